@@ -10,6 +10,9 @@ export function grouped(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
 }
 
+/** The last part of a table's name. */
+export const shortName = (name: string): string => name.slice(name.lastIndexOf('.') + 1);
+
 /** The cure for a misspelt name: the nearest known one, or else all of them. */
 export function suggestion(name: string, known: readonly string[]): string {
   if (known.length === 0) return 'There are none yet.';

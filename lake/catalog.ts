@@ -1,6 +1,6 @@
 import { DataError, UsageError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
-import { suggestion } from '../core/text.ts';
+import { shortName, suggestion } from '../core/text.ts';
 import type { Storage } from './storage/storage.ts';
 
 const DEFAULT_PARTS = ['workspace', 'default'];
@@ -19,8 +19,6 @@ export function fullName(name: string): string {
 
 /** Folders that start with `_` belong to cartlake itself. */
 const isNamePart = (part: string) => /^[\p{L}\p{N}][\p{L}\p{N}\p{M}_-]{0,199}$/u.test(part);
-
-export const shortName = (name: string): string => name.slice(name.lastIndexOf('.') + 1);
 
 export function tableLocation(lake: Location, name: string): Location {
   return joinLocation(lake, ...fullName(name).split('.'));

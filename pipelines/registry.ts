@@ -1,9 +1,9 @@
 import { UsageError } from '../core/errors.ts';
 import type { Settings } from '../core/settings/schema.ts';
-import { suggestion } from '../core/text.ts';
+import { shortName, suggestion } from '../core/text.ts';
 import { ReaderFactory } from '../formats/index.ts';
 import { SinkFactory } from '../formats/sinks/index.ts';
-import { fullName, shortName, uniqueName } from '../lake/catalog.ts';
+import { fullName, uniqueName } from '../lake/catalog.ts';
 import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } from './define.ts';
 import { checkDefinition } from './validate.ts';
 import { checkWiring, withViewNames } from './wiring.ts';

@@ -1,6 +1,6 @@
 import { UsageError } from '../core/errors.ts';
-import { suggestion } from '../core/text.ts';
-import { fullName, shortName } from '../lake/catalog.ts';
+import { shortName, suggestion } from '../core/text.ts';
+import { fullName } from '../lake/catalog.ts';
 import type { Registry, Table } from './registry.ts';
 
 // What can be seen to be wrong with a table once the names of its inputs are resolved.

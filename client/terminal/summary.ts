@@ -1,5 +1,4 @@
-import { grouped, plural, printable } from '../../core/text.ts';
-import { shortName } from '../../lake/catalog.ts';
+import { grouped, plural, printable, shortName } from '../../core/text.ts';
 import type { Row, RunResult } from '../../pipelines/run/result.ts';
 import { nearby } from './format.ts';
 import { paint, print, warn } from './output.ts';

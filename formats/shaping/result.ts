@@ -1,3 +1,4 @@
+import { total } from '../../core/numbers.ts';
 import { ident, pathList } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import type { Batches } from '../../engine/batches.ts';
@@ -13,8 +14,6 @@ import { namedValues, schemaOf, storedValue } from './select.ts';
 
 const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name) => ({ name, type: 'string' }));
 
-const sum = (numbers: number[]) => numbers.reduce((total, number) => total + number, 0);
-
 export async function resultOf(
   reading: Reading,
   columns: ChosenColumn[],
@@ -27,8 +26,8 @@ export async function resultOf(
   for (const [reason, count] of staged.flatMap((part) => Object.entries(part.reasons))) {
     reasons[reason] = (reasons[reason] ?? 0) + count;
   }
-  const read = sum(staged.map((part) => part.read));
-  const rejected = sum(Object.values(reasons));
+  const read = total(staged.map((part) => part.read));
+  const rejected = total(Object.values(reasons));
   const exclusions = new Set([
     ...Object.keys(shape.exclude ?? {}),
     ...columns.flatMap(({ spec }) => spec?.excludedAs ?? []),
@@ -40,7 +39,7 @@ export async function resultOf(
   for (const [index, { name, spec, target }] of columns.entries()) {
     const decision = decisionOf(target);
     if (decision) decisions[name] = decision;
-    const lost = sum(staged.map((part) => part.lost.get(index) ?? 0));
+    const lost = total(staged.map((part) => part.lost.get(index) ?? 0));
     if (lost > 0)
       warnings.add(`${request.name}: ${name} could not be read in ${plural(lost, 'record')}, and is null there.`);
     const input = spec?.from ?? name;
@@ -58,7 +57,7 @@ export async function resultOf(
     ),
     read,
     rejected,
-    excluded: sum([...exclusions].map((reason) => reasons[reason] ?? 0)),
+    excluded: total([...exclusions].map((reason) => reasons[reason] ?? 0)),
     reasons,
     warnings: [...warnings],
     decisions,

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { DataError, UsageError } from '../../core/errors.ts';
 import { ident } from '../../core/sql.ts';
-import { suggestion } from '../../core/text.ts';
-import { matchingNames, shortName, tableLocation, uniqueName } from '../catalog.ts';
+import { shortName, suggestion } from '../../core/text.ts';
+import { matchingNames, tableLocation, uniqueName } from '../catalog.ts';
 import { type Condition, parseTime, requireSnapshot, type Snapshot, snapshotQuery } from '../delta/index.ts';
 import type { Workspace } from '../workspace.ts';
 import { tableConditions } from './conditions.ts';

@@ -1,8 +1,7 @@
 import { DataError } from '../../core/errors.ts';
 import { ident, literal } from '../../core/sql.ts';
-import { plural } from '../../core/text.ts';
+import { plural, shortName } from '../../core/text.ts';
 import type { Batches } from '../../engine/batches.ts';
-import { shortName } from '../../lake/catalog.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { Check } from '../checks.ts';
 import type { Table } from '../registry.ts';

@@ -60,8 +60,6 @@ export function summed(...counts: Record<string, number>[]): Record<string, numb
   return Object.fromEntries([...totals].filter(([, total]) => total !== 0));
 }
 
-export const total = (numbers: number[]): number => numbers.reduce((sum, number) => sum + number, 0);
-
 /** Like `Promise.all`, but no work is left running when it fails. */
 export async function allDone<Result>(promises: Promise<Result>[]): Promise<Result[]> {
   await Promise.allSettled(promises);

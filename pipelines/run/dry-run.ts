@@ -1,4 +1,4 @@
-import { shortName } from '../../lake/catalog.ts';
+import { shortName } from '../../core/text.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import type { Table } from '../registry.ts';
 import { type Context, tableOf } from './context.ts';

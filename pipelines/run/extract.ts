@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { DataError, UsageError } from '../../core/errors.ts';
+import { total } from '../../core/numbers.ts';
 import { ident } from '../../core/sql.ts';
-import { plural, suggestion } from '../../core/text.ts';
-import { shortName } from '../../lake/catalog.ts';
+import { plural, shortName, suggestion } from '../../core/text.ts';
 import { Checkpoints, openParts, type TableState } from '../../lake/checkpoints.ts';
 import { type SeenFile, SeenFiles, SegmentGone } from '../../lake/seen-files.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Json, Step } from '../define.ts';
 import type { Table } from '../registry.ts';
-import { type Context, hasLogic, ownSource, snapshotOf, tableOf, total } from './context.ts';
+import { type Context, hasLogic, ownSource, snapshotOf, tableOf } from './context.ts';
 import type { Extract, ExtractRequest, Outcome, Redo, Run } from './messages.ts';
 import { countReasons, trackedOutcome } from './outcome.ts';
 import { OVERWRITE_APP } from './publish.ts';

@@ -1,8 +1,8 @@
 import pLimit from 'p-limit';
 import { ident } from '../../core/sql.ts';
+import { shortName } from '../../core/text.ts';
 import { durationMs } from '../../core/units.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
-import { shortName } from '../../lake/catalog.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { recordRun } from '../../lake/runs.ts';
 import { removeAbandonedStaging, stagingFolder } from '../../lake/staging.ts';

@@ -1,12 +1,12 @@
 import { DataError } from '../../core/errors.ts';
-import { grouped, plural } from '../../core/text.ts';
+import { total } from '../../core/numbers.ts';
+import { grouped, plural, shortName } from '../../core/text.ts';
 import type { Batches } from '../../engine/batches.ts';
-import { shortName } from '../../lake/catalog.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import type { Table } from '../registry.ts';
 import { audit } from './audit.ts';
 import { combine } from './combine.ts';
-import { type Context, ownSource, snapshotOf, summed, tableOf, total } from './context.ts';
+import { type Context, ownSource, snapshotOf, summed, tableOf } from './context.ts';
 import type { Extract, LoadRequest, Outcome, Redo, Transformed } from './messages.ts';
 import { countReasons } from './outcome.ts';
 import { type Publication, publishSourceRejects, publishUntracked, rejectsTableOf } from './publish.ts';

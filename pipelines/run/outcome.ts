@@ -1,8 +1,7 @@
 import { DataError } from '../../core/errors.ts';
 import { joinLocation } from '../../core/location.ts';
 import { fromStored, toStored } from '../../core/stored.ts';
-import { grouped } from '../../core/text.ts';
-import { shortName } from '../../lake/catalog.ts';
+import { grouped, shortName } from '../../core/text.ts';
 import { Checkpoints, FULL_REFRESH, type TableState } from '../../lake/checkpoints.ts';
 import { countRows, type Snapshot } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';

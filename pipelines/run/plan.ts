@@ -1,9 +1,9 @@
 import { DataError, UsageError } from '../../core/errors.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import type { Settings } from '../../core/settings/schema.ts';
-import { suggestion } from '../../core/text.ts';
+import { shortName, suggestion } from '../../core/text.ts';
 import { durationMs } from '../../core/units.ts';
-import { Catalog, shortName, uniqueName } from '../../lake/catalog.ts';
+import { Catalog, uniqueName } from '../../lake/catalog.ts';
 import type { Project } from '../project.ts';
 import { RESERVED, type Table } from '../registry.ts';
 import { type Context, isTracked, ownSource, tableOf } from './context.ts';

@@ -1,6 +1,6 @@
 import { UsageError } from '../../core/errors.ts';
-import { suggestion } from '../../core/text.ts';
-import { shortName, uniqueName } from '../../lake/catalog.ts';
+import { shortName, suggestion } from '../../core/text.ts';
+import { uniqueName } from '../../lake/catalog.ts';
 import type { Project } from '../project.ts';
 import type { Registry, Table } from '../registry.ts';
 

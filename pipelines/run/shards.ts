@@ -1,6 +1,7 @@
+import { total } from '../../core/numbers.ts';
 import { sizeBytes } from '../../core/units.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
-import { type Context, total } from './context.ts';
+import type { Context } from './context.ts';
 
 const IN_A_CLUSTER = { rows: 10_000_000, bytes: '2 GB' };
 

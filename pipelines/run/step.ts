@@ -1,9 +1,9 @@
 import { CartlakeError, DataError, messageOf, UsageError } from '../../core/errors.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { ident, literal } from '../../core/sql.ts';
+import { shortName } from '../../core/text.ts';
 import { sqlType } from '../../engine/schema.ts';
 import { QueryError } from '../../engine/session.ts';
-import { shortName } from '../../lake/catalog.ts';
 import { partName } from '../../lake/checkpoints.ts';
 import { appendedSince, type Snapshot, type SnapshotQueryOptions, snapshotQuery } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';

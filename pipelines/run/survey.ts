@@ -1,8 +1,8 @@
 import { DataError } from '../../core/errors.ts';
 import { type Location, relativeLocation } from '../../core/location.ts';
-import { plural } from '../../core/text.ts';
+import { plural, shortName } from '../../core/text.ts';
 import { deltaSource, sourceFileName } from '../../formats/index.ts';
-import { Catalog, shortName } from '../../lake/catalog.ts';
+import { Catalog } from '../../lake/catalog.ts';
 import { Checkpoints, FULL_REFRESH, type Position, type TableState } from '../../lake/checkpoints.ts';
 import {
   appendedSince,

@@ -1,7 +1,7 @@
 import { DataError } from '../../core/errors.ts';
 import { ident } from '../../core/sql.ts';
+import { shortName } from '../../core/text.ts';
 import { AmbiguityError, type SourceResult } from '../../formats/source.ts';
-import { shortName } from '../../lake/catalog.ts';
 import type { Output, Step } from '../define.ts';
 import type { Table } from '../registry.ts';
 import { type Context, hasLogic, ownSource, tableOf } from './context.ts';

@@ -1,4 +1,4 @@
-import { plural } from '../../core/text.ts';
+import { plural, shortName } from '../../core/text.ts';
 import type { ReportData, ReportTable } from '../data.ts';
 import { moment } from '../format.ts';
 import { type Box, drawGraph } from '../graph.ts';
@@ -7,7 +7,6 @@ import { card } from '../parts.ts';
 
 const LONGEST_LABEL = 36;
 
-const shortName = (name: string) => name.slice(name.lastIndexOf('.') + 1);
 const isBuilt = ({ version }: ReportTable) => version !== undefined;
 
 function facts(table: ReportTable, timeZone: string): string[] {
