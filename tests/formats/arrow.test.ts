@@ -6,6 +6,7 @@ import {
   contents,
   cutCopies,
   damagedCopies,
+  expectRefusal,
   fixture,
   gather,
   parquetQuery,
@@ -51,12 +52,7 @@ describe('refusals', () => {
     ['same-names.arrow', 'two columns named "id"'],
     ['swollen.arrow', 'grows past the limit of 500 times'],
     ['types.parquet', 'not an Arrow file'],
-  ])('%s', async (name, message) => {
-    await expect(read(fixture(name))).rejects.toMatchObject({
-      kind: 'data',
-      message: expect.stringContaining(message),
-    });
-  });
+  ])('%s', (name, message) => expectRefusal(read(fixture(name)), message));
 
   test('Feather version 1', async () => {
     await expect(read(saved('FEA1\0\0\0\0'))).rejects.toThrow('Feather file of version 1');

@@ -8,6 +8,7 @@ import {
   contents,
   cutCopies,
   damagedCopies,
+  expectRefusal,
   fixture,
   gather,
   parquetQuery,
@@ -95,12 +96,7 @@ describe('refusals', () => {
     ['spark-lzo.orc', 'compressed with lzo'],
     ['swollen.orc', 'grows past the limit of 500 times'],
     ['types.parquet', 'not an ORC file'],
-  ])('%s', async (name, message) => {
-    await expect(read(fixture(name))).rejects.toMatchObject({
-      kind: 'data',
-      message: expect.stringContaining(message),
-    });
-  });
+  ])('%s', (name, message) => expectRefusal(read(fixture(name)), message));
 
   test('a later version of the format', async () => {
     const bytes = readFileSync(fixture('integers.orc'));

@@ -4,7 +4,7 @@ import { zipSync } from 'fflate';
 import { describe, expect, test } from 'vitest';
 import { readSheet } from '../../formats/xlsx/index.ts';
 import { numberText, styleOfFormat } from '../../formats/xlsx/values.ts';
-import { cutCopies, damagedCopies, fixture, gather, saved, survivors } from './binary/support.ts';
+import { cutCopies, damagedCopies, expectRefusal, fixture, gather, saved, survivors } from './binary/support.ts';
 
 const SALES = [
   { row: 1, cells: ['id', 'name', 'price', 'day', 'at', 'time', 'paid'] },
@@ -139,9 +139,7 @@ describe('refusals', () => {
       () => workbook('<row><c t="s"><v>0</v></c></row>'.repeat(70), undefined, 'x'.repeat(2 ** 20)),
     ],
     ['too many bytes', () => withStatedSize(workbook(' '.repeat(1000)), 100)],
-  ])('%s', async (message, make) => {
-    await expect(read(make())).rejects.toMatchObject({ kind: 'data', message: expect.stringContaining(message) });
-  });
+  ])('%s', (message, make) => expectRefusal(read(make()), message));
 
   test('a formula without a result is not taken for an empty cell', async () => {
     await expect(read(fixture('openpyxl.xlsx'), 'Totals')).rejects.toThrow(

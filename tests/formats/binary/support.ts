@@ -44,6 +44,10 @@ export function damagedCopies(name, count) {
   });
 }
 
+export async function expectRefusal(reading, message) {
+  await expect(reading).rejects.toMatchObject({ kind: 'data', message: expect.stringContaining(message) });
+}
+
 /** The results of the copies that could be read. Any other must have failed with a DataError. */
 export async function survivors(copies, read) {
   const folder = temporaryFolder();
