@@ -46,6 +46,8 @@ export interface Part {
   fields: InputField[];
   /** Its values are separated by commas, which speaks against a decimal comma. */
   commaSeparated?: boolean;
+  /** What else to try if it lacks a required column. */
+  advice?: string;
   /** Set where each record names its own fields, so that there may be more than `fields`. */
   open?: OpenFields;
   /** Set where the query is a plain scan of these Parquet files, which a handle can then point to. */

@@ -29,7 +29,7 @@ export const sourceSettings = z
     decimal: z.enum(['.', ',']).optional().describe('The decimal mark, where the data leaves it ambiguous.'),
     delimiter: z.string().min(1).optional().describe('The CSV delimiter; detected when left out.'),
     encoding: z.string().optional().describe('The text encoding, such as `windows-1250`; detected when left out.'),
-    sheet: name.optional().describe('The sheet of a workbook; the first when left out.'),
+    sheet: name.optional().describe('The sheet of a workbook; the first visible one when left out.'),
   })
   .refine((source) => !(source.path && source.table), 'has both path and table; keep one')
   .refine((source) => source.version === undefined || !source.timestamp, 'has both version and timestamp; keep one');

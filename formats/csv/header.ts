@@ -80,7 +80,13 @@ function likeliestHeader(rows: Row[], table: string[][]): number {
 }
 
 /** Refuses a header that is too wide, or that is plainly a row of data. */
-export function checkHeader({ names, row, recognized }: Header, rows: Row[], file: string, source: string): void {
+export function checkHeader(
+  { names, row, recognized }: Header,
+  rows: Row[],
+  file: string,
+  source: string,
+  advice?: string,
+): void {
   checkColumnCount(file, names.length);
   if (!row || recognized) return;
   const below = rows[rows.indexOf(row) + 1];
@@ -88,6 +94,6 @@ export function checkHeader({ names, row, recognized }: Header, rows: Row[], fil
   if (!isData) return;
   throw new DataError(
     `${file} seems to have no header row: it starts with "${printable(row.text.slice(0, 80))}".`,
-    `Name its columns in sources.${source}.header.`,
+    `Name its columns in sources.${source}.header.${advice ? ` ${advice}` : ''}`,
   );
 }

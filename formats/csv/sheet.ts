@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
+import { printable } from '../../core/text.ts';
+import { trimCell } from '../casts/sql.ts';
 import { pathOf } from '../input.ts';
-import type { Format, InputFile, Reading } from '../part.ts';
+import type { Format, InputFile, Part, PartBuilder, Reading } from '../part.ts';
 import type { Row } from './cells.ts';
 import { checkHeader, findHeader, HEADER_SEARCH, isBlank } from './header.ts';
 import { RowTable } from './table.ts';
@@ -13,44 +15,106 @@ export const xlsx: Format = {
   extensions: ['xlsx', 'xlsm'],
   // biome-ignore lint/suspicious/noControlCharactersInRegex: the bytes that start a zip archive
   magic: /^PK\x03\x04/,
-  open(reading) {
-    const tables: RowTable[] = [];
-    return {
-      async add(file) {
-        let table: RowTable | undefined;
-        for await (let rows of sheetRows(reading, file)) {
-          if (!table) {
-            const first = padded(rows.slice(0, HEADER_SEARCH));
-            const header = findHeader(first, reading.request);
-            checkHeader(header, first, file.name, reading.request.name);
-            if (!isDeepStrictEqual(tables.at(-1)?.names, header.names))
-              tables.push(new RowTable(reading, header.names));
-            table = tables.at(-1);
-            rows = rows.filter(({ line }) => line > (header.row?.line ?? 0));
-          }
-          await table?.add(file.name, rows);
-        }
-      },
-      finish: () => Promise.all(tables.map((table) => table.finish())),
-    };
-  },
+  open: (reading) => new SheetParts(reading),
 };
+
+/** Where a table lies in its sheet. */
+interface Placed {
+  table: RowTable;
+  /** 0 where there is no header row. */
+  headerLine: number;
+  /** The number of empty columns to its left. */
+  margin: number;
+}
+
+/** Neighbouring workbooks with the same columns share a part. */
+class SheetParts implements PartBuilder {
+  private readonly tables: RowTable[] = [];
+  /** For each workbook whose other sheets were passed over, what to tell the user. */
+  private readonly advice = new Map<string, string>();
+
+  constructor(private readonly reading: Reading) {}
+
+  async add(file: InputFile): Promise<void> {
+    let placed: Placed | undefined;
+    for await (const rows of this.rowsOf(file)) {
+      placed ??= this.place(file.name, rows);
+      const { table, headerLine, margin } = placed;
+      const body = rows.filter(({ line }) => line > headerLine);
+      await table.add(file.name, withoutMargin(body, margin));
+    }
+  }
+
+  async finish(): Promise<Part[]> {
+    // The workbooks of a folder are mostly alike, so one warning is enough.
+    const [first] = this.advice.values();
+    if (first) this.reading.warnings.add(first);
+    const parts = await Promise.all(this.tables.map((table) => table.finish()));
+    return parts.map((part) => ({ ...part, advice: this.advice.get(part.files[0] ?? '') }));
+  }
+
+  private place(file: string, rows: Row[]): Placed {
+    const { request } = this.reading;
+    const given = request.settings.header;
+    const outer = marginOf(rows, given);
+    const first = padded(withoutMargin(rows.slice(0, HEADER_SEARCH), outer));
+    const header = findHeader(first, request);
+    checkHeader(header, first, file, request.name, this.advice.get(file));
+    const headerLine = header.row?.line ?? 0;
+    // A title may stand further left than the table.
+    const margin = marginOf(
+      rows.filter(({ line }) => line >= headerLine),
+      given,
+    );
+    const names = given ?? header.names.slice(margin - outer);
+    const last = this.tables.at(-1);
+    const table = last && isDeepStrictEqual(last.names, names) ? last : new RowTable(this.reading, names);
+    if (table !== last) this.tables.push(table);
+    return { table, headerLine, margin };
+  }
+
+  private async *rowsOf(file: InputFile): AsyncGenerator<Row[]> {
+    const { work, request } = this.reading;
+    const { readSheet } = await import('../xlsx/index.ts');
+    const quoted = (name: string) => `"${printable(name)}"`;
+    const passedOver = (read: string, others: string[]) =>
+      this.advice.set(
+        file.name,
+        `Only the sheet ${quoted(read)} of ${file.name} was read; it also has ${others.map(quoted).join(', ')}. ` +
+          `Set sources.${request.name}.sheet to the one you mean.`,
+      );
+    let rows: Row[] = [];
+    for await (const { row: line, cells } of readSheet(await pathOf(work, file), request.settings.sheet, passedOver)) {
+      const row = { line, cells, text: cells.join('\t') };
+      if (isBlank(row) || rows.push(row) < ROWS_AT_ONCE) continue;
+      work.signal?.throwIfAborted();
+      yield rows;
+      rows = [];
+    }
+    if (rows.length > 0) yield rows;
+  }
+}
+
+const firstFilled = ({ cells }: Row) => cells.findIndex((cell) => trimCell(cell ?? ''));
+const widthOf = (rows: Row[]) => Math.max(...rows.map(({ cells }) => cells.length));
+
+/** How many columns on the left are empty in all rows, and have none of the names that the settings give. */
+function marginOf(rows: Row[], given: string[] = []): number {
+  return Math.max(0, Math.min(widthOf(rows) - given.length, ...rows.map(firstFilled)));
+}
+
+/** A value to the left of the table has no name, like one to its right. */
+function withoutMargin(rows: Row[], margin: number): Row[] {
+  if (margin === 0) return rows;
+  return rows.map((row) => ({
+    ...row,
+    cells: row.cells.slice(margin),
+    flaw: firstFilled(row) < margin ? 'extra_cells' : undefined,
+  }));
+}
 
 /** A sheet leaves out the empty cells at the end of a row. */
 function padded(rows: Row[]): Row[] {
-  const length = Math.max(...rows.map(({ cells }) => cells.length));
+  const length = widthOf(rows);
   return rows.map((row) => ({ ...row, cells: Array.from({ length }, (_, index) => row.cells[index] ?? null) }));
-}
-
-async function* sheetRows({ work, request }: Reading, file: InputFile): AsyncGenerator<Row[]> {
-  const { readSheet } = await import('../xlsx/index.ts');
-  let rows: Row[] = [];
-  for await (const { row: line, cells } of readSheet(await pathOf(work, file), request.settings.sheet)) {
-    const row = { line, cells, text: cells.join('\t') };
-    if (isBlank(row) || rows.push(row) < ROWS_AT_ONCE) continue;
-    work.signal?.throwIfAborted();
-    yield rows;
-    rows = [];
-  }
-  if (rows.length > 0) yield rows;
 }

@@ -101,7 +101,7 @@ function checkPresent(reading: Reading, parts: Part[]): void {
     const found = part.fields.slice(0, 40).map((field) => printable(field.name.slice(0, 60)));
     throw new DataError(
       `${part.files[0]} has no column ${wanted.join(' or ')}. Its columns are: ${found.join(', ')}${part.fields.length > 40 ? ', ...' : ''}.`,
-      `Set sources.${source}.columns.${name} to the name it has there${part.open ? '' : `, or sources.${source}.header if there is no header row`}.`,
+      `Set sources.${source}.columns.${name} to the name it has there${part.open ? '' : `, or sources.${source}.header if there is no header row`}.${part.advice ? ` ${part.advice}` : ''}`,
     );
   }
 }

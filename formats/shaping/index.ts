@@ -67,7 +67,7 @@ export class Shaping {
     if (columns.length === 0) {
       throw new DataError(
         `The source ${reading.request.name} has no readable records, and so no columns.`,
-        'Check its path and its files.',
+        ['Check its path and its files.', ...reading.warnings].join(' '),
       );
     }
     for (const column of columns.filter(({ name }) => !choices.has(name))) {

@@ -8,13 +8,21 @@ export type { SheetRow };
 /** The container of Excel 97 files, in which newer workbooks are also wrapped when they get a password. */
 const COMPOUND_FILE = 'd0cf11e0';
 
-/** The rows that hold a value, of the named sheet or else the first visible one, with every cell as text. */
-export async function* readSheet(path: string, sheet?: string): AsyncGenerator<SheetRow> {
+/**
+ * The rows that hold a value, of the named sheet or else the first visible one, with every cell as text.
+ * `passedOver` is called if no sheet was named and more than one is visible.
+ */
+export async function* readSheet(
+  path: string,
+  sheet?: string,
+  passedOver?: (read: string, others: string[]) => void,
+): AsyncGenerator<SheetRow> {
   let archive: Archive | undefined;
   try {
     await checkContainer(path);
     archive = await Archive.open(path);
     const context = await openSheet(archive, sheet);
+    if (sheet === undefined && context.others.length > 0) passedOver?.(context.sheet.name, context.others);
     const rows = new RowParser(path, context, archive.allowedBytes);
     for await (const _ of archive.parseInSteps(context.sheet.part, rows)) yield* rows.finished.splice(0);
   } catch (error) {

@@ -14,6 +14,8 @@ export interface Sheet {
 /** One sheet, and all that its cells refer to. */
 export interface SheetContext {
   sheet: Sheet;
+  /** The names of the other visible sheets. */
+  others: string[];
   strings: string[];
   styles: NumberStyle[];
   from1904: boolean;
@@ -48,8 +50,10 @@ export async function openSheet(archive: Archive, wanted: string | undefined): P
   });
 
   const [strings, styles] = [partOfKind(relations, 'sharedStrings'), partOfKind(relations, 'styles')];
+  const sheet = chooseSheet(archive.path, sheets, wanted);
   return {
-    sheet: chooseSheet(archive.path, sheets, wanted),
+    sheet,
+    others: sheets.filter((other) => other !== sheet && !other.hidden).map(({ name }) => name),
     strings: strings && archive.has(strings) ? await readStrings(archive, strings) : [],
     styles: styles ? await readStyles(archive, styles) : [],
     from1904,
