@@ -96,6 +96,8 @@ class Binder {
     if (table) return snapshotQuery(this.work, await this.open(table, asOf), { where });
     if (matchingNames(name, within).length > 0)
       throw new UsageError(`The view "${name}" needs itself.`, 'Break the circle.');
+    if (within.length > 0)
+      throw new DataError(`There is no table "${name}", which ${within.at(-1)} reads.`, 'Make it with "cartlake run".');
     const known = name.includes('.')
       ? tables.map((full) => full.split('.').slice(-name.split('.').length).join('.'))
       : tables.map(shortName);

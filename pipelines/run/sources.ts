@@ -14,7 +14,7 @@ import type { Project } from '../project.ts';
 import { allDone, type Context, hashOf } from './context.ts';
 import type { SourceRead } from './messages.ts';
 
-export function isSet({ settings }: Project, name: string): boolean {
+function isSet({ settings }: Project, name: string): boolean {
   return Boolean(settings.sources[name]?.path ?? settings.sources[name]?.table);
 }
 
@@ -61,7 +61,12 @@ export async function assertPresent(context: Context, name: string): Promise<voi
         `The source ${name} is not set, and nothing has landed in ${path}.`,
         `${cure}, or put files there.`,
       );
-    throw new UsageError(`The source ${name} is not set.`, `${cure}; "cartlake init" writes an example.`);
+    throw path
+      ? new UsageError(
+          `The source ${name} is not set, and there is nothing in ${path}.`,
+          `${cure}, or put files there.`,
+        )
+      : new UsageError(`The source ${name} is not set.`, `${cure}.`);
   }
 }
 

@@ -204,6 +204,16 @@ test('a wrong definition is refused before anything runs', async () => {
     [`{ name: 'a', inputs: ['b'] }, { name: 'b', inputs: ['a'] }`, 'cycle: a needs b needs a'],
     [`{ name: 'a', inputs: ['a_rejects'] }`, 'cycle: a needs a'],
     [`{ name: 'a', inputs: ['ordres'] }`, /neither a source nor a table. Did you mean "orders"/],
+    [
+      `{ name: 'a', inputs: ['s'] }`,
+      'there is nothing in data/s. Set sources.s.path in cartlake.yaml, or put files there.',
+      `export const s = defineSource({ name: 's', fallback: { path: 'data/s' } });`,
+    ],
+    [
+      `{ name: 'a', inputs: ['s'] }`,
+      /The source s is not set. Set sources.s.path/,
+      `export const s = defineSource({ name: 's' });`,
+    ],
     [`{ name: 'a', inputs: 'orders' }`, 'wrong inputs: expected array'],
     [`${a('')}, ${a('')}`, 'defined twice'],
     [`{ name: 'orders', inputs: ['orders'] }`, 'has the name of a source'],

@@ -75,6 +75,9 @@ test('views name tables and each other, and a source is read once, if named', as
   expect(await run('FROM Pair UNION ALL FROM extra', { views, sources })).toBe('2 5 5');
   expect(await run('FROM top WHERE id = 1', { views })).toBe('');
   await expect(run('FROM a', { views })).rejects.toThrow('needs itself');
+  await expect(run('FROM top', { views, tables: [] })).rejects.toThrow(
+    'There is no table "sales", which top reads. Make it with "cartlake run".',
+  );
 });
 
 test('mistakes are named', async () => {
