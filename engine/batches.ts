@@ -23,7 +23,7 @@ export interface Batches {
 }
 
 /** A number that orders the rows of a Parquet scan as they stand in its files. */
-export const ROW_POSITION = '(file_index::BIGINT << 40) + file_row_number';
+const ROW_POSITION = '(file_index::BIGINT << 40) + file_row_number';
 
 export interface ScanOptions {
   /** Adds the column `_position`, which grows with a row's place in the input. */

@@ -9,7 +9,6 @@ import type { SourceRequest, SourceResult } from './source.ts';
 
 export { type BatchReader, ReaderFactory } from './factory.ts';
 export { deltaSource, listSource, sourceFileName } from './listing.ts';
-export { AmbiguityError } from './source.ts';
 
 function startReading(work: Workspace, request: SourceRequest): Reading {
   return { work, request: { ...request, readAt: request.readAt ?? Date.now() }, warnings: new Set() };

@@ -8,7 +8,7 @@ import { grewTooMuch, LIMITS } from './limits.ts';
 import type { InputFile } from './part.ts';
 
 /** A file up to this size is held in memory and goes to the reference readers. */
-export const SMALL_FILE = 32 * 1024;
+const SMALL_FILE = 32 * 1024;
 
 const OTHER_PACKINGS: [string, RegExp][] = [
   ['Zstandard', /^\(\xb5\/\xfd/],

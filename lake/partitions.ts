@@ -6,7 +6,7 @@ import { type Field, type Schema, sqlType } from '../engine/schema.ts';
 import { PARQUET_OPTIONS, type ParquetFile } from '../engine/session.ts';
 import type { Workspace } from './workspace.ts';
 
-export const MAX_PARTITIONS = 10_000;
+const MAX_PARTITIONS = 10_000;
 const MAX_FOLDER_BYTES = 255;
 const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__';
 

@@ -5,7 +5,7 @@ const MIN_REPEAT = 3;
 const LONGEST_BYTE_RUN = 130;
 
 /** A run-length decoder: it unpacks one run at a time, and hands out values across runs. */
-export abstract class Runs<Values extends Uint8Array | Int32Array> {
+abstract class Runs<Values extends Uint8Array | Int32Array> {
   private start = 0;
   private end = 0;
 

@@ -5,7 +5,6 @@ import { deltaSink } from './delta.ts';
 import { filesSink, partitionedSink } from './files.ts';
 import type { Sink, SinkKind, SinkSpec, WriteOptions, Writer } from './sink.ts';
 
-export { writeFile, writeText } from './export.ts';
 export type { Sink, SinkSpec } from './sink.ts';
 
 /** Sends a result wherever a spec says: to files, to a Delta table, or to a sink that the user registered. */

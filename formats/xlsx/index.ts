@@ -3,8 +3,6 @@ import { Archive } from './archive.ts';
 import { RowParser, type SheetRow } from './rows.ts';
 import { openSheet, otherSpreadsheet } from './workbook.ts';
 
-export type { SheetRow };
-
 /** The container of Excel 97 files, in which newer workbooks are also wrapped when they get a password. */
 const COMPOUND_FILE = 'd0cf11e0';
 

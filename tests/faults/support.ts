@@ -74,7 +74,7 @@ export const stagedRuns = ({ lake }) =>
 export const until = (condition) => vi.waitUntil(condition, { timeout: PATIENCE_MS, interval: 50 });
 
 /** A place where a step waits until the test lets it go on. */
-export function gate() {
+function gate() {
   const result = { arrivals: 0 };
   const opened = new Promise((resolve) => {
     result.open = resolve;

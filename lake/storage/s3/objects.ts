@@ -14,7 +14,7 @@ import { type Attempt, inParallel, type Requests } from './requests.ts';
 /** S3's own limit, for a page of a listing and for a batch of deletes. */
 const KEYS_PER_REQUEST = 1000;
 
-export const ifMissingKey = (error: unknown): undefined => {
+const ifMissingKey = (error: unknown): undefined => {
   if (isMissingKey(error)) return undefined;
   throw error;
 };
