@@ -104,7 +104,7 @@ const shards = z.strictObject({
   bytes: size
     .optional()
     .describe('Landed bytes for each shard. Default: 2 GB on standing workers; no shards in a one-off command.'),
-  max: z.int().min(1).max(256).default(64).describe('The most shards of one step.'),
+  max: z.int().min(1).max(256).default(64).describe('The most shards of one step, up to 256.'),
 });
 
 const s3 = z.strictObject({
@@ -113,7 +113,7 @@ const s3 = z.strictObject({
   forcePathStyle: z
     .boolean()
     .optional()
-    .describe('Puts the bucket in the path. Default: only for an IP address or localhost.'),
+    .describe('Puts the bucket in the path. Default: for an IP address or a host name without a dot.'),
   cacheSize: size.default('10 GB').describe("The bound of a worker's cache of S3 files."),
 });
 

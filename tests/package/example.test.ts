@@ -55,9 +55,7 @@ test('the example of docs/own-pipelines.md type-checks and runs against the pack
   shop.write('start.ts', script.replace('refunds_by_category.', 'refunds_by_category?.'));
   shop.write(
     'extensions.ts',
-    `import { readFile } from 'node:fs/promises';
-     import { tableFromArrays } from 'apache-arrow';
-     import { defineReader, defineSink, defineTable } from 'cartlake';
+    `import { defineTable } from 'cartlake';
      ${extensions}
      // @ts-expect-error: the types are real ones.
      defineTable({ name: 'a', inputs: [], sql: (step) => step.settings.apple.sequel });`,
