@@ -1,4 +1,4 @@
-import { main } from './client/program.ts';
+import { launch } from './client/launcher.ts';
 
 // The entry point of a standing worker: the same as `cartlake worker`.
-await main(['worker', ...process.argv.slice(2)]);
+void launch(['worker', ...process.argv.slice(2)]);

@@ -1,3 +1,3 @@
-import { main } from './program.ts';
+import { launch } from './launcher.ts';
 
-await main(process.argv.slice(2));
+void launch(process.argv.slice(2));

@@ -45,20 +45,12 @@ const nativeBridge = {
   },
 };
 
-async function bundlePrograms() {
+async function bundle(options) {
   const { outputFiles } = await build({
     absWorkingDir: root,
-    entryPoints: {
-      main: 'client/cli.ts',
-      'worker-main': 'worker.ts',
-      index: 'index.ts',
-      keeper: 'client/server/keeper.ts',
-    },
     outdir: dist,
     write: false,
     bundle: true,
-    splitting: true,
-    format: 'esm',
     platform: 'node',
     target: 'node20',
     external: EXTERNAL,
@@ -66,14 +58,44 @@ async function bundlePrograms() {
     // Names stay, so that stacks can be read.
     minifyWhitespace: true,
     lineLimit: 200,
-    // Bundled CommonJS needs `require`. The worker resolves one path with it, for the bundler that it does not use.
-    define: { 'require.resolve': 'String' },
+    logLevel: 'error',
+    ...options,
+    // The worker resolves one path, for the bundler that it does not use.
+    define: { 'require.resolve': 'String', ...options.define },
+  });
+  return outputFiles.map((file) => [path.basename(file.path), file.text]);
+}
+
+const bundleLibrary = () =>
+  bundle({
+    entryPoints: { index: 'index.ts', keeper: 'client/server/keeper.ts' },
+    format: 'esm',
+    splitting: true,
+    // Bundled CommonJS needs `require`.
     banner: {
       js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
     },
-    logLevel: 'error',
   });
-  return outputFiles.map((file) => [path.basename(file.path), file.contents]);
+
+/** ASCII is read three times as fast. esbuild leaves other characters only in regular expressions. */
+const asAscii = (code) =>
+  code.replace(/\\?([\u0080-\uffff])|\\./g, (match, character) =>
+    character ? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}` : match,
+  );
+
+/** Node 20 can keep the compiled code of a script, and not that of an ES module. */
+async function bundleScripts(entryPoints, start, end = '') {
+  const scripts = await bundle({
+    entryPoints,
+    format: 'cjs',
+    outExtension: { '.js': '.cjs' },
+    // An escape would change the raw text of a tagged template, so templates become strings.
+    supported: { 'dynamic-import': false, 'template-literal': false },
+    define: { 'import.meta.url': '__url' },
+    banner: { js: `${start}\n'use strict'; const __url = require('node:url').pathToFileURL(__filename).href;` },
+    footer: { js: end },
+  });
+  return scripts.map(([name, code]) => [name, asAscii(code)]);
 }
 
 async function bundleWorkflows() {
@@ -89,24 +111,19 @@ async function bundleWorkflows() {
   ];
 }
 
-/** Node sizes its thread pool on first use, and an ES module's loading is a use. */
-const launcher = (entry) => `#!/usr/bin/env node
-// Each running query holds a thread of the pool, and file access must not queue behind them.
-process.env.UV_THREADPOOL_SIZE ??= '32';
-import('./${entry}.js');
-`;
-
-const files = new Map([
-  ...(await Promise.all([bundlePrograms(), bundleWorkflows()])).flat(),
-  ['cli.cjs', launcher('main')],
-  ['worker.cjs', launcher('worker-main')],
+const built = await Promise.all([
+  bundleScripts({ cli: 'client/cli.ts', worker: 'worker.ts' }, '#!/usr/bin/env node'),
+  bundleScripts({ program: 'client/program.ts' }, '(function (module, require, __filename) {', '})'),
+  bundleLibrary(),
+  bundleWorkflows(),
 ]);
+const files = new Map(built.flat());
 mkdirSync(dist, { recursive: true });
 // Commands that are running keep working: files are swapped whole, and chunks go only when they are an hour old.
 for (const [name, content] of files) {
   const temporary = path.join(dist, `.${name}.${process.pid}`);
   writeFileSync(temporary, content);
-  if (name.endsWith('.cjs')) chmodSync(temporary, 0o755);
+  if (content.startsWith('#!')) chmodSync(temporary, 0o755);
   renameSync(temporary, path.join(dist, name));
 }
 const isPacking = process.argv.includes('--package');

@@ -2,10 +2,10 @@ import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { accessSync, constants, statSync } from 'node:fs';
 import { mkdir, mkdtemp, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
-import { homedir } from 'node:os';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { DataError, messageOf } from '../../core/errors.ts';
+import { userCache } from '../installation.ts';
 
 const VERSION = '1.9.1';
 const NAME = process.platform === 'win32' ? 'temporal.exe' : 'temporal';
@@ -44,12 +44,7 @@ function isExecutable(file: string): boolean {
 
 /** The Temporal CLI: from PATH, from the user's cache, or else fetched into that cache. */
 export async function temporalBinary(say: (message: string) => void = () => {}): Promise<string> {
-  const cached = path.join(
-    process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache'),
-    'cartlake',
-    `temporal-${VERSION}`,
-    NAME,
-  );
+  const cached = userCache(`temporal-${VERSION}`, NAME);
   const onPath = (process.env.PATH ?? '')
     .split(path.delimiter)
     .filter(path.isAbsolute)

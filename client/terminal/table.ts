@@ -1,4 +1,4 @@
-import stringWidth from 'string-width';
+import stringWidth from 'fast-string-width';
 import { printable } from '../../core/text.ts';
 import type { PlainValue } from '../../engine/plain-rows.ts';
 import { paint } from './output.ts';
