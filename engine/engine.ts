@@ -1,4 +1,6 @@
+import { availableParallelism } from 'node:os';
 import { DuckDBInstance } from '@duckdb/node-api';
+import pLimit, { type LimitFunction } from 'p-limit';
 import { literal } from '../core/sql.ts';
 import { Session } from './session.ts';
 
@@ -11,30 +13,68 @@ export interface EngineOptions {
   memoryBytes?: number;
 }
 
+const MEMORY_FOR_A_LANE = 256 * 2 ** 20;
+
 /** One in-memory DuckDB for a process, so that all its steps share one budget of threads and memory. */
 export class Engine {
-  private constructor(private readonly instance: DuckDBInstance) {}
+  /** How many lanes may be in use at once. */
+  readonly lanes: number;
+  private readonly takeLane: LimitFunction;
+  private singleThreaded: Promise<DuckDBInstance> | undefined;
 
-  static async open({ spillFolder, threads, memoryBytes }: EngineOptions): Promise<Engine> {
-    const instance = await DuckDBInstance.create(':memory:', {
-      autoinstall_known_extensions: 'false',
-      autoload_known_extensions: 'false',
-      // Its cache would keep whole local files in memory, beside the system's own.
-      enable_external_file_cache: 'false',
-      temp_directory: spillFolder,
-      ...(threads && { threads: String(threads) }),
-      ...(memoryBytes && { memory_limit: `${memoryBytes}B` }),
-    });
-    return new Engine(instance);
+  private constructor(
+    private readonly instance: DuckDBInstance,
+    private readonly options: EngineOptions,
+  ) {
+    const { threads = availableParallelism(), memoryBytes = Number.POSITIVE_INFINITY } = options;
+    this.lanes = Math.max(1, Math.min(threads, Math.floor(memoryBytes / MEMORY_FOR_A_LANE)));
+    this.takeLane = pLimit(this.lanes);
   }
 
-  async session(timeZone: string, signal?: AbortSignal): Promise<Session> {
-    const session = new Session(await this.instance.connect(), signal);
-    await session.run(`SET TimeZone = ${literal(timeZone)}; SET Calendar = 'gregorian'`);
-    return session;
+  static async open(options: EngineOptions): Promise<Engine> {
+    return new Engine(await createInstance(options), options);
+  }
+
+  session(timeZone: string, signal?: AbortSignal): Promise<Session> {
+    return openSession(this.instance, timeZone, signal);
+  }
+
+  /**
+   * Lends a lane: a session whose queries have one thread. Threads that share a query must buffer its rows to keep their
+   * order, so two files are copied a quarter faster in two lanes. Only for queries that stream.
+   */
+  inLane<Result>(
+    timeZone: string,
+    signal: AbortSignal | undefined,
+    action: (lane: Session) => Promise<Result>,
+  ): Promise<Result> {
+    const { spillFolder, memoryBytes } = this.options;
+    return this.takeLane(async () => {
+      this.singleThreaded ??= createInstance({ spillFolder: `${spillFolder}-lanes`, threads: 1, memoryBytes });
+      const lane = await openSession(await this.singleThreaded, timeZone, signal);
+      return action(lane).finally(() => lane.close());
+    });
   }
 
   close(): void {
     this.instance.closeSync();
+    this.singleThreaded?.then((instance) => instance.closeSync()).catch(() => {});
   }
+}
+
+const createInstance = ({ spillFolder, threads, memoryBytes }: EngineOptions) =>
+  DuckDBInstance.create(':memory:', {
+    autoinstall_known_extensions: 'false',
+    autoload_known_extensions: 'false',
+    // Its cache would keep whole local files in memory, beside the system's own.
+    enable_external_file_cache: 'false',
+    temp_directory: spillFolder,
+    ...(threads && { threads: String(threads) }),
+    ...(memoryBytes && { memory_limit: `${memoryBytes}B` }),
+  });
+
+async function openSession(instance: DuckDBInstance, timeZone: string, signal?: AbortSignal): Promise<Session> {
+  const session = new Session(await instance.connect(), signal);
+  await session.run(`SET TimeZone = ${literal(timeZone)}; SET Calendar = 'gregorian'`);
+  return session;
 }

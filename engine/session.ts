@@ -12,6 +12,13 @@ export interface ParquetFile {
   bytes: number;
 }
 
+export interface WriteOptions {
+  /** The query's columns, if they are known, which spares planning it twice. */
+  schema?: Schema;
+  /** Lets threads write their rows as they come, in less time and memory. */
+  anyOrder?: boolean;
+}
+
 // Node waits for a running query before it exits, however long that takes.
 const busy = new Set<{ connection: DuckDBConnection }>();
 process.once('exit', () => {
@@ -73,11 +80,16 @@ export class Session {
     return this.run(`CREATE OR REPLACE TEMP VIEW ${ident(name)} AS ${query}`);
   }
 
-  /** Writes a query's rows, in order, to one Parquet file whose types Delta can hold. `known` spares planning it twice. */
-  async writeParquet(query: string, path: string, known?: Schema): Promise<ParquetFile & { schema: Schema }> {
-    const schema = known ?? (await this.describe(query));
+  /** Writes a query's rows, in order, to one Parquet file whose types Delta can hold. */
+  async writeParquet(
+    query: string,
+    path: string,
+    options: WriteOptions = {},
+  ): Promise<ParquetFile & { schema: Schema }> {
+    const schema = options.schema ?? (await this.describe(query));
+    const order = options.anyOrder ? ', PRESERVE_ORDER false' : '';
     const written = await this.row<{ count: bigint; file_size_bytes: bigint }>(
-      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(path)} (${PARQUET_OPTIONS}, RETURN_STATS)`,
+      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(path)} (${PARQUET_OPTIONS}${order}, RETURN_STATS)`,
     );
     return { path, schema, rows: Number(written.count), bytes: Number(written.file_size_bytes) };
   }

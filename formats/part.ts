@@ -1,5 +1,6 @@
 import type { BatchFile } from '../engine/batches.ts';
 import type { DataType } from '../engine/schema.ts';
+import type { Session } from '../engine/session.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { SourceRequest } from './source.ts';
@@ -43,6 +44,8 @@ export interface Part {
   files: string[];
   /** A row for each record, in order, with `__file` and `__flaw`, which is why the record could not be parsed. */
   query: string;
+  /** The size of its files. Set only where `query` reads nothing else, so that any session can run it. */
+  bytes?: number;
   fields: InputField[];
   /** Its values are separated by commas, which speaks against a decimal comma. */
   commaSeparated?: boolean;
@@ -56,7 +59,7 @@ export interface Part {
    * A query with `__row`, `_source_file`, `_place` and `_raw` for at least the rows that `wanted` lists as `__row`,
    * counted from 0. `total` is how many rows `query` gave.
    */
-  origins(wanted: string, total: number): Promise<string>;
+  origins(session: Session, wanted: string, total: number): Promise<string>;
   /** Whether what `query` takes for granted is true of the files. Where not, its results do not count. */
   holds?(): Promise<boolean>;
   /** The same records by a slower route, for when a fast reader turns the files down. */

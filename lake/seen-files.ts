@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, existsSync, fstatSync, openSync, readSync } from 'node:fs';
+import { closeSync, existsSync, fstatSync, openSync, read, readSync } from 'node:fs';
 import { setImmediate as breathe } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
 import { TransientError } from '../core/errors.ts';
 import { isRemote, joinLocation, type Location } from '../core/location.ts';
@@ -102,23 +103,30 @@ export class SeenFiles {
 /** Most likely another run has just merged the segment into a newer one. */
 export class SegmentGone extends TransientError {}
 
+const CHUNK = 2 ** 21;
+const readLater = promisify(read);
+
 /**
  * Gives null for a file that is no longer as it was listed, so that it is read again and no row is missed.
- * Blocking reads are several times faster on small files; regular pauses let heartbeats through.
+ * Blocking reads are several times faster on small files; regular pauses let heartbeats through. Of a large
+ * file, another thread reads the next chunk while this one is summed.
  */
 function checksummer(signal: AbortSignal | undefined): (file: StoredFile) => Promise<number | null> {
-  const buffer = Buffer.allocUnsafe(2 ** 18);
-  let reads = 0;
+  let [buffer, spare] = [Buffer.allocUnsafe(CHUNK), Buffer.allocUnsafe(CHUNK)];
+  let files = 0;
   return async ({ location, tag }) => {
     if (isRemote(location) || !existsSync(location)) return null;
     const descriptor = openSync(location, 'r');
     try {
-      for (let checksum = 0; ; ) {
-        if (++reads % 20 === 0) await breathe(undefined, { signal });
-        const length = readSync(descriptor, buffer);
-        if (length === 0) return storedFile(location, fstatSync(descriptor)).tag === tag ? checksum : null;
+      if (++files % 20 === 0) await breathe(undefined, { signal });
+      let checksum = 0;
+      for (let length = readSync(descriptor, buffer); length > 0; [buffer, spare] = [spare, buffer]) {
+        const next = length < CHUNK ? undefined : readLater(descriptor, spare, 0, CHUNK, null);
         checksum = crc32(buffer.subarray(0, length), checksum);
+        length = next ? (await next).bytesRead : readSync(descriptor, spare);
+        signal?.throwIfAborted();
       }
+      return storedFile(location, fstatSync(descriptor)).tag === tag ? checksum : null;
     } finally {
       closeSync(descriptor);
     }

@@ -8,7 +8,7 @@ import { pathList } from '../core/sql.ts';
 import { type Batches, type BatchFile, batchesQuery, type ScanOptions } from '../engine/batches.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { Schema } from '../engine/schema.ts';
-import type { ParquetFile, Session } from '../engine/session.ts';
+import type { ParquetFile, Session, WriteOptions } from '../engine/session.ts';
 import { flush } from './storage/local.ts';
 import type { Storage } from './storage/storage.ts';
 
@@ -54,13 +54,30 @@ export class Workspace {
     return path.join(this.scratchFolder, randomUUID() + suffix);
   }
 
-  /** Stages a query's rows, in order. */
-  async stage(query: string): Promise<Batches> {
+  get lanes(): number {
+    return this.options.engine.lanes;
+  }
+
+  inLane<Result>(action: (lane: Session) => Promise<Result>): Promise<Result> {
+    return this.options.engine.inLane(this.timeZone, this.signal, action);
+  }
+
+  /** Stages a query's rows, in order unless told otherwise. */
+  async stage(query: string, options?: WriteOptions): Promise<Batches> {
+    const { schema, ...file } = await this.writeLasting(this.session, query, options);
+    return this.keep(schema, [file]);
+  }
+
+  /** Writes a scratch file that is likely to end in a table. */
+  async writeLasting(
+    session: Session,
+    query: string,
+    options?: WriteOptions,
+  ): Promise<ParquetFile & { schema: Schema }> {
     const target = await this.scratchPath('.parquet');
     // A load has to flush what it adopts, and the disk is idle while the query runs.
     const flusher = isRemote(this.lake) ? undefined : setInterval(() => flush(target).catch(() => {}), FLUSH_MS);
-    const { schema, ...file } = await this.session.writeParquet(query, target).finally(() => clearInterval(flusher));
-    return this.keep(schema, [file]);
+    return session.writeParquet(query, target, options).finally(() => clearInterval(flusher));
   }
 
   /** Moves finished Parquet files from scratch paths into staging. */

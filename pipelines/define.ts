@@ -43,6 +43,8 @@ export interface Step {
 export interface Output {
   rows: string;
   rejects?: string;
+  /** The order of `rows` does not matter, which makes a large table quicker to write. `orderBy` overrules it. */
+  anyOrder?: boolean;
 }
 
 export interface SourceDefinition extends SourceShape {

@@ -2,7 +2,7 @@ import { appendFile } from 'node:fs/promises';
 import { literal } from '../../core/sql.ts';
 import { BLANK, IRREGULAR, type Part, type Reading } from '../part.ts';
 import type { LargeText, TextFile } from '../text/decode.ts';
-import { fileNameSql, locate } from '../text/direct.ts';
+import { bytesOf, fileNameSql, locator } from '../text/direct.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
 import { lineLimits, strictCsv } from '../text/spool.ts';
 import { exactly, LONG_RECORD, parseRows, QUOTED_CELL, type Row } from './cells.ts';
@@ -33,7 +33,8 @@ function describe(reading: Reading, run: Run): Omit<Part, 'query'> {
     files: files.map((file) => file.name),
     fields: cellFields(header.names),
     commaSeparated: delimiter === ',',
-    origins: (wanted, total) => locate(reading, files, search, wanted, total),
+    bytes: bytesOf(files),
+    origins: locator(reading, files, search),
   };
 }
 

@@ -5,7 +5,7 @@ import { nameKeySql } from '../names.ts';
 import type { InputField, OpenFields, Part, Reading } from '../part.ts';
 
 /** A part's records before their fields are known: `query` has `__json`, which is an object or null, and `__file`. */
-export interface JsonRecords extends Pick<Part, 'files' | 'query' | 'origins'> {
+export interface JsonRecords extends Pick<Part, 'files' | 'query' | 'bytes' | 'origins'> {
   /** Takes the field names found so far. */
   fallback?(names: string[]): Promise<Part[]>;
 }
@@ -77,7 +77,7 @@ function openFields(fields: InputField[]): OpenFields {
 
 /** Each record is parsed into a map, so that it may have any fields. */
 export function jsonPart(reading: Reading, records: JsonRecords, names: string[], complete = false): Part {
-  const { files, origins, fallback } = records;
+  const { files, bytes, origins, fallback } = records;
   checkColumnCount(files[0] ?? '', names.length);
   const fields = names.map((name, index) => jsonField(name, `__c${index}`, '__json'));
   const open = openFields(fields);
@@ -85,6 +85,7 @@ export function jsonPart(reading: Reading, records: JsonRecords, names: string[]
   const values = fields.map(({ name, sql }) => `, __map[${literal(name)}] AS ${sql}`).join('');
   return {
     files,
+    bytes,
     query: `SELECT *, CASE WHEN __json IS NULL THEN 'unreadable' END AS __flaw ${values}
             FROM (SELECT *, json_transform(__json, '"MAP(VARCHAR, VARCHAR)"') AS __map FROM (${records.query}))`,
     fields,

@@ -9,8 +9,8 @@ import {
   type PartBuilder,
   type Reading,
 } from '../part.ts';
-import { isLarge, type LargeText, openText, type TextFile } from '../text/decode.ts';
-import { DirectFiles, fileNameSql, hasRoom, locate } from '../text/direct.ts';
+import { isLarge, type LargeText, openText, type TextFile, verified } from '../text/decode.ts';
+import { bytesOf, DirectFiles, fileNameSql, hasRoom, locator } from '../text/direct.ts';
 import { type Framer, recordsOf } from '../text/records.ts';
 import { Spool } from '../text/spool.ts';
 import { jsonPart, noteNames } from './fields.ts';
@@ -37,7 +37,7 @@ class JsonParts implements PartBuilder {
   }
 
   async add(input: InputFile): Promise<void> {
-    const file = await openText(this.reading, input);
+    const file = await openText(this.reading, input, { trusting: true });
     const run = this.runs.at(-1);
     const follows = run !== undefined && !(run instanceof RecordTable);
     const names = (isLarge(file) || follows) && namesInLines(file);
@@ -48,7 +48,7 @@ class JsonParts implements PartBuilder {
     } else {
       const table = run instanceof RecordTable ? run : new RecordTable(this.reading);
       if (table !== run) this.runs.push(table);
-      await table.add(file);
+      await table.add(await verified(file));
     }
   }
 
@@ -58,8 +58,13 @@ class JsonParts implements PartBuilder {
       if (run instanceof RecordTable) parts.push(...(await run.finish()));
       else {
         const names = [...run.names];
-        const general = directPart(this.reading, run.files, names);
-        parts.push(names.length > 0 ? await regularPart(this.reading, run.files, names, general) : general);
+        const general = async () => {
+          const files: LargeText[] = [];
+          for (const file of run.files) files.push({ ...(await verified(file)), head: '' });
+          return directPart(this.reading, files, names);
+        };
+        const trusting = directPart(this.reading, run.files, names);
+        parts.push(await (names.length > 0 ? regularPart(this.reading, run.files, trusting, general) : general()));
       }
     }
     return parts;
@@ -116,8 +121,8 @@ function directPart(reading: Reading, files: LargeText[], names: string[]): Part
                         WHEN prefix(json, '{') THEN json::VARCHAR END AS __json
             FROM read_ndjson_objects(${pathList(files.map((file) => file.path))}, ignore_errors = true,
                                      compression = 'uncompressed', hive_partitioning = false)`,
-    origins: (wanted: string, total: number) =>
-      locate(reading, files, { framer: lineFramer, headers: 0 }, wanted, total),
+    bytes: bytesOf(files),
+    origins: locator(reading, files, { framer: lineFramer, headers: 0 }),
     async fallback(known: string[]) {
       // Halving keeps the sound files of a run on the fast path, in few parts.
       const half = files.length >> 1;

@@ -7,15 +7,17 @@ import { fileNameSql } from '../text/direct.ts';
 import { jsonField } from './fields.ts';
 
 /**
- * The fastest path, for JSON Lines whose records are all sound and have no fields but `names`. It never sees a record's
- * text, so whatever needs that, such as a broken line or an unknown field, gives way to `general`.
+ * The fastest path, for JSON Lines whose records are all sound and have no fields but those of `sampled`. It never
+ * sees a record's text, so whatever needs that, such as a broken line or an unknown field, gives way to `general`. So do
+ * bytes that are not UTF-8, which DuckDB refuses here.
  */
 export async function regularPart(
   { work }: Reading,
   files: LargeText[],
-  names: string[],
-  general: Part,
+  sampled: Part,
+  general: () => Promise<Part>,
 ): Promise<Part> {
+  const names = sampled.fields.map(({ name }) => name);
   // DuckDB reports an unknown field only where it has detected the columns itself, and all of them are used. So it
   // detects them from a record of our making, in which every field is text.
   const model = await work.scratchPath('.json');
@@ -30,7 +32,7 @@ export async function regularPart(
     `(${columns.map((column) => `${column} IS NULL`).join(' AND ')})`,
   ];
   return {
-    ...general,
+    ...sampled,
     query: `SELECT *, ${fileNameSql([{ name: '' }, ...files])} AS __file,
                    CASE WHEN ${irregular.join(' OR ')} THEN ${unknownText} END AS __flaw
             FROM read_ndjson(${pathList([model, ...files.map((file) => file.path)])}, sample_size = 1,
@@ -39,7 +41,7 @@ export async function regularPart(
             WHERE file_index > 0`,
     fields,
     open: {
-      complete: async () => general,
+      complete: general,
       hides: () => 'false',
       rest: (taken) => (others(taken).length > 0 ? unknownText : 'NULL::VARCHAR'),
       restList: (taken) =>
@@ -47,6 +49,6 @@ export async function regularPart(
           .map(({ name, sql }) => `${literal(`${name.toLowerCase()}=`)} || ${sql}`)
           .join(', ')}]::VARCHAR[]`,
     },
-    fallback: async () => [general],
+    fallback: async () => [await general()],
   };
 }

@@ -1,4 +1,5 @@
 import { DataError } from '../../core/errors.ts';
+import type { Session } from '../../engine/session.ts';
 import type { Part, Reading } from '../part.ts';
 import type { SourceResult } from '../source.ts';
 import {
@@ -11,9 +12,10 @@ import {
 } from './columns.ts';
 import { decided } from './decide.ts';
 import { inferFully, inferTypes } from './infer.ts';
-import { carefulPass, earlyDoubts, optimisticPass, type Staged } from './passes.ts';
+import { carefulPass, earlyDoubts, optimisticPass, type Pass, type Staged } from './passes.ts';
 import { resultOf } from './result.ts';
 import { completeFields, Replacement } from './retry.ts';
+import { rounds } from './rounds.ts';
 import { HIDDEN_FIELD, storedValue } from './select.ts';
 
 /** Gives parts the shape that a source needs. Clean input takes one pass; anything else teaches the next attempt. */
@@ -35,11 +37,15 @@ export class Shaping {
         if (result) return result;
       } catch (error) {
         if (!(error instanceof Replacement)) throw error;
-        // Fields that have just come to light have had no say in what was decided.
-        if (error.parts.some(({ fields }) => fields.length > error.part.fields.length)) this.choices.clear();
-        this.parts = this.parts.flatMap((part) => (part === error.part ? error.parts : [part]));
+        this.replace(error);
       }
     }
+  }
+
+  private replace({ part: old, parts }: Replacement): void {
+    // Fields that have just come to light have had no say in what was decided.
+    if (parts.some(({ fields }) => fields.length > old.fields.length)) this.choices.clear();
+    this.parts = this.parts.flatMap((part) => (part === old ? parts : [part]));
   }
 
   /** Undefined if something was decided that changes how the parts are read. */
@@ -49,12 +55,9 @@ export class Shaping {
     const layout = JSON.stringify(columns.map(({ name, target }) => [name, target]));
     if (layout !== this.layout) this.staged.clear();
     this.layout = layout;
-    for (const part of parts) {
-      if (this.staged.has(part)) continue;
-      const outcome = await this.stage(part, columns);
-      if (!Array.isArray(outcome)) this.staged.set(part, outcome);
-      else return void (await this.settle(part, columns, outcome));
-    }
+    const pending = parts.filter((part) => !this.staged.has(part));
+    for (const round of rounds(pending, reading.work.lanes))
+      if (!(await this.stageAll(round, columns))) return undefined;
     return resultOf(reading, columns, new Map(parts.map((part) => [part, this.staged.get(part) as Staged])));
   }
 
@@ -79,13 +82,39 @@ export class Shaping {
     return columns.map((column) => ({ ...column, ...(choices.get(column.name) as Choice) }));
   }
 
-  private async stage(part: Part, columns: ChosenColumn[]): Promise<Staged | number[]> {
+  /** Reads parts side by side. False if any of them has taught the next attempt something. */
+  private async stageAll(round: Part[], columns: ChosenColumn[]): Promise<boolean> {
+    const { reading } = this;
+    const outcomes = await Promise.allSettled(
+      round.map((part) => {
+        const stage = (session: Session) => this.stage({ reading, session, part, columns });
+        return round.length > 1 ? reading.work.inLane(stage) : stage(reading.work.session);
+      }),
+    );
+    let doubted: { part: Part; doubts: number[] } | undefined;
+    let replaced = false;
+    for (const [index, outcome] of outcomes.entries()) {
+      const part = round[index] as Part;
+      if (outcome.status === 'rejected') {
+        if (!(outcome.reason instanceof Replacement)) throw outcome.reason;
+        this.replace(outcome.reason);
+        replaced = true;
+      } else if (Array.isArray(outcome.value)) doubted ??= { part, doubts: outcome.value };
+      else this.staged.set(part, outcome.value);
+    }
+    // Settling looks at all of a column, and `columns` still names the parts that were replaced.
+    if (doubted && !replaced) await this.settle(doubted.part, columns, doubted.doubts);
+    return !doubted && !replaced;
+  }
+
+  private async stage(pass: Pass): Promise<Staged | number[]> {
+    const { part, columns } = pass;
     const pin =
       this.parts.length === 1 && Boolean(part.pinnable) && columns.every((column) => storedValue(column, part));
-    const clean = await optimisticPass(this.reading, part, columns, pin);
+    const clean = await optimisticPass(pass, pin);
     if (clean) return clean;
-    const doubts = await earlyDoubts(this.reading, part, columns);
-    return doubts.length > 0 ? doubts : carefulPass(this.reading, part, columns);
+    const doubts = await earlyDoubts(pass);
+    return doubts.length > 0 ? doubts : carefulPass(pass);
   }
 
   private async settle(part: Part, columns: ChosenColumn[], doubts: number[]): Promise<void> {

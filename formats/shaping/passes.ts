@@ -1,5 +1,5 @@
 import { literal, pathList } from '../../core/sql.ts';
-import { type ParquetFile, QueryError } from '../../engine/session.ts';
+import { type ParquetFile, QueryError, type Session } from '../../engine/session.ts';
 import { BLANK, type Part, type Reading } from '../part.ts';
 import type { ChosenColumn } from './columns.ts';
 import { onPart } from './retry.ts';
@@ -21,14 +21,16 @@ export interface Staged {
   lost: Map<number, number>;
 }
 
+/** One part, and the session that reads it. */
+export interface Pass {
+  reading: Reading;
+  session: Session;
+  part: Part;
+  columns: ChosenColumn[];
+}
+
 /** Takes a part for clean, and stops at the first record that is not: undefined then. */
-export function optimisticPass(
-  reading: Reading,
-  part: Part,
-  columns: ChosenColumn[],
-  pin: boolean,
-): Promise<Staged | undefined> {
-  const { work } = reading;
+export function optimisticPass({ reading, session, part, columns }: Pass, pin: boolean): Promise<Staged | undefined> {
   const query = `SELECT ${namedValues(columns)} FROM (${judgedQuery(reading, part, columns)})
                  WHERE CASE WHEN __reason IS NULL AND __doubt IS NULL AND __lost IS NULL THEN true
                             WHEN __reason = ${literal(BLANK)} THEN false ELSE error(${literal(UNUSUAL)}) END`;
@@ -36,8 +38,8 @@ export function optimisticPass(
     try {
       const file = pin
         ? undefined
-        : await work.session.writeParquet(query, await work.scratchPath('.parquet'), await schemaOf(reading, columns));
-      return { file, read: file?.rows ?? (await work.session.count(query)), reasons: {}, lost: new Map() };
+        : await reading.work.writeLasting(session, query, { schema: await schemaOf(session, columns) });
+      return { file, read: file?.rows ?? (await session.count(query)), reasons: {}, lost: new Map() };
     } catch (error) {
       if (error instanceof QueryError && error.problem.endsWith(`: ${UNUSUAL}.`)) return undefined;
       throw error;
@@ -46,20 +48,20 @@ export function optimisticPass(
 }
 
 /** The doubts that a part's first records raise. */
-export async function earlyDoubts(reading: Reading, part: Part, columns: ChosenColumn[]): Promise<number[]> {
+export async function earlyDoubts({ reading, session, part, columns }: Pass): Promise<number[]> {
   const query = `SELECT DISTINCT __doubt AS doubt FROM (${judgedQuery(reading, part, columns, SAMPLE_ROWS)})`;
-  const found = await onPart(part, () => reading.work.session.rows<{ doubt: number | null }>(query));
+  const found = await onPart(part, () => session.rows<{ doubt: number | null }>(query));
   return found.flatMap(({ doubt }) => doubt ?? []);
 }
 
 /** Judges every record. Gives the doubts instead, if there are any. */
-export function carefulPass(reading: Reading, part: Part, columns: ChosenColumn[]): Promise<Staged | number[]> {
+export function carefulPass({ reading, session, part, columns }: Pass): Promise<Staged | number[]> {
   const { work } = reading;
-  const write = async (query: string) => work.session.writeParquet(query, await work.scratchPath('.parquet'));
+  const write = async (query: string) => session.writeParquet(query, await work.scratchPath('.parquet'));
   return onPart(part, async () => {
     const file = await write(judgedQuery(reading, part, columns));
     const records = `read_parquet(${pathList([file.path])}, hive_partitioning = false)`;
-    const groups = await work.session.rows<{
+    const groups = await session.rows<{
       reason: string | null;
       doubt: number | null;
       lost: string | null;
@@ -81,7 +83,7 @@ export function carefulPass(reading: Reading, part: Part, columns: ChosenColumn[
     const wanted = `SELECT file_row_number AS __row, __reason FROM ${records} WHERE __reason <> ${literal(BLANK)}`;
     staged.rejects = await write(
       `SELECT _source_file, _place, _raw, __reason AS _reason
-       FROM (${wanted}) LEFT JOIN (${await part.origins(wanted, file.rows)}) USING (__row) ORDER BY __row`,
+       FROM (${wanted}) LEFT JOIN (${await part.origins(session, wanted, file.rows)}) USING (__row) ORDER BY __row`,
     );
     return staged;
   });

@@ -78,7 +78,7 @@ async function keptRows(
   anyRejected: boolean,
 ): Promise<Batches> {
   const { work } = reading;
-  const schema = await schemaOf(reading, columns);
+  const schema = await schemaOf(work.session, columns);
   if (rows === 0) return work.handle(schema, []);
   for (const [part, { file }] of byPart) {
     if (file) continue;

@@ -1,5 +1,6 @@
 import { ident, literal } from '../../core/sql.ts';
 import type { Schema } from '../../engine/schema.ts';
+import type { Session } from '../../engine/session.ts';
 import { type Cast, castOf, isText, targetType, textOf } from '../casts/index.ts';
 import { bind, startsSolid, stripped } from '../casts/sql.ts';
 import { nameKey } from '../names.ts';
@@ -155,7 +156,7 @@ function finalValue({ thorough }: Cast, first: string, input: string, hash: stri
 export const namedValues = (columns: ChosenColumn[]): string =>
   columns.map(({ name }, index) => `__v${index} AS ${ident(name)}`).join(', ');
 
-export function schemaOf({ work }: Reading, columns: ChosenColumn[]): Promise<Schema> {
+export function schemaOf(session: Session, columns: ChosenColumn[]): Promise<Schema> {
   const types = columns.map(({ name, target }) => `NULL::${targetType(target)} AS ${ident(name)}`);
-  return work.session.describe(`SELECT ${types.join(', ')}`);
+  return session.describe(`SELECT ${types.join(', ')}`);
 }

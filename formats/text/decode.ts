@@ -13,11 +13,17 @@ export interface TextFile {
   path?: string;
   /** The line of the user's file at which this text starts. */
   firstLine: number;
+  /** Set where only its start is known to be UTF-8. Reads it all, and gives a copy if need be. */
+  verify?: () => Promise<LargeText>;
 }
 
 export type LargeText = TextFile & { path: string; bytes: number };
 
 export const isLarge = (file: TextFile): file is LargeText => file.path !== undefined;
+
+export async function verified<File extends TextFile>(file: File): Promise<File | LargeText> {
+  return file.verify ? file.verify() : file;
+}
 
 const CHUNK = 2 ** 20;
 const HEAD = 64 * 1024;
@@ -132,8 +138,11 @@ function decoderFor({ request }: Reading, file: InputFile): ((bytes?: Buffer) =>
 
 const withoutMark = (text: string) => text.replace(/^\ufeff+/, '');
 
-/** A file as UTF-8. A large one is used where it lies, unless it has to be converted. */
-export async function openText(reading: Reading, file: InputFile): Promise<TextFile> {
+/**
+ * A file as UTF-8. A large one is used where it lies, unless it has to be converted. `trusting` spares a pass over it, for
+ * a reader that itself refuses other bytes.
+ */
+export async function openText(reading: Reading, file: InputFile, { trusting = false } = {}): Promise<TextFile> {
   const { work, request } = reading;
   const decode = decoderFor(reading, file);
   // biome-ignore lint/suspicious/noControlCharactersInRegex: bytes that no text has
@@ -156,7 +165,7 @@ export async function openText(reading: Reading, file: InputFile): Promise<TextF
   }
 
   const chunks = (path: string) => readChunks(path, work.signal);
-  const source = file.path;
+  const { name, path: source } = file;
   async function* converted(): AsyncGenerator<Buffer | string> {
     if (decode) {
       for await (const chunk of chunks(source)) yield decode(chunk);
@@ -165,12 +174,15 @@ export async function openText(reading: Reading, file: InputFile): Promise<TextF
       for await (const lines of wholeLines(chunks(source))) yield mended(lines, guessed);
     }
   }
-  if (!decode && !evidentEncoding(file.head) && (await isAllUtf8(source, work.signal)))
-    return onDisk(file.name, source, 1);
-  return copyText(reading, file.name, converted(), 1);
+  const copy = () => copyText(reading, name, converted(), 1);
+  if (decode || evidentEncoding(file.head)) return copy();
+  const inPlace = await onDisk(name, source, 1);
+  const verify = async () => ((await isAllUtf8(source, work.signal)) ? onDisk(name, source, 1) : copy());
+  // The head may end within a character.
+  return trusting && !inPlace.head.slice(0, -1).includes('\ufffd') ? { ...inPlace, verify } : verify();
 }
 
-/** Every large file passes through here, so one buffer serves all of it. */
+/** Gigabytes pass through here, so one buffer serves all of it. */
 async function isAllUtf8(path: string, signal?: AbortSignal): Promise<boolean> {
   const handle = await open(path);
   const buffer = Buffer.allocUnsafe(CHUNK);

@@ -1,5 +1,6 @@
+import { total } from '../../core/numbers.ts';
 import { literal } from '../../core/sql.ts';
-import { IrregularInput, type Reading } from '../part.ts';
+import { IrregularInput, type Part, type Reading } from '../part.ts';
 import { copyText, isLarge, type LargeText, type TextFile } from './decode.ts';
 import { type Framer, recordsOf } from './records.ts';
 import { Spool } from './spool.ts';
@@ -15,9 +16,11 @@ const SMALL_FILES_AMONG_LARGE = 100;
 const FILES_PER_QUERY = 1000;
 const BYTES_PER_QUERY = 160 * 2 ** 20;
 
+export const bytesOf = (files: LargeText[]): number => total(files.map(({ bytes }) => bytes));
+
 /** Whether one more file may join these. To keep rows in order, DuckDB holds more of them the longer a query runs. */
 export const hasRoom = (files: LargeText[]): boolean =>
-  files.length < FILES_PER_QUERY && files.reduce((sum, { bytes }) => sum + bytes, 0) < BYTES_PER_QUERY;
+  files.length < FILES_PER_QUERY && bytesOf(files) < BYTES_PER_QUERY;
 
 /** Picks the files for a fast path: large ones, and a few small ones after them, since each change costs a query. */
 export class DirectFiles {
@@ -42,38 +45,34 @@ export interface Search {
 }
 
 /** `Part.origins` for a fast path. It also proves that DuckDB saw as many records as the reference reader does. */
-export async function locate(
-  { work }: Reading,
-  files: TextFile[],
-  { framer, headers }: Search,
-  wanted: string,
-  total: number,
-): Promise<string> {
-  const flags = new Uint8Array(total);
-  await work.session.stream(`SELECT __row::DOUBLE FROM (${wanted})`, async (result) => {
-    for await (const chunk of result) for (const row of chunk.getColumnValues(0)) flags[row as number] = 1;
-  });
-  const spool = new Spool(work, ['__wanted']);
-  let row = 0;
-  for (const file of files) {
-    let skip = headers;
-    const found: number[] = [];
-    const isWanted = () => skip <= 0 && flags[row] === 1;
-    const keep = () => {
-      const kept = isWanted();
-      if (kept) found.push(row);
-      if (skip-- <= 0) row++;
-      return kept;
-    };
-    for await (const records of recordsOf(file, framer(isWanted, file.name), work.signal, keep)) {
-      for (const [index, { line, text, flaw }] of records.entries()) {
-        spool.add(file.name, `line ${line}`, text, flaw, [String(found[index])]);
+export function locator({ work }: Reading, files: TextFile[], { framer, headers }: Search): Part['origins'] {
+  return async (session, wanted, rows) => {
+    const flags = new Uint8Array(rows);
+    await session.stream(`SELECT __row::DOUBLE FROM (${wanted})`, async (result) => {
+      for await (const chunk of result) for (const row of chunk.getColumnValues(0)) flags[row as number] = 1;
+    });
+    const spool = new Spool(work, ['__wanted']);
+    let row = 0;
+    for (const file of files) {
+      let skip = headers;
+      const found: number[] = [];
+      const isWanted = () => skip <= 0 && flags[row] === 1;
+      const keep = () => {
+        const kept = isWanted();
+        if (kept) found.push(row);
+        if (skip-- <= 0) row++;
+        return kept;
+      };
+      for await (const records of recordsOf(file, framer(isWanted, file.name), work.signal, keep)) {
+        for (const [index, { line, text, flaw }] of records.entries()) {
+          spool.add(file.name, `line ${line}`, text, flaw, [String(found[index])]);
+        }
+        found.length = 0;
+        await spool.drain();
       }
-      found.length = 0;
-      await spool.drain();
     }
-  }
-  if (row !== total) throw new IrregularInput();
-  const { table } = await spool.finish();
-  return `SELECT __wanted::BIGINT AS __row, __file AS _source_file, __place AS _place, __raw AS _raw FROM ${table}`;
+    if (row !== rows) throw new IrregularInput();
+    const { table } = await spool.finish();
+    return `SELECT __wanted::BIGINT AS __row, __file AS _source_file, __place AS _place, __raw AS _raw FROM ${table}`;
+  };
 }

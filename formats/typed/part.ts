@@ -43,7 +43,7 @@ export function typedPart({
     query: `SELECT ${values}, ${fileSql} AS __file, NULL::VARCHAR AS __flaw FROM ${relation}`,
     fields,
     commaSeparated: true,
-    origins: async (wanted) => `
+    origins: async (_, wanted) => `
       SELECT __row, __file AS _source_file, 'row ' || (coalesce(__place, __row) + 1) AS _place,
              to_json({${record}})::VARCHAR AS _raw
       FROM (SELECT ${values}, ${fileSql} AS __file, ${placeSql ?? 'NULL'} AS __place, row_number() OVER () - 1 AS __row

@@ -61,14 +61,18 @@ async function applyLogic(
   const { work } = context;
   const { step, warnings } = await openStep(context, table, extract, { shard, landed });
   // A `SELECT *` brings `_position` along, which means nothing outside this step.
-  const stage = (query: string) =>
-    work.stage(table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query);
+  const stage = (query: string, anyOrder?: boolean) =>
+    work.stage(table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query, {
+      anyOrder,
+    });
   const { rows, rejects } = await asLogicOf(table, async () => {
     const output = await outputOf(context, table, step);
     // Several shards are put in order by the load.
     const isOrdered = table.orderBy && extract.shards === 1;
     return {
-      rows: await stage(isOrdered ? `FROM (${output.rows}\n) ORDER BY ${table.orderBy}` : output.rows),
+      rows: await (isOrdered
+        ? stage(`FROM (${output.rows}\n) ORDER BY ${table.orderBy}`)
+        : stage(output.rows, output.anyOrder)),
       rejects: output.rejects ? [await stage(output.rejects)] : [],
     };
   });
@@ -93,7 +97,11 @@ async function outputOf({ work }: Context, table: Table, step: Step): Promise<Ou
   if (transform) {
     const output = await transform(step);
     if (typeof output === 'string') return { rows: asQuery(output) };
-    return { rows: asQuery(output?.rows), rejects: output.rejects && asQuery(output.rejects) };
+    return {
+      rows: asQuery(output?.rows),
+      rejects: output.rejects && asQuery(output.rejects),
+      anyOrder: output.anyOrder,
+    };
   }
   const query = asQuery(
     typeof sql === 'function' ? await sql(step) : (sql ?? `FROM ${ident(shortName(inputs[0]?.name ?? ''))}`),

@@ -1,6 +1,9 @@
 import { durationMs, literal, type Step } from '../api.ts';
 import { joinableProducts } from './id-types.ts';
 
+/** Half a hash sorts twice as fast. Ids that share one by chance only become suspects. */
+const ID_HASH = '(hash(event_id) >> 32)::UINTEGER';
+
 /** Events after this are from a wrong clock. */
 const horizon = (step: Step) => literal(new Date(step.now.getTime() + durationMs('1 day')));
 
@@ -41,9 +44,9 @@ export async function findHeldEvents(step: Step): Promise<void> {
       SEMI JOIN bronze_user_events USING (event_id);
 
     CREATE TEMP TABLE repeated AS
-      FROM (SELECT hash(event_id) AS id_hash FROM bronze_user_events)
-      QUALIFY id_hash = lag(id_hash) OVER (ORDER BY id_hash)
-      UNION ALL SELECT hash(event_id) FROM seen_before;
+      FROM (SELECT ${ID_HASH} AS id_hash FROM bronze_user_events ORDER BY id_hash)
+      QUALIFY id_hash = lag(id_hash) OVER ()
+      UNION ALL SELECT ${ID_HASH} FROM seen_before;
 
     CREATE TEMP TABLE held AS
       SELECT *, CASE WHEN event_id IN (FROM seen_before) THEN 'duplicate'
@@ -52,6 +55,6 @@ export async function findHeldEvents(step: Step): Promise<void> {
                      WHEN ${isLate(step)} THEN 'late'
                      WHEN NOT ${isKnownProduct(step)} THEN 'unknown_product' END AS _reason
       FROM bronze_user_events
-      WHERE hash(event_id) IN (FROM repeated) OR ${isFuture} OR ${isLate(step)} OR NOT ${isKnownProduct(step)}
+      WHERE ${ID_HASH} IN (FROM repeated) OR ${isFuture} OR ${isLate(step)} OR NOT ${isKnownProduct(step)}
       QUALIFY _reason IS NOT NULL`);
 }

@@ -30,6 +30,7 @@ export const silverSessionizedActivity = defineTable({
       rejects: `
         SELECT * EXCLUDE (_position) FROM held
         ${orRetried(`SELECT * REPLACE ('unknown_product' AS _reason) FROM retried WHERE NOT ${isKnownProduct(step)}`)}`,
+      anyOrder: true,
     };
   },
 
