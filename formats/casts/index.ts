@@ -79,12 +79,16 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
         quick: `CASE WHEN ${matches(text, '[!-+\\-/-~]*\\d[!-+\\-/-~]*')} THEN ${text} END`,
         thorough: bind(meant(text), 'given', withoutZeroFraction('given')),
       };
-    case 'integer':
+    case 'integer': {
+      // A plain integer is never rounded, so only the other values pay for their exact digits.
+      const digits = field.exact ?? text;
       return {
         quick: plainInteger(text),
-        thorough: `CASE WHEN ${matches(text, '\\d+\\.0')} THEN TRY_CAST(${text} AS BIGINT) ELSE ${given(wholeNumber('given'))} END`,
+        thorough: `CASE WHEN ${matches(text, '\\d{1,13}\\.0')} THEN TRY_CAST(${text} AS BIGINT)
+                        ELSE ${bind(stripped(digits), 'given', wholeNumber('given'))} END`,
         absent,
       };
+    }
     case 'number': {
       // A number that was stored as a number is written with a point, whatever the text around it does.
       const isNumber = field.isNumber ?? String(!isText(field));

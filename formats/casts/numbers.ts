@@ -16,9 +16,12 @@ const WITH_POINT = `[-+]?(?:${digits(',')}(?:\\.\\d*)?|\\.\\d+)${EXPONENT}`;
 const WITH_COMMA = `[-+]?(?:\\d*|[1-9]\\d{0,2}(?:[.${SEPARATORS}]\\d{3})+)(?:\\d,\\d+|,\\d+)?${EXPONENT}`;
 const EITHER = '[-+]?[1-9]\\d{0,2}[.,]\\d{3}';
 
-/** DuckDB's cast also takes `1.5`, `1e3`, `0x1F` and `1_0`; none of those is written back the same. */
+/**
+ * DuckDB's cast also takes `1.5`, `1e3`, `0x1F` and `1_0`; none of those is written back the same.
+ * Dividing by zero gives null, and outside a CASE the cast is computed once.
+ */
 export const plainInteger = (text: string): string =>
-  `CASE WHEN TRY_CAST(${text} AS BIGINT)::VARCHAR = ${text} THEN TRY_CAST(${text} AS BIGINT) END`;
+  `(TRY_CAST(${text} AS BIGINT) // (TRY_CAST(${text} AS BIGINT)::VARCHAR = ${text})::BIGINT)`;
 
 /** `17850.0` as `17850`. `17.000` may be seventeen thousand, so it stays. */
 export const withoutZeroFraction = (text: string): string =>

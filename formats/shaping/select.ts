@@ -92,8 +92,7 @@ export function judgedQuery(reading: Reading, part: Part, columns: ChosenColumn[
     const { name, spec, target } = column;
     const [input, first, value] = [`__i${index}`, `__q${index}`, `__v${index}`];
     const field = inputOf(column, part);
-    const needsDigits =
-      target.kind === 'number' ? target.type !== 'DOUBLE' : ['integer', 'textId'].includes(target.kind);
+    const needsDigits = target.kind === 'number' ? target.type !== 'DOUBLE' : target.kind === 'textId';
     if (field) inputs.push(`${(needsDigits && field.exact) || field.sql} AS ${input}`);
     const cast = isMade(column) ? { quick: madeValue(reading, part, columns, column) } : castFor(column, field, input);
     quick.push(`${cast.quick} AS ${first}`);

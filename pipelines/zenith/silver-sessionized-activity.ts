@@ -18,6 +18,10 @@ export const silverSessionizedActivity = defineTable({
 
   async transform(step) {
     await Promise.all([findHeldEvents(step), defineCustomerRegions(step)]);
+    // The planner knows a table's size and range of ids, and then joins a fifth faster than to a query.
+    await step.run(`
+      CREATE TEMP TABLE products AS FROM ${joinableProducts(step)};
+      CREATE TEMP TABLE users AS SELECT ${asEventId(step, 'customer_id', 'user_id')} AS user_id, region FROM customer_regions`);
     const orRetried = (query: string) => (step.has('retried') ? `UNION ALL BY NAME ${query}` : '');
     return {
       rows: `
@@ -25,8 +29,8 @@ export const silverSessionizedActivity = defineTable({
                user_id, region, product_id, product_name, category,
                coalesce(events.price, products.price) AS price, session_id
         FROM (FROM bronze_user_events ANTI JOIN held USING (_position) ${orRetried('FROM retried')}) AS events
-        JOIN ${joinableProducts(step)} AS products USING (product_id)
-        LEFT JOIN customer_regions ON user_id = ${asEventId(step, 'customer_id', 'user_id')}`,
+        JOIN products USING (product_id)
+        LEFT JOIN users USING (user_id)`,
       rejects: `
         SELECT * EXCLUDE (_position) FROM held
         ${orRetried(`SELECT * REPLACE ('unknown_product' AS _reason) FROM retried WHERE NOT ${isKnownProduct(step)}`)}`,
