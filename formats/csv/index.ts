@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Format, InputFile, Part, PartBuilder, Reading } from '../part.ts';
 import { copyText, type LargeText, openText, readChunks, type TextFile } from '../text/decode.ts';
-import { DirectFiles, hasRoom } from '../text/direct.ts';
+import { DirectFiles, evenRuns } from '../text/direct.ts';
 import { recordsOf } from '../text/records.ts';
 import { parseRows } from './cells.ts';
 import { type Dialect, detectDialect } from './dialect.ts';
@@ -37,14 +37,16 @@ class CsvParts implements PartBuilder {
     const large = suitsDuckDB(dialect) && (await this.direct.take(file, follows));
     if (!large) return this.parse({ file, dialect });
     const laid = { file: await withoutTitles(this.reading, large, dialect), dialect };
-    if (follows && hasRoom(run.map((other) => other.file))) run.push(laid);
+    if (follows) run.push(laid);
     else this.runs.push([laid]);
   }
 
   async finish(): Promise<Part[]> {
     const parts: Part[] = [];
-    for (const run of this.runs)
-      parts.push(await (run instanceof RowTable ? run.finish() : directPart(this.reading, run)));
+    for (const run of this.runs) {
+      if (run instanceof RowTable) parts.push(await run.finish());
+      else for (const some of evenRuns(run, this.reading.work.lanes)) parts.push(await directPart(this.reading, some));
+    }
     return parts;
   }
 

@@ -10,7 +10,7 @@ import {
   type Reading,
 } from '../part.ts';
 import { isLarge, type LargeText, openText, type TextFile, verified } from '../text/decode.ts';
-import { bytesOf, DirectFiles, fileNameSql, hasRoom, locator } from '../text/direct.ts';
+import { bytesOf, DirectFiles, evenRuns, fileNameSql, locator } from '../text/direct.ts';
 import { type Framer, recordsOf } from '../text/records.ts';
 import { Spool } from '../text/spool.ts';
 import { jsonPart, noteNames } from './fields.ts';
@@ -26,9 +26,14 @@ export const json: Format = {
 /** Field names are guessed from this many records; a query notices any later name that matters. */
 const SAMPLE = 20;
 
+interface Lines {
+  file: LargeText;
+  names: Set<string>;
+}
+
 /** Large JSON Lines files go to DuckDB as they are. All others are cut into records here first. */
 class JsonParts implements PartBuilder {
-  private readonly runs: (RecordTable | { files: LargeText[]; names: Set<string> })[] = [];
+  private readonly runs: (RecordTable | Lines[])[] = [];
 
   private readonly direct: DirectFiles;
 
@@ -43,8 +48,8 @@ class JsonParts implements PartBuilder {
     const names = (isLarge(file) || follows) && namesInLines(file);
     const large = names && (await this.direct.take(file, follows));
     if (names && large) {
-      if (follows && hasRoom(run.files)) run.files.push(large);
-      else this.runs.push({ files: [large], names });
+      if (follows) run.push({ file: large, names });
+      else this.runs.push([{ file: large, names }]);
     } else {
       const table = run instanceof RecordTable ? run : new RecordTable(this.reading);
       if (table !== run) this.runs.push(table);
@@ -56,19 +61,21 @@ class JsonParts implements PartBuilder {
     const parts: Part[] = [];
     for (const run of this.runs) {
       if (run instanceof RecordTable) parts.push(...(await run.finish()));
-      else {
-        const names = [...run.names];
-        const general = async () => {
-          const files: LargeText[] = [];
-          for (const file of run.files) files.push({ ...(await verified(file)), head: '' });
-          return directPart(this.reading, files, names);
-        };
-        const trusting = directPart(this.reading, run.files, names);
-        parts.push(await (names.length > 0 ? regularPart(this.reading, run.files, trusting, general) : general()));
-      }
+      else for (const some of evenRuns(run, this.reading.work.lanes)) parts.push(await linesPart(this.reading, some));
     }
     return parts;
   }
+}
+
+/** The fastest part that may do for large files, going by the field names at their start. */
+function linesPart(reading: Reading, run: [Lines, ...Lines[]]): Promise<Part> {
+  const [files, names] = [run.map(({ file }) => file), [...run[0].names]];
+  const general = async () => {
+    const inUtf8: LargeText[] = [];
+    for (const file of files) inUtf8.push({ ...(await verified(file)), head: '' });
+    return directPart(reading, inUtf8, names);
+  };
+  return names.length > 0 ? regularPart(reading, files, directPart(reading, files, names), general) : general();
 }
 
 /** The field names at the start of a JSON Lines file; undefined if it is laid out in another way. */

@@ -1,4 +1,5 @@
 import { DataError } from '../../core/errors.ts';
+import { allDone } from '../../core/promises.ts';
 import type { Session } from '../../engine/session.ts';
 import type { Part, Reading } from '../part.ts';
 import type { SourceResult } from '../source.ts';
@@ -82,29 +83,35 @@ export class Shaping {
     return columns.map((column) => ({ ...column, ...(choices.get(column.name) as Choice) }));
   }
 
-  /** Reads parts side by side. False if any of them has taught the next attempt something. */
+  /** Reads parts side by side. False if one has taught the next attempt something; those not yet begun then wait for it. */
   private async stageAll(round: Part[], columns: ChosenColumn[]): Promise<boolean> {
     const { reading } = this;
-    const outcomes = await Promise.allSettled(
-      round.map((part) => {
-        const stage = (session: Session) => this.stage({ reading, session, part, columns });
-        return round.length > 1 ? reading.work.inLane(stage) : stage(reading.work.session);
-      }),
+    const doubted = new Map<Part, number[]>();
+    const failures = new Map<Part, unknown>();
+    const stage = async (part: Part, session: Session) => {
+      if (doubted.size + failures.size > 0) return;
+      try {
+        const outcome = await this.stage({ reading, session, part, columns });
+        if (Array.isArray(outcome)) doubted.set(part, outcome);
+        else this.staged.set(part, outcome);
+      } catch (error) {
+        failures.set(part, error);
+      }
+    };
+    await allDone(
+      round.map((part) =>
+        round.length > 1 ? reading.work.inLane((lane) => stage(part, lane)) : stage(part, reading.work.session),
+      ),
     );
-    let doubted: { part: Part; doubts: number[] } | undefined;
-    let replaced = false;
-    for (const [index, outcome] of outcomes.entries()) {
-      const part = round[index] as Part;
-      if (outcome.status === 'rejected') {
-        if (!(outcome.reason instanceof Replacement)) throw outcome.reason;
-        this.replace(outcome.reason);
-        replaced = true;
-      } else if (Array.isArray(outcome.value)) doubted ??= { part, doubts: outcome.value };
-      else this.staged.set(part, outcome.value);
+    // In the parts' order, so that the message does not depend on which lane was quicker.
+    for (const error of round.flatMap((part) => failures.get(part) ?? [])) {
+      if (!(error instanceof Replacement)) throw error;
+      this.replace(error);
     }
-    // Settling looks at all of a column, and `columns` still names the parts that were replaced.
-    if (doubted && !replaced) await this.settle(doubted.part, columns, doubted.doubts);
-    return !doubted && !replaced;
+    const first = round.find((part) => doubted.has(part));
+    // Settling reads all of a column, and `columns` still names the parts that were replaced.
+    if (first && failures.size === 0) await this.settle(first, columns, doubted.get(first) as number[]);
+    return doubted.size + failures.size === 0;
   }
 
   private async stage(pass: Pass): Promise<Staged | number[]> {

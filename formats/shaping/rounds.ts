@@ -1,17 +1,22 @@
 import { total } from '../../core/numbers.ts';
 import type { Part } from '../part.ts';
 
-/** A lane that idles for more than this share of a round would cost more than lanes save. */
-const MOST_IDLE = 0.25;
+/** Lanes that idle for more than this share of the time would cost more than they save. */
+const MOST_IDLE = 0.2;
 
-/** The parts, in order, as the groups that are read at once: one for each lane where their sizes match, else one alone. */
+/** The parts, in order, in groups: as many as keep all lanes busy, or else one alone, for all threads to share. */
 export function* rounds(parts: Part[], lanes: number): Generator<Part[]> {
-  for (let next = 0; next < parts.length; ) {
-    const candidates = parts.slice(next, next + lanes);
-    const sizes = candidates.map(({ bytes = Number.NaN }) => bytes);
-    const isEven = total(sizes) >= (1 - MOST_IDLE) * lanes * Math.max(...sizes);
-    const round = isEven ? candidates : candidates.slice(0, 1);
-    next += round.length;
-    yield round;
+  for (let start = 0; start < parts.length; ) {
+    const loads = Array<number>(lanes).fill(0);
+    let end = start + 1;
+    for (const [index, { bytes }] of parts.slice(start).entries()) {
+      if (bytes === undefined) break;
+      const least = Math.min(...loads);
+      loads[loads.indexOf(least)] = least + bytes;
+      const idle = 1 - total(loads) / (lanes * Math.max(...loads));
+      if (idle <= MOST_IDLE) end = start + index + 1;
+    }
+    yield parts.slice(start, end);
+    start = end;
   }
 }

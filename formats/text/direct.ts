@@ -14,13 +14,29 @@ export const fileNameSql = (files: { name: string }[]): string =>
 
 const SMALL_FILES_AMONG_LARGE = 100;
 const FILES_PER_QUERY = 1000;
-const BYTES_PER_QUERY = 160 * 2 ** 20;
+/** To keep rows in order, threads that share a query hold more of them the longer it runs. */
+const BYTES_PER_QUERY = 200 * 2 ** 20;
+/** Less would leave the table with small files. */
+const BYTES_WORTH_A_LANE = 32 * 2 ** 20;
 
 export const bytesOf = (files: LargeText[]): number => total(files.map(({ bytes }) => bytes));
 
-/** Whether one more file may join these. To keep rows in order, DuckDB holds more of them the longer a query runs. */
-export const hasRoom = (files: LargeText[]): boolean =>
-  files.length < FILES_PER_QUERY && bytesOf(files) < BYTES_PER_QUERY;
+/** Cuts files into runs of about equal size, one for each query, and as many for each lane. */
+export function evenRuns<Item extends { file: LargeText }>(items: Item[], lanes: number): [Item, ...Item[]][] {
+  const bytes = bytesOf(items.map(({ file }) => file));
+  const sideBySide = bytes >= lanes * BYTES_WORTH_A_LANE ? lanes : 1;
+  const share = bytes / (sideBySide * Math.ceil(bytes / sideBySide / BYTES_PER_QUERY));
+  const runs: [Item, ...Item[]][] = [];
+  let [before, current] = [0, -1];
+  for (const item of items) {
+    const place = Math.floor((before + item.file.bytes / 2) / share);
+    const run = runs.at(-1);
+    if (run && place === current && run.length < FILES_PER_QUERY) run.push(item);
+    else runs.push([item]);
+    [before, current] = [before + item.file.bytes, place];
+  }
+  return runs;
+}
 
 /** Picks the files for a fast path: large ones, and a few small ones after them, since each change costs a query. */
 export class DirectFiles {

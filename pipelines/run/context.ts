@@ -59,9 +59,3 @@ export function summed(...counts: Record<string, number>[]): Record<string, numb
   for (const [key, count] of counts.flatMap(Object.entries)) totals.set(key, (totals.get(key) ?? 0) + count);
   return Object.fromEntries([...totals].filter(([, total]) => total !== 0));
 }
-
-/** Like `Promise.all`, but no work is left running when it fails. */
-export async function allDone<Result>(promises: Promise<Result>[]): Promise<Result[]> {
-  await Promise.allSettled(promises);
-  return Promise.all(promises);
-}

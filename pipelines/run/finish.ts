@@ -1,4 +1,5 @@
 import pLimit from 'p-limit';
+import { allDone } from '../../core/promises.ts';
 import { ident } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { durationMs } from '../../core/units.ts';
@@ -9,7 +10,7 @@ import { removeAbandonedStaging, stagingFolder } from '../../lake/staging.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { purchaseSequences } from '../insights/purchase-sequences.ts';
 import type { Table } from '../registry.ts';
-import { allDone, type Context, snapshotOf, tableOf } from './context.ts';
+import { type Context, snapshotOf, tableOf } from './context.ts';
 import type { FinishRequest, Outcome, Run } from './messages.ts';
 import type { RunResult } from './result.ts';
 import { asLogicOf } from './step.ts';

@@ -1,5 +1,6 @@
 import { DataError, UsageError } from '../../core/errors.ts';
 import { joinLocation, resolveLocation } from '../../core/location.ts';
+import { allDone } from '../../core/promises.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import type { SourceSettings } from '../../core/settings/source.ts';
 import { literal } from '../../core/sql.ts';
@@ -11,7 +12,7 @@ import { Catalog, uniqueName } from '../../lake/catalog.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { Project } from '../project.ts';
-import { allDone, type Context, hashOf } from './context.ts';
+import { type Context, hashOf } from './context.ts';
 import type { SourceRead } from './messages.ts';
 
 function isSet({ settings }: Project, name: string): boolean {

@@ -12,7 +12,7 @@ export const goldDailyFunnel = defineTable({
            count(session_id) FILTER (steps & 2 > 0) AS visits_added_to_cart,
            count(session_id) FILTER (steps & 4 > 0) AS visits_purchased
     FROM (SELECT event_date, category, session_id,
-                 bit_or(CASE action WHEN 'view_product' THEN 1 WHEN 'add_to_cart' THEN 2 WHEN 'purchase' THEN 4 END) AS steps
+                 bit_or(CASE action WHEN 'view_product' THEN 1 WHEN 'add_to_cart' THEN 2 WHEN 'purchase' THEN 4 END::UTINYINT) AS steps
           FROM silver_sessionized_activity
           GROUP BY event_date, category, session_id)
     GROUP BY event_date, category`,

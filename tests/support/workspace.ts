@@ -21,8 +21,8 @@ export function writeFile(folder, name, content) {
 }
 
 /** A real engine and a lake in `folder/lake`, closed after the test. */
-export async function openWorkspace({ folder = temporaryFolder(), ...options } = {}) {
-  const engine = await Engine.open({ spillFolder: path.join(folder, 'spill') });
+export async function openWorkspace({ folder = temporaryFolder(), threads, ...options } = {}) {
+  const engine = await Engine.open({ spillFolder: path.join(folder, 'spill'), threads });
   const lake = path.join(folder, 'lake');
   const staging = path.join(lake, '_staging');
   const work = await Workspace.open({
