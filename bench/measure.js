@@ -1,8 +1,10 @@
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 
 const SAMPLE_MS = 100;
+/** Finding a process's children means a file for each of its threads, which would slow the command down. */
+const SAMPLES_PER_SEARCH = 5;
 
 function readProc(path) {
   try {
@@ -30,15 +32,18 @@ const highWaterBytes = (pid) => Number(/VmHWM:\s+(\d+)/.exec(readProc(`${pid}/st
  * errs on the high side. `helper` is a process that works for the command without being its child.
  */
 export async function measure([program, ...args], { cwd, env, helper } = {}) {
+  // What an earlier command left for the disk to write must not count against this one.
+  execFileSync('sync');
   const began = performance.now();
   const child = spawn(program, args, { cwd, env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) child[name].on('data', (text) => (output[name] += text));
   const peaks = new Map();
+  let [pids, samples] = [[String(child.pid)], 0];
   const sampler = setInterval(() => {
-    // A process counts from its second sample: a JVM's brief forks show all of their parent's memory.
-    for (const pid of [child.pid, helper].filter(Boolean).flatMap(family))
-      peaks.set(pid, peaks.has(pid) ? highWaterBytes(pid) || peaks.get(pid) : 0);
+    // A process counts from the sample after it was found: a JVM's brief forks show all of their parent's memory.
+    for (const pid of pids) peaks.set(pid, highWaterBytes(pid) || (peaks.get(pid) ?? 0));
+    if (samples++ % SAMPLES_PER_SEARCH === 0) pids = [child.pid, helper].filter(Boolean).flatMap(family);
   }, SAMPLE_MS);
   const closed = once(child, 'close');
   const [code] = await once(child, 'exit');
