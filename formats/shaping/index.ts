@@ -19,6 +19,8 @@ import { completeFields, Replacement } from './retry.ts';
 import { rounds } from './rounds.ts';
 import { HIDDEN_FIELD, storedValue } from './select.ts';
 
+const concernsAllParts = (failure: unknown) => !(failure instanceof Replacement) || failure.addsFields;
+
 /** Gives parts the shape that a source needs. Clean input takes one pass; anything else teaches the next attempt. */
 export class Shaping {
   private readonly choices = new Map<string, Choice>();
@@ -43,9 +45,9 @@ export class Shaping {
     }
   }
 
-  private replace({ part: old, parts }: Replacement): void {
+  private replace({ part: old, parts, addsFields }: Replacement): void {
     // Fields that have just come to light have had no say in what was decided.
-    if (parts.some(({ fields }) => fields.length > old.fields.length)) this.choices.clear();
+    if (addsFields) this.choices.clear();
     this.parts = this.parts.flatMap((part) => (part === old ? parts : [part]));
   }
 
@@ -83,13 +85,16 @@ export class Shaping {
     return columns.map((column) => ({ ...column, ...(choices.get(column.name) as Choice) }));
   }
 
-  /** Reads parts side by side. False if one has taught the next attempt something; those not yet begun then wait for it. */
+  /**
+   * Reads parts side by side. False if one has taught the next attempt something. Those not yet begun then wait for it,
+   * unless that part only needs a slower reader: damaged files would else be found, and read, one at a time.
+   */
   private async stageAll(round: Part[], columns: ChosenColumn[]): Promise<boolean> {
     const { reading } = this;
     const doubted = new Map<Part, number[]>();
     const failures = new Map<Part, unknown>();
     const stage = async (part: Part, session: Session) => {
-      if (doubted.size + failures.size > 0) return;
+      if (doubted.size > 0 || [...failures.values()].some(concernsAllParts)) return;
       try {
         const outcome = await this.stage({ reading, session, part, columns });
         if (Array.isArray(outcome)) doubted.set(part, outcome);

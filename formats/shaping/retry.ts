@@ -10,6 +10,11 @@ export class Replacement extends Error {
   ) {
     super('A part of the source must be read in another way.');
   }
+
+  /** Whether fields have come to light, which may change how the other parts are read. */
+  get addsFields(): boolean {
+    return this.parts.some(({ fields }) => fields.length > this.part.fields.length);
+  }
 }
 
 /** Runs a query on a part, and turns to its slower route if a fast reader turns the files down. */

@@ -59,7 +59,7 @@ describe('files that are read side by side', () => {
     const inLane = vi.spyOn(work, 'inLane');
     const result = await read(EVENTS);
     expect(inLane).toHaveBeenCalled();
-    return { ...result, users: result.rows.map((row) => Number(row[2])) };
+    return { ...result, lanesTaken: inLane.mock.calls.length, users: result.rows.map((row) => Number(row[2])) };
   }
   const allBut = (...left) => Array.from({ length: FILES * ROWS }, (_, n) => n).filter((n) => !left.includes(n));
   const json = (n, id = padding) => `{"event_id":"${id}","at":"2025-01-01T00:00:00Z","user_id":${n}}`;
@@ -71,6 +71,13 @@ describe('files that are read side by side', () => {
       ['in/0.json', 'line 8', 'broken', 'unreadable'],
       ['in/3.json', 'line 11', '{"at":', 'unreadable'],
     ]);
+  });
+
+  test('stay side by side where each run of them has a broken line', async () => {
+    const { users, lanesTaken } = await readLarge('json', { line: json, odd: { 7: 'broken', 40007: 'broken' } });
+    expect(users).toEqual(allBut(7, 40007));
+    // Two runs, each with the fast reader and then with the general one.
+    expect(lanesTaken).toBe(4);
   });
 
   test('are read as Windows-1252 if a late line of JSON is not UTF-8', async () => {
