@@ -10,7 +10,8 @@ export function launch(args: string[]): Promise<void> {
   // Each running query holds a thread of the pool, and file access must not queue behind them.
   process.env.UV_THREADPOOL_SIZE ??= '32';
 
-  const filename = builtFile('program.cjs');
+  const needsNoCommand = /^(?:-h|--help|-V|--version)?$/.test(args.join(' '));
+  const filename = builtFile(needsNoCommand ? 'help.cjs' : 'program.cjs');
   const source = readFileSync(filename);
   const cache = new CodeCache(source, args[0]);
   const cachedData = cache.read();

@@ -45,6 +45,16 @@ const nativeBridge = {
   },
 };
 
+/** Commands import what they do when they run, and help runs none. */
+const withoutActions = {
+  name: 'without-actions',
+  setup(plugin) {
+    plugin.onResolve({ filter: /./ }, ({ kind }) => (kind === 'dynamic-import' ? { external: true } : undefined));
+  },
+};
+
+const AS_FUNCTION = ['(function (module, require, __filename) {', '})'];
+
 async function bundle(options) {
   const { outputFiles } = await build({
     absWorkingDir: root,
@@ -84,8 +94,9 @@ const asAscii = (code) =>
   );
 
 /** Node 20 can keep the compiled code of a script, and not that of an ES module. */
-async function bundleScripts(entryPoints, start, end = '') {
+async function bundleScripts(entryPoints, start, end = '', options = {}) {
   const scripts = await bundle({
+    ...options,
     entryPoints,
     format: 'cjs',
     outExtension: { '.js': '.cjs' },
@@ -113,7 +124,8 @@ async function bundleWorkflows() {
 
 const built = await Promise.all([
   bundleScripts({ cli: 'client/cli.ts', worker: 'worker.ts' }, '#!/usr/bin/env node'),
-  bundleScripts({ program: 'client/program.ts' }, '(function (module, require, __filename) {', '})'),
+  bundleScripts({ program: 'client/program.ts' }, ...AS_FUNCTION),
+  bundleScripts({ help: 'client/program.ts' }, ...AS_FUNCTION, { plugins: [withoutActions] }),
   bundleLibrary(),
   bundleWorkflows(),
 ]);
