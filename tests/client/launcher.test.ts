@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import packageJson from '../../package.json' with { type: 'json' };
 import { newShop } from '../support/shop.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 
@@ -30,4 +31,13 @@ test('compiled code is kept once, and is made again if it was damaged', async ()
 
 test('a command works where no cache can be written', async () => {
   expect(await ask(writeFile(temporaryFolder(), 'not-a-folder', ''))).toEqual(ANSWER);
+});
+
+test('the help bundle says what the whole program says', async () => {
+  const shop = newShop();
+  const help = await shop.cli('--help');
+  expect(help).toMatchObject({ code: 0, stdout: expect.stringContaining('vacuum [options] <table>') });
+  expect(await shop.cli('--debug', '--help')).toEqual(help);
+  expect(await shop.cli()).toEqual({ code: 2, stdout: '', stderr: help.stdout });
+  expect((await shop.cli('--version')).stdout).toBe(`${packageJson.version}\n`);
 });
