@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError } from '../../core/errors.ts';
 import { STATE_FOLDER } from '../../core/settings/overrides.ts';
 import { builtFile } from '../installation.ts';
-import { temporalBinary } from './binary.ts';
+import { temporalCli } from './binary.ts';
 import { fullDisk } from './disk.ts';
 import { type Greeting, type KeeperOptions, keeperSocket } from './protocol.ts';
 
@@ -41,11 +41,12 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
   const full = fullDisk(projectFolder);
   if (full) throw full;
   const stateFolder = stateFolderOf(projectFolder);
-  const failed = (reason: string) =>
+  const failed = (reason: string, cure?: string) =>
     fullDisk(projectFolder) ??
     new DataError(
       `The embedded Temporal server did not start: ${reason}.`,
-      `See ${path.join(stateFolder, 'temporal.log')}. Deleting ${stateFolder} loses run history and schedules, and no table.`,
+      cure ??
+        `See ${path.join(stateFolder, 'temporal.log')}. Deleting ${stateFolder} loses run history and schedules, and no table.`,
     );
   let keeper: ReturnType<typeof spawn> | undefined;
   let askedAt = Date.now();
@@ -79,12 +80,12 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
       };
       if ('address' in greeting) return { ...greeting, lost: lost.signal, release };
       await release();
-      throw failed(greeting.error);
+      throw failed(greeting.error, greeting.cure);
     }
     // Nobody is there, or a keeper was just stopping.
     if (keeper?.exitCode) throw failed(`its keeper ended with code ${keeper.exitCode}`);
     if (!keeper || keeper.exitCode !== null || keeper.signalCode !== null) {
-      const options: KeeperOptions = { binary: await temporalBinary(say), stateFolder, ports };
+      const options: KeeperOptions = { ...(await temporalCli(say)), stateFolder, ports };
       if (!keeper) askedAt = Date.now();
       // Detached, so that Ctrl-C reaches only the command, which still needs the server to cancel its run.
       keeper = spawn(process.execPath, [builtFile('keeper.js'), JSON.stringify(options)], {

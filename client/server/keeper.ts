@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import net from 'node:net';
-import { messageOf } from '../../core/errors.ts';
+import { DataError, messageOf } from '../../core/errors.ts';
 import { ServerProcess } from './process.ts';
 import { type Greeting, type KeeperOptions, keeperSocket } from './protocol.ts';
 
@@ -39,7 +39,7 @@ async function startServer(): Promise<Greeting> {
     void exited.then(stop);
     return where;
   } catch (error) {
-    return { error: messageOf(error) };
+    return error instanceof DataError ? { error: error.problem, cure: error.cure } : { error: messageOf(error) };
   }
 }
 

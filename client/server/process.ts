@@ -4,10 +4,13 @@ import { openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { DataError } from '../../core/errors.ts';
 import type { KeeperOptions } from './protocol.ts';
 
 const HOST = '127.0.0.1';
 const START_LIMIT_MS = 60_000;
+/** Without it, a Web UI that has a news feed calls an outside host. An older CLI has neither. */
+const NO_NEWS = '--ui-disable-news-fetch';
 const SQLITE_PRAGMAS = ['journal_mode=WAL', 'synchronous=NORMAL'];
 
 /** One run of `temporal server start-dev` on a project's database. */
@@ -28,12 +31,13 @@ export class ServerProcess {
 
   async start(): Promise<{ address: string; uiUrl: string; exited: Promise<unknown> }> {
     await this.stopOrphan();
+    let uiFlags = this.options.hasNewsFeed ? [NO_NEWS] : [];
     // Another program may take a port between our finding it free and the server's binding it.
-    for (let tries = 0; tries < 3; tries++) {
+    for (let tries = 0; tries < 4; tries++) {
       const { server = 0, ui = 0 } = this.options.ports ?? {};
       const [port, uiPort] = await freePorts([server, ui]);
       const log = openSync(this.logFile, 'w');
-      const child = spawn(this.options.binary, this.arguments(String(port), String(uiPort)), {
+      const child = spawn(this.options.binary, [...this.arguments(String(port), String(uiPort)), ...uiFlags], {
         stdio: ['ignore', log, log],
       });
       this.child = child;
@@ -42,6 +46,14 @@ export class ServerProcess {
       const exited = once(child, 'exit');
       if (await listens(Number(port), child))
         return { address: `${HOST}:${port}`, uiUrl: `http://${HOST}:${uiPort}`, exited };
+      const [, unknown] = /unknown flag: (\S+)/.exec(readFileSync(this.logFile, 'utf8')) ?? [];
+      if (unknown === NO_NEWS) uiFlags = [];
+      else if (unknown) {
+        throw new DataError(
+          `${this.options.binary} is too old to know ${unknown}`,
+          'Upgrade that Temporal CLI, or take it off PATH so that cartlake fetches its own.',
+        );
+      }
     }
     const lastWords = readFileSync(this.logFile, 'utf8').trim().split('\n').at(-1);
     throw new Error(lastWords || 'it wrote nothing');
@@ -57,7 +69,7 @@ export class ServerProcess {
 
   private arguments(port: string, uiPort: string): string[] {
     return [
-      ...['server', 'start-dev', '--ip', HOST, '--port', port, '--ui-port', uiPort, '--ui-disable-news-fetch'],
+      ...['server', 'start-dev', '--ip', HOST, '--port', port, '--ui-port', uiPort],
       ...['--db-filename', this.database, '--log-level', 'error'],
       // The server otherwise rounds every wait, such as that before a retry, up to a second.
       ...['--dynamic-config-value', 'history.timerProcessorMaxTimeShift="100ms"'],

@@ -3,9 +3,14 @@ import { mkdirSync, realpathSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import path from 'node:path';
 
-/** What a command gives the keeper that it starts. */
-export interface KeeperOptions {
+export interface TemporalCli {
   binary: string;
+  /** False if it is known to be from before the Web UI had a news feed. */
+  hasNewsFeed: boolean;
+}
+
+/** What a command gives the keeper that it starts. */
+export interface KeeperOptions extends TemporalCli {
   /** Holds the server's database. */
   stateFolder: string;
   /** Used if they are free. */
@@ -13,7 +18,7 @@ export interface KeeperOptions {
 }
 
 /** The one line that the keeper sends to each command that connects. */
-export type Greeting = { address: string; uiUrl: string } | { error: string };
+export type Greeting = { address: string; uiUrl: string } | { error: string; cure?: string | undefined };
 
 /**
  * Listening here is the lock on a project's embedded server, and a connection is a lease on it. The system ends both
