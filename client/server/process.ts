@@ -13,6 +13,12 @@ const START_LIMIT_MS = 60_000;
 const NO_NEWS = '--ui-disable-news-fetch';
 const SQLITE_PRAGMAS = ['journal_mode=WAL', 'synchronous=NORMAL'];
 
+interface Running {
+  address: string;
+  uiUrl: string;
+  exited: Promise<unknown>;
+}
+
 /** One run of `temporal server start-dev` on a project's database. */
 export class ServerProcess {
   private child: ChildProcess | undefined;
@@ -29,11 +35,14 @@ export class ServerProcess {
     ];
   }
 
-  async start(): Promise<{ address: string; uiUrl: string; exited: Promise<unknown> }> {
+  async start(): Promise<Running> {
     await this.stopOrphan();
-    let uiFlags = this.options.hasNewsFeed ? [NO_NEWS] : [];
+    return this.launch(this.options.hasNewsFeed ? [NO_NEWS] : []);
+  }
+
+  private async launch(uiFlags: string[]): Promise<Running> {
     // Another program may take a port between our finding it free and the server's binding it.
-    for (let tries = 0; tries < 4; tries++) {
+    for (let tries = 0; tries < 3; tries++) {
       const { server = 0, ui = 0 } = this.options.ports ?? {};
       const [port, uiPort] = await freePorts([server, ui]);
       const log = openSync(this.logFile, 'w');
@@ -47,8 +56,8 @@ export class ServerProcess {
       if (await listens(Number(port), child))
         return { address: `${HOST}:${port}`, uiUrl: `http://${HOST}:${uiPort}`, exited };
       const [, unknown] = /unknown flag: (\S+)/.exec(readFileSync(this.logFile, 'utf8')) ?? [];
-      if (unknown === NO_NEWS) uiFlags = [];
-      else if (unknown) {
+      if (unknown === NO_NEWS && uiFlags.length > 0) return this.launch([]);
+      if (unknown) {
         throw new DataError(
           `${this.options.binary} is too old to know ${unknown}`,
           'Upgrade that Temporal CLI, or take it off PATH so that cartlake fetches its own.',
