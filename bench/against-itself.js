@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { run as runFromCode } from '../dist/index.js';
@@ -35,8 +36,7 @@ export const AGAINST_ITSELF = {
   async json({ rounds }) {
     const folder = twinOf(await projectOf(LARGE), 'json');
     mkdirSync(path.join(folder, 'broken'));
-    for (const name of readdirSync(path.join(folder, 'data/user_events'))) {
-      const lines = readFileSync(path.join(folder, 'data/user_events', name), 'utf8').split('\n');
+    for (const [name, lines] of eventFiles(folder)) {
       writeFileSync(
         path.join(folder, 'broken', name),
         lines.map((line, index) => (index % 1000 === 500 ? line.slice(0, 70) : line)).join('\n'),
@@ -70,6 +70,23 @@ export const AGAINST_ITSELF = {
     return times;
   },
 
+  async files({ rounds }) {
+    const events = 100_000;
+    const folder = twinOf(await projectOf(events), 'files');
+    mkdirSync(path.join(folder, 'single'));
+    const lines = [...eventFiles(folder)].flatMap(([, ofFile]) => ofFile).filter(Boolean);
+    for (const [index, line] of lines.entries()) writeFileSync(path.join(folder, `single/${index}.json`), line);
+    const flags = ['medallion', '--set', 'sources.user_events.path=single'];
+    const times = await takeTurns(rounds, {
+      'medallion, 100,000 files of one event': () => fromCold(folder, ...flags),
+      'again, with nothing new': () => cartlake(folder, ['run', ...flags]),
+    });
+    const { stdout } = await cartlake(folder, ['sql', 'SELECT count(*) FROM bronze_user_events', '--format', 'csv']);
+    assert.equal(Number(stdout.split('\n')[1]), events, 'bronze must hold each event once');
+    remove(folder, '.');
+    return times;
+  },
+
   async ageing() {
     const folder = emptyFolder('ageing');
     await cartlake(folder, ['generate', '--events', '1000', '--days', '1']);
@@ -100,6 +117,12 @@ export const AGAINST_ITSELF = {
     });
   },
 };
+
+/** The name and the lines of each of a project's files of events. */
+function* eventFiles(folder) {
+  const events = path.join(folder, 'data/user_events');
+  for (const name of readdirSync(events)) yield [name, readFileSync(path.join(events, name), 'utf8').split('\n')];
+}
 
 /** A minute of a small shop's traffic. */
 function landMinute(folder, minute) {

@@ -30,7 +30,7 @@ export function ownTable(groups) {
     const ratio = (times) => (times === first || group === 'commands' ? '' : (times.median / first.median).toFixed(2));
     return Object.entries(cases).map(([name, times]) => [name, time(times), ratio(times), memory(times)]);
   });
-  return table(['Case', 'Time', 'Times the case above it', 'Memory'], rows);
+  return table(['Case', 'Time', 'Times the first of its group', 'Memory'], rows);
 }
 
 /** An SVG of the medians, on a white ground so that it reads on a dark page too. */
