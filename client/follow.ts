@@ -1,4 +1,10 @@
-import { type Client, WorkflowFailedError, type WorkflowHandle } from '@temporalio/client';
+import {
+  type Client,
+  isGrpcServiceError,
+  isRetryableError,
+  WorkflowFailedError,
+  type WorkflowHandle,
+} from '@temporalio/client';
 import { ApplicationFailure, CancelledFailure, TerminatedFailure, TimeoutFailure } from '@temporalio/common';
 import type { temporal } from '@temporalio/proto';
 import { type CartlakeError, DataError, UsageError } from '../core/errors.ts';
@@ -22,6 +28,7 @@ type HistoryEvent = temporal.api.history.v1.IHistoryEvent;
 type Payload = temporal.api.common.v1.IPayload;
 
 const RETRY_POLL_MS = 1000;
+const REFUSALS_IN_A_ROW = 3;
 
 export function decoded<Value>(payload: Payload | null | undefined): Value | undefined {
   try {
@@ -36,7 +43,26 @@ export function stepOf({ activityTaskScheduledEventAttributes: scheduled, userMe
   return `${scheduled?.activityType?.name} ${decoded<string>(userMetadata?.summary)}`;
 }
 
-/** Reports a run's steps from its history, so it works wherever the workers are. Ends when the run does. */
+/** A run's events as they happen. Ends with the run, or earlier if the server keeps refusing them. */
+async function* eventsOf(client: Client, workflowId: string): AsyncGenerator<HistoryEvent> {
+  const request = { namespace: client.options.namespace, execution: { workflowId }, waitNewEvent: true };
+  let nextPageToken: Uint8Array | undefined;
+  for (let refusals = 0; refusals < REFUSALS_IN_A_ROW; ) {
+    try {
+      const page = await client.workflowService.getWorkflowExecutionHistory({ ...request, nextPageToken });
+      yield* page.history?.events ?? [];
+      ({ nextPageToken } = page);
+      if (!nextPageToken?.length) return;
+      refusals = 0;
+    } catch (error) {
+      // The SDK has retried an outage already. Any other error says nothing of the run, and must not end it.
+      if (isGrpcServiceError(error) && isRetryableError(error)) throw error;
+      refusals++;
+    }
+  }
+}
+
+/** Reports a run's steps from its history, so it works wherever the workers are. */
 export async function followRun(
   client: Client,
   handle: WorkflowHandle,
@@ -77,17 +103,7 @@ export async function followRun(
 
   const timer = setInterval(() => lookForRetries().catch(() => {}), RETRY_POLL_MS);
   try {
-    const request = {
-      namespace: client.options.namespace,
-      execution: { workflowId: handle.workflowId },
-      waitNewEvent: true,
-    };
-    let nextPageToken: Uint8Array | undefined;
-    do {
-      const page = await client.workflowService.getWorkflowExecutionHistory({ ...request, nextPageToken });
-      for (const event of page.history?.events ?? []) see(event);
-      ({ nextPageToken } = page);
-    } while (nextPageToken?.length);
+    for await (const event of eventsOf(client, handle.workflowId)) see(event);
   } finally {
     clearInterval(timer);
   }
