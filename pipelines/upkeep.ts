@@ -1,5 +1,4 @@
 import { UsageError } from '../core/errors.ts';
-import { DAY } from '../core/units.ts';
 import { Catalog, tableLocation } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import * as delta from '../lake/delta/index.ts';
@@ -8,8 +7,6 @@ import type { Workspace } from '../lake/workspace.ts';
 import { type Context, snapshotOf } from './run/context.ts';
 
 // Looking after tables, in ways that do not disturb the pipelines that read and write them.
-
-const SAFE_RETENTION_MS = 7 * DAY;
 
 export interface TableFacts {
   name: string;
@@ -83,16 +80,11 @@ export async function optimizeTable({ work }: Context, table: string) {
 export async function vacuumTable(
   { project, work }: Context,
   table: string,
-  options: { retainMs: number; dryRun?: boolean; force?: boolean },
+  options: { retainMs?: number; dryRun?: boolean; force?: boolean },
 ) {
-  if (options.retainMs < SAFE_RETENTION_MS && !options.force && !options.dryRun) {
-    throw new UsageError(
-      'Retaining less than 7 days can break queries and runs that are under way.',
-      'Add --force if none is.',
-    );
-  }
   const { name, location } = await open(work, table);
-  const { id } = await snapshotOf(work, name);
+  const { id, metadata } = await snapshotOf(work, name);
+  const retainMs = checkedRetention(name, metadata, options);
   const unread: number[] = [];
   const keep: string[] = [];
   for (const other of project.registry.tables.values()) {
@@ -104,5 +96,27 @@ export async function vacuumTable(
     if (position && 'id' in position && position.id === id) unread.push(position.version);
   }
   const keepAppendedAfter = unread.length > 0 ? Math.min(...unread) : undefined;
-  return { ...(await delta.vacuum(work, location, { ...options, keepAppendedAfter, keep })), name };
+  return { ...(await delta.vacuum(work, location, { ...options, retainMs, keepAppendedAfter, keep })), name };
+}
+
+/** The table's own retention, unless a longer one is asked for or a shorter one is forced. */
+function checkedRetention(
+  table: string,
+  metadata: delta.Snapshot['metadata'],
+  { retainMs, dryRun, force }: { retainMs?: number; dryRun?: boolean; force?: boolean },
+): number {
+  const own = delta.fileRetention(metadata);
+  const setting = metadata.configuration?.[delta.RETENTION_PROPERTY];
+  if (retainMs !== undefined && (retainMs >= own || force || dryRun)) return retainMs;
+  if (!Number.isFinite(own)) {
+    throw new UsageError(
+      `The ${delta.RETENTION_PROPERTY} of ${table}, "${setting}", is not a duration.`,
+      'Correct it, or give --retain with --force.',
+    );
+  }
+  if (retainMs === undefined) return own;
+  throw new UsageError(
+    `Retaining less than ${setting ? `the table's ${delta.RETENTION_PROPERTY} (${setting})` : '7 days'} can break queries and runs that are under way.`,
+    'Add --force if none is.',
+  );
 }

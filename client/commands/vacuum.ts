@@ -10,18 +10,18 @@ export function vacuumCommand(program: Command): void {
     'vacuum sales --retain "30 days" --dry-run',
     'vacuum sales --retain "0 hours" --force',
   ])
-    .option('--retain <duration>', 'versions this recent stay readable', '7 days')
+    .option('--retain <duration>', "versions this recent stay readable; default: the table's own setting, or 7 days")
     .option('--dry-run', 'list the files, and delete none')
-    .option('--force', 'allow less than 7 days')
+    .option('--force', 'allow less than that default')
     .action(
       (
         table: string,
-        { retain, dryRun, force, set }: { retain: string; dryRun?: boolean; force?: boolean; set?: string[] },
+        { retain, dryRun, force, set }: { retain?: string; dryRun?: boolean; force?: boolean; set?: string[] },
       ) =>
         inLake({ set }, async (context) => {
           const { vacuumTable } = await import('../../pipelines/upkeep.ts');
           const { name, files, bytes } = await vacuumTable(context, table, {
-            retainMs: durationMs(retain),
+            retainMs: retain === undefined ? undefined : durationMs(retain),
             dryRun,
             force,
           });

@@ -4,6 +4,7 @@ export { appendedSince, type HistoryEntry, history } from './history.ts';
 export { autoCompact, optimize } from './optimize.ts';
 export { type PreparedWrite, preparedFiles, prepareWrite } from './prepare.ts';
 export { restore } from './restore.ts';
+export { fileRetention, RETENTION_PROPERTY } from './retention.ts';
 export { countRows, type SnapshotQueryOptions, snapshotQuery } from './scan.ts';
 export type { Condition } from './skipping.ts';
 export { openSnapshot, requireSnapshot, type Snapshot } from './snapshot.ts';

@@ -27,6 +27,7 @@ export interface VacuumResult {
 /** Without a word from the log, only files that look like a table's own are taken: others' lie in other folders. */
 const DATA_FILE = /^([^/]*=[^/]*\/)*([^/]*\.parquet|deletion_vector_[^/]*\.bin)$/;
 const isHidden = (name: string) => /^[._]/.test(name) && !name.includes('=');
+const foldedName = (file: Location) => baseName(file).normalize().toLowerCase();
 
 /** Deletes the data files and deletion vectors that no recent version needs. */
 export async function vacuum(work: Workspace, location: Location, options: VacuumOptions): Promise<VacuumResult> {
@@ -50,13 +51,12 @@ export async function vacuum(work: Workspace, location: Location, options: Vacuu
   const tombstones = [...(await readTombstones(work, table)), ...removals];
   const unread = keepAppendedAfter === undefined ? [] : newRows(await commitsAfter(work, table, keepAppendedAfter));
   const retained = tombstones.filter(({ deletionTimestamp = 0 }) => deletionTimestamp > cutoff);
-  const needed = new Set([...keep, ...[...table.files, ...unread, ...retained].flatMap(locationsOf)]);
-  // An absolute path may lead back into this folder by way of a link.
-  const elsewhere = new Set([...needed].filter((file) => !relativeLocation(table.location, file)).map(baseName));
+  // Two paths may lead to one file, through a link or on a disk that ignores case, so names alone are compared.
+  const needed = new Set([...keep, ...[...table.files, ...unread, ...retained].flatMap(locationsOf)].map(foldedName));
   const removed = new Set(tombstones.flatMap(locationsOf));
 
   const doomed = stored.filter(({ location: file, modified }) => {
-    if (needed.has(file) || elsewhere.has(baseName(file))) return false;
+    if (needed.has(foldedName(file))) return false;
     return removed.has(file) || (modified <= cutoff && DATA_FILE.test(relativeLocation(table.location, file) ?? ''));
   });
   const files = doomed.map((file) => file.location);

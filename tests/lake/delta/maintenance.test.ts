@@ -1,4 +1,4 @@
-import { existsSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import {
   appendedSince,
@@ -11,6 +11,7 @@ import {
   vacuum,
 } from '../../../lake/delta/index.ts';
 import { commitLocation } from '../../../lake/delta/paths.ts';
+import { vacuumTable } from '../../../pipelines/upkeep.ts';
 import { writeFile } from '../../support/workspace.ts';
 import { definition, features, ids, openTable, upTo } from './support.ts';
 
@@ -160,6 +161,40 @@ describe('vacuum', () => {
     table.commit(0, definition(), { add: { ...add, path: `file:${table.folder}/link/a.parquet` } });
     await vacuum(table.work, table.location, { retainMs: 0 });
     expect(await table.ids()).toEqual([1]);
+  });
+
+  test('keeps live files where two partition folders are one, as on a disk that ignores case', async () => {
+    const table = await openTable();
+    mkdirSync(`${table.location}/city=Paris`, { recursive: true });
+    symlinkSync('city=Paris', `${table.location}/city=paris`);
+    await table.write("SELECT 1 AS id, 'Paris' AS city UNION ALL SELECT 2, 'paris'", { partitionBy: ['city'] });
+    expect((await vacuum(table.work, table.location, { retainMs: 0 })).files).toEqual([]);
+    expect(await table.ids()).toEqual([1, 2]);
+  });
+
+  test("obeys the table's own retention", async () => {
+    const table = await openTable();
+    const { add } = await table.file('a.parquet', ids(1));
+    let version = 0;
+    const retaining = (setting) =>
+      table.commit(
+        version++,
+        definition(undefined, { configuration: { 'delta.deletedFileRetentionDuration': setting } }),
+        {
+          remove: { path: add.path, dataChange: true, deletionTimestamp: Date.now() - 10 * DAY },
+        },
+      );
+    const context = { work: table.work, project: { registry: { tables: new Map() } } };
+    const deleted = async (options) => (await vacuumTable(context, 'sales', options)).files.length;
+
+    retaining('interval 1 week 4 days');
+    expect(await deleted({})).toBe(0);
+    await expect(deleted({ retainMs: 8 * DAY })).rejects.toThrow(/1 week 4 days.*--force/);
+    expect(await deleted({ retainMs: 8 * DAY, dryRun: true })).toBe(1);
+    retaining('a while');
+    await expect(deleted({})).rejects.toThrow('"a while", is not a duration');
+    retaining('216 HOURS');
+    expect(await deleted({})).toBe(1);
   });
 
   test('refuses a table with an unknown writer feature', async () => {
