@@ -1,17 +1,19 @@
 import { readFile } from 'node:fs/promises';
 import * as arrow from 'apache-arrow';
 import { joinLocation } from '../../core/location.ts';
+import { DAY } from '../../core/units.ts';
 import { writeRecordBatches } from '../../engine/arrow.ts';
 import type { Workspace } from '../workspace.ts';
 import type { Action } from './actions.ts';
+import { physicalNaming } from './layout.ts';
 import { hintedVersion, lastCheckpointLocation } from './log.ts';
 import { logFolder, versionName } from './paths.ts';
+import { portableStatistics } from './portable-statistics.ts';
+import { fileRetention } from './retention.ts';
 import { readTombstones, type Snapshot } from './snapshot.ts';
 
-const DAY_MS = 86_400_000;
 const ONCE_PREFIX = 'cartlake.once.';
-const ONCE_RETENTION_MS = 30 * DAY_MS;
-const UNIT_MS: Record<string, number> = { second: 1e3, minute: 6e4, hour: 36e5, day: DAY_MS, week: 7 * DAY_MS };
+const ONCE_RETENTION_MS = 30 * DAY;
 
 const [text, int, long, flag] = [new arrow.Utf8(), new arrow.Int32(), new arrow.Int64(), new arrow.Bool()];
 const struct = (fields: Record<string, arrow.DataType>) =>
@@ -47,9 +49,10 @@ const ROW = struct({
 });
 
 export async function writeCheckpoint(work: Workspace, snapshot: Snapshot): Promise<void> {
-  const { location, version, protocol, metadata, files } = snapshot;
+  const { location, version, protocol, metadata, schema, files } = snapshot;
   const now = Date.now();
-  const oldestTombstone = now - tombstoneRetention(snapshot);
+  const oldestTombstone = now - fileRetention(metadata);
+  const naming = physicalNaming(snapshot);
   const actions: Action[] = [
     { protocol },
     { metaData: { configuration: {}, ...metadata, format: { options: {}, ...metadata.format } } },
@@ -57,7 +60,9 @@ export async function writeCheckpoint(work: Workspace, snapshot: Snapshot): Prom
       .filter(({ appId, lastUpdated = now }) => !appId.startsWith(ONCE_PREFIX) || lastUpdated > now - ONCE_RETENTION_MS)
       .map((txn) => ({ txn })),
     ...snapshot.domains.map((domainMetadata) => ({ domainMetadata })),
-    ...files.map((add) => ({ add: { ...add, dataChange: false } })),
+    ...files.map((add) => ({
+      add: { ...add, stats: add.stats && portableStatistics(add.stats, schema, naming), dataChange: false },
+    })),
     ...(await readTombstones(work, snapshot))
       .filter(({ deletionTimestamp = 0 }) => deletionTimestamp > oldestTombstone)
       .map((remove) => ({ remove: { ...remove, dataChange: false } })),
@@ -72,13 +77,6 @@ export async function writeCheckpoint(work: Workspace, snapshot: Snapshot): Prom
   if (!(await work.storage.create(target, content)) || (await hintedVersion(work, location)) > version) return;
   const hint = { version, size: actions.length, sizeInBytes: content.length, numOfAddFiles: files.length };
   await work.storage.write(lastCheckpointLocation(location), JSON.stringify(hint));
-}
-
-function tombstoneRetention({ metadata }: Snapshot): number {
-  const setting = metadata.configuration?.['delta.deletedFileRetentionDuration'] ?? '';
-  const parts = [...setting.toLowerCase().matchAll(/(\d+)\s*(second|minute|hour|day|week)/g)];
-  if (parts.length === 0) return 7 * DAY_MS;
-  return parts.reduce((sum, [, count, unit = '']) => sum + Number(count) * (UNIT_MS[unit] ?? 0), 0);
 }
 
 /** Arrow's builders leave the children of a null struct short, so nested columns are put together here. */

@@ -2,6 +2,7 @@ import { ident, pathList } from '../../core/sql.ts';
 import { type DataType, type Field, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
 import type { AddFile } from './actions.ts';
+import { timeBound } from './portable-statistics.ts';
 import { allTypes } from './protocol.ts';
 
 const INDEXED_COLUMNS = 32;
@@ -121,12 +122,7 @@ function boundJson(type: DataType, text: string, isUpper: boolean): string | und
   if (type === 'boolean') return text;
   if (type === 'date') return /^\d{4}-\d\d-\d\d$/.test(text) ? `"${text}"` : undefined;
   if (type === 'timestamp' || type === 'timestamp_ntz') {
-    const [, day, time, fraction = ''] = /^(\d{4}-\d\d-\d\d) ([\d:]{8})(?:\.(\d+))?$/.exec(text) ?? [];
-    // The protocol cuts to milliseconds, but not every reader adds one back to the maximum.
-    const micros = fraction.padEnd(6, '0');
-    const ms = Date.parse(`${day}T${time}.${micros.slice(0, 3)}Z`) + (isUpper && !micros.endsWith('000') ? 1 : 0);
-    const iso = Number.isNaN(ms) ? '' : new Date(ms).toISOString();
-    return /^\d{4}-/.test(iso) ? `"${type === 'timestamp' ? iso : iso.slice(0, -1)}"` : undefined;
+    return JSON.stringify(timeBound(text, type, isUpper));
   }
   const number = text.replace(/^(-?)\./, '$10.');
   return /^-?\d/.test(number) ? number : undefined;

@@ -72,6 +72,33 @@ describe('checkpoints', () => {
     expect(query).not.toHaveBeenCalled();
   });
 
+  test.each([
+    ['without a zone, as INT96 is read', "TIMESTAMP '2025-01-01 10:00:00.1234'"],
+    ['with one', "TIMESTAMPTZ '2025-01-01 10:00:00.1234+00'"],
+  ])('instants from struct statistics %s are in UTC in our next one', async (_, instant) => {
+    const table = await openTable({ timeZone: 'Asia/Tokyo' });
+    const inner = field('inner', { type: 'struct', fields: [field('at', 'timestamp')] });
+    const fields = [field('id', 'long'), field('at', 'timestamp'), field('clock', 'timestamp_ntz'), inner];
+    const part = (number) => `${versionName(0)}.checkpoint.000000000${number}.0000000002.parquet`;
+    await writeParquet(table, part(1), definition(fields, { protocol: features(['timestampNtz']) }));
+    const bounds = `{id: 9007199254740993, "at": ${instant}, clock: TIMESTAMP '2025-01-01 10:00', "inner": {"at": ${instant}}}`;
+    await table.work.session.run(`
+      COPY (SELECT {path: 'a.parquet', size: 1, modificationTime: 1, partitionValues: MAP {}::MAP(VARCHAR, VARCHAR),
+                    stats_parsed: {numRecords: 1, minValues: ${bounds}, maxValues: ${bounds}}} AS add)
+      TO ${literal(inLog(table, part(2)))} (FORMAT parquet)`);
+    for (let version = 1; version < 10; version++) table.commit(version, { commitInfo: {} });
+    await table.write(ids(1));
+
+    const { stats } = await table.work.session.row(
+      `SELECT add.stats FROM ${literal(inLog(table, `${versionName(10)}.checkpoint.parquet`))} WHERE add.path = 'a.parquet'`,
+    );
+    const spelled = (at) =>
+      `{"id":9007199254740993,"at":"${at}","clock":"2025-01-01T10:00:00.000","inner":{"at":"${at}"}}`;
+    expect(stats).toBe(
+      `{"numRecords":1,"minValues":${spelled('2025-01-01T10:00:00.123Z')},"maxValues":${spelled('2025-01-01T10:00:00.124Z')}}`,
+    );
+  });
+
   test('a multi-part one counts only when complete, and its files are put in order of time', async () => {
     const table = await openTable();
     const adds = [
