@@ -16,6 +16,8 @@ RUN apt-get update \
 COPY --from=build /app/package.json /app/LICENSE /app/
 COPY --from=build /app/node_modules /app/node_modules
 COPY --from=build /app/dist /app/dist
+COPY --from=build /app/pipelines /app/pipelines
+COPY --from=build /app/sources/layouts /app/sources/layouts
 COPY deploy/healthcheck.js /app/
 USER 1000:1000
 WORKDIR /project

@@ -1,9 +1,8 @@
 import { homedir } from 'node:os';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { packagePath } from '../core/package.ts';
 
-/** A file of the build. This module is one folder below the package's root, as source and as a bundle. */
-export const builtFile = (name: string): string => fileURLToPath(new URL(`../dist/${name}`, import.meta.url));
+export const builtFile = (name: string): string => packagePath(`dist/${name}`);
 
 /** A path among what all of this user's projects share, and what can be made or fetched again. */
 export const userCache = (...names: string[]): string =>

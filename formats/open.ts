@@ -28,6 +28,11 @@ export async function openParts(reading: Reading, readers: ReaderFactory, only?:
     );
   }
   const paths = await work.storage.localPaths(files);
+  reading.files = files.map(({ location, bytes }, index) => ({
+    name: sourceFileName(request, location),
+    path: paths[index] as string,
+    bytes,
+  }));
   const runs: { format: Format; builder: PartBuilder }[] = [];
   for (const [index, stored] of files.entries()) {
     // Small files are read with blocking calls; a pause lets heartbeats and cancellation through.

@@ -10,6 +10,8 @@ export interface Reading {
   work: Workspace;
   request: SourceRequest;
   warnings: Set<string>;
+  /** The files being read, in order, each with a path on this machine. Undefined for a Delta table. */
+  files?: { name: string; path: string; bytes: number }[];
   /** One warning about a guessed encoding is enough, however many files there are. */
   guessedEncoding?: boolean;
 }

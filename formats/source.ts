@@ -2,24 +2,43 @@ import { DataError } from '../core/errors.ts';
 import type { SourceSettings } from '../core/settings/source.ts';
 import type { Batches } from '../engine/batches.ts';
 
+export const COLUMN_TYPES = [
+  ...(['text', 'name', 'id', 'key', 'number', 'money', 'currency', 'date', 'time'] as const),
+  ...(['readAt', 'file', 'unknownFields'] as const),
+];
+
+/** Reasons for which sound records are rejected in the ordinary course. However many there are, they fail no run. */
+export const ROUTINE_REASONS = ['superseded', 'not_sold', 'no_product', 'no_row'];
+
 export interface ColumnSpec {
   /**
    * - `text`: as it came. `name`: text without surrounding spaces, in typed formats too.
-   * - `id`: a 64-bit integer when all its values are whole numbers, else text. `17850.0` is 17850 either way.
+   * - `id`: a 64-bit integer when that changes none of its values, else text. `17850.0` is 17850 either way, and a
+   *   value that a spreadsheet has rounded, such as `7.10235E+12`, is null.
    * - `key`: a 64-bit integer, unless the source's `types` says `string`.
    * - `number`: a double. `money`: `decimal(18,4)`. `date`: a calendar day. `time`: an instant, with microseconds.
+   * - `currency`: the sign or code that stands beside an amount, as it is written.
    * - `readAt`: when the source was read. `file`: the record's file. `unknownFields`: a JSON object of the record's
    *   fields that no column takes, or null. These three are not looked for in the input.
    */
-  type: 'text' | 'name' | 'id' | 'key' | 'number' | 'money' | 'date' | 'time' | 'readAt' | 'file' | 'unknownFields';
+  type: (typeof COLUMN_TYPES)[number];
   /** The column must exist, and a record without a value in it is rejected. Other absent columns are null. */
   required?: boolean;
+  /** A `required` column must still exist, but may have no value. */
+  nullable?: boolean;
+  /** Other names that the input may have for it. */
+  aliases?: string[];
+  /** Lower-cases the ids that are email addresses. */
+  lowerEmails?: boolean;
   /** The reason for rejecting a record without a value, if that is ordinary: it then counts as excluded. */
   excludedAs?: string;
   /** Read from this other column's input, as `event_dt` is from `event_timestamp`. */
   from?: string;
-  /** A record without a value gets a hash of itself, so that identical records get the same value. */
-  orRecordHash?: boolean;
+  /**
+   * A record without a value gets a hash of itself, so that identical records get the same value. A list names
+   * the columns that the source first had, so that declaring more of them changes no hash.
+   */
+  orRecordHash?: boolean | string[];
   /** A value that cannot be read becomes null, with a warning. Without this, its record is rejected. */
   lenient?: boolean;
 }

@@ -2,7 +2,7 @@
 export { CartlakeError, DataError, TransientError, UsageError } from '../core/errors.ts';
 export type { Settings } from '../core/settings/schema.ts';
 export { ident, literal, sql } from '../core/sql.ts';
-export { plural } from '../core/text.ts';
+export { plural, printable } from '../core/text.ts';
 export { durationMs } from '../core/units.ts';
 export type { BatchReader } from '../formats/index.ts';
 export type { Sink, SinkSpec } from '../formats/sinks/index.ts';

@@ -87,6 +87,8 @@ export interface TableDefinition {
   incremental?: { input: string; by?: string };
   /** An overwritten table is left alone while its inputs and logic are unchanged. */
   skipUnchanged?: boolean;
+  /** A table that is replaced by partition is rebuilt whole when its logic or settings change. */
+  refreshOnChange?: boolean;
   /** The settings that logic written as a function depends on, so that a change to them is noticed. */
   uses?: (settings: Settings) => unknown;
   /** Every input row ends in the table or in its rejects; each run checks that. For appended tables. */
@@ -110,6 +112,11 @@ export interface TableDefinition {
   sinks?: FromSettings<SinkSpec[]>;
   /** Reason: the warning for a run that turned away so many rows for it. The table's name is put before it. */
   warnings?: Record<string, (rows: number, settings: Settings) => string>;
+  /**
+   * Runs once for each write, before it is published, and may call `step.warn`. It sees the inputs of all shards, and
+   * the rows to be written as the view `staged`. `rows` is their number.
+   */
+  diagnose?: (step: Step, rows: number) => Promise<void>;
   /** Shown at the end of a run, in place of the table's first rows. */
   answers?: Answer[];
 }

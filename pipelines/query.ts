@@ -1,10 +1,10 @@
 import type { SourceSettings } from '../core/settings/source.ts';
 import { plural } from '../core/text.ts';
-import { sourceQuery } from '../formats/index.ts';
 import type { SourceRequest } from '../formats/source.ts';
 import { Catalog, matchingNames } from '../lake/catalog.ts';
 import { requireRun } from '../lake/runs.ts';
 import { bindTables } from '../lake/sql/bind.ts';
+import { sourceQuery } from '../sources/index.ts';
 import type { Context } from './run/context.ts';
 import { sourceRequest } from './run/sources.ts';
 

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { UsageError } from '../core/errors.ts';
 import { suggestion } from '../core/text.ts';
-import type { ColumnSpec } from '../formats/source.ts';
+import { COLUMN_TYPES, type ColumnSpec } from '../formats/source.ts';
 import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } from './define.ts';
 
 // Pipeline files are run without a type check, so a misspelt or mistyped option would otherwise be ignored.
@@ -25,11 +25,14 @@ const names = z.array(z.string()).optional();
 const textByName = z.record(z.string(), z.string()).optional();
 
 const column = z.strictObject({
-  type: z.enum(['text', 'name', 'id', 'key', 'number', 'money', 'date', 'time', 'readAt', 'file', 'unknownFields']),
+  type: z.enum(COLUMN_TYPES),
   required: flag,
+  nullable: flag,
+  aliases: names,
+  lowerEmails: flag,
   excludedAs: text,
   from: text,
-  orRecordHash: flag,
+  orRecordHash: z.union([z.boolean(), z.array(z.string())]).optional(),
   lenient: flag,
 } satisfies Options<ColumnSpec>);
 
@@ -59,6 +62,7 @@ const table = {
     .strictObject({ input: z.string("expected an input's name"), by: text }, 'expected { input } or { input, by }')
     .optional(),
   skipUnchanged: flag,
+  refreshOnChange: flag,
   uses: code.optional(),
   ledger: flag,
   remember: code.optional(),
@@ -71,6 +75,7 @@ const table = {
   checks: z.array(check).optional(),
   sinks: fitting('a list like [{ kind: "files" }]', (sinks) => Array.isArray(sinks) || isFunction(sinks)).optional(),
   warnings: z.record(z.string(), code).optional(),
+  diagnose: code.optional(),
   answers: z.array(z.strictObject({ name: z.string(), title: z.string(), sql: z.string(), excerpt: text })).optional(),
 } satisfies Options<TableDefinition>;
 
@@ -133,6 +138,9 @@ function checkTable(definition: TableDefinition, refuse: Refuse): void {
       'has ledger, retry or remember, which are for appended tables',
       'Give it incremental: { input }, without "by".',
     );
+  }
+  if (definition.refreshOnChange && !incremental?.by) {
+    refuse('has refreshOnChange, which is for tables replaced by partition', 'Give it incremental: { input, by }.');
   }
   if (incremental?.by && partitionBy && String(partitionBy) !== incremental.by) {
     refuse(`is replaced by ${incremental.by}, so that is its partition column`, 'Leave partitionBy out.');

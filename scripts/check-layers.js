@@ -4,7 +4,18 @@ import { transformSync } from 'esbuild';
 
 // Holds the source to docs/architecture.md: imports run down the layers, and only the top ones know Temporal.
 
-const LAYERS = ['client', 'workflows', 'activities', 'pipelines', 'formats', 'lake', 'engine', 'report', 'core'];
+const LAYERS = [
+  'client',
+  'workflows',
+  'activities',
+  'pipelines',
+  'sources',
+  'formats',
+  'lake',
+  'engine',
+  'report',
+  'core',
+];
 const KNOW_TEMPORAL = LAYERS.slice(0, 3);
 
 const importsOf = (code) =>

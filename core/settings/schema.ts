@@ -22,17 +22,37 @@ function isTimeZone(zone: string): boolean {
 }
 
 const apple = z.strictObject({
-  sequence: names.min(2).default(['iPhone', 'AirPods']).describe('Two or more products, in the order bought.'),
+  sequence: names
+    .min(2)
+    .default(['iPhone', 'AirPods'])
+    .describe('Two or more products, in the order bought. A name may end in `*`.'),
   match: z
     .enum(['next', 'eventually'])
     .default('next')
-    .describe('`next`: nothing bought in between. `eventually`: anything may be.'),
+    .describe('`next`: each in the very next order. `eventually`: in any later one.'),
   within: duration.optional().describe('From the first step to the last, inclusive; no limit when left out.'),
   only: names.min(1).default(['iPhone', 'AirPods']).describe('The products that `secondWorkFlow` looks for.'),
   fileFormat: z
     .enum(['parquet', 'csv', 'json', 'arrow'])
     .default('parquet')
     .describe('Of the plain-file outputs: `parquet`, `csv`, `json` or `arrow`.'),
+});
+
+const currency = z
+  .string()
+  .regex(/^[a-z]{3}$/i, 'expected a code such as USD')
+  .transform((code) => code.toUpperCase());
+
+const shop = z.strictObject({
+  notSold: names
+    .default(['cancelled', 'canceled', 'voided', 'failed', 'expired', 'declined', 'draft', 'trash'])
+    .describe('Lines with one of these statuses are rejected as `not_sold`.'),
+  currency: currency.optional().describe('The currency of all totals. Default: the commonest.'),
+  rates: z
+    .record(z.string(), z.number().positive().lt(1e8))
+    .transform((rates) => Object.fromEntries(Object.entries(rates).map(([code, rate]) => [code.toUpperCase(), rate])))
+    .default({})
+    .describe('Currency: what one unit of it is worth in `shop.currency`, such as `{ JPY: 0.0067 }`.'),
 });
 
 const zenith = z.strictObject({
@@ -44,7 +64,7 @@ const zenith = z.strictObject({
   actions: z
     .record(z.string(), z.string().min(1))
     .default({})
-    .describe('Their event type: ours (`view_product`, `add_to_cart`, `purchase`).'),
+    .describe('Their event type: ours (`view_product`, `add_to_cart`, `purchase`, `refund`).'),
   regions: z
     .record(z.string(), names)
     .optional()
@@ -61,9 +81,9 @@ const insights = z.strictObject({
     .optional()
     .describe('Later purchases are ignored. Default: the day of the latest purchase.'),
   basket: z
-    .enum(['customer', 'day'])
+    .enum(['customer', 'day', 'order'])
     .default('customer')
-    .describe("A basket is all that a `customer` bought, or a customer's `day`."),
+    .describe("A basket is all that a `customer` bought, a customer's `day`, or one `order`."),
   minSupport: z.number().min(0).max(1).default(0.01).describe('The least share of baskets that a pair must be in.'),
 });
 
@@ -134,6 +154,7 @@ export const settingsSchema = z.strictObject({
     .default(true)
     .describe("In CSV output, text that a spreadsheet would run as a formula gets a leading `'`."),
   sources: z.record(z.string(), sourceSettings).default({}),
+  shop: shop.prefault({}),
   apple: apple.prefault({}),
   zenith: zenith.prefault({}),
   insights: insights.prefault({}),

@@ -3,6 +3,8 @@ import * as z from 'zod';
 /** YAML reads `sheet: 2024` and `sequence: [501, 502]` as numbers; they are names all the same. */
 export const name = z.union([z.string().min(1), z.number().transform(String)], { error: 'expected a name' });
 
+export const LAYOUTS = ['shopify', 'woocommerce', 'square', 'amazon', 'stripe', 'ga4', 'segment', 'snowplow'] as const;
+
 export const sourceSettings = z
   .strictObject({
     path: z.string().min(1).optional().describe('A file, a folder or a glob, here or on `s3://`.'),
@@ -13,10 +15,25 @@ export const sourceSettings = z
       .string()
       .optional()
       .describe('`csv`, `json`, `parquet`, `orc`, `arrow`, `xlsx` or `delta`; detected when left out.'),
-    columns: z
-      .record(z.string(), name)
+    layout: z
+      .enum([...LAYOUTS, 'none'])
       .optional()
-      .describe('Our name: their name. Others match whatever their case and spacing.'),
+      .describe(
+        `The export that the files are: ${LAYOUTS.map((one) => `\`${one}\``).join(', ')} or \`none\`; detected when left out.`,
+      ),
+    query: z
+      .string()
+      .min(1)
+      .optional()
+      .describe(
+        "SQL over the view `records`, whose rows are read in place of the files'. A workflow's argument cannot set it.",
+      ),
+    columns: z
+      .record(z.string(), z.union([name, z.array(name).min(1)], { error: 'expected a name, or a list of names' }))
+      .optional()
+      .describe(
+        'Our name: their name, a path such as `properties.price`, or a list to join with spaces. Others match whatever their case and spacing.',
+      ),
     header: z.array(name).min(1).optional().describe('The column names of a file that has no header row.'),
     types: z
       .record(z.string(), z.enum(['string', 'long']))
@@ -27,7 +44,12 @@ export const sourceSettings = z
       .optional()
       .describe('A pattern such as `%d/%m/%Y`, where the data leaves day and month ambiguous.'),
     decimal: z.enum(['.', ',']).optional().describe('The decimal mark, where the data leaves it ambiguous.'),
-    delimiter: z.string().min(1).optional().describe('The CSV delimiter; detected when left out.'),
+    delimiter: z
+      .string()
+      .min(1)
+      .optional()
+      .describe('The CSV delimiter, or `whitespace` for columns aligned with spaces; detected when left out.'),
+    quote: z.enum(['"', 'none']).optional().describe('`none` makes every quote in a CSV file an ordinary character.'),
     encoding: z.string().optional().describe('The text encoding, such as `windows-1250`; detected when left out.'),
     sheet: name.optional().describe('The sheet of a workbook; the first visible one when left out.'),
   })

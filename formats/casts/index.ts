@@ -3,6 +3,7 @@ import type { InputField } from '../part.ts';
 import {
   anyNumber,
   bareNumber,
+  currencyOf,
   type DecimalMark,
   fitsEitherMark,
   plainInteger,
@@ -24,8 +25,9 @@ import {
 
 /** What a column becomes, with all that has been decided about it. */
 export type Target =
-  | { kind: 'text' | 'name' | 'textId' | 'boolean' }
-  /** With `orText`, a value that is no whole number is no fault: it makes the column text. */
+  | { kind: 'text' | 'name' | 'boolean' | 'currency' }
+  | { kind: 'textId'; lowerEmails?: boolean }
+  /** With `orText`, a value that an integer would change is no fault: it makes the column text. */
   | { kind: 'integer'; orText?: boolean }
   | { kind: 'number'; type: string; mark?: DecimalMark; onlyMark?: boolean }
   | { kind: 'time'; rules: TimeRules }
@@ -39,11 +41,17 @@ export interface Cast {
   thorough?: string;
   /** Asked where no value came: is that because none was written? Undefined where a cast cannot fail. */
   absent?: string;
+  /** Asked where no value came: was it an id that a spreadsheet has rounded? That counts as `absent` too. */
+  rounded?: string;
   /** Asked where no value came though one was written: would a decision about the column give one? */
   undecided?: string;
 }
 
 const INTEGERS = ['byte', 'short', 'integer', 'long'];
+
+const ROUNDED_ID = '\\s*\\d(?:[.,]\\d+)?[eE]\\+\\d+\\s*';
+/** Codes and phone numbers, which would not come back from an integer. */
+const NOT_A_NUMBER = '\\s*(?:\\+|-?0\\d).*';
 
 export const isText = ({ type }: InputField): boolean => type === 'cell' || type === 'json' || type === 'string';
 
@@ -70,23 +78,31 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
   if (direct) return direct;
 
   const absent = `${meant(text)} IS NULL`;
+  const rounded = matches(text, ROUNDED_ID);
   const given = (body: string) => bind(stripped(text), 'given', body);
   switch (target.kind) {
     case 'boolean':
       return { quick: `CASE lower(${stripped(text)}) WHEN 'true' THEN true WHEN 'false' THEN false END`, absent };
-    case 'textId':
+    case 'currency':
+      return { quick: `CASE WHEN NOT ${matches(text, '[-\\d.,]*')} THEN ${currencyOf(text)} END` };
+    case 'textId': {
+      const folded = (id: string) =>
+        target.lowerEmails ? `CASE WHEN contains(${id}, '@') THEN lower(${id}) ELSE ${id} END` : id;
       return {
-        quick: `CASE WHEN ${matches(text, '[!-+\\-/-~]*\\d[!-+\\-/-~]*')} THEN ${text} END`,
-        thorough: bind(meant(text), 'given', withoutZeroFraction('given')),
+        quick: `CASE WHEN ${matches(text, '[!-*\\-/-~]*\\d[!-*\\-/-~]*|[!-~]+@[!-~]+')} THEN ${folded(text)} END`,
+        thorough: `CASE WHEN NOT ${rounded} THEN ${bind(meant(text), 'given', folded(withoutZeroFraction('given')))} END`,
+        rounded,
       };
+    }
     case 'integer': {
       // A plain integer is never rounded, so only the other values pay for their exact digits.
       const digits = field.exact ?? text;
       return {
         quick: plainInteger(text),
-        thorough: `CASE WHEN ${matches(text, '\\d{1,13}\\.0')} THEN TRY_CAST(${text} AS BIGINT)
+        thorough: `CASE ${target.orText ? `WHEN ${matches(text, NOT_A_NUMBER)} THEN NULL` : ''}
+                        WHEN ${matches(text, '\\d{1,13}\\.0')} THEN TRY_CAST(${text} AS BIGINT)
                         ELSE ${bind(stripped(digits), 'given', wholeNumber('given'))} END`,
-        absent,
+        ...(target.orText ? { absent: `(${absent} OR ${rounded})`, rounded } : { absent }),
       };
     }
     case 'number': {
@@ -126,6 +142,7 @@ function undecidedOrder(text: string, { order }: TimeRules): string {
 /** For a cell that its reader has already parsed, and found sound. */
 function parsedCast({ parsed }: InputField, target: Target): Cast | undefined {
   if (parsed?.type === 'long' && target.kind === 'integer') return { quick: parsed.sql };
+  if (parsed && target.kind === 'currency') return { quick: 'NULL::VARCHAR' };
   const isDay = parsed?.type === 'date' && target.kind === 'time' && !target.rules.format;
   return isDay ? { quick: fromClock(parsed.sql, target.rules) } : undefined;
 }
@@ -136,6 +153,7 @@ function typedCast({ type }: InputField, input: string, target: Target): Cast | 
   if (INTEGERS.includes(type) && (target.kind === 'integer' || target.kind === 'textId')) {
     return { quick: `CAST(${input} AS ${targetType(target)})` };
   }
+  if (target.kind === 'currency' && type !== 'string') return { quick: 'NULL::VARCHAR' };
   if (target.kind === 'number' && (INTEGERS.includes(type) || type.startsWith('decimal'))) {
     return { quick: `TRY_CAST(${input} AS ${target.type})`, absent: `${input} IS NULL` };
   }

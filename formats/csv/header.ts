@@ -43,7 +43,7 @@ export function findHeader(rows: Row[], { shape, settings }: SourceRequest): Hea
   const hasRequired = (cells: string[]) => {
     const keys = cells.map(nameKey);
     return required.every((name) =>
-      [name, settings.columns?.[name] ?? name].some((one) => keys.includes(nameKey(one))),
+      [name, settings.columns?.[name] ?? []].flat().some((one) => keys.includes(nameKey(one))),
     );
   };
   const matching = required.length > 0 ? table.findIndex(hasRequired) : -1;

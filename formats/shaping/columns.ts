@@ -4,7 +4,7 @@ import { MONEY, sqlType } from '../../engine/schema.ts';
 import type { Target } from '../casts/index.ts';
 import { type DayOrder, isPattern, orderOf, type TimeRules } from '../casts/times.ts';
 import { checkColumnCount } from '../limits.ts';
-import { distinctNames, nameKey, snakeCase } from '../names.ts';
+import { distinctNames, mappedName, nameKey, snakeCase } from '../names.ts';
 import type { InputField, Part, Reading } from '../part.ts';
 import type { ColumnSpec } from '../source.ts';
 
@@ -33,9 +33,14 @@ export const isMade = ({ spec }: Pick<Column, 'spec'>): boolean =>
 
 /** The names under which the input may have a column, best first. */
 export function inputNames({ request }: Reading, { name, spec }: Pick<Column, 'name' | 'spec'>): string[] {
-  const ours = spec?.from ?? name;
-  const theirs = request.settings.columns?.[ours];
-  return theirs === undefined ? [ours] : [theirs, ours];
+  const { columns: mappings = {} } = request.settings;
+  const own = spec?.from ?? name;
+  const { aliases = [], lenient } = request.shape.columns?.[own] ?? {};
+  const ours = [own, ...aliases];
+  const theirs = ours.flatMap((one) => (mappings[one] === undefined ? [] : mappedName(mappings[one])));
+  // Where the settings say that "Amount" is the quantity, it is not the amount as well.
+  const claimed = lenient ? Object.values(mappings).map((mapping) => nameKey(mappedName(mapping))) : [];
+  return [...theirs, ...ours.filter((one) => !claimed.includes(nameKey(one)))];
 }
 
 export const takesAllColumns = ({ request: { shape } }: Reading): boolean =>
@@ -59,14 +64,16 @@ function findFields(reading: Reading, part: Part, names: string[]): InputField[]
 /** The columns that the shape or the settings name. */
 function namedColumns({ request: { name: source, shape, settings } }: Reading): Pick<Column, 'name' | 'spec'>[] {
   const ours = Object.entries(shape.columns ?? {}).map(([name, spec]) => ({ name, spec }));
-  const known = ours.filter((column) => !isMade(column)).map(({ name, spec }) => spec.from ?? name);
+  const known = ours
+    .filter((column) => !isMade(column))
+    .flatMap(({ name, spec }) => [spec.from ?? name, ...(spec.aliases ?? [])]);
   if (!shape.columns || shape.otherColumns) return ours;
   for (const setting of ['columns', 'types'] as const) {
     const unknown = Object.keys(settings[setting] ?? {}).find((name) => !known.includes(name));
     if (unknown === undefined) continue;
     throw new UsageError(
       `sources.${source}.${setting} names "${unknown}", which is not a column of ours.`,
-      suggestion(unknown, known),
+      suggestion(unknown, [...new Set(known)]),
     );
   }
   return ours;
@@ -97,7 +104,7 @@ function checkPresent(reading: Reading, parts: Part[]): void {
         parts.some((other) => missingColumns(reading, other).length === 0))
     )
       continue;
-    const wanted = [name, ...others].map((ours) => settings.columns?.[ours] ?? ours);
+    const wanted = [name, ...others].map((ours) => mappedName(settings.columns?.[ours] ?? ours));
     const found = part.fields.slice(0, 40).map((field) => printable(field.name.slice(0, 60)));
     throw new DataError(
       `${part.files[0]} has no column ${wanted.join(' or ')}. Its columns are: ${found.join(', ')}${part.fields.length > 40 ? ', ...' : ''}.`,
@@ -124,7 +131,9 @@ export function matchColumns(reading: Reading, parts: Part[]): Column[] {
 
 /** In the order in which they first appear. Files may differ in the order and spelling of their columns. */
 function otherColumns({ request: { shape, settings } }: Reading, parts: Part[], ours: Column[]): Column[] {
-  const renamed = new Map(Object.entries(settings.columns ?? {}).map(([name, theirs]) => [nameKey(theirs), name]));
+  const renamed = new Map(
+    Object.entries(settings.columns ?? {}).map(([name, theirs]) => [nameKey(mappedName(theirs)), name]),
+  );
   const nameOf = ({ name }: InputField) => renamed.get(nameKey(name)) ?? (shape.columns ? snakeCase(name) : name);
   const others: Column[] = [];
   const byKey = new Map<string, Column[]>();
@@ -174,7 +183,8 @@ export function declaredTarget(reading: Reading, { name, spec }: Column): Target
   const { shape, settings } = reading.request;
   const given = settings.types?.[name];
   if (given && (!spec || spec.type === 'id' || spec.type === 'key')) {
-    return { kind: given === 'long' ? 'integer' : spec ? 'textId' : 'text' };
+    if (given === 'long') return { kind: 'integer' };
+    return spec ? { kind: 'textId', lowerEmails: spec.lowerEmails } : { kind: 'text' };
   }
   switch (spec?.type) {
     case undefined:
@@ -182,6 +192,8 @@ export function declaredTarget(reading: Reading, { name, spec }: Column): Target
     case 'id':
     case 'key':
       return { kind: 'integer', orText: spec.type === 'id' };
+    case 'currency':
+      return { kind: 'currency' };
     case 'number':
       return numberTarget(reading, 'DOUBLE');
     case 'money':

@@ -96,7 +96,7 @@ async function decideMark(reading: Reading, column: Column): Promise<DecimalMark
 
 /** The target again, with what all the column's values say about it. */
 export async function decided(reading: Reading, column: Column, target: Target): Promise<Target> {
-  if (target.kind === 'integer' && target.orText) return { kind: 'textId' };
+  if (target.kind === 'integer' && target.orText) return { kind: 'textId', lowerEmails: column.spec?.lowerEmails };
   if (target.kind === 'number' && !target.onlyMark) return { ...target, mark: await decideMark(reading, column) };
   if (target.kind !== 'time' || target.rules.format) return target;
   const order = await decideOrder(reading, column, target.rules.order);

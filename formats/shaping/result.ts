@@ -6,7 +6,7 @@ import type { Schema } from '../../engine/schema.ts';
 import type { ParquetFile } from '../../engine/session.ts';
 import type { Target } from '../casts/index.ts';
 import type { Part, Reading } from '../part.ts';
-import type { SourceResult } from '../source.ts';
+import { ROUTINE_REASONS, type SourceResult } from '../source.ts';
 import type { ChosenColumn } from './columns.ts';
 import { decisionOf } from './decide.ts';
 import type { Staged } from './passes.ts';
@@ -29,6 +29,7 @@ export async function resultOf(
   const read = total(staged.map((part) => part.read));
   const rejected = total(Object.values(reasons));
   const exclusions = new Set([
+    ...ROUTINE_REASONS,
     ...Object.keys(shape.exclude ?? {}),
     ...columns.flatMap(({ spec }) => spec?.excludedAs ?? []),
   ]);
@@ -40,8 +41,7 @@ export async function resultOf(
     const decision = decisionOf(target);
     if (decision) decisions[name] = decision;
     const lost = total(staged.map((part) => part.lost.get(index) ?? 0));
-    if (lost > 0)
-      warnings.add(`${request.name}: ${name} could not be read in ${plural(lost, 'record')}, and is null there.`);
+    if (lost > 0) warnings.add(`${request.name}: ${name} ${lossOf(target, lost)}`);
     const input = spec?.from ?? name;
     const invalid = reasons[`invalid_${input}`] ?? 0;
     const cure = cureFor(`sources.${request.name}`, name, target);
@@ -62,6 +62,13 @@ export async function resultOf(
     warnings: [...warnings],
     decisions,
   };
+}
+
+function lossOf(target: Target, records: number): string {
+  const where = `in ${plural(records, 'record')}`;
+  if (target.kind !== 'textId' && !(target.kind === 'integer' && target.orText))
+    return `could not be read ${where}, and is null there.`;
+  return `was rounded by a spreadsheet ${where}, as 7.10235E+12 is, and is null there. Export the file again, and do not save it from a spreadsheet.`;
 }
 
 /** What may help where many of a column's values are rejected. */

@@ -54,7 +54,8 @@ function remainder(part: Part, columns: ChosenColumn[]): { object: string; list:
 }
 
 /** The same for equal records, whatever the order of their fields and the file they are in. */
-function recordHash(part: Part, columns: ChosenColumn[]): string {
+function recordHash(part: Part, all: ChosenColumn[], first: true | string[]): string {
+  const columns = first === true ? all : all.filter(({ name }) => first.includes(name));
   const ours = columns
     .filter((column) => !isMade(column) && !column.spec?.from)
     .map((column) => {
@@ -75,7 +76,7 @@ function madeValue({ request }: Reading, part: Part, columns: ChosenColumn[], { 
  * - `__v0`, `__v1`, ...: the columns' values.
  * - `__reason`: why it is rejected.
  * - `__doubt`: the number of a column that must be looked at as a whole before this record can be read.
- * - `__lost`: the numbers of the lenient columns whose values could not be read, each followed by a space.
+ * - `__lost`: the numbers of the columns whose values were unreadable and became null, each followed by a space.
  */
 export function judgedQuery(reading: Reading, part: Part, columns: ChosenColumn[], limit?: number): string {
   const inputs: string[] = [];
@@ -92,12 +93,13 @@ export function judgedQuery(reading: Reading, part: Part, columns: ChosenColumn[
     const { name, spec, target } = column;
     const [input, first, value] = [`__i${index}`, `__q${index}`, `__v${index}`];
     const field = inputOf(column, part);
-    const needsDigits = target.kind === 'number' ? target.type !== 'DOUBLE' : target.kind === 'textId';
+    const needsDigits =
+      target.kind === 'number' ? target.type !== 'DOUBLE' : ['textId', 'text', 'name'].includes(target.kind);
     if (field) inputs.push(`${(needsDigits && field.exact) || field.sql} AS ${input}`);
     const cast = isMade(column) ? { quick: madeValue(reading, part, columns, column) } : castFor(column, field, input);
     quick.push(`${cast.quick} AS ${first}`);
     values.push(
-      `${finalValue(cast, first, input, spec?.orRecordHash ? recordHash(part, columns) : undefined)} AS ${value}`,
+      `${finalValue(cast, first, input, spec?.orRecordHash ? recordHash(part, columns, spec.orRecordHash) : undefined)} AS ${value}`,
     );
 
     const noValueAnd = (condition: string) =>
@@ -108,9 +110,10 @@ export function judgedQuery(reading: Reading, part: Part, columns: ChosenColumn[
     else if (failed && mayBeText) idDoubts.push(`WHEN ${failed} THEN ${index}`);
     else if (failed && spec?.lenient) lost.push(`CASE WHEN ${failed} THEN '${index} ' END`);
     else if (failed) invalid.push(`WHEN ${failed} THEN ${literal(`invalid_${spec?.from ?? name}`)}`);
+    if (cast.rounded) lost.push(`CASE WHEN ${noValueAnd(cast.rounded)} THEN '${index} ' END`);
     if (cast.undecided && !column.settled) doubts.push(`WHEN ${noValueAnd(cast.undecided)} THEN ${index}`);
 
-    if (!spec?.required && !spec?.excludedAs) continue;
+    if (!spec || spec.nullable || (!spec.required && !spec.excludedAs)) continue;
     const isAbsent =
       target.kind === 'text' && field?.type !== 'cell'
         ? isEmptyText(value)

@@ -3,13 +3,14 @@ import { DataError, UsageError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { ident } from '../../core/sql.ts';
 import { plural, shortName, suggestion } from '../../core/text.ts';
+import type { Schema } from '../../engine/schema.ts';
 import { Checkpoints, openParts, type TableState } from '../../lake/checkpoints.ts';
 import { type SeenFile, SeenFiles, SegmentGone } from '../../lake/seen-files.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Json, Step } from '../define.ts';
 import type { Table } from '../registry.ts';
 import { type Context, hasLogic, ownSource, snapshotOf, tableOf } from './context.ts';
-import type { Extract, ExtractRequest, Outcome, Redo, Run } from './messages.ts';
+import type { Extract, ExtractRequest, IdTypes, Outcome, Redo, Run } from './messages.ts';
 import { countReasons, trackedOutcome } from './outcome.ts';
 import { OVERWRITE_APP } from './publish.ts';
 import { groupFiles, shardCount } from './shards.ts';
@@ -87,6 +88,7 @@ export function draft(table: Table, found: Survey, state: TableState | undefined
       version: found.landed.version,
       since: found.landed.since,
       decisions: earlier?.checkpoint?.decisions,
+      idTypes: hasLogic(table) ? undefined : idTypesOf(earlier?.snapshots.rows?.schema),
     },
     newRows: (incremental && found.rows[incremental.input]) || 0,
     previous: seesPrevious
@@ -101,6 +103,12 @@ export function draft(table: Table, found: Survey, state: TableState | undefined
     },
     warnings: [],
   };
+}
+
+/** The first batch of a copy settles whether its ids are text. */
+function idTypesOf(schema: Schema | undefined): IdTypes | undefined {
+  const entries = schema?.flatMap(({ name, type }) => (type === 'long' || type === 'string' ? [[name, type]] : []));
+  return entries && Object.fromEntries(entries);
 }
 
 async function leaveAsItIs(
@@ -180,14 +188,8 @@ async function divide(context: Context, table: Table, found: Survey, extract: Ex
   if (extract.landed) {
     const { files = [], entries = [], version } = found.landed ?? {};
     const { columns, otherColumns, key } = project.registry.source(ownSource(table) ?? '');
-    // Each shard must arrive at the same columns and types, and need no other's rows.
-    const divisible =
-      !hasLogic(table) &&
-      version === undefined &&
-      !key &&
-      !otherColumns &&
-      columns &&
-      !Object.values(columns).some(({ type }) => type === 'id');
+    // Each shard must arrive at the same columns, and need no other's rows.
+    const divisible = !hasLogic(table) && version === undefined && !key && !otherColumns && columns;
     const groups = groupFiles(
       files,
       divisible ? shardCount(context, { bytes: total(files.map(({ bytes }) => bytes)) }) : 1,

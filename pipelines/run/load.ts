@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { DataError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { grouped, plural, shortName } from '../../core/text.ts';
@@ -12,8 +13,8 @@ import { countReasons } from './outcome.ts';
 import { type Publication, publishSourceRejects, publishUntracked, rejectsTableOf } from './publish.ts';
 import { publishBatch } from './publish-batch.ts';
 import type { SourceCounts } from './result.ts';
-import { assertMostlyReadable, commonestFault } from './sources.ts';
-import { asLogicOf } from './step.ts';
+import { assertMostlyReadable, commonestFault, isUnusable } from './sources.ts';
+import { asLogicOf, openStep } from './step.ts';
 
 type Landed = NonNullable<Transformed['landed']>;
 
@@ -46,6 +47,8 @@ export async function loadTable(context: Context, { run, extract, parts }: LoadR
     decisions: landed?.decisions,
   };
   if (table.ledger) assertBalanced(table, extract, publication);
+
+  warnings.push(...(await diagnose(context, table, extract, rows)));
 
   const outcome = await (extract.batch ? publishBatch : publishUntracked)(context, run, table, extract, publication);
   if ('redo' in outcome) return outcome;
@@ -83,6 +86,14 @@ export async function loadTable(context: Context, { run, extract, parts }: LoadR
   };
 }
 
+async function diagnose(context: Context, table: Table, extract: Extract, rows: Batches): Promise<string[]> {
+  if (!table.diagnose) return [];
+  const { step, warnings } = await openStep(context, table, extract);
+  await step.view('staged', await context.work.query(rows));
+  await asLogicOf(table, async () => table.diagnose?.(step, rows.rows));
+  return warnings;
+}
+
 function countsOf({ read, rejected, reasons }: Landed, rejectsTable: string): SourceCounts {
   return rejected > 0 ? { read, rejected, reasons, rejectsTable } : { read, rejected };
 }
@@ -93,6 +104,7 @@ function landedInAll(parts: Transformed[]): Landed | 'conflict' {
   const decisions = Object.assign({}, ...reads.map((read) => read.decisions));
   if (reads.some((read) => Object.entries(read.decisions).some(([column, choice]) => decisions[column] !== choice)))
     return 'conflict';
+  if (parts.some(({ rows }) => !isDeepStrictEqual(rows.schema, parts[0]?.rows.schema))) return 'conflict';
   const sum = (key: 'read' | 'rejected' | 'excluded') => total(reads.map((read) => read[key]));
   return {
     read: sum('read'),
@@ -111,7 +123,7 @@ async function assertUsable(
   rejects: Batches[],
 ) {
   const { incremental } = context.project.registry.tables.get(table) ?? {};
-  if (batch && incremental && landed.read > 0 && landed.rejected === landed.read) {
+  if (batch && incremental && landed.read > 0 && isUnusable(landed)) {
     throw new DataError(
       `None of the ${plural(landed.read, 'new record')} of ${source} is valid. ${await commonestFault(context, source, landed, rejects)}`,
       `Mend the files or the settings of sources.${source}; the files will be read again.`,

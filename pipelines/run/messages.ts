@@ -63,6 +63,8 @@ export interface ExtractRequest {
   unsharded?: boolean;
 }
 
+export type IdTypes = Record<string, 'long' | 'string'>;
+
 /** The pinned inputs of one write to a table. */
 export interface Extract {
   table: string;
@@ -76,7 +78,14 @@ export interface Extract {
   /** Those of `sources` that this step read, and whose rejects it therefore publishes. */
   readHere: string[];
   /** The source that is copied or taken batch by batch. The transform reads it, so that shards can share the work. */
-  landed?: { absent: boolean; manifest?: Location; version?: number; since?: number; decisions?: Decisions };
+  landed?: {
+    absent: boolean;
+    manifest?: Location;
+    version?: number;
+    since?: number;
+    decisions?: Decisions;
+    idTypes?: IdTypes;
+  };
   /** The stashed values of `incremental.by` that have new rows. */
   partitions?: Location;
   /** The new rows of an incremental input that is a table. */

@@ -6,11 +6,12 @@ import type { SourceSettings } from '../../core/settings/source.ts';
 import { literal } from '../../core/sql.ts';
 import { grouped, plural } from '../../core/text.ts';
 import { type Batches, emptyBatches } from '../../engine/batches.ts';
-import { listSource, readSource } from '../../formats/index.ts';
-import type { SourceRequest, SourceResult } from '../../formats/source.ts';
+import { listSource } from '../../formats/index.ts';
+import { ROUTINE_REASONS, type SourceRequest, type SourceResult } from '../../formats/source.ts';
 import { Catalog, uniqueName } from '../../lake/catalog.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Workspace } from '../../lake/workspace.ts';
+import { readSource } from '../../sources/index.ts';
 import type { Project } from '../project.ts';
 import { type Context, hashOf } from './context.ts';
 import type { SourceRead } from './messages.ts';
@@ -155,6 +156,10 @@ export async function readFiles(
 
 type Counts = Pick<SourceResult, 'read' | 'rejected' | 'excluded' | 'reasons'>;
 
+/** Whether every record was rejected, and none of them in the ordinary course. */
+export const isUnusable = ({ read, rejected, reasons }: Counts): boolean =>
+  rejected === read && !ROUTINE_REASONS.some((reason) => reasons[reason]);
+
 /** Holds a source to `maxRejected`. */
 export async function assertMostlyReadable(
   context: Context,
@@ -163,7 +168,7 @@ export async function assertMostlyReadable(
   rejects: Batches[],
 ): Promise<void> {
   const { maxRejected } = context.project.settings;
-  const unreadable = counts.rejected === counts.read ? counts.rejected : counts.rejected - counts.excluded;
+  const unreadable = isUnusable(counts) ? counts.rejected : counts.rejected - counts.excluded;
   if (unreadable === 0 || unreadable / counts.read <= maxRejected) return;
   throw new DataError(
     `${grouped(unreadable)} of the ${plural(counts.read, 'record')} of ${name} cannot be used, more than maxRejected (${maxRejected}) allows. ${await commonestFault(context, name, counts, rejects)}`,
@@ -171,7 +176,7 @@ export async function assertMostlyReadable(
   );
 }
 
-/** Guests and returns are ordinary, so they are named only if nothing else is wrong. */
+/** Excluded records are ordinary, so they are named only if nothing else is wrong. */
 export async function commonestFault(
   { project, work }: Context,
   source: string,
@@ -179,7 +184,11 @@ export async function commonestFault(
   rejects: Batches[],
 ): Promise<string> {
   const { columns = {}, exclude = {} } = project.registry.source(source);
-  const ordinary = [...Object.keys(exclude), ...Object.values(columns).map(({ excludedAs }) => excludedAs)];
+  const ordinary = [
+    ...ROUTINE_REASONS,
+    ...Object.keys(exclude),
+    ...Object.values(columns).map(({ excludedAs }) => excludedAs),
+  ];
   const commonest = Object.entries(reasons)
     .sort(([, a], [, b]) => b - a)
     .map(([reason]) => reason);

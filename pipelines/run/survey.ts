@@ -45,7 +45,7 @@ export interface SurveyOptions {
 export async function survey(context: Context, table: Table, options: SurveyOptions): Promise<Survey> {
   const { state } = options;
   const logic = logicOf(context, table);
-  const reason = await reasonToRebuild(context, table, options);
+  const reason = await reasonToRebuild(context, table, options, logic);
   const found: Survey = {
     rebuilds: !table.incremental || Boolean(reason),
     reasons: reason ? [reason] : [],
@@ -191,6 +191,7 @@ async function reasonToRebuild(
   { work }: Context,
   table: Table,
   { fullRefresh, state }: SurveyOptions,
+  logic: string,
 ): Promise<string | undefined> {
   if (!state) return 'it is written on every run';
   if (fullRefresh) return 'a full refresh was asked for';
@@ -212,7 +213,7 @@ async function reasonToRebuild(
       `${name} was restored (version ${restore.version}), so it no longer holds what it has read.`,
       FULL_REFRESH,
     );
-  return undefined;
+  return table.refreshOnChange && logic !== checkpoint.logic ? 'its logic or settings changed' : undefined;
 }
 
 /** Functions are compared by their text only where a false alarm costs no more than writing the table again. */
@@ -220,8 +221,8 @@ function logicOf({ project: { settings, registry } }: Context, table: Table): st
   const { sql, batches, transform, uses, checks, orderBy, partitionBy } = table;
   if (table.incremental) return hashOf([typeof sql === 'string' ? sql : null, uses?.(settings)]);
   const seesSettings = batches || transform || typeof sql === 'function';
-  const { apple, zenith, insights, params, timeZone } = settings;
-  const used = uses ? uses(settings) : seesSettings && [apple, zenith, insights, params];
+  const { shop, apple, zenith, insights, params, timeZone } = settings;
+  const used = uses ? uses(settings) : seesSettings && [shop, apple, zenith, insights, params];
   const shapes = table.inputs.map(({ name }) => registry.sources.get(name));
   return hashOf([
     [sql, batches, transform].map(String),

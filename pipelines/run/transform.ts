@@ -40,10 +40,15 @@ async function readLanded(
   { landed, now }: Extract,
   shard: number,
 ): Promise<SourceResult> {
-  const { absent, manifest = '', version, since, decisions } = landed ?? {};
+  const { absent, manifest = '', version, since, decisions, idTypes = {} } = landed ?? {};
   const { groups } = await context.work.unstash<Manifest>(manifest);
   const request = sourceRequest(context.project, name);
-  const settings = version === undefined ? request.settings : { ...request.settings, version, timestamp: undefined };
+  const settled = Object.entries(idTypes).filter(([column]) => request.shape.columns?.[column]?.type === 'id');
+  const settings = {
+    ...request.settings,
+    ...(version !== undefined && { version, timestamp: undefined }),
+    types: { ...Object.fromEntries(settled), ...request.settings.types },
+  };
   return readFiles(
     context,
     { ...request, settings, sinceVersion: since, decisions, readAt: now },

@@ -1,8 +1,8 @@
 import { mkdir } from 'node:fs/promises';
 import { isRemote, joinLocation } from '../../core/location.ts';
-import { readSource } from '../../formats/index.ts';
 import { Catalog, tableLocation } from '../../lake/catalog.ts';
 import { commitWrite, history, openSnapshot, prepareWrite } from '../../lake/delta/index.ts';
+import { readSource } from '../../sources/index.ts';
 import { CUSTOMER_TABLE } from '../apple/sources.ts';
 import type { Context } from '../run/context.ts';
 import { LANDING } from '../zenith/sources.ts';

@@ -1,4 +1,5 @@
-import { ReaderFactory, readSource } from '../../../formats/index.ts';
+import { ReaderFactory } from '../../../formats/index.ts';
+import { readSource } from '../../../sources/index.ts';
 import { openWorkspace, writeFile } from '../../support/workspace.ts';
 
 export const PURCHASES = {

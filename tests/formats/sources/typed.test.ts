@@ -4,9 +4,10 @@ import { gzipSync } from 'node:zlib';
 import { tableFromArrays, tableToIPC } from 'apache-arrow';
 import { strToU8, zipSync } from 'fflate';
 import { expect, test } from 'vitest';
-import { deltaSource, listSource, sourceQuery } from '../../../formats/index.ts';
+import { deltaSource, listSource } from '../../../formats/index.ts';
 import { Catalog, tableLocation } from '../../../lake/catalog.ts';
 import { commitWrite, prepareWrite } from '../../../lake/delta/index.ts';
+import { sourceQuery } from '../../../sources/index.ts';
 import { openProject, PURCHASES } from './support.ts';
 
 const purchase = (id, product = 'Pen') =>

@@ -1,0 +1,8 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+/** A path in the installed package. This module is one folder below its root, as source and as a bundle. */
+export const packagePath = (relative: string): string => fileURLToPath(new URL(`../${relative}`, import.meta.url));
+
+/** A `.sql` file that ships with the package, by its path from the root. */
+export const packagedSql = (relative: string): string => readFileSync(packagePath(relative), 'utf8');
