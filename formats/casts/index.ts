@@ -17,9 +17,9 @@ import {
   formattedTime,
   fromClock,
   fromInstant,
-  orderShown,
   plainTime,
   type TimeRules,
+  undecidedTime,
   usualTime,
 } from './times.ts';
 
@@ -127,16 +127,10 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
           ? given(`coalesce(${formattedTime('given', rules.format, rules)}, ${anyTime('given', rules)})`)
           : usualTime(text, rules, given(anyTime('given', rules))),
         absent,
-        ...(!rules.format && { undecided: undecidedOrder(stripped(text), rules) }),
+        undecided: undecidedTime(stripped(text), rules),
       };
     }
   }
-}
-
-/** Before an order is known, any date that needs one; afterwards, any date that contradicts it. */
-function undecidedOrder(text: string, { order }: TimeRules): string {
-  if (!order) return `${orderShown(text)} IS NOT NULL`;
-  return `${orderShown(text)} = '${order === 'day-first' ? 'month-first' : 'day-first'}'`;
 }
 
 /** For a cell that its reader has already parsed, and found sound. */

@@ -1,5 +1,6 @@
 import { literal } from '../../core/sql.ts';
 import { bind, matches, replaced } from './sql.ts';
+import { ambiguousZones, inZone, zoneNamed } from './zones.ts';
 
 export type DayOrder = 'day-first' | 'month-first';
 
@@ -20,9 +21,10 @@ const MONTH_NAME = `(?:${MONTHS.map((month) => `${month.slice(0, 3)}(?:${month.s
 const DATE_PART = `(\\d{1,4}|${MONTH_NAME})(?:st|nd|rd|th)?`;
 const WEEKDAY = '(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\\.?,? +)?';
 const CLOCK = '(\\d\\d?)(?:[:.](\\d\\d)(?:[:.](\\d\\d)([.,]\\d+)?)?)? ?(?:([ap])\\.?m\\.?)?';
-const ZONE = ' ?(z|utc|gmt)? ?(?:([-+])(\\d\\d?):?(\\d\\d)?)?(?: ?\\([a-z ]+\\)|\\[[a-z_/]+\\]| utc)?';
-const SPELLING = `^${WEEKDAY}${DATE_PART}[-/. ]+${DATE_PART}[-/., ]+(\\d{1,4})(?:(?:t|,? +|,? at )${CLOCK}${ZONE})?$`;
-const GROUPS = ['a', 'b', 'c', 'h', 'mi', 's', 'fraction', 'half', 'utc', 'sign', 'zh', 'zm'];
+const OFFSET = ' ?(z|utc|gmt)? ?(?:([-+])(\\d\\d?):?(\\d\\d)?)?';
+const ZONE = '(?: ?[(\\[]([a-z][\\w /+-]*)[)\\]]| +([a-z].*))?';
+const SPELLING = `(?i)^${WEEKDAY}${DATE_PART}[-/. ]+${DATE_PART}[-/., ]+(\\d{1,4})(?:(?:t|,? +|,? at )${CLOCK}${OFFSET}${ZONE})?$`;
+const GROUPS = ['a', 'b', 'c', 'h', 'mi', 's', 'fraction', 'half', 'utc', 'sign', 'zh', 'zm', 'remark', 'zone'];
 
 const ISO_DAY = '[1-9]\\d{3}-\\d\\d-\\d\\d';
 const ISO_TIME = `${ISO_DAY}[T ]\\d\\d:\\d\\d:\\d\\d(?:\\.\\d{1,9})?`;
@@ -81,7 +83,7 @@ export function anyTime(text: string, rules: TimeRules): string {
   );
   const spelled = `CASE WHEN ${matches(text, compact)} THEN ${replaced(spaced, ':($|\\D)', '\\1')}
                         ELSE ${replaced(text, '[\u00a0\u202f]', ' ', 'g')} END`;
-  const parts = `regexp_extract(lower(${spelled}), ${literal(SPELLING)}, ${literal(GROUPS)})`;
+  const parts = `regexp_extract(${spelled}, ${literal(SPELLING)}, ${literal(GROUPS)})`;
   return `CASE WHEN ${matches(text, '\\d{9,19}(?:\\.\\d+)?')} AND NOT ${matches(text, compact)}
                THEN ${fromInstant(sinceEpoch(text), rules)}
                ELSE ${bind(parts, 'p', fromParts(rules))} END`;
@@ -95,9 +97,9 @@ function sinceEpoch(text: string): string {
 }
 
 function fromParts(rules: TimeRules): string {
-  const named = (part: string) => `${part} >= 'a'`;
+  const named = (part: string) => `${part} >= 'A'`;
   const monthNumber = (part: string) =>
-    `CASE WHEN ${named(part)} THEN list_position(${literal(MONTHS.map((month) => month.slice(0, 3)))}, ${part}[:3])::VARCHAR
+    `CASE WHEN ${named(part)} THEN list_position(${literal(MONTHS.map((month) => month.slice(0, 3)))}, lower(${part}[:3]))::VARCHAR
           ELSE ${part} END`;
   const year = `CASE strlen(p.c) WHEN 4 THEN p.c WHEN 2 THEN if(p.c < '69', '20', '19') || p.c END`;
   const dayFirst = `${year} || '-' || ${monthNumber('p.b')} || '-' || p.a`;
@@ -109,23 +111,40 @@ function fromParts(rules: TimeRules): string {
                     ELSE ${rules.order ? { 'day-first': dayFirst, 'month-first': monthFirst }[rules.order] : 'NULL'} END`;
   const number = (part: string) => `('0' || ${part})::INTEGER`;
   const hour = `CASE WHEN p.half = '' THEN ${number('p.h')}
-                     WHEN ${number('p.h')} <= 12 THEN ${number('p.h')} % 12 + if(p.half = 'p', 12, 0) END`;
+                     WHEN ${number('p.h')} <= 12 THEN ${number('p.h')} % 12 + if(lower(p.half) = 'p', 12, 0) END`;
   const clock = `TRY_CAST(${day} || ' ' || ${hour} || ':' || lpad(p.mi, 2, '0') || ':' || lpad(p.s, 2, '0')
                           || replace(p.fraction, ',', '.') AS TIMESTAMP)`;
   const offset = `to_minutes(if(p.sign = '-', -1, 1) * (${number('p.zh')} * 60 + ${number('p.zm')}))`;
+  // An offset wins over the name beside it. A remark in brackets need not be a zone.
   return bind(
-    clock,
-    'clock',
-    `CASE WHEN clock < TIMESTAMP '1000-01-01' THEN NULL
-          WHEN p.utc = '' AND p.sign = '' THEN ${fromClock('clock', rules)}
+    `{clock: ${clock}, zone: ${zoneNamed('(p.remark || p.zone)', rules.zone)}}`,
+    't',
+    `CASE WHEN t.clock < TIMESTAMP '1000-01-01' OR (t.zone IS NULL AND p.zone <> '') THEN NULL
+          WHEN p.utc = '' AND p.sign = ''
+          THEN CASE WHEN t.zone IS NULL THEN ${fromClock('t.clock', rules)}
+                    ELSE ${fromInstant(inZone('t.clock', 't.zone'), rules)} END
           WHEN ${number('p.zh')} <= 18 AND ${number('p.zm')} < 60
-          THEN ${fromInstant(fromUtc(`clock - ${offset}`), rules)} END`,
+          THEN ${fromInstant(fromUtc(`t.clock - ${offset}`), rules)} END`,
   );
+}
+
+/** True for a time that ends in an abbreviation, such as `IST`, whose meaning the project's zone leaves open. */
+export const hasAmbiguousZone = (text: string, { zone }: TimeRules): string =>
+  matches(text, `(?i).*\\d[^-+]*[ (](?:${ambiguousZones(zone).join('|')})\\)?`);
+
+/** By a pattern that ends in `%Z`. Only a name that is not among ours is left to `strptime`. */
+function zonedTime(text: string, format: string, rules: TimeRules): string {
+  const name = `regexp_extract(${text}, '[A-Za-z/_]+$')`;
+  const clock = `try_strptime(${text}[:-1 - length(${name})], ${literal(format.slice(0, -2))})`;
+  const instant = `CASE WHEN zone IS NULL THEN try_strptime(${text}, ${literal(format)}) ELSE ${inZone(clock, 'zone')} END`;
+  return bind(zoneNamed(name, rules.zone), 'zone', instant);
 }
 
 /** By a `strptime` pattern. Its `%Y` would take `22` for the year 22, and it has a meaning for `epoch`. */
 export function formattedTime(text: string, format: string, rules: TimeRules): string {
-  const parsed = `try_strptime(${text}, ${literal(format)})`;
+  const parsed = /^(?!.*%z).* %Z$/.test(format)
+    ? zonedTime(text, format, rules)
+    : `try_strptime(${text}, ${literal(format)})`;
   const value = /%[zZ]/.test(format) ? fromInstant(parsed, rules) : fromClock(`CAST(${parsed} AS TIMESTAMP)`, rules);
   const least = rules.day ? `DATE '1000-01-01'` : `TIMESTAMPTZ '1000-01-01 00:00:00+00'`;
   return `CASE WHEN regexp_matches(${text}, '\\d') THEN nullif(greatest(${value}, ${least}), ${least}) END`;
@@ -153,6 +172,15 @@ export function orderShown(text: string): string {
                                   WHEN ltrim(n.a, '0') = ltrim(n.b, '0') THEN 'same' ELSE 'either' END
                         WHEN ${real('n.a', 'n.b')} THEN 'month-first' END`;
   return bind(`regexp_extract(${text}, ${literal(NUMERIC_DAY)}, ['a', 'mark', 'b', 'y'])`, 'n', verdict);
+}
+
+/** True for a time that a look at its whole column may settle, or explain. */
+export function undecidedTime(text: string, rules: TimeRules): string {
+  const zone = hasAmbiguousZone(text, rules);
+  if (rules.format) return zone;
+  // Before an order is known, any date that needs one; afterwards, any date that contradicts it.
+  const other = rules.order === 'day-first' ? 'month-first' : 'day-first';
+  return `(${orderShown(text)} ${rules.order ? `= '${other}'` : 'IS NOT NULL'} OR ${zone})`;
 }
 
 /** True for a date such as `22/01/31`, which may as well start with a year that is not far in the future. */

@@ -2,7 +2,7 @@ import { printable } from '../../core/text.ts';
 import { isText, type Target, textOf } from '../casts/index.ts';
 import { bareNumber, type DecimalMark, fitsEitherMark, markShown } from '../casts/numbers.ts';
 import { bind, replaced, stripped } from '../casts/sql.ts';
-import { type DayOrder, mayStartWithYear, orderShown } from '../casts/times.ts';
+import { type DayOrder, hasAmbiguousZone, mayStartWithYear, orderShown, type TimeRules } from '../casts/times.ts';
 import type { Reading } from '../part.ts';
 import { AmbiguityError } from '../source.ts';
 import { type Column, inputOf } from './columns.ts';
@@ -77,6 +77,20 @@ async function decideOrder(
   throw ambiguous(`The dates of ${column.name}, such as ${either}, may have the day or the month first.`);
 }
 
+async function warnOfZones(reading: Reading, column: Column, rules: TimeRules): Promise<void> {
+  const [example] = (
+    await survey(reading, column, {
+      essence: (text) => `CASE WHEN ${hasAmbiguousZone(text, rules)} THEN ${text} END`,
+      verdict: `CASE WHEN value IS NOT NULL THEN 'open' END`,
+    })
+  ).values();
+  if (!example) return;
+  reading.warnings.add(
+    `Times of ${column.name} such as ${example} name a zone that has several meanings, and were not read. ` +
+      'Set timeZone to a zone that uses this abbreviation, such as America/Chicago for CST or Asia/Kolkata for IST.',
+  );
+}
+
 /** Undefined where no value depends on it. */
 async function decideMark(reading: Reading, column: Column): Promise<DecimalMark | undefined> {
   const verdict = `CASE WHEN ${fitsEitherMark('bare')} THEN 'either' ELSE ${markShown('bare')} END`;
@@ -98,7 +112,9 @@ async function decideMark(reading: Reading, column: Column): Promise<DecimalMark
 export async function decided(reading: Reading, column: Column, target: Target): Promise<Target> {
   if (target.kind === 'integer' && target.orText) return { kind: 'textId', lowerEmails: column.spec?.lowerEmails };
   if (target.kind === 'number' && !target.onlyMark) return { ...target, mark: await decideMark(reading, column) };
-  if (target.kind !== 'time' || target.rules.format) return target;
+  if (target.kind !== 'time') return target;
+  await warnOfZones(reading, column, target.rules);
+  if (target.rules.format) return target;
   const order = await decideOrder(reading, column, target.rules.order);
   // Dates such as 01/01/2022 read the same either way, and prove nothing for later batches.
   return { ...target, rules: { ...target.rules, order: order ?? 'day-first', assumed: !order } };

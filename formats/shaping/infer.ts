@@ -30,7 +30,8 @@ const hasNoType = ({ type }: InputField) => type === 'cell' || type === 'json';
 function kindSql(reading: Reading): string {
   const { dateFormat, decimal } = reading.request.settings;
   const rules = { day: false, zone: 'UTC' };
-  const isTime = (order: 'day-first' | 'month-first') => `${anyTime('text', { ...rules, order })} IS NOT NULL`;
+  const isTime = (order: 'day-first' | 'month-first') =>
+    `${anyTime('text', { ...rules, zone: reading.work.timeZone, order })} IS NOT NULL`;
   const dayOrTime = `if(regexp_matches(text, '(?i)\\d:\\d|\\d ?[ap]\\.?m|\\d[t ]\\d\\d?\\.\\d\\d|\\dt\\d'), 'time', 'day')`;
   // Codes, phone numbers and long ids look like numbers, but would not come back from one.
   const number = `CASE WHEN isfinite(TRY_CAST(${canonicalNumber('bare', decimal ?? '.', decimal !== undefined)} AS DOUBLE))

@@ -60,6 +60,47 @@ describe('times', () => {
     );
   });
 
+  test('with a zone after them', () =>
+    expectValues('time', {
+      ...all(
+        '2025-03-13 23:00:00+00',
+        'Mar 13, 2025 4:00:00 PM PDT',
+        'Mar 13, 2025 3:00:00 PM PST',
+        '3/13/25 4:00 PM Pacific Time (US & Canada)',
+        '2025-03-13 19:00:00 America/New_York',
+        '2025-03-13 19:00:00 america/new_york',
+        '2025-03-13T19:00[America/New_York]',
+        '2025-03-13 19:00 (EDT)',
+        '2025-03-13 23:00:00 London',
+        '2025-03-14 00:00:00 Amsterdam',
+        '2025-03-14 00:00:00 Zurich',
+        '2025-03-14 00:00 BST',
+        '14 Mar 2025 8:00 am Tokyo',
+        '2025-03-14 08:30:00 ACST',
+        '2025-03-13 17:00:00 -0600 CST',
+        'Thu Mar 13 2025 16:00:00 GMT-0700 (Pacific Daylight Time)',
+        '2025-03-13 23:00 (local time)',
+      ),
+      '2025-03-01 16:00:00 Eastern Time (US & Canada)': '2025-03-01 21:00:00+00',
+      ...all('invalid_value', '2025-03-01 16:00 America/Atlantis', '2025-03-01 16:00 sharp', '2025-03-01 16:00 n/a'),
+    }));
+
+  test('in a zone with several meanings follow timeZone, or are rejected with a warning', async () => {
+    const cells = ['2025-01-13 10:00 CST'];
+    const at = async (timeZone) => (await readCells('time', cells, {}, { timeZone })).values[0];
+    expect(await at('America/New_York')).toBe('2025-01-13 11:00:00-05');
+    expect(await at('Asia/Shanghai')).toBe('2025-01-13 10:00:00+08');
+    const { values, warnings } = await readCells('time', cells);
+    expect([values, warnings[0]]).toEqual([['invalid_value'], expect.stringMatching(/10:00 CST.*Set timeZone/)]);
+  });
+
+  test('have the same zones under a dateFormat', () =>
+    expectValues(
+      'time',
+      all('2025-07-01 09:00:00+00', '25|07|01 10:00 BST', '25|07|01 02:00 PDT', '25|07|01 11:00 Europe/Paris'),
+      { dateFormat: '%y|%m|%d %H:%M %Z' },
+    ));
+
   test('get their order from the whole column, across files', async () => {
     const files = { 'a.csv': `n,day\n${manyLines((n) => `${n},02/01/2022`)}`, 'b.csv': 'day,n\n1/13/2022,0\n' };
     const { rows, decisions } = await readFiles(files, { columns: { day: { type: 'date' } } });
