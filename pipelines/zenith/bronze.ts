@@ -8,6 +8,7 @@ export const bronzeUserEvents = defineTable({
   inputs: [userEvents],
   incremental: { input: 'user_events' },
   ledger: true,
+  mergeSchema: true,
   answers: [],
 });
 

@@ -1,5 +1,5 @@
 import { durationMs, literal, type Step } from '../api.ts';
-import { joinableProducts } from './id-types.ts';
+import { knownProducts } from './products.ts';
 
 /** Half a hash sorts twice as fast. Ids that share one by chance only become suspects. */
 const ID_HASH = '(hash(event_id) >> 32)::UINTEGER';
@@ -7,8 +7,7 @@ const ID_HASH = '(hash(event_id) >> 32)::UINTEGER';
 /** Events after this are from a wrong clock. */
 const horizon = (step: Step) => literal(new Date(step.now.getTime() + durationMs('1 day')));
 
-export const isKnownProduct = (step: Step): string =>
-  `product_id IN (SELECT product_id FROM ${joinableProducts(step)})`;
+export const IS_UNKNOWN_PRODUCT = 'product_id NOT IN (SELECT product_id FROM products)';
 
 /** The latest event time so far, in microseconds. It is text, because JSON numbers cannot hold every such time. */
 export async function latestEventTime(step: Step): Promise<string | null> {
@@ -23,7 +22,7 @@ export function causeIsGone(step: Step): string {
   return `
     CASE _reason WHEN 'future' THEN event_dt <= ${horizon(step)}
                  WHEN 'late' THEN ${step.settings.zenith.lateEvents === 'accept'}
-                 WHEN 'unknown_product' THEN ${isKnownProduct(step)}
+                 WHEN 'unknown_product' THEN product_id IN (SELECT product_id FROM (${knownProducts('previous_rejects', step.settings)}))
                  ELSE false END`;
 }
 
@@ -53,8 +52,8 @@ export async function findHeldEvents(step: Step): Promise<void> {
                      WHEN row_number() OVER (PARTITION BY event_id ORDER BY event_dt, _position) > 1 THEN 'duplicate'
                      WHEN ${isFuture} THEN 'future'
                      WHEN ${isLate(step)} THEN 'late'
-                     WHEN NOT ${isKnownProduct(step)} THEN 'unknown_product' END AS _reason
-      FROM bronze_user_events
-      WHERE ${ID_HASH} IN (FROM repeated) OR ${isFuture} OR ${isLate(step)} OR NOT ${isKnownProduct(step)}
+                     WHEN ${IS_UNKNOWN_PRODUCT} THEN 'unknown_product' END AS _reason
+      FROM new_events
+      WHERE ${ID_HASH} IN (FROM repeated) OR ${isFuture} OR ${isLate(step)} OR ${IS_UNKNOWN_PRODUCT}
       QUALIFY _reason IS NOT NULL`);
 }

@@ -1,16 +1,14 @@
-import type { Step } from '../api.ts';
-
 /**
- * SQL for another table's id column in the type of the events' column. Either side may be set to `string` alone;
- * a plain join would then fail on the first id that is not a number.
+ * The condition that two tables' ids match. Each table's ids are text or integers, as its own data showed. Where only
+ * one has integers, both are compared as integers: that one has lost any leading zeros.
  */
-export function asEventId(step: Step, column: string, eventColumn: 'user_id' | 'product_id'): string {
-  return step.settings.sources.user_events?.types?.[eventColumn] === 'string'
-    ? `${column}::VARCHAR`
-    : `if(try_cast(${column} AS BIGINT)::VARCHAR = ${column}::VARCHAR, try_cast(${column} AS BIGINT), NULL)`;
+export function sameId(left: string, right: string): string {
+  const asInteger = (id: string) =>
+    `if(regexp_full_match(${id}::VARCHAR, '[-+]?\\d+'), try_cast(${id} AS BIGINT), NULL)`;
+  const key = (id: string) => `if(typeof(${left}) = typeof(${right}), ${id}::VARCHAR, ${asInteger(id)}::VARCHAR)`;
+  return `${key(left)} = ${key(right)}`;
 }
 
-/** The products whose ids an event could have. */
-export const joinableProducts = (step: Step): string =>
-  `(FROM (SELECT ${asEventId(step, 'product_id', 'product_id')} AS product_id, product_name, category, price
-          FROM bronze_product_details) WHERE product_id IS NOT NULL)`;
+/** For `QUALIFY`: where a list has both `7` and `007`, the id that is spelled like the event's counts. */
+export const isBestMatch = (eventId: string, listId: string): string =>
+  `row_number() OVER (PARTITION BY ${eventId} ORDER BY ${listId}::VARCHAR = ${eventId}::VARCHAR DESC, ${listId}) = 1`;

@@ -1,8 +1,12 @@
-import { defineTable, notNull, plural, type Settings, sql } from '../api.ts';
+import { defineTable, notNull, plural } from '../api.ts';
+import { actionOf } from './actions.ts';
+import { ADDED_TO_BRONZE } from './added-columns.ts';
+import { defineBatch } from './batch.ts';
 import { bronzeCustomerProfiles, bronzeProductDetails, bronzeUserEvents } from './bronze.ts';
 import { defineCustomerRegions } from './customer-regions.ts';
-import { causeIsGone, findHeldEvents, isKnownProduct, latestEventTime } from './held-events.ts';
-import { asEventId, joinableProducts } from './id-types.ts';
+import { causeIsGone, findHeldEvents, IS_UNKNOWN_PRODUCT, latestEventTime } from './held-events.ts';
+import { isBestMatch, sameId } from './id-types.ts';
+import { knownProducts } from './products.ts';
 
 /** Each event once, with its product and its customer's region. */
 export const silverSessionizedActivity = defineTable({
@@ -10,6 +14,7 @@ export const silverSessionizedActivity = defineTable({
   inputs: [bronzeUserEvents, bronzeProductDetails, bronzeCustomerProfiles],
   incremental: { input: 'bronze_user_events' },
   ledger: true,
+  mergeSchema: true,
   withPosition: ['bronze_user_events'],
   shardBy: { bronze_user_events: 'event_id', retried: 'event_id' },
   uses: ({ timeZone, zenith }) => [timeZone, zenith.actions, zenith.regions],
@@ -17,23 +22,34 @@ export const silverSessionizedActivity = defineTable({
   retry: causeIsGone,
 
   async transform(step) {
+    await defineBatch(step);
+    await step.run(`CREATE TEMP TABLE products AS ${knownProducts('batch', step.settings)}`);
     await Promise.all([findHeldEvents(step), defineCustomerRegions(step)]);
-    // The planner knows a table's size and range of ids, and then joins a fifth faster than to a query.
     await step.run(`
-      CREATE TEMP TABLE products AS FROM ${joinableProducts(step)};
-      CREATE TEMP TABLE users AS SELECT ${asEventId(step, 'customer_id', 'user_id')} AS user_id, region FROM customer_regions`);
-    const orRetried = (query: string) => (step.has('retried') ? `UNION ALL BY NAME ${query}` : '');
+      CREATE TEMP TABLE users AS
+        SELECT user_id, region FROM (SELECT DISTINCT user_id FROM batch)
+        JOIN customer_regions ON ${sameId('user_id', 'customer_id')}
+        QUALIFY ${isBestMatch('user_id', 'customer_id')}`);
     return {
       rows: `
-        SELECT event_id, event_dt, ${step.dayOf('event_dt')} AS event_date, ${action(step.settings)} AS action,
-               user_id, region, product_id, product_name, category,
-               coalesce(events.price, products.price) AS price, session_id
-        FROM (FROM bronze_user_events ANTI JOIN held USING (_position) ${orRetried('FROM retried')}) AS events
+        SELECT event_id, event_dt, ${step.dayOf('event_dt')} AS event_date,
+               if(quantity < 0 AND action = 'purchase', 'refund', action) AS action,
+               user_id, region, product_id,
+               coalesce(products.product_name, events.product_name) AS product_name,
+               coalesce(products.category, events.category) AS category,
+               coalesce(events.price, products.price) AS price,
+               session_id,
+               coalesce(quantity, 1) AS quantity,
+               if(events.price IS NOT NULL, coalesce(currency, price_sign), NULL) AS currency
+        FROM (SELECT *, ${actionOf(step.settings)} AS action
+              FROM (FROM new_events ANTI JOIN held USING (_position) UNION ALL BY NAME FROM retried_events)) AS events
         JOIN products USING (product_id)
         LEFT JOIN users USING (user_id)`,
+      // `_reason` keeps its place among the columns.
       rejects: `
-        SELECT * EXCLUDE (_position) FROM held
-        ${orRetried(`SELECT * REPLACE ('unknown_product' AS _reason) FROM retried WHERE NOT ${isKnownProduct(step)}`)}`,
+        SELECT * EXCLUDE (${ADDED_TO_BRONZE}), ${ADDED_TO_BRONZE}
+        FROM (FROM held UNION ALL BY NAME
+              SELECT * REPLACE ('unknown_product' AS _reason) FROM retried_events WHERE ${IS_UNKNOWN_PRODUCT})`,
       anyOrder: true,
     };
   },
@@ -53,15 +69,3 @@ export const silverSessionizedActivity = defineTable({
     },
   ],
 });
-
-function action({ zenith }: Settings): string {
-  const type = 'lower(trim(event_type))';
-  const renamed = Object.entries(zenith.actions).map(
-    ([theirs, ours]) => sql`WHEN lower(${theirs.trim()}) THEN lower(${ours.trim()})`,
-  );
-  const spelled = renamed.length > 0 ? `CASE ${type} ${renamed.join(' ')} ELSE ${type} END` : type;
-  // Nearly every event is already spelled our way, and comparing is cheaper than folding.
-  return renamed.length > 0
-    ? spelled
-    : `if(event_type IN ('view_product', 'add_to_cart', 'purchase'), event_type, ${spelled})`;
-}

@@ -2,21 +2,30 @@ import { defineSource } from '../api.ts';
 
 export const LANDING = 'zenith_online/00_landing';
 
+/** Lakes hold record hashes that were made from these columns, so the list must stay as it is. */
+const HASHED = ['event_id', 'event_timestamp', 'user_id', 'event_type', 'product_id', 'session_id', 'price'];
+
 export const userEvents = defineSource({
   name: 'user_events',
   fallback: { inLake: `${LANDING}/streaming/user_events` },
   columns: {
-    event_id: { type: 'text', orRecordHash: true },
+    event_id: { type: 'text', orRecordHash: HASHED },
     event_timestamp: { type: 'text', required: true },
-    user_id: { type: 'key' },
+    user_id: { type: 'id', lowerEmails: true },
     event_type: { type: 'text', required: true },
-    product_id: { type: 'key', required: true },
+    product_id: { type: 'id', required: true },
     session_id: { type: 'text' },
     ingestion_timestamp: { type: 'readAt' },
     event_dt: { type: 'time', from: 'event_timestamp', required: true },
     price: { type: 'money' },
     _source_file: { type: 'file' },
     _rescued: { type: 'unknownFields' },
+    // A decimal, so that revenue is exact. An unreadable one rejects its record, as a null would count as 1.
+    quantity: { type: 'money' },
+    product_name: { type: 'name', lenient: true },
+    category: { type: 'name', lenient: true },
+    currency: { type: 'name', lenient: true },
+    price_sign: { type: 'currency', from: 'price' },
   },
 });
 
@@ -24,7 +33,7 @@ export const customerProfiles = defineSource({
   name: 'customer_profiles',
   fallback: { inLake: `${LANDING}/batch/customers` },
   optional: 'There are no customer profiles, so every region is null. Set sources.customer_profiles to get regions.',
-  columns: { customer_id: { type: 'key', required: true } },
+  columns: { customer_id: { type: 'id', required: true, lowerEmails: true } },
   otherColumns: 'text',
   key: 'customer_id',
 });
@@ -32,8 +41,9 @@ export const customerProfiles = defineSource({
 export const productDetails = defineSource({
   name: 'product_details',
   fallback: { inLake: `${LANDING}/batch/products` },
+  optional: true,
   columns: {
-    product_id: { type: 'key', required: true },
+    product_id: { type: 'id', required: true },
     product_name: { type: 'text' },
     category: { type: 'text' },
     price: { type: 'money', lenient: true },

@@ -114,12 +114,12 @@ test('bronze and silver have the documented columns and values', async () => {
   const { answers } = await shop.run('medallion', TO_SILVER);
   const [bronze] = await shop.query(`FROM bronze_user_events WHERE event_id = 'ms'`);
   expect(Object.keys(bronze).join(' ')).toBe(
-    'event_id event_timestamp user_id event_type product_id session_id ingestion_timestamp event_dt price _source_file _rescued',
+    'event_id event_timestamp user_id event_type product_id session_id ingestion_timestamp event_dt price _source_file _rescued quantity product_name category currency price_sign',
   );
   expect(bronze).toMatchObject({ event_timestamp: '1709348400000', price: null, _rescued: '{"coupon":"X"}' });
   const silver = await shop.query(`FROM ${SILVER} ORDER BY user_id`);
   expect(Object.keys(silver[0]).join(' ')).toBe(
-    'event_id event_dt event_date action user_id region product_id product_name category price session_id',
+    'event_id event_dt event_date action user_id region product_id product_name category price session_id quantity currency',
   );
   expect(silver).toMatchObject([
     { event_date: '2024-03-01', action: 'purchase', region: 'West Coast', price: 7.25 },
@@ -153,8 +153,20 @@ test('the location column is found whatever its spelling, or where the settings 
 });
 
 test.each([
-  ['events', { user_id: 'string', product_id: 'string' }, {}, {}, [['a', '1', 'East Coast']]],
-  ['lists', {}, { product_id: 'string' }, { customer_id: 'string' }, [['a', 1, 'East Coast']]],
+  [
+    'events',
+    { user_id: 'string', product_id: 'string' },
+    { product_id: 'long' },
+    { customer_id: 'long' },
+    [['a', '1', 'East Coast']],
+  ],
+  [
+    'lists',
+    { user_id: 'long', product_id: 'long' },
+    { product_id: 'string' },
+    { customer_id: 'string' },
+    [['a', 1, 'East Coast']],
+  ],
   [
     'both',
     { user_id: 'string', product_id: 'string' },
