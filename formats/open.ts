@@ -1,6 +1,7 @@
 import { setImmediate as breathe } from 'node:timers/promises';
 import { UsageError } from '../core/errors.ts';
 import { relativeLocation } from '../core/location.ts';
+import type { SourceSettings } from '../core/settings/source.ts';
 import { literal } from '../core/sql.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import { exactly } from './csv/cells.ts';
@@ -8,11 +9,27 @@ import type { ReaderFactory } from './factory.ts';
 import { openInput } from './input.ts';
 import { deltaSource, listSource, sourceFileName, sourceRoot } from './listing.ts';
 import { nameKey } from './names.ts';
-import type { Format, InputField, Part, PartBuilder, Reading } from './part.ts';
+import {
+  changedPart,
+  type Format,
+  type InputField,
+  type InputFile,
+  type Part,
+  type PartBuilder,
+  type Reading,
+} from './part.ts';
 import { deltaPart } from './typed/delta.ts';
 
+/** Files of different kinds never share a part. A kind may bring settings for its reader. */
+export type Classifier = (file: InputFile, format: Format) => { kind: string; settings?: SourceSettings };
+
 /** A source as parts, in order. */
-export async function openParts(reading: Reading, readers: ReaderFactory, only?: StoredFile[]): Promise<Part[]> {
+export async function openParts(
+  reading: Reading,
+  readers: ReaderFactory,
+  only?: StoredFile[],
+  classify?: Classifier,
+): Promise<Part[]> {
   const { work, request } = reading;
   const { format, version, timestamp } = request.settings;
   const given = format === undefined ? undefined : readers.named(format);
@@ -33,13 +50,17 @@ export async function openParts(reading: Reading, readers: ReaderFactory, only?:
     path: paths[index] as string,
     bytes,
   }));
-  const runs: { format: Format; builder: PartBuilder }[] = [];
+  const runs: { format: Format; kind?: string; builder: PartBuilder }[] = [];
   for (const [index, stored] of files.entries()) {
     // Small files are read with blocking calls; a pause lets heartbeats and cancellation through.
     if (index % 500 === 499) await breathe(undefined, { signal: work.signal });
     const file = await openInput(work, sourceFileName(request, stored.location), paths[index] as string, stored);
     const format = given ?? readers.detect(file);
-    if (runs.at(-1)?.format !== format) runs.push({ format, builder: format.open(reading) });
+    const { kind, settings } = classify?.(file, format) ?? {};
+    if (runs.at(-1)?.format !== format || runs.at(-1)?.kind !== kind) {
+      const own = settings && { ...reading, request: { ...request, settings: { ...request.settings, ...settings } } };
+      runs.push({ format, kind, builder: format.open(own ?? reading) });
+    }
     await runs.at(-1)?.builder.add(file);
   }
   const partitions = partitionFields(reading, files);
@@ -74,13 +95,8 @@ function partitionFields({ request }: Reading, files: StoredFile[]): InputField[
 /** A column of the files themselves wins over a folder's. */
 function withFields(part: Part, fields: InputField[]): Part {
   if (fields.length === 0) return part;
-  const { fallback, open } = part;
-  const complete = open?.complete;
-  const own = new Set(part.fields.map(({ name }) => nameKey(name)));
-  return {
-    ...part,
-    fields: [...part.fields, ...fields.filter(({ name }) => !own.has(nameKey(name)))],
-    open: open && { ...open, complete: complete && (async () => withFields(await complete(), fields)) },
-    fallback: fallback && (async () => (await fallback()).map((slower) => withFields(slower, fields))),
-  };
+  return changedPart(part, (one) => {
+    const own = new Set(one.fields.map(({ name }) => nameKey(name)));
+    return { ...one, fields: [...one.fields, ...fields.filter(({ name }) => !own.has(nameKey(name)))] };
+  });
 }

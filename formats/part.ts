@@ -79,6 +79,17 @@ export interface OpenFields {
   restList(taken: InputField[]): string;
 }
 
+/** A part with a change that also holds for every part that later takes its place. */
+export function changedPart(part: Part, change: (part: Part) => Part): Part {
+  const { fallback, open } = part;
+  const complete = open?.complete;
+  return {
+    ...change(part),
+    open: open && { ...open, complete: complete && (async () => changedPart(await complete(), change)) },
+    fallback: fallback && (async () => (await fallback()).map((slower) => changedPart(slower, change))),
+  };
+}
+
 /** A fast reader met something that only the reference reader judges. */
 export class IrregularInput extends Error {}
 

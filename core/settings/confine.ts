@@ -12,6 +12,15 @@ import type { Settings } from './schema.ts';
 export function refusal(folder: string, own: Settings, asked: Settings, overrides: Overrides): UsageError | undefined {
   const key = WORKER_KEYS.find((name) => Object.hasOwn(overrides, name));
   if (key) return new UsageError(`A run's input cannot change "${key}".`, `Set it in the worker's ${SETTINGS_FILE}.`);
+  // SQL can read any file that the worker can.
+  const [queried] =
+    Object.entries(asked.sources).find(([name, { query }]) => query && query !== own.sources[name]?.query) ?? [];
+  if (queried !== undefined) {
+    return new UsageError(
+      `A run's input cannot set sources.${queried}.query.`,
+      `Set it in the worker's ${SETTINGS_FILE}, or give it to "cartlake run" with --set.`,
+    );
+  }
 
   const resolved = (written: string) => realLocation(resolveLocation(folder, written));
   const isBelow = (roots: string[], written: string) =>

@@ -1,0 +1,46 @@
+import { dirname } from 'node:path';
+import { LAYOUTS } from '../core/settings/source.ts';
+import type { ReaderFactory } from '../formats/factory.ts';
+import { openParts } from '../formats/open.ts';
+import type { SourceRequest } from '../formats/source.ts';
+import type { StoredFile } from '../lake/storage/storage.ts';
+import type { Workspace } from '../lake/workspace.ts';
+import { classifierFor } from './layouts/classify.ts';
+import { bestMatch, type LayoutName, layoutNamed } from './layouts/index.ts';
+import { fieldNames, withAllFields } from './parts.ts';
+
+export interface Inspection {
+  /** As the file spells them. Empty for a file without records. */
+  columns: string[];
+  layout?: {
+    name: LayoutName;
+    gives: 'orders' | 'events';
+    /** Such as `Shopify's orders export`. */
+    export: string;
+    /** The required columns that the file lacks. Empty for a full match. */
+    missing: string[];
+  };
+}
+
+/** A file's columns, and the layout that they match or half match. Throws as reading the file would. */
+export async function inspectFile(work: Workspace, readers: ReaderFactory, file: StoredFile): Promise<Inspection> {
+  const request: SourceRequest = {
+    name: 'file',
+    shape: {},
+    settings: { path: file.location },
+    projectFolder: dirname(file.location),
+  };
+  const layouts = LAYOUTS.map(layoutNamed);
+  const parts = await openParts(
+    { work, request, warnings: new Set() },
+    readers,
+    [file],
+    classifierFor(request, layouts),
+  );
+  const columns = (await withAllFields(parts)).flatMap(fieldNames);
+  const match = bestMatch(layouts, columns);
+  if (!match) return { columns };
+  const { name, signature } = match.layout;
+  const { gives = 'orders', export: title = name } = signature;
+  return { columns, layout: { name, gives, export: title, missing: match.missing } };
+}

@@ -1,0 +1,80 @@
+import { jsonFramer } from '../../formats/json/framer.ts';
+import type { Classifier } from '../../formats/open.ts';
+import type { InputFile } from '../../formats/part.ts';
+import type { SourceRequest } from '../../formats/source.ts';
+import { hasAny, signatureOf } from '../query/signature.ts';
+import { bestMatch, candidatesFor, type Layout, takenBy } from './index.ts';
+
+const NEWLINE = 0x0a;
+const TAB = 0x09;
+/** No export without a header has fewer columns, so most files need no second look. */
+const FEWEST_HEADERLESS = 20;
+
+/**
+ * Tells a source's files apart where their readers cannot: JSON files of different layouts, which would share a part,
+ * and the files of an export without a header row. Undefined for a source that takes no layout.
+ */
+export function classifierFor(request: SourceRequest, given?: readonly Layout[]): Classifier | undefined {
+  const { query, layout, header } = request.settings;
+  if (!given && !query && (layout ? layout === 'none' : !takenBy(request))) return undefined;
+  const layouts = () => given ?? candidatesFor(request);
+  const required = Object.entries(request.shape.columns ?? {}).flatMap(([name, spec]) =>
+    spec.required ? [[spec.from ?? name, ...(spec.aliases ?? [])]] : [],
+  );
+  const kinds = new Map<string, string>();
+  let previous = '';
+
+  const kindOf = (names: string[]) => {
+    const key = names.join();
+    if (!kinds.has(key)) {
+      const isOurs = required.length > 0 && required.every(hasAny(names));
+      kinds.set(key, isOurs ? '' : (bestMatch(layouts(), names)?.layout.name ?? ''));
+    }
+    return kinds.get(key) as string;
+  };
+
+  return (file, format) => {
+    if (format.name === 'json') {
+      const names = query ? undefined : firstNames(file);
+      previous = names ? kindOf(names) : previous;
+      return { kind: previous };
+    }
+    const cells = format.name === 'csv' && !header ? wideFirstRow(file) : undefined;
+    if (!cells) return { kind: '' };
+    const own = query ? [signatureOf(query, `sources.${request.name}.query`)] : [];
+    const found = [...own, ...layouts().map(({ signature }) => signature)].find(
+      ({ headerless, required }) => headerless.length === cells.length && !required.every(hasAny(cells)),
+    );
+    return found
+      ? { kind: 'headerless', settings: { header: found.headerless, delimiter: '\t', quote: 'none' } }
+      : { kind: '' };
+  };
+}
+
+function firstLine({ head }: InputFile): Buffer {
+  const end = head.indexOf(NEWLINE);
+  return end < 0 ? head : head.subarray(0, end);
+}
+
+function wideFirstRow(file: InputFile): string[] | undefined {
+  const line = firstLine(file);
+  const cells = line.includes(TAB) ? line.toString().split('\t') : [];
+  return cells.length >= FEWEST_HEADERLESS ? cells : undefined;
+}
+
+/** The field names of a JSON file's first record, if that can be read. */
+function firstNames(file: InputFile): string[] | undefined {
+  const inFirstLine = namesIn(firstLine(file).toString());
+  if (inFirstLine) return inFirstLine;
+  const text = file.head.toString().replace(/^\ufeff/, '');
+  const frame = jsonFramer(file.name)(text, 0, file.whole);
+  return frame && namesIn(text.slice(frame.start, frame.end));
+}
+
+function namesIn(record: string): string[] | undefined {
+  try {
+    return record.startsWith('{') ? Object.keys(JSON.parse(record)) : undefined;
+  } catch {
+    return undefined;
+  }
+}

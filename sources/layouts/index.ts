@@ -1,0 +1,53 @@
+import { packagedSql } from '../../core/package.ts';
+import { LAYOUTS } from '../../core/settings/source.ts';
+import type { SourceRequest } from '../../formats/source.ts';
+import { hasAny, missingFrom, type Signature, signatureOf } from '../query/signature.ts';
+
+export type LayoutName = (typeof LAYOUTS)[number];
+
+/** A known export: the signature of its columns, and the query that makes ours of them. */
+export interface Layout {
+  name: LayoutName;
+  query: string;
+  signature: Signature;
+}
+
+export interface Match {
+  layout: Layout;
+  /** Empty for a full match. */
+  missing: string[];
+}
+
+const loaded = new Map<LayoutName, Layout>();
+
+export function layoutNamed(name: LayoutName): Layout {
+  if (!loaded.has(name)) {
+    const query = packagedSql(`sources/layouts/${name}.sql`);
+    loaded.set(name, { name, query, signature: signatureOf(query, `the layout ${name}`) });
+  }
+  return loaded.get(name) as Layout;
+}
+
+/** What the built-in sources take. Any other source has a layout only if its settings name one. */
+export function takenBy({ name, shape: { columns = {} } }: SourceRequest): Signature['gives'] {
+  if (name === 'transactions' && 'transaction_date' in columns) return 'orders';
+  return name === 'user_events' && 'event_timestamp' in columns ? 'events' : undefined;
+}
+
+/** The layouts that a source's files may have. */
+export function candidatesFor(request: SourceRequest): Layout[] {
+  const { layout } = request.settings;
+  if (layout) return layout === 'none' ? [] : [layoutNamed(layout)];
+  const kind = takenBy(request);
+  return kind ? LAYOUTS.map(layoutNamed).filter(({ signature }) => signature.gives === kind) : [];
+}
+
+/** The layout that these columns fit best, of those that have at least half of what they require. */
+export function bestMatch(layouts: readonly Layout[], columns: readonly string[]): Match | undefined {
+  const has = hasAny(columns);
+  return layouts
+    .filter(({ signature }) => has(signature.recognisedBy))
+    .map((layout) => ({ layout, missing: missingFrom(layout.signature, columns) }))
+    .filter(({ layout, missing }) => 2 * missing.length <= layout.signature.required.length)
+    .sort((a, b) => a.missing.length - b.missing.length)[0];
+}
