@@ -5,9 +5,10 @@ import type { RecordBatch } from 'apache-arrow';
 import { TransientError } from '../core/errors.ts';
 import { isRemote, joinLocation, type Location } from '../core/location.ts';
 import { pathList } from '../core/sql.ts';
+import { grouped, plural } from '../core/text.ts';
 import { type Batches, type BatchFile, batchesQuery, type ScanOptions } from '../engine/batches.ts';
 import type { Engine } from '../engine/engine.ts';
-import type { Schema } from '../engine/schema.ts';
+import { castList, type Schema } from '../engine/schema.ts';
 import type { ParquetFile, Session, WriteOptions } from '../engine/session.ts';
 import { flush } from './storage/local.ts';
 import type { Storage } from './storage/storage.ts';
@@ -134,6 +135,38 @@ export class Workspace {
       yield batch;
     }
     await rm(file.path);
+  }
+
+  /** Hands a query's rows to `consume` as Arrow record batches, in order. It must not use the session meanwhile. */
+  async streamArrow<Result>(
+    query: string,
+    consume: (batches: AsyncIterable<RecordBatch>) => Promise<Result>,
+  ): Promise<Result> {
+    const [{ CHUNK_TYPES, chunksAsArrow }, schema, rows] = await Promise.all([
+      import('../engine/arrow-chunks.ts'),
+      this.session.describe(query),
+      this.session.count(query),
+    ]);
+    if (!schema.every(({ type }) => CHUNK_TYPES.includes(String(type)))) return consume(this.toArrow(query));
+    const { signal } = this;
+    async function* all(batches: AsyncIterable<RecordBatch>) {
+      let seen = 0;
+      for await (const batch of batches) {
+        seen += batch.numRows;
+        yield batch;
+      }
+      signal?.throwIfAborted();
+      // A stream that fails just ends.
+      if (seen !== rows) {
+        throw new TransientError(
+          `A query gave ${plural(seen, 'row')} where ${grouped(rows)} were counted.`,
+          'Check that it gives the same rows each time, and that no other query runs beside it.',
+        );
+      }
+    }
+    return this.session.stream(`SELECT ${castList(schema)} FROM (${query}\n)`, (result) =>
+      consume(all(chunksAsArrow(result))),
+    );
   }
 
   /** Arrow record batches as a query that is valid while this workspace is open; undefined if none came. */

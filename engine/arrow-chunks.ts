@@ -1,0 +1,109 @@
+import { type DuckDBDataChunk, type DuckDBResult, DuckDBTypeId } from '@duckdb/node-api';
+import duckdb from '@duckdb/node-bindings';
+import {
+  type Data,
+  type DataType,
+  DateDay,
+  Field,
+  Float64,
+  Int32,
+  Int64,
+  makeData,
+  RecordBatch,
+  Schema,
+  Struct,
+  TimestampMicrosecond,
+  Utf8,
+} from 'apache-arrow';
+import { emptyBatch } from './arrow.ts';
+
+// DuckDB lays out numbers and nulls as Arrow does, so its data chunks become record batches by a copy.
+
+const ARROW_TYPES: Partial<Record<DuckDBTypeId, DataType>> = {
+  [DuckDBTypeId.INTEGER]: new Int32(),
+  [DuckDBTypeId.BIGINT]: new Int64(),
+  [DuckDBTypeId.DOUBLE]: new Float64(),
+  [DuckDBTypeId.DATE]: new DateDay(),
+  [DuckDBTypeId.TIMESTAMP_TZ]: new TimestampMicrosecond('UTC'),
+  [DuckDBTypeId.VARCHAR]: new Utf8(),
+};
+
+/** The stored types that `chunksAsArrow` converts. */
+export const CHUNK_TYPES = ['integer', 'long', 'double', 'date', 'timestamp', 'string'];
+
+/** A streamed result as record batches, in order. With no rows, one empty batch carries the schema. */
+export async function* chunksAsArrow(result: DuckDBResult): AsyncGenerator<RecordBatch> {
+  const fields = result
+    .columnNames()
+    .map((name, index) => new Field(name, ARROW_TYPES[result.columnTypeId(index)] as DataType, true));
+  const [schema, type] = [new Schema(fields), new Struct(fields)];
+  let isEmpty = true;
+  let next = result.fetchChunk();
+  try {
+    for (let chunk = await next; chunk?.rowCount; chunk = await next) {
+      // DuckDB makes the next chunk while this one is used.
+      next = result.fetchChunk();
+      const children = fields.map((field, index) => columnData(chunk, index, field.type));
+      const batch = new RecordBatch(schema, makeData({ type, length: chunk.rowCount, children }));
+      // The garbage collector does not know how large a chunk is.
+      chunk.reset();
+      isEmpty = false;
+      yield batch;
+    }
+  } finally {
+    await next.catch(() => {});
+  }
+  if (isEmpty) yield emptyBatch(schema);
+}
+
+function columnData({ chunk, rowCount: length }: DuckDBDataChunk, index: number, type: DataType): Data {
+  const vector = duckdb.data_chunk_get_vector(chunk, index);
+  const validity: Uint8Array | null = duckdb.vector_get_validity(vector, Math.ceil(length / 64) * 8);
+  const nulls = validity ? { nullBitmap: new Uint8Array(validity) } : { nullCount: 0 };
+  const copy = (width: number) => new Uint8Array(duckdb.vector_get_data(vector, length * width)).buffer;
+  if (type instanceof Utf8) return makeData({ type, length, ...nulls, ...texts(copy(STRING_BYTES), validity) });
+  const data = new type.ArrayType(copy(type.ArrayType.BYTES_PER_ELEMENT));
+  return makeData({ type, length, ...nulls, data } as never);
+}
+
+/** A `duckdb_string_t` is a length, then up to 12 bytes of text, or else a prefix and a pointer to the text. */
+const [STRING_BYTES, INLINE_BYTES, POINTER_AT] = [16, 12, 8];
+/** Less than a page of memory, so that all between two texts this close can be read. */
+const NEAR_BYTES = 2048;
+
+function texts(strings: ArrayBuffer, validity: Uint8Array | null): { valueOffsets: Int32Array; data: Uint8Array } {
+  const words = new Uint32Array(strings);
+  const word = (row: number, at: number) => words[4 * row + at] as number;
+  const rows = strings.byteLength / STRING_BYTES;
+  const valueOffsets = new Int32Array(rows + 1);
+  for (let row = 0; row < rows; row++) {
+    const isValid = !validity || ((validity[row >> 3] as number) >> (row & 7)) & 1;
+    valueOffsets[row + 1] = (valueOffsets[row] as number) + (isValid ? word(row, 0) : 0);
+  }
+  const data = new Uint8Array((valueOffsets[rows] as number) + INLINE_BYTES);
+  const view = new DataView(data.buffer);
+  const long: { row: number; start: number; end: number }[] = [];
+  for (let row = 0; row < rows; row++) {
+    const offset = valueOffsets[row] as number;
+    const bytes = (valueOffsets[row + 1] as number) - offset;
+    // What this writes past the end of a text, the later ones overwrite.
+    for (let at = 0; at < 3; at++) view.setUint32(offset + 4 * at, word(row, at + 1), true);
+    if (bytes <= INLINE_BYTES) continue;
+    const start = word(row, 2) + word(row, 3) * 2 ** 32;
+    long.push({ row, start, end: start + bytes });
+  }
+
+  // A call for each text would take ten times as long, so neighbours in memory are fetched together.
+  long.sort((a, b) => a.start - b.start);
+  for (let first = 0, last = 0; first < long.length; first = last) {
+    let { row, start, end } = long[first] as (typeof long)[number];
+    for (let text = long[last]; text && text.start < end + NEAR_BYTES; text = long[++last])
+      end = Math.max(end, text.end);
+    const memory = duckdb.get_data_from_pointer(strings, row * STRING_BYTES + POINTER_AT, end - start);
+    for (const text of long.slice(first, last)) {
+      let to = valueOffsets[text.row] as number;
+      for (let from = text.start - start; from < text.end - start; from++) data[to++] = memory[from] as number;
+    }
+  }
+  return { valueOffsets, data };
+}

@@ -1,0 +1,34 @@
+import { ident, literal } from '../core/sql.ts';
+import { sqlType } from './schema.ts';
+import type { Session } from './session.ts';
+
+const SAMPLE_ROWS = 2048;
+
+/**
+ * A query's rows in the order of these columns. A sort's time and memory grow with the width of a row, so columns that
+ * hold one value throughout are left out of it and put back afterwards. The query runs up to three times.
+ */
+export async function sortedQuery(session: Session, query: string, columns: string[]): Promise<string> {
+  const rows = `(${query}\n)`;
+  const schema = await session.describe(query);
+  const scalars = schema.filter(({ type }) => typeof type === 'string');
+  const onlyValue = (name: string) =>
+    `CASE WHEN count(DISTINCT [${ident(name)}]) = 1 AND count(*) = ${SAMPLE_ROWS} THEN [any_value(${ident(name)})::VARCHAR] END`;
+  const { values } = await session.row<{ values: ([string | null] | null)[] }>(
+    `SELECT [${scalars.map(({ name }) => onlyValue(name))}] AS values FROM (FROM ${rows} LIMIT ${SAMPLE_ROWS})`,
+  );
+  const guesses = scalars.flatMap(({ name, type }, index) =>
+    values[index] ? { name, value: `CAST(${literal(values[index][0])} AS ${sqlType(type)})` } : [],
+  );
+  const checks = guesses.map(({ name, value }) => `bool_and(${ident(name)} IS NOT DISTINCT FROM ${value})`);
+  const { holds } =
+    guesses.length > 0
+      ? await session.row<{ holds: boolean[] }>(`SELECT [${checks}] AS holds FROM ${rows}`)
+      : { holds: [] };
+  const constants = new Map(guesses.filter((_, index) => holds[index]).map(({ name, value }) => [name, value]));
+  const keys = columns.filter((name) => !constants.has(name)).map(ident);
+  if (keys.length === 0) return query;
+  const select = schema.map(({ name }) => `${constants.get(name) ?? ident(name)} AS ${ident(name)}`);
+  const varying = schema.filter(({ name }) => !constants.has(name)).map(({ name }) => ident(name));
+  return `SELECT ${select} FROM (SELECT ${varying} FROM ${rows} ORDER BY ${keys})`;
+}
