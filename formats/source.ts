@@ -53,6 +53,11 @@ export interface SourceShape {
   exclude?: Record<string, string>;
   /** Of the records that share a value in this column the last one counts, with a warning. */
   key?: string;
+  /**
+   * SQL expressions on our columns. Records that agree in all of them count from the last file that has them, and
+   * are rejected as `superseded` in the others. So is all of a file with the same bytes as an earlier one.
+   */
+  supersedeBy?: string[];
 }
 
 /** What was worked out from a source's values, by column, such as the order of day and month. */
@@ -69,6 +74,8 @@ export interface SourceRequest {
   decisions?: Decisions;
   /** The value of a `readAt` column, in milliseconds since the epoch. Default: now. */
   readAt?: number;
+  /** The rows will be queried, and not loaded as they are, so a column that no file has need not be written. */
+  forQuery?: boolean;
   /** A Delta source gives only the rows appended after this version. */
   sinceVersion?: number;
 }

@@ -13,11 +13,12 @@ import {
 } from './columns.ts';
 import { decided } from './decide.ts';
 import { inferFully, inferTypes } from './infer.ts';
-import { carefulPass, earlyDoubts, optimisticPass, type Pass, type Staged } from './passes.ts';
+import { carefulPass, earlyDoubts, optimisticPass, type Pass, type Staged, withRejects } from './passes.ts';
 import { resultOf } from './result.ts';
 import { completeFields, Replacement } from './retry.ts';
 import { rounds } from './rounds.ts';
 import { HIDDEN_FIELD, storedValue } from './select.ts';
+import { maySupersede, withSuperseded } from './supersede.ts';
 
 const concernsAllParts = (failure: unknown) => !(failure instanceof Replacement) || failure.addsFields;
 
@@ -61,7 +62,13 @@ export class Shaping {
     const pending = parts.filter((part) => !this.staged.has(part));
     for (const round of rounds(pending, reading.work.lanes))
       if (!(await this.stageAll(round, columns))) return undefined;
-    return resultOf(reading, columns, new Map(parts.map((part) => [part, this.staged.get(part) as Staged])));
+    let staged = new Map(parts.map((part) => [part, this.staged.get(part) as Staged]));
+    if (maySupersede(reading)) {
+      staged = await withSuperseded(reading, columns, staged);
+      for (const [part, records] of staged)
+        staged.set(part, await withRejects({ reading, session: reading.work.session, part, columns }, records));
+    }
+    return resultOf(reading, columns, staged);
   }
 
   private async columns(): Promise<ChosenColumn[]> {
@@ -123,10 +130,13 @@ export class Shaping {
     const { part, columns } = pass;
     const pin =
       this.parts.length === 1 && Boolean(part.pinnable) && columns.every((column) => storedValue(column, part));
-    const clean = await optimisticPass(pass, pin);
+    // Any record may be superseded by another file, which shows only when all parts are judged.
+    const judgesAll = maySupersede(this.reading);
+    const clean = judgesAll ? undefined : await optimisticPass(pass, pin);
     if (clean) return clean;
     const doubts = await earlyDoubts(pass);
-    return doubts.length > 0 ? doubts : carefulPass(pass);
+    const judged = doubts.length > 0 ? doubts : await carefulPass(pass);
+    return Array.isArray(judged) || judgesAll ? judged : withRejects(pass, judged);
   }
 
   private async settle(part: Part, columns: ChosenColumn[], doubts: number[]): Promise<void> {

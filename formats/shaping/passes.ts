@@ -3,7 +3,7 @@ import { type ParquetFile, QueryError, type Session } from '../../engine/session
 import { BLANK, type Part, type Reading } from '../part.ts';
 import type { ChosenColumn } from './columns.ts';
 import { onPart } from './retry.ts';
-import { judgedQuery, namedValues, schemaOf } from './select.ts';
+import { judgedQuery, namedValues, schemaOf, writtenColumns } from './select.ts';
 
 const UNUSUAL = 'unusual record';
 const SAMPLE_ROWS = 2048;
@@ -31,14 +31,15 @@ export interface Pass {
 
 /** Takes a part for clean, and stops at the first record that is not: undefined then. */
 export function optimisticPass({ reading, session, part, columns }: Pass, pin: boolean): Promise<Staged | undefined> {
-  const query = `SELECT ${namedValues(columns)} FROM (${judgedQuery(reading, part, columns)})
+  const written = writtenColumns(reading, columns);
+  const query = `SELECT ${namedValues(columns, written)} FROM (${judgedQuery(reading, part, columns)})
                  WHERE CASE WHEN __reason IS NULL AND __doubt IS NULL AND __lost IS NULL THEN true
                             WHEN __reason = ${literal(BLANK)} THEN false ELSE error(${literal(UNUSUAL)}) END`;
   return onPart(part, async () => {
     try {
       const file = pin
         ? undefined
-        : await reading.work.writeLasting(session, query, { schema: await schemaOf(session, columns) });
+        : await reading.work.writeLasting(session, query, { schema: await schemaOf(session, written) });
       return { file, read: file?.rows ?? (await session.count(query)), reasons: {}, lost: new Map() };
     } catch (error) {
       if (error instanceof QueryError && error.problem.endsWith(`: ${UNUSUAL}.`)) return undefined;
@@ -54,37 +55,47 @@ export async function earlyDoubts({ reading, session, part, columns }: Pass): Pr
   return found.flatMap(({ doubt }) => doubt ?? []);
 }
 
+const scan = ({ path }: ParquetFile) => `read_parquet(${pathList([path])}, hive_partitioning = false)`;
+
 /** Judges every record. Gives the doubts instead, if there are any. */
 export function carefulPass({ reading, session, part, columns }: Pass): Promise<Staged | number[]> {
-  const { work } = reading;
-  const write = async (query: string) => session.writeParquet(query, await work.scratchPath('.parquet'));
   return onPart(part, async () => {
-    const file = await write(judgedQuery(reading, part, columns));
-    const records = `read_parquet(${pathList([file.path])}, hive_partitioning = false)`;
-    const groups = await session.rows<{
-      reason: string | null;
-      doubt: number | null;
-      lost: string | null;
-      n: number;
-    }>(
-      `SELECT __reason AS reason, __doubt AS doubt, __lost AS lost, count(*)::DOUBLE AS n FROM ${records} GROUP BY ALL ORDER BY ALL`,
+    const path = await reading.work.scratchPath('.parquet');
+    const { staged, doubts } = await tally(
+      session,
+      await session.writeParquet(judgedQuery(reading, part, columns), path),
     );
-    const doubts = groups.flatMap(({ doubt }) => doubt ?? []);
-    if (doubts.length > 0) return [...new Set(doubts)];
+    return doubts.length > 0 ? doubts : staged;
+  });
+}
 
-    const staged: Staged = { file, judged: true, read: 0, reasons: {}, lost: new Map() };
-    for (const { reason, lost, n } of groups.filter((group) => group.reason !== BLANK)) {
-      staged.read += n;
-      if (reason !== null) staged.reasons[reason] = n;
+/** Counts the records in a file of `judgedQuery`'s rows. */
+export async function tally(session: Session, file: ParquetFile): Promise<{ staged: Staged; doubts: number[] }> {
+  const groups = await session.rows<{ reason: string | null; doubt: number | null; lost: string | null; n: number }>(
+    `SELECT __reason AS reason, __doubt AS doubt, __lost AS lost, count(*)::DOUBLE AS n FROM ${scan(file)} GROUP BY ALL ORDER BY ALL`,
+  );
+  const staged: Staged = { file, judged: true, read: 0, reasons: {}, lost: new Map() };
+  for (const { reason, lost, n } of groups.filter((group) => group.reason !== BLANK)) {
+    staged.read += n;
+    if (reason !== null) staged.reasons[reason] = (staged.reasons[reason] ?? 0) + n;
+    else
       for (const index of lost?.trim().split(' ').map(Number) ?? [])
         staged.lost.set(index, (staged.lost.get(index) ?? 0) + n);
-    }
-    if (Object.keys(staged.reasons).length === 0) return staged;
-    const wanted = `SELECT file_row_number AS __row, __reason FROM ${records} WHERE __reason <> ${literal(BLANK)}`;
-    staged.rejects = await write(
+  }
+  return { staged, doubts: [...new Set(groups.flatMap(({ doubt }) => doubt ?? []))] };
+}
+
+/** Adds the file of a part's rejected records, each with its place and its text. */
+export async function withRejects({ reading, session, part }: Pass, staged: Staged): Promise<Staged> {
+  const { file, reasons } = staged;
+  if (!file || Object.keys(reasons).length === 0) return staged;
+  const wanted = `SELECT file_row_number AS __row, __reason FROM ${scan(file)} WHERE __reason <> ${literal(BLANK)}`;
+  const rejects = await onPart(part, async () =>
+    session.writeParquet(
       `SELECT _source_file, _place, _raw, __reason AS _reason
        FROM (${wanted}) LEFT JOIN (${await part.origins(session, wanted, file.rows)}) USING (__row) ORDER BY __row`,
-    );
-    return staged;
-  });
+      await reading.work.scratchPath('.parquet'),
+    ),
+  );
+  return { ...staged, rejects };
 }

@@ -10,7 +10,7 @@ import { ROUTINE_REASONS, type SourceResult } from '../source.ts';
 import type { ChosenColumn } from './columns.ts';
 import { decisionOf } from './decide.ts';
 import type { Staged } from './passes.ts';
-import { namedValues, schemaOf, storedValue } from './select.ts';
+import { namedValues, nullValue, schemaOf, storedValue, writtenColumns } from './select.ts';
 
 const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name) => ({ name, type: 'string' }));
 
@@ -95,7 +95,7 @@ async function keptRows(
   }
   const staged = [...byPart.values()] as (Staged & { file: ParquetFile })[];
   const projection = { select: namedValues(columns), where: '__reason IS NULL' };
-  if (anyRejected && staged.every(({ judged }) => judged)) {
+  if ((anyRejected || reading.request.forQuery) && staged.every(({ judged }) => judged)) {
     return {
       ...(await work.keep(
         schema,
@@ -105,13 +105,19 @@ async function keptRows(
       projection,
     };
   }
+  const written = writtenColumns(reading, columns);
   const files: ParquetFile[] = [];
   for (const { file, judged } of staged) {
-    const query = `SELECT ${projection.select} FROM read_parquet(${pathList([file.path])}, hive_partitioning = false)
+    const query = `SELECT ${namedValues(columns, written)} FROM read_parquet(${pathList([file.path])}, hive_partitioning = false)
                    WHERE ${projection.where}`;
     files.push(judged ? await work.session.writeParquet(query, await work.scratchPath('.parquet')) : file);
   }
-  return work.keep(schema, files);
+  const kept = await work.keep(schema, files);
+  if (written.length === columns.length) return kept;
+  const select = columns.map(
+    (column) => `${written.includes(column) ? '' : `${nullValue(column)} AS `}${ident(column.name)}`,
+  );
+  return { ...kept, projection: { select: select.join(', ') } };
 }
 
 /** Records without a key have nothing in common, and all stay. */

@@ -19,7 +19,7 @@ const inOrder = (condition: string) =>
 
 /** A column's cast in one part. A guessed type takes only plain values. */
 function castFor(column: ChosenColumn, field: InputField | undefined, input: string): Cast {
-  if (!field) return { quick: `NULL::${targetType(column.target)}` };
+  if (!field) return { quick: nullValue(column) };
   const cast = castOf(field, input, column.target);
   if (!column.plain) return cast;
   const text = isText(field) ? input : textOf(field, input);
@@ -73,7 +73,7 @@ function madeValue({ request }: Reading, part: Part, columns: ChosenColumn[], { 
 
 /**
  * A row for each record of a part, in order, with:
- * - `__v0`, `__v1`, ...: the columns' values.
+ * - `__v0`, `__v1`, ...: the values of the columns that have any.
  * - `__reason`: why it is rejected.
  * - `__doubt`: the number of a column that must be looked at as a whole before this record can be read.
  * - `__lost`: the numbers of the columns whose values were unreadable and became null, each followed by a space.
@@ -144,7 +144,9 @@ export function judgedQuery(reading: Reading, part: Part, columns: ChosenColumn[
   );
   // A total or a stray line among the rows is rejected anyway, and does not turn a column of ids into text.
   const doubt = firstOf(['WHEN __flaw IS NOT NULL THEN NULL', ...doubts, isKept, ...idDoubts]);
-  return `SELECT ${columns.map((_, index) => `__v${index}`).join(', ')}, __reason, (${doubt})::INTEGER AS __doubt,
+  const results = columns.flatMap((column, index) => (hasValues(column) ? `__v${index}` : []));
+  if (reading.request.shape.supersedeBy) results.push('__file');
+  return `SELECT ${[...results, '__reason'].join(', ')}, (${doubt})::INTEGER AS __doubt,
                  ${lost.length > 0 ? `CASE ${isKept} ELSE nullif(concat(${lost.join(', ')}), '') END` : 'NULL::VARCHAR'} AS __lost
           FROM (${rows})`;
 }
@@ -154,11 +156,25 @@ function finalValue({ thorough }: Cast, first: string, input: string, hash: stri
   return thorough ? `CASE WHEN ${first} IS NULL AND ${input} IS NOT NULL THEN ${thorough} ELSE ${first} END` : first;
 }
 
+/** False for a column that no part has, which is null throughout. */
+export const hasValues = (column: ChosenColumn): boolean =>
+  isMade(column) || Boolean(column.spec?.orRecordHash) || [...column.inputs.values()].some(({ length }) => length > 0);
+
+export const nullValue = ({ target }: ChosenColumn): string => `NULL::${targetType(target)}`;
+
+/** The columns that a staged file of results holds. */
+export const writtenColumns = ({ request }: Reading, columns: ChosenColumn[]): ChosenColumn[] =>
+  request.forQuery && columns.some(hasValues) ? columns.filter(hasValues) : columns;
+
 /** The values of `judgedQuery` under their own names. */
-export const namedValues = (columns: ChosenColumn[]): string =>
-  columns.map(({ name }, index) => `__v${index} AS ${ident(name)}`).join(', ');
+export const namedValues = (columns: ChosenColumn[], wanted = columns): string =>
+  wanted
+    .map(
+      (column) => `${hasValues(column) ? `__v${columns.indexOf(column)}` : nullValue(column)} AS ${ident(column.name)}`,
+    )
+    .join(', ');
 
 export function schemaOf(session: Session, columns: ChosenColumn[]): Promise<Schema> {
-  const types = columns.map(({ name, target }) => `NULL::${targetType(target)} AS ${ident(name)}`);
+  const types = columns.map((column) => `${nullValue(column)} AS ${ident(column.name)}`);
   return session.describe(`SELECT ${types.join(', ')}`);
 }
