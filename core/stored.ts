@@ -1,7 +1,7 @@
 import { DataError } from './errors.ts';
 
 /** The version of every JSON file that cartlake keeps for itself. */
-const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 2;
 
 export const toStored = (value: object): string => JSON.stringify({ formatVersion: FORMAT_VERSION, ...value });
 

@@ -24,9 +24,15 @@ export function tableLocation(lake: Location, name: string): Location {
   return joinLocation(lake, ...fullName(name).split('.'));
 }
 
+const SHOP_TABLE = /^shop\.(?:silver\.order_lines|gold\.(?:daily|product|customer)_sales)(?:_rejects)?$/;
+
+/** These built-in tables have names that shops use themselves, so a short name means any other table first. */
+export const isShopTable = (fullName: string): boolean => SHOP_TABLE.test(fullName);
+
 /** The full names that `name` may stand for. Letter case counts only where it tells them apart. */
 export function matchingNames(name: string, fullNames: readonly string[]): string[] {
-  const matches = fullNames.filter((full) => `.${full.toLowerCase()}`.endsWith(`.${name.toLowerCase()}`));
+  const all = fullNames.filter((full) => `.${full.toLowerCase()}`.endsWith(`.${name.toLowerCase()}`));
+  const matches = all.every(isShopTable) ? all : all.filter((full) => !isShopTable(full));
   const exact = matches.filter((full) => `.${full}`.endsWith(`.${name}`));
   return exact.length > 0 ? exact : matches;
 }
@@ -78,6 +84,7 @@ export class Catalog {
   /** The full name to write to: the existing table of that name, or else a new one. */
   async findOrNew(name: string): Promise<string> {
     const fresh = fullName(name);
-    return uniqueName(name, await this.tables()) ?? fresh;
+    const own = (await this.tables()).filter((table) => !isShopTable(table));
+    return uniqueName(name, own) ?? fresh;
   }
 }

@@ -35,6 +35,8 @@ export interface Checkpoint {
   held: Record<string, number>;
   memory?: unknown;
   decisions?: Record<string, string>;
+  /** What the run said of a table that is skipped while unchanged, which holds for as long. Since format version 2. */
+  report?: { sources: Record<string, { read: number; rejected: number }>; warnings: string[] };
   /** Whether the batch replaces all earlier ones. */
   rebuilds: boolean;
   /** The table's version when the batch was planned. */

@@ -22,6 +22,14 @@ export interface WorkspaceRequest {
   signal?: AbortSignal;
 }
 
+export function storesOf(projectFolder: string, { s3: { cacheSize, ...s3 } }: Settings): Stores {
+  return new Stores({
+    cacheFolder: path.join(projectFolder, STATE_FOLDER, 'cache'),
+    cacheBytes: sizeBytes(cacheSize),
+    s3,
+  });
+}
+
 /** What the steps of one process share: an engine, access to storage, and a folder for temporary files. */
 export class Host {
   /** How many steps this machine's cores and memory allow at once. */
@@ -36,8 +44,7 @@ export class Host {
     const state = path.join(projectFolder, STATE_FOLDER);
     const name = `cartlake-${hostname()}-${process.pid}-${randomUUID().slice(0, 8)}`;
     this.temporary = path.join(visitor ? tmpdir() : path.join(state, 'tmp'), name);
-    const { cacheSize, ...s3 } = settings.s3;
-    this.stores = new Stores({ cacheFolder: path.join(state, 'cache'), cacheBytes: sizeBytes(cacheSize), s3 });
+    this.stores = storesOf(projectFolder, settings);
 
     const machineMemory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
     const memoryBytes = settings.memoryLimit ? sizeBytes(settings.memoryLimit) : Math.floor(machineMemory / 2);

@@ -6,6 +6,9 @@ import { locationSummary } from './insights/location-summary.ts';
 import { nextPurchase } from './insights/next-purchase.ts';
 import { promoCandidates } from './insights/promo-candidates.ts';
 import { purchaseSequences } from './insights/purchase-sequences.ts';
+import { customerSales } from './shop/customer-sales.ts';
+import { dailySales } from './shop/daily-sales.ts';
+import { productSales } from './shop/product-sales.ts';
 import { customerPurchaseSummary } from './zenith/customer-purchase-summary.ts';
 import { goldDailyFunnel } from './zenith/gold-daily-funnel.ts';
 import { goldDailyProductPerformance } from './zenith/gold-daily-product-performance.ts';
@@ -20,6 +23,11 @@ export const BUILT_IN = [
     name: 'secondWorkFlow',
     description: 'Customers who bought an iPhone and AirPods, and nothing else',
     tables: [onlyAirpodsAndIphone],
+  }),
+  definePipeline({
+    name: 'shop',
+    description: 'Order lines, and sales by day, product and customer',
+    tables: [dailySales, productSales, customerSales],
   }),
   definePipeline({
     name: 'medallion',

@@ -13,6 +13,9 @@ export type FromSettings<Value> = Value | ((settings: Settings) => Value);
 /** With no rows, it gets one empty batch, so that it can still say what the columns are. */
 export type BatchFunction = (batch: RecordBatch) => RecordBatch | ArrowTable | Promise<RecordBatch | ArrowTable>;
 
+/** It gets all batches in order, so it can carry state from one to the next. It must yield at least one. */
+export type StreamFunction = (batches: AsyncIterable<RecordBatch>) => AsyncIterable<RecordBatch | ArrowTable>;
+
 /** What a table's logic can see and do. Each input is a view named like the last part of its name. */
 export interface Step {
   settings: Settings;
@@ -34,6 +37,10 @@ export interface Step {
   rows<Row = Record<string, unknown>>(query: string): Promise<Row[]>;
   /** Makes `view` from a query's rows, passed through a function one Arrow batch at a time. */
   mapBatches(view: string, query: string, map: BatchFunction): Promise<void>;
+  /** The same for a function over the stream of all batches, which cannot run queries while it reads them. */
+  mapInArrow(view: string, query: string, map: StreamFunction): Promise<void>;
+  /** A query for the rows of `query` in the order of these columns. Quicker than `ORDER BY` where some columns are constant. */
+  sorted(query: string, columns: string[]): Promise<string>;
   /** SQL for the calendar day of an instant, in `timeZone`. */
   dayOf(instant: string): string;
   warn(message: string): void;
@@ -47,7 +54,9 @@ export interface Output {
   anyOrder?: boolean;
 }
 
-export interface SourceDefinition extends SourceShape {
+export interface SourceDefinition extends Omit<SourceShape, 'exclude'> {
+  /** Reason: SQL condition on our columns. These records are rejected, but do not count toward `maxRejected`. */
+  exclude?: FromSettings<Record<string, string>>;
   /** Its key under `sources` in `cartlake.yaml`. */
   name: string;
   /** Where it is when the settings do not say: a path from the project, a path in the lake, or a table. */
@@ -56,6 +65,11 @@ export interface SourceDefinition extends SourceShape {
   optional?: boolean | string;
   /** Sources whose `id` columns of the same name must have the same type as ours. */
   sharesIdsWith?: string[];
+  /**
+   * What a table or a query gets that gives only the source's name: these columns, without the rows that meet a condition
+   * (reason: SQL). A source can so gain columns and rows, and leave its earlier readers as they are.
+   */
+  byName?: { columns: string[]; exclude: Record<string, string> };
 }
 
 export interface Answer {
@@ -87,6 +101,8 @@ export interface TableDefinition {
   incremental?: { input: string; by?: string };
   /** An overwritten table is left alone while its inputs and logic are unchanged. */
   skipUnchanged?: boolean;
+  /** It is brought up to date with any table that reads it, whatever `--select` says, as a source is. */
+  alwaysFresh?: boolean;
   /** A table that is replaced by partition is rebuilt whole when its logic or settings change. */
   refreshOnChange?: boolean;
   /** The settings that logic written as a function depends on, so that a change to them is noticed. */

@@ -2,8 +2,10 @@ import { type Location, resolveLocation } from '../core/location.ts';
 import { checkedSettings, readSettingsFile } from '../core/settings/load.ts';
 import { merged, type Overrides } from '../core/settings/overrides.ts';
 import type { Settings } from '../core/settings/schema.ts';
+import { Catalog, isShopTable, matchingNames } from '../lake/catalog.ts';
 import { BUILT_IN } from './built-in.ts';
-import { Registry } from './registry.ts';
+import type { Defined } from './define.ts';
+import { Registry, reachable } from './registry.ts';
 import { loadUserFiles } from './user-files.ts';
 
 /** A folder with a `cartlake.yaml`, as one run or command sees it. */
@@ -16,6 +18,22 @@ export interface Project {
 
 export async function loadProject(folder: string, overrides: Overrides = {}): Promise<Project> {
   const settings = checkedSettings(merged(await readSettingsFile(folder), overrides));
-  const registry = new Registry([...BUILT_IN, ...(await loadUserFiles(folder, settings.pipelines))], settings);
-  return { folder, settings, lake: resolveLocation(folder, settings.lake), registry };
+  const lake = resolveLocation(folder, settings.lake);
+  const own = await loadUserFiles(folder, settings.pipelines);
+  const stored = own.length > 0 && mayMeanShopTable(own) ? await storedTables(folder, settings, lake) : [];
+  return { folder, settings, lake, registry: new Registry({ builtIn: BUILT_IN, own }, settings, stored) };
+}
+
+/** Whether an input's name could mean a built-in table, or else one that was imported. */
+function mayMeanShopTable(own: Defined[]): boolean {
+  const names = reachable(BUILT_IN)
+    .map(({ name }) => name)
+    .filter(isShopTable);
+  const inputs = reachable(own).flatMap((item) => (item.defines === 'table' ? item.inputs : []));
+  return inputs.some((input) => typeof input === 'string' && matchingNames(input, names).length > 0);
+}
+
+async function storedTables(folder: string, settings: Settings, lake: Location): Promise<string[]> {
+  const stores = (await import('../lake/host.ts')).storesOf(folder, settings);
+  return new Catalog(stores.open(), lake).tables().finally(() => stores.close());
 }

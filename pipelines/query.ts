@@ -1,12 +1,12 @@
 import type { SourceSettings } from '../core/settings/source.ts';
 import { plural } from '../core/text.ts';
 import type { SourceRequest } from '../formats/source.ts';
-import { Catalog, matchingNames } from '../lake/catalog.ts';
+import { Catalog, isShopTable, matchingNames } from '../lake/catalog.ts';
 import { requireRun } from '../lake/runs.ts';
 import { bindTables } from '../lake/sql/bind.ts';
 import { sourceQuery } from '../sources/index.ts';
 import type { Context } from './run/context.ts';
-import { sourceRequest } from './run/sources.ts';
+import { narrowed, sourceRequest } from './run/sources.ts';
 
 export interface QueryOptions {
   /** Sources for this query alone. */
@@ -24,7 +24,7 @@ export async function bindQuery(
 ): Promise<string> {
   const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
   const tables = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
-  const isFree = (name: string) => matchingNames(name, tables).length === 0;
+  const isFree = (name: string) => matchingNames(name, tables).every(isShopTable);
   const answers = [...project.registry.tables.values()]
     .flatMap((table) => table.answers ?? [])
     .filter(({ name }) => isFree(name));
@@ -48,7 +48,8 @@ export async function bindQuery(
         `Left out ${plural(source.rejected, 'rejected record')} of ${request.name}. "cartlake import" keeps them in a table, with the reasons.`,
       );
     }
-    return source.query;
+    const isConfigured = !Object.hasOwn(sources, request.name);
+    return narrowed(isConfigured ? project.registry.source(request.name).byName : undefined, source.query);
   };
   return bindTables(work, query, {
     tables,

@@ -3,7 +3,7 @@ import type { Settings } from '../core/settings/schema.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { ReaderFactory } from '../formats/index.ts';
 import { SinkFactory } from '../formats/sinks/index.ts';
-import { fullName, uniqueName } from '../lake/catalog.ts';
+import { fullName, isShopTable, matchingNames, uniqueName } from '../lake/catalog.ts';
 import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } from './define.ts';
 import { checkDefinition } from './validate.ts';
 import { checkWiring, withViewNames } from './wiring.ts';
@@ -17,6 +17,8 @@ export interface Input {
   name: string;
   /** The table of a pipeline that has to be made first: this one, or the one whose rejects it is. */
   madeBy?: string;
+  /** A source that was listed by its name, and not by its definition. */
+  byName?: boolean;
 }
 
 export interface Table extends Omit<TableDefinition, 'inputs'> {
@@ -37,8 +39,13 @@ export class Registry {
   readonly readers = new ReaderFactory();
   readonly sinks = new SinkFactory();
 
-  constructor(roots: Defined[], settings: Settings) {
-    const definitions = reachable(roots);
+  /** `stored` are tables of the lake, whose names win over those of built-in tables as the project's own do. */
+  constructor(
+    { builtIn, own }: Record<'builtIn' | 'own', Defined[]>,
+    settings: Settings,
+    private readonly stored: string[] = [],
+  ) {
+    const definitions = withoutReplaced(reachable([...builtIn, ...own]), reachable(own));
     const tableNames = definitions.flatMap((item) => (item.defines === 'table' ? fullName(item.name) : []));
     for (const item of definitions) {
       if (item.defines === 'source') addOnce(this.sources, 'source', item);
@@ -119,9 +126,11 @@ export class Registry {
       return input.defines === 'source' ? { kind: 'source', name: input.name } : made(fullName(input.name));
     }
     if (Object.hasOwn(settings.sources, input) && !this.sources.has(input)) this.sources.set(input, { name: input });
-    const other = uniqueName(input, others);
+    const found = uniqueName(input, others);
+    const yields = this.sources.has(input) || !matchingNames(input, this.stored).every(isShopTable);
+    const other = found && isShopTable(found) && yields ? undefined : found;
     if (this.sources.has(input)) {
-      if (!other) return { kind: 'source', name: input };
+      if (!other) return { kind: 'source', name: input, byName: true };
       throw new UsageError(
         `${shortName(own)} reads "${input}", which is both a source and the table ${other}.`,
         'List what defineSource or defineTable returns, or give one of them another name.',
@@ -137,7 +146,7 @@ export class Registry {
 }
 
 /** The definitions, and those that they hold as tables or inputs, each checked. */
-function reachable(roots: Defined[]): Defined[] {
+export function reachable(roots: Defined[]): Defined[] {
   const found = new Set(roots);
   for (const item of found) {
     checkDefinition(item);
@@ -145,6 +154,16 @@ function reachable(roots: Defined[]): Defined[] {
     for (const part of parts) if (typeof part !== 'string') found.add(part);
   }
   return [...found];
+}
+
+/** A project's own pipeline takes the place of a built-in one of its name, and so does a table of the same full name. */
+function withoutReplaced(definitions: Defined[], own: Defined[]): Defined[] {
+  const keyOf = ({ defines, name }: Defined) =>
+    `${defines} ${defines === 'table' ? fullName(name) : name}`.toLowerCase();
+  const taken = own
+    .filter((item) => item.defines === 'pipeline' || (item.defines === 'table' && isShopTable(item.name)))
+    .map(keyOf);
+  return definitions.filter((item) => own.includes(item) || !taken.includes(keyOf(item)));
 }
 
 function resolvePipeline(pipeline: PipelineDefinition, tableNames: string[]): Pipeline {

@@ -44,7 +44,9 @@ const source = {
   sharesIdsWith: names,
   columns: z.record(z.string(), column).optional(),
   otherColumns: z.enum(['text', 'typed']).optional(),
-  exclude: textByName,
+  exclude: z.union([z.record(z.string(), z.string()), code], 'expected reason: condition').optional(),
+  supersedeBy: names,
+  byName: z.strictObject({ columns: z.array(z.string()), exclude: z.record(z.string(), z.string()) }).optional(),
   key: text,
 } satisfies Options<SourceDefinition>;
 
@@ -62,6 +64,7 @@ const table = {
     .strictObject({ input: z.string("expected an input's name"), by: text }, 'expected { input } or { input, by }')
     .optional(),
   skipUnchanged: flag,
+  alwaysFresh: flag,
   refreshOnChange: flag,
   uses: code.optional(),
   ledger: flag,

@@ -8,6 +8,8 @@ export const firstWorkFlow = (input?: unknown): Promise<RunResult> => runPipelin
 
 export const secondWorkFlow = (input?: unknown): Promise<RunResult> => runPipeline('secondWorkFlow', input);
 
+export const shop = (input?: unknown): Promise<RunResult> => runPipeline('shop', input);
+
 export const medallion = (input?: unknown): Promise<RunResult> => runPipeline('medallion', input);
 
 export const insights = (input?: unknown): Promise<RunResult> => runPipeline('insights', input);

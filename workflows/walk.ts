@@ -15,6 +15,8 @@ const OVERTAKEN =
 export class Walk {
   private readonly board: Board;
   private readonly sources = new SharedSources();
+  /** By table, the sources that it was made from. */
+  private readonly reads = new Map<string, Extract['sources']>();
 
   constructor(private readonly plan: Plan) {
     this.board = new Board(plan.tables.map(({ name }) => name));
@@ -31,6 +33,7 @@ export class Walk {
         together(
           outcome,
           later.find(({ result }) => result.name === outcome.result.name),
+          tracked.find(({ name }) => name === outcome.result.name)?.sources ?? [],
         ),
       );
     }
@@ -55,11 +58,15 @@ export class Walk {
   private async make(run: Run, table: PlannedTable, versions: Record<string, number>): Promise<Outcome> {
     let unsharded = false;
     for (let start = 0; start < STARTS_OF_A_TABLE; start++) {
-      const extract = (sources: Extract['sources']) =>
-        this.run('extract', table, (steps) => steps.extract({ run, table, sources, versions, unsharded }));
+      const inherited = start === 0 ? this.readUpstream(table) : undefined;
+      const extract = (shared: Extract['sources']) =>
+        this.run('extract', table, (steps) =>
+          steps.extract({ run, table, sources: inherited ?? shared, versions, unsharded }),
+        );
       const extracted = await (table.tracked || start > 0
         ? extract({})
         : this.sources.share(table.sources, extract, (result) => ('token' in result ? result.sources : {})));
+      if ('token' in extracted) this.reads.set(table.name, extracted.sources);
       const outcome = 'token' in extracted ? await this.transformAndLoad(run, table, extracted) : extracted;
       if (!('redo' in outcome)) {
         this.board.done(outcome);
@@ -71,6 +78,12 @@ export class Walk {
       `Other runs kept taking the batches of ${table.name}. Start fewer at once.`,
       'StepFailed',
     );
+  }
+
+  /** A table's sources as one of its inputs has just read them, if one has read them all. */
+  private readUpstream({ after, sources }: PlannedTable): Extract['sources'] | undefined {
+    const reads = after.map((name) => this.reads.get(name)).find((read) => sources.every((name) => read?.[name]));
+    return reads && Object.fromEntries(Object.entries(reads).filter(([name]) => sources.includes(name)));
   }
 
   private async transformAndLoad(run: Run, table: PlannedTable, extract: Extract): Promise<Outcome | Redo> {
@@ -116,11 +129,12 @@ function wasOvertaken(tracked: PlannedTable[], outcomes: Outcome[]): boolean {
   return theirs.some(({ result }) => theirs.some(({ consumed }) => (consumed[result.name] ?? -1) > result.version));
 }
 
-function together(first: Outcome, second: Outcome | undefined): Outcome {
+/** The counts of sources that are read `whole` are not added up. */
+function together(first: Outcome, second: Outcome | undefined, whole: string[]): Outcome {
   if (!second) return first;
   const sources = { ...first.sources };
   for (const [name, counts] of Object.entries(second.sources)) {
-    const { read = 0, rejected = 0, reasons: earlier = {} } = sources[name] ?? {};
+    const { read = 0, rejected = 0, reasons: earlier = {} } = (whole.includes(name) ? undefined : sources[name]) ?? {};
     const reasons = { ...earlier };
     for (const [reason, rows] of Object.entries(counts.reasons ?? {})) reasons[reason] = (reasons[reason] ?? 0) + rows;
     sources[name] = {

@@ -1,15 +1,20 @@
 import { defineTable } from '../api.ts';
+import { PURCHASES } from '../shop/purchases.ts';
 import { knownBuyers, perCustomer } from './buyers.ts';
-import { sequenceMatches } from './sequence.ts';
+import { explainNoSequence } from './empty-results.ts';
+import { findSequences } from './sequence.ts';
 
-/** The customers who bought the products of `apple.sequence` in that order. */
+/** The customers who bought the products of `apple.sequence`, one order after another. */
 export const airpodsAfterIphone = defineTable({
   name: 'airpodsAfterIphone',
   ...perCustomer,
-  transform: (step) =>
+  transform: async (step) =>
     knownBuyers(step, {
       select: 'customer_id, customer_name, location',
-      buyers: `SELECT DISTINCT customer_id FROM (${sequenceMatches('transactions', step.settings.apple)})`,
+      buyers: `SELECT DISTINCT customer_id FROM (${await findSequences(step, PURCHASES)})`,
     }),
+  async diagnose(step, rows) {
+    if (rows === 0) await explainNoSequence(step, 'airpodsAfterIphone', PURCHASES);
+  },
   sinks: ({ apple }) => [{ kind: 'files', path: 'apple_analysis/output/airpodsAfterIphone', format: apple.fileFormat }],
 });

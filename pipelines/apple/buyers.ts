@@ -1,11 +1,13 @@
 import { type Output, plural, type Step, type TableDefinition } from '../api.ts';
-import { customers, transactions } from './sources.ts';
+import { defineKnownCustomers } from '../shop/customers.ts';
+import { orderLines } from '../shop/order-lines.ts';
+import { customers } from './sources.ts';
 
 /** What the tables with one row for each known customer have in common. */
 export const perCustomer = {
-  inputs: [transactions, customers],
-  withPosition: ['transactions'],
-  shardBy: { transactions: 'customer_id', customers: 'customer_id' },
+  inputs: [orderLines, customers],
+  withPosition: ['order_lines'],
+  shardBy: { order_lines: 'customer_id' },
   orderBy: 'customer_id',
   warnings: {
     unknown_customer: (rows) => `left out ${plural(rows, 'buyer')} missing from the customers.`,
@@ -15,11 +17,15 @@ export const perCustomer = {
 /** Joins a query of distinct buyers to the customers; those who are not there go to the rejects. */
 export async function knownBuyers(step: Step, { select, buyers }: { select: string; buyers: string }): Promise<Output> {
   await step.run(`CREATE TEMP TABLE buyers AS ${buyers}`);
+  await defineKnownCustomers(step);
   return {
-    rows: `SELECT ${select} FROM customers JOIN buyers USING (customer_id)`,
-    rejects: unknownBuyers('buyers'),
+    rows: `SELECT ${select} FROM known_customers JOIN buyers USING (customer_id)`,
+    rejects: unknownBuyers(step, 'buyers'),
   };
 }
 
-export const unknownBuyers = (buyers: string): string =>
-  `SELECT customer_id, 'unknown_customer' AS _reason FROM ${buyers} ANTI JOIN customers USING (customer_id)`;
+/** Without the source `customers`, every buyer is known. */
+export const unknownBuyers = (step: Step, buyers: string): string | undefined =>
+  step.has('customers')
+    ? `SELECT customer_id, 'unknown_customer' AS _reason FROM ${buyers} ANTI JOIN known_customers USING (customer_id)`
+    : undefined;

@@ -1,20 +1,29 @@
-import { defineTable, literal } from '../api.ts';
+import { defineTable, literal, type Step } from '../api.ts';
+import type { Order } from '../shop/orders.ts';
+import { PURCHASES } from '../shop/purchases.ts';
 import { knownBuyers, perCustomer } from './buyers.ts';
-import { isProduct } from './sequence.ts';
+import { explainNoOnly } from './empty-results.ts';
+import { hasProduct, spellingsOf } from './products.ts';
 
-/** The customers who bought every product of `apple.only`, and nothing else. */
+/** Whether a customer bought every one of these products, and nothing else. */
+function boughtOnly(orders: Order[], only: Set<string>[]): boolean {
+  const isListed = (product: string) => only.some((spellings) => spellings.has(product));
+  return (
+    orders.every(({ products }) => products.every(isListed)) &&
+    only.every((spellings) => orders.some((order) => hasProduct(order, spellings)))
+  );
+}
+
 export const onlyAirpodsAndIphone = defineTable({
   name: 'onlyAirpodsAndIphone',
   ...perCustomer,
-  transform: (step) => {
-    const only = distinctProducts(step.settings.apple.only);
-    return knownBuyers(step, {
-      select: `customer_id, customer_name, join_date, location, ${literal(only)} AS products`,
-      buyers: `
-        SELECT customer_id FROM transactions GROUP BY customer_id
-        HAVING ${only.map((product) => `bool_or(${isProduct(product)})`).join(' AND ')}
-           AND bool_and(${only.map(isProduct).join(' OR ')})`,
-    });
+  transform: async (step) =>
+    knownBuyers(step, {
+      select: `customer_id, customer_name, join_date, location, ${literal(distinctProducts(step.settings.apple.only))} AS products`,
+      buyers: await findBuyers(step),
+    }),
+  async diagnose(step, rows) {
+    if (rows === 0) await explainNoOnly(step, 'onlyAirpodsAndIphone', PURCHASES, () => findBuyers(step));
   },
   sinks: ({ apple }) => [
     {
@@ -25,6 +34,18 @@ export const onlyAirpodsAndIphone = defineTable({
     },
   ],
 });
+
+async function findBuyers(step: Step): Promise<string> {
+  const [{ walkOrders }, only] = await Promise.all([
+    import('../shop/orders.ts'),
+    spellingsOf(step, step.settings.apple.only),
+  ]);
+  await walkOrders(step, 'only_buyers', PURCHASES, {
+    columns: [],
+    apply: (orders) => (boughtOnly(orders, only) ? [{}] : []),
+  });
+  return 'FROM only_buyers';
+}
 
 function distinctProducts(names: string[]): string[] {
   const spellings = new Map(names.toReversed().map((name) => [name.trim().toLowerCase(), name.trim()]));

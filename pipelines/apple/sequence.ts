@@ -1,44 +1,38 @@
-import { durationMs, literal, type Settings } from '../api.ts';
+import { durationMs, type Settings, type Step } from '../api.ts';
+import type { Order } from '../shop/orders.ts';
+import { hasProduct, spellingsOf } from './products.ts';
 
-/** The order of one customer's purchases. */
-export const PURCHASE_ORDER = 'transaction_date, transaction_id, _position';
+export { isProduct } from './products.ts';
 
-/** SQL that is true for a purchase of this product, whatever its letter case. */
-export const isProduct = (name: string): string => `lower(product_name) = lower(${literal(name.trim())})`;
-
-/** A row for each purchase that starts `sequence`: customer_id, first_time, and last_time of its earliest completion. */
-export function sequenceMatches(purchases: string, { sequence, match, within }: Settings['apple']): string {
-  const matches = match === 'next' ? adjacentMatches(purchases, sequence) : eventualMatches(purchases, sequence);
-  return within ? `FROM (${matches}) WHERE last_time <= first_time + ${interval(within)}` : matches;
+/**
+ * Each order that starts the sequence, with the time of the earliest order that completes it. The steps lie in
+ * different orders: with `next`, each in the very next one.
+ */
+export function sequenceMatches(orders: Order[], steps: Set<string>[], match: Settings['apple']['match']) {
+  const matches: { first_time: number; last_time: number }[] = [];
+  // Going back in time, `ends[n]` is when the steps from n on are completed by the orders seen so far.
+  const ends: (number | undefined)[] = [];
+  for (let index = orders.length - 1; index >= 0; index--) {
+    const order = orders[index] as Order;
+    for (let step = 0; step < steps.length; step++) {
+      if (hasProduct(order, steps[step] as Set<string>))
+        ends[step] = step === steps.length - 1 ? order.orderedAt : ends[step + 1];
+      else if (match === 'next' || step === 0) ends[step] = undefined;
+    }
+    if (ends[0] !== undefined) matches.push({ first_time: order.orderedAt, last_time: ends[0] });
+  }
+  return matches;
 }
 
-function adjacentMatches(purchases: string, sequence: string[]): string {
-  // Sorting a flag for each step is much cheaper than sorting product names.
-  const flags = sequence.map((product, step) => `${isProduct(product)} AS is_${step}`);
-  const follows = sequence.map((_, step) => (step === 0 ? 'is_0' : `lead(is_${step}, ${step}) OVER history`));
-  return `
-    SELECT customer_id, transaction_date AS first_time,
-           lead(transaction_date, ${sequence.length - 1}) OVER history AS last_time
-    FROM (SELECT customer_id, ${PURCHASE_ORDER}, ${flags.join(', ')} FROM ${purchases})
-    WINDOW history AS (PARTITION BY customer_id ORDER BY ${PURCHASE_ORDER})
-    QUALIFY ${follows.join(' AND ')}`;
-}
-
-function eventualMatches(purchases: string, sequence: string[]): string {
-  const steps = sequence.map((product, step) => {
-    const bought = `(FROM numbered WHERE ${isProduct(product)}) AS s${step}`;
-    return step === 0
-      ? bought
-      : `ASOF JOIN ${bought} ON s${step}.customer_id = s0.customer_id AND s${step}.n > s${step - 1}.n`;
+/** A query for the matches of `apple.sequence` among `purchases`: customer_id, first_time and last_time. */
+export async function findSequences(step: Step, purchases: string, apple = step.settings.apple): Promise<string> {
+  const [{ walkOrders }, steps] = await Promise.all([import('../shop/orders.ts'), spellingsOf(step, apple.sequence)]);
+  await walkOrders(step, 'sequence_matches', purchases, {
+    columns: ['first_time', 'last_time'],
+    apply: (orders) => sequenceMatches(orders, steps, apple.match),
   });
-  return `
-    WITH numbered AS MATERIALIZED (
-      SELECT customer_id, product_name, transaction_date,
-             row_number() OVER (PARTITION BY customer_id ORDER BY ${PURCHASE_ORDER}) AS n
-      FROM ${purchases} WHERE ${sequence.map(isProduct).join(' OR ')}
-    )
-    SELECT s0.customer_id, s0.transaction_date AS first_time, s${sequence.length - 1}.transaction_date AS last_time
-    FROM ${steps.join('\n')}`;
+  const matches = 'SELECT customer_id, make_timestamptz(COLUMNS(* EXCLUDE customer_id)::BIGINT) FROM sequence_matches';
+  return apple.within ? `FROM (${matches}) WHERE last_time <= first_time + ${interval(apple.within)}` : matches;
 }
 
 /** Whole days go by the calendar, so that a clock change does not cost a customer the last day. */

@@ -1,4 +1,4 @@
-import { defineSource } from '../api.ts';
+import { defineSource, sql } from '../api.ts';
 
 export const CUSTOMER_TABLE = 'default.customer_delta_table_persist';
 
@@ -7,20 +7,39 @@ export const transactions = defineSource({
   fallback: { path: 'data/transactions' },
   columns: {
     transaction_id: { type: 'id' },
-    customer_id: { type: 'id', required: true, excludedAs: 'no_customer' },
+    customer_id: { type: 'id', required: true, nullable: true, lowerEmails: true },
     product_name: { type: 'name', required: true },
     transaction_date: { type: 'time', required: true },
     quantity: { type: 'number' },
+    order_id: { type: 'id', lenient: true },
+    unit_price: { type: 'money', lenient: true, aliases: ['price'] },
+    amount: { type: 'money', lenient: true },
+    refunded: { type: 'money', lenient: true },
+    status: { type: 'name', lenient: true },
+    currency: { type: 'name', lenient: true },
+    customer_name: { type: 'name', lenient: true },
+    location: { type: 'name', lenient: true },
+    amount_currency: { type: 'currency', from: 'amount' },
+    price_currency: { type: 'currency', from: 'unit_price' },
   },
-  exclude: { return: 'quantity <= 0' },
+  supersedeBy: ['coalesce(order_id::VARCHAR, transaction_id::VARCHAR)', 'transaction_date', 'lower(product_name)'],
+  exclude: ({ shop }) => ({
+    not_sold: sql`list_contains(${shop.notSold.map((status) => status.trim().toLowerCase())}::VARCHAR[], lower(status))`,
+  }),
+  // A user's own table gets the sales that have a customer. `order_lines` has the rest.
+  byName: {
+    columns: ['transaction_id', 'customer_id', 'product_name', 'transaction_date', 'quantity'],
+    exclude: { no_customer: 'customer_id IS NULL', return: 'quantity <= 0' },
+  },
   sharesIdsWith: ['customers'],
 });
 
 export const customers = defineSource({
   name: 'customers',
   fallback: { table: CUSTOMER_TABLE },
+  optional: true,
   columns: {
-    customer_id: { type: 'id', required: true, excludedAs: 'no_customer' },
+    customer_id: { type: 'id', required: true, excludedAs: 'no_customer', lowerEmails: true },
     customer_name: { type: 'text' },
     join_date: { type: 'date', lenient: true },
     location: { type: 'text' },

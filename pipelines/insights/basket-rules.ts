@@ -1,14 +1,16 @@
 import { check, defineTable } from '../api.ts';
-import { transactions } from '../apple/sources.ts';
-import { productNames, purchases } from './purchases.ts';
+import { orderLines } from '../shop/order-lines.ts';
+import { productNames, purchases, warnOfEmpty } from './purchases.ts';
+
+const BASKETS = { customer: 'customer_id', day: 'customer_id, day', order: 'customer_id, order_key' };
 
 /** Which products go together: each pair that is in at least `minSupport` of the baskets, both ways. */
 export const basketRules = defineTable({
   name: 'basket_rules',
-  inputs: [transactions],
+  inputs: [orderLines],
   sql: (step) => {
     const { basket, minSupport } = step.settings.insights;
-    const key = basket === 'day' ? 'customer_id, day' : 'customer_id';
+    const key = BASKETS[basket];
     const isCommon = `count(*) / (FROM total) >= ${minSupport}::DOUBLE`;
     // A pair is never commoner than its products, so rare products go before the pairing.
     return `
@@ -31,4 +33,9 @@ export const basketRules = defineTable({
   },
   orderBy: 'lift DESC, baskets DESC, antecedent, consequent',
   checks: [check('shares_are_shares', 'support <= confidence AND confidence <= 1')],
+  async diagnose(step, rows) {
+    const { minSupport } = step.settings.insights;
+    if (rows === 0)
+      await warnOfEmpty(step, 'basket_rules', `no pair is in ${minSupport} of the baskets (insights.minSupport)`);
+  },
 });

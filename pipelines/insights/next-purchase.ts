@@ -1,26 +1,36 @@
 import { defineTable, unique } from '../api.ts';
-import { PURCHASE_ORDER } from '../apple/sequence.ts';
-import { transactions } from '../apple/sources.ts';
-import { productNames, purchases } from './purchases.ts';
+import { orderLines } from '../shop/order-lines.ts';
+import { productNames, purchases, warnOfEmpty } from './purchases.ts';
 
-/** What is bought right after what. `share` is of all the purchases that followed that product. */
+/** What is in the order right after an order with a product. `share` is of all the purchases that followed that product. */
 export const nextPurchase = defineTable({
   name: 'next_purchase',
-  inputs: [transactions],
-  withPosition: ['transactions'],
+  inputs: [orderLines],
+  withPosition: ['order_lines'],
+  // order_lines is stored by customer, time and id, so an order's first line tells its place.
   sql: (step) => `
     WITH names AS MATERIALIZED ${productNames(step)},
-    steps AS (
-      SELECT product, lead(product) OVER history AS following, lead(day) OVER history - day AS days
-      FROM ${purchases(step)} JOIN names ON folded = lower(product_name)
-      WINDOW history AS (PARTITION BY customer_id ORDER BY ${PURCHASE_ORDER})
+    items AS MATERIALIZED (
+      SELECT customer_id, order_key, product, min(_position) AS first_line, min(day) AS day
+      FROM ${purchases(step)} JOIN names ON folded = lower(product_name) GROUP BY ALL
+    ), orders AS (
+      SELECT customer_id, order_key, min(day) AS ordered_on,
+             row_number() OVER (PARTITION BY customer_id ORDER BY min(first_line)) AS place
+      FROM items GROUP BY customer_id, order_key
+    ), placed AS MATERIALIZED (
+      SELECT customer_id, product, place, ordered_on FROM items JOIN orders USING (customer_id, order_key)
     ), pairs AS (
-      SELECT product, following, count(*) AS times, median(days) AS median_days
-      FROM steps WHERE following IS NOT NULL GROUP BY product, following
+      SELECT earlier.product, later.product AS following, count(*) AS times,
+             median(later.ordered_on - earlier.ordered_on) AS median_days
+      FROM placed AS earlier JOIN placed AS later ON later.customer_id = earlier.customer_id AND later.place = earlier.place + 1
+      GROUP BY ALL
     )
     SELECT earlier.name AS product_name, later.name AS next_product, times,
            times / sum(times) OVER (PARTITION BY pairs.product) AS share, median_days
     FROM pairs JOIN names AS earlier ON earlier.product = pairs.product JOIN names AS later ON later.product = following`,
   orderBy: 'times DESC, product_name, next_product',
   checks: [unique(['product_name', 'next_product'])],
+  async diagnose(step, rows) {
+    if (rows === 0) await warnOfEmpty(step, 'next_purchase', 'no customer has a second order');
+  },
 });

@@ -1,25 +1,43 @@
 import { defineTable, durationMs, literal } from '../api.ts';
 import { knownBuyers, perCustomer } from '../apple/buyers.ts';
-import { isProduct, PURCHASE_ORDER } from '../apple/sequence.ts';
-import { purchases } from './purchases.ts';
+import { hasProduct, spellingsOf, warnOfUnmatched } from '../apple/products.ts';
+import type { Order } from '../shop/orders.ts';
+import { purchases, warnOfEmpty } from './purchases.ts';
 
-/** Who should get the offer: they bought the first product lately, and not the last product since. */
+/** A customer's latest order with the first product, unless that order or a later one has the last product. */
+function awaitingOffer(orders: Order[], first: Set<string>, last: Set<string>) {
+  const latest = orders.findLast((order) => hasProduct(order, first) || hasProduct(order, last));
+  return latest && !hasProduct(latest, last) ? [{ bought_at: latest.orderedAt }] : [];
+}
+
+/** Who should get the offer: they bought the first product lately, and not the last product with it or since. */
 export const promoCandidates = defineTable({
   name: 'promo_candidates',
   ...perCustomer,
   // The latest purchase is a fact about all customers, which a shard would not see.
   shardBy: undefined,
-  transform: (step) => {
+  async transform(step) {
     const { apple, insights } = step.settings;
-    const [isFirst, isLast] = [apple.sequence.at(0), apple.sequence.at(-1)].map((name) => isProduct(name ?? ''));
+    const [{ walkOrders }, steps] = await Promise.all([import('../shop/orders.ts'), spellingsOf(step, apple.sequence)]);
+    const [first = new Set<string>(), last = first] = [steps.at(0), steps.at(-1)];
+    await walkOrders(step, 'awaiting_offer', purchases(step), {
+      columns: ['bought_at'],
+      apply: (orders) => awaitingOffer(orders, first, last),
+    });
     const window = durationMs(insights.promoWindow) / durationMs('1 day');
-    const asOf = insights.asOf ? `DATE ${literal(insights.asOf)}` : `(SELECT max(day) FROM ${purchases(step)})`;
+    const asOf = insights.asOf
+      ? `DATE ${literal(insights.asOf)}`
+      : `(SELECT ${step.dayOf('max(ordered_at)')} FROM ${purchases(step)})`;
     return knownBuyers(step, {
       select: `customer_id, customer_name, location, bought_on, bought_on + ${window} AS offer_ends`,
       buyers: `
-        SELECT customer_id, day AS bought_on FROM ${purchases(step)}
-        WHERE (${isFirst} OR ${isLast}) AND day >= ${asOf} - ${window}
-        QUALIFY ${isFirst} AND lead(true) OVER (PARTITION BY customer_id ORDER BY ${PURCHASE_ORDER}) IS NULL`,
+        SELECT customer_id, ${step.dayOf('make_timestamptz(bought_at::BIGINT)')} AS bought_on
+        FROM awaiting_offer WHERE bought_on >= ${asOf} - ${window}`,
     });
+  },
+  async diagnose(step, rows) {
+    await warnOfUnmatched(step, 'sequence', purchases(step));
+    const cause = `no known customer bought the first product within insights.promoWindow, and not the last with it or since`;
+    if (rows === 0) await warnOfEmpty(step, 'promo_candidates', cause);
   },
 });

@@ -7,7 +7,7 @@ import type { Schema } from '../../engine/schema.ts';
 import { Checkpoints, openParts, type TableState } from '../../lake/checkpoints.ts';
 import { type SeenFile, SeenFiles, SegmentGone } from '../../lake/seen-files.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
-import type { Json, Step } from '../define.ts';
+import type { Json, SourceDefinition, Step } from '../define.ts';
 import type { Table } from '../registry.ts';
 import { type Context, hasLogic, ownSource, snapshotOf, tableOf } from './context.ts';
 import type { Extract, ExtractRequest, IdTypes, Outcome, Redo, Run } from './messages.ts';
@@ -57,6 +57,8 @@ export async function extractTable(context: Context, request: ExtractRequest): P
     readHere,
     sources: { ...request.sources, ...(await readWhole(context, readHere)) },
   });
+  if (own && extract.landed && !found.rebuilds && !hasLogic(table))
+    extract.landed.idTypes = idTypesOf(project.registry.source(own), state?.snapshots.rows?.schema);
   if (mayRetry || table.remember) {
     const { step } = await openStep(context, table, extract);
     await asLogicOf(table, async () => {
@@ -88,7 +90,6 @@ export function draft(table: Table, found: Survey, state: TableState | undefined
       version: found.landed.version,
       since: found.landed.since,
       decisions: earlier?.checkpoint?.decisions,
-      idTypes: hasLogic(table) ? undefined : idTypesOf(earlier?.snapshots.rows?.schema),
     },
     newRows: (incremental && found.rows[incremental.input]) || 0,
     previous: seesPrevious
@@ -106,9 +107,9 @@ export function draft(table: Table, found: Survey, state: TableState | undefined
 }
 
 /** The first batch of a copy settles whether its ids are text. */
-function idTypesOf(schema: Schema | undefined): IdTypes | undefined {
-  const entries = schema?.flatMap(({ name, type }) => (type === 'long' || type === 'string' ? [[name, type]] : []));
-  return entries && Object.fromEntries(entries);
+function idTypesOf({ columns }: SourceDefinition, schema: Schema = []): IdTypes {
+  const ids = schema.filter(({ name }) => columns?.[name]?.type === 'id');
+  return Object.fromEntries(ids.map(({ name, type }) => [name, type === 'string' ? 'string' : 'long']));
 }
 
 async function leaveAsItIs(
@@ -140,7 +141,13 @@ async function leaveAsItIs(
   const own = ownSource(table);
   const outcome = await trackedOutcome(context, run, table, state);
   const consumed = Object.fromEntries(Object.values(found.tables).map(({ name, version }) => [name, version]));
-  return { ...outcome, consumed, sources: own ? { [own]: { read: 0, rejected: 0 } } : {}, warnings };
+  const { sources = {}, warnings: standing = [] } = checkpoint?.report ?? {};
+  return {
+    ...outcome,
+    consumed,
+    sources: own ? { [own]: { read: 0, rejected: 0 } } : sources,
+    warnings: [...warnings, ...standing],
+  };
 }
 
 function asMemory(table: Table, value: Json | undefined): Json | undefined {
@@ -187,9 +194,9 @@ async function divide(context: Context, table: Table, found: Survey, extract: Ex
   const { input = '', by } = table.incremental ?? {};
   if (extract.landed) {
     const { files = [], entries = [], version } = found.landed ?? {};
-    const { columns, otherColumns, key } = project.registry.source(ownSource(table) ?? '');
+    const { columns, otherColumns, key, supersedeBy } = project.registry.source(ownSource(table) ?? '');
     // Each shard must arrive at the same columns, and need no other's rows.
-    const divisible = !hasLogic(table) && version === undefined && !key && !otherColumns && columns;
+    const divisible = !hasLogic(table) && version === undefined && !key && !supersedeBy && !otherColumns && columns;
     const groups = groupFiles(
       files,
       divisible ? shardCount(context, { bytes: total(files.map(({ bytes }) => bytes)) }) : 1,

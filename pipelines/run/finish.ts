@@ -4,6 +4,7 @@ import { ident } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { durationMs } from '../../core/units.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
+import { matchingNames } from '../../lake/catalog.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { recordRun } from '../../lake/runs.ts';
 import { removeAbandonedStaging, stagingFolder } from '../../lake/staging.ts';
@@ -43,8 +44,8 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
   await recordRun(work, record, (table) => project.registry.manages(table));
   await clearStaging(context, run);
 
-  const keyOf = (name: string) =>
-    names.filter((other) => other === shortName(name)).length > 1 ? name : shortName(name);
+  const fullNames = outcomes.map(({ result }) => result.name);
+  const keyOf = (name: string) => (String(matchingNames(shortName(name), fullNames)) === name ? shortName(name) : name);
   return {
     status: 'completed',
     workflow: run.workflow,

@@ -39,51 +39,35 @@ export async function loadTable(context: Context, { run, extract, parts }: LoadR
   );
   const rejected = [...turnedAway, ...dropped];
   const rejects = rejected.length > 0 ? await combine(work, rejected) : undefined;
-  const publication: Publication = {
-    rows,
-    rejects,
-    reasons: rejects?.rows ? await countReasons(work, await work.query(rejects)) : {},
-    taken: landed?.read ?? extract.newRows,
-    decisions: landed?.decisions,
-  };
-  if (table.ledger) assertBalanced(table, extract, publication);
-
-  warnings.push(...(await diagnose(context, table, extract, rows)));
-
-  const outcome = await (extract.batch ? publishBatch : publishUntracked)(context, run, table, extract, publication);
-  if ('redo' in outcome) return outcome;
-  await publishSourceRejects(context, extract);
-  const reads = extract.readHere.flatMap((name) => {
-    const read = extract.sources[name];
-    return read ? { name, read } : [];
-  });
+  const reasons = rejects?.rows ? await countReasons(work, await work.query(rejects)) : {};
+  const reads = Object.entries(extract.sources);
   const sources = Object.fromEntries([
     ...reads
-      .filter(({ read }) => !read.absent)
-      .map(({ name, read }) => [name, countsOf(read, rejectsTableOf(name))] as const),
+      .filter(([, read]) => !read.absent)
+      .map(([name, read]) => [name, countsOf(read, rejectsTableOf(name))] as const),
     ...(own && landed ? [[own, countsOf(landed, `${table.name}_rejects`)] as const] : []),
   ]);
-  const heldWarnings = Object.entries(table.warnings ?? {}).flatMap(([reason, say]) => {
-    const count = publication.reasons[reason];
-    return count ? `${shortName(table.name)} ${say(count, project.settings)}` : [];
-  });
-  return {
-    ...outcome,
-    sources,
-    consumed: {
-      ...Object.fromEntries(Object.values(extract.tables).map(({ name, version }) => [name, version])),
-      ...outcome.consumed,
-    },
-    warnings: [
-      ...new Set([
-        ...extract.warnings,
-        ...reads.flatMap(({ read }) => read.warnings),
-        ...parts.flatMap((part) => part.warnings),
-        ...warnings,
-        ...heldWarnings,
-      ]),
-    ],
-  };
+  const said = new Set([
+    ...extract.warnings,
+    ...reads.flatMap(([, read]) => read.warnings),
+    ...parts.flatMap((part) => part.warnings),
+    ...warnings,
+    ...Object.entries(table.warnings ?? {}).flatMap(([reason, say]) =>
+      reasons[reason] ? `${shortName(table.name)} ${say(reasons[reason], project.settings)}` : [],
+    ),
+    ...(await diagnose(context, table, extract, rows)),
+  ]);
+  const report = { sources, warnings: [...said] };
+  const taken = landed?.read ?? extract.newRows;
+  const publication: Publication = { rows, rejects, reasons, taken, decisions: landed?.decisions, report };
+  if (table.ledger) assertBalanced(table, extract, publication);
+
+  // First, since the sources are not read again once a tracked table has their rows.
+  await publishSourceRejects(context, extract);
+  const outcome = await (extract.batch ? publishBatch : publishUntracked)(context, run, table, extract, publication);
+  if ('redo' in outcome) return outcome;
+  const consumed = Object.fromEntries(Object.values(extract.tables).map(({ name, version }) => [name, version]));
+  return { ...outcome, ...report, consumed: { ...consumed, ...outcome.consumed } };
 }
 
 async function diagnose(context: Context, table: Table, extract: Extract, rows: Batches): Promise<string[]> {

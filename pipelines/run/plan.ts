@@ -85,7 +85,8 @@ async function assertInputsExist({ project, work }: Context, tables: Table[]): P
 
 function plannedTable({ registry }: Project, table: Table, tables: Table[]): PlannedTable {
   const sources = new Set(sourcesOf([table]).filter((name) => name !== ownSource(table)));
-  const inRun = sourcesOf(tables);
+  // Tables without checkpoints share one read of a source, so its ids must suit all of them.
+  const inRun = sourcesOf(tables.filter((other) => !isTracked(other)));
   for (const name of sources)
     for (const other of registry.source(name).sharesIdsWith ?? []) if (inRun.includes(other)) sources.add(other);
   const after = tables.map(({ name }) => name).filter((name) => table.inputs.some(({ madeBy }) => madeBy === name));

@@ -108,6 +108,7 @@ async function prepareBatch(
     held: table.incremental?.by ? {} : summed(carried?.held ?? {}, released, publication.reasons),
     memory,
     decisions: { ...carried?.decisions, ...publication.decisions },
+    report: table.incremental || ownSource(table) ? undefined : publication.report,
     rebuilds,
     baseVersion,
     writes,

@@ -29,6 +29,7 @@ export interface Publication {
   /** The new input records that they were made from. */
   taken: number;
   decisions?: Decisions;
+  report: Pick<Outcome, 'sources' | 'warnings'>;
 }
 
 export const rejectsTableOf = (source: string): string => fullName(`${source}_rejects`);

@@ -30,5 +30,8 @@ function selectTables(registry: Registry, tables: Table[], selectors: string[]):
       ];
     }),
   );
+  for (const name of chosen)
+    for (const { madeBy } of registry.table(name).inputs)
+      if (madeBy && registry.table(madeBy).alwaysFresh) chosen.add(madeBy);
   return tables.filter(({ name }) => chosen.has(name));
 }

@@ -3,7 +3,7 @@ import { joinLocation, resolveLocation } from '../../core/location.ts';
 import { allDone } from '../../core/promises.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import type { SourceSettings } from '../../core/settings/source.ts';
-import { literal } from '../../core/sql.ts';
+import { ident, literal } from '../../core/sql.ts';
 import { grouped, plural } from '../../core/text.ts';
 import { type Batches, emptyBatches } from '../../engine/batches.ts';
 import { listSource } from '../../formats/index.ts';
@@ -12,7 +12,9 @@ import { Catalog, uniqueName } from '../../lake/catalog.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { readSource } from '../../sources/index.ts';
+import type { SourceDefinition } from '../define.ts';
 import type { Project } from '../project.ts';
+import type { Table } from '../registry.ts';
 import { type Context, hashOf } from './context.ts';
 import type { SourceRead } from './messages.ts';
 
@@ -21,11 +23,25 @@ function isSet({ settings }: Project, name: string): boolean {
 }
 
 export function sourceRequest(project: Project, name: string): SourceRequest {
-  const shape = project.registry.source(name);
-  const { fallback = {} } = shape;
+  const source = project.registry.source(name);
+  const { fallback = {}, exclude } = source;
+  const shape = { ...source, exclude: typeof exclude === 'function' ? exclude(project.settings) : exclude };
   const place = 'inLake' in fallback ? { path: joinLocation(project.lake, fallback.inLake as string) } : fallback;
   const settings = { ...(isSet(project, name) ? {} : place), ...project.settings.sources[name] };
   return { name, shape, settings, projectFolder: project.folder };
+}
+
+type Narrowing = SourceDefinition['byName'];
+
+/** What a table gets of a source, if that is not all of it. */
+export const narrowingOf = ({ registry }: Project, { inputs }: Table, source: string): Narrowing =>
+  inputs.some(({ name, byName }) => name === source && byName) ? registry.source(source).byName : undefined;
+
+export function narrowed(narrowing: Narrowing, query: string, position = false): string {
+  if (!narrowing) return query;
+  const columns = [...narrowing.columns, ...(position ? ['_position'] : [])].map(ident);
+  const kept = Object.values(narrowing.exclude).map((condition) => `(${condition}\n) IS NOT TRUE`);
+  return `SELECT ${columns.join(', ')} FROM (${query}\n) WHERE ${kept.join(' AND ') || 'true'}`;
 }
 
 /** Whether a source that the settings leave out has anything in its usual place. */
@@ -117,12 +133,22 @@ async function readOne(context: Context, name: string, asText: string[]): Promis
   };
   const files = await filesOf(context, name);
   assertHasFiles(project, name, files);
-  const result = await readFiles(context, { ...request, settings: { ...request.settings, types } }, files);
+  const result = await readFiles(
+    context,
+    { ...request, settings: { ...request.settings, types }, forQuery: true },
+    files,
+  );
   await assertMostlyReadable(context, name, result, [result.rejects]);
-  const empty = files && result.read === 0 ? [`The source ${name} has no records.`] : [];
+  const empty = files && result.rows.rows === 0 ? [whyEmpty(name, result)] : [];
   const warnings = [...result.warnings, ...empty, ...(files ? [] : absenceWarning(project, name))];
   work.signal?.throwIfAborted();
   return { ...result, warnings, fingerprint: fingerprintOf(project, name, files), absent: !files };
+}
+
+function whyEmpty(name: string, { read, reasons }: SourceResult): string {
+  if (read === 0) return `The source ${name} has no records.`;
+  const counts = Object.entries(reasons).map(([reason, records]) => `${grouped(records)} ${reason}`);
+  return `The source ${name} has no rows, because all its records were rejected: ${counts.join(', ')}.`;
 }
 
 /** An empty folder is more likely a failed export than a shop without data, and must not empty a table. */
@@ -183,7 +209,7 @@ export async function commonestFault(
   { reasons }: Counts,
   rejects: Batches[],
 ): Promise<string> {
-  const { columns = {}, exclude = {} } = project.registry.source(source);
+  const { columns = {}, exclude = {} } = sourceRequest(project, source).shape;
   const ordinary = [
     ...ROUTINE_REASONS,
     ...Object.keys(exclude),

@@ -4,14 +4,17 @@ import { ident, literal } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { sqlType } from '../../engine/schema.ts';
 import { QueryError } from '../../engine/session.ts';
+import { sortedQuery } from '../../engine/sort.ts';
 import { partName } from '../../lake/checkpoints.ts';
 import { appendedSince, type Snapshot, type SnapshotQueryOptions, snapshotQuery } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import type { BatchFunction, Json, Step } from '../define.ts';
+import type { Json, Step } from '../define.ts';
 import type { Table } from '../registry.ts';
+import { mappedQuery, streamedQuery } from './arrow.ts';
 import { type Context, snapshotOf } from './context.ts';
 import type { Extract } from './messages.ts';
 import { shareOf } from './shards.ts';
+import { narrowed, narrowingOf } from './sources.ts';
 
 export type PartitionValue = string | null;
 
@@ -34,6 +37,8 @@ export async function openStep(context: Context, table: Table, extract: Extract,
     if (isPresent) present.add(view);
   };
   const position = (view: string) => table.withPosition?.includes(view) ?? false;
+  const seen = (source: string, query: string) =>
+    narrowed(narrowingOf(project, table, source), query, position(source));
 
   for (const [view, { name, version, since }] of Object.entries(extract.tables)) {
     const snapshot = await snapshotOf(work, name, version);
@@ -56,10 +61,10 @@ export async function openStep(context: Context, table: Table, extract: Extract,
     }
   }
   for (const [view, { rows, absent }] of Object.entries(extract.sources)) {
-    if (table.inputs.some(({ name }) => name === view))
-      await define(view, await work.query(rows, { position: position(view) }), !absent);
+    if (table.inputs.some(({ kind, name }) => kind === 'source' && name === view))
+      await define(view, seen(view, await work.query(rows, { position: position(view) })), !absent);
   }
-  if (landed) await define(landed.view, landed.query, !extract.landed?.absent);
+  if (landed) await define(landed.view, seen(landed.view, landed.query), !extract.landed?.absent);
   for (const [part, view] of [
     ['rows', 'previous'],
     ['rejects', 'previous_rejects'],
@@ -81,6 +86,8 @@ export async function openStep(context: Context, table: Table, extract: Extract,
     view: (name, query) => session.view(name, query),
     rows: (query) => session.rows(query),
     mapBatches: async (view, query, map) => session.view(view, await mappedQuery(work, table, query, map)),
+    mapInArrow: async (view, query, map) => session.view(view, await streamedQuery(work, table, query, map)),
+    sorted: (query, columns) => sortedQuery(session, query, columns),
     // A cast of an instant goes through the calendar library, which is ten times slower.
     dayOf: (instant) =>
       project.settings.timeZone === 'UTC' ? `make_timestamp(epoch_us(${instant}))::DATE` : `(${instant})::DATE`,
@@ -135,26 +142,6 @@ async function partitionsQuery(
     ...(hasNull ? [`nullif(${ident(by)}::VARCHAR, '') IS NULL`] : []),
   ];
   return `FROM (${rows}) WHERE ${conditions.join(' OR ') || 'false'}`;
-}
-
-/** A query's rows after a function has mapped each Arrow batch of them. */
-export async function mappedQuery(work: Workspace, table: Table, query: string, map: BatchFunction): Promise<string> {
-  async function* mapped() {
-    for await (const batch of work.toArrow(query)) {
-      const result = await map(batch);
-      if (!result?.schema) {
-        throw new DataError(
-          `The batch function of ${shortName(table.name)} returned no batch.`,
-          'Return an Arrow RecordBatch or Table.',
-        );
-      }
-      // Arrow's own helpers return a Table as readily as a batch, and an empty one may have no batches.
-      if (!('batches' in result)) yield result;
-      else if (result.batches.length > 0) yield* result.batches;
-      else yield (await import('../../engine/arrow.ts')).emptyBatch(result.schema);
-    }
-  }
-  return (await work.fromArrow(mapped())) ?? query;
 }
 
 /** Runs a table's own code, and puts the table's name on its failures. */

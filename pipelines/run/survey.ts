@@ -217,13 +217,16 @@ async function reasonToRebuild(
 }
 
 /** Functions are compared by their text only where a false alarm costs no more than writing the table again. */
-function logicOf({ project: { settings, registry } }: Context, table: Table): string {
+function logicOf({ project }: Context, table: Table): string {
+  const { settings } = project;
   const { sql, batches, transform, uses, checks, orderBy, partitionBy } = table;
   if (table.incremental) return hashOf([typeof sql === 'string' ? sql : null, uses?.(settings)]);
   const seesSettings = batches || transform || typeof sql === 'function';
   const { shop, apple, zenith, insights, params, timeZone } = settings;
   const used = uses ? uses(settings) : seesSettings && [shop, apple, zenith, insights, params];
-  const shapes = table.inputs.map(({ name }) => registry.sources.get(name));
+  const shapes = table.inputs.map(({ kind, name }) =>
+    kind === 'source' ? sourceRequest(project, name).shape : undefined,
+  );
   return hashOf([
     [sql, batches, transform].map(String),
     seesSettings && table.codeHash,

@@ -4,11 +4,12 @@ import { shortName } from '../../core/text.ts';
 import { AmbiguityError, type SourceResult } from '../../formats/source.ts';
 import type { Output, Step } from '../define.ts';
 import type { Table } from '../registry.ts';
+import { mappedQuery } from './arrow.ts';
 import { type Context, hasLogic, ownSource, tableOf } from './context.ts';
 import type { Manifest } from './extract.ts';
 import type { Extract, Redo, Transformed, TransformRequest } from './messages.ts';
-import { readFiles, sourceRequest } from './sources.ts';
-import { asLogicOf, mappedQuery, openStep } from './step.ts';
+import { narrowingOf, readFiles, sourceRequest } from './sources.ts';
+import { asLogicOf, openStep } from './step.ts';
 
 /** Computes one shard of a table's rows, and stages them. */
 export async function transformShard(
@@ -20,15 +21,16 @@ export async function transformShard(
   const own = ownSource(table);
   if (!own) return applyLogic(context, table, extract, shard);
 
+  const narrowing = narrowingOf(project, table, own);
   let read: SourceResult;
   try {
-    read = await readLanded(context, own, extract, shard);
+    read = await readLanded(context, own, extract, shard, narrowing?.exclude);
   } catch (error) {
     if (error instanceof AmbiguityError && extract.shards > 1) return { redo: 'unsharded' };
     throw error;
   }
   const { rows, rejects, warnings, ...landed } = read;
-  if (!hasLogic(table) && !table.orderBy) return { rows, rejects: [rejects], landed, warnings };
+  if (!hasLogic(table) && !table.orderBy && !narrowing) return { rows, rejects: [rejects], landed, warnings };
   const query = await work.query(rows, { position: table.withPosition?.includes(own) });
   const made = await applyLogic(context, table, extract, shard, { view: own, query });
   return { rows: made.rows, rejects: [rejects, ...made.rejects], landed, warnings: [...warnings, ...made.warnings] };
@@ -39,19 +41,21 @@ async function readLanded(
   name: string,
   { landed, now }: Extract,
   shard: number,
+  exclude: Record<string, string> | undefined,
 ): Promise<SourceResult> {
-  const { absent, manifest = '', version, since, decisions, idTypes = {} } = landed ?? {};
+  const { absent, manifest = '', version, since, decisions, idTypes } = landed ?? {};
   const { groups } = await context.work.unstash<Manifest>(manifest);
   const request = sourceRequest(context.project, name);
-  const settled = Object.entries(idTypes).filter(([column]) => request.shape.columns?.[column]?.type === 'id');
+  // The table's own rejects account for what it does not get.
+  const shape = exclude ? { ...request.shape, exclude: { ...request.shape.exclude, ...exclude } } : request.shape;
   const settings = {
     ...request.settings,
     ...(version !== undefined && { version, timestamp: undefined }),
-    types: { ...Object.fromEntries(settled), ...request.settings.types },
+    types: { ...idTypes, ...request.settings.types },
   };
   return readFiles(
     context,
-    { ...request, settings, sinceVersion: since, decisions, readAt: now },
+    { ...request, shape, settings, sinceVersion: since, decisions, readAt: now },
     absent ? undefined : groups[shard],
   );
 }

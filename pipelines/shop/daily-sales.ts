@@ -1,0 +1,18 @@
+import { packagedSql } from '../../core/package.ts';
+import { defineTable } from '../api.ts';
+import { orderLines } from './order-lines.ts';
+
+export const dailySales = defineTable({
+  name: 'shop.gold.daily_sales',
+  inputs: [orderLines],
+  skipUnchanged: true,
+  sql: packagedSql('pipelines/shop/daily-sales.sql'),
+  orderBy: 'day',
+  answers: [
+    {
+      name: 'latest_daily_sales',
+      title: 'Sales of the latest 7 days that had any',
+      sql: 'FROM daily_sales ORDER BY day DESC LIMIT 7',
+    },
+  ],
+});
