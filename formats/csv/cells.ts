@@ -1,5 +1,9 @@
 import { type Options, parse } from 'csv-parse/sync';
 import type { TextRecord } from '../text/records.ts';
+import { alignedCells, LONG_RECORD, lenientReader } from './quotes.ts';
+import { exactly, QUOTED_CELL, type Syntax, WHITESPACE } from './syntax.ts';
+
+export { exactly };
 
 /** A row of a CSV file or a sheet. */
 export interface Row extends TextRecord {
@@ -8,17 +12,10 @@ export interface Row extends TextRecord {
 
 /** Past this many records at once, those without a quote skip the parser, which could only split them too. */
 const MANY_RECORDS = 200;
-/** Longer ones are not matched against patterns, which would need a deep stack. */
-export const LONG_RECORD = 10_000;
-export const QUOTED_CELL = '"[^"]*(?:""[^"]*)*"';
 
 const STANDARD: Options = {};
 const PADDED: Options = { trim: true };
 const BACKSLASHES: Options = { trim: true, escape: '\\' };
-const STRAY_QUOTES: Options = { ltrim: true, relax_quotes: true };
-
-/** A text as a regular expression that matches just it. */
-export const exactly = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 
 /** A row for each text; undefined if any cannot be read in this way. */
 function tryParse(texts: string[], delimiter: string, reading: Options): string[][] | undefined {
@@ -33,17 +30,8 @@ function tryParse(texts: string[], delimiter: string, reading: Options): string[
   }
 }
 
-/** From the standard to ever more lenient readings. */
-function parseOne(text: string, delimiter: string): string[] | undefined {
-  for (const reading of [STANDARD, PADDED, ...(text.includes('\\"') ? [BACKSLASHES] : []), STRAY_QUOTES]) {
-    const [cells] = tryParse([text], delimiter, reading) ?? [];
-    if (cells) return cells;
-  }
-  return undefined;
-}
-
-/** Tells which reading `parseOne` would end at, so that records can be parsed many at a time. */
-function readingFinder(delimiter: string): (text: string) => Options {
+/** Tells the readings that may do for a record, best first, so that records can be parsed many at a time. */
+function readingFinder(delimiter: string): (text: string) => Options[] {
   const mark = exactly(delimiter);
   const cells = (quoted: string) => {
     const cell = `(?:${quoted}|(?:(?!${mark})[^"])*)`;
@@ -52,31 +40,49 @@ function readingFinder(delimiter: string): (text: string) => Options {
   const padding = `(?:(?!${mark})[ \\t])*`;
   const [standard, padded] = [cells(QUOTED_CELL), cells(padding + QUOTED_CELL + padding)];
   return (text) => {
-    if (text.length > LONG_RECORD || !text.includes('"') || standard.test(text)) return STANDARD;
-    return padded.test(text) ? PADDED : text.includes('\\"') ? BACKSLASHES : STRAY_QUOTES;
+    const escaped = text.includes('\\"') ? [BACKSLASHES] : [];
+    if (text.length > LONG_RECORD || !text.includes('"') || standard.test(text)) return [STANDARD, PADDED, ...escaped];
+    return padded.test(text) ? [PADDED, ...escaped] : escaped;
   };
 }
 
 /** Parses framed records into cells. One that cannot be parsed gets a flaw. */
-export function parseRows(records: TextRecord[], delimiter: string): Row[] {
-  const readingOf = readingFinder(delimiter);
-  const rows = records.map(({ text, line, flaw, unended }): Row => ({ text, line, flaw, unended, cells: [] }));
-  const groups = new Map([STANDARD, PADDED, BACKSLASHES, STRAY_QUOTES].map((reading) => [reading, [] as Row[]]));
-  for (const row of rows.filter(({ flaw }) => !flaw)) {
-    if (rows.length > MANY_RECORDS && !row.text.includes('"')) row.cells = row.text.split(delimiter);
-    else groups.get(readingOf(row.text))?.push(row);
+export function parseRows(records: TextRecord[], syntax: Syntax): Row[] {
+  const { delimiter, quote, width = 0 } = syntax;
+  const rows = records.map(({ text, line, unended }): Row => ({ text, line, flaw: undefined, unended, cells: [] }));
+  if (delimiter === WHITESPACE) {
+    for (const row of rows) {
+      row.cells = alignedCells(row.text, syntax);
+      // Nothing shows which cell was left empty.
+      if (row.cells.length > 0 && row.cells.length < width && !row.unended) row.flaw = 'missing_cells';
+    }
+    return rows;
   }
+  const readingsOf = readingFinder(delimiter);
+  const groups = new Map([STANDARD, PADDED, BACKSLASHES, undefined].map((reading) => [reading, [] as Row[]]));
+  for (const row of rows) {
+    if (quote === 'none' || (rows.length > MANY_RECORDS && !row.text.includes('"')))
+      row.cells = row.text.split(delimiter);
+    else groups.get(readingsOf(row.text)[0])?.push(row);
+  }
+  const parseOne = (text: string) =>
+    readingsOf(text).reduce<string[] | undefined>(
+      (cells, one) => cells ?? tryParse([text], delimiter, one)?.[0],
+      undefined,
+    );
+  let lenient: ReturnType<typeof lenientReader> | undefined;
   for (const [reading, group] of groups) {
     if (group.length === 0) continue;
-    const parsed = tryParse(
-      group.map(({ text }) => text),
-      delimiter,
-      reading,
-    );
+    const texts = group.map(({ text }) => text);
+    const parsed = reading && tryParse(texts, delimiter, reading);
     for (const [index, row] of group.entries()) {
-      const cells = parsed?.[index] ?? parseOne(row.text, delimiter);
+      let cells = reading && (parsed?.[index] ?? parseOne(row.text));
+      if (!cells || (cells.length < width && !quote)) {
+        lenient ??= lenientReader(syntax);
+        cells = lenient(row.text, row.unended, cells);
+      }
       if (cells) row.cells = cells;
-      else row.flaw = 'unreadable';
+      else row.flaw = row.unended ? 'cut_off' : 'unreadable';
     }
   }
   return rows;

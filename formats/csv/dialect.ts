@@ -1,44 +1,46 @@
-import type { SourceRequest } from '../source.ts';
+import type { Reading } from '../part.ts';
 import type { TextFile } from '../text/decode.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
 import { parseRows, type Row } from './cells.ts';
 import { csvFramer } from './framer.ts';
-import { checkHeader, commonest, findHeader, HEADER_SEARCH, type Header, isBlank } from './header.ts';
+import { checkHeader, commonest, findHeader, HEADER_SEARCH, type Header, isBlank, isOneColumn } from './header.ts';
+import { NO_DELIMITER, type Syntax } from './syntax.ts';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 const SEP_LINE = /^"?sep=(.)"?[,;\t]*(?:\r|\n|$)/i;
 
-export interface Dialect {
-  delimiter: string;
+export interface Dialect extends Syntax {
   header: Header;
   /** The line at which the header, or else the first row, stands. */
   startLine: number;
 }
 
-async function firstRows(file: TextFile, delimiter: string): Promise<Row[]> {
+async function firstRows(file: TextFile, syntax: Syntax): Promise<Row[]> {
   const rows: Row[] = [];
   const skipped = SEP_LINE.test(file.head) ? file.firstLine : 0;
   // The head is enough unless its rows are very long or blank, and it spares framing a whole chunk.
   const end = file.head.lastIndexOf('\n');
   const headOnly = file.path && file.head.split('\n', 8 * HEADER_SEARCH).length === 8 * HEADER_SEARCH;
   const text = headOnly ? { ...file, path: undefined, head: file.head.slice(0, end + 1) } : file;
-  for await (const records of recordsOf(text, csvFramer(delimiter))) {
+  for await (const records of recordsOf(text, csvFramer(syntax))) {
     const candidates = records.filter((record: TextRecord) => record.line > skipped);
     for (let at = 0; at < candidates.length && rows.length < HEADER_SEARCH; at += HEADER_SEARCH) {
-      rows.push(...parseRows(candidates.slice(at, at + HEADER_SEARCH), delimiter).filter((row) => !isBlank(row)));
+      rows.push(...parseRows(candidates.slice(at, at + HEADER_SEARCH), syntax).filter((row) => !isBlank(row)));
     }
     if (rows.length >= HEADER_SEARCH) break;
   }
-  return rows.length === 0 && headOnly ? firstRows({ ...file, head: '' }, delimiter) : rows.slice(0, HEADER_SEARCH);
+  return rows.length === 0 && headOnly ? firstRows({ ...file, head: '' }, syntax) : rows.slice(0, HEADER_SEARCH);
 }
 
 /** How a file is laid out; undefined if it has no rows at all. */
-export async function detectDialect(file: TextFile, request: SourceRequest): Promise<Dialect | undefined> {
+export async function detectDialect(reading: Reading, file: TextFile): Promise<Dialect | undefined> {
+  const { request } = reading;
   const given = request.settings.delimiter?.replace(/^(\\t|tab)$/i, '\t') ?? SEP_LINE.exec(file.head)?.[1];
+  const { quote } = request.settings;
   const present = DELIMITERS.filter((delimiter) => file.head.includes(delimiter));
   const readings = [];
   for (const delimiter of given ? [given] : present.length > 0 ? present : [',']) {
-    const rows = await firstRows(file, delimiter);
+    const rows = await firstRows(file, { delimiter, quote });
     if (rows.length === 0) return undefined;
     const header = findHeader(rows, request);
     const width = header.row?.cells.length ?? header.names.length;
@@ -53,7 +55,14 @@ export async function detectDialect(file: TextFile, request: SourceRequest): Pro
     a.merit.reduce((order, merit, index) => order || (b.merit[index] ?? 0) - merit, 0),
   );
   if (!best) return undefined;
-  const { delimiter, header, rows } = best;
-  checkHeader(header, rows, file.name, request.name);
-  return { delimiter, header, startLine: (header.row ?? rows[0])?.line ?? file.firstLine };
+  let { delimiter, header, rows } = best;
+  if (!given && isOneColumn(header, rows)) {
+    delimiter = NO_DELIMITER;
+    rows = await firstRows(file, { delimiter, quote });
+    header = findHeader(rows, request);
+  }
+  checkHeader(reading, header, rows, file.name);
+  const { text, line } = header.row ?? (rows[0] as Row);
+  const spaced = text.includes(`${delimiter} `);
+  return { delimiter, quote, spaced, width: header.names.length, header, startLine: line };
 }

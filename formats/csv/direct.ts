@@ -3,13 +3,17 @@ import { literal } from '../../core/sql.ts';
 import { BLANK, IRREGULAR, type Part, type Reading } from '../part.ts';
 import type { LargeText, TextFile } from '../text/decode.ts';
 import { bytesOf, fileNameSql, locator } from '../text/direct.ts';
-import { recordsOf, type TextRecord } from '../text/records.ts';
+import type { TextRecord } from '../text/records.ts';
 import { lineLimits, strictCsv } from '../text/spool.ts';
-import { exactly, LONG_RECORD, parseRows, QUOTED_CELL, type Row } from './cells.ts';
+import { bodyOf, summariesOf } from './body.ts';
+import { parseRows, type Row } from './cells.ts';
 import type { Dialect } from './dialect.ts';
 import { csvFramer } from './framer.ts';
 import { isBlank } from './header.ts';
 import { plainPart } from './plain.ts';
+import { LONG_RECORD } from './quotes.ts';
+import type { SummaryRows } from './summaries.ts';
+import { exactly, isCommaSeparated, NO_DELIMITER, QUOTED_CELL, WHITESPACE } from './syntax.ts';
 import { cellColumns, cellFields, misfit, rowFlaw } from './table.ts';
 
 // The fast paths. DuckDB reads files that follow the standard strictly. Of any others it reads a copy, in which the
@@ -18,21 +22,33 @@ import { cellColumns, cellFields, misfit, rowFlaw } from './table.ts';
 export interface Laid<File = TextFile> {
   file: File;
   dialect: Dialect;
+  /** It may have units or totals, which only a look at every row can tell from data. */
+  summaries?: boolean;
 }
 
 /** Files of one layout, each starting at its header or first row. */
 export type Run = [Laid<LargeText>, ...Laid<LargeText>[]];
 
-export const suitsDuckDB = ({ delimiter }: Dialect): boolean => /^[\t -!#-~]$/.test(delimiter);
+export const suitsDuckDB = ({ delimiter }: Dialect): boolean =>
+  /^[\t -!#-~]$/.test(delimiter) || delimiter === WHITESPACE || delimiter === NO_DELIMITER;
+
+/** The delimiter of a file's rewritten copy. */
+const copyDelimiter = ({ delimiter }: Dialect) => (delimiter === WHITESPACE ? '\t' : delimiter);
+
+/** True for a cell that may be swallowed lines: to be rows, they would need a row's delimiters between them. */
+const maySwallow = (cell: string, delimiter: string, width: number) =>
+  `CASE WHEN contains(${cell}, ${literal(delimiter)})
+        THEN CASE WHEN contains(${cell}, chr(10)) OR contains(${cell}, chr(13))
+                  THEN strlen(${cell}) - strlen(replace(${cell}, ${literal(delimiter)}, '')) >= ${width - 1} END END`;
 
 function describe(reading: Reading, run: Run): Omit<Part, 'query'> {
   const files = run.map(({ file }) => file);
   const { delimiter, header } = run[0].dialect;
-  const search = { framer: () => csvFramer(delimiter), headers: header.row ? 1 : 0 };
+  const search = { framer: () => csvFramer(run[0].dialect), headers: header.row ? 1 : 0 };
   return {
     files: files.map((file) => file.name),
     fields: cellFields(header.names),
-    commaSeparated: delimiter === ',',
+    commaSeparated: isCommaSeparated(delimiter),
     bytes: bytesOf(files),
     origins: locator(reading, files, search),
   };
@@ -40,18 +56,21 @@ function describe(reading: Reading, run: Run): Omit<Part, 'query'> {
 
 export async function directPart(reading: Reading, run: Run): Promise<Part> {
   const files = run.map(({ file }) => file);
-  const { delimiter, header } = run[0].dialect;
+  const { delimiter, quote, header } = run[0].dialect;
   const { names } = header;
   // With one column, DuckDB cannot tell a blank line from a row.
-  if (names.length === 1) return mendedPart(reading, run);
+  if (names.length === 1 || delimiter === WHITESPACE || run[0].summaries) return mendedPart(reading, run);
   const columns = cellColumns(header.row?.cells.map(String) ?? names);
   const paths = files.map((file) => file.path);
-  const table = strictCsv(paths, columns, `delim = ${literal(delimiter)}, header = ${header.row !== undefined}`);
+  const table = strictCsv(paths, columns, `delim = ${literal(delimiter)}, header = ${header.row !== undefined}`, {
+    quoted: quote !== 'none',
+  });
   const irregular = [
     // A value in a column that seemed to be padding.
     ...columns.slice(names.length).map((column) => `${column} IS NOT NULL`),
     // DuckDB takes a quote for text if more than one space comes before it.
     ...columns.map((column) => `(${column} < '!' AND prefix(ltrim(${column}, e' \\t'), '"'))`),
+    ...(quote ? [] : columns.map((column) => maySwallow(column, delimiter, names.length))),
   ];
   return plainPart(reading, run, {
     ...describe(reading, run),
@@ -63,39 +82,52 @@ export async function directPart(reading: Reading, run: Run): Promise<Part> {
 }
 
 /** Gives each record its flaw as a first cell, and then exactly the header's number of standard cells. */
-function mender({ delimiter, header: { names } }: Dialect): (records: TextRecord[]) => string[] {
+function mender(dialect: Dialect): (records: TextRecord[], summaries?: SummaryRows) => string[] {
+  const { names } = dialect.header;
+  const delimiter = copyDelimiter(dialect);
   const mark = exactly(delimiter);
-  const cell = `(?:[^"${mark}]*|${QUOTED_CELL})`;
+  const aligned = dialect.delimiter === WHITESPACE;
+  const cell = dialect.quote === 'none' || aligned ? `[^"${mark}]*` : `(?:[^"${mark}]*|${QUOTED_CELL})`;
   const standard = new RegExp(`^${cell}(?:${mark}${cell}){${names.length - 1}}$`);
+  /** Undefined for a record that has to be parsed. */
+  const asItIs = ({ text }: TextRecord) => {
+    const line = aligned ? (text.match(/[^ \t]+/g) ?? []).join(delimiter) : text;
+    return line.length < LONG_RECORD && standard.test(line) ? delimiter + line : undefined;
+  };
   const rewritten = (row: Row) => {
     const flaw = isBlank(row) ? BLANK : (row.flaw ?? misfit(row, names.length));
     const cells = [flaw, ...names.map((_, index) => row.cells[index])];
     return cells.map((text) => `"${(text ?? '').replaceAll('"', '""')}"`).join(delimiter);
   };
-  return (records) => {
-    const fits = records.map(({ flaw, text }) => !flaw && text.length < LONG_RECORD && standard.test(text));
+  return (records, summaries) => {
+    if (summaries) {
+      const rows = parseRows(records, dialect);
+      summaries.mark(rows);
+      return rows.map((row) => (row.flaw ? undefined : asItIs(row)) ?? rewritten(row));
+    }
+    const lines = records.map(asItIs);
     const others = parseRows(
-      records.filter((_, index) => !fits[index]),
-      delimiter,
+      records.filter((_, index) => !lines[index]),
+      dialect,
     ).values();
-    return records.map(({ text }, index) => (fits[index] ? delimiter + text : rewritten(others.next().value as Row)));
+    return lines.map((line) => line ?? rewritten(others.next().value as Row));
   };
 }
 
 async function mendedPart(reading: Reading, run: Run): Promise<Part> {
-  const { work } = reading;
-  const { delimiter, header } = run[0].dialect;
+  const { header } = run[0].dialect;
+  const delimiter = copyDelimiter(run[0].dialect);
   const mend = mender(run[0].dialect);
   const copies: string[] = [];
   let longest = 0;
-  for (const { file } of run) {
-    const copy = await work.scratchPath('.csv');
+  for (const { file, dialect, summaries: hasSummaries } of run) {
+    const copy = await reading.work.scratchPath('.csv');
     copies.push(copy);
     // DuckDB learns how lines end from the first, so that one holds no line break of a value.
     let text = `${delimiter.repeat(header.names.length)}\n`;
-    let headers = header.row ? 1 : 0;
-    for await (const records of recordsOf(file, csvFramer(delimiter), work.signal, () => headers-- <= 0)) {
-      for (const line of mend(records)) {
+    const summaries = hasSummaries ? summariesOf(reading, file.name, header.names.length) : undefined;
+    for await (const records of bodyOf(reading, file, dialect)) {
+      for (const line of mend(records, summaries)) {
         longest = Math.max(longest, line.length);
         text += `${line}\n`;
       }

@@ -1,4 +1,6 @@
 import type { Framer } from '../text/records.ts';
+import { hasQuotedLines, swallowJudge } from './quotes.ts';
+import type { Syntax } from './syntax.ts';
 
 // A CSV parser that meets a stray quote takes everything up to the next quote for one cell, and the rows between are
 // lost. So records are told apart first, by a rule that confines the damage to one line, and only then parsed.
@@ -7,11 +9,18 @@ const NEEDS_MORE = -1;
 const MALFORMED = -2;
 
 /** Finds CSV records, with any mix of line ends. Empty lines are none. */
-export function csvFramer(delimiter: string): Framer {
-  const stop = /["\r\n]/g;
+export function csvFramer(syntax: Syntax): Framer {
+  const { delimiter } = syntax;
+  const stop = hasQuotedLines(syntax) ? /["\r\n]/g : /[\r\n]/g;
+  let judge: ReturnType<typeof swallowJudge> | undefined;
   const lineEnd = /[\r\n]/g;
   const isPadding = (character: string | undefined) =>
     character !== delimiter && (character === ' ' || character === '\t');
+
+  function lineEndAfter(text: string, from: number): number {
+    lineEnd.lastIndex = from;
+    return lineEnd.test(text) ? lineEnd.lastIndex - 1 : text.length;
+  }
 
   function startsCell(text: string, start: number, quote: number): boolean {
     let at = quote;
@@ -40,29 +49,30 @@ export function csvFramer(delimiter: string): Framer {
     let start = from;
     while (text[start] === '\n' || text[start] === '\r') start++;
     if (start >= text.length) return undefined;
-    let flaw: string | undefined;
+    let ambiguous = false;
+    let isStray = false;
+    let endOfLine = -1;
     stop.lastIndex = start;
     while (stop.test(text)) {
       const at = stop.lastIndex - 1;
-      if (text[at] !== '"') return { start, end: at, next: at, flaw };
-      if (flaw || !startsCell(text, start, at)) continue;
+      if (text[at] !== '"') return { start, end: at, next: at, ambiguous };
+      if (isStray || !startsCell(text, start, at)) continue;
       let end = cellEnd(text, at, last, false);
       if (end === MALFORMED) end = cellEnd(text, at, last, true);
       if (end === NEEDS_MORE) return undefined;
-      if (end !== MALFORMED) {
-        stop.lastIndex = end;
-        continue;
+      if (end === MALFORMED) continue;
+      if (endOfLine < at) endOfLine = lineEndAfter(text, at);
+      if (end > endOfLine && !syntax.quote) {
+        endOfLine = lineEndAfter(text, end);
+        if (endOfLine === text.length && !last) return undefined;
+        const inside = text.slice(at + 1, text.lastIndexOf('"', end - 1));
+        judge ??= swallowJudge(syntax);
+        const verdict = judge(text.slice(start, at), inside, text.slice(end, endOfLine));
+        ambiguous ||= verdict.ambiguous;
+        isStray = verdict.stray;
       }
-      // `"Big" deal` is text with quotes in it; a quote that its line never closes is damage.
-      lineEnd.lastIndex = at;
-      const ended = lineEnd.test(text);
-      const quotes =
-        text
-          .slice(at, ended ? lineEnd.lastIndex : undefined)
-          .split(delimiter, 1)[0]
-          ?.split('"').length ?? 0;
-      if (quotes % 2 === 0) flaw = ended ? 'unreadable' : 'cut_off';
+      if (!isStray) stop.lastIndex = end;
     }
-    return last ? { start, end: text.length, next: text.length, flaw } : undefined;
+    return last ? { start, end: text.length, next: text.length, ambiguous } : undefined;
   };
 }

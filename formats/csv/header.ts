@@ -1,10 +1,13 @@
 import { DataError } from '../../core/errors.ts';
-import { printable } from '../../core/text.ts';
+import { plural, printable } from '../../core/text.ts';
 import { trimCell } from '../casts/sql.ts';
 import { checkColumnCount } from '../limits.ts';
 import { nameKey } from '../names.ts';
+import type { Reading } from '../part.ts';
 import type { SourceRequest } from '../source.ts';
+import { warnOnce } from '../text/warnings.ts';
 import type { Row } from './cells.ts';
+import { isValue } from './syntax.ts';
 
 /** The header is looked for among this many rows that are not blank. */
 export const HEADER_SEARCH = 50;
@@ -54,9 +57,6 @@ export function findHeader(rows: Row[], { shape, settings }: SourceRequest): Hea
   return { names: cells.slice(0, width), row: rows[index], recognized: matching >= 0 };
 }
 
-/** A number or a date; but a year alone is an ordinary heading. */
-const isValue = (cell: string) => /^[-+(]?\p{Sc}?\d[\d.,:/ TZ+-]*$/u.test(cell) && !/^(19|20)\d\d$/.test(cell);
-
 /** The first row that spans the table. A title is narrower, or is set apart from a row of names below it. */
 function likeliestHeader(rows: Row[], table: string[][]): number {
   const width = commonest(table.slice(-Math.ceil(table.length / 2)).map(extent));
@@ -79,17 +79,42 @@ function likeliestHeader(rows: Row[], table: string[][]): number {
   );
 }
 
-/** Refuses a header that is too wide, or that is plainly a row of data. */
+/**
+ * Whether rows that start with a single cell are a list in which some values hold the delimiter, rather than a table
+ * below its titles.
+ */
+export function isOneColumn({ names, row, recognized }: Header, rows: Row[]): boolean {
+  if (!row) return names.length === 1 && commonest(rows.map(({ cells }) => cells.length)) === 1;
+  if (row.cells.length === 1) return true;
+  const titles = rows.slice(0, rows.indexOf(row));
+  if (recognized || titles[0]?.cells.length !== 1 || row.line > titles[0].line + titles.length) return false;
+  const below = rows.slice(titles.length + 1);
+  if ([row, ...below].every(({ text }) => /^[-+]?\d[\d.]*(?:,\d+)?$/.test(text))) return true;
+  const split = below.filter(({ cells }) => cells.length === row.cells.length);
+  if (split.some((one) => cellsOf(one).some(isValue)) && !names.some(isValue)) return false;
+  return split.length < Math.max(titles.length + 1, below.length) && split.length < 0.8 * rows.length;
+}
+
+/** Refuses a header that is too wide, or that is plainly a row of data. Warns of rows that a guess passes over. */
 export function checkHeader(
+  reading: Reading,
   { names, row, recognized }: Header,
   rows: Row[],
   file: string,
-  source: string,
   advice?: string,
 ): void {
+  const source = reading.request.name;
   checkColumnCount(file, names.length);
   if (!row || recognized) return;
-  const below = rows[rows.indexOf(row) + 1];
+  const titles = rows.indexOf(row);
+  if (titles > 0) {
+    warnOnce(
+      reading,
+      `${file}:${row.line} was taken for the header, and the ${plural(titles, 'row')} above it for titles.`,
+      `If they are data, name the columns in sources.${source}.header.`,
+    );
+  }
+  const below = rows[titles + 1];
   const isData = names.some((name, index) => isValue(name) && (!below || isValue(cellsOf(below)[index] ?? '')));
   if (!isData) return;
   throw new DataError(

@@ -2,11 +2,10 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Format, InputFile, Part, PartBuilder, Reading } from '../part.ts';
 import { copyText, type LargeText, openText, readChunks, type TextFile } from '../text/decode.ts';
 import { DirectFiles, evenRuns } from '../text/direct.ts';
-import { recordsOf } from '../text/records.ts';
+import { bodyOf, mayHaveSummaries, summariesOf } from './body.ts';
 import { parseRows } from './cells.ts';
 import { type Dialect, detectDialect } from './dialect.ts';
 import { directPart, type Laid, type Run, suitsDuckDB } from './direct.ts';
-import { csvFramer } from './framer.ts';
 import { RowTable } from './table.ts';
 
 export const csv: Format = {
@@ -15,7 +14,7 @@ export const csv: Format = {
   open: (reading) => new CsvParts(reading),
 };
 
-const layout = ({ delimiter, header }: Dialect) => [delimiter, header.names, header.row?.cells.length];
+const layout = ({ delimiter, spaced, header }: Dialect) => [delimiter, spaced, header.names, header.row?.cells.length];
 
 /** Small files go to the reference reader, and large ones to DuckDB. Neighbours of one layout share a part. */
 class CsvParts implements PartBuilder {
@@ -29,15 +28,16 @@ class CsvParts implements PartBuilder {
 
   async add(input: InputFile): Promise<void> {
     const file = await openText(this.reading, input);
-    const dialect = this.sameAsBefore(file) ?? (await detectDialect(file, this.reading.request));
+    const dialect = this.sameAsBefore(file) ?? (await detectDialect(this.reading, file));
     this.previous = dialect;
     if (!dialect) return;
     const run = this.runs.at(-1);
     const follows = Array.isArray(run) && isDeepStrictEqual(layout(run[0].dialect), layout(dialect));
     const large = suitsDuckDB(dialect) && (await this.direct.take(file, follows));
     if (!large) return this.parse({ file, dialect });
-    const laid = { file: await withoutTitles(this.reading, large, dialect), dialect };
-    if (follows) run.push(laid);
+    const summaries = await mayHaveSummaries(large, file.head, dialect);
+    const laid = { file: await withoutTitles(this.reading, large, dialect), dialect, summaries };
+    if (follows && run[0].summaries === summaries) run.push(laid);
     else this.runs.push([laid]);
   }
 
@@ -57,15 +57,17 @@ class CsvParts implements PartBuilder {
     return same && /[\r\n]/.test(head.charAt(row.text.length)) ? this.previous : undefined;
   }
 
-  private async parse({ file, dialect: { delimiter, header, startLine } }: Laid): Promise<void> {
+  private async parse({ file, dialect }: Laid): Promise<void> {
+    const { delimiter, header } = dialect;
     const run = this.runs.at(-1);
     const fits = run instanceof RowTable && run.delimiter === delimiter && isDeepStrictEqual(run.names, header.names);
     const table = fits ? run : new RowTable(this.reading, header.names, delimiter);
     if (!fits) this.runs.push(table);
-    const firstRow = startLine + (header.row ? 1 : 0);
-    for await (const records of recordsOf(file, csvFramer(delimiter), this.reading.work.signal)) {
-      const body = records.filter(({ line }) => line >= firstRow);
-      await table.add(file.name, parseRows(body, delimiter));
+    const summaries = summariesOf(this.reading, file.name, header.names.length);
+    for await (const records of bodyOf(this.reading, file, dialect)) {
+      const rows = parseRows(records, dialect);
+      summaries.mark(rows);
+      await table.add(file.name, rows);
     }
   }
 }

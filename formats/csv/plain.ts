@@ -55,7 +55,7 @@ function fits(text: string, rows: RegExp): boolean {
 
 /** `general`, or a faster part for the same files if their first rows are plain. The rest is proven while it is read. */
 export async function plainPart({ work }: Reading, run: Run, general: Part): Promise<Part> {
-  const { delimiter, header } = run[0].dialect;
+  const { delimiter, quote, header } = run[0].dialect;
   const { names } = header;
   const isSimple = (header.row?.cells.length ?? names.length) === names.length && !header.row?.text.match(/[\r\n]/);
   if (!/^[,;|\t]$/.test(delimiter) || !isSimple || names.length > MOST_COLUMNS) return general;
@@ -91,7 +91,7 @@ export async function plainPart({ work }: Reading, run: Run, general: Part): Pro
               files.map((file) => file.path),
               columns,
               options,
-              types,
+              { types, quoted: quote !== 'none' },
             )}`,
     fields: general.fields.map((field, index): InputField => {
       const type = kinds[index];

@@ -3,8 +3,10 @@ import { printable } from '../../core/text.ts';
 import { trimCell } from '../casts/sql.ts';
 import { pathOf } from '../input.ts';
 import type { Format, InputFile, Part, PartBuilder, Reading } from '../part.ts';
+import { summariesOf } from './body.ts';
 import type { Row } from './cells.ts';
 import { checkHeader, findHeader, HEADER_SEARCH, isBlank } from './header.ts';
+import type { SummaryRows } from './summaries.ts';
 import { RowTable } from './table.ts';
 
 const ROWS_AT_ONCE = 20 * HEADER_SEARCH;
@@ -25,6 +27,7 @@ interface Placed {
   headerLine: number;
   /** The number of empty columns to its left. */
   margin: number;
+  summaries: SummaryRows;
 }
 
 /** Neighbouring workbooks with the same columns share a part. */
@@ -39,9 +42,13 @@ class SheetParts implements PartBuilder {
     let placed: Placed | undefined;
     for await (const rows of this.rowsOf(file)) {
       placed ??= this.place(file.name, rows);
-      const { table, headerLine, margin } = placed;
-      const body = rows.filter(({ line }) => line > headerLine);
-      await table.add(file.name, withoutMargin(body, margin));
+      const { table, headerLine, margin, summaries } = placed;
+      const body = withoutMargin(
+        rows.filter(({ line }) => line > headerLine),
+        margin,
+      );
+      summaries.mark(body);
+      await table.add(file.name, body);
     }
   }
 
@@ -59,7 +66,7 @@ class SheetParts implements PartBuilder {
     const outer = marginOf(rows, given);
     const first = padded(withoutMargin(rows.slice(0, HEADER_SEARCH), outer));
     const header = findHeader(first, request);
-    checkHeader(header, first, file, request.name, this.advice.get(file));
+    checkHeader(this.reading, header, first, file, this.advice.get(file));
     const headerLine = header.row?.line ?? 0;
     // A title may stand further left than the table.
     const margin = marginOf(
@@ -70,7 +77,7 @@ class SheetParts implements PartBuilder {
     const last = this.tables.at(-1);
     const table = last && isDeepStrictEqual(last.names, names) ? last : new RowTable(this.reading, names);
     if (table !== last) this.tables.push(table);
-    return { table, headerLine, margin };
+    return { table, headerLine, margin, summaries: summariesOf(this.reading, file, names.length) };
   }
 
   private async *rowsOf(file: InputFile): AsyncGenerator<Row[]> {

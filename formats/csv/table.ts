@@ -4,6 +4,7 @@ import { BLANK, type InputField, type Part, type Reading } from '../part.ts';
 import { Spool } from '../text/spool.ts';
 import type { Row } from './cells.ts';
 import { isBlank } from './header.ts';
+import { isCommaSeparated } from './syntax.ts';
 
 export const cellColumns = (names: string[]): string[] => names.map((_, index) => `__c${index}`);
 
@@ -58,7 +59,7 @@ export class RowTable {
       files: this.files,
       query: `SELECT * REPLACE (coalesce(__flaw, ${rowFlaw(this.names)}) AS __flaw) FROM ${table}`,
       fields: cellFields(this.names),
-      commaSeparated: this.delimiter === ',' || this.delimiter === undefined,
+      commaSeparated: isCommaSeparated(this.delimiter ?? ','),
       origins,
     };
   }

@@ -10,6 +10,8 @@ export interface Frame {
   next: number;
   /** Why it cannot be parsed. */
   flaw?: string;
+  /** It might as well have ended elsewhere. */
+  ambiguous?: boolean;
 }
 
 /**
@@ -22,6 +24,7 @@ export interface TextRecord {
   text: string;
   line: number;
   flaw?: string;
+  ambiguous?: boolean;
   /** Set on a last record that no line end follows. */
   unended?: boolean;
 }
@@ -65,10 +68,16 @@ export async function* recordsOf(
       // A quote or brace that is still open after this much text will not be closed.
       const found = frame(text, from, last || text.length - from > LIMITS.recordSize);
       if (!found) break;
-      const { start, end, flaw } = found;
+      const { start, end, flaw, ambiguous } = found;
       if (end - from > LIMITS.recordSize) throw recordTooLarge(file.name, lineAt(start));
       if (keep())
-        records.push({ text: text.slice(start, end), line: lineAt(start), flaw, unended: end === text.length });
+        records.push({
+          text: text.slice(start, end),
+          line: lineAt(start),
+          flaw,
+          ambiguous,
+          unended: end === text.length,
+        });
       from = found.next;
     }
     // Only blank space can be left of a text this long. A CR stays, since an LF may follow it.

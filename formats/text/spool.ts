@@ -13,11 +13,12 @@ export function strictCsv(
   paths: string[],
   columns: string[],
   options: string,
-  types: (string | undefined)[] = [],
+  { types = [], quoted = true }: { types?: (string | undefined)[]; quoted?: boolean } = {},
 ): string {
   const typed = columns.map((name, index) => `${name}: '${types[index] ?? 'VARCHAR'}'`);
+  const quote = literal(quoted ? '"' : '');
   return `read_csv(${pathList(paths)}, columns = {${typed.join(', ')}},
-                   auto_detect = false, quote = '"', escape = '"', strict_mode = true, compression = 'none',
+                   auto_detect = false, quote = ${quote}, escape = ${quote}, strict_mode = true, compression = 'none',
                    hive_partitioning = false, ${options})`;
 }
 

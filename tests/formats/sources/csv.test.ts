@@ -36,7 +36,7 @@ describe.each([
 
   test('loses no neighbour of a bad row, and says where each one is', async () => {
     const bad = [
-      '1,"Open,2022-01-01',
+      '1,"Open, 2022-01-01',
       '2,Pen, blue,2022-01-01',
       '3,Pen',
       '4,Pen,soon',

@@ -41,7 +41,7 @@ test('a total below the rows does not make ids text', async () => {
     { 'a.csv': 'customer_id,product,day\n1,Pen,2022-01-01\nTotal,1,\n' },
     PURCHASES,
   );
-  expect([types.customer_id, reasons]).toEqual(['long', { missing_day: 1 }]);
+  expect([types.customer_id, reasons]).toEqual(['long', { total_row: 1 }]);
 });
 
 test('the last row of a key counts, and rows without a key all stay', async () => {

@@ -55,6 +55,18 @@ describe('a table that does not start in column A', () => {
   });
 });
 
+test('units and totals are rejected', async () => {
+  const Sales = [
+    ['product', 'price'],
+    [null, 'EUR'],
+    ['Pen', '2'],
+    ['Ink', '3'],
+    ['Gesamt', '5'],
+  ];
+  const { types, rows, reasons } = await readFiles({ 'a.xlsx': workbook({ Sales }) }, {});
+  expect([types.price, rows.length, reasons]).toEqual(['long', 2, { units_row: 1, total_row: 1 }]);
+});
+
 describe('a workbook with a cover sheet', () => {
   const ADVICE =
     'Only the sheet "Cover" of in/a.xlsx was read; it also has "Sales". Set sources.shop.sheet to the one you mean.';

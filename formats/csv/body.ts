@@ -1,0 +1,71 @@
+import { open } from 'node:fs/promises';
+import { printable } from '../../core/text.ts';
+import type { Reading } from '../part.ts';
+import type { LargeText, TextFile } from '../text/decode.ts';
+import { recordsOf, type TextRecord } from '../text/records.ts';
+import { warnOnce } from '../text/warnings.ts';
+import { parseRows, type Row } from './cells.ts';
+import type { Dialect } from './dialect.ts';
+import { csvFramer } from './framer.ts';
+import { isBlank } from './header.ts';
+import { mayBeSummary, SummaryRows, startsWithUnits } from './summaries.ts';
+
+const TAIL_BYTES = 16 * 1024;
+const TAIL_ROWS = 10;
+
+/** The records below a file's header, some at a time. */
+export async function* bodyOf(reading: Reading, file: TextFile, dialect: Dialect): AsyncGenerator<TextRecord[]> {
+  const setting = `sources.${reading.request.name}`;
+  for await (const records of recordsOf(file, csvFramer(dialect), reading.work.signal)) {
+    const body = records.filter(({ line }) => line >= firstRowLine(dialect));
+    for (const { line, text } of body.filter(({ ambiguous }) => ambiguous)) {
+      const [taken, action] = /[\r\n]/.test(text)
+        ? [
+            'one cell of several lines, though they look like rows',
+            `If they are rows, set \`quote: none\` in ${setting}.`,
+          ]
+        : [
+            'a character, since the lines up to the next one look like rows',
+            `If so, set \`quote: none\` in ${setting}; if they are one cell, set \`quote: '"'\`.`,
+          ];
+      warnOnce(reading, `${file.name}:${line}: a quote was read as ${taken}.`, action);
+    }
+    yield body;
+  }
+}
+
+const firstRowLine = ({ startLine, header }: Dialect) => startLine + (header.row ? 1 : 0);
+
+export const summariesOf = (reading: Reading, file: string, width: number): SummaryRows =>
+  new SummaryRows(width, ({ line, text }) =>
+    warnOnce(
+      reading,
+      `${file}:${line}: "${printable(text.slice(0, 80))}" was read as a row, since the rows above it do not show it to be their total.`,
+      'If it is a total, delete it from the file.',
+    ),
+  );
+
+/** Whether a large file starts with units or ends with what may be a total, which DuckDB would take for data. */
+export async function mayHaveSummaries(file: LargeText, head: string, dialect: Dialect): Promise<boolean> {
+  const width = dialect.header.names.length;
+  if (width < 2) return false;
+  const rowsIn = (lines: string[]): Row[] =>
+    parseRows(
+      lines.map((text) => ({ text, line: 0 })),
+      dialect,
+    ).filter((row) => !isBlank(row));
+  const skipped = firstRowLine(dialect) - file.firstLine;
+  if (startsWithUnits(rowsIn(head.split(/\r\n?|\n/, skipped + TAIL_ROWS).slice(skipped)), width)) return true;
+
+  const handle = await open(file.path);
+  const position = Math.max(0, file.bytes - TAIL_BYTES);
+  const { buffer, bytesRead } = await handle
+    .read(Buffer.allocUnsafe(TAIL_BYTES), 0, TAIL_BYTES, position)
+    .finally(() => handle.close());
+  // The first line is cut, or is the header.
+  const lines = buffer
+    .toString('utf8', 0, bytesRead)
+    .split(/[\r\n]+/)
+    .slice(1);
+  return rowsIn(lines.filter((line) => /[\p{L}\p{N}]/u.test(line)).slice(-TAIL_ROWS)).some(mayBeSummary);
+}
