@@ -72,3 +72,20 @@ export function canonicalNumber(bare: string, mark: DecimalMark | undefined, onl
 
 export const anyNumber = (text: string, type: string, mark: DecimalMark | undefined, only: boolean): string =>
   `TRY_CAST(${bind(bareNumber(text), 'bare', canonicalNumber('bare', mark, only))} AS ${type})`;
+
+/** A number and a time in seconds, as in the ids of Google Analytics. A double holds some of these by chance. */
+export const isDottedId = (text: string): string => matches(text, '\\d{5,}\\.[12]\\d{9}');
+
+/** Whether a double gives back all the digits of a number as SQL writes it: in its shortest spelling, or in full. */
+export function fitsDouble(number: string): string {
+  const significant = (text: string) => `trim(${replaced(text, '[eE].*|\\D', '', 'g')}, '0')`;
+  const double = `TRY_CAST(${number} AS DOUBLE)`;
+  const inFull = `printf('%.' || (least(strlen(kept), 40) - 1) || 'e', ${double})`;
+  return bind(
+    significant(number),
+    'kept',
+    `CASE WHEN ${isDottedId(number)} OR regexp_matches(${number}, '^-?\\d{16}') THEN false
+          WHEN strlen(kept) <= 15 THEN true
+          ELSE kept = ${significant(`${double}::VARCHAR`)} OR kept = ${significant(inFull)} END`,
+  );
+}

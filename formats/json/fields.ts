@@ -1,8 +1,9 @@
 import { literal } from '../../core/sql.ts';
-import { isAmong, replaced } from '../casts/sql.ts';
+import { isAmong } from '../casts/sql.ts';
 import { checkColumnCount, LIMITS } from '../limits.ts';
 import { nameKeySql } from '../names.ts';
 import type { InputField, OpenFields, Part, Reading } from '../part.ts';
+import { exactNumber, mayBeRounded } from './numbers.ts';
 
 /** A part's records before their fields are known: `query` has `__json`, which is an object or null, and `__file`. */
 export interface JsonRecords extends Pick<Part, 'files' | 'query' | 'bytes' | 'origins'> {
@@ -23,22 +24,16 @@ export function noteNames(names: Set<string>, text: string): boolean {
 
 const pointer = (name: string) => literal(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`);
 
-/** The record with every number turned into a string, which keeps its digits. */
-function numbersAsText(record: string): string {
-  const marked = replaced(record, '("(?:[^"\\\\]|\\\\.)*")|(-?\\d[\\d.eE+-]*)', '\\1\x01\\2\x01', 'g');
-  const paired = replaced(marked, '\x01\x01|(?:\x01([^\x01]+)\x01)', '\x02\\1\x02', 'g');
-  return `replace(replace(${paired}, chr(2) || chr(2), ''), chr(2), '"')`;
-}
-
 /** `record` is the text of the whole record, which is touched only for unusual values. */
-export function jsonField(name: string, sql: string, record: string): InputField {
-  const mayBeRounded = `CASE WHEN strlen(${sql}) > 15 AND contains(${sql}, '.') THEN abs(TRY_CAST(${sql} AS DOUBLE)) > 1e10 END`;
+export function jsonField(reading: Reading, name: string, sql: string, record: string, isNumber?: string): InputField {
+  isNumber ??= `(json_type(${record}, ${pointer(name)}) <> 'VARCHAR')`;
+  const isRounded = `CASE WHEN ${mayBeRounded(reading, name, sql)} THEN ${isNumber} END`;
   return {
     name,
     sql,
     type: 'json',
-    isNumber: `(json_type(${record}, ${pointer(name)}) <> 'VARCHAR')`,
-    exact: `CASE WHEN ${mayBeRounded} THEN json_extract_string(${numbersAsText(record)}, ${pointer(name)}) ELSE ${sql} END`,
+    isNumber,
+    exact: `CASE WHEN ${isRounded} THEN ${exactNumber(record, name, sql)} ELSE ${sql} END`,
   };
 }
 
@@ -79,7 +74,7 @@ function openFields(fields: InputField[]): OpenFields {
 export function jsonPart(reading: Reading, records: JsonRecords, names: string[], complete = false): Part {
   const { files, bytes, origins, fallback } = records;
   checkColumnCount(files[0] ?? '', names.length);
-  const fields = names.map((name, index) => jsonField(name, `__c${index}`, '__json'));
+  const fields = names.map((name, index) => jsonField(reading, name, `__c${index}`, '__json'));
   const open = openFields(fields);
   if (!complete) open.complete = async () => jsonPart(reading, records, await allNames(reading, records, names), true);
   const values = fields.map(({ name, sql }) => `, __map[${literal(name)}] AS ${sql}`).join('');

@@ -29,6 +29,8 @@ const SAMPLE = 20;
 interface Lines {
   file: LargeText;
   names: Set<string>;
+  /** Those of `names` that have strings of digits with a dot. */
+  dotted: Set<string>;
 }
 
 /** Large JSON Lines files go to DuckDB as they are. All others are cut into records here first. */
@@ -48,8 +50,9 @@ class JsonParts implements PartBuilder {
     const names = (isLarge(file) || follows) && namesInLines(file);
     const large = names && (await this.direct.take(file, follows));
     if (names && large) {
-      if (follows) run.push({ file: large, names });
-      else this.runs.push([{ file: large, names }]);
+      const lines = { file: large, names, dotted: dottedStrings(file) };
+      if (follows) run.push(lines);
+      else this.runs.push([lines]);
     } else {
       const table = run instanceof RecordTable ? run : new RecordTable(this.reading);
       if (table !== run) this.runs.push(table);
@@ -75,7 +78,9 @@ function linesPart(reading: Reading, run: [Lines, ...Lines[]]): Promise<Part> {
     for (const file of files) inUtf8.push({ ...(await verified(file)), head: '' });
     return directPart(reading, inUtf8, names);
   };
-  return names.length > 0 ? regularPart(reading, files, directPart(reading, files, names), general) : general();
+  return names.length > 0
+    ? regularPart(reading, files, directPart(reading, files, names), run[0].dotted, general)
+    : general();
 }
 
 /** The field names at the start of a JSON Lines file; undefined if it is laid out in another way. */
@@ -87,6 +92,10 @@ function namesInLines({ head, path }: TextFile): Set<string> | undefined {
   const names = new Set<string>();
   const records = lines.filter((line) => noteNames(names, line));
   return records.length > lines.length / 2 ? names : undefined;
+}
+
+function dottedStrings({ head }: TextFile): Set<string> {
+  return new Set([...head.matchAll(/"([^"]+)": ?"-?\d+\.\d+"/g)].map(([, name]) => name as string));
 }
 
 class RecordTable {

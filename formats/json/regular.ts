@@ -12,19 +12,28 @@ import { jsonField } from './fields.ts';
  * bytes that are not UTF-8, which DuckDB refuses here.
  */
 export async function regularPart(
-  { work }: Reading,
+  reading: Reading,
   files: LargeText[],
   sampled: Part,
+  /** Fields that start with strings such as `"1987654321.174"`, which as text could not be told from rounded numbers. */
+  dotted: Set<string>,
   general: () => Promise<Part>,
 ): Promise<Part> {
   const names = sampled.fields.map(({ name }) => name);
   // DuckDB reports an unknown field only where it has detected the columns itself, and all of them are used. So it
-  // detects them from a record of our making, in which every field is text.
-  const model = await work.scratchPath('.json');
-  await writeFile(model, `{${names.map((name) => `${JSON.stringify(name)}:"x"`).join(',')}}\n`);
+  // detects them from a record of our making, in which every field is text, or else null, which keeps it JSON.
+  const model = await reading.work.scratchPath('.json');
+  await writeFile(
+    model,
+    `{${names.map((name) => `${JSON.stringify(name)}:${dotted.has(name) ? 'null' : '"x"'}`).join(',')}}\n`,
+  );
   const unknownText = `${IRREGULAR}::VARCHAR`;
-  const fields = names.map((name, index) => jsonField(name, `__c${index}`, unknownText));
-  const columns = fields.map(({ sql }) => sql);
+  const fields = names.map((name, index) =>
+    dotted.has(name)
+      ? jsonField(reading, name, `(__c${index} ->> '$')`, unknownText, `NOT prefix(__c${index}, '"')`)
+      : jsonField(reading, name, `__c${index}`, unknownText),
+  );
+  const columns = names.map((_, index) => `__c${index}`);
   const others = (taken: InputField[]) => fields.filter((field) => !taken.includes(field));
   // Only its text shows how deep a long value is nested, and whether a record without values is an object.
   const irregular = [

@@ -1,8 +1,18 @@
+import { literal } from '../../core/sql.ts';
 import { sqlType } from '../../engine/schema.ts';
 import { type Target, textOf } from '../casts/index.ts';
-import { bareNumber, canonicalNumber, currencyOf, plainInteger, plainNumber } from '../casts/numbers.ts';
+import {
+  bareNumber,
+  canonicalNumber,
+  currencyOf,
+  fitsDouble,
+  isDottedId,
+  plainInteger,
+  plainNumber,
+} from '../casts/numbers.ts';
 import { bind, matches, meant, stripped } from '../casts/sql.ts';
 import { anyTime, formattedTime, plainTime } from '../casts/times.ts';
+import { snakeCase } from '../names.ts';
 import type { InputField, Reading } from '../part.ts';
 import { AmbiguityError } from '../source.ts';
 import { type Choice, type Column, inputOf, numberTarget, timeRules } from './columns.ts';
@@ -18,13 +28,39 @@ type Kind = 'integer' | 'number' | 'boolean' | 'day' | 'time';
 /** Values that the quick casts read, and that are what they seem. */
 const PLAIN: Record<Kind, (text: string) => string> = {
   integer: () => 'true',
-  number: (text) => matches(text, '-?(?:0|[1-9]\\d{0,14})(?:\\.\\d+)?'),
+  number: (text) =>
+    `CASE WHEN NOT ${matches(text, '-?(?:0|[1-9]\\d{0,14})(?:\\.\\d+)?')} THEN false WHEN strlen(${text}) <= 15 THEN true
+          ELSE TRY_CAST(${text} AS DOUBLE)::VARCHAR = ${text} AND NOT ${isDottedId(text)} END`,
   boolean: () => 'true',
   day: (text) => `strlen(${text}) = 10`,
   time: () => 'true',
 };
 
 const hasNoType = ({ type }: InputField) => type === 'cell' || type === 'json';
+
+const CODE_NAME =
+  /(?:^|_)(?:id|[gu]?uid|cid|key|code|sku|ref|reference|no|nr|number|version|ver|release|build|revision|zip|postcode|phone|ip)(?:_\d+)?$|(?:version|nummer|(?:user|client|customer|order|product|item|session|visitor)id)$|^(?:id|version)_/;
+
+/** In a column named like an id or a version, `1.10` is not `1.1`. In a column of prices it is. */
+const holdsCodes = ({ name }: Column) => CODE_NAME.test(snakeCase(name));
+
+/** Whether a JSON number's text may be all that a double kept of a longer one. */
+const mayBeCut = (text: string) => `(strlen(${text}) > 15 OR instr(${text}, '.') > 9)`;
+
+/** The test that holds later values to a guess; undefined where only a look at all of them will do. */
+function plainTest(column: Column, kind: Kind): Choice['plain'] {
+  if (kind !== 'number') return PLAIN[kind];
+  if (holdsCodes(column)) return undefined;
+  const isJson = [...column.inputs.values()].flat().some(({ exact }) => exact);
+  return isJson ? (text) => `CASE WHEN NOT ${mayBeCut(text)} THEN ${PLAIN.number(text)} END` : PLAIN.number;
+}
+
+/** A value as its file spells it, as far as that bears on its column's type. */
+function written(column: Column, field: InputField): string {
+  const { sql, exact } = field;
+  if (!exact) return hasNoType(field) ? sql : textOf(field, sql);
+  return holdsCodes(column) ? exact : `CASE WHEN ${mayBeCut(sql)} THEN ${exact} ELSE ${sql} END`;
+}
 
 /** `value`'s kind: with ` plain` after it, a currency, or nothing. */
 function kindSql(reading: Reading): string {
@@ -33,13 +69,19 @@ function kindSql(reading: Reading): string {
   const isTime = (order: 'day-first' | 'month-first') =>
     `${anyTime('text', { ...rules, zone: reading.work.timeZone, order })} IS NOT NULL`;
   const dayOrTime = `if(regexp_matches(text, '(?i)\\d:\\d|\\d ?[ap]\\.?m|\\d[t ]\\d\\d?\\.\\d\\d|\\dt\\d'), 'time', 'day')`;
-  // Codes, phone numbers and long ids look like numbers, but would not come back from one.
-  const number = `CASE WHEN isfinite(TRY_CAST(${canonicalNumber('bare', decimal ?? '.', decimal !== undefined)} AS DOUBLE))
-                       THEN CASE WHEN regexp_matches(bare, '^\\+|^-?0\\d|^-?\\d{16}|^\\d+[eE]\\d') THEN 'text'
-                                 ELSE concat_ws(' ', 'number', ${currencyOf('text')}) END END`;
+  // Codes, phone numbers, long ids and IP addresses look like numbers, but would not come back from one.
+  const isCode = `regexp_matches(bare, '^\\+|^-?0\\d|^\\d+[eE]\\d${decimal === ',' ? '' : '|^(?:\\d+\\.){3}\\d+$'}')
+                  OR NOT ${fitsDouble('canonical')}`;
+  const number = bind(
+    canonicalNumber('bare', decimal ?? '.', decimal !== undefined),
+    'canonical',
+    `CASE WHEN isfinite(TRY_CAST(canonical AS DOUBLE))
+          THEN CASE WHEN ${isCode} THEN 'text' ELSE concat_ws(' ', 'number', ${currencyOf('text')}) END END`,
+  );
   return `CASE WHEN text IS NULL THEN NULL
     ${dateFormat ? `WHEN ${formattedTime('text', dateFormat, rules)} IS NOT NULL THEN '${/%-?[HIcX]/.test(dateFormat) ? 'time' : 'day'}'` : ''}
     WHEN ${plainInteger('value')} IS NOT NULL THEN if(strlen(value) > 15, 'long plain', 'integer plain')
+    WHEN codes AND ${matches('text', '[-+(]?\\d[\\d.,eE+ ]*[-)]?')} AND NOT ${matches('text', '-?\\d+(?:\\.0|\\.\\d*[1-9])?')} THEN 'text'
     WHEN ${decimal !== ','} AND ${PLAIN.number('value')} AND ${plainNumber('value', 'DOUBLE')} IS NOT NULL THEN 'number plain'
     WHEN lower(text) IN ('true', 'false') THEN 'boolean plain'
     WHEN ${plainTime('value', rules)} IS NOT NULL THEN ${dayOrTime} || '${dateFormat ? '' : ' plain'}'
@@ -58,12 +100,12 @@ async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Pr
   for (const part of sample ? parts.slice(0, 1) : parts) {
     const texts = columns.map((column) => {
       const field = inputOf(column, part);
-      return !field ? 'NULL::VARCHAR' : hasNoType(field) ? field.sql : textOf(field, field.sql);
+      return field ? written(column, field) : 'NULL::VARCHAR';
     });
     const found = await onPart(part, () =>
       reading.work.session.rows<{ place: number; kind: string | null }>(
         `SELECT DISTINCT place::INTEGER AS place, ${kindSql(reading)} AS kind
-         FROM (SELECT *, ${stripped('value')} AS text FROM (
+         FROM (SELECT *, ${stripped('value')} AS text, ${literal(columns.map(holdsCodes))}[place + 1] AS codes FROM (
            SELECT DISTINCT unnest(range(${columns.length})) AS place, unnest([${texts.join(', ')}]) AS value
            FROM (${part.query} ${sample ? `LIMIT ${SAMPLE_ROWS}` : ''}) WHERE __flaw IS NULL))`,
       ),
@@ -125,9 +167,9 @@ export async function inferTypes(reading: Reading, columns: Column[]): Promise<M
   for (const [index, seen] of (await kindsOf(reading, untyped, true)).entries()) {
     const column = untyped[index] as Column;
     const kind = commonKind(seen);
+    const plain = kind && isPlain(seen) ? plainTest(column, kind) : undefined;
     if (seen.has('text')) choices.set(column.name, { target: { kind: 'text' }, settled: true });
-    else if (kind && isPlain(seen))
-      choices.set(column.name, { target: targetOf(reading, column, kind), plain: PLAIN[kind] });
+    else if (kind && plain) choices.set(column.name, { target: targetOf(reading, column, kind), plain });
     else unclear.push(column);
   }
   return new Map([...choices, ...(await inferFully(reading, unclear))]);

@@ -10,6 +10,7 @@ const SERIAL_OF_10000 = 2_958_466;
 /** Excel counts 29 February 1900, a day that never was. */
 const SERIAL_OF_LEAP_DAY = 60;
 const EXCEL_DIGITS = 15;
+const DOUBLE_DIGITS = 17;
 
 /** The formats that a workbook names by number alone, with those of East Asian and Thai editions. */
 const BUILT_IN: [NumberStyle, number[]][] = [
@@ -51,6 +52,9 @@ export function numberText(stored: string, style: NumberStyle, from1904: boolean
 function decimalText(stored: string, value: number): string {
   // A long id keeps every digit that was stored, even those that a double would lose.
   if (/^-?[1-9]\d*$/.test(stored)) return stored;
+  // So does one with a dot. No spreadsheet stores that many digits, unless they are just the double's own.
+  const places = /^[1-9]\d*\.(\d{1,40})$/.exec(stored)?.[1]?.length;
+  if (places && stored.length > DOUBLE_DIGITS + 1 && value.toFixed(places) !== stored) return stored;
   const isExact = Number.isInteger(value) || stored.length <= EXCEL_DIGITS;
   const text = String(isExact ? value : Number(value.toPrecision(EXCEL_DIGITS)));
   if (!text.includes('e')) return text;
