@@ -29,7 +29,7 @@ orders AS (
          max("Email") OVER whole AS customer_id,
          coalesce("Created at", max("Created at") OVER whole) AS transaction_date,
          lower(max("Financial Status") OVER whole) AS financial_status,
-         count("Cancelled at") OVER whole > 0 AS is_cancelled,
+         bool_or(regexp_matches("Cancelled at", '\d')) OVER whole AS is_cancelled,
          coalesce(max("Currency") OVER whole, max(_currency) OVER whole) AS currency,
          max("Billing Name") OVER whole AS customer_name,
          max("Billing City") OVER whole AS location,

@@ -34,7 +34,7 @@ lines AS (
   SELECT *,
          coalesce("Quantity", round("Order Line (w/o tax)" / nullif("Item Cost", 0))::DECIMAL(18, 4),
                   "Quantity (- Refund)") AS sold,
-         coalesce("Order Line (w/o tax)", "Item Cost"::DECIMAL(38, 4) * coalesce(sold, 1)) AS line_amount,
+         coalesce("Order Line (w/o tax)", "Item Cost"::DECIMAL(38, 4) * coalesce(sold, 1))::DECIMAL(38, 4) AS line_amount,
          coalesce(abs("Order Line Total Refunded"), prorate(line_amount, sold - "Quantity (- Refund)", sold), 0) AS line_refund,
          "Quantity" IS NULL AND "Order Line (w/o tax)" IS NULL AS lacks_refunded_units
   FROM keyed

@@ -1,0 +1,126 @@
+import { DataError, UsageError } from '../../core/errors.ts';
+import { ident } from '../../core/sql.ts';
+import { printable } from '../../core/text.ts';
+import type { Schema } from '../../engine/schema.ts';
+import { QueryError, type Session } from '../../engine/session.ts';
+import type { Reading } from '../../formats/part.ts';
+import { tokenize } from '../../lake/sql/dialect.ts';
+import { parseSelect, type SyntaxNode, walk } from '../../lake/sql/syntax.ts';
+import { NUMBERED, RECORDS, tracedQuery } from './lineage.ts';
+import { type Records, scan } from './records.ts';
+import { type Signature, signatureOf } from './signature.ts';
+
+/** A user's query or a layout's, parsed. */
+export interface Query {
+  /** Its name in messages. */
+  title: string;
+  sql: string;
+  tree: SyntaxNode;
+  signature: Signature;
+  /** Every name in its references to columns, in lower case. */
+  named: Set<string>;
+}
+
+/** What a query gave. */
+export interface Output {
+  /** Without `_reason` and `_warning`. */
+  schema: Schema;
+  /** A relation with the schema's columns as `__c0`, `__c1`, ..., then `__reason`, `__warning` and `RECORDS`. */
+  rows: string;
+  /** Whether the rows know their records. */
+  traced: boolean;
+}
+
+/** Shares of a sum are differences of rounded running shares, so that they add up exactly. */
+const MACROS = `
+  CREATE OR REPLACE TEMP MACRO prorate(total, part, whole) AS
+    (CASE WHEN part = whole THEN total ELSE round(total::DOUBLE * part / nullif(whole, 0), 2) END)::DECIMAL(38, 4);
+  CREATE OR REPLACE TEMP MACRO spread(total, line, so_far, whole) AS
+    CASE WHEN whole = 0 THEN 0 * line ELSE prorate(total, so_far, whole) - prorate(total, so_far - line, whole) END`;
+
+export async function parseQuery(session: Session, text: string, title: string): Promise<Query> {
+  const signature = signatureOf(text, title);
+  try {
+    const sql = tokenize(text)
+      .map((token) => token.text)
+      .join('');
+    const tree = await parseSelect(session, sql);
+    const named = new Set<string>();
+    walk(tree, ({ column_names: names = [] }) => {
+      for (const name of names) named.add(name.toLowerCase());
+    });
+    return { title, sql, tree, signature, named };
+  } catch (error) {
+    if (!(error instanceof QueryError || error instanceof UsageError)) throw error;
+    const problem = error instanceof QueryError ? `cannot be parsed. ${error.problem}` : 'is not a single SELECT.';
+    throw new UsageError(`${title} ${problem}`, 'Write one SELECT over the view records.', { cause: error });
+  }
+}
+
+/** Runs a query over the records, and keeps its rows on disk. */
+export async function execute({ work }: Reading, query: Query, records: Records): Promise<Output> {
+  const { session } = work;
+  await session.run(MACROS);
+  const over = (sql: string) => `WITH records AS NOT MATERIALIZED (${records.view}),
+    ${NUMBERED} AS NOT MATERIALIZED (${records.numbered}) SELECT * FROM (${sql}\n)`;
+  const describe = (sql: string) => session.rows<{ column_name: string; column_type: string }>(`DESCRIBE ${over(sql)}`);
+  const names = async (sql: string) => (await describe(sql)).map((column) => column.column_name);
+  const available = await names('FROM records');
+  const columns = await describe(query.sql).catch((error) => {
+    throw error instanceof QueryError ? unbound(query, error, available) : error;
+  });
+
+  // The rewritten query counts only if it binds, and gives one column more.
+  const traced = await tracedQuery(session, query.tree, available)
+    .then(async (sql) => (sql && (await names(sql)).indexOf(RECORDS) === columns.length ? sql : undefined))
+    .catch((error) => {
+      if (!(error instanceof QueryError)) throw error;
+    });
+
+  const values = columns.map(({ column_name: name, column_type: type }, index) => ({
+    name,
+    // A JSON string is its text, without the quotes.
+    sql: type === 'JSON' ? `(#${index + 1} ->> '$')` : `#${index + 1}`,
+  }));
+  const isSpecial = ({ name }: { name: string }) => ['_reason', '_warning'].includes(name.toLowerCase());
+  const special = (name: string) => {
+    const { sql = 'NULL' } = values.find((value) => value.name.toLowerCase() === name) ?? {};
+    return `nullif(${sql}::VARCHAR, '') AS _${name}`;
+  };
+  const own = values.filter((value) => !isSpecial(value));
+  const list = [
+    ...own.map(({ sql }, index) => `${sql} AS __c${index}`),
+    special('_reason'),
+    special('_warning'),
+    `${traced ? ident(RECORDS) : 'NULL::BIGINT[]'} AS ${RECORDS}`,
+  ];
+  try {
+    const select = `SELECT ${list.join(', ')} FROM (${over(traced ?? query.sql)})`;
+    const { path, schema } = await session.writeParquet(select, await work.scratchPath('.parquet'));
+    return {
+      schema: schema.slice(0, own.length).map(({ type }, index) => ({ name: own[index]?.name ?? '', type })),
+      rows: scan([path]),
+      traced: Boolean(traced),
+    };
+  } catch (error) {
+    if (!(error instanceof QueryError)) throw error;
+    throw new DataError(
+      `${query.title} failed on a value. ${printable(error.problem)}`,
+      'Fix the value, or leave the column as text, so that only its record is rejected.',
+      { cause: error },
+    );
+  }
+}
+
+function unbound({ title, signature }: Query, error: QueryError, columns: string[]): UsageError {
+  const written = columns.map((name) => printable(/^[a-z_]\w*$/i.test(name) ? name : ident(name)));
+  const cure =
+    signature.required.length > 0
+      ? 'Correct the query. To read another column of the file, add it to "optional" in the first comment.'
+      : 'Correct the query. If only some files have a column, start the query with /* optional: [NAME] */.';
+  return new UsageError(
+    `${title} does not fit the records. ${printable(error.problem)} The columns of records are: ${written.join(', ')}.`,
+    cure,
+    { cause: error },
+  );
+}

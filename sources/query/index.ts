@@ -1,0 +1,129 @@
+import { DataError } from '../../core/errors.ts';
+import { literal } from '../../core/sql.ts';
+import { plural, printable } from '../../core/text.ts';
+import { nameKey } from '../../formats/names.ts';
+import { BLANK, type InputField, type Part, type Reading } from '../../formats/part.ts';
+import { inputNames } from '../../formats/shaping/columns.ts';
+import { withMappedFields } from '../mappings.ts';
+import { fieldNames, someFiles, withAllFields } from '../parts.ts';
+import { cellText, fieldsNamed, recordColumns } from './columns.ts';
+import { execute, type Output, type Query } from './execute.ts';
+import { RECORDS } from './lineage.ts';
+import { originsOf } from './origins.ts';
+import { type Records, scan, stageRecords } from './records.ts';
+import { missingFrom } from './signature.ts';
+
+const MOST_WARNINGS = 10;
+
+/**
+ * The rows that a query makes of some parts' records, as one part, in the order of the records. Records that are
+ * unreadable or give no row are in it too, with their flaw.
+ */
+export async function queriedParts(reading: Reading, given: Part[], query: Query): Promise<Part[]> {
+  const { work, request } = reading;
+  const parts = await withAllFields(given);
+  // With no readable record there are no columns to bind to.
+  const readable = parts.filter(({ fields }) => fields.some(({ partition }) => !partition));
+  if (readable.length === 0) return parts;
+  for (const part of readable) assertFits(part, query);
+
+  const records = await stageRecords(reading, parts, recordColumns(parts, query.signature), query.named);
+  const output = await execute(reading, query, records);
+  const files = parts.flatMap((part) => part.files);
+  const fields = output.schema.map(
+    ({ name, type }, index): InputField => ({ name, sql: `__c${index}`, type: type === 'string' ? 'cell' : type }),
+  );
+  const joined = withRecords(output, records, files.length === 1 ? files[0] : request.settings.path);
+  const ids = rowIds(reading, { ...(parts[0] as Part), fields, open: undefined, query: joined });
+  const { path } = await work.session.writeParquet(
+    `SELECT * EXCLUDE (__place, __hash) ${ids.map(({ value, field }) => `, ${value} AS ${field.sql}`).join('')}
+     FROM (${joined}) ORDER BY __record, __place`,
+    await work.scratchPath('.parquet'),
+  );
+  const rows = scan([path]);
+  await warn(reading, query, rows, output);
+  const isReplaced = ({ name }: InputField) => ids.some(({ field }) => nameKey(field.name) === nameKey(name));
+  return [
+    {
+      files,
+      query: `SELECT * FROM ${rows}`,
+      fields: [...fields.filter((field) => !isReplaced(field)), ...ids.map(({ field }) => field)],
+      commaSeparated: parts.every(({ commaSeparated }) => commaSeparated),
+      advice: `These are the columns that ${query.title} gives.`,
+      origins: originsOf(rows, records.runs, fields),
+    },
+  ];
+}
+
+function assertFits(part: Part, { signature, title }: Query): void {
+  const missing = missingFrom(signature, fieldNames(part));
+  if (missing.length === 0) return;
+  throw new DataError(
+    `${part.files[0]} has no column ${missing.join(' or ')}, which ${title} requires. Its columns are: ${printable(fieldNames(part).join(', '))}.`,
+    'Export it again with all columns, or move it out of the source.',
+  );
+}
+
+/** The query's rows beside the records that are rejected without one. `anyFile` names the file of a row without a record. */
+function withRecords({ schema, rows, traced }: Output, { all }: Records, anyFile = ''): string {
+  const values = schema.map((_, index) => `__c${index}`);
+  const gaveNoRow = traced ? `record.__record NOT IN (SELECT unnest(${RECORDS}) FROM ${rows})` : 'false';
+  const reason = `CASE __reason WHEN ${literal(BLANK)} THEN 'blank_record' ELSE __reason END`;
+  return `
+    SELECT ${values.map((value) => `${value}, `).join('')} __place, __warning, record.__record,
+           coalesce(__file, ${literal(anyFile)}) AS __file,
+           coalesce(__hash, md5(json_array(${values.join(', ')})::VARCHAR)) AS __hash,
+           coalesce(record.__flaw, __invalid, CASE WHEN __place IS NULL THEN 'no_row' ELSE ${reason} END) AS __flaw
+    FROM (SELECT *, file_row_number AS __place FROM ${rows}) AS given
+    FULL JOIN (SELECT __record, __file, __flaw, __invalid, __hash FROM (${all})) AS record
+      ON record.__record = given.${RECORDS}[1]
+    WHERE record.__flaw IS DISTINCT FROM ${literal(BLANK)}
+      AND (__place IS NOT NULL OR record.__flaw IS NOT NULL OR __invalid IS NOT NULL OR ${gaveNoRow})`;
+}
+
+/**
+ * For each column that duplicates are told by: the query's own id or else the record's hash, numbered from the second
+ * row of the record that has it. Rows are numbered by their values, so that no plan of the query changes an id.
+ */
+function rowIds(reading: Reading, rows: Part): { field: InputField; value: string }[] {
+  const { shape, settings } = reading.request;
+  const mapped = withMappedFields(rows, settings.columns);
+  const order = [...rows.fields.map(({ sql }) => sql), '__place'].join(', ');
+  return Object.entries(shape.columns ?? {})
+    .filter(([, spec]) => spec.orRecordHash)
+    .flatMap(([name, spec], index) => {
+      const [own] = inputNames(reading, { name, spec }).flatMap((one) => fieldsNamed(mapped, one));
+      // A mapping that finds nothing is an error, which a made-up id would hide.
+      if (!own && settings.columns?.[name]) return [];
+      const id = own ? `coalesce(${cellText(own)}, __hash)` : '__hash';
+      const number = `row_number() OVER (PARTITION BY __record, ${id} ORDER BY ${order})`;
+      return {
+        field: { name: own?.name ?? name, sql: `__id${index}`, type: 'cell', trimmed: true },
+        value: `concat(${id}, '#' || nullif(${number}, 1))`,
+      };
+    });
+}
+
+async function warn(
+  { work, request, warnings }: Reading,
+  { title }: Query,
+  rows: string,
+  output: Output,
+): Promise<void> {
+  const own = request.settings.query !== undefined;
+  const noRow = own
+    ? `CASE WHEN __flaw = 'no_row' THEN ${literal(`${title} gave no row. The rejects hold them, as no_row.`)} END`
+    : 'NULL';
+  const found = await work.session.rows<{ text: string; records: number; files: string[] }>(
+    `SELECT coalesce(__warning, ${noRow}) AS text, (count(DISTINCT __record) + count_if(__record IS NULL))::DOUBLE AS records,
+            list(DISTINCT __file ORDER BY __file) AS files
+     FROM ${rows} WHERE text IS NOT NULL GROUP BY text ORDER BY records DESC, text LIMIT ${MOST_WARNINGS}`,
+  );
+  for (const { text, records, files } of found)
+    warnings.add(`${request.name}: in ${plural(records, 'record')} of ${someFiles(files)}, ${printable(text)}`);
+  if (output.traced) return;
+  warnings.add(
+    `The rows of ${title} cannot be traced to their records, so records that give no row are not counted, and a reject shows the row and not its line. ` +
+      'To have them traced, select named columns from records, with joins, UNION or GROUP BY.',
+  );
+}

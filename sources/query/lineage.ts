@@ -1,0 +1,187 @@
+import { literal } from '../../core/sql.ts';
+import type { Session } from '../../engine/session.ts';
+import { type SyntaxNode, walk } from '../../lake/sql/syntax.ts';
+
+// Rewrites a query so that each row also lists the records that it was made from. Every table that the rows come from
+// gets a copy with that list as one more column. The originals stay, for subqueries that only look something up.
+
+/** The column that lists a row's records. The first is the one that the row is counted and rejected under. */
+export const RECORDS = '__records';
+/** `records` with that column. */
+export const NUMBERED = '__numbered_records';
+
+interface Traced {
+  node: SyntaxNode;
+  /** Its lists are those of whole groups, which a join would repeat for every row. */
+  grouped: boolean;
+}
+
+/** A table reference, and the names of the tables in it that have the column. */
+interface TracedTable extends Traced {
+  names: string[];
+}
+
+/** By lower-case name, the copy of each table that has one. */
+type Scope = Map<string, { name: string; grouped: boolean } | undefined>;
+
+/** Enough to tell the usual query that aggregates without GROUP BY. Any other fails to bind, and is not traced. */
+const AGGREGATES = [
+  'count_star',
+  'count',
+  'sum',
+  'min',
+  'max',
+  'avg',
+  'any_value',
+  'first',
+  'last',
+  'list',
+  'string_agg',
+];
+
+const expression = (kind: string, rest: SyntaxNode) => ({ class: kind, type: kind, alias: '', ...rest });
+const column = (...names: string[]) => expression('COLUMN_REF', { column_names: names });
+const call = (name: string, ...children: SyntaxNode[]) =>
+  expression('FUNCTION', { function_name: name, children, order_bys: { type: 'ORDER_MODIFIER', orders: [] } });
+
+/** The query with `RECORDS` as its last column; undefined if its rows cannot be followed back. */
+export async function tracedQuery(session: Session, tree: SyntaxNode, columns: string[]): Promise<string | undefined> {
+  const known = new Set(columns.map((name) => name.toLowerCase()));
+  walk(tree, ({ class: kind, alias, column_name_alias: aliases = [] }) => {
+    for (const name of [kind ? alias : '', ...aliases]) known.add(String(name).toLowerCase());
+  });
+  const scope: Scope = new Map([['records', { name: NUMBERED, grouped: false }]]);
+  const traced = new Tracer(known).query(tree.node, scope);
+  if (!traced) return undefined;
+  const json = serialized({ error: false, statements: [{ ...tree, node: traced.node }] });
+  return (await session.row<{ sql: string }>(`SELECT json_deserialize_sql(${literal(json)}::JSON) AS sql`)).sql;
+}
+
+/** DuckDB wants the long integers that `parseSelect` made text as numbers again, and a double with a point. */
+function serialized(tree: SyntaxNode): string {
+  const text = JSON.stringify(tree, function (this: SyntaxNode, key, value) {
+    if (key === 'query_location') return undefined;
+    const typeId = key === 'value' ? this.type?.id : undefined;
+    if (typeId === 'DOUBLE' && value !== undefined) return { __number: Number(value).toExponential() };
+    const isNumber = key === 'upper' || key === 'lower' || (typeId && typeId !== 'VARCHAR');
+    return isNumber && typeof value === 'string' && /^-?\d{16,}$/.test(value) ? { __number: value } : value;
+  });
+  return text.replace(/\{"__number":"([^"]+)"\}/g, '$1');
+}
+
+/** The expressions below a node, but for those of subqueries. */
+function* expressionsIn(node: unknown): Generator<SyntaxNode> {
+  if (typeof node !== 'object' || node === null) return;
+  if ('class' in node) yield node as SyntaxNode;
+  for (const [key, child] of Object.entries(node)) if (key !== 'subquery') yield* expressionsIn(child);
+}
+
+class Tracer {
+  private unnamed = 0;
+
+  /** `columns` are the names that may stand for a column, and not for a whole row. */
+  constructor(private readonly columns: Set<string>) {}
+
+  query(original: SyntaxNode, outer: Scope): Traced | undefined {
+    const scope = new Map(outer);
+    const map = (original.cte_map?.map ?? []).flatMap((cte: SyntaxNode) => {
+      const traced = this.query(cte.value.query.node, scope);
+      const name = `__traced_${cte.key}`;
+      scope.set(cte.key.toLowerCase(), traced && { name, grouped: traced.grouped });
+      return traced ? [{ key: name, value: { ...cte.value, query: { node: traced.node } } }, cte] : [cte];
+    });
+    const node: SyntaxNode = { ...structuredClone(original), cte_map: { map } };
+    if (node.type === 'SELECT_NODE') return this.select(node, scope);
+    if (!node.setop_type?.startsWith('UNION') || !node.left) return undefined;
+    const [left, right] = [this.query(node.left, scope), this.query(node.right, scope)];
+    if (!left || !right) return undefined;
+    const all = {
+      node: { ...node, left: left.node, right: right.node, setop_all: true },
+      grouped: left.grouped || right.grouped,
+    };
+    return node.setop_all ? all : withoutDuplicates(all);
+  }
+
+  private select(node: SyntaxNode, scope: Scope): Traced | undefined {
+    const from = this.table(node.from_table, scope);
+    if (!from) return undefined;
+    const isTraced = (name: string) => from.names.some((one) => one.toLowerCase() === name.toLowerCase());
+    const clauses = [node.select_list, node.where_clause, node.group_expressions, node.having, node.qualify];
+    for (const found of expressionsIn(clauses)) {
+      const [name = '', ...fields] = found.column_names ?? [];
+      const isWholeRow = fields.length === 0 && isTraced(name) && !this.columns.has(name.toLowerCase());
+      // Neither a whole row nor a pattern of columns can leave ours out.
+      if (isWholeRow || (found.class === 'STAR' && found.expr)) return undefined;
+      if (found.class === 'STAR' && (!found.relation_name || isTraced(found.relation_name)))
+        found.exclude_list.push(RECORDS);
+    }
+    const groups =
+      node.group_sets.length > 0 ||
+      node.aggregate_handling === 'FORCE_AGGREGATES' ||
+      [...expressionsIn([node.select_list, node.having])].some(
+        (found) => found.class === 'FUNCTION' && AGGREGATES.includes(found.function_name),
+      );
+    const own = from.names
+      .map((name): SyntaxNode => column(name, RECORDS))
+      .reduce((all, one) => call('list_concat', all, one));
+    const records = groups ? call('list_sort', call('flatten', call('list', own))) : own;
+    const isDistinct = (modifier: SyntaxNode) => modifier.distinct_on_targets?.length === 0;
+    const traced = {
+      node: {
+        ...node,
+        from_table: from.node,
+        select_list: [...node.select_list, { ...records, alias: RECORDS }],
+        modifiers: node.modifiers.filter((modifier: SyntaxNode) => !isDistinct(modifier)),
+      },
+      grouped: groups || from.grouped,
+    };
+    return node.modifiers.some(isDistinct) ? withoutDuplicates(traced) : traced;
+  }
+
+  private table(node: SyntaxNode, scope: Scope): TracedTable | undefined {
+    if (node.type === 'JOIN') return this.join(node, scope);
+    if (node.type === 'SUBQUERY') {
+      const traced = this.query(node.subquery.node, scope);
+      const alias = node.alias || `__subquery_${this.unnamed++}`;
+      return traced && { ...traced, node: { ...node, alias, subquery: { node: traced.node } }, names: [alias] };
+    }
+    const copy = node.type === 'BASE_TABLE' && !node.schema_name && scope.get(node.table_name.toLowerCase());
+    const alias = node.alias || node.table_name;
+    return copy
+      ? { node: { ...node, table_name: copy.name, alias }, grouped: copy.grouped, names: [alias] }
+      : undefined;
+  }
+
+  private join(node: SyntaxNode, scope: Scope): TracedTable | undefined {
+    let left = this.table(node.left, scope);
+    const onlyFilters = ['SEMI', 'ANTI'].includes(node.join_type) || (left && node.ref_type === 'NATURAL');
+    let right = onlyFilters ? undefined : this.table(node.right, scope);
+    if (left && right?.grouped) right = undefined;
+    else if (right && left?.grouped) left = undefined;
+    const sides = [left, right].filter((side) => side !== undefined);
+    if (sides.length === 0) return undefined;
+    return {
+      node: { ...node, left: left?.node ?? node.left, right: right?.node ?? node.right },
+      grouped: sides.some(({ grouped }) => grouped),
+      names: sides.flatMap(({ names }) => names),
+    };
+  }
+}
+
+/** What DISTINCT would do without our column: of equal rows, that of the first record stays. */
+function withoutDuplicates({ node, grouped }: Traced): Traced | undefined {
+  if (node.modifiers.some(({ type }: SyntaxNode) => type !== 'ORDER_MODIFIER')) return undefined;
+  return {
+    grouped,
+    node: {
+      type: 'SELECT_NODE',
+      cte_map: { map: [] },
+      select_list: [
+        expression('STAR', { exclude_list: [RECORDS] }),
+        { ...call('min', column(RECORDS)), alias: RECORDS },
+      ],
+      from_table: { type: 'SUBQUERY', subquery: { node } },
+      aggregate_handling: 'FORCE_AGGREGATES',
+    },
+  };
+}

@@ -1,0 +1,129 @@
+import { literal } from '../core/sql.ts';
+import { printable } from '../core/text.ts';
+import { bind, matches, meant, replaced } from '../formats/casts/sql.ts';
+import { isPattern } from '../formats/casts/times.ts';
+import { nameKey } from '../formats/names.ts';
+import { changedPart, type InputField, type Part, type Reading } from '../formats/part.ts';
+import { inputNames } from '../formats/shaping/columns.ts';
+import { onPart } from '../formats/shaping/retry.ts';
+import { onEachPart } from './parts.ts';
+import { cellText, fieldsNamed } from './query/columns.ts';
+
+// A time column that holds only days takes its time of day and its zone from the columns beside it.
+
+const SAMPLE_ROWS = 2048;
+const CLOCK = '\\d\\d?:\\d\\d(?::\\d\\d(?:[.,]\\d+)?)?(?: ?[AaPp]\\.?[Mm]\\.?)?|\\d\\d? ?[AaPp]\\.?[Mm]\\.?';
+/** What a spreadsheet or a data frame adds to a day. */
+const MIDNIGHT = '[ T](?:00?:00(?::00(?:\\.0+)?)?|12:00(?::00)? ?AM)$';
+
+interface Neighbours {
+  date: InputField;
+  time?: InputField;
+  zone?: InputField;
+}
+
+function neighboursOf(reading: Reading, part: Part, column: string): Neighbours | undefined {
+  const { shape, settings } = reading.request;
+  const first = (names: string[]) => names.flatMap((name) => fieldsNamed(part, name))[0];
+  const date = first(inputNames(reading, { name: column }));
+  if (!date || date.type === 'timestamp' || Array.isArray(settings.columns?.[column])) return undefined;
+  const taken = Object.keys(shape.columns ?? {}).flatMap((name) => inputNames(reading, { name }).map(nameKey));
+  const free = (names: string[]) => first(names.filter((name) => !taken.includes(nameKey(name))));
+  const own = [date.name, column].map((name) => name.replace(/date|day/i, 'time'));
+  const [time, zone] = [free([...own, 'time', 'time_of_day']), free(['time_zone', 'tz'])];
+  return time || zone ? { date, time, zone } : undefined;
+}
+
+/** The joined value, and when each neighbour has a part in it. */
+function joinOf({ request }: Reading, { date, time, zone }: Neighbours) {
+  const { dateFormat } = request.settings;
+  const written = cellText(date);
+  const valueIn = (field?: InputField) => (field ? meant(cellText(field)) : 'NULL::VARCHAR');
+  const bare = replaced(replaced(written, MIDNIGHT, ''), '^((?:19|20)\\d\\d)(\\d\\d)(\\d\\d)$', '\\1-\\2-\\3');
+  const day =
+    dateFormat && isPattern(dateFormat)
+      ? `coalesce(try_strptime(${written}, ${literal(dateFormat)})::DATE::VARCHAR, ${bare})`
+      : bare;
+  // A column of times may repeat the day, or give the first day of a spreadsheet's calendar.
+  const clock = replaced(valueIn(time), '^\\d{1,4}[-/.]\\d\\d?[-/.]\\d{1,4}[ T]', '');
+  const takesTime = `(${clock} IS NOT NULL AND NOT contains(${bare}, ':') AND NOT ${matches(written, '[\\d.]{11,}|\\d{9,}')})`;
+  const timed = `CASE WHEN ${takesTime} THEN ${day} || ' ' || ${clock} ELSE ${written} END`;
+  const lacksZone = (text: string) => matches(text, `.*[ T](?:${CLOCK})`);
+  return {
+    clock,
+    takesTime,
+    takesZone: `(${valueIn(zone)} IS NOT NULL AND ${lacksZone(timed)})`,
+    value: bind(
+      timed,
+      '__timed',
+      `CASE WHEN ${lacksZone('__timed')} THEN concat_ws(' ', __timed, ${valueIn(zone)}) ELSE __timed END`,
+    ),
+  };
+}
+
+/** Which neighbours the first records show to be a time of day and a zone. */
+async function judged(
+  reading: Reading,
+  part: Part,
+  column: string,
+  found: Neighbours,
+): Promise<Neighbours | undefined> {
+  const { work, request, warnings } = reading;
+  const { clock, takesTime, takesZone } = joinOf(reading, found);
+  const { isClock, example, hasZone } = await onPart(part, () =>
+    work.session.row<{ isClock: boolean | null; example: string | null; hasZone: boolean | null }>(
+      `SELECT bool_or(${matches('clock', `(?:${CLOCK}).*`)}) AS isClock, min(clock) AS example, bool_or(has_zone) AS hasZone
+       FROM (SELECT CASE WHEN ${takesTime} THEN ${clock} END AS clock, ${takesZone} AS has_zone FROM (${part.query})
+             WHERE __flaw IS NULL AND (clock IS NOT NULL OR has_zone) LIMIT ${SAMPLE_ROWS})`,
+    ),
+  );
+  const { date, time, zone } = found;
+  const setting = `sources.${request.name}.columns.${column}`;
+  if (example !== null && !isClock) {
+    warnings.add(
+      `${request.name}: ${date.name} holds only days, and ${time?.name} holds values such as "${printable(example)}", which are no times of day. ` +
+        `To use them, join the two in sources.${request.name}.query.`,
+    );
+  }
+  const used = { date, time: isClock ? time : undefined, zone: hasZone ? zone : undefined };
+  if (!used.time && !used.zone) return undefined;
+  const names = Object.values(used).flatMap((field) => field?.name ?? []);
+  warnings.add(
+    `${request.name}: ${column} was joined from ${names.join(' and ')}. Set ${setting} to [${names.join(', ')}] to confirm it.`,
+  );
+  return used;
+}
+
+/** The parts, with the time of day and the zone joined to each required time column that lacks them. */
+export async function withTimesOfDay(reading: Reading, given: Part[]): Promise<Part[]> {
+  const specs = Object.entries(reading.request.shape.columns ?? {});
+  // A changed value would change the hashes that tables hold.
+  if (specs.some(([, spec]) => spec.orRecordHash)) return given;
+  let parts = given;
+  for (const [column] of specs.filter(([, spec]) => spec.type === 'time' && spec.required && !spec.from)) {
+    parts = await onEachPart(parts, async (part) => {
+      const found = neighboursOf(reading, part, column);
+      const used = found && (await judged(reading, part, column, found));
+      if (!used) return part;
+      return changedPart(part, (one) => {
+        const own = neighboursOf(reading, one, column);
+        if (!own) return one;
+        const { value: sql } = joinOf(reading, {
+          date: own.date,
+          time: used.time && own.time,
+          zone: used.zone && own.zone,
+        });
+        const joined: InputField = {
+          name: own.date.name,
+          sql,
+          type: 'cell',
+          trimmed: true,
+          exact: sql,
+          isNumber: 'false',
+        };
+        return { ...one, fields: one.fields.map((field) => (field === own.date ? joined : field)) };
+      });
+    });
+  }
+  return parts;
+}
