@@ -36,8 +36,8 @@ export async function queriedParts(reading: Reading, given: Part[], query: Query
   const joined = withRecords(output, records, files.length === 1 ? files[0] : request.settings.path);
   const ids = rowIds(reading, { ...(parts[0] as Part), fields, open: undefined, query: joined });
   const { path } = await work.session.writeParquet(
-    `SELECT * EXCLUDE (__place, __hash) ${ids.map(({ value, field }) => `, ${value} AS ${field.sql}`).join('')}
-     FROM (${joined}) ORDER BY __record, __place`,
+    `SELECT * EXCLUDE (__place, __within, __hash) ${ids.map(({ value, field }) => `, ${value} AS ${field.sql}`).join('')}
+     FROM (${joined}) ORDER BY __record, __within, __place`,
     await work.scratchPath('.parquet'),
   );
   const rows = scan([path]);
@@ -70,7 +70,7 @@ function withRecords({ schema, rows, traced }: Output, { all }: Records, anyFile
   const gaveNoRow = traced ? `record.__record NOT IN (SELECT unnest(${RECORDS}) FROM ${rows})` : 'false';
   const reason = `CASE __reason WHEN ${literal(BLANK)} THEN 'blank_record' ELSE __reason END`;
   return `
-    SELECT ${values.map((value) => `${value}, `).join('')} __place, __warning, record.__record,
+    SELECT ${values.map((value) => `${value}, `).join('')} __place, ${RECORDS}[2:4] AS __within, __warning, record.__record,
            coalesce(__file, ${literal(anyFile)}) AS __file,
            coalesce(__hash, md5(json_array(${values.join(', ')})::VARCHAR)) AS __hash,
            coalesce(record.__flaw, __invalid, CASE WHEN __place IS NULL THEN 'no_row' ELSE ${reason} END) AS __flaw
@@ -88,7 +88,7 @@ function withRecords({ schema, rows, traced }: Output, { all }: Records, anyFile
 function rowIds(reading: Reading, rows: Part): { field: InputField; value: string }[] {
   const { shape, settings } = reading.request;
   const mapped = withMappedFields(rows, settings.columns);
-  const order = [...rows.fields.map(({ sql }) => sql), '__place'].join(', ');
+  const order = [...rows.fields.map(({ sql }) => sql), '__within', '__place'].join(', ');
   return Object.entries(shape.columns ?? {})
     .filter(([, spec]) => spec.orRecordHash)
     .flatMap(([name, spec], index) => {

@@ -9,6 +9,7 @@ import { type SyntaxNode, walk } from '../../lake/sql/syntax.ts';
 export const RECORDS = '__records';
 /** `records` with that column. */
 export const NUMBERED = '__numbered_records';
+const PAST_ALL_RECORDS = 2 ** 48;
 
 interface Traced {
   node: SyntaxNode;
@@ -43,6 +44,17 @@ const expression = (kind: string, rest: SyntaxNode) => ({ class: kind, type: kin
 const column = (...names: string[]) => expression('COLUMN_REF', { column_names: names });
 const call = (name: string, ...children: SyntaxNode[]) =>
   expression('FUNCTION', { function_name: name, children, order_bys: { type: 'ORDER_MODIFIER', orders: [] } });
+const constant = (value: number) => ({
+  ...expression('CONSTANT', { value: { type: { id: 'BIGINT' }, is_null: false, value } }),
+  type: 'VALUE_CONSTANT',
+});
+const selectFrom = (table: SyntaxNode, list: SyntaxNode[], aggregates = 'STANDARD_HANDLING') => ({
+  type: 'SELECT_NODE',
+  cte_map: { map: [] },
+  select_list: list,
+  from_table: table,
+  aggregate_handling: aggregates,
+});
 
 /** The query with `RECORDS` as its last column; undefined if its rows cannot be followed back. */
 export async function tracedQuery(session: Session, tree: SyntaxNode, columns: string[]): Promise<string | undefined> {
@@ -152,10 +164,28 @@ class Tracer {
       : undefined;
   }
 
+  /** A join gives a list's items in any order. Their places join the list of records, to sort a record's rows by. */
+  private unnested(node: SyntaxNode): TracedTable | undefined {
+    if (node.function?.function_name !== 'unnest' || node.with_ordinality !== 'WITHOUT_ORDINALITY') return undefined;
+    const place = call('add', column('__place'), constant(PAST_ALL_RECORDS));
+    const items = selectFrom(
+      { ...node, alias: '__items', column_name_alias: ['unnest', '__place'], with_ordinality: 'WITH_ORDINALITY' },
+      [column('unnest'), { ...call('list_value', place), alias: RECORDS }],
+    );
+    const { column_name_alias } = node;
+    const alias = node.alias || 'unnest';
+    return {
+      node: { type: 'SUBQUERY', alias, column_name_alias, subquery: { node: items } },
+      grouped: false,
+      names: [alias],
+    };
+  }
+
   private join(node: SyntaxNode, scope: Scope): TracedTable | undefined {
     let left = this.table(node.left, scope);
     const onlyFilters = ['SEMI', 'ANTI'].includes(node.join_type) || (left && node.ref_type === 'NATURAL');
     let right = onlyFilters ? undefined : this.table(node.right, scope);
+    if (left && !onlyFilters) right ??= this.unnested(node.right);
     if (left && right?.grouped) right = undefined;
     else if (right && left?.grouped) left = undefined;
     const sides = [left, right].filter((side) => side !== undefined);
@@ -171,17 +201,6 @@ class Tracer {
 /** What DISTINCT would do without our column: of equal rows, that of the first record stays. */
 function withoutDuplicates({ node, grouped }: Traced): Traced | undefined {
   if (node.modifiers.some(({ type }: SyntaxNode) => type !== 'ORDER_MODIFIER')) return undefined;
-  return {
-    grouped,
-    node: {
-      type: 'SELECT_NODE',
-      cte_map: { map: [] },
-      select_list: [
-        expression('STAR', { exclude_list: [RECORDS] }),
-        { ...call('min', column(RECORDS)), alias: RECORDS },
-      ],
-      from_table: { type: 'SUBQUERY', subquery: { node } },
-      aggregate_handling: 'FORCE_AGGREGATES',
-    },
-  };
+  const list = [expression('STAR', { exclude_list: [RECORDS] }), { ...call('min', column(RECORDS)), alias: RECORDS }];
+  return { grouped, node: selectFrom({ type: 'SUBQUERY', subquery: { node } }, list, 'FORCE_AGGREGATES') };
 }

@@ -1,6 +1,7 @@
 import { ident, literal, pathList } from '../../core/sql.ts';
 import { MONEY, sqlType } from '../../engine/schema.ts';
 import { castOf, isText, type Target, textOf } from '../../formats/casts/index.ts';
+import { trimmed } from '../../formats/casts/sql.ts';
 import { snakeCase } from '../../formats/names.ts';
 import type { InputField, Part, Reading } from '../../formats/part.ts';
 import { numberTarget } from '../../formats/shaping/columns.ts';
@@ -119,10 +120,12 @@ function recordQuery(
 
 /** Of all a record's fields, whether the query reads them or not, and whatever their order. */
 function recordHash({ fields }: Part): string {
-  const entries = fields
-    .filter(({ partition }) => !partition)
-    .map((field) => `${literal(`${field.name.toLowerCase()}=`)} || nullif(${exactText(field)}, '')`);
-  return `md5(to_json(list_sort(list_filter([${entries.join(', ')}]::VARCHAR[], lambda entry: entry IS NOT NULL)))::VARCHAR)`;
+  const own = fields.filter(({ partition }) => !partition);
+  const names = literal(own.map(({ name }) => `${name.toLowerCase()}=`));
+  const values = own.map((field) => (field.type === 'cell' ? field.sql : exactText(field)));
+  // One lambda for all values, as a query with an expression for each of a hundred columns takes a second to plan.
+  const entries = `list_transform([${values.join(', ')}]::VARCHAR[], lambda value, place: (${names}::VARCHAR[])[place] || ${trimmed('value')})`;
+  return `md5(to_json(list_sort(list_filter(${entries}, lambda entry: entry IS NOT NULL)))::VARCHAR)`;
 }
 
 /** Decides what `1.234` means from the values of its own column, or else from those of all number columns. */
