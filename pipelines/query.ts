@@ -1,10 +1,12 @@
 import type { SourceSettings } from '../core/settings/source.ts';
-import { plural } from '../core/text.ts';
+import { plural, shortName } from '../core/text.ts';
 import type { SourceRequest } from '../formats/source.ts';
 import { Catalog, isShopTable, matchingNames } from '../lake/catalog.ts';
 import { requireRun } from '../lake/runs.ts';
 import { bindTables } from '../lake/sql/bind.ts';
 import { sourceQuery } from '../sources/index.ts';
+import type { Answer } from './define.ts';
+import type { Table } from './registry.ts';
 import type { Context } from './run/context.ts';
 import { narrowed, sourceRequest } from './run/sources.ts';
 
@@ -25,9 +27,7 @@ export async function bindQuery(
   const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
   const tables = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
   const isFree = (name: string) => matchingNames(name, tables).every(isShopTable);
-  const answers = [...project.registry.tables.values()]
-    .flatMap((table) => table.answers ?? [])
-    .filter(({ name }) => isFree(name));
+  const answers = [...project.registry.tables.values()].flatMap(answersOf).filter(({ name }) => isFree(name));
 
   const requests: SourceRequest[] = [
     ...Object.keys(project.settings.sources)
@@ -57,4 +57,10 @@ export async function bindQuery(
     views: Object.fromEntries(answers.map(({ name, sql }) => [name, sql])),
     sources: Object.fromEntries(requests.map((request) => [request.name, () => read(request)])),
   });
+}
+
+/** An answer reads its own table, even where the short name means another. */
+function answersOf({ name, answers = [] }: Table): Answer[] {
+  if (!isShopTable(name)) return answers;
+  return answers.map((answer) => ({ ...answer, sql: `WITH ${shortName(name)} AS (FROM ${name}) ${answer.sql}` }));
 }

@@ -5,10 +5,8 @@ WITH prices AS (
   SELECT lower(product_name) AS product, arg_max(price, _position) AS list_price FROM products GROUP BY product
 ),
 lines AS NOT MATERIALIZED (
-  SELECT * REPLACE (
-    if(customer_id IN (FROM guest_ids), NULL, customer_id) AS customer_id,
-    coalesce(quantity, if(coalesce(amount, unit_price) < 0, -1, 1)) AS quantity
-  ), lower(product_name) AS product
+  SELECT * REPLACE (coalesce(quantity, if(coalesce(amount, unit_price) < 0, -1, 1)) AS quantity),
+    lower(product_name) AS product
   FROM transactions
 ),
 
@@ -26,7 +24,7 @@ wholly_returned AS (
 ),
 
 priced AS (
-  SELECT lines.*, currencies.code,
+  SELECT lines.* REPLACE (if(customer_id IN (FROM guest_ids), NULL, customer_id) AS customer_id), currencies.code,
     coalesce(amount, unit_price) IS NULL AS is_list_price,
     CASE WHEN amount IS NOT NULL THEN amount
          WHEN unit_price IS NOT NULL THEN TRY_CAST(TRY_CAST(quantity AS DECIMAL(20, 8)) * unit_price AS DECIMAL(18, 4))

@@ -21,22 +21,29 @@ export interface OrderRule<Column extends string> {
 type CustomerId = bigint | string;
 
 const ROWS_PER_BATCH = 65_536;
+const LONG_HISTORY = 16;
 
 /**
  * Defines `view` with a rule's results for every customer. `purchases` are rows of `order_lines` in their stored order,
  * so this is one pass over Arrow batches, which holds one customer's orders at a time.
  */
-export function walkOrders<Column extends string>(
+export async function walkOrders<Column extends string>(
   step: Step,
   view: string,
   purchases: string,
   rule: OrderRule<Column>,
 ) {
-  const lines = `SELECT customer_id, order_id, epoch_us(ordered_at)::DOUBLE AS ordered_at, product_name FROM ${purchases}`;
-  return step.mapInArrow(view, lines, async function* (batches) {
+  // Making a string of each line's product and order id would take most of the time, so they come as numbers.
+  await step.run('CREATE OR REPLACE TEMP TYPE product_code AS ENUM (SELECT DISTINCT product_name FROM order_lines)');
+  const [dictionary] = await step.rows<{ names: string[] }>('SELECT enum_range(NULL::product_code) AS names');
+  const lines = `
+    SELECT customer_id, (hash(order_id, if(order_id IS NULL, ordered_at, NULL)) >> 11)::DOUBLE AS order_key,
+           epoch_us(ordered_at)::DOUBLE AS ordered_at, enum_code(product_name::product_code)::INTEGER AS product
+    FROM ${purchases}`;
+  await step.mapInArrow(view, lines, async function* (batches) {
     let ids: CustomerId[] = [];
     let results: Record<Column, number>[] = [];
-    const histories = new Histories((customer, orders) => {
+    const histories = new Histories(dictionary?.names ?? [], (customer, orders) => {
       for (const result of rule.apply(orders)) {
         ids.push(customer);
         results.push(result);
@@ -66,17 +73,22 @@ class Histories {
   private customer: CustomerId | undefined;
   private time = 0;
   private orders: Order[] = [];
-  private byKey = new Map<string | number, Order>();
+  /** Each order's key. An index of them is made only for a long history. */
+  private keys: number[] = [];
+  private places: Map<number, number> | undefined;
 
-  constructor(private readonly onCustomer: (customer: CustomerId, orders: Order[]) => void) {}
+  constructor(
+    private readonly productNames: string[],
+    private readonly onCustomer: (customer: CustomerId, orders: Order[]) => void,
+  ) {}
 
   add(batch: RecordBatch): void {
     const column = (name: string) => batch.getChild(name) as Vector;
     this.idType = column('customer_id').type;
-    const customers = valuesOf<CustomerId>(column('customer_id'));
-    const orderIds = valuesOf<string | null>(column('order_id'));
-    const times = valuesOf<number>(column('ordered_at'));
-    const products = valuesOf<string>(column('product_name'));
+    const customers = customerIds(column('customer_id'));
+    const keys: Float64Array = column('order_key').toArray();
+    const times: Float64Array = column('ordered_at').toArray();
+    const products: Int32Array = column('product').toArray();
     for (let row = 0; row < batch.numRows; row++) {
       const customer = customers[row] as CustomerId;
       const time = times[row] as number;
@@ -86,22 +98,27 @@ class Histories {
         this.customer = customer;
       } else if (time < this.time) throw outOfOrder();
       this.time = time;
-      const key = orderIds[row] ?? time;
-      const product = products[row] as string;
-      const order = this.byKey.get(key);
-      if (order) order.products.push(product);
-      else {
-        const next = { orderedAt: time, products: [product] };
-        this.byKey.set(key, next);
-        this.orders.push(next);
-      }
+      this.addLine(keys[row] as number, time, this.productNames[products[row] as number] as string);
     }
   }
 
   endCustomer(): void {
     if (this.customer !== undefined) this.onCustomer(this.customer, this.orders);
     this.orders = [];
-    this.byKey = new Map();
+    this.keys = [];
+    this.places = undefined;
+  }
+
+  private addLine(key: number, time: number, product: string): void {
+    const { keys, orders } = this;
+    const place = this.places ? (this.places.get(key) ?? -1) : keys.indexOf(key);
+    if (place >= 0) {
+      orders[place]?.products.push(product);
+      return;
+    }
+    this.places?.set(key, keys.length);
+    orders.push({ orderedAt: time, products: [product] });
+    if (keys.push(key) === LONG_HISTORY) this.places = new Map(keys.map((one, index) => [one, index]));
   }
 }
 
@@ -115,19 +132,15 @@ const outOfOrder = () =>
     'Run "cartlake run shop --full-refresh".',
   );
 
-/** A column of one batch. Decoding ASCII text in one piece is several times faster than value by value. */
-function valuesOf<Value>(vector: Vector): ArrayLike<Value> {
+/** One batch's ids. Decoding ASCII text in one piece is several times faster than value by value. */
+function customerIds(vector: Vector): ArrayLike<CustomerId> {
   const [data] = vector.data;
   if (!data || !DataType.isUtf8(vector.type)) return vector.toArray();
-  const { values, valueOffsets, length, nullCount } = data;
+  const { values, valueOffsets, length } = data;
   const bytes = Buffer.from(values.buffer, values.byteOffset, valueOffsets[length]);
-  const ascii = isAscii(bytes) ? bytes.toString('latin1') : undefined;
-  const texts = new Array(length);
-  for (let row = 0; row < length; row++) {
-    const start = valueOffsets[row];
-    const end = valueOffsets[row + 1];
-    if (nullCount > 0 && !data.getValid(row)) texts[row] = null;
-    else texts[row] = ascii === undefined ? bytes.toString('utf8', start, end) : ascii.slice(start, end);
-  }
-  return texts;
+  if (!isAscii(bytes)) return vector.toArray();
+  const text = bytes.toString('latin1');
+  const ids: string[] = [];
+  for (let row = 0; row < length; row++) ids.push(text.slice(valueOffsets[row], valueOffsets[row + 1]));
+  return ids;
 }

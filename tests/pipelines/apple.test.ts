@@ -36,15 +36,55 @@ test('next, eventually, within and longer sequences', async () => {
   expect(await buyers(shop, { sequence: ['iPhone', "O'Phone'); --"] })).toEqual([]);
 });
 
-test('a tie in time goes by transaction_id as a number, then by place in the input', async () => {
-  const shop = appleShop([...bought(1, 'iPhone 1, AirPods 1'), ...bought(2, 'AirPods 1, iPhone 1')]);
-  expect(await buyers(shop)).toEqual([1]);
-  const header = 'transaction_id,customer_id,product_name,transaction_date';
-  const ids = { 10: '1,iPhone', 9: '1,AirPods', 100: '2,AirPods', 99: '2,iPhone' };
-  const rows = Object.entries(ids).map(([id, rest]) => `${id},${rest},2022-01-01`);
-  shop.write('transactions.csv', lines(header, rows.reverse(), '5,3,iPhone,2022-01-01', '5,3,AirPods,2022-01-01'));
-  expect(await buyers(shop)).toEqual([2, 3]);
-  expect(await buyers(shop, { match: 'eventually' })).toEqual([2, 3]);
+test('lines of one order are never one after the other, and a tie in time goes by id as a number', async () => {
+  const shop = appleShop([...bought(1, 'iPhone 1, AirPods 1'), ...bought(2, 'AirPods 1, iPhone 1, iPad 2, AirPods 2')]);
+  expect(await buyers(shop)).toEqual([2]);
+  const rows = [
+    ...['10,1,iPhone,2022-01-01', '9,1,AirPods,2022-01-01'],
+    ...['100,2,AirPods,2022-01-01', '99,2,iPhone,2022-01-01'],
+    ...['5,3,iPhone,2022-01-01 10:00', '5,3,AirPods,2022-01-01 10:01'],
+    // Order 6 began before order 7, though its iPhone was added later.
+    ...['6,4,iPad,2022-01-01', '7,4,AirPods,2022-01-02', '6,4,iPhone,2022-01-03'],
+  ];
+  for (const id of ['transaction_id', 'order_id']) {
+    shop.write('transactions.csv', lines(`${id},customer_id,product_name,transaction_date`, rows));
+    expect(await buyers(shop)).toEqual([2, 4]);
+    expect(await buyers(shop, { match: 'eventually' })).toEqual([2, 4]);
+  }
+});
+
+test('a name that ends in * matches every name that starts so, and no other character is special', async () => {
+  const shop = appleShop([
+    ...['1,iPhone 15,2022-01-01', '1,AirPods Pro,2022-01-02'],
+    ...['2,IPHONE,2022-01-01', '2,AirPods,2022-01-02', '2,Case for iPhone,2022-01-03'],
+  ]);
+  expect(await buyers(shop, { sequence: ['iphone*', 'AirPods*'] })).toEqual([1, 2]);
+  expect(await buyers(shop, { sequence: ['iPhone *', 'AirPods*'] })).toEqual([1]);
+  expect(await buyers(shop, { sequence: ['_Phone*', '%'] })).toEqual([]);
+  await shop.run('secondWorkFlow', { apple: { only: ['iPhone*', 'Air*'] } });
+  expect(await shop.values('SELECT customer_id FROM onlyAirpodsAndIphone')).toEqual([1]);
+});
+
+test('an empty result says which step emptied it', async () => {
+  const shop = appleShop([
+    ...bought(1, 'iPhone 1, iPad 2, AirPods 9'),
+    ...bought(77, 'Kettle 1, Filter 2'),
+    ...bought('', 'Mug 1'),
+  ]);
+  const said = async (apple, workflow = 'firstWorkFlow') => (await shop.run(workflow, { apple })).warnings.join('\n');
+  expect(await said({ sequence: ['iPhone', 'AirPod'] })).toMatch(
+    /"AirPod" in apple.sequence matches no purchase. The nearest names are "AirPods", .* Write "AirPod\*"/,
+  );
+  expect(await said({ sequence: ['iPhone', 'Mug'] })).toContain("Its lines are all guests'");
+  expect(await said({})).toContain('empty, because of apple.match: 1 customer had other orders in between');
+  expect(await said({ match: 'eventually', within: '2 days' })).toContain('of apple.within: 1 customer took longer');
+  expect(await said({ sequence: ['AirPods', 'iPhone'] })).toContain('no customer bought the products');
+  expect(await said({ sequence: ['Kettle', 'Filter'] })).toContain('none of its buyers is among the customers');
+  expect(await said({ match: 'eventually' })).not.toContain('empty');
+  expect(await said({ only: ['iPda'] }, 'secondWorkFlow')).toContain('The nearest names are "iPad"');
+  expect(await said({}, 'secondWorkFlow')).toContain('no customer bought all the products of apple.only');
+  shop.write('transactions.csv', lines('customer_id,product_name,transaction_date', bought('', 'iPhone 1')));
+  expect(await said({})).toContain('because no line of order_lines has a customer');
 });
 
 test('whole days of `within` follow the calendar across a clock change', async () => {
@@ -72,26 +112,24 @@ test('only: the set of products, spelled as in the settings and sorted', async (
   expect(await shop.values('SELECT customer_id, unnest(products) FROM onlyAirpodsAndIphone')).toEqual([[3, 'iphone']]);
 });
 
-test('returns and guests are rejected under their own reasons, and do not count toward maxRejected', async () => {
+test('returns and guests are no rejects, and an unreadable line is one', async () => {
   const shop = appleShop([], { maxRejected: 0.2 });
   const header = 'customer_id,product_name,transaction_date,quantity';
-  const unwanted = ['1,iPad,2022-01-02,-1', '1,iPad,2022-01-02,0', ',iPad,2022-01-02,1', ',iPad,2022-01-02,1'];
+  const others = ['1,iPad,2022-01-02,-1', '1,iPad,2022-01-02,0', ',iPad,2022-01-02,1', ',iPad,2022-01-02,1'];
   shop.write(
     'transactions.csv',
-    lines(header, '1,iPhone,2022-01-01,1', unwanted, '1,AirPods,2022-01-03,', '2,iPad,soon,1'),
+    lines(header, '1,iPhone,2022-01-01,1', others, '1,AirPods,2022-01-03,', '2,iPad,soon,1'),
   );
   const { sources } = await shop.run('firstWorkFlow');
-  expect(sources.transactions).toMatchObject({ read: 7, rejected: 5, reasons: { return: 2, no_customer: 2 } });
+  expect(sources.transactions).toMatchObject({ read: 7, rejected: 1 });
   expect(await shop.values('SELECT customer_id FROM airpodsAfterIphone')).toEqual([1]);
-  expect(
-    await shop.values(`SELECT _source_file, _place, _raw FROM transactions_rejects WHERE _raw LIKE '2,%'`),
-  ).toEqual([['transactions.csv', 'line 8', '2,iPad,soon,1']]);
+  expect(await shop.values('SELECT _source_file, _place, _raw FROM transactions_rejects')).toEqual([
+    ['transactions.csv', 'line 8', '2,iPad,soon,1'],
+  ]);
 
   await expect(shop.run('firstWorkFlow', { maxRejected: 0.1 })).rejects.toThrow(
     /1 of the 7 records.*maxRejected.*soon/,
   );
-  shop.write('transactions.csv', lines(header, unwanted));
-  await expect(shop.run('firstWorkFlow')).rejects.toThrow('4 of the 4 records of transactions');
   expect(await shop.values('SELECT customer_id FROM airpodsAfterIphone')).toEqual([1]);
 
   shop.write('transactions.csv', lines(header, '1,iPhone,2022-01-01,1'));
@@ -101,6 +139,8 @@ test('returns and guests are rejected under their own reasons, and do not count 
 
 test('one text id in either source makes customer_id text in both', async () => {
   const shop = appleShop([...bought('1.0', 'iPhone 1, AirPods 2'), ...bought('C-2', 'iPad 1')]);
+  expect(await buyers(shop)).toEqual(['1']);
+  // Now order_lines is unchanged, and the customers are read without the transactions.
   expect(await buyers(shop)).toEqual(['1']);
   shop.write('transactions.csv', lines('customer_id,product_name,transaction_date', bought(1, 'iPhone 1, AirPods 2')));
   expect(await buyers(shop)).toEqual([1]);
@@ -117,7 +157,11 @@ test("unknown buyers are counted and kept aside, and a customer's last row count
   ]);
   expect(await shop.values('SELECT customer_id FROM airpodsAfterIphone_rejects ORDER BY 1')).toEqual([77, 78]);
   expect(sources.customers).toMatchObject({ read: 3, rejected: 1, reasons: { no_customer: 1 } });
-  expect(warnings).toEqual([expect.stringMatching(/customer_id.*last/), expect.stringContaining('2 buyers missing')]);
+  expect(warnings).toEqual([
+    expect.stringMatching(/customer_id.*last/),
+    expect.stringContaining('without a price'),
+    expect.stringContaining('2 buyers missing'),
+  ]);
 });
 
 test('plain files come in each format, one for each partition, and replace the earlier ones', async () => {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { appleShop, lines } from './support.ts';
 
-// Odd customers live in Ohio and even ones in Utah; 77 is not among the customers.
+// Odd customers live in Ohio and even ones in Utah; 77 is not among the customers. 2 has one order of three lines.
 const PURCHASES = [
   ...['1,iPhone,2022-01-01', '1,AirPods,2022-01-04', '1,iPhone,2022-02-01'],
   ...['2,iPhone,2022-01-10', '2,AirPods,2022-01-10', '2,Case,2022-01-10'],
@@ -18,7 +18,6 @@ test('the five tables', async () => {
 
   expect(await shop.values('FROM purchase_sequences')).toEqual([
     [1, '2022-01-01', '2022-01-04', 3],
-    [2, '2022-01-10', '2022-01-10', 0],
     [3, '2022-01-05', '2022-01-15', 10],
   ]);
   // The latest purchase is on 10 February: 4 bought 14 days before it, and 5 bought 15.
@@ -40,17 +39,16 @@ test('the five tables', async () => {
       location: 'Utah',
       customers: 4,
       bought_first: 2,
-      completed: 1,
-      attach_rate: 0.5,
-      median_days: 0,
+      completed: 0,
+      attach_rate: 0,
+      median_days: null,
       revenue: 1500.2,
     },
   ]);
   expect(await shop.values('FROM next_purchase')).toEqual([
-    ['iPhone', 'AirPods', 3, 0.75, 3],
-    ['AirPods', 'Case', 1, 0.5, 0],
-    ['AirPods', 'iPhone', 1, 0.5, 28],
-    ['iPhone', 'Case', 1, 0.25, 14],
+    ['iPhone', 'AirPods', 2, 2 / 3, 6.5],
+    ['AirPods', 'iPhone', 1, 1, 28],
+    ['iPhone', 'Case', 1, 1 / 3, 14],
   ]);
   // Six baskets: an iPhone is in all, AirPods in three, a case in two, and the last two together in only one.
   expect(await shop.values('FROM basket_rules')).toEqual([
@@ -60,8 +58,8 @@ test('the five tables', async () => {
     ['iPhone', 'Case', 2, 2 / 6, 2 / 6, 1],
   ]);
   expect(warnings).toEqual([
-    'promo_candidates left out 1 buyer missing from the customers.',
     expect.stringContaining('1 product name without a price, such as "Case"'),
+    'promo_candidates left out 1 buyer missing from the customers.',
     'location_summary left out 1 buyer missing from the customers.',
   ]);
 });
@@ -70,22 +68,25 @@ test('asOf, promoWindow and baskets of a day', async () => {
   const insights = { asOf: '2022-01-10', promoWindow: '5 days', basket: 'day', minSupport: 0.25 };
   const shop = appleShop(PURCHASES, { insights });
   const { warnings } = await shop.run('insights');
-  expect(await shop.values('SELECT customer_id FROM purchase_sequences')).toEqual([1, 2]);
+  expect(await shop.values('SELECT customer_id FROM purchase_sequences')).toEqual([1]);
   expect(await shop.values('SELECT customer_id, offer_ends FROM promo_candidates')).toEqual([[3, '2022-01-10']]);
   expect(await shop.values('SELECT location, bought_first, completed, revenue FROM location_summary')).toEqual([
     ['Ohio', 2, 1, 0],
-    ['Utah', 1, 1, 0],
+    ['Utah', 1, 0, 0],
   ]);
-  expect(await shop.values('SELECT sum(times) FROM next_purchase')).toEqual([3]);
+  expect(await shop.values('SELECT sum(times) FROM next_purchase')).toEqual([1]);
   // Four baskets; only customer 2's holds a pair, which is exactly the least support.
   expect(await shop.values(`FROM basket_rules WHERE antecedent = 'Case'`)).toEqual([
     ['Case', 'AirPods', 1, 0.25, 1, 2],
     ['Case', 'iPhone', 1, 0.25, 1, 4 / 3],
   ]);
-  expect(warnings).toEqual([expect.stringMatching(/3 product names without a price.*Set sources.products/)]);
+  expect(warnings).toEqual([expect.stringMatching(/3 product names without a price.*set sources.products/)]);
 
-  const { tables } = await shop.run('insights', { insights: { asOf: '2020-01-01' } });
-  expect(Object.values(tables).map(({ rows }) => rows)).toEqual([0, 0, 2, 0, 0]);
+  const early = await shop.run('insights', { insights: { asOf: '2020-01-01' } });
+  expect(Object.values(early.tables).map(({ rows }) => rows)).toEqual([PURCHASES.length, 0, 0, 2, 0, 0]);
+  expect(early.warnings.filter((text) => text.endsWith('because every purchase is after insights.asOf.'))).toHaveLength(
+    4,
+  );
 });
 
 test('days are calendar days in the time zone, each start has its earliest completion, and quantities count', async () => {
@@ -122,15 +123,50 @@ test('a finished run can be queried as it left the lake', async () => {
   const first = await shop.run('insights');
   await shop.run('insights', { insights: { asOf: '2022-01-04' }, select: ['purchase_sequences'] });
   const counts = 'SELECT (SELECT count(*) FROM purchase_sequences) AS a, (SELECT count(*) FROM next_purchase) AS b';
-  expect(await shop.values(counts, { run: first.workflowId })).toEqual([[3, 4]]);
-  expect(await shop.values(counts, { run: 'latest' })).toEqual([[1, 4]]);
+  expect(await shop.values(counts, { run: first.workflowId })).toEqual([[2, 3]]);
+  expect(await shop.values(counts, { run: 'latest' })).toEqual([[1, 3]]);
 
   // This run writes purchase_sequences again, and then fails.
-  shop.write('products.csv', 'colour\nred\n');
-  await expect(shop.run('insights', { sources: { products: { path: 'products.csv' } } })).rejects.toThrow(
-    'product_name',
+  shop.write(
+    'fails.ts',
+    `import { defineTable } from 'cartlake';
+    export const fails = defineTable({ name: 'fails', inputs: ['purchase_sequences'], sql: "SELECT error('no more')" });`,
   );
-  expect(await shop.values(counts)).toEqual([[3, 4]]);
-  expect(await shop.values(counts, { run: 'latest' })).toEqual([[1, 4]]);
+  await expect(shop.run('all', { pipelines: ['fails.ts'], select: ['+fails'] })).rejects.toThrow('no more');
+  expect(await shop.values(counts)).toEqual([[2, 3]]);
+  expect(await shop.values(counts, { run: 'latest' })).toEqual([[1, 3]]);
   await expect(shop.query(counts, { run: 'yesterday' })).rejects.toThrow('yesterday');
+});
+
+test('baskets of an order, what follows an order of several lines, and revenue net of refunds and returns', async () => {
+  const shop = appleShop([], { insights: { basket: 'order', minSupport: 0 } });
+  const orders = [
+    ...['a,1,iPhone,2022-01-01,1,700,', 'a,1,Case,2022-01-01,1,20,5', 'a,1,Case,2022-01-01,1,20,'],
+    ...['b,1,AirPods,2022-01-01 12:00,2,200,', 'b,1,Cable,2022-01-01 12:00,1,10,', 'r,1,AirPods,2022-01-02,-1,-100,'],
+    ...['c,3,iPhone,2022-01-02,1,700,', 'c,3,AirPods,2022-01-02,1,100,'],
+    ...['d,5,iPhone,2022-01-02,1,700,', 'd,5,AirPods,2022-01-02,1,100,100'],
+  ];
+  shop.write(
+    'transactions.csv',
+    lines('order_id,customer_id,product_name,transaction_date,quantity,amount,refunded', orders),
+  );
+  await shop.run('insights');
+  expect(
+    await shop.values(
+      'SELECT antecedent, consequent, support FROM basket_rules WHERE antecedent < consequent ORDER BY ALL',
+    ),
+  ).toEqual([
+    ['AirPods', 'Cable', 0.25],
+    ['AirPods', 'iPhone', 0.25],
+    ['Case', 'iPhone', 0.25],
+  ]);
+  expect(await shop.values('SELECT product_name, next_product, times, share FROM next_purchase')).toEqual([
+    ['Case', 'AirPods', 1, 0.5],
+    ['Case', 'Cable', 1, 0.5],
+    ['iPhone', 'AirPods', 1, 0.5],
+    ['iPhone', 'Cable', 1, 0.5],
+  ]);
+  // 3 has AirPods from the same order; those of 5 were refunded.
+  expect(await shop.values('SELECT customer_id FROM promo_candidates')).toEqual([5]);
+  expect(await shop.values(`SELECT revenue FROM location_summary WHERE location = 'Ohio'`)).toEqual([845 + 800 + 700]);
 });

@@ -1,0 +1,48 @@
+import { expect, test } from 'vitest';
+import { sortedQuery } from '../../engine/sort.ts';
+import { openWorkspace } from '../support/workspace.ts';
+
+async function collect(batches) {
+  const rows = [];
+  for await (const batch of batches) for (const row of batch) rows.push(row.toJSON());
+  return rows;
+}
+
+const MIXED = `
+  SELECT range AS n, nullif(range % 7, 0)::INTEGER AS small, range / 4 AS part, DATE '2025-01-01' + small AS day,
+         make_timestamptz(range * 1000) AS "at",
+         CASE WHEN range % 11 > 0 THEN repeat('é', range % 9) || repeat('x', range % 23) END AS text,
+         ['a product with a long name', 'short', ''][range % 3 + 1] AS repeated
+  FROM range(5000)`;
+
+test('streamed batches hold what a Parquet file gives, from memory and from a file', async () => {
+  const { work } = await openWorkspace();
+  const expected = await collect(work.toArrow(MIXED));
+  expect(expected).toHaveLength(5000);
+  expect(await work.streamArrow(MIXED, collect)).toEqual(expected);
+  const stored = await work.query(await work.stage(MIXED));
+  expect(await work.streamArrow(`FROM (${stored}) WHERE n % 2 = 0`, collect)).toEqual(
+    expected.filter((_, n) => n % 2 === 0),
+  );
+  expect(await work.streamArrow('SELECT true AS other_type', collect)).toEqual([{ other_type: true }]);
+});
+
+test('a stream that fails midway is an error, and not a short result', async () => {
+  const { work } = await openWorkspace();
+  const failing = `SELECT if(range = 400000, error('late failure'), range) AS n FROM range(500000)`;
+  const drain = async (batches) => {
+    for await (const _ of batches);
+  };
+  await expect(work.streamArrow(failing, drain)).rejects.toThrow(/late failure|500,000 were counted/);
+});
+
+test('a sort keeps a column that is constant only at first', async () => {
+  const { work } = await openWorkspace();
+  const query = `
+    SELECT 7 AS same, -range AS n, NULL::VARCHAR AS none, 'it''s' AS text, 0.1::DOUBLE AS part, [range] AS list,
+           if(range = 4000, 'late', NULL) AS late, if(range = 4001, NULL, 1.5) AS gap
+    FROM range(5000)`;
+  const sorted = await sortedQuery(work.session, query, ['same', 'n']);
+  expect(await work.session.rows(sorted)).toEqual(await work.session.rows(`FROM (${query}) ORDER BY n`));
+  expect(await work.session.describe(sorted)).toEqual(await work.session.describe(query));
+});

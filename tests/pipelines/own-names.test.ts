@@ -1,0 +1,71 @@
+import { expect, test } from 'vitest';
+import { isShopTable } from '../../lake/catalog.ts';
+import { loadProject } from '../../pipelines/project.ts';
+import { lines, quickShop } from './support.ts';
+
+function shopWith(definitions, sources = {}) {
+  const shop = quickShop({ pipelines: ['own.ts'], sources: { transactions: { path: 't.csv' }, ...sources } });
+  shop.write('own.ts', `import { definePipeline, defineTable } from 'cartlake'; export default [${definitions}];`);
+  const rows = [
+    '1,Mug,2025-03-01,1,5,paid',
+    ',Mug,2025-03-01,1,5,',
+    '1,Cup,2025-03-02,-1,-5,',
+    '2,Cup,2025-03-02,1,5,voided',
+  ];
+  shop.write('t.csv', lines('customer_id,product_name,transaction_date,quantity,amount,status', rows));
+  shop.write('mine.csv', lines('note', 'mine'));
+  return shop;
+}
+
+test('the catalog knows every table of the shop pipeline', async () => {
+  const { registry } = await loadProject(quickShop().folder);
+  const names = registry.withUpstream(registry.pipeline('shop').tables).map(({ name }) => name);
+  expect([...registry.tables.keys()].filter(isShopTable).sort()).toEqual(names.sort());
+});
+
+test("a project's own pipeline and tables win over the built-in ones of their names", async () => {
+  const shop = shopWith(`
+    defineTable({ name: 'order_lines', inputs: [], sql: "SELECT 'mine' AS note" }),
+    defineTable({ name: 'daily_sales', inputs: ['order_lines'] }),
+    definePipeline({ name: 'shop', tables: ['daily_sales'] })`);
+  expect(Object.keys((await shop.run('shop')).tables)).toEqual(['order_lines', 'daily_sales']);
+  const { tables } = await shop.run('all');
+  expect([tables.order_lines.rows, tables['shop.silver.order_lines'].rows]).toEqual([1, 3]);
+  expect(await shop.values('FROM daily_sales')).toEqual(['mine']);
+  expect(await shop.values('SELECT net FROM shop.gold.daily_sales')).toEqual([10, -5]);
+  expect(await shop.values('SELECT net FROM latest_daily_sales')).toEqual([-5, 10]);
+});
+
+test('so do a source and an imported table', async () => {
+  const shop = shopWith(
+    `defineTable({ name: 'a', inputs: ['order_lines'] }), defineTable({ name: 'b', inputs: ['daily_sales'] })`,
+    { order_lines: { path: 'mine.csv' } },
+  );
+  await shop.run('all');
+  expect(await shop.values('SELECT net FROM b')).toEqual([10, -5]);
+  await shop.run('import', { path: 'mine.csv', table: 'daily_sales' });
+  await shop.run('all');
+  for (const name of ['a', 'b', 'order_lines', 'daily_sales'])
+    expect(await shop.values(`FROM ${name}`)).toEqual(['mine']);
+  expect(await shop.values('SELECT count(*) FROM shop.gold.daily_sales')).toEqual([2]);
+});
+
+test('the input transactions gives the sales that have a customer, in five columns', async () => {
+  const shop = shopWith(`
+    defineTable({ name: 'queried', inputs: ['transactions'], withPosition: ['transactions'], sql: 'FROM transactions' }),
+    defineTable({ name: 'copied', inputs: ['transactions'], incremental: { input: 'transactions' }, ledger: true })`);
+  const { tables, sources } = await shop.run('all', { select: ['copied', 'queried'] });
+  for (const name of ['queried', 'copied', 'transactions']) {
+    expect(await shop.query(`FROM ${name}`)).toEqual([
+      {
+        transaction_id: null,
+        customer_id: 1,
+        product_name: 'Mug',
+        transaction_date: '2025-03-01 00:00:00+00',
+        quantity: 1,
+      },
+    ]);
+  }
+  expect(tables.copied.ledger).toEqual({ landed: 4, kept: 1, held: { no_customer: 1, return: 1, not_sold: 1 } });
+  expect(sources.transactions.read).toBe(4);
+});
