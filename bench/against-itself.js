@@ -3,12 +3,15 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { run as runFromCode } from '../dist/index.js';
 import { summarize, takeTurns } from './measure.js';
+import { ORDERS } from './orders.js';
 import { cartlake, emptyFolder, fromCold, projectOf, remove, twinOf, withDev } from './projects.js';
 
 const LARGE = 5_000_000;
 
 /** Each gives `{ name: times }`; the first is what the others are compared with. */
 export const AGAINST_ITSELF = {
+  ...ORDERS,
+
   async commands({ rounds }) {
     const folder = twinOf(await projectOf(LARGE), 'commands');
     await fromCold(folder, 'medallion');
