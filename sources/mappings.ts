@@ -1,6 +1,7 @@
 import type { SourceSettings } from '../core/settings/source.ts';
 import { literal } from '../core/sql.ts';
 import { isText, textOf } from '../formats/casts/index.ts';
+import { replaced } from '../formats/casts/sql.ts';
 import { mappedName, snakeCase } from '../formats/names.ts';
 import { changedPart, type InputField, type Part, type Reading } from '../formats/part.ts';
 import { completeFields, onPart } from '../formats/shaping/retry.ts';
@@ -46,6 +47,12 @@ function find(part: Part, name: string): Found | undefined {
   return undefined;
 }
 
+/** A spreadsheet may have given a day the time 00:00, which would stand in the way of the real one. */
+function joined(found: Found[]): string {
+  const text = `concat_ws(' ', ${found.map(({ field }) => cellText(field)).join(', ')})`;
+  return replaced(text, '[ T]00?:00(?::00)? (\\d\\d?:\\d\\d)', ' \\1');
+}
+
 /** The part with a field for each path and list that it has the columns for. */
 export function withMappedFields(part: Part, mappings: Mappings): Part {
   const added = new Map<string, InputField>();
@@ -59,8 +66,7 @@ export function withMappedFields(part: Part, mappings: Mappings): Part {
     if (!first || (found.length < all.length && !part.open) || part.fields.some((field) => field.name === name))
       continue;
     for (const { root } of found) if (root) roots.add(root);
-    if (all.length > 1)
-      added.set(name, derived(name, `concat_ws(' ', ${found.map(({ field }) => cellText(field)).join(', ')})`));
+    if (all.length > 1) added.set(name, derived(name, joined(found)));
     else if (first.root) added.set(name, first.field);
   }
   const broken = [...roots].filter(isText).map((root) => {

@@ -1,7 +1,7 @@
 import { literal } from '../core/sql.ts';
 import { printable } from '../core/text.ts';
 import { bind, matches, meant, replaced } from '../formats/casts/sql.ts';
-import { isPattern } from '../formats/casts/times.ts';
+import { anyTime, isPattern } from '../formats/casts/times.ts';
 import { nameKey } from '../formats/names.ts';
 import { changedPart, type InputField, type Part, type Reading } from '../formats/part.ts';
 import { inputNames } from '../formats/shaping/columns.ts';
@@ -34,7 +34,7 @@ function neighboursOf(reading: Reading, part: Part, column: string): Neighbours 
   return time || zone ? { date, time, zone } : undefined;
 }
 
-/** The joined value, and when each neighbour has a part in it. */
+/** The joined value, and what each neighbour adds to it. */
 function joinOf({ request }: Reading, { date, time, zone }: Neighbours) {
   const { dateFormat } = request.settings;
   const written = cellText(date);
@@ -50,9 +50,8 @@ function joinOf({ request }: Reading, { date, time, zone }: Neighbours) {
   const timed = `CASE WHEN ${takesTime} THEN ${day} || ' ' || ${clock} ELSE ${written} END`;
   const lacksZone = (text: string) => matches(text, `.*[ T](?:${CLOCK})`);
   return {
-    clock,
-    takesTime,
-    takesZone: `(${valueIn(zone)} IS NOT NULL AND ${lacksZone(timed)})`,
+    clock: `CASE WHEN ${takesTime} THEN ${clock} END`,
+    zone: `CASE WHEN ${lacksZone(timed)} THEN ${valueIn(zone)} END`,
     value: bind(
       timed,
       '__timed',
@@ -69,27 +68,35 @@ async function judged(
   found: Neighbours,
 ): Promise<Neighbours | undefined> {
   const { work, request, warnings } = reading;
-  const { clock, takesTime, takesZone } = joinOf(reading, found);
-  const { isClock, example, hasZone } = await onPart(part, () =>
-    work.session.row<{ isClock: boolean | null; example: string | null; hasZone: boolean | null }>(
-      `SELECT bool_or(${matches('clock', `(?:${CLOCK}).*`)}) AS isClock, min(clock) AS example, bool_or(has_zone) AS hasZone
-       FROM (SELECT CASE WHEN ${takesTime} THEN ${clock} END AS clock, ${takesZone} AS has_zone FROM (${part.query})
-             WHERE __flaw IS NULL AND (clock IS NOT NULL OR has_zone) LIMIT ${SAMPLE_ROWS})`,
+  const { clock, zone } = joinOf(reading, found);
+  const isZone = `${anyTime(`('2025-01-15 12:00 ' || zone)`, { day: false, zone: work.timeZone })} IS NOT NULL`;
+  const seen = await onPart(part, () =>
+    work.session.row<{ time: string | null; zone: string | null; isClock: boolean; isZone: boolean }>(
+      `SELECT min(clock) AS time, min(zone) AS zone, bool_or(${matches('clock', `(?:${CLOCK}).*`)}) AS isClock, bool_or(${isZone}) AS isZone
+       FROM (SELECT * FROM (SELECT ${clock} AS clock, ${zone} AS zone FROM (${part.query}) WHERE __flaw IS NULL)
+             WHERE clock IS NOT NULL OR zone IS NOT NULL LIMIT ${SAMPLE_ROWS})`,
     ),
   );
-  const { date, time, zone } = found;
-  const setting = `sources.${request.name}.columns.${column}`;
-  if (example !== null && !isClock) {
+  const used = {
+    date: found.date,
+    time: seen.isClock ? found.time : undefined,
+    zone: seen.isZone ? found.zone : undefined,
+  };
+  for (const [kind, noun] of [
+    ['time', 'time of day'],
+    ['zone', 'known zone'],
+  ] as const) {
+    const example = seen[kind];
+    if (example === null || used[kind]) continue;
     warnings.add(
-      `${request.name}: ${date.name} holds only days, and ${time?.name} holds values such as "${printable(example)}", which are no times of day. ` +
-        `To use them, join the two in sources.${request.name}.query.`,
+      `${request.name}: ${found[kind]?.name} was not joined to ${found.date.name}, because "${printable(example)}" is no ${noun}. ` +
+        `To use it, join the two in sources.${request.name}.query.`,
     );
   }
-  const used = { date, time: isClock ? time : undefined, zone: hasZone ? zone : undefined };
   if (!used.time && !used.zone) return undefined;
   const names = Object.values(used).flatMap((field) => field?.name ?? []);
   warnings.add(
-    `${request.name}: ${column} was joined from ${names.join(' and ')}. Set ${setting} to [${names.join(', ')}] to confirm it.`,
+    `${request.name}: ${column} was joined from ${names.join(' and ')}. Set sources.${request.name}.columns.${column} to [${names.join(', ')}] to confirm it.`,
   );
   return used;
 }

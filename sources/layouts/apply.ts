@@ -52,13 +52,16 @@ export async function withLayouts(reading: Reading, given: Part[]): Promise<Part
 }
 
 /** JSON records that lack a column may still be rejected one by one, so there the match is only advice. */
-function halfMatched({ request }: Reading, part: Part, { layout, missing }: Match): Part {
+function halfMatched(reading: Reading, part: Part, { layout, missing }: Match): Part {
+  const { request } = reading;
   const { layout: setting } = request.settings;
   const lack = `${setting ? 'is to be' : 'looks like'} ${described(layout)}, but has no column ${missing.join(' or ')}.`;
   if (part.open && !setting) return { ...part, advice: `It ${lack}` };
+  const [ours] = missingColumns(reading, part);
+  const mapping = `set sources.${request.name}.columns.${ours} to the name that ${ours} has there`;
   throw new DataError(
     `${part.files[0]} ${lack} Its columns are: ${printable(fieldNames(part).join(', '))}.`,
-    `Export it again with all columns, or read it with sources.${request.name}.columns or sources.${request.name}.query.`,
+    `Export it again with all columns. If it is another export, ${setting ? `correct sources.${request.name}.layout` : mapping}.`,
   );
 }
 

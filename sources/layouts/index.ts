@@ -42,12 +42,12 @@ export function candidatesFor(request: SourceRequest): Layout[] {
   return kind ? LAYOUTS.map(layoutNamed).filter(({ signature }) => signature.gives === kind) : [];
 }
 
-/** The layout that these columns fit best, of those that have at least half of what they require. */
+/** The layout that these columns fit best, of those that lack just one column or less than half of them. */
 export function bestMatch(layouts: readonly Layout[], columns: readonly string[]): Match | undefined {
   const has = hasAny(columns);
   return layouts
     .filter(({ signature }) => has(signature.recognisedBy))
     .map((layout) => ({ layout, missing: missingFrom(layout.signature, columns) }))
-    .filter(({ layout, missing }) => 2 * missing.length <= layout.signature.required.length)
+    .filter(({ layout, missing }) => missing.length <= 1 || 2 * missing.length < layout.signature.required.length)
     .sort((a, b) => a.missing.length - b.missing.length)[0];
 }

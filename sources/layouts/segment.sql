@@ -5,6 +5,8 @@ required:
   - event | type
   - timestamp | originalTimestamp | sentAt | receivedAt
 recognisedBy: [properties, traits, messageId]
+expected:
+  userId | anonymousId: no event has a user
 optional: [messageId, userId, anonymousId, properties, context]
 json: [properties, context]
 */

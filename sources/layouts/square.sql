@@ -11,7 +11,7 @@ numbers: [Qty, Net Sales]
 */
 SELECT "Transaction ID" AS order_id,
        "Transaction ID" AS transaction_id,
-       "Customer ID" AS customer_id,
+       nullif(trim("Customer ID", ', '), '') AS customer_id,
        coalesce("Item", 'Custom Amount') AS product_name,
        CASE WHEN "Time" IS NULL THEN "Date"
             WHEN "Date" IS NOT NULL
@@ -24,6 +24,6 @@ SELECT "Transaction ID" AS order_id,
        0 AS refunded,
        CASE WHEN suffix(lower("Item"), '(voided)') THEN 'voided' ELSE 'paid' END AS status,
        _currency AS currency,
-       "Customer Name" AS customer_name,
+       nullif(trim("Customer Name", ', '), '') AS customer_name,
        "Location" AS location
 FROM records

@@ -25,7 +25,9 @@ WITH keyed AS (
          CASE WHEN "Order Number" IS NULL AND "Order Date" IS NULL AND "Item Name" IS NOT NULL
               THEN last_value("Order Number" IGNORE NULLS) OVER (PARTITION BY _source_file ORDER BY _record)
               ELSE "Order Number" END AS order_id,
-         coalesce(order_id, 'record ' || _record) AS order_key
+         -- It may also be told to add each refund as an order, under the number of the one that it belongs to.
+         coalesce("Order Total Amount" < 0, false) AS is_refund_row,
+         coalesce(CASE WHEN NOT is_refund_row THEN order_id END, 'record ' || _record) AS order_key
   FROM records
 ),
 
@@ -44,7 +46,7 @@ lines AS (
 ),
 
 orders AS (
-  SELECT order_id, sold, line_amount, line_refund, lacks_refunded_units,
+  SELECT order_id, sold, line_amount, line_refund, lacks_refunded_units, is_refund_row,
          "Item Cost" AS unit_price,
          coalesce("Item Name", "SKU", '(no name)') AS product_name,
          max("Email (Billing)") OVER whole AS customer_id,
@@ -62,7 +64,7 @@ orders AS (
          sum(line_amount) OVER whole AS all_lines,
          sum(line_refund) OVER whole AS all_line_refunds,
          sum(line_amount - line_refund) OVER (whole ORDER BY _record ROWS UNBOUNDED PRECEDING) AS kept_so_far,
-         max(_invalid) OVER whole AS _reason
+         max(_invalid) OVER whole AS invalid
   FROM lines
   WINDOW whole AS (PARTITION BY _source_file, order_key)
 ),
@@ -70,12 +72,13 @@ orders AS (
 -- The order's refund includes those of its lines, which must not count twice.
 refunds AS (
   SELECT *,
-         coalesce(order_goods, CASE WHEN NOT lacks_refunded_units THEN all_lines END) AS goods,
+         CASE WHEN lacks_refunded_units THEN order_goods ELSE all_lines END AS goods,
          all_lines - all_line_refunds AS all_kept,
          -- Item Cost is rounded, so the lines may miss the order's sum by half a cent a unit.
          CASE WHEN goods - all_kept > 0.005 * all_units THEN goods - all_kept ELSE 0 END AS itemised,
          order_status = 'refunded' OR (order_refund > 0 AND order_refund >= order_total) AS is_refunded,
-         CASE WHEN is_refunded THEN all_kept
+         CASE WHEN all_kept <= 0 THEN 0
+              WHEN is_refunded THEN all_kept
               WHEN goods IS NULL THEN 0
               WHEN itemised > 0 THEN least(all_kept, greatest(order_refund - itemised - coalesce(order_total - goods, 0), 0))
               ELSE least(all_kept, coalesce(prorate(order_refund, goods, order_total), order_refund)) END AS other_refund
@@ -89,8 +92,11 @@ SELECT order_id, order_id AS transaction_id, customer_id, product_name, transact
             WHEN is_refunded OR sold = 0 THEN 'refunded'
             WHEN order_status = 'pending payment' THEN 'pending'
             ELSE order_status END AS status,
-       currency, customer_name, location, _reason,
-       CASE WHEN goods IS NULL AND order_refund > 0 AND is_refunded IS NOT true
+       currency, customer_name, location,
+       CASE WHEN is_refund_row THEN 'no_row' ELSE invalid END AS _reason,
+       CASE WHEN is_refund_row
+            THEN 'a refund stands as an order, and is left out. Refunds count from the rows of the order that they belong to.'
+            WHEN goods IS NULL AND order_refund > 0 AND is_refunded IS NOT true
             THEN 'only the refunded units count, and not the rest of Order Refund Amount. Add Quantity to the export.'
        END AS _warning
 FROM refunds

@@ -121,6 +121,13 @@ async function warn(
   );
   for (const { text, records, files } of found)
     warnings.add(`${request.name}: in ${plural(records, 'record')} of ${someFiles(files)}, ${printable(text)}`);
+  const { reason } = await work.session.row<{ reason: string | null }>(
+    `SELECT CASE WHEN count(__flaw) = count(*) THEN mode(__flaw) END AS reason FROM ${rows}`,
+  );
+  if (reason !== null && reason !== 'no_row')
+    warnings.add(
+      `${request.name}: ${title} kept no row. The rejects hold the records, most of them as ${printable(reason)}.`,
+    );
   if (output.traced) return;
   warnings.add(
     `The rows of ${title} cannot be traced to their records, so records that give no row are not counted, and a reject shows the row and not its line. ` +

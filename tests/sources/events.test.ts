@@ -122,7 +122,8 @@ describe('event layouts', () => {
 
   test('read a batch in which no event has a product', async () => {
     const identify = { type: 'identify', messageId: 'm', userId: 'u', timestamp: '2025-03-01T10:00:00Z', traits: {} };
-    expect((await readEvents({ 'a.json': jsonLines([identify]) })).reasons).toEqual({ no_product: 1 });
+    const { reasons, warnings } = await readEvents({ 'a.json': jsonLines([identify]) }, { layout: 'segment' });
+    expect([reasons, warnings]).toEqual([{ no_product: 1 }, [expect.stringContaining('kept no row')]]);
   });
 
   test('read GA4 from Parquet', async () => {

@@ -49,7 +49,8 @@ describe('lists', () => {
   const columns = { transaction_date: ['Day', 'Hour'], customer_name: ['first', 'last'] };
 
   test('are joined with spaces, without their empty cells', async () => {
-    const text = 'customer_id,product_name,day,hour,first,last\n1,Mug,2025-03-01, 16:00,Ann,Lee\n2,Mug,2025-03-02,,,\n';
+    const text =
+      'customer_id,product_name,day,hour,first,last\n1,Mug,2025-03-01T00:00:00, 16:00,Ann,Lee\n2,Mug,2025-03-02,,,\n';
     expect((await readOrders({ 'a.csv': text }, { columns })).pick('transaction_date', 'customer_name')).toEqual([
       ['2025-03-01 16:00:00+00', 'Ann Lee'],
       ['2025-03-02 00:00:00+00', null],
@@ -87,9 +88,15 @@ describe('a time of day beside the date', () => {
     expect([pick('transaction_date'), warnings]).toEqual([[['2025-03-01 09:00:00+00']], []]);
   });
 
+  test('takes no zone that it cannot read', async () => {
+    const { pick, warnings } = await readOrders({ 'a.csv': `${HEAD},tz\n1,Mug,2025-03-01 09:00,east\n` });
+    expect(pick('transaction_date')).toEqual([['2025-03-01 09:00:00+00']]);
+    expect(warnings).toEqual([expect.stringContaining('"east" is no known zone')]);
+  });
+
   test('that is no time of day is named', async () => {
     const { pick, warnings } = await readOrders({ 'a.csv': `${HEAD},time\n1,Mug,2025-03-01,morning\n` });
     expect(pick('transaction_date')).toEqual([['2025-03-01 00:00:00+00']]);
-    expect(warnings).toEqual([expect.stringContaining('"morning", which are no times of day')]);
+    expect(warnings).toEqual([expect.stringContaining('"morning" is no time of day')]);
   });
 });

@@ -342,6 +342,14 @@ describe('WooCommerce', () => {
     ],
   ])('%s', async (_, items, order, expected) => expect(await money(woo(1, items, order), 'status')).toEqual(expected));
 
+  test('a refund that stands as an order is no sale', async () => {
+    const rows = [
+      ...woo(1, [['Mug', 1, 10]], { 'Order Total Amount': 20 }),
+      ...woo(1, [['Mug', '', 10]], { 'Order Total Amount': -10 }),
+    ];
+    expect(await money(rows)).toEqual([[10, 0]]);
+  });
+
   test("lines without their order's cells belong to the order above", async () => {
     const rows = [...woo(1, [['Mug', 1, 10]]), { 'Item Name': 'Pan', 'Quantity (- Refund)': 1, 'Item Cost': 3 }];
     expect((await money(rows, 'order_id', 'customer_id'))[1]).toEqual([3, 0, '1', 'ann@example.com']);
