@@ -10,7 +10,7 @@ const OPTIONS: Record<keyof SampleOptions, string> = {
   seed: 'the same seed gives the same data',
   customers: 'customers in all',
   products: 'products in all',
-  transactions: 'purchases to add',
+  transactions: 'order lines to add',
   events: 'events to add',
   days: 'days to spread them over',
   skew: 'share of traffic on five hot products',

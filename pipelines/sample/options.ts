@@ -8,7 +8,7 @@ export interface SampleOptions {
   customers: number;
   /** The length of the product list, likewise. */
   products: number;
-  /** Purchases to add. */
+  /** Order lines to add, returns and cancelled ones included. */
   transactions: number;
   /** Events to add, repeats included. */
   events: number;

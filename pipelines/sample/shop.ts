@@ -114,6 +114,14 @@ export const customerList = (count: number): string => `
 export const firstPurchases = (count: number): [number, number][] =>
   CATALOGUE.slice(0, count).map(([name, , , weight]) => [productId(name), weight]);
 
+/** The small things that go into an order at the checkout, each with its weight. */
+export const impulseBuys = (): [number, number][] => [
+  [productId('USB-C Cable'), 4],
+  [productId('Item Tracker'), 2],
+  [productId('Power Bank'), 1],
+  [productId('Wired Earphones'), 1],
+];
+
 export const followOns = (count: number): string => `
   SELECT *, rule = min(rule) OVER (PARTITION BY first_id) AS main FROM ${table(
     'rules',

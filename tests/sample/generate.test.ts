@@ -71,9 +71,12 @@ describe('the default shop', () => {
     expect(customers[41].customer_name).toBe('Customer 0042');
     expect(purchases.map((row) => row.transaction_id)).toEqual(upTo(6000));
     expect(distinct(purchases, 'product_name')).toEqual(distinct(csv(targets.products), 'product_name'));
-    expect(distinct(purchases, 'transaction_date').size).toBe(42);
+    expect(new Set(purchases.map((row) => row.transaction_date.slice(0, 10))).size).toBe(42);
 
-    const histories = groups(purchases, 'customer_id').map((rows) => ({
+    const histories = groups(
+      purchases.filter((row) => row.customer_id && row.status === 'paid'),
+      'customer_id',
+    ).map((rows) => ({
       location: customers[rows[0].customer_id - 1].location,
       bought: rows.map((row) => row.product_name).join(),
     }));
@@ -86,6 +89,30 @@ describe('the default shop', () => {
     expect(attachRate('San Diego')).toBeGreaterThan(1.5 * attachRate('Phoenix'));
     expect(histories.filter(({ bought }) => bought === 'iPhone,AirPods').length).toBeGreaterThan(10);
     expect(existsSync(path.join(targets.landing, 'streaming'))).toBe(false);
+  });
+
+  test('has orders of several lines, discounts, guests, returns, and a few orders that fell through', async () => {
+    const lines = (await (await shop()).generate({ events: 0 })).purchases();
+    const orders = groups(lines, 'order_id');
+    for (const column of ['customer_id', 'transaction_date', 'status']) {
+      expect(orders.filter((order) => distinct(order, column).size > 1)).toEqual([]);
+    }
+    const cents = (amount) => Math.round(Math.abs(amount) * 100);
+    const off = (line) => Math.round(100 - (100 * cents(line.amount)) / cents(line.unit_price * line.quantity));
+    expect(new Set(lines.map(off))).toEqual(new Set([0, 10, 20]));
+    expect(share(orders, (order) => order.length > 1)).toBeCloseTo(0.28, 1);
+    expect(share(orders, ([line]) => !line.customer_id)).toBeCloseTo(0.08, 1);
+    expect(distinct(lines, 'status')).toEqual(new Set(['paid', 'cancelled', 'refunded', 'returned']));
+    expect(share(lines, (line) => line.status === 'paid')).toBeGreaterThan(0.9);
+
+    const returns = lines.filter((line) => line.quantity < 0);
+    const isSaleOf = (back) => (sale) =>
+      sale.customer_id === back.customer_id &&
+      sale.product_name === back.product_name &&
+      sale.transaction_date < back.transaction_date &&
+      `-${sale.amount}` === back.amount;
+    expect(returns.length).toBeGreaterThan(100);
+    expect(returns.filter((back) => !lines.some(isSaleOf(back)))).toEqual([]);
   });
 
   test('has visits that view, then add to the cart, then buy, mostly in the evening and at weekends', async () => {
