@@ -2,7 +2,7 @@ import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
 import { plural, printable } from '../core/text.ts';
 import { DAY } from '../core/units.ts';
-import type { Sales, Waits } from './data.ts';
+import type { Money, Trend, Waits } from './data.ts';
 import { compact, dateRange, days, money } from './format.ts';
 import { Html, html, shortened } from './html.ts';
 
@@ -19,30 +19,37 @@ function chart(description: string, options: (width: number) => Plot.PlotOptions
   return html`<div class="chart" role="img" aria-label="${description}">${drawings}</div>`;
 }
 
-export function categoryLabel({ name, merged }: Sales['categories'][number]): string {
-  return merged > 1 ? `${merged} other categories` : name?.trim() ? name : 'No category';
+/** One colour of the revenue chart. */
+export interface Series {
+  label: string;
+  colour: string;
+  revenue: Money;
 }
 
-export const categoryColour = ({ categories }: Sales, index: number): string =>
-  categories[index]?.merged === 1 ? `var(--series-${index})` : 'var(--rest)';
+/** Where some amounts hang below the axis, the top of a bar is not its total, so the total gets a mark. */
+export const marksNet = ({ periods }: Trend): boolean =>
+  periods.some(({ parts }) => parts.length > 1 && parts.some(({ revenue }) => Number(revenue) < 0));
 
-export function revenueChart(sales: Sales): Html {
-  const labels = sales.categories.map((category) => printable(shortened(categoryLabel(category))));
-  const bars = sales.periods.flatMap(({ from, to, revenue, parts }) =>
-    parts.map((part) => ({
-      starts: Date.parse(from),
-      ends: Date.parse(to) + DAY,
+export function revenueChart(trend: Trend, series: Series[], title: string): Html {
+  const labels = series.map(({ label }) => printable(shortened(label)));
+  const placed = ({ from, to }: Trend['periods'][number]) => ({ starts: Date.parse(from), ends: Date.parse(to) + DAY });
+  const bars = trend.periods.flatMap((period) =>
+    period.parts.map((part) => ({
+      ...placed(period),
       revenue: Number(part.revenue),
-      colour: categoryColour(sales, part.category),
-      tip: `${dateRange(from, to)}\n${labels[part.category]}: ${money(part.revenue)}\nAll: ${money(revenue)}`,
+      colour: series[part.series]?.colour,
+      tip: `${dateRange(period.from, period.to)}\n${labels[part.series]}: ${money(part.revenue)}\nNet: ${money(period.revenue)}`,
     })),
   );
-  const last = Date.parse(sales.to) + DAY;
+  const nets = marksNet(trend)
+    ? trend.periods.map((period) => ({ ...placed(period), net: Number(period.revenue) }))
+    : [];
+  const last = Date.parse(trend.to) + DAY;
   // A day or two of data would otherwise be bars as wide as the page.
   const first = Math.min(bars[0]?.starts ?? last, last - 7 * DAY);
   const span = (last - first) / DAY;
-  const daily = sales.interval === 'day';
-  return chart(`Revenue by ${sales.interval} and category. The same figures follow as a table.`, (width) => {
+  const daily = trend.interval === 'day';
+  return chart(`${title}. The same figures follow as a table.`, (width) => {
     const barWidth = (width * (daily ? 1 : 7)) / span;
     const gap = Math.min(4, barWidth / 10);
     const step = [1, 2, 7, 14, 28].find((length) => (width * length) / span > 64) ?? 28;
@@ -75,6 +82,16 @@ export function revenueChart(sales: Sales): Html {
           insetRight: gap,
         }),
         Plot.ruleY([0], { strokeOpacity: 0.5 }),
+        Plot.ruleY(nets, {
+          x1: 'starts',
+          x2: 'ends',
+          y: 'net',
+          stroke: 'var(--ink)',
+          strokeWidth: 2,
+          insetLeft: gap,
+          insetRight: gap,
+          ariaDescription: 'Net',
+        }),
       ],
     };
   });

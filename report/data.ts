@@ -9,6 +9,8 @@ export interface ReportData {
   /** `apple.sequence`. */
   sequence: readonly string[];
   tables: readonly ReportTable[];
+  orders?: Orders;
+  /** From the clickstream, like `customers` and `funnel`. */
   sales?: Sales;
   customers?: Customers;
   funnel?: Funnel;
@@ -18,6 +20,7 @@ export interface ReportData {
   nextPurchases?: NextPurchase[];
   offers?: Offers;
   lists?: CustomerList[];
+  orderLedger?: OrderLedger;
   ledger?: Ledger;
 }
 
@@ -39,26 +42,60 @@ export interface ReportTable {
   updatedAt?: number;
 }
 
-export interface Sales {
+/** Revenue over time, after returns and refunds. */
+export interface Trend {
   from: Day;
   to: Day;
   revenue: Money;
-  purchases: number;
   /** The revenue of the last seven finished days and of the seven before, if the data spans both. */
   weeks?: { to: Day; last: Money; before: Money };
-  /** Largest first. The last may stand for several small ones. */
-  categories: { name: Name; merged: number; revenue: Money }[];
   /** What one bar of the chart spans. */
   interval: 'day' | 'week';
-  /** The chart's bars, in order; `category` is an index. They may begin after `from`. */
-  periods: { from: Day; to: Day; revenue: Money; parts: { category: number; revenue: Money }[] }[];
-  products: { id: string; name: Name; category: Name; purchases: number; revenue: Money }[];
+  /** The chart's bars, in order; `series` is an index. They may begin after `from`. */
+  periods: { from: Day; to: Day; revenue: Money; parts: { series: number; revenue: Money }[] }[];
+}
+
+/** A product or a customer in a ranking. */
+export interface Ranked {
+  id?: string;
+  name: Name;
+  /** A category or a place. */
+  detail?: Name;
+  /** Units, orders or purchases. */
+  count: number;
+  revenue: Money | null;
+}
+
+/** Its series are the gross, and the returns as negative amounts. */
+export interface Orders extends Trend {
+  gross: Money;
+  returns: Money;
+  orders: number;
+  units: number;
+  lines: number;
+  /** Lines without an amount, and lines in a currency without a rate. Neither are in the amounts. */
+  unpriced: number;
+  unconverted: number;
+  /** Of the amounts, if the lines name it. */
+  currency: Name;
+  /** The order lines have changed since the sales tables were made. */
+  stale: boolean;
+  products: Ranked[];
+  customers?: Customers;
+}
+
+/** Its series are the categories. */
+export interface Sales extends Trend {
+  purchases: number;
+  /** Largest first. The last may stand for several small ones. */
+  categories: { name: Name; merged: number; revenue: Money }[];
+  products: Ranked[];
 }
 
 export interface Customers {
   buyers: number;
   repeatBuyers: number;
-  top: { id: string; region: Name; purchases: number; spent: Money }[];
+  top: Ranked[];
 }
 
 export interface Visits {
@@ -102,6 +139,8 @@ export interface Pair {
 /** What follows the first product of the sequence. */
 export interface NextPurchase {
   name: string;
+  /** Which product it followed, where the sequence's first name fits several. */
+  after: Name;
   times: number;
   share: number;
   medianDays: number;
@@ -126,11 +165,19 @@ export interface Reason {
   rows: number;
 }
 
+/** Every line of the order files is in exactly one of these. */
+export interface OrderLedger {
+  sales: number;
+  guests: number;
+  returns: number;
+  rejected: Reason[];
+}
+
 export interface Ledger {
   bronze: number;
   silver: number;
   /** Records that did not reach bronze. */
-  unreadable: Reason[];
+  rejected: Reason[];
   /** Bronze rows that did not reach silver. */
   held: Reason[];
 }

@@ -11,6 +11,7 @@ const places = (digits: number) => ({ minimumFractionDigits: digits, maximumFrac
 export const money = formatter(places(2));
 export const compact = formatter({ notation: 'compact', maximumSignificantDigits: 3 });
 export const decimal = formatter({ maximumFractionDigits: 1 });
+export const quantity = formatter({ maximumFractionDigits: 3 });
 const rounded = formatter(places(0));
 const percentage = formatter({ style: 'percent', ...places(1) });
 

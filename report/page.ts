@@ -1,11 +1,12 @@
 import type { ReportData } from './data.ts';
 import { dateRange, moment } from './format.ts';
 import { type Content, Html, html, named } from './html.ts';
+import { clickstreamCards } from './sections/clickstream.ts';
 import * as habits from './sections/habits.ts';
-import { headlines } from './sections/headlines.ts';
-import { ledger } from './sections/ledger.ts';
+import { clickstreamHeadlines, headlines } from './sections/headlines.ts';
+import { ledger, orderLedger } from './sections/ledger.ts';
 import { lineage } from './sections/lineage.ts';
-import { funnel, revenue, topCustomers, topProducts } from './sections/sales.ts';
+import { orderCards } from './sections/orders.ts';
 import { STYLE } from './style.ts';
 
 /** The browser itself refuses any script and any request. */
@@ -17,15 +18,12 @@ function chapter(title: string, source: string, cards: (Html | undefined)[]): Ht
 }
 
 function chapters(data: ReportData): Content[] {
+  const { orders, sales } = data;
   const ends = habits.endsOf(data.sequence);
   return [
-    chapter('Online sales', 'from the clickstream', [
-      data.sales && revenue(data.sales),
-      data.sales && topProducts(data.sales),
-      data.customers && topCustomers(data.customers),
-      data.funnel && funnel(data.funnel),
-    ]),
-    chapter('What sells with what', 'from the purchase history', [
+    orders &&
+      chapter('Sales', `from the orders${orders.currency ? `, in ${orders.currency}` : ''}`, orderCards(orders)),
+    chapter('What sells with what', 'from the orders', [
       data.waits && habits.waits(data.waits, ends),
       data.attachment && habits.attachment(data.attachment, ends),
       data.pairs && habits.pairs(data.pairs),
@@ -33,12 +31,21 @@ function chapters(data: ReportData): Content[] {
       data.offers && habits.offers(data.offers, ends),
       data.lists && habits.customerLists(data.lists),
     ]),
+    chapter('Online sales', `from the clickstream${orders && sales ? `, ${dateRange(sales.from, sales.to)}` : ''}`, [
+      orders && sales && APART,
+      orders && sales && clickstreamHeadlines(sales),
+      ...clickstreamCards(data),
+    ]),
     chapter('Behind the figures', 'where the data came from and went', [
+      data.orderLedger && orderLedger(data.orderLedger),
       data.ledger && ledger(data.ledger),
       lineage(data),
     ]),
   ].filter(Boolean);
 }
+
+const APART = html`<p class="remark">
+  These are the site’s own events. One sale may be both here and in the orders, so the two are never added together.</p>`;
 
 const EMPTY = html`
   <section class="card" id="empty">
@@ -47,7 +54,8 @@ const EMPTY = html`
   </section>`;
 
 export function page(data: ReportData): Html {
-  const { title, timeZone, generatedAt, run, sales } = data;
+  const { title, timeZone, generatedAt, run } = data;
+  const dates = data.orders ?? data.sales;
   const content = chapters(data);
   return html`<!doctype html>
     <html lang="en">
@@ -64,14 +72,14 @@ export function page(data: ReportData): Html {
       <header>
         <div><p class="kind">Shop report</p><h1>${named(title)}</h1></div>
         <p>
-          ${sales && html`<b>${dateRange(sales.from, sales.to)}</b>`}
+          ${dates && html`<b>${dateRange(dates.from, dates.to)}</b>`}
           Updated ${moment(run?.finishedAt ?? generatedAt, timeZone)} (${timeZone})
         </p>
       </header>
       <main>${headlines(data)}${content.length > 0 ? content : EMPTY}</main>
       <footer>
         ${run && html`All figures are from the tables as the run <code>${run.id}</code> of <code>${run.workflow}</code> left them.`}
-        ${sales && 'Amounts are in the currency of the shop’s prices.'}
+        ${dates && 'Amounts are in the shop’s currency.'}
         Made by cartlake on ${moment(generatedAt, timeZone)}.
       </footer>
     </body>

@@ -37,11 +37,11 @@ h3 { font-size: 16px; }
 footer { margin-top: 28px; color: var(--soft); font-size: 12.5px; }
 
 .card, .headlines > div { padding: 20px 22px; border: 1px solid var(--line); border-radius: 12px; background: var(--card); }
-.headlines { display: grid; grid-template-columns: repeat(auto-fit, minmax(200px, 1fr)); gap: 16px; }
-.headlines > div { padding-block: 16px; color: var(--soft); font-size: 13px; }
+.headlines { display: grid; flex-basis: 100%; grid-auto-columns: 1fr; grid-auto-flow: column; gap: 16px; }
+.headlines > div { container-type: inline-size; padding-block: 16px; color: var(--soft); font-size: 13px; }
 .headlines dt { font-size: 14px; }
-.figure { color: var(--ink); font-size: 30px; font-weight: 650; letter-spacing: -0.02em; }
-.figure.long { font-size: 20px; line-height: 2.17; }
+.figure { color: var(--ink); font-weight: 650; letter-spacing: -0.02em; }
+.figure { --size: 30px; font-size: min(var(--size), 150cqi / var(--length)); line-height: calc(1.45 * var(--size)); }
 .up { color: var(--good); }
 .down { color: var(--bad); }
 
@@ -52,6 +52,9 @@ footer { margin-top: 28px; color: var(--soft); font-size: 12.5px; }
 .finding:empty { display: none; }
 .finding b:not(.down) { color: var(--ink); }
 .note { margin-top: auto; color: var(--soft); font-size: 12.5px; }
+.remark, .caveat { flex-basis: 100%; color: var(--soft); font-size: 14px; }
+.caveat { padding: 10px 16px; border-left: 4px solid var(--held); border-radius: 6px; background: var(--card); }
+.caveat b { color: var(--ink); }
 .halves { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(380px, 100%), 1fr)); gap: 20px 62px; }
 #empty { padding: 56px 22px; text-align: center; }
 #empty h2 { margin: 0; }
@@ -69,6 +72,7 @@ th small { margin-left: 4px; }
 .bar span { display: block; height: 100%; border-radius: inherit; }
 .bar b { position: absolute; top: -2px; width: 2px; height: 10px; margin-left: -1px; background: var(--ink); }
 .swatch { display: inline-block; width: 10px; height: 10px; margin-right: 7px; border-radius: 3px; }
+.swatch.net { height: 2px; border-radius: 0; background: var(--ink); vertical-align: middle; }
 .legend { display: flex; flex-wrap: wrap; gap: 4px 20px; font-size: 13.5px; }
 summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: pointer; }
 .scroll { max-height: 340px; margin-top: 8px; overflow: auto; }
@@ -115,7 +119,7 @@ summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: poi
 .tables code { font-weight: 600; }
 
 @media (max-width: 940px) {
-  .headlines { grid-template-columns: 1fr 1fr; }
+  .headlines { grid-template-columns: 1fr 1fr; grid-auto-flow: row; }
   .headlines > :last-child:nth-child(odd) { grid-column: 1 / -1; }
   .graph { display: none; }
   .tables { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(290px, 100%), 1fr)); column-gap: 24px; }
@@ -125,12 +129,11 @@ summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: poi
   body { padding: 22px 12px; }
   header > p { width: 100%; text-align: left; }
   h1 { font-size: 27px; }
-  h2 small, #ledger th small { display: block; margin: 0; }
-  #ledger th small { margin-left: 17px; }
+  h2 small, [id$='ledger'] th small { display: block; margin: 0; }
+  [id$='ledger'] th small { margin-left: 17px; }
   .cards, .headlines { gap: 10px; }
   .card, .headlines > div { padding: 14px; }
-  .figure { font-size: 23px; }
-  .figure.long { font-size: 15px; }
+  .figure { --size: 23px; }
   th, td { padding-left: 12px; }
   thead th { white-space: normal; overflow-wrap: normal; }
   .legend { display: grid; }

@@ -1,12 +1,27 @@
 import path from 'node:path';
-import { Catalog, fullName, uniqueName } from '../../lake/catalog.ts';
+import { shortName } from '../../core/text.ts';
+import { Catalog, fullName } from '../../lake/catalog.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { findRun, LATEST, requireRun } from '../../lake/runs.ts';
 import type { ReportData } from '../../report/data.ts';
 import { BUILT_IN } from '../built-in.ts';
+import { type Registry, reachable } from '../registry.ts';
 import { type Context, snapshotOf } from '../run/context.ts';
+import { rejectsTableOf } from '../run/publish.ts';
 import { factsOf } from '../upkeep.ts';
 import { gatherReport } from './index.ts';
+
+/**
+ * The full names of the built-in tables and of their rejects. They come from the definitions, since in the registry the
+ * user's own win a name that they share. Only one of the same full name takes a built-in table's place.
+ */
+function builtInTables({ tables }: Registry): string[] {
+  return reachable(BUILT_IN).flatMap(({ defines, name }) => {
+    if (defines === 'source') return rejectsTableOf(name);
+    if (defines !== 'table' || tables.get(fullName(name))?.codeHash) return [];
+    return [fullName(name), `${fullName(name)}_rejects`];
+  });
+}
 
 /** A report on the lake as one run left it. A lake in which none has finished is shown as it is. */
 export async function reportOnLake(
@@ -16,10 +31,8 @@ export async function reportOnLake(
   const { registry, settings } = project;
   const run = options.run ? await requireRun(work, options.run) : await findRun(work, LATEST);
   const existing = run ? Object.keys(run.versions) : await new Catalog(work.storage, work.lake).tables();
-  // A table of the user's may share its last name with one of those that the report knows.
-  const known = registry
-    .withUpstream(BUILT_IN.flatMap(({ name }) => registry.pipeline(name).tables))
-    .flatMap(({ name }) => [name, `${name}_rejects`]);
+
+  const known = builtInTables(registry);
 
   const tables = [];
   for (const { name, inputs } of registry.tables.values()) {
@@ -37,7 +50,7 @@ export async function reportOnLake(
   return gatherReport({
     session: work.session,
     async use(view) {
-      const name = uniqueName(view, known);
+      const name = known.find((full) => shortName(full) === view);
       if (!name || !existing.includes(name)) return false;
       await work.session.view(view, await snapshotQuery(work, await snapshotOf(work, name, run?.versions[name])));
       return true;

@@ -52,8 +52,10 @@ export async function pairs(lake: Reader): Promise<Pair[] | undefined> {
 export async function nextPurchases(lake: Reader, sequence: readonly string[]): Promise<NextPurchase[] | undefined> {
   if (!(await lake.count('next_purchase'))) return undefined;
   const rows = await lake.rows<NextPurchase>(`
-    SELECT next_product AS name, times, share, median_days::DOUBLE AS medianDays
-    FROM next_purchase WHERE ${isProduct(sequence[0] ?? '')} ORDER BY times DESC, next_product LIMIT ${SHORT_LIST}`);
+    SELECT next_product AS name, times, share, median_days::DOUBLE AS medianDays,
+           if(count(DISTINCT product_name) OVER () > 1, product_name, NULL) AS after
+    FROM next_purchase WHERE ${isProduct(sequence[0] ?? '')}
+    ORDER BY times DESC, next_product, product_name LIMIT ${SHORT_LIST}`);
   return rows.length > 0 ? rows : undefined;
 }
 

@@ -1,9 +1,11 @@
 import type { Session } from '../../engine/session.ts';
 import type { ReportData } from '../../report/data.ts';
+import { customers, funnel, sales } from './clickstream.ts';
 import { attachment, customerLists, nextPurchases, offers, pairs, waits } from './habits.ts';
-import { ledger } from './ledger.ts';
+import { ledger, orderLedger } from './ledger.ts';
+import { orders } from './orders.ts';
 import { Reader } from './reader.ts';
-import { customers, funnel, sales } from './sales.ts';
+import { dayAt } from './trend.ts';
 
 export interface ReportRequest
   extends Pick<ReportData, 'title' | 'timeZone' | 'generatedAt' | 'run' | 'sequence' | 'tables'> {
@@ -15,9 +17,11 @@ export interface ReportRequest
 /** Reads what the report shows. However large the lake, the result is a few thousand values at most. */
 export async function gatherReport({ session, use, ...about }: ReportRequest): Promise<ReportData> {
   const lake = new Reader(session, use);
+  const today = dayAt(about.run?.finishedAt ?? about.generatedAt, about.timeZone);
   return {
     ...about,
-    sales: await sales(lake, about.run?.finishedAt ?? about.generatedAt, about.timeZone),
+    orders: await orders(lake, today),
+    sales: await sales(lake, today),
     customers: await customers(lake),
     funnel: await funnel(lake),
     waits: await waits(lake),
@@ -26,6 +30,7 @@ export async function gatherReport({ session, use, ...about }: ReportRequest): P
     nextPurchases: await nextPurchases(lake, about.sequence),
     offers: await offers(lake),
     lists: await customerLists(lake, about.sequence),
+    orderLedger: await orderLedger(lake),
     ledger: await ledger(lake),
   };
 }

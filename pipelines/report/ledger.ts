@@ -1,16 +1,26 @@
-import type { Ledger, Reason } from '../../report/data.ts';
+import type { Ledger, OrderLedger, Reason } from '../../report/data.ts';
 import type { Reader } from './reader.ts';
 
 const MOST_REASONS = 6;
 
+export async function orderLedger(lake: Reader): Promise<OrderLedger | undefined> {
+  const kept = await lake.count('order_lines');
+  const rejected = await reasons(lake, 'transactions_rejects');
+  if (!kept) return rejected.length > 0 ? { sales: 0, guests: 0, returns: 0, rejected } : undefined;
+  const { guests, returns } = await lake.row<Pick<OrderLedger, 'guests' | 'returns'>>(`
+    SELECT count(*) FILTER (customer_id IS NULL AND quantity >= 0) AS guests, count(*) FILTER (quantity < 0) AS returns
+    FROM order_lines`);
+  return { sales: kept - guests - returns, guests, returns, rejected };
+}
+
 export async function ledger(lake: Reader): Promise<Ledger | undefined> {
   const bronze = await lake.count('bronze_user_events');
-  const unreadable = await reasons(lake, 'bronze_user_events_rejects');
-  if (!bronze && unreadable.length === 0) return undefined;
+  const rejected = await reasons(lake, 'bronze_user_events_rejects');
+  if (!bronze && rejected.length === 0) return undefined;
   return {
     bronze,
     silver: await lake.count('silver_sessionized_activity'),
-    unreadable,
+    rejected,
     held: await reasons(lake, 'silver_sessionized_activity_rejects'),
   };
 }

@@ -5,6 +5,8 @@ export const TOP = 10;
 
 /** Small results as JSON values. A query casts its money and days to text, which keeps them exact. */
 export class Reader {
+  private readonly counts = new Map<string, number>();
+
   constructor(
     private readonly session: Session,
     private readonly use: (table: string) => Promise<boolean>,
@@ -12,7 +14,9 @@ export class Reader {
 
   /** The number of a table's rows; 0 if the lake lacks it. From here on the table can be queried. */
   async count(table: string): Promise<number> {
-    return (await this.use(table)) ? this.session.count(`FROM ${table}`) : 0;
+    const rows = this.counts.get(table) ?? ((await this.use(table)) ? await this.session.count(`FROM ${table}`) : 0);
+    this.counts.set(table, rows);
+    return rows;
   }
 
   async rows<Row>(query: string): Promise<Row[]> {

@@ -4,6 +4,7 @@ import type { Attachment, CustomerList, NextPurchase, Offers, Pair, Waits } from
 import { date, days, decimal, percent } from '../format.ts';
 import { type Html, html, joined, named } from '../html.ts';
 import { aside, bar, card, ENOUGH_TO_COMPARE, table } from '../parts.ts';
+import { customerLabel } from './rankings.ts';
 
 /** The products that `apple.sequence` begins and ends with. */
 export interface Ends {
@@ -24,7 +25,7 @@ export function waits(data: Waits, { first, last }: Ends): Html {
     title: html`Days from ${first} to ${last}`,
     finding: html`Half follow <b>${within(data.median)}</b>, and nine in ten ${within(data.mostWithin)}.`,
     body: waitsChart(data),
-    note: html`From ${plural(data.matches, 'purchase')} of ${first} that led to ${last}.`,
+    note: html`From ${plural(data.matches, 'order')} with ${first} that led to ${last} in a later order.`,
   });
 }
 
@@ -43,7 +44,7 @@ export function attachment(
     finding:
       best && worst && rate(best) > rate(worst)
         ? html`<b>${named(best.name)}</b> leads with ${percent(rate(best))}; ${named(worst.name)} trails with ${percent(rate(worst))}.`
-        : html`<b>${grouped(completed)}</b> of ${plural(boughtFirst, 'buyer')} of ${first} went on to ${last}.`,
+        : html`<b>${grouped(completed)}</b> of ${plural(boughtFirst, 'buyer')} of ${first} completed the sequence to ${last}.`,
     body: table(
       ['Location', 'Buyers', 'Median days', 'Rate'],
       locations.map((place) => [
@@ -54,7 +55,7 @@ export function attachment(
       ]),
     ),
     note: [
-      html`The share of ${first} buyers who went on to ${last}. The tick marks the whole shop’s ${percent(overall)}.`,
+      html`The share of ${first} buyers who completed the sequence to ${last}. Both in one order do not count. The tick marks the whole shop’s ${percent(overall)}.`,
       locationCount > locations.length &&
         ` These are the ${locations.length} of ${grouped(locationCount)} locations with the most buyers.`,
     ],
@@ -77,7 +78,7 @@ export function pairs(rules: Pair[]): Html {
         `${lift.toFixed(1)}×`,
       ]),
     ),
-    note: 'Lift is how many times as often the two share a basket as they would by chance.',
+    note: html`Lift is how many times as often the two share a basket as they would by chance. A basket is all that a customer bought, unless <code>insights.basket</code> makes it a day or an order.`,
   });
 }
 
@@ -86,16 +87,22 @@ export function nextPurchases(products: NextPurchase[], { first }: Ends): Html {
   return card({
     id: 'next',
     title: html`What is bought right after ${first}`,
-    finding: top && html`Most often <b>${named(top.name)}</b>: ${plural(top.times, 'time')}.`,
+    finding:
+      top &&
+      html`Most often <b>${named(top.name)}</b>${top.after && [' after ', named(top.after)]}: ${plural(top.times, 'time')}.`,
     body: table(
-      ['Next purchase', 'Median days', 'Share'],
-      products.map(({ name, share, medianDays }) => [
-        [named(name), bar(share, top?.share ?? 0)],
+      ['In the next order', 'Median days', 'Share'],
+      products.map(({ name, after, share, medianDays }) => [
+        [
+          named(name),
+          after && aside(['after ', named(after)]),
+          bar(share, Math.max(...products.map((one) => one.share))),
+        ],
         decimal(medianDays),
         percent(share),
       ]),
     ),
-    note: html`Shares are of all the purchases that came right after ${first}.`,
+    note: html`Shares are of all the products in the orders that came right after one with ${top?.after ? 'that product' : first}.`,
   });
 }
 
@@ -103,11 +110,11 @@ export function offers({ customers, soonest }: Offers, { first, last }: Ends): H
   return card({
     id: 'offers',
     title: 'Who should get the offer',
-    finding: html`<b>${plural(customers, 'customer')}</b> bought ${first} lately, and no ${last} since.`,
+    finding: html`<b>${plural(customers, 'customer')}</b> bought ${first} lately, and no ${last} with it or since.`,
     body: table(
       ['Customer', 'Offer ends'],
       soonest.map(({ id, name, location, ends }) => [
-        [named(name, `No. ${id}`), location && aside(named(location))],
+        [customerLabel({ id, name }), location && aside(named(location))],
         date(ends),
       ]),
     ),
@@ -119,7 +126,9 @@ export function offers({ customers, soonest }: Offers, { first, last }: Ends): H
 export function customerLists(lists: CustomerList[]): Html {
   const rule = ({ rule, products }: CustomerList) => {
     const names = products.map((product) => named(product));
-    return rule === 'sequence' ? joined(names, ', then ') : [joined(names, ' and '), ', and nothing else'];
+    return rule === 'sequence'
+      ? [joined(names, ', then '), ', in separate orders']
+      : [joined(names, ' and '), ', and nothing else'];
   };
   return card({
     id: 'lists',

@@ -47,7 +47,7 @@ function boxes(tables: readonly ReportTable[], timeZone: string): Box[] {
     const table = byName.get(name);
     const label = shortened(shortName(name), LONGEST_LABEL);
     if (!table) return { name, label, lines: [], kind: 'source', inputs: [] };
-    const layer = /_(bronze|silver|gold)\.[^.]+$/.exec(name)?.[1] ?? 'built';
+    const layer = /[._](bronze|silver|gold)\.[^.]+$/.exec(name)?.[1] ?? 'built';
     return {
       name,
       label,

@@ -51,9 +51,9 @@ describe('sales', () => {
       const week = year.filter((sale) => sale.day >= from && sale.day <= to);
       expect(revenue).toBe(total(week));
       expect(parts).toEqual(
-        sales.categories.map((_, category) => ({
-          category,
-          revenue: total(week.filter((sale) => placeOf(sale) === category)),
+        sales.categories.map((_, series) => ({
+          series,
+          revenue: total(week.filter((sale) => placeOf(sale) === series)),
         })),
       );
     }
@@ -96,6 +96,30 @@ describe('sales', () => {
     });
     expect(await renderReport(data)).toContain('The chart begins on 1 Jan 2024. The totals go back to 1 Jan 1970.');
   });
+});
+
+test('a refund counts against its day, its product and its category, also where nothing was bought', async () => {
+  const sales = await salesOf([
+    [day(0), 1, 'Tea', 'Drinks', 2, '10'],
+    [day(1), 1, 'Tea', 'Drinks', 0, '-4'],
+    [day(1), 2, 'Mug', 'Home', 0, '-3'],
+  ]);
+  expect(sales.revenue).toBe('3.0000');
+  expect(sales.periods.map(({ revenue }) => revenue)).toEqual(['10.0000', '-7.0000']);
+  expect(sales.products.map(({ revenue }) => revenue)).toEqual(['6.0000', '-3.0000']);
+  expect(await renderReport({ ...(await gather({})), sales })).not.toContain('200.0%');
+});
+
+test('what follows a name with a star is given for each product that it fits', async () => {
+  const next_purchase = [
+    ['Kettle - Red', 'Filter', 3, 1, 1],
+    ['Kettle - Blue', 'Filter', 1, 0.5, 2],
+  ];
+  const data = await gather({ next_purchase }, { sequence: ['Kettle*', 'Filter'] });
+  expect(data.nextPurchases.map(({ after, share }) => [after, share])).toEqual([
+    ['Kettle - Red', 1],
+    ['Kettle - Blue', 0.5],
+  ]);
 });
 
 test('events without session ids make no funnel', async () => {
@@ -148,8 +172,8 @@ describe('the ledger', () => {
   test('rare reasons are put together, and no row is lost', async () => {
     const rejects = [8, 7, 6, 5, 4, 3, 2, 1].flatMap((count) => times(count, `reason ${count}`));
     const { ledger } = await gather({ bronze_user_events_rejects: rejects });
-    expect(ledger.unreadable.map(({ rows }) => rows)).toEqual([8, 7, 6, 5, 4, 6]);
-    expect(ledger.unreadable.at(-1).reason).toBeNull();
+    expect(ledger.rejected.map(({ rows }) => rows)).toEqual([8, 7, 6, 5, 4, 6]);
+    expect(ledger.rejected.at(-1).reason).toBeNull();
   });
 
   test('says so when silver is behind bronze, or ahead of it', async () => {
@@ -158,7 +182,7 @@ describe('the ledger', () => {
         await gather({ bronze_user_events: times(bronze, 'e'), silver_sessionized_activity: times(silver, 'e') }),
       );
     expect(await page(5, 2)).toMatch(/Waiting.*<td>3<\/td><td>60\.0%/);
-    expect(await page(2, 5)).toContain('3 more events kept or held than landed');
+    expect(await page(2, 5)).toContain('3 more events kept or held than read');
     expect(await page(5, 5)).not.toMatch(/Waiting|add up/);
   });
 });

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { renderReport } from '../../report/index.ts';
 import { launchBrowser } from '../support/browser.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
-import { dailySales, day, gather, NOW, smallGraph, smallShop } from './shop.ts';
+import { dailySales, day, gather, NOW, smallGraph, smallOrders, smallShop } from './shop.ts';
 
 const LAPTOP = { width: 1280, height: 800 };
 const WIDTHS = [320, 390, 768, 1000, 1280];
@@ -48,16 +48,16 @@ test('a small shop’s figures are those worked out from its rows', async () => 
   expect(await texts('header > p')).toEqual(['1 Jan – 4 Jan 2024 Updated 1 Jun 2025, 13:29 (Europe/London)']);
   expect(await texts('.figure')).toEqual(['3,000.00', '428.57', '32.8%', '2']);
   expect(await texts('.finding')).toEqual([
-    'Phones brought in 80.0% of revenue. The best day was 3 Jan 2024, with 2,199.90.',
-    'iPhone leads, with 80.0% of revenue.',
-    '50.0% of 2 buyers made more than one purchase.',
-    'For every 100 visits that viewed, 4.8 purchased. Audio converts best, at 12.0%.',
     'Half follow within 1 day, and nine in ten within 6 days.',
     'York leads with 50.0%; Leeds trails with 25.0%.',
     '80.0% of baskets with Pencil also hold iPad.',
     'Most often AirPods: 6 times.',
-    '2 customers bought iPhone lately, and no AirPods since.',
-    'Of 20 events that landed, 70.0% are in the figures. Each of the others is accounted for here.',
+    '2 customers bought iPhone lately, and no AirPods with it or since.',
+    'Phones brought in 80.0% of net revenue. The best day was 3 Jan 2024, with 2,199.90 net.',
+    'iPhone leads, with 80.0% of net revenue.',
+    '50.0% of 2 buyers made more than one purchase.',
+    'For every 100 visits that viewed a category, 4.8 purchased from one. Audio converts best, at 12.0%.',
+    'Of 20 events read, 70.0% were kept. Each of the others is accounted for here.',
   ]);
   const rows = (id) => texts(`#${id} tbody tr`);
   expect(await texts('.legend li')).toEqual(['Phones 2,400.00', 'Audio 599.90', 'No category 0.10']);
@@ -82,6 +82,86 @@ test('a small shop’s figures are those worked out from its rows', async () => 
   expect(await texts('.lists b')).toEqual(['3 customers', '1 customer']);
   expect(await texts('#ledger td')).toEqual(['14', '70.0%', '3', '15.0%', '1', '5.0%', '2', '10.0%']);
   expect((await texts('footer'))[0]).toContain('run-1');
+});
+
+test('a shop with only orders gets its revenue, its rankings and an account of its lines', async () => {
+  const { texts, sections } = await open(smallOrders());
+  expect(sections).toEqual(['headlines', 'order-revenue', 'order-products', 'order-customers', 'order-ledger']);
+  expect((await texts('header b, h2')).slice(0, 2)).toEqual(['5 Jan – 8 Jan 2024', 'Sales from the orders, in EUR']);
+  expect(await texts('.headlines > div')).toEqual([
+    'Net revenue 50.00 100.00 gross, less 50.00 in returns',
+    'Orders 2 for 4.5 units',
+  ]);
+  expect(await texts('.finding, .caveat')).toEqual([
+    'Returns and refunds took back 50.0% of gross revenue. The best day was 5 Jan 2024, with 80.00 net.',
+    'Kettle leads, with 80.0% of net revenue.',
+    '0.0% of 1 buyer placed more than one order.',
+    'Of 10 lines read, 40.0% were kept. Each of the others is accounted for here.',
+  ]);
+  expect(await texts('#order-revenue tbody tr')).toEqual([
+    '8 Jan 2024 -40.00 0.00 -40.00',
+    '6 Jan 2024 10.00 20.00 -10.00',
+    '5 Jan 2024 80.00 80.00 0.00',
+  ]);
+  expect(await texts('#order-products tbody tr')).toEqual(['Kettle 2 40.00', 'Tea 1.5 5.00', 'Filter 1 5.00']);
+  expect(await texts('#order-customers tbody tr')).toEqual(['ann@example.com Salem 1 85.00']);
+  expect(await texts('#order-ledger td:nth-child(2)')).toEqual(['2', '1', '1', '3', '2', '1']);
+});
+
+test('orders and clickstream each keep their own total and dates', async () => {
+  const { texts } = await open({ ...smallShop(), ...smallOrders() });
+  expect(await texts('header b')).toEqual(['5 Jan – 8 Jan 2024']);
+  expect(await texts('#headlines .figure')).toEqual(['50.00', '2', '32.8%', '2']);
+  expect(await texts('#online-headlines .figure')).toEqual(['3,000.00', '428.57']);
+  expect(await texts('h2')).toContain('Online sales from the clickstream, 1 Jan – 4 Jan 2024');
+});
+
+test('revenue says what it leaves out, and is not shown as zero where nothing has a price', async () => {
+  const line = (amount, currency) => ['D', '3', day(4), 1, amount, currency, null, null];
+  const some = smallOrders();
+  some.order_lines.push(line(null, null), line('900', 'JPY'), line('100', 'JPY'));
+  expect(await (await open(some)).texts('.caveat b, #headlines .down')).toEqual([
+    '3 lines left out',
+    'These figures are out of date:',
+    'Revenue leaves out 1 of 7 order lines',
+    'Revenue leaves out 2 of 7 order lines',
+  ]);
+  const { texts, sections } = await open({
+    order_lines: [line(null, null)],
+    daily_sales: [[day(4), 1, '0', '0', '0']],
+    product_sales: [['Tea', 1, '0']],
+  });
+  expect(sections).toEqual(['headlines', 'order-products', 'order-ledger']);
+  expect(await texts('.headlines > div, #order-products tbody tr')).toEqual(['Orders 1 for 1 unit', 'Tea 1']);
+});
+
+test.each([
+  ['order-revenue', smallOrders(), [80, 20, -10, 0, -40], [80, 10, -40]],
+  [
+    'revenue',
+    {
+      gold_daily_product_performance: [
+        [day(0), 1, 'Tea', 'Drinks', 1, '80'],
+        [day(0), 2, 'Mug', 'Home', 0, '-20'],
+        [day(1), 1, 'Tea', 'Drinks', 0, '-10'],
+        [day(1), 2, 'Mug', 'Home', 0, '-30'],
+      ],
+    },
+    [80, -20, -10, -40],
+    [60, -40],
+  ],
+])('in %s, what is paid back hangs below the axis, and the net is marked', async (id, lake, ends, nets) => {
+  const { page } = await open(lake);
+  const spans = await page.$$eval(`#${id} .large rect`, (bars) =>
+    bars.map(({ y, height }) => [y.baseVal.value, y.baseVal.value + height.baseVal.value]),
+  );
+  const [top, zero] = spans[0];
+  const amountAt = (y) => Math.round((80 * (zero - y)) / (zero - top)) + 0;
+  expect(spans.map(([from, to]) => amountAt(to > zero + 1 ? to : from))).toEqual(ends);
+  const marks = await page.$$eval(`#${id} .large [aria-description=Net] line`, (all) =>
+    all.map(({ y1 }) => y1.baseVal.value),
+  );
+  expect(marks.map(amountAt)).toEqual(nets);
 });
 
 test('bars are drawn to scale, in the legend’s colours, light and dark', async () => {
@@ -154,7 +234,7 @@ test.each([
     'no prices',
     {
       gold_daily_product_performance: [[day(0), 1, 'Tea', null, 2, '0']],
-      customer_purchase_summary: [['1', null, '0', 2, day(0)]],
+      customer_purchase_summary: [['1', null, '0', 2]],
     },
     ['headlines', 'products', 'customers'],
   ],
@@ -190,14 +270,17 @@ test.each([
   ['a long word', (text) => `${text}" onclick="x${'W'.repeat(300)}`],
   ['right-to-left text', (text) => `متجر${text}`],
 ])('names with %s stay text', async (_, name) => {
-  const { page, texts } = await open(smallShop(name), {
-    title: name('Shop'),
-    sequence: [name('iPhone'), name('AirPods')],
-    run: { id: name('run'), workflow: name('all'), finishedAt: NOW },
-    tables: smallGraph(name),
-  });
+  const { page, texts } = await open(
+    { ...smallShop(name), ...smallOrders(name) },
+    {
+      title: name('Shop'),
+      sequence: [name('iPhone'), name('AirPods')],
+      run: { id: name('run'), workflow: name('all'), finishedAt: NOW },
+      tables: smallGraph(name),
+    },
+  );
   expect(await page.locator('img, script, [onerror], [onclick]').count()).toBe(0);
-  expect(await page.locator('.cards > .card').count()).toBe(12);
+  expect(await page.locator('.cards > .card').count()).toBe(16);
   expect(await page.title()).toBe(`${name('Shop')} · Shop report`);
   expect((await texts('#products tbody th'))[0]).toContain(name('iPhone').slice(0, 79));
   expect(await page.textContent('#revenue .large rect title')).toContain(name('Phones').slice(0, 79));

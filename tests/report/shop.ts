@@ -5,10 +5,15 @@ import { openWorkspace } from '../support/workspace.ts';
 
 const MONEY = 'DECIMAL(18, 4)';
 const COLUMNS = {
+  order_lines: `order_id TEXT, customer_id TEXT, ordered_at TIMESTAMPTZ, quantity DOUBLE, amount ${MONEY}, currency TEXT,
+    shop_amount ${MONEY}, shop_refunded ${MONEY}`,
+  daily_sales: `day DATE, units DOUBLE, gross ${MONEY}, returns ${MONEY}, net ${MONEY}`,
+  product_sales: `product_name TEXT, units DOUBLE, net ${MONEY}`,
+  customer_sales: `customer_id TEXT, customer_name TEXT, location TEXT, orders BIGINT, net ${MONEY}`,
+  transactions_rejects: '_reason TEXT',
   gold_daily_product_performance: `event_date DATE, product_id BIGINT, product_name TEXT, category TEXT,
     total_purchases BIGINT, total_revenue ${MONEY}`,
-  customer_purchase_summary: `user_id TEXT, region TEXT, total_purchase_value ${MONEY}, total_purchases BIGINT,
-    last_purchase_timestamp TIMESTAMPTZ`,
+  customer_purchase_summary: `user_id TEXT, region TEXT, total_purchase_value ${MONEY}, total_purchases BIGINT`,
   gold_daily_funnel:
     'event_date DATE, category TEXT, visits_viewed BIGINT, visits_added_to_cart BIGINT, visits_purchased BIGINT',
   purchase_sequences: 'days_between BIGINT',
@@ -50,7 +55,32 @@ export async function gather(lake, about = {}) {
   return gatherReport({ session, use, ...defaults, ...about });
 }
 
-/** Every table, small enough to add up in the head. Each name passes through `name`. */
+/** The tables of `shop`. The last day has only a return. */
+export const smallOrders = (name = (text) => text) => ({
+  order_lines: [
+    ['A', '1', day(4), 2, '80', name('EUR'), '80', '0'],
+    ['A', '1', day(5), 1, '5', name('EUR'), '5', '0'],
+    ['B', null, day(5), 1.5, '15', name('EUR'), '15', '10'],
+    ['C', '2', day(7), -1, '-40', name('EUR'), '-40', '0'],
+  ],
+  daily_sales: [
+    [day(4), 2, '80', '0', '80'],
+    [day(5), 2.5, '20', '10', '10'],
+    [day(7), 0, '0', '40', '-40'],
+  ],
+  product_sales: [
+    [name('Kettle'), 2, '40'],
+    [name('Tea'), 1.5, '5'],
+    [name('Filter'), 1, '5'],
+  ],
+  customer_sales: [
+    [name('ann@example.com'), null, name('Salem'), 1, '85'],
+    [name('2'), name('Bob'), null, 0, '-40'],
+  ],
+  transactions_rejects: [...times(3, 'superseded'), ...times(2, 'not_sold'), [name('invalid_transaction_date')]],
+});
+
+/** Every other table, small enough to add up in the head. Each name passes through `name`. */
 export const smallShop = (name = (text) => text) => ({
   gold_daily_product_performance: [
     [day(0), 1, name('Old phone name'), name('Phones'), 1, '800'],
@@ -60,9 +90,9 @@ export const smallShop = (name = (text) => text) => ({
     [day(3), 4, name('Unsold'), name('Garden'), 0, '0'],
   ],
   customer_purchase_summary: [
-    [name('7'), name('Central'), '800', 1, day(0)],
-    [name('7'), name('West Coast'), '999.90', 3, day(2)],
-    [name('8'), null, '1200', 1, day(2)],
+    [name('7'), name('West Coast'), '1799.90', 4],
+    [name('8'), null, '1200', 1],
+    [name('9'), null, '-5', 0],
   ],
   gold_daily_funnel: [
     [day(0), name('Phones'), 60, 10, 1],
