@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 
-// Shows cartlake at work on a sample shop. Called again, it lands newer data first.
+// Shows cartlake at work on a sample shop. Called again, it adds newer data first.
 
 const SHOP = 'sample-shop';
 const cli = path.resolve('dist/cli.cjs');
@@ -15,5 +15,4 @@ function cartlake(cwd, ...args) {
 
 if (existsSync(path.join(SHOP, 'cartlake.yaml'))) cartlake(SHOP, 'generate');
 else cartlake('.', 'init', SHOP);
-cartlake(SHOP, 'run', 'all');
-cartlake(SHOP, 'report');
+cartlake(SHOP, 'run', 'all', '--report');

@@ -1,8 +1,9 @@
 import { type Command, Option } from 'commander';
 import { UsageError } from '../../core/errors.ts';
 import { run } from '../library.ts';
-import { notice } from '../terminal/output.ts';
+import { notice, print } from '../terminal/output.ts';
 import { showRun } from '../terminal/run.ts';
+import { writeReport } from './report.ts';
 import { collect, defineCommand, interruption, overridesOf } from './shared.ts';
 
 interface Options {
@@ -12,23 +13,25 @@ interface Options {
   fullRefresh?: boolean;
   dryRun?: boolean;
   watch?: boolean;
+  report?: boolean;
 }
 
 export function runCommand(program: Command): void {
   defineCommand(program, 'run', 'run a workflow', [
-    'run all',
+    'run all --report',
     'run firstWorkFlow --set apple.match=eventually --set "apple.within=14 days"',
     'run medallion --select silver_sessionized_activity+ --full-refresh',
     'run medallion --watch',
   ])
-    .argument('<name>', 'firstWorkFlow, secondWorkFlow, medallion, insights, all, or a pipeline of your own')
+    .argument('<name>', 'shop, firstWorkFlow, secondWorkFlow, medallion, insights, all, or a pipeline of your own')
     .option('--json', 'print the result as one JSON object')
     .option('--select <table>', 'only this table; +table adds its inputs, table+ what is made from it', collect)
     .option('--full-refresh', 'rebuild incremental tables from their inputs, as new versions')
     .option('--dry-run', 'say what is new and what would run, and write nothing')
     .addOption(
-      new Option('--watch', 'run again whenever files land, until stopped').conflicts(['dryRun', 'fullRefresh']),
+      new Option('--watch', 'run again whenever files arrive, until stopped').conflicts(['dryRun', 'fullRefresh']),
     )
+    .addOption(new Option('--report', 'write report.html after a successful run').conflicts(['dryRun', 'watch']))
     .action(async (name: string, options: Options) => {
       if (name === 'import')
         throw new UsageError('An import needs a path and a table.', 'Use "cartlake import PATH TABLE".');
@@ -41,5 +44,7 @@ export function runCommand(program: Command): void {
         json,
         signal,
       });
+      // Standard output stays one JSON object.
+      if (options.report) await writeReport({ set: options.set }, json ? notice : print);
     });
 }

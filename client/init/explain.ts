@@ -1,0 +1,69 @@
+import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
+import { grouped, plural } from '../../core/text.ts';
+import type { Group, LeftOut, Plan } from './plan.ts';
+
+const SHOWN_NAMES = 6;
+
+function listed(entries: { name: string }[]): string {
+  const names = entries.slice(0, SHOWN_NAMES).map(({ name }) => name);
+  return (
+    names.join(', ') + (entries.length > names.length ? ` and ${grouped(entries.length - names.length)} more` : '')
+  );
+}
+
+function placed(source: string, { entries, takenFor, settings, notes, records }: Group): string[] {
+  const columns = Object.entries(settings.columns ?? {}).map(
+    ([ours, theirs]) =>
+      `${[theirs]
+        .flat()
+        .map((name) => `"${name}"`)
+        .join(' and ')} for ${ours}`,
+  );
+  return [
+    `${source}: ${takenFor}, ${plural(records ?? 0, 'record')} in ${listed(entries)}`,
+    ...[
+      `The path is ${settings.path}`,
+      ...(columns.length > 0 ? [`Guessed ${columns.join(', ')}.`] : []),
+      ...notes,
+    ].map((line) => `  ${line}`),
+  ];
+}
+
+/** One entry for each reason, since a downloads folder may hold hundreds of pictures. */
+export function leftOutLines(leftOut: LeftOut[]): string[] {
+  const byReason = new Map<string, LeftOut[]>();
+  for (const file of leftOut) byReason.set(file.why, [...(byReason.get(file.why) ?? []), file]);
+  const lines = [...byReason].map(([why, files]) => `  ${listed(files)}: ${why}`);
+  return lines.length > 0 ? ['Left out:', ...lines] : [];
+}
+
+function pairLine({ pair, sources }: Plan): string[] {
+  if (!sources.transactions) return [];
+  if (!pair) return ['apple.sequence: no customer bought one product and then another, so there is none to propose.'];
+  const [first, second] = pair.products;
+  const open = sources.transactions.questions.some(({ setting }) => setting === 'dateFormat');
+  return [
+    `apple.sequence: "${first}", then "${second}" in the next order, as ${plural(pair.customers, 'customer')} did` +
+      `${open ? ', if the day comes first in the dates' : ''}.`,
+  ];
+}
+
+/** What each file was taken for, as lines that may still hold control characters. */
+export function explain(plan: Plan): string[] {
+  const actions = Object.entries(plan.actions).map(([theirs, ours]) => `"${theirs}" for ${ours}`);
+  return [
+    ...Object.entries(plan.sources).flatMap(([source, group]) => placed(source, group)),
+    ...pairLine(plan),
+    ...(actions.length > 0 ? [`zenith.actions: guessed ${actions.join(', ')}.`] : []),
+    ...leftOutLines(plan.leftOut),
+  ];
+}
+
+/** What the user has to settle before a run. */
+export const openQuestions = ({ sources }: Plan): string[] =>
+  Object.entries(sources).flatMap(([source, { questions }]) =>
+    questions.map(
+      ({ setting, choices, problem }) =>
+        `${problem} In ${SETTINGS_FILE}, uncomment sources.${source}.${setting}: ${choices.map((choice) => `"${choice}"`).join(' or ')}.`,
+    ),
+  );

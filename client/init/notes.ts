@@ -1,0 +1,47 @@
+import type { Context } from '../../pipelines/run/context.ts';
+import { moneyColumns } from './money.ts';
+import type { Group } from './plan.ts';
+import { isLayout } from './recognise.ts';
+import { columnsNamed, mapping } from './synonyms.ts';
+
+// What could make the figures wrong without failing a run.
+
+const SHOWN = 8;
+const SOLD = "'paid', 'complete', 'completed', 'processing', 'shipped', 'delivered', 'fulfilled', 'succeeded'";
+
+export const some = (values: string[]): string =>
+  values
+    .slice(0, SHOWN)
+    .map((value) => `"${value.slice(0, 40)}"`)
+    .join(', ') + (values.length > SHOWN ? ' and others' : '');
+
+export const hasOrderIds = (group: Group): boolean =>
+  isLayout(group) ||
+  Boolean(group.settings.columns?.order_id ?? columnsNamed(group.columns, 'order id, transaction id')[0]);
+
+/** `lines` is a query for the group's rows, read as `transactions`. */
+export async function orderNotes({ work }: Context, group: Group, lines: string): Promise<string[]> {
+  const { columns, entries } = group;
+  const used = [
+    Object.values(mapping('orders', columns)),
+    moneyColumns(columns),
+    columnsNamed(columns, 'transaction id'),
+  ].flat(2);
+  const unused = isLayout(group) ? [] : columns.filter((column) => !used.includes(column));
+  const statuses = await work.session.rows<{ status: string }>(`
+    SELECT lower(status) AS status FROM (${lines})
+    WHERE lower(status) NOT IN (${SOLD}) AND status NOT ILIKE '%refunded' AND coalesce(quantity, 1) > 0
+    GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT ${SHOWN + 1}`);
+  const last = entries.at(-1)?.name;
+  const isCopy = ({ name }: { name: string }) => /\(\d+\)\.[^/]*$/.test(name);
+  return [
+    unused.length > 0 && `Not used: ${some(unused)}.`,
+    statuses.length > 0 &&
+      `Lines with the status ${some(statuses.map(({ status }) => status))} count as sales. If they are none, add them to shop.notSold.`,
+    entries.length > 1 &&
+      (hasOrderIds(group)
+        ? entries.some(isCopy) &&
+          `Where files overlap, the last by name counts, which is ${last}. Rename them if it is not the newest.`
+        : 'There is no order id, so a line that is in two files counts twice.'),
+  ].filter((note) => note !== false);
+}

@@ -1,0 +1,142 @@
+import { total } from '../../core/numbers.ts';
+import { nameKey } from '../../formats/names.ts';
+import { requireSnapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import type { Context } from '../../pipelines/run/context.ts';
+import { type Inspection, inspectFile } from '../../sources/inspect.ts';
+import { actionOf } from './actions.ts';
+import { moneyColumns, withMoney } from './money.ts';
+import type { Entry, Group, Kind, Leave } from './plan.ts';
+import { guesses, isNamed, type Mapping, mapping } from './synonyms.ts';
+import { faultOf, read } from './trial.ts';
+
+const REQUIRED = {
+  orders: ['customer_id', 'product_name', 'transaction_date'],
+  events: ['event_timestamp', 'event_type', 'product_id'],
+};
+const SHOWN_COLUMNS = 8;
+
+type Guess = Pick<Group, 'kind' | 'takenFor' | 'settings' | 'notes'>;
+
+/** Sorts files into groups that the same settings read, the most promising first. */
+export async function recognise(context: Context, entries: Entry[], leave: Leave): Promise<Group[]> {
+  const files: Group[] = [];
+  for (const entry of entries) {
+    try {
+      const inspection = await inspect(context, entry);
+      const guess = await guessOf(context, entry, inspection);
+      if (guess) files.push({ ...guess, entries: [entry], columns: inspection.columns, questions: [] });
+      else leave([entry], whyNot(inspection));
+    } catch (error) {
+      leave([entry], faultOf(context, error));
+    }
+  }
+  // A money column is judged over all the files that have it, so that a small one cannot come out otherwise.
+  const groups: Group[] = [];
+  for (const group of merged(files, (file) => (hasOwnMoney(file) ? moneyColumns(file.columns) : []))) {
+    try {
+      groups.push(hasOwnMoney(group) ? await withMoney(context, group) : group);
+    } catch (error) {
+      leave(group.entries, faultOf(context, error));
+    }
+  }
+  const size = (group: Group) => total(group.entries.map(({ file }) => file?.bytes ?? 0));
+  return merged(groups).sort((a, b) => Number(isLayout(b)) - Number(isLayout(a)) || size(b) - size(a));
+}
+
+const hasOwnMoney = (group: Group) => group.kind === 'orders' && !isLayout(group);
+
+/** Joins the groups of one kind that have the same settings, and the same `trait`. A Delta table stays alone. */
+function merged(groups: Group[], trait?: (group: Group) => string[]): Group[] {
+  const byKey = new Map<string, Group>();
+  for (const group of groups) {
+    const table = group.entries.find(({ file }) => !file)?.name;
+    const key = nameKey(JSON.stringify([group.kind, group.settings, trait?.(group) ?? []])) + (table ?? '');
+    const same = byKey.get(key);
+    if (!same) byKey.set(key, group);
+    else {
+      const shared = new Set(group.columns.map(nameKey));
+      same.entries.push(...group.entries);
+      same.columns = same.columns.filter((column) => shared.has(nameKey(column)));
+      same.notes = [...new Set([...same.notes, ...group.notes])];
+    }
+  }
+  for (const { entries } of byKey.values()) entries.sort((a, b) => (a.location < b.location ? -1 : 1));
+  return [...byKey.values()];
+}
+
+export const isLayout = ({ settings: { layout } }: Pick<Group, 'settings'>): boolean =>
+  layout !== undefined && layout !== 'none';
+
+async function inspect({ work, project }: Context, { file, location }: Entry): Promise<Inspection> {
+  if (file) return inspectFile(work, project.registry.readers, file);
+  const table = await snapshotQuery(work, await requireSnapshot(work, location));
+  const columns = await work.session.rows<{ column_name: string }>(`DESCRIBE ${table}`);
+  return { columns: columns.map(({ column_name }) => column_name) };
+}
+
+async function guessOf(context: Context, entry: Entry, { columns, layout }: Inspection): Promise<Guess | undefined> {
+  if (layout?.missing.length === 0)
+    return { kind: layout.gives, takenFor: layout.export, settings: { layout: layout.name }, notes: [] };
+  const kind = await kindOf(context, entry, columns);
+  if (!kind || (layout && kind !== 'orders' && kind !== 'events')) return undefined;
+  const written = guesses(mapping(kind, columns));
+  return {
+    kind,
+    takenFor: kind,
+    settings: { ...(layout && { layout: 'none' }), ...(written && { columns: written }) },
+    notes: layout ? [`It is like ${layout.export}, but lacks ${layout.missing.join(', ')}.`] : [],
+  };
+}
+
+const lacking = (kind: keyof typeof REQUIRED, found: Mapping) => REQUIRED[kind].filter((ours) => !found[ours]);
+
+async function kindOf(context: Context, entry: Entry, columns: string[]): Promise<Kind | undefined> {
+  const [orders, events, customers, products] = (['orders', 'events', 'customers', 'products'] as const).map((kind) =>
+    mapping(kind, columns),
+  ) as [Mapping, Mapping, Mapping, Mapping];
+  const mayBeOrders = lacking('orders', orders).length === 0;
+  if (lacking('events', events).length === 0) {
+    // Orders have a type too, such as sale or refund. Views and carts are what only events have.
+    const surely = isNamed(events.event_type, 'event type, event name') && !orders.order_id;
+    if (surely || (await hasBrowsing(context, entry, events.event_type ?? ''))) return 'events';
+  }
+  // A helpdesk's tickets have an email, a title and a date as well.
+  const sells = orders.order_id || orders.quantity || moneyColumns(columns).length > 0;
+  if (mayBeOrders && (sells || !isNamed(orders.product_name, 'description, title, article'))) return 'orders';
+  // What is left of an export of sales must not pass for a list.
+  if (orders.order_id || (orders.quantity && orders.transaction_date)) return undefined;
+  const isLoose = (found: Mapping, id: string) => isNamed(found[id], 'id');
+  if (products.product_name && (products.price || (products.product_id && products.category)) && !orders.customer_id) {
+    if (!isNamed(orders.transaction_date, 'date')) return 'products';
+  }
+  const describes = [customers.customer_name, customers.location].filter(Boolean).length;
+  if (customers.customer_id && describes > (isLoose(customers, 'customer_id') ? 1 : 0) && !orders.product_name)
+    return 'customers';
+  return undefined;
+}
+
+async function hasBrowsing(context: Context, entry: Entry, column: string | string[]): Promise<boolean> {
+  const files = { entries: [entry], settings: { columns: { event_type: column } } };
+  const { query } = await read(context, 'user_events', { columns: { event_type: { type: 'text' } } }, files);
+  return (await eventTypes(context, query)).some((type) => /^(?:view|add)/.test(actionOf(type) ?? ''));
+}
+
+/** The commonest first. */
+export async function eventTypes({ work }: Context, events: string): Promise<string[]> {
+  const rows = await work.session.rows<{ type: string }>(`
+    SELECT lower(trim(event_type)) AS type FROM (${events}) WHERE event_type IS NOT NULL
+    GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT 100`);
+  return rows.map(({ type }) => type);
+}
+
+function whyNot({ columns, layout }: Inspection): string {
+  if (columns.length === 0) return 'It has no records.';
+  if (layout) return `It is like ${layout.export}, but lacks ${layout.missing.join(', ')}. Export it again with them.`;
+  const shown = columns.slice(0, SHOWN_COLUMNS).map((column) => column.slice(0, 40));
+  const has = `Its columns are ${shown.join(', ')}${columns.length > shown.length ? ', ...' : '.'}`;
+  for (const kind of ['orders', 'events'] as const) {
+    const [missing, ...more] = lacking(kind, mapping(kind, columns));
+    if (missing && more.length === 0) return `It is like ${kind}, but no column seems to be ${missing}. ${has}`;
+  }
+  return `It is not like orders, events, customers or products. ${has}`;
+}

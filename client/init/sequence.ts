@@ -1,0 +1,64 @@
+import { isProduct } from '../../pipelines/apple/sequence.ts';
+import type { Context } from '../../pipelines/run/context.ts';
+import { extractTable } from '../../pipelines/run/extract.ts';
+import type { Extract, Transformed } from '../../pipelines/run/messages.ts';
+import { planRun } from '../../pipelines/run/plan.ts';
+import { transformShard } from '../../pipelines/run/transform.ts';
+import { orderLines } from '../../pipelines/shop/order-lines.ts';
+import { withLake } from '../local.ts';
+import type { Plan } from './plan.ts';
+import { withFirstChoices } from './trial.ts';
+
+const CANDIDATES = 20;
+
+// order_lines is stored by customer, time and id, so an order's first line tells its place.
+const PAIRS = `
+  WITH items AS MATERIALIZED (
+    SELECT customer_id, order_id, if(order_id IS NULL, ordered_at, NULL) AS at_time, product, min(_position) AS line
+    FROM purchases JOIN names ON folded = lower(product_name) GROUP BY ALL
+  ), placed AS MATERIALIZED (
+    SELECT customer_id, product, dense_rank() OVER (PARTITION BY customer_id ORDER BY first_line) AS place
+    FROM (SELECT *, min(line) OVER (PARTITION BY customer_id, order_id, at_time) AS first_line FROM items)
+  ), pairs AS (
+    SELECT earlier.product AS a, later.product AS b, count(DISTINCT earlier.customer_id) AS customers
+    FROM placed AS earlier JOIN placed AS later ON later.customer_id = earlier.customer_id AND later.place = earlier.place + 1
+    WHERE a <> b GROUP BY a, b ORDER BY customers DESC, a, b LIMIT ${CANDIDATES}
+  )
+  SELECT [one.name, other.name] AS products, customers::DOUBLE AS customers
+  FROM pairs JOIN names AS one ON one.product = a JOIN names AS other ON other.product = b ORDER BY customers DESC, a, b`;
+
+/** The two products that most customers bought in one order and the very next. Ties go by the alphabet. */
+export async function commonestPair({ project, work }: Context, groups: Plan['sources']): Promise<Plan['pair']> {
+  const sources = Object.fromEntries(
+    Object.entries(groups).map(([name, { settings, questions }]) => [name, withFirstChoices(settings, questions)]),
+  );
+  const find = async (context: Context) => {
+    const { session } = context.work;
+    await session.view('purchases', `FROM (${await stagedOrderLines(context)}) WHERE is_purchase`);
+    await session.run(`
+      CREATE TEMP TABLE names AS
+        SELECT row_number() OVER (ORDER BY folded)::INTEGER AS product, folded,
+               first(product_name ORDER BY times DESC, product_name) AS name
+        FROM (SELECT product_name, lower(product_name) AS folded, count(*) AS times FROM purchases GROUP BY product_name)
+        GROUP BY folded`);
+    const namesOne = async (name: string) =>
+      (await session.count(`FROM (SELECT name AS product_name FROM names) WHERE ${isProduct(name)}`)) === 1;
+    for (const pair of await session.rows<NonNullable<Plan['pair']>>(PAIRS)) {
+      // A last `*` stands for any ending, so a name's own star needs another after it.
+      const [first = '', second = ''] = pair.products.map((name) => name.replace(/\*$/, '**'));
+      if ((await namesOne(first)) && (await namesOne(second))) return { ...pair, products: [first, second] };
+    }
+    return undefined;
+  };
+  return withLake(project.folder, { lake: await work.scratchPath(), sources }, find, work.signal);
+}
+
+/** The table's own extract and transform on an empty lake, so that what a purchase is has one definition. */
+async function stagedOrderLines(context: Context): Promise<string> {
+  const run = { workflow: 'shop', id: '', key: '', overrides: {}, fullRefresh: false };
+  const { tables } = await planRun(context, run, [orderLines.name]);
+  const request = { run, table: tables[0] as (typeof tables)[number], versions: {}, sources: {}, unsharded: true };
+  const extract = (await extractTable(context, request)) as Extract;
+  const { rows } = (await transformShard(context, { run, extract, shard: 0 })) as Transformed;
+  return context.work.query(rows, { position: true });
+}

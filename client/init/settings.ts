@@ -1,0 +1,27 @@
+import { printable } from '../../core/text.ts';
+import { quoted, type Starter } from '../starter-settings.ts';
+import type { Group, Plan } from './plan.ts';
+
+const MEANINGS: Record<string, string> = { '.': '1,234.5', ',': '1.234,5' };
+
+function sourceLines(name: string, { settings: { columns = {}, ...rest }, questions, notes }: Group): string[] {
+  const mapped = Object.entries(columns).map(([ours, theirs]) => `      ${ours}: ${quoted(theirs)}`);
+  return [
+    `  ${name}:`,
+    ...notes.map((note) => `    # ${printable(note)}`),
+    ...Object.entries(rest).map(([key, value]) => `    ${key}: ${key === 'layout' ? value : quoted(String(value))}`),
+    ...(mapped.length > 0 ? ['    columns:                       # our name: their name', ...mapped] : []),
+    ...questions.flatMap(({ setting, choices, problem }) => [
+      `    # ${printable(problem)} Uncomment one:`,
+      ...choices.map(
+        (choice) => `    # ${setting}: ${quoted(choice)}${choice in MEANINGS ? `   # as in ${MEANINGS[choice]}` : ''}`,
+      ),
+    ]),
+  ];
+}
+
+/** A plan as the parts of a new `cartlake.yaml`. */
+export function starterOf({ sources, pair, actions }: Plan): Omit<Starter, 'lake'> {
+  const lines = Object.entries(sources).flatMap(([name, group]) => sourceLines(name, group));
+  return { sources: ['sources:', ...lines].join('\n'), pair: pair?.products, actions };
+}

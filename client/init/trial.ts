@@ -1,0 +1,107 @@
+import { CartlakeError, messageOf } from '../../core/errors.ts';
+import type { SourceSettings } from '../../core/settings/source.ts';
+import { AmbiguityError, type SourceResult, type SourceShape } from '../../formats/source.ts';
+import type { Context } from '../../pipelines/run/context.ts';
+import { assertMostlyReadable, sourceRequest } from '../../pipelines/run/sources.ts';
+import { readSource } from '../../sources/index.ts';
+import type { Entry, Group, Leave, Question } from './plan.ts';
+
+type Files = Pick<Group, 'entries' | 'settings'>;
+
+export interface Trial extends SourceResult {
+  /** The rows, as a query. */
+  query: string;
+  /** What the data left open. The rows were read with the first choice of each. */
+  questions: Question[];
+}
+
+export const withFirstChoices = (settings: SourceSettings, questions: Question[]): SourceSettings => ({
+  ...settings,
+  ...Object.fromEntries(questions.map(({ setting, choices }) => [setting, choices[0]])),
+});
+
+/** Why a file cannot be read. A downloads folder may hold anything, so only an interruption is thrown on. */
+export function faultOf({ work }: Context, error: unknown): string {
+  work.signal?.throwIfAborted();
+  return error instanceof CartlakeError ? error.problem : `It cannot be read: ${messageOf(error).split('\n')[0]}`;
+}
+
+/** Reads files as a run would, into a shape. Messages name the files as they are named within the user's folder. */
+export async function read(context: Context, name: string, shape: SourceShape, files: Files): Promise<Trial> {
+  const { work, project } = context;
+  const [first] = files.entries as [Entry];
+  const stored = first.file && files.entries.flatMap(({ file }) => file ?? []);
+  const projectFolder = first.location.slice(0, -first.name.length - 1);
+  const questions: Question[] = [];
+  for (;;) {
+    const settings = withFirstChoices({ path: first.location, ...files.settings }, questions);
+    try {
+      const result = await readSource(work, project.registry.readers, { name, shape, settings, projectFolder }, stored);
+      return { ...result, query: await work.query(result.rows), questions };
+    } catch (error) {
+      const question = error instanceof AmbiguityError ? questionOf(error) : undefined;
+      if (!question || question.setting in settings) throw error;
+      questions.push(question);
+    }
+  }
+}
+
+function questionOf({ problem, cure }: AmbiguityError): Question {
+  const choices = [...cure.matchAll(/"([^"]+)"/g)].map(([, choice]) => choice as string);
+  return { setting: cure.includes('.dateFormat') ? 'dateFormat' : 'decimal', choices, problem };
+}
+
+async function readAsSource(context: Context, source: string, files: Files): Promise<Trial> {
+  const trial = await read(context, source, sourceRequest(context.project, source).shape, files);
+  await assertMostlyReadable(context, source, trial, [trial.rejects]);
+  return trial;
+}
+
+/** Reads a group as this source, less the files that would fail its runs. Undefined if none is left. */
+export async function tryOut(
+  context: Context,
+  source: string,
+  group: Group,
+  leave: Leave,
+): Promise<{ group: Group; trial: Trial } | undefined> {
+  const attempt = (entries: Entry[]) =>
+    readAsSource(context, source, { ...group, entries }).catch((error) => faultOf(context, error));
+  let { entries } = group;
+  let trial = await attempt(entries);
+  if (entries.length > 1 && (typeof trial === 'string' || trial.questions.length > 0)) {
+    entries = await compatible(entries, attempt, leave);
+    if (entries.length === 0) return undefined;
+    if (entries.length < group.entries.length) trial = await attempt(entries);
+  }
+  if (typeof trial !== 'string' && trial.read > 0)
+    return { group: { ...group, entries, records: trial.read, questions: trial.questions }, trial };
+  leave(entries, typeof trial === 'string' ? trial : 'It has no records.');
+  return undefined;
+}
+
+/** The files that can be read, and that write dates and numbers as the largest does. */
+async function compatible(
+  entries: Entry[],
+  attempt: (entries: Entry[]) => Promise<Trial | string>,
+  leave: Leave,
+): Promise<Entry[]> {
+  const kept = new Set<Entry>();
+  const decided = new Map<string, { decision: string; by: string }>();
+  for (const entry of entries.toSorted((a, b) => (b.file?.bytes ?? 0) - (a.file?.bytes ?? 0))) {
+    const trial = await attempt([entry]);
+    if (typeof trial === 'string') {
+      leave([entry], trial);
+      continue;
+    }
+    const decisions = Object.entries(trial.decisions);
+    const [column] = decisions.find(([name, own]) => (decided.get(name)?.decision ?? own) !== own) ?? [];
+    if (column) {
+      const why = `It writes ${column} in another way than ${decided.get(column)?.by}, so they cannot share a source.`;
+      leave([entry], why);
+      continue;
+    }
+    kept.add(entry);
+    for (const [name, decision] of decisions) if (!decided.has(name)) decided.set(name, { decision, by: entry.name });
+  }
+  return entries.filter((entry) => kept.has(entry));
+}

@@ -1,0 +1,68 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { newShop } from '../support/shop.ts';
+import { temporaryFolder, writeFile } from '../support/workspace.ts';
+import { csv, ORDERS } from './support.ts';
+
+function userWith(files) {
+  const home = temporaryFolder();
+  for (const [name, content] of Object.entries(files)) writeFile(home, name, content);
+  const shop = newShop();
+  const cli = (cwd, ...args) => shop.start(args, { cwd: path.join(home, cwd) }).ended;
+  return { home, cli, queue: ['--set', `taskQueue=${shop.taskQueue}`] };
+}
+
+test('two commands lead from a downloads folder to a report with the right figures', async () => {
+  const { home, cli, queue } = userWith({
+    'down [1]/orders.csv': csv(
+      'Order No,Email,Item,Qty,Order Date,Price,Amount',
+      '1,ann@example.com,Kettle,1,2025-03-01,40,50',
+      '1,ann@example.com,Mug,1,2025-03-01,10,50',
+      '2,ann@example.com,Filter,2,2025-03-02,5,10',
+      '3,,Mug,3,2025-03-02,10,35',
+      '3,,Filter,1,2025-03-02,5,35',
+      '4,ann@example.com,Mug,-1,2025-03-03,10,-10',
+    ),
+  });
+  const init = await cli('.', 'init', 'my shop', '--from', 'down [1]');
+  expect([init.code, init.stderr]).toEqual([0, '']);
+  expect(init.stdout).toContain("Next: cd 'my shop' && cartlake run all --report");
+  expect(readdirSync(path.join(home, 'down [1]'))).toEqual(['orders.csv']);
+  expect(readdirSync(path.join(home, 'my shop')).sort()).toEqual(['cartlake.yaml', 'lake']);
+
+  // The user's own table has a built-in one's short name, and the report must not take it.
+  writeFile(
+    home,
+    'my shop/own.ts',
+    `import { defineTable } from 'cartlake';
+     export const own = defineTable({ name: 'daily_sales', inputs: ['transactions'], sql: 'SELECT 1 AS net' });`,
+  );
+  const run = await cli('my shop', 'run', 'all', '--report', '--json', '--set', 'pipelines=own.ts', ...queue);
+  expect(run.code, run.stderr).toBe(0);
+  expect(JSON.parse(run.stdout).tables.airpodsAfterIphone.rows).toBe(1);
+  const page = readFileSync(path.join(home, 'my shop/report.html'), 'utf8');
+  expect(page).toContain('95.00 gross, less 10.00 in returns');
+  expect(page).toContain('Of 6 lines read');
+  expect(page).not.toContain('class="caveat"');
+});
+
+test.each([
+  ['nothing that it can place', { 'in/a.pdf': 'x' }, 'shop', 1, /No file in .* can be read as orders or events/],
+  ['only a list', { 'in/a.csv': csv('customer_id,location', '1,Salem') }, 'shop', 1, /no project was made/],
+  ['no such folder', {}, 'shop', 2, /There is no folder in/],
+  ['a project that is there', { 'in/a.csv': ORDERS, 'shop/cartlake.yaml': '' }, 'shop', 2, /left as it is/],
+  ['a project among the exports', { 'in/a.csv': ORDERS }, 'in', 2, /among the exports/],
+])('with %s, init fails and changes nothing', async (_, files, folder, code, message) => {
+  const { home, cli } = userWith(files);
+  const before = readdirSync(home, { recursive: true });
+  const init = await cli('.', 'init', folder, '--from', 'in');
+  expect([init.code, init.stderr]).toEqual([code, expect.stringMatching(message)]);
+  expect(readdirSync(home, { recursive: true })).toEqual(before);
+});
+
+test('a run that fails writes no report', async () => {
+  const shop = newShop({ sources: { transactions: { path: 'missing.csv' } } });
+  expect((await shop.cli('run', 'all', '--report')).code).toBe(1);
+  expect(existsSync(path.join(shop.folder, 'report.html'))).toBe(false);
+});
