@@ -33,7 +33,10 @@ export async function openStep(context: Context, table: Table, extract: Extract,
   const present = new Set<string>();
   const define = async (view: string, query: string, isPresent = true) => {
     const key = shard !== undefined && extract.shards > 1 && !extract.partitions && !landed && table.shardBy?.[view];
-    await session.view(view, key ? `FROM (${query}) WHERE hash(${ident(key)}) % ${extract.shards} = ${shard}` : query);
+    await session.view(
+      view,
+      key ? `FROM (${query}) WHERE ${shardHash(ident(key))} % ${extract.shards} = ${shard}` : query,
+    );
     if (isPresent) present.add(view);
   };
   const position = (view: string) => table.withPosition?.includes(view) ?? false;
@@ -95,6 +98,9 @@ export async function openStep(context: Context, table: Table, extract: Extract,
   };
   return { step, warnings };
 }
+
+/** Text that differs only in case goes to one shard, so that the logic may fold it. */
+const shardHash = (key: string) => `if(typeof(${key}) = 'VARCHAR', hash(lower(${key}::VARCHAR)), hash(${key}))`;
 
 function paramOf(table: Table, params: Record<string, unknown>, name: string, fallback: Json | undefined): unknown {
   const value = Object.hasOwn(params, name) ? params[name] : fallback;

@@ -11,11 +11,12 @@ import {
   parseTime,
   requireSnapshot,
   type Snapshot,
+  snapshotQuery,
 } from '../../lake/delta/index.ts';
 import { type SeenFile, SeenFiles } from '../../lake/seen-files.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Input, Table } from '../registry.ts';
-import { type Context, hashOf, ownSource, snapshotOf } from './context.ts';
+import { type Context, hashOf, hasLogic, ownSource, snapshotOf } from './context.ts';
 import type { Extract } from './messages.ts';
 import { assertHasFiles, filesOf, fingerprintOf, sourceRequest } from './sources.ts';
 
@@ -43,9 +44,30 @@ export interface SurveyOptions {
 }
 
 export async function survey(context: Context, table: Table, options: SurveyOptions): Promise<Survey> {
+  const { logic, versions } = await logicAndLookups(context, table, options.versions);
+  const inspect = (reason?: string) => inspectInputs(context, table, { ...options, versions }, logic, reason);
+  const found = await inspect(await reasonToRebuild(context, table, options, logic));
+  const replacesEmpty = !found.rebuilds && found.reasons.length > 0 && (await awaitsTypes(context, table, options));
+  return replacesEmpty ? inspect('it gets its first rows') : found;
+}
+
+/** Whether an empty table's types are still open: a copy's ids are settled by its first rows, and its readers follow. */
+async function awaitsTypes({ project, work }: Context, table: Table, { state }: SurveyOptions): Promise<boolean> {
+  const own = ownSource(table);
+  if (!own) return state?.checkpoint?.landed === 0;
+  const hasIds = Object.values(project.registry.source(own).columns ?? {}).some(({ type }) => type === 'id');
+  const rows = state?.snapshots.rows;
+  return hasIds && !hasLogic(table) && rows !== undefined && (await countRows(work, rows)) === 0;
+}
+
+async function inspectInputs(
+  context: Context,
+  table: Table,
+  options: SurveyOptions,
+  logic: string,
+  reason: string | undefined,
+): Promise<Survey> {
   const { state } = options;
-  const logic = logicOf(context, table);
-  const reason = await reasonToRebuild(context, table, options, logic);
   const found: Survey = {
     rebuilds: !table.incremental || Boolean(reason),
     reasons: reason ? [reason] : [],
@@ -92,7 +114,7 @@ async function inspectTable(inspection: Inspection): Promise<void> {
     view,
     earlier,
   } = inspection;
-  const name = input.kind === 'table' ? input.name : await new Catalog(work.storage, work.lake).find(input.name);
+  const name = await tableNameOf(inspection.context, input);
   const snapshot = await snapshotOf(work, name, options.versions[name]);
   found.tables[view] = { name, version: snapshot.version };
   if (view === table.incremental?.input) {
@@ -108,7 +130,9 @@ async function inspectTable(inspection: Inspection): Promise<void> {
 }
 
 /** Notes the rows that were appended to a Delta table, and returns the version that they follow. */
-async function inspectAppends({ context: { work }, table, found, view, earlier }: Inspection, snapshot: Snapshot) {
+async function inspectAppends(inspection: Inspection, snapshot: Snapshot) {
+  const { context, table, options, found, view, earlier } = inspection;
+  const { work } = context;
   found.positions[view] = { id: snapshot.id, version: snapshot.version };
   if (found.rebuilds) {
     found.rows[view] = await countRows(work, snapshot);
@@ -120,6 +144,10 @@ async function inspectAppends({ context: { work }, table, found, view, earlier }
   }
   const appended = await appendedSince(work, snapshot, earlier.version);
   if ('rewritten' in appended) {
+    if (await awaitsTypes(context, table, options)) {
+      found.reasons.push(`${view} was rewritten`);
+      return undefined;
+    }
     const { operation, version } = appended.rewritten;
     throw new DataError(
       `${view} was rewritten (${operation}, version ${version}) after ${name} had read it.`,
@@ -214,6 +242,26 @@ async function reasonToRebuild(
       FULL_REFRESH,
     );
   return table.refreshOnChange && logic !== checkpoint.logic ? 'its logic or settings changed' : undefined;
+}
+
+/** With `refreshOnChange`, the rows of a table's other input tables count as its logic, at the versions returned. */
+async function logicAndLookups(context: Context, table: Table, pinned: SurveyOptions['versions']) {
+  const { work } = context;
+  const versions = { ...pinned };
+  let logic = logicOf(context, table);
+  for (const input of table.refreshOnChange ? table.inputs : []) {
+    if (input.kind === 'source' || shortName(input.name) === table.incremental?.input) continue;
+    const name = await tableNameOf(context, input);
+    const snapshot = await snapshotOf(work, name, versions[name]);
+    versions[name] = snapshot.version;
+    const rows = await snapshotQuery(work, snapshot);
+    logic = hashOf([logic, await work.session.row(`SELECT sum(hash(_row))::VARCHAR AS digest FROM (${rows}) AS _row`)]);
+  }
+  return { logic, versions };
+}
+
+async function tableNameOf({ work }: Context, { kind, name }: Input): Promise<string> {
+  return kind === 'table' ? name : new Catalog(work.storage, work.lake).find(name);
 }
 
 /** Functions are compared by their text only where a false alarm costs no more than writing the table again. */
