@@ -1,4 +1,5 @@
 import { defineTable } from '../api.ts';
+import { diagnoseEvents, diagnoseProducts } from './diagnoses.ts';
 import { customerProfiles, productDetails, userEvents } from './sources.ts';
 
 // Bronze has no logic: each table is its source, in the shape that the source declares.
@@ -9,6 +10,7 @@ export const bronzeUserEvents = defineTable({
   incremental: { input: 'user_events' },
   ledger: true,
   mergeSchema: true,
+  diagnose: diagnoseEvents,
   answers: [],
 });
 
@@ -23,5 +25,6 @@ export const bronzeProductDetails = defineTable({
   name: 'zenith_online.01_bronze.bronze_product_details',
   inputs: [productDetails],
   skipUnchanged: true,
+  diagnose: diagnoseProducts,
   answers: [],
 });

@@ -4,6 +4,7 @@ import { ADDED_TO_BRONZE } from './added-columns.ts';
 import { defineBatch } from './batch.ts';
 import { bronzeCustomerProfiles, bronzeProductDetails, bronzeUserEvents } from './bronze.ts';
 import { defineCustomerRegions } from './customer-regions.ts';
+import { diagnoseBatch } from './diagnoses.ts';
 import { causeIsGone, findHeldEvents, IS_UNKNOWN_PRODUCT, latestEventTime } from './held-events.ts';
 import { isBestMatch, sameId } from './id-types.ts';
 import { knownProducts } from './products.ts';
@@ -61,6 +62,7 @@ export const silverSessionizedActivity = defineTable({
     future: (rows) => `held ${plural(rows, 'event')} more than a day ahead of the clock, until that time has come.`,
     unknown_product: (rows) => `held ${plural(rows, 'event')} of unknown products, until those products land.`,
   },
+  diagnose: diagnoseBatch,
   answers: [
     {
       name: 'events_without_region',

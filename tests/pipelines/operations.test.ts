@@ -6,6 +6,7 @@ import { changed, event, filesIn, lines, PRODUCTS, zenithShop } from './support.
 
 const BRONZE = ['bronze_user_events', 'bronze_product_details', 'bronze_customer_profiles'];
 const SILVER = 'silver_sessionized_activity';
+const CURRENCY = 'reporting_currency';
 const GOLD = ['gold_daily_product_performance', 'customer_purchase_summary', 'gold_daily_funnel'];
 
 async function afterTwoRuns() {
@@ -32,7 +33,7 @@ test('--select takes table, +table and table+', async () => {
   await expect(tablesOf(SILVER)).rejects.toThrow(`Use --select +${SILVER}`);
   await expect(tablesOf('silver_sesionized_activity')).rejects.toThrow(`Did you mean "${SILVER}"`);
   expect(await tablesOf(`+${SILVER}`)).toEqual([...BRONZE, SILVER]);
-  expect(await tablesOf(`02_silver.${SILVER}+`)).toEqual([SILVER, ...GOLD]);
+  expect(await tablesOf(`02_silver.${SILVER}+`)).toEqual([SILVER, CURRENCY, ...GOLD]);
   expect(await tablesOf(GOLD[2], BRONZE[0])).toEqual([BRONZE[0], GOLD[2]]);
 });
 
@@ -45,7 +46,7 @@ test('--dry-run says what would run, and writes nothing', async () => {
       ),
     );
   shop.land(event('a', '2 10:00'));
-  expect(Object.keys(await planned())).toEqual([...BRONZE, SILVER, ...GOLD]);
+  expect(Object.keys(await planned())).toEqual([...BRONZE, SILVER, CURRENCY, ...GOLD]);
   expect(existsSync(shop.lake)).toBe(false);
   await shop.run('medallion');
   shop.land(event('late', '1 10:00'));

@@ -55,7 +55,10 @@ test('each held event gets the first reason that applies, and returns once its c
     kept: 2,
     held: { duplicate: 4, future: 2, late: 2, unknown_product: 1 },
   });
-  expect(warnings).toEqual([expect.stringMatching(/2 late events.*zenith.lateEvents=accept/)]);
+  expect(warnings).toEqual([
+    expect.stringContaining('price for 1 purchase'),
+    expect.stringMatching(/2 late events.*zenith.lateEvents=accept/),
+  ]);
 
   await shop.run('medallion', { ...TO_SILVER, zenith: { lateEvents: 'accept' } });
   expect(await shop.silver()).toEqual(['a', 'edge', 'in time']);
