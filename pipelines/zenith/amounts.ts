@@ -16,7 +16,9 @@ export const currencySettings = ({ shop }: Settings) => [shop.currency, shop.rat
 export async function defineActivity(step: Step, currencyTable = 'reporting_currency'): Promise<void> {
   const { shop } = step.settings;
   const [row] = await step.rows<{ currency: string | null }>(`SELECT currency FROM ${currencyTable}`);
-  const value = 'try((price::DECIMAL(38, 4) * coalesce(quantity, 1) * rate)::DECIMAL(18, 4))';
+  // Wide decimals are slow, and most events need no arithmetic.
+  const value = `if(coalesce(quantity, 1) = 1 AND rate = 1, price,
+                    try((price::DECIMAL(38, 4) * coalesce(quantity, 1) * rate)::DECIMAL(18, 4)))`;
   await step.view(
     'activity',
     `WITH coded AS (SELECT *, ${currencyCode('currency', shop)} AS currency_code FROM ${SILVER}),
