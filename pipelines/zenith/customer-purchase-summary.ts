@@ -1,23 +1,21 @@
 import { defineTable, notNull, unique } from '../api.ts';
 import { currencySettings, defineActivity, IS_SALE_OR_REFUND } from './amounts.ts';
 import { diagnoseSummary } from './diagnoses.ts';
+import { FOLDED_USER_ID } from './id-types.ts';
 import { latest } from './latest.ts';
 import { reportingCurrency } from './reporting-currency.ts';
 import { silverSessionizedActivity } from './silver-sessionized-activity.ts';
 
-/** Silver may hold email addresses that an earlier version left as they were written. */
-const USER = `if(typeof(user_id) = 'VARCHAR' AND contains(user_id::TEXT, '@'), cast_to_type(lower(user_id::TEXT), user_id), user_id)`;
-
 const RULE = `
   WITH totals AS (
-    SELECT ${USER} AS user_id,
+    SELECT ${FOLDED_USER_ID} AS user_id,
            coalesce(sum(amount), 0)::DECIMAL(18, 4) AS total_purchase_value,
            count(*) FILTER (action = 'purchase') AS total_purchases,
            count(DISTINCT product_id) FILTER (action = 'purchase') AS distinct_products_purchased,
            max(event_dt) FILTER (action = 'purchase') AS last_purchase_timestamp
     FROM activity WHERE ${IS_SALE_OR_REFUND} AND user_id IS NOT NULL GROUP BY 1
   ), regions AS (
-    SELECT ${USER} AS user_id, ${latest('region')} AS region
+    SELECT ${FOLDED_USER_ID} AS user_id, ${latest('region')} AS region
     FROM (SELECT user_id, region, max(event_dt) AS event_dt FROM activity GROUP BY ALL) GROUP BY 1
   )
   SELECT user_id, region, totals.* EXCLUDE (user_id) FROM totals JOIN regions USING (user_id)`;

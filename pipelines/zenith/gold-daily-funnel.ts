@@ -12,14 +12,14 @@ export const goldDailyFunnel = defineTable({
   incremental: { input: 'silver_sessionized_activity', by: 'event_date' },
   refreshOnChange: true,
   sql: `
-    WITH categories AS (
+    WITH recategorized AS (
       SELECT event_date, product_id, ${latest('category')} AS category
       FROM (SELECT event_date, product_id, category, max(event_dt) AS event_dt FROM silver_sessionized_activity GROUP BY ALL)
-      GROUP BY event_date, product_id
+      GROUP BY event_date, product_id HAVING count(*) > 1
     ), visits AS (
-      SELECT event_date, categories.category, session_id,
+      SELECT event_date, coalesce(recategorized.category, silver.category) AS category, session_id,
              bit_or(CASE action WHEN 'view_product' THEN 1 WHEN 'add_to_cart' THEN 2 WHEN 'purchase' THEN 4 END::UTINYINT) AS steps
-      FROM silver_sessionized_activity JOIN categories USING (event_date, product_id)
+      FROM silver_sessionized_activity AS silver LEFT JOIN recategorized USING (event_date, product_id)
       GROUP BY ALL
     )
     SELECT event_date, category,

@@ -12,3 +12,7 @@ export function sameId(left: string, right: string): string {
 /** For `QUALIFY`: where a list has both `7` and `007`, the id that is spelled like the event's counts. */
 export const isBestMatch = (eventId: string, listId: string): string =>
   `row_number() OVER (PARTITION BY ${eventId} ORDER BY ${listId}::VARCHAR = ${eventId}::VARCHAR DESC, ${listId}) = 1`;
+
+/** `user_id`, with an email address in lower case. An earlier version stored them as they were written. */
+export const FOLDED_USER_ID = `
+  if(typeof(user_id) = 'VARCHAR' AND contains(user_id::TEXT, '@'), cast_to_type(lower(user_id::TEXT), user_id), user_id)`;

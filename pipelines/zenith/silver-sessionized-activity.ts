@@ -6,7 +6,7 @@ import { bronzeCustomerProfiles, bronzeProductDetails, bronzeUserEvents } from '
 import { defineCustomerRegions } from './customer-regions.ts';
 import { diagnoseBatch } from './diagnoses.ts';
 import { causeIsGone, findHeldEvents, IS_UNKNOWN_PRODUCT, latestEventTime } from './held-events.ts';
-import { isBestMatch, sameId } from './id-types.ts';
+import { FOLDED_USER_ID, isBestMatch, sameId } from './id-types.ts';
 import { knownProducts } from './products.ts';
 
 /** Each event once, with its product and its customer's region. */
@@ -29,7 +29,7 @@ export const silverSessionizedActivity = defineTable({
     await step.run(`
       CREATE TEMP TABLE users AS
         SELECT user_id, region FROM (SELECT DISTINCT user_id FROM batch)
-        JOIN customer_regions ON ${sameId('user_id', 'customer_id')}
+        JOIN customer_regions ON ${sameId(FOLDED_USER_ID, 'customer_id')}
         QUALIFY ${isBestMatch('user_id', 'customer_id')}`);
     return {
       rows: `

@@ -56,8 +56,8 @@ test('each held event gets the first reason that applies, and returns once its c
     held: { duplicate: 4, future: 2, late: 2, unknown_product: 1 },
   });
   expect(warnings).toEqual([
-    expect.stringContaining('price for 1 purchase'),
     expect.stringMatching(/2 late events.*zenith.lateEvents=accept/),
+    expect.stringContaining('price for 1 purchase'),
   ]);
 
   await shop.run('medallion', { ...TO_SILVER, zenith: { lateEvents: 'accept' } });
