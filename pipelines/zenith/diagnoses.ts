@@ -1,6 +1,7 @@
 import { plural, printable, type Step } from '../api.ts';
 import { noRateWarning } from '../shop/currency.ts';
 import { actionOf, KNOWN_ACTIONS } from './actions.ts';
+import { withAddedColumns } from './added-columns.ts';
 import { defineActivity, IS_SALE_OR_REFUND } from './amounts.ts';
 import { defineBatch } from './batch.ts';
 import { knownProducts, setsProductList } from './products.ts';
@@ -67,14 +68,22 @@ export async function diagnoseBatch(step: Step, rows: number): Promise<void> {
         'Set sources.user_events.columns.price, or list the prices; --full-refresh then redoes the events that are not held.',
     );
   }
+  await diagnoseEarlierRows(step);
+}
 
-  const predatesColumns =
-    step.has('previous') && !(await any(step, `(DESCRIBE previous) WHERE column_name = 'quantity'`));
-  if (predatesColumns && (await any(step, 'batch WHERE quantity <> 1 OR coalesce(currency, price_sign) IS NOT NULL'))) {
-    step.warn(
-      "Events that an earlier version of cartlake read count as one unit each, in the shop's currency. Run with --full-refresh to read their quantities and currencies.",
-    );
-  }
+/** Said once: when the first quantities or currencies join rows that were stored without any. */
+async function diagnoseEarlierRows(step: Step): Promise<void> {
+  const hasOwnValues = 'quantity <> 1 OR currency IS NOT NULL';
+  if (!step.has('previous') || !(await any(step, `batch WHERE ${hasOwnValues} OR price_sign IS NOT NULL`))) return;
+  const previous = withAddedColumns('previous', 'silver');
+  if (
+    !(await any(step, `${previous} WHERE quantity IS NULL`)) ||
+    (await any(step, `${previous} WHERE ${hasOwnValues}`))
+  )
+    return;
+  step.warn(
+    "Events that an earlier version of cartlake read count as one unit each, in the shop's currency. Run with --full-refresh to read their quantities and currencies.",
+  );
 }
 
 /** Looks at all of silver, so that the counts are those of gold. */

@@ -9,6 +9,7 @@ export const reportingCurrency = defineTable({
   name: 'zenith_online.02_silver.reporting_currency',
   inputs: [silverSessionizedActivity],
   skipUnchanged: true,
+  alwaysFresh: true,
   uses: currencySettings,
   sql: ({ settings: { shop } }) => `
     SELECT coalesce(${literal(shop.currency ?? null)}::TEXT, (

@@ -9,10 +9,10 @@ test('unknown types and missing prices are said once, though the events are held
   const unlisted = (id, event_type) => event(id, '1 10:00', { event_type, product_id: 9 });
   shop.land(unlisted('a', 'look'), unlisted('b', 'order'), unlisted('c', 'order'));
   expect(await warningsOf(shop)).toEqual(
-    matching(/is empty.*every event is held/, /"order", "look".*zenith.actions/, /3 events of unknown products/),
+    matching(/3 events of unknown products/, /is empty.*every event is held/, /"order", "look".*zenith.actions/),
   );
   shop.land(unlisted('d', 'purchase'), unlisted('e', 'Refund'), unlisted('f', 'look'), event('g', '1 10:00'));
-  expect(await warningsOf(shop)).toEqual(matching(/price for 2 purchase or refund events/, /unknown products/));
+  expect(await warningsOf(shop)).toEqual(matching(/unknown products/, /price for 2 purchase or refund events/));
 });
 
 test('an empty summary says why', async () => {

@@ -35,6 +35,7 @@ test('--select takes table, +table and table+', async () => {
   expect(await tablesOf(`+${SILVER}`)).toEqual([...BRONZE, SILVER]);
   expect(await tablesOf(`02_silver.${SILVER}+`)).toEqual([SILVER, CURRENCY, ...GOLD]);
   expect(await tablesOf(GOLD[2], BRONZE[0])).toEqual([BRONZE[0], GOLD[2]]);
+  expect(await tablesOf(GOLD[0])).toEqual([CURRENCY, GOLD[0]]);
 });
 
 test('--dry-run says what would run, and writes nothing', async () => {
