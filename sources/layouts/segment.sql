@@ -19,13 +19,14 @@ WITH calls AS (
            WHEN 'ordercompleted' THEN 'purchase' WHEN 'completedorder' THEN 'purchase'
            WHEN 'orderrefunded' THEN 'refund' WHEN 'refundedorder' THEN 'refund'
          END AS action,
-         from_json(properties ->> 'products', '["JSON"]') AS listed
+         properties ->> 'products' AS products,
+         CASE WHEN json_valid(products) THEN from_json(products, '["JSON"]') END AS listed
   FROM records
 ),
 
 -- An event about one product describes it in its own properties.
 items AS (
-  SELECT * EXCLUDE (listed),
+  SELECT * EXCLUDE (products, listed),
          len(listed) > 0 OR action IN ('view_product', 'add_to_cart') AS is_product,
          unnest(CASE WHEN len(listed) > 0 THEN listed ELSE [properties] END) AS item
   FROM calls

@@ -62,7 +62,7 @@ const SAMPLES = {
     { type: 'page', messageId: 'm0', timestamp: '2025-03-01T10:00:00Z', properties: { name: 'Home' } },
     segment('m1', 'Product Viewed', PRODUCT),
     segment('m2', 'Order Completed', { products: [PRODUCT, PRODUCT] }),
-    segment('m3', 'Order Refunded', { id: 'o1', total: 30 }),
+    segment('m3', 'Order Refunded', { id: 'o1', total: 30, products: 'all' }),
   ]),
   snowplow: tsv([
     snowplow('e0', 'page_view'),

@@ -35,6 +35,19 @@ const TWO = [
 ];
 const money = async (rows, ...more) => (await readOrders({ 'a.csv': csv(rows) })).pick('amount', 'refunded', ...more);
 
+/** A test for each case: its name, its items, its order's cells and the rows expected. One file holds them all. */
+function testOrders(linesOf, columns, cases) {
+  let read: Promise<unknown[][]> | undefined;
+  test.each(cases)('%s', async (name, _items, _order, expected) => {
+    read ??= money(
+      cases.flatMap(([id, items, order]) => linesOf(id, items, order)),
+      ...columns,
+      'order_id',
+    );
+    expect((await read).filter((row) => row.at(-1) === name).map((row) => row.slice(0, -1))).toEqual(expected);
+  });
+}
+
 const SAMPLES = {
   shopify: csv(
     shopify('#1', TWO, {
@@ -156,51 +169,55 @@ describe('recognition', () => {
 });
 
 describe('Shopify', () => {
-  test.each([
+  testOrders(
+    shopify,
+    [],
     [
-      'a line discount counts once',
       [
-        ['Kettle', 1, 40, 10],
-        ['Filter', 2, 5],
+        'a line discount counts once',
+        [
+          ['Kettle', 1, 40, 10],
+          ['Filter', 2, 5],
+        ],
+        { Subtotal: 36, 'Discount Amount': 14 },
+        [
+          [27, 0],
+          [9, 0],
+        ],
       ],
-      { Subtotal: 36, 'Discount Amount': 14 },
       [
-        [27, 0],
-        [9, 0],
+        'also without Subtotal',
+        [
+          ['Kettle', 1, 40, 10],
+          ['Filter', 2, 5],
+        ],
+        { 'Discount Amount': 14 },
+        [
+          [27, 0],
+          [9, 0],
+        ],
       ],
+      [
+        'free shipping is no discount on goods',
+        TWO,
+        { Subtotal: 50, 'Discount Amount': 7 },
+        [
+          [40, 0],
+          [10, 0],
+        ],
+      ],
+      [
+        'tax within prices is taken out',
+        TWO,
+        { Subtotal: 50, Shipping: 0, Taxes: 10, Total: 50, 'Refunded Amount': 25 },
+        [
+          [32, 16],
+          [8, 4],
+        ],
+      ],
+      ['a gift has no amount', [['Mug', 1, 0]], { Subtotal: 0, Total: 5, 'Refunded Amount': 1 }, [[0, 0]]],
     ],
-    [
-      'also without Subtotal',
-      [
-        ['Kettle', 1, 40, 10],
-        ['Filter', 2, 5],
-      ],
-      { 'Discount Amount': 14 },
-      [
-        [27, 0],
-        [9, 0],
-      ],
-    ],
-    [
-      'free shipping is no discount on goods',
-      TWO,
-      { Subtotal: 50, 'Discount Amount': 7 },
-      [
-        [40, 0],
-        [10, 0],
-      ],
-    ],
-    [
-      'tax within prices is taken out',
-      TWO,
-      { Subtotal: 50, Shipping: 0, Taxes: 10, Total: 50, 'Refunded Amount': 25 },
-      [
-        [32, 16],
-        [8, 4],
-      ],
-    ],
-    ['a gift has no amount', [['Mug', 1, 0]], { Subtotal: 0, Total: 5, 'Refunded Amount': 1 }, [[0, 0]]],
-  ])('%s', async (_, items, order, expected) => expect(await money(shopify('#1', items, order))).toEqual(expected));
+  );
 
   test('a cancelled order is not sold, and a whole refund is one, whatever the status says', async () => {
     const rows = [
@@ -278,69 +295,73 @@ describe('WooCommerce', () => {
     'Order Refund Amount': refund,
   });
 
-  test.each([
+  testOrders(
+    woo,
+    ['status'],
     [
-      'Item Cost is after the discount',
-      TWO,
-      totals(0),
       [
-        [40, 0, 'completed'],
-        [10, 0, 'completed'],
+        'Item Cost is after the discount',
+        TWO,
+        totals(0),
+        [
+          [40, 0, 'completed'],
+          [10, 0, 'completed'],
+        ],
+      ],
+      [
+        'a refund of an amount is scaled and spread',
+        TWO,
+        totals(11),
+        [
+          [40, 8, 'completed'],
+          [10, 2, 'completed'],
+        ],
+      ],
+      [
+        'refunded units are not taken off twice',
+        [
+          ['Kettle', 0, 40],
+          ['Filter', 2, 5],
+        ],
+        totals(44),
+        [
+          [0, 0, 'refunded'],
+          [10, 0, 'completed'],
+        ],
+      ],
+      [
+        'with Quantity, they are a refund',
+        [
+          ['Kettle', 1, 40, { Quantity: 1 }],
+          ['Filter', 1, 5, { Quantity: 2 }],
+        ],
+        totals(5.5),
+        [
+          [40, 0, 'completed'],
+          [10, 5, 'completed'],
+        ],
+      ],
+      [
+        'a refunded order',
+        TWO,
+        { 'Order Status': 'Refunded' },
+        [
+          [40, 40, 'refunded'],
+          [10, 10, 'refunded'],
+        ],
+      ],
+      ['a draft', [['Mug', 1, 10]], { 'Order Status': 'wc-checkout-draft' }, [[10, 0, 'draft']]],
+      [
+        'a line that stands twice',
+        [
+          ['Mug', 1, 10],
+          ['Mug', 1, 10],
+        ],
+        { 'Item #': 1 },
+        [[10, 0, 'completed']],
       ],
     ],
-    [
-      'a refund of an amount is scaled and spread',
-      TWO,
-      totals(11),
-      [
-        [40, 8, 'completed'],
-        [10, 2, 'completed'],
-      ],
-    ],
-    [
-      'refunded units are not taken off twice',
-      [
-        ['Kettle', 0, 40],
-        ['Filter', 2, 5],
-      ],
-      totals(44),
-      [
-        [0, 0, 'refunded'],
-        [10, 0, 'completed'],
-      ],
-    ],
-    [
-      'with Quantity, they are a refund',
-      [
-        ['Kettle', 1, 40, { Quantity: 1 }],
-        ['Filter', 1, 5, { Quantity: 2 }],
-      ],
-      totals(5.5),
-      [
-        [40, 0, 'completed'],
-        [10, 5, 'completed'],
-      ],
-    ],
-    [
-      'a refunded order',
-      TWO,
-      { 'Order Status': 'Refunded' },
-      [
-        [40, 40, 'refunded'],
-        [10, 10, 'refunded'],
-      ],
-    ],
-    ['a draft', [['Mug', 1, 10]], { 'Order Status': 'wc-checkout-draft' }, [[10, 0, 'draft']]],
-    [
-      'a line that stands twice',
-      [
-        ['Mug', 1, 10],
-        ['Mug', 1, 10],
-      ],
-      { 'Item #': 1 },
-      [[10, 0, 'completed']],
-    ],
-  ])('%s', async (_, items, order, expected) => expect(await money(woo(1, items, order), 'status')).toEqual(expected));
+  );
 
   test('a refund that stands as an order is no sale', async () => {
     const rows = [
