@@ -72,7 +72,8 @@ orders AS (
 -- The order's refund includes those of its lines, which must not count twice.
 refunds AS (
   SELECT *,
-         CASE WHEN lacks_refunded_units THEN order_goods ELSE all_lines END AS goods,
+         -- Lines that add up to the total have had no unit refunded.
+         CASE WHEN NOT lacks_refunded_units OR all_lines >= order_total THEN all_lines ELSE order_goods END AS goods,
          all_lines - all_line_refunds AS all_kept,
          -- Item Cost is rounded, so the lines may miss the order's sum by half a cent a unit.
          CASE WHEN goods - all_kept > 0.005 * all_units THEN goods - all_kept ELSE 0 END AS itemised,

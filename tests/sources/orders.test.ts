@@ -350,6 +350,12 @@ describe('WooCommerce', () => {
           [10, 10, 'refunded'],
         ],
       ],
+      [
+        'also with only the total',
+        [['Mug', 1, 10]],
+        { 'Order Total Amount': 10, 'Order Refund Amount': 4 },
+        [[10, 4, 'completed']],
+      ],
       ['a draft', [['Mug', 1, 10]], { 'Order Status': 'wc-checkout-draft' }, [[10, 0, 'draft']]],
       [
         'a line that stands twice',
