@@ -43,7 +43,9 @@ const firstText = ({ cells }: Row) => trimCell(cells.find((cell) => cell && trim
 /** Whether the first of a table's rows names the units of those below it. */
 export function startsWithUnits([first, ...others]: Row[], width: number): boolean {
   if (!first || first.flaw || width < 2) return false;
-  const cells = textsOf(first, width);
+  // Some programs underline the header. A lone dash stands for no unit.
+  if (textsOf(first, width).every((cell) => /^(?:--+|==+)$/.test(cell))) return true;
+  const cells = textsOf(first, width).map((cell) => (/^(?:[-–—]|n\/?a)$/i.test(cell) ? '' : cell));
   if (!cells.some(isUnit) || cells.some(isTyped)) return false;
   const below = others.slice(0, 50).map((row) => textsOf(row, width));
   const overValues = cells.filter((_, at) => {
@@ -59,7 +61,7 @@ export function mayBeSummary(row: Row): boolean {
   const first = firstText(row);
   if (row.flaw || first === '') return false;
   if (LABEL.test(first)) return true;
-  if (row.cells[0] && !/\p{L} |: /u.test(first)) return false;
+  if (row.cells[0] && !/\p{L} | \p{L}|: |^[^\p{L}\p{N}]{3}/u.test(first)) return false;
   const filled = row.cells.map((cell) => trimCell(cell ?? '')).filter(Boolean);
   return row.cells[0] ? filled.length === 1 : filled.every((cell) => !Number.isNaN(amountOf(cell)));
 }

@@ -1,4 +1,6 @@
+import { total } from '../../core/numbers.ts';
 import { literal } from '../../core/sql.ts';
+import { printable } from '../../core/text.ts';
 import { sqlType } from '../../engine/schema.ts';
 import { type Target, textOf } from '../casts/index.ts';
 import {
@@ -22,6 +24,7 @@ import { onPart } from './retry.ts';
 // A column gets a type only if every value has it and nothing is lost by it. Otherwise it stays text.
 
 const SAMPLE_ROWS = 2048;
+const FEW_WORDS = 3;
 
 type Kind = 'integer' | 'number' | 'boolean' | 'day' | 'time';
 
@@ -76,12 +79,12 @@ function kindSql(reading: Reading): string {
     canonicalNumber('bare', decimal ?? '.', decimal !== undefined),
     'canonical',
     `CASE WHEN isfinite(TRY_CAST(canonical AS DOUBLE))
-          THEN CASE WHEN ${isCode} THEN 'text' ELSE concat_ws(' ', 'number', ${currencyOf('text')}) END END`,
+          THEN CASE WHEN ${isCode} THEN 'code' ELSE concat_ws(' ', 'number', ${currencyOf('text')}) END END`,
   );
   return `CASE WHEN text IS NULL THEN NULL
     ${dateFormat ? `WHEN ${formattedTime('text', dateFormat, rules)} IS NOT NULL THEN '${/%-?[HIcX]/.test(dateFormat) ? 'time' : 'day'}'` : ''}
     WHEN ${plainInteger('value')} IS NOT NULL THEN if(strlen(value) > 15, 'long plain', 'integer plain')
-    WHEN codes AND ${matches('text', '[-+(]?\\d[\\d.,eE+ ]*[-)]?')} AND NOT ${matches('text', '-?\\d+(?:\\.0|\\.\\d*[1-9])?')} THEN 'text'
+    WHEN codes AND ${matches('text', '[-+(]?\\d[\\d.,eE+ ]*[-)]?')} AND NOT ${matches('text', '-?\\d+(?:\\.0|\\.\\d*[1-9])?')} THEN 'code'
     WHEN ${decimal !== ','} AND ${PLAIN.number('value')} AND ${plainNumber('value', 'DOUBLE')} IS NOT NULL THEN 'number plain'
     WHEN lower(text) IN ('true', 'false') THEN 'boolean plain'
     WHEN ${plainTime('value', rules)} IS NOT NULL THEN ${dayOrTime} || '${dateFormat ? '' : ' plain'}'
@@ -93,9 +96,12 @@ function kindSql(reading: Reading): string {
                        WHEN ${isTime('day-first')} OR ${isTime('month-first')} THEN ${dayOrTime} ELSE 'text' END) END`;
 }
 
+/** For each kind of value in a column, how many distinct values have it, and one of them. */
+type Kinds = Map<string, { values: number; example: string }>;
+
 /** The kinds of value that each column has: in its first rows, or else in all. */
-async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Promise<Set<string>[]> {
-  const kinds = columns.map(() => new Set<string>());
+async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Promise<Kinds[]> {
+  const kinds = columns.map((): Kinds => new Map());
   const parts = [...new Set(columns.flatMap(({ inputs }) => [...inputs.keys()]))];
   for (const part of sample ? parts.slice(0, 1) : parts) {
     const texts = columns.map((column) => {
@@ -103,22 +109,25 @@ async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Pr
       return field ? written(column, field) : 'NULL::VARCHAR';
     });
     const found = await onPart(part, () =>
-      reading.work.session.rows<{ place: number; kind: string | null }>(
-        `SELECT DISTINCT place::INTEGER AS place, ${kindSql(reading)} AS kind
+      reading.work.session.rows<{ place: number; kind: string | null; values: number; example: string }>(
+        `SELECT place::INTEGER AS place, ${kindSql(reading)} AS kind, count(*)::DOUBLE AS values, min(text) AS example
          FROM (SELECT *, ${stripped('value')} AS text, ${literal(columns.map(holdsCodes))}[place + 1] AS codes FROM (
            SELECT DISTINCT unnest(range(${columns.length})) AS place, unnest([${texts.join(', ')}]) AS value
-           FROM (${part.query} ${sample ? `LIMIT ${SAMPLE_ROWS}` : ''}) WHERE __flaw IS NULL))`,
+           FROM (${part.query} ${sample ? `LIMIT ${SAMPLE_ROWS}` : ''}) WHERE __flaw IS NULL))
+         GROUP BY 1, 2`,
       ),
     );
-    for (const { place, kind } of found) if (kind) kinds[place]?.add(kind);
+    for (const { place, kind, values, example } of found) {
+      if (kind) kinds[place]?.set(kind, { values: values + (kinds[place].get(kind)?.values ?? 0), example });
+    }
   }
   return kinds;
 }
 
 /** The one kind that holds all these, if any. */
-function commonKind(seen: Set<string>): Kind | undefined {
-  const kinds = [...seen].map((kind) => kind.split(' ')[0] as string).filter((kind) => kind !== 'none');
-  const currencies = [...seen].filter((kind) => /^number (?!plain)/.test(kind));
+function commonKind(seen: Kinds): Kind | undefined {
+  const kinds = [...seen.keys()].map((kind) => kind.split(' ')[0] as string).filter((kind) => kind !== 'none');
+  const currencies = [...seen.keys()].filter((kind) => /^number (?!plain)/.test(kind));
   const within = (...allowed: string[]) => kinds.length > 0 && kinds.every((kind) => allowed.includes(kind));
   if (within('integer', 'long')) return 'integer';
   if (within('integer', 'number')) return currencies.length > 1 ? undefined : 'number';
@@ -134,7 +143,20 @@ function targetOf(reading: Reading, { name }: Column, kind: Kind): Target {
     : { kind };
 }
 
-const isPlain = (seen: Set<string>) => seen.size > 0 && [...seen].every((kind) => kind.endsWith(' plain'));
+const isPlain = (seen: Kinds) => seen.size > 0 && [...seen.keys()].every((kind) => kind.endsWith(' plain'));
+
+/** A column that stays text. Where a few words among its numbers are the cause, the user is told. */
+function asText({ request, warnings }: Reading, column: Column, seen: Kinds): Choice {
+  const words = seen.get('text');
+  const numbers = total([...seen].map(([kind, { values }]) => (/^(integer|number)/.test(kind) ? values : 0)));
+  if (words && words.values <= FEW_WORDS && words.values < numbers && !seen.has('code') && !holdsCodes(column)) {
+    warnings.add(
+      `${request.name}: ${column.name} was kept as text, since "${printable(words.example.slice(0, 60))}" is not a number. ` +
+        `Fix the value, or set sources.${request.name}.types.${column.name} to string.`,
+    );
+  }
+  return { target: { kind: 'text' }, settled: true };
+}
 
 /** The types of columns, from all their values. */
 export async function inferFully(reading: Reading, columns: Column[]): Promise<Map<string, Choice>> {
@@ -142,7 +164,7 @@ export async function inferFully(reading: Reading, columns: Column[]): Promise<M
   for (const [index, seen] of (await kindsOf(reading, columns, false)).entries()) {
     const column = columns[index] as Column;
     const kind = commonKind(seen);
-    let target: Target = { kind: 'text' };
+    let { target } = asText(reading, column, seen);
     try {
       if (kind) target = await decided(reading, column, targetOf(reading, column, kind));
     } catch (error) {
@@ -168,7 +190,7 @@ export async function inferTypes(reading: Reading, columns: Column[]): Promise<M
     const column = untyped[index] as Column;
     const kind = commonKind(seen);
     const plain = kind && isPlain(seen) ? plainTest(column, kind) : undefined;
-    if (seen.has('text')) choices.set(column.name, { target: { kind: 'text' }, settled: true });
+    if (seen.has('text') || seen.has('code')) choices.set(column.name, asText(reading, column, seen));
     else if (kind && plain) choices.set(column.name, { target: targetOf(reading, column, kind), plain });
     else unclear.push(column);
   }

@@ -16,6 +16,7 @@ describe.each([
     [',Summe,,,99', 'total_row'],
     ['Total (5 orders),,,,7', 'total_row'],
     [`,,,${2 * count},${1.5 * count}`, 'total_row'],
+    ['(5 rows)', 'note_row'],
     ['Exported on 2 March 2025', 'note_row'],
   ])('%s is rejected, and changes no type', async (line, reason) => {
     const result = await readFiles({ 'a.csv': `${HEADER}${orders}\n${line}\n` }, {});
@@ -23,14 +24,17 @@ describe.each([
     expect([result.rows.length, reasonsOf(result)]).toEqual([count, [[line, reason]]]);
   });
 
-  test.each([',,,pcs,EUR', '[-],[text],[yyyy-mm-dd],[pcs],[€]', ',,,,$'])('the units %s are rejected', async (line) => {
-    const declared = { columns: { product: { type: 'name' }, price: { type: 'money', lenient: true } } };
-    for (const shape of [{}, declared]) {
-      const result = await readFiles({ 'a.csv': `${HEADER}${line}\n${orders}` }, shape);
-      expect([result.rows.length, reasonsOf(result), result.warnings]).toEqual([count, [[line, 'units_row']], []]);
-      expect(result.types.price).not.toBe('string');
-    }
-  });
+  test.each([',,,pcs,EUR', '[-],[text],[yyyy-mm-dd],[pcs],[€]', ',,,-,$', '--,---,---,---,---'])(
+    'the units %s are rejected',
+    async (line) => {
+      const declared = { columns: { product: { type: 'name' }, price: { type: 'money', lenient: true } } };
+      for (const shape of [{}, declared]) {
+        const result = await readFiles({ 'a.csv': `${HEADER}${line}\n${orders}` }, shape);
+        expect([result.rows.length, reasonsOf(result), result.warnings]).toEqual([count, [[line, 'units_row']], []]);
+        expect(result.types.price).not.toBe('string');
+      }
+    },
+  );
 
   test('only its sum tells a total from a product called Total', async () => {
     const products = `product,price\n${manyLines((n) => `Pen number ${n},2.00`, count)}`;
@@ -52,7 +56,7 @@ test('a total that does not add up is kept, with a warning', async () => {
   expect([rows.length, warnings]).toEqual([3, [expect.stringContaining('a.csv:4: "Total,6" was read as a row')]]);
 });
 
-test('a first row with a word for a number is not units', async () => {
-  const { rows } = await readFiles({ 'a.csv': 'product,size\nShirt,M\nShoe,42\nBoot,43\n' }, {});
-  expect(rows).toHaveLength(3);
+test('a first row with a word for a number is not units, and a warning says what kept the column text', async () => {
+  const { rows, warnings } = await readFiles({ 'a.csv': 'product,size\nShirt,M\nShoe,42\nBoot,43\n' }, {});
+  expect([rows.length, warnings]).toEqual([3, [expect.stringMatching(/size .* "M" .*types/)]]);
 });
