@@ -35,11 +35,16 @@ export const suitsDuckDB = ({ delimiter }: Dialect): boolean =>
 /** The delimiter of a file's rewritten copy. */
 const copyDelimiter = ({ delimiter }: Dialect) => (delimiter === WHITESPACE ? '\t' : delimiter);
 
-/** True for a cell that may be swallowed lines: to be rows, they would need a row's delimiters between them. */
-const maySwallow = (cell: string, delimiter: string, width: number) =>
-  `CASE WHEN contains(${cell}, ${literal(delimiter)})
-        THEN CASE WHEN contains(${cell}, chr(10)) OR contains(${cell}, chr(13))
-                  THEN strlen(${cell}) - strlen(replace(${cell}, ${literal(delimiter)}, '')) >= ${width - 1} END END`;
+/** True for a cell whose quotes DuckDB may have read otherwise than the reference reader does. */
+function mayBeMisquoted(cell: string, { delimiter, quote, header: { names } }: Dialect): string {
+  // To be swallowed rows, its lines would need a row's delimiters between them.
+  const swallows = `CASE WHEN ${!quote} AND contains(${cell}, ${literal(delimiter)})
+    THEN CASE WHEN contains(${cell}, chr(10)) OR contains(${cell}, chr(13))
+              THEN strlen(${cell}) - strlen(replace(${cell}, ${literal(delimiter)}, '')) >= ${names.length - 1} END END`;
+  // DuckDB takes a quote for text if more than one space comes before it.
+  return `CASE WHEN ${cell} < '!' THEN prefix(ltrim(${cell}, e' \\t'), '"') OR ${swallows}
+               WHEN strlen(${cell}) >= ${names.length} THEN ${swallows} END`;
+}
 
 function describe(reading: Reading, run: Run): Omit<Part, 'query'> {
   const files = run.map(({ file }) => file);
@@ -68,9 +73,7 @@ export async function directPart(reading: Reading, run: Run): Promise<Part> {
   const irregular = [
     // A value in a column that seemed to be padding.
     ...columns.slice(names.length).map((column) => `${column} IS NOT NULL`),
-    // DuckDB takes a quote for text if more than one space comes before it.
-    ...columns.map((column) => `(${column} < '!' AND prefix(ltrim(${column}, e' \\t'), '"'))`),
-    ...(quote ? [] : columns.map((column) => maySwallow(column, delimiter, names.length))),
+    ...(quote === 'none' ? [] : columns.map((column) => mayBeMisquoted(column, run[0].dialect))),
   ];
   return plainPart(reading, run, {
     ...describe(reading, run),

@@ -13,6 +13,7 @@ export function csvFramer(syntax: Syntax): Framer {
   const { delimiter } = syntax;
   const stop = hasQuotedLines(syntax) ? /["\r\n]/g : /[\r\n]/g;
   let judge: ReturnType<typeof swallowJudge> | undefined;
+  let hasQuoted = false;
   const lineEnd = /[\r\n]/g;
   const isPadding = (character: string | undefined) =>
     character !== delimiter && (character === ' ' || character === '\t');
@@ -67,11 +68,14 @@ export function csvFramer(syntax: Syntax): Framer {
         if (endOfLine === text.length && !last) return undefined;
         const inside = text.slice(at + 1, text.lastIndexOf('"', end - 1));
         judge ??= swallowJudge(syntax);
-        const verdict = judge(text.slice(start, at), inside, text.slice(end, endOfLine));
+        const verdict = judge(text.slice(start, at), inside, text.slice(end, endOfLine), hasQuoted);
         ambiguous ||= verdict.ambiguous;
         isStray = verdict.stray;
       }
-      if (!isStray) stop.lastIndex = end;
+      if (isStray) continue;
+      stop.lastIndex = end;
+      // Values seldom hold a tab, so two stray quotes on one line would be taken for this.
+      hasQuoted ||= delimiter !== '\t' && text.slice(at, end).includes(delimiter);
     }
     return last ? { start, end: text.length, next: text.length, ambiguous } : undefined;
   };

@@ -130,14 +130,16 @@ const MANY_LINES_OF_ONE_COLUMN = 10;
 
 /**
  * Judges a quoted cell that spans lines. `before` is its record up to the opening quote, `inside` what the quotes hold,
- * and `after` the rest of the closing quote's line.
+ * and `after` the rest of the closing quote's line. `hasQuoted` says that an earlier cell of the file needed its quotes.
  */
-export function swallowJudge(syntax: Syntax): (before: string, inside: string, after: string) => Verdict {
+export function swallowJudge(
+  syntax: Syntax,
+): (before: string, inside: string, after: string, hasQuoted: boolean) => Verdict {
   const { delimiter, spaced } = syntax;
   const { bare } = splitters(delimiter);
   const tabs = delimiter === '\t';
 
-  return (before, inside, after) => {
+  return (before, inside, after, hasQuoted) => {
     const pieces = inside.split(/\r\n?|\n/, LINES_JUDGED + 1);
     if (pieces.length > LINES_JUDGED) {
       pieces[LINES_JUDGED] = inside.slice(Math.max(inside.lastIndexOf('\n'), inside.lastIndexOf('\r')) + 1);
@@ -175,7 +177,7 @@ export function swallowJudge(syntax: Syntax): (before: string, inside: string, a
     });
     const rows = judged.filter(({ objections }) => objections === 0).length;
     const possible = judged.filter(({ objections }) => objections <= 1);
-    const quotesOthers = `${before}${inside}${after}`.includes('"');
+    const quotesOthers = hasQuoted || `${before}${inside}${after}`.includes('"');
     const isMany = rows >= MANY_LINES && rows > lines.length / 2;
     const allFit = (isStandard && !tabs ? rows : possible.length) === lines.length;
     if (isMany || (allFit && !(isStandard && quotesOthers))) {

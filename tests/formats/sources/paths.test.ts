@@ -22,8 +22,10 @@ const textOf = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLen
 const quoted = (text) => `"${text.replaceAll('"', '""')}"`;
 const delimiters = fc.constantFrom(',', ';', '\t', '|');
 const lineEnds = fc.constantFrom('\n', '\r\n', '\r');
-const csvFile = (delimiter, end, body) => (filler) =>
-  `a,b,c${end}${`1,${filler},2${end}`.repeat(FILLERS)}`.replaceAll(',', delimiter) + body;
+const csvFile =
+  (delimiter, end, body, first = '1') =>
+  (filler) =>
+    `a,b,c${end}${`${first},${filler},2${end}`.repeat(FILLERS)}`.replaceAll(',', delimiter) + body;
 
 test('both CSV paths give back the cells of any standard file', async () => {
   const project = await openProject();
@@ -41,7 +43,8 @@ test('both CSV paths give back the cells of any standard file', async () => {
       const written = (text) => (/["\r\n]/.test(text) || text.includes(delimiter) ? quoted(text) : text);
       const body = rows.map((row) => row.map(written).join(delimiter) + end).join('');
       const expected = rows.map((row) => row.map((text) => text.trim() || null));
-      for (const result of await bothPaths(project, SHAPE, csvFile(delimiter, end, body))) {
+      // Below a column of numbers, a lone text would be a note.
+      for (const result of await bothPaths(project, SHAPE, csvFile(delimiter, end, body, 'k'))) {
         expect(result).toEqual({ rows: expected, rejects: [], count: FILLERS + rows.length });
       }
     }),

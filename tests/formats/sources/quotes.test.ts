@@ -57,6 +57,11 @@ describe.each([
     });
   });
 
+  test('a file that has quoted a delimiter is taken to quote its line breaks too', async () => {
+    const { rows, warnings } = await read(['1,"Pen, blue",x', '1,"Mug,x', '2,Pan",y']);
+    expect([rows.at(-1), warnings]).toEqual([['1', 'Mug,x\n2,Pan', 'y'], [expect.stringContaining('quote: none')]]);
+  });
+
   test('quote: none keeps every quote', async () => {
     const { rows, rejects } = await read(['1,"Mug",""', '2,"a,b",x'], ',', { quote: 'none' });
     expect([rows, rejects]).toEqual([[['1', '"Mug"', '""']], ['extra_cells']]);
