@@ -39,7 +39,10 @@ export function leftOutLines(leftOut: LeftOut[]): string[] {
 
 function pairLine({ pair, sources }: Plan): string[] {
   if (!sources.transactions) return [];
-  if (!pair) return ['apple.sequence: no customer bought one product and then another, so there is none to propose.'];
+  if (!pair)
+    return [
+      'apple.sequence: no customer bought one product and then another, so there is none to propose. Replace the example with two of yours.',
+    ];
   const [first, second] = pair.products;
   const open = sources.transactions.questions.some(({ setting }) => setting === 'dateFormat');
   return [

@@ -38,7 +38,8 @@ export async function planProject(context: Context, folder: string): Promise<Pla
   await fill('user_events', 'events');
   for (const lookup of LOOKUPS) {
     const rows = trials[lookup.of]?.query;
-    if (rows) await fill(lookup.source, lookup.kind, (list) => fitted(context, lookup, list, rows));
+    const isOnly = groups.filter(({ kind }) => kind === lookup.kind).length === 1;
+    if (rows) await fill(lookup.source, lookup.kind, (list) => fitted(context, lookup, list, rows, isOnly));
   }
   for (const { entries, takenFor } of groups)
     leave(entries, `Taken for ${takenFor}, which are of no use without orders or events.`);

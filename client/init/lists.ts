@@ -14,7 +14,7 @@ export interface Lookup {
   of: 'transactions' | 'user_events';
   by: string;
   key: string;
-  /** It is set even if it describes nothing yet. */
+  /** The only list of its kind is set even if it describes nothing yet. */
   harmless?: boolean;
   /** Set where a run leaves out what the list lacks: what then happens, and the column that spares the need for it. */
   strict?: { otherwise: string; unless: string };
@@ -45,7 +45,13 @@ export const LOOKUPS: Lookup[] = [
  * A list with the key that fits the rows which refer to it: a shop's customers may have both a number and an email
  * address. Gives the reason instead, where the list would do more harm than good.
  */
-export async function fitted(context: Context, lookup: Lookup, list: Group, rows: string): Promise<Group | string> {
+export async function fitted(
+  context: Context,
+  lookup: Lookup,
+  list: Group,
+  rows: string,
+  isOnly: boolean,
+): Promise<Group | string> {
   const { source, kind, of, by, key, strict } = lookup;
   const { shape } = sourceRequest(context.project, source);
   const columns = Object.entries(mapping(kind, list.columns)).filter(
@@ -72,7 +78,7 @@ export async function fitted(context: Context, lookup: Lookup, list: Group, rows
   if (!best) return fault;
   const { group, found, all, described } = best;
   const noted = (note: string) => ({ ...group, notes: [...group.notes, note] });
-  if (found === 0) return lookup.harmless ? noted(`So far, ${misfit}.`) : fault;
+  if (found === 0) return lookup.harmless && isOnly ? noted(`So far, ${misfit}.`) : fault;
   if (!strict || found === all) return group;
   const lacks = `lacks ${grouped(all - found)} of the ${grouped(all)} ${kind} that ${of} has`;
   if (described) return `Taken for ${kind}, but it ${lacks}. The names in ${of} are used instead.`;

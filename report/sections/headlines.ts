@@ -42,7 +42,9 @@ function ofOrders(orders: Orders): Content[] {
 }
 
 function ofClickstream(sales: Sales): Content[] {
-  const { revenue, purchases } = sales;
+  const { revenue, purchases, products } = sales;
+  if (purchases > 0 && products.every((product) => Number(product.revenue) === 0))
+    return [headline('Online purchases', grouped(purchases), 'with no revenue; they may lack prices')];
   return [
     headline('Online revenue', roundMoney(revenue), `from ${plural(purchases, 'purchase event')}, less refunds`),
     lastWeek(sales) ??

@@ -247,6 +247,11 @@ test.each([
   expect((await open(lake)).sections).toEqual(expected);
 });
 
+test('purchases without prices are counted, and not shown as zero revenue', async () => {
+  const { texts } = await open({ gold_daily_product_performance: [[day(0), 1, 'Tea', null, 2, '0']] });
+  expect(await texts('.headlines dt, .figure')).toEqual(['Online purchases', '2']);
+});
+
 test('a year of data keeps the page small, and its dates apart', async () => {
   const { page } = await open({
     ...smallShop(),
