@@ -32,16 +32,10 @@ export async function orderNotes({ work }: Context, group: Group, lines: string)
     SELECT lower(status) AS status FROM (${lines})
     WHERE lower(status) NOT IN (${SOLD}) AND status NOT ILIKE '%refunded' AND coalesce(quantity, 1) > 0
     GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT ${SHOWN + 1}`);
-  const last = entries.at(-1)?.name;
-  const isCopy = ({ name }: { name: string }) => /\(\d+\)\.[^/]*$/.test(name);
   return [
     unused.length > 0 && `Not used: ${some(unused)}.`,
     statuses.length > 0 &&
       `Lines with the status ${some(statuses.map(({ status }) => status))} count as sales. If they are none, add them to shop.notSold.`,
-    entries.length > 1 &&
-      (hasOrderIds(group)
-        ? entries.some(isCopy) &&
-          `Where files overlap, the last by name counts, which is ${last}. Rename them if it is not the newest.`
-        : 'There is no order id, so a line that is in two files counts twice.'),
+    entries.length > 1 && !hasOrderIds(group) && 'There is no order id, so a line that is in two files counts twice.',
   ].filter((note) => note !== false);
 }

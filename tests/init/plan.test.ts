@@ -71,7 +71,6 @@ test('files share a source where only their optional columns differ, and doubts 
   });
   expect(sources).toEqual({ transactions: { path: '../downloads/orders*.csv' } });
   expect(said).toContain('"on hold" count as sales');
-  expect(said).toContain('the last by name counts, which is orders.csv');
 });
 
 test('what the data leaves open is written as comments, and asked', async () => {
