@@ -110,12 +110,11 @@ async function warn(
   rows: string,
   output: Output,
 ): Promise<void> {
-  const own = request.settings.query !== undefined;
-  const noRow = own
-    ? `CASE WHEN __flaw = 'no_row' THEN ${literal(`${title} gave no row. The rejects hold them, as no_row.`)} END`
-    : 'NULL';
+  const noRow = request.settings.query && `${title} gave no row. The rejects hold them, as no_row.`;
+  const ofFlaw = `CASE WHEN __flaw = 'no_row' THEN ${literal(noRow)}
+                       WHEN prefix(__flaw, 'invalid_') THEN 'a value cannot be read. The rejects hold them, as ' || __flaw || '.' END`;
   const found = await work.session.rows<{ text: string; records: number; files: string[] }>(
-    `SELECT coalesce(__warning, ${noRow}) AS text, (count(DISTINCT __record) + count_if(__record IS NULL))::DOUBLE AS records,
+    `SELECT coalesce(__warning, ${ofFlaw}) AS text, (count(DISTINCT __record) + count_if(__record IS NULL))::DOUBLE AS records,
             list(DISTINCT __file ORDER BY __file) AS files
      FROM ${rows} WHERE text IS NOT NULL GROUP BY text ORDER BY records DESC, text LIMIT ${MOST_WARNINGS}`,
   );

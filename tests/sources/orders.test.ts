@@ -248,7 +248,8 @@ describe('Shopify', () => {
 
   test('an unreadable number rejects its whole order', async () => {
     const rows = [...shopify('#1', TWO, { 'Discount Amount': 'ten' }), ...shopify('#2', [['Mug', 1, 10]])];
-    const { pick, reasons } = await readOrders({ 'a.csv': csv(rows) });
+    const { pick, reasons, warnings } = await readOrders({ 'a.csv': csv(rows) });
+    expect(warnings[1]).toMatch(/in 2 records .* as invalid_discount_amount/);
     expect([pick('amount'), reasons]).toEqual([[[10]], { invalid_discount_amount: 2 }]);
   });
 
