@@ -4,7 +4,7 @@ import { relativeLocation } from '../core/location.ts';
 import type { SourceSettings } from '../core/settings/source.ts';
 import { literal } from '../core/sql.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
-import { exactly } from './csv/cells.ts';
+import { exactly } from './csv/syntax.ts';
 import type { ReaderFactory } from './factory.ts';
 import { openInput } from './input.ts';
 import { deltaSource, listSource, sourceFileName, sourceRoot } from './listing.ts';

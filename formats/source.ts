@@ -8,7 +8,7 @@ export const COLUMN_TYPES = [
 ];
 
 /** Reasons for which sound records are rejected in the ordinary course. However many there are, they fail no run. */
-export const ROUTINE_REASONS = ['superseded', 'not_sold', 'no_product', 'no_row'];
+export const ROUTINE_REASONS = ['superseded', 'not_sold', 'no_product', 'no_row', 'total_row', 'units_row', 'note_row'];
 
 export interface ColumnSpec {
   /**
@@ -97,4 +97,17 @@ export interface SourceResult {
 }
 
 /** The values can be read in two ways, and only a setting can say which is meant. */
-export class AmbiguityError extends DataError {}
+export class AmbiguityError extends DataError {
+  constructor(
+    problem: string,
+    source: string,
+    readonly setting: 'dateFormat' | 'decimal',
+    readonly choices: string[],
+  ) {
+    const values = choices.map((choice) => `"${choice}"`).join(' or ');
+    super(
+      problem,
+      `Set sources.${source}.${setting} to ${setting === 'dateFormat' ? 'a pattern such as ' : ''}${values}.`,
+    );
+  }
+}

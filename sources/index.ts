@@ -36,7 +36,9 @@ async function prepared(reading: Reading, given: Part[]): Promise<Part[]> {
 async function shaped(reading: Reading, parts: Part[]): Promise<SourceResult> {
   const attempt = async (some: Part[]) => {
     const own = { ...reading, warnings: new Set(reading.warnings) };
-    return new Shaping(own, await prepared(own, some)).run();
+    const result = await new Shaping(own, await prepared(own, some)).run();
+    // A slower reader that takes over warns through the reading that opened its files.
+    return { ...result, warnings: [...new Set([...reading.warnings, ...result.warnings])] };
   };
   return attempt(parts).catch(async (error) => {
     if (!(error instanceof StaleRecords)) throw error;

@@ -39,16 +39,10 @@ export async function read(context: Context, name: string, shape: SourceShape, f
       const result = await readSource(work, project.registry.readers, { name, shape, settings, projectFolder }, stored);
       return { ...result, query: await work.query(result.rows), questions };
     } catch (error) {
-      const question = error instanceof AmbiguityError ? questionOf(error) : undefined;
-      if (!question || question.setting in settings) throw error;
-      questions.push(question);
+      if (!(error instanceof AmbiguityError) || error.setting in settings) throw error;
+      questions.push({ setting: error.setting, choices: error.choices, problem: error.problem });
     }
   }
-}
-
-function questionOf({ problem, cure }: AmbiguityError): Question {
-  const choices = [...cure.matchAll(/"([^"]+)"/g)].map(([, choice]) => choice as string);
-  return { setting: cure.includes('.dateFormat') ? 'dateFormat' : 'decimal', choices, problem };
 }
 
 async function readAsSource(context: Context, source: string, files: Files): Promise<Trial> {

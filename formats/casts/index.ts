@@ -27,8 +27,11 @@ import {
 export type Target =
   | { kind: 'text' | 'name' | 'boolean' | 'currency' }
   | { kind: 'textId'; lowerEmails?: boolean }
-  /** With `orText`, a value that an integer would change is no fault: it makes the column text. */
-  | { kind: 'integer'; orText?: boolean }
+  /**
+   * With `orText`, a value that an integer would change is no fault: it makes the column text. Leading
+   * zeros are such a change, unless they are padding.
+   */
+  | { kind: 'integer'; orText?: boolean; zeroPadded?: boolean }
   | { kind: 'number'; type: string; mark?: DecimalMark; onlyMark?: boolean }
   | { kind: 'time'; rules: TimeRules }
   | { kind: 'asIs'; type: string };
@@ -99,7 +102,7 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
       const digits = field.exact ?? text;
       return {
         quick: plainInteger(text),
-        thorough: `CASE ${target.orText ? `WHEN ${matches(text, NOT_A_NUMBER)} THEN NULL` : ''}
+        thorough: `CASE ${target.orText && !target.zeroPadded ? `WHEN ${matches(text, NOT_A_NUMBER)} THEN NULL` : ''}
                         WHEN ${matches(text, '\\d{1,13}\\.0')} THEN TRY_CAST(${text} AS BIGINT)
                         ELSE ${bind(stripped(digits), 'given', wholeNumber('given'))} END`,
         ...(target.orText ? { absent: `(${absent} OR ${rounded})`, rounded } : { absent }),

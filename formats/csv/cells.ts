@@ -3,8 +3,6 @@ import type { TextRecord } from '../text/records.ts';
 import { alignedCells, LONG_RECORD, lenientReader } from './quotes.ts';
 import { exactly, QUOTED_CELL, type Syntax, WHITESPACE } from './syntax.ts';
 
-export { exactly };
-
 /** A row of a CSV file or a sheet. */
 export interface Row extends TextRecord {
   cells: (string | null)[];

@@ -191,7 +191,12 @@ export function declaredTarget(reading: Reading, { name, spec }: Column): Target
       return shape.columns && shape.otherColumns === 'text' ? { kind: 'text' } : undefined;
     case 'id':
     case 'key':
-      return { kind: 'integer', orText: spec.type === 'id' };
+      // In a file of aligned columns, zeros in front fill the column's width.
+      return {
+        kind: 'integer',
+        orText: spec.type === 'id',
+        zeroPadded: settings.delimiter?.toLowerCase() === 'whitespace',
+      };
     case 'currency':
       return { kind: 'currency' };
     case 'number':

@@ -58,8 +58,8 @@ async function decideOrder(
   });
   const example = (verdict: string) => seen.get(verdict) ?? seen.get(`${verdict} or year-first`);
   const [dayFirst, monthFirst, either] = ['day-first', 'month-first', 'either'].map(example);
-  const ambiguous = (problem: string, patterns = '"%d/%m/%Y" or "%m/%d/%Y"') =>
-    new AmbiguityError(problem, `Set sources.${reading.request.name}.dateFormat to a pattern such as ${patterns}.`);
+  const ambiguous = (problem: string, patterns = ['%d/%m/%Y', '%m/%d/%Y']) =>
+    new AmbiguityError(problem, reading.request.name, 'dateFormat', patterns);
   if (dayFirst && monthFirst) {
     throw ambiguous(
       `The dates of ${column.name} have the day first, as ${dayFirst}, and the month first, as ${monthFirst}.`,
@@ -67,10 +67,10 @@ async function decideOrder(
   }
   if (!earlier && seen.size > 0 && [...seen.keys()].every((verdict) => verdict.endsWith('year-first'))) {
     const [first] = seen.values();
-    throw ambiguous(
-      `The dates of ${column.name}, such as ${first}, may start or end with the year.`,
-      '"%d/%m/%y" or "%y/%m/%d"',
-    );
+    throw ambiguous(`The dates of ${column.name}, such as ${first}, may start or end with the year.`, [
+      '%d/%m/%y',
+      '%y/%m/%d',
+    ]);
   }
   if (dayFirst || monthFirst) return dayFirst ? 'day-first' : 'month-first';
   if (earlier || !either) return earlier;
@@ -104,7 +104,9 @@ async function decideMark(reading: Reading, column: Column): Promise<DecimalMark
   }
   throw new AmbiguityError(
     `In ${column.name}, the mark in ${seen.get('either')} may be a decimal mark or may separate thousands.`,
-    `Set sources.${reading.request.name}.decimal to "." or ",".`,
+    reading.request.name,
+    'decimal',
+    ['.', ','],
   );
 }
 

@@ -11,8 +11,14 @@ import type { Run } from './messages.ts';
 export interface Context {
   project: Project;
   work: Workspace;
-  /** Opens a second workspace, for work side by side. It is cancelled with the first, unless `unstoppable`. */
-  aside<Result>(action: (work: Workspace) => Promise<Result>, options?: { unstoppable?: boolean }): Promise<Result>;
+  /**
+   * Opens a second workspace, for work side by side. It is cancelled with the first, unless `unstoppable`. One that is
+   * `outsideLake` stages its files elsewhere.
+   */
+  aside<Result>(
+    action: (work: Workspace) => Promise<Result>,
+    options?: { unstoppable?: boolean; outsideLake?: boolean },
+  ): Promise<Result>;
   /** Whether other workers may be there to take shards. */
   inCluster: boolean;
 }
@@ -23,9 +29,16 @@ export function withContext<Result>(
   { runKey, signal, inCluster = false }: { runKey?: string; signal?: AbortSignal; inCluster?: boolean },
   action: (context: Context) => Promise<Result>,
 ): Promise<Result> {
-  const request = { lake: project.lake, timeZone: project.settings.timeZone, runKey };
+  const request = { lake: project.lake, timeZone: project.settings.timeZone };
   const aside: Context['aside'] = (use, options) =>
-    host.use({ ...request, signal: options?.unstoppable ? undefined : signal }, use);
+    host.use(
+      {
+        ...request,
+        runKey: options?.outsideLake ? undefined : runKey,
+        signal: options?.unstoppable ? undefined : signal,
+      },
+      use,
+    );
   return aside((work) => action({ project, work, aside, inCluster }));
 }
 

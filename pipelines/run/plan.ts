@@ -4,13 +4,14 @@ import type { Settings } from '../../core/settings/schema.ts';
 import { shortName, suggestion } from '../../core/text.ts';
 import { durationMs } from '../../core/units.ts';
 import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { assertQueryBinds } from '../../sources/query/check.ts';
 import type { Project } from '../project.ts';
 import { RESERVED, type Table } from '../registry.ts';
 import { type Context, isTracked, ownSource, tableOf } from './context.ts';
 import type { Plan, PlannedTable, Run } from './messages.ts';
 import { sinksOf } from './publish.ts';
 import { tablesOf } from './select.ts';
-import { assertPresent, isAbsent } from './sources.ts';
+import { assertPresent, isAbsent, sourceRequest } from './sources.ts';
 
 export const sourcesOf = (tables: Table[]): string[] => [
   ...new Set(tables.flatMap(({ inputs }) => inputs.flatMap(({ kind, name }) => (kind === 'source' ? name : [])))),
@@ -30,8 +31,17 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   for (const table of tables) for (const sink of sinksOf(project, table)) project.registry.sinks.check(sink);
   await assertInputsExist(context, tables);
   for (const name of sourcesOf(tables)) await assertPresent(context, name);
+  for (const name of sourcesOf(tables)) await checkQuery(context, name);
   const planned = tables.map((table) => plannedTable(project, table, tables));
   return { run, tables: planned, warnings, policy: policyOf(project.settings) };
+}
+
+async function checkQuery(context: Context, source: string): Promise<void> {
+  const { project, aside } = context;
+  if (!project.settings.sources[source]?.query || (await isAbsent(context, source))) return;
+  await aside((work) => assertQueryBinds(work, project.registry.readers, sourceRequest(project, source)), {
+    outsideLake: true,
+  });
 }
 
 /** A shop with no clickstream, or with nothing else, can still run `all`. */

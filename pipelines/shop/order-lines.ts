@@ -1,8 +1,9 @@
 import { packagedSql } from '../../core/package.ts';
-import { defineTable, literal, plural, printable, type Step } from '../api.ts';
+import { defineTable, literal, printable, type Step } from '../api.ts';
 import { customers, products, transactions } from '../apple/sources.ts';
 import { currencyCode, exchangeRate, noRateWarning } from './currency.ts';
 import { hasTextIds } from './customers.ts';
+import { diagnoseOrderLines } from './order-warnings.ts';
 
 const rule = () => packagedSql('pipelines/shop/order-lines.sql');
 
@@ -21,10 +22,7 @@ export const orderLines = defineTable({
     const lines = await step.sorted(rule(), ['customer_id', 'ordered_at', 'order_id', 'transaction_id']);
     return `SELECT coalesce(order_id::VARCHAR, transaction_id::VARCHAR) AS order_id, * EXCLUDE (order_id, transaction_id) FROM (${lines})`;
   },
-  async diagnose(step) {
-    await warnOfUnpriced(step);
-    await warnOfNegativeSales(step);
-  },
+  diagnose: diagnoseOrderLines,
   answers: [],
 });
 
@@ -66,26 +64,4 @@ async function findCurrencies(step: Step): Promise<void> {
       `Most amounts name no currency, and count as ${printable(own)}, the commonest of the others. If they are not, set shop.currency.`,
     );
   }
-}
-
-async function warnOfUnpriced(step: Step): Promise<void> {
-  const [unpriced] = await step.rows<{ names: bigint; example: string }>(`
-    SELECT count(DISTINCT lower(product_name)) AS names, min(product_name) AS example
-    FROM (SELECT DISTINCT product_name FROM staged WHERE amount IS NULL)`);
-  if (!unpriced?.names) return;
-  step.warn(
-    `Revenue leaves out the lines of ${plural(Number(unpriced.names), 'product name')} without a price, such as "${printable(unpriced.example)}". ` +
-      `Name the column of amount or unit_price in sources.transactions.columns, or ${step.has('products') ? 'add the prices to the products source' : 'set sources.products to a file of product_name and price'}.`,
-  );
-}
-
-async function warnOfNegativeSales(step: Step): Promise<void> {
-  const [negative] = await step.rows<{ lines: bigint; example: string }>(
-    'SELECT count(*) AS lines, min(product_name) AS example FROM staged WHERE quantity > 0 AND amount < 0',
-  );
-  if (!negative?.lines) return;
-  step.warn(
-    `A negative amount with a positive quantity counts as a sale that lowers gross, in ${plural(Number(negative.lines), 'line')} such as "${printable(negative.example)}". ` +
-      'If these are returns, give them a negative quantity.',
-  );
 }

@@ -83,7 +83,7 @@ test.each([
   [
     ['run', 'thirdWorkFlow'],
     2,
-    /not implemented for thirdWorkFlow.*firstWorkFlow, secondWorkFlow, medallion, insights, all/,
+    /not implemented for thirdWorkFlow.*firstWorkFlow, secondWorkFlow, shop, medallion, insights, all/,
   ],
   [['run', 'medallion', '--set', 'zenith.watermrk=1 hour'], 2, /Did you mean "watermark"/],
   [['run', 'firstWorkFlow', '--dry-run'], 2, /Set sources.transactions.path/],

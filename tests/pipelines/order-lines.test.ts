@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { commitWrite, prepareWrite, requireSnapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { changed, lines, quickShop } from './support.ts';
@@ -131,6 +132,41 @@ test('guests, email addresses and ids that are no numbers', async () => {
   shop.write('exports/a.csv', lines(exportOf(7, '007')));
   await shop.run('shop');
   expect(await ids()).toEqual(['007', '7']);
+});
+
+test('leading zeros that one file has lost are named, and zeros that align a column are padding', async () => {
+  const shop = exporting(
+    { 'a.csv': ['customer_id,product_name,transaction_date', '007,iPhone,2025-03-01', '007,AirPods,2025-03-02'] },
+    { sources: { customers: { path: 'customers.csv' } } },
+  );
+  shop.write('customers.csv', lines('customer_id', 7));
+  expect(await shop.said()).toContain('"007" of the transactions is not "7" of the customers');
+  const long = { types: { customer_id: 'long' } };
+  await shop.run('firstWorkFlow', { sources: { transactions: long, customers: long } });
+  expect(await shop.values('SELECT customer_id FROM airpodsAfterIphone')).toEqual([7]);
+
+  shop.write(
+    'exports/a.csv',
+    lines('customer_id product_name transaction_date', '0007        Mug          2025-03-01'),
+  );
+  await shop.run('shop', { sources: { transactions: { delimiter: 'whitespace' } } });
+  expect(await shop.values('SELECT customer_id FROM order_lines')).toEqual([7]);
+});
+
+test('a query that does not bind stops the run before anything is written', async () => {
+  const query = (price) =>
+    `SELECT 1 AS customer_id, item AS product_name, '2025-03-01' AS transaction_date, ${price} AS amount FROM records`;
+  const shop = exporting(
+    { 'a.json': [...Array(200).fill('{"item": "Mug"}'), '{"item": "Mug", "paid": 5}'], 'b.json': ['{"item": "Cup"}'] },
+    { source: { query: query('piad') }, sources: { user_events: { path: 'events.csv' } } },
+  );
+  shop.write('events.csv', lines('event_timestamp,event_type,product_id', '2025-03-01,purchase,1'));
+  for (const dryRun of [true, false])
+    await expect(shop.run('all', { dryRun })).rejects.toThrow(/sources.transactions.query does not fit.*piad/);
+  expect(existsSync(shop.lake)).toBe(false);
+  shop.configure({ sources: { transactions: { path: 'exports', query: query('paid') } } });
+  await shop.run('shop');
+  expect(await shop.net()).toBe(5);
 });
 
 test('without customers, a name and a location are the latest that are not null', async () => {

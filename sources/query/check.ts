@@ -1,0 +1,45 @@
+import { CartlakeError, UsageError } from '../../core/errors.ts';
+import type { ReaderFactory } from '../../formats/factory.ts';
+import { listSource } from '../../formats/listing.ts';
+import { openParts } from '../../formats/open.ts';
+import type { Part } from '../../formats/part.ts';
+import type { SourceRequest } from '../../formats/source.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+import { classifierFor } from '../layouts/classify.ts';
+import { withAllFields } from '../parts.ts';
+import { parseQuery } from './execute.ts';
+import { queriedParts } from './index.ts';
+
+const SAMPLE_ROWS = 100;
+
+/** A part's first records, with the fields that it knows so far. */
+const sampled = (part: Part): Part => ({
+  ...part,
+  query: `FROM (${part.query}) LIMIT ${SAMPLE_ROWS}`,
+  open: part.open && { ...part.open, complete: undefined },
+  holds: undefined,
+  fallback: undefined,
+});
+
+/** Fails if a source's query cannot be parsed or bound. Faults of the data are left to the read. */
+export async function assertQueryBinds(work: Workspace, readers: ReaderFactory, request: SourceRequest): Promise<void> {
+  const { name, settings } = request;
+  if (!settings.query) return;
+  const query = await parseQuery(work.session, settings.query, `sources.${name}.query`);
+  const reading = { work, request, warnings: new Set<string>() };
+  const files = await listSource(work, request);
+  const open = (some: typeof files) => openParts(reading, readers, some, classifierFor(request));
+  const faultOf = (parts: Promise<Part[]>) =>
+    parts
+      .then((opened) => queriedParts(reading, opened.map(sampled), query))
+      .then(
+        () => undefined,
+        (error) => {
+          if (!(error instanceof CartlakeError)) throw error;
+          return error instanceof UsageError ? error : undefined;
+        },
+      );
+  // The last file is enough, unless the query names a column that only other files or later records have.
+  const fault = (await faultOf(open(files.slice(-1)))) && (await faultOf(open(files).then(withAllFields)));
+  if (fault) throw fault;
+}
