@@ -1,4 +1,4 @@
-import { isProduct } from '../../pipelines/apple/sequence.ts';
+import { isProduct } from '../../pipelines/apple/products.ts';
 import type { Context } from '../../pipelines/run/context.ts';
 import { extractTable } from '../../pipelines/run/extract.ts';
 import type { Extract, Transformed } from '../../pipelines/run/messages.ts';

@@ -1,7 +1,7 @@
 import { type Output, plural, type Step, type TableDefinition } from '../api.ts';
 import { defineKnownCustomers } from '../shop/customers.ts';
 import { orderLines } from '../shop/order-lines.ts';
-import { customers } from './sources.ts';
+import { customers } from '../shop/sources.ts';
 
 /** What the tables with one row for each known customer have in common. */
 export const perCustomer = {

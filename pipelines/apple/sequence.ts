@@ -2,8 +2,6 @@ import { durationMs, type Settings, type Step } from '../api.ts';
 import type { Order } from '../shop/orders.ts';
 import { hasProduct, spellingsOf } from './products.ts';
 
-export { isProduct } from './products.ts';
-
 /**
  * Each order that starts the sequence, with the time of the earliest order that completes it. The steps lie in
  * different orders: with `next`, each in the very next one.

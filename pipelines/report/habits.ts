@@ -1,5 +1,5 @@
 import type { Attachment, CustomerList, NextPurchase, Offers, Pair, Waits } from '../../report/data.ts';
-import { isProduct } from '../apple/sequence.ts';
+import { isProduct } from '../apple/products.ts';
 import { type Reader, TOP } from './reader.ts';
 
 const MOST_BINS = 32;

@@ -1,8 +1,8 @@
 import { packagedSql } from '../../core/package.ts';
 import { defineTable } from '../api.ts';
-import { customers } from '../apple/sources.ts';
 import { defineKnownCustomers } from './customers.ts';
 import { orderLines } from './order-lines.ts';
+import { customers } from './sources.ts';
 
 const rule = () => packagedSql('pipelines/shop/customer-sales.sql');
 

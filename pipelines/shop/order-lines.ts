@@ -1,9 +1,9 @@
 import { packagedSql } from '../../core/package.ts';
 import { defineTable, literal, printable, type Step } from '../api.ts';
-import { customers, products, transactions } from '../apple/sources.ts';
 import { currencyCode, exchangeRate, noRateWarning } from './currency.ts';
 import { hasTextIds } from './customers.ts';
 import { diagnoseOrderLines } from './order-warnings.ts';
+import { customers, products, transactions } from './sources.ts';
 
 const rule = () => packagedSql('pipelines/shop/order-lines.sql');
 

@@ -23,7 +23,7 @@ test("runs start from the Web UI's form, through the links that dev prints", { t
   const submit = () => page.getByTestId('start-workflow-button').click();
 
   await submit();
-  await printed(dev, /firstWorkFlow \(firstWorkFlow\) started\n.*completed in .*: 1 row to 1 table/s);
+  await printed(dev, /firstWorkFlow \(firstWorkFlow\) started\n.*completed in .*: \d+ rows to 2 tables/s);
   expect(await shop.query('FROM airpodsAfterIphone')).toEqual([BUYER]);
 
   await page.goto(linkTo('medallion'));

@@ -30,6 +30,8 @@ async function installPacked(project) {
     recursive: true,
     filter: (file) => !/dist.(\.|types)/.test(file),
   });
+  for (const folder of ['pipelines', 'sources'])
+    cpSync(path.join(root, folder), path.join(copy, folder), { recursive: true });
   const types = ['--emitDeclarationOnly', '--noCheck', '--outDir', path.join(copy, 'dist/types')];
   await output(root, process.execPath, [tsc, ...types]);
   const tarball = await output(copy, 'npm', ['pack', '--silent', '--offline', '--cache', path.join(copy, 'cache')]);

@@ -12,8 +12,9 @@ test('every built-in pipeline runs on the real server, and "sql --run" sees what
   const { run } = await serve(shop);
 
   const first = await run('all');
-  expect(first.sources.transactions).toMatchObject({ read: 4, rejected: 1 });
+  expect(first.sources.transactions).toMatchObject({ read: 4, rejected: 0 });
   expect(first.tables).toMatchObject({
+    daily_sales: { version: 0, rows: 3 },
     airpodsAfterIphone: { version: 0, rows: 1 },
     onlyAirpodsAndIphone: { version: 0, rows: 1 },
     promo_candidates: { firstRows: [{ customer_id: 2, offer_ends: '2022-01-16' }] },

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { starterSettings } from '../../client/starter-settings.ts';
+import { NO_SOURCES, SAMPLE_SOURCES, starterSettings } from '../../client/starter-settings.ts';
 import { checkedSettings, parseAssignments, readSettingsFile } from '../../core/settings/load.ts';
 import { merged } from '../../core/settings/overrides.ts';
 import { settingsPage } from '../../scripts/settings-page.ts';
@@ -16,8 +16,8 @@ test('the reference page is what the schema says', () =>
   expect(settingsPage()).toMatchFileSnapshot('../../docs/settings.md'));
 
 test("a new project's file spells out the defaults", () => {
-  expect(checkedSettings(parse(starterSettings({ lake: 'lake', sample: false })))).toEqual(checkedSettings({}));
-  expect(parse(starterSettings({ lake: 'my: #lake', sample: true })).lake).toBe('my: #lake');
+  expect(checkedSettings(parse(starterSettings({ lake: 'lake', sources: NO_SOURCES })))).toEqual(checkedSettings({}));
+  expect(parse(starterSettings({ lake: 'my: #lake', sources: SAMPLE_SOURCES })).lake).toBe('my: #lake');
 });
 
 describe('a wrong setting is named, with its cure', () => {

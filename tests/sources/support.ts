@@ -1,4 +1,4 @@
-import { transactions } from '../../pipelines/apple/sources.ts';
+import { transactions } from '../../pipelines/shop/sources.ts';
 import { userEvents } from '../../pipelines/zenith/sources.ts';
 import { openProject } from '../formats/sources/support.ts';
 

@@ -31,7 +31,8 @@ test('an activity that fails twice succeeds on its third try', async () => {
   const tries = [];
   const { run } = await serve(shop, { wrap: failing('transform', 2, tries) });
   await run('firstWorkFlow');
-  expect(tries).toEqual([1, 2, 3]);
+  // Three for the order lines, then one for the buyers.
+  expect(tries).toEqual([1, 2, 3, 1]);
   expect(await shop.query('FROM airpodsAfterIphone')).toEqual([
     { customer_id: 7, customer_name: 'Zoë', location: 'Ohio' },
   ]);
@@ -41,7 +42,7 @@ test('tries are bounded, and the failure names the step', async () => {
   const tries = [];
   const { run } = await serve(appleShop({ attempts: 2, firstDelay: '10 ms' }), { wrap: failing('load', 99, tries) });
   await expect(run('firstWorkFlow')).rejects.toThrow(
-    'The step "load airpodsAfterIphone" failed on every try. connection reset',
+    'The step "load order_lines" failed on every try. connection reset',
   );
   expect(tries).toEqual([1, 2]);
 });
