@@ -74,7 +74,9 @@ test('three workers that share only a bucket, of which one is killed, make the t
     shop.write('hold.ts', HOLD);
     return shop.start(['worker'], { env: { ...env, HOLD_FILE } });
   });
-  const [local] = await cleanTables(/^(bronze|silver|gold|customer_purchase|airpods|onlyAirpods|transactions)/);
+  const [local] = await cleanTables(
+    /^(bronze|silver|reporting|gold|customer_purchase|order_lines|airpods|onlyAirpods|transactions)/,
+  );
   await until(() => workers.every(({ output }) => output.stdout.includes('"ready"')));
 
   const client = await sharedClient();

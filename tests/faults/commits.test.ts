@@ -90,6 +90,8 @@ test.each(WAYS)('a failure before or after an overwrite or its files is made goo
     'airpodsAfterIphone/_delta_log',
     'airpodsAfterIphone_rejects/_delta_log',
     'transactions_rejects/_delta_log',
+    'checkpoints/silver.order_lines',
+    'order_lines/_delta_log',
     'output/airpodsAfterIphone',
   ]);
   expect(tables.airpodsAfterIphone.rows).toBeGreaterThan(0);

@@ -49,7 +49,7 @@ export function tablesOf({ folder }) {
   });
 }
 
-const MEDALLION = /^(bronze|silver|gold|customer_purchase)/;
+const MEDALLION = /^(bronze|silver|reporting|gold|customer_purchase)/;
 
 /** The tables with matching names after each of two days on which nothing goes wrong: `[first, second]`. */
 export async function cleanTables(names = MEDALLION) {

@@ -29,7 +29,9 @@ test("runs lists a project's runs with why one failed, and shows one in detail",
   expect(JSON.parse((await shop.cli('runs', workflowId, '--json')).stdout)).toMatchObject({
     status: 'completed',
     input: { apple: { match: 'eventually' } },
-    steps: ['extract', 'transform', 'load'].map((kind) => ({ step: `${kind} airpodsAfterIphone`, state: 'done' })),
+    steps: ['order_lines', 'airpodsAfterIphone'].flatMap((table) =>
+      ['extract', 'transform', 'load'].map((kind) => ({ step: `${kind} ${table}`, state: 'done' })),
+    ),
     result: { tables: { airpodsAfterIphone: { rows: 1 } } },
   });
   await expect(requireRun(await siteOf(smallShop(), site.client), workflowId)).rejects.toThrow('has no run');
