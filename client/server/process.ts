@@ -5,6 +5,7 @@ import net from 'node:net';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError } from '../../core/errors.ts';
+import { commandFor } from './loader.ts';
 import type { KeeperOptions } from './protocol.ts';
 
 const HOST = '127.0.0.1';
@@ -41,12 +42,13 @@ export class ServerProcess {
   }
 
   private async launch(uiFlags: string[]): Promise<Running> {
+    const [program, ...leading] = commandFor(this.options.binary);
     // Another program may take a port between our finding it free and the server's binding it.
     for (let tries = 0; tries < 3; tries++) {
       const { server = 0, ui = 0 } = this.options.ports ?? {};
       const [port, uiPort] = await freePorts([server, ui]);
       const log = openSync(this.logFile, 'w');
-      const child = spawn(this.options.binary, [...this.arguments(String(port), String(uiPort)), ...uiFlags], {
+      const child = spawn(program, [...leading, ...this.arguments(String(port), String(uiPort)), ...uiFlags], {
         stdio: ['ignore', log, log],
       });
       this.child = child;
