@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { type DuckDBDataChunk, type DuckDBResult, DuckDBTypeId } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import {
@@ -38,22 +39,43 @@ export async function* chunksAsArrow(result: DuckDBResult): AsyncGenerator<Recor
     .map((name, index) => new Field(name, ARROW_TYPES[result.columnTypeId(index)] as DataType, true));
   const [schema, type] = [new Schema(fields), new Struct(fields)];
   let isEmpty = true;
-  let next = result.fetchChunk();
+  let next = fetchChunks(result);
   try {
-    for (let chunk = await next; chunk?.rowCount; chunk = await next) {
-      // DuckDB makes the next chunk while this one is used.
-      next = result.fetchChunk();
-      const children = fields.map((field, index) => columnData(chunk, index, field.type));
-      const batch = new RecordBatch(schema, makeData({ type, length: chunk.rowCount, children }));
-      // The garbage collector does not know how large a chunk is.
-      chunk.reset();
-      isEmpty = false;
-      yield batch;
+    for (let chunks = await next; chunks.length > 0; chunks = await next) {
+      // DuckDB makes the next chunks while these are used.
+      next = fetchChunks(result);
+      for (const chunk of chunks) {
+        const children = fields.map((field, index) => columnData(chunk, index, field.type));
+        const batch = new RecordBatch(schema, makeData({ type, length: chunk.rowCount, children }));
+        // The garbage collector does not know how large a chunk is.
+        chunk.reset();
+        isEmpty = false;
+        yield batch;
+        await setImmediate();
+      }
     }
   } finally {
     await next.catch(() => {});
   }
   if (isEmpty) yield emptyBatch(schema);
+}
+
+/** DuckDB reads a row group of Parquet at a time, which is up to 60 chunks. */
+const CHUNKS_AHEAD = 64;
+
+function fetchChunks(result: DuckDBResult): Promise<DuckDBDataChunk[]> {
+  const fetched = (async () => {
+    const chunks: DuckDBDataChunk[] = [];
+    while (chunks.length < CHUNKS_AHEAD) {
+      const chunk = await result.fetchChunk();
+      if (!chunk?.rowCount) break;
+      chunks.push(chunk);
+    }
+    return chunks;
+  })();
+  // Its failure reaches the reader, which may be busy until then.
+  fetched.catch(() => {});
+  return fetched;
 }
 
 function columnData({ chunk, rowCount: length }: DuckDBDataChunk, index: number, type: DataType): Data {

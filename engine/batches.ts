@@ -20,6 +20,8 @@ export interface Batches {
    * staged ones that still hold rejected rows. Without it, a load adopts the files as they are.
    */
   projection?: { select: string; where?: string };
+  /** Columns that are null throughout, and that the files leave out. Delta reads a missing column as null. */
+  omitted?: string[];
 }
 
 /** A number that orders the rows of a Parquet scan as they stand in its files. */
@@ -30,14 +32,22 @@ export interface ScanOptions {
   position?: boolean;
 }
 
+/** The columns that files hold. */
+export const storedFields = (schema: Schema, omitted: string[] = []): Schema =>
+  schema.filter(({ name }) => !omitted.includes(name));
+
 export function emptyBatches(schema: Schema): Batches {
   return { schema, rows: 0, bytes: 0, files: [] };
 }
 
 /** The query for a handle's rows, given where its files are on this machine. */
-export function batchesQuery({ schema, projection }: Batches, paths: string[], { position }: ScanOptions = {}): string {
+export function batchesQuery(
+  { schema, projection, omitted }: Batches,
+  paths: string[],
+  { position }: ScanOptions = {},
+): string {
   if (paths.length === 0) return emptyQuery(position ? [...schema, { name: '_position', type: 'long' }] : schema);
-  return `SELECT ${projection?.select ?? castList(schema)}${position ? `, ${ROW_POSITION} AS _position` : ''}
+  return `SELECT ${projection?.select ?? castList(schema, omitted)}${position ? `, ${ROW_POSITION} AS _position` : ''}
           FROM read_parquet(${pathList(paths)}, hive_partitioning = false)
           ${projection?.where ? `WHERE ${projection.where}` : ''}`;
 }

@@ -117,8 +117,12 @@ export function storedType(type: DuckDBType): DataType {
 }
 
 /** A select list that gives each column its type in `schema`. A cast to the same type costs nothing. */
-export function castList(schema: Schema): string {
-  return schema.map(({ name, type }) => `CAST(${ident(name)} AS ${sqlType(type)}) AS ${ident(name)}`).join(', ');
+export function castList(schema: Schema, nulls: string[] = []): string {
+  return schema
+    .map(
+      ({ name, type }) => `CAST(${nulls.includes(name) ? 'NULL' : ident(name)} AS ${sqlType(type)}) AS ${ident(name)}`,
+    )
+    .join(', ');
 }
 
 /** A query with these columns and no rows. */

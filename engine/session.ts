@@ -17,6 +17,10 @@ export interface WriteOptions {
   schema?: Schema;
   /** Lets threads write their rows as they come, in less time and memory. */
   anyOrder?: boolean;
+  /** For a file that is read once or twice and then removed. */
+  uncompressed?: boolean;
+  /** The rows come from a sort. */
+  sorted?: boolean;
 }
 
 // Node waits for a running query before it exits, however long that takes.
@@ -87,9 +91,10 @@ export class Session {
     options: WriteOptions = {},
   ): Promise<ParquetFile & { schema: Schema }> {
     const schema = options.schema ?? (await this.describe(query));
+    const format = parquetOptions(options);
     const order = options.anyOrder ? ', PRESERVE_ORDER false' : '';
     const written = await this.row<{ count: bigint; file_size_bytes: bigint }>(
-      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(path)} (${PARQUET_OPTIONS}${order}, RETURN_STATS)`,
+      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(path)} (${format}${order}, RETURN_STATS)`,
     );
     return { path, schema, rows: Number(written.count), bytes: Number(written.file_size_bytes) };
   }
@@ -124,9 +129,12 @@ export class Session {
 /**
  * The options of every `COPY ... TO` that writes Parquet. A column of ids gives up on its dictionary early, and smaller
  * row groups stay in the processor's cache; together they save a quarter of the writing, for files 3% larger.
+ * A sort hands over larger batches, which cost more to cut up than that saves.
  */
-export const PARQUET_OPTIONS =
-  'FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 2048, ROW_GROUP_SIZE 61440';
+export function parquetOptions({ uncompressed, sorted }: WriteOptions = {}): string {
+  return `FORMAT parquet, COMPRESSION ${uncompressed ? 'uncompressed' : 'snappy'}, WRITE_BLOOM_FILTER false,
+          DICTIONARY_SIZE_LIMIT 2048, ROW_GROUP_SIZE ${sorted ? 122_880 : 61_440}`;
+}
 
 function classified(error: unknown): unknown {
   const known = explained(error);

@@ -74,7 +74,7 @@ export interface SourceRequest {
   decisions?: Decisions;
   /** The value of a `readAt` column, in milliseconds since the epoch. Default: now. */
   readAt?: number;
-  /** The rows will be queried, and not loaded as they are, so a column that no file has need not be written. */
+  /** The rows will be queried, and not loaded as they are. */
   forQuery?: boolean;
   /** A Delta source gives only the rows appended after this version. */
   sinceVersion?: number;

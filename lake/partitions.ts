@@ -3,7 +3,7 @@ import { DataError } from '../core/errors.ts';
 import { ident, literal } from '../core/sql.ts';
 import { grouped, printable, suggestion } from '../core/text.ts';
 import { type Field, type Schema, sqlType } from '../engine/schema.ts';
-import { PARQUET_OPTIONS, type ParquetFile } from '../engine/session.ts';
+import { type ParquetFile, parquetOptions } from '../engine/session.ts';
 import type { Workspace } from './workspace.ts';
 
 const MAX_PARTITIONS = 10_000;
@@ -58,7 +58,7 @@ export async function splitByPartition(work: Workspace, query: string, columns: 
     const path = await work.scratchPath('.parquet');
     const written = await work.session.row<{ file_size_bytes: bigint }>(
       `COPY (SELECT ${named} FROM ${sorted} WHERE rowid >= ${start} AND rowid < ${start + partition.rows})
-       TO ${literal(path)} (${PARQUET_OPTIONS}, RETURN_STATS)`,
+       TO ${literal(path)} (${parquetOptions()}, RETURN_STATS)`,
     );
     partitions.push({ ...partition, path, bytes: Number(written.file_size_bytes) });
     start += partition.rows;

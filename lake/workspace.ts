@@ -6,10 +6,11 @@ import { TransientError } from '../core/errors.ts';
 import { isRemote, joinLocation, type Location } from '../core/location.ts';
 import { pathList } from '../core/sql.ts';
 import { grouped, plural } from '../core/text.ts';
-import { type Batches, type BatchFile, batchesQuery, type ScanOptions } from '../engine/batches.ts';
+import { type Batches, type BatchFile, batchesQuery, type ScanOptions, storedFields } from '../engine/batches.ts';
 import type { Engine } from '../engine/engine.ts';
 import { castList, type Schema } from '../engine/schema.ts';
 import type { ParquetFile, Session, WriteOptions } from '../engine/session.ts';
+import { sortedQuery } from '../engine/sort.ts';
 import { flush } from './storage/local.ts';
 import type { Storage } from './storage/storage.ts';
 
@@ -67,6 +68,14 @@ export class Workspace {
   async stage(query: string, options?: WriteOptions): Promise<Batches> {
     const { schema, ...file } = await this.writeLasting(this.session, query, options);
     return this.keep(schema, [file]);
+  }
+
+  /** Stages a query's rows in the order of these columns, as `sortedQuery` gives them. */
+  async stageSorted(query: string, columns: string[]): Promise<Batches> {
+    const { query: sorted, nulls: omitted } = await sortedQuery(this.session, query, columns);
+    const schema = await this.session.describe(sorted);
+    const staged = await this.stage(sorted, { schema: storedFields(schema, omitted), sorted: true });
+    return { ...staged, schema, ...(omitted.length > 0 && { omitted }) };
   }
 
   /** Writes a scratch file that is likely to end in a table. */
@@ -164,6 +173,8 @@ export class Workspace {
         );
       }
     }
+    // With the default of 1 MB, DuckDB would wait while a batch is used.
+    await this.session.run(`SET streaming_buffer_size = '32MB'`);
     return this.session.stream(`SELECT ${castList(schema)} FROM (${query}\n)`, (result) =>
       consume(all(chunksAsArrow(result))),
     );

@@ -39,8 +39,6 @@ export interface Step {
   mapBatches(view: string, query: string, map: BatchFunction): Promise<void>;
   /** The same for a function over the stream of all batches, which cannot run queries while it reads them. */
   mapInArrow(view: string, query: string, map: StreamFunction): Promise<void>;
-  /** A query for the rows of `query` in the order of these columns. Quicker than `ORDER BY` where some columns are constant. */
-  sorted(query: string, columns: string[]): Promise<string>;
   /** SQL for the calendar day of an instant, in `timeZone`. */
   dayOf(instant: string): string;
   warn(message: string): void;
@@ -52,6 +50,11 @@ export interface Output {
   rejects?: string;
   /** The order of `rows` does not matter, which makes a large table quicker to write. `orderBy` overrules it. */
   anyOrder?: boolean;
+  /**
+   * Columns to store `rows` by; those that start with `_` are then dropped. Quicker than `ORDER BY` where some columns
+   * are constant, but `rows` runs up to three times. It is for tables without `orderBy` or shards.
+   */
+  sortBy?: string[];
 }
 
 export interface SourceDefinition extends Omit<SourceShape, 'exclude'> {
@@ -63,6 +66,8 @@ export interface SourceDefinition extends Omit<SourceShape, 'exclude'> {
   fallback?: { path: string } | { inLake: string } | { table: string };
   /** When it is not set and nothing is at `fallback`, it has no rows. Text is given as a warning then. */
   optional?: boolean | string;
+  /** An optional source that is set must still have files. */
+  neverEmpty?: boolean;
   /** Sources whose `id` columns of the same name must have the same type as ours. */
   sharesIdsWith?: string[];
   /**
@@ -103,7 +108,7 @@ export interface TableDefinition {
   skipUnchanged?: boolean;
   /** It is brought up to date with any table that reads it, whatever `--select` says, as a source is. */
   alwaysFresh?: boolean;
-  /** A table that is replaced by partition is rebuilt whole when its logic or settings change. */
+  /** A table that is replaced by partition is rebuilt whole when its logic, its settings or its other input tables change. */
   refreshOnChange?: boolean;
   /** The settings that logic written as a function depends on, so that a change to them is noticed. */
   uses?: (settings: Settings) => unknown;

@@ -41,6 +41,7 @@ const source = {
     /^(path|inLake|table)$/.test(String(Object.keys(place ?? {}))),
   ).optional(),
   optional: z.union([z.boolean(), z.string()], 'expected true, or the text of a warning').optional(),
+  neverEmpty: flag,
   sharesIdsWith: names,
   columns: z.record(z.string(), column).optional(),
   otherColumns: z.enum(['text', 'typed']).optional(),

@@ -1,5 +1,6 @@
+import { isRemote } from '../../core/location.ts';
 import { literal, pathList } from '../../core/sql.ts';
-import { type ParquetFile, QueryError, type Session } from '../../engine/session.ts';
+import { type ParquetFile, QueryError, type Session, type WriteOptions } from '../../engine/session.ts';
 import { BLANK, type Part, type Reading } from '../part.ts';
 import type { ChosenColumn } from './columns.ts';
 import { onPart } from './retry.ts';
@@ -37,9 +38,8 @@ export function optimisticPass({ reading, session, part, columns }: Pass, pin: b
                             WHEN __reason = ${literal(BLANK)} THEN false ELSE error(${literal(UNUSUAL)}) END`;
   return onPart(part, async () => {
     try {
-      const file = pin
-        ? undefined
-        : await reading.work.writeLasting(session, query, { schema: await schemaOf(session, written) });
+      const options = { schema: await schemaOf(session, written) };
+      const file = pin ? undefined : await write(reading, session, query, options);
       return { file, read: file?.rows ?? (await session.count(query)), reasons: {}, lost: new Map() };
     } catch (error) {
       if (error instanceof QueryError && error.problem.endsWith(`: ${UNUSUAL}.`)) return undefined;
@@ -53,6 +53,20 @@ export async function earlyDoubts({ reading, session, part, columns }: Pass): Pr
   const query = `SELECT DISTINCT __doubt AS doubt FROM (${judgedQuery(reading, part, columns, SAMPLE_ROWS)})`;
   const found = await onPart(part, () => session.rows<{ doubt: number | null }>(query));
   return found.flatMap(({ doubt }) => doubt ?? []);
+}
+
+/** Rows that will only be queried need not reach the disk, nor be small unless they travel to a bucket. */
+async function write(
+  { work, request }: Reading,
+  session: Session,
+  query: string,
+  options: WriteOptions,
+): Promise<ParquetFile> {
+  if (!request.forQuery) return work.writeLasting(session, query, options);
+  return session.writeParquet(query, await work.scratchPath('.parquet'), {
+    ...options,
+    uncompressed: !isRemote(work.lake),
+  });
 }
 
 const scan = ({ path }: ParquetFile) => `read_parquet(${pathList([path])}, hive_partitioning = false)`;

@@ -10,7 +10,7 @@ import { ROUTINE_REASONS, type SourceResult } from '../source.ts';
 import type { ChosenColumn } from './columns.ts';
 import { decisionOf } from './decide.ts';
 import type { Staged } from './passes.ts';
-import { namedValues, nullValue, schemaOf, storedValue, writtenColumns } from './select.ts';
+import { namedValues, schemaOf, storedValue, writtenColumns } from './select.ts';
 
 const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name) => ({ name, type: 'string' }));
 
@@ -112,12 +112,8 @@ async function keptRows(
                    WHERE ${projection.where}`;
     files.push(judged ? await work.session.writeParquet(query, await work.scratchPath('.parquet')) : file);
   }
-  const kept = await work.keep(schema, files);
-  if (written.length === columns.length) return kept;
-  const select = columns.map(
-    (column) => `${written.includes(column) ? '' : `${nullValue(column)} AS `}${ident(column.name)}`,
-  );
-  return { ...kept, projection: { select: select.join(', ') } };
+  const omitted = columns.filter((column) => !written.includes(column)).map(({ name }) => name);
+  return { ...(await work.keep(schema, files)), ...(omitted.length > 0 && { omitted }) };
 }
 
 /** Records without a key have nothing in common, and all stay. */
@@ -125,6 +121,13 @@ async function lastOfEachKey({ work, request, warnings }: Reading, batches: Batc
   if (batches.rows < 2) return batches;
   const rows = await work.query(batches, { position: true });
   const column = ident(key);
+  // Most lists are in the order of their key, which shows without a sort.
+  if (
+    (await work.session.count(
+      `SELECT ${column} FROM (${rows}) QUALIFY (${column} > lag(${column}) OVER ()) IS NOT TRUE`,
+    )) === 1
+  )
+    return batches;
   const { keys, example } = await work.session.row<{ keys: number; example: string }>(
     `SELECT count(DISTINCT ${column})::DOUBLE AS keys, min(${column})::VARCHAR AS example
      FROM (SELECT ${column} FROM (${rows}) QUALIFY ${column} = lag(${column}) OVER (ORDER BY ${column}))`,

@@ -1,3 +1,4 @@
+import { total } from '../../core/numbers.ts';
 import { ident, literal } from '../../core/sql.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { Session } from '../../engine/session.ts';
@@ -9,6 +10,8 @@ import { type ChosenColumn, inputNames, inputOf, isMade } from './columns.ts';
 
 /** The doubt of a JSON record that has one of our columns under a name not seen before. */
 export const HIDDEN_FIELD = -1;
+
+const LARGE_SOURCE_BYTES = 2 ** 20;
 
 const firstOf = (cases: string[]) => `CASE ${cases.join(' ')} END`;
 const isEmptyText = (text: string) => `CASE WHEN ${startsSolid(text)} THEN false ELSE ${stripped(text)} IS NULL END`;
@@ -162,9 +165,11 @@ export const hasValues = (column: ChosenColumn): boolean =>
 
 export const nullValue = ({ target }: ChosenColumn): string => `NULL::${targetType(target)}`;
 
-/** The columns that a staged file of results holds. */
-export const writtenColumns = ({ request }: Reading, columns: ChosenColumn[]): ChosenColumn[] =>
-  request.forQuery && columns.some(hasValues) ? columns.filter(hasValues) : columns;
+/** The columns that a staged file of results holds. Writing nulls takes time, so a large one leaves them out. */
+export function writtenColumns({ files = [] }: Reading, columns: ChosenColumn[]): ChosenColumn[] {
+  const isLarge = total(files.map(({ bytes }) => bytes)) >= LARGE_SOURCE_BYTES;
+  return isLarge && columns.some(hasValues) ? columns.filter(hasValues) : columns;
+}
 
 /** The values of `judgedQuery` under their own names. */
 export const namedValues = (columns: ChosenColumn[], wanted = columns): string =>

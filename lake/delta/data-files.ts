@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isRemote, joinLocation, type Location } from '../../core/location.ts';
-import type { Batches } from '../../engine/batches.ts';
+import { type Batches, storedFields } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { type Partition, splitByPartition } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
@@ -45,7 +45,7 @@ export async function adoptDataFiles(
   if (batches.projection || !sameColumns(batches.schema, schema)) return undefined;
   const files = await work.files(batches);
   const paths = await work.storage.localPaths(files.map((file) => file.location));
-  if (!(await holdExactly(work, paths, schema))) return undefined;
+  if (!(await holdExactly(work, paths, storedFields(schema, batches.omitted)))) return undefined;
   const finished = files.map(({ location, bytes }, index) => ({
     staged: location,
     path: paths[index] ?? location,
@@ -53,7 +53,7 @@ export async function adoptDataFiles(
     values: {},
     folder: '',
   }));
-  return placeFiles(work, table, schema, finished);
+  return placeFiles(work, table, schema, finished, batches.omitted);
 }
 
 export async function placeFiles(
@@ -61,11 +61,13 @@ export async function placeFiles(
   table: Location,
   schema: Schema,
   files: Finished[],
+  omitted?: string[],
 ): Promise<NewFile[]> {
   const statistics = await collectStatistics(
     work,
     schema,
     files.map((file) => file.path),
+    omitted,
   );
   return inGroups([...files.entries()], async ([index, { path, staged, bytes, values, folder }]) => {
     const relative = `${folder && `${folder}/`}part-${String(index).padStart(5, '0')}-${randomUUID()}.parquet`;

@@ -1,4 +1,5 @@
 import { ident, pathList } from '../../core/sql.ts';
+import { storedFields } from '../../engine/batches.ts';
 import { type DataType, type Field, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
 import type { AddFile } from './actions.ts';
@@ -47,12 +48,17 @@ interface Summary {
   bounded: boolean;
 }
 
-/** The `stats` of Parquet files whose columns are `schema`, from their footers where those are enough. */
-export async function collectStatistics(work: Workspace, schema: Schema, paths: string[]): Promise<string[]> {
+/** The `stats` of Parquet files whose columns are `schema` less those `omitted`, from their footers where those are enough. */
+export async function collectStatistics(
+  work: Workspace,
+  schema: Schema,
+  paths: string[],
+  omitted: string[] = [],
+): Promise<string[]> {
   if (paths.length === 0) return [];
   const indexed: { field: Field; leaf: number }[] = [];
   let leaf = 0;
-  for (const field of schema) {
+  for (const field of storedFields(schema, omitted)) {
     if (typeof field.type === 'string' && indexed.length < INDEXED_COLUMNS) indexed.push({ field, leaf });
     leaf += allTypes(field.type).filter((type) => typeof type === 'string').length;
   }
@@ -65,7 +71,10 @@ export async function collectStatistics(work: Workspace, schema: Schema, paths: 
       const isEnough = footer && footer.nulls !== null && (footer.bounded || !hasBounds(field.type));
       columns.push([field, isEnough ? footer : await scanColumn(work, path, field)]);
     }
-    statistics.push(statisticsJson(summaries.get(`0 ${path}`)?.rows ?? 0n, columns));
+    const rows = summaries.get(`0 ${path}`)?.rows ?? 0n;
+    for (const field of schema.filter(({ name, type }) => omitted.includes(name) && typeof type === 'string'))
+      columns.push([field, { rows, nulls: rows, low: null, high: null, bounded: true }]);
+    statistics.push(statisticsJson(rows, columns));
   }
   return statistics;
 }

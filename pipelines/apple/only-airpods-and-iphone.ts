@@ -1,5 +1,5 @@
 import { defineTable, literal, type Step } from '../api.ts';
-import type { Order } from '../shop/orders.ts';
+import type { Order } from '../shop/histories.ts';
 import { PURCHASES } from '../shop/purchases.ts';
 import { knownBuyers, perCustomer } from './buyers.ts';
 import { explainNoOnly } from './empty-results.ts';
@@ -41,6 +41,7 @@ async function findBuyers(step: Step): Promise<string> {
     spellingsOf(step, step.settings.apple.only),
   ]);
   await walkOrders(step, 'only_buyers', PURCHASES, {
+    required: only,
     columns: [],
     apply: (orders) => (boughtOnly(orders, only) ? [{}] : []),
   });

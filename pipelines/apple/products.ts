@@ -1,5 +1,5 @@
 import { literal, printable, type Step } from '../api.ts';
-import type { Order } from '../shop/orders.ts';
+import type { Order } from '../shop/histories.ts';
 
 const NEAREST = 3;
 
@@ -19,8 +19,10 @@ export async function spellingsOf(step: Step, names: string[]): Promise<Set<stri
   return names.map((_, index) => new Set(found.filter(({ matches }) => matches[index]).map(({ name }) => name)));
 }
 
-export const hasProduct = ({ products }: Order, spellings: Set<string>): boolean =>
-  products.some((product) => spellings.has(product));
+export function hasProduct({ products }: Order, spellings: Set<string>): boolean {
+  for (const product of products) if (spellings.has(product)) return true;
+  return false;
+}
 
 /** Warns of each name that matches none of `purchases`, with the nearest ones. True if there was any. */
 export async function warnOfUnmatched(step: Step, setting: 'sequence' | 'only', purchases: string): Promise<boolean> {

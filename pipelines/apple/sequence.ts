@@ -1,5 +1,5 @@
 import { durationMs, type Settings, type Step } from '../api.ts';
-import type { Order } from '../shop/orders.ts';
+import type { Order } from '../shop/histories.ts';
 import { hasProduct, spellingsOf } from './products.ts';
 
 /**
@@ -8,16 +8,16 @@ import { hasProduct, spellingsOf } from './products.ts';
  */
 export function sequenceMatches(orders: Order[], steps: Set<string>[], match: Settings['apple']['match']) {
   const matches: { first_time: number; last_time: number }[] = [];
-  // Going back in time, `ends[n]` is when the steps from n on are completed by the orders seen so far.
-  const ends: (number | undefined)[] = [];
+  // Going back in time, `ends[n]` is the order that completes the steps from n on, among those seen so far.
+  const ends = steps.map((): Order | undefined => undefined);
   for (let index = orders.length - 1; index >= 0; index--) {
     const order = orders[index] as Order;
     for (let step = 0; step < steps.length; step++) {
-      if (hasProduct(order, steps[step] as Set<string>))
-        ends[step] = step === steps.length - 1 ? order.orderedAt : ends[step + 1];
+      const end = step === steps.length - 1 ? order : ends[step + 1];
+      if (end && hasProduct(order, steps[step] as Set<string>)) ends[step] = end;
       else if (match === 'next' || step === 0) ends[step] = undefined;
     }
-    if (ends[0] !== undefined) matches.push({ first_time: order.orderedAt, last_time: ends[0] });
+    if (ends[0]) matches.push({ first_time: order.orderedAt, last_time: ends[0].orderedAt });
   }
   return matches;
 }
@@ -26,6 +26,7 @@ export function sequenceMatches(orders: Order[], steps: Set<string>[], match: Se
 export async function findSequences(step: Step, purchases: string, apple = step.settings.apple): Promise<string> {
   const [{ walkOrders }, steps] = await Promise.all([import('../shop/orders.ts'), spellingsOf(step, apple.sequence)]);
   await walkOrders(step, 'sequence_matches', purchases, {
+    required: steps,
     columns: ['first_time', 'last_time'],
     apply: (orders) => sequenceMatches(orders, steps, apple.match),
   });

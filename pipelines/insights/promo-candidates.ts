@@ -1,7 +1,7 @@
 import { defineTable, durationMs, literal } from '../api.ts';
 import { knownBuyers, perCustomer } from '../apple/buyers.ts';
 import { hasProduct, spellingsOf, warnOfUnmatched } from '../apple/products.ts';
-import type { Order } from '../shop/orders.ts';
+import type { Order } from '../shop/histories.ts';
 import { purchases, warnOfEmpty } from './purchases.ts';
 
 /** A customer's latest order with the first product, unless that order or a later one has the last product. */
@@ -21,6 +21,8 @@ export const promoCandidates = defineTable({
     const [{ walkOrders }, steps] = await Promise.all([import('../shop/orders.ts'), spellingsOf(step, apple.sequence)]);
     const [first = new Set<string>(), last = first] = [steps.at(0), steps.at(-1)];
     await walkOrders(step, 'awaiting_offer', purchases(step), {
+      required: [first],
+      optional: [last],
       columns: ['bought_at'],
       apply: (orders) => awaitingOffer(orders, first, last),
     });

@@ -7,8 +7,11 @@ export async function combine(work: Workspace, all: Batches[], orderBy?: string)
   const filled = all.filter(({ rows }) => rows > 0);
   const [first = all.at(-1) as Batches] = filled;
   if (filled.length === 0 || (filled.length === 1 && !orderBy)) return first;
-  if (!orderBy && filled.every(({ schema, projection }) => !projection && isDeepStrictEqual(schema, first.schema))) {
-    return work.handle(first.schema, (await Promise.all(filled.map((batches) => work.files(batches)))).flat());
+  const fits = ({ schema, projection, omitted }: Batches) =>
+    !projection && isDeepStrictEqual([schema, omitted], [first.schema, first.omitted]);
+  if (!orderBy && filled.every(fits)) {
+    const files = await Promise.all(filled.map((batches) => work.files(batches)));
+    return { ...first, ...(await work.handle(first.schema, files.flat())) };
   }
   const queries = await Promise.all(filled.map((batches) => work.query(batches)));
   return work.stage(`FROM (${queries.join(' UNION ALL BY NAME ')}) ${orderBy ? `ORDER BY ${orderBy}` : ''}`);

@@ -153,7 +153,8 @@ function whyEmpty(name: string, { read, reasons }: SourceResult): string {
 
 /** An empty folder is more likely a failed export than a shop without data, and must not empty a table. */
 export function assertHasFiles(project: Project, name: string, files: StoredFile[] | undefined): void {
-  if (files?.length !== 0 || project.registry.source(name).optional) return;
+  const { optional, neverEmpty } = project.registry.source(name);
+  if (files?.length !== 0 || (optional && !(neverEmpty && isSet(project, name)))) return;
   const { path } = sourceRequest(project, name).settings;
   throw new DataError(
     `The source ${name} has no files in ${path}.`,

@@ -4,7 +4,6 @@ import { ident, literal } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { sqlType } from '../../engine/schema.ts';
 import { QueryError } from '../../engine/session.ts';
-import { sortedQuery } from '../../engine/sort.ts';
 import { partName } from '../../lake/checkpoints.ts';
 import { appendedSince, type Snapshot, type SnapshotQueryOptions, snapshotQuery } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
@@ -90,7 +89,6 @@ export async function openStep(context: Context, table: Table, extract: Extract,
     rows: (query) => session.rows(query),
     mapBatches: async (view, query, map) => session.view(view, await mappedQuery(work, table, query, map)),
     mapInArrow: async (view, query, map) => session.view(view, await streamedQuery(work, table, query, map)),
-    sorted: (query, columns) => sortedQuery(session, query, columns),
     // A cast of an instant goes through the calendar library, which is ten times slower.
     dayOf: (instant) =>
       project.settings.timeZone === 'UTC' ? `make_timestamp(epoch_us(${instant}))::DATE` : `(${instant})::DATE`,

@@ -70,20 +70,17 @@ async function applyLogic(
   const { work } = context;
   const { step, warnings } = await openStep(context, table, extract, { shard, landed });
   // A `SELECT *` brings `_position` along, which means nothing outside this step.
-  const stage = (query: string, anyOrder?: boolean) =>
-    work.stage(table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query, {
-      anyOrder,
-    });
+  const own = (query: string) =>
+    table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query;
+  const stage = ({ rows, sortBy, anyOrder }: Output) => {
+    // Several shards are put in order by the load.
+    if (table.orderBy && extract.shards === 1)
+      return work.stage(own(`FROM (${rows}\n) ORDER BY ${table.orderBy}`), { sorted: true });
+    return sortBy ? work.stageSorted(own(rows), sortBy) : work.stage(own(rows), { anyOrder });
+  };
   const { rows, rejects } = await asLogicOf(table, async () => {
     const output = await outputOf(context, table, step);
-    // Several shards are put in order by the load.
-    const isOrdered = table.orderBy && extract.shards === 1;
-    return {
-      rows: await (isOrdered
-        ? stage(`FROM (${output.rows}\n) ORDER BY ${table.orderBy}`)
-        : stage(output.rows, output.anyOrder)),
-      rejects: output.rejects ? [await stage(output.rejects)] : [],
-    };
+    return { rows: await stage(output), rejects: output.rejects ? [await work.stage(own(output.rejects))] : [] };
   });
   if (rejects.some(({ schema }) => !schema.some(({ name }) => name === '_reason'))) {
     throw new DataError(
@@ -106,11 +103,7 @@ async function outputOf({ work }: Context, table: Table, step: Step): Promise<Ou
   if (transform) {
     const output = await transform(step);
     if (typeof output === 'string') return { rows: asQuery(output) };
-    return {
-      rows: asQuery(output?.rows),
-      rejects: output.rejects && asQuery(output.rejects),
-      anyOrder: output.anyOrder,
-    };
+    return { ...output, rows: asQuery(output?.rows), rejects: output.rejects && asQuery(output.rejects) };
   }
   const query = asQuery(
     typeof sql === 'function' ? await sql(step) : (sql ?? `FROM ${ident(shortName(inputs[0]?.name ?? ''))}`),

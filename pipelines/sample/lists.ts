@@ -3,7 +3,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { messageOf, UsageError } from '../../core/errors.ts';
 import { joinLocation, type Location } from '../../core/location.ts';
 import { literal, pathList } from '../../core/sql.ts';
-import { PARQUET_OPTIONS, QueryError } from '../../engine/session.ts';
+import { parquetOptions, QueryError } from '../../engine/session.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { SampleFile } from './series.ts';
 
@@ -68,7 +68,7 @@ export async function extendList(work: Workspace, list: OpenList, rows: string):
   if (count === 0n) return undefined;
   const earlier = 'file' in place ? paths[0] : undefined;
   let file = await work.scratchPath(`.${format}`);
-  const options = format === 'csv' ? `FORMAT csv, HEADER ${!earlier}` : PARQUET_OPTIONS;
+  const options = format === 'csv' ? `FORMAT csv, HEADER ${!earlier}` : parquetOptions();
   await work.session.run(`COPY (${missing} ORDER BY ${id}) TO ${literal(file)} (${options})`);
   if (earlier) file = await joined(earlier, file, await work.scratchPath('.csv'));
   const range = [first, last].map((end) => String(end).padStart(9, '0')).join('-');

@@ -16,44 +16,48 @@ export const orderLines = defineTable({
   alwaysFresh: true,
   uses: ({ shop, maxRejected }) => [shop, maxRejected, rule()],
   async transform(step) {
-    await findGuestIds(step);
-    await findCurrencies(step);
-    // Ids are sorted before they become text, so that 9 comes before 10.
-    const lines = await step.sorted(rule(), ['customer_id', 'ordered_at', 'order_id', 'transaction_id']);
-    return `SELECT coalesce(order_id::VARCHAR, transaction_id::VARCHAR) AS order_id, * EXCLUDE (order_id, transaction_id) FROM (${lines})`;
+    await defineGuests(step);
+    await defineCurrencies(step);
+    // Ids are sorted in their own type, so that 9 comes before 10.
+    return { rows: rule(), sortBy: ['customer_id', 'ordered_at', '_order_id', '_transaction_id'] };
   },
   diagnose: diagnoseOrderLines,
   answers: [],
 });
 
 /** Shops write a guest as `0` or `guest`. Where the customers have such an id, it is a customer's after all. */
-async function findGuestIds(step: Step): Promise<void> {
+async function defineGuests(step: Step): Promise<void> {
   const isText = await hasTextIds(step, 'transactions');
   const isPlaceholder = isText ? `lower(customer_id) IN ('0', 'guest', 'anonymous')` : 'customer_id = 0';
-  await step.run(`
-    CREATE TEMP TABLE guest_ids AS
-      SELECT customer_id FROM transactions WHERE ${isPlaceholder} EXCEPT SELECT customer_id FROM customers WHERE ${isPlaceholder}`);
-  for (const { id } of await step.rows<{ id: string }>('SELECT customer_id::VARCHAR AS id FROM guest_ids ORDER BY id'))
+  const guests = await step.rows<{ id: string | bigint }>(`
+    SELECT customer_id AS id FROM transactions WHERE ${isPlaceholder}
+    EXCEPT SELECT customer_id FROM customers WHERE ${isPlaceholder} ORDER BY id`);
+  await step.run(
+    `CREATE TEMP MACRO is_guest(id) AS ${guests.map(({ id }) => `id = ${literal(id)}`).join(' OR ') || 'false'}`,
+  );
+  for (const { id } of guests)
     step.warn(
       `Lines with the customer id "${id}" count as guests'. If it is one customer, list it in sources.customers.`,
     );
 }
 
-async function findCurrencies(step: Step): Promise<void> {
+async function defineCurrencies(step: Step): Promise<void> {
   const { shop } = step.settings;
+  const found = await step.rows<{ code: string | null; written: string | null; lines: number }>(`
+    SELECT ${currencyCode('written', shop)} AS code, arg_max(written, lines) AS written, sum(lines)::DOUBLE AS lines
+    FROM (SELECT coalesce(currency, amount_currency, price_currency) AS written, count(*) AS lines, min(_position) AS first
+          FROM transactions WHERE coalesce(amount, unit_price) IS NOT NULL OR currency IS NOT NULL GROUP BY written)
+    GROUP BY code ORDER BY 3 DESC, min(first)`);
+  const usual = found.find(({ code }) => code !== null);
+  const own = shop.currency ?? usual?.code ?? null;
+  // Nearly every line writes its currency in the same way, or not at all, and needs no look-up.
+  const code = usual
+    ? `if(written = ${literal(usual.written)}, ${literal(usual.code)}, ${currencyCode('written', shop)})`
+    : 'NULL';
   await step.run(`
-    CREATE TEMP TABLE written_currencies AS
-      SELECT *, ${currencyCode('written', shop)} AS code
-      FROM (SELECT coalesce(currency, amount_currency, price_currency) AS written, count(*) AS lines, min(_position) AS first
-            FROM transactions WHERE coalesce(amount, unit_price) IS NOT NULL OR currency IS NOT NULL GROUP BY written)`);
-  const found = await step.rows<{ code: string | null; lines: number }>(
-    'SELECT code, sum(lines)::DOUBLE AS lines FROM written_currencies GROUP BY code ORDER BY 2 DESC, min(first)',
-  );
-  const own = shop.currency ?? found.find(({ code }) => code !== null)?.code ?? null;
-  await step.run(`
-    CREATE TEMP TABLE currencies AS
-      SELECT written, code, ${exchangeRate('code', own, shop)} AS rate, false AS is_shops FROM written_currencies
-      UNION ALL SELECT NULL, ${literal(own)}, 1, true`);
+    CREATE TEMP MACRO shop_currency() AS ${literal(own)}::VARCHAR;
+    CREATE TEMP MACRO currency_code(written) AS (${code})::VARCHAR;
+    CREATE TEMP MACRO exchange_rate(code) AS ${usual ? exchangeRate('code', own, shop) : 1}`);
   for (const { code, lines } of found) {
     if (code !== null && code !== own && !Object.hasOwn(shop.rates, code))
       step.warn(noRateWarning(code, lines, 'line', own));

@@ -38,6 +38,7 @@ export const customers = defineSource({
   name: 'customers',
   fallback: { table: CUSTOMER_TABLE },
   optional: true,
+  neverEmpty: true,
   columns: {
     customer_id: { type: 'id', required: true, excludedAs: 'no_customer', lowerEmails: true },
     customer_name: { type: 'text' },

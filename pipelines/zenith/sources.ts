@@ -42,6 +42,7 @@ export const productDetails = defineSource({
   name: 'product_details',
   fallback: { inLake: `${LANDING}/batch/products` },
   optional: true,
+  neverEmpty: true,
   columns: {
     product_id: { type: 'id', required: true },
     product_name: { type: 'text' },

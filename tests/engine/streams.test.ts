@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { sortedQuery } from '../../engine/sort.ts';
+import { commitWrite, prepareWrite } from '../../lake/delta/index.ts';
+import { openTable } from '../lake/delta/support.ts';
 import { openWorkspace } from '../support/workspace.ts';
 
 async function collect(batches) {
@@ -36,13 +37,21 @@ test('a stream that fails midway is an error, and not a short result', async () 
   await expect(work.streamArrow(failing, drain)).rejects.toThrow(/late failure|500,000 were counted/);
 });
 
-test('a sort keeps a column that is constant only at first', async () => {
-  const { work } = await openWorkspace();
+test('a sort keeps a column that is constant only at first, and a table reads the nulls that its file leaves out', async () => {
+  const table = await openTable();
+  const { work } = table;
   const query = `
-    SELECT 7 AS same, -range AS n, NULL::VARCHAR AS none, 'it''s' AS text, 0.1::DOUBLE AS part, [range] AS list,
+    SELECT 7 AS same, -range AS _key, NULL::VARCHAR AS none, 'it''s' AS text, 0.1::DOUBLE AS part, [range] AS list,
            if(range = 4000, 'late', NULL) AS late, if(range = 4001, NULL, 1.5) AS gap
     FROM range(5000)`;
-  const sorted = await sortedQuery(work.session, query, ['same', 'n']);
-  expect(await work.session.rows(sorted)).toEqual(await work.session.rows(`FROM (${query}) ORDER BY n`));
-  expect(await work.session.describe(sorted)).toEqual(await work.session.describe(query));
+  const staged = await work.stageSorted(query, ['same', '_key']);
+  const expected = await work.session.rows(`SELECT * EXCLUDE (_key) FROM (${query}) ORDER BY _key`);
+  expect(staged.omitted).toEqual(['none']);
+  expect(await work.session.rows(await work.query(staged))).toEqual(expected);
+
+  await commitWrite(work, await prepareWrite(work, table.location, staged, { mode: 'overwrite' }));
+  expect(await table.rows()).toEqual(expected);
+  const [file] = (await table.open()).files;
+  expect(file.size).toBe(staged.bytes);
+  expect(JSON.parse(file.stats).nullCount).toMatchObject({ none: 5000, late: 4999, gap: 1 });
 });

@@ -65,6 +65,15 @@ test('a name that ends in * matches every name that starts so, and no other char
   expect(await shop.values('SELECT customer_id FROM onlyAirpodsAndIphone')).toEqual([1]);
 });
 
+test('a name may stand for many products, and a sequence may be long', async () => {
+  const names = Array.from({ length: 40 }, (_, n) => `Part ${n}`);
+  const orders = (customer, some) =>
+    some.map((name, n) => `${customer},${name},2022-01-01 10:${String(n).padStart(2, '0')}`);
+  const shop = appleShop([...orders(1, names), ...orders(2, [...names.slice(0, 39), 'Mug'])]);
+  expect(await buyers(shop, { sequence: ['Part*', 'Mug'] })).toEqual([2]);
+  expect(await buyers(shop, { sequence: names })).toEqual([1]);
+});
+
 test('an empty result says which step emptied it', async () => {
   const shop = appleShop([
     ...bought(1, 'iPhone 1, iPad 2, AirPods 9'),
@@ -188,6 +197,8 @@ test('a missing file, table or column is named before anything is written', asyn
   const failure = (sources) => expect(shop.run('firstWorkFlow', { sources })).rejects;
   await failure({ transactions: { path: 'gone.csv' } }).toThrow('gone.csv');
   await failure({ customers: { path: null, table: 'people' } }).toThrow('no table "people"');
+  shop.write('nobody/.keep', '');
+  await failure({ customers: { path: 'nobody' } }).toThrow('customers has no files in nobody');
   await failure({ transactions: { path: 'customers.csv' } }).toThrow(/product_name.*join_date/);
   await expect(shop.query('FROM airpodsAfterIphone')).rejects.toThrow('airpodsAfterIphone');
 });

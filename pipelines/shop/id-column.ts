@@ -1,0 +1,69 @@
+import { type Data, DataType, makeVector, type Vector, vectorFromArray } from 'apache-arrow';
+
+export type CustomerId = bigint | string;
+
+/** A batch's ids, which are compared where they lie: most lines then cost no string or bigint. */
+export interface IdColumn {
+  at(row: number): CustomerId;
+  /** Negative, zero or positive, in the order that DuckDB sorts by. */
+  compareWithPrevious(row: number): number;
+}
+
+export function idColumn({ data: [data], type }: Vector): IdColumn {
+  return DataType.isUtf8(type) ? new TextIds(data as Data) : new IntegerIds(data as Data);
+}
+
+export const idVector = (ids: CustomerId[], type: DataType | undefined): Vector =>
+  DataType.isUtf8(type) ? vectorFromArray(ids, type) : makeVector(new BigInt64Array(ids as bigint[]));
+
+/** Text goes by its UTF-8 bytes, which is not quite JavaScript's order. */
+export function compareIds(a: CustomerId, b: CustomerId): number {
+  if (typeof a === 'string') return Buffer.compare(Buffer.from(a), Buffer.from(String(b)));
+  return Number(a - BigInt(b));
+}
+
+class IntegerIds implements IdColumn {
+  private readonly ids: BigInt64Array;
+  private readonly halves: Int32Array;
+
+  constructor({ values }: Data) {
+    this.ids = values;
+    this.halves = new Int32Array(values.buffer, values.byteOffset, 2 * values.length);
+  }
+
+  at(row: number): bigint {
+    return this.ids[row] as bigint;
+  }
+
+  compareWithPrevious(row: number): number {
+    const { halves } = this;
+    const high = (halves[2 * row + 1] as number) - (halves[2 * row - 1] as number);
+    return high || ((halves[2 * row] as number) >>> 0) - ((halves[2 * row - 2] as number) >>> 0);
+  }
+}
+
+class TextIds implements IdColumn {
+  private readonly bytes: Buffer;
+  private readonly offsets: Int32Array;
+
+  constructor({ values, valueOffsets }: Data) {
+    this.bytes = Buffer.from(values.buffer, values.byteOffset, values.byteLength);
+    this.offsets = valueOffsets;
+  }
+
+  at(row: number): string {
+    return this.bytes.toString('utf8', this.offsets[row], this.offsets[row + 1]);
+  }
+
+  compareWithPrevious(row: number): number {
+    const { bytes, offsets } = this;
+    const start = offsets[row] as number;
+    const previous = offsets[row - 1] as number;
+    const length = (offsets[row + 1] as number) - start;
+    for (let at = 0; at < Math.min(length, start - previous); at++) {
+      const difference = (bytes[start + at] as number) - (bytes[previous + at] as number);
+      if (difference !== 0) return difference;
+    }
+    return length - (start - previous);
+  }
+}
