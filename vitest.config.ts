@@ -1,8 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
 const MOCKING_MODULES = ['tests/lake/storage/local.test.ts', 'tests/formats/sinks/files.test.ts'];
-/** They kill processes and fail every commit in turn, which takes minutes: `npm run test:faults`. */
-const FAULTS = ['tests/faults/*.test.ts', 'tests/cluster/workers.test.ts'];
+/** They kill processes, fail every commit in turn and run every pipeline in shards, which takes minutes: `npm run test:faults`. */
+const FAULTS = ['tests/faults/*.test.ts', 'tests/cluster/*.test.ts'];
 
 // Loading Temporal and DuckDB anew for each file would take a minute in all, so files share their modules.
 const project = (name, options) => ({
