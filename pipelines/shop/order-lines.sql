@@ -1,5 +1,5 @@
 -- A row for each line of an order, guests' lines and returns too.
--- order-lines.ts defines the macros is_guest, currency_code, shop_currency and exchange_rate from the data and the settings.
+-- order-lines.ts defines the macros times, is_guest, currency_code, shop_currency and exchange_rate.
 
 WITH prices AS (
   SELECT lower(product_name) AS product, arg_max(price, _position) AS list_price FROM products GROUP BY product
@@ -22,23 +22,24 @@ wholly_returned AS (
   GROUP BY line, sales.units HAVING round(sum(returns.units), 6) >= sales.units
 ),
 
-priced AS (
+listed AS (
   SELECT lines.* REPLACE (if(is_guest(customer_id), NULL, customer_id) AS customer_id),
-    CASE WHEN amount IS NOT NULL THEN amount
-         WHEN unit_price IS NOT NULL THEN TRY_CAST(TRY_CAST(quantity AS DECIMAL(20, 8)) * unit_price AS DECIMAL(18, 4))
-         WHEN list_price IS NOT NULL THEN TRY_CAST(TRY_CAST(quantity AS DECIMAL(20, 8)) * list_price AS DECIMAL(18, 4))
-    END AS written_amount,
-    if(quantity < 0, -abs(written_amount), written_amount) AS paid,
-    coalesce(lower(status) = 'refunded', false) AS is_refunded,
-    CASE WHEN quantity < 0 OR paid <= 0 THEN 0
-         WHEN is_refunded THEN coalesce(paid, abs(refunded), 0)
-         WHEN refunded IS NOT NULL THEN least(abs(refunded), paid)
-         ELSE 0 END::DECIMAL(18, 4) AS paid_back,
+    coalesce(unit_price, list_price) AS price,
     -- The catalogue's prices are in the shop's currency.
     if(coalesce(amount, unit_price) IS NULL AND list_price IS NOT NULL, shop_currency(),
        currency_code(coalesce(currency, amount_currency, price_currency))) AS code,
-    exchange_rate(code) AS rate
+    coalesce(lower(status) = 'refunded', false) AS is_refunded
   FROM lines LEFT JOIN prices USING (product)
+),
+priced AS (SELECT *, coalesce(amount, times(quantity, price)) AS written, exchange_rate(code) AS rate FROM listed),
+signed AS (SELECT *, if(quantity < 0, -abs(written), written) AS paid FROM priced),
+settled AS (
+  SELECT *,
+    CASE WHEN quantity < 0 OR paid <= 0 THEN 0
+         WHEN is_refunded THEN coalesce(paid, abs(refunded), 0)
+         WHEN refunded IS NOT NULL THEN least(abs(refunded), paid)
+         ELSE 0 END::DECIMAL(18, 4) AS paid_back
+  FROM signed
 )
 
 SELECT coalesce(order_id::VARCHAR, transaction_id::VARCHAR) AS order_id,
@@ -49,5 +50,5 @@ SELECT coalesce(order_id::VARCHAR, transaction_id::VARCHAR) AS order_id,
   if(rate = 1, paid, (paid * rate)::DECIMAL(18, 4)) AS shop_amount,
   CASE WHEN paid IS NULL THEN NULL WHEN rate = 1 THEN paid_back ELSE (paid_back * rate)::DECIMAL(18, 4) END AS shop_refunded,
   customer_name, location,
-  priced.order_id AS _order_id, transaction_id AS _transaction_id
-FROM priced
+  settled.order_id AS _order_id, transaction_id AS _transaction_id
+FROM settled

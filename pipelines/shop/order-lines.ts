@@ -7,6 +7,13 @@ import { customers, products, transactions } from './sources.ts';
 
 const rule = () => packagedSql('pipelines/shop/order-lines.sql');
 
+/** A quantity times a price, exactly; null if that is too large. Fractions need wide decimals, which are slow. */
+const TIMES = `
+  CREATE TEMP MACRO times(quantity, price) AS
+    CASE WHEN price IS NULL THEN NULL
+         WHEN quantity = TRY_CAST(quantity AS INTEGER) THEN TRY_CAST(quantity::INTEGER * price::DECIMAL(24, 4) AS DECIMAL(18, 4))
+         ELSE TRY_CAST(TRY_CAST(quantity AS DECIMAL(20, 8)) * price AS DECIMAL(18, 4)) END`;
+
 /** Each line of an order, in customer and time order. The rule is in `order-lines.sql`. */
 export const orderLines = defineTable({
   name: 'shop.silver.order_lines',
@@ -16,6 +23,7 @@ export const orderLines = defineTable({
   alwaysFresh: true,
   uses: ({ shop, maxRejected }) => [shop, maxRejected, rule()],
   async transform(step) {
+    await step.run(TIMES);
     await defineGuests(step);
     await defineCurrencies(step);
     // Ids are sorted in their own type, so that 9 comes before 10.
