@@ -33,3 +33,7 @@ export function sql(text: TemplateStringsArray, ...values: SqlValue[]): string {
 export function pathList(paths: readonly string[]): string {
   return literal(paths.map((path) => path.replace(/[*?[]/g, '[$&]')));
 }
+
+/** These Parquet files as a table. A folder such as `day=1` in their paths adds no column. */
+export const parquetScan = (paths: readonly string[]): string =>
+  `read_parquet(${pathList(paths)}, hive_partitioning = false)`;

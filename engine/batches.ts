@@ -1,5 +1,5 @@
 import type { Location } from '../core/location.ts';
-import { pathList } from '../core/sql.ts';
+import { parquetScan } from '../core/sql.ts';
 import { castList, emptyQuery, type Schema } from './schema.ts';
 
 export interface BatchFile {
@@ -48,6 +48,6 @@ export function batchesQuery(
 ): string {
   if (paths.length === 0) return emptyQuery(position ? [...schema, { name: '_position', type: 'long' }] : schema);
   return `SELECT ${projection?.select ?? castList(schema, omitted)}${position ? `, ${ROW_POSITION} AS _position` : ''}
-          FROM read_parquet(${pathList(paths)}, hive_partitioning = false)
+          FROM ${parquetScan(paths)}
           ${projection?.where ? `WHERE ${projection.where}` : ''}`;
 }

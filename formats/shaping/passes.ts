@@ -1,5 +1,5 @@
 import { isRemote } from '../../core/location.ts';
-import { literal, pathList } from '../../core/sql.ts';
+import { literal, parquetScan } from '../../core/sql.ts';
 import { type ParquetFile, QueryError, type Session, type WriteOptions } from '../../engine/session.ts';
 import { BLANK, type Part, type Reading } from '../part.ts';
 import type { ChosenColumn } from './columns.ts';
@@ -69,7 +69,7 @@ async function write(
   });
 }
 
-const scan = ({ path }: ParquetFile) => `read_parquet(${pathList([path])}, hive_partitioning = false)`;
+const scan = ({ path }: ParquetFile) => parquetScan([path]);
 
 /** Judges every record. Gives the doubts instead, if there are any. */
 export function carefulPass({ reading, session, part, columns }: Pass): Promise<Staged | number[]> {

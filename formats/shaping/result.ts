@@ -1,5 +1,5 @@
 import { total } from '../../core/numbers.ts';
-import { ident, pathList } from '../../core/sql.ts';
+import { ident, parquetScan } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import type { Batches } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
@@ -108,7 +108,7 @@ async function keptRows(
   const written = writtenColumns(reading, columns);
   const files: ParquetFile[] = [];
   for (const { file, judged } of staged) {
-    const query = `SELECT ${namedValues(columns, written)} FROM read_parquet(${pathList([file.path])}, hive_partitioning = false)
+    const query = `SELECT ${namedValues(columns, written)} FROM ${parquetScan([file.path])}
                    WHERE ${projection.where}`;
     files.push(judged ? await work.session.writeParquet(query, await work.scratchPath('.parquet')) : file);
   }

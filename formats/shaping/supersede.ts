@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { ident, literal, pathList } from '../../core/sql.ts';
+import { ident, literal, parquetScan } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import { BLANK, type Part, type Reading } from '../part.ts';
 import { readChunks } from '../text/decode.ts';
@@ -24,7 +24,7 @@ export async function withSuperseded(
   byPart: Map<Part, Staged>,
 ): Promise<Map<Part, Staged>> {
   const { session } = reading.work;
-  const scan = ({ file }: Staged) => `read_parquet(${pathList([file?.path ?? ''])}, hive_partitioning = false)`;
+  const scan = ({ file }: Staged) => parquetScan([file?.path ?? '']);
   if (byPart.size === 0) return byPart;
   const copies = await findCopies(reading);
   const files = inOrderOfArrival(reading.files ?? []).filter((name) => !copies.includes(name));

@@ -1,7 +1,7 @@
 import { constants, copyFile, mkdir, readdir, rename, rm } from 'node:fs/promises';
 import path from 'node:path';
 import { DataError } from '../../core/errors.ts';
-import { pathList } from '../../core/sql.ts';
+import { parquetScan } from '../../core/sql.ts';
 import { printable } from '../../core/text.ts';
 import type { Batches } from '../../engine/batches.ts';
 import { splitByPartition } from '../../lake/partitions.ts';
@@ -87,7 +87,7 @@ async function writePartitions(work: Workspace, batches: Batches, output: Output
     if (format === 'parquet') {
       await rename(partition.path, file);
     } else {
-      const rows = `SELECT * FROM read_parquet(${pathList([partition.path])}, hive_partitioning = false)`;
+      const rows = `SELECT * FROM ${parquetScan([partition.path])}`;
       await ENCODERS[format](work, rows, file, output);
       await rm(partition.path);
     }

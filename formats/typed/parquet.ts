@@ -1,6 +1,6 @@
 import { DataError, messageOf } from '../../core/errors.ts';
 import { isRemote } from '../../core/location.ts';
-import { pathList } from '../../core/sql.ts';
+import { parquetScan, pathList } from '../../core/sql.ts';
 import { checkNesting } from '../../engine/schema.ts';
 import { pathOf } from '../input.ts';
 import type { Format, InputFile, Part, Reading } from '../part.ts';
@@ -67,8 +67,7 @@ async function measured(reading: Reading, files: ParquetInput[]): Promise<Measur
 }
 
 async function parquetParts(reading: Reading, files: Measured[]): Promise<Part[]> {
-  const scan = (some: Measured[]) =>
-    `read_parquet(${pathList(some.map(({ path }) => path))}, hive_partitioning = false)`;
+  const scan = (some: Measured[]) => parquetScan(some.map(({ path }) => path));
   const schema = await reading.work.session.describe(`FROM ${scan(files.slice(0, 1))}`);
   checkNesting(files[0]?.name ?? '', schema);
   const rowsOf = (some: Measured[]) => ({

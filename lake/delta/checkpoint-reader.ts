@@ -1,6 +1,6 @@
 import { DataError, messageOf, TransientError } from '../../core/errors.ts';
 import { joinLocation, type Location } from '../../core/location.ts';
-import { ident, pathList } from '../../core/sql.ts';
+import { ident, parquetScan } from '../../core/sql.ts';
 import type { Field } from '../../engine/schema.ts';
 import { QueryError } from '../../engine/session.ts';
 import type { StoredFile } from '../storage/storage.ts';
@@ -36,7 +36,7 @@ export async function readCheckpoint(
 }
 
 async function readParquet(work: Workspace, file: StoredFile, kinds: string[]): Promise<Action[]> {
-  const source = `read_parquet(${pathList(await work.storage.localPaths([file]))}, hive_partitioning = false)`;
+  const source = parquetScan(await work.storage.localPaths([file]));
   try {
     const columns = (await work.session.describe(`FROM ${source}`)).filter(({ name }) => kinds.includes(name));
     if (columns.length === 0) return [];

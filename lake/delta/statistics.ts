@@ -1,4 +1,4 @@
-import { ident, pathList } from '../../core/sql.ts';
+import { ident, parquetScan, pathList } from '../../core/sql.ts';
 import { storedFields } from '../../engine/batches.ts';
 import { type DataType, type Field, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
@@ -121,7 +121,7 @@ function scanColumn(work: Workspace, path: string, field: Field): Promise<Summar
   const name = `stored.${ident(field.name)}`;
   return work.session.row<Summary>(
     `SELECT count(*) - count(${name}) AS nulls, ${boundText(field, `min(${name})`)} AS low, ${boundText(field, `max(${name})`)} AS high
-     FROM read_parquet(${pathList([path])}, hive_partitioning = false) AS stored`,
+     FROM ${parquetScan([path])} AS stored`,
   );
 }
 

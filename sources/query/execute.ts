@@ -1,5 +1,5 @@
 import { DataError, UsageError } from '../../core/errors.ts';
-import { ident } from '../../core/sql.ts';
+import { ident, parquetScan } from '../../core/sql.ts';
 import { printable } from '../../core/text.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { QueryError, type Session } from '../../engine/session.ts';
@@ -7,7 +7,7 @@ import type { Reading } from '../../formats/part.ts';
 import { tokenize } from '../../lake/sql/dialect.ts';
 import { parseSelect, type SyntaxNode, walk } from '../../lake/sql/syntax.ts';
 import { NUMBERED, RECORDS, tracedQuery } from './lineage.ts';
-import { type Records, scan } from './records.ts';
+import type { Records } from './records.ts';
 import { type Signature, signatureOf } from './signature.ts';
 
 /** A user's query or a layout's, parsed. */
@@ -99,7 +99,7 @@ export async function execute({ work }: Reading, query: Query, records: Records)
     const { path, schema } = await session.writeParquet(select, await work.scratchPath('.parquet'));
     return {
       schema: schema.slice(0, own.length).map(({ type }, index) => ({ name: own[index]?.name ?? '', type })),
-      rows: scan([path]),
+      rows: parquetScan([path]),
       traced: Boolean(traced),
     };
   } catch (error) {

@@ -1,5 +1,5 @@
 import { DataError } from '../../core/errors.ts';
-import { literal } from '../../core/sql.ts';
+import { literal, parquetScan } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import { nameKey } from '../../formats/names.ts';
 import { BLANK, type InputField, type Part, type Reading } from '../../formats/part.ts';
@@ -10,7 +10,7 @@ import { cellText, fieldsNamed, recordColumns } from './columns.ts';
 import { execute, type Output, type Query } from './execute.ts';
 import { RECORDS } from './lineage.ts';
 import { originsOf } from './origins.ts';
-import { type Records, scan, stageRecords } from './records.ts';
+import { type Records, stageRecords } from './records.ts';
 import { missingFrom } from './signature.ts';
 
 const MOST_WARNINGS = 10;
@@ -40,7 +40,7 @@ export async function queriedParts(reading: Reading, given: Part[], query: Query
      FROM (${joined}) ORDER BY __record, __within, __place`,
     await work.scratchPath('.parquet'),
   );
-  const rows = scan([path]);
+  const rows = parquetScan([path]);
   await warn(reading, query, rows, output);
   const isReplaced = ({ name }: InputField) => ids.some(({ field }) => nameKey(field.name) === nameKey(name));
   return [

@@ -1,4 +1,4 @@
-import { ident, literal, pathList } from '../../core/sql.ts';
+import { ident, literal, parquetScan } from '../../core/sql.ts';
 import { MONEY, sqlType } from '../../engine/schema.ts';
 import { castOf, isText, type Target, textOf } from '../../formats/casts/index.ts';
 import { trimmed } from '../../formats/casts/sql.ts';
@@ -32,8 +32,6 @@ export interface Records {
 /** The columns that `records` has only for a query that names them, so that `*` gives just the file's. */
 const EXTRAS = { _source_file: '__file', _record: '__record + 1', _invalid: '__invalid', _currency: '__currency' };
 
-export const scan = (paths: string[]): string => `read_parquet(${pathList(paths)}, hive_partitioning = false)`;
-
 /** `named` holds the lower-case names that the query uses. */
 export async function stageRecords(
   reading: Reading,
@@ -52,7 +50,7 @@ export async function stageRecords(
     const target = numberTarget(reading, sqlType(MONEY));
     let file = await write(columns.map(() => target));
     const { doubts } = await work.session.row<{ doubts: number[] | null }>(
-      `SELECT list(DISTINCT doubt) AS doubts FROM (SELECT unnest(__doubts) AS doubt FROM ${scan([file.path])})`,
+      `SELECT list(DISTINCT doubt) AS doubts FROM (SELECT unnest(__doubts) AS doubt FROM ${parquetScan([file.path])})`,
     );
     if (doubts) file = await write(await withMarks(reading, part, columns, target, doubts));
     paths.push(file.path);
@@ -60,7 +58,7 @@ export async function stageRecords(
     return { part, first: first - file.rows, count: file.rows };
   });
 
-  const all = `SELECT *, __first + file_row_number AS __record FROM ${scan(paths)}`;
+  const all = `SELECT *, __first + file_row_number AS __record FROM ${parquetScan(paths)}`;
   const nested = await nestedColumns(reading, all, parts, columns);
   const own = new Set(columns.map(({ name }) => name.toLowerCase()));
   const list = [
