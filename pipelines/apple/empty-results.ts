@@ -1,4 +1,5 @@
 import { plural, type Settings, type Step } from '../api.ts';
+import { hasRows } from '../has-rows.ts';
 import { whyNoPurchases } from '../shop/purchases.ts';
 import { warnOfUnmatched } from './products.ts';
 import { findSequences } from './sequence.ts';
@@ -30,7 +31,7 @@ export async function explainNoSequence(step: Step, table: string, purchases: st
 export async function explainNoOnly(step: Step, table: string, purchases: string, buyers: () => Promise<string>) {
   const cause = async () => {
     if (await warnOfUnmatched(step, 'only', purchases)) return 'a product of apple.only matches no purchase';
-    if ((await step.rows(`FROM (${await buyers()}) LIMIT 1`)).length > 0) return UNKNOWN_BUYERS;
+    if (await hasRows(step, `(${await buyers()})`)) return UNKNOWN_BUYERS;
     return 'no customer bought all the products of apple.only and nothing else';
   };
   step.warn(`${table} is empty, because ${(await whyNoPurchases(step, purchases)) ?? (await cause())}.`);

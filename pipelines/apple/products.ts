@@ -1,4 +1,5 @@
 import { literal, printable, type Step } from '../api.ts';
+import { hasRows } from '../has-rows.ts';
 import type { Order } from '../shop/histories.ts';
 
 const NEAREST = 3;
@@ -28,8 +29,7 @@ export function hasProduct({ products }: Order, spellings: Set<string>): boolean
 export async function warnOfUnmatched(step: Step, setting: 'sequence' | 'only', purchases: string): Promise<boolean> {
   let any = false;
   for (const name of new Set(step.settings.apple[setting])) {
-    const sells = async (lines: string) =>
-      (await step.rows(`FROM ${lines} WHERE ${isProduct(name)} LIMIT 1`)).length > 0;
+    const sells = (lines: string) => hasRows(step, `${lines} WHERE ${isProduct(name)}`);
     if (await sells(purchases)) continue;
     any = true;
     const problem = `"${printable(name)}" in apple.${setting} matches no purchase.`;

@@ -1,4 +1,5 @@
 import { plural, printable, type Step } from '../api.ts';
+import { hasRows } from '../has-rows.ts';
 import { noRateWarning } from '../shop/currency.ts';
 import { actionOf, KNOWN_ACTIONS } from './actions.ts';
 import { withAddedColumns } from './added-columns.ts';
@@ -9,8 +10,6 @@ import { knownProducts, setsProductList } from './products.ts';
 // The warnings that say why a table is empty, or a total too low.
 
 const TYPES_SHOWN = 8;
-
-const any = async (step: Step, rows: string) => (await step.rows(`SELECT 1 FROM ${rows} LIMIT 1`)).length > 0;
 
 async function count(step: Step, rows: string): Promise<number> {
   const [row] = await step.rows<{ n: bigint }>(`SELECT count(*) AS n FROM ${rows}`);
@@ -41,15 +40,15 @@ export async function diagnoseProducts(step: Step, rows: number): Promise<void> 
 /** Looks at the whole batch, held events too: they are what the user has to fix. */
 export async function diagnoseBatch(step: Step, rows: number): Promise<void> {
   await defineBatch(step);
-  if (!(await any(step, 'batch'))) return;
+  if (!(await hasRows(step, 'batch'))) return;
   await step.view('typed', `SELECT *, ${actionOf(step.settings)} AS action FROM batch`);
 
-  if (rows === 0 && !(step.has('previous') && (await any(step, 'previous')))) {
+  if (rows === 0 && !(step.has('previous') && (await hasRows(step, 'previous')))) {
     step.warn(
       'silver_sessionized_activity is empty, and so is gold, because every event is held. See _reason in silver_sessionized_activity_rejects.',
     );
   }
-  if (!(await any(step, `typed WHERE action IN ${KNOWN_ACTIONS}`))) {
+  if (!(await hasRows(step, `typed WHERE action IN ${KNOWN_ACTIONS}`))) {
     step.warn(
       `No type of the new events is known, so they count in no total. They are ${await commonest(step, 'event_type', 'typed')}. ` +
         'Map them in zenith.actions, such as { order: purchase }, and run with --full-refresh.',
@@ -74,11 +73,11 @@ export async function diagnoseBatch(step: Step, rows: number): Promise<void> {
 /** Said once: when the first quantities or currencies join rows that were stored without any. */
 async function diagnoseEarlierRows(step: Step): Promise<void> {
   const hasOwnValues = 'quantity <> 1 OR currency IS NOT NULL';
-  if (!step.has('previous') || !(await any(step, `batch WHERE ${hasOwnValues} OR price_sign IS NOT NULL`))) return;
+  if (!step.has('previous') || !(await hasRows(step, `batch WHERE ${hasOwnValues} OR price_sign IS NOT NULL`))) return;
   const previous = withAddedColumns('previous', 'silver');
   if (
-    !(await any(step, `${previous} WHERE quantity IS NULL`)) ||
-    (await any(step, `${previous} WHERE ${hasOwnValues}`))
+    !(await hasRows(step, `${previous} WHERE quantity IS NULL`)) ||
+    (await hasRows(step, `${previous} WHERE ${hasOwnValues}`))
   )
     return;
   step.warn(
@@ -114,8 +113,8 @@ export async function diagnoseAmounts(step: Step): Promise<void> {
 export async function diagnoseSummary(step: Step, rows: number): Promise<void> {
   const silver = 'silver_sessionized_activity';
   // Silver has said why, if none of its events counts.
-  if (rows > 0 || !(await any(step, `${silver} WHERE action IN ${KNOWN_ACTIONS}`))) return;
-  const cause = (await any(step, `${silver} WHERE ${IS_SALE_OR_REFUND}`))
+  if (rows > 0 || !(await hasRows(step, `${silver} WHERE action IN ${KNOWN_ACTIONS}`))) return;
+  const cause = (await hasRows(step, `${silver} WHERE ${IS_SALE_OR_REFUND}`))
     ? 'no purchase has a user_id. Name its column in sources.user_events.columns, and run with --full-refresh.'
     : `no event in silver is a purchase. Its actions are ${await commonest(step, 'action', silver)}. If one of them is, map it in zenith.actions, and run with --full-refresh.`;
   step.warn(`customer_purchase_summary is empty, because ${cause}`);
