@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-const MOCKING_MODULES = ['tests/lake/storage/local.test.ts', 'tests/formats/sinks/files.test.ts'];
+const MOCKING_MODULES = ['tests/lake/storage/local.test.ts', 'tests/sinks/files.test.ts'];
 /** They kill processes, fail every commit in turn and run every pipeline in shards, which takes minutes: `npm run test:faults`. */
 const FAULTS = ['tests/faults/*.test.ts', 'tests/cluster/*.test.ts'];
 

@@ -1,11 +1,11 @@
 import type { Overrides } from '../core/settings/overrides.ts';
 import type { Host } from '../lake/host.ts';
-import { type Context, withContext } from '../pipelines/run/context.ts';
-import { dryRun } from '../pipelines/run/dry-run.ts';
-import { extractTable } from '../pipelines/run/extract.ts';
-import { clearStaging, finishRun } from '../pipelines/run/finish.ts';
-import { parseInput } from '../pipelines/run/input.ts';
-import { loadTable } from '../pipelines/run/load.ts';
+import { type Context, withContext } from './context.ts';
+import { dryRun } from './dry-run.ts';
+import { extractTable } from './extract.ts';
+import { clearStaging, finishRun } from './finish.ts';
+import { parseInput } from './input.ts';
+import { loadTable } from './load.ts';
 import type {
   ExtractRequest,
   FailureNotice,
@@ -15,12 +15,12 @@ import type {
   Run,
   RunRequest,
   TransformRequest,
-} from '../pipelines/run/messages.ts';
-import { planRun } from '../pipelines/run/plan.ts';
-import { unlessStale } from '../pipelines/run/staleness.ts';
-import { transformShard } from '../pipelines/run/transform.ts';
+} from './messages.ts';
+import { planRun } from './plan.ts';
 import { Projects } from './projects.ts';
 import { asActivity } from './shell.ts';
+import { unlessStale } from './staleness.ts';
+import { transformShard } from './transform.ts';
 import { notify } from './webhook.ts';
 
 export interface Dependencies {

@@ -1,8 +1,8 @@
 import { refusal } from '../core/settings/confine.ts';
 import { checkedSettings, readSettingsFile } from '../core/settings/load.ts';
 import { merged, type Overrides } from '../core/settings/overrides.ts';
-import { loadProject, type Project } from '../pipelines/project.ts';
-import type { Run } from '../pipelines/run/messages.ts';
+import type { Run } from './messages.ts';
+import { loadProject, type Project } from './project.ts';
 
 const RUNS_REMEMBERED = 32;
 

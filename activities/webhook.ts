@@ -1,6 +1,6 @@
 import { unescape as percentDecoded } from 'node:querystring';
 import { codeOf, TransientError } from '../core/errors.ts';
-import type { FailureNotice } from '../pipelines/run/messages.ts';
+import type { FailureNotice } from './messages.ts';
 
 const PATIENCE_MS = 5000;
 

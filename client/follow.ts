@@ -7,8 +7,8 @@ import {
 } from '@temporalio/client';
 import { ApplicationFailure, CancelledFailure, TerminatedFailure, TimeoutFailure } from '@temporalio/common';
 import type { temporal } from '@temporalio/proto';
+import type { Extract, Outcome, Redo, Transformed } from '../activities/messages.ts';
 import { type CartlakeError, DataError, UsageError } from '../core/errors.ts';
-import type { Extract, Outcome, Redo, Transformed } from '../pipelines/run/messages.ts';
 
 /** One step of a run has begun, is being tried again, or has ended. */
 export interface Progress {

@@ -1,8 +1,8 @@
 import path from 'node:path';
+import type { ImportOptions, RunOptions } from '../activities/input.ts';
+import type { Project } from '../activities/project.ts';
+import type { RunResult } from '../activities/result.ts';
 import { merged, type Overrides } from '../core/settings/overrides.ts';
-import type { Project } from '../pipelines/project.ts';
-import type { ImportOptions, RunOptions } from '../pipelines/run/input.ts';
-import type { RunResult } from '../pipelines/run/result.ts';
 import type { Runner, Watchers } from './runner.ts';
 import { findServer } from './server/index.ts';
 

@@ -1,10 +1,10 @@
+import type { Context } from '../activities/context.ts';
+import { parseInput, type RunOptions } from '../activities/input.ts';
+import { loadProject, type Project } from '../activities/project.ts';
+import type { RunResult } from '../activities/result.ts';
 import type { Overrides } from '../core/settings/overrides.ts';
+import { tablesOf } from '../dag/select.ts';
 import { fullName } from '../lake/catalog.ts';
-import { loadProject, type Project } from '../pipelines/project.ts';
-import type { Context } from '../pipelines/run/context.ts';
-import { parseInput, type RunOptions } from '../pipelines/run/input.ts';
-import type { RunResult } from '../pipelines/run/result.ts';
-import { tablesOf } from '../pipelines/run/select.ts';
 
 // What a command does in its own process, without Temporal.
 
@@ -18,7 +18,7 @@ export async function withLake<Result>(
   const [project, { Host }, { withContext }] = await Promise.all([
     loadProject(folder, overrides),
     import('../lake/host.ts'),
-    import('../pipelines/run/context.ts'),
+    import('../activities/context.ts'),
   ]);
   const host = new Host(folder, project.settings, { visitor: true });
   try {
@@ -38,7 +38,7 @@ export async function checkedProject(
   const project = await loadProject(folder, overrides);
   const { run, select } = parseInput({ workflow, input, id: '', key: '' });
   if (run.importing) fullName(run.importing.table);
-  else tablesOf(project, run.workflow, select);
+  else tablesOf(project.registry, run.workflow, select);
   return project;
 }
 
@@ -49,8 +49,8 @@ export async function dryRunHere(
   input: RunOptions,
 ): Promise<RunResult> {
   const [{ planRun }, { dryRun }] = await Promise.all([
-    import('../pipelines/run/plan.ts'),
-    import('../pipelines/run/dry-run.ts'),
+    import('../activities/plan.ts'),
+    import('../activities/dry-run.ts'),
   ]);
   const { run, select } = parseInput({ workflow, input, id: '', key: '' });
   return withLake(folder, overrides, async (context) => dryRun(context, await planRun(context, run, select)));

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { type Client, WorkflowFailedError, type WorkflowHandle } from '@temporalio/client';
+import type { Project } from '../activities/project.ts';
+import type { RunResult } from '../activities/result.ts';
 import { refusal } from '../core/settings/confine.ts';
 import { checkedSettings, readSettingsFile } from '../core/settings/load.ts';
 import { merged, type Overrides, WORKER_KEYS } from '../core/settings/overrides.ts';
-import type { Project } from '../pipelines/project.ts';
-import type { RunResult } from '../pipelines/run/result.ts';
 import { followRun, type Progress, runError } from './follow.ts';
 import { endOrphanedRuns, noteOwnRun } from './orphans.ts';
 import { commandQueuePrefix, workersOn } from './presence.ts';

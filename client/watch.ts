@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type Context, hashOf } from '../activities/context.ts';
+import { sourcesOf } from '../activities/plan.ts';
+import type { Project } from '../activities/project.ts';
+import { filesOf, fingerprintOf } from '../activities/sources.ts';
 import { CartlakeError, explained, messageOf } from '../core/errors.ts';
-import type { Project } from '../pipelines/project.ts';
-import { type Context, hashOf } from '../pipelines/run/context.ts';
-import { sourcesOf } from '../pipelines/run/plan.ts';
-import { tablesOf } from '../pipelines/run/select.ts';
-import { filesOf, fingerprintOf } from '../pipelines/run/sources.ts';
+import { tablesOf } from '../dag/select.ts';
 import { type ProjectOptions, withRunner } from './library.ts';
 import { withLake } from './local.ts';
 import { complain, notice } from './terminal/output.ts';
@@ -55,7 +55,7 @@ export async function watch(workflow: string, options: WatchOptions): Promise<vo
 
 async function lookAtSources(context: Context, project: Project, workflow: string, select: string[]): Promise<string> {
   const fingerprints: string[] = [];
-  for (const name of sourcesOf(tablesOf(project, workflow, select))) {
+  for (const name of sourcesOf(tablesOf(project.registry, workflow, select))) {
     // A source that is missing for now is the run's to report.
     const state = await filesOf(context, name).then(
       (files) => fingerprintOf(project, name, files),

@@ -9,9 +9,9 @@ import {
 } from '@temporalio/worker';
 import { globalHandlers } from '@temporalio/worker/lib/workflow/vm-shared';
 import { type Activities, createActivities } from '../activities/index.ts';
+import type { Project } from '../activities/project.ts';
 import type { Overrides } from '../core/settings/overrides.ts';
 import { Host } from '../lake/host.ts';
-import type { Project } from '../pipelines/project.ts';
 import { builtFile } from './installation.ts';
 import { workerIdentity } from './presence.ts';
 import type { Server } from './server/index.ts';

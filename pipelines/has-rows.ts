@@ -1,4 +1,4 @@
-import type { Step } from './api.ts';
+import type { Step } from '../dag/api.ts';
 
 /** Whether `FROM rows` gives any. `rows` may end in a `WHERE`. */
 export const hasRows = async (step: Step, rows: string): Promise<boolean> =>

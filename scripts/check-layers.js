@@ -6,17 +6,21 @@ import { transformSync } from 'esbuild';
 
 const LAYERS = [
   'client',
+  'report',
+  'sample',
   'workflows',
   'activities',
   'pipelines',
+  'dag',
+  'writes',
   'sources',
+  'sinks',
   'formats',
   'lake',
   'engine',
-  'report',
   'core',
 ];
-const KNOW_TEMPORAL = LAYERS.slice(0, 3);
+const KNOW_TEMPORAL = ['client', 'workflows', 'activities'];
 
 const importsOf = (code) =>
   [...code.matchAll(/(?:^import |\bfrom |\bimport\()['"]([\w@./:-]+)['"]/gm)].map(([, name]) => name);

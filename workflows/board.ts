@@ -1,5 +1,5 @@
 import { setCurrentDetails } from '@temporalio/workflow';
-import type { Outcome } from '../pipelines/run/messages.ts';
+import type { Outcome } from '../activities/messages.ts';
 
 export const shortName = (table: string): string => table.slice(table.lastIndexOf('.') + 1);
 

@@ -1,5 +1,5 @@
 import { workflowInfo } from '@temporalio/workflow';
-import type { RunResult } from '../pipelines/run/result.ts';
+import type { RunResult } from '../activities/result.ts';
 import { runPipeline } from './run.ts';
 
 // Each takes nothing, or one JSON object of settings. What they compute is declared in pipelines/.

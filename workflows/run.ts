@@ -5,8 +5,8 @@ import {
   isCancellation,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { Plan } from '../pipelines/run/messages.ts';
-import type { RunResult } from '../pipelines/run/result.ts';
+import type { Plan } from '../activities/messages.ts';
+import type { RunResult } from '../activities/result.ts';
 import { runFailure } from './failure.ts';
 import { aftermath, bookkeeping } from './steps.ts';
 import { Walk } from './walk.ts';

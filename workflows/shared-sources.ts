@@ -1,4 +1,4 @@
-import type { SourceRead } from '../pipelines/run/messages.ts';
+import type { SourceRead } from '../activities/messages.ts';
 
 type Reads = Record<string, SourceRead>;
 

@@ -1,6 +1,6 @@
 import { ActivityCancellationType, proxyActivities, proxyLocalActivities } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.ts';
-import type { Plan } from '../pipelines/run/messages.ts';
+import type { Plan } from '../activities/messages.ts';
 
 type Policy = Plan['policy'];
 

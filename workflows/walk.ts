@@ -1,5 +1,5 @@
 import { ApplicationFailure, isCancellation } from '@temporalio/workflow';
-import type { Extract, Outcome, Plan, PlannedTable, Redo, Run, Transformed } from '../pipelines/run/messages.ts';
+import type { Extract, Outcome, Plan, PlannedTable, Redo, Run, Transformed } from '../activities/messages.ts';
 import { Board, shortName } from './board.ts';
 import { runFailure } from './failure.ts';
 import { SharedSources } from './shared-sources.ts';

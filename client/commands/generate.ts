@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { plural, printable } from '../../core/text.ts';
-import { SAMPLE_DEFAULTS, type SampleOptions } from '../../pipelines/sample/options.ts';
-import type { SampleFile } from '../../pipelines/sample/series.ts';
+import { SAMPLE_DEFAULTS, type SampleOptions } from '../../sample/options.ts';
+import type { SampleFile } from '../../sample/series.ts';
 import { nearby } from '../terminal/format.ts';
 import { print, warn } from '../terminal/output.ts';
 import { defineCommand, inLake } from './shared.ts';
@@ -42,7 +42,7 @@ export function generateCommand(program: Command): void {
   }
   command.action(({ set, ...options }: Partial<SampleOptions> & { set?: string[] }) =>
     inLake({ set }, async (context) => {
-      const { addSample, makeCatalog } = await import('../../pipelines/sample/project.ts');
+      const { addSample, makeCatalog } = await import('../../sample/project.ts');
       printFiles(await addSample(context, options));
       await makeCatalog(context);
       if (context.project.settings.sources.user_events?.path)

@@ -2,10 +2,10 @@ import { existsSync, realpathSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import { type Command, Option } from 'commander';
+import type { Context } from '../../activities/context.ts';
 import { DataError, UsageError } from '../../core/errors.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { printable } from '../../core/text.ts';
-import type { Context } from '../../pipelines/run/context.ts';
 import { NO_SOURCES, SAMPLE_SOURCES, type Starter, starterSettings } from '../starter-settings.ts';
 import { nearby } from '../terminal/format.ts';
 import { print, warn } from '../terminal/output.ts';
@@ -37,7 +37,7 @@ export function initCommand(program: Command): void {
       const exports = options.from === undefined ? undefined : checkedExports(options.from, folder);
       const [{ withLake }, { makeCatalog }] = await Promise.all([
         import('../local.ts'),
-        import('../../pipelines/sample/project.ts'),
+        import('../../sample/project.ts'),
       ]);
 
       const init = async (context: Context) => {
@@ -68,7 +68,7 @@ export function initCommand(program: Command): void {
 }
 
 async function withSample(context: Context, create: Create): Promise<void> {
-  const { addSample, isBlank } = await import('../../pipelines/sample/project.ts');
+  const { addSample, isBlank } = await import('../../sample/project.ts');
   // Invented rows must never end up among a shop's real ones.
   if (Object.keys(context.project.settings.sources).length > 0 || !(await isBlank(context))) {
     throw new UsageError(

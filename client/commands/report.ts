@@ -16,7 +16,7 @@ interface Options {
 export function writeReport(options: Options, say: (text: string) => void): Promise<void> {
   return inLake(options, async (context) => {
     const [{ reportOnLake }, { renderReport }] = await Promise.all([
-      import('../../pipelines/report/from-lake.ts'),
+      import('../../report/queries/from-lake.ts'),
       import('../../report/index.ts'),
     ]);
     const location = resolveLocation(process.cwd(), options.output ?? REPORT_FILE);

@@ -21,7 +21,7 @@ export function restoreCommand(program: Command): void {
               `"cartlake history ${table}" lists both.`,
             );
           }
-          const { restoreTable } = await import('../../pipelines/upkeep.ts');
+          const { restoreTable } = await import('../../activities/upkeep.ts');
           const done = await restoreTable(context, table, { version, timestamp });
           print(
             done.skipped

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { Context } from '../../activities/context.ts';
 import { DataError } from '../../core/errors.ts';
 import type { Overrides } from '../../core/settings/overrides.ts';
-import type { Context } from '../../pipelines/run/context.ts';
 import { notice } from '../terminal/output.ts';
 
 // Commands load what they need only when they run, which keeps --help and every other command quick.

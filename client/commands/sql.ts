@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
+import type { Context } from '../../activities/context.ts';
 import { UsageError } from '../../core/errors.ts';
 import { resolveLocation } from '../../core/location.ts';
 import { isObject, merged, type Overrides } from '../../core/settings/overrides.ts';
 import { grouped, plural } from '../../core/text.ts';
-import type { Context } from '../../pipelines/run/context.ts';
 import { nearby } from '../terminal/format.ts';
 import { notice, pour, print, warn } from '../terminal/output.ts';
 import { collect, defineCommand, interruption, overridesOf } from './shared.ts';
@@ -37,7 +37,7 @@ export function sqlCommand(program: Command): void {
     .action(async (query: string, options: Options) => {
       const [{ withLake }, { bindQuery }, { overrides, sources }] = await Promise.all([
         import('../local.ts'),
-        import('../../pipelines/query.ts'),
+        import('../../activities/query.ts'),
         ownSources(options.source ?? [], await overridesOf(options)),
       ]);
       const answer = async (context: Context) =>
@@ -69,7 +69,7 @@ async function ownSources(assignments: string[], given: Overrides) {
 async function show({ project, work }: Context, query: string, { format = 'table', output }: Options): Promise<void> {
   const { escapeFormulas } = project.settings;
   if (output || format !== 'table') {
-    const { writeFile, writeText } = await import('../../formats/sinks/export.ts');
+    const { writeFile, writeText } = await import('../../sinks/export.ts');
     if (!output) return writeText(work, query, format as 'csv' | 'json', pour, { escapeFormulas });
     const location = resolveLocation(process.cwd(), output);
     const { rows } = await writeFile(work, query, location, { escapeFormulas, format });

@@ -1,4 +1,4 @@
-import type { Context } from '../../pipelines/run/context.ts';
+import type { Context } from '../../activities/context.ts';
 import { proposeActions } from './actions.ts';
 import { fitted, LOOKUPS } from './lists.ts';
 import { hasOrderIds, orderNotes, some } from './notes.ts';

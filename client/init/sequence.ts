@@ -1,9 +1,9 @@
+import type { Context } from '../../activities/context.ts';
+import { extractTable } from '../../activities/extract.ts';
+import type { Extract, Transformed } from '../../activities/messages.ts';
+import { planRun } from '../../activities/plan.ts';
+import { transformShard } from '../../activities/transform.ts';
 import { isProduct } from '../../pipelines/apple/products.ts';
-import type { Context } from '../../pipelines/run/context.ts';
-import { extractTable } from '../../pipelines/run/extract.ts';
-import type { Extract, Transformed } from '../../pipelines/run/messages.ts';
-import { planRun } from '../../pipelines/run/plan.ts';
-import { transformShard } from '../../pipelines/run/transform.ts';
 import { orderLines } from '../../pipelines/shop/order-lines.ts';
 import { withLake } from '../local.ts';
 import type { Plan } from './plan.ts';

@@ -1,6 +1,6 @@
 import type { Client, WorkflowExecutionDescription } from '@temporalio/client';
 import type { temporal } from '@temporalio/proto';
-import type { RunResult } from '../../pipelines/run/result.ts';
+import type { RunResult } from '../../activities/result.ts';
 import { decoded, stepOf } from '../follow.ts';
 import { type RunSummary, summaryOf } from './find.ts';
 

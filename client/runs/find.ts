@@ -4,8 +4,8 @@ import {
   type WorkflowExecutionInfo,
   WorkflowNotFoundError,
 } from '@temporalio/client';
+import type { Project } from '../../activities/project.ts';
 import { messageOf, UsageError } from '../../core/errors.ts';
-import type { Project } from '../../pipelines/project.ts';
 import { runError } from '../follow.ts';
 import { endOrphanedRuns } from '../orphans.ts';
 import { commandQueuePrefix, workersOn } from '../presence.ts';

@@ -1,5 +1,5 @@
+import { loadProject } from '../../activities/project.ts';
 import type { Overrides } from '../../core/settings/overrides.ts';
-import { loadProject } from '../../pipelines/project.ts';
 import { explainedRefusal, withClient } from '../temporal.ts';
 import { notice } from '../terminal/output.ts';
 import type { Site } from './find.ts';

@@ -1,5 +1,5 @@
 import type { Client, WorkflowExecutionDescription } from '@temporalio/client';
-import type { Project } from '../../pipelines/project.ts';
+import type { Project } from '../../activities/project.ts';
 import { findRun, UNTOUCHED_EVENTS } from '../runs/find.ts';
 import type { Log } from '../standing/log.ts';
 import { schedulesOf } from './definition.ts';

@@ -1,10 +1,10 @@
 import type { ScheduleDescription, ScheduleHandle } from '@temporalio/client';
+import { loadProject } from '../../activities/project.ts';
 import { UsageError } from '../../core/errors.ts';
 import { checked } from '../../core/settings/load.ts';
 import { type Overrides, SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { type ScheduleSettings, scheduleSettings } from '../../core/settings/schema.ts';
 import { plural, printable } from '../../core/text.ts';
-import { loadProject } from '../../pipelines/project.ts';
 import { workersOn } from '../presence.ts';
 import type { Site } from '../runs/find.ts';
 import { onSite } from '../runs/site.ts';

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Client, ScheduleAlreadyRunning } from '@temporalio/client';
+import type { Project } from '../../activities/project.ts';
 import { type Overrides, SETTINGS_FILE } from '../../core/settings/overrides.ts';
-import type { Project } from '../../pipelines/project.ts';
 import { markOf } from '../presence.ts';
 import type { Server } from '../server/index.ts';
 import type { Log } from '../standing/log.ts';

@@ -1,7 +1,7 @@
 import { type Client, ScheduleAlreadyRunning, type ScheduleDescription } from '@temporalio/client';
+import type { Project } from '../../activities/project.ts';
 import { UsageError } from '../../core/errors.ts';
 import { suggestion } from '../../core/text.ts';
-import type { Project } from '../../pipelines/project.ts';
 import { findRun, type RunSummary, summaryOf } from '../runs/find.ts';
 import {
   type Definition,

@@ -1,9 +1,9 @@
 import { Context as Activity } from '@temporalio/activity';
 import { ApplicationFailure, type Client, WorkflowFailedError } from '@temporalio/client';
 import type { Activities } from '../../activities/index.ts';
+import type { RunResult } from '../../activities/result.ts';
 import { messageOf } from '../../core/errors.ts';
 import { plural } from '../../core/text.ts';
-import type { RunResult } from '../../pipelines/run/result.ts';
 import { Cancelled, runError } from '../follow.ts';
 import { readableSeconds } from '../terminal/format.ts';
 import type { Log } from './log.ts';

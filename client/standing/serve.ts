@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
+import { loadProject } from '../../activities/project.ts';
 import { messageOf, UsageError } from '../../core/errors.ts';
 import type { Overrides } from '../../core/settings/overrides.ts';
 import { DAY, SECOND } from '../../core/units.ts';
-import { loadProject } from '../../pipelines/project.ts';
 import { endOrphanedRuns } from '../orphans.ts';
 import { workersOn } from '../presence.ts';
 import type { Site } from '../runs/find.ts';

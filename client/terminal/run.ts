@@ -1,5 +1,5 @@
+import type { RunResult } from '../../activities/result.ts';
 import { messageOf } from '../../core/errors.ts';
-import type { RunResult } from '../../pipelines/run/result.ts';
 import type { Watchers } from '../runner.ts';
 import { readableSeconds } from './format.ts';
 import { notice, printJson, warn } from './output.ts';

@@ -1,5 +1,5 @@
+import type { Row, RunResult } from '../../activities/result.ts';
 import { grouped, plural, printable, shortName } from '../../core/text.ts';
-import type { Row, RunResult } from '../../pipelines/run/result.ts';
 import { nearby } from './format.ts';
 import { paint, print, warn } from './output.ts';
 import { renderRows } from './table.ts';

@@ -1,4 +1,4 @@
-import { defineTable } from '../api.ts';
+import { defineTable } from '../../dag/api.ts';
 import { PURCHASES } from '../shop/purchases.ts';
 import { knownBuyers, perCustomer } from './buyers.ts';
 import { explainNoSequence } from './empty-results.ts';

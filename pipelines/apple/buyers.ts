@@ -1,4 +1,4 @@
-import { type Output, plural, type Step, type TableDefinition } from '../api.ts';
+import { type Output, plural, type Step, type TableDefinition } from '../../dag/api.ts';
 import { defineKnownCustomers } from '../shop/customers.ts';
 import { orderLines } from '../shop/order-lines.ts';
 import { customers } from '../shop/sources.ts';

@@ -1,4 +1,4 @@
-import { plural, type Settings, type Step } from '../api.ts';
+import { plural, type Settings, type Step } from '../../dag/api.ts';
 import { hasRows } from '../has-rows.ts';
 import { whyNoPurchases } from '../shop/purchases.ts';
 import { warnOfUnmatched } from './products.ts';

@@ -1,4 +1,4 @@
-import { defineTable, literal, type Step } from '../api.ts';
+import { defineTable, literal, type Step } from '../../dag/api.ts';
 import type { Order } from '../shop/histories.ts';
 import { PURCHASES } from '../shop/purchases.ts';
 import { knownBuyers, perCustomer } from './buyers.ts';

@@ -1,4 +1,4 @@
-import { literal, printable, type Step } from '../api.ts';
+import { literal, printable, type Step } from '../../dag/api.ts';
 import { hasRows } from '../has-rows.ts';
 import type { Order } from '../shop/histories.ts';
 

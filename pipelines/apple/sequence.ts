@@ -1,4 +1,4 @@
-import { durationMs, type Settings, type Step } from '../api.ts';
+import { durationMs, type Settings, type Step } from '../../dag/api.ts';
 import type { Order } from '../shop/histories.ts';
 import { hasProduct, spellingsOf } from './products.ts';
 

@@ -1,4 +1,4 @@
-import { check, defineTable } from '../api.ts';
+import { check, defineTable } from '../../dag/api.ts';
 import { orderLines } from '../shop/order-lines.ts';
 import { productNames, purchases, warnOfEmpty } from './purchases.ts';
 

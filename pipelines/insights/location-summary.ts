@@ -1,4 +1,4 @@
-import { defineTable, unique } from '../api.ts';
+import { defineTable, unique } from '../../dag/api.ts';
 import { perCustomer, unknownBuyers } from '../apple/buyers.ts';
 import { isProduct } from '../apple/products.ts';
 import { defineKnownCustomers } from '../shop/customers.ts';

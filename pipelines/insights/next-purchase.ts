@@ -1,4 +1,4 @@
-import { defineTable, unique } from '../api.ts';
+import { defineTable, unique } from '../../dag/api.ts';
 import { orderLines } from '../shop/order-lines.ts';
 import { productNames, purchases, warnOfEmpty } from './purchases.ts';
 

@@ -1,4 +1,4 @@
-import { defineTable, durationMs, literal } from '../api.ts';
+import { defineTable, durationMs, literal } from '../../dag/api.ts';
 import { knownBuyers, perCustomer } from '../apple/buyers.ts';
 import { hasProduct, spellingsOf, warnOfUnmatched } from '../apple/products.ts';
 import type { Order } from '../shop/histories.ts';

@@ -1,4 +1,4 @@
-import { check, defineTable } from '../api.ts';
+import { check, defineTable } from '../../dag/api.ts';
 import { explainNoSequence } from '../apple/empty-results.ts';
 import { findSequences } from '../apple/sequence.ts';
 import { orderLines } from '../shop/order-lines.ts';

@@ -1,4 +1,4 @@
-import { literal, type Step } from '../api.ts';
+import { literal, type Step } from '../../dag/api.ts';
 import { whyNoPurchases } from '../shop/purchases.ts';
 
 /** The order lines up to `insights.asOf`, each with its calendar `day` and the `order_key` that a customer's order has. */

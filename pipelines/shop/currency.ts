@@ -1,4 +1,4 @@
-import { literal, plural, printable, type Settings } from '../api.ts';
+import { literal, plural, printable, type Settings } from '../../dag/api.ts';
 
 /** The currencies that a sign may stand for. The first counts, unless `shop.currency` is among the others. */
 const SIGNS: Record<string, string> = {

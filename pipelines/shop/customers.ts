@@ -1,4 +1,4 @@
-import type { Step } from '../api.ts';
+import type { Step } from '../../dag/api.ts';
 
 export async function hasTextIds(step: Step, view: string): Promise<boolean> {
   const [column] = await step.rows<{ column_type: string }>(`DESCRIBE SELECT customer_id FROM ${view}`);

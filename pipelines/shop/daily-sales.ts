@@ -1,5 +1,5 @@
 import { packagedSql } from '../../core/package.ts';
-import { defineTable } from '../api.ts';
+import { defineTable } from '../../dag/api.ts';
 import { orderLines } from './order-lines.ts';
 
 export const dailySales = defineTable({

@@ -1,5 +1,5 @@
 import type { RecordBatch, Vector } from 'apache-arrow';
-import { DataError } from '../api.ts';
+import { DataError } from '../../dag/api.ts';
 import { type CustomerId, compareIds, type IdColumn, idColumn } from './id-column.ts';
 
 /** A customer's purchases with the same order id or, without one, the same time. */

@@ -1,5 +1,5 @@
 import { packagedSql } from '../../core/package.ts';
-import { defineTable, literal, printable, type Step } from '../api.ts';
+import { defineTable, literal, printable, type Step } from '../../dag/api.ts';
 import { currencyCode, exchangeRate, noRateWarning } from './currency.ts';
 import { hasTextIds } from './customers.ts';
 import { diagnoseOrderLines } from './order-warnings.ts';

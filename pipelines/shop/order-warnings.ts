@@ -1,4 +1,4 @@
-import { plural, printable, type Step } from '../api.ts';
+import { plural, printable, type Step } from '../../dag/api.ts';
 import { hasTextIds } from './customers.ts';
 
 /** Says what in the staged order lines would make a total or a list wrong. */

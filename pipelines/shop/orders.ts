@@ -1,5 +1,5 @@
 import { type DataType, makeVector, Table } from 'apache-arrow';
-import { literal, type Step } from '../api.ts';
+import { literal, type Step } from '../../dag/api.ts';
 import { Histories, type Order } from './histories.ts';
 import { type CustomerId, idVector } from './id-column.ts';
 

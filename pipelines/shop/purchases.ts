@@ -1,4 +1,4 @@
-import type { Step } from '../api.ts';
+import type { Step } from '../../dag/api.ts';
 import { hasRows } from '../has-rows.ts';
 
 /** Customers' sales that were neither wholly refunded nor wholly returned, in customer and time order. */

@@ -1,4 +1,4 @@
-import { defineSource, sql } from '../api.ts';
+import { defineSource, sql } from '../../dag/api.ts';
 
 export const CUSTOMER_TABLE = 'default.customer_delta_table_persist';
 

@@ -1,4 +1,4 @@
-import { type Settings, sql } from '../api.ts';
+import { type Settings, sql } from '../../dag/api.ts';
 
 /** The actions that count in gold, as a SQL list. */
 export const KNOWN_ACTIONS = "('view_product', 'add_to_cart', 'purchase', 'refund')";

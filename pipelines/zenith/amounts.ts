@@ -1,4 +1,4 @@
-import type { Settings, Step } from '../api.ts';
+import type { Settings, Step } from '../../dag/api.ts';
 import { currencyCode, exchangeRate } from '../shop/currency.ts';
 import { withAddedColumns } from './added-columns.ts';
 

@@ -1,4 +1,4 @@
-import type { Step } from '../api.ts';
+import type { Step } from '../../dag/api.ts';
 import { withAddedColumns } from './added-columns.ts';
 
 /** Defines the views of a batch: `new_events` from bronze, `retried_events` from the rejects, and both as `batch`. */

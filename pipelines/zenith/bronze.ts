@@ -1,4 +1,4 @@
-import { defineTable } from '../api.ts';
+import { defineTable } from '../../dag/api.ts';
 import { diagnoseEvents, diagnoseProducts } from './diagnoses.ts';
 import { customerProfiles, productDetails, userEvents } from './sources.ts';
 

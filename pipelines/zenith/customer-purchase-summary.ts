@@ -1,4 +1,4 @@
-import { defineTable, notNull, unique } from '../api.ts';
+import { defineTable, notNull, unique } from '../../dag/api.ts';
 import { currencySettings, defineActivity, IS_SALE_OR_REFUND } from './amounts.ts';
 import { diagnoseSummary } from './diagnoses.ts';
 import { FOLDED_USER_ID } from './id-types.ts';

@@ -1,5 +1,5 @@
 import type { Vector } from 'apache-arrow';
-import type { Step } from '../api.ts';
+import type { Step } from '../../dag/api.ts';
 
 /** Defines the view `customer_regions` (customer_id, region). The function runs over customers, never over events. */
 export async function defineCustomerRegions(step: Step): Promise<void> {

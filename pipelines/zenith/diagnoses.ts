@@ -1,4 +1,4 @@
-import { plural, printable, type Step } from '../api.ts';
+import { plural, printable, type Step } from '../../dag/api.ts';
 import { hasRows } from '../has-rows.ts';
 import { noRateWarning } from '../shop/currency.ts';
 import { actionOf, KNOWN_ACTIONS } from './actions.ts';

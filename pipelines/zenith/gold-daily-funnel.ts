@@ -1,4 +1,4 @@
-import { defineTable, unique } from '../api.ts';
+import { defineTable, unique } from '../../dag/api.ts';
 import { latest } from './latest.ts';
 import { silverSessionizedActivity } from './silver-sessionized-activity.ts';
 

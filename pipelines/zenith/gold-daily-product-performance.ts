@@ -1,4 +1,4 @@
-import { defineTable, notNull, unique } from '../api.ts';
+import { defineTable, notNull, unique } from '../../dag/api.ts';
 import { currencySettings, defineActivity } from './amounts.ts';
 import { latest } from './latest.ts';
 import { reportingCurrency } from './reporting-currency.ts';

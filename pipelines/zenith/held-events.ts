@@ -1,4 +1,4 @@
-import { durationMs, literal, type Step } from '../api.ts';
+import { durationMs, literal, type Step } from '../../dag/api.ts';
 import { knownProducts } from './products.ts';
 
 /** Half a hash sorts twice as fast. Ids that share one by chance only become suspects. */

@@ -1,4 +1,4 @@
-import type { Settings } from '../api.ts';
+import type { Settings } from '../../dag/api.ts';
 import { isBestMatch, sameId } from './id-types.ts';
 
 /** A list that is set but empty is more likely a failed export than a shop without one. */

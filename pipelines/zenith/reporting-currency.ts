@@ -1,4 +1,4 @@
-import { defineTable, literal } from '../api.ts';
+import { defineTable, literal } from '../../dag/api.ts';
 import { currencyCode } from '../shop/currency.ts';
 import { currencySettings, IS_SALE_OR_REFUND, SILVER } from './amounts.ts';
 import { diagnoseAmounts } from './diagnoses.ts';

@@ -1,4 +1,4 @@
-import { defineTable, notNull, plural } from '../api.ts';
+import { defineTable, notNull, plural } from '../../dag/api.ts';
 import { actionOf } from './actions.ts';
 import { ADDED_TO_BRONZE } from './added-columns.ts';
 import { defineBatch } from './batch.ts';

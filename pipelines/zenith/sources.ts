@@ -1,4 +1,4 @@
-import { defineSource } from '../api.ts';
+import { defineSource } from '../../dag/api.ts';
 
 export const LANDING = 'zenith_online/00_landing';
 

@@ -1,6 +1,6 @@
 import { Context } from '@temporalio/activity';
 import { expect, test } from 'vitest';
-import { groupFiles } from '../../pipelines/run/shards.ts';
+import { groupFiles } from '../../activities/shards.ts';
 import { event } from '../faults/files.ts';
 import { aroundSteps, cleanTables, faultShop, tablesOf } from '../faults/support.ts';
 import { serve } from '../support/temporal.ts';

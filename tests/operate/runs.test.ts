@@ -1,9 +1,9 @@
 import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { loadProject } from '../../activities/project.ts';
 import { cancelRun } from '../../client/runs/cancel.ts';
 import { detailOf } from '../../client/runs/detail.ts';
 import { recentRuns, requireRun } from '../../client/runs/find.ts';
-import { loadProject } from '../../pipelines/project.ts';
 import { serve, sharedClient, sharedServer } from '../support/temporal.ts';
 import { printed, smallShop, until } from './support.ts';
 

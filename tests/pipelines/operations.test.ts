@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { optimizeTable, restoreTable, vacuumTable } from '../../pipelines/upkeep.ts';
+import { optimizeTable, restoreTable, vacuumTable } from '../../activities/upkeep.ts';
 import { changed, event, filesIn, lines, PRODUCTS, zenithShop } from './support.ts';
 
 const BRONZE = ['bronze_user_events', 'bronze_product_details', 'bronze_customer_profiles'];

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { loadProject } from '../../pipelines/project.ts';
+import { loadProject } from '../../activities/project.ts';
 import { changed, event, lines, quickShop, zenithShop } from './support.ts';
 
 const IMPORTS = `

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { literal } from '../../core/sql.ts';
-import { gatherReport } from '../../pipelines/report/index.ts';
+import { gatherReport } from '../../report/queries/index.ts';
 import { openWorkspace } from '../support/workspace.ts';
 
 const MONEY = 'DECIMAL(18, 4)';

@@ -5,8 +5,8 @@ import { afterEach, describe, expect, test, vi } from 'vitest';
 import { DataError, UsageError } from '../../core/errors.ts';
 import { pathList } from '../../core/sql.ts';
 import { DAY, HOUR } from '../../core/units.ts';
-import { generateSample } from '../../pipelines/sample/index.ts';
-import { nextPeriod } from '../../pipelines/sample/timeline.ts';
+import { generateSample } from '../../sample/index.ts';
+import { nextPeriod } from '../../sample/timeline.ts';
 import { openWorkspace, temporaryFolder, writeFile } from '../support/workspace.ts';
 
 const SMALL = { customers: 50, transactions: 200, events: 1000 };

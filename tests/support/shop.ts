@@ -2,10 +2,10 @@ import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import path from 'node:path';
 import { inject, onTestFinished } from 'vitest';
+import { bindQuery } from '../../activities/query.ts';
 import { builtFile } from '../../client/installation.ts';
 import { withLake } from '../../client/local.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
-import { bindQuery } from '../../pipelines/query.ts';
 import { temporaryFolder, writeFile } from './workspace.ts';
 
 /** A project in a temporary folder, with a task queue of its own on the shared server. */

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { inject, onTestFinished } from 'vitest';
+import { loadProject } from '../../activities/project.ts';
 import { runError } from '../../client/follow.ts';
 import { connect } from '../../client/temporal.ts';
 import { startWorker } from '../../client/workers.ts';
-import { loadProject } from '../../pipelines/project.ts';
 
 export const sharedServer = () => ({
   connectionOptions: { address: inject('temporal').address },

@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { vacuumTable } from '../../../activities/upkeep.ts';
 import {
   appendedSince,
   autoCompact,
@@ -11,7 +12,6 @@ import {
   vacuum,
 } from '../../../lake/delta/index.ts';
 import { commitLocation } from '../../../lake/delta/paths.ts';
-import { vacuumTable } from '../../../pipelines/upkeep.ts';
 import { writeFile } from '../../support/workspace.ts';
 import { definition, features, ids, openTable, upTo } from './support.ts';
 

@@ -8,7 +8,7 @@ import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import { leaseServer } from '../../../client/server/embedded.ts';
 import { connect } from '../../../client/temporal.ts';
 import { startWorker } from '../../../client/workers.ts';
-import { loadProject } from '../../../pipelines/project.ts';
+import { loadProject } from '../../../activities/project.ts';
 import { ENDLESS, filesOfDay, sourcesIn } from '../../faults/files.ts';
 
 const folder = realpathSync(mkdtempSync(path.join(tmpdir(), 'cartlake-histories-')));

@@ -1,0 +1,70 @@
+import { DataError } from '../core/errors.ts';
+import { ident, literal } from '../core/sql.ts';
+import { plural, shortName } from '../core/text.ts';
+import type { Check } from '../dag/checks.ts';
+import type { Table } from '../dag/registry.ts';
+import type { Batches } from '../engine/batches.ts';
+import type { Workspace } from '../lake/workspace.ts';
+
+export interface Audited {
+  rows: Batches;
+  dropped: Batches[];
+  warnings: string[];
+}
+
+/**
+ * Runs a table's checks on its staged rows. Those that drop rows come first, so the others judge what would be published.
+ * `published` is a query for the rows that these will be appended to.
+ */
+export async function audit(
+  work: Workspace,
+  table: Table,
+  staged: Batches,
+  published?: () => Promise<string>,
+): Promise<Audited> {
+  const audited: Audited = { rows: staged, dropped: [], warnings: [] };
+  const checks = (table.checks ?? []).toSorted(
+    (a, b) => Number(b.onViolation === 'drop') - Number(a.onViolation === 'drop'),
+  );
+  if (checks.length > 0 && staged.schema.some(({ name }) => name.toLowerCase() === '_position')) {
+    throw new DataError(`${shortName(table.name)} has a column _position, a name that its checks need.`, 'Rename it.');
+  }
+  for (const check of checks) {
+    const rows = await work.query(audited.rows, { position: true });
+    const offenders = await offendersQuery(check, rows, published);
+    const count = await work.session.count(offenders);
+    if (count === 0) continue;
+    const problem = `${plural(count, 'row')} of ${shortName(table.name)} failed the check ${check.name}`;
+    const offending = `SELECT * EXCLUDE (_position) FROM (${rows}) SEMI JOIN (${offenders}) USING (_position) ORDER BY _position`;
+    if (check.onViolation === 'fail') {
+      const { example } = await work.session.row(
+        `SELECT left(to_json(offender)::VARCHAR, 200) AS example FROM (${offending} LIMIT 1) AS offender`,
+      );
+      throw new DataError(
+        `${problem}, such as ${example}.`,
+        'The table was left as it was. Mend the data, or let the check "warn" or "drop".',
+      );
+    }
+    audited.warnings.push(
+      check.onViolation === 'warn' ? `${problem}.` : `${problem}, and went to ${shortName(table.name)}_rejects.`,
+    );
+    if (check.onViolation === 'warn') continue;
+    const others = `COLUMNS(lambda name: lower(name) <> '_reason')`;
+    audited.dropped.push(await work.stage(`SELECT ${others}, ${literal(check.name)} AS _reason FROM (${offending})`));
+    audited.rows = await work.stage(
+      `SELECT * EXCLUDE (_position) FROM (${rows}) ANTI JOIN (${offenders}) USING (_position) ORDER BY _position`,
+    );
+  }
+  return audited;
+}
+
+async function offendersQuery(check: Check, rows: string, published?: () => Promise<string>): Promise<string> {
+  if ('condition' in check) return `SELECT _position FROM (${rows}) WHERE NOT (${check.condition}\n)`;
+  const key = check.unique.map(ident).join(', ');
+  const earlier = published ? `UNION ALL SELECT ${key}, -1 FROM (${await published()})` : '';
+  // Repeats are rare, so only the rows whose hash repeats are sorted.
+  return `
+    WITH keys AS NOT MATERIALIZED (SELECT ${key}, _position FROM (${rows}) ${earlier})
+    SELECT _position FROM keys WHERE hash(${key}) IN (SELECT hash(${key}) FROM keys GROUP BY ALL HAVING count(*) > 1)
+    QUALIFY row_number() OVER (PARTITION BY ${key} ORDER BY _position) > 1 AND _position >= 0`;
+}

@@ -1,0 +1,66 @@
+import type { SourceSettings } from '../core/settings/source.ts';
+import { plural, shortName } from '../core/text.ts';
+import type { Answer } from '../dag/define.ts';
+import type { Table } from '../dag/registry.ts';
+import type { SourceRequest } from '../formats/source.ts';
+import { Catalog, isShopTable, matchingNames } from '../lake/catalog.ts';
+import { requireRun } from '../lake/runs.ts';
+import { bindTables } from '../lake/sql/bind.ts';
+import { sourceQuery } from '../sources/index.ts';
+import type { Context } from './context.ts';
+import { narrowed, sourceRequest } from './sources.ts';
+
+export interface QueryOptions {
+  /** Sources for this query alone. */
+  sources: Record<string, SourceSettings>;
+  /** The id of the run whose versions to read, or `latest`. */
+  run?: string;
+  warn(message: string): void;
+}
+
+/** A user's SQL over the lake's tables, the pipelines' answers and any source, as a query for the context's session. */
+export async function bindQuery(
+  { project, work }: Context,
+  query: string,
+  { sources, run, warn }: QueryOptions,
+): Promise<string> {
+  const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
+  const tables = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
+  const isFree = (name: string) => matchingNames(name, tables).every(isShopTable);
+  const answers = [...project.registry.tables.values()].flatMap(answersOf).filter(({ name }) => isFree(name));
+
+  const requests: SourceRequest[] = [
+    ...Object.keys(project.settings.sources)
+      .filter(isFree)
+      .map((name) => sourceRequest(project, name)),
+    ...Object.entries(sources).map(([name, settings]) => ({
+      name,
+      settings,
+      shape: {},
+      projectFolder: project.folder,
+    })),
+  ];
+  const read = async (request: SourceRequest) => {
+    const source = await sourceQuery(work, project.registry.readers, request);
+    for (const warning of source.warnings) warn(warning);
+    if (source.rejected > 0) {
+      warn(
+        `Left out ${plural(source.rejected, 'rejected record')} of ${request.name}. "cartlake import" keeps them in a table, with the reasons.`,
+      );
+    }
+    const isConfigured = !Object.hasOwn(sources, request.name);
+    return narrowed(isConfigured ? project.registry.source(request.name).byName : undefined, source.query);
+  };
+  return bindTables(work, query, {
+    tables,
+    versions,
+    views: Object.fromEntries(answers.map(({ name, sql }) => [name, sql])),
+    sources: Object.fromEntries(requests.map((request) => [request.name, () => read(request)])),
+  });
+}
+
+/** An answer reads its own table, even where the short name means another. */
+function answersOf({ name, answers = [] }: Table): Answer[] {
+  if (!isShopTable(name)) return answers;
+  return answers.map((answer) => ({ ...answer, sql: `WITH ${shortName(name)} AS (FROM ${name}) ${answer.sql}` }));
+}

@@ -1,0 +1,122 @@
+import { UsageError } from '../core/errors.ts';
+import { Catalog, tableLocation } from '../lake/catalog.ts';
+import { Checkpoints } from '../lake/checkpoints.ts';
+import * as delta from '../lake/delta/index.ts';
+import { amendLatestRun } from '../lake/runs.ts';
+import type { Workspace } from '../lake/workspace.ts';
+import { type Context, snapshotOf } from './context.ts';
+
+// Looking after tables, in ways that do not disturb the pipelines that read and write them.
+
+export interface TableFacts {
+  name: string;
+  version?: number;
+  rows?: number;
+  files?: number;
+  bytes?: number;
+  updatedAt?: number;
+  /** Why the table cannot be read. */
+  problem?: string;
+}
+
+export async function factsOf(work: Workspace, name: string, version?: number): Promise<TableFacts> {
+  const snapshot = await snapshotOf(work, name, version);
+  const { files, bytes, timestamp } = snapshot;
+  return {
+    name,
+    version: snapshot.version,
+    rows: await delta.countRows(work, snapshot),
+    files: files.length,
+    bytes,
+    updatedAt: timestamp,
+  };
+}
+
+/** One table that cannot be read does not hide the others. */
+export async function listTables({ work }: Context): Promise<TableFacts[]> {
+  const facts: TableFacts[] = [];
+  for (const name of await new Catalog(work.storage, work.lake).tables()) {
+    facts.push(await factsOf(work, name).catch((error) => ({ name, problem: error.message })));
+  }
+  return facts;
+}
+
+async function open(work: Workspace, table: string) {
+  const name = await new Catalog(work.storage, work.lake).find(table);
+  return { name, location: tableLocation(work.lake, name) };
+}
+
+export async function tableHistory({ work }: Context, table: string, limit?: number): Promise<delta.HistoryEntry[]> {
+  return delta.history(work, (await open(work, table)).location, { limit });
+}
+
+/** Also names the incremental tables that will ask for a full refresh. */
+export async function restoreTable(
+  { project, work }: Context,
+  table: string,
+  to: { version?: number; timestamp?: string },
+) {
+  const { name, location } = await open(work, table);
+  const timestamp = to.timestamp === undefined ? undefined : await delta.parseTime(work, to.timestamp);
+  const result = await delta.restore(work, location, { version: to.version, timestamp });
+  if (!result.skipped) await amendLatestRun(work, name, { from: result.version - 1, to: result.version });
+  const readers = [...project.registry.tables.values()].filter(
+    (other) =>
+      other.incremental &&
+      (other.name === name ||
+        other.inputs.some((input) => input.name === name && name.endsWith(`.${other.incremental?.input}`))),
+  );
+  return { ...result, name, disturbed: result.skipped ? [] : readers.map((reader) => reader.name) };
+}
+
+export async function optimizeTable({ work }: Context, table: string) {
+  const { name, location } = await open(work, table);
+  const result = await delta.optimize(work, location);
+  if (result.filesRemoved > 0) await amendLatestRun(work, name, { from: result.version - 1, to: result.version });
+  return { ...result, name };
+}
+
+/** Keeps what incremental readers have yet to read, and what a half-done batch has yet to commit. */
+export async function vacuumTable(
+  { project, work }: Context,
+  table: string,
+  options: { retainMs?: number; dryRun?: boolean; force?: boolean },
+) {
+  const { name, location } = await open(work, table);
+  const { id, metadata } = await snapshotOf(work, name);
+  const retainMs = checkedRetention(name, metadata, options);
+  const unread: number[] = [];
+  const keep: string[] = [];
+  for (const other of project.registry.tables.values()) {
+    if (!other.incremental && !other.skipUnchanged) continue;
+    const checkpoints = new Checkpoints(work, other.name);
+    const state = await checkpoints.peek();
+    keep.push(...checkpoints.pendingFiles(state));
+    const position = other.incremental && state.checkpoint?.positions[other.incremental.input];
+    if (position && 'id' in position && position.id === id) unread.push(position.version);
+  }
+  const keepAppendedAfter = unread.length > 0 ? Math.min(...unread) : undefined;
+  return { ...(await delta.vacuum(work, location, { ...options, retainMs, keepAppendedAfter, keep })), name };
+}
+
+/** The table's own retention, unless a longer one is asked for or a shorter one is forced. */
+function checkedRetention(
+  table: string,
+  metadata: delta.Snapshot['metadata'],
+  { retainMs, dryRun, force }: { retainMs?: number; dryRun?: boolean; force?: boolean },
+): number {
+  const own = delta.fileRetention(metadata);
+  const setting = metadata.configuration?.[delta.RETENTION_PROPERTY];
+  if (retainMs !== undefined && (retainMs >= own || force || dryRun)) return retainMs;
+  if (!Number.isFinite(own)) {
+    throw new UsageError(
+      `The ${delta.RETENTION_PROPERTY} of ${table}, "${setting}", is not a duration.`,
+      'Correct it, or give --retain with --force.',
+    );
+  }
+  if (retainMs === undefined) return own;
+  throw new UsageError(
+    `Retaining less than ${setting ? `the table's ${delta.RETENTION_PROPERTY} (${setting})` : '7 days'} can break queries and runs that are under way.`,
+    'Add --force if none is.',
+  );
+}

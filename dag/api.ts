@@ -1,0 +1,25 @@
+/** What a pipeline file imports. The built-in pipelines use nothing else. */
+export { CartlakeError, DataError, TransientError, UsageError } from '../core/errors.ts';
+export type { Settings } from '../core/settings/schema.ts';
+export { ident, literal, sql } from '../core/sql.ts';
+export { plural, printable } from '../core/text.ts';
+export { durationMs } from '../core/units.ts';
+export type { BatchReader } from '../formats/index.ts';
+export type { ColumnSpec } from '../formats/source.ts';
+export type { Sink, SinkSpec } from '../sinks/index.ts';
+export { type Check, check, notNull, type OnViolation, unique } from './checks.ts';
+export {
+  type Answer,
+  type Defined,
+  definePipeline,
+  defineReader,
+  defineSink,
+  defineSource,
+  defineTable,
+  type Json,
+  type Output,
+  type PipelineDefinition,
+  type SourceDefinition,
+  type Step,
+  type TableDefinition,
+} from './define.ts';

@@ -1,0 +1,42 @@
+import { definePipeline } from '../dag/api.ts';
+import { airpodsAfterIphone } from './apple/airpods-after-iphone.ts';
+import { onlyAirpodsAndIphone } from './apple/only-airpods-and-iphone.ts';
+import { basketRules } from './insights/basket-rules.ts';
+import { locationSummary } from './insights/location-summary.ts';
+import { nextPurchase } from './insights/next-purchase.ts';
+import { promoCandidates } from './insights/promo-candidates.ts';
+import { purchaseSequences } from './insights/purchase-sequences.ts';
+import { customerSales } from './shop/customer-sales.ts';
+import { dailySales } from './shop/daily-sales.ts';
+import { productSales } from './shop/product-sales.ts';
+import { customerPurchaseSummary } from './zenith/customer-purchase-summary.ts';
+import { goldDailyFunnel } from './zenith/gold-daily-funnel.ts';
+import { goldDailyProductPerformance } from './zenith/gold-daily-product-performance.ts';
+
+export const BUILT_IN = [
+  definePipeline({
+    name: 'firstWorkFlow',
+    description: 'Customers who bought AirPods right after an iPhone',
+    tables: [airpodsAfterIphone],
+  }),
+  definePipeline({
+    name: 'secondWorkFlow',
+    description: 'Customers who bought an iPhone and AirPods, and nothing else',
+    tables: [onlyAirpodsAndIphone],
+  }),
+  definePipeline({
+    name: 'shop',
+    description: 'Order lines, and sales by day, product and customer',
+    tables: [dailySales, productSales, customerSales],
+  }),
+  definePipeline({
+    name: 'medallion',
+    description: 'Clickstream to bronze, silver and gold',
+    tables: [goldDailyProductPerformance, customerPurchaseSummary, goldDailyFunnel],
+  }),
+  definePipeline({
+    name: 'insights',
+    description: 'Offers, attach rates, next purchases and product pairs',
+    tables: [purchaseSequences, promoCandidates, locationSummary, nextPurchase, basketRules],
+  }),
+];
