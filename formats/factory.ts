@@ -5,8 +5,8 @@ import { csv } from './csv/index.ts';
 import { xlsx } from './csv/sheet.ts';
 import { leadingBytes } from './input.ts';
 import { json } from './json/index.ts';
-import type { Format, InputFile } from './part.ts';
-import { glimpse } from './text/decode.ts';
+import type { Format, InputFile } from './scan.ts';
+import { leadingText } from './text/decode.ts';
 import { arrow, batchFormat, orc } from './typed/batches.ts';
 import { parquet } from './typed/parquet.ts';
 
@@ -54,7 +54,7 @@ export class ReaderFactory {
     const start = leadingBytes(file);
     const known = this.own.find(byName) ?? BUILT_IN.find(({ magic }) => magic?.test(start));
     if (known) return known;
-    if (/^\s*(?:\[\s*)?\{\s*"/.test(glimpse(file))) return json;
-    return BUILT_IN.find(byName) ?? (/^\s*(?:\{|\[\s*[{\]])/.test(glimpse(file)) ? json : csv);
+    if (/^\s*(?:\[\s*)?\{\s*"/.test(leadingText(file))) return json;
+    return BUILT_IN.find(byName) ?? (/^\s*(?:\{|\[\s*[{\]])/.test(leadingText(file)) ? json : csv);
   }
 }

@@ -5,7 +5,7 @@ import { codeOf, DataError, explained, TransientError } from '../core/errors.ts'
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { grewTooMuch, LIMITS } from './limits.ts';
-import type { InputFile } from './part.ts';
+import type { InputFile } from './scan.ts';
 
 /** A file up to this size is held in memory and goes to the reference readers. */
 const SMALL_FILE = 32 * 1024;

@@ -48,11 +48,11 @@ export async function listSource(work: Workspace, request: SourceRequest): Promi
   const below = await filesBelow(work, location);
   if (below.length > 0 || (await isFolder(work, location))) return below;
 
-  const cure = `Check the path of the source ${request.name}.`;
-  if (!GLOB.test(writtenPath(request))) throw new DataError(`There is no file or folder ${location}.`, cure);
+  const fix = `Check the path of the source ${request.name}.`;
+  if (!GLOB.test(writtenPath(request))) throw new DataError(`There is no file or folder ${location}.`, fix);
   const { base, patterns } = splitGlob(request);
   const matches = new Map((await expand(work, base, patterns)).map((match) => [match.location, match]));
-  if (matches.size === 0) throw new DataError(`No file matches ${location}.`, cure);
+  if (matches.size === 0) throw new DataError(`No file matches ${location}.`, fix);
   return [...matches.values()].sort((a, b) => (a.location < b.location ? -1 : 1));
 }
 

@@ -1,4 +1,4 @@
-import { setImmediate as breathe } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { UsageError } from '../core/errors.ts';
 import { relativeLocation } from '../core/location.ts';
 import type { SourceSettings } from '../core/settings/source.ts';
@@ -10,32 +10,32 @@ import { openInput } from './input.ts';
 import { deltaSource, listSource, sourceFileName, sourceRoot } from './listing.ts';
 import { nameKey } from './names.ts';
 import {
-  changedPart,
+  changedScan,
   type Format,
   type InputField,
   type InputFile,
-  type Part,
-  type PartBuilder,
   type Reading,
-} from './part.ts';
-import { deltaPart } from './typed/delta.ts';
+  type Scan,
+  type ScanBuilder,
+} from './scan.ts';
+import { deltaScan } from './typed/delta.ts';
 
-/** Files of different kinds never share a part. A kind may bring settings for its reader. */
+/** Files of different kinds never share a scan. A kind may bring settings for its reader. */
 export type Classifier = (file: InputFile, format: Format) => { kind: string; settings?: SourceSettings };
 
-/** A source as parts, in order. */
-export async function openParts(
+/** A source as scans, in order. */
+export async function openScans(
   reading: Reading,
   readers: ReaderFactory,
   only?: StoredFile[],
   classify?: Classifier,
-): Promise<Part[]> {
+): Promise<Scan[]> {
   const { work, request } = reading;
   const { format, version, timestamp } = request.settings;
   const given = format === undefined ? undefined : readers.named(format);
   if (only?.length === 0) return [];
   const table = await deltaSource(work, request);
-  if (table) return [await deltaPart(reading, table)];
+  if (table) return [await deltaScan(reading, table)];
 
   const files = only ?? (await listSource(work, request));
   if (version !== undefined || timestamp !== undefined) {
@@ -50,10 +50,10 @@ export async function openParts(
     path: paths[index] as string,
     bytes,
   }));
-  const runs: { format: Format; kind?: string; builder: PartBuilder }[] = [];
+  const runs: { format: Format; kind?: string; builder: ScanBuilder }[] = [];
   for (const [index, stored] of files.entries()) {
     // Small files are read with blocking calls; a pause lets heartbeats and cancellation through.
-    if (index % 500 === 499) await breathe(undefined, { signal: work.signal });
+    if (index % 500 === 499) await yieldToEventLoop(undefined, { signal: work.signal });
     const file = await openInput(work, sourceFileName(request, stored.location), paths[index] as string, stored);
     const format = given ?? readers.detect(file);
     const { kind, settings } = classify?.(file, format) ?? {};
@@ -64,9 +64,9 @@ export async function openParts(
     await runs.at(-1)?.builder.add(file);
   }
   const partitions = partitionFields(reading, files);
-  const parts: Part[][] = [];
-  for (const { builder } of runs) parts.push(await builder.finish());
-  return parts.flat().map((part) => withFields(part, partitions));
+  const scans: Scan[][] = [];
+  for (const { builder } of runs) scans.push(await builder.finish());
+  return scans.flat().map((scan) => withFields(scan, partitions));
 }
 
 const unescaped = (name: string) =>
@@ -93,9 +93,9 @@ function partitionFields({ request }: Reading, files: StoredFile[]): InputField[
 }
 
 /** A column of the files themselves wins over a folder's. */
-function withFields(part: Part, fields: InputField[]): Part {
-  if (fields.length === 0) return part;
-  return changedPart(part, (one) => {
+function withFields(scan: Scan, fields: InputField[]): Scan {
+  if (fields.length === 0) return scan;
+  return changedScan(scan, (one) => {
     const own = new Set(one.fields.map(({ name }) => nameKey(name)));
     return { ...one, fields: [...one.fields, ...fields.filter(({ name }) => !own.has(nameKey(name)))] };
   });

@@ -1,13 +1,13 @@
 import { dirname } from 'node:path';
 import { LAYOUTS } from '../core/settings/source.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
-import { openParts } from '../formats/open.ts';
+import { openScans } from '../formats/open.ts';
 import type { SourceRequest } from '../formats/source.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { classifierFor } from './layouts/classify.ts';
 import { bestMatch, type LayoutName, layoutNamed } from './layouts/index.ts';
-import { fieldNames, withAllFields } from './parts.ts';
+import { fieldNames, withAllFields } from './scans.ts';
 
 export interface Inspection {
   /** As the file spells them. Empty for a file without records. */
@@ -31,13 +31,13 @@ export async function inspectFile(work: Workspace, readers: ReaderFactory, file:
     projectFolder: dirname(file.location),
   };
   const layouts = LAYOUTS.map(layoutNamed);
-  const parts = await openParts(
+  const scans = await openScans(
     { work, request, warnings: new Set() },
     readers,
     [file],
     classifierFor(request, layouts),
   );
-  const columns = (await withAllFields(parts)).flatMap(fieldNames);
+  const columns = (await withAllFields(scans)).flatMap(fieldNames);
   const match = bestMatch(layouts, columns);
   if (!match) return { columns };
   const { name, signature } = match.layout;

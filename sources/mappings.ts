@@ -3,10 +3,10 @@ import { literal } from '../core/sql.ts';
 import { isText, textOf } from '../formats/casts/index.ts';
 import { replaced } from '../formats/casts/sql.ts';
 import { mappedName, snakeCase } from '../formats/names.ts';
-import { changedPart, type InputField, type Part, type Reading } from '../formats/part.ts';
-import { completeFields, onPart } from '../formats/shaping/retry.ts';
-import { onEachPart } from './parts.ts';
+import { changedScan, type InputField, type Reading, type Scan } from '../formats/scan.ts';
+import { completeFields, onScan } from '../formats/shaping/retry.ts';
 import { cellText, fieldsNamed } from './query/columns.ts';
+import { onEachScan } from './scans.ts';
 
 // A path or a list in `columns` stands for a field that is derived from the input's own.
 
@@ -32,11 +32,11 @@ const derived = (name: string, sql: string, isNumber = 'false'): InputField => (
 });
 
 /** A column of that name, or else a value within the column that the longest start of the path names. */
-function find(part: Part, name: string): Found | undefined {
-  const [field] = fieldsNamed(part, name);
+function find(scan: Scan, name: string): Found | undefined {
+  const [field] = fieldsNamed(scan, name);
   if (field) return { field };
   for (const { index } of [...name.matchAll(/[.[]/g)].reverse()) {
-    const [root] = fieldsNamed(part, name.slice(0, index));
+    const [root] = fieldsNamed(scan, name.slice(0, index));
     if (!root) continue;
     const steps = name.slice(index).match(/[^.[\]]+/g) ?? [];
     const pointer = literal(steps.map((step) => `/${step.replaceAll('~', '~0').replaceAll('/', '~1')}`).join(''));
@@ -53,17 +53,17 @@ function joined(found: Found[]): string {
   return replaced(text, '[ T]00?:00(?::00)? (\\d\\d?:\\d\\d)', ' \\1');
 }
 
-/** The part with a field for each path and list that it has the columns for. */
-export function withMappedFields(part: Part, mappings: Mappings): Part {
+/** The scan with a field for each path and list that it has the columns for. */
+export function withMappedFields(scan: Scan, mappings: Mappings): Scan {
   const added = new Map<string, InputField>();
   const roots = new Set<InputField>();
   for (const mapping of derivedOf(mappings)) {
     const name = mappedName(mapping);
-    const all = [mapping].flat().map((one) => find(part, one));
+    const all = [mapping].flat().map((one) => find(scan, one));
     const found = all.filter((one) => one !== undefined);
     const [first] = found;
     // A JSON record leaves out what it does not have.
-    if (!first || (found.length < all.length && !part.open) || part.fields.some((field) => field.name === name))
+    if (!first || (found.length < all.length && !scan.open) || scan.fields.some((field) => field.name === name))
       continue;
     for (const { root } of found) if (root) roots.add(root);
     if (all.length > 1) added.set(name, derived(name, joined(found)));
@@ -75,32 +75,32 @@ export function withMappedFields(part: Part, mappings: Mappings): Part {
   });
   const flaw = `coalesce(__flaw, CASE ${broken.join(' ')} END)`;
   return {
-    ...part,
-    fields: [...part.fields, ...added.values()],
-    query: broken.length > 0 ? `SELECT * REPLACE (${flaw} AS __flaw) FROM (${part.query})` : part.query,
+    ...scan,
+    fields: [...scan.fields, ...added.values()],
+    query: broken.length > 0 ? `SELECT * REPLACE (${flaw} AS __flaw) FROM (${scan.query})` : scan.query,
   };
 }
 
-/** The parts with the fields that `columns` derives. A path that leads to no value is more likely misspelt than empty. */
-export async function withMappings(reading: Reading, given: Part[]): Promise<Part[]> {
+/** The scans with the fields that `columns` derives. A path that leads to no value is more likely misspelt than empty. */
+export async function withMappings(reading: Reading, given: Scan[]): Promise<Scan[]> {
   const { work, request, warnings } = reading;
   const { columns } = request.settings;
   const names = derivedOf(columns).flat();
   if (names.length === 0) return given;
   const [paths, filled] = [new Set<string>(), new Set<string>()];
-  const parts = await onEachPart(given, async (part) => {
-    if (names.some((name) => !find(part, name))) await completeFields(part);
+  const scans = await onEachScan(given, async (scan) => {
+    if (names.some((name) => !find(scan, name))) await completeFields(scan);
     for (const name of names.filter((one) => !filled.has(one))) {
-      const { field, root } = find(part, name) ?? {};
-      if (root || (!field && part.open)) paths.add(name);
-      const values = root && `SELECT 1 FROM (${part.query}) WHERE ${field?.sql} IS NOT NULL LIMIT 1`;
-      if (values ? (await onPart(part, () => work.session.count(values))) > 0 : field) filled.add(name);
+      const { field, root } = find(scan, name) ?? {};
+      if (root || (!field && scan.open)) paths.add(name);
+      const values = root && `SELECT 1 FROM (${scan.query}) WHERE ${field?.sql} IS NOT NULL LIMIT 1`;
+      if (values ? (await onScan(scan, () => work.session.count(values))) > 0 : field) filled.add(name);
     }
-    return part;
+    return scan;
   });
   for (const name of [...paths].filter((path) => !filled.has(path)))
     warnings.add(
       `${request.name}: no record has a value at ${name}. Check its spelling and case in sources.${request.name}.columns.`,
     );
-  return parts.map((part) => changedPart(part, (one) => withMappedFields(one, columns)));
+  return scans.map((scan) => changedScan(scan, (one) => withMappedFields(one, columns)));
 }

@@ -1,13 +1,13 @@
 import { literal } from '../core/sql.ts';
 import { printable } from '../core/text.ts';
-import { bind, matches, meant, replaced } from '../formats/casts/sql.ts';
+import { bind, matches, replaced, textOrNull } from '../formats/casts/sql.ts';
 import { anyTime, isPattern } from '../formats/casts/times.ts';
 import { nameKey } from '../formats/names.ts';
-import { changedPart, type InputField, type Part, type Reading } from '../formats/part.ts';
+import { changedScan, type InputField, type Reading, type Scan } from '../formats/scan.ts';
 import { inputNames } from '../formats/shaping/columns.ts';
-import { onPart } from '../formats/shaping/retry.ts';
-import { onEachPart } from './parts.ts';
+import { onScan } from '../formats/shaping/retry.ts';
 import { cellText, fieldsNamed } from './query/columns.ts';
+import { onEachScan } from './scans.ts';
 
 // A time column that holds only days takes its time of day and its zone from the columns beside it.
 
@@ -22,9 +22,9 @@ interface Neighbours {
   zone?: InputField;
 }
 
-function neighboursOf(reading: Reading, part: Part, column: string): Neighbours | undefined {
+function neighboursOf(reading: Reading, scan: Scan, column: string): Neighbours | undefined {
   const { shape, settings } = reading.request;
-  const first = (names: string[]) => names.flatMap((name) => fieldsNamed(part, name))[0];
+  const first = (names: string[]) => names.flatMap((name) => fieldsNamed(scan, name))[0];
   const date = first(inputNames(reading, { name: column }));
   if (!date || date.type === 'timestamp' || Array.isArray(settings.columns?.[column])) return undefined;
   const taken = Object.keys(shape.columns ?? {}).flatMap((name) => inputNames(reading, { name }).map(nameKey));
@@ -38,7 +38,7 @@ function neighboursOf(reading: Reading, part: Part, column: string): Neighbours 
 function joinOf({ request }: Reading, { date, time, zone }: Neighbours) {
   const { dateFormat } = request.settings;
   const written = cellText(date);
-  const valueIn = (field?: InputField) => (field ? meant(cellText(field)) : 'NULL::VARCHAR');
+  const valueIn = (field?: InputField) => (field ? textOrNull(cellText(field)) : 'NULL::VARCHAR');
   const bare = replaced(replaced(written, MIDNIGHT, ''), '^((?:19|20)\\d\\d)(\\d\\d)(\\d\\d)$', '\\1-\\2-\\3');
   const day =
     dateFormat && isPattern(dateFormat)
@@ -61,19 +61,19 @@ function joinOf({ request }: Reading, { date, time, zone }: Neighbours) {
 }
 
 /** Which neighbours the first records show to be a time of day and a zone. */
-async function judged(
+async function confirmed(
   reading: Reading,
-  part: Part,
+  scan: Scan,
   column: string,
   found: Neighbours,
 ): Promise<Neighbours | undefined> {
   const { work, request, warnings } = reading;
   const { clock, zone } = joinOf(reading, found);
   const isZone = `${anyTime(`('2025-01-15 12:00 ' || zone)`, { day: false, zone: work.timeZone })} IS NOT NULL`;
-  const seen = await onPart(part, () =>
+  const seen = await onScan(scan, () =>
     work.session.row<{ time: string | null; zone: string | null; isClock: boolean; isZone: boolean }>(
       `SELECT min(clock) AS time, min(zone) AS zone, bool_or(${matches('clock', `(?:${CLOCK}).*`)}) AS isClock, bool_or(${isZone}) AS isZone
-       FROM (SELECT * FROM (SELECT ${clock} AS clock, ${zone} AS zone FROM (${part.query}) WHERE __flaw IS NULL)
+       FROM (SELECT * FROM (SELECT ${clock} AS clock, ${zone} AS zone FROM (${scan.query}) WHERE __flaw IS NULL)
              WHERE clock IS NOT NULL OR zone IS NOT NULL LIMIT ${SAMPLE_ROWS})`,
     ),
   );
@@ -101,18 +101,18 @@ async function judged(
   return used;
 }
 
-/** The parts, with the time of day and the zone joined to each required time column that lacks them. */
-export async function withTimesOfDay(reading: Reading, given: Part[]): Promise<Part[]> {
+/** The scans, with the time of day and the zone joined to each required time column that lacks them. */
+export async function withTimesOfDay(reading: Reading, given: Scan[]): Promise<Scan[]> {
   const specs = Object.entries(reading.request.shape.columns ?? {});
   // A changed value would change the hashes that tables hold.
   if (specs.some(([, spec]) => spec.orRecordHash)) return given;
-  let parts = given;
+  let scans = given;
   for (const [column] of specs.filter(([, spec]) => spec.type === 'time' && spec.required && !spec.from)) {
-    parts = await onEachPart(parts, async (part) => {
-      const found = neighboursOf(reading, part, column);
-      const used = found && (await judged(reading, part, column, found));
-      if (!used) return part;
-      return changedPart(part, (one) => {
+    scans = await onEachScan(scans, async (scan) => {
+      const found = neighboursOf(reading, scan, column);
+      const used = found && (await confirmed(reading, scan, column, found));
+      if (!used) return scan;
+      return changedScan(scan, (one) => {
         const own = neighboursOf(reading, one, column);
         if (!own) return one;
         const { value: sql } = joinOf(reading, {
@@ -132,5 +132,5 @@ export async function withTimesOfDay(reading: Reading, given: Part[]): Promise<P
       });
     });
   }
-  return parts;
+  return scans;
 }

@@ -1,5 +1,5 @@
 import { sqlType } from '../../engine/schema.ts';
-import type { InputField } from '../part.ts';
+import type { InputField } from '../scan.ts';
 import {
   anyNumber,
   bareNumber,
@@ -11,7 +11,7 @@ import {
   wholeNumber,
   withoutZeroFraction,
 } from './numbers.ts';
-import { bind, matches, meant, stripped, trimmed } from './sql.ts';
+import { bind, matches, stripped, textOrNull, trimmed } from './sql.ts';
 import {
   anyTime,
   formattedTime,
@@ -80,7 +80,7 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
   const direct = typedCast(field, input, target) ?? parsedCast(field, target);
   if (direct) return direct;
 
-  const absent = `${meant(text)} IS NULL`;
+  const absent = `${textOrNull(text)} IS NULL`;
   const rounded = matches(text, ROUNDED_ID);
   const given = (body: string) => bind(stripped(text), 'given', body);
   switch (target.kind) {
@@ -93,7 +93,7 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
         target.lowerEmails ? `CASE WHEN contains(${id}, '@') THEN lower(${id}) ELSE ${id} END` : id;
       return {
         quick: `CASE WHEN ${matches(text, '[!-*\\-/-~]*\\d[!-*\\-/-~]*|[!-~]+@[!-~]+')} THEN ${folded(text)} END`,
-        thorough: `CASE WHEN NOT ${rounded} THEN ${bind(meant(text), 'given', folded(withoutZeroFraction('given')))} END`,
+        thorough: `CASE WHEN NOT ${rounded} THEN ${bind(textOrNull(text), 'given', folded(withoutZeroFraction('given')))} END`,
         rounded,
       };
     }

@@ -25,16 +25,16 @@ export const trimCell = (text: string): string => text.replace(SURROUNDING_SPACE
 export const stripped = (text: string): string => `nullif(trim(${text}, ${literal(SPACES.join(''))}), '')`;
 
 /** True for most text that starts with no space, and for none that does. Comparing is far cheaper than trimming. */
-export const startsSolid = (text: string): string => `(${text} >= '!' AND ${text} < chr(160))`;
+export const startsUnpadded = (text: string): string => `(${text} >= '!' AND ${text} < chr(160))`;
 
 /** `stripped`, made cheap for text that needs no trimming. `otherwise` may inspect the rest first. */
 export function trimmed(text: string, otherwise = stripped(text)): string {
   const padded = SPACES.map((space) => `suffix(${text}, ${literal(space)})`).join(' OR ');
-  return `CASE WHEN ${startsSolid(text)} AND NOT (${padded}) THEN ${text} WHEN ${text} IS NOT NULL THEN ${otherwise} END`;
+  return `CASE WHEN ${startsUnpadded(text)} AND NOT (${padded}) THEN ${text} WHEN ${text} IS NOT NULL THEN ${otherwise} END`;
 }
 
 const NULL_WORDS = ['null', 'none', 'nan', 'nat', 'na', 'n/a', '#n/a', '<na>', '\\n', '-'];
 
 /** The text of an id, number or time: trimmed, and null where an exporter spelled out that there is none. */
-export const meant = (text: string): string =>
+export const textOrNull = (text: string): string =>
   `CASE WHEN NOT ${isAmong(`lower(${stripped(text)})`, NULL_WORDS)} THEN ${stripped(text)} END`;

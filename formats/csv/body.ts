@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 import { printable } from '../../core/text.ts';
-import type { Reading } from '../part.ts';
+import type { Reading } from '../scan.ts';
 import type { LargeText, TextFile } from '../text/decode.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
 import { warnOnce } from '../text/warnings.ts';

@@ -1,4 +1,4 @@
-import type { Reading } from '../part.ts';
+import type { Reading } from '../scan.ts';
 import type { TextFile } from '../text/decode.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
 import { parseRows, type Row } from './cells.ts';

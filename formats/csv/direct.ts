@@ -1,16 +1,16 @@
 import { appendFile } from 'node:fs/promises';
 import { literal } from '../../core/sql.ts';
-import { BLANK, IRREGULAR, type Part, type Reading } from '../part.ts';
-import type { LargeText, TextFile } from '../text/decode.ts';
+import { BLANK, IRREGULAR, type Reading, type Scan } from '../scan.ts';
 import { bytesOf, fileNameSql, locator } from '../text/direct.ts';
 import type { TextRecord } from '../text/records.ts';
 import { lineLimits, strictCsv } from '../text/spool.ts';
 import { bodyOf, summariesOf } from './body.ts';
 import { parseRows, type Row } from './cells.ts';
 import type { Dialect } from './dialect.ts';
+import type { FileGroup } from './file.ts';
 import { csvFramer } from './framer.ts';
 import { isBlank } from './header.ts';
-import { plainPart } from './plain.ts';
+import { plainScan } from './plain.ts';
 import { LONG_RECORD } from './quotes.ts';
 import type { SummaryRows } from './summaries.ts';
 import { exactly, isCommaSeparated, NO_DELIMITER, QUOTED_CELL, WHITESPACE } from './syntax.ts';
@@ -18,16 +18,6 @@ import { cellColumns, cellFields, misfit, rowFlaw } from './table.ts';
 
 // The fast paths. DuckDB reads files that follow the standard strictly. Of any others it reads a copy, in which the
 // reference reader has rewritten just the records that do not.
-
-export interface Laid<File = TextFile> {
-  file: File;
-  dialect: Dialect;
-  /** It may have units or totals, which only a look at every row can tell from data. */
-  summaries?: boolean;
-}
-
-/** Files of one layout, each starting at its header or first row. */
-export type Run = [Laid<LargeText>, ...Laid<LargeText>[]];
 
 export const suitsDuckDB = ({ delimiter }: Dialect): boolean =>
   /^[\t -!#-~]$/.test(delimiter) || delimiter === WHITESPACE || delimiter === NO_DELIMITER;
@@ -46,7 +36,7 @@ function mayBeMisquoted(cell: string, { delimiter, quote, header: { names } }: D
                WHEN strlen(${cell}) >= ${names.length} THEN ${swallows} END`;
 }
 
-function describe(reading: Reading, run: Run): Omit<Part, 'query'> {
+function describe(reading: Reading, run: FileGroup): Omit<Scan, 'query'> {
   const files = run.map(({ file }) => file);
   const { delimiter, header } = run[0].dialect;
   const search = { framer: () => csvFramer(run[0].dialect), headers: header.row ? 1 : 0 };
@@ -59,12 +49,12 @@ function describe(reading: Reading, run: Run): Omit<Part, 'query'> {
   };
 }
 
-export async function directPart(reading: Reading, run: Run): Promise<Part> {
+export async function directScan(reading: Reading, run: FileGroup): Promise<Scan> {
   const files = run.map(({ file }) => file);
   const { delimiter, quote, header } = run[0].dialect;
   const { names } = header;
   // With one column, DuckDB cannot tell a blank line from a row.
-  if (names.length === 1 || delimiter === WHITESPACE || run[0].summaries) return mendedPart(reading, run);
+  if (names.length === 1 || delimiter === WHITESPACE || run[0].summaries) return normalizedScan(reading, run);
   const columns = cellColumns(header.row?.cells.map(String) ?? names);
   const paths = files.map((file) => file.path);
   const table = strictCsv(paths, columns, `delim = ${literal(delimiter)}, header = ${header.row !== undefined}`, {
@@ -75,17 +65,17 @@ export async function directPart(reading: Reading, run: Run): Promise<Part> {
     ...columns.slice(names.length).map((column) => `${column} IS NOT NULL`),
     ...(quote === 'none' ? [] : columns.map((column) => mayBeMisquoted(column, run[0].dialect))),
   ];
-  return plainPart(reading, run, {
+  return plainScan(reading, run, {
     ...describe(reading, run),
     query: `SELECT *, ${fileNameSql(files)} AS __file,
                    CASE WHEN ${irregular.join(' OR ')} THEN ${IRREGULAR} ELSE ${rowFlaw(names)} END AS __flaw
             FROM ${table}`,
-    fallback: async () => [await mendedPart(reading, run)],
+    fallback: async () => [await normalizedScan(reading, run)],
   });
 }
 
 /** Gives each record its flaw as a first cell, and then exactly the header's number of standard cells. */
-function mender(dialect: Dialect): (records: TextRecord[], summaries?: SummaryRows) => string[] {
+function normalizer(dialect: Dialect): (records: TextRecord[], summaries?: SummaryRows) => string[] {
   const { names } = dialect.header;
   const delimiter = copyDelimiter(dialect);
   const mark = exactly(delimiter);
@@ -117,10 +107,10 @@ function mender(dialect: Dialect): (records: TextRecord[], summaries?: SummaryRo
   };
 }
 
-async function mendedPart(reading: Reading, run: Run): Promise<Part> {
+async function normalizedScan(reading: Reading, run: FileGroup): Promise<Scan> {
   const { header } = run[0].dialect;
   const delimiter = copyDelimiter(run[0].dialect);
-  const mend = mender(run[0].dialect);
+  const normalize = normalizer(run[0].dialect);
   const copies: string[] = [];
   let longest = 0;
   for (const { file, dialect, summaries: hasSummaries } of run) {
@@ -130,7 +120,7 @@ async function mendedPart(reading: Reading, run: Run): Promise<Part> {
     let text = `${delimiter.repeat(header.names.length)}\n`;
     const summaries = hasSummaries ? summariesOf(reading, file.name, header.names.length) : undefined;
     for await (const records of bodyOf(reading, file, dialect)) {
-      for (const line of mend(records, summaries)) {
+      for (const line of normalize(records, summaries)) {
         longest = Math.max(longest, line.length);
         text += `${line}\n`;
       }

@@ -3,7 +3,7 @@ import { plural, printable } from '../../core/text.ts';
 import { trimCell } from '../casts/sql.ts';
 import { checkColumnCount } from '../limits.ts';
 import { nameKey } from '../names.ts';
-import type { Reading } from '../part.ts';
+import type { Reading } from '../scan.ts';
 import type { SourceRequest } from '../source.ts';
 import { warnOnce } from '../text/warnings.ts';
 import type { Row } from './cells.ts';

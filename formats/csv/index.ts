@@ -1,24 +1,25 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Format, InputFile, Part, PartBuilder, Reading } from '../part.ts';
+import type { Format, InputFile, Reading, Scan, ScanBuilder } from '../scan.ts';
 import { copyText, type LargeText, openText, readChunks, type TextFile } from '../text/decode.ts';
 import { DirectFiles, evenRuns } from '../text/direct.ts';
 import { bodyOf, mayHaveSummaries, summariesOf } from './body.ts';
 import { parseRows } from './cells.ts';
 import { type Dialect, detectDialect } from './dialect.ts';
-import { directPart, type Laid, type Run, suitsDuckDB } from './direct.ts';
+import { directScan, suitsDuckDB } from './direct.ts';
+import type { CsvFile, FileGroup } from './file.ts';
 import { RowTable } from './table.ts';
 
 export const csv: Format = {
   name: 'csv',
   extensions: ['csv', 'tsv', 'psv', 'tab'],
-  open: (reading) => new CsvParts(reading),
+  open: (reading) => new CsvScanBuilder(reading),
 };
 
 const layout = ({ delimiter, spaced, header }: Dialect) => [delimiter, spaced, header.names, header.row?.cells.length];
 
-/** Small files go to the reference reader, and large ones to DuckDB. Neighbours of one layout share a part. */
-class CsvParts implements PartBuilder {
-  private readonly runs: (RowTable | Run)[] = [];
+/** Small files go to the reference reader, and large ones to DuckDB. Neighbours of one layout share a scan. */
+class CsvScanBuilder implements ScanBuilder {
+  private readonly runs: (RowTable | FileGroup)[] = [];
   private readonly direct: DirectFiles;
   private previous: Dialect | undefined;
 
@@ -36,18 +37,18 @@ class CsvParts implements PartBuilder {
     const large = suitsDuckDB(dialect) && (await this.direct.take(file, follows));
     if (!large) return this.parse({ file, dialect });
     const summaries = await mayHaveSummaries(large, file.head, dialect);
-    const laid = { file: await withoutTitles(this.reading, large, dialect), dialect, summaries };
-    if (follows && run[0].summaries === summaries) run.push(laid);
-    else this.runs.push([laid]);
+    const csvFile = { file: await withoutTitles(this.reading, large, dialect), dialect, summaries };
+    if (follows && run[0].summaries === summaries) run.push(csvFile);
+    else this.runs.push([csvFile]);
   }
 
-  async finish(): Promise<Part[]> {
-    const parts: Part[] = [];
+  async finish(): Promise<Scan[]> {
+    const scans: Scan[] = [];
     for (const run of this.runs) {
-      if (run instanceof RowTable) parts.push(await run.finish());
-      else for (const some of evenRuns(run, this.reading.work.lanes)) parts.push(await directPart(this.reading, some));
+      if (run instanceof RowTable) scans.push(await run.finish());
+      else for (const some of evenRuns(run, this.reading.work.lanes)) scans.push(await directScan(this.reading, some));
     }
-    return parts;
+    return scans;
   }
 
   /** Most files of a folder start with the same line, and need no second look. */
@@ -57,7 +58,7 @@ class CsvParts implements PartBuilder {
     return same && /[\r\n]/.test(head.charAt(row.text.length)) ? this.previous : undefined;
   }
 
-  private async parse({ file, dialect }: Laid): Promise<void> {
+  private async parse({ file, dialect }: CsvFile): Promise<void> {
     const { delimiter, header } = dialect;
     const run = this.runs.at(-1);
     const fits = run instanceof RowTable && run.delimiter === delimiter && isDeepStrictEqual(run.names, header.names);

@@ -1,9 +1,9 @@
 import { literal } from '../../core/sql.ts';
-import type { InputField, Part, Reading } from '../part.ts';
+import type { InputField, Reading, Scan } from '../scan.ts';
 import { readChunks } from '../text/decode.ts';
 import { fileNameSql } from '../text/direct.ts';
 import { strictCsv } from '../text/spool.ts';
-import type { Run } from './direct.ts';
+import type { FileGroup } from './file.ts';
 import { cellColumns } from './table.ts';
 
 // The fastest path, for files as programs write them. DuckDB's own parsing of numbers and dates is quick but lax, and
@@ -16,8 +16,8 @@ const TYPED = {
 type Kind = keyof typeof TYPED | undefined;
 
 // The patterns see each byte of UTF-8 as a character.
-const SOLID_START = '(?! |\\xc2\\xa0|\\xef\\xbb\\xbf)';
-const SOLID_END = '(?<! |\\xc2\\xa0)';
+const NO_LEADING_SPACE = '(?! |\\xc2\\xa0|\\xef\\xbb\\xbf)';
+const NO_TRAILING_SPACE = '(?<! |\\xc2\\xa0)';
 const WINDOW = 2 ** 16;
 const MOST_COLUMNS = 100;
 
@@ -26,7 +26,7 @@ const kindOf = (cell: string): Kind =>
 
 /** Matches rows that are not blank, whose cells are of these kinds or empty, and have nothing to trim. */
 function rowsPattern(kinds: Kind[], delimiter: string): RegExp {
-  const text = `(?:${SOLID_START}[^"\\0-\\x1f${delimiter}]*${SOLID_END}|"${SOLID_START}(?:[^"\\0-\\x1f]|"")+${SOLID_END}")`;
+  const text = `(?:${NO_LEADING_SPACE}[^"\\0-\\x1f${delimiter}]*${NO_TRAILING_SPACE}|"${NO_LEADING_SPACE}(?:[^"\\0-\\x1f]|"")+${NO_TRAILING_SPACE}")`;
   const cells = kinds.map((kind) => (kind ? `(?:${TYPED[kind].pattern})?` : text));
   return new RegExp(`(?:(?![${delimiter}]*\\r?\\n)${cells.join(`[${delimiter}]`)}\\r?\\n){1,200}`, 'y');
 }
@@ -53,8 +53,8 @@ function fits(text: string, rows: RegExp): boolean {
   return true;
 }
 
-/** `general`, or a faster part for the same files if their first rows are plain. The rest is proven while it is read. */
-export async function plainPart({ work }: Reading, run: Run, general: Part): Promise<Part> {
+/** `general`, or a faster scan for the same files if their first rows are plain. The rest is proven while it is read. */
+export async function plainScan({ work }: Reading, run: FileGroup, general: Scan): Promise<Scan> {
   const { delimiter, quote, header } = run[0].dialect;
   const { names } = header;
   const isSimple = (header.row?.cells.length ?? names.length) === names.length && !header.row?.text.match(/[\r\n]/);

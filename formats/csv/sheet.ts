@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { printable } from '../../core/text.ts';
 import { trimCell } from '../casts/sql.ts';
 import { pathOf } from '../input.ts';
-import type { Format, InputFile, Part, PartBuilder, Reading } from '../part.ts';
+import type { Format, InputFile, Reading, Scan, ScanBuilder } from '../scan.ts';
 import { summariesOf } from './body.ts';
 import type { Row } from './cells.ts';
 import { checkHeader, findHeader, HEADER_SEARCH, isBlank } from './header.ts';
@@ -17,7 +17,7 @@ export const xlsx: Format = {
   extensions: ['xlsx', 'xlsm'],
   // biome-ignore lint/suspicious/noControlCharactersInRegex: the bytes that start a zip archive
   magic: /^PK\x03\x04/,
-  open: (reading) => new SheetParts(reading),
+  open: (reading) => new SheetScanBuilder(reading),
 };
 
 /** Where a table lies in its sheet. */
@@ -30,8 +30,8 @@ interface Placed {
   summaries: SummaryRows;
 }
 
-/** Neighbouring workbooks with the same columns share a part. */
-class SheetParts implements PartBuilder {
+/** Neighbouring workbooks with the same columns share a scan. */
+class SheetScanBuilder implements ScanBuilder {
   private readonly tables: RowTable[] = [];
   /** For each workbook whose other sheets were passed over, what to tell the user. */
   private readonly advice = new Map<string, string>();
@@ -52,12 +52,12 @@ class SheetParts implements PartBuilder {
     }
   }
 
-  async finish(): Promise<Part[]> {
+  async finish(): Promise<Scan[]> {
     // The workbooks of a folder are mostly alike, so one warning is enough.
     const [first] = this.advice.values();
     if (first) this.reading.warnings.add(first);
-    const parts = await Promise.all(this.tables.map((table) => table.finish()));
-    return parts.map((part) => ({ ...part, advice: this.advice.get(part.files[0] ?? '') }));
+    const scans = await Promise.all(this.tables.map((table) => table.finish()));
+    return scans.map((scan) => ({ ...scan, advice: this.advice.get(scan.files[0] ?? '') }));
   }
 
   private place(file: string, rows: Row[]): Placed {

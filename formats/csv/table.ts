@@ -1,6 +1,6 @@
 import { literal } from '../../core/sql.ts';
-import { startsSolid, stripped, trimCell } from '../casts/sql.ts';
-import { BLANK, type InputField, type Part, type Reading } from '../part.ts';
+import { startsUnpadded, stripped, trimCell } from '../casts/sql.ts';
+import { BLANK, type InputField, type Reading, type Scan } from '../scan.ts';
 import { Spool } from '../text/spool.ts';
 import type { Row } from './cells.ts';
 import { isBlank } from './header.ts';
@@ -15,7 +15,7 @@ export const cellFields = (names: string[]): InputField[] =>
 export function rowFlaw(names: string[]): string {
   const columns = cellColumns(names);
   const text = (column: string) => `coalesce(${stripped(`ltrim(${column}, chr(65279))`)}, '')`;
-  return `CASE WHEN ${startsSolid('__c0')} AND NOT prefix(__c0, ${literal(names[0] || ' ')}) THEN NULL
+  return `CASE WHEN ${startsUnpadded('__c0')} AND NOT prefix(__c0, ${literal(names[0] || ' ')}) THEN NULL
                WHEN ${stripped(`concat(${columns.join(', ')})`)} IS NULL THEN ${literal(BLANK)}
                WHEN ${text('__c0')} <> ${literal(names[0])} THEN NULL
                WHEN list_transform([${columns.join(', ')}], lambda cell: ${text('cell')}) = ${literal(names)}
@@ -53,7 +53,7 @@ export class RowTable {
     await this.spool.drain();
   }
 
-  async finish(): Promise<Part> {
+  async finish(): Promise<Scan> {
     const { table, origins } = await this.spool.finish();
     return {
       files: this.files,

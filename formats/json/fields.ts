@@ -2,13 +2,13 @@ import { literal } from '../../core/sql.ts';
 import { isAmong } from '../casts/sql.ts';
 import { checkColumnCount, LIMITS } from '../limits.ts';
 import { nameKeySql } from '../names.ts';
-import type { InputField, OpenFields, Part, Reading } from '../part.ts';
+import type { InputField, OpenFields, Reading, Scan } from '../scan.ts';
 import { exactNumber, mayBeRounded } from './numbers.ts';
 
-/** A part's records before their fields are known: `query` has `__json`, which is an object or null, and `__file`. */
-export interface JsonRecords extends Pick<Part, 'files' | 'query' | 'bytes' | 'origins'> {
+/** A scan's records before their fields are known: `query` has `__json`, which is an object or null, and `__file`. */
+export interface JsonRecords extends Pick<Scan, 'files' | 'query' | 'bytes' | 'origins'> {
   /** Takes the field names found so far. */
-  fallback?(names: string[]): Promise<Part[]>;
+  fallback?(names: string[]): Promise<Scan[]>;
 }
 
 /** Adds the field names of a record, if it is one. */
@@ -71,12 +71,12 @@ function openFields(fields: InputField[]): OpenFields {
 }
 
 /** Each record is parsed into a map, so that it may have any fields. */
-export function jsonPart(reading: Reading, records: JsonRecords, names: string[], complete = false): Part {
+export function jsonScan(reading: Reading, records: JsonRecords, names: string[], complete = false): Scan {
   const { files, bytes, origins, fallback } = records;
   checkColumnCount(files[0] ?? '', names.length);
   const fields = names.map((name, index) => jsonField(reading, name, `__c${index}`, '__json'));
   const open = openFields(fields);
-  if (!complete) open.complete = async () => jsonPart(reading, records, await allNames(reading, records, names), true);
+  if (!complete) open.complete = async () => jsonScan(reading, records, await allNames(reading, records, names), true);
   const values = fields.map(({ name, sql }) => `, __map[${literal(name)}] AS ${sql}`).join('');
   return {
     files,

@@ -5,22 +5,22 @@ import {
   type InputFile,
   IRREGULAR,
   IrregularInput,
-  type Part,
-  type PartBuilder,
   type Reading,
-} from '../part.ts';
+  type Scan,
+  type ScanBuilder,
+} from '../scan.ts';
 import { isLarge, type LargeText, openText, type TextFile, verified } from '../text/decode.ts';
 import { bytesOf, DirectFiles, evenRuns, fileNameSql, locator } from '../text/direct.ts';
 import { type Framer, recordsOf } from '../text/records.ts';
 import { Spool } from '../text/spool.ts';
-import { jsonPart, noteNames } from './fields.ts';
+import { jsonScan, noteNames } from './fields.ts';
 import { jsonFramer } from './framer.ts';
-import { regularPart } from './regular.ts';
+import { regularScan } from './regular.ts';
 
 export const json: Format = {
   name: 'json',
   extensions: ['json', 'jsonl', 'ndjson'],
-  open: (reading) => new JsonParts(reading),
+  open: (reading) => new JsonScanBuilder(reading),
 };
 
 /** Field names are guessed from this many records; a query notices any later name that matters. */
@@ -34,7 +34,7 @@ interface Lines {
 }
 
 /** Large JSON Lines files go to DuckDB as they are. All others are cut into records here first. */
-class JsonParts implements PartBuilder {
+class JsonScanBuilder implements ScanBuilder {
   private readonly runs: (RecordTable | Lines[])[] = [];
 
   private readonly direct: DirectFiles;
@@ -60,26 +60,26 @@ class JsonParts implements PartBuilder {
     }
   }
 
-  async finish(): Promise<Part[]> {
-    const parts: Part[] = [];
+  async finish(): Promise<Scan[]> {
+    const scans: Scan[] = [];
     for (const run of this.runs) {
-      if (run instanceof RecordTable) parts.push(...(await run.finish()));
-      else for (const some of evenRuns(run, this.reading.work.lanes)) parts.push(await linesPart(this.reading, some));
+      if (run instanceof RecordTable) scans.push(...(await run.finish()));
+      else for (const some of evenRuns(run, this.reading.work.lanes)) scans.push(await linesScan(this.reading, some));
     }
-    return parts;
+    return scans;
   }
 }
 
-/** The fastest part that may do for large files, going by the field names at their start. */
-function linesPart(reading: Reading, run: [Lines, ...Lines[]]): Promise<Part> {
+/** The fastest scan that may do for large files, going by the field names at their start. */
+function linesScan(reading: Reading, run: [Lines, ...Lines[]]): Promise<Scan> {
   const [files, names] = [run.map(({ file }) => file), [...run[0].names]];
   const general = async () => {
     const inUtf8: LargeText[] = [];
     for (const file of files) inUtf8.push({ ...(await verified(file)), head: '' });
-    return directPart(reading, inUtf8, names);
+    return directScan(reading, inUtf8, names);
   };
   return names.length > 0
-    ? regularPart(reading, files, directPart(reading, files, names), run[0].dotted, general)
+    ? regularScan(reading, files, directScan(reading, files, names), run[0].dotted, general)
     : general();
 }
 
@@ -118,16 +118,16 @@ class RecordTable {
     }
   }
 
-  async finish(known: string[] = []): Promise<Part[]> {
+  async finish(known: string[] = []): Promise<Scan[]> {
     if (this.spool.rows === 0) return [];
     const { table, origins } = await this.spool.finish();
     const query = `SELECT __file, CASE WHEN __flaw IS NULL AND prefix(__raw, '{') AND json_valid(__raw) THEN __raw END AS __json
                    FROM ${table}`;
-    return [jsonPart(this.reading, { files: this.files, query, origins }, [...new Set([...known, ...this.names])])];
+    return [jsonScan(this.reading, { files: this.files, query, origins }, [...new Set([...known, ...this.names])])];
   }
 }
 
-function directPart(reading: Reading, files: LargeText[], names: string[]): Part {
+function directScan(reading: Reading, files: LargeText[], names: string[]): Scan {
   const mayBeTooDeep = `strlen(json) > ${2 * LIMITS.nesting}
     AND strlen(json) - strlen(replace(replace(json, '{', ''), '[', '')) > ${LIMITS.nesting}`;
   const records = {
@@ -140,15 +140,15 @@ function directPart(reading: Reading, files: LargeText[], names: string[]): Part
     bytes: bytesOf(files),
     origins: locator(reading, files, { framer: lineFramer, headers: 0 }),
     async fallback(known: string[]) {
-      // Halving keeps the sound files of a run on the fast path, in few parts.
+      // Halving keeps the sound files of a run on the fast path, in few scans.
       const half = files.length >> 1;
-      if (half > 0) return [files.slice(0, half), files.slice(half)].map((some) => directPart(reading, some, known));
+      if (half > 0) return [files.slice(0, half), files.slice(half)].map((some) => directScan(reading, some, known));
       const table = new RecordTable(reading);
       for (const file of files) await table.add(file);
       return table.finish(known);
     },
   };
-  return jsonPart(reading, records, names);
+  return jsonScan(reading, records, names);
 }
 
 /** A record for each line, as DuckDB has it. A rejected line must be just one record to the reference reader, too. */

@@ -1,6 +1,6 @@
 import { literal } from '../../core/sql.ts';
 import { nameKey } from '../names.ts';
-import type { Reading } from '../part.ts';
+import type { Reading } from '../scan.ts';
 import { inputNames } from '../shaping/columns.ts';
 
 // DuckDB turns a number with a fraction into a double, and gives that double's shortest spelling: `1.1` for `1.10`.

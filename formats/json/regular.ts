@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import { literal, pathList } from '../../core/sql.ts';
 import { LIMITS } from '../limits.ts';
-import { type InputField, IRREGULAR, type Part, type Reading } from '../part.ts';
+import { type InputField, IRREGULAR, type Reading, type Scan } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
 import { fileNameSql } from '../text/direct.ts';
 import { jsonField } from './fields.ts';
@@ -11,14 +11,14 @@ import { jsonField } from './fields.ts';
  * sees a record's text, so whatever needs that, such as a broken line or an unknown field, gives way to `general`. So do
  * bytes that are not UTF-8, which DuckDB refuses here.
  */
-export async function regularPart(
+export async function regularScan(
   reading: Reading,
   files: LargeText[],
-  sampled: Part,
+  sampled: Scan,
   /** Fields that start with strings such as `"1987654321.174"`, which as text could not be told from rounded numbers. */
   dotted: Set<string>,
-  general: () => Promise<Part>,
-): Promise<Part> {
+  general: () => Promise<Scan>,
+): Promise<Scan> {
   const names = sampled.fields.map(({ name }) => name);
   // DuckDB reports an unknown field only where it has detected the columns itself, and all of them are used. So it
   // detects them from a record of our making, in which every field is text, or else null, which keeps it JSON.

@@ -5,25 +5,25 @@ import type { Target } from '../casts/index.ts';
 import { type DayOrder, isPattern, orderOf, type TimeRules } from '../casts/times.ts';
 import { checkColumnCount } from '../limits.ts';
 import { distinctNames, mappedName, nameKey, snakeCase } from '../names.ts';
-import type { InputField, Part, Reading } from '../part.ts';
+import type { InputField, Reading, Scan } from '../scan.ts';
 import type { ColumnSpec } from '../source.ts';
 
 /** How a column is read, as far as that has been worked out. */
 export interface Choice {
   target: Target;
-  /** Set for a type that was guessed from plain values. Any value that fails this test puts the guess in doubt. */
+  /** Set for a type that was guessed from plain values. Any value that fails this test makes the type ambiguous. */
   plain?: (text: string) => string;
-  /** All values have had their say. */
-  settled?: boolean;
+  /** It was decided from all values, not from a sample. */
+  resolved?: boolean;
 }
 
-/** A column of the result, and where each part has it. */
+/** A column of the result, and where each scan has it. */
 export interface Column {
   name: string;
   /** Undefined for a column that only the input names. */
   spec?: ColumnSpec;
   /** JSON records may spell one field in several ways; the first that is there counts. */
-  inputs: Map<Part, InputField[]>;
+  inputs: Map<Scan, InputField[]>;
 }
 
 export type ChosenColumn = Column & Choice;
@@ -46,15 +46,15 @@ export function inputNames({ request }: Reading, { name, spec }: Pick<Column, 'n
 export const takesAllColumns = ({ request: { shape } }: Reading): boolean =>
   !shape.columns || Boolean(shape.otherColumns);
 
-function findFields(reading: Reading, part: Part, names: string[]): InputField[] {
+function findFields(reading: Reading, scan: Scan, names: string[]): InputField[] {
   for (const name of names) {
-    const alike = part.fields.filter((field) => nameKey(field.name) === nameKey(name));
+    const alike = scan.fields.filter((field) => nameKey(field.name) === nameKey(name));
     const exact = alike.filter((field) => field.name === name);
     if (alike.length === 0) continue;
-    if (part.open) return [...new Set([...exact, ...alike])];
+    if (scan.open) return [...new Set([...exact, ...alike])];
     const candidates = exact.length > 0 ? exact : alike;
     if (candidates.length > 1) {
-      reading.warnings.add(`${part.files[0]} has ${candidates.length} columns named ${name}; the first was read.`);
+      reading.warnings.add(`${scan.files[0]} has ${candidates.length} columns named ${name}; the first was read.`);
     }
     return candidates.slice(0, 1);
   }
@@ -79,76 +79,76 @@ function namedColumns({ request: { name: source, shape, settings } }: Reading): 
   return ours;
 }
 
-/** The columns that a part must have and has not: those required, and those that the settings say it has. */
-export function missingColumns(reading: Reading, part: Part): string[] {
+/** The columns that a scan must have and has not: those required, and those that the settings say it has. */
+export function missingColumns(reading: Reading, scan: Scan): string[] {
   const { shape, settings } = reading.request;
   const required = Object.entries(shape.columns ?? {}).flatMap(([name, spec]) =>
     spec.required ? [spec.from ?? name] : [],
   );
   // A JSON record leaves out what it does not have.
-  const mapped = part.open ? [] : Object.keys(settings.columns ?? {});
+  const mapped = scan.open ? [] : Object.keys(settings.columns ?? {});
   return [...new Set([...required, ...mapped])].filter(
-    (name) => findFields(reading, part, inputNames(reading, { name })).length === 0,
+    (name) => findFields(reading, scan, inputNames(reading, { name })).length === 0,
   );
 }
 
-function checkPresent(reading: Reading, parts: Part[]): void {
+function checkPresent(reading: Reading, scans: Scan[]): void {
   const { name: source, settings } = reading.request;
-  for (const part of parts) {
-    const [name, ...others] = missingColumns(reading, part);
+  for (const scan of scans) {
+    const [name, ...others] = missingColumns(reading, scan);
     if (name === undefined) continue;
     // JSON has no header: a field that other files have is a value that these records lack.
     if (
-      part.open &&
-      (part.fields.every(({ partition }) => partition) ||
-        parts.some((other) => missingColumns(reading, other).length === 0))
+      scan.open &&
+      (scan.fields.every(({ partition }) => partition) ||
+        scans.some((other) => missingColumns(reading, other).length === 0))
     )
       continue;
     const wanted = [name, ...others].map((ours) => mappedName(settings.columns?.[ours] ?? ours));
-    const found = part.fields.slice(0, 40).map((field) => printable(field.name.slice(0, 60)));
+    const found = scan.fields.slice(0, 40).map((field) => printable(field.name.slice(0, 60)));
     throw new DataError(
-      `${part.files[0]} has no column ${wanted.join(' or ')}. Its columns are: ${found.join(', ')}${part.fields.length > 40 ? ', ...' : ''}.`,
-      `Set sources.${source}.columns.${name} to the name it has there${part.open ? '' : `, or sources.${source}.header if there is no header row`}.${part.advice ? ` ${part.advice}` : ''}`,
+      `${scan.files[0]} has no column ${wanted.join(' or ')}. Its columns are: ${found.join(', ')}${scan.fields.length > 40 ? ', ...' : ''}.`,
+      `Set sources.${source}.columns.${name} to the name it has there${scan.open ? '' : `, or sources.${source}.header if there is no header row`}.${scan.advice ? ` ${scan.advice}` : ''}`,
     );
   }
 }
 
-/** Finds each column of the result in each part. */
-export function matchColumns(reading: Reading, parts: Part[]): Column[] {
+/** Finds each column of the result in each scan. */
+export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
   const columns: Column[] = namedColumns(reading).map((column) => ({
     ...column,
     inputs: new Map(
-      isMade(column) ? [] : parts.map((part) => [part, findFields(reading, part, inputNames(reading, column))]),
+      isMade(column) ? [] : scans.map((scan) => [scan, findFields(reading, scan, inputNames(reading, column))]),
     ),
   }));
-  checkPresent(reading, parts);
+  checkPresent(reading, scans);
   if (!takesAllColumns(reading)) return columns;
-  const all = [...columns, ...otherColumns(reading, parts, columns)];
-  checkColumnCount(parts[0]?.files[0] ?? '', all.length);
+  const all = [...columns, ...otherColumns(reading, scans, columns)];
+  checkColumnCount(scans[0]?.files[0] ?? '', all.length);
   const names = distinctNames(all.map(({ name }) => name));
   return all.map((column, index) => ({ ...column, name: names[index] as string }));
 }
 
 /** In the order in which they first appear. Files may differ in the order and spelling of their columns. */
-function otherColumns({ request: { shape, settings } }: Reading, parts: Part[], ours: Column[]): Column[] {
+function otherColumns({ request: { shape, settings } }: Reading, scans: Scan[], ours: Column[]): Column[] {
   const renamed = new Map(
     Object.entries(settings.columns ?? {}).map(([name, theirs]) => [nameKey(mappedName(theirs)), name]),
   );
   const nameOf = ({ name }: InputField) => renamed.get(nameKey(name)) ?? (shape.columns ? snakeCase(name) : name);
   const others: Column[] = [];
   const byKey = new Map<string, Column[]>();
-  for (const part of parts) {
-    const taken = new Set(ours.flatMap(({ inputs }) => inputs.get(part) ?? []));
-    for (const field of part.fields.filter((candidate) => !taken.has(candidate))) {
+  for (const scan of scans) {
+    const taken = new Set(ours.flatMap(({ inputs }) => inputs.get(scan) ?? []));
+    for (const field of scan.fields.filter((candidate) => !taken.has(candidate))) {
       const name = nameOf(field);
       const alike = byKey.get(nameKey(name)) ?? [];
-      const free = alike.filter(({ inputs }) => !inputs.has(part));
+      const free = alike.filter(({ inputs }) => !inputs.has(scan));
       const column = free.find((other) => other.name === name) ?? free[0] ?? { name, inputs: new Map() };
       if (free.length === 0) {
         others.push(column);
         byKey.set(nameKey(name), [...alike, column]);
       }
-      column.inputs.set(part, [field]);
+      column.inputs.set(scan, [field]);
     }
   }
   // A name that the settings give goes to that column, and not to one that happens to have it.
@@ -212,9 +212,9 @@ export function declaredTarget(reading: Reading, { name, spec }: Column): Target
   }
 }
 
-/** A column's input in one part, as one field. */
-export function inputOf({ inputs }: Column, part: Part): InputField | undefined {
-  const [first, ...others] = inputs.get(part) ?? [];
+/** A column's input in one scan, as one field. */
+export function inputOf({ inputs }: Column, scan: Scan): InputField | undefined {
+  const [first, ...others] = inputs.get(scan) ?? [];
   if (!first || others.length === 0) return first;
   const any = (key: 'sql' | 'exact' | 'isNumber') =>
     `coalesce(${[first, ...others].map((field) => field[key]).join(', ')})`;

@@ -3,15 +3,15 @@ import { isText, type Target, textOf } from '../casts/index.ts';
 import { bareNumber, type DecimalMark, fitsEitherMark, markShown } from '../casts/numbers.ts';
 import { bind, replaced, stripped } from '../casts/sql.ts';
 import { type DayOrder, hasAmbiguousZone, mayStartWithYear, orderShown, type TimeRules } from '../casts/times.ts';
-import type { Reading } from '../part.ts';
+import type { Reading } from '../scan.ts';
 import { AmbiguityError } from '../source.ts';
 import { type Column, inputOf } from './columns.ts';
-import { onPart } from './retry.ts';
+import { onScan } from './retry.ts';
 
 // What one value leaves open is decided for its whole column, from all its values, or not at all.
 
 interface Question {
-  /** The part of a value that matters. The verdict is computed once for each. */
+  /** The portion of a value that matters. The verdict is computed once for each. */
   essence?: (text: string) => string;
   /** SQL in terms of `value`. */
   verdict: string;
@@ -20,20 +20,20 @@ interface Question {
 }
 
 /** Each verdict that a column's values get, with an example of it. */
-async function survey(
+async function profile(
   { work }: Reading,
   column: Column,
   { essence = (text) => text, verdict, ofText }: Question,
 ): Promise<Map<string, string>> {
   const examples = new Map<string, string>();
-  for (const part of column.inputs.keys()) {
-    const field = inputOf(column, part);
+  for (const scan of column.inputs.keys()) {
+    const field = inputOf(column, scan);
     if (!field || !isText(field)) continue;
-    const found = await onPart(part, () =>
+    const found = await onScan(scan, () =>
       work.session.rows<{ verdict: string | null; example: string; file: string }>(
         `SELECT ${verdict} AS verdict, min(value) AS example, arg_min(file, value) AS file
          FROM (SELECT ${essence(stripped('written'))} AS value, min(file) AS file
-               FROM (SELECT ${textOf(field, field.sql)} AS written, any_value(__file) AS file FROM (${part.query})
+               FROM (SELECT ${textOf(field, field.sql)} AS written, any_value(__file) AS file FROM (${scan.query})
                      WHERE __flaw IS NULL AND ${(ofText && field.isNumber) || 'false'} IS NOT true GROUP BY 1)
                GROUP BY 1)
          GROUP BY 1`,
@@ -52,7 +52,7 @@ async function decideOrder(
   earlier: DayOrder | undefined,
 ): Promise<DayOrder | undefined> {
   const yearFirst = mayStartWithYear('value', new Date().getUTCFullYear());
-  const seen = await survey(reading, column, {
+  const seen = await profile(reading, column, {
     essence: (text) => replaced(text, '[Tt ]\\d\\d?:.*', ''),
     verdict: `${orderShown('value')} || if(${yearFirst}, ' or year-first', '')`,
   });
@@ -79,7 +79,7 @@ async function decideOrder(
 
 async function warnOfZones(reading: Reading, column: Column, rules: TimeRules): Promise<void> {
   const [example] = (
-    await survey(reading, column, {
+    await profile(reading, column, {
       essence: (text) => `CASE WHEN ${hasAmbiguousZone(text, rules)} THEN ${text} END`,
       verdict: `CASE WHEN value IS NOT NULL THEN 'open' END`,
     })
@@ -94,13 +94,13 @@ async function warnOfZones(reading: Reading, column: Column, rules: TimeRules): 
 /** Undefined where no value depends on it. */
 async function decideMark(reading: Reading, column: Column): Promise<DecimalMark | undefined> {
   const verdict = `CASE WHEN ${fitsEitherMark('bare')} THEN 'either' ELSE ${markShown('bare')} END`;
-  const seen = await survey(reading, column, { verdict: bind(bareNumber('value'), 'bare', verdict), ofText: true });
+  const seen = await profile(reading, column, { verdict: bind(bareNumber('value'), 'bare', verdict), ofText: true });
   const shown = (['.', ','] as const).filter((mark) => seen.has(mark));
   if (shown.length === 1 || !seen.has('either')) return shown.length === 1 ? shown[0] : undefined;
   if (shown.length === 0) {
     const earlier = reading.request.decisions?.[column.name];
     if (earlier === '.' || earlier === ',') return earlier;
-    if ([...column.inputs.keys()].every((part) => part.commaSeparated)) return '.';
+    if ([...column.inputs.keys()].every((scan) => scan.commaSeparated)) return '.';
   }
   throw new AmbiguityError(
     `In ${column.name}, the mark in ${seen.get('either')} may be a decimal mark or may separate thousands.`,

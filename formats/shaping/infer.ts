@@ -12,14 +12,14 @@ import {
   plainInteger,
   plainNumber,
 } from '../casts/numbers.ts';
-import { bind, matches, meant, stripped } from '../casts/sql.ts';
+import { bind, matches, stripped, textOrNull } from '../casts/sql.ts';
 import { anyTime, formattedTime, plainTime } from '../casts/times.ts';
 import { snakeCase } from '../names.ts';
-import type { InputField, Reading } from '../part.ts';
+import type { InputField, Reading } from '../scan.ts';
 import { AmbiguityError } from '../source.ts';
 import { type Choice, type Column, inputOf, numberTarget, timeRules } from './columns.ts';
 import { decided } from './decide.ts';
-import { onPart } from './retry.ts';
+import { onScan } from './retry.ts';
 
 // A column gets a type only if every value has it and nothing is lost by it. Otherwise it stays text.
 
@@ -88,7 +88,7 @@ function kindSql(reading: Reading): string {
     WHEN ${decimal !== ','} AND ${PLAIN.number('value')} AND ${plainNumber('value', 'DOUBLE')} IS NOT NULL THEN 'number plain'
     WHEN lower(text) IN ('true', 'false') THEN 'boolean plain'
     WHEN ${plainTime('value', rules)} IS NOT NULL THEN ${dayOrTime} || '${dateFormat ? '' : ' plain'}'
-    WHEN ${meant('text')} IS NULL THEN 'none'
+    WHEN ${textOrNull('text')} IS NULL THEN 'none'
     WHEN strlen(text) > 64 OR NOT regexp_matches(text, '\\d') THEN 'text'
     WHEN ${plainInteger('text')} IS NOT NULL THEN if(strlen(text) > 15, 'long', 'integer')
     ELSE coalesce(${bind(bareNumber('text'), 'bare', number)},
@@ -102,18 +102,18 @@ type Kinds = Map<string, { values: number; example: string }>;
 /** The kinds of value that each column has: in its first rows, or else in all. */
 async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Promise<Kinds[]> {
   const kinds = columns.map((): Kinds => new Map());
-  const parts = [...new Set(columns.flatMap(({ inputs }) => [...inputs.keys()]))];
-  for (const part of sample ? parts.slice(0, 1) : parts) {
+  const scans = [...new Set(columns.flatMap(({ inputs }) => [...inputs.keys()]))];
+  for (const scan of sample ? scans.slice(0, 1) : scans) {
     const texts = columns.map((column) => {
-      const field = inputOf(column, part);
+      const field = inputOf(column, scan);
       return field ? written(column, field) : 'NULL::VARCHAR';
     });
-    const found = await onPart(part, () =>
+    const found = await onScan(scan, () =>
       reading.work.session.rows<{ place: number; kind: string | null; values: number; example: string }>(
         `SELECT place::INTEGER AS place, ${kindSql(reading)} AS kind, count(*)::DOUBLE AS values, min(text) AS example
          FROM (SELECT *, ${stripped('value')} AS text, ${literal(columns.map(holdsCodes))}[place + 1] AS codes FROM (
            SELECT DISTINCT unnest(range(${columns.length})) AS place, unnest([${texts.join(', ')}]) AS value
-           FROM (${part.query} ${sample ? `LIMIT ${SAMPLE_ROWS}` : ''}) WHERE __flaw IS NULL))
+           FROM (${scan.query} ${sample ? `LIMIT ${SAMPLE_ROWS}` : ''}) WHERE __flaw IS NULL))
          GROUP BY 1, 2`,
       ),
     );
@@ -155,7 +155,7 @@ function asText({ request, warnings }: Reading, column: Column, seen: Kinds): Ch
         `Fix the value, or set sources.${request.name}.types.${column.name} to string.`,
     );
   }
-  return { target: { kind: 'text' }, settled: true };
+  return { target: { kind: 'text' }, resolved: true };
 }
 
 /** The types of columns, from all their values. */
@@ -171,7 +171,7 @@ export async function inferFully(reading: Reading, columns: Column[]): Promise<M
       if (!(error instanceof AmbiguityError)) throw error;
       reading.warnings.add(`${error.problem} The column was kept as text.`);
     }
-    choices.set(column.name, { target, settled: true });
+    choices.set(column.name, { target, resolved: true });
   }
   return choices;
 }
@@ -183,7 +183,7 @@ export async function inferTypes(reading: Reading, columns: Column[]): Promise<M
   for (const column of columns) {
     const fields = [...column.inputs.values()].flat();
     if (fields.some(hasNoType)) untyped.push(column);
-    else choices.set(column.name, { target: await widest(reading, fields), settled: true });
+    else choices.set(column.name, { target: await widest(reading, fields), resolved: true });
   }
   const unclear: Column[] = [];
   for (const [index, seen] of (await kindsOf(reading, untyped, true)).entries()) {

@@ -5,7 +5,7 @@ import type { Batches } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { ParquetFile } from '../../engine/session.ts';
 import type { Target } from '../casts/index.ts';
-import type { Part, Reading } from '../part.ts';
+import type { Reading, Scan } from '../scan.ts';
 import { ROUTINE_REASONS, type SourceResult } from '../source.ts';
 import type { ChosenColumn } from './columns.ts';
 import { decisionOf } from './decide.ts';
@@ -17,43 +17,43 @@ const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name)
 export async function resultOf(
   reading: Reading,
   columns: ChosenColumn[],
-  byPart: Map<Part, Staged>,
+  byScan: Map<Scan, Staged>,
 ): Promise<SourceResult> {
   const { work, request, warnings } = reading;
   const { shape } = request;
-  const staged = [...byPart.values()];
+  const staged = [...byScan.values()];
   const reasons: Record<string, number> = {};
-  for (const [reason, count] of staged.flatMap((part) => Object.entries(part.reasons))) {
+  for (const [reason, count] of staged.flatMap((scan) => Object.entries(scan.reasons))) {
     reasons[reason] = (reasons[reason] ?? 0) + count;
   }
-  const read = total(staged.map((part) => part.read));
+  const read = total(staged.map((scan) => scan.read));
   const rejected = total(Object.values(reasons));
   const exclusions = new Set([
     ...ROUTINE_REASONS,
     ...Object.keys(shape.exclude ?? {}),
     ...columns.flatMap(({ spec }) => spec?.excludedAs ?? []),
   ]);
-  const kept = await keptRows(reading, columns, byPart, read - rejected, rejected > 0);
+  const kept = await keptRows(reading, columns, byScan, read - rejected, rejected > 0);
   const rows = shape.key ? await lastOfEachKey(reading, kept, shape.key) : kept;
 
   const decisions = { ...request.decisions };
   for (const [index, { name, spec, target }] of columns.entries()) {
     const decision = decisionOf(target);
     if (decision) decisions[name] = decision;
-    const lost = total(staged.map((part) => part.lost.get(index) ?? 0));
+    const lost = total(staged.map((scan) => scan.lost.get(index) ?? 0));
     if (lost > 0) warnings.add(`${request.name}: ${name} ${lossOf(target, lost)}`);
     const input = spec?.from ?? name;
     const invalid = reasons[`invalid_${input}`] ?? 0;
-    const cure = cureFor(`sources.${request.name}`, name, target);
-    if (invalid > read / 10 && cure) {
-      warnings.add(`${request.name}: ${input} could not be read in ${plural(invalid, 'record')}. ${cure}`);
+    const fix = fixFor(`sources.${request.name}`, name, target);
+    if (invalid > read / 10 && fix) {
+      warnings.add(`${request.name}: ${input} could not be read in ${plural(invalid, 'record')}. ${fix}`);
     }
   }
   return {
     rows,
     rejects: await work.keep(
       REJECTS,
-      staged.flatMap((part) => part.rejects ?? []),
+      staged.flatMap((scan) => scan.rejects ?? []),
     ),
     read,
     rejected,
@@ -72,7 +72,7 @@ function lossOf(target: Target, records: number): string {
 }
 
 /** What may help where many of a column's values are rejected. */
-function cureFor(settings: string, column: string, { kind }: Target): string | undefined {
+function fixFor(settings: string, column: string, { kind }: Target): string | undefined {
   if (kind === 'integer') return `If these ids are text, set ${settings}.types.${column} to string.`;
   return kind === 'time' ? `Check ${settings}.dateFormat, or save them as ISO dates.` : undefined;
 }
@@ -80,22 +80,22 @@ function cureFor(settings: string, column: string, { kind }: Target): string | u
 async function keptRows(
   reading: Reading,
   columns: ChosenColumn[],
-  byPart: Map<Part, Staged>,
+  byScan: Map<Scan, Staged>,
   rows: number,
   anyRejected: boolean,
 ): Promise<Batches> {
   const { work } = reading;
   const schema = await schemaOf(work.session, columns);
   if (rows === 0) return work.handle(schema, []);
-  for (const [part, { file }] of byPart) {
+  for (const [scan, { file }] of byScan) {
     if (file) continue;
     // Always with a projection, so that no table comes to share a file with its source.
-    const select = columns.map((column) => `${storedValue(column, part)} AS ${ident(column.name)}`).join(', ');
-    return { ...(await work.handle(schema, part.pinnable ?? [])), projection: { select } };
+    const select = columns.map((column) => `${storedValue(column, scan)} AS ${ident(column.name)}`).join(', ');
+    return { ...(await work.handle(schema, scan.pinnable ?? [])), projection: { select } };
   }
-  const staged = [...byPart.values()] as (Staged & { file: ParquetFile })[];
+  const staged = [...byScan.values()] as (Staged & { file: ParquetFile })[];
   const projection = { select: namedValues(columns), where: '__reason IS NULL' };
-  if ((anyRejected || reading.request.forQuery) && staged.every(({ judged }) => judged)) {
+  if ((anyRejected || reading.request.forQuery) && staged.every(({ validated }) => validated)) {
     return {
       ...(await work.keep(
         schema,
@@ -107,10 +107,10 @@ async function keptRows(
   }
   const written = writtenColumns(reading, columns);
   const files: ParquetFile[] = [];
-  for (const { file, judged } of staged) {
+  for (const { file, validated } of staged) {
     const query = `SELECT ${namedValues(columns, written)} FROM ${parquetScan([file.path])}
                    WHERE ${projection.where}`;
-    files.push(judged ? await work.session.writeParquet(query, await work.scratchPath('.parquet')) : file);
+    files.push(validated ? await work.session.writeParquet(query, await work.scratchPath('.parquet')) : file);
   }
   const omitted = columns.filter((column) => !written.includes(column)).map(({ name }) => name);
   return { ...(await work.keep(schema, files)), ...(omitted.length > 0 && { omitted }) };

@@ -3,24 +3,24 @@ import { ident, literal } from '../../core/sql.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { Session } from '../../engine/session.ts';
 import { type Cast, castOf, isText, targetType, textOf } from '../casts/index.ts';
-import { bind, startsSolid, stripped } from '../casts/sql.ts';
+import { bind, startsUnpadded, stripped } from '../casts/sql.ts';
 import { nameKey } from '../names.ts';
-import type { InputField, Part, Reading } from '../part.ts';
+import type { InputField, Reading, Scan } from '../scan.ts';
 import { type ChosenColumn, inputNames, inputOf, isMade } from './columns.ts';
 
-/** The doubt of a JSON record that has one of our columns under a name not seen before. */
+/** The ambiguity of a JSON record that has one of our columns under a name not seen before. */
 export const HIDDEN_FIELD = -1;
 
 const LARGE_SOURCE_BYTES = 2 ** 20;
 
 const firstOf = (cases: string[]) => `CASE ${cases.join(' ')} END`;
-const isEmptyText = (text: string) => `CASE WHEN ${startsSolid(text)} THEN false ELSE ${stripped(text)} IS NULL END`;
+const isEmptyText = (text: string) => `CASE WHEN ${startsUnpadded(text)} THEN false ELSE ${stripped(text)} IS NULL END`;
 
 /** Within a lambda, DuckDB makes no join of a condition, and so keeps the order of the rows. */
 const inOrder = (condition: string) =>
   /\b(?:in|select|from)\b/i.test(condition) ? bind('0', '__unused', `(${condition}\n)`) : `(${condition}\n)`;
 
-/** A column's cast in one part. A guessed type takes only plain values. */
+/** A column's cast in one scan. A guessed type takes only plain values. */
 function castFor(column: ChosenColumn, field: InputField | undefined, input: string): Cast {
   if (!field) return { quick: nullValue(column) };
   const cast = castOf(field, input, column.target);
@@ -29,20 +29,20 @@ function castFor(column: ChosenColumn, field: InputField | undefined, input: str
   return { quick: `CASE WHEN ${column.plain(text)} THEN ${cast.quick} END`, absent: `${stripped(text)} IS NULL` };
 }
 
-/** The column's value in a plain scan of a part's files, if that is cheap enough to compute at every use. */
-export function storedValue(column: ChosenColumn, part: Part): string | undefined {
-  const field = inputOf(column, part);
+/** The column's value in a plain read of a scan's files, if that is cheap enough to compute at every use. */
+export function storedValue(column: ChosenColumn, scan: Scan): string | undefined {
+  const field = inputOf(column, scan);
   if (isMade(column) || column.spec?.orRecordHash || (field && !field.stored)) return undefined;
   const cast = castFor(column, field, field?.stored ?? '');
   return cast.thorough ? undefined : cast.quick;
 }
 
 /** What a record holds beside our columns: as a JSON object, and as a list of `name=value`. */
-function remainder(part: Part, columns: ChosenColumn[]): { object: string; list: string } {
+function remainder(scan: Scan, columns: ChosenColumn[]): { object: string; list: string } {
   // Two columns may read one field, and it must count once.
-  const taken = [...new Set(columns.flatMap(({ inputs }) => inputs.get(part) ?? []))];
-  if (part.open) return { object: part.open.rest(taken), list: part.open.restList(taken) };
-  const others = part.fields.filter((field) => !taken.includes(field) && !field.partition);
+  const taken = [...new Set(columns.flatMap(({ inputs }) => inputs.get(scan) ?? []))];
+  if (scan.open) return { object: scan.open.rest(taken), list: scan.open.restList(taken) };
+  const others = scan.fields.filter((field) => !taken.includes(field) && !field.partition);
   if (others.length === 0) return { object: 'NULL::VARCHAR', list: 'NULL::VARCHAR[]' };
   const text = (field: InputField) => textOf(field, field.sql);
   const entries = others.map(
@@ -57,64 +57,64 @@ function remainder(part: Part, columns: ChosenColumn[]): { object: string; list:
 }
 
 /** The same for equal records, whatever the order of their fields and the file they are in. */
-function recordHash(part: Part, all: ChosenColumn[], first: true | string[]): string {
+function recordHash(scan: Scan, all: ChosenColumn[], first: true | string[]): string {
   const columns = first === true ? all : all.filter(({ name }) => first.includes(name));
   const ours = columns
     .filter((column) => !isMade(column) && !column.spec?.from)
     .map((column) => {
-      const field = inputOf(column, part);
+      const field = inputOf(column, scan);
       return field ? `nullif(${textOf(field, field.sql)}, '')` : 'NULL::VARCHAR';
     });
-  const rest = `list_sort(list_filter(${remainder(part, columns).list}, lambda entry: entry IS NOT NULL))`;
+  const rest = `list_sort(list_filter(${remainder(scan, columns).list}, lambda entry: entry IS NOT NULL))`;
   return `md5(to_json(list_concat([${ours.join(', ')}], ${rest}))::VARCHAR)`;
 }
 
-function madeValue({ request }: Reading, part: Part, columns: ChosenColumn[], { spec }: ChosenColumn): string {
+function madeValue({ request }: Reading, scan: Scan, columns: ChosenColumn[], { spec }: ChosenColumn): string {
   if (spec?.type === 'readAt') return literal(new Date(request.readAt ?? Date.now()));
-  return spec?.type === 'file' ? '__file' : remainder(part, columns).object;
+  return spec?.type === 'file' ? '__file' : remainder(scan, columns).object;
 }
 
 /**
- * A row for each record of a part, in order, with:
+ * A row for each record of a scan, in order, with:
  * - `__v0`, `__v1`, ...: the values of the columns that have any.
  * - `__reason`: why it is rejected.
- * - `__doubt`: the number of a column that must be looked at as a whole before this record can be read.
+ * - `__ambiguity`: the number of a column that must be looked at as a whole before this record can be read.
  * - `__lost`: the numbers of the columns whose values were unreadable and became null, each followed by a space.
  */
-export function judgedQuery(reading: Reading, part: Part, columns: ChosenColumn[], limit?: number): string {
+export function validationQuery(reading: Reading, scan: Scan, columns: ChosenColumn[], limit?: number): string {
   const inputs: string[] = [];
   const quick: string[] = [];
   const values: string[] = [];
   const invalid: string[] = [];
   const missing: string[] = [];
   const excluded: string[] = [];
-  const doubts: string[] = [];
-  const idDoubts: string[] = [];
+  const ambiguities: string[] = [];
+  const idAmbiguities: string[] = [];
   const lost: string[] = [];
 
   for (const [index, column] of columns.entries()) {
     const { name, spec, target } = column;
     const [input, first, value] = [`__i${index}`, `__q${index}`, `__v${index}`];
-    const field = inputOf(column, part);
+    const field = inputOf(column, scan);
     const needsDigits =
       target.kind === 'number' ? target.type !== 'DOUBLE' : ['textId', 'text', 'name'].includes(target.kind);
     if (field) inputs.push(`${(needsDigits && field.exact) || field.sql} AS ${input}`);
-    const cast = isMade(column) ? { quick: madeValue(reading, part, columns, column) } : castFor(column, field, input);
+    const cast = isMade(column) ? { quick: madeValue(reading, scan, columns, column) } : castFor(column, field, input);
     quick.push(`${cast.quick} AS ${first}`);
     values.push(
-      `${finalValue(cast, first, input, spec?.orRecordHash ? recordHash(part, columns, spec.orRecordHash) : undefined)} AS ${value}`,
+      `${finalValue(cast, first, input, spec?.orRecordHash ? recordHash(scan, columns, spec.orRecordHash) : undefined)} AS ${value}`,
     );
 
     const noValueAnd = (condition: string) =>
       `CASE WHEN ${value} IS NULL AND ${input} IS NOT NULL THEN ${condition} END`;
     const failed = cast.absent && noValueAnd(`NOT (${cast.absent})`);
     const mayBeText = target.kind === 'integer' && target.orText;
-    if (failed && column.plain) doubts.push(`WHEN ${failed} THEN ${index}`);
-    else if (failed && mayBeText) idDoubts.push(`WHEN ${failed} THEN ${index}`);
+    if (failed && column.plain) ambiguities.push(`WHEN ${failed} THEN ${index}`);
+    else if (failed && mayBeText) idAmbiguities.push(`WHEN ${failed} THEN ${index}`);
     else if (failed && spec?.lenient) lost.push(`CASE WHEN ${failed} THEN '${index} ' END`);
     else if (failed) invalid.push(`WHEN ${failed} THEN ${literal(`invalid_${spec?.from ?? name}`)}`);
     if (cast.rounded) lost.push(`CASE WHEN ${noValueAnd(cast.rounded)} THEN '${index} ' END`);
-    if (cast.undecided && !column.settled) doubts.push(`WHEN ${noValueAnd(cast.undecided)} THEN ${index}`);
+    if (cast.undecided && !column.resolved) ambiguities.push(`WHEN ${noValueAnd(cast.undecided)} THEN ${index}`);
 
     if (!spec || spec.nullable || (!spec.required && !spec.excludedAs)) continue;
     const isAbsent =
@@ -127,11 +127,11 @@ export function judgedQuery(reading: Reading, part: Part, columns: ChosenColumn[
     (spec.excludedAs ? excluded : missing).push(`WHEN ${isAbsent} THEN ${reason}`);
   }
 
-  if (part.open?.complete) {
+  if (scan.open?.complete) {
     const keys = columns
       .filter((column) => !isMade(column))
       .flatMap((column) => inputNames(reading, column).map(nameKey));
-    doubts.unshift(`WHEN ${part.open.hides(keys)} THEN ${HIDDEN_FIELD}`);
+    ambiguities.unshift(`WHEN ${scan.open.hides(keys)} THEN ${HIDDEN_FIELD}`);
   }
   const rules = Object.entries(reading.request.shape.exclude ?? {});
   const unwanted = rules.map(([reason, condition]) => `WHEN ${inOrder(condition)} THEN ${literal(reason)}`);
@@ -143,13 +143,13 @@ export function judgedQuery(reading: Reading, part: Part, columns: ChosenColumn[
   const layers = [inputs, quick, values, named, [`${reason} AS __reason`]].filter((layer) => layer.length > 0);
   const rows = layers.reduce(
     (query, layer) => `SELECT *, ${layer.join(', ')} FROM (${query})`,
-    limit ? `${part.query} LIMIT ${limit}` : part.query,
+    limit ? `${scan.query} LIMIT ${limit}` : scan.query,
   );
   // A total or a stray line among the rows is rejected anyway, and does not turn a column of ids into text.
-  const doubt = firstOf(['WHEN __flaw IS NOT NULL THEN NULL', ...doubts, isKept, ...idDoubts]);
+  const ambiguity = firstOf(['WHEN __flaw IS NOT NULL THEN NULL', ...ambiguities, isKept, ...idAmbiguities]);
   const results = columns.flatMap((column, index) => (hasValues(column) ? `__v${index}` : []));
   if (reading.request.shape.supersedeBy) results.push('__file');
-  return `SELECT ${[...results, '__reason'].join(', ')}, (${doubt})::INTEGER AS __doubt,
+  return `SELECT ${[...results, '__reason'].join(', ')}, (${ambiguity})::INTEGER AS __ambiguity,
                  ${lost.length > 0 ? `CASE ${isKept} ELSE nullif(concat(${lost.join(', ')}), '') END` : 'NULL::VARCHAR'} AS __lost
           FROM (${rows})`;
 }
@@ -159,7 +159,7 @@ function finalValue({ thorough }: Cast, first: string, input: string, hash: stri
   return thorough ? `CASE WHEN ${first} IS NULL AND ${input} IS NOT NULL THEN ${thorough} ELSE ${first} END` : first;
 }
 
-/** False for a column that no part has, which is null throughout. */
+/** False for a column that no scan has, which is null throughout. */
 export const hasValues = (column: ChosenColumn): boolean =>
   isMade(column) || Boolean(column.spec?.orRecordHash) || [...column.inputs.values()].some(({ length }) => length > 0);
 
@@ -171,7 +171,7 @@ export function writtenColumns({ files = [] }: Reading, columns: ChosenColumn[])
   return isLarge && columns.some(hasValues) ? columns.filter(hasValues) : columns;
 }
 
-/** The values of `judgedQuery` under their own names. */
+/** The values of `validationQuery` under their own names. */
 export const namedValues = (columns: ChosenColumn[], wanted = columns): string =>
   wanted
     .map(

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { ident, literal, parquetScan } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
-import { BLANK, type Part, type Reading } from '../part.ts';
+import { BLANK, type Reading, type Scan } from '../scan.ts';
 import { readChunks } from '../text/decode.ts';
 import type { ChosenColumn } from './columns.ts';
 import { type Staged, tally } from './passes.ts';
@@ -17,40 +17,40 @@ type SourceFile = NonNullable<Reading['files']>[number];
 export const maySupersede = ({ request, files = [] }: Reading): boolean =>
   Boolean(request.shape.supersedeBy) && files.length > 1;
 
-/** The parts' judged records again, with those that another file supersedes rejected. */
+/** The scans' validated records again, with those that another file supersedes rejected. */
 export async function withSuperseded(
   reading: Reading,
   columns: ChosenColumn[],
-  byPart: Map<Part, Staged>,
-): Promise<Map<Part, Staged>> {
+  byScan: Map<Scan, Staged>,
+): Promise<Map<Scan, Staged>> {
   const { session } = reading.work;
-  const scan = ({ file }: Staged) => parquetScan([file?.path ?? '']);
-  if (byPart.size === 0) return byPart;
+  const relationOf = ({ file }: Staged) => parquetScan([file?.path ?? '']);
+  if (byScan.size === 0) return byScan;
   const copies = await findCopies(reading);
   const files = inOrderOfArrival(reading.files ?? []).filter((name) => !copies.includes(name));
-  const records = [...byPart.values()].map(
-    (staged, index) => `SELECT *, ${index} AS __part, file_row_number AS __row FROM ${scan(staged)}`,
+  const records = [...byScan.values()].map(
+    (staged, index) => `SELECT *, ${index} AS __scan, file_row_number AS __row FROM ${relationOf(staged)}`,
   );
   await session.view('__records', records.join(' UNION ALL '));
   await findOverlaps(reading, columns, files);
   await warnOfOverlaps(reading);
   await session.run(`
     CREATE OR REPLACE TEMP TABLE __superseded AS
-      SELECT __part, __row FROM __overlaps WHERE is_keyed AND __file <> winner
+      SELECT __scan, __row FROM __overlaps WHERE is_keyed AND __file <> winner
       UNION ALL
-      SELECT __part, __row FROM __records
+      SELECT __scan, __row FROM __records
       WHERE __file IN (SELECT unnest(${literal(copies)}::VARCHAR[])) AND __reason IS DISTINCT FROM ${literal(BLANK)}`);
 
-  const result = new Map(byPart);
-  for (const [index, [part, staged]] of [...byPart].entries()) {
-    const rows = `SELECT __row FROM __superseded WHERE __part = ${index}`;
+  const result = new Map(byScan);
+  for (const [index, [scan, staged]] of [...byScan].entries()) {
+    const rows = `SELECT __row FROM __superseded WHERE __scan = ${index}`;
     if ((await session.count(rows)) === 0) continue;
     const file = await session.writeParquet(
       `SELECT * REPLACE (if(file_row_number IN (${rows}), ${literal(SUPERSEDED)}, __reason) AS __reason)
-       FROM ${scan(staged)} ORDER BY file_row_number`,
+       FROM ${relationOf(staged)} ORDER BY file_row_number`,
       await reading.work.scratchPath('.parquet'),
     );
-    result.set(part, (await tally(session, file)).staged);
+    result.set(scan, (await tally(session, file)).staged);
   }
   return result;
 }
@@ -102,9 +102,9 @@ async function findOverlaps({ work, request }: Reading, columns: ChosenColumn[],
     CREATE OR REPLACE TEMP TABLE __overlaps AS
     WITH files AS (SELECT unnest(${literal(files)}) AS __file, unnest(range(${files.length})) AS __rank),
     readable AS NOT MATERIALIZED (
-      SELECT __part, __row, __file, __rank, (${keys.map((key) => `${key} IS NOT NULL`).join(' AND ')}) AS is_keyed,
+      SELECT __scan, __row, __file, __rank, (${keys.map((key) => `${key} IS NOT NULL`).join(' AND ')}) AS is_keyed,
              row(${keys}) AS key, ${values} AS content, if(is_keyed, hash(${keys}), content) AS digest
-      FROM (SELECT __part, __row, __file, ${namedValues(columns)} FROM __records
+      FROM (SELECT __scan, __row, __file, ${namedValues(columns)} FROM __records
             WHERE __reason IS NULL OR list_contains(${literal(Object.keys(exclude))}::VARCHAR[], __reason))
       JOIN files USING (__file)
     )

@@ -3,7 +3,7 @@ import { createWriteStream } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { DataError, UsageError } from '../../core/errors.ts';
-import type { InputFile, Reading } from '../part.ts';
+import type { InputFile, Reading } from '../scan.ts';
 
 /** UTF-8 text without a byte-order mark: in memory, or on disk with its start in memory. */
 export interface TextFile {
@@ -47,7 +47,7 @@ function evidentEncoding(head: Buffer): string | undefined {
 }
 
 /** Enough of a file's start to tell JSON from CSV. */
-export function glimpse({ head }: InputFile): string {
+export function leadingText({ head }: InputFile): string {
   return head.toString('latin1', 0, 512).replace(/^\xef\xbb\xbf|\xff\xfe|\xfe\xff|\0/g, '');
 }
 
@@ -100,7 +100,7 @@ function fromWindows1252(bytes: Buffer): Buffer {
 }
 
 /** What is UTF-8 stays as it is, and the rest is taken for Windows-1252: joined exports have both. */
-function mended(bytes: Buffer, guessed: () => void): Buffer {
+function toUtf8(bytes: Buffer, guessed: () => void): Buffer {
   if (isUtf8(bytes)) return bytes;
   const latin1 = bytes.toString('latin1');
   if (!UTF8_SEQUENCE.test(latin1)) {
@@ -129,8 +129,8 @@ function decoderFor({ request }: Reading, file: InputFile): ((bytes?: Buffer) =>
   try {
     decoder = new TextDecoder(label, { ignoreBOM: true });
   } catch (error) {
-    const cure = `Set sources.${request.name}.encoding to a name such as windows-1250, shift_jis or utf-16le.`;
-    throw new UsageError(`"${label}" is not a text encoding.`, cure, { cause: error });
+    const fix = `Set sources.${request.name}.encoding to a name such as windows-1250, shift_jis or utf-16le.`;
+    throw new UsageError(`"${label}" is not a text encoding.`, fix, { cause: error });
   }
   if (decoder.encoding === 'windows-1252') return (bytes) => (bytes ? fromWindows1252(bytes).toString() : '');
   return (bytes) => decoder.decode(bytes, { stream: bytes !== undefined });
@@ -160,7 +160,7 @@ export async function openText(reading: Reading, file: InputFile, { trusting = f
     );
   };
   if (file.whole || !file.path) {
-    const text = decode ? decode(file.head) + decode() : mended(file.head, guessed).toString();
+    const text = decode ? decode(file.head) + decode() : toUtf8(file.head, guessed).toString();
     return { name: file.name, head: withoutMark(text), firstLine: 1 };
   }
 
@@ -171,7 +171,7 @@ export async function openText(reading: Reading, file: InputFile, { trusting = f
       for await (const chunk of chunks(source)) yield decode(chunk);
       yield decode();
     } else {
-      for await (const lines of wholeLines(chunks(source))) yield mended(lines, guessed);
+      for await (const lines of wholeLines(chunks(source))) yield toUtf8(lines, guessed);
     }
   }
   const copy = () => copyText(reading, name, converted(), 1);

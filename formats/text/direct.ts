@@ -1,6 +1,6 @@
 import { total } from '../../core/numbers.ts';
 import { literal } from '../../core/sql.ts';
-import { IrregularInput, type Part, type Reading } from '../part.ts';
+import { IrregularInput, type Reading, type Scan } from '../scan.ts';
 import { copyText, isLarge, type LargeText, type TextFile } from './decode.ts';
 import { type Framer, recordsOf } from './records.ts';
 import { Spool } from './spool.ts';
@@ -60,8 +60,8 @@ export interface Search {
   headers: number;
 }
 
-/** `Part.origins` for a fast path. It also proves that DuckDB saw as many records as the reference reader does. */
-export function locator({ work }: Reading, files: TextFile[], { framer, headers }: Search): Part['origins'] {
+/** `Scan.origins` for a fast path. It also proves that DuckDB saw as many records as the reference reader does. */
+export function locator({ work }: Reading, files: TextFile[], { framer, headers }: Search): Scan['origins'] {
   return async (session, wanted, rows) => {
     const flags = new Uint8Array(rows);
     await session.stream(`SELECT __row::DOUBLE FROM (${wanted})`, async (result) => {

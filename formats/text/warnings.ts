@@ -1,4 +1,4 @@
-import type { Reading } from '../part.ts';
+import type { Reading } from '../scan.ts';
 
 /** The files of a folder are mostly alike, so each kind of warning is given for the first only. */
 export function warnOnce({ warnings }: Reading, fact: string, action: string): void {

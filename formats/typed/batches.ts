@@ -1,8 +1,8 @@
 import type { RecordBatch } from 'apache-arrow';
 import { CartlakeError, DataError, explained, messageOf } from '../../core/errors.ts';
 import { pathOf } from '../input.ts';
-import type { Format, Part, Reading } from '../part.ts';
-import { typedPart } from './part.ts';
+import type { Format, Reading, Scan } from '../scan.ts';
+import { typedScan } from './scan.ts';
 
 type Read = (path: string, reading: Reading) => AsyncIterable<RecordBatch>;
 
@@ -23,16 +23,16 @@ export function batchFormat(format: Omit<Format, 'open'>, read: Read): Format {
     ...format,
     open(reading) {
       const { work } = reading;
-      const parts: Part[] = [];
+      const scans: Scan[] = [];
       return {
         async add(file) {
           const query = await work.fromArrow(batchesOf(reading, file.name, await pathOf(work, file)));
           if (!query) return;
-          parts.push(
-            typedPart({ files: [file.name], relation: `(${query})`, schema: await work.session.describe(query) }),
+          scans.push(
+            typedScan({ files: [file.name], relation: `(${query})`, schema: await work.session.describe(query) }),
           );
         },
-        finish: async () => parts,
+        finish: async () => scans,
       };
     },
   };

@@ -15,10 +15,10 @@ import { mappingMode } from '../../lake/delta/protocol.ts';
 import { recordCount } from '../../lake/delta/statistics.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { sourceFileName } from '../listing.ts';
-import type { Part, Reading } from '../part.ts';
-import { hidesPositions, typedPart } from './part.ts';
+import type { Reading, Scan } from '../scan.ts';
+import { hidesPositions, typedScan } from './scan.ts';
 
-export async function deltaPart({ work, request }: Reading, table: Location): Promise<Part> {
+export async function deltaScan({ work, request }: Reading, table: Location): Promise<Scan> {
   const { settings, sinceVersion } = request;
   const name = sourceFileName(request, table);
   const timestamp = settings.timestamp === undefined ? undefined : await parseTime(work, settings.timestamp);
@@ -33,12 +33,12 @@ export async function deltaPart({ work, request }: Reading, table: Location): Pr
   }
   const files = appended?.files ?? snapshot.files;
   const query = await snapshotQuery(work, snapshot, { files });
-  const part = typedPart({ files: [name], relation: `(${query})`, schema: await work.session.describe(query) });
+  const scan = typedScan({ files: [name], relation: `(${query})`, schema: await work.session.describe(query) });
   // Without a shape, the rows are about to be queried or loaded, and no later step reads the files.
-  return request.shape.columns ? { ...part, pinnable: await plainFiles(work, snapshot, files) } : part;
+  return request.shape.columns ? { ...scan, pinnable: await plainFiles(work, snapshot, files) } : scan;
 }
 
-/** The files, if a plain scan of them gives the table's rows. */
+/** The files, if a plain read of them gives the table's rows. */
 async function plainFiles(
   work: Workspace,
   snapshot: Snapshot,

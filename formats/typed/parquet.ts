@@ -3,9 +3,9 @@ import { isRemote } from '../../core/location.ts';
 import { parquetScan, pathList } from '../../core/sql.ts';
 import { checkNesting } from '../../engine/schema.ts';
 import { pathOf } from '../input.ts';
-import type { Format, InputFile, Part, Reading } from '../part.ts';
+import type { Format, InputFile, Reading, Scan } from '../scan.ts';
 import { fileNameSql } from '../text/direct.ts';
-import { hidesPositions, typedPart } from './part.ts';
+import { hidesPositions, typedScan } from './scan.ts';
 
 type ParquetInput = Pick<InputFile, 'name' | 'original'> & { path: string };
 type Measured = ParquetInput & Footer;
@@ -35,9 +35,9 @@ export const parquet: Format = {
           if (runs.at(-1)?.[0]?.layout === file.layout) runs.at(-1)?.push(file);
           else runs.push([file]);
         }
-        const parts: Part[][] = [];
-        for (const run of runs) parts.push(await parquetParts(reading, run));
-        return parts.flat();
+        const scans: Scan[][] = [];
+        for (const run of runs) scans.push(await parquetScans(reading, run));
+        return scans.flat();
       },
     };
   },
@@ -66,21 +66,21 @@ async function measured(reading: Reading, files: ParquetInput[]): Promise<Measur
   }
 }
 
-async function parquetParts(reading: Reading, files: Measured[]): Promise<Part[]> {
-  const scan = (some: Measured[]) => parquetScan(some.map(({ path }) => path));
-  const schema = await reading.work.session.describe(`FROM ${scan(files.slice(0, 1))}`);
+async function parquetScans(reading: Reading, files: Measured[]): Promise<Scan[]> {
+  const relationOf = (some: Measured[]) => parquetScan(some.map(({ path }) => path));
+  const schema = await reading.work.session.describe(`FROM ${relationOf(files.slice(0, 1))}`);
   checkNesting(files[0]?.name ?? '', schema);
   const rowsOf = (some: Measured[]) => ({
     files: some.map(({ name }) => name),
-    relation: scan(some),
+    relation: relationOf(some),
     schema,
     instants: some[0]?.instants,
   });
-  if (hidesPositions(schema)) return files.map((file) => typedPart(rowsOf([file])));
-  const part = typedPart({ ...rowsOf(files), fileSql: fileNameSql(files), placeSql: 'file_row_number' });
+  if (hidesPositions(schema)) return files.map((file) => typedScan(rowsOf([file])));
+  const scan = typedScan({ ...rowsOf(files), fileSql: fileNameSql(files), placeSql: 'file_row_number' });
   // Later steps would take a cached copy of an object on S3 for current, though its owner may have replaced it.
   const pinnable = files.flatMap(({ original, rows }) =>
     original && !isRemote(original.location) ? [{ location: original.location, rows, bytes: original.bytes }] : [],
   );
-  return [pinnable.length === files.length ? { ...part, pinnable } : part];
+  return [pinnable.length === files.length ? { ...scan, pinnable } : scan];
 }

@@ -1,6 +1,6 @@
 import { jsonFramer } from '../../formats/json/framer.ts';
 import type { Classifier } from '../../formats/open.ts';
-import type { InputFile } from '../../formats/part.ts';
+import type { InputFile } from '../../formats/scan.ts';
 import type { SourceRequest } from '../../formats/source.ts';
 import { hasAny, signatureOf } from '../query/signature.ts';
 import { bestMatch, candidatesFor, type Layout, takenBy } from './index.ts';
@@ -11,7 +11,7 @@ const TAB = 0x09;
 const FEWEST_HEADERLESS = 20;
 
 /**
- * Tells a source's files apart where their readers cannot: JSON files of different layouts, which would share a part,
+ * Tells a source's files apart where their readers cannot: JSON files of different layouts, which would share a scan,
  * and the files of an export without a header row. Undefined for a source that takes no layout.
  */
 export function classifierFor(request: SourceRequest, given?: readonly Layout[]): Classifier | undefined {

@@ -1,22 +1,22 @@
 import { CartlakeError, UsageError } from '../../core/errors.ts';
 import type { ReaderFactory } from '../../formats/factory.ts';
 import { listSource } from '../../formats/listing.ts';
-import { openParts } from '../../formats/open.ts';
-import type { Part } from '../../formats/part.ts';
+import { openScans } from '../../formats/open.ts';
+import type { Scan } from '../../formats/scan.ts';
 import type { SourceRequest } from '../../formats/source.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { classifierFor } from '../layouts/classify.ts';
-import { withAllFields } from '../parts.ts';
+import { withAllFields } from '../scans.ts';
 import { parseQuery } from './execute.ts';
-import { queriedParts } from './index.ts';
+import { queriedScans } from './index.ts';
 
 const SAMPLE_ROWS = 100;
 
-/** A part's first records, with the fields that it knows so far. */
-const sampled = (part: Part): Part => ({
-  ...part,
-  query: `FROM (${part.query}) LIMIT ${SAMPLE_ROWS}`,
-  open: part.open && { ...part.open, complete: undefined },
+/** A scan's first records, with the fields that it knows so far. */
+const sampled = (scan: Scan): Scan => ({
+  ...scan,
+  query: `FROM (${scan.query}) LIMIT ${SAMPLE_ROWS}`,
+  open: scan.open && { ...scan.open, complete: undefined },
   holds: undefined,
   fallback: undefined,
 });
@@ -28,10 +28,10 @@ export async function assertQueryBinds(work: Workspace, readers: ReaderFactory, 
   const query = await parseQuery(work.session, settings.query, `sources.${name}.query`);
   const reading = { work, request, warnings: new Set<string>() };
   const files = await listSource(work, request);
-  const open = (some: typeof files) => openParts(reading, readers, some, classifierFor(request));
-  const faultOf = (parts: Promise<Part[]>) =>
-    parts
-      .then((opened) => queriedParts(reading, opened.map(sampled), query))
+  const open = (some: typeof files) => openScans(reading, readers, some, classifierFor(request));
+  const faultOf = (scans: Promise<Scan[]>) =>
+    scans
+      .then((opened) => queriedScans(reading, opened.map(sampled), query))
       .then(
         () => undefined,
         (error) => {

@@ -3,7 +3,7 @@ import { ident, parquetScan } from '../../core/sql.ts';
 import { printable } from '../../core/text.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { QueryError, type Session } from '../../engine/session.ts';
-import type { Reading } from '../../formats/part.ts';
+import type { Reading } from '../../formats/scan.ts';
 import { tokenize } from '../../lake/sql/dialect.ts';
 import { parseSelect, type SyntaxNode, walk } from '../../lake/sql/syntax.ts';
 import { NUMBERED, RECORDS, tracedQuery } from './lineage.ts';
@@ -114,13 +114,13 @@ export async function execute({ work }: Reading, query: Query, records: Records)
 
 function unbound({ title, signature }: Query, error: QueryError, columns: string[]): UsageError {
   const written = columns.map((name) => printable(/^[a-z_]\w*$/i.test(name) ? name : ident(name)));
-  const cure =
+  const fix =
     signature.required.length > 0
       ? 'Correct the query. To read another column of the file, add it to "optional" in the first comment.'
       : 'Correct the query. If only some files have a column, start the query with /* optional: [NAME] */.';
   return new UsageError(
     `${title} does not fit the records. ${printable(error.problem)} The columns of records are: ${written.join(', ')}.`,
-    cure,
+    fix,
     { cause: error },
   );
 }

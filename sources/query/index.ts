@@ -2,10 +2,10 @@ import { DataError } from '../../core/errors.ts';
 import { literal, parquetScan } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import { nameKey } from '../../formats/names.ts';
-import { BLANK, type InputField, type Part, type Reading } from '../../formats/part.ts';
+import { BLANK, type InputField, type Reading, type Scan } from '../../formats/scan.ts';
 import { inputNames } from '../../formats/shaping/columns.ts';
 import { withMappedFields } from '../mappings.ts';
-import { fieldNames, someFiles, withAllFields } from '../parts.ts';
+import { fieldNames, someFiles, withAllFields } from '../scans.ts';
 import { cellText, fieldsNamed, recordColumns } from './columns.ts';
 import { execute, type Output, type Query } from './execute.ts';
 import { RECORDS } from './lineage.ts';
@@ -16,25 +16,25 @@ import { missingFrom } from './signature.ts';
 const MOST_WARNINGS = 10;
 
 /**
- * The rows that a query makes of some parts' records, as one part, in the order of the records. Records that are
+ * The rows that a query makes of some scans' records, as one scan, in the order of the records. Records that are
  * unreadable or give no row are in it too, with their flaw.
  */
-export async function queriedParts(reading: Reading, given: Part[], query: Query): Promise<Part[]> {
+export async function queriedScans(reading: Reading, given: Scan[], query: Query): Promise<Scan[]> {
   const { work, request } = reading;
-  const parts = await withAllFields(given);
+  const scans = await withAllFields(given);
   // With no readable record there are no columns to bind to.
-  const readable = parts.filter(({ fields }) => fields.some(({ partition }) => !partition));
-  if (readable.length === 0) return parts;
-  for (const part of readable) assertFits(part, query);
+  const readable = scans.filter(({ fields }) => fields.some(({ partition }) => !partition));
+  if (readable.length === 0) return scans;
+  for (const scan of readable) assertFits(scan, query);
 
-  const records = await stageRecords(reading, parts, recordColumns(parts, query.signature), query.named);
+  const records = await stageRecords(reading, scans, recordColumns(scans, query.signature), query.named);
   const output = await execute(reading, query, records);
-  const files = parts.flatMap((part) => part.files);
+  const files = scans.flatMap((scan) => scan.files);
   const fields = output.schema.map(
     ({ name, type }, index): InputField => ({ name, sql: `__c${index}`, type: type === 'string' ? 'cell' : type }),
   );
   const joined = withRecords(output, records, files.length === 1 ? files[0] : request.settings.path);
-  const ids = rowIds(reading, { ...(parts[0] as Part), fields, open: undefined, query: joined });
+  const ids = rowIds(reading, { ...(scans[0] as Scan), fields, open: undefined, query: joined });
   const { path } = await work.session.writeParquet(
     `SELECT * EXCLUDE (__place, __within, __hash) ${ids.map(({ value, field }) => `, ${value} AS ${field.sql}`).join('')}
      FROM (${joined}) ORDER BY __record, __within, __place`,
@@ -48,18 +48,18 @@ export async function queriedParts(reading: Reading, given: Part[], query: Query
       files,
       query: `SELECT * FROM ${rows}`,
       fields: [...fields.filter((field) => !isReplaced(field)), ...ids.map(({ field }) => field)],
-      commaSeparated: parts.every(({ commaSeparated }) => commaSeparated),
+      commaSeparated: scans.every(({ commaSeparated }) => commaSeparated),
       advice: `These are the columns that ${query.title} gives.`,
       origins: originsOf(rows, records.runs, fields),
     },
   ];
 }
 
-function assertFits(part: Part, { signature, title }: Query): void {
-  const missing = missingFrom(signature, fieldNames(part));
+function assertFits(scan: Scan, { signature, title }: Query): void {
+  const missing = missingFrom(signature, fieldNames(scan));
   if (missing.length === 0) return;
   throw new DataError(
-    `${part.files[0]} has no column ${missing.join(' or ')}, which ${title} requires. Its columns are: ${printable(fieldNames(part).join(', '))}.`,
+    `${scan.files[0]} has no column ${missing.join(' or ')}, which ${title} requires. Its columns are: ${printable(fieldNames(scan).join(', '))}.`,
     'Export it again with all columns, or move it out of the source.',
   );
 }
@@ -85,7 +85,7 @@ function withRecords({ schema, rows, traced }: Output, { all }: Records, anyFile
  * For each column that duplicates are told by: the query's own id or else the record's hash, numbered from the second
  * row of the record that has it. Rows are numbered by their values, so that no plan of the query changes an id.
  */
-function rowIds(reading: Reading, rows: Part): { field: InputField; value: string }[] {
+function rowIds(reading: Reading, rows: Scan): { field: InputField; value: string }[] {
   const { shape, settings } = reading.request;
   const mapped = withMappedFields(rows, settings.columns);
   const order = [...rows.fields.map(({ sql }) => sql), '__within', '__place'].join(', ');

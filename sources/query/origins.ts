@@ -1,13 +1,13 @@
 import { literal } from '../../core/sql.ts';
-import type { Part } from '../../formats/part.ts';
-import { onPart, Replacement } from '../../formats/shaping/retry.ts';
+import type { Scan } from '../../formats/scan.ts';
+import { onScan, Replacement } from '../../formats/shaping/retry.ts';
 import type { RecordRun } from './records.ts';
 
 /** A fast reader's records turned out not to be the reference reader's, so rows that were made from them do not count. */
 export class StaleRecords extends Error {}
 
-/** `Part.origins` for a query's rows: those of each row's `__record`. `fields` describe a row that has none. */
-export function originsOf(rows: string, runs: RecordRun[], fields: Part['fields']): Part['origins'] {
+/** `Scan.origins` for a query's rows: those of each row's `__record`. `fields` describe a row that has none. */
+export function originsOf(rows: string, runs: RecordRun[], fields: Scan['fields']): Scan['origins'] {
   return async (session, wanted) => {
     const rejected = `SELECT *, file_row_number AS __row FROM ${rows} WHERE file_row_number IN (SELECT __row FROM (${wanted}))`;
     const values = fields.map(({ name, sql }) => `${literal(name)}, ${sql}`).join(', ');
@@ -15,12 +15,12 @@ export function originsOf(rows: string, runs: RecordRun[], fields: Part['fields'
       `SELECT __row, __file AS _source_file, 'a row of the query' AS _place, json_object(${values})::VARCHAR AS _raw
        FROM (${rejected}) WHERE __record IS NULL`,
     ];
-    for (const { part, first, count } of runs) {
+    for (const { scan, first, count } of runs) {
       const within = `SELECT __row AS __own, __record - ${first} AS __row FROM (${rejected})
                       WHERE __record BETWEEN ${first} AND ${first + count - 1}`;
       if ((await session.count(within)) === 0) continue;
       const records = `SELECT DISTINCT __row FROM (${within})`;
-      const origins = await onPart(part, () => part.origins(session, records, count)).catch((error) => {
+      const origins = await onScan(scan, () => scan.origins(session, records, count)).catch((error) => {
         throw error instanceof Replacement ? new StaleRecords() : error;
       });
       found.push(`SELECT __own, _source_file, _place, _raw FROM (${within}) JOIN (${origins}) USING (__row)`);

@@ -3,18 +3,18 @@ import { MONEY, sqlType } from '../../engine/schema.ts';
 import { castOf, isText, type Target, textOf } from '../../formats/casts/index.ts';
 import { trimmed } from '../../formats/casts/sql.ts';
 import { snakeCase } from '../../formats/names.ts';
-import type { InputField, Part, Reading } from '../../formats/part.ts';
+import type { InputField, Reading, Scan } from '../../formats/scan.ts';
 import { numberTarget } from '../../formats/shaping/columns.ts';
 import { decided } from '../../formats/shaping/decide.ts';
-import { onPart } from '../../formats/shaping/retry.ts';
+import { onScan } from '../../formats/shaping/retry.ts';
 import { AmbiguityError } from '../../formats/source.ts';
-import { onEachPart } from '../parts.ts';
+import { onEachScan } from '../scans.ts';
 import { cellText, exactText, type RecordColumn } from './columns.ts';
 import { RECORDS } from './lineage.ts';
 
-/** A part, and the numbers that its records have among all. */
+/** A scan, and the numbers that its records have among all. */
 export interface RecordRun {
-  part: Part;
+  scan: Scan;
   first: number;
   count: number;
 }
@@ -35,31 +35,31 @@ const EXTRAS = { _source_file: '__file', _record: '__record + 1', _invalid: '__i
 /** `named` holds the lower-case names that the query uses. */
 export async function stageRecords(
   reading: Reading,
-  parts: Part[],
+  scans: Scan[],
   columns: RecordColumn[],
   named: Set<string>,
 ): Promise<Records> {
   const { work } = reading;
   const paths: string[] = [];
   let first = 0;
-  const runs = await onEachPart(parts, async (part): Promise<RecordRun> => {
+  const runs = await onEachScan(scans, async (scan): Promise<RecordRun> => {
     const write = async (targets: Target[]) => {
-      const query = `SELECT ${first}::BIGINT AS __first, * FROM (${recordQuery(reading, part, columns, targets, named)})`;
-      return onPart(part, async () => work.session.writeParquet(query, await work.scratchPath('.parquet')));
+      const query = `SELECT ${first}::BIGINT AS __first, * FROM (${recordQuery(reading, scan, columns, targets, named)})`;
+      return onScan(scan, async () => work.session.writeParquet(query, await work.scratchPath('.parquet')));
     };
     const target = numberTarget(reading, sqlType(MONEY));
     let file = await write(columns.map(() => target));
-    const { doubts } = await work.session.row<{ doubts: number[] | null }>(
-      `SELECT list(DISTINCT doubt) AS doubts FROM (SELECT unnest(__doubts) AS doubt FROM ${parquetScan([file.path])})`,
+    const { ambiguities } = await work.session.row<{ ambiguities: number[] | null }>(
+      `SELECT list(DISTINCT ambiguity) AS ambiguities FROM (SELECT unnest(__ambiguities) AS ambiguity FROM ${parquetScan([file.path])})`,
     );
-    if (doubts) file = await write(await withMarks(reading, part, columns, target, doubts));
+    if (ambiguities) file = await write(await withMarks(reading, scan, columns, target, ambiguities));
     paths.push(file.path);
     first += file.rows;
-    return { part, first: first - file.rows, count: file.rows };
+    return { scan, first: first - file.rows, count: file.rows };
   });
 
   const all = `SELECT *, __first + file_row_number AS __record FROM ${parquetScan(paths)}`;
-  const nested = await nestedColumns(reading, all, parts, columns);
+  const nested = await nestedColumns(reading, all, scans, columns);
   const own = new Set(columns.map(({ name }) => name.toLowerCase()));
   const list = [
     ...columns.map(({ name }, index) => `__v${index}${nested[index] ? '::JSON' : ''} AS ${ident(name)}`),
@@ -71,16 +71,16 @@ export async function stageRecords(
 
 function recordQuery(
   { request }: Reading,
-  part: Part,
+  scan: Scan,
   columns: RecordColumn[],
   targets: Target[],
   named: Set<string>,
 ): string {
   const [inputs, quick, values] = [['0 AS __i'], ['0 AS __q'], ['0 AS __v']];
-  const [invalid, doubts, currencies] = [['WHEN false THEN NULL::VARCHAR'], ['NULL::INTEGER'], ['NULL::VARCHAR']];
+  const [invalid, ambiguities, currencies] = [['WHEN false THEN NULL::VARCHAR'], ['NULL::INTEGER'], ['NULL::VARCHAR']];
   for (const [index, { name, kind, fieldIn }] of columns.entries()) {
     const [input, first, value] = [`__i${index}`, `__q${index}`, `__v${index}`];
-    const field = fieldIn(part);
+    const field = fieldIn(scan);
     const reason = literal(`invalid_${snakeCase(name)}`);
     if (!field) values.push(`NULL::${kind === 'number' ? sqlType(MONEY) : 'VARCHAR'} AS ${value}`);
     else if (kind === 'any') values.push(`${exactText(field)} AS ${value}`);
@@ -99,7 +99,7 @@ function recordQuery(
         `CASE WHEN ${first} IS NULL AND ${input} IS NOT NULL THEN ${cast.thorough ?? 'NULL'} ELSE ${first} END AS ${value}`,
       );
       if (cast.absent) invalid.push(`WHEN ${noValueAnd(`NOT (${cast.absent})`)} THEN ${reason}`);
-      if (cast.undecided) doubts.push(`CASE WHEN ${noValueAnd(cast.undecided)} THEN ${index} END`);
+      if (cast.undecided) ambiguities.push(`CASE WHEN ${noValueAnd(cast.undecided)} THEN ${index} END`);
       if (named.has('_currency'))
         currencies.push(`CASE WHEN ${first} IS NULL THEN ${castOf(field, input, { kind: 'currency' }).quick} END`);
     }
@@ -107,17 +107,17 @@ function recordQuery(
   const needsHash = Object.values(request.shape.columns ?? {}).some(({ orRecordHash }) => orRecordHash);
   const rows = [inputs, quick, values].reduce(
     (query, layer) => `SELECT *, ${layer.join(', ')} FROM (${query})`,
-    part.query,
+    scan.query,
   );
   return `SELECT __file, __flaw, CASE ${invalid.join(' ')} END AS __invalid, coalesce(${currencies.join(', ')}) AS __currency,
-                 list_filter([${doubts.join(', ')}], lambda doubt: doubt IS NOT NULL) AS __doubts,
-                 ${needsHash ? recordHash(part) : 'NULL::VARCHAR'} AS __hash
+                 list_filter([${ambiguities.join(', ')}], lambda ambiguity: ambiguity IS NOT NULL) AS __ambiguities,
+                 ${needsHash ? recordHash(scan) : 'NULL::VARCHAR'} AS __hash
                  ${columns.map((_, index) => `, __v${index}`).join('')}
           FROM (${rows})`;
 }
 
 /** Of all a record's fields, whether the query reads them or not, and whatever their order. */
-function recordHash({ fields }: Part): string {
+function recordHash({ fields }: Scan): string {
   const own = fields.filter(({ partition }) => !partition);
   const names = literal(own.map(({ name }) => `${name.toLowerCase()}=`));
   const values = own.map((field) => (field.type === 'cell' ? field.sql : exactText(field)));
@@ -129,27 +129,27 @@ function recordHash({ fields }: Part): string {
 /** Decides what `1.234` means from the values of its own column, or else from those of all number columns. */
 async function withMarks(
   reading: Reading,
-  part: Part,
+  scan: Scan,
   columns: RecordColumn[],
   target: Target,
-  doubts: number[],
+  ambiguities: number[],
 ): Promise<Target[]> {
   const texts = columns.flatMap(({ kind, fieldIn }) => {
-    const field = kind === 'number' && fieldIn(part);
+    const field = kind === 'number' && fieldIn(scan);
     return field && isText(field)
       ? `CASE WHEN ${field.isNumber ?? false} IS NOT true THEN ${textOf(field, field.sql)} END`
       : [];
   });
   const anyNumber: InputField = { name: '', sql: `unnest([${texts.join(', ')}])`, type: 'cell', trimmed: true };
-  const together = { ...part, query: `SELECT ${anyNumber.sql} AS __number, __file, __flaw FROM (${part.query})` };
+  const allNumbers = { ...scan, query: `SELECT ${anyNumber.sql} AS __number, __file, __flaw FROM (${scan.query})` };
   const targets = columns.map(() => target);
-  for (const index of doubts) {
+  for (const index of ambiguities) {
     const { name, fieldIn } = columns[index] as RecordColumn;
-    const from = (where: Part, field: InputField) =>
+    const from = (where: Scan, field: InputField) =>
       decided(reading, { name, inputs: new Map([[where, [field]]]) }, target);
-    targets[index] = await from({ ...part, commaSeparated: false }, fieldIn(part) as InputField).catch((error) => {
+    targets[index] = await from({ ...scan, commaSeparated: false }, fieldIn(scan) as InputField).catch((error) => {
       if (!(error instanceof AmbiguityError)) throw error;
-      return from(together, { ...anyNumber, sql: '__number' });
+      return from(allNumbers, { ...anyNumber, sql: '__number' });
     });
   }
   return targets;
@@ -159,11 +159,11 @@ async function withMarks(
 async function nestedColumns(
   { work }: Reading,
   all: string,
-  parts: Part[],
+  scans: Scan[],
   columns: RecordColumn[],
 ): Promise<boolean[]> {
   const mayBeNested = ({ kind, fieldIn }: RecordColumn) =>
-    kind === 'any' && parts.map(fieldIn).some((field) => field?.type === 'json' || typeof field?.type === 'object');
+    kind === 'any' && scans.map(fieldIn).some((field) => field?.type === 'json' || typeof field?.type === 'object');
   if (!columns.some(mayBeNested)) return columns.map(({ kind }) => kind === 'json');
   const tests = columns.map((column, index) => {
     const value = `__v${index}`;

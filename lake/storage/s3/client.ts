@@ -37,7 +37,7 @@ async function configuredEndpoint(): Promise<string | undefined> {
   try {
     return await new S3Client().config.serviceConfiguredEndpoint?.();
   } catch (error) {
-    throw new UsageError(`The AWS configuration cannot be read: ${messageOf(error)}`, 'Mend it, or set s3.endpoint.');
+    throw new UsageError(`The AWS configuration cannot be read: ${messageOf(error)}`, 'Fix it, or set s3.endpoint.');
   }
 }
 

@@ -1,7 +1,7 @@
 import { ident, literal } from '../../core/sql.ts';
 import { type Schema, sqlType } from '../../engine/schema.ts';
 import { checkColumnCount } from '../limits.ts';
-import type { InputField, Part } from '../part.ts';
+import type { InputField, Scan } from '../scan.ts';
 
 export interface TypedRows {
   files: string[];
@@ -20,15 +20,15 @@ export interface TypedRows {
 export const hidesPositions = (schema: Schema): boolean =>
   schema.some(({ name }) => ['file_index', 'file_row_number'].includes(name.toLowerCase()));
 
-/** A part whose columns have types of their own. */
-export function typedPart({
+/** A scan whose columns have types of their own. */
+export function typedScan({
   files,
   relation,
   schema,
   instants,
   fileSql = literal(files[0]),
   placeSql,
-}: TypedRows): Part {
+}: TypedRows): Scan {
   checkColumnCount(files[0] ?? '', schema.length);
   const fields = schema.map(({ name, type }, index): InputField => {
     const sql = `__c${index}`;

@@ -16,10 +16,10 @@ export interface Reading {
   guessedEncoding?: boolean;
 }
 
-/** A column of a part, as the input has it. */
+/** A column of a scan, as the input has it. */
 export interface InputField {
   name: string;
-  /** Its value, in terms of the part's query. */
+  /** Its value, in terms of the scan's query. */
   sql: string;
   /** `cell` is text that is still to be trimmed; `json` is the text of a JSON value. Both have no type of their own. */
   type: 'cell' | 'json' | DataType;
@@ -33,15 +33,15 @@ export interface InputField {
   exact?: string;
   /** The value comes from a folder's name, not from the record. */
   partition?: boolean;
-  /** Its value in a plain scan of the part's `pinnable` files. */
+  /** Its value in a plain read of the scan's `pinnable` files. */
   stored?: string;
 }
 
 /**
- * Neighbouring files of a source that one query can read. Every format ends as parts, so that all formats share one set
+ * Neighbouring files of one format, as a relation. Every format ends as scans, so that all formats share one set
  * of casts and rules.
  */
-export interface Part {
+export interface Scan {
   /** The names of its files. */
   files: string[];
   /** A row for each record, in order, with `__file` and `__flaw`, which is why the record could not be parsed. */
@@ -55,7 +55,7 @@ export interface Part {
   advice?: string;
   /** Set where each record names its own fields, so that there may be more than `fields`. */
   open?: OpenFields;
-  /** Set where the query is a plain scan of these Parquet files, which a handle can then point to. */
+  /** Set where the query is a plain read of these Parquet files, which a handle can then point to. */
   pinnable?: BatchFile[];
   /**
    * A query with `__row`, `_source_file`, `_place` and `_raw` for at least the rows that `wanted` lists as `__row`,
@@ -65,12 +65,12 @@ export interface Part {
   /** Whether what `query` takes for granted is true of the files. Where not, its results do not count. */
   holds?(): Promise<boolean>;
   /** The same records by a slower route, for when a fast reader turns the files down. */
-  fallback?(): Promise<Part[]>;
+  fallback?(): Promise<Scan[]>;
 }
 
 export interface OpenFields {
-  /** A part that knows more of its records' fields. Undefined once it knows them all. */
-  complete?(): Promise<Part>;
+  /** A scan that knows more of its records' fields. Undefined once it knows them all. */
+  complete?(): Promise<Scan>;
   /** True for a record with a field that is not in `fields` and has one of these name keys. */
   hides(keys: string[]): string;
   /** A record's fields other than these, as a JSON object, or null. */
@@ -79,14 +79,14 @@ export interface OpenFields {
   restList(taken: InputField[]): string;
 }
 
-/** A part with a change that also holds for every part that later takes its place. */
-export function changedPart(part: Part, change: (part: Part) => Part): Part {
-  const { fallback, open } = part;
+/** A scan with a change that also holds for every scan that later takes its place. */
+export function changedScan(scan: Scan, change: (scan: Scan) => Scan): Scan {
+  const { fallback, open } = scan;
   const complete = open?.complete;
   return {
-    ...change(part),
-    open: open && { ...open, complete: complete && (async () => changedPart(await complete(), change)) },
-    fallback: fallback && (async () => (await fallback()).map((slower) => changedPart(slower, change))),
+    ...change(scan),
+    open: open && { ...open, complete: complete && (async () => changedScan(await complete(), change)) },
+    fallback: fallback && (async () => (await fallback()).map((slower) => changedScan(slower, change))),
   };
 }
 
@@ -113,10 +113,10 @@ export interface InputFile {
   whole: boolean;
 }
 
-/** Turns a run of files of one format into parts, in order. */
-export interface PartBuilder {
+/** Turns a run of files of one format into scans, in order. */
+export interface ScanBuilder {
   add(file: InputFile): Promise<void>;
-  finish(): Promise<Part[]>;
+  finish(): Promise<Scan[]>;
 }
 
 export interface Format {
@@ -124,5 +124,5 @@ export interface Format {
   extensions: string[];
   /** What every such file starts with, one character for each byte. */
   magic?: RegExp;
-  open(reading: Reading): PartBuilder;
+  open(reading: Reading): ScanBuilder;
 }
