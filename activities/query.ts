@@ -1,11 +1,14 @@
 import type { SourceSettings } from '../core/settings/source.ts';
 import { plural, shortName } from '../core/text.ts';
+import type { TextFile } from '../core/text-file.ts';
 import type { Answer } from '../dag/define.ts';
 import type { Table } from '../dag/registry.ts';
 import type { SourceRequest } from '../formats/source.ts';
 import { Catalog, isShopTable, matchingNames } from '../lake/catalog.ts';
 import { requireRun } from '../lake/runs.ts';
 import { bindTables } from '../lake/sql/bind.ts';
+import { withParameters } from '../lake/sql/parameters.ts';
+import { QueryText } from '../lake/sql/query-text.ts';
 import { sourceQuery } from '../sources/index.ts';
 import type { Context } from './context.ts';
 import { narrowed, sourceRequest } from './sources.ts';
@@ -18,10 +21,23 @@ export interface QueryOptions {
   warn(message: string): void;
 }
 
+/** Hands `use` a user's query, bound and with its parameters set. A failure gets its place in what the user wrote. */
+export async function withQuery<Result>(
+  context: Context,
+  file: TextFile,
+  options: QueryOptions,
+  use: (query: string) => Promise<Result>,
+): Promise<Result> {
+  const query = withParameters(new QueryText(file), context.project.settings.params);
+  return use(await bindQuery(context, query, options)).catch((error) => {
+    throw query.explain(error);
+  });
+}
+
 /** A user's SQL over the lake's tables, the pipelines' answers and any source, as a query for the context's session. */
 export async function bindQuery(
   { project, work }: Context,
-  query: string,
+  query: string | QueryText,
   { sources, run, warn }: QueryOptions,
 ): Promise<string> {
   const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
@@ -53,6 +69,7 @@ export async function bindQuery(
   };
   return bindTables(work, query, {
     tables,
+    defined: [...project.registry.tables.keys()],
     versions,
     views: Object.fromEntries(answers.map(({ name, sql }) => [name, sql])),
     sources: Object.fromEntries(requests.map((request) => [request.name, () => read(request)])),

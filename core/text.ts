@@ -30,3 +30,11 @@ export function printable(text: string): string {
     return named ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   });
 }
+
+/** An error's message made printable. The lines of the excerpt that shows its place stay lines. */
+export function printableMessage(message: string): string {
+  return message
+    .split(/\n(?= {2}[ \d]+ \| )/)
+    .map(printable)
+    .join('\n');
+}

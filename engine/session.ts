@@ -1,10 +1,9 @@
 import type { DuckDBConnection, DuckDBResult } from '@duckdb/node-api';
-import { DataError, explained, messageOf, TransientError } from '../core/errors.ts';
 import { ident, literal } from '../core/sql.ts';
+import { classified } from './query-error.ts';
 import { castList, type Schema, storedType } from './schema.ts';
 
-/** DuckDB refused a statement or a value in it. */
-export class QueryError extends DataError {}
+export { QueryError } from './query-error.ts';
 
 export interface ParquetFile {
   path: string;
@@ -37,12 +36,12 @@ export class Session {
   ) {}
 
   async run(statements: string): Promise<void> {
-    await this.guarded(() => this.connection.run(statements));
+    await this.guarded(statements, () => this.connection.run(statements));
   }
 
   /** Small results only. 64-bit integers come as `bigint`, times as `Date`, decimals as lossy numbers. */
   async rows<Row = Record<string, unknown>>(query: string): Promise<Row[]> {
-    const reader = await this.guarded(() => this.connection.runAndReadAll(query));
+    const reader = await this.guarded(query, () => this.connection.runAndReadAll(query));
     return reader.getRowObjectsJS() as Row[];
   }
 
@@ -59,7 +58,7 @@ export class Session {
 
   /** Hands a result to `consume` while it is being computed, for results of any size. */
   stream<Result>(query: string, consume: (result: DuckDBResult) => Promise<Result>): Promise<Result> {
-    return this.guarded(async () => {
+    return this.guarded(query, async () => {
       const outcome = await consume(await this.connection.stream(query));
       // An interrupted stream just ends early.
       this.signal?.throwIfAborted();
@@ -69,7 +68,8 @@ export class Session {
 
   /** The columns of a query, as they would be stored. */
   async describe(query: string): Promise<Schema> {
-    const statement = await this.guarded(() => this.connection.prepare(`SELECT * FROM (${query}\n)`));
+    const select = `SELECT * FROM (${query}\n)`;
+    const statement = await this.guarded(select, () => this.connection.prepare(select));
     try {
       return Array.from({ length: statement.columnCount }, (_, index) => ({
         name: statement.columnName(index),
@@ -103,7 +103,7 @@ export class Session {
     this.connection.closeSync();
   }
 
-  private async guarded<Result>(action: () => Promise<Result>): Promise<Result> {
+  private async guarded<Result>(statement: string, action: () => Promise<Result>): Promise<Result> {
     this.signal?.throwIfAborted();
     let repeat: NodeJS.Timeout | undefined;
     // An interrupt that arrives before the query has begun is forgotten, so it is repeated.
@@ -117,7 +117,7 @@ export class Session {
       return await action();
     } catch (error) {
       this.signal?.throwIfAborted();
-      throw classified(error);
+      throw classified(error, statement);
     } finally {
       this.signal?.removeEventListener('abort', interrupt);
       clearInterval(repeat);
@@ -134,26 +134,4 @@ export class Session {
 export function parquetOptions({ uncompressed, sorted }: WriteOptions = {}): string {
   return `FORMAT parquet, COMPRESSION ${uncompressed ? 'uncompressed' : 'snappy'}, WRITE_BLOOM_FILTER false,
           DICTIONARY_SIZE_LIMIT 2048, ROW_GROUP_SIZE ${sorted ? 122_880 : 61_440}`;
-}
-
-function classified(error: unknown): unknown {
-  const known = explained(error);
-  if (known !== error) return known;
-  // The rest of DuckDB's message echoes the statement, which is rarely the user's own text.
-  const message =
-    messageOf(error)
-      .replace(/^Failed to extract statements: /, '')
-      .split(/\n+LINE \d+:/)[0] ?? '';
-  const [, kind] = /^([A-Za-z ]+) Error: /.exec(message) ?? [];
-  if (!kind) return error;
-  if (kind === 'Out of Memory') {
-    return new DataError('The query ran out of memory.', 'Raise memoryLimit, or lower threads.', { cause: error });
-  }
-  const problem = message
-    .replace(/\s*\n\s*/g, ' ')
-    .trim()
-    .replace(/(?<![.!?])$/, '.');
-  return kind === 'IO'
-    ? new TransientError(problem, 'Check that the file is still there and readable.', { cause: error })
-    : new QueryError(problem, 'Check the query and the data it reads.', { cause: error });
 }

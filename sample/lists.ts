@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
-import { messageOf, UsageError } from '../core/errors.ts';
+import { UsageError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import { literal, pathList } from '../core/sql.ts';
 import { parquetOptions, QueryError } from '../engine/session.ts';
@@ -52,7 +52,7 @@ export async function openList(work: Workspace, list: List): Promise<OpenList> {
     return { ...list, paths, ids, length };
   } catch (error) {
     if (!(error instanceof QueryError)) throw error;
-    throw new UsageError(`No ${id} can be read from ${where}: ${messageOf(error.cause).split('\n')[0]}.`, CURE, {
+    throw new UsageError(`No ${id} can be read from ${where}: ${error.problem}`, CURE, {
       cause: error,
     });
   }

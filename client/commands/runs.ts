@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { printable } from '../../core/text.ts';
+import { printable, printableMessage } from '../../core/text.ts';
 import type { RunDetail } from '../runs/detail.ts';
 import type { RunSummary } from '../runs/find.ts';
 import { readableTime } from '../terminal/format.ts';
@@ -60,7 +60,7 @@ async function printRuns(runs: RunSummary[]): Promise<void> {
   print(`${table[0]}  ${paint.bold('id')}\n${table[1]}  ${paint.dim('──')}`);
   for (const [row, { workflowId, error }] of runs.entries()) {
     print(`${table[row + 2]}  ${printable(workflowId)}`);
-    if (error) print(`  ${paint.red(printable(error))}`);
+    if (error) print(`  ${paint.red(printableMessage(error))}`);
   }
 }
 
@@ -72,7 +72,7 @@ async function printRun({ workflowId, workflow, status, startedAt, seconds, inpu
   print(paint.bold(printable(workflowId)));
   print(printable(`${workflow}: ${status}; started ${readableTime(startedAt)}; ${tenths(seconds)} s`));
   if (input !== undefined) print(printable(`Input: ${JSON.stringify(input)}`));
-  if (error) print(paint.red(printable(error)));
+  if (error) print(paint.red(printableMessage(error)));
   const anyError = steps.some((step) => step.error);
   const rows = steps.map(({ error, ...step }) => ({ ...step, ...(anyError && { 'last error': error }) }));
   if (rows.length > 0) print(`\n${renderRows(rows, { indent: '  ', forReading: true })}`);

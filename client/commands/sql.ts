@@ -11,6 +11,7 @@ import { collect, defineCommand, interruption, overridesOf } from './shared.ts';
 const ROWS_IN_A_TABLE = 1000;
 
 interface Options {
+  file?: string;
   source?: string[];
   format?: 'table' | 'csv' | 'json';
   output?: string;
@@ -21,11 +22,13 @@ interface Options {
 export function sqlCommand(program: Command): void {
   defineCommand(program, 'sql', "query the lake's tables and any file; needs no Temporal", [
     'sql "FROM top_products"',
+    'sql --file models/monthly_sales.sql --set params.since=2025-01-01',
     'sql "SELECT * FROM airpodsAfterIphone VERSION AS OF 0" --output buyers.csv',
     'sql "SELECT count(*) FROM t" --source t=exports/march.xlsx --format json',
     'sql "FROM customer_purchase_summary LIMIT 3" --run latest',
   ])
-    .argument('<query>', "a SELECT, in DuckDB's dialect")
+    .argument('[query]', "a SELECT, in DuckDB's dialect; $x is params.x")
+    .option('--file <path>', 'run the query in this file, such as a model')
     .option(
       '--source <name=path>',
       'a file, folder, glob or Delta table to query by that name; may be repeated',
@@ -34,14 +37,21 @@ export function sqlCommand(program: Command): void {
     .addOption(new Option('--format <format>', 'default: table').choices(['table', 'csv', 'json']))
     .option('--output <file>', 'write there instead: .csv, .json, .jsonl, .parquet or .arrow')
     .option('--run <id>', 'see the lake as that run left it; or "latest"')
-    .action(async (query: string, options: Options) => {
-      const [{ withLake }, { bindQuery }, { overrides, sources }] = await Promise.all([
+    .action(async (text: string | undefined, options: Options) => {
+      if ((text === undefined) === (options.file === undefined))
+        throw new UsageError(
+          'sql needs a query or --file, and not both.',
+          'Write it like: cartlake sql "FROM top_products".',
+        );
+      const [{ withLake }, { withQuery }, { TextFile }, { overrides, sources }] = await Promise.all([
         import('../local.ts'),
         import('../../activities/query.ts'),
+        import('../../core/text-file.ts'),
         ownSources(options.source ?? [], await overridesOf(options)),
       ]);
-      const answer = async (context: Context) =>
-        show(context, await bindQuery(context, query, { sources, run: options.run, warn }), options);
+      const file = text === undefined ? await TextFile.read(process.cwd(), options.file ?? '') : new TextFile(text);
+      const answer = (context: Context) =>
+        withQuery(context, file, { sources, run: options.run, warn }, (query) => show(context, query, options));
       await withLake(process.cwd(), overrides, answer, interruption(''));
     });
 }

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import pc from 'picocolors';
-import { printable } from '../../core/text.ts';
+import { printable, printableMessage } from '../../core/text.ts';
 
 // Results go to standard output; progress and warnings to standard error.
 
@@ -37,5 +37,5 @@ export function warn(text: string): void {
 }
 
 export function complain(text: string): void {
-  process.stderr.write(`${paintNotice.red('error')} ${printable(text)}\n`);
+  process.stderr.write(`${paintNotice.red('error')} ${printableMessage(text)}\n`);
 }

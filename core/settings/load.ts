@@ -4,6 +4,7 @@ import { parseDocument, visit } from 'yaml';
 import * as z from 'zod';
 import { codeOf, messageOf, UsageError } from '../errors.ts';
 import { suggestion } from '../text.ts';
+import { decoded } from '../text-file.ts';
 import { isObject, merged, type Overrides, SETTINGS_FILE, withoutNulls } from './overrides.ts';
 import { type Settings, settingsSchema } from './schema.ts';
 
@@ -13,20 +14,10 @@ export async function readSettingsFile(folder: string): Promise<Overrides> {
     if (codeOf(error) !== 'ENOENT') throw error;
     return Buffer.alloc(0);
   });
-  const written = parseYaml(decoded(bytes), SETTINGS_FILE) ?? {};
+  const written = parseYaml(decoded(bytes, SETTINGS_FILE), SETTINGS_FILE) ?? {};
   if (!isObject(written))
     throw new UsageError(`${SETTINGS_FILE} is not a set of keys.`, 'Write lines like "lake: lake".');
   return written;
-}
-
-/** Editors on Windows save text as UTF-16 or in the legacy code page. */
-function decoded(bytes: Buffer): string {
-  const utf16 = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.subarray(0, 2).toString('hex')];
-  try {
-    return new TextDecoder(utf16 ?? 'utf-8', { fatal: true }).decode(bytes);
-  } catch (cause) {
-    throw new UsageError(`${SETTINGS_FILE} is not UTF-8 or UTF-16 text.`, 'Save it as UTF-8.', { cause });
-  }
 }
 
 function parseYaml(text: string, origin: string): unknown {

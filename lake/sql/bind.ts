@@ -1,18 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import { DataError, UsageError } from '../../core/errors.ts';
 import { ident } from '../../core/sql.ts';
-import { shortName, suggestion } from '../../core/text.ts';
+import { suggestion } from '../../core/text.ts';
+import { TextFile } from '../../core/text-file.ts';
 import { matchingNames, tableLocation, uniqueName } from '../catalog.ts';
 import { type Condition, parseTime, requireSnapshot, type Snapshot, snapshotQuery } from '../delta/index.ts';
 import type { Workspace } from '../workspace.ts';
 import { tableConditions } from './conditions.ts';
-import { type AsOf, type Token, tokenize } from './dialect.ts';
-import { parseSelect, type SyntaxNode, walk } from './syntax.ts';
+import type { AsOf, Token } from './dialect.ts';
+import { QueryText } from './query-text.ts';
+import type { SyntaxNode } from './syntax.ts';
 
 /** What a query may name. Where names clash, a source comes before a view, and a view before a table. */
 export interface Bindings {
   /** The full names of the lake's tables. */
   tables: readonly string[];
+  /** The full names of the tables that a run can make. */
+  defined?: readonly string[];
   /** By full name: the version to read in place of the latest. */
   versions?: Record<string, number>;
   /** SQL, which may itself name tables, sources and other views. */
@@ -22,7 +26,7 @@ export interface Bindings {
 }
 
 /** A user's query as one that runs in `work.session`. Only the tables that it names are opened. */
-export function bindTables(work: Workspace, query: string, bindings: Bindings): Promise<string> {
+export function bindTables(work: Workspace, query: string | QueryText, bindings: Bindings): Promise<string> {
   return new Binder(work, bindings).bind(query, []);
 }
 
@@ -37,40 +41,41 @@ class Binder {
   ) {}
 
   /** `within` names the views being bound, which cannot see themselves. */
-  async bind(query: string, within: readonly string[]): Promise<string> {
-    const tokens = tokenize(query);
-    const byOffset = byByteOffset(tokens);
-    const references: [SyntaxNode, Token][] = [];
+  async bind(written: string | QueryText, within: readonly string[]): Promise<string> {
+    const query = typeof written === 'string' ? new QueryText(new TextFile(written)) : written;
+    const { file, words } = query;
     const columns: Token[] = [];
     const conditions = new Map<SyntaxNode, Condition[]>();
-    walk(await parseSelect(this.work.session, joined(tokens)), (node, ctes) => {
+    const named = await query.parse(this.work.session, (node, token) => {
       if (node.type === 'SELECT_NODE') for (const entry of tableConditions(node)) conditions.set(...entry);
       if (node.type === 'SHOW_REF' && !node.query)
         throw new UsageError('SHOW does not see the lake.', 'Use "cartlake tables".');
-      const token = byOffset.get(node.query_location);
-      if (!token?.parts) return;
-      if (node.type === 'COLUMN_REF') columns.push(token);
-      const isCte = token.parts.length === 1 && ctes.includes(String(token.parts[0]).toLowerCase());
-      if (node.type === 'BASE_TABLE' && !isCte) references.push([node, token]);
+      if (node.type === 'COLUMN_REF' && token) columns.push(token);
     });
-    const stray = tokens.find((token) => token.asOf && !references.some(([, named]) => named === token));
+    const references = named.filter(({ token }) => token.parts);
+    const stray = words.find((word) => word.asOf && !references.some(({ token }) => token === word));
     if (stray) throw notATable(stray.text);
 
-    for (const [node, token] of references) {
+    for (const { node, token } of references) {
       const name = token.parts?.join('.') ?? '';
       if (node.at_clause)
-        throw new UsageError(`AT (…) does not work on "${name}".`, 'Write VERSION AS OF or TIMESTAMP AS OF.');
+        throw file.error(token.at, `AT (…) does not work on "${name}".`, 'Write VERSION AS OF or TIMESTAMP AS OF.');
+      const rows = await this.rowsOf(name, token.asOf, conditions.get(node), within);
+      if (rows === undefined) {
+        const { problem, cure } = this.unknown(name, within);
+        throw file.error(within.length > 0 ? undefined : token.at, problem, cure, DataError);
+      }
       const view = `bound_${randomUUID()}`;
-      await this.work.session.view(view, await this.rowsOf(name, token.asOf, conditions.get(node), within));
-      const before = tokens.slice(0, tokens.indexOf(token)).findLast(({ text }) => text.trim() !== '');
-      const takesNoAlias = node.alias || /^(desc|describe|summarize|show|table)$/i.test(before?.text ?? '');
+      await this.work.session.view(view, rows);
+      const takesNoAlias =
+        node.alias || /^(desc|describe|summarize|show|table)$/i.test(words[words.indexOf(token) - 1]?.text ?? '');
       token.text = takesNoAlias ? ident(view) : `${ident(view)} AS ${ident(node.table_name)}`;
     }
-    const unaliased = references.flatMap(([node, { parts = [] }]) =>
+    const unaliased = references.flatMap(({ node, token: { parts = [] } }) =>
       node.alias ? [] : matchingNames(parts.join('.'), this.bindings.tables),
     );
     for (const column of columns) dropQualifiers(column, unaliased);
-    return joined(tokens);
+    return query.sql;
   }
 
   private async rowsOf(
@@ -78,7 +83,7 @@ class Binder {
     asOf: AsOf | undefined,
     where: Condition[] | undefined,
     within: readonly string[],
-  ): Promise<string> {
+  ): Promise<string | undefined> {
     const { tables, views = {}, sources = {} } = this.bindings;
     const others = [...new Set([...Object.keys(sources), ...Object.keys(views)])].filter(
       (key) => !within.includes(key),
@@ -96,16 +101,27 @@ class Binder {
     if (table) return snapshotQuery(this.work, await this.open(table, asOf), { where });
     if (matchingNames(name, within).length > 0)
       throw new UsageError(`The view "${name}" needs itself.`, 'Break the circle.');
+    return undefined;
+  }
+
+  private unknown(name: string, within: readonly string[]): { problem: string; cure: string } {
+    const { tables, views = {}, sources = {}, defined = [] } = this.bindings;
     if (within.length > 0)
-      throw new DataError(`There is no table "${name}", which ${within.at(-1)} reads.`, 'Make it with "cartlake run".');
-    const known = name.includes('.')
-      ? tables.map((full) => full.split('.').slice(-name.split('.').length).join('.'))
-      : tables.map(shortName);
+      return {
+        problem: `There is no table "${name}", which ${within.at(-1)} reads.`,
+        cure: 'Make it with "cartlake run".',
+      };
+    const problem = `There is no table "${name}".`;
+    if (matchingNames(name, defined).length > 0) return { problem, cure: `Make it with "cartlake run ${name}".` };
+    const known = [
+      ...tables.map((full) => full.split('.').slice(-name.split('.').length).join('.')),
+      ...Object.keys({ ...sources, ...views }),
+    ];
     const cure =
-      tables.length + others.length === 0
+      known.length === 0
         ? 'The lake has no tables yet: make one with "cartlake import" or "cartlake run".'
-        : suggestion(name, [...new Set([...known, ...others])]);
-    throw new DataError(`There is no table "${name}".`, cure);
+        : suggestion(name, [...new Set(known)]);
+    return { problem, cure };
   }
 
   private async open(table: string, asOf?: AsOf): Promise<Snapshot> {
@@ -121,20 +137,8 @@ class Binder {
   }
 }
 
-const joined = (tokens: Token[]) => tokens.map((token) => token.text).join('');
-
-function byByteOffset(tokens: Token[]): Map<number, Token> {
-  const found = new Map<number, Token>();
-  let offset = 0;
-  for (const token of tokens) {
-    found.set(offset, token);
-    offset += Buffer.byteLength(token.text);
-  }
-  return found;
-}
-
 /** `default.sales.id` becomes `sales.id`, since a bound table goes by its last name only. */
-function dropQualifiers(column: Token, tables: readonly string[]): void {
+export function dropQualifiers(column: Token, tables: readonly string[]): void {
   const { parts = [] } = column;
   const length = [3, 2].find(
     (count) => parts.length > count && matchingNames(parts.slice(0, count).join('.'), tables).length > 0,

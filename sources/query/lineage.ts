@@ -1,6 +1,5 @@
-import { literal } from '../../core/sql.ts';
 import type { Session } from '../../engine/session.ts';
-import { type SyntaxNode, walk } from '../../lake/sql/syntax.ts';
+import { type SyntaxNode, sqlOf, walk } from '../../lake/sql/syntax.ts';
 
 // Rewrites a query so that each row also lists the records that it was made from. Every table that the rows come from
 // gets a copy with that list as one more column. The originals stay, for subqueries that only look something up.
@@ -65,20 +64,7 @@ export async function tracedQuery(session: Session, tree: SyntaxNode, columns: s
   const scope: Scope = new Map([['records', { name: NUMBERED, grouped: false }]]);
   const traced = new Tracer(known).query(tree.node, scope);
   if (!traced) return undefined;
-  const json = serialized({ error: false, statements: [{ ...tree, node: traced.node }] });
-  return (await session.row<{ sql: string }>(`SELECT json_deserialize_sql(${literal(json)}::JSON) AS sql`)).sql;
-}
-
-/** DuckDB wants the long integers that `parseSelect` made text as numbers again, and a double with a point. */
-function serialized(tree: SyntaxNode): string {
-  const text = JSON.stringify(tree, function (this: SyntaxNode, key, value) {
-    if (key === 'query_location') return undefined;
-    const typeId = key === 'value' ? this.type?.id : undefined;
-    if (typeId === 'DOUBLE' && value !== undefined) return { __number: Number(value).toExponential() };
-    const isNumber = key === 'upper' || key === 'lower' || (typeId && typeId !== 'VARCHAR');
-    return isNumber && typeof value === 'string' && /^-?\d{16,}$/.test(value) ? { __number: value } : value;
-  });
-  return text.replace(/\{"__number":"([^"]+)"\}/g, '$1');
+  return sqlOf(session, { ...tree, node: traced.node });
 }
 
 /** The expressions below a node, but for those of subqueries. */

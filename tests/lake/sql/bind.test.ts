@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { DataError, UsageError } from '../../../core/errors.ts';
+import { UsageError } from '../../../core/errors.ts';
 import { tableLocation } from '../../../lake/catalog.ts';
 import { preparedFiles } from '../../../lake/delta/index.ts';
 import { bindTables } from '../../../lake/sql/bind.ts';
@@ -82,7 +82,9 @@ test('views name tables and each other, and a source is read once, if named', as
 
 test('mistakes are named', async () => {
   const { run } = await openLake();
-  await expect(run('FROM sale')).rejects.toThrow(new DataError('There is no table "sale".', 'Did you mean "sales"?'));
+  await expect(run('FROM sale')).rejects.toThrow(
+    'There is no table "sale". Did you mean "sales"?\n  1 | FROM sale\n    |      ^',
+  );
   await expect(run('FROM 03_gold.dayly')).rejects.toThrow('Did you mean "03_gold.daily"?');
   await expect(run('FROM sales', { tables: ['a.b.sales', 'a.c.sales'] })).rejects.toThrow('a.b.sales or a.c.sales');
   await expect(run('SELEC 1')).rejects.toThrow('syntax error at or near "SELEC"');

@@ -1,0 +1,71 @@
+import { DataError, explained, messageOf, TransientError } from '../core/errors.ts';
+import { suggestion } from '../core/text.ts';
+
+/** DuckDB refused a statement or a value in it. */
+export class QueryError extends DataError {
+  statement?: string;
+  /** The index in `statement` at which the fault starts. */
+  position?: number;
+  /** The name that is no table or view. */
+  missingTable?: string;
+}
+
+/** An error as DuckDB writes it under `errors_as_json`. */
+interface Report {
+  exception_type: string;
+  exception_message: string;
+  position?: string;
+  type?: string;
+  name?: string;
+  candidates?: string;
+}
+
+/** A failure of this statement as the error that says whether to retry. Any other error stays as it is. */
+export function classified(error: unknown, statement: string): unknown {
+  const known = explained(error);
+  const report = known === error && reportOf(messageOf(error));
+  if (!report) return known;
+  const options = { cause: error };
+  if (report.exception_type === 'Out of Memory')
+    return new DataError('The query ran out of memory.', 'Raise memoryLimit, or lower threads.', options);
+  if (report.exception_type === 'IO')
+    return new TransientError(problemOf(report), 'Check that the file is still there and readable.', options);
+  return queryError(report, statement, options);
+}
+
+export function queryError(report: Report, statement: string, options?: ErrorOptions): QueryError {
+  const { exception_type: kind, exception_message: message, position, type, name = '', candidates } = report;
+  // DuckDB would suggest one of its own tables, and list every overload of a function.
+  const [fact = ''] = message.split(type === 'Table' ? '\n' : /\s*Candidate functions:/);
+  const [column, columns] = fact.split(/\s*Candidate bindings: /);
+  const nearest = columns && candidates ? suggestion(name, candidates.split(',')) : '';
+  const isNear = nearest.startsWith('Did you mean');
+  const error = new QueryError(
+    problemOf({ ...report, exception_message: (isNear && column) || fact }),
+    isNear ? nearest : kind === 'Parser' ? 'Check the query.' : 'Check the query and the data it reads.',
+    options,
+  );
+  error.statement = statement;
+  if (type === 'Table') error.missingTable = name;
+  if (position === undefined) return error;
+  // The parser counts characters, and the binder bytes.
+  error.position =
+    kind === 'Parser'
+      ? [...statement].slice(0, Number(position)).join('').length
+      : Buffer.from(statement).subarray(0, Number(position)).toString().length;
+  return error;
+}
+
+function reportOf(message: string): Report | undefined {
+  const [, kind, text = ''] = /^(?:Failed to extract statements: )?(?:([A-Za-z ]+) Error: )?(.*)$/s.exec(message) ?? [];
+  if (text.startsWith('{"exception_type":')) return JSON.parse(text);
+  // The rest of a plain message echoes the statement, which is rarely the user's own text.
+  return kind ? { exception_type: kind, exception_message: text.split(/\n+LINE \d+:/)[0] ?? '' } : undefined;
+}
+
+function problemOf({ exception_type: kind, exception_message: message }: Report): string {
+  return `${kind} Error: ${message}`
+    .replace(/\s*\n\s*/g, ' ')
+    .trim()
+    .replace(/(?<![.!?])$/, '.');
+}
