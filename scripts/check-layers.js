@@ -21,6 +21,8 @@ const LAYERS = [
   'core',
 ];
 const KNOW_TEMPORAL = ['client', 'workflows', 'activities'];
+/** These read no clock, file or environment, so a workflow may run them. */
+const PURE = ['core/errors.ts', 'core/numbers.ts', 'core/promises.ts', 'core/text.ts'];
 
 const importsOf = (code) =>
   [...code.matchAll(/(?:^import |\bfrom |\bimport\()['"]([\w@./:-]+)['"]/gm)].map(([, name]) => name);
@@ -38,7 +40,8 @@ function* faultsIn(file, layer) {
   }
   if (layer !== 'workflows') return;
   for (const name of importsOf(transformSync(source, { loader: 'ts' }).code)) {
-    if (name !== '@temporalio/workflow' && layerOf(file, name) !== layer) yield `imports more than types from ${name}`;
+    if (name === '@temporalio/workflow' || layerOf(file, name) === layer) continue;
+    if (!PURE.includes(path.join(path.dirname(file), name))) yield `imports more than types from ${name}`;
   }
 }
 
