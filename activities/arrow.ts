@@ -1,8 +1,8 @@
 import type { Table as ArrowTable, RecordBatch } from 'apache-arrow';
 import { DataError } from '../core/errors.ts';
 import { shortName } from '../core/text.ts';
-import type { BatchFunction, StreamFunction } from '../dag/define.ts';
-import type { Table } from '../dag/registry.ts';
+import type { Table } from '../dag/table.ts';
+import type { BatchFunction, StreamFunction } from '../engine/step.ts';
 import type { Workspace } from '../lake/workspace.ts';
 
 /** A query's rows after a function has mapped each Arrow batch of them. */

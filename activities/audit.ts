@@ -2,31 +2,26 @@ import { DataError } from '../core/errors.ts';
 import { ident, literal } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { Check } from '../dag/checks.ts';
-import type { Table } from '../dag/registry.ts';
-import type { Batches } from '../engine/batches.ts';
+import type { Table } from '../dag/table.ts';
+import { combine } from '../lake/combine.ts';
 import type { Workspace } from '../lake/workspace.ts';
-
-export interface Audited {
-  rows: Batches;
-  dropped: Batches[];
-  warnings: string[];
-}
+import type { Staged } from '../writes/mode.ts';
 
 /**
  * Runs a table's checks on its staged rows. Those that drop rows come first, so the others judge what would be published.
- * `published` is a query for the rows that these will be appended to.
+ * `published` is a query for the rows that these will join.
  */
 export async function audit(
   work: Workspace,
   table: Table,
-  staged: Batches,
+  staged: Staged,
   published?: () => Promise<string>,
-): Promise<Audited> {
-  const audited: Audited = { rows: staged, dropped: [], warnings: [] };
+): Promise<Staged> {
+  const audited = { ...staged, warnings: [...staged.warnings] };
   const checks = (table.checks ?? []).toSorted(
     (a, b) => Number(b.onViolation === 'drop') - Number(a.onViolation === 'drop'),
   );
-  if (checks.length > 0 && staged.schema.some(({ name }) => name.toLowerCase() === '_position')) {
+  if (checks.length > 0 && staged.rows.schema.some(({ name }) => name.toLowerCase() === '_position')) {
     throw new DataError(`${shortName(table.name)} has a column _position, a name that its checks need.`, 'Rename it.');
   }
   for (const check of checks) {
@@ -42,7 +37,7 @@ export async function audit(
       );
       throw new DataError(
         `${problem}, such as ${example}.`,
-        'The table was left as it was. Mend the data, or let the check "warn" or "drop".',
+        'The table was left as it was. Fix the data, or let the check "warn" or "drop".',
       );
     }
     audited.warnings.push(
@@ -50,7 +45,8 @@ export async function audit(
     );
     if (check.onViolation === 'warn') continue;
     const others = `COLUMNS(lambda name: lower(name) <> '_reason')`;
-    audited.dropped.push(await work.stage(`SELECT ${others}, ${literal(check.name)} AS _reason FROM (${offending})`));
+    const dropped = await work.stage(`SELECT ${others}, ${literal(check.name)} AS _reason FROM (${offending})`);
+    audited.rejects = await combine(work, [audited.rejects, dropped]);
     audited.rows = await work.stage(
       `SELECT * EXCLUDE (_position) FROM (${rows}) ANTI JOIN (${offenders}) USING (_position) ORDER BY _position`,
     );
@@ -62,7 +58,7 @@ async function offendersQuery(check: Check, rows: string, published?: () => Prom
   if ('condition' in check) return `SELECT _position FROM (${rows}) WHERE NOT (${check.condition}\n)`;
   const key = check.unique.map(ident).join(', ');
   const earlier = published ? `UNION ALL SELECT ${key}, -1 FROM (${await published()})` : '';
-  // Repeats are rare, so only the rows whose hash repeats are sorted.
+  // Duplicates are rare, so only the rows whose hash repeats are sorted.
   return `
     WITH keys AS NOT MATERIALIZED (SELECT ${key}, _position FROM (${rows}) ${earlier})
     SELECT _position FROM keys WHERE hash(${key}) IN (SELECT hash(${key}) FROM keys GROUP BY ALL HAVING count(*) > 1)

@@ -1,56 +1,32 @@
 import { shortName } from '../core/text.ts';
-import type { Table } from '../dag/registry.ts';
+import type { Table } from '../dag/table.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import { type Context, tableOf } from './context.ts';
-import { countRetried, draft } from './extract.ts';
-import type { Plan, PlannedTable } from './messages.ts';
+import { planBatch } from './extract.ts';
+import type { Plan, Run } from './messages.ts';
 import type { RunResult } from './result.ts';
-import { openStep } from './step.ts';
-import { survey } from './survey.ts';
 
 /** Says what is new and what would run, and writes nothing. */
 export async function dryRun(context: Context, { run, tables, warnings }: Plan): Promise<RunResult> {
   const plan: NonNullable<RunResult['plan']> = [];
-  const result: RunResult = {
-    status: 'dry-run',
-    workflow: run.workflow,
-    workflowId: run.id,
-    sources: {},
-    tables: {},
-    answers: {},
-    warnings,
-    plan,
-  };
-  for (const planned of tables) {
-    const table = tableOf(context.project, run, planned.name);
-    const follows = planned.after.filter((name) => plan.some((step) => step.table === name && step.runs));
+  for (const { name, after } of tables) {
+    const table = tableOf(context.project, run, name);
+    const follows = after.filter((other) => plan.some((step) => step.table === other && step.runs));
     const reasons =
       follows.length > 0
         ? [`follows ${follows.map(shortName).join(', ')}`]
-        : await ownReasons(context, table, planned, run.fullRefresh, warnings);
-    plan.push({ table: table.name, runs: reasons.length > 0, reason: reasons.join('; ') || 'nothing is new' });
+        : await context.fork((work) => ownReasons({ ...context, work }, run, table, warnings), { outsideLake: true });
+    plan.push({ table: name, runs: reasons.length > 0, reason: reasons.join('; ') || 'nothing is new' });
   }
-  return result;
+  const { workflow, id: workflowId } = run;
+  return { status: 'dry-run', workflow, workflowId, sources: {}, tables: {}, answers: {}, warnings, plan };
 }
 
-async function ownReasons(
-  context: Context,
-  table: Table,
-  planned: PlannedTable,
-  fullRefresh: boolean,
-  warnings: string[],
-): Promise<string[]> {
-  const checkpoints = new Checkpoints(context.work, table.name);
-  const state = planned.tracked ? await checkpoints.peek() : undefined;
+async function ownReasons(context: Context, run: Run, table: Table, warnings: string[]): Promise<string[]> {
+  const checkpoints = new Checkpoints(context.work, table);
+  const state = table.write.transaction ? undefined : await checkpoints.peek();
   if (state && state.behind.length > 0 && (await checkpoints.canFinish(state))) return ['its last batch is half done'];
-  const found = await survey(context, table, { fullRefresh, state, versions: {} });
-  warnings.push(...found.warnings);
-  if (!table.retry || found.rebuilds || !state?.snapshots.rejects) return found.reasons;
-  // Reading a source would stage files.
-  if (table.inputs.some(({ kind }) => kind === 'source'))
-    return [...found.reasons, 'its held rows would be looked at again'];
-  return context.aside(async (work) => {
-    const { step } = await openStep({ ...context, work }, table, draft(table, found, state));
-    return [...found.reasons, ...(await countRetried({ ...context, work }, table, step))];
-  });
+  const { changes } = await planBatch(context, table, { run, versions: {} }, state);
+  warnings.push(...changes.warnings);
+  return changes.reasons;
 }

@@ -3,15 +3,16 @@ import { allDone } from '../core/promises.ts';
 import { ident } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
 import { durationMs } from '../core/units.ts';
-import type { Table } from '../dag/registry.ts';
+import type { Table } from '../dag/table.ts';
 import { plainRows } from '../engine/plain-rows.ts';
 import { matchingNames } from '../lake/catalog.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import { recordRun } from '../lake/runs.ts';
 import { removeAbandonedStaging, stagingFolder } from '../lake/staging.ts';
+import { snapshotOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { purchaseSequences } from '../pipelines/insights/purchase-sequences.ts';
-import { type Context, snapshotOf, tableOf } from './context.ts';
+import { type Context, tableOf } from './context.ts';
 import type { FinishRequest, Outcome, Run } from './messages.ts';
 import type { RunResult } from './result.ts';
 import { asLogicOf } from './step.ts';
@@ -25,11 +26,13 @@ const EXCERPT = { rows: 100, columns: 40, characters: 200 };
 export async function finishRun(context: Context, { run, outcomes, warnings }: FinishRequest): Promise<RunResult> {
   const { project, work } = context;
   const inTurn = pLimit(TABLES_AT_ONCE);
+  // A source's table is shown as the source's counts.
+  const made = outcomes.filter(({ result }) => !tableOf(project, run, result.name).isSource);
   const shown = await allDone(
-    outcomes.map((outcome) =>
+    made.map((outcome) =>
       inTurn(() => {
         const table = tableOf(project, run, outcome.result.name);
-        return context.aside((aside) => asLogicOf(table, () => show(aside, table, outcome)));
+        return context.fork((own) => asLogicOf(table, () => show(own, table, outcome)));
       }),
     ),
   );
@@ -44,7 +47,7 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
   await recordRun(work, record, (table) => project.registry.manages(table));
   await clearStaging(context, run);
 
-  const fullNames = outcomes.map(({ result }) => result.name);
+  const fullNames = made.map(({ result }) => result.name);
   const keyOf = (name: string) => (String(matchingNames(shortName(name), fullNames)) === name ? shortName(name) : name);
   return {
     status: 'completed',

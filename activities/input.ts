@@ -53,14 +53,15 @@ export function parseInput({ workflow, input, id, key }: RunRequest): { run: Run
   );
   if (workflow !== RESERVED.import) {
     const { select, fullRefresh, dryRun } = checked(z.strictObject({ ...anySettings, ...runOptions }), given);
-    return { run: { workflow, id, key, overrides: settings, fullRefresh }, select, dryRun };
+    return { run: { formatVersion: 2, workflow, id, key, overrides: settings, fullRefresh }, select, dryRun };
   }
   const { path, table, mode, partitionBy, mergeSchema } = checked(
     z.strictObject({ ...anySettings, ...importOptions }),
     given,
   );
   const overrides = merged(settings, { sources: { [RESERVED.import]: { path } } });
-  const run = {
+  const run: Run = {
+    formatVersion: 2,
     workflow,
     id,
     key,

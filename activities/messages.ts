@@ -1,9 +1,9 @@
 import type { Location } from '../core/location.ts';
 import type { Overrides } from '../core/settings/overrides.ts';
-import type { Json } from '../dag/define.ts';
 import type { Batches } from '../engine/batches.ts';
 import type { Decisions, SourceResult } from '../formats/source.ts';
-import type { ByPart, Position } from '../lake/checkpoints.ts';
+import type { Checkpoint } from '../lake/checkpoints.ts';
+import type { Batch, PinnedTable, Transaction } from '../writes/mode.ts';
 import type { RunResult, SourceCounts, TableResult } from './result.ts';
 
 // What the steps of a run tell each other. All of it enters the workflow's history, so it is small and holds no rows.
@@ -18,6 +18,8 @@ export interface RunRequest {
 }
 
 export interface Run {
+  /** Of these messages. Runs that the first release planned have none. */
+  formatVersion?: 2;
   /** The pipeline's name, or `import`. */
   workflow: string;
   id: string;
@@ -29,12 +31,14 @@ export interface Run {
 
 export interface PlannedTable {
   name: string;
-  /** The tables of this run that have to be done first. */
+  /** The tables of this run that have to be done first, and those that only have to end first, well or not. */
   after: string[];
-  /** The sources that it reads whole, and those whose ids are judged with them. One read serves the whole run. */
-  sources: string[];
-  /** Whether checkpoints remember what it has read. */
+  waitsFor: string[];
+  /** Whether checkpoints remember what it has read, and whether it reads only what is new. */
   tracked: boolean;
+  incremental: boolean;
+  /** A table that is a source as it was read has no transform. */
+  transforms: boolean;
 }
 
 export interface Plan {
@@ -48,78 +52,65 @@ export interface Plan {
   result?: RunResult;
 }
 
-export interface SourceRead extends SourceResult {
-  fingerprint: string;
-  /** An optional source that is not there. */
-  absent: boolean;
-}
-
 export interface ExtractRequest {
   run: Run;
   table: PlannedTable;
-  /** What other steps of this run have read or published. */
-  sources: Record<string, SourceRead>;
+  /** What earlier steps of this run have published. */
   versions: Record<string, number>;
   unsharded?: boolean;
 }
 
-export type IdTypes = Record<string, 'long' | 'string'>;
+export interface PinnedInput extends PinnedTable {
+  /** It holds an optional source that is not there. */
+  absent?: boolean;
+  /** Its ids that are text in a source that shares them. */
+  textIds?: string[];
+}
 
 /** The pinned inputs of one write to a table. */
-export interface Extract {
+export interface Extract extends Batch {
   table: string;
   token: string;
-  now: number;
-  mode: 'overwrite' | 'append' | 'replacePartitions';
-  shards: number;
-  /** By view. With `since`, only the rows appended after that version count. */
-  tables: Record<string, { name: string; version: number; since?: number }>;
-  sources: Record<string, SourceRead>;
-  /** Those of `sources` that this step read, and whose rejects it therefore publishes. */
-  readHere: string[];
-  /** The source that is copied or taken batch by batch. The transform reads it, so that shards can share the work. */
-  landed?: {
+  inputs: Record<string, PinnedInput>;
+  /** Whether the shards divide the rows by `shardBy`. */
+  hashed?: boolean;
+  source?: {
     absent: boolean;
-    manifest?: Location;
-    version?: number;
-    since?: number;
+    /** The stashed splits of each shard. */
+    manifest: Location;
     decisions?: Decisions;
-    idTypes?: IdTypes;
+    idTypes?: Record<string, 'long' | 'string'>;
   };
-  /** The stashed values of `incremental.by` that have new rows. */
-  partitions?: Location;
-  /** The new rows of an incremental input that is a table. */
-  newRows: number;
-  /** The versions of the table and of its rejects that the logic sees. */
-  previous: ByPart<number>;
-  /** The rejects, split into those that get another chance and the others. */
-  retry?: { retried: Batches; stillHeld: Batches; reasons: Record<string, number> };
-  remembered?: Json;
-  /** For a tracked table. */
-  batch?: { number: number; positions: Record<string, Position>; logic: string; memory?: Json; baseVersion?: number };
-  /** For any other: what makes its commits happen once. */
-  txn?: { appId: string; version: number };
+  /** What makes its commits happen once: the checkpoint to claim, or else a Delta `txn`. */
+  checkpoint?: Pick<Checkpoint, 'batch' | 'positions' | 'logic' | 'code'>;
+  txn?: Transaction;
   warnings: string[];
 }
 
-export interface TransformRequest {
+/** A source that is not split into shards is read by the step that pins it. */
+export type Extracted = Extract & { read?: Shard };
+
+export interface ShardRequest {
   run: Run;
   extract: Extract;
   shard: number;
+  /** For a transform: the shard's records of the table's own source. */
+  read?: Shard;
 }
 
-export interface Transformed {
+/** Staged rows. */
+export interface Shard {
   rows: Batches;
   rejects: Batches[];
-  landed?: Omit<SourceResult, 'rows' | 'rejects' | 'warnings'>;
+  /** Of the source that they were read from. */
+  counts?: Omit<SourceResult, 'rows' | 'rejects' | 'warnings'>;
   warnings: string[];
 }
 
 export interface LoadRequest {
   run: Run;
   extract: Extract;
-  /** One for each shard. */
-  parts: Transformed[];
+  shards: Shard[];
 }
 
 export interface Outcome {
@@ -133,10 +124,10 @@ export interface Outcome {
 
 /**
  * The table starts again from its extract: another run took the batch, the staged files are gone, or a shard's values
- * did not settle what all of them may.
+ * did not decide what all of them may. An `outdated` run is planned again.
  */
 export interface Redo {
-  redo: 'superseded' | 'stale' | 'unsharded';
+  redo: 'superseded' | 'stale' | 'unsharded' | 'outdated';
 }
 
 export interface FinishRequest {

@@ -3,24 +3,23 @@ import { SETTINGS_FILE } from '../core/settings/overrides.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { durationMs } from '../core/units.ts';
-import { RESERVED, type Table } from '../dag/registry.ts';
+import { RESERVED } from '../dag/registry.ts';
+import { sourceTableName } from '../dag/resolve.ts';
 import { tablesOf } from '../dag/select.ts';
+import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { assertQueryBinds } from '../sources/query/check.ts';
-import { type Context, isTracked, ownSource, tableOf } from './context.ts';
+import { type Context, tableOf } from './context.ts';
 import type { Plan, PlannedTable, Run } from './messages.ts';
-import type { Project } from './project.ts';
-import { sinksOf } from './publish.ts';
+import { sinksOf } from './sinks.ts';
 import { assertPresent, isAbsent, sourceRequest } from './sources.ts';
-
-export const sourcesOf = (tables: Table[]): string[] => [
-  ...new Set(tables.flatMap(({ inputs }) => inputs.flatMap(({ kind, name }) => (kind === 'source' ? name : [])))),
-];
 
 /** Works out what a run does, and refuses whatever can be seen to be wrong before anything is written. */
 export async function planRun(context: Context, run: Run, select: string[]): Promise<Plan> {
   const { project, work } = context;
-  const warnings: string[] = [];
+  const warnings = project.registry.problems.map(
+    ({ problem }) => `This run went on without what is wrong here: ${problem}`,
+  );
   let tables: Table[];
   if (run.importing) {
     tables = [tableOf(project, run, await new Catalog(work.storage, work.lake).findOrNew(run.importing.table))];
@@ -28,40 +27,68 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
     tables = tablesOf(project.registry, run.workflow, select);
     if (run.workflow === RESERVED.all && select.length === 0) tables = await withSources(context, tables, warnings);
   }
+  const isPlanned = (name: string | undefined) => tables.some((table) => table.name === name);
   for (const table of tables) for (const sink of sinksOf(project, table)) project.registry.sinks.check(sink);
-  await assertInputsExist(context, tables);
-  for (const name of sourcesOf(tables)) await assertPresent(context, name);
-  for (const name of sourcesOf(tables)) await checkQuery(context, name);
-  const planned = tables.map((table) => plannedTable(project, table, tables));
-  return { run, tables: planned, warnings, policy: policyOf(project.settings) };
+  await assertInputsExist(context, tables, isPlanned);
+  // A source that this run makes first is not there yet.
+  for (const { source } of tables) if (source && !isPlanned(source.settings.table)) await checkSource(context, source);
+  warnings.push(...(await unsetInputs(context, tables)));
+  return {
+    run,
+    tables: tables.map((table) => plannedTable(table, isPlanned)),
+    warnings,
+    policy: policyOf(project.settings),
+  };
 }
 
-async function checkQuery(context: Context, source: string): Promise<void> {
-  const { project, aside } = context;
-  if (!project.settings.sources[source]?.query || (await isAbsent(context, source))) return;
-  await aside((work) => assertQueryBinds(work, project.registry.readers, sourceRequest(project, source)), {
+async function checkSource(context: Context, source: Source): Promise<void> {
+  const { project, fork } = context;
+  await assertPresent(context, source);
+  if (!source.settings.query || (await isAbsent(context, source))) return;
+  await fork((work) => assertQueryBinds(work, project.registry.readers, sourceRequest(project, source)), {
     outsideLake: true,
   });
+}
+
+/** A query that names a built-in source by chance would otherwise find no rows, and say nothing. */
+async function unsetInputs(context: Context, tables: Table[]): Promise<string[]> {
+  const warnings: string[] = [];
+  for (const { name, inputs } of tables.filter(({ origin }) => origin?.file))
+    for (const { source, view } of inputs)
+      if (source && (await isAbsent(context, source)))
+        warnings.push(
+          `${shortName(name)} reads ${view}, which has no rows because it is not set. Set sources.${view}.path.`,
+        );
+  return warnings;
 }
 
 /** A shop with no clickstream, or with nothing else, can still run `all`. */
 async function withSources(context: Context, tables: Table[], warnings: string[]): Promise<Table[]> {
   const { registry } = context.project;
-  const absent: string[] = [];
-  for (const name of sourcesOf(tables))
-    if (!registry.source(name).optional && (await isAbsent(context, name))) absent.push(name);
-  const lacks = (names: string[]) => sourcesOf(registry.withUpstream(names)).filter((name) => absent.includes(name));
-  const skipped = [...registry.pipelines.values()].filter((pipeline) => lacks(pipeline.tables).length > 0);
-  const skip = (what: string, names: string[]) =>
-    warnings.push(`Skipped ${what}: nothing is set for sources.${lacks(names).join(' or sources.')}.`);
-  for (const { name, tables } of skipped) skip(name, tables);
-  const inPipelines = (pipelines: typeof skipped) =>
-    registry.withUpstream(pipelines.flatMap((pipeline) => pipeline.tables));
-  const wanted = inPipelines([...registry.pipelines.values()].filter((pipeline) => !skipped.includes(pipeline)));
-  const unlisted = tables.filter((table) => !inPipelines(skipped).includes(table));
-  const loose = unlisted.filter(({ name }) => lacks([name]).length === 0);
-  for (const { name } of unlisted.filter((table) => !loose.includes(table))) skip(shortName(name), [name]);
-  const runnable = registry.withUpstream([...wanted, ...loose].map(({ name }) => name));
+  const absent = new Set<Source | undefined>();
+  for (const { source } of tables)
+    if (source && !source.optional && (await isAbsent(context, source))) absent.add(source);
+  const isSkipped = (what: string, names: string[]) => {
+    const lacking = new Set(
+      registry
+        .withUpstream(names)
+        .flatMap(({ source }) => (source && absent.has(source) ? source : []))
+        .map(({ name, isShadowed }) =>
+          isShadowed ? `the built-in source ${name}, whose name the project has taken` : `sources.${name}`,
+        ),
+    );
+    if (lacking.size > 0) warnings.push(`Skipped ${what}: nothing is set for ${[...lacking].join(' or ')}.`);
+    return lacking.size > 0;
+  };
+  const pipelines = [...registry.pipelines.values()];
+  const skipped = pipelines.filter((pipeline) => isSkipped(pipeline.name, pipeline.tables));
+  const left = registry.withUpstream(skipped.flatMap((pipeline) => pipeline.tables));
+  const runnable = registry.withUpstream([
+    ...pipelines.flatMap((pipeline) => (skipped.includes(pipeline) ? [] : pipeline.tables)),
+    ...tables.flatMap((table) =>
+      table.isSource || left.includes(table) || isSkipped(shortName(table.name), [table.name]) ? [] : table.name,
+    ),
+  ]);
   if (runnable.length > 0) return runnable;
   throw new UsageError(
     'No workflow has its sources.',
@@ -69,38 +96,48 @@ async function withSources(context: Context, tables: Table[], warnings: string[]
   );
 }
 
-async function assertInputsExist({ project, work }: Context, tables: Table[]): Promise<void> {
+type IsPlanned = (name: string | undefined) => boolean;
+
+async function assertInputsExist(
+  { project: { registry }, work }: Context,
+  tables: Table[],
+  isPlanned: IsPlanned,
+): Promise<void> {
   const outside = tables.flatMap((table) =>
-    table.inputs
-      .filter(({ kind, madeBy }) => kind !== 'source' && !tables.some(({ name }) => name === madeBy))
-      .map((input) => ({ table, input })),
+    table.inputs.filter(({ madeBy }) => !isPlanned(madeBy)).map((input) => ({ table, input })),
   );
   if (outside.length === 0) return;
   const existing = await new Catalog(work.storage, work.lake).tables();
   for (const { table, input } of outside) {
     if (uniqueName(input.name, existing)) continue;
-    const [reader, missing] = [shortName(table.name), shortName(input.name)];
+    const reader = shortName(table.name);
     if (input.madeBy)
-      throw new DataError(`${reader} reads ${missing}, which has not been made yet.`, `Use --select +${reader}.`);
-    const known = [
-      ...project.registry.sources.keys(),
-      ...[...project.registry.tables.keys(), ...existing].map(shortName),
-    ];
-    throw new UsageError(
-      `${reader} reads "${input.name}", which is neither a source nor a table.`,
-      suggestion(missing, [...new Set(known)]),
+      throw new DataError(`${reader} reads ${input.view}, which has not been made yet.`, `Use --select +${reader}.`);
+    const known = new Set([...registry.sources.keys(), ...[...registry.tables.keys(), ...existing].map(shortName)]);
+    throw (
+      registry.problems[0] ??
+      new UsageError(
+        `${reader} reads "${input.name}", which is neither a source nor a table.`,
+        suggestion(input.view, [...known]),
+      )
     );
   }
 }
 
-function plannedTable({ registry }: Project, table: Table, tables: Table[]): PlannedTable {
-  const sources = new Set(sourcesOf([table]).filter((name) => name !== ownSource(table)));
-  // Tables without checkpoints share one read of a source, so its ids must suit all of them.
-  const inRun = sourcesOf(tables.filter((other) => !isTracked(other)));
-  for (const name of sources)
-    for (const other of registry.source(name).sharesIdsWith ?? []) if (inRun.includes(other)) sources.add(other);
-  const after = tables.map(({ name }) => name).filter((name) => table.inputs.some(({ madeBy }) => madeBy === name));
-  return { name: table.name, after, sources: [...sources], tracked: isTracked(table) };
+function plannedTable(table: Table, isPlanned: IsPlanned): PlannedTable {
+  const { name, inputs, needs, write, source, orderBy } = table;
+  return {
+    name,
+    after: needs.filter(isPlanned),
+    // Ids that sources share are numbers only if they are in all of them.
+    waitsFor: inputs
+      .flatMap((input) => input.source?.sharesIdsWith ?? [])
+      .map(sourceTableName)
+      .filter(isPlanned),
+    tracked: !write.transaction,
+    incremental: Boolean(write.input),
+    transforms: !source || hasLogic(table) || Boolean(orderBy || source.byName),
+  };
 }
 
 function policyOf({ retries, timeouts }: Settings): Plan['policy'] {

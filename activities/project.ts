@@ -3,9 +3,10 @@ import { checkedSettings, readSettingsFile } from '../core/settings/load.ts';
 import { merged, type Overrides } from '../core/settings/overrides.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import type { Defined } from '../dag/define.ts';
-import { Registry, reachable } from '../dag/registry.ts';
+import { reachable } from '../dag/definitions.ts';
+import { Registry } from '../dag/registry.ts';
 import { loadUserFiles } from '../dag/user-files.ts';
-import { Catalog, isShopTable, matchingNames } from '../lake/catalog.ts';
+import { Catalog, matchingNames } from '../lake/catalog.ts';
 import { BUILT_IN } from '../pipelines/index.ts';
 
 /** A folder with a `cartlake.yaml`, as one run or command sees it. */
@@ -19,18 +20,20 @@ export interface Project {
 export async function loadProject(folder: string, overrides: Overrides = {}): Promise<Project> {
   const settings = checkedSettings(merged(await readSettingsFile(folder), overrides));
   const lake = resolveLocation(folder, settings.lake);
-  const own = await loadUserFiles(folder, settings.pipelines);
-  const stored = own.length > 0 && mayMeanShopTable(own) ? await storedTables(folder, settings, lake) : [];
-  return { folder, settings, lake, registry: new Registry({ builtIn: BUILT_IN, own }, settings, stored) };
+  const { definitions: own, problems } = await loadUserFiles(folder, settings.pipelines);
+  const stored = mayMeanBuiltIn(own, settings) ? await storedTables(folder, settings, lake) : [];
+  const registry = new Registry({ builtIn: BUILT_IN, own, problems }, { folder, settings, stored });
+  return { folder, settings, lake, registry };
 }
 
-/** Whether an input's name could mean a built-in table, or else one that was imported. */
-function mayMeanShopTable(own: Defined[]): boolean {
-  const names = reachable(BUILT_IN)
-    .map(({ name }) => name)
-    .filter(isShopTable);
-  const inputs = reachable(own).flatMap((item) => (item.defines === 'table' ? item.inputs : []));
-  return inputs.some((input) => typeof input === 'string' && matchingNames(input, names).length > 0);
+/** Whether a name could mean something built in, or else a table that was imported. */
+function mayMeanBuiltIn(own: Defined[], { sources }: Settings): boolean {
+  const builtIn = reachable(BUILT_IN).flatMap(({ name }) => (Object.hasOwn(sources, name) ? [] : name));
+  const names = [
+    ...reachable(own).flatMap((item) => (item.defines === 'table' ? item.inputs : [])),
+    ...Object.values(sources).map(({ table }) => table),
+  ];
+  return names.some((name) => typeof name === 'string' && matchingNames(name, builtIn).length > 0);
 }
 
 async function storedTables(folder: string, settings: Settings, lake: Location): Promise<string[]> {

@@ -1,179 +1,188 @@
+import { randomUUID } from 'node:crypto';
+import { DataError } from '../core/errors.ts';
+import { hashOf } from '../core/hash.ts';
 import { joinLocation } from '../core/location.ts';
 import { toStored } from '../core/stored.ts';
-import type { Table } from '../dag/registry.ts';
-import type { Batches } from '../engine/batches.ts';
-import { tableLocation } from '../lake/catalog.ts';
-import { type Checkpoint, Checkpoints, PARTS, partName } from '../lake/checkpoints.ts';
-import { openSnapshot, prepareWrite } from '../lake/delta/index.ts';
-import { SeenFiles, type Segment, SegmentGone } from '../lake/seen-files.ts';
+import { grouped, shortName } from '../core/text.ts';
+import type { Table } from '../dag/table.ts';
+import { type Checkpoint, Checkpoints, FULL_REFRESH, type TableState } from '../lake/checkpoints.ts';
+import { countRows } from '../lake/delta/index.ts';
+import { type Segment, SegmentGone } from '../lake/seen-files.ts';
+import { TARGETS } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { combine } from './combine.ts';
-import { type Context, ownSource, summed } from './context.ts';
-import type { Manifest } from './extract.ts';
+import type { SourceChanges } from '../sources/kinds/kind.ts';
+import type { Staged } from '../writes/mode.ts';
+import { type ChangeSet, cursorOf } from './changes.ts';
+import type { Context } from './context.ts';
 import type { Extract, Outcome, Redo, Run } from './messages.ts';
-import { trackedOutcome } from './outcome.ts';
-import { compact, type Publication, prepareRejects } from './publish.ts';
-import type { PartitionValue } from './step.ts';
+import { compact, outcomeOf } from './publish.ts';
+import type { Manifest } from './read.ts';
+import { deliverOnce } from './sinks.ts';
+import { locate } from './sources.ts';
 
-type Batch = NonNullable<Extract['batch']>;
+type Facts = Pick<Checkpoint, 'decisions' | 'report'>;
 
-/** Publishes one batch of a tracked table, exactly once: whoever claims its checkpoint decides what it holds. */
+/** Publishes one batch of a table with checkpoints, exactly once: whoever claims its checkpoint decides what it holds. */
 export async function publishBatch(
   context: Context,
   run: Run,
   table: Table,
   extract: Extract,
-  publication: Publication,
+  staged: Staged,
+  facts: Facts,
 ): Promise<Outcome | Redo> {
   const { work } = context;
-  const batch = extract.batch as Batch;
-  const checkpoints = new Checkpoints(work, table.name);
-  let claimed = await checkpoints.log.read(batch.number);
+  const checkpoints = new Checkpoints(work, table);
+  const number = extract.checkpoint?.batch ?? 0;
+  let claimed = await checkpoints.log.read(number);
   if (!claimed) {
-    const earlier = await checkpoints.log.read(batch.number - 1).catch((error) => {
-      // A full refresh is the cure for a damaged checkpoint.
-      if (extract.mode !== 'overwrite') throw error;
+    const earlier = await checkpoints.log.read(number - 1).catch((error) => {
+      // A full refresh is the fix for a damaged checkpoint.
+      if (!extract.rebuilds) throw error;
       return undefined;
     });
-    const ours = await prepareBatch(work, table, extract, publication, earlier).catch(async (error) => {
-      if (error instanceof SegmentGone && (await checkpoints.log.read(batch.number))) return undefined;
-      throw error;
+    const prepared = await prepareCheckpoint(
+      context,
+      table,
+      extract,
+      staged,
+      facts,
+      extract.rebuilds ? undefined : earlier,
+    ).catch(async (error) => {
+      if (!(error instanceof SegmentGone && (await checkpoints.log.read(number)))) throw error;
     });
-    if (!ours) return { redo: 'superseded' };
-    if (ours.rebuilds && ownSource(table)) await recordSchema(work, table, publication.rows);
+    if (!prepared) return { redo: 'superseded' };
+    if (extract.rebuilds && table.source && !table.isSource) await recordSchema(work, table, staged);
     work.signal?.throwIfAborted();
-    claimed = await context.aside(
-      async (sure) => {
-        const unstoppable = new Checkpoints(sure, table.name);
-        const winner = await unstoppable.claim(ours);
-        if (winner.token === extract.token) await unstoppable.commit(winner);
-        await new SeenFiles(sure, checkpoints.log.folder).discard(
-          [...(earlier?.seen ?? []), ...ours.seen],
-          winner.seen,
-        );
-        return winner;
-      },
-      { unstoppable: true },
-    );
+    const claim = async (unstoppable: Workspace) => {
+      const log = new Checkpoints(unstoppable, table);
+      const winner = await log.claim({ ...prepared, overrides: hashOf(run.overrides) }, earlier);
+      if (winner.token === extract.token) await log.commit(winner);
+      return winner;
+    };
+    claimed = await context.fork(claim, { unstoppable: true });
   }
   if (claimed.token !== extract.token) return { redo: 'superseded' };
 
-  if (extract.mode === 'append') await compact(work, table);
-  const state = await checkpoints.settle();
-  const outcome = await trackedOutcome(context, run, table, state);
-  const { rows } = claimed.writes;
-  return {
-    ...outcome,
-    result: { ...outcome.result, changed: rows !== undefined, written: rows?.rows ?? 0 },
-    consumed: consumedBy(state.checkpoint ?? claimed, extract),
-  };
+  if (!extract.rebuilds) await compact(work, table);
+  // The table may hold another run's later batch by now, and has then read further than this step did.
+  const state = await checkpoints.recoverPendingCommit();
+  const { positions, overrides } = state.checkpoint ?? claimed;
+  if (!table.write.input && overrides !== claimed.overrides) return { redo: 'superseded' };
+  const inputs = Object.entries(extract.inputs).map(([view, input]) => [
+    view,
+    { ...input, version: positions[view]?.version ?? input.version },
+  ]);
+  return batchOutcome(context, run, table, state, Object.fromEntries(inputs), claimed.writes.rows && staged.rows.rows);
 }
 
-/** The table may hold another run's later batch by now, and has then read further than this step did. */
-function consumedBy({ positions }: Checkpoint, { tables }: Extract): Outcome['consumed'] {
-  const entries = Object.entries(tables).map(([view, { name, version }]) => {
-    const position = positions[view];
-    return [name, position && 'version' in position ? position.version : version];
-  });
-  return Object.fromEntries(entries);
+/** The outcome of a table for which nothing is new. What its last write said of it still holds. */
+export async function leaveUnchanged(
+  context: Context,
+  run: Run,
+  table: Table,
+  state: TableState,
+  changes: ChangeSet,
+): Promise<Outcome> {
+  const { checkpoint, next: batch, snapshots } = state;
+  if (checkpoint && changes.source?.note) {
+    const seen = await advance(context, table, checkpoint, changes.source);
+    const next = {
+      batch,
+      token: randomUUID(),
+      seen,
+      baseVersion: snapshots.rows?.version,
+      rebuilds: false,
+      writes: {},
+    };
+    await new Checkpoints(context.work, table).claim({ ...checkpoint, ...next }, checkpoint);
+  }
+  const nothingRead = table.source ? { [table.source.name]: { read: 0, rejected: 0 } } : {};
+  const { sources = nothingRead, warnings = [] } = checkpoint?.report ?? {};
+  const outcome = await batchOutcome(context, run, table, state, changes.inputs);
+  return { ...outcome, sources, warnings: [...changes.warnings, ...warnings] };
 }
 
-async function prepareBatch(
-  work: Workspace,
+async function prepareCheckpoint(
+  context: Context,
   table: Table,
   extract: Extract,
-  publication: Publication,
+  staged: Staged,
+  { decisions, report }: Facts,
   earlier: Checkpoint | undefined,
 ): Promise<Checkpoint> {
-  const { number, positions, logic, memory, baseVersion } = extract.batch as Batch;
-  const rebuilds = extract.mode === 'overwrite';
-  const carried = rebuilds ? undefined : earlier;
-  const noted = noteFiles(work, table, extract, carried?.seen ?? []);
-  const prepared = prepareWrites(work, table, extract, publication);
-  await Promise.allSettled([noted, prepared]);
-  const [seen, writes] = await Promise.all([noted, prepared]);
-  const released = Object.fromEntries(
-    Object.entries(extract.retry?.reasons ?? {}).map(([reason, rows]) => [reason, -rows]),
-  );
-  const fingerprints = Object.entries(extract.sources).flatMap(([name, { fingerprint }]) =>
-    name in positions ? [[name, { fingerprint }]] : [],
-  );
+  const { work } = context;
+  const { token, rebuilds, base, newRows, source } = extract;
+  const checkpoint = extract.checkpoint as NonNullable<Extract['checkpoint']>;
+  const manifest = source && (await work.unstash<Manifest>(source.manifest));
+  const tasks = [
+    advance(context, table, earlier, manifest && { ...manifest.changes, splits: manifest.groups.flat() }),
+    table.write.prepare(work, extract, staged, earlier),
+  ] as const;
+  await Promise.allSettled(tasks);
+  const [seen, prepared] = await Promise.all(tasks);
+  const applied = TARGETS.flatMap((target) => (prepared.writes[target] ? [[target, checkpoint.batch]] : []));
   return {
-    batch: number,
-    token: extract.token,
-    positions: { ...positions, ...Object.fromEntries(fingerprints) },
+    ...checkpoint,
+    token,
     seen,
-    logic,
-    landed: (carried?.landed ?? 0) + publication.taken,
-    held: table.incremental?.by ? {} : summed(carried?.held ?? {}, released, publication.reasons),
-    memory,
-    decisions: { ...carried?.decisions, ...publication.decisions },
-    report: table.incremental || ownSource(table) ? undefined : publication.report,
+    landed: (earlier?.landed ?? 0) + newRows,
+    held: {},
+    decisions: { ...earlier?.decisions, ...decisions },
+    report: table.write.input ? undefined : report,
     rebuilds,
-    baseVersion,
-    writes,
-    applied: {
-      ...carried?.applied,
-      ...Object.fromEntries(PARTS.flatMap((part) => (writes[part] ? [[part, number]] : []))),
-    },
+    baseVersion: base.rows,
+    applied: { ...earlier?.applied, ...Object.fromEntries(applied) },
+    ...prepared,
   };
 }
 
-async function noteFiles(work: Workspace, table: Table, { landed }: Extract, seen: Segment[]): Promise<Segment[]> {
-  if (!landed?.manifest) return seen;
-  const { groups, entries } = await work.unstash<Manifest>(landed.manifest);
-  const seenFiles = new SeenFiles(work, new Checkpoints(work, table.name).log.folder);
-  return seenFiles.extend(seen, await seenFiles.withChecksums({ fresh: groups.flat(), entries }));
-}
-
-async function prepareWrites(
-  work: Workspace,
+/** The part of the source's cursor that lies beside the checkpoint, once these changes are read. */
+async function advance(
+  context: Context,
   table: Table,
-  extract: Extract,
-  { rows, rejects }: Publication,
-): Promise<Checkpoint['writes']> {
-  const { mode, retry } = extract;
-  const by = table.incremental?.by;
-  const partitionBy = by ? [by] : (table.partitionBy ?? []);
-  const values =
-    mode === 'replacePartitions' ? await work.unstash<PartitionValue[]>(extract.partitions ?? '') : undefined;
-  const options = {
-    mode,
-    partitionBy,
-    partitions: values?.map((value) => ({ [by ?? '']: value })),
-    mergeSchema: table.mergeSchema,
-  };
-  const rejectsName = partName(table.name, 'rejects');
-  const rejectsLocation = tableLocation(work.lake, rejectsName);
-
-  const prepareHeld = async () => {
-    if (retry)
-      return prepareWrite(
-        work,
-        rejectsLocation,
-        await combine(work, [...(rejects ? [rejects] : []), retry.stillHeld]),
-        { mode: 'overwrite' },
-      );
-    // The ledger's other column is there from the start, so that a query on it never fails.
-    if (table.ledger && mode === 'overwrite' && rejects) return prepareWrite(work, rejectsLocation, rejects, { mode });
-    if (!by) return prepareRejects(work, rejectsName, rejects, mode === 'append' ? mode : 'overwrite');
-    // A partition's rejects are replaced with it.
-    const existing = await openSnapshot(work, rejectsLocation);
-    if (!rejects?.rows && !existing?.files.length) return undefined;
-    const held = rejects?.rows || !existing ? (rejects as Batches) : await work.handle(existing.schema, []);
-    return prepareWrite(work, rejectsLocation, held, { ...options, mergeSchema: true });
-  };
-  const isIdle = mode === 'append' && rows.rows === 0;
-  return {
-    rejects: await prepareHeld(),
-    rows: isIdle ? undefined : await prepareWrite(work, tableLocation(work.lake, table.name), rows, options),
-  };
+  earlier: Checkpoint | undefined,
+  changes: SourceChanges | undefined,
+): Promise<Segment[]> {
+  const cursor = cursorOf(context, table, earlier);
+  if (!table.source || !changes?.note) return cursor.seen;
+  const { kind } = await locate(context, table.source, false);
+  return kind.advance?.(context.work, cursor, changes) ?? cursor.seen;
 }
 
-function recordSchema({ storage, lake }: Workspace, { name }: Table, { schema }: Batches): Promise<void> {
-  const [catalog = '', ...rest] = name.split('.');
-  return storage.write(
-    joinLocation(lake, catalog, '_system', 'schemas', `${rest.join('.')}.json`),
-    toStored({ table: name, fields: schema }),
+/** Where a table stands, with its ledger checked and its sinks up to date. */
+async function batchOutcome(
+  context: Context,
+  run: Run,
+  table: Table,
+  state: TableState,
+  inputs: Extract['inputs'],
+  written?: number,
+): Promise<Outcome> {
+  const { work } = context;
+  const {
+    snapshots: { rows: snapshot, rejects },
+    checkpoint,
+    behind,
+  } = state;
+  const name = shortName(table.name);
+  if (!snapshot || !checkpoint) throw new DataError(`${name} was deleted during the run.`, 'Run again.');
+  if (behind.length > 0) throw new DataError(`Files of ${name} were deleted during the run.`, FULL_REFRESH);
+  const outputs = await deliverOnce(context, run, table, snapshot);
+  const outcome = await outcomeOf(work, table, { snapshot, rejects, outputs, inputs, written });
+  if (!table.ledger) return outcome;
+
+  const { landed, held } = checkpoint;
+  const [kept, rejected] = [outcome.result.rows, rejects ? await countRows(work, rejects) : 0];
+  if (kept + rejected === landed) return { ...outcome, result: { ...outcome.result, ledger: { landed, kept, held } } };
+  throw new DataError(
+    `The ledger of ${name} does not add up: it took in ${grouped(landed)}, but holds ${grouped(kept)} and its rejects ${grouped(rejected)}, so something else has changed them.`,
+    FULL_REFRESH,
   );
+}
+
+function recordSchema({ storage, lake }: Workspace, { name }: Table, { rows }: Staged): Promise<void> {
+  const [catalog = '', ...rest] = name.split('.');
+  const location = joinLocation(lake, catalog, '_system', 'schemas', `${rest.join('.')}.json`);
+  return storage.write(location, toStored({ table: name, fields: rows.schema }));
 }

@@ -2,16 +2,17 @@ import type { SourceSettings } from '../core/settings/source.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { TextFile } from '../core/text-file.ts';
 import type { Answer } from '../dag/define.ts';
-import type { Table } from '../dag/registry.ts';
+import type { Table } from '../dag/table.ts';
 import type { SourceRequest } from '../formats/source.ts';
-import { Catalog, isShopTable, matchingNames } from '../lake/catalog.ts';
+import { Catalog, isBuiltIn, matchingNames } from '../lake/catalog.ts';
 import { requireRun } from '../lake/runs.ts';
 import { bindTables } from '../lake/sql/bind.ts';
 import { withParameters } from '../lake/sql/parameters.ts';
 import { QueryText } from '../lake/sql/query-text.ts';
 import { sourceQuery } from '../sources/index.ts';
 import type { Context } from './context.ts';
-import { narrowed, sourceRequest } from './sources.ts';
+import { sourceRequest } from './sources.ts';
+import { narrowed } from './step.ts';
 
 export interface QueryOptions {
   /** Sources for this query alone. */
@@ -42,13 +43,13 @@ export async function bindQuery(
 ): Promise<string> {
   const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
   const tables = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
-  const isFree = (name: string) => matchingNames(name, tables).every(isShopTable);
+  const isFree = (name: string) => matchingNames(name, tables).every(isBuiltIn);
   const answers = [...project.registry.tables.values()].flatMap(answersOf).filter(({ name }) => isFree(name));
 
   const requests: SourceRequest[] = [
     ...Object.keys(project.settings.sources)
       .filter(isFree)
-      .map((name) => sourceRequest(project, name)),
+      .map((name) => sourceRequest(project, project.registry.source(name))),
     ...Object.entries(sources).map(([name, settings]) => ({
       name,
       settings,
@@ -65,11 +66,11 @@ export async function bindQuery(
       );
     }
     const isConfigured = !Object.hasOwn(sources, request.name);
-    return narrowed(isConfigured ? project.registry.source(request.name).byName : undefined, source.query);
+    return narrowed(isConfigured ? project.registry.source(request.name) : undefined, source.query);
   };
   return bindTables(work, query, {
     tables,
-    defined: [...project.registry.tables.keys()],
+    defined: [...project.registry.tables.values()].flatMap(({ name, isSource }) => (isSource ? [] : name)),
     versions,
     views: Object.fromEntries(answers.map(({ name, sql }) => [name, sql])),
     sources: Object.fromEntries(requests.map((request) => [request.name, () => read(request)])),
@@ -78,6 +79,6 @@ export async function bindQuery(
 
 /** An answer reads its own table, even where the short name means another. */
 function answersOf({ name, answers = [] }: Table): Answer[] {
-  if (!isShopTable(name)) return answers;
+  if (!isBuiltIn(name)) return answers;
   return answers.map((answer) => ({ ...answer, sql: `WITH ${shortName(name)} AS (FROM ${name}) ${answer.sql}` }));
 }

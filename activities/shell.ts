@@ -6,8 +6,13 @@ import { CartlakeError, explained, messageOf } from '../core/errors.ts';
 const FAILURE_TYPES = { usage: 'UsageError', data: 'DataError', transient: 'TransientError' } as const;
 const LONGEST_MESSAGE = 4000;
 
-/** Runs a step as an activity: with heartbeats, a signal for cancellation, and errors that say whether to retry. */
-export async function asActivity<Result>(step: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+/** A step as an activity: with heartbeats, a signal for cancellation, and errors that say whether to retry. */
+export const asActivity =
+  <Request, Result>(step: (request: Request, signal: AbortSignal) => Promise<Result>) =>
+  (request: Request): Promise<Result> =>
+    inActivity((signal) => step(request, signal));
+
+async function inActivity<Result>(step: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
   const activity = Activity.current();
   const { cancellationSignal: signal, info } = activity;
   // Every query and request of the step listens, and Node would warn of a leak.

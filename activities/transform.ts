@@ -1,85 +1,40 @@
 import { DataError } from '../core/errors.ts';
 import { ident } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
-import type { Output, Step } from '../dag/define.ts';
-import type { Table } from '../dag/registry.ts';
-import { AmbiguityError, type SourceResult } from '../formats/source.ts';
+import type { Table } from '../dag/table.ts';
+import type { Output, Step } from '../engine/step.ts';
 import { mappedQuery } from './arrow.ts';
-import { type Context, hasLogic, ownSource, tableOf } from './context.ts';
-import type { Manifest } from './extract.ts';
-import type { Extract, Redo, Transformed, TransformRequest } from './messages.ts';
-import { narrowingOf, readFiles, sourceRequest } from './sources.ts';
-import { asLogicOf, openStep } from './step.ts';
+import { type Context, tableOf } from './context.ts';
+import type { Shard, ShardRequest } from './messages.ts';
+import { asLogicOf, openBatch } from './step.ts';
 
 /** Computes one shard of a table's rows, and stages them. */
-export async function transformShard(
-  context: Context,
-  { run, extract, shard }: TransformRequest,
-): Promise<Transformed | Redo> {
-  const { project, work } = context;
-  const table = tableOf(project, run, extract.table);
-  const own = ownSource(table);
-  if (!own) return applyLogic(context, table, extract, shard);
-
-  const narrowing = narrowingOf(project, table, own);
-  let read: SourceResult;
-  try {
-    read = await readLanded(context, own, extract, shard, narrowing?.exclude);
-  } catch (error) {
-    if (error instanceof AmbiguityError && extract.shards > 1) return { redo: 'unsharded' };
-    throw error;
-  }
-  const { rows, rejects, warnings, ...landed } = read;
-  if (!hasLogic(table) && !table.orderBy && !narrowing) return { rows, rejects: [rejects], landed, warnings };
-  const query = await work.query(rows, { position: table.withPosition?.includes(own) });
-  const made = await applyLogic(context, table, extract, shard, { view: own, query });
-  return { rows: made.rows, rejects: [rejects, ...made.rejects], landed, warnings: [...warnings, ...made.warnings] };
+export async function transformShard(context: Context, { run, extract, shard, read }: ShardRequest): Promise<Shard> {
+  const table = tableOf(context.project, run, extract.table);
+  return applyLogic(context, table, await openBatch(context, table, extract, shard, read), extract.shards, read);
 }
 
-async function readLanded(
-  context: Context,
-  name: string,
-  { landed, now }: Extract,
-  shard: number,
-  exclude: Record<string, string> | undefined,
-): Promise<SourceResult> {
-  const { absent, manifest = '', version, since, decisions, idTypes } = landed ?? {};
-  const { groups } = await context.work.unstash<Manifest>(manifest);
-  const request = sourceRequest(context.project, name);
-  // The table's own rejects account for what it does not get.
-  const shape = exclude ? { ...request.shape, exclude: { ...request.shape.exclude, ...exclude } } : request.shape;
-  const settings = {
-    ...request.settings,
-    ...(version !== undefined && { version, timestamp: undefined }),
-    types: { ...idTypes, ...request.settings.types },
-  };
-  return readFiles(
-    context,
-    { ...request, shape, settings, sinceVersion: since, decisions, readAt: now },
-    absent ? undefined : groups[shard],
-  );
-}
-
-async function applyLogic(
+/** `read` is what the table has read of its own source. */
+export async function applyLogic(
   context: Context,
   table: Table,
-  extract: Extract,
-  shard: number,
-  landed?: { view: string; query: string },
-): Promise<Transformed> {
+  { step, warnings }: { step: Step; warnings: string[] },
+  shards: number,
+  read?: Shard,
+): Promise<Shard> {
   const { work } = context;
-  const { step, warnings } = await openStep(context, table, extract, { shard, landed });
   // A `SELECT *` brings `_position` along, which means nothing outside this step.
   const own = (query: string) =>
     table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query;
   const stage = ({ rows, sortBy, anyOrder }: Output) => {
     // Several shards are put in order by the load.
-    if (table.orderBy && extract.shards === 1)
+    if (table.orderBy && shards === 1)
       return work.stage(own(`FROM (${rows}\n) ORDER BY ${table.orderBy}`), { sorted: true });
     return sortBy ? work.stageSorted(own(rows), sortBy) : work.stage(own(rows), { anyOrder });
   };
   const { rows, rejects } = await asLogicOf(table, async () => {
-    const output = await outputOf(context, table, step);
+    const logic = () => outputOf(context, table, step);
+    const output = await (table.write.compute?.(step, logic) ?? logic());
     return { rows: await stage(output), rejects: output.rejects ? [await work.stage(own(output.rejects))] : [] };
   });
   if (rejects.some(({ schema }) => !schema.some(({ name }) => name === '_reason'))) {
@@ -88,11 +43,16 @@ async function applyLogic(
       'Select one in the query for its rejects.',
     );
   }
-  return { rows, rejects, warnings };
+  return {
+    ...read,
+    rows,
+    rejects: [...(read?.rejects ?? []), ...rejects],
+    warnings: [...(read?.warnings ?? []), ...warnings],
+  };
 }
 
 async function outputOf({ work }: Context, table: Table, step: Step): Promise<Output> {
-  const { sql, batches, transform, inputs } = table;
+  const { sql, batches, transform, inputs, source } = table;
   const asQuery = (text: unknown) => {
     if (typeof text === 'string') return text.replace(/[;\s]+$/, '');
     throw new DataError(
@@ -106,7 +66,7 @@ async function outputOf({ work }: Context, table: Table, step: Step): Promise<Ou
     return { ...output, rows: asQuery(output?.rows), rejects: output.rejects && asQuery(output.rejects) };
   }
   const query = asQuery(
-    typeof sql === 'function' ? await sql(step) : (sql ?? `FROM ${ident(shortName(inputs[0]?.name ?? ''))}`),
+    typeof sql === 'function' ? await sql(step) : (sql ?? `FROM ${ident(inputs[0]?.view ?? source?.name ?? '')}`),
   );
   return { rows: batches ? await mappedQuery(work, table, query, (batch) => batches(batch, step)) : query };
 }

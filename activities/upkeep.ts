@@ -3,8 +3,9 @@ import { Catalog, tableLocation } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import * as delta from '../lake/delta/index.ts';
 import { amendLatestRun } from '../lake/runs.ts';
+import { snapshotOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { type Context, snapshotOf } from './context.ts';
+import type { Context } from './context.ts';
 
 // Looking after tables, in ways that do not disturb the pipelines that read and write them.
 
@@ -60,12 +61,11 @@ export async function restoreTable(
   const timestamp = to.timestamp === undefined ? undefined : await delta.parseTime(work, to.timestamp);
   const result = await delta.restore(work, location, { version: to.version, timestamp });
   if (!result.skipped) await amendLatestRun(work, name, { from: result.version - 1, to: result.version });
-  const readers = [...project.registry.tables.values()].filter(
-    (other) =>
-      other.incremental &&
-      (other.name === name ||
-        other.inputs.some((input) => input.name === name && name.endsWith(`.${other.incremental?.input}`))),
-  );
+  const readers = [...project.registry.tables.values()].filter(({ name: reader, write, inputs }) => {
+    if (!write.input || write.refreshOnChange) return false;
+    const follows = inputs.some((input) => input.name === name && input.view === write.input);
+    return reader === name || (follows && write.onRemoval !== 'redo');
+  });
   return { ...result, name, disturbed: result.skipped ? [] : readers.map((reader) => reader.name) };
 }
 
@@ -88,12 +88,14 @@ export async function vacuumTable(
   const unread: number[] = [];
   const keep: string[] = [];
   for (const other of project.registry.tables.values()) {
-    if (!other.incremental && !other.skipUnchanged) continue;
-    const checkpoints = new Checkpoints(work, other.name);
+    // A definition that is wrong for now does not say how its table is written, so any of its positions may matter.
+    const isKnown = !other.origin?.problem;
+    if (isKnown && other.write.transaction) continue;
+    const checkpoints = new Checkpoints(work, other);
     const state = await checkpoints.peek();
     keep.push(...checkpoints.pendingFiles(state));
-    const position = other.incremental && state.checkpoint?.positions[other.incremental.input];
-    if (position && 'id' in position && position.id === id) unread.push(position.version);
+    for (const [view, position] of Object.entries(state.checkpoint?.positions ?? {}))
+      if (position.id === id && (!isKnown || view === other.write.input)) unread.push(position.version ?? 0);
   }
   const keepAppendedAfter = unread.length > 0 ? Math.min(...unread) : undefined;
   return { ...(await delta.vacuum(work, location, { ...options, retainMs, keepAppendedAfter, keep })), name };

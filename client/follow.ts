@@ -7,7 +7,7 @@ import {
 } from '@temporalio/client';
 import { ApplicationFailure, CancelledFailure, TerminatedFailure, TimeoutFailure } from '@temporalio/common';
 import type { temporal } from '@temporalio/proto';
-import type { Extract, Outcome, Redo, Transformed } from '../activities/messages.ts';
+import type { Extracted, Outcome, Redo, Shard } from '../activities/messages.ts';
 import { type CartlakeError, DataError, UsageError } from '../core/errors.ts';
 
 /** One step of a run has begun, is being tried again, or has ended. */
@@ -109,13 +109,13 @@ export async function followRun(
   }
 }
 
-function gist(result: Extract | Transformed | Outcome | Redo | undefined): Pick<Progress, 'rows' | 'note'> {
+function gist(result: Extracted | Shard | Outcome | Redo | undefined): Pick<Progress, 'rows' | 'note'> {
   if (!result) return {};
   if ('redo' in result)
     return { note: result.redo === 'superseded' ? 'another run took this batch' : 'starting again' };
   if ('result' in result) return result.result.changed ? { rows: result.result.written } : { note: 'nothing new' };
   if ('rows' in result) return { rows: result.rows.rows };
-  const rows = result.readHere.reduce((sum, name) => sum + (result.sources[name]?.read ?? 0), result.newRows);
+  const rows = result.read?.counts?.read ?? result.newRows;
   return rows > 0 ? { rows } : {};
 }
 

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Context, hashOf } from '../activities/context.ts';
-import { sourcesOf } from '../activities/plan.ts';
+import type { Context } from '../activities/context.ts';
 import type { Project } from '../activities/project.ts';
-import { filesOf, fingerprintOf } from '../activities/sources.ts';
+import { locate } from '../activities/sources.ts';
 import { CartlakeError, explained, messageOf } from '../core/errors.ts';
+import { hashOf } from '../core/hash.ts';
 import { tablesOf } from '../dag/select.ts';
 import { type ProjectOptions, withRunner } from './library.ts';
 import { withLake } from './local.ts';
@@ -54,16 +54,20 @@ export async function watch(workflow: string, options: WatchOptions): Promise<vo
 }
 
 async function lookAtSources(context: Context, project: Project, workflow: string, select: string[]): Promise<string> {
-  const fingerprints: string[] = [];
-  for (const name of sourcesOf(tablesOf(project.registry, workflow, select))) {
+  const tables = tablesOf(project.registry, workflow, select);
+  const states: unknown[] = [];
+  for (const { source, needs } of tables) {
+    // What the run itself writes is no reason for another.
+    if (!source || needs.some((name) => name === source.settings.table && tables.some((table) => table.name === name)))
+      continue;
+    const look = async () => {
+      const { kind, request } = await locate({ ...context, project }, source);
+      return (await kind.changes(context.work, request)).splits;
+    };
     // A source that is missing for now is the run's to report.
-    const state = await filesOf(context, name).then(
-      (files) => fingerprintOf(project, name, files),
-      (error) => (error instanceof CartlakeError ? error.problem : 'unreadable'),
-    );
-    fingerprints.push(state);
+    states.push(await look().catch((error) => (error instanceof CartlakeError ? error.problem : 'unreadable')));
   }
-  return hashOf(fingerprints);
+  return hashOf(states);
 }
 
 async function untilChanged(

@@ -4,6 +4,7 @@ export type { Settings } from '../core/settings/schema.ts';
 export { ident, literal, sql } from '../core/sql.ts';
 export { plural, printable } from '../core/text.ts';
 export { durationMs } from '../core/units.ts';
+export type { Json, Output, Step } from '../engine/step.ts';
 export type { BatchReader } from '../formats/index.ts';
 export type { ColumnSpec } from '../formats/source.ts';
 export type { Sink, SinkSpec } from '../sinks/index.ts';
@@ -16,10 +17,7 @@ export {
   defineSink,
   defineSource,
   defineTable,
-  type Json,
-  type Output,
   type PipelineDefinition,
   type SourceDefinition,
-  type Step,
   type TableDefinition,
 } from './define.ts';

@@ -1,61 +1,15 @@
-import type { Table as ArrowTable, RecordBatch } from 'apache-arrow';
+import type { RecordBatch } from 'apache-arrow';
+import type { UsageError } from '../core/errors.ts';
 import type { Settings } from '../core/settings/schema.ts';
+import type { BatchFunction, Output, Step } from '../engine/step.ts';
 import type { BatchReader } from '../formats/index.ts';
 import type { SourceShape } from '../formats/source.ts';
 import type { Sink, SinkSpec } from '../sinks/index.ts';
+import type { WriteOptions } from '../writes/index.ts';
 import type { Check } from './checks.ts';
-
-export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
 /** A value, or a function that gives it from the run's settings. */
 export type FromSettings<Value> = Value | ((settings: Settings) => Value);
-
-/** With no rows, it gets one empty batch, so that it can still say what the columns are. */
-export type BatchFunction = (batch: RecordBatch) => RecordBatch | ArrowTable | Promise<RecordBatch | ArrowTable>;
-
-/** It gets all batches in order, so it can carry state from one to the next. It must yield at least one. */
-export type StreamFunction = (batches: AsyncIterable<RecordBatch>) => AsyncIterable<RecordBatch | ArrowTable>;
-
-/** What a table's logic can see and do. Each input is a view named like the last part of its name. */
-export interface Step {
-  settings: Settings;
-  /** A value under `params` in the settings. It must be of the fallback's type; without a fallback it must be set. */
-  param(name: string, fallback: string): string;
-  param(name: string, fallback: number): number;
-  param(name: string, fallback: boolean): boolean;
-  param<Value extends Json = string>(name: string, fallback?: Value): Value;
-  /** The clock, read once for all shards and retries of a batch. */
-  now: Date;
-  /** What `remember` gave for the batch before this one. */
-  remembered: Json | undefined;
-  /** Whether an optional source is set, or the view `previous`, `previous_rejects` or `retried` exists. */
-  has(view: string): boolean;
-  /** Runs statements, such as `CREATE TEMP TABLE`. */
-  run(statements: string): Promise<void>;
-  view(name: string, query: string): Promise<void>;
-  /** The rows of a small query. 64-bit integers come as `bigint`. */
-  rows<Row = Record<string, unknown>>(query: string): Promise<Row[]>;
-  /** Makes `view` from a query's rows, passed through a function one Arrow batch at a time. */
-  mapBatches(view: string, query: string, map: BatchFunction): Promise<void>;
-  /** The same for a function over the stream of all batches, which cannot run queries while it reads them. */
-  mapInArrow(view: string, query: string, map: StreamFunction): Promise<void>;
-  /** SQL for the calendar day of an instant, in `timeZone`. */
-  dayOf(instant: string): string;
-  warn(message: string): void;
-}
-
-/** A query for the table's rows, and one for the rows it turns away, with a `_reason`. */
-export interface Output {
-  rows: string;
-  rejects?: string;
-  /** The order of `rows` does not matter, which makes a large table quicker to write. `orderBy` overrules it. */
-  anyOrder?: boolean;
-  /**
-   * Columns to store `rows` by; those that start with `_` are then dropped. Quicker than `ORDER BY` where some columns
-   * are constant, but `rows` runs up to three times. It is for tables without `orderBy` or shards.
-   */
-  sortBy?: string[];
-}
 
 export interface SourceDefinition extends Omit<SourceShape, 'exclude'> {
   /** Reason: SQL condition on our columns. These records are rejected, but do not count toward `maxRejected`. */
@@ -86,7 +40,8 @@ export interface Answer {
   excerpt?: string;
 }
 
-export interface TableDefinition {
+/** How it is written is said by the options of one of the modes in `writes/`. Default: overwritten on every run. */
+export interface TableDefinition extends WriteOptions {
   /** `name`, `schema.name` or `catalog.schema.name`; what is left out is `workspace.default`. */
   name: string;
   /** Sources and tables, by definition or by name. */
@@ -99,25 +54,10 @@ export interface TableDefinition {
   /** The logic, where it takes several statements or turns rows away. A query alone stands for `{ rows }`. */
   transform?: (step: Step) => string | Output | Promise<string | Output>;
 
-  /**
-   * The logic sees only what is new in `input`, and its rows are appended. With `by`, it sees all of the input's rows
-   * for each value of that column that has new ones, and those partitions are replaced. Default: overwrite.
-   */
-  incremental?: { input: string; by?: string };
-  /** An overwritten table is left alone while its inputs and logic are unchanged. */
-  skipUnchanged?: boolean;
   /** It is brought up to date with any table that reads it, whatever `--select` says, as a source is. */
   alwaysFresh?: boolean;
-  /** A table that is replaced by partition is rebuilt whole when its logic, its settings or its other input tables change. */
-  refreshOnChange?: boolean;
   /** The settings that logic written as a function depends on, so that a change to them is noticed. */
   uses?: (settings: Settings) => unknown;
-  /** Every input row ends in the table or in its rejects; each run checks that. For appended tables. */
-  ledger?: boolean;
-  /** Carries a small value from one batch to the next. Like `retry`, it needs a table as the incremental input. */
-  remember?: (step: Step) => Promise<Json>;
-  /** A condition on the table's rejects. Those that meet it leave them, and come to the logic as `retried`. */
-  retry?: (step: Step) => string;
   /** Inputs that get the column `_position`, which grows with a row's place in the input. */
   withPosition?: string[];
   /** Input: column. Rows that agree in it belong together and need no others, so the step may be split by it. */
@@ -158,9 +98,18 @@ interface Definitions {
   sink: Sink;
 }
 
+/** Where a project's own definition comes from. */
+export interface Origin {
+  file?: string;
+  /** Of the project's own code. A function's text does not show a change to a constant or a helper that it uses. */
+  codeHash?: string;
+  /** Why it cannot be used. It is known by its name all the same, and fails only what needs it. */
+  problem?: UsageError;
+}
+
 /** Marked with plain data, so that a project's own copy of this package and the worker's need not be the same one. */
 export type Defined<Kind extends keyof Definitions = keyof Definitions> = Kind extends unknown
-  ? Definitions[Kind] & { defines: Kind }
+  ? Definitions[Kind] & { defines: Kind; origin?: Origin }
   : never;
 
 const definer =

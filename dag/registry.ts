@@ -1,102 +1,94 @@
 import { UsageError } from '../core/errors.ts';
-import type { Settings } from '../core/settings/schema.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { ReaderFactory } from '../formats/index.ts';
-import { fullName, isShopTable, matchingNames, uniqueName } from '../lake/catalog.ts';
+import { fullName, uniqueName } from '../lake/catalog.ts';
 import { SinkFactory } from '../sinks/index.ts';
-import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } from './define.ts';
-import { checkDefinition } from './validate.ts';
-import { checkWiring, withViewNames } from './wiring.ts';
+import type { Defined, PipelineDefinition } from './define.ts';
+import { Definitions, problemOf } from './definitions.ts';
+import { Resolver, type Surroundings } from './resolve.ts';
+import type { Source, Table } from './table.ts';
 
 /** Workflows that are not pipelines. */
 export const RESERVED = { all: 'all', import: 'import', runner: 'workFlowRunner' } as const;
-
-/** A table by its full name. One that no pipeline defines is `external`, under the name that the definition gave. */
-export interface Input {
-  kind: 'source' | 'table' | 'external';
-  name: string;
-  /** The table of a pipeline that has to be made first: this one, or the one whose rejects it is. */
-  madeBy?: string;
-  /** A source that was listed by its name, and not by its definition. */
-  byName?: boolean;
-}
-
-export interface Table extends Omit<TableDefinition, 'inputs'> {
-  inputs: Input[];
-  /** Of the project's own files. A function's text does not show a change to a constant or a helper that it uses. */
-  codeHash?: string;
-}
 
 export interface Pipeline extends Omit<PipelineDefinition, 'tables'> {
   tables: string[];
 }
 
-/** All that a project defines, built in and its own, with every name resolved. */
+/** All that a project defines, built in and its own, with every name resolved. What is wrong fails only what needs it. */
 export class Registry {
-  readonly sources = new Map<string, SourceDefinition>();
-  readonly tables = new Map<string, Table>();
+  readonly sources: Map<string, Source>;
+  /** Those that are wrong have `origin.problem`. */
+  readonly tables: Map<string, Table>;
   readonly pipelines = new Map<string, Pipeline>();
   readonly readers = new ReaderFactory();
   readonly sinks = new SinkFactory();
+  /** Files that cannot be loaded, and the like. Nothing tells what needs them. */
+  readonly problems: UsageError[];
+  /** Of the project's own readers. */
+  readonly readerHashes: unknown[] = [];
+  private readonly definitions: Definitions;
 
-  /** `stored` are tables of the lake, whose names win over those of built-in tables as the project's own do. */
   constructor(
-    { builtIn, own }: Record<'builtIn' | 'own', Defined[]>,
-    settings: Settings,
-    private readonly stored: string[] = [],
+    { builtIn, own, problems }: Record<'builtIn' | 'own', Defined[]> & { problems: UsageError[] },
+    private readonly around: Surroundings,
   ) {
-    const definitions = withoutReplaced(reachable([...builtIn, ...own]), reachable(own));
-    const tableNames = definitions.flatMap((item) => (item.defines === 'table' ? fullName(item.name) : []));
-    for (const item of definitions) {
-      if (item.defines === 'source') addOnce(this.sources, 'source', item);
-      if (item.defines === 'reader') this.readers.register(item);
-      if (item.defines === 'sink') this.sinks.register(item);
+    const definitions = new Definitions(builtIn, own);
+    this.definitions = definitions;
+    ({ sources: this.sources, tables: this.tables } = new Resolver(definitions, around));
+    for (const item of [...definitions.all('reader'), ...definitions.all('sink'), ...definitions.all('pipeline')]) {
+      const problem = definitions.problems.get(item) ?? problemOf(() => this.register(item));
+      if (problem) definitions.problems.set(item, problem);
     }
-    for (const item of definitions) {
-      if (item.defines === 'table') {
-        const name = fullName(item.name);
-        const others = tableNames.filter((other) => other !== name);
-        const inputs = item.inputs.map((input) => this.resolve(input, settings, others, name));
-        addOnce(this.tables, 'table', withViewNames({ ...item, name, inputs }));
-      }
-      if (item.defines === 'pipeline') addOnce(this.pipelines, 'pipeline', resolvePipeline(item, tableNames));
-    }
-    for (const name of Object.keys(settings.sources)) {
-      if (this.sources.has(name) || name === RESERVED.import) continue;
-      throw new UsageError(
-        `There is no setting "sources.${name}": no pipeline reads it.`,
-        suggestion(name, [...this.sources.keys()]),
-      );
-    }
-    for (const table of this.withUpstream([...this.tables.keys()])) checkWiring(table, this);
+    const isUnplaced = ([{ defines, name }]: [Defined, UsageError]) =>
+      typeof name !== 'string' || /^(reader|sink)$/.test(defines);
+    this.problems = [...problems, ...[...definitions.problems].filter(isUnplaced).map(([, problem]) => problem)];
   }
 
   table(name: string): Table {
     const table = this.tables.get(name);
-    if (!table)
-      throw new UsageError(`This worker has no definition of ${name}.`, 'Give every worker the same pipeline files.');
-    return table;
+    if (table?.origin?.problem) throw table.origin.problem;
+    if (table) return table;
+    throw (
+      this.problems[0] ??
+      new UsageError(`This worker has no definition of ${name}.`, 'Give every worker the same pipeline files.')
+    );
   }
 
   /** A source that only the settings name has the columns of its files. */
-  source(name: string): SourceDefinition {
-    return this.sources.get(name) ?? { name };
+  source(name: string): Source {
+    return this.sources.get(name) ?? { name, settings: {} };
   }
 
   /** Whether a pipeline writes this table, or these rejects. */
-  manages(table: string): boolean {
-    return this.tables.has(table) || this.tables.has(table.replace(/_rejects$/, ''));
+  manages(name: string): boolean {
+    return [...this.tables.values()].some((table) => table.name === name || table.rejects === name);
   }
 
-  /** The pipeline that a workflow runs. */
+  /** What a workflow runs: a pipeline, every table, or one table. */
   pipeline(name: string): Pipeline {
+    this.assertSettingsUsed();
     const pipeline = this.pipelines.get(name);
     if (pipeline) return pipeline;
-    if (name === RESERVED.all) return { name, tables: [...this.tables.keys()] };
+    const wrong = this.definitions.all('pipeline').find((definition) => definition.name === name);
+    if (wrong) this.definitions.assertSound(wrong);
+    const table = name === RESERVED.all ? undefined : this.tableNamed(name);
+    if (table) return { name, tables: [table] };
+    const [problem] = [...this.problems, ...(name === RESERVED.all ? this.definitions.problems.values() : [])];
+    if (problem) throw problem;
+    const tables = [...this.tables.values()].filter(({ isSource }) => !isSource).map((one) => one.name);
+    if (name === RESERVED.all) return { name, tables };
+    const near = suggestion(name, [...this.workflowNames(), ...tables.map(shortName)]);
     throw new UsageError(
       `A workflow is not implemented for ${name}.`,
-      `Use one of: ${this.workflowNames().join(', ')}.`,
+      `${near.endsWith('?') ? `${near} ` : ''}Use one of: ${this.workflowNames().join(', ')}; or a table's name.`,
     );
+  }
+
+  /** The full name of the table that a name stands for, if any. */
+  tableNamed(name: string): string | undefined {
+    const own = [...this.tables.values()].filter(({ origin }) => origin).map((table) => table.name);
+    return uniqueName(name, own) ?? uniqueName(name, [...this.tables.keys()]);
   }
 
   workflowNames(): string[] {
@@ -113,81 +105,52 @@ export class Registry {
         throw new UsageError(`The tables form a cycle: ${cycle}.`, 'Remove one of these inputs.');
       }
       if (ordered.has(table)) return;
-      for (const { madeBy } of table.inputs) if (madeBy) visit(madeBy, [...trail, name]);
+      for (const other of table.needs) visit(other, [...trail, name]);
       ordered.add(table);
     };
     for (const name of names) visit(name, []);
     return [...ordered];
   }
 
-  private resolve(input: TableDefinition['inputs'][number], settings: Settings, others: string[], own: string): Input {
-    const made = (name: string): Input => ({ kind: 'table', name, madeBy: name });
-    if (typeof input !== 'string') {
-      return input.defines === 'source' ? { kind: 'source', name: input.name } : made(fullName(input.name));
+  private register(item: Defined<'reader' | 'sink' | 'pipeline'>): void {
+    if (item.defines === 'pipeline') this.pipelines.set(item.name, this.resolvePipeline(item));
+    else if (item.defines === 'sink') this.sinks.register(item);
+    else {
+      this.readers.register(item);
+      this.readerHashes.push(item.origin?.codeHash);
     }
-    if (Object.hasOwn(settings.sources, input) && !this.sources.has(input)) this.sources.set(input, { name: input });
-    const found = uniqueName(input, others);
-    const yields = this.sources.has(input) || !matchingNames(input, this.stored).every(isShopTable);
-    const other = found && isShopTable(found) && yields ? undefined : found;
-    if (this.sources.has(input)) {
-      if (!other) return { kind: 'source', name: input, byName: true };
+  }
+
+  private resolvePipeline(pipeline: PipelineDefinition): Pipeline {
+    if (Object.values<string>(RESERVED).includes(pipeline.name)) {
       throw new UsageError(
-        `${shortName(own)} reads "${input}", which is both a source and the table ${other}.`,
-        'List what defineSource or defineTable returns, or give one of them another name.',
+        `The name "${pipeline.name}" is taken by a built-in workflow.`,
+        'Give the pipeline another name.',
       );
     }
-    const table = other ?? uniqueName(input, [own]);
-    if (table) return made(table);
-    const madeBy = input.endsWith('_rejects')
-      ? uniqueName(input.replace(/_rejects$/, ''), [...others, own])
-      : undefined;
-    return { kind: 'external', name: madeBy ? `${madeBy}_rejects` : input, madeBy };
+    const tables = pipeline.tables.map((table) => {
+      if (typeof table !== 'string') this.definitions.assertSound(table);
+      const name = typeof table === 'string' ? this.tableNamed(table) : fullName(this.definitions.current(table).name);
+      if (name) return name;
+      throw new UsageError(
+        `The pipeline ${pipeline.name} lists "${table}", which nothing defines.`,
+        suggestion(String(table), [...this.tables.keys()].map(shortName)),
+      );
+    });
+    return { ...pipeline, tables };
   }
-}
 
-/** The definitions, and those that they hold as tables or inputs, each checked. */
-export function reachable(roots: Defined[]): Defined[] {
-  const found = new Set(roots);
-  for (const item of found) {
-    checkDefinition(item);
-    const parts = item.defines === 'pipeline' ? item.tables : item.defines === 'table' ? item.inputs : [];
-    for (const part of parts) if (typeof part !== 'string') found.add(part);
-  }
-  return [...found];
-}
-
-/** A project's own pipeline takes the place of a built-in one of its name, and so does a table of the same full name. */
-function withoutReplaced(definitions: Defined[], own: Defined[]): Defined[] {
-  const keyOf = ({ defines, name }: Defined) =>
-    `${defines} ${defines === 'table' ? fullName(name) : name}`.toLowerCase();
-  const taken = own
-    .filter((item) => item.defines === 'pipeline' || (item.defines === 'table' && isShopTable(item.name)))
-    .map(keyOf);
-  return definitions.filter((item) => own.includes(item) || !taken.includes(keyOf(item)));
-}
-
-function resolvePipeline(pipeline: PipelineDefinition, tableNames: string[]): Pipeline {
-  if (Object.values<string>(RESERVED).includes(pipeline.name)) {
-    throw new UsageError(
-      `The name "${pipeline.name}" is taken by a built-in workflow.`,
-      'Give the pipeline another name.',
+  /** A misspelt source would otherwise pass for one that is not set. A table that is wrong may be its reader. */
+  private assertSettingsUsed(): void {
+    const tables = [...this.tables.values()];
+    if (this.problems.length > 0 || tables.some(({ origin }) => origin?.problem)) return;
+    const known = new Set(
+      [...this.definitions.all('source'), ...tables.flatMap(({ source }) => source ?? [])].map(({ name }) => name),
     );
-  }
-  const tables = pipeline.tables.map((table) => {
-    const name = typeof table === 'string' ? uniqueName(table, tableNames) : fullName(table.name);
-    if (name) return name;
-    throw new UsageError(
-      `The pipeline ${pipeline.name} lists "${table}", which nothing defines.`,
-      suggestion(String(table), tableNames.map(shortName)),
+    const unused = Object.keys(this.around.settings.sources).find(
+      (name) => !known.has(name) && name !== RESERVED.import,
     );
-  });
-  return { ...pipeline, tables };
-}
-
-function addOnce<Item extends { name: string }>(items: Map<string, Item>, kind: string, item: Item): void {
-  // Some disks do not tell letter case apart.
-  if ([...items.keys()].some((name) => name.toLowerCase() === item.name.toLowerCase())) {
-    throw new UsageError(`The ${kind} ${item.name} is defined twice.`, 'Give one of them another name.');
+    if (unused === undefined) return;
+    throw new UsageError(`There is no setting "sources.${unused}": no table reads it.`, suggestion(unused, [...known]));
   }
-  items.set(item.name, item);
 }

@@ -1,7 +1,8 @@
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { uniqueName } from '../lake/catalog.ts';
-import type { Registry, Table } from './registry.ts';
+import type { Registry } from './registry.ts';
+import type { Table } from './table.ts';
 
 /** The tables that a run is asked for, as far as the definitions alone can tell. */
 export function tablesOf(registry: Registry, workflow: string, select: string[]): Table[] {
@@ -30,7 +31,6 @@ function selectTables(registry: Registry, tables: Table[], selectors: string[]):
     }),
   );
   for (const name of chosen)
-    for (const { madeBy } of registry.table(name).inputs)
-      if (madeBy && registry.table(madeBy).alwaysFresh) chosen.add(madeBy);
+    for (const other of registry.table(name).needs) if (registry.table(other).alwaysFresh) chosen.add(other);
   return tables.filter(({ name }) => chosen.has(name));
 }

@@ -13,12 +13,18 @@ const isDefined = (value: unknown): value is Defined => typeof (value as Defined
 /** Loads share Node's cache of modules, so they take turns. */
 const inTurn = pLimit(1);
 
-/** The definitions that the project's own files export, as the files are now. */
-export async function loadUserFiles(projectFolder: string, files: string[]): Promise<Defined[]> {
-  return files.length === 0 ? [] : inTurn(() => loadAll(projectFolder, files));
+export interface UserFiles {
+  definitions: Defined[];
+  /** Of the files that cannot be loaded. */
+  problems: UsageError[];
 }
 
-async function loadAll(projectFolder: string, files: string[]): Promise<Defined[]> {
+/** The definitions that the project's own files export, as the files are now. */
+export async function loadUserFiles(projectFolder: string, files: string[]): Promise<UserFiles> {
+  return files.length === 0 ? { definitions: [], problems: [] } : inTurn(() => loadAll(projectFolder, files));
+}
+
+async function loadAll(projectFolder: string, files: string[]): Promise<UserFiles> {
   const [{ createJiti }, arrow] = await Promise.all([import('jiti'), import('apache-arrow')]);
   const tables: Defined<'table'>[] = [];
   const defineTable: typeof api.defineTable = (definition) => {
@@ -34,12 +40,16 @@ async function loadAll(projectFolder: string, files: string[]): Promise<Defined[
   const ownFiles = () =>
     Object.keys(jiti.cache).filter((file) => !loadedBefore.has(file) && !file.includes('node_modules'));
   try {
-    const definitions: Defined[] = [];
-    for (const file of files)
-      definitions.push(...(await exportsOf(file, path.resolve(projectFolder, file), jiti.import)));
+    const loaded: UserFiles = { definitions: [], problems: [] };
+    for (const file of files) {
+      await exportsOf(file, path.resolve(projectFolder, file), jiti.import).then(
+        (definitions) => loaded.definitions.push(...definitions),
+        (problem) => loaded.problems.push(problem),
+      );
+    }
     const codeHash = await hashOfFiles(ownFiles().sort());
-    for (const table of tables) Object.assign(table, { codeHash });
-    return definitions;
+    for (const definition of [...tables, ...loaded.definitions]) definition.origin = { codeHash };
+    return loaded;
   } finally {
     // The next run sees the files' edits.
     for (const file of ownFiles()) delete jiti.cache[file];
@@ -59,7 +69,7 @@ async function exportsOf(name: string, file: string, load: (file: string) => Pro
     const problem = messageOf(cause)
       .replace(/\s*\n\s*/g, ' ')
       .replace(/\.?\s*$/, '.');
-    throw new UsageError(`${name} cannot be loaded: ${problem}`, 'Mend the file.', { cause });
+    throw new UsageError(`${name} cannot be loaded: ${problem}`, 'Fix the file.', { cause });
   });
   const definitions = Object.values(exported as object)
     .flat()

@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { UsageError } from '../core/errors.ts';
 import { suggestion } from '../core/text.ts';
 import { COLUMN_TYPES, type ColumnSpec } from '../formats/source.ts';
+import { modeOf, WRITE_MODES, type WriteOptions } from '../writes/index.ts';
 import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } from './define.ts';
 
 // Pipeline files are run without a type check, so a misspelt or mistyped option would otherwise be ignored.
@@ -61,16 +62,8 @@ const table = {
   sql: fitting('a query, or a function that gives one', (sql) => typeof sql === 'string' || isFunction(sql)).optional(),
   batches: code.optional(),
   transform: code.optional(),
-  incremental: z
-    .strictObject({ input: z.string("expected an input's name"), by: text }, 'expected { input } or { input, by }')
-    .optional(),
-  skipUnchanged: flag,
   alwaysFresh: flag,
-  refreshOnChange: flag,
   uses: code.optional(),
-  ledger: flag,
-  remember: code.optional(),
-  retry: code.optional(),
   withPosition: names,
   shardBy: textByName,
   partitionBy: names,
@@ -81,32 +74,56 @@ const table = {
   warnings: z.record(z.string(), code).optional(),
   diagnose: code.optional(),
   answers: z.array(z.strictObject({ name: z.string(), title: z.string(), sql: z.string(), excerpt: text })).optional(),
-} satisfies Options<TableDefinition>;
+} satisfies Options<Omit<TableDefinition, keyof WriteOptions>>;
 
 const SHAPES = {
   source: z.strictObject(source),
-  table: z.strictObject(table),
   pipeline: z.strictObject({ description: text, tables: parts('table') } satisfies Options<PipelineDefinition>),
   reader: z.looseObject({ extensions: z.array(z.string()), read: code }),
   sink: z.looseObject({ write: code }),
 };
 
-type Refuse = (problem: string, cure: string) => never;
+type Refuse = (problem: string, fix: string) => never;
+
+export const refuser =
+  ({ defines, name, origin }: Pick<Defined, 'defines' | 'name' | 'origin'>): Refuse =>
+  (problem, fix) => {
+    throw new UsageError(`${origin?.file ? `${origin.file}: ` : ''}The ${defines} ${name} ${problem}.`, fix);
+  };
+
+/** A table's options, less those of the other ways of writing, which must be unset or have no effect. */
+function withoutOtherModes(options: object, refuse: Refuse): object {
+  const own = modeOf(options).options;
+  const entries = Object.entries(options).filter(([key, value]) => {
+    const other = key in own ? undefined : WRITE_MODES.findLast((mode) => key in mode.options);
+    // Every table with checkpoints is left alone while nothing is new.
+    if (other && value && key !== 'skipUnchanged')
+      refuse(`has ${key}, which is for ${other.usage[0]}`, `Remove it, or give the table ${other.usage[1]}.`);
+    return !other;
+  });
+  return Object.fromEntries(entries);
+}
 
 /** Refuses a definition that is wrong whatever the data. */
 export function checkDefinition(definition: Defined): void {
-  const { defines, name, codeHash: _, ...options } = definition as Defined & { codeHash?: string };
+  const { defines, name, origin, ...given } = definition;
+  if (origin?.problem) throw origin.problem;
   if (typeof name !== 'string' || name === '') throw new UsageError(`A ${defines} has no name.`, 'Give it one.');
-  const refuse: Refuse = (problem, cure) => {
-    throw new UsageError(`The ${defines} ${name} ${problem}.`, cure);
-  };
+  const refuse = refuser(definition);
+  const shapes =
+    defines === 'table'
+      ? [modeOf(definition), ...WRITE_MODES].map(({ options }) => z.strictObject({ ...table, ...options }))
+      : [SHAPES[defines]];
+  const options = defines === 'table' ? withoutOtherModes(given, refuse) : given;
   // Compiling a schema would cost more than these few uses save.
-  const issues = SHAPES[defines].safeParse(options, { jitless: true }).error?.issues ?? [];
+  const issues = shapes[0]?.safeParse(options, { jitless: true }).error?.issues ?? [];
   // A misspelt key explains the other complaints.
   const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0];
   if (issue?.code === 'unrecognized_keys') {
     const [key = ''] = issue.keys;
-    refuse(`has no option "${[...issue.path, key].join('.')}"`, suggestion(key, keysAt(SHAPES[defines], issue.path)));
+    const known = new Set(shapes.flatMap((shape) => keysAt(shape, issue.path)));
+    const fix = known.has(key) ? 'Keep to one way of writing.' : suggestion(key, [...known]);
+    refuse(`has no option "${[...issue.path, key].join('.')}"${known.has(key) ? ' beside its others' : ''}`, fix);
   }
   if (issue)
     refuse(`has a wrong ${issue.path.join('.')}: ${issue.message.replace(/^Invalid \w+: /, '')}`, 'Correct it.');
@@ -121,7 +138,7 @@ function keysAt(schema: unknown, [first, ...rest]: PropertyKey[]): string[] {
   const inner = schema instanceof z.ZodOptional ? schema.unwrap() : schema;
   if (inner instanceof z.ZodRecord) return keysAt(inner.valueType, rest);
   if (inner instanceof z.ZodArray) return keysAt(inner.element, rest);
-  const { shape } = inner as z.ZodObject;
+  const { shape = {} } = (inner ?? {}) as z.ZodObject;
   return first === undefined ? Object.keys(shape) : keysAt(shape[String(first)], rest);
 }
 
@@ -131,22 +148,10 @@ function checkSource({ columns, key }: SourceDefinition, refuse: Refuse): void {
 }
 
 function checkTable(definition: TableDefinition, refuse: Refuse): void {
-  const { name, inputs, sql, batches, transform, incremental, ledger, retry, remember, partitionBy } = definition;
+  const { name, inputs, sql, batches, transform } = definition;
   if (/_rejects$/i.test(name)) refuse('ends in "_rejects", which is kept for rejected rows', 'Give it another name.');
   if (transform && (sql || batches)) refuse('has transform beside sql or batches', 'Keep one kind of logic.');
   if (!transform && !sql && (batches ? inputs.length === 0 : inputs.length !== 1)) {
     refuse(`has ${inputs.length} inputs and no query`, 'Give it sql, or exactly one input to copy.');
-  }
-  if ((ledger || retry || remember) && (!incremental || incremental.by)) {
-    refuse(
-      'has ledger, retry or remember, which are for appended tables',
-      'Give it incremental: { input }, without "by".',
-    );
-  }
-  if (definition.refreshOnChange && !incremental?.by) {
-    refuse('has refreshOnChange, which is for tables replaced by partition', 'Give it incremental: { input, by }.');
-  }
-  if (incremental?.by && partitionBy && String(partitionBy) !== incremental.by) {
-    refuse(`is replaced by ${incremental.by}, so that is its partition column`, 'Leave partitionBy out.');
   }
 }

@@ -1,2 +1,2 @@
 export { type BatchReader, ReaderFactory } from './factory.ts';
-export { deltaSource, listSource, sourceFileName } from './listing.ts';
+export { listSource, sourceFileName } from './listing.ts';

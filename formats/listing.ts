@@ -1,7 +1,6 @@
 import { stat } from 'node:fs/promises';
-import { DataError, UsageError } from '../core/errors.ts';
-import { isRemote, joinLocation, type Location, relativeLocation, resolveLocation } from '../core/location.ts';
-import { Catalog, hasDeltaLog, tableLocation } from '../lake/catalog.ts';
+import { DataError } from '../core/errors.ts';
+import { isRemote, type Location, relativeLocation, resolveLocation } from '../core/location.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { SourceRequest } from './source.ts';
@@ -13,10 +12,7 @@ const isIgnored = (name: string) => /^(?:[._]|~\$)|\.(?:tmp|part)$/i.test(name);
 
 const lastName = (location: Location) => location.slice(location.lastIndexOf('/') + 1);
 
-function writtenPath({ name, settings }: SourceRequest): string {
-  if (settings.path) return settings.path;
-  throw new UsageError(`The source ${name} has neither a path nor a table.`, `Set sources.${name}.path.`);
-}
+const writtenPath = ({ settings }: SourceRequest) => settings.path ?? '';
 
 const sourceLocation = (request: SourceRequest) => resolveLocation(request.projectFolder, writtenPath(request));
 
@@ -25,23 +21,8 @@ export function sourceFileName({ projectFolder }: SourceRequest, location: Locat
   return relativeLocation(projectFolder, location) || location;
 }
 
-/** The table's location, if the source is a Delta table. */
-export async function deltaSource(work: Workspace, request: SourceRequest): Promise<Location | undefined> {
-  const { table, format } = request.settings;
-  if (table) return tableLocation(work.lake, await new Catalog(work.storage, work.lake).find(table));
-  const location = sourceLocation(request);
-  if (await hasDeltaLog(work.storage, location)) return location;
-  if (format?.toLowerCase() !== 'delta') return undefined;
-  throw new DataError(`${location} is not a Delta table.`, 'Name the folder that holds _delta_log.');
-}
-
-/** A source's files in name order; for a Delta table, its newest log file. */
+/** A source's files in name order. */
 export async function listSource(work: Workspace, request: SourceRequest): Promise<StoredFile[]> {
-  const table = await deltaSource(work, request);
-  if (table) {
-    const { files } = await work.storage.list(joinLocation(table, '_delta_log'), { after: '0' });
-    return files.filter(({ location }) => /^\d{20}\.(json$|checkpoint\.)/.test(lastName(location))).slice(-1);
-  }
   const location = sourceLocation(request);
   const file = await work.storage.stat(location);
   if (file) return [file];

@@ -7,7 +7,7 @@ import type { StoredFile } from '../lake/storage/storage.ts';
 import { exactly } from './csv/syntax.ts';
 import type { ReaderFactory } from './factory.ts';
 import { openInput } from './input.ts';
-import { deltaSource, listSource, sourceFileName, sourceRoot } from './listing.ts';
+import { sourceFileName, sourceRoot } from './listing.ts';
 import { nameKey } from './names.ts';
 import {
   changedScan,
@@ -18,26 +18,21 @@ import {
   type Scan,
   type ScanBuilder,
 } from './scan.ts';
-import { deltaScan } from './typed/delta.ts';
 
 /** Files of different kinds never share a scan. A kind may bring settings for its reader. */
 export type Classifier = (file: InputFile, format: Format) => { kind: string; settings?: SourceSettings };
 
-/** A source as scans, in order. */
+/** Files as scans, in order. */
 export async function openScans(
   reading: Reading,
   readers: ReaderFactory,
-  only?: StoredFile[],
+  files: StoredFile[],
   classify?: Classifier,
 ): Promise<Scan[]> {
   const { work, request } = reading;
   const { format, version, timestamp } = request.settings;
   const given = format === undefined ? undefined : readers.named(format);
-  if (only?.length === 0) return [];
-  const table = await deltaSource(work, request);
-  if (table) return [await deltaScan(reading, table)];
-
-  const files = only ?? (await listSource(work, request));
+  if (files.length === 0) return [];
   if (version !== undefined || timestamp !== undefined) {
     throw new UsageError(
       `The source ${request.name} is not a Delta table, so it has no earlier versions.`,

@@ -74,10 +74,6 @@ export interface SourceRequest {
   decisions?: Decisions;
   /** The value of a `readAt` column, in milliseconds since the epoch. Default: now. */
   readAt?: number;
-  /** The rows will be queried, and not loaded as they are. */
-  forQuery?: boolean;
-  /** A Delta source gives only the rows appended after this version. */
-  sinceVersion?: number;
 }
 
 export interface SourceResult {

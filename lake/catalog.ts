@@ -24,15 +24,23 @@ export function tableLocation(lake: Location, name: string): Location {
   return joinLocation(lake, ...fullName(name).split('.'));
 }
 
+/** The catalog of the tables that hold sources. */
+export const SOURCE_CATALOG = 'cartlake';
+
 const SHOP_TABLE = /^shop\.(?:silver\.order_lines|gold\.(?:daily|product|customer)_sales)(?:_rejects)?$/;
+const isSourceTable = (name: string) => name.startsWith(`${SOURCE_CATALOG}.`);
 
-/** These built-in tables have names that shops use themselves, so a short name means any other table first. */
-export const isShopTable = (fullName: string): boolean => SHOP_TABLE.test(fullName);
+export const isBuiltIn = (name: string): boolean =>
+  isSourceTable(name) || SHOP_TABLE.test(name) || /^zenith_online\.0\d_/.test(name);
 
-/** The full names that `name` may stand for. Letter case counts only where it tells them apart. */
+/**
+ * The full names that `name` may stand for: a project's own tables before built-in ones, and those before sources.
+ * Letter case counts only where it tells them apart.
+ */
 export function matchingNames(name: string, fullNames: readonly string[]): string[] {
   const all = fullNames.filter((full) => `.${full.toLowerCase()}`.endsWith(`.${name.toLowerCase()}`));
-  const matches = all.every(isShopTable) ? all : all.filter((full) => !isShopTable(full));
+  const rank = (full: string) => Number(isBuiltIn(full)) + Number(isSourceTable(full));
+  const matches = all.filter((full) => all.every((other) => rank(full) <= rank(other)));
   const exact = matches.filter((full) => `.${full}`.endsWith(`.${name}`));
   return exact.length > 0 ? exact : matches;
 }
@@ -84,7 +92,7 @@ export class Catalog {
   /** The full name to write to: the existing table of that name, or else a new one. */
   async findOrNew(name: string): Promise<string> {
     const fresh = fullName(name);
-    const own = (await this.tables()).filter((table) => !isShopTable(table));
+    const own = (await this.tables()).filter((table) => !SHOP_TABLE.test(table) && !isSourceTable(table));
     return uniqueName(name, own) ?? fresh;
   }
 }

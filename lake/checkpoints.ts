@@ -1,24 +1,17 @@
 import { DataError, TransientError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
-import { tableLocation } from './catalog.ts';
-import { commitWrite, openSnapshot, type PreparedWrite, preparedFiles, type Snapshot } from './delta/index.ts';
+import { commitWrite, type PreparedWrite, preparedFiles, type Snapshot } from './delta/index.ts';
 import { NumberedLog } from './numbered-log.ts';
-import type { Segment } from './seen-files.ts';
+import { SeenFiles, type Segment } from './seen-files.ts';
+import { type ByTarget, openTargets, TARGETS, type Target, type TargetNames, targetLocation } from './targets.ts';
 import type { Workspace } from './workspace.ts';
 
 export const FULL_REFRESH = 'Run again with --full-refresh to rebuild it from its inputs.';
 export const BATCH_APP = 'cartlake.batch';
 const TRIES = 20;
 
-/** A table and its rejects, in the order of their commits: whoever sees a batch's rows can see its rejects too. */
-export const PARTS = ['rejects', 'rows'] as const;
-export type Part = (typeof PARTS)[number];
-export type ByPart<Value> = Partial<Record<Part, Value>>;
-
-export const partName = (table: string, part: Part): string => (part === 'rows' ? table : `${table}_rejects`);
-
-/** How far an input has been read: a Delta table's version, or a hash of a source's list of files. */
-export type Position = { id: string; version: number } | { fingerprint: string };
+/** How far an input has been read: a Delta table's version, a hash of all of a source, or what its kind keeps. */
+export type Position = { id?: string; version?: number; fingerprint?: string; [other: string]: unknown };
 
 /** One batch of a table: what it read, and the commits that publish it. Anyone who finds it can finish it. */
 export interface Checkpoint {
@@ -30,6 +23,9 @@ export interface Checkpoint {
   seen: Segment[];
   /** A hash of the logic and settings that made the batch. */
   logic: string;
+  /** Hashes of the project's own code, and of the run's overrides. Since format version 2. */
+  code?: string;
+  overrides?: string;
   /** Since the table was last rebuilt: the records taken in, and those in the rejects by reason. */
   landed: number;
   held: Record<string, number>;
@@ -41,25 +37,18 @@ export interface Checkpoint {
   rebuilds: boolean;
   /** The table's version when the batch was planned. */
   baseVersion?: number;
-  writes: ByPart<PreparedWrite>;
-  /** The last batch, this one included, that wrote to each part. */
-  applied: ByPart<number>;
+  writes: ByTarget<PreparedWrite>;
+  /** The last batch, this one included, that wrote to each target. */
+  applied: ByTarget<number>;
 }
 
 export interface TableState {
-  snapshots: ByPart<Snapshot>;
+  snapshots: ByTarget<Snapshot>;
   /** The number that the next batch has to claim. */
   next: number;
   checkpoint?: Checkpoint;
-  /** The parts that do not hold what the checkpoint says. After settling, someone else has changed or deleted them. */
-  behind: Part[];
-}
-
-export async function openParts(work: Workspace, table: string): Promise<ByPart<Snapshot>> {
-  const [rejects, rows] = await Promise.all(
-    PARTS.map((part) => openSnapshot(work, tableLocation(work.lake, partName(table, part)))),
-  );
-  return { rejects, rows };
+  /** The targets that do not hold what the checkpoint says. After recovery, someone else has changed or deleted them. */
+  behind: Target[];
 }
 
 /** The exactly-once protocol of one table. docs/failures.md explains it. */
@@ -68,26 +57,26 @@ export class Checkpoints {
 
   constructor(
     private readonly work: Workspace,
-    private readonly table: string,
+    private readonly table: TargetNames,
   ) {
-    const [catalog = '', ...rest] = table.split('.');
+    const [catalog = '', ...rest] = table.name.split('.');
     const folder = joinLocation(work.lake, catalog, '_system', 'checkpoints', rest.join('.'));
     this.log = new NumberedLog(work.storage, folder, `Delete ${folder}. ${FULL_REFRESH}`);
   }
 
-  /** The table, its rejects and its last checkpoint, without writing. A half-done batch shows in `behind`. */
+  /** The table, its rejects and its last checkpoint, without writing. A pending batch shows in `behind`. */
   async peek(): Promise<TableState> {
     // The tables come first, so that the checkpoint is never older than they are.
-    const snapshots = await openParts(this.work, this.table);
-    const committed = (part: Part) => snapshots[part]?.txnVersion(BATCH_APP) ?? 0;
-    const newest = Math.max(...PARTS.map(committed));
+    const snapshots = await openTargets(this.work, this.table);
+    const committed = (target: Target) => snapshots[target]?.txnVersion(BATCH_APP) ?? 0;
+    const newest = Math.max(...TARGETS.map(committed));
     const checkpoint = await this.log.read(await this.log.last(newest));
-    const behind = PARTS.filter((part) => committed(part) < (checkpoint?.applied[part] ?? 0));
+    const behind = TARGETS.filter((target) => committed(target) < (checkpoint?.applied[target] ?? 0));
     return { snapshots, checkpoint, behind, next: (checkpoint?.batch ?? newest) + 1 };
   }
 
-  /** Finishes a half-done batch, and returns a state in which the tables and the checkpoint belong together. */
-  async settle(): Promise<TableState> {
+  /** Finishes a pending batch, and returns a state in which the tables and the checkpoint belong together. */
+  async recoverPendingCommit(): Promise<TableState> {
     let state = await this.peek();
     for (let tries = 0; tries < TRIES; tries++) {
       if (!state.checkpoint || state.behind.length === 0) return state;
@@ -97,49 +86,54 @@ export class Checkpoints {
       state = await this.peek();
       if (!finished && state.next === earlier.next && String(state.behind) === String(earlier.behind)) return state;
     }
-    throw new TransientError(`Other runs keep changing ${this.table}.`, 'Run again when fewer are at work.');
+    throw new TransientError(`Other runs keep changing ${this.table.name}.`, 'Run again when fewer are at work.');
   }
 
   /** Claims a batch's number, and returns the checkpoint that has it: this one, or the one that came first. */
-  async claim(checkpoint: Checkpoint): Promise<Checkpoint> {
-    if (await this.log.claim(checkpoint.batch, checkpoint)) return checkpoint;
-    const winner = await this.log.read(checkpoint.batch);
-    if (!winner) throw new DataError(`A checkpoint of ${this.table} was deleted during the run.`, FULL_REFRESH);
+  async claim(checkpoint: Checkpoint, earlier: Checkpoint | undefined): Promise<Checkpoint> {
+    const isWon = await this.log.claim(checkpoint.batch, checkpoint);
+    const winner = isWon ? checkpoint : await this.log.read(checkpoint.batch);
+    if (!winner) throw new DataError(`A checkpoint of ${this.table.name} was deleted during the run.`, FULL_REFRESH);
     const needed = new Set(filesOf(winner));
     await this.work.storage.remove(filesOf(checkpoint).filter((file) => !needed.has(file)));
+    await new SeenFiles(this.work, this.log.folder).discard(
+      [...(earlier?.seen ?? []), ...checkpoint.seen],
+      winner.seen,
+    );
     return winner;
   }
 
   /** Makes a claimed batch's commits. Those that are already there are skipped. */
-  async commit({ batch, writes }: Checkpoint, parts: readonly Part[] = PARTS): Promise<true> {
-    for (const part of parts) {
-      const write = writes[part];
-      if (write) await commitWrite(this.work, this.rehomed(write, part), { txn: { appId: BATCH_APP, version: batch } });
+  async commit({ batch, writes }: Checkpoint, targets: readonly Target[] = TARGETS): Promise<true> {
+    for (const target of targets) {
+      const write = writes[target];
+      if (write)
+        await commitWrite(this.work, this.rehomed(write, target), { txn: { appId: BATCH_APP, version: batch } });
     }
     return true;
   }
 
-  /** The data files of a half-done batch, which no Delta log names yet. */
+  /** The data files of a pending batch, which no Delta log names yet. */
   pendingFiles({ checkpoint, behind }: TableState): Location[] {
-    return behind.flatMap((part) => {
-      const write = checkpoint?.writes[part];
-      return write ? preparedFiles(this.rehomed(write, part)) : [];
+    return behind.flatMap((target) => {
+      const write = checkpoint?.writes[target];
+      return write ? preparedFiles(this.rehomed(write, target)) : [];
     });
   }
 
-  /** Whether the parts that are behind lack only the last batch, and its files are still there. */
+  /** Whether the targets that are behind lack only the last batch, and its files are still there. */
   async canFinish(state: TableState): Promise<boolean> {
     const { checkpoint, snapshots, behind } = state;
-    if (!checkpoint || !behind.every((part) => checkpoint.writes[part])) return false;
+    if (!checkpoint || !behind.every((target) => checkpoint.writes[target])) return false;
     const before = checkpoint.rebuilds ? undefined : await this.log.read(checkpoint.batch - 1);
-    if (behind.some((part) => (snapshots[part]?.txnVersion(BATCH_APP) ?? 0) < (before?.applied[part] ?? 0)))
+    if (behind.some((target) => (snapshots[target]?.txnVersion(BATCH_APP) ?? 0) < (before?.applied[target] ?? 0)))
       return false;
     return (await Promise.all(this.pendingFiles(state).map((file) => this.work.storage.stat(file)))).every(Boolean);
   }
 
   /** The lake may have been moved or copied since the checkpoint was written. */
-  private rehomed(write: PreparedWrite, part: Part): PreparedWrite {
-    return { ...write, location: tableLocation(this.work.lake, partName(this.table, part)) };
+  private rehomed(write: PreparedWrite, target: Target): PreparedWrite {
+    return { ...write, location: targetLocation(this.work, this.table, target) };
   }
 }
 

@@ -1,13 +1,12 @@
 import { ident } from '../core/sql.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
-import { openScans } from '../formats/open.ts';
 import type { Reading, Scan } from '../formats/scan.ts';
 import { Shaping } from '../formats/shaping/index.ts';
 import type { SourceRequest, SourceResult } from '../formats/source.ts';
-import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import { openSource } from './kinds/index.ts';
+import type { Split } from './kinds/kind.ts';
 import { warnOfUnusedLayout, withLayouts } from './layouts/apply.ts';
-import { classifierFor } from './layouts/classify.ts';
 import { withMappings } from './mappings.ts';
 import { parseQuery } from './query/execute.ts';
 import { queriedScans } from './query/index.ts';
@@ -46,15 +45,15 @@ async function shaped(reading: Reading, scans: Scan[]): Promise<SourceResult> {
   });
 }
 
-/** Reads a source, or just these files of it, into the shape that the request names. */
+/** Reads a source, or just these splits of it, into the shape that the request names. */
 export async function readSource(
   work: Workspace,
   readers: ReaderFactory,
   request: SourceRequest,
-  files?: StoredFile[],
+  splits?: Split[],
 ): Promise<SourceResult> {
   const reading = startReading(work, request);
-  return shaped(reading, await openScans(reading, readers, files, classifierFor(request)));
+  return shaped(reading, await openSource(reading, readers, splits));
 }
 
 /** A source as a query that is valid while the workspace is open. Typed files are queried where they lie. */
@@ -64,10 +63,10 @@ export async function sourceQuery(
   request: SourceRequest,
 ): Promise<{ query: string; rejected: number; warnings: string[] }> {
   const reading = startReading(work, request);
-  const scans = await openScans(reading, readers, undefined, classifierFor(request));
+  const scans = await openSource(reading, readers);
   const [scan] = scans;
   const { columns, types, query, layout } = request.settings;
-  const asItIs = Object.keys(request.shape).length === 0 && !(columns || types || query || layout);
+  const asItIs = !Object.values(request.shape).some(Boolean) && !(columns || types || query || layout);
   if (scan && scans.length === 1 && asItIs && scan.fields.every(({ stored }) => stored) && !scan.open) {
     const values = scan.fields.map(({ name, sql }) => `${sql} AS ${ident(name)}`);
     return { query: `SELECT ${values.join(', ')} FROM (${scan.query})`, rejected: 0, warnings: [] };

@@ -1,7 +1,6 @@
 import { setCurrentDetails } from '@temporalio/workflow';
 import type { Outcome } from '../activities/messages.ts';
-
-export const shortName = (table: string): string => table.slice(table.lastIndexOf('.') + 1);
+import { shortName } from '../core/text.ts';
 
 /** A run's progress, as the table that the Web UI shows under its current details. */
 export class Board {

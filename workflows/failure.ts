@@ -1,4 +1,5 @@
 import { ActivityFailure, ApplicationFailure, TimeoutFailure } from '@temporalio/workflow';
+import { DataError } from '../core/errors.ts';
 
 const TIMED_OUT: Record<string, string> = {
   HEARTBEAT: 'Its worker fell silent. See why the worker stopped, or raise timeouts.heartbeat.',
@@ -9,6 +10,7 @@ const TIMED_OUT: Record<string, string> = {
 export function runFailure(error: unknown, step = 'A step'): ApplicationFailure {
   const cause = error instanceof ActivityFailure ? error.cause : error;
   if (cause instanceof ApplicationFailure && cause.nonRetryable) return cause;
+  if (cause instanceof DataError) return ApplicationFailure.nonRetryable(cause.message, 'StepFailed');
   const reason =
     cause instanceof TimeoutFailure
       ? (TIMED_OUT[cause.timeoutType ?? ''] ?? cause.message)

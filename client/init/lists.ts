@@ -53,7 +53,7 @@ export async function fitted(
   isOnly: boolean,
 ): Promise<Group | string> {
   const { source, kind, of, by, key, strict } = lookup;
-  const { shape } = sourceRequest(context.project, source);
+  const { shape } = sourceRequest(context.project, context.project.registry.source(source));
   const columns = Object.entries(mapping(kind, list.columns)).filter(
     ([ours]) => ours in (shape.columns ?? {}) || shape.otherColumns,
   );

@@ -1,8 +1,6 @@
 import type { Context } from '../../activities/context.ts';
-import { extractTable } from '../../activities/extract.ts';
-import type { Extract, Transformed } from '../../activities/messages.ts';
-import { planRun } from '../../activities/plan.ts';
-import { transformShard } from '../../activities/transform.ts';
+import { preview } from '../../activities/preview.ts';
+import { isAbsent } from '../../activities/sources.ts';
 import { isProduct } from '../../pipelines/apple/products.ts';
 import { orderLines } from '../../pipelines/shop/order-lines.ts';
 import { withLake } from '../local.ts';
@@ -53,12 +51,15 @@ export async function commonestPair({ project, work }: Context, groups: Plan['so
   return withLake(project.folder, { lake: await work.scratchPath(), sources }, find, work.signal);
 }
 
-/** The table's own extract and transform on an empty lake, so that what a purchase is has one definition. */
+/** Computed by the table's own logic, so that what a purchase is has one definition. */
 async function stagedOrderLines(context: Context): Promise<string> {
-  const run = { workflow: 'shop', id: '', key: '', overrides: {}, fullRefresh: false };
-  const { tables } = await planRun(context, run, [orderLines.name]);
-  const request = { run, table: tables[0] as (typeof tables)[number], versions: {}, sources: {}, unsharded: true };
-  const extract = (await extractTable(context, request)) as Extract;
-  const { rows } = (await transformShard(context, { run, extract, shard: 0 })) as Transformed;
-  return context.work.query(rows, { position: true });
+  const { project, work } = context;
+  const table = project.registry.table(orderLines.name);
+  const given: Record<string, string> = {};
+  const absent: string[] = [];
+  for (const { view, name, source } of table.inputs) {
+    given[view] = await work.query((await preview(context, project.registry.table(name), {})).rows);
+    if (source && (await isAbsent(context, source))) absent.push(view);
+  }
+  return work.query((await preview(context, table, given, { absent })).rows, { position: true });
 }

@@ -45,8 +45,9 @@ export async function read(context: Context, name: string, shape: SourceShape, f
   }
 }
 
-async function readAsSource(context: Context, source: string, files: Files): Promise<Trial> {
-  const trial = await read(context, source, sourceRequest(context.project, source).shape, files);
+async function readAsSource(context: Context, name: string, files: Files): Promise<Trial> {
+  const source = context.project.registry.source(name);
+  const trial = await read(context, name, sourceRequest(context.project, source).shape, files);
   await assertMostlyReadable(context, source, trial, [trial.rejects]);
   return trial;
 }

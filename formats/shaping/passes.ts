@@ -1,6 +1,5 @@
-import { isRemote } from '../../core/location.ts';
 import { literal, parquetScan } from '../../core/sql.ts';
-import { type ParquetFile, QueryError, type Session, type WriteOptions } from '../../engine/session.ts';
+import { type ParquetFile, QueryError, type Session } from '../../engine/session.ts';
 import { BLANK, type Reading, type Scan } from '../scan.ts';
 import type { ChosenColumn } from './columns.ts';
 import { onScan } from './retry.ts';
@@ -39,7 +38,7 @@ export function optimisticPass({ reading, session, scan, columns }: Pass, pin: b
   return onScan(scan, async () => {
     try {
       const options = { schema: await schemaOf(session, written) };
-      const file = pin ? undefined : await write(reading, session, query, options);
+      const file = pin ? undefined : await reading.work.writeLasting(session, query, options);
       return { file, read: file?.rows ?? (await session.count(query)), reasons: {}, lost: new Map() };
     } catch (error) {
       if (error instanceof QueryError && error.problem.endsWith(`: ${UNUSUAL}.`)) return undefined;
@@ -53,20 +52,6 @@ export async function sampleAmbiguities({ reading, session, scan, columns }: Pas
   const query = `SELECT DISTINCT __ambiguity AS ambiguity FROM (${validationQuery(reading, scan, columns, SAMPLE_ROWS)})`;
   const found = await onScan(scan, () => session.rows<{ ambiguity: number | null }>(query));
   return found.flatMap(({ ambiguity }) => ambiguity ?? []);
-}
-
-/** Rows that will only be queried need not reach the disk, nor be small unless they travel to a bucket. */
-async function write(
-  { work, request }: Reading,
-  session: Session,
-  query: string,
-  options: WriteOptions,
-): Promise<ParquetFile> {
-  if (!request.forQuery) return work.writeLasting(session, query, options);
-  return session.writeParquet(query, await work.scratchPath('.parquet'), {
-    ...options,
-    uncompressed: !isRemote(work.lake),
-  });
 }
 
 const relationOf = ({ path }: ParquetFile) => parquetScan([path]);

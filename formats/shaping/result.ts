@@ -95,7 +95,7 @@ async function keptRows(
   }
   const staged = [...byScan.values()] as (Staged & { file: ParquetFile })[];
   const projection = { select: namedValues(columns), where: '__reason IS NULL' };
-  if ((anyRejected || reading.request.forQuery) && staged.every(({ validated }) => validated)) {
+  if (anyRejected && staged.every(({ validated }) => validated)) {
     return {
       ...(await work.keep(
         schema,

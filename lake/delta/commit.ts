@@ -3,13 +3,14 @@ import { DataError } from '../../core/errors.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { partitionFields } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
-import { type Action, type AddFile, removal } from './actions.ts';
+import { type Action, type AddFile, fileKey, removal } from './actions.ts';
 import { findField, sameColumns } from './evolution.ts';
 import { inGroups, listLog, readCommits } from './log.ts';
 import { partitionKeys } from './partition-values.ts';
 import { assertPartitionedBy, type PreparedWrite, preparedFiles, schemaAfter } from './prepare.ts';
 import { protocolFor } from './protocol.ts';
-import type { Snapshot } from './snapshot.ts';
+import { assertNotVacuumed } from './scan.ts';
+import { requireSnapshot, type Snapshot } from './snapshot.ts';
 import { type Change, type CommitResult, transact } from './transaction.ts';
 
 export interface CommitOptions {
@@ -58,13 +59,20 @@ async function assertStillThere(work: Workspace, prepared: PreparedWrite): Promi
 
 async function planWrite(work: Workspace, table: Snapshot | undefined, prepared: PreparedWrite): Promise<Change> {
   const { mode, files, partitionColumns } = prepared;
-  const removed = table ? await replacedFiles(work, table, prepared) : [];
+  const kept = table ? await keptFiles(work, table, prepared) : [];
+  const [removed, restored] = [without(table?.files ?? [], kept), without(kept, table?.files ?? [])];
+  if (table) await assertNotVacuumed(work, table, restored);
   // Rows are ordered by their files' times, so these must be later than all others, and differ.
   const newest = (table?.files ?? []).reduce((time, file) => Math.max(time, file.modificationTime ?? 0), 0);
   const first = Math.max(newest + 1, Date.now() - files.length);
   const added = files.map((file, index) => ({ add: { ...file, modificationTime: first + index, dataChange: true } }));
   return {
-    actions: [...definition(table, prepared), ...removed.map((file) => removal(file, true)), ...added],
+    actions: [
+      ...definition(table, prepared),
+      ...removed.map((file) => removal(file, true)),
+      ...restored.map((file) => ({ add: { ...file, dataChange: true } })),
+      ...added,
+    ],
     info: {
       txnId: prepared.id,
       operation: prepared.operation,
@@ -83,22 +91,34 @@ async function planWrite(work: Workspace, table: Snapshot | undefined, prepared:
   };
 }
 
-async function replacedFiles(
+function without(files: AddFile[], others: AddFile[]): AddFile[] {
+  if (files === others) return [];
+  const keys = new Set(others.map(fileKey));
+  return files.filter((file) => !keys.has(fileKey(file)));
+}
+
+/** The files that the table is to have beside the new ones. */
+async function keptFiles(
   work: Workspace,
   table: Snapshot,
-  { mode, replaces, partitionColumns }: PreparedWrite,
+  { mode, replaces, partitionColumns, readVersion }: PreparedWrite,
 ): Promise<AddFile[]> {
-  if (mode === 'overwrite') return table.files;
+  if (mode === 'overwrite') return [];
   assertPartitionedBy(table, partitionColumns);
-  if (mode === 'append') return [];
+  if (mode === 'append') return table.files;
+  const replaced = new Set(replaces);
+  if (mode === 'replaceFiles') {
+    // A compaction may since have mixed the replaced rows with others, and is then undone.
+    const { files } = await requireSnapshot(work, table.location, { version: readVersion });
+    return files.filter((file) => !replaced.has(fileKey(file)));
+  }
   const fields = partitionFields(table.schema, partitionColumns);
   const keys = await partitionKeys(
     work,
     fields,
     table.files.map((file) => file.partitionValues),
   );
-  const replaced = new Set(replaces);
-  return table.files.filter((_, index) => replaced.has(keys[index] ?? ''));
+  return table.files.filter((_, index) => !replaced.has(keys[index] ?? ''));
 }
 
 /** The protocol and metadata actions, where the write changes them. */

@@ -1,7 +1,8 @@
 import type { Location } from '../../core/location.ts';
 import type { Workspace } from '../workspace.ts';
 import type { AddFile } from './actions.ts';
-import { type Commit, listLog, readCommits } from './log.ts';
+import { type Commit, inGroups, listLog, readCommits } from './log.ts';
+import { resolvePath } from './paths.ts';
 import { requireSnapshot, type Snapshot } from './snapshot.ts';
 import { recordCount } from './statistics.ts';
 
@@ -53,17 +54,48 @@ function historyEntry(commit: Commit): HistoryEntry {
   };
 }
 
-export type Appended = { files: AddFile[] } | { rewritten: { version: number; operation: string } };
+/** The version of a table that a reader has seen. */
+type Seen = { id?: string; version?: number } | undefined;
 
-/** The files that brought new rows after `version`, in order; or the first commit since then that took rows away. */
-export async function appendedSince(work: Workspace, snapshot: Snapshot, version: number): Promise<Appended> {
-  if (version > snapshot.version) return { rewritten: { version: snapshot.version, operation: 'REPLACE TABLE' } };
+/** The files that brought new rows since then, in order; or, to follow the table's name, why rows may have gone. */
+export async function appendedSince(
+  work: Workspace,
+  snapshot: Snapshot,
+  { id, version = 0 }: Seen = {},
+): Promise<{ files: AddFile[] } | { rewritten: string }> {
+  if (id !== snapshot.id) return { rewritten: 'was replaced by another table' };
+  const rewritten = (operation: string, at: number) => ({ rewritten: `was rewritten (${operation}, version ${at})` });
+  if (version > snapshot.version) return rewritten('REPLACE TABLE', snapshot.version);
   const commits = await commitsAfter(work, snapshot, version);
-  if (commits.length < snapshot.version - version)
-    return { rewritten: { version: version + 1, operation: 'LOG CLEANUP' } };
+  if (commits.length < snapshot.version - version) return rewritten('LOG CLEANUP', version + 1);
   const rewrite = commits.find(isRewrite);
-  if (rewrite) return { rewritten: { version: rewrite.version, operation: operationOf(rewrite) } };
-  return { files: newRows(commits) };
+  return rewrite ? rewritten(operationOf(rewrite), rewrite.version) : { files: newRows(commits) };
+}
+
+export interface FileChanges {
+  /** The files whose rows came or went. */
+  files: AddFile[];
+  /** Whether the columns or properties changed too. */
+  redefined: boolean;
+}
+
+/** What was added and removed since then. Undefined if the log or the files no longer tell. */
+export async function changedSince(
+  work: Workspace,
+  snapshot: Snapshot,
+  { id, version = 0 }: Seen = {},
+): Promise<FileChanges | undefined> {
+  if (id !== snapshot.id) return undefined;
+  const commits = await commitsAfter(work, snapshot, version);
+  if (commits.length !== snapshot.version - version) return undefined;
+  const actions = commits.flatMap((commit) => commit.actions);
+  const removed = actions.flatMap(({ remove }) => (remove && remove.dataChange !== false ? (remove as AddFile) : []));
+  if (snapshot.partitionColumns.length > 0 && removed.some((file) => !file.partitionValues)) return undefined;
+  const files = [...newRows(commits), ...removed];
+  const live = new Set(snapshot.files.map(({ path }) => path));
+  const former = files.filter(({ path }) => !live.has(path));
+  const found = await inGroups(former, ({ path }) => work.storage.stat(resolvePath(snapshot.location, path)));
+  return found.every(Boolean) ? { files, redefined: actions.some(({ metaData }) => metaData) } : undefined;
 }
 
 /** A restore may only add files, but their rows are not new. */

@@ -1,6 +1,6 @@
 export type { AddFile } from './actions.ts';
 export { commitWrite } from './commit.ts';
-export { appendedSince, type HistoryEntry, history } from './history.ts';
+export { appendedSince, changedSince, type HistoryEntry, history } from './history.ts';
 export { autoCompact, optimize } from './optimize.ts';
 export { type PreparedWrite, preparedFiles, prepareWrite } from './prepare.ts';
 export { restore } from './restore.ts';

@@ -5,6 +5,7 @@ import type { Batches } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { type PartitionValues, partitionFields } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
+import { type AddFile, fileKey } from './actions.ts';
 import { adoptDataFiles, type NewFile, writeDataFiles } from './data-files.ts';
 import { conformedQuery, findField, loggedSchema, mergedSchema, replacedSchema } from './evolution.ts';
 import { partitionKeys } from './partition-values.ts';
@@ -13,11 +14,13 @@ import { assertWritable } from './protocol.ts';
 import { openSnapshot, type Snapshot } from './snapshot.ts';
 
 export interface WriteOptions {
-  mode: 'append' | 'overwrite' | 'replacePartitions';
+  mode: 'append' | 'overwrite' | 'replacePartitions' | 'replaceFiles';
   /** Default: as the table is partitioned now. */
   partitionBy?: string[];
   /** For `replacePartitions`; one that gets no rows is emptied. Default: those that get rows. */
   partitions?: PartitionValues[];
+  /** For `replaceFiles`: the table becomes this version of it, with the new files in place of these. */
+  replacing?: { version: number; files: AddFile[] };
   /** Lets an append add columns. */
   mergeSchema?: boolean;
   /** Shown in the table's history. Default: `WRITE`. */
@@ -35,7 +38,7 @@ export interface PreparedWrite {
   readVersion: number;
   schema: Schema;
   partitionColumns: string[];
-  /** The keys of the partitions to replace. */
+  /** The keys of the partitions or files to replace. */
   replaces: string[];
   files: NewFile[];
   rows: number;
@@ -47,7 +50,7 @@ export async function prepareWrite(
   batches: Batches,
   options: WriteOptions,
 ): Promise<PreparedWrite> {
-  const { mode, mergeSchema = false, operation = 'WRITE' } = options;
+  const { mode, mergeSchema = false, operation = 'WRITE', replacing } = options;
   const table = await openSnapshot(work, location);
   if (table) assertWritable(table);
   const schema = schemaAfter(table, batches.schema, { mode, mergeSchema });
@@ -62,8 +65,11 @@ export async function prepareWrite(
     const adopted = keys.length === 0 ? await adoptDataFiles(work, location, batches, schema) : undefined;
     files = adopted ?? (await writeDataFiles(work, location, query, schema, partitionColumns));
   }
-  const replaces = mode === 'replacePartitions' ? await replacedKeys(work, keys, files, options.partitions) : [];
-  const readVersion = table?.version ?? -1;
+  const replaces =
+    mode === 'replacePartitions'
+      ? await replacedKeys(work, keys, files, options.partitions)
+      : (replacing?.files.map(fileKey) ?? []);
+  const readVersion = replacing?.version ?? table?.version ?? -1;
   return {
     id: randomUUID(),
     location,

@@ -1,12 +1,14 @@
 import path from 'node:path';
-import { type Context, snapshotOf } from '../../activities/context.ts';
-import { rejectsTableOf } from '../../activities/publish.ts';
+import type { Context } from '../../activities/context.ts';
 import { factsOf } from '../../activities/upkeep.ts';
 import { shortName } from '../../core/text.ts';
-import { type Registry, reachable } from '../../dag/registry.ts';
+import { reachable } from '../../dag/definitions.ts';
+import type { Registry } from '../../dag/registry.ts';
+import { sourceTableName } from '../../dag/resolve.ts';
 import { Catalog, fullName } from '../../lake/catalog.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { findRun, LATEST, requireRun } from '../../lake/runs.ts';
+import { snapshotOf } from '../../lake/targets.ts';
 import { BUILT_IN } from '../../pipelines/index.ts';
 import type { ReportData } from '../data.ts';
 import { gatherReport } from './index.ts';
@@ -17,8 +19,8 @@ import { gatherReport } from './index.ts';
  */
 function builtInTables({ tables }: Registry): string[] {
   return reachable(BUILT_IN).flatMap(({ defines, name }) => {
-    if (defines === 'source') return rejectsTableOf(name);
-    if (defines !== 'table' || tables.get(fullName(name))?.codeHash) return [];
+    if (defines === 'source') return tables.get(sourceTableName(name))?.rejects ?? [];
+    if (defines !== 'table' || tables.get(fullName(name))?.origin) return [];
     return [fullName(name), `${fullName(name)}_rejects`];
   });
 }
@@ -35,7 +37,8 @@ export async function reportOnLake(
   const known = builtInTables(registry);
 
   const tables = [];
-  for (const { name, inputs } of registry.tables.values()) {
+  for (const { name, inputs, source, isSource } of registry.tables.values()) {
+    if (isSource) continue;
     const { version, rows, updatedAt } = existing.includes(name)
       ? await factsOf(work, name, run?.versions[name])
       : ({} as never);
@@ -44,7 +47,7 @@ export async function reportOnLake(
       version,
       rows,
       updatedAt,
-      inputs: inputs.map((input) => (input.kind === 'external' ? fullName(input.name) : input.name)),
+      inputs: [...(source ? [source.name] : []), ...inputs.map((input) => input.source?.name ?? fullName(input.name))],
     });
   }
   return gatherReport({

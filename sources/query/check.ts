@@ -1,11 +1,9 @@
 import { CartlakeError, UsageError } from '../../core/errors.ts';
 import type { ReaderFactory } from '../../formats/factory.ts';
-import { listSource } from '../../formats/listing.ts';
-import { openScans } from '../../formats/open.ts';
 import type { Scan } from '../../formats/scan.ts';
 import type { SourceRequest } from '../../formats/source.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import { classifierFor } from '../layouts/classify.ts';
+import { kindOf } from '../kinds/index.ts';
 import { withAllFields } from '../scans.ts';
 import { parseQuery } from './execute.ts';
 import { queriedScans } from './index.ts';
@@ -27,8 +25,9 @@ export async function assertQueryBinds(work: Workspace, readers: ReaderFactory, 
   if (!settings.query) return;
   const query = await parseQuery(work.session, settings.query, `sources.${name}.query`);
   const reading = { work, request, warnings: new Set<string>() };
-  const files = await listSource(work, request);
-  const open = (some: typeof files) => openScans(reading, readers, some, classifierFor(request));
+  const kind = await kindOf(work, request);
+  const { splits } = await kind.changes(work, request);
+  const open = (some: typeof splits) => kind.open(reading, readers, some);
   const faultOf = (scans: Promise<Scan[]>) =>
     scans
       .then((opened) => queriedScans(reading, opened.map(sampled), query))
@@ -40,6 +39,6 @@ export async function assertQueryBinds(work: Workspace, readers: ReaderFactory, 
         },
       );
   // The last file is enough, unless the query names a column that only other files or later records have.
-  const fault = (await faultOf(open(files.slice(-1)))) && (await faultOf(open(files).then(withAllFields)));
+  const fault = (await faultOf(open(splits.slice(-1)))) && (await faultOf(open(splits).then(withAllFields)));
   if (fault) throw fault;
 }

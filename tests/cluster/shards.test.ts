@@ -1,6 +1,6 @@
 import { Context } from '@temporalio/activity';
 import { expect, test } from 'vitest';
-import { groupFiles } from '../../activities/shards.ts';
+import { groupSplits } from '../../activities/shards.ts';
 import { event } from '../faults/files.ts';
 import { aroundSteps, cleanTables, faultShop, tablesOf } from '../faults/support.ts';
 import { serve } from '../support/temporal.ts';
@@ -81,7 +81,7 @@ test('dates that one shard leaves ambiguous are settled by the others, and shard
 
 test('files are grouped in order, into groups of about equal size', () => {
   const grouped = (sizes, shards) =>
-    groupFiles(
+    groupSplits(
       sizes.map((bytes) => ({ bytes })),
       shards,
     ).map((group) => group.map(({ bytes }) => bytes));

@@ -1,23 +1,17 @@
-import { randomUUID } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { onTestFinished } from 'vitest';
 import { withContext } from '../../activities/context.ts';
-import { dryRun } from '../../activities/dry-run.ts';
-import { extractTable } from '../../activities/extract.ts';
-import { finishRun } from '../../activities/finish.ts';
-import { parseInput } from '../../activities/input.ts';
-import { loadTable } from '../../activities/load.ts';
-import { planRun } from '../../activities/plan.ts';
 import { loadProject } from '../../activities/project.ts';
 import { bindQuery } from '../../activities/query.ts';
-import { transformShard } from '../../activities/transform.ts';
+import { createSteps } from '../../activities/steps.ts';
+import { runDirectly } from '../../client/direct.ts';
 import { checkedSettings } from '../../core/settings/load.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
 import { Host } from '../../lake/host.ts';
 import { newShop } from '../support/shop.ts';
 
-/** A shop whose `run` calls the steps one after the other, without Temporal. */
+/** A shop whose `run` walks the DAG in this process, without Temporal. */
 export function quickShop(settings = {}) {
   const shop = newShop(settings);
   const host = new Host(shop.folder, checkedSettings({ threads: 1 }));
@@ -31,38 +25,15 @@ export function quickShop(settings = {}) {
     ...shop,
     inLake,
     query,
-    run: (workflow, input = {}) => runSteps(host, shop.folder, workflow, input),
+    run(workflow, input = {}) {
+      let project;
+      const projectOf = ({ overrides }) => (project ??= loadProject(shop.folder, overrides));
+      return runDirectly(createSteps({ projectOf, host }), workflow, input);
+    },
     /** Each row as an array, or as its one value. */
     values: async (sql, options) =>
       (await query(sql, options)).map(Object.values).map((row) => (row.length === 1 ? row[0] : row)),
   };
-}
-
-async function runSteps(host, folder, workflow, input) {
-  const { run, select, dryRun: isDry } = parseInput({ workflow, input, id: randomUUID(), key: randomUUID() });
-  const project = await loadProject(folder, run.overrides);
-  const step = (action, ...rest) =>
-    withContext(host, project, { runKey: isDry ? undefined : run.key }, (context) => action(context, ...rest));
-  const plan = await step(planRun, run, select);
-  if (isDry) return step(dryRun, plan);
-
-  const [outcomes, read, versions] = [[], {}, {}];
-  for (const table of plan.tables) {
-    const sources = Object.fromEntries(
-      Object.entries(read).filter(([name]) => !table.tracked && table.sources.includes(name)),
-    );
-    let outcome = await step(extractTable, { run, table, sources, versions });
-    if ('token' in outcome) {
-      const [extract, parts] = [outcome, []];
-      Object.assign(read, extract.sources);
-      for (let shard = 0; shard < extract.shards; shard++)
-        parts.push(await step(transformShard, { run, extract, shard }));
-      outcome = await step(loadTable, { run, extract, parts });
-    }
-    Object.assign(versions, outcome.versions);
-    outcomes.push(outcome);
-  }
-  return step(finishRun, { run, outcomes, warnings: plan.warnings });
 }
 
 /** Every file below a folder, with its size and time. */

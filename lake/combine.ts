@@ -1,12 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Batches } from '../engine/batches.ts';
-import type { Workspace } from '../lake/workspace.ts';
+import type { Workspace } from './workspace.ts';
 
 /** One handle for several. Their files are kept as they are wherever they fit together. */
-export async function combine(work: Workspace, all: Batches[], orderBy?: string): Promise<Batches> {
+export async function combine(
+  work: Workspace,
+  given: (Batches | undefined)[],
+  orderBy?: string,
+): Promise<Batches | undefined> {
+  const all = given.filter((batches) => batches !== undefined);
   const filled = all.filter(({ rows }) => rows > 0);
-  const [first = all.at(-1) as Batches] = filled;
-  if (filled.length === 0 || (filled.length === 1 && !orderBy)) return first;
+  const [first = all.at(-1)] = filled;
+  if (!first || filled.length === 0 || (filled.length === 1 && !orderBy)) return first;
   const fits = ({ schema, projection, omitted }: Batches) =>
     !projection && isDeepStrictEqual([schema, omitted], [first.schema, first.omitted]);
   if (!orderBy && filled.every(fits)) {

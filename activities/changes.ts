@@ -1,0 +1,225 @@
+import { DataError } from '../core/errors.ts';
+import { hashOf } from '../core/hash.ts';
+import { plural, shortName } from '../core/text.ts';
+import { sourceTableName } from '../dag/resolve.ts';
+import { hasLogic, type Input, type Source, type Table } from '../dag/table.ts';
+import { Catalog } from '../lake/catalog.ts';
+import { Checkpoints, FULL_REFRESH, type Position, type TableState } from '../lake/checkpoints.ts';
+import { appendedSince, changedSince, countRows, history, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
+import { snapshotOf } from '../lake/targets.ts';
+import type { Cursor, SourceChanges } from '../sources/kinds/kind.ts';
+import type { Context } from './context.ts';
+import { hasChanged, type Logic, logicOf } from './logic.ts';
+import type { ExtractRequest, PinnedInput } from './messages.ts';
+import { assertMayBeEmpty, isAbsent, locate } from './sources.ts';
+
+/** What is new for a table. Finding out writes nothing. */
+export interface ChangeSet extends Logic {
+  /** Whether the table is made from all of its inputs. */
+  rebuilds: boolean;
+  /** Why it has to be written; none if nothing is new. */
+  reasons: string[];
+  inputs: Record<string, PinnedInput>;
+  positions: Record<string, Position>;
+  /** The rows to process, by view. */
+  rows: Record<string, number>;
+  source?: SourceChanges & { absent: boolean };
+  /** Why the changes cannot be told from what the table has read. */
+  obstacle?: string;
+  warnings: string[];
+}
+
+type Request = Pick<ExtractRequest, 'run' | 'versions'>;
+type Opened = { input: Input; pinned: PinnedInput; snapshot: Snapshot };
+
+/** `state` is undefined for a table without checkpoints. */
+export async function findChanges(
+  context: Context,
+  table: Table,
+  request: Request,
+  state?: TableState,
+): Promise<ChangeSet> {
+  const opened: Opened[] = [];
+  for (const input of table.inputs) opened.push(await openInput(context, table, input, request));
+  const logic = await withLookups(context, table, opened);
+  const compare = async (reason?: string) => {
+    const changes: ChangeSet = {
+      ...logic,
+      rebuilds: !table.write.input || Boolean(reason),
+      reasons: reason ? [reason] : [],
+      inputs: {},
+      positions: {},
+      rows: {},
+      warnings: [],
+    };
+    if (table.source) await compareSource(context, table, table.source, state, changes);
+    for (const one of opened) await compareInput(context, table, one, state, changes);
+    return changes;
+  };
+  const changes = await compare(await reasonToRebuild(context, table, request.run.fullRefresh, state, logic));
+  if (changes.rebuilds) return changes;
+  const { obstacle, reasons } = changes;
+  if ((obstacle || reasons.length > 0) && (await awaitsTypes(context, table, state)))
+    return compare('it gets its first rows');
+  if (obstacle && table.write.refreshOnChange) return compare(obstacle);
+  const name = shortName(table.name);
+  if (obstacle) throw new DataError(`${obstacle} after ${name} had read it.`, FULL_REFRESH);
+  if (state?.checkpoint && hasChanged(logic, state.checkpoint)) {
+    changes.warnings.push(
+      `The logic or settings of ${name} changed, and its earlier rows stay as they were. Run with --full-refresh to redo them.`,
+    );
+  }
+  return changes;
+}
+
+export function cursorOf({ work }: Context, table: Table, checkpoint: TableState['checkpoint']): Cursor {
+  const { folder } = new Checkpoints(work, table).log;
+  return { position: checkpoint?.positions[table.source?.name ?? ''], seen: checkpoint?.seen ?? [], folder };
+}
+
+async function openInput(context: Context, table: Table, input: Input, { run, versions }: Request): Promise<Opened> {
+  const { project, work } = context;
+  const name = input.name === input.madeBy ? input.name : await new Catalog(work.storage, work.lake).find(input.name);
+  let snapshot = await snapshotOf(work, name, table.write.transaction && versions[name]);
+  // Another run may have taken a table with checkpoints past this run's versions, so it reads the latest ones.
+  // But what another run has overwritten under other settings does not answer this run's question.
+  const maker = project.registry.tables.get(name);
+  if (
+    maker &&
+    !maker.write.input &&
+    input.view !== table.write.input &&
+    snapshot.version !== (versions[name] ?? snapshot.version)
+  ) {
+    const { checkpoint } = await new Checkpoints(work, maker).peek();
+    const isOurs = checkpoint?.overrides === hashOf(run.overrides) && (checkpoint.baseVersion ?? -1) < snapshot.version;
+    if (checkpoint && !isOurs) snapshot = await snapshotOf(work, name, versions[name]);
+  }
+  const pinned: PinnedInput = { name, version: snapshot.version };
+  if (input.source?.optional) pinned.absent = await isAbsent(context, input.source);
+  for (const other of (input.source?.sharesIdsWith ?? []).map(sourceTableName).filter((one) => one in versions)) {
+    const { schema } = await snapshotOf(work, other, versions[other]);
+    const ids = schema.filter(({ name, type }) => type === 'string' && input.source?.columns?.[name]?.type === 'id');
+    pinned.textIds = [...(pinned.textIds ?? []), ...ids.map((field) => field.name)];
+  }
+  return { input, pinned, snapshot };
+}
+
+/** The rows of the inputs that an incremental table does not follow count as its logic, if a change rebuilds it. */
+async function withLookups({ project, work }: Context, table: Table, opened: Opened[]): Promise<Logic> {
+  const { code, logic } = logicOf(project, table);
+  const { input: followed, refreshOnChange } = table.write;
+  const digests = [];
+  for (const { snapshot } of followed && refreshOnChange ? opened.filter(({ input }) => input.view !== followed) : [])
+    digests.push(
+      await work.session
+        .row(`SELECT sum(hash(_row))::VARCHAR FROM (${await snapshotQuery(work, snapshot)}) AS _row`)
+        .then(Object.values),
+    );
+  return { code, logic: digests.length > 0 ? hashOf([logic, digests]) : logic };
+}
+
+async function compareInput(
+  { work }: Context,
+  table: Table,
+  { input: { view }, pinned, snapshot }: Opened,
+  state: TableState | undefined,
+  changes: ChangeSet,
+) {
+  const { write } = table;
+  const earlier = state?.checkpoint?.positions[view];
+  changes.inputs[view] = { ...pinned };
+  changes.positions[view] = { id: snapshot.id, version: snapshot.version };
+  if (view === write.input || table.shardBy?.[view]) changes.rows[view] = await countRows(work, snapshot);
+  if (write.input ? view !== write.input || changes.rebuilds : changes.reasons.length > 0) return;
+
+  const appended = await appendedSince(work, snapshot, earlier);
+  if (!write.input) {
+    if ('rewritten' in appended || appended.files.length > 0) changes.reasons.push(`${view} changed`);
+    return;
+  }
+  const changed =
+    write.onRemoval === 'redo'
+      ? await changedSince(work, snapshot, earlier)
+      : 'files' in appended && { ...appended, redefined: false };
+  if (!changed || (changed.redefined && write.refreshOnChange)) {
+    changes.obstacle = `${view} ${'rewritten' in appended ? appended.rewritten : changed ? 'got other columns' : 'was vacuumed'}`;
+    return;
+  }
+  const rows = await countRows(work, snapshot, changed.files);
+  changes.inputs[view] = { ...pinned, since: earlier?.version };
+  changes.rows[view] = rows;
+  if (rows > 0) changes.reasons.push(`${plural(rows, 'files' in appended ? 'new row' : 'changed row')} in ${view}`);
+}
+
+async function compareSource(
+  context: Context,
+  table: Table,
+  source: Source,
+  state: TableState | undefined,
+  changes: ChangeSet,
+) {
+  const { project, work } = context;
+  const { absent, request, kind } = await locate(context, source);
+  const cursor = cursorOf(context, table, state?.checkpoint);
+  const found = await kind.changes(work, request, changes.rebuilds ? undefined : cursor);
+  changes.source = { ...found, absent };
+  if (absent && typeof source.optional === 'string') changes.warnings.push(source.optional);
+  const replacesRows = !table.write.input || (changes.rebuilds && cursor.seen.length > 0 && state?.snapshots.rows);
+  if (replacesRows && !absent && found.splits.length === 0) assertMayBeEmpty(project, source);
+
+  if (!table.write.input) {
+    const fingerprint = hashOf([request.settings, found.splits]);
+    changes.positions[source.name] = { fingerprint };
+    changes.source.note = undefined;
+    if (fingerprint !== cursor.position?.fingerprint && changes.reasons.length === 0)
+      changes.reasons.push(`${source.name} changed`);
+    return;
+  }
+  if (found.position) changes.positions[source.name] = found.position;
+  if (found.summary) changes.reasons.push(`${found.summary} in ${source.name}`);
+  if (found.rewritten) changes.obstacle = `${source.name} ${found.rewritten}`;
+  const lost = replacesRows && (await kind.lost?.(work, cursor, found));
+  if (!lost) return;
+  changes.warnings.push(
+    `${shortName(table.name)} is rebuilt without ${lost} that it had read and that ${source.name} no longer holds. ` +
+      `Version ${state?.snapshots.rows?.version} of the table still has their rows.`,
+  );
+}
+
+/** Whether an empty table's types are still open: a copy's ids are decided by its first rows, and its readers follow. */
+async function awaitsTypes({ work }: Context, table: Table, state: TableState | undefined): Promise<boolean> {
+  if (state?.checkpoint?.landed === 0) return true;
+  const hasIds = Object.values(table.source?.columns ?? {}).some(({ type }) => type === 'id');
+  const rows = state?.snapshots.rows;
+  return hasIds && !hasLogic(table) && rows !== undefined && (await countRows(work, rows)) === 0;
+}
+
+async function reasonToRebuild(
+  { work }: Context,
+  table: Table,
+  fullRefresh: boolean,
+  state: TableState | undefined,
+  logic: Logic,
+): Promise<string | undefined> {
+  if (!state) return 'it is written on every run';
+  if (fullRefresh) return 'a full refresh was asked for';
+  const { snapshots, checkpoint, behind } = state;
+  if (!snapshots.rows) return 'it does not exist yet';
+  const commits = snapshots.rows.version - (checkpoint?.baseVersion ?? -1) - (checkpoint?.writes.rows ? 1 : 0);
+  const later = checkpoint && commits > 0 ? await history(work, snapshots.rows.location, { limit: commits }) : [];
+  if (table.write.refreshOnChange) {
+    const isTouched = later.some(({ operation }) => !/^(OPTIMIZE|VACUUM)/.test(operation));
+    if (!checkpoint || behind.length > 0 || isTouched) return 'something else has changed it';
+    return hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
+  }
+  const name = shortName(table.name);
+  if (!checkpoint) throw new DataError(`${name} exists, but no checkpoint says what it has read.`, FULL_REFRESH);
+  if (behind.length > 0)
+    throw new DataError(`${name}${behind.includes('rows') ? '' : '_rejects'} was deleted or replaced.`, FULL_REFRESH);
+  const restore = later.find(({ operation }) => operation === 'RESTORE');
+  if (!restore) return undefined;
+  throw new DataError(
+    `${name} was restored (version ${restore.version}), so it no longer holds what it has read.`,
+    FULL_REFRESH,
+  );
+}

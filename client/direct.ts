@@ -1,0 +1,25 @@
+import { randomUUID } from 'node:crypto';
+import type { RunResult } from '../activities/result.ts';
+import type { Steps } from '../activities/steps.ts';
+import { type Executor, walk } from '../workflows/walk.ts';
+
+/** Walks a run in this process, without Temporal, and so without retries or a history. */
+export async function runDirectly(
+  steps: Steps,
+  workflow: string,
+  input: unknown,
+  signal?: AbortSignal,
+): Promise<RunResult> {
+  const plan = await steps.plan({ workflow, input, id: randomUUID(), key: randomUUID() }, signal);
+  try {
+    if (plan.result) return plan.result;
+    // Steps see one another's results as they would in a history.
+    const run = (name: keyof Steps, request: unknown) =>
+      steps[name](JSON.parse(JSON.stringify(request)) as never, signal);
+    const outcomes = await walk({ run: run as Executor['run'] }, plan);
+    return await steps.finish({ run: plan.run, outcomes, warnings: plan.warnings }, signal);
+  } catch (error) {
+    await steps.cleanUp(plan.run);
+    throw error;
+  }
+}

@@ -1,0 +1,170 @@
+import { relativeLocation, resolveLocation } from '../core/location.ts';
+import type { Settings } from '../core/settings/schema.ts';
+import { shortName } from '../core/text.ts';
+import { fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
+import { type Defined, defineTable, type TableDefinition } from './define.ts';
+import { type Definitions, problemOf } from './definitions.ts';
+import { assertFollowable, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
+
+export interface Surroundings {
+  folder: string;
+  settings: Settings;
+  /** The lake's tables, if a name could mean one of them or something built in. */
+  stored: string[];
+}
+
+type Reference = TableDefinition['inputs'][number];
+
+export const sourceTableName = (source: string): string => `${SOURCE_CATALOG}.sources.${source}`;
+
+/** Turns definitions into the nodes of the DAG. A source that tables read through a table of its own gets one. */
+export class Resolver {
+  readonly tables = new Map<string, Table>();
+  readonly sources = new Map<string, Source>();
+  private readonly names: string[];
+  private readonly ownNames: string[];
+
+  constructor(
+    private readonly definitions: Definitions,
+    private readonly around: Surroundings,
+  ) {
+    const tables = definitions.all('table');
+    this.names = tables.map(({ name }) => fullName(name));
+    this.ownNames = tables.filter((table) => definitions.own.has(table)).map(({ name }) => fullName(name));
+    for (const [name, settings] of Object.entries(around.settings.sources)) this.sources.set(name, { name, settings });
+    for (const source of definitions.all('source'))
+      this.sources.set(source.name, { ...source, settings: around.settings.sources[source.name] ?? {} });
+
+    for (const definition of tables) this.orBroken(definition, () => this.addTable(definition));
+    for (const table of this.tables.values()) {
+      this.orBroken(table, () => {
+        assertFollowable(table, this.tables);
+        this.followSourceTable(table);
+      });
+    }
+  }
+
+  /** A table that is wrong keeps its name, so that only what needs it fails. */
+  private orBroken({ name: written, origin }: Pick<Table, 'name' | 'origin'>, action: () => void): void {
+    const problem = problemOf(action);
+    if (!problem) return;
+    const name = fullName(written);
+    const table = newTable(defineTable({ name, inputs: [] }), { name, rejects: `${name}_rejects` }, []);
+    this.tables.set(name, { ...table, origin: { ...origin, problem } });
+  }
+
+  private addTable(definition: Defined<'table'>): void {
+    this.definitions.assertSound(definition);
+    const name = fullName(definition.name);
+    const found = definition.inputs.map((input) => this.resolve(input, name));
+    const views = found.map((input) => ('view' in input ? input.view : input.name));
+    const table = newTable(definition, { name, rejects: `${name}_rejects` }, views);
+    const { input: followed, readsSource } = table.write;
+    for (const input of found) {
+      if ('view' in input) table.inputs.push(input);
+      // Its rejects and its checkpoints are then the source's too.
+      else if (readsSource && (input.name === followed || !hasLogic(table))) table.source = input;
+      else table.inputs.push(this.throughTable(input, input.name === followed));
+    }
+    table.needs = [...new Set(table.inputs.flatMap(({ madeBy }) => madeBy ?? []))];
+    this.tables.set(name, table);
+  }
+
+  /** What the project defines, sets or has stored comes before what is built in. A table's own name comes last. */
+  private resolve(input: Reference, reader: string): Input | Source {
+    const made = (name: string): Input => ({ view: shortName(name), name, madeBy: name });
+    if (typeof input !== 'string') {
+      if (input.defines === 'source') return { ...this.sourceOf(input), byName: undefined };
+      this.definitions.assertSound(input);
+      return { ...made(fullName(this.definitions.current(input).name)), view: shortName(input.name) };
+    }
+    const among = (names: string[]) =>
+      uniqueName(
+        input,
+        names.filter((name) => name !== reader),
+      );
+    const own = among(this.ownNames);
+    if (own) return made(own);
+    const source = this.sources.get(uniqueName(input, [...this.sources.keys()]) ?? '');
+    const defined = this.definitions.all('source').find(({ name }) => name === source?.name);
+    if (defined) this.definitions.assertSound(defined);
+    const isOwn =
+      Object.hasOwn(this.around.settings.sources, source?.name ?? '') || (defined && this.definitions.own.has(defined));
+    const stored = isOwn ? undefined : among(this.storedNames());
+    if (stored) return { view: shortName(stored), name: stored };
+    if (source) return source;
+    const table = among(this.names) ?? uniqueName(input, [reader]);
+    if (table) return made(table);
+    return this.rejectsNamed(input, reader) ?? { view: shortName(input), name: input };
+  }
+
+  private rejectsNamed(input: string, reader: string): Input | undefined {
+    if (!/_rejects$/i.test(input)) return undefined;
+    const found = this.resolve(input.slice(0, -'_rejects'.length), reader);
+    const madeBy = 'view' in found ? found.madeBy : this.throughTable(found, false).name;
+    if (!madeBy) return undefined;
+    const name = this.tables.get(madeBy)?.rejects ?? `${madeBy}_rejects`;
+    return { view: shortName(name), name, madeBy };
+  }
+
+  private storedNames(): string[] {
+    return this.around.stored.filter((name) => !isBuiltIn(name) && !this.names.includes(name));
+  }
+
+  /** A built-in source whose name the project has taken reads the same place only if that has the columns it needs. */
+  private sourceOf(definition: Defined<'source'>): Source {
+    this.definitions.assertSound(definition);
+    const source = this.sources.get(definition.name);
+    const current = this.definitions.current(definition);
+    if (source && current === definition) return source;
+    const needed = Object.entries(definition.columns ?? {}).filter(([, { required, from }]) => required && !from);
+    const fits = !current.columns || needed.every(([column]) => column in (current.columns ?? {}));
+    return { ...definition, settings: (fits && source?.settings) || {}, isShadowed: true };
+  }
+
+  /** The table holds the source as it is now or, for a reader that `follows` it, every record that has arrived. */
+  private throughTable(source: Source, follows: boolean): Input {
+    const schema = follows ? 'changes' : source.isShadowed ? 'built_in' : 'sources';
+    const name = fullName(`${SOURCE_CATALOG}.${schema}.${source.name}`);
+    if (!this.tables.has(name)) {
+      const options = follows ? { incremental: { input: source.name }, mergeSchema: true } : { skipUnchanged: true };
+      const definition = defineTable({ name, inputs: [], ...options, alwaysFresh: true, answers: [] });
+      const namesake = fullName(source.name);
+      const isFree =
+        schema === 'sources' &&
+        matchingNames(namesake, this.names).length === 0 &&
+        shortName(source.settings.table ?? '') !== source.name;
+      const table = newTable(definition, { name, rejects: `${isFree ? namesake : name}_rejects` }, [source.name]);
+      this.tables.set(name, { ...table, source: { ...source, byName: undefined }, isSource: true });
+    }
+    return { view: source.name, name, madeBy: name, source };
+  }
+
+  /** A source that is a table of the project is read after that table is made. */
+  private followSourceTable(table: Table): void {
+    if (!table.source) return;
+    const { settings, fallback = {} } = table.source;
+    const {
+      folder,
+      settings: { lake },
+    } = this.around;
+    const inLake =
+      settings.path && relativeLocation(resolveLocation(folder, lake), resolveLocation(folder, settings.path));
+    const written = settings.path
+      ? inLake?.split('/').filter(Boolean).join('.')
+      : (settings.table ?? (fallback as { table?: string }).table);
+    if (!written || (settings.path && written.split('.').length !== 3)) return;
+    const name =
+      uniqueName(written, this.ownNames) ?? uniqueName(written, this.storedNames()) ?? uniqueName(written, this.names);
+    // A table that is made from this source is read as its last run left it.
+    if (!name || !this.tables.has(name) || this.upstreamOf(name).has(table.name)) return;
+    table.needs.push(name);
+    table.source = { ...table.source, settings: { ...settings, path: undefined, table: name } };
+  }
+
+  private upstreamOf(name: string): Set<string> {
+    const found = new Set([name]);
+    for (const one of found) for (const other of this.tables.get(one)?.needs ?? []) found.add(other);
+    return found;
+  }
+}

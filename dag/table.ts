@@ -1,0 +1,81 @@
+import { UsageError } from '../core/errors.ts';
+import type { SourceSettings } from '../core/settings/source.ts';
+import { shortName, suggestion } from '../core/text.ts';
+import type { TargetNames } from '../lake/targets.ts';
+import { modeOf } from '../writes/index.ts';
+import type { Write } from '../writes/mode.ts';
+import type { Defined, Origin, SourceDefinition, TableDefinition } from './define.ts';
+import { refuser } from './validate.ts';
+
+/** A source's definition, and what the settings say of it. Only a table that gave just its name gets it with `byName`. */
+export interface Source extends SourceDefinition {
+  settings: SourceSettings;
+  /** A built-in source whose name one of the project's own has taken. */
+  isShadowed?: boolean;
+}
+
+export interface Input {
+  view: string;
+  /** A full name; or, of a table that no pipeline writes, the name as it was given. */
+  name: string;
+  /** The table of a pipeline that has to be made first: this one, or the one whose rejects it is. */
+  madeBy?: string;
+  /** The source that the table holds. */
+  source?: Source;
+}
+
+/** A node of the DAG. */
+export interface Table extends Omit<TableDefinition, 'inputs'>, TargetNames {
+  inputs: Input[];
+  /** The source whose records it reads itself. */
+  source?: Source;
+  /** Whether it only holds a source for other tables, and has no definition of its own. */
+  isSource?: boolean;
+  /** The tables that have to be made first. */
+  needs: string[];
+  write: Write;
+  origin?: Origin;
+}
+
+export const hasLogic = ({ sql, batches, transform }: Omit<TableDefinition, 'inputs'>): boolean =>
+  Boolean(sql || batches || transform);
+
+/** The views that an incremental table's step has beside its inputs. */
+const OWN_VIEWS = ['previous', 'previous_rejects', 'retried'];
+
+/** A table before its inputs are resolved. Its options name them as their views are named, however they were written. */
+export function newTable(definition: Defined<'table'>, names: TargetNames, views: string[]): Table {
+  const refuse = refuser({ ...definition, name: shortName(names.name) });
+  const folded = views.map((view) => view.toLowerCase());
+  const twice = folded.find((view, index) => folded.indexOf(view) !== index);
+  if (twice) refuse(`has two inputs named ${twice}`, 'Rename one of them.');
+  const { incremental, withPosition, shardBy } = definition;
+  const taken = incremental && folded.find((view) => OWN_VIEWS.includes(view));
+  if (taken) refuse(`has an input named ${taken}, like one of its own views`, 'Rename the input.');
+
+  const viewOf = (written: string) =>
+    views[folded.indexOf(shortName(written).toLowerCase())] ??
+    refuse(`names "${written}", which is not one of its inputs`, suggestion(written, views));
+  const table = {
+    ...definition,
+    ...names,
+    incremental: incremental && { ...incremental, input: viewOf(incremental.input) },
+    withPosition: withPosition?.map(viewOf),
+    shardBy:
+      shardBy &&
+      Object.fromEntries(Object.entries(shardBy).map(([view, key]) => [view === 'retried' ? view : viewOf(view), key])),
+  };
+  return { ...table, inputs: [], needs: [], write: modeOf(table).create(table, refuse) };
+}
+
+/** An input that loses rows would fail every later run of a table that cannot follow that. */
+export function assertFollowable({ name, inputs, write }: Table, tables: Map<string, Table>): void {
+  const input = inputs.find(({ view }) => view === write.input);
+  const maker = tables.get(input?.madeBy ?? '');
+  if (!input || !maker || maker.origin?.problem || write.onRemoval === 'redo') return;
+  if (maker.write.appendOnly?.includes(input.name === maker.name ? 'rows' : 'rejects')) return;
+  throw new UsageError(
+    `The table ${shortName(name)} is incremental on ${input.view}, whose rows are replaced and not only appended.`,
+    'Add "key" or "by" to incremental, or write skipUnchanged: true in its place.',
+  );
+}

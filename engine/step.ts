@@ -1,0 +1,51 @@
+import type { Table as ArrowTable, RecordBatch } from 'apache-arrow';
+import type { Settings } from '../core/settings/schema.ts';
+
+export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
+
+/** With no rows, it gets one empty batch, so that it can still say what the columns are. */
+export type BatchFunction = (batch: RecordBatch) => RecordBatch | ArrowTable | Promise<RecordBatch | ArrowTable>;
+
+/** It gets all batches in order, so it can carry state from one to the next. It must yield at least one. */
+export type StreamFunction = (batches: AsyncIterable<RecordBatch>) => AsyncIterable<RecordBatch | ArrowTable>;
+
+/** What a table's logic can see and do. Each input is a view named like the last part of its name. */
+export interface Step {
+  settings: Settings;
+  /** A value under `params` in the settings. It must be of the fallback's type; without a fallback it must be set. */
+  param(name: string, fallback: string): string;
+  param(name: string, fallback: number): number;
+  param(name: string, fallback: boolean): boolean;
+  param<Value extends Json = string>(name: string, fallback?: Value): Value;
+  /** The clock, read once for all shards and retries of a batch. */
+  now: Date;
+  /** What `remember` gave for the batch before this one. */
+  remembered: Json | undefined;
+  /** Whether an optional source is set, or the view `previous`, `previous_rejects` or `retried` exists. */
+  has(view: string): boolean;
+  /** Runs statements, such as `CREATE TEMP TABLE`. */
+  run(statements: string): Promise<void>;
+  view(name: string, query: string): Promise<void>;
+  /** The rows of a small query. 64-bit integers come as `bigint`. */
+  rows<Row = Record<string, unknown>>(query: string): Promise<Row[]>;
+  /** Makes `view` from a query's rows, passed through a function one Arrow batch at a time. */
+  mapBatches(view: string, query: string, map: BatchFunction): Promise<void>;
+  /** The same for a function over the stream of all batches, which cannot run queries while it reads them. */
+  mapInArrow(view: string, query: string, map: StreamFunction): Promise<void>;
+  /** SQL for the calendar day of an instant, in `timeZone`. */
+  dayOf(instant: string): string;
+  warn(message: string): void;
+}
+
+/** A query for the table's rows, and one for the rows it turns away, with a `_reason`. */
+export interface Output {
+  rows: string;
+  rejects?: string;
+  /** The order of `rows` does not matter, which makes a large table quicker to write. `orderBy` overrules it. */
+  anyOrder?: boolean;
+  /**
+   * Columns to store `rows` by; those that start with `_` are then dropped. Quicker than `ORDER BY` where some columns
+   * are constant, but `rows` runs up to three times. It is for tables without `orderBy` or shards.
+   */
+  sortBy?: string[];
+}

@@ -1,0 +1,11 @@
+import type { Batches } from '../engine/batches.ts';
+import type { Workspace } from './workspace.ts';
+
+/** The number of rejects for each reason. */
+export async function countReasons(work: Workspace, rejects: Batches | undefined): Promise<Record<string, number>> {
+  if (!rejects?.rows) return {};
+  const counts = await work.session.rows<{ reason: string; rows: bigint }>(`
+    SELECT coalesce(_reason::VARCHAR, 'unknown') AS reason, count(*) AS rows
+    FROM (${await work.query(rejects)}) GROUP BY reason ORDER BY reason`);
+  return Object.fromEntries(counts.map(({ reason, rows }) => [reason, Number(rows)]));
+}

@@ -1,0 +1,61 @@
+import { DataError } from '../../core/errors.ts';
+import { type Location, resolveLocation } from '../../core/location.ts';
+import { plural } from '../../core/text.ts';
+import type { SourceRequest } from '../../formats/source.ts';
+import { deltaScan } from '../../formats/typed/delta.ts';
+import { Catalog, hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
+import { appendedSince, countRows, parseTime, requireSnapshot } from '../../lake/delta/index.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+import type { SourceKind } from './kind.ts';
+
+/** A version of a table or, with `since`, what was appended after that version. */
+interface Versions {
+  bytes: number;
+  location: Location;
+  id: string;
+  version: number;
+  since?: number;
+}
+
+/** A Delta table, in the lake or anywhere else. The cursor is its version. */
+export const delta: SourceKind<Versions> = {
+  keys: ['table', 'path'],
+
+  async matches(work, request) {
+    if (request.settings.table) return true;
+    const location = await locationOf(work, request);
+    if (await hasDeltaLog(work.storage, location)) return true;
+    if (request.settings.format?.toLowerCase() !== 'delta') return false;
+    throw new DataError(`${location} is not a Delta table.`, 'Name the folder that holds _delta_log.');
+  },
+
+  check: locationOf,
+
+  async changes(work, request, cursor) {
+    const { version: asOf, timestamp: time } = request.settings;
+    const timestamp = time === undefined ? undefined : await parseTime(work, time);
+    const snapshot = await requireSnapshot(work, await locationOf(work, request), { version: asOf, timestamp });
+    const { id, version, location, bytes } = snapshot;
+    const since = cursor?.position?.version;
+    const changes = { splits: [{ bytes, location, id, version, since }], position: { id, version } };
+    if (!cursor) return changes;
+    const appended = await appendedSince(work, snapshot, cursor.position);
+    if ('rewritten' in appended) return { ...changes, ...appended };
+    const rows = await countRows(work, snapshot, appended.files);
+    return { ...changes, summary: rows > 0 ? plural(rows, 'new row') : undefined };
+  },
+
+  async open(reading, _, [split]) {
+    if (!split) return [];
+    const { location, id, version, since } = split;
+    const snapshot = await requireSnapshot(reading.work, location, { version });
+    const rows = since === undefined ? snapshot : await appendedSince(reading.work, snapshot, { id, version: since });
+    if ('rewritten' in rows) throw new DataError(`${location} was replaced during the run.`, 'Run again.');
+    return [await deltaScan(reading, snapshot, rows.files)];
+  },
+};
+
+async function locationOf(work: Workspace, { settings, projectFolder }: SourceRequest): Promise<Location> {
+  if (!settings.table) return resolveLocation(projectFolder, settings.path ?? '');
+  return tableLocation(work.lake, await new Catalog(work.storage, work.lake).find(settings.table));
+}

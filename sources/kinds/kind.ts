@@ -1,0 +1,51 @@
+import type { Location } from '../../core/location.ts';
+import type { SourceSettings } from '../../core/settings/source.ts';
+import type { ReaderFactory } from '../../formats/factory.ts';
+import type { Reading, Scan } from '../../formats/scan.ts';
+import type { SourceRequest } from '../../formats/source.ts';
+import type { Position } from '../../lake/checkpoints.ts';
+import type { Segment } from '../../lake/seen-files.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+
+/** A piece of a source that can be read on its own. It is plain JSON, and differs whenever its records may. */
+export interface Split {
+  bytes: number;
+}
+
+/** How far a table has read a source. It is committed with the table's batch. */
+export interface Cursor {
+  position?: Position;
+  /** What is too large for a checkpoint, as files in `folder`. */
+  seen: Segment[];
+  folder: Location;
+}
+
+/** What is new since a cursor. It is plain JSON. */
+export interface SourceChanges<Piece extends Split = Split, Note = unknown> {
+  splits: Piece[];
+  /** Such as `3 new files`. None if nothing is new. */
+  summary?: string;
+  position?: Position;
+  /** What `advance` needs. A cursor with a note advances even if nothing is new. */
+  note?: Note;
+  /** Why what is new cannot be told from what was read, to follow the source's name. */
+  rewritten?: string;
+}
+
+/** A kind of place that records come from. Mapping, casting, rejects and exactly-once batches are done for it. */
+export interface SourceKind<Piece extends Split = Split, Note = unknown> {
+  /** The settings that say where such a source is. */
+  keys: (keyof SourceSettings)[];
+  /** For kinds that share a key. */
+  matches?(work: Workspace, request: SourceRequest): Promise<boolean>;
+  /** Fails if the source is not there. It runs before anything is written, so it is quick. */
+  check?(work: Workspace, request: SourceRequest): Promise<unknown>;
+  /** Without a cursor, everything is new. */
+  changes(work: Workspace, request: SourceRequest, cursor?: Cursor): Promise<SourceChanges<Piece, Note>>;
+  /** The records of some splits, in order. */
+  open(reading: Reading, readers: ReaderFactory, splits: Piece[]): Promise<Scan[]>;
+  /** The next cursor's `seen`. */
+  advance?(work: Workspace, cursor: Cursor, changes: SourceChanges<Piece, Note>): Promise<Segment[]>;
+  /** What a cursor has read that the source no longer holds, such as `2 files`. `all` is all that it holds. */
+  lost?(work: Workspace, cursor: Cursor, all: SourceChanges<Piece, Note>): Promise<string | undefined>;
+}

@@ -1,0 +1,23 @@
+import { isCancellation } from '@temporalio/workflow';
+import type { Outcome, Plan } from '../activities/messages.ts';
+import { shortName } from '../core/text.ts';
+import { Board } from './board.ts';
+import { runFailure } from './failure.ts';
+import { step } from './steps.ts';
+import type { Executor, StepName } from './walk.ts';
+
+/** Runs each step as an activity, and shows the run's progress in the Web UI. */
+export function activityExecutor({ tables, policy }: Plan): Executor {
+  const board = new Board(tables.map(({ name }) => name));
+  async function run(name: StepName, request: never, table: string, shard?: string) {
+    const summary = shard ? `${shortName(table)} ${shard}` : shortName(table);
+    board.mark(table, name);
+    try {
+      return await step(summary, policy)[name](request);
+    } catch (error) {
+      board.mark(table, isCancellation(error) ? 'cancelled' : `${name} failed`);
+      throw isCancellation(error) ? error : runFailure(error, `The step "${name} ${summary}"`);
+    }
+  }
+  return { run: run as Executor['run'], done: (outcome: Outcome) => board.done(outcome) };
+}

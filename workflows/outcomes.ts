@@ -1,0 +1,43 @@
+import type { Outcome, PlannedTable } from '../activities/messages.ts';
+import { summed } from '../core/numbers.ts';
+
+export const CATCH_UPS = 3;
+
+/** Whether one of these tables has read a later version of another than this run left. */
+export function wasOvertaken(tables: Pick<PlannedTable, 'name'>[], outcomes: Outcome[]): boolean {
+  const theirs = outcomes.filter(({ result }) => tables.some(({ name }) => name === result.name));
+  return theirs.some(({ result }) => theirs.some(({ consumed }) => (consumed[result.name] ?? -1) > result.version));
+}
+
+/** The outcomes of two passes over some of a run's tables, as those of one. */
+export function mergeOutcomes(
+  tables: Pick<PlannedTable, 'name' | 'incremental'>[],
+  earlier: Outcome[],
+  later: Outcome[],
+): Outcome[] {
+  const merged = new Map(earlier.map((outcome) => [outcome.result.name, outcome]));
+  for (const second of later) {
+    const { name } = second.result;
+    const [first, table] = [merged.get(name), tables.find((one) => one.name === name)];
+    merged.set(name, first && table ? mergeTwo(first, second, table.incremental) : second);
+  }
+  return [...merged.values()];
+}
+
+/** Only the counts of an incremental table are added up: any other's are those of the whole source. */
+function mergeTwo(first: Outcome, second: Outcome, isIncremental: boolean): Outcome {
+  const sources = { ...second.sources };
+  for (const [name, before] of Object.entries(isIncremental ? first.sources : {})) {
+    const { read = 0, rejected = 0, reasons = {} } = sources[name] ?? {};
+    sources[name] = {
+      ...before,
+      ...sources[name],
+      read: before.read + read,
+      rejected: before.rejected + rejected,
+      ...(before.reasons && { reasons: summed(before.reasons, reasons) }),
+    };
+  }
+  const changed = first.result.changed || second.result.changed;
+  const result = { ...second.result, changed, written: first.result.written + second.result.written };
+  return { ...second, result, sources, warnings: [...first.warnings, ...second.warnings] };
+}

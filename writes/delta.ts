@@ -1,0 +1,60 @@
+import { DataError } from '../core/errors.ts';
+import type { Batches } from '../engine/batches.ts';
+import { changedSince, openSnapshot, prepareWrite, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
+import { snapshotOf, type Target, type TargetNames, targetLocation } from '../lake/targets.ts';
+import type { Workspace } from '../lake/workspace.ts';
+import type { Batch, PinnedTable, Prepared, Staged, WrittenTable } from './mode.ts';
+
+// What several ways of writing ask of Delta.
+
+/** Replaces a table and its rejects, or appends to both. */
+export async function prepareBoth(
+  work: Workspace,
+  table: WrittenTable,
+  { rows, rejects }: Staged,
+  mode: 'append' | 'overwrite',
+): Promise<Prepared> {
+  const { partitionBy, mergeSchema } = table;
+  const writes = {
+    rejects: await prepareRejects(work, table, rejects, mode),
+    rows: await prepareWrite(work, targetLocation(work, table, 'rows'), rows, { mode, partitionBy, mergeSchema }),
+  };
+  return { writes };
+}
+
+/** A rejects table is made when it is first needed, and emptied when a later batch that replaces it rejects nothing. */
+export async function prepareRejects(
+  work: Workspace,
+  table: TargetNames,
+  rejects: Batches | undefined,
+  options: 'append' | 'overwrite' | Parameters<typeof prepareWrite>[3],
+) {
+  const location = targetLocation(work, table, 'rejects');
+  const write = { partitionBy: [], ...(typeof options === 'string' ? { mode: options } : options), mergeSchema: true };
+  if (rejects?.rows) return prepareWrite(work, location, rejects, write);
+  const existing = write.mode === 'append' ? undefined : await openSnapshot(work, location);
+  if (!existing?.files.length) return undefined;
+  return prepareWrite(work, location, await work.handle(existing.schema, []), write);
+}
+
+/** The table or its rejects as the batch found them. */
+export async function baseSnapshot(
+  work: Workspace,
+  { name, rejects }: TargetNames,
+  { base }: Batch,
+  target: Target = 'rows',
+): Promise<Snapshot | undefined> {
+  return base[target] === undefined ? undefined : snapshotOf(work, target === 'rows' ? name : rejects, base[target]);
+}
+
+export const inputSnapshot = (work: Workspace, { inputs }: Batch, view: string): Promise<Snapshot> =>
+  snapshotOf(work, inputs[view]?.name ?? view, inputs[view]?.version);
+
+/** A query for the rows that an input has gained or lost. */
+export async function changedRows(work: Workspace, { name, version, since }: PinnedTable): Promise<string> {
+  const snapshot = await snapshotOf(work, name, version);
+  const changes =
+    since === undefined ? snapshot : await changedSince(work, snapshot, { id: snapshot.id, version: since });
+  if (!changes) throw new DataError(`Files of ${name} were deleted during the run.`, 'Run again.');
+  return snapshotQuery(work, snapshot, { files: changes.files });
+}

@@ -1,0 +1,42 @@
+import { UsageError } from '../core/errors.ts';
+import { ident } from '../core/sql.ts';
+import { plural, shortName, suggestion } from '../core/text.ts';
+import type { Schema } from '../engine/schema.ts';
+import { combine } from '../lake/combine.ts';
+import { findField } from '../lake/delta/evolution.ts';
+import type { Workspace } from '../lake/workspace.ts';
+import type { Staged, WrittenTable } from './mode.ts';
+
+/** The column that an option names. `use` leads up to its name in the message, and `where` says whose it should be. */
+export function columnOf(schema: Schema, name: string, use: string, where: string): Schema[number] {
+  const field = findField(schema, name);
+  if (field) return field;
+  const names = schema.map((column) => column.name);
+  throw new UsageError(`${use} ${name}, which is no column of ${where}.`, suggestion(name, names));
+}
+
+/** Moves the rows whose key is null to the rejects. Taken as one key, all but one of them would be lost. */
+export async function withoutNullKeys(
+  work: Workspace,
+  table: WrittenTable,
+  key: string[],
+  staged: Staged,
+): Promise<Staged> {
+  const name = shortName(table.name);
+  for (const column of key) columnOf(staged.rows.schema, column, `${name} has the key`, 'its rows');
+  const rows = await work.query(staged.rows);
+  const isNull = key.map((column) => `${ident(column)} IS NULL`).join(' OR ');
+  const count = await work.session.count(`FROM (${rows}) WHERE ${isNull}`);
+  if (count === 0) return staged;
+  const rejected = await work.stage(
+    `SELECT COLUMNS(lambda name: lower(name) <> '_reason'), 'null_key' AS _reason FROM (${rows}) WHERE ${isNull}`,
+  );
+  return {
+    rows: await work.stage(`FROM (${rows}) WHERE NOT (${isNull})`),
+    rejects: await combine(work, [staged.rejects, rejected]),
+    warnings: [
+      ...staged.warnings,
+      `${plural(count, 'row')} of ${name} had no ${key.join(' or no ')}, and went to ${name}_rejects.`,
+    ],
+  };
+}

@@ -1,0 +1,191 @@
+import { isDeepStrictEqual } from 'node:util';
+import * as z from 'zod';
+import { DataError } from '../core/errors.ts';
+import { ident } from '../core/sql.ts';
+import { plural, shortName } from '../core/text.ts';
+import type { Batches } from '../engine/batches.ts';
+import type { Schema } from '../engine/schema.ts';
+import { combine } from '../lake/combine.ts';
+import { findField } from '../lake/delta/evolution.ts';
+import { prepareWrite, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
+import type { Target } from '../lake/targets.ts';
+import type { Workspace } from '../lake/workspace.ts';
+import { baseSnapshot, changedRows, inputSnapshot, prepareBoth, prepareRejects } from './delta.ts';
+import { columnOf, withoutNullKeys } from './keys.ts';
+import {
+  type Audit,
+  type Batch,
+  inputOption,
+  keyOption,
+  type PinnedTable,
+  type Planning,
+  type Staged,
+  type Write,
+  type WriteMode,
+  type WrittenTable,
+} from './mode.ts';
+
+export interface Options {
+  /**
+   * With `key`, the table has one row for each key: that with the greatest `latest`, or else the last to arrive.
+   * If that row meets the condition `deleted`, the key has none.
+   */
+  incremental?: { input: string; key?: string | string[]; latest?: string | string[]; deleted?: string };
+}
+
+/** The keys to redo, as the columns `_key0`, `_key1` and so on. */
+type Scope = Batches;
+
+/**
+ * The logic sees all of the input's rows for each key that has gained or lost some. The order of arrival therefore
+ * never matters, a deleted key needs no tombstone, and the logic may add up a key's rows.
+ */
+export const merge: WriteMode<Options> = {
+  options: {
+    incremental: z.strictObject({
+      input: inputOption,
+      key: keyOption,
+      latest: keyOption.optional(),
+      deleted: z.string().optional(),
+    }),
+  },
+  usage: ['merged tables', 'incremental: { input, key }'],
+  isAskedFor: ({ incremental }) => (incremental?.key ?? incremental?.latest ?? incremental?.deleted) !== undefined,
+  create: (table) => new Merge(table),
+};
+
+class Merge implements Write<Scope> {
+  readonly input: string;
+  readonly logic: unknown;
+  readonly onRemoval = 'redo';
+  readonly refreshOnChange = true;
+  readonly compacts = true;
+  private readonly key: string[];
+
+  constructor(private readonly table: Options & WrittenTable) {
+    this.input = table.incremental?.input ?? '';
+    this.logic = table.incremental;
+    this.key = [table.incremental?.key ?? []].flat();
+  }
+
+  async plan(work: Workspace, batch: Batch, { hasChanges }: Planning) {
+    if (!hasChanges || batch.rebuilds) return undefined;
+    const { schema } = await inputSnapshot(work, batch, this.input);
+    // A key that the logic makes or converts cannot be looked for in the input.
+    for (const target of ['rows', 'rejects'] as const) {
+      const written = await baseSnapshot(work, this.table, batch, target);
+      if (written && !this.hasSameKey(schema, written.schema)) return { rebuilds: true };
+    }
+    const keys = this.folded(schema).map((value, index) => `${value} AS _key${index}`);
+    const changed = await changedRows(work, batch.inputs[this.input] as PinnedTable);
+    return { scope: await work.stage(`SELECT DISTINCT ${keys.join(', ')} FROM (${changed})`) };
+  }
+
+  async views(work: Workspace, batch: Batch<Scope>) {
+    if (!batch.scope) return {};
+    const rows = await this.rowsOf(work, await inputSnapshot(work, batch, this.input), 'SEMI', batch.scope);
+    const columns = this.table.withPosition?.includes(this.input) ? '*' : '* EXCLUDE (_position)';
+    return { [this.input]: `SELECT ${columns} FROM (${rows}) ORDER BY _position` };
+  }
+
+  async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
+    const merged = await this.latestRows(work, await withoutNullKeys(work, this.table, this.key, staged));
+    const { scope } = batch;
+    if (!scope) return audit(merged);
+    await this.assertKeysKept(work, staged.rows, scope);
+    const table = (await baseSnapshot(work, this.table, batch)) as Snapshot;
+    return audit(merged, () => this.rowsOf(work, table, 'ANTI', scope));
+  }
+
+  async prepare(work: Workspace, batch: Batch<Scope>, staged: Staged) {
+    const { table } = this;
+    if (!batch.scope) return prepareBoth(work, { ...table, partitionBy: table.partitionBy ?? [] }, staged, 'overwrite');
+    const writes = {
+      rejects: await this.replaceKeys(work, batch, 'rejects', staged.rejects),
+      rows: await this.replaceKeys(work, batch, 'rows', staged.rows),
+    };
+    return { writes };
+  }
+
+  private async latestRows(work: Workspace, staged: Staged): Promise<Staged> {
+    const { orderBy, incremental: { latest: written = [], deleted = 'false' } = {} } = this.table;
+    const name = shortName(this.table.name);
+    const { schema } = staged.rows;
+    const latest = [written]
+      .flat()
+      .map((column) => columnOf(schema, column, `${name} takes the latest by`, 'its rows'));
+    const rows = await work.query(staged.rows, { position: true });
+    const key = this.key.map(ident).join(', ');
+    const newest = latest.map((column) => `${ident(column.name)} DESC NULLS LAST`);
+    const rank = (order: string[]) => `rank() OVER (PARTITION BY ${key} ORDER BY ${order.join(', ')})`;
+    const merged = await work.stage(`
+      SELECT * EXCLUDE (_position) FROM (FROM (${rows}) QUALIFY ${rank([...newest, '_position DESC'])} = 1)
+      WHERE (${deleted}\n) IS NOT TRUE ORDER BY ${orderBy ?? key}`);
+
+    const warnings = [...staged.warnings];
+    const text = latest.find(({ type }) => type === 'string');
+    if (text)
+      warnings.push(
+        `${name} compares ${text.name} as text, in which 10 comes before 9. If it is a number or a time, cast it.`,
+      );
+    const tied =
+      newest.length > 0 &&
+      (await work.session.count(`
+      SELECT ${key} FROM (SELECT DISTINCT * EXCLUDE (_position) FROM (${rows}) QUALIFY ${rank(newest)} = 1)
+      GROUP BY ALL HAVING count(*) > 1`));
+    if (tied)
+      warnings.push(
+        `${plural(tied, 'key')} of ${name} had different rows with the same ${latest.map((column) => column.name).join(' and ')}; the last to arrive counts.`,
+      );
+    return { ...staged, rows: merged, warnings };
+  }
+
+  /** Rewrites only the files that hold one of the keys. */
+  private async replaceKeys(work: Workspace, batch: Batch<Scope>, target: Target, rows: Batches | undefined) {
+    const base = await baseSnapshot(work, this.table, batch, target);
+    if (!base) return prepareRejects(work, this.table, rows, 'append');
+    const keys = batch.scope as Scope;
+    const found = await work.session.rows<{ file: number }>(
+      `SELECT DISTINCT (_position >> 40)::INTEGER AS file FROM (${await this.rowsOf(work, base, 'SEMI', keys)}) ORDER BY file`,
+    );
+    const files = found.flatMap(({ file }) => base.files[file] ?? []);
+    if (files.length === 0 && !rows?.rows) return undefined;
+    const others = await this.rowsOf(work, base, 'ANTI', keys, files);
+    const kept = await work.stage(`SELECT * EXCLUDE (_position) FROM (${others}) ORDER BY _position`);
+    const replacing = { version: base.version, files };
+    const options = { mode: 'replaceFiles', operation: 'MERGE', mergeSchema: true, replacing } as const;
+    return prepareWrite(work, base.location, (await combine(work, [rows, kept])) as Batches, options);
+  }
+
+  private async assertKeysKept(work: Workspace, rows: Batches, keys: Scope): Promise<void> {
+    if ((await work.session.count(await this.joined(work, await work.query(rows), rows.schema, 'ANTI', keys))) === 0)
+      return;
+    throw new DataError(
+      `The logic of ${shortName(this.table.name)} gave rows whose ${this.key.join(' and ')} did not change in ${this.input}.`,
+      'Keep the key as it is in the input, or give the new key a name of its own.',
+    );
+  }
+
+  /** A table's rows that have (`SEMI`) or lack (`ANTI`) one of the keys, with their `_position`. */
+  private async rowsOf(work: Workspace, table: Snapshot, join: 'SEMI' | 'ANTI', keys: Scope, files = table.files) {
+    return this.joined(work, await snapshotQuery(work, table, { files, position: true }), table.schema, join, keys);
+  }
+
+  private async joined(work: Workspace, rows: string, schema: Schema, join: 'SEMI' | 'ANTI', keys: Scope) {
+    const matches = this.folded(schema).map((value, index) => `${value} IS NOT DISTINCT FROM _key${index}`);
+    return `FROM (${rows}) ${join} JOIN (${await work.query(keys)}) ON ${matches.join(' AND ')}`;
+  }
+
+  /** Keys that differ only in case or padding are redone together, so that the logic may clean them. */
+  private folded(schema: Schema): string[] {
+    return this.key.map((name) =>
+      findField(schema, name)?.type === 'string' ? `nullif(lower(trim(${ident(name)})), '')` : ident(name),
+    );
+  }
+
+  private hasSameKey(one: Schema, other: Schema): boolean {
+    return this.key.every(
+      (name) => findField(one, name) && isDeepStrictEqual(findField(one, name)?.type, findField(other, name)?.type),
+    );
+  }
+}

@@ -1,0 +1,109 @@
+import * as z from 'zod';
+import type { Batches } from '../engine/batches.ts';
+import type { Json, Output, Step } from '../engine/step.ts';
+import type { Checkpoint } from '../lake/checkpoints.ts';
+import type { ByTarget, Target, TargetNames } from '../lake/targets.ts';
+import type { Workspace } from '../lake/workspace.ts';
+
+/** A way of writing a table. It says what the logic sees and what the commit replaces; the steps ask nothing else. */
+export interface WriteMode<Options> {
+  /** The options that it adds to a table's definition. */
+  options: Record<keyof Options, z.ZodType>;
+  /** The tables that it is for, and how to ask for it, for messages. */
+  usage: [tables: string, option: string];
+  /** Sees options that have not been checked yet. */
+  isAskedFor(options: Options): boolean;
+  create(table: Options & WrittenTable, refuse: (problem: string, fix: string) => never): Write;
+}
+
+export interface WrittenTable extends TargetNames {
+  partitionBy?: string[];
+  mergeSchema?: boolean;
+  orderBy?: string;
+  withPosition?: string[];
+}
+
+/** One table's way of writing. `Scope` is what `plan` hands to the later steps of a batch. */
+export interface Write<Scope = unknown> {
+  /** The view whose changes decide what is computed. Without one, the logic sees all rows of all inputs. */
+  input?: string;
+  /** What to do when rows were removed from `input`. Default: `fail`. */
+  onRemoval?: 'fail' | 'redo';
+  /** The table is what a first run would make of its inputs, so any other change may rebuild it unasked. */
+  refreshOnChange?: boolean;
+  /** The options that shape the rows, so that a change to them is noticed. */
+  logic?: unknown;
+  /** Whether it may read a source's records itself, in place of the source's table. */
+  readsSource?: boolean;
+  /** Those of its tables from which no row is ever removed. */
+  appendOnly?: Target[];
+  /** Many small batches leave many small files, which are merged now and then. */
+  compacts?: boolean;
+  /** The Delta `txn` that makes the commits happen once. A table without one has checkpoints. */
+  transaction?(work: Workspace, runKey: string): Promise<Transaction>;
+
+  /** Extract: works out what the batch covers. */
+  plan?(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined>;
+  /** Transform: the views that are not simply an input's rows. Without `shard`, those of all shards. */
+  views?(work: Workspace, batch: Batch<Scope>, shard?: number): Promise<Record<string, string>>;
+  /** Transform: runs the table's logic. */
+  compute?(step: Step, logic: () => Promise<Output>): Promise<Output>;
+  /** Load: turns the logic's rows into those to write, and has them audited. */
+  resolve?(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit): Promise<Staged>;
+  /** Load: writes the data files, and says what they replace. `earlier` is the checkpoint that the batch builds on. */
+  prepare(work: Workspace, batch: Batch<Scope>, staged: Staged, earlier?: Checkpoint): Promise<Prepared>;
+}
+
+export type Transaction = { appId: string; version: number };
+
+/** An input at one version. With `since`, only what changed after that version is new. */
+export interface PinnedTable {
+  name: string;
+  version: number;
+  since?: number;
+}
+
+/** One write to a table. It enters the workflow's history, so it is small and holds no rows. */
+export interface Batch<Scope = unknown> {
+  now: number;
+  /** Whether the table is made from all rows of its inputs. */
+  rebuilds: boolean;
+  shards: number;
+  /** By view. */
+  inputs: Record<string, PinnedTable>;
+  /** The rows that are new in the write's `input`. */
+  newRows: number;
+  /** The versions of the table and of its rejects when the batch was planned. */
+  base: ByTarget<number>;
+  remembered?: Json;
+  scope?: Scope;
+}
+
+export interface Planning {
+  hasChanges: boolean;
+  checkpoint?: Checkpoint;
+  /** How many shards the new rows are worth. */
+  shards: number;
+  /** Runs a table's own code on the batch's views. */
+  inStep<Result>(action: (step: Step) => Promise<Result>): Promise<Result>;
+}
+
+export interface BatchPlan<Scope> extends Partial<Pick<Batch<Scope>, 'scope' | 'shards' | 'rebuilds'>> {
+  /** Work that no input has brought. */
+  reason?: string;
+}
+
+export interface Staged {
+  rows: Batches;
+  rejects?: Batches;
+  warnings: string[];
+}
+
+/** Runs the table's checks. `others` gives a query for the rows that these will join. */
+export type Audit = (staged: Staged, others?: () => Promise<string>) => Promise<Staged>;
+
+export type Prepared = Pick<Checkpoint, 'writes'> & Partial<Pick<Checkpoint, 'held' | 'memory'>>;
+
+export const inputOption = z.string("expected an input's name");
+export const flagOption = z.boolean().optional();
+export const keyOption = z.union([z.string(), z.array(z.string()).min(1)], 'expected a column, or a list of columns');
