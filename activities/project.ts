@@ -4,6 +4,7 @@ import { merged, type Overrides } from '../core/settings/overrides.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import type { Defined } from '../dag/define.ts';
 import { reachable } from '../dag/definitions.ts';
+import { loadModels } from '../dag/models/index.ts';
 import { Registry } from '../dag/registry.ts';
 import { loadUserFiles } from '../dag/user-files.ts';
 import { Catalog, matchingNames } from '../lake/catalog.ts';
@@ -20,7 +21,8 @@ export interface Project {
 export async function loadProject(folder: string, overrides: Overrides = {}): Promise<Project> {
   const settings = checkedSettings(merged(await readSettingsFile(folder), overrides));
   const lake = resolveLocation(folder, settings.lake);
-  const { definitions: own, problems } = await loadUserFiles(folder, settings.pipelines);
+  const { definitions, problems } = await loadUserFiles(folder, settings.pipelines);
+  const own = [...definitions, ...(await loadModels(folder))];
   const stored = mayMeanBuiltIn(own, settings) ? await storedTables(folder, settings, lake) : [];
   const registry = new Registry({ builtIn: BUILT_IN, own, problems }, { folder, settings, stored });
   return { folder, settings, lake, registry };

@@ -4,6 +4,7 @@ import type { Settings } from '../core/settings/schema.ts';
 import type { BatchFunction, Output, Step } from '../engine/step.ts';
 import type { BatchReader } from '../formats/index.ts';
 import type { SourceShape } from '../formats/source.ts';
+import type { QueryText } from '../lake/sql/query-text.ts';
 import type { Sink, SinkSpec } from '../sinks/index.ts';
 import type { WriteOptions } from '../writes/index.ts';
 import type { Check } from './checks.ts';
@@ -48,7 +49,7 @@ export interface TableDefinition extends WriteOptions {
   inputs: (string | Defined<'source'> | Defined<'table'>)[];
 
   /** The logic, as one query. A table with no logic is a copy of its one input. */
-  sql?: string | ((step: Step) => string);
+  sql?: string | ((step: Step) => string | Promise<string>);
   /** The logic, as a function over each Arrow batch of the first input, or of `sql` if both are given. */
   batches?: (batch: RecordBatch, step: Step) => ReturnType<BatchFunction>;
   /** The logic, where it takes several statements or turns rows away. A query alone stands for `{ rows }`. */
@@ -103,6 +104,8 @@ export interface Origin {
   file?: string;
   /** Of the project's own code. A function's text does not show a change to a constant or a helper that it uses. */
   codeHash?: string;
+  /** A model's query as it runs, which knows the place of each word in the file. */
+  query?(settings: Settings): QueryText;
   /** Why it cannot be used. It is known by its name all the same, and fails only what needs it. */
   problem?: UsageError;
 }

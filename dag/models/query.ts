@@ -1,0 +1,88 @@
+import { ident } from '../../core/sql.ts';
+import { shortName } from '../../core/text.ts';
+import type { TextFile } from '../../core/text-file.ts';
+import type { Session } from '../../engine/session.ts';
+import { dropQualifiers } from '../../lake/sql/bind.ts';
+import type { Token } from '../../lake/sql/dialect.ts';
+import { withPlaceholders } from '../../lake/sql/parameters.ts';
+import { QueryText } from '../../lake/sql/query-text.ts';
+import { PREVIOUS_VIEWS } from './previous.ts';
+import { refuseTemplates } from './templates.ts';
+
+/** Table functions that read what no run could watch for changes. */
+const READS_OUTSIDE = /^(read_\w+|parquet_\w+|\w+_scan|glob|sniff_csv|query|query_table)$/i;
+
+/** Functions whose result the inputs do not decide. */
+const VOLATILE =
+  /^(now|today|ago|age|random|uuid(v\d)?|gen_random_uuid|(get_)?current_(local)?(date|time|timestamp)|localtime(stamp)?|transaction_timestamp)$/i;
+
+const USE_A_SOURCE = 'Give the file a name under "sources" in cartlake.yaml, and write that name here.';
+
+export interface ModelQuery {
+  /** It names each input as the step's view is named. */
+  query: QueryText;
+  inputs: string[];
+  /** Those of `PREVIOUS_VIEWS` that it reads. */
+  ownViews: string[];
+  /** It reads the clock or draws at random. */
+  isVolatile: boolean;
+}
+
+/** Finds what a model's query reads. */
+export async function readQuery(session: Session, file: TextFile, isIncremental: boolean): Promise<ModelQuery> {
+  const query = new QueryText(file);
+  if (query.words.length === 0)
+    throw file.error(undefined, 'There is no query.', 'Write one SELECT, or delete the file.');
+  refuseTemplates(query);
+  const travel = query.words.find(({ asOf }) => asOf);
+  if (travel) throw noTimeTravel(file, travel);
+
+  const parsed = withPlaceholders(query);
+  const original = (token: Token) => query.tokens[parsed.tokens.indexOf(token)] as Token;
+  const columns: Token[] = [];
+  let isVolatile = false;
+  const references = await parsed.parse(session, (node, token) => {
+    const called = node.function?.function_name ?? '';
+    if (node.type === 'TABLE_FUNCTION' && READS_OUTSIDE.test(called)) {
+      const cure = called.startsWith('query') ? "Write the table's name itself." : USE_A_SOURCE;
+      throw file.error(token?.at, `A model reads only sources and tables, so it cannot call ${called}.`, cure);
+    }
+    if (node.type === 'COLUMN_REF' && token) columns.push(original(token));
+    // `current_date` without brackets is parsed as a column.
+    const word = node.function_name ?? node.column_names?.find((name: string) => /^(current_|local)/i.test(name));
+    if (node.sample || VOLATILE.test(word ?? '')) isVolatile = true;
+  });
+
+  const byView = new Map<string, string>();
+  for (const { node, token } of references) {
+    const { parts, parameter, at } = token;
+    if (parameter) throw file.error(at, 'A parameter is a value, and cannot name a table.', "Write the table's name.");
+    if (!parts || parts.some((part) => /[./\\]/.test(part)))
+      throw file.error(at, `A model reads only sources and tables, and ${token.text} looks like a file.`, USE_A_SOURCE);
+    if (node.at_clause) throw noTimeTravel(file, token);
+    const name = parts.join('.');
+    const view = shortName(name).toLowerCase();
+    const earlier = byView.get(view) ?? name;
+    if (earlier.toLowerCase() !== name.toLowerCase()) {
+      throw file.error(
+        at,
+        `The query reads both ${earlier} and ${name}, and two inputs cannot end in the same name.`,
+        'If they are one table, write it the same way. Otherwise read one of them through a model with another name.',
+      );
+    }
+    byView.set(view, earlier);
+    // The schema keeps a common table expression of the same name from hiding the view.
+    if (parts.length > 1) original(token).text = `temp.main.${ident(shortName(name))}`;
+  }
+  const names = [...byView.values()];
+  for (const column of columns) dropQualifiers(column, names);
+  const ownViews = PREVIOUS_VIEWS.filter((view) => isIncremental && byView.get(view)?.toLowerCase() === view);
+  return { query, inputs: names.filter((name) => !ownViews.includes(name.toLowerCase())), ownViews, isVolatile };
+}
+
+const noTimeTravel = (file: TextFile, { at }: Token) =>
+  file.error(
+    at,
+    'A model reads its inputs as they are now.',
+    'For an earlier version, set a source with "table" and "version".',
+  );
