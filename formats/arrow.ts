@@ -78,7 +78,7 @@ function storedBuffers({ layout, bytes: body }: Body): StoredBuffer[] {
     check(offset >= end && length > 0 && offset + length <= body.length, 'its columns overlap or lie outside it');
     end = offset + length;
     const stored = body.subarray(offset, end);
-    if (!layout.compression) return { bytes: stored, compressed: false, length };
+    if (layout.compression === undefined) return { bytes: stored, compressed: false, length };
     const [stated, bytes] = [Number(stored.readBigInt64LE()), stored.subarray(LENGTH_PREFIX)];
     check(stated >= NOT_COMPRESSED, 'a column has a negative length');
     return stated === NOT_COMPRESSED
@@ -88,8 +88,8 @@ function storedBuffers({ layout, bytes: body }: Body): StoredBuffer[] {
 }
 
 async function decompress({ layout }: Body, parts: StoredBuffer[]): Promise<Uint8Array[]> {
-  const codec = layout.compression?.type === CompressionType.ZSTD ? CODECS.zstd : CODECS.lz4Frame;
-  const unpack = layout.compression ? await codec() : undefined;
+  const codec = layout.compression === CompressionType.ZSTD ? CODECS.zstd : CODECS.lz4Frame;
+  const unpack = layout.compression === undefined ? undefined : await codec();
   return parts.map(({ bytes, compressed, length }) => {
     const plain = compressed ? (length === 0 ? Buffer.alloc(0) : unpack?.(bytes, length)) : bytes;
     check(plain?.length === length, 'a column does not have its stated length');

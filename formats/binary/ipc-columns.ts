@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { type Data, DataType, makeData, util, type Vector } from 'apache-arrow';
 import { isView } from '../../engine/arrow-types.ts';
 import { check } from './file.ts';
-import type { Layout } from './ipc-messages.ts';
+import type { Layout } from './ipc-metadata.ts';
 
 const VIEW_WORDS = 4;
 const INLINE_VIEW_BYTES = 12;

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { zipSync } from 'fflate';
 import { describe, expect, test } from 'vitest';
 import { readSheet } from '../../formats/xlsx/index.ts';
 import { numberText, styleOfFormat } from '../../formats/xlsx/values.ts';
+import { zipOf } from '../support/zip.ts';
 import { cutCopies, damagedCopies, expectRefusal, fixture, gather, saved, survivors } from './binary/support.ts';
 
 const SALES = [
@@ -18,7 +18,7 @@ const SALES = [
 const read = (file, sheet) => gather(readSheet(file, sheet));
 
 function zip(parts) {
-  return saved(zipSync(Object.fromEntries(Object.entries(parts).map(([name, text]) => [name, Buffer.from(text)]))));
+  return saved(zipOf(parts));
 }
 
 /** The smallest workbook, with prefixes and absolute links as .NET libraries write them. */

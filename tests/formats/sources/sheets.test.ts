@@ -1,5 +1,5 @@
-import { zipSync } from 'fflate';
 import { describe, expect, test } from 'vitest';
+import { zipOf } from '../../support/zip.ts';
 import { PURCHASES, readFiles } from './support.ts';
 
 /** A workbook with these sheets, each a list of rows. A name that starts with a dot is a hidden sheet. */
@@ -16,7 +16,7 @@ function workbook(sheets) {
       names.map((name, id) => [`${id}.xml`, `<sheetData>${sheets[name].map(row).join('')}</sheetData>`]),
     ),
   };
-  return zipSync(Object.fromEntries(Object.entries(parts).map(([name, text]) => [name, Buffer.from(text)])));
+  return zipOf(parts);
 }
 
 const NAMES = ['customer_id', 'product', 'day'];

@@ -2,12 +2,12 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { tableFromArrays, tableToIPC } from 'apache-arrow';
-import { strToU8, zipSync } from 'fflate';
 import { expect, test } from 'vitest';
 import { deltaSource, listSource } from '../../../formats/index.ts';
 import { Catalog, tableLocation } from '../../../lake/catalog.ts';
 import { commitWrite, prepareWrite } from '../../../lake/delta/index.ts';
 import { sourceQuery } from '../../../sources/index.ts';
+import { zipOf } from '../../support/zip.ts';
 import { openProject, PURCHASES } from './support.ts';
 
 const purchase = (id, product = 'Pen') =>
@@ -129,7 +129,7 @@ test('Arrow files and workbooks are known by their content', async () => {
     'xl/workbook.xml': '<workbook xmlns:r="r"><sheets><sheet name="One" r:id="r1"/></sheets></workbook>',
     'xl/sheet.xml': `<worksheet><sheetData>${sheet.join('')}</sheetData></worksheet>`,
   };
-  write('b', zipSync(Object.fromEntries(Object.entries(parts).map(([name, xml]) => [name, strToU8(xml)]))));
+  write('b', zipOf(parts));
   const { rows, rejects } = await read(PURCHASES);
   expect([rows, rejects]).toEqual([[row(1), row(2)], [['in/b', 'row 4', '3\tPen', 'missing_day']]]);
 });
