@@ -1,4 +1,3 @@
-import { readFile } from 'node:fs/promises';
 import {
   DefaultLogger,
   type Logger,
@@ -7,7 +6,6 @@ import {
   Runtime,
   Worker,
 } from '@temporalio/worker';
-import { globalHandlers } from '@temporalio/worker/lib/workflow/vm-shared';
 import { type Activities, createActivities } from '../activities/index.ts';
 import type { Project } from '../activities/project.ts';
 import type { Overrides } from '../core/settings/overrides.ts';
@@ -56,15 +54,6 @@ export function installRuntime({ logger, metricsAddress }: { logger?: Logger; me
   }
 }
 
-/**
- * On this thread, the SDK's hook for workflow call stacks would compile a function for every promise of the process.
- * The Web UI's call stack is all that is lost. The SDK's version is pinned, so this inner module stays as it is.
- */
-function removeDebugHooks(): void {
-  globalHandlers.uninstall();
-  globalHandlers.promiseHookInstalled = false;
-}
-
 /** `server` may still be starting; whatever needs no server is done meanwhile. */
 export async function startWorker(server: Server | Promise<Server>, options: WorkerOptions): Promise<RunningWorker> {
   const { project, overrides, taskQueue, inCluster = false, graceMs = 0, wrap = (same) => same } = options;
@@ -76,7 +65,7 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
     await host.close();
   };
   try {
-    const [code, found] = await Promise.all([readFile(builtFile('workflows.js'), 'utf8'), server, host.warmUp()]);
+    const [found] = await Promise.all([server, host.warmUp()]);
     connection = await NativeConnection.connect(found.connectionOptions).catch((cause) => {
       throw unreachable(found, cause);
     });
@@ -86,16 +75,13 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
       namespace: found.namespace,
       taskQueue,
       identity: workerIdentity(project.lake),
-      workflowBundle: { code },
+      workflowBundle: { codePath: builtFile('workflows.js') },
       activities: wrap(createActivities({ projectFolder: project.folder, overrides, host, inCluster, webhook })),
       maxConcurrentActivityTaskExecutions: host.maxSteps,
-      // The workflows only orchestrate. Running them on this thread spares starting another, with its own SDK.
-      debugMode: true,
       maxHeartbeatThrottleInterval: '1s',
       stickyQueueScheduleToStartTimeout: '2s',
       shutdownGraceTime: graceMs,
     });
-    removeDebugHooks();
     const done = worker.run().finally(close);
     // A failure reaches whoever waits for `done` or stops the worker.
     done.catch(() => {});

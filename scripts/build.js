@@ -5,45 +5,23 @@ import path from 'node:path';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
 import { build } from 'esbuild';
 
-// Builds dist/. Bundling halves a command's start-up, which is mostly spent finding and reading modules.
+// Builds dist/. Bundling shortens a command's start-up, which is mostly spent finding and reading modules.
 
 const root = path.dirname(import.meta.dirname);
 const dist = path.join(root, 'dist');
 const require = createRequire(import.meta.url);
 
-/** Native code, WebAssembly, and what few commands load. */
+/** Packages that load files of their own (native code, WebAssembly, a thread), and those that few commands need. */
 const EXTERNAL = [
   '@duckdb/node-bindings',
-  '@temporalio/testing',
+  '@temporalio/*',
   'parquet-wasm',
   'lz4-napi',
   'snappy',
-  'source-map',
   'jiti',
   '@aws-sdk/*',
   '@smithy/*',
 ];
-
-/** The worker always loads webpack, to bundle workflows, and ours are bundled here. */
-const withoutWebpack = {
-  name: 'without-webpack',
-  setup(plugin) {
-    plugin.onResolve({ filter: /^(webpack|memfs|unionfs)$/ }, ({ path }) => ({ path, namespace: 'absent' }));
-    plugin.onLoad({ filter: /./, namespace: 'absent' }, () => ({ contents: 'module.exports = {};' }));
-  },
-};
-
-/** Only the file that finds the native binary stays outside; the rest would load a second copy of the SDK. */
-const nativeBridge = {
-  name: 'native-bridge',
-  setup(plugin) {
-    plugin.onResolve({ filter: /^\.\/common$/ }, ({ importer }) =>
-      /core-bridge.index\.js$/.test(importer)
-        ? { path: '@temporalio/core-bridge/common.js', external: true }
-        : undefined,
-    );
-  },
-};
 
 /** Commands import what they do when they run, and help runs none. */
 const withoutActions = {
@@ -64,14 +42,11 @@ async function bundle(options) {
     platform: 'node',
     target: 'node20',
     external: EXTERNAL,
-    plugins: [withoutWebpack, nativeBridge],
     // Names stay, so that stacks can be read.
     minifyWhitespace: true,
     lineLimit: 200,
     logLevel: 'error',
     ...options,
-    // The worker resolves one path, for the bundler that it does not use.
-    define: { 'require.resolve': 'String', ...options.define },
   });
   return outputFiles.map((file) => [path.basename(file.path), file.text]);
 }
@@ -113,13 +88,15 @@ async function bundleWorkflows() {
   const { code } = await bundleWorkflowCode({
     workflowsPath: path.join(root, 'workflows/index.ts'),
     logger: new DefaultLogger('ERROR'),
+    // Every worker decodes the map. It needs only places for call stacks, by paths that hold on any machine.
+    webpackConfigHook: (config) => ({
+      ...config,
+      context: root,
+      devtool: 'inline-nosources-source-map',
+      output: { ...config.output, devtoolModuleFilenameTemplate: '[resource-path]' },
+    }),
   });
-  // The worker insists on a source map and decodes it at every start. The bundle is readable without one.
-  const noMap = { version: 3, file: 'workflows.js', sources: [], names: [], mappings: '' };
-  const [source] = code.split(/^(?=\/\/# sourceMappingURL=data:)/m);
-  return [
-    ['workflows.js', `${source}//# sourceMappingURL=data:application/json;base64,${btoa(JSON.stringify(noMap))}`],
-  ];
+  return [['workflows.js', code]];
 }
 
 const built = await Promise.all([

@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
-import { historyToJSON } from '@temporalio/common/lib/proto-utils';
+import { historyToJSON } from '@temporalio/common/proto-utils';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { filesOfDay, sourcesIn } from '../faults/files.ts';
 import { cleanTables, tablesOf, until } from '../faults/support.ts';

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync
 import { hostname, tmpdir } from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { historyToJSON } from '@temporalio/common/lib/proto-utils';
+import { historyToJSON } from '@temporalio/common/proto-utils';
 import { leaseServer } from '../../../client/server/embedded.ts';
 import { connect } from '../../../client/temporal.ts';
 import { startWorker } from '../../../client/workers.ts';
