@@ -1,8 +1,15 @@
 import { DataError } from '../../core/errors.ts';
 import type { Location } from '../../core/location.ts';
 import type { DataType, Field, Schema } from '../../engine/schema.ts';
-import type { Protocol } from './actions.ts';
-import type { Snapshot } from './snapshot.ts';
+import type { Metadata, Protocol } from './actions.ts';
+
+/** What a table's features are judged by. A snapshot is one. */
+export interface TableDefinition {
+  location: Location;
+  schema: Schema;
+  protocol: Protocol;
+  metadata: Metadata;
+}
 
 const READ = [
   'columnMapping',
@@ -30,11 +37,11 @@ const HONOURED = [...READ, ...READ_IF_UNUSED, 'appendOnly', 'changeDataFeed', 'd
 
 const hasKey = (record: object | undefined, prefix: string) =>
   Object.keys(record ?? {}).some((key) => key.startsWith(prefix));
-const onAField = (prefix: string) => (table: Snapshot) =>
+const onAField = (prefix: string) => (table: TableDefinition) =>
   allFields(table.schema).some((field) => hasKey(field.metadata, prefix));
 
 /** Features that are not honoured, and whether a table really uses them. */
-const IN_USE: Record<string, (table: Snapshot) => boolean> = {
+const IN_USE: Record<string, (table: TableDefinition) => boolean> = {
   invariants: onAField('delta.invariants'),
   generatedColumns: onAField('delta.generationExpression'),
   identityColumns: onAField('delta.identity.'),
@@ -44,10 +51,10 @@ const IN_USE: Record<string, (table: Snapshot) => boolean> = {
   inCommitTimestamp: (table) => isEnabled(table, 'delta.enableInCommitTimestamps'),
 };
 
-export const isEnabled = ({ metadata }: Snapshot, property: string): boolean =>
+export const isEnabled = ({ metadata }: TableDefinition, property: string): boolean =>
   metadata.configuration?.[property]?.toLowerCase() === 'true';
 
-export function mappingMode({ protocol, metadata }: Snapshot): string {
+export function mappingMode({ protocol, metadata }: TableDefinition): string {
   const supported = protocol.minReaderVersion === 2 || protocol.readerFeatures?.includes('columnMapping');
   return (supported && metadata.configuration?.['delta.columnMapping.mode']?.toLowerCase()) || 'none';
 }
@@ -62,7 +69,7 @@ export function assertReadable(location: Location, { minReaderVersion, readerFea
   );
 }
 
-export function assertWritable(table: Snapshot): void {
+export function assertWritable(table: TableDefinition): void {
   const { minWriterVersion } = table.protocol;
   const unknown = writerFeatures(table.protocol).filter(
     (name) => !HONOURED.includes(name) && !Object.hasOwn(IN_USE, name),

@@ -16,26 +16,22 @@ import {
 import { readCheckpoint } from './checkpoint-reader.ts';
 import { type Checkpoint, type Commit, hintedVersion, type Log, listLog, readCommit, readCommits } from './log.ts';
 import { logFolder } from './paths.ts';
-import { allFields, assertReadable } from './protocol.ts';
+import { allFields, assertReadable, type TableDefinition } from './protocol.ts';
 import { versionAt } from './time.ts';
 
 /** A table as of one version. */
-export interface Snapshot {
-  location: Location;
+export interface Snapshot extends TableDefinition {
   version: number;
   /** When that version was committed, in milliseconds since the epoch. */
   timestamp: number;
   /** Differs between a table and one made later in its place. */
   id: string;
-  schema: Schema;
   partitionColumns: string[];
   /** The live files, in the order their rows were added. */
   files: AddFile[];
   bytes: number;
   txnVersion(appId: string): number | undefined;
   isLatest: boolean;
-  protocol: Protocol;
-  metadata: Metadata;
   txns: ReadonlyMap<string, Txn>;
   domains: DomainMetadata[];
   segment: Segment;

@@ -1,24 +1,13 @@
 import { isRemote, type Location } from '../../core/location.ts';
 import { LocalStorage } from './local.ts';
-import type { S3Settings } from './s3/client.ts';
-import type { S3Store } from './s3/index.ts';
-import type { Patience } from './s3/requests.ts';
+import type { S3Options, S3Store } from './s3/index.ts';
 import type { Listing, ListOptions, Storage, StoredFile } from './storage.ts';
-
-export interface StoresOptions {
-  /** Where local copies of files on S3 are kept. Several processes may share it. */
-  cacheFolder: string;
-  cacheBytes: number;
-  s3?: S3Settings;
-  /** How long a failing request to S3 is tried. */
-  patience?: Partial<Patience>;
-}
 
 /** A process's access to disks and buckets. The AWS SDK is loaded when the first s3:// location comes. */
 export class Stores {
   private s3: Promise<S3Store> | undefined;
 
-  constructor(private readonly options: StoresOptions) {}
+  constructor(private readonly options: S3Options) {}
 
   /** The storage for one step. */
   open(signal?: AbortSignal): Storage {

@@ -1,9 +1,17 @@
-import type { StoresOptions } from '../index.ts';
 import type { Storage } from '../storage.ts';
 import { FileCache } from './cache.ts';
-import { openClient } from './client.ts';
-import { Connection, Requests } from './requests.ts';
+import { openClient, type S3Settings } from './client.ts';
+import { Connection, type Patience, Requests } from './requests.ts';
 import { S3Storage } from './storage.ts';
+
+export interface S3Options {
+  /** Where local copies of files on S3 are kept. Several processes may share it. */
+  cacheFolder: string;
+  cacheBytes: number;
+  s3?: S3Settings;
+  /** How long a failing request to S3 is tried. */
+  patience?: Partial<Patience>;
+}
 
 /** What all steps of a process share: the connections to S3, and the cache. */
 export interface S3Store {
@@ -11,7 +19,7 @@ export interface S3Store {
   close(): void;
 }
 
-export async function connect({ cacheFolder, cacheBytes, s3 = {}, patience }: StoresOptions): Promise<S3Store> {
+export async function connect({ cacheFolder, cacheBytes, s3 = {}, patience }: S3Options): Promise<S3Store> {
   const { client, store } = await openClient(s3);
   const connection = new Connection(client, store, patience);
   const cache = new FileCache(cacheFolder, cacheBytes, store);
