@@ -48,13 +48,13 @@ export async function withRunner<Result>(
 ): Promise<Result> {
   const [folder, overrides] = [folderOf(options), options.settings ?? {}];
   // The server starts on another core while this one loads the libraries.
-  let alone = false;
+  let isNewServer = false;
   let launched = () => {};
   const isLaunched = new Promise<void>((resolve) => {
     launched = resolve;
   });
   const onLaunch = () => {
-    alone = true;
+    isNewServer = true;
     launched();
   };
   const server = findServer(folder, { say: options.onNotice, onLaunch });
@@ -65,7 +65,7 @@ export async function withRunner<Result>(
   try {
     const [{ checkedProject }, { Runner }] = await Promise.all([import('./local.ts'), import('./runner.ts')]);
     const project = await checkedProject(folder, overrides, workflow, input);
-    runner = new Runner(project, overrides, server, alone);
+    runner = new Runner(project, overrides, server, isNewServer);
     return await action(runner, project);
   } finally {
     await (runner ? runner.close() : (await server.catch(() => undefined))?.lease?.release());

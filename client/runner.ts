@@ -34,8 +34,8 @@ export class Runner {
     private readonly project: Project,
     private readonly overrides: Overrides,
     private readonly server: Promise<Server>,
-    /** True if the server is known to be new, so that the worker can start before it answers. */
-    private readonly alone = false,
+    /** A new server has no standing workers, so the command's own can start before it answers. */
+    private readonly isNewServer = false,
   ) {
     this.ownQueue = commandQueuePrefix(project.settings.taskQueue) + randomUUID();
   }
@@ -56,7 +56,7 @@ export class Runner {
     { signal, onStart, onProgress = () => {} }: Watchers,
   ): Promise<RunResult> {
     const { folder, lake, settings } = this.project;
-    const taskQueue = this.alone || !(await this.canUseStandingWorkers()) ? this.ownQueue : settings.taskQueue;
+    const taskQueue = this.isNewServer || !(await this.canUseStandingWorkers()) ? this.ownQueue : settings.taskQueue;
     const isOwn = taskQueue === this.ownQueue;
     const [client, worker] = await Promise.all([this.client(), isOwn ? this.workerOn(taskQueue) : undefined]);
     const { lease, namespace } = await this.server;

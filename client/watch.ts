@@ -12,7 +12,7 @@ import { showRun } from './terminal/run.ts';
 
 const POLL_MS = 1000;
 /** A file that is still being copied changes between two looks. Past this, a steady stream is taken as it is. */
-const SETTLE_LIMIT_MS = 10_000;
+const MAX_DEBOUNCE_MS = 10_000;
 /** A run that failed may pass later with the same files. The wait doubles, since each failure tells the webhook. */
 const FIRST_RETRY_MS = 60_000;
 const LONGEST_RETRY_MS = 3_600_000;
@@ -84,7 +84,7 @@ async function untilChanged(
     const now = await look();
     took = Date.now() - began;
     if (now !== seen && now === latest) return;
-    if (now !== seen) runAt = Math.min(runAt, began + SETTLE_LIMIT_MS);
+    if (now !== seen) runAt = Math.min(runAt, began + MAX_DEBOUNCE_MS);
     latest = now;
   }
 }

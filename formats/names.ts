@@ -14,7 +14,7 @@ export function snakeCase(name: string): string {
   return words ? words.join('_').toLowerCase() : name;
 }
 
-/** Names that a table can have: blanks are named by position, and repeats are numbered. */
+/** Names that a table can have: blanks are named by position, and duplicates are numbered. */
 export function distinctNames(names: readonly string[]): string[] {
   const written = new Set(names.map((name) => name.toLowerCase()));
   const used = new Set<string>();

@@ -70,7 +70,7 @@ export interface SourceRequest {
   settings: SourceSettings;
   /** Relative paths start here, and files below it are named relative to it. */
   projectFolder: string;
-  /** From earlier batches of the same source. They settle what this batch's values leave open, and nothing else. */
+  /** From earlier batches of the same source. They decide what this batch's values leave open, and nothing else. */
   decisions?: Decisions;
   /** The value of a `readAt` column, in milliseconds since the epoch. Default: now. */
   readAt?: number;

@@ -40,7 +40,7 @@ export const partitionedSink: SinkKind = (spec) => {
   return folderWriter(spec, (work, batches, output) => writePartitions(work, batches, output, columns));
 };
 
-/** Builds the whole output aside, and only then puts it in the old one's place. */
+/** Builds the whole output in a scratch folder, and only then puts it in the old one's place. */
 function folderWriter(spec: SinkSpec, fill: typeof writePlain): Writer {
   const names = outputNames(textOption(spec, 'path', 'exports/buyers'));
   const format = choiceOption(spec, 'format', FORMATS);

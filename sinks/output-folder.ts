@@ -8,9 +8,9 @@ import type { Workspace } from '../lake/workspace.ts';
 
 /** A disk allows 255, and the hidden folders beside an output add to its name. */
 const LONGEST_NAME_BYTES = 200;
-const CURE = 'Give the sink a folder of its own inside the lake, such as "exports/buyers".';
+const FIX = 'Give the sink a folder of its own inside the lake, such as "exports/buyers".';
 
-const refusal = (written: string, reason: string) => new UsageError(`The output path "${written}" ${reason}.`, CURE);
+const refusal = (written: string, reason: string) => new UsageError(`The output path "${written}" ${reason}.`, FIX);
 
 /** The folder names from the lake down to an output. */
 export function outputNames(written: string): string[] {

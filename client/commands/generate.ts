@@ -14,7 +14,7 @@ const OPTIONS: Record<keyof SampleOptions, string> = {
   events: 'events to add',
   days: 'days to spread them over',
   skew: 'share of traffic on five hot products',
-  repeats: 'share of events that repeat another',
+  repeats: 'share of events that duplicate another',
   late: 'share of events that come late',
   unknown: 'share of events with an unknown user, and with an unknown product',
 };

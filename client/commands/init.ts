@@ -54,7 +54,7 @@ export function initCommand(program: Command): void {
         const run = `${folder === process.cwd() ? '' : `cd ${printable(forShell(given ?? ''))} && `}${RUN}`;
         if (exports) {
           const ready = await fromExports(context, exports, create);
-          print(`\nNext${ready ? '' : ', once that is settled'}: ${run}`);
+          print(`\nNext${ready ? '' : ', once that is decided'}: ${run}`);
         } else if (options.empty) {
           await create({ sources: NO_SOURCES });
           print(`\nNext: name your files under "sources" in ${SETTINGS_FILE}.`);

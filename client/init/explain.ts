@@ -62,7 +62,7 @@ export function explain(plan: Plan): string[] {
   ];
 }
 
-/** What the user has to settle before a run. */
+/** What the user has to decide before a run. */
 export const openQuestions = ({ sources }: Plan): string[] =>
   Object.entries(sources).flatMap(([source, { questions }]) =>
     questions.map(

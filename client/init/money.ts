@@ -7,8 +7,8 @@ import { read } from './trial.ts';
 
 // A money column's name seldom says whether it is for a unit, a line or the whole order, so its values are asked too.
 
-const SURE_PRICES = 'unit price, price per unit, price each, price per item';
-const PRICES = `${SURE_PRICES}, price, item price, product price, sale price, selling price`;
+const UNAMBIGUOUS_PRICES = 'unit price, price per unit, price each, price per item';
+const PRICES = `${UNAMBIGUOUS_PRICES}, price, item price, product price, sale price, selling price`;
 const LINE_AMOUNTS = 'amount, line total, line amount, line value, item total, net sales, net amount, extended price';
 const ORDER_TOTALS = 'order total, order amount, order value, invoice total, grand total';
 const TOTALS = `subtotal, sales, sales amount, revenue, total, total amount, total price, total sales, amount paid, purchase amount, ${ORDER_TOTALS}`;
@@ -92,7 +92,7 @@ export async function withMoney(context: Context, group: Group): Promise<Group> 
 
   for (const column of [...named(PRICES).slice(0, 1), ...named(`${LINE_AMOUNTS}, ${TOTALS}`)]) {
     if (taken.amount) break;
-    if (isNamed(column, SURE_PRICES)) {
+    if (isNamed(column, UNAMBIGUOUS_PRICES)) {
       take('unit_price', column, 'the price of one unit');
       continue;
     }

@@ -97,8 +97,8 @@ async function kindOf(context: Context, entry: Entry, columns: string[]): Promis
   const mayBeOrders = lacking('orders', orders).length === 0;
   if (lacking('events', events).length === 0) {
     // Orders have a type too, such as sale or refund. Views and carts are what only events have.
-    const surely = isNamed(events.event_type, 'event type, event name') && !orders.order_id;
-    if (surely || (await hasBrowsing(context, entry, events.event_type ?? ''))) return 'events';
+    const isConfident = isNamed(events.event_type, 'event type, event name') && !orders.order_id;
+    if (isConfident || (await hasBrowsing(context, entry, events.event_type ?? ''))) return 'events';
   }
   // A helpdesk's tickets have an email, a title and a date as well.
   const sells = orders.order_id || orders.quantity || moneyColumns(columns).length > 0;

@@ -47,8 +47,8 @@ export async function applyDeclared(
         report('created');
       } else if (declarerOf(existing) !== self) {
         const maker = declarerOf(existing) ? 'for another lake on this task queue' : 'by hand';
-        const cure = `To apply ${SETTINGS_FILE}'s, run "cartlake schedule delete ${name}" and start again.`;
-        log('warn', `The schedule ${name} was made ${maker}, and is left as it is. ${cure}`, { schedule: name });
+        const fix = `To apply ${SETTINGS_FILE}'s, run "cartlake schedule delete ${name}" and start again.`;
+        log('warn', `The schedule ${name} was made ${maker}, and is left as it is. ${fix}`, { schedule: name });
       } else if (!isDeepStrictEqual(definitionOf(existing), JSON.parse(JSON.stringify(definition)))) {
         await client.schedule.getHandle(options.scheduleId).update(({ state }) => ({ ...options, state }));
         report('updated');

@@ -75,7 +75,7 @@ export function temporalSchedule(project: Project, name: string, definition: Def
       memo: { schedule: definition },
       staticSummary: project.registry.pipelines.get(workflow)?.description,
     },
-    // After downtime every missed time comes due at once. The first starts a run, which reads all that has landed,
+    // After downtime every missed time comes due at once. The first starts a run, which reads all that has arrived,
     // and the rest overlap with it.
     policies: { overlap: 'SKIP', catchupWindow: '365 days' },
   };

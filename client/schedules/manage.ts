@@ -94,7 +94,7 @@ export async function backfill(client: Client, id: string, start: Date, end: Dat
   if (times.length > LONGEST_BACKFILL)
     throw new UsageError(
       `That would be more than ${LONGEST_BACKFILL} runs.`,
-      'Choose a shorter period. One run, from "cartlake schedule trigger", reads all that has landed.',
+      'Choose a shorter period. One run, from "cartlake schedule trigger", reads all that has arrived.',
     );
   if (times.length > 0) await client.schedule.getHandle(id).backfill({ start, end, overlap: 'BUFFER_ALL' });
   return times.length;

@@ -41,11 +41,11 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
   const full = fullDisk(projectFolder);
   if (full) throw full;
   const stateFolder = stateFolderOf(projectFolder);
-  const failed = (reason: string, cure?: string) =>
+  const failed = (reason: string, fix?: string) =>
     fullDisk(projectFolder) ??
     new DataError(
       `The embedded Temporal server did not start: ${reason}.`,
-      cure ??
+      fix ??
         `See ${path.join(stateFolder, 'temporal.log')}. Deleting ${stateFolder} loses run history and schedules, and no table.`,
     );
   let keeper: ReturnType<typeof spawn> | undefined;
@@ -80,7 +80,7 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
       };
       if ('address' in greeting) return { ...greeting, lost: lost.signal, release };
       await release();
-      throw failed(greeting.error, greeting.cure);
+      throw failed(greeting.error, greeting.fix);
     }
     // Nobody is there, or a keeper was just stopping.
     if (keeper?.exitCode) throw failed(`its keeper ended with code ${keeper.exitCode}`);

@@ -18,7 +18,7 @@ export interface KeeperOptions extends TemporalCli {
 }
 
 /** The one line that the keeper sends to each command that connects. */
-export type Greeting = { address: string; uiUrl: string } | { error: string; cure?: string | undefined };
+export type Greeting = { address: string; uiUrl: string } | { error: string; fix?: string | undefined };
 
 /**
  * Listening here is the lock on a project's embedded server, and a connection is a lease on it. The system ends both

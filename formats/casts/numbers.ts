@@ -58,7 +58,7 @@ export const markShown = (bare: string): string =>
         THEN if(${matches(bare, WITH_POINT)}, '.', ',') END`;
 
 /**
- * A bare number as SQL writes it, or null. `mark` settles `1.234`; with `only`, a number that shows the other mark
+ * A bare number as SQL writes it, or null. `mark` decides `1.234`; with `only`, a number that shows the other mark
  * is not read at all.
  */
 export function canonicalNumber(bare: string, mark: DecimalMark | undefined, only = false): string {

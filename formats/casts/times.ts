@@ -174,7 +174,7 @@ export function orderShown(text: string): string {
   return bind(`regexp_extract(${text}, ${literal(NUMERIC_DAY)}, ['a', 'mark', 'b', 'y'])`, 'n', verdict);
 }
 
-/** True for a time that a look at its whole column may settle, or explain. */
+/** True for a time that a look at its whole column may resolve, or explain. */
 export function undecidedTime(text: string, rules: TimeRules): string {
   const zone = hasAmbiguousZone(text, rules);
   if (rules.format) return zone;

@@ -39,7 +39,7 @@ export function jsonField(reading: Reading, name: string, sql: string, record: s
 
 const ownFields = (fields: InputField[]) => fields.filter(({ type }) => type === 'json');
 
-/** `then`, for a record with fields other than these that pass `test`. Counting its values settles it for most. */
+/** `then`, for a record with fields other than these that pass `test`. Counting its values decides it for most. */
 function withOthers(fields: InputField[], then: string, test = 'true'): string {
   const own = ownFields(fields);
   const present = own.slice(0, 64).map(({ sql }) => `(${sql} IS NOT NULL)::INTEGER`);

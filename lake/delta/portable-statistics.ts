@@ -11,7 +11,7 @@ type Bounds = Record<string, unknown>;
  * and Spark would take an instant without an offset for a time in its own zone.
  */
 export function portableStatistics(stats: string, schema: Schema, naming: Naming): string | undefined {
-  // Numbers are set aside, since not all of them fit a double.
+  // Numbers are swapped for placeholders, since not all of them fit a double.
   const numbers: string[] = [];
   let parsed: { minValues?: Bounds; maxValues?: Bounds };
   try {

@@ -1,15 +1,15 @@
 import { UsageError } from '../../../core/errors.ts';
 import type { Location } from '../../../core/location.ts';
 
-const CURE = 'Write it like s3://bucket/prefix.';
+const FIX = 'Write it like s3://bucket/prefix.';
 
 export function addressOf(location: Location): { Bucket: string; Key: string } {
   const [, Bucket = '', Key = ''] = /^s3:\/\/([^/]*)\/?(.*)$/s.exec(location) ?? [];
   if (/[:@]/.test(Bucket)) {
     // Not repeated in the message: it may be s3://key:secret@bucket.
-    throw new UsageError('An s3:// location has a port or credentials in place of a bucket.', CURE);
+    throw new UsageError('An s3:// location has a port or credentials in place of a bucket.', FIX);
   }
-  if (!/^[\w.-]+$/.test(Bucket)) throw new UsageError(`"${Bucket}" is not the name of a bucket.`, CURE);
+  if (!/^[\w.-]+$/.test(Bucket)) throw new UsageError(`"${Bucket}" is not the name of a bucket.`, FIX);
   return { Bucket, Key };
 }
 

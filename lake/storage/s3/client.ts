@@ -15,7 +15,7 @@ const FALLBACK_REGION = 'us-east-1';
 
 /** A client that tries each request once, and the store that it talks to, fit for a message. */
 export async function openClient(settings: S3Settings): Promise<{ client: S3Client; store: string }> {
-  // The notice is about later SDK versions, and would land in every command's output.
+  // The notice is about later SDK versions, and would appear in every command's output.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const written = settings.endpoint ?? (await configuredEndpoint());
   const endpoint = written === undefined ? undefined : checkedEndpoint(written);

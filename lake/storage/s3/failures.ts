@@ -17,7 +17,7 @@ export interface Attempted {
   attempts: number;
 }
 
-const PASSING_NAMES = [
+const TRANSIENT_NAMES = [
   'BadDigest',
   'ConditionalRequestConflict',
   'IncompleteBody',
@@ -29,7 +29,7 @@ const PASSING_NAMES = [
   'TimeoutError',
   'XAmzContentSHA256Mismatch',
 ];
-const PASSING_STATUSES = [408, 409, 429, 500, 502, 503, 504];
+const TRANSIENT_STATUSES = [408, 409, 429, 500, 502, 503, 504];
 const NETWORK_CODE =
   /^(ECONN\w+|EPIPE|ETIMEDOUT|EHOST\w+|ENET\w+|ENOTFOUND|EAI_AGAIN|EADDRNOTAVAIL|ERR_STREAM_PREMATURE_CLOSE)$/;
 const NO_CREDENTIALS = ['CredentialsProviderError', 'TokenProviderError'];
@@ -45,12 +45,12 @@ export const isMissingKey = (error: unknown): boolean =>
 export const failure = (name: string, httpStatusCode?: number): Error =>
   Object.assign(new Error(name), { name, $metadata: { httpStatusCode } });
 
-export function mayPass(error: unknown): boolean {
+export function isTransient(error: unknown): boolean {
   if (error instanceof CartlakeError) return false;
   const { name, $metadata } = error as SdkError;
   return (
-    PASSING_NAMES.includes(name) ||
-    PASSING_STATUSES.includes(statusOf(error) ?? 0) ||
+    TRANSIENT_NAMES.includes(name) ||
+    TRANSIENT_STATUSES.includes(statusOf(error) ?? 0) ||
     NETWORK_CODE.test(codeOf(error) ?? '') ||
     $metadata?.clockSkewCorrected === true
   );
@@ -68,7 +68,7 @@ export async function explain(
   const name = redacted((error as SdkError).name);
   const status = statusOf(error);
   const failed = `Could not ${verb} ${location}:`;
-  if (mayPass(error)) {
+  if (isTransient(error)) {
     const answered = status !== undefined && codeOf(error) === undefined;
     const cause = answered ? `answered ${status} ${name}` : `cannot be reached (${codeOf(error) ?? name})`;
     return new TransientError(

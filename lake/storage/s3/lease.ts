@@ -59,6 +59,6 @@ async function acquire(requests: Requests, lock: Location): Promise<string> {
 
 async function release(requests: Requests, lock: Location, tag: string | undefined): Promise<void> {
   const holder = await statObject(requests, lock);
-  // Tried once: a repeat after a lost reply could remove the next holder's lock.
+  // Tried once: a retry after a lost reply could remove the next holder's lock.
   if (holder && holder.tag === tag) await deleteObjects(requests, [lock], { attempts: 1 });
 }

@@ -39,9 +39,9 @@ export async function replaceFolder(requests: Requests, finished: string, folder
   let begun = false;
   try {
     await inParallel(files, ({ source, waiting }) => upload(requests, source, waiting));
-    await withLease(requests, joinLocation(waitingRoom, 'lock'), (alone) => {
+    await withLease(requests, joinLocation(waitingRoom, 'lock'), (leased) => {
       begun = true;
-      return swap(alone, files, folder);
+      return swap(leased, files, folder);
     });
   } catch (error) {
     // Once the swap has begun, the waiting files may be the only whole output.

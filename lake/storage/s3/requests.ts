@@ -3,7 +3,7 @@ import type { S3Client } from '@aws-sdk/client-s3';
 import pLimit, { type LimitFunction } from 'p-limit';
 import type { Location } from '../../../core/location.ts';
 import { SECOND } from '../../../core/units.ts';
-import { explain, failure, mayPass } from './failures.ts';
+import { explain, failure, isTransient } from './failures.ts';
 
 export interface Patience {
   attempts: number;
@@ -89,7 +89,7 @@ export class Requests {
         return await connection.requestSlots(() => this.attempt(action, allowedMs, attempts > 1));
       } catch (error) {
         signal?.throwIfAborted();
-        if (!mayPass(error) || attempts >= mostAttempts) {
+        if (!isTransient(error) || attempts >= mostAttempts) {
           throw await explain(error, { verb, location, store, attempts }, () => connection.secrets());
         }
       }
