@@ -1,13 +1,13 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { inject, onTestFinished, vi } from 'vitest';
-import { snapshotOf } from '../../activities/context.ts';
 import { withLake } from '../../client/local.ts';
 import { shortName } from '../../core/text.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
 import { Catalog } from '../../lake/catalog.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { LocalStorage } from '../../lake/storage/local.ts';
+import { snapshotOf } from '../../lake/targets.ts';
 import { newShop } from '../support/shop.ts';
 import { serve } from '../support/temporal.ts';
 import { filesOfDay, sourcesIn } from './files.ts';

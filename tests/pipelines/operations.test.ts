@@ -74,14 +74,13 @@ test('--full-refresh rebuilds from the landing zone, as new versions of the same
   expect(changed(await shop.run('medallion'))).toEqual([]);
 });
 
-test('a restore or a rewrite upstream asks for --full-refresh, which mends it', async () => {
+test('a restored table asks for --full-refresh, and the tables made from it follow by themselves', async () => {
   const { shop } = await afterTwoRuns();
   const { disturbed } = await shop.inLake((context) => restoreTable(context, SILVER, { version: 0 }));
-  expect(disturbed.map((name) => name.split('.')[2]).sort()).toEqual([GOLD[2], GOLD[0], SILVER]);
+  expect(disturbed.map((name) => name.split('.')[2]).sort()).toEqual([SILVER]);
   await expect(shop.run('medallion')).rejects.toThrow(/was restored.*--full-refresh/);
   await shop.run('medallion', { select: [SILVER], fullRefresh: true });
-  await expect(shop.run('medallion')).rejects.toThrow(/was rewritten.*--full-refresh/);
-  await shop.run('medallion', { select: [`${SILVER}+`], fullRefresh: true });
+  await shop.run('medallion');
   expect(await purchases(shop)).toEqual([3]);
 });
 
@@ -89,7 +88,7 @@ test('rows that something else adds to a table break its ledger', async () => {
   const shop = await upToSilver();
   shop.write('extra.csv', lines('event_id', 'x'));
   await shop.run('import', { path: 'extra.csv', table: SILVER, mode: 'append', mergeSchema: true });
-  await expect(shop.run('medallion')).rejects.toThrow(/ledger.*1 landed.*--full-refresh/);
+  await expect(shop.run('medallion')).rejects.toThrow(/ledger.*took in 1, but holds 2.*--full-refresh/);
 });
 
 test('optimize and vacuum do not disturb a reader that is behind', async () => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { loadProject } from '../../activities/project.ts';
-import { isShopTable } from '../../lake/catalog.ts';
+import { isBuiltIn } from '../../lake/catalog.ts';
 import { lines, quickShop } from './support.ts';
 
 function shopWith(definitions, sources = {}) {
@@ -17,10 +17,11 @@ function shopWith(definitions, sources = {}) {
   return shop;
 }
 
-test('the catalog knows every table of the shop pipeline', async () => {
+test('the catalog knows which tables are built in', async () => {
   const { registry } = await loadProject(quickShop().folder);
-  const names = registry.withUpstream(registry.pipeline('shop').tables).map(({ name }) => name);
-  expect([...registry.tables.keys()].filter(isShopTable).sort()).toEqual(names.sort());
+  const outsideDefault = [...registry.tables.keys()].filter((name) => !name.startsWith('workspace.default.'));
+  expect(outsideDefault).toContain('shop.silver.order_lines');
+  expect(outsideDefault.filter((name) => !isBuiltIn(name))).toEqual([]);
 });
 
 test("a project's own pipeline and tables win over the built-in ones of their names", async () => {

@@ -1,7 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { loadProject } from '../../activities/project.ts';
 import { changed, event, lines, quickShop, zenithShop } from './support.ts';
 
 const IMPORTS = `
@@ -216,19 +215,16 @@ test('a wrong definition is refused before anything runs', async () => {
     ],
     [`{ name: 'a', inputs: 'orders' }`, 'wrong inputs: expected array'],
     [`${a('')}, ${a('')}`, 'defined twice'],
-    [`{ name: 'orders', inputs: ['orders'] }`, 'has the name of a source'],
-    [`{ name: 'x.y.orders', inputs: [orders] }, ${a('')}`, 'both a source and the table x.y.orders'],
     [a(`partitonBy: ['day']`), 'Did you mean "partitionBy"'],
     [a(`partitionBy: 'day'`), 'wrong partitionBy'],
-    [a('incremental: true'), 'expected { input } or { input, by }'],
+    [a('incremental: true'), 'expected { input }, { input, by } or { input, key }'],
     [a(`incremental: { input: 'orders', bye: 'day' }`), /"incremental.bye". Did you mean "by"/],
     [a(`incremental: { input: 'order' }`), 'not one of its inputs'],
-    [a(`incremental: { input: 'orders', by: 'day' }`), 'need a table as the incremental input'],
     [`${a('')}, { name: 'b', inputs: ['a'], incremental: { input: 'a' } }`, 'replaced and not only appended'],
     [a(`checks: [notNull('id', 'ignore')]`), 'wrong checks.0.onViolation'],
     [a(`sinks: [{ kind: 'ftp' }]`), 'no sink "ftp". Use one of: files, partitioned, delta'],
     [
-      a(''),
+      `{ name: 'a', inputs: ['s'] }`,
       /wrong columns.id.type.*"text"/,
       `export const s = defineSource({ name: 's', columns: { id: { type: 'string' } } });`,
     ],
@@ -241,7 +237,7 @@ test('a wrong definition is refused before anything runs', async () => {
     });
   }
   shop.write('mine.ts', 'export const x = 1;');
-  await expect(loadProject(shop.folder)).rejects.toThrow('exports no definition');
+  await expect(shop.run('mine')).rejects.toThrow('exports no definition');
   expect(readdirSync(shop.folder)).not.toContain('lake');
 });
 

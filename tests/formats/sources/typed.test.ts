@@ -1,9 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import path from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { tableFromArrays, tableToIPC } from 'apache-arrow';
 import { expect, test } from 'vitest';
-import { deltaSource, listSource } from '../../../formats/index.ts';
 import { Catalog, tableLocation } from '../../../lake/catalog.ts';
 import { commitWrite, prepareWrite } from '../../../lake/delta/index.ts';
 import { sourceQuery } from '../../../sources/index.ts';
@@ -77,21 +75,13 @@ test('a cut-off Parquet file is named', async () => {
   });
 });
 
-test('a Delta table is read by name or path, at a version, or since one', async () => {
-  const { work, commit, read, request } = await openTyped();
+test('a Delta table is read by name or path, or at a version', async () => {
+  const { commit, read } = await openTyped();
   await commit('append', purchase(1));
   await commit('append', purchase(2));
   const table = { table: 'sales' };
   expect((await read(PURCHASES, table)).rows).toEqual([row(1), row(2)]);
   expect((await read(PURCHASES, { path: 'lake/workspace/default/sales', version: 0 })).rows).toEqual([row(1)]);
-  expect((await read(PURCHASES, table, { sinceVersion: 0 })).rows).toEqual([row(2)]);
-  expect((await read(PURCHASES, table, { sinceVersion: 1 })).rows).toEqual([]);
-  expect(await deltaSource(work, request({}, table))).toBe(tableLocation(work.lake, 'sales'));
-  const [log, ...others] = await listSource(work, request({}, table));
-  expect([path.basename(log.location), others]).toEqual(['00000000000000000001.json', []]);
-
-  await commit('overwrite', purchase(3));
-  await expect(read(PURCHASES, table, { sinceVersion: 1 })).rejects.toThrow('--full-refresh');
 });
 
 test('a Delta table is pinned until its files differ in layout', async () => {

@@ -56,7 +56,7 @@ test.each([
     { id: 4n },
   ]);
   expect(await countRows(table.work, snapshot)).toBe(4);
-  expect(await appendedSince(table.work, snapshot, 0)).toHaveProperty('rewritten.version', 1);
+  expect((await appendedSince(table.work, snapshot, { id: snapshot.id, version: 0 })).rewritten).toContain('version 1');
 });
 
 test('runs, bitsets and arrays apply by physical row, across row groups and under a filter', async () => {

@@ -18,7 +18,8 @@ import { definition, features, ids, openTable, upTo } from './support.ts';
 const DAY = 86_400_000;
 
 async function appended(table, version) {
-  const since = await appendedSince(table.work, await table.open(), version);
+  const snapshot = await table.open();
+  const since = await appendedSince(table.work, snapshot, { id: snapshot.id, version });
   return since.rewritten ?? table.ids({}, since);
 }
 
@@ -46,7 +47,7 @@ describe('optimize', () => {
     const positions = (await table.rows({}, { position: true })).map((row) => row._position);
     expect(positions).toEqual([...new Set(positions)].sort((a, b) => Number(a - b)));
     rmSync(commitLocation(table.location, 8));
-    expect(await appended(table, 7)).toMatchObject({ operation: 'LOG CLEANUP' });
+    expect(await appended(table, 7)).toContain('LOG CLEANUP');
   });
 
   test('files on either side of a large one are merged apart', async () => {
@@ -91,7 +92,7 @@ describe('restore', () => {
       restoredVersion: 1,
     });
     expect(await table.ids()).toEqual([2, 1]);
-    expect(await appended(table, 2)).toEqual({ version: 3, operation: 'RESTORE' });
+    expect(await appended(table, 2)).toContain('RESTORE, version 3');
     expect((await restore(table.work, table.location, { version: 1 })).skipped).toBe(true);
   });
 
@@ -100,7 +101,7 @@ describe('restore', () => {
     await table.write(ids(1));
     await table.write(ids(0, 0), { mode: 'overwrite' });
     await restore(table.work, table.location, { version: 0 });
-    expect(await appended(table, 1)).toEqual({ version: 2, operation: 'RESTORE' });
+    expect(await appended(table, 1)).toContain('RESTORE, version 2');
   });
 
   test('a vacuumed version can be neither restored nor read', async () => {
