@@ -2,6 +2,7 @@ import { relativeLocation, resolveLocation } from '../core/location.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { shortName } from '../core/text.ts';
 import { fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
+import { sourceChangesWrite } from '../writes/source-changes.ts';
 import { type Defined, defineTable, type TableDefinition } from './define.ts';
 import { type Definitions, problemOf } from './definitions.ts';
 import { assertFollowable, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
@@ -127,15 +128,15 @@ export class Resolver {
     const schema = follows ? 'changes' : source.isShadowed ? 'built_in' : 'sources';
     const name = fullName(`${SOURCE_CATALOG}.${schema}.${source.name}`);
     if (!this.tables.has(name)) {
-      const options = follows ? { incremental: { input: source.name }, mergeSchema: true } : { skipUnchanged: true };
-      const definition = defineTable({ name, inputs: [], ...options, alwaysFresh: true, answers: [] });
+      const definition = defineTable({ name, inputs: [], skipUnchanged: true, alwaysFresh: true, answers: [] });
       const namesake = fullName(source.name);
       const isFree =
         schema === 'sources' &&
         matchingNames(namesake, this.names).length === 0 &&
         shortName(source.settings.table ?? '') !== source.name;
       const table = newTable(definition, { name, rejects: `${isFree ? namesake : name}_rejects` }, [source.name]);
-      this.tables.set(name, { ...table, source: { ...source, byName: undefined }, isSource: true });
+      const write = follows ? sourceChangesWrite(table, source.name) : table.write;
+      this.tables.set(name, { ...table, write, source: { ...source, byName: undefined }, isSource: true });
     }
     return { view: source.name, name, madeBy: name, source };
   }

@@ -57,6 +57,10 @@ export function mergedSchema(table: Schema, incoming: Schema, added: (name: stri
   return [...kept, ...fresh];
 }
 
+/** A SQL test for a value that the other type cannot hold. */
+export const changedByCast = (value: string, from: DataType, to: DataType): string =>
+  `TRY_CAST(TRY_CAST(${value} AS ${sqlType(to)}) AS ${sqlType(from)}) IS DISTINCT FROM ${value}`;
+
 /** The rows of `query` in the table's columns. A value that would change, or a null in a NOT NULL column, is refused. */
 export async function conformedQuery(work: Workspace, query: string, incoming: Schema, table: Schema): Promise<string> {
   const columns: string[] = [];
@@ -68,9 +72,7 @@ export async function conformedQuery(work: Workspace, query: string, incoming: S
       return (await work.session.rows<{ text: string }>(found))[0];
     };
     if (source && sqlType(source.type) !== type) {
-      const changed = await firstWhere(
-        `TRY_CAST(TRY_CAST(${value} AS ${type}) AS ${sqlType(source.type)}) IS DISTINCT FROM ${value}`,
-      );
+      const changed = await firstWhere(changedByCast(value, source.type, field.type));
       if (changed) {
         throw new DataError(
           `The column "${field.name}" is ${type} in the table, which cannot hold "${printable(changed.text)}" unchanged.`,

@@ -7,10 +7,10 @@ import { serve } from '../support/temporal.ts';
 
 const TINY = { rows: 1, bytes: '1 KB' };
 
-/** Notes how many shards each table's transform had. */
+/** Notes how many shards each table had. */
 const counting = (shards) =>
   aroundSteps((step, go, { extract }) => {
-    if (step.startsWith('transform')) shards[step.split(' ')[1]] = extract.shards;
+    if (step.startsWith('load')) shards[step.split(' ')[1]] = extract.shards;
     return go();
   });
 
@@ -52,18 +52,18 @@ test('a failed shard alone is retried', async () => {
   expect(tables.bronze_user_events).toMatchObject({ version: 0, rows: 45 });
   expect(tries.map((line) => line.replace(' bronze_user_events', '')).sort()).toEqual([
     'extract - 1',
+    'extract 0 1',
+    'extract 1 1',
+    'extract 1 2',
+    'extract 2 1',
     'load - 1',
-    'transform 0 1',
-    'transform 1 1',
-    'transform 1 2',
-    'transform 2 1',
   ]);
 });
 
 test('dates that one shard leaves ambiguous are settled by the others, and shards that disagree by none', async () => {
   const shop = faultShop({ sources: { user_events: { path: 'clicks' } }, shards: { bytes: '10 B' } });
   const shards = [];
-  const wrap = aroundSteps((step, go, { extract }) => go(step.startsWith('transform') && shards.push(extract.shards)));
+  const wrap = aroundSteps((_, go, { extract, shard }) => go(shard !== undefined && shards.push(extract.shards)));
   const { run } = await serve(shop, { wrap });
   const bronze = (options) => run('medallion', { select: 'bronze_user_events', ...options });
   const days = async () =>
@@ -71,7 +71,7 @@ test('dates that one shard leaves ambiguous are settled by the others, and shard
   shop.write('clicks/a.json', event('a', '03/04/2024 10:00'));
   shop.write('clicks/b.json', event('b', '25/04/2024 10:00'));
   await bronze();
-  expect(shards).toEqual([2, 2, 1]);
+  expect(shards).toEqual([2, 2]);
   expect(await days()).toEqual(['2024-04-03', '2024-04-25']);
 
   shop.write('clicks/a.json', event('a', '04/26/2024 10:00'));

@@ -82,7 +82,7 @@ test('a run that is reset while it writes, and again once it has finished, commi
   held.open();
   expect(await tablesOf(shop)).toEqual(first);
 
-  for (const point of ['start', 'transform bronze_user_events', 'load silver_sessionized_activity'])
+  for (const point of ['start', 'transform silver_sessionized_activity', 'load silver_sessionized_activity'])
     expect(versionsOf(await reset(client, handle, points[point]))).toEqual(versions);
 
   shop.land(2);
@@ -102,7 +102,7 @@ test('an appending import that is reset to any point appends once, and does not 
   await handle.result();
   await run('import', input);
   const points = await resetPoints(handle);
-  expect(Object.keys(points)).toEqual(['start', 'extract clicks', 'transform clicks', 'load clicks', 'end']);
+  expect(Object.keys(points)).toEqual(['start', 'extract clicks', 'load clicks', 'end']);
   for (const point of Object.values(points)) await reset(client, handle, point);
 
   const { clicks, clicks_rejects } = await tablesOf(shop);

@@ -129,7 +129,7 @@ test('what was deleted or damaged is rebuilt or named with its cure, and no row 
   expect(await tablesOf(shop)).toEqual(expected);
 
   remove('01_bronze/bronze_user_events');
-  await expect(run('medallion')).rejects.toThrow(/bronze_user_events is not the table that.*--full-refresh/);
+  await expect(run('medallion')).rejects.toThrow(/bronze_user_events was replaced by another table.*--full-refresh/);
   expect(await tablesOf(shop)).toEqual(expected);
 
   remove('02_silver/silver_sessionized_activity_rejects');

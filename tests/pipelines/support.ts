@@ -108,3 +108,15 @@ export function zenithShop(settings = {}) {
     held: () => shop.values('SELECT event_id, _reason FROM silver_sessionized_activity_rejects ORDER BY ALL'),
   };
 }
+
+/** A shop whose `own.ts` exports the definitions that `define` is given. `add` puts another CSV file into a source's folder. */
+export function definingShop(definitions, folders = [], settings = {}) {
+  const sources = Object.fromEntries(folders.map((name) => [name, { path: name }]));
+  const shop = quickShop({ pipelines: ['own.ts'], ...settings, sources: { ...sources, ...settings.sources } });
+  const imports = "import { check, definePipeline, defineSource, defineTable, unique } from 'cartlake';";
+  const define = (list, before = '') => shop.write('own.ts', `${imports}\n${before}\nexport default [${list}];`);
+  define(definitions);
+  let files = 0;
+  const add = (source, ...rows) => shop.write(`${source}/${String(++files).padStart(3, '0')}.csv`, lines(...rows));
+  return { ...shop, define, add, rows: (table) => shop.values(`FROM ${table} ORDER BY ALL`) };
+}

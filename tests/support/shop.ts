@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
+import { readFileSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { inject, onTestFinished } from 'vitest';
 import { bindQuery } from '../../activities/query.ts';
@@ -16,6 +17,8 @@ export function newShop(settings = {}, folder = temporaryFolder()) {
     taskQueue,
     lake: path.join(folder, 'lake'),
     write: (name, content) => writeFile(folder, name, content),
+    read: (name) => readFileSync(path.join(folder, name), 'utf8'),
+    remove: (name) => rmSync(path.join(folder, name), { recursive: true }),
     configure: (next) => shop.write('cartlake.yaml', JSON.stringify({ taskQueue, ...next })),
 
     /** The rows of a query over the lake, as JSON values. */
