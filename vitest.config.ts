@@ -3,6 +3,8 @@ import { defineConfig } from 'vitest/config';
 const MOCKING_MODULES = ['tests/lake/storage/local.test.ts', 'tests/sinks/files.test.ts'];
 /** They kill processes, fail every commit in turn and run every pipeline in shards, which takes minutes: `npm run test:faults`. */
 const FAULTS = ['tests/faults/*.test.ts', 'tests/cluster/*.test.ts'];
+/** They build the first release, which needs the git history and `npm ci`: `npm run test:upgrade`. */
+const UPGRADE = ['tests/upgrade/*.test.ts'];
 
 // Loading Temporal and DuckDB anew for each file would take a minute in all, so files share their modules.
 const project = (name, options) => ({
@@ -15,9 +17,10 @@ export default defineConfig({
     maxWorkers: 3,
     globalSetup: 'tests/support/global-setup.ts',
     projects: [
-      project('main', { include: ['tests/**/*.test.ts'], exclude: [...MOCKING_MODULES, ...FAULTS] }),
+      project('main', { include: ['tests/**/*.test.ts'], exclude: [...MOCKING_MODULES, ...FAULTS, ...UPGRADE] }),
       project('isolated', { include: MOCKING_MODULES, isolate: true }),
       project('faults', { include: FAULTS }),
+      project('upgrade', { include: UPGRADE }),
     ],
   },
 });

@@ -1,13 +1,12 @@
-import { execFileSync } from 'node:child_process';
-import { existsSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { literal } from '../dist/index.js';
+import { cliOfCommit } from '../scripts/release.js';
 import { measure, takeTurns } from './measure.js';
-import { emptyFolder, fromCold, remove, WORK } from './projects.js';
+import { emptyFolder, fromCold, remove } from './projects.js';
 
 const LARGE = 5_000_000;
-const RELEASE = 'f620ae967d21f7660fd75ef30213c86c3ba57f22';
 const PRODUCT = `['iPhone', 'AirPods', 'MacBook', 'iPad'][1 + (hash(i * 8 + 2) % 4)::INT]`;
 
 /** The transactions of `make_data.py`. The first `hot` lines belong to one customer. */
@@ -36,21 +35,8 @@ async function shopOf(name, rows, lines) {
   return folder;
 }
 
-/** The command line of the first release, built from the git history. */
-function releasedCli() {
-  const cli = path.join(WORK, 'release/dist/cli.cjs');
-  if (existsSync(cli)) return cli;
-  const cwd = emptyFolder('release');
-  execFileSync('git', ['archive', '--output', path.join(cwd, 'source.tar'), RELEASE], {
-    cwd: path.join(WORK, '../..'),
-  });
-  execFileSync('tar', ['-xf', 'source.tar'], { cwd });
-  execFileSync('npm', ['ci', '--no-audit', '--no-fund'], { cwd, stdio: ['ignore', 'ignore', 'inherit'] });
-  return cli;
-}
-
 async function againstRelease(name, lines, rounds) {
-  const [cli, folder] = [releasedCli(), await shopOf('orders', LARGE, lines)];
+  const [cli, folder] = [cliOfCommit(), await shopOf('orders', LARGE, lines)];
   const contenders = {
     [`firstWorkFlow of the first release, ${name}`]: () => {
       remove(folder, 'lake', '.cartlake');

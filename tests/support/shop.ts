@@ -30,9 +30,9 @@ export function newShop(settings = {}, folder = temporaryFolder()) {
       ),
 
     /** Starts the built command line. `embedded` lets it use a server of its own in place of the shared one. */
-    start(args, { env = {}, embedded = false, cwd = folder } = {}) {
+    start(args, { env = {}, embedded = false, cwd = folder, cli = builtFile('cli.cjs') } = {}) {
       const address = embedded ? {} : { TEMPORAL_ADDRESS: inject('temporal').address };
-      const child = spawn(process.execPath, [builtFile('cli.cjs'), ...args], {
+      const child = spawn(process.execPath, [cli, ...args], {
         cwd,
         env: { ...process.env, NO_COLOR: '1', ...address, ...env },
         stdio: ['ignore', 'pipe', 'pipe'],
