@@ -5,6 +5,7 @@ import type { RunResult } from '../activities/result.ts';
 import type { Overrides } from '../core/settings/overrides.ts';
 import { tablesOf } from '../dag/select.ts';
 import { fullName } from '../lake/catalog.ts';
+import type { Host } from '../lake/host.ts';
 
 // What a command does in its own process, without Temporal.
 
@@ -12,7 +13,7 @@ import { fullName } from '../lake/catalog.ts';
 export async function withLake<Result>(
   folder: string,
   overrides: Overrides,
-  action: (context: Context) => Promise<Result>,
+  action: (context: Context, host: Host) => Promise<Result>,
   signal?: AbortSignal,
 ): Promise<Result> {
   const [project, { Host }, { withContext }] = await Promise.all([
@@ -22,7 +23,7 @@ export async function withLake<Result>(
   ]);
   const host = new Host(folder, project.settings, { visitor: true });
   try {
-    return await withContext(host, project, { signal }, action);
+    return await withContext(host, project, { signal }, (context) => action(context, host));
   } finally {
     await host.close();
   }

@@ -1,8 +1,11 @@
 import type { Context } from '../../activities/context.ts';
-import { preview } from '../../activities/preview.ts';
-import { isAbsent } from '../../activities/sources.ts';
+import { createSteps } from '../../activities/steps.ts';
+import { snapshotQuery } from '../../lake/delta/index.ts';
+import type { Host } from '../../lake/host.ts';
+import { snapshotOf } from '../../lake/targets.ts';
 import { isProduct } from '../../pipelines/apple/products.ts';
 import { orderLines } from '../../pipelines/shop/order-lines.ts';
+import { runDirectly } from '../direct.ts';
 import { withLake } from '../local.ts';
 import type { Plan } from './plan.ts';
 import { withFirstChoices } from './trial.ts';
@@ -30,9 +33,9 @@ export async function commonestPair({ project, work }: Context, groups: Plan['so
   const sources = Object.fromEntries(
     Object.entries(groups).map(([name, { settings, questions }]) => [name, withFirstChoices(settings, questions)]),
   );
-  const find = async (context: Context) => {
+  const find = async (context: Context, host: Host) => {
     const { session } = context.work;
-    await session.view('purchases', `FROM (${await stagedOrderLines(context)}) WHERE is_purchase`);
+    await session.view('purchases', `FROM (${await madeOrderLines(context, host)}) WHERE is_purchase`);
     await session.run(`
       CREATE TEMP TABLE names AS
         SELECT row_number() OVER (ORDER BY folded)::INTEGER AS product, folded,
@@ -51,15 +54,8 @@ export async function commonestPair({ project, work }: Context, groups: Plan['so
   return withLake(project.folder, { lake: await work.scratchPath(), sources }, find, work.signal);
 }
 
-/** Computed by the table's own logic, so that what a purchase is has one definition. */
-async function stagedOrderLines(context: Context): Promise<string> {
-  const { project, work } = context;
-  const table = project.registry.table(orderLines.name);
-  const given: Record<string, string> = {};
-  const absent: string[] = [];
-  for (const { view, name, source } of table.inputs) {
-    given[view] = await work.query((await preview(context, project.registry.table(name), {})).rows);
-    if (source && (await isAbsent(context, source))) absent.push(view);
-  }
-  return work.query((await preview(context, table, given, { absent })).rows, { position: true });
+/** Made by a run on a scratch lake, so that what a purchase is has one definition. */
+async function madeOrderLines({ project, work }: Context, host: Host): Promise<string> {
+  await runDirectly(createSteps({ projectOf: async () => project, host }), orderLines.name, {}, work.signal);
+  return snapshotQuery(work, await snapshotOf(work, orderLines.name), { position: true });
 }

@@ -23,8 +23,9 @@ test("runs lists a project's runs with why one failed, and shows one in detail",
   );
   const [failed, ...rest] = await recentRuns(site, { limit: 9, status: 'Failed' });
   expect(rest).toEqual([]);
-  expect((await detailOf(site.client, await requireRun(site, failed.workflowId))).steps).toMatchObject([
-    { step: 'extract order_lines', state: 'failed', tries: 1, error: expect.stringContaining('product_name') },
+  const { steps } = await detailOf(site.client, await requireRun(site, failed.workflowId));
+  expect(steps.filter(({ state }) => state !== 'done')).toMatchObject([
+    { step: 'extract transactions', state: 'failed', tries: 1, error: expect.stringContaining('product_name') },
   ]);
   expect(JSON.parse((await shop.cli('runs', workflowId, '--json')).stdout)).toMatchObject({
     status: 'completed',

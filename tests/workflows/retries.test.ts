@@ -40,9 +40,11 @@ test('an activity that fails twice succeeds on its third try', async () => {
 
 test('tries are bounded, and the failure names the step', async () => {
   const tries = [];
-  const { run } = await serve(appleShop({ attempts: 2, firstDelay: '10 ms' }), { wrap: failing('load', 99, tries) });
+  const { run } = await serve(appleShop({ attempts: 2, firstDelay: '10 ms' }), {
+    wrap: failing('transform', 99, tries),
+  });
   await expect(run('firstWorkFlow')).rejects.toThrow(
-    'The step "load order_lines" failed on every try. connection reset',
+    'The step "transform order_lines" failed on every try. connection reset',
   );
   expect(tries).toEqual([1, 2]);
 });
@@ -53,5 +55,6 @@ test('bad input is not tried again', async () => {
   const tries = [];
   const { run } = await serve(shop, { wrap: failing('extract', 0, tries) });
   await expect(run('firstWorkFlow')).rejects.toThrow(/product_name.*colour/);
-  expect(tries).toEqual([1]);
+  // One for each of the three sources.
+  expect(tries).toEqual([1, 1, 1]);
 });
