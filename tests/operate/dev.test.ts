@@ -41,7 +41,10 @@ test("runs start from the Web UI's form, through the links that dev prints", { t
   await page.locator('.cm-content').fill('{}');
   await page.locator('#workflowType').fill('medalion');
   await submit();
-  await printed(dev, /failed: A workflow is not implemented for medalion. Use one of: .*gated/);
+  await printed(
+    dev,
+    /failed: A workflow is not implemented for medalion. Did you mean "medallion"\? Use one of: .*gated/,
+  );
 
   // A project's own pipeline has a link too, and its progress shows while it runs.
   expect(linkTo('gated')).toContain('workflowType=gated');

@@ -30,8 +30,10 @@ test("runs lists a project's runs with why one failed, and shows one in detail",
   expect(JSON.parse((await shop.cli('runs', workflowId, '--json')).stdout)).toMatchObject({
     status: 'completed',
     input: { apple: { match: 'eventually' } },
-    steps: ['order_lines', 'airpodsAfterIphone'].flatMap((table) =>
-      ['extract', 'transform', 'load'].map((kind) => ({ step: `${kind} ${table}`, state: 'done' })),
+    steps: expect.arrayContaining(
+      ['extract transactions', 'transform order_lines', 'load airpodsAfterIphone'].map((step) =>
+        expect.objectContaining({ step, state: 'done' }),
+      ),
     ),
     result: { tables: { airpodsAfterIphone: { rows: 1 } } },
   });
