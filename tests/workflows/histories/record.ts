@@ -13,11 +13,11 @@ import { ENDLESS, filesOfDay, sourcesIn } from '../../faults/files.ts';
 
 const folder = realpathSync(mkdtempSync(path.join(tmpdir(), 'cartlake-histories-')));
 const started = path.join(folder, 'started');
+// The number is the format version. Histories without one are the first release's.
 const RUNS = {
-  medallion: ['medallion', {}],
-  sharded: ['firstWorkFlow', { shards: { rows: 1, max: 2 } }],
-  failed: ['secondWorkFlow', { maxRejected: 0 }],
-  cancelled: ['endless', { params: { started } }],
+  'sharded-2': ['all', { fullRefresh: true, shards: { rows: 1, bytes: '1 KB', max: 2 }, select: 'bronze_user_events,airpodsAfterIphone' }],
+  'failed-2': ['secondWorkFlow', { maxRejected: 0 }],
+  'cancelled-2': ['endless', { params: { started } }],
 };
 
 const scrubbed = (text) =>
@@ -46,7 +46,7 @@ try {
     const file = path.join('tests', 'workflows', 'histories', `${name}.json`);
     if (existsSync(file)) continue;
     const handle = await client.workflow.start(workflow, { workflowId: name, taskQueue: 'cartlake', args: [input] });
-    if (name === 'cancelled') {
+    if (workflow === 'endless') {
       while (!existsSync(started)) await sleep(20);
       await handle.cancel();
     }
