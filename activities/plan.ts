@@ -3,12 +3,14 @@ import { SETTINGS_FILE } from '../core/settings/overrides.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { durationMs } from '../core/units.ts';
+import { errorAtInput } from '../dag/query-errors.ts';
 import { RESERVED } from '../dag/registry.ts';
 import { sourceTableName } from '../dag/resolve.ts';
 import { tablesOf } from '../dag/select.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { assertQueryBinds } from '../sources/query/check.ts';
+import { assertQueriesBind } from './bind.ts';
 import { type Context, tableOf } from './context.ts';
 import type { Plan, PlannedTable, Run } from './messages.ts';
 import { sinksOf } from './sinks.ts';
@@ -32,6 +34,7 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   await assertInputsExist(context, tables, isPlanned);
   // A source that this run makes first is not there yet.
   for (const { source } of tables) if (source && !isPlanned(source.settings.table)) await checkSource(context, source);
+  await assertQueriesBind(context, run, tables);
   warnings.push(...(await unsetInputs(context, tables)));
   return {
     run,
@@ -99,7 +102,7 @@ async function withSources(context: Context, tables: Table[], warnings: string[]
 type IsPlanned = (name: string | undefined) => boolean;
 
 async function assertInputsExist(
-  { project: { registry }, work }: Context,
+  { project: { registry, settings }, work }: Context,
   tables: Table[],
   isPlanned: IsPlanned,
 ): Promise<void> {
@@ -116,7 +119,10 @@ async function assertInputsExist(
     const known = new Set([...registry.sources.keys(), ...[...registry.tables.keys(), ...existing].map(shortName)]);
     throw (
       registry.problems[0] ??
-      new UsageError(
+      errorAtInput(
+        table,
+        settings,
+        input.name,
         `${reader} reads "${input.name}", which is neither a source nor a table.`,
         suggestion(input.view, [...known]),
       )

@@ -1,6 +1,7 @@
 import { DataError } from '../core/errors.ts';
 import { ident } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
+import { withPlace } from '../dag/query-errors.ts';
 import type { Table } from '../dag/table.ts';
 import type { Output, Step } from '../engine/step.ts';
 import { mappedQuery } from './arrow.ts';
@@ -35,7 +36,10 @@ export async function applyLogic(
   const { rows, rejects } = await asLogicOf(table, async () => {
     const logic = () => outputOf(context, table, step);
     const output = await (table.write.compute?.(step, logic) ?? logic());
-    return { rows: await stage(output), rejects: output.rejects ? [await work.stage(own(output.rejects))] : [] };
+    const rows = await stage(output).catch((error) =>
+      Promise.reject(withPlace(table, step.settings, output.rows, error)),
+    );
+    return { rows, rejects: output.rejects ? [await work.stage(own(output.rejects))] : [] };
   });
   if (rejects.some(({ schema }) => !schema.some(({ name }) => name === '_reason'))) {
     throw new DataError(

@@ -1,6 +1,7 @@
 import type { RecordBatch } from 'apache-arrow';
 import type { UsageError } from '../core/errors.ts';
 import type { Settings } from '../core/settings/schema.ts';
+import type { TextFile } from '../core/text-file.ts';
 import type { BatchFunction, Output, Step } from '../engine/step.ts';
 import type { BatchReader } from '../formats/index.ts';
 import type { SourceShape } from '../formats/source.ts';
@@ -104,6 +105,8 @@ export interface Origin {
   file?: string;
   /** Of the project's own code. A function's text does not show a change to a constant or a helper that it uses. */
   codeHash?: string;
+  /** That code, in which an error's place is looked for. */
+  code?: TextFile[];
   /** A model's query as it runs, which knows the place of each word in the file. */
   query?(settings: Settings): QueryText;
   /** Why it cannot be used. It is known by its name all the same, and fails only what needs it. */

@@ -1,12 +1,12 @@
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { ReaderFactory } from '../formats/index.ts';
-import { fullName, uniqueName } from '../lake/catalog.ts';
+import { fullName, matchingNames, uniqueName } from '../lake/catalog.ts';
 import { SinkFactory } from '../sinks/index.ts';
 import type { Defined, PipelineDefinition } from './define.ts';
 import { Definitions, problemOf } from './definitions.ts';
 import { Resolver, type Surroundings } from './resolve.ts';
-import type { Source, Table } from './table.ts';
+import type { Input, Source, Table } from './table.ts';
 
 /** Workflows that are not pipelines. */
 export const RESERVED = { all: 'all', import: 'import', runner: 'workFlowRunner' } as const;
@@ -143,7 +143,9 @@ export class Registry {
   /** A misspelt source would otherwise pass for one that is not set. A table that is wrong may be its reader. */
   private assertSettingsUsed(): void {
     const tables = [...this.tables.values()];
-    if (this.problems.length > 0 || tables.some(({ origin }) => origin?.problem)) return;
+    const isUnknown = ({ name, madeBy }: Input) => !madeBy && matchingNames(name, this.around.stored).length === 0;
+    const isWrong = ({ origin, inputs }: Table) => origin?.problem || (origin?.query && inputs.some(isUnknown));
+    if (this.problems.length > 0 || tables.some(isWrong)) return;
     const known = new Set(
       [...this.definitions.all('source'), ...tables.flatMap(({ source }) => source ?? [])].map(({ name }) => name),
     );

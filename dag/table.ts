@@ -41,7 +41,7 @@ export const hasLogic = ({ sql, batches, transform }: Omit<TableDefinition, 'inp
   Boolean(sql || batches || transform);
 
 /** The views that an incremental table's step has beside its inputs. */
-const OWN_VIEWS = ['previous', 'previous_rejects', 'retried'];
+export const OWN_VIEWS = ['previous', 'previous_rejects', 'retried'];
 
 /** A table before its inputs are resolved. Its options name them as their views are named, however they were written. */
 export function newTable(definition: Defined<'table'>, names: TargetNames, views: string[]): Table {

@@ -5,8 +5,9 @@ import path from 'node:path';
 import pLimit from 'p-limit';
 import { messageOf, UsageError } from '../core/errors.ts';
 import { SETTINGS_FILE } from '../core/settings/overrides.ts';
+import { TextFile } from '../core/text-file.ts';
 import * as api from './api.ts';
-import type { Defined } from './define.ts';
+import type { Defined, Origin } from './define.ts';
 
 const isDefined = (value: unknown): value is Defined => typeof (value as Defined | undefined)?.defines === 'string';
 
@@ -47,8 +48,8 @@ async function loadAll(projectFolder: string, files: string[]): Promise<UserFile
         (problem) => loaded.problems.push(problem),
       );
     }
-    const codeHash = await hashOfFiles(ownFiles().sort());
-    for (const definition of [...tables, ...loaded.definitions]) definition.origin = { codeHash };
+    const origin = await originOf(projectFolder, ownFiles().sort());
+    for (const definition of [...tables, ...loaded.definitions]) definition.origin = origin;
     return loaded;
   } finally {
     // The next run sees the files' edits.
@@ -56,10 +57,15 @@ async function loadAll(projectFolder: string, files: string[]): Promise<UserFile
   }
 }
 
-async function hashOfFiles(files: string[]): Promise<string> {
+async function originOf(projectFolder: string, files: string[]): Promise<Origin> {
   const hash = createHash('sha256');
-  for (const file of files) hash.update(await readFile(file));
-  return hash.digest('hex');
+  const code: TextFile[] = [];
+  for (const file of files) {
+    const bytes = await readFile(file);
+    hash.update(bytes);
+    code.push(new TextFile(bytes.toString(), path.relative(projectFolder, file)));
+  }
+  return { codeHash: hash.digest('hex'), code };
 }
 
 async function exportsOf(name: string, file: string, load: (file: string) => Promise<unknown>): Promise<Defined[]> {

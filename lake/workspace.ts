@@ -37,6 +37,7 @@ export class Workspace {
   readonly timeZone: string;
   readonly signal: AbortSignal | undefined;
   private readonly scratchFolder: string;
+  private readonly staged: Location[] = [];
 
   private constructor(
     readonly session: Session,
@@ -96,9 +97,15 @@ export class Workspace {
     for (const { path: file, rows, bytes } of files.filter(({ rows }) => rows > 0)) {
       const location = joinLocation(this.options.staging, `${randomUUID()}.parquet`);
       await this.storage.upload(file, location);
+      this.staged.push(location);
       kept.push({ location, rows, bytes });
     }
     return this.handle(schema, kept);
+  }
+
+  /** Removes the rows that this workspace has staged, where no run will clear them. */
+  discardStaged(): Promise<void> {
+    return this.storage.remove(this.staged.splice(0));
   }
 
   async handle(schema: Schema, files: BatchFile[]): Promise<Batches> {

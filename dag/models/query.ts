@@ -29,7 +29,7 @@ export interface ModelQuery {
 }
 
 /** Finds what a model's query reads. */
-export async function readQuery(session: Session, file: TextFile, isIncremental: boolean): Promise<ModelQuery> {
+export async function readQuery(session: Session, file: TextFile, isAppended: boolean): Promise<ModelQuery> {
   const query = new QueryText(file);
   if (query.words.length === 0)
     throw file.error(undefined, 'There is no query.', 'Write one SELECT, or delete the file.');
@@ -76,7 +76,7 @@ export async function readQuery(session: Session, file: TextFile, isIncremental:
   }
   const names = [...byView.values()];
   for (const column of columns) dropQualifiers(column, names);
-  const ownViews = PREVIOUS_VIEWS.filter((view) => isIncremental && byView.get(view)?.toLowerCase() === view);
+  const ownViews = PREVIOUS_VIEWS.filter((view) => isAppended && byView.get(view)?.toLowerCase() === view);
   return { query, inputs: names.filter((name) => !ownViews.includes(name.toLowerCase())), ownViews, isVolatile };
 }
 

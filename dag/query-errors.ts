@@ -1,0 +1,77 @@
+import { type CartlakeError, UsageError } from '../core/errors.ts';
+import type { Settings } from '../core/settings/schema.ts';
+import { shortName } from '../core/text.ts';
+import { TextFile } from '../core/text-file.ts';
+import { QueryText } from '../lake/sql/query-text.ts';
+import type { Table } from './table.ts';
+
+/** Less text in common than this could be chance. */
+const SHORTEST_MATCH = 10;
+
+/** The query that a project's own table gave, with the place of each word in the project's files. */
+export function writtenQuery({ name, origin }: Table, settings: Settings, sql: string): QueryText {
+  if (origin?.query) return origin.query(settings);
+  const tokens = [...sql.matchAll(/[\p{L}\p{N}_]+|./gsu)].map(({ 0: text, index: at }) => ({
+    text,
+    at,
+    parts: [text],
+  }));
+  return new QueryText(new QueryInCode(sql, `The query of ${shortName(name)}`, origin?.code ?? []), tokens);
+}
+
+/** Gives a failure of an own table's query its file and line. Any other error stays as it is. */
+export const withPlace = (table: Table, settings: Settings, sql: string, error: unknown): unknown =>
+  table.origin ? writtenQuery(table, settings, sql).explain(error) : error;
+
+/** An error at the place where a model's query names an input. */
+export function errorAtInput({ origin }: Table, settings: Settings, name: string, problem: string, cure: string) {
+  const query = origin?.query?.(settings);
+  if (!query) return new UsageError(problem, cure);
+  const wanted = name.toLowerCase();
+  const token = query.tokens.find(({ parts }) => parts?.join('.').toLowerCase() === wanted);
+  return query.file.error(token?.at, problem, cure);
+}
+
+/** An error at an option of a model's header that names a column. */
+export function errorInOptions(table: Table, settings: Settings, column: string, problem: string, cure: string) {
+  const query = table.origin?.query?.(settings);
+  if (!query) return new UsageError(problem, cure);
+  const header = query.file.text.slice(0, query.words[0]?.at);
+  const mention = [...header.matchAll(/[\p{L}\p{N}_]+(?![\p{L}\p{N}_:])/gu)].findLast(([word]) => word === column);
+  return query.file.error(mention?.index, problem, cure);
+}
+
+/** A query that code has put together. An error points into the code if the text around its place is there once. */
+class QueryInCode extends TextFile {
+  constructor(
+    sql: string,
+    private readonly title: string,
+    private readonly code: TextFile[],
+  ) {
+    super(sql);
+  }
+
+  override error(...[at, problem, ...rest]: Parameters<TextFile['error']>): CartlakeError {
+    const [best, next] = at === undefined ? [] : this.matches(at);
+    if (best && best.length >= SHORTEST_MATCH && best.length > (next?.length ?? 0))
+      return best.file.error(best.at, problem, ...rest);
+    return super.error(at, `${this.title}: ${problem}`, ...rest);
+  }
+
+  /** The places in the code that have the word at `at`, those with the most text in common first. */
+  private matches(at: number) {
+    const word = /^(\w+|.)/su.exec(this.text.slice(at))?.[0] ?? ' ';
+    const matches: { file: TextFile; at: number; length: number }[] = [];
+    for (const file of this.code) {
+      for (let found = file.text.indexOf(word); found >= 0; found = file.text.indexOf(word, found + 1)) {
+        const agrees = (offset: number) =>
+          this.text[at + offset] !== undefined && this.text[at + offset] === file.text[found + offset];
+        let [before, after] = [0, 0];
+        while (agrees(-before - 1)) before++;
+        while (agrees(after)) after++;
+        matches.push({ file, at: found, length: before + after });
+      }
+    }
+    return matches.sort((a, b) => b.length - a.length);
+  }
+}

@@ -1,0 +1,80 @@
+import { createReadStream } from 'node:fs';
+import { mkdir, writeFile } from 'node:fs/promises';
+import path from 'node:path';
+import { constants, gunzipSync } from 'node:zlib';
+import { relativeLocation } from '../core/location.ts';
+import { ident, parquetScan } from '../core/sql.ts';
+import type { ReaderFactory } from '../formats/factory.ts';
+import { sourceRoot } from '../formats/listing.ts';
+import type { SourceRequest } from '../formats/source.ts';
+import type { StoredFile } from '../lake/storage/storage.ts';
+import type { Workspace } from '../lake/workspace.ts';
+import { files } from './kinds/files.ts';
+import { kindOf } from './kinds/index.ts';
+import type { Split } from './kinds/kind.ts';
+
+const HEAD_BYTES = 32 * 1024;
+const HEAD_ROWS = 100;
+
+export interface Sample {
+  /** Reads the sample as the source would be read. */
+  request: SourceRequest;
+  /** Whether later records may have other columns, as those of JSON may. */
+  isOpen: boolean;
+}
+
+/**
+ * Copies the first records of each split to a scratch folder. The copy of a file that can only be read whole, such as a
+ * workbook, fails to be read.
+ */
+export async function sampleOf(
+  work: Workspace,
+  readers: ReaderFactory,
+  request: SourceRequest,
+  splits: Split[],
+): Promise<Sample> {
+  const folder = await work.scratchPath();
+  const copyOf = async (name: string) => {
+    const copy = path.join(folder, name);
+    await mkdir(path.dirname(copy), { recursive: true });
+    return copy;
+  };
+  const firstRows = async (query: string, name: string) =>
+    work.session.writeParquet(`${query} LIMIT ${HEAD_ROWS}`, await copyOf(name));
+  const settings = { ...request.settings, path: folder, table: undefined, version: undefined, timestamp: undefined };
+  const kind = await kindOf(work, request);
+  let isOpen = false;
+
+  if (kind !== files) {
+    const scans = await kind.open({ work, request, warnings: new Set() }, readers, splits);
+    for (const [index, { fields, query, open }] of scans.entries()) {
+      const values = fields.map(({ name, sql }) => `${sql} AS ${ident(name)}`);
+      await firstRows(`SELECT ${values.join(', ')} FROM (${query})`, `${index}.parquet`);
+      isOpen ||= Boolean(open);
+    }
+    return { request: { ...request, settings: { ...settings, format: undefined } }, isOpen };
+  }
+  const stored = splits as StoredFile[];
+  for (const [index, local] of (await work.storage.localPaths(stored)).entries()) {
+    const { location, bytes } = stored[index] as StoredFile;
+    // Folders such as `day=1` give columns too.
+    const name = relativeLocation(sourceRoot(request), location) || `sample-${path.basename(location)}`;
+    const head = await headOf(local);
+    const start = head.toString('latin1', 0, 1024);
+    if (start.startsWith('PAR1')) await firstRows(`FROM ${parquetScan([local])}`, name);
+    else await writeFile(await copyOf(name), bytes > HEAD_BYTES ? wholeLines(head) : head);
+    isOpen ||= /^\W*[{[]/.test(start);
+  }
+  return { request: { ...request, settings }, isOpen };
+}
+
+async function headOf(file: string): Promise<Buffer> {
+  const head = Buffer.concat(await createReadStream(file, { end: HEAD_BYTES - 1 }).toArray());
+  return head[0] === 0x1f && head[1] === 0x8b ? gunzipSync(head, { finishFlush: constants.Z_SYNC_FLUSH }) : head;
+}
+
+/** In UTF-16, a zero may follow the last line feed. */
+function wholeLines(head: Buffer): Buffer {
+  const end = head.lastIndexOf('\n') + 1;
+  return end > 0 ? head.subarray(0, end + (head[end] === 0 ? end % 2 : 0)) : head;
+}
