@@ -69,6 +69,12 @@ export class Binder {
     return schema && { schema, certain: this.tables.some(({ rejects }) => rejects === name) ? 'nothing' : 'types' };
   }
 
+  /** The columns of the source that a table reads itself. */
+  async sourceOf(table: Table): Promise<Columns | undefined> {
+    if (table.isSource) return (await this.bind(table)).columns;
+    return this.inWorkspace((context) => this.ownSource(context, table));
+  }
+
   bind(table: Table): Promise<Bound> {
     const bound = this.bound.get(table) ?? this.inWorkspace((context) => this.bindOnce(context, table));
     this.bound.set(table, bound);
@@ -191,8 +197,9 @@ async function bindQuery(context: Context, table: Table, { views, names, absent,
     // A function asks which inputs there are, and one that waits may look at their rows.
     if (typeof table.sql === 'function' && !table.origin?.query && !isKnown) return {};
     const given = typeof table.sql === 'function' ? table.sql(step) : table.sql;
-    sql = (await given)?.replace(/[;\s]+$/, '') ?? '';
-    if (given instanceof Promise && !table.origin?.query) return {};
+    const text = await given;
+    if (typeof text !== 'string' || (given instanceof Promise && !table.origin?.query)) return {};
+    sql = text.replace(/[;\s]+$/, '');
   } catch (error) {
     return error instanceof UsageError ? { failure: { error, isCertain: true } } : {};
   }

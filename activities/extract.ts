@@ -36,20 +36,23 @@ export async function extractTable(context: Context, request: ExtractRequest): P
     isDivisible(table, table.source) && !request.unsharded ? shardCount(context, { bytes }) : 1,
   );
   const earlier = extract.rebuilds ? undefined : state;
-  // The first batch of a copy decides whether its ids are text.
-  const ids = hasLogic(table)
-    ? []
-    : earlier?.snapshots.rows?.schema.filter(({ name }) => table.source?.columns?.[name]?.type === 'id');
   extract.shards = groups.length;
   extract.source = {
     absent,
     manifest: await work.stash({ groups, changes: rest } satisfies Manifest),
     decisions: earlier?.checkpoint?.decisions,
-    idTypes: Object.fromEntries((ids ?? []).map(({ name, type }) => [name, type === 'string' ? 'string' : 'long'])),
+    idTypes: idTypesOf(table, earlier),
   };
   if (extract.shards > 1) return extract;
   const read = await readShard(context, { run, extract, shard: 0 });
   return 'redo' in read ? read : { ...extract, read };
+}
+
+/** The first batch of a copy decides whether its ids are text. */
+export function idTypesOf(table: Table, earlier: TableState | undefined): Record<string, 'long' | 'string'> {
+  const stored = (!hasLogic(table) && earlier?.snapshots.rows?.schema) || [];
+  const ids = stored.filter(({ name }) => table.source?.columns?.[name]?.type === 'id');
+  return Object.fromEntries(ids.map(({ name, type }) => [name, type === 'string' ? 'string' : 'long']));
 }
 
 /** What is new for a table, and the batch that would take it. Nothing is written but staged files. */

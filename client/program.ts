@@ -3,10 +3,12 @@ import { CartlakeError, codeOf, explained, messageOf } from '../core/errors.ts';
 import packageJson from '../package.json' with { type: 'json' };
 import { cancelCommand } from './commands/cancel.ts';
 import { devCommand } from './commands/dev.ts';
+import { diffCommand } from './commands/diff.ts';
 import { generateCommand } from './commands/generate.ts';
 import { historyCommand } from './commands/history.ts';
 import { importCommand } from './commands/import.ts';
 import { initCommand } from './commands/init.ts';
+import { lineageCommand } from './commands/lineage.ts';
 import { optimizeCommand } from './commands/optimize.ts';
 import { reportCommand } from './commands/report.ts';
 import { restoreCommand } from './commands/restore.ts';
@@ -15,6 +17,7 @@ import { runsCommand } from './commands/runs.ts';
 import { scheduleCommand } from './commands/schedule.ts';
 import { sqlCommand } from './commands/sql.ts';
 import { tablesCommand } from './commands/tables.ts';
+import { testCommand } from './commands/test.ts';
 import { vacuumCommand } from './commands/vacuum.ts';
 import { workerCommand } from './commands/worker.ts';
 import { complain } from './terminal/output.ts';
@@ -22,6 +25,7 @@ import { complain } from './terminal/output.ts';
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   'Start:': [initCommand, generateCommand],
   'Run and ask:': [runCommand, importCommand, sqlCommand, reportCommand],
+  'Work on models:': [diffCommand, testCommand, lineageCommand],
   'Operate:': [devCommand, scheduleCommand, runsCommand, cancelCommand, workerCommand],
   'Look after tables:': [tablesCommand, historyCommand, restoreCommand, optimizeCommand, vacuumCommand],
 };

@@ -91,6 +91,14 @@ export class Registry {
     return uniqueName(name, own) ?? uniqueName(name, [...this.tables.keys()]);
   }
 
+  /** The table that a user has named. */
+  requireTable(written: string): Table {
+    const name = this.tableNamed(written);
+    if (name) return this.table(name);
+    const near = suggestion(written, [...new Set([...this.tables.keys()].map(shortName))]);
+    throw this.problems[0] ?? new UsageError(`No run makes a table "${written}".`, near);
+  }
+
   workflowNames(): string[] {
     return [...this.pipelines.keys(), RESERVED.all];
   }

@@ -6,6 +6,7 @@ import type { Context } from '../../activities/context.ts';
 import { DataError, UsageError } from '../../core/errors.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { printable } from '../../core/text.ts';
+import { STARTER_FILES } from '../starter-model.ts';
 import { NO_SOURCES, SAMPLE_SOURCES, type Starter, starterSettings } from '../starter-settings.ts';
 import { nearby } from '../terminal/format.ts';
 import { print, warn } from '../terminal/output.ts';
@@ -77,7 +78,19 @@ async function withSample(context: Context, create: Create): Promise<void> {
     );
   }
   await create({ sources: SAMPLE_SOURCES });
+  await addExamples(context);
   printFiles(await addSample(context, {}));
+}
+
+/** A project that has models or tests of its own needs none. */
+async function addExamples({ project }: Context): Promise<void> {
+  const files = Object.entries(STARTER_FILES).map(([name, text]) => ({ file: path.join(project.folder, name), text }));
+  if (files.some(({ file }) => existsSync(path.dirname(file)))) return;
+  for (const { file, text } of files) {
+    await mkdir(path.dirname(file), { recursive: true });
+    await writeFile(file, text, { flag: 'wx' });
+    print(`Wrote ${printable(nearby(file))}`);
+  }
 }
 
 /** False if the user has a setting to choose before the first run. */
@@ -97,6 +110,7 @@ async function fromExports(context: Context, exports: string, create: Create): P
   }
   print();
   await create(starterOf(plan));
+  if (plan.sources.transactions) await addExamples(context);
   const questions = openQuestions(plan);
   for (const question of questions) warn(question);
   return questions.length === 0;

@@ -1,10 +1,12 @@
 import { distance } from 'fastest-levenshtein';
 import { CartlakeError } from '../../core/errors.ts';
+import { shortName } from '../../core/text.ts';
 import type { TextFile } from '../../core/text-file.ts';
 import { YamlFile, type YamlPath } from '../../core/yaml-file.ts';
 import { type Token, tokenize } from '../../lake/sql/dialect.ts';
 import { type Check, check, notNull, type OnViolation, unique } from '../checks.ts';
 import type { Defined, TableDefinition } from '../define.ts';
+import { newTable } from '../table.ts';
 import { checkDefinition } from '../validate.ts';
 
 /** The options of `defineTable` that are data, and that neither the file's name nor its query gives. */
@@ -64,6 +66,7 @@ export function readHeader(file: TextFile): Header {
 function faultOf(model: Defined<'table'>): CartlakeError | undefined {
   try {
     checkDefinition(model);
+    newTable(model, { name: model.name, rejects: '' }, model.inputs.map(String).map(shortName));
   } catch (error) {
     if (error instanceof CartlakeError) return error;
     throw error;

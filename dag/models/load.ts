@@ -7,8 +7,6 @@ import { Engine } from '../../engine/engine.ts';
 import type { Session } from '../../engine/session.ts';
 import { fullName } from '../../lake/catalog.ts';
 import { withParameters } from '../../lake/sql/parameters.ts';
-import { append } from '../../writes/append.ts';
-import { modeOf } from '../../writes/index.ts';
 import { type Defined, defineTable } from '../define.ts';
 import { readHeader } from './header.ts';
 import { definePrevious } from './previous.ts';
@@ -72,7 +70,7 @@ async function defineModel(session: Session, folder: string, file: string, twin?
   const text = await TextFile.read(folder, file);
   const header = readHeader(text);
   const { options } = header;
-  const { query, inputs, ownViews, isVolatile } = await readQuery(session, text, modeOf(options) === append);
+  const { query, inputs, ownViews, isVolatile } = await readQuery(session, text, options);
   const compiled = ({ params }: Settings) => withParameters(query, params);
   const model = defineTable({
     name,

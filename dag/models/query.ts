@@ -6,6 +6,8 @@ import { dropQualifiers } from '../../lake/sql/bind.ts';
 import type { Token } from '../../lake/sql/dialect.ts';
 import { withPlaceholders } from '../../lake/sql/parameters.ts';
 import { QueryText } from '../../lake/sql/query-text.ts';
+import { append } from '../../writes/append.ts';
+import { modeOf, type WriteOptions } from '../../writes/index.ts';
 import { PREVIOUS_VIEWS } from './previous.ts';
 import { refuseTemplates } from './templates.ts';
 
@@ -29,7 +31,7 @@ export interface ModelQuery {
 }
 
 /** Finds what a model's query reads. */
-export async function readQuery(session: Session, file: TextFile, isAppended: boolean): Promise<ModelQuery> {
+export async function readQuery(session: Session, file: TextFile, options: WriteOptions): Promise<ModelQuery> {
   const query = new QueryText(file);
   if (query.words.length === 0)
     throw file.error(undefined, 'There is no query.', 'Write one SELECT, or delete the file.');
@@ -53,6 +55,7 @@ export async function readQuery(session: Session, file: TextFile, isAppended: bo
     if (node.sample || VOLATILE.test(word ?? '')) isVolatile = true;
   });
 
+  const isAppended = modeOf(options) === append;
   const byView = new Map<string, string>();
   for (const { node, token } of references) {
     const { parts, parameter, at } = token;
@@ -62,6 +65,12 @@ export async function readQuery(session: Session, file: TextFile, isAppended: bo
     if (node.at_clause) throw noTimeTravel(file, token);
     const name = parts.join('.');
     const view = shortName(name).toLowerCase();
+    if (options.incremental && !isAppended && PREVIOUS_VIEWS.includes(name.toLowerCase()))
+      throw file.error(
+        at,
+        `Only an appended model can read ${name}.`,
+        'Leave it out: with "key" or "by", the query sees all rows of each key or partition that it redoes.',
+      );
     const earlier = byView.get(view) ?? name;
     if (earlier.toLowerCase() !== name.toLowerCase()) {
       throw file.error(

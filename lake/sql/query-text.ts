@@ -77,7 +77,8 @@ export class QueryText {
     }
     const { sql } = this;
     const start = statement.lastIndexOf(sql, position);
-    if (start < 0 || position > start + sql.length) return undefined;
+    // A query that ends too soon fails at the bracket on the next line.
+    if (start < 0 || position > start + sql.length + 1) return undefined;
     let end = start;
     for (const { text, at } of this.tokens) {
       end += text.length;

@@ -29,7 +29,7 @@ test('two commands lead from a downloads folder to a report with the right figur
   expect([init.code, init.stderr]).toEqual([0, '']);
   expect(init.stdout).toContain("Next: cd 'my shop' && cartlake run all --report");
   expect(readdirSync(path.join(home, 'down [1]'))).toEqual(['orders.csv']);
-  expect(readdirSync(path.join(home, 'my shop')).sort()).toEqual(['cartlake.yaml', 'lake']);
+  expect(readdirSync(path.join(home, 'my shop')).sort()).toEqual(['cartlake.yaml', 'lake', 'models', 'tests']);
 
   // The user's own table has a built-in one's short name, and the report must not take it.
   writeFile(

@@ -177,7 +177,7 @@ test('a table may build on the built-in ones, which then run first', async () =>
 test('a slip in the code names its table, and is not worth a retry', async () => {
   const shop = ownShop('');
   for (const [logic, message] of [
-    [`sql: 'SELECT amont FROM orders'`, /A query of slip failed.*amont/],
+    [`sql: 'SELECT amont FROM orders'`, /mine.ts:\d+:\d+: .*amont/],
     [`sql: "SELECT 'x'::INT FROM orders"`, /A query of slip failed.*Conversion/],
     [`checks: [notNull('dey')]`, /A query of slip failed.*dey/],
     [`sql: 'SELECT 1 AS _position', checks: [check('any', 'true')]`, 'slip has a column _position'],

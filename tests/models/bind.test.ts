@@ -1,0 +1,91 @@
+import { existsSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { appleShop, lines, quickShop } from '../pipelines/support.ts';
+import { analyst, BY_SHOP, paymentsShop } from './support.ts';
+
+test.each([
+  ['a column', 'SELECT shop,\n  totl\nFROM by_shop', /:2:3: .*Did you mean "total"\?\n {2}2 \| {3}totl\n {4}\| {3}\^$/],
+  ['an input', 'FROM by_shop,\r\n paymnts', /:2:2: .*neither a source nor a table. Did you mean "payments"/],
+  ['a type', 'SELECT sum(shop) FROM payments', /:1:8: Binder Error: No function matches/],
+  ['a parameter', 'SELECT $lest', /:1:8: .*params.lest is not set. Did you mean "least"/],
+  ['a check', '/*\nchecks: [{ check: totl > 0 }]\n*/ FROM by_shop', /:2:19: .*Did you mean "total"/],
+  ['a key', '/* history: { key: shp } */ FROM by_shop', /:1:20: .*Did you mean "shop"/],
+  ['a partition', '/* partitionBy: shp */ FROM by_shop', /:1:17: .*Did you mean "shop"/],
+  ['an option', '/*\nincremental: { input: by_shp }\n*/ FROM by_shop', /:2:1: .*Did you mean "by_shop"/],
+])('a mistake in %s is refused at its place, before anything is written', async (_, text, message) => {
+  const shop = paymentsShop({ by_shop: BY_SHOP, wrong: text });
+  const error = await shop.run('wrong').catch((thrown) => thrown);
+  expect(error.message).toMatch(/^models\/wrong.sql:/);
+  expect([error.kind, error.message, existsSync(shop.lake)]).toEqual(['usage', expect.stringMatching(message), false]);
+});
+
+test('a misspelt source is not taken for a setting that nothing reads', async () => {
+  expect(await paymentsShop({ one: 'FROM paymnts' }).refusal('one')).toMatch(/one.sql:1:6: .*"payments"/);
+});
+
+test('a query is bound to the columns that its inputs are about to have', async () => {
+  const shop = paymentsShop({ by_shop: BY_SHOP, best: 'SELECT total FROM by_shop' });
+  await shop.run('best');
+  shop.model('by_shop', BY_SHOP.replace('total', 'paid'));
+  expect(await shop.refusal('best')).toMatch(/best.sql:1:8/);
+  shop.model('best', 'SELECT paid FROM by_shop');
+  expect(await shop.refusal('best')).toBe('none');
+  shop.write('payments/1.csv', lines('id,store,amount', '1,north,10'));
+  expect(await shop.refusal('best')).toMatch(/by_shop.sql:1:\d+: .*"shop"/);
+});
+
+test('the columns of built-in tables are known before their first run', async () => {
+  const shop = analyst(appleShop(['1,iPhone,2024-01-01']));
+  shop.model('good', 'SELECT day, net FROM daily_sales');
+  shop.model('bad', 'SELECT day, nett FROM daily_sales');
+  expect([await shop.refusal('good'), await shop.refusal('bad')]).toEqual([
+    'none',
+    expect.stringMatching(/1:13.*"net"/),
+  ]);
+});
+
+test('a sample of a large source refuses only what no later record can make right', async () => {
+  const shop = analyst(quickShop({ sources: { wide: { path: 'wide' }, events: { path: 'events.jsonl' } } }));
+  const filler = 'x'.repeat(2 ** 10);
+  shop.write('wide/day=1/a.csv.gz', gzipSync(lines('id,early', '1,2')));
+  shop.write('wide/day=2/b.csv', `id,code,note\n${`1,7,${filler}\n`.repeat(17_000)}2,A7,x\n`);
+  shop.write('events.jsonl', `${`{"note":"${filler}"}\n`.repeat(17_000)}{"late":1}\n`);
+  shop.model('typed', 'SELECT lower(code) FROM wide');
+  shop.model('named', 'SELECT early, day FROM wide');
+  shop.model('open', 'SELECT late FROM events');
+  shop.model('wrong', 'SELECT cod FROM wide');
+  for (const name of ['typed', 'named', 'open']) expect(await shop.refusal(name)).toBe('none');
+  expect(await shop.refusal('wrong')).toMatch(/wrong.sql:1:8: .*Did you mean "code"/);
+});
+
+test('an error at run time has its place too', async () => {
+  const shop = paymentsShop({ numbers: 'SELECT id,\n  shop::INTEGER AS n FROM payments' });
+  await expect(shop.run('numbers')).rejects.toMatchObject({
+    kind: 'data',
+    message: expect.stringMatching(/models\/numbers.sql:2:7: Conversion Error/),
+  });
+});
+
+test('the query of a TypeScript table is bound, and its place found in the code', async () => {
+  const shop = paymentsShop({}, { pipelines: ['own.ts'] });
+  shop.write(
+    'own.ts',
+    `import { defineTable, sql } from 'cartlake';
+const table = (name, logic) => defineTable({ name, inputs: ['payments'], ...logic });
+export default [
+  table('text', { sql: 'SELECT amont FROM payments' }),
+  table('code', { sql: (step) => sql\`SELECT \${step.param('least')} AS n,
+    shp FROM payments\` }),
+  table('built', { sql: ['SELECT', 'i' + 'dd', 'FROM', 'payments'].join('\\n') }),
+  table('other', { sql: 'FROM payments, sqlite_mastr' }),
+  table('opaque', { transform: () => 'SELECT 1 AS made' }),
+  defineTable({ name: 'after', inputs: ['opaque'], sql: 'SELECT made FROM opaque' }),
+];`,
+  );
+  expect(await shop.refusal('text')).toMatch(/^usage: own.ts:4:32: .*"amount"/);
+  expect(await shop.refusal('code')).toMatch(/^usage: own.ts:6:5: /);
+  expect(await shop.refusal('built')).toMatch(/^usage: The query of built: .*\n {2}2 \| idd/);
+  expect(await shop.refusal('other')).toMatch(/^usage: own.ts:8:41: (?!.*sqlite_master).*Use one of: payments/);
+  expect(await shop.refusal('after')).toBe('none');
+});
