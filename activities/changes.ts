@@ -1,17 +1,16 @@
 import { DataError } from '../core/errors.ts';
 import { hashOf } from '../core/hash.ts';
 import { plural, shortName } from '../core/text.ts';
-import { sourceTableName } from '../dag/resolve.ts';
-import { hasLogic, type Input, type Source, type Table } from '../dag/table.ts';
-import { Catalog } from '../lake/catalog.ts';
+import type { Source, Table } from '../dag/table.ts';
 import { Checkpoints, FULL_REFRESH, type Position, type TableState } from '../lake/checkpoints.ts';
-import { appendedSince, changedSince, countRows, history, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
-import { snapshotOf } from '../lake/targets.ts';
+import { appendedSince, changedSince, countRows, snapshotQuery } from '../lake/delta/index.ts';
 import type { Cursor, SourceChanges } from '../sources/kinds/kind.ts';
 import type { Context } from './context.ts';
+import { type Opened, openInput } from './inputs.ts';
 import { hasChanged, type Logic, logicOf } from './logic.ts';
 import type { ExtractRequest, PinnedInput } from './messages.ts';
-import { assertMayBeEmpty, isAbsent, locate } from './sources.ts';
+import { awaitsTypes, reasonToRebuild } from './rebuild.ts';
+import { assertMayBeEmpty, locate } from './sources.ts';
 
 /** What is new for a table. Finding out writes nothing. */
 export interface ChangeSet extends Logic {
@@ -30,7 +29,6 @@ export interface ChangeSet extends Logic {
 }
 
 type Request = Pick<ExtractRequest, 'run' | 'versions'>;
-type Opened = { input: Input; pinned: PinnedInput; snapshot: Snapshot };
 
 /** `state` is undefined for a table without checkpoints. */
 export async function findChanges(
@@ -75,33 +73,6 @@ export async function findChanges(
 export function cursorOf({ work }: Context, table: Table, checkpoint: TableState['checkpoint']): Cursor {
   const { folder } = new Checkpoints(work, table).log;
   return { position: checkpoint?.positions[table.source?.name ?? ''], seen: checkpoint?.seen ?? [], folder };
-}
-
-async function openInput(context: Context, table: Table, input: Input, { run, versions }: Request): Promise<Opened> {
-  const { project, work } = context;
-  const name = input.name === input.madeBy ? input.name : await new Catalog(work.storage, work.lake).find(input.name);
-  let snapshot = await snapshotOf(work, name, table.write.transaction && versions[name]);
-  // Another run may have taken a table with checkpoints past this run's versions, so it reads the latest ones.
-  // But what another run has overwritten under other settings does not answer this run's question.
-  const maker = project.registry.tables.get(name);
-  if (
-    maker &&
-    !maker.write.input &&
-    input.view !== table.write.input &&
-    snapshot.version !== (versions[name] ?? snapshot.version)
-  ) {
-    const { checkpoint } = await new Checkpoints(work, maker).peek();
-    const isOurs = checkpoint?.overrides === hashOf(run.overrides) && (checkpoint.baseVersion ?? -1) < snapshot.version;
-    if (checkpoint && !isOurs) snapshot = await snapshotOf(work, name, versions[name]);
-  }
-  const pinned: PinnedInput = { name, version: snapshot.version };
-  if (input.source?.optional) pinned.absent = await isAbsent(context, input.source);
-  for (const other of (input.source?.sharesIdsWith ?? []).map(sourceTableName).filter((one) => one in versions)) {
-    const { schema } = await snapshotOf(work, other, versions[other]);
-    const ids = schema.filter(({ name, type }) => type === 'string' && input.source?.columns?.[name]?.type === 'id');
-    pinned.textIds = [...(pinned.textIds ?? []), ...ids.map((field) => field.name)];
-  }
-  return { input, pinned, snapshot };
 }
 
 /** The rows of the inputs that an incremental table does not follow count as its logic, if a change rebuilds it. */
@@ -183,43 +154,5 @@ async function compareSource(
   changes.warnings.push(
     `${shortName(table.name)} is rebuilt without ${lost} that it had read and that ${source.name} no longer holds. ` +
       `Version ${state?.snapshots.rows?.version} of the table still has their rows.`,
-  );
-}
-
-/** Whether an empty table's types are still open: a copy's ids are decided by its first rows, and its readers follow. */
-async function awaitsTypes({ work }: Context, table: Table, state: TableState | undefined): Promise<boolean> {
-  if (state?.checkpoint?.landed === 0) return true;
-  const hasIds = Object.values(table.source?.columns ?? {}).some(({ type }) => type === 'id');
-  const rows = state?.snapshots.rows;
-  return hasIds && !hasLogic(table) && rows !== undefined && (await countRows(work, rows)) === 0;
-}
-
-async function reasonToRebuild(
-  { work }: Context,
-  table: Table,
-  fullRefresh: boolean,
-  state: TableState | undefined,
-  logic: Logic,
-): Promise<string | undefined> {
-  if (!state) return 'it is written on every run';
-  if (fullRefresh) return 'a full refresh was asked for';
-  const { snapshots, checkpoint, behind } = state;
-  if (!snapshots.rows) return 'it does not exist yet';
-  const commits = snapshots.rows.version - (checkpoint?.baseVersion ?? -1) - (checkpoint?.writes.rows ? 1 : 0);
-  const later = checkpoint && commits > 0 ? await history(work, snapshots.rows.location, { limit: commits }) : [];
-  if (table.write.refreshOnChange) {
-    const isTouched = later.some(({ operation }) => !/^(OPTIMIZE|VACUUM)/.test(operation));
-    if (!checkpoint || behind.length > 0 || isTouched) return 'something else has changed it';
-    return hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
-  }
-  const name = shortName(table.name);
-  if (!checkpoint) throw new DataError(`${name} exists, but no checkpoint says what it has read.`, FULL_REFRESH);
-  if (behind.length > 0)
-    throw new DataError(`${name}${behind.includes('rows') ? '' : '_rejects'} was deleted or replaced.`, FULL_REFRESH);
-  const restore = later.find(({ operation }) => operation === 'RESTORE');
-  if (!restore) return undefined;
-  throw new DataError(
-    `${name} was restored (version ${restore.version}), so it no longer holds what it has read.`,
-    FULL_REFRESH,
   );
 }

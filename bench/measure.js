@@ -29,7 +29,8 @@ const highWaterBytes = (pid) => Number(/VmHWM:\s+(\d+)/.exec(readProc(`${pid}/st
 
 /**
  * Runs a whole command. Its memory is the sum of the high-water marks of all its processes, a server included, so it
- * errs on the high side. `helper` is a process that works for the command without being its child.
+ * errs on the high side. `helper` is a process that works for the command without being its child. `startUp` is the time
+ * before its first step.
  */
 export async function measure([program, ...args], { cwd, env, helper } = {}) {
   // What an earlier command left for the disk to write must not count against this one.
@@ -38,6 +39,11 @@ export async function measure([program, ...args], { cwd, env, helper } = {}) {
   const child = spawn(program, args, { cwd, env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) child[name].on('data', (text) => (output[name] += text));
+  let startUp = 0;
+  // The first line of progress tells of the end of a step, and how long that took.
+  child.stderr.once('data', (text) => {
+    startUp = (performance.now() - began) / 1000 - Number(/ ([\d.]+) s$/m.exec(text)?.[1] ?? 0);
+  });
   const peaks = new Map();
   let [pids, samples] = [[String(child.pid)], 0];
   const sampler = setInterval(() => {
@@ -51,17 +57,23 @@ export async function measure([program, ...args], { cwd, env, helper } = {}) {
   clearInterval(sampler);
   await closed;
   if (code !== 0) throw new Error(`${[program, ...args].join(' ')} ended with ${code}:\n${output.stderr.slice(-2000)}`);
-  return { seconds, bytes: [...peaks.values()].reduce((sum, bytes) => sum + bytes, 0), stdout: output.stdout };
+  return { seconds, startUp, bytes: [...peaks.values()].reduce((sum, bytes) => sum + bytes, 0), stdout: output.stdout };
+}
+
+function medianOf(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 /** The median, the extremes and the highest memory of several runs. */
 export function summarize(runs) {
-  const times = runs.map(({ seconds }) => seconds).sort((a, b) => a - b);
-  const median = (times[(times.length - 1) >> 1] + times[times.length >> 1]) / 2;
+  const times = runs.map(({ seconds }) => seconds);
   return {
-    median,
-    least: times[0],
-    most: times.at(-1),
+    median: medianOf(times),
+    least: Math.min(...times),
+    most: Math.max(...times),
+    startUp: medianOf(runs.map(({ startUp }) => startUp)),
+    afterStartUp: medianOf(runs.map(({ seconds, startUp }) => seconds - startUp)),
     runs: runs.length,
     bytes: Math.max(...runs.map(({ bytes }) => bytes)),
   };

@@ -33,6 +33,19 @@ export function ownTable(groups) {
   return table(['Case', 'Time', 'Times the first of its group', 'Memory'], rows);
 }
 
+export function commitTable(bySize) {
+  const rows = bySize.flatMap(([rows, jobs]) =>
+    Object.entries(jobs).map(([job, { before, after }]) => [
+      job,
+      size(rows),
+      ...[before, after].map(time),
+      `${number(before.startUp)}, ${number(after.startUp)} s`,
+      (after.afterStartUp / before.afterStartUp).toFixed(2),
+    ]),
+  );
+  return table(['Job', 'Rows', 'Before', 'After', 'Start-up: before, after', 'Ratio without start-up'], rows);
+}
+
 /** An SVG of the medians, on a white ground so that it reads on a dark page too. */
 export function chart(results) {
   const label = ({ job, rows }) => `${job.replace(', 50,000 more events', ' +50,000')}, ${size(rows)}`;

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { measure } from './measure.js';
 
 export const WORK = path.join(import.meta.dirname, 'work');
-const CLI = path.join(import.meta.dirname, '../dist/cli.cjs');
+export const CLI = path.join(import.meta.dirname, '../dist/cli.cjs');
 const peerFile = (name) => path.join(import.meta.dirname, 'peers', name);
 
 let peerEnvironment;
@@ -25,8 +25,8 @@ export function peer(script, ...args) {
   });
 }
 
-export const cartlake = (folder, args, options) =>
-  measure([process.execPath, CLI, ...args], { cwd: folder, ...options });
+export const cartlake = (folder, args, { cli = CLI, ...options } = {}) =>
+  measure([process.execPath, cli, ...args], { cwd: folder, ...options });
 
 export function remove(folder, ...names) {
   for (const name of names) rmSync(path.join(folder, name), { recursive: true, force: true });
@@ -64,8 +64,11 @@ export function twinOf(folder, name) {
 }
 
 /** Runs `action` while `cartlake dev` is up in a project. */
-export async function withDev(folder, action) {
-  const dev = spawn(process.execPath, [CLI, 'dev'], { cwd: folder, stdio: ['ignore', 'pipe', 'ignore'] });
+export async function withDev(folder, action, cli = CLI) {
+  const dev = spawn(process.execPath, [cli, 'dev', '--port', '0', '--ui-port', '0'], {
+    cwd: folder,
+    stdio: ['ignore', 'pipe', 'ignore'],
+  });
   const ended = once(dev, 'exit');
   try {
     await Promise.race([

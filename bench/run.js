@@ -2,9 +2,10 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import path from 'node:path';
 import { Argument, program } from 'commander';
+import { againstCommit } from './against-commit.js';
 import { AGAINST_ITSELF } from './against-itself.js';
 import { againstPeers } from './against-peers.js';
-import { chart, ownTable, peersTable } from './present.js';
+import { chart, commitTable, ownTable, peersTable } from './present.js';
 import { WORK } from './projects.js';
 
 const SIZES = { small: 50_000, large: 5_000_000 };
@@ -19,14 +20,17 @@ program
   )
   .option('--rounds <count>', 'runs of each command', Number, 3)
   .option('--no-spark', 'leave Spark out')
+  .option('--against <commit>', 'compare small and large with that commit of cartlake, and not with the peers')
   .parse();
 
 const [groups] = program.processedArgs;
 const options = program.opts();
-const [peers, own] = [[], {}];
+const [peers, own, commits] = [[], {}, []];
 mkdirSync(WORK, { recursive: true });
 for (const group of groups) {
-  if (group in SIZES) peers.push(...(await againstPeers(SIZES[group], options)));
+  if (group in SIZES && options.against)
+    commits.push([SIZES[group], await againstCommit(options.against, SIZES[group], options.rounds)]);
+  else if (group in SIZES) peers.push(...(await againstPeers(SIZES[group], options)));
   else own[group] = await AGAINST_ITSELF[group](options);
 }
 
@@ -34,6 +38,7 @@ console.log(
   `${availableParallelism()} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
 );
 if (Object.keys(own).length > 0) console.log(`\n${ownTable(own)}`);
+if (commits.length > 0) console.log(`\n${commitTable(commits)}`);
 if (peers.length > 0) {
   const picture = path.join(WORK, 'benchmark.svg');
   writeFileSync(picture, chart(peers));

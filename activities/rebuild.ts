@@ -1,0 +1,46 @@
+import { DataError } from '../core/errors.ts';
+import { shortName } from '../core/text.ts';
+import { hasLogic, type Table } from '../dag/table.ts';
+import { FULL_REFRESH, type TableState } from '../lake/checkpoints.ts';
+import { countRows, history } from '../lake/delta/index.ts';
+import type { Context } from './context.ts';
+import { hasChanged, type Logic } from './logic.ts';
+
+/** Whether an empty table's types are still open: a copy's ids are decided by its first rows, and its readers follow. */
+export async function awaitsTypes({ work }: Context, table: Table, state: TableState | undefined): Promise<boolean> {
+  if (state?.checkpoint?.landed === 0) return true;
+  const hasIds = Object.values(table.source?.columns ?? {}).some(({ type }) => type === 'id');
+  const rows = state?.snapshots.rows;
+  return hasIds && !hasLogic(table) && rows !== undefined && (await countRows(work, rows)) === 0;
+}
+
+/** Why a table has to be made from all of its inputs. Fails if it cannot go on, and may not be rebuilt unasked. */
+export async function reasonToRebuild(
+  { work }: Context,
+  table: Table,
+  fullRefresh: boolean,
+  state: TableState | undefined,
+  logic: Logic,
+): Promise<string | undefined> {
+  if (!state) return 'it is written on every run';
+  if (fullRefresh) return 'a full refresh was asked for';
+  const { snapshots, checkpoint, behind } = state;
+  if (!snapshots.rows) return 'it does not exist yet';
+  const commits = snapshots.rows.version - (checkpoint?.baseVersion ?? -1) - (checkpoint?.writes.rows ? 1 : 0);
+  const later = checkpoint && commits > 0 ? await history(work, snapshots.rows.location, { limit: commits }) : [];
+  if (table.write.refreshOnChange) {
+    const isTouched = later.some(({ operation }) => !/^(OPTIMIZE|VACUUM)/.test(operation));
+    if (!checkpoint || behind.length > 0 || isTouched) return 'something else has changed it';
+    return hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
+  }
+  const name = shortName(table.name);
+  if (!checkpoint) throw new DataError(`${name} exists, but no checkpoint says what it has read.`, FULL_REFRESH);
+  if (behind.length > 0)
+    throw new DataError(`${name}${behind.includes('rows') ? '' : '_rejects'} was deleted or replaced.`, FULL_REFRESH);
+  const restore = later.find(({ operation }) => operation === 'RESTORE');
+  if (!restore) return undefined;
+  throw new DataError(
+    `${name} was restored (version ${restore.version}), so it no longer holds what it has read.`,
+    FULL_REFRESH,
+  );
+}
