@@ -27,6 +27,7 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
     tables = [tableOf(project, run, await new Catalog(work.storage, work.lake).findOrNew(run.importing.table))];
   } else {
     tables = tablesOf(project.registry, run.workflow, select);
+    warnings.push(...project.registry.unreadSources().map((name) => `No table reads sources.${name}.`));
     if (run.workflow === RESERVED.all && select.length === 0) tables = await withSources(context, tables, warnings);
   }
   const isPlanned = (name: string | undefined) => tables.some((table) => table.name === name);

@@ -22,9 +22,8 @@ export async function loadProject(folder: string, overrides: Overrides = {}): Pr
   const settings = checkedSettings(merged(await readSettingsFile(folder), overrides));
   const lake = resolveLocation(folder, settings.lake);
   const { definitions, problems } = await loadUserFiles(folder, settings.pipelines);
-  const models = await loadModels(folder);
-  const own = [...definitions, ...models];
-  const stored = models.length > 0 || mayMeanBuiltIn(own, settings) ? await storedTables(folder, settings, lake) : [];
+  const own = [...definitions, ...(await loadModels(folder))];
+  const stored = mayMeanBuiltIn(own, settings) ? await storedTables(folder, settings, lake) : [];
   const registry = new Registry({ builtIn: BUILT_IN, own, problems }, { folder, settings, stored });
   return { folder, settings, lake, registry };
 }

@@ -1,12 +1,12 @@
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { ReaderFactory } from '../formats/index.ts';
-import { fullName, matchingNames, uniqueName } from '../lake/catalog.ts';
+import { fullName, uniqueName } from '../lake/catalog.ts';
 import { SinkFactory } from '../sinks/index.ts';
 import type { Defined, PipelineDefinition } from './define.ts';
 import { Definitions, problemOf } from './definitions.ts';
 import { Resolver, type Surroundings } from './resolve.ts';
-import type { Input, Source, Table } from './table.ts';
+import type { Source, Table } from './table.ts';
 
 /** Workflows that are not pipelines. */
 export const RESERVED = { all: 'all', import: 'import', runner: 'workFlowRunner' } as const;
@@ -99,6 +99,13 @@ export class Registry {
     throw this.problems[0] ?? new UsageError(`No run makes a table "${written}".`, near);
   }
 
+  /** The sources in the settings that no table reads. A table that is wrong may be their reader. */
+  unreadSources(): string[] {
+    if (this.problems.length > 0 || [...this.tables.values()].some(({ origin }) => origin?.problem)) return [];
+    const known = this.sourcesInUse();
+    return Object.keys(this.around.settings.sources).filter((name) => !known.has(name) && name !== RESERVED.import);
+  }
+
   workflowNames(): string[] {
     return [...this.pipelines.keys(), RESERVED.all];
   }
@@ -148,19 +155,21 @@ export class Registry {
     return { ...pipeline, tables };
   }
 
-  /** A misspelt source would otherwise pass for one that is not set. A table that is wrong may be its reader. */
+  /** A misspelt source would otherwise pass for one that is not set. But a source may be set before its model is written. */
   private assertSettingsUsed(): void {
-    const tables = [...this.tables.values()];
-    const isUnknown = ({ name, madeBy }: Input) => !madeBy && matchingNames(name, this.around.stored).length === 0;
-    const isWrong = ({ origin, inputs }: Table) => origin?.problem || (origin?.query && inputs.some(isUnknown));
-    if (this.problems.length > 0 || tables.some(isWrong)) return;
-    const known = new Set(
-      [...this.definitions.all('source'), ...tables.flatMap(({ source }) => source ?? [])].map(({ name }) => name),
+    const hasModels = [...this.tables.values()].some(({ origin }) => origin?.query);
+    const known = [...this.sourcesInUse()].filter(
+      (name) => !hasModels || !Object.hasOwn(this.around.settings.sources, name),
     );
-    const unused = Object.keys(this.around.settings.sources).find(
-      (name) => !known.has(name) && name !== RESERVED.import,
-    );
-    if (unused === undefined) return;
-    throw new UsageError(`There is no setting "sources.${unused}": no table reads it.`, suggestion(unused, [...known]));
+    for (const name of this.unreadSources()) {
+      const near = suggestion(name, known);
+      if (!hasModels || near.endsWith('?'))
+        throw new UsageError(`There is no setting "sources.${name}": no table reads it.`, near);
+    }
+  }
+
+  private sourcesInUse(): Set<string> {
+    const read = [...this.tables.values()].flatMap(({ source }) => source ?? []);
+    return new Set([...this.definitions.all('source'), ...read].map(({ name }) => name));
   }
 }

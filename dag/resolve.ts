@@ -10,7 +10,7 @@ import { assertFollowable, hasLogic, type Input, newTable, type Source, type Tab
 export interface Surroundings {
   folder: string;
   settings: Settings;
-  /** The lake's tables, if there are models, or a name could mean one of them or something built in. */
+  /** The lake's tables, if a name could mean one of them or something built in. */
   stored: string[];
 }
 

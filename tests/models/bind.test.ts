@@ -24,6 +24,12 @@ test('a misspelt source is not taken for a setting that nothing reads', async ()
   expect(await paymentsShop({ one: 'FROM paymnts' }).refusal('one')).toMatch(/one.sql:1:6: .*"payments"/);
 });
 
+test('a source may wait for its model, unless it looks like a misspelt one', async () => {
+  const shop = paymentsShop({ one: 'SELECT 1 AS n' });
+  expect((await shop.run('one', { dryRun: true })).warnings).toEqual(['No table reads sources.payments.']);
+  await expect(shop.run('one', { sources: { custmers: { path: 'c' } } })).rejects.toThrow('Did you mean "customers"?');
+});
+
 test('a query is bound to the columns that its inputs are about to have', async () => {
   const shop = paymentsShop({ by_shop: BY_SHOP, best: 'SELECT total FROM by_shop' });
   await shop.run('best');
