@@ -220,6 +220,9 @@ async function bindQuery(context: Context, table: Table, { views, names, absent,
   }
   if (table.batches) return {};
   try {
+    const { input = '', by } = table.incremental ?? {};
+    if (by && views[input])
+      columnOf(await work.session.describe(views[input]), by, `${shortName(table.name)} is replaced by`, input);
     return { columns: { schema: await writtenColumns(context, table, schema), certain } };
   } catch (error) {
     if (!(error instanceof CartlakeError)) throw error;

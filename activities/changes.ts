@@ -77,7 +77,7 @@ export function cursorOf({ work }: Context, table: Table, checkpoint: TableState
 
 /** The rows of the inputs that an incremental table does not follow count as its logic, if a change rebuilds it. */
 async function withLookups({ project, work }: Context, table: Table, opened: Opened[]): Promise<Logic> {
-  const { code, logic } = logicOf(project, table);
+  const { logic, ...rest } = logicOf(project, table);
   const { input: followed, refreshOnChange } = table.write;
   const digests = [];
   for (const { snapshot } of followed && refreshOnChange ? opened.filter(({ input }) => input.view !== followed) : [])
@@ -86,7 +86,7 @@ async function withLookups({ project, work }: Context, table: Table, opened: Ope
         .row(`SELECT sum(hash(_row))::VARCHAR FROM (${await snapshotQuery(work, snapshot)}) AS _row`)
         .then(Object.values),
     );
-  return { code, logic: digests.length > 0 ? hashOf([logic, digests]) : logic };
+  return { ...rest, logic: digests.length > 0 ? hashOf([logic, digests]) : logic };
 }
 
 async function compareInput(

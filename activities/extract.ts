@@ -63,7 +63,7 @@ export async function planBatch(
   state: TableState | undefined,
 ): Promise<{ changes: ChangeSet; extract: Extract }> {
   const changes = await findChanges(context, table, request, state);
-  const { rebuilds, inputs, positions, logic, code, warnings, rows } = changes;
+  const { rebuilds, inputs, positions, logic, code, mode, warnings, rows } = changes;
   const extract: Extract = {
     table: table.name,
     token: randomUUID(),
@@ -74,7 +74,7 @@ export async function planBatch(
     newRows: rows[table.write.input ?? ''] ?? 0,
     base: { rows: state?.snapshots.rows?.version, rejects: state?.snapshots.rejects?.version },
     remembered: rebuilds ? undefined : (state?.checkpoint?.memory as Json | undefined),
-    checkpoint: state && { batch: state.next, positions, logic, code },
+    checkpoint: state && { batch: state.next, positions, logic, code, mode },
     warnings,
   };
   const shardsFor = (count: number) => (request.unsharded ? 1 : shardCount(context, { rows: count }));

@@ -10,6 +10,8 @@ export interface Logic {
   logic: string;
   /** The project's own code, if the table has functions. Checkpoints of the first release lack it. */
   code?: string;
+  /** What its positions in its inputs mean. Checkpoints of the first release lack it. */
+  mode?: string;
 }
 
 export function logicOf(project: Project, table: Table): Logic {
@@ -17,8 +19,16 @@ export function logicOf(project: Project, table: Table): Logic {
   const { sql, batches, transform, uses, checks, orderBy, partitionBy, write, source, origin } = table;
   const hasCode = Boolean(batches || transform || typeof sql === 'function');
   const code = hasCode ? origin?.codeHash : undefined;
+  const mode = hashOf([
+    write.input?.toLowerCase(),
+    write.onRemoval,
+    write.logic,
+    table.incremental?.by,
+    Boolean(source),
+  ]);
   // Stored checkpoints hold this hash, and a false alarm would ask for a full refresh.
-  if (!write.refreshOnChange) return { code, logic: hashOf([typeof sql === 'string' ? sql : null, uses?.(settings)]) };
+  if (!write.refreshOnChange)
+    return { code, mode, logic: hashOf([typeof sql === 'string' ? sql : null, uses?.(settings)]) };
 
   const { shop, apple, zenith, insights, params, timeZone, maxRejected } = settings;
   const logic = hashOf([
@@ -34,7 +44,7 @@ export function logicOf(project: Project, table: Table): Logic {
       packageJson.version,
     ],
   ]);
-  return { code, logic };
+  return { code, mode, logic };
 }
 
 export const hasChanged = (now: Logic, before: Logic): boolean =>

@@ -82,7 +82,7 @@ export interface Extract extends Batch {
     idTypes?: Record<string, 'long' | 'string'>;
   };
   /** What makes its commits happen once: the checkpoint to claim, or else a Delta `txn`. */
-  checkpoint?: Pick<Checkpoint, 'batch' | 'positions' | 'logic' | 'code'>;
+  checkpoint?: Pick<Checkpoint, 'batch' | 'positions' | 'logic' | 'code' | 'mode'>;
   txn?: Transaction;
   warnings: string[];
 }

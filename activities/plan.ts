@@ -125,7 +125,10 @@ async function assertInputsExist(
         settings,
         input.name,
         `${reader} reads "${input.name}", which is neither a source nor a table.`,
-        suggestion(input.view, [...known]),
+        suggestion(
+          input.view,
+          [...known].filter((name) => name !== reader),
+        ),
       )
     );
   }

@@ -35,6 +35,11 @@ export async function reasonToRebuild(
   }
   const name = shortName(table.name);
   if (!checkpoint) throw new DataError(`${name} exists, but no checkpoint says what it has read.`, FULL_REFRESH);
+  if ((checkpoint.mode ?? logic.mode) !== logic.mode)
+    throw new DataError(
+      `${name} was written in another way or from another input, so it cannot tell what is new.`,
+      FULL_REFRESH,
+    );
   if (behind.length > 0)
     throw new DataError(`${name}${behind.includes('rows') ? '' : '_rejects'} was deleted or replaced.`, FULL_REFRESH);
   const restore = later.find(({ operation }) => operation === 'RESTORE');

@@ -2,6 +2,7 @@ import { type CartlakeError, UsageError } from '../core/errors.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { shortName } from '../core/text.ts';
 import { TextFile } from '../core/text-file.ts';
+import { matchingNames } from '../lake/catalog.ts';
 import { QueryText } from '../lake/sql/query-text.ts';
 import type { Table } from './table.ts';
 
@@ -27,9 +28,11 @@ export const withPlace = (table: Table, settings: Settings, sql: string, error: 
 export function errorAtInput({ origin }: Table, settings: Settings, name: string, problem: string, cure: string) {
   const query = origin?.query?.(settings);
   if (!query) return new UsageError(problem, cure);
-  const wanted = name.toLowerCase();
-  const token = query.tokens.find(({ parts }) => parts?.join('.').toLowerCase() === wanted);
-  return query.file.error(token?.at, problem, cure);
+  const { words } = query;
+  const mentions = words.filter(({ parts }) => parts && matchingNames(parts.join('.'), [name]).length > 0);
+  // A column may have the same name.
+  const asTable = mentions.find((word) => /^(from|join)$/i.test(words[words.indexOf(word) - 1]?.text ?? ''));
+  return query.file.error((asTable ?? mentions[0])?.at, problem, cure);
 }
 
 /** An error at an option of a model's header that names a column. */

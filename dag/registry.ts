@@ -5,6 +5,7 @@ import { fullName, uniqueName } from '../lake/catalog.ts';
 import { SinkFactory } from '../sinks/index.ts';
 import type { Defined, PipelineDefinition } from './define.ts';
 import { Definitions, problemOf } from './definitions.ts';
+import { errorAtInput } from './query-errors.ts';
 import { Resolver, type Surroundings } from './resolve.ts';
 import type { Source, Table } from './table.ts';
 
@@ -117,7 +118,14 @@ export class Registry {
       const table = this.table(name);
       if (trail.includes(name)) {
         const cycle = [...trail.slice(trail.indexOf(name)), name].map(shortName).join(' needs ');
-        throw new UsageError(`The tables form a cycle: ${cycle}.`, 'Remove one of these inputs.');
+        const reader = this.table(trail.at(-1) ?? name);
+        throw errorAtInput(
+          reader,
+          this.around.settings,
+          name,
+          `The tables form a cycle: ${cycle}.`,
+          'Remove one of these inputs.',
+        );
       }
       if (ordered.has(table)) return;
       for (const other of table.needs) visit(other, [...trail, name]);

@@ -23,8 +23,9 @@ export interface Checkpoint {
   seen: Segment[];
   /** A hash of the logic and settings that made the batch. */
   logic: string;
-  /** Hashes of the project's own code, and of the run's overrides. Since format version 2. */
+  /** Hashes of the project's own code, the way of writing and the run's overrides. Since format version 2. */
   code?: string;
+  mode?: string;
   overrides?: string;
   /** Since the table was last rebuilt: the records taken in, and those in the rejects by reason. */
   landed: number;

@@ -88,11 +88,21 @@ test('the header chooses how the table is written, and its checks', async () => 
   expect(await shop.values('SELECT id FROM large_rejects ORDER BY id')).toEqual([3, 4, 5, 7]);
 });
 
+test('a model that becomes incremental does not add its rows a second time', async () => {
+  const shop = paymentsShop({ copy: 'FROM payments' });
+  await shop.run('copy');
+  shop.model('copy', '/* incremental: { input: payments } */ FROM payments');
+  await expect(shop.run('copy')).rejects.toThrow(/written in another way.*--full-refresh/);
+  await shop.run('copy', { fullRefresh: true });
+  expect(changed(await shop.run('copy'))).toEqual([]);
+  expect(await shop.values('SELECT count(*) FROM copy')).toEqual([4]);
+});
+
 test('a wrong model stops only what needs it', async () => {
   const shop = paymentsShop({ by_shop: BY_SHOP, bad: 'SELEC 1', user: 'FROM bad', a: 'FROM b', b: 'FROM a' });
   expect(changed(await shop.run('by_shop'))).toEqual(['by_shop']);
   expect(await shop.refusal('user')).toMatch(/^usage: models\/bad.sql:1:/);
-  expect(await shop.refusal('a')).toMatch(/^usage: .*a needs b needs a/);
+  expect(await shop.refusal('a')).toMatch(/^usage: models\/b.sql:1:6: .*a needs b needs a/);
 });
 
 test('lineage follows sources, rejects and tables that are read as sources', async () => {
