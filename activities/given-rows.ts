@@ -59,7 +59,21 @@ export async function givenSource(context: Context, source: Source, given: Given
   const takesOthers = otherColumns || specs.some(([, { type }]) => type === 'unknownFields');
   const unknown = columnsIn(given.rows).find((column) => !names.map(nameKey).includes(nameKey(column)));
   if (unknown && !takesOthers) throw noSuchColumn(given, unknown, Object.keys(columns));
-  const place = given.rows.length > 0 ? await asFile(context, given.rows) : {};
+  const isGiven = (name: string) => columnsIn(given.rows).map(nameKey).includes(nameKey(name));
+  const lacking = specs.filter(
+    ([name, { required, from, aliases = [] }]) => required && !from && ![name, ...aliases].some(isGiven),
+  );
+  const [needed] = lacking.find(([, { nullable }]) => !nullable) ?? [];
+  if (needed && given.rows.length > 0)
+    throw given.test.error(['given', given.input], `The rows of ${source.name} need a ${needed}.`, 'Add it.');
+  const nulls = Object.fromEntries(lacking.map(([name]) => [name, null]));
+  const place =
+    given.rows.length > 0
+      ? await asFile(
+          context,
+          given.rows.map((row) => ({ ...row, ...nulls })),
+        )
+      : {};
   return { ...source, fallback: undefined, settings: { types: settings.types, ...place } };
 }
 

@@ -9,6 +9,8 @@ import { sourceTableName } from '../dag/resolve.ts';
 import { tablesOf } from '../dag/select.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
+import { BATCH_APP } from '../lake/checkpoints.ts';
+import { snapshotOf } from '../lake/targets.ts';
 import { assertQueryBinds } from '../sources/query/check.ts';
 import { assertQueriesBind } from './bind.ts';
 import { type Context, tableOf } from './context.ts';
@@ -36,7 +38,7 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   // A source that this run makes first is not there yet.
   for (const { source } of tables) if (source && !isPlanned(source.settings.table)) await checkSource(context, source);
   await assertQueriesBind(context, run, tables);
-  warnings.push(...(await unsetInputs(context, tables)));
+  warnings.push(...(await unsetInputs(context, tables)), ...(await abandonedInputs(context, tables)));
   return {
     run,
     tables: tables.map((table) => plannedTable(table, isPlanned)),
@@ -63,6 +65,20 @@ async function unsetInputs(context: Context, tables: Table[]): Promise<string[]>
         warnings.push(
           `${shortName(name)} reads ${view}, which has no rows because it is not set. Set sources.${view}.path.`,
         );
+  return warnings;
+}
+
+/** A model that was renamed or deleted leaves its table behind, and its readers would go on with the old rows. */
+async function abandonedInputs({ work }: Context, tables: Table[]): Promise<string[]> {
+  const warnings: string[] = [];
+  for (const { name, inputs } of tables.filter(({ origin }) => origin?.query))
+    for (const input of inputs.filter(({ madeBy }) => !madeBy)) {
+      const stored = await snapshotOf(work, await new Catalog(work.storage, work.lake).find(input.name));
+      if (stored.txnVersion(BATCH_APP) !== undefined)
+        warnings.push(
+          `${shortName(name)} reads ${input.view}, which this project no longer defines, so no run updates it.`,
+        );
+    }
   return warnings;
 }
 

@@ -1,3 +1,5 @@
+import { rmSync } from 'node:fs';
+import path from 'node:path';
 import { expect, test } from 'vitest';
 import { loadProject } from '../../activities/project.ts';
 import { lineageOf, namesFrom } from '../../dag/lineage.ts';
@@ -96,6 +98,13 @@ test('a model that becomes incremental does not add its rows a second time', asy
   await shop.run('copy', { fullRefresh: true });
   expect(changed(await shop.run('copy'))).toEqual([]);
   expect(await shop.values('SELECT count(*) FROM copy')).toEqual([4]);
+});
+
+test('a run says when a model reads the table of one that is gone', async () => {
+  const shop = paymentsShop({ copy: 'FROM payments', reader: 'FROM copy' });
+  await shop.run('reader');
+  rmSync(path.join(shop.folder, 'models/copy.sql'));
+  expect((await shop.run('reader')).warnings).toContainEqual(expect.stringMatching(/reads copy, .*no longer defines/));
 });
 
 test('a wrong model stops only what needs it', async () => {

@@ -59,6 +59,7 @@ test('a mistake in a test has its place', async () => {
     ['table: best\ngiven: { paymnts: [] }\nexpect: []', /:2:10: .*"payments"/],
     ['table: best\ngiven: { by_shop: [], payments: [] }\nexpect: []', /:2:23: best does not read "payments"/],
     ['table: best\ngiven: { by_shop: [{ totl: 1 }] }\nexpect: []', /:2:22: .*"total"/],
+    ['table: daily_sales\ngiven: { transactions: [{ product_name: Mug }] }\nexpect: []', /:2:10: .*transaction_date/],
     ['table: best\nexpect: [{ totl: 1 }]', /:2:12: .*"total"/],
   ])
     await expect(shop.test(yaml)).rejects.toThrow(message);
