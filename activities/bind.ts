@@ -188,7 +188,8 @@ async function bindQuery(context: Context, table: Table, { views, names, absent,
   const failed = (error: CartlakeError, problem: string): Bound => ({
     failure: { error, isCertain: STANDING[certain].test(problem) },
   });
-  for (const view of (table.withPosition ?? []).filter((name) => views[name]))
+  const hidden = table.write.needsPosition && table.write.input;
+  for (const view of (table.withPosition ?? []).filter((name) => views[name] && name !== hidden))
     views[view] = `SELECT *, 0::BIGINT AS _position FROM (${views[view]})`;
   const { step } = await openStep(context, table, views, { now: Date.now(), absent });
   const isKnown = names.every((name) => views[name]);

@@ -1,5 +1,6 @@
 import { RESERVED } from '../dag/registry.ts';
 import type { Table } from '../dag/table.ts';
+import { defineMacros } from '../engine/macros.ts';
 import type { Host } from '../lake/host.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { importWrite } from '../writes/import.ts';
@@ -36,7 +37,10 @@ export function withContext<Result>(
         runKey: options?.outsideLake ? undefined : runKey,
         signal: options?.unstoppable ? undefined : signal,
       },
-      use,
+      (work) => {
+        defineMacros(work.session, project.settings);
+        return use(work);
+      },
     );
   return fork((work) => action({ project, work, fork, inCluster }));
 }

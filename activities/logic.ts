@@ -1,5 +1,7 @@
 import { hashOf } from '../core/hash.ts';
 import type { Table } from '../dag/table.ts';
+import { queryOf } from '../dag/views.ts';
+import { settingsReadBy } from '../engine/macros.ts';
 import packageJson from '../package.json' with { type: 'json' };
 import type { Project } from './project.ts';
 import { sourceRequest } from './sources.ts';
@@ -26,9 +28,12 @@ export function logicOf(project: Project, table: Table): Logic {
     table.incremental?.by,
     Boolean(source),
   ]);
+  const query = typeof sql === 'string' ? sql : null;
+  const views = Object.values(table.views ?? {}).map(queryOf);
+  const needs = [...views, ...settingsReadBy([origin?.query?.(settings).sql ?? query, ...views].join('\n'), settings)];
   // Stored checkpoints hold this hash, and a false alarm would ask for a full refresh.
   if (!write.refreshOnChange)
-    return { code, mode, logic: hashOf([typeof sql === 'string' ? sql : null, uses?.(settings)]) };
+    return { code, mode, logic: hashOf([query, uses?.(settings), ...(query || origin?.query ? needs : [])]) };
 
   const { shop, apple, zenith, insights, params, timeZone, maxRejected } = settings;
   const logic = hashOf([
@@ -43,6 +48,7 @@ export function logicOf(project: Project, table: Table): Logic {
       registry.readerHashes,
       packageJson.version,
     ],
+    ...needs,
   ]);
   return { code, mode, logic };
 }

@@ -13,6 +13,7 @@ import { sourceQuery } from '../sources/index.ts';
 import type { Context } from './context.ts';
 import { sourceRequest } from './sources.ts';
 import { narrowed } from './step.ts';
+import { viewsFor } from './views.ts';
 
 export interface QueryOptions {
   /** Sources for this query alone. */
@@ -37,10 +38,11 @@ export async function withQuery<Result>(
 
 /** A user's SQL over the lake's tables, the pipelines' answers and any source, as a query for the context's session. */
 export async function bindQuery(
-  { project, work }: Context,
+  context: Context,
   query: string | QueryText,
   { sources, run, warn }: QueryOptions,
 ): Promise<string> {
+  const { project, work } = context;
   const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
   const tables = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
   const isFree = (name: string) => matchingNames(name, tables).every(isBuiltIn);
@@ -68,11 +70,12 @@ export async function bindQuery(
     const isConfigured = !Object.hasOwn(sources, request.name);
     return narrowed(isConfigured ? project.registry.source(request.name) : undefined, source.query);
   };
+  const views = await viewsFor(context, typeof query === 'string' ? query : query.sql, isFree);
   return bindTables(work, query, {
     tables,
     defined: [...project.registry.tables.values()].flatMap(({ name, isSource }) => (isSource ? [] : name)),
     versions,
-    views: Object.fromEntries(answers.map(({ name, sql }) => [name, sql])),
+    views: { ...views, ...Object.fromEntries(answers.map(({ name, sql }) => [name, sql])) },
     sources: Object.fromEntries(requests.map((request) => [request.name, () => read(request)])),
   });
 }

@@ -3,6 +3,8 @@ import { SETTINGS_FILE } from '../core/settings/overrides.ts';
 import { ident } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
 import type { Source, Table } from '../dag/table.ts';
+import { defineViews } from '../dag/views.ts';
+import { dayOf, defineHasInput } from '../engine/macros.ts';
 import { QueryError } from '../engine/session.ts';
 import type { Json, Step } from '../engine/step.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
@@ -51,21 +53,23 @@ export async function openStep(
       view === table.source?.name ? table.source : table.inputs.find((input) => input.view === view)?.source;
     await session.view(view, narrowed(source, query, table.withPosition?.includes(view)));
   }
+  const present = Object.keys(views).filter((view) => !absent.includes(view));
+  defineHasInput(session, present);
+  defineViews(session, table.views);
   const step: Step = {
     settings: project.settings,
     param: ((name: string, fallback?: Json) =>
       paramOf(table, project.settings.params, name, fallback)) as Step['param'],
     now: new Date(now),
     remembered,
-    has: (view) => Object.hasOwn(views, view) && !absent.includes(view),
+    has: (view) => present.includes(view),
     run: (statements) => session.run(statements),
     view: (name, query) => session.view(name, query),
     rows: (query) => session.rows(query),
+    exists: async (query) => (await session.rows(`SELECT 1 FROM (${query}\n) LIMIT 1`)).length > 0,
     mapBatches: async (view, query, map) => session.view(view, await mappedQuery(work, table, query, map)),
     mapInArrow: async (view, query, map) => session.view(view, await streamedQuery(work, table, query, map)),
-    // A cast of an instant goes through the calendar library, which is ten times slower.
-    dayOf: (instant) =>
-      project.settings.timeZone === 'UTC' ? `make_timestamp(epoch_us(${instant}))::DATE` : `(${instant})::DATE`,
+    dayOf: (instant) => dayOf(instant, project.settings),
     warn: (message) => void warnings.push(message),
   };
   return { step, warnings };

@@ -21,3 +21,6 @@ export {
   type SourceDefinition,
   type TableDefinition,
 } from './define.ts';
+export { mapOrders, type Order, type OrderFunction } from './orders.ts';
+export { sqlFile } from './sql-file.ts';
+export type { View } from './views.ts';

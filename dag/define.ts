@@ -9,6 +9,7 @@ import type { QueryText } from '../lake/sql/query-text.ts';
 import type { Sink, SinkSpec } from '../sinks/index.ts';
 import type { WriteOptions } from '../writes/index.ts';
 import type { Check } from './checks.ts';
+import type { View } from './views.ts';
 
 /** A value, or a function that gives it from the run's settings. */
 export type FromSettings<Value> = Value | ((settings: Settings) => Value);
@@ -55,6 +56,9 @@ export interface TableDefinition extends WriteOptions {
   batches?: (batch: RecordBatch, step: Step) => ReturnType<BatchFunction>;
   /** The logic, where it takes several statements or turns rows away. A query alone stands for `{ rows }`. */
   transform?: (step: Step) => string | Output | Promise<string | Output>;
+
+  /** Named queries that the logic, `diagnose` and `cartlake sql` can read. */
+  views?: Record<string, View>;
 
   /** It is brought up to date with any table that reads it, whatever `--select` says, as a source is. */
   alwaysFresh?: boolean;

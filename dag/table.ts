@@ -65,7 +65,11 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
       shardBy &&
       Object.fromEntries(Object.entries(shardBy).map(([view, key]) => [view === 'retried' ? view : viewOf(view), key])),
   };
-  return { ...table, inputs: [], needs: [], write: modeOf(table).create(table, refuse) };
+  const write = modeOf(table).create(table, refuse);
+  const positioned = write.needsPosition && {
+    withPosition: [...(table.withPosition ?? []), write.input ?? ''],
+  };
+  return { ...table, ...positioned, inputs: [], needs: [], write };
 }
 
 /** An input that loses rows would fail every later run of a table that cannot follow that. */

@@ -33,9 +33,14 @@ async function loadAll(projectFolder: string, files: string[]): Promise<UserFile
     tables.push(table);
     return table;
   };
+  const queries: string[] = [];
+  const sqlFile: typeof api.sqlFile = (file, moduleUrl) => {
+    queries.push(api.sqlFile(file, moduleUrl));
+    return queries.at(-1) as string;
+  };
   // The project needs no node_modules, and its batches are of the same Arrow classes as ours.
   const jiti = createJiti(path.join(projectFolder, SETTINGS_FILE), {
-    virtualModules: { cartlake: { ...api, defineTable }, 'apache-arrow': arrow },
+    virtualModules: { cartlake: { ...api, defineTable, sqlFile }, 'apache-arrow': arrow },
   });
   const loadedBefore = new Set(Object.keys(jiti.cache));
   const ownFiles = () =>
@@ -48,7 +53,7 @@ async function loadAll(projectFolder: string, files: string[]): Promise<UserFile
         (problem) => loaded.problems.push(problem),
       );
     }
-    const origin = await originOf(projectFolder, ownFiles().sort());
+    const origin = await originOf(projectFolder, ownFiles().sort(), queries);
     for (const definition of [...tables, ...loaded.definitions]) definition.origin = origin;
     return loaded;
   } finally {
@@ -57,8 +62,8 @@ async function loadAll(projectFolder: string, files: string[]): Promise<UserFile
   }
 }
 
-async function originOf(projectFolder: string, files: string[]): Promise<Origin> {
-  const hash = createHash('sha256');
+async function originOf(projectFolder: string, files: string[], queries: string[]): Promise<Origin> {
+  const hash = createHash('sha256').update(queries.join(''));
   const code: TextFile[] = [];
   for (const file of files) {
     const bytes = await readFile(file);

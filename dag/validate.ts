@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { UsageError } from '../core/errors.ts';
-import { suggestion } from '../core/text.ts';
+import { shortName, suggestion } from '../core/text.ts';
 import { COLUMN_TYPES, type ColumnSpec } from '../formats/source.ts';
 import { modeOf, WRITE_MODES, type WriteOptions } from '../writes/index.ts';
 import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } from './define.ts';
@@ -62,6 +62,13 @@ const table = {
   sql: fitting('a query, or a function that gives one', (sql) => typeof sql === 'string' || isFunction(sql)).optional(),
   batches: code.optional(),
   transform: code.optional(),
+  views: z
+    .record(
+      z.string().regex(/^[a-z]\w*$/i),
+      z.union([z.string(), z.strictObject({ sql: z.string(), cache: flag })], 'expected a query, or { sql, cache }'),
+      'expected name: query, with names of letters, digits and "_"',
+    )
+    .optional(),
   alwaysFresh: flag,
   uses: code.optional(),
   withPosition: names,
@@ -148,8 +155,11 @@ function checkSource({ columns, key }: SourceDefinition, refuse: Refuse): void {
 }
 
 function checkTable(definition: TableDefinition, refuse: Refuse): void {
-  const { name, inputs, sql, batches, transform } = definition;
+  const { name, inputs, sql, batches, transform, views = {} } = definition;
   if (/_rejects$/i.test(name)) refuse('ends in "_rejects", which is kept for rejected rows', 'Give it another name.');
+  const taken = inputs.map((input) => shortName(typeof input === 'string' ? input : input.name).toLowerCase());
+  const clash = Object.keys(views).find((view) => taken.includes(view.toLowerCase()));
+  if (clash) refuse(`has both an input and a view named ${clash}`, 'Rename the view.');
   if (transform && (sql || batches)) refuse('has transform beside sql or batches', 'Keep one kind of logic.');
   if (!transform && !sql && (batches ? inputs.length === 0 : inputs.length !== 1)) {
     refuse(`has ${inputs.length} inputs and no query`, 'Give it sql, or exactly one input to copy.');

@@ -1,9 +1,10 @@
 import type { DuckDBConnection, DuckDBResult } from '@duckdb/node-api';
 import { ident, literal } from '../core/sql.ts';
-import { classified } from './query-error.ts';
+import { type Definition, PendingDefinitions } from './definitions.ts';
+import { classified, QueryError } from './query-error.ts';
 import { castList, type Schema, storedType } from './schema.ts';
 
-export { QueryError } from './query-error.ts';
+export { QueryError };
 
 export interface ParquetFile {
   path: string;
@@ -30,10 +31,19 @@ process.once('exit', () => {
 
 /** One connection, with temporary tables and views of its own. An abort interrupts the running query. */
 export class Session {
+  private readonly definitions = new PendingDefinitions();
+  /** Statements that run side by side all wait for the definitions that one of them has begun. */
+  private defined: Promise<unknown> = Promise.resolve();
+
   constructor(
     private readonly connection: DuckDBConnection,
     private readonly signal?: AbortSignal,
   ) {}
+
+  /** Each is created when a statement first names it. */
+  defineOnUse(definitions: Definition[]): void {
+    this.definitions.add(definitions);
+  }
 
   async run(statements: string): Promise<void> {
     await this.guarded(statements, () => this.connection.run(statements));
@@ -103,6 +113,15 @@ export class Session {
     this.connection.closeSync();
   }
 
+  private define(sql: string): Promise<unknown> {
+    const statements = this.definitions.takeFor(sql);
+    if (statements.length === 0) return this.defined;
+    const script = statements.join('\n;');
+    const created = this.defined.then(() => this.connection.run(script));
+    this.defined = created.catch(() => {});
+    return created.catch((error) => Promise.reject(classified(error, script)));
+  }
+
   private async guarded<Result>(statement: string, action: () => Promise<Result>): Promise<Result> {
     this.signal?.throwIfAborted();
     let repeat: NodeJS.Timeout | undefined;
@@ -114,10 +133,11 @@ export class Session {
     const query = { connection: this.connection };
     busy.add(query);
     try {
+      await this.define(statement);
       return await action();
     } catch (error) {
       this.signal?.throwIfAborted();
-      throw classified(error, statement);
+      throw error instanceof QueryError ? error : classified(error, statement);
     } finally {
       this.signal?.removeEventListener('abort', interrupt);
       clearInterval(repeat);

@@ -28,6 +28,8 @@ export interface Step {
   view(name: string, query: string): Promise<void>;
   /** The rows of a small query. 64-bit integers come as `bigint`. */
   rows<Row = Record<string, unknown>>(query: string): Promise<Row[]>;
+  /** Whether a query has any row. */
+  exists(query: string): Promise<boolean>;
   /** Makes `view` from a query's rows, passed through a function one Arrow batch at a time. */
   mapBatches(view: string, query: string, map: BatchFunction): Promise<void>;
   /** The same for a function over the stream of all batches, which cannot run queries while it reads them. */

@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
 import { build } from 'esbuild';
+import { inlineSql } from './inline-sql.js';
 
 // Builds dist/. Bundling shortens a command's start-up, which is mostly spent finding and reading modules.
 
@@ -42,6 +43,7 @@ async function bundle(options) {
     platform: 'node',
     target: 'node20',
     external: EXTERNAL,
+    plugins: [inlineSql],
     // Names stay, so that stacks can be read.
     minifyWhitespace: true,
     lineLimit: 200,

@@ -1,15 +1,18 @@
 import * as z from 'zod';
 import { DataError } from '../core/errors.ts';
 import { summed } from '../core/numbers.ts';
+import { ident } from '../core/sql.ts';
 import { grouped, plural, shortName } from '../core/text.ts';
 import type { Batches } from '../engine/batches.ts';
-import type { Json, Step } from '../engine/step.ts';
+import { castList, emptyQuery } from '../engine/schema.ts';
+import type { Json, Output, Step } from '../engine/step.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import { combine } from '../lake/combine.ts';
 import { appendedSince, prepareWrite, snapshotQuery } from '../lake/delta/index.ts';
 import { countReasons } from '../lake/rejects.ts';
 import { snapshotOf, targetLocation } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import { type FilterOptions, filterOptions, InputFilter, RETRIED_POSITION } from './append-filter.ts';
 import { baseSnapshot, inputSnapshot, prepareRejects } from './delta.ts';
 import {
   type Audit,
@@ -23,7 +26,7 @@ import {
   type WrittenTable,
 } from './mode.ts';
 
-export interface Options {
+export interface Options extends FilterOptions {
   /** The logic sees only what is new in `input`, and its rows are appended. */
   incremental?: { input: string };
   /** Every input row ends in the table or in its rejects; each run checks that. For appended tables. */
@@ -49,58 +52,86 @@ export const append: WriteMode<Options> = {
     ledger: flagOption,
     remember: code,
     retry: code,
+    ...filterOptions,
   },
   usage: ['appended tables', 'incremental: { input }, without "by" or "key"'],
   isAskedFor: ({ incremental }) => incremental !== undefined,
-  create: (table) => new Append(table),
+  create(table, refuse) {
+    const { dropDuplicates, watermark, hold = {}, remember, retry, shardBy } = table;
+    const input = table.incremental?.input ?? '';
+    if (!dropDuplicates && !watermark && Object.keys(hold).length === 0) return new Append(table, input);
+    const filter = new InputFilter(table, input);
+    if (watermark && remember)
+      refuse('has both a watermark and remember', 'Remove one: a batch carries one value to the next.');
+    if (retry) refuse('has retry beside dropDuplicates, watermark or hold', 'Use hold in its place.');
+    const splitBy = shardBy?.[input]?.toLowerCase();
+    if (dropDuplicates && shardBy && !filter.keys.some((key) => key.toLowerCase() === splitBy))
+      refuse(
+        'would have duplicates in different shards',
+        `Set shardBy.${input} to one of the columns of dropDuplicates.`,
+      );
+    return new Append(table, input, filter);
+  },
 };
 
 class Append implements Write<Scope> {
-  readonly input: string;
+  readonly needsPosition: boolean;
   readonly readsSource: boolean;
   readonly appendOnly: Write['appendOnly'];
   readonly compacts = true;
 
-  constructor(private readonly table: Options & WrittenTable) {
-    this.input = table.incremental?.input ?? '';
-    this.readsSource = !table.retry && !table.remember;
-    this.appendOnly = table.retry ? ['rows'] : ['rows', 'rejects'];
+  constructor(
+    private readonly table: Options & WrittenTable,
+    readonly input: string,
+    private readonly filter?: InputFilter,
+  ) {
+    this.needsPosition = filter !== undefined && !table.withPosition?.includes(input);
+    this.readsSource = !table.retry && !table.remember && !filter;
+    this.appendOnly = table.retry || filter?.temporaryReasons.length ? ['rows'] : ['rows', 'rejects'];
   }
 
   async plan(work: Workspace, batch: Batch, { hasChanges, checkpoint, inStep }: Planning) {
-    const { retry, remember } = this.table;
-    const mayRetry = retry && !batch.rebuilds && Object.keys(checkpoint?.held ?? {}).length > 0;
-    if (!mayRetry && !(remember && hasChanges)) return undefined;
-    const scope = await inStep(async (step) => ({
-      retry: mayRetry ? await splitHeld(work, retry(step)) : undefined,
-      memory: this.asMemory(await remember?.(step)),
-    }));
+    const { filter } = this;
+    const { retry, remember, watermark } = this.table;
+    const held = batch.rebuilds ? [] : Object.keys(checkpoint?.held ?? {});
+    const mayRetry = retry ? held.length > 0 : filter?.temporaryReasons.some((reason) => held.includes(reason));
+    if (!mayRetry && !((remember || watermark) && hasChanges)) return undefined;
+    const scope = await inStep(async (step): Promise<Scope> => {
+      const memory = this.asMemory(await (remember ? remember(step) : filter?.latestTime(step)));
+      if (!mayRetry) return { memory };
+      const rejects = filter ? this.input : 'previous_rejects';
+      return {
+        memory,
+        retry: await splitHeld(work, rejects, retry?.(step) ?? (await filter?.causeIsGone(step)) ?? ''),
+      };
+    });
     return { scope, reason: scope.retry && `${plural(scope.retry.retried.rows, 'held row')} to admit` };
   }
 
   async views(work: Workspace, batch: Batch<Scope>) {
     const views: Record<string, string> = {};
     if (batch.rebuilds) return views;
-    const since = batch.inputs[this.input]?.since;
-    if (since !== undefined) {
-      const snapshot = await inputSnapshot(work, batch, this.input);
-      const appended = await appendedSince(work, snapshot, { id: snapshot.id, version: since });
-      if ('rewritten' in appended) throw new DataError(`${this.input} was replaced during the run.`, 'Run again.');
-      const position = this.table.withPosition?.includes(this.input);
-      views[this.input] = await snapshotQuery(work, snapshot, { files: appended.files, position });
-    }
+    if (batch.inputs[this.input]) views[this.input] = await this.newRows(work, batch);
     for (const target of ['rows', 'rejects'] as const) {
       const snapshot = await baseSnapshot(work, this.table, batch, target);
       if (snapshot) views[target === 'rows' ? 'previous' : 'previous_rejects'] = await snapshotQuery(work, snapshot);
     }
-    if (batch.scope?.retry) views.retried = await work.query(batch.scope.retry.retried);
+    if (batch.scope?.retry && !this.filter) views.retried = await work.query(batch.scope.retry.retried);
     return views;
   }
 
-  resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
+  compute(step: Step, logic: () => Promise<Output>) {
+    return this.filter?.apply(step, logic) ?? logic();
+  }
+
+  async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
     if (this.table.ledger) this.assertBalanced(batch, staged);
+    const said = this.filter?.warningsFor(
+      await countReasons(work, staged.rejects),
+      Object.keys(this.table.warnings ?? {}),
+    );
     const previous = async () => snapshotQuery(work, await snapshotOf(work, this.table.name, batch.base.rows));
-    return audit(staged, batch.rebuilds ? undefined : previous);
+    return audit({ ...staged, warnings: [...staged.warnings, ...(said ?? [])] }, batch.rebuilds ? undefined : previous);
   }
 
   async prepare(work: Workspace, batch: Batch<Scope>, { rows, rejects }: Staged, earlier?: Checkpoint) {
@@ -121,6 +152,23 @@ class Append implements Write<Scope> {
           : undefined,
     };
     return { writes, held, memory: batch.scope?.memory };
+  }
+
+  /** The filter's held rows come back as rows of the input. */
+  private async newRows(work: Workspace, batch: Batch<Scope>): Promise<string> {
+    const snapshot = await inputSnapshot(work, batch, this.input);
+    const since = batch.inputs[this.input]?.since;
+    const appended =
+      since === undefined ? snapshot : await appendedSince(work, snapshot, { id: snapshot.id, version: since });
+    if ('rewritten' in appended) throw new DataError(`${this.input} was replaced during the run.`, 'Run again.');
+    const position = this.needsPosition || this.table.withPosition?.includes(this.input);
+    const rows = await snapshotQuery(work, snapshot, { files: appended.files, position });
+    if (!this.filter || !batch.scope?.retry) return rows;
+    const retried = await work.query(batch.scope.retry.retried, { position: true });
+    return `
+      FROM (${rows}) UNION ALL
+      SELECT ${castList(snapshot.schema)}, ${RETRIED_POSITION}
+      FROM (FROM (${retried}) UNION ALL BY NAME ${emptyQuery(snapshot.schema)})`;
   }
 
   private async prepareHeld(work: Workspace, { rebuilds, scope }: Batch<Scope>, rejects: Batches | undefined) {
@@ -150,8 +198,11 @@ class Append implements Write<Scope> {
   }
 }
 
-async function splitHeld(work: Workspace, condition: string): Promise<Scope['retry']> {
-  const retried = await work.stage(`FROM previous_rejects WHERE ${condition}`);
+async function splitHeld(work: Workspace, rejects: string, condition: string): Promise<Scope['retry']> {
+  const retried = await work.stage(`FROM ${ident(rejects)} WHERE ${condition}`);
   if (retried.rows === 0) return undefined;
-  return { retried, stillHeld: await work.stage(`FROM previous_rejects WHERE (${condition}\n) IS NOT TRUE`) };
+  return {
+    retried,
+    stillHeld: await work.stage(`FROM ${ident(rejects)} WHERE (${condition}\n) IS NOT TRUE`),
+  };
 }

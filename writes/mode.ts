@@ -21,12 +21,16 @@ export interface WrittenTable extends TargetNames {
   mergeSchema?: boolean;
   orderBy?: string;
   withPosition?: string[];
+  shardBy?: Record<string, string>;
+  warnings?: Record<string, unknown>;
 }
 
 /** One table's way of writing. `Scope` is what `plan` hands to the later steps of a batch. */
 export interface Write<Scope = unknown> {
   /** The view whose changes decide what is computed. Without one, the logic sees all rows of all inputs. */
   input?: string;
+  /** Whether `compute` needs `_position` in `input`, where the table did not ask for it. The logic does not see it. */
+  needsPosition?: boolean;
   /** What to do when rows were removed from `input`. Default: `fail`. */
   onRemoval?: 'fail' | 'redo';
   /** The table is what a first run would make of its inputs, so any other change may rebuild it unasked. */

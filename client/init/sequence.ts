@@ -1,9 +1,11 @@
 import type { Context } from '../../activities/context.ts';
 import { createSteps } from '../../activities/steps.ts';
+import { literal } from '../../core/sql.ts';
+import { defineViews } from '../../dag/views.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import type { Host } from '../../lake/host.ts';
 import { snapshotOf } from '../../lake/targets.ts';
-import { isProduct } from '../../pipelines/apple/products.ts';
+import { productNames } from '../../pipelines/insights/views.ts';
 import { orderLines } from '../../pipelines/shop/order-lines.ts';
 import { runDirectly } from '../direct.ts';
 import { withLake } from '../local.ts';
@@ -15,18 +17,19 @@ const CANDIDATES = 20;
 // order_lines is stored by customer, time and id, so an order's first line tells its place.
 const PAIRS = `
   WITH items AS MATERIALIZED (
-    SELECT customer_id, order_id, if(order_id IS NULL, ordered_at, NULL) AS at_time, product, min(_position) AS line
-    FROM purchases JOIN names ON folded = lower(product_name) GROUP BY ALL
+    SELECT customer_id, order_key(order_id, ordered_at) AS order_key, product, min(_position) AS line
+    FROM purchases_as_of JOIN product_names ON folded = lower(product_name) GROUP BY ALL
   ), placed AS MATERIALIZED (
     SELECT customer_id, product, dense_rank() OVER (PARTITION BY customer_id ORDER BY first_line) AS place
-    FROM (SELECT *, min(line) OVER (PARTITION BY customer_id, order_id, at_time) AS first_line FROM items)
+    FROM (SELECT *, min(line) OVER (PARTITION BY customer_id, order_key) AS first_line FROM items)
   ), pairs AS (
     SELECT earlier.product AS a, later.product AS b, count(DISTINCT earlier.customer_id) AS customers
     FROM placed AS earlier JOIN placed AS later ON later.customer_id = earlier.customer_id AND later.place = earlier.place + 1
     WHERE a <> b GROUP BY a, b ORDER BY customers DESC, a, b LIMIT ${CANDIDATES}
   )
   SELECT [one.name, other.name] AS products, customers::DOUBLE AS customers
-  FROM pairs JOIN names AS one ON one.product = a JOIN names AS other ON other.product = b ORDER BY customers DESC, a, b`;
+  FROM pairs JOIN product_names AS one ON one.product = a JOIN product_names AS other ON other.product = b
+  ORDER BY customers DESC, a, b`;
 
 /** The two products that most customers bought in one order and the very next. Ties go by the alphabet. */
 export async function commonestPair({ project, work }: Context, groups: Plan['sources']): Promise<Plan['pair']> {
@@ -35,15 +38,10 @@ export async function commonestPair({ project, work }: Context, groups: Plan['so
   );
   const find = async (context: Context, host: Host) => {
     const { session } = context.work;
-    await session.view('purchases', `FROM (${await madeOrderLines(context, host)}) WHERE is_purchase`);
-    await session.run(`
-      CREATE TEMP TABLE names AS
-        SELECT row_number() OVER (ORDER BY folded)::INTEGER AS product, folded,
-               first(product_name ORDER BY times DESC, product_name) AS name
-        FROM (SELECT product_name, lower(product_name) AS folded, count(*) AS times FROM purchases GROUP BY product_name)
-        GROUP BY folded`);
+    await session.view('purchases_as_of', `FROM (${await madeOrderLines(context, host)}) WHERE is_purchase`);
+    defineViews(session, productNames);
     const namesOne = async (name: string) =>
-      (await session.count(`FROM (SELECT name AS product_name FROM names) WHERE ${isProduct(name)}`)) === 1;
+      (await session.count(`FROM product_names WHERE is_product(name, ${literal(name)})`)) === 1;
     for (const pair of await session.rows<NonNullable<Plan['pair']>>(PAIRS)) {
       // A last `*` stands for any ending, so a name's own star needs another after it.
       const [first = '', second = ''] = pair.products.map((name) => name.replace(/\*$/, '**'));

@@ -12,6 +12,9 @@ import { checkDefinition } from '../validate.ts';
 /** The options of `defineTable` that are data, and that neither the file's name nor its query gives. */
 const OPTIONS = [
   'incremental',
+  'dropDuplicates',
+  'watermark',
+  'hold',
   'history',
   'checks',
   'partitionBy',

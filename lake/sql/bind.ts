@@ -4,7 +4,9 @@ import { ident } from '../../core/sql.ts';
 import { suggestion } from '../../core/text.ts';
 import { TextFile } from '../../core/text-file.ts';
 import { matchingNames, tableLocation, uniqueName } from '../catalog.ts';
+import { findField } from '../delta/evolution.ts';
 import { type Condition, parseTime, requireSnapshot, type Snapshot, snapshotQuery } from '../delta/index.ts';
+import type { SnapshotQueryOptions } from '../delta/scan.ts';
 import type { Workspace } from '../workspace.ts';
 import { tableConditions } from './conditions.ts';
 import type { AsOf, Token } from './dialect.ts';
@@ -40,17 +42,20 @@ class Binder {
     private readonly bindings: Bindings,
   ) {}
 
-  /** `within` names the views being bound, which cannot see themselves. */
-  async bind(written: string | QueryText, within: readonly string[]): Promise<string> {
+  /** `within` names the views being bound, which cannot see themselves. With `position`, tables have `_position`. */
+  async bind(written: string | QueryText, within: readonly string[], position = false): Promise<string> {
     const query = typeof written === 'string' ? new QueryText(new TextFile(written)) : written;
     const { file, words } = query;
     const columns: Token[] = [];
     const conditions = new Map<SyntaxNode, Condition[]>();
+    const positions = { read: false, defined: false };
     const named = await query.parse(this.work.session, (node, token) => {
       if (node.type === 'SELECT_NODE') for (const entry of tableConditions(node)) conditions.set(...entry);
       if (node.type === 'SHOW_REF' && !node.query)
         throw new UsageError('SHOW does not see the lake.', 'Use "cartlake tables".');
       if (node.type === 'COLUMN_REF' && token) columns.push(token);
+      positions.read ||= node.type === 'COLUMN_REF' && node.column_names.at(-1) === '_position';
+      positions.defined ||= node.alias === '_position';
     });
     const references = named.filter(({ token }) => token.parts);
     const stray = words.find((word) => word.asOf && !references.some(({ token }) => token === word));
@@ -60,7 +65,8 @@ class Binder {
       const name = token.parts?.join('.') ?? '';
       if (node.at_clause)
         throw file.error(token.at, `AT (…) does not work on "${name}".`, 'Write VERSION AS OF or TIMESTAMP AS OF.');
-      const rows = await this.rowsOf(name, token.asOf, conditions.get(node), within);
+      const scan = { where: conditions.get(node), position: !positions.defined && (position || positions.read) };
+      const rows = await this.rowsOf(name, token.asOf, scan, within);
       if (rows === undefined) {
         const { problem, cure } = this.unknown(name, within);
         throw file.error(within.length > 0 ? undefined : token.at, problem, cure, DataError);
@@ -81,7 +87,7 @@ class Binder {
   private async rowsOf(
     name: string,
     asOf: AsOf | undefined,
-    where: Condition[] | undefined,
+    { where, position }: SnapshotQueryOptions,
     within: readonly string[],
   ): Promise<string | undefined> {
     const { tables, views = {}, sources = {} } = this.bindings;
@@ -92,13 +98,19 @@ class Binder {
     if (other !== undefined) {
       if (asOf) throw notATable(name);
       const source = Object.hasOwn(sources, other) ? sources[other] : undefined;
-      const query =
-        this.queries.get(other) ?? (await (source?.() ?? this.bind(views[other] ?? '', [...within, other])));
+      if (!source) return this.bind(views[other] ?? '', [...within, other], position);
+      const query = this.queries.get(other) ?? (await source());
       this.queries.set(other, query);
-      return query;
+      return position ? `SELECT *, row_number() OVER () AS _position FROM (${query}\n)` : query;
     }
     const table = uniqueName(name, tables);
-    if (table) return snapshotQuery(this.work, await this.open(table, asOf), { where });
+    if (table) {
+      const snapshot = await this.open(table, asOf);
+      return snapshotQuery(this.work, snapshot, {
+        where,
+        position: position && !findField(snapshot.schema, '_position'),
+      });
+    }
     if (matchingNames(name, within).length > 0)
       throw new UsageError(`The view "${name}" needs itself.`, 'Break the circle.');
     return undefined;

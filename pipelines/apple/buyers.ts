@@ -1,12 +1,13 @@
 import { type Output, plural, type Step, type TableDefinition } from '../../dag/api.ts';
-import { defineKnownCustomers } from '../shop/customers.ts';
 import { orderLines } from '../shop/order-lines.ts';
 import { customers } from '../shop/sources.ts';
+import { knownCustomers, purchases } from '../shop/views.ts';
 
 /** What the tables with one row for each known customer have in common. */
 export const perCustomer = {
   inputs: [orderLines, customers],
   withPosition: ['order_lines'],
+  views: { ...knownCustomers, ...purchases },
   shardBy: { order_lines: 'customer_id' },
   orderBy: 'customer_id',
   warnings: {
@@ -17,7 +18,6 @@ export const perCustomer = {
 /** Joins a query of distinct buyers to the customers; those who are not there go to the rejects. */
 export async function knownBuyers(step: Step, { select, buyers }: { select: string; buyers: string }): Promise<Output> {
   await step.run(`CREATE TEMP TABLE buyers AS ${buyers}`);
-  await defineKnownCustomers(step);
   return {
     rows: `SELECT ${select} FROM known_customers JOIN buyers USING (customer_id)`,
     rejects: unknownBuyers(step, 'buyers'),

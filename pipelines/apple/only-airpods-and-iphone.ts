@@ -1,8 +1,6 @@
-import { defineTable, literal, type Step } from '../../dag/api.ts';
-import type { Order } from '../shop/histories.ts';
-import { PURCHASES } from '../shop/purchases.ts';
+import { defineTable, literal, mapOrders, type Order, type Step } from '../../dag/api.ts';
 import { knownBuyers, perCustomer } from './buyers.ts';
-import { explainNoOnly } from './empty-results.ts';
+import { explainNoOnly } from './diagnoses.ts';
 import { hasProduct, spellingsOf } from './products.ts';
 
 /** Whether a customer bought every one of these products, and nothing else. */
@@ -23,7 +21,7 @@ export const onlyAirpodsAndIphone = defineTable({
       buyers: await findBuyers(step),
     }),
   async diagnose(step, rows) {
-    if (rows === 0) await explainNoOnly(step, 'onlyAirpodsAndIphone', PURCHASES, () => findBuyers(step));
+    if (rows === 0) await explainNoOnly(step, 'onlyAirpodsAndIphone', 'purchases', () => findBuyers(step));
   },
   sinks: ({ apple }) => [
     {
@@ -36,13 +34,10 @@ export const onlyAirpodsAndIphone = defineTable({
 });
 
 async function findBuyers(step: Step): Promise<string> {
-  const [{ walkOrders }, only] = await Promise.all([
-    import('../shop/orders.ts'),
-    spellingsOf(step, step.settings.apple.only),
-  ]);
-  await walkOrders(step, 'only_buyers', PURCHASES, {
+  const only = await spellingsOf(step, step.settings.apple.only);
+  await mapOrders(step, 'only_buyers', 'purchases', {
     required: only,
-    columns: [],
+    results: {},
     apply: (orders) => (boughtOnly(orders, only) ? [{}] : []),
   });
   return 'FROM only_buyers';

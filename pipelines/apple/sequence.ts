@@ -1,5 +1,4 @@
-import { durationMs, type Settings, type Step } from '../../dag/api.ts';
-import type { Order } from '../shop/histories.ts';
+import { durationMs, mapOrders, type Order, type Settings, type Step } from '../../dag/api.ts';
 import { hasProduct, spellingsOf } from './products.ts';
 
 /**
@@ -24,10 +23,10 @@ export function sequenceMatches(orders: Order[], steps: Set<string>[], match: Se
 
 /** A query for the matches of `apple.sequence` among `purchases`: customer_id, first_time and last_time. */
 export async function findSequences(step: Step, purchases: string, apple = step.settings.apple): Promise<string> {
-  const [{ walkOrders }, steps] = await Promise.all([import('../shop/orders.ts'), spellingsOf(step, apple.sequence)]);
-  await walkOrders(step, 'sequence_matches', purchases, {
+  const steps = await spellingsOf(step, apple.sequence);
+  await mapOrders(step, 'sequence_matches', purchases, {
     required: steps,
-    columns: ['first_time', 'last_time'],
+    results: { first_time: 'number', last_time: 'number' },
     apply: (orders) => sequenceMatches(orders, steps, apple.match),
   });
   const matches = 'SELECT customer_id, make_timestamptz(COLUMNS(* EXCLUDE customer_id)::BIGINT) FROM sequence_matches';

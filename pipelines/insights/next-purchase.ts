@@ -1,33 +1,14 @@
-import { defineTable, unique } from '../../dag/api.ts';
+import { defineTable, sqlFile, unique } from '../../dag/api.ts';
 import { orderLines } from '../shop/order-lines.ts';
-import { productNames, purchases, warnOfEmpty } from './purchases.ts';
+import { warnOfEmpty } from './diagnoses.ts';
+import { asOf, productNames } from './views.ts';
 
-/** What is in the order right after an order with a product. `share` is of all the purchases that followed that product. */
 export const nextPurchase = defineTable({
   name: 'next_purchase',
   inputs: [orderLines],
   withPosition: ['order_lines'],
-  // order_lines is stored by customer, time and id, so an order's first line tells its place.
-  sql: (step) => `
-    WITH names AS MATERIALIZED ${productNames(step)},
-    items AS MATERIALIZED (
-      SELECT customer_id, order_key, product, min(_position) AS first_line, min(day) AS day
-      FROM ${purchases(step)} JOIN names ON folded = lower(product_name) GROUP BY ALL
-    ), orders AS (
-      SELECT customer_id, order_key, min(day) AS ordered_on,
-             row_number() OVER (PARTITION BY customer_id ORDER BY min(first_line)) AS place
-      FROM items GROUP BY customer_id, order_key
-    ), placed AS MATERIALIZED (
-      SELECT customer_id, product, place, ordered_on FROM items JOIN orders USING (customer_id, order_key)
-    ), pairs AS (
-      SELECT earlier.product, later.product AS following, count(*) AS times,
-             median(later.ordered_on - earlier.ordered_on) AS median_days
-      FROM placed AS earlier JOIN placed AS later ON later.customer_id = earlier.customer_id AND later.place = earlier.place + 1
-      GROUP BY ALL
-    )
-    SELECT earlier.name AS product_name, later.name AS next_product, times,
-           times / sum(times) OVER (PARTITION BY pairs.product) AS share, median_days
-    FROM pairs JOIN names AS earlier ON earlier.product = pairs.product JOIN names AS later ON later.product = following`,
+  views: { ...asOf, ...productNames },
+  sql: sqlFile('./next-purchase.sql', import.meta.url),
   orderBy: 'times DESC, product_name, next_product',
   checks: [unique(['product_name', 'next_product'])],
   async diagnose(step, rows) {

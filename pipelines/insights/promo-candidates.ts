@@ -1,8 +1,9 @@
-import { defineTable, durationMs, literal } from '../../dag/api.ts';
+import { defineTable, durationMs, mapOrders, type Order } from '../../dag/api.ts';
 import { knownBuyers, perCustomer } from '../apple/buyers.ts';
-import { hasProduct, spellingsOf, warnOfUnmatched } from '../apple/products.ts';
-import type { Order } from '../shop/histories.ts';
-import { purchases, warnOfEmpty } from './purchases.ts';
+import { warnOfUnmatched } from '../apple/diagnoses.ts';
+import { hasProduct, spellingsOf } from '../apple/products.ts';
+import { warnOfEmpty } from './diagnoses.ts';
+import { asOf } from './views.ts';
 
 /** A customer's latest order with the first product, unless that order or a later one has the last product. */
 function awaitingOffer(orders: Order[], first: Set<string>, last: Set<string>) {
@@ -14,31 +15,30 @@ function awaitingOffer(orders: Order[], first: Set<string>, last: Set<string>) {
 export const promoCandidates = defineTable({
   name: 'promo_candidates',
   ...perCustomer,
+  views: { ...perCustomer.views, ...asOf },
   // The latest purchase is a fact about all customers, which a shard would not see.
   shardBy: undefined,
   async transform(step) {
     const { apple, insights } = step.settings;
-    const [{ walkOrders }, steps] = await Promise.all([import('../shop/orders.ts'), spellingsOf(step, apple.sequence)]);
+    const steps = await spellingsOf(step, apple.sequence);
     const [first = new Set<string>(), last = first] = [steps.at(0), steps.at(-1)];
-    await walkOrders(step, 'awaiting_offer', purchases(step), {
+    await mapOrders(step, 'awaiting_offer', 'purchases_as_of', {
       required: [first],
       optional: [last],
-      columns: ['bought_at'],
+      results: { bought_at: 'number' },
       apply: (orders) => awaitingOffer(orders, first, last),
     });
     const window = durationMs(insights.promoWindow) / durationMs('1 day');
-    const asOf = insights.asOf
-      ? `DATE ${literal(insights.asOf)}`
-      : `(SELECT ${step.dayOf('max(ordered_at)')} FROM ${purchases(step)})`;
     return knownBuyers(step, {
       select: `customer_id, customer_name, location, bought_on, bought_on + ${window} AS offer_ends`,
       buyers: `
-        SELECT customer_id, ${step.dayOf('make_timestamptz(bought_at::BIGINT)')} AS bought_on
-        FROM awaiting_offer WHERE bought_on >= ${asOf} - ${window}`,
+        SELECT customer_id, day_of(make_timestamptz(bought_at::BIGINT)) AS bought_on
+        FROM awaiting_offer
+        WHERE bought_on >= coalesce(setting('insights.asOf'), (SELECT day_of(max(ordered_at)) FROM purchases_as_of)) - ${window}`,
     });
   },
   async diagnose(step, rows) {
-    await warnOfUnmatched(step, 'sequence', purchases(step));
+    await warnOfUnmatched(step, 'sequence', 'purchases_as_of');
     const cause = `no known customer bought the first product within insights.promoWindow, and not the last with it or since`;
     if (rows === 0) await warnOfEmpty(step, 'promo_candidates', cause);
   },

@@ -2,7 +2,7 @@
 WITH orders AS (
   SELECT customer_id, min(ordered_at) FILTER (is_purchase) AS placed_at, sum(shop_amount - shop_refunded) AS net
   FROM order_lines WHERE customer_id IS NOT NULL
-  GROUP BY customer_id, order_id, if(order_id IS NULL, ordered_at, NULL)
+  GROUP BY customer_id, order_key(order_id, ordered_at)
 ),
 totals AS (
   SELECT customer_id, count(placed_at) AS orders, coalesce(sum(net), 0)::DECIMAL(18, 4) AS net,

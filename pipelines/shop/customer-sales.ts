@@ -1,21 +1,15 @@
-import { packagedSql } from '../../core/package.ts';
-import { defineTable } from '../../dag/api.ts';
-import { defineKnownCustomers } from './customers.ts';
+import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines.ts';
 import { customers } from './sources.ts';
-
-const rule = () => packagedSql('pipelines/shop/customer-sales.sql');
+import { knownCustomers } from './views.ts';
 
 export const customerSales = defineTable({
   name: 'shop.gold.customer_sales',
   inputs: [orderLines, customers],
   withPosition: ['order_lines'],
   skipUnchanged: true,
-  uses: rule,
-  async transform(step) {
-    await defineKnownCustomers(step);
-    return rule();
-  },
+  views: knownCustomers,
+  sql: sqlFile('./customer-sales.sql', import.meta.url),
   orderBy: 'net DESC, orders DESC, customer_id',
   answers: [
     {

@@ -1,12 +1,11 @@
-import { packagedSql } from '../../core/package.ts';
-import { defineTable } from '../../dag/api.ts';
+import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines.ts';
 
 export const dailySales = defineTable({
   name: 'shop.gold.daily_sales',
   inputs: [orderLines],
   skipUnchanged: true,
-  sql: packagedSql('pipelines/shop/daily-sales.sql'),
+  sql: sqlFile('./daily-sales.sql', import.meta.url),
   orderBy: 'day',
   answers: [
     {

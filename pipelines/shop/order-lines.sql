@@ -1,5 +1,5 @@
 -- A row for each line of an order, guests' lines and returns too.
--- order-lines.ts defines the macros times, is_guest, currency_code, shop_currency and exchange_rate.
+-- The last two columns only put the rows in order, and are not stored.
 
 WITH prices AS (
   SELECT lower(product_name) AS product, arg_max(price, _position) AS list_price FROM products GROUP BY product
@@ -7,7 +7,7 @@ WITH prices AS (
 lines AS NOT MATERIALIZED (
   SELECT * REPLACE (coalesce(quantity, if(coalesce(amount, unit_price) < 0, -1, 1)) AS quantity),
     lower(product_name) AS product
-  FROM transactions
+  FROM all_transactions
 ),
 
 -- A return belongs to the customer's latest sale line of that product at or before it.
@@ -23,17 +23,19 @@ wholly_returned AS (
 ),
 
 listed AS (
-  SELECT lines.* REPLACE (if(is_guest(customer_id), NULL, customer_id) AS customer_id),
+  SELECT lines.* REPLACE (if(customer_id IN (FROM guest_ids), NULL, customer_id) AS customer_id),
     coalesce(unit_price, list_price) AS price,
     -- The catalogue's prices are in the shop's currency.
-    if(coalesce(amount, unit_price) IS NULL AND list_price IS NOT NULL, shop_currency(),
-       currency_code(coalesce(currency, amount_currency, price_currency))) AS code,
+    if(coalesce(amount, unit_price) IS NULL AND list_price IS NOT NULL, shop_code, spellings.code) AS code,
+    shop_code,
     coalesce(lower(status) = 'refunded', false) AS is_refunded
   FROM lines LEFT JOIN prices USING (product)
+  LEFT JOIN written_currencies AS spellings ON written = coalesce(currency, amount_currency, price_currency)
+  CROSS JOIN shop_currency
 ),
-priced AS (SELECT *, coalesce(amount, times(quantity, price)) AS written, exchange_rate(code) AS rate FROM listed),
+priced AS (SELECT *, coalesce(amount, line_amount(quantity, price)) AS written FROM listed),
 signed AS (SELECT *, if(quantity < 0, -abs(written), written) AS paid FROM priced),
-settled AS (
+with_refunds AS (
   SELECT *,
     CASE WHEN quantity < 0 OR paid <= 0 THEN 0
          WHEN is_refunded THEN coalesce(paid, abs(refunded), 0)
@@ -47,8 +49,8 @@ SELECT coalesce(order_id::VARCHAR, transaction_id::VARCHAR) AS order_id,
   paid AS amount, paid_back AS refunded, code AS currency,
   customer_id IS NOT NULL AND quantity > 0 AND NOT is_refunded AND (paid > 0 AND paid_back = paid) IS NOT TRUE
     AND _position NOT IN (FROM wholly_returned) AS is_purchase,
-  if(rate = 1, paid, (paid * rate)::DECIMAL(18, 4)) AS shop_amount,
-  CASE WHEN paid IS NULL THEN NULL WHEN rate = 1 THEN paid_back ELSE (paid_back * rate)::DECIMAL(18, 4) END AS shop_refunded,
+  convert_amount(paid, code, shop_code) AS shop_amount,
+  if(paid IS NULL, NULL, convert_amount(paid_back, code, shop_code)) AS shop_refunded,
   customer_name, location,
-  settled.order_id AS _order_id, transaction_id AS _transaction_id
-FROM settled
+  with_refunds.order_id AS _order_id, transaction_id AS _transaction_id
+FROM with_refunds

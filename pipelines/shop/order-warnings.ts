@@ -1,11 +1,37 @@
 import { plural, printable, type Step } from '../../dag/api.ts';
-import { hasTextIds } from './customers.ts';
+import { noRateWarning } from './currency-warning.ts';
 
 /** Says what in the staged order lines would make a total or a list wrong. */
 export async function diagnoseOrderLines(step: Step): Promise<void> {
+  await warnOfGuests(step);
+  await warnOfCurrencies(step);
   await warnOfUnpriced(step);
   await warnOfNegativeSales(step);
   await warnOfLostZeros(step);
+}
+
+async function warnOfGuests(step: Step): Promise<void> {
+  for (const { customer_id: id } of await step.rows('FROM guest_ids ORDER BY customer_id'))
+    step.warn(
+      `Lines with the customer id "${id}" count as guests'. If it is one customer, list it in sources.customers.`,
+    );
+}
+
+async function warnOfCurrencies(step: Step): Promise<void> {
+  const { shop } = step.settings;
+  const found = await step.rows<{ code: string | null; own: string | null; lines: number }>(`
+    SELECT DISTINCT code, shop_code AS own, lines::DOUBLE AS lines, first_line
+    FROM written_currencies, shop_currency ORDER BY lines DESC, first_line`);
+  for (const { code, own, lines } of found) {
+    if (code !== null && code !== own && !Object.hasOwn(shop.rates, code))
+      step.warn(noRateWarning(code, lines, 'line', own));
+  }
+  const [commonest] = found;
+  if (commonest?.code === null && commonest.own !== null && !shop.currency) {
+    step.warn(
+      `Most amounts name no currency, and count as ${printable(commonest.own)}, the commonest of the others. If they are not, set shop.currency.`,
+    );
+  }
 }
 
 async function warnOfUnpriced(step: Step): Promise<void> {
@@ -32,7 +58,8 @@ async function warnOfNegativeSales(step: Step): Promise<void> {
 
 /** A spreadsheet drops the leading zeros of the one file that was saved in it. */
 async function warnOfLostZeros(step: Step): Promise<void> {
-  if (!step.has('customers') || !(await hasTextIds(step, 'staged'))) return;
+  const [id] = await step.rows<{ column_type: string }>('DESCRIBE SELECT customer_id FROM staged');
+  if (!step.has('customers') || id?.column_type !== 'VARCHAR') return;
   const [pair] = await step.rows<{ bought: string; listed: string }>(`
     SELECT buyers.customer_id AS bought, customers.customer_id::VARCHAR AS listed
     FROM (SELECT customer_id FROM staged EXCEPT SELECT customer_id FROM customers) AS buyers

@@ -5,7 +5,7 @@ WITH names AS (
   GROUP BY product
 )
 SELECT name AS product_name,
-  count(DISTINCT (customer_id, order_id, if(order_id IS NULL, ordered_at, NULL))) FILTER (quantity > 0) AS orders,
+  count(DISTINCT (customer_id, order_key(order_id, ordered_at))) FILTER (quantity > 0) AS orders,
   coalesce(sum(quantity) FILTER (quantity > 0), 0) AS units,
   coalesce(sum(shop_amount) FILTER (quantity > 0 OR shop_amount > 0), 0)::DECIMAL(18, 4) AS gross,
   (gross - coalesce(sum(shop_amount - shop_refunded), 0))::DECIMAL(18, 4) AS returns,

@@ -1,12 +1,11 @@
-import { packagedSql } from '../../core/package.ts';
-import { defineTable } from '../../dag/api.ts';
+import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines.ts';
 
 export const productSales = defineTable({
   name: 'shop.gold.product_sales',
   inputs: [orderLines],
   skipUnchanged: true,
-  sql: packagedSql('pipelines/shop/product-sales.sql'),
+  sql: sqlFile('./product-sales.sql', import.meta.url),
   orderBy: 'net DESC, units DESC, product_name',
   answers: [
     {

@@ -1,15 +1,12 @@
 import { plural, printable, type Step } from '../../dag/api.ts';
-import { hasRows } from '../has-rows.ts';
-import { noRateWarning } from '../shop/currency.ts';
-import { actionOf, KNOWN_ACTIONS } from './actions.ts';
-import { withAddedColumns } from './added-columns.ts';
-import { defineActivity, IS_SALE_OR_REFUND } from './amounts.ts';
-import { defineBatch } from './batch.ts';
-import { knownProducts, setsProductList } from './products.ts';
+import { noRateWarning } from '../shop/currency-warning.ts';
+import { withNewColumns } from './views.ts';
 
 // The warnings that say why a table is empty, or a total too low.
 
 const TYPES_SHOWN = 8;
+const KNOWN_ACTIONS = "('view_product', 'add_to_cart', 'purchase', 'refund')";
+const IS_SALE_OR_REFUND = "action IN ('purchase', 'refund')";
 
 async function count(step: Step, rows: string): Promise<number> {
   const [row] = await step.rows<{ n: bigint }>(`SELECT count(*) AS n FROM ${rows}`);
@@ -31,35 +28,34 @@ export async function diagnoseEvents(step: Step, rows: number): Promise<void> {
 }
 
 export async function diagnoseProducts(step: Step, rows: number): Promise<void> {
-  if (rows > 0 || !setsProductList(step.settings)) return;
+  if (rows > 0 || !(await step.exists("SELECT 1 WHERE 'product_details' IN setting('sources')"))) return;
   step.warn(
     'product_details has no products, so every new event is held. Correct sources.product_details, or remove it to take products from the events.',
   );
 }
 
 /** Looks at the whole batch, held events too: they are what the user has to fix. */
-export async function diagnoseBatch(step: Step, rows: number): Promise<void> {
-  await defineBatch(step);
-  if (!(await hasRows(step, 'batch'))) return;
-  await step.view('typed', `SELECT *, ${actionOf(step.settings)} AS action FROM batch`);
+export async function diagnoseSilver(step: Step, rows: number): Promise<void> {
+  await diagnoseProfiles(step);
+  await step.view('batch', 'SELECT *, action_of(event_type) AS action FROM bronze_events');
+  if (!(await step.exists('FROM batch'))) return;
 
-  if (rows === 0 && !(step.has('previous') && (await hasRows(step, 'previous')))) {
+  if (rows === 0 && !(step.has('previous') && (await step.exists('FROM previous')))) {
     step.warn(
       'silver_sessionized_activity is empty, and so is gold, because every event is held. See _reason in silver_sessionized_activity_rejects.',
     );
   }
-  if (!(await hasRows(step, `typed WHERE action IN ${KNOWN_ACTIONS}`))) {
+  if (!(await step.exists(`FROM batch WHERE action IN ${KNOWN_ACTIONS}`))) {
     step.warn(
-      `No type of the new events is known, so they count in no total. They are ${await commonest(step, 'event_type', 'typed')}. ` +
+      `No type of the new events is known, so they count in no total. They are ${await commonest(step, 'event_type', 'batch')}. ` +
         'Map them in zenith.actions, such as { order: purchase }, and run with --full-refresh.',
     );
   }
 
-  await step.run(`CREATE TEMP TABLE priced AS
-    SELECT product_id FROM (${knownProducts('batch', step.settings)}) WHERE price IS NOT NULL`);
   const unpriced = await count(
     step,
-    `typed WHERE price IS NULL AND product_id NOT IN (FROM priced) AND ${IS_SALE_OR_REFUND}`,
+    `batch WHERE price IS NULL AND product_id NOT IN (SELECT product_id FROM known_products WHERE price IS NOT NULL)
+     AND ${IS_SALE_OR_REFUND}`,
   );
   if (unpriced > 0) {
     step.warn(
@@ -70,14 +66,23 @@ export async function diagnoseBatch(step: Step, rows: number): Promise<void> {
   await diagnoseEarlierRows(step);
 }
 
+async function diagnoseProfiles(step: Step): Promise<void> {
+  const isLocated = await step.exists("FROM (DESCRIBE bronze_customer_profiles) WHERE lower(column_name) = 'location'");
+  if (isLocated || !(await step.exists('FROM bronze_customer_profiles'))) return;
+  step.warn(
+    'The customer profiles have no location column, so every region is null. Name it in sources.customer_profiles.columns.',
+  );
+}
+
 /** Said once: when the first quantities or currencies join rows that were stored without any. */
 async function diagnoseEarlierRows(step: Step): Promise<void> {
   const hasOwnValues = 'quantity <> 1 OR currency IS NOT NULL';
-  if (!step.has('previous') || !(await hasRows(step, `batch WHERE ${hasOwnValues} OR price_sign IS NOT NULL`))) return;
-  const previous = withAddedColumns('previous', 'silver');
+  if (!step.has('previous') || !(await step.exists(`FROM batch WHERE ${hasOwnValues} OR price_sign IS NOT NULL`)))
+    return;
+  const previous = `(${withNewColumns('previous', 'currency')})`;
   if (
-    !(await hasRows(step, `${previous} WHERE quantity IS NULL`)) ||
-    (await hasRows(step, `${previous} WHERE ${hasOwnValues}`))
+    !(await step.exists(`FROM ${previous} WHERE quantity IS NULL`)) ||
+    (await step.exists(`FROM ${previous} WHERE ${hasOwnValues}`))
   )
     return;
   step.warn(
@@ -87,12 +92,12 @@ async function diagnoseEarlierRows(step: Step): Promise<void> {
 
 /** Looks at all of silver, so that the counts are those of gold. */
 export async function diagnoseAmounts(step: Step): Promise<void> {
-  await defineActivity(step, 'staged');
+  await step.view('reporting_currency', 'FROM staged');
   const [{ currency = null } = {}] = await step.rows<{ currency: string | null }>('FROM staged');
   const groups = await step.rows<{ code: string | null; hasRate: boolean; events: number; uncounted: number }>(`
     SELECT currency_code AS code, rate IS NOT NULL AS "hasRate",
            count(*)::DOUBLE AS events, (count(*) - count(amount))::DOUBLE AS uncounted
-    FROM activity WHERE ${IS_SALE_OR_REFUND} AND price IS NOT NULL GROUP BY ALL ORDER BY ALL`);
+    FROM priced_events WHERE ${IS_SALE_OR_REFUND} AND price IS NOT NULL GROUP BY ALL ORDER BY ALL`);
 
   for (const { code, hasRate, events, uncounted } of groups) {
     if (code !== null && !hasRate) step.warn(noRateWarning(code, events, 'event', currency));
@@ -113,8 +118,8 @@ export async function diagnoseAmounts(step: Step): Promise<void> {
 export async function diagnoseSummary(step: Step, rows: number): Promise<void> {
   const silver = 'silver_sessionized_activity';
   // Silver has said why, if none of its events counts.
-  if (rows > 0 || !(await hasRows(step, `${silver} WHERE action IN ${KNOWN_ACTIONS}`))) return;
-  const cause = (await hasRows(step, `${silver} WHERE ${IS_SALE_OR_REFUND}`))
+  if (rows > 0 || !(await step.exists(`FROM ${silver} WHERE action IN ${KNOWN_ACTIONS}`))) return;
+  const cause = (await step.exists(`FROM ${silver} WHERE ${IS_SALE_OR_REFUND}`))
     ? 'no purchase has a user_id. Name its column in sources.user_events.columns, and run with --full-refresh.'
     : `no event in silver is a purchase. Its actions are ${await commonest(step, 'action', silver)}. If one of them is, map it in zenith.actions, and run with --full-refresh.`;
   step.warn(`customer_purchase_summary is empty, because ${cause}`);

@@ -1,32 +1,15 @@
-import { defineTable, notNull, unique } from '../../dag/api.ts';
-import { currencySettings, defineActivity } from './amounts.ts';
-import { latest } from './latest.ts';
+import { defineTable, notNull, sqlFile, unique } from '../../dag/api.ts';
 import { reportingCurrency } from './reporting-currency.ts';
 import { silverSessionizedActivity } from './silver-sessionized-activity.ts';
-
-// Hot products need no salting: each thread aggregates its own rows before the threads' totals are merged.
-const RULE = `
-  SELECT *, rank() OVER (PARTITION BY event_date, category ORDER BY total_revenue DESC) AS revenue_rank
-  FROM (SELECT event_date, product_id, ${latest('product_name')} AS product_name, ${latest('category')} AS category,
-               sum(if(action = 'view_product', events, 0))::BIGINT AS total_views,
-               sum(if(action = 'add_to_cart', events, 0))::BIGINT AS total_adds_to_cart,
-               sum(if(action = 'purchase', events, 0))::BIGINT AS total_purchases,
-               coalesce(sum(amount), 0)::DECIMAL(18, 4) AS total_revenue
-        FROM (SELECT event_date, product_id, product_name, category, action,
-                     count(*) AS events, sum(amount) AS amount, max(event_dt) AS event_dt
-              FROM activity GROUP BY ALL)
-        GROUP BY event_date, product_id)`;
+import { overSilver } from './views.ts';
 
 export const goldDailyProductPerformance = defineTable({
   name: 'zenith_online.03_gold.gold_daily_product_performance',
   inputs: [silverSessionizedActivity, reportingCurrency],
+  views: overSilver,
+  sql: sqlFile('./gold-daily-product-performance.sql', import.meta.url),
   incremental: { input: 'silver_sessionized_activity', by: 'event_date' },
   refreshOnChange: true,
-  uses: (settings) => [RULE, currencySettings(settings)],
-  async transform(step) {
-    await defineActivity(step);
-    return RULE;
-  },
   checks: [notNull(['event_date', 'product_id']), unique(['event_date', 'product_id'])],
   answers: [
     {

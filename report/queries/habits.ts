@@ -1,4 +1,4 @@
-import { isProduct } from '../../pipelines/apple/products.ts';
+import { literal } from '../../core/sql.ts';
 import type { Attachment, CustomerList, NextPurchase, Offers, Pair, Waits } from '../data.ts';
 import { type Reader, TOP } from './reader.ts';
 
@@ -54,7 +54,7 @@ export async function nextPurchases(lake: Reader, sequence: readonly string[]): 
   const rows = await lake.rows<NextPurchase>(`
     SELECT next_product AS name, times, share, median_days::DOUBLE AS medianDays,
            if(count(DISTINCT product_name) OVER () > 1, product_name, NULL) AS after
-    FROM next_purchase WHERE ${isProduct(sequence[0] ?? '')}
+    FROM next_purchase WHERE is_product(product_name, ${literal(sequence[0] ?? '')})
     ORDER BY times DESC, next_product, product_name LIMIT ${SHORT_LIST}`);
   return rows.length > 0 ? rows : undefined;
 }

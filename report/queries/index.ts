@@ -1,3 +1,4 @@
+import { defineMacros } from '../../engine/macros.ts';
 import type { Session } from '../../engine/session.ts';
 import type { ReportData } from '../data.ts';
 import { customers, funnel, sales } from './clickstream.ts';
@@ -16,6 +17,7 @@ export interface ReportRequest
 
 /** Reads what the report shows. However large the lake, the result is a few thousand values at most. */
 export async function gatherReport({ session, use, ...about }: ReportRequest): Promise<ReportData> {
+  defineMacros(session);
   const lake = new Reader(session, use);
   const today = dayAt(about.run?.finishedAt ?? about.generatedAt, about.timeZone);
   return {

@@ -36,7 +36,7 @@ type Coverage = Pick<Orders, 'orders' | 'lines' | 'unpriced' | 'unconverted' | '
 function coverage(lake: Reader): Promise<Coverage> {
   const own = 'FILTER (shop_amount = amount AND amount <> 0)';
   return lake.row(`
-    SELECT count(DISTINCT (customer_id, order_id, if(order_id IS NULL, ordered_at, NULL))) FILTER (quantity > 0) AS orders,
+    SELECT count(DISTINCT (customer_id, order_key(order_id, ordered_at))) FILTER (quantity > 0) AS orders,
            count(*) AS lines, count(*) FILTER (amount IS NULL) AS unpriced,
            count(amount) FILTER (shop_amount IS NULL) AS unconverted,
            if(min(currency) ${own} = max(currency) ${own}, min(currency) ${own}, NULL) AS currency,

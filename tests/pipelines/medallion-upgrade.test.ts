@@ -15,11 +15,8 @@ async function runAsReleased(shop) {
     product_id: { type: 'key', required: true },
   };
   silver.transform = async (step) => {
-    const { rows, rejects } = await transform(step);
-    return {
-      rows: `SELECT * EXCLUDE (quantity, currency) FROM (${rows})`,
-      rejects: `SELECT * EXCLUDE (${ADDED}) FROM (${rejects})`,
-    };
+    const output = await transform(step);
+    return { ...output, rows: `SELECT * EXCLUDE (quantity, currency) FROM (${output.rows})` };
   };
   try {
     await shop.run('medallion', { select: [`+${silver.name}`] });

@@ -318,6 +318,6 @@ test('order lines that another engine has put out of order are refused, not misr
     );
     await commitWrite(work, await prepareWrite(work, location, rows, { mode: 'overwrite', operation: 'OPTIMIZE' }));
   });
-  await expect(shop.run('firstWorkFlow')).rejects.toThrow(/no longer in customer and time order.*--full-refresh/);
+  await expect(shop.run('firstWorkFlow')).rejects.toThrow(/not in customer and time order.*--full-refresh/);
   expect((await shop.run('firstWorkFlow', { fullRefresh: true })).tables.airpodsAfterIphone.rows).toBe(1);
 });

@@ -1,8 +1,6 @@
 import { readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { Utf8, vectorFromArray } from 'apache-arrow';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { categorizeRegion } from '../../pipelines/zenith/regions.ts';
 import { changed, event, lines, PRODUCTS, zenithShop } from './support.ts';
 
 const SILVER = 'silver_sessionized_activity';
@@ -194,16 +192,37 @@ test.each([
   expect(await shop.values(`SELECT event_id, product_id, region FROM ${SILVER} ORDER BY 1`)).toEqual(expected);
 });
 
-test('categorizeRegion', () => {
-  const regions = (places, lists) => [...categorizeRegion(vectorFromArray(places, new Utf8()), lists)];
-  expect(regions(['Philadelphia', ' new york ', 'Portland, ME', 'Washington, DC'])).toEqual(
-    Array(4).fill('East Coast'),
-  );
-  expect(regions(['Los Angeles', 'Oregon', 'Portland', 'Seattle, WA'])).toEqual(Array(4).fill('West Coast'));
-  expect(regions(['Chicago', 'San Antonio', 'constructor', '', null])).toEqual([
-    ...Array(3).fill('Central'),
+test("a location's region is found by the place, else by its state, else it is Central", async () => {
+  const shop = zenithShop();
+  const regions = async (places, lists) => {
+    shop.write(
+      'profiles.csv',
+      lines(
+        'customer_id,location',
+        places.map((place, id) => `${id},${place === null ? '' : `"${place}"`}`),
+      ),
+    );
+    await shop.run('medallion', { ...TO_SILVER, fullRefresh: true, zenith: { regions: lists } });
+    return shop.values(`SELECT region FROM ${SILVER} WHERE user_id < ${places.length} ORDER BY user_id`);
+  };
+  const expected = {
+    'East Coast': ['Philadelphia', ' new york ', 'Portland, ME', 'Washington, DC', '\u00a0NYC\t'],
+    'West Coast': ['Los Angeles', 'Oregon', 'Portland', 'Seattle, WA'],
+    Central: ['Chicago', 'San Antonio', 'constructor', 'Boston,'],
+  };
+  const places = [...Object.values(expected).flat(), ' ', null];
+  shop.land(...places.map((_, id) => event(`e${id}`, '1 10:00', { user_id: id })));
+  expect(await regions(places)).toEqual([
+    ...Object.entries(expected).flatMap(([region, { length }]) => Array(length).fill(region)),
     null,
     null,
   ]);
-  expect(regions(['Oslo', 'New York'], { North: ['oslo'] })).toEqual(['North', 'Central']);
+  const lists = { North: ['oslo', "St. John's", 'Both'], South: ['ΒΌΛΟΣ', 'both'] };
+  expect(await regions(['Oslo', 'New York', "st. john's", 'Βόλος', 'Both'], lists)).toEqual([
+    'North',
+    'Central',
+    'North',
+    'South',
+    'South',
+  ]);
 });

@@ -1,38 +1,37 @@
 import { type Data, DataType, makeVector, type Vector, vectorFromArray } from 'apache-arrow';
 
-export type CustomerId = bigint | string;
+export type Key = bigint | string;
 
-/** A batch's ids, which are compared where they lie: most lines then cost no string or bigint. */
-export interface IdColumn {
-  at(row: number): CustomerId;
+/** A batch's keys, which are compared where they lie: most rows then cost no string or bigint. */
+export interface KeyColumn {
+  at(row: number): Key;
   /** Negative, zero or positive, in the order that DuckDB sorts by. */
   compareWithPrevious(row: number): number;
 }
 
-export function idColumn({ data: [data], type }: Vector): IdColumn {
-  return DataType.isUtf8(type) ? new TextIds(data as Data) : new IntegerIds(data as Data);
-}
+export const keyColumn = (data: Data): KeyColumn =>
+  DataType.isUtf8(data.type) ? new TextKeys(data) : new IntegerKeys(data);
 
-export const idVector = (ids: CustomerId[], type: DataType | undefined): Vector =>
-  DataType.isUtf8(type) ? vectorFromArray(ids, type) : makeVector(new BigInt64Array(ids as bigint[]));
+export const keyVector = (keys: Key[], type: DataType | undefined): Vector =>
+  DataType.isUtf8(type) ? vectorFromArray(keys, type) : makeVector(new BigInt64Array(keys as bigint[]));
 
 /** Text goes by its UTF-8 bytes, which is not quite JavaScript's order. */
-export function compareIds(a: CustomerId, b: CustomerId): number {
+export function compareKeys(a: Key, b: Key): number {
   if (typeof a === 'string') return Buffer.compare(Buffer.from(a), Buffer.from(String(b)));
   return Number(a - BigInt(b));
 }
 
-class IntegerIds implements IdColumn {
-  private readonly ids: BigInt64Array;
+class IntegerKeys implements KeyColumn {
+  private readonly keys: BigInt64Array;
   private readonly halves: Int32Array;
 
   constructor({ values }: Data) {
-    this.ids = values;
+    this.keys = values;
     this.halves = new Int32Array(values.buffer, values.byteOffset, 2 * values.length);
   }
 
   at(row: number): bigint {
-    return this.ids[row] as bigint;
+    return this.keys[row] as bigint;
   }
 
   compareWithPrevious(row: number): number {
@@ -42,7 +41,7 @@ class IntegerIds implements IdColumn {
   }
 }
 
-class TextIds implements IdColumn {
+class TextKeys implements KeyColumn {
   private readonly bytes: Buffer;
   private readonly offsets: Int32Array;
 

@@ -1,0 +1,114 @@
+import { DataError } from '../core/errors.ts';
+import { ident, literal } from '../core/sql.ts';
+import type { Group, GroupFunction } from '../engine/groups.ts';
+import type { Step } from '../engine/step.ts';
+
+/** A customer's lines with the same `order_key`. */
+export interface Order {
+  /** Its earliest time, in microseconds since the epoch. */
+  orderedAt: number;
+  products: string[];
+}
+
+export interface OrderFunction<Result> {
+  /** Sets of product names. A customer who has no product of one of these sets is skipped. */
+  required?: Set<string>[];
+  /** More products that the function tells apart. Orders have all others under the empty name, unless no set is given. */
+  optional?: Set<string>[];
+  /** The columns that each result has beside `customer_id`. */
+  results: Record<keyof Result, 'number' | 'text'>;
+  /** The results for one customer, whose orders come earliest first. */
+  apply(orders: Order[]): Result[];
+}
+
+type Line = Record<'order_hash' | 'ordered_at' | 'product', number>;
+
+/** Up to this many items, looking through a list is quicker than an index. */
+const SHORT_LIST = 32;
+const MASK_BITS = 30;
+
+/**
+ * Defines `view` with a function's results for each customer's orders, in one pass over Arrow batches. `lines` is a view
+ * of rows of `order_lines`, in their stored order.
+ */
+export async function mapOrders<Result>(
+  step: Step,
+  view: string,
+  lines: string,
+  { required = [], optional = [], results, apply }: OrderFunction<Result>,
+): Promise<void> {
+  const { groupResults, OrderError } = await import('../engine/groups.ts');
+  const sets = [...required, ...optional];
+  // Making a string of each line's product and order id would take most of the time, so they come as numbers.
+  const listed = sets.length > 0 ? [...new Set(sets.flatMap((names) => [...names]))] : await productsOf(step, lines);
+  const query = `
+    SELECT customer_id, (hash(order_key(order_id, ordered_at)) >> 11)::DOUBLE AS order_hash,
+           epoch_us(ordered_at)::DOUBLE AS ordered_at, coalesce(${await placeAmong(step, listed)}, 0) AS product
+    FROM ${ident(lines)} WHERE customer_id IS NOT NULL`;
+  const names = ['', ...listed];
+  const hasRequired = requirement(names, required);
+  const groups: GroupFunction<Line, Result> = {
+    key: 'customer_id',
+    orderedBy: 'ordered_at',
+    results,
+    apply: (group) => (hasRequired(group) ? apply(ordersOf(group, names)) : []),
+  };
+  await step
+    .mapInArrow(view, query, (batches) => groupResults(batches, groups))
+    .catch((cause) => {
+      if (!(cause instanceof OrderError)) throw cause;
+      throw new DataError(
+        `The rows of ${lines} are not in customer and time order, in which order_lines is stored.`,
+        'If another engine has rewritten order_lines, run "cartlake run shop --full-refresh". Otherwise end the view with ORDER BY customer_id, ordered_at.',
+      );
+    });
+}
+
+async function productsOf(step: Step, lines: string): Promise<string[]> {
+  const rows = await step.rows<{ name: string }>(
+    `SELECT DISTINCT product_name AS name FROM ${ident(lines)} WHERE name <> ''`,
+  );
+  return rows.map(({ name }) => name);
+}
+
+/** SQL for the place of a line's product among `names`, from 1; else null. */
+async function placeAmong(step: Step, names: string[]): Promise<string> {
+  const list = `${literal(names)}::VARCHAR[]`;
+  if (names.length <= SHORT_LIST) return `list_position(${list}, product_name)`;
+  await step.run(`CREATE OR REPLACE TEMP TYPE product_code AS ENUM (SELECT unnest(${list}))`);
+  return 'enum_code(TRY_CAST(product_name AS product_code))::INTEGER + 1';
+}
+
+/** Each product has a bit for each of the first required sets that holds it. */
+function requirement(names: string[], required: Set<string>[]): (group: Group<Line>) => boolean {
+  const sets = required.slice(0, MASK_BITS);
+  const masks = Int32Array.from(names, (name) => sets.reduce((mask, set, bit) => mask | (+set.has(name) << bit), 0));
+  const all = 2 ** sets.length - 1;
+  return ({ columns: { product }, start, end }) => {
+    let mask = 0;
+    for (let row = start; row < end; row++) mask |= masks[product[row] as number] as number;
+    return mask === all;
+  };
+}
+
+const recentHashes = new Float64Array(SHORT_LIST);
+
+/** Earliest first, since the lines are in the order of their time and id. */
+function ordersOf({ columns, start, end }: Group<Line>, names: string[]): Order[] {
+  const orders: Order[] = [];
+  const places = end - start > SHORT_LIST ? new Map<number, number>() : undefined;
+  for (let row = start; row < end; row++) {
+    const hash = columns.order_hash[row] as number;
+    const product = names[columns.product[row] as number] as string;
+    let place = places ? (places.get(hash) ?? -1) : orders.length - 1;
+    while (!places && place >= 0 && recentHashes[place] !== hash) place--;
+    if (place >= 0) {
+      orders[place]?.products.push(product);
+      continue;
+    }
+    if (places) places.set(hash, orders.length);
+    else recentHashes[orders.length] = hash;
+    orders.push({ orderedAt: columns.ordered_at[row] as number, products: [product] });
+  }
+  return orders;
+}

@@ -1,0 +1,29 @@
+import { ident } from '../core/sql.ts';
+import { namesIn } from '../engine/definitions.ts';
+import type { Session } from '../engine/session.ts';
+
+/** A query over a table's inputs and other views. One with `cache` is computed once, when it is first read. */
+export type View = string | { sql: string; cache?: boolean };
+
+export const queryOf = (view: View): string => (typeof view === 'string' ? view : view.sql).replace(/[;\s]+$/, '');
+
+/** Each view is created when a statement first names it. */
+export function defineViews(session: Session, views: Record<string, View> = {}): void {
+  session.defineOnUse(
+    Object.entries(views).map(([name, view]) => {
+      const kind = typeof view !== 'string' && view.cache ? 'TABLE' : 'VIEW';
+      return { name, kind: 'view', statement: `CREATE OR REPLACE TEMP ${kind} ${ident(name)} AS ${queryOf(view)}` };
+    }),
+  );
+}
+
+/** A view as a query that needs no step, and reads its table's own inputs even where their short names mean others. */
+export function standalone(name: string, views: Record<string, View>, inputs: Record<string, string>): string {
+  const { [name]: view = '', ...others } = views;
+  const { all } = namesIn(queryOf(view));
+  const needed = Object.keys({ ...inputs, ...others }).filter((other) => all.has(other.toLowerCase()));
+  const ctes = needed.map(
+    (other) => `${ident(other)} AS NOT MATERIALIZED (${inputs[other] ?? standalone(other, others, inputs)}\n)`,
+  );
+  return ctes.length > 0 ? `WITH ${ctes.join(', ')} FROM (${queryOf(view)}\n)` : queryOf(view);
+}

@@ -1,0 +1,81 @@
+import { literal, plural, printable, type Settings, type Step } from '../../dag/api.ts';
+import { findSequences } from './sequence.ts';
+
+// The warnings that say why a table is empty. `purchases` names a view of them.
+
+const NEAREST = 3;
+const UNKNOWN_BUYERS = 'none of its buyers is among the customers';
+
+/** Says which step left no match of `apple.sequence`. */
+export async function explainNoSequence(step: Step, table: string, purchases: string): Promise<void> {
+  const { apple } = step.settings;
+  const buyers = async (loosened: Partial<Settings['apple']>) => {
+    const matches = await findSequences(step, purchases, { ...apple, ...loosened });
+    const [row] = await step.rows<{ buyers: bigint }>(`SELECT count(DISTINCT customer_id) AS buyers FROM (${matches})`);
+    return Number(row?.buyers);
+  };
+  const cause = async () => {
+    if (await warnOfUnmatched(step, 'sequence', purchases)) return 'a product of apple.sequence matches no purchase';
+    if (await buyers({})) return UNKNOWN_BUYERS;
+    const slower = apple.within ? await buyers({ within: undefined }) : 0;
+    if (slower) return `of apple.within: ${plural(slower, 'customer')} took longer than ${apple.within}`;
+    const looser = apple.match === 'next' ? await buyers({ within: undefined, match: 'eventually' }) : 0;
+    if (looser)
+      return `of apple.match: ${plural(looser, 'customer')} had other orders in between, which "eventually" allows`;
+    return 'no customer bought the products of apple.sequence one order after another';
+  };
+  step.warn(`${table} is empty, because ${(await whyNoPurchases(step, purchases)) ?? (await cause())}.`);
+}
+
+/** Says which step left no buyer of just `apple.only`. `buyers` gives a query for them. */
+export async function explainNoOnly(step: Step, table: string, purchases: string, buyers: () => Promise<string>) {
+  const cause = async () => {
+    if (await warnOfUnmatched(step, 'only', purchases)) return 'a product of apple.only matches no purchase';
+    if (await step.exists(await buyers())) return UNKNOWN_BUYERS;
+    return 'no customer bought all the products of apple.only and nothing else';
+  };
+  step.warn(`${table} is empty, because ${(await whyNoPurchases(step, purchases)) ?? (await cause())}.`);
+}
+
+/** Why a view of purchases has no rows, to follow "because"; undefined if it has some. */
+export async function whyNoPurchases(step: Step, purchases: string): Promise<string | undefined> {
+  if (await step.exists(`FROM ${purchases}`)) return undefined;
+  if (!(await step.exists('FROM order_lines'))) return 'order_lines has no rows';
+  if (!(await step.exists('FROM order_lines WHERE customer_id IS NOT NULL')))
+    return 'no line of order_lines has a customer';
+  if (!(await step.exists('FROM order_lines WHERE is_purchase')))
+    return "every customer's sale was refunded or returned";
+  return 'every purchase is after insights.asOf';
+}
+
+/** Warns of each name that matches none of `purchases`, with the nearest ones. True if there was any. */
+export async function warnOfUnmatched(step: Step, setting: 'sequence' | 'only', purchases: string): Promise<boolean> {
+  let any = false;
+  for (const name of new Set(step.settings.apple[setting])) {
+    const sells = (lines: string) => step.exists(`FROM ${lines} WHERE is_product(product_name, ${literal(name)})`);
+    if (await sells(purchases)) continue;
+    any = true;
+    const problem = `"${printable(name)}" in apple.${setting} matches no purchase.`;
+    step.warn(
+      (await sells('order_lines'))
+        ? `${problem} Its lines are all guests', returned, refunded or after insights.asOf.`
+        : `${problem} ${await nearestNames(step, name, purchases)}`,
+    );
+  }
+  return any;
+}
+
+async function nearestNames(step: Step, name: string, purchases: string): Promise<string> {
+  const stem = name.trim().replace(/\*$/, '');
+  const [theirs, ours] = ['lower(product_name)', `lower(${literal(stem)})`];
+  const nearest = await step.rows<{ name: string; isVariant: boolean }>(`
+    SELECT product_name AS name, starts_with(${theirs}, ${ours}) AS isVariant
+    FROM (SELECT product_name, count(*) AS lines FROM ${purchases} GROUP BY product_name)
+    ORDER BY isVariant DESC, contains(${theirs}, ${ours}) DESC, round(jaro_winkler_similarity(${theirs}, ${ours}), 2) DESC,
+             lines DESC, product_name
+    LIMIT ${NEAREST}`);
+  const names = nearest.map((product) => `"${printable(product.name.slice(0, 100))}"`).join(', ');
+  if (nearest.length === 0) return 'There are none.';
+  const variants = nearest[0]?.isVariant ? ` Write "${printable(stem)}*" to match every name that starts so.` : '';
+  return `The nearest names are ${names}.${variants}`;
+}

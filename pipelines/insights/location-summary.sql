@@ -1,0 +1,18 @@
+-- How locations differ. `attach_rate` is the share of the first product's buyers who completed the sequence.
+WITH spending AS (
+  SELECT customer_id, sum(shop_amount - shop_refunded) AS spent,
+    bool_or(is_purchase AND is_product(product_name, setting('apple.sequence')[1])) AS bought_first
+  FROM lines_as_of GROUP BY customer_id
+),
+buyers AS (
+  SELECT location, count(*) AS customers, count(*) FILTER (bought_first) AS bought_first,
+    coalesce(sum(spent), 0)::DECIMAL(18, 4) AS revenue
+  FROM known_customers LEFT JOIN spending USING (customer_id) GROUP BY location
+),
+completions AS (
+  SELECT location, count(DISTINCT customer_id) AS completions, median(days_between) AS median_days
+  FROM purchase_sequences JOIN known_customers USING (customer_id) GROUP BY location
+)
+SELECT buyers.location, customers, bought_first, coalesce(completions.completions, 0) AS completed,
+  completed / nullif(bought_first, 0) AS attach_rate, median_days, revenue
+FROM buyers LEFT JOIN completions ON buyers.location IS NOT DISTINCT FROM completions.location

@@ -1,0 +1,242 @@
+import * as z from 'zod';
+import { DataError, UsageError } from '../core/errors.ts';
+import type { Settings } from '../core/settings/schema.ts';
+import { ident, literal } from '../core/sql.ts';
+import { plural, shortName, suggestion } from '../core/text.ts';
+import { DAY, durationMs, isDuration } from '../core/units.ts';
+import type { Output, Step } from '../engine/step.ts';
+import { keyOption } from './mode.ts';
+
+export interface Watermark {
+  /** A time column of the input. */
+  column: string;
+  /** How far behind the latest time of earlier batches a row may be, such as `3 minutes`. */
+  delay: string;
+  /** `hold`, the default, keeps late rows in the rejects; `accept` admits them, held ones too. */
+  lateRows?: 'hold' | 'accept';
+}
+
+export interface FilterOptions {
+  /** Of the input's rows that agree in these columns the logic sees only the first. It must keep them as they are. */
+  dropDuplicates?: string | string[];
+  /** Holds the rows that are late, and those more than a day ahead of the clock. */
+  watermark?: Watermark | ((settings: Settings) => Watermark);
+  /** Reason: SQL condition on the input's rows. A row stays in the rejects for as long as it meets it. */
+  hold?: Record<string, string>;
+}
+
+const OWN_REASONS = ['null_key', 'duplicate', 'future', 'late'];
+
+const watermarkShape = z.strictObject(
+  {
+    column: z.string("expected a column's name"),
+    delay: z.custom((text) => typeof text === 'string' && isDuration(text), 'expected a duration such as "3 minutes"'),
+    lateRows: z.enum(['hold', 'accept']).optional(),
+  },
+  'expected { column, delay }',
+);
+
+export const filterOptions = {
+  dropDuplicates: keyOption.optional(),
+  watermark: z
+    .preprocess((given) => (typeof given === 'function' ? undefined : given), watermarkShape.optional())
+    .optional(),
+  hold: z
+    .record(z.string(), z.string('expected a SQL condition'), 'expected reason: condition')
+    .refine(
+      (hold) => !OWN_REASONS.some((reason) => reason in hold),
+      `expected other reasons than ${OWN_REASONS.join(', ')}`,
+    )
+    .optional(),
+};
+
+/** Held rows come back with `_position` below zero. */
+export const RETRIED_POSITION = '_position - (1::BIGINT << 62)';
+const IS_NEW = '_position >= 0';
+
+type Column = { column_name: string; column_type: string };
+
+/** Decides which rows of an appended table's input reach its logic. The others go to its rejects, as they came. */
+export class InputFilter {
+  readonly keys: string[];
+  private readonly hold: [reason: string, condition: string][];
+  private readonly input: string;
+
+  constructor(
+    private readonly table: FilterOptions & { name: string; withPosition?: string[] },
+    private readonly view: string,
+  ) {
+    this.keys = [table.dropDuplicates ?? []].flat();
+    this.hold = Object.entries(table.hold ?? {});
+    this.input = ident(view);
+  }
+
+  /** The reasons that a later batch may find gone. */
+  get temporaryReasons(): string[] {
+    return [...(this.table.watermark ? ['future', 'late'] : []), ...this.hold.map(([reason]) => reason)];
+  }
+
+  /** The latest time so far, in microseconds. It is text, because JSON numbers cannot hold every such time. */
+  async latestTime(step: Step): Promise<string | null | undefined> {
+    const time = this.timeOf(step);
+    if (!time) return undefined;
+    await this.inputColumns(step);
+    const [row] = await step.rows<{ latest: string | null }>(`
+      SELECT greatest(epoch_us(max(${time})), ${literal(rememberedTime(step))}::BIGINT)::VARCHAR AS latest
+      FROM ${this.input} WHERE ${time} <= ${horizon(step)}`);
+    return row?.latest ?? null;
+  }
+
+  /** A condition for the rejects whose cause is gone. The input's view holds the rejects from here on. */
+  async causeIsGone(step: Step): Promise<string> {
+    const cases = this.hold.map(([reason, condition]) => `WHEN ${literal(reason)} THEN (${condition}\n) IS NOT TRUE`);
+    const time = this.timeOf(step);
+    if (time)
+      cases.push(`WHEN 'future' THEN ${time} <= ${horizon(step)} WHEN 'late' THEN ${!this.holdsLateRows(step)}`);
+    // The table's views are then about the held rows too.
+    await step.run(`DROP VIEW IF EXISTS _arrived; ALTER VIEW ${this.input} RENAME TO _arrived`);
+    await step.view(
+      this.view,
+      'FROM previous_rejects UNION ALL BY NAME SELECT * EXCLUDE (_position) FROM _arrived WHERE false',
+    );
+    return `CASE _reason ${cases.join(' ')} ELSE false END`;
+  }
+
+  /** Runs the logic with only the admitted rows in the input's view. */
+  async apply(step: Step, logic: () => Promise<Output>): Promise<Output> {
+    const columns = await this.inputColumns(step);
+    const shown = this.table.withPosition?.includes(this.view) ? '*' : '* EXCLUDE (_position)';
+    await step.run(`DROP VIEW IF EXISTS _arrived; ALTER VIEW ${this.input} RENAME TO _arrived`);
+    await step.view(this.view, `SELECT ${shown} FROM _arrived`);
+    await this.findHeld(step, columns);
+    const admitted = (await step.exists('FROM _held')) ? '_arrived ANTI JOIN _held USING (_position)' : '_arrived';
+    await step.view(this.view, `SELECT ${shown} FROM ${admitted}`);
+
+    const output = await logic();
+    if (this.keys.length > 0) {
+      const kept = await step.rows<Column>(`DESCRIBE FROM (${output.rows}\n)`);
+      for (const key of this.keys) this.columnOf(kept, key, 'dropDuplicates', 'its rows');
+    }
+    // Stored rejects keep the order of their columns.
+    const stored = step.has('previous_rejects') ? ['FROM previous_rejects WHERE false'] : [];
+    const rejects = [...stored, ...(output.rejects ? [`FROM (${output.rejects}\n)`] : []), 'FROM _held'];
+    return { ...output, rejects: rejects.join(' UNION ALL BY NAME ') };
+  }
+
+  /** For the reasons that the table has no warning of its own for. Duplicates are ordinary. */
+  warningsFor(counts: Record<string, number>, worded: string[]): string[] {
+    const name = shortName(this.table.name);
+    const fixes: Record<string, string> = {
+      null_key: `They have no ${this.keys.join(' or no ')}.`,
+      late: 'To admit them, set lateRows: accept in its watermark.',
+      future: 'They are admitted when they are less than a day ahead of the clock.',
+    };
+    return [...(this.keys.length > 0 ? ['null_key'] : []), ...this.temporaryReasons]
+      .filter((reason) => counts[reason] && !worded.includes(reason))
+      .map((reason) => {
+        const fix = fixes[reason] ?? 'They are admitted when that no longer holds.';
+        return `${name} put ${plural(counts[reason] ?? 0, 'row')} in ${name}_rejects as ${reason}. ${fix}`;
+      });
+  }
+
+  /** Makes the table `_held`: the rows that may not reach the logic, each with the first reason that applies. */
+  private async findHeld(step: Step, columns: Column[]): Promise<void> {
+    const time = this.timeOf(step);
+    const rules: [reason: string, condition: string, suspect?: string][] = await this.duplicateRules(step, columns);
+    if (time) rules.push(['future', `${IS_NEW} AND ${time} > ${horizon(step)}`]);
+    const [watermark, latest] = [this.watermarkOf(step), rememberedTime(step)];
+    if (watermark && latest !== null && this.holdsLateRows(step)) {
+      const limit = BigInt(latest) - BigInt(durationMs(watermark.delay)) * 1000n;
+      rules.push(['late', `${IS_NEW} AND ${time} <= make_timestamptz(${literal(limit)}::BIGINT)`]);
+    }
+    rules.push(...this.hold);
+    const reasons = rules.map(([reason, condition]) => `WHEN (${condition}\n) THEN ${literal(reason)}`);
+    const suspects = rules.map(([, condition, suspect = condition]) => `(${suspect}\n)`);
+    const reason = `CASE ${reasons.join(' ')} END`;
+    await step.run(`
+      CREATE OR REPLACE TEMP TABLE _held AS
+        FROM (SELECT *, ${reason} AS _reason FROM _arrived AS ${this.input} WHERE ${suspects.join(' OR ')})
+        WHERE _reason IS NOT NULL`);
+  }
+
+  /** Few rows are duplicates. Narrowing them to suspects by hash first spares sorting and keeping the others. */
+  private async duplicateRules(step: Step, columns: Column[]): Promise<[string, string, string?][]> {
+    if (this.keys.length === 0) return [];
+    const keys = this.keys.map(ident);
+    // A hash depends on the type.
+    const typed = this.keys.map((key) => `${ident(key)}::${this.columnOf(columns, key).column_type} AS ${ident(key)}`);
+    // Every earlier row is in the table or in its rejects.
+    const earlier = ['previous', 'previous_rejects'].filter(step.has).map((view) => `FROM ${view}`);
+    const stored = [`SELECT ${keys} FROM _arrived WHERE false`, ...earlier].map(
+      (rows, index, [none]) => `SELECT ${typed} FROM (${index > 0 ? `${none} UNION ALL BY NAME ` : ''}${rows})`,
+    );
+    // Half a hash sorts twice as fast.
+    const hash = `(hash(${keys}) >> 32)::UINTEGER`;
+    await step.run(`
+      CREATE OR REPLACE TEMP TABLE _seen AS FROM (${stored.join(' UNION ALL ')}) SEMI JOIN _arrived USING (${keys});
+      CREATE OR REPLACE TEMP TABLE _suspects AS
+        FROM (SELECT ${hash} AS key_hash FROM _arrived ORDER BY key_hash) QUALIFY key_hash = lag(key_hash) OVER ()
+        UNION ALL SELECT ${hash} FROM _seen`);
+    const order = [this.timeOf(step) ?? [], '_position'].flat();
+    const isDuplicate = `(${keys}) IN (FROM _seen) OR row_number() OVER (PARTITION BY ${keys} ORDER BY ${order}) > 1`;
+    return [
+      ['null_key', keys.map((key) => `${key} IS NULL`).join(' OR ')],
+      ['duplicate', `${IS_NEW} AND (${isDuplicate})`, `${hash} IN (FROM _suspects)`],
+    ];
+  }
+
+  /** Refuses options that do not fit the input. */
+  private async inputColumns(step: Step): Promise<Column[]> {
+    const columns = await step.rows<Column>(`DESCRIBE ${this.input}`);
+    const name = shortName(this.table.name);
+    if (columns.some(({ column_name }) => column_name.toLowerCase() === '_reason'))
+      throw new DataError(
+        `${name} cannot hold rows of ${this.view}, which has a column _reason.`,
+        'Rename the column.',
+      );
+    const watermark = this.watermarkOf(step);
+    const time = watermark && this.columnOf(columns, watermark.column, 'a watermark');
+    if (!time || /^(TIMESTAMP|DATE$)/.test(time.column_type)) return columns;
+    throw new DataError(
+      `The watermark of ${name} is on ${time.column_name}, which is ${time.column_type} and not a time.`,
+      `Choose another column, or make it a time in ${this.view}.`,
+    );
+  }
+
+  private columnOf(columns: Column[], name: string, option = 'dropDuplicates', where = this.view): Column {
+    const found = columns.find(({ column_name }) => column_name.toLowerCase() === name.toLowerCase());
+    if (found) return found;
+    const names = columns.map(({ column_name }) => column_name).filter((other) => other !== '_position');
+    throw new UsageError(
+      `${shortName(this.table.name)} has ${option} on ${name}, which is no column of ${where}.`,
+      suggestion(name, names),
+    );
+  }
+
+  private watermarkOf({ settings }: Step): Watermark | undefined {
+    const { watermark, name } = this.table;
+    if (typeof watermark !== 'function') return watermark;
+    const given = watermark(settings);
+    const [issue] = watermarkShape.safeParse(given, { jitless: true }).error?.issues ?? [];
+    if (!issue) return given;
+    throw new UsageError(
+      `The table ${shortName(name)} has a wrong ${['watermark', ...issue.path].join('.')}: ${issue.message}.`,
+      'Correct it.',
+    );
+  }
+
+  private timeOf(step: Step): string | undefined {
+    const watermark = this.watermarkOf(step);
+    return watermark && `${ident(watermark.column)}::TIMESTAMPTZ`;
+  }
+
+  private holdsLateRows(step: Step): boolean {
+    return this.watermarkOf(step)?.lateRows !== 'accept';
+  }
+}
+
+/** Times after this are from a wrong clock. */
+const horizon = ({ now }: Step) => literal(new Date(now.getTime() + DAY));
+
+const rememberedTime = ({ remembered }: Step) =>
+  typeof remembered === 'string' && /^-?\d+$/.test(remembered) ? remembered : null;
