@@ -116,7 +116,7 @@ test('a project that is copied and moved with a batch half done goes on without 
   expect(await tablesOf(shop)).toEqual(before);
 });
 
-test('what was deleted or damaged is rebuilt or named with its cure, and no row is repeated', async () => {
+test('what was deleted or damaged is rebuilt or named with its fix, and no row is repeated', async () => {
   const [expected] = await cleanTables();
   const shop = faultShop();
   const { run } = await serve(shop);

@@ -59,7 +59,7 @@ describe('sheets', () => {
   test('an unknown sheet names those there are', async () => {
     await expect(read(fixture('xlsxwriter-shared.xlsx'), 'Sheet1')).rejects.toMatchObject({
       kind: 'usage',
-      cure: 'Set sheet to one of: "Lookup", "Sales", "Totals 2022".',
+      fix: 'Set sheet to one of: "Lookup", "Sales", "Totals 2022".',
     });
   });
 

@@ -48,12 +48,13 @@ async function installPacked(project) {
 test('the example of docs/own-pipelines.md type-checks and runs against the packed package', {
   timeout: 240_000,
 }, async () => {
-  const [[example, extensions], [script]] = [blocks('ts'), blocks('js')];
+  const [[example, walk, extensions], [script]] = [blocks('ts'), blocks('js')];
   expect(example.trimEnd().split('\n').length).toBeLessThan(40);
   const shop = newShop({ pipelines: ['refunds.ts'], sources: { product_details: { path: 'products.csv' } } });
   await installPacked(shop.folder);
   shop.write('package.json', '{ "type": "module" }');
   shop.write('refunds.ts', example);
+  shop.write('walk.ts', walk);
   shop.write('start.ts', script.replace('refunds_by_category.', 'refunds_by_category?.'));
   shop.write(
     'extensions.ts',

@@ -11,8 +11,10 @@ test('a source is read once for all its tables, and not again until it changes',
     yield* tableFromArrays({ id: [1, 2] }).batches;
   } }`;
   const shop = definingShop([], [], { sources: { s: { path: 'a.ids' } } });
+  // Planning binds `sql` to a sample of the source, which would count as a read.
+  const copy = (name) => `defineTable({ name: '${name}', inputs: ['s'], transform: () => 'FROM s' })`;
   shop.define(
-    [reader, count('a', 's'), count('b', 's')],
+    [reader, copy('a'), copy('b')],
     "import { appendFileSync } from 'node:fs'; import { tableFromArrays } from 'apache-arrow';",
   );
   shop.write('a.ids', '1');

@@ -27,7 +27,7 @@ test('a table reads its views and SQL files, `cartlake sql` has the views, and a
   const refusals = {
     "views: { Sales: 'SELECT 1' }": 'both an input and a view named Sales',
     "views: { 'a b': 'SELECT 1' }": 'has a wrong views',
-    "views: { a: 'FROM b', b: 'FROM a' }, sql: 'FROM a'": 'A query of t failed',
+    "views: { a: 'FROM b', b: 'FROM a' }, sql: 'FROM a'": 'Table with name a does not exist',
     "views: { a: 'SELEC 1' }, sql: 'FROM a'": 'syntax error',
     "sql: sqlFile('./none.sql', import.meta.url)": 'There is no SQL file',
     "sql: sqlFile('./rule.sql')": 'Give import.meta.url',

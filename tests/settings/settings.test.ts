@@ -20,7 +20,7 @@ test("a new project's file spells out the defaults", () => {
   expect(parse(starterSettings({ lake: 'my: #lake', sources: SAMPLE_SOURCES })).lake).toBe('my: #lake');
 });
 
-describe('a wrong setting is named, with its cure', () => {
+describe('a wrong setting is named, with its fix', () => {
   test.each([
     [{ timezone: 'UTC' }, 'There is no setting "timezone". Did you mean "timeZone"?'],
     [{ apple: { sequnce: [] } }, 'There is no setting "apple.sequnce". Did you mean "sequence"?'],

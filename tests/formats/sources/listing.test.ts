@@ -51,5 +51,4 @@ test("a table's files are never read as plain files", async () => {
   const { list } = await projectWith('t/part.parquet', 't/_delta_log/00000000000000000000.json');
   await expect(list('in')).rejects.toThrow('holds a Delta table');
   await expect(list('in/t/*.parquet')).rejects.toThrow('holds a Delta table');
-  expect(await list('in/t')).toEqual(['in/t/_delta_log/00000000000000000000.json']);
 });

@@ -84,7 +84,7 @@ describe('a workbook with a cover sheet', () => {
   ])('names them when it fails with "%s"', async (problem, cover, shape) => {
     await expect(readFiles(covered(cover), shape)).rejects.toMatchObject({
       problem: expect.stringContaining(problem),
-      cure: expect.stringContaining(ADVICE),
+      fix: expect.stringContaining(ADVICE),
     });
   });
 
