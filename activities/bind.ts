@@ -213,11 +213,11 @@ async function bindQuery(context: Context, table: Table, { views, names, absent,
     const missing = error.missingTable?.toLowerCase();
     if (missing && [...names, ...(table.write.appendOnly ? OWN_VIEWS : [])].some((v) => v.toLowerCase() === missing))
       return {};
-    const cure = missing && `${names.length > 0 ? `${suggestion(missing, names)} Or add` : 'Add'} it to the inputs.`;
-    const advised = cure ? Object.assign(new QueryError(error.problem, cure), { ...error, cure }) : error;
+    const fix = missing && `${names.length > 0 ? `${suggestion(missing, names)} Or add` : 'Add'} it to the inputs.`;
+    const advised = fix ? Object.assign(new QueryError(error.problem, fix), { ...error, fix }) : error;
     const placed = writtenQuery(table, project.settings, sql).explain(advised, UsageError);
     if (placed !== advised) return failed(placed, error.problem);
-    return failed(new UsageError(`The query of ${shortName(table.name)}: ${error.problem}`, error.cure), error.problem);
+    return failed(new UsageError(`The query of ${shortName(table.name)}: ${error.problem}`, error.fix), error.problem);
   }
   if (table.batches) return {};
   try {
@@ -227,10 +227,10 @@ async function bindQuery(context: Context, table: Table, { views, names, absent,
     return { columns: { schema: await writtenColumns(context, table, schema), certain } };
   } catch (error) {
     if (!(error instanceof CartlakeError)) throw error;
-    const { problem, cure } = error.cause instanceof QueryError ? error.cause : error;
+    const { problem, fix } = error.cause instanceof QueryError ? error.cause : error;
     const [, quoted, bare] = /"([^"]+)"|(\S+), which is no column/.exec(problem) ?? [];
     const told = bare ? problem : `An option of ${shortName(table.name)} does not fit its columns. ${problem}`;
-    return failed(errorInOptions(table, project.settings, bare ?? quoted ?? '', told, cure), problem);
+    return failed(errorInOptions(table, project.settings, bare ?? quoted ?? '', told, fix), problem);
   }
 }
 

@@ -132,24 +132,24 @@ async function compareSource(
   const { project, work } = context;
   const { absent, request, kind } = await locate(context, source);
   const cursor = cursorOf(context, table, state?.checkpoint);
-  const found = await kind.changes(work, request, changes.rebuilds ? undefined : cursor);
-  changes.source = { ...found, absent };
+  const unread = await kind.changes(work, request, changes.rebuilds ? undefined : cursor);
+  changes.source = { ...unread, absent };
   if (absent && typeof source.optional === 'string') changes.warnings.push(source.optional);
   const replacesRows = !table.write.input || (changes.rebuilds && cursor.seen.length > 0 && state?.snapshots.rows);
-  if (replacesRows && !absent && found.splits.length === 0) assertMayBeEmpty(project, source);
+  if (replacesRows && !absent && unread.splits.length === 0) assertMayBeEmpty(project, source);
 
   if (!table.write.input) {
-    const fingerprint = hashOf([request.settings, found.splits]);
+    const fingerprint = hashOf([request.settings, unread.splits]);
     changes.positions[source.name] = { fingerprint };
     changes.source.note = undefined;
     if (fingerprint !== cursor.position?.fingerprint && changes.reasons.length === 0)
       changes.reasons.push(`${source.name} changed`);
     return;
   }
-  if (found.position) changes.positions[source.name] = found.position;
-  if (found.summary) changes.reasons.push(`${found.summary} in ${source.name}`);
-  if (found.rewritten) changes.obstacle = `${source.name} ${found.rewritten}`;
-  const lost = replacesRows && (await kind.lost?.(work, cursor, found));
+  if (unread.position) changes.positions[source.name] = unread.position;
+  if (unread.summary) changes.reasons.push(`${unread.summary} in ${source.name}`);
+  if (unread.rewritten) changes.obstacle = `${source.name} ${unread.rewritten}`;
+  const lost = replacesRows && (await kind.lost?.(work, cursor, unread));
   if (!lost) return;
   changes.warnings.push(
     `${shortName(table.name)} is rebuilt without ${lost} that it had read and that ${source.name} no longer holds. ` +

@@ -50,7 +50,7 @@ export class NextRun {
       if ((await this.effectOn(other)).staged) follows = true;
     if (write.transaction || (follows && !write.appendOnly)) return { staged: await this.rebuilt(table) };
 
-    const state = await settledState(work, table);
+    const state = await committedState(work, table);
     const planned = await planBatch({ ...this.context, work }, table, { run: this.run, versions: {} }, state).catch(
       (error) => {
         // An input that the run makes first may not be there yet.
@@ -132,7 +132,7 @@ export class NextRun {
 const unionOf = (queries: (string | undefined)[]) =>
   queries.flatMap((query) => (query ? `FROM (${query})` : [])).join(' UNION ALL BY NAME ') || undefined;
 
-async function settledState(work: Workspace, table: Table): Promise<TableState> {
+async function committedState(work: Workspace, table: Table): Promise<TableState> {
   const checkpoints = new Checkpoints(work, table);
   const state = await checkpoints.peek();
   if (state.behind.length === 0 || !(await checkpoints.canFinish(state))) return state;

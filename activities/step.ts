@@ -97,7 +97,7 @@ export async function asLogicOf<Result>(table: Table, action: () => Promise<Resu
     return await action();
   } catch (cause) {
     if (cause instanceof QueryError) {
-      throw new DataError(`A query of ${shortName(table.name)} failed. ${cause.problem}`, cause.cure, { cause });
+      throw new DataError(`A query of ${shortName(table.name)} failed. ${cause.problem}`, cause.fix, { cause });
     }
     // A bug in the code fails the same way on every try; other errors may come from a service that recovers.
     const isBug =

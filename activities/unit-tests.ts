@@ -130,7 +130,7 @@ class Fixture {
 /** A query that cannot be bound is as wrong here as in a run. */
 function unboundAsUsage(error: unknown): never {
   const isUnbound = error instanceof DataError && /(Parser|Binder|Catalog) Error: /.test(error.problem);
-  throw isUnbound ? new UsageError(error.problem, error.cure, { cause: error }) : error;
+  throw isUnbound ? new UsageError(error.problem, error.fix, { cause: error }) : error;
 }
 
 const isSame = (one: string, other: string) => shortName(one).toLowerCase() === shortName(other).toLowerCase();
@@ -142,12 +142,12 @@ async function compare(work: Workspace, test: UnitTest, rows: Batches): Promise<
     if (field) return field;
     const row = test.expect.findIndex((one) => Object.hasOwn(one, name));
     const known = rows.schema.map((column) => column.name);
-    const { problem, cure } = test.error(
+    const { problem, fix } = test.error(
       ['expect', row, name],
       `${test.table} has no column "${name}".`,
       suggestion(name, known),
     );
-    throw new DataError(problem, cure);
+    throw new DataError(problem, fix);
   });
   const fields = test.expect.length > 0 ? named : rows.schema;
   const printed: (string | null | undefined)[][] = [];

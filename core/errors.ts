@@ -1,36 +1,41 @@
 export type ErrorKind = 'usage' | 'data' | 'transient';
 
-/** A failure that a user can act on: the cause, then the cure. */
+/** A failure that a user can act on: the cause, then the fix. */
 export class CartlakeError extends Error {
   constructor(
     readonly kind: ErrorKind,
     readonly problem: string,
-    readonly cure: string,
+    readonly fix: string,
     options?: ErrorOptions,
   ) {
-    super(`${problem} ${cure}`, options);
+    super(`${problem} ${fix}`, options);
     this.name = new.target.name;
+  }
+
+  /** The first release's name for `fix`. */
+  get cure(): string {
+    return this.fix;
   }
 }
 
 /** A wrong command, setting or pipeline. Never retried; the command exits with 2. */
 export class UsageError extends CartlakeError {
-  constructor(problem: string, cure: string, options?: ErrorOptions) {
-    super('usage', problem, cure, options);
+  constructor(problem: string, fix: string, options?: ErrorOptions) {
+    super('usage', problem, fix, options);
   }
 }
 
-/** Input or a table that will stay wrong until someone mends it. Never retried; the command exits with 1. */
+/** Input or a table that will stay wrong until someone fixes it. Never retried; the command exits with 1. */
 export class DataError extends CartlakeError {
-  constructor(problem: string, cure: string, options?: ErrorOptions) {
-    super('data', problem, cure, options);
+  constructor(problem: string, fix: string, options?: ErrorOptions) {
+    super('data', problem, fix, options);
   }
 }
 
 /** A fault that may pass, such as a lost commit race. Retried with backoff. */
 export class TransientError extends CartlakeError {
-  constructor(problem: string, cure: string, options?: ErrorOptions) {
-    super('transient', problem, cure, options);
+  constructor(problem: string, fix: string, options?: ErrorOptions) {
+    super('transient', problem, fix, options);
   }
 }
 
@@ -44,7 +49,7 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : undefined;
 }
 
-/** Gives the system errors that no retry can cure their cause and cure; returns any other error as it is. */
+/** Gives the system errors that no retry can remove their cause and fix; returns any other error as it is. */
 export function explained(error: unknown): unknown {
   if (error instanceof CartlakeError) return error;
   const message = messageOf(error);

@@ -4,7 +4,7 @@ import stringWidth from 'fast-string-width';
 import { type CartlakeError, codeOf, messageOf, UsageError } from './errors.ts';
 import { printable } from './text.ts';
 
-type ErrorClass = new (problem: string, cure: string, options?: ErrorOptions) => CartlakeError;
+type ErrorClass = new (problem: string, fix: string, options?: ErrorOptions) => CartlakeError;
 
 /** Characters shown on each side of the caret. */
 const REACH = 70;
@@ -26,8 +26,8 @@ export class TextFile {
   }
 
   /** `at` is an index into the text. Without one, the error is about the whole file. */
-  error(at: number | undefined, problem: string, cure: string, Kind: ErrorClass = UsageError, cause?: unknown) {
-    if (at === undefined) return new Kind(this.name ? `${this.name}: ${problem}` : problem, cure, { cause });
+  error(at: number | undefined, problem: string, fix: string, Kind: ErrorClass = UsageError, cause?: unknown) {
+    if (at === undefined) return new Kind(this.name ? `${this.name}: ${problem}` : problem, fix, { cause });
     const lines = this.text.slice(0, at).split(/\r\n?|\n/);
     const before = [...(lines.at(-1) ?? '')];
     const after = [...(/^[^\r\n]*/.exec(this.text.slice(at))?.[0] ?? '')];
@@ -36,7 +36,7 @@ export class TextFile {
     const gutter = `  ${lines.length}`;
     const excerpt = `\n${gutter} | ${left}${right}\n${' '.repeat(gutter.length)} | ${' '.repeat(stringWidth(left))}^`;
     const place = this.name ? `${this.name}:${lines.length}:${before.length + 1}: ` : '';
-    return new Kind(place + problem, cure + excerpt, { cause });
+    return new Kind(place + problem, fix + excerpt, { cause });
   }
 }
 

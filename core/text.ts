@@ -13,7 +13,7 @@ export function grouped(count: number): string {
 /** The last part of a table's name. */
 export const shortName = (name: string): string => name.slice(name.lastIndexOf('.') + 1);
 
-/** The cure for a misspelt name: the nearest known one, or else all of them. */
+/** The fix for a misspelt name: the nearest known one, or else all of them. */
 export function suggestion(name: string, known: readonly string[]): string {
   if (known.length === 0) return 'There are none yet.';
   const lowered = known.map((candidate) => candidate.toLowerCase());

@@ -17,7 +17,7 @@ export class YamlFile {
     text = file.text,
     private readonly start = 0,
   ) {
-    const cure = 'Indent with spaces, and quote a value that holds a comma, a colon or brackets.';
+    const fix = 'Indent with spaces, and quote a value that holds a comma, a colon or brackets.';
     this.document = parseDocument(text, { merge: true, prettyErrors: false, logLevel: 'error' });
     const [error] = this.document.errors;
     if (error?.code === 'MULTIPLE_DOCS')
@@ -26,16 +26,16 @@ export class YamlFile {
         'There is a second YAML document.',
         'Write one list in place of several documents.',
       );
-    if (error) throw file.error(start + error.pos[0], `This is not valid YAML: ${error.message}.`, cure);
+    if (error) throw file.error(start + error.pos[0], `This is not valid YAML: ${error.message}.`, fix);
     try {
       this.value = this.document.toJS();
     } catch (cause) {
-      throw file.error(start, `This is not valid YAML: ${(cause as Error).message}.`, cure);
+      throw file.error(start, `This is not valid YAML: ${(cause as Error).message}.`, fix);
     }
   }
 
   /** An error at the deepest part of the path that is written. */
-  error(path: YamlPath, problem: string, cure: string): CartlakeError {
+  error(path: YamlPath, problem: string, fix: string): CartlakeError {
     let node: unknown = this.document.contents;
     let marked = node;
     for (const part of path) {
@@ -43,7 +43,7 @@ export class YamlFile {
       node = isSeq(node) ? node.items[Number(part)] : pair?.value;
       marked = pair?.key ?? node ?? marked;
     }
-    return this.file.error(this.start + ((isNode(marked) && marked.range?.[0]) || 0), problem, cure);
+    return this.file.error(this.start + ((isNode(marked) && marked.range?.[0]) || 0), problem, fix);
   }
 
   /** The value at `path`, which must be a map with no other keys than these. `what` names it, as in "A check". */
@@ -52,10 +52,10 @@ export class YamlFile {
     const unknown = Object.keys(value).find((key) => !keys.includes(key));
     if (unknown === undefined) return value;
     // Within braces, a comma ends the value before it and starts a key.
-    const cure =
+    const fix =
       value[unknown] === null && Object.keys(value)[0] !== unknown
         ? 'Write several columns as [a, b], and quote a value that holds a comma.'
         : suggestion(unknown, keys);
-    throw this.error([...path, unknown], `${what} has no key "${unknown}".`, cure);
+    throw this.error([...path, unknown], `${what} has no key "${unknown}".`, fix);
   }
 }

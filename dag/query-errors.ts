@@ -25,23 +25,23 @@ export const withPlace = (table: Table, settings: Settings, sql: string, error: 
   table.origin ? writtenQuery(table, settings, sql).explain(error) : error;
 
 /** An error at the place where a model's query names an input. */
-export function errorAtInput({ origin }: Table, settings: Settings, name: string, problem: string, cure: string) {
+export function errorAtInput({ origin }: Table, settings: Settings, name: string, problem: string, fix: string) {
   const query = origin?.query?.(settings);
-  if (!query) return new UsageError(problem, cure);
+  if (!query) return new UsageError(problem, fix);
   const { words } = query;
   const mentions = words.filter(({ parts }) => parts && matchingNames(parts.join('.'), [name]).length > 0);
   // A column may have the same name.
   const asTable = mentions.find((word) => /^(from|join)$/i.test(words[words.indexOf(word) - 1]?.text ?? ''));
-  return query.file.error((asTable ?? mentions[0])?.at, problem, cure);
+  return query.file.error((asTable ?? mentions[0])?.at, problem, fix);
 }
 
 /** An error at an option of a model's header that names a column. */
-export function errorInOptions(table: Table, settings: Settings, column: string, problem: string, cure: string) {
+export function errorInOptions(table: Table, settings: Settings, column: string, problem: string, fix: string) {
   const query = table.origin?.query?.(settings);
-  if (!query) return new UsageError(problem, cure);
+  if (!query) return new UsageError(problem, fix);
   const header = query.file.text.slice(0, query.words[0]?.at);
   const mention = [...header.matchAll(/[\p{L}\p{N}_]+(?![\p{L}\p{N}_:])/gu)].findLast(([word]) => word === column);
-  return query.file.error(mention?.index, problem, cure);
+  return query.file.error(mention?.index, problem, fix);
 }
 
 /** A query that code has put together. An error points into the code if the text around its place is there once. */

@@ -4,7 +4,7 @@ import { SIGNS } from './currency-signs.ts';
 import { namesIn } from './definitions.ts';
 import type { Session } from './session.ts';
 
-// The SQL macros that every table's logic and `cartlake sql` have. docs/own-pipelines.md describes them.
+// The SQL macros that every table's logic and `cartlake sql` have. docs/models.md describes them.
 
 const SPACES = '[\\t-\\r\\pZ\\x{FEFF}]+';
 const trimmed = (text: string) => `regexp_replace(${text}, '^${SPACES}|${SPACES}$', '', 'g')`;

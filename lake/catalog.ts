@@ -82,11 +82,11 @@ export class Catalog {
     const tables = await this.tables();
     const found = uniqueName(name, tables);
     if (found) return found;
-    const cure =
+    const fix =
       tables.length === 0
         ? 'The lake has no tables yet: make one with "cartlake import" or "cartlake run".'
         : suggestion(shortName(name), tables.map(shortName));
-    throw new DataError(`There is no table "${name}" in ${this.lake}.`, cure);
+    throw new DataError(`There is no table "${name}" in ${this.lake}.`, fix);
   }
 
   /** The full name to write to: the existing table of that name, or else a new one. */

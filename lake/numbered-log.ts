@@ -16,7 +16,7 @@ export class NumberedLog<Entry extends object> {
   constructor(
     private readonly storage: Storage,
     readonly folder: Location,
-    private readonly cureForDamage: string,
+    private readonly fixForDamage: string,
   ) {}
 
   last(from?: number): Promise<number | undefined> {
@@ -26,7 +26,7 @@ export class NumberedLog<Entry extends object> {
   async read(number: number | undefined): Promise<Entry | undefined> {
     if (number === undefined) return undefined;
     const content = await this.storage.read(this.location(number));
-    return content && fromStored<Entry>(content, this.location(number), this.cureForDamage);
+    return content && fromStored<Entry>(content, this.location(number), this.fixForDamage);
   }
 
   /** False if the number is taken. */

@@ -93,10 +93,10 @@ export class SeenFiles {
 
   private async readSegment({ name }: Segment): Promise<SeenFile[]> {
     const location = joinLocation(this.folder, name);
-    const cure = 'Run again; if it fails again, run with --full-refresh.';
+    const fix = 'Run again; if it fails again, run with --full-refresh.';
     const content = await this.work.storage.read(location);
-    if (!content) throw new SegmentGone(`${location}, a list of the files already read, is gone.`, cure);
-    return fromStored<{ files: SeenFile[] }>(content, location, cure).files;
+    if (!content) throw new SegmentGone(`${location}, a list of the files already read, is gone.`, fix);
+    return fromStored<{ files: SeenFile[] }>(content, location, fix).files;
   }
 }
 

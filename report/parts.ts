@@ -29,7 +29,7 @@ export const table = (headings: Content[], rows: Content[][]): Html => html`
     )}</tbody>
   </table>`;
 
-export const aside = (text: Content): Html => html` <small>${text}</small>`;
+export const smallPrint = (text: Content): Html => html` <small>${text}</small>`;
 
 const width = (value: number, full: number) =>
   (full > 0 ? Math.min(100, Math.max(0, (100 * value) / full)) : 0).toFixed(2);

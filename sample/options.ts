@@ -10,7 +10,7 @@ export interface SampleOptions {
   products: number;
   /** Order lines to add, returns and cancelled ones included. */
   transactions: number;
-  /** Events to add, repeats included. */
+  /** Events to add, duplicates included. */
   events: number;
   /** The days that they are spread over. */
   days: number;
@@ -18,7 +18,7 @@ export interface SampleOptions {
   skew: number;
   /** The share of events that are a second copy of another. */
   repeats: number;
-  /** The share of events dated 1 to 25 hours before the newest one already landed. */
+  /** The share of events dated 1 to 25 hours before the newest one already generated. */
   late: number;
   /** The share of events by an unknown user, and the share about an unknown product. */
   unknown: number;

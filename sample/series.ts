@@ -21,7 +21,7 @@ export interface Slice {
   done: number;
   total: number;
   period: Period;
-  /** The time of the newest row that earlier calls landed. */
+  /** The time of the newest row that earlier calls wrote. */
   newestBefore: number | undefined;
 }
 

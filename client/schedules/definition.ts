@@ -52,7 +52,7 @@ export async function checkedDefinition(
     return { workflow, ...(cron ? { cron } : { every }), timeZone, timeout, settings };
   } catch (error) {
     if (!(error instanceof CartlakeError)) throw error;
-    throw new UsageError(`The schedule "${name}" is wrong. ${error.problem}`, error.cure, { cause: error });
+    throw new UsageError(`The schedule "${name}" is wrong. ${error.problem}`, error.fix, { cause: error });
   }
 }
 

@@ -39,7 +39,7 @@ async function startServer(): Promise<Greeting> {
     void exited.then(stop);
     return where;
   } catch (error) {
-    return error instanceof DataError ? { error: error.problem, fix: error.cure } : { error: messageOf(error) };
+    return error instanceof DataError ? { error: error.problem, fix: error.fix } : { error: messageOf(error) };
   }
 }
 

@@ -52,7 +52,7 @@ export function printSummary({ plan, tables, answers, sources, warnings }: RunRe
     ledger
       ? {
           table,
-          landed: ledger.landed,
+          read: ledger.landed,
           kept: ledger.kept,
           held: ledger.landed - ledger.kept,
           why: byReason(ledger.held),

@@ -99,7 +99,7 @@ export const scheduleSettings = z
   .refine((schedule) => !schedule.cron !== !schedule.every, 'needs either cron or every');
 
 const retries = z.strictObject({
-  attempts: z.int().min(1).default(5).describe('Tries of a step that meets passing faults.'),
+  attempts: z.int().min(1).default(5).describe('Tries of a step that meets transient errors.'),
   firstDelay: timeout.default('1 second').describe('The wait before the second try; it doubles each time.'),
   maxDelay: timeout.default('1 minute').describe('The longest wait between tries.'),
 });
@@ -123,7 +123,7 @@ const shards = z.strictObject({
     .describe('Input rows for each shard. Default: 10 million on standing workers; no shards in a one-off command.'),
   bytes: size
     .optional()
-    .describe('Landed bytes for each shard. Default: 2 GB on standing workers; no shards in a one-off command.'),
+    .describe('Source bytes for each shard. Default: 2 GB on standing workers; no shards in a one-off command.'),
   max: z.int().min(1).max(256).default(64).describe('The most shards of one step, up to 256.'),
 });
 

@@ -61,7 +61,7 @@ export function readHeader(file: TextFile): Header {
       const culprit = Object.keys(options).findLast(
         (key) => faultOf({ ...model, [key]: undefined })?.problem !== fault.problem,
       );
-      throw yaml.error(culprit ? [culprit] : [], fault.problem, fault.cure);
+      throw yaml.error(culprit ? [culprit] : [], fault.problem, fault.fix);
     },
   };
 }

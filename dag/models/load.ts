@@ -29,7 +29,7 @@ export async function defineModels(folder: string, files: string[]): Promise<Def
       const name = nameOf(file) === stemOf(file) ? stemOf(file) : key;
       const model = await defineModel(session, folder, file, twin).catch((error) => {
         if (!(error instanceof CartlakeError)) throw error;
-        const problem = new UsageError(error.problem, error.cure, { cause: error });
+        const problem = new UsageError(error.problem, error.fix, { cause: error });
         return { ...defineTable({ name, inputs: [] }), origin: { file, problem } };
       });
       models.push(model);

@@ -46,8 +46,8 @@ export async function readQuery(session: Session, file: TextFile, options: Write
   const references = await parsed.parse(session, (node, token) => {
     const called = node.function?.function_name ?? '';
     if (node.type === 'TABLE_FUNCTION' && READS_OUTSIDE.test(called)) {
-      const cure = called.startsWith('query') ? "Write the table's name itself." : USE_A_SOURCE;
-      throw file.error(token?.at, `A model reads only sources and tables, so it cannot call ${called}.`, cure);
+      const fix = called.startsWith('query') ? "Write the table's name itself." : USE_A_SOURCE;
+      throw file.error(token?.at, `A model reads only sources and tables, so it cannot call ${called}.`, fix);
     }
     if (node.type === 'COLUMN_REF' && token) columns.push(original(token));
     // `current_date` without brackets is parsed as a column.

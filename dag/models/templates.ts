@@ -26,9 +26,9 @@ export function refuseTemplates({ file, words }: QueryText): void {
       text === '{' && /^[{%#]/.test(file.text.slice(at + 1, at + 2)) && !/^map$/i.test(words[index - 1]?.text ?? '');
     if (quoted < 0 && !opens) continue;
     const start = at + Math.max(0, quoted);
-    for (const [pattern, cure] of INSTEAD) {
+    for (const [pattern, fix] of INSTEAD) {
       const match = pattern.exec(file.text.slice(start));
-      if (match) throw file.error(start, 'A model is plain SQL, without Jinja.', cure(match[1] ?? ''));
+      if (match) throw file.error(start, 'A model is plain SQL, without Jinja.', fix(match[1] ?? ''));
     }
   }
   const [first, second] = words;

@@ -68,8 +68,8 @@ class Binder {
       const scan = { where: conditions.get(node), position: !positions.defined && (position || positions.read) };
       const rows = await this.rowsOf(name, token.asOf, scan, within);
       if (rows === undefined) {
-        const { problem, cure } = this.unknown(name, within);
-        throw file.error(within.length > 0 ? undefined : token.at, problem, cure, DataError);
+        const { problem, fix } = this.unknown(name, within);
+        throw file.error(within.length > 0 ? undefined : token.at, problem, fix, DataError);
       }
       const view = `bound_${randomUUID()}`;
       await this.work.session.view(view, rows);
@@ -116,24 +116,24 @@ class Binder {
     return undefined;
   }
 
-  private unknown(name: string, within: readonly string[]): { problem: string; cure: string } {
+  private unknown(name: string, within: readonly string[]): { problem: string; fix: string } {
     const { tables, views = {}, sources = {}, defined = [] } = this.bindings;
     if (within.length > 0)
       return {
         problem: `There is no table "${name}", which ${within.at(-1)} reads.`,
-        cure: 'Make it with "cartlake run".',
+        fix: 'Make it with "cartlake run".',
       };
     const problem = `There is no table "${name}".`;
-    if (matchingNames(name, defined).length > 0) return { problem, cure: `Make it with "cartlake run ${name}".` };
+    if (matchingNames(name, defined).length > 0) return { problem, fix: `Make it with "cartlake run ${name}".` };
     const known = [
       ...tables.map((full) => full.split('.').slice(-name.split('.').length).join('.')),
       ...Object.keys({ ...sources, ...views }),
     ];
-    const cure =
+    const fix =
       known.length === 0
         ? 'The lake has no tables yet: make one with "cartlake import" or "cartlake run".'
         : suggestion(name, [...new Set(known)]);
-    return { problem, cure };
+    return { problem, fix };
   }
 
   private async open(table: string, asOf?: AsOf): Promise<Snapshot> {

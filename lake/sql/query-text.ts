@@ -65,7 +65,7 @@ export class QueryText {
   /** Gives a failure of a statement that holds this query its place in the file. Any other error stays as it is. */
   explain<Thrown>(error: Thrown, Kind?: Parameters<TextFile['error']>[3]): Thrown | CartlakeError {
     if (!(error instanceof QueryError) || !error.statement?.includes(this.sql)) return error;
-    return this.file.error(this.placeOf(error), error.problem, error.cure, Kind ?? QueryError, error);
+    return this.file.error(this.placeOf(error), error.problem, error.fix, Kind ?? QueryError, error);
   }
 
   private placeOf({ statement = '', position, problem }: QueryError): number | undefined {
@@ -87,10 +87,10 @@ export class QueryText {
     return this.tokens.at(-1)?.at;
   }
 
-  private notOneSelect({ problem, cure }: UsageError): CartlakeError {
+  private notOneSelect({ problem, fix }: UsageError): CartlakeError {
     const { words } = this;
     const afterSemicolon = words.find((_, index) => words[index - 1]?.text === ';');
     const culprit = afterSemicolon ?? words.find(({ text }) => /^pivot/i.test(text)) ?? words[0];
-    return this.file.error(culprit?.at, problem, cure);
+    return this.file.error(culprit?.at, problem, fix);
   }
 }

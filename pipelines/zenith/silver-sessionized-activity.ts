@@ -35,7 +35,7 @@ export const silverSessionizedActivity = defineTable({
     late: (rows) =>
       `held ${plural(rows, 'late event')}. To admit late events, run with --set zenith.lateEvents=accept.`,
     future: (rows) => `held ${plural(rows, 'event')} more than a day ahead of the clock, until that time has come.`,
-    unknown_product: (rows) => `held ${plural(rows, 'event')} of unknown products, until those products land.`,
+    unknown_product: (rows) => `held ${plural(rows, 'event')} of unknown products, until those products are listed.`,
   },
   diagnose: diagnoseSilver,
   answers: [

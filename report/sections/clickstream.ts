@@ -2,7 +2,7 @@ import { grouped } from '../../core/text.ts';
 import type { Funnel, Name, ReportData, Sales, Visits } from '../data.ts';
 import { decimal, percent } from '../format.ts';
 import { type Html, html, named } from '../html.ts';
-import { aside, bar, card, ENOUGH_TO_COMPARE, highest, table } from '../parts.ts';
+import { bar, card, ENOUGH_TO_COMPARE, highest, smallPrint, table } from '../parts.ts';
 import { shareOf, topCustomers, topProducts } from './rankings.ts';
 import { revenueCard } from './revenue.ts';
 
@@ -66,7 +66,7 @@ function funnel(visits: Funnel): Html {
       <div class="halves">
         <ol class="steps">${steps.map(
           ([step, count, rate]) =>
-            html`<li><span>${step}${rate && aside(rate)}</span> <b>${grouped(count)}</b>${bar(count, Math.max(viewed, addedToCart, purchased))}</li>`,
+            html`<li><span>${step}${rate && smallPrint(rate)}</span> <b>${grouped(count)}</b>${bar(count, Math.max(viewed, addedToCart, purchased))}</li>`,
         )}</ol>
         ${table(
           ['Category', 'Viewed', 'To cart', 'Bought'],

@@ -3,7 +3,7 @@ import { waitsChart } from '../charts.ts';
 import type { Attachment, CustomerList, NextPurchase, Offers, Pair, Waits } from '../data.ts';
 import { date, days, decimal, percent } from '../format.ts';
 import { type Html, html, joined, named } from '../html.ts';
-import { aside, bar, card, ENOUGH_TO_COMPARE, table } from '../parts.ts';
+import { bar, card, ENOUGH_TO_COMPARE, smallPrint, table } from '../parts.ts';
 import { customerLabel } from './rankings.ts';
 
 /** The products that `apple.sequence` begins and ends with. */
@@ -95,7 +95,7 @@ export function nextPurchases(products: NextPurchase[], { first }: Ends): Html {
       products.map(({ name, after, share, medianDays }) => [
         [
           named(name),
-          after && aside(['after ', named(after)]),
+          after && smallPrint(['after ', named(after)]),
           bar(share, Math.max(...products.map((one) => one.share))),
         ],
         decimal(medianDays),
@@ -114,7 +114,7 @@ export function offers({ customers, soonest }: Offers, { first, last }: Ends): H
     body: table(
       ['Customer', 'Offer ends'],
       soonest.map(({ id, name, location, ends }) => [
-        [customerLabel({ id, name }), location && aside(named(location))],
+        [customerLabel({ id, name }), location && smallPrint(named(location))],
         date(ends),
       ]),
     ),

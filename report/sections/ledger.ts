@@ -3,7 +3,7 @@ import { grouped, plural } from '../../core/text.ts';
 import type { Ledger, OrderLedger, Reason } from '../data.ts';
 import { percent } from '../format.ts';
 import { type Content, type Html, html, joined, named } from '../html.ts';
-import { aside, card, swatch, table } from '../parts.ts';
+import { card, smallPrint, swatch, table } from '../parts.ts';
 
 interface Outcome {
   label: Content;
@@ -51,7 +51,7 @@ const breakdown = (lines: Line[], heading: string, all: number) => html`
   ${table(
     ['Outcome', heading, 'Share'],
     lines.map(({ label, meaning, rows, colour }) => [
-      [swatch(colour), label, meaning && aside(meaning)],
+      [swatch(colour), label, meaning && smallPrint(meaning)],
       grouped(rows),
       percent(rows, all),
     ]),

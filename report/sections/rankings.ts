@@ -2,7 +2,7 @@ import { plural } from '../../core/text.ts';
 import type { Customers, Money, Ranked } from '../data.ts';
 import { money, percent, quantity } from '../format.ts';
 import { type Content, type Html, html, named } from '../html.ts';
-import { aside, bar, type Card, card, table } from '../parts.ts';
+import { bar, type Card, card, smallPrint, table } from '../parts.ts';
 
 /** A part's share of a total. Returns can make a total smaller than its part, or negative, and then it has none. */
 export function shareOf(part: Money | null, total: Money): string | undefined {
@@ -28,7 +28,7 @@ function ranking(
   return table(
     priced ? headings : headings.slice(0, 2),
     rows.map((row) => [
-      [label(row), row.detail && aside(named(row.detail)), bar(size(row), full, { colour: colour?.(row) })],
+      [label(row), row.detail && smallPrint(named(row.detail)), bar(size(row), full, { colour: colour?.(row) })],
       quantity(row.count),
       ...(priced ? [row.revenue === null ? '–' : money(row.revenue)] : []),
     ]),

@@ -3,7 +3,7 @@ import { marksNet, revenueChart, type Series } from '../charts.ts';
 import type { Trend } from '../data.ts';
 import { date, dateRange, days, money, roundMoney } from '../format.ts';
 import { type Html, html, joined, named } from '../html.ts';
-import { aside, type Card, card, highest, swatch, table } from '../parts.ts';
+import { type Card, card, highest, smallPrint, swatch, table } from '../parts.ts';
 
 /** The chart of a trend, with its figures. Undefined where there is no amount to draw. */
 export function revenueCard(
@@ -36,8 +36,9 @@ export function revenueCard(
     body: html`
       ${revenueChart(trend, series, title)}
       <ul class="legend">${series.map(
-        ({ colour, revenue }, index) => html`<li>${swatch(colour)}${labels[index]}${aside(roundMoney(revenue))}</li>`,
-      )}${marksNet(trend) && html`<li><span class="swatch net"></span>Net${aside(roundMoney(trend.revenue))}</li>`}</ul>
+        ({ colour, revenue }, index) =>
+          html`<li>${swatch(colour)}${labels[index]}${smallPrint(roundMoney(revenue))}</li>`,
+      )}${marksNet(trend) && html`<li><span class="swatch net"></span>Net${smallPrint(roundMoney(trend.revenue))}</li>`}</ul>
       <details>
         <summary>The figures for each ${interval}</summary>
         <div class="scroll" tabindex="0">${table([interval === 'day' ? 'Day' : 'Week', 'Net', ...labels], figures)}</div>
