@@ -84,6 +84,8 @@ export class ServerProcess {
       ...['--db-filename', this.database, '--log-level', 'error'],
       // The server otherwise rounds every wait, such as that before a retry, up to a second.
       ...['--dynamic-config-value', 'history.timerProcessorMaxTimeShift="100ms"'],
+      // A worker gets its own next step in the reply to its workflow task, which saves a round trip.
+      ...['--dynamic-config-value', 'system.enableActivityEagerExecution=true'],
       ...SQLITE_PRAGMAS.flatMap((pragma) => ['--sqlite-pragma', pragma]),
     ];
   }
