@@ -1,4 +1,5 @@
 import { CartlakeError, DataError, messageOf, UsageError } from '../core/errors.ts';
+import { total } from '../core/numbers.ts';
 import { SETTINGS_FILE } from '../core/settings/overrides.ts';
 import { ident } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
@@ -18,8 +19,11 @@ export async function openBatch(context: Context, table: Table, extract: Extract
   const { work } = context;
   const position = (view: string) => ({ position: table.withPosition?.includes(view) });
   const views = (await table.write.views?.(work, extract, shard)) ?? {};
+  let inputBytes = read?.rows.bytes ?? 0;
   for (const [view, { name, version, textIds = [] }] of Object.entries(extract.inputs)) {
-    views[view] ??= await snapshotQuery(work, await snapshotOf(work, name, version), position(view));
+    const snapshot = await snapshotOf(work, name, version);
+    inputBytes += total(snapshot.files.map(({ size }) => size));
+    views[view] ??= await snapshotQuery(work, snapshot, position(view));
     const casts = [...new Set(textIds)].map((id) => `${ident(id)}::VARCHAR AS ${ident(id)}`);
     if (casts.length > 0) views[view] = `SELECT * REPLACE (${casts.join(', ')}) FROM (${views[view]})`;
   }
@@ -28,7 +32,8 @@ export async function openBatch(context: Context, table: Table, extract: Extract
     if (views[view])
       views[view] = `FROM (${views[view]}) WHERE ${shardHash(ident(key))} % ${extract.shards} = ${shard}`;
   const isAbsent = (view: string) => (view === table.source?.name ? extract.source : extract.inputs[view])?.absent;
-  return openStep(context, table, views, { ...extract, absent: Object.keys(views).filter(isAbsent) });
+  const absent = Object.keys(views).filter(isAbsent);
+  return { ...(await openStep(context, table, views, { ...extract, absent })), inputBytes };
 }
 
 /** What a table gets of a source that it lists by name. */

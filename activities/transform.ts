@@ -19,7 +19,7 @@ export async function transformShard(context: Context, { run, extract, shard, re
 export async function applyLogic(
   context: Context,
   table: Table,
-  { step, warnings }: { step: Step; warnings: string[] },
+  { step, warnings, inputBytes }: { step: Step; warnings: string[]; inputBytes?: number },
   shards: number,
   read?: Shard,
 ): Promise<Shard> {
@@ -31,7 +31,7 @@ export async function applyLogic(
     // Several shards are put in order by the load.
     if (table.orderBy && shards === 1)
       return work.stage(own(`FROM (${rows}\n) ORDER BY ${table.orderBy}`), { sorted: true });
-    return sortBy ? work.stageSorted(own(rows), sortBy) : work.stage(own(rows), { anyOrder });
+    return sortBy ? work.stageSorted(own(rows), sortBy, inputBytes) : work.stage(own(rows), { anyOrder });
   };
   const { rows, rejects } = await asLogicOf(table, async () => {
     const logic = () => outputOf(context, table, step);

@@ -1,4 +1,4 @@
-import { ident } from '../core/sql.ts';
+import { ident, literal } from '../core/sql.ts';
 import { namesIn } from '../engine/definitions.ts';
 import type { Session } from '../engine/session.ts';
 
@@ -10,11 +10,18 @@ export const queryOf = (view: View): string => (typeof view === 'string' ? view 
 /** Each view is created when a statement first names it. */
 export function defineViews(session: Session, views: Record<string, View> = {}): void {
   session.defineOnUse(
-    Object.entries(views).map(([name, view]) => {
-      const kind = typeof view !== 'string' && view.cache ? 'TABLE' : 'VIEW';
-      return { name, kind: 'view', statement: `CREATE OR REPLACE TEMP ${kind} ${ident(name)} AS ${queryOf(view)}` };
-    }),
+    Object.entries(views).map(([name, view]) => ({ name, kind: 'view', statement: create(name, view) })),
   );
+}
+
+function create(name: string, view: View): string {
+  if (typeof view === 'string' || !view.cache) return `CREATE OR REPLACE TEMP VIEW ${ident(name)} AS ${queryOf(view)}`;
+  // A variable is a constant to the planner, which then drops the joins with a view that has no rows.
+  const cache = `_cached_${name}`;
+  return `
+    CREATE OR REPLACE TEMP TABLE ${ident(cache)} AS ${queryOf(view)}
+    ; SET VARIABLE ${ident(cache)} = EXISTS (FROM ${ident(cache)})
+    ; CREATE OR REPLACE TEMP VIEW ${ident(name)} AS FROM ${ident(cache)} WHERE getvariable(${literal(cache)})`;
 }
 
 /** A view as a query that needs no step, and reads its table's own inputs even where their short names mean others. */

@@ -6,7 +6,8 @@ import type { Session } from './session.ts';
 
 // The SQL macros that every table's logic and `cartlake sql` have. docs/models.md describes them.
 
-const SPACES = '[\\t-\\r\\pZ\\x{FEFF}]+';
+/** White space, as JavaScript has it. A Unicode class takes milliseconds to compile, each time. */
+const SPACES = '[\\t-\\r \\x{A0}\\x{1680}\\x{2000}-\\x{200A}\\x{2028}\\x{2029}\\x{202F}\\x{205F}\\x{3000}\\x{FEFF}]+';
 const trimmed = (text: string) => `regexp_replace(${text}, '^${SPACES}|${SPACES}$', '', 'g')`;
 
 /** Name: what follows it in `CREATE MACRO`. These mean the same in every project. */
@@ -67,13 +68,15 @@ const FROM_SETTINGS = {
 
   currency_code({ shop }) {
     const label = "nullif(upper(trim(written, ' .')), '')";
-    const signs = Object.entries(SIGNS).map(([sign, listed]) => {
-      const codes = listed.split(' ');
-      return sql`WHEN ${sign} THEN ${codes.find((code) => code === shop.currency) ?? codes[0]}`;
+    const codes = Object.values(SIGNS).map((listed) => {
+      const meant = listed.split(' ');
+      return meant.find((code) => code === shop.currency) ?? meant[0];
     });
+    // A CASE over the signs would take longer to plan than a small table takes to make.
+    const [signs, meanings] = [Object.keys(SIGNS), codes].map((list) => sql`string_split(${list.join('|')}, '|')`);
     return `(written) AS
       CASE WHEN written IS NULL OR regexp_full_match(written, '[A-Z]{3}') THEN written
-           ELSE CASE ${label} ${signs.join(' ')} ELSE ${label} END END`;
+           ELSE coalesce(${meanings}[list_position(${signs}, ${label})], ${label}) END`;
   },
 
   exchange_rate: (settings) => `(code, shop_code) AS ${rateOf(settings)}`,

@@ -17,8 +17,6 @@ export interface WriteOptions {
   schema?: Schema;
   /** Lets threads write their rows as they come, in less time and memory. */
   anyOrder?: boolean;
-  /** For a file that is read once or twice and then removed. */
-  uncompressed?: boolean;
   /** The rows come from a sort. */
   sorted?: boolean;
 }
@@ -151,7 +149,7 @@ export class Session {
  * row groups stay in the processor's cache; together they save a quarter of the writing, for files 3% larger.
  * A sort hands over larger batches, which cost more to cut up than that saves.
  */
-export function parquetOptions({ uncompressed, sorted }: WriteOptions = {}): string {
-  return `FORMAT parquet, COMPRESSION ${uncompressed ? 'uncompressed' : 'snappy'}, WRITE_BLOOM_FILTER false,
+export function parquetOptions({ sorted }: WriteOptions = {}): string {
+  return `FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false,
           DICTIONARY_SIZE_LIMIT 2048, ROW_GROUP_SIZE ${sorted ? 122_880 : 61_440}`;
 }

@@ -47,7 +47,7 @@ export interface Output {
   anyOrder?: boolean;
   /**
    * Columns to store `rows` by; those that start with `_` are then dropped. Quicker than `ORDER BY` where some columns
-   * are constant, but `rows` runs up to three times. It is for tables without `orderBy` or shards.
+   * are constant, but `rows` may run several times. It is for tables without `orderBy` or shards.
    */
   sortBy?: string[];
 }

@@ -10,7 +10,7 @@ import { type Batches, type BatchFile, batchesQuery, type ScanOptions, storedFie
 import type { Engine } from '../engine/engine.ts';
 import { castList, type Schema } from '../engine/schema.ts';
 import type { ParquetFile, Session, WriteOptions } from '../engine/session.ts';
-import { sortedQuery } from '../engine/sort.ts';
+import { writeSorted } from '../engine/sort.ts';
 import { flush } from './storage/local.ts';
 import type { Storage } from './storage/storage.ts';
 
@@ -71,12 +71,12 @@ export class Workspace {
     return this.keep(schema, [file]);
   }
 
-  /** Stages a query's rows in the order of these columns, as `sortedQuery` gives them. */
-  async stageSorted(query: string, columns: string[]): Promise<Batches> {
-    const { query: sorted, nulls: omitted } = await sortedQuery(this.session, query, columns);
-    const schema = await this.session.describe(sorted);
-    const staged = await this.stage(sorted, { schema: storedFields(schema, omitted), sorted: true });
-    return { ...staged, schema, ...(omitted.length > 0 && { omitted }) };
+  /** Stages a query's rows in the order of these columns, as `writeSorted` gives them. */
+  stageSorted(query: string, columns: string[], inputBytes?: number): Promise<Batches> {
+    return writeSorted(this.session, { query, columns, inputBytes }, async ({ query: sorted, schema, nulls }) => {
+      const staged = await this.stage(sorted, { schema: storedFields(schema, nulls), sorted: true });
+      return { ...staged, schema, ...(nulls.length > 0 && { omitted: nulls }) };
+    });
   }
 
   /** Writes a scratch file that is likely to end in a table. */

@@ -1,6 +1,6 @@
 import { DataError } from '../../core/errors.ts';
 import { ident, literal, pathList } from '../../core/sql.ts';
-import { checkNesting, emptyQuery, sqlType } from '../../engine/schema.ts';
+import { checkNesting, emptyQuery, type Field, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, damaged } from './actions.ts';
 import { notDeleted } from './deletion-vectors.ts';
@@ -11,7 +11,7 @@ import { logFolder, resolvePath } from './paths.ts';
 import { mappingMode } from './protocol.ts';
 import { type Condition, skipFiles } from './skipping.ts';
 import type { Snapshot } from './snapshot.ts';
-import { recordCount } from './statistics.ts';
+import { hasBounds, nullThroughout, recordCount } from './statistics.ts';
 
 const WORTH_PLANNING_BYTES = 2 ** 20;
 /** A guess, for files without statistics. */
@@ -47,13 +47,24 @@ export async function snapshotQuery(
   const selects: string[] = [];
   for (const run of await runsByLayout(work, snapshot, paths)) {
     const part = files.slice(run.start, run.end);
-    const columns = selectList(snapshot, part, run);
+    const nulls = nullColumns(snapshot, part);
+    const columns = selectList(snapshot, part, run, nulls);
     if (position) columns.push(`((file_index::BIGINT + ${run.start}) << 40) + file_row_number AS _position`);
-    const source = await scan(work, snapshot, part, paths.slice(run.start, run.end), run);
+    const source = await scan(work, snapshot, part, paths.slice(run.start, run.end), run, nulls);
     const filter = await notDeleted(work, location, part);
     selects.push(`SELECT ${columns.join(', ')} FROM ${source} ${filter ? `WHERE ${filter}` : ''}`);
   }
   return selects.join('\nUNION ALL\n');
+}
+
+/** Given as constants, they let DuckDB drop all the work that depends on them. */
+function nullColumns(snapshot: Snapshot, files: readonly AddFile[]): Field[] {
+  const keyOf = physicalNaming(snapshot);
+  const scalars = snapshot.schema.filter(
+    ({ name, type }) => hasBounds(type) && !snapshot.partitionColumns.includes(name),
+  );
+  const keys = new Set(nullThroughout(files, scalars.map(keyOf)));
+  return scalars.filter((field) => keys.has(keyOf(field)));
 }
 
 /** The files as the relation `stored`, in which the table's nth column is `cn`. */
@@ -63,6 +74,7 @@ async function scan(
   files: readonly AddFile[],
   paths: string[],
   layout: Layout,
+  nulls: Field[],
 ): Promise<string> {
   const { schema, partitionColumns } = snapshot;
   const call = `read_parquet(${pathList(paths)}, hive_partitioning = false`;
@@ -73,9 +85,11 @@ async function scan(
     !layout.bareInstants &&
     mappingMode(snapshot) === 'none' &&
     !stored.some(({ name }) => /^file_(index|row_number)$/i.test(name));
-  if (isLoneAndLarge && isPlain && (await holdExactly(work, paths, stored))) {
-    return `${call}) AS stored(${stored.map((field) => `c${schema.indexOf(field)}`)})`;
-  }
+  // A file may leave out the columns that are null.
+  const candidates = [...(nulls.length > 0 ? [stored.filter((field) => !nulls.includes(field))] : []), stored];
+  for (const fields of isLoneAndLarge && isPlain ? candidates : [])
+    if (await holdExactly(work, paths, fields))
+      return `${call}) AS stored(${fields.map((field) => `c${schema.indexOf(field)}`)})`;
   // Left to guess, it would build the hash table of a join from the wrong side.
   const rows = files.reduce((sum, file) => sum + (recordCount(file) ?? Math.ceil(file.size / BYTES_IN_A_ROW)), 0);
   return `${call}, schema = ${storedColumns(snapshot, layout)}, explicit_cardinality = ${Math.max(rows, 1)}) AS stored`;
@@ -91,8 +105,9 @@ function storedColumns({ schema, partitionColumns }: Snapshot, layout: Layout): 
   return `MAP {${entries.join(', ')}}`;
 }
 
-function selectList(snapshot: Snapshot, files: readonly AddFile[], layout: Layout): string[] {
+function selectList(snapshot: Snapshot, files: readonly AddFile[], layout: Layout, nulls: Field[]): string[] {
   return snapshot.schema.map((field, index) => {
+    if (nulls.includes(field)) return `NULL::${sqlType(field.type)} AS ${ident(field.name)}`;
     if (!snapshot.partitionColumns.includes(field.name)) {
       return `${logicalValue(`stored.c${index}`, field.type, layout)} AS ${ident(field.name)}`;
     }

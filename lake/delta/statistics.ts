@@ -14,6 +14,7 @@ const HIGHEST = '\u{10ffff}';
 export interface Statistics {
   minValues?: Record<string, unknown>;
   maxValues?: Record<string, unknown>;
+  nullCount?: Record<string, unknown>;
 }
 
 export const hasBounds = (type: DataType): boolean => typeof type === 'string' && !['binary', 'void'].includes(type);
@@ -37,6 +38,19 @@ export function parseStatistics({ stats }: AddFile): Statistics {
 export function recordCount({ stats }: AddFile): number | undefined {
   const { numRecords } = parsed(stats);
   return Number.isSafeInteger(numRecords) ? (numRecords as number) : undefined;
+}
+
+/** Those of the columns, by their names in statistics, that are null in every row of the files. */
+export function nullThroughout(files: readonly AddFile[], columns: string[]): string[] {
+  let left = columns;
+  for (const { stats } of files) {
+    if (left.length === 0) break;
+    const { numRecords, nullCount, minValues } = parsed(stats) as Statistics & { numRecords?: unknown };
+    left = left.filter(
+      (key) => Number.isSafeInteger(numRecords) && nullCount?.[key] === numRecords && minValues?.[key] == null,
+    );
+  }
+  return left;
 }
 
 interface Summary {

@@ -48,6 +48,15 @@ test('a sort keeps a column that is constant only at first, and a table reads th
   const expected = await work.session.rows(`SELECT * EXCLUDE (_key) FROM (${query}) ORDER BY _key`);
   expect(staged.omitted).toEqual(['none']);
   expect(await work.session.rows(await work.query(staged))).toEqual(expected);
+  // Here every guess is right, and from a small input nothing is guessed.
+  for (const [inputBytes, omitted] of [
+    [2 ** 30, ['none', 'late']],
+    [1, undefined],
+  ]) {
+    const first = await work.stageSorted(`${query} WHERE range < 4000`, ['same', '_key'], inputBytes);
+    expect(first.omitted).toEqual(omitted);
+    expect(await work.session.rows(await work.query(first))).toEqual(expected.slice(1000));
+  }
 
   await commitWrite(work, await prepareWrite(work, table.location, staged, { mode: 'overwrite' }));
   expect(await table.rows()).toEqual(expected);

@@ -117,6 +117,16 @@ describe('files', () => {
     );
   });
 
+  test('a column counts as null throughout only while the statistics of every file say so', async () => {
+    const table = await openTable();
+    await table.write(places([1, 'NULL'], [2, 'NULL']));
+    const stored = async () => (await table.rows()).map(({ place }) => place);
+    expect(await stored()).toEqual([null, null]);
+    await table.write(places([3, 'NULL'], [4, "''"]), { mode: 'append' });
+    await table.write(places([5, 'NULL']), { mode: 'append' });
+    expect(await stored()).toEqual([null, null, null, '', null]);
+  });
+
   test.each(['nan', '-inf'])('a file with %s has no bounds at all', async (value) => {
     const table = await openTable();
     await table.write(`SELECT 1 AS id, unnest(['1', '${value}']::DOUBLE[]) AS ratio`);
