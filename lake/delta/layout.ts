@@ -89,14 +89,30 @@ export function logicalValue(value: string, type: DataType, layout: Layout, dept
 
 /** Whether Parquet files have just these columns, in the types and the form that Delta stores. */
 export async function holdExactly(work: Workspace, paths: string[], schema: Schema): Promise<boolean> {
-  const nodes = await work.session.rows<{ name: string; type: string | null }>(
+  return areNodesOf(await storedNodes(work, paths), schema, paths.length);
+}
+
+/** Those of these columns that a Parquet file has, if it has no others and holds them exactly. */
+export async function columnsHeld(work: Workspace, path: string, schema: Schema): Promise<Schema | undefined> {
+  const nodes = await storedNodes(work, [path]);
+  const names = new Set(nodes.slice(1).map(({ name }) => name));
+  const held = schema.filter(({ name }) => names.has(name));
+  return areNodesOf(nodes, held, 1) ? held : undefined;
+}
+
+type Node = { name: string; type: string | null };
+
+const storedNodes = (work: Workspace, paths: string[]) =>
+  work.session.rows<Node>(
     `SELECT name, CASE WHEN type = 'INT96' OR logical_type LIKE '%NanoSeconds%' OR logical_type LIKE '%MilliSeconds%' THEN 'other'
                        WHEN type IS NOT NULL THEN replace(duckdb_type, 'TIMESTAMP WITH TIME ZONE', 'TIMESTAMPTZ') END AS type
      FROM parquet_schema(${pathList(paths)})`,
   );
+
+function areNodesOf(nodes: Node[], schema: Schema, files: number): boolean {
   const expected = parquetNodes('', { type: 'struct', fields: schema });
   return (
-    nodes.length === expected.length * paths.length &&
+    nodes.length === expected.length * files &&
     nodes.every((node, index) => {
       const [name, type] = expected[index % expected.length] ?? [];
       return node.type === type && (index % expected.length === 0 || node.name === name);

@@ -4,7 +4,7 @@ import { checkNesting, emptyQuery, type Field, sqlType } from '../../engine/sche
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, damaged } from './actions.ts';
 import { notDeleted } from './deletion-vectors.ts';
-import { holdExactly, type Layout, logicalValue, physicalNaming, runsByLayout, typeInFile } from './layout.ts';
+import { columnsHeld, type Layout, logicalValue, physicalNaming, runsByLayout, typeInFile } from './layout.ts';
 import { inGroups } from './log.ts';
 import { valueList } from './partition-values.ts';
 import { logFolder, resolvePath } from './paths.ts';
@@ -47,10 +47,9 @@ export async function snapshotQuery(
   const selects: string[] = [];
   for (const run of await runsByLayout(work, snapshot, paths)) {
     const part = files.slice(run.start, run.end);
-    const nulls = nullColumns(snapshot, part);
-    const columns = selectList(snapshot, part, run, nulls);
+    const { source, lacks } = await scan(work, snapshot, part, paths.slice(run.start, run.end), run);
+    const columns = selectList(snapshot, part, run, [...lacks, ...nullColumns(snapshot, part)]);
     if (position) columns.push(`((file_index::BIGINT + ${run.start}) << 40) + file_row_number AS _position`);
-    const source = await scan(work, snapshot, part, paths.slice(run.start, run.end), run, nulls);
     const filter = await notDeleted(work, location, part);
     selects.push(`SELECT ${columns.join(', ')} FROM ${source} ${filter ? `WHERE ${filter}` : ''}`);
   }
@@ -67,32 +66,32 @@ function nullColumns(snapshot: Snapshot, files: readonly AddFile[]): Field[] {
   return scalars.filter((field) => keys.has(keyOf(field)));
 }
 
-/** The files as the relation `stored`, in which the table's nth column is `cn`. */
+/** The files as the relation `stored`, in which the table's nth column is `cn`, but for those that it `lacks`. */
 async function scan(
   work: Workspace,
   snapshot: Snapshot,
   files: readonly AddFile[],
   paths: string[],
   layout: Layout,
-  nulls: Field[],
-): Promise<string> {
+): Promise<{ source: string; lacks: Field[] }> {
   const { schema, partitionColumns } = snapshot;
   const call = `read_parquet(${pathList(paths)}, hive_partitioning = false`;
-  // DuckDB plans with a lone file's own statistics, but only if it is given no schema.
+  // Given a schema, DuckDB reads a lone file with one thread, and plans without its statistics.
   const isLoneAndLarge = files.length === 1 && (files[0]?.size ?? 0) >= WORTH_PLANNING_BYTES;
   const stored = schema.filter(({ name }) => !partitionColumns.includes(name));
   const isPlain =
     !layout.bareInstants &&
     mappingMode(snapshot) === 'none' &&
     !stored.some(({ name }) => /^file_(index|row_number)$/i.test(name));
-  // A file may leave out the columns that are null.
-  const candidates = [...(nulls.length > 0 ? [stored.filter((field) => !nulls.includes(field))] : []), stored];
-  for (const fields of isLoneAndLarge && isPlain ? candidates : [])
-    if (await holdExactly(work, paths, fields))
-      return `${call}) AS stored(${fields.map((field) => `c${schema.indexOf(field)}`)})`;
+  const held = isLoneAndLarge && isPlain && (await columnsHeld(work, paths[0] as string, stored));
+  if (held) {
+    const source = `${call}) AS stored(${held.map((field) => `c${schema.indexOf(field)}`)})`;
+    return { source, lacks: stored.filter((field) => !held.includes(field)) };
+  }
   // Left to guess, it would build the hash table of a join from the wrong side.
   const rows = files.reduce((sum, file) => sum + (recordCount(file) ?? Math.ceil(file.size / BYTES_IN_A_ROW)), 0);
-  return `${call}, schema = ${storedColumns(snapshot, layout)}, explicit_cardinality = ${Math.max(rows, 1)}) AS stored`;
+  const source = `${call}, schema = ${storedColumns(snapshot, layout)}, explicit_cardinality = ${Math.max(rows, 1)}) AS stored`;
+  return { source, lacks: [] };
 }
 
 /** Has each file read as the current schema: a missing column is null, a narrower one is widened. */

@@ -127,6 +127,21 @@ describe('files', () => {
     expect(await stored()).toEqual([null, null, null, '', null]);
   });
 
+  test('a large file is read by its own columns, and one that the table gained later is null', async () => {
+    const table = await openTable();
+    await table.write('SELECT range AS id, md5(range::TEXT) AS text, {place: 1} AS nested FROM range(40000)');
+    const [file] = (await table.open()).files;
+    expect(file.size).toBeGreaterThan(2 ** 20);
+    for (const [column, value] of [
+      ['extra', '1'],
+      ['place', "'x'"],
+    ]) {
+      await table.write(`SELECT -1 AS id, ${value} AS ${column}`, { mode: 'append', mergeSchema: true });
+      const [first] = await table.rows({}, { files: [file] });
+      expect(first).toMatchObject({ id: 0n, text: expect.any(String), nested: { place: 1 }, [column]: null });
+    }
+  });
+
   test.each(['nan', '-inf'])('a file with %s has no bounds at all', async (value) => {
     const table = await openTable();
     await table.write(`SELECT 1 AS id, unnest(['1', '${value}']::DOUBLE[]) AS ratio`);
