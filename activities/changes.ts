@@ -2,8 +2,18 @@ import { DataError } from '../core/errors.ts';
 import { hashOf } from '../core/hash.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { Source, Table } from '../dag/table.ts';
+import { sqlType } from '../engine/schema.ts';
 import { Checkpoints, FULL_REFRESH, type Position, type TableState } from '../lake/checkpoints.ts';
-import { appendedSince, changedSince, countRows, snapshotQuery } from '../lake/delta/index.ts';
+import { findField } from '../lake/delta/evolution.ts';
+import {
+  appendedSince,
+  changedSince,
+  countRows,
+  openSnapshot,
+  type Snapshot,
+  snapshotQuery,
+} from '../lake/delta/index.ts';
+import type { Workspace } from '../lake/workspace.ts';
 import type { Cursor, SourceChanges } from '../sources/kinds/kind.ts';
 import type { Context } from './context.ts';
 import { type Opened, openInput } from './inputs.ts';
@@ -113,13 +123,24 @@ async function compareInput(
       ? await changedSince(work, snapshot, earlier)
       : 'files' in appended && { ...appended, redefined: false };
   if (!changed || (changed.redefined && write.refreshOnChange)) {
-    changes.obstacle = `${view} ${'rewritten' in appended ? appended.rewritten : changed ? 'got other columns' : 'was vacuumed'}`;
+    const cause = 'rewritten' in appended ? appended.rewritten : changed ? 'got other columns' : 'was vacuumed';
+    changes.obstacle = (await changedType(work, view, snapshot, earlier)) ?? `${view} ${cause}`;
     return;
   }
   const rows = await countRows(work, snapshot, changed.files);
   changes.inputs[view] = { ...pinned, since: earlier?.version };
   changes.rows[view] = rows;
   if (rows > 0) changes.reasons.push(`${plural(rows, 'files' in appended ? 'new row' : 'changed row')} in ${view}`);
+}
+
+/** A new type is the cause that a user knows of, where it made cartlake rewrite a table. */
+async function changedType(work: Workspace, view: string, snapshot: Snapshot, earlier: Position | undefined) {
+  if (earlier?.id !== snapshot.id) return undefined;
+  const before = await openSnapshot(work, snapshot.location, { version: earlier.version }).catch(() => undefined);
+  for (const { name, type } of before?.schema ?? []) {
+    const now = sqlType(findField(snapshot.schema, name)?.type ?? type);
+    if (now !== sqlType(type)) return `The column ${name} of ${view} went from ${sqlType(type)} to ${now}`;
+  }
 }
 
 async function compareSource(

@@ -133,3 +133,19 @@ test('options that cannot work are refused with their cause, and nothing is writ
   }
   await expect(shop.query('FROM t')).rejects.toThrow('There is no table "t"');
 });
+
+test('a source that needs a wider type stops an appended table, and the message names the column', async () => {
+  const table = `defineTable({ name: 'a', inputs: ['pay'], incremental: { input: 'pay' }, dropDuplicates: 'id' })`;
+  const shop = definingShop([table], ['pay']);
+  shop.add('pay', 'id,total', '1,10');
+  await shop.run('a');
+  shop.add('pay', 'id,total', '2,20.5', '1,11');
+  await expect(shop.run('a')).rejects.toThrow(
+    'The column total of pay went from BIGINT to DOUBLE after a had read it.',
+  );
+  await shop.run('a', { fullRefresh: true });
+  expect(await shop.rows('a')).toEqual([
+    [1, 10],
+    [2, 20.5],
+  ]);
+});
