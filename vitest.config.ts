@@ -3,6 +3,8 @@ import { defineConfig } from 'vitest/config';
 const MOCKING_MODULES = ['tests/lake/storage/local.test.ts', 'tests/sinks/files.test.ts'];
 /** They kill processes, fail every commit in turn and run every pipeline in shards, which takes minutes: `npm run test:faults`. */
 const FAULTS = ['tests/faults/*.test.ts', 'tests/cluster/*.test.ts'];
+/** They wait for schedules, workers and `dev` as processes of their own: `npm run test:operate`. */
+const OPERATE = ['tests/operate/*.test.ts'];
 /** They build the first release, which needs the git history and `npm ci`: `npm run test:upgrade`. */
 const UPGRADE = ['tests/upgrade/*.test.ts'];
 
@@ -17,9 +19,13 @@ export default defineConfig({
     maxWorkers: 3,
     globalSetup: 'tests/support/global-setup.ts',
     projects: [
-      project('main', { include: ['tests/**/*.test.ts'], exclude: [...MOCKING_MODULES, ...FAULTS, ...UPGRADE] }),
+      project('main', {
+        include: ['tests/**/*.test.ts'],
+        exclude: [...MOCKING_MODULES, ...FAULTS, ...OPERATE, ...UPGRADE],
+      }),
       project('isolated', { include: MOCKING_MODULES, isolate: true }),
       project('faults', { include: FAULTS }),
+      project('operate', { include: OPERATE }),
       project('upgrade', { include: UPGRADE }),
     ],
   },
