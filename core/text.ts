@@ -13,14 +13,20 @@ export function grouped(count: number): string {
 /** The last part of a table's name. */
 export const shortName = (name: string): string => name.slice(name.lastIndexOf('.') + 1);
 
+/** The known name that this one may be a misspelling of. */
+export function nearMiss(name: string, known: readonly string[]): string | undefined {
+  if (known.length === 0) return undefined;
+  const lowered = known.map((candidate) => candidate.toLowerCase());
+  const nearest = closest(name.toLowerCase(), lowered);
+  const isNear = distance(name.toLowerCase(), nearest) <= Math.max(2, name.length / 3);
+  return isNear ? known[lowered.indexOf(nearest)] : undefined;
+}
+
 /** The fix for a misspelt name: the nearest known one, or else all of them. */
 export function suggestion(name: string, known: readonly string[]): string {
   if (known.length === 0) return 'There are none yet.';
-  const lowered = known.map((candidate) => candidate.toLowerCase());
-  const nearest = closest(name.toLowerCase(), lowered);
-  return distance(name.toLowerCase(), nearest) <= Math.max(2, name.length / 3)
-    ? `Did you mean "${known[lowered.indexOf(nearest)]}"?`
-    : `Use one of: ${known.join(', ')}.`;
+  const meant = nearMiss(name, known);
+  return meant === undefined ? `Use one of: ${known.join(', ')}.` : `Did you mean "${meant}"?`;
 }
 
 /** Shows control characters and direction overrides as escapes, so that data cannot drive a terminal. */

@@ -1,5 +1,5 @@
 import { DataError, UsageError } from '../../core/errors.ts';
-import { printable, suggestion } from '../../core/text.ts';
+import { nearMiss, printable, suggestion } from '../../core/text.ts';
 import { MONEY, sqlType } from '../../engine/schema.ts';
 import type { Target } from '../casts/index.ts';
 import { type DayOrder, isPattern, orderOf, type TimeRules } from '../casts/times.ts';
@@ -123,10 +123,25 @@ export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
   }));
   checkPresent(reading, scans);
   if (!takesAllColumns(reading)) return columns;
+  warnOfMisspellings(reading, columns);
   const all = [...columns, ...otherColumns(reading, scans, columns)];
   checkColumnCount(scans[0]?.files[0] ?? '', all.length);
   const names = distinctNames(all.map(({ name }) => name));
   return all.map((column, index) => ({ ...column, name: names[index] as string }));
+}
+
+/** Where other columns are kept, `columns` may give any name, so a misspelt one cannot be refused. */
+function warnOfMisspellings({ request: { name: source, settings }, warnings }: Reading, ours: Column[]): void {
+  const lacking = ours.filter((column) => !isMade(column) && [...column.inputs.values()].flat().length === 0);
+  for (const name of Object.keys(settings.columns ?? {})) {
+    if (ours.some((column) => column.name === name)) continue;
+    const meant = nearMiss(
+      name,
+      lacking.map((column) => column.name),
+    );
+    if (meant)
+      warnings.add(`sources.${source}.columns names "${name}", and ${meant} is left null. Did you mean "${meant}"?`);
+  }
 }
 
 /** In the order in which they first appear. Files may differ in the order and spelling of their columns. */

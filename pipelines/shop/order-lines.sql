@@ -2,7 +2,7 @@
 -- The last two columns only put the rows in order, and are not stored.
 
 WITH prices AS (
-  SELECT lower(product_name) AS product, arg_max(price, _position) AS list_price FROM products GROUP BY product
+  SELECT lower(product_name) AS product, arg_max(price, _position) AS list_price FROM products GROUP BY 1
 ),
 lines AS NOT MATERIALIZED (
   SELECT * REPLACE (coalesce(quantity, if(coalesce(amount, unit_price) < 0, -1, 1)) AS quantity),

@@ -45,6 +45,7 @@ export const customers = defineSource({
     join_date: { type: 'date', lenient: true },
     location: { type: 'text' },
   },
+  otherColumns: 'typed',
   key: 'customer_id',
   sharesIdsWith: ['transactions'],
 });
@@ -57,5 +58,6 @@ export const products = defineSource({
     product_name: { type: 'name', required: true },
     price: { type: 'money', lenient: true },
   },
+  otherColumns: 'typed',
   key: 'product_id',
 });

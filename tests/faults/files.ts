@@ -54,7 +54,7 @@ import { definePipeline, defineTable } from 'cartlake';
 export const sums = defineTable({
   name: 'sums',
   inputs: ['customers'],
-  sql: ({ settings: { params } }) => {
+  transform: ({ settings: { params } }) => {
     if (params.started) writeFileSync(params.started, '');
     return \`SELECT sum(hash(range) % 2)::BIGINT AS odd FROM range(\${params.started ? 1e15 : 0})\`;
   },

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { changed, definingShop, lines } from './support.ts';
+import { changed, definingShop, lines, quickShop } from './support.ts';
 
 const count = (name, input, more = '') =>
   `defineTable({ name: '${name}', inputs: ['${input}'], sql: 'SELECT count(*) AS n FROM ${input}', ${more} })`;
@@ -111,4 +111,27 @@ test('runs at once with different settings each answer their own question', asyn
   expect(results.map(({ sources }) => sources.s.read)).toEqual([1, 2, 3]);
   for (const [index, { tables }] of results.entries())
     if (tables.n.changed) expect([tables.n.written, tables.n.firstRows]).toEqual([1, [{ n: index + 1 }]]);
+});
+
+test("customers and products keep their files' other columns, and no odd one among them stops a run", async () => {
+  const customers = { path: 'customers.csv', columns: { locaton: 'Town' } };
+  const sources = { transactions: { path: 'sales.csv' }, products: { path: 'products.csv' }, customers };
+  const shop = quickShop({ sources });
+  shop.write('sales.csv', lines('customer_id,product_name,transaction_date', '1,Mug,2025-01-01'));
+  shop.write(
+    'products.csv',
+    lines('product_name,price,Unit Cost,launched,_position,,product', 'Mug,4,1.5,01/02/2024,9,x,y'),
+  );
+  shop.write('customers.csv', lines('customer_id,customer_name,Town,Tier,tier,orders,net', '1,A,Oslo,gold,2,7,8'));
+  shop.write(
+    'models/margins.sql',
+    `SELECT tier, amount - unit_cost AS margin, launched
+     FROM order_lines JOIN products USING (product_name) JOIN customers USING (customer_id)`,
+  );
+  const { warnings } = await shop.run('all');
+  expect(await shop.query('FROM margins')).toEqual([{ tier: 'gold', margin: 2.5, launched: '01/02/2024' }]);
+  expect(await shop.values('SELECT net::DOUBLE FROM customer_sales')).toEqual([4]);
+  expect(warnings).toContain(
+    'sources.customers.columns names "locaton", and location is left null. Did you mean "location"?',
+  );
 });
