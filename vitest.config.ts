@@ -3,8 +3,14 @@ import { defineConfig } from 'vitest/config';
 const MOCKING_MODULES = ['tests/lake/storage/local.test.ts', 'tests/sinks/files.test.ts'];
 /** They kill processes, fail every commit in turn and run every pipeline in shards, which takes minutes: `npm run test:faults`. */
 const FAULTS = ['tests/faults/*.test.ts', 'tests/cluster/*.test.ts'];
-/** They wait for schedules, workers and `dev` as processes of their own: `npm run test:operate`. */
-const OPERATE = ['tests/operate/*.test.ts'];
+/** They start whole commands, the packed package and a browser: `npm run test:e2e`. */
+const E2E = [
+  'tests/operate/*.test.ts',
+  'tests/client/commands.test.ts',
+  'tests/init/command.test.ts',
+  'tests/package/example.test.ts',
+  'tests/report/page.test.ts',
+];
 /** They build the first release, which needs the git history and `npm ci`: `npm run test:upgrade`. */
 const UPGRADE = ['tests/upgrade/*.test.ts'];
 
@@ -21,11 +27,11 @@ export default defineConfig({
     projects: [
       project('main', {
         include: ['tests/**/*.test.ts'],
-        exclude: [...MOCKING_MODULES, ...FAULTS, ...OPERATE, ...UPGRADE],
+        exclude: [...MOCKING_MODULES, ...FAULTS, ...E2E, ...UPGRADE],
       }),
       project('isolated', { include: MOCKING_MODULES, isolate: true }),
       project('faults', { include: FAULTS }),
-      project('operate', { include: OPERATE }),
+      project('e2e', { include: E2E }),
       project('upgrade', { include: UPGRADE }),
     ],
   },
