@@ -1,4 +1,5 @@
 import { CartlakeError, UsageError } from '../core/errors.ts';
+import { unterminated } from '../core/sql.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { errorInOptions, writtenQuery } from '../dag/query-errors.ts';
 import { hasLogic, OWN_VIEWS, type Table } from '../dag/table.ts';
@@ -200,7 +201,7 @@ async function bindQuery(context: Context, table: Table, { views, names, absent,
     const given = typeof table.sql === 'function' ? table.sql(step) : table.sql;
     const text = await given;
     if (typeof text !== 'string' || (given instanceof Promise && !table.origin?.query)) return {};
-    sql = text.replace(/[;\s]+$/, '');
+    sql = unterminated(text);
   } catch (error) {
     return error instanceof UsageError ? { failure: { error, isCertain: true } } : {};
   }

@@ -19,11 +19,14 @@ export async function openBatch(context: Context, table: Table, extract: Extract
   const { work } = context;
   const position = (view: string) => ({ position: table.withPosition?.includes(view) });
   const views = (await table.write.views?.(work, extract, shard)) ?? {};
-  let inputBytes = read?.rows.bytes ?? 0;
+  // What the write mode gives is of unknown size.
+  let inputBytes = Object.keys(views).length > 0 ? Number.POSITIVE_INFINITY : (read?.rows.bytes ?? 0);
   for (const [view, { name, version, textIds = [] }] of Object.entries(extract.inputs)) {
-    const snapshot = await snapshotOf(work, name, version);
-    inputBytes += total(snapshot.files.map(({ size }) => size));
-    views[view] ??= await snapshotQuery(work, snapshot, position(view));
+    if (!views[view]) {
+      const snapshot = await snapshotOf(work, name, version);
+      inputBytes += total(snapshot.files.map(({ size }) => size));
+      views[view] = await snapshotQuery(work, snapshot, position(view));
+    }
     const casts = [...new Set(textIds)].map((id) => `${ident(id)}::VARCHAR AS ${ident(id)}`);
     if (casts.length > 0) views[view] = `SELECT * REPLACE (${casts.join(', ')}) FROM (${views[view]})`;
   }
@@ -71,7 +74,7 @@ export async function openStep(
     run: (statements) => session.run(statements),
     view: (name, query) => session.view(name, query),
     rows: (query) => session.rows(query),
-    exists: async (query) => (await session.rows(`SELECT 1 FROM (${query}\n) LIMIT 1`)).length > 0,
+    exists: (query) => session.exists(query),
     mapBatches: async (view, query, map) => session.view(view, await mappedQuery(work, table, query, map)),
     mapInArrow: async (view, query, map) => session.view(view, await streamedQuery(work, table, query, map)),
     dayOf: (instant) => dayOf(instant, project.settings),

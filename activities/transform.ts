@@ -1,5 +1,5 @@
 import { DataError } from '../core/errors.ts';
-import { ident } from '../core/sql.ts';
+import { ident, unterminated } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
 import { withPlace } from '../dag/query-errors.ts';
 import type { Table } from '../dag/table.ts';
@@ -58,7 +58,7 @@ export async function applyLogic(
 async function outputOf({ work }: Context, table: Table, step: Step): Promise<Output> {
   const { sql, batches, transform, inputs, source } = table;
   const asQuery = (text: unknown) => {
-    if (typeof text === 'string') return text.replace(/[;\s]+$/, '');
+    if (typeof text === 'string') return unterminated(text);
     throw new DataError(
       `The logic of ${shortName(table.name)} returned no query.`,
       'Return text such as "SELECT ...".',

@@ -37,3 +37,6 @@ export function pathList(paths: readonly string[]): string {
 /** These Parquet files as a table. A folder such as `day=1` in their paths adds no column. */
 export const parquetScan = (paths: readonly string[]): string =>
   `read_parquet(${pathList(paths)}, hive_partitioning = false)`;
+
+/** A query without its final semicolon, so that it can be a subquery. */
+export const unterminated = (query: string): string => query.replace(/[;\s]+$/, '');

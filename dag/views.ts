@@ -1,11 +1,11 @@
-import { ident, literal } from '../core/sql.ts';
+import { ident, literal, unterminated } from '../core/sql.ts';
 import { namesIn } from '../engine/definitions.ts';
 import type { Session } from '../engine/session.ts';
 
 /** A query over a table's inputs and other views. One with `cache` is computed once, when it is first read. */
 export type View = string | { sql: string; cache?: boolean };
 
-export const queryOf = (view: View): string => (typeof view === 'string' ? view : view.sql).replace(/[;\s]+$/, '');
+export const queryOf = (view: View): string => unterminated(typeof view === 'string' ? view : view.sql);
 
 /** Each view is created when a statement first names it. */
 export function defineViews(session: Session, views: Record<string, View> = {}): void {

@@ -10,6 +10,10 @@ export class QueryError extends DataError {
   missingTable?: string;
 }
 
+/** Whether a query stopped at its own `error(text)`. */
+export const wasRaised = (error: unknown, text: string): boolean =>
+  error instanceof QueryError && error.problem.endsWith(`: ${text}.`);
+
 /** An error as DuckDB writes it under `errors_as_json`. */
 interface Report {
   exception_type: string;

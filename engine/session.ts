@@ -64,6 +64,10 @@ export class Session {
     return Number((await this.row<{ n: bigint }>(`SELECT count(*) AS n FROM (${query}\n)`)).n);
   }
 
+  async exists(query: string): Promise<boolean> {
+    return (await this.rows(`SELECT 1 FROM (${query}\n) LIMIT 1`)).length > 0;
+  }
+
   /** Hands a result to `consume` while it is being computed, for results of any size. */
   stream<Result>(query: string, consume: (result: DuckDBResult) => Promise<Result>): Promise<Result> {
     return this.guarded(query, async () => {

@@ -1,6 +1,7 @@
 import { ident, literal } from '../core/sql.ts';
+import { wasRaised } from './query-error.ts';
 import { type Schema, sqlType } from './schema.ts';
-import { QueryError, type Session } from './session.ts';
+import type { Session } from './session.ts';
 
 const SAMPLE_ROWS = 2048;
 const WORTH_NARROWING_BYTES = 2 ** 21;
@@ -39,7 +40,7 @@ export async function writeSorted<Result>(
   try {
     return await write(sorted(guarded, schema, columns, guesses));
   } catch (error) {
-    if (!(error instanceof QueryError && error.problem.endsWith(`: ${VARIES}.`))) throw error;
+    if (!wasRaised(error, VARIES)) throw error;
   }
   const { holds } = await session.row<{ holds: boolean[] }>(
     `SELECT [${checks.map((check) => `bool_and(${check})`)}] AS holds FROM ${rows}`,

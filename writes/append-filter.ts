@@ -2,9 +2,11 @@ import * as z from 'zod';
 import { DataError, UsageError } from '../core/errors.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { ident, literal } from '../core/sql.ts';
-import { plural, shortName, suggestion } from '../core/text.ts';
+import { plural, shortName } from '../core/text.ts';
 import { DAY, durationMs, isDuration } from '../core/units.ts';
 import type { Output, Step } from '../engine/step.ts';
+import { findField } from '../lake/delta/evolution.ts';
+import { columnOf } from './keys.ts';
 import { keyOption } from './mode.ts';
 
 export interface Watermark {
@@ -54,7 +56,11 @@ export const filterOptions = {
 export const RETRIED_POSITION = '_position - (1::BIGINT << 62)';
 const IS_NEW = '_position >= 0';
 
-type Column = { column_name: string; column_type: string };
+/** `type` is DuckDB's. */
+type Column = { name: string; type: string };
+
+const describe = (step: Step, query: string) =>
+  step.rows<Column>(`SELECT column_name AS name, column_type AS type FROM (DESCRIBE FROM (${query}\n))`);
 
 /** Decides which rows of an appended table's input reach its logic. The others go to its rejects, as they came. */
 export class InputFilter {
@@ -94,7 +100,7 @@ export class InputFilter {
     if (time)
       cases.push(`WHEN 'future' THEN ${time} <= ${horizon(step)} WHEN 'late' THEN ${!this.holdsLateRows(step)}`);
     // The table's views are then about the held rows too.
-    await step.run(`DROP VIEW IF EXISTS _arrived; ALTER VIEW ${this.input} RENAME TO _arrived`);
+    await this.renameInput(step);
     await step.view(
       this.view,
       'FROM previous_rejects UNION ALL BY NAME SELECT * EXCLUDE (_position) FROM _arrived WHERE false',
@@ -106,7 +112,7 @@ export class InputFilter {
   async apply(step: Step, logic: () => Promise<Output>): Promise<Output> {
     const columns = await this.inputColumns(step);
     const shown = this.table.withPosition?.includes(this.view) ? '*' : '* EXCLUDE (_position)';
-    await step.run(`DROP VIEW IF EXISTS _arrived; ALTER VIEW ${this.input} RENAME TO _arrived`);
+    await this.renameInput(step);
     await step.view(this.view, `SELECT ${shown} FROM _arrived`);
     await this.findHeld(step, columns);
     const admitted = (await step.exists('FROM _held')) ? '_arrived ANTI JOIN _held USING (_position)' : '_arrived';
@@ -114,7 +120,7 @@ export class InputFilter {
 
     const output = await logic();
     if (this.keys.length > 0) {
-      const kept = await step.rows<Column>(`DESCRIBE FROM (${output.rows}\n)`);
+      const kept = await describe(step, output.rows);
       for (const key of this.keys) this.columnOf(kept, key, 'dropDuplicates', 'its rows');
     }
     // Stored rejects keep the order of their columns.
@@ -137,6 +143,11 @@ export class InputFilter {
         const fix = fixes[reason] ?? 'They are admitted when that no longer holds.';
         return `${name} put ${plural(counts[reason] ?? 0, 'row')} in ${name}_rejects as ${reason}. ${fix}`;
       });
+  }
+
+  /** The rows as they came become `_arrived`, which frees the input's name. */
+  private renameInput(step: Step): Promise<void> {
+    return step.run(`DROP VIEW IF EXISTS _arrived; ALTER VIEW ${this.input} RENAME TO _arrived`);
   }
 
   /** Makes the table `_held`: the rows that may not reach the logic, each with the first reason that applies. */
@@ -164,7 +175,7 @@ export class InputFilter {
     if (this.keys.length === 0) return [];
     const keys = this.keys.map(ident);
     // A hash depends on the type.
-    const typed = this.keys.map((key) => `${ident(key)}::${this.columnOf(columns, key).column_type} AS ${ident(key)}`);
+    const typed = this.keys.map((key) => `${ident(key)}::${this.columnOf(columns, key).type} AS ${ident(key)}`);
     // Every earlier row is in the table or in its rejects.
     const earlier = ['previous', 'previous_rejects'].filter(step.has).map((view) => `FROM ${view}`);
     const stored = [`SELECT ${keys} FROM _arrived WHERE false`, ...earlier].map(
@@ -187,30 +198,25 @@ export class InputFilter {
 
   /** Refuses options that do not fit the input. */
   private async inputColumns(step: Step): Promise<Column[]> {
-    const columns = await step.rows<Column>(`DESCRIBE ${this.input}`);
+    const columns = await describe(step, `FROM ${this.input}`);
     const name = shortName(this.table.name);
-    if (columns.some(({ column_name }) => column_name.toLowerCase() === '_reason'))
+    if (findField(columns, '_reason'))
       throw new DataError(
         `${name} cannot hold rows of ${this.view}, which has a column _reason.`,
         'Rename the column.',
       );
     const watermark = this.watermarkOf(step);
     const time = watermark && this.columnOf(columns, watermark.column, 'a watermark');
-    if (!time || /^(TIMESTAMP|DATE$)/.test(time.column_type)) return columns;
+    if (!time || /^(TIMESTAMP|DATE$)/.test(time.type)) return columns;
     throw new DataError(
-      `The watermark of ${name} is on ${time.column_name}, which is ${time.column_type} and not a time.`,
+      `The watermark of ${name} is on ${time.name}, which is ${time.type} and not a time.`,
       `Choose another column, or make it a time in ${this.view}.`,
     );
   }
 
   private columnOf(columns: Column[], name: string, option = 'dropDuplicates', where = this.view): Column {
-    const found = columns.find(({ column_name }) => column_name.toLowerCase() === name.toLowerCase());
-    if (found) return found;
-    const names = columns.map(({ column_name }) => column_name).filter((other) => other !== '_position');
-    throw new UsageError(
-      `${shortName(this.table.name)} has ${option} on ${name}, which is no column of ${where}.`,
-      suggestion(name, names),
-    );
+    const own = columns.filter((column) => column.name !== '_position');
+    return columnOf(own, name, `${shortName(this.table.name)} has ${option} on`, where);
   }
 
   private watermarkOf({ settings }: Step): Watermark | undefined {

@@ -1,14 +1,18 @@
 import { UsageError } from '../core/errors.ts';
 import { ident } from '../core/sql.ts';
 import { plural, shortName, suggestion } from '../core/text.ts';
-import type { Schema } from '../engine/schema.ts';
 import { combine } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Staged, WrittenTable } from './mode.ts';
 
 /** The column that an option names. `use` leads up to its name in the message, and `where` says whose it should be. */
-export function columnOf(schema: Schema, name: string, use: string, where: string): Schema[number] {
+export function columnOf<Column extends { name: string }>(
+  schema: readonly Column[],
+  name: string,
+  use: string,
+  where: string,
+): Column {
   const field = findField(schema, name);
   if (field) return field;
   const names = schema.map((column) => column.name);

@@ -30,8 +30,7 @@ export const sourceChangesWrite = (table: WrittenTable, source: string): Write =
 /** The stored rows and the new ones, if a column needs another type: the new rows' if that holds all values, or text. */
 async function widened(work: Workspace, base: Snapshot, rows: Batches): Promise<Batches | undefined> {
   const [stored, incoming] = [await snapshotQuery(work, base), await work.query(rows)];
-  const has = async (query: string, condition: string) =>
-    (await work.session.count(`FROM (${query}) WHERE ${condition} LIMIT 1`)) > 0;
+  const has = (query: string, condition: string) => work.session.exists(`FROM (${query}) WHERE ${condition}`);
   const types = new Map<string, DataType>();
   for (const { name, type } of rows.schema) {
     const old = findField(base.schema, name)?.type ?? type;

@@ -1,5 +1,6 @@
 import { literal, parquetScan } from '../../core/sql.ts';
-import { type ParquetFile, QueryError, type Session } from '../../engine/session.ts';
+import { wasRaised } from '../../engine/query-error.ts';
+import type { ParquetFile, Session } from '../../engine/session.ts';
 import { BLANK, type Reading, type Scan } from '../scan.ts';
 import type { ChosenColumn } from './columns.ts';
 import { onScan } from './retry.ts';
@@ -41,7 +42,7 @@ export function optimisticPass({ reading, session, scan, columns }: Pass, pin: b
       const file = pin ? undefined : await reading.work.writeLasting(session, query, options);
       return { file, read: file?.rows ?? (await session.count(query)), reasons: {}, lost: new Map() };
     } catch (error) {
-      if (error instanceof QueryError && error.problem.endsWith(`: ${UNUSUAL}.`)) return undefined;
+      if (wasRaised(error, UNUSUAL)) return undefined;
       throw error;
     }
   });

@@ -1,10 +1,10 @@
 import { DataError } from '../../core/errors.ts';
 import { ident } from '../../core/sql.ts';
 import { printable } from '../../core/text.ts';
-import { type DataType, type Field, type Schema, sqlType } from '../../engine/schema.ts';
+import { type DataType, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
 
-export const findField = (schema: Schema, name: string): Field | undefined =>
+export const findField = <Named extends { name: string }>(schema: readonly Named[], name: string): Named | undefined =>
   schema.find((field) => field.name.toLowerCase() === name.toLowerCase());
 
 const shape = (fields: Schema) => sqlType({ type: 'struct', fields });
