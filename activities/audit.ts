@@ -38,6 +38,7 @@ export async function audit(
       throw new DataError(
         `${problem}, such as ${example}.`,
         'The table was left as it was. Fix the data, or let the check "warn" or "drop".',
+        { excerpt: String(example) },
       );
     }
     audited.warnings.push(

@@ -1,51 +1,92 @@
 import { randomUUID } from 'node:crypto';
+import { hashOf } from '../core/hash.ts';
 import { total } from '../core/numbers.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import type { Json, Step } from '../engine/step.ts';
 import { Checkpoints, type TableState } from '../lake/checkpoints.ts';
 import { SegmentGone } from '../lake/seen-files.ts';
-import { type ChangeSet, findChanges } from './changes.ts';
+import { appendOnce } from '../writes/import.ts';
+import type { Batch, BatchPlan } from '../writes/mode.ts';
+import type { ChangeSet } from './change-set.ts';
+import { findChanges } from './changes.ts';
 import { type Context, tableOf } from './context.ts';
-import type { Extract, Extracted, ExtractRequest, Outcome, Redo } from './messages.ts';
+import { FileLedger } from './corrections/files.ts';
+import { replayRecords } from './corrections/replay.ts';
+import { restoredVersion, rewind } from './corrections/restore.ts';
+import { assertRereadable } from './corrections/retract.ts';
+import type { Extract, Extracted, ExtractRequest, Outcome, Redo, Run } from './messages.ts';
 import { leaveUnchanged } from './publish-batch.ts';
 import { type Manifest, readShard } from './read.ts';
+import { seedProductHistory } from './release-1.ts';
 import { groupSplits, shardCount } from './shards.ts';
 import { asLogicOf, openBatch } from './step.ts';
 
 /** Pins what a table is to be made from, and reads its source. If nothing is new, the table is done. */
-export async function extractTable(context: Context, request: ExtractRequest): Promise<Extracted | Outcome | Redo> {
+export async function extractTable(
+  context: Context,
+  given: ExtractRequest,
+  erasures = 0,
+): Promise<Extracted | Outcome | Redo> {
   const { project, work } = context;
-  const { run } = request;
+  const { run } = given;
+  // An erasure deletes the versions that the run has pinned.
+  const latest = Object.fromEntries(Object.keys(given.versions).map((name) => [name, undefined]));
+  const request = erasures === (run.erasures ?? 0) ? given : { ...given, versions: latest };
   const table = tableOf(project, run, request.table.name);
   const checkpoints = new Checkpoints(work, table);
   const txn = await table.write.transaction?.(work, run.key);
-  const state = txn ? undefined : await checkpoints.recoverPendingCommit();
+  const state = txn ? undefined : await recoveredState(context, table, run);
   const planned = await planBatch(context, table, request, state).catch(async (error) => {
     if (!(error instanceof SegmentGone) || (await checkpoints.peek()).next === state?.next) throw error;
   });
   if (!planned) return { redo: 'superseded' };
-  const { changes } = planned;
-  if (state && changes.reasons.length === 0) return leaveUnchanged(context, run, table, state, changes);
+  const { changes, unchanged } = planned;
+  if (state && changes.reasons.length === 0) return leaveUnchanged(context, run, table, state, changes, unchanged);
 
-  const extract = { ...planned.extract, txn };
+  const extract = { ...planned.extract, txn, erasures };
   if (!table.source || !changes.source) return extract;
-  const { absent, splits, ...rest } = changes.source;
-  const bytes = total(splits.map((split) => split.bytes));
+  const { absent, splits, tracksFiles, ...rest } = changes.source;
+  const key = run.importing?.mode === 'append' && run.importing.idempotencyKey;
+  if (key) extract.txn = appendOnce(hashOf([key, project.settings.sources.import, splits]));
+  const isStale = !extract.rebuilds && state?.checkpoint?.stale;
+  const mayDivide = isDivisible(table, table.source) && !request.unsharded && !rest.mayReplace && !isStale;
   const groups = groupSplits(
     splits,
-    isDivisible(table, table.source) && !request.unsharded ? shardCount(context, { bytes }) : 1,
+    mayDivide ? shardCount(context, { bytes: total(splits.map((split) => split.bytes)) }) : 1,
   );
   const earlier = extract.rebuilds ? undefined : state;
   extract.shards = groups.length;
   extract.source = {
     absent,
+    tracksFiles,
     manifest: await work.stash({ groups, changes: rest } satisfies Manifest),
     decisions: earlier?.checkpoint?.decisions,
     idTypes: idTypesOf(table, earlier),
   };
   if (extract.shards > 1) return extract;
   const read = await readShard(context, { run, extract, shard: 0 });
-  return 'redo' in read ? read : { ...extract, read };
+  if ('redo' in read) return read;
+  if (!state || !(read.replaced || isStale)) return { ...extract, read };
+  if (table.provenance && read.replaced)
+    return { ...extract, read, removal: { replaced: read.replaced, provenance: table.provenance } };
+  if (extract.base.records !== undefined) return replayRecords(context, table, extract, read);
+  // A table of the first release has no records, so its files are read again.
+  await assertRereadable(
+    new FileLedger(context, table, state),
+    changes.source.retracted.map((name) => ({ name })),
+  );
+  return extractTable(context, { ...given, run: { ...run, fullRefresh: true } }, erasures);
+}
+
+/** Finishes a pending batch, and takes up a table that something else has restored. */
+async function recoveredState(context: Context, table: Table, run: Run): Promise<TableState> {
+  const checkpoints = new Checkpoints(context.work, table);
+  for (;;) {
+    const state = await checkpoints.recoverPendingCommit();
+    const version = run.fullRefresh ? undefined : await restoredVersion(context, table, state);
+    if (version !== undefined) await rewind(context, table, state, version);
+    else if (state.snapshots.rows || !(await seedProductHistory(context, table))) return state;
+  }
 }
 
 /** The first batch of a copy decides whether its ids are text. */
@@ -61,9 +102,12 @@ export async function planBatch(
   table: Table,
   request: Omit<ExtractRequest, 'table'>,
   state: TableState | undefined,
-): Promise<{ changes: ChangeSet; extract: Extract }> {
-  const changes = await findChanges(context, table, request, state);
-  const { rebuilds, inputs, positions, logic, code, mode, warnings, rows } = changes;
+  reasonToRebuild?: string,
+): Promise<{ changes: ChangeSet; extract: Extract } & Pick<BatchPlan<unknown>, 'unchanged'>> {
+  const changes = await findChanges(context, table, request, state, reasonToRebuild);
+  const { rebuilds, inputs, positions, logic, code, mode, warnings, rows, backfill } = changes;
+  const { rows: stored, rejects, records } = state?.snapshots ?? {};
+  const hasRecords = state?.checkpoint?.applied.records !== undefined;
   const extract: Extract = {
     table: table.name,
     token: randomUUID(),
@@ -72,26 +116,29 @@ export async function planBatch(
     shards: 1,
     inputs,
     newRows: rows[table.write.input ?? ''] ?? 0,
-    base: { rows: state?.snapshots.rows?.version, rejects: state?.snapshots.rejects?.version },
+    base: { rows: stored?.version, rejects: rejects?.version, records: hasRecords ? records?.version : undefined },
+    backfill,
     remembered: rebuilds ? undefined : (state?.checkpoint?.memory as Json | undefined),
     checkpoint: state && { batch: state.next, positions, logic, code, mode },
     warnings,
   };
   const shardsFor = (count: number) => (request.unsharded ? 1 : shardCount(context, { rows: count }));
-  const { reason, ...plan } =
+  const { reason, unchanged, ...plan } =
     (await table.write.plan?.(context.work, extract, {
       hasChanges: changes.reasons.length > 0,
       checkpoint: state?.checkpoint,
       shards: shardsFor(extract.newRows),
-      inStep: async <Result>(action: (step: Step) => Promise<Result>) => {
-        const { step } = await openBatch(context, table, extract);
+      inStep: async <Result>(action: (step: Step) => Promise<Result>, others?: Partial<Batch>) => {
+        const { step } = await openBatch(context, table, { ...extract, ...others });
         return asLogicOf(table, () => action(step));
       },
     })) ?? {};
+  if (plan.rebuilds && !rebuilds) return planBatch(context, table, request, state, changes.reasons.join('; '));
+  if (unchanged) changes.reasons.length = 0;
   if (reason) changes.reasons.push(reason);
   const shards = shardsFor(Math.max(0, ...Object.keys(table.shardBy ?? {}).map((view) => rows[view] ?? 0)));
   const hashed = plan.shards === undefined && !table.source && shards > 1;
-  return { changes, extract: { ...extract, ...(hashed && { hashed, shards }), ...plan } };
+  return { changes, unchanged, extract: { ...extract, ...(hashed && { hashed, shards }), ...plan } };
 }
 
 /** Each shard must arrive at the same columns, and need no other's records. */

@@ -7,6 +7,7 @@ import type { Table } from '../dag/table.ts';
 import { plainRows } from '../engine/plain-rows.ts';
 import { matchingNames } from '../lake/catalog.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
+import { ErasureLog } from '../lake/erasure/log.ts';
 import { recordRun } from '../lake/runs.ts';
 import { removeAbandonedStaging, stagingFolder } from '../lake/staging.ts';
 import { snapshotOf } from '../lake/targets.ts';
@@ -25,6 +26,8 @@ const EXCERPT = { rows: 100, columns: 40, characters: 200 };
 /** Records the versions that a run left, and puts its result together. */
 export async function finishRun(context: Context, { run, outcomes, warnings }: FinishRequest): Promise<RunResult> {
   const { project, work } = context;
+  // An erasure may have deleted the versions that this run wrote.
+  const isPurged = (run.erasures ?? 0) !== (await new ErasureLog(work).generation());
   const inTurn = pLimit(TABLES_AT_ONCE);
   // A source's table is shown as the source's counts.
   const made = outcomes.filter(({ result }) => !tableOf(project, run, result.name).isSource);
@@ -32,7 +35,8 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
     made.map((outcome) =>
       inTurn(() => {
         const table = tableOf(project, run, outcome.result.name);
-        return context.fork((own) => asLogicOf(table, () => show(own, table, outcome)));
+        if (run.retract || run.erase) return { result: outcome.result, answers: {} };
+        return context.fork((own) => asLogicOf(table, () => show(own, table, outcome.result, isPurged)));
       }),
     ),
   );
@@ -44,7 +48,7 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
   const names = outcomes.map(({ result }) => shortName(result.name));
   const sequence = names.includes(purchaseSequences.name) ? project.settings.apple.sequence : undefined;
   const record = { id: run.id, workflow: run.workflow, finishedAt: Date.now(), versions, sequence };
-  await recordRun(work, record, (table) => project.registry.manages(table));
+  if (!run.restore) await recordRun(work, record, (table) => project.registry.manages(table));
   await clearStaging(context, run);
 
   const fullNames = made.map(({ result }) => result.name);
@@ -66,10 +70,10 @@ export async function clearStaging({ project, work }: Context, { key }: Pick<Run
 }
 
 /** A table's answers or, if it declares none, its first rows. */
-async function show(work: Workspace, table: Table, { result }: Outcome) {
+async function show(work: Workspace, table: Table, result: Outcome['result'], latest: boolean) {
   const answers: RunResult['answers'] = {};
   if (table.answers?.length === 0) return { result, answers };
-  const rows = await snapshotQuery(work, await snapshotOf(work, table.name, result.version));
+  const rows = await snapshotQuery(work, await snapshotOf(work, table.name, latest ? undefined : result.version));
   if (!table.answers)
     return {
       result: { ...result, firstRows: await plainRows(work.session, rows, { ...EXCERPT, rows: FIRST_ROWS }) },

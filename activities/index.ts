@@ -19,12 +19,15 @@ export type Activities = ReturnType<typeof createActivities>;
 
 export function createActivities({ projectFolder, overrides, host, inCluster, webhook }: Dependencies) {
   const projects = new Projects(projectFolder, overrides);
-  const steps = createSteps({ projectOf: (run) => projects.forRun(run), host, inCluster });
+  const steps = createSteps({ projectOf: (run) => projects.forRun(run), host, inCluster, recorded: true });
   return {
     plan: asActivity(steps.plan),
     extract: asActivity(steps.extract),
     transform: asActivity(steps.transform),
     load: asActivity(steps.load),
+    restore: asActivity(steps.restore),
+    erase: asActivity(steps.erase),
+    purge: asActivity(steps.purge),
     finish: asActivity(steps.finish),
     cleanUp: asActivity(steps.cleanUp),
     notify: asActivity(async (notice: FailureNotice) => (webhook ? notify(webhook, notice) : undefined)),

@@ -35,6 +35,7 @@ export async function openInput(
     if (checkpoint && !isOurs) snapshot = await snapshotOf(work, name, versions[name]);
   }
   const pinned: PinnedInput = { name, version: snapshot.version };
+  if (maker?.provenance && input.view === table.write.input) pinned.provenance = maker.provenance;
   if (input.source?.optional) pinned.absent = await isAbsent(context, input.source);
   for (const other of (input.source?.sharesIdsWith ?? []).map(sourceTableName).filter((one) => one in versions)) {
     const { schema } = await snapshotOf(work, other, versions[other]);

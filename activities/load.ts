@@ -12,6 +12,7 @@ import { type Context, tableOf } from './context.ts';
 import type { Extract, LoadRequest, Outcome, Redo, Shard } from './messages.ts';
 import { publish } from './publish.ts';
 import { publishBatch } from './publish-batch.ts';
+import type { Manifest } from './read.ts';
 import { assertMostlyReadable, commonestReason, isUnusable } from './sources.ts';
 import { asLogicOf, openBatch } from './step.ts';
 
@@ -26,8 +27,10 @@ export async function loadTable(
   const { source } = table;
   const counts = source && countsOf(shards);
   if (counts === 'conflict') return { redo: 'unsharded' };
-  const extract = { ...pinned, newRows: counts?.read ?? pinned.newRows };
-  if (source && counts)
+  const extract = { ...pinned, newRows: (!pinned.source?.replays && counts?.read) || pinned.newRows };
+  const manifest = pinned.source && (await context.work.unstash<Manifest>(pinned.source.manifest));
+  // What a file gains between two runs may be half a record.
+  if (source && counts && !manifest?.changes.mayReplace && !pinned.source?.replays)
     await assertUsable(
       context,
       table,
@@ -47,9 +50,9 @@ export async function loadTable(
   }
   const report = { sources, warnings: [...new Set(warnings)] };
   const outcome = await (extract.checkpoint
-    ? publishBatch(context, run, table, extract, staged, { decisions: counts?.decisions, report })
+    ? publishBatch(context, run, table, extract, staged, { decisions: counts?.decisions, report, shards, manifest })
     : publish(context, run, table, extract, staged));
-  return 'redo' in outcome ? outcome : { ...outcome, ...report };
+  return 'redo' in outcome ? outcome : { ...outcome, sources, warnings: [...report.warnings, ...outcome.warnings] };
 }
 
 /** The rows of all shards as the table's way of writing and its checks leave them. */
@@ -81,7 +84,7 @@ async function diagnose(
   const said = Object.entries(table.warnings ?? {}).flatMap(([reason, say]) =>
     reasons[reason] ? `${shortName(table.name)} ${say(reasons[reason], project.settings)}` : [],
   );
-  if (!table.diagnose) return said;
+  if (!table.diagnose || (extract.removal && extract.newRows === 0)) return said;
   const { step, warnings } = await openBatch(context, table, extract);
   await step.view('staged', await work.query(rows));
   await asLogicOf(table, async () => table.diagnose?.(step, rows.rows));
@@ -109,9 +112,11 @@ async function assertUsable(
   rejects: Batches[],
 ) {
   if (write.input && counts.read > 0 && isUnusable(counts)) {
+    const [reason, excerpt] = await commonestReason(context, source, counts, rejects);
     throw new DataError(
-      `None of the ${plural(counts.read, 'new record')} of ${source.name} is valid. ${await commonestReason(context, source, counts, rejects)}`,
+      `None of the ${plural(counts.read, 'new record')} of ${source.name} is valid. ${reason}`,
       `Fix the files or the settings of sources.${source.name}; the files will be read again.`,
+      { excerpt },
     );
   }
   const replacesRows = !write.input || (rebuilds && base.rows !== undefined);

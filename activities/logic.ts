@@ -23,7 +23,7 @@ export function logicOf(project: Project, table: Table): Logic {
   const code = hasCode ? origin?.codeHash : undefined;
   const mode = hashOf([
     write.input?.toLowerCase(),
-    write.onRemoval,
+    Boolean(write.appendOnly),
     write.logic,
     table.incremental?.by,
     Boolean(source),

@@ -20,13 +20,25 @@ export interface RunRequest {
 export interface Run {
   /** Of these messages. Runs that the first release planned have none. */
   formatVersion?: 2;
-  /** The pipeline's name, or `import`. */
+  /** The pipeline's name, or `import`, `retract`, `restore` or `erase`. */
   workflow: string;
   id: string;
   key: string;
   overrides: Overrides;
   fullRefresh: boolean;
-  importing?: { table: string; mode: 'overwrite' | 'append'; partitionBy?: string[]; mergeSchema: boolean };
+  importing?: {
+    table: string;
+    mode: 'overwrite' | 'append';
+    partitionBy?: string[];
+    mergeSchema: boolean;
+    idempotencyKey?: string;
+  };
+  /** The paths and globs to retract, the version to restore, or the hashes of the customers to erase. */
+  retract?: string[];
+  restore?: { table: string; version?: number; timestamp?: string };
+  erase?: string[];
+  /** The erasure log's generation when the run was planned. */
+  erasures?: number;
 }
 
 export interface PlannedTable {
@@ -48,6 +60,8 @@ export interface Plan {
   warnings: string[];
   /** Times are in milliseconds. */
   policy: { attempts: number; firstDelay: number; maxDelay: number; step: number; heartbeat: number };
+  /** What the plan adds to the run's result. */
+  report?: Partial<RunResult>;
   /** The whole answer, if this is a dry run. */
   result?: RunResult;
 }
@@ -56,7 +70,7 @@ export interface ExtractRequest {
   run: Run;
   table: PlannedTable;
   /** What earlier steps of this run have published. */
-  versions: Record<string, number>;
+  versions: Record<string, number | undefined>;
   unsharded?: boolean;
 }
 
@@ -79,11 +93,16 @@ export interface Extract extends Batch {
     /** The stashed splits of each shard. */
     manifest: Location;
     decisions?: Decisions;
+    /** Whether it notes the files that it reads, and whether the table is made again from the records that it kept. */
+    tracksFiles?: boolean;
+    replays?: boolean;
     idTypes?: Record<string, 'long' | 'string'>;
   };
   /** What makes its commits happen once: the checkpoint to claim, or else a Delta `txn`. */
   checkpoint?: Pick<Checkpoint, 'batch' | 'positions' | 'logic' | 'code' | 'mode'>;
   txn?: Transaction;
+  /** The erasure log's generation when its inputs were pinned. */
+  erasures?: number;
   warnings: string[];
 }
 
@@ -103,7 +122,12 @@ export interface Shard {
   rows: Batches;
   rejects: Batches[];
   /** Of the source that they were read from. */
-  counts?: Omit<SourceResult, 'rows' | 'rejects' | 'warnings'>;
+  counts?: Omit<SourceResult, 'rows' | 'rejects' | 'warnings' | 'replaced'>;
+  /** The source's records, if the table keeps them. */
+  records?: Batches;
+  /** Stashed: the splits as they were read, and the stored records that they replace. */
+  splits?: Location;
+  replaced?: Location;
   warnings: string[];
 }
 

@@ -4,7 +4,7 @@ import type { Table } from '../dag/table.ts';
 import { Catalog } from '../lake/catalog.ts';
 import { Checkpoints, type TableState } from '../lake/checkpoints.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
-import { openTargets, snapshotOf, type Target } from '../lake/targets.ts';
+import { openTargets, snapshotOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Staged } from '../writes/mode.ts';
 import type { Context } from './context.ts';
@@ -63,7 +63,12 @@ export class NextRun {
     const followed = this.makerOf(table.inputs.find(({ view }) => view === write.input)?.name ?? '');
     const arriving = followed && (await this.effectOn(followed.table));
     if (changes.reasons.length === 0 && !arriving?.staged) return {};
-    if (extract.rebuilds || !write.appendOnly || (arriving?.staged && !arriving.appends))
+    if (
+      extract.rebuilds ||
+      !write.appendOnly ||
+      extract.inputs[write.input ?? '']?.losesRows ||
+      (arriving?.staged && !arriving.appends)
+    )
       return { staged: await this.rebuilt(table) };
 
     // It keeps its rows, even those whose files are gone, and its logic sees only the new ones.
@@ -123,7 +128,7 @@ export class NextRun {
     );
   }
 
-  private makerOf(name: string): { table: Table; target: Target } | undefined {
+  private makerOf(name: string): { table: Table; target: 'rows' | 'rejects' } | undefined {
     const table = this.tables.find((one) => one.name === name || one.rejects === name);
     return table && { table, target: table.name === name ? 'rows' : 'rejects' };
   }

@@ -10,13 +10,27 @@ import { tablesOf } from '../dag/select.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { BATCH_APP } from '../lake/checkpoints.ts';
+import { ErasureLog } from '../lake/erasure/log.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import { assertQueryBinds } from '../sources/query/check.ts';
 import { assertQueriesBind } from './bind.ts';
 import { type Context, tableOf } from './context.ts';
+import { planCorrection } from './corrections/index.ts';
+import { dryRun } from './dry-run.ts';
+import type { Request } from './input.ts';
 import type { Plan, PlannedTable, Run } from './messages.ts';
 import { sinksOf } from './sinks.ts';
 import { assertPresent, isAbsent, sourceRequest } from './sources.ts';
+
+/** The plan of any workflow. That of a dry run has its result. */
+export async function planRequest(context: Context, request: Request): Promise<Plan> {
+  const run = { ...request.run, erasures: await new ErasureLog(context.work).generation() };
+  const correction = await planCorrection(context, { ...request, run });
+  const plan = correction
+    ? { ...correction, ...scheduleOf(context, correction.tables) }
+    : await planRun(context, run, request.select);
+  return request.dryRun ? { ...plan, result: await dryRun(context, plan) } : plan;
+}
 
 /** Works out what a run does, and refuses whatever can be seen to be wrong before anything is written. */
 export async function planRun(context: Context, run: Run, select: string[]): Promise<Plan> {
@@ -39,12 +53,12 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   for (const { source } of tables) if (source && !isPlanned(source.settings.table)) await checkSource(context, source);
   await assertQueriesBind(context, run, tables);
   warnings.push(...(await unsetInputs(context, tables)), ...(await abandonedInputs(context, tables)));
-  return {
-    run,
-    tables: tables.map((table) => plannedTable(table, isPlanned)),
-    warnings,
-    policy: policyOf(project.settings),
-  };
+  return { run, warnings, ...scheduleOf(context, tables) };
+}
+
+function scheduleOf({ project }: Context, tables: Table[]): Pick<Plan, 'tables' | 'policy'> {
+  const isPlanned = (name: string | undefined) => tables.some((table) => table.name === name);
+  return { tables: tables.map((table) => plannedTable(table, isPlanned)), policy: policyOf(project.settings) };
 }
 
 async function checkSource(context: Context, source: Source): Promise<void> {
@@ -162,7 +176,7 @@ function plannedTable(table: Table, isPlanned: IsPlanned): PlannedTable {
       .filter(isPlanned),
     tracked: !write.transaction,
     incremental: Boolean(write.input),
-    transforms: !source || hasLogic(table) || Boolean(orderBy || source.byName),
+    transforms: !source || hasLogic(table) || Boolean(orderBy || source.byName || table.records),
   };
 }
 

@@ -36,7 +36,10 @@ export async function preview(
   const isMissing = source && !given[source.name] && (await isAbsent(context, source));
   const read =
     source && !given[source.name]
-      ? await readSplits(context, table, reading?.splits, { ...reading, now, absent: isMissing })
+      ? {
+          ...(await readSplits(context, table, reading?.splits, { ...reading, now, absent: isMissing })),
+          replaced: undefined,
+        }
       : undefined;
   const views = { ...given, ...(source && read && { [source.name]: await work.query(read.rows) }) };
   const newRows = read?.counts?.read ?? (write.input ? await work.session.count(views[write.input] ?? '') : 0);

@@ -1,26 +1,29 @@
-import { randomUUID } from 'node:crypto';
 import { DataError } from '../core/errors.ts';
 import { hashOf } from '../core/hash.ts';
 import { joinLocation } from '../core/location.ts';
 import { toStored } from '../core/stored.ts';
 import { grouped, shortName } from '../core/text.ts';
 import type { Table } from '../dag/table.ts';
-import { type Checkpoint, Checkpoints, FULL_REFRESH, type TableState } from '../lake/checkpoints.ts';
+import { appliedBy, type Checkpoint, Checkpoints, rebuildFix, type TableState } from '../lake/checkpoints.ts';
+import { combine } from '../lake/combine.ts';
 import { countRows } from '../lake/delta/index.ts';
 import { type Segment, SegmentGone } from '../lake/seen-files.ts';
-import { TARGETS } from '../lake/targets.ts';
+import { targetLocation } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import type { SourceChanges } from '../sources/kinds/kind.ts';
+import type { SourceChanges, Split } from '../sources/kinds/kind.ts';
+import { baseSnapshot } from '../writes/delta.ts';
 import type { Staged } from '../writes/mode.ts';
-import { type ChangeSet, cursorOf } from './changes.ts';
+import { prepareRecords } from '../writes/records.ts';
+import type { ChangeSet } from './change-set.ts';
 import type { Context } from './context.ts';
-import type { Extract, Outcome, Redo, Run } from './messages.ts';
+import type { Extract, Outcome, Redo, Run, Shard } from './messages.ts';
 import { compact, outcomeOf } from './publish.ts';
 import type { Manifest } from './read.ts';
 import { deliverOnce } from './sinks.ts';
+import { cursorOf } from './source-changes.ts';
 import { locate } from './sources.ts';
 
-type Facts = Pick<Checkpoint, 'decisions' | 'report'>;
+type Facts = Pick<Checkpoint, 'decisions' | 'report'> & { shards: Shard[]; manifest?: Manifest };
 
 /** Publishes one batch of a table with checkpoints, exactly once: whoever claims its checkpoint decides what it holds. */
 export async function publishBatch(
@@ -41,14 +44,7 @@ export async function publishBatch(
       if (!extract.rebuilds) throw error;
       return undefined;
     });
-    const prepared = await prepareCheckpoint(
-      context,
-      table,
-      extract,
-      staged,
-      facts,
-      extract.rebuilds ? undefined : earlier,
-    ).catch(async (error) => {
+    const prepared = await prepareCheckpoint(context, table, extract, staged, facts, earlier).catch(async (error) => {
       if (!(error instanceof SegmentGone && (await checkpoints.log.read(number)))) throw error;
     });
     if (!prepared) return { redo: 'superseded' };
@@ -56,7 +52,10 @@ export async function publishBatch(
     work.signal?.throwIfAborted();
     const claim = async (unstoppable: Workspace) => {
       const log = new Checkpoints(unstoppable, table);
-      const winner = await log.claim({ ...prepared, overrides: hashOf(run.overrides) }, earlier);
+      const winner = await log.claim(
+        { ...prepared, overrides: hashOf(run.overrides) },
+        table.write.input ? [] : earlier?.seen,
+      );
       if (winner.token === extract.token) await log.commit(winner);
       return winner;
     };
@@ -83,19 +82,17 @@ export async function leaveUnchanged(
   table: Table,
   state: TableState,
   changes: ChangeSet,
+  /** If its input has changed to no effect: what the table has to remember. */
+  unchanged?: Pick<Checkpoint, 'memory'>,
 ): Promise<Outcome> {
-  const { checkpoint, next: batch, snapshots } = state;
-  if (checkpoint && changes.source?.note) {
-    const seen = await advance(context, table, checkpoint, changes.source);
-    const next = {
-      batch,
-      token: randomUUID(),
-      seen,
-      baseVersion: snapshots.rows?.version,
-      rebuilds: false,
-      writes: {},
-    };
-    await new Checkpoints(context.work, table).claim({ ...checkpoint, ...next }, checkpoint);
+  const { checkpoint } = state;
+  const { input = '' } = table.write;
+  // A position moves past a compaction too, so that the input's log may be cleaned.
+  const hasMoved = changes.inputs[input] && changes.positions[input]?.version !== checkpoint?.positions[input]?.version;
+  if (checkpoint && (changes.source?.note || hasMoved)) {
+    const seen = await advance(context, table, checkpoint, changes.source, Date.now());
+    const positions = { ...checkpoint.positions, ...changes.positions };
+    await new Checkpoints(context.work, table).amend(state, { seen, positions, ...unchanged });
   }
   const nothingRead = table.source ? { [table.source.name]: { read: 0, rejected: 0 } } : {};
   const { sources = nothingRead, warnings = [] } = checkpoint?.report ?? {};
@@ -108,31 +105,40 @@ async function prepareCheckpoint(
   table: Table,
   extract: Extract,
   staged: Staged,
-  { decisions, report }: Facts,
-  earlier: Checkpoint | undefined,
+  { decisions, report, shards, manifest }: Facts,
+  before: Checkpoint | undefined,
 ): Promise<Checkpoint> {
   const { work } = context;
-  const { token, rebuilds, base, newRows, source } = extract;
+  const { token, rebuilds, base, newRows, source, now } = extract;
   const checkpoint = extract.checkpoint as NonNullable<Extract['checkpoint']>;
-  const manifest = source && (await work.unstash<Manifest>(source.manifest));
-  const tasks = [
-    advance(context, table, earlier, manifest && { ...manifest.changes, splits: manifest.groups.flat() }),
-    table.write.prepare(work, extract, staged, earlier),
-  ] as const;
-  await Promise.allSettled(tasks);
-  const [seen, prepared] = await Promise.all(tasks);
-  const applied = TARGETS.flatMap((target) => (prepared.writes[target] ? [[target, checkpoint.batch]] : []));
+  const earlier = rebuilds ? undefined : before;
+  // A table that is made again from its records has read what it had read.
+  const cursor = source?.replays ? before : earlier;
+  const splits: Split[][] = [];
+  for (const [shard, { splits: read }] of shards.entries())
+    splits.push(read ? await work.unstash<Split[]>(read) : (manifest?.groups[shard] ?? []));
+  const seen = await advance(context, table, cursor, manifest && { ...manifest.changes, splits: splits.flat() }, now);
+  const { writes, ...prepared } = await table.write.prepare(work, extract, staged, earlier);
+  const records = await combine(
+    work,
+    shards.map((shard) => shard.records),
+  );
+  if (records) {
+    const stored = rebuilds ? undefined : await baseSnapshot(work, table, extract, 'records');
+    writes.records = await prepareRecords(work, targetLocation(work, table, 'records'), stored, records);
+  }
   return {
     ...checkpoint,
     token,
     seen,
     landed: (earlier?.landed ?? 0) + newRows,
     held: {},
-    decisions: { ...earlier?.decisions, ...decisions },
+    decisions: { ...cursor?.decisions, ...decisions },
     report: table.write.input ? undefined : report,
     rebuilds,
     baseVersion: base.rows,
-    applied: { ...earlier?.applied, ...Object.fromEntries(applied) },
+    applied: { ...earlier?.applied, ...appliedBy(checkpoint.batch, writes) },
+    writes,
     ...prepared,
   };
 }
@@ -143,11 +149,12 @@ async function advance(
   table: Table,
   earlier: Checkpoint | undefined,
   changes: SourceChanges | undefined,
+  now: number,
 ): Promise<Segment[]> {
   const cursor = cursorOf(context, table, earlier);
   if (!table.source || !changes?.note) return cursor.seen;
   const { kind } = await locate(context, table.source, false);
-  return kind.advance?.(context.work, cursor, changes) ?? cursor.seen;
+  return kind.advance?.(context.work, cursor, changes, now) ?? cursor.seen;
 }
 
 /** Where a table stands, with its ledger checked and its sinks up to date. */
@@ -167,7 +174,7 @@ async function batchOutcome(
   } = state;
   const name = shortName(table.name);
   if (!snapshot || !checkpoint) throw new DataError(`${name} was deleted during the run.`, 'Run again.');
-  if (behind.length > 0) throw new DataError(`Files of ${name} were deleted during the run.`, FULL_REFRESH);
+  if (behind.length > 0) throw new DataError(`Files of ${name} were deleted during the run.`, rebuildFix(table.name));
   const outputs = await deliverOnce(context, run, table, snapshot);
   const outcome = await outcomeOf(work, table, { snapshot, rejects, outputs, inputs, written });
   if (!table.ledger) return outcome;
@@ -177,7 +184,7 @@ async function batchOutcome(
   if (kept + rejected === landed) return { ...outcome, result: { ...outcome.result, ledger: { landed, kept, held } } };
   throw new DataError(
     `The ledger of ${name} does not add up: it took in ${grouped(landed)}, but holds ${grouped(kept)} and its rejects ${grouped(rejected)}, so something else has changed them.`,
-    FULL_REFRESH,
+    rebuildFix(table.name),
   );
 }
 

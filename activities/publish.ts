@@ -1,6 +1,6 @@
 import type { Table } from '../dag/table.ts';
 import { autoCompact, commitWrite, countRows, type Snapshot } from '../lake/delta/index.ts';
-import { openTargets, snapshotOf, TARGETS, targetLocation } from '../lake/targets.ts';
+import { openTargets, snapshotOf, targetLocation, targetsOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Staged } from '../writes/mode.ts';
 import type { Context } from './context.ts';
@@ -34,12 +34,24 @@ export async function publish(
   const ours = commit?.skipped || table.write.compacts ? undefined : commit?.version;
   const outputs = await deliver(context, run, table, latest, ours === latest.version ? staged.rows : undefined);
   const snapshot = ours === undefined || ours === latest.version ? latest : await snapshotOf(work, table.name, ours);
-  return outcomeOf(work, table, { snapshot, rejects, outputs, inputs, written: staged.rows.rows });
+  const isRepeat = commit?.skipped && run.importing?.mode === 'append';
+  const outcome = await outcomeOf(work, table, {
+    snapshot,
+    rejects,
+    outputs,
+    inputs,
+    written: isRepeat ? undefined : staged.rows.rows,
+  });
+  if (isRepeat)
+    outcome.warnings.push(
+      'An earlier try of this import had already appended these files, so they were not appended again.',
+    );
+  return outcome;
 }
 
 /** Keeps a table that is fed in small batches fast. */
 export async function compact(work: Workspace, table: Table): Promise<void> {
-  for (const target of table.write.compacts ? TARGETS : [])
+  for (const target of table.write.compacts ? targetsOf(table) : [])
     await autoCompact(work, targetLocation(work, table, target));
 }
 

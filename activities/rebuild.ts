@@ -1,8 +1,9 @@
 import { DataError } from '../core/errors.ts';
 import { shortName } from '../core/text.ts';
 import { hasLogic, type Table } from '../dag/table.ts';
-import { FULL_REFRESH, type TableState } from '../lake/checkpoints.ts';
-import { countRows, history } from '../lake/delta/index.ts';
+import { Checkpoints, rebuildFix, type TableState } from '../lake/checkpoints.ts';
+import { countRows } from '../lake/delta/index.ts';
+import { targetName } from '../lake/targets.ts';
 import type { Context } from './context.ts';
 import { hasChanged, type Logic } from './logic.ts';
 
@@ -26,26 +27,20 @@ export async function reasonToRebuild(
   if (fullRefresh) return 'a full refresh was asked for';
   const { snapshots, checkpoint, behind } = state;
   if (!snapshots.rows) return 'it does not exist yet';
-  const commits = snapshots.rows.version - (checkpoint?.baseVersion ?? -1) - (checkpoint?.writes.rows ? 1 : 0);
-  const later = checkpoint && commits > 0 ? await history(work, snapshots.rows.location, { limit: commits }) : [];
+  const later = (await new Checkpoints(work, table).foreignCommits(state)).map(({ info }) => String(info.operation));
   if (table.write.refreshOnChange) {
-    const isTouched = later.some(({ operation }) => !/^(OPTIMIZE|VACUUM)/.test(operation));
+    const isTouched = later.some((operation) => !/^(OPTIMIZE|VACUUM)/.test(operation));
     if (!checkpoint || behind.length > 0 || isTouched) return 'something else has changed it';
     return hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
   }
+  const refuse = (problem: string) => new DataError(problem, rebuildFix(table.name));
   const name = shortName(table.name);
-  if (!checkpoint) throw new DataError(`${name} exists, but no checkpoint says what it has read.`, FULL_REFRESH);
+  if (!checkpoint) throw refuse(`${name} exists, but no checkpoint says what it has read.`);
   if ((checkpoint.mode ?? logic.mode) !== logic.mode)
-    throw new DataError(
-      `${name} was written in another way or from another input, so it cannot tell what is new.`,
-      FULL_REFRESH,
-    );
-  if (behind.length > 0)
-    throw new DataError(`${name}${behind.includes('rows') ? '' : '_rejects'} was deleted or replaced.`, FULL_REFRESH);
-  const restore = later.find(({ operation }) => operation === 'RESTORE');
-  if (!restore) return undefined;
-  throw new DataError(
-    `${name} was restored (version ${restore.version}), so it no longer holds what it has read.`,
-    FULL_REFRESH,
-  );
+    throw refuse(`${name} was written in another way or from another input, so it cannot tell what is new.`);
+  const [lost] = behind.toReversed();
+  if (lost)
+    throw refuse(`${lost === 'records' ? table.records : shortName(targetName(table, lost))} was deleted or replaced.`);
+  if (later.includes('RESTORE')) throw refuse(`${name} was restored, and no checkpoint says what it had read then.`);
+  return undefined;
 }

@@ -33,6 +33,43 @@ export interface TableResult {
   firstRows?: Row[];
 }
 
+/** A file that a table has read. What the table cannot tell is null. */
+export interface ReadFile {
+  source: string;
+  table: string;
+  path: string;
+  /** When it was last read, in milliseconds since the epoch. */
+  readAt: number | null;
+  rows: number | null;
+  rejected: number | null;
+  status: 'unchanged' | 'grown' | 'changed' | 'gone' | 'retracted';
+  /** How often its name was given to another file. The rows of all of them are counted. */
+  overwrites: number;
+  /** The file whose rows are also this one's. */
+  copyOf?: string;
+}
+
+export interface Restored {
+  table: string;
+  /** The version that was brought back, and the new one that it is. */
+  from: number;
+  version: number;
+  rowsBefore: number;
+  rows: number;
+  /** The table was already as it had been then. */
+  skipped: boolean;
+}
+
+export interface Erased {
+  customers: number;
+  /** By table, the rows that named them. */
+  rows: Record<string, number>;
+  /** The tables whose earlier versions are deleted. */
+  purged: string[];
+  /** The input files that still hold them. */
+  inputs: string[];
+}
+
 /** What a workflow returns, and `run --json` prints. */
 export interface RunResult {
   status: 'completed' | 'dry-run';
@@ -43,6 +80,11 @@ export interface RunResult {
   tables: Record<string, TableResult>;
   answers: Record<string, { title: string; rows: Row[] }>;
   warnings: string[];
+  retracted?: ReadFile[];
+  restored?: Restored;
+  erased?: Erased;
+  /** In a workflow's history, rows that may be a customer's are left out. This stands for them. */
+  excerpt?: string;
   /** Of a dry run: for each table, whether it would be written, and why. */
   plan?: { table: string; runs: boolean; reason: string }[];
 }

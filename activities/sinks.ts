@@ -6,6 +6,7 @@ import type { Batches } from '../engine/batches.ts';
 import { BATCH_APP, Checkpoints } from '../lake/checkpoints.ts';
 import { openSnapshot, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import type { SinkSpec } from '../sinks/index.ts';
+import { appendOnce } from '../writes/import.ts';
 import { OVERWRITE_APP } from '../writes/overwrite.ts';
 import type { Context } from './context.ts';
 import type { Run } from './messages.ts';
@@ -37,7 +38,7 @@ export async function deliver(
     // A reset run overwrites its table again, and must not append it to a sink again.
     const txn =
       sink.mode === 'append' && table.write.transaction
-        ? { appId: `cartlake.once.${hashOf([run.key, table.name, index])}`, version: 1 }
+        ? appendOnce(hashOf([run.key, table.name, index]))
         : { appId: `cartlake.sink.${hashOf([snapshot.id, sink])}`, version };
     const { escapeFormulas } = project.settings;
     outputs.push((await project.registry.sinks.write(work, sink, rows, { escapeFormulas, txn })).location);

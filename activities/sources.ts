@@ -87,19 +87,21 @@ export async function assertMostlyReadable(
   const { maxRejected } = context.project.settings;
   const unreadable = isUnusable(counts) ? counts.rejected : counts.rejected - counts.excluded;
   if (unreadable === 0 || unreadable / counts.read <= maxRejected) return;
+  const [reason, excerpt] = await commonestReason(context, source, counts, rejects);
   throw new DataError(
-    `${grouped(unreadable)} of the ${plural(counts.read, 'record')} of ${name} cannot be used, more than maxRejected (${maxRejected}) allows. ${await commonestReason(context, source, counts, rejects)}`,
+    `${grouped(unreadable)} of the ${plural(counts.read, 'record')} of ${name} cannot be used, more than maxRejected (${maxRejected}) allows. ${reason}`,
     `Fix the files or the settings of sources.${name}, or raise maxRejected. No table was changed by them.`,
+    { excerpt },
   );
 }
 
-/** Excluded records are ordinary, so they are named only if nothing else is wrong. */
+/** Excluded records are ordinary, so they are named only if nothing else is wrong. Gives a sentence, and the record that it quotes. */
 export async function commonestReason(
   { project, work }: Context,
   source: Source,
   { reasons }: Counts,
   rejects: Batches[],
-): Promise<string> {
+): Promise<[string, string?]> {
   const { columns = {}, exclude = {} } = sourceRequest(project, source).shape;
   const ordinary = [
     ...ROUTINE_REASONS,
@@ -114,5 +116,8 @@ export async function commonestReason(
   const [example] = await work.session.rows<{ _source_file: string; _place: string; raw: string }>(`
     SELECT _source_file, _place, left(_raw, 120) AS raw FROM (${queries.join(' UNION ALL BY NAME ')})
     WHERE _reason = ${literal(reason)} LIMIT 1`);
-  return `The commonest reason is "${reason}"${example ? `, as in ${example._source_file}, ${example._place}: ${example.raw}` : ''}.`;
+  return [
+    `The commonest reason is "${reason}"${example ? `, as in ${example._source_file}, ${example._place}: ${example.raw}` : ''}.`,
+    example?.raw,
+  ];
 }

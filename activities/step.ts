@@ -1,15 +1,19 @@
 import { CartlakeError, DataError, messageOf, UsageError } from '../core/errors.ts';
 import { total } from '../core/numbers.ts';
 import { SETTINGS_FILE } from '../core/settings/overrides.ts';
-import { ident } from '../core/sql.ts';
+import { ident, literal } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
 import type { Source, Table } from '../dag/table.ts';
 import { defineViews } from '../dag/views.ts';
 import { dayOf, defineHasInput } from '../engine/macros.ts';
+import { sqlType } from '../engine/schema.ts';
 import { QueryError } from '../engine/session.ts';
 import type { Json, Step } from '../engine/step.ts';
+import { ORIGIN_COLUMNS } from '../formats/source.ts';
+import { findField } from '../lake/delta/evolution.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import { snapshotOf } from '../lake/targets.ts';
+import { baseSnapshot } from '../writes/delta.ts';
 import { mappedQuery, streamedQuery } from './arrow.ts';
 import type { Context } from './context.ts';
 import type { Extract, Shard } from './messages.ts';
@@ -30,7 +34,13 @@ export async function openBatch(context: Context, table: Table, extract: Extract
     const casts = [...new Set(textIds)].map((id) => `${ident(id)}::VARCHAR AS ${ident(id)}`);
     if (casts.length > 0) views[view] = `SELECT * REPLACE (${casts.join(', ')}) FROM (${views[view]})`;
   }
-  if (table.source && read) views[table.source.name] = await work.query(read.rows, position(table.source.name));
+  if (table.source && read) {
+    // The rest of a file may lack columns that its earlier records had.
+    const kept = extract.rebuilds ? undefined : await baseSnapshot(work, table, extract, 'records');
+    const lacking = (kept?.schema ?? []).filter(({ name }) => !findField(read.rows.schema, name));
+    const nulls = lacking.map(({ name, type }) => `, NULL::${sqlType(type)} AS ${ident(name)}`).join('');
+    views[table.source.name] = `SELECT * ${nulls} FROM (${await work.query(read.rows, position(table.source.name))})`;
+  }
   for (const [view, key] of Object.entries(extract.hashed && shard !== undefined ? (table.shardBy ?? {}) : {}))
     if (views[view])
       views[view] = `FROM (${views[view]}) WHERE ${shardHash(ident(key))} % ${extract.shards} = ${shard}`;
@@ -39,9 +49,12 @@ export async function openBatch(context: Context, table: Table, extract: Extract
   return { ...(await openStep(context, table, views, { ...extract, absent })), inputBytes };
 }
 
-/** What a table gets of a source that it lists by name. */
-export function narrowed({ byName }: Pick<Source, 'byName'> = {}, query: string, position = false): string {
-  if (!byName) return query;
+/** What a table gets of a source: no origin columns and, if it lists the source by name, what that stands for. */
+export function narrowed(source: Pick<Source, 'byName'> | undefined, query: string, position = false): string {
+  if (!source) return query;
+  const { byName } = source;
+  if (!byName)
+    return `SELECT COLUMNS(lambda name: name NOT IN ${literal(Object.values(ORIGIN_COLUMNS))}) FROM (${query}\n)`;
   const columns = [...byName.columns, ...(position ? ['_position'] : [])].map(ident);
   const kept = Object.values(byName.exclude).map((condition) => `(${condition}\n) IS NOT TRUE`);
   return `SELECT ${columns.join(', ')} FROM (${query}\n) WHERE ${kept.join(' AND ') || 'true'}`;

@@ -1,12 +1,17 @@
+import { ErasureLog } from '../lake/erasure/log.ts';
 import type { Host } from '../lake/host.ts';
 import { stagingFolder } from '../lake/staging.ts';
 import { type Context, withContext } from './context.ts';
-import { dryRun } from './dry-run.ts';
+import { type EraseRequest, eraseRows } from './corrections/erase.ts';
+import { type PurgeRequest, purge } from './corrections/purge.ts';
+import { restoreTable } from './corrections/restore.ts';
+import { withExcerptHidden, withRowsHidden } from './excerpts.ts';
 import { extractTable } from './extract.ts';
 import { clearStaging, finishRun } from './finish.ts';
 import { parseInput } from './input.ts';
 import { loadTable } from './load.ts';
 import type {
+  Extract,
   ExtractRequest,
   FinishRequest,
   LoadRequest,
@@ -16,9 +21,10 @@ import type {
   RunRequest,
   ShardRequest,
 } from './messages.ts';
-import { planRun } from './plan.ts';
+import { planRequest } from './plan.ts';
 import type { Project } from './project.ts';
 import { readShard } from './read.ts';
+import type { Restored } from './result.ts';
 import { transformShard } from './transform.ts';
 
 export interface StepDependencies {
@@ -26,41 +32,65 @@ export interface StepDependencies {
   host: Host;
   /** Whether other workers may be there to take shards. */
   inCluster?: boolean;
+  /** Whether results and errors enter a workflow's history, and so may quote no row. */
+  recorded?: boolean;
 }
 
 export type Steps = ReturnType<typeof createSteps>;
 
 /** The steps of a run. They keep nothing between calls, so any worker can take any of them. */
-export function createSteps({ projectOf, host, inCluster }: StepDependencies) {
+export function createSteps({ projectOf, host, inCluster, recorded }: StepDependencies) {
   const inRun = async <Result>(
     run: Run,
     signal: AbortSignal | undefined,
     action: (context: Context) => Promise<Result>,
-  ) => withContext(host, await projectOf(run), { runKey: run.key, signal, inCluster }, action);
+  ) =>
+    withContext(host, await projectOf(run), { runKey: run.key, signal, inCluster }, (context) =>
+      action(context).catch(async (error) =>
+        Promise.reject(recorded ? await withExcerptHidden(context, error) : error),
+      ),
+    );
   const ofTable =
-    <Request extends { run: Run }, Result>(step: (context: Context, request: Request) => Promise<Result>) =>
+    <Request extends { run: Run; extract?: Extract }, Result>(
+      step: (context: Context, request: Request, erasures: number) => Promise<Result>,
+    ) =>
     async (request: Request, signal?: AbortSignal): Promise<Result | Redo> => {
       if (!request.run.formatVersion) return { redo: 'outdated' };
-      return inRun(request.run, signal, (context) =>
-        step(context, request).catch((error) => unlessStale(context, request, error)),
-      );
+      return inRun(request.run, signal, async (context) => {
+        const erasures = new ErasureLog(context.work);
+        const pinned = request.extract?.erasures ?? (await erasures.generation());
+        const isOutdated = async () => pinned !== (await erasures.generation());
+        // What was read before an erasure may hold the customer, or lie in files that are gone.
+        if (request.extract && (await isOutdated())) return { redo: 'stale' as const };
+        return step(context, request, pinned).catch(async (error) =>
+          (await isOutdated()) ? { redo: 'stale' as const } : unlessStale(context, request, error),
+        );
+      });
     };
 
   return {
     async plan(request: RunRequest, signal?: AbortSignal): Promise<Plan> {
       const options = parseInput(request);
-      return inRun(options.run, signal, async (context) => {
-        const plan = await planRun(context, options.run, options.select);
-        return options.dryRun ? { ...plan, result: await dryRun(context, plan) } : plan;
-      });
+      return inRun(options.run, signal, (context) => planRequest(context, options));
     },
-    extract: ofTable(async (context, request: ExtractRequest | ShardRequest) =>
-      'shard' in request ? readShard(context, request) : extractTable(context, request),
+    extract: ofTable(async (context, request: ExtractRequest | ShardRequest, erasures) =>
+      'shard' in request ? readShard(context, request) : extractTable(context, request, erasures),
     ),
     transform: ofTable(transformShard),
     load: ofTable((context, request: LoadRequest) => loadTable(context, request)),
     finish: (request: FinishRequest, signal?: AbortSignal) =>
-      inRun(request.run, signal, (context) => finishRun(context, request)),
+      inRun(request.run, signal, async (context) => {
+        const result = await finishRun(context, request);
+        return recorded ? withRowsHidden(context, result) : result;
+      }),
+    restore: ({ run, planned }: { run: Run; planned: Restored }, signal?: AbortSignal) =>
+      inRun(run, signal, (context) => restoreTable(context, planned)),
+    erase: (request: EraseRequest, signal?: AbortSignal) =>
+      inRun(request.run, signal, (context) => eraseRows(context, request)),
+    purge: (request: PurgeRequest, signal?: AbortSignal) =>
+      inRun(request.run, signal, (context) =>
+        purge(context, request).finally(() => clearStaging(context, request.run)),
+      ),
     cleanUp: (run: Run, signal?: AbortSignal) => inRun(run, signal, (context) => clearStaging(context, run)),
   };
 }

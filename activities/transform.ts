@@ -4,6 +4,9 @@ import { shortName } from '../core/text.ts';
 import { withPlace } from '../dag/query-errors.ts';
 import type { Table } from '../dag/table.ts';
 import type { Output, Step } from '../engine/step.ts';
+import { snapshotQuery } from '../lake/delta/index.ts';
+import { inputSnapshot } from '../writes/delta.ts';
+import type { WholeInput } from '../writes/mode.ts';
 import { mappedQuery } from './arrow.ts';
 import { type Context, tableOf } from './context.ts';
 import type { Shard, ShardRequest } from './messages.ts';
@@ -12,14 +15,26 @@ import { asLogicOf, openBatch } from './step.ts';
 /** Computes one shard of a table's rows, and stages them. */
 export async function transformShard(context: Context, { run, extract, shard, read }: ShardRequest): Promise<Shard> {
   const table = tableOf(context.project, run, extract.table);
-  return applyLogic(context, table, await openBatch(context, table, extract, shard, read), extract.shards, read);
+  const { work } = context;
+  const view = table.write.input ?? '';
+  const whole = {
+    query: async () => snapshotQuery(work, await inputSnapshot(work, extract, view), { position: true }),
+    provenance: extract.inputs[view]?.provenance,
+  };
+  return applyLogic(
+    context,
+    table,
+    { ...(await openBatch(context, table, extract, shard, read)), whole },
+    extract.shards,
+    read,
+  );
 }
 
 /** `read` is what the table has read of its own source. */
 export async function applyLogic(
   context: Context,
   table: Table,
-  { step, warnings, inputBytes }: { step: Step; warnings: string[]; inputBytes?: number },
+  { step, warnings, inputBytes, whole }: { step: Step; warnings: string[]; inputBytes?: number; whole?: WholeInput },
   shards: number,
   read?: Shard,
 ): Promise<Shard> {
@@ -35,7 +50,7 @@ export async function applyLogic(
   };
   const { rows, rejects } = await asLogicOf(table, async () => {
     const logic = () => outputOf(context, table, step);
-    const output = await (table.write.compute?.(step, logic) ?? logic());
+    const output = await (table.write.compute?.(step, logic, whole) ?? logic());
     const rows = await stage(output).catch((error) =>
       Promise.reject(withPlace(table, step.settings, output.rows, error)),
     );

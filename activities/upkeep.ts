@@ -51,24 +51,6 @@ export async function tableHistory({ work }: Context, table: string, limit?: num
   return delta.history(work, (await open(work, table)).location, { limit });
 }
 
-/** Also names the incremental tables that will ask for a full refresh. */
-export async function restoreTable(
-  { project, work }: Context,
-  table: string,
-  to: { version?: number; timestamp?: string },
-) {
-  const { name, location } = await open(work, table);
-  const timestamp = to.timestamp === undefined ? undefined : await delta.parseTime(work, to.timestamp);
-  const result = await delta.restore(work, location, { version: to.version, timestamp });
-  if (!result.skipped) await amendLatestRun(work, name, { from: result.version - 1, to: result.version });
-  const readers = [...project.registry.tables.values()].filter(({ name: reader, write, inputs }) => {
-    if (!write.input || write.refreshOnChange) return false;
-    const follows = inputs.some((input) => input.name === name && input.view === write.input);
-    return reader === name || (follows && write.onRemoval !== 'redo');
-  });
-  return { ...result, name, disturbed: result.skipped ? [] : readers.map((reader) => reader.name) };
-}
-
 export async function optimizeTable({ work }: Context, table: string) {
   const { name, location } = await open(work, table);
   const result = await delta.optimize(work, location);
@@ -78,27 +60,34 @@ export async function optimizeTable({ work }: Context, table: string) {
 
 /** Keeps what incremental readers have yet to read, and what a half-done batch has yet to commit. */
 export async function vacuumTable(
-  { project, work }: Context,
+  context: Context,
   table: string,
   options: { retainMs?: number; dryRun?: boolean; force?: boolean },
 ) {
+  const { work } = context;
   const { name, location } = await open(work, table);
   const { id, metadata } = await snapshotOf(work, name);
   const retainMs = checkedRetention(name, metadata, options);
-  const unread: number[] = [];
-  const keep: string[] = [];
+  const { positions, pending: keep } = await readersOfLake(context);
+  const keepChangesSince = positions.flatMap((position) => (position.id === id ? position.version : []));
+  return { ...(await delta.vacuum(work, location, { ...options, retainMs, keepChangesSince, keep })), name };
+}
+
+/** How far each incremental table has read the table that it follows, and the files of half-done batches. */
+export async function readersOfLake({ project, work }: Context) {
+  const positions: { reader: string; id?: string; version: number }[] = [];
+  const pending: string[] = [];
   for (const other of project.registry.tables.values()) {
     // A definition that is wrong for now does not say how its table is written, so any of its positions may matter.
     const isKnown = !other.origin?.problem;
     if (isKnown && other.write.transaction) continue;
     const checkpoints = new Checkpoints(work, other);
     const state = await checkpoints.peek();
-    keep.push(...checkpoints.pendingFiles(state));
-    for (const [view, position] of Object.entries(state.checkpoint?.positions ?? {}))
-      if (position.id === id && (!isKnown || view === other.write.input)) unread.push(position.version ?? 0);
+    pending.push(...checkpoints.pendingFiles(state));
+    for (const [view, { id, version = 0 }] of Object.entries(state.checkpoint?.positions ?? {}))
+      if (!isKnown || view === other.write.input) positions.push({ reader: other.name, id, version });
   }
-  const keepAppendedAfter = unread.length > 0 ? Math.min(...unread) : undefined;
-  return { ...(await delta.vacuum(work, location, { ...options, retainMs, keepAppendedAfter, keep })), name };
+  return { positions, pending };
 }
 
 /** The table's own retention, unless a longer one is asked for or a shorter one is forced. */

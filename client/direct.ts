@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { RunResult } from '../activities/result.ts';
 import type { Steps } from '../activities/steps.ts';
-import { type Executor, walk } from '../workflows/walk.ts';
+import { carryOut } from '../workflows/carry-out.ts';
+import type { Executor } from '../workflows/walk.ts';
 
 /** Walks a run in this process, without Temporal, and so without retries or a history. */
 export async function runDirectly(
@@ -16,8 +17,7 @@ export async function runDirectly(
     // Steps see one another's results as they would in a history.
     const run = (name: keyof Steps, request: unknown) =>
       steps[name](JSON.parse(JSON.stringify(request)) as never, signal);
-    const outcomes = await walk({ run: run as Executor['run'] }, plan);
-    return await steps.finish({ run: plan.run, outcomes, warnings: plan.warnings }, signal);
+    return await carryOut({ run: run as Executor['run'] }, plan, (request) => steps.finish(request, signal));
   } catch (error) {
     await steps.cleanUp(plan.run);
     throw error;

@@ -7,8 +7,9 @@ import {
 } from '@temporalio/client';
 import { ApplicationFailure, CancelledFailure, TerminatedFailure, TimeoutFailure } from '@temporalio/common';
 import type { temporal } from '@temporalio/proto';
-import type { Extracted, Outcome, Redo, Shard } from '../activities/messages.ts';
+import type { Steps } from '../activities/steps.ts';
 import { type CartlakeError, DataError, UsageError } from '../core/errors.ts';
+import type { StepName } from '../workflows/walk.ts';
 
 /** One step of a run has begun, is being tried again, or has ended. */
 export interface Progress {
@@ -109,10 +110,12 @@ export async function followRun(
   }
 }
 
-function gist(result: Extracted | Shard | Outcome | Redo | undefined): Pick<Progress, 'rows' | 'note'> {
+function gist(result: Awaited<ReturnType<Steps[StepName]>> | undefined): Pick<Progress, 'rows' | 'note'> {
   if (!result) return {};
   if ('redo' in result)
     return { note: result.redo === 'superseded' ? 'another run took this batch' : 'starting again' };
+  if ('changed' in result) return { rows: result.changed };
+  if ('purged' in result || 'from' in result) return {};
   if ('result' in result) return result.result.changed ? { rows: result.result.written } : { note: 'nothing new' };
   if ('rows' in result) return { rows: result.rows.rows };
   const rows = result.read?.counts?.read ?? result.newRows;

@@ -1,5 +1,5 @@
 import type { Context } from '../activities/context.ts';
-import { parseInput, type RunOptions } from '../activities/input.ts';
+import { parseInput } from '../activities/input.ts';
 import { loadProject, type Project } from '../activities/project.ts';
 import type { RunResult } from '../activities/result.ts';
 import type { Overrides } from '../core/settings/overrides.ts';
@@ -39,7 +39,7 @@ export async function checkedProject(
   const project = await loadProject(folder, overrides);
   const { run, select } = parseInput({ workflow, input, id: '', key: '' });
   if (run.importing) fullName(run.importing.table);
-  else tablesOf(project.registry, run.workflow, select);
+  else if (!(run.retract || run.restore || run.erase)) tablesOf(project.registry, run.workflow, select);
   return project;
 }
 
@@ -47,12 +47,9 @@ export async function dryRunHere(
   folder: string,
   overrides: Overrides,
   workflow: string,
-  input: RunOptions,
+  input: object,
 ): Promise<RunResult> {
-  const [{ planRun }, { dryRun }] = await Promise.all([
-    import('../activities/plan.ts'),
-    import('../activities/dry-run.ts'),
-  ]);
-  const { run, select } = parseInput({ workflow, input, id: '', key: '' });
-  return withLake(folder, overrides, async (context) => dryRun(context, await planRun(context, run, select)));
+  const { planRequest } = await import('../activities/plan.ts');
+  const request = parseInput({ workflow, input: { ...input, dryRun: true }, id: '', key: '' });
+  return withLake(folder, overrides, async (context) => (await planRequest(context, request)).result as RunResult);
 }

@@ -4,6 +4,8 @@ import packageJson from '../package.json' with { type: 'json' };
 import { cancelCommand } from './commands/cancel.ts';
 import { devCommand } from './commands/dev.ts';
 import { diffCommand } from './commands/diff.ts';
+import { eraseCommand } from './commands/erase.ts';
+import { filesCommand } from './commands/files.ts';
 import { generateCommand } from './commands/generate.ts';
 import { historyCommand } from './commands/history.ts';
 import { importCommand } from './commands/import.ts';
@@ -12,6 +14,7 @@ import { lineageCommand } from './commands/lineage.ts';
 import { optimizeCommand } from './commands/optimize.ts';
 import { reportCommand } from './commands/report.ts';
 import { restoreCommand } from './commands/restore.ts';
+import { retractCommand } from './commands/retract.ts';
 import { runCommand } from './commands/run.ts';
 import { runsCommand } from './commands/runs.ts';
 import { scheduleCommand } from './commands/schedule.ts';
@@ -27,7 +30,8 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
   'Run and ask:': [runCommand, importCommand, sqlCommand, reportCommand],
   'Work on models:': [diffCommand, testCommand, lineageCommand],
   'Operate:': [devCommand, scheduleCommand, runsCommand, cancelCommand, workerCommand],
-  'Look after tables:': [tablesCommand, historyCommand, restoreCommand, optimizeCommand, vacuumCommand],
+  'Correct data:': [filesCommand, retractCommand, restoreCommand, eraseCommand],
+  'Look after tables:': [tablesCommand, historyCommand, optimizeCommand, vacuumCommand],
 };
 
 const EXAMPLES = `

@@ -5,6 +5,7 @@ import type { RunResult } from '../activities/result.ts';
 import { refusal } from '../core/settings/confine.ts';
 import { checkedSettings, readSettingsFile } from '../core/settings/load.ts';
 import { merged, type Overrides, WORKER_KEYS } from '../core/settings/overrides.ts';
+import { revealed, withRows } from './excerpts.ts';
 import { followRun, type Progress, runError } from './follow.ts';
 import { endOrphanedRuns, noteOwnRun } from './orphans.ts';
 import { commandQueuePrefix, workersOn } from './presence.ts';
@@ -42,8 +43,10 @@ export class Runner {
 
   async run(workflow: string, options: object, watchers: Watchers = {}): Promise<RunResult> {
     try {
-      return await this.startAndWait(workflow, options, watchers);
+      return await withRows(this.project, await this.startAndWait(workflow, options, watchers));
     } catch (error) {
+      if (error instanceof WorkflowFailedError && error.cause)
+        error.cause.message = await revealed(this.project, error.cause.message);
       const { lease } = await this.server;
       if (!lease || error instanceof WorkflowFailedError) throw runError(error);
       throw fullDisk(this.project.folder) ?? lease.lost.reason ?? error;
@@ -137,7 +140,7 @@ export class Runner {
     return Promise.race([followed.then(() => handle.result()), lost]).finally(() => ended.abort());
   }
 
-  private client(): Promise<Client> {
+  client(): Promise<Client> {
     this.connected ??= this.server.then(connect);
     return this.connected;
   }

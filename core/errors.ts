@@ -1,14 +1,22 @@
 export type ErrorKind = 'usage' | 'data' | 'transient';
 
+export interface FailureOptions extends ErrorOptions {
+  /** The part of the message that quotes a row or a value, which must not enter a run's history. */
+  excerpt?: string;
+}
+
 /** A failure that a user can act on: the cause, then the fix. */
 export class CartlakeError extends Error {
+  readonly excerpt?: string;
+
   constructor(
     readonly kind: ErrorKind,
     readonly problem: string,
     readonly fix: string,
-    options?: ErrorOptions,
+    options?: FailureOptions,
   ) {
     super(`${problem} ${fix}`, options);
+    this.excerpt = options?.excerpt ?? (options?.cause as FailureOptions | undefined)?.excerpt;
     this.name = new.target.name;
   }
 
@@ -20,21 +28,21 @@ export class CartlakeError extends Error {
 
 /** A wrong command, setting or pipeline. Never retried; the command exits with 2. */
 export class UsageError extends CartlakeError {
-  constructor(problem: string, fix: string, options?: ErrorOptions) {
+  constructor(problem: string, fix: string, options?: FailureOptions) {
     super('usage', problem, fix, options);
   }
 }
 
 /** Input or a table that will stay wrong until someone fixes it. Never retried; the command exits with 1. */
 export class DataError extends CartlakeError {
-  constructor(problem: string, fix: string, options?: ErrorOptions) {
+  constructor(problem: string, fix: string, options?: FailureOptions) {
     super('data', problem, fix, options);
   }
 }
 
 /** A fault that may pass, such as a lost commit race. Retried with backoff. */
 export class TransientError extends CartlakeError {
-  constructor(problem: string, fix: string, options?: ErrorOptions) {
+  constructor(problem: string, fix: string, options?: FailureOptions) {
     super('transient', problem, fix, options);
   }
 }

@@ -17,9 +17,18 @@ export const shortName = (name: string): string => name.slice(name.lastIndexOf('
 export function nearMiss(name: string, known: readonly string[]): string | undefined {
   if (known.length === 0) return undefined;
   const lowered = known.map((candidate) => candidate.toLowerCase());
-  const nearest = closest(name.toLowerCase(), lowered);
-  const isNear = distance(name.toLowerCase(), nearest) <= Math.max(2, name.length / 3);
-  return isNear ? known[lowered.indexOf(nearest)] : undefined;
+  const best = closest(name.toLowerCase(), lowered);
+  const isNear = distance(name.toLowerCase(), best) <= Math.max(2, name.length / 3);
+  return isNear ? known[lowered.indexOf(best)] : undefined;
+}
+
+/** The known names that are most like this one, best first. */
+export function nearest(name: string, known: readonly string[], count = 3): string[] {
+  const ranked = known.map((candidate) => ({ candidate, gap: distance(name.toLowerCase(), candidate.toLowerCase()) }));
+  return ranked
+    .sort((a, b) => a.gap - b.gap)
+    .slice(0, count)
+    .map(({ candidate }) => candidate);
 }
 
 /** The fix for a misspelt name: the nearest known one, or else all of them. */
@@ -36,6 +45,10 @@ export function printable(text: string): string {
     return named ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   });
 }
+
+/** A word of a command that a message suggests, as it has to be typed. */
+export const shellWord = (text: string): string =>
+  /^[\w./:=@+-]+$/.test(text) ? text : `'${printable(text).replaceAll("'", "'\\''")}'`;
 
 /** An error's message made printable. The lines of the excerpt that shows its place stay lines. */
 export function printableMessage(message: string): string {

@@ -113,6 +113,8 @@ export interface Origin {
   code?: TextFile[];
   /** A model's query as it runs, which knows the place of each word in the file. */
   query?(settings: Settings): QueryText;
+  /** Whether a model's query reads the table's own rows or rejects. */
+  readsPrevious?: boolean;
   /** Why it cannot be used. It is known by its name all the same, and fails only what needs it. */
   problem?: UsageError;
 }

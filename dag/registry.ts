@@ -12,6 +12,13 @@ import type { Source, Table } from './table.ts';
 /** Workflows that are not pipelines. */
 export const RESERVED = { all: 'all', import: 'import', runner: 'workFlowRunner' } as const;
 
+/** The workflows that correct a lake, each with an input. */
+const CORRECTIONS = new Map([
+  ['retract', '{"paths": ["events/1.csv"]}'],
+  ['restore', '{"table": "sales", "version": 3}'],
+  ['erase', '{"customers": ["17"], "yes": true}'],
+]);
+
 export interface Pipeline extends Omit<PipelineDefinition, 'tables'> {
   tables: string[];
 }
@@ -63,7 +70,7 @@ export class Registry {
 
   /** Whether a pipeline writes this table, or these rejects. */
   manages(name: string): boolean {
-    return [...this.tables.values()].some((table) => table.name === name || table.rejects === name);
+    return [...this.tables.values()].some((table) => [table.name, table.rejects, table.records].includes(name));
   }
 
   /** What a workflow runs: a pipeline, every table, or one table. */
@@ -79,6 +86,12 @@ export class Registry {
     if (problem) throw problem;
     const tables = [...this.tables.values()].filter(({ isSource }) => !isSource).map((one) => one.name);
     if (name === RESERVED.all) return { name, tables };
+    const example = CORRECTIONS.get(name);
+    if (example)
+      throw new UsageError(
+        `${name} needs to be told what to ${name}.`,
+        `Use "cartlake ${name}", or give it an input such as ${example}.`,
+      );
     const near = suggestion(name, [...this.workflowNames(), ...tables.map(shortName)]);
     throw new UsageError(
       `A workflow is not implemented for ${name}.`,

@@ -2,9 +2,10 @@ import { relativeLocation, resolveLocation } from '../core/location.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { shortName } from '../core/text.ts';
 import { fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
-import { sourceChangesWrite } from '../writes/source-changes.ts';
+import { recordsWrite } from '../writes/records.ts';
 import { type Defined, defineTable, type TableDefinition } from './define.ts';
 import { type Definitions, problemOf } from './definitions.ts';
+import { tracing } from './provenance.ts';
 import { assertFollowable, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
 
 export interface Surroundings {
@@ -68,7 +69,7 @@ export class Resolver {
       else table.inputs.push(this.throughTable(input, input.name === followed));
     }
     table.needs = [...new Set(table.inputs.flatMap(({ madeBy }) => madeBy ?? []))];
-    this.tables.set(name, table);
+    this.tables.set(name, { ...table, ...tracing(table) });
   }
 
   /** What the project defines, sets or has stored comes before what is built in. A table's own name comes last. */
@@ -135,8 +136,9 @@ export class Resolver {
         matchingNames(namesake, this.names).length === 0 &&
         shortName(source.settings.table ?? '') !== source.name;
       const table = newTable(definition, { name, rejects: `${isFree ? namesake : name}_rejects` }, [source.name]);
-      const write = follows ? sourceChangesWrite(table, source.name) : table.write;
-      this.tables.set(name, { ...table, write, source: { ...source, byName: undefined }, isSource: true });
+      const write = follows ? recordsWrite(table, source.name) : table.write;
+      const node = { ...table, write, source: { ...source, byName: undefined }, isSource: true };
+      this.tables.set(name, { ...node, ...tracing(node) });
     }
     return { view: source.name, name, madeBy: name, source };
   }

@@ -3,9 +3,10 @@ import type { SourceSettings } from '../core/settings/source.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import type { TargetNames } from '../lake/targets.ts';
 import { modeOf } from '../writes/index.ts';
-import type { Write } from '../writes/mode.ts';
+import type { Provenance, Write } from '../writes/mode.ts';
 import type { Defined, Origin, SourceDefinition, TableDefinition } from './define.ts';
 import { refuser } from './validate.ts';
+import { queryOf } from './views.ts';
 
 /** A source's definition, and what the settings say of it. Only a table that gave just its name gets it with `byName`. */
 export interface Source extends SourceDefinition {
@@ -31,6 +32,8 @@ export interface Table extends Omit<TableDefinition, 'inputs'>, TargetNames {
   source?: Source;
   /** Whether it only holds a source for other tables, and has no definition of its own. */
   isSource?: boolean;
+  /** Set if its rows are its source's records, and say where and when they were read. */
+  provenance?: Provenance;
   /** The tables that have to be made first. */
   needs: string[];
   write: Write;
@@ -49,7 +52,7 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
   const folded = views.map((view) => view.toLowerCase());
   const twice = folded.find((view, index) => folded.indexOf(view) !== index);
   if (twice) refuse(`has two inputs named ${twice}`, 'Rename one of them.');
-  const { incremental, withPosition, shardBy } = definition;
+  const { incremental, history, withPosition, shardBy } = definition;
   const taken = incremental && folded.find((view) => OWN_VIEWS.includes(view));
   if (taken) refuse(`has an input named ${taken}, like one of its own views`, 'Rename the input.');
 
@@ -60,6 +63,10 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
     ...definition,
     ...names,
     incremental: incremental && { ...incremental, input: viewOf(incremental.input) },
+    history: history?.eventTime
+      ? { ...history, eventTime: { ...history.eventTime, input: viewOf(history.eventTime.input) } }
+      : history,
+    readsPrevious: mayReadPrevious(definition),
     withPosition: withPosition?.map(viewOf),
     shardBy:
       shardBy &&
@@ -72,11 +79,18 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
   return { ...table, ...positioned, inputs: [], needs: [], write };
 }
 
-/** An input that loses rows would fail every later run of a table that cannot follow that. */
+/** A function may get its query from anywhere in the project's code. */
+function mayReadPrevious({ sql, batches, transform, views = {}, origin }: Defined<'table'>): boolean {
+  const code = batches || transform || typeof sql === 'function' ? (origin?.code ?? []) : [];
+  const texts = [sql, transform, ...Object.values(views).map(queryOf), ...code.map(({ text }) => text)];
+  return origin?.readsPrevious ?? texts.some((text) => /\bprevious(_rejects)?\b/i.test(String(text ?? '')));
+}
+
+/** A table would be rebuilt in every run if it appended from an input whose rows are replaced. */
 export function assertFollowable({ name, inputs, write }: Table, tables: Map<string, Table>): void {
   const input = inputs.find(({ view }) => view === write.input);
   const maker = tables.get(input?.madeBy ?? '');
-  if (!input || !maker || maker.origin?.problem || write.onRemoval === 'redo') return;
+  if (!input || !maker || maker.origin?.problem || !write.appendOnly) return;
   if (maker.write.appendOnly?.includes(input.name === maker.name ? 'rows' : 'rejects')) return;
   throw new UsageError(
     `The table ${shortName(name)} is incremental on ${input.view}, whose rows are replaced and not only appended.`,

@@ -44,10 +44,13 @@ export function queryError(report: Report, statement: string, options?: ErrorOpt
   const [column, columns] = fact.split(/\s*Candidate bindings: /);
   const nearest = columns && candidates ? suggestion(name, candidates.split(',')) : '';
   const isNear = nearest.startsWith('Did you mean');
+  const problem = problemOf({ ...report, exception_message: (isNear && column) || fact });
+  // Errors that arise while rows are read quote their values.
+  const excerpt = /^(Parser|Binder|Catalog)$/.test(kind) ? undefined : problem.slice(`${kind} Error: `.length, -1);
   const error = new QueryError(
-    problemOf({ ...report, exception_message: (isNear && column) || fact }),
+    problem,
     isNear ? nearest : kind === 'Parser' ? 'Check the query.' : 'Check the query and the data it reads.',
-    options,
+    { ...options, excerpt },
   );
   error.statement = statement;
   if (type === 'Table') error.missingTable = name;

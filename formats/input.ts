@@ -19,7 +19,12 @@ const OTHER_PACKINGS: [string, RegExp][] = [
 export const leadingBytes = ({ head }: InputFile): string => head.toString('latin1', 0, 16);
 
 /** Looks into a file, and decompresses it if it is gzip. */
-export async function openInput(work: Workspace, name: string, path: string, original: StoredFile): Promise<InputFile> {
+export async function openInput(
+  work: Workspace,
+  name: string,
+  path: string,
+  original?: StoredFile,
+): Promise<InputFile> {
   const file = { name, original, path, ...readHead(path, name) };
   const packing = OTHER_PACKINGS.find(([, magic]) => magic.test(leadingBytes(file)));
   if (packing) throw new DataError(`${name} is compressed with ${packing[0]}.`, 'Decompress it, or use gzip.');

@@ -22,11 +22,18 @@ import {
 /** Files of different kinds never share a scan. A kind may bring settings for its reader. */
 export type Classifier = (file: InputFile, format: Format) => { kind: string; settings?: SourceSettings };
 
+export interface FileToRead extends StoredFile {
+  /** Its bytes on this machine, if they are not to be taken from `location`. */
+  copy?: string;
+  /** The file that was read before, if this one is that with more bytes. */
+  grownFrom?: { name: string; bytes: number; since?: number };
+}
+
 /** Files as scans, in order. */
 export async function openScans(
   reading: Reading,
   readers: ReaderFactory,
-  files: StoredFile[],
+  files: FileToRead[],
   classify?: Classifier,
 ): Promise<Scan[]> {
   const { work, request } = reading;
@@ -39,18 +46,23 @@ export async function openScans(
       'Remove its version or timestamp.',
     );
   }
-  const paths = await work.storage.localPaths(files);
+  const paths = (await work.storage.localPaths(files)).map((path, index) => files[index]?.copy ?? path);
   reading.files = files.map(({ location, bytes }, index) => ({
     name: sourceFileName(request, location),
     path: paths[index] as string,
     bytes,
   }));
+  reading.hasGrown = files.some(({ grownFrom }) => grownFrom);
   const runs: { format: Format; kind?: string; builder: ScanBuilder }[] = [];
   for (const [index, stored] of files.entries()) {
     // Small files are read with blocking calls; a pause lets heartbeats and cancellation through.
     if (index % 500 === 499) await yieldToEventLoop(undefined, { signal: work.signal });
-    const file = await openInput(work, sourceFileName(request, stored.location), paths[index] as string, stored);
+    const { location, copy, grownFrom } = stored;
+    const path = paths[index] as string;
+    const file = await openInput(work, sourceFileName(request, location), path, copy ? undefined : stored);
     const format = given ?? readers.detect(file);
+    if (grownFrom && format.resumes && !reading.isQueried) file.grownFrom = { ...grownFrom, path };
+    else if (grownFrom) reading.replaced?.push({ name: grownFrom.name, since: grownFrom.since });
     const { kind, settings } = classify?.(file, format) ?? {};
     if (runs.at(-1)?.format !== format || runs.at(-1)?.kind !== kind) {
       const own = settings && { ...reading, request: { ...request, settings: { ...request.settings, ...settings } } };

@@ -3,7 +3,7 @@ import type { DataType } from '../engine/schema.ts';
 import type { Session } from '../engine/session.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import type { SourceRequest } from './source.ts';
+import type { Replaced, SourceRequest } from './source.ts';
 
 /** What every step of one read shares. */
 export interface Reading {
@@ -12,6 +12,12 @@ export interface Reading {
   warnings: Set<string>;
   /** The files being read, in order, each with a path on this machine. Undefined for a Delta table. */
   files?: { name: string; path: string; bytes: number }[];
+  /** Whether a file has grown since it was read. */
+  hasGrown?: boolean;
+  /** Records that were read before, and that this read replaces. */
+  replaced?: Replaced[];
+  /** Whether a layout or a query makes the rows, so that they are not one for each record. */
+  isQueried?: boolean;
   /** One warning about a guessed encoding is enough, however many files there are. */
   guessedEncoding?: boolean;
 }
@@ -111,6 +117,8 @@ export interface InputFile {
   head: Buffer;
   /** Whether `head` is all of it. */
   whole: boolean;
+  /** Set if its first bytes were read before, under that name. `path` is the file as the user keeps it. */
+  grownFrom?: { name: string; bytes: number; path: string };
 }
 
 /** Turns a run of files of one format into scans, in order. */
@@ -124,5 +132,7 @@ export interface Format {
   extensions: string[];
   /** What every such file starts with, one character for each byte. */
   magic?: RegExp;
+  /** Whether it can read just the rest of a file that has grown. */
+  resumes?: boolean;
   open(reading: Reading): ScanBuilder;
 }

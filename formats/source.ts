@@ -60,6 +60,20 @@ export interface SourceShape {
   supersedeBy?: string[];
 }
 
+/** Columns that say where a stored record came from. No table's logic sees them. */
+export const ORIGIN_COLUMNS = { file: '_cartlake_file', readAt: '_cartlake_read_at' } as const;
+
+export const isOriginColumn = (name: string): boolean => Object.values<string>(ORIGIN_COLUMNS).includes(name);
+
+/** Stored records of a file that a later read replaces. */
+export interface Replaced {
+  /** The file's name in the checkpoint. */
+  name: string;
+  /** Its last records, which were cut short. Without them: all that it has had since `since`, or else its last read. */
+  cut?: { line: number; text: string; flaw?: string }[];
+  since?: number;
+}
+
 /** What was worked out from a source's values, by column, such as the order of day and month. */
 export type Decisions = Record<string, string>;
 
@@ -74,6 +88,8 @@ export interface SourceRequest {
   decisions?: Decisions;
   /** The value of a `readAt` column, in milliseconds since the epoch. Default: now. */
   readAt?: number;
+  /** Which of the origin columns to add. */
+  origin?: (keyof typeof ORIGIN_COLUMNS)[];
 }
 
 export interface SourceResult {
@@ -90,6 +106,7 @@ export interface SourceResult {
   reasons: Record<string, number>;
   warnings: string[];
   decisions: Decisions;
+  replaced?: Replaced[];
 }
 
 /** The values can be read in two ways, and only a setting can say which is meant. */

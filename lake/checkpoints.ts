@@ -1,12 +1,27 @@
+import { randomUUID } from 'node:crypto';
 import { DataError, TransientError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
-import { commitWrite, type PreparedWrite, preparedFiles, type Snapshot } from './delta/index.ts';
+import { shortName } from '../core/text.ts';
+import { commitsAfter, commitWrite, type PreparedWrite, preparedFiles, type Snapshot } from './delta/index.ts';
+import type { Commit } from './delta/log.ts';
 import { NumberedLog } from './numbered-log.ts';
 import { SeenFiles, type Segment } from './seen-files.ts';
-import { type ByTarget, openTargets, TARGETS, type Target, type TargetNames, targetLocation } from './targets.ts';
+import {
+  type ByTarget,
+  openTargets,
+  TARGETS,
+  type Target,
+  type TargetNames,
+  targetLocation,
+  targetsOf,
+} from './targets.ts';
 import type { Workspace } from './workspace.ts';
 
-export const FULL_REFRESH = 'Run again with --full-refresh to rebuild it from its inputs.';
+/** The options that rebuild one table, and bring what is made from it up to date. */
+export const refreshOptions = (table: string): string => `--select ${shortName(table)}+ --full-refresh`;
+export const rebuildFix = (table: string): string =>
+  `Run again with ${refreshOptions(table)} to rebuild it from its inputs.`;
+
 export const BATCH_APP = 'cartlake.batch';
 const TRIES = 20;
 
@@ -34,6 +49,8 @@ export interface Checkpoint {
   decisions?: Record<string, string>;
   /** What the run said of a table that is skipped while unchanged, which holds for as long. Since format version 2. */
   report?: { sources: Record<string, { read: number; rejected: number }>; warnings: string[] };
+  /** Whether the table has yet to be made again from its records, which have changed. Since format version 2. */
+  stale?: boolean;
   /** Whether the batch replaces all earlier ones. */
   rebuilds: boolean;
   /** The table's version when the batch was planned. */
@@ -62,7 +79,7 @@ export class Checkpoints {
   ) {
     const [catalog = '', ...rest] = table.name.split('.');
     const folder = joinLocation(work.lake, catalog, '_system', 'checkpoints', rest.join('.'));
-    this.log = new NumberedLog(work.storage, folder, `Delete ${folder}. ${FULL_REFRESH}`);
+    this.log = new NumberedLog(work.storage, folder, `Delete ${folder}. ${rebuildFix(table.name)}`);
   }
 
   /** The table, its rejects and its last checkpoint, without writing. A pending batch shows in `behind`. */
@@ -72,7 +89,7 @@ export class Checkpoints {
     const committed = (target: Target) => snapshots[target]?.txnVersion(BATCH_APP) ?? 0;
     const newest = Math.max(...TARGETS.map(committed));
     const checkpoint = await this.log.read(await this.log.last(newest));
-    const behind = TARGETS.filter((target) => committed(target) < (checkpoint?.applied[target] ?? 0));
+    const behind = targetsOf(this.table).filter((target) => committed(target) < (checkpoint?.applied[target] ?? 0));
     return { snapshots, checkpoint, behind, next: (checkpoint?.batch ?? newest) + 1 };
   }
 
@@ -90,18 +107,42 @@ export class Checkpoints {
     throw new TransientError(`Other runs keep changing ${this.table.name}.`, 'Run again when fewer are at work.');
   }
 
-  /** Claims a batch's number, and returns the checkpoint that has it: this one, or the one that came first. */
-  async claim(checkpoint: Checkpoint, earlier: Checkpoint | undefined): Promise<Checkpoint> {
+  /**
+   * Claims a batch's number, and returns the checkpoint that has it: this one, or the one that came first. The lists of
+   * files of earlier checkpoints stay for a restore, but for those in `obsolete`.
+   */
+  async claim(checkpoint: Checkpoint, obsolete: Segment[] = []): Promise<Checkpoint> {
     const isWon = await this.log.claim(checkpoint.batch, checkpoint);
     const winner = isWon ? checkpoint : await this.log.read(checkpoint.batch);
-    if (!winner) throw new DataError(`A checkpoint of ${this.table.name} was deleted during the run.`, FULL_REFRESH);
+    if (!winner)
+      throw new DataError(
+        `A checkpoint of ${this.table.name} was deleted during the run.`,
+        rebuildFix(this.table.name),
+      );
     const needed = new Set(filesOf(winner));
     await this.work.storage.remove(filesOf(checkpoint).filter((file) => !needed.has(file)));
-    await new SeenFiles(this.work, this.log.folder).discard(
-      [...(earlier?.seen ?? []), ...checkpoint.seen],
-      winner.seen,
-    );
+    const before = isWon ? undefined : await this.log.read(checkpoint.batch - 1);
+    await new SeenFiles(this.work, this.log.folder).discard(isWon ? obsolete : checkpoint.seen, [
+      ...winner.seen,
+      ...(before?.seen ?? []),
+    ]);
     return winner;
+  }
+
+  /** Publishes a batch that reads nothing: the last checkpoint with these changes. False if another batch came first. */
+  async amend({ checkpoint, next: batch, snapshots }: TableState, changes: Partial<Checkpoint>): Promise<boolean> {
+    const { writes = {} } = changes;
+    const amended = {
+      ...(checkpoint as Checkpoint),
+      ...changes,
+      batch,
+      token: randomUUID(),
+      rebuilds: false,
+      baseVersion: snapshots.rows?.version,
+      writes,
+      applied: { ...(changes.applied ?? checkpoint?.applied), ...appliedBy(batch, writes) },
+    };
+    return (await this.claim(amended)).token === amended.token && this.commit(amended);
   }
 
   /** Makes a claimed batch's commits. Those that are already there are skipped. */
@@ -112,6 +153,13 @@ export class Checkpoints {
         await commitWrite(this.work, this.rehomed(write, target), { txn: { appId: BATCH_APP, version: batch } });
     }
     return true;
+  }
+
+  /** The commits since the last batch was planned that no batch made. */
+  async foreignCommits({ checkpoint, snapshots: { rows } }: TableState): Promise<Commit[]> {
+    const base = checkpoint?.baseVersion ?? -1;
+    if (!checkpoint || !rows || rows.version - base <= (checkpoint.writes.rows ? 1 : 0)) return [];
+    return (await commitsAfter(this.work, rows, base)).filter((commit) => batchOf(commit) === undefined);
   }
 
   /** The data files of a pending batch, which no Delta log names yet. */
@@ -137,6 +185,12 @@ export class Checkpoints {
     return { ...write, location: targetLocation(this.work, this.table, target) };
   }
 }
+
+export const batchOf = ({ actions }: Commit): number | undefined =>
+  actions.find(({ txn }) => txn?.appId === BATCH_APP)?.txn?.version;
+
+export const appliedBy = (batch: number, writes: Checkpoint['writes']): Checkpoint['applied'] =>
+  Object.fromEntries(TARGETS.flatMap((target) => (writes[target] ? [[target, batch]] : [])));
 
 const filesOf = ({ writes }: Checkpoint) =>
   Object.values(writes).flatMap((write) => (write ? preparedFiles(write) : []));

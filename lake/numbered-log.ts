@@ -34,6 +34,11 @@ export class NumberedLog<Entry extends object> {
     return this.storage.create(this.location(number), toStored(entry));
   }
 
+  /** Replaces an entry with one that means the same. */
+  rewrite(number: number, entry: Entry): Promise<void> {
+    return this.storage.write(this.location(number), toStored(entry));
+  }
+
   private location(number: number): Location {
     return joinLocation(this.folder, `${padded(number)}.json`);
   }

@@ -112,6 +112,7 @@ export function partitionFolder(fields: readonly Field[], values: PartitionValue
     throw new DataError(
       `The value "${printable(String(value).slice(0, 40))}…" of "${name}" is too long to name a folder.`,
       `Partition by a column whose name and values fit in ${MAX_FOLDER_BYTES} bytes.`,
+      { excerpt: printable(String(value).slice(0, 40)) },
     );
   });
   return names.join('/');

@@ -3,9 +3,11 @@ import type { Workspace } from './workspace.ts';
 
 /** The number of rejects for each reason. */
 export async function countReasons(work: Workspace, rejects: Batches | undefined): Promise<Record<string, number>> {
-  if (!rejects?.rows) return {};
+  return rejects?.rows ? reasonsIn(work, await work.query(rejects)) : {};
+}
+
+export async function reasonsIn(work: Workspace, query: string): Promise<Record<string, number>> {
   const counts = await work.session.rows<{ reason: string; rows: bigint }>(`
-    SELECT coalesce(_reason::VARCHAR, 'unknown') AS reason, count(*) AS rows
-    FROM (${await work.query(rejects)}) GROUP BY reason ORDER BY reason`);
+    SELECT coalesce(_reason::VARCHAR, 'unknown') AS reason, count(*) AS rows FROM (${query}) GROUP BY reason ORDER BY reason`);
   return Object.fromEntries(counts.map(({ reason, rows }) => [reason, Number(rows)]));
 }

@@ -71,14 +71,23 @@ export async function recordRun(work: Workspace, run: RunRecord, isManaged: (tab
   await work.storage.write(recordLocation(work, LATEST), latest);
 }
 
-/** Lets the latest run see a table as upkeep has left it, so that a vacuum does not take the files it reads. */
+/** All finished runs, earliest first. */
+export async function listRuns(work: Workspace): Promise<RunRecord[]> {
+  const { files } = await work.storage.list(joinLocation(work.lake, '_system', 'runs'));
+  const runs: RunRecord[] = [];
+  for (const { location } of files.filter((file) => /\/[\da-f]{32}\.json$/.test(file.location)))
+    runs.push(fromStored<RunRecord>((await work.storage.read(location)) ?? Buffer.alloc(0), location, 'Delete it.'));
+  return runs.sort((a, b) => a.finishedAt - b.finishedAt);
+}
+
+/** Lets the latest run see a table as upkeep has left it, so that a vacuum does not take the files it reads. With `from`, only if it saw that version. */
 export async function amendLatestRun(
   work: Workspace,
   table: string,
-  { from, to }: { from: number; to: number },
+  { from, to }: { from?: number; to: number },
 ): Promise<void> {
   const run = await findRun(work, LATEST);
-  if (run?.versions[table] !== from || from === to) return;
+  if (!run || run.versions[table] === to || run.versions[table] !== (from ?? run.versions[table] ?? -1)) return;
   await work.storage.write(
     recordLocation(work, LATEST),
     toStored({ ...run, versions: { ...run.versions, [table]: to } }),

@@ -3,8 +3,8 @@ import { tableLocation } from './catalog.ts';
 import { openSnapshot, requireSnapshot, type Snapshot } from './delta/index.ts';
 import type { Workspace } from './workspace.ts';
 
-/** The two Delta tables that a step writes, in the order of their commits: whoever sees rows can see their rejects. */
-export const TARGETS = ['rejects', 'rows'] as const;
+/** The Delta tables that a step writes, in the order of their commits: whoever sees rows can see their rejects. */
+export const TARGETS = ['records', 'rejects', 'rows'] as const;
 export type Target = (typeof TARGETS)[number];
 export type ByTarget<Value> = Partial<Record<Target, Value>>;
 
@@ -12,16 +12,21 @@ export type ByTarget<Value> = Partial<Record<Target, Value>>;
 export interface TargetNames {
   name: string;
   rejects: string;
+  /** The table that keeps the records of its source, if its own rows do not tell which file they came from. */
+  records?: string;
 }
 
-export const targetLocation = (work: Workspace, { name, rejects }: TargetNames, target: Target): Location =>
-  tableLocation(work.lake, target === 'rows' ? name : rejects);
+export const targetName = (table: TargetNames, target: Target): string =>
+  (target === 'rows' ? table.name : table[target]) ?? '';
+
+export const targetsOf = (table: TargetNames): Target[] => TARGETS.filter((target) => targetName(table, target));
+
+export const targetLocation = (work: Workspace, table: TargetNames, target: Target): Location =>
+  tableLocation(work.lake, targetName(table, target));
 
 export async function openTargets(work: Workspace, table: TargetNames): Promise<ByTarget<Snapshot>> {
-  const [rejects, rows] = await Promise.all(
-    TARGETS.map((target) => openSnapshot(work, targetLocation(work, table, target))),
-  );
-  return { rejects, rows };
+  const open = async (target: Target) => [target, await openSnapshot(work, targetLocation(work, table, target))];
+  return Object.fromEntries(await Promise.all(targetsOf(table).map(open)));
 }
 
 export function snapshotOf(work: Workspace, table: string, version?: number): Promise<Snapshot> {

@@ -15,7 +15,7 @@ import { withReferenceReaders } from './scans.ts';
 import { withTimesOfDay } from './time-of-day.ts';
 
 function startReading(work: Workspace, request: SourceRequest): Reading {
-  return { work, request: { ...request, readAt: request.readAt ?? Date.now() }, warnings: new Set() };
+  return { work, request: { ...request, readAt: request.readAt ?? Date.now() }, warnings: new Set(), replaced: [] };
 }
 
 /** The scans with the rows and fields that the settings, or a layout, make of them. */
@@ -36,6 +36,7 @@ async function shaped(reading: Reading, scans: Scan[]): Promise<SourceResult> {
   const attempt = async (some: Scan[]) => {
     const own = { ...reading, warnings: new Set(reading.warnings) };
     const result = await new Shaping(own, await prepared(own, some)).run();
+    reading.isQueried ||= own.isQueried;
     // A slower reader that takes over warns through the reading that opened its files.
     return { ...result, warnings: [...new Set([...reading.warnings, ...result.warnings])] };
   };
@@ -52,8 +53,15 @@ export async function readSource(
   request: SourceRequest,
   splits?: Split[],
 ): Promise<SourceResult> {
-  const reading = startReading(work, request);
-  return shaped(reading, await openSource(reading, readers, splits));
+  const read = async (reading: Reading) => ({
+    ...(await shaped(reading, await openSource(reading, readers, splits))),
+    replaced: reading.replaced,
+  });
+  const first = startReading(work, request);
+  const result = await read(first);
+  // Nothing tells which rows a query or a key made of a record that was cut short, so all of its file is read again.
+  const isUntraceable = (first.isQueried || request.shape.key) && result.replaced?.some(({ cut }) => cut);
+  return isUntraceable ? read({ ...startReading(work, request), isQueried: true }) : result;
 }
 
 /** A source as a query that is valid while the workspace is open. Typed files are queried where they lie. */

@@ -17,7 +17,7 @@ export const insights = (input?: unknown): Promise<RunResult> => runPipeline('in
 /** Runs the workflow that its input names: `"firstWorkFlow"`, or `{ "name": "firstWorkFlow" }` with settings beside it. */
 export const workFlowRunner = (input?: unknown): Promise<RunResult> => runPipeline('workFlowRunner', input);
 
-/** Every other workflow type: `all`, `import`, a project's own pipelines, and misspelt names, which fail clearly. */
+/** Every other workflow type: `all`, `import`, `retract`, `restore`, `erase`, a project's own pipelines, and misspelt names, which fail clearly. */
 export default function byType(input?: unknown): Promise<RunResult> {
   return runPipeline(workflowInfo().workflowType, input);
 }

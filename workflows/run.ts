@@ -5,14 +5,14 @@ import {
   isCancellation,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { Outcome, Plan } from '../activities/messages.ts';
+import type { FinishRequest, Plan } from '../activities/messages.ts';
 import type { RunResult } from '../activities/result.ts';
+import { carryOut } from './carry-out.ts';
 import { activityExecutor } from './executor.ts';
 import { runFailure } from './failure.ts';
 import { mergeOutcomes } from './outcomes.ts';
 import { FirstReleaseWalk, Outdated } from './release-1.ts';
 import { aftermath, bookkeeping } from './steps.ts';
-import { walk } from './walk.ts';
 
 /** Plans a run, walks its tables, and returns its summary. However it fails, it fails with one clear message. */
 export async function runPipeline(workflow: string, input: unknown): Promise<RunResult> {
@@ -23,18 +23,22 @@ export async function runPipeline(workflow: string, input: unknown): Promise<Run
     return await withinTimeLimit(async () => {
       plan = await bookkeeping('plan the run').plan(request);
       if (plan.result) return plan.result;
-      let outcomes: Outcome[];
+      const finish = (done: FinishRequest) => bookkeeping('sum up the run', plan?.policy).finish(done);
+      const executor = activityExecutor(plan);
+      if (plan.run.formatVersion) return carryOut(executor, plan, finish);
       try {
-        const executor = activityExecutor(plan);
-        outcomes = await (plan.run.formatVersion ? walk(executor, plan) : new FirstReleaseWalk(executor, plan).all());
+        return await finish({
+          run: plan.run,
+          outcomes: await new FirstReleaseWalk(executor, plan).all(),
+          warnings: plan.warnings,
+        });
       } catch (error) {
         if (!(error instanceof Outdated)) throw error;
         plan = await bookkeeping('plan the run again').plan(request);
         const tracked = plan.tables.filter((table) => table.tracked);
         const done = error.outcomes.filter(({ result }) => tracked.some(({ name }) => name === result.name));
-        outcomes = mergeOutcomes(tracked, done, await walk(activityExecutor(plan), plan));
+        return carryOut(activityExecutor(plan), plan, finish, (outcomes) => mergeOutcomes(tracked, done, outcomes));
       }
-      return bookkeeping('sum up the run', plan.policy).finish({ run: plan.run, outcomes, warnings: plan.warnings });
     });
   } catch (error) {
     // A step whose worker has died answers a cancellation by timing out.

@@ -1,6 +1,7 @@
 import { ActivityCancellationType, proxyActivities, proxyLocalActivities } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.ts';
 import type { Plan } from '../activities/messages.ts';
+import type { StepName } from './walk.ts';
 
 type Policy = Plan['policy'];
 
@@ -13,9 +14,9 @@ const retryOf = ({ attempts, firstDelay, maxDelay }: Policy) => ({
   maximumInterval: maxDelay,
 });
 
-/** An extract, a transform or a load. The Web UI's timeline labels its bar with that word and `summary`. */
+/** A step such as an extract or a load. The Web UI's timeline labels its bar with that word and `summary`. */
 export const step = (summary: string, policy: Policy) =>
-  proxyActivities<Pick<Activities, 'extract' | 'transform' | 'load'>>({
+  proxyActivities<Pick<Activities, StepName>>({
     summary,
     startToCloseTimeout: policy.step,
     heartbeatTimeout: policy.heartbeat,

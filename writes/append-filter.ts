@@ -6,8 +6,10 @@ import { plural, shortName } from '../core/text.ts';
 import { DAY, durationMs, isDuration } from '../core/units.ts';
 import type { Output, Step } from '../engine/step.ts';
 import { findField } from '../lake/delta/evolution.ts';
+import { rowHash } from '../lake/delta/index.ts';
+import { warnOfDiffering } from './differing-duplicates.ts';
 import { columnOf } from './keys.ts';
-import { keyOption } from './mode.ts';
+import { keyOption, type WholeInput } from './mode.ts';
 
 export interface Watermark {
   /** A time column of the input. */
@@ -56,6 +58,15 @@ export const filterOptions = {
 export const RETRIED_POSITION = '_position - (1::BIGINT << 62)';
 const IS_NEW = '_position >= 0';
 
+/** What decides whether a row is late, as SQL. `remembered` is the latest time of earlier batches, in microseconds. */
+export interface TimeRules {
+  column: string;
+  horizon: string;
+  delayMs: number;
+  holdsLateRows: boolean;
+  remembered: string | null;
+}
+
 /** `type` is DuckDB's. */
 type Column = { name: string; type: string };
 
@@ -82,39 +93,61 @@ export class InputFilter {
     return [...(this.table.watermark ? ['future', 'late'] : []), ...this.hold.map(([reason]) => reason)];
   }
 
+  timeRules(step: Step): TimeRules | undefined {
+    const watermark = this.watermarkOf(step);
+    return (
+      watermark && {
+        column: `${ident(watermark.column)}::TIMESTAMPTZ`,
+        horizon: horizonOf(step.now),
+        delayMs: durationMs(watermark.delay),
+        holdsLateRows: watermark.lateRows !== 'accept',
+        remembered: typeof step.remembered === 'string' && /^-?\d+$/.test(step.remembered) ? step.remembered : null,
+      }
+    );
+  }
+
   /** The latest time so far, in microseconds. It is text, because JSON numbers cannot hold every such time. */
   async latestTime(step: Step): Promise<string | null | undefined> {
-    const time = this.timeOf(step);
+    const time = this.timeRules(step);
     if (!time) return undefined;
     await this.inputColumns(step);
     const [row] = await step.rows<{ latest: string | null }>(`
-      SELECT greatest(epoch_us(max(${time})), ${literal(rememberedTime(step))}::BIGINT)::VARCHAR AS latest
-      FROM ${this.input} WHERE ${time} <= ${horizon(step)}`);
+      SELECT greatest(epoch_us(max(${time.column})), ${literal(time.remembered)}::BIGINT)::VARCHAR AS latest
+      FROM ${this.input} WHERE ${time.column} <= ${time.horizon}`);
     return row?.latest ?? null;
   }
 
-  /** A condition for the rejects whose cause is gone. The input's view holds the rejects from here on. */
+  /** A condition for the rejects whose cause is gone, or that have none. The input's view holds the rejects from here on. */
   async causeIsGone(step: Step): Promise<string> {
     const cases = this.hold.map(([reason, condition]) => `WHEN ${literal(reason)} THEN (${condition}\n) IS NOT TRUE`);
-    const time = this.timeOf(step);
+    const time = this.timeRules(step);
     if (time)
-      cases.push(`WHEN 'future' THEN ${time} <= ${horizon(step)} WHEN 'late' THEN ${!this.holdsLateRows(step)}`);
+      cases.push(`WHEN 'future' THEN ${time.column} <= ${time.horizon} WHEN 'late' THEN ${!time.holdsLateRows}`);
     // The table's views are then about the held rows too.
     await this.renameInput(step);
     await step.view(
       this.view,
       'FROM previous_rejects UNION ALL BY NAME SELECT * EXCLUDE (_position) FROM _arrived WHERE false',
     );
-    return `CASE _reason ${cases.join(' ')} ELSE false END`;
+    return cases.length > 0 ? `_reason IS NULL OR CASE _reason ${cases.join(' ')} ELSE false END` : '_reason IS NULL';
   }
 
   /** Runs the logic with only the admitted rows in the input's view. */
-  async apply(step: Step, logic: () => Promise<Output>): Promise<Output> {
+  async apply(step: Step, logic: () => Promise<Output>, whole?: WholeInput): Promise<Output> {
     const columns = await this.inputColumns(step);
     const shown = this.table.withPosition?.includes(this.view) ? '*' : '* EXCLUDE (_position)';
     await this.renameInput(step);
     await step.view(this.view, `SELECT ${shown} FROM _arrived`);
-    await this.findHeld(step, columns);
+    const compared = columns.filter(
+      ({ name }) => name !== '_position' && !whole?.provenance?.incidental.includes(name),
+    );
+    await this.findHeld(step, columns, compared);
+    if (this.keys.length > 0)
+      await warnOfDiffering(
+        step,
+        { ...this.table, keys: this.keys, compared, time: this.timeRules(step)?.column },
+        whole,
+      );
     const admitted = (await step.exists('FROM _held')) ? '_arrived ANTI JOIN _held USING (_position)' : '_arrived';
     await step.view(this.view, `SELECT ${shown} FROM ${admitted}`);
 
@@ -125,7 +158,11 @@ export class InputFilter {
     }
     // Stored rejects keep the order of their columns.
     const stored = step.has('previous_rejects') ? ['FROM previous_rejects WHERE false'] : [];
-    const rejects = [...stored, ...(output.rejects ? [`FROM (${output.rejects}\n)`] : []), 'FROM _held'];
+    const rejects = [
+      ...stored,
+      ...(output.rejects ? [`FROM (${output.rejects}\n)`] : []),
+      'SELECT * EXCLUDE (_differs) FROM _held',
+    ];
     return { ...output, rejects: rejects.join(' UNION ALL BY NAME ') };
   }
 
@@ -150,23 +187,27 @@ export class InputFilter {
     return step.run(`DROP VIEW IF EXISTS _arrived; ALTER VIEW ${this.input} RENAME TO _arrived`);
   }
 
-  /** Makes the table `_held`: the rows that may not reach the logic, each with the first reason that applies. */
-  private async findHeld(step: Step, columns: Column[]): Promise<void> {
-    const time = this.timeOf(step);
+  /**
+   * Makes the table `_held`: the rows that may not reach the logic, each with the first reason that applies.
+   * `_differs` says whether a row is unlike the batch's first of its key.
+   */
+  private async findHeld(step: Step, columns: Column[], compared: Column[]): Promise<void> {
+    const time = this.timeRules(step);
     const rules: [reason: string, condition: string, suspect?: string][] = await this.duplicateRules(step, columns);
-    if (time) rules.push(['future', `${IS_NEW} AND ${time} > ${horizon(step)}`]);
-    const [watermark, latest] = [this.watermarkOf(step), rememberedTime(step)];
-    if (watermark && latest !== null && this.holdsLateRows(step)) {
-      const limit = BigInt(latest) - BigInt(durationMs(watermark.delay)) * 1000n;
-      rules.push(['late', `${IS_NEW} AND ${time} <= make_timestamptz(${literal(limit)}::BIGINT)`]);
+    if (time) rules.push(['future', `${IS_NEW} AND ${time.column} > ${time.horizon}`]);
+    if (time?.holdsLateRows && time.remembered !== null) {
+      const limit = BigInt(time.remembered) - BigInt(time.delayMs) * 1000n;
+      rules.push(['late', `${IS_NEW} AND ${time.column} <= make_timestamptz(${literal(limit)}::BIGINT)`]);
     }
     rules.push(...this.hold);
     const reasons = rules.map(([reason, condition]) => `WHEN (${condition}\n) THEN ${literal(reason)}`);
     const suspects = rules.map(([, condition, suspect = condition]) => `(${suspect}\n)`);
     const reason = `CASE ${reasons.join(' ')} END`;
+    const hash = rowHash(compared);
+    const differs = this.keys.length > 0 ? `${hash} <> first_value(${hash}) OVER (${this.byKey(step)})` : 'false';
     await step.run(`
       CREATE OR REPLACE TEMP TABLE _held AS
-        FROM (SELECT *, ${reason} AS _reason FROM _arrived AS ${this.input} WHERE ${suspects.join(' OR ')})
+        FROM (SELECT *, ${reason} AS _reason, ${differs} AS _differs FROM _arrived AS ${this.input} WHERE ${suspects.join(' OR ')})
         WHERE _reason IS NOT NULL`);
   }
 
@@ -188,8 +229,7 @@ export class InputFilter {
       CREATE OR REPLACE TEMP TABLE _suspects AS
         FROM (SELECT ${hash} AS key_hash FROM _arrived ORDER BY key_hash) QUALIFY key_hash = lag(key_hash) OVER ()
         UNION ALL SELECT ${hash} FROM _seen`);
-    const order = [this.timeOf(step) ?? [], '_position'].flat();
-    const isDuplicate = `(${keys}) IN (FROM _seen) OR row_number() OVER (PARTITION BY ${keys} ORDER BY ${order}) > 1`;
+    const isDuplicate = `(${keys}) IN (FROM _seen) OR row_number() OVER (${this.byKey(step)}) > 1`;
     return [
       ['null_key', keys.map((key) => `${key} IS NULL`).join(' OR ')],
       ['duplicate', `${IS_NEW} AND (${isDuplicate})`, `${hash} IN (FROM _suspects)`],
@@ -231,18 +271,10 @@ export class InputFilter {
     );
   }
 
-  private timeOf(step: Step): string | undefined {
-    const watermark = this.watermarkOf(step);
-    return watermark && `${ident(watermark.column)}::TIMESTAMPTZ`;
-  }
-
-  private holdsLateRows(step: Step): boolean {
-    return this.watermarkOf(step)?.lateRows !== 'accept';
+  private byKey(step: Step): string {
+    return `PARTITION BY ${this.keys.map(ident)} ORDER BY ${[this.timeRules(step)?.column ?? [], '_position'].flat()}`;
   }
 }
 
 /** Times after this are from a wrong clock. */
-const horizon = ({ now }: Step) => literal(new Date(now.getTime() + DAY));
-
-const rememberedTime = ({ remembered }: Step) =>
-  typeof remembered === 'string' && /^-?\d+$/.test(remembered) ? remembered : null;
+export const horizonOf = (now: Date): string => literal(new Date(now.getTime() + DAY));

@@ -8,23 +8,27 @@ import { castList, emptyQuery } from '../engine/schema.ts';
 import type { Json, Output, Step } from '../engine/step.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import { combine } from '../lake/combine.ts';
-import { appendedSince, prepareWrite, snapshotQuery } from '../lake/delta/index.ts';
+import { deleteMatching, prepareWrite, type Rewrite, rewriteFiles, snapshotQuery } from '../lake/delta/index.ts';
 import { countReasons } from '../lake/rejects.ts';
-import { snapshotOf, targetLocation } from '../lake/targets.ts';
+import { targetLocation } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { type FilterOptions, filterOptions, InputFilter, RETRIED_POSITION } from './append-filter.ts';
-import { baseSnapshot, inputSnapshot, prepareRejects } from './delta.ts';
+import { hasKey, type Redo, RedoPlanner } from './append-redo.ts';
+import { baseSnapshot, inputChanges, prepareRejects } from './delta.ts';
 import {
   type Audit,
   type Batch,
+  type BatchPlan,
   flagOption,
   inputOption,
   type Planning,
   type Staged,
+  type WholeInput,
   type Write,
   type WriteMode,
   type WrittenTable,
 } from './mode.ts';
+import { removalRewrites } from './removal.ts';
 
 export interface Options extends FilterOptions {
   /** The logic sees only what is new in `input`, and its rows are appended. */
@@ -40,6 +44,7 @@ export interface Options extends FilterOptions {
 interface Scope {
   /** The rejects, split into those that get another chance and the others. */
   retry?: { retried: Batches; stillHeld: Batches };
+  redo?: Redo;
   memory?: Json;
 }
 
@@ -77,6 +82,7 @@ export const append: WriteMode<Options> = {
 class Append implements Write<Scope> {
   readonly needsPosition: boolean;
   readonly readsSource: boolean;
+  readonly followsRemovals: boolean;
   readonly appendOnly: Write['appendOnly'];
   readonly compacts = true;
 
@@ -87,41 +93,58 @@ class Append implements Write<Scope> {
   ) {
     this.needsPosition = filter !== undefined && !table.withPosition?.includes(input);
     this.readsSource = !table.retry && !table.remember && !filter;
+    // Only a key tells which rows a removed one has become, and only if no other rows depend on it.
+    this.followsRemovals = Boolean(filter?.keys.length) && !table.remember && !table.readsPrevious;
     this.appendOnly = table.retry || filter?.temporaryReasons.length ? ['rows'] : ['rows', 'rejects'];
   }
 
-  async plan(work: Workspace, batch: Batch, { hasChanges, checkpoint, inStep }: Planning) {
+  async plan(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {
+    const { hasChanges, checkpoint, inStep } = planning;
     const { filter } = this;
     const { retry, remember, watermark } = this.table;
+    const changes: Pick<BatchPlan<Scope>, 'scope' | 'remembered' | 'newRows'> = {};
+    if (filter && batch.inputs[this.input]?.losesRows) {
+      const time = await inStep(async (step) => filter.timeRules(step));
+      const planned = await new RedoPlanner(work, this.table, batch, this.input, filter.keys, time).plan();
+      if (!planned) return { rebuilds: true };
+      const { redo, remembered } = planned;
+      Object.assign(changes, { scope: { redo }, remembered, newRows: redo.added.rows });
+    }
+    const redo = changes.scope?.redo;
     const held = batch.rebuilds ? [] : Object.keys(checkpoint?.held ?? {});
-    const mayRetry = retry ? held.length > 0 : filter?.temporaryReasons.some((reason) => held.includes(reason));
+    const mayRetry =
+      redo ?? (retry ? held.length > 0 : filter?.temporaryReasons.some((reason) => held.includes(reason)));
     if (!mayRetry && !((remember || watermark) && hasChanges)) return undefined;
     const scope = await inStep(async (step): Promise<Scope> => {
-      const memory = this.asMemory(await (remember ? remember(step) : filter?.latestTime(step)));
+      const memory = redo?.latest ?? this.asMemory(await (remember ? remember(step) : filter?.latestTime(step)));
       if (!mayRetry) return { memory };
       const rejects = filter ? this.input : 'previous_rejects';
       return {
+        redo,
         memory,
         retry: await splitHeld(work, rejects, retry?.(step) ?? (await filter?.causeIsGone(step)) ?? ''),
       };
-    });
-    return { scope, reason: scope.retry && `${plural(scope.retry.retried.rows, 'held row')} to admit` };
+    }, changes);
+    const reason = scope.retry && `${plural(scope.retry.retried.rows, 'held row')} to admit`;
+    return { ...changes, scope, reason, ...(watermark && batch.backfill && { remembered: null }) };
   }
 
   async views(work: Workspace, batch: Batch<Scope>) {
     const views: Record<string, string> = {};
     if (batch.rebuilds) return views;
+    const { redo, retry } = batch.scope ?? {};
     if (batch.inputs[this.input]) views[this.input] = await this.newRows(work, batch);
-    for (const target of ['rows', 'rejects'] as const) {
-      const snapshot = await baseSnapshot(work, this.table, batch, target);
-      if (snapshot) views[target === 'rows' ? 'previous' : 'previous_rejects'] = await snapshotQuery(work, snapshot);
-    }
-    if (batch.scope?.retry && !this.filter) views.retried = await work.query(batch.scope.retry.retried);
+    const previous = await this.previous(work, batch);
+    const rejects = await baseSnapshot(work, this.table, batch, 'rejects');
+    if (previous) views.previous = previous;
+    if (redo) views.previous_rejects = await work.query(redo.held);
+    else if (rejects) views.previous_rejects = await snapshotQuery(work, rejects);
+    if (retry && !this.filter) views.retried = await work.query(retry.retried);
     return views;
   }
 
-  compute(step: Step, logic: () => Promise<Output>) {
-    return this.filter?.apply(step, logic) ?? logic();
+  compute(step: Step, logic: () => Promise<Output>, input?: WholeInput) {
+    return this.filter?.apply(step, logic, input) ?? logic();
   }
 
   async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
@@ -130,53 +153,88 @@ class Append implements Write<Scope> {
       await countReasons(work, staged.rejects),
       Object.keys(this.table.warnings ?? {}),
     );
-    const previous = async () => snapshotQuery(work, await snapshotOf(work, this.table.name, batch.base.rows));
+    const previous = async () => (await this.previous(work, batch)) as string;
     return audit({ ...staged, warnings: [...staged.warnings, ...(said ?? [])] }, batch.rebuilds ? undefined : previous);
   }
 
   async prepare(work: Workspace, batch: Batch<Scope>, { rows, rejects }: Staged, earlier?: Checkpoint) {
     const { partitionBy = [], mergeSchema } = this.table;
+    const { redo, retry, memory } = batch.scope ?? {};
+    const removed = await removalRewrites(work, this.table, batch, rejects);
+    const stillHeld = retry?.stillHeld ?? redo?.held;
+    const gone = Object.entries(removed?.reasons ?? {}).map(([reason, count]) => [reason, -count]);
+    const kept = stillHeld
+      ? await countReasons(work, stillHeld)
+      : summed(earlier?.held ?? {}, Object.fromEntries(gone));
+    const rewrite = removed?.rows ?? (await this.withoutRedone(work, batch));
     const mode = batch.rebuilds ? 'overwrite' : 'append';
-    const released = Object.entries(await countReasons(work, batch.scope?.retry?.retried));
-    const held = summed(
-      earlier?.held ?? {},
-      Object.fromEntries(released.map(([reason, count]) => [reason, -count])),
-      await countReasons(work, rejects),
-    );
-    const location = targetLocation(work, this.table, 'rows');
+    const options = {
+      mode,
+      partitionBy,
+      mergeSchema,
+      rewrite,
+      backfill: batch.backfill || Boolean(retry && redo),
+    } as const;
     const writes = {
-      rejects: await this.prepareHeld(work, batch, rejects),
+      rejects: await this.prepareHeld(work, batch, rejects, stillHeld, removed?.rejects),
       rows:
-        batch.rebuilds || rows.rows > 0
-          ? await prepareWrite(work, location, rows, { mode, partitionBy, mergeSchema })
+        batch.rebuilds || rows.rows > 0 || rewrite
+          ? await prepareWrite(work, targetLocation(work, this.table, 'rows'), rows, options)
           : undefined,
     };
-    return { writes, held, memory: batch.scope?.memory };
+    const left = (removed?.rows?.touched ?? 0) + (removed?.rejects?.touched ?? 0);
+    const landed = (earlier?.landed ?? 0) + (redo?.gain ?? batch.newRows - left);
+    return { writes, held: summed(kept, await countReasons(work, rejects)), memory, landed };
+  }
+
+  /** The table's rows that stay. */
+  private async previous(work: Workspace, batch: Batch<Scope>): Promise<string | undefined> {
+    const base = await baseSnapshot(work, this.table, batch);
+    const rows = base && (await snapshotQuery(work, base));
+    const keys = batch.scope?.redo?.keys;
+    if (!base || !keys) return rows;
+    return `FROM (${rows}) ANTI JOIN (${await work.query(keys)}) ON ${hasKey(this.filter?.keys ?? [], keys.schema, base.schema)}`;
+  }
+
+  private async withoutRedone(work: Workspace, batch: Batch<Scope>): Promise<Rewrite | undefined> {
+    const keys = batch.scope?.redo?.keys;
+    const base = keys?.rows ? await baseSnapshot(work, this.table, batch) : undefined;
+    if (!base || !keys) return undefined;
+    return rewriteFiles(
+      work,
+      base,
+      deleteMatching(await work.query(keys), hasKey(this.filter?.keys ?? [], keys.schema, base.schema)),
+    );
   }
 
   /** The filter's held rows come back as rows of the input. */
   private async newRows(work: Workspace, batch: Batch<Scope>): Promise<string> {
-    const snapshot = await inputSnapshot(work, batch, this.input);
-    const since = batch.inputs[this.input]?.since;
-    const appended =
-      since === undefined ? snapshot : await appendedSince(work, snapshot, { id: snapshot.id, version: since });
-    if ('rewritten' in appended) throw new DataError(`${this.input} was replaced during the run.`, 'Run again.');
+    const [snapshot, { added: files }] = await inputChanges(work, batch, this.input);
     const position = this.needsPosition || this.table.withPosition?.includes(this.input);
-    const rows = await snapshotQuery(work, snapshot, { files: appended.files, position });
-    if (!this.filter || !batch.scope?.retry) return rows;
-    const retried = await work.query(batch.scope.retry.retried, { position: true });
+    const { redo, retry } = batch.scope ?? {};
+    const rows = await (redo
+      ? work.query(redo.added, { position })
+      : snapshotQuery(work, snapshot, { files, position }));
+    if (!this.filter || !retry) return rows;
+    const retried = await work.query(retry.retried, { position: true });
     return `
       FROM (${rows}) UNION ALL
       SELECT ${castList(snapshot.schema)}, ${RETRIED_POSITION}
       FROM (FROM (${retried}) UNION ALL BY NAME ${emptyQuery(snapshot.schema)})`;
   }
 
-  private async prepareHeld(work: Workspace, { rebuilds, scope }: Batch<Scope>, rejects: Batches | undefined) {
-    const all = scope?.retry ? await combine(work, [rejects, scope.retry.stillHeld]) : rejects;
+  private async prepareHeld(
+    work: Workspace,
+    { rebuilds }: Batch,
+    rejects?: Batches,
+    stillHeld?: Batches,
+    rewrite?: Rewrite,
+  ) {
+    const all = stillHeld ? await combine(work, [rejects, stillHeld]) : rejects;
     // The ledger's other column is there from the start, so that a query on it never fails.
-    if (all && (scope?.retry || (rebuilds && this.table.ledger)))
+    if (all && (stillHeld || (rebuilds && this.table.ledger)))
       return prepareWrite(work, targetLocation(work, this.table, 'rejects'), all, { mode: 'overwrite' });
-    return prepareRejects(work, this.table, rejects, rebuilds ? 'overwrite' : 'append');
+    return prepareRejects(work, this.table, rejects, { mode: rebuilds ? 'overwrite' : 'append', rewrite });
   }
 
   private assertBalanced({ newRows, scope }: Batch<Scope>, { rows, rejects }: Staged): void {

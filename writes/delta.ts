@@ -1,9 +1,9 @@
 import { DataError } from '../core/errors.ts';
 import type { Batches } from '../engine/batches.ts';
-import { changedSince, openSnapshot, prepareWrite, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
-import { snapshotOf, type Target, type TargetNames, targetLocation } from '../lake/targets.ts';
+import { changedSince, type FileChanges, openSnapshot, prepareWrite, type Snapshot } from '../lake/delta/index.ts';
+import { snapshotOf, type Target, type TargetNames, targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import type { Batch, PinnedTable, Prepared, Staged, WrittenTable } from './mode.ts';
+import type { Batch, Prepared, Staged, WrittenTable } from './mode.ts';
 
 // What several ways of writing ask of Delta.
 
@@ -32,7 +32,8 @@ export async function prepareRejects(
   const location = targetLocation(work, table, 'rejects');
   const write = { partitionBy: [], ...(typeof options === 'string' ? { mode: options } : options), mergeSchema: true };
   if (rejects?.rows) return prepareWrite(work, location, rejects, write);
-  const existing = write.mode === 'append' ? undefined : await openSnapshot(work, location);
+  const existing =
+    write.mode === 'append' && !('rewrite' in write && write.rewrite) ? undefined : await openSnapshot(work, location);
   if (!existing?.files.length) return undefined;
   return prepareWrite(work, location, await work.handle(existing.schema, []), write);
 }
@@ -40,21 +41,24 @@ export async function prepareRejects(
 /** The table or its rejects as the batch found them. */
 export async function baseSnapshot(
   work: Workspace,
-  { name, rejects }: TargetNames,
+  table: TargetNames,
   { base }: Batch,
   target: Target = 'rows',
 ): Promise<Snapshot | undefined> {
-  return base[target] === undefined ? undefined : snapshotOf(work, target === 'rows' ? name : rejects, base[target]);
+  return base[target] === undefined ? undefined : snapshotOf(work, targetName(table, target), base[target]);
 }
 
 export const inputSnapshot = (work: Workspace, { inputs }: Batch, view: string): Promise<Snapshot> =>
   snapshotOf(work, inputs[view]?.name ?? view, inputs[view]?.version);
 
-/** A query for the rows that an input has gained or lost. */
-export async function changedRows(work: Workspace, { name, version, since }: PinnedTable): Promise<string> {
-  const snapshot = await snapshotOf(work, name, version);
+/** The files with which an input has gained or lost rows. Without `since`, all of its rows are new. */
+export async function inputChanges(work: Workspace, batch: Batch, view: string): Promise<[Snapshot, FileChanges]> {
+  const snapshot = await inputSnapshot(work, batch, view);
+  const since = batch.inputs[view]?.since;
   const changes =
-    since === undefined ? snapshot : await changedSince(work, snapshot, { id: snapshot.id, version: since });
-  if (!changes) throw new DataError(`Files of ${name} were deleted during the run.`, 'Run again.');
-  return snapshotQuery(work, snapshot, { files: changes.files });
+    since === undefined
+      ? { added: snapshot.files, removed: [], redefined: false, overwritten: false, backfill: false }
+      : await changedSince(work, snapshot, { id: snapshot.id, version: since });
+  if (!changes) throw new DataError(`Files of ${view} were deleted during the run.`, 'Run again.');
+  return [snapshot, changes];
 }

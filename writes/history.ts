@@ -1,82 +1,88 @@
 import * as z from 'zod';
 import { DataError, UsageError } from '../core/errors.ts';
-import { ident, literal } from '../core/sql.ts';
+import { ident } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { Batches } from '../engine/batches.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { baseSnapshot, prepareBoth } from './delta.ts';
+import { type ClockScope, type EventTime, readClock } from './history-clock.ts';
 import { withoutNullKeys } from './keys.ts';
 import {
   type Audit,
   type Batch,
+  inputOption,
   keyOption,
+  type Planning,
   type Staged,
   type Write,
   type WriteMode,
   type WrittenTable,
 } from './mode.ts';
+import { inEventTime, inRunTime, NO_VERSIONS } from './versions.ts';
 
 export interface Options {
-  /** Keeps every version of each key's row, with `valid_from` and `valid_to`, which is null while it holds. */
-  history?: { key: string | string[] };
+  /**
+   * Keeps every version of each key's row, with `valid_from` and `valid_to`, which is null while it holds. With
+   * `eventTime`, a new version holds for the events after those that earlier runs saw in that input.
+   */
+  history?: { key: string | string[]; eventTime?: EventTime };
 }
+
+const eventTime = z.strictObject({ input: inputOption, column: z.string() }, 'expected { input, column }');
 
 const PERIOD = ['valid_from', 'valid_to'];
 
 /** The logic sees all rows, and gives those that hold now. No version is ever dropped, not even by a full refresh. */
 export const history: WriteMode<Options> = {
-  options: { history: z.strictObject({ key: keyOption }, 'expected { key }') },
+  options: { history: z.strictObject({ key: keyOption, eventTime: eventTime.optional() }, 'expected { key }') },
   usage: ['tables that keep their history', 'history: { key }'],
   isAskedFor: (options) => options.history !== undefined,
-  create: (table) => new History(table, [table.history?.key ?? []].flat()),
+  create: (table) => new History(table, [table.history?.key ?? []].flat(), table.history?.eventTime),
 };
 
-class History implements Write {
+class History implements Write<ClockScope> {
+  readonly input?: string;
+  readonly followsRemovals = true;
   readonly refreshOnChange = true;
   readonly logic: unknown;
 
   constructor(
     private readonly table: WrittenTable,
     private readonly key: string[],
+    private readonly eventTime?: EventTime,
   ) {
-    this.logic = key;
+    this.input = eventTime?.input;
+    this.logic = eventTime ? [key, eventTime] : key;
   }
 
-  async resolve(work: Workspace, batch: Batch, staged: Staged, audit: Audit) {
+  async plan(work: Workspace, batch: Batch, { hasChanges, checkpoint }: Planning) {
+    if (!this.eventTime || !hasChanges) return undefined;
+    const scope = await readClock(work, batch, this.eventTime, shortName(this.table.name), checkpoint);
+    return batch.rebuilds || scope.moved.length > 0 ? { scope } : { unchanged: { memory: scope.memory } };
+  }
+
+  async resolve(work: Workspace, batch: Batch<ClockScope>, staged: Staged, audit: Audit) {
     const current = await audit(await withoutNullKeys(work, this.table, this.key, staged));
     await this.assertVersionable(work, current.rows);
     return { ...current, rows: await work.stage(await this.versions(work, batch, current.rows)) };
   }
 
-  prepare(work: Workspace, _: Batch, staged: Staged) {
-    return prepareBoth(work, { ...this.table, partitionBy: this.table.partitionBy ?? [] }, staged, 'overwrite');
+  async prepare(work: Workspace, { scope }: Batch<ClockScope>, staged: Staged) {
+    const table = { ...this.table, partitionBy: this.table.partitionBy ?? [] };
+    return { ...(await prepareBoth(work, table, staged, 'overwrite')), memory: scope?.memory };
   }
 
-  private async versions(work: Workspace, batch: Batch, rows: Batches): Promise<string> {
+  private async versions(work: Workspace, batch: Batch<ClockScope>, rows: Batches): Promise<string> {
     const base = await baseSnapshot(work, this.table, batch);
-    const current = await work.query(rows);
     const stored =
-      base && PERIOD.every((name) => findField(base.schema, name))
-        ? await snapshotQuery(work, base)
-        : `SELECT NULL::TIMESTAMPTZ AS valid_from, NULL::TIMESTAMPTZ AS valid_to WHERE false`;
-    // The union gives both sides the same columns and types. Only today's columns are compared.
-    const same = rows.schema
-      .map(({ name }) => `one.${ident(name)} IS NOT DISTINCT FROM other.${ident(name)}`)
-      .join(' AND ');
-    return `
-      WITH _versions AS MATERIALIZED (SELECT DISTINCT * FROM (${current}) UNION ALL BY NAME FROM (${stored})),
-        _current AS (FROM _versions WHERE valid_from IS NULL),
-        _open AS (FROM _versions WHERE valid_from IS NOT NULL AND valid_to IS NULL),
-        -- Periods follow each other even if a clock was set back.
-        _clock AS (SELECT greatest(${literal(new Date(batch.now))}, max(greatest(valid_from, valid_to)) + INTERVAL 1 MILLISECOND) FROM _versions)
-      FROM (
-        FROM _versions WHERE valid_to IS NOT NULL
-        UNION ALL FROM _open AS one SEMI JOIN _current AS other ON ${same}
-        UNION ALL SELECT * REPLACE ((FROM _clock) AS valid_to) FROM _open AS one ANTI JOIN _current AS other ON ${same}
-        UNION ALL SELECT * REPLACE ((FROM _clock) AS valid_from) FROM _current AS one ANTI JOIN _open AS other ON ${same})
-      ORDER BY ${this.table.orderBy ?? this.key.map(ident).join(', ')}, valid_from`;
+      base && PERIOD.every((name) => findField(base.schema, name)) ? await snapshotQuery(work, base) : NO_VERSIONS;
+    const versioning = { stored, current: await work.query(rows), schema: rows.schema, key: this.key };
+    const all = this.eventTime
+      ? inEventTime(versioning, batch.scope ?? { after: `${batch.now}000`, moved: [] })
+      : inRunTime(versioning, batch.now);
+    return `FROM (${all}) ORDER BY ${this.table.orderBy ?? this.key.map(ident).join(', ')}, valid_from, valid_to`;
   }
 
   private async assertVersionable(work: Workspace, rows: Batches): Promise<void> {
@@ -91,6 +97,7 @@ class History implements Write {
     throw new DataError(
       `${name} got different rows for ${plural(clash.keys, 'value')} of ${this.key.join(' and ')}, such as ${clash.example}, so it cannot tell which holds.`,
       'The table was left as it was. Give each key one row, or add the columns that tell them apart to history.key.',
+      { excerpt: `such as ${clash.example}` },
     );
   }
 }

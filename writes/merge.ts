@@ -5,19 +5,24 @@ import { ident } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { Batches } from '../engine/batches.ts';
 import type { Schema } from '../engine/schema.ts';
-import { combine } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
-import { prepareWrite, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
+import {
+  changedValues,
+  deleteMatching,
+  prepareWrite,
+  rewriteFiles,
+  type Snapshot,
+  snapshotQuery,
+} from '../lake/delta/index.ts';
 import type { Target } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { baseSnapshot, changedRows, inputSnapshot, prepareBoth, prepareRejects } from './delta.ts';
+import { baseSnapshot, inputChanges, inputSnapshot, prepareBoth, prepareRejects } from './delta.ts';
 import { columnOf, withoutNullKeys } from './keys.ts';
 import {
   type Audit,
   type Batch,
   inputOption,
   keyOption,
-  type PinnedTable,
   type Planning,
   type Staged,
   type Write,
@@ -57,7 +62,7 @@ export const merge: WriteMode<Options> = {
 class Merge implements Write<Scope> {
   readonly input: string;
   readonly logic: unknown;
-  readonly onRemoval = 'redo';
+  readonly followsRemovals = true;
   readonly refreshOnChange = true;
   readonly compacts = true;
   private readonly key: string[];
@@ -70,15 +75,17 @@ class Merge implements Write<Scope> {
 
   async plan(work: Workspace, batch: Batch, { hasChanges }: Planning) {
     if (!hasChanges || batch.rebuilds) return undefined;
-    const { schema } = await inputSnapshot(work, batch, this.input);
+    const [snapshot, files] = await inputChanges(work, batch, this.input);
+    const { schema } = snapshot;
     // A key that the logic makes or converts cannot be looked for in the input.
     for (const target of ['rows', 'rejects'] as const) {
       const written = await baseSnapshot(work, this.table, batch, target);
       if (written && !this.hasSameKey(schema, written.schema)) return { rebuilds: true };
     }
-    const keys = this.folded(schema).map((value, index) => `${value} AS _key${index}`);
-    const changed = await changedRows(work, batch.inputs[this.input] as PinnedTable);
-    return { scope: await work.stage(`SELECT DISTINCT ${keys.join(', ')} FROM (${changed})`) };
+    const keys = Object.fromEntries(this.folded(schema).map((value, index) => [`_key${index}`, value]));
+    // Of a key's rows the last may count, so their order is a change too.
+    const scope = await work.stage(await changedValues(work, snapshot, files, keys, files.overwritten));
+    return scope.rows > 0 ? { scope } : { unchanged: {} };
   }
 
   async views(work: Workspace, batch: Batch<Scope>) {
@@ -144,17 +151,11 @@ class Merge implements Write<Scope> {
   private async replaceKeys(work: Workspace, batch: Batch<Scope>, target: Target, rows: Batches | undefined) {
     const base = await baseSnapshot(work, this.table, batch, target);
     if (!base) return prepareRejects(work, this.table, rows, 'append');
-    const keys = batch.scope as Scope;
-    const found = await work.session.rows<{ file: number }>(
-      `SELECT DISTINCT (_position >> 40)::INTEGER AS file FROM (${await this.rowsOf(work, base, 'SEMI', keys)}) ORDER BY file`,
-    );
-    const files = found.flatMap(({ file }) => base.files[file] ?? []);
-    if (files.length === 0 && !rows?.rows) return undefined;
-    const others = await this.rowsOf(work, base, 'ANTI', keys, files);
-    const kept = await work.stage(`SELECT * EXCLUDE (_position) FROM (${others}) ORDER BY _position`);
-    const replacing = { version: base.version, files };
-    const options = { mode: 'replaceFiles', operation: 'MERGE', mergeSchema: true, replacing } as const;
-    return prepareWrite(work, base.location, (await combine(work, [rows, kept])) as Batches, options);
+    const keys = await work.query(batch.scope as Scope);
+    const rewrite = await rewriteFiles(work, base, deleteMatching(keys, this.hasKey(base.schema)));
+    if (!rewrite && !rows?.rows) return undefined;
+    const options = { mode: 'append', operation: 'MERGE', mergeSchema: true, rewrite } as const;
+    return prepareWrite(work, base.location, rows?.rows ? rows : await work.handle(base.schema, []), options);
   }
 
   private async assertKeysKept(work: Workspace, rows: Batches, keys: Scope): Promise<void> {
@@ -167,13 +168,18 @@ class Merge implements Write<Scope> {
   }
 
   /** A table's rows that have (`SEMI`) or lack (`ANTI`) one of the keys, with their `_position`. */
-  private async rowsOf(work: Workspace, table: Snapshot, join: 'SEMI' | 'ANTI', keys: Scope, files = table.files) {
-    return this.joined(work, await snapshotQuery(work, table, { files, position: true }), table.schema, join, keys);
+  private async rowsOf(work: Workspace, table: Snapshot, join: 'SEMI' | 'ANTI', keys: Scope) {
+    return this.joined(work, await snapshotQuery(work, table, { position: true }), table.schema, join, keys);
   }
 
   private async joined(work: Workspace, rows: string, schema: Schema, join: 'SEMI' | 'ANTI', keys: Scope) {
-    const matches = this.folded(schema).map((value, index) => `${value} IS NOT DISTINCT FROM _key${index}`);
-    return `FROM (${rows}) ${join} JOIN (${await work.query(keys)}) ON ${matches.join(' AND ')}`;
+    return `FROM (${rows}) ${join} JOIN (${await work.query(keys)}) ON ${this.hasKey(schema)}`;
+  }
+
+  private hasKey(schema: Schema): string {
+    return this.folded(schema)
+      .map((value, index) => `${value} IS NOT DISTINCT FROM _key${index}`)
+      .join(' AND ');
   }
 
   /** Keys that differ only in case or padding are redone together, so that the logic may clean them. */

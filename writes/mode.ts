@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import type { Location } from '../core/location.ts';
 import type { Batches } from '../engine/batches.ts';
 import type { Json, Output, Step } from '../engine/step.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
@@ -23,6 +24,8 @@ export interface WrittenTable extends TargetNames {
   withPosition?: string[];
   shardBy?: Record<string, string>;
   warnings?: Record<string, unknown>;
+  /** Whether its logic may read the rows that it has written. */
+  readsPrevious?: boolean;
 }
 
 /** One table's way of writing. `Scope` is what `plan` hands to the later steps of a batch. */
@@ -31,15 +34,15 @@ export interface Write<Scope = unknown> {
   input?: string;
   /** Whether `compute` needs `_position` in `input`, where the table did not ask for it. The logic does not see it. */
   needsPosition?: boolean;
-  /** What to do when rows were removed from `input`. Default: `fail`. */
-  onRemoval?: 'fail' | 'redo';
+  /** Whether it redoes just what is touched when `input` loses rows. Otherwise it is then rebuilt from its inputs. */
+  followsRemovals?: boolean;
   /** The table is what a first run would make of its inputs, so any other change may rebuild it unasked. */
   refreshOnChange?: boolean;
   /** The options that shape the rows, so that a change to them is noticed. */
   logic?: unknown;
   /** Whether it may read a source's records itself, in place of the source's table. */
   readsSource?: boolean;
-  /** Those of its tables from which no row is ever removed. */
+  /** Those of its tables from which no row is removed, but by a correction. */
   appendOnly?: Target[];
   /** Many small batches leave many small files, which are merged now and then. */
   compacts?: boolean;
@@ -51,7 +54,7 @@ export interface Write<Scope = unknown> {
   /** Transform: the views that are not simply an input's rows. Without `shard`, those of all shards. */
   views?(work: Workspace, batch: Batch<Scope>, shard?: number): Promise<Record<string, string>>;
   /** Transform: runs the table's logic. */
-  compute?(step: Step, logic: () => Promise<Output>): Promise<Output>;
+  compute?(step: Step, logic: () => Promise<Output>, input?: WholeInput): Promise<Output>;
   /** Load: turns the logic's rows into those to write, and has them audited. */
   resolve?(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit): Promise<Staged>;
   /** Load: writes the data files, and says what they replace. `earlier` is the checkpoint that the batch builds on. */
@@ -65,6 +68,23 @@ export interface PinnedTable {
   name: string;
   version: number;
   since?: number;
+  /** Whether it may have lost rows since then. */
+  losesRows?: boolean;
+  provenance?: Provenance;
+}
+
+/** The columns of a table that say where and when its rows were read. */
+export interface Provenance {
+  file: string;
+  readAt: string;
+  /** Those in which two deliveries of one record may differ, these two among them. */
+  incidental: string[];
+}
+
+/** All rows of a write's `input`, for the rare batch that needs more than the new ones. */
+export interface WholeInput {
+  query(): Promise<string>;
+  provenance?: Provenance;
 }
 
 /** One write to a table. It enters the workflow's history, so it is small and holds no rows. */
@@ -80,6 +100,10 @@ export interface Batch<Scope = unknown> {
   /** The versions of the table and of its rejects when the batch was planned. */
   base: ByTarget<number>;
   remembered?: Json;
+  /** Whether the new rows are old ones that came back, and so are not late. */
+  backfill?: boolean;
+  /** The stashed list of what to take out of a table that reads files itself. */
+  removal?: { replaced: Location; provenance: Provenance };
   scope?: Scope;
 }
 
@@ -88,13 +112,16 @@ export interface Planning {
   checkpoint?: Checkpoint;
   /** How many shards the new rows are worth. */
   shards: number;
-  /** Runs a table's own code on the batch's views. */
-  inStep<Result>(action: (step: Step) => Promise<Result>): Promise<Result>;
+  /** Runs a table's own code on the views of the batch, as it is with these changes. */
+  inStep<Result>(action: (step: Step) => Promise<Result>, changes?: Partial<Batch>): Promise<Result>;
 }
 
-export interface BatchPlan<Scope> extends Partial<Pick<Batch<Scope>, 'scope' | 'shards' | 'rebuilds'>> {
+export interface BatchPlan<Scope>
+  extends Partial<Pick<Batch<Scope>, 'scope' | 'shards' | 'rebuilds' | 'newRows' | 'remembered'>> {
   /** Work that no input has brought. */
   reason?: string;
+  /** What changed in the input changes nothing in the table, which only has to remember this. */
+  unchanged?: Pick<Checkpoint, 'memory'>;
 }
 
 export interface Staged {
@@ -106,7 +133,7 @@ export interface Staged {
 /** Runs the table's checks. `others` gives a query for the rows that these will join. */
 export type Audit = (staged: Staged, others?: () => Promise<string>) => Promise<Staged>;
 
-export type Prepared = Pick<Checkpoint, 'writes'> & Partial<Pick<Checkpoint, 'held' | 'memory'>>;
+export type Prepared = Pick<Checkpoint, 'writes'> & Partial<Pick<Checkpoint, 'held' | 'memory' | 'landed'>>;
 
 export const inputOption = z.string("expected an input's name");
 export const flagOption = z.boolean().optional();

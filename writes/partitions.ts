@@ -3,16 +3,15 @@ import type { Location } from '../core/location.ts';
 import { ident, literal } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
 import { sqlType } from '../engine/schema.ts';
-import { prepareWrite, snapshotQuery } from '../lake/delta/index.ts';
+import { changedValues, prepareWrite, snapshotQuery } from '../lake/delta/index.ts';
 import { targetLocation } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { changedRows, inputSnapshot, prepareRejects } from './delta.ts';
+import { inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
 import { columnOf } from './keys.ts';
 import {
   type Batch,
   flagOption,
   inputOption,
-  type PinnedTable,
   type Planning,
   type Staged,
   type Write,
@@ -45,7 +44,7 @@ export const partitions: WriteMode<Options> = {
 };
 
 class Partitions implements Write<Scope> {
-  readonly onRemoval = 'redo';
+  readonly followsRemovals = true;
 
   constructor(
     private readonly table: WrittenTable,
@@ -58,10 +57,12 @@ class Partitions implements Write<Scope> {
     if (!hasChanges) return undefined;
     const by = ident((await this.column(work, batch)).name);
     if (batch.rebuilds && shards === 1) return { shards };
+    const [snapshot, files] = await inputChanges(work, batch, this.input);
+    const moved = files.overwritten && this.table.withPosition?.includes(this.input);
     const changed = await work.session.rows<{ value: Value }>(`
-      SELECT nullif(${by}::VARCHAR, '') AS value
-      FROM (SELECT DISTINCT ${by} FROM (${await changedRows(work, batch.inputs[this.input] as PinnedTable)}))
-      GROUP BY value ORDER BY min(${by})`);
+      SELECT nullif(typed::VARCHAR, '') AS value FROM (${await changedValues(work, snapshot, files, { typed: by }, moved)})
+      GROUP BY value ORDER BY min(typed)`);
+    if (changed.length === 0 && !batch.rebuilds) return { unchanged: {} };
     const scope = await work.stash(changed.map(({ value }) => value));
     return { scope, shards: Math.max(1, Math.min(shards, changed.length)) };
   }

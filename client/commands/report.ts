@@ -1,10 +1,9 @@
 import type { Command } from 'commander';
 import { resolveLocation } from '../../core/location.ts';
+import { REPORT_FILE } from '../../core/settings/overrides.ts';
 import { printable } from '../../core/text.ts';
 import { print } from '../terminal/output.ts';
 import { defineCommand, inLake } from './shared.ts';
-
-const REPORT_FILE = 'report.html';
 
 interface Options {
   output?: string;

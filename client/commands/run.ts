@@ -1,10 +1,11 @@
 import { type Command, Option } from 'commander';
 import { UsageError } from '../../core/errors.ts';
 import { run } from '../library.ts';
-import { notice, print } from '../terminal/output.ts';
+import { canAsk, confirm } from '../terminal/confirm.ts';
+import { notice, print, warn } from '../terminal/output.ts';
 import { showRun } from '../terminal/run.ts';
 import { writeReport } from './report.ts';
-import { collect, defineCommand, interruption, overridesOf } from './shared.ts';
+import { collect, defineCommand, inLake, interruption, overridesOf } from './shared.ts';
 
 interface Options {
   json?: boolean;
@@ -14,6 +15,7 @@ interface Options {
   dryRun?: boolean;
   watch?: boolean;
   report?: boolean;
+  yes?: boolean;
 }
 
 export function runCommand(program: Command): void {
@@ -27,6 +29,7 @@ export function runCommand(program: Command): void {
     .option('--json', 'print the result as one JSON object')
     .option('--select <table>', 'only this table; +table adds its inputs, table+ what is made from it', collect)
     .option('--full-refresh', 'rebuild incremental tables from their inputs, as new versions')
+    .option('--yes', 'do not ask before a full refresh drops rows')
     .option('--dry-run', 'say what is new and what would run, and write nothing')
     .addOption(
       new Option('--watch', 'run again whenever files arrive, until stopped').conflicts(['dryRun', 'fullRefresh']),
@@ -40,6 +43,7 @@ export function runCommand(program: Command): void {
       const project = { settings: await overridesOf(options), onNotice: notice };
       const signal = interruption();
       if (options.watch) return (await import('../watch.ts')).watch(name, { ...project, select, json, signal });
+      if (fullRefresh && !dryRun) await warnOfDroppedRows(name, select ?? [], options);
       await showRun((watchers) => run(name, { ...project, select, fullRefresh, dryRun, ...watchers }), {
         json,
         signal,
@@ -47,4 +51,12 @@ export function runCommand(program: Command): void {
       // Standard output stays one JSON object.
       if (options.report) await writeReport({ set: options.set }, json ? notice : print);
     });
+}
+
+/** At a terminal it also asks. */
+async function warnOfDroppedRows(workflow: string, select: string[], options: Options): Promise<void> {
+  const { refreshWarnings } = await import('../../activities/corrections/refresh.ts');
+  const warnings = await inLake(options, (context) => refreshWarnings(context, workflow, select));
+  for (const warning of warnings) warn(warning);
+  if (warnings.length > 0 && !options.yes && canAsk()) await confirm('Go on?');
 }

@@ -23,19 +23,28 @@ export function runsCommand(program: Command): void {
     .option('--failed', 'only those that failed, timed out or were terminated')
     .option('--json', 'print one JSON array, or one object for an id')
     .action(async (id: string | undefined, options: Options) => {
-      const [{ onSite }, { recentRuns, requireRun, summaryOf }, { detailOf }] = await Promise.all([
-        import('../runs/site.ts'),
-        import('../runs/find.ts'),
-        import('../runs/detail.ts'),
-      ]);
+      const [{ onSite }, { recentRuns, requireRun, summaryOf }, { detailOf }, { revealed, withRows }] =
+        await Promise.all([
+          import('../runs/site.ts'),
+          import('../runs/find.ts'),
+          import('../runs/detail.ts'),
+          import('../excerpts.ts'),
+        ]);
       const found = await onSite(await overridesOf(options), async (site) => {
-        if (id !== undefined) return detailOf(site.client, await requireRun(site, id));
+        const withError = async <Run extends RunSummary>(run: Run) => ({
+          ...run,
+          error: run.error && (await revealed(site.project, run.error)),
+        });
+        if (id !== undefined) {
+          const detail = await withError(await detailOf(site.client, await requireRun(site, id)));
+          return { ...detail, result: detail.result && (await withRows(site.project, detail.result)) };
+        }
         const summaries: RunSummary[] = [];
         for (const run of await recentRuns(site, {
           limit: options.limit,
           status: options.failed ? 'Failed' : undefined,
         }))
-          summaries.push(await summaryOf(site.client, run));
+          summaries.push(await withError(await summaryOf(site.client, run)));
         return summaries;
       });
       if (options.json) printJson(found);

@@ -1,13 +1,9 @@
-import type { Row, RunResult } from '../../activities/result.ts';
-import { grouped, plural, printable, shortName } from '../../core/text.ts';
+import type { RunResult } from '../../activities/result.ts';
+import { grouped, plural, shortName } from '../../core/text.ts';
+import { printCorrection } from './corrections.ts';
 import { nearby } from './format.ts';
-import { paint, print, warn } from './output.ts';
-import { renderRows } from './table.ts';
-
-function section(title: string, rows: Record<string, Row[string] | undefined>[]): void {
-  print(`\n${paint.cyan(paint.bold(printable(title)))}`);
-  print(rows.length > 0 ? renderRows(rows, { indent: '  ', forReading: true }) : '  no rows');
-}
+import { print, warn } from './output.ts';
+import { section } from './section.ts';
 
 const byReason = (reasons: Record<string, number> = {}) =>
   Object.entries(reasons)
@@ -15,17 +11,19 @@ const byReason = (reasons: Record<string, number> = {}) =>
     .join(', ');
 
 /** The answers first, then what was read, and where things were written. */
-export function printSummary({ plan, tables, answers, sources, warnings }: RunResult): void {
-  if (plan)
+export function printSummary(result: RunResult): void {
+  const { plan, tables, answers, sources, warnings, retracted, erased } = result;
+  printCorrection(result);
+  if (plan?.length)
     section(
-      'A run now would do this',
+      retracted ? 'These tables would follow' : 'A run now would do this',
       plan.map(({ table, runs, reason }) => ({
         table: shortName(table),
         action: runs ? 'write' : 'skip',
         why: reason,
       })),
     );
-  const results = Object.entries(tables);
+  const results = Object.entries(erased ? {} : tables);
   for (const [name, { rows, firstRows }] of results) {
     if (firstRows)
       section(
@@ -35,7 +33,7 @@ export function printSummary({ plan, tables, answers, sources, warnings }: RunRe
   }
   for (const { title, rows } of Object.values(answers)) section(title, rows);
 
-  const read = Object.entries(sources);
+  const read = Object.entries(retracted || erased ? {} : sources);
   const anyRejected = read.some(([, { rejected }]) => rejected > 0);
   if (read.length > 0) {
     section(

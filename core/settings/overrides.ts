@@ -3,6 +3,8 @@ export type Overrides = Record<string, unknown>;
 
 export const SETTINGS_FILE = 'cartlake.yaml';
 
+export const REPORT_FILE = 'report.html';
+
 /** Beside it: the embedded server's history, the S3 cache and temporary files. No table depends on it. */
 export const STATE_FOLDER = '.cartlake';
 

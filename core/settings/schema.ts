@@ -71,6 +71,17 @@ const zenith = z.strictObject({
     .describe('Region: its locations. Replaces the built-in lists; any other location is Central.'),
 });
 
+const erase = z.strictObject({
+  ids: z
+    .array(z.string())
+    .default([])
+    .describe("Your own columns that hold a customer's id, beside `customer_id` and `user_id`."),
+  columns: z
+    .array(z.string())
+    .default([])
+    .describe('Your own columns with personal details, beside names, addresses and the like.'),
+});
+
 const insights = z.strictObject({
   promoWindow: duration
     .refine((text) => durationMs(text) % durationMs('1 day') === 0, 'expected whole days, such as "14 days"')
@@ -158,6 +169,7 @@ export const settingsSchema = z.strictObject({
   apple: apple.prefault({}),
   zenith: zenith.prefault({}),
   insights: insights.prefault({}),
+  erase: erase.prefault({}),
   pipelines: z
     .union([z.array(z.string()), z.string().transform((file) => [file])], { error: 'expected a list of files' })
     .default([])

@@ -91,5 +91,5 @@ async function defineModel(session: Session, folder: string, file: string, twin?
     ],
   });
   header.check(model);
-  return { ...model, origin: { file, query: compiled } };
+  return { ...model, origin: { file, query: compiled, readsPrevious: ownViews.length > 0 } };
 }

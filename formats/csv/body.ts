@@ -1,5 +1,4 @@
 import { open } from 'node:fs/promises';
-import { printable } from '../../core/text.ts';
 import type { Reading } from '../scan.ts';
 import type { LargeText, TextFile } from '../text/decode.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
@@ -34,13 +33,13 @@ export async function* bodyOf(reading: Reading, file: TextFile, dialect: Dialect
   }
 }
 
-const firstRowLine = ({ startLine, header }: Dialect) => startLine + (header.row ? 1 : 0);
+export const firstRowLine = ({ startLine, header }: Dialect) => startLine + (header.row ? 1 : 0);
 
 export const summariesOf = (reading: Reading, file: string, width: number): SummaryRows =>
-  new SummaryRows(width, ({ line, text }) =>
+  new SummaryRows(width, ({ line }) =>
     warnOnce(
       reading,
-      `${file}:${line}: "${printable(text.slice(0, 80))}" was read as a row, since the rows above it do not show it to be their total.`,
+      `${file}:${line}: what may be a total was read as a row, since the rows above it do not show it to be theirs.`,
       'If it is a total, delete it from the file.',
     ),
   );

@@ -120,5 +120,6 @@ export function checkHeader(
   throw new DataError(
     `${file} seems to have no header row: it starts with "${printable(row.text.slice(0, 80))}".`,
     `Name its columns in sources.${source}.header.${advice ? ` ${advice}` : ''}`,
+    { excerpt: printable(row.text.slice(0, 80)) },
   );
 }

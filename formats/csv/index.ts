@@ -2,16 +2,21 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Format, InputFile, Reading, Scan, ScanBuilder } from '../scan.ts';
 import { copyText, type LargeText, openText, readChunks, type TextFile } from '../text/decode.ts';
 import { DirectFiles, evenRuns } from '../text/direct.ts';
-import { bodyOf, mayHaveSummaries, summariesOf } from './body.ts';
+import { growthOf, noteCut } from '../text/growth.ts';
+import { bodyOf, firstRowLine, mayHaveSummaries, summariesOf } from './body.ts';
 import { parseRows } from './cells.ts';
 import { type Dialect, detectDialect } from './dialect.ts';
 import { directScan, suitsDuckDB } from './direct.ts';
 import type { CsvFile, FileGroup } from './file.ts';
+import { csvFramer } from './framer.ts';
+import { isBlank } from './header.ts';
+import { hasQuotedLines } from './quotes.ts';
 import { RowTable } from './table.ts';
 
 export const csv: Format = {
   name: 'csv',
   extensions: ['csv', 'tsv', 'psv', 'tab'],
+  resumes: true,
   open: (reading) => new CsvScanBuilder(reading),
 };
 
@@ -31,7 +36,10 @@ class CsvScanBuilder implements ScanBuilder {
     const file = await openText(this.reading, input);
     const dialect = this.sameAsBefore(file) ?? (await detectDialect(this.reading, file));
     this.previous = dialect;
-    if (!dialect) return;
+    if (dialect) await this.addText(input.grownFrom ? await this.restOf(input, file, dialect) : { file, dialect });
+  }
+
+  private async addText({ file, dialect }: CsvFile): Promise<void> {
     const run = this.runs.at(-1);
     const follows = Array.isArray(run) && isDeepStrictEqual(layout(run[0].dialect), layout(dialect));
     const large = suitsDuckDB(dialect) && (await this.direct.take(file, follows));
@@ -49,6 +57,23 @@ class CsvScanBuilder implements ScanBuilder {
       else for (const some of evenRuns(run, this.reading.work.lanes)) scans.push(await directScan(this.reading, some));
     }
     return scans;
+  }
+
+  /** The header, and the rows that have not been read. */
+  private async restOf(input: InputFile, file: TextFile, dialect: Dialect): Promise<CsvFile> {
+    const framing = {
+      framer: () => csvFramer(dialect),
+      byLine: true,
+      quote: hasQuotedLines(dialect) ? '"' : undefined,
+    };
+    const { cut, line, rest } = await growthOf(this.reading, input, file, framing);
+    const body = cut.filter((record) => record.line >= firstRowLine(dialect));
+    const rows = parseRows(body, dialect).filter((row) => !isBlank(row));
+    noteCut(this.reading, input, rows);
+    if (line <= dialect.startLine) return { file, dialect };
+    const header = dialect.header.row ? `${dialect.header.row.text}\n` : '';
+    const unread = await rest(header, header.match(/\r\n?|\n/g)?.length);
+    return { file: unread, dialect: { ...dialect, startLine: unread.firstLine } };
   }
 
   /** Most files of a folder start with the same line, and need no second look. */

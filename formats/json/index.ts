@@ -11,6 +11,7 @@ import {
 } from '../scan.ts';
 import { isLarge, type LargeText, openText, type TextFile, verified } from '../text/decode.ts';
 import { bytesOf, DirectFiles, evenRuns, fileNameSql, locator } from '../text/direct.ts';
+import { growthOf, noteCut } from '../text/growth.ts';
 import { type Framer, recordsOf } from '../text/records.ts';
 import { Spool } from '../text/spool.ts';
 import { jsonScan, noteNames } from './fields.ts';
@@ -20,6 +21,7 @@ import { regularScan } from './regular.ts';
 export const json: Format = {
   name: 'json',
   extensions: ['json', 'jsonl', 'ndjson'],
+  resumes: true,
   open: (reading) => new JsonScanBuilder(reading),
 };
 
@@ -44,7 +46,7 @@ class JsonScanBuilder implements ScanBuilder {
   }
 
   async add(input: InputFile): Promise<void> {
-    const file = await openText(this.reading, input, { trusting: true });
+    const file = input.grownFrom ? await this.restOf(input) : await openText(this.reading, input, { trusting: true });
     const run = this.runs.at(-1);
     const follows = run !== undefined && !(run instanceof RecordTable);
     const names = (isLarge(file) || follows) && namesInLines(file);
@@ -58,6 +60,15 @@ class JsonScanBuilder implements ScanBuilder {
       if (table !== run) this.runs.push(table);
       await table.add(await verified(file));
     }
+  }
+
+  private async restOf(input: InputFile): Promise<TextFile> {
+    const file = await openText(this.reading, input);
+    const isList = /^\s*\[/.test(file.head);
+    const byLine = !isList && namesInLines(file) !== undefined;
+    const { cut, rest } = await growthOf(this.reading, input, file, { framer: () => jsonFramer(file.name), byLine });
+    noteCut(this.reading, input, cut);
+    return rest(isList ? '[' : '');
   }
 
   async finish(): Promise<Scan[]> {

@@ -109,6 +109,8 @@ function checkPresent(reading: Reading, scans: Scan[]): void {
     throw new DataError(
       `${scan.files[0]} has no column ${wanted.join(' or ')}. Its columns are: ${found.join(', ')}${scan.fields.length > 40 ? ', ...' : ''}.`,
       `Set sources.${source}.columns.${name} to the name it has there${scan.open ? '' : `, or sources.${source}.header if there is no header row`}.${scan.advice ? ` ${scan.advice}` : ''}`,
+      // Without a header row, they are a record's values.
+      { excerpt: found.join(', ') },
     );
   }
 }

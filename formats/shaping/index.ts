@@ -2,7 +2,7 @@ import { DataError } from '../../core/errors.ts';
 import { allDone } from '../../core/promises.ts';
 import type { Session } from '../../engine/session.ts';
 import type { Reading, Scan } from '../scan.ts';
-import type { SourceResult } from '../source.ts';
+import { ORIGIN_COLUMNS, type SourceResult } from '../source.ts';
 import {
   type Choice,
   type ChosenColumn,
@@ -77,12 +77,15 @@ export class Shaping {
       if (takesAllColumns(reading) || missingColumns(reading, scan).length > 0) await completeFields(scan);
     }
     const columns = matchColumns(reading, scans);
-    if (columns.length === 0) {
+    // What a file gains may be no record, or half of one.
+    if (columns.length === 0 && !reading.hasGrown) {
       throw new DataError(
         `The source ${reading.request.name} has no readable records, and so no columns.`,
         ['Check its path and its files.', ...reading.warnings].join(' '),
       );
     }
+    for (const type of reading.request.origin ?? [])
+      columns.push({ name: ORIGIN_COLUMNS[type], spec: { type }, inputs: new Map() });
     for (const column of columns.filter(({ name }) => !choices.has(name))) {
       const target = declaredTarget(reading, column);
       if (target) choices.set(column.name, { target });

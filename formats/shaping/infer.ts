@@ -1,4 +1,5 @@
 import { total } from '../../core/numbers.ts';
+import { isPersonalColumn } from '../../core/personal.ts';
 import { literal } from '../../core/sql.ts';
 import { printable } from '../../core/text.ts';
 import { sqlType } from '../../engine/schema.ts';
@@ -150,8 +151,9 @@ function asText({ request, warnings }: Reading, column: Column, seen: Kinds): Ch
   const words = seen.get('text');
   const numbers = total([...seen].map(([kind, { values }]) => (/^(integer|number)/.test(kind) ? values : 0)));
   if (words && words.values <= FEW_WORDS && words.values < numbers && !seen.has('code') && !holdsCodes(column)) {
+    const example = isPersonalColumn(column.name) ? 'a value' : `"${printable(words.example.slice(0, 60))}"`;
     warnings.add(
-      `${request.name}: ${column.name} was kept as text, since "${printable(words.example.slice(0, 60))}" is not a number. ` +
+      `${request.name}: ${column.name} was kept as text, since ${example} is not a number. ` +
         `Fix the value, or set sources.${request.name}.types.${column.name} to string.`,
     );
   }

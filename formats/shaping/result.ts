@@ -1,4 +1,5 @@
 import { total } from '../../core/numbers.ts';
+import { isPersonalColumn } from '../../core/personal.ts';
 import { ident, parquetScan } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import type { Batches } from '../../engine/batches.ts';
@@ -134,7 +135,7 @@ async function lastOfEachKey({ work, request, warnings }: Reading, batches: Batc
   );
   if (keys === 0) return batches;
   warnings.add(
-    `${request.name}: ${plural(keys, 'value')} of ${key} came more than once, such as ${printable(example)}; the last row of each counts.`,
+    `${request.name}: ${plural(keys, 'value')} of ${key} came more than once${isPersonalColumn(key) ? '' : `, such as ${printable(example)}`}; the last row of each counts.`,
   );
   return work.stage(
     `SELECT * EXCLUDE (_position) FROM (${rows})

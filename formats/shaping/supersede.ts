@@ -3,7 +3,7 @@ import { ident, literal, parquetScan } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import { BLANK, type Reading, type Scan } from '../scan.ts';
 import { readChunks } from '../text/decode.ts';
-import type { ChosenColumn } from './columns.ts';
+import { type ChosenColumn, isMade } from './columns.ts';
 import { type Staged, tally } from './passes.ts';
 import { namedValues } from './select.ts';
 
@@ -96,7 +96,7 @@ async function findCopies({ work, files = [], warnings }: Reading): Promise<stri
 async function findOverlaps({ work, request }: Reading, columns: ChosenColumn[], files: string[]): Promise<void> {
   const { supersedeBy = [], exclude = {} } = request.shape;
   const keys = supersedeBy.map((expression) => `(${expression}\n)`);
-  const values = `hash(${columns.map(({ name }) => ident(name))})`;
+  const values = `hash(${columns.filter((column) => !isMade(column)).map(({ name }) => ident(name))})`;
   // Few records overlap, so hashes narrow them down before the keys themselves are compared.
   await work.session.run(`
     CREATE OR REPLACE TEMP TABLE __overlaps AS

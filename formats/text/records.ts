@@ -23,6 +23,8 @@ export type Framer = (text: string, from: number, last: boolean) => Frame | unde
 export interface TextRecord {
   text: string;
   line: number;
+  /** The number of characters before it. */
+  offset?: number;
   flaw?: string;
   ambiguous?: boolean;
   /** Set on a last record that no line end follows. */
@@ -43,7 +45,7 @@ function lineCounter(text: string, firstLine: number): (position: number) => num
   };
 }
 
-async function* textChunks({ head, path }: TextFile, signal?: AbortSignal): AsyncGenerator<[string, boolean]> {
+export async function* textChunks({ head, path }: TextFile, signal?: AbortSignal): AsyncGenerator<[string, boolean]> {
   if (!path) return yield [head, true];
   const decoder = new StringDecoder();
   for await (const chunk of readChunks(path, signal)) yield [decoder.write(chunk), false];
@@ -58,7 +60,7 @@ export async function* recordsOf(
   keep: () => boolean = () => true,
 ): AsyncGenerator<TextRecord[]> {
   let text = '';
-  let line = file.firstLine;
+  let [line, offset] = [file.firstLine, 0];
   for await (const [chunk, last] of textChunks(file, signal)) {
     text += chunk;
     const lineAt = lineCounter(text, line);
@@ -74,6 +76,7 @@ export async function* recordsOf(
         records.push({
           text: text.slice(start, end),
           line: lineAt(start),
+          offset: offset + start,
           flaw,
           ambiguous,
           unended: end === text.length,
@@ -84,6 +87,7 @@ export async function* recordsOf(
     if (text.length - from > LIMITS.recordSize) from = text.length - 1;
     if (text[from - 1] === '\r' && from === text.length) from--;
     line = lineAt(from);
+    offset += from;
     text = text.slice(from);
     yield records;
   }

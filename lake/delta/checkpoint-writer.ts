@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import * as arrow from 'apache-arrow';
-import { joinLocation } from '../../core/location.ts';
+import { joinLocation, type Location } from '../../core/location.ts';
 import { DAY } from '../../core/units.ts';
 import { writeRecordBatches } from '../../engine/arrow.ts';
 import type { Workspace } from '../workspace.ts';
@@ -48,7 +48,8 @@ const ROW = struct({
   remove: struct({ ...file, deletionTimestamp: long, extendedFileMetadata: flag }),
 });
 
-export async function writeCheckpoint(work: Workspace, snapshot: Snapshot): Promise<void> {
+/** One that starts the log `afresh` names no removed files, and replaces any other of its version. Returns its place. */
+export async function writeCheckpoint(work: Workspace, snapshot: Snapshot, { afresh = false } = {}): Promise<Location> {
   const { location, version, protocol, metadata, schema, files } = snapshot;
   const now = Date.now();
   const oldestTombstone = now - fileRetention(metadata);
@@ -63,7 +64,7 @@ export async function writeCheckpoint(work: Workspace, snapshot: Snapshot): Prom
     ...files.map((add) => ({
       add: { ...add, stats: add.stats && portableStatistics(add.stats, schema, naming), dataChange: false },
     })),
-    ...(await readTombstones(work, snapshot))
+    ...(afresh ? [] : await readTombstones(work, snapshot))
       .filter(({ deletionTimestamp = 0 }) => deletionTimestamp > oldestTombstone)
       .map((remove) => ({ remove: { ...remove, dataChange: false } })),
   ];
@@ -74,9 +75,12 @@ export async function writeCheckpoint(work: Workspace, snapshot: Snapshot): Prom
   );
   const content = await readFile(path);
   const target = joinLocation(logFolder(location), `${versionName(version)}.checkpoint.parquet`);
-  if (!(await work.storage.create(target, content)) || (await hintedVersion(work, location)) > version) return;
+  if (afresh) await work.storage.write(target, content);
+  else if (!(await work.storage.create(target, content)) || (await hintedVersion(work, location)) > version)
+    return target;
   const hint = { version, size: actions.length, sizeInBytes: content.length, numOfAddFiles: files.length };
   await work.storage.write(lastCheckpointLocation(location), JSON.stringify(hint));
+  return target;
 }
 
 /** Arrow's builders leave the children of a null struct short, so nested columns are put together here. */

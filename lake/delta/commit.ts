@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { DataError } from '../../core/errors.ts';
+import { DataError, TransientError } from '../../core/errors.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { partitionFields } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
@@ -16,19 +16,23 @@ import { type Change, type CommitResult, transact } from './transaction.ts';
 export interface CommitOptions {
   /** The commit is skipped if the table already has this version, or a later one, for the app. */
   txn?: { appId: string; version: number };
+  /** Fails if another writer has committed since the write was prepared. */
+  exclusive?: boolean;
 }
 
 /** Commits a prepared write at most once, however often it is asked to. */
 export function commitWrite(
   work: Workspace,
   prepared: PreparedWrite,
-  { txn }: CommitOptions = {},
+  { txn, exclusive }: CommitOptions = {},
 ): Promise<CommitResult> {
   return transact(work, prepared.location, async (table) => {
     if (table) {
       if (txn && (table.txnVersion(txn.appId) ?? -Infinity) >= txn.version) return table.version;
       const earlier = await committedAs(work, table, prepared);
       if (earlier !== undefined) return earlier;
+      if (exclusive && table.version !== prepared.readVersion)
+        throw new TransientError(`Another writer changed ${table.location} meanwhile.`, 'Try again.');
     }
     await assertStillThere(work, prepared);
     const change = await planWrite(work, table, prepared);
@@ -50,22 +54,19 @@ async function committedAs(
 async function assertStillThere(work: Workspace, prepared: PreparedWrite): Promise<void> {
   await inGroups(preparedFiles(prepared), async (file) => {
     if (await work.storage.stat(file)) return;
-    throw new DataError(
-      `The data file ${file} was removed before it was committed.`,
-      'Write the rows again; an incremental table needs --full-refresh.',
-    );
+    throw new DataError(`The data file ${file} was removed before it was committed.`, 'Write the rows again.');
   });
 }
 
 async function planWrite(work: Workspace, table: Snapshot | undefined, prepared: PreparedWrite): Promise<Change> {
-  const { mode, files, partitionColumns } = prepared;
+  const { mode, files } = prepared;
   const kept = table ? await keptFiles(work, table, prepared) : [];
   const [removed, restored] = [without(table?.files ?? [], kept), without(kept, table?.files ?? [])];
   if (table) await assertNotVacuumed(work, table, restored);
   // Rows are ordered by their files' times, so these must be later than all others, and differ.
   const newest = (table?.files ?? []).reduce((time, file) => Math.max(time, file.modificationTime ?? 0), 0);
   const first = Math.max(newest + 1, Date.now() - files.length);
-  const added = files.map((file, index) => ({ add: { ...file, modificationTime: first + index, dataChange: true } }));
+  const added = files.map((file, index) => ({ add: { modificationTime: first + index, ...file, dataChange: true } }));
   return {
     actions: [
       ...definition(table, prepared),
@@ -77,8 +78,8 @@ async function planWrite(work: Workspace, table: Snapshot | undefined, prepared:
       txnId: prepared.id,
       operation: prepared.operation,
       operationParameters: {
-        mode: mode === 'append' ? 'Append' : 'Overwrite',
-        partitionBy: JSON.stringify(partitionColumns),
+        ...parametersOf(prepared),
+        ...(prepared.backfill && { backfill: 'true' }),
       },
       operationMetrics: {
         numFiles: String(files.length),
@@ -89,6 +90,12 @@ async function planWrite(work: Workspace, table: Snapshot | undefined, prepared:
       isBlindAppend: mode === 'append',
     },
   };
+}
+
+function parametersOf({ mode, readVersion, partitionColumns }: PreparedWrite): Record<string, string> {
+  if (mode === 'restore') return { version: String(readVersion) };
+  if (mode === 'replaceFiles') return {};
+  return { mode: mode === 'append' ? 'Append' : 'Overwrite', partitionBy: JSON.stringify(partitionColumns) };
 }
 
 function without(files: AddFile[], others: AddFile[]): AddFile[] {
@@ -104,10 +111,10 @@ async function keptFiles(
   { mode, replaces, partitionColumns, readVersion }: PreparedWrite,
 ): Promise<AddFile[]> {
   if (mode === 'overwrite') return [];
-  assertPartitionedBy(table, partitionColumns);
+  if (mode !== 'restore') assertPartitionedBy(table, partitionColumns);
   if (mode === 'append') return table.files;
   const replaced = new Set(replaces);
-  if (mode === 'replaceFiles') {
+  if (mode === 'replaceFiles' || mode === 'restore') {
     // A compaction may since have mixed the replaced rows with others, and is then undone.
     const { files } = await requireSnapshot(work, table.location, { version: readVersion });
     return files.filter((file) => !replaced.has(fileKey(file)));

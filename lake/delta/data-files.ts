@@ -12,7 +12,8 @@ import { encodePath } from './paths.ts';
 import { collectStatistics } from './statistics.ts';
 
 /** A data file that is in the table's folder and not yet in its log. */
-export type NewFile = Pick<AddFile, 'path' | 'partitionValues' | 'size' | 'stats'>;
+export type NewFile = Pick<AddFile, 'path' | 'partitionValues' | 'size' | 'stats'> &
+  Partial<Pick<AddFile, 'modificationTime'>>;
 
 /** A Parquet file on this machine. `staged` is its place in storage, if it has one. */
 interface Finished extends Pick<Partition, 'path' | 'bytes' | 'values' | 'folder'> {

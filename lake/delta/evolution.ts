@@ -77,6 +77,7 @@ export async function conformedQuery(work: Workspace, query: string, incoming: S
         throw new DataError(
           `The column "${field.name}" is ${type} in the table, which cannot hold "${printable(changed.text)}" unchanged.`,
           'Cast the column first, or overwrite the table.',
+          { excerpt: `"${printable(changed.text)}"` },
         );
       }
     }

@@ -1,6 +1,6 @@
 import type { Location } from '../../core/location.ts';
 import type { Workspace } from '../workspace.ts';
-import type { AddFile } from './actions.ts';
+import { type AddFile, fileKey } from './actions.ts';
 import { type Commit, inGroups, listLog, readCommits } from './log.ts';
 import { resolvePath } from './paths.ts';
 import { requireSnapshot, type Snapshot } from './snapshot.ts';
@@ -73,10 +73,15 @@ export async function appendedSince(
 }
 
 export interface FileChanges {
-  /** The files whose rows came or went. */
-  files: AddFile[];
+  /** A row that a rewrite only moved is in both. */
+  added: AddFile[];
+  removed: AddFile[];
   /** Whether the columns or properties changed too. */
   redefined: boolean;
+  /** Whether rows may have come in another order. */
+  overwritten: boolean;
+  /** Whether old rows came, or came back, which are then not late. */
+  backfill: boolean;
 }
 
 /** What was added and removed since then. Undefined if the log or the files no longer tell. */
@@ -88,21 +93,41 @@ export async function changedSince(
   if (id !== snapshot.id) return undefined;
   const commits = await commitsAfter(work, snapshot, version);
   if (commits.length !== snapshot.version - version) return undefined;
-  const actions = commits.flatMap((commit) => commit.actions);
-  const removed = actions.flatMap(({ remove }) => (remove && remove.dataChange !== false ? (remove as AddFile) : []));
+  const { added, removed } = netFiles(commits);
   if (snapshot.partitionColumns.length > 0 && removed.some((file) => !file.partitionValues)) return undefined;
-  const files = [...newRows(commits), ...removed];
   const live = new Set(snapshot.files.map(({ path }) => path));
-  const former = files.filter(({ path }) => !live.has(path));
+  const former = [...added, ...removed].filter(({ path }) => !live.has(path));
   const found = await inGroups(former, ({ path }) => work.storage.stat(resolvePath(snapshot.location, path)));
-  return found.every(Boolean) ? { files, redefined: actions.some(({ metaData }) => metaData) } : undefined;
+  if (!found.every(Boolean)) return undefined;
+  const overwritten = commits.some(
+    ({ info }) => info.operation === 'RESTORE' || info.operationParameters?.mode === 'Overwrite',
+  );
+  return {
+    added,
+    removed,
+    redefined: commits.some(({ actions }) => actions.some(({ metaData }) => metaData)),
+    overwritten,
+    backfill: overwritten || commits.some(({ info }) => info.operationParameters?.backfill),
+  };
+}
+
+/** The files that brought or took rows, less those that came and went again. */
+export function netFiles(commits: Commit[]): Pick<FileChanges, 'added' | 'removed'> {
+  const [added, removed] = [new Map<string, AddFile>(), new Map<string, AddFile>()];
+  for (const commit of commits) {
+    for (const { remove } of commit.actions)
+      if (remove && remove.dataChange !== false && !added.delete(fileKey(remove)))
+        removed.set(fileKey(remove), remove as AddFile);
+    for (const file of newRows([commit])) if (!removed.delete(fileKey(file))) added.set(fileKey(file), file);
+  }
+  return { added: [...added.values()], removed: [...removed.values()] };
 }
 
 /** A restore may only add files, but their rows are not new. */
 const isRewrite = ({ info, actions }: Commit) =>
   info.operation === 'RESTORE' || actions.some(({ remove }) => remove && remove.dataChange !== false);
 
-export const newRows = (commits: Commit[]): AddFile[] =>
+const newRows = (commits: Commit[]): AddFile[] =>
   commits.flatMap(({ actions }) => actions.flatMap(({ add }) => (add && add.dataChange !== false ? add : [])));
 
 /** Those that the log still holds, up to the snapshot. */

@@ -1,10 +1,13 @@
 export type { AddFile } from './actions.ts';
+export { changedRows, changedValues, rowHash } from './changed-rows.ts';
 export { commitWrite } from './commit.ts';
-export { appendedSince, changedSince, type HistoryEntry, history } from './history.ts';
+export { appendedSince, changedSince, commitsAfter, type FileChanges, type HistoryEntry, history } from './history.ts';
 export { autoCompact, optimize } from './optimize.ts';
-export { type PreparedWrite, preparedFiles, prepareWrite } from './prepare.ts';
-export { restore } from './restore.ts';
+export { type PreparedWrite, preparedFiles, prepareRestore, prepareWrite } from './prepare.ts';
+export { purgeHistory } from './purge.ts';
+export { isSameAs, restore } from './restore.ts';
 export { fileRetention, RETENTION_PROPERTY } from './retention.ts';
+export { deleteMatching, deleteWhere, type Edit, type Rewrite, rewriteFiles } from './rewrite.ts';
 export { countRows, type SnapshotQueryOptions, snapshotQuery } from './scan.ts';
 export type { Condition } from './skipping.ts';
 export { openSnapshot, requireSnapshot, type Snapshot } from './snapshot.ts';

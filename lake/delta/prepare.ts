@@ -5,25 +5,30 @@ import type { Batches } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { type PartitionValues, partitionFields } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
-import { type AddFile, fileKey } from './actions.ts';
+import { fileKey } from './actions.ts';
 import { adoptDataFiles, type NewFile, writeDataFiles } from './data-files.ts';
+import { notDeleted } from './deletion-vectors.ts';
 import { conformedQuery, findField, loggedSchema, mergedSchema, replacedSchema } from './evolution.ts';
 import { partitionKeys } from './partition-values.ts';
 import { resolvePath } from './paths.ts';
 import { assertWritable } from './protocol.ts';
+import type { Rewrite } from './rewrite.ts';
+import { assertNotVacuumed } from './scan.ts';
 import { openSnapshot, type Snapshot } from './snapshot.ts';
 
 export interface WriteOptions {
-  mode: 'append' | 'overwrite' | 'replacePartitions' | 'replaceFiles';
+  mode: 'append' | 'overwrite' | 'replacePartitions';
   /** Default: as the table is partitioned now. */
   partitionBy?: string[];
   /** For `replacePartitions`; one that gets no rows is emptied. Default: those that get rows. */
   partitions?: PartitionValues[];
-  /** For `replaceFiles`: the table becomes this version of it, with the new files in place of these. */
-  replacing?: { version: number; files: AddFile[] };
+  /** For `append`: the table becomes the rewritten version of it, and gets the new rows. */
+  rewrite?: Rewrite;
+  /** Tells readers with a watermark that the rows are not late. */
+  backfill?: boolean;
   /** Lets an append add columns. */
   mergeSchema?: boolean;
-  /** Shown in the table's history. Default: `WRITE`. */
+  /** Shown in the table's history. Default: `WRITE`, or for a rewrite `MERGE` or `DELETE`. */
   operation?: string;
 }
 
@@ -31,8 +36,10 @@ export interface WriteOptions {
 export interface PreparedWrite {
   id: string;
   location: Location;
-  mode: WriteOptions['mode'];
+  /** The last two start from the files of `readVersion`. */
+  mode: WriteOptions['mode'] | 'replaceFiles' | 'restore';
   operation: string;
+  backfill?: boolean;
   mergeSchema: boolean;
   /** The table's version at the time; -1 if there was no table. */
   readVersion: number;
@@ -50,7 +57,8 @@ export async function prepareWrite(
   batches: Batches,
   options: WriteOptions,
 ): Promise<PreparedWrite> {
-  const { mode, mergeSchema = false, operation = 'WRITE', replacing } = options;
+  const { mode, mergeSchema = false, rewrite, backfill } = options;
+  const { operation = !rewrite ? 'WRITE' : batches.rows > 0 ? 'MERGE' : 'DELETE' } = options;
   const table = await openSnapshot(work, location);
   if (table) assertWritable(table);
   const schema = schemaAfter(table, batches.schema, { mode, mergeSchema });
@@ -68,20 +76,40 @@ export async function prepareWrite(
   const replaces =
     mode === 'replacePartitions'
       ? await replacedKeys(work, keys, files, options.partitions)
-      : (replacing?.files.map(fileKey) ?? []);
-  const readVersion = replacing?.version ?? table?.version ?? -1;
+      : (rewrite?.files.map(fileKey) ?? []);
+  const readVersion = rewrite?.version ?? table?.version ?? -1;
   return {
     id: randomUUID(),
     location,
-    mode,
+    mode: rewrite ? 'replaceFiles' : mode,
     operation,
+    backfill,
     mergeSchema,
     readVersion,
     schema,
     partitionColumns,
     replaces,
-    files,
+    files: [...(rewrite?.rewritten ?? []), ...files],
     rows: batches.rows,
+  };
+}
+
+/** Brings back the rows and columns of an earlier version. */
+export async function prepareRestore(work: Workspace, past: Snapshot): Promise<PreparedWrite> {
+  await assertNotVacuumed(work, past, past.files);
+  // Reading the deletion vectors proves that they are still there.
+  await notDeleted(work, past.location, past.files);
+  const { location, version: readVersion, schema, partitionColumns } = past;
+  const nothingNew = { mergeSchema: false, replaces: [], files: [], rows: 0 };
+  return {
+    id: randomUUID(),
+    location,
+    mode: 'restore',
+    operation: 'RESTORE',
+    readVersion,
+    schema,
+    partitionColumns,
+    ...nothingNew,
   };
 }
 
@@ -96,6 +124,7 @@ export function schemaAfter(
   { mode, mergeSchema }: Pick<PreparedWrite, 'mode' | 'mergeSchema'>,
 ): Schema {
   if (!table) return loggedSchema(incoming);
+  if (mode === 'restore') return incoming;
   if (mode === 'overwrite') return replacedSchema(table.schema, incoming);
   const added: string[] = [];
   const schema = mergedSchema(table.schema, incoming, (name) => added.push(`"${name}"`));

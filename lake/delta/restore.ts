@@ -6,11 +6,17 @@ import { type Action, fileKey, removal } from './actions.ts';
 import { notDeleted } from './deletion-vectors.ts';
 import { assertWritable } from './protocol.ts';
 import { assertNotVacuumed } from './scan.ts';
-import { requireSnapshot, type TimeTravel } from './snapshot.ts';
+import { requireSnapshot, type Snapshot, type TimeTravel } from './snapshot.ts';
 import { type CommitResult, transact } from './transaction.ts';
 
 export interface RestoreResult extends CommitResult {
   restoredVersion: number;
+}
+
+/** Whether two versions have the same files and columns. */
+export function isSameAs(one: Snapshot, other: Snapshot): boolean {
+  const keys = ({ files }: Snapshot) => new Set(files.map(fileKey));
+  return isDeepStrictEqual([keys(one), one.metadata], [keys(other), other.metadata]);
 }
 
 /** Commits a new version with the rows and columns of an earlier one. */

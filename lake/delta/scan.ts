@@ -121,7 +121,7 @@ export async function assertNotVacuumed(work: Workspace, snapshot: Snapshot, fil
     if (await work.storage.stat(resolvePath(snapshot.location, path))) return;
     throw new DataError(
       `The table at ${snapshot.location} no longer has the file ${path}; it was probably vacuumed.`,
-      'Read a later version; a table that is fed from this one needs --full-refresh.',
+      'Read a later version; "cartlake history" lists them.',
     );
   });
 }

@@ -3,7 +3,7 @@ import { type Location, relativeLocation } from '../../core/location.ts';
 import type { Workspace } from '../workspace.ts';
 import type { AddFile, RemoveFile } from './actions.ts';
 import { vectorLocation } from './deletion-vectors.ts';
-import { commitsAfter, newRows } from './history.ts';
+import { commitsAfter, netFiles } from './history.ts';
 import { listLog, readCommits } from './log.ts';
 import { baseName, resolvePath } from './paths.ts';
 import { assertWritable } from './protocol.ts';
@@ -13,8 +13,8 @@ export interface VacuumOptions {
   /** Files that a version needed this recently are kept, and so are files this new. */
   retainMs: number;
   dryRun?: boolean;
-  /** Keeps the files that `appendedSince` this version names. */
-  keepAppendedAfter?: number;
+  /** Keeps the files that tell what has changed since each of these versions. */
+  keepChangesSince?: readonly number[];
   /** Further files to keep, such as those of prepared writes. */
   keep?: readonly Location[];
 }
@@ -31,7 +31,7 @@ const foldedName = (file: Location) => baseName(file).normalize().toLowerCase();
 
 /** Deletes the data files and deletion vectors that no recent version needs. */
 export async function vacuum(work: Workspace, location: Location, options: VacuumOptions): Promise<VacuumResult> {
-  const { retainMs, dryRun = false, keepAppendedAfter, keep = [] } = options;
+  const { retainMs, dryRun = false, keepChangesSince = [], keep = [] } = options;
   if (!(retainMs >= 0)) throw new UsageError('The time to retain is not a duration.', 'Give one such as "7 days".');
   const cutoff = Date.now() - retainMs;
   // Listed before the log is read, so that a file committed in between counts as live.
@@ -49,7 +49,8 @@ export async function vacuum(work: Workspace, location: Location, options: Vacuu
     actions.flatMap(({ remove }) => remove ?? []),
   );
   const tombstones = [...(await readTombstones(work, table)), ...removals];
-  const unread = keepAppendedAfter === undefined ? [] : newRows(await commitsAfter(work, table, keepAppendedAfter));
+  const changes = await Promise.all(keepChangesSince.map((version) => commitsAfter(work, table, version)));
+  const unread = changes.map(netFiles).flatMap(({ added, removed }) => [...added, ...removed]);
   const retained = tombstones.filter(({ deletionTimestamp = 0 }) => deletionTimestamp > cutoff);
   // Two paths may lead to one file, through a link or on a disk that ignores case, so names alone are compared.
   const needed = new Set([...keep, ...[...table.files, ...unread, ...retained].flatMap(locationsOf)].map(foldedName));

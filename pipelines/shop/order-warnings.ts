@@ -60,13 +60,12 @@ async function warnOfNegativeSales(step: Step): Promise<void> {
 async function warnOfLostZeros(step: Step): Promise<void> {
   const [id] = await step.rows<{ column_type: string }>('DESCRIBE SELECT customer_id FROM staged');
   if (!step.has('customers') || id?.column_type !== 'VARCHAR') return;
-  const [pair] = await step.rows<{ bought: string; listed: string }>(`
-    SELECT buyers.customer_id AS bought, customers.customer_id::VARCHAR AS listed
+  const differs = await step.exists(`
     FROM (SELECT customer_id FROM staged EXCEPT SELECT customer_id FROM customers) AS buyers
-    JOIN customers ON ltrim(buyers.customer_id, '0') = ltrim(customers.customer_id::VARCHAR, '0') ORDER BY ALL LIMIT 1`);
-  if (!pair) return;
+    JOIN customers ON ltrim(buyers.customer_id, '0') = ltrim(customers.customer_id::VARCHAR, '0')`);
+  if (!differs) return;
   step.warn(
-    `The customer id "${printable(pair.bought)}" of the transactions is not "${printable(pair.listed)}" of the customers, because leading zeros count. ` +
+    'Customer ids of the transactions differ from those of the customers only in leading zeros, which count. ' +
       'If they are one customer, set types: { customer_id: long } for both sources.',
   );
 }

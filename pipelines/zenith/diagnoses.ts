@@ -4,6 +4,7 @@ import { withNewColumns } from './views.ts';
 
 // The warnings that say why a table is empty, or a total too low.
 
+const REDO_SILVER = '--select silver_sessionized_activity+ --full-refresh';
 const TYPES_SHOWN = 8;
 const KNOWN_ACTIONS = "('view_product', 'add_to_cart', 'purchase', 'refund')";
 const IS_SALE_OR_REFUND = "action IN ('purchase', 'refund')";
@@ -48,7 +49,7 @@ export async function diagnoseSilver(step: Step, rows: number): Promise<void> {
   if (!(await step.exists(`FROM batch WHERE action IN ${KNOWN_ACTIONS}`))) {
     step.warn(
       `No type of the new events is known, so they count in no total. They are ${await commonest(step, 'event_type', 'batch')}. ` +
-        'Map them in zenith.actions, such as { order: purchase }, and run with --full-refresh.',
+        `Map them in zenith.actions, such as { order: purchase }, and run with ${REDO_SILVER}.`,
     );
   }
 
@@ -60,7 +61,7 @@ export async function diagnoseSilver(step: Step, rows: number): Promise<void> {
   if (unpriced > 0) {
     step.warn(
       `Neither the event nor product_details gives a price for ${plural(unpriced, 'purchase or refund event')}, so revenue leaves that out. ` +
-        'Set sources.user_events.columns.price, or list the prices; --full-refresh then redoes the events that are not held.',
+        `List the prices and run with ${REDO_SILVER}, or set sources.user_events.columns.price and run with --full-refresh.`,
     );
   }
   await diagnoseEarlierRows(step);
@@ -103,7 +104,7 @@ export async function diagnoseAmounts(step: Step): Promise<void> {
     if (code !== null && !hasRate) step.warn(noRateWarning(code, events, 'event', currency));
     else if (uncounted > 0) {
       step.warn(
-        `Price times quantity has over 14 digits in ${plural(uncounted, 'event')}, so revenue leaves that out. Correct the files, and run with --full-refresh.`,
+        `Price times quantity has over 14 digits in ${plural(uncounted, 'event')}, so revenue leaves that out. Correct the files, and take their old rows out with "cartlake retract".`,
       );
     }
   }
@@ -121,6 +122,6 @@ export async function diagnoseSummary(step: Step, rows: number): Promise<void> {
   if (rows > 0 || !(await step.exists(`FROM ${silver} WHERE action IN ${KNOWN_ACTIONS}`))) return;
   const cause = (await step.exists(`FROM ${silver} WHERE ${IS_SALE_OR_REFUND}`))
     ? 'no purchase has a user_id. Name its column in sources.user_events.columns, and run with --full-refresh.'
-    : `no event in silver is a purchase. Its actions are ${await commonest(step, 'action', silver)}. If one of them is, map it in zenith.actions, and run with --full-refresh.`;
+    : `no event in silver is a purchase. Its actions are ${await commonest(step, 'action', silver)}. If one of them is, map it in zenith.actions, and run with ${REDO_SILVER}.`;
   step.warn(`customer_purchase_summary is empty, because ${cause}`);
 }

@@ -1,6 +1,7 @@
 import { defineTable, notNull, plural, sqlFile } from '../../dag/api.ts';
-import { bronzeCustomerProfiles, bronzeProductDetails, bronzeUserEvents } from './bronze.ts';
+import { bronzeCustomerProfiles, bronzeUserEvents } from './bronze.ts';
 import { diagnoseSilver } from './diagnoses.ts';
+import { productHistory } from './product-history.ts';
 import { withNewColumns } from './views.ts';
 
 const rule = sqlFile('./silver-sessionized-activity.sql', import.meta.url);
@@ -8,13 +9,18 @@ const rule = sqlFile('./silver-sessionized-activity.sql', import.meta.url);
 const ADDED_TEXT = ['product_name', 'category', 'currency', 'price_sign'];
 /** It has no rows. It keeps `_reason` where the first release had it, before the columns that came later. */
 const REJECTS_COLUMNS = `SELECT * EXCLUDE (quantity, ${ADDED_TEXT}), NULL::TEXT AS _reason FROM bronze_events WHERE false`;
+/** A product that has left the list is still known to the events before that. */
+const IS_UNKNOWN = `product_id NOT IN (SELECT product_id FROM known_products WHERE valid_to = 'infinity')
+  AND (event_dt < (SELECT map(list(product_id), list(valid_to)) FROM delisted_products)[product_id]) IS NOT TRUE`;
 
 export const silverSessionizedActivity = defineTable({
   name: 'zenith_online.02_silver.silver_sessionized_activity',
-  inputs: [bronzeUserEvents, bronzeProductDetails, bronzeCustomerProfiles],
+  inputs: [bronzeUserEvents, productHistory, bronzeCustomerProfiles],
   views: {
     bronze_events: withNewColumns('bronze_user_events', ...ADDED_TEXT),
     known_products: { sql: sqlFile('./known-products.sql', import.meta.url), cache: true },
+    delisted_products:
+      "SELECT product_id, max(valid_to) AS valid_to FROM known_products GROUP BY 1 HAVING max(valid_to) < 'infinity'",
     place_regions: { sql: sqlFile('./place-regions.sql', import.meta.url), cache: true },
     user_regions: { sql: sqlFile('./user-regions.sql', import.meta.url), cache: true },
   },
@@ -25,7 +31,7 @@ export const silverSessionizedActivity = defineTable({
   incremental: { input: 'bronze_user_events' },
   dropDuplicates: 'event_id',
   watermark: ({ zenith }) => ({ column: 'event_dt', delay: zenith.watermark, lateRows: zenith.lateEvents }),
-  hold: { unknown_product: 'product_id NOT IN (SELECT product_id FROM known_products)' },
+  hold: { unknown_product: IS_UNKNOWN },
   ledger: true,
   mergeSchema: true,
   shardBy: { bronze_user_events: 'event_id' },

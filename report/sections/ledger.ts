@@ -100,7 +100,7 @@ export function ledger({ bronze, silver, rejected, held }: Ledger): Html {
     finding:
       waiting < 0
         ? html`<b class="down">The counts do not add up:</b> ${plural(-waiting, 'more event')} kept or held than read.
-            If a table was restored, rebuild with <code>cartlake run medallion --full-refresh</code>.`
+            If a table was restored, <code>cartlake run medallion</code> brings the others up to date.`
         : accounted(all, silver, 'event'),
     body: breakdown(lines, 'Events', all),
     note: storedIn({ silver_sessionized_activity_rejects: held, bronze_user_events_rejects: rejected }),

@@ -38,7 +38,7 @@ export const delta: SourceKind<Versions> = {
     const { id, version, location, bytes } = snapshot;
     const since = cursor?.position?.version;
     const changes = { splits: [{ bytes, location, id, version, since }], position: { id, version } };
-    if (!cursor) return changes;
+    if (!cursor?.position) return changes;
     const appended = await appendedSince(work, snapshot, cursor.position);
     if ('rewritten' in appended) return { ...changes, ...appended };
     const rows = await countRows(work, snapshot, appended.files);

@@ -1,15 +1,17 @@
-import { type Location, relativeLocation, resolveLocation } from '../../core/location.ts';
+import { type Location, resolveLocation } from '../../core/location.ts';
 import { plural } from '../../core/text.ts';
-import { listSource, sourceFileName } from '../../formats/listing.ts';
+import { listSource } from '../../formats/listing.ts';
 import { openScans } from '../../formats/open.ts';
 import { type SeenFile, SeenFiles } from '../../lake/seen-files.ts';
-import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Workspace } from '../../lake/workspace.ts';
+import { ArrivalFinder } from '../files/arrivals.ts';
+import { type Frozen, readConsistently } from '../files/consistent-read.ts';
+import { FileNames } from '../files/names.ts';
 import { classifierFor } from '../layouts/classify.ts';
 import type { SourceKind } from './kind.ts';
 
 /** A file, a folder or a glob. A split is a file, and the cursor is the list of the files that were read. */
-export const files: SourceKind<StoredFile, SeenFile[]> = {
+export const files: SourceKind<Frozen, SeenFile[]> = {
   keys: ['path'],
 
   /** Listing says what is wrong, but a large folder is slow to list. */
@@ -18,33 +20,31 @@ export const files: SourceKind<StoredFile, SeenFile[]> = {
     listSource(work, request),
 
   async changes(work, request, cursor) {
-    // Named from the lake or the project, so that moving either does not make the files new.
-    const nameOf = (location: Location) => {
-      const inLake = relativeLocation(work.lake, location);
-      return inLake === undefined ? sourceFileName(request, location) : `lake:${inLake}`;
-    };
-    const { seen = [], folder = '' } = cursor ?? {};
-    const { fresh, entries } = await new SeenFiles(work, folder).arrivals(
-      seen,
-      await listSource(work, request),
-      nameOf,
-    );
+    const listed = await listSource(work, request);
+    const names = new FileNames(work.lake, request);
+    if (!cursor) {
+      const note = listed.map(({ location, bytes, tag }) => ({ name: names.of(location), bytes, tag, checksum: null }));
+      return { splits: listed, note };
+    }
+    const seen = await new SeenFiles(work, cursor.folder).read(cursor.seen);
+    const { splits, entries, ...rest } = await new ArrivalFinder(work, names, seen).among(listed);
+    const grown = splits.filter(({ grownFrom }) => grownFrom).length;
+    const counts = Object.entries({ 'new file': splits.length - grown, 'grown file': grown });
+    const summary = counts.flatMap(([noun, count]) => (count > 0 ? plural(count, noun) : [])).join(' and ');
     // Files that were only touched or copied are noted too, so that their bytes are compared only once.
-    const note = entries.length > 0 ? entries : undefined;
-    return { splits: fresh, summary: fresh.length > 0 ? plural(fresh.length, 'new file') : undefined, note };
+    const note = splits.length + entries.length > 0 ? entries : undefined;
+    return { ...rest, splits, summary: summary || undefined, note, mayReplace: grown > 0 };
   },
 
   open: (reading, readers, splits) => openScans(reading, readers, splits, classifierFor(reading.request)),
 
-  async advance(work, { seen, folder }, { splits, note = [] }) {
-    const seenFiles = new SeenFiles(work, folder);
-    return seenFiles.extend(seen, await seenFiles.withChecksums({ fresh: splits, entries: note }));
-  },
+  read: readConsistently,
 
-  async lost(work, { seen, folder }, { note = [] }) {
-    const gone = await new SeenFiles(work, folder).read(seen).catch(() => new Map());
-    for (const [name] of note) gone.delete(name);
-    return gone.size > 0 ? plural(gone.size, 'file') : undefined;
+  advance(work, { seen, folder }, { splits, note = [] }, now) {
+    const read = splits.flatMap(({ entry, grownFrom }) =>
+      entry ? { ...entry, readAt: now, since: grownFrom?.name === entry.name ? grownFrom.since : now } : [],
+    );
+    return new SeenFiles(work, folder).extend(seen, [...note.map((entry) => ({ readAt: now, ...entry })), ...read]);
   },
 };
 

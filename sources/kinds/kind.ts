@@ -30,6 +30,11 @@ export interface SourceChanges<Piece extends Split = Split, Note = unknown> {
   note?: Note;
   /** Why what is new cannot be told from what was read, to follow the source's name. */
   rewritten?: string;
+  /** Whether records that were read before may turn out to be replaced. Such splits are read by one step. */
+  mayReplace?: boolean;
+  /** Whether records come back that were taken out, and so are not late. */
+  backfill?: boolean;
+  warnings?: string[];
 }
 
 /** A kind of place that records come from. Mapping, casting, rejects and exactly-once batches are done for it. */
@@ -40,12 +45,16 @@ export interface SourceKind<Piece extends Split = Split, Note = unknown> {
   matches?(work: Workspace, request: SourceRequest): Promise<boolean>;
   /** Fails if the source is not there. It runs before anything is written, so it is quick. */
   check?(work: Workspace, request: SourceRequest): Promise<unknown>;
-  /** Without a cursor, everything is new. */
+  /** Without a cursor, the source is read as a whole. */
   changes(work: Workspace, request: SourceRequest, cursor?: Cursor): Promise<SourceChanges<Piece, Note>>;
   /** The records of some splits, in order. */
   open(reading: Reading, readers: ReaderFactory, splits: Piece[]): Promise<Scan[]>;
-  /** The next cursor's `seen`. */
-  advance?(work: Workspace, cursor: Cursor, changes: SourceChanges<Piece, Note>): Promise<Segment[]>;
-  /** What a cursor has read that the source no longer holds, such as `2 files`. `all` is all that it holds. */
-  lost?(work: Workspace, cursor: Cursor, all: SourceChanges<Piece, Note>): Promise<string | undefined>;
+  /** Runs `read` on splits from a cursor, and gives them back as `advance` needs them. */
+  read?<Result>(
+    work: Workspace,
+    splits: Piece[],
+    read: (splits: Piece[]) => Promise<Result>,
+  ): Promise<[Result, Piece[]]>;
+  /** The next cursor's `seen`. `now` is when the splits were read. */
+  advance?(work: Workspace, cursor: Cursor, changes: SourceChanges<Piece, Note>, now: number): Promise<Segment[]>;
 }

@@ -24,6 +24,7 @@ export async function queriedScans(reading: Reading, given: Scan[], query: Query
   const scans = await withAllFields(given);
   // With no readable record there are no columns to bind to.
   const readable = scans.filter(({ fields }) => fields.some(({ partition }) => !partition));
+  reading.isQueried = true;
   if (readable.length === 0) return scans;
   for (const scan of readable) assertFits(scan, query);
 

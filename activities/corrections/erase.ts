@@ -1,0 +1,164 @@
+import { DataError } from '../../core/errors.ts';
+import { literal } from '../../core/sql.ts';
+import { printable } from '../../core/text.ts';
+import type { Table } from '../../dag/table.ts';
+import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { type Checkpoint, Checkpoints } from '../../lake/checkpoints.ts';
+import { commitWrite, prepareWrite, rewriteFiles, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import { ErasureLog, type HashedIds, normalId } from '../../lake/erasure/log.ts';
+import { snapshotOf, TARGETS, targetName, targetsOf } from '../../lake/targets.ts';
+import type { Context } from '../context.ts';
+import type { Run } from '../messages.ts';
+import { deliver, deliverOnce } from '../sinks.ts';
+import { sourceRequest } from '../sources.ts';
+import { idPlaces, inputsHolding, listsCustomers, maskFor } from './customers.ts';
+import { withFollowers } from './followers.ts';
+import { idsInOldVersions, tablesToPurge } from './purge.ts';
+
+/** The tables that are made again once their inputs no longer hold a customer. */
+export function erasureFollowers(context: Context): Promise<Table[]> {
+  const tables = [...context.project.registry.tables.values()];
+  return withFollowers(
+    context,
+    tables.filter(({ source, records, origin }) => !origin?.problem && (!source || records || source.settings.table)),
+  );
+}
+
+/** Where some customers are. `customers` are their ids, as far as the caller knows them. Fails for one who is nowhere. */
+export async function surveyErasure(
+  context: Context,
+  wanted: HashedIds,
+  { customers = [] as string[], withInputs = false },
+) {
+  const { work } = context;
+  const rows: Record<string, number> = {};
+  const found = new Set<string>();
+  const tables = await new Catalog(work.storage, work.lake).tables();
+  for (const name of tables) {
+    const snapshot = await snapshotOf(work, name);
+    const query = await snapshotQuery(work, snapshot);
+    const mask = await maskFor(context, query, snapshot.schema, wanted);
+    if (mask) rows[name] = await work.session.count(`FROM (${query}) WHERE ${mask.isTouched}`);
+    for (const id of mask?.ids ?? []) found.add(id);
+  }
+  const { hashes: earlier = [] } = (await new ErasureLog(work).erased()) ?? {};
+  const unknown = () => {
+    const known = new Set([...earlier, ...[...found].map((id) => wanted.hashOf(id))]);
+    return wanted.hashes.find((hash) => !known.has(hash));
+  };
+  for (const name of tables)
+    if (unknown()) for (const id of await idsInOldVersions(context, name, wanted)) found.add(id);
+  const { inputs = [], ids = [], warnings = [] } = withInputs || unknown() ? await inputsHolding(context, wanted) : {};
+  for (const id of ids) found.add(id);
+  if (unknown())
+    throw await unknownCustomer(context, tables, customers.find((id) => wanted.hashOf(id) === unknown()) ?? '');
+  const purged = withInputs ? await tablesToPurge(context, wanted, Object.keys(rows)) : [];
+  return { warnings, erased: { customers: wanted.hashes.length, rows, purged, inputs } };
+}
+
+async function unknownCustomer({ project, work }: Context, tables: string[], id: string): Promise<DataError> {
+  const queries: string[] = [];
+  for (const name of tables) {
+    const snapshot = await snapshotOf(work, name);
+    queries.push(idPlaces(project, snapshot.schema).idsIn(await snapshotQuery(work, snapshot)) ?? '');
+  }
+  const all = ['SELECT NULL::VARCHAR AS id', ...queries.filter(Boolean)].join(' UNION ');
+  const near = await work.session.rows<{ id: string }>(
+    `FROM (${all}) WHERE id IS NOT NULL ORDER BY damerau_levenshtein(lower(id), ${literal(normalId(id).toLowerCase())}), id LIMIT 3`,
+  );
+  const candidates = near.map((row) => `"${printable(row.id)}"`).join(', ');
+  const fix = candidates
+    ? `The nearest ids are ${candidates}.`
+    : 'No table has a customer_id or user_id; name yours in erase.ids.';
+  const problem = `No table or input has the customer "${printable(id)}", so nothing was changed.`;
+  return new DataError(problem, fix, { excerpt: `${problem} ${fix}`.slice(problem.indexOf('"')) });
+}
+
+export interface EraseRequest {
+  run: Run;
+  /** The tables that the run makes again. At first they are left to that. */
+  followers: string[];
+  isFirst: boolean;
+}
+
+/** Takes the customers out of the stored rows. Returns the number of rows that changed. */
+export async function eraseRows(
+  context: Context,
+  { run, followers, isFirst }: EraseRequest,
+): Promise<{ changed: number }> {
+  const { project, work } = context;
+  const log = new ErasureLog(work);
+  // From here on, whatever is read is read without them.
+  if (isFirst) await log.add(run.erase);
+  const erased = (await log.erased()) as HashedIds;
+  const stored = await new Catalog(work.storage, work.lake).tables();
+  let changed = 0;
+  for (const table of project.registry.tables.values()) {
+    const isRemade = followers.includes(table.name) && !table.source && !table.history;
+    if (!(isFirst && isRemade)) changed += await eraseFromManaged(context, run, table, erased, stored);
+  }
+  const lists = [...project.registry.sources.values()].filter((source) => listsCustomers(project, source));
+  const listNames = lists.map((source) => uniqueName(sourceRequest(project, source).settings.table ?? '', stored));
+  for (const name of stored.filter((one) => !project.registry.manages(one)))
+    changed += await eraseFromTable(context, name, erased, listNames.includes(name));
+  return { changed };
+}
+
+/** A table with checkpoints changes in a batch of its own, so that no other batch undoes it. */
+async function eraseFromManaged(
+  context: Context,
+  run: Run,
+  table: Table,
+  erased: HashedIds,
+  stored: string[],
+): Promise<number> {
+  const { project, work } = context;
+  const drops = listsCustomers(project, table.source);
+  const checkpoints = new Checkpoints(work, table);
+  for (;;) {
+    const state = await checkpoints.recoverPendingCommit();
+    let changed = 0;
+    if (!state.checkpoint || state.behind.length > 0 || (table.write.transaction && !table.origin?.problem)) {
+      for (const name of targetsOf(table).map((target) => targetName(table, target)))
+        if (stored.includes(name)) changed += await eraseFromTable(context, name, erased, drops);
+      if (changed > 0 && stored.includes(table.name))
+        await deliver(context, run, table, await snapshotOf(work, table.name));
+      return changed;
+    }
+    const changes: Pick<Checkpoint, 'writes' | 'landed' | 'stale'> = { writes: {}, landed: state.checkpoint.landed };
+    for (const target of TARGETS) {
+      const erasure = await prepareErasure(context, state.snapshots[target], erased, drops);
+      if (!erasure) continue;
+      changes.writes[target] = erasure.write;
+      if (target === 'records') changes.stale = true;
+      else changes.landed -= erasure.dropped;
+      changed += erasure.changed;
+    }
+    if (changed > 0 && !(await checkpoints.amend(state, changes))) continue;
+    if (state.snapshots.rows) await deliverOnce(context, run, table, await snapshotOf(work, table.name));
+    return changed;
+  }
+}
+
+async function eraseFromTable(context: Context, name: string, erased: HashedIds, drops: boolean): Promise<number> {
+  const erasure = await prepareErasure(context, await snapshotOf(context.work, name), erased, drops);
+  if (erasure) await commitWrite(context.work, erasure.write, { exclusive: true });
+  return erasure?.changed ?? 0;
+}
+
+async function prepareErasure(context: Context, table: Snapshot | undefined, erased: HashedIds, drops: boolean) {
+  const { work } = context;
+  const rows = table && (await snapshotQuery(work, table));
+  const mask = table && rows && (await maskFor(context, rows, table.schema, erased));
+  if (!mask) return undefined;
+  const rewrite = await rewriteFiles(work, table, {
+    touched: (some) => `FROM (${some}) WHERE ${mask.isTouched}`,
+    result: (some) => mask.apply(some, drops),
+  });
+  const options = { mode: 'append', operation: 'ERASE', rewrite } as const;
+  return {
+    write: await prepareWrite(work, table.location, await work.handle(table.schema, []), options),
+    changed: rewrite?.touched ?? 0,
+    dropped: drops ? await work.session.count(`FROM (${rows}) WHERE ${mask.isTheirs}`) : 0,
+  };
+}

@@ -1,0 +1,37 @@
+import type { Table } from '../../dag/table.ts';
+import { ErasureLog } from '../../lake/erasure/log.ts';
+import { asListed } from '../../sources/files/patterns.ts';
+import type { Context } from '../context.ts';
+import type { Request } from '../input.ts';
+import type { Plan, Run } from '../messages.ts';
+import { erasureFollowers, surveyErasure } from './erase.ts';
+import { withFollowers } from './followers.ts';
+import { planRestore } from './restore.ts';
+import { planRetraction } from './retract.ts';
+
+/** What a retraction, a restore or an erasure changes, and the tables that follow it. Undefined for any other run. */
+export async function planCorrection(
+  context: Context,
+  { run, customers, dryRun }: Request,
+): Promise<({ run: Run; tables: Table[] } & Pick<Plan, 'report' | 'warnings'>) | undefined> {
+  if (run.restore)
+    return { run, tables: [], warnings: [], report: { restored: await planRestore(context, run.restore) } };
+  if (run.retract) {
+    const retract = run.retract.map((pattern) => asListed(context.project.folder, pattern));
+    const { tables, ...rest } = await planRetraction(context, retract);
+    return { ...rest, run: { ...run, retract }, tables: await withFollowers(context, tables) };
+  }
+  if (!run.erase) return undefined;
+  const log = new ErasureLog(context.work);
+  const hashed = async (temporary: boolean) => {
+    const hasher = await log.hasher({ temporary });
+    return hasher.with([...new Set([...(run.erase ?? []), ...customers.map((id) => hasher.hashOf(id))])]);
+  };
+  // Hashes come from the command line, which has looked for their customers itself.
+  const { erased, warnings } =
+    customers.length > 0
+      ? await surveyErasure(context, await hashed(true), { customers, withInputs: dryRun })
+      : { warnings: [], erased: undefined };
+  const erase = dryRun ? [] : (await hashed(false)).hashes;
+  return { run: { ...run, erase }, tables: await erasureFollowers(context), warnings, report: { erased } };
+}

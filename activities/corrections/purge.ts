@@ -1,0 +1,143 @@
+import { rm } from 'node:fs/promises';
+import path from 'node:path';
+import { DataError } from '../../core/errors.ts';
+import { joinLocation } from '../../core/location.ts';
+import { REPORT_FILE, STATE_FOLDER } from '../../core/settings/overrides.ts';
+import { parquetScan } from '../../core/sql.ts';
+import { shortName } from '../../core/text.ts';
+import type { Table } from '../../dag/table.ts';
+import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { Checkpoints, refreshOptions } from '../../lake/checkpoints.ts';
+import { commitsAfter, purgeHistory, vacuum } from '../../lake/delta/index.ts';
+import { resolvePath } from '../../lake/delta/paths.ts';
+import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
+import { Excerpts } from '../../lake/excerpts.ts';
+import { amendLatestRun } from '../../lake/runs.ts';
+import { snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
+import type { Context } from '../context.ts';
+import type { Run } from '../messages.ts';
+import type { Erased } from '../result.ts';
+import { sinksOf } from '../sinks.ts';
+import { readersOfLake } from '../upkeep.ts';
+import { idPlaces, inputsHolding } from './customers.ts';
+
+/** Those of the ids that lie in a table's folder, in files that are no longer or not yet its own. */
+export async function idsInOldVersions({ project, work }: Context, name: string, wanted: HashedIds): Promise<string[]> {
+  const { location } = await snapshotOf(work, name);
+  const { files } = await vacuum(work, location, { retainMs: 0, dryRun: true }).catch((error) =>
+    error instanceof DataError ? { files: [] } : Promise.reject(error),
+  );
+  const found: string[] = [];
+  for (const file of files.filter((one) => one.endsWith('.parquet'))) {
+    const rows = `FROM ${parquetScan(await work.storage.localPaths([file]))}`;
+    found.push(...(await idPlaces(project, await work.session.describe(rows)).find(work.session, rows, wanted)));
+    if (new Set(found).size === wanted.hashes.length) break;
+  }
+  return found;
+}
+
+/** The tables whose old versions may hold the customers, and all that are made from those, each before its inputs. */
+export async function tablesToPurge(context: Context, wanted: HashedIds, holding: string[] = []): Promise<string[]> {
+  const { project, work } = context;
+  const stored = await new Catalog(work.storage, work.lake).tables();
+  const purged = new Set<string>();
+  const add = (name: string | undefined) => {
+    if (name === undefined || purged.has(name)) return;
+    purged.add(name);
+    for (const table of project.registry.tables.values()) {
+      const own = targetsOf(table).map((target) => targetName(table, target));
+      const read = [...table.inputs.map((input) => input.name), table.source?.settings.table ?? ''];
+      if (own.includes(name))
+        for (const other of [...own, ...deltaSinksOf(context, table)]) add(uniqueName(other, stored));
+      else if (read.some((input) => uniqueName(input, stored) === name)) add(table.name);
+    }
+  };
+  for (const name of stored)
+    if (!purged.has(name) && (holding.includes(name) || (await mayHaveHeld(context, name, wanted)))) add(name);
+  return [...purged].filter((name) => stored.includes(name)).reverse();
+}
+
+const deltaSinksOf = ({ project }: Context, table: Table) =>
+  sinksOf(project, table).flatMap(({ kind, table: name }) => (kind === 'delta' ? String(name) : []));
+
+/** A file that was vacuumed has left its statistics in the log. */
+async function mayHaveHeld(context: Context, name: string, wanted: HashedIds): Promise<boolean> {
+  const { project, work } = context;
+  const table = await snapshotOf(work, name);
+  const commits = await commitsAfter(work, table, -1);
+  if (commits.some(({ info }) => info.operation === 'ERASE')) return true;
+  if (idPlaces(project, table.schema).hasIds) {
+    for (const { remove } of commits.flatMap(({ actions }) => actions)) {
+      const isQuoted =
+        remove &&
+        (table.partitionColumns.length > 0 || !(await work.storage.stat(resolvePath(table.location, remove.path))));
+      if (isQuoted) return true;
+    }
+  }
+  return (await idsInOldVersions(context, name, wanted)).length > 0;
+}
+
+export interface PurgeRequest {
+  run: Run;
+  followers: string[];
+}
+
+/** Deletes what is left of erased customers beside the tables' current rows, and finds the inputs that hold them. */
+export async function purge(
+  context: Context,
+  { run, followers }: PurgeRequest,
+): Promise<Pick<Erased, 'purged' | 'inputs'> & { warnings: string[] }> {
+  const { project, work } = context;
+  const log = new ErasureLog(work);
+  const erased = (await log.erased()) as HashedIds;
+  // The steps of other runs that miss a file from here on start again.
+  await log.add();
+  await work.storage.removeFolder(joinLocation(work.lake, '_staging'));
+  const purged = await tablesToPurge(context, erased);
+  const warnings: string[] = [];
+  for (const table of project.registry.tables.values())
+    if (purged.includes(table.name)) await redactCheckpoints(context, table);
+  for (const name of purged) warnings.push(...(await purgeTable(context, name, followers)));
+  await log.add();
+
+  const found = await inputsHolding(context, erased.with(run.erase ?? []));
+  await work.storage.removeFolder(new Excerpts(work.storage, work.lake).folder);
+  for (const local of [REPORT_FILE, path.join(STATE_FOLDER, 'cache', 'files')])
+    await rm(path.join(project.folder, local), { recursive: true, force: true });
+  return { purged: purged.sort(), inputs: found.inputs, warnings: [...warnings, ...found.warnings] };
+}
+
+/** The versions that another run has added since the followers were made again are free of the customers, and stay. */
+async function purgeTable(context: Context, name: string, followers: string[]): Promise<string[]> {
+  const { work } = context;
+  const table = await snapshotOf(work, name);
+  const { positions, pending } = await readersOfLake(context);
+  const readers = positions.filter(({ id }) => id === table.id);
+  const wanted = Math.min(
+    table.version,
+    ...readers.flatMap(({ reader, version }) => (followers.includes(reader) ? version : [])),
+  );
+  const rewrites = (await commitsAfter(work, table, wanted)).filter(({ actions }) =>
+    actions.some(({ remove }) => remove?.dataChange),
+  );
+  const keepFrom = Math.max(wanted, rewrites.at(-1)?.version ?? 0);
+  await amendLatestRun(work, name, { to: await purgeHistory(work, table.location, keepFrom, { keep: pending }) });
+  return readers
+    .filter(({ version }) => version < keepFrom)
+    .map(
+      ({ reader }) =>
+        `${shortName(reader)} could not follow ${shortName(name)}, so its next run needs ${refreshOptions(reader)}.`,
+    );
+}
+
+/** A checkpoint has the statistics of its batch's files. Those that are done with stay only to keep their numbers taken. */
+async function redactCheckpoints({ work }: Context, table: Table): Promise<void> {
+  const checkpoints = new Checkpoints(work, table);
+  const { checkpoint: last } = await checkpoints.recoverPendingCommit();
+  for (let batch = last?.batch ?? 0; batch > 0; batch--) {
+    const checkpoint = await checkpoints.log.read(batch);
+    const past = batch === last?.batch ? {} : { memory: undefined, report: undefined };
+    if (checkpoint && (Object.keys(checkpoint.writes).length > 0 || checkpoint.memory || checkpoint.report))
+      await checkpoints.log.rewrite(batch, { ...checkpoint, ...past, writes: {} });
+  }
+}

@@ -1,0 +1,93 @@
+import path from 'node:path';
+import { DataError } from '../../core/errors.ts';
+import { nearest, plural, printable, shellWord, shortName } from '../../core/text.ts';
+import type { Table } from '../../dag/table.ts';
+import { refreshOptions } from '../../lake/checkpoints.ts';
+import type { SeenFile } from '../../lake/seen-files.ts';
+import { matching } from '../../sources/files/patterns.ts';
+import type { Context } from '../context.ts';
+import type { ReadFile } from '../result.ts';
+import { FileLedger } from './files.ts';
+import { unrecoverable } from './refresh.ts';
+
+/** A file goes together with its copies, since they share its rows. */
+export async function filesToRetract(ledger: FileLedger, patterns: string[]): Promise<SeenFile[]> {
+  const seen = await ledger.seen();
+  const files = [...seen.values()].filter(({ retracted }) => !retracted);
+  const named = new Set<SeenFile>();
+  for (const pattern of patterns)
+    for (const file of await matching(files, ({ name }) => ledger.names.path(name), pattern)) named.add(file);
+  for (const { name, copyOf = '' } of named) {
+    const original = seen.get(copyOf);
+    if (!original?.overwrites || named.has(original)) continue;
+    const [copy, path] = [name, copyOf].map((one) => ledger.names.path(one)) as [string, string];
+    throw new DataError(
+      `The rows of ${printable(copy)} were read as ${printable(path)}, a name that ${original.overwrites + 1} files have had, and cannot be told from theirs.`,
+      `To take out the rows of all of them: cartlake retract ${shellWord(path)}`,
+    );
+  }
+  const originals = new Set([...named].flatMap(({ name, copyOf = name }) => [name, copyOf]));
+  return files.filter(({ name, copyOf = name }) => originals.has(name) || originals.has(copyOf));
+}
+
+/** The tables that have read these files, and what each has of them. Fails for a pattern that names none. */
+export async function planRetraction(context: Context, patterns: string[]) {
+  const ledgers = await FileLedger.all(context);
+  await assertRead(ledgers, patterns);
+  const tables: Table[] = [];
+  const retracted: ReadFile[] = [];
+  const warnings: string[] = [];
+  for (const ledger of ledgers) {
+    const files = await filesToRetract(ledger, patterns);
+    // After a retraction that was killed, the tables downstream have yet to follow.
+    if (files.length > 0 || (await wasRetracted(ledger, patterns))) tables.push(ledger.table);
+    if (files.length > 0 && !ledger.isTraceable) await assertRereadable(ledger, files);
+    retracted.push(...(await ledger.list(files)));
+  }
+  const some = (files: ReadFile[]) => {
+    const [first, ...others] = new Set(files.map(({ path }) => printable(path)));
+    return others.length > 0 ? `${first} and ${plural(others.length, 'more file')}` : first;
+  };
+  const [there, reused] = [
+    retracted.filter(({ status }) => status !== 'gone'),
+    retracted.filter(({ overwrites }) => overwrites > 0),
+  ];
+  if (there.length > 0)
+    warnings.push(`The next run reads ${some(there)} as new. Correct or remove what is wrong before that.`);
+  if (reused.length > 0) warnings.push(`The rows of earlier files of the same name go too, for ${some(reused)}.`);
+  return { tables, warnings, report: { retracted } };
+}
+
+async function wasRetracted(ledger: FileLedger, patterns: string[]): Promise<boolean> {
+  const paths = [...(await ledger.seen()).values()].flatMap(({ name, retracted }) =>
+    retracted ? ledger.names.path(name) : [],
+  );
+  return (await Promise.all(patterns.map((pattern) => matching(paths, String, pattern)))).flat().length > 0;
+}
+
+async function assertRead(ledgers: FileLedger[], patterns: string[]): Promise<void> {
+  const paths = new Set<string>();
+  for (const ledger of ledgers) for (const name of (await ledger.seen()).keys()) paths.add(ledger.names.path(name));
+  for (const pattern of patterns) {
+    if ((await matching([...paths], String, pattern)).length > 0) continue;
+    const namesakes = [...paths].filter((one) => one.endsWith(`/${path.basename(pattern)}`));
+    const near = [...new Set([...namesakes, ...nearest(pattern, [...paths])])].slice(0, 3).map(printable);
+    throw new DataError(
+      `No table has read ${printable(pattern)}, so nothing was changed.`,
+      near.length > 0
+        ? `The nearest are ${near.join(', ')}; "cartlake files" lists all.`
+        : 'No run has read a file yet.',
+    );
+  }
+}
+
+/** A table without its records is rebuilt from its other files, which must all be there. */
+export async function assertRereadable(ledger: FileLedger, leaving: { name: string }[]): Promise<void> {
+  const [lost] = (await unrecoverable(ledger)).filter(({ name }) => !leaving.some((file) => file.name === name));
+  if (!lost) return;
+  const { name } = ledger.table;
+  throw new DataError(
+    `${shortName(name)} dates from a cartlake that did not note which file each row came from, so it has to read its files again, and ${printable(ledger.names.path(lost.name))} is gone or was overwritten.`,
+    `Put that file back, or give up its rows by running with ${refreshOptions(name)}.`,
+  );
+}

@@ -1,0 +1,36 @@
+import { CartlakeError } from '../core/errors.ts';
+import { isPersonalColumn } from '../core/personal.ts';
+import { printable } from '../core/text.ts';
+import { Excerpts } from '../lake/excerpts.ts';
+import type { Context } from './context.ts';
+import type { Row, RunResult } from './result.ts';
+
+// A workflow's history cannot be edited, so whatever may be a customer's stays in the lake. The command line puts it back.
+
+export type HiddenRows = Record<'tables' | 'answers', Record<string, Row[]>>;
+
+/** Only the built-in answers that name no customer keep their rows. */
+export async function withRowsHidden({ project, work }: Context, result: RunResult): Promise<RunResult> {
+  const own = [...project.registry.tables.values()].flatMap(({ origin, answers = [] }) =>
+    origin ? answers.map(({ name }) => name) : [],
+  );
+  const hidden: HiddenRows = { tables: {}, answers: {} };
+  const shown = structuredClone(result);
+  for (const [name, { firstRows = [] }] of Object.entries(shown.tables))
+    if (firstRows.length > 0) hidden.tables[name] = firstRows.splice(0);
+  for (const [name, { rows }] of Object.entries(shown.answers))
+    if (rows[0] && (own.includes(name) || Object.keys(rows[0]).some((column) => isPersonalColumn(column))))
+      hidden.answers[name] = rows.splice(0);
+  if (Object.keys({ ...hidden.tables, ...hidden.answers }).length === 0) return result;
+  return { ...shown, excerpt: await new Excerpts(work.storage, work.lake).keep(hidden) };
+}
+
+export async function withExcerptHidden({ work }: Context, error: unknown): Promise<unknown> {
+  if (!(error instanceof CartlakeError) || !error.excerpt) return error;
+  const quoted = [error.excerpt, printable(error.excerpt)].find((text) => error.message.includes(text));
+  if (!quoted) return error;
+  const reference = await new Excerpts(work.storage, work.lake).keep(quoted).catch(() => '[a value]');
+  const at = error.message.lastIndexOf(quoted);
+  error.message = error.message.slice(0, at) + reference + error.message.slice(at + quoted.length);
+  return error;
+}

@@ -1,0 +1,46 @@
+import { DataError } from '../core/errors.ts';
+import { literal } from '../core/sql.ts';
+import type { Table } from '../dag/table.ts';
+import type { Batches } from '../engine/batches.ts';
+import { tableLocation } from '../lake/catalog.ts';
+import { Checkpoints } from '../lake/checkpoints.ts';
+import { commitWrite, prepareWrite, snapshotQuery } from '../lake/delta/index.ts';
+import { listRuns } from '../lake/runs.ts';
+import { snapshotOf } from '../lake/targets.ts';
+import { bronzeProductDetails, bronzeUserEvents } from '../pipelines/zenith/bronze.ts';
+import { productHistory } from '../pipelines/zenith/product-history.ts';
+import { horizonOf } from '../writes/append-filter.ts';
+import { inEventTime, NO_VERSIONS } from '../writes/versions.ts';
+import type { Context } from './context.ts';
+
+/**
+ * The first release had no `product_history`. Its runs have recorded which version of the product list each of them saw,
+ * so those that are not vacuumed become the table's first rows. False if there is nothing to do.
+ */
+export async function seedProductHistory({ work }: Context, table: Table): Promise<boolean> {
+  // A history that the user has deleted is to start afresh.
+  if (table.name !== productHistory.name || (await new Checkpoints(work, table).log.last())) return false;
+  const runs = (await listRuns(work)).filter(
+    ({ versions }) => bronzeProductDetails.name in versions && bronzeUserEvents.name in versions,
+  );
+  let versions: Batches | undefined;
+  for (const [index, run] of runs.entries()) {
+    const [list, before] = [run.versions[bronzeProductDetails.name], runs[index - 1]];
+    if (list === before?.versions[bronzeProductDetails.name]) continue;
+    const rows = await snapshotOf(work, bronzeProductDetails.name, list)
+      .then((snapshot) => snapshotQuery(work, snapshot))
+      .catch((error) => (error instanceof DataError ? undefined : Promise.reject(error)));
+    if (!rows) continue;
+    const { after } = await work.session.row<{ after: string | null }>(`
+      SELECT epoch_us(max(event_dt))::VARCHAR AS after FROM (${await snapshotQuery(work, await snapshotOf(work, bronzeUserEvents.name))})
+      WHERE ingestion_timestamp <= ${literal(new Date(before?.finishedAt ?? 0))} AND event_dt <= ${horizonOf(new Date(run.finishedAt))}`);
+    const current = `WITH bronze_product_details AS (${rows}) ${productHistory.sql}`;
+    const stored: string = versions ? await work.query(versions) : NO_VERSIONS;
+    const versioning = { stored, current, schema: await work.session.describe(current), key: ['product_id'] };
+    versions = await work.stage(inEventTime(versioning, { after, moved: [] }));
+  }
+  if (!versions) return false;
+  const write = await prepareWrite(work, tableLocation(work.lake, table.name), versions, { mode: 'overwrite' });
+  await commitWrite(work, write, { exclusive: true });
+  return true;
+}

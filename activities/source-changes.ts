@@ -1,0 +1,78 @@
+import { hashOf } from '../core/hash.ts';
+import type { Source, Table } from '../dag/table.ts';
+import { Checkpoints, type TableState } from '../lake/checkpoints.ts';
+import type { SeenFile } from '../lake/seen-files.ts';
+import type { StoredFile } from '../lake/storage/storage.ts';
+import type { Cursor, SourceChanges } from '../sources/kinds/kind.ts';
+import type { ChangeSet } from './change-set.ts';
+import type { Context } from './context.ts';
+import { FileLedger } from './corrections/files.ts';
+import { refreshWarning } from './corrections/refresh.ts';
+import { filesToRetract } from './corrections/retract.ts';
+import type { Run } from './messages.ts';
+import { assertMayBeEmpty, locate } from './sources.ts';
+
+export function cursorOf({ work }: Context, table: Table, checkpoint: TableState['checkpoint']): Cursor {
+  const { folder } = new Checkpoints(work, table).log;
+  return { position: checkpoint?.positions[table.source?.name ?? ''], seen: checkpoint?.seen ?? [], folder };
+}
+
+/** Adds to `changes` what is new in the source that a table reads itself. */
+export async function compareSource(
+  context: Context,
+  table: Table,
+  run: Run,
+  state: TableState | undefined,
+  changes: ChangeSet,
+): Promise<void> {
+  const { project, work } = context;
+  const source = table.source as Source;
+  const { absent, request, kind } = await locate(context, source);
+  const cursor = cursorOf(context, table, state?.checkpoint);
+  const ledger = cursor.seen.length > 0 ? new FileLedger(context, table, state as TableState) : undefined;
+  const retracted = run.retract && ledger ? await filesToRetract(ledger, run.retract) : [];
+  const facts = { absent, tracksFiles: Boolean(state && kind.advance), retracted: retracted.map(({ name }) => name) };
+  if (!changes.rebuilds && state?.checkpoint?.stale) changes.reasons.push('its records changed');
+  if (ledger && !changes.rebuilds && (run.retract || run.erase)) {
+    // A correction reads no file.
+    const note = retracted.map((file): SeenFile => ({ ...file, retracted: true }));
+    changes.source = { ...facts, splits: [], note: note.length > 0 ? note : undefined };
+    if (note.length > 0) changes.reasons.push(`files of ${source.name} are retracted`);
+    return;
+  }
+
+  const start = changes.rebuilds ? { ...cursor, position: undefined, seen: [] } : cursor;
+  const found = await kind.changes(work, request, table.write.input ? start : undefined);
+  const unread = ledger && retracted.length > 0 ? without(found, ledger, retracted) : found;
+  changes.source = { ...unread, ...facts, retracted: [] };
+  changes.backfill = unread.backfill;
+  changes.warnings.push(...(unread.warnings ?? []));
+  if (absent && typeof source.optional === 'string') changes.warnings.push(source.optional);
+  const replacesRows = !table.write.input || (changes.rebuilds && ledger && state?.snapshots.rows);
+  if (replacesRows && !absent && found.splits.length === 0) assertMayBeEmpty(project, source);
+
+  if (!table.write.input) {
+    const fingerprint = hashOf([request.settings, unread.splits]);
+    changes.positions[source.name] = { fingerprint };
+    if (fingerprint !== cursor.position?.fingerprint && changes.reasons.length === 0)
+      changes.reasons.push(`${source.name} changed`);
+    if (changes.reasons.length === 0) changes.source.note = undefined;
+    return;
+  }
+  if (unread.position) changes.positions[source.name] = unread.position;
+  if (unread.summary) changes.reasons.push(`${unread.summary} in ${source.name}`);
+  if (unread.rewritten) {
+    // Another's table may have dropped old rows that this one is to keep.
+    const isOurs = table.needs.includes(source.settings.table ?? '') || unread.rewritten.includes('(ERASE,');
+    changes.obstacle = { cause: `${source.name} ${unread.rewritten}`, loses: !isOurs };
+  }
+  if (replacesRows && ledger && !run.retract) changes.warnings.push(...(await refreshWarning(ledger)));
+}
+
+/** All of a source but these files. */
+function without(all: SourceChanges, { names }: FileLedger, files: SeenFile[]): SourceChanges {
+  const left = new Set(files.map(({ name }) => name));
+  const splits = (all.splits as StoredFile[]).filter(({ location }) => !left.has(names.of(location)));
+  const note = (all.note as SeenFile[] | undefined)?.filter(({ name }) => !left.has(name));
+  return { ...all, splits, note: [...(note ?? []), ...files.map((file) => ({ ...file, retracted: true }))] };
+}

@@ -1,0 +1,36 @@
+import { existsSync } from 'node:fs';
+import type { Command } from 'commander';
+import type { RunResult } from '../../activities/result.ts';
+import { UsageError } from '../../core/errors.ts';
+import { REPORT_FILE } from '../../core/settings/overrides.ts';
+import { erase } from '../erase.ts';
+import { canAsk, confirm } from '../terminal/confirm.ts';
+import { notice } from '../terminal/output.ts';
+import { type CorrectionOptions, defineCorrection, showCorrection } from './correction.ts';
+import { writeReport } from './report.ts';
+
+export function eraseCommand(program: Command): void {
+  defineCorrection(program, 'erase', 'erase customers from the lake, for good', [
+    'erase ann@example.com --dry-run',
+    'erase 17 42 --yes',
+  ])
+    .argument('<customers...>', 'their customer_id or user_id')
+    .option('--yes', 'do not ask')
+    .action(async (customers: string[], options: CorrectionOptions & { yes?: boolean }) => {
+      const hadReport = existsSync(REPORT_FILE);
+      await showCorrection(options, (shared) =>
+        erase({ ...shared, customers, confirm: options.yes ? undefined : ask }),
+      );
+      if (hadReport && !existsSync(REPORT_FILE)) await writeReport({ set: options.set }, notice);
+    });
+}
+
+async function ask(plan: RunResult): Promise<void> {
+  if (!canAsk())
+    throw new UsageError(
+      'An erasure cannot be undone, so nothing was changed.',
+      'Add --yes, or --dry-run to see what it would do.',
+    );
+  (await import('../terminal/summary.ts')).printSummary(plan);
+  await confirm('This cannot be undone. Erase?');
+}

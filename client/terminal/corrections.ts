@@ -1,0 +1,58 @@
+import type { ReadFile, RunResult } from '../../activities/result.ts';
+import { plural, printable, shortName } from '../../core/text.ts';
+import { readableTime } from './format.ts';
+import { print } from './output.ts';
+import { section } from './section.ts';
+
+export const fileRow = ({ path, table, readAt, rows, rejected, status, copyOf }: ReadFile) => ({
+  path,
+  table: shortName(table),
+  read: readAt === null ? null : readableTime(readAt),
+  kept: rows,
+  rejected,
+  now: copyOf ? `${status}, copy of ${copyOf}` : status,
+});
+
+/** What a retraction, a restore or an erasure has changed, or would. */
+export function printCorrection({
+  status,
+  retracted,
+  restored,
+  erased,
+  histories,
+}: RunResult & { histories?: string[] }): void {
+  const isDone = status === 'completed';
+  if (retracted?.length) section(isDone ? 'Retracted' : 'Would retract', retracted.map(fileRow));
+  else if (retracted) print('These files were already retracted.');
+  if (restored) {
+    const { table, from, version, rows, rowsBefore, skipped } = restored;
+    const change = `${plural(rows, 'row')} in place of ${rowsBefore}`;
+    if (skipped) print(`${table} is already as it was at version ${from}.`);
+    else if (isDone)
+      print(
+        `Restored version ${from} of ${table} as version ${version}: ${change}. The tables that are made from it follow in the next run.`,
+      );
+    else print(`Would restore version ${from} of ${table}: ${change}.`);
+  }
+  if (!erased) return;
+  const tables = [...new Set([...Object.keys(erased.rows), ...erased.purged])].sort();
+  section(
+    `${isDone ? 'Erased' : 'Would erase'} ${plural(erased.customers, 'customer')}`,
+    tables.map((table) => ({
+      table,
+      rows: erased.rows[table] ?? 0,
+      'old versions': erased.purged.includes(table) ? 'deleted' : 'kept',
+    })),
+  );
+  if (erased.inputs.length > 0)
+    section(
+      'These input files hold them, and are yours to change or delete',
+      erased.inputs.map((path) => ({ path })),
+    );
+  if (!histories?.length) return;
+  section(
+    'These run histories still hold them',
+    histories.map((id) => ({ run: id })),
+  );
+  print(`  To drop one: temporal workflow delete --workflow-id ${printable(histories[0] ?? '')}`);
+}

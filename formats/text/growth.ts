@@ -1,0 +1,95 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { openInput } from '../input.ts';
+import type { InputFile, Reading } from '../scan.ts';
+import { copyText, openText, readChunks, type TextFile } from './decode.ts';
+import { type Framer, recordsOf, type TextRecord, textChunks } from './records.ts';
+
+const SMALL_REST = 32 * 1024;
+const NEWLINE = 0x0a;
+
+/** What a file has gained since it was read. */
+export interface Growth {
+  /** The records at its old end that have turned out to be cut short. */
+  cut: TextRecord[];
+  /** The line at which the unread records start. */
+  line: number;
+  /** Those records, after some text of `lines` lines, such as a header. */
+  rest(before?: string, lines?: number): Promise<TextFile>;
+}
+
+export interface Framing {
+  framer(): Framer;
+  /** Whether each line is a record, until one has the character `quote`. */
+  byLine: boolean;
+  quote?: string;
+}
+
+/** Compares the records that a file had with those that it has. `file` is the text of all of it. */
+export async function growthOf(reading: Reading, input: InputFile, file: TextFile, framing: Framing): Promise<Growth> {
+  const { work } = reading;
+  const { path = '', bytes = 0 } = input.grownFrom ?? {};
+  const { start, firstLine } =
+    framing.byLine && file.path === path
+      ? await lastPlainLine(reading, path, bytes, framing)
+      : { start: 0, firstLine: 1 };
+  const copy = await work.scratchPath();
+  await pipeline(start < bytes ? createReadStream(path, { start, end: bytes - 1 }) : [], createWriteStream(copy));
+  const before = await openText({ ...reading, warnings: new Set() }, await openInput(work, file.name, copy));
+  const now = start === 0 ? file : await copyText(reading, file.name, createReadStream(path, { start }), firstLine);
+
+  const records = (text: TextFile) => oneByOne(recordsOf({ ...text, firstLine }, framing.framer(), work.signal));
+  const [earlier, later] = [records(before), records(now)];
+  const cut: TextRecord[] = [];
+  let next = (await later.next()).value;
+  for await (const record of earlier) {
+    if (cut.length === 0 && record.text === next?.text) next = (await later.next()).value;
+    else cut.push(record);
+  }
+  await later.return(undefined);
+
+  const line = next?.line ?? Number.MAX_SAFE_INTEGER;
+  async function* unread(text: string): AsyncGenerator<string> {
+    yield text;
+    let skip = next?.offset ?? Number.POSITIVE_INFINITY;
+    for await (const [chunk] of textChunks(now, work.signal)) {
+      yield chunk.slice(Math.max(0, skip));
+      skip -= chunk.length;
+    }
+  }
+  return {
+    cut,
+    line,
+    async rest(text = '', lines = 0) {
+      const rest = await copyText(reading, file.name, unread(text), (next?.line ?? 1 + lines) - lines);
+      return rest.bytes > SMALL_REST ? rest : { ...rest, path: undefined };
+    },
+  };
+}
+
+/** Has the rows and rejects of these records replaced. */
+export function noteCut({ replaced }: Reading, { grownFrom }: InputFile, records: TextRecord[]): void {
+  if (grownFrom && records.length > 0)
+    replaced?.push({ name: grownFrom.name, cut: records.map(({ line, text, flaw }) => ({ line, text, flaw })) });
+}
+
+async function* oneByOne(groups: AsyncIterable<TextRecord[]>): AsyncGenerator<TextRecord, undefined> {
+  for await (const records of groups) yield* records;
+}
+
+/** The last line among a file's first bytes before which every line is a record. Searching is far quicker than framing. */
+async function lastPlainLine({ work }: Reading, path: string, bytes: number, { quote }: Framing) {
+  const found = { start: 0, firstLine: 1 };
+  let offset = 0;
+  for await (const chunk of readChunks(path, work.signal)) {
+    const quoted = quote ? chunk.indexOf(quote) : -1;
+    const end = Math.min(bytes - offset, quoted < 0 ? chunk.length : quoted);
+    for (let at = chunk.indexOf(NEWLINE); at >= 0 && at < end; at = chunk.indexOf(NEWLINE, at + 1)) {
+      found.start = offset + at + 1;
+      found.firstLine++;
+    }
+    if (end < chunk.length) break;
+    offset += chunk.length;
+  }
+  return found;
+}

@@ -1,0 +1,62 @@
+import { ident } from '../../core/sql.ts';
+import type { Batches } from '../../engine/batches.ts';
+import type { Workspace } from '../workspace.ts';
+import type { FileChanges } from './history.ts';
+import { snapshotQuery } from './scan.ts';
+import type { Snapshot } from './snapshot.ts';
+
+// Taking a row out of a table rewrites its file. Hashes tell the rows that changed from those that only moved.
+
+type Files = Pick<FileChanges, 'added' | 'removed'>;
+
+export const rowHash = (columns: readonly { name: string }[]): string =>
+  `hash(${columns.map(({ name }) => ident(name)).join(', ')})`;
+
+/** The rows of the files, with `_sign`: 1 for those added and -1 for those removed. */
+async function signedRows(work: Workspace, snapshot: Snapshot, { added, removed }: Files): Promise<string> {
+  const [came, went] = await Promise.all([added, removed].map((files) => snapshotQuery(work, snapshot, { files })));
+  return `SELECT *, 1 AS _sign FROM (${came}) UNION ALL SELECT *, -1 FROM (${went})`;
+}
+
+/**
+ * A query for the values of `expressions` (name: SQL) whose rows have changed. With `moved`, rows that were written
+ * again as they were count too.
+ */
+export async function changedValues(
+  work: Workspace,
+  snapshot: Snapshot,
+  files: Files,
+  expressions: Record<string, string>,
+  moved = false,
+): Promise<string> {
+  const values = Object.entries(expressions).map(([name, sql]) => `${sql} AS ${ident(name)}`);
+  const mayCancel = !moved && files.added.length > 0 && files.removed.length > 0;
+  return `
+    SELECT ${values.join(', ')} FROM (${await signedRows(work, snapshot, files)}) GROUP BY ALL
+    ${mayCancel ? `HAVING sum(_sign * (${rowHash(snapshot.schema)} >> 1)::BIGINT) <> 0` : ''}`;
+}
+
+/** The rows that the table has gained, in order, and those that it has lost. */
+export async function changedRows(
+  work: Workspace,
+  snapshot: Snapshot,
+  files: Files,
+): Promise<Record<keyof Files, Batches>> {
+  const rowsOf = (side: keyof Files, position = false) =>
+    snapshotQuery(work, snapshot, { files: files[side], position });
+  if (files.added.length === 0 || files.removed.length === 0)
+    return { added: await work.stage(await rowsOf('added')), removed: await work.stage(await rowsOf('removed')) };
+  const hash = rowHash(snapshot.schema);
+  await work.session.run(`
+    CREATE OR REPLACE TEMP TABLE _surplus AS
+    SELECT ${hash} AS _hash, sum(_sign)::BIGINT AS _rows FROM (${await signedRows(work, snapshot, files)})
+    GROUP BY _hash HAVING _rows <> 0`);
+  const surplus = async (side: keyof Files, sign: number) => {
+    const wanted = `SELECT _hash, abs(_rows) AS _rows FROM _surplus WHERE sign(_rows) = ${sign}`;
+    if (!(await work.session.exists(wanted))) return work.handle(snapshot.schema, []);
+    return work.stage(`
+      SELECT * EXCLUDE (_position, _hash, _rows) FROM (${await rowsOf(side, true)}) JOIN (${wanted}) ON ${hash} = _hash
+      QUALIFY row_number() OVER (PARTITION BY _hash ORDER BY _position DESC) <= _rows ORDER BY _position`);
+  };
+  return { added: await surplus('added', 1), removed: await surplus('removed', -1) };
+}

@@ -1,0 +1,47 @@
+import { readdir, rmdir } from 'node:fs/promises';
+import path from 'node:path';
+import { isRemote, type Location } from '../../core/location.ts';
+import type { Workspace } from '../workspace.ts';
+import { baseName, logFolder } from './paths.ts';
+import { requireSnapshot } from './snapshot.ts';
+import { transact } from './transaction.ts';
+import { type VacuumOptions, vacuum } from './vacuum.ts';
+
+/**
+ * Deletes all that a table has of its versions before `keepFrom`: their data files, and the commits and checkpoints
+ * whose statistics and partition values quote them. Returns the table's latest version.
+ */
+export async function purgeHistory(
+  work: Workspace,
+  location: Location,
+  keepFrom: number,
+  { keep }: Pick<VacuumOptions, 'keep'>,
+): Promise<number> {
+  // Other engines need a commit after the checkpoint.
+  const { version } = await transact(work, location, async () => ({ actions: [], info: { operation: 'VACUUM' } }));
+  await vacuum(work, location, { retainMs: 0, keepChangesSince: [keepFrom], keep });
+  const { writeCheckpoint } = await import('./checkpoint-writer.ts');
+  const first = await writeCheckpoint(work, await requireSnapshot(work, location, { version: keepFrom }), {
+    afresh: true,
+  });
+
+  const isObsolete = (file: Location) => {
+    const [, number, rest] = /^\.?(\d{20})\.(.*)/.exec(baseName(file)) ?? [];
+    if (!number) return !file.endsWith('/_last_checkpoint') && !/\.tmp|^\.[\da-f-]{36}/.test(baseName(file));
+    // A later checkpoint still lists the removed files.
+    return file !== first && (Number(number) <= keepFrom || rest !== 'json');
+  };
+  const log = await work.storage.walk(logFolder(location));
+  await work.storage.remove(log.map((file) => file.location).filter(isObsolete));
+  if (!isRemote(location)) await removeEmptyFolders(location);
+  return version;
+}
+
+/** A partition's folder is named after its value. */
+async function removeEmptyFolders(folder: string): Promise<void> {
+  for (const entry of await readdir(folder, { withFileTypes: true })) {
+    if (!entry.isDirectory() || !entry.name.includes('=')) continue;
+    await removeEmptyFolders(path.join(folder, entry.name));
+    await rmdir(path.join(folder, entry.name)).catch(() => {});
+  }
+}

@@ -1,0 +1,92 @@
+import { createHash, createHmac, randomBytes } from 'node:crypto';
+import { DataError } from '../../core/errors.ts';
+import { joinLocation } from '../../core/location.ts';
+import { fromStored, toStored } from '../../core/stored.ts';
+import { NumberedLog } from '../numbered-log.ts';
+import type { Workspace } from '../workspace.ts';
+
+const KEY_VARIABLE = 'CARTLAKE_ERASURE_KEY';
+const FIX = 'Restore it from a backup; without it, erased customers would come back.';
+
+/** An id as it is hashed. `normalIdSql` does the same. */
+export const normalId = (id: string): string =>
+  (id.includes('@') ? id.toLowerCase() : id).trim().replace(/^(\d+)\.0+$/, '$1');
+
+export const normalIdSql = (text: string): string =>
+  `regexp_replace(trim(if(contains(${text}, '@'), lower(${text}), ${text})), '^(\\d+)\\.0+$', '\\1')`;
+
+/** Customers, known only by the HMAC-SHA256 of their ids. */
+export class HashedIds {
+  constructor(
+    private readonly key: Buffer,
+    readonly hashes: string[],
+  ) {}
+
+  hashOf(id: string): string {
+    return createHmac('sha256', this.key).update(normalId(id)).digest('hex');
+  }
+
+  with(hashes: string[]): HashedIds {
+    return new HashedIds(this.key, hashes);
+  }
+
+  /** The hash of a normal id. DuckDB has no HMAC, so this spells it out. */
+  hashSql(id: string): string {
+    const padded = (pad: number) =>
+      `unhex('${Buffer.from(Array.from({ length: 64 }, (_, at) => pad ^ (this.key[at] ?? 0))).toString('hex')}')`;
+    return `sha256(${padded(0x5c)} || unhex(sha256(${padded(0x36)} || encode(${id}))))`;
+  }
+}
+
+/** The customers that were erased from a lake. Each entry has all hashes so far. */
+export class ErasureLog {
+  private readonly log: NumberedLog<{ hashes: string[] }>;
+
+  constructor(private readonly work: Workspace) {
+    this.log = new NumberedLog(work.storage, joinLocation(work.lake, '_system', 'erased'), FIX);
+  }
+
+  /** Grows with each stage of an erasure. What a step has read before that may not be published after it. */
+  async generation(): Promise<number> {
+    return (await this.log.last()) ?? 0;
+  }
+
+  /** Undefined if nobody was erased. */
+  async erased(): Promise<HashedIds | undefined> {
+    const { hashes = [] } = (await this.log.read(await this.log.last())) ?? {};
+    return hashes.length > 0 ? new HashedIds(await this.key('require'), hashes) : undefined;
+  }
+
+  /** The means to hash ids. One that is `temporary` writes no key, and its hashes may mean nothing later. */
+  async hasher({ temporary = false } = {}): Promise<HashedIds> {
+    return (await this.erased()) ?? new HashedIds(await this.key(temporary ? 'invent' : 'create'), []);
+  }
+
+  /** Starts a new generation, in which these are erased too. */
+  async add(hashes: string[] = []): Promise<void> {
+    for (;;) {
+      const last = await this.log.last();
+      const { hashes: earlier = [] } = (await this.log.read(last)) ?? {};
+      if (await this.log.claim((last ?? 0) + 1, { hashes: [...new Set([...earlier, ...hashes])].sort() })) return;
+    }
+  }
+
+  /** The key lies in the lake, unless the environment had one at the first erasure. */
+  private async key(ifMissing: 'require' | 'create' | 'invent'): Promise<Buffer> {
+    const location = joinLocation(this.log.folder, 'key.json');
+    const digest = (bytes: string | Buffer) => createHash('sha256').update(bytes).digest();
+    const own = process.env[KEY_VARIABLE] ? digest(process.env[KEY_VARIABLE]) : undefined;
+    const check = own && digest(own).toString('hex');
+    const fresh = own ? { check } : { key: randomBytes(32).toString('hex') };
+    if (ifMissing === 'create') await this.work.storage.create(location, toStored(fresh));
+    const content = await this.work.storage.read(location);
+    if (!content && ifMissing === 'require') throw new DataError(`${location} is gone.`, FIX);
+    const stored = content ? fromStored<{ key?: string; check?: string }>(content, location, FIX) : fresh;
+    if (stored.key) return Buffer.from(stored.key, 'hex');
+    if (own && stored.check === check) return own;
+    throw new DataError(
+      `Customers were erased from this lake under ${own ? 'another' : 'a'} ${KEY_VARIABLE}, and cannot be recognised without it.`,
+      'Set it to the same value for every command and worker.',
+    );
+  }
+}

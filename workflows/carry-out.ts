@@ -1,0 +1,19 @@
+import type { FinishRequest, Outcome, Plan } from '../activities/messages.ts';
+import type { RunResult } from '../activities/result.ts';
+import { eraseEverywhere, purgeAfter } from './erasure.ts';
+import { type Executor, walk } from './walk.ts';
+
+/** Does what a plan says. `earlier` adds the outcomes that the run had before it was planned again. */
+export async function carryOut(
+  executor: Executor,
+  plan: Plan,
+  finish: (request: FinishRequest) => Promise<RunResult>,
+  earlier: (outcomes: Outcome[]) => Outcome[] = (outcomes) => outcomes,
+): Promise<RunResult> {
+  const { run, warnings, report } = plan;
+  const restored =
+    report?.restored && (await executor.run('restore', { run, planned: report.restored }, report.restored.table));
+  const outcomes = earlier(await (run.erase ? eraseEverywhere(executor, plan) : walk(executor, plan)));
+  const result = { ...(await finish({ run, outcomes, warnings })), ...report, ...(restored && { restored }) };
+  return run.erase ? purgeAfter(executor, plan, result) : result;
+}

@@ -1,0 +1,35 @@
+import type { Outcome, Plan } from '../activities/messages.ts';
+import type { RunResult } from '../activities/result.ts';
+import { DataError } from '../core/errors.ts';
+import { mergeOutcomes } from './outcomes.ts';
+import { type Executor, walk } from './walk.ts';
+
+const ROUNDS = 5;
+
+/** Erases customers from the stored rows and lets that flow downstream, until no table holds them. */
+export async function eraseEverywhere(executor: Executor, plan: Plan): Promise<Outcome[]> {
+  const followers = plan.tables.map(({ name }) => name);
+  let outcomes: Outcome[] = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const isFirst = round === 0;
+    const { changed } = await executor.run(
+      'erase',
+      { run: plan.run, followers, isFirst },
+      isFirst ? 'stored rows' : 'what is left',
+    );
+    if (!isFirst && changed === 0) return outcomes;
+    outcomes = mergeOutcomes(plan.tables, outcomes, await walk(executor, plan));
+  }
+  throw new DataError(
+    "A table's logic keeps bringing the customer back.",
+    'Take the id out of your queries, and erase again.',
+  );
+}
+
+/** Deletes the old versions, once the run has recorded the new ones. */
+export async function purgeAfter(executor: Executor, plan: Plan, result: RunResult): Promise<RunResult> {
+  const followers = plan.tables.map(({ name }) => name);
+  const { warnings, ...found } = await executor.run('purge', { run: plan.run, followers }, 'old versions');
+  const erased = { customers: plan.run.erase?.length ?? 0, rows: {}, ...result.erased, ...found };
+  return { ...result, erased, warnings: [...result.warnings, ...warnings] };
+}

@@ -1,0 +1,81 @@
+import { ident, literal } from '../core/sql.ts';
+import type { Checkpoint } from '../lake/checkpoints.ts';
+import { snapshotQuery } from '../lake/delta/index.ts';
+import { findRun, LATEST } from '../lake/runs.ts';
+import type { Workspace } from '../lake/workspace.ts';
+import { horizonOf } from './append-filter.ts';
+import { inputChanges } from './delta.ts';
+import { columnOf } from './keys.ts';
+import type { Batch } from './mode.ts';
+
+export interface EventTime {
+  input: string;
+  column: string;
+}
+
+/** The latest time of some events, and when the last of them was read. Both are microseconds, as text. */
+interface Mark {
+  time: string | null;
+  readAt: string | null;
+}
+
+/** What a history remembers: the events so far, and those before each of its recent changes. */
+export interface Clock extends Mark {
+  changes: Mark[];
+}
+
+export interface ClockScope {
+  /** A new version holds for the events after this time. */
+  after: string | null;
+  /** Times of earlier changes, each with the earlier one that it becomes. */
+  moved: [from: string, to: string][];
+  memory: Clock;
+}
+
+const CHANGES_REMEMBERED = 100;
+
+const isBefore = (one: string | null, other: string | null) =>
+  one !== null && other !== null && BigInt(one) < BigInt(other);
+const later = (one: string | null, other: string | null) => (one === null || isBefore(one, other) ? other : one);
+
+/** Follows the events that a history is kept in the time of. */
+export async function readClock(
+  work: Workspace,
+  batch: Batch,
+  { input, column }: EventTime,
+  table: string,
+  checkpoint: Checkpoint | undefined,
+): Promise<ClockScope> {
+  const [snapshot, { added, removed }] = await inputChanges(work, batch, input);
+  const time = `${ident(columnOf(snapshot.schema, column, `${table} has its event time in`, input).name)}::TIMESTAMPTZ`;
+  const { provenance, since } = batch.inputs[input] ?? {};
+  const readAt = provenance ? `epoch_us(${ident(provenance.readAt)})` : 'NULL::BIGINT';
+  const markOf = async (files = snapshot.files, condition = 'true') =>
+    work.session.row<Mark>(`
+      SELECT epoch_us(max(${time}) FILTER (${time} <= ${horizonOf(new Date(batch.now))}))::VARCHAR AS time, max(${readAt})::VARCHAR AS "readAt"
+      FROM (${await snapshotQuery(work, snapshot, { files })}) WHERE ${condition}`);
+  const readUpTo = (instant: string | null) => markOf(snapshot.files, `${readAt} <= ${literal(instant)}::BIGINT`);
+
+  const finished = async () => (batch.base.rows === undefined ? undefined : (await findRun(work, LATEST))?.finishedAt);
+  const { changes = [], ...before }: Partial<Clock> & Mark =
+    (checkpoint?.memory as Clock | undefined) ??
+    (await finished().then((at) => (at ? readUpTo(`${at}000`) : { time: null, readAt: null })));
+  const hasOnlyGrown = since !== undefined && removed.length === 0;
+  const found = await markOf(hasOnlyGrown ? added : snapshot.files);
+  const now = hasOnlyGrown
+    ? { time: later(before.time, found.time), readAt: later(before.readAt, found.readAt) }
+    : found;
+
+  // A change lies ahead of all events if it came after one with a wrong date. Once that is retracted, it moves back.
+  const corrected = async (mark: Mark): Promise<Mark> =>
+    isBefore(now.time, mark.time) && (!provenance || isBefore(mark.readAt, now.readAt))
+      ? { ...mark, time: (await readUpTo(mark.readAt)).time ?? now.time }
+      : mark;
+  const marks: Mark[] = [];
+  for (const mark of changes) marks.push(await corrected(mark));
+  const moved = changes.flatMap(({ time: from }, at) => (from === marks[at]?.time ? [] : [[from, marks[at]?.time]]));
+  const last = await corrected(before);
+  if (batch.rebuilds && last.time !== null && marks.at(-1)?.time !== last.time) marks.push(last);
+  const memory = { ...now, changes: marks.slice(-CHANGES_REMEMBERED) };
+  return { after: last.time, moved: moved as ClockScope['moved'], memory };
+}
