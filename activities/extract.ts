@@ -12,9 +12,9 @@ import { findChanges } from './changes.ts';
 import { type Context, tableOf } from './context.ts';
 import { FileLedger } from './corrections/files.ts';
 import { replayRecords } from './corrections/replay.ts';
-import { restoredVersion, rewind } from './corrections/restore.ts';
+import { recoveredState } from './corrections/restore.ts';
 import { assertRereadable } from './corrections/retract.ts';
-import type { Extract, Extracted, ExtractRequest, Outcome, Redo, Run } from './messages.ts';
+import type { Extract, Extracted, ExtractRequest, Outcome, Redo } from './messages.ts';
 import { leaveUnchanged } from './publish-batch.ts';
 import { type Manifest, readShard } from './read.ts';
 import { seedProductHistory } from './release-1.ts';
@@ -35,7 +35,10 @@ export async function extractTable(
   const table = tableOf(project, run, request.table.name);
   const checkpoints = new Checkpoints(work, table);
   const txn = await table.write.transaction?.(work, run.key);
-  const state = txn ? undefined : await recoveredState(context, table, run);
+  await seedProductHistory(context, table);
+  const state = txn
+    ? undefined
+    : await (run.fullRefresh ? checkpoints.recoverPendingCommit() : recoveredState(context, table));
   const planned = await planBatch(context, table, request, state).catch(async (error) => {
     if (!(error instanceof SegmentGone) || (await checkpoints.peek()).next === state?.next) throw error;
   });
@@ -76,17 +79,6 @@ export async function extractTable(
     changes.source.retracted.map((name) => ({ name })),
   );
   return extractTable(context, { ...given, run: { ...run, fullRefresh: true } }, erasures);
-}
-
-/** Finishes a pending batch, and takes up a table that something else has restored. */
-async function recoveredState(context: Context, table: Table, run: Run): Promise<TableState> {
-  const checkpoints = new Checkpoints(context.work, table);
-  for (;;) {
-    const state = await checkpoints.recoverPendingCommit();
-    const version = run.fullRefresh ? undefined : await restoredVersion(context, table, state);
-    if (version !== undefined) await rewind(context, table, state, version);
-    else if (state.snapshots.rows || !(await seedProductHistory(context, table))) return state;
-  }
 }
 
 /** The first batch of a copy decides whether its ids are text. */

@@ -137,9 +137,10 @@ async function assertInputsExist(
   tables: Table[],
   isPlanned: IsPlanned,
 ): Promise<void> {
-  const outside = tables.flatMap((table) =>
-    table.inputs.filter(({ madeBy }) => !isPlanned(madeBy)).map((input) => ({ table, input })),
-  );
+  // The advice is for a table that was asked for, before one that only comes with it.
+  const outside = tables
+    .toSorted((a, b) => Number(a.alwaysFresh ?? 0) - Number(b.alwaysFresh ?? 0))
+    .flatMap((table) => table.inputs.filter(({ madeBy }) => !isPlanned(madeBy)).map((input) => ({ table, input })));
   if (outside.length === 0) return;
   const existing = await new Catalog(work.storage, work.lake).tables();
   for (const { table, input } of outside) {

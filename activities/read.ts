@@ -90,7 +90,7 @@ export async function readSplits(
     splits,
   );
   const erased = await new ErasureLog(work).erased();
-  const rows = erased ? await withoutErased(context, all, erased, listsCustomers(project, source)) : all;
+  const rows = erased ? await withoutErased(context, all, erased, listsCustomers(project, table)) : all;
   return {
     // A table needs at least one column, even with no rows.
     rows: rows.schema.length > 0 ? rows : emptyBatches([{ name: '_empty', type: 'string' }]),

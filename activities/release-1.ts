@@ -4,7 +4,7 @@ import type { Table } from '../dag/table.ts';
 import type { Batches } from '../engine/batches.ts';
 import { tableLocation } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
-import { commitWrite, prepareWrite, snapshotQuery } from '../lake/delta/index.ts';
+import { commitWrite, openSnapshot, prepareWrite, snapshotQuery } from '../lake/delta/index.ts';
 import { listRuns } from '../lake/runs.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import { bronzeProductDetails, bronzeUserEvents } from '../pipelines/zenith/bronze.ts';
@@ -15,11 +15,13 @@ import type { Context } from './context.ts';
 
 /**
  * The first release had no `product_history`. Its runs have recorded which version of the product list each of them saw,
- * so those that are not vacuumed become the table's first rows. False if there is nothing to do.
+ * so those that are not vacuumed become the table's first rows.
  */
-export async function seedProductHistory({ work }: Context, table: Table): Promise<boolean> {
+export async function seedProductHistory({ work }: Context, table: Table): Promise<void> {
   // A history that the user has deleted is to start afresh.
-  if (table.name !== productHistory.name || (await new Checkpoints(work, table).log.last())) return false;
+  if (table.name !== productHistory.name || (await new Checkpoints(work, table).log.last())) return;
+  const location = tableLocation(work.lake, table.name);
+  if (await openSnapshot(work, location)) return;
   const runs = (await listRuns(work)).filter(
     ({ versions }) => bronzeProductDetails.name in versions && bronzeUserEvents.name in versions,
   );
@@ -39,8 +41,7 @@ export async function seedProductHistory({ work }: Context, table: Table): Promi
     const versioning = { stored, current, schema: await work.session.describe(current), key: ['product_id'] };
     versions = await work.stage(inEventTime(versioning, { after, moved: [] }));
   }
-  if (!versions) return false;
-  const write = await prepareWrite(work, tableLocation(work.lake, table.name), versions, { mode: 'overwrite' });
+  if (!versions) return;
+  const write = await prepareWrite(work, location, versions, { mode: 'overwrite' });
   await commitWrite(work, write, { exclusive: true });
-  return true;
 }

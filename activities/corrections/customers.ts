@@ -6,12 +6,13 @@ import type { Batches } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { mappedName } from '../../formats/names.ts';
 import { ORIGIN_COLUMNS } from '../../formats/source.ts';
+import { uniqueName } from '../../lake/catalog.ts';
 import type { HashedIds } from '../../lake/erasure/log.ts';
 import { IdPlaces, type Mask } from '../../lake/erasure/masking.ts';
 import { readSource } from '../../sources/index.ts';
 import type { Context } from '../context.ts';
 import type { Project } from '../project.ts';
-import { locate } from '../sources.ts';
+import { locate, sourceRequest } from '../sources.ts';
 
 // Finding customers in rows by the hashes of their ids, under the column names of one project.
 
@@ -39,9 +40,12 @@ export async function maskFor(
   return ids.length > 0 ? { ...places.mask(ids), ids } : undefined;
 }
 
-/** Each row of such a source is about one customer, so all of it goes. */
-export const listsCustomers = ({ settings }: Project, source: Source | undefined): boolean =>
-  source?.key !== undefined && isIdColumn(source.key, settings.erase.ids);
+/** Whether a table holds a source that has one row for each customer, or is one. All of such a row goes. */
+export function listsCustomers(project: Project, { name, source: own }: { name: string; source?: Source }): boolean {
+  const isList = (source?: Source) => source?.key !== undefined && isIdColumn(source.key, project.settings.erase.ids);
+  const isReadAs = (source: Source) => uniqueName(sourceRequest(project, source).settings.table ?? '', [name]);
+  return isList(own) || [...project.registry.sources.values()].filter(isList).some(isReadAs);
+}
 
 /** Staged rows without the erased customers. */
 export async function withoutErased(

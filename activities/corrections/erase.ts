@@ -2,7 +2,7 @@ import { DataError } from '../../core/errors.ts';
 import { literal } from '../../core/sql.ts';
 import { printable } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
-import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { Catalog } from '../../lake/catalog.ts';
 import { type Checkpoint, Checkpoints } from '../../lake/checkpoints.ts';
 import { commitWrite, prepareWrite, rewriteFiles, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { ErasureLog, type HashedIds, normalId } from '../../lake/erasure/log.ts';
@@ -10,10 +10,10 @@ import { snapshotOf, TARGETS, targetName, targetsOf } from '../../lake/targets.t
 import type { Context } from '../context.ts';
 import type { Run } from '../messages.ts';
 import { deliver, deliverOnce } from '../sinks.ts';
-import { sourceRequest } from '../sources.ts';
 import { idPlaces, inputsHolding, listsCustomers, maskFor } from './customers.ts';
 import { withFollowers } from './followers.ts';
 import { idsInOldVersions, tablesToPurge } from './purge.ts';
+import { recoveredState } from './restore.ts';
 
 /** The tables that are made again once their inputs no longer hold a customer. */
 export function erasureFollowers(context: Context): Promise<Table[]> {
@@ -97,10 +97,8 @@ export async function eraseRows(
     const isRemade = followers.includes(table.name) && !table.source && !table.history;
     if (!(isFirst && isRemade)) changed += await eraseFromManaged(context, run, table, erased, stored);
   }
-  const lists = [...project.registry.sources.values()].filter((source) => listsCustomers(project, source));
-  const listNames = lists.map((source) => uniqueName(sourceRequest(project, source).settings.table ?? '', stored));
   for (const name of stored.filter((one) => !project.registry.manages(one)))
-    changed += await eraseFromTable(context, name, erased, listNames.includes(name));
+    changed += await eraseFromTable(context, name, erased, listsCustomers(project, { name }));
   return { changed };
 }
 
@@ -113,10 +111,10 @@ async function eraseFromManaged(
   stored: string[],
 ): Promise<number> {
   const { project, work } = context;
-  const drops = listsCustomers(project, table.source);
+  const drops = listsCustomers(project, table);
   const checkpoints = new Checkpoints(work, table);
   for (;;) {
-    const state = await checkpoints.recoverPendingCommit();
+    const state = await recoveredState(context, table);
     let changed = 0;
     if (!state.checkpoint || state.behind.length > 0 || (table.write.transaction && !table.origin?.problem)) {
       for (const name of targetsOf(table).map((target) => targetName(table, target)))

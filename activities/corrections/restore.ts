@@ -88,8 +88,18 @@ export async function restoredVersion({ work }: Context, table: Table, state: Ta
   return /^\d+$/.test(version) ? Number(version) : undefined;
 }
 
+/** Finishes a table's pending batch, and takes up a restore that something else has made. */
+export async function recoveredState(context: Context, table: Table): Promise<TableState> {
+  for (;;) {
+    const state = await new Checkpoints(context.work, table).recoverPendingCommit();
+    const version = await restoredVersion(context, table, state);
+    if (version === undefined) return state;
+    await rewind(context, table, state, version);
+  }
+}
+
 /** Publishes a batch that puts a table where it was at a version. False if another batch came first. */
-export async function rewind(context: Context, table: Table, state: TableState, version: number): Promise<boolean> {
+async function rewind(context: Context, table: Table, state: TableState, version: number): Promise<boolean> {
   const { work } = context;
   const checkpoints = new Checkpoints(work, table);
   const past = await snapshotOf(work, table.name, version);

@@ -93,7 +93,8 @@ export function missingColumns(reading: Reading, scan: Scan): string[] {
 }
 
 function checkPresent(reading: Reading, scans: Scan[]): void {
-  const { name: source, settings } = reading.request;
+  const { name: source, settings, shape } = reading.request;
+  const ours = Object.keys(shape.columns ?? {}).flatMap((name) => inputNames(reading, { name }).map(nameKey));
   for (const scan of scans) {
     const [name, ...others] = missingColumns(reading, scan);
     if (name === undefined) continue;
@@ -104,13 +105,13 @@ function checkPresent(reading: Reading, scans: Scan[]): void {
         scans.some((other) => missingColumns(reading, other).length === 0))
     )
       continue;
-    const wanted = [name, ...others].map((ours) => mappedName(settings.columns?.[ours] ?? ours));
+    const wanted = [name, ...others].map((one) => mappedName(settings.columns?.[one] ?? one));
     const found = scan.fields.slice(0, 40).map((field) => printable(field.name.slice(0, 60)));
+    const mayBeRecord = !scan.open && !scan.fields.some((field) => ours.includes(nameKey(field.name)));
     throw new DataError(
       `${scan.files[0]} has no column ${wanted.join(' or ')}. Its columns are: ${found.join(', ')}${scan.fields.length > 40 ? ', ...' : ''}.`,
       `Set sources.${source}.columns.${name} to the name it has there${scan.open ? '' : `, or sources.${source}.header if there is no header row`}.${scan.advice ? ` ${scan.advice}` : ''}`,
-      // Without a header row, they are a record's values.
-      { excerpt: found.join(', ') },
+      { excerpt: mayBeRecord ? found.join(', ') : undefined },
     );
   }
 }

@@ -62,6 +62,7 @@ SELECT * EXCLUDE ("at") FROM scans JOIN items USING (item)`,
     "1,duplicate,1,duplicate,2,future,3,duplicate,3,it's unlisted,4,late,6,null_key,6,null_key",
   );
   expect(warnings).toEqual([
+    expect.stringMatching(/^Duplicates in clean_rejects differ .* cartlake retract scans\/1.csv$/),
     'clean put 2 rows in clean_rejects as null_key. They have no shop or no id.',
     'clean put 1 row in clean_rejects as late. To admit them, set lateRows: accept in its watermark.',
   ]);
@@ -134,16 +135,13 @@ test('options that cannot work are refused with their cause, and nothing is writ
   await expect(shop.query('FROM t')).rejects.toThrow('There is no table "t"');
 });
 
-test('a source that needs a wider type stops an appended table, and the message names the column', async () => {
+test('a source that needs a wider type rebuilds an appended table', async () => {
   const table = `defineTable({ name: 'a', inputs: ['pay'], incremental: { input: 'pay' }, dropDuplicates: 'id' })`;
   const shop = definingShop([table], ['pay']);
   shop.add('pay', 'id,total', '1,10');
   await shop.run('a');
   shop.add('pay', 'id,total', '2,20.5', '1,11');
-  await expect(shop.run('a')).rejects.toThrow(
-    'The column total of pay went from BIGINT to DOUBLE after a had read it.',
-  );
-  await shop.run('a', { fullRefresh: true });
+  await shop.run('a');
   expect(await shop.rows('a')).toEqual([
     [1, 10],
     [2, 20.5],

@@ -69,7 +69,7 @@ test('only the days with new events are replaced, and the result shows only the 
   expect(await shop.values('SELECT revenue FROM daily_revenue_by_category')).toEqual([10.1, 10.1, 20.2, 10.1]);
 
   // Repeats alone add nothing to silver, so gold stays as it is.
-  shop.land(event('more', '2 11:00'));
+  shop.land(event('more', '2 11:00'), event('more', '2 11:00'));
   expect(changed(await shop.run('medallion'))).toEqual(['bronze_user_events']);
 });
 

@@ -54,7 +54,7 @@ test('a released lake goes on with nothing new, with held rows alone, and with a
   const { warnings, tables } = await shop.run('medallion');
   expect(await summary()).toEqual([['ann@example.com', 'East Coast', 47]]);
   expect(tables.silver_sessionized_activity.ledger.held).toEqual({ duplicate: 3 });
-  expect(warnings).toEqual([expect.stringMatching(/one unit each.*--full-refresh/)]);
+  expect(warnings).toContainEqual(expect.stringMatching(/one unit each.*--full-refresh/));
 
   await shop.run('medallion', { fullRefresh: true });
   expect(await summary()).toEqual([['ann@example.com', 'East Coast', 57]]);

@@ -1,10 +1,11 @@
 import { existsSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { optimizeTable, restoreTable, vacuumTable } from '../../activities/upkeep.ts';
+import { optimizeTable, vacuumTable } from '../../activities/upkeep.ts';
 import { changed, event, filesIn, lines, PRODUCTS, zenithShop } from './support.ts';
 
-const BRONZE = ['bronze_user_events', 'bronze_product_details', 'bronze_customer_profiles'];
+const HISTORY = 'product_history';
+const BRONZE = ['bronze_user_events', 'bronze_product_details', HISTORY, 'bronze_customer_profiles'];
 const SILVER = 'silver_sessionized_activity';
 const CURRENCY = 'reporting_currency';
 const GOLD = ['gold_daily_product_performance', 'customer_purchase_summary', 'gold_daily_funnel'];
@@ -33,7 +34,7 @@ test('--select takes table, +table and table+', async () => {
   await expect(tablesOf(SILVER)).rejects.toThrow(`Use --select +${SILVER}`);
   await expect(tablesOf('silver_sesionized_activity')).rejects.toThrow(`Did you mean "${SILVER}"`);
   expect(await tablesOf(`+${SILVER}`)).toEqual([...BRONZE, SILVER]);
-  expect(await tablesOf(`02_silver.${SILVER}+`)).toEqual([SILVER, CURRENCY, ...GOLD]);
+  expect(await tablesOf(`02_silver.${SILVER}+`)).toEqual([HISTORY, SILVER, CURRENCY, ...GOLD]);
   expect(await tablesOf(GOLD[2], BRONZE[0])).toEqual([BRONZE[0], GOLD[2]]);
   expect(await tablesOf(GOLD[0])).toEqual([CURRENCY, GOLD[0]]);
 });
@@ -57,7 +58,10 @@ test('--dry-run says what would run, and writes nothing', async () => {
   expect(await planned()).toEqual({});
   expect(await planned({ zenith: { lateEvents: 'accept' } })).toMatchObject({ [SILVER]: '1 held row to admit' });
   shop.land(event('b', '2 11:00'));
-  expect(await planned()).toMatchObject({ [BRONZE[0]]: '1 new file in user_events', [SILVER]: `follows ${BRONZE[0]}` });
+  expect(await planned()).toMatchObject({
+    [BRONZE[0]]: '1 new file in user_events',
+    [SILVER]: `follows ${BRONZE[0]}, ${HISTORY}`,
+  });
   expect(filesIn(shop.lake)).toEqual(before);
 });
 
@@ -69,19 +73,9 @@ test('--full-refresh rebuilds from the landing zone, as new versions of the same
   for (const name of Object.keys(tables)) expect(tables[name].version).toBe(result.tables[name].version + 1);
   expect(await shop.silver()).toEqual(['b', 'late']);
   expect(tables[SILVER].ledger).toEqual({ landed: 2, kept: 2, held: {} });
-  expect(await shop.values('SELECT total_purchase_value FROM customer_purchase_summary')).toEqual([2]);
-  expect(warnings).toContainEqual(expect.stringContaining('rebuilt without 1 file'));
+  expect(await shop.values('SELECT total_purchase_value FROM customer_purchase_summary')).toEqual([20.2]);
+  expect(warnings).toContainEqual(expect.stringContaining('drops 1 row from events/001.json'));
   expect(changed(await shop.run('medallion'))).toEqual([]);
-});
-
-test('a restored table asks for --full-refresh, and the tables made from it follow by themselves', async () => {
-  const { shop } = await afterTwoRuns();
-  const { disturbed } = await shop.inLake((context) => restoreTable(context, SILVER, { version: 0 }));
-  expect(disturbed.map((name) => name.split('.')[2]).sort()).toEqual([SILVER]);
-  await expect(shop.run('medallion')).rejects.toThrow(/was restored.*--full-refresh/);
-  await shop.run('medallion', { select: [SILVER], fullRefresh: true });
-  await shop.run('medallion');
-  expect(await purchases(shop)).toEqual([3]);
 });
 
 test('rows that something else adds to a table break its ledger', async () => {

@@ -140,7 +140,7 @@ test('leading zeros that one file has lost are named, and zeros that align a col
     { sources: { customers: { path: 'customers.csv' } } },
   );
   shop.write('customers.csv', lines('customer_id', 7));
-  expect(await shop.said()).toContain('"007" of the transactions is not "7" of the customers');
+  expect(await shop.said()).toContain('differ from those of the customers only in leading zeros');
   const long = { types: { customer_id: 'long' } };
   await shop.run('firstWorkFlow', { sources: { transactions: long, customers: long } });
   expect(await shop.values('SELECT customer_id FROM airpodsAfterIphone')).toEqual([7]);

@@ -54,6 +54,7 @@ test('each held event gets the first reason that applies, and returns once its c
     held: { duplicate: 4, future: 2, late: 2, unknown_product: 1 },
   });
   expect(warnings).toEqual([
+    expect.stringContaining('cartlake retract events/001.json'),
     expect.stringMatching(/2 late events.*zenith.lateEvents=accept/),
     expect.stringContaining('price for 1 purchase'),
   ]);

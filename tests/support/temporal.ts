@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { inject, onTestFinished } from 'vitest';
 import { loadProject } from '../../activities/project.ts';
+import { withRows } from '../../client/excerpts.ts';
 import { runError } from '../../client/follow.ts';
 import { connect } from '../../client/temporal.ts';
 import { startWorker } from '../../client/workers.ts';
@@ -18,10 +19,11 @@ export async function sharedClient() {
 
 /** A worker for a shop in this process, stopped after the test. `options` are those of `startWorker`. */
 export async function serve(shop, options = {}) {
+  const project = await loadProject(shop.folder);
   const [client, worker] = await Promise.all([
     sharedClient(),
     startWorker(sharedServer(), {
-      project: await loadProject(shop.folder),
+      project,
       overrides: {},
       taskQueue: shop.taskQueue,
       ...options,
@@ -36,6 +38,6 @@ export async function serve(shop, options = {}) {
     });
   /** The run's result; a failure is thrown as the command line would report it. */
   const run = async (workflow, input) =>
-    (await start(workflow, input)).result().catch((error) => Promise.reject(runError(error)));
+    withRows(project, await (await start(workflow, input)).result().catch((error) => Promise.reject(runError(error))));
   return { client, worker, start, run };
 }

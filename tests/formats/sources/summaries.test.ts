@@ -53,7 +53,10 @@ describe.each([
 
 test('a total that does not add up is kept, with a warning', async () => {
   const { rows, warnings } = await readFiles({ 'a.csv': 'product,price\nPen,2\nInk,3\nTotal,6\n' }, {});
-  expect([rows.length, warnings]).toEqual([3, [expect.stringContaining('a.csv:4: "Total,6" was read as a row')]]);
+  expect([rows.length, warnings]).toEqual([
+    3,
+    [expect.stringContaining('a.csv:4: what may be a total was read as a row')],
+  ]);
 });
 
 test('a first row with a word for a number is not units, and a warning says what kept the column text', async () => {

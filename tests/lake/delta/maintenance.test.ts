@@ -139,7 +139,7 @@ describe('vacuum', () => {
     const table = await openTable();
     for (const id of upTo(3)) await table.write(ids(id));
     await optimize(table.work, table.location);
-    expect((await vacuum(table.work, table.location, { retainMs: 0, keepAppendedAfter: 0 })).files).toHaveLength(1);
+    expect((await vacuum(table.work, table.location, { retainMs: 0, keepChangesSince: [0] })).files).toHaveLength(1);
     expect(await appended(table, 0)).toEqual([1, 2]);
   });
 

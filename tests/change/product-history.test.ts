@@ -1,0 +1,58 @@
+import { expect, test } from 'vitest';
+import { changed, lines } from '../pipelines/support.ts';
+import { eventShop, sale } from './support.ts';
+
+function pricedShop() {
+  const shop = eventShop(undefined, { zenith: { watermark: '20 days' } });
+  const list = (...products) => shop.write('products.csv', lines('product_id,price', products));
+  return { ...shop, list };
+}
+
+test('an event has the price of its time, also when it comes later or is read again', async () => {
+  const shop = pricedShop();
+  shop.list('1,40');
+  await shop.sell('1.csv', sale('a', '03-05'));
+  expect(
+    changed(await shop.sell('2.csv', sale('b', '03-06'), sale('clock', '03-06').replace('2024', '2999'))),
+  ).not.toContain('product_history');
+  shop.list('1,55', '2,7');
+  await shop.sell('3.csv', sale('c', '03-07'), sale('d', '03-06'), sale('e', '03-01', '', 1, 2));
+  const prices = ['a=40.0', 'b=40.0', 'c=55.0', 'd=40.0', 'e=7.0'];
+  expect(await shop.prices()).toEqual(prices);
+  expect(await shop.values('SELECT product_id, price, valid_from::TEXT, valid_to::TEXT FROM product_history')).toEqual([
+    [1, 40, '1900-01-01 00:00:00+00', '2024-03-06 10:00:00.000001+00'],
+    [1, 55, '2024-03-06 10:00:00.000001+00', null],
+    [2, 7, '1900-01-01 00:00:00+00', null],
+  ]);
+  await shop.refresh({ fullRefresh: true });
+  expect(await shop.prices()).toEqual(prices);
+  await shop.retract('events');
+  await shop.refresh();
+  expect(await shop.prices()).toEqual(prices);
+});
+
+test('a product that leaves the list keeps its past, and a price that was missing is filled in', async () => {
+  const shop = pricedShop();
+  shop.list('1,40', '2,');
+  await shop.sell('1.csv', sale('a', '03-05'), sale('b', '03-05', '', 1, 2));
+  shop.list('2,7');
+  await shop.sell('2.csv', sale('c', '03-06'));
+  await shop.refresh({ fullRefresh: true });
+  expect([await shop.prices(), await shop.held()]).toEqual([['a=40.0', 'b=7.0'], [['c', 'unknown_product']]]);
+  shop.list('1,41', '2,7');
+  await shop.refresh();
+  expect(await shop.prices()).toEqual(['a=40.0', 'b=7.0', 'c=41.0']);
+});
+
+test('a price that changed after a file with a wrong date holds from the right time once that is retracted', async () => {
+  const shop = pricedShop();
+  shop.list('1,40');
+  await shop.sell('1.csv', sale('a', '03-01'));
+  await shop.sell('2.csv', sale('wrong', '09-01'));
+  shop.list('1,55');
+  await shop.sell('3.csv', sale('b', '03-02'));
+  shop.remove('events/2.csv');
+  await shop.retract('events/2.csv');
+  await shop.sell('4.csv', sale('c', '03-03'));
+  expect(await shop.prices()).toEqual(['a=40.0', 'b=55.0', 'c=55.0']);
+});
