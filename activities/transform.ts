@@ -46,7 +46,8 @@ export async function applyLogic(
     // Several shards are put in order by the load.
     if (table.orderBy && shards === 1)
       return work.stage(own(`FROM (${rows}\n) ORDER BY ${table.orderBy}`), { sorted: true });
-    return sortBy ? work.stageSorted(own(rows), sortBy, inputBytes) : work.stage(own(rows), { anyOrder });
+    if (sortBy) return work.stageSorted(own(rows), sortBy, inputBytes);
+    return anyOrder ? work.stageInAnyOrder(own(rows)) : work.stage(own(rows));
   };
   const { rows, rejects } = await asLogicOf(table, async () => {
     const logic = () => outputOf(context, table, step);

@@ -60,6 +60,13 @@ export async function measure([program, ...args], { cwd, env, helper } = {}) {
   return { seconds, startUp, bytes: [...peaks.values()].reduce((sum, bytes) => sum + bytes, 0), stdout: output.stdout };
 }
 
+/** Two commands as one. */
+export const oneAfterTheOther = (first, second) => ({
+  seconds: first.seconds + second.seconds,
+  startUp: first.startUp + second.startUp,
+  bytes: Math.max(first.bytes, second.bytes),
+});
+
 function medianOf(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;

@@ -15,11 +15,11 @@ export interface ParquetFile {
 export interface WriteOptions {
   /** The query's columns, if they are known, which spares planning it twice. */
   schema?: Schema;
-  /** Lets threads write their rows as they come, in less time and memory. */
-  anyOrder?: boolean;
   /** The rows come from a sort. */
   sorted?: boolean;
 }
+
+const ROW_GROUPS_IN_A_PART = 8;
 
 // Node waits for a running query before it exits, however long that takes.
 const busy = new Set<{ connection: DuckDBConnection }>();
@@ -103,12 +103,28 @@ export class Session {
     options: WriteOptions = {},
   ): Promise<ParquetFile & { schema: Schema }> {
     const schema = options.schema ?? (await this.describe(query));
-    const format = parquetOptions(options);
-    const order = options.anyOrder ? ', PRESERVE_ORDER false' : '';
     const written = await this.row<{ count: bigint; file_size_bytes: bigint }>(
-      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(path)} (${format}${order}, RETURN_STATS)`,
+      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(path)} (${parquetOptions(options)}, RETURN_STATS)`,
     );
     return { path, schema, rows: Number(written.count), bytes: Number(written.file_size_bytes) };
+  }
+
+  /**
+   * Lets threads write a query's rows as they come, in less time and memory, to files in a new folder. The files are
+   * small enough for a correction to rewrite one.
+   */
+  async writeParquetParts(query: string, folder: string): Promise<{ schema: Schema; files: ParquetFile[] }> {
+    const schema = await this.describe(query);
+    const written = await this.rows<{ filename: string; count: bigint; file_size_bytes: bigint }>(
+      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(folder)}
+       (${parquetOptions()}, PRESERVE_ORDER false, ROW_GROUPS_PER_FILE ${ROW_GROUPS_IN_A_PART}, RETURN_STATS)`,
+    );
+    const files = written.map((file) => ({
+      path: file.filename,
+      rows: Number(file.count),
+      bytes: Number(file.file_size_bytes),
+    }));
+    return { schema, files };
   }
 
   close(): void {

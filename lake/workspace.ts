@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, rm } from 'node:fs/promises';
+import { mkdir, readdir, rm } from 'node:fs/promises';
 import path from 'node:path';
 import type { RecordBatch } from 'apache-arrow';
 import { TransientError } from '../core/errors.ts';
@@ -65,10 +65,17 @@ export class Workspace {
     return this.options.engine.inLane(this.timeZone, this.signal, action);
   }
 
-  /** Stages a query's rows, in order unless told otherwise. */
+  /** Stages a query's rows, in order. */
   async stage(query: string, options?: WriteOptions): Promise<Batches> {
     const { schema, ...file } = await this.writeLasting(this.session, query, options);
     return this.keep(schema, [file]);
+  }
+
+  async stageInAnyOrder(query: string): Promise<Batches> {
+    const folder = await this.scratchPath();
+    const parts = () => readdir(folder).then((names) => names.map((name) => path.join(folder, name)));
+    const { schema, files } = await this.flushing(parts, this.session.writeParquetParts(query, folder));
+    return this.keep(schema, files);
   }
 
   /** Stages a query's rows in the order of these columns, as `writeSorted` gives them. */
@@ -86,9 +93,14 @@ export class Workspace {
     options?: WriteOptions,
   ): Promise<ParquetFile & { schema: Schema }> {
     const target = await this.scratchPath('.parquet');
-    // A load has to flush what it adopts, and the disk is idle while the query runs.
-    const flusher = isRemote(this.lake) ? undefined : setInterval(() => flush(target).catch(() => {}), FLUSH_MS);
-    return session.writeParquet(query, target, options).finally(() => clearInterval(flusher));
+    return this.flushing(async () => [target], session.writeParquet(query, target, options));
+  }
+
+  /** A load has to flush what it adopts, and the disk is idle while the query runs. */
+  private flushing<Result>(files: () => Promise<string[]>, writing: Promise<Result>): Promise<Result> {
+    const flushAll = async () => Promise.all((await files()).map((file) => flush(file)));
+    const flusher = isRemote(this.lake) ? undefined : setInterval(() => flushAll().catch(() => {}), FLUSH_MS);
+    return writing.finally(() => clearInterval(flusher));
   }
 
   /** Moves finished Parquet files from scratch paths into staging. */

@@ -37,7 +37,8 @@ test.each(Object.entries(CORRECTIONS))(
     // Each try gets one commit further than the last.
     let [kills, isDead] = [0, false];
     const reached = new Set();
-    const restore = aroundCommits(shop, async (name, go) => {
+    const restore = aroundCommits(shop, async (written, go) => {
+      const name = written.replace(/\d{20}/, '');
       if (isDead) throw new Error('killed');
       const result = await go();
       isDead = !reached.has(name);
@@ -87,7 +88,8 @@ test.each(
   if (workflow === 'retract') shop.remove('events/1.csv');
   let correction;
   const wrap = aroundSteps(async (step, go) => {
-    if (step === waitsAt && !correction) await (correction = shop.run(workflow, CORRECTIONS[workflow]));
+    if (step === waitsAt) correction ??= shop.run(workflow, CORRECTIONS[workflow]);
+    await correction;
     return go();
   });
   await (await serve(shop, { wrap })).run(SUMMARY);
