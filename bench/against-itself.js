@@ -1,16 +1,18 @@
 import assert from 'node:assert/strict';
-import { linkSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { run as runFromCode } from '../dist/index.js';
-import { oneAfterTheOther, summarize, takeTurns } from './measure.js';
+import { summarize, takeTurns } from './measure.js';
 import { ORDERS } from './orders.js';
 import { cartlake, emptyFolder, fromCold, projectOf, remove, twinOf, withDev } from './projects.js';
+import { RETRACTION } from './retraction.js';
 
 const LARGE = 5_000_000;
 
 /** Each gives `{ name: times }`; the first is what the others are compared with. */
 export const AGAINST_ITSELF = {
   ...ORDERS,
+  ...RETRACTION,
 
   async commands({ rounds }) {
     const folder = twinOf(await projectOf(LARGE), 'commands');
@@ -50,42 +52,6 @@ export const AGAINST_ITSELF = {
       'with 0.1% broken lines': () => fromCold(folder, 'medallion', '--set', 'sources.user_events.path=broken'),
     });
     remove(folder, '.');
-    return times;
-  },
-
-  /** The file is one of the first load's, so the data files that hold its rows hold many others too. */
-  async retract({ rounds }) {
-    const folder = twinOf(await projectOf(LARGE), 'retract');
-    const events = path.join(folder, 'events');
-    mkdirSync(events);
-    const names = readdirSync(path.join(folder, 'data/user_events'));
-    const middle = names[names.length >> 1];
-    for (const name of names.filter((other) => other !== middle))
-      linkSync(path.join(folder, 'data/user_events', name), path.join(events, name));
-    const lines = readFileSync(path.join(folder, 'data/user_events', middle), 'utf8').split('\n');
-    const [wrong, text] = [`${middle}.wrong.json`, lines.splice(-LARGE / 100 - 1).join('\n')];
-    writeFileSync(path.join(events, middle), `${lines.join('\n')}\n`);
-    const settings = path.join(folder, 'cartlake.yaml');
-    writeFileSync(settings, readFileSync(settings, 'utf8').replace('data/user_events', 'events'));
-
-    const contenders = (helper) => ({
-      [`medallion, 5 million events${helper ? ', with dev up' : ''}`]() {
-        writeFileSync(path.join(events, wrong), text);
-        remove(folder, 'lake');
-        return cartlake(folder, ['run', 'medallion'], { helper });
-      },
-      async [`retract 1% and run again${helper ? ', with dev up' : ''}`]() {
-        remove(events, wrong);
-        const first = await cartlake(folder, ['retract', `events/${wrong}`], { helper });
-        return oneAfterTheOther(first, await cartlake(folder, ['run', 'medallion'], { helper }));
-      },
-    });
-    const times = {
-      ...(await takeTurns(rounds, contenders())),
-      ...(await withDev(folder, (helper) => takeTurns(rounds, contenders(helper)))),
-    };
-    const { stdout } = await cartlake(folder, ['sql', 'SELECT count(*) FROM bronze_user_events', '--format', 'csv']);
-    assert.equal(Number(stdout.split('\n')[1]), 0.99 * LARGE, 'bronze must have lost just that file');
     return times;
   },
 

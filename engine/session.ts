@@ -19,7 +19,8 @@ export interface WriteOptions {
   sorted?: boolean;
 }
 
-const ROW_GROUPS_IN_A_PART = 8;
+/** Little for a correction to rewrite, and too much to be compacted as a small file. */
+const PART_BYTES = 10 * 2 ** 20;
 
 // Node waits for a running query before it exits, however long that takes.
 const busy = new Set<{ connection: DuckDBConnection }>();
@@ -109,15 +110,12 @@ export class Session {
     return { path, schema, rows: Number(written.count), bytes: Number(written.file_size_bytes) };
   }
 
-  /**
-   * Lets threads write a query's rows as they come, in less time and memory, to files in a new folder. The files are
-   * small enough for a correction to rewrite one.
-   */
+  /** Lets threads write a query's rows as they come, in less time and memory, to files in a new folder. */
   async writeParquetParts(query: string, folder: string): Promise<{ schema: Schema; files: ParquetFile[] }> {
     const schema = await this.describe(query);
     const written = await this.rows<{ filename: string; count: bigint; file_size_bytes: bigint }>(
       `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(folder)}
-       (${parquetOptions()}, PRESERVE_ORDER false, ROW_GROUPS_PER_FILE ${ROW_GROUPS_IN_A_PART}, RETURN_STATS)`,
+       (${parquetOptions()}, PRESERVE_ORDER false, FILE_SIZE_BYTES ${PART_BYTES}, RETURN_STATS)`,
     );
     const files = written.map((file) => ({
       path: file.filename,
