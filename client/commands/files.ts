@@ -18,10 +18,11 @@ export function filesCommand(program: Command): void {
         ]);
         const files = await listFiles(context, pattern);
         if (options.json) return printJson(files);
+        if (files.length > 0) return print(renderRows(files.map(fileRow), { forReading: true }));
         print(
-          files.length > 0
-            ? renderRows(files.map(fileRow), { forReading: true })
-            : `No run has read ${pattern ? 'such ' : ''}a file.`,
+          pattern
+            ? 'No run has read such a file. A glob matches whole paths, as "**/*.csv" does.'
+            : 'No run has read a file.',
         );
       }),
     );

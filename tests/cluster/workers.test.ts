@@ -1,17 +1,14 @@
-import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import { promisify } from 'node:util';
-import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { historyToJSON } from '@temporalio/common/proto-utils';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { filesOfDay, sourcesIn } from '../faults/files.ts';
 import { cleanTables, tablesOf, until } from '../faults/support.ts';
-import { installMoto, startS3 } from '../support/s3.ts';
 import { newShop } from '../support/shop.ts';
 import { sharedClient } from '../support/temporal.ts';
 import { temporaryFolder } from '../support/workspace.ts';
+import { emptyBucket, readWithDeltaRs } from './support.ts';
 
 const WORKFLOWS = ['medallion', 'firstWorkFlow', 'secondWorkFlow'];
 
@@ -30,34 +27,9 @@ http.ClientRequest.prototype.end = function (...args) {
 export const unused = definePipeline({ name: 'unused', tables: ['airpodsAfterIphone'] });
 `;
 
-const READ_WITH_DELTA_RS = `
-import json, os, sys
-from deltalake import DeltaTable, QueryBuilder
-answers = []
-for location, column in json.loads(sys.argv[1]):
-    table = DeltaTable(location, storage_options={"AWS_ALLOW_HTTP": "true"})
-    query = f"SELECT CAST({column} AS VARCHAR) FROM t"
-    answers.append(QueryBuilder().register("t", table).execute(query).read_all().column(0).to_pylist())
-print(json.dumps(answers), flush=True)
-os._exit(0)
-`;
-
-async function bucketWithSources() {
-  const s3 = await startS3();
-  onTestFinished(async () => {
-    vi.unstubAllEnvs();
-    await s3.stop();
-  });
-  for (const [name, value] of Object.entries(s3.env)) vi.stubEnv(name, value);
-  const client = new S3Client({ forcePathStyle: true });
-  for (const [name, Body] of filesOfDay(1))
-    await client.send(new PutObjectCommand({ Bucket: s3.bucket, Key: `data/${name}`, Body }));
-  client.destroy();
-  return s3;
-}
-
 test('three workers that share only a bucket, of which one is killed, make the tables of a local run', async () => {
-  const { bucket, env } = await bucketWithSources();
+  const { bucket, env, put } = await emptyBucket();
+  for (const [name, content] of filesOfDay(1)) await put(`data/${name}`, content);
   const settings = {
     lake: `s3://${bucket}/lake`,
     sources: sourcesIn(`s3://${bucket}/data`),
@@ -111,11 +83,8 @@ test('three workers that share only a bucket, of which one is killed, make the t
     airpodsAfterIphone: 'customer_name',
     onlyAirpodsAndIphone: 'customer_id',
   });
-  const asked = JSON.stringify(probes.map(([name, column]) => [tables[name].location, column]));
-  const { stdout } = await promisify(execFile)(await installMoto(), ['-c', READ_WITH_DELTA_RS, asked], {
-    env: { ...env, AWS_PROFILE: undefined },
-  });
-  expect(JSON.parse(stdout).map((values) => values.sort())).toEqual(
+  const columns = probes.map(([name, column]) => [tables[name].location, column]);
+  expect((await readWithDeltaRs({ env }, columns)).map((values) => values.sort())).toEqual(
     probes.map(([name, column]) => local[name].map((row) => String(JSON.parse(row)[column])).sort()),
   );
 });

@@ -16,6 +16,9 @@ const started = path.join(folder, 'started');
 // The number is the format version. Histories without one are the first release's.
 const RUNS = {
   'sharded-2': ['all', { fullRefresh: true, shards: { rows: 1, bytes: '1 KB', max: 2 }, select: 'bronze_user_events,airpodsAfterIphone' }],
+  'retract-2': ['retract', { paths: ['data/clicks/1-0.json'] }],
+  'restore-2': ['restore', { table: 'bronze_user_events', version: 0 }],
+  'erase-2': ['erase', { customers: ['3'], yes: true }],
   'failed-2': ['secondWorkFlow', { maxRejected: 0 }],
   'cancelled-2': ['endless', { params: { started } }],
 };
@@ -42,6 +45,7 @@ const server = { connectionOptions: { address: lease.address }, namespace: 'defa
 const client = await connect(server);
 const worker = await startWorker(server, { project: await loadProject(folder), overrides: {}, taskQueue: 'cartlake' });
 try {
+  await client.workflow.execute('all', { workflowId: 'first', taskQueue: 'cartlake' });
   for (const [name, [workflow, input]] of Object.entries(RUNS)) {
     const file = path.join('tests', 'workflows', 'histories', `${name}.json`);
     if (existsSync(file)) continue;

@@ -1,0 +1,128 @@
+import { existsSync, renameSync } from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { HEADER, pathsHolding, sale } from '../change/support.ts';
+import { lines, quickShop } from '../pipelines/support.ts';
+import { newShop } from '../support/shop.ts';
+import { sharedClient } from '../support/temporal.ts';
+import { temporaryFolder } from '../support/workspace.ts';
+import { until } from './support.ts';
+
+const ZELDA = 'zelda@example.com';
+
+/** Two files of events have been read, in two runs. */
+async function twoDays() {
+  const shop = quickShop({ sources: { user_events: { path: 'events' } } });
+  const succeed = async (...args) => {
+    const result = await shop.cli(...args);
+    expect(result.code, result.stderr).toBe(0);
+    return result;
+  };
+  const json = async (...args) => JSON.parse((await succeed(...args, '--json')).stdout);
+  shop.write('events/1.csv', lines(HEADER, sale('a', '03-01', 8990, ZELDA), sale('x', 'soon')));
+  await shop.run('medallion');
+  shop.write('events/2.csv', lines(HEADER, sale('b', '03-02', 5, 'ann@example.com')));
+  await shop.run('medallion');
+  const revenue = () => shop.values('SELECT sum(total_revenue)::DOUBLE FROM gold_daily_product_performance');
+  return { ...shop, succeed, json, revenue };
+}
+
+test('a wrong price is put right by following what the commands say', async () => {
+  const shop = await twoDays();
+  shop.write('events/1.csv', lines(HEADER, sale('a', '03-01', 899, ZELDA)));
+  expect(await shop.json('files')).toMatchObject([
+    { path: 'events/1.csv', rows: 1, rejected: 1, status: 'changed' },
+    { path: 'events/2.csv', rows: 1, rejected: 0, status: 'unchanged' },
+  ]);
+  expect((await shop.succeed('run', 'medallion')).stderr).toContain('cartlake retract events/1.csv');
+
+  const misspelt = await shop.cli('retract', 'event/1.csv');
+  expect([misspelt.code, misspelt.stderr]).toEqual([1, expect.stringContaining('The nearest are events/1.csv')]);
+  expect((await shop.succeed('retract', 'events/1.*', '--dry-run')).stdout).toMatch(/Would retract.*events\/1\.csv/s);
+  expect(await shop.revenue()).toEqual([8995]);
+
+  expect(await shop.json('retract', 'events/1.*')).toMatchObject({ retracted: [{ path: 'events/1.csv', rows: 2 }] });
+  expect(await shop.revenue()).toEqual([5]);
+  await shop.succeed('run', 'medallion');
+  expect(await shop.revenue()).toEqual([904]);
+});
+
+test('a full refresh says first which rows it drops, and the restore that it names brings them back', async () => {
+  const shop = await twoDays();
+  shop.remove('events/1.csv');
+  const { stderr } = await shop.succeed('run', 'medallion', '--full-refresh');
+  const [warning, command] = /drops 1 row from events\/1\.csv.*: cartlake (restore .*)/.exec(stderr);
+  expect(stderr.indexOf(warning)).toBeLessThan(stderr.indexOf('extract '));
+  expect(await shop.revenue()).toEqual([5]);
+
+  expect((await shop.succeed(...command.split(' '))).stdout).toContain('2 rows in place of 1');
+  await shop.succeed('run', 'medallion');
+  expect(await shop.revenue()).toEqual([8995]);
+});
+
+test('erase needs --yes without a terminal, renews the report, and lists what still holds the customer', async () => {
+  const shop = await twoDays();
+  const old = await (await sharedClient()).workflow.start('medallion', {
+    workflowId: `old-${shop.taskQueue}`,
+    taskQueue: 'unserved',
+    args: [{ params: { customer_id: ZELDA } }],
+  });
+  await old.terminate();
+  const { stdout, stderr } = await shop.succeed('run', 'medallion', '--report');
+  expect(stdout).toContain(ZELDA);
+  expect(shop.read('report.html')).toContain(ZELDA);
+
+  const refused = await shop.cli('erase', ZELDA);
+  expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('Add --yes')]);
+  const unknown = await shop.cli('erase', ZELDA, 'anne@example.com', '--yes');
+  expect([unknown.code, unknown.stderr]).toEqual([1, expect.stringContaining('"ann@example.com"')]);
+  expect(await pathsHolding(shop, shop.lake, ZELDA)).not.toEqual([]);
+
+  const { erased, histories } = await shop.json('erase', ZELDA, '--yes');
+  expect(erased).toMatchObject({ customers: 1, inputs: ['events/1.csv'] });
+  expect(histories).toContain(old.workflowId);
+  expect(histories).not.toContain(/completed in .*: (\S+)/.exec(stderr)[1]);
+  expect(await pathsHolding(shop, shop.folder, ZELDA)).toEqual(['events/1.csv']);
+  expect(shop.read('report.html')).toContain('ann@example.com');
+  expect(await shop.revenue()).toEqual([8995]);
+});
+
+test('a project whose folder has moved reads no file again', async () => {
+  const shop = await twoDays();
+  const cwd = path.join(temporaryFolder(), 'moved');
+  renameSync(shop.folder, cwd);
+  const cli = async (...args) => JSON.parse((await shop.start([...args, '--json'], { cwd }).ended).stdout);
+  expect((await cli('run', 'medallion')).tables.bronze_user_events).toMatchObject({ changed: false, rows: 2 });
+  expect((await cli('retract', 'events/1.csv')).tables.bronze_user_events).toMatchObject({ rows: 1 });
+});
+
+/** With `HOLD_FILE` set, it makes that file and hangs once the commit to `notes` is made. */
+const HANG = `
+import { promises, writeFileSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import { definePipeline } from 'cartlake';
+const { link } = promises;
+const hang = () => new Promise(() => writeFileSync(process.env.HOLD_FILE, ''));
+if (process.env.HOLD_FILE) {
+  promises.link = (from, to) => (to.includes('notes/_delta_log') ? link(from, to).then(hang) : link(from, to));
+  syncBuiltinESMExports();
+}
+export const unused = definePipeline({ name: 'unused', tables: ['airpodsAfterIphone'] });`;
+
+test('an appending import that was killed after its commit appends once when it is repeated', async () => {
+  const shop = newShop({ pipelines: ['hang.ts'], timeouts: { heartbeat: '4 seconds' } });
+  shop.write('hang.ts', HANG);
+  shop.write('a.csv', 'id\n1\n2\n');
+  const [args, HOLD_FILE] = [
+    ['import', 'a.csv', 'notes', '--mode', 'append', '--json'],
+    path.join(shop.folder, 'held'),
+  ];
+  const { child, ended } = shop.start(args, { env: { HOLD_FILE } });
+  await until(() => existsSync(HOLD_FILE));
+  child.kill('SIGKILL');
+  await ended;
+
+  const rowsAfterImport = async () => JSON.parse((await shop.cli(...args)).stdout).tables.notes.rows;
+  expect(await rowsAfterImport()).toBe(2);
+  expect(await rowsAfterImport()).toBe(4);
+});
