@@ -48,6 +48,7 @@ export async function publishBatch(
       if (!(error instanceof SegmentGone && (await checkpoints.log.read(number)))) throw error;
     });
     if (!prepared) return { redo: 'superseded' };
+    if (run.retract && extract.source?.tracksFiles && prepared.writes.rows) prepared.writes.rows.operation = 'RETRACT';
     if (extract.rebuilds && table.source && !table.isSource) await recordSchema(work, table, staged);
     work.signal?.throwIfAborted();
     const claim = async (unstoppable: Workspace) => {

@@ -39,7 +39,7 @@ export async function seedProductHistory({ work }: Context, table: Table): Promi
     const current = `WITH bronze_product_details AS (${rows}) ${productHistory.sql}`;
     const stored: string = versions ? await work.query(versions) : NO_VERSIONS;
     const versioning = { stored, current, schema: await work.session.describe(current), key: ['product_id'] };
-    versions = await work.stage(inEventTime(versioning, { after, moved: [] }));
+    versions = await work.stage(inEventTime(versioning, { after }));
   }
   if (!versions) return;
   const write = await prepareWrite(work, location, versions, { mode: 'overwrite' });

@@ -1,10 +1,10 @@
 import { ident, literal } from '../core/sql.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
-import { snapshotQuery } from '../lake/delta/index.ts';
+import { commitsAfter, snapshotQuery } from '../lake/delta/index.ts';
 import { findRun, LATEST } from '../lake/runs.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { horizonOf } from './append-filter.ts';
-import { inputChanges } from './delta.ts';
+import { inputChanges, inputSnapshot } from './delta.ts';
 import { columnOf } from './keys.ts';
 import type { Batch } from './mode.ts';
 
@@ -29,6 +29,8 @@ export interface ClockScope {
   after: string | null;
   /** Times of earlier changes, each with the earlier one that it becomes. */
   moved: [from: string, to: string][];
+  /** Whether the rows that are gone were retracted, so that their versions never held. */
+  retracts: boolean;
   memory: Clock;
 }
 
@@ -77,5 +79,17 @@ export async function readClock(
   const last = await corrected(before);
   if (batch.rebuilds && last.time !== null && marks.at(-1)?.time !== last.time) marks.push(last);
   const memory = { ...now, changes: marks.slice(-CHANGES_REMEMBERED) };
-  return { after: last.time, moved: moved as ClockScope['moved'], memory };
+  const retracts = await wasRetracted(work, batch, input, checkpoint);
+  return { after: last.time, moved: moved as ClockScope['moved'], retracts, memory };
+}
+
+/** Whether a file was retracted from another input than the events since the last batch. */
+async function wasRetracted(work: Workspace, batch: Batch, events: string, last?: Checkpoint): Promise<boolean> {
+  for (const view of Object.keys(batch.inputs)) {
+    const { id, version = 0 } = last?.positions[view] ?? {};
+    const snapshot = await inputSnapshot(work, batch, view);
+    const commits = view !== events && id === snapshot.id ? await commitsAfter(work, snapshot, version) : [];
+    if (commits.some(({ info }) => info.operation === 'RETRACT')) return true;
+  }
+  return false;
 }

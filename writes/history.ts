@@ -80,7 +80,7 @@ class History implements Write<ClockScope> {
       base && PERIOD.every((name) => findField(base.schema, name)) ? await snapshotQuery(work, base) : NO_VERSIONS;
     const versioning = { stored, current: await work.query(rows), schema: rows.schema, key: this.key };
     const all = this.eventTime
-      ? inEventTime(versioning, batch.scope ?? { after: `${batch.now}000`, moved: [] })
+      ? inEventTime(versioning, batch.scope ?? { after: `${batch.now}000` })
       : inRunTime(versioning, batch.now);
     return `FROM (${all}) ORDER BY ${this.table.orderBy ?? this.key.map(ident).join(', ')}, valid_from, valid_to`;
   }

@@ -16,8 +16,11 @@ export interface Versioning {
   key: string[];
 }
 
-/** `clock` is an aggregate over `_versions`, and `started` gives the new versions from `_new` and `_ended`. */
-function versions({ stored, current, schema }: Versioning, clock: string, started: string): string {
+/**
+ * `clock` is an aggregate over `_versions`, and `started` gives the new versions from `_new` and `_ended`. Without `closes`,
+ * a version that no longer holds is dropped.
+ */
+function versions({ stored, current, schema }: Versioning, clock: string, started: string, closes = true): string {
   const same = schema.map(({ name }) => `one.${ident(name)} IS NOT DISTINCT FROM other.${ident(name)}`).join(' AND ');
   // The union gives both sides the same columns and types.
   return `
@@ -27,7 +30,8 @@ function versions({ stored, current, schema }: Versioning, clock: string, starte
       _clock AS (SELECT ${clock} FROM _versions),
       _ended AS (
         FROM _versions WHERE valid_to IS NOT NULL
-        UNION ALL SELECT * REPLACE ((FROM _clock) AS valid_to) FROM _open AS one ANTI JOIN _current AS other ON ${same}),
+        UNION ALL SELECT * REPLACE ((FROM _clock) AS valid_to) FROM _open AS one ANTI JOIN _current AS other ON ${same}
+        WHERE ${closes}),
       _new AS (FROM _current AS one ANTI JOIN _open AS other ON ${same})
     FROM _ended UNION ALL FROM _open AS one SEMI JOIN _current AS other ON ${same} UNION ALL ${started}`;
 }
@@ -41,8 +45,8 @@ export const inRunTime = (versioning: Versioning, now: number): string =>
   );
 
 /** A key's first version holds from the beginning, and each later one from the end of the one before. */
-export function inEventTime(versioning: Versioning, { after, moved }: Omit<ClockScope, 'memory'>): string {
-  const justAfter = (time: string | null) => `make_timestamptz(${literal(time)}::BIGINT + 1)`;
+export function inEventTime(versioning: Versioning, { after, moved = [], retracts }: Partial<ClockScope>): string {
+  const justAfter = (time: string | null = null) => `make_timestamptz(${literal(time)}::BIGINT + 1)`;
   const move = (column: string) =>
     `CASE ${column} ${moved.map(([from, to]) => `WHEN ${justAfter(from)} THEN ${justAfter(to)}`).join(' ')} ELSE ${column} END AS ${column}`;
   const stored =
@@ -54,5 +58,6 @@ export function inEventTime(versioning: Versioning, { after, moved }: Omit<Clock
     { ...versioning, stored },
     `greatest(${justAfter(after)}, ${LATEST_STORED}, ${BEGINNING})`,
     `SELECT * REPLACE (coalesce((SELECT max(valid_to) FROM _ended WHERE ${sameKey}), ${BEGINNING}) AS valid_from) FROM _new`,
+    !retracts,
   );
 }

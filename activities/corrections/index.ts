@@ -7,7 +7,7 @@ import type { Plan, Run } from '../messages.ts';
 import { erasureFollowers, surveyErasure } from './erase.ts';
 import { withFollowers } from './followers.ts';
 import { planRestore } from './restore.ts';
-import { planRetraction } from './retract.ts';
+import { joinWarnings, planRetraction } from './retract.ts';
 
 /** What a retraction, a restore or an erasure changes, and the tables that follow it. Undefined for any other run. */
 export async function planCorrection(
@@ -18,8 +18,9 @@ export async function planCorrection(
     return { run, tables: [], warnings: [], report: { restored: await planRestore(context, run.restore) } };
   if (run.retract) {
     const retract = run.retract.map((pattern) => asListed(context.project.folder, pattern));
-    const { tables, ...rest } = await planRetraction(context, retract);
-    return { ...rest, run: { ...run, retract }, tables: await withFollowers(context, tables) };
+    const { tables: roots, warnings, report } = await planRetraction(context, retract);
+    const tables = await withFollowers(context, roots);
+    return { run: { ...run, retract }, tables, warnings: [...warnings, ...joinWarnings(roots, tables)], report };
   }
   if (!run.erase) return undefined;
   const log = new ErasureLog(context.work);

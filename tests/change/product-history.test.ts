@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { changed, lines } from '../pipelines/support.ts';
-import { eventShop, sale } from './support.ts';
+import { eventShop, SILVER, sale } from './support.ts';
 
 function pricedShop() {
   const shop = eventShop(undefined, { zenith: { watermark: '20 days' } });
@@ -55,4 +55,22 @@ test('a price that changed after a file with a wrong date holds from the right t
   await shop.retract('events/2.csv');
   await shop.sell('4.csv', sale('c', '03-03'));
   expect(await shop.prices()).toEqual(['a=40.0', 'b=55.0', 'c=55.0']);
+});
+
+test('a list that is retracted never held: the right one takes its place, and a warning says how to reprice', async () => {
+  const shop = pricedShop();
+  shop.list('1,10', '2,7');
+  await shop.sell('1.csv', sale('a', '03-01'));
+  shop.list('1,8990', '2,7');
+  await shop.sell('2.csv', sale('b', '03-02'), sale('c', '03-02', '', 1, 2));
+  await shop.sell('3.csv', sale('d', '03-03'));
+  expect((await shop.retract('events/3.csv')).warnings.join()).not.toContain('--full-refresh');
+
+  shop.list('1,899', '2,7');
+  const { warnings } = await shop.retract('products.csv');
+  expect(warnings.join()).toContain(`run with --select ${SILVER}+ --full-refresh`);
+  await shop.refresh();
+  await shop.refresh({ select: `${SILVER}+`, fullRefresh: true });
+  expect(await shop.prices()).toEqual(['a=10.0', 'b=899.0', 'c=7.0', 'd=899.0']);
+  expect(await shop.values('SELECT price FROM product_history')).toEqual([10, 899, 7]);
 });
