@@ -67,7 +67,7 @@ export class RedoPlanner {
     const stored = rejects ? `FROM (${await snapshotQuery(work, rejects, { position: true })}) UNION ALL BY NAME` : '';
     await work.session.view('_input', await snapshotQuery(work, snapshot, { position: true }));
     await work.session.view('_added', await work.query(added, { position: true }));
-    await work.session.view('_removed', await work.query(removed));
+    await work.session.view('_removed', removed);
     await work.session.view(
       '_rejects',
       `${stored} SELECT *, NULL::VARCHAR AS _reason, 0::BIGINT AS _position FROM (${emptyQuery(this.columns)})`,
@@ -89,7 +89,7 @@ export class RedoPlanner {
       keys,
       held,
       added: added.rows > 0 ? await work.stage(others) : added,
-      gain: added.rows - removed.rows,
+      gain: added.rows - (await work.session.count('FROM _removed')),
       latest,
     };
     return { redo, remembered };
@@ -108,17 +108,18 @@ export class RedoPlanner {
   /** A removed row that was a duplicate only leaves the rejects. Any other was the first of its key. */
   private findLostKeys(): Promise<void> {
     const hash = rowHash(this.columns);
-    const numbered = `${hash} AS _hash, row_number() OVER (PARTITION BY ${hash}) AS _number`;
     const typed = this.columns.map(
       ({ name, type }) => `TRY_CAST(${ident(name)} AS ${sqlType(type)}) AS ${ident(name)}`,
     );
     return this.work.session.run(`
-      CREATE OR REPLACE TEMP TABLE _lost AS SELECT ${this.keyColumns}, ${numbered} FROM _removed;
+      CREATE OR REPLACE TEMP TABLE _lost AS SELECT ${this.keyColumns}, ${hash} AS _hash, count(*) AS _rows FROM _removed GROUP BY ALL;
       CREATE OR REPLACE TEMP TABLE _lost_duplicates AS
-        FROM (SELECT _position, ${numbered} FROM (SELECT ${typed.join(', ')}, _position FROM _rejects WHERE _reason = 'duplicate'))
-        SEMI JOIN _lost USING (_hash, _number);
+        SELECT _position, _hash
+        FROM (SELECT _position, ${hash} AS _hash FROM (SELECT ${typed.join(', ')}, _position FROM _rejects WHERE _reason = 'duplicate'))
+        JOIN _lost USING (_hash) QUALIFY row_number() OVER (PARTITION BY _hash) <= _rows;
       CREATE OR REPLACE TEMP TABLE _keys AS
-        SELECT * EXCLUDE (_hash, _number) FROM _lost ANTI JOIN _lost_duplicates USING (_hash, _number)`);
+        SELECT COLUMNS('^_key') FROM _lost
+        ANTI JOIN (SELECT _hash, count(*) AS _rows FROM _lost_duplicates GROUP BY 1) USING (_hash, _rows)`);
   }
 
   private async latestTimes(): Promise<{ remembered: string | null; latest: string | null }> {

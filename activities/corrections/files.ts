@@ -108,10 +108,10 @@ export class FileLedger {
 
   private async readsIn(snapshot: Snapshot, file: string, readAt = ''): Promise<Map<string, Read[]>> {
     const { work } = this.context;
-    const time = findField(snapshot.schema, readAt) ? `epoch_ms(${ident(readAt)})::DOUBLE` : 'NULL';
+    const time = findField(snapshot.schema, readAt) ? ident(readAt) : 'NULL::TIMESTAMPTZ';
     const found = await work.session.rows<Read & { path: string }>(`
-      SELECT ${ident(file)} AS path, ${time} AS "readAt", count(*)::DOUBLE AS rows
-      FROM (${await snapshotQuery(work, snapshot)}) WHERE ${ident(file)} IS NOT NULL GROUP BY 1, 2 ORDER BY 2`);
+      SELECT ${ident(file)} AS path, epoch_ms(${time})::DOUBLE AS "readAt", count(*)::DOUBLE AS rows
+      FROM (${await snapshotQuery(work, snapshot)}) WHERE ${ident(file)} IS NOT NULL GROUP BY 1, ${time} ORDER BY 2`);
     const [seen, reads] = [await this.seen(), new Map<string, Read[]>()];
     for (const { path, ...read } of found) {
       const name = nameOfPath(path, seen) ?? path;

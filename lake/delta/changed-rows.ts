@@ -36,16 +36,16 @@ export async function changedValues(
     ${mayCancel ? `HAVING sum(_sign * (${rowHash(snapshot.schema)} >> 1)::BIGINT) <> 0` : ''}`;
 }
 
-/** The rows that the table has gained, in order, and those that it has lost. */
+/** The rows that the table has gained, in order, and a query for those that it has lost. */
 export async function changedRows(
   work: Workspace,
   snapshot: Snapshot,
   files: Files,
-): Promise<Record<keyof Files, Batches>> {
+): Promise<{ added: Batches; removed: string }> {
   const rowsOf = (side: keyof Files, position = false) =>
     snapshotQuery(work, snapshot, { files: files[side], position });
   if (files.added.length === 0 || files.removed.length === 0)
-    return { added: await work.stage(await rowsOf('added')), removed: await work.stage(await rowsOf('removed')) };
+    return { added: await work.stage(await rowsOf('added')), removed: await rowsOf('removed') };
   const hash = rowHash(snapshot.schema);
   await work.session.run(`
     CREATE OR REPLACE TEMP TABLE _surplus AS
@@ -58,5 +58,5 @@ export async function changedRows(
       SELECT * EXCLUDE (_position, _hash, _rows) FROM (${await rowsOf(side, true)}) JOIN (${wanted}) ON ${hash} = _hash
       QUALIFY row_number() OVER (PARTITION BY _hash ORDER BY _position DESC) <= _rows ORDER BY _position`);
   };
-  return { added: await surplus('added', 1), removed: await surplus('removed', -1) };
+  return { added: await surplus('added', 1), removed: await work.query(await surplus('removed', -1)) };
 }
