@@ -11,6 +11,8 @@ const E2E = [
   'tests/package/example.test.ts',
   'tests/report/page.test.ts',
 ];
+/** Each takes many runs in a row: `npm run test:change`. */
+const CHANGE = ['tests/change/*.test.ts'];
 /** They build the first release, which needs the git history and `npm ci`: `npm run test:upgrade`. */
 const UPGRADE = ['tests/upgrade/*.test.ts'];
 
@@ -27,11 +29,12 @@ export default defineConfig({
     projects: [
       project('main', {
         include: ['tests/**/*.test.ts'],
-        exclude: [...MOCKING_MODULES, ...FAULTS, ...E2E, ...UPGRADE],
+        exclude: [...MOCKING_MODULES, ...FAULTS, ...E2E, ...CHANGE, ...UPGRADE],
       }),
       project('isolated', { include: MOCKING_MODULES, isolate: true }),
       project('faults', { include: FAULTS }),
       project('e2e', { include: E2E }),
+      project('change', { include: CHANGE }),
       project('upgrade', { include: UPGRADE }),
     ],
   },

@@ -47,7 +47,7 @@ test('three workers that share only a bucket, of which one is killed, make the t
     return shop.start(['worker'], { env: { ...env, HOLD_FILE } });
   });
   const [local] = await cleanTables(
-    /^(bronze|silver|reporting|gold|customer_purchase|order_lines|airpods|onlyAirpods|transactions|customers|products)/,
+    /^(bronze|product_history|silver|reporting|gold|customer_purchase|order_lines|airpods|onlyAirpods|transactions|customers|products)/,
   );
   await until(() => workers.every(({ output }) => output.stdout.includes('"ready"')));
 

@@ -39,11 +39,13 @@ const MEDALLION_COMMITS = [
   'bronze_user_events_rejects/_delta_log',
   'bronze_user_events/_delta_log',
   'bronze_product_details/_delta_log',
+  'product_history/_delta_log',
   'checkpoints/02_silver.silver_sessionized_activity',
   'silver_sessionized_activity_rejects/_delta_log',
   'silver_sessionized_activity/_delta_log',
   'gold_daily_product_performance/_delta_log',
   'customer_purchase_summary/_delta_log',
+  '_system/excerpts',
   '_system/runs',
   'runs/latest.json',
 ];

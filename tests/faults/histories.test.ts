@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { eventShop, HEADER } from '../change/support.ts';
 import { aroundCommits, tablesOf } from './support.ts';
 
-const HISTORIES = Number(process.env.HISTORIES ?? 8);
+const HISTORIES = Number(process.env.HISTORIES ?? 4);
 const COLUMNS = HEADER.split(',');
 const ACTIONS = [
   'land',

@@ -126,7 +126,7 @@ test('cancelling stops a query that would take hours, and the table stays as it 
 });
 
 test('a run that is cancelled between the commits of a batch publishes the whole batch', async () => {
-  const [expected] = await cleanTables(/^(bronze|silver)/);
+  const [expected] = await cleanTables(/^(bronze|product_history|silver)/);
   const shop = faultShop();
   const held = holdCommit(shop, 'silver_sessionized_activity/_delta_log');
   const wrap = aroundSteps((step, go) => {

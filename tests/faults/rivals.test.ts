@@ -138,10 +138,12 @@ test('what was deleted or damaged is rebuilt or named with its fix, and no row i
   const checkpoints = '_system/checkpoints/01_bronze.bronze_user_events';
   const newest = readdirSync(inCatalog(checkpoints)).findLast((name) => name.endsWith('.json'));
   writeFileSync(inCatalog(`${checkpoints}/${newest}`), '{"batch": 1, "tok');
-  await expect(run('medallion')).rejects.toThrow(`Delete ${inCatalog(checkpoints)}. Run again with --full-refresh`);
+  await expect(run('medallion')).rejects.toThrow(
+    `Delete ${inCatalog(checkpoints)}. Run again with --select bronze_user_events+ --full-refresh`,
+  );
 
   remove(checkpoints);
   await expect(run('medallion')).rejects.toThrow(/no checkpoint says what it has read.*--full-refresh/);
-  await run('medallion', { fullRefresh: true });
+  await run('medallion', { select: 'bronze_user_events+', fullRefresh: true });
   expect(await tablesOf(shop)).toEqual(expected);
 });

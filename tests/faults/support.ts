@@ -49,7 +49,7 @@ export function tablesOf({ folder }) {
   });
 }
 
-const MEDALLION = /^(bronze|silver|reporting|gold|customer_purchase)/;
+const MEDALLION = /^(bronze|product_history|silver|reporting|gold|customer_purchase)/;
 
 /** The tables with matching names after each of two days on which nothing goes wrong: `[first, second]`. */
 export async function cleanTables(names = MEDALLION) {
@@ -109,7 +109,7 @@ export function aroundCommits({ lake }, around) {
       const go = () => original.apply(this, args);
       const location = path.relative(lake, args[method === 'replaceFolder' ? 1 : 0]);
       if (/^(\.\.|_staging)/.test(location)) return go();
-      return around(location.replace(/\/[\da-f-]{20,}\.json$/, ''), go);
+      return around(location.replace(/\/[\da-f-]{12,}\.json$/, ''), go);
     });
   });
   const restore = () => {
