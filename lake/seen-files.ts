@@ -24,6 +24,9 @@ export interface SeenFile {
   retracted?: boolean;
 }
 
+/** A copy has none, unless it has grown since. */
+export const hasOwnRows = ({ copyOf, since }: Partial<SeenFile>): boolean => !copyOf || since !== undefined;
+
 type Stored = [name: string, bytes: number, tag: string, checksum: number | null, rest?: Partial<SeenFile>];
 
 /** One immutable list of `SeenFile`s. Later segments override earlier ones. */

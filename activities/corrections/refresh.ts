@@ -2,7 +2,7 @@ import { DataError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { plural, printable, shortName } from '../../core/text.ts';
 import { tablesOf } from '../../dag/select.ts';
-import { SegmentGone } from '../../lake/seen-files.ts';
+import { hasOwnRows, SegmentGone } from '../../lake/seen-files.ts';
 import type { Context } from '../context.ts';
 import { FileLedger } from './files.ts';
 
@@ -14,7 +14,7 @@ export async function unrecoverable(ledger: FileLedger): Promise<{ name: string;
   const copied = new Set(files.flatMap(({ copyOf }, index) => (isThere(index) ? copyOf : [])));
   return files.flatMap(({ name, since, overwrites, copyOf }, index) => {
     const isKept = isThere(index) || (copied.has(name) && !overwrites);
-    if (!reads) return (isKept && !overwrites) || (copyOf && !since) ? [] : { name, rows: null };
+    if (!reads) return (isKept && !overwrites) || !hasOwnRows({ copyOf, since }) ? [] : { name, rows: null };
     const all = reads.get(name) ?? [];
     // The first release read all of a file each time that it changed.
     const start = since ?? all.at(-1)?.readAt ?? 0;

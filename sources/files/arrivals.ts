@@ -1,5 +1,5 @@
 import { plural, printable } from '../../core/text.ts';
-import type { SeenFile } from '../../lake/seen-files.ts';
+import { hasOwnRows, type SeenFile } from '../../lake/seen-files.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { Checksums, HEAD_BYTES, headHash } from './checksums.ts';
@@ -38,6 +38,8 @@ export class ArrivalFinder {
   private readonly checksums: Checksums;
   private readonly found: Arrivals = { splits: [], entries: [], backfill: false, warnings: [] };
   private readonly copies: SeenFile[] = [];
+  /** By the name of an original: it and those of its copies from which rows were read. */
+  private withRows?: Map<string, SeenFile[]>;
 
   constructor(
     private readonly work: Workspace,
@@ -61,11 +63,11 @@ export class ArrivalFinder {
         gone.delete(name);
         const entry = { ...before, bytes: file.bytes, tag: file.tag };
         if (file.bytes === before.bytes) this.found.entries.push(entry);
-        else this.found.splits.push({ ...file, entry, grownFrom: renamedFrom(before, absent) ?? before });
+        else this.found.splits.push({ ...file, entry, grownFrom: this.readAs(before, name, absent) });
       }
     }
     const originals = await this.withoutCopies(others, changed);
-    await this.addNew(originals, [...gone.values()]);
+    await this.addNew(originals, gone);
     const places = new Map(listed.map(({ location }, place) => [location, place]));
     this.found.splits.sort((a, b) => Number(places.get(a.location)) - Number(places.get(b.location)));
     this.warnOfCopies();
@@ -148,10 +150,10 @@ export class ArrivalFinder {
   }
 
   /** A log that is rotated may have grown before it got its new name. */
-  private async addNew(files: Changed[], gone: SeenFile[]): Promise<void> {
+  private async addNew(files: Changed[], gone: Map<string, SeenFile>): Promise<void> {
     const byHead = new Map<string | undefined, SeenFile[]>();
-    for (const entry of gone) pushTo(byHead, entry.head, entry);
-    const lengths = new Set(gone.flatMap(({ head, bytes }) => (head ? Math.min(bytes, HEAD_BYTES) : [])));
+    for (const entry of gone.values()) pushTo(byHead, entry.head, entry);
+    const lengths = new Set([...gone.values()].flatMap(({ head, bytes }) => (head ? Math.min(bytes, HEAD_BYTES) : [])));
     for (const one of files) {
       const { file, name, path } = one;
       const head = lengths.size > 0 ? await this.checksums.head(path, file.bytes) : Buffer.alloc(0);
@@ -165,13 +167,30 @@ export class ArrivalFinder {
         if (fits && (await this.checksums.startsWith(path, entry))) grownFrom = entry;
       }
       const entry = { ...entryOf(one), copyOf: grownFrom && (grownFrom.copyOf ?? grownFrom.name) };
-      this.found.splits.push({ ...file, entry, grownFrom });
+      this.found.splits.push({ ...file, entry, grownFrom: grownFrom && this.readAs(grownFrom, name, gone) });
       this.found.backfill ||= Boolean(this.seen.get(name)?.retracted);
       if (grownFrom)
         this.found.warnings.push(
           `${this.shown(name)} begins with all of ${this.shown(grownFrom.name)}, which was read before, so only the rest is read.`,
         );
     }
+  }
+
+  /**
+   * The entry whose name the last rows of `start` have, which the file `name` goes on from. They keep the name that they
+   * were read under, and only one file may replace them.
+   */
+  private readAs(start: SeenFile, name: string, gone: Map<string, SeenFile>): SeenFile {
+    if (start.name === name && hasOwnRows(start)) return start;
+    if (!this.withRows) {
+      this.withRows = new Map();
+      for (const entry of this.seen.values())
+        if (!entry.retracted && hasOwnRows(entry)) pushTo(this.withRows, entry.copyOf ?? entry.name, entry);
+    }
+    const { copyOf = start.name, bytes, checksum } = start;
+    const related = this.withRows.get(copyOf) ?? [];
+    const last = related.find((entry) => gone.has(entry.name) && entry.bytes === bytes && entry.checksum === checksum);
+    return last && related.every((entry) => entry.bytes <= bytes) ? last : { ...start, name, copyOf, since: undefined };
   }
 
   private warnOfCopies(): void {
@@ -190,12 +209,6 @@ export class ArrivalFinder {
 
 function entryOf({ name, file: { bytes, tag }, before }: Changed): SeenFile {
   return { name, bytes, tag, checksum: null, overwrites: before && (before.overwrites ?? 0) + 1 };
-}
-
-/** The rows of a file that was renamed have its old name. */
-function renamedFrom({ copyOf = '', bytes, checksum }: SeenFile, gone: Map<string, SeenFile>): SeenFile | undefined {
-  const original = gone.get(copyOf);
-  return original?.bytes === bytes && original.checksum === checksum ? original : undefined;
 }
 
 /** A header alone begins many files. */

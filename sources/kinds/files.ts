@@ -2,7 +2,7 @@ import { type Location, resolveLocation } from '../../core/location.ts';
 import { plural } from '../../core/text.ts';
 import { listSource } from '../../formats/listing.ts';
 import { openScans } from '../../formats/open.ts';
-import { type SeenFile, SeenFiles } from '../../lake/seen-files.ts';
+import { hasOwnRows, type SeenFile, SeenFiles } from '../../lake/seen-files.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { ArrivalFinder } from '../files/arrivals.ts';
 import { type Frozen, readConsistently } from '../files/consistent-read.ts';
@@ -41,9 +41,10 @@ export const files: SourceKind<Frozen, SeenFile[]> = {
   read: readConsistently,
 
   advance(work, { seen, folder }, { splits, note = [] }, now) {
-    const read = splits.flatMap(({ entry, grownFrom }) =>
-      entry ? { ...entry, readAt: now, since: grownFrom?.name === entry.name ? grownFrom.since : now } : [],
-    );
+    const read = splits.flatMap(({ entry, grownFrom }) => {
+      const goesOn = grownFrom && grownFrom.name === entry?.name && hasOwnRows(grownFrom);
+      return entry ? { ...entry, readAt: now, since: goesOn ? grownFrom.since : now } : [];
+    });
     return new SeenFiles(work, folder).extend(seen, [...note.map((entry) => ({ readAt: now, ...entry })), ...read]);
   },
 };

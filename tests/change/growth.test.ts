@@ -141,3 +141,30 @@ test('a file that grows during its read is read again from a copy, whose size is
   });
   expect([reads, entry.bytes]).toEqual([[false, true], 7]);
 });
+
+test('a cut record is replaced however often its file was renamed in between', async () => {
+  const shop = eventShop(BRONZE);
+  shop.write('events/1.csv', `${HEADER}\n${sale('a', '03-01', 1)}`);
+  await shop.refresh();
+  for (const [number, id] of [...'bcd'].entries()) {
+    shop.rename(`events/${number + 1}.csv`, `events/${number + 2}.csv`);
+    await shop.refresh();
+    shop.append(`events/${number + 2}.csv`, `5\n${sale(id, '03-01', 1)}`);
+    await shop.refresh();
+  }
+  expect(await shop.prices(BRONZE)).toEqual(['a=15.0', 'b=15.0', 'c=15.0', 'd=1.0']);
+});
+
+test('two copies that complete the same cut record take out no other row', async () => {
+  const shop = eventShop(BRONZE);
+  shop.write('events/1.csv', `${lines(HEADER, sale('a', '03-01', 7))}${sale('b', '03-01', 1)}`);
+  await shop.refresh();
+  shop.copy('events/1.csv', 'events/2.csv');
+  shop.rename('events/1.csv', 'events/3.csv');
+  await shop.refresh();
+  for (const name of ['events/2.csv', 'events/3.csv']) {
+    shop.append(name, '5\n');
+    await shop.refresh();
+  }
+  expect(new Set(await shop.prices(BRONZE))).toEqual(new Set(['a=7.0', 'b=15.0']));
+});
