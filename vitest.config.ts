@@ -35,7 +35,7 @@ export default defineConfig({
       project('faults', { include: FAULTS }),
       project('e2e', { include: E2E }),
       project('change', { include: CHANGE }),
-      project('upgrade', { include: UPGRADE }),
+      project('upgrade', { include: UPGRADE, globalSetup: 'tests/upgrade/global-setup.ts' }),
     ],
   },
 });

@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { cliOfCommit } from '../../scripts/release.js';
 import { BRONZE, eventShop, HEADER, pathsHolding, SILVER, sale } from '../change/support.ts';
 import { lines, PRODUCTS } from '../pipelines/support.ts';
@@ -15,10 +15,7 @@ export const clicks = defineTable({
 });
 export const own = definePipeline({ name: 'own', tables: [clicks, 'customer_purchase_summary'] });`;
 
-let cli;
-beforeAll(() => {
-  cli = cliOfCommit();
-}, 600_000);
+const cli = cliOfCommit();
 
 /** The first release has read two files, in two runs. */
 async function releasedLake() {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { beforeAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { cliOfCommit } from '../../scripts/release.js';
 import { cleanTables, faultShop, tablesOf, until } from '../faults/support.ts';
 import { serve, sharedClient } from '../support/temporal.ts';
@@ -18,10 +18,7 @@ const hangAt = (ending, moment) => `
   }
   export const unused = definePipeline({ name: 'unused', tables: ['airpodsAfterIphone'] });`;
 
-let cli;
-beforeAll(() => {
-  cli = cliOfCommit();
-}, 600_000);
+const cli = cliOfCommit();
 
 /** Begins a run on a worker of the first release, kills that at a commit, and lets today's worker finish the run. */
 async function handOver(workflow, input, ending, moment) {
