@@ -104,25 +104,26 @@ export class Session {
     options: WriteOptions = {},
   ): Promise<ParquetFile & { schema: Schema }> {
     const schema = options.schema ?? (await this.describe(query));
-    const written = await this.row<{ count: bigint; file_size_bytes: bigint }>(
-      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(path)} (${parquetOptions(options)}, RETURN_STATS)`,
-    );
-    return { path, schema, rows: Number(written.count), bytes: Number(written.file_size_bytes) };
+    const [file] = await this.copy(query, schema, path, parquetOptions(options));
+    return { ...(file as ParquetFile), path, schema };
   }
 
   /** Lets threads write a query's rows as they come, in less time and memory, to files in a new folder. */
   async writeParquetParts(query: string, folder: string): Promise<{ schema: Schema; files: ParquetFile[] }> {
     const schema = await this.describe(query);
+    const options = `${parquetOptions()}, PRESERVE_ORDER false, FILE_SIZE_BYTES ${PART_BYTES}`;
+    return { schema, files: await this.copy(query, schema, folder, options) };
+  }
+
+  private async copy(query: string, schema: Schema, target: string, options: string): Promise<ParquetFile[]> {
     const written = await this.rows<{ filename: string; count: bigint; file_size_bytes: bigint }>(
-      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(folder)}
-       (${parquetOptions()}, PRESERVE_ORDER false, FILE_SIZE_BYTES ${PART_BYTES}, RETURN_STATS)`,
+      `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(target)} (${options}, RETURN_STATS)`,
     );
-    const files = written.map((file) => ({
+    return written.map((file) => ({
       path: file.filename,
       rows: Number(file.count),
       bytes: Number(file.file_size_bytes),
     }));
-    return { schema, files };
   }
 
   close(): void {

@@ -79,16 +79,16 @@ export async function readClock(
   const last = await corrected(before);
   if (batch.rebuilds && last.time !== null && marks.at(-1)?.time !== last.time) marks.push(last);
   const memory = { ...now, changes: marks.slice(-CHANGES_REMEMBERED) };
-  const retracts = await wasRetracted(work, batch, input, checkpoint);
+  const retracts = await followsRetraction(work, batch, input, checkpoint);
   return { after: last.time, moved: moved as ClockScope['moved'], retracts, memory };
 }
 
 /** Whether a file was retracted from another input than the events since the last batch. */
-async function wasRetracted(work: Workspace, batch: Batch, events: string, last?: Checkpoint): Promise<boolean> {
-  for (const view of Object.keys(batch.inputs)) {
+async function followsRetraction(work: Workspace, batch: Batch, events: string, last?: Checkpoint): Promise<boolean> {
+  for (const view of Object.keys(batch.inputs).filter((one) => one !== events)) {
     const { id, version = 0 } = last?.positions[view] ?? {};
     const snapshot = await inputSnapshot(work, batch, view);
-    const commits = view !== events && id === snapshot.id ? await commitsAfter(work, snapshot, version) : [];
+    const commits = id === snapshot.id ? await commitsAfter(work, snapshot, version) : [];
     if (commits.some(({ info }) => info.operation === 'RETRACT')) return true;
   }
   return false;

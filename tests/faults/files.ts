@@ -62,18 +62,18 @@ export const sums = defineTable({
 export const endless = definePipeline({ name: 'endless', tables: [sums] });
 `;
 
-/** A project file that makes its process, if it has `HOLD_FILE` set, make that file and hang at silver's commit. */
-export const HOLD = `
+/** A project file that makes its process, if it has `HOLD_FILE` set, make that file and hang before or after a commit. */
+export const hangAt = (ending, moment) => `
 import { promises, writeFileSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { definePipeline } from 'cartlake';
 const { link } = promises;
+const hang = () => new Promise(() => writeFileSync(process.env.HOLD_FILE, ''));
 if (process.env.HOLD_FILE) {
-  promises.link = (from, to) =>
-    to.includes('silver_sessionized_activity/_delta_log')
-      ? new Promise(() => writeFileSync(process.env.HOLD_FILE, ''))
-      : link(from, to);
+  promises.link = (from, to) => !to.includes('${ending}') ? link(from, to) : ${moment === 'before' ? 'hang()' : 'link(from, to).then(hang)'};
   syncBuiltinESMExports();
 }
 export const unused = definePipeline({ name: 'unused', tables: ['airpodsAfterIphone'] });
 `;
+
+export const HOLD = hangAt('silver_sessionized_activity/_delta_log', 'before');

@@ -2,6 +2,7 @@ import { existsSync, renameSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { HEADER, pathsHolding, sale } from '../change/support.ts';
+import { hangAt } from '../faults/files.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
 import { newShop } from '../support/shop.ts';
 import { sharedClient } from '../support/temporal.ts';
@@ -96,22 +97,9 @@ test('a project whose folder has moved reads no file again', async () => {
   expect((await cli('retract', 'events/1.csv')).tables.bronze_user_events).toMatchObject({ rows: 1 });
 });
 
-/** With `HOLD_FILE` set, it makes that file and hangs once the commit to `notes` is made. */
-const HANG = `
-import { promises, writeFileSync } from 'node:fs';
-import { syncBuiltinESMExports } from 'node:module';
-import { definePipeline } from 'cartlake';
-const { link } = promises;
-const hang = () => new Promise(() => writeFileSync(process.env.HOLD_FILE, ''));
-if (process.env.HOLD_FILE) {
-  promises.link = (from, to) => (to.includes('notes/_delta_log') ? link(from, to).then(hang) : link(from, to));
-  syncBuiltinESMExports();
-}
-export const unused = definePipeline({ name: 'unused', tables: ['airpodsAfterIphone'] });`;
-
 test('an appending import that was killed after its commit appends once when it is repeated', async () => {
   const shop = newShop({ pipelines: ['hang.ts'], timeouts: { heartbeat: '4 seconds' } });
-  shop.write('hang.ts', HANG);
+  shop.write('hang.ts', hangAt('notes/_delta_log', 'after'));
   shop.write('a.csv', 'id\n1\n2\n');
   const [args, HOLD_FILE] = [
     ['import', 'a.csv', 'notes', '--mode', 'append', '--json'],

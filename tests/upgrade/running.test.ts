@@ -2,21 +2,9 @@ import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { cliOfCommit } from '../../scripts/release.js';
+import { hangAt } from '../faults/files.ts';
 import { cleanTables, faultShop, tablesOf, until } from '../faults/support.ts';
 import { serve, sharedClient } from '../support/temporal.ts';
-
-/** A project file that makes the first release hang at a commit, before or after it is made. */
-const hangAt = (ending, moment) => `
-  import { promises, writeFileSync } from 'node:fs';
-  import { syncBuiltinESMExports } from 'node:module';
-  import { definePipeline } from 'cartlake';
-  const { link } = promises;
-  const hang = () => new Promise(() => writeFileSync(process.env.HOLD_FILE, ''));
-  if (process.env.HOLD_FILE) {
-    promises.link = (from, to) => !to.includes('${ending}') ? link(from, to) : ${moment === 'before' ? 'hang()' : 'link(from, to).then(hang)'};
-    syncBuiltinESMExports();
-  }
-  export const unused = definePipeline({ name: 'unused', tables: ['airpodsAfterIphone'] });`;
 
 const cli = cliOfCommit();
 
