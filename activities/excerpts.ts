@@ -3,6 +3,7 @@ import { isPersonalColumn } from '../core/personal.ts';
 import { printable } from '../core/text.ts';
 import { Excerpts } from '../lake/excerpts.ts';
 import type { Context } from './context.ts';
+import type { Run } from './messages.ts';
 import type { Row, RunResult } from './result.ts';
 
 // A workflow's history cannot be edited, so whatever may be a customer's stays in the lake. The command line puts it back.
@@ -10,7 +11,7 @@ import type { Row, RunResult } from './result.ts';
 export type HiddenRows = Record<'tables' | 'answers', Record<string, Row[]>>;
 
 /** Only the built-in answers that name no customer keep their rows. */
-export async function withRowsHidden({ project, work }: Context, result: RunResult): Promise<RunResult> {
+export async function withRowsHidden({ project, work }: Context, run: Run, result: RunResult): Promise<RunResult> {
   const own = [...project.registry.tables.values()].flatMap(({ origin, answers = [] }) =>
     origin ? answers.map(({ name }) => name) : [],
   );
@@ -22,7 +23,10 @@ export async function withRowsHidden({ project, work }: Context, result: RunResu
     if (rows[0] && (own.includes(name) || Object.keys(rows[0]).some((column) => isPersonalColumn(column))))
       hidden.answers[name] = rows.splice(0);
   if (Object.keys({ ...hidden.tables, ...hidden.answers }).length === 0) return result;
-  return { ...shown, excerpt: await new Excerpts(work.storage, work.lake).keep(hidden) };
+  return {
+    ...shown,
+    excerpt: await new Excerpts(work.storage, work.lake).keep(hidden, run.microBatch && [run.id, run.microBatch.slot]),
+  };
 }
 
 export async function withExcerptHidden({ work }: Context, error: unknown): Promise<unknown> {

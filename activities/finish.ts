@@ -35,7 +35,8 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
     made.map((outcome) =>
       inTurn(() => {
         const table = tableOf(project, run, outcome.result.name);
-        if (run.retract || run.erase) return { result: outcome.result, answers: {} };
+        if (run.retract || run.erase || run.microBatch?.answers === false)
+          return { result: outcome.result, answers: {} };
         return context.fork((own) => asLogicOf(table, () => show(own, table, outcome.result, isPurged)));
       }),
     ),

@@ -1,9 +1,10 @@
 import type { Overrides } from '../core/settings/overrides.ts';
 import type { Host } from '../lake/host.ts';
-import type { FailureNotice } from './messages.ts';
+import type { BatchRequest, FailureNotice, Run } from './messages.ts';
 import { Projects } from './projects.ts';
 import { asActivity } from './shell.ts';
 import { createSteps } from './steps.ts';
+import { type BatchDependencies, nextBatch } from './watch/batch.ts';
 import { notify } from './webhook.ts';
 
 export interface Dependencies {
@@ -13,13 +14,23 @@ export interface Dependencies {
   host: Host;
   inCluster: boolean;
   webhook?: string;
+  runHere: BatchDependencies['runHere'];
 }
 
 export type Activities = ReturnType<typeof createActivities>;
 
-export function createActivities({ projectFolder, overrides, host, inCluster, webhook }: Dependencies) {
+export function createActivities({ projectFolder, overrides, host, inCluster, webhook, runHere }: Dependencies) {
   const projects = new Projects(projectFolder, overrides);
   const steps = createSteps({ projectOf: (run) => projects.forRun(run), host, inCluster, recorded: true });
+  // A small batch is not worth shards.
+  const ownSteps = createSteps({ projectOf: (run) => projects.forRun(run), host, recorded: true });
+  const watching = {
+    projectFolder,
+    host,
+    runHere,
+    steps: ownSteps,
+    loadProject: (run: Run) => projects.load(run.overrides),
+  };
   return {
     plan: asActivity(steps.plan),
     extract: asActivity(steps.extract),
@@ -28,6 +39,9 @@ export function createActivities({ projectFolder, overrides, host, inCluster, we
     restore: asActivity(steps.restore),
     erase: asActivity(steps.erase),
     purge: asActivity(steps.purge),
+    publish: asActivity(steps.publish),
+    batch: asActivity((request: BatchRequest, signal) => nextBatch(watching, request, signal)),
+    expire: asActivity(steps.expire),
     finish: asActivity(steps.finish),
     cleanUp: asActivity(steps.cleanUp),
     notify: asActivity(async (notice: FailureNotice) => (webhook ? notify(webhook, notice) : undefined)),

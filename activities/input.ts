@@ -19,6 +19,12 @@ const runOptions = {
   dryRun: z.boolean().default(false),
 };
 
+const watchOptions = {
+  select: runOptions.select,
+  /** With `answers`, the result of every batch has them, which takes longer. */
+  watch: z.union([z.literal(true), z.strictObject({ answers: z.boolean() })], { error: 'expected true' }),
+};
+
 const importOptions = {
   path: z.string({ error: 'expected the file, folder or glob to import' }).min(1),
   table: z.string({ error: 'expected the name of the table to write' }),
@@ -118,8 +124,13 @@ const parseImport: Parser = (options, run) => {
 };
 
 const parseRun: Parser = (options, run) => {
-  const { select, fullRefresh, dryRun } = options(runOptions);
+  const { select, fullRefresh, dryRun } = options({ ...runOptions, watch: z.literal(false).optional() });
   return { run: { ...run, fullRefresh }, select, dryRun };
+};
+
+const parseWatch: Parser = (options, run) => {
+  const { select, watch } = options(watchOptions);
+  return { run: { ...run, microBatch: { answers: watch !== true && watch.answers, slot: 0 } }, select };
 };
 
 /** Splits a workflow's argument into what to run, how, and the settings that it overrides. */
@@ -142,7 +153,13 @@ export function parseInput({ workflow, input, id, key }: RunRequest): Request {
   const run: Run = { formatVersion: 2, workflow, id, key, overrides, fullRefresh: false };
   const [required = [], parseCorrection] = Object.hasOwn(CORRECTIONS, workflow) ? (CORRECTIONS[workflow] ?? []) : [];
   const isCorrection = parseCorrection && required.some((name) => name in given);
-  const parse = isCorrection ? parseCorrection : workflow === RESERVED.import ? parseImport : parseRun;
+  const parse = isCorrection
+    ? parseCorrection
+    : workflow === RESERVED.import
+      ? parseImport
+      : given.watch
+        ? parseWatch
+        : parseRun;
   const options = (shape: z.ZodRawShape) => checked(z.strictObject({ ...anySettings, ...shape }), given) as never;
   return { run, select: [], dryRun: false, customers: [], ...parse(options, run) };
 }

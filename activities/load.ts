@@ -1,9 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DataError } from '../core/errors.ts';
 import { summed, total } from '../core/numbers.ts';
+import { serverName } from '../core/settings/source.ts';
 import { grouped, plural, shortName } from '../core/text.ts';
 import type { Source, Table } from '../dag/table.ts';
 import type { Batches } from '../engine/batches.ts';
+import { KNOWN_FIELDS } from '../formats/source.ts';
+import { refreshOptions } from '../lake/checkpoints.ts';
 import { combine } from '../lake/combine.ts';
 import { countReasons } from '../lake/rejects.ts';
 import type { Audit, Batch, Staged } from '../writes/mode.ts';
@@ -29,8 +32,9 @@ export async function loadTable(
   if (counts === 'conflict') return { redo: 'unsharded' };
   const extract = { ...pinned, newRows: (!pinned.source?.replays && counts?.read) || pinned.newRows };
   const manifest = pinned.source && (await context.work.unstash<Manifest>(pinned.source.manifest));
-  // What a file gains between two runs may be half a record.
-  if (source && counts && !manifest?.changes.mayReplace && !pinned.source?.replays)
+  // What a file gains between two runs may be half a record, and nobody can fix a message.
+  const takesAnything = manifest?.changes.mayReplace || (source && serverName(source.settings) && !extract.rebuilds);
+  if (source && counts && !takesAnything && !pinned.source?.replays)
     await assertUsable(
       context,
       table,
@@ -46,13 +50,24 @@ export async function loadTable(
   if (source && counts && !(table.isSource && extract.source?.absent)) {
     const { read, rejected, reasons } = counts;
     sources[source.name] = rejected > 0 ? { read, rejected, reasons, rejectsTable: table.rejects } : { read, rejected };
-    if (table.isSource && extract.rebuilds && staged.rows.rows === 0) warnings.push(whyEmpty(source, counts));
+    if (table.isSource && !source.forReplica && extract.rebuilds && staged.rows.rows === 0)
+      warnings.push(whyEmpty(source, counts));
   }
   const report = { sources, warnings: [...new Set(warnings)] };
   const outcome = await (extract.checkpoint
     ? publishBatch(context, run, table, extract, staged, { decisions: counts?.decisions, report, shards, manifest })
     : publish(context, run, table, extract, staged));
-  return 'redo' in outcome ? outcome : { ...outcome, sources, warnings: [...report.warnings, ...outcome.warnings] };
+  if ('redo' in outcome) return outcome;
+  const deleted = deletedAtSource(table, outcome.result.rows, shards[0]?.counts?.inSource);
+  return { ...outcome, sources, warnings: [...report.warnings, ...outcome.warnings, ...deleted] };
+}
+
+/** A row that is gone has no cursor, and only the counts tell of it. */
+function deletedAtSource({ name, source }: Table, rows: number, inSource = rows): string[] {
+  if (!source || rows <= inSource) return [];
+  return [
+    `${source.name} keeps ${plural(rows - inSource, 'row')} that ${serverName(source.settings)} no longer has. To drop deleted rows, run with ${refreshOptions(name)}.`,
+  ];
 }
 
 /** The rows of all shards as the table's way of writing and its checks leave them. */
@@ -95,7 +110,13 @@ async function diagnose(
 function countsOf(shards: Shard[]): Counts | 'conflict' {
   const reads = shards.flatMap(({ counts }) => counts ?? []);
   const decisions = Object.assign({}, ...reads.map((read) => read.decisions));
-  if (reads.some((read) => Object.entries(read.decisions).some(([column, choice]) => decisions[column] !== choice)))
+  if (
+    reads.some((read) =>
+      Object.entries(read.decisions).some(
+        ([column, choice]) => column !== KNOWN_FIELDS && decisions[column] !== choice,
+      ),
+    )
+  )
     return 'conflict';
   if (shards.some(({ rows }) => !isDeepStrictEqual(rows.schema, shards[0]?.rows.schema))) return 'conflict';
   const sum = (key: 'read' | 'rejected' | 'excluded') => total(reads.map((read) => read[key]));
@@ -115,7 +136,9 @@ async function assertUsable(
     const [reason, excerpt] = await commonestReason(context, source, counts, rejects);
     throw new DataError(
       `None of the ${plural(counts.read, 'new record')} of ${source.name} is valid. ${reason}`,
-      `Fix the files or the settings of sources.${source.name}; the files will be read again.`,
+      serverName(source.settings)
+        ? `Fix the settings of sources.${source.name}; the records will be read again.`
+        : `Fix the files or the settings of sources.${source.name}; the files will be read again.`,
       { excerpt },
     );
   }

@@ -39,6 +39,8 @@ export interface Run {
   erase?: string[];
   /** The erasure log's generation when the run was planned. */
   erasures?: number;
+  /** Set for a batch of a watch. Such batches take turns in a few `slot`s for their excerpts. */
+  microBatch?: { answers: boolean; slot: number };
 }
 
 export interface PlannedTable {
@@ -60,6 +62,8 @@ export interface Plan {
   warnings: string[];
   /** Times are in milliseconds. */
   policy: { attempts: number; firstDelay: number; maxDelay: number; step: number; heartbeat: number };
+  /** Whether PostgreSQL is brought up to date afterwards. */
+  publishes?: boolean;
   /** What the plan adds to the run's result. */
   report?: Partial<RunResult>;
   /** The whole answer, if this is a dry run. */
@@ -163,4 +167,32 @@ export interface FinishRequest {
 export interface FailureNotice {
   request: RunRequest;
   error: string;
+}
+
+/** A workflow's sources, as a watch last saw them. */
+export interface Look {
+  at: number;
+  /** By source, or for the settings file: a hash that changes with it, and its size. */
+  sources: Record<string, { state: string; bytes: number }>;
+}
+
+export interface BatchRequest {
+  request: RunRequest;
+  /** Counts the watch's batches. */
+  number: number;
+  /** Undefined at the start. */
+  look?: Look;
+  /** After a failure: when to try again, if nothing has changed by then. */
+  retryAt?: number;
+}
+
+/** Without a `result`, an ordinary run is due, unless all was `idle`. */
+export interface BatchOutcome {
+  look: Look;
+  /** When the sources were last seen without these changes. */
+  since: number;
+  idle?: boolean;
+  result?: RunResult;
+  /** Undefined while the project cannot be loaded. */
+  plan?: Pick<Plan, 'run' | 'policy' | 'publishes'>;
 }

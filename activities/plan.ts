@@ -1,6 +1,7 @@
-import { DataError, UsageError } from '../core/errors.ts';
+import { DataError, TransientError, UsageError } from '../core/errors.ts';
 import { SETTINGS_FILE } from '../core/settings/overrides.ts';
 import type { Settings } from '../core/settings/schema.ts';
+import { serverName } from '../core/settings/source.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { durationMs } from '../core/units.ts';
 import { errorAtInput } from '../dag/query-errors.ts';
@@ -9,7 +10,7 @@ import { sourceTableName } from '../dag/resolve.ts';
 import { tablesOf } from '../dag/select.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
-import { BATCH_APP } from '../lake/checkpoints.ts';
+import { BATCH_APP, Checkpoints } from '../lake/checkpoints.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import { assertQueryBinds } from '../sources/query/check.ts';
@@ -19,6 +20,7 @@ import { planCorrection } from './corrections/index.ts';
 import { dryRun } from './dry-run.ts';
 import type { Request } from './input.ts';
 import type { Plan, PlannedTable, Run } from './messages.ts';
+import { tablesToPublish } from './postgres.ts';
 import { sinksOf } from './sinks.ts';
 import { assertPresent, isAbsent, sourceRequest } from './sources.ts';
 
@@ -29,7 +31,11 @@ export async function planRequest(context: Context, request: Request): Promise<P
   const plan = correction
     ? { ...correction, ...scheduleOf(context, correction.tables) }
     : await planRun(context, run, request.select);
-  return request.dryRun ? { ...plan, result: await dryRun(context, plan) } : plan;
+  const publishes = context.project.settings.publish.postgres !== undefined;
+  // A misspelt table is refused now. A database that is down does not hold the lake up.
+  if (publishes) await tablesToPublish(context);
+  if (request.dryRun) return { ...plan, result: await dryRun(context, plan) };
+  return publishes && !run.microBatch ? { ...plan, publishes } : plan;
 }
 
 /** Works out what a run does, and refuses whatever can be seen to be wrong before anything is written. */
@@ -50,7 +56,8 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   for (const table of tables) for (const sink of sinksOf(project, table)) project.registry.sinks.check(sink);
   await assertInputsExist(context, tables, isPlanned);
   // A source that this run makes first is not there yet.
-  for (const { source } of tables) if (source && !isPlanned(source.settings.table)) await checkSource(context, source);
+  for (const table of tables)
+    if (table.source && !isPlanned(table.source.settings.table)) await checkSource(context, table);
   await assertQueriesBind(context, run, tables);
   warnings.push(...(await unsetInputs(context, tables)), ...(await abandonedInputs(context, tables)));
   return { run, warnings, ...scheduleOf(context, tables) };
@@ -61,9 +68,17 @@ function scheduleOf({ project }: Context, tables: Table[]): Pick<Plan, 'tables' 
   return { tables: tables.map((table) => plannedTable(table, isPlanned)), policy: policyOf(project.settings) };
 }
 
-async function checkSource(context: Context, source: Source): Promise<void> {
-  const { project, fork } = context;
-  await assertPresent(context, source);
+async function checkSource(context: Context, table: Table): Promise<void> {
+  const { project, work, fork } = context;
+  const source = table.source as Source;
+  try {
+    await assertPresent(context, source);
+  } catch (error) {
+    if (!(error instanceof TransientError && serverName(source.settings))) throw error;
+    // A server that has answered before is likely to come back, and the extract is retried until then.
+    if (await new Checkpoints(work, table).log.last()) return;
+    throw new DataError(error.problem, error.fix);
+  }
   if (!source.settings.query || (await isAbsent(context, source))) return;
   await fork((work) => assertQueryBinds(work, project.registry.readers, sourceRequest(project, source)), {
     outsideLake: true,
@@ -181,7 +196,7 @@ function plannedTable(table: Table, isPlanned: IsPlanned): PlannedTable {
   };
 }
 
-function policyOf({ retries, timeouts }: Settings): Plan['policy'] {
+export function policyOf({ retries, timeouts }: Settings): Plan['policy'] {
   const firstDelay = durationMs(retries.firstDelay);
   return {
     attempts: retries.attempts,

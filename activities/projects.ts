@@ -25,7 +25,7 @@ export class Projects {
     return project;
   }
 
-  private async load(overrides: Overrides): Promise<Project> {
+  async load(overrides: Overrides): Promise<Project> {
     const written = merged(await readSettingsFile(this.folder), this.trusted);
     // Refused before any file that the input names is loaded.
     const refused = refusal(

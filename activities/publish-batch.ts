@@ -44,6 +44,8 @@ export async function publishBatch(
       if (!extract.rebuilds) throw error;
       return undefined;
     });
+    // A watch may have taken this number, and deleted it again since.
+    if (!earlier && number > 1 && (await checkpoints.log.last(number))) return { redo: 'superseded' };
     const prepared = await prepareCheckpoint(context, table, extract, staged, facts, earlier).catch(async (error) => {
       if (!(error instanceof SegmentGone && (await checkpoints.log.read(number)))) throw error;
     });

@@ -28,9 +28,9 @@ export async function readShard(context: Context, { run, extract, shard }: Shard
   const keepsRecords = source?.tracksFiles && table.records && (rebuilds || base.records !== undefined);
   const isFollowed = source?.tracksFiles && table.write.input;
   const origin: Reading['origin'] =
-    keepsRecords || (table.isSource && isFollowed)
+    keepsRecords || (table.isSource && table.provenance)
       ? ['file', 'readAt']
-      : table.isSource && groups.flat().length > 1
+      : table.isSource && source?.tracksFiles && groups.flat().length > 1
         ? ['file']
         : [];
   const read = (splits: Split[]) => readSplits(context, table, splits, { ...source, now, origin });

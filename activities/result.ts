@@ -83,6 +83,8 @@ export interface RunResult {
   retracted?: ReadFile[];
   restored?: Restored;
   erased?: Erased;
+  /** By their names in PostgreSQL: the rows that the tables have there, and those that this run sent and took out. */
+  published?: { schema: string; tables: Record<string, { rows: number; inserted: number; deleted: number }> };
   /** In a workflow's history, rows that may be a customer's are left out. This stands for them. */
   excerpt?: string;
   /** Of a dry run: for each table, whether it would be written, and why. */

@@ -33,8 +33,9 @@ export async function compareSource(
   const retracted = run.retract && ledger ? await filesToRetract(ledger, run.retract) : [];
   const facts = { absent, tracksFiles: Boolean(state && kind.advance), retracted: retracted.map(({ name }) => name) };
   if (!changes.rebuilds && state?.checkpoint?.stale) changes.reasons.push('its records changed');
-  if (ledger && !changes.rebuilds && (run.retract || run.erase)) {
-    // A correction reads no file.
+  if ((ledger || kind.wait) && !changes.rebuilds && (run.retract || run.erase)) {
+    // A correction reads no file and asks no server.
+    if (cursor.position) changes.positions[source.name] = cursor.position;
     const note = retracted.map((file): SeenFile => ({ ...file, retracted: true }));
     changes.source = { ...facts, splits: [], note: note.length > 0 ? note : undefined };
     if (note.length > 0) changes.reasons.push(`files of ${source.name} are retracted`);
@@ -63,10 +64,12 @@ export async function compareSource(
   if (unread.summary) changes.reasons.push(`${unread.summary} in ${source.name}`);
   if (unread.rewritten) {
     // Another's table may have dropped old rows that this one is to keep.
-    const isOurs = table.needs.includes(source.settings.table ?? '') || unread.rewritten.includes('(ERASE,');
+    const isOurs =
+      unread.mayRebuild || table.needs.includes(source.settings.table ?? '') || unread.rewritten.includes('(ERASE,');
     changes.obstacle = { cause: `${source.name} ${unread.rewritten}`, loses: !isOurs };
   }
-  if (replacesRows && ledger && !run.retract) changes.warnings.push(...(await refreshWarning(ledger)));
+  if (changes.rebuilds && state && !run.retract)
+    changes.warnings.push(...(await refreshWarning(context, table, state)));
 }
 
 /** All of a source but these files. */

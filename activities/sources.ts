@@ -1,6 +1,7 @@
 import { DataError, UsageError } from '../core/errors.ts';
 import { joinLocation, resolveLocation } from '../core/location.ts';
 import { SETTINGS_FILE } from '../core/settings/overrides.ts';
+import { isLocated, serverName } from '../core/settings/source.ts';
 import { literal } from '../core/sql.ts';
 import { grouped, plural } from '../core/text.ts';
 import type { Source } from '../dag/table.ts';
@@ -8,7 +9,7 @@ import type { Batches } from '../engine/batches.ts';
 import { ROUTINE_REASONS, type SourceRequest, type SourceResult } from '../formats/source.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { exists } from '../sources/kinds/files.ts';
-import { isLocated, kindOf } from '../sources/kinds/index.ts';
+import { kindOf } from '../sources/kinds/index.ts';
 import type { Context } from './context.ts';
 import type { Project } from './project.ts';
 
@@ -19,7 +20,7 @@ export function sourceRequest(project: Project, source: Source, isAbsent = false
   const shape = { columns, otherColumns, key, supersedeBy, exclude: excluded };
   const place = 'inLake' in fallback ? { path: joinLocation(project.lake, fallback.inLake as string) } : fallback;
   const settings = isAbsent ? { types: given.types } : { ...(!isLocated(given) && place), ...given };
-  return { name, shape, settings, projectFolder: project.folder };
+  return { name, shape, settings, projectFolder: project.folder, forReplica: source.forReplica };
 }
 
 /** Whether a source is neither set nor in its usual place. */
@@ -64,6 +65,11 @@ export async function assertPresent(context: Context, source: Source): Promise<v
 export function assertMayBeEmpty(project: Project, source: Source): void {
   const { name, optional, neverEmpty, settings } = source;
   if (optional && !(neverEmpty && isLocated(settings))) return;
+  if (settings.kafka)
+    throw new DataError(
+      `${serverName(settings)} has no messages yet.`,
+      `Send some, or correct sources.${name}.kafka.topic.`,
+    );
   throw new DataError(
     `The source ${name} has no files in ${sourceRequest(project, source).settings.path}.`,
     `Put them there, or correct sources.${name}.path.`,

@@ -22,10 +22,13 @@ import type {
   ShardRequest,
 } from './messages.ts';
 import { planRequest } from './plan.ts';
+import { publishLatestRun } from './postgres.ts';
 import type { Project } from './project.ts';
 import { readShard } from './read.ts';
 import type { Restored } from './result.ts';
 import { transformShard } from './transform.ts';
+import { expireOldVersions } from './watch/expire.ts';
+import { aheadOfWatches } from './watch/priority.ts';
 
 export interface StepDependencies {
   projectOf(run: Run): Promise<Project>;
@@ -62,7 +65,7 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
         const isOutdated = async () => pinned !== (await erasures.generation());
         // What was read before an erasure may hold the customer, or lie in files that are gone.
         if (request.extract && (await isOutdated())) return { redo: 'stale' as const };
-        return step(context, request, pinned).catch(async (error) =>
+        return aheadOfWatches(context, request.run, () => step(context, request, pinned)).catch(async (error) =>
           (await isOutdated()) ? { redo: 'stale' as const } : unlessStale(context, request, error),
         );
       });
@@ -81,16 +84,22 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
     finish: (request: FinishRequest, signal?: AbortSignal) =>
       inRun(request.run, signal, async (context) => {
         const result = await finishRun(context, request);
-        return recorded ? withRowsHidden(context, result) : result;
+        return recorded ? withRowsHidden(context, request.run, result) : result;
       }),
     restore: ({ run, planned }: { run: Run; planned: Restored }, signal?: AbortSignal) =>
-      inRun(run, signal, (context) => restoreTable(context, planned)),
+      inRun(run, signal, (context) => aheadOfWatches(context, run, () => restoreTable(context, planned))),
     erase: (request: EraseRequest, signal?: AbortSignal) =>
-      inRun(request.run, signal, (context) => eraseRows(context, request)),
+      inRun(request.run, signal, (context) => aheadOfWatches(context, request.run, () => eraseRows(context, request))),
     purge: (request: PurgeRequest, signal?: AbortSignal) =>
       inRun(request.run, signal, (context) =>
-        purge(context, request).finally(() => clearStaging(context, request.run)),
+        aheadOfWatches(context, request.run, () => purge(context, request)).finally(() =>
+          clearStaging(context, request.run),
+        ),
       ),
+    publish: ({ run }: { run: Run }, signal?: AbortSignal) =>
+      inRun(run, signal, (context) => publishLatestRun(context, run).finally(() => clearStaging(context, run))),
+    expire: ({ run }: { run: Run }, signal?: AbortSignal) =>
+      inRun(run, signal, (context) => expireOldVersions(context, run)),
     cleanUp: (run: Run, signal?: AbortSignal) => inRun(run, signal, (context) => clearStaging(context, run)),
   };
 }

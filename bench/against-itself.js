@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict';
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { run as runFromCode } from '../dist/index.js';
 import { summarize, takeTurns } from './measure.js';
 import { ORDERS } from './orders.js';
-import { cartlake, emptyFolder, fromCold, projectOf, remove, twinOf, withDev } from './projects.js';
+import { cartlake, emptyFolder, eventFiles, fromCold, projectOf, remove, twinOf, withDev } from './projects.js';
 import { RETRACTION } from './retraction.js';
+import { SERVERS } from './servers.js';
 
 const LARGE = 5_000_000;
 
@@ -13,6 +14,7 @@ const LARGE = 5_000_000;
 export const AGAINST_ITSELF = {
   ...ORDERS,
   ...RETRACTION,
+  ...SERVERS,
 
   async commands({ rounds }) {
     const folder = twinOf(await projectOf(LARGE), 'commands');
@@ -122,12 +124,6 @@ export const AGAINST_ITSELF = {
     });
   },
 };
-
-/** The name and the lines of each of a project's files of events. */
-function* eventFiles(folder) {
-  const events = path.join(folder, 'data/user_events');
-  for (const name of readdirSync(events)) yield [name, readFileSync(path.join(events, name), 'utf8').split('\n')];
-}
 
 /** A minute of a small shop's traffic. */
 function landMinute(folder, minute) {

@@ -25,6 +25,19 @@ function family(pid) {
   return [String(pid), ...children.flatMap(family)];
 }
 
+/** Of a process and its children: the memory that they hold, and the processor time that they have used. */
+export function usageOf(pid) {
+  const pids = family(pid);
+  const bytes = (one) => Number(/VmRSS:\s+(\d+)/.exec(readProc(`${one}/status`))?.[1] ?? 0) * 1024;
+  const threads = (one) =>
+    readdirSync(`/proc/${one}/task`).map((thread) => readProc(`${one}/task/${thread}/schedstat`));
+  const sum = (numbers) => numbers.reduce((all, one) => all + one, 0);
+  return {
+    bytes: sum(pids.map(bytes)),
+    seconds: sum(pids.flatMap(threads).map((line) => Number(line.split(' ')[0]) / 1e9)),
+  };
+}
+
 const highWaterBytes = (pid) => Number(/VmHWM:\s+(\d+)/.exec(readProc(`${pid}/status`))?.[1] ?? 0) * 1024;
 
 /**

@@ -8,7 +8,7 @@ const time = (times) =>
   times ? `${number(times.median)} s${times.runs > 1 ? ` (${number(times.least)}–${number(times.most)})` : ''}` : '';
 const memory = (times) => (times?.bytes ? `${(times.bytes / 1e9).toFixed(2)} GB` : '');
 const size = (rows) => (rows >= 1e6 ? `${rows / 1e6} million` : rows.toLocaleString('en'));
-const table = (header, rows) =>
+export const table = (header, rows) =>
   [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 
 export function peersTable(results) {

@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { measure } from './measure.js';
 
@@ -53,6 +53,12 @@ export function emptyFolder(name) {
   remove(folder, '.');
   mkdirSync(folder, { recursive: true });
   return folder;
+}
+
+/** The name and the lines of each of a project's files of events. */
+export function* eventFiles(folder) {
+  const events = path.join(folder, 'data/user_events');
+  for (const name of readdirSync(events)) yield [name, readFileSync(path.join(events, name), 'utf8').split('\n')];
 }
 
 /** A second project on the same data. */

@@ -7,6 +7,7 @@ import { AGAINST_ITSELF } from './against-itself.js';
 import { againstPeers } from './against-peers.js';
 import { chart, commitTable, ownTable, peersTable } from './present.js';
 import { WORK } from './projects.js';
+import { watchLatency } from './watch.js';
 
 const SIZES = { small: 50_000, large: 5_000_000 };
 
@@ -15,10 +16,11 @@ program
   .description('Times whole commands, and prints the tables of docs/performance.md. Needs Python 3, Java 17 and Maven.')
   .addArgument(
     new Argument('[groups...]', 'what to time')
-      .choices([...Object.keys(SIZES), ...Object.keys(AGAINST_ITSELF)])
+      .choices([...Object.keys(SIZES), ...Object.keys(AGAINST_ITSELF), 'watch'])
       .default(Object.keys(SIZES)),
   )
   .option('--rounds <count>', 'runs of each command', Number, 3)
+  .option('--batches <count>', 'batches of the watch', Number, 1000)
   .option('--no-spark', 'leave Spark out')
   .option('--against <commit>', 'compare small and large with that commit of cartlake, and not with the peers')
   .parse();
@@ -26,11 +28,13 @@ program
 const [groups] = program.processedArgs;
 const options = program.opts();
 const [peers, own, commits] = [[], {}, []];
+let latency;
 mkdirSync(WORK, { recursive: true });
 for (const group of groups) {
   if (group in SIZES && options.against)
     commits.push([SIZES[group], await againstCommit(options.against, SIZES[group], options.rounds)]);
   else if (group in SIZES) peers.push(...(await againstPeers(SIZES[group], options)));
+  else if (group === 'watch') latency = await watchLatency(options);
   else own[group] = await AGAINST_ITSELF[group](options);
 }
 
@@ -38,6 +42,7 @@ console.log(
   `${availableParallelism()} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
 );
 if (Object.keys(own).length > 0) console.log(`\n${ownTable(own)}`);
+if (latency) console.log(`\n${latency}`);
 if (commits.length > 0) console.log(`\n${commitTable(commits)}`);
 if (peers.length > 0) {
   const picture = path.join(WORK, 'benchmark.svg');

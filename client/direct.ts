@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { RunRequest } from '../activities/messages.ts';
 import type { RunResult } from '../activities/result.ts';
 import type { Steps } from '../activities/steps.ts';
 import { carryOut } from '../workflows/carry-out.ts';
@@ -7,11 +8,10 @@ import type { Executor } from '../workflows/walk.ts';
 /** Walks a run in this process, without Temporal, and so without retries or a history. */
 export async function runDirectly(
   steps: Steps,
-  workflow: string,
-  input: unknown,
+  request: Pick<RunRequest, 'workflow'> & Partial<RunRequest>,
   signal?: AbortSignal,
 ): Promise<RunResult> {
-  const plan = await steps.plan({ workflow, input, id: randomUUID(), key: randomUUID() }, signal);
+  const plan = await steps.plan({ id: randomUUID(), key: randomUUID(), ...request }, signal);
   try {
     if (plan.result) return plan.result;
     // Steps see one another's results as they would in a history.

@@ -1,3 +1,4 @@
+import { WorkflowFailedError } from '@temporalio/client';
 import type { HiddenRows } from '../activities/excerpts.ts';
 import type { Project } from '../activities/project.ts';
 import type { RunResult } from '../activities/result.ts';
@@ -32,4 +33,15 @@ export async function revealed(project: Project, message: string): Promise<strin
   return hasExcerpts(message)
     ? withExcerpts(project, (excerpts) => excerpts.reveal(message)).catch(() => message)
     : message;
+}
+
+/** A workflow's result or failure, with all put back. */
+export async function inFull(project: Project, ending: Promise<RunResult>): Promise<RunResult> {
+  try {
+    return await withRows(project, await ending);
+  } catch (error) {
+    if (error instanceof WorkflowFailedError && error.cause)
+      error.cause.message = await revealed(project, error.cause.message);
+    throw error;
+  }
 }

@@ -9,6 +9,7 @@ import { ApplicationFailure, CancelledFailure, TerminatedFailure, TimeoutFailure
 import type { temporal } from '@temporalio/proto';
 import type { Steps } from '../activities/steps.ts';
 import { type CartlakeError, DataError, UsageError } from '../core/errors.ts';
+import { total } from '../core/numbers.ts';
 import type { StepName } from '../workflows/walk.ts';
 
 /** One step of a run has begun, is being tried again, or has ended. */
@@ -45,8 +46,8 @@ export function stepOf({ activityTaskScheduledEventAttributes: scheduled, userMe
 }
 
 /** A run's events as they happen. Ends with the run, or earlier if the server keeps refusing them. */
-async function* eventsOf(client: Client, workflowId: string): AsyncGenerator<HistoryEvent> {
-  const request = { namespace: client.options.namespace, execution: { workflowId }, waitNewEvent: true };
+export async function* eventsOf(client: Client, workflowId: string, runId?: string): AsyncGenerator<HistoryEvent> {
+  const request = { namespace: client.options.namespace, execution: { workflowId, runId }, waitNewEvent: true };
   let nextPageToken: Uint8Array | undefined;
   for (let refusals = 0; refusals < REFUSALS_IN_A_ROW; ) {
     try {
@@ -115,9 +116,12 @@ function gist(result: Awaited<ReturnType<Steps[StepName]>> | undefined): Pick<Pr
   if ('redo' in result)
     return { note: result.redo === 'superseded' ? 'another run took this batch' : 'starting again' };
   if ('changed' in result) return { rows: result.changed };
+  if ('published' in result)
+    return { rows: total(Object.values(result.published?.tables ?? {}).map(({ inserted }) => inserted)) };
   if ('purged' in result || 'from' in result) return {};
   if ('result' in result) return result.result.changed ? { rows: result.result.written } : { note: 'nothing new' };
   if ('rows' in result) return { rows: result.rows.rows };
+  if (!('token' in result)) return {};
   const rows = result.read?.counts?.read ?? result.newRows;
   return rows > 0 ? { rows } : {};
 }

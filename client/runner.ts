@@ -2,10 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { type Client, WorkflowFailedError, type WorkflowHandle } from '@temporalio/client';
 import type { Project } from '../activities/project.ts';
 import type { RunResult } from '../activities/result.ts';
+import { hashOf } from '../core/hash.ts';
 import { refusal } from '../core/settings/confine.ts';
 import { checkedSettings, readSettingsFile } from '../core/settings/load.ts';
 import { merged, type Overrides, WORKER_KEYS } from '../core/settings/overrides.ts';
-import { revealed, withRows } from './excerpts.ts';
+import { inFull } from './excerpts.ts';
 import { followRun, type Progress, runError } from './follow.ts';
 import { endOrphanedRuns, noteOwnRun } from './orphans.ts';
 import { commandQueuePrefix, workersOn } from './presence.ts';
@@ -15,6 +16,9 @@ import { connect } from './temporal.ts';
 import type { RunningWorker } from './workers.ts';
 
 const PRESENCE_POLL_MS = 2000;
+
+/** Follows a workflow that has started, until it ends. */
+type Follower = (client: Client, handle: WorkflowHandle) => Promise<void>;
 
 export interface Watchers {
   /** Cancels the run. */
@@ -41,12 +45,13 @@ export class Runner {
     this.ownQueue = commandQueuePrefix(project.settings.taskQueue) + randomUUID();
   }
 
-  async run(workflow: string, options: object, watchers: Watchers = {}): Promise<RunResult> {
+  /** Without `follow`, the run's progress is reported. */
+  async run(workflow: string, options: object, watchers: Watchers = {}, follow?: Follower): Promise<RunResult> {
+    const { onProgress = () => {} } = watchers;
+    follow ??= (client, handle) => followRun(client, handle, onProgress);
     try {
-      return await withRows(this.project, await this.startAndWait(workflow, options, watchers));
+      return await inFull(this.project, this.startAndWait(workflow, options, watchers, follow));
     } catch (error) {
-      if (error instanceof WorkflowFailedError && error.cause)
-        error.cause.message = await revealed(this.project, error.cause.message);
       const { lease } = await this.server;
       if (!lease || error instanceof WorkflowFailedError) throw runError(error);
       throw fullDisk(this.project.folder) ?? lease.lost.reason ?? error;
@@ -56,23 +61,31 @@ export class Runner {
   private async startAndWait(
     workflow: string,
     options: object,
-    { signal, onStart, onProgress = () => {} }: Watchers,
+    { signal, onStart }: Watchers,
+    follow: Follower,
   ): Promise<RunResult> {
     const { folder, lake, settings } = this.project;
     const taskQueue = this.isNewServer || !(await this.canUseStandingWorkers()) ? this.ownQueue : settings.taskQueue;
     const isOwn = taskQueue === this.ownQueue;
-    const [client, worker] = await Promise.all([this.client(), isOwn ? this.workerOn(taskQueue) : undefined]);
+    const isWatch = 'watch' in options;
+    const [client, worker] = await Promise.all([this.client(), isOwn ? this.workerOn(taskQueue, isWatch) : undefined]);
     const { lease, namespace } = await this.server;
     signal?.throwIfAborted();
 
-    const workflowId = `${workflow}-${new Date().toISOString().replace(/[-:]|\.\d+/g, '')}-${randomUUID().slice(0, 6)}`;
-    const forget = isOwn ? await noteOwnRun(folder, workflowId, lake) : undefined;
     const input = {
       ...Object.fromEntries(Object.entries(this.overrides).filter(([key]) => !WORKER_KEYS.includes(key))),
       ...options,
     };
+    // A watch on standing workers outlives a command that is killed, and the same command joins it again.
+    const unique =
+      isWatch && !isOwn
+        ? hashOf([taskQueue, input]).slice(0, 8)
+        : `${new Date().toISOString().replace(/[-:]|\.\d+/g, '')}-${randomUUID().slice(0, 6)}`;
+    const workflowId = `${workflow}-${isWatch ? 'watch-' : ''}${unique}`;
+    const forget = isOwn ? await noteOwnRun(folder, workflowId, lake) : undefined;
     const handle = await client.workflow.start(workflow, {
       workflowId,
+      workflowIdConflictPolicy: isWatch ? 'USE_EXISTING' : undefined,
       taskQueue,
       args: Object.keys(input).length > 0 ? [input] : [],
       staticSummary: this.project.registry.pipelines.get(workflow)?.description,
@@ -91,7 +104,7 @@ export class Runner {
       : setInterval(() => this.standInIfDeserted(client).catch(() => {}), PRESENCE_POLL_MS);
     try {
       const stopped = worker?.done.then(() => new Promise<never>(() => {}));
-      const result = await Promise.race([this.outcome(client, handle, onProgress), ...(stopped ? [stopped] : [])]);
+      const result = await Promise.race([this.outcome(client, handle, follow), ...(stopped ? [stopped] : [])]);
       await forget?.();
       return result;
     } catch (error) {
@@ -104,7 +117,7 @@ export class Runner {
     }
   }
 
-  async hasLostServer(): Promise<boolean> {
+  private async hasLostServer(): Promise<boolean> {
     return this.ranOutOfDisk || Boolean((await this.server).lease?.lost.aborted);
   }
 
@@ -117,11 +130,7 @@ export class Runner {
     await server?.lease?.release();
   }
 
-  private async outcome(
-    client: Client,
-    handle: WorkflowHandle,
-    onProgress: (progress: Progress) => void,
-  ): Promise<RunResult> {
+  private async outcome(client: Client, handle: WorkflowHandle, follow: Follower): Promise<RunResult> {
     const { lease } = await this.server;
     const ended = new AbortController();
     // Calls to a server that is gone would be retried for a minute.
@@ -136,7 +145,7 @@ export class Runner {
     });
     // Tidying up after another command must not fail this one; the next tries again.
     const tidied = endOrphanedRuns(client, this.project.folder).catch(() => {});
-    const followed = Promise.all([followRun(client, handle, onProgress), tidied]);
+    const followed = Promise.all([follow(client, handle), tidied]);
     return Promise.race([followed.then(() => handle.result()), lost]).finally(() => ended.abort());
   }
 
@@ -158,9 +167,14 @@ export class Runner {
     if ((await workersOn(client, settings.taskQueue, lake)).workers === 0) await this.workerOn(settings.taskQueue);
   }
 
-  private workerOn(taskQueue: string): Promise<RunningWorker> {
+  private workerOn(taskQueue: string, watches = true): Promise<RunningWorker> {
     // Others' runs come through the shared queue too, and must not inherit this command's settings.
-    const options = { project: this.project, overrides: taskQueue === this.ownQueue ? this.overrides : {}, taskQueue };
+    const options = {
+      project: this.project,
+      overrides: taskQueue === this.ownQueue ? this.overrides : {},
+      taskQueue,
+      watches,
+    };
     const worker =
       this.workers.get(taskQueue) ??
       import('./workers.ts').then(({ startWorker }) => startWorker(this.server, options));

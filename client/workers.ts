@@ -8,8 +8,11 @@ import {
 } from '@temporalio/worker';
 import { type Activities, createActivities } from '../activities/index.ts';
 import type { Project } from '../activities/project.ts';
+import { allDone } from '../core/promises.ts';
 import type { Overrides } from '../core/settings/overrides.ts';
 import { Host } from '../lake/host.ts';
+import { watchQueue } from '../workflows/queues.ts';
+import { runDirectly } from './direct.ts';
 import { builtFile } from './installation.ts';
 import { workerIdentity } from './presence.ts';
 import type { Server } from './server/index.ts';
@@ -22,6 +25,8 @@ export interface WorkerOptions {
   taskQueue: string;
   /** A standing worker among others: large steps are split into shards. */
   inCluster?: boolean;
+  /** Whether it serves watches too. Default: true. */
+  watches?: boolean;
   /** How long running steps get to finish once the worker is told to stop. Default: none. */
   graceMs?: number;
   /** Stands between Temporal and the activities, to watch or to disturb them. */
@@ -56,7 +61,15 @@ export function installRuntime({ logger, metricsAddress }: { logger?: Logger; me
 
 /** `server` may still be starting; whatever needs no server is done meanwhile. */
 export async function startWorker(server: Server | Promise<Server>, options: WorkerOptions): Promise<RunningWorker> {
-  const { project, overrides, taskQueue, inCluster = false, graceMs = 0, wrap = (same) => same } = options;
+  const {
+    project,
+    overrides,
+    taskQueue,
+    inCluster = false,
+    watches = true,
+    graceMs = 0,
+    wrap = (same) => same,
+  } = options;
   installRuntime();
   const host = new Host(project.folder, project.settings);
   let connection: NativeConnection | undefined;
@@ -70,26 +83,41 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
       throw unreachable(found, cause);
     });
     const webhook = process.env.CARTLAKE_WEBHOOK || project.settings.webhook;
-    const worker = await Worker.create({
-      connection,
-      namespace: found.namespace,
-      taskQueue,
-      identity: workerIdentity(project.lake),
-      workflowBundle: { codePath: builtFile('workflows.js') },
-      activities: wrap(createActivities({ projectFolder: project.folder, overrides, host, inCluster, webhook })),
-      maxConcurrentActivityTaskExecutions: host.maxSteps,
-      maxHeartbeatThrottleInterval: '1s',
-      stickyQueueScheduleToStartTimeout: '2s',
-      shutdownGraceTime: graceMs,
-    });
-    const done = worker.run().finally(close);
+    const activities = wrap(
+      createActivities({ projectFolder: project.folder, overrides, host, inCluster, webhook, runHere: runDirectly }),
+    );
+    const shared = { connection, namespace: found.namespace, identity: workerIdentity(project.lake), activities };
+    const workers = [
+      await Worker.create({
+        ...shared,
+        taskQueue,
+        workflowBundle: { codePath: builtFile('workflows.js') },
+        maxConcurrentActivityTaskExecutions: host.maxSteps,
+        maxHeartbeatThrottleInterval: '1s',
+        stickyQueueScheduleToStartTimeout: '2s',
+        shutdownGraceTime: graceMs,
+      }),
+    ];
+    // A watch waits without end, so it gets no grace: the next worker takes it over.
+    if (watches)
+      workers.push(
+        await Worker.create({ ...shared, taskQueue: watchQueue(taskQueue), maxHeartbeatThrottleInterval: '2s' }),
+      );
+    const shutDown = () => {
+      for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
+    };
+    const done = allDone(workers.map((worker) => worker.run().finally(shutDown)))
+      .then(() => {})
+      .finally(close);
     // A failure reaches whoever waits for `done` or stops the worker.
     done.catch(() => {});
-    const stop = () => {
-      if (worker.getState() === 'RUNNING') worker.shutdown();
-      return done;
+    return {
+      done,
+      stop() {
+        shutDown();
+        return done;
+      },
     };
-    return { done, stop };
   } catch (error) {
     await close();
     throw error;

@@ -47,6 +47,9 @@ export class TransientError extends CartlakeError {
   }
 }
 
+/** No connection came about: the server is down, or its address is wrong. */
+export class Unreachable extends TransientError {}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,4 +1,5 @@
 import { UsageError } from '../core/errors.ts';
+import { serverName } from '../core/settings/source.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { uniqueName } from '../lake/catalog.ts';
 import type { Registry } from './registry.ts';
@@ -33,11 +34,12 @@ export function lineageOf(registry: Registry, written: string): LineageNode {
     return nodeOf(name, table ? noteOf(table) : 'not made by this project');
   };
   // One source may be read by several tables, each in its own way.
-  const sourceNode = ({ name, settings: { path, table }, isShadowed }: Source) => {
+  const sourceNode = ({ name, settings, isShadowed }: Source) => {
     const key = sourceKey(name, isShadowed);
     if (nodes.has(key)) return nodeOf(key);
-    const node = nodeOf(key, path ? `source: ${path}` : 'source');
-    if (table) link(tableNode(table), node);
+    const place = settings.path ?? serverName(settings);
+    const node = nodeOf(key, place ? `source: ${place}` : 'source');
+    if (settings.table && !place) link(tableNode(settings.table), node);
     return node;
   };
   const tables = [...registry.tables.values()].filter(({ isSource }) => !isSource);

@@ -1,8 +1,11 @@
 import { relativeLocation, resolveLocation } from '../core/location.ts';
 import type { Settings } from '../core/settings/schema.ts';
+import { serverName } from '../core/settings/source.ts';
 import { shortName } from '../core/text.ts';
 import { fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
+import { needsReplica } from '../sources/kinds/replica.ts';
 import { recordsWrite } from '../writes/records.ts';
+import { replicaWrite } from '../writes/replica.ts';
 import { type Defined, defineTable, type TableDefinition } from './define.ts';
 import { type Definitions, problemOf } from './definitions.ts';
 import { tracing } from './provenance.ts';
@@ -42,6 +45,7 @@ export class Resolver {
       this.orBroken(table, () => {
         assertFollowable(table, this.tables);
         this.followSourceTable(table);
+        this.followReplica(table);
       });
     }
   }
@@ -145,7 +149,7 @@ export class Resolver {
 
   /** A source that is a table of the project is read after that table is made. */
   private followSourceTable(table: Table): void {
-    if (!table.source) return;
+    if (!table.source || serverName(table.source.settings)) return;
     const { settings, fallback = {} } = table.source;
     const {
       folder,
@@ -163,6 +167,26 @@ export class Resolver {
     if (!name || !this.tables.has(name) || this.upstreamOf(name).has(table.name)) return;
     table.needs.push(name);
     table.source = { ...table.source, settings: { ...settings, path: undefined, table: name } };
+  }
+
+  /** A source that is read through its replica is read after that. */
+  private followReplica(table: Table): void {
+    const { source } = table;
+    if (!source || source.forReplica || !needsReplica(source.settings, Boolean(table.write.input))) return;
+    const name = fullName(`${SOURCE_CATALOG}.replicas.${source.name}`);
+    if (!this.tables.has(name)) {
+      const { kafka, postgres } = source.settings;
+      const definition = defineTable({ name, inputs: [], alwaysFresh: true, answers: [] });
+      const node = newTable(definition, { name, rejects: `${name}_rejects` }, [source.name]);
+      this.tables.set(name, {
+        ...node,
+        write: replicaWrite(node, source.name, source.settings),
+        source: { name: source.name, settings: { kafka, postgres, layout: 'none' }, forReplica: true },
+        isSource: true,
+      });
+    }
+    table.needs.push(name);
+    table.source = { ...source, settings: { ...source.settings, table: name } };
   }
 
   private upstreamOf(name: string): Set<string> {

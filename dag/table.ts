@@ -13,6 +13,8 @@ export interface Source extends SourceDefinition {
   settings: SourceSettings;
   /** A built-in source whose name one of the project's own has taken. */
   isShadowed?: boolean;
+  /** It stands for the server's records as they are, which its replica reads. */
+  forReplica?: boolean;
 }
 
 export interface Input {

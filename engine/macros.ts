@@ -1,4 +1,5 @@
 import type { Settings } from '../core/settings/schema.ts';
+import { isLocated } from '../core/settings/source.ts';
 import { ident, literal, type SqlValue, sql } from '../core/sql.ts';
 import { SIGNS } from './currency-signs.ts';
 import { namesIn } from './definitions.ts';
@@ -97,7 +98,7 @@ function settingValues({ timeZone, sources, shop, apple, zenith, insights }: Set
   const typed = (value: SqlValue, type = 'TEXT') => `${literal(value)}::${type}`;
   const map = (value: Record<string, SqlValue> | undefined, type: string) =>
     `${value ? sql`map(${Object.keys(value)}, ${Object.values(value)})` : 'NULL'}::MAP(TEXT, ${type})`;
-  const withLocation = Object.keys(sources).filter((name) => sources[name]?.path ?? sources[name]?.table);
+  const withLocation = Object.keys(sources).filter((name) => isLocated(sources[name]));
   return {
     timeZone: typed(timeZone),
     sources: typed(withLocation, 'TEXT[]'),

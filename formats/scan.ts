@@ -12,10 +12,12 @@ export interface Reading {
   warnings: Set<string>;
   /** The files being read, in order, each with a path on this machine. Undefined for a Delta table. */
   files?: { name: string; path: string; bytes: number }[];
-  /** Whether a file has grown since it was read. */
+  /** Whether it reads the rest of a file or of a topic, which may hold no sound record. */
   hasGrown?: boolean;
   /** Records that were read before, and that this read replaces. */
   replaced?: Replaced[];
+  /** How many records the source has in all, where only some are read. */
+  inSource?: number;
   /** Whether a layout or a query makes the rows, so that they are not one for each record. */
   isQueried?: boolean;
   /** One warning about a guessed encoding is enough, however many files there are. */

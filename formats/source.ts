@@ -63,6 +63,14 @@ export interface SourceShape {
 /** Columns that say where a stored record came from. No table's logic sees them. */
 export const ORIGIN_COLUMNS = { file: '_cartlake_file', readAt: '_cartlake_read_at' } as const;
 
+/** Columns of a replica: the batch that last wrote a row and, of a message, its place, its key's hash and whether it deletes. */
+export const REPLICA_COLUMNS = {
+  batch: '_cartlake_batch',
+  place: '_cartlake_place',
+  key: '_cartlake_key',
+  deleted: '_cartlake_deleted',
+} as const;
+
 export const isOriginColumn = (name: string): boolean => Object.values<string>(ORIGIN_COLUMNS).includes(name);
 
 /** Stored records of a file that a later read replaces. */
@@ -77,6 +85,9 @@ export interface Replaced {
 /** What was worked out from a source's values, by column, such as the order of day and month. */
 export type Decisions = Record<string, string>;
 
+/** Among a topic's decisions: the fields that its messages have had, as a JSON list. Shards may differ in it. */
+export const KNOWN_FIELDS = '*';
+
 export interface SourceRequest {
   /** The source's name, for messages: `sources.NAME.dateFormat`. */
   name: string;
@@ -90,6 +101,8 @@ export interface SourceRequest {
   readAt?: number;
   /** Which of the origin columns to add. */
   origin?: (keyof typeof ORIGIN_COLUMNS)[];
+  /** Whether the records go to the source's replica, which needs them as they are and with what tells them apart. */
+  forReplica?: boolean;
 }
 
 export interface SourceResult {
@@ -107,6 +120,8 @@ export interface SourceResult {
   warnings: string[];
   decisions: Decisions;
   replaced?: Replaced[];
+  /** How many records the source had in all, where only some were read and it can tell. */
+  inSource?: number;
 }
 
 /** The values can be read in two ways, and only a setting can say which is meant. */

@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { DataError, TransientError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import { shortName } from '../core/text.ts';
+import { SOURCE_CATALOG } from './catalog.ts';
 import { commitsAfter, commitWrite, type PreparedWrite, preparedFiles, type Snapshot } from './delta/index.ts';
-import type { Commit } from './delta/log.ts';
+import { type Commit, inGroups } from './delta/log.ts';
 import { NumberedLog } from './numbered-log.ts';
 import { SeenFiles, type Segment } from './seen-files.ts';
 import {
@@ -18,7 +19,8 @@ import {
 import type { Workspace } from './workspace.ts';
 
 /** The options that rebuild one table, and bring what is made from it up to date. */
-export const refreshOptions = (table: string): string => `--select ${shortName(table)}+ --full-refresh`;
+export const refreshOptions = (table: string): string =>
+  `--select ${table.startsWith(`${SOURCE_CATALOG}.replicas.`) ? table : shortName(table)}+ --full-refresh`;
 export const rebuildFix = (table: string): string =>
   `Run again with ${refreshOptions(table)} to rebuild it from its inputs.`;
 
@@ -153,6 +155,19 @@ export class Checkpoints {
         await commitWrite(this.work, this.rehomed(write, target), { txn: { appId: BATCH_APP, version: batch } });
     }
     return true;
+  }
+
+  /** Deletes the checkpoints before the last `count`, and before the batch `from`, with the lists of files that only they name. */
+  async expire(count: number, from = Number.POSITIVE_INFINITY): Promise<void> {
+    const numbers = await this.log.numbers();
+    // Recovery looks at the one before the last.
+    const expired = numbers.slice(0, -Math.max(2, count)).filter((number) => number < from);
+    const seenBy = async (some: number[]) =>
+      (await inGroups(some, (number) => this.log.read(number))).flatMap((checkpoint) => checkpoint?.seen ?? []);
+    const lists = await seenBy(expired);
+    const kept = lists.length > 0 ? await seenBy(numbers.slice(expired.length)) : [];
+    await this.log.remove(expired);
+    await new SeenFiles(this.work, this.log.folder).discard(lists, kept);
   }
 
   /** The commits since the last batch was planned that no batch made. */

@@ -1,4 +1,5 @@
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
+import { hashOf } from '../core/hash.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import { fromStored, toStored } from '../core/stored.ts';
 import type { Storage } from './storage/storage.ts';
@@ -16,9 +17,9 @@ export class Excerpts {
     this.folder = joinLocation(lake, '_system', 'excerpts');
   }
 
-  /** Returns the text that stands for it. */
-  async keep(value: unknown): Promise<string> {
-    const id = randomBytes(6).toString('hex');
+  /** Returns the text that stands for it. It replaces an earlier one in the same `slot`. */
+  async keep(value: unknown, slot: unknown = randomUUID()): Promise<string> {
+    const id = hashOf(slot).slice(0, 12);
     await this.storage.write(joinLocation(this.folder, `${id}.json`), toStored({ value }));
     return `[excerpt ${id}]`;
   }

@@ -4,11 +4,14 @@ import type { Storage } from './storage/storage.ts';
 
 const padded = (number: number) => String(number).padStart(20, '0');
 
-/** The highest number among a folder's files that are named as a Delta log names its commits; at least `from`. */
-export async function lastNumber(storage: Storage, folder: Location, from = 0): Promise<number | undefined> {
+/** The numbers of a folder's files that are named as a Delta log names its commits, from `from` on. */
+async function numbersIn(storage: Storage, folder: Location, from = 0): Promise<number[]> {
   const { files } = await storage.list(folder, { after: padded(from) });
-  const numbers = files.flatMap(({ location }) => /[/\\](\d{20})\.json$/.exec(location)?.[1] ?? []);
-  return numbers.length > 0 ? Number(numbers.at(-1)) : undefined;
+  return files.flatMap(({ location }) => /[/\\](\d{20})\.json$/.exec(location)?.[1] ?? []).map(Number);
+}
+
+export async function lastNumber(storage: Storage, folder: Location, from = 0): Promise<number | undefined> {
+  return (await numbersIn(storage, folder, from)).at(-1);
 }
 
 /** A folder of numbered JSON files, each written once, by whoever comes first. */
@@ -21,6 +24,14 @@ export class NumberedLog<Entry extends object> {
 
   last(from?: number): Promise<number | undefined> {
     return lastNumber(this.storage, this.folder, from);
+  }
+
+  numbers(): Promise<number[]> {
+    return numbersIn(this.storage, this.folder);
+  }
+
+  remove(numbers: number[]): Promise<void> {
+    return this.storage.remove(numbers.map((number) => this.location(number)));
   }
 
   async read(number: number | undefined): Promise<Entry | undefined> {

@@ -8,9 +8,12 @@ const stagingRoot = (lake: Location) => joinLocation(lake, '_staging');
 export const stagingFolder = (lake: Location, runKey: string): Location =>
   joinLocation(stagingRoot(lake), runKey.replace(/[^\w-]/g, '_'));
 
+export const stagingFolders = async (storage: Storage, lake: Location): Promise<Location[]> =>
+  (await storage.list(stagingRoot(lake), { foldersOnly: true })).folders;
+
 /** Removes the staging folders of runs that were terminated or killed: those untouched for `idleMs`. */
 export async function removeAbandonedStaging(storage: Storage, lake: Location, idleMs: number): Promise<void> {
-  const { folders } = await storage.list(stagingRoot(lake), { foldersOnly: true });
+  const folders = await stagingFolders(storage, lake);
   const isRecent = (time: number) => time > Date.now() - idleMs;
   for (const folder of folders) {
     if (!isRemote(folder) && isRecent((await stat(folder).catch(() => undefined))?.mtimeMs ?? Date.now())) continue;

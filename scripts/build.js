@@ -22,6 +22,10 @@ const EXTERNAL = [
   'jiti',
   '@aws-sdk/*',
   '@smithy/*',
+  '@platformatic/kafka',
+  'pg',
+  'pg-*',
+  'zstddec/stream',
 ];
 
 /** Commands import what they do when they run, and help runs none. */

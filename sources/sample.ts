@@ -41,12 +41,13 @@ export async function sampleOf(
   };
   const firstRows = async (query: string, name: string) =>
     work.session.writeParquet(`${query} LIMIT ${HEAD_ROWS}`, await copyOf(name));
-  const settings = { ...request.settings, path: folder, table: undefined, version: undefined, timestamp: undefined };
+  const { table, kafka, postgres, version, timestamp, ...rest } = request.settings;
+  const settings = { ...rest, path: folder };
   const kind = await kindOf(work, request);
   let isOpen = false;
 
   if (kind !== files) {
-    const scans = await kind.open({ work, request, warnings: new Set() }, readers, splits);
+    const scans = await kind.open({ work, request, warnings: new Set() }, readers, kind.sample?.(splits) ?? splits);
     for (const [index, { fields, query, open }] of scans.entries()) {
       const values = fields.map(({ name, sql }) => `${sql} AS ${ident(name)}`);
       await firstRows(`SELECT ${values.join(', ')} FROM (${query})`, `${index}.parquet`);

@@ -15,5 +15,8 @@ export async function carryOut(
     report?.restored && (await executor.run('restore', { run, planned: report.restored }, report.restored.table));
   const outcomes = earlier(await (run.erase ? eraseEverywhere(executor, plan) : walk(executor, plan)));
   const result = { ...(await finish({ run, outcomes, warnings })), ...report, ...(restored && { restored }) };
-  return run.erase ? purgeAfter(executor, plan, result) : result;
+  const done = run.erase ? await purgeAfter(executor, plan, result) : result;
+  if (!plan.publishes) return done;
+  const { published, warnings: more } = await executor.run('publish', { run }, 'postgres');
+  return { ...done, published, warnings: [...done.warnings, ...more] };
 }

@@ -22,3 +22,6 @@ export function runFailure(error: unknown, step = 'A step'): ApplicationFailure 
     cause: cause as Error,
   });
 }
+
+/** How long a watch waits after this many earlier failures in a row. It doubles, since each failure tells the webhook. */
+export const retryDelay = (failures: number): number => Math.min(3_600_000, 15_000 * 2 ** failures);

@@ -1,23 +1,25 @@
 import { workflowInfo } from '@temporalio/workflow';
 import type { RunResult } from '../activities/result.ts';
 import { runPipeline } from './run.ts';
+import { isWatch, type WatchState, watch } from './watch.ts';
 
 // Each takes nothing, or one JSON object of settings. What they compute is declared in pipelines/.
 
-export const firstWorkFlow = (input?: unknown): Promise<RunResult> => runPipeline('firstWorkFlow', input);
-
-export const secondWorkFlow = (input?: unknown): Promise<RunResult> => runPipeline('secondWorkFlow', input);
-
-export const shop = (input?: unknown): Promise<RunResult> => runPipeline('shop', input);
-
-export const medallion = (input?: unknown): Promise<RunResult> => runPipeline('medallion', input);
-
-export const insights = (input?: unknown): Promise<RunResult> => runPipeline('insights', input);
-
-/** Runs the workflow that its input names: `"firstWorkFlow"`, or `{ "name": "firstWorkFlow" }` with settings beside it. */
-export const workFlowRunner = (input?: unknown): Promise<RunResult> => runPipeline('workFlowRunner', input);
-
-/** Every other workflow type: `all`, `import`, `retract`, `restore`, `erase`, a project's own pipelines, and misspelt names, which fail clearly. */
-export default function byType(input?: unknown): Promise<RunResult> {
-  return runPipeline(workflowInfo().workflowType, input);
+/**
+ * Any workflow type: the built-in pipelines, `all`, `import`, `retract`, `restore`, `erase`, a project's own pipelines,
+ * and misspelt names, which fail clearly. With `"watch": true` it goes on until it is cancelled.
+ */
+export default function byType(input?: unknown, state?: WatchState): Promise<RunResult> {
+  const { workflowType } = workflowInfo();
+  return isWatch(input) ? watch(workflowType, input, state) : runPipeline(workflowType, input);
 }
+
+// `workFlowRunner` runs the workflow that its input names: `"firstWorkFlow"`, or `{ "name": "firstWorkFlow" }`.
+export {
+  byType as firstWorkFlow,
+  byType as secondWorkFlow,
+  byType as shop,
+  byType as medallion,
+  byType as insights,
+  byType as workFlowRunner,
+};

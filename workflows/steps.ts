@@ -1,12 +1,19 @@
-import { ActivityCancellationType, proxyActivities, proxyLocalActivities } from '@temporalio/workflow';
+import { ActivityCancellationType, proxyActivities, proxyLocalActivities, workflowInfo } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.ts';
 import type { Plan } from '../activities/messages.ts';
+import { watchQueue } from './queues.ts';
 import type { StepName } from './walk.ts';
 
 type Policy = Plan['policy'];
 
 /** For the plan itself, before the settings are known. */
-const FIRST_POLICY: Policy = { attempts: 5, firstDelay: 1000, maxDelay: 10_000, step: 1_800_000, heartbeat: 10_000 };
+export const FIRST_POLICY: Policy = {
+  attempts: 5,
+  firstDelay: 1000,
+  maxDelay: 10_000,
+  step: 1_800_000,
+  heartbeat: 10_000,
+};
 
 const retryOf = ({ attempts, firstDelay, maxDelay }: Policy) => ({
   maximumAttempts: attempts,
@@ -38,4 +45,15 @@ export const aftermath = (summary: string) =>
     summary,
     startToCloseTimeout: 60_000,
     retry: { maximumAttempts: 3, initialInterval: 500 },
+  });
+
+/** What a watch does beside its runs. A `batch` is tried for as long as the watch lasts, on whichever worker is up. */
+export const watching = (summary: string, policy: Policy, { endlessly = false } = {}) =>
+  proxyActivities<Pick<Activities, 'batch' | 'publish' | 'expire'>>({
+    summary,
+    taskQueue: watchQueue(workflowInfo().taskQueue),
+    startToCloseTimeout: endlessly ? '1 day' : policy.step,
+    heartbeatTimeout: policy.heartbeat,
+    retry: endlessly ? { initialInterval: 500, maximumInterval: 5000 } : retryOf(policy),
+    cancellationType: ActivityCancellationType.WAIT_CANCELLATION_COMPLETED,
   });

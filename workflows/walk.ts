@@ -9,7 +9,7 @@ const STARTS_OF_A_TABLE = 50;
 const OVERTAKEN =
   'Other runs kept writing, so some of the versions that this run recorded are ahead of those of their inputs.';
 
-export type StepName = 'extract' | 'transform' | 'load' | 'restore' | 'erase' | 'purge';
+export type StepName = 'extract' | 'transform' | 'load' | 'restore' | 'erase' | 'purge' | 'publish';
 
 /** What runs the steps: Temporal, or the caller's own process. `shard` is like `2/8`. */
 export interface Executor {

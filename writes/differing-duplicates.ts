@@ -1,3 +1,4 @@
+import { isServerName } from '../core/settings/source.ts';
 import { ident, literal } from '../core/sql.ts';
 import { printable, shellWord, shortName } from '../core/text.ts';
 import type { Step } from '../engine/step.ts';
@@ -36,7 +37,9 @@ export async function warnOfDiffering(step: Step, table: Filtered, input: WholeI
   const name = shortName(table.name);
   step.warn(
     `Duplicates in ${name}_rejects differ from the rows that ${name} kept${file ? `, such as one from ${printable(file)}` : ''}. ` +
-      `If they are corrections, take the wrong rows out with: cartlake retract ${file ? shellWord(file) : 'FILE'}`,
+      (file && isServerName(file)
+        ? 'The first counts. Send a correction under a new id.'
+        : `If they are corrections, take the wrong rows out with: cartlake retract ${file ? shellWord(file) : 'FILE'}`),
   );
 }
 

@@ -43,6 +43,7 @@ export async function maskFor(
 /** Whether a table holds a source that has one row for each customer, or is one. All of such a row goes. */
 export function listsCustomers(project: Project, { name, source: own }: { name: string; source?: Source }): boolean {
   const isList = (source?: Source) => source?.key !== undefined && isIdColumn(source.key, project.settings.erase.ids);
+  if (own?.forReplica) return isList(project.registry.source(own.name));
   const isReadAs = (source: Source) => uniqueName(sourceRequest(project, source).settings.table ?? '', [name]);
   return isList(own) || [...project.registry.sources.values()].filter(isList).some(isReadAs);
 }

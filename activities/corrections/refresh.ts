@@ -2,8 +2,11 @@ import { DataError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { plural, printable, shortName } from '../../core/text.ts';
 import { tablesOf } from '../../dag/select.ts';
+import type { Table } from '../../dag/table.ts';
+import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import { hasOwnRows, SegmentGone } from '../../lake/seen-files.ts';
 import type { Context } from '../context.ts';
+import { locate } from '../sources.ts';
 import { FileLedger } from './files.ts';
 
 /** The files whose rows a table has, and would not get if it read its source again. `rows` is null if nothing tells. */
@@ -24,28 +27,40 @@ export async function unrecoverable(ledger: FileLedger): Promise<{ name: string;
 }
 
 /** What a full refresh would drop, and how to get it back. */
-export async function refreshWarning(ledger: FileLedger): Promise<string[]> {
+export async function refreshWarning(context: Context, table: Table, state: TableState): Promise<string[]> {
+  const { snapshots, checkpoint } = state;
+  if (!table.source || !snapshots.rows || !checkpoint) return [];
+  const { kind, request } = await locate(context, table.source);
+  const position = checkpoint.positions[table.source.name];
+  const losses = [
+    checkpoint.seen.length > 0 && (await lostFiles(new FileLedger(context, table, state))),
+    position && (await kind.lostByRefresh?.(context.work, request, position)),
+  ].filter(Boolean);
+  const name = shortName(table.name);
+  return losses.map(
+    (loss) =>
+      `A full refresh of ${name} drops ${loss}. ` +
+      `To get them back afterwards: cartlake restore ${table.isSource ? table.name : name} --version ${snapshots.rows?.version}`,
+  );
+}
+
+async function lostFiles(ledger: FileLedger): Promise<string | undefined> {
   const lost = await unrecoverable(ledger).catch(unlessLost);
   const [first] = lost;
-  if (!first) return [];
-  const name = shortName(ledger.table.name);
+  if (!first) return undefined;
   const rows = first.rows === null ? 'the rows' : plural(total(lost.map(({ rows }) => rows ?? 0)), 'row');
   const path = printable(ledger.names.path(first.name));
-  const files =
-    lost.length > 1
-      ? `${plural(lost.length, 'file')} that are gone or were overwritten, such as ${path}`
-      : `${path}, which is gone or was overwritten`;
-  return [
-    `A full refresh of ${name} drops ${rows} from ${files}. ` +
-      `To get them back afterwards: cartlake restore ${ledger.table.isSource ? ledger.table.name : name} --version ${ledger.state.snapshots.rows?.version}`,
-  ];
+  return lost.length > 1
+    ? `${rows} from ${plural(lost.length, 'file')} that are gone or were overwritten, such as ${path}`
+    : `${rows} from ${path}, which is gone or was overwritten`;
 }
 
 export async function refreshWarnings(context: Context, workflow: string, select: string[]): Promise<string[]> {
-  const tables = tablesOf(context.project.registry, workflow, select).filter(({ write }) => write.input);
-  const ledgers = await FileLedger.all(context, tables).catch(unlessLost);
   const warnings: string[] = [];
-  for (const ledger of ledgers) warnings.push(...(await refreshWarning(ledger)));
+  for (const table of tablesOf(context.project.registry, workflow, select).filter(({ write }) => write.input)) {
+    const found = new Checkpoints(context.work, table).peek().then((state) => refreshWarning(context, table, state));
+    warnings.push(...(await found.catch(unlessLost)));
+  }
   return warnings;
 }
 

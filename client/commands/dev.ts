@@ -59,6 +59,7 @@ function welcome({ project, server }: Site, options: Options): void {
       const link = `${uiUrl}/namespaces/${encodeURIComponent(namespace)}/workflows/start-workflow?${query}`;
       print(`  ${printable(name).padEnd(width)}  ${paint.cyan(link)}`);
     }
+    print('With the input {"watch": true}, it runs again whenever a source changes.');
   }
   print('\nReady. Other commands in this project use this worker; Ctrl-C stops.');
 }

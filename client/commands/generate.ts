@@ -45,7 +45,8 @@ export function generateCommand(program: Command): void {
       const { addSample, makeCatalog } = await import('../../sample/project.ts');
       printFiles(await addSample(context, options));
       await makeCatalog(context);
-      if (context.project.settings.sources.user_events?.path)
+      const { isLocated } = await import('../../core/settings/source.ts');
+      if (isLocated(context.project.settings.sources.user_events))
         warn('sources.user_events is set, so the medallion does not read the landing zone.');
     }),
   );

@@ -32,7 +32,7 @@ export function runCommand(program: Command): void {
     .option('--yes', 'do not ask before a full refresh drops rows')
     .option('--dry-run', 'say what is new and what would run, and write nothing')
     .addOption(
-      new Option('--watch', 'run again whenever files arrive, until stopped').conflicts(['dryRun', 'fullRefresh']),
+      new Option('--watch', 'run again whenever a source changes, until stopped').conflicts(['dryRun', 'fullRefresh']),
     )
     .addOption(new Option('--report', 'write report.html after a successful run').conflicts(['dryRun', 'watch']))
     .action(async (name: string, options: Options) => {

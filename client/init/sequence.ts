@@ -54,6 +54,6 @@ export async function commonestPair({ project, work }: Context, groups: Plan['so
 
 /** Made by a run on a scratch lake, so that what a purchase is has one definition. */
 async function madeOrderLines({ project, work }: Context, host: Host): Promise<string> {
-  await runDirectly(createSteps({ projectOf: async () => project, host }), orderLines.name, {}, work.signal);
+  await runDirectly(createSteps({ projectOf: async () => project, host }), { workflow: orderLines.name }, work.signal);
   return snapshotQuery(work, await snapshotOf(work, orderLines.name), { position: true });
 }

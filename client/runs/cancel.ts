@@ -10,15 +10,14 @@ const POLL_MS = 200;
 /** Stops a run, or without `id` the only one in progress, and waits until it has ended. */
 export async function cancelRun(site: Site, id: string | undefined, { force = false } = {}): Promise<RunSummary> {
   const { client } = site;
-  const { workflowId, runId, taskQueue, closeTime, status } = await (id === undefined
-    ? onlyRun(site)
-    : requireRun(site, id));
+  const { workflowId, taskQueue, closeTime, status } = await (id === undefined ? onlyRun(site) : requireRun(site, id));
   if (closeTime)
     throw new UsageError(
       `${workflowId} has already ended (${status.name.toLowerCase()}).`,
       'There is nothing to cancel.',
     );
-  const handle = client.workflow.getHandle(workflowId, runId);
+  // A watch may continue as new meanwhile.
+  const handle = client.workflow.getHandle(workflowId);
   const unlessEnded = (error: unknown) => {
     if (!(error instanceof WorkflowNotFoundError)) throw error;
   };

@@ -76,7 +76,8 @@ export async function recentRuns(
     if (runs.length >= limit) break;
     // The listing lags, above all when the server was stopped right after a run.
     const run = listed.status.name === 'RUNNING' ? await findRun(client, listed.workflowId, listed.runId) : listed;
-    if (run && fits(run)) runs.push(run);
+    // A watch is listed once, by its latest history.
+    if (run && fits(run) && run.status.name !== 'CONTINUED_AS_NEW') runs.push(run);
   }
   return runs.sort((a, b) => b.startTime.getTime() - a.startTime.getTime());
 }

@@ -73,6 +73,12 @@ export function printSummary(result: RunResult): void {
     outputs.map((output) => ({ location: nearby(output), from: table })),
   );
   if (outputs.length > 0) section('Outputs', outputs);
+  const published = Object.entries(result.published?.tables ?? {});
+  if (published.length > 0)
+    section(
+      'Published to PostgreSQL',
+      published.map(([name, counts]) => ({ table: `${result.published?.schema}.${name}`, ...counts })),
+    );
   print();
   for (const warning of warnings) warn(warning);
 }

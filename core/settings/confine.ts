@@ -1,9 +1,11 @@
 import { realpathSync } from 'node:fs';
 import path from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { UsageError } from '../errors.ts';
 import { isRemote, type Location, relativeLocation, resolveLocation } from '../location.ts';
 import { type Overrides, SETTINGS_FILE, WORKER_KEYS } from './overrides.ts';
 import type { Settings } from './schema.ts';
+import type { SourceSettings } from './source.ts';
 
 /**
  * Why a worker with the settings `own` will not take a run that asks for `asked`; undefined if it will. Whoever can
@@ -12,12 +14,10 @@ import type { Settings } from './schema.ts';
 export function refusal(folder: string, own: Settings, asked: Settings, overrides: Overrides): UsageError | undefined {
   const key = WORKER_KEYS.find((name) => Object.hasOwn(overrides, name));
   if (key) return new UsageError(`A run's input cannot change "${key}".`, `Set it in the worker's ${SETTINGS_FILE}.`);
-  // SQL can read any file that the worker can.
-  const [queried] =
-    Object.entries(asked.sources).find(([name, { query }]) => query && query !== own.sources[name]?.query) ?? [];
-  if (queried !== undefined) {
+  const reaching = reachingSetting(own, asked);
+  if (reaching) {
     return new UsageError(
-      `A run's input cannot set sources.${queried}.query.`,
+      `A run's input cannot set ${reaching}.`,
       `Set it in the worker's ${SETTINGS_FILE}, or give it to "cartlake run" with --set.`,
     );
   }
@@ -39,6 +39,20 @@ export function refusal(folder: string, own: Settings, asked: Settings, override
     .flatMap((source) => source.path ?? [])
     .find((written) => !configured.includes(written) && !isBelow([...writable, ...configured], written));
   return stray === undefined ? undefined : outside(stray);
+}
+
+/** SQL can read any file that the worker can, and a server is given the worker's passwords. */
+function reachingSetting(own: Settings, asked: Settings): string | undefined {
+  const reach = ({ query, kafka, postgres }: SourceSettings = {}): Record<string, unknown> => ({
+    query,
+    kafka: kafka && { ...kafka, failOnDataLoss: undefined },
+    postgres,
+  });
+  const differs = (value: unknown, before: unknown) => value !== undefined && !isDeepStrictEqual(value, before);
+  for (const [name, source] of Object.entries(asked.sources))
+    for (const [key, value] of Object.entries(reach(source)))
+      if (differs(value, reach(own.sources[name])[key])) return `sources.${name}.${key}`;
+  return differs(asked.publish.postgres, own.publish.postgres) ? 'publish' : undefined;
 }
 
 /** Follows links as far as the path exists. */

@@ -76,7 +76,9 @@ export function checked<Schema extends z.ZodType>(schema: Schema, written: unkno
   const key = issue.path.join('.');
   // A URL may hold a secret.
   const shown =
-    isObject(issue.input) || issue.input === undefined || /webhook|endpoint/.test(key)
+    isObject(issue.input) ||
+    issue.input === undefined ||
+    /webhook|endpoint|(kafka|postgres)(\.(brokers|urlEnv).*)?$|^publish$/.test(key)
       ? ''
       : ` (${JSON.stringify(issue.input)})`;
   const complaint = issue.message.replace(/^(Invalid \w+|Too \w+): /, '');

@@ -20,6 +20,9 @@ export const WORKER_KEYS = [
   's3',
 ];
 
+/** The keys that say where a source is. */
+export const SOURCE_PLACES = ['path', 'table', 'kafka', 'postgres'];
+
 export const isObject = (value: unknown): value is Overrides =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
@@ -28,8 +31,9 @@ export function merged(base: Overrides, overrides: Overrides, at: string[] = [])
   const result = new Map(Object.entries(base));
   if (at.length === 2 && at[0] === 'sources') {
     // A source that is pointed elsewhere is no longer where, or when, it was.
-    if ('path' in overrides || 'table' in overrides) for (const key of ['path', 'table']) result.delete(key);
-    if (['path', 'table', 'version', 'timestamp'].some((key) => key in overrides)) {
+    if (SOURCE_PLACES.some((key) => key in overrides))
+      for (const key of SOURCE_PLACES) if (!(key in overrides)) result.delete(key);
+    if ([...SOURCE_PLACES, 'version', 'timestamp'].some((key) => key in overrides)) {
       for (const key of ['version', 'timestamp']) result.delete(key);
     }
   }

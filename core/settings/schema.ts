@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { durationMs, isDuration, isSize } from '../units.ts';
+import { publishSettings } from './servers.ts';
 import { name, sourceSettings } from './source.ts';
 
 const DURATION = 'expected a duration such as "30 seconds" or "14 days"';
@@ -109,6 +110,14 @@ export const scheduleSettings = z
   })
   .refine((schedule) => !schedule.cron !== !schedule.every, 'needs either cron or every');
 
+const watch = z.strictObject({
+  versions: z
+    .int()
+    .min(1)
+    .default(500)
+    .describe("A watch deletes a table's versions before the latest so many, unless the table sets a retention."),
+});
+
 const retries = z.strictObject({
   attempts: z.int().min(1).default(5).describe('Tries of a step that meets transient errors.'),
   firstDelay: timeout.default('1 second').describe('The wait before the second try; it doubles each time.'),
@@ -165,6 +174,7 @@ export const settingsSchema = z.strictObject({
     .default(true)
     .describe("In CSV output, text that a spreadsheet would run as a formula gets a leading `'`."),
   sources: z.record(z.string(), sourceSettings).default({}),
+  publish: publishSettings.prefault({}),
   shop: shop.prefault({}),
   apple: apple.prefault({}),
   zenith: zenith.prefault({}),
@@ -176,6 +186,7 @@ export const settingsSchema = z.strictObject({
     .describe('TypeScript files with your own pipelines.'),
   params: z.record(z.string(), z.unknown()).default({}).describe('Free-form settings for your own pipelines.'),
   schedules: z.record(z.string(), scheduleSettings).default({}),
+  watch: watch.prefault({}),
   retries: retries.prefault({}),
   timeouts: timeouts.prefault({}),
   shards: shards.prefault({}),

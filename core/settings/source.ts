@@ -1,14 +1,20 @@
 import * as z from 'zod';
+import { SOURCE_PLACES } from './overrides.ts';
+import { kafkaSettings, postgresSettings } from './servers.ts';
 
 /** YAML reads `sheet: 2024` and `sequence: [501, 502]` as numbers; they are names all the same. */
 export const name = z.union([z.string().min(1), z.number().transform(String)], { error: 'expected a name' });
 
 export const LAYOUTS = ['shopify', 'woocommerce', 'square', 'amazon', 'stripe', 'ga4', 'segment', 'snowplow'] as const;
 
+const placesOf = (source: object) => SOURCE_PLACES.filter((key) => (source as Record<string, unknown>)[key]);
+
 export const sourceSettings = z
   .strictObject({
     path: z.string().min(1).optional().describe('A file, a folder or a glob, here or on `s3://`.'),
     table: z.string().min(1).optional().describe('A table of the lake, instead of `path`.'),
+    kafka: kafkaSettings.optional(),
+    postgres: postgresSettings.optional(),
     version: z.int().min(0).optional().describe('The version of a Delta table to read; the latest when left out.'),
     timestamp: z.string().optional().describe('Read a Delta table as it was at this time.'),
     format: z
@@ -53,7 +59,18 @@ export const sourceSettings = z
     encoding: z.string().optional().describe('The text encoding, such as `windows-1250`; detected when left out.'),
     sheet: name.optional().describe('The sheet of a workbook; the first visible one when left out.'),
   })
-  .refine((source) => !(source.path && source.table), 'has both path and table; keep one')
+  .refine((source) => placesOf(source).length < 2, {
+    error: ({ input }) => `has both ${placesOf(input as object).join(' and ')}; keep one`,
+  })
   .refine((source) => source.version === undefined || !source.timestamp, 'has both version and timestamp; keep one');
 
 export type SourceSettings = z.output<typeof sourceSettings>;
+
+/** Whether the settings say where the source is. */
+export const isLocated = (settings: SourceSettings = {}): boolean => placesOf(settings).length > 0;
+
+/** What messages and `_source_file` call a source on a server. Undefined for any other. */
+export const serverName = ({ kafka, postgres }: SourceSettings): string | undefined =>
+  kafka ? `kafka:${kafka.topic}` : postgres && `postgres:${postgres.table}`;
+
+export const isServerName = (file: string): boolean => /^(kafka|postgres):/.test(file);

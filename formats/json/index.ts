@@ -105,7 +105,7 @@ function namesInLines({ head, path }: TextFile): Set<string> | undefined {
   return records.length > lines.length / 2 ? names : undefined;
 }
 
-function dottedStrings({ head }: TextFile): Set<string> {
+export function dottedStrings({ head }: TextFile): Set<string> {
   return new Set([...head.matchAll(/"([^"]+)": ?"-?\d+\.\d+"/g)].map(([, name]) => name as string));
 }
 
@@ -138,16 +138,20 @@ class RecordTable {
   }
 }
 
+/** A row for each line that is not blank. One for which `irregular` holds stops the query. */
+export function linesQuery(files: LargeText[], irregular = 'false'): string {
+  return `SELECT ${fileNameSql(files)} AS __file,
+                 CASE WHEN ${irregular} THEN ${IRREGULAR} WHEN prefix(json, '{') THEN json::VARCHAR END AS __json
+          FROM read_ndjson_objects(${pathList(files.map((file) => file.path))}, ignore_errors = true,
+                                   compression = 'uncompressed', hive_partitioning = false)`;
+}
+
 function directScan(reading: Reading, files: LargeText[], names: string[]): Scan {
   const mayBeTooDeep = `strlen(json) > ${2 * LIMITS.nesting}
     AND strlen(json) - strlen(replace(replace(json, '{', ''), '[', '')) > ${LIMITS.nesting}`;
   const records = {
     files: files.map((file) => file.name),
-    query: `SELECT ${fileNameSql(files)} AS __file,
-                   CASE WHEN strlen(json) > ${LIMITS.recordSize} OR (${mayBeTooDeep}) THEN ${IRREGULAR}
-                        WHEN prefix(json, '{') THEN json::VARCHAR END AS __json
-            FROM read_ndjson_objects(${pathList(files.map((file) => file.path))}, ignore_errors = true,
-                                     compression = 'uncompressed', hive_partitioning = false)`,
+    query: linesQuery(files, `strlen(json) > ${LIMITS.recordSize} OR (${mayBeTooDeep})`),
     bytes: bytesOf(files),
     origins: locator(reading, files, { framer: lineFramer, headers: 0 }),
     async fallback(known: string[]) {

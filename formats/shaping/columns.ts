@@ -101,7 +101,8 @@ function checkPresent(reading: Reading, scans: Scan[]): void {
     // JSON has no header: a field that other files have is a value that these records lack.
     if (
       scan.open &&
-      (scan.fields.every(({ partition }) => partition) ||
+      (reading.hasGrown ||
+        scan.fields.every(({ partition }) => partition) ||
         scans.some((other) => missingColumns(reading, other).length === 0))
     )
       continue;

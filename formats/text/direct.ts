@@ -58,10 +58,12 @@ export interface Search {
   framer(isWanted: () => boolean, file: string): Framer;
   /** How many records at the start of each file are not rows. */
   headers: number;
+  /** What to call the place of a line of the nth file. Default: `line 12`. */
+  place?(file: number, line: number): string;
 }
 
 /** `Scan.origins` for a fast path. It also proves that DuckDB saw as many records as the reference reader does. */
-export function locator({ work }: Reading, files: TextFile[], { framer, headers }: Search): Scan['origins'] {
+export function locator({ work }: Reading, files: TextFile[], { framer, headers, place }: Search): Scan['origins'] {
   return async (session, wanted, rows) => {
     const flags = new Uint8Array(rows);
     await session.stream(`SELECT __row::DOUBLE FROM (${wanted})`, async (result) => {
@@ -69,7 +71,7 @@ export function locator({ work }: Reading, files: TextFile[], { framer, headers 
     });
     const spool = new Spool(work, ['__wanted']);
     let row = 0;
-    for (const file of files) {
+    for (const [number, file] of files.entries()) {
       let skip = headers;
       const found: number[] = [];
       const isWanted = () => skip <= 0 && flags[row] === 1;
@@ -81,7 +83,7 @@ export function locator({ work }: Reading, files: TextFile[], { framer, headers 
       };
       for await (const records of recordsOf(file, framer(isWanted, file.name), work.signal, keep)) {
         for (const [index, { line, text, flaw }] of records.entries()) {
-          spool.add(file.name, `line ${line}`, text, flaw, [String(found[index])]);
+          spool.add(file.name, place?.(number, line) ?? `line ${line}`, text, flaw, [String(found[index])]);
         }
         found.length = 0;
         await spool.drain();

@@ -42,7 +42,7 @@ export class Spool {
 
   /** Cells past the spool's columns are dropped, and missing ones are null. */
   add(file: string, place: string, raw: string, flaw: string | undefined, cells: (string | null)[] = []): void {
-    let row = `${this.rows++},${quoted(file)},${place},${quoted(raw)},${flaw ?? ''}`;
+    let row = `${this.rows++},${quoted(file)},${quoted(place)},${quoted(raw)},${flaw ?? ''}`;
     for (let index = 0; index < this.columns.length; index++) row += `,${quoted(cells[index])}`;
     this.longest = Math.max(this.longest, row.length);
     this.pending += `${row}\n`;

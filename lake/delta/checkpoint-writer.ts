@@ -14,6 +14,7 @@ import { readTombstones, type Snapshot } from './snapshot.ts';
 
 const ONCE_PREFIX = 'cartlake.once.';
 const ONCE_RETENTION_MS = 30 * DAY;
+const CLOCK_SKEW_MS = 10_000;
 
 const [text, int, long, flag] = [new arrow.Utf8(), new arrow.Int32(), new arrow.Int64(), new arrow.Bool()];
 const struct = (fields: Record<string, arrow.DataType>) =>
@@ -52,7 +53,10 @@ const ROW = struct({
 export async function writeCheckpoint(work: Workspace, snapshot: Snapshot, { afresh = false } = {}): Promise<Location> {
   const { location, version, protocol, metadata, schema, files } = snapshot;
   const now = Date.now();
-  const oldestTombstone = now - fileRetention(metadata);
+  // No version that can still be read has a file that was removed before the log's start.
+  const [oldest] = (await work.storage.list(logFolder(location), { after: '0', limit: 1 })).files;
+  const isCleaned = oldest && !oldest.location.endsWith(`${versionName(0)}.json`);
+  const oldestTombstone = Math.max(now - fileRetention(metadata), isCleaned ? oldest.modified - CLOCK_SKEW_MS : 0);
   const naming = physicalNaming(snapshot);
   const actions: Action[] = [
     { protocol },

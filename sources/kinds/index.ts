@@ -5,18 +5,18 @@ import type { SourceRequest } from '../../formats/source.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { delta } from './delta.ts';
 import { files } from './files.ts';
+import { kafka } from './kafka.ts';
 import type { SourceKind, Split } from './kind.ts';
+import { postgres } from './postgres.ts';
+import { replica } from './replica.ts';
 
 /** A source is of the first of these kinds that its settings match. */
-const KINDS: SourceKind[] = [delta, files];
+const KINDS: SourceKind[] = [replica, kafka, postgres, delta, files];
 
 /** An optional source that is not set has its columns and no records. */
 const absent: SourceKind = { keys: [], changes: async () => ({ splits: [] }), open: async () => [] };
 
 const isNamedBy = (settings: SourceSettings) => (kind: SourceKind) => kind.keys.some((key) => settings[key]);
-
-/** Whether the settings say where the source is. */
-export const isLocated = (settings: SourceSettings): boolean => KINDS.some(isNamedBy(settings));
 
 export async function kindOf(work: Workspace, request: SourceRequest): Promise<SourceKind> {
   for (const kind of KINDS.filter(isNamedBy(request.settings)))

@@ -30,6 +30,8 @@ export interface SourceChanges<Piece extends Split = Split, Note = unknown> {
   note?: Note;
   /** Why what is new cannot be told from what was read, to follow the source's name. */
   rewritten?: string;
+  /** Whether a table may then be rebuilt unasked, as the source is meant to be read whole. */
+  mayRebuild?: boolean;
   /** Whether records that were read before may turn out to be replaced. Such splits are read by one step. */
   mayReplace?: boolean;
   /** Whether records come back that were taken out, and so are not late. */
@@ -49,6 +51,12 @@ export interface SourceKind<Piece extends Split = Split, Note = unknown> {
   changes(work: Workspace, request: SourceRequest, cursor?: Cursor): Promise<SourceChanges<Piece, Note>>;
   /** The records of some splits, in order. */
   open(reading: Reading, readers: ReaderFactory, splits: Piece[]): Promise<Scan[]>;
+  /** Splits with only some of these splits' records, for a look at their columns. Default: the splits themselves. */
+  sample?(splits: Piece[]): Piece[];
+  /** Returns once a server may have more than these changes had, or after a while. A source without it is polled. */
+  wait?(work: Workspace, request: SourceRequest, last: SourceChanges<Piece, Note>): Promise<void>;
+  /** What a table at this position has, and would not get if it read the source again. */
+  lostByRefresh?(work: Workspace, request: SourceRequest, position: Position): Promise<string | undefined>;
   /** Runs `read` on splits from a cursor, and gives them back as `advance` needs them. */
   read?<Result>(
     work: Workspace,

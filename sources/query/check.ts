@@ -28,6 +28,7 @@ export async function assertQueryBinds(work: Workspace, readers: ReaderFactory, 
   const kind = await kindOf(work, request);
   const { splits } = await kind.changes(work, request);
   const open = (some: typeof splits) => kind.open(reading, readers, some);
+  const last = splits.slice(-1);
   const faultOf = (scans: Promise<Scan[]>) =>
     scans
       .then((opened) => queriedScans(reading, opened.map(sampled), query))
@@ -39,6 +40,6 @@ export async function assertQueryBinds(work: Workspace, readers: ReaderFactory, 
         },
       );
   // The last file is enough, unless the query names a column that only other files or later records have.
-  const fault = (await faultOf(open(splits.slice(-1)))) && (await faultOf(open(splits).then(withAllFields)));
+  const fault = (await faultOf(open(kind.sample?.(last) ?? last))) && (await faultOf(open(splits).then(withAllFields)));
   if (fault) throw fault;
 }

@@ -34,7 +34,7 @@ export async function queriedScans(reading: Reading, given: Scan[], query: Query
   const fields = output.schema.map(
     ({ name, type }, index): InputField => ({ name, sql: `__c${index}`, type: type === 'string' ? 'cell' : type }),
   );
-  const joined = withRecords(output, records, files.length === 1 ? files[0] : request.settings.path);
+  const joined = withRecords(output, records, new Set(files).size === 1 ? files[0] : request.settings.path);
   const ids = rowIds(reading, { ...(scans[0] as Scan), fields, open: undefined, query: joined });
   const { path } = await work.session.writeParquet(
     `SELECT * EXCLUDE (__place, __within, __hash) ${ids.map(({ value, field }) => `, ${value} AS ${field.sql}`).join('')}

@@ -28,7 +28,7 @@ export function quickShop(settings = {}) {
     run(workflow, input = {}) {
       let project;
       const projectOf = ({ overrides }) => (project ??= loadProject(shop.folder, overrides));
-      return runDirectly(createSteps({ projectOf, host }), workflow, input);
+      return runDirectly(createSteps({ projectOf, host }), { workflow, input });
     },
     /** Each row as an array, or as its one value. */
     values: async (sql, options) =>

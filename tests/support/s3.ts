@@ -1,10 +1,11 @@
 // An S3 server on loopback: moto, from PyPI. To install it ahead of the tests: npx jiti tests/support/s3.ts
 import { execFile, spawn } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
-import { devNull, homedir } from 'node:os';
+import { devNull } from 'node:os';
 import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
+import { cacheFolder } from './servers.ts';
 
 const MOTO_VERSION = '5.2.7';
 // An independent reader of the tables in the bucket.
@@ -39,7 +40,7 @@ os._exit(0)
 
 /** The Python with both. Each caller builds a venv aside and the first rename wins, so none is seen half made. */
 export async function installMoto() {
-  const cache = path.join(process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache'), 'cartlake');
+  const cache = cacheFolder();
   const venv = path.join(cache, `moto-${MOTO_VERSION}-deltalake-${DELTALAKE_VERSION}`);
   const python = (folder) => path.join(folder, 'bin', 'python');
   if (existsSync(python(venv))) return python(venv);

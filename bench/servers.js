@@ -1,0 +1,105 @@
+import assert from 'node:assert/strict';
+import { createReadStream, readFileSync, writeFileSync } from 'node:fs';
+import path from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { createJiti } from 'jiti';
+import { parse, stringify } from 'yaml';
+import { takeTurns } from './measure.js';
+import { cartlake, eventFiles, fromCold, projectOf, remove, twinOf } from './projects.js';
+
+const ROWS = 5_000_000;
+const PARTITIONS = 3;
+const MESSAGES_IN_A_REQUEST = 2500;
+
+const support = (name) => createJiti(import.meta.url).import(`../tests/support/${name}.ts`);
+
+/** Gives a project another source of this name. */
+export function setSource(folder, name, source) {
+  const file = path.join(folder, 'cartlake.yaml');
+  const settings = parse(readFileSync(file, 'utf8'));
+  writeFileSync(file, stringify({ ...settings, sources: { ...settings.sources, [name]: source } }));
+  return folder;
+}
+
+/** Runs `action` with the settings of an empty topic on a real broker, and a function that sends it some texts. */
+export async function withTopic(action) {
+  const [{ startKafka, clientOf }, { Admin, Producer }] = await Promise.all([
+    support('kafka'),
+    import('@platformatic/kafka'),
+  ]);
+  const broker = await startKafka();
+  const [admin, producer] = [new Admin(clientOf(broker.address)), new Producer(clientOf(broker.address))];
+  try {
+    const topic = 'clicks';
+    await admin.createTopics({ topics: [topic], partitions: PARTITIONS });
+    let requests = 0;
+    const send = (texts) => {
+      const partition = requests++ % PARTITIONS;
+      return producer.send({ messages: texts.map((text) => ({ topic, partition, value: Buffer.from(text) })) });
+    };
+    return await action({ kafka: { brokers: [broker.address], topic } }, send);
+  } finally {
+    await Promise.all([admin.close(), producer.close()]);
+    await broker.stop();
+  }
+}
+
+async function assertSameRows(folders, query) {
+  const sum = `SELECT count(*), sum(hash(_row)) FROM (${query}) AS _row`;
+  const found = new Set();
+  for (const folder of folders) found.add((await cartlake(folder, ['sql', sum, '--format', 'csv'])).stdout);
+  assert.equal(found.size, 1, `${query} must be the same from every source`);
+  for (const folder of folders) remove(folder, '.');
+}
+
+export const SERVERS = {
+  kafka: ({ rounds }) =>
+    withTopic(async (topic, send) => {
+      const project = await projectOf(ROWS);
+      const [files, messages] = [twinOf(project, 'files'), setSource(twinOf(project, 'kafka'), 'user_events', topic)];
+      for (const [, lines] of eventFiles(project))
+        while (lines.length > 1) await send(lines.splice(0, MESSAGES_IN_A_REQUEST).filter(Boolean));
+      const times = await takeTurns(rounds, {
+        'medallion, 5 million events in files': () => fromCold(files, 'medallion'),
+        'as a backlog in Kafka': () => fromCold(messages, 'medallion'),
+      });
+      await assertSameRows([files, messages], 'FROM gold_daily_product_performance');
+      return times;
+    }),
+
+  async postgres({ rounds }) {
+    const [{ startPostgres, connectTo }, { from: copyFrom }] = await Promise.all([
+      support('postgres'),
+      import('pg-copy-streams'),
+    ]);
+    const project = await projectOf(ROWS);
+    const server = await startPostgres();
+    Object.assign(process.env, server.env);
+    try {
+      const client = await connectTo(server.env);
+      await client.query(
+        `CREATE TABLE orders (transaction_id bigint PRIMARY KEY, customer_id bigint, product_name text, transaction_date date)`,
+      );
+      const csv = createReadStream(path.join(project, 'data/transactions.csv'));
+      await pipeline(csv, client.query(copyFrom('COPY orders FROM STDIN (FORMAT csv, HEADER)')));
+      for (const statement of ['VACUUM ANALYZE orders', 'CHECKPOINT']) await client.query(statement);
+      await client.end();
+      const from = (name, more) =>
+        setSource(twinOf(project, name), 'transactions', { postgres: { table: 'orders', ...more } });
+      const folders = {
+        'shop, 5 million lines in CSV': twinOf(project, 'csv'),
+        'in PostgreSQL': from('postgres'),
+        'in PostgreSQL, with key and cursor': from('postgres-keyed', {
+          key: 'transaction_id',
+          cursor: 'transaction_date',
+        }),
+      };
+      const runs = Object.entries(folders).map(([name, folder]) => [name, () => fromCold(folder, 'shop')]);
+      const times = await takeTurns(rounds, Object.fromEntries(runs));
+      await assertSameRows(Object.values(folders), 'FROM customer_sales');
+      return times;
+    } finally {
+      server.stop();
+    }
+  },
+};

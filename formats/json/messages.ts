@@ -1,0 +1,158 @@
+import { isUtf8 } from 'node:buffer';
+import { appendFile } from 'node:fs/promises';
+import { LIMITS } from '../limits.ts';
+import type { Reading, Scan } from '../scan.ts';
+import type { LargeText } from '../text/decode.ts';
+import { bytesOf, evenRuns, locator } from '../text/direct.ts';
+import type { Framer } from '../text/records.ts';
+import { jsonScan, noteNames } from './fields.ts';
+import { dottedStrings, linesQuery } from './index.ts';
+import { regularScan } from './regular.ts';
+
+// Messages go to DuckDB as JSON Lines. Unlike a file's text, each is one record, whatever it holds.
+
+const BUFFER_BYTES = 4 * 2 ** 20;
+const FILE_BYTES = 32 * 2 ** 20;
+const SAMPLE = 20;
+/** Below this, planning the fastest scan costs more than it saves. */
+const WORTH_A_REGULAR_SCAN = 8 * 2 ** 20;
+const LONGEST_REJECT = 2 ** 20;
+const [NEWLINE, RETURN, OPENING] = [0x0a, 0x0d, 0x7b];
+/** A schema registry's serializer puts a zero and the schema's id in front. */
+const REGISTRY_HEADER = 5;
+
+/** The messages of one partition. */
+export class MessageLog {
+  readonly files: LargeText[] = [];
+  /** Whether some message is known to be no record. */
+  hasFlaws = false;
+  private lines = 0;
+  /** Where offsets do not follow each other: the line, and its offset. */
+  private readonly jumps = { lines: [] as number[], offsets: [] as number[] };
+  private nextOffset = -1;
+  private readonly sample: string[] = [];
+  private readonly full: Buffer[] = [];
+  private buffer = Buffer.allocUnsafe(BUFFER_BYTES);
+  private used = 0;
+  private written = 0;
+
+  constructor(
+    private readonly reading: Reading,
+    readonly name: string,
+    private readonly describe: (offset: number) => string,
+  ) {}
+
+  add(offset: number, value: Buffer): void {
+    const isPlain =
+      value[0] === OPENING && value.length <= 2 * LIMITS.nesting && !value.includes(NEWLINE) && !value.includes(RETURN);
+    const line = isPlain ? value : asLine(value);
+    this.hasFlaws ||= line[0] !== OPENING;
+    if (this.lines++ < SAMPLE) this.sample.push(line.toString());
+    if (offset !== this.nextOffset) {
+      this.jumps.lines.push(this.lines);
+      this.jumps.offsets.push(offset);
+    }
+    this.nextOffset = offset + 1;
+    if (this.used + line.length >= this.buffer.length) {
+      this.full.push(this.buffer.subarray(0, this.used));
+      [this.buffer, this.used] = [Buffer.allocUnsafe(Math.max(BUFFER_BYTES, line.length + 1)), 0];
+    }
+    this.buffer.set(line, this.used);
+    this.used += line.length;
+    this.buffer[this.used++] = NEWLINE;
+  }
+
+  /** To be awaited now and then, and at the end, so that memory stays bounded. */
+  async drain(): Promise<void> {
+    if (this.written === this.lines) return;
+    let file = this.files.at(-1);
+    if (!file || file.bytes >= FILE_BYTES) {
+      const path = await this.reading.work.scratchPath('.json');
+      file = { name: this.name, head: this.sample.join('\n'), path, bytes: 0, firstLine: this.written + 1 };
+      this.files.push(file);
+    }
+    for (const bytes of [...this.full.splice(0), this.buffer.subarray(0, this.used)]) {
+      await appendFile(file.path, bytes);
+      file.bytes += bytes.length;
+    }
+    [this.used, this.written] = [0, this.lines];
+  }
+
+  placeOf(line: number): string {
+    const { lines, offsets } = this.jumps;
+    let [low, high] = [0, lines.length - 1];
+    while (low < high) {
+      const middle = (low + high + 1) >> 1;
+      if ((lines[middle] as number) <= line) low = middle;
+      else high = middle - 1;
+    }
+    return this.describe((offsets[low] as number) + line - (lines[low] as number));
+  }
+}
+
+/** A message's text, without what its producer has put in front. */
+export function messageText(value: Buffer): string {
+  const hasHeader = value[0] === 0 && value[REGISTRY_HEADER] === OPENING;
+  return value.toString('utf8', hasHeader ? REGISTRY_HEADER : 0).trim();
+}
+
+/** Whether a message is one JSON object within the limits. */
+export function isRecord(value: Buffer, text = messageText(value)): boolean {
+  return (
+    isUtf8(value.subarray(value[0] === 0 ? REGISTRY_HEADER : 0)) &&
+    value.length < LIMITS.recordSize - 1024 &&
+    noteNames(new Set(), text) &&
+    !isTooDeep(text)
+  );
+}
+
+/** What is no record stays as it is where it can, and else becomes a JSON string. Either is rejected. */
+function asLine(value: Buffer): Buffer {
+  const text = messageText(value);
+  if (isRecord(value, text)) return Buffer.from(text.replace(/[\r\n]/g, ' '));
+  const kept = text.slice(0, LONGEST_REJECT);
+  return Buffer.from(/^[^{[]/.test(kept) && !/\p{Cc}/u.test(kept) ? kept : JSON.stringify(kept));
+}
+
+function isTooDeep(json: string): boolean {
+  if (json.length <= 2 * LIMITS.nesting) return false;
+  let [depth, isQuoted] = [0, false];
+  for (let at = 0; at < json.length; at++) {
+    const character = json[at];
+    if (character === '"') isQuoted = !isQuoted;
+    else if (isQuoted) at += Number(character === '\\');
+    else if (character === '}' || character === ']') depth--;
+    else if ((character === '{' || character === '[') && ++depth > LIMITS.nesting) return true;
+  }
+  return false;
+}
+
+const byLine: Framer = (text, start) => {
+  const end = text.indexOf('\n', start);
+  return end < 0 ? undefined : { start, end, next: end + 1 };
+};
+
+/** The messages as scans, in order. A small batch also has the `known` fields, which its few messages may all lack. */
+export async function messageScans(reading: Reading, logs: MessageLog[], known: string[]): Promise<Scan[]> {
+  const all = logs.flatMap((log) => log.files.map((file) => ({ file, log })));
+  const scans: Scan[] = [];
+  for (const run of evenRuns(all, reading.work.lanes)) {
+    const files = run.map(({ file }) => file);
+    const isLarge = bytesOf(files) >= WORTH_A_REGULAR_SCAN;
+    const names = new Set(isLarge ? [] : known);
+    for (const line of files.flatMap(({ head }) => head.split('\n'))) noteNames(names, line);
+    const place = (at: number, line: number) => run[at]?.log.placeOf(line) ?? '';
+    const records = {
+      files: [...new Set(files.map(({ name }) => name))],
+      query: linesQuery(files),
+      bytes: bytesOf(files),
+      origins: locator(reading, files, { framer: () => byLine, headers: 0, place }),
+    };
+    const general = jsonScan(reading, records, [...names]);
+    const isRegular = isLarge && names.size > 0 && !run.some(({ log }) => log.hasFlaws);
+    scans.push(
+      isRegular ? await regularScan(reading, files, general, dottedStrings(run[0].file), async () => general) : general,
+    );
+  }
+  return scans;
+}

@@ -1,0 +1,72 @@
+import { total } from '../../core/numbers.ts';
+import type { KafkaSettings } from '../../core/settings/servers.ts';
+import { plural } from '../../core/text.ts';
+import type { SourceRequest } from '../../formats/source.ts';
+import type { Position } from '../../lake/checkpoints.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+import { type Held, lostByRefresh, type Offsets, resume } from '../kafka/offsets.ts';
+import type { Messages } from '../kafka/scans.ts';
+import type { SourceKind } from './kind.ts';
+
+/** A guess, for dividing the work. */
+const BYTES_IN_A_MESSAGE = 256;
+const SAMPLE_MESSAGES = 200;
+const WAIT_MS = 10_000;
+
+const settingsOf = ({ settings }: SourceRequest) => settings.kafka as KafkaSettings;
+
+async function topicOf({ signal }: Workspace, request: SourceRequest) {
+  const { Topic } = await import('../kafka/topic.ts');
+  return Topic.open({ settings: settingsOf(request), setting: `sources.${request.name}.kafka`, signal });
+}
+
+async function heldBy(work: Workspace, request: SourceRequest): Promise<Held> {
+  const topic = await topicOf(work, request);
+  return { id: topic.id, partitions: await topic.offsets() };
+}
+
+/** The table may have read another kind of source before. */
+const offsetsIn = (position: Position | undefined) => (position?.next ? (position as Offsets) : undefined);
+
+/** A topic. A split is what is new in one partition, and the cursor is the next offset of each. */
+export const kafka: SourceKind<Messages> = {
+  keys: ['kafka'],
+
+  check: topicOf,
+
+  async changes(work, request, cursor) {
+    const read = offsetsIn(cursor?.position);
+    const { from, position, warnings } = resume(request.name, settingsOf(request), await heldBy(work, request), read);
+    const splits = position.next
+      .map((to, partition) => ({ partition, from: from[partition] as number, to }))
+      .filter((range) => range.from < range.to)
+      .map((range) => ({
+        ...range,
+        bytes: (range.to - range.from) * BYTES_IN_A_MESSAGE,
+        id: position.id,
+        follows: read !== undefined && total(read.next) > total(read.first),
+      }));
+    const count = total(splits.map((split) => split.to - split.from));
+    const summary = count > 0 ? plural(count, 'new message') : undefined;
+    // A loss that was accepted is noted, so that the next run does not meet it again.
+    return { splits, position, summary, warnings, note: warnings.length > 0 || undefined };
+  },
+
+  async open(reading, _, splits) {
+    if (splits.length === 0) return [];
+    const { topicScans } = await import('../kafka/scans.ts');
+    return topicScans(reading, await topicOf(reading.work, reading.request), splits);
+  },
+
+  sample: (splits) => splits.map((split) => ({ ...split, from: Math.max(split.from, split.to - SAMPLE_MESSAGES) })),
+
+  async wait(work, request, { position }) {
+    const topic = await topicOf(work, request);
+    await topic.untilMessage(offsetsIn(position)?.next ?? [], WAIT_MS);
+  },
+
+  async lostByRefresh(work, request, position) {
+    const read = offsetsIn(position);
+    return read && lostByRefresh(settingsOf(request).topic, await heldBy(work, request), read);
+  },
+};

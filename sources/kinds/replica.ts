@@ -1,0 +1,106 @@
+import { type SourceSettings, serverName } from '../../core/settings/source.ts';
+import { ident, literal } from '../../core/sql.ts';
+import { plural } from '../../core/text.ts';
+import { emptyQuery } from '../../engine/schema.ts';
+import { jsonScan } from '../../formats/json/fields.ts';
+import type { Reading, Scan } from '../../formats/scan.ts';
+import { isOriginColumn, REPLICA_COLUMNS } from '../../formats/source.ts';
+import { typedScan } from '../../formats/typed/scan.ts';
+import { tableLocation } from '../../lake/catalog.ts';
+import { BATCH_APP } from '../../lake/checkpoints.ts';
+import { findField } from '../../lake/delta/evolution.ts';
+import { commitsAfter, openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import { snapshotOf } from '../../lake/targets.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+import type { SourceKind } from './kind.ts';
+
+/**
+ * Whether a table reads a source through its replica: a table of the lake that has the server's records as they came.
+ * Changed rows are merged there, and messages outlive their topic's retention. Only new messages are read directly.
+ */
+export const needsReplica = ({ kafka, postgres }: SourceSettings, follows: boolean): boolean =>
+  kafka ? !follows : Boolean(postgres?.key);
+
+/** A version of the replica or, with `after`, the rows that its later batches wrote. */
+interface Version {
+  bytes: number;
+  id: string;
+  version: number;
+  rejects?: number;
+  after?: number;
+}
+
+const isOwn = (name: string) => isOriginColumn(name) || Object.values<string>(REPLICA_COLUMNS).includes(name);
+
+/** A source on a server, as its replica has it. The cursor is the replica's batch. */
+export const replica: SourceKind<Version> = {
+  keys: ['table'],
+
+  matches: async (_, { settings }) => serverName(settings) !== undefined,
+
+  async changes(work, { settings: { table = '', kafka } }, cursor) {
+    const snapshot = await snapshotOf(work, table);
+    const { id, version, bytes } = snapshot;
+    const rejects = kafka && (await openSnapshot(work, tableLocation(work.lake, `${table}_rejects`)))?.version;
+    const position = { id, version, batch: snapshot.txnVersion(BATCH_APP) ?? 0 };
+    const isEmpty = kafka && snapshot.files.length === 0 && rejects === undefined && version === 0;
+    const whole = { splits: isEmpty ? [] : [{ bytes, id, version, rejects }], position };
+    if (!cursor?.position) return whole;
+    const { version: then = 0, batch: after } = cursor.position;
+    const commits = cursor.position.id === id ? await commitsAfter(work, snapshot, then) : undefined;
+    const isRefreshed = commits?.some(
+      ({ info }) =>
+        info.operation === 'RESTORE' || (info.operation === 'WRITE' && info.operationParameters?.mode === 'Overwrite'),
+    );
+    if (typeof after !== 'number' || commits?.length !== version - then || isRefreshed)
+      return { ...whole, rewritten: 'was read whole', mayRebuild: cursor.position.id === id };
+    const rows = await work.session.count(await rowsOf(work, snapshot, after));
+    const summary = rows > 0 ? plural(rows, 'changed row') : undefined;
+    return { splits: [{ bytes: 0, id, version, after }], position, summary, note: version > then || undefined };
+  },
+
+  async open(reading, _, [split]) {
+    if (!split) return [];
+    const { work, request } = reading;
+    const { table = '', kafka } = request.settings;
+    const name = serverName(request.settings) as string;
+    const snapshot = await snapshotOf(work, table, split.version);
+    const rows = await rowsOf(work, snapshot, split.after);
+    const schema = snapshot.schema.filter((field) => !isOwn(field.name));
+    reading.files = [{ name, path: '', bytes: split.bytes }];
+    if (!kafka) return [typedScan({ files: [name], relation: `(${rows})`, schema })];
+    const rejects = split.rejects === undefined ? undefined : await snapshotOf(work, `${table}_rejects`, split.rejects);
+    const fields = schema.map((field) => field.name);
+    return [messageScan(reading, name, fields, rows, rejects && (await snapshotQuery(work, rejects)))];
+  },
+};
+
+async function rowsOf(work: Workspace, snapshot: Snapshot, after: number | undefined): Promise<string> {
+  const column = REPLICA_COLUMNS.batch;
+  if (after === undefined) return snapshotQuery(work, snapshot);
+  if (!findField(snapshot.schema, column)) return emptyQuery(snapshot.schema);
+  const files = snapshot.files.filter(({ stats }) => stats?.includes(column) ?? true);
+  return `FROM (${await snapshotQuery(work, snapshot, { files, where: [{ column, op: '>', value: after }] })}) WHERE ${column} > ${after}`;
+}
+
+/** The stored messages as JSON records again, and after them those that were not JSON. */
+function messageScan(
+  reading: Reading,
+  name: string,
+  fields: string[],
+  rows: string,
+  rejects: string | undefined,
+): Scan {
+  const record = `json_merge_patch('{}', json_object(${fields.map((field) => `${literal(field)}, ${ident(field)}`)}))::VARCHAR`;
+  const all = `
+    SELECT ${record} AS __json, __json AS _raw, ${REPLICA_COLUMNS.place} AS _place
+    FROM (FROM (${rows}) UNION ALL BY NAME SELECT NULL::VARCHAR AS ${REPLICA_COLUMNS.place} WHERE false)
+    ${rejects ? `UNION ALL SELECT NULL, _raw, _place FROM (${rejects})` : ''}`;
+  const records = {
+    files: [name],
+    query: `SELECT ${literal(name)} AS __file, __json FROM (${all})`,
+    origins: async () =>
+      `SELECT row_number() OVER () - 1 AS __row, ${literal(name)} AS _source_file, _place, _raw FROM (${all})`,
+  };
+  return jsonScan(reading, records, fields, true);
+}

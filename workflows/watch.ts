@@ -1,0 +1,120 @@
+import {
+  CancellationScope,
+  CancelledFailure,
+  continueAsNew,
+  executeChild,
+  isCancellation,
+  setCurrentDetails,
+  workflowInfo,
+} from '@temporalio/workflow';
+import type { BatchOutcome, Look, RunRequest } from '../activities/messages.ts';
+import type { RunResult } from '../activities/result.ts';
+import { total } from '../core/numbers.ts';
+import { grouped } from '../core/text.ts';
+import { retryDelay, runFailure } from './failure.ts';
+import { Publisher, type PublishState } from './publisher.ts';
+import { FIRST_POLICY, watching } from './steps.ts';
+
+const BATCHES_IN_A_HISTORY = 100;
+
+/** What a watch takes along when it continues as new. */
+export interface WatchState extends PublishState {
+  batches: number;
+  failures: number;
+  look?: Look;
+  retryAt?: number;
+  /** Of the last batch that passed. `lagMs` is how long its oldest change may have waited for its tables. */
+  last?: { endedAt: number; lagMs: number; records: number };
+  /** Set while the lake lacks changes that are known. */
+  behind?: { since: number; why: string };
+}
+
+export const isWatch = (input: unknown): input is Record<string, unknown> =>
+  Boolean((input as { watch?: unknown } | null | undefined)?.watch);
+
+/** Runs a workflow whenever its sources change, until it is cancelled. */
+export async function watch(workflow: string, input: Record<string, unknown>, carried?: WatchState): Promise<never> {
+  const { workflowId: id, runId } = workflowInfo();
+  const state: WatchState = { batches: 0, failures: 0, ...carried };
+  const requestFor = (number: number): RunRequest => ({ workflow, input, id, key: `${runId}-${number}` });
+  const show = () => setCurrentDetails(statusOf(state, publisher.problem));
+  const publisher = new Publisher(state, requestFor(0), show);
+  let isExpiring = false;
+  try {
+    if (state.plan) {
+      publisher.publish();
+      isExpiring = true;
+      // What is left now is deleted next time.
+      const expiring = watching('old versions', state.plan.policy).expire({ run: { ...state.plan.run, key: runId } });
+      expiring.catch(() => {}).then(() => (isExpiring = false));
+    }
+    for (let turn = 1; ; turn++) {
+      show();
+      const { look, retryAt, plan, batches: number } = state;
+      const steps = watching('wait for changes, and run a small one', plan?.policy ?? FIRST_POLICY, {
+        endlessly: true,
+      });
+      const outcome = await steps.batch({ request: requestFor(turn), number, look, retryAt });
+      Object.assign(state, { look: outcome.look, plan: outcome.plan ?? plan });
+      if (!outcome.idle && (await finishBatch(workflow, input, state, outcome, show))) publisher.publish();
+      if (turn < BATCHES_IN_A_HISTORY) continue;
+      // Continuing would cut off what is under way.
+      publisher.stop();
+      if (!publisher.isBusy && !isExpiring) break;
+      if (workflowInfo().continueAsNewSuggested) await publisher.idle();
+    }
+  } catch (error) {
+    const isCancelled = isCancellation(error) || CancellationScope.current().consideredCancelled;
+    throw isCancelled ? new CancelledFailure('The watch was cancelled.') : runFailure(error);
+  }
+  return continueAsNew(input, state);
+}
+
+/** Starts an ordinary run for a batch that has no result yet. False if that fails. */
+async function finishBatch(
+  workflow: string,
+  { watch: _, ...input }: Record<string, unknown>,
+  state: WatchState,
+  outcome: BatchOutcome,
+  show: () => void,
+): Promise<boolean> {
+  const since = state.behind?.since ?? outcome.since;
+  const workflowId = `${workflowInfo().workflowId}-${workflowInfo().runId.slice(-6)}-${++state.batches}`;
+  try {
+    let { result } = outcome;
+    if (!result) {
+      state.behind = { since, why: `\`${workflowId}\` is catching up.` };
+      show();
+      // The watch publishes, so that a database that is down does not hold the lake up.
+      const args = [{ ...input, ...(state.plan?.publishes && { publish: { postgres: null } }) }];
+      result = (await executeChild(workflow, { workflowId, args })) as RunResult;
+    }
+    const records = total(Object.values(result.sources).map(({ read }) => read));
+    const last = { endedAt: Date.now(), lagMs: Date.now() - since, records };
+    Object.assign(state, { last, failures: 0, retryAt: undefined, behind: undefined });
+    return true;
+  } catch (error) {
+    if (CancellationScope.current().consideredCancelled) throw error;
+    state.retryAt = Date.now() + retryDelay(state.failures++);
+    state.behind = {
+      since,
+      why: `\`${workflowId}\` failed. The next try is at ${timeOf(state.retryAt)}, or after a change.`,
+    };
+    return false;
+  }
+}
+
+const timeOf = (time: number) => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
+
+/** Markdown, for the Web UI. */
+function statusOf({ last, behind, batches }: WatchState, unpublished: string | undefined): string {
+  const lag = last ? `${(last.lagMs / 1000).toFixed(1)} s` : '';
+  return [
+    behind ? `**Behind since ${timeOf(behind.since)}.** ${behind.why}` : last ? '**Up to date.**' : 'Starting.',
+    unpublished,
+    last &&
+      `| Lag of the last batch | Its records | It ended | Batches |\n|--:|--:|---|--:|\n| ${lag} | ${grouped(last.records)} | ${timeOf(last.endedAt)} | ${grouped(batches)} |`,
+  ]
+    .filter(Boolean)
+    .join('\n\n');
+}
