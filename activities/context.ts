@@ -26,10 +26,20 @@ export interface Context {
 export function withContext<Result>(
   host: Host,
   project: Project,
-  { runKey, signal, inCluster = false }: { runKey?: string; signal?: AbortSignal; inCluster?: boolean },
+  {
+    runKey,
+    signal,
+    inCluster = false,
+    isMicroBatch,
+  }: { runKey?: string; signal?: AbortSignal; inCluster?: boolean; isMicroBatch?: boolean },
   action: (context: Context) => Promise<Result>,
 ): Promise<Result> {
-  const request = { lake: project.lake, timeZone: project.settings.timeZone };
+  const { timeZone, continuous } = project.settings;
+  // A checkpoint takes as long as the rest of a small commit, and old versions can only be deleted up to one.
+  const checkpointInterval = isMicroBatch
+    ? Math.min(100, Math.max(10, Math.floor(continuous.versions / 5)))
+    : undefined;
+  const request = { lake: project.lake, timeZone, checkpointInterval };
   const fork: Context['fork'] = (use, options) =>
     host.use(
       {

@@ -72,7 +72,10 @@ export async function openStep(
   for (const [view, query] of Object.entries(views)) {
     const source =
       view === table.source?.name ? table.source : table.inputs.find((input) => input.view === view)?.source;
-    await session.view(view, narrowed(source, query, table.withPosition?.includes(view)));
+    const rows = narrowed(source, query, table.withPosition?.includes(view));
+    // A step reads few of its inputs. But a user's query may name one within a string, where that is not noticed.
+    if (table.origin) await session.view(view, rows);
+    else defineViews(session, { [view]: rows });
   }
   const present = Object.keys(views).filter((view) => !absent.includes(view));
   defineHasInput(session, present);

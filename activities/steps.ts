@@ -48,10 +48,14 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
     signal: AbortSignal | undefined,
     action: (context: Context) => Promise<Result>,
   ) =>
-    withContext(host, await projectOf(run), { runKey: run.key, signal, inCluster }, (context) =>
-      action(context).catch(async (error) =>
-        Promise.reject(recorded ? await withExcerptHidden(context, error) : error),
-      ),
+    withContext(
+      host,
+      await projectOf(run),
+      { runKey: run.key, signal, inCluster, isMicroBatch: Boolean(run.microBatch) },
+      (context) =>
+        action(context).catch(async (error) =>
+          Promise.reject(recorded ? await withExcerptHidden(context, error) : error),
+        ),
     );
   const ofTable =
     <Request extends { run: Run; extract?: Extract }, Result>(

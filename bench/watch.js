@@ -57,7 +57,8 @@ export function watchLatency({ batches: wanted }) {
       createInterface(watch.stdout).on('line', (line) => {
         const rows = Number(/([\d,]+) rows? to bronze_user_events/.exec(line)?.[1].replaceAll(',', '') ?? 0);
         if (rows === 0) return;
-        const latencies = sentAt.slice(arrived, (arrived += rows)).map((time) => (performance.now() - time) / 1000);
+        const latencies = sentAt.slice(arrived, arrived + rows).map((time) => (performance.now() - time) / 1000);
+        arrived += rows;
         batches.push({ latencies, bytes: batches.length % 10 === 0 ? usageOf(watch.pid).bytes : 0 });
         if (batches.length % 50 === 0) console.error(`  batch ${batches.length}: ${line}`);
       });

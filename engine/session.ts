@@ -61,6 +61,12 @@ export class Session {
     return row;
   }
 
+  /** The values of a query's first column. */
+  async column<Value>(query: string): Promise<Value[]> {
+    const reader = await this.guarded(query, () => this.connection.runAndReadAll(query));
+    return (reader.getColumns()[0] ?? []) as Value[];
+  }
+
   async count(query: string): Promise<number> {
     return Number((await this.row<{ n: bigint }>(`SELECT count(*) AS n FROM (${query}\n)`)).n);
   }

@@ -20,6 +20,7 @@ export interface WorkspaceRequest {
   /** Names the staging folder of a run. Without it, nothing is written to the lake unasked. */
   runKey?: string;
   signal?: AbortSignal;
+  checkpointInterval?: number;
 }
 
 export function storesOf(projectFolder: string, { s3: { cacheSize, ...s3 } }: Settings): Stores {
@@ -64,7 +65,7 @@ export class Host {
 
   /** Runs `action` in a workspace of its own. */
   async use<Result>(request: WorkspaceRequest, action: (work: Workspace) => Promise<Result>): Promise<Result> {
-    const { lake, timeZone, runKey, signal } = request;
+    const { lake, timeZone, runKey, signal, checkpointInterval } = request;
     const staging = runKey ? stagingFolder(lake, runKey) : this.temporary;
     const work = await Workspace.open({
       engine: await this.warmUp(),
@@ -74,6 +75,7 @@ export class Host {
       scratch: isRemote(staging) ? this.temporary : staging,
       timeZone,
       signal,
+      checkpointInterval,
     });
     try {
       return await action(work);

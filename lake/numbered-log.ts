@@ -1,8 +1,11 @@
-import { joinLocation, type Location } from '../core/location.ts';
+import { isRemote, joinLocation, type Location } from '../core/location.ts';
 import { fromStored, toStored } from '../core/stored.ts';
 import type { Storage } from './storage/storage.ts';
 
+export const LONG_LOG = 20;
+
 const padded = (number: number) => String(number).padStart(20, '0');
+const numbered = (folder: Location, number: number) => joinLocation(folder, `${padded(number)}.json`);
 
 /** The numbers of a folder's files that are named as a Delta log names its commits, from `from` on. */
 async function numbersIn(storage: Storage, folder: Location, from = 0): Promise<number[]> {
@@ -11,7 +14,20 @@ async function numbersIn(storage: Storage, folder: Location, from = 0): Promise<
 }
 
 export async function lastNumber(storage: Storage, folder: Location, from = 0): Promise<number | undefined> {
-  return (await numbersIn(storage, folder, from)).at(-1);
+  const known = lastSeen.get(folder);
+  if (known !== undefined && known >= from) {
+    const [own, next, later] = await Promise.all([0, 1, 2].map((step) => storage.stat(numbered(folder, known + step))));
+    if (own && !later) return noted(folder, next ? known + 1 : known);
+  }
+  return noted(folder, (await numbersIn(storage, folder, from)).at(-1));
+}
+
+/** A disk lists all of a folder, however little is asked for. In a long log it is quicker to look past the last known file. */
+const lastSeen = new Map<Location, number>();
+
+function noted(folder: Location, last: number | undefined): number | undefined {
+  if (last !== undefined && last >= LONG_LOG && !isRemote(folder)) lastSeen.set(folder, last);
+  return last;
 }
 
 /** A folder of numbered JSON files, each written once, by whoever comes first. */
@@ -51,6 +67,6 @@ export class NumberedLog<Entry extends object> {
   }
 
   private location(number: number): Location {
-    return joinLocation(this.folder, `${padded(number)}.json`);
+    return numbered(this.folder, number);
   }
 }

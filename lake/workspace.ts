@@ -28,6 +28,8 @@ export interface WorkspaceOptions {
   scratch: string;
   timeZone: string;
   signal?: AbortSignal;
+  /** Commits between two Delta checkpoints, if not the usual number. */
+  checkpointInterval?: number;
 }
 
 /** Everything that one attempt of one step works with. Its files have names of their own, so attempts never clash. */
@@ -55,6 +57,10 @@ export class Workspace {
   async scratchPath(suffix = ''): Promise<string> {
     await mkdir(this.scratchFolder, { recursive: true });
     return path.join(this.scratchFolder, randomUUID() + suffix);
+  }
+
+  get checkpointInterval(): number | undefined {
+    return this.options.checkpointInterval;
   }
 
   get lanes(): number {

@@ -56,6 +56,8 @@ export const filterOptions = {
 
 /** Held rows come back with `_position` below zero. */
 export const RETRIED_POSITION = '_position - (1::BIGINT << 62)';
+/** Views that stand in for `previous` and `previous_rejects` where only some of their files may have a new row's key. */
+export const WITH_KEYS = { rows: '_previous_with_keys', rejects: '_previous_rejects_with_keys' };
 const IS_NEW = '_position >= 0';
 
 /** What decides whether a row is late, as SQL. `remembered` is the latest time of earlier batches, in microseconds. */
@@ -218,7 +220,10 @@ export class InputFilter {
     // A hash depends on the type.
     const typed = this.keys.map((key) => `${ident(key)}::${this.columnOf(columns, key).type} AS ${ident(key)}`);
     // Every earlier row is in the table or in its rejects.
-    const earlier = ['previous', 'previous_rejects'].filter(step.has).map((view) => `FROM ${view}`);
+    const earlier = [
+      [WITH_KEYS.rows, 'previous'].find(step.has),
+      [WITH_KEYS.rejects, 'previous_rejects'].find(step.has),
+    ].flatMap((view) => (view ? `FROM ${view}` : []));
     const stored = [`SELECT ${keys} FROM _arrived WHERE false`, ...earlier].map(
       (rows, index, [none]) => `SELECT ${typed} FROM (${index > 0 ? `${none} UNION ALL BY NAME ` : ''}${rows})`,
     );

@@ -8,13 +8,22 @@ import { castList, emptyQuery } from '../engine/schema.ts';
 import type { Json, Output, Step } from '../engine/step.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import { combine } from '../lake/combine.ts';
-import { deleteMatching, prepareWrite, type Rewrite, rewriteFiles, snapshotQuery } from '../lake/delta/index.ts';
+import { findField } from '../lake/delta/evolution.ts';
+import {
+  deleteMatching,
+  filesWithKeys,
+  prepareWrite,
+  type Rewrite,
+  rewriteFiles,
+  type Snapshot,
+  snapshotQuery,
+} from '../lake/delta/index.ts';
 import { countReasons } from '../lake/rejects.ts';
 import { targetLocation } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { type FilterOptions, filterOptions, InputFilter, RETRIED_POSITION } from './append-filter.ts';
+import { type FilterOptions, filterOptions, InputFilter, RETRIED_POSITION, WITH_KEYS } from './append-filter.ts';
 import { hasKey, type Redo, RedoPlanner } from './append-redo.ts';
-import { baseSnapshot, inputChanges, prepareRejects } from './delta.ts';
+import { baseSnapshot, inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
 import {
   type Audit,
   type Batch,
@@ -129,7 +138,7 @@ class Append implements Write<Scope> {
     return { ...changes, scope, reason, ...(watermark && batch.backfill && { remembered: null }) };
   }
 
-  async views(work: Workspace, batch: Batch<Scope>) {
+  async views(work: Workspace, batch: Batch<Scope>, shard?: number) {
     const views: Record<string, string> = {};
     if (batch.rebuilds) return views;
     const { redo, retry } = batch.scope ?? {};
@@ -140,6 +149,7 @@ class Append implements Write<Scope> {
     if (redo) views.previous_rejects = await work.query(redo.held);
     else if (rejects) views.previous_rejects = await snapshotQuery(work, rejects);
     if (retry && !this.filter) views.retried = await work.query(retry.retried);
+    if (shard !== undefined && !redo) Object.assign(views, await this.earlierWithKeys(work, batch, views[this.input]));
     return views;
   }
 
@@ -185,6 +195,22 @@ class Append implements Write<Scope> {
     const left = (removed?.rows?.touched ?? 0) + (removed?.rejects?.touched ?? 0);
     const landed = (earlier?.landed ?? 0) + (redo?.gain ?? batch.newRows - left);
     return { writes, held: summed(kept, await countReasons(work, rejects)), memory, landed };
+  }
+
+  /** The table and its rejects, less the files that have no key of the new rows. */
+  private async earlierWithKeys(work: Workspace, batch: Batch<Scope>, query: string | undefined) {
+    const views: Record<string, string> = {};
+    const keys = this.filter?.keys ?? [];
+    if (keys.length === 0 || !query) return views;
+    const typesIn = ({ schema }: Snapshot) => JSON.stringify(keys.map((key) => findField(schema, key)?.type));
+    const input = await inputSnapshot(work, batch, this.input);
+    for (const target of ['rows', 'rejects'] as const) {
+      const base = await baseSnapshot(work, this.table, batch, target);
+      if (!base || typesIn(base) !== typesIn(input)) continue;
+      const files = await filesWithKeys(work, base, keys.map(ident).join(), { query, count: batch.newRows });
+      if (files.length < base.files.length) views[WITH_KEYS[target]] = await snapshotQuery(work, base, { files });
+    }
+    return views;
   }
 
   /** The table's rows that stay. */
@@ -257,10 +283,10 @@ class Append implements Write<Scope> {
 }
 
 async function splitHeld(work: Workspace, rejects: string, condition: string): Promise<Scope['retry']> {
-  const retried = await work.stage(`FROM ${ident(rejects)} WHERE ${condition}`);
-  if (retried.rows === 0) return undefined;
+  const retried = `FROM ${ident(rejects)} WHERE ${condition}`;
+  if (!(await work.session.exists(retried))) return undefined;
   return {
-    retried,
+    retried: await work.stage(retried),
     stillHeld: await work.stage(`FROM ${ident(rejects)} WHERE (${condition}\n) IS NOT TRUE`),
   };
 }

@@ -5,9 +5,10 @@ import { ident } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { Batches } from '../engine/batches.ts';
 import type { Schema } from '../engine/schema.ts';
-import { findField } from '../lake/delta/evolution.ts';
+import { findField, sameColumns } from '../lake/delta/evolution.ts';
 import {
   changedValues,
+  countRows,
   deleteMatching,
   prepareWrite,
   rewriteFiles,
@@ -37,6 +38,8 @@ export interface Options {
    */
   incremental?: { input: string; key?: string | string[]; latest?: string | string[]; deleted?: string };
 }
+
+const SMALL_TABLE_BYTES = 32 * 2 ** 20;
 
 /** The keys to redo, as the columns `_key0`, `_key1` and so on. */
 type Scope = Batches;
@@ -88,11 +91,15 @@ class Merge implements Write<Scope> {
     return scope.rows > 0 ? { scope } : { unchanged: {} };
   }
 
-  async views(work: Workspace, batch: Batch<Scope>) {
+  async views(work: Workspace, batch: Batch<Scope>, shard?: number) {
     if (!batch.scope) return {};
+    const table = (await baseSnapshot(work, this.table, batch)) as Snapshot;
     const rows = await this.rowsOf(work, await inputSnapshot(work, batch, this.input), 'SEMI', batch.scope);
     const columns = this.table.withPosition?.includes(this.input) ? '*' : '* EXCLUDE (_position)';
-    return { [this.input]: `SELECT ${columns} FROM (${rows}) ORDER BY _position` };
+    return {
+      [this.input]: `SELECT ${columns} FROM (${rows}) ORDER BY _position`,
+      ...(shard === undefined && { previous: await snapshotQuery(work, table) }),
+    };
   }
 
   async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
@@ -152,10 +159,33 @@ class Merge implements Write<Scope> {
     const base = await baseSnapshot(work, this.table, batch, target);
     if (!base) return prepareRejects(work, this.table, rows, 'append');
     const keys = await work.query(batch.scope as Scope);
+    if (target === 'rows' && rows && this.isRewrittenWhole(base, rows))
+      return this.rewriteWhole(work, base, batch.scope as Scope, rows);
     const rewrite = await rewriteFiles(work, base, deleteMatching(keys, this.hasKey(base.schema)));
     if (!rewrite && !rows?.rows) return undefined;
     const options = { mode: 'append', operation: 'MERGE', mergeSchema: true, rewrite } as const;
     return prepareWrite(work, base.location, rows?.rows ? rows : await work.handle(base.schema, []), options);
+  }
+
+  /** A batch's keys are in most files of a small table. One file is quicker to write, and keeps the table's order. */
+  private isRewrittenWhole({ bytes, partitionColumns, schema }: Snapshot, rows: Batches): boolean {
+    return (
+      this.table.orderBy !== undefined &&
+      bytes < SMALL_TABLE_BYTES &&
+      partitionColumns.length === 0 &&
+      sameColumns(schema, rows.schema)
+    );
+  }
+
+  private async rewriteWhole(work: Workspace, base: Snapshot, keys: Scope, rows: Batches) {
+    const kept = await this.joined(work, await snapshotQuery(work, base), base.schema, 'ANTI', keys);
+    const all = await work.stage(
+      `FROM (FROM (${kept}) UNION ALL FROM (${await work.query(rows)})) ORDER BY ${this.table.orderBy}`,
+      { schema: rows.schema, sorted: true },
+    );
+    if (rows.rows === 0 && all.rows === (await countRows(work, base))) return undefined;
+    const rewrite = { version: base.version, files: base.files, rewritten: [], touched: 0 };
+    return prepareWrite(work, base.location, all, { mode: 'append', operation: 'MERGE', rewrite });
   }
 
   private async assertKeysKept(work: Workspace, rows: Batches, keys: Scope): Promise<void> {

@@ -10,7 +10,7 @@ import { readersOfLake } from '../upkeep.ts';
 /** Deletes the old versions of a workflow's tables, but for those that another table or the latest run needs. */
 export async function expireOldVersions(context: Context, { workflow }: Run): Promise<void> {
   const { project, work } = context;
-  const { versions: count } = project.settings.watch;
+  const { versions: count } = project.settings.continuous;
   const [{ positions }, run] = await Promise.all([readersOfLake(context), findRun(work, LATEST)]);
   for (const table of tablesOf(project.registry, workflow, [])) {
     const snapshots = await openTargets(work, table);

@@ -110,7 +110,7 @@ export const scheduleSettings = z
   })
   .refine((schedule) => !schedule.cron !== !schedule.every, 'needs either cron or every');
 
-const watch = z.strictObject({
+const continuous = z.strictObject({
   versions: z
     .int()
     .min(1)
@@ -186,7 +186,7 @@ export const settingsSchema = z.strictObject({
     .describe('TypeScript files with your own pipelines.'),
   params: z.record(z.string(), z.unknown()).default({}).describe('Free-form settings for your own pipelines.'),
   schedules: z.record(z.string(), scheduleSettings).default({}),
-  watch: watch.prefault({}),
+  continuous: continuous.prefault({}),
   retries: retries.prefault({}),
   timeouts: timeouts.prefault({}),
   shards: shards.prefault({}),

@@ -1,4 +1,5 @@
 import type { Location } from '../../core/location.ts';
+import { total } from '../../core/numbers.ts';
 import { ident } from '../../core/sql.ts';
 import { partitionFields, partitionFolder } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
@@ -76,7 +77,7 @@ async function compact(work: Workspace, table: Snapshot, policy: Policy): Promis
 async function mergeableGroups(
   work: Workspace,
   table: Snapshot,
-  { smallBytes, minFiles }: Policy,
+  { smallBytes, minFiles, auto }: Policy,
 ): Promise<AddFile[][]> {
   if (table.files.filter((file) => file.size < smallBytes).length < minFiles) return [];
   const fields = partitionFields(table.schema, table.partitionColumns);
@@ -101,7 +102,13 @@ async function mergeableGroups(
     group.files.push(file);
     group.bytes += file.size;
   }
-  return groups.filter((files) => files.length >= minFiles);
+  return groups.map((files) => (auto ? withoutLargeStart(files) : files)).filter((files) => files.length >= minFiles);
+}
+
+/** A file is merged again only with as many bytes as it has, so a row is rewritten a few times and not at each turn. */
+function withoutLargeStart(files: AddFile[]): AddFile[] {
+  const start = files.findIndex(({ size }, at) => size <= total(files.slice(at + 1).map((file) => file.size)));
+  return start < 0 ? [] : files.slice(start);
 }
 
 async function merge(work: Workspace, table: Snapshot, files: AddFile[]): Promise<AddFile> {

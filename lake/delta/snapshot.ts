@@ -17,6 +17,7 @@ import { readCheckpoint } from './checkpoint-reader.ts';
 import { type Checkpoint, type Commit, hintedVersion, type Log, listLog, readCommit, readCommits } from './log.ts';
 import { logFolder } from './paths.ts';
 import { allFields, assertReadable, type TableDefinition } from './protocol.ts';
+import { RecentSnapshots } from './recent.ts';
 import { versionAt } from './time.ts';
 
 /** A table as of one version. */
@@ -49,6 +50,8 @@ export interface TimeTravel {
   timestamp?: number;
 }
 
+export const recentSnapshots = new RecentSnapshots<Snapshot>();
+
 /** Undefined if there is no table. */
 export async function openSnapshot(
   work: Workspace,
@@ -58,6 +61,14 @@ export async function openSnapshot(
   const location = joinLocation(table, '.').replace(/(?<=.)\/$/, '');
   const version =
     at.version ?? (at.timestamp === undefined ? undefined : await versionAt(work, location, at.timestamp));
+  const known = await recentSnapshots.find(work, location, version);
+  if (known) return known;
+  const snapshot = await readSnapshot(work, location, version);
+  if (snapshot) await recentSnapshots.keep(work, location, snapshot);
+  return snapshot;
+}
+
+async function readSnapshot(work: Workspace, location: Location, version?: number): Promise<Snapshot | undefined> {
   const hint = await hintedVersion(work, location);
   if (hint > 0 && hint <= (version ?? hint)) {
     const recent = await listLog(work, location, hint);

@@ -105,18 +105,20 @@ function statisticsJson(rows: bigint, columns: [Field, Summary][]): string {
 }
 
 /** The text that bounds are compared and written from. */
-function boundText({ type }: Field, value: string): string {
+function boundText({ type }: Pick<Field, 'type'>, value: string): string {
   if (type === 'timestamp') return `make_timestamp(epoch_us(${value}))::VARCHAR`;
   return hasBounds(type) ? `${value}::VARCHAR` : 'NULL';
 }
 
 async function readFooters(work: Workspace, paths: string[], indexed: { field: Field; leaf: number }[]) {
   const bound = (extreme: 'min' | 'max') => {
-    const cases = indexed.map(({ field, leaf }) => {
-      const value = `TRY_CAST(stats_${extreme}_value AS ${sqlType(field.type)})`;
-      return `WHEN ${leaf} THEN ${boundText(field, `${extreme}(CASE WHEN column_id = ${leaf} THEN ${value} END)`)}`;
+    // Planning takes longer than running, so the columns of one type share an expression.
+    const cases = [...new Set(indexed.map(({ field }) => field.type))].map((type) => {
+      const isOfType = `column_id IN (${indexed.flatMap(({ field, leaf }) => (field.type === type ? leaf : []))})`;
+      const value = `TRY_CAST(stats_${extreme}_value AS ${sqlType(type)})`;
+      return `WHEN ${isOfType} THEN ${boundText({ type }, `${extreme}(CASE WHEN ${isOfType} THEN ${value} END)`)}`;
     });
-    return cases.length > 0 ? `CASE column_id ${cases.join(' ')} END` : 'NULL';
+    return cases.length > 0 ? `CASE ${cases.join(' ')} END` : 'NULL';
   };
   // DuckDB writes no bounds for a row group with NaN; other writers leave NaN out of theirs.
   const rows = await work.session.rows<Summary & { key: string }>(

@@ -48,7 +48,7 @@ export async function transact(
     const content = [{ commitInfo }, ...change.actions].map((action) => `${JSON.stringify(action)}\n`).join('');
     work.signal?.throwIfAborted();
     if (await work.storage.create(commitLocation(location, version), content)) {
-      if (version - (table?.segment.checkpoint?.version ?? 0) >= CHECKPOINT_INTERVAL)
+      if (version - (table?.segment.checkpoint?.version ?? 0) >= (work.checkpointInterval ?? CHECKPOINT_INTERVAL))
         await checkpoint(work, location, version);
       return { version, skipped: false };
     }

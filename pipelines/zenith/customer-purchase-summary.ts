@@ -9,7 +9,7 @@ export const customerPurchaseSummary = defineTable({
   inputs: [silverSessionizedActivity, reportingCurrency],
   views: overSilver,
   sql: sqlFile('./customer-purchase-summary.sql', import.meta.url),
-  skipUnchanged: true,
+  incremental: { input: 'silver_sessionized_activity', key: 'user_id' },
   shardBy: { silver_sessionized_activity: 'user_id' },
   orderBy: 'total_purchase_value DESC, user_id',
   checks: [notNull('user_id'), unique('user_id')],

@@ -8,6 +8,14 @@ const REDO_SILVER = '--select silver_sessionized_activity+ --full-refresh';
 const TYPES_SHOWN = 8;
 const KNOWN_ACTIONS = "('view_product', 'add_to_cart', 'purchase', 'refund')";
 const IS_SALE_OR_REFUND = "action IN ('purchase', 'refund')";
+/** An amount needs no rate without a currency, and fits if both its factors are below ten million. Statistics tell each. */
+const MAY_LACK_AMOUNT = [
+  'currency IS NOT NULL',
+  'price NOT BETWEEN -9999999 AND 9999999',
+  'quantity NOT BETWEEN -9999999 AND 9999999',
+]
+  .map((condition) => `SELECT 1 FROM silver_events WHERE ${condition}`)
+  .join(' UNION ALL ');
 
 async function count(step: Step, rows: string): Promise<number> {
   const [row] = await step.rows<{ n: bigint }>(`SELECT count(*) AS n FROM ${rows}`);
@@ -93,6 +101,7 @@ async function diagnoseEarlierRows(step: Step): Promise<void> {
 
 /** Looks at all of silver, so that the counts are those of gold. */
 export async function diagnoseAmounts(step: Step): Promise<void> {
+  if (!(await step.exists(MAY_LACK_AMOUNT))) return;
   await step.view('reporting_currency', 'FROM staged');
   const [{ currency = null } = {}] = await step.rows<{ currency: string | null }>('FROM staged');
   const groups = await step.rows<{ code: string | null; hasRate: boolean; events: number; uncounted: number }>(`
@@ -119,7 +128,12 @@ export async function diagnoseAmounts(step: Step): Promise<void> {
 export async function diagnoseSummary(step: Step, rows: number): Promise<void> {
   const silver = 'silver_sessionized_activity';
   // Silver has said why, if none of its events counts.
-  if (rows > 0 || !(await step.exists(`FROM ${silver} WHERE action IN ${KNOWN_ACTIONS}`))) return;
+  if (
+    rows > 0 ||
+    (step.has('previous') && (await step.exists('FROM previous'))) ||
+    !(await step.exists(`FROM ${silver} WHERE action IN ${KNOWN_ACTIONS}`))
+  )
+    return;
   const cause = (await step.exists(`FROM ${silver} WHERE ${IS_SALE_OR_REFUND}`))
     ? 'no purchase has a user_id. Name its column in sources.user_events.columns, and run with --full-refresh.'
     : `no event in silver is a purchase. Its actions are ${await commonest(step, 'action', silver)}. If one of them is, map it in zenith.actions, and run with ${REDO_SILVER}.`;
