@@ -15,6 +15,8 @@ const E2E = [
 const CHANGE = ['tests/change/*.test.ts'];
 /** They build the first release, which needs the git history and `npm ci`: `npm run test:upgrade`. */
 const UPGRADE = ['tests/upgrade/*.test.ts'];
+/** They need a Kafka broker and a PostgreSQL server: `npm run test:live`. */
+const LIVE = ['tests/live/*.test.ts'];
 
 // Loading Temporal and DuckDB anew for each file would take a minute in all, so files share their modules.
 const project = (name, options) => ({
@@ -29,12 +31,13 @@ export default defineConfig({
     projects: [
       project('main', {
         include: ['tests/**/*.test.ts'],
-        exclude: [...MOCKING_MODULES, ...FAULTS, ...E2E, ...CHANGE, ...UPGRADE],
+        exclude: [...MOCKING_MODULES, ...FAULTS, ...E2E, ...CHANGE, ...UPGRADE, ...LIVE],
       }),
       project('isolated', { include: MOCKING_MODULES, isolate: true }),
       project('faults', { include: FAULTS }),
       project('e2e', { include: E2E }),
       project('change', { include: CHANGE }),
+      project('live', { include: LIVE, globalSetup: 'tests/live/global-setup.ts', unstubEnvs: true }),
       project('upgrade', { include: UPGRADE, globalSetup: 'tests/upgrade/global-setup.ts' }),
     ],
   },
