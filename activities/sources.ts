@@ -1,7 +1,7 @@
 import { DataError, UsageError } from '../core/errors.ts';
 import { joinLocation, resolveLocation } from '../core/location.ts';
 import { SETTINGS_FILE } from '../core/settings/overrides.ts';
-import { isLocated, serverName } from '../core/settings/source.ts';
+import { isLocated } from '../core/settings/source.ts';
 import { literal } from '../core/sql.ts';
 import { grouped, plural } from '../core/text.ts';
 import type { Source } from '../dag/table.ts';
@@ -10,6 +10,7 @@ import { ROUTINE_REASONS, type SourceRequest, type SourceResult } from '../forma
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { exists } from '../sources/kinds/files.ts';
 import { kindOf } from '../sources/kinds/index.ts';
+import { noMessages } from '../sources/kinds/kafka.ts';
 import type { Context } from './context.ts';
 import type { Project } from './project.ts';
 
@@ -65,11 +66,7 @@ export async function assertPresent(context: Context, source: Source): Promise<v
 export function assertMayBeEmpty(project: Project, source: Source): void {
   const { name, optional, neverEmpty, settings } = source;
   if (optional && !(neverEmpty && isLocated(settings))) return;
-  if (settings.kafka)
-    throw new DataError(
-      `${serverName(settings)} has no messages yet.`,
-      `Send some, or correct sources.${name}.kafka.topic.`,
-    );
+  if (settings.kafka) throw noMessages(source);
   throw new DataError(
     `The source ${name} has no files in ${sourceRequest(project, source).settings.path}.`,
     `Put them there, or correct sources.${name}.path.`,

@@ -1,5 +1,7 @@
+import { DataError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import type { KafkaSettings } from '../../core/settings/servers.ts';
+import { serverName } from '../../core/settings/source.ts';
 import { plural } from '../../core/text.ts';
 import type { SourceRequest } from '../../formats/source.ts';
 import type { Position } from '../../lake/checkpoints.ts';
@@ -24,6 +26,9 @@ async function heldBy(work: Workspace, request: SourceRequest): Promise<Held> {
   const topic = await topicOf(work, request);
   return { id: topic.id, partitions: await topic.offsets() };
 }
+
+export const noMessages = ({ name, settings }: Pick<SourceRequest, 'name' | 'settings'>): DataError =>
+  new DataError(`${serverName(settings)} has no messages yet.`, `Send some, or correct sources.${name}.kafka.topic.`);
 
 /** The table may have read another kind of source before. */
 const offsetsIn = (position: Position | undefined) => (position?.next ? (position as Offsets) : undefined);
@@ -53,9 +58,12 @@ export const kafka: SourceKind<Messages> = {
   },
 
   async open(reading, _, splits) {
+    const { request } = reading;
+    if (splits.length === 0 && !request.shape.columns && !request.forReplica) throw noMessages(request);
+    reading.hasGrown = true;
     if (splits.length === 0) return [];
     const { topicScans } = await import('../kafka/scans.ts');
-    return topicScans(reading, await topicOf(reading.work, reading.request), splits);
+    return topicScans(reading, await topicOf(reading.work, request), splits);
   },
 
   sample: (splits) => splits.map((split) => ({ ...split, from: Math.max(split.from, split.to - SAMPLE_MESSAGES) })),

@@ -30,7 +30,8 @@ interface Version {
   after?: number;
 }
 
-const isOwn = (name: string) => isOriginColumn(name) || Object.values<string>(REPLICA_COLUMNS).includes(name);
+const isOwn = (name: string) =>
+  name === '_empty' || isOriginColumn(name) || Object.values<string>(REPLICA_COLUMNS).includes(name);
 
 /** A source on a server, as its replica has it. The cursor is the replica's batch. */
 export const replica: SourceKind<Version> = {

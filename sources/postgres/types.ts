@@ -67,12 +67,18 @@ function transferOf(column: Column, type: DataType, isNested: boolean): Transfer
   const value = column.type === 'money' ? `${ident(name)}::numeric${isArray ? '[]' : ''}` : ident(name);
   if (isComposite || isNested) return { name, type: 'string', select: `to_json(${value})` };
   const bytes = (text: string) => `unhex(${text}[3:])`;
+  const isTime = /^(date|timestamp)/.test(String(type));
+  // DuckDB would pass over a BC at the end.
+  const withEra = (text: string) => `regexp_replace(${text}::text, '(-\\d\\d-\\d\\d)([^"]*) BC', '\\1 (BC)\\2', 'g')`;
+  if (isTime && !isArray)
+    return { name, type, select: `CASE WHEN ${value} < '0001-01-01' THEN ${withEra(value)} ELSE ${value}::text END` };
+  const items = `to_json(${value}::text[])`;
   if (!isArray) return { name, type, select: value, ...(type === 'binary' && { parse: bytes }) };
   return {
     name,
     type: { type: 'array', elementType: type },
     // As JSON numbers, numerics would lose digits.
-    select: `to_json(${value}::text[])`,
+    select: isTime ? withEra(items) : items,
     parse: (text, cast) =>
       `list_transform(from_json(${text}, '["VARCHAR"]'), lambda item: ${type === 'binary' ? bytes('item') : `${cast}(item AS ${sqlType(type)})`})`,
   };

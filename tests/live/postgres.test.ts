@@ -12,7 +12,7 @@ async function itemShop(postgres = KEYED, more = '') {
   await sql(`CREATE TABLE items (id int PRIMARY KEY, price int, updated_at timestamptz DEFAULT now()); ${more}`);
   const shop = withFiles(quickShop({ sources: { items: { postgres: { table: 'items', ...postgres } } } }));
   shop.write('models/copied.sql', 'FROM items');
-  shop.model('logged', 'incremental: { input: items }', 'SELECT id, price FROM items');
+  shop.model('logged', 'incremental: { input: items }', 'SELECT id::BIGINT AS id, price FROM items');
   const prices = async (table = 'copied', input = {}) => {
     const { warnings } = await shop.run(table, input);
     shop.warnings = warnings;
@@ -48,7 +48,8 @@ describe('values', () => {
         'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'::uuid AS uuid, 'glad'::mood AS mood, '{"a": 1.10, "b": [null]}'::jsonb AS json,
         '\x00ff'::bytea AS bytes, E' "é",\r\n\\. ' AS "Te""xt", '' AS empty, '007' AS code, NULL::int AS nothing, ROW(1, 'x')::pair AS pair,
         ARRAY[1, NULL] AS ints, ARRAY['a,"b', 'NULL', NULL, ''] AS texts, ARRAY[0.123456789012345678] AS decimals,
-        ARRAY['calm']::mood[] AS moods, ARRAY[[1, 2], [3, 4]] AS grid, ARRAY[timestamptz '2025-01-01 00:00Z'] AS instants, '{}'::int[] AS none`);
+        ARRAY['calm']::mood[] AS moods, ARRAY[[1, 2], [3, 4]] AS grid, ARRAY[timestamptz '2025-01-01 00:00Z'] AS instants,
+        ARRAY[timestamp '0044-03-15 10:00 BC'] AS ancient, '{}'::int[] AS none`);
     expect(warnings).toEqual([]);
     expect(columns).toEqual({
       big: ['BIGINT', '9007199254740993'],
@@ -81,6 +82,7 @@ describe('values', () => {
       moods: ['VARCHAR[]', '[calm]'],
       grid: ['VARCHAR', '[[1,2],[3,4]]'],
       instants: ['TIMESTAMP WITH TIME ZONE[]', "['2025-01-01 09:00:00+09']"],
+      ancient: ['TIMESTAMP[]', "['0044-03-15 (BC) 10:00:00']"],
       none: ['INTEGER[]', '[]'],
     });
   });
