@@ -110,7 +110,53 @@ services:
       AWS_SESSION_TOKEN:
       AWS_REGION:
       AWS_ENDPOINT_URL_S3:
+      KAFKA_USERNAME:
+      KAFKA_PASSWORD:
+      # The database of the profile "live", unless these say otherwise.
+      PGHOST: ${CARTLAKE_PGHOST:-shop}
+      PGPORT: ${CARTLAKE_PGPORT:-5432}
+      PGDATABASE: ${CARTLAKE_PGDATABASE:-shop}
+      PGUSER: ${CARTLAKE_PGUSER:-shop}
+      PGPASSWORD: &shop-password ${CARTLAKE_PGPASSWORD:-shop}
+
+  # With --profile live: a broker and a database, to read from and to publish to.
+  kafka:
+    profiles: [live]
+    image: apache/kafka:4.1.1
+    restart: unless-stopped
+    environment:
+      KAFKA_NODE_ID: "1"
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_INTER_BROKER_LISTENER_NAME: WORKERS
+      # A broker tells each client where to come back to, so the workers and the host need a listener each.
+      KAFKA_LISTENERS: WORKERS://:19092,HOST://:9092,CONTROLLER://localhost:9093
+      KAFKA_ADVERTISED_LISTENERS: WORKERS://kafka:19092,HOST://127.0.0.1:9092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: WORKERS:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
+    volumes:
+      - kafka:/var/lib/kafka/data
+    ports:
+      - 127.0.0.1:9092:9092
+
+  shop:
+    profiles: [live]
+    image: postgres:16.11
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: shop
+      POSTGRES_PASSWORD: *shop-password
+    volumes:
+      - shop:/var/lib/postgresql/data
+    ports:
+      - 127.0.0.1:5432:5432
 
 volumes:
   postgres:
   project:
+  kafka:
+  shop:

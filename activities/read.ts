@@ -6,7 +6,7 @@ import { readSource } from '../sources/index.ts';
 import type { SourceChanges, Split } from '../sources/kinds/kind.ts';
 import { baseSnapshot } from '../writes/delta.ts';
 import { type Context, tableOf } from './context.ts';
-import { listsCustomers, withoutErased } from './corrections/customers.ts';
+import { maskingOf, withoutErased } from './corrections/customers.ts';
 import type { Extract, Redo, Shard, ShardRequest } from './messages.ts';
 import { locate, sourceRequest } from './sources.ts';
 
@@ -90,7 +90,7 @@ export async function readSplits(
     splits,
   );
   const erased = await new ErasureLog(work).erased();
-  const rows = erased ? await withoutErased(context, all, erased, listsCustomers(project, table)) : all;
+  const rows = erased ? await withoutErased(context, all, erased, maskingOf(project, table)) : all;
   return {
     // A table needs at least one column, even with no rows.
     rows: rows.schema.length > 0 ? rows : emptyBatches([{ name: '_empty', type: 'string' }]),

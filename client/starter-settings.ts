@@ -2,7 +2,7 @@ import { printable } from '../core/text.ts';
 
 const MEDALLION_SOURCES = `
   # The medallion reads the files in the lake under zenith_online/00_landing, unless these are set:
-  # user_events: { path: clicks }
+  # user_events: { path: clicks }   # or { kafka: { brokers: ["127.0.0.1:9092"], topic: clicks } }
   # customer_profiles: { path: profiles.csv }
   # product_details: { path: products.parquet }`;
 

@@ -8,7 +8,7 @@ import { mappedName } from '../../formats/names.ts';
 import { ORIGIN_COLUMNS } from '../../formats/source.ts';
 import { uniqueName } from '../../lake/catalog.ts';
 import type { HashedIds } from '../../lake/erasure/log.ts';
-import { IdPlaces, type Mask } from '../../lake/erasure/masking.ts';
+import { IdPlaces, type Mask, type Masking } from '../../lake/erasure/masking.ts';
 import { readSource } from '../../sources/index.ts';
 import type { Context } from '../context.ts';
 import type { Project } from '../project.ts';
@@ -40,12 +40,12 @@ export async function maskFor(
   return ids.length > 0 ? { ...places.mask(ids), ids } : undefined;
 }
 
-/** Whether a table holds a source that has one row for each customer, or is one. All of such a row goes. */
-export function listsCustomers(project: Project, { name, source: own }: { name: string; source?: Source }): boolean {
+/** All of a customer's row goes where a table holds a source that has one row for each customer, or is one. */
+export function maskingOf(project: Project, { name, source: own }: { name: string; source?: Source }): Masking {
   const isList = (source?: Source) => source?.key !== undefined && isIdColumn(source.key, project.settings.erase.ids);
-  if (own?.forReplica) return isList(project.registry.source(own.name));
+  if (own?.forReplica) return { drops: isList(project.registry.source(own.name)), keepsJson: true };
   const isReadAs = (source: Source) => uniqueName(sourceRequest(project, source).settings.table ?? '', [name]);
-  return isList(own) || [...project.registry.sources.values()].filter(isList).some(isReadAs);
+  return { drops: isList(own) || [...project.registry.sources.values()].filter(isList).some(isReadAs) };
 }
 
 /** Staged rows without the erased customers. */
@@ -53,11 +53,11 @@ export async function withoutErased(
   context: Context,
   batches: Batches,
   erased: HashedIds,
-  drops = false,
+  how?: Masking,
 ): Promise<Batches> {
   const rows = await context.work.query(batches);
   const mask = batches.rows > 0 && (await maskFor(context, rows, batches.schema, erased));
-  return mask ? context.work.stage(mask.apply(rows, drops)) : batches;
+  return mask ? context.work.stage(mask.apply(rows, how)) : batches;
 }
 
 /** Reads all sources, for the input files that hold these customers and the ids that were found there. */

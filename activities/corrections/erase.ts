@@ -6,11 +6,12 @@ import { Catalog } from '../../lake/catalog.ts';
 import { type Checkpoint, Checkpoints } from '../../lake/checkpoints.ts';
 import { commitWrite, prepareWrite, rewriteFiles, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { ErasureLog, type HashedIds, normalId } from '../../lake/erasure/log.ts';
+import type { Masking } from '../../lake/erasure/masking.ts';
 import { snapshotOf, TARGETS, targetName, targetsOf } from '../../lake/targets.ts';
 import type { Context } from '../context.ts';
 import type { Run } from '../messages.ts';
 import { deliver, deliverOnce } from '../sinks.ts';
-import { idPlaces, inputsHolding, listsCustomers, maskFor } from './customers.ts';
+import { idPlaces, inputsHolding, maskFor, maskingOf } from './customers.ts';
 import { withFollowers } from './followers.ts';
 import { idsInOldVersions, tablesToPurge } from './purge.ts';
 import { recoveredState } from './restore.ts';
@@ -98,7 +99,7 @@ export async function eraseRows(
     if (!(isFirst && isRemade)) changed += await eraseFromManaged(context, run, table, erased, stored);
   }
   for (const name of stored.filter((one) => !project.registry.manages(one)))
-    changed += await eraseFromTable(context, name, erased, listsCustomers(project, { name }));
+    changed += await eraseFromTable(context, name, erased, maskingOf(project, { name }));
   return { changed };
 }
 
@@ -111,21 +112,21 @@ async function eraseFromManaged(
   stored: string[],
 ): Promise<number> {
   const { project, work } = context;
-  const drops = listsCustomers(project, table);
+  const how = maskingOf(project, table);
   const checkpoints = new Checkpoints(work, table);
   for (;;) {
     const state = await recoveredState(context, table);
     let changed = 0;
     if (!state.checkpoint || state.behind.length > 0 || (table.write.transaction && !table.origin?.problem)) {
       for (const name of targetsOf(table).map((target) => targetName(table, target)))
-        if (stored.includes(name)) changed += await eraseFromTable(context, name, erased, drops);
+        if (stored.includes(name)) changed += await eraseFromTable(context, name, erased, how);
       if (changed > 0 && stored.includes(table.name))
         await deliver(context, run, table, await snapshotOf(work, table.name));
       return changed;
     }
     const changes: Pick<Checkpoint, 'writes' | 'landed' | 'stale'> = { writes: {}, landed: state.checkpoint.landed };
     for (const target of TARGETS) {
-      const erasure = await prepareErasure(context, state.snapshots[target], erased, drops);
+      const erasure = await prepareErasure(context, state.snapshots[target], erased, how);
       if (!erasure) continue;
       changes.writes[target] = erasure.write;
       if (target === 'records') changes.stale = true;
@@ -138,25 +139,25 @@ async function eraseFromManaged(
   }
 }
 
-async function eraseFromTable(context: Context, name: string, erased: HashedIds, drops: boolean): Promise<number> {
-  const erasure = await prepareErasure(context, await snapshotOf(context.work, name), erased, drops);
+async function eraseFromTable(context: Context, name: string, erased: HashedIds, how: Masking): Promise<number> {
+  const erasure = await prepareErasure(context, await snapshotOf(context.work, name), erased, how);
   if (erasure) await commitWrite(context.work, erasure.write, { exclusive: true });
   return erasure?.changed ?? 0;
 }
 
-async function prepareErasure(context: Context, table: Snapshot | undefined, erased: HashedIds, drops: boolean) {
+async function prepareErasure(context: Context, table: Snapshot | undefined, erased: HashedIds, how: Masking) {
   const { work } = context;
   const rows = table && (await snapshotQuery(work, table));
   const mask = table && rows && (await maskFor(context, rows, table.schema, erased));
   if (!mask) return undefined;
   const rewrite = await rewriteFiles(work, table, {
     touched: (some) => `FROM (${some}) WHERE ${mask.isTouched}`,
-    result: (some) => mask.apply(some, drops),
+    result: (some) => mask.apply(some, how),
   });
   const options = { mode: 'append', operation: 'ERASE', rewrite } as const;
   return {
     write: await prepareWrite(work, table.location, await work.handle(table.schema, []), options),
     changed: rewrite?.touched ?? 0,
-    dropped: drops ? await work.session.count(`FROM (${rows}) WHERE ${mask.isTheirs}`) : 0,
+    dropped: how.drops ? await work.session.count(`FROM (${rows}) WHERE ${mask.isTheirs}`) : 0,
   };
 }

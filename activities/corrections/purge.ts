@@ -3,14 +3,16 @@ import path from 'node:path';
 import { DataError } from '../../core/errors.ts';
 import { joinLocation } from '../../core/location.ts';
 import { REPORT_FILE, STATE_FOLDER } from '../../core/settings/overrides.ts';
-import { parquetScan } from '../../core/sql.ts';
+import { serverName } from '../../core/settings/source.ts';
+import { ident, parquetScan } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { Catalog, uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints, refreshOptions } from '../../lake/checkpoints.ts';
-import { commitsAfter, purgeHistory, vacuum } from '../../lake/delta/index.ts';
+import { commitsAfter, purgeHistory, snapshotQuery, vacuum } from '../../lake/delta/index.ts';
 import { resolvePath } from '../../lake/delta/paths.ts';
 import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
+import { isJson } from '../../lake/erasure/masking.ts';
 import { Excerpts } from '../../lake/excerpts.ts';
 import { amendLatestRun } from '../../lake/runs.ts';
 import { snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
@@ -101,10 +103,35 @@ export async function purge(
   await log.add();
 
   const found = await inputsHolding(context, erased.with(run.erase ?? []));
+  warnings.push(...(await replicaWarnings(context, found.inputs)));
   await work.storage.removeFolder(new Excerpts(work.storage, work.lake).folder);
   for (const local of [REPORT_FILE, path.join(STATE_FOLDER, 'cache', 'files')])
     await rm(path.join(project.folder, local), { recursive: true, force: true });
   return { purged: purged.sort(), inputs: found.inputs, warnings: [...warnings, ...found.warnings] };
+}
+
+/** Erasing goes by columns' names, and a replica has the server's own, and nested values as they came. */
+async function replicaWarnings({ project, work }: Context, inputs: string[]): Promise<string[]> {
+  const warnings: string[] = [];
+  const stored = await new Catalog(work.storage, work.lake).tables();
+  for (const { name, source } of project.registry.tables.values()) {
+    const server = source?.forReplica && serverName(source.settings);
+    if (!server || !inputs.includes(server) || !stored.includes(name)) continue;
+    const snapshot = await snapshotOf(work, name);
+    const nested = snapshot.schema.flatMap((field) =>
+      field.type === 'string' ? `(${isJson(ident(field.name))})` : [],
+    );
+    const rows = await snapshotQuery(work, snapshot);
+    if (
+      idPlaces(project, snapshot.schema).hasIds &&
+      !(await work.session.exists(`FROM (${rows}) WHERE ${nested.join(' OR ') || 'false'}`))
+    )
+      continue;
+    warnings.push(
+      `${name} may still hold them, in a nested value or a column that erase.ids does not name. Erase them from ${server}, run with ${refreshOptions(name)}, and erase again.`,
+    );
+  }
+  return warnings;
 }
 
 /** The versions that another run has added since the followers were made again are free of the customers, and stay. */

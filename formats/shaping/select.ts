@@ -179,7 +179,8 @@ export const namedValues = (columns: ChosenColumn[], wanted = columns): string =
     )
     .join(', ');
 
-export function schemaOf(session: Session, columns: ChosenColumn[]): Promise<Schema> {
+export async function schemaOf(session: Session, columns: ChosenColumn[]): Promise<Schema> {
+  if (columns.length === 0) return [];
   const types = columns.map((column) => `${nullValue(column)} AS ${ident(column.name)}`);
   return session.describe(`SELECT ${types.join(', ')}`);
 }

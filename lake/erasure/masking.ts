@@ -18,6 +18,8 @@ const EMAIL = `[^\\s,;:|"'<>()\\[\\]{}=&?/\\\\]+@[\\pL\\pN-]+(?:\\.[\\pL\\pN-]+)
 const OTHER_NUMBERS = `(?i)"[^"]*(?:product|item|sku|order|event|session|transaction|price|quantity|amount)[^"]*"\\s*:\\s*"?\\d[\\d.]*`;
 
 const mayHoldText = ({ type }: Field) => type === 'string' || typeof type === 'object';
+export const isJson = (text: string): string =>
+  `(prefix(${text}, '{') OR prefix(${text}, '[')) AND json_valid(${text})`;
 const textOf = ({ name }: Field) => `${ident(name)}::VARCHAR`;
 
 /** Where in some rows a customer's id can stand: in an id column, in a reject's text and, as an email address, anywhere. */
@@ -79,19 +81,30 @@ export class IdPlaces {
         ? this.ids.map(isId)
         : texts.map((field) => `list_contains(${emails}, lower(trim(${textOf(field)})))`);
     const isTheirs = `coalesce(${['false', ...owners].join(' OR ')}, false)`;
-    const masked = this.schema.flatMap((field) => {
-      const isPersonal = this.ids.includes(field) || isPersonalColumn(field.name, this.personal.columns);
-      const when = [...(isPersonal ? [isTheirs] : []), ...(texts.includes(field) ? [mentions(field)] : [])];
-      const blank = field === this.raw ? literal(ERASED_TEXT) : `NULL::${sqlType(field.type)}`;
-      return when.length > 0
-        ? `CASE WHEN ${when.join(' OR ')} THEN ${blank} ELSE ${ident(field.name)} END AS ${ident(field.name)}`
-        : [];
-    });
+    const address = found.filter((id) => id.includes('@')).map((id) => id.replace(/[^\p{L}\p{N}]/gu, '\\$&'));
+    const inString = `(?:[^"\\\\]|\\\\.)*`;
+    const withoutAddress = (json: string) =>
+      `regexp_replace(${json}, ${literal(`"${inString}(?:${address.join('|')})${inString}"`)}, '""', 'gi')`;
+    const masked = (keepsJson?: boolean) =>
+      this.schema.flatMap((field) => {
+        const isPersonal = this.ids.includes(field) || isPersonalColumn(field.name, this.personal.columns);
+        const when = [...(isPersonal ? [isTheirs] : []), ...(texts.includes(field) ? [mentions(field)] : [])];
+        const rest = keepsJson && !isPersonal && field.type === 'string' && address.length > 0;
+        const blank =
+          field === this.raw
+            ? literal(ERASED_TEXT)
+            : rest
+              ? `CASE WHEN ${isJson(ident(field.name))} THEN ${withoutAddress(ident(field.name))} END`
+              : `NULL::${sqlType(field.type)}`;
+        return when.length > 0
+          ? `CASE WHEN ${when.join(' OR ')} THEN ${blank} ELSE ${ident(field.name)} END AS ${ident(field.name)}`
+          : [];
+      });
     return {
       isTheirs,
       isTouched: [isTheirs, ...texts.map(mentions)].join(' OR '),
-      apply: (rows, drops) =>
-        `SELECT * REPLACE (${masked.join(', ')}) FROM (${rows}) ${drops ? `WHERE NOT ${isTheirs}` : ''}`,
+      apply: (rows, { drops, keepsJson } = {}) =>
+        `SELECT * REPLACE (${masked(keepsJson).join(', ')}) FROM (${rows}) ${drops ? `WHERE NOT ${isTheirs}` : ''}`,
     };
   }
 
@@ -107,8 +120,15 @@ export interface Mask {
   /** Conditions on a row: it is one of theirs; it is, or it names one of them. */
   isTheirs: string;
   isTouched: string;
-  /** The rows without the customers' ids and details. With `drops`, their own rows are left out. */
-  apply(rows: string, drops?: boolean): string;
+  /** The rows without the customers' ids and details. */
+  apply(rows: string, how?: Masking): string;
+}
+
+export interface Masking {
+  /** Their own rows are left out. */
+  drops?: boolean;
+  /** JSON text loses only the strings that have their address, since an order's amounts may be read from the rest. */
+  keepsJson?: boolean;
 }
 
 /** An address with an apostrophe is found whole, and one in single quotes without them. */

@@ -59,9 +59,11 @@ export const kafka: SourceKind<Messages> = {
 
   async open(reading, _, splits) {
     const { request } = reading;
-    if (splits.length === 0 && !request.shape.columns && !request.forReplica) throw noMessages(request);
-    reading.hasGrown = true;
-    if (splits.length === 0) return [];
+    if (splits.length === 0) {
+      if (!request.shape.columns && !request.forReplica) throw noMessages(request);
+      reading.hasGrown = true;
+      return [];
+    }
     const { topicScans } = await import('../kafka/scans.ts');
     return topicScans(reading, await topicOf(reading.work, request), splits);
   },

@@ -243,6 +243,22 @@ describe('a topic that is read whole', () => {
     expect(await shop.net()).toEqual([111.125]);
   });
 
+  test('an erasure keeps the amounts beside a nested address, and says what it cannot reach', async () => {
+    const topic = await newTopic();
+    const columns = { customer_id: 'order.email', amount: 'order.total' };
+    const shop = quickShop({ sources: { transactions: { kafka: topic.settings, columns } } });
+    await topic.send([
+      { product_name: 'Mug', transaction_date: '2025-03-01', order: { email: 'Ann+1@example.com', total: 5 } },
+    ]);
+    await shop.run('order_lines');
+    const { warnings } = await shop.run('erase', { customers: ['ann+1@example.com'], yes: true });
+    expect(warnings).toContainEqual(
+      expect.stringMatching(/replicas.transactions may still hold them, in a nested value/),
+    );
+    expect(await shop.values('SELECT customer_id, amount::INT FROM order_lines')).toEqual([[null, 5]]);
+    expect(await pathsHolding(shop, shop.lake, 'ann+1@')).toEqual([]);
+  });
+
   test('has the latest message of each key of a compacted topic, before and after the cleaner has run', async () => {
     const configs = { 'cleanup.policy': 'compact', 'segment.ms': 100, 'min.cleanable.dirty.ratio': 0.01 };
     const shop = await orderShop({ configs });
