@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { hashOf } from '../core/hash.ts';
 import { total } from '../core/numbers.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
@@ -14,7 +15,8 @@ import { FileLedger } from './corrections/files.ts';
 import { replayRecords } from './corrections/replay.ts';
 import { recoveredState } from './corrections/restore.ts';
 import { assertRereadable } from './corrections/retract.ts';
-import type { Extract, Extracted, ExtractRequest, Outcome, Redo } from './messages.ts';
+import { hasChanged } from './logic.ts';
+import type { Extract, Extracted, ExtractRequest, Outcome, Redo, Run } from './messages.ts';
 import { leaveUnchanged } from './publish-batch.ts';
 import { type Manifest, readShard } from './read.ts';
 import { seedProductHistory } from './release-1.ts';
@@ -110,6 +112,7 @@ export async function planBatch(
     newRows: rows[table.write.input ?? ''] ?? 0,
     base: { rows: stored?.version, rejects: rejects?.version, records: hasRecords ? records?.version : undefined },
     backfill,
+    microBatch: request.run.microBatch && { isRoutine: isRoutine(table, request.run, state, changes) },
     remembered: rebuilds ? undefined : (state?.checkpoint?.memory as Json | undefined),
     checkpoint: state && { batch: state.next, positions, logic, code, mode },
     warnings,
@@ -131,6 +134,17 @@ export async function planBatch(
   const shards = shardsFor(Math.max(0, ...Object.keys(table.shardBy ?? {}).map((view) => rows[view] ?? 0)));
   const hashed = plan.shards === undefined && !table.source && shards > 1;
   return { changes, unchanged, extract: { ...extract, ...(hashed && { hashed, shards }), ...plan } };
+}
+
+const ROUTINE = { withinMs: 10_000, inARow: 50 };
+
+function isRoutine({ write }: Table, run: Run, state: TableState | undefined, changes: ChangeSet): boolean {
+  const { checkpoint, snapshots } = state ?? {};
+  if (!checkpoint || (run.microBatch?.slot ?? 0) % ROUTINE.inARow === 0 || hasChanged(changes, checkpoint))
+    return false;
+  const others = Object.entries(changes.positions).filter(([view]) => view !== write.input);
+  const isRecent = (snapshots?.rows?.timestamp ?? 0) > Date.now() - ROUTINE.withinMs;
+  return isRecent && others.every(([view, position]) => isDeepStrictEqual(position, checkpoint.positions[view]));
 }
 
 /** Each shard must arrive at the same columns, and need no other's records. */

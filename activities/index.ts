@@ -41,7 +41,7 @@ export function createActivities({ projectFolder, overrides, host, inCluster, we
     purge: asActivity(steps.purge),
     publish: asActivity(steps.publish),
     batch: asActivity((request: BatchRequest, signal) => nextBatch(watching, request, signal)),
-    expire: asActivity(steps.expire),
+    upkeep: asActivity(steps.upkeep),
     finish: asActivity(steps.finish),
     cleanUp: asActivity(steps.cleanUp),
     notify: asActivity(async (notice: FailureNotice) => (webhook ? notify(webhook, notice) : undefined)),

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DataError } from '../core/errors.ts';
 import { summed, total } from '../core/numbers.ts';
+import { allDone } from '../core/promises.ts';
 import { serverName } from '../core/settings/source.ts';
 import { grouped, plural, shortName } from '../core/text.ts';
 import type { Source, Table } from '../dag/table.ts';
@@ -45,7 +46,7 @@ export async function loadTable(
     );
 
   const staged = await resolveShards(context, table, extract, shards);
-  const warnings = [...extract.warnings, ...staged.warnings, ...(await diagnose(context, table, extract, staged))];
+  const warnings: string[] = [];
   const sources: Outcome['sources'] = {};
   if (source && counts && !(table.isSource && extract.source?.absent)) {
     const { read, rejected, reasons } = counts;
@@ -53,10 +54,21 @@ export async function loadTable(
     if (table.isSource && !source.forReplica && extract.rebuilds && staged.rows.rows === 0)
       warnings.push(whyEmpty(source, counts));
   }
-  const report = { sources, warnings: [...new Set(warnings)] };
-  const outcome = await (extract.checkpoint
-    ? publishBatch(context, run, table, extract, staged, { decisions: counts?.decisions, report, shards, manifest })
-    : publish(context, run, table, extract, staged));
+  const diagnosed = context.fork((work) => diagnose({ ...context, work }, table, extract, staged));
+  const reporting = diagnosed.then((said) => ({
+    sources,
+    warnings: [...new Set([...extract.warnings, ...staged.warnings, ...said, ...warnings])],
+  }));
+  const publishing = extract.checkpoint
+    ? publishBatch(context, run, table, extract, staged, {
+        decisions: counts?.decisions,
+        report: reporting,
+        shards,
+        manifest,
+      })
+    : reporting.then(() => publish(context, run, table, extract, staged));
+  await allDone<unknown>([reporting, publishing]);
+  const [report, outcome] = [await reporting, await publishing];
   if ('redo' in outcome) return outcome;
   const deleted = deletedAtSource(table, outcome.result.rows, shards[0]?.counts?.inSource);
   return { ...outcome, sources, warnings: [...report.warnings, ...outcome.warnings, ...deleted] };

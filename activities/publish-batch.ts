@@ -23,7 +23,12 @@ import { deliverOnce } from './sinks.ts';
 import { cursorOf } from './source-changes.ts';
 import { locate } from './sources.ts';
 
-type Facts = Pick<Checkpoint, 'decisions' | 'report'> & { shards: Shard[]; manifest?: Manifest };
+/** The report is worked out while the data files are written. If that fails, nothing is published. */
+type Facts = Pick<Checkpoint, 'decisions'> & {
+  report: Promise<Checkpoint['report']>;
+  shards: Shard[];
+  manifest?: Manifest;
+};
 
 /** Publishes one batch of a table with checkpoints, exactly once: whoever claims its checkpoint decides what it holds. */
 export async function publishBatch(
@@ -50,6 +55,8 @@ export async function publishBatch(
       if (!(error instanceof SegmentGone && (await checkpoints.log.read(number)))) throw error;
     });
     if (!prepared) return { redo: 'superseded' };
+    const report = await facts.report;
+    if (!table.write.input) prepared.report = report;
     if (run.retract && extract.source?.tracksFiles && prepared.writes.rows) prepared.writes.rows.operation = 'RETRACT';
     if (extract.rebuilds && table.source && !table.isSource) await recordSchema(work, table, staged);
     work.signal?.throwIfAborted();
@@ -66,7 +73,7 @@ export async function publishBatch(
   }
   if (claimed.token !== extract.token) return { redo: 'superseded' };
 
-  if (!extract.rebuilds) await compact(work, table);
+  if (!extract.rebuilds && !run.microBatch) await compact(work, table);
   // The table may hold another run's later batch by now, and has then read further than this step did.
   const state = await checkpoints.recoverPendingCommit();
   const { positions, overrides } = state.checkpoint ?? claimed;
@@ -108,7 +115,7 @@ async function prepareCheckpoint(
   table: Table,
   extract: Extract,
   staged: Staged,
-  { decisions, report, shards, manifest }: Facts,
+  { decisions, shards, manifest }: Facts,
   before: Checkpoint | undefined,
 ): Promise<Checkpoint> {
   const { work } = context;
@@ -137,7 +144,6 @@ async function prepareCheckpoint(
     landed: (earlier?.landed ?? 0) + newRows,
     held: {},
     decisions: { ...cursor?.decisions, ...decisions },
-    report: table.write.input ? undefined : report,
     rebuilds,
     baseVersion: base.rows,
     applied: { ...earlier?.applied, ...appliedBy(checkpoint.batch, writes) },

@@ -27,8 +27,8 @@ import type { Project } from './project.ts';
 import { readShard } from './read.ts';
 import type { Restored } from './result.ts';
 import { transformShard } from './transform.ts';
-import { expireOldVersions } from './watch/expire.ts';
 import { aheadOfWatches } from './watch/priority.ts';
+import { lookAfterTables, type UpkeepRequest } from './watch/upkeep.ts';
 
 export interface StepDependencies {
   projectOf(run: Run): Promise<Project>;
@@ -102,8 +102,10 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
       ),
     publish: ({ run }: { run: Run }, signal?: AbortSignal) =>
       inRun(run, signal, (context) => publishLatestRun(context, run).finally(() => clearStaging(context, run))),
-    expire: ({ run }: { run: Run }, signal?: AbortSignal) =>
-      inRun(run, signal, (context) => expireOldVersions(context, run)),
+    upkeep: (request: UpkeepRequest, signal?: AbortSignal) =>
+      inRun(request.run, signal, (context) =>
+        lookAfterTables(context, request).finally(() => clearStaging(context, request.run)),
+      ),
     cleanUp: (run: Run, signal?: AbortSignal) => inRun(run, signal, (context) => clearStaging(context, run)),
   };
 }

@@ -65,7 +65,10 @@ const table = {
   views: z
     .record(
       z.string().regex(/^[a-z]\w*$/i),
-      z.union([z.string(), z.strictObject({ sql: z.string(), cache: flag })], 'expected a query, or { sql, cache }'),
+      z.union(
+        [z.string(), z.strictObject({ sql: z.string(), cache: flag, partial: z.string().optional() })],
+        'expected a query, { sql, cache } or { sql, partial }',
+      ),
       'expected name: query, with names of letters, digits and "_"',
     )
     .optional(),

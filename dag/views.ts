@@ -2,8 +2,11 @@ import { ident, literal, unterminated } from '../core/sql.ts';
 import { namesIn } from '../engine/definitions.ts';
 import type { Session } from '../engine/session.ts';
 
-/** A query over a table's inputs and other views. One with `cache` is computed once, when it is first read. */
-export type View = string | { sql: string; cache?: boolean };
+/**
+ * A query over a table's inputs and other views. One with `cache` is computed once, when it is first read. One that is a
+ * `partial` aggregate of an input may be computed for each of that input's files apart, and then has the rows of all.
+ */
+export type View = string | { sql: string; cache?: boolean; partial?: string };
 
 export const queryOf = (view: View): string => unterminated(typeof view === 'string' ? view : view.sql);
 

@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { DuckDBInstance } from '@duckdb/node-api';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { literal } from '../core/sql.ts';
+import { KeptTables } from './kept-tables.ts';
 import { Session } from './session.ts';
 
 export interface EngineOptions {
@@ -19,6 +20,7 @@ const MEMORY_FOR_A_LANE = 256 * 2 ** 20;
 export class Engine {
   /** How many lanes may be in use at once. */
   readonly lanes: number;
+  readonly keptTables = new KeptTables();
   private readonly takeLane: LimitFunction;
   private singleThreaded: Promise<DuckDBInstance> | undefined;
 

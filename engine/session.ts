@@ -30,6 +30,7 @@ process.once('exit', () => {
 
 /** One connection, with temporary tables and views of its own. An abort interrupts the running query. */
 export class Session {
+  private readonly closing: (() => void)[] = [];
   private readonly definitions = new PendingDefinitions();
   /** Statements that run side by side all wait for the definitions that one of them has begun. */
   private defined: Promise<unknown> = Promise.resolve();
@@ -132,7 +133,12 @@ export class Session {
     }));
   }
 
+  onClose(action: () => void): void {
+    this.closing.push(action);
+  }
+
   close(): void {
+    for (const action of this.closing.splice(0)) action();
     this.connection.closeSync();
   }
 

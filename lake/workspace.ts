@@ -63,6 +63,10 @@ export class Workspace {
     return this.options.checkpointInterval;
   }
 
+  get keptTables(): Engine['keptTables'] {
+    return this.options.engine.keptTables;
+  }
+
   get lanes(): number {
     return this.options.engine.lanes;
   }

@@ -49,7 +49,7 @@ export const aftermath = (summary: string) =>
 
 /** What a watch does beside its runs. A `batch` is tried for as long as the watch lasts, on whichever worker is up. */
 export const watching = (summary: string, policy: Policy, { endlessly = false } = {}) =>
-  proxyActivities<Pick<Activities, 'batch' | 'publish' | 'expire'>>({
+  proxyActivities<Pick<Activities, 'batch' | 'publish' | 'upkeep'>>({
     summary,
     taskQueue: watchQueue(workflowInfo().taskQueue),
     startToCloseTimeout: endlessly ? '1 day' : policy.step,

@@ -16,6 +16,7 @@ import { Publisher, type PublishState } from './publisher.ts';
 import { FIRST_POLICY, watching } from './steps.ts';
 
 const BATCHES_IN_A_HISTORY = 100;
+const BATCHES_BETWEEN_UPKEEPS = 20;
 
 /** What a watch takes along when it continues as new. */
 export interface WatchState extends PublishState {
@@ -39,15 +40,18 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
   const requestFor = (number: number): RunRequest => ({ workflow, input, id, key: `${runId}-${number}` });
   const show = () => setCurrentDetails(statusOf(state, publisher.problem));
   const publisher = new Publisher(state, requestFor(0), show);
-  let isExpiring = false;
+  let isInUpkeep = false;
+  const startUpkeep = async ({ run, policy }: NonNullable<WatchState['plan']>, turn: number) => {
+    isInUpkeep = true;
+    const request = { run: { ...run, key: `${runId}-upkeep-${turn}` }, expires: turn === BATCHES_BETWEEN_UPKEEPS / 2 };
+    // What is left now is done next time.
+    await watching('small files and old versions', policy)
+      .upkeep(request)
+      .catch(() => {});
+    isInUpkeep = false;
+  };
   try {
-    if (state.plan) {
-      publisher.publish();
-      isExpiring = true;
-      // What is left now is deleted next time.
-      const expiring = watching('old versions', state.plan.policy).expire({ run: { ...state.plan.run, key: runId } });
-      expiring.catch(() => {}).then(() => (isExpiring = false));
-    }
+    publisher.publish();
     for (let turn = 1; ; turn++) {
       show();
       const { look, retryAt, plan, batches: number } = state;
@@ -57,10 +61,12 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
       const outcome = await steps.batch({ request: requestFor(turn), number, look, retryAt });
       Object.assign(state, { look: outcome.look, plan: outcome.plan ?? plan });
       if (!outcome.idle && (await finishBatch(workflow, input, state, outcome, show))) publisher.publish();
+      const isUpkeepDue = turn % BATCHES_BETWEEN_UPKEEPS === BATCHES_BETWEEN_UPKEEPS / 2;
+      if (isUpkeepDue && state.plan && !isInUpkeep) void startUpkeep(state.plan, turn);
       if (turn < BATCHES_IN_A_HISTORY) continue;
       // Continuing would cut off what is under way.
       publisher.stop();
-      if (!publisher.isBusy && !isExpiring) break;
+      if (!publisher.isBusy && !isInUpkeep) break;
       if (workflowInfo().continueAsNewSuggested) await publisher.idle();
     }
   } catch (error) {

@@ -120,7 +120,8 @@ class Append implements Write<Scope> {
       Object.assign(changes, { scope: { redo }, remembered, newRows: redo.added.rows });
     }
     const redo = changes.scope?.redo;
-    const held = batch.rebuilds ? [] : Object.keys(checkpoint?.held ?? {});
+    // Only the clock can have freed a held row since a moment ago, and a later batch sees to that.
+    const held = batch.rebuilds || (batch.microBatch?.isRoutine && !retry) ? [] : Object.keys(checkpoint?.held ?? {});
     const mayRetry =
       redo ?? (retry ? held.length > 0 : filter?.temporaryReasons.some((reason) => held.includes(reason)));
     if (!mayRetry && !((remember || watermark) && hasChanges)) return undefined;

@@ -25,6 +25,7 @@ import {
   inputOption,
   keyOption,
   type Planning,
+  type RowScope,
   type Staged,
   type Write,
   type WriteMode,
@@ -100,6 +101,12 @@ class Merge implements Write<Scope> {
       [this.input]: `SELECT ${columns} FROM (${rows}) ORDER BY _position`,
       ...(shard === undefined && { previous: await snapshotQuery(work, table) }),
     };
+  }
+
+  async scope(work: Workspace, batch: Batch<Scope>): Promise<RowScope | undefined> {
+    if (!batch.scope) return undefined;
+    const [keys, { schema }] = [await work.query(batch.scope), await inputSnapshot(work, batch, this.input)];
+    return { where: [], filter: (rows) => `FROM (${rows}) SEMI JOIN (${keys}) ON ${this.hasKey(schema)}` };
   }
 
   async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {

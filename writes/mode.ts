@@ -3,6 +3,7 @@ import type { Location } from '../core/location.ts';
 import type { Batches } from '../engine/batches.ts';
 import type { Json, Output, Step } from '../engine/step.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
+import type { Condition } from '../lake/delta/index.ts';
 import type { ByTarget, Target, TargetNames } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 
@@ -53,12 +54,20 @@ export interface Write<Scope = unknown> {
   plan?(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined>;
   /** Transform: the views that are not simply an input's rows. Without `shard`, those of all shards. */
   views?(work: Workspace, batch: Batch<Scope>, shard?: number): Promise<Record<string, string>>;
+  /** Transform: which of all the rows of `input` the logic sees, where their values say so. */
+  scope?(work: Workspace, batch: Batch<Scope>, shard?: number): Promise<RowScope | undefined>;
   /** Transform: runs the table's logic. */
   compute?(step: Step, logic: () => Promise<Output>, input?: WholeInput): Promise<Output>;
   /** Load: turns the logic's rows into those to write, and has them audited. */
   resolve?(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit): Promise<Staged>;
   /** Load: writes the data files, and says what they replace. `earlier` is the checkpoint that the batch builds on. */
   prepare(work: Workspace, batch: Batch<Scope>, staged: Staged, earlier?: Checkpoint): Promise<Prepared>;
+}
+
+/** `where` skips files, and `filter` narrows a query that has the columns which decide. */
+export interface RowScope {
+  where: Condition[];
+  filter(rows: string): string;
 }
 
 export type Transaction = { appId: string; version: number };
@@ -100,6 +109,8 @@ export interface Batch<Scope = unknown> {
   /** The versions of the table and of its rejects when the batch was planned. */
   base: ByTarget<number>;
   remembered?: Json;
+  /** Set for a watch's micro-batch. With `isRoutine`, it follows the last within seconds, and only `input` has changed. */
+  microBatch?: { isRoutine: boolean };
   /** Whether the new rows are old ones that came back, and so are not late. */
   backfill?: boolean;
   /** The stashed list of what to take out of a table that reads files itself. */

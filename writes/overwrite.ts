@@ -1,9 +1,13 @@
+import { sameColumns } from '../lake/delta/evolution.ts';
+import { countRows, snapshotQuery } from '../lake/delta/index.ts';
 import { openTargets, type TargetNames } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { prepareBoth } from './delta.ts';
-import { flagOption, type Transaction, type WriteMode } from './mode.ts';
+import { baseSnapshot, prepareBoth } from './delta.ts';
+import { type Batch, flagOption, type Staged, type Transaction, type WriteMode } from './mode.ts';
 
 export const OVERWRITE_APP = 'cartlake.overwrite';
+
+const TINY_ROWS = 100;
 
 export interface Options {
   /** An overwritten table is left alone while its inputs and logic are unchanged. */
@@ -19,10 +23,27 @@ export const overwrite: WriteMode<Options> = {
     refreshOnChange: true,
     readsSource: true,
     transaction: table.skipUnchanged ? undefined : (work) => overwriteTransaction(work, table),
-    prepare: (work, _, staged) =>
-      prepareBoth(work, { ...table, partitionBy: table.partitionBy ?? [] }, staged, 'overwrite'),
+    prepare: async (work, batch, staged) =>
+      batch.microBatch && table.skipUnchanged && (await isAsItWas(work, table, batch, staged))
+        ? { writes: {} }
+        : prepareBoth(work, { ...table, partitionBy: table.partitionBy ?? [] }, staged, 'overwrite'),
   }),
 };
+
+/** A watch would otherwise give a tiny table, and all that is made from it, a new version every second. */
+async function isAsItWas(
+  work: Workspace,
+  table: TargetNames,
+  batch: Batch,
+  { rows, rejects }: Staged,
+): Promise<boolean> {
+  if (rows.rows > TINY_ROWS || rejects?.rows || batch.base.rejects !== undefined) return false;
+  const base = await baseSnapshot(work, table, batch);
+  if (!base || !sameColumns(base.schema, rows.schema) || (await countRows(work, base)) !== rows.rows) return false;
+  const [before, now] = [await snapshotQuery(work, base), await work.query(rows)];
+  const inOrder = (query: string) => `SELECT row_number() OVER (), * FROM (${query})`;
+  return !(await work.session.exists(`${inOrder(now)} EXCEPT ${inOrder(before)}`));
+}
 
 /** Of two overwrites the one that read later wins, whichever commits first. */
 export async function overwriteTransaction(work: Workspace, table: TargetNames): Promise<Transaction> {

@@ -13,6 +13,7 @@ import {
   flagOption,
   inputOption,
   type Planning,
+  type RowScope,
   type Staged,
   type Write,
   type WriteMode,
@@ -68,7 +69,16 @@ class Partitions implements Write<Scope> {
   }
 
   async views(work: Workspace, batch: Batch<Scope>, shard?: number) {
-    if (!batch.scope) return {};
+    const scope = await this.scope(work, batch, shard);
+    if (!scope) return {};
+    const options = { position: this.table.withPosition?.includes(this.input), where: scope.where };
+    return {
+      [this.input]: scope.filter(await snapshotQuery(work, await inputSnapshot(work, batch, this.input), options)),
+    };
+  }
+
+  async scope(work: Workspace, batch: Batch<Scope>, shard?: number): Promise<RowScope | undefined> {
+    if (!batch.scope) return undefined;
     const all = await work.unstash<Value[]>(batch.scope);
     const start = (of: number) => Math.floor((all.length * of) / batch.shards);
     const values = shard === undefined ? all : all.slice(start(shard), start(shard + 1));
@@ -77,16 +87,15 @@ class Partitions implements Write<Scope> {
       value === null ? [] : { sql: `CAST(${literal(value)} AS ${sqlType(type)})` },
     );
     const hasNull = operands.length < values.length;
-    const rows = await snapshotQuery(work, await inputSnapshot(work, batch, this.input), {
-      position: this.table.withPosition?.includes(this.input),
-      where: hasNull ? [] : [{ column: name, op: 'in', value: operands }],
-    });
     const conditions = [
       ...(operands.length > 0 ? [`${ident(name)} IN (${operands.map(({ sql }) => sql).join(', ')})`] : []),
       // Delta keeps an empty string in the null partition.
       ...(hasNull ? [`nullif(${ident(name)}::VARCHAR, '') IS NULL`] : []),
     ];
-    return { [this.input]: `FROM (${rows}) WHERE ${conditions.join(' OR ') || 'false'}` };
+    return {
+      where: hasNull ? [] : [{ column: name, op: 'in', value: operands }],
+      filter: (rows) => `FROM (${rows}) WHERE ${conditions.join(' OR ') || 'false'}`,
+    };
   }
 
   async prepare(work: Workspace, { rebuilds, scope = '' }: Batch<Scope>, { rows, rejects }: Staged) {

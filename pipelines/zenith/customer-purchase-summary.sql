@@ -1,13 +1,8 @@
 -- A row for each user with a purchase or a refund, so that the values add up to the users' revenue.
 -- The first release stored email addresses as they were written.
-WITH counted AS (
-  SELECT user_id, region, action IN ('purchase', 'refund') AS has_amount, if(action = 'purchase', product_id, NULL) AS purchased,
-    count(*) AS events, sum(amount) AS amount, max(event_dt) AS event_dt
-  FROM priced_events WHERE user_id IS NOT NULL GROUP BY ALL
-)
 SELECT lower_email(user_id) AS user_id, latest(region, event_dt) AS region,
   coalesce(sum(amount), 0)::DECIMAL(18, 4) AS total_purchase_value,
   sum(if(purchased IS NULL, 0, events))::BIGINT AS total_purchases,
   count(DISTINCT purchased) AS distinct_products_purchased,
   max(event_dt) FILTER (purchased IS NOT NULL) AS last_purchase_timestamp
-FROM counted GROUP BY 1 HAVING bool_or(has_amount)
+FROM user_totals GROUP BY 1 HAVING bool_or(has_amount)

@@ -1,18 +1,17 @@
-import { defineTable, notNull, sqlFile, unique } from '../../dag/api.ts';
+import { defineTable, sqlFile } from '../../dag/api.ts';
 import { diagnoseSummary } from './diagnoses.ts';
 import { reportingCurrency } from './reporting-currency.ts';
 import { silverSessionizedActivity } from './silver-sessionized-activity.ts';
-import { overSilver } from './views.ts';
+import { overSilver, partialOfSilver } from './views.ts';
 
 export const customerPurchaseSummary = defineTable({
   name: 'zenith_online.03_gold.customer_purchase_summary',
   inputs: [silverSessionizedActivity, reportingCurrency],
-  views: overSilver,
+  views: { ...overSilver, user_totals: partialOfSilver(sqlFile('./user-totals.sql', import.meta.url)) },
   sql: sqlFile('./customer-purchase-summary.sql', import.meta.url),
   incremental: { input: 'silver_sessionized_activity', key: 'user_id' },
   shardBy: { silver_sessionized_activity: 'user_id' },
   orderBy: 'total_purchase_value DESC, user_id',
-  checks: [notNull('user_id'), unique('user_id')],
   diagnose: diagnoseSummary,
   answers: [
     {

@@ -1,4 +1,4 @@
-import { plural, printable, type Step } from '../../dag/api.ts';
+import { literal, plural, printable, type Step } from '../../dag/api.ts';
 import { noRateWarning } from '../shop/currency-warning.ts';
 import { withNewColumns } from './views.ts';
 
@@ -7,16 +7,8 @@ import { withNewColumns } from './views.ts';
 const REDO_SILVER = '--select silver_sessionized_activity+ --full-refresh';
 const TYPES_SHOWN = 8;
 const KNOWN_ACTIONS = "('view_product', 'add_to_cart', 'purchase', 'refund')";
+const SURELY_FITS = 1e9;
 const IS_SALE_OR_REFUND = "action IN ('purchase', 'refund')";
-/** An amount needs no rate without a currency, and fits if both its factors are below ten million. Statistics tell each. */
-const MAY_LACK_AMOUNT = [
-  'currency IS NOT NULL',
-  'price NOT BETWEEN -9999999 AND 9999999',
-  'quantity NOT BETWEEN -9999999 AND 9999999',
-]
-  .map((condition) => `SELECT 1 FROM silver_events WHERE ${condition}`)
-  .join(' UNION ALL ');
-
 async function count(step: Step, rows: string): Promise<number> {
   const [row] = await step.rows<{ n: bigint }>(`SELECT count(*) AS n FROM ${rows}`);
   return Number(row?.n);
@@ -101,17 +93,21 @@ async function diagnoseEarlierRows(step: Step): Promise<void> {
 
 /** Looks at all of silver, so that the counts are those of gold. */
 export async function diagnoseAmounts(step: Step): Promise<void> {
-  if (!(await step.exists(MAY_LACK_AMOUNT))) return;
   await step.view('reporting_currency', 'FROM staged');
   const [{ currency = null } = {}] = await step.rows<{ currency: string | null }>('FROM staged');
-  const groups = await step.rows<{ code: string | null; hasRate: boolean; events: number; uncounted: number }>(`
-    SELECT currency_code AS code, rate IS NOT NULL AS "hasRate",
-           count(*)::DOUBLE AS events, (count(*) - count(amount))::DOUBLE AS uncounted
-    FROM priced_events WHERE ${IS_SALE_OR_REFUND} AND price IS NOT NULL GROUP BY ALL ORDER BY ALL`);
+  const groups = await step.rows<{ code: string | null; largest: number | null; events: number }>(`
+    SELECT code, max(largest * exchange_rate(code, staged.currency)::DOUBLE) AS largest, sum(events)::DOUBLE AS events
+    FROM (SELECT *, currency_code(currency) AS code FROM currency_totals WHERE is_priced), staged GROUP BY code ORDER BY code`);
 
-  for (const { code, hasRate, events, uncounted } of groups) {
-    if (code !== null && !hasRate) step.warn(noRateWarning(code, events, 'event', currency));
-    else if (uncounted > 0) {
+  for (const { code, largest, events } of groups) {
+    if (largest === null) step.warn(noRateWarning(String(code), events, 'event', currency));
+    if (largest === null || largest < SURELY_FITS) continue;
+    const ofCurrency = `price IS NOT NULL AND currency_code IS NOT DISTINCT FROM ${literal(code)}`;
+    const uncounted = await count(
+      step,
+      `priced_events WHERE ${IS_SALE_OR_REFUND} AND ${ofCurrency} AND amount IS NULL`,
+    );
+    if (uncounted > 0) {
       step.warn(
         `Price times quantity has over 14 digits in ${plural(uncounted, 'event')}, so revenue leaves that out. Correct the files, and take their old rows out with "cartlake retract".`,
       );

@@ -10,3 +10,5 @@ export const overSilver = {
   silver_events: withNewColumns('silver_sessionized_activity', 'currency'),
   priced_events: sqlFile('./priced-events.sql', import.meta.url),
 };
+
+export const partialOfSilver = (sql: string) => ({ sql, partial: 'silver_sessionized_activity' });

@@ -56,7 +56,7 @@ test('a long watch continues as new, merges its small files and deletes its old 
   const handle = (await sharedClient()).workflow.getHandle(id);
   const { runId } = await handle.describe();
   let sent = 0;
-  while (watch.output.stdout.split('; lag').length < 110)
+  while (watch.output.stdout.split('; lag').length < 115)
     await Promise.all([shop.topic.send(clicks(sent++)), sleep(30)]);
   await until(async () => (await shop.ids()).length === sent);
   expect((await handle.describe()).runId).not.toBe(runId);

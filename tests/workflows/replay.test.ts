@@ -11,7 +11,9 @@ const historyIn = (name) => JSON.parse(readFileSync(path.join(FOLDER, name), 'ut
 function replay(history) {
   installRuntime();
   const workflowBundle = { code: readFileSync(builtFile('workflows.js'), 'utf8') };
-  return Worker.runReplayHistory({ workflowBundle }, history);
+  // A watch names its batches after its own id.
+  const { workflowId } = history.events[0].workflowExecutionStartedEventAttributes;
+  return Worker.runReplayHistory({ workflowBundle }, history, workflowId);
 }
 
 test.each(readdirSync(FOLDER).filter((name) => name.endsWith('.json')))('%s replays', async (name) => {

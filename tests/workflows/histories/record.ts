@@ -9,6 +9,7 @@ import { leaseServer } from '../../../client/server/embedded.ts';
 import { connect } from '../../../client/temporal.ts';
 import { startWorker } from '../../../client/workers.ts';
 import { loadProject } from '../../../activities/project.ts';
+import { freePort } from '../../support/servers.ts';
 import { ENDLESS, filesOfDay, sourcesIn } from '../../faults/files.ts';
 
 const folder = realpathSync(mkdtempSync(path.join(tmpdir(), 'cartlake-histories-')));
@@ -20,6 +21,7 @@ const RUNS = {
   'restore-2': ['restore', { table: 'bronze_user_events', version: 0 }],
   'erase-2': ['erase', { customers: ['3'], yes: true }],
   'failed-2': ['secondWorkFlow', { maxRejected: 0 }],
+  'watch-2': ['medallion', { watch: true, select: 'bronze_user_events', retries: { attempts: 1 } }],
   'cancelled-2': ['endless', { params: { started } }],
 };
 
@@ -33,9 +35,11 @@ function scrub(key, value) {
   return key === 'data' ? Buffer.from(scrubbed(Buffer.from(value, 'base64').toString())).toString('base64') : scrubbed(value);
 }
 
-const settings = JSON.stringify({ sources: sourcesIn('data'), pipelines: ['endless.ts'] });
+const settings = { sources: sourcesIn('data'), pipelines: ['endless.ts'] };
+// Nothing listens there, so a publish fails.
+Object.assign(process.env, { PGHOST: '127.0.0.1', PGPORT: String(await freePort()) });
 const data = filesOfDay(1).map(([name, content]) => [`data/${name}`, content]);
-for (const [name, content] of [...data, ['cartlake.yaml', settings], ['endless.ts', ENDLESS]]) {
+for (const [name, content] of [...data, ['cartlake.yaml', JSON.stringify(settings)], ['endless.ts', ENDLESS]]) {
   mkdirSync(path.dirname(path.join(folder, name)), { recursive: true });
   writeFileSync(path.join(folder, name), content);
 }
@@ -49,9 +53,18 @@ try {
   for (const [name, [workflow, input]] of Object.entries(RUNS)) {
     const file = path.join('tests', 'workflows', 'histories', `${name}.json`);
     if (existsSync(file)) continue;
+    const publish = input.watch ? { postgres: {} } : undefined;
+    writeFileSync(path.join(folder, 'cartlake.yaml'), JSON.stringify({ ...settings, publish }));
     const handle = await client.workflow.start(workflow, { workflowId: name, taskQueue: 'cartlake', args: [input] });
     if (workflow === 'endless') {
       while (!existsSync(started)) await sleep(20);
+      await handle.cancel();
+    }
+    if (input.watch) {
+      for (let day = 2; day < 14; day++) {
+        await sleep(2000);
+        writeFileSync(path.join(folder, `data/clicks/watched-${day}.json`), `{"event_id":"w${day}","event_timestamp":"2025-01-01","event_type":"view","product_id":1}`);
+      }
       await handle.cancel();
     }
     await handle.result().catch(() => {});
