@@ -32,10 +32,8 @@ export function usageOf(pid) {
   const threads = (one) =>
     readdirSync(`/proc/${one}/task`).map((thread) => readProc(`${one}/task/${thread}/schedstat`));
   const sum = (numbers) => numbers.reduce((all, one) => all + one, 0);
-  return {
-    bytes: sum(pids.map(bytes)),
-    seconds: sum(pids.flatMap(threads).map((line) => Number(line.split(' ')[0]) / 1e9)),
-  };
+  const seconds = (some) => sum(some.flatMap(threads).map((line) => Number(line.split(' ')[0]) / 1e9));
+  return { bytes: sum(pids.map(bytes)), seconds: seconds(pids), ownSeconds: seconds([pid]) };
 }
 
 const highWaterBytes = (pid) => Number(/VmHWM:\s+(\d+)/.exec(readProc(`${pid}/status`))?.[1] ?? 0) * 1024;

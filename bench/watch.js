@@ -59,7 +59,7 @@ export function watchLatency({ batches: wanted }) {
         if (rows === 0) return;
         const latencies = sentAt.slice(arrived, arrived + rows).map((time) => (performance.now() - time) / 1000);
         arrived += rows;
-        batches.push({ latencies, bytes: batches.length % 10 === 0 ? usageOf(watch.pid).bytes : 0 });
+        batches.push({ latencies, bytes: usageOf(watch.pid).bytes });
         if (batches.length % 50 === 0) console.error(`  batch ${batches.length}: ${line}`);
       });
       const isWell = () => assert(watch.exitCode === null && said.split('Watching').length <= 2, said);
@@ -78,10 +78,11 @@ export function watchLatency({ batches: wanted }) {
       await sleep(10_000);
       const [files, busy] = [listing(path.join(folder, 'lake')), usageOf(watch.pid)];
       await sleep(IDLE_SECONDS * 1000);
-      const idle = (usageOf(watch.pid).seconds - busy.seconds) / IDLE_SECONDS;
+      const idle = usageOf(watch.pid);
+      const share = (key) => `${((100 * (idle[key] - busy[key])) / IDLE_SECONDS).toFixed(1)}%`;
       assert.deepEqual(listing(path.join(folder, 'lake')), files, 'an idle watch must write nothing');
       await assertGoldIsWhole(folder, LAKE_EVENTS + sentAt.length);
-      return `${latencyTable(batches, wanted)}\n\nIdle, it used ${(100 * idle).toFixed(1)}% of a core, its Temporal server included. The lake had ${files.length} files and folders.`;
+      return `${latencyTable(batches, wanted)}\n\nIdle, it used ${share('ownSeconds')} of a core, or ${share('seconds')} with its Temporal server. The lake had ${files.length} files and folders.`;
     } finally {
       watch.kill('SIGINT');
       await ended;

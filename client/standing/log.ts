@@ -17,13 +17,13 @@ export const textLog: Log = (level, message) => {
 export const jsonLog: Log = (level, message, fields) =>
   printJson({ time: new Date(), level, message, ...fields }, { oneLine: true });
 
-/** Runs and steps are logged with their own names and reasons. */
-const SAID_BETTER = /^(Activity|Workflow) failed$/;
+/** Runs and steps are logged with their own names and reasons, and the watches' queue is meant for activities alone. */
+const NO_NEWS = /^(Activity|Workflow) failed$|^No workflows registered/;
 
 /** Passes on the SDK's warnings and errors. */
 export function sdkLogger(log: Log): Logger {
   return new DefaultLogger('WARN', ({ level, message, meta = {} }) => {
-    if (SAID_BETTER.test(message)) return;
+    if (NO_NEWS.test(message)) return;
     const text = meta.error ? `${message}: ${messageOf(meta.error)}` : message;
     log(level === 'WARN' ? 'warn' : 'error', text, { source: 'temporal', workflowId: meta.workflowId });
   });

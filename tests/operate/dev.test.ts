@@ -21,6 +21,13 @@ test("runs start from the Web UI's form, through the links that dev prints", { t
   });
   page.setDefaultTimeout(80_000);
   const submit = () => page.getByTestId('start-workflow-button').click();
+  async function detailsShow(pattern) {
+    await page.getByRole('tab', { name: 'User Metadata' }).click();
+    await until(async () => {
+      const texts = await Promise.all(page.frames().map((frame) => frame.locator('body').innerText()));
+      return pattern.test(texts.join());
+    });
+  }
 
   await submit();
   await printed(dev, /firstWorkFlow \(firstWorkFlow\) started\n.*completed in .*: \d+ rows to 2 tables/s);
@@ -33,12 +40,20 @@ test("runs start from the Web UI's form, through the links that dev prints", { t
     { product_name: 'Lamp', total_purchases: 1 },
   ]);
 
+  expect(dev.output.stdout).toMatch(/Ctrl-C stops.\n.* started\n/);
+
   await page.locator('.cm-content').fill('{"zenith": {"lateEvent": "accept"}}');
   await page.locator('#workflowId').click();
   await submit();
   await printed(dev, /failed: There is no setting "zenith.lateEvent". Did you mean "lateEvents"\?/);
 
+  await page.locator('.cm-content').fill('{"watch": true}');
+  await page.locator('#workflowId').click();
+  await submit();
+  await printed(dev, /\(medallion-\w+-1\) completed/);
+
   await page.locator('.cm-content').fill('{}');
+  await page.locator('#workflowId').fill('misspelt');
   await page.locator('#workflowType').fill('medalion');
   await submit();
   await printed(
@@ -52,11 +67,10 @@ test("runs start from the Web UI's form, through the links that dev prints", { t
   await submit();
   await shop.gate.reached();
   await page.locator('a[href*="/workflows/gated/"]').first().click();
-  await page.getByRole('tab', { name: 'User Metadata' }).click();
-  await until(async () => {
-    const texts = await Promise.all(page.frames().map((frame) => frame.locator('body').innerText()));
-    return /passed\s+transform/.test(texts.join());
-  });
+  await detailsShow(/passed\s+transform/);
+
+  await page.goto(new URL('medallion', linkTo('medallion')).href);
+  await detailsShow(/Up to date.*Lag of the last batch.*\d\.\d s/s);
   expect(refused).toEqual([]);
 
   const server = Number(readFileSync(path.join(shop.folder, '.cartlake/temporal.pid'), 'utf8'));
