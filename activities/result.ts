@@ -31,6 +31,13 @@ export interface TableResult {
   outputs?: string[];
   ledger?: Ledger;
   firstRows?: Row[];
+  money?: Amounts;
+}
+
+/** The columns of some rows that hold amounts, and their currency if it is known. */
+export interface Amounts {
+  columns: string[];
+  currency: string | null;
 }
 
 /** A file that a table has read. What the table cannot tell is null. */
@@ -78,7 +85,7 @@ export interface RunResult {
   sources: Record<string, SourceCounts>;
   /** By the last part of their names, where that is unique. */
   tables: Record<string, TableResult>;
-  answers: Record<string, { title: string; rows: Row[] }>;
+  answers: Record<string, { title: string; rows: Row[]; money?: Amounts }>;
   warnings: string[];
   retracted?: ReadFile[];
   restored?: Restored;

@@ -1,6 +1,7 @@
 import { Command, CommanderError } from 'commander';
 import { CartlakeError, codeOf, explained, messageOf } from '../core/errors.ts';
 import packageJson from '../package.json' with { type: 'json' };
+import { backtestCommand } from './commands/backtest.ts';
 import { cancelCommand } from './commands/cancel.ts';
 import { devCommand } from './commands/dev.ts';
 import { diffCommand } from './commands/diff.ts';
@@ -27,7 +28,7 @@ import { complain } from './terminal/output.ts';
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   'Start:': [initCommand, generateCommand],
-  'Run and ask:': [runCommand, importCommand, sqlCommand, reportCommand],
+  'Run and ask:': [runCommand, importCommand, sqlCommand, reportCommand, backtestCommand],
   'Work on models:': [diffCommand, testCommand, lineageCommand],
   'Operate:': [devCommand, scheduleCommand, runsCommand, cancelCommand, workerCommand],
   'Correct data:': [filesCommand, retractCommand, restoreCommand, eraseCommand],

@@ -44,3 +44,7 @@ export function sizeBytes(text: string): number {
   if (bytes === undefined) throw new UsageError(`"${text}" is not a size.`, 'Write it like "512 MB" or "2 GB".');
   return bytes;
 }
+
+/** Whether it is a day of the calendar, written as `2025-03-31`. */
+export const isDay = (text: string): boolean =>
+  /^\d{4}-\d\d-\d\d$/.test(text) && new Date(Date.parse(text) || 0).toISOString().startsWith(text);

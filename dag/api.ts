@@ -2,8 +2,9 @@
 export { CartlakeError, DataError, TransientError, UsageError } from '../core/errors.ts';
 export type { Settings } from '../core/settings/schema.ts';
 export { ident, literal, sql } from '../core/sql.ts';
-export { plural, printable } from '../core/text.ts';
+export { grouped, plural, printable } from '../core/text.ts';
 export { durationMs } from '../core/units.ts';
+export type { Group } from '../engine/groups.ts';
 export type { Json, Output, Step } from '../engine/step.ts';
 export type { BatchReader } from '../formats/index.ts';
 export type { ColumnSpec } from '../formats/source.ts';
@@ -21,6 +22,13 @@ export {
   type SourceDefinition,
   type TableDefinition,
 } from './define.ts';
-export { mapOrders, type Order, type OrderFunction } from './orders.ts';
+export {
+  type CustomerFunction,
+  mapCustomers,
+  mapOrders,
+  type Order,
+  type OrderFunction,
+  productPlace,
+} from './orders.ts';
 export { sqlFile } from './sql-file.ts';
 export type { View } from './views.ts';

@@ -86,6 +86,8 @@ export interface TableDefinition extends WriteOptions {
   diagnose?: (step: Step, rows: number) => Promise<void>;
   /** Shown at the end of a run, in place of the table's first rows. */
   answers?: Answer[];
+  /** The columns of its rows and answers that are shown as amounts, and a query over its inputs for their currency's code. */
+  money?: { columns: string[]; currency?: string };
 }
 
 export interface PipelineDefinition {

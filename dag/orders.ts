@@ -37,24 +37,40 @@ export async function mapOrders<Result>(
   lines: string,
   { required = [], optional = [], results, apply }: OrderFunction<Result>,
 ): Promise<void> {
-  const { groupResults, OrderError } = await import('../engine/groups.ts');
   const sets = [...required, ...optional];
   // Making a string of each line's product and order id would take most of the time, so they come as numbers.
   const listed = sets.length > 0 ? [...new Set(sets.flatMap((names) => [...names]))] : await productsOf(step, lines);
-  const query = `
-    SELECT customer_id, (hash(order_key(order_id, ordered_at)) >> 11)::DOUBLE AS order_hash,
-           epoch_us(ordered_at)::DOUBLE AS ordered_at, coalesce(${await placeAmong(step, listed)}, 0) AS product
-    FROM ${ident(lines)} WHERE customer_id IS NOT NULL`;
   const names = ['', ...listed];
   const hasRequired = requirement(names, required);
-  const groups: GroupFunction<Line, Result> = {
-    key: 'customer_id',
+  await mapCustomers<Line, Result>(step, view, lines, {
+    columns: {
+      order_hash: '(hash(order_key(order_id, ordered_at)) >> 11)::DOUBLE',
+      ordered_at: 'epoch_us(ordered_at)::DOUBLE',
+      product: `coalesce(${await productPlace(step, listed)}, 0)`,
+    },
     orderedBy: 'ordered_at',
     results,
     apply: (group) => (hasRequired(group) ? apply(ordersOf(group, names)) : []),
-  };
+  });
+}
+
+export interface CustomerFunction<Row, Result> extends Omit<GroupFunction<Row, Result>, 'key'> {
+  /** Name: SQL. A column of `INTEGER` or `DOUBLE` without nulls comes as a typed array. */
+  columns: Record<keyof Row, string>;
+}
+
+/** The same for a function over each customer's rows, as columns. `lines` is any view in the order of `customer_id`. */
+export async function mapCustomers<Row, Result>(
+  step: Step,
+  view: string,
+  lines: string,
+  { columns, ...perCustomer }: CustomerFunction<Row, Result>,
+): Promise<void> {
+  const { groupResults, OrderError } = await import('../engine/groups.ts');
+  const selected = Object.entries(columns).map(([name, value]) => `${value} AS ${ident(name)}`);
+  const query = `SELECT customer_id, ${selected.join(', ')} FROM ${ident(lines)} WHERE customer_id IS NOT NULL`;
   await step
-    .mapInArrow(view, query, (batches) => groupResults(batches, groups))
+    .mapInArrow(view, query, (batches) => groupResults(batches, { key: 'customer_id', ...perCustomer }))
     .catch((cause) => {
       if (!(cause instanceof OrderError)) throw cause;
       throw new DataError(
@@ -72,7 +88,7 @@ async function productsOf(step: Step, lines: string): Promise<string[]> {
 }
 
 /** SQL for the place of a line's product among `names`, from 1; else null. */
-async function placeAmong(step: Step, names: string[]): Promise<string> {
+export async function productPlace(step: Step, names: string[]): Promise<string> {
   const list = `${literal(names)}::VARCHAR[]`;
   if (names.length <= SHORT_LIST) return `list_position(${list}, product_name)`;
   await step.run(`CREATE OR REPLACE TEMP TYPE product_code AS ENUM (SELECT unnest(${list}))`);

@@ -27,7 +27,8 @@ export function tableLocation(lake: Location, name: string): Location {
 /** The catalog of the tables that hold sources. */
 export const SOURCE_CATALOG = 'cartlake';
 
-const SHOP_TABLE = /^shop\.(?:silver\.order_lines|gold\.(?:daily|product|customer)_sales)(?:_rejects)?$/;
+const SHOP_TABLE =
+  /^shop\.(?:silver\.order_lines|gold\.(?:(?:daily|product|customer)_sales|cohorts|customer_value|value_model|recommendations))(?:_rejects)?$/;
 const isSourceTable = (name: string) => name.startsWith(`${SOURCE_CATALOG}.`);
 
 export const isBuiltIn = (name: string): boolean =>

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { DataError } from '../core/errors.ts';
 import { joinLocation } from '../core/location.ts';
+import type { Settings } from '../core/settings/schema.ts';
 import { fromStored, toStored } from '../core/stored.ts';
 import { Catalog, tableLocation } from './catalog.ts';
 import { lastNumber } from './numbered-log.ts';
@@ -14,9 +15,21 @@ export interface RunRecord {
   finishedAt: number;
   /** By full table name. */
   versions: Record<string, number>;
-  /** The `apple.sequence` that the insights were last made with, for the report's labels. */
+  /** By full table name: the settings of the run that last made it. */
+  settings?: Record<string, Labels>;
+  /** Format 1 has only the `apple.sequence` of the insights. */
   sequence?: string[];
 }
+
+/** The settings that say what a table's figures mean. */
+export type Labels = Pick<Settings, 'timeZone' | 'apple' | 'insights' | 'shop'>;
+
+export const labelsOf = ({ timeZone, apple, insights, shop }: Settings): Labels => ({
+  timeZone,
+  apple,
+  insights,
+  shop,
+});
 
 export const LATEST = 'latest';
 
@@ -59,23 +72,27 @@ export async function recordRun(work: Workspace, run: RunRecord, isManaged: (tab
     return isManaged(table) ? (known ?? since) : since;
   };
   const versions = Object.fromEntries(await Promise.all(tables.map(async (table) => [table, await versionOf(table)])));
-  const content = toStored({ ...run, versions, sequence: run.sequence ?? earlier?.sequence });
-  await work.storage.write(recordLocation(work, run.id), content);
+  const settings = { ...earlier?.settings, ...run.settings };
+  const stored = () => toStored({ ...run, versions, settings, sequence: earlier?.sequence });
+  await work.storage.write(recordLocation(work, run.id), stored());
 
   // A run that ends after a newer one, or is reset, must not turn the latest back.
-  for (const [table, known] of Object.entries((await findRun(work, LATEST))?.versions ?? {})) {
+  const newest = await findRun(work, LATEST);
+  for (const [table, known] of Object.entries(newest?.versions ?? {})) {
     const log = joinLocation(tableLocation(work.lake, table), '_delta_log');
-    if (known > versions[table] && (await lastNumber(work.storage, log, known)) !== undefined) versions[table] = known;
+    if (!(known > versions[table]) || (await lastNumber(work.storage, log, known)) === undefined) continue;
+    versions[table] = known;
+    if (newest?.settings?.[table]) settings[table] = newest.settings[table];
   }
-  const latest = toStored({ ...run, versions, sequence: run.sequence ?? earlier?.sequence });
-  await work.storage.write(recordLocation(work, LATEST), latest);
+  await work.storage.write(recordLocation(work, LATEST), stored());
 }
 
-/** All finished runs, earliest first. */
-export async function listRuns(work: Workspace): Promise<RunRecord[]> {
+/** All finished runs, or the latest so many, earliest first. */
+export async function listRuns(work: Workspace, most = Number.POSITIVE_INFINITY): Promise<RunRecord[]> {
   const { files } = await work.storage.list(joinLocation(work.lake, '_system', 'runs'));
   const runs: RunRecord[] = [];
-  for (const { location } of files.filter((file) => /\/[\da-f]{32}\.json$/.test(file.location)))
+  const records = files.filter((file) => /\/[\da-f]{32}\.json$/.test(file.location));
+  for (const { location } of records.sort((a, b) => b.modified - a.modified).slice(0, most))
     runs.push(fromStored<RunRecord>((await work.storage.read(location)) ?? Buffer.alloc(0), location, 'Delete it.'));
   return runs.sort((a, b) => a.finishedAt - b.finishedAt);
 }

@@ -6,9 +6,13 @@ import { locationSummary } from './insights/location-summary.ts';
 import { nextPurchase } from './insights/next-purchase.ts';
 import { promoCandidates } from './insights/promo-candidates.ts';
 import { purchaseSequences } from './insights/purchase-sequences.ts';
+import { cohorts } from './shop/cohorts.ts';
 import { customerSales } from './shop/customer-sales.ts';
+import { customerValue } from './shop/customer-value.ts';
 import { dailySales } from './shop/daily-sales.ts';
 import { productSales } from './shop/product-sales.ts';
+import { recommendations } from './shop/recommendations.ts';
+import { valueModel } from './shop/value-model.ts';
 import { customerPurchaseSummary } from './zenith/customer-purchase-summary.ts';
 import { goldDailyFunnel } from './zenith/gold-daily-funnel.ts';
 import { goldDailyProductPerformance } from './zenith/gold-daily-product-performance.ts';
@@ -26,8 +30,8 @@ export const BUILT_IN = [
   }),
   definePipeline({
     name: 'shop',
-    description: 'Order lines, and sales by day, product and customer',
-    tables: [dailySales, productSales, customerSales],
+    description: 'Sales by day, product and customer; cohorts, customer value and recommendations',
+    tables: [dailySales, productSales, customerSales, cohorts, valueModel, customerValue, recommendations],
   }),
   definePipeline({
     name: 'medallion',

@@ -24,14 +24,15 @@ export function printSummary(result: RunResult): void {
       })),
     );
   const results = Object.entries(erased ? {} : tables);
-  for (const [name, { rows, firstRows }] of results) {
+  for (const [name, { rows, firstRows, money }] of results) {
     if (firstRows)
       section(
         `${name}: ${rows > firstRows.length ? `the first ${firstRows.length} of ` : ''}${plural(rows, 'row')}`,
         firstRows,
+        money,
       );
   }
-  for (const { title, rows } of Object.values(answers)) section(title, rows);
+  for (const { title, rows, money } of Object.values(answers)) section(title, rows, money);
 
   const read = Object.entries(retracted || erased ? {} : sources);
   const anyRejected = read.some(([, { rejected }]) => rejected > 0);

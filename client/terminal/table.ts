@@ -1,4 +1,6 @@
 import stringWidth from 'fast-string-width';
+import type { Amounts } from '../../activities/result.ts';
+import { money } from '../../core/money.ts';
 import { printable } from '../../core/text.ts';
 import type { PlainValue } from '../../engine/plain-rows.ts';
 import { paint } from './output.ts';
@@ -10,25 +12,23 @@ export interface TableOptions {
   indent?: string;
   /** Rounds fractions for reading, and groups the digits of all numbers but ids. */
   forReading?: boolean;
+  amounts?: Amounts;
 }
 
 /** Rows in aligned columns. On a terminal, the widest text is cut until they fit. */
 export function renderTable(
   columns: string[],
   rows: (PlainValue | undefined)[][],
-  { indent = '', forReading = false }: TableOptions = {},
+  { indent = '', forReading = false, amounts }: TableOptions = {},
 ): string {
   const laidOut = columns.map((name, index) => {
     const values = rows.map((row) => row[index]);
-    const isNumeric = values.some((value) => typeof value === 'number');
+    const isAmount = amounts?.columns.includes(name) && values.every((value) => Number.isFinite(Number(value)));
+    const isNumeric = isAmount || values.some((value) => typeof value === 'number');
     const show = isNumeric && forReading && !/(^|_)id$/i.test(name) ? numberFormat(values) : String;
-    const cells = values.map((value) =>
-      value === undefined
-        ? ''
-        : value === null
-          ? 'null'
-          : printable(typeof value === 'number' ? show(value) : String(value)),
-    );
+    const text = (value: PlainValue) =>
+      isAmount ? money(String(value), amounts?.currency) : typeof value === 'number' ? show(value) : String(value);
+    const cells = values.map((value) => (value === undefined ? '' : value === null ? 'null' : printable(text(value))));
     const title = printable(name);
     return {
       title,

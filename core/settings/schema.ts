@@ -9,6 +9,10 @@ const duration = z.string({ error: DURATION }).refine(isDuration, { error: DURAT
 const timeout = duration.refine((text) => durationMs(text) > 0, 'expected more than zero');
 const size = z.string({ error: SIZE }).refine(isSize, SIZE);
 const timeZone = z.string().refine(isTimeZone, 'expected a zone such as "UTC" or "America/New_York"');
+const wholeDays = duration.refine(
+  (text) => durationMs(text) % durationMs('1 day') === 0,
+  'expected whole days, such as "14 days"',
+);
 const names = z.array(name, { error: 'expected a list such as [iPhone, AirPods]' });
 
 function isTimeZone(zone: string): boolean {
@@ -54,6 +58,13 @@ const shop = z.strictObject({
     .transform((rates) => Object.fromEntries(Object.entries(rates).map(([code, rate]) => [code.toUpperCase(), rate])))
     .default({})
     .describe('Currency: what one unit of it is worth in `shop.currency`, such as `{ JPY: 0.0067 }`.'),
+  horizon: wholeDays
+    .refine((text) => durationMs(text) > 0 && durationMs(text) <= durationMs('3660 days'), 'expected 1 to 3660 days')
+    .default('365 days')
+    .describe('How far past `insights.asOf` the forecasts of `customer_value` reach, in whole days.'),
+  notRecommended: names
+    .default([])
+    .describe('Products that are offered to nobody, such as postage. A name may end in `*`.'),
 });
 
 const zenith = z.strictObject({
@@ -84,10 +95,7 @@ const erase = z.strictObject({
 });
 
 const insights = z.strictObject({
-  promoWindow: duration
-    .refine((text) => durationMs(text) % durationMs('1 day') === 0, 'expected whole days, such as "14 days"')
-    .default('14 days')
-    .describe('How long after the first product an offer runs, in whole days.'),
+  promoWindow: wholeDays.default('14 days').describe('How long after the first product an offer runs, in whole days.'),
   asOf: z.iso
     .date({ error: 'expected a day such as 2022-02-10' })
     .optional()

@@ -28,6 +28,7 @@ const OPTIONS = [
   'shardBy',
   'sinks',
   'answers',
+  'money',
 ] as const satisfies (keyof TableDefinition)[];
 
 /** A description is for whoever reads the file. */

@@ -1,8 +1,8 @@
 import { defineTable, sqlFile, unique } from '../../dag/api.ts';
 import { perCustomer, unknownBuyers } from '../apple/buyers.ts';
+import { asOf, inShopCurrency } from '../shop/views.ts';
 import { warnOfEmpty } from './diagnoses.ts';
 import { purchaseSequences } from './purchase-sequences.ts';
-import { asOf } from './views.ts';
 
 const rows = sqlFile('./location-summary.sql', import.meta.url);
 
@@ -14,6 +14,7 @@ export const locationSummary = defineTable({
   transform: (step) => ({ rows, rejects: unknownBuyers(step, '(SELECT DISTINCT customer_id FROM purchases_as_of)') }),
   warnings: perCustomer.warnings,
   orderBy: 'customers DESC, location',
+  money: inShopCurrency('revenue'),
   checks: [unique('location')],
   async diagnose(step, rows) {
     if (rows === 0) await warnOfEmpty(step, 'location_summary', 'there are no customers');

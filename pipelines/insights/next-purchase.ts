@@ -1,7 +1,7 @@
 import { defineTable, sqlFile, unique } from '../../dag/api.ts';
 import { orderLines } from '../shop/order-lines.ts';
+import { asOf, productNames } from '../shop/views.ts';
 import { warnOfEmpty } from './diagnoses.ts';
-import { asOf, productNames } from './views.ts';
 
 export const nextPurchase = defineTable({
   name: 'next_purchase',

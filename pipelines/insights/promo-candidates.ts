@@ -2,8 +2,8 @@ import { defineTable, durationMs, mapOrders, type Order } from '../../dag/api.ts
 import { knownBuyers, perCustomer } from '../apple/buyers.ts';
 import { warnOfUnmatched } from '../apple/diagnoses.ts';
 import { hasProduct, spellingsOf } from '../apple/products.ts';
+import { asOf } from '../shop/views.ts';
 import { warnOfEmpty } from './diagnoses.ts';
-import { asOf } from './views.ts';
 
 /** A customer's latest order with the first product, unless that order or a later one has the last product. */
 function awaitingOffer(orders: Order[], first: Set<string>, last: Set<string>) {

@@ -1,7 +1,7 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines.ts';
 import { customers } from './sources.ts';
-import { knownCustomers } from './views.ts';
+import { inShopCurrency, knownCustomers } from './views.ts';
 
 export const customerSales = defineTable({
   name: 'shop.gold.customer_sales',
@@ -11,6 +11,7 @@ export const customerSales = defineTable({
   views: knownCustomers,
   sql: sqlFile('./customer-sales.sql', import.meta.url),
   orderBy: 'net DESC, orders DESC, customer_id',
+  money: inShopCurrency('net'),
   answers: [
     {
       name: 'top_customers_by_net',

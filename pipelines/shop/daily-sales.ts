@@ -1,5 +1,6 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines.ts';
+import { inShopCurrency } from './views.ts';
 
 export const dailySales = defineTable({
   name: 'shop.gold.daily_sales',
@@ -7,6 +8,7 @@ export const dailySales = defineTable({
   skipUnchanged: true,
   sql: sqlFile('./daily-sales.sql', import.meta.url),
   orderBy: 'day',
+  money: inShopCurrency('gross', 'returns', 'net'),
   answers: [
     {
       name: 'latest_daily_sales',

@@ -19,7 +19,7 @@ export const orderLines = defineTable({
   transform: () => ({ rows: rule, sortBy: ['customer_id', 'ordered_at', '_order_id', '_transaction_id'] }),
   skipUnchanged: true,
   alwaysFresh: true,
-  uses: ({ shop, maxRejected }) => [shop, maxRejected, rule],
+  uses: ({ shop, maxRejected }) => [shop.notSold, shop.currency, shop.rates, maxRejected, rule],
   diagnose: diagnoseOrderLines,
   answers: [],
 });

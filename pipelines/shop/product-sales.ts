@@ -1,5 +1,6 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines.ts';
+import { inShopCurrency } from './views.ts';
 
 export const productSales = defineTable({
   name: 'shop.gold.product_sales',
@@ -7,6 +8,7 @@ export const productSales = defineTable({
   skipUnchanged: true,
   sql: sqlFile('./product-sales.sql', import.meta.url),
   orderBy: 'net DESC, units DESC, product_name',
+  money: inShopCurrency('gross', 'returns', 'net'),
   answers: [
     {
       name: 'top_products_by_net',

@@ -7,3 +7,18 @@ export const knownCustomers = { known_customers: sqlFile('./known-customers.sql'
 
 /** Customers' sales that were neither wholly refunded nor wholly returned, in customer and time order. */
 export const purchases = { purchases: 'FROM order_lines WHERE is_purchase' };
+
+/** The order lines, and the purchases among them, up to `insights.asOf`. */
+export const asOf = {
+  lines_as_of: `
+    SELECT *, day_of(ordered_at) AS day FROM order_lines
+    WHERE setting('insights.asOf') IS NULL OR day <= setting('insights.asOf')`,
+  purchases_as_of: 'FROM lines_as_of WHERE is_purchase',
+};
+
+export const productNames = { product_names: { sql: sqlFile('./product-names.sql', import.meta.url), cache: true } };
+
+export const TOTALS_CURRENCY = sqlFile('./totals-currency.sql', import.meta.url);
+
+/** The option `money` of a table that is made from `order_lines`. */
+export const inShopCurrency = (...columns: string[]) => ({ columns, currency: TOTALS_CURRENCY });

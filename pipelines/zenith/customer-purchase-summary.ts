@@ -2,7 +2,7 @@ import { defineTable, sqlFile } from '../../dag/api.ts';
 import { diagnoseSummary } from './diagnoses.ts';
 import { reportingCurrency } from './reporting-currency.ts';
 import { silverSessionizedActivity } from './silver-sessionized-activity.ts';
-import { overSilver, partialOfSilver } from './views.ts';
+import { inReportingCurrency, overSilver, partialOfSilver } from './views.ts';
 
 export const customerPurchaseSummary = defineTable({
   name: 'zenith_online.03_gold.customer_purchase_summary',
@@ -13,6 +13,7 @@ export const customerPurchaseSummary = defineTable({
   shardBy: { silver_sessionized_activity: 'user_id' },
   orderBy: 'total_purchase_value DESC, user_id',
   diagnose: diagnoseSummary,
+  money: inReportingCurrency('total_purchase_value'),
   answers: [
     {
       name: 'top_customers',

@@ -1,7 +1,7 @@
 import { defineTable, notNull, sqlFile, unique } from '../../dag/api.ts';
 import { reportingCurrency } from './reporting-currency.ts';
 import { silverSessionizedActivity } from './silver-sessionized-activity.ts';
-import { overSilver, partialOfSilver } from './views.ts';
+import { inReportingCurrency, overSilver, partialOfSilver } from './views.ts';
 
 export const goldDailyProductPerformance = defineTable({
   name: 'zenith_online.03_gold.gold_daily_product_performance',
@@ -11,6 +11,7 @@ export const goldDailyProductPerformance = defineTable({
   incremental: { input: 'silver_sessionized_activity', by: 'event_date' },
   refreshOnChange: true,
   checks: [notNull(['event_date', 'product_id']), unique(['event_date', 'product_id'])],
+  money: inReportingCurrency('total_revenue', 'revenue'),
   answers: [
     {
       name: 'top_products',

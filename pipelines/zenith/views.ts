@@ -12,3 +12,6 @@ export const overSilver = {
 };
 
 export const partialOfSilver = (sql: string) => ({ sql, partial: 'silver_sessionized_activity' });
+
+/** The option `money` of a table that reads `reporting_currency`. */
+export const inReportingCurrency = (...columns: string[]) => ({ columns, currency: 'FROM reporting_currency' });

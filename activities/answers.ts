@@ -1,0 +1,62 @@
+import { ident, unterminated } from '../core/sql.ts';
+import { shortName } from '../core/text.ts';
+import type { Table } from '../dag/table.ts';
+import { namesIn } from '../engine/definitions.ts';
+import { plainRows } from '../engine/plain-rows.ts';
+import { snapshotQuery } from '../lake/delta/index.ts';
+import { snapshotOf } from '../lake/targets.ts';
+import type { Workspace } from '../lake/workspace.ts';
+import type { Amounts, RunResult, TableResult } from './result.ts';
+
+const FIRST_ROWS = 5;
+/** A result has to fit in one Temporal payload. */
+const EXCERPT = { rows: 100, columns: 40, characters: 200 };
+
+/** What a run shows of its tables. A table that is not in `versions` is read as it is now. */
+export class Answers {
+  /** Tables that share a currency ask for it once. */
+  private readonly currencies = new Map<string, Promise<string | null>>();
+
+  constructor(private readonly versions: Record<string, number>) {}
+
+  /** A table's answers or, if it declares none, its first rows. */
+  async of(work: Workspace, table: Table, result: TableResult) {
+    const answers: RunResult['answers'] = {};
+    if (table.answers?.length === 0) return { result, answers };
+    const [rows, money] = [await this.rowsOf(work, table.name), await this.amounts(work, table)];
+    if (!table.answers) {
+      const firstRows = await plainRows(work.session, rows, { ...EXCERPT, rows: FIRST_ROWS });
+      return { result: { ...result, firstRows, ...money }, answers };
+    }
+    await work.session.view(shortName(table.name), rows);
+    for (const { name, title, sql, excerpt } of table.answers) {
+      await work.session.view(name, sql);
+      answers[name] = {
+        title,
+        rows: await plainRows(work.session, excerpt ?? `FROM ${ident(name)}`, EXCERPT),
+        ...money,
+      };
+    }
+    return { result, answers };
+  }
+
+  private async rowsOf(work: Workspace, name: string): Promise<string> {
+    return snapshotQuery(work, await snapshotOf(work, name, this.versions[name]));
+  }
+
+  private async amounts(work: Workspace, { money, inputs }: Table): Promise<{ money?: Amounts }> {
+    if (!money) return {};
+    const { columns, currency: query = 'SELECT NULL' } = money;
+    const named = inputs.filter(({ view }) => namesIn(query).all.has(view.toLowerCase()));
+    const ask = async () => {
+      for (const { view, name } of named) await work.session.view(view, await this.rowsOf(work, name));
+      const [code] = await work.session.column<string | null>(
+        `SELECT #1::VARCHAR FROM (${unterminated(query)}\n) LIMIT 1`,
+      );
+      return code ?? null;
+    };
+    const key = JSON.stringify([query, named.map(({ name }) => name)]);
+    if (!this.currencies.has(key)) this.currencies.set(key, ask());
+    return { money: { columns, currency: (await this.currencies.get(key)) ?? null } };
+  }
+}

@@ -1,0 +1,62 @@
+import { writeFileSync } from 'node:fs';
+import path from 'node:path';
+import { DuckDBInstance } from '@duckdb/node-api';
+import { literal } from '../dist/index.js';
+import { takeTurns } from './measure.js';
+import { cartlake, emptyFolder, remove } from './projects.js';
+
+const LARGE = 5_000_000;
+const PRODUCTS = 20_000;
+const TABLES = ['cohorts', 'value_model', 'customer_value', 'recommendations'];
+
+const dice = (of, salt) => `((hash(${of} * 16 + ${salt}) >> 11) / 2 ** 53)`;
+
+/**
+ * Orders of two lines over two years, ten lines to a customer. Customers differ in how often they buy and when they stop.
+ * Half of the lines are of a product near the customer's own, and half follow Zipf's law. 2% are returns, and 2% guests'.
+ */
+const lines = (rows, bigOrders) => `
+  WITH orders AS (
+    SELECT i, if(i < ${bigOrders * 1000}, i // 1000 * 500, i // 2) AS id,
+      if(id % 5 = 0, id // 5, floor(${rows / 10} * ${dice('id', 1)} ** 1.5)::BIGINT) AS customer, ${dice('customer', 2)} AS joined
+    FROM range(${rows}) t(i)
+  )
+  SELECT id AS order_id, if(id % 50 = 1, NULL, customer + 1) AS customer_id,
+    'Product ' || if(i < ${bigOrders * 1000}, (i * 7) % ${PRODUCTS}, if(${dice('i', 3)} < 0.5, floor(${PRODUCTS} ** ${dice('i', 4)})::BIGINT,
+      (customer * 37 + floor(200 * ${dice('i', 5)})::BIGINT) % ${PRODUCTS})) AS product_name,
+    TIMESTAMP '2023-01-01' + to_seconds(floor(730 * 86400 * (joined + (1 - joined) * least(1, 2 * ${dice('customer', 6)}) * ${dice('id', 7)}))) AS transaction_date,
+    if(i % 50 = 7, -1, 1 + i % 3) AS quantity, ((5 + 60 * ${dice('customer', 8)}) * (0.5 + ${dice('i', 9)}))::DECIMAL(9, 2) AS unit_price, 'USD' AS currency
+  FROM orders`;
+
+/** A project whose order lines are made. Its first `bigOrders` orders have 1,000 lines each. */
+export async function customersLake(name, rows = LARGE, bigOrders = 1) {
+  const folder = emptyFolder(name);
+  const to = (file) => literal(path.join(folder, `${file}.parquet`));
+  const instance = await DuckDBInstance.create();
+  await (await instance.connect()).run(`
+    COPY (${lines(rows, bigOrders)}) TO ${to('transactions')};
+    COPY (SELECT i + 1 AS customer_id, 'Customer ' || customer_id AS customer_name, 'Region ' || floor(50 * ${dice('i', 1)} ** 2)::INT AS location
+          FROM range(${rows / 10}) t(i)) TO ${to('customers')};
+    COPY (SELECT i AS product_id, 'Product ' || i AS product_name, 'Category ' || i % 40 AS category FROM range(${PRODUCTS}) t(i)) TO ${to('products')}`);
+  instance.closeSync();
+  const sources = Object.fromEntries(
+    ['transactions', 'customers', 'products'].map((one) => [one, { path: `${one}.parquet` }]),
+  );
+  writeFileSync(path.join(folder, 'cartlake.yaml'), JSON.stringify({ sources }));
+  await cartlake(folder, ['run', 'order_lines']);
+  return folder;
+}
+
+export async function customerTables({ rounds }) {
+  const lakes = {
+    'The four tables, 5 million lines': await customersLake('customers'),
+    'half of the lines and customers': await customersLake('customers-half', LARGE / 2),
+    'twice as many': await customersLake('customers-twice', 2 * LARGE),
+    '5 million, a fifth of them in orders of 1,000 lines': await customersLake('customers-big', LARGE, 1000),
+  };
+  const run = (folder) => () => cartlake(folder, ['run', 'shop', '--select', TABLES.join(), '--full-refresh']);
+  const contenders = Object.fromEntries(Object.entries(lakes).map(([name, folder]) => [name, run(folder)]));
+  return takeTurns(rounds, contenders).finally(() => {
+    for (const folder of Object.values(lakes)) remove(folder, '.');
+  });
+}

@@ -1,0 +1,16 @@
+-- What the forecasts know of each buyer. A day's purchases count as one, and the first day is not a repeat.
+-- `spend` is the mean amount of the repeat days that have one.
+WITH days AS (
+  SELECT customer_id, day, sum(shop_amount - shop_refunded) AS amount FROM purchases_as_of GROUP BY customer_id, day
+),
+buyers AS MATERIALIZED (
+  SELECT customer_id, count(*) - 1 AS repeats, min(day) AS first_day, max(day) AS last_day,
+    count(amount) AS priced, sum(amount) AS amount, arg_min_null(amount, day) AS first_amount
+  FROM days GROUP BY customer_id
+)
+SELECT customer_id, repeats::INTEGER AS repeats, (last_day - first_day)::INTEGER AS recency,
+  (coalesce(setting('insights.asOf'), (SELECT max(last_day) FROM buyers)) - first_day)::INTEGER AS age,
+  if(amount > coalesce(first_amount, 0), priced - (first_amount IS NOT NULL)::INTEGER, 0)::INTEGER AS priced_repeats,
+  if(priced_repeats > 0, (amount - coalesce(first_amount, 0))::DOUBLE / priced_repeats, 0) AS spend,
+  last_day
+FROM buyers ORDER BY customer_id

@@ -1,0 +1,52 @@
+import digamma from '@stdlib/math-base-special-digamma';
+import gammaln from '@stdlib/math-base-special-gammaln';
+import { groupsOf } from './groups.ts';
+import { maximize } from './maximize.ts';
+
+// Fader and Hardie (2013). A purchase's amount is Gamma(p, rate), and customers' rates are Gamma(q, v).
+
+export type GammaGamma = Record<'p' | 'q' | 'v', number>;
+
+export interface Spending {
+  /** The repeat purchases that have an amount, and their mean. */
+  pricedRepeats: number;
+  spend: number;
+}
+
+/** Each buyer must have spent something on a repeat purchase. */
+export async function fitGammaGamma(buyers: Spending[]): Promise<GammaGamma> {
+  const n = buyers.length;
+  const groups = groupsOf(buyers, 'pricedRepeats', ['spend']);
+  // In units of a typical amount, the same start and bounds serve yen and dinars.
+  const unit = Math.exp(buyers.reduce((sum, { spend }) => sum + Math.log(spend), 0) / n);
+  const fitted = await maximize(['p', 'q', 'v'], ({ p, q, v }) => {
+    let [value, byP, byQ, byV] = [0, 0, 0, 0];
+    for (const { key: x, size, spend } of groups) {
+      let [logOwn, logPrior, inverse] = [0, 0, 0];
+      for (const mean of spend) {
+        const paid = (x * mean) / unit;
+        logOwn -= Math.log1p(v / paid);
+        logPrior -= Math.log1p(paid / v);
+        inverse += 1 / (v + paid);
+      }
+      value += size * (gammaln(p * x + q) - gammaln(p * x) - gammaln(q)) + p * x * logOwn + q * logPrior;
+      byP += x * (size * (digamma(p * x + q) - digamma(p * x)) + logOwn);
+      byQ += size * (digamma(p * x + q) - digamma(q)) + logPrior;
+      byV += (size * q) / v - (p * x + q) * inverse;
+    }
+    return { value: value / n, p: byP / n, q: byQ / n, v: byV / n };
+  });
+  return { ...fitted, v: fitted.v * unit };
+}
+
+/**
+ * The amount to expect of a purchase: between the customer's own mean and all customers'. The model's mean of all grows
+ * without bound as q falls to 1, so past twice `observedMean` that takes its place.
+ */
+export function spendForecast({ p, q, v }: GammaGamma, observedMean: number): (buyer: Spending) => number {
+  const isSound = q > 1 && (p * v) / (q - 1) <= 2 * observedMean;
+  return ({ pricedRepeats: x, spend }) => {
+    if (isSound || p * x >= 1) return (p * (v + x * spend)) / (p * x + q - 1);
+    return x > 0 ? spend : observedMean;
+  };
+}

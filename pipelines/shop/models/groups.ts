@@ -1,0 +1,16 @@
+/** Buyers with the same count share their gamma functions, which cost more than all the rest of a likelihood. */
+export function groupsOf<Key extends string, Name extends string>(
+  buyers: Record<Key | Name, number>[],
+  by: Key,
+  names: Name[],
+): ({ key: number; size: number } & Record<Name, Float64Array>)[] {
+  const groups = new Map<number, typeof buyers>();
+  for (const buyer of buyers) {
+    if (!groups.has(buyer[by])) groups.set(buyer[by], []);
+    groups.get(buyer[by])?.push(buyer);
+  }
+  return [...groups].map(([key, members]) => {
+    const columns = names.map((name) => [name, new Float64Array(members.map((member) => member[name]))]);
+    return { key, size: members.length, ...(Object.fromEntries(columns) as Record<Name, Float64Array>) };
+  });
+}

@@ -1,0 +1,61 @@
+import { defineTable, grouped, type Step, sql } from '../../dag/api.ts';
+import { buyerHistories, type History, mapHistories } from './buyer-histories.ts';
+import { orderLines } from './order-lines.ts';
+
+/** With fewer, the estimates would describe a few people's luck. */
+const FEWEST_REPEAT_BUYERS = 10;
+/** Odds of leaving after a purchase. */
+const HARDLY_EVER = 1e-4;
+const PARAMETERS = ['r', 'alpha', 'a', 'b', 'p', 'q', 'v'] as const;
+
+export type ValueModel = Record<(typeof PARAMETERS)[number], number | null>;
+
+/** One row: BG/NBD for how often customers buy and when they leave, and Gamma-Gamma for what they spend. */
+export const valueModel = defineTable({
+  name: 'shop.gold.value_model',
+  inputs: [orderLines],
+  views: buyerHistories,
+  skipUnchanged: true,
+  uses: () => [],
+  async transform(step) {
+    const [{ fitBgNbd }, { fitGammaGamma }] = await Promise.all([
+      import('./models/bg-nbd.ts'),
+      import('./models/gamma-gamma.ts'),
+    ]);
+    const buyers: History[] = [];
+    await mapHistories(step, 'read_histories', {}, (history) => {
+      buyers.push(history);
+      return [];
+    });
+    const repeating = buyers.filter(({ repeats }) => repeats > 0).length;
+    const spending = buyers.filter(({ pricedRepeats }) => pricedRepeats > 0);
+    const model: Partial<ValueModel> = {
+      ...(repeating >= FEWEST_REPEAT_BUYERS && (await fitBgNbd(buyers))),
+      ...(spending.length >= FEWEST_REPEAT_BUYERS && (await fitGammaGamma(spending))),
+    };
+    const needs = `needs ${FEWEST_REPEAT_BUYERS} customers who bought on a second day`;
+    if (model.r === undefined) step.warn(`customer_value has no forecasts: that ${needs}, and there are ${repeating}.`);
+    else if (model.p === undefined)
+      step.warn(
+        `customer_value has no expected_value: that ${needs} at a known price, and there are ${spending.length}.`,
+      );
+    if (model.a && model.b && model.a / model.b < HARDLY_EVER)
+      step.warn(
+        'value_model finds no sign that customers leave, so p_alive is near 1 for all. Go by segment to see who has lapsed.',
+      );
+    await warnOfFuture(step);
+    return `SELECT ${PARAMETERS.map((name) => `${sql`${model[name]?.toString()}`}::DOUBLE AS ${name}`)}`;
+  },
+  answers: [],
+});
+
+/** One mistyped year would make every other customer look long gone. */
+async function warnOfFuture(step: Step): Promise<void> {
+  const [late] = await step.rows<{ day: string; buyers: bigint }>(sql`
+    SELECT max(last_day)::VARCHAR AS day, count(*) AS buyers FROM buyer_histories
+    WHERE setting('insights.asOf') IS NULL AND last_day > day_of(${step.now}) + 1 HAVING buyers > 0`);
+  if (!late) return;
+  step.warn(
+    `Segments, forecasts and recommendations are as of ${late.day}, because ${grouped(Number(late.buyers))} of the buyers purchased after today. Correct those dates, or set insights.asOf.`,
+  );
+}
