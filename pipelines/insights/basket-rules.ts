@@ -1,7 +1,8 @@
 import { check, defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from '../shop/order-lines.ts';
-import { asOf, productNames } from '../shop/views.ts';
+import { asOf } from '../shop/views.ts';
 import { warnOfEmpty } from './diagnoses.ts';
+import { productNames } from './views.ts';
 
 export const basketRules = defineTable({
   name: 'basket_rules',

@@ -1,102 +1,80 @@
-import { defineTable, type Group, mapCustomers, productPlace, type Step, sql } from '../../dag/api.ts';
-import { Recommender, type Taste } from './models/neighbours.ts';
+import { defineTable, mapCustomers, productPlace, type Step, sql } from '../../dag/api.ts';
+import { Baskets } from './models/baskets.ts';
+import { recommender } from './models/neighbours.ts';
 import { orderLines } from './order-lines.ts';
-import { asOf, productNames } from './views.ts';
+import { asOf } from './views.ts';
 
 export const OFFERS = 10;
 
-type Line = Record<'spelling' | 'age' | 'purchased', number>;
+const SPELLINGS = `
+  SELECT product_name AS spelling, count(*) AS lines, count(*) FILTER (is_purchase) AS purchases,
+    max(day) FILTER (is_purchase) AS last_day
+  FROM lines_as_of GROUP BY product_name`;
+
+/** The products by number, each under the commonest spelling of its purchases. */
+const PRODUCTS = `
+  SELECT row_number() OVER (ORDER BY lower(spelling))::INTEGER - 1 AS product, list(spelling) AS spellings,
+    arg_min(spelling, (-purchases, spelling)) AS product_name, sum(purchases) AS purchases
+  FROM product_spellings GROUP BY lower(spelling)`;
 
 /** For each buyer, what the buyers of their products have bought lately. Nobody is offered what they have ordered before. */
 export const recommendations = defineTable({
   name: 'shop.gold.recommendations',
   inputs: [orderLines],
-  views: { ...asOf, ...productNames },
+  views: {
+    ...asOf,
+    product_spellings: { sql: SPELLINGS, cache: true },
+    numbered_products: { sql: PRODUCTS, cache: true },
+  },
   skipUnchanged: true,
   uses: ({ shop }) => shop.notRecommended,
   async transform(step) {
-    const { columns, productOf, isOffered } = await catalogue(step);
-    const tastes = new Tastes(productOf, isOffered.length);
-    const model = new Recommender(isOffered);
-    await mapCustomers<Line, object>(step, 'read_tastes', 'lines_as_of', {
-      columns,
-      results: {},
-      apply(lines) {
-        model.add(tastes.of(lines));
-        return [];
-      },
-    });
-    await model.fit();
-    const recommend = model.recommender(OFFERS);
-    await mapCustomers(step, 'offers', 'lines_as_of', {
-      columns,
-      results: { rank: 'number', product: 'number', score: 'number' },
-      apply(lines: Group<Line>) {
-        const taste = tastes.of(lines);
-        return taste.products.length > 0 ? recommend(taste, tastes.hasOrdered) : [];
-      },
-    });
-    // A join would lose the order of the rows.
-    await step.run('SET VARIABLE offered_names = (SELECT list(name ORDER BY product) FROM product_names)');
+    const { isOffered, productOf } = await catalogue(step);
+    const recommend = await recommender(await readBaskets(step, productOf, isOffered.length), isOffered, OFFERS);
+    const { makeTable } = await import('apache-arrow');
+    await step.mapBatches('offers', 'SELECT basket::INTEGER AS basket FROM baskets', (batch) =>
+      makeTable(recommend(batch.getChild('basket')?.toArray())),
+    );
     return `
-      SELECT customer_id, rank::INTEGER AS rank, getvariable('offered_names')[product::INTEGER]::TEXT AS product_name, score
-      FROM offers`;
+      SELECT customer_id, rank, product_name, score
+      FROM offers JOIN (SELECT customer_id, basket::INTEGER AS basket FROM baskets) USING (basket) JOIN numbered_products USING (product)
+      ORDER BY basket, rank`;
   },
   answers: [],
 });
 
-/** The products by number, and the SQL for a `Line`. Number 0 stands for those that nobody has purchased. */
 async function catalogue(step: Step) {
-  const barred = step.settings.shop.notRecommended.map((name) => sql`is_product(name, ${name})`);
-  const spellings = await step.rows<{ spelling: string; product: number; isOffered: boolean }>(`
-    SELECT product_name AS spelling, product, NOT (${['false', ...barred].join(' OR ')}) AS isOffered
-    FROM (SELECT DISTINCT product_name FROM order_lines) JOIN product_names ON folded = lower(product_name)
-    ORDER BY product`);
-  const isOffered = [false];
-  for (const spelling of spellings) isOffered[spelling.product] = spelling.isOffered;
-  const [latest] = await step.rows<{ day: string | null }>('SELECT max(day)::VARCHAR AS day FROM purchases_as_of');
-  const place = await productPlace(
-    step,
-    spellings.map(({ spelling }) => spelling),
-  );
+  const barred = ['false', ...step.settings.shop.notRecommended.map((name) => sql`is_product(product_name, ${name})`)];
+  const products = await step.rows<{ spellings: string[]; isOffered: boolean }>(`
+    SELECT spellings, purchases > 0 AND NOT (${barred.join(' OR ')}) AS isOffered FROM numbered_products ORDER BY product`);
   return {
-    isOffered,
-    productOf: Int32Array.from([0, ...spellings.map(({ product }) => product)]),
-    columns: {
-      spelling: `coalesce(${place}, 0)`,
-      age: sql`coalesce(${latest?.day}::DATE - day, 0)::INTEGER`,
-      purchased: 'is_purchase::INTEGER',
-    },
+    isOffered: products.map(({ isOffered }) => isOffered),
+    productOf: new Map(products.flatMap(({ spellings }, product) => spellings.map((spelling) => [spelling, product]))),
   };
 }
 
-/** Reads one customer's lines after another's. Each product is marked with the last customer who had it. */
-class Tastes {
-  private readonly orderedBy: Int32Array;
-  private readonly purchasedBy: Int32Array;
-  private customer = 0;
-
-  constructor(
-    private readonly productOf: Int32Array,
-    products: number,
-  ) {
-    [this.orderedBy, this.purchasedBy] = [new Int32Array(products), new Int32Array(products)];
-  }
-
-  /** Whether the customer who was read last has it on any line, a returned one too. */
-  readonly hasOrdered = (product: number): boolean => this.orderedBy[product] === this.customer;
-
-  of({ columns, start, end }: Group<Line>): Taste {
-    const taste: Taste = { products: [], ages: [] };
-    const customer = ++this.customer;
-    for (let row = end - 1; row >= start; row--) {
-      const product = this.productOf[columns.spelling[row] as number] as number;
-      this.orderedBy[product] = customer;
-      if (!columns.purchased[row] || this.purchasedBy[product] === customer) continue;
-      this.purchasedBy[product] = customer;
-      taste.products.push(product);
-      taste.ages.push(columns.age[row] as number);
-    }
-    return taste;
-  }
+/** It defines the view `baskets`, with each buyer's number in the result. */
+async function readBaskets(step: Step, productOf: Map<string, number>, products: number): Promise<Baskets> {
+  const [totals] = await step.rows<{ lines: number | null; lastDay: string | null }>(
+    'SELECT sum(lines)::DOUBLE AS lines, max(last_day)::VARCHAR AS lastDay FROM product_spellings',
+  );
+  const baskets = new Baskets(totals?.lines ?? 0, products);
+  const numbers = Int32Array.from(productOf.values());
+  await mapCustomers<Record<'spelling' | 'age', number>, { basket: number }>(step, 'baskets', 'lines_as_of', {
+    columns: {
+      spelling: `${await productPlace(step, [...productOf.keys()])} - 1`,
+      age: sql`if(is_purchase, ${totals?.lastDay}::DATE - day, -1)::INTEGER`,
+    },
+    results: { basket: 'number' },
+    apply({ columns: { spelling, age }, start, end }) {
+      const others: number[] = [];
+      for (let row = end - 1; row >= start; row--) {
+        const product = numbers[spelling[row] as number] as number;
+        if ((age[row] as number) < 0) others.push(product);
+        else baskets.add(product, age[row]);
+      }
+      return others.length < end - start ? [{ basket: baskets.end(others) }] : [];
+    },
+  });
+  return baskets;
 }

@@ -16,8 +16,6 @@ export const asOf = {
   purchases_as_of: 'FROM lines_as_of WHERE is_purchase',
 };
 
-export const productNames = { product_names: { sql: sqlFile('./product-names.sql', import.meta.url), cache: true } };
-
 export const TOTALS_CURRENCY = sqlFile('./totals-currency.sql', import.meta.url);
 
 /** The option `money` of a table that is made from `order_lines`. */

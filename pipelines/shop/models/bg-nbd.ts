@@ -1,7 +1,7 @@
 import digamma from '@stdlib/math-base-special-digamma';
 import gammaln from '@stdlib/math-base-special-gammaln';
 import { groupsOf } from './groups.ts';
-import { maximize } from './maximize.ts';
+import { type Likelihood, maximize } from './maximize.ts';
 
 // Fader, Hardie and Lee (2005). A customer buys at a rate from Gamma(r, alpha), in weeks, and after each repeat
 // purchase leaves with a chance from Beta(a, b). All powers are taken as logarithms, since they overflow for a
@@ -19,9 +19,21 @@ export interface Purchasing {
 
 const WEEK = 7;
 
-export function fitBgNbd(buyers: Purchasing[]): Promise<BgNbd> {
+/**
+ * Where customers are much alike, r and alpha grow together, or a and b. An optimiser crawls along such a ridge, so it
+ * is given their ratios: the mean rate of purchases, and the odds of leaving.
+ */
+export async function fitBgNbd(buyers: Purchasing[]): Promise<BgNbd> {
+  const { r, rate, b, odds } = await maximize(['r', 'rate', 'b', 'odds'], buyers, likelihoodOf);
+  return { r, alpha: r / rate, a: odds * b, b };
+}
+
+function likelihoodOf(buyers: Purchasing[]): Likelihood<'r' | 'rate' | 'b' | 'odds'> {
   const groups = groupsOf(buyers, 'repeats', ['recency', 'age']);
-  return maximize(['r', 'alpha', 'a', 'b'], ({ r, alpha, a, b }) => {
+  const days = new Float64Array(1 + buyers.reduce((most, { age }) => Math.max(most, age), 0));
+  return ({ r, rate, b, odds }) => {
+    const [alpha, a] = [r / rate, odds * b];
+    const logs = days.map((_, day) => Math.log(alpha + day / WEEK));
     let [value, byR, byAlpha, byA, byB] = [0, 0, 0, 0, 0];
     for (const { key: x, size, recency, age } of groups) {
       const staying = gammaln(a + b) + gammaln(b + x) - gammaln(b) - gammaln(a + b + x);
@@ -30,26 +42,48 @@ export function fitBgNbd(buyers: Purchasing[]): Promise<BgNbd> {
       byAlpha += (size * r) / alpha;
       byA += size * (digamma(a + b) - digamma(a + b + x));
       byB += size * (digamma(a + b) + digamma(b + x) - digamma(b) - digamma(a + b + x));
-      const odds = x > 0 ? Math.log(a / (b + x - 1)) : Number.NEGATIVE_INFINITY;
-      let allGone = 0;
-      for (let buyer = 0; buyer < size; buyer++) {
-        const end = alpha + (age[buyer] as number) / WEEK;
-        const last = alpha + (recency[buyer] as number) / WEEK;
-        const [logEnd, silence] = [Math.log(end), Math.log(end / last)];
-        const logOdds = odds + (r + x) * silence;
-        const lesser = Math.exp(-Math.abs(logOdds));
-        const gone = (logOdds > 0 ? 1 : lesser) / (1 + lesser);
-        value += Math.max(logOdds, 0) + Math.log1p(lesser) - (r + x) * logEnd;
-        byR += gone * silence - logEnd;
-        byAlpha -= (r + x) * ((1 - gone) / end + gone / last);
-        allGone += gone;
-      }
-      byA += allGone / a;
-      if (x > 0) byB -= allGone / (b + x - 1);
+      const sums = sumOverBuyers(
+        recency,
+        age,
+        logs,
+        alpha,
+        r + x,
+        x > 0 ? Math.log(a / (b + x - 1)) : Number.NEGATIVE_INFINITY,
+      );
+      value += sums.value;
+      byR += sums.byR;
+      byAlpha += sums.byAlpha;
+      byA += sums.gone / a;
+      if (x > 0) byB -= sums.gone / (b + x - 1);
     }
-    const n = buyers.length;
-    return { value: value / n, r: byR / n, alpha: byAlpha / n, a: byA / n, b: byB / n };
-  });
+    return { value, r: byR + byAlpha / rate, rate: (-byAlpha * alpha) / rate, b: byB + byA * odds, odds: byA * b };
+  };
+}
+
+/** The terms that differ between buyers with the same number of purchases. `odds` is the log odds of having left at the last. */
+function sumOverBuyers(
+  recency: Float64Array,
+  age: Float64Array,
+  logs: Float64Array,
+  alpha: number,
+  shape: number,
+  odds: number,
+) {
+  const sums = { value: 0, byR: 0, byAlpha: 0, gone: 0 };
+  for (let buyer = 0; buyer < age.length; buyer++) {
+    const last = recency[buyer] as number;
+    const end = age[buyer] as number;
+    const logEnd = logs[end] as number;
+    const silence = logEnd - (logs[last] as number);
+    const logOdds = odds + shape * silence;
+    const lesser = Math.exp(-Math.abs(logOdds));
+    const gone = (logOdds > 0 ? 1 : lesser) / (1 + lesser);
+    sums.value += Math.max(logOdds, 0) + Math.log1p(lesser) - shape * logEnd;
+    sums.byR += gone * silence - logEnd;
+    sums.byAlpha -= shape * ((1 - gone) / (alpha + end / WEEK) + gone / (alpha + last / WEEK));
+    sums.gone += gone;
+  }
+  return sums;
 }
 
 /** In this model nobody leaves before a repeat purchase. */

@@ -1,7 +1,7 @@
 import digamma from '@stdlib/math-base-special-digamma';
 import gammaln from '@stdlib/math-base-special-gammaln';
 import { groupsOf } from './groups.ts';
-import { maximize } from './maximize.ts';
+import { type Likelihood, maximize } from './maximize.ts';
 
 // Fader and Hardie (2013). A purchase's amount is Gamma(p, rate), and customers' rates are Gamma(q, v).
 
@@ -15,16 +15,24 @@ export interface Spending {
 
 /** Each buyer must have spent something on a repeat purchase. */
 export async function fitGammaGamma(buyers: Spending[]): Promise<GammaGamma> {
-  const n = buyers.length;
-  const groups = groupsOf(buyers, 'pricedRepeats', ['spend']);
   // In units of a typical amount, the same start and bounds serve yen and dinars.
-  const unit = Math.exp(buyers.reduce((sum, { spend }) => sum + Math.log(spend), 0) / n);
-  const fitted = await maximize(['p', 'q', 'v'], ({ p, q, v }) => {
+  const unit = Math.exp(buyers.reduce((sum, { spend }) => sum + Math.log(spend), 0) / buyers.length);
+  const { p, q, typical } = await maximize(['p', 'q', 'typical'], buyers, (some) => likelihoodOf(some, unit));
+  return { p, q, v: (unit * typical * q) / p };
+}
+
+/** It leaves out the term that no parameter changes. Unlike v, `typical` stays put where p or q grows without bound. */
+function likelihoodOf(buyers: Spending[], unit: number): Likelihood<'p' | 'q' | 'typical'> {
+  const groups = groupsOf(buyers, 'pricedRepeats', ['spend']);
+  return ({ p, q, typical }) => {
+    const v = (typical * q) / p;
     let [value, byP, byQ, byV] = [0, 0, 0, 0];
     for (const { key: x, size, spend } of groups) {
-      let [logOwn, logPrior, inverse] = [0, 0, 0];
-      for (const mean of spend) {
-        const paid = (x * mean) / unit;
+      let logOwn = 0;
+      let logPrior = 0;
+      let inverse = 0;
+      for (let buyer = 0; buyer < size; buyer++) {
+        const paid = (x * (spend[buyer] as number)) / unit;
         logOwn -= Math.log1p(v / paid);
         logPrior -= Math.log1p(paid / v);
         inverse += 1 / (v + paid);
@@ -34,9 +42,8 @@ export async function fitGammaGamma(buyers: Spending[]): Promise<GammaGamma> {
       byQ += size * (digamma(p * x + q) - digamma(q)) + logPrior;
       byV += (size * q) / v - (p * x + q) * inverse;
     }
-    return { value: value / n, p: byP / n, q: byQ / n, v: byV / n };
-  });
-  return { ...fitted, v: fitted.v * unit };
+    return { value, p: byP - (byV * v) / p, q: byQ + (byV * v) / q, typical: (byV * v) / typical };
+  };
 }
 
 /**

@@ -1,52 +1,85 @@
 import { setImmediate } from 'node:timers/promises';
 
-/** A mean log-likelihood, and its derivative by each parameter. */
+/** A log-likelihood, and its derivative by each parameter. */
 export type Likelihood<Name extends string> = (at: Record<Name, number>) => { value: number } & Record<Name, number>;
 
 /** Where customers are all alike, or nobody leaves, the likelihood rises for ever. A parameter stays within this factor of 1. */
 const LOG_BOUND = Math.log(1e4);
 const MOST_ITERATIONS = 300;
-const FLAT = 1e-8;
+const SAMPLE = 20_000;
+/** A smaller gain moves no estimate in its first four digits, or else one that makes no difference. */
+const LEAST_GAIN = 1e-10;
 
 const at = (vector: number[], index: number) => vector[index] as number;
 const dot = (a: number[], b: number[]) => a.reduce((sum, value, index) => sum + value * at(b, index), 0);
 const plus = (a: number[], times: number, b: number[]) => a.map((value, index) => value + times * at(b, index));
 
-/** The positive parameters of the greatest likelihood, by BFGS over their logarithms, starting from 1. */
-export async function maximize<Name extends string>(
+/**
+ * The positive parameters of the greatest likelihood of `buyers`, by BFGS over their logarithms, starting from 1. Most of
+ * the way is found on a sample, and only the last steps on all.
+ */
+export async function maximize<Name extends string, Buyer>(
+  names: readonly Name[],
+  buyers: Buyer[],
+  likelihoodOf: (buyers: Buyer[]) => Likelihood<Name>,
+): Promise<Record<Name, number>> {
+  const stride = Math.floor(buyers.length / SAMPLE);
+  const sample = stride > 1 ? [buyers.filter((_, index) => index % stride === 0)] : [];
+  let from: Start = { point: names.map(() => 0) };
+  for (const some of [...sample, buyers]) from = await climb(names, likelihoodOf(some), some.length, from);
+  return parametersAt(names, from.point);
+}
+
+/** `inverse` is an estimate of the inverse Hessian there. */
+type Start = { point: number[]; inverse?: number[][] };
+
+const parametersAt = <Name extends string>(names: readonly Name[], point: number[]) =>
+  Object.fromEntries(
+    names.map((name, index) => [name, Math.exp(LOG_BOUND * Math.tanh(at(point, index) / LOG_BOUND))]),
+  ) as Record<Name, number>;
+
+async function climb<Name extends string>(
   names: readonly Name[],
   likelihood: Likelihood<Name>,
-): Promise<Record<Name, number>> {
+  buyers: number,
+  from: Start,
+): Promise<Start> {
   const evaluate = (point: number[]) => {
-    const shares = point.map((value) => Math.tanh(value / LOG_BOUND));
-    const entries = names.map((name, index) => [name, Math.exp(LOG_BOUND * at(shares, index))]);
-    const parameters = Object.fromEntries(entries) as Record<Name, number>;
+    const parameters = parametersAt(names, point);
     const found = likelihood(parameters);
-    const gradient = names.map((name, index) => found[name] * parameters[name] * (1 - at(shares, index) ** 2));
-    return { point, parameters, value: found.value, gradient };
+    const slopeOf = (name: Name) => parameters[name] * (1 - (Math.log(parameters[name]) / LOG_BOUND) ** 2);
+    return {
+      point,
+      value: found.value / buyers,
+      gradient: names.map((name) => (found[name] * slopeOf(name)) / buyers),
+    };
   };
   const identity = names.map((_, row) => names.map((_, column) => Number(row === column)));
-  let [best, inverse] = [evaluate(names.map(() => 0)), identity];
-  for (let iteration = 0; iteration < MOST_ITERATIONS && Math.hypot(...best.gradient) > FLAT; iteration++) {
+  // Next to a bound the likelihood is flat, which would hold a parameter there.
+  let best = evaluate(from.point.map((value) => Math.max(-2 * LOG_BOUND, Math.min(value, 2 * LOG_BOUND))));
+  let inverse = from.inverse ?? identity;
+  for (let iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
     // A worker has heartbeats to send.
     await setImmediate();
-    const direction = inverse.map((row) => dot(row, best.gradient));
-    const next = lineSearch(best, direction, evaluate);
-    if (!next && inverse === identity) break;
-    inverse = next
-      ? updated(inverse, plus(next.point, -1, best.point), plus(best.gradient, -1, next.gradient))
-      : identity;
-    best = next ?? best;
+    const next =
+      lineSearch(
+        best,
+        inverse.map((row) => dot(row, best.gradient)),
+        evaluate,
+      ) ?? lineSearch(best, best.gradient, evaluate);
+    if (!next) break;
+    inverse = updated(inverse, plus(next.point, -1, best.point), plus(best.gradient, -1, next.gradient));
+    best = next;
   }
-  return best.parameters;
+  return { point: best.point, inverse };
 }
 
 type Evaluated = { point: number[]; value: number; gradient: number[] };
 
-/** The longest of ever shorter steps that gains enough. Undefined once rounding hides any gain. */
-function lineSearch<Found extends Evaluated>(from: Found, direction: number[], evaluate: (point: number[]) => Found) {
+/** The longest of ever shorter steps that gains enough. Undefined at the top. */
+function lineSearch(from: Evaluated, direction: number[], evaluate: (point: number[]) => Evaluated) {
   const slope = dot(from.gradient, direction);
-  for (let step = Math.min(1, 2 / Math.hypot(...direction)); step * slope > 1e-13; step /= 4) {
+  for (let step = Math.min(1, 2 / Math.hypot(...direction)); step * slope > LEAST_GAIN; step /= 4) {
     const next = evaluate(plus(from.point, step, direction));
     if (next.value > from.value + 1e-4 * step * slope) return next;
   }

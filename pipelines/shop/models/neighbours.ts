@@ -1,128 +1,154 @@
 import { setImmediate } from 'node:timers/promises';
-import { Best, Sums } from './best.ts';
+import type { Baskets } from './baskets.ts';
+import { Sums } from './sums.ts';
 
 // Item-to-item collaborative filtering. Two products are neighbours by the cosine of their buyers, in which a recent
 // purchase of the second counts more, and a customer's products share one vote. docs/customers.md has the rule.
 
-/** A customer's products, latest first, and the days since each was last purchased. */
-export interface Taste {
-  products: number[];
-  ages: number[];
-}
+/** Columns with a row for each offer. */
+export type Offers = Record<'basket' | 'rank' | 'product', Int32Array> & { score: Float64Array };
 
 /** Only a customer's latest products count, so that the pairs grow with the lines and not with their square. */
-export const TASTE_SIZE = 100;
+const LATEST = 100;
 const NEIGHBOURS = 25;
 const HALF_LIFE_DAYS = { sales: 14, pairs: 56, taste: 90 };
 /** The weight of recent sales in a neighbour's score, as an exponent. */
 const SEASON = 0.25;
 /** Older purchases fade no further, so that no weight becomes zero. */
 const OLDEST_DAYS = 1460;
-const PAIRS_BETWEEN_PAUSES = 5_000_000;
+const BUYERS_BETWEEN_PAUSES = 100_000;
 
 function fading(halfLife: number): (age: number) => number {
   const weights = Float64Array.from({ length: OLDEST_DAYS + 1 }, (_, age) => 0.5 ** (age / halfLife));
   return (age) => weights[Math.min(age, OLDEST_DAYS)] as number;
 }
 
-const [salesWeight, pairWeight, tasteWeight] = [
-  fading(HALF_LIFE_DAYS.sales),
-  fading(HALF_LIFE_DAYS.pairs),
-  fading(HALF_LIFE_DAYS.taste),
-];
+const endOfLatest = ({ starts, purchasesEnd }: Baskets, customer: number) =>
+  Math.min(purchasesEnd[customer] as number, (starts[customer] as number) + LATEST);
 
-export class Recommender {
-  /** All tastes, end to end, and where each begins. */
-  private readonly products: number[] = [];
-  private readonly ages: number[] = [];
-  private readonly starts = [0];
-  private readonly recentBuyers: Float64Array;
-  private readonly votes: Float64Array;
-  private readonly neighbours: Int32Array;
-  private readonly similarities: Float64Array;
-  private readonly sums: Sums;
-  private bestSellers: number[] = [];
+/**
+ * A function for some customers' offers: the neighbours of their products, and then recent best sellers, which have the
+ * score 0. `isOffered` says of each product, by its number, whether it may be among them.
+ */
+export async function recommender(baskets: Baskets, isOffered: boolean[], count: number) {
+  const { products, ages, starts } = baskets;
+  const totals = productTotals(baskets, isOffered.length);
+  const { neighbours, similarities, found } = await findNeighbours(baskets, totals, isOffered);
+  const sales = (product: number) => totals.recentBuyers[product] as number;
+  const bestSellers = [...isOffered.keys()].filter((product) => isOffered[product]).sort((a, b) => sales(b) - sales(a));
+  const [sums, tasteWeight] = [new Sums(isOffered.length, count), fading(HALF_LIFE_DAYS.taste)];
 
-  /** `isOffered` says of each product, by its number, whether it may be recommended. */
-  constructor(private readonly isOffered: boolean[]) {
-    const count = isOffered.length;
-    [this.recentBuyers, this.votes, this.sums] = [new Float64Array(count), new Float64Array(count), new Sums(count)];
-    [this.neighbours, this.similarities] = [new Int32Array(count * NEIGHBOURS), new Float64Array(count * NEIGHBOURS)];
-  }
-
-  add({ products, ages }: Taste): void {
-    const size = Math.min(products.length, TASTE_SIZE);
-    for (const [place, product] of products.entries()) {
-      const age = ages[place] as number;
-      this.recentBuyers[product] = (this.recentBuyers[product] as number) + salesWeight(age);
-      if (place >= size) continue;
-      this.votes[product] = (this.votes[product] as number) + 1 / size;
-      this.products.push(product);
-      this.ages.push(age);
+  const findBest = (customer: number) => {
+    const [start, latest] = [starts[customer] as number, endOfLatest(baskets, customer)];
+    for (let at = start; at < latest; at++) {
+      const product = products[at] as number;
+      const first = product * NEIGHBOURS;
+      const weight = tasteWeight((ages[at] as number) - (ages[start] as number));
+      sums.add(neighbours, similarities, first, first + (found[product] as number), weight);
     }
-    this.starts.push(this.products.length);
-  }
+    for (let at = start; at < (starts[customer + 1] as number); at++) sums.omit(products[at] as number);
+    return sums.takeBest();
+  };
 
-  /** Once all tastes are added. It holds the pairs of one product at a time. */
-  async fit(): Promise<void> {
-    const { products, ages, starts, sums, votes, recentBuyers, isOffered } = this;
-    const appeal = votes.map((own, product) =>
-      isOffered[product] && own > 0 ? (recentBuyers[product] as number) ** SEASON / Math.sqrt(own) : 0,
-    );
-    const best = new Best(NEIGHBOURS);
-    let pairs = 0;
-    for (const [product, buyers] of this.buyersByProduct().entries()) {
-      for (const buyer of buyers) {
-        const [start, end] = [starts[buyer] as number, starts[buyer + 1] as number];
-        for (let at = start; at < end; at++)
-          sums.add(products[at] as number, pairWeight(ages[at] as number) / (end - start));
-        pairs += end - start;
+  return (customers: ArrayLike<number>): Offers => {
+    const most = customers.length * count;
+    const [basket, rank, product, score] = [
+      new Int32Array(most),
+      new Int32Array(most),
+      new Int32Array(most),
+      new Float64Array(most),
+    ];
+    let rows = 0;
+    for (const customer of Array.from(customers)) {
+      const first = rows;
+      for (const end = first + findBest(customer); rows < end; rows++) {
+        product[rows] = sums.products[rows - first] as number;
+        score[rows] = sums.scores[rows - first] as number;
       }
-      const own = Math.sqrt(votes[product] as number);
-      sums.drain(best, (other, shared) => (other === product ? 0 : (shared * (appeal[other] as number)) / own));
-      this.neighbours.set(best.products.subarray(0, best.size), product * NEIGHBOURS);
-      this.similarities.set(best.scores.subarray(0, best.size), product * NEIGHBOURS);
-      if (pairs < PAIRS_BETWEEN_PAUSES) continue;
-      // A worker has heartbeats to send.
-      await setImmediate();
-      pairs = 0;
+      if (rows < first + count) {
+        const taken = new Set([
+          ...products.subarray(starts[customer], starts[customer + 1]),
+          ...product.subarray(first, rows),
+        ]);
+        for (let place = 0; place < bestSellers.length && rows < first + count; place++)
+          if (!taken.has(bestSellers[place] as number)) product[rows++] = bestSellers[place] as number;
+      }
+      for (let row = first; row < rows; row++) {
+        basket[row] = customer;
+        rank[row] = row - first + 1;
+      }
     }
-    this.bestSellers = [...isOffered.keys()]
-      .filter((product) => isOffered[product] && (recentBuyers[product] as number) > 0)
-      .sort((a, b) => (recentBuyers[b] as number) - (recentBuyers[a] as number));
-  }
-
-  /** The neighbours of a customer's products, and then recent best sellers, which have the score 0. */
-  recommender(
-    count: number,
-  ): (taste: Taste, has: (product: number) => boolean) => { rank: number; product: number; score: number }[] {
-    const { neighbours, similarities, sums, bestSellers } = this;
-    const best = new Best(count);
-    return ({ products, ages }, has) => {
-      for (let place = 0; place < Math.min(products.length, TASTE_SIZE); place++) {
-        const weight = tasteWeight((ages[place] as number) - (ages[0] as number));
-        const first = (products[place] as number) * NEIGHBOURS;
-        for (let at = first; at < first + NEIGHBOURS && similarities[at]; at++)
-          sums.add(neighbours[at] as number, weight * (similarities[at] as number));
-      }
-      sums.drain(best, (product, sum) => (has(product) ? 0 : sum));
-      const offers = [];
-      for (let place = 0; place < best.size; place++)
-        offers.push({ rank: place + 1, product: best.products[place] as number, score: best.scores[place] as number });
-      for (const product of bestSellers) {
-        if (offers.length === count) break;
-        if (!has(product) && !offers.some((offer) => offer.product === product))
-          offers.push({ rank: offers.length + 1, product, score: 0 });
-      }
-      return offers;
+    return {
+      basket: basket.subarray(0, rows),
+      rank: rank.subarray(0, rows),
+      product: product.subarray(0, rows),
+      score: score.subarray(0, rows),
     };
+  };
+}
+
+/** For each product: its buyers, weighted by how lately they bought; their votes; and where its list of buyers begins. */
+function productTotals(baskets: Baskets, count: number) {
+  const { products, ages, starts, purchasesEnd } = baskets;
+  const [recentBuyers, votes, firstBuyer] = [
+    new Float64Array(count),
+    new Float64Array(count),
+    new Int32Array(count + 1),
+  ];
+  const salesWeight = fading(HALF_LIFE_DAYS.sales);
+  for (let customer = 0; customer < baskets.customers; customer++) {
+    const [start, latest] = [starts[customer] as number, endOfLatest(baskets, customer)];
+    for (let at = start; at < (purchasesEnd[customer] as number); at++) {
+      const product = products[at] as number;
+      recentBuyers[product] = (recentBuyers[product] as number) + salesWeight(ages[at] as number);
+      if (at >= latest) continue;
+      votes[product] = (votes[product] as number) + 1 / (latest - start);
+      firstBuyer[product + 1] = (firstBuyer[product + 1] as number) + 1;
+    }
+  }
+  for (let product = 1; product <= count; product++)
+    firstBuyer[product] = (firstBuyer[product] as number) + (firstBuyer[product - 1] as number);
+  return { recentBuyers, votes, firstBuyer };
+}
+
+/** It holds the pairs of one product at a time. */
+async function findNeighbours(
+  baskets: Baskets,
+  { recentBuyers, votes, firstBuyer }: ReturnType<typeof productTotals>,
+  isOffered: boolean[],
+) {
+  const { products, ages, starts } = baskets;
+  const count = isOffered.length;
+  const appeal = votes.map((own, product) =>
+    isOffered[product] ? (recentBuyers[product] as number) ** SEASON / Math.sqrt(own) : -1,
+  );
+  const [weights, pairWeight] = [new Float32Array(starts.at(-1) as number), fading(HALF_LIFE_DAYS.pairs)];
+  // Each product's buyers, as the two ends of their baskets.
+  const [ranges, nextBuyer] = [new Int32Array(2 * (firstBuyer[count] as number)), firstBuyer.slice()];
+  for (let customer = 0; customer < baskets.customers; customer++) {
+    const [start, end] = [starts[customer] as number, endOfLatest(baskets, customer)];
+    for (let at = start; at < end; at++) {
+      const product = products[at] as number;
+      weights[at] = (pairWeight(ages[at] as number) * (appeal[product] as number)) / (end - start);
+      const buyer = (nextBuyer[product] as number)++;
+      ranges[2 * buyer] = start;
+      ranges[2 * buyer + 1] = end;
+    }
   }
 
-  private buyersByProduct(): number[][] {
-    const buyers = this.isOffered.map((): number[] => []);
-    for (let buyer = 0; buyer < this.starts.length - 1; buyer++)
-      for (let at = this.starts[buyer] as number; at < (this.starts[buyer + 1] as number); at++)
-        buyers[this.products[at] as number]?.push(buyer);
-    return buyers;
+  const [neighbours, similarities] = [new Int32Array(count * NEIGHBOURS), new Float32Array(count * NEIGHBOURS)];
+  const [found, sums] = [new Uint8Array(count), new Sums(count, NEIGHBOURS)];
+  for (let product = 0, buyer = 0; product < count; product++) {
+    const scale = 1 / Math.sqrt(votes[product] as number);
+    for (; buyer < (firstBuyer[product + 1] as number); buyer++) {
+      sums.add(products, weights, ranges[2 * buyer] as number, ranges[2 * buyer + 1] as number, scale);
+      // A worker has heartbeats to send.
+      if (buyer % BUYERS_BETWEEN_PAUSES === 0) await setImmediate();
+    }
+    sums.omit(product);
+    found[product] = sums.takeBest();
+    neighbours.set(sums.products, product * NEIGHBOURS);
+    similarities.set(sums.scores, product * NEIGHBOURS);
   }
+  return { neighbours, similarities, found };
 }
