@@ -3,6 +3,7 @@ import { CartlakeError, codeOf, explained, messageOf } from '../core/errors.ts';
 import packageJson from '../package.json' with { type: 'json' };
 import { backtestCommand } from './commands/backtest.ts';
 import { cancelCommand } from './commands/cancel.ts';
+import { dashboardCommand } from './commands/dashboard.ts';
 import { devCommand } from './commands/dev.ts';
 import { diffCommand } from './commands/diff.ts';
 import { eraseCommand } from './commands/erase.ts';
@@ -28,7 +29,7 @@ import { complain } from './terminal/output.ts';
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   'Start:': [initCommand, generateCommand],
-  'Run and ask:': [runCommand, importCommand, sqlCommand, reportCommand, backtestCommand],
+  'Run and ask:': [runCommand, importCommand, sqlCommand, reportCommand, dashboardCommand, backtestCommand],
   'Work on models:': [diffCommand, testCommand, lineageCommand],
   'Operate:': [devCommand, scheduleCommand, runsCommand, cancelCommand, workerCommand],
   'Correct data:': [filesCommand, retractCommand, restoreCommand, eraseCommand],

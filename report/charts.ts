@@ -2,8 +2,8 @@ import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
 import { plural, printable } from '../core/text.ts';
 import { DAY } from '../core/units.ts';
-import type { Money, Trend, Waits } from './data.ts';
-import { compact, dateRange, days, money } from './format.ts';
+import type { Money, Sales, Trend, Waits } from './data.ts';
+import { compact, dateRange, days, moneyIn } from './format.ts';
 import { Html, html, shortened } from './html.ts';
 
 const WIDTHS = { small: 330, medium: 520, large: 1020 };
@@ -30,7 +30,8 @@ export interface Series {
 export const marksNet = ({ periods }: Trend): boolean =>
   periods.some(({ parts }) => parts.length > 1 && parts.some(({ revenue }) => Number(revenue) < 0));
 
-export function revenueChart(trend: Trend, series: Series[], title: string): Html {
+export function revenueChart(trend: Sales, series: Series[], title: string): Html {
+  const money = moneyIn(trend.currency);
   const labels = series.map(({ label }) => printable(shortened(label)));
   const placed = ({ from, to }: Trend['periods'][number]) => ({ starts: Date.parse(from), ends: Date.parse(to) + DAY });
   const bars = trend.periods.flatMap((period) =>
@@ -38,15 +39,16 @@ export function revenueChart(trend: Trend, series: Series[], title: string): Htm
       ...placed(period),
       revenue: Number(part.revenue),
       colour: series[part.series]?.colour,
-      tip: `${dateRange(period.from, period.to)}\n${labels[part.series]}: ${money(part.revenue)}\nNet: ${money(period.revenue)}`,
+      tip: `${dateRange(period.from, period.to)}\n${labels[part.series]}: ${money(part.revenue)}\nNet: ${money(period.net)}`,
     })),
   );
-  const nets = marksNet(trend)
-    ? trend.periods.map((period) => ({ ...placed(period), net: Number(period.revenue) }))
-    : [];
+  const nets = marksNet(trend) ? trend.periods.map((period) => ({ ...placed(period), net: Number(period.net) })) : [];
+  const earlier = trend.periods.flatMap(({ from, to, netBefore }) =>
+    netBefore === undefined ? [] : { at: (Date.parse(from) + Date.parse(to) + DAY) / 2, net: Number(netBefore) },
+  );
   const last = Date.parse(trend.to) + DAY;
   // A day or two of data would otherwise be bars as wide as the page.
-  const first = Math.min(bars[0]?.starts ?? last, last - 7 * DAY);
+  const first = Math.min(Date.parse(trend.chartFrom), last - 7 * DAY);
   const span = (last - first) / DAY;
   const daily = trend.interval === 'day';
   return chart(`${title}. The same figures follow as a table.`, (width) => {
@@ -91,6 +93,14 @@ export function revenueChart(trend: Trend, series: Series[], title: string): Htm
           insetLeft: gap,
           insetRight: gap,
           ariaDescription: 'Net',
+        }),
+        Plot.dot(earlier, {
+          x: 'at',
+          y: 'net',
+          r: Math.max(1.5, Math.min(3.5, barWidth / 4)),
+          fill: 'var(--card)',
+          stroke: 'var(--soft)',
+          ariaDescription: 'Net in the period before',
         }),
       ],
     };

@@ -1,23 +1,26 @@
-/** What a report shows, as plain JSON. A part is left out where the lake has no data for it. */
-export interface ReportData {
+export interface About {
   title: string;
   timeZone: string;
   /** Milliseconds since the epoch, like every instant here. */
   generatedAt: number;
   /** The run whose table versions were read. */
   run?: { id: string; workflow: string; finishedAt: number };
-  /** `apple.sequence`. */
-  sequence: readonly string[];
   tables: readonly ReportTable[];
-  orders?: Orders;
-  /** From the clickstream, like `customers` and `funnel`. */
-  sales?: Sales;
-  customers?: Customers;
+}
+
+/** What a report shows, as plain JSON. A part is left out where the lake has no data for it. */
+export interface ReportData extends About {
+  orders?: Sales;
+  orderCustomers?: Customers;
+  cohorts?: Cohorts;
+  value?: CustomerValue;
+  online?: Sales;
+  onlineCustomers?: Customers;
   funnel?: Funnel;
-  waits?: Waits;
+  waits?: Waits & OfSequence;
   attachment?: Attachment;
-  pairs?: Pair[];
-  nextPurchases?: NextPurchase[];
+  pairs?: Pairs;
+  nextPurchases?: NextPurchases;
   offers?: Offers;
   lists?: CustomerList[];
   orderLedger?: OrderLedger;
@@ -42,71 +45,148 @@ export interface ReportTable {
   updatedAt?: number;
 }
 
-/** Revenue over time, after returns and refunds. */
-export interface Trend {
+export interface Period {
   from: Day;
   to: Day;
-  revenue: Money;
+}
+
+export interface Filter {
+  period?: Period;
+  region?: string;
+  category?: string;
+}
+
+/** Figures, and those of the period before where there is one. */
+export type Compared<Figures> = Figures & { [Key in keyof Figures & string as `${Key}Before`]?: Figures[Key] };
+
+/** The orders, or the clickstream. */
+export type SalesSource = 'orders' | 'online';
+
+interface InCurrency {
+  /** Null if neither the data nor the settings name one. */
+  currency: Name;
+}
+
+/** Revenue over time, after returns and refunds. */
+export interface Trend extends Period {
+  chartFrom: Day;
   /** The revenue of the last seven finished days and of the seven before, if the data spans both. */
   weeks?: { to: Day; last: Money; before: Money };
   /** What one bar of the chart spans. */
   interval: 'day' | 'week';
-  /** The chart's bars, in order; `series` is an index. They may begin after `from`. */
-  periods: { from: Day; to: Day; revenue: Money; parts: { series: number; revenue: Money }[] }[];
+  /** The chart's bars, in order; `series` is an index. */
+  periods: (Period & Compared<{ net: Money }> & { parts: { series: number; revenue: Money }[] })[];
 }
 
-/** A product or a customer in a ranking. */
-export interface Ranked {
-  id?: string;
-  name: Name;
-  /** A category or a place. */
-  detail?: Name;
-  /** Units, orders or purchases. */
-  count: number;
-  revenue: Money | null;
-}
-
-/** Its series are the gross, and the returns as negative amounts. */
-export interface Orders extends Trend {
+export interface Amounts {
+  /** In the clickstream, purchase events. */
+  units: number;
   gross: Money;
   returns: Money;
+  net: Money;
+}
+
+/** Lines without an amount, and lines in a currency without a rate, are in none of the amounts. */
+export type Totals = Compared<Amounts & Record<'orders' | 'lines' | 'unpriced' | 'unconverted', number>>;
+
+export type Breakdown = 'product' | 'category' | 'region';
+export type SalesRow = Compared<Amounts> & Partial<Record<Breakdown, Name>>;
+
+export interface Sales extends Totals, Trend, InCurrency {
+  source: SalesSource;
+  /**
+   * The series, if they are categories: largest first, and the last may stand for several small ones. Otherwise they are
+   * the gross, and the returns as negative amounts.
+   */
+  stacks?: { name: Name; merged: number; revenue: Money }[];
+  top: Record<Breakdown, SalesRow[]>;
+}
+
+export interface Customer {
+  customerId: string;
+  customerName: Name;
+  region: Name;
+}
+
+export type Buyers = Compared<{ buyers: number; newBuyers: number; repeatBuyers: number; spent: Money }>;
+
+export interface Customers extends Buyers, InCurrency {
+  source: SalesSource;
+  top: (Customer & Compared<{ orders: number; net: Money }>)[];
+}
+
+/** Its period is from the first day of the data to the last that is counted. */
+export interface Cohorts extends Period {
+  /** `customers` is by the months since. */
+  rows: { cohort: Day; customers: number[] }[];
+}
+
+/** The segments of good customers who have not purchased lately. */
+export const SLIPPING = ["Can't lose them", 'At risk'];
+
+export interface ValuedCustomer extends Customer {
+  segment: string;
   orders: number;
-  units: number;
-  lines: number;
-  /** Lines without an amount, and lines in a currency without a rate. Neither are in the amounts. */
-  unpriced: number;
-  unconverted: number;
-  /** Of the amounts, if the lines name it. */
-  currency: Name;
-  /** The order lines have changed since the sales tables were made. */
+  net: Money;
+  lastOrder: Day;
+  pAlive: number | null;
+  expectedOrders: number | null;
+  expectedValue: Money | null;
+  /** The first of their recommendations. */
+  offer: Name;
+}
+
+/** Someone who is not in `customer_value` has no segment, and none of its other figures. */
+export type CustomerProfile = Omit<ValuedCustomer, 'segment'> & {
+  customer: number;
+  segment: Name;
+  firstDay: Day | null;
+};
+
+export interface CustomerValue extends InCurrency, Pick<ValuedCustomer, 'expectedOrders' | 'expectedValue'> {
+  asOf: Day;
+  /** The order lines have changed since. */
   stale: boolean;
-  products: Ranked[];
-  customers?: Customers;
+  horizonDays: number;
+  customers: number;
+  /** Those with recommendations. */
+  offered: number;
+  segments: (Pick<ValuedCustomer, 'segment' | 'net' | 'expectedValue'> & {
+    customers: number;
+  } & Partial<Compared<{ spent: Money }>>)[];
+  mostValuable: ValuedCustomer[];
+  slippingAway: ValuedCustomer[];
+  offers: { product: string; customers: number }[];
 }
 
-/** Its series are the categories. */
-export interface Sales extends Trend {
-  purchases: number;
-  /** Largest first. The last may stand for several small ones. */
-  categories: { name: Name; merged: number; revenue: Money }[];
-  products: Ranked[];
-}
-
-export interface Customers {
-  buyers: number;
-  repeatBuyers: number;
-  top: Ranked[];
-}
-
-export interface Visits {
-  viewed: number;
-  addedToCart: number;
-  purchased: number;
-}
+export type Visits = Compared<Record<'viewed' | 'addedToCart' | 'purchased', number>>;
 
 export interface Funnel extends Visits {
   categoryCount: number;
-  categories: (Visits & { name: Name })[];
+  categories: (Visits & { category: Name })[];
+}
+
+export interface PairQuestion {
+  first: string;
+  second: string;
+  /** The time limit. */
+  days?: number;
+  match: 'next' | 'eventually';
+}
+
+export interface PairAnswer extends Compared<{ buyers: number; followed: number }> {
+  waits?: Waits;
+  latest: (Customer & { firstDate: Day; secondDate: Day; daysBetween: number })[];
+}
+
+export interface Follower extends Compared<{ times: number; share: number | null }> {
+  product: string;
+  nextProduct: string;
+}
+
+export interface OfSequence {
+  /** The `apple.sequence` that the table was made with. */
+  sequence: readonly string[];
 }
 
 export interface Waits {
@@ -120,7 +200,7 @@ export interface Waits {
   bins: { from: number; matches: number; open: boolean }[];
 }
 
-export interface Attachment {
+export interface Attachment extends OfSequence {
   boughtFirst: number;
   completed: number;
   locationCount: number;
@@ -128,28 +208,21 @@ export interface Attachment {
   locations: { name: Name; boughtFirst: number; completed: number; medianDays: number | null }[];
 }
 
-export interface Pair {
-  antecedent: string;
-  consequent: string;
-  baskets: number;
-  confidence: number;
-  lift: number;
+export interface Pairs {
+  /** The `insights.basket` that the table was made with. */
+  basket: 'customer' | 'day' | 'order';
+  rules: { antecedent: string; consequent: string; baskets: number; confidence: number; lift: number }[];
 }
 
-/** What follows the first product of the sequence. */
-export interface NextPurchase {
-  name: string;
-  /** Which product it followed, where the sequence's first name fits several. */
-  after: Name;
-  times: number;
-  share: number;
-  medianDays: number;
+/** What follows the first product of the sequence. `after` names it, where the sequence's first name fits several. */
+export interface NextPurchases extends OfSequence {
+  products: { name: string; after: Name; times: number; share: number; medianDays: number }[];
 }
 
-export interface Offers {
+export interface Offers extends OfSequence {
   customers: number;
   /** Those whose offer ends first. */
-  soonest: { id: string; name: Name; location: Name; ends: Day }[];
+  soonest: (Customer & { ends: Day })[];
 }
 
 export interface CustomerList {

@@ -1,4 +1,6 @@
-import type { Day, Money } from './data.ts';
+import { money } from '../core/money.ts';
+import type { Day, Money, Name } from './data.ts';
+import { clockAt } from './periods.ts';
 
 function formatter(options: Intl.NumberFormatOptions): (value: Money | number) => string {
   const format = new Intl.NumberFormat('en-US', { signDisplay: 'negative', ...options });
@@ -8,15 +10,16 @@ function formatter(options: Intl.NumberFormatOptions): (value: Money | number) =
 
 const places = (digits: number) => ({ minimumFractionDigits: digits, maximumFractionDigits: digits });
 
-export const money = formatter(places(2));
 export const compact = formatter({ notation: 'compact', maximumSignificantDigits: 3 });
 export const decimal = formatter({ maximumFractionDigits: 1 });
 export const quantity = formatter({ maximumFractionDigits: 3 });
-const rounded = formatter(places(0));
 const percentage = formatter({ style: 'percent', ...places(1) });
 
-/** For a headline, where the cents of a large sum are noise. */
-export const roundMoney = (amount: Money): string => (Math.abs(Number(amount)) < 10_000 ? money : rounded)(amount);
+/** An amount that may be unknown. */
+export const moneyIn =
+  (currency: Name) =>
+  (amount: Money | number | null): string =>
+    amount === null ? '–' : money(amount, currency);
 
 export const days = (count: number): string => `${decimal(count)} ${count === 1 ? 'day' : 'days'}`;
 
@@ -37,6 +40,9 @@ export function date(day: Day): string {
   return year ? `${Number(dayOfMonth)} ${MONTHS[Number(month) - 1]} ${year}` : day;
 }
 
+/** `Mar 2025`. */
+export const month = (day: Day): string => date(day).replace(/^\d+ /, '');
+
 /** `2 Mar`. */
 export const dayAndMonth = (day: Day): string => date(day).replace(/ \d+$/, '');
 
@@ -47,15 +53,6 @@ export function dateRange(from: Day, to: Day): string {
 
 /** `2 Mar 2025, 14:05`. Never "an hour ago": the file may be read next week. */
 export function moment(instant: number, timeZone: string): string {
-  const format = new Intl.DateTimeFormat('en-US', {
-    timeZone,
-    hourCycle: 'h23',
-    year: 'numeric',
-    month: '2-digit',
-    day: '2-digit',
-    hour: '2-digit',
-    minute: '2-digit',
-  });
-  const part = Object.fromEntries(format.formatToParts(instant).map(({ type, value }) => [type, value]));
-  return `${date(`${part.year}-${part.month}-${part.day}`)}, ${part.hour}:${part.minute}`;
+  const { day, time } = clockAt(instant, timeZone);
+  return `${date(day)}, ${time}`;
 }

@@ -11,8 +11,12 @@ function markupOf(content: Content): string {
   if (content instanceof Html) return content.markup;
   if (content === false || content === null || content === undefined) return '';
   if (typeof content === 'object') return content.map(markupOf).join('');
-  return printable(String(content)).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+  return exact(printable(String(content))).markup;
 }
+
+/** Text that a form must send back as it is, with any invisible characters. */
+export const exact = (text: string | number): Html =>
+  new Html(String(text).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`));
 
 /** Markup in which every `${value}` is text, unless it is `Html` itself. */
 export function html(parts: TemplateStringsArray, ...values: Content[]): Html {

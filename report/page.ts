@@ -1,40 +1,44 @@
 import type { ReportData } from './data.ts';
+import { chapter, documentOf, nothing, styleSheet } from './document.ts';
 import { dateRange, moment } from './format.ts';
-import { type Content, Html, html, named } from './html.ts';
-import { clickstreamCards } from './sections/clickstream.ts';
+import { type Content, type Html, html, named } from './html.ts';
+import { cohortGrid } from './sections/cohorts.ts';
+import { funnel } from './sections/funnel.ts';
 import * as habits from './sections/habits.ts';
 import { clickstreamHeadlines, headlines } from './sections/headlines.ts';
 import { ledger, orderLedger } from './sections/ledger.ts';
 import { lineage } from './sections/lineage.ts';
-import { orderCards } from './sections/orders.ts';
-import { STYLE } from './style.ts';
+import { topCustomers } from './sections/rankings.ts';
+import { salesCards, salesCaveats } from './sections/sales.ts';
+import { valueCards } from './sections/value.ts';
 
 /** The browser itself refuses any script and any request. */
 const POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'";
 
-function chapter(title: string, source: string, cards: (Html | undefined)[]): Html | undefined {
-  if (!cards.some(Boolean)) return undefined;
-  return html`<h2>${title} <small>${source}</small></h2><div class="cards">${cards}</div>`;
-}
-
 function chapters(data: ReportData): Content[] {
-  const { orders, sales } = data;
-  const ends = habits.endsOf(data.sequence);
+  const { orders, online } = data;
   return [
-    orders &&
-      chapter('Sales', `from the orders${orders.currency ? `, in ${orders.currency}` : ''}`, orderCards(orders)),
+    chapter('Sales', 'from the orders', [
+      ...(orders ? [...salesCaveats(orders), ...salesCards(orders)] : []),
+      data.orderCustomers && topCustomers(data.orderCustomers),
+    ]),
+    chapter('Customers', 'from the orders', [
+      data.cohorts && cohortGrid(data.cohorts),
+      ...(data.value ? valueCards(data.value) : []),
+    ]),
     chapter('What sells with what', 'from the orders', [
-      data.waits && habits.waits(data.waits, ends),
-      data.attachment && habits.attachment(data.attachment, ends),
+      data.waits && habits.waits(data.waits),
+      data.attachment && habits.attachment(data.attachment),
       data.pairs && habits.pairs(data.pairs),
-      data.nextPurchases && habits.nextPurchases(data.nextPurchases, ends),
-      data.offers && habits.offers(data.offers, ends),
+      data.nextPurchases && habits.nextPurchases(data.nextPurchases),
+      data.offers && habits.offers(data.offers),
       data.lists && habits.customerLists(data.lists),
     ]),
-    chapter('Online sales', `from the clickstream${orders && sales ? `, ${dateRange(sales.from, sales.to)}` : ''}`, [
-      orders && sales && APART,
-      orders && sales && clickstreamHeadlines(sales),
-      ...clickstreamCards(data),
+    chapter('Online sales', `from the clickstream${orders && online ? `, ${dateRange(online.from, online.to)}` : ''}`, [
+      orders && online && [APART, clickstreamHeadlines(online)],
+      ...(online ? [...salesCaveats(online), ...salesCards(online)] : []),
+      data.onlineCustomers && topCustomers(data.onlineCustomers),
+      data.funnel && funnel(data.funnel),
     ]),
     chapter('Behind the figures', 'where the data came from and went', [
       data.orderLedger && orderLedger(data.orderLedger),
@@ -47,28 +51,19 @@ function chapters(data: ReportData): Content[] {
 const APART = html`<p class="remark">
   These are the site’s own events. One sale may be both here and in the orders, so the two are never added together.</p>`;
 
-const EMPTY = html`
-  <section class="card" id="empty">
-    <h2>Nothing to report yet</h2>
-    <p>The lake has no data. Fill it with <code>cartlake run all</code>, then run <code>cartlake report</code> again.</p>
-  </section>`;
+const EMPTY = nothing(
+  'Nothing to report yet',
+  html`The lake has no data. Fill it with <code>cartlake run all</code>, then run <code>cartlake report</code> again.`,
+);
 
 export function page(data: ReportData): Html {
   const { title, timeZone, generatedAt, run } = data;
-  const dates = data.orders ?? data.sales;
+  const dates = data.orders ?? data.online;
   const content = chapters(data);
-  return html`<!doctype html>
-    <html lang="en">
-    <head>
-      <meta charset="utf-8">
-      <meta http-equiv="Content-Security-Policy" content="${POLICY}">
-      <meta name="viewport" content="width=device-width, initial-scale=1">
-      <meta name="color-scheme" content="light dark">
-      <link rel="icon" href="data:,">
-      <title>${title} · Shop report</title>
-      <style>${new Html(STYLE)}</style>
-    </head>
-    <body>
+  return documentOf({
+    title: `${title} · Shop report`,
+    head: html`<meta http-equiv="Content-Security-Policy" content="${POLICY}">${styleSheet()}`,
+    body: html`
       <header>
         <div><p class="kind">Shop report</p><h1>${named(title)}</h1></div>
         <p>
@@ -79,9 +74,8 @@ export function page(data: ReportData): Html {
       <main>${headlines(data)}${content.length > 0 ? content : EMPTY}</main>
       <footer>
         ${run && html`All figures are from the tables as the run <code>${run.id}</code> of <code>${run.workflow}</code> left them.`}
-        ${dates && 'Amounts are in the shop’s currency.'}
+        ${dates && !dates.currency && html`To give the amounts a currency, set <code>shop.currency</code>.`}
         Made by cartlake on ${moment(generatedAt, timeZone)}.
-      </footer>
-    </body>
-    </html>`;
+      </footer>`,
+  });
 }

@@ -8,13 +8,15 @@ export interface Card {
   body: Content;
   /** How they were counted. */
   note?: Content;
+  /** Links to the whole list. */
+  download?: Content;
   /** Takes a whole row of the page. */
   wide?: boolean;
 }
 
-export const card = ({ id, title, finding, body, note, wide }: Card): Html => html`
+export const card = ({ id, title, finding, body, note, download, wide }: Card): Html => html`
   <section class="card${wide && ' wide'}" id="${id}">
-    <h3>${title}</h3>
+    <div class="title"><h3>${title}</h3>${download}</div>
     ${finding && html`<p class="finding">${finding}</p>`}
     ${body}
     ${note && html`<p class="note">${note}</p>`}
@@ -28,6 +30,24 @@ export const table = (headings: Content[], rows: Content[][]): Html => html`
       ([name, ...cells]) => html`<tr><th scope="row">${name}</th>${cells.map((cell) => html`<td>${cell}</td>`)}</tr>`,
     )}</tbody>
   </table>`;
+
+/** A table too wide for a phone scrolls inside its card. */
+export const wideTable = (label: string, headings: Content[], rows: Content[][]): Html =>
+  scrolling(label, table(headings, rows));
+
+export const scrolling = (label: string, content: Html): Html =>
+  html`<div class="across" role="region" aria-label="${label}" tabindex="0">${content}</div>`;
+
+export const headline = (label: string, figure: string, detail: Content): Html =>
+  html`<div><dt>${label}</dt><dd class="figure" style="--length:${figure.length}">${figure}</dd><dd>${detail}</dd></div>`;
+
+export function headlineRow(id: string, figures: Content[]): Html | undefined {
+  const shown = figures.filter(Boolean);
+  return shown.length > 0 ? html`<dl class="headlines" id="${id}">${shown}</dl>` : undefined;
+}
+
+/** What the figures leave out. It comes before them. */
+export const caveat = (text: Content): Html => html`<p class="caveat">${text}</p>`;
 
 export const smallPrint = (text: Content): Html => html` <small>${text}</small>`;
 

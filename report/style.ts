@@ -48,9 +48,10 @@ footer { margin-top: 28px; color: var(--soft); font-size: 12.5px; }
 .cards { display: flex; flex-wrap: wrap; gap: 16px; }
 .card { display: flex; flex: 1 1 420px; flex-direction: column; gap: 12px; min-width: 0; break-inside: avoid; }
 .card.wide { flex-basis: 100%; }
+.title { display: flex; gap: 12px; justify-content: space-between; align-items: baseline; }
 .finding { margin-top: -9px; color: var(--soft); }
 .finding:empty { display: none; }
-.finding b:not(.down) { color: var(--ink); }
+.finding b:not(.up, .down) { color: var(--ink); }
 .note { margin-top: auto; color: var(--soft); font-size: 12.5px; }
 .remark, .caveat { flex-basis: 100%; color: var(--soft); font-size: 14px; }
 .caveat { padding: 10px 16px; border-left: 4px solid var(--held); border-radius: 6px; background: var(--card); }
@@ -65,7 +66,7 @@ td { font-variant-numeric: tabular-nums; }
 td, thead th { white-space: nowrap; }
 th:first-child { width: 100%; padding-left: 0; text-align: left; }
 thead th { border-bottom: 1px solid var(--line); color: var(--soft); font-size: 12px; vertical-align: bottom; }
-tbody tr:first-child > * { padding-top: 10px; }
+table:not(.grid) tbody tr:first-child > * { padding-top: 10px; }
 td:last-child { font-weight: 600; }
 th small { margin-left: 4px; }
 .bar { position: relative; display: block; height: 6px; margin-top: 3px; border-radius: 3px; background: var(--track); }
@@ -74,6 +75,16 @@ th small { margin-left: 4px; }
 .swatch { display: inline-block; width: 10px; height: 10px; margin-right: 7px; border-radius: 3px; }
 .swatch.net { height: 2px; border-radius: 0; background: var(--ink); vertical-align: middle; }
 .legend { display: flex; flex-wrap: wrap; gap: 4px 20px; font-size: 13.5px; }
+.swatch.before { border: 1.5px solid var(--soft); border-radius: 50%; }
+.change { display: block; font-size: 11.5px; white-space: nowrap; }
+.change b { font-weight: 400; }
+.across { overflow-x: auto; }
+.across th:first-child { min-width: 150px; }
+.across thead th { white-space: nowrap; }
+.grid { width: auto; border-collapse: separate; border-spacing: 2px; font-size: 13px; }
+.grid tr > :is(th, td) { width: auto; min-width: 0; padding: 6px 9px; font-weight: 400; white-space: nowrap; }
+.grid tr > :first-child { position: sticky; left: 0; padding-left: 0; background: var(--card); }
+.grid .shaded { border-radius: 4px; background: color-mix(in srgb, var(--accent) var(--shade), var(--track)); }
 summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: pointer; }
 .scroll { max-height: 340px; margin-top: 8px; overflow: auto; }
 .scroll th { white-space: nowrap; }
@@ -83,7 +94,7 @@ summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: poi
 
 .steps { display: grid; align-content: space-evenly; gap: 18px; padding-top: 4px; }
 .steps li { display: grid; grid-template-columns: 1fr auto; align-items: baseline; }
-.steps b { font-size: 18px; }
+.steps strong { font-size: 18px; font-weight: 600; text-align: right; }
 .steps small { margin-left: 4px; }
 .steps .bar { grid-column: 1 / -1; height: 34px; border-radius: 6px; }
 .lists { display: grid; flex: 1; }

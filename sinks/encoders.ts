@@ -37,7 +37,7 @@ export const ENCODERS = {
 } satisfies Record<string, Encoder>;
 
 /** With quoting off, DuckDB's CSV writer copies one column of finished lines as they are, on all cores. */
-async function writeLines(work: Workspace, lines: string, file: string, { header }: { header: boolean }) {
+export async function writeLines(work: Workspace, lines: string, file: string, { header }: { header: boolean }) {
   const { Count } = await work.session.row<{ Count: bigint }>(
     `COPY (${lines}) TO ${literal(file)} (FORMAT csv, HEADER ${header}, QUOTE '', ESCAPE '', COMPRESSION none)`,
   );

@@ -13,13 +13,17 @@ const jsonArray: Encoder = async (work, query, file, options) => {
   return rows;
 };
 
-const BY_EXTENSION: ReadonlyMap<string, Encoder> = new Map(
+const xlsx: Encoder = async (work, query, file) =>
+  (await import('./xlsx/workbook.ts')).writeWorkbook(work, query, file);
+
+export const BY_EXTENSION: ReadonlyMap<string, Encoder> = new Map(
   Object.entries({
     ...ENCODERS,
     feather: ENCODERS.arrow,
     json: jsonArray,
     jsonl: ENCODERS.json,
     ndjson: ENCODERS.json,
+    xlsx,
   }),
 );
 

@@ -5,7 +5,7 @@ import type { TextOptions } from './sink.ts';
 // SQL that spells a row as a line of CSV or JSON. DuckDB's own writers will not do: they print NaN bare in JSON, widen
 // floats, write times that are not ISO 8601, and put nested values into CSV in a notation that only DuckDB reads.
 
-interface Value {
+export interface Value {
   sql: string;
   type: DataType;
 }
@@ -36,6 +36,10 @@ export function csvLine(values: Value[], options: TextOptions & { timeZone: stri
   // Readers skip a blank line, and the row would be lost.
   return cells.length === 1 ? `coalesce(${cells[0]}, '""')` : `concat(${cells.join(", ',', ")})`;
 }
+
+/** A value as text that is not quoted; a nested one as JSON. */
+export const textOf = ({ sql, type }: Value, timeZone: string): string =>
+  typeof type === 'string' ? scalarText(sql, type, timeZone) : json({ sql, type }, timeZone);
 
 const quoted = (text: string) => `concat('"', replace(${text}, '"', '""'), '"')`;
 

@@ -1,46 +1,54 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
 import { printable } from '../../core/text.ts';
 import type { Site } from '../runs/find.ts';
 import { paint, print, warn } from '../terminal/output.ts';
-import { defineCommand, interruption, overridesOf, wholeNumber } from './shared.ts';
+import { DASHBOARD_PORT } from './dashboard.ts';
+import { defineCommand, interruption, overridesOf, portNumber } from './shared.ts';
 
 interface Options {
   port: number;
   uiPort: number;
+  dashboardPort: number;
   uiUrl?: string;
   set?: string[];
 }
 
-function port(text: string): number {
-  if (wholeNumber(text) > 65_535) throw new InvalidArgumentError('Give a port up to 65535.');
-  return Number(text);
-}
-
 export function devCommand(program: Command): void {
-  defineCommand(program, 'dev', 'keep Temporal, its Web UI and a worker up, until Ctrl-C', [
+  defineCommand(program, 'dev', 'keep Temporal, its Web UI, a worker and the dashboard up, until Ctrl-C', [
     'dev',
     'dev --ui-port 8080',
   ])
-    .option('--port <port>', "the server's, if it is free; 0 is any", port, 7233)
-    .option('--ui-port <port>', "the Web UI's, if it is free; 0 is any", port, 8233)
+    .option('--port <port>', "the server's, if it is free; 0 is any", portNumber, 7233)
+    .option('--ui-port <port>', "the Web UI's, if it is free; 0 is any", portNumber, 8233)
+    .option('--dashboard-port <port>', "the dashboard's, if it is free; 0 is any", portNumber, DASHBOARD_PORT)
     .option('--ui-url <url>', 'the Web UI of the server that TEMPORAL_ADDRESS names, for the links')
     .action(async (options: Options) => {
       const signal = interruption('');
-      const [{ serve }, { textLog }] = await Promise.all([
+      const [{ serve }, { textLog }, { serveDashboard }] = await Promise.all([
         import('../standing/serve.ts'),
         import('../standing/log.ts'),
+        import('../dashboard/server.ts'),
       ]);
+      const overrides = await overridesOf(options);
+      const dashboard = await serveDashboard(process.cwd(), {
+        overrides,
+        host: '127.0.0.1',
+        port: options.dashboardPort,
+        anyPort: true,
+        lazy: true,
+        warn: (message) => textLog('warn', message),
+      });
       await serve(process.cwd(), {
-        overrides: await overridesOf(options),
+        overrides,
         ports: { server: options.port, ui: options.uiPort },
         log: textLog,
         signal,
-        onReady: (site) => welcome(site, options),
-      });
+        onReady: (site) => welcome(site, options, dashboard.url),
+      }).finally(dashboard.close);
     });
 }
 
-function welcome({ project, server }: Site, options: Options): void {
+function welcome({ project, server }: Site, options: Options, dashboardUrl: string): void {
   const { lease, namespace, connectionOptions } = server;
   const { taskQueue } = project.settings;
   const uiUrl = lease?.uiUrl ?? options.uiUrl?.replace(/\/+$/, '');
@@ -50,6 +58,7 @@ function welcome({ project, server }: Site, options: Options): void {
 
   print(`${paint.bold('Temporal')}  ${connectionOptions.address}, task queue ${printable(taskQueue)}`);
   print(`${paint.bold('Web UI')}    ${uiUrl ?? 'not known for this server; give --ui-url to get links'}`);
+  print(`${paint.bold('Dashboard')} ${dashboardUrl}`);
   if (uiUrl) {
     print('\nStart a run from the Web UI:');
     const names = project.registry.workflowNames();

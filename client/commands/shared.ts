@@ -13,6 +13,11 @@ export function wholeNumber(text: string): number {
   return Number(text);
 }
 
+export function portNumber(text: string): number {
+  if (wholeNumber(text) > 65_535) throw new InvalidArgumentError('Give a port up to 65535.');
+  return Number(text);
+}
+
 /** A command with `--set`, and examples under its help. */
 export function defineCommand(parent: Command, usage: string, description: string, examples: string[]): Command {
   return parent

@@ -1,19 +1,80 @@
-import type { Customers } from '../data.ts';
-import { type Reader, TOP } from './reader.ts';
+import { sql } from '../../core/sql.ts';
+import type { Buyers, Cohorts, Customers } from '../data.ts';
+import { limit, TOP } from './reader.ts';
+import { countOf, type Selection, sumOf } from './selection.ts';
 
-/** From a table with a row for each customer. `columns` selects its `id`, `name`, `detail`, `count` and `amount`. */
-export async function topCustomers(lake: Reader, table: string, columns: string): Promise<Customers | undefined> {
-  if (!(await lake.count(table))) return undefined;
-  // Someone may be there for a return alone.
-  const buyers = `(FROM (SELECT ${columns} FROM ${table}) WHERE count > 0) AS buyers`;
-  const counts = await lake.row<Omit<Customers, 'top'>>(
-    `SELECT count(*) AS buyers, count(*) FILTER (count > 1) AS repeatBuyers FROM ${buyers}`,
-  );
-  if (!counts.buyers) return undefined;
+const COHORTS = 12;
+
+/** What names a customer in a list. */
+export const CUSTOMER = 'id AS customer_id, name AS customer_name, region';
+
+/** A table with a row for each customer and period. Someone may be there for a return alone. */
+export const spending = (selection: Selection): Promise<string> =>
+  selection.lake.keep(`
+    SELECT customer, is_now, sum(net) AS spent,
+      min(if(is_purchase, order_number, NULL)) AS first_order, max(if(is_purchase, order_number, NULL)) AS last_order
+    FROM ${selection.rows('lines')} WHERE customer IS NOT NULL GROUP BY customer, is_now`);
+
+/** A list: the buyers by what they spent. */
+export async function topBuyers(selection: Selection, rows?: number): Promise<string> {
+  const orders = (period: string) => `count(DISTINCT order_number) FILTER (${period} AND is_purchase)`;
+  return `
+    WITH listed AS (
+      SELECT customer FROM ${await spending(selection)} WHERE is_now AND first_order IS NOT NULL ORDER BY spent DESC, customer ${limit(rows)}
+    ),
+    totals AS (
+      SELECT customer, ${selection.compared({ orders, net: sumOf('lines.net') })}
+      FROM ${selection.rows('lines')} AS lines SEMI JOIN listed USING (customer) GROUP BY customer
+    )
+    SELECT ${CUSTOMER}, totals.* EXCLUDE (customer) FROM totals JOIN ${selection.table('customers')} USING (customer)
+    ORDER BY totals.net DESC, customer`;
+}
+
+export async function customers(selection: Selection): Promise<Customers | undefined> {
+  const { lake, facts, filter, before } = selection;
+  const start = (period = facts.span) => sql`${period.from}::DATE`;
+  const figures = selection.compared({
+    buyers: countOf('true'),
+    new_buyers: countOf(`first_day >= if(is_now, ${start(filter.period)}, ${start(before)})`),
+    repeat_buyers: countOf('first_order < spending.last_order'),
+    spent: sumOf('spending.spent'),
+  });
+  const buyers = await lake.row<Buyers>(`
+    SELECT ${figures} FROM ${await spending(selection)} AS spending JOIN ${selection.table('customers')} USING (customer)
+    WHERE first_order IS NOT NULL`);
+  if (!buyers.buyers && !buyers.buyersBefore) return undefined;
   return {
-    ...counts,
-    top: await lake.rows(`
-      SELECT id::VARCHAR AS id, name, detail, count, amount::VARCHAR AS revenue
-      FROM ${buyers} ORDER BY amount DESC NULLS LAST, count DESC, buyers.id LIMIT ${TOP}`),
+    source: facts.source,
+    currency: facts.currency,
+    ...buyers,
+    top: await lake.rows(await topBuyers(selection, TOP)),
   };
+}
+
+/** The grid ends with the period, or with the data. */
+const lastDay = ({ filter, facts }: Selection) =>
+  filter.period && filter.period.to < facts.span.to ? filter.period.to : facts.span.to;
+
+/** A list: for the latest cohorts, how many of their customers purchased in each month. */
+export function cohortCells(selection: Selection): string {
+  const day = sql`${lastDay(selection)}::DATE`;
+  const last = `(year(${day}) * 12 + month(${day}) - 1)`;
+  // Bit n of `months` is set by a purchase n months before the last.
+  return `
+    WITH buyers AS (
+      SELECT min(month) AS cohort, bit_or(1 << least(${last} - month, ${COHORTS})::INTEGER) AS months
+      FROM ${selection.table('lines')} WHERE is_purchase AND ${selection.matches} AND day <= ${day} GROUP BY customer
+    ),
+    alike AS (SELECT cohort, months, count(*) AS buyers FROM buyers WHERE cohort > ${last} - ${COHORTS} GROUP BY ALL)
+    SELECT make_date(alike.cohort // 12, alike.cohort % 12 + 1, 1) AS cohort, months_later,
+      sum(buyers * ((months >> (${last} - alike.cohort - months_later)::INTEGER) & 1))::BIGINT AS customers
+    FROM alike JOIN range(${COHORTS}) AS later(months_later) ON alike.cohort + months_later <= ${last}
+    GROUP BY alike.cohort, months_later ORDER BY 1, 2`;
+}
+
+export async function cohorts(selection: Selection): Promise<Cohorts | undefined> {
+  const rows = await selection.lake.rows<Cohorts['rows'][number]>(`
+    SELECT cohort, list(customers::DOUBLE ORDER BY months_later) AS customers
+    FROM (${cohortCells(selection)}) GROUP BY cohort ORDER BY cohort`);
+  return rows.length > 0 ? { from: selection.facts.span.from, to: lastDay(selection), rows } : undefined;
 }

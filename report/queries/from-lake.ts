@@ -1,17 +1,20 @@
 import path from 'node:path';
 import type { Context } from '../../activities/context.ts';
 import { factsOf } from '../../activities/upkeep.ts';
+import { sql } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { reachable } from '../../dag/definitions.ts';
 import type { Registry } from '../../dag/registry.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
+import { defineMacros } from '../../engine/macros.ts';
 import { Catalog, fullName } from '../../lake/catalog.ts';
-import { snapshotQuery } from '../../lake/delta/index.ts';
-import { findRun, LATEST, requireRun } from '../../lake/runs.ts';
+import { type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import { findRun, LATEST, type Labels, labelsOf, type RunRecord, requireRun } from '../../lake/runs.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import { BUILT_IN } from '../../pipelines/index.ts';
-import type { ReportData } from '../data.ts';
+import type { About, ReportData, ReportTable } from '../data.ts';
 import { gatherReport } from './index.ts';
+import { Reader, type Tables } from './reader.ts';
 
 /**
  * The full names of the built-in tables and of their rejects. They come from the definitions, since in the registry the
@@ -19,50 +22,105 @@ import { gatherReport } from './index.ts';
  */
 function builtInTables({ tables }: Registry): string[] {
   return reachable(BUILT_IN).flatMap(({ defines, name }) => {
-    if (defines === 'source') return tables.get(sourceTableName(name))?.rejects ?? [];
+    const stored = defines === 'source' && tables.get(sourceTableName(name));
+    if (stored) return [stored.name, stored.rejects];
     if (defines !== 'table' || tables.get(fullName(name))?.origin) return [];
     return [fullName(name), `${fullName(name)}_rejects`];
   });
 }
 
-/** A report on the lake as one run left it. A lake in which none has finished is shown as it is. */
-export async function reportOnLake(
-  { project, work }: Context,
-  options: { run?: string; title?: string },
-): Promise<ReportData> {
-  const { registry, settings } = project;
-  const run = options.run ? await requireRun(work, options.run) : await findRun(work, LATEST);
-  const existing = run ? Object.keys(run.versions) : await new Catalog(work.storage, work.lake).tables();
+/** The lake as one run left it. A lake in which none has finished is shown as it is. */
+export class LakeAtRun implements Tables {
+  readonly reader: Reader;
+  private readonly builtIn: Map<string, string>;
+  private readonly snapshots = new Map<string, Promise<Snapshot>>();
 
-  const known = builtInTables(registry);
-
-  const tables = [];
-  for (const { name, inputs, source, isSource } of registry.tables.values()) {
-    if (isSource) continue;
-    const { version, rows, updatedAt } = existing.includes(name)
-      ? await factsOf(work, name, run?.versions[name])
-      : ({} as never);
-    tables.push({
-      name,
-      version,
-      rows,
-      updatedAt,
-      inputs: [...(source ? [source.name] : []), ...inputs.map((input) => input.source?.name ?? fullName(input.name))],
-    });
+  private constructor(
+    readonly context: Context,
+    readonly run: RunRecord | undefined,
+    /** The full names of all its tables. */
+    readonly names: string[],
+  ) {
+    const known = builtInTables(context.project.registry).filter((name) => names.includes(name));
+    this.builtIn = new Map(known.map((name) => [shortName(name), name]));
+    this.reader = new Reader(context.work.session, this);
   }
-  return gatherReport({
-    session: work.session,
-    async use(view) {
-      const name = known.find((full) => shortName(full) === view);
-      if (!name || !existing.includes(name)) return false;
-      await work.session.view(view, await snapshotQuery(work, await snapshotOf(work, name, run?.versions[name])));
-      return true;
-    },
-    title: options.title ?? path.basename(project.folder),
-    timeZone: settings.timeZone,
-    generatedAt: Date.now(),
-    run: run && { id: run.id, workflow: run.workflow, finishedAt: run.finishedAt },
-    sequence: run?.sequence ?? settings.apple.sequence,
-    tables,
-  });
+
+  /** By default, the latest run. */
+  static async open(context: Context, id?: string): Promise<LakeAtRun> {
+    const { work } = context;
+    const run = id ? await requireRun(work, id) : await findRun(work, LATEST);
+    const names = run ? Object.keys(run.versions) : await new Catalog(work.storage, work.lake).tables();
+    const lake = new LakeAtRun(context, run, names);
+    lake.useLabels('order_lines');
+    await work.session.run(sql`SET TimeZone = ${lake.timeZone}`);
+    return lake;
+  }
+
+  /** That of the run which made the sales. */
+  get timeZone(): string {
+    return this.recorded(this.builtIn.has('order_lines') ? 'order_lines' : 'silver_sessionized_activity').timeZone;
+  }
+
+  about(title = path.basename(this.context.project.folder)): Omit<About, 'tables'> {
+    const { run, timeZone } = this;
+    const finished = run && { id: run.id, workflow: run.workflow, finishedAt: run.finishedAt };
+    return { title, timeZone, generatedAt: Date.now(), run: finished };
+  }
+
+  /** By full name. */
+  snapshot(name: string): Promise<Snapshot> {
+    const snapshot = this.snapshots.get(name) ?? snapshotOf(this.context.work, name, this.run?.versions[name]);
+    this.snapshots.set(name, snapshot);
+    return snapshot;
+  }
+
+  /** By full name. */
+  async factsOf(name: string): Promise<Omit<ReportTable, 'inputs'>> {
+    if (!this.names.includes(name)) return { name };
+    const { version, rows, updatedAt } = await factsOf(this.context.work, name, this.run?.versions[name]);
+    return { name, version, rows, updatedAt };
+  }
+
+  /** The project's tables, built or not. */
+  async graph(): Promise<ReportTable[]> {
+    const tables = [];
+    for (const { name, inputs, source, isSource } of this.context.project.registry.tables.values()) {
+      if (isSource) continue;
+      const read = inputs.map((input) => input.source?.name ?? fullName(input.name));
+      tables.push({ ...(await this.factsOf(name)), inputs: [...(source ? [source.name] : []), ...read] });
+    }
+    return tables;
+  }
+
+  async query(table: string): Promise<string | undefined> {
+    const name = this.builtIn.get(table);
+    return name && snapshotQuery(this.context.work, await this.snapshot(name), { position: true });
+  }
+
+  async identity(table: string): Promise<unknown> {
+    const name = this.builtIn.get(table);
+    const snapshot = name ? await this.snapshot(name) : undefined;
+    // A table that was deleted and made again has the same versions.
+    return snapshot && [snapshot.version, snapshot.timestamp];
+  }
+
+  labels(table: string): Labels {
+    return { ...this.recorded(table), timeZone: this.timeZone };
+  }
+
+  useLabels(table: string): void {
+    defineMacros(this.context.work.session, { ...this.context.project.settings, ...this.labels(table) });
+  }
+
+  private recorded(table: string): Labels {
+    const own = labelsOf(this.context.project.settings);
+    const { settings, sequence = own.apple.sequence } = this.run ?? {};
+    return settings?.[this.builtIn.get(table) ?? ''] ?? { ...own, apple: { ...own.apple, sequence } };
+  }
+}
+
+export async function reportOnLake(context: Context, options: { run?: string; title?: string }): Promise<ReportData> {
+  const lake = await LakeAtRun.open(context, options.run);
+  return gatherReport(lake.reader, { ...lake.about(options.title), tables: await lake.graph() });
 }

@@ -1,37 +1,41 @@
-import { defineMacros } from '../../engine/macros.ts';
-import type { Session } from '../../engine/session.ts';
-import type { ReportData } from '../data.ts';
-import { customers, funnel, sales } from './clickstream.ts';
+import type { About, ReportData } from '../data.ts';
+import { clockAt } from '../periods.ts';
+import { cohorts, customers } from './customers.ts';
+import { FactStore } from './facts/index.ts';
+import { funnel } from './funnel.ts';
 import { attachment, customerLists, nextPurchases, offers, pairs, waits } from './habits.ts';
 import { ledger, orderLedger } from './ledger.ts';
-import { orders } from './orders.ts';
-import { Reader } from './reader.ts';
-import { dayAt } from './trend.ts';
+import type { Reader } from './reader.ts';
+import { sales } from './sales.ts';
+import { Selection } from './selection.ts';
+import { customerValue } from './value.ts';
 
-export interface ReportRequest
-  extends Pick<ReportData, 'title' | 'timeZone' | 'generatedAt' | 'run' | 'sequence' | 'tables'> {
-  session: Session;
-  /** Makes a table a view of the same name in the session, at the run's version. False if the lake lacks it. */
-  use(shortName: string): Promise<boolean>;
-}
+/** The day on which the tables were made. */
+export const todayOf = ({ run, generatedAt, timeZone }: Omit<About, 'tables'>): string =>
+  clockAt(run?.finishedAt ?? generatedAt, timeZone).day;
 
 /** Reads what the report shows. However large the lake, the result is a few thousand values at most. */
-export async function gatherReport({ session, use, ...about }: ReportRequest): Promise<ReportData> {
-  defineMacros(session);
-  const lake = new Reader(session, use);
-  const today = dayAt(about.run?.finishedAt ?? about.generatedAt, about.timeZone);
+export async function gatherReport(lake: Reader, about: About): Promise<ReportData> {
+  const store = new FactStore();
+  const [orders, online] = [await store.of('orders', lake), await store.of('online', lake)].map(
+    (facts) => facts && new Selection(lake, facts),
+  );
+  const onlineSales = online && (await sales(online, todayOf(about), { byCategory: true }));
   return {
     ...about,
-    orders: await orders(lake, today),
-    sales: await sales(lake, today),
-    customers: await customers(lake),
-    funnel: await funnel(lake),
+    orders: orders && (await sales(orders, todayOf(about))),
+    orderCustomers: orders && (await customers(orders)),
+    cohorts: orders && (await cohorts(orders)),
+    value: orders && (await customerValue(orders)),
+    online: onlineSales?.lines ? onlineSales : undefined,
+    onlineCustomers: online && (await customers(online)),
+    funnel: online && (await funnel(online)),
     waits: await waits(lake),
     attachment: await attachment(lake),
     pairs: await pairs(lake),
-    nextPurchases: await nextPurchases(lake, about.sequence),
+    nextPurchases: await nextPurchases(lake),
     offers: await offers(lake),
-    lists: await customerLists(lake, about.sequence),
+    lists: await customerLists(lake),
     orderLedger: await orderLedger(lake),
     ledger: await ledger(lake),
   };

@@ -1,55 +1,58 @@
-import { literal } from '../../core/sql.ts';
-import { DAY } from '../../core/units.ts';
-import type { Day, Trend } from '../data.ts';
-import type { Reader } from './reader.ts';
+import { sql } from '../../core/sql.ts';
+import type { Day, Period, Trend } from '../data.ts';
+import { lengthOf, shifted } from '../periods.ts';
+import { type Selection, sumOf } from './selection.ts';
 
 const MOST_DAILY_BARS = 100;
 /** One row from a clock that was reset to 1970 must not squeeze the chart. */
 const CHARTED_DAYS = 731;
 
-const daysFrom = (from: Day, to: Day) => (Date.parse(to) - Date.parse(from)) / DAY + 1;
-
-/** SQL for the calendar day of an instant. */
-export const dayAt = (instant: number, timeZone: string): string =>
-  `timezone(${literal(timeZone)}, ${literal(new Date(instant))})::DATE`;
-
 /**
- * Revenue over time. `amounts` is a query for `day`, `series` and `amount`; a row without a series has no bar, and only
- * extends the dates. `today` is the day on which the tables were made.
+ * Revenue over time. `query` gives `day`, `series` and `amount` for the selection's two periods. `today` is the day on
+ * which the tables were made.
  */
-export async function trend(lake: Reader, amounts: string, today: string): Promise<Trend> {
-  const { chartFrom, ...totals } = await lake.row<Pick<Trend, 'from' | 'to' | 'revenue'> & { chartFrom: Day }>(`
-    WITH amounts AS (${amounts})
-    SELECT min(day)::VARCHAR AS "from", max(day)::VARCHAR AS "to", sum(amount)::VARCHAR AS revenue,
-           (min(day) FILTER (day > (SELECT max(day) FROM amounts) - ${CHARTED_DAYS}))::VARCHAR AS chartFrom
-    FROM amounts`);
-  const interval = daysFrom(chartFrom, totals.to) > MOST_DAILY_BARS ? 'week' : 'day';
-  const weeks = await lastWeeks(lake, amounts, totals.to, today);
+export async function trend(selection: Selection, query: string, today: Day): Promise<Trend> {
+  const { lake, facts, filter } = selection;
+  const amounts = await lake.keep(query);
+  const { from, to } = filter.period ?? facts.span;
+  const earliest = shifted(to, 1 - CHARTED_DAYS);
+  const { first } = await lake.row<{ first: Day | null }>(
+    `SELECT min(day) AS first FROM ${amounts} WHERE ${sql`day >= ${earliest}::DATE`}`,
+  );
+  const charted = { from: from >= earliest ? from : (first ?? to), to };
+  const interval = lengthOf(charted) > MOST_DAILY_BARS ? 'week' : 'day';
+  // A day that is still going on is left out: it would make every week look worse than the one before.
+  const finished = { ...charted, to: to < today ? to : shifted(today, -1) };
   return {
-    ...totals,
-    weeks: daysFrom(chartFrom, weeks.to) >= 14 ? weeks : undefined,
+    from,
+    to,
+    chartFrom: charted.from,
+    weeks: lengthOf(finished) >= 14 ? await lastWeeks(selection, amounts, finished.to) : undefined,
     interval,
-    periods: await periods(lake, amounts, interval === 'week' ? 7 : 1, chartFrom, totals.to),
+    periods: await periods(selection, amounts, interval === 'week' ? 7 : 1, charted),
   };
 }
 
-/** A day that is still going on is left out: it would make every week look worse than the one before. */
-function lastWeeks(lake: Reader, amounts: string, lastDay: Day, today: string): Promise<NonNullable<Trend['weeks']>> {
-  const ends = `least(DATE ${literal(lastDay)}, ${today} - 1)`;
-  const week = (ago: number) =>
-    `coalesce(sum(amount) FILTER (${ends} - day BETWEEN ${7 * ago} AND ${7 * ago + 6}), 0)::VARCHAR`;
-  return lake.row(`SELECT ${ends}::VARCHAR AS "to", ${week(0)} AS last, ${week(1)} AS before FROM (${amounts})`);
+function lastWeeks({ lake }: Selection, amounts: string, to: Day): Promise<NonNullable<Trend['weeks']>> {
+  const ends = sql`${to}::DATE`;
+  const week = (ago: number) => `coalesce(sum(amount) FILTER (${ends} - day BETWEEN ${7 * ago} AND ${7 * ago + 6}), 0)`;
+  return lake.row(`SELECT ${ends} AS "to", ${week(0)} AS last, ${week(1)} AS before FROM ${amounts}`);
 }
 
-function periods(lake: Reader, amounts: string, length: number, from: Day, to: Day): Promise<Trend['periods']> {
-  const [first, last] = [from, to].map((day) => `DATE ${literal(day)}`);
+function periods(selection: Selection, amounts: string, length: number, charted: Period): Promise<Trend['periods']> {
+  const { lake, before, now } = selection;
+  const [first, last] = [charted.from, charted.to].map((day) => sql`${day}::DATE`);
   // Weeks are counted back from the last day, so that the newest bar is a whole one.
   return lake.rows(`
-    WITH parts AS (
-      SELECT ${last} - ((${last} - day) // ${length} * ${length})::INTEGER AS ends, series, sum(amount) AS amount
-      FROM (${amounts}) WHERE day >= ${first} AND series IS NOT NULL GROUP BY ends, series
+    WITH aligned AS (
+      SELECT ${now} AS is_now, if(is_now, day, day + ${before ? lengthOf(before) : 0}) AS shown, series, amount FROM ${amounts}
+    ),
+    parts AS (
+      SELECT ${last} - ((${last} - shown) // ${length} * ${length})::INTEGER AS ends, is_now, series, sum(amount) AS amount
+      FROM aligned WHERE shown >= ${first} GROUP BY ALL
     )
-    SELECT greatest(ends - ${length - 1}, ${first})::VARCHAR AS "from", ends::VARCHAR AS "to", sum(amount)::VARCHAR AS revenue,
-           list({series: series::INTEGER, revenue: amount::VARCHAR} ORDER BY series) AS parts
+    SELECT greatest(ends - ${length - 1}, ${first}) AS "from", ends AS "to",
+      ${selection.compared({ net: sumOf('amount') })},
+      coalesce(list({series: series::INTEGER, revenue: amount::VARCHAR} ORDER BY series) FILTER (is_now), []) AS parts
     FROM parts GROUP BY ends ORDER BY ends`);
 }

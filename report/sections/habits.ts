@@ -1,13 +1,13 @@
 import { grouped, plural } from '../../core/text.ts';
 import { waitsChart } from '../charts.ts';
-import type { Attachment, CustomerList, NextPurchase, Offers, Pair, Waits } from '../data.ts';
+import type { Attachment, CustomerList, NextPurchases, Offers, OfSequence, Pairs, Waits } from '../data.ts';
 import { date, days, decimal, percent } from '../format.ts';
 import { type Html, html, joined, named } from '../html.ts';
 import { bar, card, ENOUGH_TO_COMPARE, smallPrint, table } from '../parts.ts';
 import { customerLabel } from './rankings.ts';
 
 /** The products that `apple.sequence` begins and ends with. */
-export interface Ends {
+interface Ends {
   first: Html;
   last: Html;
 }
@@ -19,7 +19,8 @@ export const endsOf = (sequence: readonly string[]): Ends => ({
 
 const within = (count: number) => (count === 0 ? 'on the same day' : `within ${days(count)}`);
 
-export function waits(data: Waits, { first, last }: Ends): Html {
+export function waits(data: Waits & OfSequence): Html {
+  const { first, last } = endsOf(data.sequence);
   return card({
     id: 'waits',
     title: html`Days from ${first} to ${last}`,
@@ -29,10 +30,8 @@ export function waits(data: Waits, { first, last }: Ends): Html {
   });
 }
 
-export function attachment(
-  { boughtFirst, completed, locationCount, locations }: Attachment,
-  { first, last }: Ends,
-): Html {
+export function attachment({ boughtFirst, completed, locationCount, locations, sequence }: Attachment): Html {
+  const { first, last } = endsOf(sequence);
   const rate = (place: { completed: number; boughtFirst: number }) => place.completed / place.boughtFirst;
   const comparable = locations.filter((place) => place.name && place.boughtFirst >= ENOUGH_TO_COMPARE);
   const [best, worst] = [comparable.at(0), comparable.at(-1)];
@@ -62,7 +61,13 @@ export function attachment(
   });
 }
 
-export function pairs(rules: Pair[]): Html {
+const BASKETS = {
+  customer: 'all that a customer bought',
+  day: 'what a customer bought on one day',
+  order: 'one order',
+};
+
+export function pairs({ rules, basket }: Pairs): Html {
   const [top] = rules;
   return card({
     id: 'pairs',
@@ -78,11 +83,12 @@ export function pairs(rules: Pair[]): Html {
         `${lift.toFixed(1)}×`,
       ]),
     ),
-    note: html`Lift is how many times as often the two share a basket as they would by chance. A basket is all that a customer bought, unless <code>insights.basket</code> makes it a day or an order.`,
+    note: html`Lift is how many times as often the two share a basket as they would by chance. A basket is ${BASKETS[basket]}, as <code>insights.basket</code> says.`,
   });
 }
 
-export function nextPurchases(products: NextPurchase[], { first }: Ends): Html {
+export function nextPurchases({ products, sequence }: NextPurchases): Html {
+  const { first } = endsOf(sequence);
   const [top] = products;
   return card({
     id: 'next',
@@ -106,17 +112,15 @@ export function nextPurchases(products: NextPurchase[], { first }: Ends): Html {
   });
 }
 
-export function offers({ customers, soonest }: Offers, { first, last }: Ends): Html {
+export function offers({ customers, soonest, sequence }: Offers): Html {
+  const { first, last } = endsOf(sequence);
   return card({
     id: 'offers',
     title: 'Who should get the offer',
     finding: html`<b>${plural(customers, 'customer')}</b> bought ${first} lately, and no ${last} with it or since.`,
     body: table(
       ['Customer', 'Offer ends'],
-      soonest.map(({ id, name, location, ends }) => [
-        [customerLabel({ id, name }), location && smallPrint(named(location))],
-        date(ends),
-      ]),
+      soonest.map((customer) => [customerLabel(customer), date(customer.ends)]),
     ),
     note:
       customers > soonest.length && html`These end first. The whole list is the table <code>promo_candidates</code>.`,

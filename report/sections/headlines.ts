@@ -1,40 +1,46 @@
 import { grouped, plural } from '../../core/text.ts';
-import type { Orders, ReportData, Sales, Trend } from '../data.ts';
-import { dayAndMonth, money, percent, quantity, roundMoney } from '../format.ts';
+import { type ChangeOptions, change, ratio } from '../changes.ts';
+import type { Customers, Money, ReportData, Sales } from '../data.ts';
+import { dayAndMonth, moneyIn, percent, quantity } from '../format.ts';
 import { type Content, type Html, html } from '../html.ts';
+import { headline, headlineRow } from '../parts.ts';
 import { endsOf } from './habits.ts';
 
-const headline = (label: string, figure: string, detail: Content) =>
-  html`<div><dt>${label}</dt><dd class="figure" style="--length:${figure.length}">${figure}</dd><dd>${detail}</dd></div>`;
-
-function row(id: string, figures: Content[]): Html | undefined {
-  const shown = figures.filter(Boolean);
-  return shown.length > 0 ? html`<dl class="headlines" id="${id}">${shown}</dl>` : undefined;
-}
-
 /** The orders lead where there are any: they are the shop's own books. */
-export function headlines({ orders, sales, attachment, offers, sequence }: ReportData): Html | undefined {
-  const { first, last } = endsOf(sequence);
-  return row('headlines', [
-    ...(orders ? ofOrders(orders) : sales ? ofClickstream(sales) : []),
+export function headlines({ orders, online, attachment, offers }: ReportData): Html | undefined {
+  const [attached, offered] = [attachment, offers].map((part) => endsOf(part?.sequence ?? []));
+  return headlineRow('headlines', [
+    ...(orders ? ofOrders(orders) : online ? ofClickstream(online) : []),
     attachment &&
-      headline('Attach rate', percent(attachment.completed, attachment.boughtFirst), html`from ${first} to ${last}`),
-    offers && headline('Due an offer', grouped(offers.customers), html`bought ${first} lately, no ${last} since`),
+      headline(
+        'Attach rate',
+        percent(attachment.completed, attachment.boughtFirst),
+        html`from ${attached?.first} to ${attached?.last}`,
+      ),
+    offers &&
+      headline(
+        'Due an offer',
+        grouped(offers.customers),
+        html`bought ${offered?.first} lately, no ${offered?.last} with it or since`,
+      ),
   ]);
 }
 
 /** For the clickstream's own chapter, when the orders have the top of the page. */
-export const clickstreamHeadlines = (sales: Sales): Html | undefined => row('online-headlines', ofClickstream(sales));
+export const clickstreamHeadlines = (sales: Sales): Html | undefined =>
+  headlineRow('online-headlines', ofClickstream(sales));
 
-function ofOrders(orders: Orders): Content[] {
-  const { revenue, gross, returns, units, lines, unpriced, unconverted } = orders;
+const leftOut = ({ unpriced, unconverted }: Sales) => unpriced + unconverted;
+
+function ofOrders(orders: Sales): Content[] {
+  const { net, gross, returns, units, lines } = orders;
+  const money = moneyIn(orders.currency);
   const count = headline('Orders', grouped(orders.orders), `for ${quantity(units)} ${units === 1 ? 'unit' : 'units'}`);
-  const left = unpriced + unconverted;
-  if (left === lines) return [count];
+  if (leftOut(orders) === lines) return [count];
   return [
-    headline('Net revenue', roundMoney(revenue), [
-      `${roundMoney(gross)} gross, less ${roundMoney(returns)} in returns`,
-      left > 0 && html`; <b class="down">${plural(left, 'line')} left out</b>`,
+    headline('Net revenue', money(net), [
+      `${money(gross)} gross, less ${money(returns)} in returns`,
+      leftOut(orders) > 0 && html`; <b class="down">${plural(leftOut(orders), 'line')} left out</b>`,
     ]),
     count,
     lastWeek(orders),
@@ -42,24 +48,65 @@ function ofOrders(orders: Orders): Content[] {
 }
 
 function ofClickstream(sales: Sales): Content[] {
-  const { revenue, purchases, products } = sales;
-  if (purchases > 0 && products.every((product) => Number(product.revenue) === 0))
-    return [headline('Online purchases', grouped(purchases), 'with no revenue; they may lack prices')];
+  const { net, units, lines } = sales;
+  const money = moneyIn(sales.currency);
+  if (leftOut(sales) === lines) return [headline('Online purchases', grouped(units), 'with no known amount')];
   return [
-    headline('Online revenue', roundMoney(revenue), `from ${plural(purchases, 'purchase event')}, less refunds`),
+    headline('Online revenue', money(net), `from ${plural(units, 'purchase event')}, less refunds`),
     lastWeek(sales) ??
-      (purchases > 0 &&
-        headline('Average purchase', money(Number(revenue) / purchases), 'of one product, less refunds')),
+      (units > 0 &&
+        leftOut(sales) === 0 &&
+        headline('Average purchase', money(Number(net) / units), 'of one product, less refunds')),
   ];
 }
 
-const lastWeek = ({ weeks }: Trend) =>
-  weeks && headline(`7 days to ${dayAndMonth(weeks.to)}`, roundMoney(weeks.last), change(weeks));
+function lastWeek({ weeks, currency }: Sales): Html | undefined {
+  if (!weeks) return undefined;
+  const money = moneyIn(currency);
+  return headline(`7 days to ${dayAndMonth(weeks.to)}`, money(weeks.last), [
+    change(weeks.last, weeks.before, money),
+    ' on the 7 days before',
+  ]);
+}
 
-function change(weeks: NonNullable<Trend['weeks']>): Content {
-  const [last, before] = [Number(weeks.last), Number(weeks.before)];
-  if (last === before) return 'the same as the 7 days before';
-  if (before <= 0) return `after ${roundMoney(weeks.before)} in the 7 days before`;
-  const [direction, arrow] = last > before ? ['up', '▲'] : ['down', '▼'];
-  return html`<b class="${direction}">${arrow} ${percent(Math.abs(last - before), before)}</b> on the 7 days before`;
+type Figure = Money | number | null;
+
+function changing(
+  label: string,
+  [now, before]: [Figure, Figure | undefined],
+  format: (value: never) => string,
+  options?: ChangeOptions,
+): Html {
+  const figure = now === null ? '–' : format(now as never);
+  return headline(label, figure, change(now, before, format, { ...options, always: true }));
+}
+
+/** The dashboard's, each against the period before. */
+export function salesHeadlines(sales: Sales): Html | undefined {
+  const money = moneyIn(sales.currency);
+  const isOrders = sales.source === 'orders';
+  return headlineRow('headlines', [
+    ...(leftOut(sales) < sales.lines || sales.lines === 0
+      ? [
+          changing('Net revenue', [sales.net, sales.netBefore], money),
+          changing('Gross', [sales.gross, sales.grossBefore], money),
+          changing('Returns', [sales.returns, sales.returnsBefore], money, { cost: true }),
+        ]
+      : []),
+    isOrders && changing('Orders', [sales.orders, sales.ordersBefore], grouped),
+    changing(isOrders ? 'Units' : 'Purchases', [sales.units, sales.unitsBefore], quantity),
+  ]);
+}
+
+export function buyerHeadlines(all: Customers): Html | undefined {
+  const each = (part: Money | number, earlier?: Money | number): [Figure, Figure] => [
+    ratio(part, all.buyers),
+    ratio(earlier, all.buyersBefore),
+  ];
+  return headlineRow('headlines', [
+    changing('Buyers', [all.buyers, all.buyersBefore], grouped),
+    changing('First-time buyers', [all.newBuyers, all.newBuyersBefore], grouped),
+    changing('Ordered more than once', each(all.repeatBuyers, all.repeatBuyersBefore), percent, { rate: true }),
+    Number(all.spent) !== 0 && changing('Net for each buyer', each(all.spent, all.spentBefore), moneyIn(all.currency)),
+  ]);
 }

@@ -1,5 +1,5 @@
 import { plural, shortName } from '../../core/text.ts';
-import type { ReportData, ReportTable } from '../data.ts';
+import type { About, ReportTable } from '../data.ts';
 import { moment } from '../format.ts';
 import { type Box, drawGraph } from '../graph.ts';
 import { type Html, html, joined, named, shortened } from '../html.ts';
@@ -15,7 +15,7 @@ function facts(table: ReportTable, timeZone: string): string[] {
   return table.updatedAt === undefined ? [size] : [size, moment(table.updatedAt, timeZone)];
 }
 
-export function lineage({ tables, timeZone }: ReportData): Html | undefined {
+export function lineage({ tables, timeZone }: Pick<About, 'tables' | 'timeZone'>, download?: Html): Html | undefined {
   const built = tables.filter(isBuilt).length;
   if (built === 0) return undefined;
   const list = tables.map(
@@ -35,9 +35,10 @@ export function lineage({ tables, timeZone }: ReportData): Html | undefined {
   return card({
     id: 'lineage',
     wide: true,
+    download,
     title: 'How the tables are made',
     finding: `${built < tables.length ? `${built} of ` : ''}${plural(tables.length, 'table')}, each with its rows and when it last changed.`,
-    body: html`<div class="graph" tabindex="0">${drawGraph(boxes(tables, timeZone))}</div><ul class="tables">${list}</ul>`,
+    body: html`<div class="graph" role="img" aria-label="The tables and their inputs" tabindex="0">${drawGraph(boxes(tables, timeZone))}</div><ul class="tables">${list}</ul>`,
   });
 }
 

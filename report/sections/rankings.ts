@@ -1,64 +1,103 @@
-import { plural } from '../../core/text.ts';
-import type { Customers, Money, Ranked } from '../data.ts';
-import { money, percent, quantity } from '../format.ts';
+import { grouped, plural } from '../../core/text.ts';
+import { compared } from '../changes.ts';
+import type { Breakdown, Customer, Customers, Money, Name, Sales, SalesRow } from '../data.ts';
+import { moneyIn, percent, quantity } from '../format.ts';
 import { type Content, type Html, html, named } from '../html.ts';
-import { bar, type Card, card, smallPrint, table } from '../parts.ts';
+import { type Links, linked } from '../links.ts';
+import { bar, card, smallPrint, table, wideTable } from '../parts.ts';
 
 /** A part's share of a total. Returns can make a total smaller than its part, or negative, and then it has none. */
-export function shareOf(part: Money | null, total: Money): string | undefined {
+export function shareOf(part: Money, total: Money): string | undefined {
   return Number(part) > 0 && Number(part) <= Number(total) ? percent(Number(part), Number(total)) : undefined;
 }
 
-export function customerLabel({ id = '', name }: Pick<Ranked, 'id' | 'name'>): Html {
-  return named(name?.trim() ? name : /^\d+$/.test(id) ? `No. ${id}` : id);
+/** Their name or id, and their region. */
+export function customerLabel({ customerId: id, customerName: name, region }: Customer, links?: Links): Content {
+  const label = named(name?.trim() ? name : /^\d+$/.test(id) ? `No. ${id}` : id);
+  return [linked(links, 'customer', { id }, label), region && smallPrint(named(region))];
 }
 
-const productLabel = ({ id, name }: Ranked) => named(name, `Product ${id}`);
+const BREAKDOWNS: Record<Breakdown, { heading: string; plural: string }> = {
+  product: { heading: 'Product', plural: 'products' },
+  category: { heading: 'Category', plural: 'categories' },
+  region: { heading: 'Region', plural: 'regions' },
+};
 
-/** By revenue, or by count where no row has any. */
-function ranking(
-  rows: Ranked[],
-  headings: [name: string, count: string, revenue: string],
-  label: (row: Ranked) => Content,
-  colour?: (row: Ranked) => string,
-): Html {
-  const priced = rows.some(({ revenue }) => Number(revenue) !== 0);
-  const size = ({ count, revenue }: Ranked) => (priced ? Number(revenue) : count);
-  const full = Math.max(...rows.map(size));
-  return table(
-    priced ? headings : headings.slice(0, 2),
-    rows.map((row) => [
-      [label(row), row.detail && smallPrint(named(row.detail)), bar(size(row), full, { colour: colour?.(row) })],
-      quantity(row.count),
-      ...(priced ? [row.revenue === null ? '–' : money(row.revenue)] : []),
-    ]),
-  );
-}
-
-export function topProducts(
-  { products, revenue }: { products: Ranked[]; revenue: Money },
-  { counted, colour, ...rest }: Pick<Card, 'id' | 'note'> & { counted: string; colour?: (product: Ranked) => string },
+/** By net revenue, or by units where nothing has a price. The dashboard also has the gross and the returns. */
+export function topSales(
+  sales: Sales,
+  by: Breakdown,
+  { links, colour }: { links?: Links; colour?: (category?: Name) => string } = {},
 ): Html | undefined {
-  const [leader] = products;
+  const rows = sales.top[by];
+  const [leader] = rows;
   if (!leader) return undefined;
-  const share = shareOf(leader.revenue, revenue);
+  const { heading, plural: many } = BREAKDOWNS[by];
+  const money = moneyIn(sales.currency);
+  const priced = sales.unpriced + sales.unconverted < sales.lines || sales.lines === 0;
+  const size = ({ units, net }: SalesRow) => (priced ? Number(net) : units);
+  const full = Math.max(...rows.map(size));
+  const nameOf = (row: SalesRow) => named(row[by] ?? null, `No ${by}`);
+  const columns: [string, (row: SalesRow) => Content][] = [
+    [sales.source === 'orders' ? 'Units' : 'Purchases', (row) => compared(row, 'units', quantity)],
+  ];
+  if (priced && links) {
+    columns.push(['Gross', (row) => compared(row, 'gross', money)]);
+    columns.push(['Returns', (row) => compared(row, 'returns', money, { cost: true })]);
+  }
+  if (priced) columns.push(['Net revenue', (row) => compared(row, 'net', money)]);
+  const headings = [heading, ...columns.map(([title]) => title)];
+  const cells = rows.map((row) => [
+    [
+      by !== 'product' && row[by] ? linked(links, 'sales', { [by]: row[by] }, nameOf(row)) : nameOf(row),
+      by === 'product' && row.category && smallPrint(named(row.category)),
+      bar(size(row), full, { colour: colour?.(row.category) }),
+    ],
+    ...columns.map(([, cell]) => cell(row)),
+  ]);
+  const share = leader[by] !== null && shareOf(leader.net, sales.net);
   return card({
-    ...rest,
-    title: 'Top products',
-    finding: share && html`<b>${productLabel(leader)}</b> leads, with ${share} of net revenue.`,
-    body: ranking(products, ['Product', counted, 'Net revenue'], productLabel, colour),
+    id: `${sales.source}-${many}`,
+    title: `Top ${many}`,
+    wide: Boolean(links),
+    finding: share && html`<b>${nameOf(leader)}</b> leads, with ${share} of net revenue.`,
+    body: links ? wideTable(`Top ${many}`, headings, cells) : table(headings, cells),
+    note: sales.source === 'orders' && NOTES[by],
+    download: links?.download(many, `all ${many}`),
   });
 }
 
+const NOTES: Record<Breakdown, Content> = {
+  product: 'Units are those sold, before returns.',
+  category: html`A product’s category is the one in <code>sources.products</code>.`,
+  region: 'A sale’s region is its customer’s location, or a guest’s own.',
+};
+
 export function topCustomers(
-  { buyers, repeatBuyers, top }: Customers,
-  { counted, ...rest }: Pick<Card, 'id' | 'note'> & { counted: 'Orders' | 'Purchases' },
-): Html {
-  const again = counted === 'Orders' ? 'placed more than one order' : 'made more than one purchase';
+  { source, currency, buyers, repeatBuyers, top }: Customers,
+  links?: Links,
+): Html | undefined {
+  if (top.length === 0) return undefined;
+  const money = moneyIn(currency);
+  const priced = top.some(({ net }) => Number(net) !== 0);
+  const size = ({ orders, net }: Customers['top'][number]) => (priced ? Number(net) : orders);
+  const full = Math.max(...top.map(size));
   return card({
-    ...rest,
+    id: `${source}-customers`,
     title: 'Top customers',
-    finding: html`<b>${percent(repeatBuyers, buyers)}</b> of ${plural(buyers, 'buyer')} ${again}.`,
-    body: ranking(top, ['Customer', counted, 'Net spent'], customerLabel),
+    finding: html`<b>${percent(repeatBuyers, buyers)}</b> of ${plural(buyers, 'buyer')} placed more than one order.`,
+    body: table(
+      ['Customer', 'Orders', ...(priced ? ['Net spent'] : [])],
+      top.map((buyer) => [
+        [customerLabel(buyer, links), bar(size(buyer), full)],
+        compared(buyer, 'orders', grouped),
+        ...(priced ? [compared(buyer, 'net', money)] : []),
+      ]),
+    ),
+    note:
+      source === 'orders'
+        ? 'Guests are left out, and an order that was wholly refunded or returned is not counted.'
+        : 'A user’s purchases at one instant are one order. Those without a user are left out.',
+    download: links?.download('buyers', 'all buyers'),
   });
 }

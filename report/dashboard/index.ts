@@ -1,0 +1,115 @@
+import { createHash } from 'node:crypto';
+import type { Context } from '../../activities/context.ts';
+import { CartlakeError, messageOf } from '../../core/errors.ts';
+import { shortName } from '../../core/text.ts';
+import { findRun, LATEST, type RunRecord } from '../../lake/runs.ts';
+import { nothing } from '../document.ts';
+import { html } from '../html.ts';
+import { FactStore } from '../queries/facts/index.ts';
+import { LakeAtRun } from '../queries/from-lake.ts';
+import { productsLike } from '../queries/journeys.ts';
+import type { Selection } from '../queries/selection.ts';
+import { layout, type Page } from './layout.ts';
+import { LISTS } from './lists.ts';
+import { customerPage } from './pages/customer.ts';
+import { customersPage } from './pages/customers.ts';
+import { healthPage } from './pages/health.ts';
+import { journeysPage } from './pages/journeys.ts';
+import { salesPage } from './pages/sales.ts';
+import { tablePage, tablesPage } from './pages/tables.ts';
+import { SCRIPT } from './script.ts';
+import { FORMATS, View } from './view.ts';
+
+const SUGGESTIONS = 20;
+
+export type Answer =
+  | { status: number; type: string; body: string }
+  /** The query is valid in the request's context. */
+  | { query: string; name: string; format: (typeof FORMATS)[number] };
+
+const NO_RUN: Page = {
+  title: 'No run yet',
+  main: nothing(
+    'No run has finished in this lake',
+    html`Start one with <code>cartlake run all</code>. This page will show it when it has finished.`,
+  ),
+};
+
+const ofSales =
+  (draw: (view: View, selection: Selection) => Promise<Page>) =>
+  async (view: View): Promise<Page> => {
+    const selection = await view.selection();
+    if (selection) return draw(view, selection);
+    const advice = html`This page needs the orders or the clickstream, which <code>cartlake run all</code> reads. Your own models are under ${view.to('tables', {}, 'Tables')}.`;
+    return { title: 'No sales', main: nothing('The lake has no such sales', advice) };
+  };
+
+const PAGES: Record<string, (view: View) => Promise<Page>> = {
+  sales: ofSales(salesPage),
+  journeys: ofSales(journeysPage),
+  customers: ofSales(customersPage),
+  customer: ofSales(customerPage),
+  health: healthPage,
+  tables: tablesPage,
+  table: tablePage,
+};
+
+/** It also changes when an erasure or a restore amends the run. */
+const stateOf = (run?: RunRecord) =>
+  createHash('sha256')
+    .update(JSON.stringify([run?.id, run?.finishedAt, run?.versions]))
+    .digest('hex')
+    .slice(0, 16);
+
+/** Answers requests from the latest finished run. It knows nothing of HTTP but paths and status codes. */
+export class Dashboard {
+  private readonly store = new FactStore();
+
+  /** Builds what the pages need, so that the first does not have to wait. */
+  async prepare(context: Context): Promise<void> {
+    const { run, reader } = await LakeAtRun.open(context);
+    if (run) for (const source of ['orders', 'online'] as const) await this.store.of(source, reader);
+  }
+
+  async answer(context: Context, { pathname, searchParams }: URL): Promise<Answer> {
+    const path = pathname.slice(1) || 'sales';
+    if (path === 'dashboard.js') return { status: 200, type: 'text/javascript', body: SCRIPT };
+    if (path === 'state')
+      return { status: 200, type: 'text/plain', body: stateOf(await findRun(context.work, LATEST)) };
+
+    const view = new View(await LakeAtRun.open(context), this.store, searchParams);
+    const shown = (status: number, page: Page) => asHtml(status, page, stateOf(view.lake.run), view);
+    const [, list = '', extension] = /^(\w+)\.(\w+)$/.exec(path) ?? [];
+    const format = FORMATS.find((one) => one === extension);
+    try {
+      if (!view.lake.run) return shown(Object.hasOwn(PAGES, path) ? 200 : 404, NO_RUN);
+      if (Object.hasOwn(PAGES, path)) return shown(200, await (PAGES[path] as (typeof PAGES)[string])(view));
+      if (format && Object.hasOwn(LISTS, list)) {
+        const query = await (LISTS[list] as (typeof LISTS)[string])(view);
+        return { query, format, name: list === 'table' ? shortName(view.text('name') ?? '') : list };
+      }
+      if (path === 'product-names') {
+        const selection = await view.selection();
+        const names = selection ? await productsLike(selection, view.text('like') ?? '', SUGGESTIONS) : [];
+        return { status: 200, type: 'application/json', body: JSON.stringify(names) };
+      }
+      return shown(404, { title: 'Not found', main: nothing('There is no such page', 'Choose one from the menu.') });
+    } catch (error) {
+      if (error instanceof CartlakeError && error.kind === 'usage') return failure(error, stateOf(view.lake.run));
+      throw error;
+    }
+  }
+}
+
+const asHtml = (status: number, page: Page, state: string, view?: View) => ({
+  status,
+  type: 'text/html',
+  body: layout(page, state, view).markup,
+});
+
+/** A page that says what went wrong. Its links have no filter, which may be the cause. Without a state, it tries again. */
+export function failure(error: unknown, state = '') {
+  const isUsage = error instanceof CartlakeError && error.kind === 'usage';
+  const title = isUsage ? 'This cannot be shown' : 'The lake cannot be read';
+  return asHtml(isUsage ? 400 : 500, { title, main: nothing(title, messageOf(error)) }, state);
+}

@@ -1,0 +1,82 @@
+import { UsageError } from '../../core/errors.ts';
+import type { CustomerProfile } from '../data.ts';
+import { tableRows } from '../queries/browse.ts';
+import { findCustomers, history, offersFor } from '../queries/customer.ts';
+import { cohortCells, topBuyers } from '../queries/customers.ts';
+import { funnelByCategory } from '../queries/funnel.ts';
+import { allTables, freshness, rejectReasons, runs } from '../queries/health.ts';
+import { followers, leaders, pairBuyers, productsNamed } from '../queries/journeys.ts';
+import { salesBy, salesByDay } from '../queries/sales.ts';
+import type { Selection } from '../queries/selection.ts';
+import { firstOffers, inSegment, mostValuable, segments, slippingAway } from '../queries/value.ts';
+import { anyCategory, questionOf } from './pages/journeys.ts';
+import { sortingOf } from './pages/tables.ts';
+import type { View } from './view.ts';
+
+type List = (view: View) => Promise<string>;
+
+function required<Value>(value: Value | undefined, missing: string): Value {
+  if (value === undefined) throw new UsageError(missing, 'Take the link from one of the pages.');
+  return value;
+}
+
+const selected =
+  (query: (selection: Selection, view: View) => string | Promise<string>): List =>
+  async (view) =>
+    query(required(await view.selection(), 'The lake has no such sales.'), view);
+
+async function customerOf(selection: Selection, view: View): Promise<CustomerProfile> {
+  const id = view.text('id') ?? '';
+  const found = await findCustomers(selection, id, 1);
+  return required(
+    found.find(({ customerId }) => customerId === id),
+    `There is no customer "${id}".`,
+  );
+}
+
+/** A misspelt name must not give an empty list. */
+async function productsOf(selection: Selection, name: string): Promise<number[]> {
+  const products = await productsNamed(selection, name);
+  return required(products.length > 0 ? products : undefined, `No product is named "${name}".`);
+}
+
+/** What can be downloaded, each as a query for all of its rows. A page shows the first rows of the same query. */
+export const LISTS: Record<string, List> = {
+  days: selected(salesByDay),
+  products: selected((selection) => salesBy(selection, 'product')),
+  categories: selected((selection) => salesBy(selection, 'category')),
+  regions: selected((selection) => salesBy(selection, 'region')),
+
+  pair: selected(async (selection, view) => {
+    const question = questionOf(view);
+    for (const name of [question.first, question.second]) await productsOf(selection, name);
+    return pairBuyers(anyCategory(selection), question);
+  }),
+  followers: selected(async (selection, view) => {
+    const first = view.text('first');
+    return first
+      ? followers(anyCategory(selection), await productsOf(selection, first))
+      : followers(selection, await leaders(selection));
+  }),
+  funnel: selected(async (selection, view) =>
+    funnelByCategory(required(await view.online(selection), 'The lake has no clickstream.')),
+  ),
+
+  buyers: selected((selection) => topBuyers(selection)),
+  cohorts: selected(cohortCells),
+  segments: selected(segments),
+  segment: selected((selection, view) => inSegment(selection, required(view.text('segment'), 'No segment is named.'))),
+  value: selected((selection) => mostValuable(selection)),
+  slipping: selected((selection) => slippingAway(selection)),
+  recommended: selected((selection) => firstOffers(selection)),
+  history: selected(async (selection, view) => history(selection, await customerOf(selection, view))),
+  offers: selected(async (selection, view) =>
+    required(await offersFor(selection, await customerOf(selection, view)), 'This customer has no recommendations.'),
+  ),
+
+  freshness: ({ lake }) => freshness(lake),
+  rejects: ({ lake }) => rejectReasons(lake),
+  runs: ({ lake }) => runs(lake),
+  tables: ({ lake }) => allTables(lake),
+  table: async (view) => (await tableRows(view.lake, view.text('name') ?? '', sortingOf(view))).query,
+};

@@ -1,0 +1,33 @@
+import { html } from '../../html.ts';
+import { caveat } from '../../parts.ts';
+import { cohorts, customers } from '../../queries/customers.ts';
+import type { Selection } from '../../queries/selection.ts';
+import { customerValue } from '../../queries/value.ts';
+import { cohortGrid } from '../../sections/cohorts.ts';
+import { buyerHeadlines } from '../../sections/headlines.ts';
+import { topCustomers } from '../../sections/rankings.ts';
+import { valueCards } from '../../sections/value.ts';
+import { filterBar } from '../filters.ts';
+import type { Page } from '../layout.ts';
+import type { View } from '../view.ts';
+import { searchCard } from './customer.ts';
+
+export async function customersPage(view: View, selection: Selection): Promise<Page> {
+  const [buyers, grid, value] = [await customers(selection), await cohorts(selection), await customerValue(selection)];
+  const isMissing = selection.facts.source === 'orders' && !(await selection.lake.has('customer_value'));
+  return {
+    title: 'Customers',
+    under: 'customers',
+    main: html`
+      ${await filterBar(view, selection, 'customers')}
+      ${buyers && buyerHeadlines(buyers)}
+      <div class="cards">${[
+        !buyers && caveat('No customer purchased under this filter.'),
+        searchCard(view),
+        grid && cohortGrid(grid, view),
+        isMissing && caveat(html`For segments, forecasts and recommendations, run <code>cartlake run shop</code>.`),
+        value && valueCards(value, view),
+        buyers && topCustomers(buyers, view),
+      ]}</div>`,
+  };
+}

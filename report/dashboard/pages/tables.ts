@@ -1,0 +1,92 @@
+import { grouped, plural, shortName } from '../../../core/text.ts';
+import { plainTable } from '../../../engine/plain-rows.ts';
+import type { Field } from '../../../engine/schema.ts';
+import { moment } from '../../format.ts';
+import { html, named } from '../../html.ts';
+import { card, scrolling, smallPrint, wideTable } from '../../parts.ts';
+import { type Sorting, tableRows } from '../../queries/browse.ts';
+import { allTables, type TableRow } from '../../queries/health.ts';
+import type { Page } from '../layout.ts';
+import type { View } from '../view.ts';
+
+const PAGE_ROWS = 50;
+const LONGEST_CELL = 120;
+
+export async function tablesPage(view: View): Promise<Page> {
+  const { lake } = view;
+  const tables = await lake.reader.rows<TableRow>(await allTables(lake));
+  const main = card({
+    id: 'tables',
+    wide: true,
+    title: plural(tables.length, 'table'),
+    body: wideTable(
+      'Tables',
+      ['Table', 'Changed', 'Version', 'Rows'],
+      tables.map(({ table, rows, version, changedAt }) => [
+        [view.to('table', { name: table }, named(shortName(table))), smallPrint(named(table.replace(/\.[^.]*$/, '')))],
+        moment(changedAt, lake.timeZone),
+        version,
+        grouped(rows),
+      ]),
+    ),
+    download: view.download('tables', 'the list of tables'),
+  });
+  return { title: 'Tables', under: 'tables', main };
+}
+
+export const sortingOf = (view: View): Sorting => ({
+  column: view.text('sort'),
+  descending: view.choice('order', ['asc', 'desc']) === 'desc',
+});
+
+const isNumber = ({ type }: Field) =>
+  typeof type === 'string' && /^(long|integer|short|byte|float|double|decimal)/.test(type);
+
+export async function tablePage(view: View): Promise<Page> {
+  const { lake } = view;
+  const [name, sorting] = [view.text('name') ?? '', sortingOf(view)];
+  const { query, schema } = await tableRows(lake, name, sorting);
+  const { rows: count = 0 } = await lake.factsOf(name);
+  const pages = Math.max(1, Math.ceil(count / PAGE_ROWS));
+  // The table may have shrunk since the link was made.
+  const page = Math.min(pages, view.number('page', 1, 1e12) ?? 1);
+  const skipped = (page - 1) * PAGE_ROWS;
+  const { rows } = await plainTable(lake.reader.session, `FROM (${query}) LIMIT ${PAGE_ROWS} OFFSET ${skipped}`, {
+    rows: PAGE_ROWS,
+    characters: LONGEST_CELL,
+  });
+
+  const shown = view.valuesOf(['name', 'sort', 'order']);
+  const aligned = schema.map((field) => isNumber(field) && html` class="number"`);
+  const heading = ({ name: column }: Field, index: number) => {
+    const direction = column === sorting.column && (sorting.descending ? 'descending' : 'ascending');
+    const label = [named(column), direction && (sorting.descending ? ' ▼' : ' ▲')];
+    const link = view.to('table', { name, sort: column, order: direction === 'ascending' ? 'desc' : 'asc' }, label);
+    return html`<th scope="col"${aligned[index]}${direction && html` aria-sort="${direction}"`}>${link}</th>`;
+  };
+  const turn = (to: number, label: string) => to >= 1 && to <= pages && view.to('table', { ...shown, page: to }, label);
+  const main = card({
+    id: 'rows',
+    wide: true,
+    title: named(name),
+    finding:
+      count > 0
+        ? `Rows ${grouped(skipped + 1)} to ${grouped(skipped + rows.length)} of ${grouped(count)}.`
+        : 'No rows.',
+    body: html`
+      ${scrolling(
+        'Rows',
+        html`<table class="browse">
+          <thead><tr>${schema.map(heading)}</tr></thead>
+          <tbody>${rows.map(
+            (row) =>
+              html`<tr>${row.map((value, index) => html`<td${aligned[index]}>${value === null ? html`<i>null</i>` : html`<bdi>${String(value)}</bdi>`}</td>`)}</tr>`,
+          )}</tbody>
+        </table>`,
+      )}
+      <p class="pager">${turn(page - 1, 'Previous')}${turn(page + 1, 'Next')}</p>`,
+    note: 'As they are stored, whatever the filter. Choose a heading to sort by it.',
+    download: view.download('table', 'the whole table', shown),
+  });
+  return { title: shortName(name), under: 'tables', main };
+}

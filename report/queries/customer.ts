@@ -1,0 +1,32 @@
+import { literal, sql } from '../../core/sql.ts';
+import type { CustomerProfile } from '../data.ts';
+import { CUSTOMER } from './customers.ts';
+import type { Selection } from './selection.ts';
+
+// One customer, whatever the filter.
+
+/** The customer with this id, or else those whose id or name holds the text. */
+export async function findCustomers(selection: Selection, text: string, most: number): Promise<CustomerProfile[]> {
+  const where = (condition: string) =>
+    selection.lake.rows<CustomerProfile>(`
+      SELECT ${CUSTOMER}, customer, first_day, segment, orders, net, day_of(last_order) AS last_order, p_alive, expected_orders, expected_value, offer
+      FROM ${selection.table('customers')} WHERE ${condition} ORDER BY customer LIMIT ${most}`);
+  const exact = await where(sql`id = ${text}`);
+  const folded = sql`lower(${text.trim()})`;
+  return exact.length > 0 ? exact : where(`contains(lower(id), ${folded}) OR contains(lower(name), ${folded})`);
+}
+
+/** A list: their lines, the latest first. */
+export function history(selection: Selection, { customer }: CustomerProfile): string {
+  const known = (amount: string) => `if(is_unpriced OR is_unconverted, NULL, ${amount})`;
+  return `
+    SELECT day, name AS product, quantity AS units, ${known('lines.gross')} AS gross, ${known('lines.gross - lines.net')} AS returns, ${known('lines.net')} AS net
+    FROM ${selection.table('lines')} AS lines JOIN ${selection.table('products')} USING (product)
+    WHERE customer = ${customer} ORDER BY day DESC, order_number DESC, name, lines.net`;
+}
+
+/** A list, if they have recommendations. */
+export async function offersFor({ lake }: Selection, { customerId, offer }: CustomerProfile) {
+  if (offer === null || !(await lake.has('recommendations'))) return undefined;
+  return `SELECT rank, product_name AS product, score FROM recommendations WHERE customer_id = ${literal(customerId)} ORDER BY rank`;
+}

@@ -1,0 +1,89 @@
+import { randomUUID } from 'node:crypto';
+import type { Name, Period, SalesSource } from '../../data.ts';
+import type { Reader } from '../reader.ts';
+import { ONLINE } from './online.ts';
+import { ORDERS } from './orders.ts';
+import { type FactSource, numberLines } from './source.ts';
+
+/**
+ * A source's sales as a star schema in the engine's memory, so that any filter takes one quick scan.
+ * Both sources have the same tables: `lines`, `customers` and `products`. The clickstream also has `visits`.
+ */
+export interface Facts {
+  source: SalesSource;
+  schema: string;
+  currency: Name;
+  /** The first and last day with any data. */
+  span: Period;
+  /** No line has a higher `order_number`. */
+  lastOrder: number;
+  /** The commonest first. */
+  regions: string[];
+  categories: string[];
+}
+
+const SOURCES: Record<SalesSource, FactSource> = { orders: ORDERS, online: ONLINE };
+
+interface Entry {
+  source: SalesSource;
+  schema: string;
+  facts: Promise<Facts | undefined>;
+  readers: number;
+}
+
+/** Builds a source's facts once for each state of its tables, and shares them among the sessions of one engine. */
+export class FactStore {
+  private readonly entries = new Map<string, Entry>();
+
+  /** Undefined if the source has no rows. They last while the reader's session is open. */
+  async of(source: SalesSource, lake: Reader): Promise<Facts | undefined> {
+    const { tables, labelledBy } = SOURCES[source];
+    const identities = await Promise.all(tables.map((table) => lake.tables.identity(table)));
+    const key = JSON.stringify([source, identities, lake.tables.labels(labelledBy)]);
+    const entry = this.entries.get(key) ?? this.add(key, source, lake);
+    entry.readers++;
+    lake.session.onClose(() => entry.readers--);
+    return entry.facts;
+  }
+
+  private add(key: string, source: SalesSource, lake: Reader): Entry {
+    const outdated = [...this.entries].filter(([, entry]) => entry.source === source && entry.readers === 0);
+    for (const [old] of outdated) this.entries.delete(old);
+    const drop = (schema: string) => lake.session.run(`DROP SCHEMA IF EXISTS ${schema} CASCADE`);
+    const schema = `facts_${randomUUID().slice(0, 8)}`;
+    const facts = (async () => {
+      for (const [, entry] of outdated) await drop(entry.schema);
+      return build(source, lake, schema);
+    })().catch(async (error) => {
+      this.entries.delete(key);
+      await drop(schema);
+      throw error;
+    });
+    const entry = { source, schema, facts, readers: 0 };
+    this.entries.set(key, entry);
+    return entry;
+  }
+}
+
+async function build(source: SalesSource, lake: Reader, schema: string): Promise<Facts | undefined> {
+  const { tables, labelledBy, define, dated } = SOURCES[source];
+  if (!(await lake.count(tables[0]))) return undefined;
+  lake.tables.useLabels(labelledBy);
+  await lake.session.run(`CREATE SCHEMA ${schema}`);
+  const { lines, currency } = await define(lake, schema);
+  await lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(lines)}`);
+  const valuesOf = (column: string) =>
+    lake.session.column<string>(
+      `SELECT ${column} FROM ${schema}.${dated} WHERE ${column} IS NOT NULL GROUP BY 1 ORDER BY count(*) DESC, 1`,
+    );
+  return {
+    source,
+    schema,
+    ...(await lake.row<Pick<Facts, 'currency' | 'lastOrder'>>(
+      `SELECT (${currency}\n) AS currency, coalesce(max(order_number), 1) AS last_order FROM ${schema}.lines`,
+    )),
+    span: await lake.row(`SELECT min(day) AS "from", max(day) AS "to" FROM ${schema}.${dated}`),
+    regions: await valuesOf('region'),
+    categories: await valuesOf('category'),
+  };
+}

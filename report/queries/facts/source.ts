@@ -1,0 +1,45 @@
+import type { Reader } from '../reader.ts';
+
+export interface FactSource {
+  /** All that it reads. The first has the sales. */
+  tables: [string, ...string[]];
+  /** The table whose settings give the currency, the rates and the time zone. */
+  labelledBy: string;
+  /** The table that has every day, region and category. */
+  dated: string;
+  /**
+   * Creates `customers` (customer, id, name, region, first_day and the columns of `FORECASTS`) and `products` (product,
+   * id, name, category). It gives a query for the currency, and one for the lines:
+   * `_position`, `customer`, `order_id`, `ordered_at`, `day`, `product`, `region`, `category`, `quantity`, `gross`, `net`,
+   * `is_purchase`, `is_unpriced` and `is_unconverted`.
+   */
+  define(lake: Reader, schema: string): Promise<{ lines: string; currency: string }>;
+}
+
+/** What `customer_value` adds to a customer. */
+export const FORECASTS = {
+  segment: 'TEXT',
+  orders: 'BIGINT',
+  net: 'DECIMAL(18, 4)',
+  last_order: 'TIMESTAMPTZ',
+  p_alive: 'DOUBLE',
+  expected_orders: 'DOUBLE',
+  expected_value: 'DECIMAL(18, 4)',
+};
+
+/** Blank text names nothing. */
+export const unlessBlank = (text: string): string => `if(trim(${text}) = '', NULL, ${text})`;
+
+/** Orders with a purchase are numbered by customer and time, so a customer's next order has the next number. */
+export const numberLines = (lines: string): string => `
+  WITH lines AS NOT MATERIALIZED (SELECT *, if(order_id IS NULL, ordered_at, NULL) AS instant FROM (${lines})),
+  orders AS (
+    SELECT customer, order_id, instant, min(ordered_at) FILTER (is_purchase) AS placed_at,
+      row_number() OVER (ORDER BY placed_at IS NULL, customer, placed_at, min(_position) FILTER (is_purchase))::INTEGER AS order_number
+    FROM lines GROUP BY customer, order_id, instant
+  )
+  SELECT lines.customer, order_number, placed_at, day, (year(day) * 12 + month(day) - 1)::INTEGER AS month, product, region, category,
+    quantity::DOUBLE AS quantity, coalesce(gross, 0)::DECIMAL(18, 4) AS gross, coalesce(net, 0)::DECIMAL(18, 4) AS net,
+    is_purchase, is_unpriced, is_unconverted
+  FROM lines JOIN orders ON lines.customer IS NOT DISTINCT FROM orders.customer
+    AND lines.order_id IS NOT DISTINCT FROM orders.order_id AND lines.instant IS NOT DISTINCT FROM orders.instant`;

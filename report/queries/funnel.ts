@@ -1,0 +1,30 @@
+import type { Funnel, Visits } from '../data.ts';
+import { TOP } from './reader.ts';
+import { countOf, type Selection } from './selection.ts';
+
+const STEPS = ['viewed', 'added_to_cart', 'purchased'];
+
+/** A visit is a session. It counts once in each group, however many days and categories it touched. */
+const visitsBy = (selection: Selection, ...keys: string[]) => `
+  SELECT ${[...keys, selection.compared(Object.fromEntries(STEPS.map((step) => [step, countOf(`visit.${step}`)])))]}
+  FROM (
+    SELECT ${[...keys, 'is_now']}, session_id, ${STEPS.map((step) => `bool_or(${step}) AS ${step}`)}
+    FROM ${selection.rows('visits')} WHERE session_id IS NOT NULL AND (${STEPS.join(' OR ')}) GROUP BY ALL
+  ) AS visit GROUP BY ALL`;
+
+/** A list: the categories by the visits that viewed them. */
+export const funnelByCategory = (selection: Selection): string =>
+  `FROM (${visitsBy(selection, 'category')}) ORDER BY viewed DESC, category`;
+
+/** Without session ids, or without views, there is no funnel. */
+export async function funnel(selection: Selection): Promise<Funnel | undefined> {
+  const { lake } = selection;
+  const totals = await lake.row<Visits>(visitsBy(selection));
+  if (!totals.viewed) return undefined;
+  const categories = await lake.keep(funnelByCategory(selection));
+  return {
+    ...totals,
+    categoryCount: await lake.session.count(`FROM ${categories}`),
+    categories: await lake.rows(`FROM ${categories} LIMIT ${TOP}`),
+  };
+}

@@ -1,0 +1,101 @@
+import { literal, sql } from '../../core/sql.ts';
+import type { Follower, PairAnswer, PairQuestion } from '../data.ts';
+import { CUSTOMER } from './customers.ts';
+import { waitsIn } from './habits.ts';
+import { limit, TOP } from './reader.ts';
+import { countOf, type Selection } from './selection.ts';
+
+// What follows what. The filter selects the earlier purchase; the later one may be of any day and category.
+
+const LEADERS = 8;
+
+/** The numbers of the products that a name stands for, as in `apple.sequence`. A product's own name means itself. */
+export async function productsNamed(selection: Selection, name: string): Promise<number[]> {
+  const matching = (condition: string) =>
+    selection.lake.session.column<number>(`SELECT product FROM ${selection.table('products')} WHERE ${condition}`);
+  const exact = await matching(sql`lower(name) = lower(${name.trim()})`);
+  return exact.length > 0 ? exact : matching(sql`is_product(name, ${name})`);
+}
+
+/** The names that hold some text, the shortest first. */
+export function productsLike(selection: Selection, text: string, most: number): Promise<string[]> {
+  return selection.lake.session.column(`
+    SELECT DISTINCT name FROM ${selection.table('products')}
+    WHERE contains(lower(name), lower(${literal(text.trim())})) ORDER BY length(name), name LIMIT ${most}`);
+}
+
+const oneOf = (products: number[]) => (products.length > 0 ? `product IN (${products})` : 'false');
+
+/** A table with each order that has the first product, and the earliest that follows it with the second, if any does. */
+async function matches(selection: Selection, { first, second, days, match }: PairQuestion): Promise<string> {
+  const [firsts, seconds] = [await productsNamed(selection, first), await productsNamed(selection, second)];
+  const follows = [
+    'later.order_number IS NOT NULL',
+    match === 'next' && 'later.order_number = earlier.order_number + 1',
+    days !== undefined && `later.placed_at <= earlier.placed_at + to_days(${days})`,
+  ];
+  return selection.lake.keep(`
+    WITH earlier AS (SELECT DISTINCT customer, order_number, placed_at, is_now FROM ${selection.rows('lines')} WHERE is_purchase AND ${oneOf(firsts)}),
+    later AS (SELECT DISTINCT customer, order_number, placed_at FROM ${selection.table('lines')} WHERE is_purchase AND ${oneOf(seconds)})
+    SELECT earlier.*, ${follows.filter(Boolean).join(' AND ')} AS followed,
+      if(followed, day_of(earlier.placed_at), NULL) AS first_date, if(followed, day_of(later.placed_at), NULL) AS second_date
+    FROM earlier ASOF LEFT JOIN later ON earlier.customer = later.customer AND earlier.order_number < later.order_number`);
+}
+
+/** A list: the customers who bought one after the other, each with the first time that they did, the latest first. */
+export async function pairBuyers(selection: Selection, question: PairQuestion, rows?: number): Promise<string> {
+  return `
+    SELECT ${CUSTOMER}, first_date, second_date, second_date - first_date AS days_between
+    FROM (
+      SELECT customer, min(first_date) AS first_date, min(second_date) AS second_date FROM ${await matches(selection, question)}
+      WHERE is_now AND followed GROUP BY customer ORDER BY second_date DESC, customer ${limit(rows)}
+    ) JOIN ${selection.table('customers')} USING (customer) ORDER BY second_date DESC, customer`;
+}
+
+export async function pair(selection: Selection, question: PairQuestion): Promise<PairAnswer> {
+  const { lake } = selection;
+  const found = await matches(selection, question);
+  return {
+    ...(await lake.row<Omit<PairAnswer, 'waits' | 'latest'>>(`
+      SELECT ${selection.compared({ buyers: countOf('true'), followed: countOf('buyer.followed') })}
+      FROM (SELECT customer, is_now, bool_or(followed) AS followed FROM ${found} GROUP BY ALL) AS buyer`)),
+    waits: await waitsIn(
+      lake,
+      `(SELECT second_date - first_date AS days_between FROM ${found} WHERE is_now AND followed)`,
+    ),
+    latest: await lake.rows(await pairBuyers(selection, question, TOP)),
+  };
+}
+
+/** A list: what is in the order right after one with these products. `share` is of all that followed the product. */
+export function followers(selection: Selection, products: number[]): string {
+  const times = (period: string) => `coalesce(sum(pairs.times) FILTER (${period}), 0)::BIGINT`;
+  const share = (period: string) => `${times(period)} / nullif(sum(${times(period)}) OVER (PARTITION BY leader), 0)`;
+  return `
+    WITH earlier AS (
+      SELECT DISTINCT customer, order_number + 1 AS order_number, product AS leader, is_now
+      FROM ${selection.rows('lines')} WHERE is_purchase AND ${oneOf(products)}
+    ),
+    pairs AS (
+      SELECT leader, product, is_now, count(*) AS times
+      FROM (SELECT DISTINCT leader, product, is_now, order_number FROM ${selection.table('lines')} JOIN earlier USING (customer, order_number) WHERE is_purchase)
+      GROUP BY ALL
+    ),
+    totals AS (SELECT leader, product, ${selection.compared({ times, share })} FROM pairs GROUP BY leader, product)
+    SELECT earlier.name AS product, later.name AS next_product, ${selection.names('times', 'share')}
+    FROM totals JOIN ${selection.table('products')} AS earlier ON earlier.product = leader
+    JOIN ${selection.table('products')} AS later ON later.product = totals.product
+    WHERE times > 0 ORDER BY times DESC, 1, 2`;
+}
+
+/** The products that are purchased most often in the period. */
+export const leaders = (selection: Selection): Promise<number[]> =>
+  selection.lake.session.column(`
+    SELECT product FROM ${selection.rows('lines')} WHERE is_now AND is_purchase GROUP BY product ORDER BY count(*) DESC, product LIMIT ${LEADERS}`);
+
+/** Each leader with the other product that follows it most often. */
+export async function commonestFollowers(selection: Selection): Promise<Follower[]> {
+  return selection.lake.rows(`
+    FROM (${followers(selection, await leaders(selection))}) WHERE product <> next_product
+    QUALIFY row_number() OVER (PARTITION BY product ORDER BY times DESC, next_product) = 1 ORDER BY times DESC, product`);
+}

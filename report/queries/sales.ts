@@ -1,0 +1,94 @@
+import type { Breakdown, Day, Sales, SalesRow, Totals } from '../data.ts';
+import { lengthOf } from '../periods.ts';
+import { limit, TOP } from './reader.ts';
+import { type Selection, sumOf } from './selection.ts';
+import { trend } from './trend.ts';
+
+/** The colours that a reader can tell apart. */
+const MOST_CATEGORIES = 7;
+const SUMS = 'sum(greatest(quantity, 0)) AS units, sum(gross) AS gross, sum(net) AS net';
+const AMOUNTS = {
+  units: (period: string) => `round(${sumOf('sums.units')(period)}, 6)`,
+  gross: sumOf('sums.gross'),
+  returns: sumOf('sums.gross - sums.net'),
+  net: sumOf('sums.net'),
+};
+
+const sumsBy = (selection: Selection, key: string) =>
+  `(SELECT ${key}, is_now, ${SUMS} FROM ${selection.rows('lines')} GROUP BY ALL) AS sums`;
+
+/** A list: the products, categories or regions by net revenue. */
+export function salesBy(selection: Selection, by: Breakdown, rows?: number): string {
+  const totals = `SELECT ${by}, ${selection.compared(AMOUNTS)} FROM ${sumsBy(selection, by)} GROUP BY ${by}`;
+  const named = `
+    SELECT name AS product, category, ${selection.names(...Object.keys(AMOUNTS))}
+    FROM (${totals}) JOIN ${selection.table('products')} USING (product)`;
+  return `FROM (${by === 'product' ? named : totals}) ORDER BY net DESC, units DESC, ${by} ${limit(rows)}`;
+}
+
+/** A list: each day, beside the day in the same place of the period before. */
+export function salesByDay(selection: Selection): string {
+  const { before } = selection;
+  return `
+    SELECT if(is_now, sums.day, sums.day + ${before ? lengthOf(before) : 0}) AS day, ${selection.compared(AMOUNTS)}
+    FROM ${sumsBy(selection, 'day')} GROUP BY 1 ORDER BY 1`;
+}
+
+function totals(selection: Selection): Promise<Totals> {
+  const figures = selection.compared({
+    ...AMOUNTS,
+    ...Object.fromEntries(['orders', 'lines', 'unpriced', 'unconverted'].map((name) => [name, sumOf(`sums.${name}`)])),
+  });
+  // A set of bits counts distinct numbers several times as fast as a hash table.
+  return selection.lake.row(`
+    SELECT ${figures} FROM (
+      SELECT is_now, ${SUMS}, count(*) AS lines, count_if(is_unpriced) AS unpriced, count_if(is_unconverted) AS unconverted,
+        bit_count(bitstring_agg(if(quantity > 0, order_number, NULL), 0, ${selection.facts.lastOrder})) AS orders
+      FROM ${selection.rows('lines')} GROUP BY is_now
+    ) AS sums`);
+}
+
+/** The chart's series are the gross and the returns, or else the categories. */
+export async function sales(selection: Selection, today: Day, { byCategory = false } = {}): Promise<Sales> {
+  const { lake, facts } = selection;
+  const top = (by: Breakdown) => lake.rows<SalesRow>(salesBy(selection, by, TOP));
+  const { stacks, amounts } = byCategory ? await categorySeries(selection) : await grossAndReturns(selection);
+  return {
+    source: facts.source,
+    currency: facts.currency,
+    ...(await totals(selection)),
+    ...(await trend(selection, amounts, today)),
+    stacks,
+    top: {
+      product: await top('product'),
+      category: facts.categories.length > 0 ? await top('category') : [],
+      region: facts.regions.length > 0 ? await top('region') : [],
+    },
+  };
+}
+
+interface Series extends Pick<Sales, 'stacks'> {
+  amounts: string;
+}
+
+async function grossAndReturns(selection: Selection): Promise<Series> {
+  const days = await selection.lake.keep(`FROM ${sumsBy(selection, 'day')}`);
+  return {
+    amounts: `SELECT day, 0 AS series, gross AS amount FROM ${days} UNION ALL SELECT day, 1, net - gross FROM ${days} WHERE net <> gross`,
+  };
+}
+
+/** The small categories share the last place. */
+async function categorySeries(selection: Selection): Promise<Series> {
+  const ranked = await selection.lake.keep(`
+    SELECT category, net, least(row_number() OVER (ORDER BY net DESC, category), ${MOST_CATEGORIES}) - 1 AS place
+    FROM (${salesBy(selection, 'category')})`);
+  return {
+    stacks: await selection.lake.rows(`
+      SELECT if(count(*) = 1, min(category), NULL) AS name, count(*) AS merged, sum(net) AS revenue
+      FROM ${ranked} GROUP BY place ORDER BY place`),
+    amounts: `
+      SELECT day, place AS series, sums.net AS amount
+      FROM ${sumsBy(selection, 'day, category')} JOIN ${ranked} AS ranked ON sums.category IS NOT DISTINCT FROM ranked.category`,
+  };
+}

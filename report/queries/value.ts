@@ -1,0 +1,73 @@
+import { literal, sql } from '../../core/sql.ts';
+import { DAY, durationMs } from '../../core/units.ts';
+import { type CustomerValue, SLIPPING } from '../data.ts';
+import { CUSTOMER, spending } from './customers.ts';
+import { limit, TOP } from './reader.ts';
+import { type Selection, sumOf } from './selection.ts';
+
+// What `customer_value` and `recommendations` say. They are as of one day, so the filter's dates do not choose customers.
+
+/** The buyers of the filter's region who ever purchased in its category. */
+function valued(selection: Selection): string {
+  const { region, category } = selection.filter;
+  const conditions = [
+    'segment IS NOT NULL',
+    region && sql`region = ${region}`,
+    category &&
+      `customer IN (SELECT customer FROM ${selection.table('lines')} WHERE is_purchase AND ${selection.matches})`,
+  ];
+  return `(FROM ${selection.table('customers')} WHERE ${conditions.filter(Boolean).join(' AND ')})`;
+}
+
+const listOf = (selection: Selection, condition: string, order: string, rows?: number) => `
+  SELECT ${CUSTOMER}, segment, orders, net, day_of(last_order) AS last_order, p_alive, expected_orders, expected_value, offer
+  FROM (FROM ${valued(selection)} WHERE ${condition} ORDER BY ${order} DESC NULLS LAST, customer ${limit(rows)})
+  ORDER BY ${order} DESC NULLS LAST, customer`;
+
+/** Lists of customers. */
+export const mostValuable = (selection: Selection, rows?: number): string =>
+  listOf(selection, 'expected_value IS NOT NULL', 'expected_value', rows);
+export const slippingAway = (selection: Selection, rows?: number): string =>
+  listOf(selection, sql`segment IN ${SLIPPING}`, 'net', rows);
+export const inSegment = (selection: Selection, segment: string): string =>
+  listOf(selection, sql`segment = ${segment}`, 'net');
+
+/** A list: the segments, with what their customers spent in the period if there is one. */
+export async function segments(selection: Selection): Promise<string> {
+  const totals = `
+    SELECT segment, count(*) AS customers, sum(net) AS net, sum(expected_value) AS expected_value FROM ${valued(selection)} GROUP BY segment`;
+  if (!selection.filter.period) return `${totals} ORDER BY net DESC, segment`;
+  const spent = `
+    SELECT segment, ${selection.compared({ spent: sumOf('spending.spent') })}
+    FROM ${selection.table('customers')} LEFT JOIN ${await spending(selection)} AS spending USING (customer) GROUP BY segment`;
+  return `FROM (${totals}) JOIN (${spent}) USING (segment) ORDER BY net DESC, segment`;
+}
+
+/** A list: the products by the customers whose first offer they are. */
+export const firstOffers = (selection: Selection, rows?: number): string => `
+  SELECT offer AS product, count(*) AS customers FROM ${valued(selection)} WHERE offer IS NOT NULL
+  GROUP BY offer ORDER BY customers DESC, offer ${limit(rows)}`;
+
+export async function customerValue(selection: Selection): Promise<CustomerValue | undefined> {
+  const { lake, facts } = selection;
+  const { insights, shop } = lake.tables.labels('customer_value');
+  const totals = await lake.row<Pick<CustomerValue, 'customers' | 'expectedOrders' | 'expectedValue' | 'offered'>>(`
+    SELECT count(*) AS customers, sum(expected_orders) AS expected_orders, sum(expected_value) AS expected_value, count(offer) AS offered
+    FROM ${valued(selection)}`);
+  if (!totals.customers) return undefined;
+  const dated = await lake.row<Pick<CustomerValue, 'asOf' | 'stale'>>(`
+    SELECT coalesce(${literal(insights.asOf)}::DATE, day_of(max(last_order))) AS as_of,
+      ${insights.asOf === undefined} AND (max(last_order), sum(orders)) IS DISTINCT FROM
+        (SELECT (max(placed_at), max(order_number)::HUGEINT) FROM ${selection.table('lines')} WHERE is_purchase) AS stale
+    FROM ${selection.table('customers')}`);
+  return {
+    currency: facts.currency,
+    horizonDays: durationMs(shop.horizon) / DAY,
+    ...totals,
+    ...dated,
+    segments: await lake.rows(await segments(selection)),
+    mostValuable: await lake.rows(mostValuable(selection, TOP)),
+    slippingAway: await lake.rows(slippingAway(selection, TOP)),
+    offers: await lake.rows(firstOffers(selection, TOP)),
+  };
+}

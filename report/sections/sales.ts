@@ -1,0 +1,85 @@
+import { grouped, plural } from '../../core/text.ts';
+import type { Series } from '../charts.ts';
+import type { Name, Sales } from '../data.ts';
+import { moneyIn } from '../format.ts';
+import { type Html, html, named } from '../html.ts';
+import type { Links } from '../links.ts';
+import { caveat } from '../parts.ts';
+import { shareOf, topSales } from './rankings.ts';
+import { revenueCard } from './revenue.ts';
+
+export function salesCards(sales: Sales, links?: Links): (Html | undefined)[] {
+  const { stacks } = sales;
+  if (!stacks) {
+    const tops = (['product', 'category', 'region'] as const).map((by) => topSales(sales, by, { links }));
+    return [grossAndReturns(sales, links), ...tops];
+  }
+  const colour = (category?: Name) =>
+    colourAt(
+      stacks,
+      stacks.findIndex(({ name }) => name === category),
+    );
+  return [byCategory(sales, stacks), topSales(sales, 'product', { colour }), topSales(sales, 'region')];
+}
+
+const WORDS = {
+  orders: {
+    line: 'order line',
+    prices: html`Map <code>amount</code> or <code>unit_price</code> in <code>sources.transactions.columns</code>, or list the prices in <code>sources.products</code>.`,
+    counting:
+      'Gross is the amount of the sale lines, guests’ too. A return counts on its own day, and a refund on the day of its order.',
+  },
+  online: {
+    line: 'purchase or refund event',
+    prices: 'Give the events a price, or list the prices in the product details.',
+    counting: 'Gross is the amount of the purchase events. A refund event counts on its own day.',
+  },
+};
+
+export function salesCaveats({ source, lines, unpriced, unconverted }: Sales): (Html | undefined)[] {
+  const { line, prices } = WORDS[source];
+  const leftOut = (count: number, why: Html) =>
+    count > 0 ? caveat(html`<b>Revenue leaves out ${grouped(count)} of ${plural(lines, line)}</b>, ${why}`) : undefined;
+  return [
+    leftOut(unpriced, html`because they have no price. ${prices}`),
+    leftOut(unconverted, html`because their currency has no rate. Set <code>shop.rates</code>.`),
+  ];
+}
+
+function grossAndReturns(sales: Sales, links?: Links): Html | undefined {
+  const { source, gross, returns, interval } = sales;
+  const share = shareOf(returns, gross);
+  const series = [
+    { label: 'Gross', colour: 'var(--series-0)', revenue: gross },
+    { label: 'Returns', colour: 'var(--series-3)', revenue: `-${returns}`.replace('--', '') },
+  ];
+  return revenueCard(sales, series, {
+    title: `Revenue by ${interval}`,
+    finding:
+      Number(returns) !== 0 &&
+      html`Returns and refunds took back <b>${share ?? moneyIn(sales.currency)(returns)}</b>${share && ' of gross revenue'}.`,
+    note: WORDS[source].counting,
+    download: links?.download('days', 'the sales of each day'),
+  });
+}
+
+type Stacks = NonNullable<Sales['stacks']>;
+
+const colourAt = (stacks: Stacks, index: number) =>
+  stacks[index]?.merged === 1 ? `var(--series-${index})` : 'var(--rest)';
+
+function byCategory(sales: Sales, stacks: Stacks): Html | undefined {
+  const series = stacks.map(
+    ({ name, merged, revenue }, index): Series => ({
+      label: merged > 1 ? `${merged} other categories` : (name ?? 'No category'),
+      colour: colourAt(stacks, index),
+      revenue,
+    }),
+  );
+  const [leader] = series;
+  const share = leader && series.length > 1 && shareOf(leader.revenue, sales.net);
+  return revenueCard(sales, series, {
+    title: `Revenue by ${sales.interval} and category`,
+    finding: share && html`<b>${named(leader.label)}</b> brought in ${share} of net revenue.`,
+  });
+}

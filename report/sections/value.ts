@@ -1,0 +1,119 @@
+import { total } from '../../core/numbers.ts';
+import { grouped, plural } from '../../core/text.ts';
+import { withChange } from '../changes.ts';
+import { type CustomerValue, SLIPPING } from '../data.ts';
+import { date, days, decimal, moneyIn, percent } from '../format.ts';
+import { type Content, type Html, html, named } from '../html.ts';
+import type { Links } from '../links.ts';
+import { bar, card, caveat, table, wideTable } from '../parts.ts';
+import { customerLabel, shareOf } from './rankings.ts';
+
+export function valueCards(value: CustomerValue, links?: Links): (Html | undefined)[] {
+  return [
+    value.stale
+      ? caveat(
+          html`<b>Segments, forecasts and offers are out of date:</b> the orders have changed since. Run <code>cartlake run shop</code>.`,
+        )
+      : undefined,
+    segments(value, links),
+    mostValuable(value, links),
+    slippingAway(value, links),
+    firstOffers(value, links),
+  ];
+}
+
+type Segment = CustomerValue['segments'][number];
+
+function segments(value: CustomerValue, links?: Links): Html {
+  const { segments: rows, customers, asOf, expectedValue } = value;
+  const money = moneyIn(value.currency);
+  const [leader] = rows;
+  const share = leader && shareOf(leader.net, String(total(rows.map(({ net }) => Number(net)))));
+  const columns: ([string, (row: Segment) => Content] | false)[] = [
+    ['Customers', (row) => grouped(row.customers)],
+    ['Share', (row) => percent(row.customers, customers)],
+    ['Net to date', (row) => money(row.net)],
+    leader?.spent !== undefined && ['Net in the period', (row) => withChange(row.spent ?? 0, row.spentBefore, money)],
+    expectedValue !== null && [`Expected in ${days(value.horizonDays)}`, (row) => money(row.expectedValue)],
+    links !== undefined && ['List', ({ segment }) => links.download('segment', segment, { segment })],
+  ];
+  const shown = columns.filter((column) => column !== false);
+  const fullest = Math.max(...rows.map((row) => row.customers));
+  return card({
+    id: 'segments',
+    wide: true,
+    title: 'RFM segments',
+    finding:
+      share &&
+      rows.length > 1 &&
+      html`<b>${leader.segment}</b> are ${percent(leader.customers, customers)} of ${plural(customers, 'buyer')}, with ${share} of what they all spent.`,
+    body: wideTable(
+      'RFM segments',
+      ['Segment', ...shown.map(([heading]) => heading)],
+      rows.map((row) => [[row.segment, bar(row.customers, fullest)], ...shown.map(([, cell]) => cell(row))]),
+    ),
+    note: [
+      `Every buyer, by how lately, how often and for how much they had purchased by ${date(asOf)}.`,
+      links && ' Here and below, the dates choose no customers, and a category chooses those who ever purchased in it.',
+    ],
+    download: links?.download('segments', 'the segments'),
+  });
+}
+
+function mostValuable(value: CustomerValue, links?: Links): Html | undefined {
+  const { mostValuable: rows, expectedValue, expectedOrders, horizonDays } = value;
+  if (rows.length === 0) return undefined;
+  const money = moneyIn(value.currency);
+  return card({
+    id: 'value',
+    title: 'Worth keeping',
+    finding: html`All ${plural(value.customers, 'buyer')} are expected to spend <b>${money(expectedValue)}</b> in ${decimal(expectedOrders ?? 0)} orders over the ${days(horizonDays)} after ${date(value.asOf)}.`,
+    body: table(
+      ['Customer', 'Still active', 'Expected'],
+      rows.map((row) => [
+        [customerLabel(row, links), bar(Number(row.expectedValue), Number(rows[0]?.expectedValue))],
+        percent(row.pAlive ?? 0),
+        money(row.expectedValue),
+      ]),
+    ),
+    note: html`A forecast by the BG/NBD and Gamma-Gamma models, which know of no season and no new customers. <code>cartlake backtest</code> shows how well they did on your past orders.`,
+    download: links?.download('value', 'all buyers by expected value'),
+  });
+}
+
+function slippingAway(value: CustomerValue, links?: Links): Html | undefined {
+  const { slippingAway: rows, segments: all } = value;
+  if (rows.length === 0) return undefined;
+  const money = moneyIn(value.currency);
+  return card({
+    id: 'slipping',
+    title: 'Slipping away',
+    finding: html`<b>${plural(total(all.filter(({ segment }) => SLIPPING.includes(segment)).map(({ customers }) => customers)), 'good customer')}</b> did not purchase lately.`,
+    body: table(
+      ['Customer', 'Last order', 'Net to date'],
+      rows.map((row) => [
+        [customerLabel(row, links), bar(Number(row.net), Number(rows[0]?.net))],
+        date(row.lastOrder),
+        money(row.net),
+      ]),
+    ),
+    note: `Those of the segments “${SLIPPING.join('” and “')}” who spent the most.`,
+    download: links?.download('slipping', 'all who are slipping away'),
+  });
+}
+
+function firstOffers({ offers, offered }: CustomerValue, links?: Links): Html | undefined {
+  const [top] = offers;
+  if (!top) return undefined;
+  return card({
+    id: 'recommendations',
+    title: 'What to recommend',
+    finding: html`<b>${named(top.product)}</b> is the first recommendation for ${percent(top.customers, offered)} of ${plural(offered, 'buyer')}.`,
+    body: table(
+      ['Product', 'First for'],
+      offers.map(({ product, customers }) => [[named(product), bar(customers, top.customers)], grouped(customers)]),
+    ),
+    note: html`Each buyer has up to ten in the table <code>recommendations</code>, none of which they have ordered before.`,
+    download: links?.download('recommended', 'all first recommendations'),
+  });
+}
