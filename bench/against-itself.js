@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { run as runFromCode } from '../dist/index.js';
-import { customerTables } from './customers.js';
+import { customerTables, dashboardPages } from './customers.js';
 import { summarize, takeTurns } from './measure.js';
 import { ORDERS } from './orders.js';
 import { cartlake, emptyFolder, eventFiles, fromCold, projectOf, remove, twinOf, withDev } from './projects.js';
@@ -15,6 +15,7 @@ const LARGE = 5_000_000;
 export const AGAINST_ITSELF = {
   ...ORDERS,
   customers: customerTables,
+  dashboard: dashboardPages,
   ...RETRACTION,
   ...SERVERS,
 

@@ -1,9 +1,10 @@
+import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { literal } from '../dist/index.js';
-import { takeTurns } from './measure.js';
-import { cartlake, emptyFolder, remove } from './projects.js';
+import { summarize, takeTurns, usageOf } from './measure.js';
+import { cartlake, emptyFolder, remove, whileUp } from './projects.js';
 
 const LARGE = 5_000_000;
 const PRODUCTS = 20_000;
@@ -47,6 +48,8 @@ export async function customersLake(name, rows = LARGE, bigOrders = 1) {
   return folder;
 }
 
+const runTables = (folder) => cartlake(folder, ['run', 'shop', '--select', TABLES.join()]);
+
 export async function customerTables({ rounds }) {
   const lakes = {
     'The four tables, 5 million lines': await customersLake('customers'),
@@ -54,9 +57,57 @@ export async function customerTables({ rounds }) {
     'twice as many': await customersLake('customers-twice', 2 * LARGE),
     '5 million, a fifth of them in orders of 1,000 lines': await customersLake('customers-big', LARGE, 1000),
   };
-  const run = (folder) => () => cartlake(folder, ['run', 'shop', '--select', TABLES.join(), '--full-refresh']);
+  const run = (folder) => () => {
+    remove(folder, 'lake/shop/gold');
+    return runTables(folder);
+  };
   const contenders = Object.fromEntries(Object.entries(lakes).map(([name, folder]) => [name, run(folder)]));
   return takeTurns(rounds, contenders).finally(() => {
     for (const folder of Object.values(lakes)) remove(folder, '.');
   });
+}
+
+const REQUESTS = {
+  'Sales opens': 'sales',
+  'Journeys opens': 'journeys',
+  'Customers opens': 'customers',
+  'Data health opens': 'health',
+  'One customer': 'customer?id=5',
+  'order_lines, sorted by product': 'table?name=shop.silver.order_lines&sort=product_name',
+  'A new pair, of the two best sellers': 'journeys?first=Product+1&second=Product+2&days=30',
+  ...Object.fromEntries(
+    ['Sales', 'Journeys', 'Customers'].flatMap((page) =>
+      [
+        ['a region', 'region=Region+0'],
+        ['a category', 'category=Category+1'],
+        ['a year against the year before', 'last=365'],
+      ].map(([name, filter]) => [`${page}, ${name}`, `${page.toLowerCase()}?${filter}`]),
+    ),
+  ),
+  'A new pair, over that year': 'journeys?last=365&first=Product+3&second=Product+1',
+};
+
+/** Each round starts the dashboard anew, so that no request finds its own result kept. */
+export async function dashboardPages({ rounds }) {
+  const folder = await customersLake('dashboard');
+  await runTables(folder);
+  const runs = {};
+  for (let round = 0; round < rounds; round++) {
+    let began = performance.now();
+    await whileUp(folder, ['dashboard', '--port', '0'], async (pid, output) => {
+      const record = (name) => {
+        const seconds = (performance.now() - began) / 1000;
+        runs[name] = [...(runs[name] ?? []), { seconds, startUp: 0, bytes: usageOf(pid).bytes }];
+      };
+      record('The dashboard starts');
+      for (const [name, request] of Object.entries(REQUESTS)) {
+        began = performance.now();
+        const response = await fetch(/http:\S+/.exec(output)[0] + request);
+        assert.equal(response.status, 200, await response.text());
+        record(name);
+      }
+    });
+  }
+  remove(folder, '.');
+  return Object.fromEntries(Object.entries(runs).map(([name, times]) => [name, summarize(times)]));
 }

@@ -69,22 +69,21 @@ export function twinOf(folder, name) {
   return twin;
 }
 
-/** Runs `action` while `cartlake dev` is up in a project. */
-export async function withDev(folder, action, cli = CLI) {
-  const dev = spawn(process.execPath, [cli, 'dev', '--port', '0', '--ui-port', '0'], {
-    cwd: folder,
-    stdio: ['ignore', 'pipe', 'ignore'],
-  });
-  const ended = once(dev, 'exit');
+/** Runs `action` while a command is up in a project. It is given the process id and the first output. */
+export async function whileUp(folder, args, action, cli = CLI) {
+  const child = spawn(process.execPath, [cli, ...args], { cwd: folder, stdio: ['ignore', 'pipe', 'ignore'] });
+  const ended = once(child, 'exit');
   try {
-    await Promise.race([
-      once(dev.stdout, 'data'),
-      ended.then(() => Promise.reject(new Error('cartlake dev did not start'))),
+    const [output] = await Promise.race([
+      once(child.stdout, 'data'),
+      ended.then(() => Promise.reject(new Error(`cartlake ${args[0]} did not start`))),
     ]);
-    dev.stdout.resume();
-    return await action(dev.pid);
+    child.stdout.resume();
+    return await action(child.pid, String(output));
   } finally {
-    dev.kill('SIGINT');
+    child.kill('SIGINT');
     await ended;
   }
 }
+
+export const withDev = (folder, action, cli) => whileUp(folder, ['dev', '--port', '0', '--ui-port', '0'], action, cli);

@@ -143,10 +143,12 @@ export type CustomerProfile = Omit<ValuedCustomer, 'segment'> & {
   firstDay: Day | null;
 };
 
-export interface CustomerValue extends InCurrency, Pick<ValuedCustomer, 'expectedOrders' | 'expectedValue'> {
+export interface CustomerValue extends InCurrency, Pick<ValuedCustomer, 'expectedValue'> {
   asOf: Day;
   /** The order lines have changed since. */
   stale: boolean;
+  /** The model takes everyone for active. */
+  noneLeave: boolean;
   horizonDays: number;
   customers: number;
   /** Those with recommendations. */

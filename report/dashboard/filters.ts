@@ -53,6 +53,10 @@ export async function filterBar(view: View, selection: Selection, page: string, 
           last === preset,
         ]),
       )}
+    </form>
+    <div class="period"><p id="period"><b>${dateRange(from, to)}</b>${
+      before ? `, against ${dateRange(before.from, before.to)}` : ', with no earlier data to compare'
+    }</p>
       ${
         sources.length > 1 &&
         tabs(
@@ -65,10 +69,7 @@ export async function filterBar(view: View, selection: Selection, page: string, 
           ]),
         )
       }
-    </form>
-    <p class="period" id="period"><b>${dateRange(from, to)}</b>${
-      before ? `, against ${dateRange(before.from, before.to)}` : ', with no earlier data to compare'
-    }</p>
+    </div>
     <div class="cards caveats">${caveats(view, selection)}</div>`;
 }
 

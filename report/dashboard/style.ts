@@ -26,6 +26,7 @@ button { padding: 0 16px; border-color: var(--accent); background: var(--accent)
 .tabs { display: flex; padding: 2px; border-color: var(--line); font-size: 13px; }
 .tabs a { align-content: center; padding: 0 9px; border-radius: 6px; color: var(--soft); white-space: nowrap; }
 .tabs a[aria-current] { background: var(--track); color: var(--ink); font-weight: 600; }
+div.period { display: flex; flex-wrap: wrap; gap: 10px; justify-content: space-between; align-items: center; }
 .period { margin: 12px 0; color: var(--soft); font-size: 14px; }
 .period b { color: var(--ink); }
 .answer { font-size: 17px; }

@@ -73,7 +73,7 @@ export function cohortCells(selection: Selection): string {
 }
 
 export async function cohorts(selection: Selection): Promise<Cohorts | undefined> {
-  const rows = await selection.lake.rows<Cohorts['rows'][number]>(`
+  const rows = await selection.remembered<Cohorts['rows'][number]>(`
     SELECT cohort, list(customers::DOUBLE ORDER BY months_later) AS customers
     FROM (${cohortCells(selection)}) GROUP BY cohort ORDER BY cohort`);
   return rows.length > 0 ? { from: selection.facts.span.from, to: lastDay(selection), rows } : undefined;

@@ -1,5 +1,6 @@
 import { literal, sql } from '../../core/sql.ts';
 import type { Follower, PairAnswer, PairQuestion } from '../data.ts';
+import { lengthOf } from '../periods.ts';
 import { CUSTOMER } from './customers.ts';
 import { waitsIn } from './habits.ts';
 import { limit, TOP } from './reader.ts';
@@ -7,7 +8,11 @@ import { countOf, type Selection } from './selection.ts';
 
 // What follows what. The filter selects the earlier purchase; the later one may be of any day and category.
 
-const LEADERS = 8;
+const LEADERS = 5;
+
+/** The period before gets as long to be followed as the period has had, or it would always look better. */
+const inTime = ({ facts, before }: Selection) =>
+  before ? sql`(is_now OR later.day <= ${facts.span.to}::DATE - ${lengthOf(before)})` : 'true';
 
 /** The numbers of the products that a name stands for, as in `apple.sequence`. A product's own name means itself. */
 export async function productsNamed(selection: Selection, name: string): Promise<number[]> {
@@ -31,12 +36,13 @@ async function matches(selection: Selection, { first, second, days, match }: Pai
   const [firsts, seconds] = [await productsNamed(selection, first), await productsNamed(selection, second)];
   const follows = [
     'later.order_number IS NOT NULL',
+    inTime(selection),
     match === 'next' && 'later.order_number = earlier.order_number + 1',
     days !== undefined && `later.placed_at <= earlier.placed_at + to_days(${days})`,
   ];
   return selection.lake.keep(`
-    WITH earlier AS (SELECT DISTINCT customer, order_number, placed_at, is_now FROM ${selection.rows('lines')} WHERE is_purchase AND ${oneOf(firsts)}),
-    later AS (SELECT DISTINCT customer, order_number, placed_at FROM ${selection.table('lines')} WHERE is_purchase AND ${oneOf(seconds)})
+    WITH earlier AS (SELECT customer, order_number, placed_at, bool_or(is_now) AS is_now FROM ${selection.rows('lines')} WHERE is_item AND ${oneOf(firsts)} GROUP BY ALL),
+    later AS (SELECT customer, order_number, placed_at, min(day) AS day FROM ${selection.table('lines')} WHERE is_item AND ${oneOf(seconds)} GROUP BY ALL)
     SELECT earlier.*, ${follows.filter(Boolean).join(' AND ')} AS followed,
       if(followed, day_of(earlier.placed_at), NULL) AS first_date, if(followed, day_of(later.placed_at), NULL) AS second_date
     FROM earlier ASOF LEFT JOIN later ON earlier.customer = later.customer AND earlier.order_number < later.order_number`);
@@ -67,35 +73,41 @@ export async function pair(selection: Selection, question: PairQuestion): Promis
   };
 }
 
-/** A list: what is in the order right after one with these products. `share` is of all that followed the product. */
-export function followers(selection: Selection, products: number[]): string {
+/**
+ * A list: what is in the order right after one with each of these products, or with any of them if they go by one
+ * `name`. `share` is of all that followed.
+ */
+export function followers(selection: Selection, products: number[], name?: string): string {
   const times = (period: string) => `coalesce(sum(pairs.times) FILTER (${period}), 0)::BIGINT`;
   const share = (period: string) => `${times(period)} / nullif(sum(${times(period)}) OVER (PARTITION BY leader), 0)`;
+  const asOne = name !== undefined && products.length > 1;
+  const items = `FROM ${selection.rows('lines')} WHERE is_item AND ${oneOf(products)}`;
   return `
     WITH earlier AS (
-      SELECT DISTINCT customer, order_number + 1 AS order_number, product AS leader, is_now
-      FROM ${selection.rows('lines')} WHERE is_purchase AND ${oneOf(products)}
+      SELECT customer, order_number + 1 AS order_number,
+        ${asOne ? `${products[0]} AS leader, bool_or(is_now) AS is_now ${items} GROUP BY ALL` : `product AS leader, is_now ${items}`}
     ),
     pairs AS (
       SELECT leader, product, is_now, count(*) AS times
-      FROM (SELECT DISTINCT leader, product, is_now, order_number FROM ${selection.table('lines')} JOIN earlier USING (customer, order_number) WHERE is_purchase)
-      GROUP BY ALL
+      FROM ${selection.table('lines')} AS later JOIN earlier USING (customer, order_number) WHERE is_item AND ${inTime(selection)} GROUP BY ALL
     ),
     totals AS (SELECT leader, product, ${selection.compared({ times, share })} FROM pairs GROUP BY leader, product)
-    SELECT earlier.name AS product, later.name AS next_product, ${selection.names('times', 'share')}
+    SELECT ${asOne ? literal(name) : 'earlier.name'} AS product, later.name AS next_product, ${selection.names('times', 'share')}
     FROM totals JOIN ${selection.table('products')} AS earlier ON earlier.product = leader
     JOIN ${selection.table('products')} AS later ON later.product = totals.product
     WHERE times > 0 ORDER BY times DESC, 1, 2`;
 }
 
 /** The products that are purchased most often in the period. */
-export const leaders = (selection: Selection): Promise<number[]> =>
-  selection.lake.session.column(`
-    SELECT product FROM ${selection.rows('lines')} WHERE is_now AND is_purchase GROUP BY product ORDER BY count(*) DESC, product LIMIT ${LEADERS}`);
+export async function leaders(selection: Selection): Promise<number[]> {
+  const rows = await selection.remembered<{ product: number }>(`
+    SELECT product FROM ${selection.rows('lines')} WHERE is_now AND is_item GROUP BY product ORDER BY count(*) DESC, product LIMIT ${LEADERS}`);
+  return rows.map(({ product }) => product);
+}
 
 /** Each leader with the other product that follows it most often. */
 export async function commonestFollowers(selection: Selection): Promise<Follower[]> {
-  return selection.lake.rows(`
+  return selection.remembered(`
     FROM (${followers(selection, await leaders(selection))}) WHERE product <> next_product
     QUALIFY row_number() OVER (PARTITION BY product ORDER BY times DESC, next_product) = 1 ORDER BY times DESC, product`);
 }

@@ -6,7 +6,7 @@ import { trend } from './trend.ts';
 
 /** The colours that a reader can tell apart. */
 const MOST_CATEGORIES = 7;
-const SUMS = 'sum(greatest(quantity, 0)) AS units, sum(gross) AS gross, sum(net) AS net';
+const SUMS = 'sum(if(quantity > 0, quantity, 0)) AS units, sum(gross) AS gross, sum(net) AS net';
 const AMOUNTS = {
   units: (period: string) => `round(${sumOf('sums.units')(period)}, 6)`,
   gross: sumOf('sums.gross'),
@@ -14,8 +14,7 @@ const AMOUNTS = {
   net: sumOf('sums.net'),
 };
 
-const sumsBy = (selection: Selection, key: string) =>
-  `(SELECT ${key}, is_now, ${SUMS} FROM ${selection.rows('lines')} GROUP BY ALL) AS sums`;
+const sumsBy = (selection: Selection, keys: string) => `(${selection.grouped(keys, SUMS)}) AS sums`;
 
 /** A list: the products, categories or regions by net revenue. */
 export function salesBy(selection: Selection, by: Breakdown, rows?: number): string {
@@ -34,18 +33,24 @@ export function salesByDay(selection: Selection): string {
     FROM ${sumsBy(selection, 'day')} GROUP BY 1 ORDER BY 1`;
 }
 
-function totals(selection: Selection): Promise<Totals> {
-  const figures = selection.compared({
-    ...AMOUNTS,
-    ...Object.fromEntries(['orders', 'lines', 'unpriced', 'unconverted'].map((name) => [name, sumOf(`sums.${name}`)])),
-  });
-  // A set of bits counts distinct numbers several times as fast as a hash table.
-  return selection.lake.row(`
-    SELECT ${figures} FROM (
-      SELECT is_now, ${SUMS}, count(*) AS lines, count_if(is_unpriced) AS unpriced, count_if(is_unconverted) AS unconverted,
-        bit_count(bitstring_agg(if(quantity > 0, order_number, NULL), 0, ${selection.facts.lastOrder})) AS orders
-      FROM ${selection.rows('lines')} GROUP BY is_now
-    ) AS sums`);
+/** A table of each day's sums. */
+const days = (selection: Selection) =>
+  selection.lake.keep(
+    selection.grouped(
+      'day',
+      `${SUMS}, count(*) AS lines, sum(is_unpriced::INTEGER) AS unpriced, sum(is_unconverted::INTEGER) AS unconverted`,
+    ),
+  );
+
+async function totals(selection: Selection): Promise<Totals> {
+  const counts = Object.fromEntries(['lines', 'unpriced', 'unconverted'].map((name) => [name, sumOf(`sums.${name}`)]));
+  // An order may have lines on two days. A set of bits counts distinct numbers several times as fast as a hash table.
+  const orders = (period: string) => `(
+    SELECT coalesce(bit_count(bitstring_agg(order_number, 0, ${selection.facts.lastOrder})), 0)
+    FROM ${selection.rows('lines')} WHERE quantity > 0 AND ${period})`;
+  return selection.lake.row(
+    `SELECT ${selection.compared({ ...AMOUNTS, ...counts, orders })} FROM ${await days(selection)} AS sums`,
+  );
 }
 
 /** The chart's series are the gross and the returns, or else the categories. */
@@ -72,9 +77,9 @@ interface Series extends Pick<Sales, 'stacks'> {
 }
 
 async function grossAndReturns(selection: Selection): Promise<Series> {
-  const days = await selection.lake.keep(`FROM ${sumsBy(selection, 'day')}`);
+  const sums = await days(selection);
   return {
-    amounts: `SELECT day, 0 AS series, gross AS amount FROM ${days} UNION ALL SELECT day, 1, net - gross FROM ${days} WHERE net <> gross`,
+    amounts: `SELECT day, 0 AS series, gross AS amount FROM ${sums} UNION ALL SELECT day, 1, net - gross FROM ${sums} WHERE net <> gross`,
   };
 }
 

@@ -1,8 +1,10 @@
-import { sql } from '../../core/sql.ts';
+import { literal, sql } from '../../core/sql.ts';
 import type { Filter, Period } from '../data.ts';
 import { periodBefore } from '../periods.ts';
 import type { Facts } from './facts/index.ts';
 import type { Reader } from './reader.ts';
+
+const MOST_RESULTS = 200;
 
 const during = ({ from, to }: Period) => sql`day BETWEEN ${from}::DATE AND ${to}::DATE`;
 
@@ -22,7 +24,10 @@ export class Selection {
   ) {
     const { period, region, category } = filter;
     this.before = period && period.from > facts.span.from ? periodBefore(period) : undefined;
-    const conditions = [region && sql`region = ${region}`, category && sql`category = ${category}`];
+    // A value outside an enum cannot be compared with it.
+    const is = (column: string, value: string | undefined, known: string[]) =>
+      value && (known.includes(value) ? `${column} = ${literal(value)}::${facts.schema}.${column}` : 'false');
+    const conditions = [is('region', region, facts.regions), is('category', category, facts.categories)];
     this.matches = conditions.filter(Boolean).join(' AND ') || 'true';
     this.now = period ? during(period) : 'true';
     this.either = `${this.matches} AND ${period ? during({ ...period, from: (this.before ?? period).from }) : 'true'}`;
@@ -35,6 +40,25 @@ export class Selection {
   /** The rows of both periods, with `is_now`. */
   rows(name: 'lines' | 'visits'): string {
     return `(SELECT *, ${this.now} AS is_now FROM ${this.table(name)} WHERE ${this.either})`;
+  }
+
+  /** Aggregates of the lines by some keys and `is_now`. Only a number, and no boolean, lets them go into a plain array. */
+  grouped(keys: string, aggregates: string): string {
+    return `
+      SELECT * REPLACE (is_now = 1 AS is_now) FROM (
+        SELECT ${keys}, if(${this.now}, 1, 0) AS is_now, ${aggregates}
+        FROM ${this.table('lines')} WHERE ${this.either} GROUP BY ALL
+      )`;
+  }
+
+  /** The rows of a query that reads nothing but the facts. Other pages of the same run are spared the work. */
+  async remembered<Row>(query: string): Promise<Row[]> {
+    const { results } = this.facts;
+    const rows = results.get(query) ?? (await this.lake.rows(query));
+    results.delete(query);
+    results.set(query, rows);
+    if (results.size > MOST_RESULTS) results.delete(results.keys().next().value as string);
+    return rows as Row[];
   }
 
   /**

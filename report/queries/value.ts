@@ -8,34 +8,34 @@ import { type Selection, sumOf } from './selection.ts';
 // What `customer_value` and `recommendations` say. They are as of one day, so the filter's dates do not choose customers.
 
 /** The buyers of the filter's region who ever purchased in its category. */
-function valued(selection: Selection): string {
+async function valued(selection: Selection): Promise<string> {
   const { region, category } = selection.filter;
+  const buyers = `SELECT DISTINCT customer FROM ${selection.table('lines')} WHERE is_purchase AND ${selection.matches}`;
   const conditions = [
     'segment IS NOT NULL',
     region && sql`region = ${region}`,
-    category &&
-      `customer IN (SELECT customer FROM ${selection.table('lines')} WHERE is_purchase AND ${selection.matches})`,
+    category && `customer IN (FROM ${await selection.lake.keep(buyers)})`,
   ];
   return `(FROM ${selection.table('customers')} WHERE ${conditions.filter(Boolean).join(' AND ')})`;
 }
 
-const listOf = (selection: Selection, condition: string, order: string, rows?: number) => `
+const listOf = async (selection: Selection, condition: string, order: string, rows?: number) => `
   SELECT ${CUSTOMER}, segment, orders, net, day_of(last_order) AS last_order, p_alive, expected_orders, expected_value, offer
-  FROM (FROM ${valued(selection)} WHERE ${condition} ORDER BY ${order} DESC NULLS LAST, customer ${limit(rows)})
+  FROM (FROM ${await valued(selection)} WHERE ${condition} ORDER BY ${order} DESC NULLS LAST, customer ${limit(rows)})
   ORDER BY ${order} DESC NULLS LAST, customer`;
 
 /** Lists of customers. */
-export const mostValuable = (selection: Selection, rows?: number): string =>
+export const mostValuable = (selection: Selection, rows?: number): Promise<string> =>
   listOf(selection, 'expected_value IS NOT NULL', 'expected_value', rows);
-export const slippingAway = (selection: Selection, rows?: number): string =>
+export const slippingAway = (selection: Selection, rows?: number): Promise<string> =>
   listOf(selection, sql`segment IN ${SLIPPING}`, 'net', rows);
-export const inSegment = (selection: Selection, segment: string): string =>
+export const inSegment = (selection: Selection, segment: string): Promise<string> =>
   listOf(selection, sql`segment = ${segment}`, 'net');
 
 /** A list: the segments, with what their customers spent in the period if there is one. */
 export async function segments(selection: Selection): Promise<string> {
   const totals = `
-    SELECT segment, count(*) AS customers, sum(net) AS net, sum(expected_value) AS expected_value FROM ${valued(selection)} GROUP BY segment`;
+    SELECT segment, count(*) AS customers, sum(net) AS net, sum(expected_value) AS expected_value FROM ${await valued(selection)} GROUP BY segment`;
   if (!selection.filter.period) return `${totals} ORDER BY net DESC, segment`;
   const spent = `
     SELECT segment, ${selection.compared({ spent: sumOf('spending.spent') })}
@@ -44,16 +44,20 @@ export async function segments(selection: Selection): Promise<string> {
 }
 
 /** A list: the products by the customers whose first offer they are. */
-export const firstOffers = (selection: Selection, rows?: number): string => `
-  SELECT offer AS product, count(*) AS customers FROM ${valued(selection)} WHERE offer IS NOT NULL
+export const firstOffers = async (selection: Selection, rows?: number): Promise<string> => `
+  SELECT offer AS product, count(*) AS customers FROM ${await valued(selection)} WHERE offer IS NOT NULL
   GROUP BY offer ORDER BY customers DESC, offer ${limit(rows)}`;
+
+/** Whether the model takes everyone for active, as it does where the data shows no sign of leaving. */
+export const noneLeave = (selection: Selection): Promise<boolean> =>
+  selection.lake.session.exists(`SELECT 1 FROM ${selection.table('customers')} HAVING min(p_alive) > 0.99`);
 
 export async function customerValue(selection: Selection): Promise<CustomerValue | undefined> {
   const { lake, facts } = selection;
   const { insights, shop } = lake.tables.labels('customer_value');
-  const totals = await lake.row<Pick<CustomerValue, 'customers' | 'expectedOrders' | 'expectedValue' | 'offered'>>(`
-    SELECT count(*) AS customers, sum(expected_orders) AS expected_orders, sum(expected_value) AS expected_value, count(offer) AS offered
-    FROM ${valued(selection)}`);
+  const totals = await lake.row<Pick<CustomerValue, 'customers' | 'expectedValue' | 'offered'>>(`
+    SELECT count(*) AS customers, sum(expected_value) AS expected_value, count(offer) AS offered
+    FROM ${await valued(selection)}`);
   if (!totals.customers) return undefined;
   const dated = await lake.row<Pick<CustomerValue, 'asOf' | 'stale'>>(`
     SELECT coalesce(${literal(insights.asOf)}::DATE, day_of(max(last_order))) AS as_of,
@@ -65,9 +69,10 @@ export async function customerValue(selection: Selection): Promise<CustomerValue
     horizonDays: durationMs(shop.horizon) / DAY,
     ...totals,
     ...dated,
+    noneLeave: await noneLeave(selection),
     segments: await lake.rows(await segments(selection)),
-    mostValuable: await lake.rows(mostValuable(selection, TOP)),
-    slippingAway: await lake.rows(slippingAway(selection, TOP)),
-    offers: await lake.rows(firstOffers(selection, TOP)),
+    mostValuable: await lake.rows(await mostValuable(selection, TOP)),
+    slippingAway: await lake.rows(await slippingAway(selection, TOP)),
+    offers: await lake.rows(await firstOffers(selection, TOP)),
   };
 }

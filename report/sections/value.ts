@@ -2,11 +2,15 @@ import { total } from '../../core/numbers.ts';
 import { grouped, plural } from '../../core/text.ts';
 import { withChange } from '../changes.ts';
 import { type CustomerValue, SLIPPING } from '../data.ts';
-import { date, days, decimal, moneyIn, percent } from '../format.ts';
+import { date, days, moneyIn, percent } from '../format.ts';
 import { type Content, type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
 import { bar, card, caveat, table, wideTable } from '../parts.ts';
 import { customerLabel, shareOf } from './rankings.ts';
+
+export const NONE_LEAVE = caveat(
+  html`<b>The model finds no sign that customers leave</b>, so it takes all for active, and may expect too much of those who have lapsed. The segments show who has.`,
+);
 
 export function valueCards(value: CustomerValue, links?: Links): (Html | undefined)[] {
   return [
@@ -16,6 +20,7 @@ export function valueCards(value: CustomerValue, links?: Links): (Html | undefin
         )
       : undefined,
     segments(value, links),
+    value.noneLeave ? NONE_LEAVE : undefined,
     mostValuable(value, links),
     slippingAway(value, links),
     firstOffers(value, links),
@@ -52,22 +57,19 @@ function segments(value: CustomerValue, links?: Links): Html {
       ['Segment', ...shown.map(([heading]) => heading)],
       rows.map((row) => [[row.segment, bar(row.customers, fullest)], ...shown.map(([, cell]) => cell(row))]),
     ),
-    note: [
-      `Every buyer, by how lately, how often and for how much they had purchased by ${date(asOf)}.`,
-      links && ' Here and below, the dates choose no customers, and a category chooses those who ever purchased in it.',
-    ],
+    note: `By how lately, how often and for how much they had purchased by ${date(asOf)}.`,
     download: links?.download('segments', 'the segments'),
   });
 }
 
 function mostValuable(value: CustomerValue, links?: Links): Html | undefined {
-  const { mostValuable: rows, expectedValue, expectedOrders, horizonDays } = value;
+  const { mostValuable: rows, expectedValue, horizonDays } = value;
   if (rows.length === 0) return undefined;
   const money = moneyIn(value.currency);
   return card({
     id: 'value',
     title: 'Worth keeping',
-    finding: html`All ${plural(value.customers, 'buyer')} are expected to spend <b>${money(expectedValue)}</b> in ${decimal(expectedOrders ?? 0)} orders over the ${days(horizonDays)} after ${date(value.asOf)}.`,
+    finding: html`The forecast for ${plural(value.customers, 'buyer')} is <b>${money(expectedValue)}</b> in the ${days(horizonDays)} after ${date(value.asOf)}.`,
     body: table(
       ['Customer', 'Still active', 'Expected'],
       rows.map((row) => [

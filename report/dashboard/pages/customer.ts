@@ -6,7 +6,9 @@ import { type Content, exact, type Html, html, joined, named } from '../../html.
 import { card, headline, headlineRow, table, wideTable } from '../../parts.ts';
 import { findCustomers, history, offersFor } from '../../queries/customer.ts';
 import type { Selection } from '../../queries/selection.ts';
+import { noneLeave } from '../../queries/value.ts';
 import { customerLabel } from '../../sections/rankings.ts';
+import { NONE_LEAVE } from '../../sections/value.ts';
 import { hiddenFields } from '../filters.ts';
 import type { Page } from '../layout.ts';
 import { FILTER, type View } from '../view.ts';
@@ -54,7 +56,7 @@ async function profile(view: View, selection: Selection, customer: CustomerProfi
     main: html`
       <p class="period" id="identity">${joined(facts.filter(Boolean), ' · ')}</p>
       ${headlines(view, selection, customer)}
-      <div class="cards">${await offersCard(view, selection, customer)}${await historyCard(view, selection, customer)}</div>`,
+      <div class="cards">${(await noneLeave(selection)) && NONE_LEAVE}${await offersCard(view, selection, customer)}${await historyCard(view, selection, customer)}</div>`,
   };
 }
 

@@ -1,3 +1,4 @@
+import { chapter } from '../../document.ts';
 import { html } from '../../html.ts';
 import { caveat } from '../../parts.ts';
 import { cohorts, customers } from '../../queries/customers.ts';
@@ -24,10 +25,10 @@ export async function customersPage(view: View, selection: Selection): Promise<P
       <div class="cards">${[
         !buyers && caveat('No customer purchased under this filter.'),
         searchCard(view),
+        buyers && topCustomers(buyers, view),
         grid && cohortGrid(grid, view),
         isMissing && caveat(html`For segments, forecasts and recommendations, run <code>cartlake run shop</code>.`),
-        value && valueCards(value, view),
-        buyers && topCustomers(buyers, view),
-      ]}</div>`,
+      ]}</div>
+      ${value && chapter('Every buyer', `whatever the dates${selection.filter.category ? ', who ever purchased in the category' : ''}`, valueCards(value, view))}`,
   };
 }

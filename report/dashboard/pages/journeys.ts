@@ -71,7 +71,7 @@ async function pairCards(view: View, filtered: Selection, question: PairQuestion
       wide: true,
       title: 'Who bought one product after another',
       body: [pairForm(view, question), answer],
-      note: 'The dates and the region choose the first purchase. The second is in a later order, on any day up to the end of the data, so without a time limit the period before has had longer. A name that ends in * stands for all that begin so.',
+      note: 'The dates and the region choose the first purchase. The second may be on any later day, and the period before is given as many days for it as this one has had. A name that ends in * stands for all that begin so.',
     });
   if (!question.first || !question.second) return picker(html`<p>Choose two products.</p>`);
   const firsts = await productsNamed(selection, question.first);
@@ -80,7 +80,9 @@ async function pairCards(view: View, filtered: Selection, question: PairQuestion
     return picker(await unknown(view, selection, question, 'second'));
 
   const answer = await pair(selection, question);
-  const following = await selection.lake.rows<Follower>(`${followers(selection, firsts)} LIMIT ${TOP}`);
+  const following = await selection.remembered<Follower>(
+    `${followers(selection, firsts, question.first)} LIMIT ${TOP}`,
+  );
   return [
     picker(finding(question, answer)),
     answer.waits && waits({ ...answer.waits, sequence: [question.first, question.second] }),
@@ -141,7 +143,6 @@ function buyersCard(view: View, question: PairQuestion, { latest, followed }: Pa
 function followersCard(view: View, rows: Follower[], about: Omit<Card, 'body'>): Content {
   if (rows.length === 0) return undefined;
   const most = Math.max(...rows.map(({ times }) => times));
-  const isOne = about.id === 'next' && rows.every(({ product }) => product === rows[0]?.product);
   return card({
     ...about,
     body: table(
@@ -149,7 +150,7 @@ function followersCard(view: View, rows: Follower[], about: Omit<Card, 'body'>):
       rows.map((row) => [
         [
           view.to('journeys', { first: row.product, second: row.nextProduct, match: 'next' }, named(row.nextProduct)),
-          !isOne && smallPrint(['after ', named(row.product)]),
+          about.id === 'followers' && smallPrint(['after ', named(row.product)]),
           bar(row.times, most),
         ],
         compared(row, 'times', grouped),

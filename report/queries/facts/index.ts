@@ -3,7 +3,7 @@ import type { Name, Period, SalesSource } from '../../data.ts';
 import type { Reader } from '../reader.ts';
 import { ONLINE } from './online.ts';
 import { ORDERS } from './orders.ts';
-import { type FactSource, numberLines } from './source.ts';
+import { type FactSource, markItems, numberLines } from './source.ts';
 
 /**
  * A source's sales as a star schema in the engine's memory, so that any filter takes one quick scan.
@@ -20,6 +20,8 @@ export interface Facts {
   /** The commonest first. */
   regions: string[];
   categories: string[];
+  /** By query, the least recently used first. */
+  results: Map<string, unknown[]>;
 }
 
 const SOURCES: Record<SalesSource, FactSource> = { orders: ORDERS, online: ONLINE };
@@ -40,6 +42,8 @@ export class FactStore {
     const { tables, labelledBy } = SOURCES[source];
     const identities = await Promise.all(tables.map((table) => lake.tables.identity(table)));
     const key = JSON.stringify([source, identities, lake.tables.labels(labelledBy)]);
+    // Enough bits for an array of all products, where a hash table would take twice as long.
+    await lake.session.run('SET perfect_ht_threshold = 18');
     const entry = this.entries.get(key) ?? this.add(key, source, lake);
     entry.readers++;
     lake.session.onClose(() => entry.readers--);
@@ -72,10 +76,17 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
   await lake.session.run(`CREATE SCHEMA ${schema}`);
   const { lines, currency } = await define(lake, schema);
   await lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(lines)}`);
-  const valuesOf = (column: string) =>
-    lake.session.column<string>(
-      `SELECT ${column} FROM ${schema}.${dated} WHERE ${column} IS NOT NULL GROUP BY 1 ORDER BY count(*) DESC, 1`,
-    );
+  // An enum takes a byte or two, and is grouped and compared as a number.
+  const encode = async (column: string) => {
+    const values = `SELECT ${column} FROM ${schema}.${dated} WHERE ${column} IS NOT NULL GROUP BY 1`;
+    const commonest = await lake.session.column<string>(`${values} ORDER BY count(*) DESC, 1`);
+    await lake.session.run(`CREATE TYPE ${schema}.${column} AS ENUM (${values} ORDER BY 1)`);
+    for (const table of new Set(['lines', dated]))
+      await lake.session.run(`ALTER TABLE ${schema}.${table} ALTER ${column} TYPE ${schema}.${column}`);
+    return commonest;
+  };
+  const [regions, categories] = [await encode('region'), await encode('category')];
+  await lake.session.run(markItems(`${schema}.lines`));
   return {
     source,
     schema,
@@ -83,7 +94,8 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
       `SELECT (${currency}\n) AS currency, coalesce(max(order_number), 1) AS last_order FROM ${schema}.lines`,
     )),
     span: await lake.row(`SELECT min(day) AS "from", max(day) AS "to" FROM ${schema}.${dated}`),
-    regions: await valuesOf('region'),
-    categories: await valuesOf('category'),
+    regions,
+    categories,
+    results: new Map(),
   };
 }

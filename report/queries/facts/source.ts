@@ -40,6 +40,12 @@ export const numberLines = (lines: string): string => `
   )
   SELECT lines.customer, order_number, placed_at, day, (year(day) * 12 + month(day) - 1)::INTEGER AS month, product, region, category,
     quantity::DOUBLE AS quantity, coalesce(gross, 0)::DECIMAL(18, 4) AS gross, coalesce(net, 0)::DECIMAL(18, 4) AS net,
-    is_purchase, is_unpriced, is_unconverted
+    is_purchase, is_purchase AS is_item, is_unpriced, is_unconverted
   FROM lines JOIN orders ON lines.customer IS NOT DISTINCT FROM orders.customer
     AND lines.order_id IS NOT DISTINCT FROM orders.order_id AND lines.instant IS NOT DISTINCT FROM orders.instant`;
+
+/** Leaves `is_item` true for one purchase of each product in an order. */
+export const markItems = (lines: string): string => `
+  UPDATE ${lines} AS line SET is_item = false
+  FROM (SELECT order_number, product, min(rowid) AS kept FROM ${lines} WHERE is_purchase GROUP BY ALL HAVING count(*) > 1) AS repeated
+  WHERE line.order_number = repeated.order_number AND line.product = repeated.product AND line.rowid <> kept`;
