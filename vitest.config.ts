@@ -3,13 +3,14 @@ import { defineConfig } from 'vitest/config';
 const MOCKING_MODULES = ['tests/lake/storage/local.test.ts', 'tests/sinks/files.test.ts'];
 /** They kill processes, fail every commit in turn and run every pipeline in shards, which takes minutes: `npm run test:faults`. */
 const FAULTS = ['tests/faults/*.test.ts', 'tests/cluster/*.test.ts'];
-/** They start whole commands, the packed package and a browser: `npm run test:e2e`. */
+/** They start whole commands, the packed package, the dashboard and a browser: `npm run test:e2e`. */
 const E2E = [
   'tests/operate/*.test.ts',
   'tests/client/commands.test.ts',
   'tests/init/command.test.ts',
   'tests/package/example.test.ts',
   'tests/report/page.test.ts',
+  'tests/dashboard/*.test.ts',
 ];
 /** Each takes many runs in a row: `npm run test:change`. */
 const CHANGE = ['tests/change/*.test.ts'];

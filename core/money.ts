@@ -1,3 +1,6 @@
+/** A currency that is no ISO code is the data's own text. */
+const LONGEST_LABEL = 6;
+
 const formats = new Map<string, Intl.NumberFormat>();
 
 /**
@@ -14,5 +17,5 @@ export function money(amount: string | number, currency?: string | null): string
     format = new Intl.NumberFormat('en-US', { signDisplay: 'negative', ...style });
     formats.set(code, format);
   }
-  return `${currency && !code ? `${currency}\u00a0` : ''}${format.format(amount as number)}`;
+  return `${currency && !code ? `${[...currency].slice(0, LONGEST_LABEL).join('')}\u00a0` : ''}${format.format(amount as number)}`;
 }

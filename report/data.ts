@@ -144,6 +144,8 @@ export type CustomerProfile = Omit<ValuedCustomer, 'segment'> & {
 };
 
 export interface CustomerValue extends InCurrency, Pick<ValuedCustomer, 'expectedValue'> {
+  /** The first and the last day of the orders that it is from. */
+  since: Day;
   asOf: Day;
   /** The order lines have changed since. */
   stale: boolean;

@@ -29,7 +29,7 @@ export function drawGraph(boxes: Box[]): Html {
     [width, height] = [Math.max(width, drawn.width), top + drawn.height];
     return html`<g transform="translate(0 ${top})">${drawn.markup}</g>`;
   });
-  const size = `max-width:${width}px;min-width:${Math.round(width * 0.8)}px`;
+  const size = `max-width:${width}px;min-width:${Math.round(width * 0.7)}px`;
   return html`<svg viewBox="0 0 ${width} ${height}" style="${size}">${groups}</svg>`;
 }
 

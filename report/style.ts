@@ -80,6 +80,7 @@ th small { margin-left: 4px; }
 .change b { font-weight: 400; }
 .across { overflow-x: auto; }
 .across th:first-child { min-width: 150px; }
+.across td:last-child { font-weight: 400; }
 .across thead th { white-space: nowrap; }
 .grid { width: auto; border-collapse: separate; border-spacing: 2px; font-size: 13px; }
 .grid tr > :is(th, td) { width: auto; min-width: 0; padding: 6px 9px; font-weight: 400; white-space: nowrap; }
@@ -146,6 +147,7 @@ summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: poi
   .card, .headlines > div { padding: 14px; }
   .figure { --size: 23px; }
   th, td { padding-left: 12px; }
+  :not(.across) > table .change { white-space: normal; overflow-wrap: normal; }
   thead th { white-space: normal; overflow-wrap: normal; }
   .legend { display: grid; }
   .legend li { display: flex; align-items: baseline; }

@@ -16,7 +16,13 @@ export const asOf = {
   purchases_as_of: 'FROM lines_as_of WHERE is_purchase',
 };
 
-export const TOTALS_CURRENCY = sqlFile('./totals-currency.sql', import.meta.url);
+/** The currency of `shop_amount`: the one that is set, or else the commonest. Null if no line names one. */
+export const TOTALS_CURRENCY = `
+  SELECT coalesce(setting('shop.currency'), first(currency ORDER BY lines DESC, unconverted DESC, currency)) AS currency
+  FROM (
+    SELECT currency, count(*) AS lines, count(*) FILTER (shop_amount = amount) AS unconverted
+    FROM order_lines WHERE currency IS NOT NULL GROUP BY currency
+  )`;
 
 /** The option `money` of a table that is made from `order_lines`. */
 export const inShopCurrency = (...columns: string[]) => ({ columns, currency: TOTALS_CURRENCY });

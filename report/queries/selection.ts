@@ -26,7 +26,7 @@ export class Selection {
     this.before = period && period.from > facts.span.from ? periodBefore(period) : undefined;
     // A value outside an enum cannot be compared with it.
     const is = (column: string, value: string | undefined, known: string[]) =>
-      value && (known.includes(value) ? `${column} = ${literal(value)}::${facts.schema}.${column}` : 'false');
+      value && (known.includes(value) ? `${column} = ${literal(value)}` : 'false');
     const conditions = [is('region', region, facts.regions), is('category', category, facts.categories)];
     this.matches = conditions.filter(Boolean).join(' AND ') || 'true';
     this.now = period ? during(period) : 'true';

@@ -38,14 +38,13 @@ export function topSales(
   const size = ({ units, net }: SalesRow) => (priced ? Number(net) : units);
   const full = Math.max(...rows.map(size));
   const nameOf = (row: SalesRow) => named(row[by] ?? null, `No ${by}`);
-  const columns: [string, (row: SalesRow) => Content][] = [
-    [sales.source === 'orders' ? 'Units' : 'Purchases', (row) => compared(row, 'units', quantity)],
-  ];
-  if (priced && links) {
-    columns.push(['Gross', (row) => compared(row, 'gross', money)]);
-    columns.push(['Returns', (row) => compared(row, 'returns', money, { cost: true })]);
-  }
-  if (priced) columns.push(['Net revenue', (row) => compared(row, 'net', money)]);
+  const column = (heading: string, cell: (row: SalesRow) => Content) => [heading, cell] as const;
+  const units = column(sales.source === 'orders' ? 'Units' : 'Purchases', (row) => compared(row, 'units', quantity));
+  const net = column('Net revenue', (row) => compared(row, 'net', money));
+  const gross = column('Gross', (row) => compared(row, 'gross', money));
+  const returns = column('Returns', (row) => compared(row, 'returns', money, { cost: true }));
+  // Where the table scrolls, the figure that it is sorted by comes first.
+  const columns = !priced ? [units] : links ? [net, gross, returns, units] : [units, net];
   const headings = [heading, ...columns.map(([title]) => title)];
   const cells = rows.map((row) => [
     [

@@ -6,6 +6,7 @@ import { date, days, moneyIn, percent } from '../format.ts';
 import { type Content, type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
 import { bar, card, caveat, table, wideTable } from '../parts.ts';
+import { lengthOf } from '../periods.ts';
 import { customerLabel, shareOf } from './rankings.ts';
 
 export const NONE_LEAVE = caveat(
@@ -21,10 +22,19 @@ export function valueCards(value: CustomerValue, links?: Links): (Html | undefin
       : undefined,
     segments(value, links),
     value.noneLeave ? NONE_LEAVE : undefined,
+    farAhead(value),
     mostValuable(value, links),
     slippingAway(value, links),
     firstOffers(value, links),
   ];
+}
+
+function farAhead({ since, asOf, horizonDays, expectedValue }: CustomerValue): Html | undefined {
+  const known = lengthOf({ from: since, to: asOf });
+  if (expectedValue === null || known >= horizonDays) return undefined;
+  return caveat(
+    html`<b>The forecast reaches ${days(horizonDays)} ahead from ${days(known)} of orders</b>, so take it as rough, or shorten <code>shop.horizon</code>.`,
+  );
 }
 
 type Segment = CustomerValue['segments'][number];
@@ -78,8 +88,8 @@ function mostValuable(value: CustomerValue, links?: Links): Html | undefined {
         money(row.expectedValue),
       ]),
     ),
-    note: html`A forecast by the BG/NBD and Gamma-Gamma models, which know of no season and no new customers. <code>cartlake backtest</code> shows how well they did on your past orders.`,
-    download: links?.download('value', 'all buyers by expected value'),
+    note: html`The list is of those who ordered more than once. The forecast is by the BG/NBD and Gamma-Gamma models, which know of no season and no new customers. <code>cartlake backtest</code> shows how well they did on your past orders.`,
+    download: links?.download('value', 'all repeat buyers by expected value'),
   });
 }
 

@@ -31,6 +31,8 @@ test('a new user goes from init to answers and a report', async () => {
 
   expect((await cli('report', '--title', 'Corner Shop')).stdout).toContain('report.html');
   expect(readFileSync(path.join(shop.folder, 'report.html'), 'utf8')).toContain('Corner Shop');
+  expect(readFileSync(path.join(shop.folder, 'report.html'), 'utf8')).toContain('<b>15.0</b> made a purchase');
+  expect((await cli('backtest')).stdout).toMatch(/BG\/NBD.*Same as the period before.*Best sellers of all time/s);
   const again = await cli('init');
   expect([again.code, again.stderr]).toEqual([2, expect.stringContaining('was left as it is')]);
 });

@@ -87,6 +87,8 @@ test('commands use the worker of dev, bring their own for other paths, and take 
   const elsewhere = writeFile(temporaryFolder(), 'stores.csv', 'store\nOhio\n');
   expect(await shop.cli('import', elsewhere, 'stores')).toMatchObject({ code: 0 });
   expect(await shop.query('FROM stores')).toEqual([{ store: 'Ohio' }]);
+  const [, dashboard] = /^Dashboard (\S+)$/m.exec(dev.output.stdout);
+  expect(await (await fetch(`${dashboard}table?name=workspace.default.stores`)).text()).toContain('Ohio');
   expect(dev.output.stdout).not.toContain('import');
 
   const command = shop.start(['run', 'gated', '--json']);

@@ -3,6 +3,9 @@ import { expect, test } from 'vitest';
 import { commitWrite, prepareWrite, requireSnapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { changed, lines, quickShop } from './support.ts';
 
+/** These shops are too small to forecast. */
+const isAboutLines = (warning) => !warning.startsWith('customer_value has no');
+
 /** A shop that has nothing but the exports in one folder. */
 function exporting(files, { source, ...settings } = {}) {
   const shop = quickShop({
@@ -13,7 +16,7 @@ function exporting(files, { source, ...settings } = {}) {
   return {
     ...shop,
     net: async () => (await shop.values('SELECT sum(net) FROM daily_sales'))[0],
-    said: async (input) => (await shop.run('shop', input)).warnings.join('\n'),
+    said: async (input) => (await shop.run('shop', input)).warnings.filter(isAboutLines).join('\n'),
     rejects: () => shop.values('SELECT _source_file, _place, _reason FROM transactions_rejects'),
   };
 }
@@ -286,7 +289,7 @@ test('an unchanged source is not read again, and its counts and warnings stay', 
   const first = await shop.run('shop');
   const second = await shop.run('shop');
   expect(changed(second)).toEqual([]);
-  expect(first.warnings).toHaveLength(1);
+  expect(first.warnings).toHaveLength(2);
   expect(second).toMatchObject({ sources: first.sources, warnings: first.warnings });
 
   shop.write('exports/a.csv', lines(HEADER, '1,1,Mug,2025-03-01,5,'));

@@ -46,7 +46,8 @@ test.each([[{}], [{ customers: { path: 'customers.csv' } }]])(
     const shop = shopWithAllSources(sources);
     const { tables } = await shop.run('all');
     const compared = [];
-    for (const file of FILES) {
+    // The forecasts come from code.
+    for (const file of FILES.filter((one) => !one.endsWith('customer-value.sql'))) {
       const name = path.basename(file, '.sql').replaceAll('-', '_');
       const rows = await shop.query(readFileSync(path.join(PIPELINES, file), 'utf8'));
       expect(rows.length, file).toBeGreaterThan(0);
@@ -55,7 +56,7 @@ test.each([[{}], [{ customers: { path: 'customers.csv' } }]])(
       const stored = rows.map(({ _order_id, _transaction_id, ...row }) => row);
       expect(sorted(stored), file).toEqual(sorted(await shop.query(`FROM ${name}`)));
     }
-    expect(compared).toHaveLength(12);
+    expect(compared).toHaveLength(13);
     expect(compared).toContain('silver_sessionized_activity');
   },
 );

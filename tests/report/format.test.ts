@@ -1,9 +1,14 @@
 import { expect, test } from 'vitest';
-import { dateRange, moment, money, percent } from '../../report/format.ts';
+import { dateRange, moment, moneyIn, percent } from '../../report/format.ts';
 import { findChromium } from '../support/browser.ts';
 
 test('money is rounded as the decimal that it is', () => {
-  expect(['1.0050', '-0.0010', '-1234.5000'].map(money)).toEqual(['1.01', '0.00', '-1,234.50']);
+  expect(['1.0050', '-0.0010', '-1234.5000'].map(moneyIn(null))).toEqual(['1.01', '0.00', '-1,234.50']);
+  expect(['USD', 'JPY', 'SEK'].map((code) => moneyIn(code)('-1234.5'))).toEqual([
+    '-$1,234.50',
+    '-¥1,235',
+    '-SEK\u00a01,234.50',
+  ]);
 });
 
 test('a share is never rounded to none or all', () => {

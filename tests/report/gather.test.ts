@@ -1,19 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { renderReport } from '../../report/index.ts';
-import { dailySales, day, gather, NO_ROWS, smallShop, times } from './shop.ts';
+import { dailySales, day, event, gather, NO_ROWS, selling, smallShop, times } from './shop.ts';
 
-const salesOf = async (rows, about) => (await gather({ gold_daily_product_performance: rows }, about)).sales;
+const salesOf = async (rows, about) => (await gather(selling(rows), about)).online;
 const total = (sales) => `${(sales.reduce((sum, { cents }) => sum + cents, 0) / 100).toFixed(2)}00`;
 
 test('a lake without tables and a lake of empty tables give the same: nothing', async () => {
   const bare = await gather({});
-  expect(Object.keys(JSON.parse(JSON.stringify(bare))).sort()).toEqual([
-    'generatedAt',
-    'sequence',
-    'tables',
-    'timeZone',
-    'title',
-  ]);
+  expect(Object.keys(JSON.parse(JSON.stringify(bare))).sort()).toEqual(['generatedAt', 'tables', 'timeZone', 'title']);
   expect(await gather(NO_ROWS)).toEqual(bare);
 });
 
@@ -26,7 +20,7 @@ describe('sales', () => {
   test('a year is charted in weeks that lose no cent, with the small categories together', async () => {
     const year = dailySales(366, 10);
     const sales = await salesOf(year.map(({ row }) => row));
-    expect(sales).toMatchObject({ from: '2024-01-01', to: '2024-12-31', revenue: total(year), interval: 'week' });
+    expect(sales).toMatchObject({ from: '2024-01-01', to: '2024-12-31', net: total(year), interval: 'week' });
     expect(sales.weeks).toEqual({
       to: '2024-12-31',
       last: total(year.slice(-70)),
@@ -42,16 +36,16 @@ describe('sales', () => {
         ranked.findIndex(({ name }) => name === category),
       );
     const rest = total(year.filter((sale) => placeOf(sale) === 6));
-    expect(sales.categories).toEqual([...ranked.slice(0, 6), { name: null, merged: 4, revenue: rest }]);
+    expect(sales.stacks).toEqual([...ranked.slice(0, 6), { name: null, merged: 4, revenue: rest }]);
 
     expect(sales.periods).toHaveLength(53);
     expect(sales.periods[0]).toMatchObject({ from: '2024-01-01', to: '2024-01-02' });
     expect(sales.periods[52]).toMatchObject({ from: '2024-12-25', to: '2024-12-31' });
-    for (const { from, to, revenue, parts } of sales.periods) {
+    for (const { from, to, net, parts } of sales.periods) {
       const week = year.filter((sale) => sale.day >= from && sale.day <= to);
-      expect(revenue).toBe(total(week));
+      expect(net).toBe(total(week));
       expect(parts).toEqual(
-        sales.categories.map((_, series) => ({
+        sales.stacks.map((_, series) => ({
           series,
           revenue: total(week.filter((sale) => placeOf(sale) === series)),
         })),
@@ -61,23 +55,16 @@ describe('sales', () => {
 
   test('money stays exact where a float would not', async () => {
     const rows = [
-      ...times(200, day(0), 1, 'Yacht', 'Boats', 1, '99999999999999.99'),
-      [day(0), 1, 'Yacht', 'Boats', 1, '0.01'],
+      ...times(200, day(0), 1, 'Yacht', 'Boats', '99999999999999.99'),
+      [day(0), 1, 'Yacht', 'Boats', '0.01'],
     ];
-    const data = await gather({ gold_daily_product_performance: rows });
-    expect(data.sales.revenue).toBe('19999999999999998.0100');
+    const data = await gather(selling(rows));
+    expect(data.online.net).toBe('19999999999999998.0100');
     expect(await renderReport(data)).toContain('19,999,999,999,999,998.01');
   });
 
   test('the day of the run, in the shop’s zone, is left out of the weekly comparison', async () => {
-    const rows = Array.from({ length: 15 }, (_, index) => [
-      day(index),
-      1,
-      'Tea',
-      'Drinks',
-      1,
-      index === 14 ? '1' : '10',
-    ]);
+    const rows = Array.from({ length: 15 }, (_, index) => [day(index), 1, 'Tea', 'Drinks', index === 14 ? '1' : '10']);
     const run = { id: 'r', workflow: 'all', finishedAt: Date.parse('2024-01-16T03:00Z') };
     expect((await salesOf(rows, { run })).weeks).toEqual({ to: '2024-01-15', last: '61.0000', before: '70.0000' });
     const inNewYork = { run, timeZone: 'America/New_York' };
@@ -86,11 +73,9 @@ describe('sales', () => {
   });
 
   test('an event from 1970 counts in the totals and stays off the chart', async () => {
-    const data = await gather({
-      gold_daily_product_performance: ['1970-01-01', day(0), day(1)].map((date) => [date, 1, 'Tea', 'Drinks', 1, '5']),
-    });
-    expect(data.sales).toMatchObject({
-      revenue: '15.0000',
+    const data = await gather(selling(['1970-01-01', day(0), day(1)].map((date) => [date, 1, 'Tea', 'Drinks', '5'])));
+    expect(data.online).toMatchObject({
+      net: '15.0000',
       interval: 'day',
       periods: [{ from: day(0) }, { from: day(1) }],
     });
@@ -100,14 +85,14 @@ describe('sales', () => {
 
 test('a refund counts against its day, its product and its category, also where nothing was bought', async () => {
   const sales = await salesOf([
-    [day(0), 1, 'Tea', 'Drinks', 2, '10'],
-    [day(1), 1, 'Tea', 'Drinks', 0, '-4'],
-    [day(1), 2, 'Mug', 'Home', 0, '-3'],
+    [day(0), 1, 'Tea', 'Drinks', '10'],
+    [day(1), 1, 'Tea', 'Drinks', '-4'],
+    [day(1), 2, 'Mug', 'Home', '-3'],
   ]);
-  expect(sales.revenue).toBe('3.0000');
-  expect(sales.periods.map(({ revenue }) => revenue)).toEqual(['10.0000', '-7.0000']);
-  expect(sales.products.map(({ revenue }) => revenue)).toEqual(['6.0000', '-3.0000']);
-  expect(await renderReport({ ...(await gather({})), sales })).not.toContain('200.0%');
+  expect(sales.net).toBe('3.0000');
+  expect(sales.periods.map(({ net }) => net)).toEqual(['10.0000', '-7.0000']);
+  expect(sales.top.product.map(({ net }) => net)).toEqual(['6.0000', '-3.0000']);
+  expect(await renderReport({ ...(await gather({})), online: sales })).not.toContain('200.0%');
 });
 
 test('what follows a name with a star is given for each product that it fits', async () => {
@@ -116,14 +101,16 @@ test('what follows a name with a star is given for each product that it fits', a
     ['Kettle - Blue', 'Filter', 1, 0.5, 2],
   ];
   const data = await gather({ next_purchase }, { sequence: ['Kettle*', 'Filter'] });
-  expect(data.nextPurchases.map(({ after, share }) => [after, share])).toEqual([
+  expect(data.nextPurchases.products.map(({ after, share }) => [after, share])).toEqual([
     ['Kettle - Red', 1],
     ['Kettle - Blue', 0.5],
   ]);
 });
 
 test('events without session ids make no funnel', async () => {
-  expect((await gather({ gold_daily_funnel: [[day(0), 'Audio', 0, 0, 0]] })).funnel).toBeUndefined();
+  expect(
+    (await gather({ silver_sessionized_activity: [event(day(0), 'view_product', [1, 'Tea', 'Drinks'])] })).funnel,
+  ).toBeUndefined();
 });
 
 test.each([
@@ -179,7 +166,10 @@ describe('the ledger', () => {
   test('says so when silver is behind bronze, or ahead of it', async () => {
     const page = async (bronze, silver) =>
       renderReport(
-        await gather({ bronze_user_events: times(bronze, 'e'), silver_sessionized_activity: times(silver, 'e') }),
+        await gather({
+          bronze_user_events: times(bronze, 'e'),
+          ...selling(times(silver, day(0), 1, 'Tea', null, '1')),
+        }),
       );
     expect(await page(5, 2)).toMatch(/Waiting.*<td>3<\/td><td>60\.0%/);
     expect(await page(2, 5)).toContain('3 more events kept or held than read');

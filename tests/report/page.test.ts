@@ -3,10 +3,10 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { renderReport } from '../../report/index.ts';
 import { launchBrowser } from '../support/browser.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
-import { dailySales, day, gather, NOW, smallGraph, smallOrders, smallShop } from './shop.ts';
+import { expectSoundLayout, leastContrast, stylesOf, textsOf, WIDTHS } from './layout.ts';
+import { dailySales, day, event, gather, NOW, selling, smallGraph, smallOrders, smallShop, times } from './shop.ts';
 
 const LAPTOP = { width: 1280, height: 800 };
-const WIDTHS = [320, 390, 768, 1000, 1280];
 
 let browser;
 beforeAll(async () => {
@@ -20,26 +20,10 @@ async function open(lake, about) {
   const url = pathToFileURL(file).href;
   const { page, requests, errors, close } = await browser.open(url, { viewport: LAPTOP });
   onTestFinished(close);
-  for (const width of WIDTHS) {
-    await page.setViewportSize({ width, height: 800 });
-    expect(await page.evaluate(layoutFaults), `at ${width} pixels`).toEqual([]);
-  }
-  expect(await page.content()).not.toMatch(/NaN|Infinity|undefined|\bnull\b|\[object|∞/);
+  await expectSoundLayout(page);
   expect({ requests, errors }).toEqual({ requests: [url], errors: [] });
-  const texts = (selector) =>
-    // biome-ignore lint/performance/useDomNodeTextContent: the text as it is laid out is what is tested.
-    page.$$eval(selector, (all) => all.map(({ innerText }) => innerText.replace(/\s+/g, ' ').trim()));
+  const texts = (selector) => textsOf(page, selector);
   return { page, texts, sections: await page.$$eval('main [id]', (all) => all.map(({ id }) => id)) };
-}
-
-function layoutFaults() {
-  const all = (selector) => [...document.querySelectorAll(selector)];
-  for (const details of all('details')) details.open = true;
-  const overflowing = all('html, .card, .headlines > div').filter((box) => box.scrollWidth > box.clientWidth);
-  const notDrawnOnce = all('.chart').filter(
-    (chart) => [...chart.children].filter((size) => size.checkVisibility()).length !== 1,
-  );
-  return [...overflowing, ...notDrawnOnce].map((element) => element.id || element.className || element.tagName);
 }
 
 test('a small shop’s figures are those worked out from its rows', async () => {
@@ -55,21 +39,26 @@ test('a small shop’s figures are those worked out from its rows', async () => 
     '2 customers bought iPhone lately, and no AirPods with it or since.',
     'Phones brought in 80.0% of net revenue. The best day was 3 Jan 2024, with 2,199.90 net.',
     'iPhone leads, with 80.0% of net revenue.',
-    '50.0% of 2 buyers made more than one purchase.',
-    'For every 100 visits that viewed a category, 4.8 purchased from one. Audio converts best, at 12.0%.',
-    'Of 20 events read, 70.0% were kept. Each of the others is accounted for here.',
+    'West Coast leads, with 60.0% of net revenue.',
+    '50.0% of 2 buyers placed more than one order.',
+    'For every 100 visits that viewed a product, 3.0 made a purchase. Audio converts best, at 12.0%.',
+    'Of 200 events read, 70.0% were kept. Each of the others is accounted for here.',
   ]);
   const rows = (id) => texts(`#${id} tbody tr`);
   expect(await texts('.legend li')).toEqual(['Phones 2,400.00', 'Audio 599.90', 'No category 0.10']);
-  expect(await rows('revenue')).toEqual([
+  expect(await rows('online-revenue')).toEqual([
     '4 Jan 2024 0.10 0.00 0.00 0.10',
     '3 Jan 2024 2,199.90 1,600.00 599.90 0.00',
     '1 Jan 2024 800.00 800.00 0.00 0.00',
   ]);
-  expect(await rows('products')).toEqual(['iPhone Phones 3 2,400.00', 'AirPods Audio 3 599.90', 'Product 3 1 0.10']);
-  expect(await rows('customers')).toEqual(['No. 7 West Coast 4 1,799.90', 'No. 8 1 1,200.00']);
-  expect(await texts('.steps b')).toEqual(['125', '25', '6']);
-  expect(await rows('funnel')).toEqual(['Audio 25 20.0% 12.0%', 'Phones 100 20.0% 3.0%']);
+  expect(await rows('online-products')).toEqual([
+    'iPhone Phones 3 2,400.00',
+    'AirPods Audio 3 599.90',
+    'Product 3 1 0.10',
+  ]);
+  expect(await rows('online-customers')).toEqual(['No. 7 West Coast 4 1,799.90', 'No. 8 1 1,200.00']);
+  expect(await texts('.steps strong')).toEqual(['100', '5', '3']);
+  expect(await rows('funnel')).toEqual(['Audio 25 12.0% 12.0%', 'Phones 100 5.0% 2.0%']);
   expect(await rows('attachment')).toEqual([
     'Hull 1 6 100.0%',
     'York 20 1 50.0%',
@@ -80,73 +69,74 @@ test('a small shop’s figures are those worked out from its rows', async () => 
   expect(await rows('next')).toEqual(['AirPods 1 75.0%', 'Case 3.5 25.0%']);
   expect(await rows('offers')).toEqual(['No. 6 9 Jan 2024', 'Customer 5 Leeds 10 Jan 2024']);
   expect(await texts('.lists b')).toEqual(['3 customers', '1 customer']);
-  expect(await texts('#ledger td')).toEqual(['14', '70.0%', '3', '15.0%', '1', '5.0%', '2', '10.0%']);
+  expect(await texts('#ledger td')).toEqual(['140', '70.0%', '30', '15.0%', '10', '5.0%', '20', '10.0%']);
   expect((await texts('footer'))[0]).toContain('run-1');
 });
 
 test('a shop with only orders gets its revenue, its rankings and an account of its lines', async () => {
   const { texts, sections } = await open(smallOrders());
-  expect(sections).toEqual(['headlines', 'order-revenue', 'order-products', 'order-customers', 'order-ledger']);
-  expect((await texts('header b, h2')).slice(0, 2)).toEqual(['5 Jan – 8 Jan 2024', 'Sales from the orders, in EUR']);
+  expect(sections).toEqual([
+    'headlines',
+    'orders-revenue',
+    'orders-products',
+    'orders-regions',
+    'orders-customers',
+    'cohorts',
+    'order-ledger',
+  ]);
+  expect((await texts('header b, h2')).slice(0, 2)).toEqual(['5 Jan – 8 Jan 2024', 'Sales from the orders']);
   expect(await texts('.headlines > div')).toEqual([
-    'Net revenue 50.00 100.00 gross, less 50.00 in returns',
+    'Net revenue €50.00 €100.00 gross, less €50.00 in returns',
     'Orders 2 for 4.5 units',
   ]);
   expect(await texts('.finding, .caveat')).toEqual([
-    'Returns and refunds took back 50.0% of gross revenue. The best day was 5 Jan 2024, with 80.00 net.',
+    'Returns and refunds took back 50.0% of gross revenue. The best day was 5 Jan 2024, with €80.00 net.',
     'Kettle leads, with 80.0% of net revenue.',
     '0.0% of 1 buyer placed more than one order.',
     'Of 10 lines read, 40.0% were kept. Each of the others is accounted for here.',
   ]);
-  expect(await texts('#order-revenue tbody tr')).toEqual([
-    '8 Jan 2024 -40.00 0.00 -40.00',
-    '6 Jan 2024 10.00 20.00 -10.00',
-    '5 Jan 2024 80.00 80.00 0.00',
+  expect(await texts('#orders-revenue tbody tr')).toEqual([
+    '8 Jan 2024 -€40.00 €0.00 -€40.00',
+    '6 Jan 2024 €10.00 €20.00 -€10.00',
+    '5 Jan 2024 €80.00 €80.00 €0.00',
   ]);
-  expect(await texts('#order-products tbody tr')).toEqual(['Kettle 2 40.00', 'Tea 1.5 5.00', 'Filter 1 5.00']);
-  expect(await texts('#order-customers tbody tr')).toEqual(['ann@example.com Salem 1 85.00']);
+  expect(await texts('#orders-products tbody tr')).toEqual(['Kettle 2 €40.00', 'Tea 1.5 €5.00', 'Filter 1 €5.00']);
+  expect(await texts('#orders-customers tbody tr')).toEqual(['ann@example.com Salem 1 €85.00']);
   expect(await texts('#order-ledger td:nth-child(2)')).toEqual(['2', '1', '1', '3', '2', '1']);
 });
 
 test('orders and clickstream each keep their own total and dates', async () => {
   const { texts } = await open({ ...smallShop(), ...smallOrders() });
   expect(await texts('header b')).toEqual(['5 Jan – 8 Jan 2024']);
-  expect(await texts('#headlines .figure')).toEqual(['50.00', '2', '32.8%', '2']);
+  expect(await texts('#headlines .figure')).toEqual(['€50.00', '2', '32.8%', '2']);
   expect(await texts('#online-headlines .figure')).toEqual(['3,000.00', '428.57']);
   expect(await texts('h2')).toContain('Online sales from the clickstream, 1 Jan – 4 Jan 2024');
 });
 
 test('revenue says what it leaves out, and is not shown as zero where nothing has a price', async () => {
-  const line = (amount, currency) => ['D', '3', day(4), 1, amount, currency, null, null];
+  const line = (amount, currency) => ['D', '3', day(4), 'Tea', 1, amount, currency, null, null, true, null, null];
   const some = smallOrders();
   some.order_lines.push(line(null, null), line('900', 'JPY'), line('100', 'JPY'));
   expect(await (await open(some)).texts('.caveat b, #headlines .down')).toEqual([
     '3 lines left out',
-    'These figures are out of date:',
     'Revenue leaves out 1 of 7 order lines',
     'Revenue leaves out 2 of 7 order lines',
   ]);
-  const { texts, sections } = await open({
-    order_lines: [line(null, null)],
-    daily_sales: [[day(4), 1, '0', '0', '0']],
-    product_sales: [['Tea', 1, '0']],
-  });
-  expect(sections).toEqual(['headlines', 'order-products', 'order-ledger']);
-  expect(await texts('.headlines > div, #order-products tbody tr')).toEqual(['Orders 1 for 1 unit', 'Tea 1']);
+  const { texts, sections } = await open({ order_lines: [line(null, null)] });
+  expect(sections).toEqual(['headlines', 'orders-products', 'orders-customers', 'cohorts', 'order-ledger']);
+  expect(await texts('.headlines > div, #orders-products tbody tr')).toEqual(['Orders 1 for 1 unit', 'Tea 1']);
 });
 
 test.each([
-  ['order-revenue', smallOrders(), [80, 20, -10, 0, -40], [80, 10, -40]],
+  ['orders-revenue', smallOrders(), [80, 20, -10, 0, -40], [80, 10, -40]],
   [
-    'revenue',
-    {
-      gold_daily_product_performance: [
-        [day(0), 1, 'Tea', 'Drinks', 1, '80'],
-        [day(0), 2, 'Mug', 'Home', 0, '-20'],
-        [day(1), 1, 'Tea', 'Drinks', 0, '-10'],
-        [day(1), 2, 'Mug', 'Home', 0, '-30'],
-      ],
-    },
+    'online-revenue',
+    selling([
+      [day(0), 1, 'Tea', 'Drinks', '80'],
+      [day(0), 2, 'Mug', 'Home', '-20'],
+      [day(1), 1, 'Tea', 'Drinks', '-10'],
+      [day(1), 2, 'Mug', 'Home', '-30'],
+    ]),
     [80, -20, -10, -40],
     [60, -40],
   ],
@@ -168,24 +158,16 @@ test('bars are drawn to scale, in the legend’s colours, light and dark', async
   const { page } = await open(smallShop());
   const heights = (id) => page.$$eval(`#${id} .large rect`, (bars) => bars.map((bar) => bar.height.baseVal.value));
   const scaled = (values, first) => values.map((value) => Math.round((value / values[0]) * first));
-  expect(scaled(await heights('revenue'), 800)).toEqual([800, 1600, 600, 0]);
+  expect(scaled(await heights('online-revenue'), 800)).toEqual([800, 1600, 600, 0]);
   expect(scaled(await heights('waits'), 100)).toEqual([100, 200, 100, 100]);
 
-  const styles = (selector, name) =>
-    page.$$eval(selector, (all, name) => all.map((one) => getComputedStyle(one)[name]), name);
-  const luminance = (colour) => {
-    const [r, g, b] = colour.match(/\d+/g).map((channel) => ((channel / 255 + 0.055) / 1.055) ** 2.4);
-    return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
-  };
+  const styles = (selector, name) => stylesOf(page, selector, name);
   for (const colorScheme of ['light', 'dark']) {
     await page.emulateMedia({ colorScheme });
     const [phones, audio, none] = await styles('.legend .swatch', 'backgroundColor');
     expect(new Set([phones, audio, none]).size).toBe(3);
-    expect(await styles('#revenue .large rect', 'fill')).toEqual([phones, phones, audio, none]);
-    const [paper] = (await styles('.card', 'backgroundColor')).map(luminance);
-    for (const ink of new Set((await styles('main *', 'color')).map(luminance))) {
-      expect(colorScheme === 'light' ? paper / ink : ink / paper).toBeGreaterThan(4.5);
-    }
+    expect(await styles('#online-revenue .large rect', 'fill')).toEqual([phones, phones, audio, none]);
+    expect(await leastContrast(page, 'main *')).toBeGreaterThan(4.5);
   }
 });
 
@@ -224,44 +206,38 @@ test.each([
   ['only a list', { airpodsAfterIphone: [[1]] }, ['lists']],
   [
     'views and no purchase',
-    {
-      gold_daily_product_performance: [[day(0), 1, 'Tea', 'Drinks', 0, '0']],
-      gold_daily_funnel: [[day(0), 'Drinks', 3, 0, 0]],
-    },
-    ['headlines', 'funnel'],
+    { silver_sessionized_activity: [event(day(0), 'view_product', [1, 'Tea', 'Drinks'], null, { session: 's' })] },
+    ['funnel'],
   ],
   [
     'no prices',
-    {
-      gold_daily_product_performance: [[day(0), 1, 'Tea', null, 2, '0']],
-      customer_purchase_summary: [['1', null, '0', 2]],
-    },
-    ['headlines', 'products', 'customers'],
+    { silver_sessionized_activity: [event(day(0), 'purchase', [1, 'Tea', null], null, { user: '1' })] },
+    ['headlines', 'online-products', 'online-customers'],
   ],
   [
     'one day of refunds',
-    { gold_daily_product_performance: [[day(0), 1, 'Tea', 'Drinks', 1, '-5']] },
-    ['headlines', 'revenue', 'products'],
+    selling([[day(0), 1, 'Tea', 'Drinks', '-5']]),
+    ['headlines', 'online-revenue', 'online-products'],
   ],
 ])('a lake with %s shows only the sections that have data', async (_, lake, expected) => {
   expect((await open(lake)).sections).toEqual(expected);
 });
 
 test('purchases without prices are counted, and not shown as zero revenue', async () => {
-  const { texts } = await open({ gold_daily_product_performance: [[day(0), 1, 'Tea', null, 2, '0']] });
+  const { texts } = await open(selling(times(2, day(0), 1, 'Tea', null, null)));
   expect(await texts('.headlines dt, .figure')).toEqual(['Online purchases', '2']);
 });
 
 test('a year of data keeps the page small, and its dates apart', async () => {
   const { page } = await open({
     ...smallShop(),
-    gold_daily_product_performance: dailySales(366, 10).map(({ row }) => row),
+    ...selling(dailySales(366, 10).map(({ row }) => row)),
   });
   expect((await page.content()).length).toBeLessThan(300_000);
-  expect(await page.textContent('#revenue .note')).toBe('The first bar covers only 2 days.');
+  expect(await page.textContent('#online-revenue .note')).toBe('The first bar covers only 2 days.');
   for (const width of WIDTHS) {
     await page.setViewportSize({ width, height: 800 });
-    const labels = await page.$$eval('#revenue [aria-label="x-axis tick label"] text', (all) =>
+    const labels = await page.$$eval('#online-revenue [aria-label="x-axis tick label"] text', (all) =>
       all.map((label) => label.getBoundingClientRect().toJSON()).filter(({ width }) => width > 0),
     );
     expect(labels.length).toBeGreaterThan(2);
@@ -285,10 +261,10 @@ test.each([
     },
   );
   expect(await page.locator('img, script, [onerror], [onclick]').count()).toBe(0);
-  expect(await page.locator('.cards > .card').count()).toBe(16);
+  expect(await page.locator('.cards > .card').count()).toBe(19);
   expect(await page.title()).toBe(`${name('Shop')} · Shop report`);
-  expect((await texts('#products tbody th'))[0]).toContain(name('iPhone').slice(0, 79));
-  expect(await page.textContent('#revenue .large rect title')).toContain(name('Phones').slice(0, 79));
+  expect((await texts('#online-products tbody th'))[0]).toContain(name('iPhone').slice(0, 79));
+  expect(await page.textContent('#online-revenue .large rect title')).toContain(name('Phones').slice(0, 79));
 });
 
 test('control characters are shown as escapes, and the policy stops a script that got in', async () => {

@@ -1,21 +1,16 @@
 import fc from 'fast-check';
+import { checkedSettings } from '../../core/settings/load.ts';
 import { literal } from '../../core/sql.ts';
+import { defineMacros } from '../../engine/macros.ts';
 import { gatherReport } from '../../report/queries/index.ts';
+import { Reader } from '../../report/queries/reader.ts';
 import { openWorkspace } from '../support/workspace.ts';
 
 const MONEY = 'DECIMAL(18, 4)';
 const COLUMNS = {
-  order_lines: `order_id TEXT, customer_id TEXT, ordered_at TIMESTAMPTZ, quantity DOUBLE, amount ${MONEY}, currency TEXT,
-    shop_amount ${MONEY}, shop_refunded ${MONEY}`,
-  daily_sales: `day DATE, units DOUBLE, gross ${MONEY}, returns ${MONEY}, net ${MONEY}`,
-  product_sales: `product_name TEXT, units DOUBLE, net ${MONEY}`,
-  customer_sales: `customer_id TEXT, customer_name TEXT, location TEXT, orders BIGINT, net ${MONEY}`,
+  order_lines: `order_id TEXT, customer_id TEXT, ordered_at TIMESTAMPTZ, product_name TEXT, quantity DOUBLE, amount ${MONEY}, currency TEXT,
+    shop_amount ${MONEY}, shop_refunded ${MONEY}, is_purchase BOOLEAN, customer_name TEXT, location TEXT`,
   transactions_rejects: '_reason TEXT',
-  gold_daily_product_performance: `event_date DATE, product_id BIGINT, product_name TEXT, category TEXT,
-    total_purchases BIGINT, total_revenue ${MONEY}`,
-  customer_purchase_summary: `user_id TEXT, region TEXT, total_purchase_value ${MONEY}, total_purchases BIGINT`,
-  gold_daily_funnel:
-    'event_date DATE, category TEXT, visits_viewed BIGINT, visits_added_to_cart BIGINT, visits_purchased BIGINT',
   purchase_sequences: 'days_between BIGINT',
   location_summary: 'location TEXT, bought_first BIGINT, completed BIGINT, attach_rate DOUBLE, median_days DOUBLE',
   basket_rules: 'antecedent TEXT, consequent TEXT, baskets BIGINT, confidence DOUBLE, lift DOUBLE',
@@ -25,7 +20,8 @@ const COLUMNS = {
   onlyAirpodsAndIphone: 'products TEXT[]',
   bronze_user_events: 'event_id TEXT',
   bronze_user_events_rejects: '_reason TEXT',
-  silver_sessionized_activity: 'event_id TEXT',
+  silver_sessionized_activity: `event_date DATE, event_dt TIMESTAMPTZ, action TEXT, product_id BIGINT, product_name TEXT, category TEXT,
+    price ${MONEY}, user_id TEXT, region TEXT, session_id TEXT`,
   silver_sessionized_activity_rejects: '_reason TEXT',
 };
 
@@ -35,71 +31,75 @@ export const NOW = Date.UTC(2025, 5, 1, 12, 30);
 export const times = (count, ...row) => Array(count).fill(row);
 export const day = (offset) => new Date(Date.UTC(2024, 0, 1 + offset)).toISOString().slice(0, 10);
 
-/** The report's data for a lake with these rows. As in a real lake, a table can be queried only after `use`. */
-export async function gather(lake, about = {}) {
+/** The report's data for a lake with these rows, all made with this `sequence`. */
+export async function gather(lake, { sequence = ['iPhone', 'AirPods'], ...about } = {}) {
   const { session } = (await openWorkspace()).work;
-  async function use(name) {
-    if (!lake[name]) return false;
-    await session.run(`CREATE TEMP TABLE ${name} (${COLUMNS[name]})`);
+  const settings = checkedSettings({ timeZone: about.timeZone, apple: { sequence } });
+  defineMacros(session, settings);
+  async function query(name) {
+    if (!lake[name]) return undefined;
+    await session.run(`CREATE TEMP TABLE stored_${name} (${COLUMNS[name]})`);
     const rows = lake[name].map((row) => `(${row.map(literal)})`);
-    if (rows.length > 0) await session.run(`INSERT INTO ${name} VALUES ${rows}`);
-    return true;
+    if (rows.length > 0) await session.run(`INSERT INTO stored_${name} VALUES ${rows}`);
+    return `SELECT *, rowid AS _position FROM stored_${name}`;
   }
-  const defaults = {
-    title: 'Corner shop',
-    timeZone: 'UTC',
-    generatedAt: NOW,
-    sequence: ['iPhone', 'AirPods'],
-    tables: [],
-  };
-  return gatherReport({ session, use, ...defaults, ...about });
+  const reader = new Reader(session, { query, identity() {}, labels: () => settings, useLabels() {} });
+  return gatherReport(reader, { title: 'Corner shop', timeZone: 'UTC', generatedAt: NOW, tables: [], ...about });
 }
 
-/** The tables of `shop`. The last day has only a return. */
+/** A row of silver. */
+export const event = (
+  date,
+  action,
+  product,
+  price = null,
+  { user = null, region = null, session = null, hour = 12 } = {},
+) => [...[date, `${date} ${hour}:00:00+00`, action], ...[...product, price, user, region, session]];
+
+/** A clickstream of sales, each `[day, product id, name, category, amount]`. A negative amount is a refund. */
+export const selling = (rows) => ({
+  silver_sessionized_activity: rows.map(([date, id, name, category, amount]) =>
+    event(date, Number(amount) < 0 ? 'refund' : 'purchase', [id, name, category], amount),
+  ),
+});
+
+/** The last day has only a return. */
 export const smallOrders = (name = (text) => text) => ({
   order_lines: [
-    ['A', '1', day(4), 2, '80', name('EUR'), '80', '0'],
-    ['A', '1', day(5), 1, '5', name('EUR'), '5', '0'],
-    ['B', null, day(5), 1.5, '15', name('EUR'), '15', '10'],
-    ['C', '2', day(7), -1, '-40', name('EUR'), '-40', '0'],
-  ],
-  daily_sales: [
-    [day(4), 2, '80', '0', '80'],
-    [day(5), 2.5, '20', '10', '10'],
-    [day(7), 0, '0', '40', '-40'],
-  ],
-  product_sales: [
-    [name('Kettle'), 2, '40'],
-    [name('Tea'), 1.5, '5'],
-    [name('Filter'), 1, '5'],
-  ],
-  customer_sales: [
-    [name('ann@example.com'), null, name('Salem'), 1, '85'],
-    [name('2'), name('Bob'), null, 0, '-40'],
+    ['A', name('ann@example.com'), day(4), name('Kettle'), 2, '80', name('EUR'), '80', '0', true, null, name('Salem')],
+    ['A', name('ann@example.com'), day(5), name('Filter'), 1, '5', name('EUR'), '5', '0', true, null, null],
+    ['B', null, day(5), name('Tea'), 1.5, '15', name('EUR'), '15', '10', false, null, null],
+    ['C', name('2'), day(7), name('Kettle'), -1, '-40', name('EUR'), '-40', '0', false, name('Bob'), null],
   ],
   transactions_rejects: [...times(3, 'superseded'), ...times(2, 'not_sold'), [name('invalid_transaction_date')]],
 });
 
+/** 100 visits view phones, and 25 of them audio too. The first is also there two days before. */
+function smallClickstream(name) {
+  const [phone, pods] = [
+    [1, name('iPhone'), name('Phones')],
+    [2, name('AirPods'), name('Audio')],
+  ];
+  const [west, other] = [{ user: name('7'), region: name('West Coast') }, { user: name('8') }];
+  const visits = (count, action, product) =>
+    Array.from({ length: count }, (_, index) => event(day(2), action, product, null, { session: `s${index}` }));
+  return [
+    event(day(0), 'purchase', [1, name('Old phone name'), name('Phones')], '800', { ...west, session: 's0' }),
+    ...visits(100, 'view_product', phone),
+    ...visits(25, 'view_product', pods),
+    ...visits(5, 'add_to_cart', phone),
+    ...visits(3, 'add_to_cart', pods),
+    event(day(2), 'purchase', phone, '400', { ...west, session: 's0' }),
+    event(day(2), 'purchase', phone, '1200', { ...other, session: 's1' }),
+    ...['200', '200', '199.90'].map((price, index) =>
+      event(day(2), 'purchase', pods, price, { ...west, session: `s${index}`, hour: 12 + index }),
+    ),
+    event(day(3), 'purchase', [3, null, null], '0.10'),
+  ];
+}
+
 /** Every other table, small enough to add up in the head. Each name passes through `name`. */
 export const smallShop = (name = (text) => text) => ({
-  gold_daily_product_performance: [
-    [day(0), 1, name('Old phone name'), name('Phones'), 1, '800'],
-    [day(2), 1, name('iPhone'), name('Phones'), 2, '1600'],
-    [day(2), 2, name('AirPods'), name('Audio'), 3, '599.90'],
-    [day(3), 3, null, null, 1, '0.10'],
-    [day(3), 4, name('Unsold'), name('Garden'), 0, '0'],
-  ],
-  customer_purchase_summary: [
-    [name('7'), name('West Coast'), '1799.90', 4],
-    [name('8'), null, '1200', 1],
-    [name('9'), null, '-5', 0],
-  ],
-  gold_daily_funnel: [
-    [day(0), name('Phones'), 60, 10, 1],
-    [day(2), name('Phones'), 40, 10, 2],
-    [day(2), name('Audio'), 25, 5, 3],
-    [day(3), null, 0, 0, 0],
-  ],
   purchase_sequences: [[0], [1], [1], [4], [6]],
   location_summary: [
     [name('Leeds'), 40, 10, 0.25, 2.5],
@@ -125,10 +125,10 @@ export const smallShop = (name = (text) => text) => ({
   ],
   airpodsAfterIphone: [[1], [2], [3]],
   onlyAirpodsAndIphone: [[[name('AirPods'), name('iPhone')]]],
-  bronze_user_events: times(18, 'e'),
-  bronze_user_events_rejects: times(2, name('bad_json')),
-  silver_sessionized_activity: times(14, 'e'),
-  silver_sessionized_activity_rejects: [...times(3, 'duplicate'), ['late']],
+  bronze_user_events: times(180, 'e'),
+  bronze_user_events_rejects: times(20, name('bad_json')),
+  silver_sessionized_activity: smallClickstream(name),
+  silver_sessionized_activity_rejects: [...times(30, 'duplicate'), ...times(10, 'late')],
 });
 
 export const smallGraph = (name = (text) => text) => [
@@ -144,7 +144,7 @@ export function dailySales(days, categories) {
   return amounts.map((cents, index) => {
     const [age, product] = [Math.floor(index / categories), index % categories];
     const category = `Category ${product}`;
-    const row = [day(age), product, `Product ${product}`, category, 1, (cents / 100).toFixed(2)];
+    const row = [day(age), product, `Product ${product}`, category, (cents / 100).toFixed(2)];
     return { day: day(age), category, cents, row };
   });
 }

@@ -37,7 +37,7 @@ export async function healthPage(view: View): Promise<Page> {
         since('Last finished run', lake.run?.finishedAt),
         since('Newest order', await health.newest(reader, 'order_lines', 'ordered_at')),
         since('Newest event', await health.newest(reader, 'silver_sessionized_activity', 'event_dt')),
-        headline('Rejects', grouped(total(reasons.map(({ rows }) => rows))), 'rows, kept with their reason'),
+        headline('Rejected rows', grouped(total(reasons.map(({ rows }) => rows))), 'each kept with its reason'),
       ])}
       <div class="cards">${[
         await freshnessCard(view),
