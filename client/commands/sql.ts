@@ -35,7 +35,7 @@ export function sqlCommand(program: Command): void {
       collect,
     )
     .addOption(new Option('--format <format>', 'default: table').choices(['table', 'csv', 'json']))
-    .option('--output <file>', 'write there instead: .csv, .json, .jsonl, .parquet or .arrow')
+    .option('--output <file>', 'write there instead: .csv, .json, .jsonl, .parquet, .arrow or .xlsx')
     .option('--run <id>', 'see the lake as that run left it; or "latest"')
     .action(async (text: string | undefined, options: Options) => {
       if ((text === undefined) === (options.file === undefined))

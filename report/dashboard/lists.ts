@@ -55,7 +55,7 @@ export const LISTS: Record<string, List> = {
   followers: selected(async (selection, view) => {
     const first = view.text('first');
     return first
-      ? followers(anyCategory(selection), await productsOf(selection, first), first)
+      ? followers(anyCategory(selection), await productsOf(selection, first), { name: first })
       : followers(selection, await leaders(selection));
   }),
   funnel: selected(async (selection, view) =>

@@ -8,8 +8,8 @@ const STEPS = ['viewed', 'added_to_cart', 'purchased'];
 const visitsBy = (selection: Selection, ...keys: string[]) => `
   SELECT ${[...keys, selection.compared(Object.fromEntries(STEPS.map((step) => [step, countOf(`visit.${step}`)])))]}
   FROM (
-    SELECT ${[...keys, 'is_now']}, session_id, ${STEPS.map((step) => `bool_or(${step}) AS ${step}`)}
-    FROM ${selection.rows('visits')} WHERE session_id IS NOT NULL AND (${STEPS.join(' OR ')}) GROUP BY ALL
+    SELECT ${[...keys, 'is_now']}, session, ${STEPS.map((step) => `bool_or(${step}) AS ${step}`)}
+    FROM ${selection.rows('visits')} WHERE session IS NOT NULL AND (${STEPS.join(' OR ')}) GROUP BY ALL
   ) AS visit GROUP BY ALL`;
 
 /** A list: the categories by the visits that viewed them. */
@@ -18,13 +18,10 @@ export const funnelByCategory = (selection: Selection): string =>
 
 /** Without session ids, or without views, there is no funnel. */
 export async function funnel(selection: Selection): Promise<Funnel | undefined> {
-  const { lake } = selection;
-  const totals = await lake.row<Visits>(visitsBy(selection));
-  if (!totals.viewed) return undefined;
-  const categories = await lake.keep(funnelByCategory(selection));
-  return {
-    ...totals,
-    categoryCount: await lake.session.count(`FROM ${categories}`),
-    categories: await lake.rows(`FROM ${categories} LIMIT ${TOP}`),
-  };
+  const [totals] = await selection.remembered<Visits>(visitsBy(selection));
+  if (!totals?.viewed) return undefined;
+  const categories = await selection.remembered<Funnel['categories'][number] & { among: number }>(
+    `SELECT *, count(*) OVER () AS among FROM (${funnelByCategory(selection)}) ORDER BY viewed DESC, category LIMIT ${TOP}`,
+  );
+  return { ...totals, categoryCount: categories[0]?.among ?? 0, categories };
 }

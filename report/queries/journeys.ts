@@ -9,6 +9,8 @@ import { countOf, type Selection } from './selection.ts';
 // What follows what. The filter selects the earlier purchase; the later one may be of any day and category.
 
 const LEADERS = 5;
+const BEST =
+  'product <> leader AND (leader, times) IN (SELECT (leader, max(times)) FROM pairs WHERE product <> leader GROUP BY leader)';
 
 /** The period before gets as long to be followed as the period has had, or it would always look better. */
 const inTime = ({ facts, before }: Selection) =>
@@ -75,27 +77,33 @@ export async function pair(selection: Selection, question: PairQuestion): Promis
 
 /**
  * A list: what is in the order right after one with each of these products, or with any of them if they go by one
- * `name`. `share` is of all that followed.
+ * `name`. `share` is of all that followed. `best` keeps only the commonest other products.
  */
-export function followers(selection: Selection, products: number[], name?: string): string {
-  const times = (period: string) => `coalesce(sum(pairs.times) FILTER (${period}), 0)::BIGINT`;
-  const share = (period: string) => `${times(period)} / nullif(sum(${times(period)}) OVER (PARTITION BY leader), 0)`;
+export function followers(
+  selection: Selection,
+  products: number[],
+  { name, best }: { name?: string; best?: boolean } = {},
+): string {
+  const times = (period: string) => `sum((${period})::INTEGER)::BIGINT`;
+  const share = (_: string, ending: string) => `pairs.times${ending} / nullif(totals.times${ending}, 0)`;
   const asOne = name !== undefined && products.length > 1;
   const items = `FROM ${selection.rows('lines')} WHERE is_item AND ${oneOf(products)}`;
   return `
     WITH earlier AS (
-      SELECT customer, order_number + 1 AS order_number,
+      SELECT order_number + 1 AS order_number,
         ${asOne ? `${products[0]} AS leader, bool_or(is_now) AS is_now ${items} GROUP BY ALL` : `product AS leader, is_now ${items}`}
     ),
-    pairs AS (
-      SELECT leader, product, is_now, count(*) AS times
-      FROM ${selection.table('lines')} AS later JOIN earlier USING (customer, order_number) WHERE is_item AND ${inTime(selection)} GROUP BY ALL
-    ),
-    totals AS (SELECT leader, product, ${selection.compared({ times, share })} FROM pairs GROUP BY leader, product)
-    SELECT ${asOne ? literal(name) : 'earlier.name'} AS product, later.name AS next_product, ${selection.names('times', 'share')}
-    FROM totals JOIN ${selection.table('products')} AS earlier ON earlier.product = leader
-    JOIN ${selection.table('products')} AS later ON later.product = totals.product
-    WHERE times > 0 ORDER BY times DESC, 1, 2`;
+    pairs AS MATERIALIZED (
+      SELECT leader, product, ${selection.compared({ times })}
+      FROM ${selection.table('lines')} AS later JOIN earlier USING (order_number) WHERE is_item AND ${inTime(selection)} GROUP BY leader, product
+    )
+    SELECT ${asOne ? literal(name) : 'earlier.name'} AS product, later.name AS next_product,
+      ${selection.compared({ times: (_, ending) => `pairs.times${ending}`, share })}
+    FROM (FROM pairs WHERE times > 0 ${best ? `AND ${BEST}` : ''}) AS pairs
+    JOIN (SELECT leader, sum(COLUMNS('^times')) FROM pairs GROUP BY leader) AS totals USING (leader)
+    JOIN ${selection.table('products')} AS earlier ON earlier.product = leader
+    JOIN ${selection.table('products')} AS later ON later.product = pairs.product
+    ORDER BY 3 DESC, 1, 2`;
 }
 
 /** The products that are purchased most often in the period. */
@@ -108,6 +116,6 @@ export async function leaders(selection: Selection): Promise<number[]> {
 /** Each leader with the other product that follows it most often. */
 export async function commonestFollowers(selection: Selection): Promise<Follower[]> {
   return selection.remembered(`
-    FROM (${followers(selection, await leaders(selection))}) WHERE product <> next_product
+    FROM (${followers(selection, await leaders(selection), { best: true })})
     QUALIFY row_number() OVER (PARTITION BY product ORDER BY times DESC, next_product) = 1 ORDER BY times DESC, product`);
 }

@@ -16,9 +16,14 @@ const AMOUNTS = {
 
 const sumsBy = (selection: Selection, keys: string) => `(${selection.grouped(keys, SUMS)}) AS sums`;
 
+/** One scan serves both the categories and the regions. */
+const places = async (selection: Selection) =>
+  `${await selection.lake.keep(selection.grouped('category, region', SUMS))} AS sums`;
+
 /** A list: the products, categories or regions by net revenue. */
-export function salesBy(selection: Selection, by: Breakdown, rows?: number): string {
-  const totals = `SELECT ${by}, ${selection.compared(AMOUNTS)} FROM ${sumsBy(selection, by)} GROUP BY ${by}`;
+export async function salesBy(selection: Selection, by: Breakdown, rows?: number): Promise<string> {
+  const sums = by === 'product' ? sumsBy(selection, by) : await places(selection);
+  const totals = `SELECT ${by}, ${selection.compared(AMOUNTS)} FROM ${sums} GROUP BY ${by}`;
   const named = `
     SELECT name AS product, category, ${selection.names(...Object.keys(AMOUNTS))}
     FROM (${totals}) JOIN ${selection.table('products')} USING (product)`;
@@ -45,9 +50,11 @@ const days = (selection: Selection) =>
 async function totals(selection: Selection): Promise<Totals> {
   const counts = Object.fromEntries(['lines', 'unpriced', 'unconverted'].map((name) => [name, sumOf(`sums.${name}`)]));
   // An order may have lines on two days. A set of bits counts distinct numbers several times as fast as a hash table.
-  const orders = (period: string) => `(
-    SELECT coalesce(bit_count(bitstring_agg(order_number, 0, ${selection.facts.lastOrder})), 0)
-    FROM ${selection.rows('lines')} WHERE quantity > 0 AND ${period})`;
+  const sold = `if(quantity > 0, order_number, NULL)`;
+  const distinct = await selection.lake.keep(
+    selection.grouped('1 AS every', `bit_count(bitstring_agg(${sold}, 0, ${selection.facts.lastOrder})) AS orders`),
+  );
+  const orders = (period: string) => `(SELECT ${sumOf('orders')(period)} FROM ${distinct})`;
   return selection.lake.row(
     `SELECT ${selection.compared({ ...AMOUNTS, ...counts, orders })} FROM ${await days(selection)} AS sums`,
   );
@@ -56,7 +63,7 @@ async function totals(selection: Selection): Promise<Totals> {
 /** The chart's series are the gross and the returns, or else the categories. */
 export async function sales(selection: Selection, today: Day, { byCategory = false } = {}): Promise<Sales> {
   const { lake, facts } = selection;
-  const top = (by: Breakdown) => lake.rows<SalesRow>(salesBy(selection, by, TOP));
+  const top = async (by: Breakdown) => lake.rows<SalesRow>(await salesBy(selection, by, TOP));
   const { stacks, amounts } = byCategory ? await categorySeries(selection) : await grossAndReturns(selection);
   return {
     source: facts.source,
@@ -87,7 +94,7 @@ async function grossAndReturns(selection: Selection): Promise<Series> {
 async function categorySeries(selection: Selection): Promise<Series> {
   const ranked = await selection.lake.keep(`
     SELECT category, net, least(row_number() OVER (ORDER BY net DESC, category), ${MOST_CATEGORIES}) - 1 AS place
-    FROM (${salesBy(selection, 'category')})`);
+    FROM (${await salesBy(selection, 'category')})`);
   return {
     stacks: await selection.lake.rows(`
       SELECT if(count(*) = 1, min(category), NULL) AS name, count(*) AS merged, sum(net) AS revenue

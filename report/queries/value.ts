@@ -62,7 +62,7 @@ export async function customerValue(selection: Selection): Promise<CustomerValue
   const dated = await lake.row<Pick<CustomerValue, 'asOf' | 'stale'>>(`
     SELECT coalesce(${literal(insights.asOf)}::DATE, day_of(max(last_order))) AS as_of,
       ${insights.asOf === undefined} AND (max(last_order), sum(orders)) IS DISTINCT FROM
-        (SELECT (max(placed_at), max(order_number)::HUGEINT) FROM ${selection.table('lines')} WHERE is_purchase) AS stale
+        (SELECT (max(placed_at), max(order_number - customer)::HUGEINT) FROM ${selection.table('lines')} WHERE is_purchase) AS stale
     FROM ${selection.table('customers')}`);
   return {
     currency: facts.currency,

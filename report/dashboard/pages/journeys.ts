@@ -81,7 +81,7 @@ async function pairCards(view: View, filtered: Selection, question: PairQuestion
 
   const answer = await pair(selection, question);
   const following = await selection.remembered<Follower>(
-    `${followers(selection, firsts, question.first)} LIMIT ${TOP}`,
+    `${followers(selection, firsts, { name: question.first })} LIMIT ${TOP}`,
   );
   return [
     picker(finding(question, answer)),

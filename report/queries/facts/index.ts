@@ -78,7 +78,7 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
   lake.tables.useLabels(labelledBy);
   await lake.session.run(`CREATE SCHEMA ${schema}`);
   const { lines, currency } = await define(lake, schema);
-  await lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(lines)}`);
+  await lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(lines, `${schema}.customers`)}`);
   // An enum takes a byte or two, and is grouped and compared as a number.
   const encode = async (column: string) => {
     const values = `SELECT ${column} FROM ${schema}.${dated} WHERE ${column} IS NOT NULL GROUP BY 1`;

@@ -34,9 +34,12 @@ export const ONLINE: FactSource = {
     const unknown = Object.entries({ ...FORECASTS, offer: 'TEXT' }).map(([name, type]) => `NULL::${type} AS ${name}`);
     await lake.session.run(`
       CREATE TABLE ${schema}.visits AS
-      SELECT event_date AS day, region, category, session_id, bool_or(action = 'view_product') AS viewed,
+      WITH sessions AS (
+        SELECT session_id, row_number() OVER ()::INTEGER AS session FROM (SELECT DISTINCT session_id FROM silver_sessionized_activity)
+      )
+      SELECT event_date AS day, region, category, session, bool_or(action = 'view_product') AS viewed,
         bool_or(action = 'add_to_cart') AS added_to_cart, bool_or(action = 'purchase') AS purchased
-      FROM categorized_events GROUP BY ALL;
+      FROM categorized_events LEFT JOIN sessions USING (session_id) GROUP BY ALL;
 
       CREATE TABLE ${schema}.products AS
       SELECT row_number() OVER (ORDER BY product_id)::INTEGER AS product, product_id, product_id::TEXT AS id,

@@ -30,12 +30,13 @@ export const FORECASTS = {
 /** Blank text names nothing. */
 export const unlessBlank = (text: string): string => `if(trim(${text}) = '', NULL, ${text})`;
 
-/** Orders with a purchase are numbered by customer and time, so a customer's next order has the next number. */
-export const numberLines = (lines: string): string => `
+/** Orders with a purchase come first, by customer and time. A number is skipped between customers, so the next number is always the same customer's. */
+export const numberLines = (lines: string, customers: string): string => `
   WITH lines AS NOT MATERIALIZED (SELECT *, if(order_id IS NULL, ordered_at, NULL) AS instant FROM (${lines})),
   orders AS (
     SELECT customer, order_id, instant, min(ordered_at) FILTER (is_purchase) AS placed_at,
-      row_number() OVER (ORDER BY placed_at IS NULL, customer, placed_at, min(_position) FILTER (is_purchase))::INTEGER AS order_number
+      (row_number() OVER (ORDER BY placed_at IS NULL, customer, placed_at, min(_position) FILTER (is_purchase))
+        + if(placed_at IS NULL, (SELECT count(*) FROM ${customers}), customer))::INTEGER AS order_number
     FROM lines GROUP BY customer, order_id, instant
   )
   SELECT lines.customer, order_number, placed_at, day, (year(day) * 12 + month(day) - 1)::INTEGER AS month, product, region, category,
