@@ -87,7 +87,9 @@ export interface Amounts {
 }
 
 /** Lines without an amount, and lines in a currency without a rate, are in none of the amounts. */
-export type Totals = Compared<Amounts & Record<'orders' | 'lines' | 'unpriced' | 'unconverted', number>>;
+export type Coverage = Record<'lines' | 'unpriced' | 'unconverted', number>;
+
+export type Totals = Compared<Amounts & Coverage & { orders: number }>;
 
 export type Breakdown = 'product' | 'category' | 'region';
 export type SalesRow = Compared<Amounts> & Partial<Record<Breakdown, Name>>;

@@ -1,14 +1,14 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines.ts';
 import { customers } from './sources.ts';
-import { inShopCurrency, knownCustomers } from './views.ts';
+import { customerTotals, inShopCurrency, knownCustomers } from './views.ts';
 
 export const customerSales = defineTable({
   name: 'shop.gold.customer_sales',
   inputs: [orderLines, customers],
   withPosition: ['order_lines'],
   skipUnchanged: true,
-  views: knownCustomers,
+  views: { ...knownCustomers, customer_totals: customerTotals('order_lines') },
   sql: sqlFile('./customer-sales.sql', import.meta.url),
   orderBy: 'net DESC, orders DESC, customer_id',
   money: inShopCurrency('net'),

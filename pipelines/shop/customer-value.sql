@@ -1,21 +1,11 @@
 -- Each buyer's orders so far, RFM segment and forecasts. Each score is the buyer's fifth among all, from 1 to 5.
-WITH orders AS (
-  SELECT customer_id, min(ordered_at) FILTER (is_purchase) AS placed_at, sum(shop_amount - shop_refunded) AS net
-  FROM lines_as_of WHERE customer_id IS NOT NULL
-  GROUP BY customer_id, order_key(order_id, ordered_at)
-),
-totals AS (
-  SELECT customer_id, count(placed_at) AS orders, coalesce(sum(net), 0)::DECIMAL(18, 4) AS net,
-    min(placed_at) AS first_order, max(placed_at) AS last_order
-  FROM orders GROUP BY customer_id HAVING orders > 0
-),
 -- Equal values share the score of their middle, so a shop's one-time buyers are not split by chance.
-scored AS (
+WITH scored AS (
   SELECT *,
     ceil(2.5 * (percent_rank() OVER by_recency + cume_dist() OVER by_recency)) AS recency,
     ceil(2.5 * (percent_rank() OVER by_orders + cume_dist() OVER by_orders)) AS frequency,
     ceil(2.5 * (percent_rank() OVER by_net + cume_dist() OVER by_net)) AS monetary
-  FROM totals
+  FROM customer_totals_as_of WHERE orders > 0
   WINDOW by_recency AS (ORDER BY day_of(last_order)), by_orders AS (ORDER BY orders), by_net AS (ORDER BY net)
 )
 SELECT customer_id, orders, net, first_order, last_order,

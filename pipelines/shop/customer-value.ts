@@ -4,14 +4,14 @@ import type { BgNbd } from './models/bg-nbd.ts';
 import type { GammaGamma } from './models/gamma-gamma.ts';
 import { orderLines } from './order-lines.ts';
 import { type ValueModel, valueModel } from './value-model.ts';
-import { inShopCurrency } from './views.ts';
+import { customerTotals, inShopCurrency } from './views.ts';
 
 const rule = sqlFile('./customer-value.sql', import.meta.url);
 
 export const customerValue = defineTable({
   name: 'shop.gold.customer_value',
   inputs: [orderLines, valueModel],
-  views: buyerHistories,
+  views: { ...buyerHistories, customer_totals_as_of: customerTotals('lines_as_of') },
   skipUnchanged: true,
   uses: ({ shop }) => [shop.horizon, rule],
   async transform(step) {

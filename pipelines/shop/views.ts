@@ -16,6 +16,15 @@ export const asOf = {
   purchases_as_of: 'FROM lines_as_of WHERE is_purchase',
 };
 
+/** `orders` counts those with a purchase, and `net` takes returns off. */
+export const customerTotals = (lines: string): string => `
+  SELECT customer_id, count(placed_at) AS orders, coalesce(sum(net), 0)::DECIMAL(18, 4) AS net,
+    min(placed_at) AS first_order, max(placed_at) AS last_order
+  FROM (
+    SELECT customer_id, min(ordered_at) FILTER (is_purchase) AS placed_at, sum(shop_amount - shop_refunded) AS net
+    FROM ${lines} WHERE customer_id IS NOT NULL GROUP BY customer_id, order_key(order_id, ordered_at)
+  ) GROUP BY customer_id`;
+
 /** The currency of `shop_amount`: the one that is set, or else the commonest. Null if no line names one. */
 export const TOTALS_CURRENCY = `
   SELECT coalesce(setting('shop.currency'), first(currency ORDER BY lines DESC, unconverted DESC, currency)) AS currency

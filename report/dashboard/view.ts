@@ -1,10 +1,11 @@
 import { UsageError } from '../../core/errors.ts';
+import { sql } from '../../core/sql.ts';
 import { isDay } from '../../core/units.ts';
 import type { Day, Period, SalesSource } from '../data.ts';
 import { type Content, type Html, html } from '../html.ts';
 import type { Links, Parameters } from '../links.ts';
 import { lastDays } from '../periods.ts';
-import type { FactStore } from '../queries/facts/index.ts';
+import type { FactStore, Facts } from '../queries/facts/index.ts';
 import type { LakeAtRun } from '../queries/from-lake.ts';
 import { todayOf } from '../queries/index.ts';
 import { Selection } from '../queries/selection.ts';
@@ -54,7 +55,7 @@ export class View implements Links {
     const source = this.choice('source', ['orders', 'online']) ?? (await this.sources())[0];
     const facts = source && (await this.store.of(source, this.lake.reader));
     if (!facts) return undefined;
-    const filter = { period: this.period(facts.span), region: this.text('region'), category: this.text('category') };
+    const filter = { period: await this.period(facts), region: this.text('region'), category: this.text('category') };
     return new Selection(this.lake.reader, facts, filter);
   }
 
@@ -88,13 +89,21 @@ export class View implements Links {
     )}</span>`;
   }
 
-  private period(span: Period): Period {
+  /** A mistyped year must not move the default to days on which nothing has happened. */
+  private async latestDay({ span, dated }: Facts): Promise<Day> {
+    if (span.to <= this.today) return span.to;
+    const { day } = await this.lake.reader.row<{ day: Day | null }>(
+      `SELECT max(day) AS day FROM ${dated} WHERE ${sql`day <= ${this.today}::DATE`}`,
+    );
+    return day ?? span.to;
+  }
+
+  private async period(facts: Facts): Promise<Period> {
     const day = (name: string) =>
       this.checked(name, 'a day such as 2025-03-31', (text) => isDay(text) && text >= '0001');
     const [from, to] = [day('from'), day('to')];
-    if (!from && !to && this.text('last') === 'all') return span;
-    // A mistyped year must not move the default to days on which nothing has happened.
-    const latest = span.to > this.today && span.from <= this.today ? this.today : span.to;
+    if (!from && !to && this.text('last') === 'all') return facts.span;
+    const latest = await this.latestDay(facts);
     const recent = lastDays(this.number('last', 1, MOST_DAYS) ?? DEFAULT_DAYS, to ?? latest);
     const period = { from: from ?? recent.from, to: to ?? (from && from > latest ? from : latest) };
     if (period.from > period.to)

@@ -24,9 +24,9 @@ const listOf = async (selection: Selection, condition: string, order: string, ro
   FROM (FROM ${await valued(selection)} WHERE ${condition} ORDER BY ${order} DESC NULLS LAST, customer ${limit(rows)})
   ORDER BY ${order} DESC NULLS LAST, customer`;
 
-/** Lists of customers. Of one who ordered once, the forecast knows only the day. */
+/** Lists of customers. Of one who ordered on one day, the forecast knows only the day. */
 export const mostValuable = (selection: Selection, rows?: number): Promise<string> =>
-  listOf(selection, 'orders > 1 AND expected_value IS NOT NULL', 'expected_value', rows);
+  listOf(selection, 'expected_value IS NOT NULL AND day_of(last_order) > first_day', 'expected_value', rows);
 export const slippingAway = (selection: Selection, rows?: number): Promise<string> =>
   listOf(selection, sql`segment IN ${SLIPPING}`, 'net', rows);
 export const inSegment = (selection: Selection, segment: string): Promise<string> =>

@@ -1,6 +1,6 @@
 import { grouped, plural } from '../../core/text.ts';
 import type { Series } from '../charts.ts';
-import type { Name, Sales } from '../data.ts';
+import type { Coverage, Name, Sales } from '../data.ts';
 import { moneyIn } from '../format.ts';
 import { type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
@@ -36,7 +36,12 @@ const WORDS = {
   },
 };
 
-export function salesCaveats({ source, lines, unpriced, unconverted }: Sales): (Html | undefined)[] {
+export function salesCaveats({
+  source,
+  lines,
+  unpriced,
+  unconverted,
+}: Coverage & Pick<Sales, 'source'>): (Html | undefined)[] {
   const { line, prices } = WORDS[source];
   const leftOut = (count: number, why: Html) =>
     count > 0 ? caveat(html`<b>Revenue leaves out ${grouped(count)} of ${plural(lines, line)}</b>, ${why}`) : undefined;

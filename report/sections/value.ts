@@ -37,6 +37,8 @@ function farAhead({ since, asOf, horizonDays, expectedValue }: CustomerValue): H
   );
 }
 
+const isPriced = ({ segments }: CustomerValue) => segments.some(({ net }) => Number(net) !== 0);
+
 type Segment = CustomerValue['segments'][number];
 
 function segments(value: CustomerValue, links?: Links): Html {
@@ -47,8 +49,9 @@ function segments(value: CustomerValue, links?: Links): Html {
   const columns: ([string, (row: Segment) => Content] | false)[] = [
     ['Customers', (row) => grouped(row.customers)],
     ['Share', (row) => percent(row.customers, customers)],
-    ['Net to date', (row) => money(row.net)],
-    leader?.spent !== undefined && ['Net in the period', (row) => withChange(row.spent ?? 0, row.spentBefore, money)],
+    isPriced(value) && ['Net to date', (row) => money(row.net)],
+    isPriced(value) &&
+      leader?.spent !== undefined && ['Net in the period', (row) => withChange(row.spent ?? 0, row.spentBefore, money)],
     expectedValue !== null && [`Expected in ${days(value.horizonDays)}`, (row) => money(row.expectedValue)],
     links !== undefined && ['List', ({ segment }) => links.download('segment', segment, { segment })],
   ];
@@ -88,7 +91,7 @@ function mostValuable(value: CustomerValue, links?: Links): Html | undefined {
         money(row.expectedValue),
       ]),
     ),
-    note: html`The list is of those who ordered more than once. The forecast is by the BG/NBD and Gamma-Gamma models, which know of no season and no new customers. <code>cartlake backtest</code> shows how well they did on your past orders.`,
+    note: html`The list is of those who ordered on more than one day. The forecast is by the BG/NBD and Gamma-Gamma models, which know of no season and no new customers. <code>cartlake backtest</code> shows how well they did on your past orders.`,
     download: links?.download('value', 'all repeat buyers by expected value'),
   });
 }
@@ -106,7 +109,7 @@ function slippingAway(value: CustomerValue, links?: Links): Html | undefined {
       rows.map((row) => [
         [customerLabel(row, links), bar(Number(row.net), Number(rows[0]?.net))],
         date(row.lastOrder),
-        money(row.net),
+        money(isPriced(value) ? row.net : null),
       ]),
     ),
     note: `Those of the segments “${SLIPPING.join('” and “')}” who spent the most.`,

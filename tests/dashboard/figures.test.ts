@@ -387,7 +387,7 @@ function checkValue(texts, filter, all, { dated }) {
   expect(texts('#value .finding, #value tbody tr')).toEqual([
     `The forecast for ${values.length} buyers is ${usd(cents(values, 'expected_value'))} in the 90 days after ${written(DAYS - 1)}.`,
     ...top(
-      values.filter(({ orders }) => orders > 1),
+      values.filter(({ first_order, last_day }) => !first_order.startsWith(last_day)),
       'expected_value',
     ).map((row) => words(label(row.customer_id), pct(row.p_alive), usd(100 * row.expected_value))),
   ]);

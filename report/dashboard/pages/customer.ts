@@ -67,7 +67,11 @@ function headlines(view: View, { facts }: Selection, customer: CustomerProfile):
   const horizon = days(durationMs(view.lake.labels('customer_value').shop.horizon) / DAY);
   return headlineRow('headlines', [
     headline('Segment', segment, `last order on ${date(lastOrder)}`),
-    headline('Net to date', money(net), `in ${plural(orders, 'order')}`),
+    headline(
+      'Net to date',
+      money(facts.coverage.unpriced < facts.coverage.lines ? net : null),
+      `in ${plural(orders, 'order')}`,
+    ),
     pAlive !== null && headline('Still active', percent(pAlive), 'the chance, by the model'),
     expectedValue !== null &&
       headline(`Expected in ${horizon}`, money(expectedValue), `from ${decimal(expectedOrders ?? 0)} orders`),

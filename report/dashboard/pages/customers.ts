@@ -7,6 +7,7 @@ import { customerValue } from '../../queries/value.ts';
 import { cohortGrid } from '../../sections/cohorts.ts';
 import { buyerHeadlines } from '../../sections/headlines.ts';
 import { topCustomers } from '../../sections/rankings.ts';
+import { salesCaveats } from '../../sections/sales.ts';
 import { valueCards } from '../../sections/value.ts';
 import { filterBar } from '../filters.ts';
 import type { Page } from '../layout.ts';
@@ -15,12 +16,14 @@ import { searchCard } from './customer.ts';
 
 export async function customersPage(view: View, selection: Selection): Promise<Page> {
   const [buyers, grid, value] = [await customers(selection), await cohorts(selection), await customerValue(selection)];
-  const isMissing = selection.facts.source === 'orders' && !(await selection.lake.has('customer_value'));
+  const { facts } = selection;
+  const isMissing = facts.source === 'orders' && !(await selection.lake.has('customer_value'));
   return {
     title: 'Customers',
     under: 'customers',
     main: html`
       ${await filterBar(view, selection, 'customers')}
+      <div class="cards caveats">${salesCaveats({ ...facts.coverage, source: facts.source })}</div>
       ${buyers && buyerHeadlines(buyers)}
       <div class="cards">${[
         !buyers && caveat('No customer purchased under this filter.'),

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Name, Period, SalesSource } from '../../data.ts';
+import type { Coverage, Name, Period, SalesSource } from '../../data.ts';
 import type { Reader } from '../reader.ts';
 import { ONLINE } from './online.ts';
 import { ORDERS } from './orders.ts';
@@ -15,6 +15,10 @@ export interface Facts {
   currency: Name;
   /** The first and last day with any data. */
   span: Period;
+  /** Of all lines: how many, and those that are in no amount. */
+  coverage: Coverage;
+  /** The table with every day. */
+  dated: string;
   /** No line has a higher `order_number`. */
   lastOrder: number;
   /** The commonest first. */
@@ -98,6 +102,10 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
       `SELECT (${currency}\n) AS currency, coalesce(max(order_number), 1) AS last_order FROM ${schema}.lines`,
     )),
     span: await lake.row(`SELECT min(day) AS "from", max(day) AS "to" FROM ${schema}.${dated}`),
+    coverage: await lake.row(
+      `SELECT count(*) AS lines, count(*) FILTER (is_unpriced) AS unpriced, count(*) FILTER (is_unconverted) AS unconverted FROM ${schema}.lines`,
+    ),
+    dated: `${schema}.${dated}`,
     regions,
     categories,
     results: new Map(),
