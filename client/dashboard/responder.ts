@@ -31,6 +31,7 @@ export class Responder {
   private readonly host: Host;
   private readonly stop = new AbortController();
   private readonly pending = new Set<Promise<unknown>>();
+  private lastWarning = '';
   private loadedFor: number | undefined;
 
   private constructor(
@@ -92,7 +93,10 @@ export class Responder {
   }
 
   private warn(error: unknown): undefined {
-    this.options.warn(messageOf(explained(error)));
+    const message = messageOf(explained(error));
+    // An open page tries again every few seconds.
+    if (message !== this.lastWarning) this.options.warn(message);
+    this.lastWarning = message;
   }
 }
 

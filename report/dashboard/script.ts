@@ -26,7 +26,7 @@ async function refresh() {
   page().replaceWith(fresh);
   all('details').forEach((details, index) => (details.open = open[index]));
   all(FOCUSABLE)[focused]?.focus({ preventScroll: true });
-  return 'Updated to the latest run.';
+  return fresh.dataset.state ? 'Updated to the latest run.' : '';
 }
 
 async function poll() {

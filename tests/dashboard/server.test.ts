@@ -171,6 +171,19 @@ test('a mistyped year does not empty the first page, and amounts that are not kn
   expect((await page('customers'))('.caveat b')).toEqual(['Revenue leaves out 3 of 3 order lines']);
 });
 
+test('a table that cannot be read gives an error, and no empty page or list', async () => {
+  const shop = teaShop();
+  await shop.run('order_lines');
+  const folder = 'lake/shop/silver/order_lines';
+  for (const file of Object.keys(filesIn(`${shop.folder}/${folder}`)).filter((name) => name.endsWith('.parquet')))
+    shop.write(`${folder}/${file}`, 'damaged');
+  const { page, warnings } = await dashboardOf(shop);
+  for (const path of ['sales', 'sales', 'days.csv'])
+    expect((await page(path, 500))('h1')).toEqual(['The lake cannot be read']);
+  expect(warnings).toEqual([expect.stringContaining('order_lines')]);
+  expect((await page('table?name=cartlake.sources.transactions'))('.finding')).toEqual(['Rows 1 to 4 of 4.']);
+});
+
 test('other sites and other names are refused, and a token is asked for', async () => {
   const shop = teaShop();
   const { url } = await dashboardOf(shop);
