@@ -7,6 +7,7 @@ import { parse, stringify } from 'yaml';
 import { takeTurns } from './measure.js';
 import { cartlake, eventFiles, fromCold, projectOf, remove, twinOf } from './projects.js';
 
+const SALES = ['--select', '+daily_sales,+product_sales,+customer_sales'];
 const ROWS = 5_000_000;
 const PARTITIONS = 3;
 const MESSAGES_IN_A_REQUEST = 2500;
@@ -87,14 +88,14 @@ export const SERVERS = {
       const from = (name, more) =>
         setSource(twinOf(project, name), 'transactions', { postgres: { table: 'orders', ...more } });
       const folders = {
-        'shop, 5 million lines in CSV': twinOf(project, 'csv'),
+        'The sales tables, 5 million lines in CSV': twinOf(project, 'csv'),
         'in PostgreSQL': from('postgres'),
         'in PostgreSQL, with key and cursor': from('postgres-keyed', {
           key: 'transaction_id',
           cursor: 'transaction_date',
         }),
       };
-      const runs = Object.entries(folders).map(([name, folder]) => [name, () => fromCold(folder, 'shop')]);
+      const runs = Object.entries(folders).map(([name, folder]) => [name, () => fromCold(folder, 'shop', ...SALES)]);
       const times = await takeTurns(rounds, Object.fromEntries(runs));
       await assertSameRows(Object.values(folders), 'FROM customer_sales');
       return times;

@@ -78,7 +78,12 @@ th small { margin-left: 4px; }
 .swatch.before { border: 1.5px solid var(--soft); border-radius: 50%; }
 .change { display: block; font-size: 11.5px; white-space: nowrap; }
 .change b { font-weight: 400; }
-.across { overflow-x: auto; }
+/* A shadow at the edge, while there is more to scroll to. */
+.across {
+  overflow-x: auto;
+  background: linear-gradient(var(--card), var(--card)) right / 16px 100% no-repeat local,
+    linear-gradient(to left, color-mix(in srgb, var(--rest) 55%, transparent), transparent) right / 14px 100% no-repeat scroll;
+}
 .across th:first-child { min-width: 150px; }
 .across td:last-child { font-weight: 400; }
 .across thead th { white-space: nowrap; }
