@@ -20,8 +20,7 @@ export interface TableFacts {
   problem?: string;
 }
 
-export async function factsOf(work: Workspace, name: string, version?: number): Promise<TableFacts> {
-  const snapshot = await snapshotOf(work, name, version);
+export async function factsOf(work: Workspace, name: string, snapshot: delta.Snapshot): Promise<TableFacts> {
   const { files, bytes, timestamp } = snapshot;
   return {
     name,
@@ -37,7 +36,8 @@ export async function factsOf(work: Workspace, name: string, version?: number): 
 export async function listTables({ work }: Context): Promise<TableFacts[]> {
   const facts: TableFacts[] = [];
   for (const name of await new Catalog(work.storage, work.lake).tables()) {
-    facts.push(await factsOf(work, name).catch((error) => ({ name, problem: error.message })));
+    const found = snapshotOf(work, name).then((snapshot) => factsOf(work, name, snapshot));
+    facts.push(await found.catch((error) => ({ name, problem: error.message })));
   }
   return facts;
 }

@@ -22,6 +22,9 @@ export type Schema = Field[];
 
 export const MONEY: DataType = 'decimal(18,4)';
 
+export const isNumber = (type?: DataType): boolean =>
+  /^(long|integer|short|byte|decimal|double|float)/.test(String(type));
+
 const SQL_NAMES = {
   string: 'VARCHAR',
   long: 'BIGINT',

@@ -1,6 +1,6 @@
 import { ident } from '../../core/sql.ts';
 import { type PlainValue, plainTable } from '../../engine/plain-rows.ts';
-import { type DataType, type Schema, sqlType } from '../../engine/schema.ts';
+import { type DataType, isNumber, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Session } from '../../engine/session.ts';
 import { findField } from '../delta/evolution.ts';
 
@@ -27,7 +27,6 @@ export interface Examples {
 }
 
 const isFloat = (type?: DataType) => type === 'double' || type === 'float';
-const isNumber = (type?: DataType) => /^(long|integer|short|byte|decimal|double|float)/.test(String(type));
 
 /** The rows that one query has and another lacks. Duplicates count, order does not, and nulls are equal. */
 export class Comparison {

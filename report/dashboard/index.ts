@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
 import type { Context } from '../../activities/context.ts';
 import { CartlakeError, messageOf } from '../../core/errors.ts';
+import { hashOf } from '../../core/hash.ts';
 import { shortName } from '../../core/text.ts';
 import { findRun, LATEST, type RunRecord } from '../../lake/runs.ts';
 import { nothing } from '../document.ts';
@@ -55,11 +55,9 @@ const PAGES: Record<string, (view: View) => Promise<Page>> = {
 };
 
 /** It also changes when an erasure or a restore amends the run. */
-const stateOf = (run?: RunRecord) =>
-  createHash('sha256')
-    .update(JSON.stringify([run?.id, run?.finishedAt, run?.versions]))
-    .digest('hex')
-    .slice(0, 16);
+const stateOf = (run?: RunRecord) => hashOf([run?.id, run?.finishedAt, run?.versions]);
+
+const isUsage = (error: unknown) => error instanceof CartlakeError && error.kind === 'usage';
 
 /** Answers requests from the latest finished run. It knows nothing of HTTP but paths and status codes. */
 export class Dashboard {
@@ -95,7 +93,7 @@ export class Dashboard {
       }
       return shown(404, { title: 'Not found', main: nothing('There is no such page', 'Choose one from the menu.') });
     } catch (error) {
-      if (error instanceof CartlakeError && error.kind === 'usage') return failure(error, stateOf(view.lake.run));
+      if (isUsage(error)) return failure(error, stateOf(view.lake.run));
       throw error;
     }
   }
@@ -109,7 +107,6 @@ const asHtml = (status: number, page: Page, state: string, view?: View) => ({
 
 /** A page that says what went wrong. Its links have no filter, which may be the cause. Without a state, it tries again. */
 export function failure(error: unknown, state = '') {
-  const isUsage = error instanceof CartlakeError && error.kind === 'usage';
-  const title = isUsage ? 'This cannot be shown' : 'The lake cannot be read';
-  return asHtml(isUsage ? 400 : 500, { title, main: nothing(title, messageOf(error)) }, state);
+  const [status, title] = isUsage(error) ? [400, 'This cannot be shown'] : [500, 'The lake cannot be read'];
+  return asHtml(status, { title, main: nothing(title, messageOf(error)) }, state);
 }

@@ -1,6 +1,6 @@
 import { literal, sql } from '../../core/sql.ts';
 import type { CustomerProfile } from '../data.ts';
-import { CUSTOMER } from './customers.ts';
+import { VALUED_CUSTOMER } from './customers.ts';
 import type { Selection } from './selection.ts';
 
 // One customer, whatever the filter.
@@ -9,7 +9,7 @@ import type { Selection } from './selection.ts';
 export async function findCustomers(selection: Selection, text: string, most: number): Promise<CustomerProfile[]> {
   const where = (condition: string) =>
     selection.lake.rows<CustomerProfile>(`
-      SELECT ${CUSTOMER}, customer, first_day, segment, orders, net, day_of(last_order) AS last_order, p_alive, expected_orders, expected_value, offer
+      SELECT ${VALUED_CUSTOMER}, customer, first_day
       FROM ${selection.table('customers')} WHERE ${condition} ORDER BY customer LIMIT ${most}`);
   const exact = await where(sql`id = ${text}`);
   const folded = sql`lower(${text.trim()})`;

@@ -8,6 +8,9 @@ const COHORTS = 12;
 /** What names a customer in a list. */
 export const CUSTOMER = 'id AS customer_id, name AS customer_name, region';
 
+/** And with it, what `customer_value` and `recommendations` say of them. */
+export const VALUED_CUSTOMER = `${CUSTOMER}, segment, orders, net, day_of(last_order) AS last_order, p_alive, expected_orders, expected_value, offer`;
+
 /** A table with a row for each customer and period. Someone may be there for a return alone. */
 export const spending = (selection: Selection): Promise<string> =>
   selection.lake.keep(`

@@ -78,7 +78,7 @@ export class LakeAtRun implements Tables {
   /** By full name. */
   async factsOf(name: string): Promise<Omit<ReportTable, 'inputs'>> {
     if (!this.names.includes(name)) return { name };
-    const { version, rows, updatedAt } = await factsOf(this.context.work, name, this.run?.versions[name]);
+    const { version, rows, updatedAt } = await factsOf(this.context.work, name, await this.snapshot(name));
     return { name, version, rows, updatedAt };
   }
 

@@ -21,6 +21,7 @@ export interface Tables {
 /** Small results as JSON values, under camel-case names. Money and days are text, which keeps them exact. */
 export class Reader {
   private readonly opened = new Map<string, boolean>();
+  private readonly counts = new Map<string, number>();
   private readonly kept = new Map<string, string>();
 
   constructor(
@@ -40,7 +41,9 @@ export class Reader {
 
   /** The number of a table's rows; 0 if the lake lacks it. */
   async count(table: string): Promise<number> {
-    return (await this.has(table)) ? this.session.count(`FROM ${table}`) : 0;
+    const rows = this.counts.get(table) ?? ((await this.has(table)) ? await this.session.count(`FROM ${table}`) : 0);
+    this.counts.set(table, rows);
+    return rows;
   }
 
   /** A table with at least these columns and types, and with no rows if the lake lacks it. */

@@ -31,11 +31,11 @@ export async function salesBy(selection: Selection, by: Breakdown, rows?: number
 }
 
 /** A list: each day, beside the day in the same place of the period before. */
-export function salesByDay(selection: Selection): string {
+export async function salesByDay(selection: Selection): Promise<string> {
   const { before } = selection;
   return `
     SELECT if(is_now, sums.day, sums.day + ${before ? lengthOf(before) : 0}) AS day, ${selection.compared(AMOUNTS)}
-    FROM ${sumsBy(selection, 'day')} GROUP BY 1 ORDER BY 1`;
+    FROM ${await days(selection)} AS sums GROUP BY 1 ORDER BY 1`;
 }
 
 /** A table of each day's sums. */

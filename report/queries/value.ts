@@ -1,7 +1,7 @@
 import { literal, sql } from '../../core/sql.ts';
 import { DAY, durationMs } from '../../core/units.ts';
 import { type CustomerValue, SLIPPING } from '../data.ts';
-import { CUSTOMER, spending } from './customers.ts';
+import { spending, VALUED_CUSTOMER } from './customers.ts';
 import { limit, TOP } from './reader.ts';
 import { type Selection, sumOf } from './selection.ts';
 
@@ -20,7 +20,7 @@ async function valued(selection: Selection): Promise<string> {
 }
 
 const listOf = async (selection: Selection, condition: string, order: string, rows?: number) => `
-  SELECT ${CUSTOMER}, segment, orders, net, day_of(last_order) AS last_order, p_alive, expected_orders, expected_value, offer
+  SELECT ${VALUED_CUSTOMER}
   FROM (FROM ${await valued(selection)} WHERE ${condition} ORDER BY ${order} DESC NULLS LAST, customer ${limit(rows)})
   ORDER BY ${order} DESC NULLS LAST, customer`;
 

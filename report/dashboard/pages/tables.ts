@@ -1,6 +1,6 @@
 import { grouped, plural, shortName } from '../../../core/text.ts';
 import { plainTable } from '../../../engine/plain-rows.ts';
-import type { Field } from '../../../engine/schema.ts';
+import { type Field, isNumber } from '../../../engine/schema.ts';
 import { moment } from '../../format.ts';
 import { html, named } from '../../html.ts';
 import { card, scrolling, smallPrint, wideTable } from '../../parts.ts';
@@ -39,9 +39,6 @@ export const sortingOf = (view: View): Sorting => ({
   descending: view.choice('order', ['asc', 'desc']) === 'desc',
 });
 
-const isNumber = ({ type }: Field) =>
-  typeof type === 'string' && /^(long|integer|short|byte|float|double|decimal)/.test(type);
-
 export async function tablePage(view: View): Promise<Page> {
   const { lake } = view;
   const [name, sorting] = [view.text('name') ?? '', sortingOf(view)];
@@ -57,7 +54,7 @@ export async function tablePage(view: View): Promise<Page> {
   });
 
   const shown = view.valuesOf(['name', 'sort', 'order']);
-  const aligned = schema.map((field) => isNumber(field) && html` class="number"`);
+  const aligned = schema.map(({ type }) => isNumber(type) && html` class="number"`);
   const heading = ({ name: column }: Field, index: number) => {
     const direction = column === sorting.column && (sorting.descending ? 'descending' : 'ascending');
     const label = [named(column), direction && (sorting.descending ? ' ▼' : ' ▲')];

@@ -42,7 +42,7 @@ export const ONLINE: FactSource = {
       FROM categorized_events LEFT JOIN sessions USING (session_id) GROUP BY ALL;
 
       CREATE TABLE ${schema}.products AS
-      SELECT row_number() OVER (ORDER BY product_id)::INTEGER AS product, product_id, product_id::TEXT AS id,
+      SELECT row_number() OVER (ORDER BY product_id)::INTEGER AS product, product_id,
         coalesce(arg_max(name, event_date), 'Product ' || product_id) AS name, ${unlessBlank('arg_max(category, event_date)')} AS category
       FROM daily_products WHERE sold GROUP BY product_id;
 

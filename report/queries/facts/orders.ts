@@ -29,7 +29,7 @@ export const ORDERS: FactSource = {
         FROM (SELECT product_name, count(*) AS lines FROM order_lines GROUP BY product_name) GROUP BY folded
       ),
       listed AS (SELECT lower(product_name) AS folded, arg_max(category, _position) AS category FROM ${products} GROUP BY folded)
-      SELECT row_number() OVER (ORDER BY folded)::INTEGER AS product, NULL::TEXT AS id, name, ${unlessBlank('category')} AS category, spellings
+      SELECT row_number() OVER (ORDER BY folded)::INTEGER AS product, name, ${unlessBlank('category')} AS category, spellings
       FROM sold LEFT JOIN listed USING (folded);
 
       CREATE TABLE ${schema}.customers AS

@@ -9,7 +9,7 @@ export interface FactSource {
   dated: string;
   /**
    * Creates `customers` (customer, id, name, region, first_day and the columns of `FORECASTS`) and `products` (product,
-   * id, name, category). It gives a query for the currency, and one for the lines:
+   * name, category). It gives a query for the currency, and one for the lines:
    * `_position`, `customer`, `order_id`, `ordered_at`, `day`, `product`, `region`, `category`, `quantity`, `gross`, `net`,
    * `is_purchase`, `is_unpriced` and `is_unconverted`.
    */
