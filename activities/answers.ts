@@ -1,9 +1,12 @@
 import { ident, unterminated } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
+import type { Answer } from '../dag/define.ts';
 import type { Table } from '../dag/table.ts';
+import { standalone } from '../dag/views.ts';
 import { namesIn } from '../engine/definitions.ts';
 import { plainRows } from '../engine/plain-rows.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
+import { partialAggregates } from '../lake/partial-aggregates.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Amounts, RunResult, TableResult } from './result.ts';
@@ -29,8 +32,9 @@ export class Answers {
       return { result: { ...result, firstRows, ...money }, answers };
     }
     await work.session.view(shortName(table.name), rows);
-    for (const { name, title, sql, excerpt } of table.answers) {
-      await work.session.view(name, sql);
+    for (const answer of table.answers) {
+      const { name, title, sql, excerpt, additive } = answer;
+      await work.session.view(name, (additive && (await this.addedUp(work, table, answer))) || sql);
       answers[name] = {
         title,
         rows: await plainRows(work.session, excerpt ?? `FROM ${ident(name)}`, EXCERPT),
@@ -38,6 +42,16 @@ export class Answers {
       };
     }
     return { result, answers };
+  }
+
+  private async addedUp(work: Workspace, table: Table, { name, sql }: Answer): Promise<string | undefined> {
+    const snapshot = await snapshotOf(work, table.name, this.versions[table.name]);
+    const parts = await partialAggregates(work, snapshot, snapshot.files, {
+      owner: [table.name, `answer ${name}`],
+      logic: [sql, work.timeZone],
+      over: (rows) => standalone(name, { [name]: sql }, { [shortName(table.name)]: rows }),
+    });
+    return parts && `SELECT cast_to_type(sum(COLUMNS(*)), any_value(COLUMNS(*))) FROM (${parts})`;
   }
 
   private async rowsOf(work: Workspace, name: string): Promise<string> {

@@ -1,7 +1,7 @@
 import type { Client } from '@temporalio/client';
 import type { RunResult } from '../activities/result.ts';
 import { folderOf, type ProjectOptions, runWith, withRunner } from './library.ts';
-import type { Watchers } from './runner.ts';
+import type { Watchers } from './watchers.ts';
 
 export interface EraseOptions extends ProjectOptions, Watchers {
   /** Their ids, as `customer_id` or `user_id` has them. */

@@ -3,9 +3,11 @@ import type { ImportOptions, RestoreOptions, RunOptions } from '../activities/in
 import type { Project } from '../activities/project.ts';
 import type { RunResult } from '../activities/result.ts';
 import { merged, type Overrides } from '../core/settings/overrides.ts';
-import type { Runner, Watchers } from './runner.ts';
-import { findServer } from './server/index.ts';
+import { relay } from './relay.ts';
+import type { Runner } from './runner.ts';
+import { findServer, type Server } from './server/index.ts';
 import { withImportKey } from './unfinished-imports.ts';
+import type { Watchers } from './watchers.ts';
 
 export interface ProjectOptions {
   /** The folder with `cartlake.yaml`. Default: the current one. */
@@ -65,37 +67,54 @@ export async function runWith(
 ): Promise<RunResult> {
   if (dryRun)
     return (await import('./local.ts')).dryRunHere(folderOf(options), options.settings ?? {}, workflow, input);
-  return withRunner(options, (runner) => runner.run(workflow, input, options), { workflow, ...input });
+  const launch = await launchServer(options);
+  const request = { workflow, input, overrides: options.settings ?? {} };
+  const lease = launch.isNew ? undefined : (await launch.server).lease;
+  const relayed = lease && (await relay(folderOf(options), request, options));
+  if (!relayed?.result)
+    return withRunner(
+      options,
+      (runner) => runner.run(workflow, input, options, { relayed }),
+      { workflow, ...input },
+      launch,
+    );
+  await lease?.release();
+  return relayed.result;
 }
 
 export const folderOf = ({ project = '.' }: ProjectOptions) => path.resolve(project);
+
+interface Launch {
+  server: Promise<Server>;
+  isNew: boolean;
+}
+
+/** Returns as soon as a new server is on its way, so that it starts on another core while this one loads the libraries. */
+async function launchServer(options: ProjectOptions): Promise<Launch> {
+  let onLaunch = () => {};
+  const launched = new Promise<boolean>((resolve) => {
+    onLaunch = () => resolve(true);
+  });
+  const server = findServer(folderOf(options), { say: options.onNotice, onLaunch });
+  const isNew = await Promise.race([launched, server.then(() => false)]);
+  server.catch(() => {});
+  return { server, isNew };
+}
 
 /** Holds the server, and a worker if need be, for any number of runs. `first` is checked before any is started. */
 export async function withRunner<Result>(
   options: ProjectOptions,
   action: (runner: Runner, project: Project) => Promise<Result>,
   { workflow, ...input }: { workflow: string } & Record<string, unknown>,
+  launch?: Launch,
 ): Promise<Result> {
   const [folder, overrides] = [folderOf(options), options.settings ?? {}];
-  // The server starts on another core while this one loads the libraries.
-  let isNewServer = false;
-  let launched = () => {};
-  const isLaunched = new Promise<void>((resolve) => {
-    launched = resolve;
-  });
-  const onLaunch = () => {
-    isNewServer = true;
-    launched();
-  };
-  const server = findServer(folder, { say: options.onNotice, onLaunch });
-  await Promise.race([isLaunched, server]);
-  server.catch(() => {});
-
+  const { server, isNew } = launch ?? (await launchServer(options));
   let runner: Runner | undefined;
   try {
     const [{ checkedProject }, { Runner }] = await Promise.all([import('./local.ts'), import('./runner.ts')]);
     const project = await checkedProject(folder, overrides, workflow, input);
-    runner = new Runner(project, overrides, server, isNewServer);
+    runner = new Runner(project, overrides, server, isNew);
     return await action(runner, project);
   } finally {
     await (runner ? runner.close() : (await server.catch(() => undefined))?.lease?.release());

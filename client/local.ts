@@ -37,10 +37,14 @@ export async function checkedProject(
   input: object,
 ): Promise<Project> {
   const project = await loadProject(folder, overrides);
+  assertRunnable(project, workflow, input);
+  return project;
+}
+
+export function assertRunnable(project: Project, workflow: string, input: object): void {
   const { run, select } = parseInput({ workflow, input, id: '', key: '' });
   if (run.importing) fullName(run.importing.table);
   else if (!(run.retract || run.restore || run.erase)) tablesOf(project.registry, run.workflow, select);
-  return project;
 }
 
 export async function dryRunHere(

@@ -2,30 +2,25 @@ import { randomUUID } from 'node:crypto';
 import { type Client, WorkflowFailedError, type WorkflowHandle } from '@temporalio/client';
 import type { Project } from '../activities/project.ts';
 import type { RunResult } from '../activities/result.ts';
-import { hashOf } from '../core/hash.ts';
 import { refusal } from '../core/settings/confine.ts';
 import { checkedSettings, readSettingsFile } from '../core/settings/load.ts';
-import { merged, type Overrides, WORKER_KEYS } from '../core/settings/overrides.ts';
+import { merged, type Overrides } from '../core/settings/overrides.ts';
 import { inFull } from './excerpts.ts';
 import { followRun, type Progress, runError } from './follow.ts';
-import { endOrphanedRuns, noteOwnRun } from './orphans.ts';
+import { endOrphanedRuns } from './orphans.ts';
 import { commandQueuePrefix, workersOn } from './presence.ts';
+import type { Relayed } from './relay.ts';
 import { fullDisk, whenDiskStaysFull } from './server/disk.ts';
 import type { Server } from './server/index.ts';
+import { type StartedRun, startRun } from './start-run.ts';
 import { connect } from './temporal.ts';
+import type { Started, Watchers } from './watchers.ts';
 import type { RunningWorker } from './workers.ts';
 
 const PRESENCE_POLL_MS = 2000;
 
 /** Follows a workflow that has started, until it ends. */
 type Follower = (client: Client, handle: WorkflowHandle) => Promise<void>;
-
-export interface Watchers {
-  /** Cancels the run. */
-  signal?: AbortSignal;
-  onStart?: (run: { workflowId: string; url?: string }) => void;
-  onProgress?: (progress: Progress) => void;
-}
 
 /** Starts workflows and waits for them: on the project's standing workers if it has any, or else on one of its own. */
 export class Runner {
@@ -45,12 +40,18 @@ export class Runner {
     this.ownQueue = commandQueuePrefix(project.settings.taskQueue) + randomUUID();
   }
 
-  /** Without `follow`, the run's progress is reported. */
-  async run(workflow: string, options: object, watchers: Watchers = {}, follow?: Follower): Promise<RunResult> {
-    const { onProgress = () => {} } = watchers;
-    follow ??= (client, handle) => followRun(client, handle, onProgress);
+  /** Without `follow`, the run's progress is reported. With `relayed`, the run that `dev` has started is taken over. */
+  async run(
+    workflow: string,
+    options: object,
+    watchers: Watchers = {},
+    { follow, relayed }: { follow?: Follower; relayed?: Relayed } = {},
+  ): Promise<RunResult> {
+    let shown = relayed?.shown ?? 0;
+    const report = (progress: Progress) => shown-- <= 0 && watchers.onProgress?.(progress);
+    follow ??= (client, handle) => followRun(client, handle, report);
     try {
-      return await inFull(this.project, this.startAndWait(workflow, options, watchers, follow));
+      return await inFull(this.project, this.startAndWait(workflow, options, watchers, follow, relayed?.started));
     } catch (error) {
       const { lease } = await this.server;
       if (!lease || error instanceof WorkflowFailedError) throw runError(error);
@@ -63,38 +64,21 @@ export class Runner {
     options: object,
     { signal, onStart }: Watchers,
     follow: Follower,
+    earlier?: Started,
   ): Promise<RunResult> {
-    const { folder, lake, settings } = this.project;
-    const taskQueue = this.isNewServer || !(await this.canUseStandingWorkers()) ? this.ownQueue : settings.taskQueue;
-    const isOwn = taskQueue === this.ownQueue;
-    const isWatch = 'watch' in options;
-    const [client, worker] = await Promise.all([this.client(), isOwn ? this.workerOn(taskQueue, isWatch) : undefined]);
-    const { lease, namespace } = await this.server;
-    signal?.throwIfAborted();
-
-    const input = {
-      ...Object.fromEntries(Object.entries(this.overrides).filter(([key]) => !WORKER_KEYS.includes(key))),
-      ...options,
-    };
-    // A watch on standing workers outlives a command that is killed, and the same command joins it again.
-    const unique =
-      isWatch && !isOwn
-        ? hashOf([taskQueue, input]).slice(0, 8)
-        : `${new Date().toISOString().replace(/[-:]|\.\d+/g, '')}-${randomUUID().slice(0, 6)}`;
-    const workflowId = `${workflow}-${isWatch ? 'watch-' : ''}${unique}`;
-    const forget = isOwn ? await noteOwnRun(folder, workflowId, lake) : undefined;
-    const handle = await client.workflow.start(workflow, {
-      workflowId,
-      workflowIdConflictPolicy: isWatch ? 'USE_EXISTING' : undefined,
-      taskQueue,
-      args: Object.keys(input).length > 0 ? [input] : [],
-      staticSummary: this.project.registry.pipelines.get(workflow)?.description,
-    });
-    const url =
-      lease && !isOwn
-        ? `${lease.uiUrl}/namespaces/${namespace}/workflows/${encodeURIComponent(workflowId)}`
-        : undefined;
-    onStart?.({ workflowId, url });
+    const { project, overrides } = this;
+    const isOwn = !earlier && (this.isNewServer || !(await this.canUseStandingWorkers()));
+    const taskQueue = isOwn ? this.ownQueue : project.settings.taskQueue;
+    const [client, worker] = await Promise.all([
+      this.client(),
+      isOwn ? this.workerOn(taskQueue, 'watch' in options) : undefined,
+    ]);
+    const site = { project, client, server: await this.server };
+    if (!earlier) signal?.throwIfAborted();
+    const { handle, started, forget }: StartedRun = earlier
+      ? { handle: client.workflow.getHandle(earlier.workflowId), started: earlier }
+      : await startRun(site, { workflow, input: options, overrides, taskQueue });
+    if (!earlier) onStart?.(started);
 
     const cancel = () => void handle.cancel().catch(() => {});
     if (signal?.aborted) cancel();

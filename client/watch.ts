@@ -5,10 +5,10 @@ import { messageOf } from '../core/errors.ts';
 import { inFull, revealed, withRows } from './excerpts.ts';
 import { Cancelled, decoded, eventsOf, followRun, runError } from './follow.ts';
 import { type ProjectOptions, withRunner } from './library.ts';
-import type { Watchers } from './runner.ts';
 import { BatchView } from './terminal/batches.ts';
 import { complain, notice } from './terminal/output.ts';
 import { showRun } from './terminal/run.ts';
+import type { Watchers } from './watchers.ts';
 
 interface WatchOptions extends ProjectOptions {
   select?: string[];
@@ -25,9 +25,10 @@ export async function watch(workflow: string, options: WatchOptions): Promise<vo
   await withRunner(
     options,
     (runner, project) =>
-      runner.run(workflow, input, watchers, (client, handle) =>
-        showWatch(client, handle, project, options, () => notice(`Watching for changes; Ctrl-C stops: ${where}`)),
-      ),
+      runner.run(workflow, input, watchers, {
+        follow: (client, handle) =>
+          showWatch(client, handle, project, options, () => notice(`Watching for changes; Ctrl-C stops: ${where}`)),
+      }),
     { workflow, ...input },
   ).catch((error) => {
     if (!signal.aborted || !(error instanceof Cancelled || error === signal.reason)) throw error;

@@ -41,6 +41,8 @@ export interface Answer {
   sql: string;
   /** What a run's result shows, if not the whole view. */
   excerpt?: string;
+  /** It is one row of counts or sums that read only this table, so those of its data files may be kept and added up. */
+  additive?: boolean;
 }
 
 /** How it is written is said by the options of one of the modes in `writes/`. Default: overwritten on every run. */

@@ -83,7 +83,9 @@ const table = {
   sinks: fitting('a list like [{ kind: "files" }]', (sinks) => Array.isArray(sinks) || isFunction(sinks)).optional(),
   warnings: z.record(z.string(), code).optional(),
   diagnose: code.optional(),
-  answers: z.array(z.strictObject({ name: z.string(), title: z.string(), sql: z.string(), excerpt: text })).optional(),
+  answers: z
+    .array(z.strictObject({ name: z.string(), title: z.string(), sql: z.string(), excerpt: text, additive: flag }))
+    .optional(),
   money: z.strictObject({ columns: z.array(z.string()), currency: text }).optional(),
 } satisfies Options<Omit<TableDefinition, keyof WriteOptions>>;
 

@@ -1,8 +1,7 @@
 import { availableParallelism } from 'node:os';
-import { DuckDBInstance } from '@duckdb/node-api';
+import { DuckDBInstance, version } from '@duckdb/node-api';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { literal } from '../core/sql.ts';
-import { KeptTables } from './kept-tables.ts';
 import { Session } from './session.ts';
 
 export interface EngineOptions {
@@ -14,13 +13,15 @@ export interface EngineOptions {
   memoryBytes?: number;
 }
 
+/** DuckDB's hashes may differ from one version to the next. */
+export const ENGINE_VERSION = version();
+
 const MEMORY_FOR_A_LANE = 256 * 2 ** 20;
 
 /** One in-memory DuckDB for a process, so that all its steps share one budget of threads and memory. */
 export class Engine {
   /** How many lanes may be in use at once. */
   readonly lanes: number;
-  readonly keptTables = new KeptTables();
   private readonly takeLane: LimitFunction;
   private singleThreaded: Promise<DuckDBInstance> | undefined;
 

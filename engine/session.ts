@@ -1,4 +1,6 @@
-import type { DuckDBConnection, DuckDBResult } from '@duckdb/node-api';
+import type { DuckDBConnection, DuckDBResult, DuckDBType } from '@duckdb/node-api';
+import duckdb from '@duckdb/node-bindings';
+import { TransientError } from '../core/errors.ts';
 import { ident, literal } from '../core/sql.ts';
 import { type Definition, PendingDefinitions } from './definitions.ts';
 import { classified, QueryError } from './query-error.ts';
@@ -17,6 +19,8 @@ export interface WriteOptions {
   schema?: Schema;
   /** The rows come from a sort. */
   sorted?: boolean;
+  /** Readers will look up a few rows by the column that they are sorted by, and skip the other row groups. */
+  forLookups?: boolean;
 }
 
 /** Little for a correction to rewrite, and too much to be compacted as a small file. */
@@ -68,6 +72,27 @@ export class Session {
     return (reader.getColumns()[0] ?? []) as Value[];
   }
 
+  /** A long column of doubles without nulls, of known length. */
+  doubles(query: string, length: number): Promise<Float64Array> {
+    return this.stream(query, async (result) => {
+      const values = new Float64Array(length);
+      const bytes = new Uint8Array(values.buffer);
+      let at = 0;
+      for await (const { chunk, rowCount } of result) {
+        const data = duckdb.vector_get_data(
+          duckdb.data_chunk_get_vector(chunk, 0),
+          rowCount * values.BYTES_PER_ELEMENT,
+        );
+        if (at + data.length <= bytes.length) bytes.set(data, at);
+        at += data.length;
+        duckdb.data_chunk_reset(chunk);
+      }
+      // A stream that fails just ends.
+      if (at === bytes.length) return values;
+      throw new TransientError('A query gave other rows than were counted.', 'Run again.');
+    });
+  }
+
   async count(query: string): Promise<number> {
     return Number((await this.row<{ n: bigint }>(`SELECT count(*) AS n FROM (${query}\n)`)).n);
   }
@@ -87,13 +112,22 @@ export class Session {
   }
 
   /** The columns of a query, as they would be stored. */
-  async describe(query: string): Promise<Schema> {
+  describe(query: string): Promise<Schema> {
+    return this.columnsAs(query, storedType);
+  }
+
+  /** The columns of a query, with DuckDB's own types. */
+  columns(query: string): Promise<{ name: string; type: string }[]> {
+    return this.columnsAs(query, String);
+  }
+
+  private async columnsAs<Type>(query: string, convert: (type: DuckDBType) => Type) {
     const select = `SELECT * FROM (${query}\n)`;
     const statement = await this.guarded(select, () => this.connection.prepare(select));
     try {
       return Array.from({ length: statement.columnCount }, (_, index) => ({
         name: statement.columnName(index),
-        type: storedType(statement.columnType(index)),
+        type: convert(statement.columnType(index)),
       }));
     } finally {
       statement.destroySync();
@@ -180,7 +214,7 @@ export class Session {
  * row groups stay in the processor's cache; together they save a quarter of the writing, for files 3% larger.
  * A sort hands over larger batches, which cost more to cut up than that saves.
  */
-export function parquetOptions({ sorted }: WriteOptions = {}): string {
+export function parquetOptions({ sorted, forLookups }: WriteOptions = {}): string {
   return `FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false,
-          DICTIONARY_SIZE_LIMIT 2048, ROW_GROUP_SIZE ${sorted ? 122_880 : 61_440}`;
+          DICTIONARY_SIZE_LIMIT 2048, ROW_GROUP_SIZE ${forLookups ? 4096 : sorted ? 122_880 : 61_440}`;
 }

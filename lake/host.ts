@@ -72,6 +72,7 @@ export class Host {
       storage: this.stores.open(signal),
       lake,
       staging,
+      isInRun: Boolean(runKey),
       scratch: isRemote(staging) ? this.temporary : staging,
       timeZone,
       signal,

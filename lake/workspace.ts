@@ -26,6 +26,7 @@ export interface WorkspaceOptions {
   staging: Location;
   /** A folder on this machine, on the lake's own disk if the lake is local. */
   scratch: string;
+  isInRun?: boolean;
   timeZone: string;
   signal?: AbortSignal;
   /** Commits between two Delta checkpoints, if not the usual number. */
@@ -63,8 +64,9 @@ export class Workspace {
     return this.options.checkpointInterval;
   }
 
-  get keptTables(): Engine['keptTables'] {
-    return this.options.engine.keptTables;
+  /** Only a run writes to the lake unasked. */
+  get isInRun(): boolean {
+    return this.options.isInRun ?? false;
   }
 
   get lanes(): number {

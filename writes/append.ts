@@ -11,15 +11,15 @@ import { combine } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import {
   deleteMatching,
-  filesWithKeys,
   prepareWrite,
   type Rewrite,
   rewriteFiles,
   type Snapshot,
   snapshotQuery,
 } from '../lake/delta/index.ts';
+import { filesWithKeys } from '../lake/key-index.ts';
 import { countReasons } from '../lake/rejects.ts';
-import { targetLocation } from '../lake/targets.ts';
+import { targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { type FilterOptions, filterOptions, InputFilter, RETRIED_POSITION, WITH_KEYS } from './append-filter.ts';
 import { hasKey, type Redo, RedoPlanner } from './append-redo.ts';
@@ -208,7 +208,12 @@ class Append implements Write<Scope> {
     for (const target of ['rows', 'rejects'] as const) {
       const base = await baseSnapshot(work, this.table, batch, target);
       if (!base || typesIn(base) !== typesIn(input)) continue;
-      const files = await filesWithKeys(work, base, keys.map(ident).join(), { query, count: batch.newRows });
+      const files = await filesWithKeys(
+        work,
+        { name: targetName(this.table, target), snapshot: base },
+        keys.map(ident).join(),
+        { query, count: batch.newRows },
+      );
       if (files.length < base.files.length) views[WITH_KEYS[target]] = await snapshotQuery(work, base, { files });
     }
     return views;

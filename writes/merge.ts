@@ -4,7 +4,7 @@ import { DataError } from '../core/errors.ts';
 import { ident } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { Batches } from '../engine/batches.ts';
-import type { Schema } from '../engine/schema.ts';
+import { type Schema, sqlType } from '../engine/schema.ts';
 import { findField, sameColumns } from '../lake/delta/evolution.ts';
 import {
   changedValues,
@@ -41,6 +41,8 @@ export interface Options {
 }
 
 const SMALL_TABLE_BYTES = 32 * 2 ** 20;
+/** More keys lie in most row groups. */
+const FEW_KEYS = 500;
 
 /** The keys to redo, as the columns `_key0`, `_key1` and so on. */
 type Scope = Batches;
@@ -104,9 +106,21 @@ class Merge implements Write<Scope> {
   }
 
   async scope(work: Workspace, batch: Batch<Scope>): Promise<RowScope | undefined> {
-    if (!batch.scope) return undefined;
-    const [keys, { schema }] = [await work.query(batch.scope), await inputSnapshot(work, batch, this.input)];
-    return { where: [], filter: (rows) => `FROM (${rows}) SEMI JOIN (${keys}) ON ${this.hasKey(schema)}` };
+    const { scope } = batch;
+    if (!scope) return undefined;
+    const [keys, { schema }] = [await work.query(scope), await inputSnapshot(work, batch, this.input)];
+    // A hash depends on the type.
+    const hashOf = (values: string[]) =>
+      `(hash(${scope.schema.map(({ type }, at) => `TRY_CAST(${values[at]} AS ${sqlType(type)})`)}) >> 33)::INTEGER`;
+    const wanted = `SELECT ${hashOf(scope.schema.map(({ name }) => name))} FROM (${keys})`;
+    return {
+      where: [],
+      filter: (rows) => `FROM (${rows}) SEMI JOIN (${keys}) ON ${this.hasKey(schema)}`,
+      lookup: {
+        by: hashOf(this.folded(schema)),
+        values: scope.rows <= FEW_KEYS ? await work.session.column<number>(wanted) : undefined,
+      },
+    };
   }
 
   async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {

@@ -68,6 +68,8 @@ export interface Write<Scope = unknown> {
 export interface RowScope {
   where: Condition[];
   filter(rows: string): string;
+  /** SQL for a number by which to sort stored rows, and if the wanted rows have few values of it, these. */
+  lookup?: { by: string; values?: number[] };
 }
 
 export type Transaction = { appId: string; version: number };

@@ -14,6 +14,7 @@ import { resolvePath } from '../../lake/delta/paths.ts';
 import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
 import { isJson } from '../../lake/erasure/masking.ts';
 import { Excerpts } from '../../lake/excerpts.ts';
+import { cacheFolder } from '../../lake/file-cache.ts';
 import { amendLatestRun } from '../../lake/runs.ts';
 import { snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
 import type { Context } from '../context.ts';
@@ -101,6 +102,7 @@ export async function purge(
     if (purged.includes(table.name)) await redactCheckpoints(context, table);
   for (const name of purged) warnings.push(...(await purgeTable(context, name, followers)));
   await log.add();
+  await work.storage.removeFolder(cacheFolder(work.lake));
 
   const found = await inputsHolding(context, erased.with(run.erase ?? []));
   warnings.push(...(await replicaWarnings(context, found.inputs)));

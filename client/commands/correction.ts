@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import type { RunResult } from '../../activities/result.ts';
 import type { ProjectOptions } from '../library.ts';
-import type { Watchers } from '../runner.ts';
 import { notice } from '../terminal/output.ts';
 import { showRun } from '../terminal/run.ts';
+import type { Watchers } from '../watchers.ts';
 import { defineCommand, interruption, overridesOf } from './shared.ts';
 
 // What retract, restore and erase share.

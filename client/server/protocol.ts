@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { mkdirSync, realpathSync } from 'node:fs';
+import { lstatSync, mkdirSync, realpathSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import path from 'node:path';
 
@@ -25,11 +25,31 @@ export type Greeting = { address: string; uiUrl: string } | { error: string; fix
  * when their process dies, however it dies.
  */
 export function keeperSocket(stateFolder: string): string {
-  const name = `cartlake-${createHash('sha256').update(realpathSync(stateFolder)).digest('hex').slice(0, 24)}`;
+  const name = socketName(stateFolder);
   if (process.platform === 'linux') return `\0${name}`;
   if (process.platform === 'win32') return `\\\\.\\pipe\\${name}`;
-  // A socket's path is limited to about 100 bytes, so it cannot lie in the project.
+  return path.join(socketFolder(), name);
+}
+
+/** Where `dev` takes runs. Results hold rows, so it is undefined unless only this user can reach it. */
+export function relaySocket(projectFolder: string): string | undefined {
+  try {
+    const folder = socketFolder();
+    const { uid, mode } = lstatSync(folder);
+    return uid === process.getuid?.() && (mode & 0o077) === 0
+      ? path.join(folder, socketName(projectFolder))
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+const socketName = (folder: string) =>
+  `cartlake-${createHash('sha256').update(realpathSync(folder)).digest('hex').slice(0, 24)}`;
+
+/** A socket's path is limited to about 100 bytes, so it cannot lie in the project. */
+function socketFolder(): string {
   const folder = path.join(tmpdir(), `cartlake-${userInfo().uid}`);
   mkdirSync(folder, { recursive: true, mode: 0o700 });
-  return path.join(folder, name);
+  return folder;
 }

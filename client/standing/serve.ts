@@ -15,6 +15,7 @@ import { findServer, type Server } from '../server/index.ts';
 import { connect, explainedRefusal, isDenied } from '../temporal.ts';
 import { installRuntime, startWorker } from '../workers.ts';
 import { type Log, sdkLogger } from './log.ts';
+import { serveRelay } from './relay.ts';
 import { loggingRuns } from './run-log.ts';
 
 /** After the grace, for steps to notice that they were stopped, and for the server to be told. */
@@ -60,9 +61,12 @@ export async function serve(folder: string, options: ServeOptions): Promise<void
 
     const wrap = loggingRuns(client, log);
     const worker = await startWorker(server, { project, overrides, taskQueue, inCluster, graceMs, wrap });
+    const closeRelay = await serveRelay({ project, client, server });
     options.onReady({ project, client, server });
     const lost = server.lease?.lost;
-    await Promise.race([stopped, worker.done, ...(lost ? [lost.aborted || once(lost, 'abort')] : [])]);
+    await Promise.race([stopped, worker.done, ...(lost ? [lost.aborted || once(lost, 'abort')] : [])]).finally(
+      closeRelay,
+    );
     // Without its server a worker cannot take leave, and would try for minutes.
     lost?.throwIfAborted();
     log('info', graceMs > 0 ? `Stopping; steps in progress get ${graceMs / SECOND} s to finish` : 'Stopping');

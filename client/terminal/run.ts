@@ -1,6 +1,6 @@
 import type { RunResult } from '../../activities/result.ts';
 import { messageOf } from '../../core/errors.ts';
-import type { Watchers } from '../runner.ts';
+import type { Watchers } from '../watchers.ts';
 import { readableSeconds } from './format.ts';
 import { notice, printJson, warn } from './output.ts';
 import { progressView } from './progress.ts';

@@ -3,7 +3,6 @@ export { changedRows, changedValues, rowHash } from './changed-rows.ts';
 export { commitWrite } from './commit.ts';
 export { expireVersions } from './expire.ts';
 export { appendedSince, changedSince, commitsAfter, type FileChanges, type HistoryEntry, history } from './history.ts';
-export { filesWithKeys } from './key-index.ts';
 export { autoCompact, optimize } from './optimize.ts';
 export { type PreparedWrite, preparedFiles, prepareRestore, prepareWrite } from './prepare.ts';
 export { purgeHistory } from './purge.ts';

@@ -14,6 +14,8 @@ import { type CommitResult, transact } from './transaction.ts';
 
 const MB = 2 ** 20;
 const TARGET_BYTES = 256 * MB;
+/** Larger files are merged only on request. */
+export const SMALL_FILE_BYTES = 8 * MB;
 
 interface Policy {
   /** Larger files are left alone. */
@@ -25,7 +27,7 @@ interface Policy {
 
 const ON_REQUEST: Policy = { smallBytes: TARGET_BYTES / 2, minFiles: 2, auto: false };
 /** A merged file soon outgrows `smallBytes`, so the cost of a compaction does not grow with the table. */
-const BY_ITSELF: Policy = { smallBytes: 8 * MB, minFiles: 16, auto: true };
+const BY_ITSELF: Policy = { smallBytes: SMALL_FILE_BYTES, minFiles: 16, auto: true };
 
 export interface OptimizeResult extends CommitResult {
   filesRemoved: number;

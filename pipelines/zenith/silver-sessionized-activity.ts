@@ -49,6 +49,7 @@ export const silverSessionizedActivity = defineTable({
       name: 'events_without_region',
       title: 'Events with a null region',
       sql: 'SELECT count(*) AS events FROM silver_sessionized_activity WHERE region IS NULL',
+      additive: true,
     },
   ],
 });
