@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import { type DuckDBDataChunk, type DuckDBResult, DuckDBTypeId } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import {
@@ -16,6 +15,7 @@ import {
   TimestampMicrosecond,
   Utf8,
 } from 'apache-arrow';
+import { total } from '../core/numbers.ts';
 import { emptyBatch } from './arrow.ts';
 
 // DuckDB lays out numbers and nulls as Arrow does, so its data chunks become record batches by a copy.
@@ -39,54 +39,53 @@ export async function* chunksAsArrow(result: DuckDBResult): AsyncGenerator<Recor
     .map((name, index) => new Field(name, ARROW_TYPES[result.columnTypeId(index)] as DataType, true));
   const [schema, type] = [new Schema(fields), new Struct(fields)];
   let isEmpty = true;
-  let next = fetchChunks(result);
-  try {
-    for (let chunks = await next; chunks.length > 0; chunks = await next) {
-      // DuckDB makes the next chunks while these are used.
-      next = fetchChunks(result);
-      for (const chunk of chunks) {
-        const children = fields.map((field, index) => columnData(chunk, index, field.type));
-        const batch = new RecordBatch(schema, makeData({ type, length: chunk.rowCount, children }));
-        // The garbage collector does not know how large a chunk is.
-        chunk.reset();
-        isEmpty = false;
-        yield batch;
-        await setImmediate();
-      }
-    }
-  } finally {
-    await next.catch(() => {});
+  // DuckDB's threads make the next chunks while a batch is used.
+  for (let chunks = await fetchChunks(result); chunks.length > 0; chunks = await fetchChunks(result)) {
+    const length = total(chunks.map(({ rowCount }) => rowCount));
+    const children = fields.map((field, index) => columnData(chunks, length, index, field.type));
+    // The garbage collector does not know how large a chunk is.
+    for (const chunk of chunks) chunk.reset();
+    isEmpty = false;
+    yield new RecordBatch(schema, makeData({ type, length, children }));
   }
   if (isEmpty) yield emptyBatch(schema);
 }
 
-/** DuckDB reads a row group of Parquet at a time, which is up to 60 chunks. */
-const CHUNKS_AHEAD = 64;
+const ROWS_IN_A_BATCH = 32_768;
 
-function fetchChunks(result: DuckDBResult): Promise<DuckDBDataChunk[]> {
-  const fetched = (async () => {
-    const chunks: DuckDBDataChunk[] = [];
-    while (chunks.length < CHUNKS_AHEAD) {
-      const chunk = await result.fetchChunk();
-      if (!chunk?.rowCount) break;
-      chunks.push(chunk);
+async function fetchChunks(result: DuckDBResult): Promise<DuckDBDataChunk[]> {
+  const chunks: DuckDBDataChunk[] = [];
+  for (let rows = 0; rows < ROWS_IN_A_BATCH; ) {
+    const chunk = await result.fetchChunk();
+    if (!chunk?.rowCount) break;
+    chunks.push(chunk);
+    rows += chunk.rowCount;
+  }
+  return chunks;
+}
+
+function columnData(chunks: DuckDBDataChunk[], length: number, index: number, type: DataType): Data {
+  const width = type instanceof Utf8 ? STRING_BYTES : type.ArrayType.BYTES_PER_ELEMENT;
+  const bytes = new Uint8Array(length * width);
+  let nullBitmap: Uint8Array | null = null;
+  let start = 0;
+  for (const { chunk, rowCount } of chunks) {
+    const vector = duckdb.data_chunk_get_vector(chunk, index);
+    bytes.set(duckdb.vector_get_data(vector, rowCount * width), start * width);
+    const validity: Uint8Array | null = duckdb.vector_get_validity(vector, Math.ceil(rowCount / 64) * 8);
+    if (validity) {
+      nullBitmap ??= new Uint8Array(Math.ceil(length / 64) * 8).fill(255);
+      for (let row = 0, at = start; row < rowCount; row++, at++)
+        if (!isSet(validity, row)) (nullBitmap[at >> 3] as number) &= ~(1 << (at & 7));
     }
-    return chunks;
-  })();
-  // Its failure reaches the reader, which may be busy until then.
-  fetched.catch(() => {});
-  return fetched;
+    start += rowCount;
+  }
+  const nulls = nullBitmap ? { nullBitmap } : { nullCount: 0 };
+  if (type instanceof Utf8) return makeData({ type, length, ...nulls, ...texts(bytes.buffer, nullBitmap) });
+  return makeData({ type, length, ...nulls, data: new type.ArrayType(bytes.buffer) } as never);
 }
 
-function columnData({ chunk, rowCount: length }: DuckDBDataChunk, index: number, type: DataType): Data {
-  const vector = duckdb.data_chunk_get_vector(chunk, index);
-  const validity: Uint8Array | null = duckdb.vector_get_validity(vector, Math.ceil(length / 64) * 8);
-  const nulls = validity ? { nullBitmap: new Uint8Array(validity) } : { nullCount: 0 };
-  const copy = (width: number) => new Uint8Array(duckdb.vector_get_data(vector, length * width)).buffer;
-  if (type instanceof Utf8) return makeData({ type, length, ...nulls, ...texts(copy(STRING_BYTES), validity) });
-  const data = new type.ArrayType(copy(type.ArrayType.BYTES_PER_ELEMENT));
-  return makeData({ type, length, ...nulls, data } as never);
-}
+const isSet = (bits: Uint8Array, at: number) => ((bits[at >> 3] as number) >> (at & 7)) & 1;
 
 /** A `duckdb_string_t` is a length, then up to 12 bytes of text, or else a prefix and a pointer to the text. */
 const [STRING_BYTES, INLINE_BYTES, POINTER_AT] = [16, 12, 8];
@@ -99,7 +98,7 @@ function texts(strings: ArrayBuffer, validity: Uint8Array | null): { valueOffset
   const rows = strings.byteLength / STRING_BYTES;
   const valueOffsets = new Int32Array(rows + 1);
   for (let row = 0; row < rows; row++) {
-    const isValid = !validity || ((validity[row >> 3] as number) >> (row & 7)) & 1;
+    const isValid = !validity || isSet(validity, row);
     valueOffsets[row + 1] = (valueOffsets[row] as number) + (isValid ? word(row, 0) : 0);
   }
   const data = new Uint8Array((valueOffsets[rows] as number) + INLINE_BYTES);

@@ -122,7 +122,8 @@ export class Session {
   }
 
   private async columnsAs<Type>(query: string, convert: (type: DuckDBType) => Type) {
-    const select = `SELECT * FROM (${query}\n)`;
+    // With no rows to give, the optimizer has little to do.
+    const select = `SELECT * FROM (${query}\n) LIMIT 0`;
     const statement = await this.guarded(select, () => this.connection.prepare(select));
     try {
       return Array.from({ length: statement.columnCount }, (_, index) => ({
