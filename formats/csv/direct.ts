@@ -1,7 +1,7 @@
 import { appendFile } from 'node:fs/promises';
 import { literal } from '../../core/sql.ts';
 import { BLANK, IRREGULAR, type Reading, type Scan } from '../scan.ts';
-import { bytesOf, fileNameSql, locator } from '../text/direct.ts';
+import { bytesOf, fileNameSql, findFramed, locator } from '../text/direct.ts';
 import type { TextRecord } from '../text/records.ts';
 import { lineLimits, strictCsv } from '../text/spool.ts';
 import { bodyOf, summariesOf } from './body.ts';
@@ -39,7 +39,7 @@ function mayBeMisquoted(cell: string, { delimiter, quote, header: { names } }: D
 function describe(reading: Reading, run: FileGroup): Omit<Scan, 'query'> {
   const files = run.map(({ file }) => file);
   const { delimiter, header } = run[0].dialect;
-  const search = { framer: () => csvFramer(run[0].dialect), headers: header.row ? 1 : 0 };
+  const search = { find: findFramed(() => csvFramer(run[0].dialect)), headers: header.row ? 1 : 0 };
   return {
     files: files.map((file) => file.name),
     fields: cellFields(header.names),

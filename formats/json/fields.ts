@@ -1,5 +1,5 @@
 import { literal } from '../../core/sql.ts';
-import { isAmong } from '../casts/sql.ts';
+import { bind, isAmong } from '../casts/sql.ts';
 import { checkColumnCount, LIMITS } from '../limits.ts';
 import { nameKeySql } from '../names.ts';
 import type { InputField, OpenFields, Reading, Scan } from '../scan.ts';
@@ -39,15 +39,22 @@ export function jsonField(reading: Reading, name: string, sql: string, record: s
 
 const ownFields = (fields: InputField[]) => fields.filter(({ type }) => type === 'json');
 
-/** `then`, for a record with fields other than these that pass `test`. Counting its values decides it for most. */
+/** Counting its values shows for most records that they have no fields but these. */
+function mayHaveOthers(fields: InputField[]): string {
+  const present = ownFields(fields)
+    .slice(0, 64)
+    .map(({ sql }) => `(${sql} IS NOT NULL)::INTEGER`);
+  return `cardinality(__map) > ${present.join(' + ') || 0}`;
+}
+
+/** `then`, for a record with fields other than these that pass `test`. */
 function withOthers(fields: InputField[], then: string, test = 'true'): string {
   const own = ownFields(fields);
-  const present = own.slice(0, 64).map(({ sql }) => `(${sql} IS NOT NULL)::INTEGER`);
   const isOther = `NOT ${isAmong(
     'name',
     own.map(({ name }) => name),
   )}`;
-  return `CASE WHEN cardinality(__map) > ${present.join(' + ') || 0}
+  return `CASE WHEN ${mayHaveOthers(fields)}
                THEN CASE WHEN len(list_filter(map_keys(__map), lambda name: CASE WHEN ${isOther} THEN ${test} END)) > 0
                          THEN ${then} END END`;
 }
@@ -57,7 +64,8 @@ function openFields(fields: InputField[]): OpenFields {
     hides: (keys) => withOthers(fields, 'true', isAmong(nameKeySql('name'), keys)),
     rest(taken) {
       const removal = JSON.stringify(Object.fromEntries(ownFields(taken).map(({ name }) => [name, null])));
-      return withOthers(taken, `json_merge_patch(__json, ${literal(removal)})::VARCHAR`);
+      const rest = bind(`json_merge_patch(__json, ${literal(removal)})::VARCHAR`, 'rest', "nullif(rest, '{}')");
+      return `CASE WHEN ${mayHaveOthers(taken)} THEN ${rest} END`;
     },
     restList(taken) {
       const isTaken = isAmong(

@@ -1,21 +1,14 @@
 import { pathList } from '../../core/sql.ts';
 import { LIMITS } from '../limits.ts';
-import {
-  type Format,
-  type InputFile,
-  IRREGULAR,
-  IrregularInput,
-  type Reading,
-  type Scan,
-  type ScanBuilder,
-} from '../scan.ts';
+import { type Format, type InputFile, IRREGULAR, type Reading, type Scan, type ScanBuilder } from '../scan.ts';
 import { isLarge, type LargeText, openText, type TextFile, verified } from '../text/decode.ts';
 import { bytesOf, DirectFiles, evenRuns, fileNameSql, locator } from '../text/direct.ts';
 import { growthOf, noteCut } from '../text/growth.ts';
-import { type Framer, recordsOf } from '../text/records.ts';
+import { recordsOf } from '../text/records.ts';
 import { Spool } from '../text/spool.ts';
 import { jsonScan, noteNames } from './fields.ts';
 import { jsonFramer } from './framer.ts';
+import { findLines } from './lines.ts';
 import { regularScan } from './regular.ts';
 
 export const json: Format = {
@@ -84,14 +77,8 @@ class JsonScanBuilder implements ScanBuilder {
 /** The fastest scan that may do for large files, going by the field names at their start. */
 function linesScan(reading: Reading, run: [Lines, ...Lines[]]): Promise<Scan> {
   const [files, names] = [run.map(({ file }) => file), [...run[0].names]];
-  const general = async () => {
-    const inUtf8: LargeText[] = [];
-    for (const file of files) inUtf8.push({ ...(await verified(file)), head: '' });
-    return directScan(reading, inUtf8, names);
-  };
-  return names.length > 0
-    ? regularScan(reading, files, directScan(reading, files, names), run[0].dotted, general)
-    : general();
+  const general = directScan(reading, files, names);
+  return names.length > 0 ? regularScan(reading, files, general, run[0].dotted) : Promise.resolve(general);
 }
 
 /** The field names at the start of a JSON Lines file; undefined if it is laid out in another way. */
@@ -141,7 +128,7 @@ class RecordTable {
 /** A row for each line that is not blank. One for which `irregular` holds stops the query. */
 export function linesQuery(files: LargeText[], irregular = 'false'): string {
   return `SELECT ${fileNameSql(files)} AS __file,
-                 CASE WHEN ${irregular} THEN ${IRREGULAR} WHEN prefix(json, '{') THEN json::VARCHAR END AS __json
+                 CASE WHEN ${irregular} THEN ${IRREGULAR} WHEN prefix(json, '{') THEN json END AS __json
           FROM read_ndjson_objects(${pathList(files.map((file) => file.path))}, ignore_errors = true,
                                    compression = 'uncompressed', hive_partitioning = false)`;
 }
@@ -153,8 +140,13 @@ function directScan(reading: Reading, files: LargeText[], names: string[]): Scan
     files: files.map((file) => file.name),
     query: linesQuery(files, `strlen(json) > ${LIMITS.recordSize} OR (${mayBeTooDeep})`),
     bytes: bytesOf(files),
-    origins: locator(reading, files, { framer: lineFramer, headers: 0 }),
+    origins: locator(reading, files, { find: findLines, headers: 0 }),
     async fallback(known: string[]) {
+      if (files.some(({ verify }) => verify)) {
+        const inUtf8: LargeText[] = [];
+        for (const file of files) inUtf8.push({ ...(await verified(file)), head: '' });
+        return [directScan(reading, inUtf8, known)];
+      }
       // Halving keeps the sound files of a run on the fast path, in few scans.
       const half = files.length >> 1;
       if (half > 0) return [files.slice(0, half), files.slice(half)].map((some) => directScan(reading, some, known));
@@ -164,22 +156,4 @@ function directScan(reading: Reading, files: LargeText[], names: string[]): Scan
     },
   };
   return jsonScan(reading, records, names);
-}
-
-/** A record for each line, as DuckDB has it. A rejected line must be just one record to the reference reader, too. */
-function lineFramer(isWanted: () => boolean, file: string): Framer {
-  const content = /[^ \t-\r]/g;
-  return (text, from, last) => {
-    content.lastIndex = from;
-    if (!content.test(text)) return undefined;
-    const start = content.lastIndex - 1;
-    const lineEnd = text.indexOf('\n', start);
-    if (lineEnd < 0 && !last) return undefined;
-    const next = lineEnd < 0 ? text.length : lineEnd;
-    if (!isWanted()) return { start, end: next, next };
-    const frame = jsonFramer(file)(text, start, last);
-    if (!frame && !last) return undefined;
-    if (frame?.start !== start || frame.end > next || text.slice(frame.end, next).trim()) throw new IrregularInput();
-    return { ...frame, next };
-  };
 }

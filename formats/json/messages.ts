@@ -3,7 +3,7 @@ import { appendFile } from 'node:fs/promises';
 import { LIMITS } from '../limits.ts';
 import type { Reading, Scan } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
-import { bytesOf, evenRuns, locator } from '../text/direct.ts';
+import { bytesOf, evenRuns, findFramed, locator } from '../text/direct.ts';
 import type { Framer } from '../text/records.ts';
 import { jsonScan, noteNames } from './fields.ts';
 import { dottedStrings, linesQuery } from './index.ts';
@@ -146,13 +146,11 @@ export async function messageScans(reading: Reading, logs: MessageLog[], known: 
       files: [...new Set(files.map(({ name }) => name))],
       query: linesQuery(files),
       bytes: bytesOf(files),
-      origins: locator(reading, files, { framer: () => byLine, headers: 0, place }),
+      origins: locator(reading, files, { find: findFramed(() => byLine), headers: 0, place }),
     };
     const general = jsonScan(reading, records, [...names]);
     const isRegular = isLarge && names.size > 0 && !run.some(({ log }) => log.hasFlaws);
-    scans.push(
-      isRegular ? await regularScan(reading, files, general, dottedStrings(run[0].file), async () => general) : general,
-    );
+    scans.push(isRegular ? await regularScan(reading, files, general, dottedStrings(run[0].file)) : general);
   }
   return scans;
 }

@@ -7,7 +7,7 @@ import { inputNames } from '../shaping/columns.ts';
 // The digits as they were written are only in the record's text.
 
 /** The types of the declared columns that read a field. */
-function declaredTypes(reading: Reading, field: string): string[] {
+export function declaredTypes(reading: Reading, field: string): string[] {
   return Object.entries(reading.request.shape.columns ?? {})
     .filter(([name, spec]) => inputNames(reading, { name, spec }).some((one) => nameKey(one) === nameKey(field)))
     .map(([, { type }]) => type);

@@ -13,7 +13,16 @@ import {
 } from './columns.ts';
 import { decided } from './decide.ts';
 import { inferFully, inferTypes } from './infer.ts';
-import { carefulPass, optimisticPass, type Pass, type Staged, sampleAmbiguities, withRejects } from './passes.ts';
+import {
+  carefulPass,
+  optimisticPass,
+  type Pass,
+  type Staged,
+  type Stop,
+  sampleAmbiguities,
+  validatingPass,
+  withRejects,
+} from './passes.ts';
 import { resultOf } from './result.ts';
 import { completeFields, Replacement } from './retry.ts';
 import { rounds } from './rounds.ts';
@@ -28,6 +37,7 @@ export class Shaping {
   private readonly staged = new Map<Scan, Staged>();
   /** What `staged` was made for. */
   private layout = '';
+  private stop: Stop | undefined;
 
   constructor(
     private readonly reading: Reading,
@@ -56,6 +66,7 @@ export class Shaping {
   private async attempt(): Promise<SourceResult | undefined> {
     const { reading, scans } = this;
     const columns = await this.columns();
+    this.stop = undefined;
     const layout = JSON.stringify(columns.map(({ name, target }) => [name, target]));
     if (layout !== this.layout) this.staged.clear();
     this.layout = layout;
@@ -135,11 +146,15 @@ export class Shaping {
       this.scans.length === 1 && Boolean(scan.pinnable) && columns.every((column) => storedValue(column, scan));
     // Any record may be superseded by another file, which shows only when all scans are validated.
     const validatesAll = maySupersede(this.reading);
-    const clean = validatesAll ? undefined : await optimisticPass(pass, pin);
-    if (clean) return clean;
+    // What has stopped one scan is likely to stop the next.
+    for (let stop = this.stop; !validatesAll && stop !== 'unusual record'; ) {
+      const outcome = await optimisticPass(pass, { pin, skipsFlaws: stop === 'flawed record' });
+      if (typeof outcome !== 'string') return outcome;
+      this.stop = stop = outcome;
+    }
     const ambiguities = await sampleAmbiguities(pass);
-    const validated = ambiguities.length > 0 ? ambiguities : await carefulPass(pass);
-    return Array.isArray(validated) || validatesAll ? validated : withRejects(pass, validated);
+    if (ambiguities.length > 0) return ambiguities;
+    return validatesAll ? validatingPass(pass) : carefulPass(pass);
   }
 
   private async resolveAmbiguities(scan: Scan, columns: ChosenColumn[], ambiguities: number[]): Promise<void> {

@@ -1,3 +1,4 @@
+import { total } from '../../core/numbers.ts';
 import { literal, parquetScan } from '../../core/sql.ts';
 import { wasRaised } from '../../engine/query-error.ts';
 import type { ParquetFile, Session } from '../../engine/session.ts';
@@ -6,8 +7,13 @@ import type { ChosenColumn } from './columns.ts';
 import { onScan } from './retry.ts';
 import { namedValues, schemaOf, validationQuery, writtenColumns } from './select.ts';
 
-const UNUSUAL = 'unusual record';
+const STOPS = ['flawed record', 'unusual record'] as const;
+/** What an optimistic pass has met. */
+export type Stop = (typeof STOPS)[number];
+
 const SAMPLE_ROWS = 2048;
+/** Of a scan's files. */
+const IN_MEMORY_BYTES = 256 * 2 ** 20;
 
 /** A scan's records on disk. */
 export interface Staged {
@@ -30,35 +36,54 @@ export interface Pass {
   columns: ChosenColumn[];
 }
 
-/** Takes a scan for clean, and stops at the first record that is not: undefined then. */
-export function optimisticPass({ reading, session, scan, columns }: Pass, pin: boolean): Promise<Staged | undefined> {
+/**
+ * Takes a scan's records for clean, and stops at the first that is not. With `skipsFlaws`, those that cannot be parsed are
+ * left out, and found again by a second scan, which reads no values.
+ */
+export async function optimisticPass(
+  pass: Pass,
+  { pin, skipsFlaws }: { pin: boolean; skipsFlaws: boolean },
+): Promise<Staged | Stop> {
+  const { reading, session, scan, columns } = pass;
   const written = writtenColumns(reading, columns);
-  const query = `SELECT ${namedValues(columns, written)} FROM (${validationQuery(reading, scan, columns)})
+  const query = `SELECT ${namedValues(columns, written)} FROM (${validationQuery(reading, scan, columns, { withFlaw: true })})
                  WHERE CASE WHEN __reason IS NULL AND __ambiguity IS NULL AND __lost IS NULL THEN true
-                            WHEN __reason = ${literal(BLANK)} THEN false ELSE error(${literal(UNUSUAL)}) END`;
-  return onScan(scan, async () => {
+                            WHEN __reason = ${literal(BLANK)} THEN false
+                            WHEN __flaw IS NOT NULL THEN ${skipsFlaws ? 'false' : "error('flawed record')"}
+                            ELSE error('unusual record') END`;
+  const sound = await onScan(scan, async (): Promise<Staged | Stop> => {
     try {
       const options = { schema: await schemaOf(session, written) };
       const file = pin ? undefined : await reading.work.writeLasting(session, query, options);
       return { file, read: file?.rows ?? (await session.count(query)), reasons: {}, lost: new Map() };
     } catch (error) {
-      if (wasRaised(error, UNUSUAL)) return undefined;
-      throw error;
+      return STOPS.find((stop) => wasRaised(error, stop)) ?? Promise.reject(error);
     }
   });
+  if (typeof sound === 'string' || !skipsFlaws) return sound;
+
+  await onScan(scan, () =>
+    session.run(`
+      CREATE OR REPLACE TEMP TABLE __flawed AS
+      SELECT row_number() OVER () - 1 AS file_row_number, __flaw AS __reason, NULL AS __ambiguity, NULL::VARCHAR AS __lost
+      FROM (${scan.query}) QUALIFY __reason IS NOT NULL`),
+  );
+  const { counts, rows } = await countsIn(session, '__flawed');
+  const rejects = await rejectsIn(pass, '__flawed', sound.read + rows, counts);
+  return { ...sound, read: sound.read + counts.read, reasons: counts.reasons, rejects };
 }
 
 /** The ambiguities that a scan's first records raise. */
 export async function sampleAmbiguities({ reading, session, scan, columns }: Pass): Promise<number[]> {
-  const query = `SELECT DISTINCT __ambiguity AS ambiguity FROM (${validationQuery(reading, scan, columns, SAMPLE_ROWS)})`;
+  const query = `SELECT DISTINCT __ambiguity AS ambiguity FROM (${validationQuery(reading, scan, columns, { limit: SAMPLE_ROWS })})`;
   const found = await onScan(scan, () => session.rows<{ ambiguity: number | null }>(query));
   return found.flatMap(({ ambiguity }) => ambiguity ?? []);
 }
 
 const relationOf = ({ path }: ParquetFile) => parquetScan([path]);
 
-/** Validates every record. Gives the ambiguities instead, if there are any. */
-export function carefulPass({ reading, session, scan, columns }: Pass): Promise<Staged | number[]> {
+/** Validates every record, and keeps them all. Gives the ambiguities instead, if there are any. */
+export function validatingPass({ reading, session, scan, columns }: Pass): Promise<Staged | number[]> {
   return onScan(scan, async () => {
     const path = await reading.work.scratchPath('.parquet');
     const { staged, ambiguities } = await tally(
@@ -69,38 +94,72 @@ export function carefulPass({ reading, session, scan, columns }: Pass): Promise<
   });
 }
 
+/** The same, with the result and the rejects written apart. Meanwhile the records are in memory, unless they are many. */
+export async function carefulPass(pass: Pass): Promise<Staged | number[]> {
+  const { reading, session, scan, columns } = pass;
+  if ((scan.bytes ?? Number.POSITIVE_INFINITY) > IN_MEMORY_BYTES) {
+    const validated = await validatingPass(pass);
+    return Array.isArray(validated) ? validated : withRejects(pass, validated);
+  }
+  await onScan(scan, () =>
+    session.run(`CREATE OR REPLACE TEMP TABLE __validated AS ${validationQuery(reading, scan, columns)}`),
+  );
+  const records = '(SELECT *, rowid AS file_row_number FROM __validated)';
+  const { counts, rows, ambiguities } = await countsIn(session, records);
+  if (ambiguities.length > 0) return ambiguities;
+  const rejects = await rejectsIn(pass, records, rows, counts);
+  const written = writtenColumns(reading, columns);
+  const file = await reading.work.writeLasting(
+    session,
+    `SELECT ${namedValues(columns, written)} FROM __validated WHERE __reason IS NULL`,
+    { schema: await schemaOf(session, written) },
+  );
+  await session.run('DROP TABLE __validated');
+  return { ...counts, file, rejects };
+}
+
 /** Counts the records in a file of `validationQuery`'s rows. */
 export async function tally(session: Session, file: ParquetFile): Promise<{ staged: Staged; ambiguities: number[] }> {
+  const { counts, ambiguities } = await countsIn(session, relationOf(file));
+  return { staged: { ...counts, file, validated: true }, ambiguities };
+}
+
+async function countsIn(session: Session, records: string) {
   const groups = await session.rows<{
     reason: string | null;
     ambiguity: number | null;
     lost: string | null;
     n: number;
   }>(
-    `SELECT __reason AS reason, __ambiguity AS ambiguity, __lost AS lost, count(*)::DOUBLE AS n FROM ${relationOf(file)} GROUP BY ALL ORDER BY ALL`,
+    `SELECT __reason AS reason, __ambiguity AS ambiguity, __lost AS lost, count(*)::DOUBLE AS n FROM ${records} GROUP BY ALL ORDER BY ALL`,
   );
-  const staged: Staged = { file, validated: true, read: 0, reasons: {}, lost: new Map() };
+  const counts: Staged = { read: 0, reasons: {}, lost: new Map() };
   for (const { reason, lost, n } of groups.filter((group) => group.reason !== BLANK)) {
-    staged.read += n;
-    if (reason !== null) staged.reasons[reason] = (staged.reasons[reason] ?? 0) + n;
+    counts.read += n;
+    if (reason !== null) counts.reasons[reason] = (counts.reasons[reason] ?? 0) + n;
     else
       for (const index of lost?.trim().split(' ').map(Number) ?? [])
-        staged.lost.set(index, (staged.lost.get(index) ?? 0) + n);
+        counts.lost.set(index, (counts.lost.get(index) ?? 0) + n);
   }
-  return { staged, ambiguities: [...new Set(groups.flatMap(({ ambiguity }) => ambiguity ?? []))] };
+  const ambiguities = [...new Set(groups.flatMap(({ ambiguity }) => ambiguity ?? []))];
+  return { counts, rows: total(groups.map(({ n }) => n)), ambiguities };
 }
 
-/** Adds the file of a scan's rejected records, each with its place and its text. */
-export async function withRejects({ reading, session, scan }: Pass, staged: Staged): Promise<Staged> {
-  const { file, reasons } = staged;
-  if (!file || Object.keys(reasons).length === 0) return staged;
-  const wanted = `SELECT file_row_number AS __row, __reason FROM ${relationOf(file)} WHERE __reason <> ${literal(BLANK)}`;
-  const rejects = await onScan(scan, async () =>
+/** Adds the rejects to a scan's validated records. */
+export async function withRejects(pass: Pass, staged: Staged): Promise<Staged> {
+  const { file } = staged;
+  return file ? { ...staged, rejects: await rejectsIn(pass, relationOf(file), file.rows, staged) } : staged;
+}
+
+/** The file of the rejected records, each with its place and its text. */
+async function rejectsIn({ reading, session, scan }: Pass, records: string, rows: number, { reasons }: Staged) {
+  if (Object.keys(reasons).length === 0) return undefined;
+  const wanted = `SELECT file_row_number AS __row, __reason FROM ${records} WHERE __reason <> ${literal(BLANK)}`;
+  return onScan(scan, async () =>
     session.writeParquet(
       `SELECT _source_file, _place, _raw, __reason AS _reason
-       FROM (${wanted}) LEFT JOIN (${await scan.origins(session, wanted, file.rows)}) USING (__row) ORDER BY __row`,
+       FROM (${wanted}) LEFT JOIN (${await scan.origins(session, wanted, rows)}) USING (__row) ORDER BY __row`,
       await reading.work.scratchPath('.parquet'),
     ),
   );
-  return { ...staged, rejects };
 }

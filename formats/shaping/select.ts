@@ -81,7 +81,12 @@ function madeValue({ request }: Reading, scan: Scan, columns: ChosenColumn[], { 
  * - `__ambiguity`: the number of a column that must be looked at as a whole before this record can be read.
  * - `__lost`: the numbers of the columns whose values were unreadable and became null, each followed by a space.
  */
-export function validationQuery(reading: Reading, scan: Scan, columns: ChosenColumn[], limit?: number): string {
+export function validationQuery(
+  reading: Reading,
+  scan: Scan,
+  columns: ChosenColumn[],
+  { limit, withFlaw }: { limit?: number; withFlaw?: boolean } = {},
+): string {
   const inputs: string[] = [];
   const quick: string[] = [];
   const values: string[] = [];
@@ -149,6 +154,7 @@ export function validationQuery(reading: Reading, scan: Scan, columns: ChosenCol
   const ambiguity = firstOf(['WHEN __flaw IS NOT NULL THEN NULL', ...ambiguities, isKept, ...idAmbiguities]);
   const results = columns.flatMap((column, index) => (hasValues(column) ? `__v${index}` : []));
   if (reading.request.shape.supersedeBy) results.push('__file');
+  if (withFlaw) results.push('__flaw');
   return `SELECT ${[...results, '__reason'].join(', ')}, (${ambiguity})::INTEGER AS __ambiguity,
                  ${lost.length > 0 ? `CASE ${isKept} ELSE nullif(concat(${lost.join(', ')}), '') END` : 'NULL::VARCHAR'} AS __lost
           FROM (${rows})`;

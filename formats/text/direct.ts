@@ -2,7 +2,7 @@ import { total } from '../../core/numbers.ts';
 import { literal } from '../../core/sql.ts';
 import { IrregularInput, type Reading, type Scan } from '../scan.ts';
 import { copyText, isLarge, type LargeText, type TextFile } from './decode.ts';
-import { type Framer, recordsOf } from './records.ts';
+import { type Framer, recordsOf, type TextRecord } from './records.ts';
 import { Spool } from './spool.ts';
 
 // What the fast paths share. DuckDB reads the files where they lie and tells neither lines nor raw text, so those are
@@ -53,9 +53,20 @@ export class DirectFiles {
   }
 }
 
-export interface Search {
-  /** A framer for one file. `isWanted` tells whether the record it is about to find is one that is looked for. */
-  framer(isWanted: () => boolean, file: string): Framer;
+/** Gives those of a file's records for which `keep` is true. It is asked once about each, in order. */
+export type RecordFinder<File extends TextFile = TextFile> = (
+  file: File,
+  keep: () => boolean,
+  signal?: AbortSignal,
+) => AsyncIterable<TextRecord[]>;
+
+export const findFramed =
+  (framer: () => Framer): RecordFinder =>
+  (file, keep, signal) =>
+    recordsOf(file, framer(), signal, keep);
+
+export interface Search<File extends TextFile> {
+  find: RecordFinder<File>;
   /** How many records at the start of each file are not rows. */
   headers: number;
   /** What to call the place of a line of the nth file. Default: `line 12`. */
@@ -63,7 +74,11 @@ export interface Search {
 }
 
 /** `Scan.origins` for a fast path. It also proves that DuckDB saw as many records as the reference reader does. */
-export function locator({ work }: Reading, files: TextFile[], { framer, headers, place }: Search): Scan['origins'] {
+export function locator<File extends TextFile>(
+  { work }: Reading,
+  files: File[],
+  { find, headers, place }: Search<File>,
+): Scan['origins'] {
   return async (session, wanted, rows) => {
     const flags = new Uint8Array(rows);
     await session.stream(`SELECT __row::DOUBLE FROM (${wanted})`, async (result) => {
@@ -74,14 +89,13 @@ export function locator({ work }: Reading, files: TextFile[], { framer, headers,
     for (const [number, file] of files.entries()) {
       let skip = headers;
       const found: number[] = [];
-      const isWanted = () => skip <= 0 && flags[row] === 1;
       const keep = () => {
-        const kept = isWanted();
+        const kept = skip <= 0 && flags[row] === 1;
         if (kept) found.push(row);
         if (skip-- <= 0) row++;
         return kept;
       };
-      for await (const records of recordsOf(file, framer(isWanted, file.name), work.signal, keep)) {
+      for await (const records of find(file, keep, work.signal)) {
         for (const [index, { line, text, flaw }] of records.entries()) {
           spool.add(file.name, place?.(number, line) ?? `line ${line}`, text, flaw, [String(found[index])]);
         }
