@@ -1,11 +1,14 @@
 import { DataError } from '../core/errors.ts';
-import { ident, literal } from '../core/sql.ts';
+import { ident, literal, pathList } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
-import type { Check } from '../dag/checks.ts';
+import { type Check, requiredBy } from '../dag/checks.ts';
 import type { Table } from '../dag/table.ts';
+import type { Batches } from '../engine/batches.ts';
 import { combine } from '../lake/combine.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Staged } from '../writes/mode.ts';
+
+const WORTH_THE_FOOTERS = 100_000;
 
 /**
  * Runs a table's checks on its staged rows. Those that drop rows come first, so the others judge what would be published.
@@ -25,6 +28,7 @@ export async function audit(
     throw new DataError(`${shortName(table.name)} has a column _position, a name that its checks need.`, 'Rename it.');
   }
   for (const check of checks) {
+    if (await hasNoNulls(work, audited.rows, requiredBy(check))) continue;
     const rows = await work.query(audited.rows, { position: true });
     const offenders = await offendersQuery(check, rows, published);
     const count = await work.session.count(offenders);
@@ -53,6 +57,19 @@ export async function audit(
     );
   }
   return audited;
+}
+
+/** Whether the files' footers show it, which spares reading a large batch. */
+async function hasNoNulls(work: Workspace, batches: Batches, columns: string[] | undefined): Promise<boolean> {
+  const isPlain = (column: string) =>
+    batches.schema.some(({ name, type }) => name === column && typeof type === 'string') &&
+    !batches.omitted?.includes(column);
+  if (batches.rows < WORTH_THE_FOOTERS || batches.projection || !columns?.every(isPlain)) return false;
+  const paths = await work.storage.localPaths((await work.files(batches)).map(({ location }) => location));
+  const { values } = await work.session.row<{ values: number | null }>(`
+    SELECT sum(row_group_num_rows - stats_null_count)::DOUBLE AS values FROM parquet_metadata(${pathList(paths)})
+    WHERE list_contains(${literal(columns)}, path_in_schema)`);
+  return values === batches.rows * new Set(columns).size;
 }
 
 async function offendersQuery(check: Check, rows: string, published?: () => Promise<string>): Promise<string> {
