@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { hashOf } from '../core/hash.ts';
 import { total } from '../core/numbers.ts';
+import { equalRuns } from '../core/runs.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import type { Json, Step } from '../engine/step.ts';
 import { Checkpoints, type TableState } from '../lake/checkpoints.ts';
@@ -20,7 +21,7 @@ import type { Extract, Extracted, ExtractRequest, Outcome, Redo, Run } from './m
 import { leaveUnchanged } from './publish-batch.ts';
 import { type Manifest, readShard } from './read.ts';
 import { seedProductHistory } from './release-1.ts';
-import { groupSplits, shardCount } from './shards.ts';
+import { shardCount } from './shards.ts';
 import { asLogicOf, openBatch } from './step.ts';
 
 /** Pins what a table is to be made from, and reads its source. If nothing is new, the table is done. */
@@ -55,9 +56,10 @@ export async function extractTable(
   if (key) extract.txn = appendOnce(hashOf([key, project.settings.sources.import, splits]));
   const isStale = !extract.rebuilds && state?.checkpoint?.stale;
   const mayDivide = isDivisible(table, table.source) && !request.unsharded && !rest.mayReplace && !isStale;
-  const groups = groupSplits(
+  const groups = equalRuns(
     splits,
     mayDivide ? shardCount(context, { bytes: total(splits.map((split) => split.bytes)) }) : 1,
+    ({ bytes }) => bytes,
   );
   const earlier = extract.rebuilds ? undefined : state;
   extract.shards = groups.length;

@@ -1,6 +1,4 @@
-import { total } from '../core/numbers.ts';
 import { sizeBytes } from '../core/units.ts';
-import type { Split } from '../sources/kinds/kind.ts';
 import type { Context } from './context.ts';
 
 const IN_A_CLUSTER = { rows: 10_000_000, bytes: '2 GB' };
@@ -10,18 +8,4 @@ export function shardCount({ project, inCluster }: Context, size: { rows: number
   const { rows, bytes, max } = { ...(inCluster && IN_A_CLUSTER), ...project.settings.shards };
   const wanted = 'rows' in size ? rows && size.rows / rows : bytes && size.bytes / Math.max(1, sizeBytes(bytes));
   return Math.max(1, Math.min(Math.ceil(wanted || 1), max));
-}
-
-/** Divides splits into at most `shards` runs of about equal size, keeping their order. */
-export function groupSplits(splits: Split[], shards: number): Split[][] {
-  const bytesEach = total(splits.map(({ bytes }) => bytes)) / shards;
-  const groups: Split[][] = [[]];
-  let before = 0;
-  for (const split of splits) {
-    const middle = before + split.bytes / 2;
-    if (groups.length < shards && middle > groups.length * bytesEach && groups.at(-1)?.length) groups.push([]);
-    groups.at(-1)?.push(split);
-    before += split.bytes;
-  }
-  return groups;
 }

@@ -58,6 +58,8 @@ export const filterOptions = {
 export const RETRIED_POSITION = '_position - (1::BIGINT << 62)';
 /** Views that stand in for `previous` and `previous_rejects` where only some of their files may have a new row's key. */
 export const WITH_KEYS = { rows: '_previous_with_keys', rejects: '_previous_rejects_with_keys' };
+/** The view of the rows that other shards have of this one's keys, where shards divide the files. */
+export const OF_OTHER_SHARDS = '_of_other_shards';
 const IS_NEW = '_position >= 0';
 
 /** What decides whether a row is late, as SQL. `remembered` is the latest time of earlier batches, in microseconds. */
@@ -150,6 +152,8 @@ export class InputFilter {
         { ...this.table, keys: this.keys, compared, time: this.timeRules(step)?.column },
         whole,
       );
+    if (step.has(OF_OTHER_SHARDS))
+      await step.run('DELETE FROM _held WHERE _position IN (SELECT _position FROM _others)');
     const admitted = (await step.exists('FROM _held')) ? '_arrived ANTI JOIN _held USING (_position)' : '_arrived';
     await step.view(this.view, `SELECT ${shown} FROM ${admitted}`);
 
@@ -195,7 +199,14 @@ export class InputFilter {
    */
   private async findHeld(step: Step, columns: Column[], compared: Column[]): Promise<void> {
     const time = this.timeRules(step);
-    const rules: [reason: string, condition: string, suspect?: string][] = await this.duplicateRules(step, columns);
+    const isShared = step.has(OF_OTHER_SHARDS);
+    if (isShared) await step.run(`CREATE OR REPLACE TEMP TABLE _others AS FROM ${OF_OTHER_SHARDS}`);
+    const judged = isShared ? '(FROM _arrived UNION ALL FROM _others)' : '_arrived';
+    const rules: [reason: string, condition: string, suspect?: string][] = await this.duplicateRules(
+      step,
+      columns,
+      judged,
+    );
     if (time) rules.push(['future', `${IS_NEW} AND ${time.column} > ${time.horizon}`]);
     if (time?.holdsLateRows && time.remembered !== null) {
       const limit = BigInt(time.remembered) - BigInt(time.delayMs) * 1000n;
@@ -209,12 +220,12 @@ export class InputFilter {
     const differs = this.keys.length > 0 ? `${hash} <> first_value(${hash}) OVER (${this.byKey(step)})` : 'false';
     await step.run(`
       CREATE OR REPLACE TEMP TABLE _held AS
-        FROM (SELECT *, ${reason} AS _reason, ${differs} AS _differs FROM _arrived AS ${this.input} WHERE ${suspects.join(' OR ')})
+        FROM (SELECT *, ${reason} AS _reason, ${differs} AS _differs FROM ${judged} AS ${this.input} WHERE ${suspects.join(' OR ')})
         WHERE _reason IS NOT NULL`);
   }
 
   /** Few rows are duplicates. Narrowing them to suspects by hash first spares sorting and keeping the others. */
-  private async duplicateRules(step: Step, columns: Column[]): Promise<[string, string, string?][]> {
+  private async duplicateRules(step: Step, columns: Column[], judged: string): Promise<[string, string, string?][]> {
     if (this.keys.length === 0) return [];
     const keys = this.keys.map(ident);
     // A hash depends on the type.
@@ -232,7 +243,7 @@ export class InputFilter {
     await step.run(`
       CREATE OR REPLACE TEMP TABLE _seen AS FROM (${stored.join(' UNION ALL ')}) SEMI JOIN _arrived USING (${keys});
       CREATE OR REPLACE TEMP TABLE _suspects AS
-        FROM (SELECT ${hash} AS key_hash FROM _arrived ORDER BY key_hash) QUALIFY key_hash = lag(key_hash) OVER ()
+        FROM (SELECT ${hash} AS key_hash FROM ${judged} ORDER BY key_hash) QUALIFY key_hash = lag(key_hash) OVER ()
         UNION ALL SELECT ${hash} FROM _seen`);
     const isDuplicate = `(${keys}) IN (FROM _seen) OR row_number() OVER (${this.byKey(step)}) > 1`;
     return [

@@ -1,15 +1,18 @@
 import * as z from 'zod';
 import { DataError } from '../core/errors.ts';
-import { summed } from '../core/numbers.ts';
+import { summed, total } from '../core/numbers.ts';
+import { equalRuns } from '../core/runs.ts';
 import { ident } from '../core/sql.ts';
 import { grouped, plural, shortName } from '../core/text.ts';
 import type { Batches } from '../engine/batches.ts';
 import { castList, emptyQuery } from '../engine/schema.ts';
 import type { Json, Output, Step } from '../engine/step.ts';
+import { SOURCE_CATALOG } from '../lake/catalog.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import { combine } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import {
+  type AddFile,
   deleteMatching,
   prepareWrite,
   type Rewrite,
@@ -21,8 +24,16 @@ import { filesWithKeys } from '../lake/key-index.ts';
 import { countReasons } from '../lake/rejects.ts';
 import { targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { type FilterOptions, filterOptions, InputFilter, RETRIED_POSITION, WITH_KEYS } from './append-filter.ts';
+import {
+  type FilterOptions,
+  filterOptions,
+  InputFilter,
+  OF_OTHER_SHARDS,
+  RETRIED_POSITION,
+  WITH_KEYS,
+} from './append-filter.ts';
 import { hasKey, type Redo, RedoPlanner } from './append-redo.ts';
+import { FileShards } from './append-shards.ts';
 import { baseSnapshot, inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
 import {
   type Audit,
@@ -55,6 +66,8 @@ interface Scope {
   retry?: { retried: Batches; stillHeld: Batches };
   redo?: Redo;
   memory?: Json;
+  /** Where each shard's new files start, and their number, if the shards are not by hash. */
+  starts?: number[];
 }
 
 const code = z.custom((value) => typeof value === 'function', 'expected a function').optional();
@@ -108,6 +121,25 @@ class Append implements Write<Scope> {
   }
 
   async plan(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {
+    const plan = await this.planRows(work, batch, planning);
+    const starts =
+      plan?.rebuilds || plan?.scope?.redo ? undefined : await this.shardStarts(work, batch, planning.shards);
+    return starts ? { ...plan, shards: starts.length - 1, scope: { ...plan?.scope, starts } } : plan;
+  }
+
+  private async shardStarts(work: Workspace, batch: Batch, shards: number): Promise<number[] | undefined> {
+    const [keys, splitBy] = [this.filter?.keys ?? [], Object.keys(this.table.shardBy ?? {})];
+    // A source's table gets its final shape only within a step.
+    const isTable = batch.inputs[this.input]?.name.startsWith(`${SOURCE_CATALOG}.`) === false;
+    if (shards === 1 || keys.length !== 1 || String(splitBy) !== this.input || !isTable) return undefined;
+    const [, { added }] = await inputChanges(work, batch, this.input);
+    const runs = equalRuns(added, shards, ({ size }) => size);
+    const sizes = runs.map((files) => total(files.map(({ size }) => size)));
+    const isEven = runs.length === shards && Math.max(...sizes) <= (1.5 * total(sizes)) / shards;
+    return !isEven ? undefined : [...runs.map(([first]) => added.indexOf(first as AddFile)), added.length];
+  }
+
+  private async planRows(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {
     const { hasChanges, checkpoint, inStep } = planning;
     const { filter } = this;
     const { retry, remember, watermark } = this.table;
@@ -141,9 +173,17 @@ class Append implements Write<Scope> {
 
   async views(work: Workspace, batch: Batch<Scope>, shard?: number) {
     const views: Record<string, string> = {};
+    const { redo, retry, starts } = batch.scope ?? {};
+    if (starts && shard !== undefined) {
+      const [snapshot, { added }] = await inputChanges(work, batch, this.input);
+      const shards = new FileShards(work, snapshot, added, starts);
+      const rows = await shards.rowsOf(shard);
+      views[this.input] = shard === 0 ? await this.withRetried(work, batch, rows) : rows;
+      views[OF_OTHER_SHARDS] = await shards.withKeysOf(shard, this.filter?.keys ?? []);
+    }
     if (batch.rebuilds) return views;
-    const { redo, retry } = batch.scope ?? {};
-    if (batch.inputs[this.input]) views[this.input] = await this.newRows(work, batch);
+    if (batch.inputs[this.input])
+      views[this.input] ??= await this.withRetried(work, batch, await this.newRows(work, batch));
     const previous = await this.previous(work, batch);
     const rejects = await baseSnapshot(work, this.table, batch, 'rejects');
     if (previous) views.previous = previous;
@@ -212,7 +252,7 @@ class Append implements Write<Scope> {
         work,
         { name: targetName(this.table, target), snapshot: base },
         keys.map(ident).join(),
-        { query, count: batch.newRows },
+        { query, count: batch.newRows / batch.shards },
       );
       if (files.length < base.files.length) views[WITH_KEYS[target]] = await snapshotQuery(work, base, { files });
     }
@@ -239,15 +279,18 @@ class Append implements Write<Scope> {
     );
   }
 
-  /** The filter's held rows come back as rows of the input. */
   private async newRows(work: Workspace, batch: Batch<Scope>): Promise<string> {
     const [snapshot, { added: files }] = await inputChanges(work, batch, this.input);
     const position = this.needsPosition || this.table.withPosition?.includes(this.input);
-    const { redo, retry } = batch.scope ?? {};
-    const rows = await (redo
-      ? work.query(redo.added, { position })
-      : snapshotQuery(work, snapshot, { files, position }));
+    const { redo } = batch.scope ?? {};
+    return redo ? work.query(redo.added, { position }) : snapshotQuery(work, snapshot, { files, position });
+  }
+
+  /** The filter's held rows come back as rows of the input. */
+  private async withRetried(work: Workspace, batch: Batch<Scope>, rows: string): Promise<string> {
+    const { retry } = batch.scope ?? {};
     if (!this.filter || !retry) return rows;
+    const snapshot = await inputSnapshot(work, batch, this.input);
     const retried = await work.query(retry.retried, { position: true });
     return `
       FROM (${rows}) UNION ALL
