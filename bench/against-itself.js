@@ -3,11 +3,13 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { run as runFromCode } from '../dist/index.js';
 import { customerTables, dashboardPages } from './customers.js';
+import { smallRuns } from './history.js';
 import { summarize, takeTurns } from './measure.js';
 import { ORDERS } from './orders.js';
 import { cartlake, emptyFolder, eventFiles, fromCold, projectOf, remove, twinOf, withDev } from './projects.js';
 import { RETRACTION } from './retraction.js';
 import { SERVERS } from './servers.js';
+import { oneWorkerAndTwo } from './workers.js';
 
 const LARGE = 5_000_000;
 
@@ -18,6 +20,8 @@ export const AGAINST_ITSELF = {
   dashboard: dashboardPages,
   ...RETRACTION,
   ...SERVERS,
+  history: smallRuns,
+  workers: oneWorkerAndTwo,
 
   async commands({ rounds }) {
     const folder = twinOf(await projectOf(LARGE), 'commands');
@@ -45,6 +49,7 @@ export const AGAINST_ITSELF = {
 
   async json({ rounds }) {
     const folder = twinOf(await projectOf(LARGE), 'json');
+    const wide = await projectOf(LARGE, '--wide');
     mkdirSync(path.join(folder, 'broken'));
     for (const [name, lines] of eventFiles(folder)) {
       writeFileSync(
@@ -54,6 +59,7 @@ export const AGAINST_ITSELF = {
     }
     const times = await takeTurns(rounds, {
       'medallion, clean JSON': () => fromCold(folder, 'medallion'),
+      'with unused fields': () => fromCold(wide, 'medallion'),
       'with 0.1% broken lines': () => fromCold(folder, 'medallion', '--set', 'sources.user_events.path=broken'),
     });
     remove(folder, '.');

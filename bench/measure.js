@@ -40,7 +40,7 @@ const highWaterBytes = (pid) => Number(/VmHWM:\s+(\d+)/.exec(readProc(`${pid}/st
 
 /**
  * Runs a whole command. Its memory is the sum of the high-water marks of all its processes, a server included, so it
- * errs on the high side. `helper` is a process that works for the command without being its child. `startUp` is the time
+ * errs on the high side. `helper` is one or more processes that work for the command and are not its children. `startUp` is the time
  * before its first step.
  */
 export async function measure([program, ...args], { cwd, env, helper } = {}) {
@@ -60,7 +60,7 @@ export async function measure([program, ...args], { cwd, env, helper } = {}) {
   const sampler = setInterval(() => {
     // A process counts from the sample after it was found: a JVM's brief forks show all of their parent's memory.
     for (const pid of pids) peaks.set(pid, highWaterBytes(pid) || (peaks.get(pid) ?? 0));
-    if (samples++ % SAMPLES_PER_SEARCH === 0) pids = [child.pid, helper].filter(Boolean).flatMap(family);
+    if (samples++ % SAMPLES_PER_SEARCH === 0) pids = [child.pid, helper].flat().filter(Boolean).flatMap(family);
   }, SAMPLE_MS);
   const closed = once(child, 'close');
   const [code] = await once(child, 'exit');

@@ -1,7 +1,7 @@
 import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
 
-const NAMES = { cartlake: 'cartlake', duckdb: 'Bare DuckDB', spark: 'Spark with Delta' };
+const NAMES = { cartlake: 'cartlake', polars: 'Polars with Delta', duckdb: 'Bare DuckDB', spark: 'Spark with Delta' };
 
 const number = (value) => value.toFixed(value < 1 ? 2 : value < 100 ? 1 : 0);
 const time = (times) =>
@@ -13,13 +13,13 @@ export const table = (header, rows) =>
 
 export function peersTable(results) {
   return table(
-    ['Job', 'Rows', ...Object.values(NAMES), 'Times Spark', 'Memory: cartlake, DuckDB, Spark'],
-    results.map(({ job, rows, cartlake, duckdb, spark }) => [
+    ['Job', 'Rows', ...Object.values(NAMES), 'Times Polars', 'Memory, in that order'],
+    results.map(({ job, rows, cartlake, polars, duckdb, spark }) => [
       job,
       size(rows),
-      ...[cartlake, duckdb, spark].map(time),
-      spark ? number(spark.median / cartlake.median) : '',
-      [cartlake, duckdb, spark].map((times) => memory(times) || '–').join(', '),
+      ...[cartlake, polars, duckdb, spark].map(time),
+      (cartlake.median / polars.median).toFixed(2),
+      [cartlake, polars, duckdb, spark].map((times) => memory(times) || '–').join(', '),
     ]),
   );
 }
@@ -59,7 +59,7 @@ export function chart(results) {
   const svg = Plot.plot({
     document: parseHTML('<html></html>').document,
     width: 760,
-    height: 60 + 62 * shown.length,
+    height: 60 + 78 * shown.length,
     marginLeft: 210,
     marginRight: 150,
     x: {
@@ -70,7 +70,7 @@ export function chart(results) {
     },
     y: { axis: null, domain: Object.values(NAMES) },
     fy: { label: null, domain: shown.map(label) },
-    color: { domain: Object.values(NAMES), range: ['#1769d2', '#b8bec7', '#e8833a'] },
+    color: { domain: Object.values(NAMES), range: ['#1769d2', '#5aa469', '#b8bec7', '#e8833a'] },
     marginBottom: 40,
     marks: [
       Plot.barX(bars, { ...place, fill: 'tool' }),

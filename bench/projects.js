@@ -10,7 +10,7 @@ const peerFile = (name) => path.join(import.meta.dirname, 'peers', name);
 
 let peerEnvironment;
 
-/** Runs one of the peers' Python scripts. The first call installs Spark, Delta and DuckDB. */
+/** Runs one of the peers' Python scripts. The first call installs Polars, Spark, Delta and DuckDB. */
 export function peer(script, ...args) {
   peerEnvironment ??= Object.fromEntries(
     [
@@ -38,14 +38,25 @@ export function fromCold(folder, ...args) {
   return cartlake(folder, ['run', ...args]);
 }
 
-/** A project with this many events and transactions. It is made once. */
-export async function projectOf(rows) {
-  const folder = path.join(WORK, String(rows));
+/** A project with this many events and transactions. It is made once. `flags` are those of `make_data.py`. */
+export async function projectOf(rows, ...flags) {
+  const folder = path.join(WORK, [rows, ...flags].join(''));
   if (existsSync(path.join(folder, 'cartlake.yaml'))) return folder;
   remove(folder, '.');
   mkdirSync(folder, { recursive: true });
-  await peer('make_data.py', folder, rows);
+  await peer('make_data.py', folder, rows, ...flags);
   return folder;
+}
+
+/** Gives `action` a function that adds so many events to a project, and takes them away again afterwards. */
+export async function withMoreEvents(folder, action) {
+  const events = path.join(folder, 'data/user_events');
+  const original = readdirSync(events);
+  try {
+    return await action((count) => peer('make_data.py', folder, count, '--append'));
+  } finally {
+    remove(events, ...readdirSync(events).filter((name) => !original.includes(name)));
+  }
 }
 
 export function emptyFolder(name) {

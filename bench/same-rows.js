@@ -1,6 +1,6 @@
 import { cartlake } from './projects.js';
 
-/** For each job: our table, the columns to compare, and the floor's file. Spark's table has our name. */
+/** For each job: our table, the columns to compare, and the floor's file. The other peers' tables have our names. */
 const TABLES = {
   firstWorkFlow: [['airpodsAfterIphone', 'customer_id, customer_name, location', 'table.parquet']],
   secondWorkFlow: [
@@ -29,7 +29,7 @@ const TABLES = {
 export async function assertSameRows(folder, job, peers, peerFolder = folder) {
   for (const [table, columns, floorFile] of TABLES[job]) {
     for (const peer of peers) {
-      const theirs = `${peerFolder}/${peer === 'spark' ? `spark/${table}` : `floor/${job}/${floorFile}`}`;
+      const theirs = `${peerFolder}/${peer === 'floor' ? `floor/${job}/${floorFile}` : `${peer}/${table}`}`;
       const only = (a, b) =>
         `(SELECT count(*) FROM (SELECT ${columns} FROM ${a} EXCEPT ALL SELECT ${columns} FROM ${b}))`;
       const query = `SELECT (SELECT count(*) FROM ${table}) AS rows, ${only(table, 'theirs')} AS extra, ${only('theirs', table)} AS missing`;

@@ -71,7 +71,7 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
     wrap = (same) => same,
   } = options;
   installRuntime();
-  const host = new Host(project.folder, project.settings);
+  const host = new Host(project.folder, project.settings, { inCluster });
   let connection: NativeConnection | undefined;
   const close = async () => {
     await connection?.close();

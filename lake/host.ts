@@ -41,7 +41,7 @@ export class Host {
   private engine: Promise<Engine> | undefined;
 
   /** A `visitor` leaves nothing in the project's folder, unless it has to cache files from S3. */
-  constructor(projectFolder: string, settings: Settings, { visitor = false } = {}) {
+  constructor(projectFolder: string, settings: Settings, { visitor = false, inCluster = false } = {}) {
     const state = path.join(projectFolder, STATE_FOLDER);
     const name = `cartlake-${hostname()}-${process.pid}-${randomUUID().slice(0, 8)}`;
     this.temporary = path.join(visitor ? tmpdir() : path.join(state, 'tmp'), name);
@@ -51,7 +51,9 @@ export class Host {
     const memoryBytes = settings.memoryLimit ? sizeBytes(settings.memoryLimit) : Math.floor(machineMemory / 2);
     const threads = settings.threads ?? availableParallelism();
     this.limits = { threads, memoryBytes };
-    this.maxSteps = settings.maxSteps ?? Math.max(1, Math.min(threads, Math.floor(memoryBytes / MEMORY_FOR_A_STEP)));
+    // Most steps are brief, and should not wait for a long one. But where there are other workers, those should get them.
+    const steps = inCluster || settings.threads ? threads : 2 * threads;
+    this.maxSteps = settings.maxSteps ?? Math.max(1, Math.min(steps, Math.floor(memoryBytes / MEMORY_FOR_A_STEP)));
   }
 
   /** Starts the engine, which otherwise starts with the first workspace. */

@@ -1,3 +1,5 @@
+import { hashOf } from '../core/hash.ts';
+import { Memo } from '../core/memo.ts';
 import { ident, parquetScan } from '../core/sql.ts';
 import { type AddFile, type Snapshot, snapshotQuery } from './delta/index.ts';
 import { type Computation, cachedByFile, isWorthCaching } from './file-cache.ts';
@@ -6,6 +8,8 @@ import type { Workspace } from './workspace.ts';
 /** The types that come back from Parquet as they were. */
 const STORABLE =
   /^(BOOLEAN|U?(TINY|SMALL|BIG)?INT(EGER)?|HUGEINT|FLOAT|DOUBLE|DECIMAL\(\d+,\d+\)|VARCHAR|UUID|DATE|TIMESTAMP( WITH TIME ZONE)?)(\[\])*$/;
+
+const columnsOf = new Memo<{ name: string; type: string }[]>(100);
 
 export interface PartialAggregate extends Omit<Computation, 'write'> {
   /** The aggregate, given a query for some of the table's rows. */
@@ -23,7 +27,8 @@ export async function partialAggregates(
 ): Promise<string | undefined> {
   if (!isWorthCaching(work, files)) return undefined;
   const computed = async (some: AddFile[]) => over(await snapshotQuery(work, table, { files: some }));
-  const columns = await work.session.columns(await computed([]));
+  const empty = await computed([]);
+  const columns = await columnsOf.of(hashOf([empty, logic]), () => work.session.columns(empty));
   if (!columns.every(({ type }) => STORABLE.test(type))) return undefined;
   const { entries, rest } = await cachedByFile(work, table, files, {
     owner,

@@ -1,7 +1,9 @@
 import { DataError } from '../../core/errors.ts';
+import { Memo } from '../../core/memo.ts';
 import { ident, literal, pathList } from '../../core/sql.ts';
 import { type DataType, type Field, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
+import type { AddFile } from './actions.ts';
 import { allTypes, mappingMode } from './protocol.ts';
 import type { Snapshot } from './snapshot.ts';
 
@@ -93,14 +95,21 @@ export async function holdExactly(work: Workspace, paths: string[], schema: Sche
 }
 
 /** Those of these columns that a Parquet file has, if it has no others and holds them exactly. */
-export async function columnsHeld(work: Workspace, path: string, schema: Schema): Promise<Schema | undefined> {
-  const nodes = await storedNodes(work, [path]);
+export async function columnsHeld(
+  work: Workspace,
+  path: string,
+  file: AddFile,
+  schema: Schema,
+): Promise<Schema | undefined> {
+  const nodes = await nodesOfFiles.of(`${path} ${file.size} ${file.modificationTime}`, () => storedNodes(work, [path]));
   const names = new Set(nodes.slice(1).map(({ name }) => name));
   const held = schema.filter(({ name }) => names.has(name));
   return areNodesOf(nodes, held, 1) ? held : undefined;
 }
 
 type Node = { name: string; type: string | null };
+
+const nodesOfFiles = new Memo<Node[]>(100);
 
 const storedNodes = (work: Workspace, paths: string[]) =>
   work.session.rows<Node>(

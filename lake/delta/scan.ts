@@ -83,7 +83,7 @@ async function scan(
     !layout.bareInstants &&
     mappingMode(snapshot) === 'none' &&
     !stored.some(({ name }) => /^file_(index|row_number)$/i.test(name));
-  const held = isLoneAndLarge && isPlain && (await columnsHeld(work, paths[0] as string, stored));
+  const held = isLoneAndLarge && isPlain && (await columnsHeld(work, paths[0] as string, files[0] as AddFile, stored));
   if (held) {
     const source = `${call}) AS stored(${held.map((field) => `c${schema.indexOf(field)}`)})`;
     return { source, lacks: stored.filter((field) => !held.includes(field)) };

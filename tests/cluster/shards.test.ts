@@ -1,6 +1,6 @@
 import { Context } from '@temporalio/activity';
 import { expect, test } from 'vitest';
-import { groupSplits } from '../../activities/shards.ts';
+import { equalRuns } from '../../core/runs.ts';
 import { event } from '../faults/files.ts';
 import { aroundSteps, cleanTables, faultShop, tablesOf } from '../faults/support.ts';
 import { serve } from '../support/temporal.ts';
@@ -80,11 +80,7 @@ test('dates that one shard leaves ambiguous are settled by the others, and shard
 });
 
 test('files are grouped in order, into groups of about equal size', () => {
-  const grouped = (sizes, shards) =>
-    groupSplits(
-      sizes.map((bytes) => ({ bytes })),
-      shards,
-    ).map((group) => group.map(({ bytes }) => bytes));
+  const grouped = (sizes, shards) => equalRuns(sizes, shards, (bytes) => bytes);
   expect(grouped([99, 101], 2)).toEqual([[99], [101]]);
   expect(grouped([1, 1, 1, 90], 2)).toEqual([[1, 1, 1], [90]]);
   expect(grouped([5], 3)).toEqual([[5]]);

@@ -1,0 +1,15 @@
+/** Remembers the latest results of a computation that always gives the same for a key. */
+export class Memo<Value> {
+  private readonly values = new Map<string, Value>();
+
+  constructor(private readonly size: number) {}
+
+  async of(key: string, compute: () => Promise<Value>): Promise<Value> {
+    const value = this.values.get(key) ?? (await compute());
+    this.values.delete(key);
+    this.values.set(key, value);
+    const [oldest = key] = this.values.keys();
+    if (this.values.size > this.size) this.values.delete(oldest);
+    return value;
+  }
+}
