@@ -1,9 +1,11 @@
 import { DataError } from '../core/errors.ts';
 import { hashOf } from '../core/hash.ts';
+import { Memo } from '../core/memo.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { Table } from '../dag/table.ts';
 import { sqlType } from '../engine/schema.ts';
 import { type Position, rebuildFix, refreshOptions, type TableState } from '../lake/checkpoints.ts';
+import { fileKey } from '../lake/delta/actions.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import {
   appendedSince,
@@ -86,12 +88,18 @@ async function withLookups({ project, work }: Context, table: Table, opened: Ope
   const { input: followed, refreshOnChange } = table.write;
   const digests = [];
   for (const { snapshot } of followed && refreshOnChange ? opened.filter(({ input }) => input.view !== followed) : [])
-    digests.push(
-      await work.session
-        .row(`SELECT sum(hash(_row))::VARCHAR FROM (${await snapshotQuery(work, snapshot)}) AS _row`)
-        .then(Object.values),
-    );
+    digests.push(await digestOf(work, snapshot));
   return { ...rest, logic: digests.length > 0 ? hashOf([logic, digests]) : logic };
+}
+
+const knownDigests = new Memo<unknown[]>(100);
+
+function digestOf(work: Workspace, snapshot: Snapshot): Promise<unknown[]> {
+  return knownDigests.of(hashOf([snapshot.id, snapshot.metadata.schemaString, snapshot.files.map(fileKey)]), async () =>
+    Object.values(
+      await work.session.row(`SELECT sum(hash(_row))::VARCHAR FROM (${await snapshotQuery(work, snapshot)}) AS _row`),
+    ),
+  );
 }
 
 async function compareInput(

@@ -77,7 +77,6 @@ const createInstance = ({ spillFolder, threads, memoryBytes }: EngineOptions) =>
   });
 
 async function openSession(instance: DuckDBInstance, timeZone: string, signal?: AbortSignal): Promise<Session> {
-  const session = new Session(await instance.connect(), signal);
-  await session.run(`SET TimeZone = ${literal(timeZone)}; SET Calendar = 'gregorian'; SET errors_as_json = true`);
-  return session;
+  const settings = `SET TimeZone = ${literal(timeZone)}; SET Calendar = 'gregorian'; SET errors_as_json = true`;
+  return new Session(await instance.connect(), settings, signal);
 }

@@ -36,11 +36,14 @@ process.once('exit', () => {
 export class Session {
   private readonly closing: (() => void)[] = [];
   private readonly definitions = new PendingDefinitions();
+  private configured: Promise<unknown> | undefined;
   /** Statements that run side by side all wait for the definitions that one of them has begun. */
   private defined: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly connection: DuckDBConnection,
+    /** Run before the first statement, which many sessions never have. */
+    private settings: string | undefined,
     private readonly signal?: AbortSignal,
   ) {}
 
@@ -179,11 +182,15 @@ export class Session {
   }
 
   private define(sql: string): Promise<unknown> {
+    const { settings } = this;
+    this.settings = undefined;
+    if (settings) this.configured = this.defined = this.connection.run(settings);
     const statements = this.definitions.takeFor(sql);
     if (statements.length === 0) return this.defined;
     const script = statements.join('\n;');
     const created = this.defined.then(() => this.connection.run(script));
-    this.defined = created.catch(() => {});
+    this.defined = created.catch(() => this.configured);
+    this.defined.catch(() => {});
     return created.catch((error) => Promise.reject(classified(error, script)));
   }
 

@@ -16,24 +16,26 @@ const BYTES = Float64Array.BYTES_PER_ELEMENT;
 const slotOf = (key: string) => `(hash(${key}) >> 17) * ${PLACES}`;
 
 /**
- * The files that may have the key of one of some rows. `key` is SQL that means the same, in the same types, for the
+ * Gives a function for those of a table's files that may have the key of one of some rows. `key` is SQL that means the same, in the same types, for the
  * table and for `rows`.
  */
-export async function filesWithKeys(
-  work: Workspace,
-  { name, snapshot }: { name: string; snapshot: Snapshot },
-  key: string,
-  rows: { query: string; count: number },
-): Promise<AddFile[]> {
-  if (!isWorthCaching(work, snapshot.files) || rows.count > MOST_LOOKUPS) return snapshot.files;
+export function keyLookup(work: Workspace, key: string, rows: { query: string; count: number }) {
+  let wanted: Float64Array | undefined;
+  return async (name: string, snapshot: Snapshot): Promise<AddFile[]> => {
+    if (!isWorthCaching(work, snapshot.files) || rows.count > MOST_LOOKUPS) return snapshot.files;
+    wanted ??= new Float64Array(
+      await work.session.column<number>(`SELECT (${slotOf(key)})::DOUBLE FROM (${rows.query})`),
+    ).sort();
+    return filesWith(work, name, snapshot, key, wanted);
+  };
+}
+
+async function filesWith(work: Workspace, name: string, snapshot: Snapshot, key: string, wanted: Float64Array) {
   const { entries, rest } = await cachedByFile(work, snapshot, snapshot.files, {
     owner: [name, 'keys'],
     logic: key,
     write: (files, path) => writeIndex(work, snapshot, files, key, path),
   });
-  const wanted = new Float64Array(
-    await work.session.column<number>(`SELECT (${slotOf(key)})::DOUBLE FROM (${rows.query})`),
-  ).sort();
   const found = new Set(rest);
   for (const { files, path } of entries) {
     const places = placesIn(path, wanted);

@@ -44,6 +44,14 @@ export async function splitByPartition(work: Workspace, query: string, columns: 
     return { values, folder: partitionFolder(keys, values), rows: Number(n) };
   });
 
+  const [only] = planned;
+  if (only && planned.length === 1) {
+    const { path, bytes } = await work.session.writeParquet(query, await work.scratchPath('.parquet'), {
+      schema: data,
+    });
+    return [{ ...only, path, bytes }];
+  }
+
   // DuckDB's own partitioned write keeps neither the order of rows nor one file to a partition.
   const sorted = ident(`partitioned_${randomUUID()}`);
   const stored = data.map(({ name, type }, index) => `CAST(${ident(name)} AS ${sqlType(type)}) AS c${index}`);

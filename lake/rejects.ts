@@ -1,9 +1,15 @@
 import type { Batches } from '../engine/batches.ts';
 import type { Workspace } from './workspace.ts';
 
+/** A load asks several times. */
+const counted = new WeakMap<Batches, Record<string, number>>();
+
 /** The number of rejects for each reason. */
 export async function countReasons(work: Workspace, rejects: Batches | undefined): Promise<Record<string, number>> {
-  return rejects?.rows ? reasonsIn(work, await work.query(rejects)) : {};
+  if (!rejects?.rows) return {};
+  const counts = counted.get(rejects) ?? (await reasonsIn(work, await work.query(rejects)));
+  counted.set(rejects, counts);
+  return { ...counts };
 }
 
 export async function reasonsIn(work: Workspace, query: string): Promise<Record<string, number>> {

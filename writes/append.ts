@@ -20,7 +20,7 @@ import {
   type Snapshot,
   snapshotQuery,
 } from '../lake/delta/index.ts';
-import { filesWithKeys } from '../lake/key-index.ts';
+import { keyLookup } from '../lake/key-index.ts';
 import { countReasons } from '../lake/rejects.ts';
 import { targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
@@ -245,15 +245,11 @@ class Append implements Write<Scope> {
     if (keys.length === 0 || !query) return views;
     const typesIn = ({ schema }: Snapshot) => JSON.stringify(keys.map((key) => findField(schema, key)?.type));
     const input = await inputSnapshot(work, batch, this.input);
+    const filesWithKeys = keyLookup(work, keys.map(ident).join(), { query, count: batch.newRows / batch.shards });
     for (const target of ['rows', 'rejects'] as const) {
       const base = await baseSnapshot(work, this.table, batch, target);
       if (!base || typesIn(base) !== typesIn(input)) continue;
-      const files = await filesWithKeys(
-        work,
-        { name: targetName(this.table, target), snapshot: base },
-        keys.map(ident).join(),
-        { query, count: batch.newRows / batch.shards },
-      );
+      const files = await filesWithKeys(targetName(this.table, target), base);
       if (files.length < base.files.length) views[WITH_KEYS[target]] = await snapshotQuery(work, base, { files });
     }
     return views;

@@ -1,29 +1,13 @@
+import { readdirSync } from 'node:fs';
+import path from 'node:path';
 import { expect, test } from 'vitest';
-import { filesWithKeys } from '../../lake/delta/index.ts';
-import { ids, openTable, upTo } from '../lake/delta/support.ts';
+import { upTo } from '../lake/delta/support.ts';
 import { lines } from '../pipelines/support.ts';
 import { eventShop, HEADER, SILVER, sale } from './support.ts';
 
-// A process that does many runs keeps what it has learnt of large files.
+// Runs keep what they have learnt of large files in the lake's cache.
 
 const GOLD = ['gold_daily_product_performance', 'customer_purchase_summary', 'reporting_currency'];
-
-test('the index of keys never hides a file that has one, and spares the others', async () => {
-  const table = await openTable();
-  for (const start of [0, 20_000, 40_000]) await table.write(ids(start, start + 20_000));
-  await table.write(ids(70_000));
-  const placesOf = async (query) => {
-    const snapshot = await table.open();
-    const files = await filesWithKeys(table.work, snapshot, 'id', { query, count: 1 });
-    return files.map((file) => snapshot.files.indexOf(file));
-  };
-  expect(await placesOf(ids(0))).toEqual([0, 1, 2, 3]);
-  for (const id of upTo(30).map((step) => step * 1999))
-    expect(await placesOf(ids(id))).toEqual([Math.floor(id / 20_000), 3]);
-  expect(await placesOf(ids(100_000, 110_000))).toEqual([3]);
-  await table.write(ids(100_000, 120_000), { mode: 'overwrite' });
-  expect([await placesOf(ids(5)), await placesOf(ids(119_999))]).toEqual([[], [0]]);
-});
 
 test('small batches on a large lake leave what a full refresh makes', async () => {
   const shop = eventShop('medallion', { zenith: { lateEvents: 'accept' }, shop: { rates: { EUR: 2, USD: 0.5 } } });
@@ -51,13 +35,19 @@ test('small batches on a large lake leave what a full refresh makes', async () =
   expect(await shop.values(`SELECT event_id, _reason FROM ${SILVER}_rejects`)).toEqual([['old-7', 'duplicate']]);
   expect(await shop.values('FROM reporting_currency')).toEqual(['USD']);
 
-  await shop.sell('6.csv', sale('g', '03-02', 1, 8));
+  const { answers } = await shop.sell('6.csv', sale('g', '03-02', 1, 8));
   const values = await shop.values('SELECT total_purchase_value::DOUBLE FROM customer_purchase_summary');
   expect(values).toEqual(values.toSorted((a, b) => b - a));
-  const kept = await shop.inLake(({ work }) =>
-    work.session.count("FROM duckdb_tables() WHERE table_name LIKE '_kept%'"),
-  );
-  const [files] = await shop.values(`SELECT count(DISTINCT _source_file) FROM bronze_user_events`);
-  expect(kept).toBeGreaterThan(files);
-  expect(kept).toBeLessThanOrEqual(3 * files);
+  const [events] = await shop.values(`SELECT count(*) FROM ${SILVER} WHERE region IS NULL`);
+  expect(events).toBeGreaterThan(10_000);
+  expect(answers.events_without_region.rows).toEqual([{ events }]);
+
+  const cache = path.join(shop.folder, 'lake/_system/cache');
+  const cached = () => readdirSync(cache, { recursive: true }).filter((name) => name.split('/').length === 3);
+  const before = cached();
+  expect(before).toHaveLength(5);
+  await shop.sell('7.csv', sale('h', '03-02', 1, 8));
+  expect(cached()).toEqual(before);
+  await shop.erase('8');
+  expect(() => cached()).toThrow(/ENOENT/);
 });

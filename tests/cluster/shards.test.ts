@@ -38,6 +38,38 @@ test('every pipeline gives the same tables in shards as in one piece', async () 
   expect(values).toEqual(values.toSorted((a, b) => b - a));
 });
 
+test('shards that divide the files find the duplicates that lie in each other', async () => {
+  const outcomes = [];
+  for (const max of [1, 3]) {
+    const shop = faultShop({ sources: { user_events: { path: 'clicks' } }, shards: { ...TINY, max } });
+    const split = [];
+    const wrap = aroundSteps((step, go, { extract }) => {
+      if (step === 'load silver_sessionized_activity') split.push(extract.scope?.starts);
+      return go();
+    });
+    const { run } = await serve(shop, { wrap });
+    const warnings = [];
+    for (const day of [1, 2]) {
+      for (const file of [0, 1, 2]) {
+        const at = (hour) => `2024-03-0${day}T1${hour}:00:00Z`;
+        const own = Array.from({ length: 20 }, (_, n) => event(`${day}-${file}-${n}`, at(5), n));
+        const shared = [event(`same-${day}`, at(5)), event('again', '2024-03-01T15:00:00Z')];
+        // The earliest is in the last file.
+        if (day === 2) shared.push(event('differs', at(4 - file), file));
+        shop.write(`clicks/${day}-${file}.json`, [...own, ...shared].join('\n'));
+      }
+      warnings.push((await run('silver_sessionized_activity')).warnings.filter((text) => text.includes('differ')));
+    }
+    expect(split).toEqual(Array(2).fill(max === 1 ? undefined : [0, 1, 2, 3]));
+    expect(warnings.map(({ length }) => length)).toEqual([0, 1]);
+    expect(await shop.query("SELECT user_id FROM silver_sessionized_activity WHERE event_id = 'differs'")).toEqual([
+      { user_id: 2 },
+    ]);
+    outcomes.push(await tablesOf(shop));
+  }
+  expect(outcomes[1]).toEqual(outcomes[0]);
+});
+
 test('a failed shard alone is retried', async () => {
   const tries = [];
   const wrap = aroundSteps((step, go, { shard }) => {

@@ -118,3 +118,48 @@ test('many files of mixed sizes are read in order, in few queries', async () => 
   expect([...new Set(rows.map(String))]).toEqual(Object.keys(files).map((name, n) => `${n},in/${name}`));
   expect(handle.files).toHaveLength(2);
 });
+
+describe('a file of several megabytes', () => {
+  const COUNT = 40_000;
+  const withLines = (change, end = '\n') =>
+    Array.from({ length: COUNT }, (_, n) => `${change(JSON.stringify(event(n)), n)}${end}`).join('');
+
+  test.each(['\n', '\r\n'])('has its broken lines found in every part, with the line end %j', async (end) => {
+    const broken = (line, n) => (n % 3000 === 77 ? `${line.slice(0, 30)}${'x'.repeat(5000)}` : `${line.slice(0, -1)},`);
+    const isBroken = (n) => n % 1000 === 77;
+    const text = withLines(
+      (line, n) => (isBroken(n) ? broken(line, n) : n % 500 === 0 ? ` \t${end}${line}` : line),
+      end,
+    );
+    const { rows, rejects, read } = await readFiles({ 'a.json': text }, EVENTS);
+    const expected = text
+      .split(end)
+      .flatMap((line, at) => (/^\{.*[^}]$/.test(line) ? [['in/a.json', `line ${at + 1}`, line, 'unreadable']] : []));
+    expect([read, rejects.length]).toEqual([COUNT, COUNT / 1000]);
+    expect(rejects).toEqual(expected);
+    expect(rows.map(([id]) => id)).toEqual([...Array(COUNT).keys()].flatMap((n) => (isBroken(n) ? [] : `e${n}`)));
+  });
+
+  test('with a broken line is still read as Windows-1252 where a late line is not UTF-8', async () => {
+    const text = withLines((line, n) => (n === 100 ? '{"cut' : n === 30_000 ? line.replace('e30000', 'café') : line));
+    const { rows, reasons, warnings } = await readFiles({ 'a.json': Buffer.from(text, 'latin1') }, EVENTS);
+    expect([rows[29_999][0], reasons]).toEqual(['café', { unreadable: 1 }]);
+    expect(warnings.join()).toContain('Windows-1252');
+  });
+
+  test.each([
+    ['in every record', {}],
+    ['that one record has as null', { channel: null }],
+    ['that one record lacks', { channel: undefined }],
+    ['beside a late one', { late: 1 }],
+  ])('keeps unused fields %s', async (_, odd) => {
+    const unused = (n) => ({
+      channel: `we"b ${n} é`,
+      'de"vice': { version: n / 4, on: [true, null] },
+      ...(n === 30_000 && odd),
+    });
+    const text = withLines((_, n) => JSON.stringify(event(n, unused(n))));
+    const { rows } = await readFiles({ 'a.json': text }, EVENTS);
+    expect(rows.map((row) => row[4])).toEqual([...Array(COUNT).keys()].map((n) => JSON.stringify(unused(n))));
+  });
+});

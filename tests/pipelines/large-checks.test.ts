@@ -1,0 +1,18 @@
+import { expect, test } from 'vitest';
+import { audit } from '../../activities/audit.ts';
+import { notNull } from '../../dag/checks.ts';
+import { openWorkspace } from '../support/workspace.ts';
+
+test('the footers of a large batch hide no null from a check', async () => {
+  const { work } = await openWorkspace();
+  const query =
+    'SELECT range AS id, nullif(range, 150_000) AS once, NULL::TEXT AS never, {id: range} AS nested FROM range(200_000)';
+  const warningsOf = async (rows, columns) =>
+    (await audit(work, { name: 'sales', checks: [notNull(columns, 'warn')] }, { rows, warnings: [] })).warnings.join();
+  for (const rows of [await work.stageInAnyOrder(query), await work.stageSorted(query, ['id'])]) {
+    expect(await warningsOf(rows, ['id'])).toBe('');
+    expect(await warningsOf(rows, ['id', 'nested'])).toBe('');
+    expect(await warningsOf(rows, ['id', 'once'])).toMatch(/^1 row /);
+    expect(await warningsOf(rows, ['id', 'never'])).toMatch(/^200,000 rows /);
+  }
+});
