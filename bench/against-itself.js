@@ -123,13 +123,14 @@ export const AGAINST_ITSELF = {
   },
 
   async scale() {
-    const run = async (rows) => {
+    const run = async (job, rows) => {
       const folder = await projectOf(rows);
-      return () => fromCold(folder, 'medallion', '--set', 'memoryLimit=2 GB');
+      return () => fromCold(folder, job, '--set', 'memoryLimit=2 GB').finally(() => remove(folder, 'lake'));
     };
     return takeTurns(1, {
-      'medallion in 2 GB, 5 million events': await run(LARGE),
-      '50 million events': await run(10 * LARGE),
+      'medallion in 2 GB, 5 million events': await run('medallion', LARGE),
+      '50 million events': await run('medallion', 10 * LARGE),
+      'firstWorkFlow in 2 GB, 50 million lines': await run('firstWorkFlow', 10 * LARGE),
     });
   },
 };

@@ -1,4 +1,4 @@
-import { takeTurns } from './measure.js';
+import { onlyOnce, takeTurns } from './measure.js';
 import { cartlake, fromCold, peer, projectOf, remove, twinOf, withDev, withMoreEvents } from './projects.js';
 import { assertSameRows } from './same-rows.js';
 
@@ -17,7 +17,7 @@ export async function againstPeers(rows, { rounds, spark }) {
       cartlake: () => fromCold(folder, job),
       polars: () => fromNothing('polars', folder, job),
       duckdb: () => peer('duckdb_floor.py', folder, job),
-      ...(spark && { spark: () => fromNothing('spark', folder, job) }),
+      ...(spark && { spark: onlyOnce(() => fromNothing('spark', folder, job)) }),
     });
     await assertSameRows(folder, job, peers);
     results.push({ job, rows, ...times });
@@ -62,11 +62,12 @@ async function moreEvents(folder, rows, rounds, peers) {
         cartlake: () => cartlake(folder, ['run', 'medallion']),
         dev: () => cartlake(twin, ['run', 'medallion'], { helper }),
         polars: () => peer('polars_jobs.py', folder, 'medallion'),
-        ...(peers.includes('spark') && { spark: () => peer('spark_jobs.py', folder, 'medallion') }),
+        ...(peers.includes('spark') && { spark: onlyOnce(() => peer('spark_jobs.py', folder, 'medallion')) }),
       };
       return takeTurns(rounds, contenders, () => add(MORE_EVENTS));
     });
     await peer('duckdb_floor.py', folder, 'medallion');
+    if (peers.includes('spark') && rounds > 1) await peer('spark_jobs.py', folder, 'medallion');
     for (const ours of [folder, twin]) await assertSameRows(ours, 'medallion', peers, folder);
     const job = 'medallion, 50,000 more events';
     return [

@@ -97,12 +97,16 @@ export function summarize(runs) {
   };
 }
 
+/** A contender that is too slow for more than the first round. */
+export const onlyOnce = (run) => Object.assign(run, { once: true });
+
 /** Takes turns between the contenders, so that a slow minute of the machine hits them alike. */
 export async function takeTurns(rounds, contenders, beforeRound = () => {}) {
   const runs = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
   for (let round = 0; round < rounds; round++) {
     await beforeRound();
     for (const [name, run] of Object.entries(contenders)) {
+      if (round > 0 && run.once) continue;
       runs[name].push(await run());
       console.error(`  ${name}: ${runs[name].at(-1).seconds.toFixed(2)} s`);
     }

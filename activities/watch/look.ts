@@ -15,6 +15,8 @@ const POLL_MS = 500;
 /** An idle watch pauses this many times as long as a look took, and not for much longer than `LONGEST_PAUSE_MS`. */
 const IDLE_FACTOR = 150;
 const LONGEST_PAUSE_MS = 5000;
+/** Files that have not changed for this long are looked at less often. */
+const QUIET = { afterMs: 10_000, factor: 3 };
 /** A file that is still being copied changes between two looks. Past the limit, a steady stream is taken as it is. */
 const SETTLE = { ms: 300, limitMs: 10_000 };
 const SERVER_RETRY_MS = 2000;
@@ -55,14 +57,18 @@ export async function lookAt(context: Context, source: Source): Promise<Looked> 
 /** Returns when a source is no longer in this state, with the time up to which it was. */
 export async function untilChanged(context: Context, source: Source, state: string | undefined): Promise<number> {
   const pause = (ms: number) => sleep(ms, undefined, { signal: context.work.signal });
-  for (let since = Date.now(); ; ) {
+  const start = Date.now();
+  for (let since = start; ; ) {
     const began = Date.now();
     const { wait, took, ...found } = await lookAt(context, source);
     if (found.state !== state) return since;
     // A look at a large table is work for its server.
     if (wait) await Promise.all([wait().catch(() => pause(SERVER_RETRY_MS)), pause(4 * took)]);
     else if (serverName(source.settings)) await pause(SERVER_RETRY_MS);
-    else await pause(Math.max(POLL_MS, 4 * took, Math.min(IDLE_FACTOR * took, LONGEST_PAUSE_MS)));
+    else {
+      const usual = Math.max(POLL_MS, IDLE_FACTOR * took) * (began - start > QUIET.afterMs ? QUIET.factor : 1);
+      await pause(Math.max(4 * took, Math.min(usual, LONGEST_PAUSE_MS)));
+    }
     since = wait ? Date.now() : began;
   }
 }
