@@ -1,9 +1,11 @@
+import type { Settings } from '../core/settings/schema.ts';
 import { ident, unterminated } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
 import type { Answer } from '../dag/define.ts';
 import type { Table } from '../dag/table.ts';
 import { standalone } from '../dag/views.ts';
 import { namesIn } from '../engine/definitions.ts';
+import { settingsReadBy } from '../engine/macros.ts';
 import { plainRows } from '../engine/plain-rows.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import { partialAggregates } from '../lake/partial-aggregates.ts';
@@ -20,7 +22,10 @@ export class Answers {
   /** Tables that share a currency ask for it once. */
   private readonly currencies = new Map<string, Promise<string | null>>();
 
-  constructor(private readonly versions: Record<string, number>) {}
+  constructor(
+    private readonly versions: Record<string, number>,
+    private readonly settings: Settings,
+  ) {}
 
   /** A table's answers or, if it declares none, its first rows. */
   async of(work: Workspace, table: Table, result: TableResult) {
@@ -48,7 +53,7 @@ export class Answers {
     const snapshot = await snapshotOf(work, table.name, this.versions[table.name]);
     const parts = await partialAggregates(work, snapshot, snapshot.files, {
       owner: [table.name, `answer ${name}`],
-      logic: [sql, work.timeZone],
+      logic: [sql, work.timeZone, settingsReadBy(sql, this.settings)],
       over: (rows) => standalone(name, { [name]: sql }, { [shortName(table.name)]: rows }),
     });
     return parts && `SELECT cast_to_type(sum(COLUMNS(*)), any_value(COLUMNS(*))) FROM (${parts})`;

@@ -24,7 +24,7 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
     ...outcomes.map(({ consumed }) => consumed),
     ...outcomes.map(({ versions }) => versions),
   );
-  const answers = new Answers(isPurged ? {} : versions);
+  const answers = new Answers(isPurged ? {} : versions, project.settings);
   const inTurn = pLimit(TABLES_AT_ONCE);
   // A source's table is shown as the source's counts.
   const made = outcomes.filter(({ result }) => !tableOf(project, run, result.name).isSource);

@@ -72,6 +72,8 @@ export interface Scan {
   origins(session: Session, wanted: string, total: number): Promise<string>;
   /** Whether what `query` takes for granted is true of the files. Where not, its results do not count. */
   holds?(): Promise<boolean>;
+  /** Whether the records that it cannot parse are truly broken, and not in another encoding. `origins` checks that too. */
+  isDecoded?(): Promise<boolean>;
   /** The same records by a slower route, for when a fast reader turns the files down. */
   fallback?(): Promise<Scan[]>;
 }

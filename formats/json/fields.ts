@@ -6,7 +6,7 @@ import type { InputField, OpenFields, Reading, Scan } from '../scan.ts';
 import { exactNumber, mayBeRounded } from './numbers.ts';
 
 /** A scan's records before their fields are known: `query` has `__json`, which is an object or null, and `__file`. */
-export interface JsonRecords extends Pick<Scan, 'files' | 'query' | 'bytes' | 'origins'> {
+export interface JsonRecords extends Pick<Scan, 'files' | 'query' | 'bytes' | 'origins' | 'isDecoded'> {
   /** Takes the field names found so far. */
   fallback?(names: string[]): Promise<Scan[]>;
 }
@@ -80,7 +80,7 @@ function openFields(fields: InputField[]): OpenFields {
 
 /** Each record is parsed into a map, so that it may have any fields. */
 export function jsonScan(reading: Reading, records: JsonRecords, names: string[], complete = false): Scan {
-  const { files, bytes, origins, fallback } = records;
+  const { files, bytes, origins, isDecoded, fallback } = records;
   checkColumnCount(files[0] ?? '', names.length);
   const fields = names.map((name, index) => jsonField(reading, name, `__c${index}`, '__json'));
   const open = openFields(fields);
@@ -95,6 +95,7 @@ export function jsonScan(reading: Reading, records: JsonRecords, names: string[]
     commaSeparated: true,
     open,
     origins,
+    isDecoded,
     fallback: fallback && (() => fallback(names)),
   };
 }

@@ -133,20 +133,25 @@ export function linesQuery(files: LargeText[], irregular = 'false'): string {
                                    compression = 'uncompressed', hive_partitioning = false)`;
 }
 
+async function allVerified(files: LargeText[]): Promise<LargeText[]> {
+  const inUtf8: LargeText[] = [];
+  for (const file of files) inUtf8.push({ ...(await verified(file)), head: '' });
+  return inUtf8;
+}
+
 function directScan(reading: Reading, files: LargeText[], names: string[]): Scan {
   const mayBeTooDeep = `strlen(json) > ${2 * LIMITS.nesting}
     AND strlen(json) - strlen(replace(replace(json, '{', ''), '[', '')) > ${LIMITS.nesting}`;
+  let checked: Promise<LargeText[]> | undefined;
+  const inUtf8 = () => (checked ??= allVerified(files));
   const records = {
     files: files.map((file) => file.name),
     query: linesQuery(files, `strlen(json) > ${LIMITS.recordSize} OR (${mayBeTooDeep})`),
     bytes: bytesOf(files),
     origins: locator(reading, files, { find: findLines, headers: 0 }),
+    isDecoded: async () => (await inUtf8()).every(({ path }, at) => path === files[at]?.path),
     async fallback(known: string[]) {
-      if (files.some(({ verify }) => verify)) {
-        const inUtf8: LargeText[] = [];
-        for (const file of files) inUtf8.push({ ...(await verified(file)), head: '' });
-        return [directScan(reading, inUtf8, known)];
-      }
+      if (files.some(({ verify }) => verify)) return [directScan(reading, await inUtf8(), known)];
       // Halving keeps the sound files of a run on the fast path, in few scans.
       const half = files.length >> 1;
       if (half > 0) return [files.slice(0, half), files.slice(half)].map((some) => directScan(reading, some, known));

@@ -4,7 +4,7 @@ import { wasRaised } from '../../engine/query-error.ts';
 import type { ParquetFile, Session } from '../../engine/session.ts';
 import { BLANK, type Reading, type Scan } from '../scan.ts';
 import type { ChosenColumn } from './columns.ts';
-import { onScan } from './retry.ts';
+import { inPassOver, onScan } from './retry.ts';
 import { namedValues, schemaOf, validationQuery, writtenColumns } from './select.ts';
 
 const STOPS = ['flawed record', 'unusual record'] as const;
@@ -51,7 +51,7 @@ export async function optimisticPass(
                             WHEN __reason = ${literal(BLANK)} THEN false
                             WHEN __flaw IS NOT NULL THEN ${skipsFlaws ? 'false' : "error('flawed record')"}
                             ELSE error('unusual record') END`;
-  const sound = await onScan(scan, async (): Promise<Staged | Stop> => {
+  const sound = await inPassOver(scan, async (): Promise<Staged | Stop> => {
     try {
       const options = { schema: await schemaOf(session, written) };
       const file = pin ? undefined : await reading.work.writeLasting(session, query, options);
@@ -62,7 +62,7 @@ export async function optimisticPass(
   });
   if (typeof sound === 'string' || !skipsFlaws) return sound;
 
-  await onScan(scan, () =>
+  await inPassOver(scan, () =>
     session.run(`
       CREATE OR REPLACE TEMP TABLE __flawed AS
       SELECT row_number() OVER () - 1 AS file_row_number, __flaw AS __reason, NULL AS __ambiguity, NULL::VARCHAR AS __lost
@@ -76,7 +76,7 @@ export async function optimisticPass(
 /** The ambiguities that a scan's first records raise. */
 export async function sampleAmbiguities({ reading, session, scan, columns }: Pass): Promise<number[]> {
   const query = `SELECT DISTINCT __ambiguity AS ambiguity FROM (${validationQuery(reading, scan, columns, { limit: SAMPLE_ROWS })})`;
-  const found = await onScan(scan, () => session.rows<{ ambiguity: number | null }>(query));
+  const found = await inPassOver(scan, () => session.rows<{ ambiguity: number | null }>(query));
   return found.flatMap(({ ambiguity }) => ambiguity ?? []);
 }
 
@@ -101,7 +101,7 @@ export async function carefulPass(pass: Pass): Promise<Staged | number[]> {
     const validated = await validatingPass(pass);
     return Array.isArray(validated) ? validated : withRejects(pass, validated);
   }
-  await onScan(scan, () =>
+  await inPassOver(scan, () =>
     session.run(`CREATE OR REPLACE TEMP TABLE __validated AS ${validationQuery(reading, scan, columns)}`),
   );
   const records = '(SELECT *, rowid AS file_row_number FROM __validated)';
@@ -155,7 +155,7 @@ export async function withRejects(pass: Pass, staged: Staged): Promise<Staged> {
 async function rejectsIn({ reading, session, scan }: Pass, records: string, rows: number, { reasons }: Staged) {
   if (Object.keys(reasons).length === 0) return undefined;
   const wanted = `SELECT file_row_number AS __row, __reason FROM ${records} WHERE __reason <> ${literal(BLANK)}`;
-  return onScan(scan, async () =>
+  return inPassOver(scan, async () =>
     session.writeParquet(
       `SELECT _source_file, _place, _raw, __reason AS _reason
        FROM (${wanted}) LEFT JOIN (${await scan.origins(session, wanted, rows)}) USING (__row) ORDER BY __row`,

@@ -18,7 +18,14 @@ export class Replacement extends Error {
 }
 
 /** Runs a query on a scan, and turns to its slower route if a fast reader turns the files down. */
-export async function onScan<Result>(scan: Scan, action: () => Promise<Result>): Promise<Result> {
+export function onScan<Result>(scan: Scan, action: () => Promise<Result>): Promise<Result> {
+  return inPassOver(scan, async () =>
+    (await scan.isDecoded?.()) === false ? Promise.reject(new IrregularInput()) : action(),
+  );
+}
+
+/** The same for a pass that looks up the origins of all its rejects, which spares checking the files' encoding. */
+export async function inPassOver<Result>(scan: Scan, action: () => Promise<Result>): Promise<Result> {
   try {
     const [outcome, holds] = await Promise.allSettled([action(), scan.holds?.() ?? true]);
     if (holds.status === 'rejected') throw holds.reason;

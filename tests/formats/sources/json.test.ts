@@ -147,6 +147,14 @@ describe('a file of several megabytes', () => {
     expect(warnings.join()).toContain('Windows-1252');
   });
 
+  test('has the order of its dates decided by lines that are not UTF-8 too', async () => {
+    const dated = (n) =>
+      JSON.stringify(n === 30_000 ? { event_id: 'café', at: '25/04/2024' } : event(n, { at: '03/04/2024' }));
+    const text = withLines((_, n) => (n === 5 ? '{"cut' : dated(n)));
+    const { rows, reasons } = await readFiles({ 'a.json': Buffer.from(text, 'latin1') }, EVENTS);
+    expect([rows[0][1], reasons]).toEqual(['2024-04-03 00:00:00+00', { unreadable: 1 }]);
+  });
+
   test.each([
     ['in every record', {}],
     ['that one record has as null', { channel: null }],
