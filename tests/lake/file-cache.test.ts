@@ -6,9 +6,11 @@ import { ErasureLog } from '../../lake/erasure/log.ts';
 import { cachedByFile, cacheFolder } from '../../lake/file-cache.ts';
 import { keyLookup } from '../../lake/key-index.ts';
 import { partialAggregates } from '../../lake/partial-aggregates.ts';
-import { ids, openTable, upTo } from './delta/support.ts';
+import { useS3 } from '../support/s3-stores.ts';
+import { ids, openTable, tableAt, upTo } from './delta/support.ts';
 
 const ROWS = 10_000;
+const onS3 = useS3();
 
 /** Its files count as too large to be compacted. The nth has the ids from n times ROWS, and the id -1. */
 async function largeTable(files, options = { isInRun: true }) {
@@ -105,4 +107,19 @@ test('partial aggregates keep their types, follow their logic, and are looked up
   expect(await totalOf(exact)).toBe(((30_000n * 29_999n) / 2n) * 100_000_000_000_001n);
   expect(await totalOf(await aggregated('count(*)', { by: 'rest', values: [1, 3] }))).toBe(12_000n);
   expect(await aggregated('to_days(count(*)::INTEGER)')).toBeUndefined();
+});
+
+test('on S3, one worker uses the index that another has built', async () => {
+  const { root: lake, ...first } = await onS3();
+  const placesOn = async ({ storage }, fill) => {
+    const { work } = await openTable({ storage, lake, staging: `${lake}/_staging`, isInRun: true });
+    const table = tableAt(work, `${lake}/sales`);
+    for (const start of fill) await table.write(ids(start, start + ROWS));
+    const snapshot = await table.open();
+    const found = await keyLookup(work, 'id', { query: ids(ROWS), count: 1 })('sales', snapshot);
+    return [found.map((file) => snapshot.files.indexOf(file)), await storage.walk(cacheFolder(lake))];
+  };
+  const [places, entries] = await placesOn(first, [0, ROWS]);
+  expect([places, entries.length]).toEqual([[1], 2]);
+  expect(await placesOn(await onS3(), [])).toEqual([places, entries]);
 });
