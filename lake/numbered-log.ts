@@ -56,6 +56,11 @@ export class NumberedLog<Entry extends object> {
     return content && fromStored<Entry>(content, this.location(number), this.fixForDamage);
   }
 
+  /** When an entry was written, in milliseconds since the epoch. */
+  async timeOf(number: number): Promise<number | undefined> {
+    return (await this.storage.stat(this.location(number)))?.modified;
+  }
+
   /** False if the number is taken. */
   claim(number: number, entry: Entry): Promise<boolean> {
     return this.storage.create(this.location(number), toStored(entry));

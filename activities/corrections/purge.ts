@@ -100,7 +100,8 @@ export async function purge(
   const warnings: string[] = [];
   for (const table of project.registry.tables.values())
     if (purged.includes(table.name)) await redactCheckpoints(context, table);
-  for (const name of purged) warnings.push(...(await purgeTable(context, name, followers)));
+  const began = await log.endOf(run.erasures ?? 0);
+  for (const name of purged) warnings.push(...(await purgeTable(context, name, followers, began)));
   await log.add();
   await work.storage.removeFolder(cacheFolder(work.lake));
 
@@ -136,8 +137,11 @@ async function replicaWarnings({ project, work }: Context, inputs: string[]): Pr
   return warnings;
 }
 
-/** The versions that another run has added since the followers were made again are free of the customers, and stay. */
-async function purgeTable(context: Context, name: string, followers: string[]): Promise<string[]> {
+/**
+ * The versions that another run has added since the followers were made again are free of the customers, and stay. So do
+ * the files that it has written since the erasure `began`, and has yet to commit.
+ */
+async function purgeTable(context: Context, name: string, followers: string[], began?: number): Promise<string[]> {
   const { work } = context;
   const table = await snapshotOf(work, name);
   const { positions, pending } = await readersOfLake(context);
@@ -150,7 +154,9 @@ async function purgeTable(context: Context, name: string, followers: string[]): 
     actions.some(({ remove }) => remove?.dataChange),
   );
   const keepFrom = Math.max(wanted, rewrites.at(-1)?.version ?? 0);
-  await amendLatestRun(work, name, { to: await purgeHistory(work, table.location, keepFrom, { keep: pending }) });
+  await amendLatestRun(work, name, {
+    to: await purgeHistory(work, table.location, keepFrom, { keep: pending, keepUncommittedSince: began }),
+  });
   return readers
     .filter(({ version }) => version < keepFrom)
     .map(

@@ -15,11 +15,11 @@ export async function purgeHistory(
   work: Workspace,
   location: Location,
   keepFrom: number,
-  { keep }: Pick<VacuumOptions, 'keep'>,
+  kept: Pick<VacuumOptions, 'keep' | 'keepUncommittedSince'>,
 ): Promise<number> {
   // Other engines need a commit after the checkpoint.
   const { version } = await transact(work, location, async () => ({ actions: [], info: { operation: 'VACUUM' } }));
-  await vacuum(work, location, { retainMs: 0, keepChangesSince: [keepFrom], keep });
+  await vacuum(work, location, { retainMs: 0, keepChangesSince: [keepFrom], ...kept });
   const { writeCheckpoint } = await import('./checkpoint-writer.ts');
   const first = await writeCheckpoint(work, await requireSnapshot(work, location, { version: keepFrom }), {
     afresh: true,

@@ -17,6 +17,8 @@ export interface VacuumOptions {
   keepChangesSince?: readonly number[];
   /** Further files to keep, such as those of prepared writes. */
   keep?: readonly Location[];
+  /** Keeps the files of this time or later that no commit names, since a writer may be about to commit them. */
+  keepUncommittedSince?: number;
 }
 
 export interface VacuumResult {
@@ -31,7 +33,13 @@ const foldedName = (file: Location) => baseName(file).normalize().toLowerCase();
 
 /** Deletes the data files and deletion vectors that no recent version needs. */
 export async function vacuum(work: Workspace, location: Location, options: VacuumOptions): Promise<VacuumResult> {
-  const { retainMs, dryRun = false, keepChangesSince = [], keep = [] } = options;
+  const {
+    retainMs,
+    dryRun = false,
+    keepChangesSince = [],
+    keep = [],
+    keepUncommittedSince = Number.POSITIVE_INFINITY,
+  } = options;
   if (!(retainMs >= 0)) throw new UsageError('The time to retain is not a duration.', 'Give one such as "7 days".');
   const cutoff = Date.now() - retainMs;
   // Listed before the log is read, so that a file committed in between counts as live.
@@ -58,7 +66,8 @@ export async function vacuum(work: Workspace, location: Location, options: Vacuu
 
   const doomed = stored.filter(({ location: file, modified }) => {
     if (needed.has(foldedName(file))) return false;
-    return removed.has(file) || (modified <= cutoff && DATA_FILE.test(relativeLocation(table.location, file) ?? ''));
+    const isOld = modified <= cutoff && modified < keepUncommittedSince;
+    return removed.has(file) || (isOld && DATA_FILE.test(relativeLocation(table.location, file) ?? ''));
   });
   const files = doomed.map((file) => file.location);
   if (!dryRun) await work.storage.remove(files);

@@ -51,6 +51,11 @@ export class ErasureLog {
     return (await this.log.last()) ?? 0;
   }
 
+  /** When the generation after this one began. */
+  endOf(generation: number): Promise<number | undefined> {
+    return this.log.timeOf(generation + 1);
+  }
+
   /** Undefined if nobody was erased. */
   async erased(): Promise<HashedIds | undefined> {
     const { hashes = [] } = (await this.log.read(await this.log.last())) ?? {};

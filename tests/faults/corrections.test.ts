@@ -121,6 +121,25 @@ test('a batch that was read before an erasure, and is claimed after it, does not
   expect([await pathsHolding(shop, shop.lake, 'zelda'), await shop.silver()]).toEqual([[], ['a', 'b', 'c', 'd']]);
 });
 
+test('an erasure leaves the files of a batch that began after it, and is about to be claimed', async () => {
+  const shop = await twoDays();
+  let [batch, held] = [];
+  const wrap = (activities) => ({
+    ...activities,
+    async purge(request) {
+      held = holdCommit(shop, `checkpoints/01_bronze.${BRONZE}`);
+      batch = shop.sell('3.csv', sale('d', '03-03', 8, 'ann@example.com'));
+      await held.reached();
+      return activities.purge(request);
+    },
+  });
+  await (await serve(shop, { wrap })).run('erase', CORRECTIONS.erase);
+  held.open();
+  await batch;
+  expect(await shop.prices()).toEqual(['a=1.0', 'b=2.0', 'c=4.0', 'd=8.0']);
+  expect(await pathsHolding(shop, shop.lake, 'zelda', 'Quillville')).toEqual([]);
+});
+
 test("a run's history has no customer, in its result or in its failure", async () => {
   const shop = await twoDays();
   shop.model('buyers', '', `SELECT upper(user_id) AS who FROM ${SILVER}`);
