@@ -16,8 +16,8 @@ const BYTES = Float64Array.BYTES_PER_ELEMENT;
 const slotOf = (key: string) => `(hash(${key}) >> 17) * ${PLACES}`;
 
 /**
- * Gives a function for those of a table's files that may have the key of one of some rows. `key` is SQL that means the same, in the same types, for the
- * table and for `rows`.
+ * Gives a function for those of a table's files that may have the key of one of some rows.
+ * `key` is SQL that means the same, in the same types, for the table and for `rows`.
  */
 export function keyLookup(work: Workspace, key: string, rows: { query: string; count: number }) {
   let wanted: Float64Array | undefined;

@@ -38,8 +38,8 @@ export class FileShards {
     return [this.starts[shard] ?? 0, this.starts[shard + 1] ?? 0];
   }
 
-  private async rows(start: number, end: number): Promise<string> {
-    const rows = await snapshotQuery(this.work, this.snapshot, { files: this.files.slice(start, end), position: true });
-    return `SELECT * REPLACE (_position + (${start}::BIGINT << 40) AS _position) FROM (${rows})`;
+  private rows(start: number, end: number): Promise<string> {
+    const files = this.files.slice(start, end);
+    return snapshotQuery(this.work, this.snapshot, { files, position: true, firstFile: start });
   }
 }

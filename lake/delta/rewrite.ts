@@ -49,8 +49,7 @@ export async function rewriteFiles(work: Workspace, table: Snapshot, edit: Edit)
     rewrite.files.push(file);
     rewrite.touched += touched;
     if (edit.deletes && touched === (await countRows(work, table, [file]))) continue;
-    const own = await snapshotQuery(work, table, { files: [file], position: true });
-    const rows = `SELECT * REPLACE (_position + (${place}::BIGINT << 40) AS _position) FROM (${own})`;
+    const rows = await snapshotQuery(work, table, { files: [file], position: true, firstFile: place });
     const query = `SELECT * EXCLUDE (_position) FROM (${edit.result(rows)})`;
     const written = await writeDataFiles(work, table.location, query, table.schema, table.partitionColumns);
     // With the old file's time, they keep its place in the order of rows.

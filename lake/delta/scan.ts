@@ -22,6 +22,8 @@ export interface SnapshotQueryOptions {
   files?: readonly AddFile[];
   /** Adds the column `_position`, which grows with the order in which rows were added. */
   position?: boolean;
+  /** The place of the first of `files` among those that positions count. Default: 0. */
+  firstFile?: number;
   /** Skips files that cannot hold a match. It filters no rows. */
   where?: readonly Condition[];
 }
@@ -30,7 +32,7 @@ export interface SnapshotQueryOptions {
 export async function snapshotQuery(
   work: Workspace,
   snapshot: Snapshot,
-  { files: chosen = snapshot.files, position = false, where = [] }: SnapshotQueryOptions = {},
+  { files: chosen = snapshot.files, position = false, firstFile = 0, where = [] }: SnapshotQueryOptions = {},
 ): Promise<string> {
   const { schema, location } = snapshot;
   if (schema.length === 0) throw new DataError(`The table at ${location} has no columns.`, 'Write to it first.');
@@ -49,7 +51,8 @@ export async function snapshotQuery(
     const part = files.slice(run.start, run.end);
     const { source, lacks } = await scan(work, snapshot, part, paths.slice(run.start, run.end), run);
     const columns = selectList(snapshot, part, run, [...lacks, ...nullColumns(snapshot, part)]);
-    if (position) columns.push(`((file_index::BIGINT + ${run.start}) << 40) + file_row_number AS _position`);
+    if (position)
+      columns.push(`((file_index::BIGINT + ${firstFile + run.start}) << 40) + file_row_number AS _position`);
     const filter = await notDeleted(work, location, part);
     selects.push(`SELECT ${columns.join(', ')} FROM ${source} ${filter ? `WHERE ${filter}` : ''}`);
   }
