@@ -6,6 +6,7 @@ import type { Table } from '../dag/table.ts';
 import { sqlType } from '../engine/schema.ts';
 import { type Position, rebuildFix, refreshOptions, type TableState } from '../lake/checkpoints.ts';
 import { fileKey } from '../lake/delta/actions.ts';
+import { digestOf } from '../lake/delta/changed-rows.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import {
   appendedSince,
@@ -88,17 +89,15 @@ async function withLookups({ project, work }: Context, table: Table, opened: Ope
   const { input: followed, refreshOnChange } = table.write;
   const digests = [];
   for (const { snapshot } of followed && refreshOnChange ? opened.filter(({ input }) => input.view !== followed) : [])
-    digests.push(await digestOf(work, snapshot));
+    digests.push(await tableDigest(work, snapshot));
   return { ...rest, logic: digests.length > 0 ? hashOf([logic, digests]) : logic };
 }
 
 const knownDigests = new Memo<unknown[]>(100);
 
-function digestOf(work: Workspace, snapshot: Snapshot): Promise<unknown[]> {
+function tableDigest(work: Workspace, snapshot: Snapshot): Promise<unknown[]> {
   return knownDigests.of(hashOf([snapshot.id, snapshot.metadata.schemaString, snapshot.files.map(fileKey)]), async () =>
-    Object.values(
-      await work.session.row(`SELECT sum(hash(_row))::VARCHAR FROM (${await snapshotQuery(work, snapshot)}) AS _row`),
-    ),
+    digestOf(work, await snapshotQuery(work, snapshot)),
   );
 }
 

@@ -5,7 +5,14 @@ export class Memo<Value> {
   constructor(private readonly size: number) {}
 
   async of(key: string, compute: () => Promise<Value>): Promise<Value> {
-    const value = this.values.get(key) ?? (await compute());
+    return this.set(key, this.get(key) ?? (await compute()));
+  }
+
+  get(key: string): Value | undefined {
+    return this.values.get(key);
+  }
+
+  set(key: string, value: Value): Value {
     this.values.delete(key);
     this.values.set(key, value);
     const [oldest = key] = this.values.keys();

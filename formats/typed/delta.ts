@@ -1,6 +1,6 @@
 import type { BatchFile } from '../../engine/batches.ts';
+import { holdExactly } from '../../lake/delta/file-columns.ts';
 import { type AddFile, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
-import { holdExactly } from '../../lake/delta/layout.ts';
 import { resolvePath } from '../../lake/delta/paths.ts';
 import { mappingMode } from '../../lake/delta/protocol.ts';
 import { recordCount } from '../../lake/delta/statistics.ts';

@@ -12,10 +12,16 @@ type Files = Pick<FileChanges, 'added' | 'removed'>;
 export const rowHash = (columns: readonly { name: string }[]): string =>
   `hash(${columns.map(({ name }) => ident(name)).join(', ')})`;
 
+/** A value that changes with a query's rows, whatever their order. */
+export async function digestOf(work: Workspace, query: string): Promise<unknown[]> {
+  return Object.values(await work.session.row(`SELECT sum(hash(_row))::VARCHAR FROM (${query}) AS _row`));
+}
+
 /** The rows of the files, with `_sign`: 1 for those added and -1 for those removed. */
 async function signedRows(work: Workspace, snapshot: Snapshot, { added, removed }: Files): Promise<string> {
-  const [came, went] = await Promise.all([added, removed].map((files) => snapshotQuery(work, snapshot, { files })));
-  return `SELECT *, 1 AS _sign FROM (${came}) UNION ALL SELECT *, -1 FROM (${went})`;
+  const came = `SELECT *, 1 AS _sign FROM (${await snapshotQuery(work, snapshot, { files: added })})`;
+  if (removed.length === 0) return came;
+  return `${came} UNION ALL SELECT *, -1 FROM (${await snapshotQuery(work, snapshot, { files: removed })})`;
 }
 
 /**

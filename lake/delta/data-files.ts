@@ -5,11 +5,11 @@ import type { Schema } from '../../engine/schema.ts';
 import { type Partition, splitByPartition } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
 import type { AddFile } from './actions.ts';
+import { collectStatistics } from './collect-statistics.ts';
 import { sameColumns } from './evolution.ts';
-import { holdExactly } from './layout.ts';
+import { holdExactly } from './file-columns.ts';
 import { inGroups } from './log.ts';
 import { encodePath } from './paths.ts';
-import { collectStatistics } from './statistics.ts';
 
 /** A data file that is in the table's folder and not yet in its log. */
 export type NewFile = Pick<AddFile, 'path' | 'partitionValues' | 'size' | 'stats'> &

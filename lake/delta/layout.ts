@@ -1,9 +1,7 @@
 import { DataError } from '../../core/errors.ts';
-import { Memo } from '../../core/memo.ts';
 import { ident, literal, pathList } from '../../core/sql.ts';
-import { type DataType, type Field, type Schema, sqlType } from '../../engine/schema.ts';
+import { type DataType, type Field, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
-import type { AddFile } from './actions.ts';
 import { allTypes, mappingMode } from './protocol.ts';
 import type { Snapshot } from './snapshot.ts';
 
@@ -87,58 +85,4 @@ export function logicalValue(value: string, type: DataType, layout: Layout, dept
     (field) => `${ident(field.name)}: ${inner(`${value}[${literal(layout.naming(field))}]`, field.type)}`,
   );
   return `(CASE WHEN ${value} IS NOT NULL THEN {${members.join(', ')}} END)`;
-}
-
-/** Whether Parquet files have just these columns, in the types and the form that Delta stores. */
-export async function holdExactly(work: Workspace, paths: string[], schema: Schema): Promise<boolean> {
-  return areNodesOf(await storedNodes(work, paths), schema, paths.length);
-}
-
-/** Those of these columns that a Parquet file has, if it has no others and holds them exactly. */
-export async function columnsHeld(
-  work: Workspace,
-  path: string,
-  file: AddFile,
-  schema: Schema,
-): Promise<Schema | undefined> {
-  const nodes = await nodesOfFiles.of(`${path} ${file.size} ${file.modificationTime}`, () => storedNodes(work, [path]));
-  const names = new Set(nodes.slice(1).map(({ name }) => name));
-  const held = schema.filter(({ name }) => names.has(name));
-  return areNodesOf(nodes, held, 1) ? held : undefined;
-}
-
-type Node = { name: string; type: string | null };
-
-const nodesOfFiles = new Memo<Node[]>(100);
-
-const storedNodes = (work: Workspace, paths: string[]) =>
-  work.session.rows<Node>(
-    `SELECT name, CASE WHEN type = 'INT96' OR logical_type LIKE '%NanoSeconds%' OR logical_type LIKE '%MilliSeconds%' THEN 'other'
-                       WHEN type IS NOT NULL THEN replace(duckdb_type, 'TIMESTAMP WITH TIME ZONE', 'TIMESTAMPTZ') END AS type
-     FROM parquet_schema(${pathList(paths)})`,
-  );
-
-function areNodesOf(nodes: Node[], schema: Schema, files: number): boolean {
-  const expected = parquetNodes('', { type: 'struct', fields: schema });
-  return (
-    nodes.length === expected.length * files &&
-    nodes.every((node, index) => {
-      const [name, type] = expected[index % expected.length] ?? [];
-      return node.type === type && (index % expected.length === 0 || node.name === name);
-    })
-  );
-}
-
-/** The standard Parquet schema of a type, depth first: each node's name and, for a leaf, its type. */
-function parquetNodes(name: string, type: DataType): [string, string | null][] {
-  if (typeof type === 'string') return [[name, sqlType(type)]];
-  if (type.type === 'struct')
-    return [[name, null], ...type.fields.flatMap((field) => parquetNodes(field.name, field.type))];
-  if (type.type === 'array') return [[name, null], ['list', null], ...parquetNodes('element', type.elementType)];
-  return [
-    [name, null],
-    ['key_value', null],
-    ...parquetNodes('key', type.keyType),
-    ...parquetNodes('value', type.valueType),
-  ];
 }

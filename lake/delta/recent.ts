@@ -14,7 +14,7 @@ interface Opened {
   segment: { checkpoint?: { parts: StoredFile[] } };
 }
 
-/** The last snapshots of each table on a disk. One counts for as long as its commit and its checkpoint are the same files. */
+/** The last snapshots of each table on a disk. One counts for as long as its commit and its start in the log are the same files. */
 export class RecentSnapshots<Snapshot extends Opened> {
   private readonly tables = new Map<Location, { snapshot: Snapshot; files: StoredFile[] }[]>();
 
@@ -30,14 +30,13 @@ export class RecentSnapshots<Snapshot extends Opened> {
 
   async keep({ storage }: Workspace, table: Location, snapshot: Snapshot): Promise<void> {
     const { version, segment } = snapshot;
-    if (version < LONG_LOG || isRemote(table) || !segment.checkpoint) return;
+    if (version < LONG_LOG || isRemote(table)) return;
     const commit = await storage.stat(commitLocation(table, version));
+    const start = segment.checkpoint?.parts[0] ?? (await storage.stat(commitLocation(table, 0)));
+    if (!commit || !start) return;
     const others = (this.tables.get(table) ?? []).filter((one) => one.snapshot.version !== version);
-    if (commit)
-      this.tables.set(
-        table,
-        [...others, { snapshot, files: [commit, ...segment.checkpoint.parts] }].slice(-VERSIONS_KEPT),
-      );
+    const files = [commit, ...(segment.checkpoint?.parts ?? [start])];
+    this.tables.set(table, [...others, { snapshot, files }].slice(-VERSIONS_KEPT));
   }
 
   forget(table: Location): void {

@@ -1,10 +1,12 @@
 import { DataError } from '../../core/errors.ts';
+import { total } from '../../core/numbers.ts';
 import { ident, literal, pathList } from '../../core/sql.ts';
 import { checkNesting, emptyQuery, type Field, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, damaged } from './actions.ts';
 import { notDeleted } from './deletion-vectors.ts';
-import { columnsHeld, type Layout, logicalValue, physicalNaming, runsByLayout, typeInFile } from './layout.ts';
+import { columnsHeld } from './file-columns.ts';
+import { type Layout, logicalValue, physicalNaming, runsByLayout, typeInFile } from './layout.ts';
 import { inGroups } from './log.ts';
 import { valueList } from './partition-values.ts';
 import { logFolder, resolvePath } from './paths.ts';
@@ -13,7 +15,8 @@ import { type Condition, skipFiles } from './skipping.ts';
 import type { Snapshot } from './snapshot.ts';
 import { hasBounds, nullThroughout, recordCount } from './statistics.ts';
 
-const WORTH_PLANNING_BYTES = 2 ** 20;
+/** The footers of more files take longer to read than a scan with a schema takes to plan. */
+const WORTH_THE_FOOTERS = 64;
 /** A guess, for files without statistics. */
 const BYTES_IN_A_ROW = 32;
 
@@ -79,22 +82,21 @@ async function scan(
 ): Promise<{ source: string; lacks: Field[] }> {
   const { schema, partitionColumns } = snapshot;
   const call = `read_parquet(${pathList(paths)}, hive_partitioning = false`;
-  // Given a schema, DuckDB reads a lone file with one thread, and plans without its statistics.
-  const isLoneAndLarge = files.length === 1 && (files[0]?.size ?? 0) >= WORTH_PLANNING_BYTES;
+  // Left to guess, DuckDB would build the hash table of a join from the wrong side.
+  const rows = total(files.map((file) => recordCount(file) ?? Math.ceil(file.size / BYTES_IN_A_ROW)));
+  const cardinality = `, explicit_cardinality = ${Math.max(rows, 1)}`;
   const stored = schema.filter(({ name }) => !partitionColumns.includes(name));
   const isPlain =
+    files.length <= WORTH_THE_FOOTERS &&
     !layout.bareInstants &&
     mappingMode(snapshot) === 'none' &&
     !stored.some(({ name }) => /^file_(index|row_number)$/i.test(name));
-  const held = isLoneAndLarge && isPlain && (await columnsHeld(work, paths[0] as string, files[0] as AddFile, stored));
-  if (held) {
-    const source = `${call}) AS stored(${held.map((field) => `c${schema.indexOf(field)}`)})`;
-    return { source, lacks: stored.filter((field) => !held.includes(field)) };
-  }
-  // Left to guess, it would build the hash table of a join from the wrong side.
-  const rows = files.reduce((sum, file) => sum + (recordCount(file) ?? Math.ceil(file.size / BYTES_IN_A_ROW)), 0);
-  const source = `${call}, schema = ${storedColumns(snapshot, layout)}, explicit_cardinality = ${Math.max(rows, 1)}) AS stored`;
-  return { source, lacks: [] };
+  // Given a schema, it plans four times as long, and reads a lone file with one thread and without its statistics.
+  const held = isPlain && (await columnsHeld(work, paths, files, stored));
+  if (!held)
+    return { source: `${call}, schema = ${storedColumns(snapshot, layout)}${cardinality}) AS stored`, lacks: [] };
+  const source = `${call}${files.length > 1 ? cardinality : ''}) AS stored(${held.map((field) => `c${schema.indexOf(field)}`)})`;
+  return { source, lacks: stored.filter((field) => !held.includes(field)) };
 }
 
 /** Has each file read as the current schema: a missing column is null, a narrower one is widened. */

@@ -16,7 +16,7 @@ export class LocalStorage implements Storage {
   }
 
   async stat(location: Location): Promise<StoredFile | undefined> {
-    const stats = await fs.stat(location).catch(ifMissing(undefined));
+    const stats = statIfThere(location);
     return stats?.isFile() ? storedFile(location, stats) : undefined;
   }
 
@@ -159,9 +159,10 @@ export function ifMissing<Value>(fallback: Value): (error: unknown) => Value {
   };
 }
 
+/** The blocking call is several times faster. */
 function statIfThere(location: Location): Stats | undefined {
   try {
-    return statSync(location);
+    return statSync(location, { throwIfNoEntry: false });
   } catch (error) {
     return ifMissing(undefined)(error);
   }
@@ -184,7 +185,7 @@ async function listFolder(
     .slice(0, limit);
   const listing: Listing = { files: [], folders: [] };
   for (const [index, entry] of wanted.entries()) {
-    // The blocking call is several times faster; pausing between groups lets heartbeats through.
+    // Pausing between groups lets heartbeats through.
     if (index % 2000 === 1999) await breathe();
     const location = path.join(folder, entry.name);
     const stats = statIfThere(location);

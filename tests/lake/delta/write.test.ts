@@ -117,6 +117,26 @@ describe('files', () => {
     );
   });
 
+  test('statistics span all row groups, whatever the time zone', async () => {
+    const table = await openTable({ timeZone: 'Asia/Tokyo' });
+    const values = [
+      `-9, -0.5, 'z', '2025-01-02 00:00:00Z', true`,
+      `-100, -10.25, '\u{ffff}', '2024-12-31 23:00:00.5Z', true`,
+      'NULL, NULL, NULL, NULL, NULL',
+      `20, 9.5, '😀', '2025-01-01 00:00:00Z', false`,
+      `3, 10, 'A', '2025-01-01 00:00:00Z', true`,
+    ];
+    await table.write(`SELECT id, amount::DECIMAL(9, 2) AS amount, note, seen::TIMESTAMPTZ AS seen, paid
+      FROM (VALUES ${values.map((row, at) => `(${at}, ${row})`)}) AS _(place, id, amount, note, seen, paid), range(70000) ORDER BY place`);
+    const { files } = await table.open();
+    expect(JSON.parse(files[0].stats)).toEqual({
+      numRecords: 350_000,
+      minValues: { id: -100, amount: -10.25, note: 'A', seen: '2024-12-31T23:00:00.500Z', paid: false },
+      maxValues: { id: 20, amount: 10, note: '😀', seen: '2025-01-02T00:00:00.000Z', paid: true },
+      nullCount: { id: 70_000, amount: 70_000, note: 70_000, seen: 70_000, paid: 70_000 },
+    });
+  });
+
   test('a column counts as null throughout only while the statistics of every file say so', async () => {
     const table = await openTable();
     await table.write(places([1, 'NULL'], [2, 'NULL']));

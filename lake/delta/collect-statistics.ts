@@ -1,0 +1,129 @@
+import { total } from '../../core/numbers.ts';
+import { ident, parquetScan, pathList } from '../../core/sql.ts';
+import { storedFields } from '../../engine/batches.ts';
+import { type DataType, type Field, isNumber, type Schema } from '../../engine/schema.ts';
+import type { Workspace } from '../workspace.ts';
+import { timeBound } from './portable-statistics.ts';
+import { allTypes } from './protocol.ts';
+import { hasBounds } from './statistics.ts';
+
+const INDEXED_COLUMNS = 32;
+const TEXT_PREFIX = 32;
+const HIGHEST = '\u{10ffff}';
+
+/** A column in one row group, or in all of a file. */
+interface Chunk {
+  rows: bigint;
+  nulls: bigint | null;
+  low: string | null;
+  high: string | null;
+}
+
+/** The `stats` of Parquet files whose columns are `schema` less those `omitted`, from their footers where those are enough. */
+export async function collectStatistics(
+  work: Workspace,
+  schema: Schema,
+  paths: string[],
+  omitted: string[] = [],
+): Promise<string[]> {
+  if (paths.length === 0) return [];
+  const indexed: { field: Field; leaf: number }[] = [];
+  let leaf = 0;
+  for (const field of storedFields(schema, omitted)) {
+    if (typeof field.type === 'string' && indexed.length < INDEXED_COLUMNS) indexed.push({ field, leaf });
+    leaf += allTypes(field.type).filter((type) => typeof type === 'string').length;
+  }
+  const footers = await readFooters(work, paths, indexed.at(-1)?.leaf ?? 0);
+  const statistics: string[] = [];
+  for (const path of paths) {
+    const columns: [Field, Chunk[]][] = [];
+    for (const { field, leaf } of indexed) {
+      const chunks = footers.get(`${leaf} ${path}`);
+      const areEnough = chunks?.every((chunk) => isEnough(field.type, chunk));
+      columns.push([field, chunks && areEnough ? chunks : [await scanColumn(work, path, field)]]);
+    }
+    const rows = total((footers.get(`0 ${path}`) ?? []).map((chunk) => Number(chunk.rows)));
+    for (const field of schema.filter(({ name, type }) => omitted.includes(name) && typeof type === 'string'))
+      columns.push([field, [{ rows: BigInt(rows), nulls: BigInt(rows), low: null, high: null }]]);
+    statistics.push(statisticsJson(rows, columns));
+  }
+  return statistics;
+}
+
+/** By leaf and path. They are added up here, since DuckDB takes longer to plan that than to write a small file. */
+async function readFooters(work: Workspace, paths: string[], lastLeaf: number): Promise<Map<string, Chunk[]>> {
+  const chunks = await work.session.rows<Chunk & { key: string }>(
+    `SELECT column_id || ' ' || file_name AS key, row_group_num_rows AS rows, stats_null_count AS nulls,
+            stats_min_value AS low, stats_max_value AS high
+     FROM parquet_metadata(${pathList(paths)}) WHERE column_id <= ${lastLeaf}`,
+  );
+  const footers = new Map<string, Chunk[]>();
+  for (const chunk of chunks) if (!footers.get(chunk.key)?.push(chunk)) footers.set(chunk.key, [chunk]);
+  return footers;
+}
+
+/** DuckDB writes no bounds for a row group with NaN; other writers leave NaN out of theirs. */
+function isEnough(type: DataType, { rows, nulls, low, high }: Chunk): boolean {
+  if (nulls === null) return false;
+  return nulls === rows || !hasBounds(type) || (low !== null && high !== null && type !== 'float' && type !== 'double');
+}
+
+function scanColumn(work: Workspace, path: string, { name, type }: Field): Promise<Chunk> {
+  const column = `stored.${ident(name)}`;
+  const text = (value: string) => {
+    if (type === 'timestamp') return `make_timestamp(epoch_us(${value}))::VARCHAR`;
+    return hasBounds(type) ? `${value}::VARCHAR` : 'NULL';
+  };
+  return work.session.row<Chunk>(
+    `SELECT count(*) AS rows, count(*) - count(${column}) AS nulls, ${text(`min(${column})`)} AS low, ${text(`max(${column})`)} AS high
+     FROM ${parquetScan([path])} AS stored`,
+  );
+}
+
+function statisticsJson(rows: number, columns: [Field, Chunk[]][]): string {
+  const entry = ({ name }: Field, json: unknown) => json !== undefined && `${JSON.stringify(name)}:${json}`;
+  const side = (bound: 'low' | 'high') =>
+    columns.flatMap(([field, chunks]) => {
+      const filled = hasBounds(field.type) ? chunks.filter((chunk) => chunk.nulls !== chunk.rows) : [];
+      const texts = filled.map((chunk) => String(chunk[bound]));
+      return texts.length > 0 ? entry(field, outermost(field.type, texts, bound === 'high')) : [];
+    });
+  const [lows, highs] = [side('low'), side('high')];
+  // All or none: delta-rs takes one missing bound among others to mean that no row matches.
+  const bounds = [...lows, ...highs].includes(false) ? '' : `"minValues":{${lows}},"maxValues":{${highs}},`;
+  const nulls = columns.map(([field, chunks]) => entry(field, total(chunks.map((chunk) => Number(chunk.nulls)))));
+  return `{"numRecords":${rows},${bounds}"nullCount":{${nulls}}}`;
+}
+
+/** The least or the greatest of some bounds, as JSON. Undefined if one has no spelling. */
+function outermost(type: DataType, texts: string[], isUpper: boolean): string | undefined {
+  const bounds = texts.flatMap((text) => boundJson(type, text, isUpper) ?? []);
+  if (bounds.length < texts.length) return undefined;
+  // A column's decimals all have one scale, and a float has only the bound of its scan. All else sorts as UTF-8 does.
+  const isBelow = (one: string, other: string) =>
+    isNumber(type)
+      ? BigInt(one.replace('.', '')) < BigInt(other.replace('.', ''))
+      : Buffer.compare(Buffer.from(String(JSON.parse(one))), Buffer.from(String(JSON.parse(other)))) < 0;
+  return bounds.reduce((outer, bound) => (isBelow(outer, bound) === isUpper ? bound : outer));
+}
+
+/** Undefined where JSON or other readers have no spelling for it. */
+function boundJson(type: DataType, text: string, isUpper: boolean): string | undefined {
+  if (type === 'string') return JSON.stringify(cutText(text, isUpper));
+  if (type === 'boolean') return text;
+  if (type === 'date') return /^\d{4}-\d\d-\d\d$/.test(text) ? `"${text}"` : undefined;
+  if (type === 'timestamp' || type === 'timestamp_ntz') {
+    return JSON.stringify(timeBound(text, type, isUpper));
+  }
+  const number = text.replace(/^(-?)\./, '$10.');
+  return /^-?\d/.test(number) ? number : undefined;
+}
+
+function cutText(text: string, isUpper: boolean): string {
+  const characters = [...text];
+  let end = TEXT_PREFIX;
+  // The appended character must sort above the one whose place it takes.
+  while (isUpper && characters[end] === HIGHEST) end++;
+  if (characters.length <= end) return text;
+  return characters.slice(0, end).join('') + (isUpper ? HIGHEST : '');
+}
