@@ -11,7 +11,8 @@ import { regularScan } from './regular.ts';
 
 // Messages go to DuckDB as JSON Lines. Unlike a file's text, each is one record, whatever it holds.
 
-const BUFFER_BYTES = 4 * 2 ** 20;
+/** A large buffer for each partition of each small batch would keep the garbage collector busy. */
+const BUFFER_BYTES = { first: 64 * 2 ** 10, most: 4 * 2 ** 20 };
 const FILE_BYTES = 32 * 2 ** 20;
 const SAMPLE = 20;
 /** Below this, planning the fastest scan costs more than it saves. */
@@ -32,7 +33,7 @@ export class MessageLog {
   private nextOffset = -1;
   private readonly sample: string[] = [];
   private readonly full: Buffer[] = [];
-  private buffer = Buffer.allocUnsafe(BUFFER_BYTES);
+  private buffer = Buffer.allocUnsafe(BUFFER_BYTES.first);
   private used = 0;
   private written = 0;
 
@@ -55,7 +56,8 @@ export class MessageLog {
     this.nextOffset = offset + 1;
     if (this.used + line.length >= this.buffer.length) {
       this.full.push(this.buffer.subarray(0, this.used));
-      [this.buffer, this.used] = [Buffer.allocUnsafe(Math.max(BUFFER_BYTES, line.length + 1)), 0];
+      const bytes = Math.max(Math.min(2 * this.buffer.length, BUFFER_BYTES.most), line.length + 1);
+      [this.buffer, this.used] = [Buffer.allocUnsafe(bytes), 0];
     }
     this.buffer.set(line, this.used);
     this.used += line.length;

@@ -29,6 +29,9 @@ import { rounds } from './rounds.ts';
 import { HIDDEN_FIELD, storedValue } from './select.ts';
 import { maySupersede, withSuperseded } from './supersede.ts';
 
+/** Planning the thorough casts takes longer than reading this much. */
+const SMALL_SCAN_BYTES = 2 ** 20;
+
 const concernsAllScans = (failure: unknown) => !(failure instanceof Replacement) || failure.addsFields;
 
 /** Gives scans the shape that a source needs. Clean input takes one pass; anything else teaches the next attempt. */
@@ -148,7 +151,8 @@ export class Shaping {
     const validatesAll = maySupersede(this.reading);
     // What has stopped one scan is likely to stop the next.
     for (let stop = this.stop; !validatesAll && stop !== 'unusual record'; ) {
-      const outcome = await optimisticPass(pass, { pin, skipsFlaws: stop === 'flawed record' });
+      const quickOnly = !stop && (scan.bytes ?? Number.POSITIVE_INFINITY) < SMALL_SCAN_BYTES;
+      const outcome = await optimisticPass(pass, { pin, skipsFlaws: stop === 'flawed record', quickOnly });
       if (typeof outcome !== 'string') return outcome;
       this.stop = stop = outcome;
     }

@@ -5,9 +5,9 @@ import type { ParquetFile, Session } from '../../engine/session.ts';
 import { BLANK, type Reading, type Scan } from '../scan.ts';
 import type { ChosenColumn } from './columns.ts';
 import { inPassOver, onScan } from './retry.ts';
-import { namedValues, schemaOf, validationQuery, writtenColumns } from './select.ts';
+import { namedValues, schemaOf, UNUSUAL_VALUE, validationQuery, writtenColumns } from './select.ts';
 
-const STOPS = ['flawed record', 'unusual record'] as const;
+const STOPS = [UNUSUAL_VALUE, 'flawed record', 'unusual record'] as const;
 /** What an optimistic pass has met. */
 export type Stop = (typeof STOPS)[number];
 
@@ -38,15 +38,15 @@ export interface Pass {
 
 /**
  * Takes a scan's records for clean, and stops at the first that is not. With `skipsFlaws`, those that cannot be parsed are
- * left out, and found again by a second scan, which reads no values.
+ * left out, and found again by a second scan, which reads no values. With `quickOnly`, it stops at an unusual value too.
  */
 export async function optimisticPass(
   pass: Pass,
-  { pin, skipsFlaws }: { pin: boolean; skipsFlaws: boolean },
+  { pin, skipsFlaws, quickOnly }: { pin: boolean; skipsFlaws: boolean; quickOnly: boolean },
 ): Promise<Staged | Stop> {
   const { reading, session, scan, columns } = pass;
   const written = writtenColumns(reading, columns);
-  const query = `SELECT ${namedValues(columns, written)} FROM (${validationQuery(reading, scan, columns, { withFlaw: true })})
+  const query = `SELECT ${namedValues(columns, written)} FROM (${validationQuery(reading, scan, columns, { withFlaw: true, quickOnly })})
                  WHERE CASE WHEN __reason IS NULL AND __ambiguity IS NULL AND __lost IS NULL THEN true
                             WHEN __reason = ${literal(BLANK)} THEN false
                             WHEN __flaw IS NOT NULL THEN ${skipsFlaws ? 'false' : "error('flawed record')"}

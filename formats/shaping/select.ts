@@ -11,6 +11,9 @@ import { type ChosenColumn, inputNames, inputOf, isMade } from './columns.ts';
 /** The ambiguity of a JSON record that has one of our columns under a name not seen before. */
 export const HIDDEN_FIELD = -1;
 
+/** What a query with only the quick casts raises where they give no value. */
+export const UNUSUAL_VALUE = 'unusual value';
+
 const LARGE_SOURCE_BYTES = 2 ** 20;
 
 const firstOf = (cases: string[]) => `CASE ${cases.join(' ')} END`;
@@ -27,6 +30,13 @@ function castFor(column: ChosenColumn, field: InputField | undefined, input: str
   if (!column.plain) return cast;
   const text = isText(field) ? input : textOf(field, input);
   return { quick: `CASE WHEN ${column.plain(text)} THEN ${cast.quick} END`, absent: `${stripped(text)} IS NULL` };
+}
+
+/** An empty cell is too common to count as unusual. */
+function withoutThorough(cast: Cast, input: string): Cast {
+  if (!cast.thorough) return cast;
+  const thorough = `CASE WHEN ${input}::VARCHAR <> '' THEN error(${literal(UNUSUAL_VALUE)}) END`;
+  return { quick: cast.quick, thorough, absent: cast.absent && 'true' };
 }
 
 /** The column's value in a plain read of a scan's files, if that is cheap enough to compute at every use. */
@@ -85,7 +95,7 @@ export function validationQuery(
   reading: Reading,
   scan: Scan,
   columns: ChosenColumn[],
-  { limit, withFlaw }: { limit?: number; withFlaw?: boolean } = {},
+  { limit, withFlaw, quickOnly }: { limit?: number; withFlaw?: boolean; quickOnly?: boolean } = {},
 ): string {
   const inputs: string[] = [];
   const quick: string[] = [];
@@ -104,7 +114,8 @@ export function validationQuery(
     const needsDigits =
       target.kind === 'number' ? target.type !== 'DOUBLE' : ['textId', 'text', 'name'].includes(target.kind);
     if (field) inputs.push(`${(needsDigits && field.exact) || field.sql} AS ${input}`);
-    const cast = isMade(column) ? { quick: madeValue(reading, scan, columns, column) } : castFor(column, field, input);
+    const whole = isMade(column) ? { quick: madeValue(reading, scan, columns, column) } : castFor(column, field, input);
+    const cast = quickOnly ? withoutThorough(whole, input) : whole;
     quick.push(`${cast.quick} AS ${first}`);
     values.push(
       `${finalValue(cast, first, input, spec?.orRecordHash ? recordHash(scan, columns, spec.orRecordHash) : undefined)} AS ${value}`,
