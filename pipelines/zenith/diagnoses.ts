@@ -9,6 +9,11 @@ const TYPES_SHOWN = 8;
 const KNOWN_ACTIONS = "('view_product', 'add_to_cart', 'purchase', 'refund')";
 const SURELY_FITS = 1e9;
 const IS_SALE_OR_REFUND = "action IN ('purchase', 'refund')";
+const HAS_OWN_VALUES = 'quantity <> 1 OR currency IS NOT NULL';
+const BATCH = '(SELECT *, action_of(event_type) AS action FROM bronze_events)';
+/** An id that is spelled like one of these has a price. That is far quicker to tell than making `known_products`. */
+const PRICED_PRODUCTS = 'SELECT product_id::TEXT FROM product_history WHERE price IS NOT NULL AND valid_to IS NULL';
+
 async function count(step: Step, rows: string): Promise<number> {
   const [row] = await step.rows<{ n: bigint }>(`SELECT count(*) AS n FROM ${rows}`);
   return Number(row?.n);
@@ -38,33 +43,35 @@ export async function diagnoseProducts(step: Step, rows: number): Promise<void> 
 /** Looks at the whole batch, held events too: they are what the user has to fix. */
 export async function diagnoseSilver(step: Step, rows: number): Promise<void> {
   await diagnoseProfiles(step);
-  await step.view('batch', 'SELECT *, action_of(event_type) AS action FROM bronze_events');
-  if (!(await step.exists('FROM batch'))) return;
+  const [batch] = await step.rows<Record<'events' | 'known' | 'mayLackPrice' | 'withOwnValues', bigint>>(`
+    SELECT count(*) AS events, count(*) FILTER (action IN ${KNOWN_ACTIONS}) AS known,
+      count(*) FILTER (price IS NULL AND ${IS_SALE_OR_REFUND} AND product_id::TEXT NOT IN (${PRICED_PRODUCTS})) AS mayLackPrice,
+      count(*) FILTER (${HAS_OWN_VALUES} OR price_sign IS NOT NULL) AS withOwnValues
+    FROM ${BATCH}`);
+  if (!batch?.events) return;
 
   if (rows === 0 && !(step.has('previous') && (await step.exists('FROM previous')))) {
     step.warn(
       'silver_sessionized_activity is empty, and so is gold, because every event is held. See _reason in silver_sessionized_activity_rejects.',
     );
   }
-  if (!(await step.exists(`FROM batch WHERE action IN ${KNOWN_ACTIONS}`))) {
+  if (!batch.known) {
     step.warn(
-      `No type of the new events is known, so they count in no total. They are ${await commonest(step, 'event_type', 'batch')}. ` +
+      `No type of the new events is known, so they count in no total. They are ${await commonest(step, 'event_type', BATCH)}. ` +
         `Map them in zenith.actions, such as { order: purchase }, and run with ${REDO_SILVER}.`,
     );
   }
 
-  const unpriced = await count(
-    step,
-    `batch WHERE price IS NULL AND product_id NOT IN (SELECT product_id FROM known_products WHERE price IS NOT NULL)
-     AND ${IS_SALE_OR_REFUND}`,
-  );
+  const withoutPrice = `${BATCH} WHERE price IS NULL AND ${IS_SALE_OR_REFUND}
+    AND product_id NOT IN (SELECT product_id FROM known_products WHERE price IS NOT NULL)`;
+  const unpriced = batch.mayLackPrice ? await count(step, withoutPrice) : 0;
   if (unpriced > 0) {
     step.warn(
       `Neither the event nor product_details gives a price for ${plural(unpriced, 'purchase or refund event')}, so revenue leaves that out. ` +
         `List the prices and run with ${REDO_SILVER}, or set sources.user_events.columns.price and run with --full-refresh.`,
     );
   }
-  await diagnoseEarlierRows(step);
+  if (batch.withOwnValues && step.has('previous')) await diagnoseEarlierRows(step);
 }
 
 async function diagnoseProfiles(step: Step): Promise<void> {
@@ -77,13 +84,10 @@ async function diagnoseProfiles(step: Step): Promise<void> {
 
 /** Said once: when the first quantities or currencies join rows that were stored without any. */
 async function diagnoseEarlierRows(step: Step): Promise<void> {
-  const hasOwnValues = 'quantity <> 1 OR currency IS NOT NULL';
-  if (!step.has('previous') || !(await step.exists(`FROM batch WHERE ${hasOwnValues} OR price_sign IS NOT NULL`)))
-    return;
   const previous = `(${withNewColumns('previous', 'currency')})`;
   if (
     !(await step.exists(`FROM ${previous} WHERE quantity IS NULL`)) ||
-    (await step.exists(`FROM ${previous} WHERE ${hasOwnValues}`))
+    (await step.exists(`FROM ${previous} WHERE ${HAS_OWN_VALUES}`))
   )
     return;
   step.warn(
