@@ -17,7 +17,7 @@ import { baseSnapshot } from '../writes/delta.ts';
 import { mappedQuery, streamedQuery } from './arrow.ts';
 import type { Context } from './context.ts';
 import type { Extract, Shard } from './messages.ts';
-import { cachedPartials } from './partial-views.ts';
+import { cachePartialViews } from './partial-views.ts';
 
 /** A step over a batch's inputs. Without `shard`, the views hold the rows of all shards. */
 export async function openBatch(context: Context, table: Table, extract: Extract, shard?: number, read?: Shard) {
@@ -48,7 +48,7 @@ export async function openBatch(context: Context, table: Table, extract: Extract
   const isAbsent = (view: string) => (view === table.source?.name ? extract.source : extract.inputs[view])?.absent;
   const absent = Object.keys(views).filter(isAbsent);
   const opened = await openStep(context, table, views, { ...extract, absent });
-  defineViews(work.session, await cachedPartials(work, table, extract, shard));
+  await cachePartialViews(work, table, extract, shard);
   return { ...opened, inputBytes };
 }
 

@@ -66,8 +66,16 @@ const table = {
     .record(
       z.string().regex(/^[a-z]\w*$/i),
       z.union(
-        [z.string(), z.strictObject({ sql: z.string(), cache: flag, partial: z.string().optional() })],
-        'expected a query, { sql, cache } or { sql, partial }',
+        [
+          z.string(),
+          z.strictObject({
+            sql: z.string(),
+            cache: flag,
+            partial: z.string().optional(),
+            distinct: z.strictObject({ key: z.string(), sums: z.array(z.string()).min(1) }).optional(),
+          }),
+        ],
+        'expected a query, { sql, cache }, { sql, partial } or { sql, partial, distinct: { key, sums } }',
       ),
       'expected name: query, with names of letters, digits and "_"',
     )

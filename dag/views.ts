@@ -5,8 +5,10 @@ import type { Session } from '../engine/session.ts';
 /**
  * A query over a table's inputs and other views. One with `cache` is computed once, when it is first read. One that is a
  * `partial` aggregate of an input may be computed for each of that input's files apart, and then has the rows of all.
+ * With `distinct`, its `sums` add up only over rows with different values of `key`, and the views that it names see all rows.
  */
-export type View = string | { sql: string; cache?: boolean; partial?: string };
+export type View =
+  string | { sql: string; cache?: boolean; partial?: string; distinct?: { key: string; sums: string[] } };
 
 export const queryOf = (view: View): string => unterminated(typeof view === 'string' ? view : view.sql);
 

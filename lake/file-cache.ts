@@ -27,8 +27,10 @@ export interface Computation {
   owner: [table: string, purpose: string];
   /** All that the result depends on beside the files. */
   logic: unknown;
+  /** Whether it depends on the files of the entries before it too. */
+  isCumulative?: boolean;
   /** Writes the result for these files to a path on this machine. */
-  write(files: AddFile[], path: string): Promise<unknown>;
+  write(files: AddFile[], path: string, earlier: AddFile[]): Promise<unknown>;
 }
 
 export interface CacheEntry {
@@ -37,7 +39,7 @@ export interface CacheEntry {
   path: string;
 }
 
-const rowsIn = (files: readonly AddFile[]) => total(files.map((file) => recordCount(file) ?? 0));
+export const rowsIn = (files: readonly AddFile[]) => total(files.map((file) => recordCount(file) ?? 0));
 
 export const isWorthCaching = (work: Workspace, files: readonly AddFile[]): boolean =>
   work.isInRun && files.some((file) => rowsIn([file]) >= WORTH_CACHING_ROWS);
@@ -47,7 +49,7 @@ export async function cachedByFile(
   work: Workspace,
   table: Snapshot,
   files: readonly AddFile[],
-  { owner: [owner, purpose], logic, write }: Computation,
+  { owner: [owner, purpose], logic, isCumulative, write }: Computation,
 ): Promise<{ entries: CacheEntry[]; rest: AddFile[] }> {
   const groups = grouped(files.filter((file) => isWorthCaching(work, [file])));
   const cached = new Set(groups.flat());
@@ -58,9 +60,10 @@ export async function cachedByFile(
   const version = [packageJson.version, ENGINE_VERSION, table.id, table.metadata.schemaString, logic];
   const stored = new Map((await work.storage.list(folder)).files.map((file) => [file.location, file]));
   const found: StoredFile[] = [];
-  for (const group of groups) {
-    const location = joinLocation(folder, hashOf([version, group.map(fileKey)]));
-    found.push(stored.get(location) ?? (await store(work, location, (path) => write(group, path))));
+  for (const [at, group] of groups.entries()) {
+    const earlier = isCumulative ? groups.slice(0, at).flat() : [];
+    const location = joinLocation(folder, hashOf([version, group.map(fileKey), ...earlier.map(fileKey)]));
+    found.push(stored.get(location) ?? (await store(work, location, (path) => write(group, path, earlier))));
     stored.delete(location);
   }
   await work.storage.remove([...stored.keys()]);

@@ -2,7 +2,7 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { open, rm } from 'node:fs/promises';
 import { TransientError } from '../core/errors.ts';
 import { type AddFile, countRows, type Snapshot, snapshotQuery } from './delta/index.ts';
-import { cachedByFile, isWorthCaching, MOST_FILES_IN_AN_ENTRY as PLACES } from './file-cache.ts';
+import { type Computation, cachedByFile, isWorthCaching, MOST_FILES_IN_AN_ENTRY as PLACES } from './file-cache.ts';
 import type { Workspace } from './workspace.ts';
 
 // Statistics say nothing of random ids, so the cache holds an index of their hashes. An index file is a sorted list of
@@ -21,18 +21,24 @@ const slotOf = (key: string) => `(hash(${key}) >> 17) * ${PLACES}`;
  */
 export function keyLookup(work: Workspace, key: string, rows: { query: string; count: number }) {
   let wanted: Float64Array | undefined;
-  return async (name: string, snapshot: Snapshot): Promise<AddFile[]> => {
+  return async (name: string, snapshot: Snapshot, purpose = 'keys'): Promise<AddFile[]> => {
     if (!isWorthCaching(work, snapshot.files) || rows.count > MOST_LOOKUPS) return snapshot.files;
     wanted ??= new Float64Array(
       await work.session.column<number>(`SELECT (${slotOf(key)})::DOUBLE FROM (${rows.query})`),
     ).sort();
-    return filesWith(work, name, snapshot, key, wanted);
+    return filesWith(work, [name, purpose], snapshot, key, wanted);
   };
 }
 
-async function filesWith(work: Workspace, name: string, snapshot: Snapshot, key: string, wanted: Float64Array) {
+async function filesWith(
+  work: Workspace,
+  owner: Computation['owner'],
+  snapshot: Snapshot,
+  key: string,
+  wanted: Float64Array,
+) {
   const { entries, rest } = await cachedByFile(work, snapshot, snapshot.files, {
-    owner: [name, 'keys'],
+    owner,
     logic: key,
     write: (files, path) => writeIndex(work, snapshot, files, key, path),
   });

@@ -1,13 +1,14 @@
 import { readdirSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { hashOf } from '../../core/hash.ts';
 import { upTo } from '../lake/delta/support.ts';
-import { lines } from '../pipelines/support.ts';
+import { event, lines, PRODUCTS } from '../pipelines/support.ts';
 import { eventShop, HEADER, SILVER, sale } from './support.ts';
 
 // Runs keep what they have learnt of large files in the lake's cache.
 
-const GOLD = ['gold_daily_product_performance', 'customer_purchase_summary', 'reporting_currency'];
+const GOLD = ['gold_daily_product_performance', 'customer_purchase_summary', 'gold_daily_funnel', 'reporting_currency'];
 
 test('small batches on a large lake leave what a full refresh makes', async () => {
   const shop = eventShop('medallion', { zenith: { lateEvents: 'accept' }, shop: { rates: { EUR: 2, USD: 0.5 } } });
@@ -29,7 +30,7 @@ test('small batches on a large lake leave what a full refresh makes', async () =
   for (const step of steps) {
     await step();
     const incremental = await gold();
-    await shop.refresh({ select: GOLD.slice(0, 2), fullRefresh: true });
+    await shop.refresh({ select: GOLD.slice(0, 3), fullRefresh: true });
     expect(incremental).toEqual(await gold());
   }
   expect(await shop.values(`SELECT event_id, _reason FROM ${SILVER}_rejects`)).toEqual([['old-7', 'duplicate']]);
@@ -45,9 +46,36 @@ test('small batches on a large lake leave what a full refresh makes', async () =
   const cache = path.join(shop.folder, 'lake/_system/cache');
   const cached = () => readdirSync(cache, { recursive: true }).filter((name) => name.split('/').length === 3);
   const before = cached();
-  expect(before).toHaveLength(5);
+  expect(before).toHaveLength(6);
   await shop.sell('7.csv', sale('h', '03-02', 1, 8));
   expect(cached()).toEqual(before);
   await shop.erase('8');
   expect(() => cached()).toThrow(/ENOENT/);
+});
+
+test('the funnel of a busy day counts a visit once, also when it spans batches or its product changes category', async () => {
+  const shop = eventShop('medallion');
+  const visit = (id, session_id, event_type, more) => event(id, '1 10:00', { session_id, event_type, ...more });
+  const views = upTo(160_000).map((n) =>
+    visit(`old-${n}`, `s${n % 40_000}`, 'view_product', { product_id: 1 + (n % 2) }),
+  );
+  shop.land(views.map((view) => JSON.stringify(view)).join('\n'));
+  await shop.refresh();
+  const funnelAfter = async (...events) => {
+    shop.land(...events);
+    await shop.refresh();
+    return shop.values('SELECT * EXCLUDE event_date FROM gold_daily_funnel ORDER BY ALL');
+  };
+  const first = [visit('a', 's0', 'view_product'), visit('b', 's0', 'purchase'), visit('c', 'new', 'view_product')];
+  expect(await funnelAfter(...first, visit('d', null, 'purchase'))).toEqual([['Home', 40_001, 0, 1]]);
+  const cached = readdirSync(path.join(shop.folder, 'lake/_system/cache/zenith_online.03_gold.gold_daily_funnel'));
+  expect(cached).toContain(hashOf('view visit_counts'));
+  expect(await funnelAfter(visit('e', 's0', 'purchase'), visit('f', 'new', 'add_to_cart'))).toEqual([
+    ['Home', 40_001, 1, 1],
+  ]);
+  shop.write('products.csv', lines(PRODUCTS.with(2, '2,Lamp,Light,20.20')));
+  expect(await funnelAfter(event('g', '1 11:00', { product_id: 2, session_id: 's1' }))).toEqual([
+    ['Home', 20_001, 1, 1],
+    ['Light', 20_000, 0, 1],
+  ]);
 });

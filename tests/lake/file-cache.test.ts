@@ -2,6 +2,7 @@ import { readdirSync, truncateSync } from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { snapshotQuery } from '../../lake/delta/index.ts';
 import { ErasureLog } from '../../lake/erasure/log.ts';
 import { cachedByFile, cacheFolder } from '../../lake/file-cache.ts';
 import { keyLookup } from '../../lake/key-index.ts';
@@ -122,4 +123,36 @@ test('on S3, one worker uses the index that another has built', async () => {
   const [places, entries] = await placesOn(first, [0, ROWS]);
   expect([places, entries.length]).toEqual([[1], 2]);
   expect(await placesOn(await onS3(), [])).toEqual([places, entries]);
+});
+
+test('counts of distinct keys add up exactly, however the keys are spread over files', async () => {
+  const file = fc.record({
+    rows: fc.constantFrom(3, ROWS),
+    lasts: fc.boolean(),
+    firstVisit: fc.constantFrom(0, 2, 1500, 9000),
+    steps: fc.integer({ min: 1, max: 4 }),
+  });
+  const over = (rows) => `SELECT step, count(DISTINCT visit) AS visits FROM (${rows}) GROUP BY step`;
+  const addsUp = fc.asyncProperty(fc.array(file, { minLength: 2, maxLength: 4 }), async (files) => {
+    const table = await openTable({ isInRun: true });
+    const visits = (rows, firstVisit, steps) =>
+      `SELECT nullif(${firstVisit} + range // 5, 3)::TEXT AS visit, range % ${steps} AS step FROM range(${rows})`;
+    await table.write(visits(ROWS, 0, 2));
+    for (const [at, { rows, lasts, firstVisit, steps }] of files.entries()) {
+      const fields = { modificationTime: Date.now() + at, stats: `{"numRecords":${rows}}` };
+      const { add } = await table.file(`${at}.parquet`, visits(rows, firstVisit, steps), fields);
+      table.commit(at + 1, { add: { ...add, size: lasts ? 2 ** 24 : add.size } });
+      const snapshot = await table.open();
+      const partials = await partialAggregates(table.work, snapshot, snapshot.files, {
+        owner: ['sales', 'visits'],
+        logic: '',
+        over,
+        distinct: { key: 'visit', sums: ['visits'] },
+      });
+      const totals = (query) =>
+        table.work.session.rows(`SELECT step, sum(visits) FROM (${query}) GROUP BY step ORDER BY step`);
+      expect(await totals(partials)).toEqual(await totals(over(await snapshotQuery(table.work, snapshot))));
+    }
+  });
+  await fc.assert(addsUp, { seed: 16, numRuns: 8 });
 });

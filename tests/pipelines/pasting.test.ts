@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { event, lines, zenithShop } from './support.ts';
+import { event, lines, PRODUCTS, zenithShop } from './support.ts';
 
 const PIPELINES = path.join(import.meta.dirname, '../../pipelines');
 const FILES = readdirSync(PIPELINES, { recursive: true }).filter((file) => file.endsWith('.sql'));
@@ -44,6 +44,9 @@ test.each([[{}], [{ customers: { path: 'customers.csv' } }]])(
   "every SQL file runs in `cartlake sql`, and a table's gives its rows (more sources: %j)",
   async (sources) => {
     const shop = shopWithAllSources(sources);
+    await shop.run('medallion', { select: ['+silver_sessionized_activity'] });
+    shop.write('products.csv', lines(PRODUCTS.with(1, '1,Kettle,Kitchen,10.10')));
+    shop.land(event('recategorized', '2 13:00'));
     const { tables } = await shop.run('all');
     const compared = [];
     // The forecasts come from code.
