@@ -6,7 +6,7 @@ import { inFull, revealed, withRows } from './excerpts.ts';
 import { Cancelled, decoded, eventsOf, followRun, runError } from './follow.ts';
 import { type ProjectOptions, withRunner } from './library.ts';
 import { BatchView } from './terminal/batches.ts';
-import { complain, notice } from './terminal/output.ts';
+import { complain, notice, warn } from './terminal/output.ts';
 import { showRun } from './terminal/run.ts';
 import type { Watchers } from './watchers.ts';
 
@@ -61,6 +61,7 @@ async function showWatch(
       runId = event.workflowExecutionContinuedAsNewEventAttributes?.newExecutionRunId ?? undefined;
       if (Number(event.eventId) <= skipped) continue;
       const step = steps.get(String((completed ?? failed)?.scheduledEventId));
+      const problem = failed && (await revealed(project, failed.failure?.message ?? ''));
       if (child) {
         const run = client.workflow.getHandle(child.workflowExecution?.workflowId ?? '');
         await showOrdinaryRun(client, run, project, { json, signal });
@@ -68,8 +69,8 @@ async function showWatch(
       } else if (completed && step === 'batch') {
         const { result, since = 0 } = decoded<BatchOutcome>(completed.result?.payloads?.[0]) ?? {};
         if (result) view.show(await withRows(project, result), Date.now() - since);
-      } else if (step === 'publish')
-        view.published(failed ? await revealed(project, failed.failure?.message ?? '') : undefined);
+      } else if (step === 'publish') view.published(problem ?? undefined);
+      else if (step === 'upkeep' && problem) warn(`Compaction failed, and will be tried again. ${problem}`);
     }
   }
 }

@@ -28,6 +28,7 @@ export interface WatchState extends PublishState {
   last?: { endedAt: number; lagMs: number; records: number };
   /** Set while the lake lacks changes that are known. */
   behind?: { since: number; why: string };
+  upkeepFailed?: boolean;
 }
 
 export const isWatch = (input: unknown): input is Record<string, unknown> =>
@@ -44,11 +45,14 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
   const startUpkeep = async ({ run, policy }: NonNullable<WatchState['plan']>, turn: number) => {
     isInUpkeep = true;
     const request = { run: { ...run, key: `${runId}-upkeep-${turn}` }, expires: turn === BATCHES_BETWEEN_UPKEEPS / 2 };
-    // What is left now is done next time.
-    await watching('small files and old versions', policy)
+    state.upkeepFailed = await watching('small files and old versions', policy)
       .upkeep(request)
-      .catch(() => {});
+      .then(
+        () => undefined,
+        () => true,
+      );
     isInUpkeep = false;
+    show();
   };
   try {
     publisher.publish();
@@ -113,11 +117,12 @@ async function finishBatch(
 const timeOf = (time: number) => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
 /** Markdown, for the Web UI. */
-function statusOf({ last, behind, batches }: WatchState, unpublished: string | undefined): string {
+function statusOf({ last, behind, batches, upkeepFailed }: WatchState, unpublished: string | undefined): string {
   const lag = last ? `${(last.lagMs / 1000).toFixed(1)} s` : '';
   return [
     behind ? `**Behind since ${timeOf(behind.since)}.** ${behind.why}` : last ? '**Up to date.**' : 'Starting.',
     unpublished,
+    upkeepFailed && `**The last compaction failed.** It is tried again every ${BATCHES_BETWEEN_UPKEEPS} batches.`,
     last &&
       `| Lag of the last batch | Its records | It ended | Batches |\n|--:|--:|---|--:|\n| ${lag} | ${grouped(last.records)} | ${timeOf(last.endedAt)} | ${grouped(batches)} |`,
   ]
