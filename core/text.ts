@@ -38,6 +38,12 @@ export function suggestion(name: string, known: readonly string[]): string {
   return meant === undefined ? `Use one of: ${known.join(', ')}.` : `Did you mean "${meant}"?`;
 }
 
+/** A fix, after the known name that may have been meant. For names that are too many, or too private, to list. */
+export function withNearMiss(name: string, known: readonly string[], fix: string): string {
+  const meant = nearMiss(name, known);
+  return meant === undefined ? fix : `Did you mean "${meant}"? ${fix}`;
+}
+
 /** Shows control characters and direction overrides as escapes, so that data cannot drive a terminal. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (character) => {

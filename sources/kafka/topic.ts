@@ -1,6 +1,6 @@
 import * as kafka from '@platformatic/kafka';
 import { DataError, TransientError } from '../../core/errors.ts';
-import { suggestion } from '../../core/text.ts';
+import { withNearMiss } from '../../core/text.ts';
 import { type Address, answersIn, type Broker, type Cluster, withAnyBroker, withBroker } from './broker.ts';
 
 const READ_COMMITTED = 1;
@@ -29,9 +29,9 @@ export class Topic {
       const { brokers, topics } = await api.async(broker.connection, [name], false).catch(async (error) => {
         if (!answersIn(error).includes('UNKNOWN_TOPIC_OR_PARTITION')) throw error;
         const all = (await api.async(broker.connection, null, false)).topics.filter(({ isInternal }) => !isInternal);
-        const near = suggestion(name, all.map((one) => one.name ?? '').sort());
+        const names = all.map((one) => one.name ?? '').sort();
         const fix = `Correct ${cluster.setting}.topic, or create the topic.`;
-        throw new DataError(`Kafka has no topic ${name}.`, near.endsWith('?') ? `${near} ${fix}` : fix);
+        throw new DataError(`Kafka has no topic ${name}.`, withNearMiss(name, names, fix));
       });
       const { topicId = '', partitions = [] } = topics[0] ?? {};
       const leaders = brokers.map(({ nodeId, host, port }) => ({

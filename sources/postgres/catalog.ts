@@ -2,7 +2,7 @@ import { DataError, UsageError } from '../../core/errors.ts';
 import type { Client } from '../../core/postgres/connect.ts';
 import type { PostgresSettings } from '../../core/settings/servers.ts';
 import { ident } from '../../core/sql.ts';
-import { printable, suggestion } from '../../core/text.ts';
+import { printable, suggestion, withNearMiss } from '../../core/text.ts';
 
 export interface Column {
   name: string;
@@ -88,12 +88,9 @@ async function noSuchTable(client: Client, table: string, setting: string): Prom
      WHERE table_schema NOT IN ('pg_catalog', 'information_schema') ORDER BY 1 LIMIT 10000`,
     [table.includes('.')],
   );
-  const near = suggestion(
-    table,
-    rows.map(({ name }) => name),
-  );
+  const names = rows.map(({ name }) => name);
   return new DataError(
     `The database ${printable(client.database ?? '')} has no table ${printable(table)}.`,
-    `${near.endsWith('?') ? `${near} ` : ''}Correct ${setting}.table, or the database in the environment.`,
+    withNearMiss(table, names, `Correct ${setting}.table, or the database in the environment.`),
   );
 }
