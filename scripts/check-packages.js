@@ -16,4 +16,16 @@ const unfit = Object.entries(packages).filter(
     !EXCUSED.some((name) => folder === `node_modules/${name}`),
 );
 for (const [folder, { engines }] of unfit) console.error(`${folder} needs Node ${engines.node}, and not ${oldest}.`);
-process.exitCode = unfit.length > 0 ? 1 : 0;
+
+// Some packages, the AWS SDK among them, drop a version of Node in a minor release.
+const unbounded = Object.entries(packages[''].dependencies).filter(([, range]) => !/^~?\d+\.\d+\.\d+/.test(range));
+for (const [name, range] of unbounded)
+  console.error(`${name}@${range} admits later minor versions. Write it with "~".`);
+
+const { allowScripts } = JSON.parse(readFileSync('package.json', 'utf8'));
+const undecided = Object.entries(packages).filter(
+  ([folder, { hasInstallScript, os }]) =>
+    folder && hasInstallScript && !os && !(folder.split('node_modules/').at(-1) in allowScripts),
+);
+for (const [folder] of undecided) console.error(`${folder} has an install script. Allow or deny it in "allowScripts".`);
+process.exitCode = unfit.length + unbounded.length + undecided.length > 0 ? 1 : 0;
