@@ -42,7 +42,7 @@ export async function startProxy(upstream) {
     try {
       const body = await buffer(request);
       const line = `${request.method} ${request.url}`;
-      log.push({ line, headers: request.headers });
+      log.push({ line, headers: request.headers, body });
       const rule = rules.find(({ pattern, left }) => left > 0 && pattern.test(line));
       if (rule) rule.left--;
       await (rule?.fault ?? passOn)(request, response, () => forward(upstream, request, body));
@@ -61,7 +61,7 @@ export async function startProxy(upstream) {
       rules.push(rule);
       return rule;
     },
-    mend: () => void rules.splice(0),
+    repair: () => void rules.splice(0),
     seen: (pattern = /^/) => log.filter(({ line }) => pattern.test(line)),
     async stop() {
       const closed = new Promise((resolve) => server.close(resolve));

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { isIP } from 'node:net';
 import { S3Client } from '@aws-sdk/client-s3';
 import { loadConfig, NODE_REGION_CONFIG_FILE_OPTIONS, NODE_REGION_CONFIG_OPTIONS } from '@smithy/core/config';
@@ -26,11 +27,24 @@ export async function openClient(settings: S3Settings): Promise<{ client: S3Clie
     forcePathStyle: settings.forcePathStyle ?? (await configuredPathStyle(endpoint)),
     // The SDK would not retry a download that breaks off, so all retrying is done around it.
     maxAttempts: 1,
-    // The signature already covers each body, and many stores reject the newer checksums.
+    // Many stores reject the newer checksums.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
   });
+  client.middlewareStack.add(withContentMd5, { step: 'build', priority: 'low' });
   return { client, store: endpoint?.origin ?? 'Amazon S3' };
+}
+
+/** Every store checks a body against this checksum, and several refuse `DeleteObjects` without it, or with another. */
+function withContentMd5<Args extends { request: unknown }, Reply>(next: (args: Args) => Reply) {
+  return (args: Args): Reply => {
+    const { headers, body } = args.request as { headers: Record<string, string>; body?: string | Uint8Array };
+    if (body?.length) {
+      for (const name of Object.keys(headers)) if (/^x-amz-(sdk-)?checksum-/i.test(name)) delete headers[name];
+      headers['content-md5'] = createHash('md5').update(body).digest('base64');
+    }
+    return next(args);
+  };
 }
 
 async function configuredEndpoint(): Promise<string | undefined> {

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -244,4 +244,20 @@ describe('errors', () => {
     proxy.inject(/^/, throttle, ALWAYS);
     await expect(storage.read(`${root}/a`)).rejects.toThrow(`${proxy.endpoint} answered 503`);
   });
+});
+
+test('every body goes with its MD5, and with no checksum that older stores refuse', async () => {
+  const { storage, proxy, root } = await onS3();
+  const md5 = (body) => createHash('md5').update(body).digest('base64');
+  const large = randomBytes(17 * 2 ** 20);
+  await storage.write(`${root}/a`, 'plain');
+  await storage.create(`${root}/b`, 'conditional');
+  await storage.upload(writeFile(temporaryFolder(), 'large', large), `${root}/c`);
+  await storage.removeFolder(root);
+  const sent = proxy.seen(/^(PUT|POST)/).filter(({ body }) => body.length > 0);
+  expect(sent.filter(({ line }) => /partNumber|\?delete/.test(line)).length).toBeGreaterThanOrEqual(3);
+  for (const { line, headers, body } of sent) {
+    expect(headers['content-md5'], line).toBe(md5(body));
+    expect(Object.keys(headers).join(), line).not.toContain('checksum');
+  }
 });
