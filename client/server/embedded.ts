@@ -8,7 +8,7 @@ import { DataError } from '../../core/errors.ts';
 import { STATE_FOLDER } from '../../core/settings/overrides.ts';
 import { builtFile } from '../installation.ts';
 import { temporalCli } from './binary.ts';
-import { fullDisk } from './disk.ts';
+import { fullDisk, networkDiskWarning } from './disk.ts';
 import { type Greeting, type KeeperOptions, keeperSocket } from './protocol.ts';
 
 const PATIENCE_MS = 90_000;
@@ -41,6 +41,8 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
   const full = fullDisk(projectFolder);
   if (full) throw full;
   const stateFolder = stateFolderOf(projectFolder);
+  const unsafe = networkDiskWarning(stateFolder);
+  if (unsafe) say?.(unsafe);
   const failed = (reason: string, fix?: string) =>
     fullDisk(projectFolder) ??
     new DataError(
@@ -69,7 +71,7 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
           lost.abort(
             new DataError(
               'The embedded Temporal server has stopped.',
-              'Run the command again; it goes on where this one ended.',
+              'Run the command again; it continues where this one ended.',
             ),
           ),
       );
@@ -94,7 +96,6 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
         cwd: stateFolder,
         // The keeper needs no certificates, which take long to load, and must not open the command's debugger port.
         env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, NODE_OPTIONS: undefined },
-        windowsHide: true,
       });
       await once(keeper, 'spawn');
       keeper.unref();

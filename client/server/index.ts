@@ -22,10 +22,9 @@ export async function findServer(projectFolder: string, options?: LeaseOptions):
 
 async function configured(): Promise<ClientConnectConfig | undefined> {
   // The loader takes a tenth of a second, during which the embedded server could already be starting.
-  const { XDG_CONFIG_HOME, APPDATA } = process.env;
+  const { XDG_CONFIG_HOME } = process.env;
   const folders = [
     XDG_CONFIG_HOME,
-    APPDATA,
     path.join(homedir(), '.config'),
     path.join(homedir(), 'Library', 'Application Support'),
   ];

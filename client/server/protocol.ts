@@ -27,7 +27,6 @@ export type Greeting = { address: string; uiUrl: string } | { error: string; fix
 export function keeperSocket(stateFolder: string): string {
   const name = socketName(stateFolder);
   if (process.platform === 'linux') return `\0${name}`;
-  if (process.platform === 'win32') return `\\\\.\\pipe\\${name}`;
   return path.join(socketFolder(), name);
 }
 
