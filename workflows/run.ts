@@ -16,7 +16,9 @@ import { aftermath, bookkeeping } from './steps.ts';
 
 /** Plans a run, walks its tables, and returns its summary. However it fails, it fails with one clear message. */
 export async function runPipeline(workflow: string, input: unknown): Promise<RunResult> {
-  const { workflowId: id, firstExecutionRunId: key } = workflowInfo();
+  const { workflowId: id, firstExecutionRunId, runId, cronSchedule } = workflowInfo();
+  // The runs of a cron workflow are one chain, as the retries of any other are.
+  const key = cronSchedule ? runId : firstExecutionRunId;
   const request = { workflow, input, id, key };
   let plan: Plan | undefined;
   try {

@@ -1,4 +1,5 @@
 import { type Client, type ScheduleDescription, ScheduleNotFoundError, type ScheduleOptions } from '@temporalio/client';
+import pLimit from 'p-limit';
 import { parseInput } from '../../activities/input.ts';
 import type { Project } from '../../activities/project.ts';
 import { CartlakeError, UsageError } from '../../core/errors.ts';
@@ -16,6 +17,7 @@ export interface Definition extends Pick<ScheduleSettings, 'cron' | 'every' | 's
   timeout: string;
 }
 
+const DESCRIBED_AT_ONCE = 4;
 const NAME = /^[\p{L}\p{N}_-]{1,100}$/u;
 
 /** Projects that share a namespace have a task queue each, and so may use the same names. */
@@ -99,18 +101,26 @@ export function unlessMissing(error: unknown): undefined {
   if (!(error instanceof ScheduleNotFoundError)) throw error;
 }
 
+/** One that was made in the Web UI goes by its id, and is the project's if it runs on its task queue. */
+export async function findByName(client: Client, project: Project, name: string) {
+  const byId = await findSchedule(client, name);
+  return byId && belongsTo(project, byId) ? byId : findSchedule(client, scheduleId(project, name));
+}
+
+const belongsTo = (project: Project, { scheduleId: id, action }: ScheduleDescription) =>
+  nameOf(project, id) !== undefined || action.taskQueue === project.settings.taskQueue;
+
 /** The project's schedules, by name. */
 export async function schedulesOf(client: Client, project: Project): Promise<Map<string, ScheduleDescription>> {
   // The server's listing lags a moment behind, so declared ones are asked for by name too.
-  const names = new Set(Object.keys(project.settings.schedules));
-  for await (const { scheduleId: id } of client.schedule.list()) {
-    const name = nameOf(project, id);
-    if (name) names.add(name);
-  }
-  const found = new Map<string, ScheduleDescription>();
-  for (const name of [...names].sort()) {
-    const schedule = await findSchedule(client, scheduleId(project, name));
-    if (schedule) found.set(name, schedule);
-  }
-  return found;
+  const ids = new Set(Object.keys(project.settings.schedules).map((name) => scheduleId(project, name)));
+  for await (const { scheduleId: id } of client.schedule.list()) ids.add(id);
+  const all = await pLimit(DESCRIBED_AT_ONCE).map(ids, (id) => findSchedule(client, id));
+  const own = all.flatMap((schedule) => (schedule && belongsTo(project, schedule) ? schedule : []));
+  const named = own.map((schedule) => {
+    const name = nameOf(project, schedule.scheduleId);
+    const isFree = name && !own.some((other) => other.scheduleId === name);
+    return [isFree ? name : schedule.scheduleId, schedule] as const;
+  });
+  return new Map(named.sort(([one], [other]) => (one < other ? -1 : 1)));
 }

@@ -8,8 +8,7 @@ import {
   declarerOf,
   definitionOf,
   explainedTiming,
-  findSchedule,
-  scheduleId,
+  findByName,
   schedulesOf,
   temporalSchedule,
 } from './definition.ts';
@@ -48,7 +47,7 @@ export async function createSchedule(
 }
 
 export async function requireSchedule(client: Client, project: Project, name: string): Promise<ScheduleDescription> {
-  const schedule = await findSchedule(client, scheduleId(project, name));
+  const schedule = await findByName(client, project, name);
   if (schedule) return schedule;
   throw new UsageError(
     `There is no schedule "${name}".`,

@@ -29,6 +29,17 @@ test("runs start from the Web UI's form, through the links that dev prints", { t
     });
   }
 
+  async function tabsAnswer() {
+    for (const [tab, text] of [
+      ['Call Stack', /at \w+ \(workflows\/\w+\.ts/],
+      ['Queries', /"file_path": "workflows\//],
+    ]) {
+      await page.getByRole('tab', { name: tab }).click();
+      if (tab === 'Queries') await page.getByRole('button', { name: 'Run Query' }).click();
+      await until(async () => text.test(await page.locator('body').innerText()));
+    }
+  }
+
   await submit();
   await printed(dev, /firstWorkFlow \(firstWorkFlow\) started\n.*completed in .*: \d+ rows to 2 tables/s);
   expect(await shop.query('FROM airpodsAfterIphone')).toEqual([BUYER]);
@@ -68,9 +79,11 @@ test("runs start from the Web UI's form, through the links that dev prints", { t
   await shop.gate.reached();
   await page.locator('a[href*="/workflows/gated/"]').first().click();
   await detailsShow(/passed\s+transform/);
+  await tabsAnswer();
 
   await page.goto(new URL('medallion', linkTo('medallion')).href);
   await detailsShow(/Up to date.*Lag of the last batch.*\d\.\d s/s);
+  await tabsAnswer();
   expect(refused).toEqual([]);
 
   const server = Number(readFileSync(path.join(shop.folder, '.cartlake/temporal.pid'), 'utf8'));

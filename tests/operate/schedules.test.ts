@@ -185,3 +185,35 @@ test('the command line creates, lists and deletes, and says when no worker is up
   expect((await shop.cli('schedule', 'delete', 'firstWorkFlow')).code).toBe(0);
   expect(await findSchedule(await sharedClient(), `${shop.taskQueue}.firstWorkFlow`)).toBeUndefined();
 });
+
+test('a schedule that was made in the Web UI is listed and paused, if it is on the task queue', async () => {
+  const [shop, client] = [smallShop(), await sharedClient()];
+  const [ours, theirs] = [`Nightly run ${shop.taskQueue}`, `other-${shop.taskQueue}`];
+  for (const [id, taskQueue] of [
+    [ours, shop.taskQueue],
+    [theirs, 'another'],
+  ]) {
+    const action = { type: 'startWorkflow', workflowType: 'medallion', taskQueue };
+    const handle = await client.schedule.create({ scheduleId: id, spec: { cronExpressions: [RARELY] }, action });
+    onTestFinished(() => handle.delete());
+  }
+  expect((await shop.cli('schedule', 'pause', ours)).code).toBe(0);
+  expect((await shop.cli('schedule', 'pause', theirs)).code).toBe(2);
+  const listed = await until(async () => {
+    const statuses = JSON.parse((await shop.cli('schedule', 'list', '--json')).stdout);
+    return statuses.length > 0 && statuses;
+  });
+  expect(listed).toMatchObject([{ name: ours, workflow: 'medallion', paused: true }]);
+});
+
+test('each run of a cron workflow is a run of its own', async () => {
+  const shop = smallShop();
+  const { client } = await serve(shop);
+  const handle = await client.workflow.start('import', {
+    workflowId: shop.taskQueue,
+    taskQueue: shop.taskQueue,
+    cronSchedule: '@every 1s',
+    args: [{ path: 'customers.csv', table: 'snapshots', mode: 'append' }],
+  });
+  await until(async () => (await shop.query('FROM snapshots')).length >= 2).finally(() => handle.terminate());
+});
