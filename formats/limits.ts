@@ -3,7 +3,7 @@ import { grouped } from '../core/text.ts';
 
 const MIB = 2 ** 20;
 
-/** docs/sources.md states these. */
+/** docs/formats.md states these. */
 export const LIMITS = {
   recordSize: 16 * MIB,
   nesting: 500,
@@ -22,15 +22,15 @@ export function recordTooLarge(file: string, line: number): DataError {
 
 export function nestedTooDeep(file: string): DataError {
   return new DataError(
-    `A record of ${file} is nested deeper than the limit of ${LIMITS.nesting} levels.`,
-    'Flatten or remove that record.',
+    `${file} is nested deeper than the limit of ${LIMITS.nesting} levels.`,
+    'Export it with flat columns.',
   );
 }
 
 export function grewTooMuch(file: string): DataError {
   return new DataError(
     `${file} grows past the limit of ${LIMITS.growth} times its size when it is decompressed.`,
-    'If the file is sound, decompress it yourself and read the result.',
+    'If you trust the file, decompress it yourself and read the result.',
   );
 }
 

@@ -7,8 +7,21 @@ import type { SourceRequest } from './source.ts';
 
 const GLOB = /[*?[{]/;
 
-/** Hidden files, markers such as `_SUCCESS`, unfinished uploads, and the lock files of office programs. */
-const isIgnored = (name: string) => /^(?:[._]|~\$)|\.(?:tmp|part)$/i.test(name);
+const NOT_DATA = [
+  // Hidden files, markers such as `_SUCCESS`, and the lock files of office programs.
+  /^(?:[._]|~\$)/,
+  // Unfinished uploads and downloads.
+  /\.(?:tmp|part|partial|filepart|crdownload)$/i,
+];
+
+/** What Windows, WSL, macOS, Linux and file servers leave in a folder. */
+export const isSystemFile = (name: string): boolean =>
+  /^(?:desktop\.ini|(?:eh)?thumbs\.db|\$recycle\.bin|system volume information|icon\r|lost\+found|@eadir|#recycle)$|.Zone\.Identifier$/i.test(
+    name,
+  );
+
+export const isIgnored = (name: string): boolean =>
+  isSystemFile(name) || NOT_DATA.some((pattern) => pattern.test(name));
 
 const lastName = (location: Location) => location.slice(location.lastIndexOf('/') + 1);
 

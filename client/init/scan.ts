@@ -2,6 +2,7 @@ import { readdir, realpath, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { codeOf } from '../../core/errors.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
+import { isSystemFile } from '../../formats/listing.ts';
 import type { Storage } from '../../lake/storage/storage.ts';
 import type { Entry, Leave } from './plan.ts';
 
@@ -22,7 +23,7 @@ const PASSED_OVER: [RegExp, string][] = [
 ];
 
 /** What operating systems and office programs leave about is not worth a word. */
-const isClutter = (name: string) => /^(?:\.|~\$|__MACOSX$|_SUCCESS$|Thumbs\.db$|node_modules$)/.test(name);
+const isClutter = (name: string) => isSystemFile(name) || /^(?:\.|~\$|__MACOSX$|_SUCCESS$|node_modules$)/.test(name);
 
 /** The files and Delta tables below a folder that may hold data, in name order. `project` is not looked into. */
 export async function scan(storage: Storage, root: string, project: string, leave: Leave): Promise<Entry[]> {

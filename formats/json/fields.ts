@@ -7,6 +7,8 @@ import { exactNumber, mayBeRounded } from './numbers.ts';
 
 /** A scan's records before their fields are known: `query` has `__json`, which is an object or null, and `__file`. */
 export interface JsonRecords extends Pick<Scan, 'files' | 'query' | 'bytes' | 'origins' | 'isDecoded'> {
+  /** Whether `query` has `__cause` too, which may say why a record is null. */
+  hasCause?: boolean;
   /** Takes the field names found so far. */
   fallback?(names: string[]): Promise<Scan[]>;
 }
@@ -89,7 +91,7 @@ export function jsonScan(reading: Reading, records: JsonRecords, names: string[]
   return {
     files,
     bytes,
-    query: `SELECT *, CASE WHEN __json IS NULL THEN 'unreadable' END AS __flaw ${values}
+    query: `SELECT *, CASE WHEN __json IS NULL THEN coalesce(${records.hasCause ? '__cause' : 'NULL'}, 'unreadable') END AS __flaw ${values}
             FROM (SELECT *, json_transform(__json, '"MAP(VARCHAR, VARCHAR)"') AS __map FROM (${records.query}))`,
     fields,
     commaSeparated: true,

@@ -1,16 +1,18 @@
-import { LIMITS, nestedTooDeep } from '../limits.ts';
+import { LIMITS } from '../limits.ts';
 import type { Frame, Framer } from '../text/records.ts';
 
 // This finds where records begin and end, and leaves it to DuckDB to parse them. After a record that never closes it
 // goes on at the next place where one can begin, so that damage does not spread.
+
+export const TOO_DEEP = 'nested_too_deep';
 
 const NEEDS_MORE = -1;
 const BROKEN = -2;
 const [QUOTE, BACKSLASH, COMMA, COLON, NEWLINE, RETURN, SPACE] = [34, 92, 44, 58, 10, 13, 32];
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125];
 
-/** Where the object, list or string that starts at `start` ends. */
-function valueEnd(text: string, start: number, last: boolean, file: string): number {
+/** Where the object, list or string that starts at `start` ends. `onTooDeep` hears of nesting past the limit. */
+function valueEnd(text: string, start: number, last: boolean, onTooDeep: () => void): number {
   const open: number[] = [];
   let previous = COLON;
   for (let at = start; at < text.length; at++) {
@@ -26,7 +28,7 @@ function valueEnd(text: string, start: number, last: boolean, file: string): num
     } else if (code === OPEN_OBJECT || code === OPEN_LIST) {
       const inList = open.at(-1) === OPEN_LIST && (previous === COMMA || previous === OPEN_LIST);
       if (previous !== COLON && !inList) return BROKEN;
-      if (open.push(code) > LIMITS.nesting) throw nestedTooDeep(file);
+      if (open.push(code) > LIMITS.nesting) onTooDeep();
     } else if (code === CLOSE_OBJECT || code === CLOSE_LIST) {
       // Each closing bracket comes two after its opening one in ASCII.
       if (open.pop() !== code - 2) return BROKEN;
@@ -38,8 +40,11 @@ function valueEnd(text: string, start: number, last: boolean, file: string): num
 }
 
 /** Finds the records of JSON Lines, of arrays however they are indented, and of objects set one after another. */
-export function jsonFramer(file: string): Framer {
-  let inList = false;
+export function jsonFramer(): Framer {
+  let [inList, isTooDeep] = [false, false];
+  const onTooDeep = () => {
+    isTooDeep = true;
+  };
   // biome-ignore lint/suspicious/noControlCharactersInRegex: record separators and end-of-file marks
   const content = /[^\s,\ufeff\x1e\x1a\0]/g;
   const listOfRecords = /\[\s*(?:[{\]]|$)/y;
@@ -68,13 +73,14 @@ export function jsonFramer(file: string): Framer {
       else if (code === CLOSE_LIST && listed) listed = false;
       else {
         const framed = code === OPEN_OBJECT || (listed && (code === OPEN_LIST || code === QUOTE));
-        let end = framed ? valueEnd(text, start, last, file) : BROKEN;
+        isTooDeep = false;
+        let end = framed ? valueEnd(text, start, last, onTooDeep) : BROKEN;
         if (end === NEEDS_MORE) return undefined;
         const broken = end === BROKEN;
         if (broken) end = damageEnd(text, start, listed);
         if (broken && end >= text.length - 1 && !last) return undefined;
         inList = listed;
-        return { start, end, next: end, flaw: broken ? 'unreadable' : undefined };
+        return { start, end, next: end, flaw: broken ? 'unreadable' : isTooDeep ? TOO_DEEP : undefined };
       }
     }
     return undefined;

@@ -7,7 +7,7 @@ import { growthOf, noteCut } from '../text/growth.ts';
 import { recordsOf } from '../text/records.ts';
 import { Spool } from '../text/spool.ts';
 import { jsonScan, noteNames } from './fields.ts';
-import { jsonFramer } from './framer.ts';
+import { jsonFramer, TOO_DEEP } from './framer.ts';
 import { findLines } from './lines.ts';
 import { regularScan } from './regular.ts';
 
@@ -59,7 +59,7 @@ class JsonScanBuilder implements ScanBuilder {
     const file = await openText(this.reading, input);
     const isList = /^\s*\[/.test(file.head);
     const byLine = !isList && namesInLines(file) !== undefined;
-    const { cut, rest } = await growthOf(this.reading, input, file, { framer: () => jsonFramer(file.name), byLine });
+    const { cut, rest } = await growthOf(this.reading, input, file, { framer: jsonFramer, byLine });
     noteCut(this.reading, input, cut);
     return rest(isList ? '[' : '');
   }
@@ -107,9 +107,9 @@ class RecordTable {
 
   async add(file: TextFile): Promise<void> {
     this.files.push(file.name);
-    for await (const records of recordsOf(file, jsonFramer(file.name), this.reading.work.signal)) {
+    for await (const records of recordsOf(file, jsonFramer(), this.reading.work.signal)) {
       for (const { text, line, flaw } of records) {
-        if (this.spool.rows < SAMPLE) noteNames(this.names, text);
+        if (this.spool.rows < SAMPLE && !flaw) noteNames(this.names, text);
         this.spool.add(file.name, `line ${line}`, text, flaw);
       }
       await this.spool.drain();
@@ -119,9 +119,14 @@ class RecordTable {
   async finish(known: string[] = []): Promise<Scan[]> {
     if (this.spool.rows === 0) return [];
     const { table, origins } = await this.spool.finish();
-    const query = `SELECT __file, CASE WHEN __flaw IS NULL AND prefix(__raw, '{') AND json_valid(__raw) THEN __raw END AS __json
+    const query = `SELECT __file, CASE WHEN __flaw IS NULL AND prefix(__raw, '{') AND json_valid(__raw) THEN __raw END AS __json,
+                          CASE WHEN __flaw = '${TOO_DEEP}' THEN __flaw END AS __cause
                    FROM ${table}`;
-    return [jsonScan(this.reading, { files: this.files, query, origins }, [...new Set([...known, ...this.names])])];
+    return [
+      jsonScan(this.reading, { files: this.files, query, origins, hasCause: true }, [
+        ...new Set([...known, ...this.names]),
+      ]),
+    ];
   }
 }
 

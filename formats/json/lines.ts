@@ -66,7 +66,7 @@ async function recordAt(handle: FileHandle, position: number, file: LargeText) {
 
 /** The line that `text` starts with, which must be just one record to the reference reader too. Undefined if that takes more text. */
 function recordIn(text: string, last: boolean, file: LargeText): Pick<TextRecord, 'text' | 'flaw'> | undefined {
-  const [newline, frame] = [text.indexOf('\n'), jsonFramer(file.name)(text, 0, last)];
+  const [newline, frame] = [text.indexOf('\n'), jsonFramer()(text, 0, last)];
   if (!last && (newline < 0 || !frame)) return undefined;
   const end = newline < 0 ? text.length : newline;
   if (frame?.start !== 0 || frame.end > end || text.slice(frame.end, end).trim()) throw new IrregularInput();

@@ -67,7 +67,7 @@ function firstNames(file: InputFile): string[] | undefined {
   const inFirstLine = namesIn(firstLine(file).toString());
   if (inFirstLine) return inFirstLine;
   const text = file.head.toString().replace(/^\ufeff/, '');
-  const frame = jsonFramer(file.name)(text, 0, file.whole);
+  const frame = jsonFramer()(text, 0, file.whole);
   return frame && namesIn(text.slice(frame.start, frame.end));
 }
 

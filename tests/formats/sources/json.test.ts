@@ -77,8 +77,11 @@ describe.each([
     expect(rows.at(-1).slice(3)).toEqual(['["a"]', 'true']);
   });
 
-  test('refuses nesting past the limit', async () => {
-    await expect(after(`{"event_id":${'['.repeat(600)}${']'.repeat(600)}}\n`)).rejects.toThrow('limit of 500 levels');
+  test('rejects a record that is nested past the limit, at its line, and reads on', async () => {
+    const deep = `{"event_id":${'['.repeat(600)}${']'.repeat(600)}}`;
+    const { rows, rejects } = await after(`${deep}\n${lines([event(1)])}`);
+    expect(rows).toHaveLength(expected.length + 1);
+    expect(rejects).toEqual([['in/a.json', `line ${expected.length + 1}`, deep, 'nested_too_deep']]);
   });
 });
 

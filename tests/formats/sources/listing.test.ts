@@ -25,6 +25,11 @@ test('a folder gives its finished, visible files in name order', async () => {
     'd.tmp',
     '_tmp/e.csv',
     '~$f.xlsx',
+    'desktop.ini',
+    'a/Thumbs.db',
+    'b.csv:Zone.Identifier',
+    'g.csv.crdownload',
+    '@eaDir/b.csv',
   );
   expect(await list('in')).toEqual(['in/a/z.csv', 'in/b.csv']);
   expect(await list('in/.x.csv')).toEqual(['in/.x.csv']);
