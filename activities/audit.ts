@@ -3,7 +3,7 @@ import { ident, literal, pathList } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
 import { type Check, requiredBy } from '../dag/checks.ts';
 import type { Table } from '../dag/table.ts';
-import type { Batches } from '../engine/batches.ts';
+import { assertNoPosition, type Batches } from '../engine/batches.ts';
 import { combine } from '../lake/combine.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Staged } from '../writes/mode.ts';
@@ -24,9 +24,7 @@ export async function audit(
   const checks = (table.checks ?? []).toSorted(
     (a, b) => Number(b.onViolation === 'drop') - Number(a.onViolation === 'drop'),
   );
-  if (checks.length > 0 && staged.rows.schema.some(({ name }) => name.toLowerCase() === '_position')) {
-    throw new DataError(`${shortName(table.name)} has a column _position, a name that its checks need.`, 'Rename it.');
-  }
+  if (checks.length > 0) assertNoPosition(shortName(table.name), staged.rows.schema);
   for (const check of checks) {
     if (await hasNoNulls(work, audited.rows, requiredBy(check))) continue;
     const rows = await work.query(audited.rows, { position: true });
@@ -49,7 +47,8 @@ export async function audit(
       check.onViolation === 'warn' ? `${problem}.` : `${problem}, and went to ${shortName(table.name)}_rejects.`,
     );
     if (check.onViolation === 'warn') continue;
-    const others = `COLUMNS(lambda name: lower(name) <> '_reason')`;
+    const hasOwnReason = audited.rows.schema.some(({ name }) => name.toLowerCase() === '_reason');
+    const others = hasOwnReason ? '* RENAME (_reason AS _reason_2)' : '*';
     const dropped = await work.stage(`SELECT ${others}, ${literal(check.name)} AS _reason FROM (${offending})`);
     audited.rejects = await combine(work, [audited.rejects, dropped]);
     audited.rows = await work.stage(

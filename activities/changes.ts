@@ -80,7 +80,7 @@ export function redoneWithLookups({ name, inputs, write }: Table, cause: string)
   const others = inputs.flatMap(({ view }) => (view === write.input ? [] : view));
   if (others.length === 0) return [];
   const fix = write.followsRemovals ? '' : ' With dropDuplicates or a key, only the rows that changed would be.';
-  return [`${cause}, so all rows of ${shortName(name)} were made again, with ${others.join(' and ')} as of now.${fix}`];
+  return [`${cause}, so all rows of ${shortName(name)} were rebuilt, with ${others.join(' and ')} as of now.${fix}`];
 }
 
 /** The rows of the inputs that an incremental table does not follow count as its logic, if a change rebuilds it. */

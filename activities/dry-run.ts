@@ -2,6 +2,7 @@ import { shortName } from '../core/text.ts';
 import type { Table } from '../dag/table.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import { type Context, tableOf } from './context.ts';
+import { rollbackPoint } from './corrections/recovery.ts';
 import { restoredVersion } from './corrections/restore.ts';
 import { planBatch } from './extract.ts';
 import type { Plan, Run } from './messages.ts';
@@ -26,7 +27,8 @@ export async function dryRun(context: Context, { run, tables, warnings, report }
 async function ownReasons(context: Context, run: Run, table: Table, warnings: string[]): Promise<string[]> {
   const checkpoints = new Checkpoints(context.work, table);
   const state = table.write.transaction ? undefined : await checkpoints.peek();
-  if (state && state.behind.length > 0 && (await checkpoints.canFinish(state))) return ['its last batch is half done'];
+  if (state && ((await checkpoints.canFinish(state)) || (await rollbackPoint(context, table, state))))
+    return ['its last batch was not committed'];
   if (state && (await restoredVersion(context, table, state)) !== undefined) return ['it was restored'];
   const { changes } = await planBatch(context, table, { run, versions: {} }, state);
   warnings.push(...changes.warnings);

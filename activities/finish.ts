@@ -1,14 +1,14 @@
 import pLimit from 'p-limit';
 import { allDone } from '../core/promises.ts';
 import { shortName } from '../core/text.ts';
-import { durationMs } from '../core/units.ts';
 import { matchingNames } from '../lake/catalog.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
 import { labelsOf, recordRun } from '../lake/runs.ts';
-import { removeAbandonedStaging, stagingFolder } from '../lake/staging.ts';
 import { Answers } from './answers.ts';
+import { cleanUp, clearStaging } from './clean-up.ts';
 import { type Context, tableOf } from './context.ts';
-import type { FinishRequest, Run } from './messages.ts';
+import { expireOldVersions } from './expiry.ts';
+import type { FinishRequest } from './messages.ts';
 import type { RunResult } from './result.ts';
 import { asLogicOf } from './step.ts';
 
@@ -41,7 +41,12 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
   const settings = Object.fromEntries(made.map(({ result }) => [result.name, labelsOf(project.settings)]));
   const record = { id: run.id, workflow: run.workflow, finishedAt: Date.now(), versions, settings };
   if (!run.restore) await recordRun(work, record, (table) => project.registry.manages(table));
-  await clearStaging(context, run);
+  const written = outcomes.flatMap(({ result }) => (result.changed ? tableOf(project, run, result.name) : []));
+  const cleanUps = [
+    // A watch does this beside its batches.
+    ...(run.microBatch ? [] : await cleanUp('old versions', expireOldVersions(context, written))),
+    ...(await clearStaging(context, run)),
+  ];
 
   const fullNames = made.map(({ result }) => result.name);
   const keyOf = (name: string) => (String(matchingNames(shortName(name), fullNames)) === name ? shortName(name) : name);
@@ -52,11 +57,6 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
     sources: Object.assign({}, ...outcomes.map(({ sources }) => sources)),
     tables: Object.fromEntries(shown.map(({ result }) => [keyOf(result.name), result])),
     answers: Object.assign({}, ...shown.map(({ answers }) => answers)),
-    warnings: [...new Set([...warnings, ...outcomes.flatMap((outcome) => outcome.warnings)])],
+    warnings: [...new Set([...warnings, ...outcomes.flatMap((outcome) => outcome.warnings), ...cleanUps])],
   };
-}
-
-export async function clearStaging({ project, work }: Context, { key }: Pick<Run, 'key'>): Promise<void> {
-  await work.storage.removeFolder(stagingFolder(work.lake, key));
-  await removeAbandonedStaging(work.storage, work.lake, durationMs(project.settings.timeouts.staging));
 }

@@ -20,6 +20,8 @@ import type { Manifest } from './read.ts';
 import { assertMostlyReadable, commonestReason, isUnusable } from './sources.ts';
 import { asLogicOf, openBatch } from './step.ts';
 
+const MOST_WARNINGS = 50;
+
 type Counts = NonNullable<Shard['counts']>;
 
 /** Audits the staged rows of all shards, and publishes them as one commit. */
@@ -57,7 +59,7 @@ export async function loadTable(
   const diagnosed = context.fork((work) => diagnose({ ...context, work }, table, extract, staged));
   const reporting = diagnosed.then((said) => ({
     sources,
-    warnings: [...new Set([...extract.warnings, ...staged.warnings, ...said, ...warnings])],
+    warnings: [...new Set([...extract.warnings, ...abridged(table, staged.warnings), ...said, ...warnings])],
   }));
   const publishing = extract.checkpoint
     ? publishBatch(context, run, table, extract, staged, {
@@ -72,6 +74,14 @@ export async function loadTable(
   if ('redo' in outcome) return outcome;
   const deleted = deletedAtSource(table, outcome.result.rows, shards[0]?.counts?.inSource);
   return { ...outcome, sources, warnings: [...report.warnings, ...outcome.warnings, ...deleted] };
+}
+
+/** Each column of a wide table may have a warning, and all must fit a history. */
+function abridged({ name }: Table, warnings: string[]): string[] {
+  const all = [...new Set(warnings)];
+  if (all.length <= MOST_WARNINGS) return all;
+  const more = `${shortName(name)} has ${plural(all.length - MOST_WARNINGS, 'more warning')}. Fix the others to see them.`;
+  return [...all.slice(0, MOST_WARNINGS), more];
 }
 
 /** A row that is gone has no cursor, and only the counts tell of it. */

@@ -141,6 +141,28 @@ export interface LoadRequest {
   shards: Shard[];
 }
 
+/** Stands in a history for a value that lies among the staged files. That of a shard stands for those of all shards. */
+export interface Stashed {
+  stashed: string;
+  /** For showing progress. */
+  rows: number;
+}
+
+export type ExtractPayload = Extract | (Stashed & Pick<Extract, 'table' | 'token' | 'shards'> & { source: boolean });
+export type ShardPayload = Shard | Stashed;
+export type ExtractedPayload = ExtractPayload & { read?: ShardPayload };
+
+/** A step's request as the workflow sends it. */
+export type Payload<Request> = {
+  [Key in keyof Request]: Key extends 'extract'
+    ? ExtractPayload
+    : Key extends 'read'
+      ? ShardPayload
+      : Key extends 'shards'
+        ? ShardPayload[]
+        : Request[Key];
+};
+
 export interface Outcome {
   result: TableResult;
   sources: Record<string, SourceCounts>;

@@ -140,7 +140,7 @@ const unionOf = (queries: (string | undefined)[]) =>
 async function committedState(work: Workspace, table: Table): Promise<TableState> {
   const checkpoints = new Checkpoints(work, table);
   const state = await checkpoints.peek();
-  if (state.behind.length === 0 || !(await checkpoints.canFinish(state))) return state;
+  if (!(await checkpoints.canFinish(state))) return state;
   const name = shortName(table.name);
-  throw new DataError(`The last batch of ${name} is half done.`, `Finish it with "cartlake run ${name}".`);
+  throw new DataError(`The last batch of ${name} was not committed.`, `Finish it with "cartlake run ${name}".`);
 }

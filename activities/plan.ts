@@ -10,7 +10,8 @@ import { sourceTableName } from '../dag/resolve.ts';
 import { tablesOf } from '../dag/select.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
-import { BATCH_APP, Checkpoints } from '../lake/checkpoints.ts';
+import { Checkpoints } from '../lake/checkpoints.ts';
+import { BATCH_APP } from '../lake/committed-batch.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import { assertQueryBinds } from '../sources/query/check.ts';
@@ -41,9 +42,7 @@ export async function planRequest(context: Context, request: Request): Promise<P
 /** Works out what a run does, and refuses whatever can be seen to be wrong before anything is written. */
 export async function planRun(context: Context, run: Run, select: string[]): Promise<Plan> {
   const { project, work } = context;
-  const warnings = project.registry.problems.map(
-    ({ problem }) => `This run went on without what is wrong here: ${problem}`,
-  );
+  const warnings = project.registry.problems.map(({ problem }) => `This run skipped an invalid definition: ${problem}`);
   let tables: Table[];
   if (run.importing) {
     tables = [tableOf(project, run, await new Catalog(work.storage, work.lake).findOrNew(run.importing.table))];

@@ -2,7 +2,7 @@ import { CartlakeError, UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { Catalog, isBuiltIn, uniqueName } from '../lake/catalog.ts';
 import { LATEST, requireRun } from '../lake/runs.ts';
-import { snapshotOf } from '../lake/targets.ts';
+import { recordedSnapshotOf } from '../lake/targets.ts';
 import type { Publication } from '../sinks/postgres/index.ts';
 import type { Context } from './context.ts';
 import type { Run } from './messages.ts';
@@ -50,7 +50,7 @@ export async function publishLatestRun(context: Context, run: Run): Promise<Pick
     // An erasure also reaches the tables that are no longer listed.
     for (const [name, table] of new Map([...(run.erase ? earlier : []), ...(await tablesToPublish(context))])) {
       const version = versions[table];
-      if (version !== undefined) tables.set(name, { table, snapshot: await snapshotOf(work, table, version) });
+      if (version !== undefined) tables.set(name, { table, snapshot: await recordedSnapshotOf(work, table, version) });
       else if (earlier.has(name))
         warnings.add(
           `${schema}.${name} in PostgreSQL keeps its old rows, since the lake no longer has ${table}. Drop it.`,

@@ -15,6 +15,7 @@ import { baseSnapshot } from '../writes/delta.ts';
 import type { Staged } from '../writes/mode.ts';
 import { prepareRecords } from '../writes/records.ts';
 import type { ChangeSet } from './change-set.ts';
+import { cleanUp } from './clean-up.ts';
 import type { Context } from './context.ts';
 import type { Extract, Outcome, Redo, Run, Shard } from './messages.ts';
 import { compact, outcomeOf } from './publish.ts';
@@ -73,16 +74,18 @@ export async function publishBatch(
   }
   if (claimed.token !== extract.token) return { redo: 'superseded' };
 
-  if (!extract.rebuilds && !run.microBatch) await compact(work, table);
+  const warnings = extract.rebuilds || run.microBatch ? [] : await cleanUp('small files', compact(work, table));
   // The table may hold another run's later batch by now, and has then read further than this step did.
   const state = await checkpoints.recoverPendingCommit();
+  if (await checkpoints.isPending(state)) return { redo: 'stale' };
   const { positions, overrides } = state.checkpoint ?? claimed;
   if (!table.write.input && overrides !== claimed.overrides) return { redo: 'superseded' };
   const inputs = Object.entries(extract.inputs).map(([view, input]) => [
     view,
     { ...input, version: positions[view]?.version ?? input.version },
   ]);
-  return batchOutcome(context, run, table, state, Object.fromEntries(inputs), claimed.writes.rows && staged.rows.rows);
+  const written = claimed.writes.rows && staged.rows.rows;
+  return { ...(await batchOutcome(context, run, table, state, Object.fromEntries(inputs), written)), warnings };
 }
 
 /** The outcome of a table for which nothing is new. What its last write said of it still holds. */
@@ -98,7 +101,8 @@ export async function leaveUnchanged(
   const { checkpoint } = state;
   const { input = '' } = table.write;
   // A position moves past a compaction too, so that the input's log may be cleaned.
-  const hasMoved = changes.inputs[input] && changes.positions[input]?.version !== checkpoint?.positions[input]?.version;
+  const [now, before] = [changes.positions[input], checkpoint?.positions[input]];
+  const hasMoved = now !== undefined && now.version !== before?.version;
   if (checkpoint && (changes.source?.note || hasMoved)) {
     const seen = await advance(context, table, checkpoint, changes.source, Date.now());
     const positions = { ...checkpoint.positions, ...changes.positions };

@@ -3,6 +3,7 @@ import { autoCompact, commitWrite, countRows, type Snapshot } from '../lake/delt
 import { openTargets, snapshotOf, targetLocation, targetsOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Staged } from '../writes/mode.ts';
+import { cleanUp } from './clean-up.ts';
 import type { Context } from './context.ts';
 import type { Extract, Outcome, Run } from './messages.ts';
 import { deliver } from './sinks.ts';
@@ -26,7 +27,7 @@ export async function publish(
     },
     { unstoppable: true },
   );
-  await compact(work, table);
+  const uncompacted = await cleanUp('small files', compact(work, table));
 
   const { rows, rejects } = await openTargets(work, table);
   const latest = rows as Snapshot;
@@ -42,6 +43,7 @@ export async function publish(
     inputs,
     written: isRepeat ? undefined : staged.rows.rows,
   });
+  outcome.warnings.push(...uncompacted);
   if (isRepeat)
     outcome.warnings.push(
       'An earlier try of this import had already appended these files, so they were not appended again.',

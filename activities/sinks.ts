@@ -3,7 +3,8 @@ import { joinLocation } from '../core/location.ts';
 import { fromStored, toStored } from '../core/stored.ts';
 import type { Table } from '../dag/table.ts';
 import type { Batches } from '../engine/batches.ts';
-import { BATCH_APP, Checkpoints } from '../lake/checkpoints.ts';
+import { Checkpoints } from '../lake/checkpoints.ts';
+import { BATCH_APP } from '../lake/committed-batch.ts';
 import { openSnapshot, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import type { SinkSpec } from '../sinks/index.ts';
 import { appendOnce } from '../writes/import.ts';
@@ -16,9 +17,11 @@ export function sinksOf({ settings }: Project, { sinks = [] }: Table): SinkSpec[
   return typeof sinks === 'function' ? sinks(settings) : sinks;
 }
 
-/** Grows with each write of ours to a table, and not with upkeep. */
-const lastWriteOf = ({ write }: Table, snapshot: Snapshot): number =>
-  snapshot.txnVersion(write.transaction ? OVERWRITE_APP : BATCH_APP) ?? 0;
+/** Grows with each write of ours to a table, and not with its maintenance. */
+async function lastWriteOf({ work }: Context, table: Table, snapshot: Snapshot): Promise<number> {
+  if (table.write.transaction) return snapshot.txnVersion(OVERWRITE_APP) ?? 0;
+  return snapshot.txnVersion(BATCH_APP) ?? (await new Checkpoints(work, table).peek()).committed.rows ?? 0;
+}
 
 /** Gives the whole table to each of its sinks. `staged` spares reading it back. */
 export async function deliver(
@@ -32,7 +35,7 @@ export async function deliver(
   const sinks = sinksOf(project, table);
   if (sinks.length === 0) return [];
   const rows = staged ?? (await work.stage(await snapshotQuery(work, snapshot)));
-  const version = lastWriteOf(table, snapshot);
+  const version = await lastWriteOf(context, table, snapshot);
   const outputs: string[] = [];
   for (const [index, sink] of sinks.entries()) {
     // A reset run overwrites its table again, and must not append it to a sink again.
@@ -45,7 +48,9 @@ export async function deliver(
   }
   // Another run may have published and delivered meanwhile, and these older rows have then replaced its files.
   const latest = await openSnapshot(work, snapshot.location);
-  return latest && lastWriteOf(table, latest) > version ? deliver(context, run, table, latest) : outputs;
+  return latest && (await lastWriteOf(context, table, latest)) > version
+    ? deliver(context, run, table, latest)
+    : outputs;
 }
 
 /** A run that dies between its commit and its sinks leaves them to the next, even if nothing is new by then. */
@@ -54,7 +59,7 @@ export async function deliverOnce(context: Context, run: Run, table: Table, snap
   const sinks = sinksOf(project, table);
   if (sinks.length === 0) return [];
   const location = joinLocation(new Checkpoints(work, table).log.folder, 'sinks.json');
-  const due = hashOf([snapshot.id, lastWriteOf(table, snapshot), sinks]);
+  const due = hashOf([snapshot.id, await lastWriteOf(context, table, snapshot), sinks]);
   const content = await work.storage.read(location);
   const done = content && fromStored<{ delivered: string; outputs: string[] }>(content, location, 'Delete it.');
   if (done?.delivered === due) return done.outputs;

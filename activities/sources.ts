@@ -4,9 +4,10 @@ import { SETTINGS_FILE } from '../core/settings/overrides.ts';
 import { isLocated } from '../core/settings/source.ts';
 import { literal } from '../core/sql.ts';
 import { grouped, plural } from '../core/text.ts';
+import { RESERVED } from '../dag/registry.ts';
 import type { Source } from '../dag/table.ts';
 import type { Batches } from '../engine/batches.ts';
-import { ROUTINE_REASONS, type SourceRequest, type SourceResult } from '../formats/source.ts';
+import { METADATA_COLUMNS, ROUTINE_REASONS, type SourceRequest, type SourceResult } from '../formats/source.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { exists } from '../sources/kinds/files.ts';
 import { kindOf } from '../sources/kinds/index.ts';
@@ -16,12 +17,16 @@ import type { Project } from './project.ts';
 
 /** What to ask of a source. An absent one is nowhere, and has its columns and no records. */
 export function sourceRequest(project: Project, source: Source, isAbsent = false): SourceRequest {
-  const { name, settings: given, fallback = {}, columns, otherColumns, key, supersedeBy, exclude } = source;
+  // It has no say in what is read, so a change to it must not count as a change of the source.
+  const { freshness: _, ...given } = source.settings;
+  const { name, fallback = {}, columns, otherColumns, key, supersedeBy, exclude } = source;
   const excluded = typeof exclude === 'function' ? exclude(project.settings) : exclude;
   const shape = { columns, otherColumns, key, supersedeBy, exclude: excluded };
   const place = 'inLake' in fallback ? { path: joinLocation(project.lake, fallback.inLake as string) } : fallback;
   const settings = isAbsent ? { types: given.types } : { ...(!isLocated(given) && place), ...given };
-  return { name, shape, settings, projectFolder: project.folder, forReplica: source.forReplica };
+  // An import only copies.
+  const reserved = name === RESERVED.import ? [] : METADATA_COLUMNS;
+  return { name, shape, settings, reserved, projectFolder: project.folder, forReplica: source.forReplica };
 }
 
 /** Whether a source is neither set nor in its usual place. */

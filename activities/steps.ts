@@ -1,13 +1,15 @@
 import { ErasureLog } from '../lake/erasure/log.ts';
 import type { Host } from '../lake/host.ts';
 import { stagingFolder } from '../lake/staging.ts';
+import { clearStaging } from './clean-up.ts';
 import { type Context, withContext } from './context.ts';
 import { type EraseRequest, eraseRows } from './corrections/erase.ts';
 import { type PurgeRequest, purge } from './corrections/purge.ts';
 import { restoreTable } from './corrections/restore.ts';
 import { withExcerptHidden, withRowsHidden } from './excerpts.ts';
 import { extractTable } from './extract.ts';
-import { clearStaging, finishRun } from './finish.ts';
+import { finishRun } from './finish.ts';
+import { withFreshness } from './freshness.ts';
 import { parseInput } from './input.ts';
 import { loadTable } from './load.ts';
 import type {
@@ -15,12 +17,14 @@ import type {
   ExtractRequest,
   FinishRequest,
   LoadRequest,
+  Payload,
   Plan,
   Redo,
   Run,
   RunRequest,
   ShardRequest,
 } from './messages.ts';
+import { extractedPayload, shardPayload, unstashed } from './payloads.ts';
 import { planRequest } from './plan.ts';
 import { publishLatestRun } from './postgres.ts';
 import type { Project } from './project.ts';
@@ -28,7 +32,7 @@ import { readShard } from './read.ts';
 import type { Restored } from './result.ts';
 import { transformShard } from './transform.ts';
 import { aheadOfWatches } from './watch/priority.ts';
-import { lookAfterTables, type UpkeepRequest } from './watch/upkeep.ts';
+import { maintainTables, type UpkeepRequest } from './watch/upkeep.ts';
 
 export interface StepDependencies {
   projectOf(run: Run): Promise<Project>;
@@ -61,15 +65,18 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
     <Request extends { run: Run; extract?: Extract }, Result>(
       step: (context: Context, request: Request, erasures: number) => Promise<Result>,
     ) =>
-    async (request: Request, signal?: AbortSignal): Promise<Result | Redo> => {
-      if (!request.run.formatVersion) return { redo: 'outdated' };
-      return inRun(request.run, signal, async (context) => {
+    async (payload: Payload<Request>, signal?: AbortSignal): Promise<Result | Redo> => {
+      const { run } = payload as { run: Run };
+      if (!run.formatVersion) return { redo: 'outdated' };
+      return inRun(run, signal, async (context) => {
+        const request = await unstashed<Request>(context.work, payload);
+        if ('redo' in request) return request;
         const erasures = new ErasureLog(context.work);
         const pinned = request.extract?.erasures ?? (await erasures.generation());
         const isOutdated = async () => pinned !== (await erasures.generation());
         // What was read before an erasure may hold the customer, or lie in files that are gone.
         if (request.extract && (await isOutdated())) return { redo: 'stale' as const };
-        return aheadOfWatches(context, request.run, () => step(context, request, pinned)).catch(async (error) =>
+        return aheadOfWatches(context, run, () => step(context, request, pinned)).catch(async (error) =>
           (await isOutdated()) ? { redo: 'stale' as const } : unlessStale(context, request, error),
         );
       });
@@ -80,11 +87,22 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
       const options = parseInput(request);
       return inRun(options.run, signal, (context) => planRequest(context, options));
     },
-    extract: ofTable(async (context, request: ExtractRequest | ShardRequest, erasures) =>
-      'shard' in request ? readShard(context, request) : extractTable(context, request, erasures),
+    extract: ofTable(async (context, request: ExtractRequest | ShardRequest, erasures) => {
+      if ('shard' in request) {
+        const read = await readShard(context, request);
+        return 'redo' in read ? read : shardPayload(context.work, 'extract', request, read);
+      }
+      const extracted = await extractTable(context, request, erasures);
+      if ('token' in extracted) return extractedPayload(context.work, extracted);
+      return 'redo' in extracted ? extracted : withFreshness(context, request.run, extracted);
+    }),
+    transform: ofTable(async (context, request: ShardRequest) =>
+      shardPayload(context.work, 'transform', request, await transformShard(context, request)),
     ),
-    transform: ofTable(transformShard),
-    load: ofTable((context, request: LoadRequest) => loadTable(context, request)),
+    load: ofTable(async (context, request: LoadRequest) => {
+      const loaded = await loadTable(context, request);
+      return 'redo' in loaded ? loaded : withFreshness(context, request.run, loaded);
+    }),
     finish: (request: FinishRequest, signal?: AbortSignal) =>
       inRun(request.run, signal, async (context) => {
         const result = await finishRun(context, request);
@@ -104,7 +122,7 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
       inRun(run, signal, (context) => publishLatestRun(context, run).finally(() => clearStaging(context, run))),
     upkeep: (request: UpkeepRequest, signal?: AbortSignal) =>
       inRun(request.run, signal, (context) =>
-        lookAfterTables(context, request).finally(() => clearStaging(context, request.run)),
+        maintainTables(context, request).finally(() => clearStaging(context, request.run)),
       ),
     cleanUp: (run: Run, signal?: AbortSignal) => inRun(run, signal, (context) => clearStaging(context, run)),
   };

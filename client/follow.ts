@@ -120,10 +120,11 @@ function gist(result: Awaited<ReturnType<Steps[StepName]>> | undefined): Pick<Pr
     return { rows: total(Object.values(result.published?.tables ?? {}).map(({ inserted }) => inserted)) };
   if ('purged' in result || 'from' in result) return {};
   if ('result' in result) return result.result.changed ? { rows: result.result.written } : { note: 'nothing new' };
-  if ('rows' in result) return { rows: result.rows.rows };
-  if (!('token' in result)) return {};
-  const rows = result.read?.counts?.read ?? result.newRows;
-  return rows > 0 ? { rows } : {};
+  if (!('token' in result))
+    return 'rows' in result ? { rows: 'stashed' in result ? result.rows : result.rows.rows } : {};
+  const counted = result.read ?? result;
+  const rows = 'stashed' in counted ? counted.rows : 'newRows' in counted ? counted.newRows : counted.counts?.read;
+  return rows ? { rows } : {};
 }
 
 /** A failed workflow as the error that its step raised. */
@@ -133,9 +134,9 @@ export function runError(error: unknown): unknown {
   if (cause instanceof CancelledFailure)
     return new Cancelled('The run was cancelled.', 'No table was left half written.', { cause });
   if (cause instanceof TerminatedFailure)
-    return new DataError(`The run was terminated: ${cause.message}.`, 'The next run goes on from there.', { cause });
+    return new DataError(`The run was terminated: ${cause.message}.`, 'The next run continues from there.', { cause });
   if (cause instanceof TimeoutFailure)
-    return new DataError('The run passed its time limit.', 'The next run goes on from there.', { cause });
+    return new DataError('The run passed its time limit.', 'The next run continues from there.', { cause });
   const Kind = cause instanceof ApplicationFailure && cause.type === 'UsageError' ? UsageError : DataError;
   const failure: CartlakeError = new Kind(cause?.message ?? error.message, '', { cause });
   failure.message = failure.message.trimEnd();

@@ -2,7 +2,7 @@ import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import path from 'node:path';
 import { type Client, WorkflowNotFoundError } from '@temporalio/client';
-import { isRemote } from '../core/location.ts';
+import type { Project } from '../activities/project.ts';
 import { isAlive } from '../core/process.ts';
 import { fromStored, toStored } from '../core/stored.ts';
 import { stagingFolder } from '../lake/staging.ts';
@@ -31,8 +31,8 @@ export async function noteOwnRun(
   return () => rm(file, { force: true });
 }
 
-export async function endOrphanedRuns(client: Client, projectFolder: string): Promise<void> {
-  const folder = notesFolder(projectFolder);
+export async function endOrphanedRuns(client: Client, project: Project): Promise<void> {
+  const folder = notesFolder(project.folder);
   for (const name of await readdir(folder).catch(() => [])) {
     const file = path.join(folder, name);
     const note = await readFile(file)
@@ -43,12 +43,21 @@ export async function endOrphanedRuns(client: Client, projectFolder: string): Pr
     try {
       const { raw } = await handle.describe();
       const key = raw.workflowExecutionInfo?.firstRunId;
-      // A bucket's staged files are left to `timeouts.staging`.
-      if (key && !isRemote(note.lake)) await rm(stagingFolder(note.lake, key), { recursive: true, force: true });
+      if (key) await removeStaged(project, stagingFolder(note.lake, key));
       await handle.terminate('the command that ran it was killed');
     } catch (error) {
       if (!(error instanceof WorkflowNotFoundError)) throw error;
     }
     await rm(file, { force: true });
   }
+}
+
+/** What stays is left to `timeouts.staging`. */
+async function removeStaged({ folder, settings }: Project, staging: string): Promise<void> {
+  const stores = (await import('../lake/host.ts')).storesOf(folder, settings);
+  await stores
+    .open()
+    .removeFolder(staging)
+    .catch(() => {});
+  stores.close();
 }

@@ -128,7 +128,7 @@ export class Runner {
       }, reject);
     });
     // Tidying up after another command must not fail this one; the next tries again.
-    const tidied = endOrphanedRuns(client, this.project.folder).catch(() => {});
+    const tidied = endOrphanedRuns(client, this.project).catch(() => {});
     const followed = Promise.all([follow(client, handle), tidied]);
     return Promise.race([followed.then(() => handle.result()), lost]).finally(() => ended.abort());
   }

@@ -48,7 +48,7 @@ function encode(batches: RecordBatch[], schema: Schema): Uint8Array {
     const reason = (error as Error)?.name === 'RuntimeError' ? 'the encoder gave up' : printable(messageOf(error));
     throw new DataError(
       `A batch of Arrow rows cannot be stored: ${reason}.`,
-      'Check that the file or step it came from is sound, and cast unusual columns to plain types.',
+      'Check that the file or step it came from is valid, and cast unusual columns to plain types.',
       { cause: error },
     );
   }

@@ -1,3 +1,4 @@
+import { DataError } from '../core/errors.ts';
 import type { Location } from '../core/location.ts';
 import { parquetScan } from '../core/sql.ts';
 import { castList, emptyQuery, type Schema } from './schema.ts';
@@ -27,6 +28,15 @@ export interface Batches {
 /** A number that orders the rows of a Parquet scan as they stand in its files. */
 const ROW_POSITION = '(file_index::BIGINT << 40) + file_row_number';
 
+/** Whether a column has the name of one of DuckDB's virtual columns, and so hides it. */
+export const hidesPositions = (schema: Schema): boolean =>
+  schema.some(({ name }) => /^file_(index|row_number)$/i.test(name));
+
+export function assertNoPosition(what: string, schema: Schema): void {
+  if (schema.some(({ name }) => name.toLowerCase() === '_position'))
+    throw new DataError(`${what} has a column _position, which is the name of a metadata column.`, 'Rename it.');
+}
+
 export interface ScanOptions {
   /** Adds the column `_position`, which grows with a row's place in the input. */
   position?: boolean;
@@ -46,8 +56,10 @@ export function batchesQuery(
   paths: string[],
   { position }: ScanOptions = {},
 ): string {
+  if (position) assertNoPosition('A result', schema);
   if (paths.length === 0) return emptyQuery(position ? [...schema, { name: '_position', type: 'long' }] : schema);
-  return `SELECT ${projection?.select ?? castList(schema, omitted)}${position ? `, ${ROW_POSITION} AS _position` : ''}
+  const place = hidesPositions(schema) ? 'row_number() OVER ()' : ROW_POSITION;
+  return `SELECT ${projection?.select ?? castList(schema, omitted)}${position ? `, ${place} AS _position` : ''}
           FROM ${parquetScan(paths)}
           ${projection?.where ? `WHERE ${projection.where}` : ''}`;
 }

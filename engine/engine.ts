@@ -1,7 +1,8 @@
-import { availableParallelism } from 'node:os';
+import { availableParallelism, totalmem } from 'node:os';
 import { DuckDBInstance, version } from '@duckdb/node-api';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { literal } from '../core/sql.ts';
+import { OutOfMemory } from './query-error.ts';
 import { Session } from './session.ts';
 
 export interface EngineOptions {
@@ -9,14 +10,15 @@ export interface EngineOptions {
   spillFolder: string;
   /** Default: one for each core. */
   threads?: number;
-  /** Default: DuckDB's own, 80% of the machine's memory. */
+  /** Default: 80% of the machine's memory. */
   memoryBytes?: number;
 }
 
 /** DuckDB's hashes may differ from one version to the next. */
 export const ENGINE_VERSION = version();
 
-const MEMORY_FOR_A_LANE = 256 * 2 ** 20;
+/** Lanes run in a second instance of DuckDB, which gets up to this share of the memory. */
+const LANE_MEMORY = { share: 0.25, least: 128 * 2 ** 20, most: 2 ** 30 };
 
 /** One in-memory DuckDB for a process, so that all its steps share one budget of threads and memory. */
 export class Engine {
@@ -27,15 +29,23 @@ export class Engine {
 
   private constructor(
     private readonly instance: DuckDBInstance,
-    private readonly options: EngineOptions,
+    private readonly laneOptions: EngineOptions,
+    lanes: number,
   ) {
-    const { threads = availableParallelism(), memoryBytes = Number.POSITIVE_INFINITY } = options;
-    this.lanes = Math.max(1, Math.min(threads, Math.floor(memoryBytes / MEMORY_FOR_A_LANE)));
-    this.takeLane = pLimit(this.lanes);
+    this.lanes = lanes;
+    this.takeLane = pLimit(lanes);
   }
 
   static async open(options: EngineOptions): Promise<Engine> {
-    return new Engine(await createInstance(options), options);
+    const { spillFolder, threads = availableParallelism(), memoryBytes = 0.8 * totalmem() } = options;
+    const forLanes = Math.floor(Math.min(memoryBytes * LANE_MEMORY.share, threads * LANE_MEMORY.most));
+    // Fewer lanes than threads would leave cores idle.
+    const lanes = forLanes >= threads * LANE_MEMORY.least ? threads : 1;
+    const instance = await createInstance({
+      ...options,
+      memoryBytes: Math.floor(memoryBytes - (lanes > 1 ? forLanes : 0)),
+    });
+    return new Engine(instance, { spillFolder: `${spillFolder}-lanes`, threads: 1, memoryBytes: forLanes }, lanes);
   }
 
   session(timeZone: string, signal?: AbortSignal): Promise<Session> {
@@ -44,18 +54,23 @@ export class Engine {
 
   /**
    * Lends a lane: a session whose queries have one thread. Threads that share a query must buffer its rows to keep their
-   * order, so two files are copied a quarter faster in two lanes. Only for queries that stream.
+   * order, so two files are copied a quarter faster in two lanes. Only for queries that stream: an action that runs out
+   * of memory is done again with all of it.
    */
   inLane<Result>(
     timeZone: string,
     signal: AbortSignal | undefined,
     action: (lane: Session) => Promise<Result>,
   ): Promise<Result> {
-    const { spillFolder, memoryBytes } = this.options;
+    const on = async (instance: DuckDBInstance) => {
+      const session = await openSession(instance, timeZone, signal);
+      return action(session).finally(() => session.close());
+    };
     return this.takeLane(async () => {
-      this.singleThreaded ??= createInstance({ spillFolder: `${spillFolder}-lanes`, threads: 1, memoryBytes });
-      const lane = await openSession(await this.singleThreaded, timeZone, signal);
-      return action(lane).finally(() => lane.close());
+      this.singleThreaded ??= createInstance(this.laneOptions);
+      return on(await this.singleThreaded).catch((error) =>
+        error instanceof OutOfMemory ? on(this.instance) : Promise.reject(error),
+      );
     });
   }
 

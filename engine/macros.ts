@@ -5,7 +5,7 @@ import { SIGNS } from './currency-signs.ts';
 import { namesIn } from './definitions.ts';
 import type { Session } from './session.ts';
 
-// The SQL macros that every table's logic and `cartlake sql` have. docs/models.md describes them.
+// The SQL macros that every table's logic and `cartlake sql` have.
 
 /** White space, as JavaScript has it. A Unicode class takes milliseconds to compile, each time. */
 const SPACES = '[\\t-\\r \\x{A0}\\x{1680}\\x{2000}-\\x{200A}\\x{2028}\\x{2029}\\x{202F}\\x{205F}\\x{3000}\\x{FEFF}]+';

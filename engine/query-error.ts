@@ -10,6 +10,8 @@ export class QueryError extends DataError {
   missingTable?: string;
 }
 
+export class OutOfMemory extends DataError {}
+
 /** Whether a query stopped at its own `error(text)`. */
 export const wasRaised = (error: unknown, text: string): boolean =>
   error instanceof QueryError && error.problem.endsWith(`: ${text}.`);
@@ -31,7 +33,7 @@ export function classified(error: unknown, statement: string): unknown {
   if (!report) return known;
   const options = { cause: error };
   if (report.exception_type === 'Out of Memory')
-    return new DataError('The query ran out of memory.', 'Raise memoryLimit, or lower threads.', options);
+    return new OutOfMemory('The query ran out of memory.', 'Raise memoryLimit, or lower threads.', options);
   if (report.exception_type === 'IO')
     return new TransientError(problemOf(report), 'Check that the file is still there and readable.', options);
   return queryError(report, statement, options);

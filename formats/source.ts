@@ -71,6 +71,8 @@ export const REPLICA_COLUMNS = {
   deleted: '_cartlake_deleted',
 } as const;
 
+export const METADATA_COLUMNS = ['_position', ...Object.values(ORIGIN_COLUMNS)];
+
 export const isOriginColumn = (name: string): boolean => Object.values<string>(ORIGIN_COLUMNS).includes(name);
 
 /** Stored records of a file that a later read replaces. */
@@ -99,6 +101,8 @@ export interface SourceRequest {
   decisions?: Decisions;
   /** The value of a `readAt` column, in milliseconds since the epoch. Default: now. */
   readAt?: number;
+  /** Names that pipelines give columns of their own. An input column that has one is renamed. */
+  reserved?: readonly string[];
   /** Which of the origin columns to add. */
   origin?: (keyof typeof ORIGIN_COLUMNS)[];
   /** Whether the records go to the source's replica, which needs them as they are and with what tells them apart. */

@@ -3,6 +3,7 @@ import { DataError, TransientError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import { shortName } from '../core/text.ts';
 import { SOURCE_CATALOG } from './catalog.ts';
+import { BATCH_APP, batchOf, batchWithoutTxn } from './committed-batch.ts';
 import { commitsAfter, commitWrite, type PreparedWrite, preparedFiles, type Snapshot } from './delta/index.ts';
 import { type Commit, inGroups } from './delta/log.ts';
 import { NumberedLog } from './numbered-log.ts';
@@ -14,6 +15,7 @@ import {
   type Target,
   type TargetNames,
   targetLocation,
+  targetName,
   targetsOf,
 } from './targets.ts';
 import type { Workspace } from './workspace.ts';
@@ -24,7 +26,6 @@ export const refreshOptions = (table: string): string =>
 export const rebuildFix = (table: string): string =>
   `Run again with ${refreshOptions(table)} to rebuild it from its inputs.`;
 
-export const BATCH_APP = 'cartlake.batch';
 const TRIES = 20;
 
 /** How far an input has been read: a Delta table's version, a hash of all of a source, or what its kind keeps. */
@@ -67,11 +68,13 @@ export interface TableState {
   /** The number that the next batch has to claim. */
   next: number;
   checkpoint?: Checkpoint;
+  /** The last batch that each target has. */
+  committed: ByTarget<number>;
   /** The targets that do not hold what the checkpoint says. After recovery, someone else has changed or deleted them. */
   behind: Target[];
 }
 
-/** The exactly-once protocol of one table. docs/failures.md explains it. */
+/** The exactly-once protocol of one table. docs/architecture.md explains it. */
 export class Checkpoints {
   readonly log: NumberedLog<Checkpoint>;
 
@@ -88,11 +91,13 @@ export class Checkpoints {
   async peek(): Promise<TableState> {
     // The tables come first, so that the checkpoint is never older than they are.
     const snapshots = await openTargets(this.work, this.table);
-    const committed = (target: Target) => snapshots[target]?.txnVersion(BATCH_APP) ?? 0;
-    const newest = Math.max(...TARGETS.map(committed));
+    const newest = Math.max(...TARGETS.map((target) => snapshots[target]?.txnVersion(BATCH_APP) ?? 0));
     const checkpoint = await this.log.read(await this.log.last(newest));
-    const behind = targetsOf(this.table).filter((target) => committed(target) < (checkpoint?.applied[target] ?? 0));
-    return { snapshots, checkpoint, behind, next: (checkpoint?.batch ?? newest) + 1 };
+    const committed: ByTarget<number> = {};
+    for (const target of targetsOf(this.table))
+      committed[target] = await this.lastBatchIn(target, snapshots[target], checkpoint);
+    const behind = targetsOf(this.table).filter((target) => lacks(committed, checkpoint, target));
+    return { snapshots, checkpoint, committed, behind, next: (checkpoint?.batch ?? newest) + 1 };
   }
 
   /** Finishes a pending batch, and returns a state in which the tables and the checkpoint belong together. */
@@ -106,7 +111,7 @@ export class Checkpoints {
       state = await this.peek();
       if (!finished && state.next === earlier.next && String(state.behind) === String(earlier.behind)) return state;
     }
-    throw new TransientError(`Other runs keep changing ${this.table.name}.`, 'Run again when fewer are at work.');
+    throw new TransientError(`Other runs keep changing ${this.table.name}.`, 'Run again when fewer are running.');
   }
 
   /**
@@ -122,7 +127,7 @@ export class Checkpoints {
         rebuildFix(this.table.name),
       );
     const needed = new Set(filesOf(winner));
-    await this.work.storage.remove(filesOf(checkpoint).filter((file) => !needed.has(file)));
+    await this.work.discard(filesOf(checkpoint).filter((file) => !needed.has(file)));
     const before = isWon ? undefined : await this.log.read(checkpoint.batch - 1);
     await new SeenFiles(this.work, this.log.folder).discard(isWon ? obsolete : checkpoint.seen, [
       ...winner.seen,
@@ -185,14 +190,28 @@ export class Checkpoints {
     });
   }
 
-  /** Whether the targets that are behind lack only the last batch, and its files are still there. */
-  async canFinish(state: TableState): Promise<boolean> {
-    const { checkpoint, snapshots, behind } = state;
-    if (!checkpoint || !behind.every((target) => checkpoint.writes[target])) return false;
+  /** Whether some targets are behind, and lack only the last batch. */
+  async isPending({ checkpoint, committed, behind }: TableState): Promise<boolean> {
+    if (!checkpoint || behind.length === 0 || !behind.every((target) => checkpoint.writes[target])) return false;
     const before = checkpoint.rebuilds ? undefined : await this.log.read(checkpoint.batch - 1);
-    if (behind.some((target) => (snapshots[target]?.txnVersion(BATCH_APP) ?? 0) < (before?.applied[target] ?? 0)))
-      return false;
+    return !behind.some((target) => lacks(committed, before, target));
+  }
+
+  /** Whether the last batch is pending, and its files are still there. */
+  async canFinish(state: TableState): Promise<boolean> {
+    if (!(await this.isPending(state))) return false;
     return (await Promise.all(this.pendingFiles(state).map((file) => this.work.storage.stat(file)))).every(Boolean);
+  }
+
+  private async lastBatchIn(target: Target, snapshot: Snapshot | undefined, last: Checkpoint | undefined) {
+    const [known, batch] = [snapshot?.txnVersion(BATCH_APP), last?.applied[target]];
+    if (known !== undefined || !snapshot || !batch) return known;
+    return batchWithoutTxn(this.work, targetName(this.table, target), snapshot, {
+      batch,
+      write: (await this.log.read(batch))?.writes[target],
+      isLast: batch === last?.batch,
+      previous: (await this.log.read(batch - 1))?.applied[target],
+    });
   }
 
   /** The lake may have been moved or copied since the checkpoint was written. */
@@ -201,8 +220,8 @@ export class Checkpoints {
   }
 }
 
-export const batchOf = ({ actions }: Commit): number | undefined =>
-  actions.find(({ txn }) => txn?.appId === BATCH_APP)?.txn?.version;
+export const lacks = (committed: ByTarget<number>, checkpoint: Checkpoint | undefined, target: Target): boolean =>
+  (committed[target] ?? 0) < (checkpoint?.applied[target] ?? 0);
 
 export const appliedBy = (batch: number, writes: Checkpoint['writes']): Checkpoint['applied'] =>
   Object.fromEntries(TARGETS.flatMap((target) => (writes[target] ? [[target, batch]] : [])));

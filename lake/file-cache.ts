@@ -66,7 +66,7 @@ export async function cachedByFile(
     found.push(stored.get(location) ?? (await store(work, location, (path) => write(group, path, earlier))));
     stored.delete(location);
   }
-  await work.storage.remove([...stored.keys()]);
+  await work.discard([...stored.keys()]);
   const paths = await work.storage.localPaths(found);
   return { entries: groups.map((group, at) => ({ files: group, path: paths[at] as string })), rest };
 }

@@ -1,13 +1,12 @@
-import { randomUUID } from 'node:crypto';
-import { mkdir, readdir, rm } from 'node:fs/promises';
-import { availableParallelism, hostname, tmpdir, totalmem } from 'node:os';
+import { mkdir, rm } from 'node:fs/promises';
+import { availableParallelism, tmpdir, totalmem } from 'node:os';
 import path from 'node:path';
 import { isRemote, type Location } from '../core/location.ts';
-import { isAlive } from '../core/process.ts';
 import { STATE_FOLDER } from '../core/settings/overrides.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { sizeBytes } from '../core/units.ts';
-import { Engine } from '../engine/engine.ts';
+import type { Engine } from '../engine/engine.ts';
+import { type EngineLease, type Limits, leaseEngine, temporaryFolderIn } from './shared-engine.ts';
 import { stagingFolder } from './staging.ts';
 import { Stores } from './storage/index.ts';
 import { Workspace } from './workspace.ts';
@@ -37,14 +36,17 @@ export class Host {
   readonly maxSteps: number;
   private readonly temporary: string;
   private readonly stores: Stores;
-  private readonly limits: { threads: number; memoryBytes: number };
+  private readonly limits: Limits;
+  private lease: EngineLease | undefined;
   private engine: Promise<Engine> | undefined;
 
   /** A `visitor` leaves nothing in the project's folder, unless it has to cache files from S3. */
-  constructor(projectFolder: string, settings: Settings, { visitor = false, inCluster = false } = {}) {
-    const state = path.join(projectFolder, STATE_FOLDER);
-    const name = `cartlake-${hostname()}-${process.pid}-${randomUUID().slice(0, 8)}`;
-    this.temporary = path.join(visitor ? tmpdir() : path.join(state, 'tmp'), name);
+  constructor(
+    private readonly projectFolder: string,
+    settings: Settings,
+    { visitor = false, inCluster = false } = {},
+  ) {
+    this.temporary = temporaryFolderIn(visitor ? tmpdir() : path.join(projectFolder, STATE_FOLDER, 'tmp'));
     this.stores = storesOf(projectFolder, settings);
 
     const machineMemory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
@@ -58,8 +60,8 @@ export class Host {
 
   /** Starts the engine, which otherwise starts with the first workspace. */
   warmUp(): Promise<Engine> {
-    this.engine ??= this.startEngine().catch((error) => {
-      this.engine = undefined;
+    this.engine ??= this.startEngine().catch(async (error) => {
+      await this.releaseEngine();
       throw error;
     });
     return this.engine;
@@ -88,27 +90,21 @@ export class Host {
   }
 
   async close(): Promise<void> {
-    (await this.engine?.catch(() => undefined))?.close();
+    await this.engine?.catch(() => undefined);
+    await this.releaseEngine();
     this.stores.close();
     await rm(this.temporary, { recursive: true, force: true });
   }
 
   private async startEngine(): Promise<Engine> {
     await mkdir(this.temporary, { recursive: true, mode: 0o700 });
-    const [engine] = await Promise.all([
-      Engine.open({ spillFolder: path.join(this.temporary, 'spill'), ...this.limits }),
-      removeLeftovers(path.dirname(this.temporary)),
-    ]);
-    return engine;
+    this.lease = leaseEngine(this.projectFolder, path.dirname(this.temporary), this.limits);
+    return this.lease.engine;
   }
-}
 
-/** Removes the temporary folders of this machine's killed processes. */
-async function removeLeftovers(parent: string): Promise<void> {
-  for (const name of await readdir(parent)) {
-    const [, host, pid] = /^cartlake-(.+)-(\d+)-[0-9a-f]{8}$/.exec(name) ?? [];
-    if (host !== hostname() || isAlive(Number(pid))) continue;
-    // In a shared folder it may be another user's.
-    await rm(path.join(parent, name), { recursive: true, force: true }).catch(() => {});
+  private async releaseEngine(): Promise<void> {
+    const { lease } = this;
+    [this.lease, this.engine] = [undefined, undefined];
+    await lease?.release();
   }
 }

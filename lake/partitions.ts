@@ -89,7 +89,7 @@ export function partitionFields(schema: Schema, columns: readonly string[]): Fie
     return field;
   });
   if (new Set(fields).size < fields.length) {
-    throw new DataError(`The partition columns ${columns.join(', ')} repeat one.`, 'Name each column once.');
+    throw new DataError(`The partition columns ${columns.join(', ')} have a duplicate.`, 'Name each column once.');
   }
   if (fields.length === schema.length) {
     throw new DataError('Every column is a partition column.', 'Leave at least one for the files to hold.');

@@ -97,7 +97,7 @@ export async function listRuns(work: Workspace, most = Number.POSITIVE_INFINITY)
   return runs.sort((a, b) => a.finishedAt - b.finishedAt);
 }
 
-/** Lets the latest run see a table as upkeep has left it, so that a vacuum does not take the files it reads. With `from`, only if it saw that version. */
+/** Lets the latest run see a table as a restore or an erasure has left it. With `from`, only if it saw that version. */
 export async function amendLatestRun(
   work: Workspace,
   table: string,

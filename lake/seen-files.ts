@@ -72,7 +72,7 @@ export class SeenFiles {
   /** Removes those of `segments` that `current` does not use. */
   discard(segments: Segment[], current: Segment[]): Promise<void> {
     const unused = segments.filter((segment) => !current.some(({ name }) => name === segment.name));
-    return this.work.storage.remove(unused.map(({ name }) => joinLocation(this.folder, name)));
+    return this.work.discard(unused.map(({ name }) => joinLocation(this.folder, name)));
   }
 
   private async readSegment({ name }: Segment): Promise<Stored[]> {

@@ -1,6 +1,6 @@
 import type { Location } from '../core/location.ts';
 import { tableLocation } from './catalog.ts';
-import { openSnapshot, requireSnapshot, type Snapshot } from './delta/index.ts';
+import { openSnapshot, requireRowsAt, requireSnapshot, type Snapshot } from './delta/index.ts';
 import type { Workspace } from './workspace.ts';
 
 /** The Delta tables that a step writes, in the order of their commits: whoever sees rows can see their rejects. */
@@ -31,4 +31,9 @@ export async function openTargets(work: Workspace, table: TargetNames): Promise<
 
 export function snapshotOf(work: Workspace, table: string, version?: number): Promise<Snapshot> {
   return requireSnapshot(work, tableLocation(work.lake, table), { version });
+}
+
+/** A table's rows as a run recorded them. */
+export function recordedSnapshotOf(work: Workspace, table: string, version?: number): Promise<Snapshot> {
+  return requireRowsAt(work, tableLocation(work.lake, table), version);
 }

@@ -127,9 +127,14 @@ export class Workspace {
     return this.handle(schema, kept);
   }
 
+  /** Deletes files that nothing needs any more. One that stays does no harm, so this never fails. */
+  async discard(files: Location[]): Promise<void> {
+    await this.storage.remove(files).catch(() => {});
+  }
+
   /** Removes the rows that this workspace has staged, where no run will clear them. */
   discardStaged(): Promise<void> {
-    return this.storage.remove(this.staged.splice(0));
+    return this.discard(this.staged.splice(0));
   }
 
   async handle(schema: Schema, files: BatchFile[]): Promise<Batches> {
@@ -146,8 +151,8 @@ export class Workspace {
   }
 
   /** Keeps a value that is too large for a workflow's history until the run ends. */
-  async stash(value: unknown): Promise<Location> {
-    const location = joinLocation(this.options.staging, `${randomUUID()}.json`);
+  async stash(value: unknown, name: string = randomUUID()): Promise<Location> {
+    const location = joinLocation(this.options.staging, `${name}.json`);
     await this.storage.write(location, JSON.stringify({ formatVersion: 1, value }));
     return location;
   }
@@ -156,6 +161,12 @@ export class Workspace {
     const content = await this.storage.read(location);
     if (!content) throw new TransientError(`The staged file ${location} is gone.`, 'Start the run again.');
     return JSON.parse(content.toString()).value;
+  }
+
+  /** Undefined if it is gone. */
+  async stashedAs(name: string): Promise<unknown> {
+    const content = await this.storage.read(joinLocation(this.options.staging, `${name}.json`));
+    return content && JSON.parse(content.toString()).value;
   }
 
   /** A handle as a DuckDB query. */
@@ -238,6 +249,6 @@ export class Workspace {
 
   async close(): Promise<void> {
     this.session.close();
-    await Promise.all([rm(this.scratchFolder, { recursive: true, force: true }), this.storage.release()]);
+    await Promise.allSettled([rm(this.scratchFolder, { recursive: true, force: true }), this.storage.release()]);
   }
 }

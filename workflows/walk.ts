@@ -1,4 +1,4 @@
-import type { Extracted, Outcome, Plan, PlannedTable, Redo, Run, Shard } from '../activities/messages.ts';
+import type { ExtractedPayload, Outcome, Plan, PlannedTable, Redo, Run, ShardPayload } from '../activities/messages.ts';
 import type { Steps } from '../activities/steps.ts';
 import { DataError } from '../core/errors.ts';
 import { allDone } from '../core/promises.ts';
@@ -63,7 +63,7 @@ async function make(
   let unsharded = false;
   for (let start = 0; start < STARTS_OF_A_TABLE; start++) {
     const extracted = (await executor.run('extract', { run, table, versions, unsharded }, table.name)) as
-      | Extracted
+      | ExtractedPayload
       | Outcome
       | Redo;
     const outcome = 'token' in extracted ? await write(executor, run, table, extracted) : extracted;
@@ -80,18 +80,20 @@ async function write(
   executor: Executor,
   run: Run,
   { name, transforms }: PlannedTable,
-  { read: whole, ...extract }: Extracted,
+  { read: whole, ...extract }: ExtractedPayload,
 ) {
   const stage = async (shard: number) => {
     const label = extract.shards > 1 ? `${shard + 1}/${extract.shards}` : undefined;
     const read =
       whole ??
-      (extract.source && ((await executor.run('extract', { run, extract, shard }, name, label)) as Shard | Redo));
+      (extract.source
+        ? ((await executor.run('extract', { run, extract, shard }, name, label)) as ShardPayload | Redo)
+        : undefined);
     if (read && ('redo' in read || !transforms)) return read;
     return executor.run('transform', { run, extract, shard, read }, name, label);
   };
   const shards = await allDone(Array.from({ length: extract.shards }, (_, shard) => stage(shard)));
-  return (
-    shards.find((shard) => 'redo' in shard) ?? executor.run('load', { run, extract, shards: shards as Shard[] }, name)
-  );
+  const redo = shards.find((shard) => 'redo' in shard);
+  const sent = shards.filter((shard, number) => number === 0 || !('stashed' in shard)) as ShardPayload[];
+  return redo ?? executor.run('load', { run, extract, shards: sent }, name);
 }

@@ -14,7 +14,7 @@ import { deliver, deliverOnce } from '../sinks.ts';
 import { idPlaces, inputsHolding, maskFor, maskingOf } from './customers.ts';
 import { withFollowers } from './followers.ts';
 import { idsInOldVersions, tablesToPurge } from './purge.ts';
-import { recoveredState } from './restore.ts';
+import { recoveredState } from './recovery.ts';
 
 /** The tables that are made again once their inputs no longer hold a customer. */
 export function erasureFollowers(context: Context): Promise<Table[]> {

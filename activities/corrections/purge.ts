@@ -18,10 +18,10 @@ import { cacheFolder } from '../../lake/file-cache.ts';
 import { amendLatestRun } from '../../lake/runs.ts';
 import { snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
 import type { Context } from '../context.ts';
+import { readersOfLake } from '../maintenance.ts';
 import type { Run } from '../messages.ts';
 import type { Erased } from '../result.ts';
 import { sinksOf } from '../sinks.ts';
-import { readersOfLake } from '../upkeep.ts';
 import { idPlaces, inputsHolding } from './customers.ts';
 
 /** Those of the ids that lie in a table's folder, in files that are no longer or not yet its own. */

@@ -2,14 +2,8 @@ import { DataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { Catalog, tableLocation } from '../../lake/catalog.ts';
-import {
-  BATCH_APP,
-  batchOf,
-  type Checkpoint,
-  Checkpoints,
-  rebuildFix,
-  type TableState,
-} from '../../lake/checkpoints.ts';
+import { type Checkpoint, Checkpoints, rebuildFix, type TableState } from '../../lake/checkpoints.ts';
+import { BATCH_APP, batchOf } from '../../lake/committed-batch.ts';
 import * as delta from '../../lake/delta/index.ts';
 import { amendLatestRun } from '../../lake/runs.ts';
 import { SeenFiles, type Segment, SegmentGone } from '../../lake/seen-files.ts';
@@ -78,7 +72,7 @@ export async function restoreTable(context: Context, planned: Restored): Promise
 }
 
 /** Any other table is made again by its next run. */
-const carriesOn = ({ write }: Table) => !write.transaction && !write.refreshOnChange;
+export const carriesOn = ({ write }: Table) => !write.transaction && !write.refreshOnChange;
 
 /** The version that another engine, or the first release, has restored since the table's last batch. */
 export async function restoredVersion({ work }: Context, table: Table, state: TableState): Promise<number | undefined> {
@@ -88,18 +82,8 @@ export async function restoredVersion({ work }: Context, table: Table, state: Ta
   return /^\d+$/.test(version) ? Number(version) : undefined;
 }
 
-/** Finishes a table's pending batch, and takes up a restore that something else has made. */
-export async function recoveredState(context: Context, table: Table): Promise<TableState> {
-  for (;;) {
-    const state = await new Checkpoints(context.work, table).recoverPendingCommit();
-    const version = await restoredVersion(context, table, state);
-    if (version === undefined) return state;
-    await rewind(context, table, state, version);
-  }
-}
-
 /** Publishes a batch that puts a table where it was at a version. False if another batch came first. */
-async function rewind(context: Context, table: Table, state: TableState, version: number): Promise<boolean> {
+export async function rewind(context: Context, table: Table, state: TableState, version: number): Promise<boolean> {
   const { work } = context;
   const checkpoints = new Checkpoints(work, table);
   const past = await snapshotOf(work, table.name, version);
@@ -115,9 +99,15 @@ async function rewind(context: Context, table: Table, state: TableState, version
   return checkpoints.amend(state, { stale: undefined, memory: undefined, ...then, seen, writes });
 }
 
-async function rewindTarget(work: Workspace, { snapshots }: TableState, target: Target, then: Checkpoint) {
+/** The write that takes later batches than `then` out of a target. Undefined if it has none. */
+export async function rewindTarget(
+  work: Workspace,
+  { snapshots, committed }: TableState,
+  target: Target,
+  then: Checkpoint,
+) {
   const [now, batch] = [snapshots[target], then.applied[target]];
-  if (!now || now.txnVersion(BATCH_APP) === batch) return undefined;
+  if (!now || committed[target] === batch) return undefined;
   if (batch === undefined)
     return target === 'records'
       ? undefined

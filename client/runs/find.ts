@@ -46,7 +46,7 @@ export async function findRun(client: Client, id: string, runId?: string) {
 
 /** The latest run under an id. Another project's, in a shared namespace, is not found. */
 export async function requireRun({ project, client, server }: Site, id: string): Promise<WorkflowExecutionDescription> {
-  await endOrphanedRuns(client, project.folder);
+  await endOrphanedRuns(client, project);
   const { taskQueue } = project.settings;
   const run = id ? await findRun(client, id) : undefined;
   if (run && (server.lease || run.taskQueue === taskQueue || run.taskQueue.startsWith(commandQueuePrefix(taskQueue))))
@@ -59,7 +59,7 @@ export async function recentRuns(
   { project, client, server }: Site,
   { limit, status }: { limit: number; status?: 'Running' | 'Failed' },
 ): Promise<RunInfo[]> {
-  await endOrphanedRuns(client, project.folder);
+  await endOrphanedRuns(client, project);
   const { taskQueue } = project.settings;
   const quoted = (text: string) => `'${text.replace(/['\\]/g, '\\$&')}'`;
   const conditions = [

@@ -48,7 +48,7 @@ async function relayRun(site: Site, socket: net.Socket): Promise<void> {
 
   const { handle, started } = await startRun({ project, client, server }, { workflow, input, overrides, taskQueue });
   reply({ started });
-  void endOrphanedRuns(client, project.folder).catch(() => {});
+  void endOrphanedRuns(client, project).catch(() => {});
   await followRun(client, handle, (progress) => reply({ progress }));
   reply({ result: await inFull(project, handle.result()) });
 }

@@ -55,7 +55,7 @@ export async function serve(folder: string, options: ServeOptions): Promise<void
         `Workers of another lake serve the task queue "${taskQueue}", and will take some of this project's runs. Give each project its own taskQueue.`,
       );
     if (server.lease) await keepRunsForAMonth(client);
-    await endOrphanedRuns(client, folder);
+    await endOrphanedRuns(client, project);
     await applyDeclared(client, server, project, declared, log);
     await catchUp(client, project, log);
 

@@ -1,12 +1,10 @@
 import * as z from 'zod';
-import { durationMs, isDuration, isSize } from '../units.ts';
+import { durationMs, isSize } from '../units.ts';
+import { duration, timeout } from './durations.ts';
 import { publishSettings } from './servers.ts';
 import { name, sourceSettings } from './source.ts';
 
-const DURATION = 'expected a duration such as "30 seconds" or "14 days"';
 const SIZE = 'expected a size such as "512 MB" or "2 GB"';
-const duration = z.string({ error: DURATION }).refine(isDuration, { error: DURATION, abort: true });
-const timeout = duration.refine((text) => durationMs(text) > 0, 'expected more than zero');
 const size = z.string({ error: SIZE }).refine(isSize, SIZE);
 const timeZone = z.string().refine(isTimeZone, 'expected a zone such as "UTC" or "America/New_York"');
 const wholeDays = duration.refine(
@@ -35,12 +33,14 @@ const apple = z.strictObject({
     .enum(['next', 'eventually'])
     .default('next')
     .describe('`next`: each in the very next order. `eventually`: in any later one.'),
-  within: duration.optional().describe('From the first step to the last, inclusive; no limit when left out.'),
+  within: duration
+    .optional()
+    .describe('The longest time from the first order to the last. By default there is no limit.'),
   only: names.min(1).default(['iPhone', 'AirPods']).describe('The products that `secondWorkFlow` looks for.'),
   fileFormat: z
     .enum(['parquet', 'csv', 'json', 'arrow'])
     .default('parquet')
-    .describe('Of the plain-file outputs: `parquet`, `csv`, `json` or `arrow`.'),
+    .describe('The format of the file outputs: `parquet`, `csv`, `json` or `arrow`.'),
 });
 
 const currency = z
@@ -57,7 +57,7 @@ const shop = z.strictObject({
     .record(z.string(), z.number().positive().lt(1e8))
     .transform((rates) => Object.fromEntries(Object.entries(rates).map(([code, rate]) => [code.toUpperCase(), rate])))
     .default({})
-    .describe('Currency: what one unit of it is worth in `shop.currency`, such as `{ JPY: 0.0067 }`.'),
+    .describe('What one unit of each currency is worth in `shop.currency`, such as `{ JPY: 0.0067 }`.'),
   horizon: wholeDays
     .refine((text) => durationMs(text) > 0 && durationMs(text) <= durationMs('3660 days'), 'expected 1 to 3660 days')
     .default('365 days')
@@ -72,15 +72,15 @@ const zenith = z.strictObject({
   lateEvents: z
     .enum(['hold', 'accept'])
     .default('hold')
-    .describe('`hold` keeps late events in the rejects; `accept` admits them, held ones too.'),
+    .describe('`hold` keeps late events in the rejects. `accept` admits them, earlier ones too.'),
   actions: z
     .record(z.string(), z.string().min(1))
     .default({})
-    .describe('Their event type: ours (`view_product`, `add_to_cart`, `purchase`, `refund`).'),
+    .describe('Maps your event types to `view_product`, `add_to_cart`, `purchase` or `refund`.'),
   regions: z
     .record(z.string(), names)
     .optional()
-    .describe('Region: its locations. Replaces the built-in lists; any other location is Central.'),
+    .describe('Maps each region to its locations, in place of the built-in lists. Any other location is Central.'),
 });
 
 const erase = z.strictObject({
@@ -112,7 +112,7 @@ export const scheduleSettings = z
     workflow: z.string().min(1).optional().describe("What to run. Default: the schedule's own name."),
     cron: z.string().min(1).optional().describe('When, such as `0 6 * * *`.'),
     every: timeout.optional().describe('An interval, instead of `cron`.'),
-    timeZone: timeZone.optional().describe("Of `cron`. Default: the project's."),
+    timeZone: timeZone.optional().describe("The zone of `cron`. Default: the project's."),
     timeout: timeout.optional().describe('A run is stopped after this long. Default: `timeouts.scheduledRun`.'),
     settings: z.record(z.string(), z.unknown()).default({}).describe('Overrides for these runs.'),
   })
@@ -127,19 +127,19 @@ const continuous = z.strictObject({
 });
 
 const retries = z.strictObject({
-  attempts: z.int().min(1).default(5).describe('Tries of a step that meets transient errors.'),
+  attempts: z.int().min(1).default(5).describe('How often a step is attempted after transient errors.'),
   firstDelay: timeout.default('1 second').describe('The wait before the second try; it doubles each time.'),
   maxDelay: timeout.default('1 minute').describe('The longest wait between tries.'),
 });
 
 const timeouts = z.strictObject({
-  step: timeout.default('2 hours').describe('For one try of one step.'),
+  step: timeout.default('2 hours').describe('The limit for one attempt of one step.'),
   heartbeat: timeout
     .default('10 seconds')
     .describe('A worker that is silent this long loses its step to the next one.'),
   scheduledRun: timeout
     .default('6 hours')
-    .describe('For a whole scheduled run, so that a stuck one cannot block later ones.'),
+    .describe('The limit for a scheduled run, so that a stuck one cannot block later ones.'),
   staging: timeout.default('1 day').describe('Staged files that no run has touched this long are removed.'),
 });
 
@@ -156,13 +156,13 @@ const shards = z.strictObject({
 });
 
 const s3 = z.strictObject({
-  endpoint: z.url().optional().describe("Of a store other than AWS. Default: the AWS SDK's own settings."),
+  endpoint: z.url().optional().describe("The URL of a store other than AWS. Default: the AWS SDK's own settings."),
   region: z.string().optional().describe("Default: the AWS SDK's own settings."),
   forcePathStyle: z
     .boolean()
     .optional()
     .describe('Puts the bucket in the path. Default: for an IP address or a host name without a dot.'),
-  cacheSize: size.default('10 GB').describe("The bound of a worker's cache of S3 files."),
+  cacheSize: size.default('10 GB').describe("The size of a worker's cache of S3 files."),
 });
 
 /** The one schema behind the settings' types, their errors and docs/settings.md. */
@@ -170,13 +170,13 @@ export const settingsSchema = z.strictObject({
   lake: z.string().min(1).default('lake').describe('A folder, or `s3://bucket/prefix`.'),
   timeZone: timeZone
     .default('UTC')
-    .describe("For times without an offset, and for calendar days; never the machine's zone."),
+    .describe("The zone of calendar days, and of times without an offset. The machine's zone is never used."),
   maxRejected: z
     .number()
     .min(0)
     .max(1)
     .default(0.5)
-    .describe("A larger share of a source's records unreadable fails the run before a table is overwritten."),
+    .describe('The run fails before it overwrites a table, if a larger share of a source is unreadable.'),
   escapeFormulas: z
     .boolean()
     .default(true)
@@ -209,8 +209,14 @@ export const settingsSchema = z.strictObject({
     .describe('Projects that share a Temporal namespace each need their own.'),
   memoryLimit: size
     .optional()
-    .describe("For the queries of one process; beyond it they spill to disk. Default: half of the machine's memory."),
-  threads: z.int().min(1).optional().describe('For the queries of one process. Default: one for each core.'),
+    .describe(
+      "The memory for the queries of one process. Beyond it they spill to disk. Default: half of the machine's memory.",
+    ),
+  threads: z
+    .int()
+    .min(1)
+    .optional()
+    .describe('The threads for the queries of one process. Default: one for each core.'),
   maxSteps: z
     .int()
     .min(1)

@@ -28,7 +28,7 @@ export const kafkaSettings = z.strictObject({
   failOnDataLoss: z
     .boolean()
     .optional()
-    .describe('`false` goes on, with a warning, when unread messages were deleted or the topic was made anew.'),
+    .describe('`false` continues, with a warning, when unread messages were deleted or the topic was recreated.'),
 });
 
 const urlEnv = z

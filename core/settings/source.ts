@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { timeout } from './durations.ts';
 import { SOURCE_PLACES } from './overrides.ts';
 import { kafkaSettings, postgresSettings } from './servers.ts';
 
@@ -8,6 +9,16 @@ export const name = z.union([z.string().min(1), z.number().transform(String)], {
 export const LAYOUTS = ['shopify', 'woocommerce', 'square', 'amazon', 'stripe', 'ga4', 'segment', 'snowplow'] as const;
 
 const placesOf = (source: object) => SOURCE_PLACES.filter((key) => (source as Record<string, unknown>)[key]);
+
+const freshness = z
+  .strictObject({
+    warnAfter: timeout.optional().describe('A run warns if the newest data is older than this.'),
+    errorAfter: timeout.optional().describe('A run fails if it is older than this.'),
+    column: name
+      .optional()
+      .describe("The date or time column to check. Default: the newest file's time, or the last Delta write."),
+  })
+  .refine(({ warnAfter, errorAfter }) => warnAfter || errorAfter, 'needs warnAfter or errorAfter');
 
 export const sourceSettings = z
   .strictObject({
@@ -38,7 +49,7 @@ export const sourceSettings = z
       .record(z.string(), z.union([name, z.array(name).min(1)], { error: 'expected a name, or a list of names' }))
       .optional()
       .describe(
-        'Our name: their name, a path such as `properties.price`, or a list to join with spaces. Others match whatever their case and spacing.',
+        'Maps each of our columns to a column of the file, a path such as `properties.price`, or a list to join with spaces. Others match whatever their case and spacing.',
       ),
     header: z.array(name).min(1).optional().describe('The column names of a file that has no header row.'),
     types: z
@@ -58,7 +69,12 @@ export const sourceSettings = z
     quote: z.enum(['"', 'none']).optional().describe('`none` makes every quote in a CSV file an ordinary character.'),
     encoding: z.string().optional().describe('The text encoding, such as `windows-1250`; detected when left out.'),
     sheet: name.optional().describe('The sheet of a workbook; the first visible one when left out.'),
+    freshness: freshness.optional(),
   })
+  .refine(
+    ({ kafka, postgres, freshness }) => !(kafka || postgres) || !freshness || freshness.column,
+    'needs freshness.column, since a server does not say when its data came',
+  )
   .refine((source) => placesOf(source).length < 2, {
     error: ({ input }) => `has both ${placesOf(input as object).join(' and ')}; keep one`,
   })

@@ -73,7 +73,7 @@ export function usualTime(text: string, rules: TimeRules, otherwise: string): st
                ELSE ${otherwise} END`;
 }
 
-/** Any spelling that docs/sources.md lists; otherwise null. */
+/** Any spelling that docs/formats.md lists; otherwise null. */
 export function anyTime(text: string, rules: TimeRules): string {
   const compact = '(?:19|20)\\d\\d(?:0[1-9]|1[0-2])[0-3]\\d(?:[Tt _]?[0-2]\\d[0-5]\\d(?:[0-5]\\d)?(?:[-+.Zz].*)?)?';
   const spaced = replaced(

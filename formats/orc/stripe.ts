@@ -102,7 +102,7 @@ export class StripeStreams {
     if (this.bytesLeft >= 0) return bytes;
     throw new DataError(
       `${this.file.path} is damaged, or one batch of its rows grows past the limit of ${LIMITS.growth} times its stripe or ${BATCH_BYTES / 2 ** 30} GiB.`,
-      'Export it again; if it is sound, as Parquet.',
+      'Export it again; if that fails too, as Parquet.',
     );
   }
 

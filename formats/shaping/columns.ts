@@ -130,7 +130,11 @@ export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
   warnOfMisspellings(reading, columns);
   const all = [...columns, ...otherColumns(reading, scans, columns)];
   checkColumnCount(scans[0]?.files[0] ?? '', all.length);
-  const names = distinctNames(all.map(({ name }) => name));
+  const { name: source, reserved = [] } = reading.request;
+  const names = distinctNames([...reserved, ...all.map(({ name }) => name)]).slice(reserved.length);
+  for (const [index, { name }] of all.entries())
+    if (reserved.includes(name.toLowerCase()))
+      reading.warnings.add(`${source}: ${name} is the name of a metadata column, so it was read as ${names[index]}.`);
   return all.map((column, index) => ({ ...column, name: names[index] as string }));
 }
 

@@ -1,5 +1,5 @@
+import pLimit from 'p-limit';
 import { DataError } from '../../core/errors.ts';
-import { allDone } from '../../core/promises.ts';
 import type { Session } from '../../engine/session.ts';
 import type { Reading, Scan } from '../scan.ts';
 import { ORIGIN_COLUMNS, type SourceResult } from '../source.ts';
@@ -119,19 +119,14 @@ export class Shaping {
     const failures = new Map<Scan, unknown>();
     const stage = async (scan: Scan, session: Session) => {
       if (ambiguous.size > 0 || [...failures.values()].some(concernsAllScans)) return;
-      try {
-        const outcome = await this.stage({ reading, session, scan, columns });
-        if (Array.isArray(outcome)) ambiguous.set(scan, outcome);
-        else this.staged.set(scan, outcome);
-      } catch (error) {
-        failures.set(scan, error);
-      }
+      const outcome = await this.stage({ reading, session, scan, columns });
+      if (Array.isArray(outcome)) ambiguous.set(scan, outcome);
+      else this.staged.set(scan, outcome);
     };
-    await allDone(
-      round.map((scan) =>
-        round.length > 1 ? reading.work.inLane((lane) => stage(scan, lane)) : stage(scan, reading.work.session),
-      ),
-    );
+    const inTurn = pLimit(reading.work.lanes);
+    const start = (scan: Scan) =>
+      round.length > 1 ? reading.work.inLane((lane) => stage(scan, lane)) : stage(scan, reading.work.session);
+    await inTurn.map(round, (scan) => start(scan).catch((error) => failures.set(scan, error)));
     // In the scans' order, so that the message does not depend on which lane was quicker.
     for (const error of round.flatMap((scan) => failures.get(scan) ?? [])) {
       if (!(error instanceof Replacement)) throw error;

@@ -130,7 +130,7 @@ async function warnOfOverlaps({ work, request, warnings }: Reading): Promise<voi
     warnings.add(
       isKeyed
         ? `${request.name}: ${listed(winners)} has other values for ${plural(records, 'record')} of ${listed(files)}. The later file, ${listed(winners)}, counts.`
-        : `${request.name}: ${listed(winners)} repeats ${plural(records, 'record')} of ${listed(files)}. Without an id they cannot be told from new ones, so all count. If the files overlap, remove the overlap, or name the id's column in sources.${request.name}.columns.`,
+        : `${request.name}: ${listed(winners)} duplicates ${plural(records, 'record')} of ${listed(files)}. Without an id they cannot be told from new ones, so all count. If the files overlap, remove the overlap, or name the id's column in sources.${request.name}.columns.`,
     );
   }
 }

@@ -1,4 +1,5 @@
 import type { BatchFile } from '../../engine/batches.ts';
+import { hidesPositions } from '../../engine/batches.ts';
 import { holdExactly } from '../../lake/delta/file-columns.ts';
 import { type AddFile, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { resolvePath } from '../../lake/delta/paths.ts';
@@ -7,7 +8,7 @@ import { recordCount } from '../../lake/delta/statistics.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { sourceFileName } from '../listing.ts';
 import type { Reading, Scan } from '../scan.ts';
-import { hidesPositions, typedScan } from './scan.ts';
+import { typedScan } from './scan.ts';
 
 /** The rows in these files of a table. */
 export async function deltaScan(

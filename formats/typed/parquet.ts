@@ -1,11 +1,12 @@
 import { DataError, messageOf } from '../../core/errors.ts';
 import { isRemote } from '../../core/location.ts';
 import { parquetScan, pathList } from '../../core/sql.ts';
+import { hidesPositions } from '../../engine/batches.ts';
 import { checkNesting } from '../../engine/schema.ts';
 import { pathOf } from '../input.ts';
 import type { Format, InputFile, Reading, Scan } from '../scan.ts';
 import { fileNameSql } from '../text/direct.ts';
-import { hidesPositions, typedScan } from './scan.ts';
+import { typedScan } from './scan.ts';
 
 type ParquetInput = Pick<InputFile, 'name' | 'original'> & { path: string };
 type Measured = ParquetInput & Footer;

@@ -16,10 +16,6 @@ export interface TypedRows {
   placeSql?: string;
 }
 
-/** A file's own column of such a name hides the one that tells a row's file or place. */
-export const hidesPositions = (schema: Schema): boolean =>
-  schema.some(({ name }) => ['file_index', 'file_row_number'].includes(name.toLowerCase()));
-
 /** A scan whose columns have types of their own. */
 export function typedScan({
   files,

@@ -105,7 +105,7 @@ export function removal(file: AddFile, dataChange: boolean): Action {
 }
 
 export function damaged(file: Location, problem: string, cause?: unknown): DataError {
-  return new DataError(`${file} is damaged: ${problem}.`, 'Restore it from a backup, or write the table anew.', {
+  return new DataError(`${file} is damaged: ${problem}.`, 'Restore it from a backup, or rebuild the table.', {
     cause,
   });
 }

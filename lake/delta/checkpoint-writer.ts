@@ -1,13 +1,13 @@
 import { readFile } from 'node:fs/promises';
 import * as arrow from 'apache-arrow';
-import { joinLocation, type Location } from '../../core/location.ts';
+import { isRemote, joinLocation, type Location } from '../../core/location.ts';
 import { DAY } from '../../core/units.ts';
 import { writeRecordBatches } from '../../engine/arrow.ts';
 import type { Workspace } from '../workspace.ts';
 import type { Action } from './actions.ts';
 import { physicalNaming } from './layout.ts';
 import { hintedVersion, lastCheckpointLocation } from './log.ts';
-import { logFolder, versionName } from './paths.ts';
+import { baseName, logFolder, versionName } from './paths.ts';
 import { portableStatistics } from './portable-statistics.ts';
 import { fileRetention } from './retention.ts';
 import { readTombstones, recentSnapshots, type Snapshot } from './snapshot.ts';
@@ -79,13 +79,19 @@ export async function writeCheckpoint(work: Workspace, snapshot: Snapshot, { afr
   );
   const content = await readFile(path);
   const target = joinLocation(logFolder(location), `${versionName(version)}.checkpoint.parquet`);
-  if (afresh) await work.storage.write(target, content);
+  if (afresh) await replace(work, target, content);
   else if (!(await work.storage.create(target, content)) || (await hintedVersion(work, location)) > version)
     return target;
   const hint = { version, size: actions.length, sizeInBytes: content.length, numOfAddFiles: files.length };
-  await work.storage.write(lastCheckpointLocation(location), JSON.stringify(hint));
+  await replace(work, lastCheckpointLocation(location), JSON.stringify(hint));
   recentSnapshots.forget(location);
   return target;
+}
+
+/** Hadoop keeps a checksum beside each file that it writes to a disk, and refuses a file that no longer matches it. */
+async function replace({ storage }: Workspace, file: Location, content: string | Uint8Array): Promise<void> {
+  if (!isRemote(file)) await storage.remove([joinLocation(file, '..', `.${baseName(file)}.crc`)]);
+  await storage.write(file, content);
 }
 
 /** Arrow's builders leave the children of a null struct short, so nested columns are put together here. */

@@ -54,7 +54,7 @@ async function committedAs(
 async function assertStillThere(work: Workspace, prepared: PreparedWrite): Promise<void> {
   await inGroups(preparedFiles(prepared), async (file) => {
     if (await work.storage.stat(file)) return;
-    throw new DataError(`The data file ${file} was removed before it was committed.`, 'Write the rows again.');
+    throw new TransientError(`The data file ${file} was deleted before it was committed.`, 'Run again.');
   });
 }
 

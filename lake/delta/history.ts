@@ -130,6 +130,30 @@ const isRewrite = ({ info, actions }: Commit) =>
 const newRows = (commits: Commit[]): AddFile[] =>
   commits.flatMap(({ actions }) => actions.flatMap(({ add }) => (add && add.dataChange !== false ? add : [])));
 
+/** A version's rows, in the latest files that hold just them: after a compaction, a vacuum may take the earlier ones. */
+export async function requireRowsAt(work: Workspace, location: Location, version?: number): Promise<Snapshot> {
+  const latest = await requireSnapshot(work, location);
+  let same = version ?? latest.version;
+  for (const commit of await commitsAfter(work, latest, same)) {
+    if (commit.version !== same + 1 || changesRows(commit)) break;
+    same++;
+  }
+  return same === latest.version ? latest : requireSnapshot(work, location, { version: same });
+}
+
+/** When a table's rows last changed. If the log no longer tells, its newest file does. */
+export async function lastWriteTime(work: Workspace, table: Snapshot): Promise<number | undefined> {
+  const write =
+    table.segment.commits.findLast(changesRows) ?? (await commitsAfter(work, table, -1)).findLast(changesRows);
+  const newest = table.files.reduce((time, file) => Math.max(time, file.modificationTime ?? 0), 0);
+  return write?.timestamp ?? (newest || undefined);
+}
+
+const changesRows = ({ info, actions }: Commit): boolean =>
+  actions.some(({ add, remove, metaData }) =>
+    metaData ? !/TBLPROPERTIES/.test(String(info.operation)) : (add ?? remove) && (add ?? remove)?.dataChange !== false,
+  );
+
 /** Those that the log still holds, up to the snapshot. */
 export async function commitsAfter(work: Workspace, snapshot: Snapshot, version: number): Promise<Commit[]> {
   const { checkpoint, commits } = snapshot.segment;

@@ -1,8 +1,17 @@
 export type { AddFile } from './actions.ts';
 export { changedRows, changedValues, rowHash } from './changed-rows.ts';
 export { commitWrite } from './commit.ts';
-export { expireVersions } from './expire.ts';
-export { appendedSince, changedSince, commitsAfter, type FileChanges, type HistoryEntry, history } from './history.ts';
+export { expireVersions, hasExpiredLog } from './expire.ts';
+export {
+  appendedSince,
+  changedSince,
+  commitsAfter,
+  type FileChanges,
+  type HistoryEntry,
+  history,
+  lastWriteTime,
+  requireRowsAt,
+} from './history.ts';
 export { autoCompact, optimize } from './optimize.ts';
 export { type PreparedWrite, preparedFiles, prepareRestore, prepareWrite } from './prepare.ts';
 export { purgeHistory } from './purge.ts';

@@ -71,7 +71,7 @@ async function compact(work: Workspace, table: Snapshot, policy: Policy): Promis
     };
   });
   const unused = merges.filter((one) => !valid.includes(one));
-  await work.storage.remove(unused.map(({ merged }) => resolvePath(table.location, merged.path)));
+  await work.discard(unused.map(({ merged }) => resolvePath(table.location, merged.path)));
   return { ...result, filesAdded: valid.length, filesRemoved: valid.reduce((sum, { old }) => sum + old.length, 0) };
 }
 

@@ -33,7 +33,15 @@ const LEGACY_WRITER = [
 ];
 
 /** Adding and removing whole files asks nothing more of a writer under these, or the commit sees to it. */
-const HONOURED = [...READ, ...READ_IF_UNUSED, 'appendOnly', 'changeDataFeed', 'domainMetadata', 'allowColumnDefaults'];
+const HONOURED = [
+  ...READ,
+  ...READ_IF_UNUSED,
+  'appendOnly',
+  'changeDataFeed',
+  'domainMetadata',
+  'allowColumnDefaults',
+  'checkpointProtection',
+];
 
 const hasKey = (record: object | undefined, prefix: string) =>
   Object.keys(record ?? {}).some((key) => key.startsWith(prefix));
@@ -57,6 +65,12 @@ export const isEnabled = ({ metadata }: TableDefinition, property: string): bool
 export function mappingMode({ protocol, metadata }: TableDefinition): string {
   const supported = protocol.minReaderVersion === 2 || protocol.readerFeatures?.includes('columnMapping');
   return (supported && metadata.configuration?.['delta.columnMapping.mode']?.toLowerCase()) || 'none';
+}
+
+/** A feature was dropped at this version. The log before it may be cleaned only all at once. */
+export function protectedBefore({ protocol, metadata }: TableDefinition): number {
+  const version = metadata.configuration?.['delta.requireCheckpointProtectionBeforeVersion'];
+  return (protocol.writerFeatures?.includes('checkpointProtection') && Number(version)) || 0;
 }
 
 export function assertReadable(location: Location, { minReaderVersion, readerFeatures = [] }: Protocol): void {

@@ -3,20 +3,22 @@ import path from 'node:path';
 import { isRemote, type Location } from '../../core/location.ts';
 import type { Workspace } from '../workspace.ts';
 import { baseName, logFolder } from './paths.ts';
+import { protectedBefore } from './protocol.ts';
 import { requireSnapshot } from './snapshot.ts';
 import { transact } from './transaction.ts';
 import { type VacuumOptions, vacuum } from './vacuum.ts';
 
 /**
- * Deletes all that a table has of its versions before `keepFrom`: their data files, and the commits and checkpoints
+ * Deletes all that a table has of its versions before `wanted`: their data files, and the commits and checkpoints
  * whose statistics and partition values quote them. Returns the table's latest version.
  */
 export async function purgeHistory(
   work: Workspace,
   location: Location,
-  keepFrom: number,
+  wanted: number,
   kept: Pick<VacuumOptions, 'keep' | 'keepUncommittedSince'>,
 ): Promise<number> {
+  const keepFrom = Math.max(wanted, protectedBefore(await requireSnapshot(work, location)));
   // Other engines need a commit after the checkpoint.
   const { version } = await transact(work, location, async () => ({ actions: [], info: { operation: 'VACUUM' } }));
   await vacuum(work, location, { retainMs: 0, keepChangesSince: [keepFrom], ...kept });

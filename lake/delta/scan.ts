@@ -1,6 +1,7 @@
 import { DataError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { ident, literal, pathList } from '../../core/sql.ts';
+import { assertNoPosition, hidesPositions } from '../../engine/batches.ts';
 import { checkNesting, emptyQuery, type Field, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, damaged } from './actions.ts';
@@ -40,6 +41,7 @@ export async function snapshotQuery(
   const { schema, location } = snapshot;
   if (schema.length === 0) throw new DataError(`The table at ${location} has no columns.`, 'Write to it first.');
   checkNesting(`The table at ${location}`, schema);
+  if (position) assertNoPosition(`The table at ${location}`, schema);
   const files = await skipFiles(work, snapshot, chosen, where);
   if (files.length === 0) return emptyQuery(position ? [...schema, { name: '_position', type: 'long' }] : schema);
   const current = new Set(snapshot.isLatest ? snapshot.files.map((file) => file.path) : []);
@@ -90,7 +92,7 @@ async function scan(
     files.length <= WORTH_THE_FOOTERS &&
     !layout.bareInstants &&
     mappingMode(snapshot) === 'none' &&
-    !stored.some(({ name }) => /^file_(index|row_number)$/i.test(name));
+    !hidesPositions(stored);
   // Given a schema, it plans four times as long, and reads a lone file with one thread and without its statistics.
   const held = isPlain && (await columnsHeld(work, paths, files, stored));
   if (!held)

@@ -5,7 +5,14 @@ import { suggestion } from '../../core/text.ts';
 import { TextFile } from '../../core/text-file.ts';
 import { matchingNames, tableLocation, uniqueName } from '../catalog.ts';
 import { findField } from '../delta/evolution.ts';
-import { type Condition, parseTime, requireSnapshot, type Snapshot, snapshotQuery } from '../delta/index.ts';
+import {
+  type Condition,
+  parseTime,
+  requireRowsAt,
+  requireSnapshot,
+  type Snapshot,
+  snapshotQuery,
+} from '../delta/index.ts';
 import type { SnapshotQueryOptions } from '../delta/scan.ts';
 import type { Workspace } from '../workspace.ts';
 import { tableConditions } from './conditions.ts';
@@ -139,11 +146,13 @@ class Binder {
   private async open(table: string, asOf?: AsOf): Promise<Snapshot> {
     const { work } = this;
     const key = JSON.stringify([table, asOf]);
-    const at =
-      asOf && 'time' in asOf
-        ? { timestamp: await parseTime(work, asOf.time) }
-        : (asOf ?? { version: this.bindings.versions?.[table] });
-    const snapshot = this.snapshots.get(key) ?? (await requireSnapshot(work, tableLocation(work.lake, table), at));
+    const location = tableLocation(work.lake, table);
+    const at = asOf && 'time' in asOf ? { timestamp: await parseTime(work, asOf.time) } : asOf;
+    const snapshot =
+      this.snapshots.get(key) ??
+      (await (at
+        ? requireSnapshot(work, location, at)
+        : requireRowsAt(work, location, this.bindings.versions?.[table])));
     this.snapshots.set(key, snapshot);
     return snapshot;
   }

@@ -116,7 +116,7 @@ export class LocalStorage implements Storage {
       name.startsWith(`${hidden}.replaced-`) ||
       (name.startsWith(`${hidden}.incoming-`) && isAbandoned(path.join(parent, name)));
     const { folders: spent } = await listFolder(parent, (name) => !isSpent(name));
-    await Promise.all(spent.map((old) => this.removeFolder(old)));
+    await Promise.allSettled(spent.map((old) => this.removeFolder(old)));
   }
 
   async localPaths(files: readonly (Location | StoredFile)[]): Promise<string[]> {

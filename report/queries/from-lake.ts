@@ -1,6 +1,6 @@
 import path from 'node:path';
 import type { Context } from '../../activities/context.ts';
-import { factsOf } from '../../activities/upkeep.ts';
+import { factsOf } from '../../activities/maintenance.ts';
 import { sql } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { reachable } from '../../dag/definitions.ts';
@@ -10,7 +10,7 @@ import { defineMacros } from '../../engine/macros.ts';
 import { Catalog, fullName } from '../../lake/catalog.ts';
 import { type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { findRun, LATEST, type Labels, labelsOf, type RunRecord, requireRun } from '../../lake/runs.ts';
-import { snapshotOf } from '../../lake/targets.ts';
+import { recordedSnapshotOf } from '../../lake/targets.ts';
 import { BUILT_IN } from '../../pipelines/index.ts';
 import type { About, ReportData, ReportTable } from '../data.ts';
 import { gatherReport } from './index.ts';
@@ -70,7 +70,7 @@ export class LakeAtRun implements Tables {
 
   /** By full name. */
   snapshot(name: string): Promise<Snapshot> {
-    const snapshot = this.snapshots.get(name) ?? snapshotOf(this.context.work, name, this.run?.versions[name]);
+    const snapshot = this.snapshots.get(name) ?? recordedSnapshotOf(this.context.work, name, this.run?.versions[name]);
     this.snapshots.set(name, snapshot);
     return snapshot;
   }

@@ -29,7 +29,7 @@ export function resume(
   if (loss && failOnDataLoss)
     throw new DataError(
       loss,
-      `To keep the rows so far and go on with what ${topic} holds now, run once with --set sources.${source}.kafka.failOnDataLoss=false.`,
+      `To keep the rows so far and continue with what ${topic} holds now, run once with --set sources.${source}.kafka.failOnDataLoss=false.`,
     );
   const from = held.partitions.map(({ start, end }, at) => {
     const next = earlier?.next[at] ?? 0;
@@ -41,7 +41,11 @@ export function resume(
     first: from.map((offset, at) => earlier?.first[at] ?? offset),
     next: held.partitions.map(({ end }) => end),
   };
-  return { from, position, warnings: loss ? [`${source}: ${loss} The run went on, as failOnDataLoss is false.`] : [] };
+  return {
+    from,
+    position,
+    warnings: loss ? [`${source}: ${loss} The run continued, as failOnDataLoss is false.`] : [],
+  };
 }
 
 function whyReplaced(topic: string, { id, partitions }: Held, read: Offsets): string | undefined {

@@ -4,7 +4,7 @@ import { plural } from '../../core/text.ts';
 import type { SourceRequest } from '../../formats/source.ts';
 import { deltaScan } from '../../formats/typed/delta.ts';
 import { Catalog, hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
-import { appendedSince, countRows, parseTime, requireSnapshot } from '../../lake/delta/index.ts';
+import { appendedSince, countRows, lastWriteTime, parseTime, requireSnapshot } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { SourceKind } from './kind.ts';
 
@@ -44,6 +44,8 @@ export const delta: SourceKind<Versions> = {
     const rows = await countRows(work, snapshot, appended.files);
     return { ...changes, summary: rows > 0 ? plural(rows, 'new row') : undefined };
   },
+
+  updatedAt: async (work, request) => lastWriteTime(work, await requireSnapshot(work, await locationOf(work, request))),
 
   async open(reading, _, [split]) {
     if (!split) return [];

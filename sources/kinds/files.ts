@@ -38,6 +38,11 @@ export const files: SourceKind<Frozen, SeenFile[]> = {
 
   open: (reading, readers, splits) => openScans(reading, readers, splits, classifierFor(reading.request)),
 
+  async updatedAt(work, request) {
+    const filled = (await listSource(work, request)).filter(({ bytes }) => bytes > 0);
+    return filled.reduce((newest, { modified }) => Math.max(newest, modified), 0) || undefined;
+  },
+
   read: readConsistently,
 
   advance(work, { seen, folder }, { splits, note = [] }, now) {

@@ -55,6 +55,8 @@ export interface SourceKind<Piece extends Split = Split, Note = unknown> {
   sample?(splits: Piece[]): Piece[];
   /** Returns once a server may have more than these changes had, or after a while. A source without it is polled. */
   wait?(work: Workspace, request: SourceRequest, last: SourceChanges<Piece, Note>): Promise<void>;
+  /** When it last got data, in milliseconds since the epoch. Undefined if it has none. */
+  updatedAt?(work: Workspace, request: SourceRequest): Promise<number | undefined>;
   /** What a table at this position has, and would not get if it read the source again. */
   lostByRefresh?(work: Workspace, request: SourceRequest, position: Position): Promise<string | undefined>;
   /** Runs `read` on splits from a cursor, and gives them back as `advance` needs them. */

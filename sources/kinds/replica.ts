@@ -7,7 +7,7 @@ import type { Reading, Scan } from '../../formats/scan.ts';
 import { isOriginColumn, REPLICA_COLUMNS } from '../../formats/source.ts';
 import { typedScan } from '../../formats/typed/scan.ts';
 import { tableLocation } from '../../lake/catalog.ts';
-import { BATCH_APP } from '../../lake/checkpoints.ts';
+import { BATCH_APP } from '../../lake/committed-batch.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { commitsAfter, openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
@@ -43,7 +43,7 @@ export const replica: SourceKind<Version> = {
     const snapshot = await snapshotOf(work, table);
     const { id, version, bytes } = snapshot;
     const rejects = kafka && (await openSnapshot(work, tableLocation(work.lake, `${table}_rejects`)))?.version;
-    const position = { id, version, batch: snapshot.txnVersion(BATCH_APP) ?? 0 };
+    const position = { id, version, batch: await lastBatchOf(work, snapshot) };
     const isEmpty = kafka && snapshot.files.length === 0 && rejects === undefined && version === 0;
     const whole = { splits: isEmpty ? [] : [{ bytes, id, version, rejects }], position };
     if (!cursor?.position) return whole;
@@ -75,6 +75,14 @@ export const replica: SourceKind<Version> = {
     return [messageScan(reading, name, fields, rows, rejects && (await snapshotQuery(work, rejects)))];
   },
 };
+
+/** The rows tell too, if another engine has expired the `txn`. */
+async function lastBatchOf(work: Workspace, snapshot: Snapshot): Promise<number> {
+  const known = snapshot.txnVersion(BATCH_APP);
+  if (known !== undefined || !findField(snapshot.schema, REPLICA_COLUMNS.batch)) return known ?? 0;
+  const last = `SELECT max(${REPLICA_COLUMNS.batch}) FROM (${await snapshotQuery(work, snapshot)})`;
+  return Number((await work.session.column(last))[0]);
+}
 
 async function rowsOf(work: Workspace, snapshot: Snapshot, after: number | undefined): Promise<string> {
   const column = REPLICA_COLUMNS.batch;

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { vacuumTable } from '../../activities/upkeep.ts';
+import { vacuumTable } from '../../activities/maintenance.ts';
 import { restore } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import { definingShop, filesIn } from '../pipelines/support.ts';

@@ -43,8 +43,9 @@ test('shards that divide the files find the duplicates that lie in each other', 
   for (const max of [1, 3]) {
     const shop = faultShop({ sources: { user_events: { path: 'clicks' } }, shards: { ...TINY, max } });
     const split = [];
-    const wrap = aroundSteps((step, go, { extract }) => {
-      if (step === 'load silver_sessionized_activity') split.push(extract.scope?.starts);
+    const wrap = aroundSteps((step, go, { run, extract }) => {
+      const whole = () => JSON.parse(shop.read(`lake/_staging/${run.key}/${extract.stashed}.json`)).value;
+      if (step === 'load silver_sessionized_activity') split.push((extract.stashed ? whole() : extract).scope?.starts);
       return go();
     });
     const { run } = await serve(shop, { wrap });

@@ -94,13 +94,13 @@ test('a Delta sink gets each batch of an incremental table once, whichever runs 
 test('a project that is copied and moved with a batch half done goes on without reading its files again', async () => {
   const [, expected] = await cleanTables();
   const shop = faultShop({ retries: { attempts: 1 } });
-  const mend = aroundCommits(shop, (name, go) =>
+  const repair = aroundCommits(shop, (name, go) =>
     name.endsWith('bronze_user_events/_delta_log') ? Promise.reject(new Error('power cut')) : go(),
   );
   const { run, worker } = await serve(shop);
   await expect(run('medallion')).rejects.toThrow('power cut');
   await worker.stop();
-  mend();
+  repair();
   const elsewhere = temporaryFolder();
   cpSync(shop.folder, path.join(elsewhere, 'copy'), { recursive: true });
   renameSync(path.join(elsewhere, 'copy'), path.join(elsewhere, 'moved'));

@@ -273,7 +273,7 @@ test('lines without ids are superseded only with their whole file, and an overla
   const shop = exporting({ 'a.csv': [...sale, '1,Mug,soon,1'], 'b.csv': [...sale, '1,Mug,soon,1'] });
   expect((await shop.run('shop')).sources.transactions.reasons).toEqual({ invalid_transaction_date: 1, superseded: 2 });
   shop.write('exports/b.csv', lines(sale, '1,Mug,2025-03-02,10'));
-  expect(await shop.said()).toContain('exports/b.csv repeats 1 record of exports/a.csv. Without an id');
+  expect(await shop.said()).toContain('exports/b.csv duplicates 1 record of exports/a.csv. Without an id');
   expect(await shop.net()).toBe(12);
 });
 

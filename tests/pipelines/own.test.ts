@@ -105,7 +105,7 @@ test('remember carries a JSON value from one batch to the next', async () => {
     [2, 0],
     [3, 2],
   ]);
-  expect(await shop.values('FROM marked_rejects')).toEqual([[1, 0, 'not_first']]);
+  expect(await shop.values('FROM marked_rejects')).toEqual([[1, 0, 'ours', 'not_first']]);
 });
 
 test('incremental on a Delta source and on an imported table', async () => {

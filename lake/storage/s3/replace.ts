@@ -50,7 +50,8 @@ export async function replaceFolder(requests: Requests, finished: string, folder
   }
   // A dead writer's files cannot be told from those of one that still uploads, except by their age.
   const isSpent = (file: StoredFile) => isIn(own, file) || file.modified < Date.now() - DAY;
-  await Promise.all([tidy(steady, waitingRoom, isSpent), local.removeFolder(finished)]);
+  // The output is in place, whatever becomes of these.
+  await Promise.allSettled([tidy(steady, waitingRoom, isSpent), local.removeFolder(finished)]);
   return files.map((file) => file.target);
 }
 

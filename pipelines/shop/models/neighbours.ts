@@ -3,7 +3,7 @@ import type { Baskets } from './baskets.ts';
 import { Sums } from './sums.ts';
 
 // Item-to-item collaborative filtering. Two products are neighbours by the cosine of their buyers, in which a recent
-// purchase of the second counts more, and a customer's products share one vote. docs/customers.md has the rule.
+// purchase of the second counts more, and a customer's products share one vote.
 
 /** Columns with a row for each offer. */
 export type Offers = Record<'basket' | 'rank' | 'product', Int32Array> & { score: Float64Array };

@@ -3,19 +3,19 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { autoCompact, expireVersions, restore } from '../../../lake/delta/index.ts';
 import { readTombstones } from '../../../lake/delta/snapshot.ts';
-import { definition, ids, openTable, upTo } from './support.ts';
+import { definition, features, ids, openTable, upTo } from './support.ts';
 
 /** Version n holds the id n, in a file of its own. There is a checkpoint at every tenth. */
-async function overwritten(versions, configuration) {
+async function overwritten(versions, configuration, protocol) {
   const table = await openTable();
-  if (configuration) table.commit(0, definition(undefined, { configuration }));
+  if (configuration) table.commit(0, definition(undefined, { configuration, protocol }));
   for (const id of upTo(versions).slice(configuration ? 1 : 0)) await table.write(ids(id), { mode: 'overwrite' });
   const log = path.join(table.location, '_delta_log');
   return {
     ...table,
     log,
     expire: async (count, needed = versions) =>
-      (await expireVersions(table.work, await table.open(), { count, needed })).version,
+      (await expireVersions(table.work, await table.open(), { count, needed }))?.version ?? 0,
     dataFiles: () => readdirSync(table.location).filter((name) => name.endsWith('.parquet')).length,
     age(upToVersion, days) {
       const time = Date.now() / 1000 - days * 86_400;
@@ -45,6 +45,19 @@ test("a table's own retention counts in place of the number of versions", async 
   expect(await table.expire(1)).toBe(0);
   table.age(15, 3);
   expect([await table.expire(1), table.dataFiles()]).toEqual([10, 21]);
+});
+
+test('without a number of versions, only the log goes', async () => {
+  const table = await overwritten(12);
+  table.age(11, 31);
+  expect([await table.expire(undefined), table.dataFiles()]).toEqual([10, 12]);
+});
+
+test('a table with checkpointProtection is written, and the protected part of its log goes only at once', async () => {
+  const configuration = { 'delta.requireCheckpointProtectionBeforeVersion': '15' };
+  const table = await overwritten(22, configuration, features([], ['checkpointProtection']));
+  expect([await table.expire(1, 19), await table.ids({ version: 1 })]).toEqual([0, [1]]);
+  expect(await table.expire(1)).toBe(20);
 });
 
 test('nothing goes that a damaged checkpoint would have to stand in for', async () => {

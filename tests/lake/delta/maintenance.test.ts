@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { vacuumTable } from '../../../activities/upkeep.ts';
+import { vacuumTable } from '../../../activities/maintenance.ts';
 import {
   appendedSince,
   autoCompact,

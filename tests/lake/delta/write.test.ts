@@ -1,7 +1,6 @@
 import { readFileSync, rmSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { DataError } from '../../../core/errors.ts';
 import { commitWrite, history, preparedFiles, prepareWrite } from '../../../lake/delta/index.ts';
 import { splitByPartition } from '../../../lake/partitions.ts';
 import { definition, features, field, ids, openTable, upTo } from './support.ts';
@@ -249,7 +248,7 @@ describe('exactly once', () => {
     const table = await openTable();
     const [lost, stale] = [await table.prepare(ids(1)), await table.prepare(ids(2))];
     rmSync(preparedFiles(lost)[0]);
-    await expect(commitWrite(table.work, lost)).rejects.toBeInstanceOf(DataError);
+    await expect(commitWrite(table.work, lost)).rejects.toThrow('was deleted before it was committed');
     await table.write("SELECT 'x' AS id");
     await expect(commitWrite(table.work, stale)).rejects.toThrow('was changed');
   });

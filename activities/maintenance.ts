@@ -1,13 +1,14 @@
 import { UsageError } from '../core/errors.ts';
+import { durationMs } from '../core/units.ts';
 import { Catalog, tableLocation } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import * as delta from '../lake/delta/index.ts';
-import { amendLatestRun } from '../lake/runs.ts';
+import { stagingFolders } from '../lake/staging.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Context } from './context.ts';
 
-// Looking after tables, in ways that do not disturb the pipelines that read and write them.
+// Table maintenance that does not disturb the pipelines which read and write the tables.
 
 export interface TableFacts {
   name: string;
@@ -53,27 +54,28 @@ export async function tableHistory({ work }: Context, table: string, limit?: num
 
 export async function optimizeTable({ work }: Context, table: string) {
   const { name, location } = await open(work, table);
-  const result = await delta.optimize(work, location);
-  if (result.filesRemoved > 0) await amendLatestRun(work, name, { from: result.version - 1, to: result.version });
-  return { ...result, name };
+  return { ...(await delta.optimize(work, location)), name };
 }
 
-/** Keeps what incremental readers have yet to read, and what a half-done batch has yet to commit. */
+/** Keeps what incremental readers have yet to read, and what a run has yet to commit. */
 export async function vacuumTable(
   context: Context,
   table: string,
   options: { retainMs?: number; dryRun?: boolean; force?: boolean },
 ) {
-  const { work } = context;
+  const { project, work } = context;
   const { name, location } = await open(work, table);
   const { id, metadata } = await snapshotOf(work, name);
   const retainMs = checkedRetention(name, metadata, options);
+  const [now, runs] = [Date.now(), await stagingFolders(work.storage, work.lake)];
+  const keepUncommittedSince = now - (runs.length > 0 ? durationMs(project.settings.timeouts.staging) : 0);
   const { positions, pending: keep } = await readersOfLake(context);
   const keepChangesSince = positions.flatMap((position) => (position.id === id ? position.version : []));
-  return { ...(await delta.vacuum(work, location, { ...options, retainMs, keepChangesSince, keep })), name };
+  const kept = { keepChangesSince, keep, keepUncommittedSince };
+  return { ...(await delta.vacuum(work, location, { ...options, retainMs, ...kept })), name };
 }
 
-/** How far each incremental table has read the table that it follows, and the files of half-done batches. */
+/** How far each incremental table has read the table that it follows, and the files of pending batches. */
 export async function readersOfLake({ project, work }: Context) {
   const positions: { reader: string; id?: string; version: number }[] = [];
   const pending: string[] = [];

@@ -1,0 +1,64 @@
+import type { Workspace } from '../lake/workspace.ts';
+import type {
+  Extract,
+  Extracted,
+  ExtractedPayload,
+  LoadRequest,
+  Payload,
+  Redo,
+  Shard,
+  ShardPayload,
+  ShardRequest,
+  Stashed,
+} from './messages.ts';
+
+// Temporal limits a message to a few megabytes. So what grows with a table's width or its shards stays among the staged
+// files, under a name that the next step can work out.
+
+const LONGEST_INLINE = 16_000;
+
+const fitsInline = (value: unknown, { shards }: Extract) =>
+  shards === 1 && JSON.stringify(value).length <= LONGEST_INLINE;
+
+export async function extractedPayload(work: Workspace, { read, ...extract }: Extracted): Promise<ExtractedPayload> {
+  const { table, token, shards, source, newRows: rows } = extract;
+  const withRead = read && { read: await shardPayload(work, 'extract', { extract, shard: 0 }, read) };
+  if (fitsInline(extract, extract)) return { ...extract, ...withRead };
+  await work.stash(extract, token);
+  return { stashed: token, rows, table, token, shards, source: Boolean(source), ...withRead };
+}
+
+export async function shardPayload(
+  work: Workspace,
+  step: 'extract' | 'transform',
+  { extract, shard }: Pick<ShardRequest, 'extract' | 'shard'>,
+  staged: Shard,
+): Promise<ShardPayload> {
+  if (fitsInline(staged, extract)) return staged;
+  const stashed = `${extract.token}-${step}`;
+  await work.stash(staged, `${stashed}-${shard}`);
+  return { stashed, rows: (step === 'extract' && staged.counts?.read) || staged.rows.rows };
+}
+
+const isStashed = (value: object | undefined): value is Stashed => value !== undefined && 'stashed' in value;
+
+/** A request with all its values. They are gone if a finished run is reset. */
+export async function unstashed<Request>(work: Workspace, payload: Payload<Request>): Promise<Request | Redo> {
+  const { extract, read, shard, shards } = payload as Partial<Payload<ShardRequest & LoadRequest>>;
+  const [first] = shards ?? [];
+  let isGone = false;
+  const named = async (name: string) => {
+    const value = await work.stashedAs(name);
+    isGone ||= value === undefined;
+    return value;
+  };
+  const ofAllShards = ({ stashed }: Stashed) =>
+    Promise.all(Array.from({ length: extract?.shards ?? 0 }, (_, number) => named(`${stashed}-${number}`)));
+  const request = {
+    ...payload,
+    ...(isStashed(extract) && { extract: await named(extract.stashed) }),
+    ...(isStashed(read) && { read: await named(`${read.stashed}-${shard}`) }),
+    ...(isStashed(first) && { shards: await ofAllShards(first) }),
+  };
+  return isGone ? { redo: 'stale' } : (request as Request);
+}
