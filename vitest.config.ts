@@ -7,6 +7,8 @@ const FAULTS = ['tests/faults/*.test.ts', 'tests/cluster/*.test.ts'];
 const E2E = [
   'tests/operate/*.test.ts',
   'tests/client/commands.test.ts',
+  'tests/client/project.test.ts',
+  'tests/package/manual.test.ts',
   'tests/init/command.test.ts',
   'tests/package/example.test.ts',
   'tests/report/page.test.ts',

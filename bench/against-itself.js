@@ -73,6 +73,7 @@ export const AGAINST_ITSELF = {
       ['90% of it on five products', 0.9],
     ]) {
       const folder = emptyFolder(`skew-${skew}`);
+      await cartlake(folder, ['init', '--empty']);
       await cartlake(folder, [
         'generate',
         ...`--events ${LARGE} --products 1000 --customers 100000 --skew ${skew}`.split(' '),
@@ -105,6 +106,7 @@ export const AGAINST_ITSELF = {
 
   async ageing() {
     const folder = emptyFolder('ageing');
+    await cartlake(folder, ['init', '--empty']);
     await cartlake(folder, ['generate', '--events', '1000', '--days', '1']);
     const runs = await withDev(folder, async (helper) => {
       const done = [];

@@ -3,6 +3,8 @@ import type { ImportOptions, RestoreOptions, RunOptions } from '../activities/in
 import type { Project } from '../activities/project.ts';
 import type { RunResult } from '../activities/result.ts';
 import { merged, type Overrides } from '../core/settings/overrides.ts';
+import { assertSupportedPlatform } from './platform.ts';
+import { findProject } from './project-folder.ts';
 import { relay } from './relay.ts';
 import type { Runner } from './runner.ts';
 import { findServer, type Server } from './server/index.ts';
@@ -10,7 +12,7 @@ import { withImportKey } from './unfinished-imports.ts';
 import type { Watchers } from './watchers.ts';
 
 export interface ProjectOptions {
-  /** The folder with `cartlake.yaml`. Default: the current one. */
+  /** The folder with `cartlake.yaml`. Default: the nearest from the current one upward, or else the current one. */
   project?: string;
   /** Any keys of `cartlake.yaml`, for this run. */
   settings?: Overrides;
@@ -82,7 +84,10 @@ export async function runWith(
   return relayed.result;
 }
 
-export const folderOf = ({ project = '.' }: ProjectOptions) => path.resolve(project);
+export function folderOf({ project }: ProjectOptions): string {
+  assertSupportedPlatform();
+  return path.resolve(project ?? findProject() ?? '.');
+}
 
 interface Launch {
   server: Promise<Server>;

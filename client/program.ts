@@ -25,6 +25,7 @@ import { tablesCommand } from './commands/tables.ts';
 import { testCommand } from './commands/test.ts';
 import { vacuumCommand } from './commands/vacuum.ts';
 import { workerCommand } from './commands/worker.ts';
+import { assertSupportedPlatform } from './platform.ts';
 import { complain } from './terminal/output.ts';
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
@@ -33,7 +34,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
   'Work on models:': [diffCommand, testCommand, lineageCommand],
   'Operate:': [devCommand, scheduleCommand, runsCommand, cancelCommand, workerCommand],
   'Correct data:': [filesCommand, retractCommand, restoreCommand, eraseCommand],
-  'Look after tables:': [tablesCommand, historyCommand, optimizeCommand, vacuumCommand],
+  'Maintain tables:': [tablesCommand, historyCommand, optimizeCommand, vacuumCommand],
 };
 
 const EXAMPLES = `
@@ -45,7 +46,9 @@ Examples:
 
 function createProgram(): Command {
   const program = new Command('cartlake')
-    .description(`${packageJson.description}. Commands work on the project in the current folder.`)
+    .description(
+      `${packageJson.description}. Commands work on the nearest cartlake.yaml, from the current folder upward.`,
+    )
     .version(packageJson.version)
     .enablePositionalOptions()
     .exitOverride()
@@ -63,6 +66,7 @@ function createProgram(): Command {
 /** The exit code: 0 done, 1 the run failed, 2 wrong usage or settings. */
 async function execute(args: string[]): Promise<number> {
   try {
+    assertSupportedPlatform();
     await createProgram().parseAsync(args, { from: 'user' });
     return 0;
   } catch (thrown) {

@@ -7,12 +7,13 @@ import { Cancelled, decoded, eventsOf, followRun, runError } from './follow.ts';
 import { type ProjectOptions, withRunner } from './library.ts';
 import { BatchView } from './terminal/batches.ts';
 import { complain, notice, warn } from './terminal/output.ts';
-import { showRun } from './terminal/run.ts';
+import { type RunView, showRun } from './terminal/run.ts';
 import type { Watchers } from './watchers.ts';
 
 interface WatchOptions extends ProjectOptions {
   select?: string[];
   json?: boolean;
+  verbose?: boolean;
   signal: AbortSignal;
 }
 
@@ -40,7 +41,7 @@ async function showWatch(
   client: Client,
   handle: WorkflowHandle,
   project: Project,
-  { json, signal }: WatchOptions,
+  { json, verbose, signal }: WatchOptions,
   announce: () => void,
 ): Promise<void> {
   const view = new BatchView(json);
@@ -64,7 +65,7 @@ async function showWatch(
       const problem = failed && (await revealed(project, failed.failure?.message ?? ''));
       if (child) {
         const run = client.workflow.getHandle(child.workflowExecution?.workflowId ?? '');
-        await showOrdinaryRun(client, run, project, { json, signal });
+        await showOrdinaryRun(client, run, project, { json, verbose, signal });
         if (!signal.aborted) announce();
       } else if (completed && step === 'batch') {
         const { result, since = 0 } = decoded<BatchOutcome>(completed.result?.payloads?.[0]) ?? {};
@@ -79,12 +80,12 @@ async function showOrdinaryRun(
   client: Client,
   run: WorkflowHandle,
   project: Project,
-  { json, signal }: Pick<WatchOptions, 'json' | 'signal'>,
+  view: Omit<RunView, 'oneLine'>,
 ): Promise<void> {
   const follow = async ({ onStart, onProgress = () => {} }: Watchers) => {
     onStart?.({ workflowId: run.workflowId });
     await followRun(client, run, onProgress);
     return inFull(project, run.result()).catch((error) => Promise.reject(runError(error)));
   };
-  await showRun(follow, { json, oneLine: true, signal }).catch((error) => signal.aborted || complain(messageOf(error)));
+  await showRun(follow, { ...view, oneLine: true }).catch((error) => view.signal.aborted || complain(messageOf(error)));
 }

@@ -26,7 +26,7 @@ export interface OpenList extends List {
   length: number;
 }
 
-const FIX = 'Generate into a project of its own, so that sample data stays apart from yours.';
+export const KEEP_APART = 'Make a separate project for sample data, with "cartlake init FOLDER".';
 
 export async function openList(work: Workspace, list: List): Promise<OpenList> {
   const { place, format, id, columns } = list;
@@ -40,7 +40,7 @@ export async function openList(work: Workspace, list: List): Promise<OpenList> {
   if (paths.length === 0) return { ...list, paths, ids: 'SELECT 0 AS id WHERE false', length: 0 };
   const where = 'file' in place ? place.file : place.folder;
   if ('file' in place && (await firstLine(paths[0] as string)) !== columns.join(',')) {
-    throw new UsageError(`${where} does not begin with the sample's header, ${columns.join(',')}.`, FIX);
+    throw new UsageError(`${where} does not begin with the sample's header, ${columns.join(',')}.`, KEEP_APART);
   }
   const options = format === 'csv' ? ', header = true, all_varchar = true, null_padding = true' : '';
   const ids = `SELECT try_cast(${id} AS BIGINT) AS id
@@ -52,7 +52,7 @@ export async function openList(work: Workspace, list: List): Promise<OpenList> {
     return { ...list, paths, ids, length };
   } catch (error) {
     if (!(error instanceof QueryError)) throw error;
-    throw new UsageError(`No ${id} can be read from ${where}: ${error.problem}`, FIX, {
+    throw new UsageError(`No ${id} can be read from ${where}: ${error.problem}`, KEEP_APART, {
       cause: error,
     });
   }

@@ -1,17 +1,26 @@
 import { mkdir } from 'node:fs/promises';
+import { normalize } from 'node:path';
 import type { Context } from '../activities/context.ts';
+import { UsageError } from '../core/errors.ts';
 import { isRemote, joinLocation } from '../core/location.ts';
-import { Catalog, tableLocation } from '../lake/catalog.ts';
+import { isLocated, type SourceSettings } from '../core/settings/source.ts';
+import { reachable } from '../dag/definitions.ts';
+import { isIgnored } from '../formats/listing.ts';
+import { Catalog, fullName, matchingNames, tableLocation } from '../lake/catalog.ts';
 import { commitWrite, history, openSnapshot, prepareWrite } from '../lake/delta/index.ts';
+import { BUILT_IN } from '../pipelines/index.ts';
 import { CUSTOMER_TABLE } from '../pipelines/shop/sources.ts';
 import { LANDING } from '../pipelines/zenith/sources.ts';
 import { readSource } from '../sources/index.ts';
 import { generateSample } from './index.ts';
+import { KEEP_APART } from './lists.ts';
 import type { SampleOptions } from './options.ts';
 import type { SampleFile } from './series.ts';
 
 /** Marks the customer table as the sample's, so that one imported by the user is never replaced. */
 const OPERATION = 'WRITE SAMPLE';
+
+const SAMPLE_FILE = /\/((transactions|events)-\d{12}-\d{8}T\d{6}Z|(customers|products)-\d{9}-\d{9})\.\w+$/;
 
 const CATALOG_FOLDERS = [
   ...['_system/checkpoints', '_system/schemas', '01_bronze', '02_silver', '03_gold'].map(
@@ -35,6 +44,35 @@ export async function isBlank({ project, work: { storage, lake } }: Context): Pr
     storage.walk(joinLocation(project.folder, 'data')),
   ]);
   return found.flat().length === 0;
+}
+
+/** Where the built-in sources of a sample are. The others are left unset. */
+const SAMPLE_PLACES: Record<string, string> = {
+  transactions: 'data/transactions',
+  customers: 'data/customers.csv',
+  products: 'data/products.csv',
+};
+
+/** Invented rows must never end up among a shop's real ones. */
+export async function assertOnlySample(context: Context): Promise<void> {
+  const { project, work } = context;
+  const refuse = (why: string) => new UsageError(`This project has data of its own: ${why}.`, KEEP_APART);
+  const isSamples = (name: string, { path, table }: SourceSettings) =>
+    table
+      ? name === 'customers' && matchingNames(table, [fullName(CUSTOMER_TABLE)]).length > 0
+      : path && normalize(`${path}/.`) === SAMPLE_PLACES[name];
+  const own = Object.entries(project.settings.sources).flatMap(([name, source]) =>
+    isLocated(source) && !isSamples(name, source) ? name : [],
+  );
+  const taken = own.find((name) => reachable(BUILT_IN).some((item) => item.defines === 'source' && item.name === name));
+  if (taken) throw refuse(`sources.${taken} is set`);
+
+  const folders = [joinLocation(project.folder, 'data', 'transactions'), joinLocation(work.lake, LANDING)];
+  const files = (await Promise.all(folders.map((folder) => work.storage.walk(folder, { skip: isIgnored })))).flat();
+  const other = files.find(({ location }) => !SAMPLE_FILE.test(location));
+  if (other) throw refuse(`${other.location} is no sample file`);
+  // A sample may have gained sources and tables, but nothing else gains a sample.
+  if (files.length === 0 && (own.length > 0 || !(await isBlank(context)))) throw refuse('it was not made as a sample');
 }
 
 /** Adds sample files to a project, and keeps the table of the sample's customers in step. */

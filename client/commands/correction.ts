@@ -4,28 +4,25 @@ import type { ProjectOptions } from '../library.ts';
 import { notice } from '../terminal/output.ts';
 import { showRun } from '../terminal/run.ts';
 import type { Watchers } from '../watchers.ts';
-import { defineCommand, interruption, overridesOf } from './shared.ts';
+import { defineCommand, interruption, projectOf, withResultOptions } from './shared.ts';
 
 // What retract, restore and erase share.
 
 export interface CorrectionOptions {
   dryRun?: boolean;
   json?: boolean;
+  verbose?: boolean;
   set?: string[];
 }
 
 export const defineCorrection = (...definition: Parameters<typeof defineCommand>): Command =>
-  defineCommand(...definition)
-    .option('--dry-run', 'say what would change, and write nothing')
-    .option('--json', 'print the result as one JSON object');
+  withResultOptions(defineCommand(...definition)).option('--dry-run', 'say what would change, and write nothing');
 
 export async function showCorrection(
-  { dryRun, json, set }: CorrectionOptions,
-  start: (options: ProjectOptions & Watchers & { dryRun?: boolean }) => Promise<RunResult>,
+  { dryRun, json, verbose, set }: CorrectionOptions,
+  start: (options: ProjectOptions & Watchers & { project: string; dryRun?: boolean }) => Promise<RunResult>,
 ): Promise<void> {
-  const settings = await overridesOf({ set });
-  await showRun((watchers) => start({ settings, dryRun, onNotice: notice, ...watchers }), {
-    json,
-    signal: interruption(),
-  });
+  const project = await projectOf({ set });
+  const view = { json, verbose, signal: interruption() };
+  await showRun((watchers) => start({ ...project, dryRun, onNotice: notice, ...watchers }), view);
 }

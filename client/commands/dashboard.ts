@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
 import { paint, print, warn } from '../terminal/output.ts';
-import { collect, defineCommand, interruption, overridesOf, portNumber } from './shared.ts';
+import { collect, defineCommand, interruption, portNumber, projectOf } from './shared.ts';
 
 export const DASHBOARD_PORT = 8234;
 
@@ -26,8 +26,9 @@ export function dashboardCommand(program: Command): void {
         import('../dashboard/server.ts'),
         import('../dashboard/guard.ts'),
       ]);
-      const { url, close } = await serveDashboard(process.cwd(), {
-        overrides: await overridesOf(options),
+      const { project, settings: overrides } = await projectOf(options);
+      const { url, close } = await serveDashboard(project, {
+        overrides,
         host: options.host,
         port: options.port ?? DASHBOARD_PORT,
         anyPort: options.port === undefined,

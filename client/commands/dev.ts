@@ -3,7 +3,7 @@ import { printable } from '../../core/text.ts';
 import type { Site } from '../runs/find.ts';
 import { paint, print, warn } from '../terminal/output.ts';
 import { DASHBOARD_PORT } from './dashboard.ts';
-import { defineCommand, interruption, overridesOf, portNumber } from './shared.ts';
+import { defineCommand, interruption, portNumber, projectOf } from './shared.ts';
 
 interface Options {
   port: number;
@@ -29,8 +29,8 @@ export function devCommand(program: Command): void {
         import('../standing/log.ts'),
         import('../dashboard/server.ts'),
       ]);
-      const overrides = await overridesOf(options);
-      const dashboard = await serveDashboard(process.cwd(), {
+      const { project, settings: overrides } = await projectOf(options);
+      const dashboard = await serveDashboard(project, {
         overrides,
         host: '127.0.0.1',
         port: options.dashboardPort,
@@ -38,7 +38,7 @@ export function devCommand(program: Command): void {
         lazy: true,
         warn: (message) => textLog('warn', message),
       });
-      await serve(process.cwd(), {
+      await serve(project, {
         overrides,
         ports: { server: options.port, ui: options.uiPort },
         log: textLog,

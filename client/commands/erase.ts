@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import path from 'node:path';
 import type { Command } from 'commander';
 import type { RunResult } from '../../activities/result.ts';
 import { UsageError } from '../../core/errors.ts';
@@ -8,6 +9,7 @@ import { canAsk, confirm } from '../terminal/confirm.ts';
 import { notice } from '../terminal/output.ts';
 import { type CorrectionOptions, defineCorrection, showCorrection } from './correction.ts';
 import { writeReport } from './report.ts';
+import { projectOf } from './shared.ts';
 
 export function eraseCommand(program: Command): void {
   defineCorrection(program, 'erase', 'erase customers from the lake, for good', [
@@ -17,11 +19,12 @@ export function eraseCommand(program: Command): void {
     .argument('<customers...>', 'their customer_id or user_id')
     .option('--yes', 'do not ask')
     .action(async (customers: string[], options: CorrectionOptions & { yes?: boolean }) => {
-      const hadReport = existsSync(REPORT_FILE);
+      const report = path.join((await projectOf(options)).project, REPORT_FILE);
+      const hadReport = existsSync(report);
       await showCorrection(options, (shared) =>
         erase({ ...shared, customers, confirm: options.yes ? undefined : ask }),
       );
-      if (hadReport && !existsSync(REPORT_FILE)) await writeReport({ set: options.set }, notice);
+      if (hadReport && !existsSync(report)) await writeReport({ set: options.set }, notice);
     });
 }
 

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { fromProject } from '../project-folder.ts';
 import { print, printJson } from '../terminal/output.ts';
 import { defineCommand, inLake } from './shared.ts';
 
@@ -16,7 +17,7 @@ export function filesCommand(program: Command): void {
           import('../terminal/corrections.ts'),
           import('../terminal/table.ts'),
         ]);
-        const files = await listFiles(context, pattern);
+        const files = await listFiles(context, pattern && fromProject(context.project.folder, pattern));
         if (options.json) return printJson(files);
         if (files.length > 0) return print(renderRows(files.map(fileRow), { forReading: true }));
         print(

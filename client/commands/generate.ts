@@ -3,7 +3,7 @@ import { plural, printable } from '../../core/text.ts';
 import { SAMPLE_DEFAULTS, type SampleOptions } from '../../sample/options.ts';
 import type { SampleFile } from '../../sample/series.ts';
 import { nearby } from '../terminal/format.ts';
-import { print, warn } from '../terminal/output.ts';
+import { print } from '../terminal/output.ts';
 import { defineCommand, inLake } from './shared.ts';
 
 const OPTIONS: Record<keyof SampleOptions, string> = {
@@ -42,12 +42,10 @@ export function generateCommand(program: Command): void {
   }
   command.action(({ set, ...options }: Partial<SampleOptions> & { set?: string[] }) =>
     inLake({ set }, async (context) => {
-      const { addSample, makeCatalog } = await import('../../sample/project.ts');
+      const { addSample, assertOnlySample, makeCatalog } = await import('../../sample/project.ts');
+      await assertOnlySample(context);
       printFiles(await addSample(context, options));
       await makeCatalog(context);
-      const { isLocated } = await import('../../core/settings/source.ts');
-      if (isLocated(context.project.settings.sources.user_events))
-        warn('sources.user_events is set, so the medallion does not read the landing zone.');
     }),
   );
 }

@@ -12,7 +12,7 @@ export function historyCommand(program: Command): void {
     .action((table: string, options: { limit?: number; json?: boolean; set?: string[] }) =>
       inLake(options, async (context) => {
         const [{ tableHistory }, { renderRows }] = await Promise.all([
-          import('../../activities/upkeep.ts'),
+          import('../../activities/maintenance.ts'),
           import('../terminal/table.ts'),
         ]);
         const commits = await tableHistory(context, table, options.limit);

@@ -1,23 +1,26 @@
 import { type Command, Option } from 'commander';
 import { importTable } from '../library.ts';
+import { fromProject } from '../project-folder.ts';
 import { notice } from '../terminal/output.ts';
 import { showRun } from '../terminal/run.ts';
-import { defineCommand, interruption, overridesOf } from './shared.ts';
+import { defineCommand, interruption, projectOf, withResultOptions } from './shared.ts';
 
 interface Options {
   mode: 'overwrite' | 'append';
   partitionBy?: string;
   mergeSchema?: boolean;
   json?: boolean;
+  verbose?: boolean;
   set?: string[];
 }
 
 export function importCommand(program: Command): void {
-  defineCommand(program, 'import', 'copy any source into a Delta table', [
+  const command = defineCommand(program, 'import', 'copy any source into a Delta table', [
     'import customers.csv default.customer_delta_table_persist',
     'import "exports/*.orc" sales --mode append --partition-by country',
     'import orders.csv orders --set sources.import.dateFormat=%d/%m/%Y',
-  ])
+  ]);
+  withResultOptions(command)
     .argument('<path>', 'a file, a folder, a glob or a Delta table, here or on s3://')
     .argument('<table>', 'name, schema.name or catalog.schema.name')
     .addOption(
@@ -27,12 +30,9 @@ export function importCommand(program: Command): void {
     )
     .option('--partition-by <columns>', 'separated by commas')
     .option('--merge-schema', 'let an append add columns')
-    .option('--json', 'print the result as one JSON object')
-    .action(async (path: string, table: string, { json, set, ...options }: Options) => {
-      const settings = await overridesOf({ set });
-      await showRun((watchers) => importTable({ path, table, ...options, settings, onNotice: notice, ...watchers }), {
-        json,
-        signal: interruption(),
-      });
+    .action(async (typed: string, table: string, { json, verbose, set, ...options }: Options) => {
+      const project = await projectOf({ set });
+      const request = { ...project, ...options, path: fromProject(project.project, typed), table, onNotice: notice };
+      await showRun((watchers) => importTable({ ...request, ...watchers }), { json, verbose, signal: interruption() });
     });
 }

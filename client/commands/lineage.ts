@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { printable } from '../../core/text.ts';
 import type { Direction, LineageNode } from '../../dag/lineage.ts';
 import { paint, print, printJson, warn } from '../terminal/output.ts';
-import { defineCommand, overridesOf } from './shared.ts';
+import { defineCommand, projectOf } from './shared.ts';
 
 export function lineageCommand(program: Command): void {
   defineCommand(program, 'lineage', 'show what a table is made from, and what is made from it', [
@@ -16,7 +16,8 @@ export function lineageCommand(program: Command): void {
         import('../../activities/project.ts'),
         import('../../dag/lineage.ts'),
       ]);
-      const { registry } = await loadProject(process.cwd(), await overridesOf(options));
+      const { project, settings } = await projectOf(options);
+      const { registry } = await loadProject(project, settings);
       const node = lineageOf(registry, name);
       const broken = [...registry.tables.values()].flatMap(({ origin }) => origin?.problem ?? []);
       for (const { problem } of [...registry.problems, ...broken])

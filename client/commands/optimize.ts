@@ -7,7 +7,7 @@ export function optimizeCommand(program: Command): void {
   defineCommand(program, 'optimize <table>', "merge a table's small files", ['optimize bronze_user_events']).action(
     (table: string, options: { set?: string[] }) =>
       inLake(options, async (context) => {
-        const { optimizeTable } = await import('../../activities/upkeep.ts');
+        const { optimizeTable } = await import('../../activities/maintenance.ts');
         const { name, version, filesRemoved, filesAdded } = await optimizeTable(context, table);
         print(
           filesRemoved === 0

@@ -18,7 +18,9 @@ export function writeReport(options: Options, say: (text: string) => void): Prom
       import('../../report/queries/from-lake.ts'),
       import('../../report/index.ts'),
     ]);
-    const location = resolveLocation(process.cwd(), options.output ?? REPORT_FILE);
+    const location = options.output
+      ? resolveLocation(process.cwd(), options.output)
+      : resolveLocation(context.project.folder, REPORT_FILE);
     await context.work.storage.write(location, await renderReport(await reportOnLake(context, options)));
     say(`The report is at ${printable(location)}`);
   });
@@ -29,7 +31,7 @@ export function reportCommand(program: Command): void {
     'report',
     'report --title "Corner Shop" --output march.html',
   ])
-    .option('--output <file>', 'where to write it', REPORT_FILE)
+    .option('--output <file>', `where to write it; default: ${REPORT_FILE} in the project's folder`)
     .option('--run <id>', 'show the lake as that run left it; default: the latest')
     .option('--title <text>', "default: the project folder's name")
     .action((options: Options) => writeReport(options, print));

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { retract } from '../library.ts';
+import { fromProject } from '../project-folder.ts';
 import { type CorrectionOptions, defineCorrection, showCorrection } from './correction.ts';
 
 export function retractCommand(program: Command): void {
@@ -9,6 +10,8 @@ export function retractCommand(program: Command): void {
   ])
     .argument('<paths...>', 'paths, folders or globs, as "cartlake files" lists them')
     .action((paths: string[], options: CorrectionOptions) =>
-      showCorrection(options, (shared) => retract({ ...shared, paths })),
+      showCorrection(options, (shared) =>
+        retract({ ...shared, paths: paths.map((path) => fromProject(shared.project, path)) }),
+      ),
     );
 }

@@ -5,10 +5,11 @@ import { canAsk, confirm } from '../terminal/confirm.ts';
 import { notice, print, warn } from '../terminal/output.ts';
 import { showRun } from '../terminal/run.ts';
 import { writeReport } from './report.ts';
-import { collect, defineCommand, inLake, interruption, overridesOf } from './shared.ts';
+import { collect, defineCommand, inLake, interruption, projectOf, withResultOptions } from './shared.ts';
 
 interface Options {
   json?: boolean;
+  verbose?: boolean;
   set?: string[];
   select?: string[];
   fullRefresh?: boolean;
@@ -19,14 +20,17 @@ interface Options {
 }
 
 export function runCommand(program: Command): void {
-  defineCommand(program, 'run', 'run a workflow', [
+  const command = defineCommand(program, 'run', 'run a workflow', [
     'run all --report',
     'run firstWorkFlow --set apple.match=eventually --set "apple.within=14 days"',
     'run medallion --select silver_sessionized_activity+ --full-refresh',
     'run medallion --watch',
-  ])
-    .argument('<name>', 'shop, firstWorkFlow, secondWorkFlow, medallion, insights, all, or a pipeline of your own')
-    .option('--json', 'print the result as one JSON object')
+  ]);
+  withResultOptions(command)
+    .argument(
+      '<name>',
+      'shop, firstWorkFlow, secondWorkFlow, medallion, insights, all, a table, or a pipeline of your own',
+    )
     .option('--select <table>', 'only this table; +table adds its inputs, table+ what is made from it', collect)
     .option('--full-refresh', 'rebuild incremental tables from their inputs, as new versions')
     .option('--yes', 'do not ask before a full refresh drops rows')
@@ -38,14 +42,16 @@ export function runCommand(program: Command): void {
     .action(async (name: string, options: Options) => {
       if (name === 'import')
         throw new UsageError('An import needs a path and a table.', 'Use "cartlake import PATH TABLE".');
-      const { json, fullRefresh, dryRun } = options;
+      const { json, verbose, fullRefresh, dryRun } = options;
       const select = options.select?.flatMap((selector) => selector.split(','));
-      const project = { settings: await overridesOf(options), onNotice: notice };
+      const project = { ...(await projectOf(options)), onNotice: notice };
       const signal = interruption();
-      if (options.watch) return (await import('../watch.ts')).watch(name, { ...project, select, json, signal });
+      if (options.watch)
+        return (await import('../watch.ts')).watch(name, { ...project, select, json, verbose, signal });
       if (fullRefresh && !dryRun) await warnOfDroppedRows(name, select ?? [], options);
       await showRun((watchers) => run(name, { ...project, select, fullRefresh, dryRun, ...watchers }), {
         json,
+        verbose,
         signal,
       });
       // Standard output stays one JSON object.

@@ -39,10 +39,10 @@ export function scheduleCommand(program: Command): void {
     );
 
   const simple = [
-    ['pause', 'pause', 'start no more runs; one in progress goes on'],
-    ['resume', 'resume', 'go on from the next time'],
+    ['pause', 'pause', 'start no more runs; one in progress continues'],
+    ['resume', 'resume', 'continue from the next time'],
     ['trigger', 'trigger', 'run now, or right after the run in progress'],
-    ['delete', 'remove', 'remove a schedule; a run in progress goes on'],
+    ['delete', 'remove', 'remove a schedule; a run in progress continues'],
   ] as const;
   for (const [verb, action, description] of simple) {
     defineCommand(schedule, `${verb} <name>`, description, [`schedule ${verb} nightly`]).action(

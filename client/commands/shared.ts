@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Context } from '../../activities/context.ts';
 import { DataError } from '../../core/errors.ts';
 import type { Overrides } from '../../core/settings/overrides.ts';
+import { requireProject } from '../project-folder.ts';
 import { notice } from '../terminal/output.ts';
 
 // Commands load what they need only when they run, which keeps --help and every other command quick.
@@ -33,6 +34,18 @@ export async function overridesOf({ set }: { set?: string[] }): Promise<Override
   return set ? (await import('../../core/settings/load.ts')).parseAssignments(set) : {};
 }
 
+/** The project that a command works on, as the library takes it. */
+export async function projectOf(options: { set?: string[] }): Promise<{ project: string; settings: Overrides }> {
+  const settings = await overridesOf(options);
+  return { project: requireProject(settings), settings };
+}
+
+/** A command that shows a run's result. */
+export const withResultOptions = (command: Command): Command =>
+  command
+    .option('--json', 'print the result as one JSON object')
+    .option('--verbose', 'print every step, every table and all rows of the answers');
+
 /** Aborts on the first Ctrl-C or SIGTERM. Another, a moment later, ends the process at once. */
 export function interruption(message = 'Cancelling; press Ctrl-C again to stop at once.'): AbortSignal {
   const controller = new AbortController();
@@ -49,11 +62,11 @@ export function interruption(message = 'Cancelling; press Ctrl-C again to stop a
   return controller.signal;
 }
 
-/** Runs a command on the lake of the project in the current folder. */
+/** Runs a command on the project's lake. */
 export async function inLake<Result>(
   options: { set?: string[] },
   action: (context: Context) => Promise<Result>,
 ): Promise<Result> {
-  const [{ withLake }, overrides] = await Promise.all([import('../local.ts'), overridesOf(options)]);
-  return withLake(process.cwd(), overrides, action, interruption(''));
+  const [{ withLake }, { project, settings }] = await Promise.all([import('../local.ts'), projectOf(options)]);
+  return withLake(project, settings, action, interruption(''));
 }

@@ -1,9 +1,10 @@
 import { type Command, Option } from 'commander';
 import type { Context } from '../../activities/context.ts';
-import { UsageError } from '../../core/errors.ts';
+import { messageOf, UsageError } from '../../core/errors.ts';
 import { resolveLocation } from '../../core/location.ts';
 import { isObject, merged, type Overrides } from '../../core/settings/overrides.ts';
 import { grouped, plural } from '../../core/text.ts';
+import { findProject, fromProject, requireProject } from '../project-folder.ts';
 import { nearby } from '../terminal/format.ts';
 import { notice, pour, print, warn } from '../terminal/output.ts';
 import { collect, defineCommand, interruption, overridesOf } from './shared.ts';
@@ -43,21 +44,27 @@ export function sqlCommand(program: Command): void {
           'sql needs a query or --file, and not both.',
           'Write it like: cartlake sql "FROM top_products".',
         );
+      const given = await overridesOf(options);
+      // A query writes nothing to a project, so it needs none.
+      const folder = findProject() ?? process.cwd();
       const [{ withLake }, { withQuery }, { TextFile }, { overrides, sources }] = await Promise.all([
         import('../local.ts'),
         import('../../activities/query.ts'),
         import('../../core/text-file.ts'),
-        ownSources(options.source ?? [], await overridesOf(options)),
+        ownSources(folder, options.source ?? [], given),
       ]);
       const file = text === undefined ? await TextFile.read(process.cwd(), options.file ?? '') : new TextFile(text);
       const answer = (context: Context) =>
         withQuery(context, file, { sources, run: options.run, warn }, (query) => show(context, query, options));
-      await withLake(process.cwd(), overrides, answer, interruption(''));
+      await withLake(folder, overrides, answer, interruption('')).catch((error) => {
+        if (/There is no table/.test(messageOf(error)) && !options.source) requireProject(given);
+        throw error;
+      });
     });
 }
 
 /** Takes the settings of `--source` sources out of the overrides, since the project does not know those names. */
-async function ownSources(assignments: string[], given: Overrides) {
+async function ownSources(folder: string, assignments: string[], given: Overrides) {
   const [{ checked }, { settingsSchema }] = await Promise.all([
     import('../../core/settings/load.ts'),
     import('../../core/settings/schema.ts'),
@@ -67,7 +74,9 @@ async function ownSources(assignments: string[], given: Overrides) {
   for (const assignment of assignments) {
     const [, name, path] = /^([^=]+)=(.+)$/s.exec(assignment) ?? [];
     if (!name) throw new UsageError(`--source ${assignment} is not NAME=PATH.`, 'Write it like --source t=sales.csv.');
-    own = merged(merged(own, { sources: { [name]: others.get(name) } }), { sources: { [name]: { path } } });
+    own = merged(merged(own, { sources: { [name]: others.get(name) } }), {
+      sources: { [name]: { path: fromProject(folder, path ?? '') } },
+    });
     others.delete(name);
   }
   return {

@@ -9,7 +9,7 @@ export function tablesCommand(program: Command): void {
     .action((options: { json?: boolean; set?: string[] }) =>
       inLake(options, async (context) => {
         const [{ listTables }, { renderRows }] = await Promise.all([
-          import('../../activities/upkeep.ts'),
+          import('../../activities/maintenance.ts'),
           import('../terminal/table.ts'),
         ]);
         const tables = await listTables(context);

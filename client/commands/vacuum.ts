@@ -19,7 +19,7 @@ export function vacuumCommand(program: Command): void {
         { retain, dryRun, force, set }: { retain?: string; dryRun?: boolean; force?: boolean; set?: string[] },
       ) =>
         inLake({ set }, async (context) => {
-          const { vacuumTable } = await import('../../activities/upkeep.ts');
+          const { vacuumTable } = await import('../../activities/maintenance.ts');
           const { name, files, bytes } = await vacuumTable(context, table, {
             retainMs: retain === undefined ? undefined : durationMs(retain),
             dryRun,

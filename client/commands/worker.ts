@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { type Command, InvalidArgumentError } from 'commander';
 import { explained, messageOf } from '../../core/errors.ts';
 import { durationMs } from '../../core/units.ts';
-import { defineCommand, interruption, overridesOf } from './shared.ts';
+import { defineCommand, interruption, projectOf } from './shared.ts';
 
 interface Options {
   grace: string;
@@ -35,8 +35,9 @@ export function workerCommand(program: Command): void {
         import('../standing/log.ts'),
       ]);
       const log = process.stdout.isTTY ? textLog : jsonLog;
-      await serve(process.cwd(), {
-        overrides: await overridesOf(options),
+      const { project, settings: overrides } = await projectOf(options);
+      await serve(project, {
+        overrides,
         inCluster: true,
         metricsAddress: options.metrics,
         graceMs,

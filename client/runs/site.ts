@@ -1,12 +1,13 @@
 import { loadProject } from '../../activities/project.ts';
 import type { Overrides } from '../../core/settings/overrides.ts';
+import { requireProject } from '../project-folder.ts';
 import { explainedRefusal, withClient } from '../temporal.ts';
 import { notice } from '../terminal/output.ts';
 import type { Site } from './find.ts';
 
-/** Runs `action` with the project in the current folder and its Temporal. */
+/** Runs `action` with the project and its Temporal. */
 export async function onSite<Result>(overrides: Overrides, action: (site: Site) => Promise<Result>): Promise<Result> {
-  const project = await loadProject(process.cwd(), overrides);
+  const project = await loadProject(requireProject(overrides), overrides);
   return withClient(
     project.folder,
     (client, server) =>

@@ -6,6 +6,7 @@ import { type Overrides, SETTINGS_FILE } from '../../core/settings/overrides.ts'
 import { type ScheduleSettings, scheduleSettings } from '../../core/settings/schema.ts';
 import { plural, printable } from '../../core/text.ts';
 import { workersOn } from '../presence.ts';
+import { requireProject } from '../project-folder.ts';
 import type { Site } from '../runs/find.ts';
 import { onSite } from '../runs/site.ts';
 import { readableTime } from '../terminal/format.ts';
@@ -29,7 +30,7 @@ export async function create(
   if (!options.cron === !options.every)
     throw new UsageError('A schedule needs either --cron or --every.', 'Write --cron "0 2 * * *" or --every "1 hour".');
   const own = taskQueue === undefined ? {} : { taskQueue };
-  const project = await loadProject(process.cwd(), own);
+  const project = await loadProject(requireProject(own), own);
   if (Object.hasOwn(project.settings.schedules, name))
     throw new UsageError(`${SETTINGS_FILE} declares a schedule "${name}".`, 'Change it there, or choose another name.');
   const written = {
@@ -70,7 +71,7 @@ function printStatuses(statuses: ScheduleStatus[]): void {
     'last, newest first': status.last.map((run) => run.status).join(', '),
     runs: status.started,
     skipped: status.skipped,
-    from: status.declared ? SETTINGS_FILE : 'command',
+    from: status.declared ? SETTINGS_FILE : status.timeZone ? 'command' : 'Temporal',
   }));
   print(renderRows(rows));
   for (const { last } of statuses)

@@ -5,6 +5,7 @@ import { notice, paintNotice as paint } from './output.ts';
 
 const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 const FRAME_MS = 80;
+const SLOW_STEP_MS = 5000;
 
 export interface ProgressView {
   update(progress: Progress): void;
@@ -13,18 +14,23 @@ export interface ProgressView {
 
 const detailOf = ({ rows, note }: Progress) => note ?? (rows === undefined ? '' : plural(rows, 'row'));
 
-/** On a terminal, a live line for each table. Anywhere else, a plain line as each step ends. */
-export async function progressView(): Promise<ProgressView> {
-  return process.stderr.isTTY && process.env.TERM !== 'dumb' ? liveView() : plainView();
+/**
+ * On a terminal, a live line for each table. Anywhere else, a plain line for each step that is slow, is retried or fails.
+ * With `everyStep`, all steps get a line, and it stays.
+ */
+export async function progressView({ everyStep }: { everyStep: boolean }): Promise<ProgressView> {
+  return process.stderr.isTTY && process.env.TERM !== 'dumb' ? liveView(everyStep) : plainView(everyStep);
 }
 
-function plainView(): ProgressView {
+function plainView(everyStep: boolean): ProgressView {
   const began = new Map<string, number>();
   return {
     update(progress) {
       const { step, state } = progress;
       if (state === 'running') return void began.set(step, Date.now());
-      const details = [state, detailOf(progress), readableSeconds(Date.now() - (began.get(step) ?? Date.now()))];
+      const took = Date.now() - (began.get(step) ?? Date.now());
+      if (state === 'done' && took < SLOW_STEP_MS && !everyStep) return;
+      const details = [state, detailOf(progress), readableSeconds(took)];
       notice(`${step}: ${details.filter(Boolean).join(', ')}`);
     },
     close() {},
@@ -38,7 +44,7 @@ interface Line {
   ended?: number;
 }
 
-async function liveView(): Promise<ProgressView> {
+async function liveView(everyStep: boolean): Promise<ProgressView> {
   const { createLogUpdate } = await import('log-update');
   // A hidden cursor would need signal handlers of its own to come back.
   const draw = createLogUpdate(process.stderr, { showCursor: true });
@@ -65,6 +71,7 @@ async function liveView(): Promise<ProgressView> {
     },
     close() {
       clearInterval(timer);
+      for (const [name, { last }] of tables) if (last.state === 'done' && !everyStep) tables.delete(name);
       if (tables.size > 0) frame();
       else draw.clear();
       draw.done();

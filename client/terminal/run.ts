@@ -1,5 +1,6 @@
 import type { RunResult } from '../../activities/result.ts';
 import { messageOf } from '../../core/errors.ts';
+import { shellWord } from '../../core/text.ts';
 import type { Watchers } from '../watchers.ts';
 import { readableSeconds } from './format.ts';
 import { notice, printJson, warn } from './output.ts';
@@ -7,6 +8,7 @@ import { progressView } from './progress.ts';
 
 export interface RunView {
   json?: boolean;
+  verbose?: boolean;
   /** For many runs in a row: each gets one line of JSON. */
   oneLine?: boolean;
   signal: AbortSignal;
@@ -15,10 +17,10 @@ export interface RunView {
 /** Shows a run's progress, then its summary. */
 export async function showRun(
   start: (watchers: Watchers) => Promise<RunResult>,
-  { json, oneLine, signal }: RunView,
+  { json, verbose, oneLine, signal }: RunView,
 ): Promise<void> {
   const began = oneLine ? performance.now() : 0;
-  const view = await progressView();
+  const view = await progressView({ everyStep: Boolean(verbose || json) });
   let started: { workflowId: string; url?: string } | undefined;
   let result: RunResult;
   try {
@@ -37,10 +39,21 @@ export async function showRun(
     printJson(result, { oneLine });
     for (const warning of result.warnings) warn(warning);
   } else {
-    (await import('./summary.ts')).printSummary(result);
+    const { printDetails, printSummary } = await import('./summary.ts');
+    (verbose ? printDetails : printSummary)(result);
   }
   if (started)
     notice(
       `${result.workflow} completed in ${readableSeconds(performance.now() - began)}: ${started.url ?? started.workflowId}`,
     );
+  const next = !json && !oneLine && nextCommand(result);
+  if (next) notice(`Next: ${next}`);
+}
+
+function nextCommand({ status, workflow, tables, retracted, restored, erased }: RunResult): string | undefined {
+  if (status !== 'completed' || retracted || erased) return undefined;
+  if (restored) return 'cartlake run all';
+  const [name, table] = Object.entries(tables).at(-1) ?? [];
+  const isOneTable = name && (workflow === 'import' || name === workflow || table?.name === workflow);
+  return isOneTable ? `cartlake sql ${shellWord(`FROM ${name}`)}` : 'cartlake dashboard';
 }

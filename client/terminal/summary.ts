@@ -1,39 +1,78 @@
 import type { RunResult } from '../../activities/result.ts';
-import { grouped, plural, shortName } from '../../core/text.ts';
+import { grouped, plural, printable, shortName } from '../../core/text.ts';
+import { printAnswers } from './answers.ts';
 import { printCorrection } from './corrections.ts';
 import { nearby } from './format.ts';
 import { print, warn } from './output.ts';
 import { section } from './section.ts';
+
+/** Of a screen of 40 lines, those that blank lines and the last words leave. */
+const SCREEN_LINES = 34;
 
 const byReason = (reasons: Record<string, number> = {}) =>
   Object.entries(reasons)
     .map(([reason, rows]) => `${grouped(rows)} ${reason}`)
     .join(', ');
 
-/** The answers first, then what was read, and where things were written. */
+/** What changed, the answers and the warnings, on one screen. */
 export function printSummary(result: RunResult): void {
-  const { plan, tables, answers, sources, warnings, retracted, erased } = result;
-  printCorrection(result);
-  if (plan?.length)
-    section(
-      retracted ? 'These tables would follow' : 'A run now would do this',
-      plan.map(({ table, runs, reason }) => ({
-        table: shortName(table),
-        action: runs ? 'write' : 'skip',
-        why: reason,
-      })),
-    );
-  const results = Object.entries(erased ? {} : tables);
-  for (const [name, { rows, firstRows, money }] of results) {
-    if (firstRows)
-      section(
-        `${name}: ${rows > firstRows.length ? `the first ${firstRows.length} of ` : ''}${plural(rows, 'row')}`,
-        firstRows,
-        money,
-      );
-  }
-  for (const { title, rows, money } of Object.values(answers)) section(title, rows, money);
+  printPlanned(result);
+  const lines = changeLines(result);
+  if (lines.length > 0) print(`\n${lines.map(printable).join('\n')}`);
+  printAnswers(result, SCREEN_LINES - lines.length - result.warnings.length);
+  printWarnings(result);
+}
 
+function changeLines({ sources, tables, published, retracted, erased }: RunResult): string[] {
+  const read = Object.entries(retracted || erased ? {} : sources);
+  const results = Object.entries(erased ? {} : tables);
+  const changed = results.filter(([, table]) => table.changed);
+  const written = changed.map(([name, { written }]) => `${name} (${plural(written, 'row')})`);
+  const unchanged = results.length > changed.length ? `; ${grouped(results.length - changed.length)} unchanged` : '';
+  const outputs = changed.flatMap(([, { outputs = [] }]) => outputs.map(nearby));
+  const rejected = (table: string | undefined, reasons: Record<string, number> = {}) =>
+    Object.keys(reasons).length > 0 && `  Rejected, in ${shortName(table ?? '')}: ${byReason(reasons)}.`;
+  const [inPostgres, schema] = [Object.keys(published?.tables ?? {}), published?.schema];
+  return [
+    read.length > 0 &&
+      `Read ${few(
+        read.map(([source, { read }]) => `${source} (${grouped(read)})`),
+        6,
+      )}.`,
+    ...read.map(([, { rejectsTable, reasons }]) => rejected(rejectsTable, reasons)),
+    changed.length > 0
+      ? `Wrote ${changed.length > 3 ? plural(changed.length, 'table') : few(written)}${unchanged}.`
+      : results.length > 0 && 'No table changed.',
+    ...changed.map(([name, { ledger }]) => rejected(`${name}_rejects`, ledger?.held)),
+    outputs.length > 0 && `Exported ${few(outputs)}.`,
+    inPostgres.length > 0 && `Published ${plural(inPostgres.length, 'table')} to the schema ${schema} in PostgreSQL.`,
+  ].filter((line) => typeof line === 'string');
+}
+
+const few = (items: string[], most = 3) =>
+  items.slice(0, most).join(', ') + (items.length > most ? ` and ${items.length - most} more` : '');
+
+function printPlanned(result: RunResult): void {
+  const { plan, retracted } = result;
+  printCorrection(result);
+  if (!plan?.length) return;
+  section(
+    retracted ? 'These tables would follow' : 'A run now would do this',
+    plan.map(({ table, runs, reason }) => ({ table: shortName(table), action: runs ? 'write' : 'skip', why: reason })),
+  );
+}
+
+function printWarnings({ warnings }: RunResult): void {
+  print();
+  for (const warning of warnings) warn(warning);
+}
+
+/** The answers in full, then what was read, and where things were written. */
+export function printDetails(result: RunResult): void {
+  const { tables, sources, retracted, erased } = result;
+  const results = Object.entries(erased ? {} : tables);
+  printPlanned(result);
+  printAnswers(result);
   const read = Object.entries(retracted || erased ? {} : sources);
   const anyRejected = read.some(([, { rejected }]) => rejected > 0);
   if (read.length > 0) {
@@ -53,7 +92,7 @@ export function printSummary(result: RunResult): void {
           table,
           read: ledger.landed,
           kept: ledger.kept,
-          held: ledger.landed - ledger.kept,
+          rejected: ledger.landed - ledger.kept,
           why: byReason(ledger.held),
         }
       : [],
@@ -80,6 +119,5 @@ export function printSummary(result: RunResult): void {
       'Published to PostgreSQL',
       published.map(([name, counts]) => ({ table: `${result.published?.schema}.${name}`, ...counts })),
     );
-  print();
-  for (const warning of warnings) warn(warning);
+  printWarnings(result);
 }

@@ -10,7 +10,7 @@ test('a new user goes from init to answers and a report', async () => {
   const cli = (...args) => shop.start(args, { cwd: shop.folder }).ended;
   expect((await shop.start(['init', 'my shop'], { cwd: parent }).ended).code).toBe(0);
 
-  const run = await cli('run', 'all');
+  const run = await cli('run', 'all', '--verbose');
   expect(run.code, run.stderr).toBe(0);
   for (const heading of [
     'airpodsAfterIphone: the first 5 of',
@@ -32,6 +32,10 @@ test('a new user goes from init to answers and a report', async () => {
   expect((await cli('report', '--title', 'Corner Shop')).stdout).toContain('report.html');
   expect(readFileSync(path.join(shop.folder, 'report.html'), 'utf8')).toContain('Corner Shop');
   expect(readFileSync(path.join(shop.folder, 'report.html'), 'utf8')).toContain('<b>15.0</b> made a purchase');
+  const short = await cli('run', 'all');
+  expect(short.stdout).toMatch(/Read .*user_events \(700\).*Wrote \d+ tables.*Answers.*top_customers /s);
+  expect(short.stderr).toMatch(/Next: cartlake dashboard\n$/);
+  expect((short.stdout + short.stderr).split('\n').length).toBeLessThanOrEqual(40);
   expect((await cli('backtest')).stdout).toMatch(/BG\/NBD.*Same as the period before.*Best sellers of all time/s);
   const again = await cli('init');
   expect([again.code, again.stderr]).toEqual([2, expect.stringContaining('was left as it is')]);
