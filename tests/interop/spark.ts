@@ -1,4 +1,5 @@
-// Holds cartlake against Spark, in both directions. See "Checking against Spark" in docs/delta.md.
+// Holds cartlake against Spark, in both directions.
+// PEER_PYTHON is a Python with pyspark, and DELTA_JARS a folder with delta-spark and its jars. LAKE is only read.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';

@@ -2,8 +2,13 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { readOrders } from './support.ts';
 
-const manual = readFileSync(new URL('../../docs/layouts.md', import.meta.url), 'utf8');
-const [numbered, joined, signed] = [...manual.matchAll(/```sql\n([^`]+)```/g)].map(([, query]) => query);
+const manual = readFileSync(new URL('../../docs/sources.md', import.meta.url), 'utf8');
+const [numbered, signed] = [...manual.matchAll(/```sql\n([^`]+)```/g)].map(([, query]) => query);
+const joined = `
+  WITH orders AS (SELECT order_id, user_id, order_number FROM records WHERE order_number IS NOT NULL),
+       lines AS (SELECT order_id, product_id FROM records WHERE order_id IS NOT NULL AND product_id IS NOT NULL),
+       products AS (SELECT product_id, product_name FROM records WHERE product_name IS NOT NULL)
+  ${numbered.replace('records', 'lines JOIN orders USING (order_id) JOIN products USING (product_id)')}`;
 
 test.each([
   [numbered, { 'a.csv': 'order_id,user_id,order_number,product_name\n5,7,10,Filter\n9,7,2,Kettle\n' }],
