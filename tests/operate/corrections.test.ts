@@ -51,7 +51,7 @@ test('a wrong price is put right by following what the commands say', async () =
 test('a full refresh says first which rows it drops, and the restore that it names brings them back', async () => {
   const shop = await twoDays();
   shop.remove('events/1.csv');
-  const { stderr } = await shop.succeed('run', 'medallion', '--full-refresh');
+  const { stderr } = await shop.succeed('run', 'medallion', '--full-refresh', '--verbose');
   const [warning, command] = /drops 1 row from events\/1\.csv.*: cartlake (restore .*)/.exec(stderr);
   expect(stderr.indexOf(warning)).toBeLessThan(stderr.indexOf('extract '));
   expect(await shop.revenue()).toEqual([5]);
