@@ -114,10 +114,9 @@ export async function rewindTarget(
       : delta.prepareWrite(work, now.location, await work.handle(now.schema, []), { mode: 'overwrite' });
   // The last version before the next batch is the least likely to have been vacuumed.
   const next = (await delta.commitsAfter(work, now, -1)).find((commit) => (batchOf(commit) ?? 0) > batch);
-  return delta.prepareRestore(
-    work,
-    await delta.requireSnapshot(work, now.location, { version: (next?.version ?? 0) - 1 }),
-  );
+  const past = await delta.requireSnapshot(work, now.location, { version: (next?.version ?? 0) - 1 });
+  if ((past.txnVersion(BATCH_APP) ?? batch) === batch) return delta.prepareRestore(work, past);
+  throw new DataError(`The log of ${now.location} no longer reaches back that far.`, 'Restore a later version.');
 }
 
 /** The first release deleted its earlier lists of files. A later list stands in, less the files that had left no rows then. */

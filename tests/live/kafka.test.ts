@@ -200,7 +200,7 @@ describe('lost messages', () => {
 describe('a topic that is read whole', () => {
   const line = (id, amount, more) => ({
     order_id: id,
-    customer_id: 'c-77',
+    customer_id: 'zoe-77',
     product_name: 'Mug',
     transaction_date: '2025-03-01',
     amount,
@@ -228,8 +228,8 @@ describe('a topic that is read whole', () => {
     ]);
     expect(await shop.net()).toEqual([111.125]);
     expect(await shop.values('SELECT customer_id FROM order_lines ORDER BY order_id')).toEqual([
-      'c-77',
-      'c-77',
+      'zoe-77',
+      'zoe-77',
       'c-78',
     ]);
     expect(await shop.values('SELECT _place, _reason FROM transactions_rejects ORDER BY ALL')).toEqual([
@@ -238,8 +238,8 @@ describe('a topic that is read whole', () => {
     ]);
     expect(await shop.net({ shop: { notSold: ['held'] } })).toEqual([101.125]);
 
-    await shop.run('erase', { customers: ['c-77'], yes: true });
-    expect(await pathsHolding(shop, shop.lake, 'c-77')).toEqual([]);
+    await shop.run('erase', { customers: ['zoe-77'], yes: true });
+    expect(await pathsHolding(shop, shop.lake, 'zoe-77')).toEqual([]);
     expect(await shop.net()).toEqual([111.125]);
   });
 

@@ -149,7 +149,7 @@ test('while the database is down the run stands and the publish is retried; the 
   expect(stderr).toMatch(/publish postgres: retrying.*PGHOST and PGPORT.*The lake has this run/s);
   expect(stderr).not.toContain(server.env.PGPASSWORD);
   expect(await shop.values('FROM two', { run: 'latest' })).toEqual([2]);
-  expect((await shop.cli('run', 'two')).stdout).toMatch(/Published to PostgreSQL.*bi\.two/s);
+  expect((await shop.cli('run', 'two')).stdout).toMatch(/Published 2 tables to the schema bi/);
   expect(await (await shop.sql.session())('TABLE bi.two')).toEqual([2]);
 });
 
