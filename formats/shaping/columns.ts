@@ -46,9 +46,22 @@ export function inputNames({ request }: Reading, { name, spec }: Pick<Column, 'n
 export const takesAllColumns = ({ request: { shape } }: Reading): boolean =>
   !shape.columns || Boolean(shape.otherColumns);
 
+const indexes = new WeakMap<InputField[], Map<string, InputField[]>>();
+
+/** A search of all fields for each column would keep a worker from its heartbeats on a wide file. */
+function fieldsLike({ fields }: Scan, name: string): InputField[] {
+  let index = indexes.get(fields);
+  if (!index) {
+    index = new Map();
+    for (const field of fields) index.set(nameKey(field.name), [...(index.get(nameKey(field.name)) ?? []), field]);
+    indexes.set(fields, index);
+  }
+  return index.get(nameKey(name)) ?? [];
+}
+
 function findFields(reading: Reading, scan: Scan, names: string[]): InputField[] {
   for (const name of names) {
-    const alike = scan.fields.filter((field) => nameKey(field.name) === nameKey(name));
+    const alike = fieldsLike(scan, name);
     const exact = alike.filter((field) => field.name === name);
     if (alike.length === 0) continue;
     if (scan.open) return [...new Set([...exact, ...alike])];
