@@ -8,6 +8,7 @@ const E2E = [
   'tests/operate/*.test.ts',
   'tests/client/commands.test.ts',
   'tests/client/project.test.ts',
+  'tests/workflows/history-size.test.ts',
   'tests/package/manual.test.ts',
   'tests/init/command.test.ts',
   'tests/package/example.test.ts',
@@ -15,7 +16,7 @@ const E2E = [
   'tests/dashboard/*.test.ts',
 ];
 /** Each takes many runs in a row: `npm run test:change`. */
-const CHANGE = ['tests/change/*.test.ts'];
+const CHANGE = ['tests/change/*.test.ts', 'tests/pipelines/{operations,gold,pasting,revenue,source-tables}.test.ts'];
 /** They build the first release, which needs the git history and `npm ci`: `npm run test:upgrade`. */
 const UPGRADE = ['tests/upgrade/*.test.ts'];
 /** They need a Kafka broker and a PostgreSQL server: `npm run test:live`. */
