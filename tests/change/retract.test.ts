@@ -98,14 +98,14 @@ test("a project's own tables follow, whatever their logic, and though the other 
   expect(changed(await shop.run('all'))).toEqual([]);
 });
 
-test('a table without a key says that it was made again with its other inputs', async () => {
+test('a table without a key says that it was rebuilt with its other inputs', async () => {
   const shop = withFiles(definingShop([], ['pay', 'rates']));
   shop.model('priced', 'incremental: { input: pay }', 'SELECT total * rate AS total FROM pay, rates');
   shop.add('rates', 'rate', 2);
   shop.add('pay', 'total', 1);
   shop.add('pay', 'total', 5);
   await shop.run('priced');
-  expect((await shop.retract('pay/003.csv')).warnings.join()).toContain('made again, with rates as of now');
+  expect((await shop.retract('pay/003.csv')).warnings.join()).toContain('rebuilt, with rates as of now');
   expect(await shop.rows('priced')).toEqual([2]);
 });
 
