@@ -18,7 +18,8 @@ export async function againstCommit(commit, rows, rounds) {
   const compare = (job, { cold, beforeRound, times = rounds } = {}) => {
     const run = ({ cli, twin }) => {
       if (cold) remove(twin, 'lake', '.cartlake');
-      return cartlake(twin, ['run', job], { cli });
+      // Start-up ends at the first step, and with --json every commit prints its steps.
+      return cartlake(twin, ['run', job, '--json'], { cli });
     };
     return takeTurns(times, Object.fromEntries(sides.map((side) => [side.name, () => run(side)])), beforeRound);
   };

@@ -41,7 +41,7 @@ const highWaterBytes = (pid) => Number(/VmHWM:\s+(\d+)/.exec(readProc(`${pid}/st
 /**
  * Runs a whole command. Its memory is the sum of the high-water marks of all its processes, a server included, so it
  * errs on the high side. `helper` is one or more processes that work for the command and are not its children. `startUp` is the time
- * before its first step.
+ * before its first step, and NaN unless the command prints its steps.
  */
 export async function measure([program, ...args], { cwd, env, helper } = {}) {
   // What an earlier command left for the disk to write must not count against this one.
@@ -50,10 +50,10 @@ export async function measure([program, ...args], { cwd, env, helper } = {}) {
   const child = spawn(program, args, { cwd, env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) child[name].on('data', (text) => (output[name] += text));
-  let startUp = 0;
+  let startUp = Number.NaN;
   // The first line of progress tells of the end of a step, and how long that took.
   child.stderr.once('data', (text) => {
-    startUp = (performance.now() - began) / 1000 - Number(/ ([\d.]+) s$/m.exec(text)?.[1] ?? 0);
+    startUp = (performance.now() - began) / 1000 - Number(/ ([\d.]+) s$/m.exec(text)?.[1]);
   });
   const peaks = new Map();
   let [pids, samples] = [[String(child.pid)], 0];
