@@ -16,7 +16,8 @@ const EVENTS_A_SECOND = 1000;
 const TICK_MS = 20;
 /** They compile code and fill caches, and are shown apart. */
 const WARM_UP_BATCHES = 10;
-const IDLE_SECONDS = 60;
+/** The first minute has the garbage collection that follows the traffic, and is shown apart. */
+const IDLE_SECONDS = { 'The first minute': 60, 'The next five': 300 };
 
 /** Traffic like that of `make_data.py`, stamped with the present time. */
 function traffic() {
@@ -76,19 +77,29 @@ export function watchLatency({ batches: wanted }) {
       while (arrived < sentAt.length) await sleep(100).then(isWell);
 
       await sleep(10_000);
-      const [files, busy] = [listing(path.join(folder, 'lake')), usageOf(watch.pid)];
-      await sleep(IDLE_SECONDS * 1000);
-      const idle = usageOf(watch.pid);
-      const share = (key) => `${((100 * (idle[key] - busy[key])) / IDLE_SECONDS).toFixed(1)}%`;
+      const files = listing(path.join(folder, 'lake'));
+      const idle = await idleTable(watch.pid);
       assert.deepEqual(listing(path.join(folder, 'lake')), files, 'an idle watch must write nothing');
       await assertGoldIsWhole(folder, LAKE_EVENTS + sentAt.length);
-      return `${latencyTable(batches, wanted)}\n\nIdle, it used ${share('ownSeconds')} of a core, or ${share('seconds')} with its Temporal server. The lake had ${files.length} files and folders.`;
+      return `${latencyTable(batches, wanted)}\n\n${idle}\n\nThe lake had ${files.length} files and folders.`;
     } finally {
       watch.kill('SIGINT');
       await ended;
       remove(folder, '.');
     }
   });
+}
+
+async function idleTable(pid) {
+  const rows = [];
+  for (const [name, seconds] of Object.entries(IDLE_SECONDS)) {
+    const before = usageOf(pid);
+    await sleep(seconds * 1000);
+    const after = usageOf(pid);
+    const share = (key) => `${((100 * (after[key] - before[key])) / seconds).toFixed(1)}%`;
+    rows.push([name, share('ownSeconds'), share('seconds')]);
+  }
+  return table(['Idle', 'Share of a core', 'With its Temporal server'], rows);
 }
 
 async function assertGoldIsWhole(folder, events) {
