@@ -151,6 +151,8 @@ test('while the database is down the run stands and the publish is retried; the 
   expect(await shop.values('FROM two', { run: 'latest' })).toEqual([2]);
   expect((await shop.cli('run', 'two')).stdout).toMatch(/Published 2 tables to the schema bi/);
   expect(await (await shop.sql.session())('TABLE bi.two')).toEqual([2]);
+  shop.write('SELECT 3 AS n');
+  expect((await shop.cli('run', 'two', '--verbose')).stdout).toMatch(/Published to PostgreSQL.*bi\.two/s);
 });
 
 test('erase reaches published tables, also one that is no longer listed', async () => {

@@ -248,7 +248,10 @@ describe('exactly once', () => {
     const table = await openTable();
     const [lost, stale] = [await table.prepare(ids(1)), await table.prepare(ids(2))];
     rmSync(preparedFiles(lost)[0]);
-    await expect(commitWrite(table.work, lost)).rejects.toThrow('was deleted before it was committed');
+    await expect(commitWrite(table.work, lost)).rejects.toMatchObject({
+      kind: 'transient',
+      problem: expect.stringContaining('was deleted before it was committed'),
+    });
     await table.write("SELECT 'x' AS id");
     await expect(commitWrite(table.work, stale)).rejects.toThrow('was changed');
   });
