@@ -63,3 +63,7 @@ export function printableMessage(message: string): string {
     .map(printable)
     .join('\n');
 }
+
+/** Such as "a, b and 3 more". */
+export const firstFew = (items: string[], most: number): string =>
+  items.slice(0, most).join(', ') + (items.length > most ? ` and ${grouped(items.length - most)} more` : '');

@@ -152,21 +152,29 @@ export class Workspace {
 
   /** Keeps a value that is too large for a workflow's history until the run ends. */
   async stash(value: unknown, name: string = randomUUID()): Promise<Location> {
-    const location = joinLocation(this.options.staging, `${name}.json`);
+    const location = this.stashLocation(name);
     await this.storage.write(location, JSON.stringify({ formatVersion: 1, value }));
     return location;
   }
 
   async unstash<Value>(location: Location): Promise<Value> {
-    const content = await this.storage.read(location);
-    if (!content) throw new TransientError(`The staged file ${location} is gone.`, 'Start the run again.');
-    return JSON.parse(content.toString()).value;
+    const stash = await this.readStash<Value>(location);
+    if (!stash) throw new TransientError(`The staged file ${location} is gone.`, 'Start the run again.');
+    return stash.value;
   }
 
   /** Undefined if it is gone. */
   async stashedAs(name: string): Promise<unknown> {
-    const content = await this.storage.read(joinLocation(this.options.staging, `${name}.json`));
-    return content && JSON.parse(content.toString()).value;
+    return (await this.readStash(this.stashLocation(name)))?.value;
+  }
+
+  private stashLocation(name: string): Location {
+    return joinLocation(this.options.staging, `${name}.json`);
+  }
+
+  private async readStash<Value>(location: Location): Promise<{ value: Value } | undefined> {
+    const content = await this.storage.read(location);
+    return content && JSON.parse(content.toString());
   }
 
   /** A handle as a DuckDB query. */

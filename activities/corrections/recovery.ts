@@ -9,13 +9,14 @@ import { carriesOn, restoredVersion, rewind, rewindTarget } from './restore.ts';
 export async function recoveredState(context: Context, table: Table): Promise<TableState> {
   for (;;) {
     const state = await new Checkpoints(context.work, table).recoverPendingCommit();
-    const [before, version] = [
-      await rollbackPoint(context, table, state),
-      await restoredVersion(context, table, state),
-    ];
-    if (before) await rollBack(context, table, state, before);
-    else if (version !== undefined) await rewind(context, table, state, version);
-    else return state;
+    const before = await rollbackPoint(context, table, state);
+    if (before) {
+      await rollBack(context, table, state, before);
+      continue;
+    }
+    const version = await restoredVersion(context, table, state);
+    if (version === undefined) return state;
+    await rewind(context, table, state, version);
   }
 }
 

@@ -1,14 +1,12 @@
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
-import { grouped, plural } from '../../core/text.ts';
+import { firstFew, plural } from '../../core/text.ts';
 import type { Group, LeftOut, Plan } from './plan.ts';
 
 const SHOWN_NAMES = 6;
 
 function listed(entries: { name: string }[]): string {
-  const names = entries.slice(0, SHOWN_NAMES).map(({ name }) => name);
-  return (
-    names.join(', ') + (entries.length > names.length ? ` and ${grouped(entries.length - names.length)} more` : '')
-  );
+  const names = entries.map(({ name }) => name);
+  return firstFew(names, SHOWN_NAMES);
 }
 
 function placed(source: string, { entries, takenFor, settings, notes, records }: Group): string[] {

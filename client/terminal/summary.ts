@@ -1,5 +1,5 @@
 import type { RunResult } from '../../activities/result.ts';
-import { grouped, plural, printable, shortName } from '../../core/text.ts';
+import { firstFew, grouped, plural, printable, shortName } from '../../core/text.ts';
 import { printAnswers } from './answers.ts';
 import { printCorrection } from './corrections.ts';
 import { nearby } from './format.ts';
@@ -23,9 +23,16 @@ export function printSummary(result: RunResult): void {
   printWarnings(result);
 }
 
-function changeLines({ sources, tables, published, retracted, erased }: RunResult): string[] {
-  const read = Object.entries(retracted || erased ? {} : sources);
-  const results = Object.entries(erased ? {} : tables);
+/** A correction has its own account of the sources and tables that it leaves out. */
+const shownOf = ({ sources, tables, retracted, erased }: RunResult) => ({
+  read: Object.entries(retracted || erased ? {} : sources),
+  results: Object.entries(erased ? {} : tables),
+});
+
+function changeLines(result: RunResult): string[] {
+  const { read, results } = shownOf(result);
+  const { published } = result;
+  const counts = read.map(([source, { read }]) => `${source} (${grouped(read)})`);
   const changed = results.filter(([, table]) => table.changed);
   const written = changed.map(([name, { written }]) => `${name} (${plural(written, 'row')})`);
   const unchanged = results.length > changed.length ? `; ${grouped(results.length - changed.length)} unchanged` : '';
@@ -34,23 +41,16 @@ function changeLines({ sources, tables, published, retracted, erased }: RunResul
     Object.keys(reasons).length > 0 && `  Rejected, in ${shortName(table ?? '')}: ${byReason(reasons)}.`;
   const [inPostgres, schema] = [Object.keys(published?.tables ?? {}), published?.schema];
   return [
-    read.length > 0 &&
-      `Read ${few(
-        read.map(([source, { read }]) => `${source} (${grouped(read)})`),
-        6,
-      )}.`,
+    read.length > 0 && `Read ${firstFew(counts, 6)}.`,
     ...read.map(([, { rejectsTable, reasons }]) => rejected(rejectsTable, reasons)),
     changed.length > 0
-      ? `Wrote ${changed.length > 3 ? plural(changed.length, 'table') : few(written)}${unchanged}.`
+      ? `Wrote ${changed.length > 3 ? plural(changed.length, 'table') : written.join(', ')}${unchanged}.`
       : results.length > 0 && 'No table changed.',
     ...changed.map(([name, { ledger }]) => rejected(`${name}_rejects`, ledger?.held)),
-    outputs.length > 0 && `Exported ${few(outputs)}.`,
+    outputs.length > 0 && `Exported ${firstFew(outputs, 3)}.`,
     inPostgres.length > 0 && `Published ${plural(inPostgres.length, 'table')} to the schema ${schema} in PostgreSQL.`,
   ].filter((line) => typeof line === 'string');
 }
-
-const few = (items: string[], most = 3) =>
-  items.slice(0, most).join(', ') + (items.length > most ? ` and ${items.length - most} more` : '');
 
 function printPlanned(result: RunResult): void {
   const { plan, retracted } = result;
@@ -69,11 +69,9 @@ function printWarnings({ warnings }: RunResult): void {
 
 /** The answers in full, then what was read, and where things were written. */
 export function printDetails(result: RunResult): void {
-  const { tables, sources, retracted, erased } = result;
-  const results = Object.entries(erased ? {} : tables);
+  const { read, results } = shownOf(result);
   printPlanned(result);
   printAnswers(result);
-  const read = Object.entries(retracted || erased ? {} : sources);
   const anyRejected = read.some(([, { rejected }]) => rejected > 0);
   if (read.length > 0) {
     section(

@@ -1,5 +1,4 @@
-import type { BatchFile } from '../../engine/batches.ts';
-import { hidesPositions } from '../../engine/batches.ts';
+import { type BatchFile, hidesPositions } from '../../engine/batches.ts';
 import { holdExactly } from '../../lake/delta/file-columns.ts';
 import { type AddFile, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { resolvePath } from '../../lake/delta/paths.ts';
