@@ -39,10 +39,13 @@ export const AGAINST_ITSELF = {
     writeFileSync(path.join(folder, 'clean.csv'), clean);
     writeFileSync(path.join(folder, 'legacy.csv'), clean, 'latin1');
     writeFileSync(path.join(folder, 'titled.csv'), `Sales export\n\n${clean}`);
-    const from = (file) => () => fromCold(folder, 'secondWorkFlow', '--set', `sources.transactions.path=${file}`);
+    const from =
+      (file, ...more) =>
+      () =>
+        fromCold(folder, 'secondWorkFlow', '--set', `sources.transactions.path=${file}`, ...more);
     return takeTurns(rounds, {
       'secondWorkFlow, clean CSV': from('clean.csv'),
-      'in Windows-1252': from('legacy.csv'),
+      'in Windows-1252': from('legacy.csv', '--set', 'sources.transactions.encoding=windows-1252'),
       'with a title row': from('titled.csv'),
     });
   },

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import path from 'node:path';
+import { getBOMEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
 import stringWidth from 'fast-string-width';
 import { type CartlakeError, codeOf, messageOf, UsageError } from './errors.ts';
 import { printable } from './text.ts';
@@ -42,11 +43,10 @@ export class TextFile {
 
 const shown = (characters: string[]) => printable(characters.join('').replaceAll('\t', '  '));
 
-/** Editors on Windows save text as UTF-16 or in the legacy code page. */
+/** A project's own files are UTF-8, or what their byte-order mark says: editors on Windows may save UTF-16. */
 export function decoded(bytes: Buffer, name: string): string {
-  const utf16 = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.subarray(0, 2).toString('hex')];
   try {
-    const text = new TextDecoder(utf16 ?? 'utf-8', { fatal: true }).decode(bytes);
+    const text = new TextDecoder(getBOMEncoding(bytes) ?? 'utf-8', { fatal: true }).decode(bytes);
     if (text.includes('\0')) throw new Error('It holds a NUL character.');
     return text;
   } catch (cause) {

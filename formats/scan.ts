@@ -20,8 +20,6 @@ export interface Reading {
   inSource?: number;
   /** Whether a layout or a query makes the rows, so that they are not one for each record. */
   isQueried?: boolean;
-  /** One warning about a guessed encoding is enough, however many files there are. */
-  guessedEncoding?: boolean;
 }
 
 /** A column of a scan, as the input has it. */
@@ -72,8 +70,8 @@ export interface Scan {
   origins(session: Session, wanted: string, total: number): Promise<string>;
   /** Whether what `query` takes for granted is true of the files. Where not, its results do not count. */
   holds?(): Promise<boolean>;
-  /** Whether the records that it cannot parse are truly broken, and not in another encoding. `origins` checks that too. */
-  isDecoded?(): Promise<boolean>;
+  /** Fails if records that it cannot parse are in another encoding, and not broken. `origins` checks that too. */
+  verifyEncoding?(): Promise<void>;
   /** The same records by a slower route, for when a fast reader turns the files down. */
   fallback?(): Promise<Scan[]>;
 }

@@ -23,11 +23,16 @@ export interface Inspection {
 }
 
 /** A file's columns, and the layout that they match or half match. Throws as reading the file would. */
-export async function inspectFile(work: Workspace, readers: ReaderFactory, file: StoredFile): Promise<Inspection> {
+export async function inspectFile(
+  work: Workspace,
+  readers: ReaderFactory,
+  file: StoredFile,
+  encoding?: string,
+): Promise<Inspection> {
   const request: SourceRequest = {
     name: 'file',
     shape: {},
-    settings: { path: file.location },
+    settings: { path: file.location, encoding },
     projectFolder: dirname(file.location),
   };
   const layouts = LAYOUTS.map(layoutNamed);

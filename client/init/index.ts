@@ -1,5 +1,6 @@
 import type { Context } from '../../activities/context.ts';
 import { proposeActions } from './actions.ts';
+import { guessEncoding } from './encoding.ts';
 import { fitted, LOOKUPS } from './lists.ts';
 import { hasOrderIds, orderNotes, some } from './notes.ts';
 import { pathFor, type Reach } from './paths.ts';
@@ -72,11 +73,18 @@ async function place(context: Context, source: string, group: Group, leave: Leav
   );
   const final = rest.length > 0 ? await tryOut(context, source, { ...group, entries }, leave) : tried;
   if (!final) return undefined;
+  const guess = guessEncoding(final.group.entries);
   const notes = [
+    ...(guess
+      ? [`Guessed the encoding ${guess.encoding}, which gives ${some(guess.cells)}. If letters are wrong, change it.`]
+      : []),
     ...group.notes,
     ...(group.kind === 'orders' ? await orderNotes(context, final.group, final.trial.query) : []),
   ];
-  return { ...final, group: { ...final.group, notes, settings: { path, ...group.settings } } };
+  return {
+    ...final,
+    group: { ...final.group, notes, settings: { path, ...(guess && { encoding: guess.encoding }), ...group.settings } },
+  };
 }
 
 /** A second download is safe to take in only where its rows can be told for duplicates. An older list must not win. */

@@ -10,6 +10,8 @@ export interface Entry {
   location: string;
   /** Undefined for a Delta table. */
   file?: StoredFile;
+  /** Some of its cells that are not ASCII. Undefined where the `encoding` setting makes no difference to it. */
+  nonAscii?: Buffer;
 }
 
 /** Files that are taken for the same thing, and that the same settings read. */

@@ -4,6 +4,7 @@ import { nameKey } from '../../formats/names.ts';
 import { requireSnapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { type Inspection, inspectFile } from '../../sources/inspect.ts';
 import { actionOf } from './actions.ts';
+import { guessEncoding, nonAsciiCells, withOneEncoding } from './encoding.ts';
 import { moneyColumns, withMoney } from './money.ts';
 import type { Entry, Group, Kind, Leave } from './plan.ts';
 import { guesses, isNamed, type Mapping, mapping } from './synonyms.ts';
@@ -22,6 +23,7 @@ export async function recognise(context: Context, entries: Entry[], leave: Leave
   const files: Group[] = [];
   for (const entry of entries) {
     try {
+      entry.nonAscii = await nonAsciiCells(context, entry);
       const inspection = await inspect(context, entry);
       const guess = await guessOf(context, entry, inspection);
       if (guess) files.push({ ...guess, entries: [entry], columns: inspection.columns, questions: [] });
@@ -32,7 +34,9 @@ export async function recognise(context: Context, entries: Entry[], leave: Leave
   }
   // A money column is judged over all the files that have it, so that a small one cannot come out otherwise.
   const groups: Group[] = [];
-  for (const group of merged(files, (file) => (hasOwnMoney(file) ? moneyColumns(file.columns) : []))) {
+  for (const group of merged(withOneEncoding(files, leave), (file) =>
+    hasOwnMoney(file) ? moneyColumns(file.columns) : [],
+  )) {
     try {
       groups.push(hasOwnMoney(group) ? await withMoney(context, group) : group);
     } catch (error) {
@@ -67,8 +71,9 @@ function merged(groups: Group[], trait?: (group: Group) => string[]): Group[] {
 export const isLayout = ({ settings: { layout } }: Pick<Group, 'settings'>): boolean =>
   layout !== undefined && layout !== 'none';
 
-async function inspect({ work, project }: Context, { file, location }: Entry): Promise<Inspection> {
-  if (file) return inspectFile(work, project.registry.readers, file);
+async function inspect({ work, project }: Context, entry: Entry): Promise<Inspection> {
+  const { file, location } = entry;
+  if (file) return inspectFile(work, project.registry.readers, file, guessEncoding([entry])?.encoding);
   const table = await snapshotQuery(work, await requireSnapshot(work, location));
   const columns = await work.session.rows<{ column_name: string }>(`DESCRIBE ${table}`);
   return { columns: columns.map(({ column_name }) => column_name) };

@@ -4,6 +4,7 @@ import { CartlakeError, messageOf } from '../../core/errors.ts';
 import type { SourceSettings } from '../../core/settings/source.ts';
 import { AmbiguityError, type SourceResult, type SourceShape } from '../../formats/source.ts';
 import { readSource } from '../../sources/index.ts';
+import { guessEncoding } from './encoding.ts';
 import type { Entry, Group, Leave, Question } from './plan.ts';
 
 type Files = Pick<Group, 'entries' | 'settings'>;
@@ -33,8 +34,9 @@ export async function read(context: Context, name: string, shape: SourceShape, f
   const stored = first.file && files.entries.flatMap(({ file }) => file ?? []);
   const projectFolder = first.location.slice(0, -first.name.length - 1);
   const questions: Question[] = [];
+  const encoding = guessEncoding(files.entries)?.encoding;
   for (;;) {
-    const settings = withFirstChoices({ path: first.location, ...files.settings }, questions);
+    const settings = withFirstChoices({ path: first.location, encoding, ...files.settings }, questions);
     try {
       const result = await readSource(work, project.registry.readers, { name, shape, settings, projectFolder }, stored);
       return { ...result, query: await work.query(result.rows), questions };

@@ -67,7 +67,10 @@ export const sourceSettings = z
       .optional()
       .describe('The CSV delimiter, or `whitespace` for columns aligned with spaces; detected when left out.'),
     quote: z.enum(['"', 'none']).optional().describe('`none` makes every quote in a CSV file an ordinary character.'),
-    encoding: z.string().optional().describe('The text encoding, such as `windows-1250`; detected when left out.'),
+    encoding: z
+      .string()
+      .optional()
+      .describe('The encoding of text files without a byte-order mark, such as `windows-1250`; UTF-8 when left out.'),
     sheet: name.optional().describe('The sheet of a workbook; the first visible one when left out.'),
     freshness: freshness.optional(),
   })

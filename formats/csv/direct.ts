@@ -1,6 +1,7 @@
-import { appendFile } from 'node:fs/promises';
+import { appendFile, open } from 'node:fs/promises';
 import { literal } from '../../core/sql.ts';
 import { BLANK, IRREGULAR, type Reading, type Scan } from '../scan.ts';
+import type { LargeText } from '../text/decode.ts';
 import { bytesOf, fileNameSql, findFramed, locator } from '../text/direct.ts';
 import type { TextRecord } from '../text/records.ts';
 import { lineLimits, strictCsv } from '../text/spool.ts';
@@ -49,12 +50,31 @@ function describe(reading: Reading, run: FileGroup): Omit<Scan, 'query'> {
   };
 }
 
+const PROBE = { every: 4 * 2 ** 20, bytes: 64 * 1024 };
+
+/** DuckDB refuses most long lines, but drops a last one that outgrows its buffer. No such line fits between two probes. */
+async function hasLongLine({ path, bytes }: LargeText): Promise<boolean> {
+  if (bytes < PROBE.every) return false;
+  const handle = await open(path);
+  const probe = Buffer.allocUnsafe(PROBE.bytes);
+  try {
+    for (let position = PROBE.every; position + PROBE.bytes <= bytes; position += PROBE.every) {
+      await handle.read(probe, 0, PROBE.bytes, position);
+      if (!probe.includes('\n') && !probe.includes('\r')) return true;
+    }
+    return false;
+  } finally {
+    await handle.close();
+  }
+}
+
 export async function directScan(reading: Reading, run: FileGroup): Promise<Scan> {
   const files = run.map(({ file }) => file);
   const { delimiter, quote, header } = run[0].dialect;
   const { names } = header;
   // With one column, DuckDB cannot tell a blank line from a row.
   if (names.length === 1 || delimiter === WHITESPACE || run[0].summaries) return normalizedScan(reading, run);
+  for (const file of files) if (await hasLongLine(file)) return normalizedScan(reading, run);
   const columns = cellColumns(header.row?.cells.map(String) ?? names);
   const paths = files.map((file) => file.path);
   const table = strictCsv(paths, columns, `delim = ${literal(delimiter)}, header = ${header.row !== undefined}`, {

@@ -1,3 +1,4 @@
+import { LIMITS } from '../limits.ts';
 import type { Framer } from '../text/records.ts';
 import { hasQuotedLines, swallowJudge } from './quotes.ts';
 import type { Syntax } from './syntax.ts';
@@ -46,6 +47,12 @@ export function csvFramer(syntax: Syntax): Framer {
     return last ? MALFORMED : NEEDS_MORE;
   }
 
+  /** Tells a stray quote from that of a cell which is too large. Until the header is known, no line can be judged. */
+  function rowsFollow(text: string, start: number, quote: number): boolean {
+    judge ??= swallowJudge(syntax);
+    return !syntax.width || judge(text.slice(start, quote), text.slice(quote + 1), '', hasQuoted).stray;
+  }
+
   return (text, from, last) => {
     let start = from;
     while (text[start] === '\n' || text[start] === '\r') start++;
@@ -60,8 +67,9 @@ export function csvFramer(syntax: Syntax): Framer {
       if (isStray || !startsCell(text, start, at)) continue;
       let end = cellEnd(text, at, last, false);
       if (end === MALFORMED) end = cellEnd(text, at, last, true);
-      if (end === NEEDS_MORE) return undefined;
-      if (end === MALFORMED) continue;
+      if (end === NEEDS_MORE && !(text.length - from > LIMITS.recordSize && rowsFollow(text, start, at)))
+        return undefined;
+      if (end < 0) continue;
       if (endOfLine < at) endOfLine = lineEndAfter(text, at);
       if (end > endOfLine && !syntax.quote) {
         endOfLine = lineEndAfter(text, end);

@@ -6,7 +6,7 @@ import type { InputField, OpenFields, Reading, Scan } from '../scan.ts';
 import { exactNumber, mayBeRounded } from './numbers.ts';
 
 /** A scan's records before their fields are known: `query` has `__json`, which is an object or null, and `__file`. */
-export interface JsonRecords extends Pick<Scan, 'files' | 'query' | 'bytes' | 'origins' | 'isDecoded'> {
+export interface JsonRecords extends Pick<Scan, 'files' | 'query' | 'bytes' | 'origins' | 'verifyEncoding'> {
   /** Whether `query` has `__cause` too, which may say why a record is null. */
   hasCause?: boolean;
   /** Takes the field names found so far. */
@@ -82,7 +82,7 @@ function openFields(fields: InputField[]): OpenFields {
 
 /** Each record is parsed into a map, so that it may have any fields. */
 export function jsonScan(reading: Reading, records: JsonRecords, names: string[], complete = false): Scan {
-  const { files, bytes, origins, isDecoded, fallback } = records;
+  const { files, bytes, origins, verifyEncoding, fallback } = records;
   checkColumnCount(files[0] ?? '', names.length);
   const fields = names.map((name, index) => jsonField(reading, name, `__c${index}`, '__json'));
   const open = openFields(fields);
@@ -97,7 +97,7 @@ export function jsonScan(reading: Reading, records: JsonRecords, names: string[]
     commaSeparated: true,
     open,
     origins,
-    isDecoded,
+    verifyEncoding,
     fallback: fallback && (() => fallback(names)),
   };
 }

@@ -1,7 +1,7 @@
 import { pathList } from '../../core/sql.ts';
 import { LIMITS } from '../limits.ts';
 import { type Format, type InputFile, IRREGULAR, type Reading, type Scan, type ScanBuilder } from '../scan.ts';
-import { isLarge, type LargeText, openText, type TextFile, verified } from '../text/decode.ts';
+import { isLarge, type LargeText, openText, type TextFile } from '../text/decode.ts';
 import { bytesOf, DirectFiles, evenRuns, fileNameSql, locator } from '../text/direct.ts';
 import { growthOf, noteCut } from '../text/growth.ts';
 import { recordsOf } from '../text/records.ts';
@@ -39,7 +39,9 @@ class JsonScanBuilder implements ScanBuilder {
   }
 
   async add(input: InputFile): Promise<void> {
-    const file = input.grownFrom ? await this.restOf(input) : await openText(this.reading, input, { trusting: true });
+    const file = input.grownFrom
+      ? await this.restOf(input)
+      : await openText(this.reading, input, { verifyLater: true, mayBeCut: true });
     const run = this.runs.at(-1);
     const follows = run !== undefined && !(run instanceof RecordTable);
     const names = (isLarge(file) || follows) && namesInLines(file);
@@ -51,12 +53,12 @@ class JsonScanBuilder implements ScanBuilder {
     } else {
       const table = run instanceof RecordTable ? run : new RecordTable(this.reading);
       if (table !== run) this.runs.push(table);
-      await table.add(await verified(file));
+      await table.add(file);
     }
   }
 
   private async restOf(input: InputFile): Promise<TextFile> {
-    const file = await openText(this.reading, input);
+    const file = await openText(this.reading, input, { mayBeCut: true });
     const isList = /^\s*\[/.test(file.head);
     const byLine = !isList && namesInLines(file) !== undefined;
     const { cut, rest } = await growthOf(this.reading, input, file, { framer: jsonFramer, byLine });
@@ -106,6 +108,7 @@ class RecordTable {
   }
 
   async add(file: TextFile): Promise<void> {
+    await file.verify?.();
     this.files.push(file.name);
     for await (const records of recordsOf(file, jsonFramer(), this.reading.work.signal)) {
       for (const { text, line, flaw } of records) {
@@ -138,25 +141,18 @@ export function linesQuery(files: LargeText[], irregular = 'false'): string {
                                    compression = 'uncompressed', hive_partitioning = false)`;
 }
 
-async function allVerified(files: LargeText[]): Promise<LargeText[]> {
-  const inUtf8: LargeText[] = [];
-  for (const file of files) inUtf8.push({ ...(await verified(file)), head: '' });
-  return inUtf8;
-}
-
 function directScan(reading: Reading, files: LargeText[], names: string[]): Scan {
   const mayBeTooDeep = `strlen(json) > ${2 * LIMITS.nesting}
     AND strlen(json) - strlen(replace(replace(json, '{', ''), '[', '')) > ${LIMITS.nesting}`;
-  let checked: Promise<LargeText[]> | undefined;
-  const inUtf8 = () => (checked ??= allVerified(files));
   const records = {
     files: files.map((file) => file.name),
     query: linesQuery(files, `strlen(json) > ${LIMITS.recordSize} OR (${mayBeTooDeep})`),
     bytes: bytesOf(files),
     origins: locator(reading, files, { find: findLines, headers: 0 }),
-    isDecoded: async () => (await inUtf8()).every(({ path }, at) => path === files[at]?.path),
+    async verifyEncoding() {
+      for (const file of files) await file.verify?.();
+    },
     async fallback(known: string[]) {
-      if (files.some(({ verify }) => verify)) return [directScan(reading, await inUtf8(), known)];
       // Halving keeps the sound files of a run on the fast path, in few scans.
       const half = files.length >> 1;
       if (half > 0) return [files.slice(0, half), files.slice(half)].map((some) => directScan(reading, some, known));

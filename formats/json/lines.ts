@@ -38,8 +38,11 @@ export const findLines: RecordFinder<LargeText> = async function* (file, keep, s
       }
       const records: TextRecord[] = [];
       for (const { at, line } of found) {
-        const near = recordIn(chunk.toString('utf8', at, at + WINDOW), false, file);
-        records.push({ ...(near ?? (await recordAt(handle, position + at, file))), line });
+        const record =
+          recordIn(chunk.toString('utf8', at, at + WINDOW), false) ?? (await recordAt(handle, position + at));
+        // DuckDB cannot parse a record that is not UTF-8, so only rejected records have to be checked.
+        if (record.text.includes('\ufffd')) await file.verify?.();
+        records.push({ ...record, line });
       }
       yield records;
       [position, previous] = [position + chunk.length, chunk.at(-1) as number];
@@ -55,22 +58,20 @@ function hasLoneReturn(chunk: Buffer): boolean {
   return false;
 }
 
-async function recordAt(handle: FileHandle, position: number, file: LargeText) {
+async function recordAt(handle: FileHandle, position: number) {
   for (let bytes = 4 * WINDOW; ; bytes *= 4) {
     const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(bytes), 0, bytes, position);
-    const record = recordIn(buffer.toString('utf8', 0, bytesRead), bytesRead < bytes, file);
+    const record = recordIn(buffer.toString('utf8', 0, bytesRead), bytesRead < bytes);
     if (record) return record;
     if (bytes > LIMITS.recordSize) throw new IrregularInput();
   }
 }
 
 /** The line that `text` starts with, which must be just one record to the reference reader too. Undefined if that takes more text. */
-function recordIn(text: string, last: boolean, file: LargeText): Pick<TextRecord, 'text' | 'flaw'> | undefined {
+function recordIn(text: string, last: boolean): Pick<TextRecord, 'text' | 'flaw'> | undefined {
   const [newline, frame] = [text.indexOf('\n'), jsonFramer()(text, 0, last)];
   if (!last && (newline < 0 || !frame)) return undefined;
   const end = newline < 0 ? text.length : newline;
   if (frame?.start !== 0 || frame.end > end || text.slice(frame.end, end).trim()) throw new IrregularInput();
-  // DuckDB refuses a record that is not UTF-8, so no other has to be checked.
-  if (file.verify && text.lastIndexOf('\ufffd', end) >= 0) throw new IrregularInput();
   return { text: text.slice(0, frame.end), flaw: frame.flaw };
 }

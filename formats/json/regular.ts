@@ -61,7 +61,7 @@ export async function regularScan(
                              compression = 'uncompressed', hive_partitioning = false) AS records(${columns.join(', ')})
             WHERE file_index > 0`,
     fields,
-    isDecoded: undefined,
+    verifyEncoding: undefined,
     open: {
       complete: async () => general,
       hides: () => 'false',

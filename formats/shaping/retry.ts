@@ -19,9 +19,10 @@ export class Replacement extends Error {
 
 /** Runs a query on a scan, and turns to its slower route if a fast reader turns the files down. */
 export function onScan<Result>(scan: Scan, action: () => Promise<Result>): Promise<Result> {
-  return inPassOver(scan, async () =>
-    (await scan.isDecoded?.()) === false ? Promise.reject(new IrregularInput()) : action(),
-  );
+  return inPassOver(scan, async () => {
+    await scan.verifyEncoding?.();
+    return action();
+  });
 }
 
 /** The same for a pass that looks up the origins of all its rejects, which spares checking the files' encoding. */

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { createWriteStream } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
+import { getBOMEncoding, legacyHookDecode, normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
 import { DataError, UsageError } from '../../core/errors.ts';
 import type { InputFile, Reading } from '../scan.ts';
 
@@ -13,43 +14,20 @@ export interface TextFile {
   path?: string;
   /** The line of the user's file at which this text starts. */
   firstLine: number;
-  /** Set where only its start is known to be UTF-8. Reads it all, and gives a copy if need be. */
-  verify?: () => Promise<LargeText>;
+  /** Set where its bytes are not yet known to be UTF-8. Reads them all, once, and fails if they are not. */
+  verify?: () => Promise<void>;
 }
 
 export type LargeText = TextFile & { path: string; bytes: number };
 
 export const isLarge = (file: TextFile): file is LargeText => file.path !== undefined;
 
-export async function verified<File extends TextFile>(file: File): Promise<File | LargeText> {
-  return file.verify ? file.verify() : file;
-}
-
 const CHUNK = 2 ** 20;
 const HEAD = 64 * 1024;
-const NEWLINE = 0x0a;
-/** Windows-1252's characters for the bytes 0x80 to 0x9f. Some versions of Node decode these as Latin-1 does. */
-const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
-const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/;
-const CHARACTER = new RegExp(`${UTF8_SEQUENCE.source}|[\\x80-\\xff]`, 'g');
-/** `É®` in Windows-1252 is also a character in UTF-8, but these are never meant as Windows-1252. */
-const CERTAIN_UTF8 = /[\xc2\xc3][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|(?:[\xc4-\xdf][\x80-\xbf]){2}/;
 
-/** The encoding that a file's first bytes give away: by its mark, or by the zero bytes of ASCII text in UTF-16. */
-function evidentEncoding(head: Buffer): string | undefined {
-  const [a, b, c, d] = head;
-  if (a === 0xef && b === 0xbb && c === 0xbf) return 'utf-8';
-  if (a === 0xff && b === 0xfe) return c === 0 && d === 0 ? 'utf-32le' : 'utf-16le';
-  if (a === 0 && b === 0 && c === 0xfe && d === 0xff) return 'utf-32be';
-  if (a === 0xfe && b === 0xff) return 'utf-16be';
-  if (a && b === 0 && c && d === 0) return 'utf-16le';
-  return a === 0 && b && c === 0 && d ? 'utf-16be' : undefined;
-}
-
-/** Enough of a file's start to tell JSON from CSV. */
-export function leadingText({ head }: InputFile): string {
-  return head.toString('latin1', 0, 512).replace(/^\xef\xbb\xbf|\xff\xfe|\xfe\xff|\0/g, '');
-}
+/** Enough of a file's start to tell JSON from CSV. UTF-16 without a byte-order mark has a zero beside each letter. */
+export const leadingText = ({ head }: InputFile): string =>
+  legacyHookDecode(head.subarray(0, 512)).replaceAll('\0', '');
 
 export async function* readChunks(path: string, signal?: AbortSignal): AsyncGenerator<Buffer> {
   const handle = await open(path);
@@ -65,121 +43,97 @@ export async function* readChunks(path: string, signal?: AbortSignal): AsyncGene
   }
 }
 
-/** Chunks that end at a line end where there is one, and never within a UTF-8 character. */
-async function* wholeLines(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  let rest: Buffer = Buffer.alloc(0);
-  for await (const chunk of chunks) {
-    const first = chunk.indexOf(NEWLINE) + 1;
-    let last = chunk.lastIndexOf(NEWLINE) + 1;
-    if (first === 0) {
-      last = chunk.length - 1;
-      while (last > chunk.length - 4 && last > 0 && (chunk[last] ?? 0) >> 6 === 2) last--;
-    }
-    yield Buffer.concat([rest, chunk.subarray(0, first)]);
-    yield chunk.subarray(first, last);
-    rest = chunk.subarray(last);
-  }
-  yield rest;
+export const chunksOf = ({ whole, path, head }: InputFile, signal?: AbortSignal) =>
+  whole || !path ? [head] : readChunks(path, signal);
+
+function encodingOf({ request }: Reading, file: InputFile): string {
+  const { encoding: label = 'utf-8' } = request.settings;
+  const encoding = normalizeEncoding(label);
+  if (encoding && encoding !== 'replacement') return getBOMEncoding(file.head) ?? encoding;
+  throw new UsageError(
+    `"${label}" is not a text encoding that cartlake reads.`,
+    `Set sources.${request.name}.encoding to a name such as windows-1250, shift_jis or utf-16le.`,
+  );
 }
 
-/** Each byte's character in UTF-8, packed into a number. */
-const AS_UTF8 = Uint32Array.from({ length: 256 }, (_, byte) => {
-  const bytes = Buffer.from(WINDOWS_1252[byte - 0x80] ?? String.fromCharCode(byte));
-  return bytes.readUIntLE(0, bytes.length);
-});
-
-function fromWindows1252(bytes: Buffer): Buffer {
-  const converted = Buffer.allocUnsafe(3 * bytes.length);
-  let length = 0;
-  for (let at = 0; at < bytes.length; at++) {
-    const packed = AS_UTF8[bytes[at] as number] as number;
-    converted[length++] = packed;
-    for (let rest = packed >>> 8; rest > 0; rest >>>= 8) converted[length++] = rest;
-  }
-  return converted.subarray(0, length);
+interface TextOptions {
+  /** Spares a pass over a large UTF-8 file, for a reader that calls `verify` when it meets a record that it cannot parse. */
+  verifyLater?: boolean;
+  /** The file may end within a character. Only for a reader that never keeps a record which was cut off there. */
+  mayBeCut?: boolean;
 }
 
-/** What is UTF-8 stays as it is, and the rest is taken for Windows-1252: joined exports have both. */
-function toUtf8(bytes: Buffer, guessed: () => void): Buffer {
-  if (isUtf8(bytes)) return bytes;
-  const latin1 = bytes.toString('latin1');
-  if (!UTF8_SEQUENCE.test(latin1)) {
-    guessed();
-    return fromWindows1252(bytes);
-  }
-  const text = latin1.replace(/(?<![^\r\n])[^\r\n\x80-\xff]*[\x80-\xff][^\r\n]*/g, (line) => {
-    const own = Buffer.from(line, 'latin1');
-    if (isUtf8(own)) return own.toString();
-    guessed();
-    if (!CERTAIN_UTF8.test(line)) return fromWindows1252(own).toString();
-    return line.replace(CHARACTER, (character) => {
-      const some = Buffer.from(character, 'latin1');
-      return (isUtf8(some) ? some : fromWindows1252(some)).toString();
-    });
-  });
-  return Buffer.from(text);
-}
-
-/** Turns a file's bytes into UTF-8, a chunk at a time. Undefined where it is UTF-8 or else to be guessed. */
-function decoderFor({ request }: Reading, file: InputFile): ((bytes?: Buffer) => string) | undefined {
-  const label = evidentEncoding(file.head) ?? request.settings.encoding;
-  if (label === undefined || label === 'utf-8') return undefined;
-  if (label.startsWith('utf-32')) throw new DataError(`${file.name} is in UTF-32.`, 'Save it as UTF-8.');
-  let decoder: InstanceType<typeof TextDecoder>;
-  try {
-    decoder = new TextDecoder(label, { ignoreBOM: true });
-  } catch (error) {
-    const fix = `Set sources.${request.name}.encoding to a name such as windows-1250, shift_jis or utf-16le.`;
-    throw new UsageError(`"${label}" is not a text encoding.`, fix, { cause: error });
-  }
-  if (decoder.encoding === 'windows-1252') return (bytes) => (bytes ? fromWindows1252(bytes).toString() : '');
-  return (bytes) => decoder.decode(bytes, { stream: bytes !== undefined });
-}
-
-const withoutMark = (text: string) => text.replace(/^\ufeff+/, '');
-
-/**
- * A file as UTF-8. A large one is used where it lies, unless it has to be converted. `trusting` spares a pass over it, for
- * a reader that itself refuses other bytes.
- */
-export async function openText(reading: Reading, file: InputFile, { trusting = false } = {}): Promise<TextFile> {
-  const { work, request } = reading;
-  const decode = decoderFor(reading, file);
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: bytes that no text has
-  if (!decode && /[\0-\x08].*[\0-\x08]/s.test(file.head.toString('latin1', 0, 64)) && file.head.some(Boolean)) {
+/** A file as UTF-8. A large one is used where it lies, unless it has to be converted. */
+export async function openText(reading: Reading, file: InputFile, options: TextOptions = {}): Promise<TextFile> {
+  const { name, path, head } = file;
+  const encoding = encodingOf(reading, file);
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: characters that no text has
+  if (/[\0-\x08].*[\0-\x08]/s.test(legacyHookDecode(head.subarray(0, 64), encoding)) && head.some(Boolean)) {
+    const source = `sources.${reading.request.name}`;
     throw new DataError(
-      `${file.name} is neither text nor of a known format.`,
-      `Move it away, narrow sources.${request.name}.path, or set sources.${request.name}.format.`,
+      `${name} is neither text in ${encoding.toUpperCase()} nor of a known format.`,
+      `Save it as UTF-8, move it away, narrow ${source}.path, or set ${source}.format or ${source}.encoding.`,
     );
   }
-  const guessed = () => {
-    if (reading.guessedEncoding) return;
-    reading.guessedEncoding = true;
-    reading.warnings.add(
-      `${file.name} is not UTF-8, and was read as Windows-1252. If letters look wrong, set sources.${request.name}.encoding.`,
-    );
-  };
-  if (file.whole || !file.path) {
-    const text = decode ? decode(file.head) + decode() : toUtf8(file.head, guessed).toString();
-    return { name: file.name, head: withoutMark(text), firstLine: 1 };
+  const text = decoded(reading, file, encoding, options);
+  if (file.whole || !path) {
+    let all = '';
+    for await (const piece of text) all += piece;
+    return { name, head: all.replace(/^\ufeff+/, ''), firstLine: 1 };
   }
+  if (encoding !== 'utf-8' || getBOMEncoding(head)) return copyText(reading, name, text, 1);
 
-  const chunks = (path: string) => readChunks(path, work.signal);
-  const { name, path: source } = file;
-  async function* converted(): AsyncGenerator<Buffer | string> {
-    if (decode) {
-      for await (const chunk of chunks(source)) yield decode(chunk);
-      yield decode();
-    } else {
-      for await (const lines of wholeLines(chunks(source))) yield toUtf8(lines, guessed);
+  let verified: Promise<void> | undefined;
+  // Decoding is slower than checking, and is needed only to find the line for the error.
+  const check = async () => {
+    if (!(await isAllUtf8(path, reading.work.signal))) for await (const _ of text);
+  };
+  const verify = () => (verified ??= check());
+  if (!options.verifyLater) await verify();
+  return { ...(await onDisk(name, path, 1)), verify };
+}
+
+async function* decoded(reading: Reading, file: InputFile, encoding: string, { mayBeCut }: TextOptions) {
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  let soundBytes = 0;
+  try {
+    for await (const chunk of chunksOf(file, reading.work.signal)) {
+      yield decoder.decode(chunk, { stream: true });
+      soundBytes += chunk.length;
+    }
+    if (!mayBeCut) yield decoder.decode();
+  } catch (cause) {
+    if (!(cause instanceof TypeError)) throw cause;
+    const line = await undecodableLine(reading, file, encoding, soundBytes);
+    const setting = `sources.${reading.request.name}.encoding`;
+    throw new DataError(
+      `${file.name}:${line}: the text is not valid ${encoding.toUpperCase()}.`,
+      getBOMEncoding(file.head)
+        ? `Export it again as UTF-8. Its byte-order mark names that encoding, and overrides ${setting}.`
+        : `Save the file as UTF-8. Or, if all of the source's files are in one other encoding, set ${setting} to it, such as windows-1252, windows-1250 or shift_jis.`,
+      { cause },
+    );
+  }
+}
+
+/** A decoder does not say where it failed, so the bytes after `soundBytes` are given to it one at a time. */
+async function undecodableLine({ work }: Reading, file: InputFile, encoding: string, soundBytes: number) {
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  let [line, offset, previous] = [1, 0, ''];
+  for await (const chunk of chunksOf(file, work.signal)) {
+    const step = offset < soundBytes ? chunk.length : 1;
+    offset += chunk.length;
+    for (let at = 0; at < chunk.length; at += step) {
+      try {
+        const text = decoder.decode(chunk.subarray(at, at + step), { stream: true });
+        line += (text.match(/\r\n?|\n/g)?.length ?? 0) - Number(previous === '\r' && text[0] === '\n');
+        previous = text.at(-1) ?? previous;
+      } catch {
+        return line;
+      }
     }
   }
-  const copy = () => copyText(reading, name, converted(), 1);
-  if (decode || evidentEncoding(file.head)) return copy();
-  const inPlace = await onDisk(name, source, 1);
-  const verify = async () => ((await isAllUtf8(source, work.signal)) ? onDisk(name, source, 1) : copy());
-  // The head may end within a character.
-  return trusting && !inPlace.head.slice(0, -1).includes('\ufffd') ? { ...inPlace, verify } : verify();
+  return line;
 }
 
 /** Gigabytes pass through here, so one buffer serves all of it. */
@@ -214,7 +168,7 @@ export async function copyText(
     let first = true;
     for await (const chunk of chunks) {
       const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
-      yield first && evidentEncoding(bytes) === 'utf-8' ? bytes.subarray(3) : bytes;
+      yield first && getBOMEncoding(bytes) === 'utf-8' ? bytes.subarray(3) : bytes;
       first &&= chunk.length === 0;
     }
   }

@@ -35,7 +35,7 @@ export async function growthOf(reading: Reading, input: InputFile, file: TextFil
       : { start: 0, firstLine: 1 };
   const copy = await work.scratchPath();
   await pipeline(start < bytes ? createReadStream(path, { start, end: bytes - 1 }) : [], createWriteStream(copy));
-  const before = await openText({ ...reading, warnings: new Set() }, await openInput(work, file.name, copy));
+  const before = await openText(reading, await openInput(work, file.name, copy), { mayBeCut: true });
   const now = start === 0 ? file : await copyText(reading, file.name, createReadStream(path, { start }), firstLine);
 
   const records = (text: TextFile) => oneByOne(recordsOf({ ...text, firstLine }, framing.framer(), work.signal));

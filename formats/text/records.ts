@@ -67,8 +67,7 @@ export async function* recordsOf(
     const records: TextRecord[] = [];
     let from = 0;
     for (;;) {
-      // A quote or brace that is still open after this much text will not be closed.
-      const found = frame(text, from, last || text.length - from > LIMITS.recordSize);
+      const found = frame(text, from, last);
       if (!found) break;
       const { start, end, flaw, ambiguous } = found;
       if (end - from > LIMITS.recordSize) throw recordTooLarge(file.name, lineAt(start));
@@ -83,8 +82,12 @@ export async function* recordsOf(
         });
       from = found.next;
     }
-    // Only blank space can be left of a text this long. A CR stays, since an LF may follow it.
-    if (text.length - from > LIMITS.recordSize) from = text.length - 1;
+    if (text.length - from > LIMITS.recordSize) {
+      const unended = text.slice(from).search(/[^\s,\0]/);
+      if (unended >= 0) throw recordTooLarge(file.name, lineAt(from + unended));
+      from = text.length - 1;
+    }
+    // A CR stays, since an LF may follow it.
     if (text[from - 1] === '\r' && from === text.length) from--;
     line = lineAt(from);
     offset += from;

@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import { getBOMEncoding } from '@exodus/bytes/encoding.js';
 import { SaxesParser } from 'saxes';
 import yauzl, { type Entry, type ZipFile } from 'yauzl';
 import { DataError } from '../../core/errors.ts';
@@ -66,7 +67,7 @@ export class Archive {
 
     let decoder: InstanceType<typeof TextDecoder> | undefined;
     for await (const bytes of this.unpack(part)) {
-      decoder ??= new TextDecoder(encodingOf(bytes), { fatal: true });
+      decoder ??= new TextDecoder(getBOMEncoding(bytes) ?? 'utf-8', { fatal: true });
       sinceLastTag += bytes.length;
       parser.write(decoder.decode(bytes, { stream: true }));
       if (sinceLastTag > LIMITS.recordSize) {
@@ -101,9 +102,4 @@ export class Archive {
 
 export function localName(name: string): string {
   return name.slice(name.indexOf(':') + 1);
-}
-
-function encodingOf(start: Buffer): string {
-  if (start[0] === 0xff) return 'utf-16le';
-  return start[0] === 0xfe ? 'utf-16be' : 'utf-8';
 }

@@ -34,12 +34,12 @@ test.each([
     `Sales\r\n\r\n${csv.replace(/\n(?!li)/g, '\r\n')}`,
     ['1299.5\r', '20.', 'last'],
   ],
-  ['UTF-16', 'a.csv', `\ufeff${csv}`, ['1299', '3,la'], 'utf16le'],
+  ['UTF-16', 'a.csv', `\ufeff${csv}`, ['1299', '3,la'], 'utf-16le'],
   ['Windows-1252', 'a.csv', csv, ['1299', '3,la'], 'latin1'],
   ['JSON Lines', 'a.json', json, ['1299.5}\n{"i', '20.2', '30.75}']],
   ['a JSON array', 'a.json', JSON.stringify(objects, null, 2), ['1299.5\n  },', '"id": 3']],
 ])('%s that is read while it is written ends with its rows, once', async (_, name, text, cuts, encoding) => {
-  const shop = logShop({}, 'SELECT id::BIGINT AS id, note, total::DOUBLE AS total FROM lines');
+  const shop = logShop({ encoding }, 'SELECT id::BIGINT AS id, note, total::DOUBLE AS total FROM lines');
   for (const end of [...cuts.map((cut) => text.indexOf(cut) + cut.length), text.length]) {
     shop.write(`in/${name}`, Buffer.from(text.slice(0, end), encoding));
     await shop.read();

@@ -201,3 +201,32 @@ test('events get their actions and their lists; a type column alone makes no eve
   expect(zenith.actions).toEqual({ view: 'view_product', addtocart: 'add_to_cart', buy: 'purchase' });
   expect(said).toContain('"wishlist" count in no figure');
 });
+
+describe('files that are not UTF-8', () => {
+  /** Each character of `names` stands for one byte. */
+  const orders = (names, first = 0) =>
+    Buffer.from(
+      csv(
+        'order_id,customer_id,product_name,transaction_date',
+        ...Array.from({ length: 60 }, (_, n) => `${first + n},${n},${names[n % names.length]},2025-03-01`),
+      ),
+      'latin1',
+    );
+  const FRENCH = ['Cr\xe8me br\xfbl\xe9e \xe0 l\x92\xe9rable', 'Bougie parfum\xe9e'];
+
+  test.each([
+    ['windows-1250', 'Łyżka', ['\xa3y\xbfka', '\x8cwieca zapachowa', 'R\xeacznik k\xb9pielowy', 'N\xf3\xbf do chleba']],
+    ['windows-1252', 'Crème brûlée à l’érable', FRENCH],
+    ['shift_jis', 'てぬぐい', ['\x82\xc4\x82\xca\x82\xae\x82\xa2', '\x93\x92\x82\xcc\x82\xdd']],
+  ])('get the encoding %s, which a file of plain ASCII shares', async (encoding, word, names) => {
+    const { sources, said, leftOut } = await propose({ 'o1.csv': orders(['Mug'], 100), 'o2.csv': orders(names) });
+    expect([sources.transactions.encoding, leftOut]).toEqual([encoding, {}]);
+    expect(said).toContain(`Guessed the encoding ${encoding}, which gives "${word}"`);
+  });
+
+  test('are left out where their encoding would garble a UTF-8 file', async () => {
+    const { sources, leftOut } = await propose({ 'o1.csv': orders(['Caf\xc3\xa9'], 100), 'o2.csv': orders(FRENCH) });
+    expect(sources.transactions).toEqual({ path: '../downloads/o1.csv' });
+    expect(leftOut).toEqual({ 'o2.csv': 'It is not UTF-8, as o1.csv is. Save it as UTF-8 to use both.' });
+  });
+});

@@ -143,21 +143,6 @@ describe('a file of several megabytes', () => {
     expect(rows.map(([id]) => id)).toEqual([...Array(COUNT).keys()].flatMap((n) => (isBroken(n) ? [] : `e${n}`)));
   });
 
-  test('with a broken line is still read as Windows-1252 where a late line is not UTF-8', async () => {
-    const text = withLines((line, n) => (n === 100 ? '{"cut' : n === 30_000 ? line.replace('e30000', 'café') : line));
-    const { rows, reasons, warnings } = await readFiles({ 'a.json': Buffer.from(text, 'latin1') }, EVENTS);
-    expect([rows[29_999][0], reasons]).toEqual(['café', { unreadable: 1 }]);
-    expect(warnings.join()).toContain('Windows-1252');
-  });
-
-  test('has the order of its dates decided by lines that are not UTF-8 too', async () => {
-    const dated = (n) =>
-      JSON.stringify(n === 30_000 ? { event_id: 'café', at: '25/04/2024' } : event(n, { at: '03/04/2024' }));
-    const text = withLines((_, n) => (n === 5 ? '{"cut' : dated(n)));
-    const { rows, reasons } = await readFiles({ 'a.json': Buffer.from(text, 'latin1') }, EVENTS);
-    expect([rows[0][1], reasons]).toEqual(['2024-04-03 00:00:00+00', { unreadable: 1 }]);
-  });
-
   test.each([
     ['in every record', {}],
     ['that one record has as null', { channel: null }],

@@ -80,11 +80,10 @@ describe('files that are read side by side', () => {
     expect(lanesTaken).toBe(4);
   });
 
-  test('are read as Windows-1252 if a late line of JSON is not UTF-8', async () => {
-    const { users, rows, warnings } = await readLarge('json', { line: json, odd: { 59000: json(59000, 'Café') } });
-    expect(users).toEqual(allBut());
-    expect(rows[59000][0]).toBe('Café');
-    expect(warnings).toEqual([expect.stringContaining('in/2.json is not UTF-8')]);
+  test('fail at a late line of JSON that is not UTF-8', async () => {
+    await expect(readLarge('json', { line: json, odd: { 59000: json(59000, 'Café') } })).rejects.toThrow(
+      'in/2.json:19001: the text is not valid UTF-8.',
+    );
   });
 
   test('share what the last of them shows about a column', async () => {

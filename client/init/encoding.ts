@@ -1,0 +1,51 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import { getBOMEncoding, legacyHookDecode, normalizeEncoding } from '@exodus/bytes/encoding.js';
+import { analyse } from 'chardet';
+import type { Context } from '../../activities/context.ts';
+import { openInput } from '../../formats/input.ts';
+import { chunksOf } from '../../formats/text/decode.ts';
+import type { Entry, Group, Leave } from './plan.ts';
+
+const SAMPLE_BYTES = 32 * 1024;
+
+/** A line for each of a text file's first cells that are not ASCII. Ids and dates would mislead the guess. */
+export async function nonAsciiCells({ work, project }: Context, { name, file }: Entry): Promise<Buffer | undefined> {
+  const input = file && (await openInput(work, name, file.location));
+  const isText = input && ['csv', 'json'].includes(project.registry.readers.detect(input).name);
+  if (!isText || getBOMEncoding(input.head)) return undefined;
+  const lines = (cells: string[]) => cells.flatMap((cell) => (/[\x80-\xff]/.test(cell) ? `${cell}\n` : [])).join('');
+  let [sample, lastCell] = ['', ''];
+  for await (const chunk of chunksOf(input, work.signal)) {
+    if (isAscii(chunk) && !lines([lastCell])) continue;
+    // Latin-1 keeps each byte as it is. The last cell may go on in the next chunk.
+    const cells = (lastCell + chunk.toString('latin1')).split(/[,;"\t\r\n]/);
+    lastCell = cells.pop() ?? '';
+    sample += lines(cells);
+    if (sample.length > SAMPLE_BYTES) break;
+  }
+  sample = sample.slice(0, sample.indexOf('\n', SAMPLE_BYTES) + 1 || undefined) || lines([lastCell]);
+  return sample ? Buffer.from(sample, 'latin1') : undefined;
+}
+
+/** chardet's guess for files that are not UTF-8, and cells as they read in it. */
+export function guessEncoding(entries: Entry[]): { encoding: string; cells: string[] } | undefined {
+  const sample = Buffer.concat(entries.flatMap(({ nonAscii }) => nonAscii ?? []).slice(0, 20));
+  for (const { name } of isUtf8(sample) ? [] : analyse(sample)) {
+    const encoding = normalizeEncoding(name);
+    // It is UTF-8 with some damage, and the reader's error gives the line.
+    if (encoding === 'utf-8') break;
+    const text = encoding && legacyHookDecode(sample, encoding);
+    if (encoding && text && !text.includes('\ufffd')) return { encoding, cells: [...new Set(text.trim().split('\n'))] };
+  }
+  return undefined;
+}
+
+/** A source has one encoding, and any other would garble its UTF-8 files. So beside those, other files are left out. */
+export function withOneEncoding(files: Group[], leave: Leave): Group[] {
+  const inUtf8 = ({ entries }: Group) => entries.map(({ nonAscii }) => nonAscii && isUtf8(nonAscii))[0];
+  return files.filter((file) => {
+    const rival = inUtf8(file) === false && files.find((other) => other.kind === file.kind && inUtf8(other));
+    if (rival) leave(file.entries, `It is not UTF-8, as ${rival.entries[0]?.name} is. Save it as UTF-8 to use both.`);
+    return !rival;
+  });
+}
