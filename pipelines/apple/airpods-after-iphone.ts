@@ -1,5 +1,5 @@
 import { defineTable } from '../../dag/api.ts';
-import { knownBuyers, perCustomer } from './buyers.ts';
+import { perCustomer } from './buyers.ts';
 import { explainNoSequence } from './diagnoses.ts';
 import { findSequences } from './sequence.ts';
 
@@ -7,11 +7,9 @@ import { findSequences } from './sequence.ts';
 export const airpodsAfterIphone = defineTable({
   name: 'airpodsAfterIphone',
   ...perCustomer,
-  transform: async (step) =>
-    knownBuyers(step, {
-      select: 'customer_id, customer_name, location',
-      buyers: `SELECT DISTINCT customer_id FROM (${await findSequences(step, 'purchases')})`,
-    }),
+  transform: async (step) => `
+    SELECT customer_id, customer_name, location
+    FROM known_customers SEMI JOIN (${await findSequences(step, 'purchases')}) USING (customer_id)`,
   async diagnose(step, rows) {
     if (rows === 0) await explainNoSequence(step, 'airpodsAfterIphone', 'purchases');
   },

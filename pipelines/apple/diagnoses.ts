@@ -4,7 +4,6 @@ import { findSequences } from './sequence.ts';
 // The warnings that say why a table is empty. `purchases` names a view of them.
 
 const NEAREST = 3;
-const UNKNOWN_BUYERS = 'none of its buyers is among the customers';
 
 /** Says which step left no match of `apple.sequence`. */
 export async function explainNoSequence(step: Step, table: string, purchases: string): Promise<void> {
@@ -16,7 +15,6 @@ export async function explainNoSequence(step: Step, table: string, purchases: st
   };
   const cause = async () => {
     if (await warnOfUnmatched(step, 'sequence', purchases)) return 'a product of apple.sequence matches no purchase';
-    if (await buyers({})) return UNKNOWN_BUYERS;
     const slower = apple.within ? await buyers({ within: undefined }) : 0;
     if (slower) return `of apple.within: ${plural(slower, 'customer')} took longer than ${apple.within}`;
     const looser = apple.match === 'next' ? await buyers({ within: undefined, match: 'eventually' }) : 0;
@@ -27,11 +25,10 @@ export async function explainNoSequence(step: Step, table: string, purchases: st
   step.warn(`${table} is empty, because ${(await whyNoPurchases(step, purchases)) ?? (await cause())}.`);
 }
 
-/** Says which step left no buyer of just `apple.only`. `buyers` gives a query for them. */
-export async function explainNoOnly(step: Step, table: string, purchases: string, buyers: () => Promise<string>) {
+/** Says which step left no buyer of just `apple.only`. */
+export async function explainNoOnly(step: Step, table: string, purchases: string): Promise<void> {
   const cause = async () => {
     if (await warnOfUnmatched(step, 'only', purchases)) return 'a product of apple.only matches no purchase';
-    if (await step.exists(await buyers())) return UNKNOWN_BUYERS;
     return 'no customer bought all the products of apple.only and nothing else';
   };
   step.warn(`${table} is empty, because ${(await whyNoPurchases(step, purchases)) ?? (await cause())}.`);

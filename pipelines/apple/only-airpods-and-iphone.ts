@@ -1,5 +1,5 @@
-import { defineTable, literal, mapOrders, type Order, type Step } from '../../dag/api.ts';
-import { knownBuyers, perCustomer } from './buyers.ts';
+import { defineTable, literal, mapOrders, type Order } from '../../dag/api.ts';
+import { perCustomer } from './buyers.ts';
 import { explainNoOnly } from './diagnoses.ts';
 import { hasProduct, spellingsOf } from './products.ts';
 
@@ -15,13 +15,20 @@ function boughtOnly(orders: Order[], only: Set<string>[]): boolean {
 export const onlyAirpodsAndIphone = defineTable({
   name: 'onlyAirpodsAndIphone',
   ...perCustomer,
-  transform: async (step) =>
-    knownBuyers(step, {
-      select: `customer_id, customer_name, join_date, location, ${literal(distinctProducts(step.settings.apple.only))} AS products`,
-      buyers: await findBuyers(step),
-    }),
+  async transform(step) {
+    const names = step.settings.apple.only;
+    const only = await spellingsOf(step, names);
+    await mapOrders(step, 'only_buyers', 'purchases', {
+      required: only,
+      results: {},
+      apply: (orders) => (boughtOnly(orders, only) ? [{}] : []),
+    });
+    return `
+      SELECT customer_id, customer_name, join_date, location, ${literal(distinctProducts(names))} AS products
+      FROM known_customers SEMI JOIN only_buyers USING (customer_id)`;
+  },
   async diagnose(step, rows) {
-    if (rows === 0) await explainNoOnly(step, 'onlyAirpodsAndIphone', 'purchases', () => findBuyers(step));
+    if (rows === 0) await explainNoOnly(step, 'onlyAirpodsAndIphone', 'purchases');
   },
   sinks: ({ apple }) => [
     {
@@ -32,16 +39,6 @@ export const onlyAirpodsAndIphone = defineTable({
     },
   ],
 });
-
-async function findBuyers(step: Step): Promise<string> {
-  const only = await spellingsOf(step, step.settings.apple.only);
-  await mapOrders(step, 'only_buyers', 'purchases', {
-    required: only,
-    results: {},
-    apply: (orders) => (boughtOnly(orders, only) ? [{}] : []),
-  });
-  return 'FROM only_buyers';
-}
 
 function distinctProducts(names: string[]): string[] {
   const spellings = new Map(names.toReversed().map((name) => [name.trim().toLowerCase(), name.trim()]));

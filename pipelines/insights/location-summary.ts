@@ -1,18 +1,15 @@
 import { defineTable, sqlFile, unique } from '../../dag/api.ts';
-import { perCustomer, unknownBuyers } from '../apple/buyers.ts';
+import { perCustomer } from '../apple/buyers.ts';
 import { asOf, inShopCurrency } from '../shop/views.ts';
 import { warnOfEmpty } from './diagnoses.ts';
 import { purchaseSequences } from './purchase-sequences.ts';
-
-const rows = sqlFile('./location-summary.sql', import.meta.url);
 
 export const locationSummary = defineTable({
   name: 'location_summary',
   inputs: [...perCustomer.inputs, purchaseSequences],
   withPosition: perCustomer.withPosition,
   views: { ...perCustomer.views, ...asOf },
-  transform: (step) => ({ rows, rejects: unknownBuyers(step, '(SELECT DISTINCT customer_id FROM purchases_as_of)') }),
-  warnings: perCustomer.warnings,
+  sql: sqlFile('./location-summary.sql', import.meta.url),
   orderBy: 'customers DESC, location',
   money: inShopCurrency('revenue'),
   checks: [unique('location')],

@@ -1,5 +1,5 @@
 import { defineTable, durationMs, mapOrders, type Order } from '../../dag/api.ts';
-import { knownBuyers, perCustomer } from '../apple/buyers.ts';
+import { perCustomer } from '../apple/buyers.ts';
 import { warnOfUnmatched } from '../apple/diagnoses.ts';
 import { hasProduct, spellingsOf } from '../apple/products.ts';
 import { asOf } from '../shop/views.ts';
@@ -29,17 +29,15 @@ export const promoCandidates = defineTable({
       apply: (orders) => awaitingOffer(orders, first, last),
     });
     const window = durationMs(insights.promoWindow) / durationMs('1 day');
-    return knownBuyers(step, {
-      select: `customer_id, customer_name, location, bought_on, bought_on + ${window} AS offer_ends`,
-      buyers: `
-        SELECT customer_id, day_of(make_timestamptz(bought_at::BIGINT)) AS bought_on
-        FROM awaiting_offer
-        WHERE bought_on >= coalesce(setting('insights.asOf'), (SELECT day_of(max(ordered_at)) FROM purchases_as_of)) - ${window}`,
-    });
+    return `
+      SELECT customer_id, customer_name, location,
+        day_of(make_timestamptz(bought_at::BIGINT)) AS bought_on, bought_on + ${window} AS offer_ends
+      FROM awaiting_offer JOIN known_customers USING (customer_id)
+      WHERE bought_on >= coalesce(setting('insights.asOf'), (SELECT day_of(max(ordered_at)) FROM purchases_as_of)) - ${window}`;
   },
   async diagnose(step, rows) {
     await warnOfUnmatched(step, 'sequence', 'purchases_as_of');
-    const cause = `no known customer bought the first product within insights.promoWindow, and not the last with it or since`;
+    const cause = 'no customer bought the first product within insights.promoWindow, and not the last with it or since';
     if (rows === 0) await warnOfEmpty(step, 'promo_candidates', cause);
   },
 });

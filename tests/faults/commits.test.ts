@@ -90,7 +90,6 @@ test.each(WAYS)('a failure before or after an overwrite or its files is made goo
 
   expectFailed(failed, [
     'airpodsAfterIphone/_delta_log',
-    'airpodsAfterIphone_rejects/_delta_log',
     'transactions_rejects/_delta_log',
     'checkpoints/silver.order_lines',
     'order_lines/_delta_log',

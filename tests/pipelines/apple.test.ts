@@ -88,7 +88,7 @@ test('an empty result says which step emptied it', async () => {
   expect(await said({})).toContain('empty, because of apple.match: 1 customer had other orders in between');
   expect(await said({ match: 'eventually', within: '2 days' })).toContain('of apple.within: 1 customer took longer');
   expect(await said({ sequence: ['AirPods', 'iPhone'] })).toContain('no customer bought the products');
-  expect(await said({ sequence: ['Kettle', 'Filter'] })).toContain('none of its buyers is among the customers');
+  expect(await said({ sequence: ['Kettle', 'Filter'] })).not.toContain('empty');
   expect(await said({ match: 'eventually' })).not.toContain('empty');
   expect(await said({ only: ['iPda'] }, 'secondWorkFlow')).toContain('The nearest names are "iPad"');
   expect(await said({}, 'secondWorkFlow')).toContain('no customer bought all the products of apple.only');
@@ -157,20 +157,27 @@ test('one text id in either source makes customer_id text in both', async () => 
   expect(await buyers(shop)).toEqual(['1']);
 });
 
-test("unknown buyers are counted and kept aside, and a customer's last row counts", async () => {
-  const shop = appleShop([1, 77, 78].flatMap((id) => bought(id, 'iPhone 1, AirPods 2')));
-  shop.write('customers.csv', lines('customer_id,location', '1,Ohio', ',Iowa', '1,Utah'));
-  const { warnings, sources } = await shop.run('firstWorkFlow');
-  expect(await shop.query('FROM airpodsAfterIphone')).toEqual([
-    { customer_id: 1, customer_name: null, location: 'Utah' },
-  ]);
-  expect(await shop.values('SELECT customer_id FROM airpodsAfterIphone_rejects ORDER BY 1')).toEqual([77, 78]);
-  expect(sources.customers).toMatchObject({ read: 3, rejected: 1, reasons: { no_customer: 1 } });
-  expect(warnings).toEqual([
-    expect.stringMatching(/customer_id.*last/),
-    expect.stringContaining('without a price'),
-    expect.stringContaining('2 buyers missing'),
-  ]);
+test("a buyer need not be in the customers, whose last row counts and whose gaps the buyer's lines fill", async () => {
+  const shop = appleShop([]);
+  const orders = (id) => [`${id},AirPods,2022-01-02,,Dover`, `${id},iPhone,2022-01-01,Buyer ${id},Salem`];
+  const header = 'customer_id,product_name,transaction_date,customer_name,location';
+  shop.write('transactions.csv', lines(header, [1, 2, 77].flatMap(orders)));
+  shop.write('customers.csv', lines('customer_id,customer_name,location', '1,Ann,Ohio', ',,Iowa', '1,Ann,Utah', '2," ",'));
+  const { warnings, sources } = await shop.run('all', {
+    select: ['airpodsAfterIphone', 'onlyAirpodsAndIphone', 'customer_sales'],
+  });
+  for (const table of ['airpodsAfterIphone', 'onlyAirpodsAndIphone', 'customer_sales'])
+    expect(await shop.values(`SELECT customer_id, customer_name, location FROM ${table}`), table).toEqual([
+      [1, 'Ann', 'Utah'],
+      [2, 'Buyer 2', 'Dover'],
+      [77, 'Buyer 77', 'Dover'],
+    ]);
+  expect(sources.customers).toMatchObject({ read: 4, rejected: 1, reasons: { no_customer: 1 } });
+  expect(warnings).toEqual([expect.stringMatching(/customer_id.*last/), expect.stringContaining('without a price')]);
+
+  shop.write('customers.csv', lines('customer_id,customer_name', '1,Ann'));
+  await shop.run('firstWorkFlow');
+  expect(await shop.values('SELECT location FROM airpodsAfterIphone')).toEqual(['Dover', 'Dover', 'Dover']);
 });
 
 test('plain files come in each format, one for each partition, and replace the earlier ones', async () => {

@@ -24,6 +24,7 @@ test('the five tables', async () => {
   expect(await shop.values('FROM promo_candidates')).toEqual([
     [1, 'Name 1', 'Ohio', '2022-02-01', '2022-02-15'],
     [4, 'Name 4', 'Utah', '2022-01-27', '2022-02-10'],
+    [77, null, null, '2022-02-09', '2022-02-23'],
   ]);
   expect(await shop.query('FROM location_summary')).toEqual([
     {
@@ -44,6 +45,7 @@ test('the five tables', async () => {
       median_days: null,
       revenue: 1500.2,
     },
+    { location: null, customers: 1, bought_first: 1, completed: 0, attach_rate: 0, median_days: null, revenue: 700.05 },
   ]);
   expect(await shop.values('FROM next_purchase')).toEqual([
     ['iPhone', 'AirPods', 2, 2 / 3, 6.5],
@@ -59,8 +61,6 @@ test('the five tables', async () => {
   ]);
   expect(warnings).toEqual([
     expect.stringContaining('1 product name without a price, such as "Case"'),
-    'promo_candidates left out 1 buyer missing from the customers.',
-    'location_summary left out 1 buyer missing from the customers.',
   ]);
 });
 

@@ -38,7 +38,7 @@ export const ORDERS: FactSource = {
         FROM order_lines WHERE customer_id IS NOT NULL GROUP BY customer_id
       ),
       listed AS (SELECT customer_id AS id, ${latest} FROM ${customers} GROUP BY id)
-      SELECT row_number() OVER (ORDER BY customer_id)::INTEGER AS customer, customer_id, id, coalesce(listed.name, ordering.name) AS name,
+      SELECT row_number() OVER (ORDER BY customer_id)::INTEGER AS customer, customer_id, id, coalesce(${unlessBlank('listed.name')}, ordering.name) AS name,
         coalesce(${unlessBlank('listed.location')}, ${unlessBlank('ordering.location')}) AS region, first_day, ${Object.keys(FORECASTS)}, offer
       FROM ordering LEFT JOIN listed USING (id)
       LEFT JOIN (SELECT customer_id AS id, ${Object.keys(FORECASTS)} FROM ${values}) USING (id)
