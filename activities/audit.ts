@@ -6,6 +6,7 @@ import type { Table } from '../dag/table.ts';
 import { assertNoPosition, type Batches } from '../engine/batches.ts';
 import { combine } from '../lake/combine.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import { isNullKey } from '../writes/keys.ts';
 import type { Staged } from '../writes/mode.ts';
 
 const WORTH_THE_FOOTERS = 100_000;
@@ -77,7 +78,8 @@ async function offendersQuery(check: Check, rows: string, published?: () => Prom
   const earlier = published ? `UNION ALL SELECT ${key}, -1 FROM (${await published()})` : '';
   // Duplicates are rare, so only the rows whose hash repeats are sorted.
   return `
-    WITH keys AS NOT MATERIALIZED (SELECT ${key}, _position FROM (${rows}) ${earlier})
+    WITH keys AS NOT MATERIALIZED (
+      FROM (SELECT ${key}, _position FROM (${rows}) ${earlier}) WHERE NOT (${isNullKey(check.unique)}))
     SELECT _position FROM keys WHERE hash(${key}) IN (SELECT hash(${key}) FROM keys GROUP BY ALL HAVING count(*) > 1)
     QUALIFY row_number() OVER (PARTITION BY ${key} ORDER BY _position) > 1 AND _position >= 0`;
 }

@@ -20,7 +20,10 @@ export function notNull(columns: string | string[], onViolation: OnViolation = '
   );
 }
 
-/** No two rows agree in all these columns; the first of them is not at fault. Appends are held against the table too. */
+/**
+ * No two rows agree in all these columns, unless all are null. The first of them is not at fault. Appends are held
+ * against the table too.
+ */
 export function unique(columns: string | string[], onViolation: OnViolation = 'fail'): Check {
   const names = [columns].flat();
   return { name: `unique(${names.join(', ')})`, unique: names, onViolation };

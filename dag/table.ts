@@ -1,6 +1,7 @@
 import { UsageError } from '../core/errors.ts';
 import type { SourceSettings } from '../core/settings/source.ts';
 import { shortName, suggestion } from '../core/text.ts';
+import { namesIn } from '../engine/definitions.ts';
 import type { TargetNames } from '../lake/targets.ts';
 import { modeOf } from '../writes/index.ts';
 import type { Provenance, Write } from '../writes/mode.ts';
@@ -69,6 +70,7 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
       ? { ...history, eventTime: { ...history.eventTime, input: viewOf(history.eventTime.input) } }
       : history,
     readsPrevious: mayReadPrevious(definition),
+    mayRead: (view: string) => mayRead(definition, view),
     withPosition: withPosition?.map(viewOf),
     shardBy:
       shardBy &&
@@ -80,6 +82,10 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
   };
   return { ...table, ...positioned, inputs: [], needs: [], write };
 }
+
+/** Only a query that is plain text shows what it does not read. */
+const mayRead = ({ sql, views = {} }: Defined<'table'>, view: string) =>
+  typeof sql !== 'string' || [sql, ...Object.values(views).map(queryOf)].some((text) => namesIn(text).all.has(view.toLowerCase()));
 
 /** A function may get its query from anywhere in the project's code. */
 function mayReadPrevious({ sql, batches, transform, views = {}, origin }: Defined<'table'>): boolean {

@@ -8,7 +8,7 @@ import type { Output, Step } from '../engine/step.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { rowHash } from '../lake/delta/index.ts';
 import { warnOfDiffering } from './differing-duplicates.ts';
-import { columnOf } from './keys.ts';
+import { columnOf, isNullKey, sameKey } from './keys.ts';
 import { keyOption, type WholeInput } from './mode.ts';
 
 export interface Watermark {
@@ -29,7 +29,7 @@ export interface FilterOptions {
   hold?: Record<string, string>;
 }
 
-const OWN_REASONS = ['null_key', 'duplicate', 'future', 'late'];
+export const OWN_REASONS = ['null_key', 'duplicate', 'future', 'late'];
 
 const watermarkShape = z.strictObject(
   {
@@ -176,7 +176,7 @@ export class InputFilter {
   warningsFor(counts: Record<string, number>, worded: string[]): string[] {
     const name = shortName(this.table.name);
     const fixes: Record<string, string> = {
-      null_key: `They have no ${this.keys.join(' or no ')}.`,
+      null_key: `They have no ${this.keys.join(' and no ')}.`,
       late: 'To admit them, set lateRows: accept in its watermark.',
       future: 'They are admitted when they are less than a day ahead of the clock.',
     };
@@ -241,13 +241,15 @@ export class InputFilter {
     // Half a hash sorts twice as fast.
     const hash = `(hash(${keys}) >> 32)::UINTEGER`;
     await step.run(`
-      CREATE OR REPLACE TEMP TABLE _seen AS FROM (${stored.join(' UNION ALL ')}) SEMI JOIN _arrived USING (${keys});
+      CREATE OR REPLACE TEMP TABLE _seen AS
+        FROM (${stored.join(' UNION ALL ')}) AS _stored SEMI JOIN _arrived ON ${sameKey(this.keys, '_stored', '_arrived')};
       CREATE OR REPLACE TEMP TABLE _suspects AS
         FROM (SELECT ${hash} AS key_hash FROM ${judged} ORDER BY key_hash) QUALIFY key_hash = lag(key_hash) OVER ()
         UNION ALL SELECT ${hash} FROM _seen`);
-    const isDuplicate = `(${keys}) IN (FROM _seen) OR row_number() OVER (${this.byKey(step)}) > 1`;
+    const isSeen = `EXISTS (FROM _seen WHERE ${sameKey(this.keys, '_seen', this.input)})`;
+    const isDuplicate = `${isSeen} OR row_number() OVER (${this.byKey(step)}) > 1`;
     return [
-      ['null_key', keys.map((key) => `${key} IS NULL`).join(' OR ')],
+      ['null_key', isNullKey(this.keys)],
       ['duplicate', `${IS_NEW} AND (${isDuplicate})`, `${hash} IN (FROM _suspects)`],
     ];
   }

@@ -7,8 +7,9 @@ import { findField } from '../lake/delta/evolution.ts';
 import { changedRows, rowHash, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import type { TargetNames } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import type { TimeRules } from './append-filter.ts';
+import { OWN_REASONS, type TimeRules } from './append-filter.ts';
 import { baseSnapshot, inputChanges } from './delta.ts';
+import { isNullKey } from './keys.ts';
 import type { Batch } from './mode.ts';
 
 /** What an appended table redoes when its input has lost rows. */
@@ -34,6 +35,9 @@ export function hasKey(keys: string[], redone: Schema, schema: Schema): string {
     )
     .join(' AND ');
 }
+
+/** A condition for the rejects of version 0.1 whose key is null only in part, and so is a key now. */
+export const isPartlyNull = (keys: string[]): string => `_reason = 'null_key' AND NOT (${isNullKey(keys)})`;
 
 /**
  * Judges the rows of some keys again, as if the removed rows had never come: the keys that have lost their first row,
@@ -72,10 +76,13 @@ export class RedoPlanner {
       '_rejects',
       `${stored} SELECT *, NULL::VARCHAR AS _reason, 0::BIGINT AS _position FROM (${emptyQuery(this.columns)})`,
     );
-    if (await work.session.exists(`FROM _rejects WHERE _reason <> 'null_key' AND (${this.hasNullKey})`))
+    // The logic's own rejects may lack a column of the key.
+    const lacksKey = this.keys.map((key) => `${ident(key)} IS NULL`).join(' OR ');
+    if (await work.session.exists(`FROM _rejects WHERE _reason NOT IN ${literal(OWN_REASONS)} AND (${lacksKey})`))
       return undefined;
 
     await this.findLostKeys();
+    await work.session.run(`INSERT INTO _keys SELECT ${this.keyColumns} FROM _rejects WHERE ${isPartlyNull(this.keys)}`);
     const { remembered, latest } = await this.latestTimes();
     await this.addKeysNoLongerLate();
     const keys = await work.stage('SELECT DISTINCT * FROM _keys');
@@ -93,10 +100,6 @@ export class RedoPlanner {
       latest,
     };
     return { redo, remembered };
-  }
-
-  private get hasNullKey(): string {
-    return this.keys.map((key) => `${ident(key)} IS NULL`).join(' OR ');
   }
 
   private get keyColumns(): string {
@@ -170,11 +173,13 @@ export class RedoPlanner {
       CREATE OR REPLACE TEMP TABLE _late AS SELECT ${this.keyColumns}, ${column} AS _time FROM _rejects WHERE _reason = 'late'`);
     const suspects = `FROM _late WHERE _time + to_microseconds(${delayMs * 1000}::BIGINT) <= ${gone}`;
     if (!(await session.exists(suspects))) return;
+    const sameKey = this.keys.map((_, at) => `_row._key${at} IS NOT DISTINCT FROM _suspect._key${at}`).join(' AND ');
     await session.run(`
       INSERT INTO _keys
       SELECT COLUMNS('^_key') FROM (
         SELECT COLUMNS('^_key'), _time, min(_arrival) AS _arrival
-        FROM (SELECT ${this.keyColumns}, ${column} AS _time, ${this.arrival} AS _arrival FROM _input) NATURAL SEMI JOIN (${suspects})
+        FROM (SELECT ${this.keyColumns}, ${column} AS _time, ${this.arrival} AS _arrival FROM _input) AS _row
+        SEMI JOIN (${suspects}) AS _suspect ON _row._time = _suspect._time AND ${sameKey}
         GROUP BY ALL)
       LEFT JOIN _watermarks USING (_arrival) WHERE (_time <= _watermark) IS NOT TRUE`);
   }
@@ -188,7 +193,7 @@ export class RedoPlanner {
         WHERE _position IN (SELECT _position FROM _input SEMI JOIN _keys ON ${isRedone} WHERE ${keys > 0})`);
     const order = ['_arrival', time?.column ?? [], '_position'].flat();
     const cases = [
-      `WHEN ${this.hasNullKey} THEN 'null_key'`,
+      `WHEN ${isNullKey(this.keys)} THEN 'null_key'`,
       `WHEN row_number() OVER (PARTITION BY ${list} ORDER BY ${order.join(', ')}) > 1 THEN 'duplicate'`,
     ];
     if (time) cases.push(`WHEN ${time.column} > ${time.horizon} THEN 'future'`);

@@ -32,7 +32,7 @@ import {
   RETRIED_POSITION,
   WITH_KEYS,
 } from './append-filter.ts';
-import { hasKey, type Redo, RedoPlanner } from './append-redo.ts';
+import { hasKey, isPartlyNull, type Redo, RedoPlanner } from './append-redo.ts';
 import { FileShards } from './append-shards.ts';
 import { baseSnapshot, inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
 import {
@@ -144,7 +144,7 @@ class Append implements Write<Scope> {
     const { filter } = this;
     const { retry, remember, watermark } = this.table;
     const changes: Pick<BatchPlan<Scope>, 'scope' | 'remembered' | 'newRows'> = {};
-    if (filter && batch.inputs[this.input]?.losesRows) {
+    if (filter && (batch.inputs[this.input]?.losesRows || (await this.holdsPartlyNullKeys(work, batch, checkpoint)))) {
       const time = await inStep(async (step) => filter.timeRules(step));
       const planned = await new RedoPlanner(work, this.table, batch, this.input, filter.keys, time).plan();
       if (!planned) return { rebuilds: true };
@@ -169,6 +169,13 @@ class Append implements Write<Scope> {
     }, changes);
     const reason = scope.retry && `${plural(scope.retry.retried.rows, 'held row')} to admit`;
     return { ...changes, scope, reason, ...(watermark && batch.backfill && { remembered: null }) };
+  }
+
+  private async holdsPartlyNullKeys(work: Workspace, batch: Batch, checkpoint?: Checkpoint): Promise<boolean> {
+    const keys = this.filter?.keys ?? [];
+    if (keys.length < 2 || batch.rebuilds || !checkpoint?.held.null_key) return false;
+    const rejects = (await baseSnapshot(work, this.table, batch, 'rejects')) as Snapshot;
+    return work.session.exists(`FROM (${await snapshotQuery(work, rejects)}) WHERE ${isPartlyNull(keys)}`);
   }
 
   async views(work: Workspace, batch: Batch<Scope>, shard?: number) {

@@ -3,6 +3,7 @@ import { ident, literal } from '../core/sql.ts';
 import { printable, shellWord, shortName } from '../core/text.ts';
 import type { Step } from '../engine/step.ts';
 import { rowHash } from '../lake/delta/index.ts';
+import { sameKey } from './keys.ts';
 import type { WholeInput } from './mode.ts';
 
 interface Filtered {
@@ -17,14 +18,15 @@ interface Filtered {
 /** A duplicate that is unlike the row that was kept may be a correction. It looks at the filter's `_held` and `_seen`. */
 export async function warnOfDiffering(step: Step, table: Filtered, input: WholeInput | undefined): Promise<void> {
   const keys = table.keys.map(ident).join(', ');
-  const duplicates = "(FROM _held WHERE _reason = 'duplicate')";
+  const duplicates = "(FROM _held WHERE _reason = 'duplicate') AS _duplicate";
+  const isSeen = sameKey(table.keys, '_duplicate', '_seen');
   const firstOf = async (query: string) =>
     (await step.rows<{ key: string }>(`SELECT min(row(${keys})::VARCHAR) AS key FROM (${query})`))[0]?.key;
-  let key = await firstOf(`FROM ${duplicates} ANTI JOIN _seen USING (${keys}) WHERE _differs`);
+  let key = await firstOf(`FROM ${duplicates} ANTI JOIN _seen ON ${isSeen} WHERE _differs`);
   if (!key && input && (await step.exists('FROM _seen'))) {
     // A true duplicate has a twin at its own time, which narrows the search.
-    const [hash, time] = [rowHash(table.compared), table.time ?? keys];
-    await step.run(`CREATE OR REPLACE TEMP TABLE _again AS FROM ${duplicates} SEMI JOIN _seen USING (${keys})`);
+    const [hash, time] = [rowHash(table.compared), table.time ?? `hash(${keys})`];
+    await step.run(`CREATE OR REPLACE TEMP TABLE _again AS FROM ${duplicates} SEMI JOIN _seen ON ${isSeen}`);
     key = await firstOf(`
       FROM (SELECT ${keys}, ${hash} AS _hash, count(*) AS _now FROM _again GROUP BY ALL)
       LEFT JOIN (SELECT ${hash} AS _hash, count(*) AS _ever FROM (${await input.query()})

@@ -8,7 +8,7 @@ import { snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { baseSnapshot, prepareBoth } from './delta.ts';
 import { type ClockScope, type EventTime, readClock } from './history-clock.ts';
-import { withoutNullKeys } from './keys.ts';
+import { withNullRule, withoutNullKeys } from './keys.ts';
 import {
   type Audit,
   type Batch,
@@ -54,13 +54,14 @@ class History implements Write<ClockScope> {
     private readonly eventTime?: EventTime,
   ) {
     this.input = eventTime?.input;
-    this.logic = eventTime ? [key, eventTime] : key;
+    this.logic = withNullRule(key, eventTime ? [key, eventTime] : key);
   }
 
   async plan(work: Workspace, batch: Batch, { hasChanges, checkpoint }: Planning) {
     if (!this.eventTime || !hasChanges) return undefined;
     const scope = await readClock(work, batch, this.eventTime, shortName(this.table.name), checkpoint);
-    return batch.rebuilds || scope.moved.length > 0 ? { scope } : { unchanged: { memory: scope.memory } };
+    const mayDiffer = batch.rebuilds || scope.moved.length > 0 || this.table.mayRead?.(this.eventTime.input);
+    return mayDiffer ? { scope } : { unchanged: { memory: scope.memory } };
   }
 
   async resolve(work: Workspace, batch: Batch<ClockScope>, staged: Staged, audit: Audit) {

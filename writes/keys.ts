@@ -19,6 +19,19 @@ export function columnOf<Column extends { name: string }>(
   throw new UsageError(`${use} ${name}, which is no column of ${where}.`, suggestion(name, names));
 }
 
+/** A condition for the rows that have no key. In a key of several columns, a null is a value like any other. */
+export const isNullKey = (key: string[]): string => key.map((column) => `${ident(column)} IS NULL`).join(' AND ');
+
+/** A condition for two rows to have one key, if that of either is not null. */
+export function sameKey(key: string[], one: string, other: string): string {
+  // Only `=` lets DuckDB skip row groups.
+  const equals = key.length > 1 ? 'IS NOT DISTINCT FROM' : '=';
+  return key.map((column) => `${one}.${ident(column)} ${equals} ${other}.${ident(column)}`).join(' AND ');
+}
+
+/** Version 0.1 rejected keys that were null in part. Counting this as a change of logic brings their rows back. */
+export const withNullRule = (key: string[], logic: unknown): unknown => (key.length > 1 ? [logic, 'nulls'] : logic);
+
 /** Moves the rows whose key is null to the rejects. Taken as one key, all but one of them would be lost. */
 export async function withoutNullKeys(
   work: Workspace,
@@ -29,7 +42,7 @@ export async function withoutNullKeys(
   const name = shortName(table.name);
   for (const column of key) columnOf(staged.rows.schema, column, `${name} has the key`, 'its rows');
   const rows = await work.query(staged.rows);
-  const isNull = key.map((column) => `${ident(column)} IS NULL`).join(' OR ');
+  const isNull = isNullKey(key);
   const count = await work.session.count(`FROM (${rows}) WHERE ${isNull}`);
   if (count === 0) return staged;
   const rejected = await work.stage(
@@ -40,7 +53,7 @@ export async function withoutNullKeys(
     rejects: await combine(work, [staged.rejects, rejected]),
     warnings: [
       ...staged.warnings,
-      `${plural(count, 'row')} of ${name} had no ${key.join(' or no ')}, and went to ${name}_rejects.`,
+      `${plural(count, 'row')} of ${name} had no ${key.join(' and no ')}, and went to ${name}_rejects.`,
     ],
   };
 }

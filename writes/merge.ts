@@ -18,7 +18,7 @@ import {
 import type { Target } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { baseSnapshot, inputChanges, inputSnapshot, prepareBoth, prepareRejects } from './delta.ts';
-import { columnOf, withoutNullKeys } from './keys.ts';
+import { columnOf, withNullRule, withoutNullKeys } from './keys.ts';
 import {
   type Audit,
   type Batch,
@@ -75,8 +75,8 @@ class Merge implements Write<Scope> {
 
   constructor(private readonly table: Options & WrittenTable) {
     this.input = table.incremental?.input ?? '';
-    this.logic = table.incremental;
     this.key = [table.incremental?.key ?? []].flat();
+    this.logic = withNullRule(this.key, table.incremental);
   }
 
   async plan(work: Workspace, batch: Batch, { hasChanges }: Planning) {

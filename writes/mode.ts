@@ -27,6 +27,8 @@ export interface WrittenTable extends TargetNames {
   warnings?: Record<string, unknown>;
   /** Whether its logic may read the rows that it has written. */
   readsPrevious?: boolean;
+  /** Whether its logic may read this input. */
+  mayRead?(view: string): boolean;
 }
 
 /** One table's way of writing. `Scope` is what `plan` hands to the later steps of a batch. */

@@ -1,6 +1,7 @@
 import { ident, literal } from '../core/sql.ts';
 import type { Schema } from '../engine/schema.ts';
 import type { ClockScope } from './history-clock.ts';
+import { sameKey } from './keys.ts';
 
 // The queries that add today's rows to a table's stored versions.
 
@@ -53,11 +54,11 @@ export function inEventTime(versioning: Versioning, { after, moved = [], retract
     moved.length > 0
       ? `SELECT * REPLACE (${move('valid_from')}, ${move('valid_to')}) FROM (${versioning.stored})`
       : versioning.stored;
-  const sameKey = versioning.key.map((name) => `_ended.${ident(name)} = _new.${ident(name)}`).join(' AND ');
+  const isEarlier = sameKey(versioning.key, '_ended', '_new');
   return versions(
     { ...versioning, stored },
     `greatest(${justAfter(after)}, ${LATEST_STORED}, ${BEGINNING})`,
-    `SELECT * REPLACE (coalesce((SELECT max(valid_to) FROM _ended WHERE ${sameKey}), ${BEGINNING}) AS valid_from) FROM _new`,
+    `SELECT * REPLACE (coalesce((SELECT max(valid_to) FROM _ended WHERE ${isEarlier}), ${BEGINNING}) AS valid_from) FROM _new`,
     !retracts,
   );
 }

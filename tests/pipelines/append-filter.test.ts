@@ -47,8 +47,8 @@ SELECT * EXCLUDE ("at") FROM scans JOIN items USING (item)`,
       'A,3,2024-03-06,mug',
       'A,4,2024-03-04,pot',
       'A,5,,mug',
-      ',6,2024-03-06,mug',
-      ',6,2024-03-06,mug',
+      ',,2024-03-06,mug',
+      ',,2024-03-06,mug',
     ),
   );
   const { warnings } = await shop.run('clean');
@@ -59,11 +59,11 @@ SELECT * EXCLUDE ("at") FROM scans JOIN items USING (item)`,
   ];
   expect(await rows()).toEqual(first);
   expect(String(await held())).toBe(
-    "1,duplicate,1,duplicate,2,future,3,duplicate,3,it's unlisted,4,late,6,null_key,6,null_key",
+    "1,duplicate,1,duplicate,2,future,3,duplicate,3,it's unlisted,4,late,,null_key,,null_key",
   );
   expect(warnings).toEqual([
     expect.stringMatching(/^Duplicates in clean_rejects differ .* cartlake retract scans\/1.csv$/),
-    'clean put 2 rows in clean_rejects as null_key. They have no shop or no id.',
+    'clean put 2 rows in clean_rejects as null_key. They have no shop and no id.',
     'clean put 1 row in clean_rejects as late. To admit them, set lateRows: accept in its watermark.',
   ]);
 

@@ -73,6 +73,7 @@ test('asOf, promoWindow and baskets of a day', async () => {
   expect(await shop.values('SELECT location, bought_first, completed, revenue FROM location_summary')).toEqual([
     ['Ohio', 2, 1, 0],
     ['Utah', 1, 0, 0],
+    [null, 0, 0, 0],
   ]);
   expect(await shop.values('SELECT sum(times) FROM next_purchase')).toEqual([1]);
   // Four baskets; only customer 2's holds a pair, which is exactly the least support.
