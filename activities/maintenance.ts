@@ -43,18 +43,18 @@ export async function listTables({ work }: Context): Promise<TableFacts[]> {
   return facts;
 }
 
-async function open(work: Workspace, table: string) {
-  const name = await new Catalog(work.storage, work.lake).find(table);
+async function open({ project, work }: Context, table: string) {
+  const name = await new Catalog(work.storage, work.lake).find(table, project.registry.manages);
   return { name, location: tableLocation(work.lake, name) };
 }
 
-export async function tableHistory({ work }: Context, table: string, limit?: number): Promise<delta.HistoryEntry[]> {
-  return delta.history(work, (await open(work, table)).location, { limit });
+export async function tableHistory(context: Context, table: string, limit?: number): Promise<delta.HistoryEntry[]> {
+  return delta.history(context.work, (await open(context, table)).location, { limit });
 }
 
-export async function optimizeTable({ work }: Context, table: string) {
-  const { name, location } = await open(work, table);
-  return { ...(await delta.optimize(work, location)), name };
+export async function optimizeTable(context: Context, table: string) {
+  const { name, location } = await open(context, table);
+  return { ...(await delta.optimize(context.work, location)), name };
 }
 
 /** Keeps what incremental readers have yet to read, and what a run has yet to commit. */
@@ -64,7 +64,7 @@ export async function vacuumTable(
   options: { retainMs?: number; dryRun?: boolean; force?: boolean },
 ) {
   const { project, work } = context;
-  const { name, location } = await open(work, table);
+  const { name, location } = await open(context, table);
   const { id, metadata } = await snapshotOf(work, name);
   const retainMs = checkedRetention(name, metadata, options);
   const [now, runs] = [Date.now(), await stagingFolders(work.storage, work.lake)];

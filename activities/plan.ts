@@ -11,9 +11,7 @@ import { tablesOf } from '../dag/select.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
-import { BATCH_APP } from '../lake/committed-batch.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
-import { snapshotOf } from '../lake/targets.ts';
 import { assertQueryBinds } from '../sources/query/check.ts';
 import { assertQueriesBind } from './bind.ts';
 import { type Context, tableOf } from './context.ts';
@@ -24,6 +22,7 @@ import type { Plan, PlannedTable, Run } from './messages.ts';
 import { tablesToPublish } from './postgres.ts';
 import { sinksOf } from './sinks.ts';
 import { assertPresent, isAbsent, sourceRequest } from './sources.ts';
+import { assertNoStaleInputs } from './stale-inputs.ts';
 
 /** The plan of any workflow. That of a dry run has its result. */
 export async function planRequest(context: Context, request: Request): Promise<Plan> {
@@ -45,7 +44,10 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   const warnings = project.registry.problems.map(({ problem }) => `This run skipped an invalid definition: ${problem}`);
   let tables: Table[];
   if (run.importing) {
-    tables = [tableOf(project, run, await new Catalog(work.storage, work.lake).findOrNew(run.importing.table))];
+    const name = await new Catalog(work.storage, work.lake).findOrNew(run.importing.table);
+    if (project.registry.manages(name))
+      throw new UsageError(`${name} is written by runs, so it cannot be imported into.`, 'Choose another name.');
+    tables = [tableOf(project, run, name)];
   } else {
     tables = tablesOf(project.registry, run.workflow, select);
     warnings.push(...project.registry.unreadSources().map((name) => `No table reads sources.${name}.`));
@@ -54,11 +56,12 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   const isPlanned = (name: string | undefined) => tables.some((table) => table.name === name);
   for (const table of tables) for (const sink of sinksOf(project, table)) project.registry.sinks.check(sink);
   await assertInputsExist(context, tables, isPlanned);
+  await assertNoStaleInputs(context, tables);
   // A source that this run makes first is not there yet.
   for (const table of tables)
     if (table.source && !isPlanned(table.source.settings.table)) await checkSource(context, table);
   await assertQueriesBind(context, run, tables);
-  warnings.push(...(await unsetInputs(context, tables)), ...(await abandonedInputs(context, tables)));
+  warnings.push(...(await unsetInputs(context, tables)));
   return { run, warnings, ...scheduleOf(context, tables) };
 }
 
@@ -93,20 +96,6 @@ async function unsetInputs(context: Context, tables: Table[]): Promise<string[]>
         warnings.push(
           `${shortName(name)} reads ${view}, which has no rows because it is not set. Set sources.${view}.path.`,
         );
-  return warnings;
-}
-
-/** A model that was renamed or deleted leaves its table behind, and its readers would go on with the old rows. */
-async function abandonedInputs({ work }: Context, tables: Table[]): Promise<string[]> {
-  const warnings: string[] = [];
-  for (const { name, inputs } of tables.filter(({ origin }) => origin?.query))
-    for (const input of inputs.filter(({ madeBy }) => !madeBy)) {
-      const stored = await snapshotOf(work, await new Catalog(work.storage, work.lake).find(input.name));
-      if (stored.txnVersion(BATCH_APP) !== undefined)
-        warnings.push(
-          `${shortName(name)} reads ${input.view}, which this project no longer defines, so no run updates it.`,
-        );
-    }
   return warnings;
 }
 

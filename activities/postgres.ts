@@ -1,6 +1,6 @@
 import { CartlakeError, UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
-import { Catalog, isBuiltIn, uniqueName } from '../lake/catalog.ts';
+import { Catalog, isBuiltIn, storedName } from '../lake/catalog.ts';
 import { LATEST, requireRun } from '../lake/runs.ts';
 import { recordedSnapshotOf } from '../lake/targets.ts';
 import type { Publication } from '../sinks/postgres/index.ts';
@@ -17,7 +17,7 @@ export async function tablesToPublish({ project, work }: Context): Promise<Map<s
   const stored = listed ? await new Catalog(work.storage, work.lake).tables() : [];
   const known = [...new Set([...defined.map(({ name }) => name), ...stored])];
   const find = (written: string) => {
-    const name = uniqueName(written, known);
+    const name = storedName(written, known, project.registry.manages);
     if (name) return name;
     throw new UsageError(
       `publish.postgres.tables names "${written}", which is no table.`,

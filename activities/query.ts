@@ -2,9 +2,10 @@ import type { SourceSettings } from '../core/settings/source.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { TextFile } from '../core/text-file.ts';
 import type { Answer } from '../dag/define.ts';
+import { sourceTableName } from '../dag/resolve.ts';
 import type { Table } from '../dag/table.ts';
 import type { SourceRequest } from '../formats/source.ts';
-import { Catalog, isBuiltIn, matchingNames } from '../lake/catalog.ts';
+import { ambiguous, Catalog, isBuiltIn, matchingNames, storedName, uniqueName } from '../lake/catalog.ts';
 import { requireRun } from '../lake/runs.ts';
 import { bindTables } from '../lake/sql/bind.ts';
 import { withParameters } from '../lake/sql/parameters.ts';
@@ -74,6 +75,15 @@ export async function bindQuery(
   return bindTables(work, query, {
     tables,
     defined: [...project.registry.tables.values()].flatMap(({ name, isSource }) => (isSource ? [] : name)),
+    assertUnambiguous(name) {
+      if (matchingNames(name, Object.keys(sources)).length > 0) return;
+      const table = storedName(name, tables, project.registry.manages);
+      if (!table || project.registry.manages(table) || isBuiltIn(table)) return;
+      // A model that has this name reads the source.
+      const source = uniqueName(name, Object.keys(project.settings.sources));
+      if (source && !uniqueName(project.settings.sources[source]?.table ?? '', [table]))
+        throw ambiguous(name, [table, sourceTableName(source)]);
+    },
     versions,
     views: { ...views, ...Object.fromEntries(answers.map(({ name, sql }) => [name, sql])) },
     sources: Object.fromEntries(requests.map((request) => [request.name, () => read(request)])),

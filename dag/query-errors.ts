@@ -27,7 +27,7 @@ export const withPlace = (table: Table, settings: Settings, sql: string, error: 
 /** An error at the place where a model's query names an input. */
 export function errorAtInput({ origin }: Table, settings: Settings, name: string, problem: string, fix: string) {
   const query = origin?.query?.(settings);
-  if (!query) return new UsageError(problem, fix);
+  if (!query) return new UsageError(origin?.file ? `${origin.file}: ${problem}` : problem, fix);
   const { words } = query;
   const mentions = words.filter(({ parts }) => parts && matchingNames(parts.join('.'), [name]).length > 0);
   // A column may have the same name.

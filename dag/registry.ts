@@ -69,9 +69,8 @@ export class Registry {
   }
 
   /** Whether a pipeline writes this table, or these rejects. */
-  manages(name: string): boolean {
-    return [...this.tables.values()].some((table) => [table.name, table.rejects, table.records].includes(name));
-  }
+  readonly manages = (name: string): boolean =>
+    [...this.tables.values()].some((table) => [table.name, table.rejects, table.records].includes(name));
 
   /** What a workflow runs: a pipeline, every table, or one table. */
   pipeline(name: string): Pipeline {

@@ -1,8 +1,8 @@
 import { relativeLocation, resolveLocation } from '../core/location.ts';
 import type { Settings } from '../core/settings/schema.ts';
-import { serverName } from '../core/settings/source.ts';
+import { isLocated, serverName } from '../core/settings/source.ts';
 import { shortName } from '../core/text.ts';
-import { fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
+import { ambiguous, fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
 import { needsReplica } from '../sources/kinds/replica.ts';
 import { recordsWrite } from '../writes/records.ts';
 import { replicaWrite } from '../writes/replica.ts';
@@ -76,7 +76,7 @@ export class Resolver {
     this.tables.set(name, { ...table, ...tracing(table) });
   }
 
-  /** What the project defines, sets or has stored comes before what is built in. A table's own name comes last. */
+  /** What the project defines or sets comes before what is built in or only stored. A table's own name comes last. */
   private resolve(input: Reference, reader: string): Input | Source {
     const made = (name: string): Input => ({ view: shortName(name), name, madeBy: name });
     if (typeof input !== 'string') {
@@ -97,7 +97,10 @@ export class Resolver {
     const isOwn =
       Object.hasOwn(this.around.settings.sources, source?.name ?? '') || (defined && this.definitions.own.has(defined));
     const stored = isOwn ? undefined : among(this.storedNames());
-    if (stored) return { view: shortName(stored), name: stored };
+    if (stored) {
+      this.assertHidesNothing(input, stored, reader);
+      return { view: shortName(stored), name: stored };
+    }
     if (source) return source;
     const table = among(this.names) ?? uniqueName(input, [reader]);
     if (table) return made(table);
@@ -111,6 +114,20 @@ export class Resolver {
     if (!madeBy) return undefined;
     const name = this.tables.get(madeBy)?.rejects ?? `${madeBy}_rejects`;
     return { view: shortName(name), name, madeBy };
+  }
+
+  /** An imported table must not pass for a built-in one of its name that this project makes and `reader` could read. */
+  private assertHidesNothing(written: string, imported: string, reader: string): void {
+    const isInUse = (name: string) => {
+      const upstream = [...this.upstreamOf(name)];
+      if (upstream.includes(reader)) return false;
+      const sources = upstream.flatMap((one) => this.tables.get(one)?.source ?? []).filter(({ optional }) => !optional);
+      return (
+        (sources.length > 0 && this.around.stored.includes(name)) || sources.some(({ settings }) => isLocated(settings))
+      );
+    };
+    const hidden = matchingNames(written, [...this.tables.keys()]).filter(isInUse);
+    if (hidden.length > 0) throw ambiguous(written, [imported, ...hidden]);
   }
 
   private storedNames(): string[] {
@@ -161,8 +178,10 @@ export class Resolver {
       ? inLake?.split('/').filter(Boolean).join('.')
       : (settings.table ?? (fallback as { table?: string }).table);
     if (!written || (settings.path && written.split('.').length !== 3)) return;
-    const name =
-      uniqueName(written, this.ownNames) ?? uniqueName(written, this.storedNames()) ?? uniqueName(written, this.names);
+    const own = uniqueName(written, this.ownNames);
+    const stored = own ? undefined : uniqueName(written, this.storedNames());
+    if (stored) this.assertHidesNothing(written, stored, table.name);
+    const name = own ?? stored ?? uniqueName(written, this.names);
     // A table that is made from this source is read as its last run left it.
     if (!name || !this.tables.has(name) || this.upstreamOf(name).has(table.name)) return;
     table.needs.push(name);

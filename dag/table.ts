@@ -85,7 +85,8 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
 
 /** Only a query that is plain text shows what it does not read. */
 const mayRead = ({ sql, views = {} }: Defined<'table'>, view: string) =>
-  typeof sql !== 'string' || [sql, ...Object.values(views).map(queryOf)].some((text) => namesIn(text).all.has(view.toLowerCase()));
+  typeof sql !== 'string' ||
+  [sql, ...Object.values(views).map(queryOf)].some((text) => namesIn(text).all.has(view.toLowerCase()));
 
 /** A function may get its query from anywhere in the project's code. */
 function mayReadPrevious({ sql, batches, transform, views = {}, origin }: Defined<'table'>): boolean {

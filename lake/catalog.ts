@@ -49,8 +49,23 @@ export function matchingNames(name: string, fullNames: readonly string[]): strin
 /** The one full name that `name` stands for, if any. */
 export function uniqueName(name: string, fullNames: readonly string[]): string | undefined {
   const matches = matchingNames(name, fullNames);
-  if (matches.length > 1) throw new UsageError(`"${name}" could be ${matches.join(' or ')}.`, 'Use the longer name.');
+  if (matches.length > 1) throw ambiguous(name, matches);
   return matches[0];
+}
+
+export const ambiguous = (name: string, meanings: string[]): UsageError =>
+  new UsageError(`"${name}" could be ${meanings.join(' or ')}.`, 'Use the longer name.');
+
+/**
+ * The stored table that `name` stands for, if any. Only a table that the project defines wins over a built-in one. With
+ * any other, such as an imported one, the name could mean either.
+ */
+export function storedName(name: string, stored: readonly string[], isDefined: (table: string) => boolean) {
+  const found = uniqueName(name, stored);
+  if (!found || isBuiltIn(found) || isDefined(found)) return found;
+  const hidden = matchingNames(name, stored.filter(isBuiltIn)).filter((table) => !isSourceTable(table));
+  if (hidden.length > 0) throw ambiguous(name, [found, ...hidden]);
+  return found;
 }
 
 /** Asks for one entry of the log, however many files the table has. Temporary files sort before "0". */
@@ -78,10 +93,10 @@ export class Catalog {
     return below([]);
   }
 
-  /** The full name of an existing table. */
-  async find(name: string): Promise<string> {
+  /** The full name of an existing table. With `isDefined`, a name that a user gave is judged by `storedName`. */
+  async find(name: string, isDefined = (_table: string) => true): Promise<string> {
     const tables = await this.tables();
-    const found = uniqueName(name, tables);
+    const found = storedName(name, tables, isDefined);
     if (found) return found;
     const fix =
       tables.length === 0
@@ -93,7 +108,7 @@ export class Catalog {
   /** The full name to write to: the existing table of that name, or else a new one. */
   async findOrNew(name: string): Promise<string> {
     const fresh = fullName(name);
-    const own = (await this.tables()).filter((table) => !SHOP_TABLE.test(table) && !isSourceTable(table));
+    const own = (await this.tables()).filter((table) => !isBuiltIn(table));
     return uniqueName(name, own) ?? fresh;
   }
 }

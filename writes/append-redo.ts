@@ -82,7 +82,9 @@ export class RedoPlanner {
       return undefined;
 
     await this.findLostKeys();
-    await work.session.run(`INSERT INTO _keys SELECT ${this.keyColumns} FROM _rejects WHERE ${isPartlyNull(this.keys)}`);
+    await work.session.run(
+      `INSERT INTO _keys SELECT ${this.keyColumns} FROM _rejects WHERE ${isPartlyNull(this.keys)}`,
+    );
     const { remembered, latest } = await this.latestTimes();
     await this.addKeysNoLongerLate();
     const keys = await work.stage('SELECT DISTINCT * FROM _keys');

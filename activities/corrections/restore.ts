@@ -19,10 +19,10 @@ const REACH = 30;
 
 /** The version that a restore asks for, and what it would change. Fails if its files are gone. */
 export async function planRestore(
-  { work }: Context,
+  { project, work }: Context,
   { table, version, timestamp }: NonNullable<Run['restore']>,
 ): Promise<Restored> {
-  const name = await new Catalog(work.storage, work.lake).find(table);
+  const name = await new Catalog(work.storage, work.lake).find(table, project.registry.manages);
   const now = await snapshotOf(work, name);
   const at = { version, timestamp: timestamp === undefined ? undefined : await delta.parseTime(work, timestamp) };
   const past = await delta.requireSnapshot(work, now.location, at);

@@ -26,6 +26,8 @@ export interface Bindings {
   tables: readonly string[];
   /** The full names of the tables that a run can make. */
   defined?: readonly string[];
+  /** Gets each name that the query itself has, and throws if it could mean two things. */
+  assertUnambiguous?(name: string): void;
   /** By full name: the version to read in place of the latest. */
   versions?: Record<string, number>;
   /** SQL, which may itself name tables, sources and other views. */
@@ -72,6 +74,7 @@ class Binder {
       const name = token.parts?.join('.') ?? '';
       if (node.at_clause)
         throw file.error(token.at, `AT (…) does not work on "${name}".`, 'Write VERSION AS OF or TIMESTAMP AS OF.');
+      if (within.length === 0) this.bindings.assertUnambiguous?.(name);
       const scan = { where: conditions.get(node), position: !positions.defined && (position || positions.read) };
       const rows = await this.rowsOf(name, token.asOf, scan, within);
       if (rows === undefined) {

@@ -138,7 +138,7 @@ describe.each([[false], [true]])('after a txn has expired (the log is cleaned to
 test('a table that was replaced is not taken for one whose txn has expired', async () => {
   const { shop } = await afterTwoSales();
   rmSync(tableLocation(shop.lake, `zenith_online.01_bronze.${BRONZE}`), { recursive: true });
-  await shop.run('import', { path: 'events/2.csv', table: `zenith_online.01_bronze.${BRONZE}` });
+  await shop.appendTo(`zenith_online.01_bronze.${BRONZE}`, "SELECT 'x' AS event_id");
   await expect(shop.refresh()).rejects.toThrow(`${BRONZE} was deleted or replaced`);
 });
 

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { loadProject } from '../../activities/project.ts';
 import { lineageOf, namesFrom } from '../../dag/lineage.ts';
 import { loadModels } from '../../dag/models/index.ts';
-import { changed } from '../pipelines/support.ts';
+import { changed, filesIn } from '../pipelines/support.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 import { BY_SHOP, paymentsShop } from './support.ts';
 
@@ -100,11 +100,20 @@ test('a model that becomes incremental does not add its rows a second time', asy
   expect(await shop.values('SELECT count(*) FROM copy')).toEqual([4]);
 });
 
-test('a run says when a model reads the table of one that is gone', async () => {
-  const shop = paymentsShop({ copy: 'FROM payments', reader: 'FROM copy' });
+test('the table of a deleted model is not read, but one that is imported in its place is', async () => {
+  const shop = paymentsShop({ copy: 'FROM payments', reader: 'FROM copy', other: 'FROM lent' });
   await shop.run('reader');
   rmSync(path.join(shop.folder, 'models/copy.sql'));
-  expect((await shop.run('reader')).warnings).toContainEqual(expect.stringMatching(/reads copy, .*no longer defines/));
+  const before = filesIn(shop.lake);
+  await expect(shop.run('reader')).rejects.toThrow(/^models\/reader.sql:1:6: .*copy, which nothing defines any more/);
+  const lent = (settings) => shop.run('other', { sources: { lent: settings } });
+  await expect(lent({ table: 'copy' })).rejects.toThrow('sources.lent.table names copy, which nothing defines');
+  expect(filesIn(shop.lake)).toEqual(before);
+  expect((await lent({ path: 'lake/workspace/default/copy' })).tables.other.rows).toBe(4);
+
+  shop.write('copy.csv', 'id\n1\n');
+  await shop.run('import', { path: 'copy.csv', table: 'copy' });
+  expect((await shop.run('reader')).tables.reader.rows).toBe(1);
 });
 
 test('a wrong model stops only what needs it', async () => {

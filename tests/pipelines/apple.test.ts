@@ -162,7 +162,10 @@ test("a buyer need not be in the customers, whose last row counts and whose gaps
   const orders = (id) => [`${id},AirPods,2022-01-02,,Dover`, `${id},iPhone,2022-01-01,Buyer ${id},Salem`];
   const header = 'customer_id,product_name,transaction_date,customer_name,location';
   shop.write('transactions.csv', lines(header, [1, 2, 77].flatMap(orders)));
-  shop.write('customers.csv', lines('customer_id,customer_name,location', '1,Ann,Ohio', ',,Iowa', '1,Ann,Utah', '2," ",'));
+  shop.write(
+    'customers.csv',
+    lines('customer_id,customer_name,location', '1,Ann,Ohio', ',,Iowa', '1,Ann,Utah', '2," ",'),
+  );
   const { warnings, sources } = await shop.run('all', {
     select: ['airpodsAfterIphone', 'onlyAirpodsAndIphone', 'customer_sales'],
   });

@@ -59,9 +59,7 @@ test('the five tables', async () => {
     ['Case', 'iPhone', 2, 2 / 6, 1, 1],
     ['iPhone', 'Case', 2, 2 / 6, 2 / 6, 1],
   ]);
-  expect(warnings).toEqual([
-    expect.stringContaining('1 product name without a price, such as "Case"'),
-  ]);
+  expect(warnings).toEqual([expect.stringContaining('1 product name without a price, such as "Case"')]);
 });
 
 test('asOf, promoWindow and baskets of a day', async () => {
@@ -84,7 +82,7 @@ test('asOf, promoWindow and baskets of a day', async () => {
   expect(warnings).toEqual([expect.stringMatching(/3 product names without a price.*set sources.products/)]);
 
   const early = await shop.run('insights', { insights: { asOf: '2020-01-01' } });
-  expect(Object.values(early.tables).map(({ rows }) => rows)).toEqual([PURCHASES.length, 0, 0, 2, 0, 0]);
+  expect(Object.values(early.tables).map(({ rows }) => rows)).toEqual([PURCHASES.length, 0, 0, 3, 0, 0]);
   expect(early.warnings.filter((text) => text.endsWith('because every purchase is after insights.asOf.'))).toHaveLength(
     4,
   );

@@ -80,8 +80,7 @@ test('--full-refresh rebuilds from the landing zone, as new versions of the same
 
 test('rows that something else adds to a table break its ledger', async () => {
   const shop = await upToSilver();
-  shop.write('extra.csv', lines('event_id', 'x'));
-  await shop.run('import', { path: 'extra.csv', table: SILVER, mode: 'append', mergeSchema: true });
+  await shop.appendTo(`zenith_online.02_silver.${SILVER}`, "SELECT 'x' AS event_id");
   await expect(shop.run('medallion')).rejects.toThrow(/ledger.*took in 1, but holds 2.*--full-refresh/);
 });
 

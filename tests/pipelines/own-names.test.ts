@@ -37,18 +37,40 @@ test("a project's own pipeline and tables win over the built-in ones of their na
   expect(await shop.values('SELECT net FROM latest_daily_sales')).toEqual([-5, 10]);
 });
 
-test('so do a source and an imported table', async () => {
+test('so does a source, but an imported table hides nothing', async () => {
   const shop = shopWith(
-    `defineTable({ name: 'a', inputs: ['order_lines'] }), defineTable({ name: 'b', inputs: ['daily_sales'] })`,
+    `defineTable({ name: 'a', inputs: ['order_lines'] }), defineTable({ name: 'b', inputs: ['daily_sales'] }),
+     defineTable({ name: 'c', inputs: ['default.cohorts'] })`,
     { order_lines: { path: 'mine.csv' } },
   );
+  const load = (table) => shop.run('import', { path: 'mine.csv', table });
+  await load('cohorts');
   await shop.run('all');
   expect(await shop.values('SELECT net FROM b')).toEqual([10, -5]);
-  await shop.run('import', { path: 'mine.csv', table: 'daily_sales' });
-  await shop.run('all');
-  for (const name of ['a', 'b', 'order_lines', 'daily_sales'])
-    expect(await shop.values(`FROM ${name}`)).toEqual(['mine']);
-  expect(await shop.values('SELECT count(*) FROM shop.gold.daily_sales')).toEqual([2]);
+  for (const name of ['a', 'c', 'order_lines']) expect(await shop.values(`FROM ${name}`)).toEqual(['mine']);
+
+  await load('daily_sales');
+  const either = '"daily_sales" could be workspace.default.daily_sales or shop.gold.daily_sales';
+  await expect(shop.run('b')).rejects.toThrow(either);
+  await expect(shop.run('a', { sources: { order_lines: { path: null, table: 'daily_sales' } } })).rejects.toThrow(
+    either,
+  );
+  await expect(shop.query('FROM daily_sales')).rejects.toThrow(either);
+  await expect(shop.run('restore', { table: 'daily_sales', version: 0 })).rejects.toThrow(either);
+  expect(await shop.values('FROM default.daily_sales')).toEqual(['mine']);
+  expect(await shop.values('SELECT net FROM latest_daily_sales')).toEqual([-5, 10]);
+
+  await load('transactions');
+  await expect(shop.query('FROM transactions')).rejects.toThrow('or cartlake.sources.transactions');
+  for (const table of ['next_purchase', 'shop.gold.cohorts', 'a'])
+    await expect(load(table), table).rejects.toThrow('is written by runs');
+});
+
+test('the built-in tables may be made from an imported table that has the name of one', async () => {
+  const shop = shopWith('', { transactions: { table: 'order_lines' } });
+  await shop.run('import', { path: 't.csv', table: 'order_lines' });
+  for (const _ of [1, 2]) await shop.run('daily_sales');
+  expect(await shop.values('SELECT net FROM daily_sales')).toEqual([10, -5]);
 });
 
 test('the input transactions gives the sales that have a customer, in five columns', async () => {

@@ -8,6 +8,8 @@ import { createSteps } from '../../activities/steps.ts';
 import { runDirectly } from '../../client/direct.ts';
 import { checkedSettings } from '../../core/settings/load.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
+import { tableLocation } from '../../lake/catalog.ts';
+import { commitWrite, prepareWrite } from '../../lake/delta/index.ts';
 import { Host } from '../../lake/host.ts';
 import { newShop } from '../support/shop.ts';
 
@@ -30,6 +32,15 @@ export function quickShop(settings = {}) {
       const projectOf = ({ overrides }) => (project ??= loadProject(shop.folder, overrides));
       return runDirectly(createSteps({ projectOf, host }), { workflow, input });
     },
+    /** Writes a query's rows to a table, as another engine would. */
+    appendTo: (table, sql) =>
+      inLake(async ({ work }) => {
+        const options = { mode: 'append', mergeSchema: true };
+        await commitWrite(
+          work,
+          await prepareWrite(work, tableLocation(work.lake, table), await work.stage(sql), options),
+        );
+      }),
     /** Each row as an array, or as its one value. */
     values: async (sql, options) =>
       (await query(sql, options)).map(Object.values).map((row) => (row.length === 1 ? row[0] : row)),
