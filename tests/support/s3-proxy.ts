@@ -34,6 +34,37 @@ export const stripCondition = (request, response, forward) => {
   return passOn(request, response, forward);
 };
 
+/** What AWS documents of a directory bucket: sessions, listings in no order, and neither StartAfter nor Content-MD5. */
+export async function asDirectoryBucket(request, response, forward) {
+  // For an endpoint that is an IP address, the SDK doubles the slash after such a bucket.
+  request.url = request.url.replace('--x-s3//', '--x-s3/').replace('--x-s3/?', '--x-s3?');
+  const [path, search] = request.url.split('?');
+  const query = new URLSearchParams(search);
+  if (query.has('session')) {
+    const keys = ['SessionToken', 'SecretAccessKey', 'AccessKeyId'].map((key) => `<${key}>dummy</${key}>`).join('');
+    const credentials = `<Credentials>${keys}<Expiration>2999-01-01T00:00:00Z</Expiration></Credentials>`;
+    return send(response, { status: 200, body: `<CreateSessionResult>${credentials}</CreateSessionResult>` });
+  }
+  const isUpload = request.method === 'PUT' && request.headers['content-md5'];
+  if (isUpload || query.has('start-after') || /[^/]$/.test(query.get('prefix') ?? ''))
+    return refuse(501, 'NotImplemented')(request, response);
+  if (!query.has('list-type')) return passOn(request, response, forward);
+
+  const from = Number(query.get('continuation-token'));
+  const to = from + Math.min(2, Number(query.get('max-keys')));
+  query.delete('continuation-token');
+  query.set('max-keys', '100000');
+  request.url = `${path}?${query}`;
+  const whole = String((await forward()).body);
+  const entries = (whole.match(/<(Contents|CommonPrefixes)>.*?<\/\1>/gs) ?? []).reverse();
+  const next = to < entries.length ? `<NextContinuationToken>${to}</NextContinuationToken>` : '';
+  const head = `<IsTruncated>${next !== ''}</IsTruncated>${next}${/<EncodingType>.*?<\/EncodingType>/.exec(whole) ?? ''}`;
+  send(response, {
+    status: 200,
+    body: `<ListBucketResult>${head}${entries.slice(from, to).join('')}</ListBucketResult>`,
+  });
+}
+
 /** A loopback proxy in front of `startS3()`'s server. Requests are matched and logged as "PUT /bucket/key?query". */
 export async function startProxy(upstream) {
   const rules = [];

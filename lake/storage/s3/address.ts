@@ -13,6 +13,9 @@ export function addressOf(location: Location): { Bucket: string; Key: string } {
   return { Bucket, Key };
 }
 
+/** S3 Express One Zone. AWS reserves these endings for such buckets and their access points. */
+export const isDirectoryBucket = (bucket: string): boolean => /--xa?-s3$/.test(bucket);
+
 /** What the locations of all files below a folder start with. */
 export const folderPrefix = (folder: Location): string => (folder.endsWith('/') ? folder : `${folder}/`);
 

@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import { S3Client } from '@aws-sdk/client-s3';
 import { loadConfig, NODE_REGION_CONFIG_FILE_OPTIONS, NODE_REGION_CONFIG_OPTIONS } from '@smithy/core/config';
 import { messageOf, UsageError } from '../../../core/errors.ts';
+import { isDirectoryBucket } from './address.ts';
 
 /** Each overrides what the AWS SDK would take from the environment or a profile. */
 export interface S3Settings {
@@ -35,11 +36,15 @@ export async function openClient(settings: S3Settings): Promise<{ client: S3Clie
   return { client, store: endpoint?.origin ?? 'Amazon S3' };
 }
 
-/** Every store checks a body against this checksum, and several refuse `DeleteObjects` without it, or with another. */
-function withContentMd5<Args extends { request: unknown }, Reply>(next: (args: Args) => Reply) {
+/**
+ * Stores check a body against this checksum, and several refuse `DeleteObjects` without it, or with another. Only
+ * directory buckets do not support it.
+ */
+function withContentMd5<Args extends { input: object; request: unknown }, Reply>(next: (args: Args) => Reply) {
   return (args: Args): Reply => {
     const { headers, body } = args.request as { headers: Record<string, string>; body?: string | Uint8Array };
-    if (body?.length) {
+    const { Bucket = '' } = args.input as { Bucket?: string };
+    if (body?.length && !isDirectoryBucket(Bucket)) {
       for (const name of Object.keys(headers)) if (/^x-amz-(sdk-)?checksum-/i.test(name)) delete headers[name];
       headers['content-md5'] = createHash('md5').update(body).digest('base64');
     }

@@ -2,7 +2,7 @@ import { constants, copyFile, rename, rm } from 'node:fs/promises';
 import { codeOf } from '../../../core/errors.ts';
 import { isRemote, type Location } from '../../../core/location.ts';
 import type { Listing, ListOptions, Storage, StoredFile } from '../storage.ts';
-import { addressOf, folderPrefix } from './address.ts';
+import { addressOf, folderPrefix, isDirectoryBucket } from './address.ts';
 import type { FileCache } from './cache.ts';
 import { createObject } from './conditional.ts';
 import { deleteObjects, listAll, listPages, putObject, readObject, statObject } from './objects.ts';
@@ -41,15 +41,14 @@ export class S3Storage implements Storage {
   async list(folder: Location, { after, foldersOnly, limit }: ListOptions = {}): Promise<Listing> {
     const start = folderPrefix(folder) + (after ?? '');
     const listing: Listing = { files: [], folders: [] };
-    for await (const page of listPages(this.requests, folder, {
-      recursive: false,
-      after,
-      limit: foldersOnly ? undefined : limit,
-    })) {
+    // A directory bucket lists in no order and has no StartAfter, so all of the folder is listed and then filtered.
+    const isOrdered = !isDirectoryBucket(addressOf(folder).Bucket);
+    const range = isOrdered ? { after, limit: foldersOnly ? undefined : limit } : {};
+    for await (const page of listPages(this.requests, folder, { recursive: false, ...range })) {
       if (!foldersOnly) listing.files.push(...page.files.filter((file) => file.location > start));
       // The keys inside the folder named `after` come after that name.
       listing.folders.push(...page.folders.filter((child) => child > start));
-      if (limit !== undefined && listing.files.length + listing.folders.length >= limit) break;
+      if (isOrdered && limit !== undefined && listing.files.length + listing.folders.length >= limit) break;
     }
     const first = new Set([...listing.files.map((file) => file.location), ...listing.folders].sort().slice(0, limit));
     return {

@@ -1,15 +1,25 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { LocalStorage } from '../../../lake/storage/local.ts';
+import { asDirectoryBucket } from '../../support/s3-proxy.ts';
 import { contents, useS3 } from '../../support/s3-stores.ts';
 import { temporaryFolder, writeFile } from '../../support/workspace.ts';
 
 const onS3 = useS3();
 const onDisk = async () => ({ storage: new LocalStorage(), root: temporaryFolder() });
 
+async function inDirectoryBucket() {
+  const opened = await onS3();
+  const bucket = 'cartlake--use1-az4--x-s3';
+  await fetch(`${opened.server.endpoint}/${bucket}`, { method: 'PUT' });
+  opened.proxy.inject(/^/, asDirectoryBucket, Number.POSITIVE_INFINITY);
+  return { ...opened, root: opened.root.replace(opened.server.bucket, bucket) };
+}
+
 describe.each([
   ['a disk', onDisk],
   ['S3', onS3],
+  ['an S3 directory bucket', inDirectoryBucket],
 ])('storage on %s', (_, open) => {
   async function filled(names) {
     const { storage, root } = await open();
