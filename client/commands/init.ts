@@ -6,6 +6,7 @@ import type { Context } from '../../activities/context.ts';
 import { DataError, UsageError } from '../../core/errors.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { printable } from '../../core/text.ts';
+import { ignoreData } from '../init/gitignore.ts';
 import { STARTER_FILES } from '../starter-model.ts';
 import { NO_SOURCES, SAMPLE_SOURCES, type Starter, starterSettings } from '../starter-settings.ts';
 import { nearby } from '../terminal/format.ts';
@@ -13,7 +14,7 @@ import { print, warn } from '../terminal/output.ts';
 import { printFiles } from './generate.ts';
 import { defineCommand, interruption, overridesOf } from './shared.ts';
 
-/** Writes the project's folders and, unless it has them already, its settings. */
+/** Writes the project's folders, its `.gitignore` and, unless it has them already, its settings. */
 type Create = (starter: Omit<Starter, 'lake'>) => Promise<void>;
 
 const RUN = 'cartlake run all --report';
@@ -51,6 +52,8 @@ export function initCommand(program: Command): void {
           const settings = starterSettings({ ...starter, lake: context.project.settings.lake });
           if (isNew) await writeFile(file, settings + s3, { flag: 'wx' });
           print(`${isNew ? 'Wrote' : 'Kept'} ${printable(nearby(file))}`);
+          const gitignore = await ignoreData(folder, [context.project.lake, ...(exports ? [exports] : [])]);
+          if (gitignore) print(`Wrote ${printable(nearby(gitignore))}`);
         };
         const run = `${folder === process.cwd() ? '' : `cd ${printable(forShell(given ?? ''))} && `}${RUN}`;
         if (exports) {

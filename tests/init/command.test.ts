@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
@@ -29,7 +30,13 @@ test('two commands lead from a downloads folder to a report with the right figur
   expect([init.code, init.stderr]).toEqual([0, '']);
   expect(init.stdout).toContain("Next: cd 'my shop' && cartlake run all --report");
   expect(readdirSync(path.join(home, 'down [1]'))).toEqual(['orders.csv']);
-  expect(readdirSync(path.join(home, 'my shop')).sort()).toEqual(['cartlake.yaml', 'lake', 'models', 'tests']);
+  expect(readdirSync(path.join(home, 'my shop')).sort()).toEqual([
+    '.gitignore',
+    'cartlake.yaml',
+    'lake',
+    'models',
+    'tests',
+  ]);
 
   // The user's own table has a built-in one's short name, and the report must not take it.
   writeFile(
@@ -45,6 +52,25 @@ test('two commands lead from a downloads folder to a report with the right figur
   expect(page).toContain('95.00 gross, less 10.00 in returns');
   expect(page).toContain('Of 6 lines read');
   expect(page).not.toContain('class="caveat"');
+});
+
+test('git stages no data of a new project, and an existing .gitignore keeps its lines', async () => {
+  const { home, cli } = userWith({ '.gitignore': 'secret.txt', 'secret.txt': '', 'in [1]/orders.csv': ORDERS });
+  expect((await cli('.', 'init', '--from', 'in [1]', '--set', 'lake=data/my lake')).code).toBe(0);
+  for (const name of ['data/my lake/a.parquet', '.cartlake/cache/a', 'report.html', 'data/rates.csv'])
+    writeFile(home, name, '');
+  const git = (...args) => execFileSync('git', args, { cwd: home, encoding: 'utf8', stdio: 'pipe' });
+  git('init');
+  const staged = git('ls-files', '--others', '--exclude-standard').trim().split('\n');
+  expect(staged.filter((name) => !/^(models|tests)\//.test(name))).toEqual([
+    '.gitignore',
+    'cartlake.yaml',
+    'data/rates.csv',
+  ]);
+
+  const written = readFileSync(path.join(home, '.gitignore'), 'utf8');
+  expect((await cli('.', 'init', '--empty')).code).toBe(0);
+  expect(readFileSync(path.join(home, '.gitignore'), 'utf8')).toBe(written);
 });
 
 test.each([
