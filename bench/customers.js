@@ -102,7 +102,8 @@ export async function dashboardPages({ rounds }) {
       record('The dashboard starts');
       for (const [name, request] of Object.entries(REQUESTS)) {
         began = performance.now();
-        const response = await fetch(/http:\S+/.exec(output)[0] + request);
+        const [, url, token] = /(http:\S+)\?token=(\w+)/.exec(output);
+        const response = await fetch(url + request, { headers: { authorization: `Bearer ${token}` } });
         assert.equal(response.status, 200, await response.text());
         record(name);
       }

@@ -18,8 +18,8 @@ export function dashboardCommand(program: Command): void {
     'dashboard --host 0.0.0.0 --port 8080 --allow-host shop.example',
   ])
     .option('--port <port>', `0 is any; default: ${DASHBOARD_PORT} if it is free`, portNumber)
-    .option('--host <address>', 'listen here; beyond loopback it needs CARTLAKE_DASHBOARD_TOKEN', '127.0.0.1')
-    .option('--allow-host <name>', 'a name by which it is reached; needs the token too; may be repeated', collect)
+    .option('--host <address>', 'the address to listen on', '127.0.0.1')
+    .option('--allow-host <name>', 'a name by which it is reached; may be repeated', collect)
     .action(async (options: Options) => {
       const signal = interruption('');
       const [{ serveDashboard }, { isLoopback }] = await Promise.all([
@@ -40,7 +40,7 @@ export function dashboardCommand(program: Command): void {
           'The token and the data travel unencrypted. Outside a network that you trust, put a proxy with TLS in front.',
         );
       print(`${paint.bold('Dashboard')} ${paint.cyan(url)}`);
-      print('It shows the latest finished run, and only reads. Ctrl-C stops.');
+      print('It shows the latest finished run to anyone with the token, and only reads. Ctrl-C stops.');
       if (!signal.aborted) await once(signal, 'abort');
       await close();
     });

@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { isIPv4, isIPv6 } from 'node:net';
 import { hostname, networkInterfaces } from 'node:os';
@@ -13,10 +13,11 @@ export interface Access {
   host: string;
   /** Other names by which it is reached. */
   allowHosts?: string[];
-  /** Default: the environment's. */
+  /** Default: the environment's, or else a new one. */
   token?: string;
 }
 
+/** What a request gets in place of its page. */
 export interface Refusal {
   status: number;
   message: string;
@@ -37,6 +38,10 @@ function nameIn(authority: string): string | undefined {
 }
 
 const digest = (text: string) => createHash('sha256').update(text).digest();
+const isSame = (given: string, secret: string) => timingSafeEqual(digest(given), digest(secret));
+
+/** A browser shares its cookies among all ports of a host, so each dashboard's has the port in its name. */
+const cookieName = (host = '') => `cartlake-dashboard-${/:(\d+)$/.exec(host)?.[1] ?? 'default'}`;
 
 /** A browser sends it as the password, with any user name. */
 function tokenIn(authorization = ''): string {
@@ -49,13 +54,19 @@ function tokenIn(authorization = ''): string {
     : '';
 }
 
-/** Says why a request is refused. It throws if the access asked for would leave customer data open to others. */
-export function guard(access: Access): (request: IncomingMessage) => Refusal | undefined {
-  const { host, allowHosts = [], token = process.env[TOKEN_VARIABLE] } = access;
-  const fix = `Set ${TOKEN_VARIABLE} to at least ${SHORTEST_TOKEN} random characters, as "openssl rand -hex 16" prints.`;
-  if (!token && (!isLoopback(host) || allowHosts.length > 0))
-    throw new UsageError('The dashboard holds customer data, so it needs a token to be reached from elsewhere.', fix);
-  if (token && token.length < SHORTEST_TOKEN) throw new UsageError(`${TOKEN_VARIABLE} is too short.`, fix);
+export interface Guard {
+  /** The query that lets a browser in. Empty for a token of the user's own, which must not end up in a log. */
+  linkQuery: string;
+  refusalOf(request: IncomingMessage): Refusal | undefined;
+}
+
+export function guard(access: Access): Guard {
+  const { host, allowHosts = [], token: given = process.env[TOKEN_VARIABLE] } = access;
+  const token = given || randomBytes(24).toString('hex');
+  if (token.length < SHORTEST_TOKEN) {
+    const fix = `Unset it, or set it to at least ${SHORTEST_TOKEN} random characters, as "openssl rand -hex 16" prints.`;
+    throw new UsageError(`${TOKEN_VARIABLE} is too short.`, fix);
+  }
   const invalid = allowHosts.find((name) => !nameIn(inUrl(name)));
   if (invalid !== undefined)
     throw new UsageError(`"${invalid}" is not a host name.`, 'Give --allow-host a name such as shop.example.');
@@ -64,7 +75,21 @@ export function guard(access: Access): (request: IncomingMessage) => Refusal | u
   const own = isLoopback(host) ? [] : [hostname(), ...addresses];
   const names = new Set([...LOOPBACK, host, ...own, ...allowHosts].flatMap((name) => nameIn(inUrl(name)) ?? []));
 
-  return ({ method, headers }) => {
+  // A token may have characters that a cookie cannot.
+  const session = digest(token).toString('hex');
+  const unauthorized: Refusal = given
+    ? {
+        status: 401,
+        message: 'Give the token as the password, with any user name.',
+        headers: { 'WWW-Authenticate': 'Basic realm="cartlake", charset="UTF-8"' },
+      }
+    : {
+        status: 401,
+        message: 'Open the link that cartlake printed when the dashboard started. It has the token.',
+        headers: { 'WWW-Authenticate': 'Bearer realm="cartlake"' },
+      };
+
+  function refusalOf({ method, headers, url = '' }: IncomingMessage): Refusal | undefined {
     // Another site can point its own name at this machine, and so read it as its own.
     if (!names.has(nameIn(headers.host ?? '') ?? ''))
       return {
@@ -76,12 +101,21 @@ export function guard(access: Access): (request: IncomingMessage) => Refusal | u
     // Another site may link here, and nothing more.
     if (!isOwn || !(site === 'none' || site === 'same-origin' || destination === 'document'))
       return { status: 403, message: 'Requests from other sites are refused.' };
-    if (token && !timingSafeEqual(digest(tokenIn(headers.authorization)), digest(token))) {
-      const challenge = { 'WWW-Authenticate': 'Basic realm="cartlake", charset="UTF-8"' };
-      return { status: 401, message: 'Give the token as the password, with any user name.', headers: challenge };
-    }
+    if (!url.startsWith('/')) return { status: 400, message: 'Ask for a path.' };
+    const address = new URL(`http://dashboard${url}`);
+    const inLink = address.searchParams.get('token');
+    const cookie = `${cookieName(headers.host)}=${session}`;
+    const hasCookie = headers.cookie?.split(/; */).some((one) => isSame(one, cookie));
+    if (!hasCookie && ![inLink ?? '', tokenIn(headers.authorization)].some((one) => isSame(one, token)))
+      return unauthorized;
     if (method !== 'GET' && method !== 'HEAD')
       return { status: 405, message: 'The dashboard only reads.', headers: { Allow: 'GET, HEAD' } };
-    return undefined;
-  };
+    if (inLink === null) return undefined;
+    // The token moves from the address to a cookie. The address is relative, since a proxy may serve us under a path.
+    address.searchParams.delete('token');
+    const Location = `./${address.pathname.split('/').at(-1)}${address.search}`;
+    const signIn = { Location, 'Set-Cookie': `${cookie}; Path=/; HttpOnly; SameSite=Lax` };
+    return { status: 303, message: 'The token is now in a cookie.', headers: signIn };
+  }
+  return { linkQuery: given ? '' : `?token=${token}`, refusalOf };
 }

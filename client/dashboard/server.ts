@@ -25,13 +25,13 @@ export interface DashboardOptions extends Access {
   warn(message: string): void;
 }
 
-/** Serves the lake of the project in `folder`. */
+/** Serves the lake of the project in `folder`. `url` has the token, if the dashboard made it. */
 export async function serveDashboard(
   folder: string,
   options: DashboardOptions,
 ): Promise<{ url: string; close(): Promise<void> }> {
   const { host, port, anyPort, warn } = options;
-  const refusalOf = guard(options);
+  const { linkQuery, refusalOf } = guard(options);
   let opened: Promise<Responder> | undefined;
   const responder = () => {
     opened ??= import('./responder.ts').then(({ Responder }) => Responder.open(folder, options));
@@ -48,7 +48,6 @@ export async function serveDashboard(
       response.writeHead(status, { ...headers, 'Content-Type': 'text/plain; charset=utf-8' }).end(`${message}\n`);
     const refusal = refusalOf(request);
     if (refusal) return refuse(refusal.status, refusal.message, refusal.headers);
-    if (!request.url?.startsWith('/')) return refuse(400, 'Ask for a path.');
     try {
       return await (await responder()).respond(new URL(`http://dashboard${request.url}`), response);
     } catch (error) {
@@ -80,5 +79,5 @@ export async function serveDashboard(
     throw error;
   }
   const name = host === '0.0.0.0' || host === '::' ? 'localhost' : inUrl(host);
-  return { url: `http://${name}:${(server.address() as AddressInfo).port}/`, close };
+  return { url: `http://${name}:${(server.address() as AddressInfo).port}/${linkQuery}`, close };
 }

@@ -55,8 +55,8 @@ export class View implements Links {
     const source = this.choice('source', ['orders', 'online']) ?? (await this.sources())[0];
     const facts = source && (await this.store.of(source, this.lake.reader));
     if (!facts) return undefined;
-    const filter = { period: await this.period(facts), region: this.text('region'), category: this.text('category') };
-    return new Selection(this.lake.reader, facts, filter);
+    const [region, category] = [this.among('region', facts.regions), this.among('category', facts.categories)];
+    return new Selection(this.lake.reader, facts, { period: await this.period(facts), region, category });
   }
 
   /** The same days, region and category of the clickstream. */
@@ -109,6 +109,13 @@ export class View implements Links {
     if (period.from > period.to)
       throw new UsageError(`The dates end on ${period.to}, before they begin on ${period.from}.`, 'Swap them.');
     return period;
+  }
+
+  /** The value that a parameter stands for. A browser changes line breaks and NULs when it sends a form. */
+  private among(name: string, values: string[]): string | undefined {
+    const text = this.text(name);
+    if (text === undefined || values.includes(text)) return text;
+    return values.find((value) => value.replace(/\r\n?|\n/g, '\r\n').replaceAll('\0', '\ufffd') === text) ?? text;
   }
 
   private checked(name: string, expected: string, fits: (text: string) => boolean): string | undefined {

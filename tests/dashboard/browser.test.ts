@@ -1,9 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { renderReport } from '../../report/index.ts';
+import { reportOnLake } from '../../report/queries/from-lake.ts';
 import { printed } from '../operate/support.ts';
-import { lines } from '../pipelines/support.ts';
+import { lines, quickShop } from '../pipelines/support.ts';
 import { expectSoundLayout, leastContrast, textsOf } from '../report/layout.ts';
 import { launchBrowser } from '../support/browser.ts';
+import { fetchWithToken } from '../support/dashboard.ts';
 import { dashboardOf, seededShop } from './shop.ts';
 
 let browser;
@@ -22,8 +25,8 @@ test('every page fits every screen in light and dark, keeps names as text, and a
   const name = (text) => `"'><img src=x onerror=alert(1)>متجر${'W'.repeat(40)} ${text}`;
   const shop = seededShop({ name });
   await shop.run('all');
-  const { url, warnings } = await dashboardOf(shop);
-  const { page, requests, errors } = await open(url);
+  const { link: printedLink, url, warnings } = await dashboardOf(shop);
+  const { page, requests, errors } = await open(printedLink);
   const downloads = new Set();
   for (const path of [
     ...['sales', 'journeys', 'customers'].flatMap((one) => [one, `${one}?source=online&last=all`]),
@@ -40,7 +43,7 @@ test('every page fits every screen in light and dark, keeps names as text, and a
   }
   expect(new Set([...downloads].map((link) => new URL(link).pathname)).size).toBe(2 * 21);
   for (const link of downloads) {
-    const response = await fetch(link);
+    const response = await fetchWithToken(printedLink, link);
     expect([response.status, (await response.text()).slice(0, 2)], link).toEqual([
       200,
       link.includes('.xlsx') ? 'PK' : expect.stringMatching(/^[a-z]{2}/),
@@ -51,6 +54,43 @@ test('every page fits every screen in light and dark, keeps names as text, and a
   await page.click('text=Apply');
   expect(await page.locator('#orders-regions tbody tr').count()).toBe(1);
   expect([errors, warnings, requests.filter((asked) => !asked.startsWith(url))]).toEqual([[], [], []]);
+});
+
+test('a link signs a browser in to its own dashboard, beside another, and its token leaves the address', async () => {
+  const shop = seededShop();
+  const [one, other] = [await dashboardOf(shop), await dashboardOf(shop)];
+  const { page } = await open(one.link);
+  const statusOf = async (url) => (await page.goto(url)).status();
+  expect([page.url(), await page.evaluate(() => document.cookie)]).toEqual([one.url, '']);
+  expect([await statusOf(other.url), await statusOf(one.link.replace(one.url, other.url))]).toEqual([401, 401]);
+  await page.goto(`${other.link.replace('?', 'sales?')}&last=7`);
+  expect(page.url()).toBe(`${other.url}sales?last=7`);
+  expect([await statusOf(`${one.url}sales`), await statusOf(`${other.url}sales`)]).toEqual([200, 200]);
+});
+
+test('a region or category with a NUL or a line break is in the report, and can be chosen in the filter', async () => {
+  const shop = quickShop({ sources: { transactions: { path: 'orders' }, products: { path: 'products.json' } } });
+  const places = ['U\0tah', 'New\nYork', 'Ohio'];
+  const sale = (location, n) => ({
+    customer_id: n,
+    location,
+    product_name: 'Tea',
+    transaction_date: '2025-03-01',
+    amount: 2 ** n,
+  });
+  shop.write('orders/1.json', JSON.stringify(places.map(sale)));
+  shop.write('products.json', JSON.stringify({ product_name: 'Tea', category: 'Dri\0nks' }));
+  await shop.run('shop');
+  expect(await renderReport(await shop.inLake((context) => reportOnLake(context, {})))).toContain('U\\u0000tah');
+  const { page } = await open((await dashboardOf(shop)).link);
+  const nets = [];
+  for (const index of [1, 2, 3]) {
+    await page.selectOption('[name=region]', { index });
+    await page.selectOption('[name=category]', { index: 1 });
+    await Promise.all([page.waitForEvent('load'), page.click('text=Apply')]);
+    nets.push((await textsOf(page, '.figure'))[0]);
+  }
+  expect(nets).toEqual(['2.00', '4.00', '1.00']);
 });
 
 test('a marketer asks by keyboard, takes the list away, and sees the next run arrive', async () => {

@@ -4,6 +4,7 @@ import { guard } from '../../client/dashboard/guard.ts';
 import { renderReport } from '../../report/index.ts';
 import { reportOnLake } from '../../report/queries/from-lake.ts';
 import { filesIn, lines, quickShop } from '../pipelines/support.ts';
+import { bearerOf, fetchWithToken } from '../support/dashboard.ts';
 import { dashboardOf, textsIn } from './shop.ts';
 
 const HEADER = 'customer_id,product_name,transaction_date,amount,customer_name,location';
@@ -74,7 +75,7 @@ test('what is asked in the address is checked, stays text, and changes no file',
   shop.write('models/odd.sql', `SELECT range AS n, range % 3 AS "a ""b"" c", [range] AS list FROM range(120)`);
   await shop.run('all', { select: ['+customer_value', 'odd'] });
   const before = filesIn(shop.folder);
-  const { url, page, csv, body, warnings } = await dashboardOf(shop);
+  const { link, page, csv, body, warnings } = await dashboardOf(shop);
 
   expect((await page(`sales?last=all&region=${encodeURIComponent("O'Fallon")}`))('.figure')[0]).toBe('12.00');
   const hostile = encodeURIComponent(`'"); DROP TABLE x; --<script>\0`);
@@ -114,7 +115,7 @@ test('what is asked in the address is checked, stays text, and changes no file',
   expect(JSON.parse(await body('product-names?like=POT'))).toEqual(['Teapot']);
   expect((await page('customer?id=ANN'))('h1')).toEqual(['Ann']);
 
-  const bytes = Buffer.from(await (await fetch(`${url}buyers.csv`)).arrayBuffer());
+  const bytes = Buffer.from(await (await fetchWithToken(link, 'buyers.csv')).arrayBuffer());
   expect(String(bytes).split('\n')).toEqual([
     '\ufeffcustomer_id,customer_name,region,orders,net',
     "ann@example.com,Ann,O'Fallon,2,12.0000",
@@ -186,8 +187,9 @@ test('a table that cannot be read gives an error, and no empty page or list', as
 
 test('other sites and other names are refused, and a token is asked for', async () => {
   const shop = teaShop();
-  const { url } = await dashboardOf(shop);
-  const status = async (headers, method) => (await ask(`${url}state`, { headers, method })).statusCode;
+  const { link, url } = await dashboardOf(shop);
+  const status = async (headers, method) =>
+    (await ask(`${url}state`, { headers: { ...bearerOf(link), ...headers }, method })).statusCode;
   const { host, port } = new URL(url);
   for (const headers of [
     {},
@@ -205,6 +207,8 @@ test('other sites and other names are refused, and a token is asked for', async 
   ])
     expect(await status(headers), JSON.stringify(headers)).toBe(403);
   expect(await status({}, 'POST')).toBe(405);
+  for (const path of ['', 'state', 'buyers.csv', '?token=', `?token=${'0'.repeat(48)}`])
+    expect((await ask(url + path)).statusCode, path).toBe(401);
   expect((await ask(url)).headers).toMatchObject({
     'cache-control': 'no-store',
     'content-security-policy': expect.stringContaining("default-src 'none'"),
@@ -212,6 +216,7 @@ test('other sites and other names are refused, and a token is asked for', async 
 
   const token = 'a:long-enough-token';
   const locked = await dashboardOf(shop, { token, allowHosts: ['shop.example'] });
+  expect(locked.link).toBe(locked.url);
   const basic = (password) => `Basic ${btoa(`anyone:${password}`)}`;
   const statuses = [undefined, basic('wrong'), `Bearer ${token}x`, basic(token), `Bearer ${token}`].map(
     async (authorization) =>
@@ -222,11 +227,6 @@ test('other sites and other names are refused, and a token is asked for', async 
   await expect(dashboardOf(shop, { port: Number(port) })).rejects.toThrow(/cannot listen on 127.0.0.1:\d+.*free port/s);
 });
 
-test.each([
-  [{ host: '0.0.0.0', token: '' }, /needs a token/],
-  [{ host: '127.example', token: '' }, /needs a token/],
-  [{ host: '127.0.0.1', allowHosts: ['shop.example'], token: '' }, /needs a token/],
-  [{ host: '::', token: 'short' }, /too short/],
-])('it does not start with %j', (access, message) => {
-  expect(() => guard(access)).toThrow(message);
+test('it does not start with a short token', () => {
+  expect(() => guard({ host: '127.0.0.1', token: 'short' })).toThrow('CARTLAKE_DASHBOARD_TOKEN is too short');
 });

@@ -4,6 +4,7 @@ import { parseHTML } from 'linkedom';
 import { onTestFinished } from 'vitest';
 import { serveDashboard } from '../../client/dashboard/server.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
+import { fetchWithToken } from '../support/dashboard.ts';
 
 // A seeded shop whose rows the tests also hold, so that they can work out every figure without SQL.
 
@@ -139,7 +140,7 @@ export function textsIn(markup) {
 /** A shop's dashboard on loopback, until the test ends. */
 export async function dashboardOf(shop, options = {}) {
   const warnings = [];
-  const { url, close } = await serveDashboard(shop.folder, {
+  const { url: link, close } = await serveDashboard(shop.folder, {
     overrides: {},
     host: '127.0.0.1',
     port: 0,
@@ -147,14 +148,16 @@ export async function dashboardOf(shop, options = {}) {
     ...options,
   });
   onTestFinished(close);
+  const [url] = link.split('?');
   async function body(path, status = 200) {
-    const response = await fetch(url + path);
+    const response = await fetchWithToken(link, path);
     const text = await response.text();
     if (response.status !== status)
       throw new Error(`${path} gave ${response.status}: ${warnings} ${textsIn(text)('main')}`);
     return text;
   }
   return {
+    link,
     url,
     warnings,
     body,

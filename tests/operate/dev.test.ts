@@ -3,6 +3,7 @@ import path from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { isAlive } from '../../core/process.ts';
 import { launchBrowser } from '../support/browser.ts';
+import { fetchWithToken } from '../support/dashboard.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 import { BUYER, printed, smallShop, until } from './support.ts';
 
@@ -101,7 +102,7 @@ test('commands use the worker of dev, bring their own for other paths, and take 
   expect(await shop.cli('import', elsewhere, 'stores')).toMatchObject({ code: 0 });
   expect(await shop.query('FROM stores')).toEqual([{ store: 'Ohio' }]);
   const [, dashboard] = /^Dashboard (\S+)$/m.exec(dev.output.stdout);
-  expect(await (await fetch(`${dashboard}table?name=workspace.default.stores`)).text()).toContain('Ohio');
+  expect(await (await fetchWithToken(dashboard, 'table?name=workspace.default.stores')).text()).toContain('Ohio');
   expect(dev.output.stdout).not.toContain('import');
 
   const command = shop.start(['run', 'gated', '--json']);

@@ -5,6 +5,7 @@ import path from 'node:path';
 import { expect, inject, onTestFinished, test } from 'vitest';
 import { userCache } from '../../client/installation.ts';
 import packageJson from '../../package.json' with { type: 'json' };
+import { fetchWithToken } from '../support/dashboard.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 
 const root = path.resolve(import.meta.dirname, '../..');
@@ -65,7 +66,7 @@ test.each(['README.md', 'docs/tutorial.md'])('the commands of %s work, and print
   for (const { shown, printed } of steps) for (const line of shown.split('\n')) expect(printed).toContain(line);
   expect(readFileSync(path.join(home, 'my-shop/report.html'), 'utf8')).toContain('Coffee Grinder');
   expect(existsSync(path.join(clone, 'sample-shop/report.html'))).toBe(page === 'README.md');
-  expect(await (await fetch(url)).text()).toContain('Coffee Beans');
+  expect(await (await fetchWithToken(url)).text()).toContain('Coffee Beans');
 });
 
 test('every link leads to a file, and to a heading in it', () => {

@@ -87,7 +87,9 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
   const encode = async (column: string) => {
     const values = `SELECT ${column} FROM ${schema}.${dated} WHERE ${column} IS NOT NULL GROUP BY 1`;
     const commonest = await lake.session.column<string>(`${values} ORDER BY count(*) DESC, 1`);
-    if (commonest.length === 0 || commonest.length > MOST_IN_AN_ENUM) return commonest;
+    // DuckDB writes an enum's values into SQL of its own, which a NUL would end.
+    const hasNul = commonest.some((value) => value.includes('\0'));
+    if (commonest.length === 0 || commonest.length > MOST_IN_AN_ENUM || hasNul) return commonest;
     await lake.session.run(`CREATE TYPE ${schema}.${column} AS ENUM (${values} ORDER BY 1)`);
     for (const table of new Set(['lines', dated]))
       await lake.session.run(`ALTER TABLE ${schema}.${table} ALTER ${column} TYPE ${schema}.${column}`);
