@@ -1,9 +1,14 @@
+import { DataError } from './errors.ts';
+import { printable } from './text.ts';
+
 /** Every name and value that enters SQL goes through this file. */
 
 export type SqlValue = string | number | bigint | boolean | Date | null | undefined | readonly SqlValue[];
 
 /** A table or column name, quoted. */
 export function ident(name: string): string {
+  if (name.includes('\0'))
+    throw new DataError(`The name "${printable(name)}" has a NUL character, which SQL cannot hold.`, 'Rename it.');
   return `"${name.replaceAll('"', '""')}"`;
 }
 

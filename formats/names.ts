@@ -14,8 +14,9 @@ export function snakeCase(name: string): string {
   return words ? words.join('_').toLowerCase() : name;
 }
 
-/** Names that a table can have: blanks are named by position, and duplicates are numbered. */
-export function distinctNames(names: readonly string[]): string[] {
+/** Names that a table can have: blanks are named by position, duplicates are numbered, and NUL becomes U+FFFD. */
+export function distinctNames(given: readonly string[]): string[] {
+  const names = given.map((name) => name.replaceAll('\0', '\ufffd'));
   const written = new Set(names.map((name) => name.toLowerCase()));
   const used = new Set<string>();
   return names.map((name, index) => {

@@ -66,12 +66,20 @@ export const sourceSettings = z
       .min(1)
       .optional()
       .describe('The CSV delimiter, or `whitespace` for columns aligned with spaces; detected when left out.'),
-    quote: z.enum(['"', 'none']).optional().describe('`none` makes every quote in a CSV file an ordinary character.'),
+    quote: z
+      .enum(['"', 'none'])
+      .optional()
+      .describe(
+        '`none` makes every quote in a CSV file an ordinary character; `"` lets quoted cells hold lines that look like rows.',
+      ),
     encoding: z
       .string()
       .optional()
       .describe('The encoding of text files without a byte-order mark, such as `windows-1250`; UTF-8 when left out.'),
-    sheet: name.optional().describe('The sheet of a workbook; the first visible one when left out.'),
+    sheet: z
+      .union([name, z.array(name).min(1)])
+      .optional()
+      .describe('The sheet of a workbook, or a list of them; the first visible one when left out.'),
     freshness: freshness.optional(),
   })
   .refine(

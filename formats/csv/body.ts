@@ -1,4 +1,5 @@
 import { open } from 'node:fs/promises';
+import { DataError } from '../../core/errors.ts';
 import type { Reading } from '../scan.ts';
 import type { LargeText, TextFile } from '../text/decode.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
@@ -14,20 +15,15 @@ const TAIL_ROWS = 10;
 
 /** The records below a file's header, some at a time. */
 export async function* bodyOf(reading: Reading, file: TextFile, dialect: Dialect): AsyncGenerator<TextRecord[]> {
-  const setting = `sources.${reading.request.name}`;
+  const setting = `sources.${reading.request.name}.quote`;
   for await (const records of recordsOf(file, csvFramer(dialect), reading.work.signal)) {
     const body = records.filter(({ line }) => line >= firstRowLine(dialect));
-    for (const { line, text } of body.filter(({ ambiguous }) => ambiguous)) {
-      const [taken, action] = /[\r\n]/.test(text)
-        ? [
-            'one cell of several lines, though they look like rows',
-            `If they are rows, set \`quote: none\` in ${setting}.`,
-          ]
-        : [
-            'a character, since the lines up to the next one look like rows',
-            `If so, set \`quote: none\` in ${setting}; if they are one cell, set \`quote: '"'\`.`,
-          ];
-      warnOnce(reading, `${file.name}:${line}: a quote was read as ${taken}.`, action);
+    const ambiguous = body.find((record) => record.ambiguous);
+    if (ambiguous) {
+      throw new DataError(
+        `${file.name}:${ambiguous.line}: a quote may open a cell of several lines, or those lines may be rows.`,
+        `If they are one cell, set ${setting} to '"'. If they are rows, remove the quote, or set ${setting} to none.`,
+      );
     }
     yield body;
   }

@@ -1,7 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
+import { DataError } from '../../core/errors.ts';
 import { printable } from '../../core/text.ts';
 import { trimCell } from '../casts/sql.ts';
 import { pathOf } from '../input.ts';
+import { nameKey } from '../names.ts';
 import type { Format, InputFile, Reading, Scan, ScanBuilder } from '../scan.ts';
 import { summariesOf } from './body.ts';
 import type { Row } from './cells.ts';
@@ -39,8 +41,22 @@ class SheetScanBuilder implements ScanBuilder {
   constructor(private readonly reading: Reading) {}
 
   async add(file: InputFile): Promise<void> {
+    const { sheet } = this.reading.request.settings;
+    for (const name of new Set([sheet].flat())) await this.addSheet(file, name, Array.isArray(sheet));
+  }
+
+  private async addSheet(file: InputFile, sheet: string | undefined, isListed: boolean): Promise<void> {
+    const setting = `sources.${this.reading.request.name}.sheet`;
+    let visible: string[] = [];
+    const passedOver = (read: string, others: string[]) => {
+      visible = [read, ...others];
+      this.advice.set(
+        file.name,
+        `Only the sheet ${quoted([read])} of ${file.name} was read; it also has ${quoted(others)}. Set ${setting} to the one you mean.`,
+      );
+    };
     let placed: Placed | undefined;
-    for await (const rows of this.rowsOf(file)) {
+    for await (const rows of this.rowsOf(file, sheet, passedOver)) {
       placed ??= this.place(file.name, rows);
       const { table, headerLine, margin, summaries } = placed;
       const body = withoutMargin(
@@ -48,8 +64,33 @@ class SheetScanBuilder implements ScanBuilder {
         margin,
       );
       summaries.mark(body);
-      await table.add(file.name, body);
+      await table.add(file.name, body, isListed ? ` of ${sheet}` : '');
     }
+    // Such a sheet may be another month, a copy or the returns, and only the user knows which.
+    const alike = visible.slice(0, 1);
+    for (const other of visible.slice(1))
+      if (placed && (await this.hasColumns(file, other, placed.table.names))) alike.push(other);
+    if (alike.length > 1) {
+      throw new DataError(
+        `The sheets ${quoted(alike)} of ${file.name} have the same columns.`,
+        `Set ${setting} to the one to read, or to a list such as [${quoted(alike)}].`,
+      );
+    }
+  }
+
+  /** Whether a sheet has rows below a header with all these names. One that cannot be read has not. */
+  private async hasColumns(file: InputFile, sheet: string, names: string[]): Promise<boolean> {
+    const isHeader = ({ cells }: Row) => {
+      const keys = new Set(cells.map((cell) => nameKey(trimCell(cell ?? ''))));
+      return names.every((name) => !name || keys.has(nameKey(name)));
+    };
+    try {
+      for await (const rows of this.rowsOf(file, sheet))
+        return rows.slice(0, -1).slice(0, HEADER_SEARCH).some(isHeader);
+    } catch (error) {
+      if (!(error instanceof DataError)) throw error;
+    }
+    return false;
   }
 
   async finish(): Promise<Scan[]> {
@@ -80,18 +121,15 @@ class SheetScanBuilder implements ScanBuilder {
     return { table, headerLine, margin, summaries: summariesOf(this.reading, file, names.length) };
   }
 
-  private async *rowsOf(file: InputFile): AsyncGenerator<Row[]> {
-    const { work, request } = this.reading;
+  private async *rowsOf(
+    file: InputFile,
+    sheet: string | undefined,
+    passedOver?: (read: string, others: string[]) => void,
+  ): AsyncGenerator<Row[]> {
+    const { work } = this.reading;
     const { readSheet } = await import('../xlsx/index.ts');
-    const quoted = (name: string) => `"${printable(name)}"`;
-    const passedOver = (read: string, others: string[]) =>
-      this.advice.set(
-        file.name,
-        `Only the sheet ${quoted(read)} of ${file.name} was read; it also has ${others.map(quoted).join(', ')}. ` +
-          `Set sources.${request.name}.sheet to the one you mean.`,
-      );
     let rows: Row[] = [];
-    for await (const { row: line, cells } of readSheet(await pathOf(work, file), request.settings.sheet, passedOver)) {
+    for await (const { row: line, cells } of readSheet(await pathOf(work, file), sheet, passedOver)) {
       const row = { line, cells, text: cells.join('\t') };
       if (isBlank(row) || rows.push(row) < ROWS_AT_ONCE) continue;
       work.signal?.throwIfAborted();
@@ -102,6 +140,7 @@ class SheetScanBuilder implements ScanBuilder {
   }
 }
 
+const quoted = (names: string[]) => names.map((name) => `"${printable(name)}"`).join(', ');
 const firstFilled = ({ cells }: Row) => cells.findIndex((cell) => trimCell(cell ?? ''));
 const widthOf = (rows: Row[]) => Math.max(...rows.map(({ cells }) => cells.length));
 

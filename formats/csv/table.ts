@@ -43,12 +43,19 @@ export class RowTable {
     this.spool = new Spool(work, cellColumns(names));
   }
 
-  async add(file: string, rows: Row[]): Promise<void> {
+  /** `within` follows each row's place, such as ` of March`. */
+  async add(file: string, rows: Row[], within = ''): Promise<void> {
     if (this.files.at(-1) !== file) this.files.push(file);
     const unit = this.delimiter ? 'line' : 'row';
     for (const row of rows) {
       if (!isBlank(row))
-        this.spool.add(file, `${unit} ${row.line}`, row.text, row.flaw ?? misfit(row, this.names.length), row.cells);
+        this.spool.add(
+          file,
+          `${unit} ${row.line}${within}`,
+          row.text,
+          row.flaw ?? misfit(row, this.names.length),
+          row.cells,
+        );
     }
     await this.spool.drain();
   }

@@ -59,20 +59,17 @@ function fieldsLike({ fields }: Scan, name: string): InputField[] {
   return index.get(nameKey(name)) ?? [];
 }
 
-function findFields(reading: Reading, scan: Scan, names: string[]): InputField[] {
+/** The fields that have the first of these names that any has, the exact spelling first. */
+export function fieldsNamed(scan: Scan, names: string[]): InputField[] {
   for (const name of names) {
     const alike = fieldsLike(scan, name);
     const exact = alike.filter((field) => field.name === name);
-    if (alike.length === 0) continue;
-    if (scan.open) return [...new Set([...exact, ...alike])];
-    const candidates = exact.length > 0 ? exact : alike;
-    if (candidates.length > 1) {
-      reading.warnings.add(`${scan.files[0]} has ${candidates.length} columns named ${name}; the first was read.`);
-    }
-    return candidates.slice(0, 1);
+    if (alike.length > 0) return scan.open || exact.length === 0 ? [...new Set([...exact, ...alike])] : exact;
   }
   return [];
 }
+
+const findFields = (scan: Scan, names: string[]) => fieldsNamed(scan, names).slice(0, scan.open ? undefined : 1);
 
 /** The columns that the shape or the settings name. */
 function namedColumns({ request: { name: source, shape, settings } }: Reading): Pick<Column, 'name' | 'spec'>[] {
@@ -101,7 +98,7 @@ export function missingColumns(reading: Reading, scan: Scan): string[] {
   // A JSON record leaves out what it does not have.
   const mapped = scan.open ? [] : Object.keys(settings.columns ?? {});
   return [...new Set([...required, ...mapped])].filter(
-    (name) => findFields(reading, scan, inputNames(reading, { name })).length === 0,
+    (name) => findFields(scan, inputNames(reading, { name })).length === 0,
   );
 }
 
@@ -134,9 +131,7 @@ function checkPresent(reading: Reading, scans: Scan[]): void {
 export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
   const columns: Column[] = namedColumns(reading).map((column) => ({
     ...column,
-    inputs: new Map(
-      isMade(column) ? [] : scans.map((scan) => [scan, findFields(reading, scan, inputNames(reading, column))]),
-    ),
+    inputs: new Map(isMade(column) ? [] : scans.map((scan) => [scan, findFields(scan, inputNames(reading, column))])),
   }));
   checkPresent(reading, scans);
   if (!takesAllColumns(reading)) return columns;

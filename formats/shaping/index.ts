@@ -23,6 +23,7 @@ import {
   validatingPass,
   withRejects,
 } from './passes.ts';
+import { checkRepeatedColumns } from './repeated.ts';
 import { resultOf } from './result.ts';
 import { completeFields, Replacement } from './retry.ts';
 import { rounds } from './rounds.ts';
@@ -91,6 +92,7 @@ export class Shaping {
       if (takesAllColumns(reading) || missingColumns(reading, scan).length > 0) await completeFields(scan);
     }
     const columns = matchColumns(reading, scans);
+    await checkRepeatedColumns(reading, columns);
     // What a file gains may be no record, or half of one.
     if (columns.length === 0 && !reading.hasGrown) {
       throw new DataError(

@@ -24,6 +24,8 @@ export const isLarge = (file: TextFile): file is LargeText => file.path !== unde
 
 const CHUNK = 2 ** 20;
 const HEAD = 64 * 1024;
+// biome-ignore lint/suspicious/noControlCharactersInRegex: text has these only within values, so after its first delimiter
+const BINARY = /^[^\0-\x08,;]*[\0-\x08].*[\0-\x08]/s;
 
 /** Enough of a file's start to tell JSON from CSV. UTF-16 without a byte-order mark has a zero beside each letter. */
 export const leadingText = ({ head }: InputFile): string =>
@@ -67,8 +69,7 @@ interface TextOptions {
 export async function openText(reading: Reading, file: InputFile, options: TextOptions = {}): Promise<TextFile> {
   const { name, path, head } = file;
   const encoding = encodingOf(reading, file);
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: characters that no text has
-  if (/[\0-\x08].*[\0-\x08]/s.test(legacyHookDecode(head.subarray(0, 64), encoding)) && head.some(Boolean)) {
+  if (BINARY.test(legacyHookDecode(head.subarray(0, 64), encoding)) && head.some(Boolean)) {
     const source = `sources.${reading.request.name}`;
     throw new DataError(
       `${name} is neither text in ${encoding.toUpperCase()} nor of a known format.`,
@@ -105,15 +106,16 @@ async function* decoded(reading: Reading, file: InputFile, encoding: string, { m
   } catch (cause) {
     if (!(cause instanceof TypeError)) throw cause;
     const line = await undecodableLine(reading, file, encoding, soundBytes);
-    const setting = `sources.${reading.request.name}.encoding`;
-    throw new DataError(
-      `${file.name}:${line}: the text is not valid ${encoding.toUpperCase()}.`,
-      getBOMEncoding(file.head)
-        ? `Export it again as UTF-8. Its byte-order mark names that encoding, and overrides ${setting}.`
-        : `Save the file as UTF-8. Or, if all of the source's files are in one other encoding, set ${setting} to it, such as windows-1252, windows-1250 or shift_jis.`,
-      { cause },
-    );
+    const problem = `${file.name}:${line}: the text is not valid ${encoding.toUpperCase()}.`;
+    throw new DataError(problem, encodingFix(`sources.${reading.request.name}.encoding`, file), { cause });
   }
+}
+
+function encodingFix(setting: string, { head, grownFrom }: InputFile): string {
+  if (getBOMEncoding(head)) return `Correct that line. The file's byte-order mark overrides ${setting}.`;
+  // Saved in another encoding, a file that was read before would be a new one, and its rows would be read again.
+  const repair = grownFrom ? 'correct that line if it is new' : 'save the file as UTF-8';
+  return `If all of the source's files are in one other encoding, set ${setting} to it, such as windows-1252, windows-1250 or shift_jis. Otherwise, ${repair}.`;
 }
 
 /** A decoder does not say where it failed, so the bytes after `soundBytes` are given to it one at a time. */

@@ -88,10 +88,10 @@ export class RowParser implements XmlHandler {
     const inline = this.inline.take();
     if (type === 'inlineStr' || type === 'str') return inline || unescaped(this.stored);
     const stored = this.stored.trim();
-    if (stored === '') {
-      if (this.hasFormula) throw this.neverCalculated(reference ?? `row ${this.current.row}`);
-      return inline;
-    }
+    // XlsxWriter saves 0 as the result of every formula.
+    const isUncalculated = stored === '' || (stored === '0' && this.context.calculatesOnLoad);
+    if (this.hasFormula && isUncalculated) throw this.neverCalculated(reference ?? `row ${this.current.row}`);
+    if (stored === '') return inline;
     const { strings, styles, from1904 } = this.context;
     if (type === 'n') return numberText(stored, styles[Number(style)] ?? 'plain', from1904);
     if (type === 'b') return String(stored === '1' || stored === 'true');

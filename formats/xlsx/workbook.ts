@@ -19,6 +19,8 @@ export interface SheetContext {
   strings: string[];
   styles: NumberStyle[];
   from1904: boolean;
+  /** The writer left it to Excel to calculate the formulas. */
+  calculatesOnLoad: boolean;
 }
 
 interface Relation {
@@ -35,10 +37,11 @@ export async function openSheet(archive: Archive, wanted: string | undefined): P
   const relations = await readRelations(archive, workbook);
 
   const sheets: Sheet[] = [];
-  let from1904 = false;
+  let [from1904, calculatesOnLoad] = [false, false];
   await archive.parse(workbook, {
     open(element, attributes) {
       if (element === 'workbookPr') from1904 ||= ['1', 'true'].includes(attributes.date1904 ?? '');
+      if (element === 'calcPr') calculatesOnLoad = ['1', 'true'].includes(attributes.fullCalcOnLoad ?? '');
       if (element !== 'sheet') return;
       const { name = '', state = 'visible' } = attributes;
       const id = Object.entries(attributes).find(([key]) => localName(key) === 'id')?.[1];
@@ -57,6 +60,7 @@ export async function openSheet(archive: Archive, wanted: string | undefined): P
     strings: strings && archive.has(strings) ? await readStrings(archive, strings) : [],
     styles: styles ? await readStyles(archive, styles) : [],
     from1904,
+    calculatesOnLoad,
   };
 }
 

@@ -91,6 +91,32 @@ test('quotes may be doubled, escaped as Spark does, or stand within a cell', asy
   expect(rows.map((row) => row[1])).toEqual(cells.map(() => '7" tablet'));
 });
 
+test.each([1, 3000])('a column that is there twice is read only if both agree, after %i rows', async (count) => {
+  const start = `customer_id,product,day,product\n${manyLines((n) => `${n},Pen,2022-01-31,Pen`, count)}`;
+  expect((await readFiles({ 'a.csv': start }, PURCHASES)).rows).toHaveLength(count);
+  const files = { 'a.csv': `${start}7,Pen,2022-01-31,Ink\n` };
+  await expect(readFiles(files, PURCHASES)).rejects.toThrow('in/a.csv has 2 columns named product, with different');
+  const query = 'SELECT customer_id, product_2 AS product, day FROM records';
+  expect((await readFiles(files, PURCHASES, { query })).rows.at(-1)).toEqual(['7', 'Ink', '2022-01-31']);
+});
+
+test('columns that differ only in punctuation need the setting', async () => {
+  const files = { 'a.csv': 'customer_id,Product #,Product,day\n1,17,Pen,2022-01-31\n' };
+  await expect(readFiles(files, PURCHASES)).rejects.toThrow('Set sources.shop.columns.product to the one you mean');
+  expect((await readFiles(files, PURCHASES, { columns: { product: 'Product' } })).rows[0][1]).toBe('Pen');
+});
+
+test('a NUL stays in a value, and becomes U+FFFD in the name of a column', async () => {
+  const { types, rows } = await readFiles(
+    { 'a.csv': 'id,a\0b\n1,x\0y\n', 'b.json': '{"id":2,"a\\u0000b":"\\u0000"}' },
+    {},
+  );
+  expect([Object.keys(types), rows.flat()]).toEqual([
+    ['id', 'a\ufffdb'],
+    ['1', 'x\0y', '2', '\0'],
+  ]);
+});
+
 test('blank, repeated and awkward column names become names of a table', async () => {
   const { types, rows } = await readFiles({ 'a.csv': `,a,A,"x""); --",__file\n0,b,c,d,e\n` }, {});
   expect(Object.keys(types)).toEqual(['column_1', 'a', 'A_2', 'x"); --', '__file']);

@@ -44,22 +44,18 @@ describe.each([
     expect(await read(lines)).toEqual({ rows: cells.map((cell) => ['1', cell, 'x']), rejects: [], warnings: [] });
   });
 
-  test('lines that can be read both ways give a warning, and quote settles it', async () => {
+  test('lines that can be read both ways fail the read, and quote settles it', async () => {
     const lines = ['1,"Mug,x', '2,Pan 12",y'];
     const asRows = lines.map((line) => line.split(','));
-    const warnings = [expect.stringMatching(new RegExp(`a.txt:${before + 2}: .*quote: none`))];
-    expect(await read(lines)).toMatchObject({ rows: asRows, warnings });
-    expect(await read(['1,"Mug,x', 'unknown,Pan 12",y'])).toMatchObject({ rows: [expect.anything()], warnings });
+    const message = new RegExp(`a.txt:${before + 2}: a quote may open.*sources.shop.quote`, 's');
+    await expect(read(lines)).rejects.toThrow(message);
+    await expect(read(['1,"Mug,x', 'unknown,Pan 12",y'])).rejects.toThrow(message);
+    await expect(read([lines[0], '2,Pan",y', '1,"Pen, blue",x'])).rejects.toThrow(message);
     expect(await read(lines, ',', { quote: 'none' })).toMatchObject({ rows: asRows, warnings: [] });
     expect(await read(lines, ',', { quote: '"' })).toMatchObject({
       rows: [['1', 'Mug,x\n2,Pan 12', 'y']],
       warnings: [],
     });
-  });
-
-  test('a file that has quoted a delimiter is taken to quote its line breaks too', async () => {
-    const { rows, warnings } = await read(['1,"Pen, blue",x', '1,"Mug,x', '2,Pan",y']);
-    expect([rows.at(-1), warnings]).toEqual([['1', 'Mug,x\n2,Pan', 'y'], [expect.stringContaining('quote: none')]]);
   });
 
   test('quote: none keeps every quote', async () => {
@@ -110,10 +106,16 @@ describe('a file of one column', () => {
     [['Pots;Pans', 'Cups;Mugs', 'Kettle']],
     [['Kettle', 'Pots, Pans', 'a|b', 'Tea\tPot']],
     [[...Array(12_000).fill('Kettle'), 'Pots, Pans;Lids']],
-    [['"Best Dad Mug', ...Array(20).fill('Kettle'), 'Pan 12"']],
   ])('keeps each value whole (%#)', async (values) => {
     const { rows, types } = await readFiles({ 'a.csv': `name\n${values.join('\n')}\n` }, {});
     expect([types, rows.flat()]).toEqual([{ name: 'string' }, values]);
+  });
+
+  test('needs the setting where a quote spans lines, since every line looks like a row', async () => {
+    const values = ['"Best Dad Mug', ...Array(20).fill('Kettle'), 'Pan 12"'];
+    const files = { 'a.csv': `name\n${values.join('\n')}\n` };
+    await expect(readFiles(files, {})).rejects.toThrow('a.csv:2: a quote may open a cell');
+    expect((await readFiles(files, {}, { quote: 'none' })).rows.flat()).toEqual(values);
   });
 
   test('may have decimal commas', async () => {

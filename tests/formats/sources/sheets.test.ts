@@ -3,15 +3,20 @@ import { zipOf } from '../../support/zip.ts';
 import { PURCHASES, readFiles } from './support.ts';
 
 /** A workbook with these sheets, each a list of rows. A name that starts with a dot is a hidden sheet. */
-function workbook(sheets) {
+function workbook(sheets, calculation = '') {
   const names = Object.keys(sheets);
   const each = (make) => names.map(make).join('');
-  const cell = (text) => (text === null ? '<c/>' : `<c t="inlineStr"><is><t>${text}</t></is></c>`);
+  const cell = (text) =>
+    text === null
+      ? '<c/>'
+      : text[0] === '='
+        ? `<c><f>${text}</f><v>0</v></c>`
+        : `<c t="inlineStr"><is><t>${text}</t></is></c>`;
   const row = (cells) => `<row>${cells.map(cell).join('')}</row>`;
   const parts = {
     '_rels/.rels': '<all><Relationship Type="x/officeDocument" Target="book.xml"/></all>',
     '_rels/book.xml.rels': `<all>${each((_, id) => `<Relationship Id="${id}" Type="x/worksheet" Target="${id}.xml"/>`)}</all>`,
-    'book.xml': `<all>${each((name, id) => `<sheet name="${name}" id="${id}" state="${name[0] === '.' ? 'hidden' : 'visible'}"/>`)}</all>`,
+    'book.xml': `<all>${calculation}${each((name, id) => `<sheet name="${name}" id="${id}" state="${name[0] === '.' ? 'hidden' : 'visible'}"/>`)}</all>`,
     ...Object.fromEntries(
       names.map((name, id) => [`${id}.xml`, `<sheetData>${sheets[name].map(row).join('')}</sheetData>`]),
     ),
@@ -93,4 +98,23 @@ describe('a workbook with a cover sheet', () => {
     const alone = await readFiles({ 'a.xlsx': workbook({ Sales: SALES, '.Lists': [] }) }, PURCHASES);
     for (const result of [named, alone]) expect(result).toMatchObject({ rows: ROWS, warnings: [] });
   });
+});
+
+test('sheets with the same columns fail the read until sheet says which count', async () => {
+  const files = { 'a.xlsx': workbook({ Jan: SALES, Notes: [['Hello']], Feb: [['February'], NAMES, ROWS[0], ['3']] }) };
+  await expect(readFiles(files, PURCHASES)).rejects.toThrow(/sheets "Jan", "Feb" of in\/a.xlsx.*sources.shop.sheet/s);
+  const { rows, rejects } = await readFiles(files, PURCHASES, { sheet: ['Jan', 'Feb'] });
+  expect([rows, rejects[0][1]]).toEqual([[...ROWS, ROWS[0]], 'row 4 of Feb']);
+});
+
+test('the 0 that a library saves for a formula is not taken for its result', async () => {
+  const sheets = {
+    Sales: [
+      ['product', 'price'],
+      ['Pen', '=1+1'],
+    ],
+  };
+  const uncalculated = workbook(sheets, '<calcPr fullCalcOnLoad="1"/>');
+  await expect(readFiles({ 'a.xlsx': uncalculated }, {})).rejects.toThrow('has never been calculated');
+  expect((await readFiles({ 'a.xlsx': workbook(sheets) }, {})).rows).toEqual([['Pen', '0']]);
 });
