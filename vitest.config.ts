@@ -17,7 +17,7 @@ const E2E = [
 ];
 /** Each takes many runs in a row: `npm run test:change`. */
 const CHANGE = ['tests/change/*.test.ts', 'tests/pipelines/{operations,gold,pasting,revenue,source-tables}.test.ts'];
-/** They build the first release, which needs the git history and `npm ci`: `npm run test:upgrade`. */
+/** They build the earlier releases, which needs the git history and `npm ci`: `npm run test:upgrade`. */
 const UPGRADE = ['tests/upgrade/*.test.ts'];
 /** They need a Kafka broker and a PostgreSQL server: `npm run test:live`. */
 const LIVE = ['tests/live/*.test.ts'];

@@ -146,7 +146,7 @@ export class Binder {
 
   private changesOf(table: Table): Promise<ChangeSet | undefined> {
     const find = async (context: Context) => {
-      const state = table.write.transaction ? undefined : await new Checkpoints(context.work, table).peek();
+      const state = await new Checkpoints(context.work, table).peek();
       return findChanges(context, table, { run: this.run, versions: {} }, state);
     };
     const changes = this.changes.get(table) ?? this.inWorkspace(find).catch(unlessBug);

@@ -17,6 +17,9 @@ export interface ChangeSet extends Logic {
   source?: SourceChanges & { absent: boolean; tracksFiles: boolean; retracted: string[] };
   /** Why the changes cannot be followed. With `loses`, a rebuild may lose rows, and has to be asked for. */
   obstacle?: { cause: string; loses?: boolean };
+  /** Why the table is made again from the records that it has kept. */
+  replay?: string;
+  retractedInputs?: string[];
   backfill?: boolean;
   warnings: string[];
 }

@@ -11,6 +11,8 @@ import { findField } from '../lake/delta/evolution.ts';
 import {
   appendedSince,
   changedSince,
+  changesRows,
+  commitsAfter,
   countRows,
   openSnapshot,
   type Snapshot,
@@ -19,24 +21,25 @@ import {
 import type { Workspace } from '../lake/workspace.ts';
 import type { ChangeSet } from './change-set.ts';
 import type { Context } from './context.ts';
+import { refreshWarning } from './corrections/refresh.ts';
 import { type Opened, openInput } from './inputs.ts';
 import { hasChanged, type Logic, logicOf } from './logic.ts';
 import type { ExtractRequest } from './messages.ts';
-import { awaitsTypes, reasonToRebuild } from './rebuild.ts';
+import { awaitsTypes, formerTimeZone, reasonToRebuild } from './rebuild.ts';
 import { compareSource } from './source-changes.ts';
 
 type Request = Pick<ExtractRequest, 'run' | 'versions'>;
 
-/** `state` is undefined for a table without checkpoints. With a `reason`, the table is rebuilt. */
+/** With a `reason`, the table is rebuilt. */
 export async function findChanges(
   context: Context,
   table: Table,
   request: Request,
-  state?: TableState,
+  state: TableState,
   reason?: string,
 ): Promise<ChangeSet> {
   const opened: Opened[] = [];
-  for (const input of table.inputs) opened.push(await openInput(context, table, input, request));
+  for (const input of table.inputs) opened.push(await openInput(context, table, input, request, state));
   const logic = await withLookups(context, table, opened);
   const compare = async (reason?: string) => {
     const changes: ChangeSet = {
@@ -48,15 +51,16 @@ export async function findChanges(
       rows: {},
       warnings: [],
     };
-    if (table.source) await compareSource(context, table, request.run, state, changes);
+    if (table.source) await compareSource(context, table, request, state, changes);
     for (const one of opened) await compareInput(context, table, one, state, changes);
     return changes;
   };
-  const { fullRefresh, retract, erase } = request.run;
+  const { fullRefresh, retract, restore, erase } = request.run;
+  const isCorrection = retract || restore || erase;
   const changes = await compare(reason ?? (await reasonToRebuild(context, table, fullRefresh, state, logic)));
   if (changes.rebuilds) return changes;
   const { obstacle, reasons } = changes;
-  const readsFiles = !(table.source && (retract || erase));
+  const readsFiles = !(table.source && isCorrection);
   if ((obstacle || reasons.length > 0) && readsFiles && (await awaitsTypes(context, table, state)))
     return compare('it gets its first rows');
   const name = shortName(table.name);
@@ -67,12 +71,49 @@ export async function findChanges(
     if (!table.write.refreshOnChange) rebuilt.warnings.push(...redoneWithLookups(table, obstacle.cause));
     return rebuilt;
   }
-  if (state?.checkpoint && hasChanged(logic, state.checkpoint)) {
+  const joined = await retractedJoins(context, table, opened, state);
+  const cause = joined.changed && `A file of ${joined.changed} was retracted`;
+  if (cause && !table.source) return { ...(await compare(cause)), retractedInputs: joined.pending };
+  if (cause && state.checkpoint?.applied.records === undefined)
+    changes.warnings.push(`${name} keeps what it has joined from ${joined.changed}. ${rebuildFix(table.name)}`);
+  else if (cause) Object.assign(changes, { replay: cause, reasons: [...reasons, cause] });
+  changes.retractedInputs = joined.pending;
+
+  const zone = isCorrection ? undefined : await formerTimeZone(context, table, state);
+  if (zone) {
+    if ((await refreshWarning(context, table, state)).length === 0) return compare('timeZone changed');
+    changes.warnings.push(
+      `${name} cannot read all of its source again, so its earlier times without an offset stay as they were read in ${zone}.`,
+    );
+  }
+  if (state.checkpoint && hasChanged(logic, state.checkpoint)) {
     changes.warnings.push(
       `The logic or settings of ${name} changed, and its earlier rows stay as they were. Run with ${refreshOptions(table.name)} to redo them.`,
     );
   }
   return changes;
+}
+
+/**
+ * A table that has joined values from a retracted file is rebuilt twice: without them, and once more when that input next
+ * changes, as it does when the right file comes. `pending` are the inputs whose next change is yet to come.
+ */
+async function retractedJoins({ work }: Context, { write }: Table, opened: Opened[], { checkpoint }: TableState) {
+  const pending = new Set(checkpoint?.retractedInputs);
+  let changed: string | undefined;
+  for (const {
+    input: { view },
+    snapshot,
+  } of write.refreshOnChange ? [] : opened) {
+    const { id, version = 0 } = checkpoint?.positions[view] ?? {};
+    if (view === write.input || id !== snapshot.id) continue;
+    for (const { info } of (await commitsAfter(work, snapshot, version)).filter(changesRows)) {
+      if (info.operation === 'RETRACT') pending.add(view);
+      else if (!pending.delete(view)) continue;
+      changed = view;
+    }
+  }
+  return { changed, pending: pending.size > 0 ? [...pending] : undefined };
 }
 
 /** An appended table's earlier rows were made with what its other inputs held then. */
@@ -104,14 +145,14 @@ function tableDigest(work: Workspace, snapshot: Snapshot): Promise<unknown[]> {
 async function compareInput(
   { work }: Context,
   table: Table,
-  { input: { view, source }, pinned, snapshot }: Opened,
-  state: TableState | undefined,
+  { input: { view, source }, pinned, position, snapshot }: Opened,
+  state: TableState,
   changes: ChangeSet,
 ) {
   const { write } = table;
-  const earlier = state?.checkpoint?.positions[view];
+  const earlier = state.checkpoint?.positions[view];
   changes.inputs[view] = { ...pinned };
-  changes.positions[view] = { id: snapshot.id, version: snapshot.version };
+  changes.positions[view] = position;
   if (view === write.input || table.shardBy?.[view]) changes.rows[view] = await countRows(work, snapshot);
   if (write.input ? view !== write.input || changes.rebuilds : changes.reasons.length > 0) return;
 
@@ -124,7 +165,8 @@ async function compareInput(
   if (!changed) {
     changes.obstacle = {
       cause: `${view} ${'rewritten' in appended ? appended.rewritten : 'was vacuumed'}`,
-      loses: true,
+      // The table may have read a later version, which another run has made under other settings.
+      loses: snapshot.isLatest || (earlier?.version ?? 0) <= snapshot.version,
     };
     return;
   }

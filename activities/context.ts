@@ -1,7 +1,9 @@
+import { joinLocation } from '../core/location.ts';
 import { RESERVED } from '../dag/registry.ts';
 import type { Table } from '../dag/table.ts';
 import { defineMacros } from '../engine/macros.ts';
 import type { Host } from '../lake/host.ts';
+import { stagingFolder } from '../lake/staging.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { importWrite } from '../writes/import.ts';
 import type { Run } from './messages.ts';
@@ -36,10 +38,8 @@ export function withContext<Result>(
 ): Promise<Result> {
   const { timeZone, continuous } = project.settings;
   // A checkpoint takes as long as the rest of a small commit, and old versions can only be deleted up to one.
-  const checkpointInterval = isMicroBatch
-    ? Math.min(100, Math.max(10, Math.floor(continuous.versions / 5)))
-    : undefined;
-  const request = { lake: project.lake, timeZone, checkpointInterval };
+  const checkpointInterval = Math.min(100, Math.max(10, Math.floor(continuous.versions / 5)));
+  const request = { lake: project.lake, timeZone, watch: isMicroBatch ? { checkpointInterval } : undefined };
   const fork: Context['fork'] = (use, options) =>
     host.use(
       {
@@ -55,10 +55,12 @@ export function withContext<Result>(
   return fork((work) => action({ project, work, fork, inCluster }));
 }
 
-export function tableOf({ registry }: Project, { importing }: Run, name: string): Table {
+export function tableOf({ registry, lake }: Project, { importing, key }: Run, name: string): Table {
   if (!importing) return registry.table(name);
-  const { partitionBy, mergeSchema, mode } = importing;
-  const names = { name, rejects: `${name}_rejects` };
+  const { partitionBy, mergeSchema, mode, txn } = importing;
+  // No later batch builds on an import's checkpoint, so that goes with the run's staged files.
+  const oneOff = txn && { txn, folder: joinLocation(stagingFolder(lake, key), 'checkpoint') };
+  const names = { name, rejects: `${name}_rejects`, oneOff };
   const write = importWrite({ ...names, partitionBy, mergeSchema }, mode);
   return { ...names, inputs: [], needs: [], source: registry.source(RESERVED.import), write, answers: [] };
 }

@@ -25,7 +25,7 @@ export async function withRowsHidden({ project, work }: Context, run: Run, resul
   if (Object.keys({ ...hidden.tables, ...hidden.answers }).length === 0) return result;
   return {
     ...shown,
-    excerpt: await new Excerpts(work.storage, work.lake).keep(hidden, run.microBatch && [run.id, run.microBatch.slot]),
+    excerpt: await new Excerpts(work.storage, work.lake).keep(hidden, run.key),
   };
 }
 

@@ -1,16 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { hashOf } from '../core/hash.ts';
 import { total } from '../core/numbers.ts';
 import { equalRuns } from '../core/runs.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import type { Json, Step } from '../engine/step.ts';
 import { Checkpoints, type TableState } from '../lake/checkpoints.ts';
 import { SegmentGone } from '../lake/seen-files.ts';
-import { appendOnce } from '../writes/import.ts';
 import type { Batch, BatchPlan } from '../writes/mode.ts';
 import type { ChangeSet } from './change-set.ts';
 import { findChanges } from './changes.ts';
+import { leaveUnchanged } from './commit.ts';
 import { type Context, tableOf } from './context.ts';
 import { FileLedger } from './corrections/files.ts';
 import { recoveredState } from './corrections/recovery.ts';
@@ -18,7 +17,7 @@ import { replayRecords } from './corrections/replay.ts';
 import { assertRereadable } from './corrections/retract.ts';
 import { hasChanged } from './logic.ts';
 import type { Extract, Extracted, ExtractRequest, Outcome, Redo, Run } from './messages.ts';
-import { leaveUnchanged } from './publish-batch.ts';
+import { outcomeOf } from './outcome.ts';
 import { type Manifest, readShard } from './read.ts';
 import { seedProductHistory } from './release-1.ts';
 import { shardCount } from './shards.ts';
@@ -37,25 +36,26 @@ export async function extractTable(
   const request = erasures === (run.erasures ?? 0) ? given : { ...given, versions: latest };
   const table = tableOf(project, run, request.table.name);
   const checkpoints = new Checkpoints(work, table);
-  const txn = await table.write.transaction?.(work, run.key);
   await seedProductHistory(context, table);
-  const state = txn
-    ? undefined
-    : await (run.fullRefresh ? checkpoints.recoverPendingCommit() : recoveredState(context, table));
+  const state = await (run.fullRefresh ? checkpoints.recoverPendingCommit() : recoveredState(context, table));
+  if (table.oneOff && (state.committed.rows ?? 0) >= state.next) {
+    const warning =
+      run.importing?.mode === 'append'
+        ? 'An earlier try of this import had already appended these files, so they were not appended again.'
+        : 'An earlier try of this import, or a later import, had already overwritten the table.';
+    return { ...(await outcomeOf(context, run, table, state, {})), warnings: [warning] };
+  }
   const planned = await planBatch(context, table, request, state).catch(async (error) => {
-    if (!(error instanceof SegmentGone) || (await checkpoints.peek()).next === state?.next) throw error;
+    if (!(error instanceof SegmentGone) || (await checkpoints.peek()).next === state.next) throw error;
   });
   if (!planned) return { redo: 'superseded' };
   const { changes, unchanged } = planned;
-  if (state && changes.reasons.length === 0) return leaveUnchanged(context, run, table, state, changes, unchanged);
+  if (changes.reasons.length === 0) return leaveUnchanged(context, run, table, state, changes, unchanged);
 
-  const extract = { ...planned.extract, txn, erasures };
+  const extract = { ...planned.extract, erasures };
   if (!table.source || !changes.source) return extract;
   const { absent, splits, tracksFiles, ...rest } = changes.source;
-  const key = run.importing?.mode === 'append' && run.importing.idempotencyKey;
-  if (key) extract.txn = appendOnce(hashOf([key, project.settings.sources.import, splits]));
-  const isStale = !extract.rebuilds && state?.checkpoint?.stale;
-  const mayDivide = isDivisible(table, table.source) && !request.unsharded && !rest.mayReplace && !isStale;
+  const mayDivide = isDivisible(table, table.source) && !request.unsharded && !rest.mayReplace && !changes.replay;
   const groups = equalRuns(
     splits,
     mayDivide ? shardCount(context, { bytes: total(splits.map((split) => split.bytes)) }) : 1,
@@ -73,10 +73,10 @@ export async function extractTable(
   if (extract.shards > 1) return extract;
   const read = await readShard(context, { run, extract, shard: 0 });
   if ('redo' in read) return read;
-  if (!state || !(read.replaced || isStale)) return { ...extract, read };
+  if (!(read.replaced || changes.replay)) return { ...extract, read };
   if (table.provenance && read.replaced)
     return { ...extract, read, removal: { replaced: read.replaced, provenance: table.provenance } };
-  if (extract.base.records !== undefined) return replayRecords(context, table, extract, read);
+  if (extract.base.records !== undefined) return replayRecords(context, table, extract, read, changes.replay);
   // A table of the first release has no records, so its files are read again.
   await assertRereadable(
     new FileLedger(context, table, state),
@@ -97,13 +97,13 @@ export async function planBatch(
   context: Context,
   table: Table,
   request: Omit<ExtractRequest, 'table'>,
-  state: TableState | undefined,
+  state: TableState,
   reasonToRebuild?: string,
 ): Promise<{ changes: ChangeSet; extract: Extract } & Pick<BatchPlan<unknown>, 'unchanged'>> {
   const changes = await findChanges(context, table, request, state, reasonToRebuild);
   const { rebuilds, inputs, positions, logic, code, mode, warnings, rows, backfill } = changes;
-  const { rows: stored, rejects, records } = state?.snapshots ?? {};
-  const hasRecords = state?.checkpoint?.applied.records !== undefined;
+  const { rows: stored, rejects, records } = state.snapshots;
+  const hasRecords = state.checkpoint?.applied.records !== undefined;
   const extract: Extract = {
     table: table.name,
     token: randomUUID(),
@@ -115,15 +115,15 @@ export async function planBatch(
     base: { rows: stored?.version, rejects: rejects?.version, records: hasRecords ? records?.version : undefined },
     backfill,
     microBatch: request.run.microBatch && { isRoutine: isRoutine(table, request.run, state, changes) },
-    remembered: rebuilds ? undefined : (state?.checkpoint?.memory as Json | undefined),
-    checkpoint: state && { batch: state.next, positions, logic, code, mode },
+    remembered: rebuilds ? undefined : (state.checkpoint?.memory as Json | undefined),
+    checkpoint: { batch: state.next, positions, logic, code, mode, retractedInputs: changes.retractedInputs },
     warnings,
   };
   const shardsFor = (count: number) => (request.unsharded ? 1 : shardCount(context, { rows: count }));
   const { reason, unchanged, ...plan } =
     (await table.write.plan?.(context.work, extract, {
       hasChanges: changes.reasons.length > 0,
-      checkpoint: state?.checkpoint,
+      checkpoint: state.checkpoint,
       shards: shardsFor(extract.newRows),
       inStep: async <Result>(action: (step: Step) => Promise<Result>, others?: Partial<Batch>) => {
         const { step } = await openBatch(context, table, { ...extract, ...others });
@@ -140,12 +140,11 @@ export async function planBatch(
 
 const ROUTINE = { withinMs: 10_000, inARow: 50 };
 
-function isRoutine({ write }: Table, run: Run, state: TableState | undefined, changes: ChangeSet): boolean {
-  const { checkpoint, snapshots } = state ?? {};
-  if (!checkpoint || (run.microBatch?.slot ?? 0) % ROUTINE.inARow === 0 || hasChanged(changes, checkpoint))
+function isRoutine({ write }: Table, run: Run, { checkpoint, snapshots }: TableState, changes: ChangeSet): boolean {
+  if (!checkpoint || (run.microBatch?.number ?? 0) % ROUTINE.inARow === 0 || hasChanged(changes, checkpoint))
     return false;
   const others = Object.entries(changes.positions).filter(([view]) => view !== write.input);
-  const isRecent = (snapshots?.rows?.timestamp ?? 0) > Date.now() - ROUTINE.withinMs;
+  const isRecent = (snapshots.rows?.timestamp ?? 0) > Date.now() - ROUTINE.withinMs;
   return isRecent && others.every(([view, position]) => isDeepStrictEqual(position, checkpoint.positions[view]));
 }
 

@@ -1,13 +1,16 @@
 import pLimit from 'p-limit';
+import { DataError } from '../core/errors.ts';
 import { allDone } from '../core/promises.ts';
 import { shortName } from '../core/text.ts';
 import { matchingNames } from '../lake/catalog.ts';
+import { Checkpoints } from '../lake/checkpoints.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
-import { labelsOf, recordRun } from '../lake/runs.ts';
+import { type Labels, labelsOf, recordRun } from '../lake/runs.ts';
+import { snapshotOf } from '../lake/targets.ts';
 import { Answers } from './answers.ts';
 import { cleanUp, clearStaging } from './clean-up.ts';
 import { type Context, tableOf } from './context.ts';
-import { expireOldVersions } from './expiry.ts';
+import { expire } from './expiry.ts';
 import type { FinishRequest } from './messages.ts';
 import type { RunResult } from './result.ts';
 import { asLogicOf } from './step.ts';
@@ -15,12 +18,15 @@ import { asLogicOf } from './step.ts';
 const TABLES_AT_ONCE = 4;
 
 /** Records the versions that a run left, and puts its result together. */
-export async function finishRun(context: Context, { run, outcomes, warnings }: FinishRequest): Promise<RunResult> {
+export async function finishRun(
+  context: Context,
+  { run, outcomes, warnings, restored }: FinishRequest,
+): Promise<RunResult> {
   const { project, work } = context;
   // An erasure may have deleted the versions that this run wrote.
   const isPurged = (run.erasures ?? 0) !== (await new ErasureLog(work).generation());
   const versions = Object.assign(
-    {},
+    { ...restored },
     ...outcomes.map(({ consumed }) => consumed),
     ...outcomes.map(({ versions }) => versions),
   );
@@ -32,19 +38,23 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
     made.map((outcome) =>
       inTurn(() => {
         const table = tableOf(project, run, outcome.result.name);
-        if (run.retract || run.erase || run.microBatch?.answers === false)
+        if (run.retract || run.restore || run.erase || run.microBatch?.answers === false)
           return { result: outcome.result, answers: {} };
         return context.fork((own) => asLogicOf(table, () => answers.of(own, table, outcome.result)));
       }),
     ),
   );
   const settings = Object.fromEntries(made.map(({ result }) => [result.name, labelsOf(project.settings)]));
-  const record = { id: run.id, workflow: run.workflow, finishedAt: Date.now(), versions, settings };
-  if (!run.restore) await recordRun(work, record, (table) => project.registry.manages(table));
   const written = outcomes.flatMap(({ result }) => (result.changed ? tableOf(project, run, result.name) : []));
+  const { id, workflow, key } = run;
+  await recordRun(
+    work,
+    { id, workflow, key, finishedAt: Date.now(), versions, settings, written: written.map(({ name }) => name) },
+    { isManaged: (table) => project.registry.manages(table), labelsAt: (...version) => labelsAt(context, ...version) },
+  );
   const cleanUps = [
     // A watch does this beside its batches.
-    ...(run.microBatch ? [] : await cleanUp('old versions', expireOldVersions(context, written))),
+    ...(run.microBatch ? [] : await cleanUp('old versions', expire(context, written))),
     ...(await clearStaging(context, run)),
   ];
 
@@ -59,4 +69,12 @@ export async function finishRun(context: Context, { run, outcomes, warnings }: F
     answers: Object.assign({}, ...shown.map(({ answers }) => answers)),
     warnings: [...new Set([...warnings, ...outcomes.flatMap((outcome) => outcome.warnings), ...cleanUps])],
   };
+}
+
+async function labelsAt({ project, work }: Context, name: string, version: number): Promise<Labels | undefined> {
+  const table = project.registry.tables.get(name);
+  if (!table || table.isSource) return undefined;
+  return snapshotOf(work, name, version)
+    .then(async (snapshot) => (await new Checkpoints(work, table).of(snapshot))?.labels)
+    .catch((error) => (error instanceof DataError ? undefined : Promise.reject(error)));
 }

@@ -2,7 +2,7 @@ import type { Overrides } from '../core/settings/overrides.ts';
 import type { Host } from '../lake/host.ts';
 import type { BatchRequest, FailureNotice, Run } from './messages.ts';
 import { Projects } from './projects.ts';
-import { asActivity } from './shell.ts';
+import { asActivity, isRetry } from './shell.ts';
 import { createSteps } from './steps.ts';
 import { type BatchDependencies, nextBatch } from './watch/batch.ts';
 import { notify } from './webhook.ts';
@@ -28,6 +28,7 @@ export function createActivities({ projectFolder, overrides, host, inCluster, we
     projectFolder,
     host,
     runHere,
+    isRetry,
     steps: ownSteps,
     loadProject: (run: Run) => projects.load(run.overrides),
   };

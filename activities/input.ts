@@ -130,7 +130,7 @@ const parseRun: Parser = (options, run) => {
 
 const parseWatch: Parser = (options, run) => {
   const { select, watch } = options(watchOptions);
-  return { run: { ...run, microBatch: { answers: watch !== true && watch.answers, slot: 0 } }, select };
+  return { run: { ...run, microBatch: { answers: watch !== true && watch.answers, number: 0 } }, select };
 };
 
 /** Splits a workflow's argument into what to run, how, and the settings that it overrides. */

@@ -1,46 +1,68 @@
-import { hashOf } from '../core/hash.ts';
+import { DataError } from '../core/errors.ts';
+import { shortName } from '../core/text.ts';
 import { sourceTableName } from '../dag/resolve.ts';
 import type { Input, Table } from '../dag/table.ts';
 import { Catalog } from '../lake/catalog.ts';
-import { Checkpoints } from '../lake/checkpoints.ts';
+import type { Position, TableState } from '../lake/checkpoints.ts';
 import type { Snapshot } from '../lake/delta/index.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import type { Context } from './context.ts';
+import { definitionOf } from './logic.ts';
 import type { ExtractRequest, PinnedInput } from './messages.ts';
 import { isAbsent } from './sources.ts';
 
-export type Opened = { input: Input; pinned: PinnedInput; snapshot: Snapshot };
+export type Opened = { input: Input; pinned: PinnedInput; position: Position; snapshot: Snapshot };
+
+type Request = Pick<ExtractRequest, 'run' | 'versions'>;
+
+/**
+ * A table reads an input as this run left it, so that another run's settings do not reach its answer. But if the table
+ * has already read a later version that the same settings made, it reads that one, so that old rows replace no newer ones.
+ */
+export async function positionToRead(
+  { project, work }: Context,
+  table: Table,
+  { view, name, madeBy }: Input,
+  { run, versions }: Request,
+  { checkpoint }: TableState,
+): Promise<Pick<Opened, 'position' | 'snapshot'>> {
+  const latest = await snapshotOf(work, name);
+  const definition = madeBy && definitionOf(project, madeBy);
+  const own = versions[name] ?? latest.version;
+  const read = checkpoint?.positions[view];
+  const isOvertaken = read?.id === latest.id && (read.version ?? 0) > own;
+  // An appended table cannot go back in the input that it follows.
+  const mayReadOn = read?.definition === definition || (table.write.appendOnly && view === table.write.input);
+  if (isOvertaken && !mayReadOn && run.isRepeated)
+    throw new DataError(
+      `Since this run made ${shortName(name)}, a later run has written it and ${shortName(table.name)} under other settings.`,
+      'Start a new run instead of resetting this one.',
+    );
+  const version = isOvertaken && mayReadOn ? read.version : own;
+  const snapshot = version === latest.version ? latest : await snapshotOf(work, name, version);
+  return { snapshot, position: { id: snapshot.id, version: snapshot.version, ...(definition && { definition }) } };
+}
 
 /** Pins the version of an input that a step reads. */
 export async function openInput(
   context: Context,
   table: Table,
   input: Input,
-  { run, versions }: Pick<ExtractRequest, 'run' | 'versions'>,
+  request: Request,
+  state: TableState,
 ): Promise<Opened> {
   const { project, work } = context;
+  const { versions } = request;
   const name = input.name === input.madeBy ? input.name : await new Catalog(work.storage, work.lake).find(input.name);
-  let snapshot = await snapshotOf(work, name, table.write.transaction && versions[name]);
-  // Another run may have taken a table with checkpoints past this run's versions, so it reads the latest ones.
-  // But what another run has overwritten under other settings does not answer this run's question.
-  const maker = project.registry.tables.get(name);
-  if (
-    maker &&
-    !maker.write.input &&
-    input.view !== table.write.input &&
-    snapshot.version !== (versions[name] ?? snapshot.version)
-  ) {
-    const { checkpoint } = await new Checkpoints(work, maker).peek();
-    const isOurs = checkpoint?.overrides === hashOf(run.overrides) && (checkpoint.baseVersion ?? -1) < snapshot.version;
-    if (checkpoint && !isOurs) snapshot = await snapshotOf(work, name, versions[name]);
-  }
+  const { snapshot, position } = await positionToRead(context, table, { ...input, name }, request, state);
   const pinned: PinnedInput = { name, version: snapshot.version };
-  if (maker?.provenance && input.view === table.write.input) pinned.provenance = maker.provenance;
+  const provenance = project.registry.tables.get(name)?.provenance;
+  if (provenance && input.view === table.write.input) pinned.provenance = provenance;
   if (input.source?.optional) pinned.absent = await isAbsent(context, input.source);
   for (const other of (input.source?.sharesIdsWith ?? []).map(sourceTableName).filter((one) => one in versions)) {
     const { schema } = await snapshotOf(work, other, versions[other]);
     const ids = schema.filter(({ name, type }) => type === 'string' && input.source?.columns?.[name]?.type === 'id');
     pinned.textIds = [...(pinned.textIds ?? []), ...ids.map((field) => field.name)];
   }
-  return { input, pinned, snapshot };
+  return { input, pinned, position, snapshot };
 }

@@ -12,10 +12,9 @@ import { combine } from '../lake/combine.ts';
 import { countReasons } from '../lake/rejects.ts';
 import type { Audit, Batch, Staged } from '../writes/mode.ts';
 import { audit } from './audit.ts';
+import { commitBatch } from './commit.ts';
 import { type Context, tableOf } from './context.ts';
 import type { Extract, LoadRequest, Outcome, Redo, Shard } from './messages.ts';
-import { publish } from './publish.ts';
-import { publishBatch } from './publish-batch.ts';
 import type { Manifest } from './read.ts';
 import { assertMostlyReadable, commonestReason, isUnusable } from './sources.ts';
 import { asLogicOf, openBatch } from './step.ts';
@@ -24,7 +23,7 @@ const MOST_WARNINGS = 50;
 
 type Counts = NonNullable<Shard['counts']>;
 
-/** Audits the staged rows of all shards, and publishes them as one commit. */
+/** Audits the staged rows of all shards, and commits them as one batch. */
 export async function loadTable(
   context: Context,
   { run, extract: pinned, shards }: LoadRequest,
@@ -47,7 +46,8 @@ export async function loadTable(
       shards.flatMap(({ rejects }) => rejects),
     );
 
-  const staged = await resolveShards(context, table, extract, shards);
+  const late = total(shards.map((shard) => shard.late ?? 0));
+  const staged = { ...(await resolveShards(context, table, extract, shards)), late };
   const warnings: string[] = [];
   const sources: Outcome['sources'] = {};
   if (source && counts && !(table.isSource && extract.source?.absent)) {
@@ -61,16 +61,10 @@ export async function loadTable(
     sources,
     warnings: [...new Set([...extract.warnings, ...abridged(table, staged.warnings), ...said, ...warnings])],
   }));
-  const publishing = extract.checkpoint
-    ? publishBatch(context, run, table, extract, staged, {
-        decisions: counts?.decisions,
-        report: reporting,
-        shards,
-        manifest,
-      })
-    : reporting.then(() => publish(context, run, table, extract, staged));
-  await allDone<unknown>([reporting, publishing]);
-  const [report, outcome] = [await reporting, await publishing];
+  const facts = { decisions: counts?.decisions, report: reporting, shards, manifest };
+  const committing = commitBatch(context, run, table, extract, staged, facts);
+  await allDone<unknown>([reporting, committing]);
+  const [report, outcome] = [await reporting, await committing];
   if ('redo' in outcome) return outcome;
   const deleted = deletedAtSource(table, outcome.result.rows, shards[0]?.counts?.inSource);
   return { ...outcome, sources, warnings: [...report.warnings, ...outcome.warnings, ...deleted] };

@@ -1,8 +1,8 @@
 import { hashOf } from '../core/hash.ts';
+import { buildHash } from '../core/package.ts';
 import type { Table } from '../dag/table.ts';
 import { queryOf } from '../dag/views.ts';
 import { settingsReadBy } from '../engine/macros.ts';
-import packageJson from '../package.json' with { type: 'json' };
 import type { Project } from './project.ts';
 import { sourceRequest } from './sources.ts';
 
@@ -37,20 +37,31 @@ export function logicOf(project: Project, table: Table): Logic {
 
   const { shop, apple, zenith, insights, params, timeZone, maxRejected } = settings;
   const logic = hashOf([
-    // The text of a built-in function differs between builds, which is no reason to redo all partitions.
-    [sql, batches, transform].map((part) => (typeof part === 'string' || !write.input ? String(part) : null)),
+    // A function is covered by `code` if it is the project's, and by the build's hash if it is built in.
+    query,
     uses ? uses(settings) : hasCode && [shop, apple, zenith, insights, params],
     [timeZone, checks, orderBy, partitionBy, write.logic],
-    source && [
-      sourceRequest(project, source).shape,
-      source.byName,
-      maxRejected,
-      registry.readerHashes,
-      packageJson.version,
-    ],
+    source && [sourceRequest(project, source).shape, source.byName, maxRejected, registry.readerHashes],
+    buildHash(),
     ...needs,
   ]);
   return { code, mode, logic };
+}
+
+const definitions = new WeakMap<Table, string>();
+
+/** Two runs make the same rows of a table from the same data if this hash is the same for both. */
+export function definitionOf(project: Project, name: string): string {
+  const table = project.registry.table(name);
+  const definition =
+    definitions.get(table) ??
+    hashOf([
+      logicOf(project, table),
+      table.source && sourceRequest(project, table.source).settings,
+      table.needs.map((input) => definitionOf(project, input)),
+    ]);
+  definitions.set(table, definition);
+  return definition;
 }
 
 export const hasChanged = (now: Logic, before: Logic): boolean =>

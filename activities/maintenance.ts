@@ -1,10 +1,11 @@
 import { UsageError } from '../core/errors.ts';
 import { durationMs } from '../core/units.ts';
+import type { Table } from '../dag/table.ts';
 import { Catalog, tableLocation } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import * as delta from '../lake/delta/index.ts';
 import { stagingFolders } from '../lake/staging.ts';
-import { snapshotOf } from '../lake/targets.ts';
+import { snapshotOf, targetLocation, targetsOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Context } from './context.ts';
 
@@ -57,6 +58,12 @@ export async function optimizeTable(context: Context, table: string) {
   return { ...(await delta.optimize(context.work, location)), name };
 }
 
+/** Merges the small files of a table that is fed in small batches. */
+export async function compact(work: Workspace, table: Table): Promise<void> {
+  for (const target of table.write.compacts ? targetsOf(table) : [])
+    await delta.autoCompact(work, targetLocation(work, table, target));
+}
+
 /** Keeps what incremental readers have yet to read, and what a run has yet to commit. */
 export async function vacuumTable(
   context: Context,
@@ -82,7 +89,6 @@ export async function readersOfLake({ project, work }: Context) {
   for (const other of project.registry.tables.values()) {
     // A definition that is wrong for now does not say how its table is written, so any of its positions may matter.
     const isKnown = !other.origin?.problem;
-    if (isKnown && other.write.transaction) continue;
     const checkpoints = new Checkpoints(work, other);
     const state = await checkpoints.peek();
     pending.push(...checkpoints.pendingFiles(state));

@@ -3,7 +3,8 @@ import type { Overrides } from '../core/settings/overrides.ts';
 import type { Batches } from '../engine/batches.ts';
 import type { Decisions, SourceResult } from '../formats/source.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
-import type { Batch, PinnedTable, Transaction } from '../writes/mode.ts';
+import type { Transaction } from '../lake/delta/index.ts';
+import type { Batch, PinnedTable } from '../writes/mode.ts';
 import type { RunResult, SourceCounts, TableResult } from './result.ts';
 
 // What the steps of a run tell each other. All of it enters the workflow's history, so it is small and holds no rows.
@@ -26,12 +27,16 @@ export interface Run {
   key: string;
   overrides: Overrides;
   fullRefresh: boolean;
+  /** Whether the workflow was reset or retried, so that the results of its earlier steps may be long out of date. */
+  isRepeated?: boolean;
   importing?: {
     table: string;
     mode: 'overwrite' | 'append';
     partitionBy?: string[];
     mergeSchema: boolean;
     idempotencyKey?: string;
+    /** What makes its commits happen once. The plan works it out. */
+    txn?: Transaction;
   };
   /** The paths and globs to retract, the version to restore, or the hashes of the customers to erase. */
   retract?: string[];
@@ -39,8 +44,8 @@ export interface Run {
   erase?: string[];
   /** The erasure log's generation when the run was planned. */
   erasures?: number;
-  /** Set for a batch of a watch. Such batches take turns in a few `slot`s for their excerpts. */
-  microBatch?: { answers: boolean; slot: number };
+  /** Set for a batch of a watch. `number` counts its batches. */
+  microBatch?: { answers: boolean; number: number };
 }
 
 export interface PlannedTable {
@@ -48,8 +53,7 @@ export interface PlannedTable {
   /** The tables of this run that have to be done first, and those that only have to end first, well or not. */
   after: string[];
   waitsFor: string[];
-  /** Whether checkpoints remember what it has read, and whether it reads only what is new. */
-  tracked: boolean;
+  /** Whether it reads only what is new. */
   incremental: boolean;
   /** A table that is a source as it was read has no transform. */
   transforms: boolean;
@@ -61,7 +65,14 @@ export interface Plan {
   tables: PlannedTable[];
   warnings: string[];
   /** Times are in milliseconds. */
-  policy: { attempts: number; firstDelay: number; maxDelay: number; step: number; heartbeat: number };
+  policy: {
+    attempts: number;
+    firstDelay: number;
+    maxDelay: number;
+    step: number;
+    heartbeat: number;
+    scheduledRun?: number;
+  };
   /** Whether PostgreSQL is brought up to date afterwards. */
   publishes?: boolean;
   /** What the plan adds to the run's result. */
@@ -73,7 +84,7 @@ export interface Plan {
 export interface ExtractRequest {
   run: Run;
   table: PlannedTable;
-  /** What earlier steps of this run have published. */
+  /** What earlier steps of this run have committed. */
   versions: Record<string, number | undefined>;
   unsharded?: boolean;
 }
@@ -102,9 +113,8 @@ export interface Extract extends Batch {
     replays?: boolean;
     idTypes?: Record<string, 'long' | 'string'>;
   };
-  /** What makes its commits happen once: the checkpoint to claim, or else a Delta `txn`. */
-  checkpoint?: Pick<Checkpoint, 'batch' | 'positions' | 'logic' | 'code' | 'mode'>;
-  txn?: Transaction;
+  /** The checkpoint to claim. */
+  checkpoint: Pick<Checkpoint, 'batch' | 'positions' | 'logic' | 'code' | 'mode' | 'retractedInputs'>;
   /** The erasure log's generation when its inputs were pinned. */
   erasures?: number;
   warnings: string[];
@@ -132,6 +142,8 @@ export interface Shard {
   /** Stashed: the splits as they were read, and the stored records that they replace. */
   splits?: Location;
   replaced?: Location;
+  /** How many rows were behind the watermark, and were admitted. */
+  late?: number;
   warnings: string[];
 }
 
@@ -183,6 +195,8 @@ export interface Redo {
 export interface FinishRequest {
   run: Run;
   outcomes: Outcome[];
+  /** By full name: the versions that a restore has made. */
+  restored?: Record<string, number>;
   warnings: string[];
 }
 
@@ -215,6 +229,8 @@ export interface BatchOutcome {
   since: number;
   idle?: boolean;
   result?: RunResult;
+  /** Why the change could not be run as a micro-batch. */
+  failure?: string;
   /** Undefined while the project cannot be loaded. */
   plan?: Pick<Plan, 'run' | 'policy' | 'publishes'>;
 }

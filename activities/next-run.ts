@@ -48,7 +48,7 @@ export class NextRun {
     let follows = false;
     for (const other of this.tables.filter(({ name }) => table.needs.includes(name)))
       if ((await this.effectOn(other)).staged) follows = true;
-    if (write.transaction || (follows && !write.appendOnly)) return { staged: await this.rebuilt(table) };
+    if (write.alwaysRebuilds || (follows && !write.appendOnly)) return { staged: await this.rebuilt(table) };
 
     const state = await committedState(work, table);
     const planned = await planBatch({ ...this.context, work }, table, { run: this.run, versions: {} }, state).catch(

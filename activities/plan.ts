@@ -1,4 +1,5 @@
 import { DataError, TransientError, UsageError } from '../core/errors.ts';
+import { hashOf } from '../core/hash.ts';
 import { SETTINGS_FILE } from '../core/settings/overrides.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { serverName } from '../core/settings/source.ts';
@@ -11,8 +12,10 @@ import { tablesOf } from '../dag/select.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
+import type { Transaction } from '../lake/delta/index.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
 import { assertQueryBinds } from '../sources/query/check.ts';
+import { appendOnce, overwriteOnce } from '../writes/import.ts';
 import { assertQueriesBind } from './bind.ts';
 import { type Context, tableOf } from './context.ts';
 import { planCorrection } from './corrections/index.ts';
@@ -21,7 +24,7 @@ import type { Request } from './input.ts';
 import type { Plan, PlannedTable, Run } from './messages.ts';
 import { tablesToPublish } from './postgres.ts';
 import { sinksOf } from './sinks.ts';
-import { assertPresent, isAbsent, sourceRequest } from './sources.ts';
+import { assertPresent, isAbsent, locate, sourceRequest } from './sources.ts';
 import { assertNoStaleInputs } from './stale-inputs.ts';
 
 /** The plan of any workflow. That of a dry run has its result. */
@@ -62,7 +65,21 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
     if (table.source && !isPlanned(table.source.settings.table)) await checkSource(context, table);
   await assertQueriesBind(context, run, tables);
   warnings.push(...(await unsetInputs(context, tables)));
-  return { run, warnings, ...scheduleOf(context, tables) };
+  const importing = run.importing && {
+    ...run.importing,
+    txn: await importTransaction(context, run, tables[0] as Table),
+  };
+  return { run: { ...run, importing }, warnings, ...scheduleOf(context, tables) };
+}
+
+/** Appends of the same files under one `idempotencyKey` share a `txn`, so that only the first of them counts. */
+async function importTransaction(context: Context, { importing, key }: Run, table: Table): Promise<Transaction> {
+  const { project, work } = context;
+  if (importing?.mode !== 'append') return overwriteOnce(work, table);
+  if (!importing.idempotencyKey) return appendOnce(key);
+  const { kind, request } = await locate(context, table.source as Source);
+  const { splits } = await kind.changes(work, request);
+  return appendOnce(hashOf([importing.idempotencyKey, project.settings.sources.import, splits]));
 }
 
 function scheduleOf({ project }: Context, tables: Table[]): Pick<Plan, 'tables' | 'policy'> {
@@ -178,7 +195,6 @@ function plannedTable(table: Table, isPlanned: IsPlanned): PlannedTable {
       .flatMap((input) => input.source?.sharesIdsWith ?? [])
       .map(sourceTableName)
       .filter(isPlanned),
-    tracked: !write.transaction,
     incremental: Boolean(write.input),
     transforms: !source || hasLogic(table) || Boolean(orderBy || source.byName || table.records),
   };
@@ -192,5 +208,6 @@ export function policyOf({ retries, timeouts }: Settings): Plan['policy'] {
     maxDelay: Math.max(firstDelay, durationMs(retries.maxDelay)),
     step: durationMs(timeouts.step),
     heartbeat: durationMs(timeouts.heartbeat),
+    scheduledRun: durationMs(timeouts.scheduledRun),
   };
 }

@@ -27,6 +27,8 @@ export interface TableResult {
   changed: boolean;
   written: number;
   location: string;
+  /** The new rows of its input that were behind the watermark, and were admitted all the same. */
+  late?: number;
   /** Where its sinks wrote. */
   outputs?: string[];
   ledger?: Ledger;
@@ -65,6 +67,8 @@ export interface Restored {
   rows: number;
   /** The table was already as it had been then. */
   skipped: boolean;
+  /** The tables downstream that went back with it. Any others that had to change are among the run's `tables`. */
+  downstream?: string[];
 }
 
 export interface Erased {

@@ -4,7 +4,9 @@ import { ApplicationFailure } from '@temporalio/common';
 import { CartlakeError, explained, messageOf } from '../core/errors.ts';
 
 const FAILURE_TYPES = { usage: 'UsageError', data: 'DataError', transient: 'TransientError' } as const;
-const LONGEST_MESSAGE = 4000;
+export const LONGEST_MESSAGE = 4000;
+
+export const isRetry = (): boolean => Activity.current().info.attempt > 1;
 
 /** A step as an activity: with heartbeats, a signal for cancellation, and errors that say whether to retry. */
 export const asActivity =

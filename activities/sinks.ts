@@ -8,7 +8,6 @@ import { BATCH_APP } from '../lake/committed-batch.ts';
 import { openSnapshot, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import type { SinkSpec } from '../sinks/index.ts';
 import { appendOnce } from '../writes/import.ts';
-import { OVERWRITE_APP } from '../writes/overwrite.ts';
 import type { Context } from './context.ts';
 import type { Run } from './messages.ts';
 import type { Project } from './project.ts';
@@ -17,9 +16,12 @@ export function sinksOf({ settings }: Project, { sinks = [] }: Table): SinkSpec[
   return typeof sinks === 'function' ? sinks(settings) : sinks;
 }
 
+/** The tables that a table's sinks write, by their names as given. */
+export const deltaSinksOf = (project: Project, table: Table): string[] =>
+  sinksOf(project, table).flatMap(({ kind, table: name }) => (kind === 'delta' ? String(name) : []));
+
 /** Grows with each write of ours to a table, and not with its maintenance. */
 async function lastWriteOf({ work }: Context, table: Table, snapshot: Snapshot): Promise<number> {
-  if (table.write.transaction) return snapshot.txnVersion(OVERWRITE_APP) ?? 0;
   return snapshot.txnVersion(BATCH_APP) ?? (await new Checkpoints(work, table).peek()).committed.rows ?? 0;
 }
 
@@ -36,25 +38,36 @@ export async function deliver(
   if (sinks.length === 0) return [];
   const rows = staged ?? (await work.stage(await snapshotQuery(work, snapshot)));
   const version = await lastWriteOf(context, table, snapshot);
+  const laterVersion = async () => {
+    const latest = await openSnapshot(work, snapshot.location);
+    return latest && (await lastWriteOf(context, table, latest)) > version ? latest : undefined;
+  };
+  const { alwaysRebuilds } = table.write;
+  const isOutdated = Boolean(await laterVersion());
   const outputs: string[] = [];
   for (const [index, sink] of sinks.entries()) {
-    // A reset run overwrites its table again, and must not append it to a sink again.
-    const txn =
-      sink.mode === 'append' && table.write.transaction
-        ? appendOnce(hashOf([run.key, table.name, index]))
-        : { appId: `cartlake.sink.${hashOf([snapshot.id, sink])}`, version };
+    // Each run appends such a table once, even if the run is reset and overwrites the table again.
+    const isPerRun = sink.mode === 'append' && alwaysRebuilds;
+    if (isOutdated && !isPerRun) continue;
+    // In format version 2, the `txn` of such a table's sink was a time, which no batch's number would reach.
+    const appId = `cartlake.sink.${hashOf([snapshot.id, sink, ...(alwaysRebuilds ? [BATCH_APP] : [])])}`;
+    const txn = isPerRun ? appendOnce(hashOf([run.key, table.name, index])) : { appId, version };
     const { escapeFormulas } = project.settings;
     outputs.push((await project.registry.sinks.write(work, sink, rows, { escapeFormulas, txn })).location);
   }
-  // Another run may have published and delivered meanwhile, and these older rows have then replaced its files.
-  const latest = await openSnapshot(work, snapshot.location);
-  return latest && (await lastWriteOf(context, table, latest)) > version
-    ? deliver(context, run, table, latest)
-    : outputs;
+  // Another run may have committed and delivered meanwhile, and these older rows have then replaced its files.
+  const later = await laterVersion();
+  return later ? deliver(context, run, table, later) : outputs;
 }
 
 /** A run that dies between its commit and its sinks leaves them to the next, even if nothing is new by then. */
-export async function deliverOnce(context: Context, run: Run, table: Table, snapshot: Snapshot): Promise<string[]> {
+export async function deliverOnce(
+  context: Context,
+  run: Run,
+  table: Table,
+  snapshot: Snapshot,
+  staged?: Batches,
+): Promise<string[]> {
   const { project, work } = context;
   const sinks = sinksOf(project, table);
   if (sinks.length === 0) return [];
@@ -63,7 +76,7 @@ export async function deliverOnce(context: Context, run: Run, table: Table, snap
   const content = await work.storage.read(location);
   const done = content && fromStored<{ delivered: string; outputs: string[] }>(content, location, 'Delete it.');
   if (done?.delivered === due) return done.outputs;
-  const outputs = await deliver(context, run, table, snapshot);
+  const outputs = await deliver(context, run, table, snapshot, staged);
   await work.storage.write(location, toStored({ delivered: due, outputs }));
   return outputs;
 }

@@ -1,4 +1,5 @@
 import { hashOf } from '../core/hash.ts';
+import { serverName } from '../core/settings/source.ts';
 import type { Source, Table } from '../dag/table.ts';
 import { Checkpoints, type TableState } from '../lake/checkpoints.ts';
 import type { SeenFile } from '../lake/seen-files.ts';
@@ -9,7 +10,8 @@ import type { Context } from './context.ts';
 import { FileLedger } from './corrections/files.ts';
 import { refreshWarning } from './corrections/refresh.ts';
 import { filesToRetract } from './corrections/retract.ts';
-import type { Run } from './messages.ts';
+import { positionToRead } from './inputs.ts';
+import type { ExtractRequest } from './messages.ts';
 import { assertMayBeEmpty, locate } from './sources.ts';
 
 export function cursorOf({ work }: Context, table: Table, checkpoint: TableState['checkpoint']): Cursor {
@@ -21,19 +23,26 @@ export function cursorOf({ work }: Context, table: Table, checkpoint: TableState
 export async function compareSource(
   context: Context,
   table: Table,
-  run: Run,
-  state: TableState | undefined,
+  { run, versions }: Pick<ExtractRequest, 'run' | 'versions'>,
+  state: TableState,
   changes: ChangeSet,
 ): Promise<void> {
   const { project, work } = context;
   const source = table.source as Source;
   const { absent, request, kind } = await locate(context, source);
-  const cursor = cursorOf(context, table, state?.checkpoint);
-  const ledger = cursor.seen.length > 0 ? new FileLedger(context, table, state as TableState) : undefined;
+  const cursor = cursorOf(context, table, state.checkpoint);
+  const ledger = cursor.seen.length > 0 ? new FileLedger(context, table, state) : undefined;
   const retracted = run.retract && ledger ? await filesToRetract(ledger, run.retract) : [];
-  const facts = { absent, tracksFiles: Boolean(state && kind.advance), retracted: retracted.map(({ name }) => name) };
-  if (!changes.rebuilds && state?.checkpoint?.stale) changes.reasons.push('its records changed');
-  if ((ledger || kind.wait) && !changes.rebuilds && (run.retract || run.erase)) {
+  const facts = {
+    absent,
+    tracksFiles: Boolean(!table.oneOff && kind.advance),
+    retracted: retracted.map(({ name }) => name),
+  };
+  if (!changes.rebuilds && state.checkpoint?.stale) {
+    changes.replay = `Records of ${source.name} were removed`;
+    changes.reasons.push('its records changed');
+  }
+  if ((ledger || kind.wait) && !changes.rebuilds && (run.retract || run.restore || run.erase)) {
     // A correction reads no file and asks no server.
     if (cursor.position) changes.positions[source.name] = cursor.position;
     const note = retracted.map((file): SeenFile => ({ ...file, retracted: true }));
@@ -43,18 +52,28 @@ export async function compareSource(
   }
 
   const start = changes.rebuilds ? { ...cursor, position: undefined, seen: [] } : cursor;
-  const found = await kind.changes(work, request, table.write.input ? start : undefined);
-  const unread = ledger && retracted.length > 0 ? without(found, ledger, retracted) : found;
+  // A source that this run has made as a table is read as this run made it, like any other input.
+  const { table: name = '', version, timestamp } = source.settings;
+  const isInput = !table.write.input && name in versions && !serverName(source.settings);
+  const pinned =
+    isInput && (version ?? timestamp) === undefined
+      ? await positionToRead(context, table, { view: source.name, name, madeBy: name }, { run, versions }, state)
+      : undefined;
+  const asked = pinned ? { ...request, settings: { ...request.settings, version: pinned.position.version } } : request;
+  const found = await kind.changes(work, asked, table.write.input ? start : undefined);
+  // An earlier retraction stands until an ordinary run reads its file again.
+  const earlier = run.retract && ledger ? [...(await ledger.seen()).values()].filter((file) => file.retracted) : [];
+  const unread = run.retract && ledger ? without(found, ledger, [...earlier, ...retracted]) : found;
   changes.source = { ...unread, ...facts, retracted: [] };
   changes.backfill = unread.backfill;
   changes.warnings.push(...(unread.warnings ?? []));
   if (absent && typeof source.optional === 'string') changes.warnings.push(source.optional);
-  const replacesRows = !table.write.input || (changes.rebuilds && ledger && state?.snapshots.rows);
-  if (replacesRows && !absent && found.splits.length === 0) assertMayBeEmpty(project, source);
+  const replacesRows = !table.write.input || (changes.rebuilds && ledger && state.snapshots.rows);
+  if (replacesRows && !absent && !run.retract && found.splits.length === 0) assertMayBeEmpty(project, source);
 
   if (!table.write.input) {
     const fingerprint = hashOf([request.settings, unread.splits]);
-    changes.positions[source.name] = { fingerprint };
+    changes.positions[source.name] = { ...pinned?.position, fingerprint };
     if (fingerprint !== cursor.position?.fingerprint && changes.reasons.length === 0)
       changes.reasons.push(`${source.name} changed`);
     if (changes.reasons.length === 0) changes.source.note = undefined;
@@ -68,7 +87,7 @@ export async function compareSource(
       unread.mayRebuild || table.needs.includes(source.settings.table ?? '') || unread.rewritten.includes('(ERASE,');
     changes.obstacle = { cause: `${source.name} ${unread.rewritten}`, loses: !isOurs };
   }
-  if (changes.rebuilds && state && !run.retract)
+  if (changes.rebuilds && table.write.input && !run.retract)
     changes.warnings.push(...(await refreshWarning(context, table, state)));
 }
 

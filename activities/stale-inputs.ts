@@ -1,10 +1,8 @@
 import { relativeLocation } from '../core/location.ts';
 import { shortName } from '../core/text.ts';
 import { errorAtInput } from '../dag/query-errors.ts';
-import { RESERVED } from '../dag/registry.ts';
 import type { Table } from '../dag/table.ts';
 import { Catalog, tableLocation, uniqueName } from '../lake/catalog.ts';
-import { Checkpoints } from '../lake/checkpoints.ts';
 import { BATCH_APP, batchOf } from '../lake/committed-batch.ts';
 import { commitsAfter } from '../lake/delta/index.ts';
 import { snapshotOf } from '../lake/targets.ts';
@@ -44,9 +42,6 @@ export async function assertNoStaleInputs({ project, work }: Context, tables: Ta
 async function wasWrittenByRun(work: Workspace, name: string): Promise<boolean> {
   const snapshot = await snapshotOf(work, name);
   if (snapshot.txnVersion(BATCH_APP) === undefined) return false;
-  const owner = name.replace(/_rejects$/, '');
-  const { log } = new Checkpoints(work, { name: owner, rejects: `${owner}_rejects` });
-  if ((await log.read(await log.last()))?.positions[RESERVED.import]) return false;
   const last = (await commitsAfter(work, snapshot, -1)).findLast(
     ({ info, actions }) =>
       actions.some(({ add }) => add?.dataChange) && !/^(ERASE|RESTORE)$/.test(info.operation ?? ''),

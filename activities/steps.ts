@@ -5,7 +5,7 @@ import { clearStaging } from './clean-up.ts';
 import { type Context, withContext } from './context.ts';
 import { type EraseRequest, eraseRows } from './corrections/erase.ts';
 import { type PurgeRequest, purge } from './corrections/purge.ts';
-import { restoreTable } from './corrections/restore.ts';
+import { type RestoreRequest, restoreTable } from './corrections/restore.ts';
 import { withExcerptHidden, withRowsHidden } from './excerpts.ts';
 import { extractTable } from './extract.ts';
 import { finishRun } from './finish.ts';
@@ -29,7 +29,6 @@ import { planRequest } from './plan.ts';
 import { publishLatestRun } from './postgres.ts';
 import type { Project } from './project.ts';
 import { readShard } from './read.ts';
-import type { Restored } from './result.ts';
 import { transformShard } from './transform.ts';
 import { aheadOfWatches } from './watch/priority.ts';
 import { maintainTables, type UpkeepRequest } from './watch/upkeep.ts';
@@ -108,8 +107,10 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
         const result = await finishRun(context, request);
         return recorded ? withRowsHidden(context, request.run, result) : result;
       }),
-    restore: ({ run, planned }: { run: Run; planned: Restored }, signal?: AbortSignal) =>
-      inRun(run, signal, (context) => aheadOfWatches(context, run, () => restoreTable(context, planned))),
+    restore: (request: RestoreRequest, signal?: AbortSignal) =>
+      inRun(request.run, signal, (context) =>
+        aheadOfWatches(context, request.run, () => restoreTable(context, request)),
+      ),
     erase: (request: EraseRequest, signal?: AbortSignal) =>
       inRun(request.run, signal, (context) => aheadOfWatches(context, request.run, () => eraseRows(context, request))),
     purge: (request: PurgeRequest, signal?: AbortSignal) =>

@@ -49,13 +49,13 @@ export async function applyLogic(
     if (sortBy) return work.stageSorted(own(rows), sortBy, inputBytes);
     return anyOrder ? work.stageInAnyOrder(own(rows)) : work.stage(own(rows));
   };
-  const { rows, rejects } = await asLogicOf(table, async () => {
+  const { rows, rejects, late } = await asLogicOf(table, async () => {
     const logic = () => outputOf(context, table, step);
-    const output = await (table.write.compute?.(step, logic, whole) ?? logic());
+    const output: Output & { late?: number } = await (table.write.compute?.(step, logic, whole) ?? logic());
     const rows = await stage(output).catch((error) =>
       Promise.reject(withPlace(table, step.settings, output.rows, error)),
     );
-    return { rows, rejects: output.rejects ? [await work.stage(own(output.rejects))] : [] };
+    return { rows, rejects: output.rejects ? [await work.stage(own(output.rejects))] : [], late: output.late };
   });
   if (rejects.some(({ schema }) => !schema.some(({ name }) => name === '_reason'))) {
     throw new DataError(
@@ -66,6 +66,7 @@ export async function applyLogic(
   return {
     ...read,
     rows,
+    late,
     rejects: [...(read?.rejects ?? []), ...rejects],
     warnings: [...(read?.warnings ?? []), ...warnings],
   };

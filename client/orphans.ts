@@ -5,7 +5,7 @@ import { type Client, WorkflowNotFoundError } from '@temporalio/client';
 import type { Project } from '../activities/project.ts';
 import { isAlive } from '../core/process.ts';
 import { fromStored, toStored } from '../core/stored.ts';
-import { stagingFolder } from '../lake/staging.ts';
+import { removeStagingOf } from '../lake/staging.ts';
 import { stateFolderOf } from './server/embedded.ts';
 
 // A command's own worker dies with it, and its run would stay "running" for ever. The next command ends that run.
@@ -42,8 +42,14 @@ export async function endOrphanedRuns(client: Client, project: Project): Promise
     const handle = client.workflow.getHandle(note.workflowId);
     try {
       const { raw } = await handle.describe();
-      const key = raw.workflowExecutionInfo?.firstRunId;
-      if (key) await removeStaged(project, stagingFolder(note.lake, key));
+      // A watch names its batches' folders after its current run, and its larger batches are child workflows.
+      const { firstRunId, execution } = raw.workflowExecutionInfo ?? {};
+      const keys = [firstRunId, execution?.runId, ...(raw.pendingChildren ?? []).map(({ runId }) => runId)];
+      await removeStaged(
+        project,
+        note.lake,
+        keys.flatMap((key) => key || []),
+      );
       await handle.terminate('the command that ran it was killed');
     } catch (error) {
       if (!(error instanceof WorkflowNotFoundError)) throw error;
@@ -53,11 +59,8 @@ export async function endOrphanedRuns(client: Client, project: Project): Promise
 }
 
 /** What stays is left to `timeouts.staging`. */
-async function removeStaged({ folder, settings }: Project, staging: string): Promise<void> {
+async function removeStaged({ folder, settings }: Project, lake: string, keys: string[]): Promise<void> {
   const stores = (await import('../lake/host.ts')).storesOf(folder, settings);
-  await stores
-    .open()
-    .removeFolder(staging)
-    .catch(() => {});
+  await removeStagingOf(stores.open(), lake, keys).catch(() => {});
   stores.close();
 }

@@ -61,7 +61,7 @@ ${commented(`  only: ${products}`, 'secondWorkFlow: these and nothing else, in o
 
 zenith:
   watermark: 3 minutes             # how far behind earlier runs' latest event a new one may be
-  lateEvents: hold                 # or accept
+  lateEvents: accept               # or hold
 ${commented(`  ${actionsLine}`, 'their event type: ours')}
 
 insights:

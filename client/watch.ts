@@ -68,8 +68,9 @@ async function showWatch(
         await showOrdinaryRun(client, run, project, { json, verbose, signal });
         if (!signal.aborted) announce();
       } else if (completed && step === 'batch') {
-        const { result, since = 0 } = decoded<BatchOutcome>(completed.result?.payloads?.[0]) ?? {};
+        const { result, failure, since = 0 } = decoded<BatchOutcome>(completed.result?.payloads?.[0]) ?? {};
         if (result) view.show(await withRows(project, result), Date.now() - since);
+        if (failure) warn(`A micro-batch failed, so an ordinary run takes it. ${await revealed(project, failure)}`);
       } else if (step === 'publish') view.published(problem ?? undefined);
       else if (step === 'upkeep' && problem) warn(`Compaction failed, and will be tried again. ${problem}`);
     }

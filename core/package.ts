@@ -6,3 +6,11 @@ export const packagePath = (relative: string): string => fileURLToPath(new URL(`
 
 /** A `.sql` file that ships with the package, by its path from the root. */
 export const packagedSql = (relative: string): string => readFileSync(packagePath(relative), 'utf8');
+
+let hash: string | undefined;
+
+/** Changes with the code that computes rows. Stored copies and caches are keyed by it, so that a fix reaches them. */
+export function buildHash(): string {
+  hash ??= readFileSync(packagePath('dist/build-hash'), 'utf8');
+  return hash;
+}

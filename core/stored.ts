@@ -1,7 +1,7 @@
 import { DataError } from './errors.ts';
 
 /** The version of every JSON file that cartlake keeps for itself. */
-const FORMAT_VERSION = 2;
+const FORMAT_VERSION = 3;
 
 export const toStored = (value: object): string => JSON.stringify({ formatVersion: FORMAT_VERSION, ...value });
 

@@ -1,12 +1,21 @@
 import { randomUUID } from 'node:crypto';
-import { DataError, TransientError } from '../core/errors.ts';
+import { TransientError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import { shortName } from '../core/text.ts';
 import { SOURCE_CATALOG } from './catalog.ts';
 import { BATCH_APP, batchOf, batchWithoutTxn } from './committed-batch.ts';
-import { commitsAfter, commitWrite, type PreparedWrite, preparedFiles, type Snapshot } from './delta/index.ts';
+import {
+  commitsAfter,
+  committedAs,
+  commitWrite,
+  type PreparedWrite,
+  preparedFiles,
+  requireSnapshot,
+  type Snapshot,
+} from './delta/index.ts';
 import { type Commit, inGroups } from './delta/log.ts';
 import { NumberedLog } from './numbered-log.ts';
+import type { Labels } from './runs.ts';
 import { SeenFiles, type Segment } from './seen-files.ts';
 import {
   type ByTarget,
@@ -29,9 +38,16 @@ export const rebuildFix = (table: string): string =>
 const TRIES = 20;
 
 /** How far an input has been read: a Delta table's version, a hash of all of a source, or what its kind keeps. */
-export type Position = { id?: string; version?: number; fingerprint?: string; [other: string]: unknown };
+export interface Position {
+  id?: string;
+  version?: number;
+  fingerprint?: string;
+  /** A hash of the logic and settings that make an input table, and all tables upstream of it. Since format version 3. */
+  definition?: string;
+  [other: string]: unknown;
+}
 
-/** One batch of a table: what it read, and the commits that publish it. Anyone who finds it can finish it. */
+/** One batch of a table: what it read, and the commits that it makes. Anyone who finds it can finish it. */
 export interface Checkpoint {
   batch: number;
   /** Tells a retry of the step that wrote this from another run. */
@@ -41,10 +57,14 @@ export interface Checkpoint {
   seen: Segment[];
   /** A hash of the logic and settings that made the batch. */
   logic: string;
-  /** Hashes of the project's own code, the way of writing and the run's overrides. Since format version 2. */
+  /** Hashes of the project's own code, and of the way of writing. Since format version 2. */
   code?: string;
   mode?: string;
-  overrides?: string;
+  /** The settings that made the batch, and whether a retraction did. Since format version 3. */
+  labels?: Labels;
+  isRetraction?: boolean;
+  /** The inputs that it joins, and from which a file was retracted. It is rebuilt when one changes. Since format version 3. */
+  retractedInputs?: string[];
   /** Since the table was last rebuilt: the records taken in, and those in the rejects by reason. */
   landed: number;
   held: Record<string, number>;
@@ -77,13 +97,15 @@ export interface TableState {
 /** The exactly-once protocol of one table. docs/architecture.md explains it. */
 export class Checkpoints {
   readonly log: NumberedLog<Checkpoint>;
+  private readonly appId: string;
 
   constructor(
     private readonly work: Workspace,
     private readonly table: TargetNames,
   ) {
     const [catalog = '', ...rest] = table.name.split('.');
-    const folder = joinLocation(work.lake, catalog, '_system', 'checkpoints', rest.join('.'));
+    const folder = table.oneOff?.folder ?? joinLocation(work.lake, catalog, '_system', 'checkpoints', rest.join('.'));
+    this.appId = table.oneOff?.txn.appId ?? BATCH_APP;
     this.log = new NumberedLog(work.storage, folder, `Delete ${folder}. ${rebuildFix(table.name)}`);
   }
 
@@ -91,13 +113,41 @@ export class Checkpoints {
   async peek(): Promise<TableState> {
     // The tables come first, so that the checkpoint is never older than they are.
     const snapshots = await openTargets(this.work, this.table);
-    const newest = Math.max(...TARGETS.map((target) => snapshots[target]?.txnVersion(BATCH_APP) ?? 0));
-    const checkpoint = await this.log.read(await this.log.last(newest));
+    const newest = Math.max(...TARGETS.map((target) => snapshots[target]?.txnVersion(this.appId) ?? 0));
+    const checkpoint = await this.log.read(await this.log.last(this.table.oneOff ? 0 : newest));
     const committed: ByTarget<number> = {};
     for (const target of targetsOf(this.table))
       committed[target] = await this.lastBatchIn(target, snapshots[target], checkpoint);
     const behind = targetsOf(this.table).filter((target) => lacks(committed, checkpoint, target));
-    return { snapshots, checkpoint, committed, behind, next: (checkpoint?.batch ?? newest) + 1 };
+    const next = this.table.oneOff?.txn.version ?? (checkpoint?.batch ?? newest) + 1;
+    return { snapshots, checkpoint, committed, behind, next };
+  }
+
+  /**
+   * The table as a batch left it, though later ones may have followed. `base` has the versions that the batch started from.
+   * Undefined if the logs do not have its commits.
+   */
+  async stateAfter(
+    checkpoint: Checkpoint,
+    base: ByTarget<number>,
+    latest: TableState,
+  ): Promise<TableState | undefined> {
+    const { batch, token, writes, applied } = checkpoint;
+    const isLast = latest.checkpoint?.token === token && TARGETS.every((one) => (latest.committed[one] ?? 0) <= batch);
+    if (isLast) return latest;
+    const snapshots: TableState['snapshots'] = {};
+    for (const target of targetsOf(this.table)) {
+      const [now, write] = [latest.snapshots[target], writes[target]];
+      const version = write ? now && (await committedAs(this.work, now, write)) : base[target];
+      if (now && version !== undefined) snapshots[target] = await requireSnapshot(this.work, now.location, { version });
+      else if (write) return undefined;
+    }
+    return { snapshots, checkpoint, committed: applied, behind: [], next: batch + 1 };
+  }
+
+  /** The checkpoint of the last batch that a version of the table has. Undefined if it has none, or that has expired. */
+  of(version: Snapshot): Promise<Checkpoint | undefined> {
+    return this.log.read(version.txnVersion(this.appId));
   }
 
   /** Finishes a pending batch, and returns a state in which the tables and the checkpoint belong together. */
@@ -115,32 +165,36 @@ export class Checkpoints {
   }
 
   /**
-   * Claims a batch's number, and returns the checkpoint that has it: this one, or the one that came first. The lists of
-   * files of earlier checkpoints stay for a restore, but for those in `obsolete`.
+   * Claims a batch's number, and returns the checkpoint that has it: this one, or the one that came first. Undefined if
+   * that one has expired.
    */
-  async claim(checkpoint: Checkpoint, obsolete: Segment[] = []): Promise<Checkpoint> {
-    const isWon = await this.log.claim(checkpoint.batch, checkpoint);
-    const winner = isWon ? checkpoint : await this.log.read(checkpoint.batch);
-    if (!winner)
-      throw new DataError(
-        `A checkpoint of ${this.table.name} was deleted during the run.`,
-        rebuildFix(this.table.name),
-      );
-    const needed = new Set(filesOf(winner));
+  async claim(checkpoint: Checkpoint): Promise<Checkpoint | undefined> {
+    // The number of an expired checkpoint looks free, so the later ones are asked too.
+    const isFree = (await this.log.last(checkpoint.batch)) === undefined;
+    if (isFree && (await this.log.claim(checkpoint.batch, checkpoint))) return checkpoint;
+    const winner = await this.log.read(checkpoint.batch);
+    const needed = new Set(winner && filesOf(winner));
     await this.work.discard(filesOf(checkpoint).filter((file) => !needed.has(file)));
-    const before = isWon ? undefined : await this.log.read(checkpoint.batch - 1);
-    await new SeenFiles(this.work, this.log.folder).discard(isWon ? obsolete : checkpoint.seen, [
-      ...winner.seen,
-      ...(before?.seen ?? []),
-    ]);
+    const before = await this.log.read(checkpoint.batch - 1);
+    if (winner)
+      await new SeenFiles(this.work, this.log.folder).discard(checkpoint.seen, [
+        ...winner.seen,
+        ...(before?.seen ?? []),
+      ]);
     return winner;
   }
 
-  /** Publishes a batch that reads nothing: the last checkpoint with these changes. False if another batch came first. */
+  /** Commits an earlier checkpoint again as the latest, with writes of its own. False if another batch came first. */
+  repeat(state: TableState, { writes, ...earlier }: Checkpoint): Promise<boolean> {
+    return this.amend({ ...state, checkpoint: { ...earlier, writes } }, { writes });
+  }
+
+  /** Commits a batch that reads nothing: the last checkpoint with these changes. False if another batch came first. */
   async amend({ checkpoint, next: batch, snapshots }: TableState, changes: Partial<Checkpoint>): Promise<boolean> {
     const { writes = {} } = changes;
     const amended = {
       ...(checkpoint as Checkpoint),
+      isRetraction: undefined,
       ...changes,
       batch,
       token: randomUUID(),
@@ -149,7 +203,7 @@ export class Checkpoints {
       writes,
       applied: { ...(changes.applied ?? checkpoint?.applied), ...appliedBy(batch, writes) },
     };
-    return (await this.claim(amended)).token === amended.token && this.commit(amended);
+    return (await this.claim(amended))?.token === amended.token && this.commit(amended);
   }
 
   /** Makes a claimed batch's commits. Those that are already there are skipped. */
@@ -157,20 +211,20 @@ export class Checkpoints {
     for (const target of targets) {
       const write = writes[target];
       if (write)
-        await commitWrite(this.work, this.rehomed(write, target), { txn: { appId: BATCH_APP, version: batch } });
+        await commitWrite(this.work, this.rehomed(write, target), { txn: { appId: this.appId, version: batch } });
     }
     return true;
   }
 
-  /** Deletes the checkpoints before the last `count`, and before the batch `from`, with the lists of files that only they name. */
-  async expire(count: number, from = Number.POSITIVE_INFINITY): Promise<void> {
+  /** Deletes the checkpoints of these batches, with the lists of files that only they name. */
+  async expire(isExpired: (batch: number) => boolean): Promise<void> {
     const numbers = await this.log.numbers();
     // Recovery looks at the one before the last.
-    const expired = numbers.slice(0, -Math.max(2, count)).filter((number) => number < from);
+    const expired = numbers.slice(0, -2).filter(isExpired);
     const seenBy = async (some: number[]) =>
       (await inGroups(some, (number) => this.log.read(number))).flatMap((checkpoint) => checkpoint?.seen ?? []);
     const lists = await seenBy(expired);
-    const kept = lists.length > 0 ? await seenBy(numbers.slice(expired.length)) : [];
+    const kept = lists.length > 0 ? await seenBy(numbers.filter((number) => !expired.includes(number))) : [];
     await this.log.remove(expired);
     await new SeenFiles(this.work, this.log.folder).discard(lists, kept);
   }
@@ -204,7 +258,7 @@ export class Checkpoints {
   }
 
   private async lastBatchIn(target: Target, snapshot: Snapshot | undefined, last: Checkpoint | undefined) {
-    const [known, batch] = [snapshot?.txnVersion(BATCH_APP), last?.applied[target]];
+    const [known, batch] = [snapshot?.txnVersion(this.appId), last?.applied[target]];
     if (known !== undefined || !snapshot || !batch) return known;
     return batchWithoutTxn(this.work, targetName(this.table, target), snapshot, {
       batch,

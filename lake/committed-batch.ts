@@ -1,5 +1,5 @@
-import { commitsAfter, type PreparedWrite, type Snapshot } from './delta/index.ts';
-import type { Commit } from './delta/log.ts';
+import { commitsAfter, type PreparedWrite, requireSnapshot, type Snapshot } from './delta/index.ts';
+import { type Commit, inGroups } from './delta/log.ts';
 import { findRun, LATEST } from './runs.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -8,6 +8,15 @@ export const BATCH_APP = 'cartlake.batch';
 
 export const batchOf = ({ actions }: Commit): number | undefined =>
   actions.find(({ txn }) => txn?.appId === BATCH_APP)?.txn?.version;
+
+/** The last batch that each version in a table's log has. */
+export async function batchesInLog(work: Workspace, table: Snapshot): Promise<number[]> {
+  const commits = await commitsAfter(work, table, -1);
+  return inGroups(commits, async (commit) => {
+    const { version } = commit;
+    return batchOf(commit) ?? (await requireSnapshot(work, table.location, { version })).txnVersion(BATCH_APP) ?? 0;
+  });
+}
 
 /** The last batch that was to write to a table. */
 export interface Claimed {

@@ -6,6 +6,8 @@ import type { Storage } from './storage/storage.ts';
 
 const REFERENCE = /\[excerpt ([\da-f]{12})\]/g;
 
+const idOf = (slot: unknown) => hashOf(slot).slice(0, 12);
+
 /** Rows and values that a run shows. They are kept in the lake, where `erase` reaches them, and its history refers to them. */
 export class Excerpts {
   readonly folder: Location;
@@ -19,14 +21,22 @@ export class Excerpts {
 
   /** Returns the text that stands for it. It replaces an earlier one in the same `slot`. */
   async keep(value: unknown, slot: unknown = randomUUID()): Promise<string> {
-    const id = hashOf(slot).slice(0, 12);
-    await this.storage.write(joinLocation(this.folder, `${id}.json`), toStored({ value }));
-    return `[excerpt ${id}]`;
+    await this.storage.write(this.location(idOf(slot)), toStored({ value }));
+    return `[excerpt ${idOf(slot)}]`;
   }
 
-  /** Undefined once an erasure has removed it. */
+  /** Removes those in these slots, and all that were kept before a time. */
+  async expire(slots: unknown[], before: number): Promise<void> {
+    const expired = new Set(slots.map((slot) => this.location(idOf(slot))));
+    const { files } = await this.storage.list(this.folder);
+    await this.storage.remove(
+      files.flatMap(({ location, modified }) => (expired.has(location) || modified < before ? location : [])),
+    );
+  }
+
+  /** Undefined once it has expired, or an erasure has removed it. */
   async read<Value>(reference: string): Promise<Value | undefined> {
-    const location = joinLocation(this.folder, `${reference.replace(REFERENCE, '$1')}.json`);
+    const location = this.location(reference.replace(REFERENCE, '$1'));
     const content = await this.storage.read(location);
     return content && fromStored<{ value: Value }>(content, location, 'Delete it.').value;
   }
@@ -39,6 +49,10 @@ export class Excerpts {
       text = text.replace(reference, () => value ?? reference);
     }
     return text;
+  }
+
+  private location(id: string): Location {
+    return joinLocation(this.folder, `${id}.json`);
   }
 }
 

@@ -2,8 +2,8 @@ import { TransientError } from '../core/errors.ts';
 import { hashOf } from '../core/hash.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import { total } from '../core/numbers.ts';
+import { buildHash } from '../core/package.ts';
 import { ENGINE_VERSION } from '../engine/engine.ts';
-import packageJson from '../package.json' with { type: 'json' };
 import { type AddFile, fileKey } from './delta/actions.ts';
 import { SMALL_FILE_BYTES } from './delta/optimize.ts';
 import type { Snapshot } from './delta/snapshot.ts';
@@ -57,7 +57,7 @@ export async function cachedByFile(
   if (groups.length === 0) return { entries: [], rest };
 
   const folder = joinLocation(cacheFolder(work.lake), owner, hashOf(purpose));
-  const version = [packageJson.version, ENGINE_VERSION, table.id, table.metadata.schemaString, logic];
+  const version = [buildHash(), ENGINE_VERSION, table.id, table.metadata.schemaString, logic];
   const stored = new Map((await work.storage.list(folder)).files.map((file) => [file.location, file]));
   const found: StoredFile[] = [];
   for (const [at, group] of groups.entries()) {

@@ -9,7 +9,7 @@ import type { Engine } from '../engine/engine.ts';
 import { type EngineLease, type Limits, leaseEngine, temporaryFolderIn } from './shared-engine.ts';
 import { stagingFolder } from './staging.ts';
 import { Stores } from './storage/index.ts';
-import { Workspace } from './workspace.ts';
+import { Workspace, type WorkspaceOptions } from './workspace.ts';
 
 const MEMORY_FOR_A_STEP = sizeBytes('500 MB');
 
@@ -19,7 +19,7 @@ export interface WorkspaceRequest {
   /** Names the staging folder of a run. Without it, nothing is written to the lake unasked. */
   runKey?: string;
   signal?: AbortSignal;
-  checkpointInterval?: number;
+  watch?: WorkspaceOptions['watch'];
 }
 
 export function storesOf(projectFolder: string, { s3: { cacheSize, ...s3 } }: Settings): Stores {
@@ -69,7 +69,7 @@ export class Host {
 
   /** Runs `action` in a workspace of its own. */
   async use<Result>(request: WorkspaceRequest, action: (work: Workspace) => Promise<Result>): Promise<Result> {
-    const { lake, timeZone, runKey, signal, checkpointInterval } = request;
+    const { lake, timeZone, runKey, signal, watch } = request;
     const staging = runKey ? stagingFolder(lake, runKey) : this.temporary;
     const work = await Workspace.open({
       engine: await this.warmUp(),
@@ -80,7 +80,7 @@ export class Host {
       scratch: isRemote(staging) ? this.temporary : staging,
       timeZone,
       signal,
-      checkpointInterval,
+      watch,
     });
     try {
       return await action(work);

@@ -3,32 +3,34 @@ import { fromStored, toStored } from '../core/stored.ts';
 import type { Storage } from './storage/storage.ts';
 
 export const LONG_LOG = 20;
+/** No entry is deleted from the middle of a log before it is this old, or a reader could take the gap for the log's end. */
+export const YOUNG_ENTRY_MS = 6000;
 
 const padded = (number: number) => String(number).padStart(20, '0');
 const numbered = (folder: Location, number: number) => joinLocation(folder, `${padded(number)}.json`);
 
 /** The numbers of a folder's files that are named as a Delta log names its commits, from `from` on. */
-async function numbersIn(storage: Storage, folder: Location, from = 0): Promise<number[]> {
+async function numbersIn(storage: Storage, folder: Location, from = 0, before = Infinity): Promise<number[]> {
   const { files } = await storage.list(folder, { after: padded(from) });
-  return files.flatMap(({ location }) => /[/\\](\d{20})\.json$/.exec(location)?.[1] ?? []).map(Number);
+  const written = files.filter(({ modified }) => modified < before);
+  return written.flatMap(({ location }) => /[/\\](\d{20})\.json$/.exec(location)?.[1] ?? []).map(Number);
 }
 
 export async function lastNumber(storage: Storage, folder: Location, from = 0): Promise<number | undefined> {
-  const known = lastSeen.get(folder);
-  if (known !== undefined && known >= from) {
+  const [{ number: known = -1, at = 0 } = {}, now] = [lastSeen.get(folder), Date.now()];
+  const noted = (last: number | undefined) => {
+    if (last !== undefined && last >= LONG_LOG && !isRemote(folder)) lastSeen.set(folder, { number: last, at: now });
+    return last;
+  };
+  if (known >= from && now - at < YOUNG_ENTRY_MS / 2) {
     const [own, next, later] = await Promise.all([0, 1, 2].map((step) => storage.stat(numbered(folder, known + step))));
-    if (own && !later) return noted(folder, next ? known + 1 : known);
+    if (own && !later) return noted(next ? known + 1 : known);
   }
-  return noted(folder, (await numbersIn(storage, folder, from)).at(-1));
+  return noted((await numbersIn(storage, folder, from)).at(-1));
 }
 
 /** A disk lists all of a folder, however little is asked for. In a long log it is quicker to look past the last known file. */
-const lastSeen = new Map<Location, number>();
-
-function noted(folder: Location, last: number | undefined): number | undefined {
-  if (last !== undefined && last >= LONG_LOG && !isRemote(folder)) lastSeen.set(folder, last);
-  return last;
-}
+const lastSeen = new Map<Location, { number: number; at: number }>();
 
 /** A folder of numbered JSON files, each written once, by whoever comes first. */
 export class NumberedLog<Entry extends object> {
@@ -42,8 +44,9 @@ export class NumberedLog<Entry extends object> {
     return lastNumber(this.storage, this.folder, from);
   }
 
-  numbers(): Promise<number[]> {
-    return numbersIn(this.storage, this.folder);
+  /** Of all entries, or of those that were written before a time. */
+  numbers(before?: number): Promise<number[]> {
+    return numbersIn(this.storage, this.folder, 0, before);
   }
 
   remove(numbers: number[]): Promise<void> {

@@ -1,10 +1,11 @@
-import { createHash } from 'node:crypto';
 import { DataError } from '../core/errors.ts';
-import { joinLocation } from '../core/location.ts';
+import { joinLocation, type Location } from '../core/location.ts';
 import type { Settings } from '../core/settings/schema.ts';
-import { fromStored, toStored } from '../core/stored.ts';
+import { fromStored } from '../core/stored.ts';
 import { Catalog, tableLocation } from './catalog.ts';
-import { lastNumber } from './numbered-log.ts';
+import { inGroups } from './delta/log.ts';
+import { logFolder } from './delta/paths.ts';
+import { lastNumber, NumberedLog } from './numbered-log.ts';
 import type { Workspace } from './workspace.ts';
 
 /** The lake as a finished run left it. */
@@ -15,11 +16,17 @@ export interface RunRecord {
   finishedAt: number;
   /** By full table name. */
   versions: Record<string, number>;
-  /** By full table name: the settings of the run that last made it. */
+  /** By full table name: the settings that made that version. */
   settings?: Record<string, Labels>;
   /** Format 1 has only the `apple.sequence` of the insights. */
   sequence?: string[];
+  /** The tables that the run wrote, and the key of its excerpt. Since format version 3. */
+  written?: string[];
+  key?: string;
 }
+
+/** An entry of the run log never turns a table back. Where the run itself left an earlier version, `own` has that. */
+type Entry = RunRecord & { own?: Pick<RunRecord, 'versions' | 'settings'> };
 
 /** The settings that say what a table's figures mean. */
 export type Labels = Pick<Settings, 'timeZone' | 'apple' | 'insights' | 'shop'>;
@@ -33,16 +40,58 @@ export const labelsOf = ({ timeZone, apple, insights, shop }: Settings): Labels 
 
 export const LATEST = 'latest';
 
-/** A workflow id is the user's own text, so it is no file name. */
-function recordLocation({ lake }: Workspace, id: string) {
-  const name = id === LATEST ? id : createHash('sha256').update(id).digest('hex').slice(0, 32);
-  return joinLocation(lake, '_system', 'runs', `${name}.json`);
+const FIX = 'Delete it, and run again.';
+const RECORDS_AT_ONCE = 16;
+
+const runLog = ({ storage, lake }: Workspace) =>
+  new NumberedLog<Entry>(storage, joinLocation(lake, '_system', 'runs'), FIX);
+
+/** Before format version 3 there was no log, but this file, and one for each run that was named by a hash. */
+const formerLatest = (work: Workspace) => joinLocation(runLog(work).folder, 'latest.json');
+
+async function readRecord({ storage }: Workspace, location: Location): Promise<Entry | undefined> {
+  const content = await storage.read(location);
+  return content && fromStored<Entry>(content, location, FIX);
+}
+
+/** The run log's last entry and its number. */
+async function lastEntry(work: Workspace): Promise<[Entry | undefined, number]> {
+  const log = runLog(work);
+  const number = await log.last();
+  const entry = await (number ? log.read(number) : readRecord(work, formerLatest(work)));
+  // It is deleted only once a later one is there.
+  return !entry && (await log.last()) !== number ? lastEntry(work) : [entry, number ?? 0];
+}
+
+/** Each finished run with the file of its record. They are read as they are asked for. */
+export async function* runRecords(
+  work: Workspace,
+  order: 'oldest first' | 'newest first',
+): AsyncGenerator<RunRecord & { location: Location }> {
+  const { files } = await work.storage.list(runLog(work).folder);
+  const named = (pattern: RegExp) => files.filter(({ location }) => pattern.test(location));
+  const former = named(/\/[\da-f]{32}\.json$/).sort((a, b) => a.modified - b.modified);
+  const all = [...former, ...named(/\/\d{20}\.json$/)].map(({ location }) => location);
+  if (order === 'newest first') all.reverse();
+  for (let start = 0; start < all.length; start += RECORDS_AT_ONCE) {
+    const locations = all.slice(start, start + RECORDS_AT_ONCE);
+    for (const [index, entry] of (await inGroups(locations, (location) => readRecord(work, location))).entries()) {
+      if (!entry) continue;
+      const { own, versions, settings, ...rest } = entry;
+      yield {
+        ...rest,
+        versions: { ...versions, ...own?.versions },
+        settings: { ...settings, ...own?.settings },
+        location: locations[index] as Location,
+      };
+    }
+  }
 }
 
 export async function findRun(work: Workspace, id: string): Promise<RunRecord | undefined> {
-  const location = recordLocation(work, id);
-  const content = await work.storage.read(location);
-  return content && fromStored<RunRecord>(content, location, 'Delete it, and run again.');
+  if (id === LATEST) return (await lastEntry(work))[0];
+  for await (const run of runRecords(work, 'newest first')) if (run.id === id) return run;
+  return undefined;
 }
 
 export async function requireRun(work: Workspace, id: string): Promise<RunRecord> {
@@ -51,62 +100,79 @@ export async function requireRun(work: Workspace, id: string): Promise<RunRecord
   throw id === LATEST
     ? new DataError('No run has finished in this lake yet.', 'Start one with "cartlake run".')
     : new DataError(
-        `No run "${id}" has finished in this lake.`,
+        `No run "${id}" has finished in this lake, or its versions have expired.`,
         'Take the id of a completed run from "cartlake runs", or use "latest".',
       );
 }
 
-/**
- * Records a run's own versions, and the rest of the lake with them. Other pipelines' tables (`isManaged`) keep the
- * versions of their last finished run, since a run in progress may have published only some of them.
- */
-export async function recordRun(work: Workspace, run: RunRecord, isManaged: (table: string) => boolean): Promise<void> {
-  const [earlier, tables] = await Promise.all([findRun(work, LATEST), new Catalog(work.storage, work.lake).tables()]);
-  const versionOf = async (table: string) => {
-    if (Object.hasOwn(run.versions, table)) return run.versions[table];
-    const log = joinLocation(tableLocation(work.lake, table), '_delta_log');
-    const known = earlier?.versions[table];
-    const since = await lastNumber(work.storage, log, known);
-    // Nothing at or after the known version means that the table was deleted and made again.
-    if (since === undefined) return lastNumber(work.storage, log);
-    return isManaged(table) ? (known ?? since) : since;
-  };
-  const versions = Object.fromEntries(await Promise.all(tables.map(async (table) => [table, await versionOf(table)])));
-  const settings = { ...earlier?.settings, ...run.settings };
-  const stored = () => toStored({ ...run, versions, settings, sequence: earlier?.sequence });
-  await work.storage.write(recordLocation(work, run.id), stored());
-
-  // A run that ends after a newer one, or is reset, must not turn the latest back.
-  const newest = await findRun(work, LATEST);
-  for (const [table, known] of Object.entries(newest?.versions ?? {})) {
-    const log = joinLocation(tableLocation(work.lake, table), '_delta_log');
-    if (!(known > versions[table]) || (await lastNumber(work.storage, log, known)) === undefined) continue;
-    versions[table] = known;
-    if (newest?.settings?.[table]) settings[table] = newest.settings[table];
-  }
-  await work.storage.write(recordLocation(work, LATEST), stored());
-}
-
-/** All finished runs, or the latest so many, earliest first. */
+/** All finished runs, or the latest so many, earliest first. A watch counts once, with its last batch. */
 export async function listRuns(work: Workspace, most = Number.POSITIVE_INFINITY): Promise<RunRecord[]> {
-  const { files } = await work.storage.list(joinLocation(work.lake, '_system', 'runs'));
-  const runs: RunRecord[] = [];
-  const records = files.filter((file) => /\/[\da-f]{32}\.json$/.test(file.location));
-  for (const { location } of records.sort((a, b) => b.modified - a.modified).slice(0, most))
-    runs.push(fromStored<RunRecord>((await work.storage.read(location)) ?? Buffer.alloc(0), location, 'Delete it.'));
-  return runs.sort((a, b) => a.finishedAt - b.finishedAt);
+  const runs = new Map<string, RunRecord>();
+  for await (const run of runRecords(work, 'newest first')) {
+    if (runs.size >= most) break;
+    if (!runs.has(run.id)) runs.set(run.id, run);
+  }
+  return [...runs.values()].sort((a, b) => a.finishedAt - b.finishedAt);
 }
 
-/** Lets the latest run see a table as a restore or an erasure has left it. With `from`, only if it saw that version. */
-export async function amendLatestRun(
-  work: Workspace,
-  table: string,
-  { from, to }: { from?: number; to: number },
-): Promise<void> {
-  const run = await findRun(work, LATEST);
-  if (!run || run.versions[table] === to || run.versions[table] !== (from ?? run.versions[table] ?? -1)) return;
-  await work.storage.write(
-    recordLocation(work, LATEST),
-    toStored({ ...run, versions: { ...run.versions, [table]: to } }),
+/** Adds what `next` makes of the last entry. If another run takes the number first, `next` is asked again about that one's. */
+async function append(work: Workspace, next: (last?: Entry) => Promise<Entry | undefined>): Promise<void> {
+  const log = runLog(work);
+  for (;;) {
+    const [last, number] = await lastEntry(work);
+    const entry = await next(last);
+    if (!entry) return;
+    // The number of an expired entry looks free, so the later ones are asked too.
+    if ((await log.last(number + 1)) || !(await log.claim(number + 1, entry))) continue;
+    if (last && number === 0) await work.discard([formerLatest(work)]);
+    return;
+  }
+}
+
+export interface RecordedLake {
+  /** Whether a pipeline makes the table. */
+  isManaged(table: string): boolean;
+  /** The settings that made a version, if they are known. */
+  labelsAt(table: string, version: number): Promise<Labels | undefined>;
+}
+
+/**
+ * Records a run's own versions, and the rest of the lake with them. Other pipelines' tables keep the versions of their
+ * last finished run, since a run in progress may have committed only some of them.
+ */
+export function recordRun(work: Workspace, run: RunRecord, { isManaged, labelsAt }: RecordedLake): Promise<void> {
+  return append(work, async (last) => {
+    const latestOf = async (table: string) => {
+      const [known, ours] = [last?.versions[table], run.versions[table]];
+      if (ours !== undefined && ours >= (known ?? 0)) return ours;
+      const log = logFolder(tableLocation(work.lake, table));
+      const since = await lastNumber(work.storage, log, known);
+      // Nothing at or after the known version means that the table was deleted and made again.
+      if (since === undefined) return ours ?? lastNumber(work.storage, log);
+      return isManaged(table) ? (known ?? since) : since;
+    };
+    const labelsFor = (table: string, version: number) =>
+      (version === run.versions[table] && run.settings?.[table]) ||
+      (version === last?.versions[table] ? last.settings?.[table] : labelsAt(table, version));
+    const labelled = async (found: (readonly [table: string, version?: number])[]) => {
+      const versions = found.flatMap(([table, version]) => (version === undefined ? [] : [[table, version] as const]));
+      const settings = await inGroups(versions, async ([table, version]) => [table, await labelsFor(table, version)]);
+      return { versions: Object.fromEntries(versions), settings: Object.fromEntries(settings) };
+    };
+    const tables = await new Catalog(work.storage, work.lake).tables();
+    const lake = await labelled(await inGroups(tables, async (table) => [table, await latestOf(table)] as const));
+    const own = await labelled(
+      Object.entries(run.versions).filter(([table, ours]) => ours < (lake.versions[table] ?? 0)),
+    );
+    return { ...run, ...lake, own, sequence: last?.sequence };
+  });
+}
+
+/** Lets the latest run see a table as an erasure has left it. */
+export function amendLatestRun(work: Workspace, table: string, { to }: { to: number }): Promise<void> {
+  return append(work, async (last) =>
+    last && (last.versions[table] ?? to) < to
+      ? { ...last, versions: { ...last.versions, [table]: to }, own: undefined }
+      : undefined,
   );
 }

@@ -11,6 +11,12 @@ export const stagingFolder = (lake: Location, runKey: string): Location =>
 export const stagingFolders = async (storage: Storage, lake: Location): Promise<Location[]> =>
   (await storage.list(stagingRoot(lake), { foldersOnly: true })).folders;
 
+/** Removes the staging folders whose names start with one of these keys. */
+export async function removeStagingOf(storage: Storage, lake: Location, keys: string[]): Promise<void> {
+  for (const folder of await stagingFolders(storage, lake))
+    if (keys.some((key) => folder.startsWith(stagingFolder(lake, key)))) await storage.removeFolder(folder);
+}
+
 /** Removes the staging folders of runs that were terminated or killed: those untouched for `idleMs`. */
 export async function removeAbandonedStaging(storage: Storage, lake: Location, idleMs: number): Promise<void> {
   const folders = await stagingFolders(storage, lake);

@@ -1,6 +1,6 @@
 import type { Location } from '../core/location.ts';
 import { tableLocation } from './catalog.ts';
-import { openSnapshot, requireRowsAt, requireSnapshot, type Snapshot } from './delta/index.ts';
+import { openSnapshot, requireRowsAt, requireSnapshot, type Snapshot, type Transaction } from './delta/index.ts';
 import type { Workspace } from './workspace.ts';
 
 /** The Delta tables that a step writes, in the order of their commits: whoever sees rows can see their rejects. */
@@ -14,6 +14,8 @@ export interface TargetNames {
   rejects: string;
   /** The table that keeps the records of its source, if its own rows do not tell which file they came from. */
   records?: string;
+  /** For an import, which is a single batch: the `txn` of its commits, and the folder of its checkpoint. */
+  oneOff?: { txn: Transaction; folder: Location };
 }
 
 export const targetName = (table: TargetNames, target: Target): string =>

@@ -29,8 +29,8 @@ export interface WorkspaceOptions {
   isInRun?: boolean;
   timeZone: string;
   signal?: AbortSignal;
-  /** Commits between two Delta checkpoints, if not the usual number. */
-  checkpointInterval?: number;
+  /** Set in a watch, whose commits say so, and which has a number of its own between two Delta checkpoints. */
+  watch?: { checkpointInterval: number };
 }
 
 /** Everything that one attempt of one step works with. Its files have names of their own, so attempts never clash. */
@@ -60,8 +60,8 @@ export class Workspace {
     return path.join(this.scratchFolder, randomUUID() + suffix);
   }
 
-  get checkpointInterval(): number | undefined {
-    return this.options.checkpointInterval;
+  get watch(): WorkspaceOptions['watch'] {
+    return this.options.watch;
   }
 
   /** Only a run writes to the lake unasked. */

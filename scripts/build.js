@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
@@ -105,7 +106,21 @@ async function bundleWorkflows() {
   return [['workflows.js', code]];
 }
 
+/** A change anywhere else, such as to a command or the report, leaves every table's rows as they are. */
+const COMPUTE_ROWS = ['activities', 'core', 'dag', 'engine', 'formats', 'lake', 'pipelines', 'sources', 'writes'];
+
+function hashBuild() {
+  const names = COMPUTE_ROWS.flatMap((folder) =>
+    readdirSync(path.join(root, folder), { recursive: true }).map((name) => path.join(folder, name)),
+  );
+  const hash = createHash('sha256');
+  for (const name of ['package.json', ...names.filter((name) => /\.(ts|sql)$/.test(name)).sort()])
+    hash.update(readFileSync(path.join(root, name)));
+  return [['build-hash', hash.digest('hex')]];
+}
+
 const built = await Promise.all([
+  hashBuild(),
   bundleScripts({ cli: 'client/cli.ts', worker: 'worker.ts' }, '#!/usr/bin/env node'),
   bundleScripts({ program: 'client/program.ts' }, ...AS_FUNCTION),
   bundleScripts({ help: 'client/program.ts' }, ...AS_FUNCTION, { plugins: [withoutActions] }),

@@ -11,10 +11,14 @@ export async function carryOut(
   earlier: (outcomes: Outcome[]) => Outcome[] = (outcomes) => outcomes,
 ): Promise<RunResult> {
   const { run, warnings, report } = plan;
-  const restored =
-    report?.restored && (await executor.run('restore', { run, planned: report.restored }, report.restored.table));
+  const [planned, followers] = [report?.restored, plan.tables.map(({ name }) => name)];
+  const restoration = planned && (await executor.run('restore', { run, planned, followers }, planned.table));
   const outcomes = earlier(await (run.erase ? eraseEverywhere(executor, plan) : walk(executor, plan)));
-  const result = { ...(await finish({ run, outcomes, warnings })), ...report, ...(restored && { restored }) };
+  const result = {
+    ...(await finish({ run, outcomes, warnings, restored: restoration?.versions })),
+    ...report,
+    ...(restoration && { restored: restoration.restored }),
+  };
   const done = run.erase ? await purgeAfter(executor, plan, result) : result;
   if (!plan.publishes) return done;
   const { published, warnings: more } = await executor.run('publish', { run }, 'postgres');

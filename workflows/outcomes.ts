@@ -38,6 +38,8 @@ function mergeTwo(first: Outcome, second: Outcome, isIncremental: boolean): Outc
     };
   }
   const changed = first.result.changed || second.result.changed;
-  const result = { ...second.result, changed, written: first.result.written + second.result.written };
+  const late = (first.result.late ?? 0) + (second.result.late ?? 0);
+  const written = first.result.written + second.result.written;
+  const result = { ...second.result, changed, written, ...(late > 0 && { late }) };
   return { ...second, result, sources, warnings: [...first.warnings, ...second.warnings] };
 }

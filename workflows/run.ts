@@ -1,10 +1,4 @@
-import {
-  ApplicationFailure,
-  CancellationScope,
-  CancelledFailure,
-  isCancellation,
-  workflowInfo,
-} from '@temporalio/workflow';
+import { CancellationScope, CancelledFailure, isCancellation, workflowInfo } from '@temporalio/workflow';
 import type { FinishRequest, Plan } from '../activities/messages.ts';
 import type { RunResult } from '../activities/result.ts';
 import { carryOut } from './carry-out.ts';
@@ -13,6 +7,7 @@ import { runFailure } from './failure.ts';
 import { mergeOutcomes } from './outcomes.ts';
 import { FirstReleaseWalk, Outdated } from './release-1.ts';
 import { aftermath, bookkeeping } from './steps.ts';
+import { scheduledLimit, untilExecutionTimeout, withinTimeLimit } from './time-limit.ts';
 
 /** Plans a run, walks its tables, and returns its summary. However it fails, it fails with one clear message. */
 export async function runPipeline(workflow: string, input: unknown): Promise<RunResult> {
@@ -22,12 +17,14 @@ export async function runPipeline(workflow: string, input: unknown): Promise<Run
   const request = { workflow, input, id, key };
   let plan: Plan | undefined;
   try {
-    return await withinTimeLimit(async () => {
+    return await withinTimeLimit(untilExecutionTimeout(), async () => {
       plan = await bookkeeping('plan the run').plan(request);
       if (plan.result) return plan.result;
+      plan.run.isRepeated = runId !== plan.run.key;
       const finish = (done: FinishRequest) => bookkeeping('sum up the run', plan?.policy).finish(done);
-      const executor = activityExecutor(plan);
-      if (plan.run.formatVersion) return carryOut(executor, plan, finish);
+      const [planned, executor] = [plan, activityExecutor(plan)];
+      if (plan.run.formatVersion)
+        return withinTimeLimit(scheduledLimit(plan), () => carryOut(executor, planned, finish));
       try {
         return await finish({
           run: plan.run,
@@ -37,7 +34,7 @@ export async function runPipeline(workflow: string, input: unknown): Promise<Run
       } catch (error) {
         if (!(error instanceof Outdated)) throw error;
         plan = await bookkeeping('plan the run again').plan(request);
-        const tracked = plan.tables.filter((table) => table.tracked);
+        const tracked = plan.tables.filter((table) => table.incremental);
         const done = error.outcomes.filter(({ result }) => tracked.some(({ name }) => name === result.name));
         return carryOut(activityExecutor(plan), plan, finish, (outcomes) => mergeOutcomes(tracked, done, outcomes));
       }
@@ -54,25 +51,5 @@ export async function runPipeline(workflow: string, input: unknown): Promise<Run
       ]),
     );
     throw failure ?? new CancelledFailure('The run was cancelled.');
-  }
-}
-
-/** Stops a little before the server would, which leaves time to clean up and to tell the webhook. */
-async function withinTimeLimit<Result>(action: () => Promise<Result>): Promise<Result> {
-  const { executionTimeoutMs, startTime } = workflowInfo();
-  if (!executionTimeoutMs) return action();
-  const grace = Math.min(30_000, executionTimeoutMs / 5);
-  const outer = CancellationScope.current();
-  try {
-    return await CancellationScope.withTimeout(
-      Math.max(1, startTime.getTime() + executionTimeoutMs - grace - Date.now()),
-      action,
-    );
-  } catch (error) {
-    if (!isCancellation(error) || outer.consideredCancelled) throw error;
-    throw ApplicationFailure.nonRetryable(
-      `The run was stopped near its time limit of ${executionTimeoutMs / 1000} s. Raise the schedule's timeout, or timeouts.scheduledRun.`,
-      'TimeLimit',
-    );
   }
 }

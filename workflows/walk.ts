@@ -4,7 +4,7 @@ import { DataError } from '../core/errors.ts';
 import { allDone } from '../core/promises.ts';
 import { CATCH_UPS, mergeOutcomes, wasOvertaken } from './outcomes.ts';
 
-/** Each start after the first means that another run has published a batch meanwhile. */
+/** Each start after the first means that another run has committed a batch meanwhile. */
 const STARTS_OF_A_TABLE = 50;
 const OVERTAKEN =
   'Other runs kept writing, so some of the versions that this run recorded are ahead of those of their inputs.';
@@ -24,12 +24,11 @@ export interface Executor {
 
 /** Makes a plan's tables, each as soon as its inputs are done. */
 export async function walk(executor: Executor, { run, tables }: Plan): Promise<Outcome[]> {
-  const tracked = tables.filter((table) => table.tracked);
   let outcomes = await makeAll(executor, run, tables);
   // Another run may have fed a table after this one had passed it. Catching up keeps the recorded versions consistent.
-  for (let round = 0; round < CATCH_UPS && wasOvertaken(tracked, outcomes); round++)
-    outcomes = mergeOutcomes(tracked, outcomes, await makeAll(executor, { ...run, fullRefresh: false }, tracked));
-  if (wasOvertaken(tracked, outcomes)) outcomes[0]?.warnings.push(OVERTAKEN);
+  for (let round = 0; round < CATCH_UPS && wasOvertaken(tables, outcomes); round++)
+    outcomes = mergeOutcomes(tables, outcomes, await makeAll(executor, { ...run, fullRefresh: false }, tables));
+  if (wasOvertaken(tables, outcomes)) outcomes[0]?.warnings.push(OVERTAKEN);
   return outcomes;
 }
 

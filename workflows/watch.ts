@@ -13,7 +13,7 @@ import { total } from '../core/numbers.ts';
 import { grouped } from '../core/text.ts';
 import { retryDelay, runFailure } from './failure.ts';
 import { Publisher, type PublishState } from './publisher.ts';
-import { FIRST_POLICY, watching } from './steps.ts';
+import { aftermath, FIRST_POLICY, watching } from './steps.ts';
 
 const BATCHES_IN_A_HISTORY = 100;
 const BATCHES_BETWEEN_UPKEEPS = 20;
@@ -29,6 +29,8 @@ export interface WatchState extends PublishState {
   /** Set while the lake lacks changes that are known. */
   behind?: { since: number; why: string };
   upkeepFailed?: boolean;
+  /** Why the last micro-batch failed, until one passes. */
+  microBatchFailure?: string;
 }
 
 export const isWatch = (input: unknown): input is Record<string, unknown> =>
@@ -64,6 +66,7 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
       });
       const outcome = await steps.batch({ request: requestFor(turn), number, look, retryAt });
       Object.assign(state, { look: outcome.look, plan: outcome.plan ?? plan });
+      if (outcome.failure || outcome.result) state.microBatchFailure = outcome.failure;
       if (!outcome.idle && (await finishBatch(workflow, input, state, outcome, show))) publisher.publish();
       const isUpkeepDue = turn % BATCHES_BETWEEN_UPKEEPS === BATCHES_BETWEEN_UPKEEPS / 2;
       if (isUpkeepDue && state.plan && !isInUpkeep) void startUpkeep(state.plan, turn);
@@ -75,7 +78,13 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
     }
   } catch (error) {
     const isCancelled = isCancellation(error) || CancellationScope.current().consideredCancelled;
-    throw isCancelled ? new CancelledFailure('The watch was cancelled.') : runFailure(error);
+    if (isCancelled) throw new CancelledFailure('The watch was cancelled.');
+    const failure = runFailure(error);
+    // A webhook that is down must not hide why the watch ended.
+    await aftermath('tell the webhook')
+      .notify({ request: requestFor(0), error: failure.message })
+      .catch(() => {});
+    throw failure;
   }
   return continueAsNew(input, state);
 }
@@ -117,11 +126,16 @@ async function finishBatch(
 const timeOf = (time: number) => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
 /** Markdown, for the Web UI. */
-function statusOf({ last, behind, batches, upkeepFailed }: WatchState, unpublished: string | undefined): string {
+function statusOf(
+  { last, behind, batches, upkeepFailed, microBatchFailure }: WatchState,
+  unpublished: string | undefined,
+): string {
   const lag = last ? `${(last.lagMs / 1000).toFixed(1)} s` : '';
   return [
     behind ? `**Behind since ${timeOf(behind.since)}.** ${behind.why}` : last ? '**Up to date.**' : 'Starting.',
     unpublished,
+    microBatchFailure &&
+      `**The last micro-batch failed,** and was left to an ordinary run.\n\n${microBatchFailure.replace(/^/gm, '    ')}`,
     upkeepFailed && `**The last compaction failed.** It is tried again every ${BATCHES_BETWEEN_UPKEEPS} batches.`,
     last &&
       `| Lag of the last batch | Its records | It ended | Batches |\n|--:|--:|---|--:|\n| ${lag} | ${grouped(last.records)} | ${timeOf(last.endedAt)} | ${grouped(batches)} |`,

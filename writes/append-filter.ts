@@ -71,6 +71,11 @@ export interface TimeRules {
   remembered: string | null;
 }
 
+function isLate({ column, remembered, delayMs }: TimeRules): string {
+  const watermark = BigInt(remembered ?? 0) - BigInt(delayMs) * 1000n;
+  return `${IS_NEW} AND ${column} <= make_timestamptz(${literal(watermark)}::BIGINT)`;
+}
+
 /** `type` is DuckDB's. */
 type Column = { name: string; type: string };
 
@@ -137,7 +142,7 @@ export class InputFilter {
   }
 
   /** Runs the logic with only the admitted rows in the input's view. */
-  async apply(step: Step, logic: () => Promise<Output>, whole?: WholeInput): Promise<Output> {
+  async apply(step: Step, logic: () => Promise<Output>, whole?: WholeInput): Promise<Output & { late: number }> {
     const columns = await this.inputColumns(step);
     const shown = this.table.withPosition?.includes(this.view) ? '*' : '* EXCLUDE (_position)';
     await this.renameInput(step);
@@ -169,7 +174,14 @@ export class InputFilter {
       ...(output.rejects ? [`FROM (${output.rejects}\n)`] : []),
       'SELECT * EXCLUDE (_differs) FROM _held',
     ];
-    return { ...output, rejects: rejects.join(' UNION ALL BY NAME ') };
+    return { ...output, rejects: rejects.join(' UNION ALL BY NAME '), late: await this.countLate(step, admitted) };
+  }
+
+  private async countLate(step: Step, admitted: string): Promise<number> {
+    const time = this.timeRules(step);
+    if (!time || time.holdsLateRows || time.remembered === null) return 0;
+    const [row] = await step.rows<{ late: bigint }>(`SELECT count(*) AS late FROM ${admitted} WHERE ${isLate(time)}`);
+    return Number(row?.late);
   }
 
   /** For the reasons that the table has no warning of its own for. Duplicates are ordinary. */
@@ -208,10 +220,7 @@ export class InputFilter {
       judged,
     );
     if (time) rules.push(['future', `${IS_NEW} AND ${time.column} > ${time.horizon}`]);
-    if (time?.holdsLateRows && time.remembered !== null) {
-      const limit = BigInt(time.remembered) - BigInt(time.delayMs) * 1000n;
-      rules.push(['late', `${IS_NEW} AND ${time.column} <= make_timestamptz(${literal(limit)}::BIGINT)`]);
-    }
+    if (time?.holdsLateRows && time.remembered !== null) rules.push(['late', isLate(time)]);
     rules.push(...this.hold);
     const reasons = rules.map(([reason, condition]) => `WHEN (${condition}\n) THEN ${literal(reason)}`);
     const suspects = rules.map(([, condition, suspect = condition]) => `(${suspect}\n)`);

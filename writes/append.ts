@@ -55,6 +55,8 @@ export interface Options extends FilterOptions {
   incremental?: { input: string };
   /** Every input row ends in the table or in its rejects; each run checks that. For appended tables. */
   ledger?: boolean;
+  /** An appended table is rebuilt when its logic or settings change. Otherwise the change applies only to new rows. */
+  refreshOnEdit?: boolean;
   /** Carries a small value from one batch to the next. */
   remember?: (step: Step) => Promise<Json>;
   /** A condition on the table's rejects. Those that meet it leave them, and come to the logic as `retried`. */
@@ -77,6 +79,7 @@ export const append: WriteMode<Options> = {
   options: {
     incremental: z.strictObject({ input: inputOption }, 'expected { input }, { input, by } or { input, key }'),
     ledger: flagOption,
+    refreshOnEdit: flagOption,
     remember: code,
     retry: code,
     ...filterOptions,
@@ -107,6 +110,7 @@ class Append implements Write<Scope> {
   readonly followsRemovals: boolean;
   readonly appendOnly: Write['appendOnly'];
   readonly compacts = true;
+  readonly refreshOnEdit?: boolean;
 
   constructor(
     private readonly table: Options & WrittenTable,
@@ -114,7 +118,8 @@ class Append implements Write<Scope> {
     private readonly filter?: InputFilter,
   ) {
     this.needsPosition = filter !== undefined && !table.withPosition?.includes(input);
-    this.readsSource = !table.retry && !table.remember && !filter;
+    this.refreshOnEdit = table.refreshOnEdit;
+    this.readsSource = !table.retry && !table.remember && !table.refreshOnEdit && !filter;
     // Only a key tells which rows a removed one has become, and only if no other rows depend on it.
     this.followsRemovals = Boolean(filter?.keys.length) && !table.remember && !table.readsPrevious;
     this.appendOnly = table.retry || filter?.temporaryReasons.length ? ['rows'] : ['rows', 'rejects'];

@@ -3,7 +3,6 @@ import type { Checkpoint } from '../lake/checkpoints.ts';
 import { commitsAfter, snapshotQuery } from '../lake/delta/index.ts';
 import { findRun, LATEST } from '../lake/runs.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { horizonOf } from './append-filter.ts';
 import { inputChanges, inputSnapshot } from './delta.ts';
 import { columnOf } from './keys.ts';
 import type { Batch } from './mode.ts';
@@ -52,9 +51,10 @@ export async function readClock(
   const time = `${ident(columnOf(snapshot.schema, column, `${table} has its event time in`, input).name)}::TIMESTAMPTZ`;
   const { provenance, since } = batch.inputs[input] ?? {};
   const readAt = provenance ? `epoch_us(${ident(provenance.readAt)})` : 'NULL::BIGINT';
+  // An event from a clock that is ahead must not put off the next change until its time.
   const markOf = async (files = snapshot.files, condition = 'true') =>
     work.session.row<Mark>(`
-      SELECT epoch_us(max(${time}) FILTER (${time} <= ${horizonOf(new Date(batch.now))}))::VARCHAR AS time, max(${readAt})::VARCHAR AS "readAt"
+      SELECT epoch_us(max(${time}) FILTER (${time} <= ${literal(new Date(batch.now))}))::VARCHAR AS time, max(${readAt})::VARCHAR AS "readAt"
       FROM (${await snapshotQuery(work, snapshot, { files })}) WHERE ${condition}`);
   const readUpTo = (instant: string | null) => markOf(snapshot.files, `${readAt} <= ${literal(instant)}::BIGINT`);
 

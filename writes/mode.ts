@@ -41,6 +41,8 @@ export interface Write<Scope = unknown> {
   followsRemovals?: boolean;
   /** The table is what a first run would make of its inputs, so any other change may rebuild it unasked. */
   refreshOnChange?: boolean;
+  /** Of the changes that `refreshOnChange` covers, only one to its logic or settings rebuilds it. */
+  refreshOnEdit?: boolean;
   /** The options that shape the rows, so that a change to them is noticed. */
   logic?: unknown;
   /** Whether it may read a source's records itself, in place of the source's table. */
@@ -49,8 +51,8 @@ export interface Write<Scope = unknown> {
   appendOnly?: Target[];
   /** Many small batches leave many small files, which are merged now and then. */
   compacts?: boolean;
-  /** The Delta `txn` that makes the commits happen once. A table without one has checkpoints. */
-  transaction?(work: Workspace, runKey: string): Promise<Transaction>;
+  /** Every run writes it, even if nothing is new. */
+  alwaysRebuilds?: boolean;
 
   /** Extract: works out what the batch covers. */
   plan?(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined>;
@@ -59,7 +61,7 @@ export interface Write<Scope = unknown> {
   /** Transform: which of all the rows of `input` the logic sees, where their values say so. */
   scope?(work: Workspace, batch: Batch<Scope>, shard?: number): Promise<RowScope | undefined>;
   /** Transform: runs the table's logic. */
-  compute?(step: Step, logic: () => Promise<Output>, input?: WholeInput): Promise<Output>;
+  compute?(step: Step, logic: () => Promise<Output>, input?: WholeInput): Promise<Output & Pick<Staged, 'late'>>;
   /** Load: turns the logic's rows into those to write, and has them audited. */
   resolve?(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit): Promise<Staged>;
   /** Load: writes the data files, and says what they replace. `earlier` is the checkpoint that the batch builds on. */
@@ -73,8 +75,6 @@ export interface RowScope {
   /** SQL for a number by which to sort stored rows, and if the wanted rows have few values of it, these. */
   lookup?: { by: string; values?: number[] };
 }
-
-export type Transaction = { appId: string; version: number };
 
 /** An input at one version. With `since`, only what changed after that version is new. */
 export interface PinnedTable {
@@ -142,6 +142,8 @@ export interface BatchPlan<Scope>
 export interface Staged {
   rows: Batches;
   rejects?: Batches;
+  /** How many of the input's rows were behind the watermark, and were admitted. */
+  late?: number;
   warnings: string[];
 }
 

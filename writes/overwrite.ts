@@ -1,11 +1,9 @@
 import { sameColumns } from '../lake/delta/evolution.ts';
 import { countRows, snapshotQuery } from '../lake/delta/index.ts';
-import { openTargets, type TargetNames } from '../lake/targets.ts';
+import type { TargetNames } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { baseSnapshot, prepareBoth } from './delta.ts';
-import { type Batch, flagOption, type Staged, type Transaction, type WriteMode } from './mode.ts';
-
-export const OVERWRITE_APP = 'cartlake.overwrite';
+import { type Batch, flagOption, type Staged, type WriteMode } from './mode.ts';
 
 const TINY_ROWS = 100;
 
@@ -22,7 +20,7 @@ export const overwrite: WriteMode<Options> = {
   create: (table) => ({
     refreshOnChange: true,
     readsSource: true,
-    transaction: table.skipUnchanged ? undefined : (work) => overwriteTransaction(work, table),
+    alwaysRebuilds: !table.skipUnchanged,
     prepare: async (work, batch, staged) =>
       batch.microBatch && table.skipUnchanged && (await isAsItWas(work, table, batch, staged))
         ? { writes: {} }
@@ -43,11 +41,4 @@ async function isAsItWas(
   const [before, now] = [await snapshotQuery(work, base), await work.query(rows)];
   const inOrder = (query: string) => `SELECT row_number() OVER (), * FROM (${query})`;
   return !(await work.session.exists(`${inOrder(now)} EXCEPT ${inOrder(before)}`));
-}
-
-/** Of two overwrites the one that read later wins, whichever commits first. */
-export async function overwriteTransaction(work: Workspace, table: TargetNames): Promise<Transaction> {
-  const appId = OVERWRITE_APP;
-  const latest = Object.values(await openTargets(work, table)).map((snapshot) => snapshot?.txnVersion(appId) ?? 0);
-  return { appId, version: Math.max(Date.now(), Math.max(...latest) + 1) };
 }

@@ -23,7 +23,7 @@ import {
 export interface Options {
   /** With `by`, the logic sees all rows of each value that has gained or lost some, and those partitions are replaced. */
   incremental?: { input: string; by?: string };
-  /** A table that is replaced by partition is rebuilt whole when its logic, its settings or its other inputs change. */
+  /** A table that is replaced by partition is rebuilt whole when its other inputs change. */
   refreshOnChange?: boolean;
 }
 
@@ -46,6 +46,7 @@ export const partitions: WriteMode<Options> = {
 
 class Partitions implements Write<Scope> {
   readonly followsRemovals = true;
+  readonly refreshOnEdit = true;
 
   constructor(
     private readonly table: WrittenTable,

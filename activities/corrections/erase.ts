@@ -117,7 +117,7 @@ async function eraseFromManaged(
   for (;;) {
     const state = await recoveredState(context, table);
     let changed = 0;
-    if (!state.checkpoint || state.behind.length > 0 || (table.write.transaction && !table.origin?.problem)) {
+    if (!state.checkpoint || state.behind.length > 0) {
       for (const name of targetsOf(table).map((target) => targetName(table, target)))
         if (stored.includes(name)) changed += await eraseFromTable(context, name, erased, how);
       if (changed > 0 && stored.includes(table.name))

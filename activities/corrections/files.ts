@@ -36,7 +36,7 @@ export class FileLedger {
   static async all(context: Context, tables = [...context.project.registry.tables.values()]): Promise<FileLedger[]> {
     const ledgers: FileLedger[] = [];
     for (const table of tables) {
-      if (!table.source || table.write.transaction) continue;
+      if (!table.source) continue;
       const state = await new Checkpoints(context.work, table).peek();
       if (state.snapshots.rows && state.checkpoint?.seen.length) ledgers.push(new FileLedger(context, table, state));
     }

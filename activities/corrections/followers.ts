@@ -1,6 +1,16 @@
 import type { Table } from '../../dag/table.ts';
 import { Catalog, uniqueName } from '../../lake/catalog.ts';
 import type { Context } from '../context.ts';
+import type { Project } from '../project.ts';
+import { sourceRequest } from '../sources.ts';
+
+/** The tables that read a stored table, as an input or as their source. */
+export function readersOf(project: Project, name: string): Table[] {
+  return [...project.registry.tables.values()].filter(({ inputs, source }) => {
+    const asSource = source && sourceRequest(project, source).settings.table;
+    return [...inputs.map((input) => input.name), asSource ?? ''].some((read) => uniqueName(read, [name]));
+  });
+}
 
 /**
  * `roots`, and the stored tables that are made from them and can be brought up to date without reading a file, each
@@ -27,7 +37,8 @@ export async function withFollowers({ project: { registry }, work }: Context, ro
     visited.set(table, false);
     const upstream = sound.filter(({ name }) => table.needs.includes(name)).map(visit);
     const isRoot = roots.includes(table);
-    const readsFiles = table.source && !table.source.settings.table;
+    // An incremental table can follow a joined input without reading its own source.
+    const readsFiles = table.source && !table.source.settings.table && !(table.write.input && table.inputs.length > 0);
     const missing: Table[] = [];
     if ((isRoot || (upstream.includes(true) && !readsFiles)) && stored.includes(table.name) && canRun(table, missing))
       for (const one of [...missing, table]) chosen.add(one);

@@ -5,22 +5,25 @@ import type { Context } from '../context.ts';
 import type { Request } from '../input.ts';
 import type { Plan, Run } from '../messages.ts';
 import { erasureFollowers, surveyErasure } from './erase.ts';
-import { withFollowers } from './followers.ts';
+import { readersOf, withFollowers } from './followers.ts';
 import { planRestore } from './restore.ts';
-import { joinWarnings, planRetraction } from './retract.ts';
+import { planRetraction } from './retract.ts';
 
 /** What a retraction, a restore or an erasure changes, and the tables that follow it. Undefined for any other run. */
 export async function planCorrection(
   context: Context,
   { run, customers, dryRun }: Request,
 ): Promise<({ run: Run; tables: Table[] } & Pick<Plan, 'report' | 'warnings'>) | undefined> {
-  if (run.restore)
-    return { run, tables: [], warnings: [], report: { restored: await planRestore(context, run.restore) } };
+  if (run.restore) {
+    const restored = await planRestore(context, run.restore);
+    const tables = await withFollowers(context, readersOf(context.project, restored.table));
+    return { run, tables: tables.filter(({ name }) => name !== restored.table), warnings: [], report: { restored } };
+  }
   if (run.retract) {
     const retract = run.retract.map((pattern) => asListed(context.project.folder, pattern));
     const { tables: roots, warnings, report } = await planRetraction(context, retract);
     const tables = await withFollowers(context, roots);
-    return { run: { ...run, retract }, tables, warnings: [...warnings, ...joinWarnings(roots, tables)], report };
+    return { run: { ...run, retract }, tables, warnings, report };
   }
   if (!run.erase) return undefined;
   const log = new ErasureLog(context.work);

@@ -21,7 +21,7 @@ import type { Context } from '../context.ts';
 import { readersOfLake } from '../maintenance.ts';
 import type { Run } from '../messages.ts';
 import type { Erased } from '../result.ts';
-import { sinksOf } from '../sinks.ts';
+import { deltaSinksOf } from '../sinks.ts';
 import { idPlaces, inputsHolding } from './customers.ts';
 
 /** Those of the ids that lie in a table's folder, in files that are no longer or not yet its own. */
@@ -51,7 +51,7 @@ export async function tablesToPurge(context: Context, wanted: HashedIds, holding
       const own = targetsOf(table).map((target) => targetName(table, target));
       const read = [...table.inputs.map((input) => input.name), table.source?.settings.table ?? ''];
       if (own.includes(name))
-        for (const other of [...own, ...deltaSinksOf(context, table)]) add(uniqueName(other, stored));
+        for (const other of [...own, ...deltaSinksOf(project, table)]) add(uniqueName(other, stored));
       else if (read.some((input) => uniqueName(input, stored) === name)) add(table.name);
     }
   };
@@ -59,9 +59,6 @@ export async function tablesToPurge(context: Context, wanted: HashedIds, holding
     if (!purged.has(name) && (holding.includes(name) || (await mayHaveHeld(context, name, wanted)))) add(name);
   return [...purged].filter((name) => stored.includes(name)).reverse();
 }
-
-const deltaSinksOf = ({ project }: Context, table: Table) =>
-  sinksOf(project, table).flatMap(({ kind, table: name }) => (kind === 'delta' ? String(name) : []));
 
 /** A file that was vacuumed has left its statistics in the log. */
 async function mayHaveHeld(context: Context, name: string, wanted: HashedIds): Promise<boolean> {

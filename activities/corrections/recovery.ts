@@ -3,7 +3,7 @@ import { type Checkpoint, Checkpoints, lacks, type TableState } from '../../lake
 import { prepareRestore } from '../../lake/delta/index.ts';
 import { TARGETS } from '../../lake/targets.ts';
 import type { Context } from '../context.ts';
-import { carriesOn, restoredVersion, rewind, rewindTarget } from './restore.ts';
+import { carriesOn, restoredVersion, rewindTargets, rewindToVersion } from './rewind.ts';
 
 /** Finishes a table's pending batch or else rolls it back, and takes up a restore that something else has made. */
 export async function recoveredState(context: Context, table: Table): Promise<TableState> {
@@ -16,7 +16,7 @@ export async function recoveredState(context: Context, table: Table): Promise<Ta
     }
     const version = await restoredVersion(context, table, state);
     if (version === undefined) return state;
-    await rewind(context, table, state, version);
+    await rewindToVersion(context, table, state, version);
   }
 }
 
@@ -30,13 +30,13 @@ export async function rollbackPoint({ work }: Context, table: Table, state: Tabl
 }
 
 async function rollBack({ work }: Context, table: Table, state: TableState, before: Checkpoint): Promise<void> {
-  const writes: Checkpoint['writes'] = {};
-  for (const target of TARGETS) {
+  const written = TARGETS.filter((target) => state.checkpoint?.writes[target]);
+  const writes = await rewindTargets(work, state, before, written);
+  for (const target of written) {
     const now = state.snapshots[target];
-    if (!now || !state.checkpoint?.writes[target]) continue;
+    if (!now) continue;
     // A target that lacks the batch gets a commit too, whose `txn` stops a slow step from adding it.
-    const write = (await rewindTarget(work, state, target, before)) ?? (await prepareRestore(work, now));
-    writes[target] = { ...write, operation: 'ROLLBACK' };
+    writes[target] = { ...(writes[target] ?? (await prepareRestore(work, now))), operation: 'ROLLBACK' };
   }
-  await new Checkpoints(work, table).amend(state, { stale: undefined, memory: undefined, ...before, writes });
+  await new Checkpoints(work, table).repeat(state, { ...before, writes });
 }

@@ -16,6 +16,7 @@ export async function replayRecords(
   table: Table,
   extract: Extract,
   read: Shard,
+  cause = `Records of ${table.source?.name} were removed`,
 ): Promise<Extracted> {
   const rows = (await baseSnapshot(work, table, extract, 'records')) as Snapshot;
   const all = await baseSnapshot(work, table, extract, 'rejects');
@@ -33,7 +34,7 @@ export async function replayRecords(
     ...extract,
     rebuilds: true,
     source: extract.source && { ...extract.source, replays: true },
-    warnings: [...extract.warnings, ...redoneWithLookups(table, `Records of ${table.source?.name} were removed`)],
+    warnings: [...extract.warnings, ...redoneWithLookups(table, cause)],
     newRows: records.rows + (unreadable?.rows ?? 0) + (read.rejects[0]?.rows ?? 0),
     read: { ...read, rows: records, records, rejects: [...(unreadable ? [unreadable] : []), ...read.rejects] },
   };

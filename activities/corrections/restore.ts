@@ -1,18 +1,16 @@
 import { DataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
-import { Catalog, tableLocation } from '../../lake/catalog.ts';
-import { type Checkpoint, Checkpoints, rebuildFix, type TableState } from '../../lake/checkpoints.ts';
-import { BATCH_APP, batchOf } from '../../lake/committed-batch.ts';
+import { Catalog } from '../../lake/catalog.ts';
+import { type Checkpoint, Checkpoints, type Position, type TableState } from '../../lake/checkpoints.ts';
 import * as delta from '../../lake/delta/index.ts';
-import { amendLatestRun } from '../../lake/runs.ts';
-import { SeenFiles, type Segment, SegmentGone } from '../../lake/seen-files.ts';
-import { snapshotOf, type Target } from '../../lake/targets.ts';
+import { openTargets, snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { Context } from '../context.ts';
 import type { Run } from '../messages.ts';
 import type { Restored } from '../result.ts';
-import { FileLedger } from './files.ts';
+import { deliverOnce } from '../sinks.ts';
+import { carriesOn, rewindTargets, rewindToVersion } from './rewind.ts';
 
 /** How far from a version that is gone to look for others. */
 const REACH = 30;
@@ -55,96 +53,107 @@ const isRestorable = (work: Workspace, name: string, version: number) =>
       (error) => (error instanceof DataError ? false : Promise.reject(error)),
     );
 
-/** A table with checkpoints goes back together with its rejects and with what it had read. */
-export async function restoreTable(context: Context, planned: Restored): Promise<Restored> {
+export interface RestoreRequest {
+  run: Run;
+  planned: Restored;
+  /** The tables downstream, each after its inputs. */
+  followers: string[];
+}
+
+/** By table id: the version whose rows were brought back, and the new version that has them. */
+type Restorations = Map<string | undefined, { location: string; from: number; to: number }>;
+
+const unlessGone = (error: unknown) => (error instanceof DataError ? undefined : Promise.reject(error));
+
+/**
+ * Restores a table, and takes the tables downstream back to what they had made of that version. One that cannot go back
+ * is left to follow the change like any other. `versions` are those of the table and its rejects.
+ */
+export async function restoreTable(
+  context: Context,
+  { run, planned, followers }: RestoreRequest,
+): Promise<{ restored: Restored; versions: Record<string, number> }> {
   const { project, work } = context;
   const { table: name, from } = planned;
   const table = project.registry.tables.get(name);
-  const before = await snapshotOf(work, name);
-  if (!table || !carriesOn(table)) await delta.restore(work, tableLocation(work.lake, name), { version: from });
-  else if (!delta.isSameAs(before, await snapshotOf(work, name, from))) {
-    const checkpoints = new Checkpoints(work, table);
-    while (!(await rewind(context, table, await checkpoints.recoverPendingCommit(), from)));
+  const past = await snapshotOf(work, name, from);
+  if (!delta.isSameAs(await snapshotOf(work, name), past)) await restoreVersion(context, table, past);
+  const now = await snapshotOf(work, name);
+  const restorations: Restorations = new Map([[now.id, { location: now.location, from, to: now.version }]]);
+  const followed: string[] = [];
+  for (const follower of followers)
+    if (await rewindFollower(context, project.registry.table(follower), restorations).catch(unlessGone))
+      followed.push(follower);
+
+  const versions = { [name]: now.version };
+  if (table) {
+    await deliverOnce(context, run, table, now);
+    const snapshots = await openTargets(work, table);
+    for (const target of targetsOf(table))
+      if (snapshots[target]) versions[targetName(table, target)] ??= snapshots[target].version;
   }
-  const { version } = await snapshotOf(work, name);
-  await amendLatestRun(work, name, { from: before.version, to: version });
-  return { ...planned, version };
+  return { restored: { ...planned, version: now.version, downstream: followed }, versions };
 }
 
-/** Any other table is made again by its next run. */
-export const carriesOn = ({ write }: Table) => !write.transaction && !write.refreshOnChange;
-
-/** The version that another engine, or the first release, has restored since the table's last batch. */
-export async function restoredVersion({ work }: Context, table: Table, state: TableState): Promise<number | undefined> {
-  const commits =
-    carriesOn(table) && state.behind.length === 0 ? await new Checkpoints(work, table).foreignCommits(state) : [];
-  const { version = '' } = commits.findLast(({ info }) => info.operation === 'RESTORE')?.info.operationParameters ?? {};
-  return /^\d+$/.test(version) ? Number(version) : undefined;
+async function restoreVersion(context: Context, table: Table | undefined, past: delta.Snapshot): Promise<void> {
+  const { work } = context;
+  while (table) {
+    const checkpoints = new Checkpoints(work, table);
+    const state = await checkpoints.recoverPendingCommit();
+    if (!state.checkpoint && !carriesOn(table)) break;
+    const isDone = await rewindToVersion(context, table, state, past.version).catch(async (error) => {
+      if (!(error instanceof DataError) || carriesOn(table)) throw error;
+      // No checkpoint says what the version was made from, so the empty `logic` has the next run make the table again.
+      return checkpoints.amend(state, { logic: '', writes: { rows: await delta.prepareRestore(work, past) } });
+    });
+    if (isDone) return;
+  }
+  await delta.restore(work, past.location, { version: past.version });
 }
 
-/** Publishes a batch that puts a table where it was at a version. False if another batch came first. */
-export async function rewind(context: Context, table: Table, state: TableState, version: number): Promise<boolean> {
+async function rewindFollower(context: Context, table: Table, restorations: Restorations): Promise<boolean> {
   const { work } = context;
   const checkpoints = new Checkpoints(work, table);
-  const past = await snapshotOf(work, table.name, version);
-  const then = await checkpoints.log.read(past.txnVersion(BATCH_APP));
-  if (!then || !state.checkpoint)
-    throw new DataError(
-      `No checkpoint says what ${shortName(table.name)} had read at version ${version}.`,
-      rebuildFix(table.name),
-    );
-  const writes: Checkpoint['writes'] = { rows: await delta.prepareRestore(work, past) };
-  for (const target of ['rejects', 'records'] as const) writes[target] = await rewindTarget(work, state, target, then);
-  const seen = await seenAt(context, table, state, then, past);
-  return checkpoints.amend(state, { stale: undefined, memory: undefined, ...then, seen, writes });
-}
-
-/** The write that takes later batches than `then` out of a target. Undefined if it has none. */
-export async function rewindTarget(
-  work: Workspace,
-  { snapshots, committed }: TableState,
-  target: Target,
-  then: Checkpoint,
-) {
-  const [now, batch] = [snapshots[target], then.applied[target]];
-  if (!now || committed[target] === batch) return undefined;
-  if (batch === undefined)
-    return target === 'records'
-      ? undefined
-      : delta.prepareWrite(work, now.location, await work.handle(now.schema, []), { mode: 'overwrite' });
-  // The last version before the next batch is the least likely to have been vacuumed.
-  const next = (await delta.commitsAfter(work, now, -1)).find((commit) => (batchOf(commit) ?? 0) > batch);
-  const past = await delta.requireSnapshot(work, now.location, { version: (next?.version ?? 0) - 1 });
-  if ((past.txnVersion(BATCH_APP) ?? batch) === batch) return delta.prepareRestore(work, past);
-  throw new DataError(`The log of ${now.location} no longer reaches back that far.`, 'Restore a later version.');
-}
-
-/** The first release deleted its earlier lists of files. A later list stands in, less the files that had left no rows then. */
-async function seenAt(
-  context: Context,
-  table: Table,
-  state: TableState,
-  then: Checkpoint,
-  past: delta.Snapshot,
-): Promise<Segment[]> {
-  const { log } = new Checkpoints(context.work, table);
-  const seenFiles = new SeenFiles(context.work, log.folder);
-  for (let batch = then.batch; batch < state.next; batch++) {
-    const checkpoint = await log.read(batch);
-    const files = await seenFiles
-      .read(checkpoint?.seen ?? [])
-      .catch((error) => (error instanceof SegmentGone ? undefined : Promise.reject(error)));
-    if (files && batch === then.batch) return then.seen;
-    const reads =
-      files && table.provenance && (await new FileLedger(context, table, { ...state, checkpoint }).reads(past));
-    if (reads)
-      return seenFiles.extend(
-        [],
-        [...files.values()].filter(({ name }) => reads.has(name)),
-      );
+  for (;;) {
+    const state = await checkpoints.recoverPendingCommit();
+    const then = state.behind.length === 0 && (await checkpointOfRestored(work, table, state, restorations));
+    if (!then) return false;
+    const positions = Object.entries(then.positions).map(([view, position]) => [
+      view,
+      { ...position, version: restorations.get(position.id)?.to ?? position.version },
+    ]);
+    const writes = await rewindTargets(work, state, then);
+    if (!(await checkpoints.repeat(state, { ...then, positions: Object.fromEntries(positions), writes }))) continue;
+    const { id, location, version } = await snapshotOf(work, table.name);
+    if (writes.rows) restorations.set(id, { location, from: writes.rows.readVersion, to: version });
+    return Boolean(writes.rows);
   }
-  throw new DataError(
-    `Nothing tells which files ${shortName(table.name)} had read at version ${past.version}.`,
-    rebuildFix(table.name),
-  );
+}
+
+/**
+ * The last checkpoint at which a table had read just the rows that were restored. Going back there drops all later batches,
+ * which is right if the table appends from a restored input, or if only retractions made them.
+ */
+async function checkpointOfRestored(work: Workspace, table: Table, state: TableState, restorations: Restorations) {
+  const { log } = new Checkpoints(work, table);
+  /** Negative if a position is before the restored rows, and positive if it is past them. */
+  const compared = async ({ id, version }: Position) => {
+    const restored = restorations.get(id);
+    if (!restored) return 0;
+    const lastWithRowsOf = async (one?: number) => (await delta.requireRowsAt(work, restored.location, one)).version;
+    const wanted = await lastWithRowsOf(restored.from);
+    return (version ?? 0) > wanted ? 1 : (await lastWithRowsOf(version)) - wanted;
+  };
+  const appends = carriesOn(table) && restorations.has(state.checkpoint?.positions[table.write.input ?? '']?.id);
+  for (const batch of (await log.numbers()).reverse()) {
+    const checkpoint = (await log.read(batch)) as Checkpoint;
+    // An appended table keeps what it had joined from its other inputs, whatever they hold now.
+    const { [table.write.input ?? '']: followed, ...joined } = checkpoint.positions;
+    const positions = appends ? [followed ?? {}] : [followed ?? {}, ...Object.values(joined)];
+    const orders = await Promise.all(positions.map(compared));
+    if (orders.some((order) => order < 0)) return undefined;
+    if (orders.every((order) => order === 0)) return batch === state.checkpoint?.batch ? undefined : checkpoint;
+    if (!appends && !checkpoint.isRetraction) return undefined;
+  }
+  return undefined;
 }

@@ -58,19 +58,6 @@ export async function planRetraction(context: Context, patterns: string[]) {
   return { tables, warnings, report: { retracted } };
 }
 
-/** An incremental table follows one input. What it has joined from another, such as a price, stays in its rows. */
-export function joinWarnings(roots: Table[], followers: Table[]): string[] {
-  const touched = new Set(roots.map(({ name }) => name));
-  return followers.flatMap(({ name, inputs, write, history }) => {
-    const wrong = inputs.filter(({ view, madeBy = '' }) => touched.has(madeBy) && view !== history?.eventTime?.input);
-    const joined = write.input && !write.refreshOnChange && wrong.find(({ view }) => view !== write.input);
-    if (wrong.length > 0) touched.add(name);
-    return joined
-      ? `${shortName(name)} keeps what it has taken from ${joined.view}. Once the right file has been read, run with ${refreshOptions(name)}.`
-      : [];
-  });
-}
-
 async function wasRetracted(ledger: FileLedger, patterns: string[]): Promise<boolean> {
   const paths = [...(await ledger.seen()).values()].flatMap(({ name, retracted }) =>
     retracted ? ledger.names.path(name) : [],

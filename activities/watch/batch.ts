@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CartlakeError } from '../../core/errors.ts';
+import { CartlakeError, explained, messageOf } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { serverName } from '../../core/settings/source.ts';
@@ -13,6 +13,7 @@ import type { BatchOutcome, BatchRequest, Look, Run, RunRequest } from '../messa
 import { policyOf } from '../plan.ts';
 import type { Project } from '../project.ts';
 import type { RunResult } from '../result.ts';
+import { LONGEST_MESSAGE } from '../shell.ts';
 import type { Steps } from '../steps.ts';
 import { lookAt, settingsState, settled, untilBack, untilChanged, watchedSources } from './look.ts';
 import { mustYield } from './priority.ts';
@@ -22,7 +23,6 @@ const MICRO_BATCH_BYTES = 32 * 2 ** 20;
 const LONGEST_WAIT_MS = 12 * HOUR;
 const SETTINGS_POLL_MS = 2000;
 const YIELD_MS = 250;
-const EXCERPT_SLOTS = 100;
 
 export interface BatchDependencies {
   projectFolder: string;
@@ -30,13 +30,14 @@ export interface BatchDependencies {
   loadProject(run: Run): Promise<Project>;
   host: Host;
   steps: Steps;
+  isRetry(): boolean;
   /** Walks a run in this process. */
   runHere(steps: Steps, request: RunRequest, signal?: AbortSignal): Promise<RunResult>;
 }
 
 /**
  * Waits for a watch's sources to change. A small change is then run here, since an activity for each step would take
- * longer than the work. Whatever goes wrong with that is left to an ordinary run, which retries and reports it.
+ * longer than the work. If that fails, the watch is told why, and starts an ordinary run, whose steps are retried.
  */
 export async function nextBatch(
   given: BatchDependencies,
@@ -59,21 +60,24 @@ export async function nextBatch(
   }
 
   const { project, sources } = found;
+  // A try of this activity that was killed may have left staged files.
+  if (given.isRetry()) await steps.cleanUp(run, signal);
   const woken = await withContext(host, project, { signal }, (context) =>
     nextLook(context, host, sources, asked, settings),
   );
   const plan = { run, policy: policyOf(project.settings), publishes: project.settings.publish.postgres !== undefined };
   const outcome = { ...woken, plan };
   if (woken.idle || !before || retryAt || !isSmall(before, woken.look)) return outcome;
-  const slot = number % EXCERPT_SLOTS;
   const planning: Steps['plan'] = async (...what) => {
     const planned = await steps.plan(...what);
-    return { ...planned, run: { ...planned.run, microBatch: { answers: run.microBatch?.answers ?? false, slot } } };
+    return { ...planned, run: { ...planned.run, microBatch: { answers: run.microBatch?.answers ?? false, number } } };
   };
-  const result = await given
-    .runHere({ ...steps, plan: planning }, request, signal)
-    .catch(() => signal.throwIfAborted());
-  return result ? { ...outcome, result } : outcome;
+  try {
+    return { ...outcome, result: await given.runHere({ ...steps, plan: planning }, request, signal) };
+  } catch (error) {
+    signal.throwIfAborted();
+    return { ...outcome, failure: messageOf(explained(error)).slice(0, LONGEST_MESSAGE) };
+  }
 }
 
 function isSmall(before: Look, now: Look): boolean {

@@ -1,8 +1,8 @@
 import { tablesOf } from '../../dag/select.ts';
 import type { Context } from '../context.ts';
-import { expireOldVersions } from '../expiry.ts';
+import { expire } from '../expiry.ts';
+import { compact } from '../maintenance.ts';
 import type { Run } from '../messages.ts';
-import { compact } from '../publish.ts';
 
 export interface UpkeepRequest {
   run: Run;
@@ -13,5 +13,5 @@ export interface UpkeepRequest {
 export async function maintainTables(context: Context, { run, expires }: UpkeepRequest): Promise<void> {
   const tables = tablesOf(context.project.registry, run.workflow, []);
   for (const table of tables) await compact(context.work, table);
-  if (expires) await expireOldVersions(context, tables, context.project.settings.continuous.versions);
+  if (expires) await expire(context, tables, context.project.settings.continuous.versions);
 }

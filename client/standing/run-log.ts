@@ -1,6 +1,7 @@
 import { Context as Activity } from '@temporalio/activity';
 import { ApplicationFailure, type Client, WorkflowFailedError } from '@temporalio/client';
 import type { Activities } from '../../activities/index.ts';
+import type { BatchOutcome } from '../../activities/messages.ts';
 import type { RunResult } from '../../activities/result.ts';
 import { messageOf } from '../../core/errors.ts';
 import { plural } from '../../core/text.ts';
@@ -45,13 +46,20 @@ export function loggingRuns(client: Client, log: Log): (activities: Activities) 
         followed.add(runId);
         void follow(workflowType, workflowId, runId).finally(() => followed.delete(runId));
       }
-      return activity(request).catch((error) => {
+      const result = await activity(request).catch((error) => {
         if (error instanceof ApplicationFailure && !error.nonRetryable) {
           const message = `${workflowType} (${workflowId}): try ${attempt} of ${activityType} failed: ${error.message}`;
           log('warn', message, { workflow: workflowType, workflowId, step: activityType, attempt });
         }
         throw error;
       });
+      const failure = activityType === 'batch' && (result as BatchOutcome).failure;
+      if (failure)
+        log('warn', `${workflowType} (${workflowId}): a micro-batch failed: ${failure}`, {
+          workflow: workflowType,
+          workflowId,
+        });
+      return result;
     };
 
   return (activities) =>

@@ -25,14 +25,12 @@ export function printCorrection({
   if (retracted?.length) section(isDone ? 'Retracted' : 'Would retract', retracted.map(fileRow));
   else if (retracted) print('These files were already retracted.');
   if (restored) {
-    const { table, from, version, rows, rowsBefore, skipped } = restored;
+    const { table, from, version, rows, rowsBefore, skipped, downstream = [] } = restored;
     const change = `${plural(rows, 'row')} in place of ${rowsBefore}`;
     if (skipped) print(`${table} is already as it was at version ${from}.`);
-    else if (isDone)
-      print(
-        `Restored version ${from} of ${table} as version ${version}: ${change}. The tables that are made from it follow in the next run.`,
-      );
+    else if (isDone) print(`Restored version ${from} of ${table} as version ${version}: ${change}.`);
     else print(`Would restore version ${from} of ${table}: ${change}.`);
+    if (downstream.length > 0) print(`Restored with it: ${downstream.map(shortName).join(', ')}.`);
   }
   if (!erased) return;
   const tables = [...new Set([...Object.keys(erased.rows), ...erased.purged])].sort();

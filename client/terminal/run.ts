@@ -51,8 +51,7 @@ export async function showRun(
 }
 
 function nextCommand({ status, workflow, tables, retracted, restored, erased }: RunResult): string | undefined {
-  if (status !== 'completed' || retracted || erased) return undefined;
-  if (restored) return 'cartlake run all';
+  if (status !== 'completed' || retracted || restored || erased) return undefined;
   const [name, table] = Object.entries(tables).at(-1) ?? [];
   const isOneTable = name && (workflow === 'import' || name === workflow || table?.name === workflow);
   return isOneTable ? `cartlake sql ${shellWord(`FROM ${name}`)}` : 'cartlake dashboard';

@@ -24,9 +24,9 @@ export function printSummary(result: RunResult): void {
 }
 
 /** A correction has its own account of the sources and tables that it leaves out. */
-const shownOf = ({ sources, tables, retracted, erased }: RunResult) => ({
-  read: Object.entries(retracted || erased ? {} : sources),
-  results: Object.entries(erased ? {} : tables),
+const shownOf = ({ sources, tables, retracted, restored, erased }: RunResult) => ({
+  read: Object.entries(retracted || restored || erased ? {} : sources),
+  results: Object.entries(erased ? {} : tables).filter(([, { changed }]) => changed || !restored),
 });
 
 function changeLines(result: RunResult): string[] {
@@ -47,17 +47,18 @@ function changeLines(result: RunResult): string[] {
       ? `Wrote ${changed.length > 3 ? plural(changed.length, 'table') : written.join(', ')}${unchanged}.`
       : results.length > 0 && 'No table changed.',
     ...changed.map(([name, { ledger }]) => rejected(`${name}_rejects`, ledger?.held)),
+    ...changed.map(([name, { late }]) => late && `  ${name} admitted ${plural(late, 'late row')}.`),
     outputs.length > 0 && `Exported ${firstFew(outputs, 3)}.`,
     inPostgres.length > 0 && `Published ${plural(inPostgres.length, 'table')} to the schema ${schema} in PostgreSQL.`,
   ].filter((line) => typeof line === 'string');
 }
 
 function printPlanned(result: RunResult): void {
-  const { plan, retracted } = result;
+  const { plan, retracted, restored } = result;
   printCorrection(result);
   if (!plan?.length) return;
   section(
-    retracted ? 'These tables would follow' : 'A run now would do this',
+    retracted || restored ? 'These tables would follow' : 'A run now would do this',
     plan.map(({ table, runs, reason }) => ({ table: shortName(table), action: runs ? 'write' : 'skip', why: reason })),
   );
 }

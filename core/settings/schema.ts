@@ -68,11 +68,13 @@ const shop = z.strictObject({
 });
 
 const zenith = z.strictObject({
-  watermark: duration.default('3 minutes').describe("How far behind earlier runs' latest event a new one may be."),
+  watermark: duration
+    .default('3 minutes')
+    .describe('An event is late if it is this far behind the latest one of earlier runs.'),
   lateEvents: z
     .enum(['hold', 'accept'])
-    .default('hold')
-    .describe('`hold` keeps late events in the rejects. `accept` admits them, earlier ones too.'),
+    .default('accept')
+    .describe('`accept` admits late events, held ones too. `hold` keeps them in the rejects, where Spark drops them.'),
   actions: z
     .record(z.string(), z.string().min(1))
     .default({})

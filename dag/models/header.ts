@@ -24,6 +24,7 @@ const OPTIONS = [
   'alwaysFresh',
   'refreshOnChange',
   'ledger',
+  'refreshOnEdit',
   'withPosition',
   'shardBy',
   'sinks',

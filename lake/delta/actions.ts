@@ -72,6 +72,8 @@ export interface CommitInfo {
   txnId?: string;
   /** Ours: how many actions follow, so that a commit cut at a line end is noticed. */
   numActions?: number;
+  /** Ours: a watch made this commit, and so may delete it. */
+  isWatch?: boolean;
 }
 
 /** One line of a commit, or one row of a checkpoint. */

@@ -13,9 +13,11 @@ import { assertNotVacuumed } from './scan.ts';
 import { requireSnapshot, type Snapshot } from './snapshot.ts';
 import { type Change, type CommitResult, transact } from './transaction.ts';
 
+export type Transaction = { appId: string; version: number };
+
 export interface CommitOptions {
   /** The commit is skipped if the table already has this version, or a later one, for the app. */
-  txn?: { appId: string; version: number };
+  txn?: Transaction;
   /** Fails if another writer has committed since the write was prepared. */
   exclusive?: boolean;
 }
@@ -41,7 +43,8 @@ export function commitWrite(
   });
 }
 
-async function committedAs(
+/** The version that a prepared write has made; undefined if the log does not have it. */
+export async function committedAs(
   work: Workspace,
   table: Snapshot,
   { id, readVersion }: PreparedWrite,
@@ -76,6 +79,8 @@ async function planWrite(work: Workspace, table: Snapshot | undefined, prepared:
     ],
     info: {
       txnId: prepared.id,
+      // A watch may finish another run's batch, and the other way round.
+      isWatch: prepared.isWatch,
       operation: prepared.operation,
       operationParameters: {
         ...parametersOf(prepared),

@@ -1,23 +1,19 @@
 import { relativeLocation } from '../../core/location.ts';
+import { HOUR } from '../../core/units.ts';
+import { YOUNG_ENTRY_MS } from '../numbered-log.ts';
 import type { Workspace } from '../workspace.ts';
-import { type Commit, type CommitFile, listLog, readCommits } from './log.ts';
+import { type Commit, inGroups, type Log, listLog, readCommits } from './log.ts';
 import { baseName, logFolder, resolvePath } from './paths.ts';
 import { assertWritable, protectedBefore } from './protocol.ts';
 import { fileRetention, LOG_RETENTION_PROPERTY, logRetention, RETENTION_PROPERTY } from './retention.ts';
 import { requireSnapshot, type Snapshot } from './snapshot.ts';
+import { locationsOf, type VacuumOptions, vacuum } from './vacuum.ts';
 
-export interface Expiry {
-  /**
-   * Younger versions than the log's retention go too, but for so many, and with them the data files that only they need.
-   * A table that sets a retention of its own keeps them by that alone.
-   */
-  count?: number;
-  /** This version stays, with all later ones. */
-  needed: number;
-}
+// Deletes old versions from a table's log, together with the data files that no other version has.
 
-const hasOwnRetention = ({ metadata }: Snapshot) =>
-  [RETENTION_PROPERTY, LOG_RETENTION_PROPERTY].some((name) => metadata.configuration?.[name]);
+const isSet = ({ metadata }: Snapshot, property: string) => Boolean(metadata.configuration?.[property]);
+const keepsItsLog = ({ metadata }: Snapshot) =>
+  metadata.configuration?.['delta.enableExpiredLogCleanup']?.toLowerCase() === 'false';
 
 /** Whether the log starts with a file that is past its retention. It takes one small listing. */
 export async function hasExpiredLog(work: Workspace, { location, metadata, segment }: Snapshot): Promise<boolean> {
@@ -26,49 +22,123 @@ export async function hasExpiredLog(work: Workspace, { location, metadata, segme
   return oldest !== undefined && oldest.modified < Date.now() - logRetention(metadata);
 }
 
-/** Deletes the start of a table's log, up to a checkpoint. Returns the earliest version left; undefined if none went. */
+/**
+ * Deletes the versions that are past the log's retention, up to a checkpoint. The version `needed` stays, with all later
+ * ones. Returns the earliest version left; undefined if none went.
+ */
 export async function expireVersions(
   work: Workspace,
   table: Snapshot,
-  { count, needed }: Expiry,
+  {
+    needed,
+    keep = [],
+    keepUncommittedSince,
+  }: { needed: number } & Pick<VacuumOptions, 'keep' | 'keepUncommittedSince'>,
 ): Promise<Snapshot | undefined> {
   const { location, metadata } = table;
-  if (metadata.configuration?.['delta.enableExpiredLogCleanup']?.toLowerCase() === 'false') return undefined;
-  const { commits, checkpoints } = await listLog(work, location);
+  if (keepsItsLog(table)) return undefined;
+  const log = await listLog(work, location);
+  const { commits, checkpoints } = log;
   const byAge = commits.findLast(({ modified }) => modified < Date.now() - logRetention(metadata))?.version ?? -1;
-  const byCount = count === undefined || hasOwnRetention(table) ? -1 : table.version + 1 - count;
-  const wanted = Math.min(needed, Math.max(byAge, byCount));
-  const cut = checkpoints.findLast(({ version }) => version <= wanted)?.version ?? 0;
+  const cut = checkpoints.findLast(({ version }) => version <= Math.min(needed, byAge))?.version ?? 0;
   const start = Math.min(commits[0]?.version ?? cut, checkpoints[0]?.version ?? cut);
   if (cut <= start || cut < protectedBefore(table)) return undefined;
-  const first = await requireSnapshot(work, location, { version: cut });
-  // A damaged checkpoint cannot stand in for the commits before it.
-  if (first.segment.checkpoint?.version !== cut) return undefined;
-  assertWritable(table);
+  if (!(await standsAlone(work, table, cut))) return undefined;
 
-  if (count !== undefined) await removeDataFiles(work, table, first, commits);
-  const { files } = await work.storage.list(logFolder(location));
-  const names = files.map((file) => file.location);
-  const expired = names.filter((file) => Number(/^\.?(\d{20})\./.exec(baseName(file))?.[1]) < cut);
-  const isCheckpoint = (file: string) => baseName(file).includes('.checkpoint.');
-  // Oldest first, so that the log has no gap, and no commit outlives the checkpoint that it builds on.
-  await work.storage.remove(expired.filter((file) => !isCheckpoint(file)));
-  await work.storage.remove(expired.filter(isCheckpoint));
-  return first;
+  const readable = await filesOf(work, table, log, (version) => version >= cut);
+  await vacuum(work, location, {
+    retainMs: Math.min(fileRetention(metadata), isSet(table, RETENTION_PROPERTY) ? Infinity : logRetention(metadata)),
+    keep: [...keep, ...readable.flatMap((file) => locationsOf(location, file))],
+    // Another run may commit meanwhile.
+    keepChangesSince: [commits.at(-1)?.version ?? cut],
+    keepUncommittedSince,
+  });
+  await removeFromLog(work, table, (version) => version < cut);
+  return requireSnapshot(work, location, { version: cut });
 }
 
-/** Those that no version from `first` on has. */
-async function removeDataFiles(work: Workspace, table: Snapshot, first: Snapshot, commits: CommitFile[]) {
-  const all = await readCommits(work, commits);
-  const actionsOf = (isWanted: (commit: Commit) => boolean) => all.filter(isWanted).flatMap(({ actions }) => actions);
-  // A restore adds a removed file again.
-  const added = actionsOf(({ version }) => version > first.version).flatMap(({ add }) => add ?? []);
-  const live = new Set([...first.files, ...added].map(({ path }) => path));
-  const retainedSince = hasOwnRetention(table) ? Date.now() - fileRetention(table.metadata) : Number.POSITIVE_INFINITY;
-  const removed = actionsOf(({ version }) => version <= first.version).flatMap(({ remove }) =>
-    remove && !live.has(remove.path) && (remove.deletionTimestamp ?? 0) < retainedSince
-      ? resolvePath(table.location, remove.path)
-      : [],
+export interface Thinning {
+  /** The latest so many versions stay. */
+  count: number;
+  /** This version stays, with all later ones. */
+  needed: number;
+  /** Which of a watch's old versions stay. Default: one of each hour. */
+  keeps?(commit: Commit): boolean;
+}
+
+/**
+ * Deletes old versions that a watch wrote, unless the table sets a retention. A version that stays keeps those since the
+ * checkpoint before it, from which it is replayed. False if none went.
+ */
+export async function thinVersions(
+  work: Workspace,
+  table: Snapshot,
+  { count, needed, keeps }: Thinning,
+): Promise<boolean> {
+  const { location } = table;
+  if (keepsItsLog(table) || isSet(table, RETENTION_PROPERTY) || isSet(table, LOG_RETENTION_PROPERTY)) return false;
+  const log = await listLog(work, location);
+  const young = log.commits.find(({ modified }) => modified > Date.now() - YOUNG_ENTRY_MS)?.version ?? table.version;
+  const keptFrom = Math.min(needed, young, table.version + 1 - count);
+  const commits = await readCommits(work, log.commits);
+  const checkpointed = new Set(log.checkpoints.map(({ version }) => version));
+  const hourly = hourlyVersions(commits, checkpointed);
+  const dropped = new Set<number>();
+  let isReplayed = false;
+  for (const commit of commits.toReversed()) {
+    const { version, info } = commit;
+    const isWanted = keeps ? keeps(commit) : hourly.has(version);
+    isReplayed ||= isWanted || !info.isWatch || version >= keptFrom || version < protectedBefore(table);
+    if (!isReplayed) dropped.add(version);
+    if (checkpointed.has(version)) isReplayed = false;
+  }
+  if (dropped.size === 0) return false;
+  assertWritable(table);
+
+  for (const version of [...checkpointed].filter((one) => dropped.has(one - 1) && !dropped.has(one)))
+    if (!(await standsAlone(work, table, version))) return false;
+  // Of the earlier versions, only the last can have a file that these versions removed.
+  const earliest = commits.find(({ version }) => dropped.has(version))?.version ?? 0;
+  const before = commits.findLast(({ version }) => version < earliest)?.version ?? earliest;
+  const kept = await filesOf(work, table, log, (version) => version >= before && !dropped.has(version));
+  const used = new Set(kept.map(({ path }) => path));
+  const unused = commits
+    .filter(({ version }) => dropped.has(version) || dropped.has(version - 1))
+    .flatMap(({ actions }) => actions.flatMap(({ remove }) => (remove && !used.has(remove.path) ? remove.path : [])))
+    .map((path) => resolvePath(location, path));
+  await work.storage.remove(unused.filter((file) => relativeLocation(location, file) !== undefined));
+  await removeFromLog(work, table, (version) => dropped.has(version));
+  return true;
+}
+
+/** An hour's first version with a checkpoint needs no other. An hour that has none keeps its first version. */
+function hourlyVersions(commits: Commit[], checkpointed: Set<number>): Set<number> {
+  const newestFirst = commits.toReversed();
+  const byPreference = [...newestFirst, ...newestFirst.filter(({ version }) => checkpointed.has(version))];
+  return new Set(
+    new Map(byPreference.map(({ timestamp, version }) => [Math.floor(timestamp / HOUR), version])).values(),
   );
-  await work.storage.remove(removed.filter((file) => relativeLocation(table.location, file) !== undefined));
+}
+
+/** A damaged checkpoint cannot stand in for the commits before it. */
+const standsAlone = async (work: Workspace, { location }: Snapshot, version: number) =>
+  (await requireSnapshot(work, location, { version })).segment.checkpoint?.version === version;
+
+/** The data files of some versions. */
+async function filesOf(work: Workspace, table: Snapshot, log: Log, isAsked: (version: number) => boolean) {
+  const commits = log.commits.filter(({ version }) => isAsked(version));
+  const starts = commits.filter(({ version }, index) => commits[index - 1]?.version !== version - 1);
+  const snapshots = await inGroups(starts, ({ version }) => requireSnapshot(work, table.location, { version }));
+  const actions = (await readCommits(work, commits)).flatMap((commit) => commit.actions);
+  return [...snapshots.flatMap(({ files }) => files), ...actions.flatMap(({ add }) => add ?? [])];
+}
+
+async function removeFromLog(work: Workspace, { location }: Snapshot, isDropped: (version: number) => boolean) {
+  const { files } = await work.storage.list(logFolder(location));
+  const names = files.map((file) => file.location);
+  const dropped = names.filter((file) => isDropped(Number(/^\.?(\d{20})\./.exec(baseName(file))?.[1])));
+  const isCheckpoint = (file: string) => baseName(file).includes('.checkpoint.');
+  // No commit outlives the checkpoint that it builds on.
+  await work.storage.remove(dropped.filter((file) => !isCheckpoint(file)));
+  await work.storage.remove(dropped.filter(isCheckpoint));
 }

@@ -149,7 +149,7 @@ export async function lastWriteTime(work: Workspace, table: Snapshot): Promise<n
   return write?.timestamp ?? (newest || undefined);
 }
 
-const changesRows = ({ info, actions }: Commit): boolean =>
+export const changesRows = ({ info, actions }: Commit): boolean =>
   actions.some(({ add, remove, metaData }) =>
     metaData ? !/TBLPROPERTIES/.test(String(info.operation)) : (add ?? remove) && (add ?? remove)?.dataChange !== false,
   );

@@ -1,10 +1,11 @@
 export type { AddFile } from './actions.ts';
 export { changedRows, changedValues, rowHash } from './changed-rows.ts';
-export { commitWrite } from './commit.ts';
-export { expireVersions, hasExpiredLog } from './expire.ts';
+export { committedAs, commitWrite, type Transaction } from './commit.ts';
+export { expireVersions, hasExpiredLog, thinVersions } from './expire.ts';
 export {
   appendedSince,
   changedSince,
+  changesRows,
   commitsAfter,
   type FileChanges,
   type HistoryEntry,

@@ -40,6 +40,7 @@ export interface PreparedWrite {
   mode: WriteOptions['mode'] | 'replaceFiles' | 'restore';
   operation: string;
   backfill?: boolean;
+  isWatch?: boolean;
   mergeSchema: boolean;
   /** The table's version at the time; -1 if there was no table. */
   readVersion: number;
@@ -84,6 +85,7 @@ export async function prepareWrite(
     mode: rewrite ? 'replaceFiles' : mode,
     operation,
     backfill,
+    isWatch: work.watch && true,
     mergeSchema,
     readVersion,
     schema,

@@ -126,6 +126,14 @@ async function fromLog(work: Workspace, location: Location, log: Log, wanted?: n
 
 function missingCommit(location: Location, log: Log, version: number, missing: number): DataError {
   const earliest = log.checkpoints[0]?.version;
+  const next = log.checkpoints.find((checkpoint) => checkpoint.version > version)?.version;
+  const isThinned =
+    next !== undefined && !log.commits.some((commit) => commit.version >= missing && commit.version < next);
+  if (missing > 0 && isThinned)
+    return new DataError(
+      `The log of ${location} no longer has version ${version}.`,
+      `The nearest are ${missing - 1} and ${next}.`,
+    );
   if (missing > 0 || earliest === undefined) return damaged(logFolder(location), `commit ${missing} is missing`);
   return new DataError(
     `The log of ${location} no longer reaches back to version ${version}.`,

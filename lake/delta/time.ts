@@ -28,7 +28,16 @@ export async function versionAt(work: Workspace, table: Location, timestamp: num
     if ((await timeOf(middle)) <= timestamp) low = middle + 1;
     else high = middle;
   }
-  if (low > 0 || commits.length === 0) return commits[low - 1]?.version;
+  const [found, next] = [commits[low - 1]?.version, commits[low]?.version];
+  // A watch deletes versions from the middle of the log, and one of those may have been the current one then.
+  if (found !== undefined && next !== undefined && next > found + 1 && (await timeOf(low - 1)) < timestamp) {
+    const at = async (index: number) => new Date(await timeOf(index)).toISOString();
+    throw new DataError(
+      `The table at ${table} no longer has its version of ${new Date(timestamp).toISOString()}.`,
+      `The nearest are version ${found}, of ${await at(low - 1)}, and version ${next}, of ${await at(low)}.`,
+    );
+  }
+  if (low > 0 || commits.length === 0) return found;
   throw new DataError(
     `The table at ${table} has no version as old as ${new Date(timestamp).toISOString()}.`,
     `Its earliest is from ${new Date(await timeOf(0)).toISOString()}.`,

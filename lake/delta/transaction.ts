@@ -41,6 +41,7 @@ export async function transact(
       timestamp: Math.max(Date.now(), (table?.timestamp ?? 0) + 1),
       readVersion: table?.version,
       txnId: randomUUID(),
+      isWatch: work.watch && true,
       ...change.info,
       engineInfo: 'cartlake',
       numActions: change.actions.length,
@@ -48,7 +49,10 @@ export async function transact(
     const content = [{ commitInfo }, ...change.actions].map((action) => `${JSON.stringify(action)}\n`).join('');
     work.signal?.throwIfAborted();
     if (await work.storage.create(commitLocation(location, version), content)) {
-      if (version - (table?.segment.checkpoint?.version ?? 0) >= (work.checkpointInterval ?? CHECKPOINT_INTERVAL))
+      if (
+        version - (table?.segment.checkpoint?.version ?? 0) >=
+        (work.watch?.checkpointInterval ?? CHECKPOINT_INTERVAL)
+      )
         await checkpoint(work, location, version);
       return { version, skipped: false };
     }

@@ -31,6 +31,12 @@ const DATA_FILE = /^([^/]*=[^/]*\/)*([^/]*\.parquet|deletion_vector_[^/]*\.bin)$
 const isHidden = (name: string) => /^[._]/.test(name) && !name.includes('=');
 const foldedName = (file: Location) => baseName(file).normalize().toLowerCase();
 
+/** A data file and its deletion vector. */
+export const locationsOf = (table: Location, { path, deletionVector }: AddFile | RemoveFile): Location[] => [
+  resolvePath(table, path),
+  (deletionVector && vectorLocation(table, deletionVector)) ?? '',
+];
+
 /** Deletes the data files and deletion vectors that no recent version needs. */
 export async function vacuum(work: Workspace, location: Location, options: VacuumOptions): Promise<VacuumResult> {
   const {
@@ -46,10 +52,7 @@ export async function vacuum(work: Workspace, location: Location, options: Vacuu
   const stored = await work.storage.walk(location, { skip: isHidden });
   const table = await requireSnapshot(work, location);
   assertWritable(table);
-  const locationsOf = ({ path, deletionVector }: AddFile | RemoveFile) => [
-    resolvePath(table.location, path),
-    (deletionVector && vectorLocation(table.location, deletionVector)) ?? '',
-  ];
+  const located = (file: AddFile | RemoveFile) => locationsOf(table.location, file);
 
   // Checkpoints forget removals after a week, which a longer retention still needs.
   const recent = (await listLog(work, location)).commits.filter((commit) => commit.modified > cutoff);
@@ -61,8 +64,8 @@ export async function vacuum(work: Workspace, location: Location, options: Vacuu
   const unread = changes.map(netFiles).flatMap(({ added, removed }) => [...added, ...removed]);
   const retained = tombstones.filter(({ deletionTimestamp = 0 }) => deletionTimestamp > cutoff);
   // Two paths may lead to one file, through a link or on a disk that ignores case, so names alone are compared.
-  const needed = new Set([...keep, ...[...table.files, ...unread, ...retained].flatMap(locationsOf)].map(foldedName));
-  const removed = new Set(tombstones.flatMap(locationsOf));
+  const needed = new Set([...keep, ...[...table.files, ...unread, ...retained].flatMap(located)].map(foldedName));
+  const removed = new Set(tombstones.flatMap(located));
 
   const doomed = stored.filter(({ location: file, modified }) => {
     if (needed.has(foldedName(file))) return false;

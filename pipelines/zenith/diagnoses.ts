@@ -58,7 +58,7 @@ export async function diagnoseSilver(step: Step, rows: number): Promise<void> {
   if (!batch.known) {
     step.warn(
       `No type of the new events is known, so they count in no total. They are ${await commonest(step, 'event_type', BATCH)}. ` +
-        `Map them in zenith.actions, such as { order: purchase }, and run with ${REDO_SILVER}.`,
+        `Map them in zenith.actions, such as { order: purchase }.`,
     );
   }
 
@@ -136,6 +136,6 @@ export async function diagnoseSummary(step: Step, rows: number): Promise<void> {
     return;
   const cause = (await step.exists(`FROM ${silver} WHERE ${IS_SALE_OR_REFUND}`))
     ? 'no purchase has a user_id. Name its column in sources.user_events.columns, and run with --full-refresh.'
-    : `no event in silver is a purchase. Its actions are ${await commonest(step, 'action', silver)}. If one of them is, map it in zenith.actions, and run with ${REDO_SILVER}.`;
+    : `no event in silver is a purchase. Its actions are ${await commonest(step, 'action', silver)}. If one of them is, map it in zenith.actions.`;
   step.warn(`customer_purchase_summary is empty, because ${cause}`);
 }

@@ -25,8 +25,9 @@ export const silverSessionizedActivity = defineTable({
     user_regions: { sql: sqlFile('./user-regions.sql', import.meta.url), cache: true },
   },
   transform: () => ({ rows: rule, rejects: REJECTS_COLUMNS, anyOrder: true }),
-  // Only these count as its logic: a new wording of the SQL must not tell every lake to refresh.
+  // Only these count as its logic: a new wording of the SQL must not rebuild every lake.
   uses: ({ timeZone, zenith }) => [timeZone, zenith.actions, zenith.regions],
+  refreshOnEdit: true,
 
   incremental: { input: 'bronze_user_events' },
   dropDuplicates: 'event_id',

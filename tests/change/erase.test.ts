@@ -74,6 +74,7 @@ test('an erased customer is in no file of the lake, totals stay, and the same in
   expect(await shop.values(`SELECT user_id FROM ${SILVER} ORDER BY event_id`, { run: 'latest' })).toEqual([
     null,
     'ann@example.com',
+    null,
   ]);
 
   shop.write('events/3.json', lines(event('c', 6, ZELDA)));

@@ -152,8 +152,8 @@ test('a batch whose files a forced vacuum takes is rolled back, with its rejects
   );
   expect((await shop.refresh({ dryRun: true })).plan[0].reason).toBe('its last batch was not committed');
   const { tables } = await shop.refresh();
-  expect(tables[SILVER].ledger.held).toEqual({ late: 1 });
-  expect(await shop.prices()).toEqual(['a=1.0', 'b=2.0', 'c=3.0']);
+  expect(tables[SILVER].late).toBe(1);
+  expect(await shop.prices()).toEqual(['a=1.0', 'b=2.0', 'c=3.0', 'late=9.0']);
   expect(await shop.values(`SELECT _raw FROM ${BRONZE}_rejects ORDER BY ALL`)).toEqual(['broken', 'broken too']);
 });
 

@@ -2,8 +2,8 @@ import { expect, test } from 'vitest';
 import { changed, lines } from '../pipelines/support.ts';
 import { eventShop, SILVER, sale } from './support.ts';
 
-function pricedShop() {
-  const shop = eventShop(undefined, { zenith: { watermark: '20 days' } });
+function pricedShop(zenith = { watermark: '20 days' }) {
+  const shop = eventShop(undefined, { zenith });
   const list = (...products) => shop.write('products.csv', lines('product_id,price', products));
   return { ...shop, list };
 }
@@ -57,20 +57,30 @@ test('a price that changed after a file with a wrong date holds from the right t
   expect(await shop.prices()).toEqual(['a=40.0', 'b=55.0', 'c=55.0']);
 });
 
-test('a list that is retracted never held: the right one takes its place, and a warning says how to reprice', async () => {
+test('a list that is retracted never held: the right one takes its place, and prices its events', async () => {
   const shop = pricedShop();
   shop.list('1,10', '2,7');
   await shop.sell('1.csv', sale('a', '03-01'));
   shop.list('1,8990', '2,7');
   await shop.sell('2.csv', sale('b', '03-02'), sale('c', '03-02', '', 1, 2));
   await shop.sell('3.csv', sale('d', '03-03'));
-  expect((await shop.retract('events/3.csv')).warnings.join()).not.toContain('--full-refresh');
+  await shop.retract('events/3.csv');
 
   shop.list('1,899', '2,7');
-  const { warnings } = await shop.retract('products.csv');
-  expect(warnings.join()).toContain(`run with --select ${SILVER}+ --full-refresh`);
+  await shop.retract('products.csv');
+  expect(await shop.prices()).toEqual(['a=10.0']);
   await shop.refresh();
-  await shop.refresh({ select: `${SILVER}+`, fullRefresh: true });
   expect(await shop.prices()).toEqual(['a=10.0', 'b=899.0', 'c=7.0', 'd=899.0']);
   expect(await shop.values('SELECT price FROM product_history')).toEqual([10, 899, 7]);
+});
+
+test('an event from a clock that is 20 hours ahead costs no later event, and puts off no new price', async () => {
+  const shop = pricedShop({});
+  const at = (id, hours) => `${id},${new Date(Date.now() + hours * 3_600_000).toISOString()},1,purchase,1,`;
+  shop.list('1,40');
+  await shop.sell('1.csv', at('a', -2), at('ahead', 20));
+  shop.list('1,55');
+  const { tables } = await shop.sell('2.csv', at('b', -1), at('b', -1), at('yesterday', -24));
+  expect(await shop.prices()).toEqual(['a=40.0', 'ahead=40.0', 'b=55.0', 'yesterday=40.0']);
+  expect(tables[SILVER].late).toBe(2);
 });

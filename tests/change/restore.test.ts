@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { vacuumTable } from '../../activities/maintenance.ts';
 import { restore } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
-import { definingShop, filesIn } from '../pipelines/support.ts';
+import { tablesOf } from '../faults/support.ts';
+import { changed, definingShop, filesIn, lines, PRODUCTS, quickShop } from '../pipelines/support.ts';
 import { BRONZE, eventShop, SILVER, sale, withFiles } from './support.ts';
 
 test('a full refresh says what it drops, and a restore brings back rows, rejects and the list of files', async () => {
@@ -34,6 +35,52 @@ test('a restore undoes a retraction, and files that came after the version are r
   await shop.run('restore', { table: BRONZE, version: 1 });
   expect((await shop.refresh()).sources.user_events.read).toBe(1);
   expect([await shop.silver(), await shop.held()]).toEqual([['a', 'b', 'c'], []]);
+});
+
+test('a restore undoes a retraction exactly, in every table downstream, before it ends', async () => {
+  const shop = eventShop('all', { zenith: { lateEvents: 'hold' } });
+  shop.model('tens', `incremental: { input: ${SILVER} }`, `SELECT event_id, price * 10 AS price FROM ${SILVER}`);
+  await shop.sell('1.csv', sale('a', '03-05'));
+  await shop.sell('2.csv', sale('b', '09-01'), sale('late', '03-01'), sale('a', '03-05'), 'broken');
+  shop.write('products.csv', lines(PRODUCTS).replace('10.10', '12'));
+  await shop.sell('3.csv', sale('behind-b', '03-06'), sale('c', '09-02'));
+  await shop.sell('4.csv', sale('x', 'soon'), sale('a', '03-05'));
+  const before = await tablesOf(shop);
+
+  await shop.retract('events/2.csv');
+  expect(await shop.silver()).toEqual(['a', 'behind-b', 'c']);
+  for (const _ of ['once', 'again, as after a kill']) {
+    await shop.run('restore', { table: BRONZE, version: 3 });
+    expect(await tablesOf(shop)).toEqual(before);
+    expect(await shop.values('SELECT count(*) FROM tens', { run: 'latest' })).toEqual([3]);
+  }
+  expect(changed(await shop.refresh())).toEqual([]);
+  expect(await tablesOf(shop)).toEqual(before);
+});
+
+test('a restore of orders, and of an imported table, brings along what is made from them', async () => {
+  const shop = withFiles(quickShop({ sources: { transactions: { path: 'orders' } } }));
+  shop.write('models/target_gap.sql', 'SELECT net - target AS gap FROM daily_sales, targets');
+  const setTarget = (target) => {
+    shop.write('t.csv', lines('target', target));
+    return shop.run('import', { path: 't.csv', table: 'targets' });
+  };
+  for (const amount of [1, 10])
+    shop.write(
+      `orders/${amount}.csv`,
+      lines('customer_id,product_name,transaction_date,amount', `7,Mug,2025-03-01,${amount}`),
+    );
+  await setTarget(1);
+  await setTarget(2);
+  await shop.run('target_gap');
+  await shop.retract('orders/10.csv');
+  const gap = () => shop.values('FROM target_gap', { run: 'latest' });
+  expect(await gap()).toEqual([-1]);
+
+  await shop.run('restore', { table: 'cartlake.sources.transactions', version: 0 });
+  expect([await gap(), (await shop.files()).map(({ status }) => status)]).toEqual([[9], ['unchanged', 'unchanged']]);
+  await shop.run('restore', { table: 'targets', version: 0 });
+  expect(await gap()).toEqual([10]);
 });
 
 test.each([BRONZE, SILVER])('%s carries on after another engine has restored it', async (table) => {

@@ -21,7 +21,7 @@ test('a corrected file is warned of, and once retracted is read as new and is no
 });
 
 test('duplicates and late rows are judged as if the file had never come', async () => {
-  const shop = eventShop();
+  const shop = eventShop(SILVER, { zenith: { lateEvents: 'hold' } });
   await shop.sell('1.csv', sale('a', '03-05', 1));
   await shop.sell('2.csv', sale('b', '06-01', 500), sale('old', '06-01', 500));
   await shop.sell('3.csv', sale('c', '03-08', 3), sale('b', '03-06', 2), sale('late', '03-04'), sale('old', '03-01'));
@@ -125,6 +125,44 @@ test('a file of a source that is read whole is left out until the next run', asy
   expect(await net()).toEqual([5]);
   await shop.run('daily_sales');
   expect(await net()).toEqual([12]);
+});
+
+test('a retraction of orders stands through later retractions, until a run reads the file again', async () => {
+  const shop = withFiles(quickShop({ sources: { transactions: { path: 'orders' } } }));
+  for (const amount of [1, 10, 100])
+    shop.write(
+      `orders/${amount}.csv`,
+      lines('customer_id,product_name,transaction_date,amount', `7,Mug,2025-03-01,${amount}`),
+    );
+  await shop.run('daily_sales');
+  const nets = [];
+  for (const name of ['10', '10', '100', '1']) {
+    await shop.retract(`orders/${name}.csv`);
+    nets.push(await shop.values('SELECT net FROM daily_sales'));
+  }
+  expect(nets).toEqual([[101], [101], [1], []]);
+  shop.remove('orders/100.csv');
+  await shop.run('daily_sales');
+  expect(await shop.values('SELECT net FROM daily_sales')).toEqual([11]);
+});
+
+test('a table that has joined a retracted file is rebuilt without it, and again with the right one', async () => {
+  const shop = withFiles(definingShop([], ['pay', 'rates']));
+  shop.model('priced', 'incremental: { input: pay }', 'SELECT total * (SELECT max(rate) FROM rates) AS total FROM pay');
+  shop.add('rates', 'rate', 2);
+  shop.add('rates', 'rate', 900);
+  shop.add('pay', 'total', 1);
+  await shop.run('priced');
+  shop.remove('pay/003.csv');
+  shop.remove('rates/002.csv');
+  await shop.retract('rates/002.csv');
+  const totals = [await shop.rows('priced')];
+  for (const rate of [9, 10]) {
+    shop.add('rates', 'rate', rate);
+    await shop.run('priced');
+    totals.push(await shop.rows('priced'));
+  }
+  expect(totals).toEqual([[2], [9], [9]]);
 });
 
 test('files lists what was read and what became of it; a dry run and an unknown path change nothing', async () => {

@@ -47,7 +47,6 @@ const MEDALLION_COMMITS = [
   'customer_purchase_summary/_delta_log',
   '_system/excerpts',
   '_system/runs',
-  'runs/latest.json',
 ];
 
 const PATIENT = { attempts: 20, firstDelay: '1 ms', maxDelay: '1 ms' };

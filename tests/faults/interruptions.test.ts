@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { runError, stepOf } from '../../client/follow.ts';
 import { serve } from '../support/temporal.ts';
 import { ENDLESS } from './files.ts';
-import { aroundSteps, cleanTables, faultShop, holdCommit, stagedRuns, tablesOf, until } from './support.ts';
+import { aroundSteps, cleanTables, faultShop, holdCommit, outputsOf, stagedRuns, tablesOf, until } from './support.ts';
 
 /** The ids of the events at which a run can be reset, by the activity that is then about to be scheduled. */
 async function resetPoints(handle) {
@@ -92,6 +92,33 @@ test('a run that is reset while it writes, and again once it has finished, commi
   await reset(client, later, point);
   expect(new Set(versionsOf(await run('medallion')))).toEqual(new Set([1]));
   expect(await tablesOf(shop)).toEqual(second);
+});
+
+test('an old run that is reset to any point puts no old rows over newer ones', async () => {
+  const shop = faultShop({ apple: { fileFormat: 'csv' } });
+  const { start, run, client } = await serve(shop);
+  const old = await start('firstWorkFlow');
+  await old.result();
+  const inTokyo = await start('firstWorkFlow', { timeZone: 'Asia/Tokyo' });
+  await inTokyo.result();
+  shop.write('data/customers.csv', 'customer_id,customer_name,location\n0,Renamed,Ohio\n');
+  await run('firstWorkFlow');
+  const state = async () => [
+    await tablesOf(shop),
+    outputsOf(shop),
+    await shop.query('SELECT max(customer_name) AS name FROM airpodsAfterIphone', { run: 'latest' }),
+  ];
+  const expected = await state();
+  expect(expected[2]).toEqual([{ name: 'Renamed' }]);
+
+  const { 'extract airpodsAfterIphone': point } = await resetPoints(inTokyo);
+  await expect(reset(client, inTokyo, point)).rejects.toMatchObject({
+    cause: { message: expect.stringContaining('Start a new run instead of resetting this one.') },
+  });
+  for (const point of new Set(Object.values(await resetPoints(old)))) {
+    await reset(client, old, point);
+    expect(await state()).toEqual(expected);
+  }
 });
 
 test('an appending import that is reset to any point appends once, and does not turn the latest run back', async () => {

@@ -1,6 +1,8 @@
 import { cpSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { withLake } from '../../client/local.ts';
+import { findRun } from '../../lake/runs.ts';
 import { newShop } from '../support/shop.ts';
 import { serve } from '../support/temporal.ts';
 import { temporaryFolder } from '../support/workspace.ts';
@@ -49,6 +51,47 @@ test('a run that is overtaken after its commit catches up, so that its versions 
   expect(await tablesOf(shop)).toEqual(expected);
 });
 
+test('a run that is overtaken after its commit returns its own answer, and each version has its own label', async () => {
+  const shop = faultShop();
+  const held = holdCommit(shop, 'airpodsAfterIphone/_delta_log', 'after');
+  const { run } = await serve(shop);
+  const slow = run('firstWorkFlow');
+  await held.reached();
+  const other = await run('firstWorkFlow', { apple: { sequence: ['MacBook', 'AirPods'] } });
+  held.open();
+  const own = await slow;
+
+  expect([own, other].map(({ tables }) => tables.airpodsAfterIphone)).toMatchObject([
+    { version: 0, rows: 14 },
+    { version: 1, rows: 3 },
+  ]);
+  const labelIn = async (id) => {
+    const { versions, settings } = await withLake(shop.folder, {}, ({ work }) => findRun(work, id));
+    const name = 'workspace.default.airpodsAfterIphone';
+    return [versions[name], settings[name].apple.sequence[0]];
+  };
+  expect([await labelIn(own.workflowId), await labelIn('latest')]).toEqual([
+    [0, 'iPhone'],
+    [1, 'MacBook'],
+  ]);
+});
+
+test('two pipelines that end together are both in the latest run', async () => {
+  const shop = faultShop();
+  const { run } = await serve(shop);
+  const both = () => Promise.all([run('daily_sales'), run('bronze_user_events')]);
+  await both();
+  shop.land(2);
+  const held = holdCommit(shop, '_system/runs');
+  const slow = run('daily_sales');
+  await held.reached();
+  await run('bronze_user_events');
+  held.open();
+  await slow;
+  const counts = 'SELECT (SELECT count(*) FROM bronze_user_events) AS events, count(*) AS days FROM daily_sales';
+  expect(await shop.query(counts, { run: 'latest' })).toEqual([{ events: 90, days: 3 }]);
+});
+
 test('files that a slow run writes last hold the newer rows', async () => {
   const shop = faultShop({ apple: { fileFormat: 'csv' } });
   const held = holdCommit(shop, 'output/airpodsAfterIphone');
@@ -59,7 +102,7 @@ test('files that a slow run writes last hold the newer rows', async () => {
   await run('firstWorkFlow');
   held.open();
   await slow;
-  expect(outputsOf(shop)).toEqual([['airpodsAfterIphone', 'customer_id,customer_name,location\n0,Renamed,Ohio\n']]);
+  expect(outputsOf(shop)).toEqual([['airpodsAfterIphone', expect.stringMatching(/^.*\n0,Renamed,Ohio\n3,,\n/)]]);
 });
 
 const SINKS = `
@@ -104,7 +147,7 @@ test('a project that is copied and moved with a batch half done goes on without 
   const elsewhere = temporaryFolder();
   cpSync(shop.folder, path.join(elsewhere, 'copy'), { recursive: true });
   renameSync(path.join(elsewhere, 'copy'), path.join(elsewhere, 'moved'));
-  const moved = newShop({ sources: sourcesIn('data') }, path.join(elsewhere, 'moved'));
+  const moved = newShop({ sources: sourcesIn('data'), zenith: { lateEvents: 'hold' } }, path.join(elsewhere, 'moved'));
   const before = await tablesOf(shop);
 
   const there = await serve(moved);

@@ -21,6 +21,7 @@ export function faultShop(settings = {}) {
   const shop = newShop({
     sources: sourcesIn('data'),
     retries: { firstDelay: '1 ms' },
+    zenith: { lateEvents: 'hold' },
     threads: 1,
     maxSteps: 4,
     ...settings,

@@ -62,9 +62,11 @@ test('a long watch continues as new, merges its small files and deletes its old 
   expect((await handle.describe()).runId).not.toBe(runId);
 
   const count = (...folder) => readdirSync(path.join(shop.lake, 'zenith_online', ...folder)).length;
-  await until(() => count('01_bronze', BRONZE, '_delta_log') < 70 && count('01_bronze', BRONZE) < 80);
-  await until(() => count('_system', 'checkpoints', `01_bronze.${BRONZE}`) < 60);
-  expect(readdirSync(path.join(shop.lake, '_system', 'runs')).length).toBeLessThan(5);
+  const batches = watch.output.stdout.split('; lag').length;
+  // The last few seconds' versions stay, however many they are.
+  await until(() => count('01_bronze', BRONZE, '_delta_log') < batches && count('01_bronze', BRONZE) < batches);
+  await until(() => count('_system', 'checkpoints', `01_bronze.${BRONZE}`) < batches - 20);
+  await until(() => count('..', '_system', 'runs') < batches - 20);
   expect(JSON.parse((await shop.cli('runs', '--json')).stdout).filter((run) => run.workflowId === id)).toHaveLength(1);
   watch.child.kill('SIGINT');
   expect((await watch.ended).code).toBe(0);

@@ -77,7 +77,7 @@ test('a diff foretells what a run does to tables of every kind', async () => {
 });
 
 test('a diff of a built-in table sees new events, and not the time of reading', async () => {
-  const shop = analyst(zenithShop());
+  const shop = analyst(zenithShop({ zenith: { lateEvents: 'hold' } }));
   shop.land(event('a', '1 10:00'));
   await shop.run('medallion');
   shop.land(event('b', '2 10:00'), event('late', '1 08:00'));

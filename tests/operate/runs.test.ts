@@ -1,4 +1,5 @@
-import { rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
+import path from 'node:path';
 import { expect, test } from 'vitest';
 import { loadProject } from '../../activities/project.ts';
 import { cancelRun } from '../../client/runs/cancel.ts';
@@ -82,6 +83,24 @@ test('--watch runs when files land, outlives a bad one, and ends on Ctrl-C', asy
   rmSync(bad);
   await until(() => results().at(-1).tables?.bronze_user_events.rows === 2);
   expect(results().map(({ status }) => status)).toEqual(['completed', 'failed', 'completed']);
+  expect(watch.output.stderr).toMatch(/A micro-batch failed, so an ordinary run takes it. events.2.json has no column/);
   watch.child.kill('SIGINT');
   expect((await watch.ended).code).toBe(0);
+});
+
+test('the next command removes what a killed watch has staged', async () => {
+  const shop = smallShop({ gated: true });
+  const staged = () => readdirSync(path.join(shop.lake, '_staging'));
+  shop.gate.open();
+  const watch = shop.start(['run', 'gated', '--watch']);
+  await printed(watch, /Watching/, 'stderr');
+  shop.gate.reset();
+  shop.write('customers.csv', 'customer_id\n8\n');
+  await shop.gate.reached();
+  watch.child.kill('SIGKILL');
+  await watch.ended;
+  expect(staged()).not.toEqual([]);
+  shop.gate.open();
+  expect((await shop.cli('run', 'gated')).code).toBe(0);
+  expect(staged()).toEqual([]);
 });

@@ -106,6 +106,24 @@ test('a stuck run fails at its time limit, and the next one starts', async () =>
   shop.gate.open();
 });
 
+test('a schedule that was made in the Web UI has the time limit too', async () => {
+  const shop = smallShop({ gated: true, timeouts: { scheduledRun: '2 seconds' } });
+  const { client } = await serve(shop);
+  const action = { type: 'startWorkflow', workflowType: 'gated', taskQueue: shop.taskQueue };
+  const handle = await client.schedule.create({
+    scheduleId: shop.taskQueue,
+    spec: { cronExpressions: [RARELY] },
+    action,
+  });
+  onTestFinished(() => handle.delete());
+  await handle.trigger();
+  const { workflow } = await until(async () => (await handle.describe()).info.recentActions[0]?.action);
+  await expect(client.workflow.getHandle(workflow.workflowId).result()).rejects.toMatchObject({
+    cause: { message: expect.stringContaining('time limit of 2 s') },
+  });
+  shop.gate.open();
+});
+
 test("declared schedules are applied once, keep a pause, and leave others' alone", async () => {
   const client = await sharedClient();
   const nightly = { workflow: 'all', cron: RARELY };

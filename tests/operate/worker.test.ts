@@ -163,6 +163,15 @@ test('a failed run is posted until it is taken, and the URL stays out of the his
   expect(stored).not.toContain('secret-token');
 });
 
+test('a watch that fails on its input tells the webhook', async () => {
+  const { calls, host } = await receiver();
+  const { run } = await serve(smallShop({ webhook: `http://${host}/hook` }));
+  await expect(run('medallion', { watch: true, selct: 'x' })).rejects.toThrow('selct');
+  expect(calls).toMatchObject([
+    { body: { status: 'failed', workflow: 'medallion', error: expect.stringContaining('selct') } },
+  ]);
+});
+
 test('a redirect is not followed', async () => {
   const { calls, host } = await receiver(307);
   await expect(notify(`http://${host}/hook`, NOTICE)).rejects.toThrow('status 307');

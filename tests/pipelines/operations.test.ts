@@ -11,7 +11,7 @@ const CURRENCY = 'reporting_currency';
 const GOLD = ['gold_daily_product_performance', 'customer_purchase_summary', 'gold_daily_funnel'];
 
 async function afterTwoRuns() {
-  const shop = zenithShop();
+  const shop = zenithShop({ zenith: { lateEvents: 'hold' } });
   shop.land(event('a', '2 10:00'));
   await shop.run('medallion');
   shop.land(event('b', '2 11:00'), event('late', '1 10:00'));
@@ -40,7 +40,7 @@ test('--select takes table, +table and table+', async () => {
 });
 
 test('--dry-run says what would run, and writes nothing', async () => {
-  const shop = zenithShop();
+  const shop = zenithShop({ zenith: { lateEvents: 'hold' } });
   const planned = async (input) =>
     Object.fromEntries(
       (await shop.run('medallion', { ...input, dryRun: true })).plan.flatMap(({ table, runs, reason }) =>
@@ -102,8 +102,22 @@ test('optimize and vacuum do not disturb a reader that is behind', async () => {
   expect(await shop.held()).toEqual([['late', 'late']]);
 });
 
-test('a changed setting leaves earlier rows as they were, and says so', async () => {
+test('changed regions and actions reach the earlier rows', async () => {
   const shop = await upToSilver();
-  const { warnings } = await shop.run('medallion', { select: [SILVER], zenith: { regions: { North: ['New York'] } } });
-  expect(warnings).toEqual([expect.stringMatching(`settings of ${SILVER} changed.*--full-refresh`)]);
+  const zenith = { regions: { North: ['New York'] }, actions: { purchase: 'refund' } };
+  const { warnings } = await shop.run('medallion', { select: [SILVER], zenith });
+  expect([await shop.values(`SELECT region, action FROM ${SILVER}`), warnings]).toEqual([[['North', 'refund']], []]);
+});
+
+test('a changed timeZone reaches the earlier days, with and without an offset, unless a file is gone', async () => {
+  const shop = zenithShop();
+  shop.land(event('offset', '2 20:00'), event('local', '2 20:00', { event_timestamp: '2024-03-02 20:00:00' }));
+  const days = async (timeZone) => {
+    const { warnings } = await shop.run(SILVER, { timeZone });
+    return [await shop.values(`SELECT day(event_date) FROM ${SILVER} ORDER BY event_id`), warnings];
+  };
+  expect(await days('UTC')).toEqual([[2, 2], []]);
+  expect(await days('Asia/Tokyo')).toEqual([[2, 3], []]);
+  shop.remove('events/001.json');
+  expect(await days('UTC')).toEqual([[2, 2], [expect.stringMatching(/stay as they were read in Asia.Tokyo/)]]);
 });

@@ -13,7 +13,7 @@ function setClock(time) {
 
 test('each held event gets the first reason that applies, and returns once its cause is gone', async () => {
   setClock('2024-03-10T00:00Z');
-  const shop = zenithShop();
+  const shop = zenithShop({ zenith: { lateEvents: 'hold' } });
   const unknown = { product_id: 9 };
   shop.land(
     event('a', '5 12:00', { product_id: 2 }),

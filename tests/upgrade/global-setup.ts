@@ -1,6 +1,7 @@
-import { cliOfCommit } from '../../scripts/release.js';
+import { cliOfCommit, SECOND_RELEASE } from '../../scripts/release.js';
 
-/** Builds the first release once, since test files run side by side. */
+/** Builds each release once, since test files run side by side. */
 export function setup() {
   cliOfCommit();
+  cliOfCommit(SECOND_RELEASE);
 }

@@ -1,69 +1,104 @@
 import { readdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { expect, test } from 'vitest';
-import { autoCompact, expireVersions, restore } from '../../../lake/delta/index.ts';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { autoCompact, expireVersions, restore, thinVersions } from '../../../lake/delta/index.ts';
 import { readTombstones } from '../../../lake/delta/snapshot.ts';
 import { definition, features, ids, openTable, upTo } from './support.ts';
+
+const HOUR = 3_600_000;
 
 /** Version n holds the id n, in a file of its own. There is a checkpoint at every tenth. */
 async function overwritten(versions, configuration, protocol) {
   const table = await openTable();
   if (configuration) table.commit(0, definition(undefined, { configuration, protocol }));
   for (const id of upTo(versions).slice(configuration ? 1 : 0)) await table.write(ids(id), { mode: 'overwrite' });
+  return withUpkeep(table);
+}
+
+function withUpkeep(table) {
   const log = path.join(table.location, '_delta_log');
+  const dataFiles = () => readdirSync(table.location).filter((name) => name.endsWith('.parquet'));
   return {
     ...table,
     log,
-    expire: async (count, needed = versions) =>
-      (await expireVersions(table.work, await table.open(), { count, needed }))?.version ?? 0,
-    dataFiles: () => readdirSync(table.location).filter((name) => name.endsWith('.parquet')).length,
+    expire: async (needed = Infinity) =>
+      (await expireVersions(table.work, await table.open(), { needed }))?.version ?? 0,
+    thin: async (count, needed = Infinity) => thinVersions(table.work, await table.open(), { count, needed }),
+    dataFiles: () => dataFiles().length,
+    versions: () => readdirSync(log).flatMap((name) => (name.endsWith('.json') ? Number.parseInt(name, 10) : [])),
+    /** Makes the data files, and the log up to a version, so many days old. */
     age(upToVersion, days) {
       const time = Date.now() / 1000 - days * 86_400;
-      for (const name of readdirSync(log))
-        if (Number.parseInt(name, 10) <= upToVersion) utimesSync(path.join(log, name), time, time);
+      const old = readdirSync(log).filter((name) => Number.parseInt(name, 10) <= upToVersion);
+      for (const file of [...old.map((name) => `_delta_log/${name}`), ...dataFiles()])
+        utimesSync(path.join(table.location, file), time, time);
+      vi.spyOn(Date, 'now').mockReturnValue(Date.now() + Math.min(days, 8) * 24 * HOUR);
+      onTestFinished(() => vi.restoreAllMocks());
     },
   };
 }
 
-test('old versions go up to a checkpoint, with the files that only they need', async () => {
+test('old versions go up to a checkpoint, with the files that only they had, and those that no commit named', async () => {
   const table = await overwritten(25);
   await restore(table.work, table.location, { version: 3 });
-  expect(await table.expire(5, 9)).toBe(0);
-  expect(await table.expire(7)).toBe(10);
-  expect([await table.ids({ version: 10 }), await table.ids(), table.dataFiles()]).toEqual([[10], [3], 16]);
+  await table.prepare(ids(99));
+  table.age(19, 31);
+  expect([await table.expire(9), table.dataFiles()]).toEqual([0, 26]);
+  expect([await table.expire(), table.dataFiles()]).toEqual([10, 16]);
+  for (const version of table.versions()) expect(await table.ids({ version })).toEqual([version === 25 ? 3 : version]);
   await expect(table.open({ version: 9 })).rejects.toThrow(/no longer reaches back to version 9. Its earliest is 10/);
-  expect(await table.expire(1)).toBe(20);
 
   // The next checkpoint forgets the files that were removed before the log's start.
-  utimesSync(path.join(table.log, readdirSync(table.log)[0]), Date.now() / 1000 + 60, Date.now() / 1000 + 60);
   for (const id of upTo(5)) await table.write(ids(id));
   expect(await readTombstones(table.work, await table.open())).toEqual([]);
 });
 
-test("a table's own retention counts in place of the number of versions", async () => {
-  const table = await overwritten(22, { 'delta.logRetentionDuration': 'interval 2 days' });
-  expect(await table.expire(1)).toBe(0);
-  table.age(15, 3);
-  expect([await table.expire(1), table.dataFiles()]).toEqual([10, 21]);
-});
-
-test('without a number of versions, only the log goes', async () => {
-  const table = await overwritten(12);
-  table.age(11, 31);
-  expect([await table.expire(undefined), table.dataFiles()]).toEqual([10, 12]);
+test("a table's own retentions decide, for its log and for its files", async () => {
+  const configuration = { 'delta.logRetentionDuration': '2 days', 'delta.deletedFileRetentionDuration': '90 days' };
+  const table = await overwritten(22, configuration);
+  expect(await table.expire()).toBe(0);
+  table.age(15, 1.5);
+  expect([await table.expire(), table.dataFiles()]).toEqual([10, 21]);
 });
 
 test('a table with checkpointProtection is written, and the protected part of its log goes only at once', async () => {
   const configuration = { 'delta.requireCheckpointProtectionBeforeVersion': '15' };
   const table = await overwritten(22, configuration, features([], ['checkpointProtection']));
-  expect([await table.expire(1, 19), await table.ids({ version: 1 })]).toEqual([0, [1]]);
-  expect(await table.expire(1)).toBe(20);
+  table.age(22, 31);
+  expect([await table.expire(19), await table.ids({ version: 1 })]).toEqual([0, [1]]);
+  expect(await table.expire()).toBe(20);
 });
 
 test('nothing goes that a damaged checkpoint would have to stand in for', async () => {
   const table = await overwritten(12);
   writeFileSync(path.join(table.log, `${'10'.padStart(20, '0')}.checkpoint.parquet`), 'damaged');
-  expect([await table.expire(1), await table.ids()]).toEqual([0, [11]]);
+  table.age(12, 31);
+  expect([await table.expire(), await table.ids()]).toEqual([0, [11]]);
+});
+
+test('a watch deletes only its own versions, and keeps one for each hour', async () => {
+  const table = withUpkeep(await openTable());
+  const start = Math.floor(Date.now() / HOUR) * HOUR + HOUR;
+  const clock = vi.spyOn(Date, 'now');
+  const watch = vi.spyOn(table.work, 'watch', 'get');
+  onTestFinished(() => vi.restoreAllMocks());
+  // Runs wrote versions 0, 1 and 22. The second hour starts at version 35, and the third has only version 52.
+  const write = async (version) => {
+    clock.mockReturnValue(start + [35, 52, 53].filter((first) => version >= first).length * HOUR + version * 1000);
+    watch.mockReturnValue([0, 1, 22].includes(version) ? undefined : { checkpointInterval: 10 });
+    await table.write(ids(version), { mode: 'overwrite' });
+  };
+  for (const version of upTo(45)) await write(version);
+  await table.thin(3, 25);
+  expect(table.versions()).toEqual([0, 1, 10, ...upTo(45).slice(20)]);
+  for (const version of upTo(73).slice(45)) await write(version);
+  await table.thin(3);
+
+  const kept = [0, 1, 10, 20, 21, 22, 40, 50, 51, 52, 60, 70, 71, 72];
+  expect([table.versions(), table.dataFiles(), await table.thin(3)]).toEqual([kept, kept.length, false]);
+  for (const version of kept) expect(await table.ids({ version })).toEqual([version]);
+  await expect(table.open({ version: 30 })).rejects.toThrow('no longer has version 30. The nearest are 22 and 40.');
+  await expect(table.open({ timestamp: start + 30_000 })).rejects.toThrow(/nearest are version 22, .* and version 40/);
 });
 
 test('a table with a long log is seen anew when another writer commits, or makes it again', async () => {

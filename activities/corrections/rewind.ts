@@ -1,0 +1,113 @@
+import { DataError } from '../../core/errors.ts';
+import { shortName } from '../../core/text.ts';
+import type { Table } from '../../dag/table.ts';
+import { type Checkpoint, Checkpoints, rebuildFix, type TableState } from '../../lake/checkpoints.ts';
+import { BATCH_APP, batchOf } from '../../lake/committed-batch.ts';
+import * as delta from '../../lake/delta/index.ts';
+import { SeenFiles, type Segment, SegmentGone } from '../../lake/seen-files.ts';
+import { snapshotOf, TARGETS, type Target } from '../../lake/targets.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+import type { Context } from '../context.ts';
+import { FileLedger } from './files.ts';
+
+// Takes a table back to an earlier checkpoint, together with its rejects and with what it had read.
+
+/** Any other table is made again by its next run. */
+export const carriesOn = ({ write }: Table) => Boolean(write.input) && !write.refreshOnChange;
+
+/** The version that another engine, or the first release, has restored since the table's last batch. */
+export async function restoredVersion({ work }: Context, table: Table, state: TableState): Promise<number | undefined> {
+  const commits =
+    carriesOn(table) && state.behind.length === 0 ? await new Checkpoints(work, table).foreignCommits(state) : [];
+  const { version = '' } = commits.findLast(({ info }) => info.operation === 'RESTORE')?.info.operationParameters ?? {};
+  return /^\d+$/.test(version) ? Number(version) : undefined;
+}
+
+/** Commits a batch that puts a table where it was at a version. False if another batch came first. */
+export async function rewindToVersion(
+  context: Context,
+  table: Table,
+  state: TableState,
+  version: number,
+): Promise<boolean> {
+  const { work } = context;
+  const checkpoints = new Checkpoints(work, table);
+  const past = await snapshotOf(work, table.name, version);
+  let then = await checkpoints.of(past);
+  if (!then || !state.checkpoint)
+    throw new DataError(
+      `No checkpoint says what ${shortName(table.name)} had read at version ${version}.`,
+      rebuildFix(table.name),
+    );
+  // The batches that added only rejects belong to that version too.
+  for (;;) {
+    const next: Checkpoint | undefined = await checkpoints.log.read(then.batch + 1);
+    if (!next || next.isRetraction || next.applied.rows !== then.applied.rows) break;
+    then = next;
+  }
+  const seen = await seenAt(context, table, state, then, past);
+  const writes = {
+    ...(await rewindTargets(work, state, then, ['records', 'rejects'])),
+    rows: await delta.prepareRestore(work, past),
+  };
+  return checkpoints.repeat(state, { ...then, seen, writes });
+}
+
+/** The writes that take later batches than `then` out of these targets. */
+export async function rewindTargets(
+  work: Workspace,
+  state: TableState,
+  then: Checkpoint,
+  targets: readonly Target[] = TARGETS,
+) {
+  const writes: Checkpoint['writes'] = {};
+  for (const target of targets) writes[target] = await rewindTarget(work, state, target, then);
+  return writes;
+}
+
+/** Undefined if the target has no later batch. */
+async function rewindTarget(work: Workspace, { snapshots, committed }: TableState, target: Target, then: Checkpoint) {
+  const [now, batch] = [snapshots[target], then.applied[target]];
+  if (!now || committed[target] === batch) return undefined;
+  if (batch === undefined)
+    return target === 'records'
+      ? undefined
+      : delta.prepareWrite(work, now.location, await work.handle(now.schema, []), { mode: 'overwrite' });
+  // The last version before the next batch is the least likely to have been vacuumed.
+  const commits = await delta.commitsAfter(work, now, -1);
+  const next = commits.findIndex((commit) => (batchOf(commit) ?? 0) > batch);
+  const version = commits[next - 1]?.version ?? (commits[next]?.version ?? 0) - 1;
+  const past = await delta.requireSnapshot(work, now.location, { version });
+  if ((past.txnVersion(BATCH_APP) ?? batch) === batch) return delta.prepareRestore(work, past);
+  throw new DataError(`The log of ${now.location} no longer reaches back that far.`, 'Restore a later version.');
+}
+
+/** The first release deleted its earlier lists of files. A later list stands in, less the files that had left no rows then. */
+async function seenAt(
+  context: Context,
+  table: Table,
+  state: TableState,
+  then: Checkpoint,
+  past: delta.Snapshot,
+): Promise<Segment[]> {
+  const { log } = new Checkpoints(context.work, table);
+  const seenFiles = new SeenFiles(context.work, log.folder);
+  for (let batch = then.batch; batch < state.next; batch++) {
+    const checkpoint = await log.read(batch);
+    const files = await seenFiles
+      .read(checkpoint?.seen ?? [])
+      .catch((error) => (error instanceof SegmentGone ? undefined : Promise.reject(error)));
+    if (files && batch === then.batch) return then.seen;
+    const reads =
+      files && table.provenance && (await new FileLedger(context, table, { ...state, checkpoint }).reads(past));
+    if (reads)
+      return seenFiles.extend(
+        [],
+        [...files.values()].filter(({ name }) => reads.has(name)),
+      );
+  }
+  throw new DataError(
+    `Nothing tells which files ${shortName(table.name)} had read at version ${past.version}.`,
+    rebuildFix(table.name),
+  );
+}
