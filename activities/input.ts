@@ -57,6 +57,8 @@ const eraseOptions = {
     .array(z.string().regex(/^[\da-f]{64}$/))
     .min(1)
     .optional(),
+  /** Follows no link to other ids and addresses. */
+  only: z.boolean().default(false),
   yes: z.boolean().default(false),
   dryRun,
 };
@@ -75,6 +77,9 @@ export interface Request {
   dryRun: boolean;
   /** The ids to erase, which stay out of `run`. */
   customers: string[];
+  only?: boolean;
+  /** Whether the plan stays in this process. One that enters a workflow's history may name no customer. */
+  isLocal?: boolean;
 }
 
 type Parser = (
@@ -106,13 +111,13 @@ const CORRECTIONS: Record<string, [required: string[], Parser]> = {
   erase: [
     ['customers', 'hashes'],
     (options, run) => {
-      const { customers = [], hashes = [], yes, dryRun } = options(eraseOptions);
+      const { customers = [], hashes = [], only, yes, dryRun } = options(eraseOptions);
       if (!yes && !dryRun)
         throw new UsageError(
           'An erasure cannot be undone.',
           'Confirm it with "yes": true, or see what it would do with "dryRun": true.',
         );
-      return { run: { ...run, erase: hashes }, customers, dryRun };
+      return { run: { ...run, erase: hashes }, customers, only, dryRun };
     },
   ],
 };

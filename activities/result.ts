@@ -1,4 +1,5 @@
 import type { PlainValue } from '../engine/plain-rows.ts';
+import type { Links } from '../lake/erasure/links.ts';
 
 export interface SourceCounts {
   /** Includes `rejected`. */
@@ -71,14 +72,15 @@ export interface Restored {
   downstream?: string[];
 }
 
-export interface Erased {
-  customers: number;
+export interface Erased extends Links {
   /** By table, the rows that named them. */
   rows: Record<string, number>;
   /** The tables whose earlier versions are deleted. */
   purged: string[];
   /** The input files that still hold them. */
   inputs: string[];
+  /** Set if a table still holds their details. The run then fails with this. */
+  incomplete?: { problem: string; fix: string };
 }
 
 /** What a workflow returns, and `run --json` prints. */

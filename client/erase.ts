@@ -1,11 +1,13 @@
 import type { Client } from '@temporalio/client';
-import type { RunResult } from '../activities/result.ts';
+import type { Erased, RunResult } from '../activities/result.ts';
 import { folderOf, type ProjectOptions, runWith, withRunner } from './library.ts';
 import type { Watchers } from './watchers.ts';
 
 export interface EraseOptions extends ProjectOptions, Watchers {
-  /** Their ids, as `customer_id` or `user_id` has them. */
+  /** Any id or email address of each. The others that the lake links to it are erased too. */
   customers: string[];
+  /** Follows no link. */
+  only?: boolean;
   dryRun?: boolean;
   /** Gets what a dry run gives, and throws to stop. */
   confirm?: (plan: RunResult) => Promise<void>;
@@ -14,11 +16,12 @@ export interface EraseOptions extends ProjectOptions, Watchers {
 /** Erases customers from the lake, for good. The workflow gets only the hashes of their ids. */
 export async function erase({
   customers,
+  only,
   dryRun,
   confirm,
   ...options
 }: EraseOptions): Promise<RunResult & { histories?: string[] }> {
-  const plan = await runWith('erase', { customers }, options, true);
+  const plan = await runWith('erase', { customers, only }, options, true);
   if (dryRun) return plan;
   await confirm?.(plan);
   const [{ withLake }, { ErasureLog, normalId }] = await Promise.all([
@@ -26,13 +29,20 @@ export async function erase({
     import('../lake/erasure/log.ts'),
   ]);
   const hasher = await withLake(folderOf(options), options.settings ?? {}, ({ work }) => new ErasureLog(work).hasher());
-  const input = { hashes: [...new Set(customers.map((id) => hasher.hashOf(id)))], yes: true };
+  const { linked, ...planned } = plan.erased as Erased;
+  const ids = [...customers, ...linked.map(({ id }) => id)];
+  const input = { hashes: [...new Set(ids.map((id) => hasher.hashOf(id)))], yes: true };
   return withRunner(
     options,
     async (runner) => {
       const result = await runner.run('erase', input, options);
-      const erased = result.erased && { ...result.erased, rows: plan.erased?.rows ?? {} };
-      return { ...result, erased, histories: await historiesHolding(await runner.client(), customers.map(normalId)) };
+      const erased = result.erased && {
+        ...planned,
+        linked,
+        purged: result.erased.purged,
+        inputs: result.erased.inputs,
+      };
+      return { ...result, erased, histories: await historiesHolding(await runner.client(), ids.map(normalId)) };
     },
     { workflow: 'erase', ...input },
   );

@@ -54,6 +54,6 @@ export async function dryRunHere(
   input: object,
 ): Promise<RunResult> {
   const { planRequest } = await import('../activities/plan.ts');
-  const request = parseInput({ workflow, input: { ...input, dryRun: true }, id: '', key: '' });
+  const request = { ...parseInput({ workflow, input: { ...input, dryRun: true }, id: '', key: '' }), isLocal: true };
   return withLake(folder, overrides, async (context) => (await planRequest(context, request)).result as RunResult);
 }

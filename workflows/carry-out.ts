@@ -1,6 +1,6 @@
 import type { FinishRequest, Outcome, Plan } from '../activities/messages.ts';
 import type { RunResult } from '../activities/result.ts';
-import { eraseEverywhere, purgeAfter } from './erasure.ts';
+import { eraseEverywhere, purgeAfter, unlessIncomplete } from './erasure.ts';
 import { type Executor, walk } from './walk.ts';
 
 /** Does what a plan says. `earlier` adds the outcomes that the run had before it was planned again. */
@@ -20,7 +20,7 @@ export async function carryOut(
     ...(restoration && { restored: restoration.restored }),
   };
   const done = run.erase ? await purgeAfter(executor, plan, result) : result;
-  if (!plan.publishes) return done;
+  if (!plan.publishes) return unlessIncomplete(done);
   const { published, warnings: more } = await executor.run('publish', { run }, 'postgres');
-  return { ...done, published, warnings: [...done.warnings, ...more] };
+  return unlessIncomplete({ ...done, published, warnings: [...done.warnings, ...more] });
 }

@@ -30,6 +30,20 @@ export async function eraseEverywhere(executor: Executor, plan: Plan): Promise<O
 export async function purgeAfter(executor: Executor, plan: Plan, result: RunResult): Promise<RunResult> {
   const followers = plan.tables.map(({ name }) => name);
   const { warnings, ...found } = await executor.run('purge', { run: plan.run, followers }, 'old versions');
-  const erased = { customers: plan.run.erase?.length ?? 0, rows: {}, ...result.erased, ...found };
+  const erased = {
+    customers: plan.run.erase?.length ?? 0,
+    linked: [],
+    notErased: [],
+    rows: {},
+    ...result.erased,
+    ...found,
+  };
   return { ...result, erased, warnings: [...result.warnings, ...warnings] };
+}
+
+/** Fails a run whose erasure is incomplete. It comes last, so that all else is erased first, in PostgreSQL too. */
+export function unlessIncomplete(result: RunResult): RunResult {
+  const { incomplete } = result.erased ?? {};
+  if (incomplete) throw new DataError(incomplete.problem, incomplete.fix);
+  return result;
 }

@@ -1,32 +1,32 @@
-import { CartlakeError } from '../../core/errors.ts';
-import { isIdColumn } from '../../core/personal.ts';
+import { folded, isIdColumn } from '../../core/personal.ts';
 import { ident } from '../../core/sql.ts';
 import type { Source } from '../../dag/table.ts';
 import type { Batches } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { mappedName } from '../../formats/names.ts';
-import { ORIGIN_COLUMNS } from '../../formats/source.ts';
 import { uniqueName } from '../../lake/catalog.ts';
 import type { HashedIds } from '../../lake/erasure/log.ts';
-import { IdPlaces, type Mask, type Masking } from '../../lake/erasure/masking.ts';
-import { readSource } from '../../sources/index.ts';
+import { IdPlaces, type Mask, type Masking, type PersonalColumns } from '../../lake/erasure/masking.ts';
+import type { Input } from '../../lake/erasure/own-fields.ts';
 import type { Context } from '../context.ts';
 import type { Project } from '../project.ts';
-import { locate, sourceRequest } from '../sources.ts';
+import { sourceRequest } from '../sources.ts';
 
 // Finding customers in rows by the hashes of their ids, under the column names of one project.
 
 /** An imported table has the names that its files had. */
-export function idPlaces({ settings, registry }: Project, schema: Schema): IdPlaces {
+export function personalColumns({ settings, registry }: Project): PersonalColumns {
   const mapped = [...registry.sources.values()].flatMap(({ settings: { columns = {} } }) => Object.entries(columns));
   const theirs = (isWanted: (ours: string) => boolean) =>
     mapped.flatMap(([ours, mapping]) => (isWanted(ours) ? mappedName(mapping) : []));
   const { ids, columns } = settings.erase;
-  return new IdPlaces(schema, {
+  return {
     ids: [...ids, ...theirs((ours) => isIdColumn(ours, ids))],
     columns: [...columns, ...theirs((ours) => ['customer_name', 'location', ...columns].includes(ours))],
-  });
+  };
 }
+
+export const idPlaces = (project: Project, schema: Schema): IdPlaces => new IdPlaces(schema, personalColumns(project));
 
 /** Undefined if the rows hold none of them. */
 export async function maskFor(
@@ -36,13 +36,21 @@ export async function maskFor(
   erased: HashedIds,
 ): Promise<(Mask & { ids: string[] }) | undefined> {
   const places = idPlaces(project, schema);
-  const ids = await places.find(work.session, rows, erased);
-  return ids.length > 0 ? { ...places.mask(ids), ids } : undefined;
+  const found = await places.find(work.session, rows, erased);
+  const listed = project.settings.erase.columns.map(folded);
+  const isSearched = (column: string) => listed.includes(folded(column));
+  const details = await places.findDetails(work.session, rows, erased, isSearched);
+  if (found.length + details.size === 0) return undefined;
+  return { ...places.mask(found, details), ids: found.map(({ id }) => id) };
 }
+
+/** Whether a source has one row for each customer. */
+export const isCustomerList = ({ settings }: Project, source?: Source): boolean =>
+  source?.key !== undefined && isIdColumn(source.key, settings.erase.ids);
 
 /** All of a customer's row goes where a table holds a source that has one row for each customer, or is one. */
 export function maskingOf(project: Project, { name, source: own }: { name: string; source?: Source }): Masking {
-  const isList = (source?: Source) => source?.key !== undefined && isIdColumn(source.key, project.settings.erase.ids);
+  const isList = (source?: Source) => isCustomerList(project, source);
   if (own?.forReplica) return { drops: isList(project.registry.source(own.name)), keepsJson: true };
   const isReadAs = (source: Source) => uniqueName(sourceRequest(project, source).settings.table ?? '', [name]);
   return { drops: isList(own) || [...project.registry.sources.values()].filter(isList).some(isReadAs) };
@@ -60,39 +68,13 @@ export async function withoutErased(
   return mask ? context.work.stage(mask.apply(rows, how)) : batches;
 }
 
-/** Reads all sources, for the input files that hold these customers and the ids that were found there. */
-export async function inputsHolding(context: Context, wanted: HashedIds) {
-  const { registry } = context.project;
-  const found = { inputs: new Set<string>(), ids: new Set<string>(), warnings: [] as string[] };
-  const search = async (own: Context, source: Source) => {
-    const { absent, request } = await locate(own, source);
-    if (absent || request.settings.table) return;
-    const { rows, rejects } = await readSource(own.work, registry.readers, {
-      ...request,
-      shape: { ...request.shape, key: undefined },
-      origin: ['file'],
-    });
-    for (const [batches, file] of [
-      [rows, ORIGIN_COLUMNS.file],
-      [rejects, '_source_file'],
-    ] as const) {
-      const query = await own.work.query(batches);
-      const mask = await maskFor(own, query, batches.schema, wanted);
-      if (!mask) continue;
-      for (const id of mask.ids) found.ids.add(id);
-      for (const { path } of await own.work.session.rows<{ path: string }>(
-        `SELECT DISTINCT ${ident(file)} AS path FROM (${query}) WHERE ${mask.isTouched}`,
-      ))
-        found.inputs.add(path);
-    }
-  };
-  for (const source of registry.sources.values()) {
-    await context
-      .fork((work) => search({ ...context, work }, source).finally(() => work.discardStaged()), { outsideLake: true })
-      .catch((error) => {
-        if (!(error instanceof CartlakeError)) throw error;
-        found.warnings.push(`The source ${source.name} cannot be read, so its files were not searched.`);
-      });
+/** The input files, topics and database tables that hold these customers. */
+export async function inputsHolding(context: Context, inputs: Input[], wanted: HashedIds): Promise<string[]> {
+  const found: string[] = [];
+  for (const { rows, schema, file } of inputs) {
+    const mask = await maskFor(context, rows, schema, wanted);
+    const query = mask && `SELECT DISTINCT ${ident(file)} FROM (${rows}) WHERE ${mask.isTouched}`;
+    if (query) found.push(...(await context.work.session.column<string>(query)));
   }
-  return { ...found, inputs: [...found.inputs].sort() };
+  return [...new Set(found)].sort();
 }

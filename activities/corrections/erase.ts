@@ -1,19 +1,17 @@
-import { DataError } from '../../core/errors.ts';
-import { literal } from '../../core/sql.ts';
-import { printable } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { Catalog } from '../../lake/catalog.ts';
 import { type Checkpoint, Checkpoints } from '../../lake/checkpoints.ts';
 import { commitWrite, prepareWrite, rewriteFiles, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
-import { ErasureLog, type HashedIds, normalId } from '../../lake/erasure/log.ts';
+import { hashDetails } from '../../lake/erasure/details.ts';
+import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
 import type { Masking } from '../../lake/erasure/masking.ts';
 import { snapshotOf, TARGETS, targetName, targetsOf } from '../../lake/targets.ts';
 import type { Context } from '../context.ts';
 import type { Run } from '../messages.ts';
 import { deliver, deliverOnce } from '../sinks.ts';
-import { idPlaces, inputsHolding, maskFor, maskingOf } from './customers.ts';
+import { maskFor, maskingOf } from './customers.ts';
 import { withFollowers } from './followers.ts';
-import { idsInOldVersions, tablesToPurge } from './purge.ts';
+import { allPlaces, storedTables, withInputs } from './places.ts';
 import { recoveredState } from './recovery.ts';
 
 /** The tables that are made again once their inputs no longer hold a customer. */
@@ -23,56 +21,6 @@ export function erasureFollowers(context: Context): Promise<Table[]> {
     context,
     tables.filter(({ source, records, origin }) => !origin?.problem && (!source || records || source.settings.table)),
   );
-}
-
-/** Where some customers are. `customers` are their ids, as far as the caller knows them. Fails for one who is nowhere. */
-export async function surveyErasure(
-  context: Context,
-  wanted: HashedIds,
-  { customers = [] as string[], withInputs = false },
-) {
-  const { work } = context;
-  const rows: Record<string, number> = {};
-  const found = new Set<string>();
-  const tables = await new Catalog(work.storage, work.lake).tables();
-  for (const name of tables) {
-    const snapshot = await snapshotOf(work, name);
-    const query = await snapshotQuery(work, snapshot);
-    const mask = await maskFor(context, query, snapshot.schema, wanted);
-    if (mask) rows[name] = await work.session.count(`FROM (${query}) WHERE ${mask.isTouched}`);
-    for (const id of mask?.ids ?? []) found.add(id);
-  }
-  const { hashes: earlier = [] } = (await new ErasureLog(work).erased()) ?? {};
-  const unknown = () => {
-    const known = new Set([...earlier, ...[...found].map((id) => wanted.hashOf(id))]);
-    return wanted.hashes.find((hash) => !known.has(hash));
-  };
-  for (const name of tables)
-    if (unknown()) for (const id of await idsInOldVersions(context, name, wanted)) found.add(id);
-  const { inputs = [], ids = [], warnings = [] } = withInputs || unknown() ? await inputsHolding(context, wanted) : {};
-  for (const id of ids) found.add(id);
-  if (unknown())
-    throw await unknownCustomer(context, tables, customers.find((id) => wanted.hashOf(id) === unknown()) ?? '');
-  const purged = withInputs ? await tablesToPurge(context, wanted, Object.keys(rows)) : [];
-  return { warnings, erased: { customers: wanted.hashes.length, rows, purged, inputs } };
-}
-
-async function unknownCustomer({ project, work }: Context, tables: string[], id: string): Promise<DataError> {
-  const queries: string[] = [];
-  for (const name of tables) {
-    const snapshot = await snapshotOf(work, name);
-    queries.push(idPlaces(project, snapshot.schema).idsIn(await snapshotQuery(work, snapshot)) ?? '');
-  }
-  const all = ['SELECT NULL::VARCHAR AS id', ...queries.filter(Boolean)].join(' UNION ');
-  const near = await work.session.rows<{ id: string }>(
-    `FROM (${all}) WHERE id IS NOT NULL ORDER BY damerau_levenshtein(lower(id), ${literal(normalId(id).toLowerCase())}), id LIMIT 3`,
-  );
-  const candidates = near.map((row) => `"${printable(row.id)}"`).join(', ');
-  const fix = candidates
-    ? `The nearest ids are ${candidates}.`
-    : 'No table has a customer_id or user_id; name yours in erase.ids.';
-  const problem = `No table or input has the customer "${printable(id)}", so nothing was changed.`;
-  return new DataError(problem, fix, { excerpt: `${problem} ${fix}`.slice(problem.indexOf('"')) });
 }
 
 export interface EraseRequest {
@@ -90,7 +38,7 @@ export async function eraseRows(
   const { project, work } = context;
   const log = new ErasureLog(work);
   // From here on, whatever is read is read without them.
-  if (isFirst) await log.add(run.erase);
+  if (isFirst) await log.add(run.erase, await detailsOf(context, run.erase ?? []));
   const erased = (await log.erased()) as HashedIds;
   const stored = await new Catalog(work.storage, work.lake).tables();
   let changed = 0;
@@ -101,6 +49,15 @@ export async function eraseRows(
   for (const name of stored.filter((one) => !project.registry.manages(one)))
     changed += await eraseFromTable(context, name, erased, maskingOf(project, { name }));
   return { changed };
+}
+
+/** The names and the like of these customers and of those erased before, while the lake or the inputs still have them. */
+function detailsOf(outer: Context, hashes: string[]) {
+  return withInputs(outer, async (context, inputs) => {
+    const earlier = await new ErasureLog(context.work).hasher();
+    const places = await allPlaces(context, await storedTables(context), inputs);
+    return hashDetails(context.work.session, places, earlier.with([...earlier.hashes, ...hashes], earlier.details));
+  });
 }
 
 /** A table with checkpoints changes in a batch of its own, so that no other batch undoes it. */

@@ -4,15 +4,16 @@ import { asListed } from '../../sources/files/patterns.ts';
 import type { Context } from '../context.ts';
 import type { Request } from '../input.ts';
 import type { Plan, Run } from '../messages.ts';
-import { erasureFollowers, surveyErasure } from './erase.ts';
+import { erasureFollowers } from './erase.ts';
 import { readersOf, withFollowers } from './followers.ts';
 import { planRestore } from './restore.ts';
 import { planRetraction } from './retract.ts';
+import { surveyErasure, withoutIds } from './survey.ts';
 
 /** What a retraction, a restore or an erasure changes, and the tables that follow it. Undefined for any other run. */
 export async function planCorrection(
   context: Context,
-  { run, customers, dryRun }: Request,
+  { run, customers, only, dryRun, isLocal }: Request,
 ): Promise<({ run: Run; tables: Table[] } & Pick<Plan, 'report' | 'warnings'>) | undefined> {
   if (run.restore) {
     const restored = await planRestore(context, run.restore);
@@ -26,16 +27,11 @@ export async function planCorrection(
     return { run: { ...run, retract }, tables, warnings, report };
   }
   if (!run.erase) return undefined;
-  const log = new ErasureLog(context.work);
-  const hashed = async (temporary: boolean) => {
-    const hasher = await log.hasher({ temporary });
-    return hasher.with([...new Set([...(run.erase ?? []), ...customers.map((id) => hasher.hashOf(id))])]);
-  };
-  // Hashes come from the command line, which has looked for their customers itself.
-  const { erased, warnings } =
-    customers.length > 0
-      ? await surveyErasure(context, await hashed(true), { customers, withInputs: dryRun })
-      : { warnings: [], erased: undefined };
-  const erase = dryRun ? [] : (await hashed(false)).hashes;
-  return { run: { ...run, erase }, tables: await erasureFollowers(context), warnings, report: { erased } };
+  // Hashes come from the command line, which has followed their links itself.
+  const survey = customers.length > 0 ? await surveyErasure(context, { customers, only, dryRun }) : undefined;
+  const { ids = [], erased, warnings = [] } = survey ?? {};
+  const hasher = dryRun ? undefined : await new ErasureLog(context.work).hasher();
+  const erase = hasher ? [...new Set([...run.erase, ...ids.map((id) => hasher.hashOf(id))])] : [];
+  const report = { erased: erased && !isLocal ? withoutIds(erased) : erased };
+  return { run: { ...run, erase }, tables: await erasureFollowers(context), warnings, report };
 }

@@ -1,15 +1,14 @@
 import { rm } from 'node:fs/promises';
 import path from 'node:path';
-import { DataError } from '../../core/errors.ts';
 import { joinLocation } from '../../core/location.ts';
 import { REPORT_FILE, STATE_FOLDER } from '../../core/settings/overrides.ts';
 import { serverName } from '../../core/settings/source.ts';
-import { ident, parquetScan } from '../../core/sql.ts';
+import { ident } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { Catalog, uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints, refreshOptions } from '../../lake/checkpoints.ts';
-import { commitsAfter, purgeHistory, snapshotQuery, vacuum } from '../../lake/delta/index.ts';
+import { commitsAfter, purgeHistory, snapshotQuery } from '../../lake/delta/index.ts';
 import { resolvePath } from '../../lake/delta/paths.ts';
 import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
 import { isJson } from '../../lake/erasure/masking.ts';
@@ -23,21 +22,8 @@ import type { Run } from '../messages.ts';
 import type { Erased } from '../result.ts';
 import { deltaSinksOf } from '../sinks.ts';
 import { idPlaces, inputsHolding } from './customers.ts';
-
-/** Those of the ids that lie in a table's folder, in files that are no longer or not yet its own. */
-export async function idsInOldVersions({ project, work }: Context, name: string, wanted: HashedIds): Promise<string[]> {
-  const { location } = await snapshotOf(work, name);
-  const { files } = await vacuum(work, location, { retainMs: 0, dryRun: true }).catch((error) =>
-    error instanceof DataError ? { files: [] } : Promise.reject(error),
-  );
-  const found: string[] = [];
-  for (const file of files.filter((one) => one.endsWith('.parquet'))) {
-    const rows = `FROM ${parquetScan(await work.storage.localPaths([file]))}`;
-    found.push(...(await idPlaces(project, await work.session.describe(rows)).find(work.session, rows, wanted)));
-    if (new Set(found).size === wanted.hashes.length) break;
-  }
-  return found;
-}
+import { columnsWithDetails, whyIncomplete } from './leftovers.ts';
+import { oldVersions, withInputs } from './places.ts';
 
 /** The tables whose old versions may hold the customers, and all that are made from those, each before its inputs. */
 export async function tablesToPurge(context: Context, wanted: HashedIds, holding: string[] = []): Promise<string[]> {
@@ -74,7 +60,11 @@ async function mayHaveHeld(context: Context, name: string, wanted: HashedIds): P
       if (isQuoted) return true;
     }
   }
-  return (await idsInOldVersions(context, name, wanted)).length > 0;
+  for (const old of await oldVersions(context, name)) {
+    if ((await idPlaces(project, old.schema).find(work.session, old.rows, wanted)).length > 0) return true;
+    if ((await columnsWithDetails(context, name, old, wanted)).length > 0) return true;
+  }
+  return false;
 }
 
 export interface PurgeRequest {
@@ -86,7 +76,7 @@ export interface PurgeRequest {
 export async function purge(
   context: Context,
   { run, followers }: PurgeRequest,
-): Promise<Pick<Erased, 'purged' | 'inputs'> & { warnings: string[] }> {
+): Promise<Pick<Erased, 'purged' | 'inputs' | 'incomplete'> & { warnings: string[] }> {
   const { project, work } = context;
   const log = new ErasureLog(work);
   const erased = (await log.erased()) as HashedIds;
@@ -102,12 +92,15 @@ export async function purge(
   await log.add();
   await work.storage.removeFolder(cacheFolder(work.lake));
 
-  const found = await inputsHolding(context, erased.with(run.erase ?? []));
-  warnings.push(...(await replicaWarnings(context, found.inputs)));
+  const inputs = await withInputs(context, (own, read, unread) => {
+    warnings.push(...unread);
+    return inputsHolding(own, read, erased.with(run.erase ?? []));
+  });
+  warnings.push(...(await replicaWarnings(context, inputs)));
   await work.storage.removeFolder(new Excerpts(work.storage, work.lake).folder);
   for (const local of [REPORT_FILE, path.join(STATE_FOLDER, 'cache', 'files')])
     await rm(path.join(project.folder, local), { recursive: true, force: true });
-  return { purged: purged.sort(), inputs: found.inputs, warnings: [...warnings, ...found.warnings] };
+  return { purged: purged.sort(), inputs, warnings, incomplete: await whyIncomplete(context, erased) };
 }
 
 /** Erasing goes by columns' names, and a replica has the server's own, and nested values as they came. */

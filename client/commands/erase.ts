@@ -16,13 +16,14 @@ export function eraseCommand(program: Command): void {
     'erase ann@example.com --dry-run',
     'erase 17 42 --yes',
   ])
-    .argument('<customers...>', 'their customer_id or user_id')
+    .argument('<customers...>', 'any id or email address of each')
+    .option('--only', 'erase just these, and no id or address that is linked to them')
     .option('--yes', 'do not ask')
-    .action(async (customers: string[], options: CorrectionOptions & { yes?: boolean }) => {
+    .action(async (customers: string[], options: CorrectionOptions & { only?: boolean; yes?: boolean }) => {
       const report = path.join((await projectOf(options)).project, REPORT_FILE);
       const hadReport = existsSync(report);
       await showCorrection(options, (shared) =>
-        erase({ ...shared, customers, confirm: options.yes ? undefined : ask }),
+        erase({ ...shared, customers, only: options.only, confirm: options.yes ? undefined : ask }),
       );
       if (hadReport && !existsSync(report)) await writeReport({ set: options.set }, notice);
     });

@@ -42,6 +42,12 @@ export function printCorrection({
       'old versions': erased.purged.includes(table) ? 'deleted' : 'kept',
     })),
   );
+  if (erased.linked.length > 0)
+    section(
+      `These ids and addresses are theirs too, and ${isDone ? 'were' : 'would be'} erased`,
+      erased.linked.map(({ id, foundIn }) => ({ id, 'linked in': foundIn })),
+    );
+  if (erased.notErased.length > 0) section('These stay, unless you name them too', erased.notErased);
   if (erased.inputs.length > 0)
     section(
       'These input files hold them, and are yours to change or delete',

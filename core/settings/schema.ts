@@ -94,6 +94,10 @@ const erase = z.strictObject({
     .array(z.string())
     .default([])
     .describe('Your own columns with personal details, beside names, addresses and the like.'),
+  keep: z
+    .array(z.string())
+    .default([])
+    .describe("Columns, as `table.column`, in which an erased customer's name means someone or something else."),
 });
 
 const insights = z.strictObject({

@@ -1,6 +1,7 @@
 import { createHash, createHmac, randomBytes } from 'node:crypto';
 import { DataError } from '../../core/errors.ts';
 import { joinLocation } from '../../core/location.ts';
+import { literal } from '../../core/sql.ts';
 import { fromStored, toStored } from '../../core/stored.ts';
 import { NumberedLog } from '../numbered-log.ts';
 import type { Workspace } from '../workspace.ts';
@@ -15,19 +16,33 @@ export const normalId = (id: string): string =>
 export const normalIdSql = (text: string): string =>
   `regexp_replace(trim(if(contains(${text}, '@'), lower(${text}), ${text})), '^(\\d+)\\.0+$', '\\1')`;
 
+/** A name, phone number or street address of an erased customer. Only text of its length is hashed to look for it. */
+export interface HashedDetail {
+  hash: string;
+  length: number;
+  /** Whether a customer who was not erased has it too. */
+  shared: boolean;
+}
+
 /** Customers, known only by the HMAC-SHA256 of their ids. */
 export class HashedIds {
   constructor(
     private readonly key: Buffer,
     readonly hashes: string[],
+    readonly details: HashedDetail[] = [],
   ) {}
 
   hashOf(id: string): string {
     return createHmac('sha256', this.key).update(normalId(id)).digest('hex');
   }
 
-  with(hashes: string[]): HashedIds {
-    return new HashedIds(this.key, hashes);
+  with(hashes: string[], details?: HashedDetail[]): HashedIds {
+    return new HashedIds(this.key, hashes, details);
+  }
+
+  /** A condition for a normal id to be one of these. */
+  isAmong(id: string): string {
+    return `${this.hashSql(id)} IN (SELECT unnest(${literal(this.hashes)}::VARCHAR[]))`;
   }
 
   /** The hash of a normal id. DuckDB has no HMAC, so this spells it out. */
@@ -40,7 +55,7 @@ export class HashedIds {
 
 /** The customers that were erased from a lake. Each entry has all hashes so far. */
 export class ErasureLog {
-  private readonly log: NumberedLog<{ hashes: string[] }>;
+  private readonly log: NumberedLog<{ hashes: string[]; details?: HashedDetail[] }>;
 
   constructor(private readonly work: Workspace) {
     this.log = new NumberedLog(work.storage, joinLocation(work.lake, '_system', 'erased'), FIX);
@@ -58,8 +73,8 @@ export class ErasureLog {
 
   /** Undefined if nobody was erased. */
   async erased(): Promise<HashedIds | undefined> {
-    const { hashes = [] } = (await this.log.read(await this.log.last())) ?? {};
-    return hashes.length > 0 ? new HashedIds(await this.key('require'), hashes) : undefined;
+    const { hashes = [], details } = (await this.log.read(await this.log.last())) ?? {};
+    return hashes.length > 0 ? new HashedIds(await this.key('require'), hashes, details) : undefined;
   }
 
   /** The means to hash ids. One that is `temporary` writes no key, and its hashes may mean nothing later. */
@@ -68,11 +83,16 @@ export class ErasureLog {
   }
 
   /** Starts a new generation, in which these are erased too. */
-  async add(hashes: string[] = []): Promise<void> {
+  async add(hashes: string[] = [], details: HashedDetail[] = []): Promise<void> {
     for (;;) {
       const last = await this.log.last();
-      const { hashes: earlier = [] } = (await this.log.read(last)) ?? {};
-      if (await this.log.claim((last ?? 0) + 1, { hashes: [...new Set([...earlier, ...hashes])].sort() })) return;
+      const earlier = await this.log.read(last);
+      const byHash = new Map([...(earlier?.details ?? []), ...details].map((detail) => [detail.hash, detail]));
+      const entry = {
+        hashes: [...new Set([...(earlier?.hashes ?? []), ...hashes])].sort(),
+        details: [...byHash.values()],
+      };
+      if (await this.log.claim((last ?? 0) + 1, entry)) return;
     }
   }
 

@@ -1,8 +1,10 @@
-import { isIdColumn, isPersonalColumn } from '../../core/personal.ts';
+import { isIdColumn, isPersonalColumn, ownFieldOf } from '../../core/personal.ts';
 import { ident, literal } from '../../core/sql.ts';
 import { type Field, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Session } from '../../engine/session.ts';
+import { findDetails } from './details.ts';
 import { type HashedIds, normalIdSql } from './log.ts';
+import { cellsOf, defineTextMacros } from './text.ts';
 
 /** What stands in place of a rejected record that named an erased customer. */
 export const ERASED_TEXT = '[erased]';
@@ -13,19 +15,30 @@ export interface PersonalColumns {
   columns: string[];
 }
 
-const EMAIL = `[^\\s,;:|"'<>()\\[\\]{}=&?/\\\\]+@[\\pL\\pN-]+(?:\\.[\\pL\\pN-]+)*`;
 /** In JSON, a product 7 is not the customer 7. */
 const OTHER_NUMBERS = `(?i)"[^"]*(?:product|item|sku|order|event|session|transaction|price|quantity|amount)[^"]*"\\s*:\\s*"?\\d[\\d.]*`;
 
+const ID_IN_JSON = `(?i)"(?:customer|user)[_ -]?id"\\s*:\\s*"?([^",}\\s]+)`;
+const JSON_PIECES = `"(?:[^"\\\\]|\\\\.)*"|[^"]+`;
+
+const isOrigin = ({ name }: Field) => /^_(source|cartlake)_file$/.test(name);
 const mayHoldText = ({ type }: Field) => type === 'string' || typeof type === 'object';
 export const isJson = (text: string): string =>
   `(prefix(${text}, '{') OR prefix(${text}, '[')) AND json_valid(${text})`;
 const textOf = ({ name }: Field) => `${ident(name)}::VARCHAR`;
 
-/** Where in some rows a customer's id can stand: in an id column, in a reject's text and, as an email address, anywhere. */
+/** A normal id, with how an id column spells it, or else the column whose text has it. */
+export interface Found {
+  id: string;
+  spelling: string | null;
+  column: string | null;
+}
+
+/** Where in some rows a customer's id can stand: in an id column, in a record's text and, as an email address, anywhere. */
 export class IdPlaces {
   private readonly ids: Field[];
-  private readonly raw?: Field;
+  /** The columns that keep a record, or the rest of one, as it came. */
+  private readonly records: Field[];
   private readonly texts: Field[];
 
   constructor(
@@ -33,14 +46,12 @@ export class IdPlaces {
     private readonly personal: PersonalColumns,
   ) {
     this.ids = schema.filter(({ name }) => isIdColumn(name, personal.ids));
-    this.raw = schema.find(({ name }) => name === '_raw');
-    this.texts = schema.filter(
-      (field) => mayHoldText(field) && !this.ids.includes(field) && !/^_(source|cartlake)_file$/.test(field.name),
-    );
+    this.records = schema.filter(({ name, type }) => /^_(raw|rescued)$/.test(name) && type === 'string');
+    this.texts = schema.filter((field) => mayHoldText(field) && !this.ids.includes(field) && !isOrigin(field));
   }
 
   get hasIds(): boolean {
-    return this.ids.length > 0 || this.raw !== undefined;
+    return this.ids.length > 0 || this.records.length > 0;
   }
 
   /** A query for the `id`s in the id columns. */
@@ -51,68 +62,90 @@ export class IdPlaces {
       : undefined;
   }
 
-  /** Those of the hashed ids that the rows hold. */
-  async find(session: Session, rows: string, wanted: HashedIds): Promise<string[]> {
-    const hasEmail = this.texts.map((field) => `contains(${textOf(field)}, '@')`).join(' OR ');
+  /** Where the rows hold one of the hashed ids. */
+  async find(session: Session, rows: string, wanted: HashedIds): Promise<Found[]> {
+    defineTextMacros(session);
+    const hasEmail = this.texts.map((field) => `_may_hold_email(${textOf(field)})`).join(' OR ');
+    const withEmail = hasEmail && `FROM (${rows}) WHERE ${hasEmail}`;
+    const ids = this.idsIn(rows);
+    const decoded = this.ids.some(({ type }) => type === 'string') ? normalIdSql('_unescaped(id)') : 'id';
     const candidates = [
-      this.idsIn(rows),
-      this.raw && `SELECT unnest(${this.wordsOfRaw()}) AS id FROM (${rows})`,
-      hasEmail &&
-        `SELECT unnest(${emailsIn(`concat_ws(' ', ${this.texts.map(textOf)})`)}) AS id FROM (${rows}) WHERE ${hasEmail}`,
+      ids && `SELECT unnest([id, ${decoded}]), id, NULL FROM (${ids})`,
+      ...this.records.map(
+        (field) => `SELECT unnest(${idsInRecord(field)}), NULL, ${literal(field.name)} FROM (${rows})`,
+      ),
+      withEmail &&
+        (await session.exists(withEmail)) &&
+        `SELECT unnest(_emails_in(text)), NULL, name
+         FROM (${cellsOf(withEmail, this.texts, textOf)}) WHERE _may_hold_email(text)`,
     ].filter(Boolean);
     if (candidates.length === 0) return [];
-    const found = await session.rows<{ id: string }>(`
-      FROM (SELECT DISTINCT id FROM (${candidates.join(' UNION ALL ')}))
-      WHERE ${wanted.hashSql('id')} IN (SELECT unnest(${literal(wanted.hashes)}::VARCHAR[]))`);
-    return found.map(({ id }) => id);
+    return session.rows<Found>(`
+      FROM (SELECT DISTINCT * FROM (${candidates.join(' UNION ALL ')}) AS _candidates (id, spelling, "column"))
+      WHERE ${wanted.isAmong('id')}`);
   }
 
-  /** How to take these ids out. Nothing in it is a join, so the rows keep their order. */
-  mask(found: string[]): Mask {
-    const [ids, emails] = [found, found.filter((id) => id.includes('@'))].map((list) => `${literal(list)}::VARCHAR[]`);
-    const isId = (field: Field) => `list_contains(${ids}, ${normalIdSql(textOf(field))})`;
-    const mentions = (field: Field) => {
-      const hasEmail = `CASE WHEN contains(${textOf(field)}, '@') THEN list_has_any(${emailsIn(textOf(field))}, ${emails}) END`;
-      return field === this.raw ? `${hasEmail} OR list_has_any(${this.wordsOfRaw()}, ${ids})` : hasEmail;
-    };
-    const texts = this.texts.filter((field) => field === this.raw || found.some((id) => id.includes('@')));
-    const owners =
+  /** Those of some columns that hold an erased customer's details, each with a condition for the rows that do. */
+  findDetails(session: Session, rows: string, erased: HashedIds, isSearched: (column: string) => boolean) {
+    const columns = this.schema.filter(
+      (field) => !this.ids.includes(field) && !isOrigin(field) && isSearched(field.name),
+    );
+    return findDetails(session, { rows, ids: this.ids, columns }, erased);
+  }
+
+  /** How to take these ids and details out. Nothing in it is a join, so the rows keep their order. */
+  mask(found: Found[], details = new Map<Field, string>()): Mask {
+    const listOf = (values: (string | null)[]) =>
+      `${literal([...new Set(values)].filter((value) => value !== null))}::VARCHAR[]`;
+    const ids = listOf(found.map(({ id }) => id));
+    const spellings = listOf(found.map(({ spelling }) => spelling));
+    const addresses = found.filter(({ id }) => id.includes('@'));
+    const emails = listOf(addresses.map(({ id }) => id));
+    const isId = (field: Field) => `list_contains(${spellings}, ${normalIdSql(textOf(field))})`;
+    const hasAddress = (text: string) =>
+      `CASE WHEN _may_hold_email(${text}) THEN list_has_any(_emails_in(${text}), ${emails}) END`;
+    const texts = this.texts.filter(({ name }) => addresses.some(({ column }) => column === name));
+    const mentions = (field: Field) => [
+      ...(texts.includes(field) ? [hasAddress(textOf(field))] : []),
+      ...(this.records.includes(field) ? [`list_has_any(${idsInRecord(field)}, ${ids})`] : []),
+      ...(details.has(field) ? [details.get(field) as string] : []),
+    ];
+    const anyOf = (conditions: string[]) => `coalesce(${['false', ...conditions].join(' OR ')}, false)`;
+    const isTheirs = anyOf(
       this.ids.length > 0
         ? this.ids.map(isId)
-        : texts.map((field) => `list_contains(${emails}, lower(trim(${textOf(field)})))`);
-    const isTheirs = `coalesce(${['false', ...owners].join(' OR ')}, false)`;
-    const address = found.filter((id) => id.includes('@')).map((id) => id.replace(/[^\p{L}\p{N}]/gu, '\\$&'));
-    const inString = `(?:[^"\\\\]|\\\\.)*`;
-    const withoutAddress = (json: string) =>
-      `regexp_replace(${json}, ${literal(`"${inString}(?:${address.join('|')})${inString}"`)}, '""', 'gi')`;
-    const masked = (keepsJson?: boolean) =>
+        : texts.map((field) => `list_contains(${emails}, lower(trim(${textOf(field)})))`),
+    );
+    // A guest's order under their address is theirs. In a list, such a row is that of another customer with the address.
+    const ordersOfTheirs = texts
+      .filter(({ name }) => ownFieldOf(name) === 'email')
+      .map((field) => hasAddress(textOf(field)));
+    const withoutAddress = (json: string) => `
+      array_to_string(list_transform(regexp_extract_all(${json}, ${literal(JSON_PIECES)}), lambda part:
+        if(${hasAddress('part')}, '""', part)), '')`;
+    const masked = ({ drops, keepsJson }: Masking) =>
       this.schema.flatMap((field) => {
-        const isPersonal = this.ids.includes(field) || isPersonalColumn(field.name, this.personal.columns);
-        const when = [...(isPersonal ? [isTheirs] : []), ...(texts.includes(field) ? [mentions(field)] : [])];
-        const rest = keepsJson && !isPersonal && field.type === 'string' && address.length > 0;
+        const column = ident(field.name);
+        const isDetail = !this.ids.includes(field) && isPersonalColumn(field.name, this.personal.columns);
+        const when = [
+          ...(isDetail || this.ids.includes(field) ? [isTheirs] : []),
+          ...(isDetail && !drops ? ordersOfTheirs : []),
+          ...mentions(field),
+        ];
         const blank =
-          field === this.raw
+          field.name === '_raw' && this.records.includes(field)
             ? literal(ERASED_TEXT)
-            : rest
-              ? `CASE WHEN ${isJson(ident(field.name))} THEN ${withoutAddress(ident(field.name))} END`
+            : keepsJson && !isDetail && field.type === 'string' && texts.includes(field)
+              ? `CASE WHEN ${isJson(column)} THEN ${withoutAddress(column)} END`
               : `NULL::${sqlType(field.type)}`;
-        return when.length > 0
-          ? `CASE WHEN ${when.join(' OR ')} THEN ${blank} ELSE ${ident(field.name)} END AS ${ident(field.name)}`
-          : [];
+        return when.length > 0 ? `CASE WHEN ${when.join(' OR ')} THEN ${blank} ELSE ${column} END AS ${column}` : [];
       });
     return {
       isTheirs,
-      isTouched: [isTheirs, ...texts.map(mentions)].join(' OR '),
-      apply: (rows, { drops, keepsJson } = {}) =>
-        `SELECT * REPLACE (${masked(keepsJson).join(', ')}) FROM (${rows}) ${drops ? `WHERE NOT ${isTheirs}` : ''}`,
+      isTouched: [isTheirs, ...this.schema.flatMap(mentions)].join(' OR '),
+      apply: (rows, how = {}) =>
+        `SELECT * REPLACE (${masked(how).join(', ')}) FROM (${rows}) ${how.drops ? `WHERE NOT ${isTheirs}` : ''}`,
     };
-  }
-
-  /** A reject has no columns, so any of its cells or words may be the id. */
-  private wordsOfRaw(): string {
-    const text = `replace(regexp_replace(_raw, ${literal(OTHER_NUMBERS)}, '', 'g'), '":', '",')`;
-    const split = (separators: string) => `regexp_extract_all(${text}, ${literal(`[^${separators},;|"{}\\[\\]]+`)})`;
-    return `list_transform(${split('\\s')} || ${split('\\t\\r\\n')}, lambda word: ${normalIdSql('word')})`;
   }
 }
 
@@ -131,8 +164,13 @@ export interface Masking {
   keepsJson?: boolean;
 }
 
-/** An address with an apostrophe is found whole, and one in single quotes without them. */
-function emailsIn(text: string): string {
-  const all = (pattern: string) => `regexp_extract_all(lower(${text}), ${literal(pattern)})`;
-  return `(${all(EMAIL)} || ${all(EMAIL.replace("'", ''))})`;
+/** What may be an id in a record's text. A reject has no columns, so that is any of its cells or words. */
+function idsInRecord({ name }: Field): string {
+  const text = `replace(regexp_replace(_raw, ${literal(OTHER_NUMBERS)}, '', 'g'), '":', '",')`;
+  const split = (separators: string) => `regexp_extract_all(${text}, ${literal(`[^${separators},;|"{}\\[\\]]+`)})`;
+  const words =
+    name === '_raw'
+      ? `${split('\\s')} || ${split('\\t\\r\\n')}`
+      : `regexp_extract_all(${ident(name)}, ${literal(ID_IN_JSON)}, 1)`;
+  return `list_transform(${words}, lambda word: ${normalIdSql('word')})`;
 }

@@ -10,7 +10,8 @@ const SUMMARY = 'customer_purchase_summary';
 
 async function twoDays() {
   const shop = eventShop(SUMMARY, { retries: { firstDelay: '1 ms' }, threads: 1, maxSteps: 4 });
-  shop.write('profiles.csv', lines('customer_id,location', `${ZELDA},Quillville`, 'ann@example.com,Boston'));
+  const profiles = [`${ZELDA},Quillville,`, 'ann@example.com,Boston,', `zelda-17,Quillville,${ZELDA}`];
+  shop.write('profiles.csv', lines('customer_id,location,email', profiles));
   await shop.sell('1.csv', sale('a', '03-01', 1, ZELDA), sale('b', '03-01', 2, 'ann@example.com'));
   await shop.sell('2.csv', sale('c', '03-02', 4, ZELDA), sale('a', '03-01', 1, ZELDA), sale('x', 'soon', 1, ZELDA));
   return shop;

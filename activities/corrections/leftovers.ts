@@ -1,0 +1,55 @@
+import { folded } from '../../core/personal.ts';
+import { shortName } from '../../core/text.ts';
+import { matchingNames, SOURCE_CATALOG } from '../../lake/catalog.ts';
+import type { HashedIds } from '../../lake/erasure/log.ts';
+import type { Place } from '../../lake/erasure/own-fields.ts';
+import type { Context } from '../context.ts';
+import { idPlaces } from './customers.ts';
+import { storedTables, writerOf } from './places.ts';
+
+// An erasure goes by the names of columns, so it ends by looking for the customers' details in all the others.
+
+/** The columns in which some rows of a table hold an erased customer's name, phone number or street address. */
+export async function columnsWithDetails(
+  { project, work }: Context,
+  table: string,
+  { rows, schema }: Place,
+  erased: HashedIds,
+): Promise<string[]> {
+  const writer = writerOf(project, table);
+  // The built-in tables have known columns, but for those that keep what their source had.
+  const isKnown = writer && !writer.origin && !writer.isSource;
+  const isKept = (column: string) =>
+    project.settings.erase.keep.some((entry) => {
+      const at = entry.lastIndexOf('.');
+      return (
+        folded(entry.slice(at + 1)) === folded(column) &&
+        (at < 0 || matchingNames(entry.slice(0, at), [table]).length > 0)
+      );
+    });
+  const isSearched = (column: string) => (!isKnown || /^_(raw|rescued)$/.test(column)) && !isKept(column);
+  const found = await idPlaces(project, schema).findDetails(work.session, rows, erased, isSearched);
+  return [...found.keys()].map(({ name }) => name);
+}
+
+/** Why an erasure is not complete, and what to do about it. Undefined if it is. */
+export async function whyIncomplete(context: Context, erased: HashedIds) {
+  const left: { table: string; column: string }[] = [];
+  for (const place of await storedTables(context))
+    for (const column of await columnsWithDetails(context, place.name, place, erased))
+      left.push({ table: place.name, column });
+  const [first] = left;
+  if (!first) return undefined;
+  const places = left.map(({ table, column }) => `${table}.${column}`).join(', ');
+  const columns = [...new Set(left.map(({ column }) => column))].join(', ');
+  const inReplica = left.some(({ table }) => table.startsWith(`${SOURCE_CATALOG}.replicas.`));
+  const fix =
+    `Add ${columns} to erase.columns, and erase again.` +
+    (inReplica
+      ? ' If such a column is JSON that has amounts too, erase them on the server and run with --full-refresh instead.'
+      : '');
+  return {
+    problem: `The erasure is not complete: an erased customer's name, phone number or street address is still in ${places}.`,
+    fix: `${fix} If that text is about someone else, add its column to erase.keep, as in ${shortName(first.table)}.${first.column}.`,
+  };
+}

@@ -1,0 +1,84 @@
+import { folded, isIdColumn, isOwnObject, OWN_FIELDS, type OwnField, ownFieldOf } from '../../core/personal.ts';
+import { ident, literal } from '../../core/sql.ts';
+import type { Field, Schema } from '../../engine/schema.ts';
+import { normalIdSql } from './log.ts';
+import { LETTERS } from './text.ts';
+
+/** Rows that may say who a customer is: a table, its old versions or an input. */
+export interface Place {
+  name: string;
+  rows: string;
+  schema: Schema;
+  /** The names of its id columns, beside `customer_id` and `user_id`. */
+  ids: string[];
+  /** Whether it has one row for each customer. */
+  isList: boolean;
+}
+
+/** Rows of a source. `file` is the column that says where each came from. */
+export type Input = Place & { file: string };
+
+/** Ids that stand for no one. */
+const NOBODY = ['', '0', '-1', 'guest', 'anonymous', 'unknown', 'none', 'null', 'undefined', 'n/a'];
+
+export const isSomebody = (id: string): string => `lower(trim(${id})) NOT IN ${literal(NOBODY)}`;
+
+/**
+ * A query for what each row says of its own customer, in columns and in JSON: `_row`, `field`, the `key` that it has
+ * there, and `value`. It has the ids, the email addresses and these `details`. Undefined if the rows have none.
+ */
+export function ownFields(place: Place, details: OwnField[] = []): string | undefined {
+  const wanted: OwnField[] = ['id', 'email', ...details];
+  const columns = place.schema.flatMap((column) => {
+    const field = fieldOf(place, column);
+    return field && wanted.includes(field) ? { column, field } : [];
+  });
+  const objects = place.schema.filter(
+    ({ name, type }) =>
+      (/^_(rescued|raw)$/.test(name) || isOwnObject(name)) && (type === 'string' || typeof type === 'object'),
+  );
+  const hasUse = details.length === 0 ? columns.length > 0 : columns.some(({ field }) => details.includes(field));
+  if (!hasUse && objects.length === 0) return undefined;
+
+  const hints = `(?i)mail|customer|user${details.length > 0 ? '|name|phone|mobile|cell|street|address' : ''}`;
+  const jsonOf = ({ name, type }: Field) => {
+    const text = type === 'string' ? ident(name) : `to_json(${ident(name)})::VARCHAR`;
+    const isWorthIt = isOwnObject(name) ? 'true' : `regexp_matches(${text}, ${literal(hints)})`;
+    return `CASE WHEN ${isWorthIt} AND json_valid(${text}) THEN ${text} END`;
+  };
+  const selected = [
+    ...columns.map(({ column }, at) => `${ident(column.name)}::VARCHAR AS column${at}`),
+    ...objects.map((object, at) => `${jsonOf(object)} AS object${at}`),
+  ];
+  const fieldOfKey = wanted.map((field) => `WHEN regexp_matches(path, ${literal(OWN_FIELDS[field])}) THEN '${field}'`);
+  const cells = [
+    ...columns.map(
+      ({ column, field }, at) => `SELECT _row, '${field}', ${literal(folded(column.name))}, column${at} FROM _rows`,
+    ),
+    ...objects.map(
+      ({ name }, at) => `
+        SELECT _row, CASE ${fieldOfKey.join(' ')} END, path, text FROM (
+          SELECT _row, regexp_replace(lower(${literal(isOwnObject(name) ? name : '')} || fullkey), '[^${LETTERS}]', '', 'g') AS path,
+            atom ->> '$' AS text
+          FROM (FROM _rows WHERE object${at} IS NOT NULL), json_tree(object${at}))`,
+    ),
+  ];
+  // A list that has the id 0 has a customer of that id.
+  const isId = place.isList ? "value <> ''" : isSomebody('value');
+  const mayHaveEmail = objects.length > 0 || columns.some(({ field }) => field === 'email');
+  return `
+    WITH _rows AS MATERIALIZED (SELECT row_number() OVER () AS _row, * FROM (SELECT DISTINCT ${selected.join(', ')} FROM (${place.rows}))),
+    _cells (_row, field, key, value) AS MATERIALIZED (FROM (${cells.join(' UNION ALL ')}) WHERE #2 IS NOT NULL AND #4 IS NOT NULL)
+    SELECT _row, field, key, ${normalIdSql('value')} AS value FROM _cells WHERE field = 'id' AND ${isId}
+    ${mayHaveEmail ? `UNION ALL SELECT _row, field, key, unnest(_emails_in(value)[:1]) FROM _cells WHERE field = 'email'` : ''}
+    UNION ALL FROM _cells WHERE field NOT IN ('id', 'email')`;
+}
+
+function fieldOf({ schema, ids, isList }: Place, { name, type }: Field): OwnField | undefined {
+  if (typeof type === 'object') return undefined;
+  const idColumns = schema.filter((column) => isIdColumn(column.name, ids));
+  // Of several such columns, one may be for a sender and one for a recipient.
+  if (isIdColumn(name, ids)) return isList || isIdColumn(name) || idColumns.length === 1 ? 'id' : ownFieldOf(name);
+  const isOfPeople = isList || schema.some((column) => /^(email|phone)$/.test(ownFieldOf(column.name) ?? ''));
+  return folded(name) === 'name' && isOfPeople ? 'name' : ownFieldOf(name);
+}
