@@ -129,7 +129,7 @@ const continuous = z.strictObject({
     .int()
     .min(1)
     .default(500)
-    .describe("A watch deletes a table's versions before the latest so many, unless the table sets a retention."),
+    .describe("A watch keeps so many of its latest versions of a table, and one for each earlier hour."),
 });
 
 const retries = z.strictObject({
