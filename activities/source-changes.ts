@@ -61,9 +61,7 @@ export async function compareSource(
       : undefined;
   const asked = pinned ? { ...request, settings: { ...request.settings, version: pinned.position.version } } : request;
   const found = await kind.changes(work, asked, table.write.input ? start : undefined);
-  // An earlier retraction stands until an ordinary run reads its file again.
-  const earlier = run.retract && ledger ? [...(await ledger.seen()).values()].filter((file) => file.retracted) : [];
-  const unread = run.retract && ledger ? without(found, ledger, [...earlier, ...retracted]) : found;
+  const unread = run.retract && ledger ? await lessRetracted(found, ledger, retracted) : found;
   changes.source = { ...unread, ...facts, retracted: [] };
   changes.backfill = unread.backfill;
   changes.warnings.push(...(unread.warnings ?? []));
@@ -91,10 +89,12 @@ export async function compareSource(
     changes.warnings.push(...(await refreshWarning(context, table, state)));
 }
 
-/** All of a source but these files. */
-function without(all: SourceChanges, { names }: FileLedger, files: SeenFile[]): SourceChanges {
-  const left = new Set(files.map(({ name }) => name));
-  const splits = (all.splits as StoredFile[]).filter(({ location }) => !left.has(names.of(location)));
-  const note = (all.note as SeenFile[] | undefined)?.filter(({ name }) => !left.has(name));
-  return { ...all, splits, note: [...(note ?? []), ...files.map((file) => ({ ...file, retracted: true }))] };
+/** The files that a table has read, less these. Files that were retracted before, and new ones, are left to the next run. */
+async function lessRetracted(all: SourceChanges, ledger: FileLedger, files: SeenFile[]): Promise<SourceChanges> {
+  const seen = new Map(await ledger.seen());
+  for (const file of files) seen.set(file.name, { ...file, retracted: true });
+  const stays = (name: string) => seen.has(name) && !seen.get(name)?.retracted;
+  const splits = (all.splits as StoredFile[]).filter(({ location }) => stays(ledger.names.of(location)));
+  const note = (all.note as SeenFile[] | undefined)?.filter(({ name }) => stays(name));
+  return { ...all, splits, note: [...(note ?? []), ...[...seen.values()].filter(({ retracted }) => retracted)] };
 }

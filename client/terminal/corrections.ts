@@ -1,5 +1,5 @@
 import type { ReadFile, RunResult } from '../../activities/result.ts';
-import { plural, printable, shortName } from '../../core/text.ts';
+import { grouped, plural, printable, shortName } from '../../core/text.ts';
 import { readableTime } from './format.ts';
 import { print } from './output.ts';
 import { section } from './section.ts';
@@ -26,7 +26,7 @@ export function printCorrection({
   else if (retracted) print('These files were already retracted.');
   if (restored) {
     const { table, from, version, rows, rowsBefore, skipped, downstream = [] } = restored;
-    const change = `${plural(rows, 'row')} in place of ${rowsBefore}`;
+    const change = `${plural(rows, 'row')} in place of ${grouped(rowsBefore)}`;
     if (skipped) print(`${table} is already as it was at version ${from}.`);
     else if (isDone) print(`Restored version ${from} of ${table} as version ${version}: ${change}.`);
     else print(`Would restore version ${from} of ${table}: ${change}.`);

@@ -129,7 +129,7 @@ const continuous = z.strictObject({
     .int()
     .min(1)
     .default(500)
-    .describe("A watch keeps so many of its latest versions of a table, and one for each earlier hour."),
+    .describe('A watch keeps so many of its latest versions of a table, and one for each earlier hour.'),
 });
 
 const retries = z.strictObject({

@@ -127,7 +127,7 @@ test('a file of a source that is read whole is left out until the next run', asy
   expect(await net()).toEqual([12]);
 });
 
-test('a retraction of orders stands through later retractions, until a run reads the file again', async () => {
+test('a retraction of orders reads no new file, and stands until a run reads the file again', async () => {
   const shop = withFiles(quickShop({ sources: { transactions: { path: 'orders' } } }));
   for (const amount of [1, 10, 100])
     shop.write(
@@ -135,6 +135,7 @@ test('a retraction of orders stands through later retractions, until a run reads
       lines('customer_id,product_name,transaction_date,amount', `7,Mug,2025-03-01,${amount}`),
     );
   await shop.run('daily_sales');
+  shop.write('orders/new.csv', lines('customer_id,product_name,transaction_date,amount', '7,Mug,2025-03-01,1000'));
   const nets = [];
   for (const name of ['10', '10', '100', '1']) {
     await shop.retract(`orders/${name}.csv`);
@@ -143,7 +144,7 @@ test('a retraction of orders stands through later retractions, until a run reads
   expect(nets).toEqual([[101], [101], [1], []]);
   shop.remove('orders/100.csv');
   await shop.run('daily_sales');
-  expect(await shop.values('SELECT net FROM daily_sales')).toEqual([11]);
+  expect(await shop.values('SELECT net FROM daily_sales')).toEqual([1011]);
 });
 
 test('a table that has joined a retracted file is rebuilt without it, and again with the right one', async () => {

@@ -12,6 +12,7 @@ const root = path.resolve(import.meta.dirname, '../..');
 const read = (page) => readFileSync(path.join(root, page), 'utf8');
 const PAGES = [
   'README.md',
+  'CHANGELOG.md',
   ...readdirSync(path.join(root, 'docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
 ];
 
