@@ -10,6 +10,7 @@ import { RESERVED } from '../dag/registry.ts';
 import { sourceTableName } from '../dag/resolve.ts';
 import { tablesOf } from '../dag/select.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
+import { namesIn } from '../engine/definitions.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import type { Transaction } from '../lake/delta/index.ts';
@@ -104,15 +105,29 @@ async function checkSource(context: Context, table: Table): Promise<void> {
   });
 }
 
-/** A query that names a built-in source by chance would otherwise find no rows, and say nothing. */
+/** An optional source that is not set has no rows. A model has to expect that; whether a function does cannot be seen. */
 async function unsetInputs(context: Context, tables: Table[]): Promise<string[]> {
+  const { settings } = context.project;
   const warnings: string[] = [];
-  for (const { name, inputs } of tables.filter(({ origin }) => origin?.file))
-    for (const { source, view } of inputs)
-      if (source && (await isAbsent(context, source)))
-        warnings.push(
-          `${shortName(name)} reads ${view}, which has no rows because it is not set. Set sources.${view}.path.`,
+  for (const table of tables.filter(({ origin }) => origin?.file)) {
+    const query = table.origin?.query?.(settings).sql;
+    if (query && namesIn(query).called.has('has_input')) continue;
+    for (const { source, view } of table.inputs) {
+      if (!source || !(await isAbsent(context, source))) continue;
+      const problem = `${shortName(table.name)} reads ${view}, which has no rows because it is not set.`;
+      const fix = `Set sources.${view}.path`;
+      // A source of the project's own is optional because the project says so.
+      if (query && !('origin' in source && source.origin))
+        throw errorAtInput(
+          table,
+          settings,
+          view,
+          problem,
+          `${fix}, or call has_input('${view}') if it may be missing.`,
         );
+      warnings.push(`${problem} ${fix}.`);
+    }
+  }
   return warnings;
 }
 

@@ -46,6 +46,7 @@ export class Resolver {
         assertFollowable(table, this.tables);
         this.followSourceTable(table);
         this.followReplica(table);
+        this.followSinks(table);
       });
     }
   }
@@ -186,6 +187,20 @@ export class Resolver {
     if (!name || !this.tables.has(name) || this.upstreamOf(name).has(table.name)) return;
     table.needs.push(name);
     table.source = { ...table.source, settings: { ...settings, path: undefined, table: name } };
+  }
+
+  /** A table that a Delta sink writes is read after the sink's own table is made. */
+  private followSinks(table: Table): void {
+    const read = [
+      ...table.inputs.flatMap(({ name, madeBy }) => (madeBy ? [] : name)),
+      table.source?.settings.table ?? [],
+    ].flat();
+    for (const { name, sinks = [] } of read.length > 0 ? this.tables.values() : []) {
+      const specs = typeof sinks === 'function' ? sinks(this.around.settings) : sinks;
+      const written = specs.flatMap((sink) => (sink.kind === 'delta' ? fullName(String(sink.table)) : []));
+      if (read.some((one) => matchingNames(one, written).length > 0) && !this.upstreamOf(name).has(table.name))
+        table.needs.push(name);
+    }
   }
 
   /** A source that is read through its replica is read after that. */

@@ -8,7 +8,7 @@ import { snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { baseSnapshot, prepareBoth } from './delta.ts';
 import { type ClockScope, type EventTime, readClock } from './history-clock.ts';
-import { withNullRule, withoutNullKeys } from './keys.ts';
+import { withoutNullKeys } from './keys.ts';
 import {
   type Audit,
   type Batch,
@@ -54,7 +54,7 @@ class History implements Write<ClockScope> {
     private readonly eventTime?: EventTime,
   ) {
     this.input = eventTime?.input;
-    this.logic = withNullRule(key, eventTime ? [key, eventTime] : key);
+    this.logic = eventTime ? [key, eventTime] : key;
   }
 
   async plan(work: Workspace, batch: Batch, { hasChanges, checkpoint }: Planning) {

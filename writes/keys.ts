@@ -29,9 +29,6 @@ export function sameKey(key: string[], one: string, other: string): string {
   return key.map((column) => `${one}.${ident(column)} ${equals} ${other}.${ident(column)}`).join(' AND ');
 }
 
-/** Version 0.1 rejected keys that were null in part. Counting this as a change of logic brings their rows back. */
-export const withNullRule = (key: string[], logic: unknown): unknown => (key.length > 1 ? [logic, 'nulls'] : logic);
-
 /** Moves the rows whose key is null to the rejects. Taken as one key, all but one of them would be lost. */
 export async function withoutNullKeys(
   work: Workspace,

@@ -4,7 +4,7 @@ import { DataError } from '../core/errors.ts';
 import { ident } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { Batches } from '../engine/batches.ts';
-import { type Schema, sqlType } from '../engine/schema.ts';
+import { type Field, type Schema, sqlType } from '../engine/schema.ts';
 import { findField, sameColumns } from '../lake/delta/evolution.ts';
 import {
   changedValues,
@@ -18,7 +18,7 @@ import {
 import type { Target } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { baseSnapshot, inputChanges, inputSnapshot, prepareBoth, prepareRejects } from './delta.ts';
-import { columnOf, withNullRule, withoutNullKeys } from './keys.ts';
+import { columnOf, withoutNullKeys } from './keys.ts';
 import {
   type Audit,
   type Batch,
@@ -76,7 +76,7 @@ class Merge implements Write<Scope> {
   constructor(private readonly table: Options & WrittenTable) {
     this.input = table.incremental?.input ?? '';
     this.key = [table.incremental?.key ?? []].flat();
-    this.logic = withNullRule(this.key, table.incremental);
+    this.logic = table.incremental;
   }
 
   async plan(work: Workspace, batch: Batch, { hasChanges }: Planning) {
@@ -149,20 +149,18 @@ class Merge implements Write<Scope> {
     const latest = [written]
       .flat()
       .map((column) => columnOf(schema, column, `${name} takes the latest by`, 'its rows'));
-    const rows = await work.query(staged.rows, { position: true });
     const key = this.key.map(ident).join(', ');
-    const newest = latest.map((column) => `${ident(column.name)} DESC NULLS LAST`);
+    const given = await work.query(staged.rows, { position: true });
+    for (const column of latest) await assertComparable(work, name, given, column);
+    const orders = latest.flatMap((column) => sortKeys(column, key));
+    const rows = `SELECT * ${orders.map((value, at) => `, ${value} AS _latest${at}`).join('')} FROM (${given})`;
+    const newest = orders.map((_, at) => `_latest${at} DESC NULLS LAST`);
     const rank = (order: string[]) => `rank() OVER (PARTITION BY ${key} ORDER BY ${order.join(', ')})`;
     const merged = await work.stage(`
-      SELECT * EXCLUDE (_position) FROM (FROM (${rows}) QUALIFY ${rank([...newest, '_position DESC'])} = 1)
+      SELECT ${schema.map((column) => ident(column.name)).join(', ')} FROM (FROM (${rows}) QUALIFY ${rank([...newest, '_position DESC'])} = 1)
       WHERE (${deleted}\n) IS NOT TRUE ORDER BY ${orderBy ?? key}`);
 
     const warnings = [...staged.warnings];
-    const text = latest.find(({ type }) => type === 'string');
-    if (text)
-      warnings.push(
-        `${name} compares ${text.name} as text, in which 10 comes before 9. If it is a number or a time, cast it.`,
-      );
     const tied =
       newest.length > 0 &&
       (await work.session.count(`
@@ -245,4 +243,28 @@ class Merge implements Write<Scope> {
       (name) => findField(one, name) && isDeepStrictEqual(findField(one, name)?.type, findField(other, name)?.type),
     );
   }
+}
+
+/**
+ * What to sort a key's rows by, for the latest to come last. Text counts as numbers or as times if all of the key's values
+ * are such. Otherwise longer text is later, so that `v10` follows `v9`.
+ */
+function sortKeys({ name, type }: Field, key: string): string[] {
+  const column = ident(name);
+  if (type !== 'string') return [column];
+  const as = (other: string) => {
+    const value = `TRY_CAST(${column} AS ${other})`;
+    return `if(bool_and(${value} IS NOT NULL OR ${column} IS NULL) OVER (PARTITION BY ${key}), ${value}, NULL)`;
+  };
+  return [as('DOUBLE'), as('TIMESTAMPTZ'), `length(${column})`, column];
+}
+
+/** Dates that do not start with the year have no order as text. */
+async function assertComparable(work: Workspace, table: string, rows: string, { name, type }: Field): Promise<void> {
+  const isDate = `regexp_matches(${ident(name)}, '^(\\d\\d?[./-]\\d\\d?[./-]|(\\w+,? )?(\\d\\d?[ -][A-Za-z]{3,}|[A-Za-z]{3,} \\d\\d?),?[ -])\\d{4}\\b')`;
+  if (type !== 'string' || !(await work.session.exists(`FROM (${rows}) WHERE ${isDate}`))) return;
+  throw new DataError(
+    `${table} takes the latest by ${name}, which is text with dates that do not start with the year.`,
+    'Make it a time, with strptime in the query or with dateFormat in its source.',
+  );
 }

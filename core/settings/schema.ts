@@ -105,7 +105,9 @@ const insights = z.strictObject({
   asOf: z.iso
     .date({ error: 'expected a day such as 2022-02-10' })
     .optional()
-    .describe('Later purchases are ignored. Default: the day of the latest purchase.'),
+    .describe(
+      'Later purchases are ignored. Default: the day of the latest purchase that is not over two days ahead of the clock.',
+    ),
   basket: z
     .enum(['customer', 'day', 'order'])
     .default('customer')

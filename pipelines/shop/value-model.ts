@@ -1,6 +1,7 @@
-import { defineTable, grouped, type Step, sql } from '../../dag/api.ts';
+import { defineTable, plural, type Step, sql } from '../../dag/api.ts';
 import { buyerHistories, type History, mapHistories } from './buyer-histories.ts';
 import { orderLines } from './order-lines.ts';
+import { isFuture } from './views.ts';
 
 /** With fewer, the estimates would describe a few people's luck. */
 const FEWEST_REPEAT_BUYERS = 10;
@@ -49,13 +50,12 @@ export const valueModel = defineTable({
   answers: [],
 });
 
-/** One mistyped year would make every other customer look long gone. */
 async function warnOfFuture(step: Step): Promise<void> {
-  const [late] = await step.rows<{ day: string; buyers: bigint }>(sql`
-    SELECT max(last_day)::VARCHAR AS day, count(*) AS buyers FROM buyer_histories
-    WHERE setting('insights.asOf') IS NULL AND last_day > day_of(${step.now}) + 1 HAVING buyers > 0`);
-  if (!late) return;
+  const [future] = await step.rows<{ day: string; lines: bigint }>(`
+    SELECT day_of(max(ordered_at))::VARCHAR AS day, count(*) AS lines FROM order_lines
+    WHERE setting('insights.asOf') IS NULL AND ${isFuture()} HAVING lines > 0`);
+  if (!future) return;
   step.warn(
-    `Segments, forecasts and recommendations are as of ${late.day}, because ${grouped(Number(late.buyers))} of the buyers purchased after today. Correct those dates, or set insights.asOf.`,
+    `Segments, forecasts and recommendations leave out ${plural(Number(future.lines), 'line')} dated in the future, up to ${future.day}. Correct those dates, or set insights.asOf.`,
   );
 }

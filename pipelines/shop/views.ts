@@ -8,11 +8,14 @@ export const knownCustomers = { known_customers: sqlFile('./known-customers.sql'
 /** Customers' sales that were neither wholly refunded nor wholly returned, in customer and time order. */
 export const purchases = { purchases: 'FROM order_lines WHERE is_purchase' };
 
+/** One line with a mistyped year would make every other customer look long gone. */
+export const isFuture = (instant = 'ordered_at'): string => `(${instant} > now() + INTERVAL 48 HOURS)`;
+
 /** The order lines, and the purchases among them, up to `insights.asOf`. */
 export const asOf = {
   lines_as_of: `
     SELECT *, day_of(ordered_at) AS day FROM order_lines
-    WHERE setting('insights.asOf') IS NULL OR day <= setting('insights.asOf')`,
+    WHERE if(setting('insights.asOf') IS NULL, NOT ${isFuture()}, day <= setting('insights.asOf'))`,
   purchases_as_of: 'FROM lines_as_of WHERE is_purchase',
 };
 

@@ -1,5 +1,6 @@
 import { literal, sql } from '../../core/sql.ts';
 import { DAY, durationMs } from '../../core/units.ts';
+import { isFuture } from '../../pipelines/shop/views.ts';
 import { type CustomerValue, SLIPPING } from '../data.ts';
 import { spending, VALUED_CUSTOMER } from './customers.ts';
 import { limit, TOP } from './reader.ts';
@@ -62,7 +63,9 @@ export async function customerValue(selection: Selection): Promise<CustomerValue
   const dated = await lake.row<Pick<CustomerValue, 'asOf' | 'stale'>>(`
     SELECT coalesce(${literal(insights.asOf)}::DATE, day_of(max(last_order))) AS as_of,
       ${insights.asOf === undefined} AND (max(last_order), sum(orders)) IS DISTINCT FROM
-        (SELECT (max(placed_at), max(order_number - customer)::HUGEINT) FROM ${selection.table('lines')} WHERE is_purchase) AS stale
+        (SELECT (max(placed_at) FILTER (NOT ${isFuture('placed_at')}),
+           (max(order_number - customer) - count(DISTINCT order_number) FILTER (${isFuture('placed_at')}))::HUGEINT)
+         FROM ${selection.table('lines')} WHERE is_purchase) AS stale
     FROM ${selection.table('customers')}`);
   return {
     currency: facts.currency,

@@ -116,6 +116,12 @@ test('the table of a deleted model is not read, but one that is imported in its 
   expect((await shop.run('reader')).tables.reader.rows).toBe(1);
 });
 
+test('a model that reads a built-in source which is not set has to expect that', async () => {
+  const shop = paymentsShop({ blind: 'FROM products', aware: "FROM products WHERE has_input('products')" });
+  expect(await shop.refusal('blind')).toMatch(/^usage: models\/blind.sql:1:6: .*Set sources.products.path/);
+  expect(await shop.refusal('aware')).toBe('none');
+});
+
 test('a wrong model stops only what needs it', async () => {
   const shop = paymentsShop({ by_shop: BY_SHOP, bad: 'SELEC 1', user: 'FROM bad', a: 'FROM b', b: 'FROM a' });
   expect(changed(await shop.run('by_shop'))).toEqual(['by_shop']);

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { reportOnLake } from '../../report/queries/from-lake.ts';
 import { appleShop, lines } from './support.ts';
 
 // Odd customers live in Ohio and even ones in Utah; 77 is not among the customers. 2 has one order of three lines.
@@ -60,6 +61,16 @@ test('the five tables', async () => {
     ['iPhone', 'Case', 2, 2 / 6, 2 / 6, 1],
   ]);
   expect(warnings).toEqual([expect.stringContaining('1 product name without a price, such as "Case"')]);
+});
+
+test('one mistyped year does not become the day of the offers and segments', async () => {
+  const shop = appleShop([...PURCHASES, '6,Case,2202-02-10']);
+  const { warnings } = await shop.run('all', { select: ['promo_candidates', '+customer_value'] });
+  expect(await shop.values('SELECT customer_id FROM promo_candidates')).toEqual([1, 4, 77]);
+  expect(await shop.values('SELECT customer_id FROM customer_value')).toEqual([1, 2, 3, 4, 5, 77]);
+  const report = await shop.inLake((context) => reportOnLake(context, {}));
+  expect(report.value).toMatchObject({ asOf: '2022-02-10', stale: false });
+  expect(warnings).toContainEqual(expect.stringContaining('leave out 1 line dated in the future, up to 2202-02-10'));
 });
 
 test('asOf, promoWindow and baskets of a day', async () => {

@@ -92,3 +92,15 @@ test('the input transactions gives the sales that have a customer, in five colum
   expect(tables.copied.ledger).toEqual({ landed: 4, kept: 1, held: { no_customer: 1, return: 1, not_sold: 1 } });
   expect(sources.transactions.read).toBe(4);
 });
+
+test('the table of a Delta sink is brought up to date before it is read', async () => {
+  const shop = shopWith(
+    `defineTable({ name: 'reader', inputs: ['archive'] }),
+     defineTable({ name: 'copy', inputs: ['notes'], sinks: [{ kind: 'delta', table: 'archive', mode: 'overwrite' }] })`,
+    { notes: { path: 'mine.csv' } },
+  );
+  await shop.run('copy');
+  shop.write('mine.csv', lines('note', 'newer'));
+  await shop.run('reader');
+  expect(await shop.values('FROM reader')).toEqual(['newer']);
+});

@@ -62,13 +62,12 @@ test('a merge rewrites only the files that hold its keys, and nothing when nothi
   expect([changed(again), await files()]).toEqual([[], [before]]);
 });
 
-test('a row without a key is a reject, and ties and times that are text are named', async () => {
+test('a row without a key is a reject, and ties are named', async () => {
   const shop = definingShop([orders()], ['updates']);
   shop.add('updates', HEADER, ',x,east,10,put', '1,x,east,20,put', '1,x,east,21,put');
   const { warnings } = await run(shop);
   expect(warnings.filter((warning) => !warning.startsWith('Skipped'))).toEqual([
     '1 row of orders had no id, and went to orders_rejects.',
-    expect.stringContaining('compares at as text'),
     '1 key of orders had different rows with the same at; the last to arrive counts.',
   ]);
   shop.add('updates', HEADER, ',y,east,11,put');
@@ -78,6 +77,22 @@ test('a row without a key is a reject, and ties and times that are text are name
     [10, 'null_key'],
     [11, 'null_key'],
   ]);
+});
+
+test('a latest that is text is compared as the numbers or times that it spells', async () => {
+  const shop = definingShop([orders()], [], { sources: { updates: { path: 'updates', types: { at: 'string' } } } });
+  const pairs = [
+    ['10', '9.5'],
+    ['v10', 'v9'],
+    ['2025-03-01T09:00:00-08:00', '2025-03-01T10:00:00+00:00'],
+    ['1e10', '0a99'],
+  ];
+  const rows = pairs.flatMap(([later, earlier], id) => [`${id},${later},east,1,put`, `${id},${earlier},east,0,put`]);
+  shop.add('updates', HEADER, rows);
+  await run(shop);
+  expect(await shop.values('SELECT total FROM orders')).toEqual([1, 1, 1, 1]);
+  shop.add('updates', HEADER, '7,12/31/2024,east,1,put');
+  await expect(run(shop)).rejects.toThrow('text with dates that do not start with the year');
 });
 
 test('a check is held against the keys that stay, and a failure leaves the batch for the next run', async () => {
