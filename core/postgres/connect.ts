@@ -1,16 +1,20 @@
-import { userInfo } from 'node:os';
 import pg from 'pg';
-import { parse } from 'pg-connection-string';
-import { codeOf, UsageError } from '../errors.ts';
+import { CartlakeError, codeOf, Unreachable, UsageError } from '../errors.ts';
 import { IdlePool, type Pooled } from '../idle-pool.ts';
-import { readPem } from '../pem.ts';
+import { printable } from '../text.ts';
 import { connectionFailure, queryFailure } from './failures.ts';
+import { type ConnectionOptions, connectionOptions } from './options.ts';
 
-const CONNECT_MS = 5000;
-const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'];
+/** What a server must be, for the values of `target_session_attrs` that not every server meets. */
+const TARGETS: Record<string, string> = {
+  'read-write': "current_setting('transaction_read_only') = 'off'",
+  'read-only': "current_setting('transaction_read_only') = 'on'",
+  primary: 'NOT pg_is_in_recovery()',
+  standby: 'pg_is_in_recovery()',
+};
 
 /** Text is written and read in one way, whatever the role's own settings are. */
-const FORMATS = `SET LOCAL DateStyle = 'ISO, YMD'; SET LOCAL TimeZone = 'UTC'; SET LOCAL IntervalStyle = postgres;
+const FORMATS = `SET LOCAL DateStyle = 'ISO, YMD'; SET LOCAL IntervalStyle = postgres;
   SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex; SET LOCAL standard_conforming_strings = on;
   SET LOCAL client_encoding = 'UTF8'`;
 
@@ -22,6 +26,8 @@ export interface Database {
   /** For messages, such as `sources.orders.postgres`. */
   setting: string;
   urlEnv?: string;
+  /** Default: the role's own. */
+  timeZone?: string;
   signal?: AbortSignal;
 }
 
@@ -49,14 +55,15 @@ export function inTransaction<Result>(
   mode: string,
   action: (client: Client) => Promise<Result>,
 ): Promise<Result> {
-  const configs = configsOf(database);
+  const options = connectionOptions(database.setting, database.urlEnv);
   return pool.use(
-    JSON.stringify(configs),
-    () => connect(database, configs),
+    JSON.stringify(options),
+    () => connect(database, options),
     database.signal,
     async ({ client }) => {
       try {
-        await client.query(`BEGIN ${mode}; ${FORMATS}`);
+        const zone = database.timeZone ? `SET LOCAL TimeZone = ${client.escapeLiteral(database.timeZone)}` : '';
+        await client.query(`BEGIN ${mode}; ${FORMATS}; ${zone}`);
         const result = await action(client);
         await client.query('COMMIT');
         return result;
@@ -67,67 +74,47 @@ export function inTransaction<Result>(
   );
 }
 
-async function connect(database: Database, [config, ...others]: pg.ClientConfig[]): Promise<Connection> {
+async function connect(database: Database, options: ConnectionOptions): Promise<Connection> {
+  const { setting, urlEnv } = database;
+  const [config, ...others] = options.configs;
   const connection = new Connection(new pg.Client(config));
+  const { client } = connection;
   try {
-    await connection.client.connect();
+    await (options.needsChannelBinding ? connectBound(client, setting) : client.connect());
+    await assertTarget(client, setting, options.target);
     return connection;
   } catch (error) {
     connection.destroy();
+    if (error instanceof CartlakeError) throw error;
     const hasNoTls = (error as Error).message.includes('does not support SSL') || codeOf(error) === '28000';
-    if (others.length > 0 && hasNoTls) return connect(database, others);
-    throw connectionFailure(database.setting, database.urlEnv, connection.client, error);
+    if (others.length > 0 && hasNoTls) return connect(database, { ...options, configs: others });
+    throw connectionFailure(setting, urlEnv, client, error);
   }
 }
 
-/** The ways to try, in order. The library reads `sslmode` differently from `psql`, and no certificates from the environment. */
-function configsOf({ setting, urlEnv }: Database): pg.ClientConfig[] {
-  const url = urlEnv === undefined ? undefined : parsedUrl(setting, urlEnv);
-  const given = (key: string, variable = `PG${key.toUpperCase()}`) =>
-    (url?.[key] as string | undefined) || process.env[variable] || undefined;
-  const pem = (key: string) => readPem(given(key), url?.[key] ? `${key} in ${urlEnv}` : `PG${key.toUpperCase()}`);
-  const mode = given('sslmode') ?? 'prefer';
-  if (!SSL_MODES.includes(mode))
-    throw new UsageError(`The sslmode of ${setting} is unknown.`, `Set PGSSLMODE to one of: ${SSL_MODES.join(', ')}.`);
-  const ca = given('sslrootcert') === 'system' ? undefined : pem('sslrootcert');
-  const ssl = {
-    ca,
-    cert: pem('sslcert'),
-    key: pem('sslkey'),
-    rejectUnauthorized: mode.startsWith('verify') || (mode === 'require' && ca !== undefined),
-    ...(mode !== 'verify-full' && { checkServerIdentity: () => undefined }),
-  };
-  const config = {
-    host: given('host'),
-    port: Number(given('port') ?? 5432),
-    user: given('user') ?? userInfo().username,
-    password: given('password'),
-    database: given('database'),
-    options: given('options'),
-    fallback_application_name: 'cartlake',
-    connectionTimeoutMillis: Number(given('connect_timeout')) * 1000 || CONNECT_MS,
-    keepAlive: true,
-    keepAliveInitialDelayMillis: 10_000,
-  };
-  const [plain, secure] = [
-    { ...config, ssl: false },
-    { ...config, ssl },
-  ];
-  if (mode === 'disable' || config.host?.startsWith('/')) return [plain];
-  return mode === 'allow' || mode === 'prefer' ? [secure, plain] : [secure];
+/** `pg` binds the channel only if the server offers to. Any other way to log in is cut off before the password is used. */
+async function connectBound(client: Client, setting: string): Promise<void> {
+  const { connection } = client;
+  const unbound = new UsageError(
+    `PostgreSQL does not offer the channel binding that the connection for ${setting} requires.`,
+    'Use TLS and a SCRAM password, or set channel_binding to prefer.',
+  );
+  const refuse = () => connection.stream.destroy(unbound);
+  let isBound = false;
+  connection.on('authenticationCleartextPassword', refuse).on('authenticationMD5Password', refuse);
+  connection.on('authenticationSASL', ({ mechanisms }) => mechanisms.includes('SCRAM-SHA-256-PLUS') || refuse());
+  connection.on('authenticationSASLFinal', () => {
+    isBound = true;
+  });
+  await client.connect();
+  if (!isBound) throw unbound;
 }
 
-function parsedUrl(setting: string, variable: string): Record<string, unknown> {
-  const url = process.env[variable];
-  const fix = 'Set it to a URL such as postgresql://user:password@host/database, with special characters escaped.';
-  if (!url) throw new UsageError(`${setting}.urlEnv names ${variable}, which is not set.`, fix);
-  const [address = '', query] = url.split(/\?(.*)/s);
-  try {
-    // Part of a password with a bare / or ? would be taken for the host, and shown.
-    if (/^postgres(ql)?:\/\/([^/#]*@)?[^@]*$/.test(address) && !query?.match(/^[^=]*@/))
-      return { ...parse(address), ...Object.fromEntries(new URLSearchParams(query)) };
-  } catch {
-    // Its message may quote the password.
-  }
-  throw new UsageError(`${variable}, which ${setting}.urlEnv names, is not a URL.`, fix);
+async function assertTarget(client: Client, setting: string, target: string): Promise<void> {
+  const condition = TARGETS[target];
+  if (!condition || (await client.query(`SELECT WHERE ${condition}`)).rowCount) return;
+  throw new Unreachable(
+    `PostgreSQL at ${printable(client.host)}:${client.port}, for ${setting}, is not ${target}, as target_session_attrs asks.`,
+    'Name a server that is, or change target_session_attrs.',
+  );
 }

@@ -1,7 +1,9 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { once } from 'node:events';
+import { copyFileSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import path from 'node:path';
 import { describe, expect, inject, onTestFinished, test, vi } from 'vitest';
+import { inTransaction } from '../../core/postgres/connect.ts';
 import { pathsHolding } from '../change/support.ts';
 import { quickShop } from '../pipelines/support.ts';
 import { KAFKA_USER, startKafka } from '../support/kafka.ts';
@@ -116,6 +118,76 @@ describe('PostgreSQL', () => {
     await shop.run('counted');
     expect(await shop.count()).toEqual([50_000]);
     expect(await pathsHolding(shop, shop.lake, PGPASSWORD)).toEqual([]);
+  });
+
+  describe("libpq's options", () => {
+    /** What the server knows of a connection with these options in its URL. */
+    async function session({ PGUSER, PGPASSWORD, PGHOST, PGPORT }, options, env = {}) {
+      vi.unstubAllEnvs();
+      stubEnv({ ...env, SHOP_URL: `postgresql://${PGUSER}:${PGPASSWORD}@${PGHOST}:${PGPORT}/postgres?${options}` });
+      const facts = `SELECT current_database() AS database, current_setting('application_name') AS name, version AS tls
+                     FROM pg_stat_ssl WHERE pid = pg_backend_pid()`;
+      const database = { setting: 'publish.postgres', urlEnv: 'SHOP_URL' };
+      return inTransaction(database, '', async (client) => (await client.query(facts)).rows[0]);
+    }
+
+    test('are honoured', async () => {
+      const { env } = await newDatabase();
+      const home = quickShop().folder;
+      mkdirSync(path.join(home, '.postgresql'));
+      copyFileSync(inject('postgres').certificate, path.join(home, '.postgresql', 'root.crt'));
+      const cases = [
+        [`dbname=${env.PGDATABASE}`, {}, { database: env.PGDATABASE }],
+        ['application_name=a+b', {}, { name: 'a+b' }],
+        ['ssl_max_protocol_version=TLSv1.2', {}, { tls: 'TLSv1.2' }],
+        ['sslmode=disable', { PGSSLMODE: 'require' }, { tls: null }],
+        ['ssl=true', { PGSSLMODE: 'disable' }, { tls: 'TLSv1.3' }],
+        ['channel_binding=require&target_session_attrs=read-write', {}, { tls: 'TLSv1.3' }],
+        ['target_session_attrs=read-only&options=-c%20default_transaction_read_only%3Don', {}, { name: 'cartlake' }],
+        ['sslmode=verify-full', { HOME: home }, { tls: 'TLSv1.3' }],
+      ];
+      for (const [options, variables, facts] of cases)
+        expect.soft(await session(env, options, variables), options).toMatchObject(facts);
+    });
+
+    test('or refused, in a URL and in variables alike', async () => {
+      const { env } = await newDatabase();
+      const cases = [
+        ['sslrootcert=system', {}, /no trusted TLS connection/],
+        ['', { PGSSLROOTCERT: 'system' }, /no trusted TLS connection/],
+        ['sslrootcert=system&sslmode=require', {}, /sslmode in SHOP_URL cannot be used.*verify-full/],
+        ['sslmode=verify-ca', { HOME: quickShop().folder }, /Name the authority in sslrootcert/],
+        ['channel_binding=require&sslmode=disable', {}, /does not offer the channel binding/],
+        ['sslmode=disable', { PGCHANNELBINDING: 'require' }, /does not offer the channel binding/],
+        ['target_session_attrs=standby', {}, /is not standby, as target_session_attrs asks/],
+        ['', { PGTARGETSESSIONATTRS: 'read-only' }, /is not read-only/],
+        ['gssencmode=require', {}, /gssencmode in SHOP_URL cannot be used.*disable or prefer/],
+        ['sslmod=require', {}, /sslmod in SHOP_URL cannot be used.*not supported/],
+        ['host=127.0.0.1,127.0.0.1', {}, /Give it one host/],
+        ['', { PGSERVICE: 'shop' }, /PGSERVICE cannot be used for publish.postgres/],
+        ['', { PGREQUIREAUTH: 'md5' }, /PGREQUIREAUTH cannot be used/],
+      ];
+      for (const [options, variables, message] of cases)
+        await expect.soft(session(env, options, variables), options).rejects.toThrow(message);
+    });
+
+    test.each([
+      ['asks for the password in clear text', [0x52, 0, 0, 0, 8, 0, 0, 0, 3]],
+      ['asks for none', [0x52, 0, 0, 0, 8, 0, 0, 0, 0, 0x5a, 0, 0, 0, 5, 0x49]],
+    ])('a required channel binding refuses a server that %s', async (_, answer) => {
+      let received = '';
+      const server = createServer((socket) => {
+        socket.once('data', () => socket.write(Buffer.from(answer))).on('error', () => {});
+        socket.on('data', (bytes) => (received += bytes)).on('close', () => server.close());
+      }).listen(0, '127.0.0.1');
+      await once(server, 'listening');
+      const closed = once(server, 'close');
+      const env = { ...inject('postgres').env, PGPORT: server.address().port };
+      await expect(session(env, 'channel_binding=require&sslmode=disable')).rejects.toThrow(/channel binding/);
+      await closed;
+      expect(received).toContain(env.PGUSER);
+      expect(received).not.toContain(env.PGPASSWORD);
+    });
   });
 
   test('what is wrong is named, without a retry and without the password', async () => {
