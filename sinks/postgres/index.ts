@@ -38,11 +38,15 @@ export async function publishTables(
     for (const name of publication.tables.keys()) schema.assertOurs(name);
     // A new column gets a transaction of its own, and is null until the rows follow.
     for (const [name, { snapshot }] of publication.tables)
-      if (await schema.addColumns(name, snapshot.schema)) return undefined;
+      if (await schema.complete(name, snapshot.schema)) return undefined;
     return sendTables(work, client, schema, publication);
   };
   for (let refusals = 0; ; ) {
-    const published = await inTransaction(database, 'ISOLATION LEVEL READ COMMITTED', attempt).catch((error) => {
+    const published = await inTransaction(
+      { ...database, timeZone: 'UTC' },
+      'ISOLATION LEVEL READ COMMITTED',
+      attempt,
+    ).catch((error) => {
       if (!(error instanceof LockedOut) || ++refusals === LOCK_TRIES) throw error;
       return sleep(LOCK_PAUSE_MS, undefined, { signal: work.signal });
     });

@@ -9,11 +9,15 @@ const STATE_VERSION = 2;
 /** Readers queue behind a change that waits for its lock, so it waits only briefly. */
 const LOCK_WAIT = '200ms';
 const VIEW_DEPENDS = '0A000';
+/** Rows have no key, so a publication has to tell them by all their values. */
+const IDENTITY = 'REPLICA IDENTITY FULL';
 
 /** A relation of the schema. */
 export interface Existing {
   /** Name: type. */
   columns: Map<string, string>;
+  /** Whether logical replication sends its changes, and has nothing to tell its rows by. It then refuses deletes. */
+  lacksIdentity: boolean;
   /** Set if cartlake made it: the lake's table, and the version that it has. */
   published?: { table: string; id: string; version: number };
 }
@@ -35,7 +39,9 @@ export class PublishedSchema {
       await client.query(`CREATE SCHEMA ${schema}`);
     const { rows } = await client.query(
       `SELECT relname, class.oid::int8, (SELECT json_agg(ARRAY[attname::text, format_type(atttypid, atttypmod)]) FROM pg_attribute
-                                   WHERE attrelid = class.oid AND attnum > 0 AND NOT attisdropped) AS columns
+                                   WHERE attrelid = class.oid AND attnum > 0 AND NOT attisdropped) AS columns,
+         relreplident = 'd' AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = class.oid AND indisprimary)
+           AND relname IN (SELECT tablename FROM pg_publication_tables WHERE schemaname = $1) AS "lacksIdentity"
        FROM pg_class AS class JOIN pg_namespace AS space ON space.oid = relnamespace WHERE nspname = $1`,
       [name],
     );
@@ -47,10 +53,10 @@ export class PublishedSchema {
     const records = (await client.query(`SELECT *, relation::oid::int8 AS oid FROM ${state}`)).rows;
     if (records.some((record) => record.format_version > STATE_VERSION))
       throw new DataError(`A newer cartlake has published to the schema ${printable(name)}.`, 'Upgrade this one.');
-    const relations = rows.map(({ relname, oid, columns }): [string, Existing] => {
+    const relations = rows.map(({ relname, oid, columns, lacksIdentity }): [string, Existing] => {
       const record = records.find((one) => one.name === relname && one.oid === oid);
       const published = record && { table: record.lake_table, id: record.table_id, version: Number(record.version) };
-      return [relname, { columns: new Map(columns ?? []), published }];
+      return [relname, { columns: new Map(columns ?? []), lacksIdentity, published }];
     });
     return new PublishedSchema(client, name, new Map(relations));
   }
@@ -66,19 +72,24 @@ export class PublishedSchema {
   }
 
   async create(table: string, schema: Schema): Promise<void> {
-    await this.client.query(`CREATE TABLE ${this.target(table)} (${schema.map(definitionOf).join(', ')})`);
+    const target = this.target(table);
+    await this.client.query(
+      `CREATE TABLE ${target} (${schema.map(definitionOf).join(', ')}); ALTER TABLE ${target} ${IDENTITY}`,
+    );
   }
 
-  /** False if it has them all. Adding a column locks readers out until the commit, which should follow at once. */
-  async addColumns(table: string, schema: Schema): Promise<boolean> {
-    const { columns } = this.relations.get(table) ?? {};
-    const added = schema.filter(({ name }) => columns && !columns.has(name));
-    if (added.length > 0)
-      await this.alter(
-        table,
-        added.map((field) => `ADD ${definitionOf(field)}`),
-      );
-    return added.length > 0;
+  /**
+   * Adds the columns and the replica identity that a table lacks, and returns whether it lacked any. That locks readers out
+   * until the commit, which should follow at once.
+   */
+  async complete(table: string, schema: Schema): Promise<boolean> {
+    const { columns, lacksIdentity } = this.relations.get(table) ?? {};
+    const changes = schema.flatMap((field) =>
+      columns && !columns.has(field.name) ? `ADD ${definitionOf(field)}` : [],
+    );
+    if (lacksIdentity) changes.push(IDENTITY);
+    if (changes.length > 0) await this.alter(table, changes);
+    return changes.length > 0;
   }
 
   /** The columns whose type has changed. */

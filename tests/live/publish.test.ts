@@ -172,3 +172,15 @@ test('erase reaches published tables, also one that is no longer listed', async 
     ['c-2', 7],
   ]);
 });
+
+test('a database that replicates all its tables takes changes, also to a table without a replica identity', async () => {
+  const shop = await modelShop();
+  await shop.set('SELECT 1 AS n');
+  // Release 0.1 left its tables so.
+  await shop.sql('ALTER TABLE bi.one REPLICA IDENTITY DEFAULT; CREATE PUBLICATION everything FOR ALL TABLES');
+  await shop.set('SELECT 2 AS n');
+  expect(await shop.sql('TABLE bi.one UNION ALL TABLE bi.two')).toEqual([2, 2]);
+  await shop.sql('DROP SCHEMA bi CASCADE');
+  for (const n of [3, 4]) await shop.set(`SELECT ${n} AS n`);
+  expect(await shop.sql('TABLE bi.one UNION ALL TABLE bi.two')).toEqual([4, 4]);
+});
