@@ -7,7 +7,6 @@ import { grouped, plural, shortName } from '../core/text.ts';
 import type { Source, Table } from '../dag/table.ts';
 import type { Batches } from '../engine/batches.ts';
 import { KNOWN_FIELDS } from '../formats/source.ts';
-import { refreshOptions } from '../lake/checkpoints.ts';
 import { combine } from '../lake/combine.ts';
 import { countReasons } from '../lake/rejects.ts';
 import type { Audit, Batch, Staged } from '../writes/mode.ts';
@@ -33,6 +32,8 @@ export async function loadTable(
   const counts = source && countsOf(shards);
   if (counts === 'conflict') return { redo: 'unsharded' };
   const extract = { ...pinned, newRows: (!pinned.source?.replays && counts?.read) || pinned.newRows };
+  const { position } = shards[0]?.counts ?? {};
+  if (source && position && extract.checkpoint) extract.checkpoint.positions[source.name] = position;
   const manifest = pinned.source && (await context.work.unstash<Manifest>(pinned.source.manifest));
   // What a file gains between two runs may be half a record, and nobody can fix a message.
   const takesAnything = manifest?.changes.mayReplace || (source && serverName(source.settings) && !extract.rebuilds);
@@ -66,8 +67,7 @@ export async function loadTable(
   await allDone<unknown>([reporting, committing]);
   const [report, outcome] = [await reporting, await committing];
   if ('redo' in outcome) return outcome;
-  const deleted = deletedAtSource(table, outcome.result.rows, shards[0]?.counts?.inSource);
-  return { ...outcome, sources, warnings: [...report.warnings, ...outcome.warnings, ...deleted] };
+  return { ...outcome, sources, warnings: [...report.warnings, ...outcome.warnings] };
 }
 
 /** Each column of a wide table may have a warning, and all must fit a history. */
@@ -76,14 +76,6 @@ function abridged({ name }: Table, warnings: string[]): string[] {
   if (all.length <= MOST_WARNINGS) return all;
   const more = `${shortName(name)} has ${plural(all.length - MOST_WARNINGS, 'more warning')}. Fix the others to see them.`;
   return [...all.slice(0, MOST_WARNINGS), more];
-}
-
-/** A row that is gone has no cursor, and only the counts tell of it. */
-function deletedAtSource({ name, source }: Table, rows: number, inSource = rows): string[] {
-  if (!source || rows <= inSource) return [];
-  return [
-    `${source.name} keeps ${plural(rows - inSource, 'row')} that ${serverName(source.settings)} no longer has. To drop deleted rows, run with ${refreshOptions(name)}.`,
-  ];
 }
 
 /** The rows of all shards as the table's way of writing and its checks leave them. */

@@ -19,9 +19,9 @@ import type { Project } from './project.ts';
 export function sourceRequest(project: Project, source: Source, isAbsent = false): SourceRequest {
   // It has no say in what is read, so a change to it must not count as a change of the source.
   const { freshness: _, ...given } = source.settings;
-  const { name, fallback = {}, columns, otherColumns, key, supersedeBy, exclude } = source;
+  const { name, fallback = {}, columns, otherColumns, key, supersedeBy, distinctBy, exclude } = source;
   const excluded = typeof exclude === 'function' ? exclude(project.settings) : exclude;
-  const shape = { columns, otherColumns, key, supersedeBy, exclude: excluded };
+  const shape = { columns, otherColumns, key, supersedeBy, distinctBy, exclude: excluded };
   const place = 'inLake' in fallback ? { path: joinLocation(project.lake, fallback.inLake as string) } : fallback;
   const settings = isAbsent ? { types: given.types } : { ...(!isLocated(given) && place), ...given };
   // An import only copies.

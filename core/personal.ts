@@ -6,7 +6,7 @@ const IDS = /^(customer|user)id$/;
 const WHOSE = '(customer|user|client|buyer|contact|billing|shipping|bill|ship|home)?(to)?';
 const DETAILS = new RegExp(
   `^${WHOSE}((first|last|full|given|family|sur|middle|nick|display)?name|location|region|city|street|zip(code)?|post(al)?code|` +
-    'ip(address)?|latitude|longitude|dob|birth(day|date)|dateofbirth|rescued)$|email|phone(number)?$|mobile$|address',
+    'ip(address)?|latitude|longitude|dob|birth(day|date)|dateofbirth|rescued|cartlakesharedkey)$|email|phone(number)?$|mobile$|address',
 );
 
 const isAmong = (name: string, others: readonly string[]) => others.some((other) => folded(other) === folded(name));

@@ -3,7 +3,7 @@ import type { Settings } from '../core/settings/schema.ts';
 import { isLocated, serverName } from '../core/settings/source.ts';
 import { shortName } from '../core/text.ts';
 import { ambiguous, fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
-import { needsReplica } from '../sources/kinds/replica.ts';
+import { needsReplica, replicaName } from '../sources/kinds/replica.ts';
 import { recordsWrite } from '../writes/records.ts';
 import { replicaWrite } from '../writes/replica.ts';
 import { type Defined, defineTable, type TableDefinition } from './define.ts';
@@ -66,12 +66,16 @@ export class Resolver {
     const found = definition.inputs.map((input) => this.resolve(input, name));
     const views = found.map((input) => ('view' in input ? input.view : input.name));
     const table = newTable(definition, { name, rejects: `${name}_rejects` }, views);
-    const { input: followed, readsSource } = table.write;
+    const { input: followed, readsSource, refreshOnChange } = table.write;
     for (const input of found) {
       if ('view' in input) table.inputs.push(input);
       // Its rejects and its checkpoints are then the source's too.
       else if (readsSource && (input.name === followed || !hasLogic(table))) table.source = input;
-      else table.inputs.push(this.throughTable(input, input.name === followed));
+      else {
+        // A merged or partitioned table must not see the earlier versions of a database's rows.
+        const needsCurrentRows = refreshOnChange && input.settings.postgres?.key;
+        table.inputs.push(this.throughTable(input, input.name === followed && !needsCurrentRows));
+      }
     }
     table.needs = [...new Set(table.inputs.flatMap(({ madeBy }) => madeBy ?? []))];
     this.tables.set(name, { ...table, ...tracing(table) });
@@ -207,15 +211,19 @@ export class Resolver {
   private followReplica(table: Table): void {
     const { source } = table;
     if (!source || source.forReplica || !needsReplica(source.settings, Boolean(table.write.input))) return;
-    const name = fullName(`${SOURCE_CATALOG}.replicas.${source.name}`);
+    const name = replicaName(source.name);
     if (!this.tables.has(name)) {
       const { kafka, postgres } = source.settings;
+      const forReplica = {
+        shape: { columns: source.columns, otherColumns: source.otherColumns },
+        settings: source.settings,
+      };
       const definition = defineTable({ name, inputs: [], alwaysFresh: true, answers: [] });
       const node = newTable(definition, { name, rejects: `${name}_rejects` }, [source.name]);
       this.tables.set(name, {
         ...node,
         write: replicaWrite(node, source.name, source.settings),
-        source: { name: source.name, settings: { kafka, postgres, layout: 'none' }, forReplica: true },
+        source: { name: source.name, settings: { kafka, postgres, layout: 'none' }, forReplica },
         isSource: true,
       });
     }

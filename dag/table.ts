@@ -2,6 +2,7 @@ import { UsageError } from '../core/errors.ts';
 import type { SourceSettings } from '../core/settings/source.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { namesIn } from '../engine/definitions.ts';
+import type { SourceRequest } from '../formats/source.ts';
 import type { TargetNames } from '../lake/targets.ts';
 import { modeOf } from '../writes/index.ts';
 import type { Provenance, Write } from '../writes/mode.ts';
@@ -15,7 +16,7 @@ export interface Source extends SourceDefinition {
   /** A built-in source whose name one of the project's own has taken. */
   isShadowed?: boolean;
   /** It stands for the server's records as they are, which its replica reads. */
-  forReplica?: boolean;
+  forReplica?: SourceRequest['forReplica'];
 }
 
 export interface Input {

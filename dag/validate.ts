@@ -48,6 +48,7 @@ const source = {
   otherColumns: z.enum(['text', 'typed']).optional(),
   exclude: z.union([z.record(z.string(), z.string()), code], 'expected reason: condition').optional(),
   supersedeBy: names,
+  distinctBy: names,
   byName: z.strictObject({ columns: z.array(z.string()), exclude: z.record(z.string(), z.string()) }).optional(),
   key: text,
 } satisfies Options<SourceDefinition>;

@@ -1,6 +1,7 @@
 import type { BatchFile } from '../engine/batches.ts';
 import type { DataType } from '../engine/schema.ts';
 import type { Session } from '../engine/session.ts';
+import type { Position } from '../lake/checkpoints.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Replaced, SourceRequest } from './source.ts';
@@ -16,8 +17,13 @@ export interface Reading {
   hasGrown?: boolean;
   /** Records that were read before, and that this read replaces. */
   replaced?: Replaced[];
-  /** How many records the source has in all, where only some are read. */
-  inSource?: number;
+  /** How far the source was read, if it has changed since its splits were found. */
+  position?: Position;
+  /**
+   * Of a topic's replica: how many records come first, by time, and may supersede each other. The rest have Kafka keys that
+   * say which row each is.
+   */
+  unkeyedMessages?: number;
   /** Whether a layout or a query makes the rows, so that they are not one for each record. */
   isQueried?: boolean;
 }
@@ -55,6 +61,8 @@ export interface Scan {
   /** The size of its files. Set only where `query` reads nothing else, so that any session can run it. */
   bytes?: number;
   fields: InputField[];
+  /** Whether `query` has `__record`, the number of the record that a row was made from. */
+  hasRecordNumbers?: boolean;
   /** Its values are separated by commas, which speaks against a decimal comma. */
   commaSeparated?: boolean;
   /** What else to try if it lacks a required column. */

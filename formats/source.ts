@@ -1,6 +1,7 @@
 import { DataError } from '../core/errors.ts';
 import type { SourceSettings } from '../core/settings/source.ts';
 import type { Batches } from '../engine/batches.ts';
+import type { Position } from '../lake/checkpoints.ts';
 
 export const COLUMN_TYPES = [
   ...(['text', 'name', 'id', 'key', 'number', 'money', 'currency', 'date', 'time'] as const),
@@ -56,18 +57,30 @@ export interface SourceShape {
   /**
    * SQL expressions on our columns. Records that agree in all of them count from the last file that has them, and
    * are rejected as `superseded` in the others. So is all of a file with the same bytes as an earlier one.
+   * In a topic, they count from the last message that has them.
    */
   supersedeBy?: string[];
+  /**
+   * More such expressions for a topic, in which a null is a value. They tell apart the records that a file would hold side by
+   * side, and a topic in separate messages.
+   */
+  distinctBy?: string[];
 }
 
 /** Columns that say where a stored record came from. No table's logic sees them. */
 export const ORIGIN_COLUMNS = { file: '_cartlake_file', readAt: '_cartlake_read_at' } as const;
 
-/** Columns of a replica: the batch that last wrote a row and, of a message, its place, its key's hash and whether it deletes. */
+/** Columns of a replica. All but `batch` and `deleted` are a message's. */
 export const REPLICA_COLUMNS = {
+  /** The batch that last wrote the row. */
   batch: '_cartlake_batch',
   place: '_cartlake_place',
+  /** As text that sorts by time. Since format version 3. */
+  time: '_cartlake_time',
+  /** The hash of its key: `key` if it replaces the earlier messages of that key, and else `sharedKey`. */
   key: '_cartlake_key',
+  sharedKey: '_cartlake_shared_key',
+  /** Set in a tombstone, which has a key, and in a truncation, which has none. */
   deleted: '_cartlake_deleted',
 } as const;
 
@@ -105,8 +118,11 @@ export interface SourceRequest {
   reserved?: readonly string[];
   /** Which of the origin columns to add. */
   origin?: (keyof typeof ORIGIN_COLUMNS)[];
-  /** Whether the records go to the source's replica, which needs them as they are and with what tells them apart. */
-  forReplica?: boolean;
+  /**
+   * Set if the records go to the source's replica, which needs them as they are and with what tells them apart. It says how
+   * the replica will be read.
+   */
+  forReplica?: Pick<SourceRequest, 'shape' | 'settings'>;
 }
 
 export interface SourceResult {
@@ -124,8 +140,8 @@ export interface SourceResult {
   warnings: string[];
   decisions: Decisions;
   replaced?: Replaced[];
-  /** How many records the source had in all, where only some were read and it can tell. */
-  inSource?: number;
+  /** How far the source was read, if it has changed since its splits were found. */
+  position?: Position;
 }
 
 /** The values can be read in two ways, and only a setting can say which is meant. */

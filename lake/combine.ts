@@ -21,3 +21,7 @@ export async function combine(
   const queries = await Promise.all(filled.map((batches) => work.query(batches)));
   return work.stage(`FROM (${queries.join(' UNION ALL BY NAME ')}) ${orderBy ? `ORDER BY ${orderBy}` : ''}`);
 }
+
+/** The rows of one query, with the columns of another too, in types that hold the values of both. */
+export const alike = (one: string, other: string): string =>
+  `FROM (${one}) UNION ALL BY NAME FROM (${other}) WHERE false`;

@@ -56,7 +56,7 @@ export async function readSource(
   const read = async (reading: Reading) => ({
     ...(await shaped(reading, await openSource(reading, readers, splits))),
     replaced: reading.replaced,
-    ...(reading.inSource !== undefined && { inSource: reading.inSource }),
+    ...(reading.position && { position: reading.position }),
   });
   const first = startReading(work, request);
   const result = await read(first);

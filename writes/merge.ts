@@ -35,10 +35,14 @@ import {
 export interface Options {
   /**
    * With `key`, the table has one row for each key: that with the greatest `latest`, or else the last to arrive.
-   * If that row meets the condition `deleted`, the key has none.
+   * If that row meets the condition `deleted`, the key has none. The default is Debezium's column `__deleted`.
    */
   incremental?: { input: string; key?: string | string[]; latest?: string | string[]; deleted?: string };
 }
+
+/** Debezium marks a deleted row so, as a boolean or as text. */
+const DELETED = '__deleted';
+const IS_DELETED = `${DELETED}::VARCHAR = 'true'`;
 
 const SMALL_TABLE_BYTES = 32 * 2 ** 20;
 /** More keys lie in most row groups. */
@@ -124,6 +128,7 @@ class Merge implements Write<Scope> {
   }
 
   async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
+    await this.assertDeletesKept(work, batch, staged.rows);
     const merged = await this.latestRows(work, await withoutNullKeys(work, this.table, this.key, staged));
     const { scope } = batch;
     if (!scope) return audit(merged);
@@ -143,9 +148,10 @@ class Merge implements Write<Scope> {
   }
 
   private async latestRows(work: Workspace, staged: Staged): Promise<Staged> {
-    const { orderBy, incremental: { latest: written = [], deleted = 'false' } = {} } = this.table;
-    const name = shortName(this.table.name);
     const { schema } = staged.rows;
+    const marked = findField(schema, DELETED) ? IS_DELETED : 'false';
+    const { orderBy, incremental: { latest: written = [], deleted = marked } = {} } = this.table;
+    const name = shortName(this.table.name);
     const latest = [written]
       .flat()
       .map((column) => columnOf(schema, column, `${name} takes the latest by`, 'its rows'));
@@ -205,6 +211,17 @@ class Merge implements Write<Scope> {
     if (rows.rows === 0 && all.rows === (await countRows(work, base))) return undefined;
     const rewrite = { version: base.version, files: base.files, rewritten: [], touched: 0 };
     return prepareWrite(work, base.location, all, { mode: 'append', operation: 'MERGE', rewrite });
+  }
+
+  private async assertDeletesKept(work: Workspace, batch: Batch, rows: Batches): Promise<void> {
+    if (this.table.incremental?.deleted !== undefined || findField(rows.schema, DELETED)) return;
+    const input = await inputSnapshot(work, batch, this.input);
+    if (!findField(input.schema, DELETED)) return;
+    if (!(await work.session.exists(`FROM (${await snapshotQuery(work, input)}) WHERE ${IS_DELETED}`))) return;
+    throw new DataError(
+      `${this.input} has deleted rows, which ${shortName(this.table.name)} would keep.`,
+      `Select ${DELETED} too or, if its logic applies the deletes, set incremental.deleted to "false".`,
+    );
   }
 
   private async assertKeysKept(work: Workspace, rows: Batches, keys: Scope): Promise<void> {

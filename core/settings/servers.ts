@@ -25,10 +25,26 @@ export const kafkaSettings = z.strictObject({
     )
     .optional()
     .describe('`PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`, with `KAFKA_USERNAME` and `KAFKA_PASSWORD`.'),
+  types: z
+    .record(
+      z.string(),
+      z
+        .string()
+        .regex(
+          /^(Decimal\(\d+\)|Date|(Micro|Nano)?Time(stamp)?|none)$/,
+          'expected Decimal(SCALE), Date, Timestamp, MicroTimestamp, NanoTimestamp or none',
+        ),
+    )
+    .optional()
+    .describe(
+      "For Debezium's messages without a schema: a field's type, such as `Decimal(2)`, `Date` or `MicroTimestamp`.",
+    ),
   failOnDataLoss: z
     .boolean()
     .optional()
-    .describe('`false` continues, with a warning, when unread messages were deleted or the topic was recreated.'),
+    .describe(
+      '`false` continues, with a warning, when unread messages were deleted or the topic was recreated or truncated.',
+    ),
 });
 
 const urlEnv = z

@@ -164,7 +164,8 @@ export function validationQuery(
   // A total or a stray line among the rows is rejected anyway, and does not turn a column of ids into text.
   const ambiguity = firstOf(['WHEN __flaw IS NOT NULL THEN NULL', ...ambiguities, isKept, ...idAmbiguities]);
   const results = columns.flatMap((column, index) => (hasValues(column) ? `__v${index}` : []));
-  if (reading.request.shape.supersedeBy) results.push('__file');
+  if (reading.request.shape.supersedeBy)
+    results.push('__file', scan.hasRecordNumbers ? '__record' : 'NULL::BIGINT AS __record');
   if (withFlaw) results.push('__flaw');
   return `SELECT ${[...results, '__reason'].join(', ')}, (${ambiguity})::INTEGER AS __ambiguity,
                  ${lost.length > 0 ? `CASE ${isKept} ELSE nullif(concat(${lost.join(', ')}), '') END` : 'NULL::VARCHAR'} AS __lost

@@ -8,14 +8,15 @@ import { type Staged, tally } from './passes.ts';
 import { namedValues } from './select.ts';
 
 // Exports overlap, and are downloaded twice. What several files hold counts from one of them only.
+// A topic's messages are treated as files are.
 
 const SUPERSEDED = 'superseded';
 const FILES_NAMED = 3;
 
 type SourceFile = NonNullable<Reading['files']>[number];
 
-export const maySupersede = ({ request, files = [] }: Reading): boolean =>
-  Boolean(request.shape.supersedeBy) && files.length > 1;
+export const maySupersede = ({ request, files = [], unkeyedMessages }: Reading): boolean =>
+  Boolean(request.shape.supersedeBy && (files.length > 1 || unkeyedMessages));
 
 /** The scans' validated records again, with those that another file supersedes rejected. */
 export async function withSuperseded(
@@ -33,10 +34,11 @@ export async function withSuperseded(
   );
   await session.view('__records', records.join(' UNION ALL '));
   await findOverlaps(reading, columns, files);
-  await warnOfOverlaps(reading);
+  // An update is what a topic is for.
+  if (!reading.unkeyedMessages) await warnOfOverlaps(reading);
   await session.run(`
     CREATE OR REPLACE TEMP TABLE __superseded AS
-      SELECT __scan, __row FROM __overlaps WHERE is_keyed AND __file <> winner
+      SELECT __scan, __row FROM __overlaps WHERE is_keyed AND __rank < last_rank
       UNION ALL
       SELECT __scan, __row FROM __records
       WHERE __file IN (SELECT unnest(${literal(copies)}::VARCHAR[])) AND __reason IS DISTINCT FROM ${literal(BLANK)}`);
@@ -93,23 +95,30 @@ async function findCopies({ work, files = [], warnings }: Reading): Promise<stri
 }
 
 /** Makes `__overlaps`: the readable records that several files hold, by their key or, without one, by all their values. */
-async function findOverlaps({ work, request }: Reading, columns: ChosenColumn[], files: string[]): Promise<void> {
-  const { supersedeBy = [], exclude = {} } = request.shape;
-  const keys = supersedeBy.map((expression) => `(${expression}\n)`);
+async function findOverlaps(
+  { work, request, unkeyedMessages }: Reading,
+  columns: ChosenColumn[],
+  files: string[],
+): Promise<void> {
+  const { supersedeBy = [], distinctBy = [], exclude = {} } = request.shape;
+  const needed = supersedeBy.map((expression) => `(${expression}\n)`);
+  const keys = [...needed, ...(unkeyedMessages ? distinctBy : []).map((expression) => `(${expression}\n)`)];
+  const rank = unkeyedMessages ? `least(coalesce(__record, __row), ${unkeyedMessages})` : '__file_rank';
   const values = `hash(${columns.filter((column) => !isMade(column)).map(({ name }) => ident(name))})`;
   // Few records overlap, so hashes narrow them down before the keys themselves are compared.
   await work.session.run(`
     CREATE OR REPLACE TEMP TABLE __overlaps AS
-    WITH files AS (SELECT unnest(${literal(files)}) AS __file, unnest(range(${files.length})) AS __rank),
+    WITH files AS (SELECT unnest(${literal(files)}) AS __file, unnest(range(${files.length})) AS __file_rank),
     readable AS NOT MATERIALIZED (
-      SELECT __scan, __row, __file, __rank, (${keys.map((key) => `${key} IS NOT NULL`).join(' AND ')}) AS is_keyed,
+      SELECT __scan, __row, __file, ${rank} AS __rank, (${needed.map((key) => `${key} IS NOT NULL`).join(' AND ')}) AS is_keyed,
              row(${keys}) AS key, ${values} AS content, if(is_keyed, hash(${keys}), content) AS digest
-      FROM (SELECT __scan, __row, __file, ${namedValues(columns)} FROM __records
+      FROM (SELECT __scan, __row, __record, __file, ${namedValues(columns)} FROM __records
             WHERE __reason IS NULL OR list_contains(${literal(Object.keys(exclude))}::VARCHAR[], __reason))
       JOIN files USING (__file)
     )
-    SELECT * EXCLUDE (key), arg_max(__file, __rank) OVER (PARTITION BY digest, key) AS winner
-    FROM readable WHERE digest IN (SELECT digest FROM readable GROUP BY digest HAVING min(__rank) < max(__rank))`);
+    SELECT * EXCLUDE (key), arg_max(__file, __rank) OVER alike AS winner, max(__rank) OVER alike AS last_rank
+    FROM readable WHERE digest IN (SELECT digest FROM readable GROUP BY digest HAVING min(__rank) < max(__rank))
+    WINDOW alike AS (PARTITION BY digest, key)`);
 }
 
 async function warnOfOverlaps({ work, request, warnings }: Reading): Promise<void> {

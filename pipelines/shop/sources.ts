@@ -23,6 +23,8 @@ export const transactions = defineSource({
     price_currency: { type: 'currency', from: 'unit_price' },
   },
   supersedeBy: ['coalesce(order_id::VARCHAR, transaction_id::VARCHAR)', 'transaction_date', 'lower(product_name)'],
+  // An order may have two lines of one product, and a return on the day of its sale.
+  distinctBy: ['transaction_id', 'coalesce(quantity < 0 OR amount < 0, false)'],
   exclude: ({ shop }) => ({
     not_sold: sql`list_contains(${shop.notSold.map((status) => status.trim().toLowerCase())}::VARCHAR[], lower(status))`,
   }),

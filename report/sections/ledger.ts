@@ -18,7 +18,10 @@ const [KEPT, ROUTINE, HELD, BAD] = ['var(--good)', 'var(--rest)', 'var(--held)',
 const outcome = (label: string, meaning: Content, colour: string): Outcome => ({ label, meaning, colour });
 
 const OUTCOMES = new Map<string | null, Outcome>([
-  ['superseded', outcome('Superseded', 'Also in a later file, or in a copy of a file, and counted once.', ROUTINE)],
+  [
+    'superseded',
+    outcome('Superseded', 'Also in a later file or message, or in a copy of a file, and counted once.', ROUTINE),
+  ],
   ['not_sold', outcome('Not sold', html`Their status is in <code>shop.notSold</code>, as cancelled is.`, ROUTINE)],
   ['no_row', outcome('Left out', 'The layout or the query gives no row for them.', ROUTINE)],
   ['no_product', outcome('No product', 'Events about no product, such as page views.', ROUTINE)],

@@ -12,9 +12,18 @@ export type Offsets = {
   /** Where it began, and where it goes on. */
   first: number[];
   next: number[];
+  /** The leaders' epochs and the time when `next` was found. Since format version 3. */
+  epochs?: number[];
+  time?: number;
 };
 
-export type Held = { id?: string; partitions: { start: number; end: number }[] };
+export interface Held {
+  id?: string;
+  /** `cut` is the offset to which a log was truncated after a table had read further. It may have grown again since. */
+  partitions: { start: number; end: number; epoch: number; cut?: number }[];
+  /** Whether compaction may have removed tombstones that the table had not read. */
+  mayLackTombstones?: boolean;
+}
 
 /** The offset at which to go on in each partition. Fails if messages were lost, unless the settings accept that. */
 export function resume(
@@ -31,8 +40,8 @@ export function resume(
       loss,
       `To keep the rows so far and continue with what ${topic} holds now, run once with --set sources.${source}.kafka.failOnDataLoss=false.`,
     );
-  const from = held.partitions.map(({ start, end }, at) => {
-    const next = earlier?.next[at] ?? 0;
+  const from = held.partitions.map(({ start, end, cut }, at) => {
+    const next = earlier ? (cut ?? earlier.next[at] ?? 0) : 0;
     return Math.min(Math.max(start, next), end);
   });
   const position = {
@@ -40,6 +49,8 @@ export function resume(
     id: held.id,
     first: from.map((offset, at) => earlier?.first[at] ?? offset),
     next: held.partitions.map(({ end }) => end),
+    epochs: held.partitions.map(({ epoch }) => epoch),
+    time: Date.now(),
   };
   return {
     from,
@@ -48,7 +59,7 @@ export function resume(
   };
 }
 
-function whyReplaced(topic: string, { id, partitions }: Held, read: Offsets): string | undefined {
+export function whyReplaced(topic: string, { id, partitions }: Held, read: Offsets): string | undefined {
   const messages = plural(total(partitions.map(({ start, end }) => end - start)), 'message');
   const numbers = `after ${plural(total(read.next) - total(read.first), 'message')} had been read. It holds ${messages}.`;
   if (read.topic !== topic) return `The topic was changed from ${read.topic} to ${topic} ${numbers}`;
@@ -57,7 +68,7 @@ function whyReplaced(topic: string, { id, partitions }: Held, read: Offsets): st
   return isOther ? `The topic ${topic} was deleted and created again ${numbers}` : undefined;
 }
 
-function whatWasDeleted(topic: string, { partitions }: Held, read: Offsets): string | undefined {
+function whatWasDeleted(topic: string, { partitions, mayLackTombstones }: Held, read: Offsets): string | undefined {
   // A partition that was added since starts at 0.
   const gaps = partitions.flatMap(({ start }, at) => {
     const next = read.next[at] ?? 0;
@@ -67,9 +78,11 @@ function whatWasDeleted(topic: string, { partitions }: Held, read: Offsets): str
   if (gaps.length > PARTITIONS_NAMED) named.push(`and more in ${plural(gaps.length - PARTITIONS_NAMED, 'partition')}`);
   if (gaps.length > 0)
     return `Kafka deleted ${plural(total(gaps.map(({ count }) => count)), 'message')} of ${topic} that had not been read: ${named.join(', ')}.`;
-  const cut = partitions.findIndex(({ end }, at) => end < (read.next[at] ?? 0));
-  if (cut < 0) return undefined;
-  return `Partition ${cut} of ${topic} was truncated to offset ${partitions[cut]?.end} after it had been read up to ${read.next[cut]}.`;
+  const at = partitions.findIndex(({ cut }) => cut !== undefined);
+  if (at >= 0)
+    return `Partition ${at} of ${topic} was truncated to offset ${partitions[at]?.cut} after it had been read up to ${read.next[at]}.`;
+  if (!mayLackTombstones) return undefined;
+  return `Kafka has compacted unread messages of ${topic}, which was last read longer ago than delete.retention.ms, so tombstones may be gone.`;
 }
 
 /** What a table has read and could not read again. */

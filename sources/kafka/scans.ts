@@ -1,14 +1,20 @@
-import { createHash } from 'node:crypto';
 import { TransientError } from '../../core/errors.ts';
 import { serverName } from '../../core/settings/source.ts';
 import { plural } from '../../core/text.ts';
-import { isRecord, MessageLog, messageScans, messageText } from '../../formats/json/messages.ts';
+import { MessageLog, messageScans } from '../../formats/json/messages.ts';
 import { changedScan, type InputField, type Reading, type Scan } from '../../formats/scan.ts';
-import { KNOWN_FIELDS, REPLICA_COLUMNS } from '../../formats/source.ts';
+import { KNOWN_FIELDS } from '../../formats/source.ts';
 import { type Range, readRange } from './messages.ts';
+import { placeOf, Records } from './records.ts';
 import type { Topic } from './topic.ts';
 
 const FIELDS_REMEMBERED = 200;
+/** Among a topic's decisions: that all of the table's messages were taken out of their envelopes. */
+const UNWRAPS = '*unwraps';
+const ENVELOPES = [
+  ['op', 'after'],
+  ['schema', 'payload'],
+];
 
 export interface Messages extends Range {
   bytes: number;
@@ -24,28 +30,36 @@ export async function topicScans(reading: Reading, topic: Topic, splits: Message
   const name = serverName(request.settings) as string;
   if (splits.some(({ id }) => id !== topic.id))
     throw new TransientError(`The topic of ${request.name} was created again during the run.`, 'Run again.');
-  const isKeyed = request.forReplica && (await topic.isCompacted());
+  const known = new Set<string>(JSON.parse(request.decisions?.[KNOWN_FIELDS] ?? '[]'));
+  // Release 0.1 stored messages as they came. Envelopes and rows do not mix, so such a table goes on as it began.
+  const isOld = known.size > 0 && !request.decisions?.[UNWRAPS];
+  const keepsEnvelopes = isOld && ENVELOPES.some((fields) => fields.every((field) => known.has(field)));
+  if (!isOld) request.decisions = { ...request.decisions, [UNWRAPS]: 'true' };
+  const isCompacted = Boolean(request.forReplica && (await topic.compaction()));
+  const records = new Records(reading, { isCompacted, keepsEnvelopes });
   const logs: MessageLog[] = [];
-  let tombstones = 0;
   for (const split of splits) {
-    const placeOf = (offset: number) => `partition ${split.partition}, offset ${offset}`;
-    const log = new MessageLog(reading, name, placeOf);
+    const log = new MessageLog(reading, name, (offset) => placeOf(split.partition, offset));
     logs.push(log);
     await readRange(topic, split, {
-      add(offset, key, value) {
-        const kept = request.forReplica ? annotated(placeOf(offset), isKeyed ? key : null, value) : value;
-        if (kept) log.add(offset, kept);
-        else tombstones++;
+      add(message) {
+        const record = records.of(message);
+        if (record) log.add(message.offset, record);
       },
       drain: () => log.drain(),
     });
   }
-  if (tombstones > 0)
-    warnings.add(`${request.name}: skipped ${plural(tombstones, 'tombstone')}. The rows of their keys stay.`);
+  if (records.skipped > 0)
+    warnings.add(
+      `${request.name}: skipped ${plural(records.skipped, 'tombstone or delete', 'tombstones or deletes')}. The rows of their keys stay.`,
+    );
+  if (keepsEnvelopes || (isOld && !isCompacted && records.applied > 0))
+    warnings.add(
+      `${request.name}: deletes do not reach the messages that release 0.1 stored. While the topic has all its rows, ${keepsEnvelopes ? 'remove "after" and "payload" from the columns and queries that read it, and ' : ''}run with --full-refresh.`,
+    );
   reading.hasGrown = splits.some(({ follows }) => follows) || logs.every(({ files }) => files.length === 0);
   reading.files = logs.flatMap(({ files }) => files).slice(0, 1);
 
-  const known = new Set<string>(JSON.parse(request.decisions?.[KNOWN_FIELDS] ?? '[]'));
   const noting = (scan: Scan): Scan => {
     for (const field of scan.fields) if (known.size < FIELDS_REMEMBERED) known.add(field.name);
     request.decisions = { ...request.decisions, [KNOWN_FIELDS]: JSON.stringify([...known]) };
@@ -56,15 +70,3 @@ export async function topicScans(reading: Reading, topic: Topic, splits: Message
 
 /** Types are decided later, from all of the replica. */
 const asText = ({ name, sql, exact = sql }: InputField): InputField => ({ name, sql: exact, type: 'string' });
-
-/** A record with the replica's own fields in front. A key may be a customer's id, so only its hash is kept. */
-function annotated(place: string, key: Buffer | null, value: Buffer | null): Buffer | null {
-  if (value ? !isRecord(value) : !key) return value;
-  const own = JSON.stringify({
-    [REPLICA_COLUMNS.place]: place,
-    [REPLICA_COLUMNS.key]: key ? createHash('sha256').update(key).digest('base64url').slice(0, 22) : undefined,
-    [REPLICA_COLUMNS.deleted]: value ? undefined : true,
-  });
-  const rest = value ? messageText(value).slice(1).trimStart() : '}';
-  return Buffer.from(`${own.slice(0, -1)}${rest.startsWith('}') ? '' : ','}${rest}`);
-}

@@ -2,6 +2,7 @@ import * as kafka from '@platformatic/kafka';
 import { DataError, TransientError } from '../../core/errors.ts';
 import { withNearMiss } from '../../core/text.ts';
 import { type Address, answersIn, type Broker, type Cluster, withAnyBroker, withBroker } from './broker.ts';
+import type { Held } from './offsets.ts';
 
 const READ_COMMITTED = 1;
 const [LATEST, EARLIEST] = [-1n, -2n];
@@ -50,9 +51,9 @@ export class Topic {
     });
   }
 
-  /** By partition: its first offset, and the one after its last committed message. */
-  async offsets(): Promise<{ start: number; end: number }[]> {
-    const offsets: { start: number; end: number }[] = [];
+  /** By partition: its first offset, the one after its last committed message, and its leader's epoch. */
+  async offsets(): Promise<Held['partitions']> {
+    const offsets: Held['partitions'] = [];
     const list = async (broker: Broker, { partitions: led }: Leader, timestamp: bigint) => {
       const api = broker.pick(kafka.listOffsetsV8, kafka.listOffsetsV7, kafka.listOffsetsV6);
       const partitions = led.map((partitionIndex) => ({ partitionIndex, currentLeaderEpoch: -1, timestamp }));
@@ -65,9 +66,9 @@ export class Topic {
       this.leaders.map((leader) =>
         withBroker(this.cluster, leader, async (broker) => {
           const starts = await list(broker, leader, EARLIEST);
-          for (const { partitionIndex, offset } of await list(broker, leader, LATEST)) {
+          for (const { partitionIndex, offset, leaderEpoch: epoch } of await list(broker, leader, LATEST)) {
             const start = Number(starts.find((one) => one.partitionIndex === partitionIndex)?.offset);
-            offsets[partitionIndex] = { start, end: Math.max(start, Number(offset)) };
+            offsets[partitionIndex] = { start, end: Math.max(start, Number(offset)), epoch };
           }
         }),
       ),
@@ -75,13 +76,19 @@ export class Topic {
     return offsets;
   }
 
-  isCompacted(): Promise<boolean> {
+  /** Undefined unless the topic is compacted. `tombstoneMs` is how long it keeps a tombstone at least. */
+  compaction(): Promise<{ tombstoneMs: number } | undefined> {
     const { settings, setting } = this.cluster;
     const resource = { resourceType: TOPIC_RESOURCE, resourceName: settings.topic } as const;
     return withAnyBroker(this.cluster, async (broker) => {
       const { results } = await broker
         .pick(kafka.describeConfigsV4)
-        .async(broker.connection, [{ ...resource, configurationKeys: ['cleanup.policy'] }], false, false)
+        .async(
+          broker.connection,
+          [{ ...resource, configurationKeys: ['cleanup.policy', 'delete.retention.ms'] }],
+          false,
+          false,
+        )
         .catch((error) => {
           if (!answersIn(error).includes('TOPIC_AUTHORIZATION_FAILED')) throw error;
           throw new DataError(
@@ -89,7 +96,9 @@ export class Topic {
             `Grant it DescribeConfigs on ${setting}.topic.`,
           );
         });
-      return results.some(({ configs }) => configs.some(({ value }) => value?.includes('compact')));
+      const configured = (key: string) => results[0]?.configs.find(({ name }) => name === key)?.value;
+      if (!configured('cleanup.policy')?.includes('compact')) return undefined;
+      return { tombstoneMs: Number(configured('delete.retention.ms') ?? 0) };
     });
   }
 

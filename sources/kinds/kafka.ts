@@ -6,7 +6,7 @@ import { plural } from '../../core/text.ts';
 import type { SourceRequest } from '../../formats/source.ts';
 import type { Position } from '../../lake/checkpoints.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import { type Held, lostByRefresh, type Offsets, resume } from '../kafka/offsets.ts';
+import { type Held, lostByRefresh, type Offsets, resume, whyReplaced } from '../kafka/offsets.ts';
 import type { Messages } from '../kafka/scans.ts';
 import type { SourceKind } from './kind.ts';
 
@@ -22,9 +22,24 @@ async function topicOf({ signal }: Workspace, request: SourceRequest) {
   return Topic.open({ settings: settingsOf(request), setting: `sources.${request.name}.kafka`, signal });
 }
 
-async function heldBy(work: Workspace, request: SourceRequest): Promise<Held> {
+/** What the topic holds, and what has become of the messages around the offsets up to which it was `read`. */
+async function heldBy(work: Workspace, request: SourceRequest, read?: Offsets): Promise<Held> {
   const topic = await topicOf(work, request);
-  return { id: topic.id, partitions: await topic.offsets() };
+  const held: Held = { id: topic.id, partitions: await topic.offsets() };
+  if (!read || whyReplaced(settingsOf(request).topic, held, read)) return held;
+  const { firstAfterEpoch, readRange } = await import('../kafka/messages.ts');
+  const compaction = request.forReplica && (await topic.compaction());
+  const isOverdue = compaction && Date.now() - (read.time ?? 0) > compaction.tombstoneMs;
+  for (const [partition, log] of held.partitions.entries()) {
+    const [next = 0, epoch = -1] = [read.next[partition], read.epochs?.[partition]];
+    const to = Math.min(next, log.end);
+    const hasNewLeader = epoch >= 0 && epoch !== log.epoch && log.start < to;
+    const intact = hasNewLeader ? await firstAfterEpoch(topic, { partition, from: log.start, to }, epoch) : to;
+    if (intact < next) log.cut = intact;
+    const unread = { partition, from: Math.max(next, log.start), to: log.end };
+    if (isOverdue) held.mayLackTombstones ||= (await readRange(topic, unread)) > 0;
+  }
+  return held;
 }
 
 export const noMessages = ({ name, settings }: Pick<SourceRequest, 'name' | 'settings'>): DataError =>
@@ -41,7 +56,11 @@ export const kafka: SourceKind<Messages> = {
 
   async changes(work, request, cursor) {
     const read = offsetsIn(cursor?.position);
-    const { from, position, warnings } = resume(request.name, settingsOf(request), await heldBy(work, request), read);
+    const held = await heldBy(work, request, read);
+    // A topic that is only compacted still has the latest message of every key.
+    const isComplete = held.partitions.every(({ start, cut }) => start === 0 && cut === undefined);
+    if (held.mayLackTombstones && isComplete) return { splits: [], rewritten: 'was compacted', mayRebuild: true };
+    const { from, position, warnings } = resume(request.name, settingsOf(request), held, read);
     const splits = position.next
       .map((to, partition) => ({ partition, from: from[partition] as number, to }))
       .filter((range) => range.from < range.to)

@@ -6,8 +6,8 @@ import { plural } from '../../core/text.ts';
 import type { SourceRequest } from '../../formats/source.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { describeRelation, type Relation } from '../postgres/catalog.ts';
-import { currentSnapshot, probe, type Seen, type Since } from '../postgres/probe.ts';
-import { copiedScans } from '../postgres/scans.ts';
+import { currentSnapshot, probe, type Seen } from '../postgres/probe.ts';
+import type { Rows } from '../postgres/read.ts';
 import type { SourceKind } from './kind.ts';
 
 /** A guess, for telling a small read from a large one. */
@@ -17,19 +17,13 @@ const POLL_MS = 500;
 /** A view may change without any commit here, as one over a foreign table does. */
 const LONGEST_WAIT_MS = 60_000;
 
-/** All rows of a relation, or those that may have changed. */
-interface Rows {
-  bytes: number;
-  state: string[];
-  since?: Since;
-  limit?: number;
-}
-
 const settingsOf = ({ settings }: SourceRequest) => settings.postgres as PostgresSettings;
 
 const databaseOf = ({ signal }: Workspace, request: SourceRequest): Database => ({
   setting: `sources.${request.name}.postgres`,
   urlEnv: settingsOf(request).urlEnv,
+  // A view that makes days of times must give the days that `psql` shows.
+  timeZone: process.env.PGTZ,
   signal,
 });
 
@@ -59,29 +53,24 @@ export const postgres: SourceKind<Rows> = {
   changes: (work, request, cursor) =>
     withRelation(work, request, async (client, relation, { setting }) => {
       const before = cursor?.position?.snapshot ? (cursor.position as Seen) : undefined;
-      const { seen, since, changed } = await probe(client, relation, setting, before);
+      const { seen, changed } = await probe(client, relation, setting, before);
       if (seen.id === before?.id && seen.fingerprint === before.fingerprint) return { splits: [], position: before };
       const bytes = changed * relation.columns.length * BYTES_IN_A_VALUE;
-      const changes = { splits: [{ bytes, state: [seen.id, seen.fingerprint], since }], position: seen };
+      const changes = { splits: [{ bytes, state: [seen.id, seen.fingerprint], before }], position: seen };
       if (before && relation.key.length === 0)
         return { ...changes, rewritten: 'changed and has no key', mayRebuild: true };
-      return { ...changes, summary: plural(changed, 'row to read', 'rows to read') };
+      return {
+        ...changes,
+        summary: before && changed === 0 ? 'deleted rows' : plural(changed, 'row to read', 'rows to read'),
+      };
     }),
 
   async open(reading, _, [split]) {
     if (!split) return [];
     const { work, request } = reading;
-    const { copyRows } = await import('../postgres/copy.ts');
-    const name = serverName(request.settings) as string;
-    return withRelation(work, request, async (client, relation, database) => {
-      const { columns, files } = await copyRows(work, database, client, relation, split);
-      reading.files = [{ name, path: '', bytes: split.bytes }];
-      if (request.forReplica)
-        reading.inSource = split.since
-          ? Number((await client.query(`SELECT count(*) FROM ${relation.sql}`)).rows[0].count)
-          : files.reduce((sum, { rows }) => sum + rows, 0);
-      return copiedScans(reading, name, columns, files);
-    });
+    const { readRelation } = await import('../postgres/read.ts');
+    reading.files = [{ name: serverName(request.settings) as string, path: '', bytes: split.bytes }];
+    return withRelation(work, request, (...connection) => readRelation(reading, split, ...connection));
   },
 
   sample: (splits) => splits.map((split) => ({ ...split, limit: SAMPLE_ROWS })),

@@ -6,7 +6,8 @@ import { jsonScan } from '../../formats/json/fields.ts';
 import type { Reading, Scan } from '../../formats/scan.ts';
 import { isOriginColumn, REPLICA_COLUMNS } from '../../formats/source.ts';
 import { typedScan } from '../../formats/typed/scan.ts';
-import { tableLocation } from '../../lake/catalog.ts';
+import { fullName, SOURCE_CATALOG, tableLocation } from '../../lake/catalog.ts';
+import { alike } from '../../lake/combine.ts';
 import { BATCH_APP } from '../../lake/committed-batch.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { commitsAfter, openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
@@ -20,6 +21,8 @@ import type { SourceKind } from './kind.ts';
  */
 export const needsReplica = ({ kafka, postgres }: SourceSettings, follows: boolean): boolean =>
   kafka ? !follows : Boolean(postgres?.key);
+
+export const replicaName = (source: string): string => fullName(`${SOURCE_CATALOG}.replicas.${source}`);
 
 /** A version of the replica or, with `after`, the rows that its later batches wrote. */
 interface Version {
@@ -55,6 +58,8 @@ export const replica: SourceKind<Version> = {
     );
     if (typeof after !== 'number' || commits?.length !== version - then || isRefreshed)
       return { ...whole, rewritten: 'was read whole', mayRebuild: cursor.position.id === id };
+    if (commits.some(({ info }) => info.operation === 'DELETE'))
+      return { ...whole, rewritten: 'lost rows', mayRebuild: true };
     const rows = await work.session.count(await rowsOf(work, snapshot, after));
     const summary = rows > 0 ? plural(rows, 'changed row') : undefined;
     return { splits: [{ bytes: 0, id, version, after }], position, summary, note: version > then || undefined };
@@ -66,13 +71,16 @@ export const replica: SourceKind<Version> = {
     const { table = '', kafka } = request.settings;
     const name = serverName(request.settings) as string;
     const snapshot = await snapshotOf(work, table, split.version);
-    const rows = await rowsOf(work, snapshot, split.after);
     const schema = snapshot.schema.filter((field) => !isOwn(field.name));
     reading.files = [{ name, path: '', bytes: split.bytes }];
-    if (!kafka) return [typedScan({ files: [name], relation: `(${rows})`, schema })];
+    if (!kafka)
+      return [typedScan({ files: [name], relation: `(${await rowsOf(work, snapshot, split.after)})`, schema })];
     const rejects = split.rejects === undefined ? undefined : await snapshotOf(work, `${table}_rejects`, split.rejects);
     const fields = schema.map((field) => field.name);
-    return [messageScan(reading, name, fields, rows, rejects && (await snapshotQuery(work, rejects)))];
+    const messages = await liveMessages(work, snapshot);
+    if (request.shape.supersedeBy)
+      reading.unkeyedMessages = await work.session.count(`FROM (${messages}) WHERE ${REPLICA_COLUMNS.key} IS NULL`);
+    return [messageScan(reading, name, fields, messages, rejects && (await snapshotQuery(work, rejects)))];
   },
 };
 
@@ -92,7 +100,14 @@ async function rowsOf(work: Workspace, snapshot: Snapshot, after: number | undef
   return `FROM (${await snapshotQuery(work, snapshot, { files, where: [{ column, op: '>', value: after }] })}) WHERE ${column} > ${after}`;
 }
 
-/** The stored messages as JSON records again, and after them those that were not JSON. */
+/** Without tombstones, and without the deletes that release 0.1 stored as records. */
+async function liveMessages(work: Workspace, snapshot: Snapshot): Promise<string> {
+  const own = [...Object.values(REPLICA_COLUMNS), '__deleted'].map((name) => `NULL::VARCHAR AS ${name}`);
+  return `FROM (${alike(await snapshotQuery(work, snapshot, { position: true }), `SELECT ${own}`)})
+          WHERE ${REPLICA_COLUMNS.deleted} IS NULL AND __deleted IS DISTINCT FROM 'true'`;
+}
+
+/** The stored messages as JSON records again: by time, those without a key of their own first. Last come those that were not JSON. */
 function messageScan(
   reading: Reading,
   name: string,
@@ -101,9 +116,10 @@ function messageScan(
   rejects: string | undefined,
 ): Scan {
   const record = `json_merge_patch('{}', json_object(${fields.map((field) => `${literal(field)}, ${ident(field)}`)}))::VARCHAR`;
+  const { place, key, time } = REPLICA_COLUMNS;
   const all = `
-    SELECT ${record} AS __json, __json AS _raw, ${REPLICA_COLUMNS.place} AS _place
-    FROM (FROM (${rows}) UNION ALL BY NAME SELECT NULL::VARCHAR AS ${REPLICA_COLUMNS.place} WHERE false)
+    SELECT ${record} AS __json, __json AS _raw, ${place} AS _place
+    FROM (FROM (${rows}) ORDER BY ${key} IS NOT NULL, coalesce(${time}, ''), _position)
     ${rejects ? `UNION ALL SELECT NULL, _raw, _place FROM (${rejects})` : ''}`;
   const records = {
     files: [name],

@@ -18,8 +18,15 @@ export interface Relation {
   oid: number;
   /** Quoted, with its schema. */
   sql: string;
-  /** Whether each row says which transaction wrote it. Those of views and foreign tables do not. */
+  /**
+   * Whether each row's transaction tells that it is new. Rows of views and foreign tables have none, and a row security
+   * policy may let old rows through.
+   */
   hasXmin: boolean;
+  /** The relation and all its partitions or children. */
+  tables: number[];
+  /** Changes when values do without a write: a column is dropped and added again, or an enum's label is renamed. */
+  definition: string;
   pages: number;
   columns: Column[];
   /** As the table spells them. */
@@ -35,7 +42,10 @@ const RELATION = `
     UNION SELECT inhrelid FROM pg_inherits JOIN tree ON inhparent = tree.oid
   )
   SELECT class.oid, format('%I.%I', nspname, relname) AS sql,
-    (SELECT bool_and(relkind IN ('r', 'p', 'm')) FROM tree JOIN pg_class USING (oid)) AS "hasXmin",
+    (SELECT bool_and(relkind IN ('r', 'p', 'm')) FROM tree JOIN pg_class USING (oid))
+      AND NOT row_security_active(class.oid) AS "hasXmin",
+    ARRAY(SELECT oid FROM tree ORDER BY oid) AS tables,
+    concat(relnatts, ':', (SELECT sum(hashtext(oid || enumlabel)) FROM pg_enum)) AS definition,
     (pg_relation_size(class.oid) / current_setting('block_size')::int)::float8 AS pages,
     (SELECT json_agg(ARRAY(SELECT json_build_array(attname, attnotnull) FROM pg_attribute
                            WHERE attrelid = indrelid AND attnum = ANY (indkey::int2[])))

@@ -1,7 +1,6 @@
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { to as copyTo } from 'pg-copy-streams';
-import { Unreachable } from '../../core/errors.ts';
 import { type Client, type Database, inTransaction, ONE_SNAPSHOT } from '../../core/postgres/connect.ts';
 import { allDone } from '../../core/promises.ts';
 import { ident } from '../../core/sql.ts';
@@ -22,6 +21,11 @@ export interface Copied {
   rows: number;
 }
 
+export interface Copy {
+  columns: Transfer[];
+  files: Copied[];
+}
+
 /** Copies rows of the client's snapshot to CSV files on this machine. A large table comes over several connections. */
 export async function copyRows(
   work: Workspace,
@@ -29,7 +33,7 @@ export async function copyRows(
   client: Client,
   relation: Relation,
   { since, limit }: { since?: Since; limit?: number },
-): Promise<{ columns: Transfer[]; files: Copied[] }> {
+): Promise<Copy> {
   const isWanted = changedRows(client, relation, since);
   const order = since && relation.cursor ? `ORDER BY ${ident(relation.cursor)}` : '';
   const rowsIn = (range: string) =>
@@ -49,11 +53,14 @@ export async function copyRows(
   };
   const helpers = Math.min(work.lanes, MOST_CONNECTIONS, ranges.length) - 1;
   const { id } = helpers > 0 ? (await client.query('SELECT pg_export_snapshot() AS id')).rows[0] : { id: '' };
-  const help = () =>
-    inTransaction(database, `${ONE_SNAPSHOT}; SET TRANSACTION SNAPSHOT ${client.escapeLiteral(id)}`, takeRanges).catch(
-      // A role may be allowed only one connection.
-      (error) => (error instanceof Unreachable ? undefined : Promise.reject(error)),
-    );
+  const help = async () => {
+    let hasJoined = false;
+    await inTransaction(database, `${ONE_SNAPSHOT}; SET TRANSACTION SNAPSHOT ${client.escapeLiteral(id)}`, (own) => {
+      hasJoined = true;
+      return takeRanges(own);
+      // A role may be allowed only one connection, and another may reach a replica that lacks the snapshot.
+    }).catch((error) => (hasJoined ? Promise.reject(error) : undefined));
+  };
   await allDone([takeRanges(client), ...Array.from({ length: helpers }, help)]);
   return { columns, files };
 }

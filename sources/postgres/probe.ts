@@ -17,12 +17,17 @@ export type Seen = {
   rows: number;
   /** `oldest running:next:running`, as transaction ids. */
   snapshot: string;
+  /** The relation and its partitions or children. Since format version 3. */
+  tables?: number[];
   /** Of a view: the greatest value of its cursor. */
   cursor?: string;
 };
 
-/** Which rows may have changed: those that a transaction since `xid` wrote, or those past a value of the cursor. */
-export type Since = { xid: string } | { cursor: string };
+/**
+ * Which rows may have changed: those that a transaction since `xid` wrote and those of newly attached tables, or else those
+ * past a value of the cursor.
+ */
+export type Since = { xid: string; attached: number[] } | { cursor: string };
 
 export async function currentSnapshot(client: Client): Promise<string> {
   return (await client.query('SELECT txid_current_snapshot()::text AS snapshot')).rows[0].snapshot;
@@ -40,14 +45,15 @@ export async function probe(
   setting: string,
   before: Seen | undefined,
 ): Promise<{ seen: Seen; since?: Since; changed: number }> {
-  const { sql, oid, hasXmin, columns, key, cursor } = relation;
+  const { sql, oid, hasXmin, tables, definition, columns, key, cursor } = relation;
   const snapshot = await currentSnapshot(client);
   const { started } = (await client.query('SELECT pg_postmaster_start_time()::text AS started')).rows[0];
-  const id = hashOf([oid, started, columns, key, cursor]);
+  const id = hashOf([oid, started, definition, hasXmin, columns, key, cursor]);
   const since = before?.id === id ? sinceOf(relation, before, snapshot) : undefined;
   const isNew = changedRows(client, relation, since);
+  const version = hasXmin ? 'xmin::text, tableoid::int8' : 'ROW(_row.*)::text, 0';
   const fingerprint = (filter = '') =>
-    `count(*) ${filter} || ':' || coalesce(sum(hashtext(${hasXmin ? 'xmin' : 'ROW(_row.*)'}::text)) ${filter}, 0)`;
+    `count(*) ${filter} || ':' || coalesce(sum((hashtextextended(${version}) >> 32)::int4) ${filter}, 0)`;
   const keyColumns = key.map(ident);
   const isChecked = key.length > 0 && !relation.isKeyEnforced;
   const { rows } = await client.query(`
@@ -62,21 +68,30 @@ export async function probe(
       `${setting}.key does not tell the rows of ${sql} apart: it has ${plural(found.keys, 'value')} in ${grouped(found.rows)} rows.`,
       'Name columns that are unique together and never null, such as the primary key.',
     );
-  const seen = { id, snapshot, fingerprint: found.fingerprint, rows: found.rows, cursor: found.cursor ?? undefined };
+  const seen = {
+    id,
+    snapshot,
+    tables,
+    fingerprint: found.fingerprint,
+    rows: found.rows,
+    cursor: found.cursor ?? undefined,
+  };
   const holds = since && (hasXmin || found.earlier === before?.fingerprint);
   return holds ? { seen, since, changed: found.changed } : { seen, changed: found.rows };
 }
 
-function sinceOf({ hasXmin, key }: Relation, before: Seen, snapshot: string): Since | undefined {
+function sinceOf({ hasXmin, key, tables }: Relation, before: Seen, snapshot: string): Since | undefined {
   if (key.length === 0) return undefined;
   if (!hasXmin) return before.cursor === undefined ? undefined : { cursor: before.cursor };
   const then = oldestRunning(before.snapshot);
-  return oldestRunning(snapshot) - then < COMPARABLE_XIDS ? { xid: String(then % 2n ** 32n) } : undefined;
+  if (oldestRunning(snapshot) - then >= COMPARABLE_XIDS) return undefined;
+  return { xid: String(then % 2n ** 32n), attached: tables.filter((oid) => !before.tables?.includes(oid)) };
 }
 
 /** A condition for the rows that may have changed. */
 export function changedRows(client: Client, { cursor = '' }: Relation, since: Since | undefined): string {
   if (!since) return 'true';
-  if ('xid' in since) return `age(xmin) BETWEEN 0 AND age(${client.escapeLiteral(since.xid)}::xid)`;
+  if ('xid' in since)
+    return `(age(xmin) BETWEEN 0 AND age(${client.escapeLiteral(since.xid)}::xid) OR tableoid = ANY ('{${since.attached}}'))`;
   return `${ident(cursor)} > ${client.escapeLiteral(since.cursor)}`;
 }

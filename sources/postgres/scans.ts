@@ -6,14 +6,28 @@ import { LIMITS } from '../../formats/limits.ts';
 import type { Reading, Scan } from '../../formats/scan.ts';
 import { lineLimits, strictCsv } from '../../formats/text/spool.ts';
 import { typedScan } from '../../formats/typed/scan.ts';
-import type { Copied } from './copy.ts';
+import type { Copy } from './copy.ts';
 import type { Transfer } from './types.ts';
 
 const OPTIONS = 'header = false, allow_quoted_nulls = false';
 
+const cellsOf = (columns: Transfer[]) => Array.from({ length: Math.max(2, columns.length) }, (_, at) => `c${at}`);
+
+const asText = (paths: string[], columns: Transfer[]) =>
+  strictCsv(paths, cellsOf(columns), `${OPTIONS}, ${lineLimits(LIMITS.recordSize)}`);
+
+/** A query for some columns of the copied rows. */
+export function copiedColumns({ columns, files }: Copy, names: string[]): string {
+  const values = columns.flatMap((column, at) =>
+    names.includes(column.name) ? `${leniently(column, `c${at}`)} AS ${ident(column.name)}` : [],
+  );
+  const paths = files.map(({ path }) => path);
+  return `SELECT ${values.join(', ')} FROM ${asText(paths, columns)}`;
+}
+
 /** The copied files as scans with the table's own types. Even with no rows there is one, which has the columns. */
-export function copiedScans(reading: Reading, name: string, columns: Transfer[], files: Copied[]): Scan[] {
-  const cells = Array.from({ length: Math.max(2, columns.length) }, (_, at) => `c${at}`);
+export function copiedScans(reading: Reading, name: string, { columns, files }: Copy): Scan[] {
+  const cells = cellsOf(columns);
   const lost = new Map<string, number>();
   return files.map((file, at) => {
     const scanOf = (csv: string, value: (column: Transfer, cell: string) => string): Scan => ({
@@ -31,7 +45,7 @@ export function copiedScans(reading: Reading, name: string, columns: Transfer[],
       ...scanOf(typed, ({ parse }, cell) => parse?.(cell, 'CAST') ?? cell),
       // For a very long row, or a value that only PostgreSQL can hold.
       async fallback() {
-        const text = strictCsv([file.path], cells, `${OPTIONS}, ${lineLimits(LIMITS.recordSize)}`);
+        const text = asText([file.path], columns);
         await warnOfLost(reading, text, columns, lost);
         return [scanOf(text, leniently)];
       },

@@ -32,6 +32,9 @@ export interface Transfer {
 
 const isNumeric = ({ type }: Column) => type === 'numeric' || type === 'money';
 
+/** NaN and infinity have no scale, and would count as the largest values. */
+const finiteSize = (value: string) => `CASE WHEN scale(${value}) IS NOT NULL THEN abs(${value}) END`;
+
 function declaredDecimal({ type, modifier }: Column): DataType | undefined {
   const [precision, scale] = [(modifier - MODIFIER_HEADER) >> 16, (modifier - MODIFIER_HEADER) & 0xffff];
   const fits = type === 'numeric' && modifier >= 0 && precision <= MOST_DIGITS && scale <= precision;
@@ -50,7 +53,7 @@ export async function transfersOf(client: Client, { columns }: Relation, rows: s
     return [
       ...(column.isArray ? [`max(array_ndims(${name})) AS depth${at}`] : []),
       ...(isOpen ? [`${largest((value) => `min_scale(${value})`)} AS scale${at}`] : []),
-      ...(isOpen ? [`length(trunc(${largest((value) => `abs(${value})`)})::text) AS digits${at}`] : []),
+      ...(isOpen ? [`length(trunc(${largest(finiteSize)})::text) AS digits${at}`] : []),
     ];
   });
   const found = measures.length > 0 ? (await client.query(`SELECT ${measures.join(', ')} FROM ${rows}`)).rows[0] : {};

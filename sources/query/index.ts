@@ -49,6 +49,7 @@ export async function queriedScans(reading: Reading, given: Scan[], query: Query
       files,
       query: `SELECT * FROM ${rows}`,
       fields: [...fields.filter((field) => !isReplaced(field)), ...ids.map(({ field }) => field)],
+      hasRecordNumbers: true,
       commaSeparated: scans.every(({ commaSeparated }) => commaSeparated),
       advice: `These are the columns that ${query.title} gives.`,
       origins: originsOf(rows, records.runs, fields),

@@ -1,8 +1,10 @@
-import { describe, expect, test } from 'vitest';
+import { statSync, truncateSync } from 'node:fs';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { pathsHolding } from '../change/support.ts';
 import { until } from '../operate/support.ts';
 import { changed, event, filesIn, quickShop } from '../pipelines/support.ts';
-import { BRONZE, clicks, newTopic, topicShop } from './support.ts';
+import { startKafka } from '../support/kafka.ts';
+import { BRONZE, clicks, line, newTopic, orderShop, topicShop } from './support.ts';
 
 const range = (count, prefix = '') => Array.from({ length: count }, (_, index) => `${prefix}${index}`);
 
@@ -106,7 +108,7 @@ describe('events', () => {
     );
     const { sources, warnings } = await shop.read();
     expect(sources.user_events).toMatchObject({ read: 13, rejected: 9 });
-    expect(warnings).toContain('user_events: skipped 1 tombstone. The rows of their keys stay.');
+    expect(warnings).toContain('user_events: skipped 1 tombstone or delete. The rows of their keys stay.');
     expect(await shop.ids()).toEqual(['long', 'mark', 'pretty', 'registry']);
     const rejects = await shop.rejects();
     expect(rejects.map(([place, , reason]) => `${place}: ${reason}`)).toEqual([
@@ -188,6 +190,31 @@ describe('lost messages', () => {
     expect(await shop.ids()).toEqual(['a', 'b', 'c']);
   });
 
+  test('a log that lost its end in a crash stops the run, even when it has grown again', async () => {
+    const broker = await startKafka();
+    onTestFinished(broker.stop);
+    const [shop, intact] = [await topicShop({ address: broker.address }), await topicShop({ address: broker.address })];
+    for (const { topic } of [shop, intact]) await topic.send(clicks('a', 'b'));
+    const flushed = statSync(broker.logOf(shop.topic.name)).size;
+    await shop.topic.send(clicks('lost 1', 'lost 2', 'lost 3'));
+    for (const one of [shop, intact]) await one.read();
+    await broker.kill();
+    truncateSync(broker.logOf(shop.topic.name), flushed);
+    await broker.start();
+    for (const { topic } of [shop, intact])
+      await until(() =>
+        topic.newProducer({ retries: 0 }).send({ messages: topic.messages(clicks('c', 'd', 'e', 'f')) }),
+      );
+
+    await expect(shop.read()).rejects.toThrow(
+      /Partition 0 of .* was truncated to offset 2 after it had been read up to 5/,
+    );
+    await shop.read(goOn);
+    for (const one of [shop, intact]) expect((await one.read()).warnings).toEqual([]);
+    expect(await shop.ids()).toEqual(['a', 'b', 'c', 'd', 'e', 'f', 'lost 1', 'lost 2', 'lost 3']);
+    expect(await intact.ids()).toEqual(['a', 'b', 'c', 'd', 'e', 'f']);
+  });
+
   test('after a restore, the messages since then are read again', async () => {
     const shop = await topicShop();
     for (const id of ['a', 'b']) await shop.topic.send(clicks(id)).then(() => shop.read());
@@ -198,24 +225,6 @@ describe('lost messages', () => {
 });
 
 describe('a topic that is read whole', () => {
-  const line = (id, amount, more) => ({
-    order_id: id,
-    customer_id: 'zoe-77',
-    product_name: 'Mug',
-    transaction_date: '2025-03-01',
-    amount,
-    ...more,
-  });
-  const orderShop = async (options) => {
-    const topic = await newTopic(options);
-    const shop = quickShop({ sources: { transactions: { kafka: topic.settings } } });
-    const net = async (input) => {
-      await shop.run('daily_sales', input);
-      return shop.values('SELECT net::DOUBLE FROM daily_sales');
-    };
-    return { ...shop, topic, net };
-  };
-
   test('keeps what retention has deleted, and follows a change of settings', async () => {
     const shop = await orderShop();
     await expect(shop.net()).rejects.toThrow(/has no messages yet/);
@@ -241,6 +250,128 @@ describe('a topic that is read whole', () => {
     await shop.run('erase', { customers: ['zoe-77'], yes: true });
     expect(await pathsHolding(shop, shop.lake, 'zoe-77')).toEqual([]);
     expect(await shop.net()).toEqual([111.125]);
+  });
+
+  test('a later message for an order line replaces the earlier one, whatever its partition and its run', async () => {
+    const shop = await orderShop();
+    await shop.topic.send(
+      [
+        [null, line(1, 100), 1],
+        [null, line(2, 50), 2],
+      ],
+      1,
+    );
+    await shop.topic.send(
+      [
+        [null, line(1, 110), 3],
+        [null, line(2, 50, { status: 'cancelled' }), 4],
+      ],
+      0,
+    );
+    expect(await shop.net()).toEqual([110]);
+    await shop.topic.send(
+      [
+        [null, line(1, 105), 2],
+        [null, line(3, 1), 5],
+        [null, line(3, 2), 5],
+      ],
+      1,
+    );
+    expect(await shop.net()).toEqual([112]);
+    expect(await shop.values('SELECT _place, _reason FROM transactions_rejects ORDER BY ALL')).toEqual([
+      ['partition 0, offset 1', 'not_sold'],
+      ...[0, 1, 2, 3].map((offset) => [`partition 1, offset ${offset}`, 'superseded']),
+    ]);
+    expect((await shop.run('daily_sales', { fullRefresh: true })).warnings).toEqual([]);
+    expect(await shop.net()).toEqual([112]);
+  });
+
+  test('two lines of one product, a return and lines without an order are no updates', async () => {
+    const shop = await orderShop();
+    await shop.topic.send([
+      line(1, 1, { transaction_id: 1 }),
+      line(1, 10, { transaction_id: 2 }),
+      line(2, 200, { quantity: 2 }),
+      line(2, -100, { quantity: -1 }),
+      line(null, 1000),
+      line(null, 1000),
+    ]);
+    expect(await shop.net()).toEqual([2111]);
+  });
+
+  test('the lines that a query makes of one message count together', async () => {
+    const query = `SELECT order_id, customer_id, product_name, transaction_date, unnest(amounts::INT[]) AS amount FROM records`;
+    const shop = await orderShop({ source: { query } });
+    await shop.topic.send(
+      [
+        [1, 2],
+        [10, 20],
+      ].map((amounts) => line(1, undefined, { amounts })),
+    );
+    expect(await shop.net()).toEqual([30]);
+  });
+
+  test('a tombstone deletes the earlier messages of its key in a topic that is not compacted', async () => {
+    const shop = await orderShop();
+    await shop.topic.send([
+      ['1', line(1, 1)],
+      ['1', line(1, 10, { product_name: 'Pen' })],
+      ['2', line(2, 100)],
+    ]);
+    expect(await shop.net()).toEqual([111]);
+    await shop.topic.send([
+      ['1', null],
+      ['1', line(3, 1000)],
+    ]);
+    expect(await shop.net()).toEqual([1100]);
+
+    // The key may be the customer's id.
+    await shop.run('erase', { customers: ['zoe-77'], yes: true });
+    expect(await shop.values('SELECT count(_cartlake_shared_key) FROM cartlake.replicas.transactions')).toEqual([0]);
+  });
+
+  test("a key's latest message is found by time between partitions, and by offset within one", async () => {
+    const shop = await orderShop({ partitions: 1, configs: { 'cleanup.policy': 'compact' } });
+    await shop.topic.growTo(2);
+    await shop.topic.send(
+      [
+        ['1', line(1, 2), 2],
+        ['2', null, 2],
+        ['3', line(3, 100), 9],
+        ['3', line(3, 200), 8],
+      ],
+      0,
+    );
+    await shop.topic.send([['1', line(1, 1), 1]], 1);
+    expect(await shop.net()).toEqual([202]);
+    await shop.topic.send(
+      [
+        ['1', line(1, 5), 1],
+        ['2', line(2, 10), 1],
+        ['3', line(3, 300), 10],
+      ],
+      1,
+    );
+    expect(await shop.net()).toEqual([302]);
+    expect(await shop.net({ fullRefresh: true })).toEqual([302]);
+  });
+
+  test('a tombstone that the cleaner has removed unread still deletes its key', async () => {
+    const cleans = { 'segment.ms': 100, 'min.cleanable.dirty.ratio': 0.01, 'delete.retention.ms': 0 };
+    const shop = await orderShop({ partitions: 1, configs: { 'cleanup.policy': 'compact', ...cleans } });
+    await shop.topic.send([
+      ['1', line(1, 1)],
+      ['2', line(2, 10)],
+    ]);
+    expect(await shop.net()).toEqual([11]);
+    await shop.topic.send([['1', null]]);
+    await until(async () => {
+      await shop.topic.send([['5', line(5, 1000)]]);
+      const reader = quickShop({ sources: { raw: { kafka: shop.topic.settings } } });
+      reader.write('models/log.sql', '/*\nincremental: { input: raw }\n*/\nSELECT order_id FROM raw');
+      return !String((await reader.run('log')).warnings).includes('tombstone');
+    });
+    expect(await shop.net()).toEqual([1010]);
   });
 
   test('an erasure keeps the amounts beside a nested address, and says what it cannot reach', async () => {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { postgres } from '../../sources/kinds/postgres.ts';
 import { pathsHolding, withFiles } from '../change/support.ts';
 import { changed, quickShop, zenithShop } from '../pipelines/support.ts';
 import { BRONZE, newDatabase } from './support.ts';
@@ -7,10 +8,10 @@ import { BRONZE, newDatabase } from './support.ts';
 const KEYED = { key: 'id', cursor: 'updated_at' };
 
 /** `items` is the source; `copied` is all of it, and `logged` has each record that has arrived. */
-async function itemShop(postgres = KEYED, more = '') {
+async function itemShop(settings = KEYED, more = '') {
   const sql = await newDatabase();
   await sql(`CREATE TABLE items (id int PRIMARY KEY, price int, updated_at timestamptz DEFAULT now()); ${more}`);
-  const shop = withFiles(quickShop({ sources: { items: { postgres: { table: 'items', ...postgres } } } }));
+  const shop = withFiles(quickShop({ sources: { items: { postgres: { table: 'items', ...settings } } } }));
   shop.write('models/copied.sql', 'FROM items');
   shop.model('logged', 'incremental: { input: items }', 'SELECT id::BIGINT AS id, price FROM items');
   const prices = async (table = 'copied', input = {}) => {
@@ -24,7 +25,8 @@ async function itemShop(postgres = KEYED, more = '') {
 describe('values', () => {
   async function copied(statements) {
     const sql = await newDatabase();
-    await sql(`ALTER DATABASE ${sql.env.PGDATABASE} SET DateStyle = 'German'; ${statements}`);
+    await sql(`ALTER DATABASE ${sql.env.PGDATABASE} SET DateStyle = 'German';
+               ALTER DATABASE ${sql.env.PGDATABASE} SET TimeZone = 'America/New_York'; ${statements}`);
     const shop = quickShop({ timeZone: 'Asia/Tokyo', sources: { odd: { postgres: { table: 'My Shop.Odd;' } } } });
     shop.write('models/copied.sql', 'FROM odd');
     const { warnings } = await shop.run('copied');
@@ -87,6 +89,20 @@ describe('values', () => {
     });
   });
 
+  test("a view has the days of the database's time zone, and old instants keep their seconds", async () => {
+    const { rows } = await copied(`CREATE SCHEMA "My Shop"; CREATE VIEW "My Shop"."Odd;" AS
+      SELECT at::date AS day, at FROM unnest('{2025-03-01 02:00Z, 1800-01-01 00:00Z}'::timestamptz[]) AS at`);
+    expect(rows).toEqual([
+      ['2025-02-28', '2025-03-01 11:00:00+09'],
+      ['1799-12-31', '1800-01-01 09:18:59+09:18'],
+    ]);
+  });
+
+  test('a NaN does not narrow the type of the decimals beside it', async () => {
+    const { rows } = await copied(`${TABLE} AS SELECT unnest('{1e32, NaN}'::numeric[]) AS large`);
+    expect(rows).toEqual([`1${'0'.repeat(32)}`, 'NaN']);
+  });
+
   test('a lone column keeps its nulls and a very long value', async () => {
     const { rows } = await copied(`${TABLE} AS VALUES (NULL), (''), (repeat('x', 5000000)), (NULL)`);
     expect(rows.map((text) => text?.length)).toEqual([undefined, 0, 5_000_000, undefined]);
@@ -146,16 +162,136 @@ describe('changes', () => {
     expect((await shop.run('copied', { dryRun: true })).plan[0].reason).toBe('1 row to read in items');
   });
 
-  test('a deleted row stays, with a warning whose command drops it from every table', async () => {
-    const shop = await itemShop(KEYED, 'INSERT INTO items VALUES (1, 10), (2, 20)');
-    await shop.prices('logged');
-    await shop.sql('DELETE FROM items WHERE id = 1');
-    expect(await shop.prices()).toEqual(['1=10', '2=20']);
-    const [, select] = /keeps 1 row that postgres:items no longer has.* --select (\S+) --full-refresh/.exec(
-      shop.warnings,
+  test.each(['items', 'seen'])('rows that leave %s leave every table', async (table) => {
+    const shop = await itemShop(
+      { ...KEYED, table },
+      'CREATE VIEW seen AS TABLE items; INSERT INTO items VALUES (1, 10), (2, 20), (3, 30)',
     );
-    expect(await shop.prices('copied', { select, fullRefresh: true })).toEqual(['2=20']);
-    expect(await shop.prices('logged')).toEqual(['2=20']);
+    shop.model(
+      'merged',
+      'incremental: { input: items, key: id }',
+      'SELECT id, sum(price)::INT AS price FROM items GROUP BY id',
+    );
+    const steps = [
+      ['SELECT', ['1=10', '2=20', '3=30']],
+      ['DELETE FROM items WHERE id = 1', ['2=20', '3=30']],
+      ['UPDATE items SET id = 4 WHERE id = 2; UPDATE items SET price = 31 WHERE id = 3', ['3=31', '4=20']],
+      [
+        'DELETE FROM items WHERE id = 3; ALTER TABLE items ADD note text; INSERT INTO items VALUES (5, 50)',
+        ['4=20', '5=50'],
+      ],
+      ['TRUNCATE items', []],
+      ['INSERT INTO items VALUES (1, 11)', ['1=11']],
+    ];
+    for (const [statements, prices] of steps) {
+      await shop.sql(statements);
+      for (const model of ['copied', 'logged', 'merged'])
+        expect([statements, model, await shop.prices(model)]).toEqual([statements, model, prices]);
+      if (prices.length > 0) expect(shop.warnings).toEqual([]);
+    }
+    await shop.sql('UPDATE items SET price = 12');
+    expect(await shop.prices('merged')).toEqual(['1=12']);
+  });
+
+  test('an update or a delete in a large table reads only that row', async () => {
+    const shop = await itemShop(KEYED, 'INSERT INTO items SELECT id, 1 FROM generate_series(1, 1000) AS id');
+    const read = async () => (await shop.run('copied', { select: 'cartlake.replicas.items' })).sources.items.read;
+    expect(await read()).toBe(1000);
+    await shop.sql('UPDATE items SET price = 2 WHERE id = 7');
+    expect(await read()).toBe(1);
+    await shop.sql('DELETE FROM items WHERE id = 8');
+    expect(await read()).toBe(1);
+  });
+
+  test.each([
+    [
+      'partitions',
+      'PARTITION BY RANGE (id)',
+      (name, id) => `items ATTACH PARTITION ${name} FOR VALUES FROM (${id}) TO (${id + 1})`,
+      (name) => `items DETACH PARTITION ${name}`,
+    ],
+    ['children', '', (name) => `${name} INHERIT items`, (name) => `${name} NO INHERIT items`],
+  ])('the rows of %s come and go with them', async (_, kind, attach, detach) => {
+    // One transaction writes all rows, so that neither their number nor their age tells of a swap.
+    const parts = [1, 2, 3].map(
+      (id) => `CREATE TABLE part${id} (LIKE items); INSERT INTO part${id} VALUES (${id}, ${id}0)`,
+    );
+    const shop = await itemShop(
+      { key: 'id' },
+      `DROP TABLE items; CREATE TABLE items (id int, price int) ${kind}; ${parts.join(';')}; ALTER TABLE ${attach('part1', 1)}`,
+    );
+    expect(await shop.prices()).toEqual(['1=10']);
+    await shop.sql(`ALTER TABLE ${detach('part1')}; ALTER TABLE ${attach('part2', 2)}`);
+    expect(await shop.prices()).toEqual(['2=20']);
+    await shop.sql(`ALTER TABLE ${attach('part3', 3)}; ALTER TABLE ${attach('part1', 1)}`);
+    expect(await shop.prices()).toEqual(['1=10', '2=20', '3=30']);
+    await shop.sql('DROP TABLE part2');
+    expect(await shop.prices()).toEqual(['1=10', '3=30']);
+  });
+
+  test('values that change without a write are read again', async () => {
+    const shop = await itemShop(
+      { key: 'id' },
+      `CREATE TYPE size AS ENUM ('big'); DROP TABLE items; CREATE TABLE items (id int PRIMARY KEY, price size);
+       INSERT INTO items VALUES (1, 'big'), (2, 'big')`,
+    );
+    await shop.prices();
+    await shop.sql("ALTER TYPE size RENAME VALUE 'big' TO 'large'");
+    expect(await shop.prices()).toEqual(['1=large', '2=large']);
+    await shop.sql("ALTER TABLE items DROP price, ADD price text DEFAULT 'a'");
+    await shop.prices();
+    await shop.sql("ALTER TABLE items DROP price, ADD price text DEFAULT 'b'");
+    expect(await shop.prices()).toEqual(['1=b', '2=b']);
+
+    const role = shop.sql.env.PGDATABASE;
+    await shop.sql(`CREATE ROLE ${role} LOGIN PASSWORD '${shop.sql.env.PGPASSWORD}'; GRANT SELECT ON items TO ${role};
+                    ALTER TABLE items ENABLE ROW LEVEL SECURITY; CREATE POLICY own ON items USING (id = 1)`);
+    vi.stubEnv('PGUSER', role);
+    expect(await shop.prices()).toEqual(['1=b']);
+    await shop.sql('ALTER POLICY own ON items USING (id = 2)');
+    expect(await shop.prices()).toEqual(['2=b']);
+  });
+
+  test.each([
+    ['with a key', KEYED],
+    ['without a key', {}],
+  ])(
+    'a table %s that is read on a replica which lags behind the one that was asked catches up',
+    async (_, settings) => {
+      const shop = await itemShop(settings, 'INSERT INTO items VALUES (1, 10), (2, 20)');
+      await shop.prices();
+      const lagging = await newDatabase();
+      await lagging(
+        'CREATE TABLE items (id int PRIMARY KEY, price int, updated_at timestamptz); INSERT INTO items VALUES (1, 10), (2, 20)',
+      );
+      await shop.sql('DELETE FROM items WHERE id = 1; INSERT INTO items VALUES (3, 30)');
+      // Sends each transaction that reads rows to the other database, as a load balancer might.
+      const { open } = postgres;
+      vi.stubEnv('PGDATABASE', shop.sql.env.PGDATABASE);
+      const balancer = vi.spyOn(postgres, 'open').mockImplementation((...given) => {
+        vi.stubEnv('PGDATABASE', lagging.env.PGDATABASE);
+        return open(...given).finally(() => vi.stubEnv('PGDATABASE', shop.sql.env.PGDATABASE));
+      });
+      onTestFinished(() => balancer.mockRestore());
+      expect(await shop.prices()).toEqual(['1=10', '2=20']);
+      balancer.mockRestore();
+      expect(await shop.prices()).toEqual(['2=20', '3=30']);
+    },
+  );
+
+  test('rows whose key an erasure has made null stay, and follow their source', async () => {
+    const shop = await itemShop(
+      { key: ['customer_id', 'id'] },
+      `ALTER TABLE items DROP CONSTRAINT items_pkey, ADD customer_id text;
+       INSERT INTO items VALUES (1, 10, now(), 'c-91'), (1, 11, now(), 'c-92'), (2, 20, now(), 'c-93')`,
+    );
+    await shop.prices();
+    await shop.run('erase', { customers: ['c-91', 'c-92'], yes: true });
+    await shop.sql("UPDATE items SET price = 12 WHERE customer_id = 'c-92'; DELETE FROM items WHERE id = 2");
+    expect(await shop.prices()).toEqual(['1=10', '1=12']);
+    await shop.sql("DELETE FROM items WHERE customer_id = 'c-91'");
+    expect(await shop.prices()).toEqual(['1=12']);
+    expect(await shop.values('SELECT customer_id FROM copied')).toEqual([null]);
   });
 
   test('without a key the table is read whole, deletions too', async () => {
@@ -178,16 +314,17 @@ describe('changes', () => {
   test('whenever transactions commit and runs happen, the lake ends as the table does', async () => {
     const step = fc.record({
       who: fc.nat(2),
-      what: fc.constantFrom('write', 'write', 'commit', 'rollback', 'run'),
+      what: fc.constantFrom('write', 'write', 'write', 'delete', 'commit', 'commit', 'rollback', 'run', 'run'),
       id: fc.nat(2),
     });
-    const property = fc.asyncProperty(fc.array(step, { minLength: 25, maxLength: 25 }), async (steps) => {
+    const property = fc.asyncProperty(fc.array(step, { minLength: 50, maxLength: 50 }), async (steps) => {
       const shop = await itemShop();
       const sessions = await Promise.all([0, 1, 2].map(shop.sql.session));
       for (const session of sessions) await session('BEGIN');
       for (const [price, { who, what, id }] of steps.entries()) {
         if (what === 'run')
           expect(await shop.prices()).toEqual(await shop.sql("SELECT id || '=' || price FROM items ORDER BY id"));
+        else if (what === 'delete') await sessions[who](`DELETE FROM items WHERE id = ${3 * who + id}`);
         else if (what !== 'write') await sessions[who](`${what} AND CHAIN`);
         else
           await sessions[who](

@@ -3,7 +3,7 @@ import { Admin, Producer } from '@platformatic/kafka';
 import { inject, onTestFinished, vi } from 'vitest';
 import { withFiles } from '../change/support.ts';
 import { until } from '../operate/support.ts';
-import { event, zenithShop } from '../pipelines/support.ts';
+import { event, quickShop, zenithShop } from '../pipelines/support.ts';
 import { clientOf } from '../support/kafka.ts';
 import { connectTo } from '../support/postgres.ts';
 
@@ -12,12 +12,14 @@ export const BRONZE = 'bronze_user_events';
 /** Purchases with these ids, all at one time. */
 export const clicks = (...ids) => ids.flat().map((id) => event(String(id), '1 10:00'));
 
+const AN_HOUR_AGO = Date.now() - 3_600_000;
+
 const bytesOf = (value) =>
   value === null || Buffer.isBuffer(value)
     ? value
     : Buffer.from(typeof value === 'string' ? value : JSON.stringify(value));
 
-/** A new topic. `send` takes objects, texts, bytes and nulls, or pairs of a key and one of those. */
+/** A new topic. `send` takes objects, texts, bytes and nulls, or lists of a key, one of those and a time. */
 export async function newTopic({ partitions = 2, configs = {}, address = inject('kafka').address } = {}) {
   const name = `topic-${randomUUID()}`;
   const admin = new Admin(clientOf(address));
@@ -40,8 +42,9 @@ export async function newTopic({ partitions = 2, configs = {}, address = inject(
   };
   const messages = (values, partition = 0) =>
     values.map((one) => {
-      const [key, value] = Array.isArray(one) ? one : [null, one];
-      return { topic: name, partition, key: bytesOf(key), value: bytesOf(value) };
+      const [key, value, second] = Array.isArray(one) ? one : [null, one];
+      const timestamp = second === undefined ? undefined : BigInt(AN_HOUR_AGO + 1000 * second);
+      return { topic: name, partition, key: bytesOf(key), value: bytesOf(value), timestamp };
     });
   await create();
   return {
@@ -69,6 +72,26 @@ export async function topicShop({ source, settings, ...options } = {}) {
     ids: () => shop.values(`SELECT event_id FROM ${BRONZE} ORDER BY ALL`),
     rejects: () => shop.values(`SELECT _place, _raw, _reason FROM ${BRONZE}_rejects`),
   };
+}
+
+export const line = (id, amount, more) => ({
+  order_id: id,
+  customer_id: 'zoe-77',
+  product_name: 'Mug',
+  transaction_date: '2025-03-01',
+  amount,
+  ...more,
+});
+
+/** A shop whose orders come from a new topic. `net` runs, and gives each day's. */
+export async function orderShop({ source, settings, ...options } = {}) {
+  const topic = await newTopic(options);
+  const shop = withFiles(quickShop({ ...settings, sources: { transactions: { kafka: topic.settings, ...source } } }));
+  const net = async (input) => {
+    await shop.run('daily_sales', input);
+    return shop.values('SELECT net::DOUBLE FROM daily_sales ORDER BY day');
+  };
+  return { ...shop, topic, net };
 }
 
 /** An empty database, which the PG* variables name. Gives a function that runs SQL there, with rows as arrays or as their one value. */

@@ -103,6 +103,11 @@ test('a watch follows a table and publishes, and catches up after the server was
   await published('TABLE cartlake.summed', 1);
   await sql('INSERT INTO items VALUES (2)');
   await published('TABLE cartlake.summed', 3);
+  await sql('CREATE TABLE more AS SELECT 10 AS id; ALTER TABLE more ALTER id SET NOT NULL');
+  await sql('ALTER TABLE more INHERIT items');
+  await published('TABLE cartlake.summed', 13);
+  await sql('DELETE FROM items WHERE id = 10');
+  await published('TABLE cartlake.summed', 3);
 
   await printed(events, /Watching/, 'stderr');
   server.kill();

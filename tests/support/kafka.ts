@@ -83,7 +83,8 @@ export async function startKafka() {
   const kill = async () => broker.kill('SIGKILL') && once(broker, 'exit');
   await start();
   const stop = () => kill().then(() => rmSync(folder, { recursive: true, force: true }));
-  return { address, tls, sasl, certificate, start, kill, stop };
+  const logOf = (topic) => path.join(folder, 'data', `${topic}-0`, `${'0'.repeat(20)}.log`);
+  return { address, tls, sasl, certificate, logOf, start, kill, stop };
 }
 
 export const clientOf = (address) => ({ clientId: 'tests', bootstrapBrokers: [address] });
