@@ -1,4 +1,4 @@
-import { type Field, isObject, type Row } from './values.ts';
+import { type Field, fieldOf, isObject, type Row } from './values.ts';
 
 // Debezium's change events, and the wrapper in which Kafka Connect's JSON converter sends any value with its schema.
 
@@ -19,6 +19,9 @@ const STRING_OR_LONG_NUMBER = /("[^"\\]*(?:\\.[^"\\]*)*")|-?\d[\d.]{15,}(?:[eE][
 /** False for most messages that are plain records, without parsing them. */
 export const mayBeChange = (value: Buffer): boolean => HINTS.some((hint) => value.includes(hint));
 
+/** Flattening turns a delete into a null, which the JSON converter may spell out. */
+export const isSpeltNull = (value: Buffer): boolean => value.length === 4 && String(value) === 'null';
+
 /** What a JSON object says. A number with more digits than a double holds becomes a string. */
 export function parseChange(text: string): Change {
   const change = changeIn(JSON.parse(text));
@@ -28,14 +31,15 @@ export function parseChange(text: string): Change {
 
 function changeIn(message: Row): Change {
   const { schema: given, payload } = message;
-  if (given === null && payload === null) return { row: null };
-  const isWrapped = isObject(given) && given.type === 'struct' && isObject(payload);
+  const hasSchema = isObject(given) && given.type === 'struct';
+  if ((hasSchema || given === null) && payload === null) return { row: null };
+  const isWrapped = hasSchema && isObject(payload);
   const [value, schema] = isWrapped ? [payload, given as Field] : [message, undefined];
   const { op, before, after, source } = value;
   const enveloped = (row: unknown) => ({
     op: op as Change['op'],
     row: isObject(row) ? row : null,
-    schema: schema?.fields?.find(({ field }) => field === 'after'),
+    schema: fieldOf(schema, 'after'),
     time: [value.ts_ms, (isObject(source) && source.lsn) || value.ts_us],
   });
   if ((op === 'c' || op === 'r' || op === 'u') && isObject(after)) return enveloped(after);
@@ -43,6 +47,7 @@ function changeIn(message: Row): Change {
   if (op === 't' && isObject(source)) return enveloped(null);
   // The transformation ExtractNewRecordState leaves only the row.
   if (String(value.__deleted) === 'true' || value.__op === 'd') return { op: 'd', row: value, schema };
-  const isFlattened = '__deleted' in value || '__op' in value || schema?.name?.endsWith('.Value');
+  const isFlattened =
+    '__deleted' in value || '__op' in value || (typeof schema?.name === 'string' && schema.name.endsWith('.Value'));
   return { op: isFlattened ? (value.__op === 'u' ? 'u' : 'c') : undefined, row: value, schema };
 }

@@ -3,7 +3,7 @@ import { DataError } from '../../core/errors.ts';
 import { isRecord, messageText } from '../../formats/json/messages.ts';
 import type { Reading } from '../../formats/scan.ts';
 import { REPLICA_COLUMNS } from '../../formats/source.ts';
-import { type Change, mayBeChange, parseChange } from './debezium.ts';
+import { type Change, isSpeltNull, mayBeChange, parseChange } from './debezium.ts';
 import type { Message } from './messages.ts';
 import { Decoder } from './values.ts';
 
@@ -34,11 +34,14 @@ export class Records {
 
   /** Undefined for a plain record. */
   private changeOf({ partition, offset, key, value }: Message): Change | undefined {
-    if (!value) return { row: null };
+    if (!value || (key && isSpeltNull(value))) return { row: null };
+    const { types } = this.reading.request.settings.kafka ?? {};
     // Of a flattened row without a schema, only the key shows that it may be Debezium's.
-    const mayBeEncoded = this.reading.request.settings.kafka?.types || key?.[0] === OPENING || mayBeChange(value);
+    const mayBeEncoded = types || key?.[0] === OPENING || mayBeChange(value);
     if (!mayBeEncoded || this.topic.keepsEnvelopes || !isRecord(value)) return undefined;
     const change = parseChange(messageText(value));
+    // The setting is only for Debezium, so it says whose a bare row is.
+    if (types && change.row) change.op ??= 'c';
     const { op, row, schema } = change;
     if (!row || (op === 'd' && this.reading.request.forReplica)) return { ...change, row: null };
     const decoded = this.decoder.decode(row, schema, op !== undefined, placeOf(partition, offset));

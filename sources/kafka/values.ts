@@ -19,22 +19,26 @@ export interface Field {
 export const isObject = (value: unknown): value is Row =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
+/** A message's schema is input too, and may be anything. */
+export const fieldOf = (schema: Field | undefined, name: string): Field | undefined =>
+  Array.isArray(schema?.fields) ? schema.fields.find((one) => one?.field === name) : undefined;
+
 const LOGICAL_TYPE =
   /^(?:io\.debezium\.time|org\.apache\.kafka\.connect\.data)\.(Micro|Nano|Iso)?(Date|Timestamp|Time|Decimal)$/;
 const BASE64 = /^(?=.{4,28}$)(?:[A-Za-z\d+/]{4})*(?:[A-Za-z\d+/]{3}=|[A-Za-z\d+/]{2}==)?$/;
 const NANOSECONDS: Record<string, bigint> = { Date: 86_400_000_000_000n, Micro: 1000n, Nano: 1n };
 
 /** A value with its decimals and times as text. Debezium's timestamps are wall-clock times, so they get no zone. */
-function decoded(value: unknown, { name = '', parameters, fields, items }: Field = {}): unknown {
+function decoded(value: unknown, schema: Field | undefined): unknown {
+  const { name, parameters, items } = schema ?? {};
   if (Array.isArray(value)) return value.map((item) => decoded(item, items));
   if (isObject(value)) {
     const isDecimal = Object.keys(value).sort().join() === 'scale,value' && Number.isInteger(value.scale);
     if (isDecimal && typeof value.value === 'string' && BASE64.test(value.value))
       return decimalText(value.value, Number(value.scale));
-    const schemaOf = (key: string) => (Array.isArray(fields) ? fields.find((one) => one?.field === key) : undefined);
-    return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, decoded(inner, schemaOf(key))]));
+    return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, decoded(inner, fieldOf(schema, key))]));
   }
-  const [, unit = '', type] = LOGICAL_TYPE.exec(name) ?? [];
+  const [, unit = '', type] = LOGICAL_TYPE.exec(typeof name === 'string' ? name : '') ?? [];
   if (!type || value === null) return value;
   if (type === 'Decimal') {
     const isEncoded = typeof value === 'string' && /^(?:[A-Za-z\d+/=]{4})+$/.test(value);

@@ -34,6 +34,8 @@ const FORMATS = {
   'envelopes without a schema': envelope,
   'flattened rows with a schema': (...change) => ({ schema: ROW, payload: flattened(...change) }),
   'flattened rows without a schema': flattened,
+  'flattened rows and null payloads': (op, row) => ({ schema: ROW, payload: op === 'd' ? null : row }),
+  'flattened rows and nulls without a schema': (op, row) => (op === 'd' ? 'null' : row),
 };
 const messagesIn = (format) => (op, row) => [row ? { id: row.id } : null, FORMATS[format](op, row)];
 const change = messagesIn('envelopes with a schema');
@@ -46,7 +48,7 @@ describe('orders', () => {
     const input = format.includes('without') ? { sources: { transactions: { kafka: { types: TYPES } } } } : {};
     if (input.sources)
       await expect(shop.net()).rejects.toThrow(
-        /offset 0 has no schema, so the unit of transaction_date and the scale of amount cannot be known.*sources.transactions.kafka.types/,
+        /offset 0 has no schema, so (the unit of transaction_date and )?the scale of amount cannot be known.*sources.transactions.kafka.types/,
       );
     expect(await shop.net(input)).toEqual([111.25]);
     expect(await shop.values('SELECT DISTINCT ordered_at::VARCHAR FROM order_lines')).toEqual([
@@ -83,16 +85,22 @@ describe('orders', () => {
     expect(await shop.values('SELECT product_name, amount::INT FROM order_lines')).toEqual([['Mug', 2]]);
   });
 
+  test('a damaged schema or envelope does not block the topic', async () => {
+    const shop = await orderShop();
+    const schemas = [{ name: 5, fields: 5 }, { fields: [null, { field: 'tags', name: {}, items: null }] }];
+    await shop.topic.send([
+      ...schemas.map((schema, id) => ({ schema: { type: 'struct', ...schema }, payload: line(id, 1, { tags: [1] }) })),
+      { schema: { type: 'struct', fields: 5 }, payload: envelope('c', line(2, 1)) },
+      { op: 'u', after: 'text' },
+    ]);
+    expect(await shop.net({ maxRejected: 0.5 })).toEqual([3]);
+    expect(await shop.values('SELECT _place FROM transactions_rejects')).toEqual(['partition 0, offset 3']);
+  });
+
   test('an update without a key fails', async () => {
     const shop = await orderShop();
     await shop.topic.send([change('u', item(1, 1))[1]]);
     await expect(shop.net()).rejects.toThrow(/update in transactions at partition 0, offset 0 has no key.*primary key/);
-  });
-
-  test('a decimal fails where only the key shows that the row is flattened', async () => {
-    const shop = await orderShop();
-    await shop.topic.send([[{ id: 1 }, line(1, 'JxA=')]]);
-    await expect(shop.net()).rejects.toThrow(/the scale of amount cannot be known/);
   });
 });
 

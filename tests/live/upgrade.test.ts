@@ -60,3 +60,14 @@ test('a replica of envelopes goes on as it began, until a full refresh', async (
   await shop.topic.send([[{ id: 1 }, { op: 'd', before: { id: 1 }, after: null }]]);
   expect(await shop.net({ fullRefresh: true })).toEqual([10]);
 });
+
+test('a merged table that takes envelopes apart itself goes on', async () => {
+  const shop = await orderShop();
+  shop.configure({ sources: { items: { kafka: shop.topic.settings, columns: { id: 'after.id' } } } });
+  shop.model('merged', 'incremental: { input: items, key: id }', 'SELECT id, op FROM items');
+  await shop.topic.send([{ op: 'c', before: null, after: { id: 1 } }]);
+  await runRelease(shop, 'merged');
+  await shop.topic.send([{ op: 'u', before: null, after: { id: 1 } }]);
+  await shop.run('merged');
+  expect(await shop.values('FROM merged')).toEqual([[1, 'u']]);
+});
