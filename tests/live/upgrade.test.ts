@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { cliOfCommit } from '../../scripts/release.js';
+import { cliOfCommit, SECOND_RELEASE } from '../../scripts/release.js';
 import { withFiles } from '../change/support.ts';
 import { quickShop } from '../pipelines/support.ts';
 import { line, newDatabase, orderShop } from './support.ts';
 
-const cli = cliOfCommit('ab7980e');
+const cli = cliOfCommit(SECOND_RELEASE);
 
 async function runRelease(shop, table = 'daily_sales') {
   const { code, stderr } = await shop.start(['run', table], { cli }).ended;
