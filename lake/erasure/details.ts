@@ -17,17 +17,13 @@ export async function hashDetails(session: Session, places: Place[], erased: Has
     const fields = ownFields(place, ['name', 'firstName', 'lastName', 'phone', 'street']);
     if (fields) await session.run(`INSERT INTO _details ${phrasesOf(fields)}`);
   }
-  const earlier = literal(erased.details.map(({ hash }) => hash));
+  const earlier = erased.with(erased.details.map(({ hash }) => hash));
   return session.rows<HashedDetail>(`
-    WITH owners AS MATERIALIZED (
-      SELECT list(id) AS theirs FROM (SELECT DISTINCT unnest(ids) AS id FROM _details) WHERE ${erased.isAmong('id')}
-    ),
-    phrases AS (
-      SELECT phrase, bool_or(is_theirs) AS is_theirs, bool_or(NOT is_theirs) AS shared
-      FROM (SELECT phrase, coalesce(list_has_any(ids, (FROM owners)), false) AS is_theirs FROM _details) GROUP BY phrase
-    )
-    SELECT ${erased.hashSql('phrase')} AS hash, length(phrase)::INTEGER AS length, shared
-    FROM phrases WHERE is_theirs OR (len(${earlier}::TEXT[]) > 0 AND list_contains(${earlier}::TEXT[], hash))`);
+    WITH owned AS MATERIALIZED (SELECT rowid AS detail, phrase, unnest(ids) AS id FROM _details),
+    theirs AS (FROM (SELECT DISTINCT id FROM owned) WHERE ${erased.isAmong('id')}),
+    judged AS (SELECT phrase, bool_or(id IN (FROM theirs)) AS is_theirs FROM owned GROUP BY detail, phrase)
+    SELECT ${erased.hashSql('phrase')} AS hash, length(phrase)::INTEGER AS length, bool_or(NOT is_theirs) AS shared
+    FROM judged GROUP BY phrase HAVING bool_or(is_theirs) OR ${earlier.isAmong('phrase')}`);
 }
 
 /** A query for each detail as `_phrases_in` would find it, with the ids and addresses of its row. */
@@ -47,7 +43,7 @@ const phrasesOf = (fields: string) => `
   SELECT ids, unnest(CASE
     WHEN field = 'phone' THEN if(length(digits) >= 7, [_phrase_of(digits)], [])
     WHEN field = 'street' THEN if(len(words) > 1 AND digits <> '' AND digits <> array_to_string(words, ''), [array_to_string(words, '')], [])
-    WHEN digits <> '' OR len(words) = 0 THEN []
+    WHEN digits = array_to_string(words, '') THEN []
     WHEN len(words) = 1 THEN [_whole_of(words)]
     ELSE [array_to_string(words, ''), array_to_string(words[-1:] || words[:-2], '')] END)
   FROM _words`;

@@ -129,6 +129,20 @@ test("what may be someone else's is left, and where that is in doubt nothing is 
   expect([await lunds(), await pathsHolding(shop, shop.lake, 'lunds@')]).toEqual([[], []]);
 });
 
+test("her name on a guest's line is found, and a later namesake keeps hers", async () => {
+  const shop = listedShop();
+  const orders = [`${ORDERS},customer_name`, '17,Mug,2025-03-01,1,', ',Mug,2025-03-02,1,Zelda Quill'];
+  shop.write('t.csv', lines(orders));
+  await shop.run('order_lines');
+  await expect(shop.erase(17)).rejects.toThrow('still in cartlake.sources.transactions.customer_name.');
+  const erase = { columns: ['customer_name'] };
+  await shop.run('erase', { customers: [17], yes: true, erase });
+  expect(await shop.traces()).toEqual([]);
+  shop.write('t.csv', lines(orders, '20,Mug,2025-03-03,1,Zelda Quill'));
+  await shop.run('order_lines', { erase });
+  expect(await shop.values('SELECT customer_id FROM order_lines WHERE customer_name IS NOT NULL')).toEqual([20]);
+});
+
 test('an erasure fails while a column has her name or phone, and ends once the settings name that column', async () => {
   const shop = listedShop({ calls: { path: 'calls.csv' } });
   shop.write('c.csv', lines(CUSTOMERS, LISTED, '19,Bob Reed,Akron,,'));
