@@ -44,7 +44,7 @@ const phrasesOf = (fields: string) => `
     WHEN field = 'phone' THEN if(length(digits) >= 7, [_phrase_of(digits)], [])
     WHEN field = 'street' THEN if(len(words) > 1 AND digits <> '' AND digits <> array_to_string(words, ''), [array_to_string(words, '')], [])
     WHEN digits = array_to_string(words, '') THEN []
-    WHEN len(words) = 1 THEN [_whole_of(words)]
+    WHEN len(words) = 1 OR strlen(array_to_string(words, '')) < 6 THEN [_whole_of(words)]
     ELSE [array_to_string(words, ''), array_to_string(words[-1:] || words[:-2], '')] END)
   FROM _words`;
 

@@ -55,7 +55,7 @@ const MACROS = {
   _phrase_of: `(joined) AS
     CASE WHEN strlen(joined) > 9 AND try_cast(joined AS UHUGEINT) IS NOT NULL THEN right(joined, 9) ELSE joined END`,
 
-  // A name of one word is too common to look for within a text, so it is marked as the whole of one.
+  // A short name is too common to look for within a text, so it is marked as the whole of one.
   _whole_of: `(words) AS '=' || array_to_string(words, '')`,
 
   _phrases_in: `(text) AS list_transform(
