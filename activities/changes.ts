@@ -11,8 +11,6 @@ import { findField } from '../lake/delta/evolution.ts';
 import {
   appendedSince,
   changedSince,
-  changesRows,
-  commitsAfter,
   countRows,
   openSnapshot,
   type Snapshot,
@@ -21,6 +19,7 @@ import {
 import type { Workspace } from '../lake/workspace.ts';
 import type { ChangeSet } from './change-set.ts';
 import type { Context } from './context.ts';
+import { retractedJoins } from './corrections/joins.ts';
 import { refreshWarning } from './corrections/refresh.ts';
 import { type Opened, openInput } from './inputs.ts';
 import { hasChanged, type Logic, logicOf } from './logic.ts';
@@ -71,13 +70,14 @@ export async function findChanges(
     if (!table.write.refreshOnChange) rebuilt.warnings.push(...redoneWithLookups(table, obstacle.cause));
     return rebuilt;
   }
-  const joined = await retractedJoins(context, table, opened, state);
-  const cause = joined.changed && `A file of ${joined.changed} was retracted`;
-  if (cause && !table.source) return { ...(await compare(cause)), retractedInputs: joined.pending };
-  if (cause && state.checkpoint?.applied.records === undefined)
-    changes.warnings.push(`${name} keeps what it has joined from ${joined.changed}. ${rebuildFix(table.name)}`);
-  else if (cause) Object.assign(changes, { replay: cause, reasons: [...reasons, cause] });
-  changes.retractedInputs = joined.pending;
+  const { cause, retractedInputs } = await retractedJoins(context, table, opened, state);
+  if (cause && !table.source) return { ...(await compare(cause)), retractedInputs };
+  changes.retractedInputs = retractedInputs;
+  // A table that reads a source itself is made again from its records, since its files may be gone.
+  if (cause && state.checkpoint?.applied.records !== undefined) {
+    changes.replay = cause;
+    reasons.push(cause);
+  } else if (cause) changes.warnings.push(`${cause}, but ${name} keeps what it had joined. ${rebuildFix(table.name)}`);
 
   const zone = isCorrection ? undefined : await formerTimeZone(context, table, state);
   if (zone) {
@@ -92,28 +92,6 @@ export async function findChanges(
     );
   }
   return changes;
-}
-
-/**
- * A table that has joined values from a retracted file is rebuilt twice: without them, and once more when that input next
- * changes, as it does when the right file comes. `pending` are the inputs whose next change is yet to come.
- */
-async function retractedJoins({ work }: Context, { write }: Table, opened: Opened[], { checkpoint }: TableState) {
-  const pending = new Set(checkpoint?.retractedInputs);
-  let changed: string | undefined;
-  for (const {
-    input: { view },
-    snapshot,
-  } of write.refreshOnChange ? [] : opened) {
-    const { id, version = 0 } = checkpoint?.positions[view] ?? {};
-    if (view === write.input || id !== snapshot.id) continue;
-    for (const { info } of (await commitsAfter(work, snapshot, version)).filter(changesRows)) {
-      if (info.operation === 'RETRACT') pending.add(view);
-      else if (!pending.delete(view)) continue;
-      changed = view;
-    }
-  }
-  return { changed, pending: pending.size > 0 ? [...pending] : undefined };
 }
 
 /** An appended table's earlier rows were made with what its other inputs held then. */
