@@ -159,7 +159,7 @@ async function purgeTable(context: Context, name: string, followers: string[], b
 async function redactCheckpoints({ work }: Context, table: Table): Promise<void> {
   const checkpoints = new Checkpoints(work, table);
   const { checkpoint: last } = await checkpoints.recoverPendingCommit();
-  for (let batch = last?.batch ?? 0; batch > 0; batch--) {
+  for (const batch of (await checkpoints.log.numbers()).filter((number) => number <= (last?.batch ?? 0))) {
     const checkpoint = await checkpoints.log.read(batch);
     const past = batch === last?.batch ? {} : { memory: undefined, report: undefined };
     if (checkpoint && (Object.keys(checkpoint.writes).length > 0 || checkpoint.memory || checkpoint.report))
