@@ -215,6 +215,8 @@ class Merge implements Write<Scope> {
 
   private async assertDeletesKept(work: Workspace, batch: Batch, rows: Batches): Promise<void> {
     if (this.table.incremental?.deleted !== undefined || findField(rows.schema, DELETED)) return;
+    // A diff or a unit test has no stored input.
+    if (!batch.inputs[this.input]) return;
     const input = await inputSnapshot(work, batch, this.input);
     if (!findField(input.schema, DELETED)) return;
     if (!(await work.session.exists(`FROM (${await snapshotQuery(work, input)}) WHERE ${IS_DELETED}`))) return;

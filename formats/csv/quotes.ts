@@ -181,7 +181,7 @@ export function swallowJudge(
     const isMany = rows >= MANY_LINES && rows > lines.length / 2;
     const allFit = (isStandard && !tabs ? rows : possible.length) === lines.length;
     if (isMany || (allFit && !(isStandard && quotesOthers))) {
-      return { stray: true, ambiguous: isStandard && (quotesOthers || (!isMany && !tabs)) };
+      return { stray: true, ambiguous: isStandard && (quotesOthers || !isMany) };
     }
     return { stray: false, ambiguous: possible.length > 1 || possible.some(({ isInner }) => isInner) };
   };

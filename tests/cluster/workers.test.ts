@@ -84,7 +84,7 @@ test('three workers that share only a bucket, of which one is killed, make the t
     onlyAirpodsAndIphone: 'customer_id',
   });
   const columns = probes.map(([name, column]) => [tables[name].location, column]);
-  expect((await readWithDeltaRs({ env }, columns)).map((values) => values.sort())).toEqual(
+  expect((await readWithDeltaRs({ env }, columns)).map((values) => values.map(String).sort())).toEqual(
     probes.map(([name, column]) => local[name].map((row) => String(JSON.parse(row)[column])).sort()),
   );
 });

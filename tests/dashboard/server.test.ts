@@ -164,7 +164,7 @@ test('labels and days are those of the run that made each table', async () => {
 
 test('a mistyped year does not empty the first page, and amounts that are not known are not shown as zero', async () => {
   const shop = teaShop(['1,Tea,2025-03-01,,,', '2,Tea,2025-03-05,,,', '3,Tea,2205-03-01,,,']);
-  expect((await shop.run('shop')).warnings.join()).toContain('as of 2205-03-01');
+  expect((await shop.run('shop')).warnings.join()).toContain('leave out 1 line dated in the future, up to 2205-03-01');
   const { page } = await dashboardOf(shop);
   expect((await page('sales'))('#period b, .headlines > div')).toEqual(['4 Feb – 5 Mar 2025', 'Orders 2', 'Units 2']);
   for (const path of ['sales', 'customers', 'customer?id=1'])

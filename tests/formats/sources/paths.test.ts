@@ -8,11 +8,19 @@ const FILLERS = 60;
 const RUNS = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 20) };
 const SHAPE = { columns: { a: { type: 'text', required: true }, b: { type: 'text' }, c: { type: 'text' } } };
 
+/** A path that asks whether a quoted cell's lines are rows is told that they are one cell. */
 async function bothPaths({ read, write }, shape, text) {
   const results = [];
   for (const filler of ['x', 'x'.repeat(600)]) {
     write('a', text(filler));
-    const { rows, rejects, read: count } = await read(shape);
+    const {
+      rows,
+      rejects,
+      read: count,
+    } = await read(shape).catch((error) => {
+      expect(error.message).toContain('a quote may open a cell of several lines, or those lines may be rows');
+      return read(shape, { quote: '"' });
+    });
     results.push({ rows: rows.slice(FILLERS), rejects, count });
   }
   return results;

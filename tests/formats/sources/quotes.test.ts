@@ -49,6 +49,7 @@ describe.each([
     const asRows = lines.map((line) => line.split(','));
     const message = new RegExp(`a.txt:${before + 2}: a quote may open.*sources.shop.quote`, 's');
     await expect(read(lines)).rejects.toThrow(message);
+    await expect(read(['1\t"Mug\tx', '2\tPan 12"\ty'], '\t')).rejects.toThrow(message);
     await expect(read(['1,"Mug,x', 'unknown,Pan 12",y'])).rejects.toThrow(message);
     await expect(read([lines[0], '2,Pan",y', '1,"Pen, blue",x'])).rejects.toThrow(message);
     expect(await read(lines, ',', { quote: 'none' })).toMatchObject({ rows: asRows, warnings: [] });
