@@ -181,7 +181,9 @@ export function swallowJudge(
     const isMany = rows >= MANY_LINES && rows > lines.length / 2;
     const allFit = (isStandard && !tabs ? rows : possible.length) === lines.length;
     if (isMany || (allFit && !(isStandard && quotesOthers))) {
-      return { stray: true, ambiguous: isStandard && (quotesOthers || !isMany) };
+      // By the standard, the record goes on past this line if a later cell has several lines too.
+      const mayBeStandard = isStandard || trailing.some(isUnclosed);
+      return { stray: true, ambiguous: mayBeStandard && (quotesOthers || !isMany) };
     }
     return { stray: false, ambiguous: possible.length > 1 || possible.some(({ isInner }) => isInner) };
   };

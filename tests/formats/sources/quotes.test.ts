@@ -81,6 +81,12 @@ describe.each([
   });
 });
 
+test('a record with two cells of several lines is not split into rows in silence', async () => {
+  const files = { 'a.csv': 'id,name,note\n1,Pen,x\nk,",\n",",\n"\n' };
+  await expect(readFiles(files, TEXTS)).rejects.toThrow('a.csv:3: a quote may open a cell');
+  expect((await readFiles(files, TEXTS, { quote: '"' })).rows[1]).toEqual(['k', ',', ',']);
+});
+
 describe('delimiter: whitespace', () => {
   const settings = { delimiter: 'whitespace', header: ['id', 'name', 'price'] };
 
