@@ -183,7 +183,9 @@ export function swallowJudge(
     if (isMany || (allFit && !(isStandard && quotesOthers))) {
       // By the standard, the record goes on past this line if a later cell has several lines too.
       const mayBeStandard = isStandard || trailing.some(isUnclosed);
-      return { stray: true, ambiguous: mayBeStandard && (quotesOthers || !isMany) };
+      // Values hardly ever hold a tab, so one whole row of tabs between the quotes is proof enough.
+      const isProved = isMany || (tabs && judged.some(({ isInner }) => isInner));
+      return { stray: true, ambiguous: mayBeStandard && (quotesOthers || !isProved) };
     }
     return { stray: false, ambiguous: possible.length > 1 || possible.some(({ isInner }) => isInner) };
   };

@@ -29,6 +29,18 @@ describe.each([
     }
   });
 
+  test('stray quotes around one whole row of tabs are characters', async () => {
+    const rows = [MUG, ...plain(1), ['2', 'Pan 12"', 'x']];
+    expect(
+      (
+        await read(
+          rows.map((cells) => cells.join('\t')),
+          '\t',
+        )
+      ).rows,
+    ).toEqual(rows);
+  });
+
   test('stray quotes within a line of tabs move no cell', async () => {
     expect((await read(['1\t"Mug\t12"'], '\t')).rows).toEqual([['1', '"Mug', '12"']]);
   });
