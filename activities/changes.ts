@@ -143,7 +143,7 @@ async function compareInput(
   if (!changed) {
     changes.obstacle = {
       cause: `${view} ${'rewritten' in appended ? appended.rewritten : 'was vacuumed'}`,
-      // The table may have read a later version, which another run has made under other settings.
+      // If the table has only read ahead of this run's version of the input, no row is gone, and a rebuild is safe.
       loses: snapshot.isLatest || (earlier?.version ?? 0) <= snapshot.version,
     };
     return;

@@ -1,6 +1,6 @@
 import type { Location } from '../core/location.ts';
 import { DAY, durationMs } from '../core/units.ts';
-import type { Table } from '../dag/table.ts';
+import { deltaSinksOf, type Table } from '../dag/table.ts';
 import { Catalog, tableLocation, uniqueName } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import { BATCH_APP, batchesInLog, batchOf } from '../lake/committed-batch.ts';
@@ -13,7 +13,6 @@ import { openTargets, targetName, targetsOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Context } from './context.ts';
 import { readersOfLake } from './maintenance.ts';
-import { deltaSinksOf } from './sinks.ts';
 
 /** For what no table's retention decides: excerpts, and the records of runs that wrote nothing. It is Delta's default. */
 const RETENTION_MS = 30 * DAY;

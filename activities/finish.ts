@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { DataError } from '../core/errors.ts';
+import { unlessDataError } from '../core/errors.ts';
 import { allDone } from '../core/promises.ts';
 import { shortName } from '../core/text.ts';
 import { matchingNames } from '../lake/catalog.ts';
@@ -76,5 +76,5 @@ async function labelsAt({ project, work }: Context, name: string, version: numbe
   if (!table || table.isSource) return undefined;
   return snapshotOf(work, name, version)
     .then(async (snapshot) => (await new Checkpoints(work, table).of(snapshot))?.labels)
-    .catch((error) => (error instanceof DataError ? undefined : Promise.reject(error)));
+    .catch(unlessDataError);
 }

@@ -33,7 +33,7 @@ export async function loadTable(
   if (counts === 'conflict') return { redo: 'unsharded' };
   const extract = { ...pinned, newRows: (!pinned.source?.replays && counts?.read) || pinned.newRows };
   const { position } = shards[0]?.counts ?? {};
-  if (source && position && extract.checkpoint) extract.checkpoint.positions[source.name] = position;
+  if (source && position) extract.checkpoint.positions[source.name] = position;
   const manifest = pinned.source && (await context.work.unstash<Manifest>(pinned.source.manifest));
   // What a file gains between two runs may be half a record, and nobody can fix a message.
   const takesAnything = manifest?.changes.mayReplace || (source && serverName(source.settings) && !extract.rebuilds);

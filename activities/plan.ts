@@ -9,7 +9,7 @@ import { errorAtInput } from '../dag/query-errors.ts';
 import { RESERVED } from '../dag/registry.ts';
 import { sourceTableName } from '../dag/resolve.ts';
 import { tablesOf } from '../dag/select.ts';
-import { hasLogic, type Source, type Table } from '../dag/table.ts';
+import { hasLogic, type Source, sinksOf, type Table } from '../dag/table.ts';
 import { namesIn } from '../engine/definitions.ts';
 import { Catalog, uniqueName } from '../lake/catalog.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
@@ -24,7 +24,6 @@ import { dryRun } from './dry-run.ts';
 import type { Request } from './input.ts';
 import type { Plan, PlannedTable, Run } from './messages.ts';
 import { tablesToPublish } from './postgres.ts';
-import { sinksOf } from './sinks.ts';
 import { assertPresent, isAbsent, locate, sourceRequest } from './sources.ts';
 import { assertNoStaleInputs } from './stale-inputs.ts';
 

@@ -1,4 +1,4 @@
-import { DataError } from '../core/errors.ts';
+import { unlessDataError } from '../core/errors.ts';
 import { literal } from '../core/sql.ts';
 import type { Table } from '../dag/table.ts';
 import type { Batches } from '../engine/batches.ts';
@@ -31,7 +31,7 @@ export async function seedProductHistory({ work }: Context, table: Table): Promi
     if (list === before?.versions[bronzeProductDetails.name]) continue;
     const rows = await snapshotOf(work, bronzeProductDetails.name, list)
       .then((snapshot) => snapshotQuery(work, snapshot))
-      .catch((error) => (error instanceof DataError ? undefined : Promise.reject(error)));
+      .catch(unlessDataError);
     if (!rows) continue;
     const { after } = await work.session.row<{ after: string | null }>(`
       SELECT epoch_us(max(event_dt))::VARCHAR AS after FROM (${await snapshotQuery(work, await snapshotOf(work, bronzeUserEvents.name))})

@@ -1,24 +1,14 @@
 import { hashOf } from '../core/hash.ts';
 import { joinLocation } from '../core/location.ts';
 import { fromStored, toStored } from '../core/stored.ts';
-import type { Table } from '../dag/table.ts';
+import { sinksOf, type Table } from '../dag/table.ts';
 import type { Batches } from '../engine/batches.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import { BATCH_APP } from '../lake/committed-batch.ts';
 import { openSnapshot, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
-import type { SinkSpec } from '../sinks/index.ts';
 import { appendOnce } from '../writes/import.ts';
 import type { Context } from './context.ts';
 import type { Run } from './messages.ts';
-import type { Project } from './project.ts';
-
-export function sinksOf({ settings }: Project, { sinks = [] }: Table): SinkSpec[] {
-  return typeof sinks === 'function' ? sinks(settings) : sinks;
-}
-
-/** The tables that a table's sinks write, by their names as given. */
-export const deltaSinksOf = (project: Project, table: Table): string[] =>
-  sinksOf(project, table).flatMap(({ kind, table: name }) => (kind === 'delta' ? String(name) : []));
 
 /** Grows with each write of ours to a table, and not with its maintenance. */
 async function lastWriteOf({ work }: Context, table: Table, snapshot: Snapshot): Promise<number> {

@@ -73,3 +73,8 @@ export function explained(error: unknown): unknown {
   }
   return error;
 }
+
+/** For `catch`, where a version or a file that is gone or damaged is no failure: gives undefined for a `DataError`. */
+export function unlessDataError(error: unknown): undefined {
+  if (!(error instanceof DataError)) throw error;
+}

@@ -9,7 +9,7 @@ import { replicaWrite } from '../writes/replica.ts';
 import { type Defined, defineTable, type TableDefinition } from './define.ts';
 import { type Definitions, problemOf } from './definitions.ts';
 import { tracing } from './provenance.ts';
-import { assertFollowable, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
+import { assertFollowable, deltaSinksOf, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
 
 export interface Surroundings {
   folder: string;
@@ -199,9 +199,9 @@ export class Resolver {
       ...table.inputs.flatMap(({ name, madeBy }) => (madeBy ? [] : name)),
       table.source?.settings.table ?? [],
     ].flat();
-    for (const { name, sinks = [] } of read.length > 0 ? this.tables.values() : []) {
-      const specs = typeof sinks === 'function' ? sinks(this.around.settings) : sinks;
-      const written = specs.flatMap((sink) => (sink.kind === 'delta' ? fullName(String(sink.table)) : []));
+    for (const other of read.length > 0 ? this.tables.values() : []) {
+      const { name } = other;
+      const written = deltaSinksOf(this.around, other).map((sink) => fullName(sink));
       if (read.some((one) => matchingNames(one, written).length > 0) && !this.upstreamOf(name).has(table.name))
         table.needs.push(name);
     }

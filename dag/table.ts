@@ -1,9 +1,11 @@
 import { UsageError } from '../core/errors.ts';
+import type { Settings } from '../core/settings/schema.ts';
 import type { SourceSettings } from '../core/settings/source.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { namesIn } from '../engine/definitions.ts';
 import type { SourceRequest } from '../formats/source.ts';
 import type { TargetNames } from '../lake/targets.ts';
+import type { SinkSpec } from '../sinks/index.ts';
 import { modeOf } from '../writes/index.ts';
 import type { Provenance, Write } from '../writes/mode.ts';
 import type { Defined, Origin, SourceDefinition, TableDefinition } from './define.ts';
@@ -46,6 +48,13 @@ export interface Table extends Omit<TableDefinition, 'inputs'>, TargetNames {
 
 export const hasLogic = ({ sql, batches, transform }: Omit<TableDefinition, 'inputs'>): boolean =>
   Boolean(sql || batches || transform);
+
+export const sinksOf = ({ settings }: { settings: Settings }, { sinks = [] }: Table): SinkSpec[] =>
+  typeof sinks === 'function' ? sinks(settings) : sinks;
+
+/** The tables that a table's sinks write, by their names as given. */
+export const deltaSinksOf = (project: { settings: Settings }, table: Table): string[] =>
+  sinksOf(project, table).flatMap(({ kind, table: name }) => (kind === 'delta' ? String(name) : []));
 
 /** The views that an incremental table's step has beside its inputs. */
 export const OWN_VIEWS = ['previous', 'previous_rejects', 'retried'];

@@ -169,10 +169,10 @@ export function recordRun(work: Workspace, run: RunRecord, { isManaged, labelsAt
 }
 
 /** Lets the latest run see a table as an erasure has left it. */
-export function amendLatestRun(work: Workspace, table: string, { to }: { to: number }): Promise<void> {
+export function amendLatestRun(work: Workspace, table: string, version: number): Promise<void> {
   return append(work, async (last) =>
-    last && (last.versions[table] ?? to) < to
-      ? { ...last, versions: { ...last.versions, [table]: to }, own: undefined }
+    last && (last.versions[table] ?? version) < version
+      ? { ...last, versions: { ...last.versions, [table]: version }, own: undefined }
       : undefined,
   );
 }

@@ -34,9 +34,9 @@ export async function runPipeline(workflow: string, input: unknown): Promise<Run
       } catch (error) {
         if (!(error instanceof Outdated)) throw error;
         plan = await bookkeeping('plan the run again').plan(request);
-        const tracked = plan.tables.filter((table) => table.incremental);
-        const done = error.outcomes.filter(({ result }) => tracked.some(({ name }) => name === result.name));
-        return carryOut(activityExecutor(plan), plan, finish, (outcomes) => mergeOutcomes(tracked, done, outcomes));
+        const incremental = plan.tables.filter((table) => table.incremental);
+        const done = error.outcomes.filter(({ result }) => incremental.some(({ name }) => name === result.name));
+        return carryOut(activityExecutor(plan), plan, finish, (outcomes) => mergeOutcomes(incremental, done, outcomes));
       }
     });
   } catch (error) {

@@ -5,7 +5,7 @@ import { REPORT_FILE, STATE_FOLDER } from '../../core/settings/overrides.ts';
 import { serverName } from '../../core/settings/source.ts';
 import { ident } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
-import type { Table } from '../../dag/table.ts';
+import { deltaSinksOf, type Table } from '../../dag/table.ts';
 import { Catalog, uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints, refreshOptions } from '../../lake/checkpoints.ts';
 import { commitsAfter, purgeHistory, snapshotQuery } from '../../lake/delta/index.ts';
@@ -20,7 +20,6 @@ import type { Context } from '../context.ts';
 import { readersOfLake } from '../maintenance.ts';
 import type { Run } from '../messages.ts';
 import type { Erased } from '../result.ts';
-import { deltaSinksOf } from '../sinks.ts';
 import { idPlaces, inputsHolding } from './customers.ts';
 import { columnsWithDetails, whyIncomplete } from './leftovers.ts';
 import { oldVersions, withInputs } from './places.ts';
@@ -144,9 +143,8 @@ async function purgeTable(context: Context, name: string, followers: string[], b
     actions.some(({ remove }) => remove?.dataChange),
   );
   const keepFrom = Math.max(wanted, rewrites.at(-1)?.version ?? 0);
-  await amendLatestRun(work, name, {
-    to: await purgeHistory(work, table.location, keepFrom, { keep: pending, keepUncommittedSince: began }),
-  });
+  const purged = await purgeHistory(work, table.location, keepFrom, { keep: pending, keepUncommittedSince: began });
+  await amendLatestRun(work, name, purged);
   return readers
     .filter(({ version }) => version < keepFrom)
     .map(

@@ -1,4 +1,4 @@
-import { DataError } from '../../core/errors.ts';
+import { DataError, unlessDataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { Catalog } from '../../lake/catalog.ts';
@@ -63,8 +63,6 @@ export interface RestoreRequest {
 /** By table id: the version whose rows were brought back, and the new version that has them. */
 type Restorations = Map<string | undefined, { location: string; from: number; to: number }>;
 
-const unlessGone = (error: unknown) => (error instanceof DataError ? undefined : Promise.reject(error));
-
 /**
  * Restores a table, and takes the tables downstream back to what they had made of that version. One that cannot go back
  * is left to follow the change like any other. `versions` are those of the table and its rejects.
@@ -82,7 +80,7 @@ export async function restoreTable(
   const restorations: Restorations = new Map([[now.id, { location: now.location, from, to: now.version }]]);
   const followed: string[] = [];
   for (const follower of followers)
-    if (await rewindFollower(context, project.registry.table(follower), restorations).catch(unlessGone))
+    if (await rewindFollower(context, project.registry.table(follower), restorations).catch(unlessDataError))
       followed.push(follower);
 
   const versions = { [name]: now.version };

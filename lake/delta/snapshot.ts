@@ -1,4 +1,4 @@
-import { DataError } from '../../core/errors.ts';
+import { DataError, unlessDataError } from '../../core/errors.ts';
 import { joinLocation, type Location } from '../../core/location.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
@@ -72,11 +72,11 @@ async function readSnapshot(work: Workspace, location: Location, version?: numbe
   const hint = await hintedVersion(work, location);
   if (hint > 0 && hint <= (version ?? hint)) {
     const recent = await listLog(work, location, hint);
-    const snapshot = await fromLog(work, location, recent, version).catch(ifDamaged);
+    const snapshot = await fromLog(work, location, recent, version).catch(unlessDataError);
     if (snapshot) return snapshot;
   }
   return fromLog(work, location, await listLog(work, location), version).catch(async (error) => {
-    ifDamaged(error);
+    unlessDataError(error);
     // A listing made while others commit can miss a file and show a later one.
     return fromLog(work, location, await listLog(work, location), version);
   });
@@ -86,10 +86,6 @@ export async function requireSnapshot(work: Workspace, table: Location, at?: Tim
   const snapshot = await openSnapshot(work, table, at);
   if (snapshot) return snapshot;
   throw new DataError(`There is no Delta table at ${table}.`, 'Name the folder that holds _delta_log.');
-}
-
-function ifDamaged(error: unknown): undefined {
-  if (!(error instanceof DataError)) throw error;
 }
 
 async function fromLog(work: Workspace, location: Location, log: Log, wanted?: number): Promise<Snapshot | undefined> {
@@ -112,7 +108,7 @@ async function fromLog(work: Workspace, location: Location, log: Log, wanted?: n
     const base = checkpoint
       ? await readCheckpoint(work, location, checkpoint).catch((error) => {
           failure ??= error;
-          return ifDamaged(error);
+          return unlessDataError(error);
         })
       : [];
     if (!base) continue;
