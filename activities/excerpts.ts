@@ -2,9 +2,9 @@ import { CartlakeError } from '../core/errors.ts';
 import { isPersonalColumn } from '../core/personal.ts';
 import { printable } from '../core/text.ts';
 import { Excerpts } from '../lake/excerpts.ts';
-import type { Context } from './context.ts';
-import type { Run } from './messages.ts';
-import type { Row, RunResult } from './result.ts';
+import type { Context } from '../runner/context.ts';
+import type { Row, RunResult } from '../runner/result.ts';
+import type { Run } from '../runner/run.ts';
 
 // A workflow's history cannot be edited, so whatever may be a customer's stays in the lake. The command line puts it back.
 

@@ -1,34 +1,27 @@
-import { randomUUID } from 'node:crypto';
-import { isDeepStrictEqual } from 'node:util';
 import { total } from '../core/numbers.ts';
 import { equalRuns } from '../core/runs.ts';
 import { hasLogic, type Source, type Table } from '../dag/table.ts';
-import type { Json, Step } from '../engine/step.ts';
-import { Checkpoints, type TableState } from '../lake/checkpoints.ts';
+import { Checkpoints } from '../lake/checkpoints.ts';
 import { SegmentGone } from '../lake/seen-files.ts';
-import type { Batch, BatchPlan } from '../writes/mode.ts';
-import type { ChangeSet } from './change-set.ts';
-import { findChanges } from './changes.ts';
-import { leaveUnchanged } from './commit.ts';
-import { type Context, tableOf } from './context.ts';
-import { FileLedger } from './corrections/files.ts';
-import { recoveredState } from './corrections/recovery.ts';
-import { replayRecords } from './corrections/replay.ts';
-import { assertRereadable } from './corrections/retract.ts';
-import { hasChanged } from './logic.ts';
-import type { Extract, Extracted, ExtractRequest, Outcome, Redo, Run } from './messages.ts';
-import { outcomeOf } from './outcome.ts';
-import { type Manifest, readShard } from './read.ts';
-import { seedProductHistory } from './release-1.ts';
-import { shardCount } from './shards.ts';
-import { asLogicOf, openBatch } from './step.ts';
+import type { Extracted, ExtractRequest, Outcome, Restart } from '../runner/batch.ts';
+import { planBatch } from '../runner/changes/plan-batch.ts';
+import { leaveUnchanged } from '../runner/commit/batch.ts';
+import { outcomeOf } from '../runner/commit/outcome.ts';
+import { shardCount } from '../runner/compute/shards.ts';
+import { type Context, tableOf } from '../runner/context.ts';
+import { FileLedger } from '../runner/corrections/files.ts';
+import { recoveredState } from '../runner/corrections/recovery.ts';
+import { replayRecords } from '../runner/corrections/replay.ts';
+import { assertRereadable } from '../runner/corrections/retract.ts';
+import { seedProductHistory } from '../runner/migrations/product-history.ts';
+import { idTypesOf, type Manifest, readShard } from '../runner/sources/read.ts';
 
 /** Pins what a table is to be made from, and reads its source. If nothing is new, the table is done. */
 export async function extractTable(
   context: Context,
   given: ExtractRequest,
   erasures = 0,
-): Promise<Extracted | Outcome | Redo> {
+): Promise<Extracted | Outcome | Restart> {
   const { project, work } = context;
   const { run } = given;
   // An erasure deletes the versions that the run has pinned.
@@ -83,69 +76,6 @@ export async function extractTable(
     changes.source.retracted.map((name) => ({ name })),
   );
   return extractTable(context, { ...given, run: { ...run, fullRefresh: true } }, erasures);
-}
-
-/** The first batch of a copy decides whether its ids are text. */
-export function idTypesOf(table: Table, earlier: TableState | undefined): Record<string, 'long' | 'string'> {
-  const stored = (!hasLogic(table) && earlier?.snapshots.rows?.schema) || [];
-  const ids = stored.filter(({ name }) => table.source?.columns?.[name]?.type === 'id');
-  return Object.fromEntries(ids.map(({ name, type }) => [name, type === 'string' ? 'string' : 'long']));
-}
-
-/** What is new for a table, and the batch that would take it. Nothing is written but staged files. */
-export async function planBatch(
-  context: Context,
-  table: Table,
-  request: Omit<ExtractRequest, 'table'>,
-  state: TableState,
-  reasonToRebuild?: string,
-): Promise<{ changes: ChangeSet; extract: Extract } & Pick<BatchPlan<unknown>, 'unchanged'>> {
-  const changes = await findChanges(context, table, request, state, reasonToRebuild);
-  const { rebuilds, inputs, positions, logic, code, mode, warnings, rows, backfill } = changes;
-  const { rows: stored, rejects, records } = state.snapshots;
-  const hasRecords = state.checkpoint?.applied.records !== undefined;
-  const extract: Extract = {
-    table: table.name,
-    token: randomUUID(),
-    now: Date.now(),
-    rebuilds,
-    shards: 1,
-    inputs,
-    newRows: rows[table.write.input ?? ''] ?? 0,
-    base: { rows: stored?.version, rejects: rejects?.version, records: hasRecords ? records?.version : undefined },
-    backfill,
-    microBatch: request.run.microBatch && { isRoutine: isRoutine(table, request.run, state, changes) },
-    remembered: rebuilds ? undefined : (state.checkpoint?.memory as Json | undefined),
-    checkpoint: { batch: state.next, positions, logic, code, mode, retractedInputs: changes.retractedInputs },
-    warnings,
-  };
-  const shardsFor = (count: number) => (request.unsharded ? 1 : shardCount(context, { rows: count }));
-  const { reason, unchanged, ...plan } =
-    (await table.write.plan?.(context.work, extract, {
-      hasChanges: changes.reasons.length > 0,
-      checkpoint: state.checkpoint,
-      shards: shardsFor(extract.newRows),
-      inStep: async <Result>(action: (step: Step) => Promise<Result>, others?: Partial<Batch>) => {
-        const { step } = await openBatch(context, table, { ...extract, ...others });
-        return asLogicOf(table, () => action(step));
-      },
-    })) ?? {};
-  if (plan.rebuilds && !rebuilds) return planBatch(context, table, request, state, changes.reasons.join('; '));
-  if (unchanged) changes.reasons.length = 0;
-  if (reason) changes.reasons.push(reason);
-  const shards = shardsFor(Math.max(0, ...Object.keys(table.shardBy ?? {}).map((view) => rows[view] ?? 0)));
-  const hashed = plan.shards === undefined && !table.source && shards > 1;
-  return { changes, unchanged, extract: { ...extract, ...(hashed && { hashed, shards }), ...plan } };
-}
-
-const ROUTINE = { withinMs: 10_000, inARow: 50 };
-
-function isRoutine({ write }: Table, run: Run, { checkpoint, snapshots }: TableState, changes: ChangeSet): boolean {
-  if (!checkpoint || (run.microBatch?.number ?? 0) % ROUTINE.inARow === 0 || hasChanged(changes, checkpoint))
-    return false;
-  const others = Object.entries(changes.positions).filter(([view]) => view !== write.input);
-  const isRecent = (snapshots.rows?.timestamp ?? 0) > Date.now() - ROUTINE.withinMs;
-  return isRecent && others.every(([view, position]) => isDeepStrictEqual(position, checkpoint.positions[view]));
 }
 
 /** Each shard must arrive at the same columns, and need no other's records. */

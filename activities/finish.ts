@@ -7,13 +7,13 @@ import { Checkpoints } from '../lake/checkpoints.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
 import { type Labels, labelsOf, recordRun } from '../lake/runs.ts';
 import { snapshotOf } from '../lake/targets.ts';
-import { Answers } from './answers.ts';
-import { cleanUp, clearStaging } from './clean-up.ts';
-import { type Context, tableOf } from './context.ts';
-import { expire } from './expiry.ts';
+import { Answers } from '../runner/answers.ts';
+import { asLogicOf } from '../runner/compute/open-step.ts';
+import { type Context, tableOf } from '../runner/context.ts';
+import { cleanUp, clearStaging } from '../runner/maintenance/clean-up.ts';
+import { expire } from '../runner/maintenance/expiry.ts';
+import type { RunResult } from '../runner/result.ts';
 import type { FinishRequest } from './messages.ts';
-import type { RunResult } from './result.ts';
-import { asLogicOf } from './step.ts';
 
 const TABLES_AT_ONCE = 4;
 

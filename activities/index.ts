@@ -1,10 +1,11 @@
 import type { Overrides } from '../core/settings/overrides.ts';
 import type { Host } from '../lake/host.ts';
-import type { BatchRequest, FailureNotice, Run } from './messages.ts';
-import { Projects } from './projects.ts';
-import { asActivity, isRetry } from './shell.ts';
+import { Projects } from '../project/cache.ts';
+import type { Run } from '../runner/run.ts';
+import { asActivity, isRetry } from './activity.ts';
+import type { BatchRequest, FailureNotice } from './messages.ts';
 import { createSteps } from './steps.ts';
-import { type BatchDependencies, nextBatch } from './watch/batch.ts';
+import { type BatchDependencies, nextBatch } from './watch.ts';
 import { notify } from './webhook.ts';
 
 export interface Dependencies {

@@ -7,16 +7,16 @@ import { grouped, plural, shortName } from '../core/text.ts';
 import type { Source, Table } from '../dag/table.ts';
 import type { Batches } from '../engine/batches.ts';
 import { KNOWN_FIELDS } from '../formats/source.ts';
-import { combine } from '../lake/combine.ts';
 import { countReasons } from '../lake/rejects.ts';
-import type { Audit, Batch, Staged } from '../writes/mode.ts';
-import { audit } from './audit.ts';
-import { commitBatch } from './commit.ts';
-import { type Context, tableOf } from './context.ts';
-import type { Extract, LoadRequest, Outcome, Redo, Shard } from './messages.ts';
-import type { Manifest } from './read.ts';
-import { assertMostlyReadable, commonestReason, isUnusable } from './sources.ts';
-import { asLogicOf, openBatch } from './step.ts';
+import type { Extract, Outcome, Restart, Shard } from '../runner/batch.ts';
+import { commitBatch } from '../runner/commit/batch.ts';
+import { asLogicOf, openBatch } from '../runner/compute/open-step.ts';
+import { resolveShards } from '../runner/compute/resolve.ts';
+import { type Context, tableOf } from '../runner/context.ts';
+import { assertMostlyReadable, commonestReason, isUnusable } from '../runner/sources/locate.ts';
+import type { Manifest } from '../runner/sources/read.ts';
+import type { Staged } from '../writes/mode.ts';
+import type { LoadRequest } from './messages.ts';
 
 const MOST_WARNINGS = 50;
 
@@ -26,7 +26,7 @@ type Counts = NonNullable<Shard['counts']>;
 export async function loadTable(
   context: Context,
   { run, extract: pinned, shards }: LoadRequest,
-): Promise<Outcome | Redo> {
+): Promise<Outcome | Restart> {
   const table = tableOf(context.project, run, pinned.table);
   const { source } = table;
   const counts = source && countsOf(shards);
@@ -76,24 +76,6 @@ function abridged({ name }: Table, warnings: string[]): string[] {
   if (all.length <= MOST_WARNINGS) return all;
   const more = `${shortName(name)} has ${plural(all.length - MOST_WARNINGS, 'more warning')}. Fix the others to see them.`;
   return [...all.slice(0, MOST_WARNINGS), more];
-}
-
-/** The rows of all shards as the table's way of writing and its checks leave them. */
-export async function resolveShards({ work }: Context, table: Table, batch: Batch, shards: Shard[]): Promise<Staged> {
-  const staged = {
-    rows: (await combine(
-      work,
-      shards.map(({ rows }) => rows),
-      shards.length > 1 ? table.orderBy : undefined,
-    )) as Batches,
-    rejects: await combine(
-      work,
-      shards.flatMap(({ rejects }) => rejects),
-    ),
-    warnings: shards.flatMap(({ warnings }) => warnings),
-  };
-  const check: Audit = (rows, others) => audit(work, table, rows, others);
-  return asLogicOf(table, () => table.write.resolve?.(work, batch, staged, check) ?? check(staged));
 }
 
 async function diagnose(

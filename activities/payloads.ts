@@ -1,16 +1,6 @@
 import type { Workspace } from '../lake/workspace.ts';
-import type {
-  Extract,
-  Extracted,
-  ExtractedPayload,
-  LoadRequest,
-  Payload,
-  Redo,
-  Shard,
-  ShardPayload,
-  ShardRequest,
-  Stashed,
-} from './messages.ts';
+import type { Extract, Extracted, Restart, Shard, ShardRequest } from '../runner/batch.ts';
+import type { ExtractedPayload, LoadRequest, Payload, ShardPayload, Stashed } from './messages.ts';
 
 // Temporal limits a message to a few megabytes. So what grows with a table's width or its shards stays among the staged
 // files, under a name that the next step can work out.
@@ -43,7 +33,7 @@ export async function shardPayload(
 const isStashed = (value: object | undefined): value is Stashed => value !== undefined && 'stashed' in value;
 
 /** A request with all its values. They are gone if a finished run is reset. */
-export async function unstashed<Request>(work: Workspace, payload: Payload<Request>): Promise<Request | Redo> {
+export async function unstashed<Request>(work: Workspace, payload: Payload<Request>): Promise<Request | Restart> {
   const { extract, read, shard, shards } = payload as Partial<Payload<ShardRequest & LoadRequest>>;
   const [first] = shards ?? [];
   let isGone = false;

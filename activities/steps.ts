@@ -1,37 +1,29 @@
+import type { Project } from '../dag/project.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
 import type { Host } from '../lake/host.ts';
 import { stagingFolder } from '../lake/staging.ts';
-import { clearStaging } from './clean-up.ts';
-import { type Context, withContext } from './context.ts';
-import { type EraseRequest, eraseRows } from './corrections/erase.ts';
-import { type PurgeRequest, purge } from './corrections/purge.ts';
-import { type RestoreRequest, restoreTable } from './corrections/restore.ts';
+import type { Extract, ExtractRequest, Restart, ShardRequest } from '../runner/batch.ts';
+import { type Context, withContext } from '../runner/context.ts';
+import { type EraseRequest, eraseRows } from '../runner/corrections/erase.ts';
+import { type PurgeRequest, purge } from '../runner/corrections/purge.ts';
+import { type RestoreRequest, restoreTable } from '../runner/corrections/restore.ts';
+import { clearStaging } from '../runner/maintenance/clean-up.ts';
+import type { Plan } from '../runner/plan.ts';
+import { publishLatestRun } from '../runner/publish.ts';
+import { parseInput } from '../runner/request.ts';
+import type { Run, RunRequest } from '../runner/run.ts';
+import { withFreshness } from '../runner/sources/freshness.ts';
+import { readShard } from '../runner/sources/read.ts';
+import { aheadOfWatches } from '../runner/watch/priority.ts';
+import { maintainTables, type UpkeepRequest } from '../runner/watch/upkeep.ts';
 import { withExcerptHidden, withRowsHidden } from './excerpts.ts';
 import { extractTable } from './extract.ts';
 import { finishRun } from './finish.ts';
-import { withFreshness } from './freshness.ts';
-import { parseInput } from './input.ts';
 import { loadTable } from './load.ts';
-import type {
-  Extract,
-  ExtractRequest,
-  FinishRequest,
-  LoadRequest,
-  Payload,
-  Plan,
-  Redo,
-  Run,
-  RunRequest,
-  ShardRequest,
-} from './messages.ts';
+import type { FinishRequest, LoadRequest, Payload } from './messages.ts';
 import { extractedPayload, shardPayload, unstashed } from './payloads.ts';
 import { planRequest } from './plan.ts';
-import { publishLatestRun } from './postgres.ts';
-import type { Project } from './project.ts';
-import { readShard } from './read.ts';
 import { transformShard } from './transform.ts';
-import { aheadOfWatches } from './watch/priority.ts';
-import { maintainTables, type UpkeepRequest } from './watch/upkeep.ts';
 
 export interface StepDependencies {
   projectOf(run: Run): Promise<Project>;
@@ -64,7 +56,7 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
     <Request extends { run: Run; extract?: Extract }, Result>(
       step: (context: Context, request: Request, erasures: number) => Promise<Result>,
     ) =>
-    async (payload: Payload<Request>, signal?: AbortSignal): Promise<Result | Redo> => {
+    async (payload: Payload<Request>, signal?: AbortSignal): Promise<Result | Restart> => {
       const { run } = payload as { run: Run };
       if (!run.formatVersion) return { redo: 'outdated' };
       return inRun(run, signal, async (context) => {
@@ -133,7 +125,7 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
  * Turns the failure of a step into a fresh start if files that were staged for it are gone, as they are when a finished
  * run is reset. Looking only after a failure costs other runs nothing.
  */
-async function unlessStale({ work }: Context, request: { run: Run }, error: unknown): Promise<Redo> {
+async function unlessStale({ work }: Context, request: { run: Run }, error: unknown): Promise<Restart> {
   const folder = stagingFolder(work.lake, request.run.key);
   const stagedIn = (value: unknown): string[] =>
     typeof value === 'string'

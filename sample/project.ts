@@ -1,6 +1,5 @@
 import { mkdir } from 'node:fs/promises';
 import { normalize } from 'node:path';
-import type { Context } from '../activities/context.ts';
 import { UsageError } from '../core/errors.ts';
 import { isRemote, joinLocation } from '../core/location.ts';
 import { isLocated, type SourceSettings } from '../core/settings/source.ts';
@@ -11,6 +10,7 @@ import { commitWrite, history, openSnapshot, prepareWrite } from '../lake/delta/
 import { BUILT_IN } from '../pipelines/index.ts';
 import { CUSTOMER_TABLE } from '../pipelines/shop/sources.ts';
 import { LANDING } from '../pipelines/zenith/sources.ts';
+import type { Context } from '../runner/context.ts';
 import { readSource } from '../sources/index.ts';
 import { generateSample } from './index.ts';
 import { KEEP_APART } from './lists.ts';

@@ -107,7 +107,19 @@ async function bundleWorkflows() {
 }
 
 /** A change anywhere else, such as to a command or the report, leaves every table's rows as they are. */
-const COMPUTE_ROWS = ['activities', 'core', 'dag', 'engine', 'formats', 'lake', 'pipelines', 'sources', 'writes'];
+const COMPUTE_ROWS = [
+  'activities',
+  'core',
+  'dag',
+  'engine',
+  'formats',
+  'lake',
+  'pipelines',
+  'project',
+  'runner',
+  'sources',
+  'writes',
+];
 
 function hashBuild() {
   const names = COMPUTE_ROWS.flatMap((folder) =>
@@ -121,9 +133,9 @@ function hashBuild() {
 
 const built = await Promise.all([
   hashBuild(),
-  bundleScripts({ cli: 'client/cli.ts', worker: 'worker.ts' }, '#!/usr/bin/env node'),
-  bundleScripts({ program: 'client/program.ts' }, ...AS_FUNCTION),
-  bundleScripts({ help: 'client/program.ts' }, ...AS_FUNCTION, { plugins: [withoutActions] }),
+  bundleScripts({ cli: 'client/cli/main.ts', worker: 'worker.ts' }, '#!/usr/bin/env node'),
+  bundleScripts({ program: 'client/cli/program.ts' }, ...AS_FUNCTION),
+  bundleScripts({ help: 'client/cli/program.ts' }, ...AS_FUNCTION, { plugins: [withoutActions] }),
   bundleLibrary(),
   bundleWorkflows(),
 ]);

@@ -11,6 +11,8 @@ const LAYERS = [
   'sample',
   'workflows',
   'activities',
+  'project',
+  'runner',
   'pipelines',
   'dag',
   'writes',

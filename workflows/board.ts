@@ -1,6 +1,6 @@
 import { setCurrentDetails } from '@temporalio/workflow';
-import type { Outcome } from '../activities/messages.ts';
 import { shortName } from '../core/text.ts';
+import type { Outcome } from '../runner/batch.ts';
 
 /** A run's progress, as the table that the Web UI shows under its current details. */
 export class Board {

@@ -1,6 +1,7 @@
-import type { Outcome, Plan } from '../activities/messages.ts';
-import type { RunResult } from '../activities/result.ts';
 import { DataError } from '../core/errors.ts';
+import type { Outcome } from '../runner/batch.ts';
+import type { Plan } from '../runner/plan.ts';
+import type { RunResult } from '../runner/result.ts';
 import { mergeOutcomes } from './outcomes.ts';
 import { type Executor, walk } from './walk.ts';
 

@@ -1,9 +1,10 @@
 import { isCancellation } from '@temporalio/workflow';
-import type { Outcome, Plan } from '../activities/messages.ts';
 import { shortName } from '../core/text.ts';
+import type { Outcome } from '../runner/batch.ts';
+import type { Plan } from '../runner/plan.ts';
 import { Board } from './board.ts';
 import { runFailure } from './failure.ts';
-import { step } from './steps.ts';
+import { step } from './proxies.ts';
 import type { Executor, StepName } from './walk.ts';
 
 /** Runs each step as an activity, and shows the run's progress in the Web UI. */

@@ -1,5 +1,5 @@
 import { workflowInfo } from '@temporalio/workflow';
-import type { RunResult } from '../activities/result.ts';
+import type { RunResult } from '../runner/result.ts';
 import { runPipeline } from './run.ts';
 import { isWatch, type WatchState, watch } from './watch.ts';
 

@@ -1,5 +1,6 @@
-import type { Outcome, PlannedTable } from '../activities/messages.ts';
 import { summed } from '../core/numbers.ts';
+import type { Outcome } from '../runner/batch.ts';
+import type { PlannedTable } from '../runner/plan.ts';
 
 export const CATCH_UPS = 3;
 

@@ -1,7 +1,8 @@
 import { CancellationScope, condition } from '@temporalio/workflow';
-import type { BatchOutcome, RunRequest } from '../activities/messages.ts';
+import type { BatchOutcome } from '../activities/messages.ts';
+import type { RunRequest } from '../runner/run.ts';
 import { retryDelay, runFailure } from './failure.ts';
-import { aftermath, watching } from './steps.ts';
+import { aftermath, watching } from './proxies.ts';
 
 /** A watch catches up soon after its database is back. */
 const LONGEST_DELAY_MS = 60_000;

@@ -1,5 +1,6 @@
-import type { Outcome, Plan, Redo } from '../activities/messages.ts';
 import { allDone } from '../core/promises.ts';
+import type { Outcome, Restart } from '../runner/batch.ts';
+import type { Plan } from '../runner/plan.ts';
 import { CATCH_UPS, mergeOutcomes, wasOvertaken } from './outcomes.ts';
 import type { Executor, StepName } from './walk.ts';
 
@@ -52,7 +53,7 @@ export class FirstReleaseWalk {
 
   private async make(table: Table): Promise<Outcome> {
     for (let start = 0; ; start++) {
-      const extract = () => this.run<Extract | Outcome | Redo>('extract', table);
+      const extract = () => this.run<Extract | Outcome | Restart>('extract', table);
       const extracted = await (table.tracked || start > 0 ? extract() : this.share(table.sources, extract));
       const outcome = 'token' in extracted ? await this.transformAndLoad(table, extracted) : extracted;
       if (!('redo' in outcome)) {
@@ -71,9 +72,9 @@ export class FirstReleaseWalk {
     return result;
   }
 
-  private async transformAndLoad(table: Table, { shards }: Extract): Promise<Outcome | Redo> {
+  private async transformAndLoad(table: Table, { shards }: Extract): Promise<Outcome | Restart> {
     const parts = await allDone(Array.from({ length: shards }, () => this.run<object>('transform', table)));
-    return (parts.find((part) => 'redo' in part) as Redo | undefined) ?? this.run<Outcome | Redo>('load', table);
+    return (parts.find((part) => 'redo' in part) as Restart | undefined) ?? this.run<Outcome | Restart>('load', table);
   }
 
   private run<Result>(step: StepName, { name }: Table): Promise<Result> {

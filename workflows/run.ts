@@ -1,12 +1,13 @@
 import { CancellationScope, CancelledFailure, isCancellation, workflowInfo } from '@temporalio/workflow';
-import type { FinishRequest, Plan } from '../activities/messages.ts';
-import type { RunResult } from '../activities/result.ts';
-import { carryOut } from './carry-out.ts';
+import type { FinishRequest } from '../activities/messages.ts';
+import type { Plan } from '../runner/plan.ts';
+import type { RunResult } from '../runner/result.ts';
 import { activityExecutor } from './executor.ts';
 import { runFailure } from './failure.ts';
 import { mergeOutcomes } from './outcomes.ts';
+import { aftermath, bookkeeping } from './proxies.ts';
 import { FirstReleaseWalk, Outdated } from './release-1.ts';
-import { aftermath, bookkeeping } from './steps.ts';
+import { runPlan } from './run-plan.ts';
 import { scheduledLimit, untilExecutionTimeout, withinTimeLimit } from './time-limit.ts';
 
 /** Plans a run, walks its tables, and returns its summary. However it fails, it fails with one clear message. */
@@ -24,7 +25,7 @@ export async function runPipeline(workflow: string, input: unknown): Promise<Run
       const finish = (done: FinishRequest) => bookkeeping('sum up the run', plan?.policy).finish(done);
       const [planned, executor] = [plan, activityExecutor(plan)];
       if (plan.run.formatVersion)
-        return withinTimeLimit(scheduledLimit(plan), () => carryOut(executor, planned, finish));
+        return withinTimeLimit(scheduledLimit(plan), () => runPlan(executor, planned, finish));
       try {
         return await finish({
           run: plan.run,
@@ -36,7 +37,7 @@ export async function runPipeline(workflow: string, input: unknown): Promise<Run
         plan = await bookkeeping('plan the run again').plan(request);
         const incremental = plan.tables.filter((table) => table.incremental);
         const done = error.outcomes.filter(({ result }) => incremental.some(({ name }) => name === result.name));
-        return carryOut(activityExecutor(plan), plan, finish, (outcomes) => mergeOutcomes(incremental, done, outcomes));
+        return runPlan(activityExecutor(plan), plan, finish, (outcomes) => mergeOutcomes(incremental, done, outcomes));
       }
     });
   } catch (error) {

@@ -1,5 +1,5 @@
 import { ApplicationFailure, CancellationScope, isCancellation, workflowInfo } from '@temporalio/workflow';
-import type { Plan } from '../activities/messages.ts';
+import type { Plan } from '../runner/plan.ts';
 
 /** `limit` is the whole time that a run may take, and `left` what remains of it. Both are milliseconds. */
 interface TimeLimit {

@@ -1,7 +1,10 @@
-import type { ExtractedPayload, Outcome, Plan, PlannedTable, Redo, Run, ShardPayload } from '../activities/messages.ts';
+import type { ExtractedPayload, ShardPayload } from '../activities/messages.ts';
 import type { Steps } from '../activities/steps.ts';
 import { DataError } from '../core/errors.ts';
 import { allDone } from '../core/promises.ts';
+import type { Outcome, Restart } from '../runner/batch.ts';
+import type { Plan, PlannedTable } from '../runner/plan.ts';
+import type { Run } from '../runner/run.ts';
 import { CATCH_UPS, mergeOutcomes, wasOvertaken } from './outcomes.ts';
 
 /** Each start after the first means that another run has committed a batch meanwhile. */
@@ -64,7 +67,7 @@ async function make(
     const extracted = (await executor.run('extract', { run, table, versions, unsharded }, table.name)) as
       | ExtractedPayload
       | Outcome
-      | Redo;
+      | Restart;
     const outcome = 'token' in extracted ? await write(executor, run, table, extracted) : extracted;
     if (!('redo' in outcome)) {
       executor.done?.(outcome);
@@ -86,7 +89,7 @@ async function write(
     const read =
       whole ??
       (extract.source
-        ? ((await executor.run('extract', { run, extract, shard }, name, label)) as ShardPayload | Redo)
+        ? ((await executor.run('extract', { run, extract, shard }, name, label)) as ShardPayload | Restart)
         : undefined);
     if (read && ('redo' in read || !transforms)) return read;
     return executor.run('transform', { run, extract, shard, read }, name, label);

@@ -7,13 +7,15 @@ import {
   setCurrentDetails,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { BatchOutcome, Look, RunRequest } from '../activities/messages.ts';
-import type { RunResult } from '../activities/result.ts';
+import type { BatchOutcome } from '../activities/messages.ts';
 import { total } from '../core/numbers.ts';
 import { grouped } from '../core/text.ts';
+import type { RunResult } from '../runner/result.ts';
+import type { RunRequest } from '../runner/run.ts';
+import type { Look } from '../runner/watch/state.ts';
 import { retryDelay, runFailure } from './failure.ts';
+import { aftermath, FIRST_POLICY, watching } from './proxies.ts';
 import { Publisher, type PublishState } from './publisher.ts';
-import { aftermath, FIRST_POLICY, watching } from './steps.ts';
 
 const BATCHES_IN_A_HISTORY = 100;
 const BATCHES_BETWEEN_UPKEEPS = 20;

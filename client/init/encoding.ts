@@ -1,9 +1,9 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { getBOMEncoding, legacyHookDecode, normalizeEncoding } from '@exodus/bytes/encoding.js';
 import { analyse } from 'chardet';
-import type { Context } from '../../activities/context.ts';
 import { openInput } from '../../formats/input.ts';
 import { chunksOf } from '../../formats/text/decode.ts';
+import type { Context } from '../../runner/context.ts';
 import type { Entry, Group, Leave } from './plan.ts';
 
 const SAMPLE_BYTES = 32 * 1024;

@@ -1,4 +1,4 @@
-import type { Context } from '../../activities/context.ts';
+import type { Context } from '../../runner/context.ts';
 import { proposeActions } from './actions.ts';
 import { guessEncoding } from './encoding.ts';
 import { fitted, LOOKUPS } from './lists.ts';

@@ -1,7 +1,7 @@
-import type { Context } from '../../activities/context.ts';
-import { sourceRequest } from '../../activities/sources.ts';
 import { ident } from '../../core/sql.ts';
 import { grouped } from '../../core/text.ts';
+import type { Context } from '../../runner/context.ts';
+import { sourceRequest } from '../../runner/sources/locate.ts';
 import type { Group } from './plan.ts';
 import { candidates, guesses, mapping } from './synonyms.ts';
 import { faultOf, read } from './trial.ts';

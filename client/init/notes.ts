@@ -1,4 +1,4 @@
-import type { Context } from '../../activities/context.ts';
+import type { Context } from '../../runner/context.ts';
 import { moneyColumns } from './money.ts';
 import type { Group } from './plan.ts';
 import { isLayout } from './recognise.ts';

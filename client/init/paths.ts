@@ -1,8 +1,8 @@
 import path from 'node:path';
-import type { Context } from '../../activities/context.ts';
 import { CartlakeError, codeOf } from '../../core/errors.ts';
 import { relativeLocation } from '../../core/location.ts';
 import { listSource } from '../../formats/index.ts';
+import type { Context } from '../../runner/context.ts';
 import type { Entry } from './plan.ts';
 
 /** Which later files a path may take in: none, those of another date or number, or a second download too. */

@@ -1,7 +1,7 @@
-import type { Context } from '../../activities/context.ts';
 import { total } from '../../core/numbers.ts';
 import { nameKey } from '../../formats/names.ts';
 import { requireSnapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import type { Context } from '../../runner/context.ts';
 import { type Inspection, inspectFile } from '../../sources/inspect.ts';
 import { actionOf } from './actions.ts';
 import { guessEncoding, nonAsciiCells, withOneEncoding } from './encoding.ts';

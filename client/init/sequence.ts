@@ -1,4 +1,3 @@
-import type { Context } from '../../activities/context.ts';
 import { createSteps } from '../../activities/steps.ts';
 import { literal } from '../../core/sql.ts';
 import { defineViews } from '../../dag/views.ts';
@@ -7,8 +6,9 @@ import type { Host } from '../../lake/host.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import { productNames } from '../../pipelines/insights/views.ts';
 import { orderLines } from '../../pipelines/shop/order-lines.ts';
-import { runDirectly } from '../direct.ts';
-import { withLake } from '../local.ts';
+import type { Context } from '../../runner/context.ts';
+import { runDirectly } from '../library/direct.ts';
+import { withLake } from '../library/local.ts';
 import type { Plan } from './plan.ts';
 import { withFirstChoices } from './trial.ts';
 

@@ -1,6 +1,6 @@
 import { printable } from '../../core/text.ts';
-import { quoted, type Starter } from '../starter-settings.ts';
 import type { Group, Plan } from './plan.ts';
+import { quoted, type Starter } from './starter-settings.ts';
 
 const MEANINGS: Record<string, string> = { '.': '1,234.5', ',': '1.234,5' };
 

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Client, ScheduleAlreadyRunning } from '@temporalio/client';
-import type { Project } from '../../activities/project.ts';
 import { type Overrides, SETTINGS_FILE } from '../../core/settings/overrides.ts';
-import { markOf } from '../presence.ts';
+import type { Project } from '../../dag/project.ts';
 import type { Server } from '../server/index.ts';
-import type { Log } from '../standing/log.ts';
+import { markOf } from '../temporal/presence.ts';
+import type { Log } from '../temporal/standing/log.ts';
 import {
   checkedDefinition,
   type Definition,

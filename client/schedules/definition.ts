@@ -1,14 +1,14 @@
 import { type Client, type ScheduleDescription, ScheduleNotFoundError, type ScheduleOptions } from '@temporalio/client';
 import pLimit from 'p-limit';
-import { parseInput } from '../../activities/input.ts';
-import type { Project } from '../../activities/project.ts';
 import { CartlakeError, UsageError } from '../../core/errors.ts';
 import { refusal } from '../../core/settings/confine.ts';
 import { checkedSettings, readSettingsFile } from '../../core/settings/load.ts';
 import { merged, type Overrides } from '../../core/settings/overrides.ts';
 import type { ScheduleSettings } from '../../core/settings/schema.ts';
 import { durationMs, SECOND } from '../../core/units.ts';
-import { checkedProject } from '../local.ts';
+import type { Project } from '../../dag/project.ts';
+import { parseInput } from '../../runner/request.ts';
+import { checkedProject } from '../library/local.ts';
 
 /** A schedule with every default filled in. Temporal keeps a cron line only as ranges, so this is stored beside it. */
 export interface Definition extends Pick<ScheduleSettings, 'cron' | 'every' | 'settings'> {

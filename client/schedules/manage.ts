@@ -1,8 +1,8 @@
 import { type Client, ScheduleAlreadyRunning, type ScheduleDescription } from '@temporalio/client';
-import type { Project } from '../../activities/project.ts';
 import { UsageError } from '../../core/errors.ts';
 import { suggestion } from '../../core/text.ts';
-import { findRun, type RunSummary, summaryOf } from '../runs/find.ts';
+import type { Project } from '../../dag/project.ts';
+import { findRun, type RunSummary, summaryOf } from '../temporal/runs/find.ts';
 import {
   type Definition,
   declarerOf,

@@ -1,8 +1,8 @@
-import type { Context } from '../../activities/context.ts';
 import { CartlakeError, messageOf } from '../../core/errors.ts';
 import { hashOf } from '../../core/hash.ts';
 import { shortName } from '../../core/text.ts';
 import { findRun, LATEST, type RunRecord } from '../../lake/runs.ts';
+import type { Context } from '../../runner/context.ts';
 import { nothing } from '../document.ts';
 import { html } from '../html.ts';
 import { FactStore } from '../queries/facts/index.ts';

@@ -1,10 +1,10 @@
 import { readdirSync, utimesSync } from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { expire } from '../../activities/expiry.ts';
 import * as build from '../../core/package.ts';
 import { Excerpts } from '../../lake/excerpts.ts';
 import { listRuns } from '../../lake/runs.ts';
+import { expire } from '../../runner/maintenance/expiry.ts';
 import { changed, definingShop, filesIn, lines } from '../pipelines/support.ts';
 import { BRONZE, eventShop, HEADER, sale, withFiles } from './support.ts';
 

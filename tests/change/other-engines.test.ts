@@ -1,7 +1,6 @@
 import { existsSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { optimizeTable, tableHistory, vacuumTable } from '../../activities/maintenance.ts';
 import { Catalog, tableLocation } from '../../lake/catalog.ts';
 import { writeCheckpoint } from '../../lake/delta/checkpoint-writer.ts';
 import { vacuum } from '../../lake/delta/index.ts';
@@ -9,6 +8,7 @@ import { transact } from '../../lake/delta/transaction.ts';
 import { LocalStorage } from '../../lake/storage/local.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import { reportOnLake } from '../../report/queries/from-lake.ts';
+import { optimizeTable, tableHistory, vacuumTable } from '../../runner/maintenance/tables.ts';
 import { upTo } from '../lake/delta/support.ts';
 import { changed, definingShop, lines } from '../pipelines/support.ts';
 import { BRONZE, eventShop, HEADER, SILVER, sale } from './support.ts';

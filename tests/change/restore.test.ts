@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { vacuumTable } from '../../activities/maintenance.ts';
 import { restore } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
+import { vacuumTable } from '../../runner/maintenance/tables.ts';
 import { tablesOf } from '../faults/support.ts';
 import { changed, definingShop, filesIn, lines, PRODUCTS, quickShop } from '../pipelines/support.ts';
 import { BRONZE, eventShop, SILVER, sale, withFiles } from './support.ts';

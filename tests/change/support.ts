@@ -1,7 +1,7 @@
 import { appendFileSync, copyFileSync, readdirSync, readFileSync, renameSync, statSync } from 'node:fs';
 import path from 'node:path';
-import { listFiles } from '../../activities/corrections/files.ts';
 import { parquetScan } from '../../core/sql.ts';
+import { listFiles } from '../../runner/corrections/files.ts';
 import { lines, zenithShop } from '../pipelines/support.ts';
 
 export const HEADER = 'event_id,event_timestamp,user_id,event_type,product_id,price';

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { followRun } from '../../client/follow.ts';
+import { followRun } from '../../client/temporal/follow.ts';
 import { smallShop } from '../operate/support.ts';
 import { serve } from '../support/temporal.ts';
 

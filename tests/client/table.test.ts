@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
 import { expect, test } from 'vitest';
-import { renderTable } from '../../client/terminal/table.ts';
+import { renderTable } from '../../client/cli/terminal/table.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
 import { openWorkspace } from '../support/workspace.ts';
 

@@ -1,6 +1,6 @@
 import { request } from 'node:http';
 import { expect, test } from 'vitest';
-import { guard } from '../../client/dashboard/guard.ts';
+import { guard } from '../../report/dashboard/server/guard.ts';
 import { renderReport } from '../../report/index.ts';
 import { reportOnLake } from '../../report/queries/from-lake.ts';
 import { filesIn, lines, quickShop } from '../pipelines/support.ts';

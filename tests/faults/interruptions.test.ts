@@ -3,7 +3,7 @@ import { existsSync, utimesSync } from 'node:fs';
 import path from 'node:path';
 import { Context } from '@temporalio/activity';
 import { expect, test } from 'vitest';
-import { runError, stepOf } from '../../client/follow.ts';
+import { runError, stepOf } from '../../client/temporal/follow.ts';
 import { serve } from '../support/temporal.ts';
 import { ENDLESS } from './files.ts';
 import { aroundSteps, cleanTables, faultShop, holdCommit, outputsOf, stagedRuns, tablesOf, until } from './support.ts';

@@ -4,7 +4,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { leaseServer } from '../../client/server/embedded.ts';
-import { withClient } from '../../client/temporal.ts';
+import { withClient } from '../../client/temporal/connect.ts';
 import { serve, sharedClient } from '../support/temporal.ts';
 import { ENDLESS, HOLD } from './files.ts';
 import { aroundSteps, cleanTables, faultShop, stagedRuns, tablesOf, until } from './support.ts';

@@ -3,8 +3,8 @@ import { parse } from 'yaml';
 import { explain, openQuestions } from '../../client/init/explain.ts';
 import { planProject } from '../../client/init/index.ts';
 import { starterOf } from '../../client/init/settings.ts';
-import { withLake } from '../../client/local.ts';
-import { starterSettings } from '../../client/starter-settings.ts';
+import { starterSettings } from '../../client/init/starter-settings.ts';
+import { withLake } from '../../client/library/local.ts';
 import { checkedSettings } from '../../core/settings/load.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 

@@ -1,9 +1,9 @@
 import { rmSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { loadProject } from '../../activities/project.ts';
-import { lineageOf, namesFrom } from '../../dag/lineage.ts';
-import { loadModels } from '../../dag/models/index.ts';
+import { lineageOf, namesFrom } from '../../project/lineage.ts';
+import { loadProject } from '../../project/load.ts';
+import { loadModels } from '../../project/models/index.ts';
 import { changed, filesIn } from '../pipelines/support.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 import { BY_SHOP, paymentsShop } from './support.ts';

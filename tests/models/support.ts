@@ -1,8 +1,8 @@
-import { diffTable } from '../../activities/diff.ts';
-import { runUnitTest } from '../../activities/unit-tests.ts';
-import { withLake } from '../../client/local.ts';
+import { withLake } from '../../client/library/local.ts';
 import { TextFile } from '../../core/text-file.ts';
-import { readUnitTests } from '../../dag/models/test-file.ts';
+import { diffTable } from '../../project/diff/index.ts';
+import { runUnitTest } from '../../project/unit-tests/run.ts';
+import { readUnitTests } from '../../project/unit-tests/test-file.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
 
 export const BY_SHOP = 'SELECT shop, sum(amount)::BIGINT AS total FROM payments WHERE amount >= $least GROUP BY shop';

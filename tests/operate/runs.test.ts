@@ -1,10 +1,10 @@
 import { readdirSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { loadProject } from '../../activities/project.ts';
-import { cancelRun } from '../../client/runs/cancel.ts';
-import { detailOf } from '../../client/runs/detail.ts';
-import { recentRuns, requireRun } from '../../client/runs/find.ts';
+import { cancelRun } from '../../client/temporal/runs/cancel.ts';
+import { detailOf } from '../../client/temporal/runs/detail.ts';
+import { recentRuns, requireRun } from '../../client/temporal/runs/find.ts';
+import { loadProject } from '../../project/load.ts';
 import { serve, sharedClient, sharedServer } from '../support/temporal.ts';
 import { printed, smallShop, until } from './support.ts';
 

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { loadProject } from '../../activities/project.ts';
 import { catchUp } from '../../client/schedules/catch-up.ts';
 import { applyDeclared, declaredSchedules } from '../../client/schedules/declared.ts';
 import { checkedDefinition, findSchedule, scheduleId } from '../../client/schedules/definition.ts';
 import { backfill, createSchedule, scheduleStatuses } from '../../client/schedules/manage.ts';
 import { leaseServer } from '../../client/server/embedded.ts';
-import { connect } from '../../client/temporal.ts';
+import { connect } from '../../client/temporal/connect.ts';
+import { loadProject } from '../../project/load.ts';
 import { serve, sharedClient, sharedServer } from '../support/temporal.ts';
 import { smallShop, until } from './support.ts';
 

@@ -7,7 +7,7 @@ import path from 'node:path';
 import { json } from 'node:stream/consumers';
 import { expect, inject, onTestFinished, test } from 'vitest';
 import { notify } from '../../activities/webhook.ts';
-import { connect, isDenied } from '../../client/temporal.ts';
+import { connect, isDenied } from '../../client/temporal/connect.ts';
 import { serve, sharedClient } from '../support/temporal.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 import { printed, smallShop, until } from './support.ts';

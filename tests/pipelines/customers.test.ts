@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { backtest } from '../../activities/backtest.ts';
+import { backtest } from '../../project/backtest.ts';
 import { distinct, HISTORIES, sum } from '../dashboard/expected.ts';
 import { dateOf, LINES, PRODUCTS, seededShop } from '../dashboard/shop.ts';
 import { filesIn, lines, quickShop } from './support.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { audit } from '../../activities/audit.ts';
 import { notNull } from '../../dag/checks.ts';
+import { audit } from '../../runner/compute/audit.ts';
 import { openWorkspace } from '../support/workspace.ts';
 
 test('the footers of a large batch hide no null from a check', async () => {

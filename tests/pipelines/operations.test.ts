@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { optimizeTable, vacuumTable } from '../../activities/maintenance.ts';
+import { optimizeTable, vacuumTable } from '../../runner/maintenance/tables.ts';
 import { changed, event, filesIn, lines, PRODUCTS, zenithShop } from './support.ts';
 
 const HISTORY = 'product_history';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { loadProject } from '../../activities/project.ts';
 import { isBuiltIn } from '../../lake/catalog.ts';
+import { loadProject } from '../../project/load.ts';
 import { lines, quickShop } from './support.ts';
 
 function shopWith(definitions, sources = {}) {

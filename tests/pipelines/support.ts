@@ -1,16 +1,16 @@
 import { readdirSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { onTestFinished } from 'vitest';
-import { withContext } from '../../activities/context.ts';
-import { loadProject } from '../../activities/project.ts';
-import { bindQuery } from '../../activities/query.ts';
 import { createSteps } from '../../activities/steps.ts';
-import { runDirectly } from '../../client/direct.ts';
+import { runDirectly } from '../../client/library/direct.ts';
 import { checkedSettings } from '../../core/settings/load.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
 import { tableLocation } from '../../lake/catalog.ts';
 import { commitWrite, prepareWrite } from '../../lake/delta/index.ts';
 import { Host } from '../../lake/host.ts';
+import { loadProject } from '../../project/load.ts';
+import { bindQuery } from '../../project/query/index.ts';
+import { withContext } from '../../runner/context.ts';
 import { newShop } from '../support/shop.ts';
 
 /** A shop whose `run` walks the DAG in this process, without Temporal. */

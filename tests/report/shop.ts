@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { checkedSettings } from '../../core/settings/load.ts';
 import { literal } from '../../core/sql.ts';
-import { defineMacros } from '../../engine/macros.ts';
+import { defineMacros } from '../../pipelines/macros.ts';
 import { gatherReport } from '../../report/queries/index.ts';
 import { Reader } from '../../report/queries/reader.ts';
 import { openWorkspace } from '../support/workspace.ts';

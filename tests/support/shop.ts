@@ -3,10 +3,10 @@ import { randomUUID } from 'node:crypto';
 import { readFileSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { inject, onTestFinished } from 'vitest';
-import { bindQuery } from '../../activities/query.ts';
 import { builtFile } from '../../client/installation.ts';
-import { withLake } from '../../client/local.ts';
+import { withLake } from '../../client/library/local.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
+import { bindQuery } from '../../project/query/index.ts';
 import { temporaryFolder, writeFile } from './workspace.ts';
 
 /** A project in a temporary folder, with a task queue of its own on the shared server. */

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { inject, onTestFinished } from 'vitest';
-import { loadProject } from '../../activities/project.ts';
-import { withRows } from '../../client/excerpts.ts';
-import { runError } from '../../client/follow.ts';
-import { connect } from '../../client/temporal.ts';
-import { startWorker } from '../../client/workers.ts';
+import { connect } from '../../client/temporal/connect.ts';
+import { withRows } from '../../client/temporal/excerpts.ts';
+import { runError } from '../../client/temporal/follow.ts';
+import { startWorker } from '../../client/temporal/workers.ts';
+import { loadProject } from '../../project/load.ts';
 
 export const sharedServer = () => ({
   connectionOptions: { address: inject('temporal').address },

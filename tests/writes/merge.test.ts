@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { optimizeTable, tableHistory, vacuumTable } from '../../activities/maintenance.ts';
+import { optimizeTable, tableHistory, vacuumTable } from '../../runner/maintenance/tables.ts';
 import { changed, definingShop } from '../pipelines/support.ts';
 
 const HEADER = 'id,at,shop,total,op';

@@ -1,6 +1,5 @@
 import { existsSync, mkdirSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { vacuumTable } from '../../../activities/maintenance.ts';
 import {
   appendedSince,
   autoCompact,
@@ -12,6 +11,7 @@ import {
   vacuum,
 } from '../../../lake/delta/index.ts';
 import { commitLocation } from '../../../lake/delta/paths.ts';
+import { vacuumTable } from '../../../runner/maintenance/tables.ts';
 import { writeFile } from '../../support/workspace.ts';
 import { definition, features, ids, openTable, upTo } from './support.ts';
 

@@ -6,9 +6,9 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { historyToJSON } from '@temporalio/common/proto-utils';
 import { leaseServer } from '../../../client/server/embedded.ts';
-import { connect } from '../../../client/temporal.ts';
-import { startWorker } from '../../../client/workers.ts';
-import { loadProject } from '../../../activities/project.ts';
+import { connect } from '../../../client/temporal/connect.ts';
+import { startWorker } from '../../../client/temporal/workers.ts';
+import { loadProject } from '../../../project/load.ts';
 import { freePort } from '../../support/servers.ts';
 import { ENDLESS, filesOfDay, sourcesIn } from '../../faults/files.ts';
 

@@ -1,0 +1,57 @@
+import type { Command } from 'commander';
+import { grouped, plural, printable, shortName } from '../../../core/text.ts';
+import type { Diff } from '../../../project/diff/index.ts';
+import { print, printJson, warn } from '../terminal/output.ts';
+import { defineCommand, inLake } from './shared.ts';
+
+export function diffCommand(program: Command): void {
+  defineCommand(program, 'diff', "compare a table with what today's logic would make of it; writes nothing", [
+    'diff monthly_sales',
+    'diff airpodsAfterIphone --set apple.match=eventually --json',
+  ])
+    .argument('<table>', 'a model, or any table that a run makes')
+    .option('--json', 'print { "added", "removed" }')
+    .action((name: string, options: { json?: boolean; set?: string[] }) =>
+      inLake(options, async (context) => {
+        const diff = await (await import('../../../project/diff/index.ts')).diffTable(context, name);
+        for (const warning of diff.warnings) warn(warning);
+        const { added, removed } = diff.comparison;
+        return options.json ? printJson({ added, removed }) : printDiff(diff);
+      }),
+    );
+}
+
+async function printDiff({ table, version, comparison, keys, needsFullRefresh }: Diff): Promise<void> {
+  const [{ sqlType }, { renderTable }] = await Promise.all([
+    import('../../../engine/schema.ts'),
+    import('../terminal/table.ts'),
+  ]);
+  const say = (text: string) => print(printable(text));
+  const { added, removed, columns } = comparison;
+  const name = shortName(table);
+  if (version === undefined) say(`${name} does not exist yet, and would have ${plural(added, 'row')}.`);
+  else if (added + removed === 0) say(`${name} would have the same rows as its version ${version}.`);
+  else say(`${name} would gain ${plural(added, 'row')} and lose ${grouped(removed)}, against its version ${version}.`);
+  for (const { name: column, before, after } of columns) {
+    const [was, is] = [before && sqlType(before), after && sqlType(after)];
+    if (!was) say(`The column ${column} is new: ${is}.`);
+    else if (!is) say(`The column ${column} is gone.`);
+    else if (was !== is) say(`The column ${column} changes from ${was} to ${is}.`);
+  }
+  if (added + removed === 0) return;
+
+  const { key, changed, changedBy, columns: shown, rows } = await comparison.examples(keys);
+  if (changed > 0) {
+    const counts = Object.entries(changedBy).map(([column, count]) => `${column} (${grouped(count)})`);
+    say(`Matched by ${key.join(', ')}, ${plural(changed, 'row')} changed in: ${counts.join(', ')}.`);
+  }
+  print(
+    `\n${renderTable(
+      ['', ...shown],
+      rows.map((row) => [row.added ? '+' : '-', ...row.values]),
+    )}`,
+  );
+  if (rows.length < added + removed) print(`… and ${grouped(added + removed - rows.length)} more`);
+  if (needsFullRefresh && version !== undefined)
+    say(`${name} is incremental, so a run redoes its earlier rows only with --full-refresh.`);
+}

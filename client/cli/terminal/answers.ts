@@ -1,0 +1,63 @@
+import { money } from '../../../core/money.ts';
+import { total } from '../../../core/numbers.ts';
+import { plural, printable } from '../../../core/text.ts';
+import type { Amounts, Row, RunResult } from '../../../runner/result.ts';
+import { paint, print } from './output.ts';
+import { section } from './section.ts';
+
+/** A blank line, the title, the header and its rule. */
+const LINES_OF_A_SECTION = 4;
+const FIRST_ROW_WIDTH = 72;
+
+interface Shown {
+  /** As `cartlake sql` knows it. */
+  name: string;
+  title?: string;
+  rows: Row[];
+  /** Undefined if `rows` may be an excerpt. */
+  count?: number;
+  money?: Amounts;
+}
+
+/** Each answer as a table with as many rows as `lines` allow. If that is none, each gets one line. */
+export function printAnswers({ tables, answers, erased }: RunResult, lines = Number.POSITIVE_INFINITY): void {
+  const all: Shown[] = [
+    ...Object.entries(erased ? {} : tables).flatMap(([name, { firstRows, rows, money }]) =>
+      firstRows ? { name, rows: firstRows, count: rows, money } : [],
+    ),
+    ...Object.entries(answers).map(([name, answer]) => ({ name, ...answer })),
+  ];
+  const linesWith = (most: number) => total(all.map(({ rows }) => LINES_OF_A_SECTION + Math.min(most, rows.length)));
+  let most = Math.max(1, ...all.map(({ rows }) => rows.length));
+  while (most > 0 && linesWith(most) > lines) most--;
+  if (most > 0) for (const answer of all) printTable(answer, most);
+  else if (all.length > 0) printList(all, Math.max(lines - LINES_OF_A_SECTION - 1, 5));
+}
+
+function printTable({ name, title, rows, count = rows.length, money }: Shown, most: number): void {
+  const shown = rows.slice(0, most);
+  const part = count > shown.length ? `the first ${shown.length} of ` : '';
+  const heading = title
+    ? `${title}${part && ` (the first ${shown.length} from ${name})`}`
+    : `${name}: ${part}${plural(count, 'row')}`;
+  section(heading, shown, money);
+}
+
+function printList(all: Shown[], most: number): void {
+  section(
+    'Answers',
+    all.slice(0, most).map((answer) => ({ name: answer.name, rows: answer.count, 'first row': firstRowOf(answer) })),
+  );
+  const more = all.length > most ? `${plural(all.length - most, 'more answer')}. ` : '';
+  print(paint.dim(printable(`  ${more}See one with: cartlake sql "FROM ${all[0]?.name}", or all with --verbose.`)));
+}
+
+function firstRowOf({ rows: [row], money: amounts }: Shown): string {
+  const cells = Object.entries(row ?? {}).map(([name, value]) => {
+    if (value !== null && amounts?.columns.includes(name)) return `${name} ${money(String(value), amounts.currency)}`;
+    return `${name} ${typeof value === 'number' ? Number(value.toFixed(3)) : value}`;
+  });
+  // A value that is cut short would be a wrong one.
+  const fitting = cells.filter((_, at) => cells.slice(0, at + 1).join(', ').length <= FIRST_ROW_WIDTH);
+  return row ? [...fitting, ...(fitting.length < cells.length ? ['…'] : [])].join(', ') : 'no rows';
+}

@@ -1,0 +1,62 @@
+import { grouped, plural, printable, shortName } from '../../../core/text.ts';
+import type { ReadFile, RunResult } from '../../../runner/result.ts';
+import { readableTime } from './format.ts';
+import { print } from './output.ts';
+import { section } from './section.ts';
+
+export const fileRow = ({ path, table, readAt, rows, rejected, status, copyOf }: ReadFile) => ({
+  path,
+  table: shortName(table),
+  read: readAt === null ? null : readableTime(readAt),
+  kept: rows,
+  rejected,
+  now: copyOf ? `${status}, copy of ${copyOf}` : status,
+});
+
+/** What a retraction, a restore or an erasure has changed, or would. */
+export function printCorrection({
+  status,
+  retracted,
+  restored,
+  erased,
+  histories,
+}: RunResult & { histories?: string[] }): void {
+  const isDone = status === 'completed';
+  if (retracted?.length) section(isDone ? 'Retracted' : 'Would retract', retracted.map(fileRow));
+  else if (retracted) print('These files were already retracted.');
+  if (restored) {
+    const { table, from, version, rows, rowsBefore, skipped, downstream = [] } = restored;
+    const change = `${plural(rows, 'row')} in place of ${grouped(rowsBefore)}`;
+    if (skipped) print(`${table} is already as it was at version ${from}.`);
+    else if (isDone) print(`Restored version ${from} of ${table} as version ${version}: ${change}.`);
+    else print(`Would restore version ${from} of ${table}: ${change}.`);
+    if (downstream.length > 0) print(`Restored with it: ${downstream.map(shortName).join(', ')}.`);
+  }
+  if (!erased) return;
+  const tables = [...new Set([...Object.keys(erased.rows), ...erased.purged])].sort();
+  section(
+    `${isDone ? 'Erased' : 'Would erase'} ${plural(erased.customers, 'customer')}`,
+    tables.map((table) => ({
+      table,
+      rows: erased.rows[table] ?? 0,
+      'old versions': erased.purged.includes(table) ? 'deleted' : 'kept',
+    })),
+  );
+  if (erased.linked.length > 0)
+    section(
+      `These ids and addresses are theirs too, and ${isDone ? 'were' : 'would be'} erased`,
+      erased.linked.map(({ id, foundIn }) => ({ id, 'linked in': foundIn })),
+    );
+  if (erased.notErased.length > 0) section('These stay, unless you name them too', erased.notErased);
+  if (erased.inputs.length > 0)
+    section(
+      'These input files hold them, and are yours to change or delete',
+      erased.inputs.map((path) => ({ path })),
+    );
+  if (!histories?.length) return;
+  section(
+    'These run histories still hold them',
+    histories.map((id) => ({ run: id })),
+  );
+  print(`  To drop one: temporal workflow delete --workflow-id ${printable(histories[0] ?? '')}`);
+}

@@ -1,0 +1,41 @@
+import { once } from 'node:events';
+import pc from 'picocolors';
+import { printable, printableMessage } from '../../../core/text.ts';
+
+// Results go to standard output; progress and warnings to standard error.
+
+const colorsFor = (stream: NodeJS.WriteStream) =>
+  pc.createColors(
+    !process.env.NO_COLOR &&
+      (Boolean(process.env.FORCE_COLOR) || (stream.isTTY === true && process.env.TERM !== 'dumb')),
+  );
+
+export const paint = colorsFor(process.stdout);
+export const paintNotice = colorsFor(process.stderr);
+
+export function print(text = ''): void {
+  process.stdout.write(`${text}\n`);
+}
+
+/** JSON in which no character can drive a terminal. */
+export function printJson(value: unknown, { oneLine = false } = {}): void {
+  const json = JSON.stringify(value, null, oneLine ? undefined : 2);
+  print(json.split('\n').map(printable).join('\n'));
+}
+
+/** For output of any size: waits while the reader is behind. */
+export async function pour(chunk: string): Promise<void> {
+  if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
+}
+
+export function notice(text: string): void {
+  process.stderr.write(`${printable(text)}\n`);
+}
+
+export function warn(text: string): void {
+  process.stderr.write(`${paintNotice.yellow('warning')} ${printable(text)}\n`);
+}
+
+export function complain(text: string): void {
+  process.stderr.write(`${paintNotice.red('error')} ${printableMessage(text)}\n`);
+}

@@ -1,0 +1,122 @@
+import { firstFew, grouped, plural, printable, shortName } from '../../../core/text.ts';
+import type { RunResult } from '../../../runner/result.ts';
+import { printAnswers } from './answers.ts';
+import { printCorrection } from './corrections.ts';
+import { nearby } from './format.ts';
+import { print, warn } from './output.ts';
+import { section } from './section.ts';
+
+/** Of a screen of 40 lines, those that blank lines and the last words leave. */
+const SCREEN_LINES = 34;
+
+const byReason = (reasons: Record<string, number> = {}) =>
+  Object.entries(reasons)
+    .map(([reason, rows]) => `${grouped(rows)} ${reason}`)
+    .join(', ');
+
+/** What changed, the answers and the warnings, on one screen. */
+export function printSummary(result: RunResult): void {
+  printPlanned(result);
+  const lines = changeLines(result);
+  if (lines.length > 0) print(`\n${lines.map(printable).join('\n')}`);
+  printAnswers(result, SCREEN_LINES - lines.length - result.warnings.length);
+  printWarnings(result);
+}
+
+/** A correction has its own account of the sources and tables that it leaves out. */
+const shownOf = ({ sources, tables, retracted, restored, erased }: RunResult) => ({
+  read: Object.entries(retracted || restored || erased ? {} : sources),
+  results: Object.entries(erased ? {} : tables).filter(([, { changed }]) => changed || !restored),
+});
+
+function changeLines(result: RunResult): string[] {
+  const { read, results } = shownOf(result);
+  const { published } = result;
+  const counts = read.map(([source, { read }]) => `${source} (${grouped(read)})`);
+  const changed = results.filter(([, table]) => table.changed);
+  const written = changed.map(([name, { written }]) => `${name} (${plural(written, 'row')})`);
+  const unchanged = results.length > changed.length ? `; ${grouped(results.length - changed.length)} unchanged` : '';
+  const outputs = changed.flatMap(([, { outputs = [] }]) => outputs.map(nearby));
+  const rejected = (table: string | undefined, reasons: Record<string, number> = {}) =>
+    Object.keys(reasons).length > 0 && `  Rejected, in ${shortName(table ?? '')}: ${byReason(reasons)}.`;
+  const [inPostgres, schema] = [Object.keys(published?.tables ?? {}), published?.schema];
+  return [
+    read.length > 0 && `Read ${firstFew(counts, 6)}.`,
+    ...read.map(([, { rejectsTable, reasons }]) => rejected(rejectsTable, reasons)),
+    changed.length > 0
+      ? `Wrote ${changed.length > 3 ? plural(changed.length, 'table') : written.join(', ')}${unchanged}.`
+      : results.length > 0 && 'No table changed.',
+    ...changed.map(([name, { ledger }]) => rejected(`${name}_rejects`, ledger?.held)),
+    ...changed.map(([name, { late }]) => late && `  ${name} admitted ${plural(late, 'late row')}.`),
+    outputs.length > 0 && `Exported ${firstFew(outputs, 3)}.`,
+    inPostgres.length > 0 && `Published ${plural(inPostgres.length, 'table')} to the schema ${schema} in PostgreSQL.`,
+  ].filter((line) => typeof line === 'string');
+}
+
+function printPlanned(result: RunResult): void {
+  const { plan, retracted, restored } = result;
+  printCorrection(result);
+  if (!plan?.length) return;
+  section(
+    retracted || restored ? 'These tables would follow' : 'A run now would do this',
+    plan.map(({ table, runs, reason }) => ({ table: shortName(table), action: runs ? 'write' : 'skip', why: reason })),
+  );
+}
+
+function printWarnings({ warnings }: RunResult): void {
+  print();
+  for (const warning of warnings) warn(warning);
+}
+
+/** The answers in full, then what was read, and where things were written. */
+export function printDetails(result: RunResult): void {
+  const { read, results } = shownOf(result);
+  printPlanned(result);
+  printAnswers(result);
+  const anyRejected = read.some(([, { rejected }]) => rejected > 0);
+  if (read.length > 0) {
+    section(
+      'Read',
+      read.map(([source, { read, rejected, reasons, rejectsTable }]) => ({
+        source,
+        read,
+        rejected,
+        ...(anyRejected && { why: byReason(reasons), 'kept in': shortName(rejectsTable ?? '') }),
+      })),
+    );
+  }
+  const ledgers = results.flatMap(([table, { ledger }]) =>
+    ledger
+      ? {
+          table,
+          read: ledger.landed,
+          kept: ledger.kept,
+          rejected: ledger.landed - ledger.kept,
+          why: byReason(ledger.held),
+        }
+      : [],
+  );
+  if (ledgers.length > 0) section('Ledger', ledgers);
+  if (results.length > 0) {
+    section(
+      'Tables',
+      results.map(([, { location, version, rows, changed, written }]) => ({
+        location: nearby(location),
+        version,
+        rows,
+        written: changed ? written : 'nothing',
+      })),
+    );
+  }
+  const outputs = results.flatMap(([table, { outputs = [] }]) =>
+    outputs.map((output) => ({ location: nearby(output), from: table })),
+  );
+  if (outputs.length > 0) section('Outputs', outputs);
+  const published = Object.entries(result.published?.tables ?? {});
+  if (published.length > 0)
+    section(
+      'Published to PostgreSQL',
+      published.map(([name, counts]) => ({ table: `${result.published?.schema}.${name}`, ...counts })),
+    );
+  printWarnings(result);
+}

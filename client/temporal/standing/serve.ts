@@ -1,0 +1,122 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client } from '@temporalio/client';
+import { messageOf, UsageError } from '../../../core/errors.ts';
+import type { Overrides } from '../../../core/settings/overrides.ts';
+import { DAY, SECOND } from '../../../core/units.ts';
+import { loadProject } from '../../../project/load.ts';
+import { catchUp } from '../../schedules/catch-up.ts';
+import { applyDeclared, declaredSchedules } from '../../schedules/declared.ts';
+import type { LeaseOptions } from '../../server/embedded.ts';
+import { findServer, type Server } from '../../server/index.ts';
+import { connect, explainedRefusal, isDenied } from '../connect.ts';
+import { endOrphanedRuns } from '../orphans.ts';
+import { workersOn } from '../presence.ts';
+import type { Site } from '../runs/find.ts';
+import { installRuntime, startWorker } from '../workers.ts';
+import { type Log, sdkLogger } from './log.ts';
+import { serveRelay } from './relay.ts';
+import { loggingRuns } from './run-log.ts';
+
+/** After the grace, for steps to notice that they were stopped, and for the server to be told. */
+const LEAVE_MS = 5 * SECOND;
+const RETENTION_SECONDS = (30 * DAY) / SECOND;
+
+export interface ServeOptions extends Pick<LeaseOptions, 'ports'> {
+  overrides: Overrides;
+  log: Log;
+  /** Stops the worker. */
+  signal: AbortSignal;
+  inCluster?: boolean;
+  graceMs?: number;
+  /** How long a server may take to come up. */
+  waitMs?: number;
+  metricsAddress?: string;
+  onReady(site: Site): void;
+}
+
+/** Serves the task queue of the project in `folder`, with its declared schedules, until told to stop. */
+export async function serve(folder: string, options: ServeOptions): Promise<void> {
+  const { overrides, log, signal, ports, inCluster, graceMs = 0 } = options;
+  const stopped = signal.aborted ? Promise.resolve() : once(signal, 'abort');
+  const project = await loadProject(folder, overrides);
+  const declared = await declaredSchedules(project, overrides);
+  const { taskQueue } = project.settings;
+  startRuntime(options);
+  const server = await findServer(folder, { ports, say: (message) => log('info', message) });
+  let client: Client | undefined;
+  try {
+    client = await Promise.race([reach(server, taskQueue, options), stopped.then(() => undefined)]);
+    if (!client) return;
+    const others = await workersOn(client, taskQueue, project.lake);
+    if (others.workers > 0 && !others.servesLake)
+      log(
+        'warn',
+        `Workers of another lake serve the task queue "${taskQueue}", and will take some of this project's runs. Give each project its own taskQueue.`,
+      );
+    if (server.lease) await keepRunsForAMonth(client);
+    await endOrphanedRuns(client, project);
+    await applyDeclared(client, server, project, declared, log);
+    await catchUp(client, project, log);
+
+    const wrap = loggingRuns(client, log);
+    const worker = await startWorker(server, { project, overrides, taskQueue, inCluster, graceMs, wrap });
+    const closeRelay = await serveRelay({ project, client, server });
+    options.onReady({ project, client, server });
+    const lost = server.lease?.lost;
+    await Promise.race([stopped, worker.done, ...(lost ? [lost.aborted || once(lost, 'abort')] : [])]).finally(
+      closeRelay,
+    );
+    // Without its server a worker cannot take leave, and would try for minutes.
+    lost?.throwIfAborted();
+    log('info', graceMs > 0 ? `Stopping; steps in progress get ${graceMs / SECOND} s to finish` : 'Stopping');
+    const isLate = await Promise.race([worker.stop(), sleep(graceMs + LEAVE_MS, true, { ref: false })]);
+    if (isLate) log('warn', 'Stopped without taking leave of Temporal; unfinished steps go to the next worker.');
+    else log('info', 'Stopped');
+  } catch (error) {
+    throw explainedRefusal(server, error);
+  } finally {
+    await client?.connection.close();
+    await server.lease?.release();
+  }
+}
+
+function startRuntime({ log, metricsAddress }: ServeOptions): void {
+  try {
+    installRuntime({ logger: sdkLogger(log), metricsAddress });
+  } catch (cause) {
+    if (!metricsAddress) throw cause;
+    throw new UsageError(
+      `Metrics cannot be served on ${metricsAddress}: ${messageOf(cause).split('\n')[0]}.`,
+      'Give --metrics a free port on an address of this machine.',
+      { cause },
+    );
+  }
+}
+
+/** A server that starts together with its workers answers late, and knows its namespace later still. */
+async function reach(server: Server, taskQueue: string, { waitMs = 0, log, signal }: ServeOptions): Promise<Client> {
+  const deadline = Date.now() + waitMs;
+  for (let tries = 1; ; tries++) {
+    let client: Client | undefined;
+    try {
+      client = await connect(server);
+      await workersOn(client, taskQueue);
+      return client;
+    } catch (error) {
+      await client?.connection.close();
+      if (Date.now() >= deadline || isDenied(error)) throw error;
+      const where = `${server.connectionOptions.address}, namespace ${server.namespace}`;
+      if (tries === 1) log('warn', `Waiting up to ${waitMs / SECOND} s for Temporal at ${where}`);
+      await sleep(SECOND, undefined, { signal });
+    }
+  }
+}
+
+/** The embedded server would forget a run after a day, which is too soon for a weekly schedule. */
+async function keepRunsForAMonth({ workflowService, options: { namespace } }: Client): Promise<void> {
+  const { config } = await workflowService.describeNamespace({ namespace });
+  if (Number(config?.workflowExecutionRetentionTtl?.seconds) >= RETENTION_SECONDS) return;
+  const workflowExecutionRetentionTtl = { seconds: RETENTION_SECONDS as never };
+  await workflowService.updateNamespace({ namespace, config: { workflowExecutionRetentionTtl } });
+}

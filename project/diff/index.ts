@@ -1,0 +1,52 @@
+import { emptyQuery } from '../../engine/schema.ts';
+import { snapshotQuery } from '../../lake/delta/index.ts';
+import { Comparison } from '../../lake/sql/compare.ts';
+import { openTargets } from '../../lake/targets.ts';
+import type { Context } from '../../runner/context.ts';
+import { parseInput } from '../../runner/request.ts';
+import { planRun } from '../plan/index.ts';
+import { NextRun } from './next-run.ts';
+
+export interface Diff {
+  table: string;
+  /** The one that it was compared with. Undefined if the table does not exist yet. */
+  version?: number;
+  /** It is valid while the context's workspace is open. */
+  comparison: Comparison;
+  /** Lists of columns that should identify a row. */
+  keys: string[][];
+  /** Whether only a full refresh would make its earlier rows so. */
+  needsFullRefresh: boolean;
+  warnings: string[];
+}
+
+/** Compares a stored table with what today's logic makes of its inputs, as the next run would leave them. */
+export async function diffTable(context: Context, name: string): Promise<Diff> {
+  const { project, work } = context;
+  const table = project.registry.requireTable(name);
+  const { run } = parseInput({ workflow: table.name, input: {}, id: '', key: '' });
+  const plan = await planRun(context, run, []);
+  const next = new NextRun(context, run, project.registry.withUpstream([table.name]));
+  const { rows } = await next.rebuilt(table);
+
+  const { rows: stored } = await openTargets(work, table);
+  const before = stored ? await snapshotQuery(work, stored) : emptyQuery(rows.schema);
+  const clocks = Object.entries(table.source?.columns ?? {}).filter(([, { type }]) => type === 'readAt');
+  const { incremental, history, checks = [], write } = table;
+  return {
+    table: table.name,
+    version: stored?.version,
+    comparison: await Comparison.of(
+      work.session,
+      before,
+      await work.query(rows),
+      clocks.map(([column]) => column),
+    ),
+    keys: [
+      history ? [history.key, 'valid_from'].flat() : [incremental?.key ?? []].flat(),
+      ...checks.flatMap((check) => ('unique' in check ? [check.unique] : [])),
+    ],
+    needsFullRefresh: !write.refreshOnChange,
+    warnings: [...plan.warnings, ...next.warnings],
+  };
+}

@@ -1,0 +1,147 @@
+import { CartlakeError, DataError } from '../../core/errors.ts';
+import { shortName } from '../../core/text.ts';
+import type { Table } from '../../dag/table.ts';
+import { Catalog } from '../../lake/catalog.ts';
+import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
+import { snapshotQuery } from '../../lake/delta/index.ts';
+import { openTargets, snapshotOf } from '../../lake/targets.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+import { planBatch } from '../../runner/changes/plan-batch.ts';
+import { absentInputs, inputViews, preview } from '../../runner/compute/preview.ts';
+import type { Context } from '../../runner/context.ts';
+import type { Run } from '../../runner/run.ts';
+import { idTypesOf } from '../../runner/sources/read.ts';
+import type { Staged } from '../../writes/mode.ts';
+
+/** What a run would do to a table. Without `staged`, it would leave it alone. */
+interface Effect {
+  staged?: Staged;
+  appends?: boolean;
+}
+
+/** The rows that tables would have after a run. Only what would change is computed, and nothing is published. */
+export class NextRun {
+  readonly warnings = new Set<string>();
+  private readonly effects = new Map<Table, Promise<Effect>>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly run: Run,
+    private readonly tables: Table[],
+  ) {}
+
+  /** A table made from all rows of its inputs, as they would be. */
+  rebuilt(table: Table): Promise<Staged> {
+    return this.context.fork(async (work) => {
+      const { rows, rejects } = await openTargets(work, table);
+      return this.compute(work, table, {}, { batch: { base: { rows: rows?.version, rejects: rejects?.version } } });
+    });
+  }
+
+  private effectOn(table: Table): Promise<Effect> {
+    const effect = this.effects.get(table) ?? this.context.fork((work) => this.findEffect(work, table));
+    this.effects.set(table, effect);
+    return effect;
+  }
+
+  private async findEffect(work: Workspace, table: Table): Promise<Effect> {
+    const { write } = table;
+    let follows = false;
+    for (const other of this.tables.filter(({ name }) => table.needs.includes(name)))
+      if ((await this.effectOn(other)).staged) follows = true;
+    if (write.alwaysRebuilds || (follows && !write.appendOnly)) return { staged: await this.rebuilt(table) };
+
+    const state = await committedState(work, table);
+    const planned = await planBatch({ ...this.context, work }, table, { run: this.run, versions: {} }, state).catch(
+      (error) => {
+        // An input that the run makes first may not be there yet.
+        if (!follows || !(error instanceof CartlakeError)) throw error;
+      },
+    );
+    if (!planned) return { staged: await this.rebuilt(table) };
+    const { changes, extract } = planned;
+    for (const warning of changes.warnings) this.warnings.add(warning);
+    const followed = this.makerOf(table.inputs.find(({ view }) => view === write.input)?.name ?? '');
+    const arriving = followed && (await this.effectOn(followed.table));
+    if (changes.reasons.length === 0 && !arriving?.staged) return {};
+    if (
+      extract.rebuilds ||
+      !write.appendOnly ||
+      extract.inputs[write.input ?? '']?.losesRows ||
+      (arriving?.staged && !arriving.appends)
+    )
+      return { staged: await this.rebuilt(table) };
+
+    // It keeps its rows, even those whose files are gone, and its logic sees only the new ones.
+    const views = (await write.views?.(work, extract)) ?? {};
+    const more = followed && arriving?.staged?.[followed.target];
+    if (write.input && views[write.input]) {
+      const known = `SELECT COLUMNS(lambda name: name <> '_position') FROM (${views[write.input]})`;
+      views[write.input] = unionOf([known, more && (await work.query(more))]) as string;
+    }
+    const { decisions } = state.checkpoint ?? {};
+    const reading = changes.source && { splits: changes.source.splits, decisions, idTypes: idTypesOf(table, state) };
+    return { staged: await this.compute(work, table, views, { batch: extract, reading }), appends: true };
+  }
+
+  private async compute(
+    work: Workspace,
+    table: Table,
+    views: Record<string, string>,
+    options: Parameters<typeof preview>[3],
+  ): Promise<Staged> {
+    const context = { ...this.context, work };
+    const given = { ...(await inputViews(context, table, this.tables, (name) => this.rowsOf(work, name))), ...views };
+    const staged = await preview(context, await this.withSource(work, table), given, {
+      ...options,
+      absent: await absentInputs(context, table),
+    });
+    for (const warning of staged.warnings) this.warnings.add(warning);
+    return staged;
+  }
+
+  /** A source that is a table of this run is read from a copy of what that table would hold. */
+  private async withSource(work: Workspace, table: Table): Promise<Table> {
+    const { source } = table;
+    const maker = this.makerOf(source?.settings.table ?? '');
+    if (!source || !maker || !table.needs.includes(maker.table.name)) return table;
+    const { version, timestamp } = source.settings;
+    if (version !== undefined || timestamp !== undefined || !(await this.effectOn(maker.table)).staged) return table;
+    const { path } = await work.session.writeParquet(
+      await this.rowsOf(work, maker.table.name),
+      await work.scratchPath('.parquet'),
+    );
+    // A Parquet file that fits the source is read where it lies, so it has to outlast this workspace.
+    const [copy] = await work.files(await work.keep([], [{ path, rows: 1, bytes: 0 }]));
+    const settings = { ...source.settings, table: undefined, format: undefined, path: copy?.location };
+    return { ...table, source: { ...source, settings } };
+  }
+
+  private async rowsOf(work: Workspace, name: string): Promise<string> {
+    const maker = this.makerOf(name);
+    const { staged, appends } = maker ? await this.effectOn(maker.table) : ({} as Effect);
+    const fresh = maker && staged?.[maker.target];
+    const kept = maker && (!fresh || appends) ? (await openTargets(work, maker.table))[maker.target] : undefined;
+    const stored = kept && `FROM (${await snapshotQuery(work, kept)}) WHERE ${Boolean(!staged || appends)}`;
+    return (
+      unionOf([stored, fresh && (await work.query(fresh))]) ??
+      snapshotQuery(work, await snapshotOf(work, await new Catalog(work.storage, work.lake).find(name)))
+    );
+  }
+
+  private makerOf(name: string): { table: Table; target: 'rows' | 'rejects' } | undefined {
+    const table = this.tables.find((one) => one.name === name || one.rejects === name);
+    return table && { table, target: table.name === name ? 'rows' : 'rejects' };
+  }
+}
+
+const unionOf = (queries: (string | undefined)[]) =>
+  queries.flatMap((query) => (query ? `FROM (${query})` : [])).join(' UNION ALL BY NAME ') || undefined;
+
+async function committedState(work: Workspace, table: Table): Promise<TableState> {
+  const checkpoints = new Checkpoints(work, table);
+  const state = await checkpoints.peek();
+  if (!(await checkpoints.canFinish(state))) return state;
+  const name = shortName(table.name);
+  throw new DataError(`The last batch of ${name} was not committed.`, `Finish it with "cartlake run ${name}".`);
+}

@@ -1,0 +1,37 @@
+import { type Location, resolveLocation } from '../core/location.ts';
+import { checkedSettings, readSettingsFile } from '../core/settings/load.ts';
+import { merged, type Overrides } from '../core/settings/overrides.ts';
+import type { Settings } from '../core/settings/schema.ts';
+import type { Defined } from '../dag/define.ts';
+import { reachable } from '../dag/definitions.ts';
+import type { Project } from '../dag/project.ts';
+import { Registry } from '../dag/registry.ts';
+import { Catalog, matchingNames } from '../lake/catalog.ts';
+import { BUILT_IN } from '../pipelines/index.ts';
+import { loadModels } from './models/index.ts';
+import { loadUserFiles } from './user-files.ts';
+
+export async function loadProject(folder: string, overrides: Overrides = {}): Promise<Project> {
+  const settings = checkedSettings(merged(await readSettingsFile(folder), overrides));
+  const lake = resolveLocation(folder, settings.lake);
+  const { definitions, problems } = await loadUserFiles(folder, settings.pipelines);
+  const own = [...definitions, ...(await loadModels(folder))];
+  const stored = mayMeanBuiltIn(own, settings) ? await storedTables(folder, settings, lake) : [];
+  const registry = new Registry({ builtIn: BUILT_IN, own, problems }, { folder, settings, stored });
+  return { folder, settings, lake, registry };
+}
+
+/** Whether a name could mean something built in, or else a table that was imported. */
+function mayMeanBuiltIn(own: Defined[], { sources }: Settings): boolean {
+  const builtIn = reachable(BUILT_IN).flatMap(({ name }) => (Object.hasOwn(sources, name) ? [] : name));
+  const names = [
+    ...reachable(own).flatMap((item) => (item.defines === 'table' ? item.inputs : [])),
+    ...Object.values(sources).map(({ table }) => table),
+  ];
+  return names.some((name) => typeof name === 'string' && matchingNames(name, builtIn).length > 0);
+}
+
+async function storedTables(folder: string, settings: Settings, lake: Location): Promise<string[]> {
+  const stores = (await import('../lake/host.ts')).storesOf(folder, settings);
+  return new Catalog(stores.open(), lake).tables().finally(() => stores.close());
+}

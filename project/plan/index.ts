@@ -1,0 +1,210 @@
+import { DataError, TransientError, UsageError } from '../../core/errors.ts';
+import { hashOf } from '../../core/hash.ts';
+import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
+import type { Settings } from '../../core/settings/schema.ts';
+import { serverName } from '../../core/settings/source.ts';
+import { shortName, suggestion } from '../../core/text.ts';
+import { durationMs } from '../../core/units.ts';
+import { errorAtInput } from '../../dag/query-errors.ts';
+import { RESERVED } from '../../dag/registry.ts';
+import { sourceTableName } from '../../dag/resolve.ts';
+import { tablesOf } from '../../dag/select.ts';
+import type { Source, Table } from '../../dag/table.ts';
+import { hasLogic, sinksOf } from '../../dag/table.ts';
+import { namesIn } from '../../engine/definitions.ts';
+import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { Checkpoints } from '../../lake/checkpoints.ts';
+import type { Transaction } from '../../lake/delta/commit.ts';
+import type { Context } from '../../runner/context.ts';
+import { tableOf } from '../../runner/context.ts';
+import type { Plan, PlannedTable } from '../../runner/plan.ts';
+import type { Run } from '../../runner/run.ts';
+import { assertPresent, isAbsent, locate, sourceRequest } from '../../runner/sources/locate.ts';
+import { assertQueryBinds } from '../../sources/query/check.ts';
+import { appendOnce, overwriteOnce } from '../../writes/import.ts';
+import { assertQueriesBind } from '../binding/bind.ts';
+import { assertNoStaleInputs } from './stale-inputs.ts';
+/** Works out what a run does, and refuses whatever can be seen to be wrong before anything is written. */
+export async function planRun(context: Context, run: Run, select: string[]): Promise<Plan> {
+  const { project, work } = context;
+  const warnings = project.registry.problems.map(({ problem }) => `This run skipped an invalid definition: ${problem}`);
+  let tables: Table[];
+  if (run.importing) {
+    const name = await new Catalog(work.storage, work.lake).findOrNew(run.importing.table);
+    if (project.registry.manages(name))
+      throw new UsageError(`${name} is written by runs, so it cannot be imported into.`, 'Choose another name.');
+    tables = [tableOf(project, run, name)];
+  } else {
+    tables = tablesOf(project.registry, run.workflow, select);
+    warnings.push(...project.registry.unreadSources().map((name) => `No table reads sources.${name}.`));
+    if (run.workflow === RESERVED.all && select.length === 0) tables = await withSources(context, tables, warnings);
+  }
+  const isPlanned = (name: string | undefined) => tables.some((table) => table.name === name);
+  for (const table of tables) for (const sink of sinksOf(project, table)) project.registry.sinks.check(sink);
+  await assertInputsExist(context, tables, isPlanned);
+  await assertNoStaleInputs(context, tables);
+  // A source that this run makes first is not there yet.
+  for (const table of tables)
+    if (table.source && !isPlanned(table.source.settings.table)) await checkSource(context, table);
+  await assertQueriesBind(context, run, tables);
+  warnings.push(...(await unsetInputs(context, tables)));
+  const importing = run.importing && {
+    ...run.importing,
+    txn: await importTransaction(context, run, tables[0] as Table),
+  };
+  return { run: { ...run, importing }, warnings, ...scheduleOf(context, tables) };
+}
+
+/** Appends of the same files under one `idempotencyKey` share a `txn`, so that only the first of them counts. */
+async function importTransaction(context: Context, { importing, key }: Run, table: Table): Promise<Transaction> {
+  const { project, work } = context;
+  if (importing?.mode !== 'append') return overwriteOnce(work, table);
+  if (!importing.idempotencyKey) return appendOnce(key);
+  const { kind, request } = await locate(context, table.source as Source);
+  const { splits } = await kind.changes(work, request);
+  return appendOnce(hashOf([importing.idempotencyKey, project.settings.sources.import, splits]));
+}
+
+export function scheduleOf({ project }: Context, tables: Table[]): Pick<Plan, 'tables' | 'policy'> {
+  const isPlanned = (name: string | undefined) => tables.some((table) => table.name === name);
+  return { tables: tables.map((table) => plannedTable(table, isPlanned)), policy: policyOf(project.settings) };
+}
+
+async function checkSource(context: Context, table: Table): Promise<void> {
+  const { project, work, fork } = context;
+  const source = table.source as Source;
+  try {
+    await assertPresent(context, source);
+  } catch (error) {
+    if (!(error instanceof TransientError && serverName(source.settings))) throw error;
+    // A server that has answered before is likely to come back, and the extract is retried until then.
+    if (await new Checkpoints(work, table).log.last()) return;
+    throw new DataError(error.problem, error.fix);
+  }
+  if (!source.settings.query || (await isAbsent(context, source))) return;
+  await fork((work) => assertQueryBinds(work, project.registry.readers, sourceRequest(project, source)), {
+    outsideLake: true,
+  });
+}
+
+/** An optional source that is not set has no rows. A model has to expect that; whether a function does cannot be seen. */
+async function unsetInputs(context: Context, tables: Table[]): Promise<string[]> {
+  const { settings } = context.project;
+  const warnings: string[] = [];
+  for (const table of tables.filter(({ origin }) => origin?.file)) {
+    const query = table.origin?.query?.(settings).sql;
+    if (query && namesIn(query).called.has('has_input')) continue;
+    for (const { source, view } of table.inputs) {
+      if (!source || !(await isAbsent(context, source))) continue;
+      const problem = `${shortName(table.name)} reads ${view}, which has no rows because it is not set.`;
+      const fix = `Set sources.${view}.path`;
+      // A source of the project's own is optional because the project says so.
+      if (query && !('origin' in source && source.origin))
+        throw errorAtInput(
+          table,
+          settings,
+          view,
+          problem,
+          `${fix}, or call has_input('${view}') if it may be missing.`,
+        );
+      warnings.push(`${problem} ${fix}.`);
+    }
+  }
+  return warnings;
+}
+
+/** A shop with no clickstream, or with nothing else, can still run `all`. */
+async function withSources(context: Context, tables: Table[], warnings: string[]): Promise<Table[]> {
+  const { registry } = context.project;
+  const absent = new Set<Source | undefined>();
+  for (const { source } of tables)
+    if (source && !source.optional && (await isAbsent(context, source))) absent.add(source);
+  const isSkipped = (what: string, names: string[]) => {
+    const lacking = new Set(
+      registry
+        .withUpstream(names)
+        .flatMap(({ source }) => (source && absent.has(source) ? source : []))
+        .map(({ name, isShadowed }) =>
+          isShadowed ? `the built-in source ${name}, whose name the project has taken` : `sources.${name}`,
+        ),
+    );
+    if (lacking.size > 0) warnings.push(`Skipped ${what}: nothing is set for ${[...lacking].join(' or ')}.`);
+    return lacking.size > 0;
+  };
+  const pipelines = [...registry.pipelines.values()];
+  const skipped = pipelines.filter((pipeline) => isSkipped(pipeline.name, pipeline.tables));
+  const left = registry.withUpstream(skipped.flatMap((pipeline) => pipeline.tables));
+  const runnable = registry.withUpstream([
+    ...pipelines.flatMap((pipeline) => (skipped.includes(pipeline) ? [] : pipeline.tables)),
+    ...tables.flatMap((table) =>
+      table.isSource || left.includes(table) || isSkipped(shortName(table.name), [table.name]) ? [] : table.name,
+    ),
+  ]);
+  if (runnable.length > 0) return runnable;
+  throw new UsageError(
+    'No workflow has its sources.',
+    `Set them under "sources" in ${SETTINGS_FILE}; "cartlake init" writes an example.`,
+  );
+}
+
+type IsPlanned = (name: string | undefined) => boolean;
+
+async function assertInputsExist(
+  { project: { registry, settings }, work }: Context,
+  tables: Table[],
+  isPlanned: IsPlanned,
+): Promise<void> {
+  // The advice is for a table that was asked for, before one that only comes with it.
+  const outside = tables
+    .toSorted((a, b) => Number(a.alwaysFresh ?? 0) - Number(b.alwaysFresh ?? 0))
+    .flatMap((table) => table.inputs.filter(({ madeBy }) => !isPlanned(madeBy)).map((input) => ({ table, input })));
+  if (outside.length === 0) return;
+  const existing = await new Catalog(work.storage, work.lake).tables();
+  for (const { table, input } of outside) {
+    if (uniqueName(input.name, existing)) continue;
+    const reader = shortName(table.name);
+    if (input.madeBy)
+      throw new DataError(`${reader} reads ${input.view}, which has not been made yet.`, `Use --select +${reader}.`);
+    const known = new Set([...registry.sources.keys(), ...[...registry.tables.keys(), ...existing].map(shortName)]);
+    throw (
+      registry.problems[0] ??
+      errorAtInput(
+        table,
+        settings,
+        input.name,
+        `${reader} reads "${input.name}", which is neither a source nor a table.`,
+        suggestion(
+          input.view,
+          [...known].filter((name) => name !== reader),
+        ),
+      )
+    );
+  }
+}
+
+function plannedTable(table: Table, isPlanned: IsPlanned): PlannedTable {
+  const { name, inputs, needs, write, source, orderBy } = table;
+  return {
+    name,
+    after: needs.filter(isPlanned),
+    // Ids that sources share are numbers only if they are in all of them.
+    waitsFor: inputs
+      .flatMap((input) => input.source?.sharesIdsWith ?? [])
+      .map(sourceTableName)
+      .filter(isPlanned),
+    incremental: Boolean(write.input),
+    transforms: !source || hasLogic(table) || Boolean(orderBy || source.byName || table.records),
+  };
+}
+
+export function policyOf({ retries, timeouts }: Settings): Plan['policy'] {
+  const firstDelay = durationMs(retries.firstDelay);
+  return {
+    attempts: retries.attempts,
+    firstDelay,
+    maxDelay: Math.max(firstDelay, durationMs(retries.maxDelay)),
+    step: durationMs(timeouts.step),
+    heartbeat: durationMs(timeouts.heartbeat),
+    scheduledRun: durationMs(timeouts.scheduledRun),
+  };
+}

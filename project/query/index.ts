@@ -1,0 +1,97 @@
+import type { SourceSettings } from '../../core/settings/source.ts';
+import { plural, shortName } from '../../core/text.ts';
+import type { TextFile } from '../../core/text-file.ts';
+import type { Answer } from '../../dag/define.ts';
+import { sourceTableName } from '../../dag/resolve.ts';
+import type { Table } from '../../dag/table.ts';
+import type { SourceRequest } from '../../formats/source.ts';
+import { ambiguous, Catalog, isBuiltIn, matchingNames, storedName, uniqueName } from '../../lake/catalog.ts';
+import { requireRun } from '../../lake/runs.ts';
+import { bindTables } from '../../lake/sql/bind.ts';
+import { withParameters } from '../../lake/sql/parameters.ts';
+import { QueryText } from '../../lake/sql/query-text.ts';
+import { narrowed } from '../../runner/compute/open-step.ts';
+import type { Context } from '../../runner/context.ts';
+import { sourceRequest } from '../../runner/sources/locate.ts';
+import { sourceQuery } from '../../sources/index.ts';
+import { viewsFor } from './views.ts';
+
+export interface QueryOptions {
+  /** Sources for this query alone. */
+  sources: Record<string, SourceSettings>;
+  /** The id of the run whose versions to read, or `latest`. */
+  run?: string;
+  warn(message: string): void;
+}
+
+/** Hands `use` a user's query, bound and with its parameters set. A failure gets its place in what the user wrote. */
+export async function withQuery<Result>(
+  context: Context,
+  file: TextFile,
+  options: QueryOptions,
+  use: (query: string) => Promise<Result>,
+): Promise<Result> {
+  const query = withParameters(new QueryText(file), context.project.settings.params);
+  return use(await bindQuery(context, query, options)).catch((error) => {
+    throw query.explain(error);
+  });
+}
+
+/** A user's SQL over the lake's tables, the pipelines' answers and any source, as a query for the context's session. */
+export async function bindQuery(
+  context: Context,
+  query: string | QueryText,
+  { sources, run, warn }: QueryOptions,
+): Promise<string> {
+  const { project, work } = context;
+  const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
+  const tables = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
+  const isFree = (name: string) => matchingNames(name, tables).every(isBuiltIn);
+  const answers = [...project.registry.tables.values()].flatMap(answersOf).filter(({ name }) => isFree(name));
+
+  const requests: SourceRequest[] = [
+    ...Object.keys(project.settings.sources)
+      .filter(isFree)
+      .map((name) => sourceRequest(project, project.registry.source(name))),
+    ...Object.entries(sources).map(([name, settings]) => ({
+      name,
+      settings,
+      shape: {},
+      projectFolder: project.folder,
+    })),
+  ];
+  const read = async (request: SourceRequest) => {
+    const source = await sourceQuery(work, project.registry.readers, request);
+    for (const warning of source.warnings) warn(warning);
+    if (source.rejected > 0) {
+      warn(
+        `Left out ${plural(source.rejected, 'rejected record')} of ${request.name}. "cartlake import" keeps them in a table, with the reasons.`,
+      );
+    }
+    const isConfigured = !Object.hasOwn(sources, request.name);
+    return narrowed(isConfigured ? project.registry.source(request.name) : undefined, source.query);
+  };
+  const views = await viewsFor(context, typeof query === 'string' ? query : query.sql, isFree);
+  return bindTables(work, query, {
+    tables,
+    defined: [...project.registry.tables.values()].flatMap(({ name, isSource }) => (isSource ? [] : name)),
+    assertUnambiguous(name) {
+      if (matchingNames(name, Object.keys(sources)).length > 0) return;
+      const table = storedName(name, tables, project.registry.manages);
+      if (!table || project.registry.manages(table) || isBuiltIn(table)) return;
+      // A model that has this name reads the source.
+      const source = uniqueName(name, Object.keys(project.settings.sources));
+      if (source && !uniqueName(project.settings.sources[source]?.table ?? '', [table]))
+        throw ambiguous(name, [table, sourceTableName(source)]);
+    },
+    versions,
+    views: { ...views, ...Object.fromEntries(answers.map(({ name, sql }) => [name, sql])) },
+    sources: Object.fromEntries(requests.map((request) => [request.name, () => read(request)])),
+  });
+}
+
+/** An answer reads its own table, even where the short name means another. */
+function answersOf({ name, answers = [] }: Table): Answer[] {
+  if (!isBuiltIn(name)) return answers;
+  return answers.map((answer) => ({ ...answer, sql: `WITH ${shortName(name)} AS (FROM ${name}) ${answer.sql}` }));
+}

@@ -1,0 +1,121 @@
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { isIPv4, isIPv6 } from 'node:net';
+import { hostname, networkInterfaces } from 'node:os';
+import { UsageError } from '../../../core/errors.ts';
+
+const TOKEN_VARIABLE = 'CARTLAKE_DASHBOARD_TOKEN';
+const SHORTEST_TOKEN = 16;
+const LOOPBACK = ['localhost', '127.0.0.1', '::1'];
+
+export interface Access {
+  /** The address to listen on. */
+  host: string;
+  /** Other names by which it is reached. */
+  allowHosts?: string[];
+  /** Default: the environment's, or else a new one. */
+  token?: string;
+}
+
+/** What a request gets in place of its page. */
+export interface Refusal {
+  status: number;
+  message: string;
+  headers?: Record<string, string>;
+}
+
+export const isLoopback = (host: string): boolean =>
+  LOOPBACK.includes(host) || (isIPv4(host) && host.startsWith('127.'));
+
+/** As a URL has it. */
+export const inUrl = (host: string): string => (isIPv6(host) ? `[${host}]` : host);
+
+/** The name in `name:port`, if that is all the text. */
+function nameIn(authority: string): string | undefined {
+  return /^[\w.:[\]-]+$/.test(authority) && URL.canParse(`http://${authority}`)
+    ? new URL(`http://${authority}`).hostname
+    : undefined;
+}
+
+const digest = (text: string) => createHash('sha256').update(text).digest();
+const isSame = (given: string, secret: string) => timingSafeEqual(digest(given), digest(secret));
+
+/** A browser shares its cookies among all ports of a host, so each dashboard's has the port in its name. */
+const cookieName = (host = '') => `cartlake-dashboard-${/:(\d+)$/.exec(host)?.[1] ?? 'default'}`;
+
+/** A browser sends it as the password, with any user name. */
+function tokenIn(authorization = ''): string {
+  const [, scheme = '', value = ''] = /^(\w+) +(.*)$/.exec(authorization) ?? [];
+  if (scheme.toLowerCase() === 'bearer') return value;
+  return scheme.toLowerCase() === 'basic'
+    ? Buffer.from(value, 'base64')
+        .toString()
+        .replace(/^[^:]*:/, '')
+    : '';
+}
+
+export interface Guard {
+  /** The query that lets a browser in. Empty for a token of the user's own, which must not end up in a log. */
+  linkQuery: string;
+  refusalOf(request: IncomingMessage): Refusal | undefined;
+}
+
+export function guard(access: Access): Guard {
+  const { host, allowHosts = [], token: given = process.env[TOKEN_VARIABLE] } = access;
+  const token = given || randomBytes(24).toString('hex');
+  if (token.length < SHORTEST_TOKEN) {
+    const fix = `Unset it, or set it to at least ${SHORTEST_TOKEN} random characters, as "openssl rand -hex 16" prints.`;
+    throw new UsageError(`${TOKEN_VARIABLE} is too short.`, fix);
+  }
+  const invalid = allowHosts.find((name) => !nameIn(inUrl(name)));
+  if (invalid !== undefined)
+    throw new UsageError(`"${invalid}" is not a host name.`, 'Give --allow-host a name such as shop.example.');
+
+  const addresses = Object.values(networkInterfaces()).flatMap((list = []) => list.map(({ address }) => address));
+  const own = isLoopback(host) ? [] : [hostname(), ...addresses];
+  const names = new Set([...LOOPBACK, host, ...own, ...allowHosts].flatMap((name) => nameIn(inUrl(name)) ?? []));
+
+  // A token may have characters that a cookie cannot.
+  const session = digest(token).toString('hex');
+  const unauthorized: Refusal = given
+    ? {
+        status: 401,
+        message: 'Give the token as the password, with any user name.',
+        headers: { 'WWW-Authenticate': 'Basic realm="cartlake", charset="UTF-8"' },
+      }
+    : {
+        status: 401,
+        message: 'Open the link that cartlake printed when the dashboard started. It has the token.',
+        headers: { 'WWW-Authenticate': 'Bearer realm="cartlake"' },
+      };
+
+  function refusalOf({ method, headers, url = '' }: IncomingMessage): Refusal | undefined {
+    // Another site can point its own name at this machine, and so read it as its own.
+    if (!names.has(nameIn(headers.host ?? '') ?? ''))
+      return {
+        status: 403,
+        message: 'This host name is not the dashboard’s. If it should be, add it with --allow-host.',
+      };
+    const { origin, 'sec-fetch-site': site = 'none', 'sec-fetch-dest': destination } = headers;
+    const isOwn = origin === undefined || [`http://${headers.host}`, `https://${headers.host}`].includes(origin);
+    // Another site may link here, and nothing more.
+    if (!isOwn || !(site === 'none' || site === 'same-origin' || destination === 'document'))
+      return { status: 403, message: 'Requests from other sites are refused.' };
+    if (!url.startsWith('/')) return { status: 400, message: 'Ask for a path.' };
+    const address = new URL(`http://dashboard${url}`);
+    const inLink = address.searchParams.get('token');
+    const cookie = `${cookieName(headers.host)}=${session}`;
+    const hasCookie = headers.cookie?.split(/; */).some((one) => isSame(one, cookie));
+    if (!hasCookie && ![inLink ?? '', tokenIn(headers.authorization)].some((one) => isSame(one, token)))
+      return unauthorized;
+    if (method !== 'GET' && method !== 'HEAD')
+      return { status: 405, message: 'The dashboard only reads.', headers: { Allow: 'GET, HEAD' } };
+    if (inLink === null) return undefined;
+    // The token moves from the address to a cookie. The address is relative, since a proxy may serve us under a path.
+    address.searchParams.delete('token');
+    const Location = `./${address.pathname.split('/').at(-1)}${address.search}`;
+    const signIn = { Location, 'Set-Cookie': `${cookie}; Path=/; HttpOnly; SameSite=Lax` };
+    return { status: 303, message: 'The token is now in a cookie.', headers: signIn };
+  }
+  return { linkQuery: given ? '' : `?token=${token}`, refusalOf };
+}

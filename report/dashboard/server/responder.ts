@@ -1,0 +1,117 @@
+import { setMaxListeners } from 'node:events';
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import type { ServerResponse } from 'node:http';
+import { pipeline } from 'node:stream/promises';
+import { explained, messageOf } from '../../../core/errors.ts';
+import type { Overrides } from '../../../core/settings/overrides.ts';
+import type { Project } from '../../../dag/project.ts';
+import { Host } from '../../../lake/host.ts';
+import { findRun, LATEST } from '../../../lake/runs.ts';
+import type { Workspace } from '../../../lake/workspace.ts';
+import { loadProject } from '../../../project/load.ts';
+import { type Context, withContext } from '../../../runner/context.ts';
+import type { Encoder } from '../../../sinks/encoders.ts';
+import { BY_EXTENSION } from '../../../sinks/export.ts';
+import { type Answer, Dashboard, failure } from '../index.ts';
+
+const DOWNLOADS = {
+  // Without the byte order mark, Excel misreads all but ASCII.
+  csv: { type: 'text/csv; charset=utf-8', start: '\ufeff' },
+  xlsx: { type: 'application/vnd.openxmlformats-officedocument.spreadsheetml.sheet', start: '' },
+};
+
+interface Options {
+  overrides: Overrides;
+  warn(message: string): void;
+}
+
+/** Gives each request a workspace of its own on one engine, and sends its answer. */
+export class Responder {
+  private readonly dashboard = new Dashboard();
+  private readonly host: Host;
+  private readonly stop = new AbortController();
+  private readonly pending = new Set<Promise<unknown>>();
+  private lastWarning = '';
+  private loadedFor: number | undefined;
+
+  private constructor(
+    private project: Project,
+    private readonly options: Options,
+  ) {
+    this.host = new Host(project.folder, project.settings, { visitor: true });
+    // Each request's queries listen to it.
+    setMaxListeners(0, this.stop.signal);
+  }
+
+  static async open(folder: string, options: Options): Promise<Responder> {
+    return new Responder(await loadProject(folder, options.overrides), options);
+  }
+
+  /** A table that cannot be read fails only the pages that need it. */
+  prepare(): Promise<void> {
+    return this.inLake((context) => this.dashboard.prepare(context)).catch((error) => this.warn(error));
+  }
+
+  async respond(url: URL, response: ServerResponse): Promise<void> {
+    const send = ({ status, type, body }: Extract<Answer, { body: string }>) =>
+      response.writeHead(status, { 'Content-Type': `${type}; charset=utf-8` }).end(body);
+    try {
+      await this.inLake(async (context) => {
+        const answer = await this.dashboard.answer({ ...context, project: await this.projectFor(context) }, url);
+        await ('body' in answer ? send(answer) : download(context.work, answer, response));
+      });
+    } catch (error) {
+      // The browser has left, or the server is stopping.
+      if (response.destroyed || this.stop.signal.aborted) return;
+      this.warn(error);
+      if (response.headersSent) response.destroy();
+      else send(failure(explained(error)));
+    }
+  }
+
+  async close(): Promise<void> {
+    this.stop.abort();
+    await Promise.allSettled(this.pending);
+    await this.host.close();
+  }
+
+  private inLake<Result>(action: (context: Context) => Promise<Result>): Promise<Result> {
+    const result = withContext(this.host, this.project, { signal: this.stop.signal }, action);
+    this.pending.add(result);
+    return result.finally(() => this.pending.delete(result));
+  }
+
+  /** A new run may have new models. A project that is being edited may not load, and then the last one serves. */
+  private async projectFor({ work }: Context): Promise<Project> {
+    const finishedAt = (await findRun(work, LATEST))?.finishedAt;
+    if (finishedAt !== this.loadedFor) {
+      this.loadedFor = finishedAt;
+      const loaded = await loadProject(this.project.folder, this.options.overrides).catch((error) => this.warn(error));
+      if (loaded?.lake === this.project.lake) this.project = loaded;
+    }
+    return this.project;
+  }
+
+  private warn(error: unknown): undefined {
+    const message = messageOf(explained(error));
+    // An open page tries again every few seconds.
+    if (message !== this.lastWarning) this.options.warn(message);
+    this.lastWarning = message;
+  }
+}
+
+/** The file is whole before its first byte is sent, so a query that fails gives an error and not half a list. */
+async function download(work: Workspace, answer: Extract<Answer, { query: string }>, response: ServerResponse) {
+  const { query, name, format } = answer;
+  const { type, start } = DOWNLOADS[format];
+  const file = await work.scratchPath();
+  await (BY_EXTENSION.get(format) as Encoder)(work, query, file, { escapeFormulas: true });
+  response.writeHead(200, {
+    'Content-Type': type,
+    'Content-Length': Buffer.byteLength(start) + (await stat(file)).size,
+    'Content-Disposition': `attachment; filename="${name.replace(/[^\w-]/g, '_')}.${format}"`,
+  });
+  response.write(start);
+  await pipeline(createReadStream(file), response);
+}

@@ -1,0 +1,182 @@
+import { DataError } from '../../core/errors.ts';
+import { hashOf } from '../../core/hash.ts';
+import { Memo } from '../../core/memo.ts';
+import { plural, shortName } from '../../core/text.ts';
+import type { Table } from '../../dag/table.ts';
+import { sqlType } from '../../engine/schema.ts';
+import { type Position, rebuildFix, refreshOptions, type TableState } from '../../lake/checkpoints.ts';
+import { fileKey } from '../../lake/delta/actions.ts';
+import { digestOf } from '../../lake/delta/changed-rows.ts';
+import { findField } from '../../lake/delta/evolution.ts';
+import {
+  appendedSince,
+  changedSince,
+  countRows,
+  openSnapshot,
+  type Snapshot,
+  snapshotQuery,
+} from '../../lake/delta/index.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+import type { ExtractRequest } from '../batch.ts';
+import type { Context } from '../context.ts';
+import { retractedJoins } from '../corrections/joins.ts';
+import { refreshWarning } from '../corrections/refresh.ts';
+import type { ChangeSet } from './change-set.ts';
+import { hasChanged, type Logic, logicOf } from './logic-hash.ts';
+import { type Opened, openInput } from './pin-inputs.ts';
+import { awaitsTypes, formerTimeZone, reasonToRebuild } from './rebuild.ts';
+import { compareSource } from './source.ts';
+
+type Request = Pick<ExtractRequest, 'run' | 'versions'>;
+
+/** With a `reason`, the table is rebuilt. */
+export async function findChanges(
+  context: Context,
+  table: Table,
+  request: Request,
+  state: TableState,
+  reason?: string,
+): Promise<ChangeSet> {
+  const opened: Opened[] = [];
+  for (const input of table.inputs) opened.push(await openInput(context, table, input, request, state));
+  const logic = await withLookups(context, table, opened);
+  const compare = async (reason?: string) => {
+    const changes: ChangeSet = {
+      ...logic,
+      rebuilds: !table.write.input || Boolean(reason),
+      reasons: reason ? [reason] : [],
+      inputs: {},
+      positions: {},
+      rows: {},
+      warnings: [],
+    };
+    if (table.source) await compareSource(context, table, request, state, changes);
+    for (const one of opened) await compareInput(context, table, one, state, changes);
+    return changes;
+  };
+  const { fullRefresh, retract, restore, erase } = request.run;
+  const isCorrection = retract || restore || erase;
+  const changes = await compare(reason ?? (await reasonToRebuild(context, table, fullRefresh, state, logic)));
+  if (changes.rebuilds) return changes;
+  const { obstacle, reasons } = changes;
+  const readsFiles = !(table.source && isCorrection);
+  if ((obstacle || reasons.length > 0) && readsFiles && (await awaitsTypes(context, table, state)))
+    return compare('it gets its first rows');
+  const name = shortName(table.name);
+  if (obstacle?.loses && !table.write.refreshOnChange)
+    throw new DataError(`${obstacle.cause} after ${name} had read it.`, rebuildFix(table.name));
+  if (obstacle) {
+    const rebuilt = await compare(obstacle.cause);
+    if (!table.write.refreshOnChange) rebuilt.warnings.push(...redoneWithLookups(table, obstacle.cause));
+    return rebuilt;
+  }
+  const { cause, retractedInputs } = await retractedJoins(context, table, opened, state);
+  if (cause && !table.source) return { ...(await compare(cause)), retractedInputs };
+  changes.retractedInputs = retractedInputs;
+  // A table that reads a source itself is made again from its records, since its files may be gone.
+  if (cause && state.checkpoint?.applied.records !== undefined) {
+    changes.replay = cause;
+    reasons.push(cause);
+  } else if (cause) changes.warnings.push(`${cause}, but ${name} keeps what it had joined. ${rebuildFix(table.name)}`);
+
+  const zone = isCorrection ? undefined : await formerTimeZone(context, table, state);
+  if (zone) {
+    if ((await refreshWarning(context, table, state)).length === 0) return compare('timeZone changed');
+    changes.warnings.push(
+      `${name} cannot read all of its source again, so its earlier times without an offset stay as they were read in ${zone}.`,
+    );
+  }
+  if (state.checkpoint && hasChanged(logic, state.checkpoint)) {
+    changes.warnings.push(
+      `The logic or settings of ${name} changed, and its earlier rows stay as they were. Run with ${refreshOptions(table.name)} to redo them.`,
+    );
+  }
+  return changes;
+}
+
+/** An appended table's earlier rows were made with what its other inputs held then. */
+export function redoneWithLookups({ name, inputs, write }: Table, cause: string): string[] {
+  const others = inputs.flatMap(({ view }) => (view === write.input ? [] : view));
+  if (others.length === 0) return [];
+  const fix = write.followsRemovals ? '' : ' With dropDuplicates or a key, only the rows that changed would be.';
+  return [`${cause}, so all rows of ${shortName(name)} were rebuilt, with ${others.join(' and ')} as of now.${fix}`];
+}
+
+/** The rows of the inputs that an incremental table does not follow count as its logic, if a change rebuilds it. */
+async function withLookups({ project, work }: Context, table: Table, opened: Opened[]): Promise<Logic> {
+  const { logic, ...rest } = logicOf(project, table);
+  const { input: followed, refreshOnChange } = table.write;
+  const digests = [];
+  for (const { snapshot } of followed && refreshOnChange ? opened.filter(({ input }) => input.view !== followed) : [])
+    digests.push(await tableDigest(work, snapshot));
+  return { ...rest, logic: digests.length > 0 ? hashOf([logic, digests]) : logic };
+}
+
+const knownDigests = new Memo<unknown[]>(100);
+
+function tableDigest(work: Workspace, snapshot: Snapshot): Promise<unknown[]> {
+  return knownDigests.of(hashOf([snapshot.id, snapshot.metadata.schemaString, snapshot.files.map(fileKey)]), async () =>
+    digestOf(work, await snapshotQuery(work, snapshot)),
+  );
+}
+
+async function compareInput(
+  { work }: Context,
+  table: Table,
+  { input: { view, source }, pinned, position, snapshot }: Opened,
+  state: TableState,
+  changes: ChangeSet,
+) {
+  const { write } = table;
+  const earlier = state.checkpoint?.positions[view];
+  changes.inputs[view] = { ...pinned };
+  changes.positions[view] = position;
+  if (view === write.input || table.shardBy?.[view]) changes.rows[view] = await countRows(work, snapshot);
+  if (write.input ? view !== write.input || changes.rebuilds : changes.reasons.length > 0) return;
+
+  const appended = await appendedSince(work, snapshot, earlier);
+  if (!write.input) {
+    if ('rewritten' in appended || appended.files.length > 0) changes.reasons.push(`${view} changed`);
+    return;
+  }
+  const changed = await changedSince(work, snapshot, earlier);
+  if (!changed) {
+    changes.obstacle = {
+      cause: `${view} ${'rewritten' in appended ? appended.rewritten : 'was vacuumed'}`,
+      // If the table has only read ahead of this run's version of the input, no row is gone, and a rebuild is safe.
+      loses: snapshot.isLatest || (earlier?.version ?? 0) <= snapshot.version,
+    };
+    return;
+  }
+  const losesRows = changed.removed.length > 0;
+  const retyped =
+    changed.redefined &&
+    (write.refreshOnChange || write.appendOnly) &&
+    (await changedType(work, view, snapshot, earlier));
+  // The rows that a source's name leaves out would have to be told from those that were removed.
+  const follows = write.followsRemovals && !(write.appendOnly && source?.byName);
+  const cause =
+    retyped ||
+    (changed.redefined && write.refreshOnChange && `${view} got other columns`) ||
+    (losesRows && !follows && `Rows were removed from ${view}`);
+  if (cause) {
+    changes.obstacle = { cause };
+    return;
+  }
+  const rows = await countRows(work, snapshot, changed.added);
+  changes.inputs[view] = { ...pinned, since: earlier?.version, losesRows };
+  changes.rows[view] = rows;
+  changes.backfill = changed.backfill;
+  if (losesRows) changes.reasons.push(`rows of ${view} changed`);
+  else if (rows > 0) changes.reasons.push(`${plural(rows, 'new row')} in ${view}`);
+}
+
+/** A new type is the cause that a user knows of, where it made cartlake rewrite a table. */
+async function changedType(work: Workspace, view: string, snapshot: Snapshot, earlier: Position | undefined) {
+  if (earlier?.id !== snapshot.id) return undefined;
+  const before = await openSnapshot(work, snapshot.location, { version: earlier.version }).catch(() => undefined);
+  for (const { name, type } of before?.schema ?? []) {
+    const now = sqlType(findField(snapshot.schema, name)?.type ?? type);
+    if (now !== sqlType(type)) return `The column ${name} of ${view} went from ${sqlType(type)} to ${now}`;
+  }
+}

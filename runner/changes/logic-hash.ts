@@ -1,0 +1,68 @@
+import { hashOf } from '../../core/hash.ts';
+import { buildHash } from '../../core/package.ts';
+import type { Project } from '../../dag/project.ts';
+import type { Table } from '../../dag/table.ts';
+import { queryOf } from '../../dag/views.ts';
+import { settingsReadBy } from '../../pipelines/macros.ts';
+import { sourceRequest } from '../sources/locate.ts';
+
+/** Hashes that change when a table's logic does. */
+export interface Logic {
+  /** Its query, options and settings. */
+  logic: string;
+  /** The project's own code, if the table has functions. Checkpoints of the first release lack it. */
+  code?: string;
+  /** What its positions in its inputs mean. Checkpoints of the first release lack it. */
+  mode?: string;
+}
+
+export function logicOf(project: Project, table: Table): Logic {
+  const { settings, registry } = project;
+  const { sql, batches, transform, uses, checks, orderBy, partitionBy, write, source, origin } = table;
+  const hasCode = Boolean(batches || transform || typeof sql === 'function');
+  const code = hasCode ? origin?.codeHash : undefined;
+  const mode = hashOf([
+    write.input?.toLowerCase(),
+    Boolean(write.appendOnly),
+    write.logic,
+    table.incremental?.by,
+    Boolean(source),
+  ]);
+  const query = typeof sql === 'string' ? sql : null;
+  const views = Object.values(table.views ?? {}).map(queryOf);
+  const needs = [...views, ...settingsReadBy([origin?.query?.(settings).sql ?? query, ...views].join('\n'), settings)];
+  // Stored checkpoints hold this hash, and a false alarm would ask for a full refresh.
+  if (!write.refreshOnChange)
+    return { code, mode, logic: hashOf([query, uses?.(settings), ...(query || origin?.query ? needs : [])]) };
+
+  const { shop, apple, zenith, insights, params, timeZone, maxRejected } = settings;
+  const logic = hashOf([
+    // A function is covered by `code` if it is the project's, and by the build's hash if it is built in.
+    query,
+    uses ? uses(settings) : hasCode && [shop, apple, zenith, insights, params],
+    [timeZone, checks, orderBy, partitionBy, write.logic],
+    source && [sourceRequest(project, source).shape, source.byName, maxRejected, registry.readerHashes],
+    buildHash(),
+    ...needs,
+  ]);
+  return { code, mode, logic };
+}
+
+const definitions = new WeakMap<Table, string>();
+
+/** Two runs make the same rows of a table from the same data if this hash is the same for both. */
+export function definitionOf(project: Project, name: string): string {
+  const table = project.registry.table(name);
+  const definition =
+    definitions.get(table) ??
+    hashOf([
+      logicOf(project, table),
+      table.source && sourceRequest(project, table.source).settings,
+      table.needs.map((input) => definitionOf(project, input)),
+    ]);
+  definitions.set(table, definition);
+  return definition;
+}
+
+export const hasChanged = (now: Logic, before: Logic): boolean =>
+  now.logic !== before.logic || (before.code !== undefined && now.code !== before.code);

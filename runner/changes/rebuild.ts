@@ -1,0 +1,55 @@
+import { DataError } from '../../core/errors.ts';
+import { shortName } from '../../core/text.ts';
+import { hasLogic, type Table } from '../../dag/table.ts';
+import { Checkpoints, rebuildFix, type TableState } from '../../lake/checkpoints.ts';
+import { countRows } from '../../lake/delta/index.ts';
+import { findRun, LATEST } from '../../lake/runs.ts';
+import { targetName } from '../../lake/targets.ts';
+import type { Context } from '../context.ts';
+import { hasChanged, type Logic } from './logic-hash.ts';
+
+/** Whether an empty table's types are still open: a copy's ids are decided by its first rows, and its readers follow. */
+export async function awaitsTypes({ work }: Context, table: Table, state: TableState): Promise<boolean> {
+  if (state.checkpoint?.landed === 0) return true;
+  const hasIds = Object.values(table.source?.columns ?? {}).some(({ type }) => type === 'id');
+  const rows = state.snapshots.rows;
+  return hasIds && !hasLogic(table) && rows !== undefined && (await countRows(work, rows)) === 0;
+}
+
+/** Why a table has to be made from all of its inputs. Fails if it cannot go on, and may not be rebuilt unasked. */
+export async function reasonToRebuild(
+  { work }: Context,
+  table: Table,
+  fullRefresh: boolean,
+  state: TableState,
+  logic: Logic,
+): Promise<string | undefined> {
+  if (table.write.alwaysRebuilds) return 'it is written on every run';
+  if (fullRefresh) return 'a full refresh was asked for';
+  const { snapshots, checkpoint, behind } = state;
+  if (!snapshots.rows) return 'it does not exist yet';
+  const later = (await new Checkpoints(work, table).foreignCommits(state)).map(({ info }) => String(info.operation));
+  if (table.write.refreshOnChange) {
+    const isTouched = later.some((operation) => !/^(OPTIMIZE|VACUUM)/.test(operation));
+    if (!checkpoint || behind.length > 0 || isTouched) return 'something else has changed it';
+    return hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
+  }
+  const refuse = (problem: string) => new DataError(problem, rebuildFix(table.name));
+  const name = shortName(table.name);
+  if (!checkpoint) throw refuse(`${name} exists, but no checkpoint says what it has read.`);
+  if ((checkpoint.mode ?? logic.mode) !== logic.mode)
+    throw refuse(`${name} was written in another way or from another input, so it cannot tell what is new.`);
+  const [lost] = behind.toReversed();
+  if (lost)
+    throw refuse(`${lost === 'records' ? table.records : shortName(targetName(table, lost))} was deleted or replaced.`);
+  if (later.includes('RESTORE')) throw refuse(`${name} was restored, and no checkpoint says what it had read then.`);
+  return table.write.refreshOnEdit && hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
+}
+
+/** The zone in which a copy of a source has read its times without an offset, if `timeZone` is another by now. */
+export async function formerTimeZone({ project, work }: Context, table: Table, { checkpoint }: TableState) {
+  if (!checkpoint || !table.source || !table.write.appendOnly || hasLogic(table)) return undefined;
+  // Before format version 3, only a run's record had the settings.
+  const labels = checkpoint.labels ?? (await findRun(work, LATEST))?.settings?.[table.name];
+  return labels?.timeZone === project.settings.timeZone ? undefined : labels?.timeZone;
+}

@@ -1,0 +1,182 @@
+import { joinLocation } from '../../core/location.ts';
+import { toStored } from '../../core/stored.ts';
+import type { Table } from '../../dag/table.ts';
+import { appliedBy, type Checkpoint, Checkpoints, type TableState } from '../../lake/checkpoints.ts';
+import { combine } from '../../lake/combine.ts';
+import { labelsOf } from '../../lake/runs.ts';
+import { type Segment, SegmentGone } from '../../lake/seen-files.ts';
+import { targetLocation } from '../../lake/targets.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+import type { SourceChanges, Split } from '../../sources/kinds/kind.ts';
+import { baseSnapshot } from '../../writes/delta.ts';
+import type { Staged } from '../../writes/mode.ts';
+import { prepareRecords } from '../../writes/records.ts';
+import type { Extract, Outcome, Restart, Shard } from '../batch.ts';
+import type { ChangeSet } from '../changes/change-set.ts';
+import { cursorOf } from '../changes/source.ts';
+import type { Context } from '../context.ts';
+import { cleanUp } from '../maintenance/clean-up.ts';
+import { compact } from '../maintenance/tables.ts';
+import type { Run } from '../run.ts';
+import { locate } from '../sources/locate.ts';
+import type { Manifest } from '../sources/read.ts';
+import { outcomeOf } from './outcome.ts';
+
+/** The report is worked out while the data files are written. If that fails, nothing is committed. */
+type Facts = Pick<Checkpoint, 'decisions'> & {
+  report: Promise<Checkpoint['report']>;
+  shards: Shard[];
+  manifest?: Manifest;
+};
+
+/** Commits one batch of a table exactly once: whoever claims its checkpoint decides what it holds. */
+export async function commitBatch(
+  context: Context,
+  run: Run,
+  table: Table,
+  extract: Extract,
+  staged: Staged,
+  facts: Facts,
+): Promise<Outcome | Restart> {
+  const { work } = context;
+  const checkpoints = new Checkpoints(work, table);
+  const claimed =
+    (await checkpoints.log.read(extract.checkpoint.batch)) ??
+    (await claimAndCommit(context, run, table, extract, staged, facts));
+  if (claimed?.token !== extract.token) return { redo: 'superseded' };
+
+  const isFirstLoad = extract.rebuilds && table.write.input;
+  const warnings = isFirstLoad || run.microBatch ? [] : await cleanUp('small files', compact(work, table));
+  const latest = await checkpoints.recoverPendingCommit();
+  if (await checkpoints.isPending(latest)) return { redo: 'stale' };
+  // Another run may have committed a later batch by now, under other settings. This run's result is its own batch.
+  const state = await checkpoints.stateAfter(claimed, extract.base, latest);
+  if (!state) return { redo: 'superseded' };
+  const written = claimed.writes.rows && staged;
+  return { ...(await outcomeOf(context, run, table, state, extract.inputs, written)), warnings };
+}
+
+/** Returns the checkpoint that has the batch's number. Undefined if the table has moved past that number. */
+async function claimAndCommit(
+  context: Context,
+  run: Run,
+  table: Table,
+  extract: Extract,
+  staged: Staged,
+  facts: Facts,
+): Promise<Checkpoint | undefined> {
+  const { work } = context;
+  const { log } = new Checkpoints(work, table);
+  const { batch } = extract.checkpoint;
+  const earlier = await log.read(batch - 1).catch((error) => {
+    // A full refresh is the fix for a damaged checkpoint.
+    if (!extract.rebuilds) throw error;
+    return undefined;
+  });
+  const prepared = await prepareCheckpoint(context, table, extract, staged, facts, earlier).catch(async (error) => {
+    if (!(error instanceof SegmentGone && (await log.last(batch)))) throw error;
+  });
+  const report = await facts.report;
+  if (!prepared) return undefined;
+  if (!table.write.input) prepared.report = report;
+  if (run.retract) prepared.isRetraction = true;
+  if (run.retract && prepared.writes.rows) prepared.writes.rows.operation = 'RETRACT';
+  if (extract.rebuilds && table.source && !table.isSource) await recordSchema(work, table, staged);
+  work.signal?.throwIfAborted();
+  const claim = async (unstoppable: Workspace) => {
+    const checkpoints = new Checkpoints(unstoppable, table);
+    const winner = await checkpoints.claim(prepared);
+    if (winner?.token === extract.token) await checkpoints.commit(winner);
+    return winner;
+  };
+  return context.fork(claim, { unstoppable: true });
+}
+
+/** The outcome of a table for which nothing is new. What its last write said of it still holds. */
+export async function leaveUnchanged(
+  context: Context,
+  run: Run,
+  table: Table,
+  state: TableState,
+  changes: ChangeSet,
+  /** If its input has changed to no effect: what the table has to remember. */
+  unchanged?: Pick<Checkpoint, 'memory'>,
+): Promise<Outcome> {
+  const { checkpoint } = state;
+  const { input = '' } = table.write;
+  // A position moves past a compaction too, so that the input's log may be cleaned.
+  const [now, before] = [changes.positions[input], checkpoint?.positions[input]];
+  const hasMoved = now !== undefined && now.version !== before?.version;
+  if (checkpoint && (changes.source?.note || hasMoved)) {
+    const seen = await advance(context, table, checkpoint, changes.source, Date.now());
+    const positions = { ...checkpoint.positions, ...changes.positions };
+    const isRetraction = Boolean(run.retract);
+    await new Checkpoints(context.work, table).amend(state, { seen, positions, isRetraction, ...unchanged });
+  }
+  const nothingRead = table.source ? { [table.source.name]: { read: 0, rejected: 0 } } : {};
+  const { sources = nothingRead, warnings = [] } = checkpoint?.report ?? {};
+  const outcome = await outcomeOf(context, run, table, state, changes.inputs);
+  return { ...outcome, sources, warnings: [...changes.warnings, ...warnings] };
+}
+
+async function prepareCheckpoint(
+  context: Context,
+  table: Table,
+  extract: Extract,
+  staged: Staged,
+  { decisions, shards, manifest }: Facts,
+  before: Checkpoint | undefined,
+): Promise<Checkpoint> {
+  const { work } = context;
+  const { token, rebuilds, base, newRows, source, now, checkpoint } = extract;
+  const earlier = rebuilds ? undefined : before;
+  // A table that is made again from its records has read what it had read.
+  const cursor = source?.replays ? before : earlier;
+  const splits: Split[][] = [];
+  for (const [shard, { splits: read }] of shards.entries())
+    splits.push(read ? await work.unstash<Split[]>(read) : (manifest?.groups[shard] ?? []));
+  const seen = await advance(context, table, cursor, manifest && { ...manifest.changes, splits: splits.flat() }, now);
+  const { writes, ...prepared } = await table.write.prepare(work, extract, staged, earlier);
+  const records = await combine(
+    work,
+    shards.map((shard) => shard.records),
+  );
+  if (records) {
+    const stored = rebuilds ? undefined : await baseSnapshot(work, table, extract, 'records');
+    writes.records = await prepareRecords(work, targetLocation(work, table, 'records'), stored, records);
+  }
+  return {
+    ...checkpoint,
+    token,
+    labels: labelsOf(context.project.settings),
+    seen,
+    landed: (earlier?.landed ?? 0) + newRows,
+    held: {},
+    decisions: { ...cursor?.decisions, ...decisions },
+    rebuilds,
+    baseVersion: base.rows,
+    applied: { ...earlier?.applied, ...appliedBy(checkpoint.batch, writes) },
+    writes,
+    ...prepared,
+  };
+}
+
+/** The part of the source's cursor that lies beside the checkpoint, once these changes are read. */
+async function advance(
+  context: Context,
+  table: Table,
+  earlier: Checkpoint | undefined,
+  changes: SourceChanges | undefined,
+  now: number,
+): Promise<Segment[]> {
+  const cursor = cursorOf(context, table, earlier);
+  if (!table.source || !changes?.note) return cursor.seen;
+  const { kind } = await locate(context, table.source, false);
+  return kind.advance?.(context.work, cursor, changes, now) ?? cursor.seen;
+}
+
+function recordSchema({ storage, lake }: Workspace, { name }: Table, { rows }: Staged): Promise<void> {
+  const [catalog = '', ...rest] = name.split('.');
+  const location = joinLocation(lake, catalog, '_system', 'schemas', `${rest.join('.')}.json`);
+  return storage.write(location, toStored({ table: name, fields: rows.schema }));
+}

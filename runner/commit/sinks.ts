@@ -1,0 +1,72 @@
+import { hashOf } from '../../core/hash.ts';
+import { joinLocation } from '../../core/location.ts';
+import { fromStored, toStored } from '../../core/stored.ts';
+import { sinksOf, type Table } from '../../dag/table.ts';
+import type { Batches } from '../../engine/batches.ts';
+import { Checkpoints } from '../../lake/checkpoints.ts';
+import { BATCH_APP } from '../../lake/committed-batch.ts';
+import { openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import { appendOnce } from '../../writes/import.ts';
+import type { Context } from '../context.ts';
+import type { Run } from '../run.ts';
+
+/** Grows with each write of ours to a table, and not with its maintenance. */
+async function lastWriteOf({ work }: Context, table: Table, snapshot: Snapshot): Promise<number> {
+  return snapshot.txnVersion(BATCH_APP) ?? (await new Checkpoints(work, table).peek()).committed.rows ?? 0;
+}
+
+/** Gives the whole table to each of its sinks. `staged` spares reading it back. */
+export async function deliver(
+  context: Context,
+  run: Run,
+  table: Table,
+  snapshot: Snapshot,
+  staged?: Batches,
+): Promise<string[]> {
+  const { project, work } = context;
+  const sinks = sinksOf(project, table);
+  if (sinks.length === 0) return [];
+  const rows = staged ?? (await work.stage(await snapshotQuery(work, snapshot)));
+  const version = await lastWriteOf(context, table, snapshot);
+  const laterVersion = async () => {
+    const latest = await openSnapshot(work, snapshot.location);
+    return latest && (await lastWriteOf(context, table, latest)) > version ? latest : undefined;
+  };
+  const { alwaysRebuilds } = table.write;
+  const isOutdated = Boolean(await laterVersion());
+  const outputs: string[] = [];
+  for (const [index, sink] of sinks.entries()) {
+    // Each run appends such a table once, even if the run is reset and overwrites the table again.
+    const isPerRun = sink.mode === 'append' && alwaysRebuilds;
+    if (isOutdated && !isPerRun) continue;
+    // In format version 2, the `txn` of such a table's sink was a time, which no batch's number would reach.
+    const appId = `cartlake.sink.${hashOf([snapshot.id, sink, ...(alwaysRebuilds ? [BATCH_APP] : [])])}`;
+    const txn = isPerRun ? appendOnce(hashOf([run.key, table.name, index])) : { appId, version };
+    const { escapeFormulas } = project.settings;
+    outputs.push((await project.registry.sinks.write(work, sink, rows, { escapeFormulas, txn })).location);
+  }
+  // Another run may have committed and delivered meanwhile, and these older rows have then replaced its files.
+  const later = await laterVersion();
+  return later ? deliver(context, run, table, later) : outputs;
+}
+
+/** A run that dies between its commit and its sinks leaves them to the next, even if nothing is new by then. */
+export async function deliverOnce(
+  context: Context,
+  run: Run,
+  table: Table,
+  snapshot: Snapshot,
+  staged?: Batches,
+): Promise<string[]> {
+  const { project, work } = context;
+  const sinks = sinksOf(project, table);
+  if (sinks.length === 0) return [];
+  const location = joinLocation(new Checkpoints(work, table).log.folder, 'sinks.json');
+  const due = hashOf([snapshot.id, await lastWriteOf(context, table, snapshot), sinks]);
+  const content = await work.storage.read(location);
+  const done = content && fromStored<{ delivered: string; outputs: string[] }>(content, location, 'Delete it.');
+  if (done?.delivered === due) return done.outputs;
+  const outputs = await deliver(context, run, table, snapshot, staged);
+  await work.storage.write(location, toStored({ delivered: due, outputs }));
+  return outputs;
+}

@@ -1,0 +1,72 @@
+import { DataError } from '../../core/errors.ts';
+import { ident, unterminated } from '../../core/sql.ts';
+import { shortName } from '../../core/text.ts';
+import { withPlace } from '../../dag/query-errors.ts';
+import type { Table } from '../../dag/table.ts';
+import type { Output, Step } from '../../engine/step.ts';
+import type { WholeInput } from '../../writes/mode.ts';
+import type { Shard } from '../batch.ts';
+import type { Context } from '../context.ts';
+import { mappedQuery } from './arrow.ts';
+import { asLogicOf } from './open-step.ts';
+/** `read` is what the table has read of its own source. */
+export async function applyLogic(
+  context: Context,
+  table: Table,
+  { step, warnings, inputBytes, whole }: { step: Step; warnings: string[]; inputBytes?: number; whole?: WholeInput },
+  shards: number,
+  read?: Shard,
+): Promise<Shard> {
+  const { work } = context;
+  // A `SELECT *` brings `_position` along, which means nothing outside this step.
+  const own = (query: string) =>
+    table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query;
+  const stage = ({ rows, sortBy, anyOrder }: Output) => {
+    // Several shards are put in order by the load.
+    if (table.orderBy && shards === 1)
+      return work.stage(own(`FROM (${rows}\n) ORDER BY ${table.orderBy}`), { sorted: true });
+    if (sortBy) return work.stageSorted(own(rows), sortBy, inputBytes);
+    return anyOrder ? work.stageInAnyOrder(own(rows)) : work.stage(own(rows));
+  };
+  const { rows, rejects, late } = await asLogicOf(table, async () => {
+    const logic = () => outputOf(context, table, step);
+    const output: Output & { late?: number } = await (table.write.compute?.(step, logic, whole) ?? logic());
+    const rows = await stage(output).catch((error) =>
+      Promise.reject(withPlace(table, step.settings, output.rows, error)),
+    );
+    return { rows, rejects: output.rejects ? [await work.stage(own(output.rejects))] : [], late: output.late };
+  });
+  if (rejects.some(({ schema }) => !schema.some(({ name }) => name === '_reason'))) {
+    throw new DataError(
+      `The rejects of ${shortName(table.name)} have no _reason.`,
+      'Select one in the query for its rejects.',
+    );
+  }
+  return {
+    ...read,
+    rows,
+    late,
+    rejects: [...(read?.rejects ?? []), ...rejects],
+    warnings: [...(read?.warnings ?? []), ...warnings],
+  };
+}
+
+async function outputOf({ work }: Context, table: Table, step: Step): Promise<Output> {
+  const { sql, batches, transform, inputs, source } = table;
+  const asQuery = (text: unknown) => {
+    if (typeof text === 'string') return unterminated(text);
+    throw new DataError(
+      `The logic of ${shortName(table.name)} returned no query.`,
+      'Return text such as "SELECT ...".',
+    );
+  };
+  if (transform) {
+    const output = await transform(step);
+    if (typeof output === 'string') return { rows: asQuery(output) };
+    return { ...output, rows: asQuery(output?.rows), rejects: output.rejects && asQuery(output.rejects) };
+  }
+  const query = asQuery(
+    typeof sql === 'function' ? await sql(step) : (sql ?? `FROM ${ident(inputs[0]?.view ?? source?.name ?? '')}`),
+  );
+  return { rows: batches ? await mappedQuery(work, table, query, (batch) => batches(batch, step)) : query };
+}

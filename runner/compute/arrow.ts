@@ -1,0 +1,43 @@
+import type { Table as ArrowTable, RecordBatch } from 'apache-arrow';
+import { DataError } from '../../core/errors.ts';
+import { shortName } from '../../core/text.ts';
+import type { Table } from '../../dag/table.ts';
+import type { BatchFunction, StreamFunction } from '../../engine/step.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+
+/** A query's rows after a function has mapped each Arrow batch of them. */
+export function mappedQuery(work: Workspace, table: Table, query: string, map: BatchFunction): Promise<string> {
+  async function* mapped() {
+    for await (const batch of work.toArrow(query)) yield await map(batch);
+  }
+  return resultQuery(work, table, mapped());
+}
+
+/** A query's rows after a function has mapped the stream of their Arrow batches. */
+export function streamedQuery(work: Workspace, table: Table, query: string, map: StreamFunction): Promise<string> {
+  return work.streamArrow(query, (batches) => resultQuery(work, table, map(batches)));
+}
+
+async function resultQuery(
+  work: Workspace,
+  table: Table,
+  results: AsyncIterable<RecordBatch | ArrowTable>,
+): Promise<string> {
+  const noBatch = () =>
+    new DataError(
+      `The batch function of ${shortName(table.name)} returned no batch.`,
+      'Return an Arrow RecordBatch or Table.',
+    );
+  async function* batches() {
+    for await (const result of results) {
+      if (!result?.schema) throw noBatch();
+      // Arrow's own helpers return a Table as readily as a batch, and an empty one may have no batches.
+      if (!('batches' in result)) yield result;
+      else if (result.batches.length > 0) yield* result.batches;
+      else yield (await import('../../engine/arrow.ts')).emptyBatch(result.schema);
+    }
+  }
+  const query = await work.fromArrow(batches());
+  if (query === undefined) throw noBatch();
+  return query;
+}

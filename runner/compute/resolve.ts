@@ -1,0 +1,25 @@
+import type { Table } from '../../dag/table.ts';
+import type { Batches } from '../../engine/batches.ts';
+import { combine } from '../../lake/combine.ts';
+import type { Audit, Batch, Staged } from '../../writes/mode.ts';
+import type { Shard } from '../batch.ts';
+import type { Context } from '../context.ts';
+import { audit } from './audit.ts';
+import { asLogicOf } from './open-step.ts';
+/** The rows of all shards as the table's way of writing and its checks leave them. */
+export async function resolveShards({ work }: Context, table: Table, batch: Batch, shards: Shard[]): Promise<Staged> {
+  const staged = {
+    rows: (await combine(
+      work,
+      shards.map(({ rows }) => rows),
+      shards.length > 1 ? table.orderBy : undefined,
+    )) as Batches,
+    rejects: await combine(
+      work,
+      shards.flatMap(({ rejects }) => rejects),
+    ),
+    warnings: shards.flatMap(({ warnings }) => warnings),
+  };
+  const check: Audit = (rows, others) => audit(work, table, rows, others);
+  return asLogicOf(table, () => table.write.resolve?.(work, batch, staged, check) ?? check(staged));
+}

@@ -1,0 +1,120 @@
+import type { Table } from '../../dag/table.ts';
+import { Catalog } from '../../lake/catalog.ts';
+import { type Checkpoint, Checkpoints } from '../../lake/checkpoints.ts';
+import { commitWrite, prepareWrite, rewriteFiles, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import { hashDetails } from '../../lake/erasure/details.ts';
+import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
+import type { Masking } from '../../lake/erasure/masking.ts';
+import { snapshotOf, TARGETS, targetName, targetsOf } from '../../lake/targets.ts';
+import { deliver, deliverOnce } from '../commit/sinks.ts';
+import type { Context } from '../context.ts';
+import type { Run } from '../run.ts';
+import { maskFor, maskingOf } from './customers.ts';
+import { withFollowers } from './followers.ts';
+import { allPlaces, storedTables, withInputs } from './places.ts';
+import { recoveredState } from './recovery.ts';
+
+/** The tables that are made again once their inputs no longer hold a customer. */
+export function erasureFollowers(context: Context): Promise<Table[]> {
+  const tables = [...context.project.registry.tables.values()];
+  return withFollowers(
+    context,
+    tables.filter(({ source, records, origin }) => !origin?.problem && (!source || records || source.settings.table)),
+  );
+}
+
+export interface EraseRequest {
+  run: Run;
+  /** The tables that the run makes again. At first they are left to that. */
+  followers: string[];
+  isFirst: boolean;
+}
+
+/** Takes the customers out of the stored rows. Returns the number of rows that changed. */
+export async function eraseRows(
+  context: Context,
+  { run, followers, isFirst }: EraseRequest,
+): Promise<{ changed: number }> {
+  const { project, work } = context;
+  const log = new ErasureLog(work);
+  // From here on, whatever is read is read without them.
+  if (isFirst) await log.add(run.erase, await detailsOf(context, run.erase ?? []));
+  const erased = (await log.erased()) as HashedIds;
+  const stored = await new Catalog(work.storage, work.lake).tables();
+  let changed = 0;
+  for (const table of project.registry.tables.values()) {
+    const isRemade = followers.includes(table.name) && !table.source && !table.history;
+    if (!(isFirst && isRemade)) changed += await eraseFromManaged(context, run, table, erased, stored);
+  }
+  for (const name of stored.filter((one) => !project.registry.manages(one)))
+    changed += await eraseFromTable(context, name, erased, maskingOf(project, { name }));
+  return { changed };
+}
+
+/** The names and the like of these customers and of those erased before, while the lake or the inputs still have them. */
+function detailsOf(outer: Context, hashes: string[]) {
+  return withInputs(outer, async (context, inputs) => {
+    const earlier = await new ErasureLog(context.work).hasher();
+    const places = await allPlaces(context, await storedTables(context), inputs);
+    return hashDetails(context.work.session, places, earlier.with([...earlier.hashes, ...hashes], earlier.details));
+  });
+}
+
+/** A table with checkpoints changes in a batch of its own, so that no other batch undoes it. */
+async function eraseFromManaged(
+  context: Context,
+  run: Run,
+  table: Table,
+  erased: HashedIds,
+  stored: string[],
+): Promise<number> {
+  const { project, work } = context;
+  const how = maskingOf(project, table);
+  const checkpoints = new Checkpoints(work, table);
+  for (;;) {
+    const state = await recoveredState(context, table);
+    let changed = 0;
+    if (!state.checkpoint || state.behind.length > 0) {
+      for (const name of targetsOf(table).map((target) => targetName(table, target)))
+        if (stored.includes(name)) changed += await eraseFromTable(context, name, erased, how);
+      if (changed > 0 && stored.includes(table.name))
+        await deliver(context, run, table, await snapshotOf(work, table.name));
+      return changed;
+    }
+    const changes: Pick<Checkpoint, 'writes' | 'landed' | 'stale'> = { writes: {}, landed: state.checkpoint.landed };
+    for (const target of TARGETS) {
+      const erasure = await prepareErasure(context, state.snapshots[target], erased, how);
+      if (!erasure) continue;
+      changes.writes[target] = erasure.write;
+      if (target === 'records') changes.stale = true;
+      else changes.landed -= erasure.dropped;
+      changed += erasure.changed;
+    }
+    if (changed > 0 && !(await checkpoints.amend(state, changes))) continue;
+    if (state.snapshots.rows) await deliverOnce(context, run, table, await snapshotOf(work, table.name));
+    return changed;
+  }
+}
+
+async function eraseFromTable(context: Context, name: string, erased: HashedIds, how: Masking): Promise<number> {
+  const erasure = await prepareErasure(context, await snapshotOf(context.work, name), erased, how);
+  if (erasure) await commitWrite(context.work, erasure.write, { exclusive: true });
+  return erasure?.changed ?? 0;
+}
+
+async function prepareErasure(context: Context, table: Snapshot | undefined, erased: HashedIds, how: Masking) {
+  const { work } = context;
+  const rows = table && (await snapshotQuery(work, table));
+  const mask = table && rows && (await maskFor(context, rows, table.schema, erased));
+  if (!mask) return undefined;
+  const rewrite = await rewriteFiles(work, table, {
+    touched: (some) => `FROM (${some}) WHERE ${mask.isTouched}`,
+    result: (some) => mask.apply(some, how),
+  });
+  const options = { mode: 'append', operation: 'ERASE', rewrite } as const;
+  return {
+    write: await prepareWrite(work, table.location, await work.handle(table.schema, []), options),
+    changed: rewrite?.touched ?? 0,
+    dropped: how.drops ? await work.session.count(`FROM (${rows}) WHERE ${mask.isTheirs}`) : 0,
+  };
+}

@@ -1,0 +1,130 @@
+import { ident } from '../../core/sql.ts';
+import { STORED_ORIGIN } from '../../dag/provenance.ts';
+import type { Source, Table } from '../../dag/table.ts';
+import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
+import { findField } from '../../lake/delta/evolution.ts';
+import { countRows, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import { inGroups } from '../../lake/delta/log.ts';
+import { type SeenFile, SeenFiles } from '../../lake/seen-files.ts';
+import { Checksums } from '../../sources/files/checksums.ts';
+import { FileNames, nameOfPath } from '../../sources/files/names.ts';
+import { asListed, matching } from '../../sources/files/patterns.ts';
+import type { Context } from '../context.ts';
+import type { ReadFile } from '../result.ts';
+import { sourceRequest } from '../sources/locate.ts';
+
+/** The rows that one read of a file has left. */
+export interface Read {
+  readAt: number | null;
+  rows: number;
+}
+
+/** The files that a table has read, and what has become of them and of their rows. */
+export class FileLedger {
+  readonly names: FileNames;
+  private seenFiles?: Promise<Map<string, SeenFile>>;
+
+  constructor(
+    private readonly context: Context,
+    readonly table: Table,
+    readonly state: TableState,
+  ) {
+    this.names = new FileNames(context.work.lake, sourceRequest(context.project, table.source as Source));
+  }
+
+  /** One for each table that has read files. */
+  static async all(context: Context, tables = [...context.project.registry.tables.values()]): Promise<FileLedger[]> {
+    const ledgers: FileLedger[] = [];
+    for (const table of tables) {
+      if (!table.source) continue;
+      const state = await new Checkpoints(context.work, table).peek();
+      if (state.snapshots.rows && state.checkpoint?.seen.length) ledgers.push(new FileLedger(context, table, state));
+    }
+    return ledgers;
+  }
+
+  seen(): Promise<Map<string, SeenFile>> {
+    const { work } = this.context;
+    this.seenFiles ??= new SeenFiles(work, new Checkpoints(work, this.table).log.folder).read(
+      this.state.checkpoint?.seen ?? [],
+    );
+    return this.seenFiles;
+  }
+
+  /** Whether a file's rows can be told from the others'. The first release kept no records beside a table. */
+  get isTraceable(): boolean {
+    return !this.table.records || this.state.checkpoint?.applied.records !== undefined;
+  }
+
+  /** By name. Undefined if nothing tells. */
+  async reads(
+    snapshot = this.state.snapshots[this.table.records ? 'records' : 'rows'],
+  ): Promise<Map<string, Read[]> | undefined> {
+    const { file, readAt } = this.table.provenance ?? STORED_ORIGIN;
+    if (!snapshot || !this.isTraceable) return undefined;
+    if (findField(snapshot.schema, file)) return this.readsIn(snapshot, file, readAt);
+    const [only, ...others] = [...(await this.seen()).values()].filter(({ retracted }) => !retracted);
+    if (!only || others.length > 0) return undefined;
+    return new Map([[only.name, [{ readAt: null, rows: await countRows(this.context.work, snapshot) }]]]);
+  }
+
+  /** All of them, or just these. */
+  async list(some?: SeenFile[]): Promise<ReadFile[]> {
+    const { rejects } = this.state.snapshots;
+    const kept = await this.reads();
+    const rejected =
+      rejects && findField(rejects.schema, '_source_file') ? await this.readsIn(rejects, '_source_file') : undefined;
+    const sum = (reads: Read[] = []) => reads.reduce((rows, read) => rows + read.rows, 0);
+    const files = some ?? [...(await this.seen()).values()];
+    const statuses = await this.statuses(files);
+    return files.map(({ name, readAt, overwrites = 0, copyOf }, index) => ({
+      source: this.table.source?.name ?? '',
+      table: this.table.name,
+      path: this.names.path(name),
+      readAt: readAt ?? kept?.get(name)?.at(-1)?.readAt ?? null,
+      rows: kept ? sum(kept.get(name)) : null,
+      rejected: sum(rejected?.get(name)),
+      status: statuses[index] ?? 'gone',
+      overwrites,
+      ...(copyOf && { copyOf: this.names.path(copyOf) }),
+    }));
+  }
+
+  async statuses(files: SeenFile[]): Promise<ReadFile['status'][]> {
+    const { storage, signal } = this.context.work;
+    const checksums = new Checksums(signal);
+    const stored = await inGroups(files, ({ name }) => storage.stat(this.names.location(name)));
+    const statuses: ReadFile['status'][] = [];
+    for (const [index, seen] of files.entries()) {
+      const file = stored[index];
+      if (seen.retracted || !file) statuses.push(seen.retracted ? 'retracted' : 'gone');
+      else if (file.bytes === seen.bytes && file.tag === seen.tag) statuses.push('unchanged');
+      else if (file.bytes < seen.bytes || !(await checksums.startsWith(String(await storage.localPaths([file])), seen)))
+        statuses.push('changed');
+      else statuses.push(file.bytes === seen.bytes ? 'unchanged' : 'grown');
+    }
+    return statuses;
+  }
+
+  private async readsIn(snapshot: Snapshot, file: string, readAt = ''): Promise<Map<string, Read[]>> {
+    const { work } = this.context;
+    const time = findField(snapshot.schema, readAt) ? ident(readAt) : 'NULL::TIMESTAMPTZ';
+    const found = await work.session.rows<Read & { path: string }>(`
+      SELECT ${ident(file)} AS path, epoch_ms(${time})::DOUBLE AS "readAt", count(*)::DOUBLE AS rows
+      FROM (${await snapshotQuery(work, snapshot)}) WHERE ${ident(file)} IS NOT NULL GROUP BY 1, ${time} ORDER BY 2`);
+    const [seen, reads] = [await this.seen(), new Map<string, Read[]>()];
+    for (const { path, ...read } of found) {
+      const name = nameOfPath(path, seen) ?? path;
+      reads.get(name)?.push(read) ?? reads.set(name, [read]);
+    }
+    return reads;
+  }
+}
+
+/** What `cartlake files` lists. */
+export async function listFiles(context: Context, pattern?: string): Promise<ReadFile[]> {
+  const files: ReadFile[][] = [];
+  for (const ledger of await FileLedger.all(context))
+    files.push((await ledger.list()).sort((a, b) => (a.path < b.path ? -1 : 1)));
+  return pattern ? matching(files.flat(), ({ path }) => path, asListed(context.project.folder, pattern)) : files.flat();
+}

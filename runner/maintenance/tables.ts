@@ -1,0 +1,121 @@
+import { UsageError } from '../../core/errors.ts';
+import { durationMs } from '../../core/units.ts';
+import type { Table } from '../../dag/table.ts';
+import { Catalog, tableLocation } from '../../lake/catalog.ts';
+import { Checkpoints } from '../../lake/checkpoints.ts';
+import * as delta from '../../lake/delta/index.ts';
+import { stagingFolders } from '../../lake/staging.ts';
+import { snapshotOf, targetLocation, targetsOf } from '../../lake/targets.ts';
+import type { Workspace } from '../../lake/workspace.ts';
+import type { Context } from '../context.ts';
+
+// Table maintenance that does not disturb the pipelines which read and write the tables.
+
+export interface TableFacts {
+  name: string;
+  version?: number;
+  rows?: number;
+  files?: number;
+  bytes?: number;
+  updatedAt?: number;
+  /** Why the table cannot be read. */
+  problem?: string;
+}
+
+export async function factsOf(work: Workspace, name: string, snapshot: delta.Snapshot): Promise<TableFacts> {
+  const { files, bytes, timestamp } = snapshot;
+  return {
+    name,
+    version: snapshot.version,
+    rows: await delta.countRows(work, snapshot),
+    files: files.length,
+    bytes,
+    updatedAt: timestamp,
+  };
+}
+
+/** One table that cannot be read does not hide the others. */
+export async function listTables({ work }: Context): Promise<TableFacts[]> {
+  const facts: TableFacts[] = [];
+  for (const name of await new Catalog(work.storage, work.lake).tables()) {
+    const found = snapshotOf(work, name).then((snapshot) => factsOf(work, name, snapshot));
+    facts.push(await found.catch((error) => ({ name, problem: error.message })));
+  }
+  return facts;
+}
+
+async function open({ project, work }: Context, table: string) {
+  const name = await new Catalog(work.storage, work.lake).find(table, project.registry.manages);
+  return { name, location: tableLocation(work.lake, name) };
+}
+
+export async function tableHistory(context: Context, table: string, limit?: number): Promise<delta.HistoryEntry[]> {
+  return delta.history(context.work, (await open(context, table)).location, { limit });
+}
+
+export async function optimizeTable(context: Context, table: string) {
+  const { name, location } = await open(context, table);
+  return { ...(await delta.optimize(context.work, location)), name };
+}
+
+/** Merges the small files of a table that is fed in small batches. */
+export async function compact(work: Workspace, table: Table): Promise<void> {
+  for (const target of table.write.compacts ? targetsOf(table) : [])
+    await delta.autoCompact(work, targetLocation(work, table, target));
+}
+
+/** Keeps what incremental readers have yet to read, and what a run has yet to commit. */
+export async function vacuumTable(
+  context: Context,
+  table: string,
+  options: { retainMs?: number; dryRun?: boolean; force?: boolean },
+) {
+  const { project, work } = context;
+  const { name, location } = await open(context, table);
+  const { id, metadata } = await snapshotOf(work, name);
+  const retainMs = checkedRetention(name, metadata, options);
+  const [now, runs] = [Date.now(), await stagingFolders(work.storage, work.lake)];
+  const keepUncommittedSince = now - (runs.length > 0 ? durationMs(project.settings.timeouts.staging) : 0);
+  const { positions, pending: keep } = await readersOfLake(context);
+  const keepChangesSince = positions.flatMap((position) => (position.id === id ? position.version : []));
+  const kept = { keepChangesSince, keep, keepUncommittedSince };
+  return { ...(await delta.vacuum(work, location, { ...options, retainMs, ...kept })), name };
+}
+
+/** How far each incremental table has read the table that it follows, and the files of pending batches. */
+export async function readersOfLake({ project, work }: Context) {
+  const positions: { reader: string; id?: string; version: number }[] = [];
+  const pending: string[] = [];
+  for (const other of project.registry.tables.values()) {
+    // A definition that is wrong for now does not say how its table is written, so any of its positions may matter.
+    const isKnown = !other.origin?.problem;
+    const checkpoints = new Checkpoints(work, other);
+    const state = await checkpoints.peek();
+    pending.push(...checkpoints.pendingFiles(state));
+    for (const [view, { id, version = 0 }] of Object.entries(state.checkpoint?.positions ?? {}))
+      if (!isKnown || view === other.write.input) positions.push({ reader: other.name, id, version });
+  }
+  return { positions, pending };
+}
+
+/** The table's own retention, unless a longer one is asked for or a shorter one is forced. */
+function checkedRetention(
+  table: string,
+  metadata: delta.Snapshot['metadata'],
+  { retainMs, dryRun, force }: { retainMs?: number; dryRun?: boolean; force?: boolean },
+): number {
+  const own = delta.fileRetention(metadata);
+  const setting = metadata.configuration?.[delta.RETENTION_PROPERTY];
+  if (retainMs !== undefined && (retainMs >= own || force || dryRun)) return retainMs;
+  if (!Number.isFinite(own)) {
+    throw new UsageError(
+      `The ${delta.RETENTION_PROPERTY} of ${table}, "${setting}", is not a duration.`,
+      'Correct it, or give --retain with --force.',
+    );
+  }
+  if (retainMs === undefined) return own;
+  throw new UsageError(
+    `Retaining less than ${setting ? `the table's ${delta.RETENTION_PROPERTY} (${setting})` : '7 days'} can break queries and runs that are under way.`,
+    'Add --force if none is.',
+  );
+}

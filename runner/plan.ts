@@ -1,0 +1,34 @@
+import type { RunResult } from './result.ts';
+import type { Run } from './run.ts';
+export interface PlannedTable {
+  name: string;
+  /** The tables of this run that have to be done first, and those that only have to end first, well or not. */
+  after: string[];
+  waitsFor: string[];
+  /** Whether it reads only what is new. */
+  incremental: boolean;
+  /** A table that is a source as it was read has no transform. */
+  transforms: boolean;
+}
+
+export interface Plan {
+  run: Run;
+  /** Each after its inputs. */
+  tables: PlannedTable[];
+  warnings: string[];
+  /** Times are in milliseconds. */
+  policy: {
+    attempts: number;
+    firstDelay: number;
+    maxDelay: number;
+    step: number;
+    heartbeat: number;
+    scheduledRun?: number;
+  };
+  /** Whether PostgreSQL is brought up to date afterwards. */
+  publishes?: boolean;
+  /** What the plan adds to the run's result. */
+  report?: Partial<RunResult>;
+  /** The whole answer, if this is a dry run. */
+  result?: RunResult;
+}

@@ -1,0 +1,70 @@
+import { CartlakeError, UsageError } from '../core/errors.ts';
+import { shortName, suggestion } from '../core/text.ts';
+import { Catalog, isBuiltIn, storedName } from '../lake/catalog.ts';
+import { LATEST, requireRun } from '../lake/runs.ts';
+import { recordedSnapshotOf } from '../lake/targets.ts';
+import type { Publication } from '../sinks/postgres/index.ts';
+import type { Context } from './context.ts';
+import type { RunResult } from './result.ts';
+import type { Run } from './run.ts';
+
+const INNER_LAYER = /bronze|silver|staging/i;
+
+/** The tables that `publish` is to have, by their names there. Some may not have been made yet. */
+export async function tablesToPublish({ project, work }: Context): Promise<Map<string, string>> {
+  const defined = [...project.registry.tables.values()];
+  const { tables: listed } = project.settings.publish.postgres ?? {};
+  const stored = listed ? await new Catalog(work.storage, work.lake).tables() : [];
+  const known = [...new Set([...defined.map(({ name }) => name), ...stored])];
+  const find = (written: string) => {
+    const name = storedName(written, known, project.registry.manages);
+    if (name) return name;
+    throw new UsageError(
+      `publish.postgres.tables names "${written}", which is no table.`,
+      suggestion(written, [...new Set(known.map(shortName))]),
+    );
+  };
+  const results = defined.flatMap(({ name, isSource }) =>
+    isSource || INNER_LAYER.test(name.split('.')[1] ?? '') ? [] : name,
+  );
+  const tables = [...new Set(listed?.map(find) ?? results)];
+  // As in `cartlake sql`, a short name means the project's own table.
+  const hasShortName = (name: string) =>
+    tables.every(
+      (other) => other === name || shortName(other) !== shortName(name) || isBuiltIn(other) > isBuiltIn(name),
+    );
+  return new Map(tables.map((name) => [hasShortName(name) ? shortName(name) : name.replaceAll('.', '_'), name]));
+}
+
+/** Brings PostgreSQL to the lake's latest finished run. */
+export async function publishLatestRun(context: Context, run: Run): Promise<Pick<RunResult, 'published' | 'warnings'>> {
+  const { project, work } = context;
+  const { postgres } = project.settings.publish;
+  if (!postgres) return { warnings: [] };
+  const { publishTables } = await import('../sinks/postgres/index.ts');
+  const { schema, urlEnv } = postgres;
+  const warnings = new Set<string>();
+  const choose = async (earlier: Map<string, string>): Promise<Publication> => {
+    const { id: runId, versions } = await requireRun(work, LATEST);
+    const tables: Publication['tables'] = new Map();
+    // An erasure also reaches the tables that are no longer listed.
+    for (const [name, table] of new Map([...(run.erase ? earlier : []), ...(await tablesToPublish(context))])) {
+      const version = versions[table];
+      if (version !== undefined) tables.set(name, { table, snapshot: await recordedSnapshotOf(work, table, version) });
+      else if (earlier.has(name))
+        warnings.add(
+          `${schema}.${name} in PostgreSQL keeps its old rows, since the lake no longer has ${table}. Drop it.`,
+        );
+    }
+    return { runId, tables, analyzes: Boolean(run.erase) };
+  };
+  const database = { setting: 'publish.postgres', urlEnv, signal: work.signal };
+  const tables = await publishTables(work, database, schema, choose).catch((error) => {
+    if (error instanceof CartlakeError)
+      error.message += run.erase
+        ? ' The lake is done, but PostgreSQL still has the customer: erase again.'
+        : ' The lake has this run, and the next run publishes it.';
+    throw error;
+  });
+  return { published: { schema, tables }, warnings: [...warnings] };
+}

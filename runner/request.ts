@@ -1,0 +1,170 @@
+import * as z from 'zod';
+import { UsageError } from '../core/errors.ts';
+import { checked } from '../core/settings/load.ts';
+import { isObject, merged, type Overrides } from '../core/settings/overrides.ts';
+import { settingsSchema } from '../core/settings/schema.ts';
+import { RESERVED } from '../dag/registry.ts';
+import type { Run, RunRequest } from './run.ts';
+
+const list = z.union(
+  [z.array(z.string()), z.string().transform((text) => text.split(',').map((item) => item.trim()))],
+  {
+    error: 'expected a list of names',
+  },
+);
+
+const runOptions = {
+  select: list.default([]),
+  fullRefresh: z.boolean().default(false),
+  dryRun: z.boolean().default(false),
+};
+
+const watchOptions = {
+  select: runOptions.select,
+  /** With `answers`, the result of every batch has them, which takes longer. */
+  watch: z.union([z.literal(true), z.strictObject({ answers: z.boolean() })], { error: 'expected true' }),
+};
+
+const importOptions = {
+  path: z.string({ error: 'expected the file, folder or glob to import' }).min(1),
+  table: z.string({ error: 'expected the name of the table to write' }),
+  mode: z.enum(['overwrite', 'append']).default('overwrite'),
+  partitionBy: list.optional(),
+  mergeSchema: z.boolean().default(false),
+  /** Appends of the same files under the same key count once. */
+  idempotencyKey: z.string().optional(),
+};
+
+const { dryRun } = runOptions;
+const oneOrMore = (what: string) => {
+  const one = z.union([z.string().trim().min(1), z.int().transform(String)]);
+  return z.union([one.transform((value) => [value]), z.array(one).min(1)], {
+    error: `expected ${what}, or a list of them`,
+  });
+};
+
+const retractOptions = { paths: oneOrMore('a path or a glob'), dryRun };
+const restoreOptions = {
+  table: z.string({ error: 'expected the name of the table to restore' }),
+  version: z.int().nonnegative().optional(),
+  timestamp: z.string().optional(),
+  dryRun,
+};
+const eraseOptions = {
+  customers: oneOrMore("a customer's id").optional(),
+  /** What the command line sends in their place. */
+  hashes: z
+    .array(z.string().regex(/^[\da-f]{64}$/))
+    .min(1)
+    .optional(),
+  /** Follows no link to other ids and addresses. */
+  only: z.boolean().default(false),
+  yes: z.boolean().default(false),
+  dryRun,
+};
+
+/** The options beside settings that a workflow's one argument may hold. */
+export type RunOptions = z.input<z.ZodObject<typeof runOptions>>;
+export type ImportOptions = z.input<z.ZodObject<typeof importOptions>>;
+export type RestoreOptions = z.input<z.ZodObject<typeof restoreOptions>>;
+
+/** Settings are checked later, once they are laid over the worker's own. */
+const anySettings = Object.fromEntries(Object.keys(settingsSchema.shape).map((key) => [key, z.unknown().optional()]));
+
+export interface Request {
+  run: Run;
+  select: string[];
+  dryRun: boolean;
+  /** The ids to erase, which stay out of `run`. */
+  customers: string[];
+  only?: boolean;
+  /** Whether the plan stays in this process. One that enters a workflow's history may name no customer. */
+  isLocal?: boolean;
+}
+
+type Parser = (
+  options: <Shape extends z.ZodRawShape>(shape: Shape) => z.output<z.ZodObject<Shape>>,
+  run: Run,
+) => Partial<Request>;
+
+/** A project's own pipeline may have one of these names. Its runs lack the options that are required here. */
+const CORRECTIONS: Record<string, [required: string[], Parser]> = {
+  retract: [
+    ['paths'],
+    (options, run) => {
+      const { paths, dryRun } = options(retractOptions);
+      return { run: { ...run, retract: paths }, dryRun };
+    },
+  ],
+  restore: [
+    ['table'],
+    (options, run) => {
+      const { table, version, timestamp, dryRun } = options(restoreOptions);
+      if ((version === undefined) === (timestamp === undefined))
+        throw new UsageError(
+          'A restore needs either a version or a timestamp.',
+          `"cartlake history ${table}" lists both.`,
+        );
+      return { run: { ...run, restore: { table, version, timestamp } }, dryRun };
+    },
+  ],
+  erase: [
+    ['customers', 'hashes'],
+    (options, run) => {
+      const { customers = [], hashes = [], only, yes, dryRun } = options(eraseOptions);
+      if (!yes && !dryRun)
+        throw new UsageError(
+          'An erasure cannot be undone.',
+          'Confirm it with "yes": true, or see what it would do with "dryRun": true.',
+        );
+      return { run: { ...run, erase: hashes }, customers, only, dryRun };
+    },
+  ],
+};
+
+const parseImport: Parser = (options, run) => {
+  const { path, table, mode, partitionBy, mergeSchema, idempotencyKey } = options(importOptions);
+  const overrides = merged(run.overrides, { sources: { [RESERVED.import]: { path } } });
+  return { run: { ...run, overrides, importing: { table, mode, partitionBy, mergeSchema, idempotencyKey } } };
+};
+
+const parseRun: Parser = (options, run) => {
+  const { select, fullRefresh, dryRun } = options({ ...runOptions, watch: z.literal(false).optional() });
+  return { run: { ...run, fullRefresh }, select, dryRun };
+};
+
+const parseWatch: Parser = (options, run) => {
+  const { select, watch } = options(watchOptions);
+  return { run: { ...run, microBatch: { answers: watch !== true && watch.answers, number: 0 } }, select };
+};
+
+/** Splits a workflow's argument into what to run, how, and the settings that it overrides. */
+export function parseInput({ workflow, input, id, key }: RunRequest): Request {
+  const isRunner = workflow === RESERVED.runner;
+  const given = isRunner && typeof input === 'string' ? { name: input } : (input ?? {});
+  if (!isObject(given)) {
+    throw new UsageError(
+      "A run's input is one JSON object of settings.",
+      'Leave it empty, or write it like {"apple": {"match": "eventually"}}.',
+    );
+  }
+  if (isRunner) {
+    const { name = RESERVED.all, ...rest } = given;
+    return parseInput({ workflow: String(name === RESERVED.runner ? RESERVED.all : name), input: rest, id, key });
+  }
+  const overrides: Overrides = Object.fromEntries(
+    Object.entries(given).filter(([name]) => Object.hasOwn(anySettings, name)),
+  );
+  const run: Run = { formatVersion: 2, workflow, id, key, overrides, fullRefresh: false };
+  const [required = [], parseCorrection] = Object.hasOwn(CORRECTIONS, workflow) ? (CORRECTIONS[workflow] ?? []) : [];
+  const isCorrection = parseCorrection && required.some((name) => name in given);
+  const parse = isCorrection
+    ? parseCorrection
+    : workflow === RESERVED.import
+      ? parseImport
+      : given.watch
+        ? parseWatch
+        : parseRun;
+  const options = (shape: z.ZodRawShape) => checked(z.strictObject({ ...anySettings, ...shape }), given) as never;
+  return { run, select: [], dryRun: false, customers: [], ...parse(options, run) };
+}

@@ -1,0 +1,131 @@
+import { DataError, UsageError } from '../../core/errors.ts';
+import { joinLocation, resolveLocation } from '../../core/location.ts';
+import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
+import { isLocated } from '../../core/settings/source.ts';
+import { literal } from '../../core/sql.ts';
+import { grouped, plural } from '../../core/text.ts';
+import type { Project } from '../../dag/project.ts';
+import { RESERVED } from '../../dag/registry.ts';
+import type { Source } from '../../dag/table.ts';
+import type { Batches } from '../../engine/batches.ts';
+import { METADATA_COLUMNS, ROUTINE_REASONS, type SourceRequest, type SourceResult } from '../../formats/source.ts';
+import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { exists } from '../../sources/kinds/files.ts';
+import { kindOf } from '../../sources/kinds/index.ts';
+import { noMessages } from '../../sources/kinds/kafka.ts';
+import type { Context } from '../context.ts';
+
+/** What to ask of a source. An absent one is nowhere, and has its columns and no records. */
+export function sourceRequest(project: Project, source: Source, isAbsent = false): SourceRequest {
+  // It has no say in what is read, so a change to it must not count as a change of the source.
+  const { freshness: _, ...given } = source.settings;
+  const { name, fallback = {}, columns, otherColumns, key, supersedeBy, distinctBy, exclude } = source;
+  const excluded = typeof exclude === 'function' ? exclude(project.settings) : exclude;
+  const shape = { columns, otherColumns, key, supersedeBy, distinctBy, exclude: excluded };
+  const place = 'inLake' in fallback ? { path: joinLocation(project.lake, fallback.inLake as string) } : fallback;
+  const settings = isAbsent ? { types: given.types } : { ...(!isLocated(given) && place), ...given };
+  // An import only copies.
+  const reserved = name === RESERVED.import ? [] : METADATA_COLUMNS;
+  return { name, shape, settings, reserved, projectFolder: project.folder, forReplica: source.forReplica };
+}
+
+/** Whether a source is neither set nor in its usual place. */
+export async function isAbsent({ project, work }: Context, source: Source): Promise<boolean> {
+  if (isLocated(source.settings)) return false;
+  const { path, table } = sourceRequest(project, source).settings;
+  if (table) return uniqueName(table, await new Catalog(work.storage, work.lake).tables()) === undefined;
+  return path === undefined || !(await exists(work, resolveLocation(project.folder, path)));
+}
+
+/** A source's kind, and what to ask of it. */
+export async function locate(context: Context, source: Source, wasAbsent?: boolean) {
+  const absent = wasAbsent ?? (await isAbsent(context, source));
+  const request = sourceRequest(context.project, source, absent);
+  return { absent, request, kind: await kindOf(context.work, request) };
+}
+
+/** Fails for a source that is needed and missing. */
+export async function assertPresent(context: Context, source: Source): Promise<void> {
+  const { absent, request, kind } = await locate(context, source);
+  await kind.check?.(context.work, request);
+  if (!absent || source.optional) return;
+  const { name, fallback = {}, isShadowed } = source;
+  if (isShadowed)
+    throw new UsageError(
+      `The project's own source ${name} has taken the place of the built-in one.`,
+      'Give it another name to use both.',
+    );
+  const { path, table } = sourceRequest(context.project, source).settings;
+  const [problem, fix] = [`The source ${name} is not set`, `Set sources.${name}.path in ${SETTINGS_FILE}`];
+  if (table)
+    throw new DataError(
+      `${problem}, and there is no table ${table}.`,
+      `${fix}, or make the table with "cartlake import".`,
+    );
+  if (!path) throw new UsageError(`${problem}.`, `${fix}.`);
+  const Failure = 'inLake' in fallback ? DataError : UsageError;
+  throw new Failure(`${problem}, and there is nothing in ${path}.`, `${fix}, or put files there.`);
+}
+
+/** An empty folder is more likely a failed export than a shop without data, and must not empty a table. */
+export function assertMayBeEmpty(project: Project, source: Source): void {
+  const { name, optional, neverEmpty, settings } = source;
+  if (optional && !(neverEmpty && isLocated(settings))) return;
+  if (settings.kafka) throw noMessages(source);
+  throw new DataError(
+    `The source ${name} has no files in ${sourceRequest(project, source).settings.path}.`,
+    `Put them there, or correct sources.${name}.path.`,
+  );
+}
+
+type Counts = Pick<SourceResult, 'read' | 'rejected' | 'excluded' | 'reasons'>;
+
+/** Whether every record was rejected, and none of them in the ordinary course. */
+export const isUnusable = ({ read, rejected, reasons }: Counts): boolean =>
+  rejected === read && !ROUTINE_REASONS.some((reason) => reasons[reason]);
+
+/** Holds a source to `maxRejected`. */
+export async function assertMostlyReadable(
+  context: Context,
+  source: Source,
+  counts: Counts,
+  rejects: Batches[],
+): Promise<void> {
+  const { name } = source;
+  const { maxRejected } = context.project.settings;
+  const unreadable = isUnusable(counts) ? counts.rejected : counts.rejected - counts.excluded;
+  if (unreadable === 0 || unreadable / counts.read <= maxRejected) return;
+  const [reason, excerpt] = await commonestReason(context, source, counts, rejects);
+  throw new DataError(
+    `${grouped(unreadable)} of the ${plural(counts.read, 'record')} of ${name} cannot be used, more than maxRejected (${maxRejected}) allows. ${reason}`,
+    `Fix the files or the settings of sources.${name}, or raise maxRejected. No table was changed by them.`,
+    { excerpt },
+  );
+}
+
+/** Excluded records are ordinary, so they are named only if nothing else is wrong. Gives a sentence, and the record that it quotes. */
+export async function commonestReason(
+  { project, work }: Context,
+  source: Source,
+  { reasons }: Counts,
+  rejects: Batches[],
+): Promise<[string, string?]> {
+  const { columns = {}, exclude = {} } = sourceRequest(project, source).shape;
+  const ordinary = [
+    ...ROUTINE_REASONS,
+    ...Object.keys(exclude),
+    ...Object.values(columns).map(({ excludedAs }) => excludedAs),
+  ];
+  const commonest = Object.entries(reasons)
+    .sort(([, a], [, b]) => b - a)
+    .map(([reason]) => reason);
+  const reason = commonest.find((candidate) => !ordinary.includes(candidate)) ?? commonest[0];
+  const queries = await Promise.all(rejects.filter(({ rows }) => rows > 0).map((batches) => work.query(batches)));
+  const [example] = await work.session.rows<{ _source_file: string; _place: string; raw: string }>(`
+    SELECT _source_file, _place, left(_raw, 120) AS raw FROM (${queries.join(' UNION ALL BY NAME ')})
+    WHERE _reason = ${literal(reason)} LIMIT 1`);
+  return [
+    `The commonest reason is "${reason}"${example ? `, as in ${example._source_file}, ${example._place}: ${example.raw}` : ''}.`,
+    example?.raw,
+  ];
+}

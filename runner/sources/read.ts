@@ -1,0 +1,111 @@
+import type { Source, Table } from '../../dag/table.ts';
+import { hasLogic } from '../../dag/table.ts';
+import { emptyBatches } from '../../engine/batches.ts';
+import { AmbiguityError, type Replaced, type SourceRequest } from '../../formats/source.ts';
+import type { TableState } from '../../lake/checkpoints.ts';
+import { ErasureLog } from '../../lake/erasure/log.ts';
+import { readSource } from '../../sources/index.ts';
+import type { SourceChanges, Split } from '../../sources/kinds/kind.ts';
+import { baseSnapshot } from '../../writes/delta.ts';
+import type { Extract, Restart, Shard, ShardRequest } from '../batch.ts';
+import { type Context, tableOf } from '../context.ts';
+import { maskingOf, withoutErased } from '../corrections/customers.ts';
+import { locate, sourceRequest } from './locate.ts';
+
+/** The splits of each shard, and the rest of what is new in a table's own source. */
+export interface Manifest {
+  groups: Split[][];
+  changes: Omit<SourceChanges, 'splits'> & { retracted: string[] };
+}
+
+type Reading = Partial<NonNullable<Extract['source']>> & { now: number; origin?: SourceRequest['origin'] };
+
+/** Reads one shard's splits of a table's own source, and stages them. */
+export async function readShard(context: Context, { run, extract, shard }: ShardRequest): Promise<Shard | Restart> {
+  const { project, work } = context;
+  const { source, now, shards, rebuilds, base } = extract;
+  const table = tableOf(project, run, extract.table);
+  const { groups, changes } = await work.unstash<Manifest>(source?.manifest ?? '');
+  const given = groups[shard] ?? [];
+  const keepsRecords = source?.tracksFiles && table.records && (rebuilds || base.records !== undefined);
+  const isFollowed = source?.tracksFiles && table.write.input;
+  const origin: Reading['origin'] =
+    keepsRecords || (table.isSource && table.provenance)
+      ? ['file', 'readAt']
+      : table.isSource && source?.tracksFiles && groups.flat().length > 1
+        ? ['file']
+        : [];
+  const read = (splits: Split[]) => readSplits(context, table, splits, { ...source, now, origin });
+  try {
+    const { kind } = await locate(context, table.source as Source, source?.absent);
+    const [{ replaced = [], ...staged }, splits] =
+      !rebuilds && given.length === 0
+        ? [await nothingRead(context, table, extract), given]
+        : isFollowed && kind.read
+          ? await kind.read(work, given, read)
+          : [await read(given), given];
+    const removed = [...changes.retracted.map((name) => ({ name, since: 0 })), ...replaced];
+    return {
+      ...staged,
+      ...(keepsRecords && { records: staged.rows }),
+      ...(splits !== given && { splits: await work.stash(splits) }),
+      ...(removed.length > 0 && { replaced: await work.stash(removed) }),
+    };
+  } catch (error) {
+    if (error instanceof AmbiguityError && shards > 1) return { redo: 'unsharded' };
+    throw error;
+  }
+}
+
+type Read = Omit<Shard, 'replaced'> & { replaced?: Replaced[] };
+
+/** A batch that only takes rows out has the stored columns. */
+async function nothingRead({ work }: Context, table: Table, extract: Extract): Promise<Read> {
+  const stored = (await baseSnapshot(work, table, extract, 'records')) ?? (await baseSnapshot(work, table, extract));
+  const counts = { read: 0, rejected: 0, excluded: 0, reasons: {}, decisions: {} };
+  return { rows: emptyBatches(stored?.schema ?? []), rejects: [], counts, warnings: [] };
+}
+
+/** Without `splits`, all of the source is read. Erased customers are left out. */
+export async function readSplits(
+  context: Context,
+  table: Table,
+  splits: Split[] | undefined,
+  { absent, decisions, idTypes, now, origin }: Reading,
+): Promise<Read> {
+  const { project, work } = context;
+  const source = table.source as Source;
+  const request = sourceRequest(project, source, absent);
+  // The table's own rejects account for what it does not get.
+  const shape = { ...request.shape, exclude: { ...request.shape.exclude, ...source.byName?.exclude } };
+  const settings = { ...request.settings, types: { ...idTypes, ...request.settings.types } };
+  const {
+    rows: all,
+    rejects,
+    warnings,
+    replaced,
+    ...counts
+  } = await readSource(
+    work,
+    project.registry.readers,
+    { ...request, shape, settings, decisions, readAt: now, origin },
+    splits,
+  );
+  const erased = await new ErasureLog(work).erased();
+  const rows = erased ? await withoutErased(context, all, erased, maskingOf(project, table)) : all;
+  return {
+    // A table needs at least one column, even with no rows.
+    rows: rows.schema.length > 0 ? rows : emptyBatches([{ name: '_empty', type: 'string' }]),
+    rejects: [erased ? await withoutErased(context, rejects, erased) : rejects],
+    counts: { ...counts, read: counts.read - (all.rows - rows.rows) },
+    warnings,
+    replaced,
+  };
+}
+
+/** The first batch of a copy decides whether its ids are text. */
+export function idTypesOf(table: Table, earlier: TableState | undefined): Record<string, 'long' | 'string'> {
+  const stored = (!hasLogic(table) && earlier?.snapshots.rows?.schema) || [];
+  const ids = stored.filter(({ name }) => table.source?.columns?.[name]?.type === 'id');
+  return Object.fromEntries(ids.map(({ name, type }) => [name, type === 'string' ? 'string' : 'long']));
+}

@@ -1,0 +1,17 @@
+import { tablesOf } from '../../dag/select.ts';
+import type { Context } from '../context.ts';
+import { expire } from '../maintenance/expiry.ts';
+import { compact } from '../maintenance/tables.ts';
+import type { Run } from '../run.ts';
+
+export interface UpkeepRequest {
+  run: Run;
+  expires: boolean;
+}
+
+/** What a watch does beside its batches, so that none of them has to wait for it. */
+export async function maintainTables(context: Context, { run, expires }: UpkeepRequest): Promise<void> {
+  const tables = tablesOf(context.project.registry, run.workflow, []);
+  for (const table of tables) await compact(context.work, table);
+  if (expires) await expire(context, tables, context.project.settings.continuous.versions);
+}
