@@ -5,8 +5,7 @@ import { allDone } from '../core/promises.ts';
 import { serverName } from '../core/settings/source.ts';
 import { grouped, plural, shortName } from '../core/text.ts';
 import type { Source, Table } from '../dag/table.ts';
-import type { Batches } from '../engine/batches.ts';
-import { KNOWN_FIELDS } from '../formats/source.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import { countReasons } from '../lake/rejects.ts';
 import type { Extract, Outcome, Restart, Shard } from '../runner/batch.ts';
 import { commitBatch } from '../runner/commit/batch.ts';
@@ -15,6 +14,7 @@ import { resolveShards } from '../runner/compute/resolve.ts';
 import { type Context, tableOf } from '../runner/context.ts';
 import { assertMostlyReadable, commonestReason, isUnusable } from '../runner/sources/locate.ts';
 import type { Manifest } from '../runner/sources/read.ts';
+import { KNOWN_FIELDS } from '../sources/source.ts';
 import type { Staged } from '../writes/mode.ts';
 import type { LoadRequest } from './messages.ts';
 
@@ -120,7 +120,7 @@ async function assertUsable(
   source: Source,
   { rebuilds, base }: Extract,
   counts: Counts,
-  rejects: Batches[],
+  rejects: StagedFiles[],
 ) {
   if (write.input && counts.read > 0 && isUnusable(counts)) {
     const [reason, excerpt] = await commonestReason(context, source, counts, rejects);

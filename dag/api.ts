@@ -7,8 +7,8 @@ export { durationMs } from '../core/units.ts';
 export type { Group } from '../engine/groups.ts';
 export type { Json, Output, Step } from '../engine/step.ts';
 export type { BatchReader } from '../formats/index.ts';
-export type { ColumnSpec } from '../formats/source.ts';
 export type { Sink, SinkSpec } from '../sinks/index.ts';
+export type { ColumnSpec } from '../sources/source.ts';
 export { type Check, check, notNull, type OnViolation, unique } from './checks.ts';
 export {
   type Answer,

@@ -1,5 +1,5 @@
-import { ORIGIN_COLUMNS } from '../formats/source.ts';
 import { fullName, SOURCE_CATALOG } from '../lake/catalog.ts';
+import { ORIGIN_COLUMNS } from '../sources/source.ts';
 import type { Provenance } from '../writes/mode.ts';
 import { hasLogic, type Table } from './table.ts';
 

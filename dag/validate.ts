@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
-import { COLUMN_TYPES, type ColumnSpec } from '../formats/source.ts';
+import { COLUMN_TYPES, type ColumnSpec } from '../sources/source.ts';
 import { modeOf, WRITE_MODES, type WriteOptions } from '../writes/index.ts';
 import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } from './define.ts';
 

@@ -7,8 +7,8 @@ import { leadingBytes } from './input.ts';
 import { json } from './json/index.ts';
 import type { Format, InputFile } from './scan.ts';
 import { leadingText } from './text/decode.ts';
-import { arrow, batchFormat, orc } from './typed/batches.ts';
 import { parquet } from './typed/parquet.ts';
+import { arrow, batchFormat, orc } from './typed/record-batches.ts';
 
 /** A format of the user's own. Its rows go through the same column matching, casts and rules as all others. */
 export interface BatchReader {

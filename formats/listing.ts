@@ -3,7 +3,7 @@ import { DataError } from '../core/errors.ts';
 import { isRemote, type Location, relativeLocation, resolveLocation } from '../core/location.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import type { SourceRequest } from './source.ts';
+import type { ReadRequest } from './scan.ts';
 
 const GLOB = /[*?[{]/;
 
@@ -25,17 +25,17 @@ export const isIgnored = (name: string): boolean =>
 
 const lastName = (location: Location) => location.slice(location.lastIndexOf('/') + 1);
 
-const writtenPath = ({ settings }: SourceRequest) => settings.path ?? '';
+const writtenPath = ({ settings }: ReadRequest) => settings.path ?? '';
 
-const sourceLocation = (request: SourceRequest) => resolveLocation(request.projectFolder, writtenPath(request));
+const sourceLocation = (request: ReadRequest) => resolveLocation(request.projectFolder, writtenPath(request));
 
 /** A file's name in `_source_file` and in messages. */
-export function sourceFileName({ projectFolder }: SourceRequest, location: Location): string {
+export function sourceFileName({ projectFolder }: ReadRequest, location: Location): string {
   return relativeLocation(projectFolder, location) || location;
 }
 
 /** A source's files in name order. */
-export async function listSource(work: Workspace, request: SourceRequest): Promise<StoredFile[]> {
+export async function listSource(work: Workspace, request: ReadRequest): Promise<StoredFile[]> {
   const location = sourceLocation(request);
   const file = await work.storage.stat(location);
   if (file) return [file];
@@ -51,12 +51,12 @@ export async function listSource(work: Workspace, request: SourceRequest): Promi
 }
 
 /** The source's folder, or the one above the first pattern of its glob. Partition folders lie below it. */
-export function sourceRoot(request: SourceRequest): Location {
+export function sourceRoot(request: ReadRequest): Location {
   return splitGlob(request).base;
 }
 
 /** Only the written path is a pattern: the project's own folder may have brackets in its name. */
-function splitGlob(request: SourceRequest): { base: Location; patterns: string[] } {
+function splitGlob(request: ReadRequest): { base: Location; patterns: string[] } {
   const names = writtenPath(request).split('/');
   const first = names.findIndex((name) => GLOB.test(name));
   if (first < 0) return { base: sourceLocation(request), patterns: [] };

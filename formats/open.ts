@@ -14,7 +14,7 @@ import {
   type Format,
   type InputField,
   type InputFile,
-  type Reading,
+  type ReadContext,
   type Scan,
   type ScanBuilder,
 } from './scan.ts';
@@ -29,12 +29,18 @@ export interface FileToRead extends StoredFile {
   grownFrom?: { name: string; bytes: number; since?: number };
 }
 
+interface OpenOptions {
+  classify?: Classifier;
+  /** Read a file that has grown from its start, and not from where the last read ended. */
+  readsWhole?: boolean;
+}
+
 /** Files as scans, in order. */
 export async function openScans(
-  reading: Reading,
+  reading: ReadContext,
   readers: ReaderFactory,
   files: FileToRead[],
-  classify?: Classifier,
+  { classify, readsWhole }: OpenOptions = {},
 ): Promise<Scan[]> {
   const { work, request } = reading;
   const { format, version, timestamp } = request.settings;
@@ -61,7 +67,7 @@ export async function openScans(
     const path = paths[index] as string;
     const file = await openInput(work, sourceFileName(request, location), path, copy ? undefined : stored);
     const format = given ?? readers.detect(file);
-    if (grownFrom && format.resumes && !reading.isQueried) file.grownFrom = { ...grownFrom, path };
+    if (grownFrom && format.resumes && !readsWhole) file.grownFrom = { ...grownFrom, path };
     else if (grownFrom) reading.replaced?.push({ name: grownFrom.name, since: grownFrom.since });
     const { kind, settings } = classify?.(file, format) ?? {};
     if (runs.at(-1)?.format !== format || runs.at(-1)?.kind !== kind) {
@@ -80,7 +86,7 @@ const unescaped = (name: string) =>
   name.replace(/%([0-7][\da-f])/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
 
 /** The columns that folders such as `year=2022` give, as Hive and Spark write them. */
-function partitionFields({ request }: Reading, files: StoredFile[]): InputField[] {
+function partitionFields({ request }: ReadContext, files: StoredFile[]): InputField[] {
   const root = sourceRoot(request);
   const keys = new Set<string>();
   for (const { location } of files) {

@@ -1,31 +1,49 @@
-import type { BatchFile } from '../engine/batches.ts';
+import type { SourceSettings } from '../core/settings/source.ts';
 import type { DataType } from '../engine/schema.ts';
 import type { Session } from '../engine/session.ts';
-import type { Position } from '../lake/checkpoints.ts';
+import type { StagedFile } from '../engine/staged-files.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import type { Replaced, SourceRequest } from './source.ts';
 
-/** What every step of one read shares. */
-export interface Reading {
+export interface ReadRequest {
+  /** The source's name, for messages: `sources.NAME.dateFormat`. */
+  name: string;
+  settings: SourceSettings;
+  /** Relative paths start here, and files below it are named relative to it. */
+  projectFolder: string;
+}
+
+/** What the caller will do with the records. A reader needs this to find a header, and to skip work that nobody would use. */
+export interface WantedFields {
+  /** For each field that must be there, the names that it may have. */
+  required: string[][];
+  /** Which digits of a number in this field matter: those up to the fourth decimal place, those of a whole number, or all. */
+  digitsOf(field: string): 'fourPlaces' | 'whole' | 'all';
+  /** The fields of a scan that will only be asked for as JSON, through `OpenFields.rest`. */
+  keptAsJson(scan: Scan): string[];
+}
+
+/** Stored records of a file that a later read replaces. */
+export interface Replaced {
+  /** The file's name in the checkpoint. */
+  name: string;
+  /** Its last records, which were cut short. Without them: all that it has had since `since`, or else its last read. */
+  cut?: { line: number; text: string; flaw?: string }[];
+  since?: number;
+}
+
+/** What the readers of one source's files are given, and where they note what they find besides records. */
+export interface ReadContext {
   work: Workspace;
-  request: SourceRequest;
+  request: ReadRequest;
+  wanted: WantedFields;
   warnings: Set<string>;
-  /** The files being read, in order, each with a path on this machine. Undefined for a Delta table. */
+  /** The files being read, in order, each with a path on this machine. Undefined for a source without files. */
   files?: { name: string; path: string; bytes: number }[];
-  /** Whether it reads the rest of a file or of a topic, which may hold no sound record. */
+  /** Whether only the rest of a file or of a topic is read, which may hold no valid record. */
   hasGrown?: boolean;
   /** Records that were read before, and that this read replaces. */
   replaced?: Replaced[];
-  /** How far the source was read, if it has changed since its splits were found. */
-  position?: Position;
-  /**
-   * Of a topic's replica: how many records come first, by time, and may supersede each other. The rest have Kafka keys that
-   * say which row each is.
-   */
-  unkeyedMessages?: number;
-  /** Whether a layout or a query makes the rows, so that they are not one for each record. */
-  isQueried?: boolean;
 }
 
 /** A column of a scan, as the input has it. */
@@ -70,7 +88,7 @@ export interface Scan {
   /** Set where each record names its own fields, so that there may be more than `fields`. */
   open?: OpenFields;
   /** Set where the query is a plain read of these Parquet files, which a handle can then point to. */
-  pinnable?: BatchFile[];
+  pinnable?: StagedFile[];
   /**
    * A query with `__row`, `_source_file`, `_place` and `_raw` for at least the rows that `wanted` lists as `__row`,
    * counted from 0. `total` is how many rows `query` gave.
@@ -144,5 +162,5 @@ export interface Format {
   magic?: RegExp;
   /** Whether it can read just the rest of a file that has grown. */
   resumes?: boolean;
-  open(reading: Reading): ScanBuilder;
+  open(reading: ReadContext): ScanBuilder;
 }

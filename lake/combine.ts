@@ -1,18 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Batches } from '../engine/batches.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Workspace } from './workspace.ts';
 
 /** One handle for several. Their files are kept as they are wherever they fit together. */
 export async function combine(
   work: Workspace,
-  given: (Batches | undefined)[],
+  given: (StagedFiles | undefined)[],
   orderBy?: string,
-): Promise<Batches | undefined> {
+): Promise<StagedFiles | undefined> {
   const all = given.filter((batches) => batches !== undefined);
   const filled = all.filter(({ rows }) => rows > 0);
   const [first = all.at(-1)] = filled;
   if (!first || filled.length === 0 || (filled.length === 1 && !orderBy)) return first;
-  const fits = ({ schema, projection, omitted }: Batches) =>
+  const fits = ({ schema, projection, omitted }: StagedFiles) =>
     !projection && isDeepStrictEqual([schema, omitted], [first.schema, first.omitted]);
   if (!orderBy && filled.every(fits)) {
     const files = await Promise.all(filled.map((batches) => work.files(batches)));

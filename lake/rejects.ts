@@ -1,11 +1,11 @@
-import type { Batches } from '../engine/batches.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Workspace } from './workspace.ts';
 
 /** A load asks several times. */
-const counted = new WeakMap<Batches, Record<string, number>>();
+const counted = new WeakMap<StagedFiles, Record<string, number>>();
 
 /** The number of rejects for each reason. */
-export async function countReasons(work: Workspace, rejects: Batches | undefined): Promise<Record<string, number>> {
+export async function countReasons(work: Workspace, rejects: StagedFiles | undefined): Promise<Record<string, number>> {
   if (!rejects?.rows) return {};
   const counts = counted.get(rejects) ?? (await reasonsIn(work, await work.query(rejects)));
   counted.set(rejects, counts);

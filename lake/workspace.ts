@@ -6,11 +6,17 @@ import { TransientError } from '../core/errors.ts';
 import { isRemote, joinLocation, type Location } from '../core/location.ts';
 import { pathList } from '../core/sql.ts';
 import { grouped, plural } from '../core/text.ts';
-import { type Batches, type BatchFile, batchesQuery, type ScanOptions, storedFields } from '../engine/batches.ts';
 import type { Engine } from '../engine/engine.ts';
 import { castList, type Schema } from '../engine/schema.ts';
 import type { ParquetFile, Session, WriteOptions } from '../engine/session.ts';
 import { writeSorted } from '../engine/sort.ts';
+import {
+  type ScanOptions,
+  type StagedFile,
+  type StagedFiles,
+  stagedQuery,
+  storedFields,
+} from '../engine/staged-files.ts';
 import { flush } from './storage/local.ts';
 import type { Storage } from './storage/storage.ts';
 
@@ -78,12 +84,12 @@ export class Workspace {
   }
 
   /** Stages a query's rows, in order. */
-  async stage(query: string, options?: WriteOptions): Promise<Batches> {
+  async stage(query: string, options?: WriteOptions): Promise<StagedFiles> {
     const { schema, ...file } = await this.writeLasting(this.session, query, options);
     return this.keep(schema, [file]);
   }
 
-  async stageInAnyOrder(query: string): Promise<Batches> {
+  async stageInAnyOrder(query: string): Promise<StagedFiles> {
     const folder = await this.scratchPath();
     const parts = () => readdir(folder).then((names) => names.map((name) => path.join(folder, name)));
     const { schema, files } = await this.flushing(parts, this.session.writeParquetParts(query, folder));
@@ -91,7 +97,7 @@ export class Workspace {
   }
 
   /** Stages a query's rows in the order of these columns, as `writeSorted` gives them. */
-  stageSorted(query: string, columns: string[], inputBytes?: number): Promise<Batches> {
+  stageSorted(query: string, columns: string[], inputBytes?: number): Promise<StagedFiles> {
     return writeSorted(this.session, { query, columns, inputBytes }, async ({ query: sorted, schema, nulls }) => {
       const staged = await this.stage(sorted, { schema: storedFields(schema, nulls), sorted: true });
       return { ...staged, schema, ...(nulls.length > 0 && { omitted: nulls }) };
@@ -116,8 +122,8 @@ export class Workspace {
   }
 
   /** Moves finished Parquet files from scratch paths into staging. */
-  async keep(schema: Schema, files: ParquetFile[]): Promise<Batches> {
-    const kept: BatchFile[] = [];
+  async keep(schema: Schema, files: ParquetFile[]): Promise<StagedFiles> {
+    const kept: StagedFile[] = [];
     for (const { path: file, rows, bytes } of files.filter(({ rows }) => rows > 0)) {
       const location = joinLocation(this.options.staging, `${randomUUID()}.parquet`);
       await this.storage.upload(file, location);
@@ -137,7 +143,7 @@ export class Workspace {
     return this.discard(this.staged.splice(0));
   }
 
-  async handle(schema: Schema, files: BatchFile[]): Promise<Batches> {
+  async handle(schema: Schema, files: StagedFile[]): Promise<StagedFiles> {
     return {
       schema,
       rows: files.reduce((sum, file) => sum + file.rows, 0),
@@ -146,8 +152,8 @@ export class Workspace {
     };
   }
 
-  async files({ files }: Batches): Promise<BatchFile[]> {
-    return Array.isArray(files) ? files : this.unstash<BatchFile[]>(files.manifest);
+  async files({ files }: StagedFiles): Promise<StagedFile[]> {
+    return Array.isArray(files) ? files : this.unstash<StagedFile[]>(files.manifest);
   }
 
   /** Keeps a value that is too large for a workflow's history until the run ends. */
@@ -178,9 +184,9 @@ export class Workspace {
   }
 
   /** A handle as a DuckDB query. */
-  async query(batches: Batches, options?: ScanOptions): Promise<string> {
+  async query(batches: StagedFiles, options?: ScanOptions): Promise<string> {
     const files = await this.files(batches);
-    return batchesQuery(batches, await this.storage.localPaths(files.map((file) => file.location)), options);
+    return stagedQuery(batches, await this.storage.localPaths(files.map((file) => file.location)), options);
   }
 
   /** A query's rows as Arrow record batches, in order. With no rows, one empty batch carries the schema. */

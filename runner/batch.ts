@@ -1,7 +1,7 @@
 import type { Location } from '../core/location.ts';
-import type { Batches } from '../engine/batches.ts';
-import type { Decisions, SourceResult } from '../formats/source.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
+import type { Decisions, SourceResult } from '../sources/source.ts';
 import type { Batch, PinnedTable } from '../writes/mode.ts';
 import type { PlannedTable } from './plan.ts';
 import type { SourceCounts, TableResult } from './result.ts';
@@ -60,12 +60,12 @@ export interface ShardRequest {
 
 /** Staged rows. */
 export interface Shard {
-  rows: Batches;
-  rejects: Batches[];
+  rows: StagedFiles;
+  rejects: StagedFiles[];
   /** Of the source that they were read from. */
   counts?: Omit<SourceResult, 'rows' | 'rejects' | 'warnings' | 'replaced'>;
   /** The source's records, if the table keeps them. */
-  records?: Batches;
+  records?: StagedFiles;
   /** Stashed: the splits as they were read, and the stored records that they replace. */
   splits?: Location;
   replaced?: Location;

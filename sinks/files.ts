@@ -3,7 +3,7 @@ import path from 'node:path';
 import { DataError } from '../core/errors.ts';
 import { parquetScan } from '../core/sql.ts';
 import { printable } from '../core/text.ts';
-import type { Batches } from '../engine/batches.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import { splitByPartition } from '../lake/partitions.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { ENCODERS } from './encoders.ts';
@@ -57,7 +57,7 @@ function folderWriter(spec: SinkSpec, fill: typeof writePlain): Writer {
 
 const partName = (format: string, index = 0) => `part-${String(index).padStart(5, '0')}.${format}`;
 
-async function writePlain(work: Workspace, batches: Batches, output: Output): Promise<void> {
+async function writePlain(work: Workspace, batches: StagedFiles, output: Output): Promise<void> {
   const { format, folder } = output;
   const files = await work.files(batches);
   const fitAsTheyAre =
@@ -73,7 +73,12 @@ async function writePlain(work: Workspace, batches: Batches, output: Output): Pr
   }
 }
 
-async function writePartitions(work: Workspace, batches: Batches, output: Output, columns: string[]): Promise<void> {
+async function writePartitions(
+  work: Workspace,
+  batches: StagedFiles,
+  output: Output,
+  columns: string[],
+): Promise<void> {
   const { format, folder } = output;
   const partitions = await splitByPartition(work, await work.query(batches), columns);
   // With no folder to name them, the partition columns stay in the one empty file.

@@ -1,5 +1,5 @@
 import { UsageError } from '../core/errors.ts';
-import type { Batches } from '../engine/batches.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { deltaSink } from './delta.ts';
 import { filesSink, partitionedSink } from './files.ts';
@@ -47,7 +47,12 @@ export class SinkFactory {
     this.writer(spec);
   }
 
-  async write(work: Workspace, spec: SinkSpec, batches: Batches, options: WriteOptions): Promise<{ location: string }> {
+  async write(
+    work: Workspace,
+    spec: SinkSpec,
+    batches: StagedFiles,
+    options: WriteOptions,
+  ): Promise<{ location: string }> {
     return { location: await this.writer(spec)(work, batches, options) };
   }
 

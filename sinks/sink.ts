@@ -2,8 +2,8 @@ import type { RecordBatch } from 'apache-arrow';
 import { UsageError } from '../core/errors.ts';
 import type { Location } from '../core/location.ts';
 import { suggestion } from '../core/text.ts';
-import type { Batches } from '../engine/batches.ts';
 import type { Schema } from '../engine/schema.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import type { commitWrite } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 
@@ -39,7 +39,7 @@ export interface WriteOptions extends TextOptions {
   txn?: NonNullable<Parameters<typeof commitWrite>[2]>['txn'];
 }
 
-export type Writer = (work: Workspace, batches: Batches, options: WriteOptions) => Promise<Location>;
+export type Writer = (work: Workspace, batches: StagedFiles, options: WriteOptions) => Promise<Location>;
 
 /** Checks a spec without touching storage, and gives the function that carries it out. */
 export type SinkKind = (spec: SinkSpec) => Writer;

@@ -1,22 +1,19 @@
 import { ident } from '../core/sql.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
-import type { Reading, Scan } from '../formats/scan.ts';
-import { Shaping } from '../formats/shaping/index.ts';
-import type { SourceRequest, SourceResult } from '../formats/source.ts';
+import type { Scan } from '../formats/scan.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { openSource } from './kinds/index.ts';
 import type { Split } from './kinds/kind.ts';
 import { warnOfUnusedLayout, withLayouts } from './layouts/apply.ts';
-import { withMappings } from './mappings.ts';
 import { parseQuery } from './query/execute.ts';
 import { queriedScans } from './query/index.ts';
 import { StaleRecords } from './query/origins.ts';
 import { withReferenceReaders } from './scans.ts';
-import { withTimesOfDay } from './time-of-day.ts';
-
-function startReading(work: Workspace, request: SourceRequest): Reading {
-  return { work, request: { ...request, readAt: request.readAt ?? Date.now() }, warnings: new Set(), replaced: [] };
-}
+import { Shaping } from './schema/index.ts';
+import { withMappings } from './schema/mappings.ts';
+import { startReading } from './schema/reading.ts';
+import { withTimesOfDay } from './schema/time-of-day.ts';
+import type { Reading, SourceRequest, SourceResult } from './source.ts';
 
 /** The scans with the rows and fields that the settings, or a layout, make of them. */
 async function prepared(reading: Reading, given: Scan[]): Promise<Scan[]> {

@@ -2,12 +2,13 @@ import { dirname } from 'node:path';
 import { LAYOUTS } from '../core/settings/source.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
 import { openScans } from '../formats/open.ts';
-import type { SourceRequest } from '../formats/source.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { classifierFor } from './layouts/classify.ts';
 import { bestMatch, type LayoutName, layoutNamed } from './layouts/index.ts';
 import { fieldNames, withAllFields } from './scans.ts';
+import { startReading } from './schema/reading.ts';
+import type { SourceRequest } from './source.ts';
 
 export interface Inspection {
   /** As the file spells them. Empty for a file without records. */
@@ -36,12 +37,9 @@ export async function inspectFile(
     projectFolder: dirname(file.location),
   };
   const layouts = LAYOUTS.map(layoutNamed);
-  const scans = await openScans(
-    { work, request, warnings: new Set() },
-    readers,
-    [file],
-    classifierFor(request, layouts),
-  );
+  const scans = await openScans(startReading(work, request), readers, [file], {
+    classify: classifierFor(request, layouts),
+  });
   const columns = (await withAllFields(scans)).flatMap(fieldNames);
   const match = bestMatch(layouts, columns);
   if (!match) return { columns };

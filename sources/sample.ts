@@ -6,12 +6,13 @@ import { relativeLocation } from '../core/location.ts';
 import { ident, parquetScan } from '../core/sql.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
 import { sourceRoot } from '../formats/listing.ts';
-import type { SourceRequest } from '../formats/source.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { files } from './kinds/files.ts';
+import { files } from './kinds/files/index.ts';
 import { kindOf } from './kinds/index.ts';
 import type { Split } from './kinds/kind.ts';
+import { startReading } from './schema/reading.ts';
+import type { SourceRequest } from './source.ts';
 
 const HEAD_BYTES = 32 * 1024;
 const HEAD_ROWS = 100;
@@ -47,7 +48,7 @@ export async function sampleOf(
   let isOpen = false;
 
   if (kind !== files) {
-    const scans = await kind.open({ work, request, warnings: new Set() }, readers, kind.sample?.(splits) ?? splits);
+    const scans = await kind.open(startReading(work, request), readers, kind.sample?.(splits) ?? splits);
     for (const [index, { fields, query, open }] of scans.entries()) {
       const values = fields.map(({ name, sql }) => `${sql} AS ${ident(name)}`);
       await firstRows(`SELECT ${values.join(', ')} FROM (${query})`, `${index}.parquet`);

@@ -1,5 +1,5 @@
 import type { Scan } from '../formats/scan.ts';
-import { completeFields, Replacement } from '../formats/shaping/retry.ts';
+import { completeFields, Replacement } from './schema/retry.ts';
 
 /** Runs an action on each scan, and on the scans that take its place where a fast reader gives way. */
 export async function onEachScan<Result>(scans: Scan[], action: (scan: Scan) => Promise<Result>): Promise<Result[]> {

@@ -1,12 +1,12 @@
 import { ident, literal } from '../core/sql.ts';
-import type { Batches } from '../engine/batches.ts';
 import { castList, emptyQuery, type Schema, sqlType } from '../engine/schema.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Json } from '../engine/step.ts';
-import { isOriginColumn } from '../formats/source.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { changedRows, rowHash, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import type { TargetNames } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import { isOriginColumn } from '../sources/source.ts';
 import { OWN_REASONS, type TimeRules } from './append-filter.ts';
 import { baseSnapshot, inputChanges } from './delta.ts';
 import { isNullKey } from './keys.ts';
@@ -15,11 +15,11 @@ import type { Batch } from './mode.ts';
 /** What an appended table redoes when its input has lost rows. */
 export interface Redo {
   /** The keys whose rows leave the table, as the columns `_key0`, `_key1` and so on. */
-  keys: Batches;
+  keys: StagedFiles;
   /** The input's new rows of all other keys. */
-  added: Batches;
+  added: StagedFiles;
   /** The rejects from now on. Those with a null `_reason` go to the logic. */
-  held: Batches;
+  held: StagedFiles;
   /** The rows that the input has gained, less those that it has lost. */
   gain: number;
   /** The latest time of all rows, in microseconds. */

@@ -4,8 +4,8 @@ import { summed, total } from '../core/numbers.ts';
 import { equalRuns } from '../core/runs.ts';
 import { ident } from '../core/sql.ts';
 import { grouped, plural, shortName } from '../core/text.ts';
-import type { Batches } from '../engine/batches.ts';
 import { castList, emptyQuery } from '../engine/schema.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Json, Output, Step } from '../engine/step.ts';
 import { SOURCE_CATALOG } from '../lake/catalog.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
@@ -65,7 +65,7 @@ export interface Options extends FilterOptions {
 
 interface Scope {
   /** The rejects, split into those that get another chance and the others. */
-  retry?: { retried: Batches; stillHeld: Batches };
+  retry?: { retried: StagedFiles; stillHeld: StagedFiles };
   redo?: Redo;
   memory?: Json;
   /** Where each shard's new files start, and their number, if the shards are not by hash. */
@@ -309,8 +309,8 @@ class Append implements Write<Scope> {
   private async prepareHeld(
     work: Workspace,
     { rebuilds }: Batch,
-    rejects?: Batches,
-    stillHeld?: Batches,
+    rejects?: StagedFiles,
+    stillHeld?: StagedFiles,
     rewrite?: Rewrite,
   ) {
     const all = stillHeld ? await combine(work, [rejects, stillHeld]) : rejects;

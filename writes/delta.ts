@@ -1,5 +1,5 @@
 import { DataError } from '../core/errors.ts';
-import type { Batches } from '../engine/batches.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import { changedSince, type FileChanges, openSnapshot, prepareWrite, type Snapshot } from '../lake/delta/index.ts';
 import { snapshotOf, type Target, type TargetNames, targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
@@ -26,7 +26,7 @@ export async function prepareBoth(
 export async function prepareRejects(
   work: Workspace,
   table: TargetNames,
-  rejects: Batches | undefined,
+  rejects: StagedFiles | undefined,
   options: 'append' | 'overwrite' | Parameters<typeof prepareWrite>[3],
 ) {
   const location = targetLocation(work, table, 'rejects');

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { DataError, UsageError } from '../core/errors.ts';
 import { ident } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
-import type { Batches } from '../engine/batches.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
@@ -75,7 +75,7 @@ class History implements Write<ClockScope> {
     return { ...(await prepareBoth(work, table, staged, 'overwrite')), memory: scope?.memory };
   }
 
-  private async versions(work: Workspace, batch: Batch<ClockScope>, rows: Batches): Promise<string> {
+  private async versions(work: Workspace, batch: Batch<ClockScope>, rows: StagedFiles): Promise<string> {
     const base = await baseSnapshot(work, this.table, batch);
     const stored =
       base && PERIOD.every((name) => findField(base.schema, name)) ? await snapshotQuery(work, base) : NO_VERSIONS;
@@ -86,7 +86,7 @@ class History implements Write<ClockScope> {
     return `FROM (${all}) ORDER BY ${this.table.orderBy ?? this.key.map(ident).join(', ')}, valid_from, valid_to`;
   }
 
-  private async assertVersionable(work: Workspace, rows: Batches): Promise<void> {
+  private async assertVersionable(work: Workspace, rows: StagedFiles): Promise<void> {
     const name = shortName(this.table.name);
     const taken = PERIOD.find((column) => findField(rows.schema, column));
     if (taken) throw new UsageError(`${name} has a column ${taken}, a name that its history needs.`, 'Rename it.');

@@ -3,8 +3,8 @@ import * as z from 'zod';
 import { DataError } from '../core/errors.ts';
 import { ident } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
-import type { Batches } from '../engine/batches.ts';
 import { type Field, type Schema, sqlType } from '../engine/schema.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import { findField, sameColumns } from '../lake/delta/evolution.ts';
 import {
   changedValues,
@@ -49,7 +49,7 @@ const SMALL_TABLE_BYTES = 32 * 2 ** 20;
 const FEW_KEYS = 500;
 
 /** The keys to redo, as the columns `_key0`, `_key1` and so on. */
-type Scope = Batches;
+type Scope = StagedFiles;
 
 /**
  * The logic sees all of the input's rows for each key that has gained or lost some. The order of arrival therefore
@@ -180,7 +180,7 @@ class Merge implements Write<Scope> {
   }
 
   /** Rewrites only the files that hold one of the keys. */
-  private async replaceKeys(work: Workspace, batch: Batch<Scope>, target: Target, rows: Batches | undefined) {
+  private async replaceKeys(work: Workspace, batch: Batch<Scope>, target: Target, rows: StagedFiles | undefined) {
     const base = await baseSnapshot(work, this.table, batch, target);
     if (!base) return prepareRejects(work, this.table, rows, 'append');
     const keys = await work.query(batch.scope as Scope);
@@ -193,7 +193,7 @@ class Merge implements Write<Scope> {
   }
 
   /** A batch's keys are in most files of a small table. One file is quicker to write, and keeps the table's order. */
-  private isRewrittenWhole({ bytes, partitionColumns, schema }: Snapshot, rows: Batches): boolean {
+  private isRewrittenWhole({ bytes, partitionColumns, schema }: Snapshot, rows: StagedFiles): boolean {
     return (
       this.table.orderBy !== undefined &&
       bytes < SMALL_TABLE_BYTES &&
@@ -202,7 +202,7 @@ class Merge implements Write<Scope> {
     );
   }
 
-  private async rewriteWhole(work: Workspace, base: Snapshot, keys: Scope, rows: Batches) {
+  private async rewriteWhole(work: Workspace, base: Snapshot, keys: Scope, rows: StagedFiles) {
     const kept = await this.joined(work, await snapshotQuery(work, base), base.schema, 'ANTI', keys);
     const all = await work.stage(
       `FROM (FROM (${kept}) UNION ALL FROM (${await work.query(rows)})) ORDER BY ${this.table.orderBy}`,
@@ -213,7 +213,7 @@ class Merge implements Write<Scope> {
     return prepareWrite(work, base.location, all, { mode: 'append', operation: 'MERGE', rewrite });
   }
 
-  private async assertDeletesKept(work: Workspace, batch: Batch, rows: Batches): Promise<void> {
+  private async assertDeletesKept(work: Workspace, batch: Batch, rows: StagedFiles): Promise<void> {
     if (this.table.incremental?.deleted !== undefined || findField(rows.schema, DELETED)) return;
     // A diff or a unit test has no stored input.
     if (!batch.inputs[this.input]) return;
@@ -226,7 +226,7 @@ class Merge implements Write<Scope> {
     );
   }
 
-  private async assertKeysKept(work: Workspace, rows: Batches, keys: Scope): Promise<void> {
+  private async assertKeysKept(work: Workspace, rows: StagedFiles, keys: Scope): Promise<void> {
     if ((await work.session.count(await this.joined(work, await work.query(rows), rows.schema, 'ANTI', keys))) === 0)
       return;
     throw new DataError(

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import type { Location } from '../core/location.ts';
-import type { Batches } from '../engine/batches.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Json, Output, Step } from '../engine/step.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import type { Condition } from '../lake/delta/index.ts';
@@ -140,8 +140,8 @@ export interface BatchPlan<Scope>
 }
 
 export interface Staged {
-  rows: Batches;
-  rejects?: Batches;
+  rows: StagedFiles;
+  rejects?: StagedFiles;
   /** How many of the input's rows were behind the watermark, and were admitted. */
   late?: number;
   warnings: string[];

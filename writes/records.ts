@@ -1,7 +1,7 @@
 import type { Location } from '../core/location.ts';
 import { ident } from '../core/sql.ts';
-import type { Batches } from '../engine/batches.ts';
 import { type DataType, sqlType } from '../engine/schema.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import { changedByCast, findField } from '../lake/delta/evolution.ts';
 import { type Edit, prepareWrite, type Rewrite, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import { targetLocation } from '../lake/targets.ts';
@@ -37,7 +37,7 @@ export async function prepareRecords(
   work: Workspace,
   location: Location,
   base: Snapshot | undefined,
-  rows: Batches,
+  rows: StagedFiles,
   { edit, rewrite, backfill }: { edit?: Edit; rewrite?: Rewrite; backfill?: boolean } = {},
 ) {
   if (!base) return prepareWrite(work, location, rows, { mode: 'overwrite' });
@@ -48,7 +48,7 @@ export async function prepareRecords(
 }
 
 /** The stored records and the new ones. A column that needs another type gets the new rows' if that holds all values, or text. */
-export async function joinedRecords(work: Workspace, base: Snapshot, rows: Batches, edit?: Edit) {
+export async function joinedRecords(work: Workspace, base: Snapshot, rows: StagedFiles, edit?: Edit) {
   const all = await snapshotQuery(work, base, { position: Boolean(edit) });
   const [stored, incoming] = [edit?.result(all) ?? all, await work.query(rows)];
   const has = (query: string, condition: string) => work.session.exists(`FROM (${query}) WHERE ${condition}`);
@@ -62,7 +62,7 @@ export async function joinedRecords(work: Workspace, base: Snapshot, rows: Batch
     else if (await has(incoming, changedByCast(column, type, old)))
       types.set(name, (await has(stored, changedByCast(column, old, type))) ? 'string' : type);
   }
-  const cast = (query: string, schema: Batches['schema']) => {
+  const cast = (query: string, schema: StagedFiles['schema']) => {
     const columns = schema.map(({ name, type }) => {
       const wanted = types.get(findField(rows.schema, name)?.name ?? '') ?? findField(base.schema, name)?.type ?? type;
       return `CAST(${ident(name)} AS ${sqlType(wanted)}) AS ${ident(name)}`;

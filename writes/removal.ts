@@ -1,6 +1,6 @@
 import { ident, literal } from '../core/sql.ts';
-import type { Batches } from '../engine/batches.ts';
-import type { Replaced } from '../formats/source.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
+import type { Replaced } from '../formats/scan.ts';
 import {
   deleteMatching,
   deleteWhere,
@@ -13,7 +13,7 @@ import { ERASED_TEXT } from '../lake/erasure/masking.ts';
 import { reasonsIn } from '../lake/rejects.ts';
 import type { TargetNames } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { nameOfPath } from '../sources/files/names.ts';
+import { nameOfPath } from '../sources/kinds/files/names.ts';
 import { baseSnapshot } from './delta.ts';
 import type { Batch, Provenance } from './mode.ts';
 
@@ -33,7 +33,7 @@ export async function removalEdits(
   stored: Stored,
   { file, readAt }: Provenance,
   replaced: Replaced[],
-  incoming?: Batches,
+  incoming?: StagedFiles,
 ): Promise<Record<keyof Stored, Edit>> {
   const names = new Set(replaced.map(({ name }) => name));
   const [rows, rejects] = [
@@ -69,7 +69,7 @@ export async function removalEdits(
 }
 
 /** The rewrites of a table that holds its records itself, and the reasons of the rejects that leave. */
-export async function removalRewrites(work: Workspace, table: TargetNames, batch: Batch, incoming?: Batches) {
+export async function removalRewrites(work: Workspace, table: TargetNames, batch: Batch, incoming?: StagedFiles) {
   if (!batch.removal) return undefined;
   const [rows, rejects] = [await baseSnapshot(work, table, batch), await baseSnapshot(work, table, batch, 'rejects')];
   const replaced = await work.unstash<Replaced[]>(batch.removal.replaced);

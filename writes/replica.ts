@@ -1,11 +1,11 @@
 import type { SourceSettings } from '../core/settings/source.ts';
 import { ident, literal } from '../core/sql.ts';
-import type { Batches } from '../engine/batches.ts';
-import { REPLICA_COLUMNS } from '../formats/source.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import { alike } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { deleteMatching, type Edit, rewriteFiles, rowHash, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import { REPLICA_COLUMNS } from '../sources/source.ts';
 import { baseSnapshot, prepareBoth, prepareRejects } from './delta.ts';
 import type { Write, WrittenTable } from './mode.ts';
 import { prepareRecords } from './records.ts';
@@ -17,7 +17,7 @@ const UNCHANGED = ['__debezium_unavailable_value', btoa('__debezium_unavailable_
 
 /** The rows to add to a replica, and how to take out those that they replace. */
 interface Merged {
-  rows: Batches;
+  rows: StagedFiles;
   edit?: Edit;
   /** Whether a database's rows go with none in their place. */
   deletes?: boolean;
@@ -53,7 +53,12 @@ export function replicaWrite(table: WrittenTable, source: string, { postgres }: 
 }
 
 /** A row may be read again though it is as it was, and its readers must not get it twice. So only keys whose rows differ count. */
-async function mergeRows(work: Workspace, base: Snapshot | undefined, rows: Batches, key: string[]): Promise<Merged> {
+async function mergeRows(
+  work: Workspace,
+  base: Snapshot | undefined,
+  rows: StagedFiles,
+  key: string[],
+): Promise<Merged> {
   if (!base) return { rows };
   const given = rows.schema.filter(({ name }) => name !== DELETED);
   const columns = [...given, ...base.schema.filter(({ name }) => name !== BATCH && !findField(given, name))];
@@ -86,7 +91,7 @@ async function mergeRows(work: Workspace, base: Snapshot | undefined, rows: Batc
  * means by offset, as it does to Kafka's log cleaner, and between partitions by time. Tombstones and truncations stay in the
  * replica, since a message from before them may yet arrive.
  */
-async function mergeMessages(work: Workspace, base: Snapshot | undefined, rows: Batches): Promise<Merged> {
+async function mergeMessages(work: Workspace, base: Snapshot | undefined, rows: StagedFiles): Promise<Merged> {
   const schema = [...rows.schema, ...(base?.schema ?? [])];
   if (!findField(schema, KEY) && !findField(schema, DELETED)) return { rows };
   const own = `SELECT ${[PLACE, TIME, KEY, SHARED_KEY, DELETED].map((name) => `NULL::VARCHAR AS ${name}`)}`;
@@ -124,7 +129,7 @@ async function mergeMessages(work: Workspace, base: Snapshot | undefined, rows: 
 }
 
 /** For each column in which Debezium has left a value out: SQL that takes it from an earlier message of the key. */
-async function withUnchangedValues(work: Workspace, rows: Batches): Promise<string[]> {
+async function withUnchangedValues(work: Workspace, rows: StagedFiles): Promise<string[]> {
   const columns = rows.schema.map(({ name }) => ident(name));
   const isLeftOut = (column: string) => `coalesce(${column} IN ${literal(UNCHANGED)}, false)`;
   const { found } = await work.session.row<{ found: boolean[] }>(

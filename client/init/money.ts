@@ -1,6 +1,6 @@
 import { ident } from '../../core/sql.ts';
-import type { SourceShape } from '../../formats/source.ts';
 import type { Context } from '../../runner/context.ts';
+import type { SourceShape } from '../../sources/source.ts';
 import type { Group } from './plan.ts';
 import { columnsNamed, isNamed, type Mapping, mapping } from './synonyms.ts';
 import { read } from './trial.ts';

@@ -1,9 +1,9 @@
 import { CartlakeError, messageOf } from '../../core/errors.ts';
 import type { SourceSettings } from '../../core/settings/source.ts';
-import { AmbiguityError, type SourceResult, type SourceShape } from '../../formats/source.ts';
 import type { Context } from '../../runner/context.ts';
 import { assertMostlyReadable, sourceRequest } from '../../runner/sources/locate.ts';
 import { readSource } from '../../sources/index.ts';
+import { AmbiguityError, type SourceResult, type SourceShape } from '../../sources/source.ts';
 import { guessEncoding } from './encoding.ts';
 import type { Entry, Group, Leave, Question } from './plan.ts';
 

@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 import { DataError } from '../../core/errors.ts';
-import type { Reading } from '../scan.ts';
+import type { ReadContext } from '../scan.ts';
 import type { LargeText, TextFile } from '../text/decode.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
 import { warnOnce } from '../text/warnings.ts';
@@ -14,7 +14,7 @@ const TAIL_BYTES = 16 * 1024;
 const TAIL_ROWS = 10;
 
 /** The records below a file's header, some at a time. */
-export async function* bodyOf(reading: Reading, file: TextFile, dialect: Dialect): AsyncGenerator<TextRecord[]> {
+export async function* bodyOf(reading: ReadContext, file: TextFile, dialect: Dialect): AsyncGenerator<TextRecord[]> {
   const setting = `sources.${reading.request.name}.quote`;
   for await (const records of recordsOf(file, csvFramer(dialect), reading.work.signal)) {
     const body = records.filter(({ line }) => line >= firstRowLine(dialect));
@@ -31,7 +31,7 @@ export async function* bodyOf(reading: Reading, file: TextFile, dialect: Dialect
 
 export const firstRowLine = ({ startLine, header }: Dialect) => startLine + (header.row ? 1 : 0);
 
-export const summariesOf = (reading: Reading, file: string, width: number): SummaryRows =>
+export const summariesOf = (reading: ReadContext, file: string, width: number): SummaryRows =>
   new SummaryRows(width, ({ line }) =>
     warnOnce(
       reading,

@@ -1,4 +1,4 @@
-import type { Reading } from '../scan.ts';
+import type { ReadContext } from '../scan.ts';
 import type { TextFile } from '../text/decode.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
 import { parseRows, type Row } from './cells.ts';
@@ -33,7 +33,7 @@ async function firstRows(file: TextFile, syntax: Syntax): Promise<Row[]> {
 }
 
 /** How a file is laid out; undefined if it has no rows at all. */
-export async function detectDialect(reading: Reading, file: TextFile): Promise<Dialect | undefined> {
+export async function detectDialect(reading: ReadContext, file: TextFile): Promise<Dialect | undefined> {
   const { request } = reading;
   const given = request.settings.delimiter?.replace(/^(\\t|tab)$/i, '\t') ?? SEP_LINE.exec(file.head)?.[1];
   const { quote } = request.settings;
@@ -42,7 +42,7 @@ export async function detectDialect(reading: Reading, file: TextFile): Promise<D
   for (const delimiter of given ? [given] : present.length > 0 ? present : [',']) {
     const rows = await firstRows(file, { delimiter, quote });
     if (rows.length === 0) return undefined;
-    const header = findHeader(rows, request);
+    const header = findHeader(rows, reading);
     const width = header.row?.cells.length ?? header.names.length;
     const body = rows.slice(header.row ? rows.indexOf(header.row) : 0);
     const fitting =
@@ -59,7 +59,7 @@ export async function detectDialect(reading: Reading, file: TextFile): Promise<D
   if (!given && isOneColumn(header, rows)) {
     delimiter = NO_DELIMITER;
     rows = await firstRows(file, { delimiter, quote });
-    header = findHeader(rows, request);
+    header = findHeader(rows, reading);
   }
   checkHeader(reading, header, rows, file.name);
   const { text, line } = header.row ?? (rows[0] as Row);

@@ -1,6 +1,6 @@
 import { appendFile, open } from 'node:fs/promises';
 import { literal } from '../../core/sql.ts';
-import { BLANK, IRREGULAR, type Reading, type Scan } from '../scan.ts';
+import { BLANK, IRREGULAR, type ReadContext, type Scan } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
 import { bytesOf, fileNameSql, findFramed, locator } from '../text/direct.ts';
 import type { TextRecord } from '../text/records.ts';
@@ -37,7 +37,7 @@ function mayBeMisquoted(cell: string, { delimiter, quote, header: { names } }: D
                WHEN strlen(${cell}) >= ${names.length} THEN ${swallows} END`;
 }
 
-function describe(reading: Reading, run: FileGroup): Omit<Scan, 'query'> {
+function describe(reading: ReadContext, run: FileGroup): Omit<Scan, 'query'> {
   const files = run.map(({ file }) => file);
   const { delimiter, header } = run[0].dialect;
   const search = { find: findFramed(() => csvFramer(run[0].dialect)), headers: header.row ? 1 : 0 };
@@ -68,7 +68,7 @@ async function hasLongLine({ path, bytes }: LargeText): Promise<boolean> {
   }
 }
 
-export async function directScan(reading: Reading, run: FileGroup): Promise<Scan> {
+export async function directScan(reading: ReadContext, run: FileGroup): Promise<Scan> {
   const files = run.map(({ file }) => file);
   const { delimiter, quote, header } = run[0].dialect;
   const { names } = header;
@@ -127,7 +127,7 @@ function normalizer(dialect: Dialect): (records: TextRecord[], summaries?: Summa
   };
 }
 
-async function normalizedScan(reading: Reading, run: FileGroup): Promise<Scan> {
+async function normalizedScan(reading: ReadContext, run: FileGroup): Promise<Scan> {
   const { header } = run[0].dialect;
   const delimiter = copyDelimiter(run[0].dialect);
   const normalize = normalizer(run[0].dialect);

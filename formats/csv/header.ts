@@ -1,10 +1,10 @@
 import { DataError } from '../../core/errors.ts';
 import { plural, printable } from '../../core/text.ts';
-import { trimCell } from '../casts/sql.ts';
 import { checkColumnCount } from '../limits.ts';
 import { nameKey } from '../names.ts';
-import type { Reading } from '../scan.ts';
-import type { SourceRequest } from '../source.ts';
+import type { ReadContext } from '../scan.ts';
+import { trimCell } from '../text/sql.ts';
+
 import { warnOnce } from '../text/warnings.ts';
 import type { Row } from './cells.ts';
 import { isValue } from './syntax.ts';
@@ -33,21 +33,16 @@ export function commonest(numbers: number[]): number {
 }
 
 /** Finds the header among a file's first rows that are not blank. Rows above it are titles. */
-export function findHeader(rows: Row[], { shape, settings }: SourceRequest): Header {
+export function findHeader(rows: Row[], { request: { settings }, wanted: { required } }: ReadContext): Header {
   const table = rows.map(cellsOf);
   if (settings.header) {
     const given = settings.header.map(nameKey).join();
     const row = rows[table.findIndex((cells) => cells.slice(0, extent(cells)).map(nameKey).join() === given)];
     return { names: settings.header, row, recognized: row !== undefined };
   }
-  const required = Object.entries(shape.columns ?? {})
-    .filter(([, spec]) => spec.required)
-    .map(([name, spec]) => spec.from ?? name);
   const hasRequired = (cells: string[]) => {
     const keys = cells.map(nameKey);
-    return required.every((name) =>
-      [name, settings.columns?.[name] ?? []].flat().some((one) => keys.includes(nameKey(one))),
-    );
+    return required.every((names) => names.some((name) => keys.includes(nameKey(name))));
   };
   const matching = required.length > 0 ? table.findIndex(hasRequired) : -1;
   const index = matching >= 0 ? matching : likeliestHeader(rows, table);
@@ -97,7 +92,7 @@ export function isOneColumn({ names, row, recognized }: Header, rows: Row[]): bo
 
 /** Refuses a header that is too wide, or that is plainly a row of data. Warns of rows that a guess passes over. */
 export function checkHeader(
-  reading: Reading,
+  reading: ReadContext,
   { names, row, recognized }: Header,
   rows: Row[],
   file: string,

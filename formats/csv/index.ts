@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Format, InputFile, Reading, Scan, ScanBuilder } from '../scan.ts';
+import type { Format, InputFile, ReadContext, Scan, ScanBuilder } from '../scan.ts';
 import { copyText, type LargeText, openText, readChunks, type TextFile } from '../text/decode.ts';
 import { DirectFiles, evenRuns } from '../text/direct.ts';
 import { growthOf, noteCut } from '../text/growth.ts';
@@ -28,7 +28,7 @@ class CsvScanBuilder implements ScanBuilder {
   private readonly direct: DirectFiles;
   private previous: Dialect | undefined;
 
-  constructor(private readonly reading: Reading) {
+  constructor(private readonly reading: ReadContext) {
     this.direct = new DirectFiles(reading);
   }
 
@@ -99,7 +99,7 @@ class CsvScanBuilder implements ScanBuilder {
 }
 
 /** A copy from the header on. DuckDB's own `skip` counts lines differently among quotes and blank lines. */
-async function withoutTitles(reading: Reading, file: LargeText, { startLine }: Dialect): Promise<LargeText> {
+async function withoutTitles(reading: ReadContext, file: LargeText, { startLine }: Dialect): Promise<LargeText> {
   if (startLine === file.firstLine) return file;
   async function* rest() {
     let lines = startLine - file.firstLine;

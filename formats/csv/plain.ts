@@ -1,5 +1,5 @@
 import { literal } from '../../core/sql.ts';
-import type { InputField, Reading, Scan } from '../scan.ts';
+import type { InputField, ReadContext, Scan } from '../scan.ts';
 import { readChunks } from '../text/decode.ts';
 import { fileNameSql } from '../text/direct.ts';
 import { strictCsv } from '../text/spool.ts';
@@ -54,7 +54,7 @@ function fits(text: string, rows: RegExp): boolean {
 }
 
 /** `general`, or a faster scan for the same files if their first rows are plain. The rest is proven while it is read. */
-export async function plainScan({ work }: Reading, run: FileGroup, general: Scan): Promise<Scan> {
+export async function plainScan({ work }: ReadContext, run: FileGroup, general: Scan): Promise<Scan> {
   const { delimiter, quote, header } = run[0].dialect;
   const { names } = header;
   const isSimple = (header.row?.cells.length ?? names.length) === names.length && !header.row?.text.match(/[\r\n]/);

@@ -1,4 +1,4 @@
-import { trimCell } from '../casts/sql.ts';
+import { trimCell } from '../text/sql.ts';
 import { exactly, hasWidth, isValue, QUOTED_CELL, type Syntax, WHITESPACE } from './syntax.ts';
 
 // Quotes in files that do not follow the standard. The header's width tells which reading of them is meant.

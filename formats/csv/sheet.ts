@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DataError } from '../../core/errors.ts';
 import { printable } from '../../core/text.ts';
-import { trimCell } from '../casts/sql.ts';
 import { pathOf } from '../input.ts';
 import { nameKey } from '../names.ts';
-import type { Format, InputFile, Reading, Scan, ScanBuilder } from '../scan.ts';
+import type { Format, InputFile, ReadContext, Scan, ScanBuilder } from '../scan.ts';
+import { trimCell } from '../text/sql.ts';
 import { summariesOf } from './body.ts';
 import type { Row } from './cells.ts';
 import { checkHeader, findHeader, HEADER_SEARCH, isBlank } from './header.ts';
@@ -38,7 +38,7 @@ class SheetScanBuilder implements ScanBuilder {
   /** For each workbook whose other sheets were passed over, what to tell the user. */
   private readonly advice = new Map<string, string>();
 
-  constructor(private readonly reading: Reading) {}
+  constructor(private readonly reading: ReadContext) {}
 
   async add(file: InputFile): Promise<void> {
     const { sheet } = this.reading.request.settings;
@@ -106,7 +106,7 @@ class SheetScanBuilder implements ScanBuilder {
     const given = request.settings.header;
     const outer = marginOf(rows, given);
     const first = padded(withoutMargin(rows.slice(0, HEADER_SEARCH), outer));
-    const header = findHeader(first, request);
+    const header = findHeader(first, this.reading);
     checkHeader(this.reading, header, first, file, this.advice.get(file));
     const headerLine = header.row?.line ?? 0;
     // A title may stand further left than the table.

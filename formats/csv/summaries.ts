@@ -1,4 +1,4 @@
-import { trimCell } from '../casts/sql.ts';
+import { trimCell } from '../text/sql.ts';
 import type { Row } from './cells.ts';
 import { isBlank } from './header.ts';
 

@@ -1,4 +1,4 @@
-import { trimCell } from '../casts/sql.ts';
+import { trimCell } from '../text/sql.ts';
 
 /** As a delimiter: any run of spaces and tabs. */
 export const WHITESPACE = 'whitespace';

@@ -1,7 +1,7 @@
 import { literal } from '../../core/sql.ts';
-import { startsUnpadded, stripped, trimCell } from '../casts/sql.ts';
-import { BLANK, type InputField, type Reading, type Scan } from '../scan.ts';
+import { BLANK, type InputField, type ReadContext, type Scan } from '../scan.ts';
 import { Spool } from '../text/spool.ts';
+import { startsUnpadded, stripped, trimCell } from '../text/sql.ts';
 import type { Row } from './cells.ts';
 import { isBlank } from './header.ts';
 import { isCommaSeparated } from './syntax.ts';
@@ -35,7 +35,7 @@ export class RowTable {
   private readonly files: string[] = [];
 
   constructor(
-    { work }: Reading,
+    { work }: ReadContext,
     readonly names: string[],
     /** Undefined for a sheet. */
     readonly delimiter?: string,

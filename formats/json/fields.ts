@@ -1,8 +1,8 @@
 import { literal } from '../../core/sql.ts';
-import { bind, isAmong } from '../casts/sql.ts';
 import { checkColumnCount, LIMITS } from '../limits.ts';
 import { nameKeySql } from '../names.ts';
-import type { InputField, OpenFields, Reading, Scan } from '../scan.ts';
+import type { InputField, OpenFields, ReadContext, Scan } from '../scan.ts';
+import { bind, isAmong } from '../text/sql.ts';
 import { exactNumber, mayBeRounded } from './numbers.ts';
 
 /** A scan's records before their fields are known: `query` has `__json`, which is an object or null, and `__file`. */
@@ -27,7 +27,13 @@ export function noteNames(names: Set<string>, text: string): boolean {
 const pointer = (name: string) => literal(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`);
 
 /** `record` is the text of the whole record, which is touched only for unusual values. */
-export function jsonField(reading: Reading, name: string, sql: string, record: string, isNumber?: string): InputField {
+export function jsonField(
+  reading: ReadContext,
+  name: string,
+  sql: string,
+  record: string,
+  isNumber?: string,
+): InputField {
   isNumber ??= `(json_type(${record}, ${pointer(name)}) <> 'VARCHAR')`;
   const isRounded = `CASE WHEN ${mayBeRounded(reading, name, sql)} THEN ${isNumber} END`;
   return {
@@ -81,7 +87,7 @@ function openFields(fields: InputField[]): OpenFields {
 }
 
 /** Each record is parsed into a map, so that it may have any fields. */
-export function jsonScan(reading: Reading, records: JsonRecords, names: string[], complete = false): Scan {
+export function jsonScan(reading: ReadContext, records: JsonRecords, names: string[], complete = false): Scan {
   const { files, bytes, origins, verifyEncoding, fallback } = records;
   checkColumnCount(files[0] ?? '', names.length);
   const fields = names.map((name, index) => jsonField(reading, name, `__c${index}`, '__json'));
@@ -103,7 +109,7 @@ export function jsonScan(reading: Reading, records: JsonRecords, names: string[]
 }
 
 /** The known names, then the others in the order in which records have them. */
-async function allNames({ work }: Reading, { query }: JsonRecords, known: string[]): Promise<string[]> {
+async function allNames({ work }: ReadContext, { query }: JsonRecords, known: string[]): Promise<string[]> {
   const found = await work.session.rows<{ name: string }>(
     `SELECT name FROM (SELECT DISTINCT json_keys(__json) AS names FROM (${query})), unnest(names) WITH ORDINALITY AS _(name, place)
      GROUP BY name ORDER BY min(place), name LIMIT ${LIMITS.columns + 1}`,

@@ -1,6 +1,6 @@
 import { pathList } from '../../core/sql.ts';
 import { LIMITS } from '../limits.ts';
-import { type Format, type InputFile, IRREGULAR, type Reading, type Scan, type ScanBuilder } from '../scan.ts';
+import { type Format, type InputFile, IRREGULAR, type ReadContext, type Scan, type ScanBuilder } from '../scan.ts';
 import { isLarge, type LargeText, openText, type TextFile } from '../text/decode.ts';
 import { bytesOf, DirectFiles, evenRuns, fileNameSql, locator } from '../text/direct.ts';
 import { growthOf, noteCut } from '../text/growth.ts';
@@ -34,7 +34,7 @@ class JsonScanBuilder implements ScanBuilder {
 
   private readonly direct: DirectFiles;
 
-  constructor(private readonly reading: Reading) {
+  constructor(private readonly reading: ReadContext) {
     this.direct = new DirectFiles(reading);
   }
 
@@ -77,7 +77,7 @@ class JsonScanBuilder implements ScanBuilder {
 }
 
 /** The fastest scan that may do for large files, going by the field names at their start. */
-function linesScan(reading: Reading, run: [Lines, ...Lines[]]): Promise<Scan> {
+function linesScan(reading: ReadContext, run: [Lines, ...Lines[]]): Promise<Scan> {
   const [files, names] = [run.map(({ file }) => file), [...run[0].names]];
   const general = directScan(reading, files, names);
   return names.length > 0 ? regularScan(reading, files, general, run[0].dotted) : Promise.resolve(general);
@@ -103,7 +103,7 @@ class RecordTable {
   private readonly files: string[] = [];
   private readonly names = new Set<string>();
 
-  constructor(private readonly reading: Reading) {
+  constructor(private readonly reading: ReadContext) {
     this.spool = new Spool(reading.work, []);
   }
 
@@ -141,7 +141,7 @@ export function linesQuery(files: LargeText[], irregular = 'false'): string {
                                    compression = 'uncompressed', hive_partitioning = false)`;
 }
 
-function directScan(reading: Reading, files: LargeText[], names: string[]): Scan {
+function directScan(reading: ReadContext, files: LargeText[], names: string[]): Scan {
   const mayBeTooDeep = `strlen(json) > ${2 * LIMITS.nesting}
     AND strlen(json) - strlen(replace(replace(json, '{', ''), '[', '')) > ${LIMITS.nesting}`;
   const records = {

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { appendFile } from 'node:fs/promises';
 import { LIMITS } from '../limits.ts';
-import type { Reading, Scan } from '../scan.ts';
+import type { ReadContext, Scan } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
 import { bytesOf, evenRuns, findFramed, locator } from '../text/direct.ts';
 import type { Framer } from '../text/records.ts';
@@ -38,7 +38,7 @@ export class MessageLog {
   private written = 0;
 
   constructor(
-    private readonly reading: Reading,
+    private readonly reading: ReadContext,
     readonly name: string,
     private readonly describe: (offset: number) => string,
   ) {}
@@ -135,7 +135,7 @@ const byLine: Framer = (text, start) => {
 };
 
 /** The messages as scans, in order. A small batch also has the `known` fields, which its few messages may all lack. */
-export async function messageScans(reading: Reading, logs: MessageLog[], known: string[]): Promise<Scan[]> {
+export async function messageScans(reading: ReadContext, logs: MessageLog[], known: string[]): Promise<Scan[]> {
   const all = logs.flatMap((log) => log.files.map((file) => ({ file, log })));
   const scans: Scan[] = [];
   for (const run of evenRuns(all, reading.work.lanes)) {

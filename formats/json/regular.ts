@@ -1,12 +1,10 @@
 import { writeFile } from 'node:fs/promises';
 import { literal, pathList } from '../../core/sql.ts';
 import { LIMITS } from '../limits.ts';
-import { type InputField, IRREGULAR, type Reading, type Scan } from '../scan.ts';
-import { missingColumns } from '../shaping/columns.ts';
+import { type InputField, IRREGULAR, type ReadContext, type Scan } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
 import { fileNameSql } from '../text/direct.ts';
 import { jsonField } from './fields.ts';
-import { declaredTypes } from './numbers.ts';
 
 /**
  * The fastest path, for JSON Lines whose records are all sound and have no fields but those of `general`. It never
@@ -14,14 +12,14 @@ import { declaredTypes } from './numbers.ts';
  * bytes that are not UTF-8, which DuckDB refuses here.
  */
 export async function regularScan(
-  reading: Reading,
+  reading: ReadContext,
   files: LargeText[],
   general: Scan,
   /** Fields that start with strings such as `"1987654321.174"`, which as text could not be told from rounded numbers. */
   dotted: Set<string>,
 ): Promise<Scan> {
   const names = general.fields.map(({ name }) => name);
-  const asJson = new Set([...dotted, ...rescuedFields(reading, general)]);
+  const asJson = new Set([...dotted, ...reading.wanted.keptAsJson(general)]);
   // DuckDB reports an unknown field only where it has detected the columns itself, and all of them are used. So it
   // detects them from a record of our making, in which every field is text, or else null, which keeps it JSON.
   const model = await reading.work.scratchPath('.json');
@@ -73,12 +71,4 @@ export async function regularScan(
     },
     fallback: async () => [general],
   };
-}
-
-/** The fields that no column reads, where a column keeps such fields. A layout or a query may read any. */
-function rescuedFields(reading: Reading, scan: Scan): string[] {
-  const { shape, settings } = reading.request;
-  const keepsThem = Object.values(shape.columns ?? {}).some(({ type }) => type === 'unknownFields');
-  if (!keepsThem || settings.query || missingColumns(reading, scan).length > 0) return [];
-  return scan.fields.flatMap(({ name }) => (declaredTypes(reading, name).length > 0 ? [] : name));
 }

@@ -4,7 +4,7 @@ import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { getBOMEncoding, legacyHookDecode, normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
 import { DataError, UsageError } from '../../core/errors.ts';
-import type { InputFile, Reading } from '../scan.ts';
+import type { InputFile, ReadContext } from '../scan.ts';
 
 /** UTF-8 text without a byte-order mark: in memory, or on disk with its start in memory. */
 export interface TextFile {
@@ -48,7 +48,7 @@ export async function* readChunks(path: string, signal?: AbortSignal): AsyncGene
 export const chunksOf = ({ whole, path, head }: InputFile, signal?: AbortSignal) =>
   whole || !path ? [head] : readChunks(path, signal);
 
-function encodingOf({ request }: Reading, file: InputFile): string {
+function encodingOf({ request }: ReadContext, file: InputFile): string {
   const { encoding: label = 'utf-8' } = request.settings;
   const encoding = normalizeEncoding(label);
   if (encoding && encoding !== 'replacement') return getBOMEncoding(file.head) ?? encoding;
@@ -66,7 +66,7 @@ interface TextOptions {
 }
 
 /** A file as UTF-8. A large one is used where it lies, unless it has to be converted. */
-export async function openText(reading: Reading, file: InputFile, options: TextOptions = {}): Promise<TextFile> {
+export async function openText(reading: ReadContext, file: InputFile, options: TextOptions = {}): Promise<TextFile> {
   const { name, path, head } = file;
   const encoding = encodingOf(reading, file);
   if (BINARY.test(legacyHookDecode(head.subarray(0, 64), encoding)) && head.some(Boolean)) {
@@ -94,7 +94,7 @@ export async function openText(reading: Reading, file: InputFile, options: TextO
   return { ...(await onDisk(name, path, 1)), verify };
 }
 
-async function* decoded(reading: Reading, file: InputFile, encoding: string, { mayBeCut }: TextOptions) {
+async function* decoded(reading: ReadContext, file: InputFile, encoding: string, { mayBeCut }: TextOptions) {
   const decoder = new TextDecoder(encoding, { fatal: true });
   let soundBytes = 0;
   try {
@@ -119,7 +119,7 @@ function encodingFix(setting: string, { head, grownFrom }: InputFile): string {
 }
 
 /** A decoder does not say where it failed, so the bytes after `soundBytes` are given to it one at a time. */
-async function undecodableLine({ work }: Reading, file: InputFile, encoding: string, soundBytes: number) {
+async function undecodableLine({ work }: ReadContext, file: InputFile, encoding: string, soundBytes: number) {
   const decoder = new TextDecoder(encoding, { fatal: true });
   let [line, offset, previous] = [1, 0, ''];
   for await (const chunk of chunksOf(file, work.signal)) {
@@ -160,7 +160,7 @@ async function isAllUtf8(path: string, signal?: AbortSignal): Promise<boolean> {
 
 /** Writes text to a scratch file, without the byte-order mark that it may start with. */
 export async function copyText(
-  { work }: Reading,
+  { work }: ReadContext,
   name: string,
   chunks: AsyncIterable<Buffer | string> | string[],
   firstLine: number,

@@ -1,6 +1,6 @@
 import { total } from '../../core/numbers.ts';
 import { literal } from '../../core/sql.ts';
-import { IrregularInput, type Reading, type Scan } from '../scan.ts';
+import { IrregularInput, type ReadContext, type Scan } from '../scan.ts';
 import { copyText, isLarge, type LargeText, type TextFile } from './decode.ts';
 import { type Framer, recordsOf, type TextRecord } from './records.ts';
 import { Spool } from './spool.ts';
@@ -42,7 +42,7 @@ export function evenRuns<Item extends { file: LargeText }>(items: Item[], lanes:
 export class DirectFiles {
   private smallInARow = 0;
 
-  constructor(private readonly reading: Reading) {}
+  constructor(private readonly reading: ReadContext) {}
 
   /** The file on disk, without its head in memory; undefined if it is for the reference reader. */
   async take(file: TextFile, followsDirect: boolean): Promise<LargeText | undefined> {
@@ -75,7 +75,7 @@ export interface Search<File extends TextFile> {
 
 /** `Scan.origins` for a fast path. It also proves that DuckDB saw as many records as the reference reader does. */
 export function locator<File extends TextFile>(
-  { work }: Reading,
+  { work }: ReadContext,
   files: File[],
   { find, headers, place }: Search<File>,
 ): Scan['origins'] {

@@ -1,7 +1,7 @@
 import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { openInput } from '../input.ts';
-import type { InputFile, Reading } from '../scan.ts';
+import type { InputFile, ReadContext } from '../scan.ts';
 import { copyText, openText, readChunks, type TextFile } from './decode.ts';
 import { type Framer, recordsOf, type TextRecord, textChunks } from './records.ts';
 
@@ -26,7 +26,12 @@ export interface Framing {
 }
 
 /** Compares the records that a file had with those that it has. `file` is the text of all of it. */
-export async function growthOf(reading: Reading, input: InputFile, file: TextFile, framing: Framing): Promise<Growth> {
+export async function growthOf(
+  reading: ReadContext,
+  input: InputFile,
+  file: TextFile,
+  framing: Framing,
+): Promise<Growth> {
   const { work } = reading;
   const { path = '', bytes = 0 } = input.grownFrom ?? {};
   const { start, firstLine } =
@@ -68,7 +73,7 @@ export async function growthOf(reading: Reading, input: InputFile, file: TextFil
 }
 
 /** Has the rows and rejects of these records replaced. */
-export function noteCut({ replaced }: Reading, { grownFrom }: InputFile, records: TextRecord[]): void {
+export function noteCut({ replaced }: ReadContext, { grownFrom }: InputFile, records: TextRecord[]): void {
   if (grownFrom && records.length > 0)
     replaced?.push({ name: grownFrom.name, cut: records.map(({ line, text, flaw }) => ({ line, text, flaw })) });
 }
@@ -78,7 +83,7 @@ async function* oneByOne(groups: AsyncIterable<TextRecord[]>): AsyncGenerator<Te
 }
 
 /** The last line among a file's first bytes before which every line is a record. Searching is far quicker than framing. */
-async function lastPlainLine({ work }: Reading, path: string, bytes: number, { quote }: Framing) {
+async function lastPlainLine({ work }: ReadContext, path: string, bytes: number, { quote }: Framing) {
   const found = { start: 0, firstLine: 1 };
   let offset = 0;
   for await (const chunk of readChunks(path, work.signal)) {

@@ -1,4 +1,4 @@
-import { type BatchFile, hidesPositions } from '../../engine/batches.ts';
+import { hidesPositions, type StagedFile } from '../../engine/staged-files.ts';
 import { holdExactly } from '../../lake/delta/file-columns.ts';
 import { type AddFile, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { resolvePath } from '../../lake/delta/paths.ts';
@@ -6,20 +6,20 @@ import { mappingMode } from '../../lake/delta/protocol.ts';
 import { recordCount } from '../../lake/delta/statistics.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { sourceFileName } from '../listing.ts';
-import type { Reading, Scan } from '../scan.ts';
+import type { ReadContext, Scan } from '../scan.ts';
 import { typedScan } from './scan.ts';
 
 /** The rows in these files of a table. */
 export async function deltaScan(
-  { work, request }: Reading,
+  { work, request }: ReadContext,
   snapshot: Snapshot,
   files: readonly AddFile[],
+  mayPin: boolean,
 ): Promise<Scan> {
   const name = sourceFileName(request, snapshot.location);
   const query = await snapshotQuery(work, snapshot, { files });
   const scan = typedScan({ files: [name], relation: `(${query})`, schema: await work.session.describe(query) });
-  // Without a shape, the rows are about to be queried or loaded, and no later step reads the files.
-  return request.shape.columns ? { ...scan, pinnable: await plainFiles(work, snapshot, files) } : scan;
+  return mayPin ? { ...scan, pinnable: await plainFiles(work, snapshot, files) } : scan;
 }
 
 /** The files, if a plain read of them gives the table's rows. */
@@ -27,7 +27,7 @@ async function plainFiles(
   work: Workspace,
   snapshot: Snapshot,
   files: readonly AddFile[],
-): Promise<BatchFile[] | undefined> {
+): Promise<StagedFile[] | undefined> {
   const { schema, partitionColumns, location } = snapshot;
   if (partitionColumns.length > 0 || mappingMode(snapshot) !== 'none' || hidesPositions(schema)) return undefined;
   if (files.length === 0 || files.some((file) => file.deletionVector || recordCount(file) === undefined))

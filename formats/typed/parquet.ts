@@ -1,10 +1,10 @@
 import { DataError, messageOf } from '../../core/errors.ts';
 import { isRemote } from '../../core/location.ts';
 import { parquetScan, pathList } from '../../core/sql.ts';
-import { hidesPositions } from '../../engine/batches.ts';
 import { checkNesting } from '../../engine/schema.ts';
+import { hidesPositions } from '../../engine/staged-files.ts';
 import { pathOf } from '../input.ts';
-import type { Format, InputFile, Reading, Scan } from '../scan.ts';
+import type { Format, InputFile, ReadContext, Scan } from '../scan.ts';
 import { fileNameSql } from '../text/direct.ts';
 import { typedScan } from './scan.ts';
 
@@ -45,7 +45,7 @@ export const parquet: Format = {
 };
 
 /** Reads the footers. If that fails, halving the list finds the file to blame. */
-async function measured(reading: Reading, files: ParquetInput[]): Promise<Measured[]> {
+async function measured(reading: ReadContext, files: ParquetInput[]): Promise<Measured[]> {
   const paths = pathList(files.map((file) => file.path));
   try {
     const found = await reading.work.session.rows<Footer & { file_name: string }>(
@@ -67,7 +67,7 @@ async function measured(reading: Reading, files: ParquetInput[]): Promise<Measur
   }
 }
 
-async function parquetScans(reading: Reading, files: Measured[]): Promise<Scan[]> {
+async function parquetScans(reading: ReadContext, files: Measured[]): Promise<Scan[]> {
   const relationOf = (some: Measured[]) => parquetScan(some.map(({ path }) => path));
   const schema = await reading.work.session.describe(`FROM ${relationOf(files.slice(0, 1))}`);
   checkNesting(files[0]?.name ?? '', schema);

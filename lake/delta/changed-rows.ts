@@ -1,5 +1,5 @@
 import { ident } from '../../core/sql.ts';
-import type { Batches } from '../../engine/batches.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import type { Workspace } from '../workspace.ts';
 import type { FileChanges } from './history.ts';
 import { snapshotQuery } from './scan.ts';
@@ -47,7 +47,7 @@ export async function changedRows(
   work: Workspace,
   snapshot: Snapshot,
   files: Files,
-): Promise<{ added: Batches; removed: string }> {
+): Promise<{ added: StagedFiles; removed: string }> {
   const rowsOf = (side: keyof Files, position = false) =>
     snapshotQuery(work, snapshot, { files: files[side], position });
   if (files.added.length === 0 || files.removed.length === 0)

@@ -1,7 +1,7 @@
 import { total } from '../../core/numbers.ts';
 import { ident, parquetScan, pathList } from '../../core/sql.ts';
-import { storedFields } from '../../engine/batches.ts';
 import { type DataType, type Field, isNumber, type Schema } from '../../engine/schema.ts';
+import { storedFields } from '../../engine/staged-files.ts';
 import type { Workspace } from '../workspace.ts';
 import { timeBound } from './portable-statistics.ts';
 import { allTypes } from './protocol.ts';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { isRemote, joinLocation, type Location } from '../../core/location.ts';
-import { type Batches, storedFields } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
+import { type StagedFiles, storedFields } from '../../engine/staged-files.ts';
 import { type Partition, splitByPartition } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
 import type { AddFile } from './actions.ts';
@@ -40,7 +40,7 @@ export async function writeDataFiles(
 export async function adoptDataFiles(
   work: Workspace,
   table: Location,
-  batches: Batches,
+  batches: StagedFiles,
   schema: Schema,
 ): Promise<NewFile[] | undefined> {
   if (batches.projection || !sameColumns(batches.schema, schema)) return undefined;

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { DataError } from '../../core/errors.ts';
 import type { Location } from '../../core/location.ts';
-import type { Batches } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import { type PartitionValues, partitionFields } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
 import { fileKey } from './actions.ts';
@@ -55,7 +55,7 @@ export interface PreparedWrite {
 export async function prepareWrite(
   work: Workspace,
   location: Location,
-  batches: Batches,
+  batches: StagedFiles,
   options: WriteOptions,
 ): Promise<PreparedWrite> {
   const { mode, mergeSchema = false, rewrite, backfill } = options;

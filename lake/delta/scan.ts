@@ -1,8 +1,8 @@
 import { DataError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { ident, literal, pathList } from '../../core/sql.ts';
-import { assertNoPosition, hidesPositions } from '../../engine/batches.ts';
 import { checkNesting, emptyQuery, type Field, sqlType } from '../../engine/schema.ts';
+import { assertNoPosition, hidesPositions } from '../../engine/staged-files.ts';
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, damaged } from './actions.ts';
 import { notDeleted } from './deletion-vectors.ts';

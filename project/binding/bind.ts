@@ -3,9 +3,9 @@ import { unterminated } from '../../core/sql.ts';
 import { shortName, suggestion } from '../../core/text.ts';
 import { errorInOptions, writtenQuery } from '../../dag/query-errors.ts';
 import { hasLogic, OWN_VIEWS, type Table } from '../../dag/table.ts';
-import { emptyBatches } from '../../engine/batches.ts';
 import { emptyQuery, type Schema } from '../../engine/schema.ts';
 import { QueryError } from '../../engine/session.ts';
+import { noStagedFiles } from '../../engine/staged-files.ts';
 import { Catalog, tableLocation, uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import { findField, sameColumns } from '../../lake/delta/evolution.ts';
@@ -239,7 +239,7 @@ async function bindQuery(context: Context, table: Table, { views, names, absent,
 /** Tries the table's options on no rows. Its way of writing may add columns. */
 async function writtenColumns(context: Context, table: Table, selected: Schema): Promise<Schema> {
   const { orderBy, partitionBy = [], incremental, withPosition } = table;
-  const rows = emptyBatches(selected.filter(({ name }) => !withPosition || name !== '_position'));
+  const rows = noStagedFiles(selected.filter(({ name }) => !withPosition || name !== '_position'));
   if (orderBy) await context.work.session.describe(`FROM (${emptyQuery(selected)}) ORDER BY ${orderBy}`);
   const batch = { now: Date.now(), rebuilds: true, shards: 1, inputs: {}, newRows: 0, base: {} };
   const { schema } = (await resolveShards(context, table, batch, [{ rows, rejects: [], warnings: [] }])).rows;

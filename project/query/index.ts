@@ -4,7 +4,6 @@ import type { TextFile } from '../../core/text-file.ts';
 import type { Answer } from '../../dag/define.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import type { Table } from '../../dag/table.ts';
-import type { SourceRequest } from '../../formats/source.ts';
 import { ambiguous, Catalog, isBuiltIn, matchingNames, storedName, uniqueName } from '../../lake/catalog.ts';
 import { requireRun } from '../../lake/runs.ts';
 import { bindTables } from '../../lake/sql/bind.ts';
@@ -14,6 +13,7 @@ import { narrowed } from '../../runner/compute/open-step.ts';
 import type { Context } from '../../runner/context.ts';
 import { sourceRequest } from '../../runner/sources/locate.ts';
 import { sourceQuery } from '../../sources/index.ts';
+import type { SourceRequest } from '../../sources/source.ts';
 import { viewsFor } from './views.ts';
 
 export interface QueryOptions {

@@ -3,8 +3,8 @@ import { merged } from '../../core/settings/overrides.ts';
 import { ident } from '../../core/sql.ts';
 import { plural, shortName, suggestion } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
-import type { Batches } from '../../engine/batches.ts';
 import type { Field } from '../../engine/schema.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { countReasons } from '../../lake/rejects.ts';
 import { asPrinted, columnsIn, textOf, valuesOf } from '../../lake/sql/written-rows.ts';
@@ -136,7 +136,7 @@ function unboundAsUsage(error: unknown): never {
 const isSame = (one: string, other: string) => shortName(one).toLowerCase() === shortName(other).toLowerCase();
 
 /** Only the columns that the test names count. The order of rows does not, but their number does. */
-async function compare(work: Workspace, test: UnitTest, rows: Batches): Promise<Omit<TestResult, 'notes'>> {
+async function compare(work: Workspace, test: UnitTest, rows: StagedFiles): Promise<Omit<TestResult, 'notes'>> {
   const named = columnsIn(test.expect).map((name) => {
     const field = findField(rows.schema, name);
     if (field) return field;

@@ -2,7 +2,7 @@ import { hashOf } from '../../core/hash.ts';
 import { joinLocation } from '../../core/location.ts';
 import { fromStored, toStored } from '../../core/stored.ts';
 import { sinksOf, type Table } from '../../dag/table.ts';
-import type { Batches } from '../../engine/batches.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import { BATCH_APP } from '../../lake/committed-batch.ts';
 import { openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
@@ -21,7 +21,7 @@ export async function deliver(
   run: Run,
   table: Table,
   snapshot: Snapshot,
-  staged?: Batches,
+  staged?: StagedFiles,
 ): Promise<string[]> {
   const { project, work } = context;
   const sinks = sinksOf(project, table);
@@ -56,7 +56,7 @@ export async function deliverOnce(
   run: Run,
   table: Table,
   snapshot: Snapshot,
-  staged?: Batches,
+  staged?: StagedFiles,
 ): Promise<string[]> {
   const { project, work } = context;
   const sinks = sinksOf(project, table);

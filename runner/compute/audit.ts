@@ -3,7 +3,7 @@ import { ident, literal, pathList } from '../../core/sql.ts';
 import { plural, shortName } from '../../core/text.ts';
 import { type Check, requiredBy } from '../../dag/checks.ts';
 import type { Table } from '../../dag/table.ts';
-import { assertNoPosition, type Batches } from '../../engine/batches.ts';
+import { assertNoPosition, type StagedFiles } from '../../engine/staged-files.ts';
 import { combine } from '../../lake/combine.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { isNullKey } from '../../writes/keys.ts';
@@ -60,7 +60,7 @@ export async function audit(
 }
 
 /** Whether the files' footers show it, which spares reading a large batch. */
-async function hasNoNulls(work: Workspace, batches: Batches, columns: string[] | undefined): Promise<boolean> {
+async function hasNoNulls(work: Workspace, batches: StagedFiles, columns: string[] | undefined): Promise<boolean> {
   const isPlain = (column: string) =>
     batches.schema.some(({ name, type }) => name === column && typeof type === 'string') &&
     !batches.omitted?.includes(column);

@@ -1,5 +1,5 @@
 import type { Table } from '../../dag/table.ts';
-import type { Batches } from '../../engine/batches.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import { combine } from '../../lake/combine.ts';
 import type { Audit, Batch, Staged } from '../../writes/mode.ts';
 import type { Shard } from '../batch.ts';
@@ -13,7 +13,7 @@ export async function resolveShards({ work }: Context, table: Table, batch: Batc
       work,
       shards.map(({ rows }) => rows),
       shards.length > 1 ? table.orderBy : undefined,
-    )) as Batches,
+    )) as StagedFiles,
     rejects: await combine(
       work,
       shards.flatMap(({ rejects }) => rejects),

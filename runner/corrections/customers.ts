@@ -2,8 +2,8 @@ import { folded, isIdColumn } from '../../core/personal.ts';
 import { ident } from '../../core/sql.ts';
 import type { Project } from '../../dag/project.ts';
 import type { Source } from '../../dag/table.ts';
-import type { Batches } from '../../engine/batches.ts';
 import type { Schema } from '../../engine/schema.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import { mappedName } from '../../formats/names.ts';
 import { uniqueName } from '../../lake/catalog.ts';
 import type { HashedIds } from '../../lake/erasure/log.ts';
@@ -59,10 +59,10 @@ export function maskingOf(project: Project, { name, source: own }: { name: strin
 /** Staged rows without the erased customers. */
 export async function withoutErased(
   context: Context,
-  batches: Batches,
+  batches: StagedFiles,
   erased: HashedIds,
   how?: Masking,
-): Promise<Batches> {
+): Promise<StagedFiles> {
   const rows = await context.work.query(batches);
   const mask = batches.rows > 0 && (await maskFor(context, rows, batches.schema, erased));
   return mask ? context.work.stage(mask.apply(rows, how)) : batches;

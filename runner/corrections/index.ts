@@ -1,6 +1,6 @@
 import type { Table } from '../../dag/table.ts';
 import { ErasureLog } from '../../lake/erasure/log.ts';
-import { asListed } from '../../sources/files/patterns.ts';
+import { asListed } from '../../sources/kinds/files/patterns.ts';
 import type { Context } from '../context.ts';
 import type { Plan } from '../plan.ts';
 import type { Request } from '../request.ts';

@@ -1,6 +1,6 @@
 import { STORED_ORIGIN } from '../../dag/provenance.ts';
 import type { Table } from '../../dag/table.ts';
-import type { Replaced } from '../../formats/source.ts';
+import type { Replaced } from '../../formats/scan.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { baseSnapshot } from '../../writes/delta.ts';

@@ -4,7 +4,7 @@ import { nearest, plural, printable, shellWord, shortName } from '../../core/tex
 import type { Table } from '../../dag/table.ts';
 import { refreshOptions } from '../../lake/checkpoints.ts';
 import type { SeenFile } from '../../lake/seen-files.ts';
-import { matching } from '../../sources/files/patterns.ts';
+import { matching } from '../../sources/kinds/files/patterns.ts';
 import type { Context } from '../context.ts';
 import type { ReadFile } from '../result.ts';
 import { FileLedger } from './files.ts';

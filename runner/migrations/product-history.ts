@@ -1,7 +1,7 @@
 import { unlessDataError } from '../../core/errors.ts';
 import { literal } from '../../core/sql.ts';
 import type { Table } from '../../dag/table.ts';
-import type { Batches } from '../../engine/batches.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import { tableLocation } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import { commitWrite, openSnapshot, prepareWrite, snapshotQuery } from '../../lake/delta/index.ts';
@@ -25,7 +25,7 @@ export async function seedProductHistory({ work }: Context, table: Table): Promi
   const runs = (await listRuns(work)).filter(
     ({ versions }) => bronzeProductDetails.name in versions && bronzeUserEvents.name in versions,
   );
-  let versions: Batches | undefined;
+  let versions: StagedFiles | undefined;
   for (const [index, run] of runs.entries()) {
     const [list, before] = [run.versions[bronzeProductDetails.name], runs[index - 1]];
     if (list === before?.versions[bronzeProductDetails.name]) continue;

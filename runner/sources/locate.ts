@@ -7,12 +7,12 @@ import { grouped, plural } from '../../core/text.ts';
 import type { Project } from '../../dag/project.ts';
 import { RESERVED } from '../../dag/registry.ts';
 import type { Source } from '../../dag/table.ts';
-import type { Batches } from '../../engine/batches.ts';
-import { METADATA_COLUMNS, ROUTINE_REASONS, type SourceRequest, type SourceResult } from '../../formats/source.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import { Catalog, uniqueName } from '../../lake/catalog.ts';
-import { exists } from '../../sources/kinds/files.ts';
+import { exists } from '../../sources/kinds/files/index.ts';
 import { kindOf } from '../../sources/kinds/index.ts';
-import { noMessages } from '../../sources/kinds/kafka.ts';
+import { noMessages } from '../../sources/kinds/kafka/index.ts';
+import { METADATA_COLUMNS, ROUTINE_REASONS, type SourceRequest, type SourceResult } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
 
 /** What to ask of a source. An absent one is nowhere, and has its columns and no records. */
@@ -89,7 +89,7 @@ export async function assertMostlyReadable(
   context: Context,
   source: Source,
   counts: Counts,
-  rejects: Batches[],
+  rejects: StagedFiles[],
 ): Promise<void> {
   const { name } = source;
   const { maxRejected } = context.project.settings;
@@ -108,7 +108,7 @@ export async function commonestReason(
   { project, work }: Context,
   source: Source,
   { reasons }: Counts,
-  rejects: Batches[],
+  rejects: StagedFiles[],
 ): Promise<[string, string?]> {
   const { columns = {}, exclude = {} } = sourceRequest(project, source).shape;
   const ordinary = [

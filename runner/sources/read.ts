@@ -1,11 +1,12 @@
 import type { Source, Table } from '../../dag/table.ts';
 import { hasLogic } from '../../dag/table.ts';
-import { emptyBatches } from '../../engine/batches.ts';
-import { AmbiguityError, type Replaced, type SourceRequest } from '../../formats/source.ts';
+import { noStagedFiles } from '../../engine/staged-files.ts';
+import type { Replaced } from '../../formats/scan.ts';
 import type { TableState } from '../../lake/checkpoints.ts';
 import { ErasureLog } from '../../lake/erasure/log.ts';
 import { readSource } from '../../sources/index.ts';
 import type { SourceChanges, Split } from '../../sources/kinds/kind.ts';
+import { AmbiguityError, type SourceRequest } from '../../sources/source.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
 import type { Extract, Restart, Shard, ShardRequest } from '../batch.ts';
 import { type Context, tableOf } from '../context.ts';
@@ -63,7 +64,7 @@ type Read = Omit<Shard, 'replaced'> & { replaced?: Replaced[] };
 async function nothingRead({ work }: Context, table: Table, extract: Extract): Promise<Read> {
   const stored = (await baseSnapshot(work, table, extract, 'records')) ?? (await baseSnapshot(work, table, extract));
   const counts = { read: 0, rejected: 0, excluded: 0, reasons: {}, decisions: {} };
-  return { rows: emptyBatches(stored?.schema ?? []), rejects: [], counts, warnings: [] };
+  return { rows: noStagedFiles(stored?.schema ?? []), rejects: [], counts, warnings: [] };
 }
 
 /** Without `splits`, all of the source is read. Erased customers are left out. */
@@ -95,7 +96,7 @@ export async function readSplits(
   const rows = erased ? await withoutErased(context, all, erased, maskingOf(project, table)) : all;
   return {
     // A table needs at least one column, even with no rows.
-    rows: rows.schema.length > 0 ? rows : emptyBatches([{ name: '_empty', type: 'string' }]),
+    rows: rows.schema.length > 0 ? rows : noStagedFiles([{ name: '_empty', type: 'string' }]),
     rejects: [erased ? await withoutErased(context, rejects, erased) : rejects],
     counts: { ...counts, read: counts.read - (all.rows - rows.rows) },
     warnings,

@@ -1,11 +1,11 @@
 import { DataError } from '../../core/errors.ts';
 import { type Location, resolveLocation } from '../../core/location.ts';
 import { plural } from '../../core/text.ts';
-import type { SourceRequest } from '../../formats/source.ts';
 import { deltaScan } from '../../formats/typed/delta.ts';
 import { Catalog, hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
 import { appendedSince, countRows, lastWriteTime, parseTime, requireSnapshot } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
+import type { SourceRequest } from '../source.ts';
 import type { SourceKind } from './kind.ts';
 
 /** A version of a table or, with `since`, what was appended after that version. */
@@ -53,7 +53,8 @@ export const delta: SourceKind<Versions> = {
     const snapshot = await requireSnapshot(reading.work, location, { version });
     const rows = since === undefined ? snapshot : await appendedSince(reading.work, snapshot, { id, version: since });
     if ('rewritten' in rows) throw new DataError(`${location} was replaced during the run.`, 'Run again.');
-    return [await deltaScan(reading, snapshot, rows.files)];
+    // Without a shape, the rows are about to be queried or loaded, and no later step reads the files.
+    return [await deltaScan(reading, snapshot, rows.files, Boolean(reading.request.shape.columns))];
   },
 };
 

@@ -1,13 +1,13 @@
 import type { SourceSettings } from '../../core/settings/source.ts';
 import type { ReaderFactory } from '../../formats/factory.ts';
-import type { Reading, Scan } from '../../formats/scan.ts';
-import type { SourceRequest } from '../../formats/source.ts';
+import type { Scan } from '../../formats/scan.ts';
 import type { Workspace } from '../../lake/workspace.ts';
+import type { Reading, SourceRequest } from '../source.ts';
 import { delta } from './delta.ts';
-import { files } from './files.ts';
-import { kafka } from './kafka.ts';
+import { files } from './files/index.ts';
+import { kafka } from './kafka/index.ts';
 import type { SourceKind, Split } from './kind.ts';
-import { postgres } from './postgres.ts';
+import { postgres } from './postgres/index.ts';
 import { replica } from './replica.ts';
 
 /** A source is of the first of these kinds that its settings match. */

@@ -1,11 +1,11 @@
 import type { Location } from '../../core/location.ts';
 import type { SourceSettings } from '../../core/settings/source.ts';
 import type { ReaderFactory } from '../../formats/factory.ts';
-import type { Reading, Scan } from '../../formats/scan.ts';
-import type { SourceRequest } from '../../formats/source.ts';
+import type { Scan } from '../../formats/scan.ts';
 import type { Position } from '../../lake/checkpoints.ts';
 import type { Segment } from '../../lake/seen-files.ts';
 import type { Workspace } from '../../lake/workspace.ts';
+import type { Reading, SourceRequest } from '../source.ts';
 
 /** A piece of a source that can be read on its own. It is plain JSON, and differs whenever its records may. */
 export interface Split {

@@ -3,8 +3,7 @@ import { ident, literal } from '../../core/sql.ts';
 import { plural } from '../../core/text.ts';
 import { emptyQuery } from '../../engine/schema.ts';
 import { jsonScan } from '../../formats/json/fields.ts';
-import type { Reading, Scan } from '../../formats/scan.ts';
-import { isOriginColumn, REPLICA_COLUMNS } from '../../formats/source.ts';
+import type { Scan } from '../../formats/scan.ts';
 import { typedScan } from '../../formats/typed/scan.ts';
 import { fullName, SOURCE_CATALOG, tableLocation } from '../../lake/catalog.ts';
 import { alike } from '../../lake/combine.ts';
@@ -13,6 +12,8 @@ import { findField } from '../../lake/delta/evolution.ts';
 import { commitsAfter, openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
+import type { Reading } from '../source.ts';
+import { isOriginColumn, REPLICA_COLUMNS } from '../source.ts';
 import type { SourceKind } from './kind.ts';
 
 /**

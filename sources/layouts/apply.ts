@@ -1,11 +1,12 @@
 import { DataError } from '../../core/errors.ts';
 import { printable } from '../../core/text.ts';
-import type { Reading, Scan } from '../../formats/scan.ts';
-import { missingColumns } from '../../formats/shaping/columns.ts';
+import type { Scan } from '../../formats/scan.ts';
 import { parseQuery } from '../query/execute.ts';
 import { queriedScans } from '../query/index.ts';
 import { hasAny, missingFrom } from '../query/signature.ts';
 import { fieldNames, someFiles, withAllFields } from '../scans.ts';
+import { missingColumns } from '../schema/columns.ts';
+import type { Reading } from '../source.ts';
 import { bestMatch, candidatesFor, type Layout, type Match, takenBy } from './index.ts';
 
 /** Whether a scan has the columns that the source requires, under their own names. */
@@ -13,7 +14,7 @@ function isPlain(reading: Reading, scan: Scan): boolean {
   const { request } = reading;
   const unmapped = { ...request, settings: { ...request.settings, columns: undefined } };
   const requiresAny = Object.values(request.shape.columns ?? {}).some(({ required }) => required);
-  return requiresAny && missingColumns({ ...reading, request: unmapped, warnings: new Set() }, scan).length === 0;
+  return requiresAny && missingColumns(unmapped, scan).length === 0;
 }
 
 function matchOf(reading: Reading, scan: Scan): Match | undefined {
@@ -57,7 +58,7 @@ function halfMatched(reading: Reading, scan: Scan, { layout, missing }: Match): 
   const { layout: setting } = request.settings;
   const lack = `${setting ? 'is to be' : 'looks like'} ${described(layout)}, but has no column ${missing.join(' or ')}.`;
   if (scan.open && !setting) return { ...scan, advice: `It ${lack}` };
-  const [ours] = missingColumns(reading, scan);
+  const [ours] = missingColumns(reading.request, scan);
   const mapping = `set sources.${request.name}.columns.${ours} to the name that ${ours} has there`;
   throw new DataError(
     `${scan.files[0]} ${lack} Its columns are: ${printable(fieldNames(scan).join(', '))}.`,

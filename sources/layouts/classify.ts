@@ -1,8 +1,8 @@
 import { jsonFramer } from '../../formats/json/framer.ts';
 import type { Classifier } from '../../formats/open.ts';
 import type { InputFile } from '../../formats/scan.ts';
-import type { SourceRequest } from '../../formats/source.ts';
 import { hasAny, signatureOf } from '../query/signature.ts';
+import type { SourceRequest } from '../source.ts';
 import { bestMatch, candidatesFor, type Layout, takenBy } from './index.ts';
 
 const NEWLINE = 0x0a;

@@ -1,7 +1,7 @@
 import { packagedSql } from '../../core/package.ts';
 import { LAYOUTS } from '../../core/settings/source.ts';
-import type { SourceRequest } from '../../formats/source.ts';
 import { hasAny, missingFrom, type Signature, signatureOf } from '../query/signature.ts';
+import type { SourceRequest } from '../source.ts';
 
 export type LayoutName = (typeof LAYOUTS)[number];
 

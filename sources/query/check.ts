@@ -1,10 +1,11 @@
 import { CartlakeError, UsageError } from '../../core/errors.ts';
 import type { ReaderFactory } from '../../formats/factory.ts';
 import type { Scan } from '../../formats/scan.ts';
-import type { SourceRequest } from '../../formats/source.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { kindOf } from '../kinds/index.ts';
 import { withAllFields } from '../scans.ts';
+import { startReading } from '../schema/reading.ts';
+import type { SourceRequest } from '../source.ts';
 import { parseQuery } from './execute.ts';
 import { queriedScans } from './index.ts';
 
@@ -24,7 +25,7 @@ export async function assertQueryBinds(work: Workspace, readers: ReaderFactory, 
   const { name, settings } = request;
   if (!settings.query) return;
   const query = await parseQuery(work.session, settings.query, `sources.${name}.query`);
-  const reading = { work, request, warnings: new Set<string>() };
+  const reading = startReading(work, request);
   const kind = await kindOf(work, request);
   const { splits } = await kind.changes(work, request);
   const open = (some: typeof splits) => kind.open(reading, readers, some);

@@ -1,8 +1,8 @@
-import { textOf } from '../../formats/casts/index.ts';
-import { trimmed } from '../../formats/casts/sql.ts';
 import { distinctNames, nameKey } from '../../formats/names.ts';
 import type { InputField, Scan } from '../../formats/scan.ts';
+import { trimmed } from '../../formats/text/sql.ts';
 import { fieldNames } from '../scans.ts';
+import { textOf } from '../schema/casts/index.ts';
 import { declaredColumns, type Names, type Signature } from './signature.ts';
 
 /** A column of the view `records`. */

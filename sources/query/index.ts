@@ -2,10 +2,11 @@ import { DataError } from '../../core/errors.ts';
 import { literal, parquetScan } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import { nameKey } from '../../formats/names.ts';
-import { BLANK, type InputField, type Reading, type Scan } from '../../formats/scan.ts';
-import { inputNames } from '../../formats/shaping/columns.ts';
-import { withMappedFields } from '../mappings.ts';
+import { BLANK, type InputField, type Scan } from '../../formats/scan.ts';
 import { fieldNames, someFiles, withAllFields } from '../scans.ts';
+import { inputNames } from '../schema/columns.ts';
+import { withMappedFields } from '../schema/mappings.ts';
+import type { Reading } from '../source.ts';
 import { cellText, fieldsNamed, recordColumns } from './columns.ts';
 import { execute, type Output, type Query } from './execute.ts';
 import { RECORDS } from './lineage.ts';
@@ -94,7 +95,7 @@ function rowIds(reading: Reading, rows: Scan): { field: InputField; value: strin
   return Object.entries(shape.columns ?? {})
     .filter(([, spec]) => spec.orRecordHash)
     .flatMap(([name, spec], index) => {
-      const [own] = inputNames(reading, { name, spec }).flatMap((one) => fieldsNamed(mapped, one));
+      const [own] = inputNames(reading.request, { name, spec }).flatMap((one) => fieldsNamed(mapped, one));
       // A mapping that finds nothing is an error, which a made-up id would hide.
       if (!own && settings.columns?.[name]) return [];
       const id = own ? `coalesce(${cellText(own)}, __hash)` : '__hash';

@@ -1,6 +1,6 @@
 import { literal } from '../../core/sql.ts';
 import type { Scan } from '../../formats/scan.ts';
-import { onScan, Replacement } from '../../formats/shaping/retry.ts';
+import { onScan, Replacement } from '../schema/retry.ts';
 import type { RecordRun } from './records.ts';
 
 /** A fast reader's records turned out not to be the reference reader's, so rows that were made from them do not count. */

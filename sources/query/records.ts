@@ -1,14 +1,15 @@
 import { ident, literal, parquetScan } from '../../core/sql.ts';
 import { MONEY, sqlType } from '../../engine/schema.ts';
-import { castOf, isText, type Target, textOf } from '../../formats/casts/index.ts';
-import { trimmed } from '../../formats/casts/sql.ts';
 import { snakeCase } from '../../formats/names.ts';
-import type { InputField, Reading, Scan } from '../../formats/scan.ts';
-import { numberTarget } from '../../formats/shaping/columns.ts';
-import { decided } from '../../formats/shaping/decide.ts';
-import { onScan } from '../../formats/shaping/retry.ts';
-import { AmbiguityError } from '../../formats/source.ts';
+import type { InputField, Scan } from '../../formats/scan.ts';
+import { trimmed } from '../../formats/text/sql.ts';
 import { onEachScan } from '../scans.ts';
+import { castOf, isText, type Target, textOf } from '../schema/casts/index.ts';
+import { numberTarget } from '../schema/columns.ts';
+import { decided } from '../schema/decide.ts';
+import { onScan } from '../schema/retry.ts';
+import type { Reading } from '../source.ts';
+import { AmbiguityError } from '../source.ts';
 import { cellText, exactText, type RecordColumn } from './columns.ts';
 import { RECORDS } from './lineage.ts';
 

@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { readConsistently } from '../../sources/files/consistent-read.ts';
+import { readConsistently } from '../../sources/kinds/files/consistent-read.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
 import { BRONZE, eventShop, HEADER, SILVER, sale, withFiles } from './support.ts';
 

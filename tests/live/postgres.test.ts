@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { postgres } from '../../sources/kinds/postgres.ts';
+import { postgres } from '../../sources/kinds/postgres/index.ts';
 import { pathsHolding, withFiles } from '../change/support.ts';
 import { changed, quickShop, zenithShop } from '../pipelines/support.ts';
 import { BRONZE, newDatabase } from './support.ts';

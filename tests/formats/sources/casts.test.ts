@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { AmbiguityError } from '../../../formats/source.ts';
+import { AmbiguityError } from '../../../sources/source.ts';
 import { manyLines, readCells, readFiles } from './support.ts';
 
 async function expectValues(type, pairs, settings, more) {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
-import { rounds } from '../../../formats/shaping/rounds.ts';
 import { evenRuns } from '../../../formats/text/direct.ts';
+import { rounds } from '../../../sources/schema/rounds.ts';
 import { EVENTS, manyLines, openProject } from './support.ts';
 
 const MB = 2 ** 20;

@@ -1,0 +1,54 @@
+import type { RecordBatch } from 'apache-arrow';
+import { CartlakeError, DataError, explained, messageOf } from '../../core/errors.ts';
+import { pathOf } from '../input.ts';
+import type { Format, ReadContext, Scan } from '../scan.ts';
+import { typedScan } from './scan.ts';
+
+type Read = (path: string, reading: ReadContext) => AsyncIterable<RecordBatch>;
+
+/** A format whose reader gives Arrow record batches. */
+export function batchFormat(format: Omit<Format, 'open'>, read: Read): Format {
+  async function* batchesOf(reading: ReadContext, name: string, path: string) {
+    try {
+      yield* read(path, reading);
+    } catch (thrown) {
+      reading.work.signal?.throwIfAborted();
+      const error = explained(thrown);
+      if (error instanceof CartlakeError) throw error;
+      const problem = `${name} cannot be read as ${format.name}: ${messageOf(error).replace(/\.$/, '')}.`;
+      throw new DataError(problem, 'Check the file, or copy it again.', { cause: error });
+    }
+  }
+  return {
+    ...format,
+    open(reading) {
+      const { work } = reading;
+      const scans: Scan[] = [];
+      return {
+        async add(file) {
+          const query = await work.fromArrow(batchesOf(reading, file.name, await pathOf(work, file)));
+          if (!query) return;
+          scans.push(
+            typedScan({ files: [file.name], relation: `(${query})`, schema: await work.session.describe(query) }),
+          );
+        },
+        finish: async () => scans,
+      };
+    },
+  };
+}
+
+export const arrow = batchFormat(
+  { name: 'arrow', extensions: ['arrow', 'arrows', 'feather', 'ipc'], magic: /^(?:ARROW1\0\0|\xff{4})/ },
+  async function* (path) {
+    yield* (await import('../arrow.ts')).readArrow(path);
+  },
+);
+
+export const orc = batchFormat(
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: a header row may start with ORC, but no such byte follows
+  { name: 'orc', extensions: ['orc'], magic: /^ORC.{0,2}[\0-\x08]/s },
+  async function* (path, { work }) {
+    yield* (await import('../orc/index.ts')).readOrc(path, { signal: work.signal });
+  },
+);

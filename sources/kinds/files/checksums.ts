@@ -1,0 +1,75 @@
+import { createHash } from 'node:crypto';
+import { closeSync, createReadStream, openSync, read, readSync } from 'node:fs';
+import { setImmediate as breathe } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { crc32 } from 'node:zlib';
+import { codeOf, explained, TransientError } from '../../../core/errors.ts';
+import type { SeenFile } from '../../../lake/seen-files.ts';
+
+export const HEAD_BYTES = 1024;
+const CHUNK = 2 ** 21;
+const readLater = promisify(read);
+
+export const headHash = (head: Buffer): string =>
+  createHash('sha256').update(head.subarray(0, HEAD_BYTES)).digest('base64url').slice(0, 11);
+
+/** Blocking reads are several times faster on small files; regular pauses let heartbeats through. */
+export class Checksums {
+  private buffers: [Buffer, Buffer] = [Buffer.allocUnsafe(CHUNK), Buffer.allocUnsafe(CHUNK)];
+  private opened = 0;
+
+  constructor(private readonly signal?: AbortSignal) {}
+
+  /** A file's first bytes. */
+  head(path: string, bytes: number): Promise<Buffer> {
+    return this.withFile(path, async (descriptor) => {
+      const head = Buffer.allocUnsafe(Math.min(bytes, HEAD_BYTES));
+      return head.subarray(0, readSync(descriptor, head));
+    });
+  }
+
+  /** The CRC-32 of a file's first bytes. It goes on from the checksum of fewer of them, if that is known. */
+  of(path: string, bytes: number, known?: Pick<SeenFile, 'bytes' | 'checksum'>): Promise<number> {
+    return this.withFile(path, async (descriptor) => {
+      let [position, checksum] = known && known.checksum !== null ? [known.bytes, known.checksum] : [0, 0];
+      let [buffer, spare] = this.buffers;
+      const wanted = () => Math.min(CHUNK, bytes - position);
+      for (
+        let length = readSync(descriptor, buffer, 0, wanted(), position);
+        length > 0;
+        [buffer, spare] = [spare, buffer]
+      ) {
+        position += length;
+        // Another thread reads the next chunk while this one is summed.
+        const next = position < bytes ? readLater(descriptor, spare, 0, wanted(), position) : undefined;
+        checksum = crc32(buffer.subarray(0, length), checksum);
+        length = (await next)?.bytesRead ?? 0;
+        this.signal?.throwIfAborted();
+      }
+      return checksum;
+    });
+  }
+
+  /** Whether a file begins with all the bytes of one that was read. */
+  async startsWith(path: string, { bytes, checksum, head, tag }: SeenFile): Promise<boolean> {
+    if (head && head !== headHash(await this.head(path, bytes))) return false;
+    if (checksum !== null) return checksum === (await this.of(path, bytes));
+    // The tag of an object that was uploaded in one part is the MD5 of its bytes.
+    const md5 = createHash('md5');
+    if (bytes === 0 || !/^"?[\da-f]{32}"?$/.test(tag)) return false;
+    for await (const chunk of createReadStream(path, { end: bytes - 1 })) md5.update(chunk);
+    return tag.includes(md5.digest('hex'));
+  }
+
+  private async withFile<Result>(path: string, use: (descriptor: number) => Promise<Result>): Promise<Result> {
+    if (++this.opened % 40 === 0) await breathe(undefined, { signal: this.signal });
+    let descriptor: number;
+    try {
+      descriptor = openSync(path, 'r');
+    } catch (cause) {
+      if (codeOf(cause) !== 'ENOENT') throw explained(cause);
+      throw new TransientError(`${path} went away while it was being read.`, 'Run again.', { cause });
+    }
+    return use(descriptor).finally(() => closeSync(descriptor));
+  }
+}

@@ -1,0 +1,68 @@
+import { createReadStream, createWriteStream, statSync } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { TransientError } from '../../../core/errors.ts';
+import { isRemote } from '../../../core/location.ts';
+import type { SeenFile } from '../../../lake/seen-files.ts';
+import { storedFile } from '../../../lake/storage/local.ts';
+import type { Workspace } from '../../../lake/workspace.ts';
+import type { FileSplit } from './arrivals.ts';
+import { Checksums, headHash } from './checksums.ts';
+
+/** `copy` holds the file's bytes as they were at one moment. */
+export type Frozen = FileSplit & { copy?: string };
+
+/**
+ * Reads files, and gives each entry the checksum of just the bytes that were read. A file that is being written to is
+ * read from a copy.
+ */
+export async function readConsistently<Result>(
+  work: Workspace,
+  given: FileSplit[],
+  read: (splits: Frozen[]) => Promise<Result>,
+): Promise<[Result, Frozen[]]> {
+  const checksums = new Checksums(work.signal);
+  let splits: Frozen[] = given;
+  for (;;) {
+    const next: Frozen[] = [];
+    for (const split of splits) next.push(hasChanged(split) ? await frozen(work, checksums, split) : split);
+    splits = next;
+    const [result, summed] = await Promise.allSettled([read(splits), withChecksums(work, checksums, splits)]);
+    if (splits.some(hasChanged)) continue;
+    if (result.status === 'rejected') throw result.reason;
+    if (summed.status === 'rejected') throw summed.reason;
+    return [result.value, summed.value];
+  }
+}
+
+/** A file that is gone is for its reader to report. An object is read from a copy anyway. */
+function hasChanged({ location, bytes, tag, copy }: Frozen): boolean {
+  const stats = copy || isRemote(location) ? undefined : statSync(location, { throwIfNoEntry: false });
+  return stats !== undefined && (stats.size !== bytes || storedFile(location, stats).tag !== tag);
+}
+
+async function frozen(work: Workspace, checksums: Checksums, split: FileSplit): Promise<Frozen> {
+  const { location, grownFrom } = split;
+  const copy = await work.scratchPath();
+  await pipeline(
+    createReadStream(location, { end: Math.max(0, statSync(location).size - 1) }),
+    createWriteStream(copy),
+  );
+  const { size: bytes } = statSync(copy);
+  if (grownFrom && (bytes < grownFrom.bytes || !(await checksums.startsWith(copy, grownFrom))))
+    throw new TransientError(`${location} was overwritten while it was being read.`, 'Run again.');
+  return { ...split, bytes, copy };
+}
+
+async function withChecksums(work: Workspace, checksums: Checksums, splits: Frozen[]): Promise<Frozen[]> {
+  const paths = await work.storage.localPaths(splits);
+  const summed: Frozen[] = [];
+  for (const [index, { copy, ...split }] of splits.entries()) {
+    const path = copy ?? (paths[index] as string);
+    // An object may have been replaced between the listing and the download.
+    const bytes = isRemote(split.location) ? statSync(path).size : split.bytes;
+    const checksum = await checksums.of(path, bytes, split.grownFrom);
+    const head = headHash(await checksums.head(path, bytes));
+    summed.push({ ...split, entry: { ...(split.entry as SeenFile), bytes, checksum, head } });
+  }
+  return summed;
+}

@@ -1,0 +1,18 @@
+import path from 'node:path';
+import { isRemote, relativeLocation } from '../../../core/location.ts';
+
+/** A pattern as `cartlake files` would write it. */
+export const asListed = (folder: string, written: string): string => {
+  if (isRemote(written)) return written.replace(/\/+$/, '');
+  const location = path.resolve(folder, written);
+  return relativeLocation(folder, location) || location;
+};
+
+/** The files that a pattern names: that very path, or else all below it or that match it as a glob. */
+export async function matching<File>(files: File[], pathOf: (file: File) => string, pattern: string): Promise<File[]> {
+  const exact = files.filter((file) => pathOf(file) === pattern);
+  if (exact.length > 0) return exact;
+  const { default: picomatch } = await import('picomatch');
+  const fits = picomatch(pattern.replace(/[()|]/g, '\\$&'), { nonegate: true });
+  return files.filter((file) => pathOf(file).startsWith(`${pattern}/`) || fits(pathOf(file)));
+}

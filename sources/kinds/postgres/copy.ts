@@ -1,0 +1,89 @@
+import { createWriteStream } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { to as copyTo } from 'pg-copy-streams';
+import { type Client, type Database, inTransaction, ONE_SNAPSHOT } from '../../../core/postgres/connect.ts';
+import { allDone } from '../../../core/promises.ts';
+import { ident } from '../../../core/sql.ts';
+import type { Workspace } from '../../../lake/workspace.ts';
+import type { Relation } from './catalog.ts';
+import { changedRows, type Since } from './probe.ts';
+import { type Transfer, transfersOf } from './types.ts';
+
+/** 64 MB. */
+const PAGES_IN_A_RANGE = 8192;
+const MOST_CONNECTIONS = 4;
+/** Earlier servers would scan all of the table for each range. */
+const SCANS_RANGES_SINCE = 140_000;
+
+export interface Copied {
+  path: string;
+  bytes: number;
+  rows: number;
+}
+
+export interface Copy {
+  columns: Transfer[];
+  files: Copied[];
+}
+
+/** Copies rows of the client's snapshot to CSV files on this machine. A large table comes over several connections. */
+export async function copyRows(
+  work: Workspace,
+  database: Database,
+  client: Client,
+  relation: Relation,
+  { since, limit }: { since?: Since; limit?: number },
+): Promise<Copy> {
+  const isWanted = changedRows(client, relation, since);
+  const order = since && relation.cursor ? `ORDER BY ${ident(relation.cursor)}` : '';
+  const rowsIn = (range: string) =>
+    `(SELECT * FROM ${relation.sql} WHERE ${isWanted} AND ${range} ${order} LIMIT ${limit ?? 'ALL'}) AS _row`;
+  const columns = await transfersOf(client, relation, rowsIn('true'));
+  const ranges = since || limit ? ['true'] : await rangesOf(client, relation);
+  const [files, waiting] = [[] as Copied[], [...ranges.entries()]];
+  const takeRanges = async (own: Client) => {
+    for (let next = waiting.shift(); next; next = waiting.shift()) {
+      // A row of one null would be a blank line.
+      const select = `SELECT ${columns.map((column) => column.select).join(', ')}${columns.length === 1 ? ', 0' : ''}`;
+      files[next[0]] = await copy(work, own, `${select} FROM ${rowsIn(next[1])}`).catch((error) => {
+        waiting.length = 0;
+        throw error;
+      });
+    }
+  };
+  const helpers = Math.min(work.lanes, MOST_CONNECTIONS, ranges.length) - 1;
+  const { id } = helpers > 0 ? (await client.query('SELECT pg_export_snapshot() AS id')).rows[0] : { id: '' };
+  const help = async () => {
+    let hasJoined = false;
+    await inTransaction(database, `${ONE_SNAPSHOT}; SET TRANSACTION SNAPSHOT ${client.escapeLiteral(id)}`, (own) => {
+      hasJoined = true;
+      return takeRanges(own);
+      // A role may be allowed only one connection, and another may reach a replica that lacks the snapshot.
+    }).catch((error) => (hasJoined ? Promise.reject(error) : undefined));
+  };
+  await allDone([takeRanges(client), ...Array.from({ length: helpers }, help)]);
+  return { columns, files };
+}
+
+async function rangesOf(client: Client, { pages, hasXmin }: Relation): Promise<string[]> {
+  const count = Math.ceil(pages / PAGES_IN_A_RANGE);
+  if (count < 2 || !hasXmin) return ['true'];
+  if ((await client.query('SHOW server_version_num')).rows[0].server_version_num < SCANS_RANGES_SINCE) return ['true'];
+  const start = (at: number) => `'(${Math.floor((pages * at) / count)},0)'::tid`;
+  return Array.from(
+    { length: count },
+    (_, at) => `ctid >= ${start(at)}${at + 1 < count ? ` AND ctid < ${start(at + 1)}` : ''}`,
+  );
+}
+
+async function copy(work: Workspace, client: Client, query: string): Promise<Copied> {
+  const path = await work.scratchPath('.csv');
+  const [rows, file] = [
+    client.query(copyTo(`COPY (${query}) TO STDOUT (FORMAT csv)`)),
+    createWriteStream(path, { highWaterMark: 2 ** 20 }),
+  ];
+  await pipeline(rows, file, { signal: work.signal });
+  // The count comes after the last row, and so may an error.
+  await client.query('SELECT');
+  return { path, bytes: file.bytesWritten, rows: rows.rowCount };
+}

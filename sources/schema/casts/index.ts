@@ -1,0 +1,165 @@
+import { sqlType } from '../../../engine/schema.ts';
+import type { InputField } from '../../../formats/scan.ts';
+import { bind, matches, stripped, textOrNull, trimmed } from '../../../formats/text/sql.ts';
+import {
+  anyNumber,
+  bareNumber,
+  currencyOf,
+  type DecimalMark,
+  fitsEitherMark,
+  plainInteger,
+  plainNumber,
+  wholeNumber,
+  withoutZeroFraction,
+} from './numbers.ts';
+import {
+  anyTime,
+  formattedTime,
+  fromClock,
+  fromInstant,
+  plainTime,
+  type TimeRules,
+  undecidedTime,
+  usualTime,
+} from './times.ts';
+
+/** What a column becomes, with all that has been decided about it. */
+export type Target =
+  | { kind: 'text' | 'name' | 'boolean' | 'currency' }
+  | { kind: 'textId'; lowerEmails?: boolean }
+  /**
+   * With `orText`, a value that an integer would change is no fault: it makes the column text. Leading
+   * zeros are such a change, unless they are padding.
+   */
+  | { kind: 'integer'; orText?: boolean; zeroPadded?: boolean }
+  | { kind: 'number'; type: string; mark?: DecimalMark; onlyMark?: boolean }
+  | { kind: 'time'; rules: TimeRules }
+  | { kind: 'asIs'; type: string };
+
+/** How to get a value from `input`, in SQL. */
+export interface Cast {
+  /** The cheap way, which gives null for anything unusual. */
+  quick: string;
+  /** Tried where `quick` gave null. */
+  thorough?: string;
+  /** Asked where no value came: is that because none was written? Undefined where a cast cannot fail. */
+  absent?: string;
+  /** Asked where no value came: was it an id that a spreadsheet has rounded? That counts as `absent` too. */
+  rounded?: string;
+  /** Asked where no value came though one was written: would a decision about the column give one? */
+  undecided?: string;
+}
+
+const INTEGERS = ['byte', 'short', 'integer', 'long'];
+
+const ROUNDED_ID = '\\s*\\d(?:[.,]\\d+)?[eE]\\+\\d+\\s*';
+/** Codes and phone numbers, which would not come back from an integer. */
+const NOT_A_NUMBER = '\\s*(?:\\+|-?0\\d).*';
+
+export const isText = ({ type }: InputField): boolean => type === 'cell' || type === 'json' || type === 'string';
+
+export function targetType(target: Target): string {
+  if ('type' in target) return target.type;
+  if (target.kind === 'time') return target.rules.day ? 'DATE' : 'TIMESTAMPTZ';
+  return target.kind === 'integer' ? 'BIGINT' : target.kind === 'boolean' ? 'BOOLEAN' : 'VARCHAR';
+}
+
+/** Any input as text: a cell trimmed, and all else as it came. */
+export function textOf(field: InputField, input: string): string {
+  if (field.type === 'cell') return field.trimmed ? input : trimmed(input);
+  if (field.type === 'binary') return `coalesce(try(decode(${input})), ${input}::VARCHAR)`;
+  return typeof field.type === 'object' ? `to_json(${input})::VARCHAR` : `CAST(${input} AS VARCHAR)`;
+}
+
+/** The one set of casts. `input` is the field's value. */
+export function castOf(field: InputField, input: string, target: Target): Cast {
+  if (target.kind === 'text') return { quick: textOf(field, input) };
+  if (target.kind === 'asIs') return { quick: `CAST(${input} AS ${target.type})` };
+  const text = isText(field) && field.type !== 'string' ? input : textOf(field, input);
+  if (target.kind === 'name') return { quick: field.trimmed ? text : trimmed(text) };
+  const direct = typedCast(field, input, target) ?? parsedCast(field, target);
+  if (direct) return direct;
+
+  const absent = `${textOrNull(text)} IS NULL`;
+  const rounded = matches(text, ROUNDED_ID);
+  const given = (body: string) => bind(stripped(text), 'given', body);
+  switch (target.kind) {
+    case 'boolean':
+      return { quick: `CASE lower(${stripped(text)}) WHEN 'true' THEN true WHEN 'false' THEN false END`, absent };
+    case 'currency':
+      return { quick: `CASE WHEN NOT ${matches(text, '[-\\d.,]*')} THEN ${currencyOf(text)} END` };
+    case 'textId': {
+      const folded = (id: string) =>
+        target.lowerEmails ? `CASE WHEN contains(${id}, '@') THEN lower(${id}) ELSE ${id} END` : id;
+      return {
+        quick: `CASE WHEN ${matches(text, '[!-*\\-/-~]*\\d[!-*\\-/-~]*|[!-~]+@[!-~]+')} THEN ${folded(text)} END`,
+        thorough: `CASE WHEN NOT ${rounded} THEN ${bind(textOrNull(text), 'given', folded(withoutZeroFraction('given')))} END`,
+        rounded,
+      };
+    }
+    case 'integer': {
+      // A plain integer is never rounded, so only the other values pay for their exact digits.
+      const digits = field.exact ?? text;
+      return {
+        quick: plainInteger(text),
+        thorough: `CASE ${target.orText && !target.zeroPadded ? `WHEN ${matches(text, NOT_A_NUMBER)} THEN NULL` : ''}
+                        WHEN ${matches(text, '\\d{1,13}\\.0')} THEN TRY_CAST(${text} AS BIGINT)
+                        ELSE ${bind(stripped(digits), 'given', wholeNumber('given'))} END`,
+        ...(target.orText ? { absent: `(${absent} OR ${rounded})`, rounded } : { absent }),
+      };
+    }
+    case 'number': {
+      // A number that was stored as a number is written with a point, whatever the text around it does.
+      const isNumber = field.isNumber ?? String(!isText(field));
+      const onlyComma = target.onlyMark && target.mark === ',';
+      return {
+        quick: onlyComma ? `NULL::${target.type}` : plainNumber(text, target.type),
+        thorough: `CASE WHEN ${isNumber} THEN CASE WHEN ${matches(text, '-?\\d.*')} THEN TRY_CAST(${text} AS ${target.type}) END
+                        WHEN ${!target.onlyMark || onlyComma} AND ${matches(text, '-?\\d+,\\d\\d?')}
+                        THEN TRY_CAST(replace(${text}, ',', '.') AS ${target.type})
+                        ELSE ${anyNumber(stripped(text), target.type, target.mark, Boolean(target.onlyMark))} END`,
+        absent,
+        ...(!target.mark && { undecided: `NOT ${isNumber} AND ${fitsEitherMark(bareNumber(stripped(text)))}` }),
+      };
+    }
+    case 'time': {
+      const { rules } = target;
+      return {
+        quick: rules.format ? formattedTime(text, rules.format, rules) : plainTime(text, rules),
+        thorough: rules.format
+          ? given(`coalesce(${formattedTime('given', rules.format, rules)}, ${anyTime('given', rules)})`)
+          : usualTime(text, rules, given(anyTime('given', rules))),
+        absent,
+        undecided: undecidedTime(stripped(text), rules),
+      };
+    }
+  }
+}
+
+/** For a cell that its reader has already parsed, and found sound. */
+function parsedCast({ parsed }: InputField, target: Target): Cast | undefined {
+  if (parsed?.type === 'long' && target.kind === 'integer') return { quick: parsed.sql };
+  if (parsed && target.kind === 'currency') return { quick: 'NULL::VARCHAR' };
+  const isDay = parsed?.type === 'date' && target.kind === 'time' && !target.rules.format;
+  return isDay ? { quick: fromClock(parsed.sql, target.rules) } : undefined;
+}
+
+/** For a value whose own type already says what it is. */
+function typedCast({ type }: InputField, input: string, target: Target): Cast | undefined {
+  if (typeof type !== 'string' || type === 'cell' || type === 'json') return undefined;
+  if (INTEGERS.includes(type) && (target.kind === 'integer' || target.kind === 'textId')) {
+    return { quick: `CAST(${input} AS ${targetType(target)})` };
+  }
+  if (target.kind === 'currency' && type !== 'string') return { quick: 'NULL::VARCHAR' };
+  if (target.kind === 'number' && (INTEGERS.includes(type) || type.startsWith('decimal'))) {
+    return { quick: `TRY_CAST(${input} AS ${target.type})`, absent: `${input} IS NULL` };
+  }
+  if (target.kind === 'number' && type === 'double' && target.type === sqlType(type)) {
+    return { quick: `CASE WHEN isfinite(${input}) THEN ${input} END`, absent: `coalesce(isnan(${input}), true)` };
+  }
+  if (target.kind === 'time' && ['date', 'timestamp', 'timestamp_ntz'].includes(type)) {
+    const value = (type === 'timestamp' ? fromInstant : fromClock)(input, target.rules);
+    return { quick: `CASE WHEN isfinite(${input}) THEN ${value} END`, absent: `${input} IS NULL` };
+  }
+  return undefined;
+}

@@ -1,0 +1,190 @@
+import { literal } from '../../../core/sql.ts';
+import { bind, matches, replaced } from '../../../formats/text/sql.ts';
+import { ambiguousZones, inZone, zoneNamed } from './zones.ts';
+
+export type DayOrder = 'day-first' | 'month-first';
+
+export interface TimeRules {
+  /** Whether the result is a calendar day, and not an instant. */
+  day: boolean;
+  /** For times without an offset. */
+  zone: string;
+  order?: DayOrder;
+  /** No value has shown the order, and none depends on it. */
+  assumed?: boolean;
+  /** The user's pattern, which is tried first. */
+  format?: string;
+}
+
+const MONTHS = 'january february march april may june july august september october november december'.split(' ');
+const MONTH_NAME = `(?:${MONTHS.map((month) => `${month.slice(0, 3)}(?:${month.slice(3)})?`).join('|')}|sept)`;
+const DATE_PART = `(\\d{1,4}|${MONTH_NAME})(?:st|nd|rd|th)?`;
+const WEEKDAY = '(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\\.?,? +)?';
+const CLOCK = '(\\d\\d?)(?:[:.](\\d\\d)(?:[:.](\\d\\d)([.,]\\d+)?)?)? ?(?:([ap])\\.?m\\.?)?';
+const OFFSET = ' ?(z|utc|gmt)? ?(?:([-+])(\\d\\d?):?(\\d\\d)?)?';
+const ZONE = '(?: ?[(\\[]([a-z][\\w /+-]*)[)\\]]| +([a-z].*))?';
+const SPELLING = `(?i)^${WEEKDAY}${DATE_PART}[-/. ]+${DATE_PART}[-/., ]+(\\d{1,4})(?:(?:t|,? +|,? at )${CLOCK}${OFFSET}${ZONE})?$`;
+const GROUPS = ['a', 'b', 'c', 'h', 'mi', 's', 'fraction', 'half', 'utc', 'sign', 'zh', 'zm', 'remark', 'zone'];
+
+const ISO_DAY = '[1-9]\\d{3}-\\d\\d-\\d\\d';
+const ISO_TIME = `${ISO_DAY}[T ]\\d\\d:\\d\\d:\\d\\d(?:\\.\\d{1,9})?`;
+const NUMERIC_DAY = '(?i)^(?:[a-z]+\\.?,? +)?(\\d\\d?)([-/. ]+)(\\d\\d?)[-/., ]+(\\d{4}|\\d\\d)(?:$|[t, ])';
+
+const fromUtc = (clock: string) => `make_timestamptz(epoch_us(${clock}))`;
+
+/** A wall-clock time as the result. Zone conversions are slow, and UTC needs none. */
+export function fromClock(clock: string, { day, zone }: TimeRules): string {
+  if (day) return `CAST(${clock} AS DATE)`;
+  return zone === 'UTC' ? fromUtc(clock) : `timezone(${literal(zone)}, CAST(${clock} AS TIMESTAMP))`;
+}
+
+export function fromInstant(instant: string, { day, zone }: TimeRules): string {
+  return day ? `CAST(timezone(${literal(zone)}, ${instant}) AS DATE)` : instant;
+}
+
+/** The usual ISO spellings, cheaply; null for all else. DuckDB's casts alone would take `epoch` or `2022-01-1x`. */
+export function plainTime(text: string, rules: TimeRules): string {
+  const clock = (part: string) => `TRY_CAST(${part} AS TIMESTAMP)`;
+  const inUtc = ['Z', '+00:00', ' UTC'].map((end) => `suffix(${text}, '${end}')`).join(' OR ');
+  return `CASE WHEN ${text} < '1' THEN NULL
+               WHEN strlen(${text}) = 10 THEN CASE WHEN ${text} LIKE '____-__-__' THEN ${fromClock(clock(text), rules)} END
+               WHEN (${inUtc}) AND instr(${text}, '-') = 5 THEN ${fromInstant(fromUtc(clock(text)), rules)}
+               WHEN ${matches(text, ISO_TIME)} THEN ${fromClock(clock(text), rules)}
+               WHEN ${matches(text, `${ISO_TIME}[-+][01]\\d:[0-5]\\d`)}
+               THEN ${fromInstant(`TRY_CAST(${text} AS TIMESTAMPTZ)`, rules)} END`;
+}
+
+/** The commonest other spellings, at a twentieth of the cost of `otherwise`, which gets the rest. */
+export function usualTime(text: string, rules: TimeRules, otherwise: string): string {
+  const clock = '(?: \\d\\d?:\\d\\d(?::\\d\\d)?)?';
+  const parsed = (day: string) => {
+    const patterns = literal([day, `${day} %H:%M`, `${day} %H:%M:%S`]);
+    return fromClock(`try_strptime(replace(replace(${text}, '.', '/'), '-', '/'), ${patterns})`, rules);
+  };
+  const inOrder = rules.order
+    ? `WHEN ${matches(text, `\\d\\d?[-/.]\\d\\d?[-/.][1-9]\\d{3}${clock}`)}
+       THEN ${parsed(rules.order === 'day-first' ? '%d/%m/%Y' : '%m/%d/%Y')}`
+    : '';
+  // From 2001 to 2030; digits that start with 19 or 20 may be a date.
+  return `CASE ${inOrder}
+               WHEN ${matches(text, '1[0-8]\\d{8}(?:\\d{3})?')}
+               THEN ${fromInstant(`make_timestamptz(${text}::BIGINT * if(strlen(${text}) = 10, 1000000, 1000))`, rules)}
+               WHEN ${matches(text, `[1-9]\\d{3}[-/.]\\d\\d?[-/.]\\d\\d?${clock}`)} THEN ${parsed('%Y/%m/%d')}
+               ELSE ${otherwise} END`;
+}
+
+/** Any spelling that docs/formats.md lists; otherwise null. */
+export function anyTime(text: string, rules: TimeRules): string {
+  const compact = '(?:19|20)\\d\\d(?:0[1-9]|1[0-2])[0-3]\\d(?:[Tt _]?[0-2]\\d[0-5]\\d(?:[0-5]\\d)?(?:[-+.Zz].*)?)?';
+  const spaced = replaced(
+    replaced(text, '^(\\d{4})(\\d\\d)(\\d\\d)', '\\1-\\2-\\3'),
+    '^(.{10})[Tt _]?(\\d\\d)(\\d\\d)(?:(\\d\\d)|\\b)',
+    '\\1 \\2:\\3:\\4',
+  );
+  const spelled = `CASE WHEN ${matches(text, compact)} THEN ${replaced(spaced, ':($|\\D)', '\\1')}
+                        ELSE ${replaced(text, '[\u00a0\u202f]', ' ', 'g')} END`;
+  const parts = `regexp_extract(${spelled}, ${literal(SPELLING)}, ${literal(GROUPS)})`;
+  return `CASE WHEN ${matches(text, '\\d{9,19}(?:\\.\\d+)?')} AND NOT ${matches(text, compact)}
+               THEN ${fromInstant(sinceEpoch(text), rules)}
+               ELSE ${bind(parts, 'p', fromParts(rules))} END`;
+}
+
+/** Seconds, milliseconds, microseconds or nanoseconds, told apart by size: each covers 1973 to 2286. */
+function sinceEpoch(text: string): string {
+  const microsecondDigits = `CASE strlen(split_part(${text}, '.', 1)) WHEN 9 THEN 15 WHEN 10 THEN 16 WHEN 12 THEN 15
+    WHEN 13 THEN 16 WHEN 15 THEN 15 WHEN 16 THEN 16 WHEN 18 THEN 15 WHEN 19 THEN 16 END`;
+  return `make_timestamptz(TRY_CAST(rpad(replace(${text}, '.', ''), ${microsecondDigits}, '0') AS BIGINT))`;
+}
+
+function fromParts(rules: TimeRules): string {
+  const named = (part: string) => `${part} >= 'A'`;
+  const monthNumber = (part: string) =>
+    `CASE WHEN ${named(part)} THEN list_position(${literal(MONTHS.map((month) => month.slice(0, 3)))}, lower(${part}[:3]))::VARCHAR
+          ELSE ${part} END`;
+  const year = `CASE strlen(p.c) WHEN 4 THEN p.c WHEN 2 THEN if(p.c < '69', '20', '19') || p.c END`;
+  const dayFirst = `${year} || '-' || ${monthNumber('p.b')} || '-' || p.a`;
+  const monthFirst = `${year} || '-' || ${monthNumber('p.a')} || '-' || p.b`;
+  const day = `CASE WHEN ${named('p.a')} THEN ${monthFirst}
+                    WHEN strlen(p.a) = 4 THEN p.a || '-' || ${monthNumber('p.b')} || '-' || p.c
+                    WHEN strlen(p.a) = 3 THEN NULL
+                    WHEN ${named('p.b')} THEN ${dayFirst}
+                    ELSE ${rules.order ? { 'day-first': dayFirst, 'month-first': monthFirst }[rules.order] : 'NULL'} END`;
+  const number = (part: string) => `('0' || ${part})::INTEGER`;
+  const hour = `CASE WHEN p.half = '' THEN ${number('p.h')}
+                     WHEN ${number('p.h')} <= 12 THEN ${number('p.h')} % 12 + if(lower(p.half) = 'p', 12, 0) END`;
+  const clock = `TRY_CAST(${day} || ' ' || ${hour} || ':' || lpad(p.mi, 2, '0') || ':' || lpad(p.s, 2, '0')
+                          || replace(p.fraction, ',', '.') AS TIMESTAMP)`;
+  const offset = `to_minutes(if(p.sign = '-', -1, 1) * (${number('p.zh')} * 60 + ${number('p.zm')}))`;
+  // An offset wins over the name beside it. A remark in brackets need not be a zone.
+  return bind(
+    `{clock: ${clock}, zone: ${zoneNamed('(p.remark || p.zone)', rules.zone)}}`,
+    't',
+    `CASE WHEN t.clock < TIMESTAMP '1000-01-01' OR (t.zone IS NULL AND p.zone <> '') THEN NULL
+          WHEN p.utc = '' AND p.sign = ''
+          THEN CASE WHEN t.zone IS NULL THEN ${fromClock('t.clock', rules)}
+                    ELSE ${fromInstant(inZone('t.clock', 't.zone'), rules)} END
+          WHEN ${number('p.zh')} <= 18 AND ${number('p.zm')} < 60
+          THEN ${fromInstant(fromUtc(`t.clock - ${offset}`), rules)} END`,
+  );
+}
+
+/** True for a time that ends in an abbreviation, such as `IST`, whose meaning the project's zone leaves open. */
+export const hasAmbiguousZone = (text: string, { zone }: TimeRules): string =>
+  matches(text, `(?i).*\\d[^-+]*[ (](?:${ambiguousZones(zone).join('|')})\\)?`);
+
+/** By a pattern that ends in `%Z`. Only a name that is not among ours is left to `strptime`. */
+function zonedTime(text: string, format: string, rules: TimeRules): string {
+  const name = `regexp_extract(${text}, '[A-Za-z/_]+$')`;
+  const clock = `try_strptime(${text}[:-1 - length(${name})], ${literal(format.slice(0, -2))})`;
+  const instant = `CASE WHEN zone IS NULL THEN try_strptime(${text}, ${literal(format)}) ELSE ${inZone(clock, 'zone')} END`;
+  return bind(zoneNamed(name, rules.zone), 'zone', instant);
+}
+
+/** By a `strptime` pattern. Its `%Y` would take `22` for the year 22, and it has a meaning for `epoch`. */
+export function formattedTime(text: string, format: string, rules: TimeRules): string {
+  const parsed = /^(?!.*%z).* %Z$/.test(format)
+    ? zonedTime(text, format, rules)
+    : `try_strptime(${text}, ${literal(format)})`;
+  const value = /%[zZ]/.test(format) ? fromInstant(parsed, rules) : fromClock(`CAST(${parsed} AS TIMESTAMP)`, rules);
+  const least = rules.day ? `DATE '1000-01-01'` : `TIMESTAMPTZ '1000-01-01 00:00:00+00'`;
+  return `CASE WHEN regexp_matches(${text}, '\\d') THEN nullif(greatest(${value}, ${least}), ${least}) END`;
+}
+
+/** Whether `strptime` takes this pattern, and finds a year in it. */
+export const isPattern = (format: string): boolean =>
+  /^(?:[^%]|%-[djmyHIMS]|%[aAbBcdfgGhHIjmMnpSTuUVwWxXyYzZ%])*$/.test(format) && /%-?[yYGcx]/.test(format);
+
+/** The order that a pattern implies for values that differ from it in other ways. */
+export function orderOf(format: string): DayOrder | undefined {
+  if (/^[^%]*%-?d[^%]*%-?m/.test(format)) return 'day-first';
+  return /^[^%]*%-?m[^%]*%-?d/.test(format) ? 'month-first' : undefined;
+}
+
+/**
+ * What a date such as `31/01/2022` says about its column: a `DayOrder`; `either`; or `same`, as for `01/01/2022`.
+ * Null for other spellings and for days that no order makes real.
+ */
+export function orderShown(text: string): string {
+  const real = (month: string, day: string) =>
+    `TRY_CAST(lpad(n.y, 4, '20') || '-' || ${month} || '-' || ${day} AS DATE) IS NOT NULL`;
+  const verdict = `CASE WHEN ${real('n.b', 'n.a')}
+                        THEN CASE WHEN NOT ${real('n.a', 'n.b')} THEN 'day-first'
+                                  WHEN ltrim(n.a, '0') = ltrim(n.b, '0') THEN 'same' ELSE 'either' END
+                        WHEN ${real('n.a', 'n.b')} THEN 'month-first' END`;
+  return bind(`regexp_extract(${text}, ${literal(NUMERIC_DAY)}, ['a', 'mark', 'b', 'y'])`, 'n', verdict);
+}
+
+/** True for a time that a look at its whole column may resolve, or explain. */
+export function undecidedTime(text: string, rules: TimeRules): string {
+  const zone = hasAmbiguousZone(text, rules);
+  if (rules.format) return zone;
+  // Before an order is known, any date that needs one; afterwards, any date that contradicts it.
+  const other = rules.order === 'day-first' ? 'month-first' : 'day-first';
+  return `(${orderShown(text)} ${rules.order ? `= '${other}'` : 'IS NOT NULL'} OR ${zone})`;
+}
+
+/** True for a date such as `22/01/31`, which may as well start with a year that is not far in the future. */
+export function mayStartWithYear(text: string, thisYear: number): string {
+  return `(${matches(text, '\\d\\d[-/](?:0[1-9]|1[0-2])[-/](?:[0-2]\\d|3[01])(?:[T ].*)?')}
+           AND ${text}[:2] <= ${literal(String(thisYear + 1).slice(2))})`;
+}

@@ -1,0 +1,129 @@
+import { printable } from '../../core/text.ts';
+import { bind, replaced, stripped } from '../../formats/text/sql.ts';
+import type { Reading } from '../source.ts';
+import { AmbiguityError } from '../source.ts';
+import { isText, type Target, textOf } from './casts/index.ts';
+import { bareNumber, type DecimalMark, fitsEitherMark, markShown } from './casts/numbers.ts';
+import { type DayOrder, hasAmbiguousZone, mayStartWithYear, orderShown, type TimeRules } from './casts/times.ts';
+import { type Column, inputOf } from './columns.ts';
+import { onScan } from './retry.ts';
+
+// What one value leaves open is decided for its whole column, from all its values, or not at all.
+
+interface Question {
+  /** The portion of a value that matters. The verdict is computed once for each. */
+  essence?: (text: string) => string;
+  /** SQL in terms of `value`. */
+  verdict: string;
+  /** Leaves out values that were stored as numbers. */
+  ofText?: boolean;
+}
+
+/** Each verdict that a column's values get, with an example of it. */
+async function profile(
+  { work }: Reading,
+  column: Column,
+  { essence = (text) => text, verdict, ofText }: Question,
+): Promise<Map<string, string>> {
+  const examples = new Map<string, string>();
+  for (const scan of column.inputs.keys()) {
+    const field = inputOf(column, scan);
+    if (!field || !isText(field)) continue;
+    const found = await onScan(scan, () =>
+      work.session.rows<{ verdict: string | null; example: string; file: string }>(
+        `SELECT ${verdict} AS verdict, min(value) AS example, arg_min(file, value) AS file
+         FROM (SELECT ${essence(stripped('written'))} AS value, min(file) AS file
+               FROM (SELECT ${textOf(field, field.sql)} AS written, any_value(__file) AS file FROM (${scan.query})
+                     WHERE __flaw IS NULL AND ${(ofText && field.isNumber) || 'false'} IS NOT true GROUP BY 1)
+               GROUP BY 1)
+         GROUP BY 1`,
+      ),
+    );
+    for (const { verdict, example, file } of found) {
+      if (verdict && !examples.has(verdict)) examples.set(verdict, `"${printable(example)}" in ${file}`);
+    }
+  }
+  return examples;
+}
+
+async function decideOrder(
+  reading: Reading,
+  column: Column,
+  earlier: DayOrder | undefined,
+): Promise<DayOrder | undefined> {
+  const yearFirst = mayStartWithYear('value', new Date().getUTCFullYear());
+  const seen = await profile(reading, column, {
+    essence: (text) => replaced(text, '[Tt ]\\d\\d?:.*', ''),
+    verdict: `${orderShown('value')} || if(${yearFirst}, ' or year-first', '')`,
+  });
+  const example = (verdict: string) => seen.get(verdict) ?? seen.get(`${verdict} or year-first`);
+  const [dayFirst, monthFirst, either] = ['day-first', 'month-first', 'either'].map(example);
+  const ambiguous = (problem: string, patterns = ['%d/%m/%Y', '%m/%d/%Y']) =>
+    new AmbiguityError(problem, reading.request.name, 'dateFormat', patterns);
+  if (dayFirst && monthFirst) {
+    throw ambiguous(
+      `The dates of ${column.name} have the day first, as ${dayFirst}, and the month first, as ${monthFirst}.`,
+    );
+  }
+  if (!earlier && seen.size > 0 && [...seen.keys()].every((verdict) => verdict.endsWith('year-first'))) {
+    const [first] = seen.values();
+    throw ambiguous(`The dates of ${column.name}, such as ${first}, may start or end with the year.`, [
+      '%d/%m/%y',
+      '%y/%m/%d',
+    ]);
+  }
+  if (dayFirst || monthFirst) return dayFirst ? 'day-first' : 'month-first';
+  if (earlier || !either) return earlier;
+  throw ambiguous(`The dates of ${column.name}, such as ${either}, may have the day or the month first.`);
+}
+
+async function warnOfZones(reading: Reading, column: Column, rules: TimeRules): Promise<void> {
+  const [example] = (
+    await profile(reading, column, {
+      essence: (text) => `CASE WHEN ${hasAmbiguousZone(text, rules)} THEN ${text} END`,
+      verdict: `CASE WHEN value IS NOT NULL THEN 'open' END`,
+    })
+  ).values();
+  if (!example) return;
+  reading.warnings.add(
+    `Times of ${column.name} such as ${example} name a zone that has several meanings, and were not read. ` +
+      'Set timeZone to a zone that uses this abbreviation, such as America/Chicago for CST or Asia/Kolkata for IST.',
+  );
+}
+
+/** Undefined where no value depends on it. */
+async function decideMark(reading: Reading, column: Column): Promise<DecimalMark | undefined> {
+  const verdict = `CASE WHEN ${fitsEitherMark('bare')} THEN 'either' ELSE ${markShown('bare')} END`;
+  const seen = await profile(reading, column, { verdict: bind(bareNumber('value'), 'bare', verdict), ofText: true });
+  const shown = (['.', ','] as const).filter((mark) => seen.has(mark));
+  if (shown.length === 1 || !seen.has('either')) return shown.length === 1 ? shown[0] : undefined;
+  if (shown.length === 0) {
+    const earlier = reading.request.decisions?.[column.name];
+    if (earlier === '.' || earlier === ',') return earlier;
+    if ([...column.inputs.keys()].every((scan) => scan.commaSeparated)) return '.';
+  }
+  throw new AmbiguityError(
+    `In ${column.name}, the mark in ${seen.get('either')} may be a decimal mark or may separate thousands.`,
+    reading.request.name,
+    'decimal',
+    ['.', ','],
+  );
+}
+
+/** The target again, with what all the column's values say about it. */
+export async function decided(reading: Reading, column: Column, target: Target): Promise<Target> {
+  if (target.kind === 'integer' && target.orText) return { kind: 'textId', lowerEmails: column.spec?.lowerEmails };
+  if (target.kind === 'number' && !target.onlyMark) return { ...target, mark: await decideMark(reading, column) };
+  if (target.kind !== 'time') return target;
+  await warnOfZones(reading, column, target.rules);
+  if (target.rules.format) return target;
+  const order = await decideOrder(reading, column, target.rules.order);
+  // Dates such as 01/01/2022 read the same either way, and prove nothing for later batches.
+  return { ...target, rules: { ...target.rules, order: order ?? 'day-first', assumed: !order } };
+}
+
+/** What a later batch of the same source may rely on. */
+export function decisionOf(target: Target): string | undefined {
+  if (target.kind === 'time') return target.rules.format || target.rules.assumed ? undefined : target.rules.order;
+  return target.kind === 'number' && !target.onlyMark ? target.mark : undefined;
+}

@@ -1,0 +1,107 @@
+import type { SourceSettings } from '../../core/settings/source.ts';
+import { literal } from '../../core/sql.ts';
+import { mappedName, snakeCase } from '../../formats/names.ts';
+import { changedScan, type InputField, type Scan } from '../../formats/scan.ts';
+import { replaced } from '../../formats/text/sql.ts';
+import { cellText, fieldsNamed } from '../query/columns.ts';
+import { onEachScan } from '../scans.ts';
+import type { Reading } from '../source.ts';
+import { isText, textOf } from './casts/index.ts';
+import { completeFields, onScan } from './retry.ts';
+
+// A path or a list in `columns` stands for a field that is derived from the input's own.
+
+type Mappings = SourceSettings['columns'];
+
+interface Found {
+  field: InputField;
+  /** For a path: the column that it leads into. */
+  root?: InputField;
+}
+
+const isPath = (name: string) => /.[.[]./.test(name);
+const isDerived = (mapping: string | string[]) => Array.isArray(mapping) || isPath(mapping);
+const derivedOf = (mappings: Mappings = {}) => Object.values(mappings).filter(isDerived);
+
+/** JSON records may have several fields for one column, and each of those must be able to say both of these. */
+const derived = (name: string, sql: string, isNumber = 'false'): InputField => ({
+  name,
+  sql,
+  type: 'cell',
+  exact: sql,
+  isNumber,
+});
+
+/** A column of that name, or else a value within the column that the longest start of the path names. */
+function find(scan: Scan, name: string): Found | undefined {
+  const [field] = fieldsNamed(scan, name);
+  if (field) return { field };
+  for (const { index } of [...name.matchAll(/[.[]/g)].reverse()) {
+    const [root] = fieldsNamed(scan, name.slice(0, index));
+    if (!root) continue;
+    const steps = name.slice(index).match(/[^.[\]]+/g) ?? [];
+    const pointer = literal(steps.map((step) => `/${step.replaceAll('~', '~0').replaceAll('/', '~1')}`).join(''));
+    const json = textOf(root, root.sql);
+    const within = (read: string) => `CASE WHEN json_valid(${json}) THEN ${read}(${json}, ${pointer}) END`;
+    return { root, field: derived(name, within('json_extract_string'), `(${within('json_type')} <> 'VARCHAR')`) };
+  }
+  return undefined;
+}
+
+/** A spreadsheet may have given a day the time 00:00, which would stand in the way of the real one. */
+function joined(found: Found[]): string {
+  const text = `concat_ws(' ', ${found.map(({ field }) => cellText(field)).join(', ')})`;
+  return replaced(text, '[ T]00?:00(?::00)? (\\d\\d?:\\d\\d)', ' \\1');
+}
+
+/** The scan with a field for each path and list that it has the columns for. */
+export function withMappedFields(scan: Scan, mappings: Mappings): Scan {
+  const added = new Map<string, InputField>();
+  const roots = new Set<InputField>();
+  for (const mapping of derivedOf(mappings)) {
+    const name = mappedName(mapping);
+    const all = [mapping].flat().map((one) => find(scan, one));
+    const found = all.filter((one) => one !== undefined);
+    const [first] = found;
+    // A JSON record leaves out what it does not have.
+    if (!first || (found.length < all.length && !scan.open) || scan.fields.some((field) => field.name === name))
+      continue;
+    for (const { root } of found) if (root) roots.add(root);
+    if (all.length > 1) added.set(name, derived(name, joined(found)));
+    else if (first.root) added.set(name, first.field);
+  }
+  const broken = [...roots].filter(isText).map((root) => {
+    const text = textOf(root, root.sql);
+    return `WHEN (prefix(${text}, '{') OR prefix(${text}, '[')) AND NOT json_valid(${text}) THEN ${literal(`invalid_${snakeCase(root.name)}`)}`;
+  });
+  const flaw = `coalesce(__flaw, CASE ${broken.join(' ')} END)`;
+  return {
+    ...scan,
+    fields: [...scan.fields, ...added.values()],
+    query: broken.length > 0 ? `SELECT * REPLACE (${flaw} AS __flaw) FROM (${scan.query})` : scan.query,
+  };
+}
+
+/** The scans with the fields that `columns` derives. A path that leads to no value is more likely misspelt than empty. */
+export async function withMappings(reading: Reading, given: Scan[]): Promise<Scan[]> {
+  const { work, request, warnings } = reading;
+  const { columns } = request.settings;
+  const names = derivedOf(columns).flat();
+  if (names.length === 0) return given;
+  const [paths, filled] = [new Set<string>(), new Set<string>()];
+  const scans = await onEachScan(given, async (scan) => {
+    if (names.some((name) => !find(scan, name))) await completeFields(scan);
+    for (const name of names.filter((one) => !filled.has(one))) {
+      const { field, root } = find(scan, name) ?? {};
+      if (root || (!field && scan.open)) paths.add(name);
+      const values = root && `SELECT 1 FROM (${scan.query}) WHERE ${field?.sql} IS NOT NULL LIMIT 1`;
+      if (values ? (await onScan(scan, () => work.session.count(values))) > 0 : field) filled.add(name);
+    }
+    return scan;
+  });
+  for (const name of [...paths].filter((path) => !filled.has(path)))
+    warnings.add(
+      `${request.name}: no record has a value at ${name}. Check its spelling and case in sources.${request.name}.columns.`,
+    );
+  return scans.map((scan) => changedScan(scan, (one) => withMappedFields(one, columns)));
+}

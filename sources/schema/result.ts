@@ -1,0 +1,149 @@
+import { total } from '../../core/numbers.ts';
+import { isPersonalColumn } from '../../core/personal.ts';
+import { ident, parquetScan } from '../../core/sql.ts';
+import { plural, printable } from '../../core/text.ts';
+import type { Schema } from '../../engine/schema.ts';
+import type { ParquetFile } from '../../engine/session.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
+import type { Scan } from '../../formats/scan.ts';
+import type { Reading } from '../source.ts';
+import { ROUTINE_REASONS, type SourceResult } from '../source.ts';
+import type { Target } from './casts/index.ts';
+import type { ChosenColumn } from './columns.ts';
+import { decisionOf } from './decide.ts';
+import type { Staged } from './passes.ts';
+import { namedValues, schemaOf, storedValue, writtenColumns } from './select.ts';
+
+const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name) => ({ name, type: 'string' }));
+
+export async function resultOf(
+  reading: Reading,
+  columns: ChosenColumn[],
+  byScan: Map<Scan, Staged>,
+): Promise<SourceResult> {
+  const { work, request, warnings } = reading;
+  const { shape } = request;
+  const staged = [...byScan.values()];
+  const reasons: Record<string, number> = {};
+  for (const [reason, count] of staged.flatMap((scan) => Object.entries(scan.reasons))) {
+    reasons[reason] = (reasons[reason] ?? 0) + count;
+  }
+  const read = total(staged.map((scan) => scan.read));
+  const rejected = total(Object.values(reasons));
+  const exclusions = new Set([
+    ...ROUTINE_REASONS,
+    ...Object.keys(shape.exclude ?? {}),
+    ...columns.flatMap(({ spec }) => spec?.excludedAs ?? []),
+  ]);
+  const kept = await keptRows(reading, columns, byScan, read - rejected, rejected > 0);
+  const rows = shape.key ? await lastOfEachKey(reading, kept, shape.key) : kept;
+
+  const decisions = { ...request.decisions };
+  for (const [index, { name, spec, target }] of columns.entries()) {
+    const decision = decisionOf(target);
+    if (decision) decisions[name] = decision;
+    const lost = total(staged.map((scan) => scan.lost.get(index) ?? 0));
+    if (lost > 0) warnings.add(`${request.name}: ${name} ${lossOf(target, lost)}`);
+    const input = spec?.from ?? name;
+    const invalid = reasons[`invalid_${input}`] ?? 0;
+    const fix = fixFor(`sources.${request.name}`, name, target);
+    if (invalid > read / 10 && fix) {
+      warnings.add(`${request.name}: ${input} could not be read in ${plural(invalid, 'record')}. ${fix}`);
+    }
+  }
+  return {
+    rows,
+    rejects: await work.keep(
+      REJECTS,
+      staged.flatMap((scan) => scan.rejects ?? []),
+    ),
+    read,
+    rejected,
+    excluded: total([...exclusions].map((reason) => reasons[reason] ?? 0)),
+    reasons,
+    warnings: [...warnings],
+    decisions,
+  };
+}
+
+function lossOf(target: Target, records: number): string {
+  const where = `in ${plural(records, 'record')}`;
+  if (target.kind !== 'textId' && !(target.kind === 'integer' && target.orText))
+    return `could not be read ${where}, and is null there.`;
+  return `was rounded by a spreadsheet ${where}, as 7.10235E+12 is, and is null there. Export the file again, and do not save it from a spreadsheet.`;
+}
+
+/** What may help where many of a column's values are rejected. */
+function fixFor(settings: string, column: string, { kind }: Target): string | undefined {
+  if (kind === 'integer') return `If these ids are text, set ${settings}.types.${column} to string.`;
+  return kind === 'time' ? `Check ${settings}.dateFormat, or save them as ISO dates.` : undefined;
+}
+
+async function keptRows(
+  reading: Reading,
+  columns: ChosenColumn[],
+  byScan: Map<Scan, Staged>,
+  rows: number,
+  anyRejected: boolean,
+): Promise<StagedFiles> {
+  const { work } = reading;
+  const schema = await schemaOf(work.session, columns);
+  if (rows === 0) return work.handle(schema, []);
+  for (const [scan, { file }] of byScan) {
+    if (file) continue;
+    // Always with a projection, so that no table comes to share a file with its source.
+    const select = columns.map((column) => `${storedValue(column, scan)} AS ${ident(column.name)}`).join(', ');
+    return { ...(await work.handle(schema, scan.pinnable ?? [])), projection: { select } };
+  }
+  const staged = [...byScan.values()] as (Staged & { file: ParquetFile })[];
+  const projection = { select: namedValues(columns), where: '__reason IS NULL' };
+  if (anyRejected && staged.every(({ validated }) => validated)) {
+    return {
+      ...(await work.keep(
+        schema,
+        staged.map(({ file }) => file),
+      )),
+      rows,
+      projection,
+    };
+  }
+  const written = writtenColumns(reading, columns);
+  const files: ParquetFile[] = [];
+  for (const { file, validated } of staged) {
+    const query = `SELECT ${namedValues(columns, written)} FROM ${parquetScan([file.path])}
+                   WHERE ${projection.where}`;
+    files.push(validated ? await work.session.writeParquet(query, await work.scratchPath('.parquet')) : file);
+  }
+  const omitted = columns.filter((column) => !written.includes(column)).map(({ name }) => name);
+  return { ...(await work.keep(schema, files)), ...(omitted.length > 0 && { omitted }) };
+}
+
+/** Records without a key have nothing in common, and all stay. */
+async function lastOfEachKey(
+  { work, request, warnings }: Reading,
+  batches: StagedFiles,
+  key: string,
+): Promise<StagedFiles> {
+  if (batches.rows < 2) return batches;
+  const rows = await work.query(batches, { position: true });
+  const column = ident(key);
+  // Most lists are in the order of their key, which shows without a sort.
+  if (
+    (await work.session.count(
+      `SELECT ${column} FROM (${rows}) QUALIFY (${column} > lag(${column}) OVER ()) IS NOT TRUE`,
+    )) === 1
+  )
+    return batches;
+  const { keys, example } = await work.session.row<{ keys: number; example: string }>(
+    `SELECT count(DISTINCT ${column})::DOUBLE AS keys, min(${column})::VARCHAR AS example
+     FROM (SELECT ${column} FROM (${rows}) QUALIFY ${column} = lag(${column}) OVER (ORDER BY ${column}))`,
+  );
+  if (keys === 0) return batches;
+  warnings.add(
+    `${request.name}: ${plural(keys, 'value')} of ${key} came more than once${isPersonalColumn(key) ? '' : `, such as ${printable(example)}`}; the last row of each counts.`,
+  );
+  return work.stage(
+    `SELECT * EXCLUDE (_position) FROM (${rows})
+     WHERE ${column} IS NULL OR _position IN (SELECT max(_position) FROM (${rows}) GROUP BY ${column}) ORDER BY _position`,
+  );
+}

@@ -1,0 +1,205 @@
+import { total } from '../../core/numbers.ts';
+import { ident, literal } from '../../core/sql.ts';
+import type { Schema } from '../../engine/schema.ts';
+import type { Session } from '../../engine/session.ts';
+import { nameKey } from '../../formats/names.ts';
+import type { InputField, Scan } from '../../formats/scan.ts';
+import { bind, startsUnpadded, stripped } from '../../formats/text/sql.ts';
+import type { Reading } from '../source.ts';
+import { type Cast, castOf, isText, targetType, textOf } from './casts/index.ts';
+import { type ChosenColumn, inputNames, inputOf, isMade } from './columns.ts';
+
+/** The ambiguity of a JSON record that has one of our columns under a name not seen before. */
+export const HIDDEN_FIELD = -1;
+
+/** What a query with only the quick casts raises where they give no value. */
+export const UNUSUAL_VALUE = 'unusual value';
+
+const LARGE_SOURCE_BYTES = 2 ** 20;
+
+const firstOf = (cases: string[]) => `CASE ${cases.join(' ')} END`;
+const isEmptyText = (text: string) => `CASE WHEN ${startsUnpadded(text)} THEN false ELSE ${stripped(text)} IS NULL END`;
+
+/** Within a lambda, DuckDB makes no join of a condition, and so keeps the order of the rows. */
+const inOrder = (condition: string) =>
+  /\b(?:in|select|from)\b/i.test(condition) ? bind('0', '__unused', `(${condition}\n)`) : `(${condition}\n)`;
+
+/** A column's cast in one scan. A guessed type takes only plain values. */
+function castFor(column: ChosenColumn, field: InputField | undefined, input: string): Cast {
+  if (!field) return { quick: nullValue(column) };
+  const cast = castOf(field, input, column.target);
+  if (!column.plain) return cast;
+  const text = isText(field) ? input : textOf(field, input);
+  return { quick: `CASE WHEN ${column.plain(text)} THEN ${cast.quick} END`, absent: `${stripped(text)} IS NULL` };
+}
+
+/** An empty cell is too common to count as unusual. */
+function withoutThorough(cast: Cast, input: string): Cast {
+  if (!cast.thorough) return cast;
+  const thorough = `CASE WHEN ${input}::VARCHAR <> '' THEN error(${literal(UNUSUAL_VALUE)}) END`;
+  return { quick: cast.quick, thorough, absent: cast.absent && 'true' };
+}
+
+/** The column's value in a plain read of a scan's files, if that is cheap enough to compute at every use. */
+export function storedValue(column: ChosenColumn, scan: Scan): string | undefined {
+  const field = inputOf(column, scan);
+  if (isMade(column) || column.spec?.orRecordHash || (field && !field.stored)) return undefined;
+  const cast = castFor(column, field, field?.stored ?? '');
+  return cast.thorough ? undefined : cast.quick;
+}
+
+/** What a record holds beside our columns: as a JSON object, and as a list of `name=value`. */
+function remainder(scan: Scan, columns: ChosenColumn[]): { object: string; list: string } {
+  // Two columns may read one field, and it must count once.
+  const taken = [...new Set(columns.flatMap(({ inputs }) => inputs.get(scan) ?? []))];
+  if (scan.open) return { object: scan.open.rest(taken), list: scan.open.restList(taken) };
+  const others = scan.fields.filter((field) => !taken.includes(field) && !field.partition);
+  if (others.length === 0) return { object: 'NULL::VARCHAR', list: 'NULL::VARCHAR[]' };
+  const text = (field: InputField) => textOf(field, field.sql);
+  const entries = others.map(
+    (field, index) =>
+      `${literal(field.name || `column_${index + 1}`)}, ${field.type === 'cell' ? text(field) : field.sql}`,
+  );
+  return {
+    // Merging leaves out the nulls.
+    object: `nullif(json_merge_patch('{}', json_object(${entries.join(', ')}))::VARCHAR, '{}')`,
+    list: `[${others.map((field) => `${literal(`${field.name.toLowerCase()}=`)} || ${text(field)}`).join(', ')}]`,
+  };
+}
+
+/** The same for equal records, whatever the order of their fields and the file they are in. */
+function recordHash(scan: Scan, all: ChosenColumn[], first: true | string[]): string {
+  const columns = first === true ? all : all.filter(({ name }) => first.includes(name));
+  const ours = columns
+    .filter((column) => !isMade(column) && !column.spec?.from)
+    .map((column) => {
+      const field = inputOf(column, scan);
+      return field ? `nullif(${textOf(field, field.sql)}, '')` : 'NULL::VARCHAR';
+    });
+  const rest = `list_sort(list_filter(${remainder(scan, columns).list}, lambda entry: entry IS NOT NULL))`;
+  return `md5(to_json(list_concat([${ours.join(', ')}], ${rest}))::VARCHAR)`;
+}
+
+function madeValue({ request }: Reading, scan: Scan, columns: ChosenColumn[], { spec }: ChosenColumn): string {
+  if (spec?.type === 'readAt') return literal(new Date(request.readAt ?? Date.now()));
+  return spec?.type === 'file' ? '__file' : remainder(scan, columns).object;
+}
+
+/**
+ * A row for each record of a scan, in order, with:
+ * - `__v0`, `__v1`, ...: the values of the columns that have any.
+ * - `__reason`: why it is rejected.
+ * - `__ambiguity`: the number of a column that must be looked at as a whole before this record can be read.
+ * - `__lost`: the numbers of the columns whose values were unreadable and became null, each followed by a space.
+ */
+export function validationQuery(
+  reading: Reading,
+  scan: Scan,
+  columns: ChosenColumn[],
+  { limit, withFlaw, quickOnly }: { limit?: number; withFlaw?: boolean; quickOnly?: boolean } = {},
+): string {
+  const inputs: string[] = [];
+  const quick: string[] = [];
+  const values: string[] = [];
+  const invalid: string[] = [];
+  const missing: string[] = [];
+  const excluded: string[] = [];
+  const ambiguities: string[] = [];
+  const idAmbiguities: string[] = [];
+  const lost: string[] = [];
+
+  for (const [index, column] of columns.entries()) {
+    const { name, spec, target } = column;
+    const [input, first, value] = [`__i${index}`, `__q${index}`, `__v${index}`];
+    const field = inputOf(column, scan);
+    const needsDigits =
+      target.kind === 'number' ? target.type !== 'DOUBLE' : ['textId', 'text', 'name'].includes(target.kind);
+    if (field) inputs.push(`${(needsDigits && field.exact) || field.sql} AS ${input}`);
+    const whole = isMade(column) ? { quick: madeValue(reading, scan, columns, column) } : castFor(column, field, input);
+    const cast = quickOnly ? withoutThorough(whole, input) : whole;
+    quick.push(`${cast.quick} AS ${first}`);
+    values.push(
+      `${finalValue(cast, first, input, spec?.orRecordHash ? recordHash(scan, columns, spec.orRecordHash) : undefined)} AS ${value}`,
+    );
+
+    const noValueAnd = (condition: string) =>
+      `CASE WHEN ${value} IS NULL AND ${input} IS NOT NULL THEN ${condition} END`;
+    const failed = cast.absent && noValueAnd(`NOT (${cast.absent})`);
+    const mayBeText = target.kind === 'integer' && target.orText;
+    if (failed && column.plain) ambiguities.push(`WHEN ${failed} THEN ${index}`);
+    else if (failed && mayBeText) idAmbiguities.push(`WHEN ${failed} THEN ${index}`);
+    else if (failed && spec?.lenient) lost.push(`CASE WHEN ${failed} THEN '${index} ' END`);
+    else if (failed) invalid.push(`WHEN ${failed} THEN ${literal(`invalid_${spec?.from ?? name}`)}`);
+    if (cast.rounded) lost.push(`CASE WHEN ${noValueAnd(cast.rounded)} THEN '${index} ' END`);
+    if (cast.undecided && !column.resolved) ambiguities.push(`WHEN ${noValueAnd(cast.undecided)} THEN ${index}`);
+
+    if (!spec || spec.nullable || (!spec.required && !spec.excludedAs)) continue;
+    const isAbsent =
+      target.kind === 'text' && field?.type !== 'cell'
+        ? isEmptyText(value)
+        : mayBeText && cast.absent
+          ? `CASE WHEN ${value} IS NULL THEN ${cast.absent} END`
+          : `${value} IS NULL`;
+    const reason = literal(spec.excludedAs ?? `missing_${spec.from ?? name}`);
+    (spec.excludedAs ? excluded : missing).push(`WHEN ${isAbsent} THEN ${reason}`);
+  }
+
+  if (scan.open?.complete) {
+    const keys = columns
+      .filter((column) => !isMade(column))
+      .flatMap((column) => inputNames(reading.request, column).map(nameKey));
+    ambiguities.unshift(`WHEN ${scan.open.hides(keys)} THEN ${HIDDEN_FIELD}`);
+  }
+  const rules = Object.entries(reading.request.shape.exclude ?? {});
+  const unwanted = rules.map(([reason, condition]) => `WHEN ${inOrder(condition)} THEN ${literal(reason)}`);
+  const named = columns.flatMap(({ name, spec }, index) =>
+    spec && rules.length > 0 ? [`__v${index} AS ${ident(name)}`] : [],
+  );
+  const reason = firstOf(['WHEN __flaw IS NOT NULL THEN __flaw', ...invalid, ...missing, ...excluded, ...unwanted]);
+  const isKept = 'WHEN __reason IS NOT NULL THEN NULL';
+  const layers = [inputs, quick, values, named, [`${reason} AS __reason`]].filter((layer) => layer.length > 0);
+  const rows = layers.reduce(
+    (query, layer) => `SELECT *, ${layer.join(', ')} FROM (${query})`,
+    limit ? `${scan.query} LIMIT ${limit}` : scan.query,
+  );
+  // A total or a stray line among the rows is rejected anyway, and does not turn a column of ids into text.
+  const ambiguity = firstOf(['WHEN __flaw IS NOT NULL THEN NULL', ...ambiguities, isKept, ...idAmbiguities]);
+  const results = columns.flatMap((column, index) => (hasValues(column) ? `__v${index}` : []));
+  if (reading.request.shape.supersedeBy)
+    results.push('__file', scan.hasRecordNumbers ? '__record' : 'NULL::BIGINT AS __record');
+  if (withFlaw) results.push('__flaw');
+  return `SELECT ${[...results, '__reason'].join(', ')}, (${ambiguity})::INTEGER AS __ambiguity,
+                 ${lost.length > 0 ? `CASE ${isKept} ELSE nullif(concat(${lost.join(', ')}), '') END` : 'NULL::VARCHAR'} AS __lost
+          FROM (${rows})`;
+}
+
+function finalValue({ thorough }: Cast, first: string, input: string, hash: string | undefined): string {
+  if (hash) return `CASE WHEN ${isEmptyText(first)} THEN ${hash} ELSE ${first} END`;
+  return thorough ? `CASE WHEN ${first} IS NULL AND ${input} IS NOT NULL THEN ${thorough} ELSE ${first} END` : first;
+}
+
+/** False for a column that no scan has, which is null throughout. */
+export const hasValues = (column: ChosenColumn): boolean =>
+  isMade(column) || Boolean(column.spec?.orRecordHash) || [...column.inputs.values()].some(({ length }) => length > 0);
+
+export const nullValue = ({ target }: ChosenColumn): string => `NULL::${targetType(target)}`;
+
+/** The columns that a staged file of results holds. Writing nulls takes time, so a large one leaves them out. */
+export function writtenColumns({ files = [] }: Reading, columns: ChosenColumn[]): ChosenColumn[] {
+  const isLarge = total(files.map(({ bytes }) => bytes)) >= LARGE_SOURCE_BYTES;
+  return isLarge && columns.some(hasValues) ? columns.filter(hasValues) : columns;
+}
+
+/** The values of `validationQuery` under their own names. */
+export const namedValues = (columns: ChosenColumn[], wanted = columns): string =>
+  wanted
+    .map(
+      (column) => `${hasValues(column) ? `__v${columns.indexOf(column)}` : nullValue(column)} AS ${ident(column.name)}`,
+    )
+    .join(', ');
+
+export async function schemaOf(session: Session, columns: ChosenColumn[]): Promise<Schema> {
+  if (columns.length === 0) return [];
+  const types = columns.map((column) => `${nullValue(column)} AS ${ident(column.name)}`);
+  return session.describe(`SELECT ${types.join(', ')}`);
+}

@@ -1,0 +1,146 @@
+import { createHash } from 'node:crypto';
+import { ident, literal, parquetScan } from '../../core/sql.ts';
+import { plural, printable } from '../../core/text.ts';
+import { BLANK, type Scan } from '../../formats/scan.ts';
+import { readChunks } from '../../formats/text/decode.ts';
+import type { Reading } from '../source.ts';
+import { type ChosenColumn, isMade } from './columns.ts';
+import { type Staged, tally } from './passes.ts';
+import { namedValues } from './select.ts';
+
+// Exports overlap, and are downloaded twice. What several files hold counts from one of them only.
+// A topic's messages are treated as files are.
+
+const SUPERSEDED = 'superseded';
+const FILES_NAMED = 3;
+
+type SourceFile = NonNullable<Reading['files']>[number];
+
+export const maySupersede = ({ request, files = [], unkeyedMessages }: Reading): boolean =>
+  Boolean(request.shape.supersedeBy && (files.length > 1 || unkeyedMessages));
+
+/** The scans' validated records again, with those that another file supersedes rejected. */
+export async function withSuperseded(
+  reading: Reading,
+  columns: ChosenColumn[],
+  byScan: Map<Scan, Staged>,
+): Promise<Map<Scan, Staged>> {
+  const { session } = reading.work;
+  const relationOf = ({ file }: Staged) => parquetScan([file?.path ?? '']);
+  if (byScan.size === 0) return byScan;
+  const copies = await findCopies(reading);
+  const files = inOrderOfArrival(reading.files ?? []).filter((name) => !copies.includes(name));
+  const records = [...byScan.values()].map(
+    (staged, index) => `SELECT *, ${index} AS __scan, file_row_number AS __row FROM ${relationOf(staged)}`,
+  );
+  await session.view('__records', records.join(' UNION ALL '));
+  await findOverlaps(reading, columns, files);
+  // An update is what a topic is for.
+  if (!reading.unkeyedMessages) await warnOfOverlaps(reading);
+  await session.run(`
+    CREATE OR REPLACE TEMP TABLE __superseded AS
+      SELECT __scan, __row FROM __overlaps WHERE is_keyed AND __rank < last_rank
+      UNION ALL
+      SELECT __scan, __row FROM __records
+      WHERE __file IN (SELECT unnest(${literal(copies)}::VARCHAR[])) AND __reason IS DISTINCT FROM ${literal(BLANK)}`);
+
+  const result = new Map(byScan);
+  for (const [index, [scan, staged]] of [...byScan].entries()) {
+    const rows = `SELECT __row FROM __superseded WHERE __scan = ${index}`;
+    if ((await session.count(rows)) === 0) continue;
+    const file = await session.writeParquet(
+      `SELECT * REPLACE (if(file_row_number IN (${rows}), ${literal(SUPERSEDED)}, __reason) AS __reason)
+       FROM ${relationOf(staged)} ORDER BY file_row_number`,
+      await reading.work.scratchPath('.parquet'),
+    );
+    result.set(scan, (await tally(session, file)).staged);
+  }
+  return result;
+}
+
+/** In name order, except that a browser's `orders (1).csv` follows `orders.csv`, and `(10)` follows `(9)`. */
+function inOrderOfArrival(files: SourceFile[]): string[] {
+  const places = new Map(files.map(({ name }, index) => [name, index]));
+  const ranked = files.map(({ name }, index) => {
+    const [, stem, number = '0', ending] = /^(.*?) ?\((\d+)\)(\.[^/]*)?$/.exec(name) ?? [];
+    const original = stem === undefined ? name : stem + (ending ?? '');
+    if (!places.has(original)) places.set(original, index);
+    return { name, place: places.get(original) as number, number: Number(number) };
+  });
+  return ranked.sort((a, b) => a.place - b.place || a.number - b.number).map(({ name }) => name);
+}
+
+/** The files with the same bytes as an earlier one. Folders such as `day=2` add values, so they keep files apart. */
+async function findCopies({ work, files = [], warnings }: Reading): Promise<string[]> {
+  const byName = new Map(files.map((file) => [file.name, file]));
+  const kindOf = ({ name, bytes }: SourceFile) => `${bytes} ${name.match(/[^/]*=[^/]*\//g)}`;
+  const alike = new Map<string, number>();
+  for (const file of files) alike.set(kindOf(file), (alike.get(kindOf(file)) ?? 0) + 1);
+  const originals = new Map<string, string>();
+  const copies: string[] = [];
+  let example = '';
+  for (const name of inOrderOfArrival(files)) {
+    const file = byName.get(name) as SourceFile;
+    if (file.bytes === 0 || alike.get(kindOf(file)) === 1) continue;
+    const hash = createHash('sha256').update(kindOf(file));
+    for await (const chunk of readChunks(file.path, work.signal)) hash.update(chunk);
+    const digest = hash.digest('base64');
+    if (!originals.has(digest)) originals.set(digest, name);
+    else if (copies.push(name) === 1) example = `${name} has the same bytes as ${originals.get(digest)}`;
+  }
+  if (copies.length > 0) {
+    const others = copies.length > 1 ? ` So it is with ${plural(copies.length - 1, 'more file')}.` : '';
+    warnings.add(`${printable(example)}, and is counted once.${others}`);
+  }
+  return copies;
+}
+
+/** Makes `__overlaps`: the readable records that several files hold, by their key or, without one, by all their values. */
+async function findOverlaps(
+  { work, request, unkeyedMessages }: Reading,
+  columns: ChosenColumn[],
+  files: string[],
+): Promise<void> {
+  const { supersedeBy = [], distinctBy = [], exclude = {} } = request.shape;
+  const needed = supersedeBy.map((expression) => `(${expression}\n)`);
+  const keys = [...needed, ...(unkeyedMessages ? distinctBy : []).map((expression) => `(${expression}\n)`)];
+  const rank = unkeyedMessages ? `least(coalesce(__record, __row), ${unkeyedMessages})` : '__file_rank';
+  const values = `hash(${columns.filter((column) => !isMade(column)).map(({ name }) => ident(name))})`;
+  // Few records overlap, so hashes narrow them down before the keys themselves are compared.
+  await work.session.run(`
+    CREATE OR REPLACE TEMP TABLE __overlaps AS
+    WITH files AS (SELECT unnest(${literal(files)}) AS __file, unnest(range(${files.length})) AS __file_rank),
+    readable AS NOT MATERIALIZED (
+      SELECT __scan, __row, __file, ${rank} AS __rank, (${needed.map((key) => `${key} IS NOT NULL`).join(' AND ')}) AS is_keyed,
+             row(${keys}) AS key, ${values} AS content, if(is_keyed, hash(${keys}), content) AS digest
+      FROM (SELECT __scan, __row, __record, __file, ${namedValues(columns)} FROM __records
+            WHERE __reason IS NULL OR list_contains(${literal(Object.keys(exclude))}::VARCHAR[], __reason))
+      JOIN files USING (__file)
+    )
+    SELECT * EXCLUDE (key), arg_max(__file, __rank) OVER alike AS winner, max(__rank) OVER alike AS last_rank
+    FROM readable WHERE digest IN (SELECT digest FROM readable GROUP BY digest HAVING min(__rank) < max(__rank))
+    WINDOW alike AS (PARTITION BY digest, key)`);
+}
+
+async function warnOfOverlaps({ work, request, warnings }: Reading): Promise<void> {
+  type Overlap = { is_keyed: boolean; records: number; files: string[]; winners: string[] };
+  const found = await work.session.rows<Overlap>(`
+    WITH versions AS (
+      SELECT is_keyed, digest, __file, winner, count(*) AS records, sum(content) AS content FROM __overlaps GROUP BY ALL
+    )
+    SELECT lost.is_keyed, sum(lost.records)::DOUBLE AS records,
+           list_sort(list(DISTINCT lost.__file)) AS files, list_sort(list(DISTINCT lost.winner)) AS winners
+    FROM versions AS lost JOIN versions AS won ON won.digest = lost.digest AND won.__file = lost.winner
+    WHERE lost.__file <> lost.winner AND (lost.content <> won.content OR NOT lost.is_keyed)
+    GROUP BY ALL ORDER BY lost.is_keyed DESC`);
+  const listed = (names: string[]) =>
+    printable(names.slice(0, FILES_NAMED).join(', ')) +
+    (names.length > FILES_NAMED ? ` and ${plural(names.length - FILES_NAMED, 'more file')}` : '');
+  for (const { is_keyed: isKeyed, records, files, winners } of found) {
+    warnings.add(
+      isKeyed
+        ? `${request.name}: ${listed(winners)} has other values for ${plural(records, 'record')} of ${listed(files)}. The later file, ${listed(winners)}, counts.`
+        : `${request.name}: ${listed(winners)} duplicates ${plural(records, 'record')} of ${listed(files)}. Without an id they cannot be told from new ones, so all count. If the files overlap, remove the overlap, or name the id's column in sources.${request.name}.columns.`,
+    );
+  }
+}

@@ -1,0 +1,161 @@
+import { DataError } from '../core/errors.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
+import type { ReadContext, ReadRequest, Replaced } from '../formats/scan.ts';
+import type { Position } from '../lake/checkpoints.ts';
+
+export const COLUMN_TYPES = [
+  ...(['text', 'name', 'id', 'key', 'number', 'money', 'currency', 'date', 'time'] as const),
+  ...(['readAt', 'file', 'unknownFields'] as const),
+];
+
+/** Reasons for which sound records are rejected in the ordinary course. However many there are, they fail no run. */
+export const ROUTINE_REASONS = ['superseded', 'not_sold', 'no_product', 'no_row', 'total_row', 'units_row', 'note_row'];
+
+export interface ColumnSpec {
+  /**
+   * - `text`: as it came. `name`: text without surrounding spaces, in typed formats too.
+   * - `id`: a 64-bit integer when that changes none of its values, else text. `17850.0` is 17850 either way, and a
+   *   value that a spreadsheet has rounded, such as `7.10235E+12`, is null.
+   * - `key`: a 64-bit integer, unless the source's `types` says `string`.
+   * - `number`: a double. `money`: `decimal(18,4)`. `date`: a calendar day. `time`: an instant, with microseconds.
+   * - `currency`: the sign or code that stands beside an amount, as it is written.
+   * - `readAt`: when the source was read. `file`: the record's file. `unknownFields`: a JSON object of the record's
+   *   fields that no column takes, or null. These three are not looked for in the input.
+   */
+  type: (typeof COLUMN_TYPES)[number];
+  /** The column must exist, and a record without a value in it is rejected. Other absent columns are null. */
+  required?: boolean;
+  /** A `required` column must still exist, but may have no value. */
+  nullable?: boolean;
+  /** Other names that the input may have for it. */
+  aliases?: string[];
+  /** Lower-cases the ids that are email addresses. */
+  lowerEmails?: boolean;
+  /** The reason for rejecting a record without a value, if that is ordinary: it then counts as excluded. */
+  excludedAs?: string;
+  /** Read from this other column's input, as `event_dt` is from `event_timestamp`. */
+  from?: string;
+  /**
+   * A record without a value gets a hash of itself, so that identical records get the same value. A list names
+   * the columns that the source first had, so that declaring more of them changes no hash.
+   */
+  orRecordHash?: boolean | string[];
+  /** A value that cannot be read becomes null, with a warning. Without this, its record is rejected. */
+  lenient?: boolean;
+}
+
+/** The shape that a pipeline needs of a source, whatever its format. */
+export interface SourceShape {
+  /** In output order. Without any, the input's own columns are taken, with inferred types where it has none. */
+  columns?: Record<string, ColumnSpec>;
+  /** The input's other columns follow ours: as text, or typed as a source without `columns` is. Default: left out. */
+  otherColumns?: 'text' | 'typed';
+  /** Reason: SQL condition on our columns. These records are readable but unwanted: rejected, and counted as excluded. */
+  exclude?: Record<string, string>;
+  /** Of the records that share a value in this column the last one counts, with a warning. */
+  key?: string;
+  /**
+   * SQL expressions on our columns. Records that agree in all of them count from the last file that has them, and
+   * are rejected as `superseded` in the others. So is all of a file with the same bytes as an earlier one.
+   * In a topic, they count from the last message that has them.
+   */
+  supersedeBy?: string[];
+  /**
+   * More such expressions for a topic, in which a null is a value. They tell apart the records that a file would hold side by
+   * side, and a topic in separate messages.
+   */
+  distinctBy?: string[];
+}
+
+/** Columns that say where a stored record came from. No table's logic sees them. */
+export const ORIGIN_COLUMNS = { file: '_cartlake_file', readAt: '_cartlake_read_at' } as const;
+
+/** Columns of a replica. All but `batch` and `deleted` are a message's. */
+export const REPLICA_COLUMNS = {
+  /** The batch that last wrote the row. */
+  batch: '_cartlake_batch',
+  place: '_cartlake_place',
+  /** As text that sorts by time. Since format version 3. */
+  time: '_cartlake_time',
+  /** The hash of its key: `key` if it replaces the earlier messages of that key, and else `sharedKey`. */
+  key: '_cartlake_key',
+  sharedKey: '_cartlake_shared_key',
+  /** Set in a tombstone, which has a key, and in a truncation, which has none. */
+  deleted: '_cartlake_deleted',
+} as const;
+
+export const METADATA_COLUMNS = ['_position', ...Object.values(ORIGIN_COLUMNS)];
+
+export const isOriginColumn = (name: string): boolean => Object.values<string>(ORIGIN_COLUMNS).includes(name);
+
+/** What was worked out from a source's values, by column, such as the order of day and month. */
+export type Decisions = Record<string, string>;
+
+/** Among a topic's decisions: the fields that its messages have had, as a JSON list. Shards may differ in it. */
+export const KNOWN_FIELDS = '*';
+
+export interface SourceRequest extends ReadRequest {
+  shape: SourceShape;
+  /** From earlier batches of the same source. They decide what this batch's values leave open, and nothing else. */
+  decisions?: Decisions;
+  /** The value of a `readAt` column, in milliseconds since the epoch. Default: now. */
+  readAt?: number;
+  /** Names that pipelines give columns of their own. An input column that has one is renamed. */
+  reserved?: readonly string[];
+  /** Which of the origin columns to add. */
+  origin?: (keyof typeof ORIGIN_COLUMNS)[];
+  /**
+   * Set if the records go to the source's replica, which needs them as they are and with what tells them apart. It says how
+   * the replica will be read.
+   */
+  forReplica?: Pick<SourceRequest, 'shape' | 'settings'>;
+}
+
+/** What every step of one read of a source shares. */
+export interface Reading extends ReadContext {
+  request: SourceRequest;
+  /** How far the source was read, if it has changed since its splits were found. */
+  position?: Position;
+  /**
+   * Set when a topic's replica is read. This many records come first, ordered by time, and may supersede each other. The
+   * rest have Kafka keys, which already say which row each of them is.
+   */
+  unkeyedMessages?: number;
+  /** Whether a layout or a query makes the rows, so that there is not one row for each record. */
+  isQueried?: boolean;
+}
+
+export interface SourceResult {
+  /** The good records, in input order. */
+  rows: StagedFiles;
+  /** `_source_file`, `_place` (such as `line 12`), `_raw` and `_reason`, all text. */
+  rejects: StagedFiles;
+  /** Every record met, counted apart from `rows` and `rejects`: kept + rejected + superseded by `key`. */
+  read: number;
+  rejected: number;
+  /** How many of the rejected were readable, but excluded; they do not count toward `maxRejected`. */
+  excluded: number;
+  /** Rejected records by `_reason`. */
+  reasons: Record<string, number>;
+  warnings: string[];
+  decisions: Decisions;
+  replaced?: Replaced[];
+  /** How far the source was read, if it has changed since its splits were found. */
+  position?: Position;
+}
+
+/** The values can be read in two ways, and only a setting can say which is meant. */
+export class AmbiguityError extends DataError {
+  constructor(
+    problem: string,
+    source: string,
+    readonly setting: 'dateFormat' | 'decimal',
+    readonly choices: string[],
+  ) {
+    const values = choices.map((choice) => `"${choice}"`).join(' or ');
+    super(
+      problem,
+      `Set sources.${source}.${setting} to ${setting === 'dateFormat' ? 'a pattern such as ' : ''}${values}.`,
+    );
+  }
+}
