@@ -60,7 +60,7 @@ async function bundle(options) {
 
 const bundleLibrary = () =>
   bundle({
-    entryPoints: { index: 'index.ts', keeper: 'client/server/keeper.ts' },
+    entryPoints: { index: 'index.ts', supervisor: 'client/server/supervisor.ts' },
     format: 'esm',
     splitting: true,
     // Bundled CommonJS needs `require`.

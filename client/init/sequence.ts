@@ -7,8 +7,8 @@ import { snapshotOf } from '../../lake/targets.ts';
 import { productNames } from '../../pipelines/insights/views.ts';
 import { orderLines } from '../../pipelines/shop/order-lines.ts';
 import type { Context } from '../../runner/context.ts';
-import { runDirectly } from '../library/direct.ts';
-import { withLake } from '../library/local.ts';
+import { withLake } from '../local/lake.ts';
+import { runDirectly } from '../local/run-directly.ts';
 import type { Plan } from './plan.ts';
 import { withFirstChoices } from './trial.ts';
 

@@ -25,7 +25,7 @@ export async function erase({
   if (dryRun) return plan;
   await confirm?.(plan);
   const [{ withLake }, { ErasureLog, normalId }] = await Promise.all([
-    import('./local.ts'),
+    import('../local/lake.ts'),
     import('../../lake/erasure/log.ts'),
   ]);
   const hasher = await withLake(folderOf(options), options.settings ?? {}, ({ work }) => new ErasureLog(work).hasher());

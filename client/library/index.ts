@@ -3,12 +3,12 @@ import { merged, type Overrides } from '../../core/settings/overrides.ts';
 import type { Project } from '../../dag/project.ts';
 import type { ImportOptions, RestoreOptions, RunOptions } from '../../runner/request.ts';
 import type { RunResult } from '../../runner/result.ts';
+import { findProject } from '../local/project-folder.ts';
 import { findServer, type Server } from '../server/index.ts';
-import { relay } from '../temporal/relay.ts';
-import type { Runner } from '../temporal/runner.ts';
+import type { Runner } from '../temporal/run-workflow.ts';
 import type { Watchers } from '../temporal/watchers.ts';
+import { relay } from '../worker/delegate-run.ts';
 import { assertSupportedPlatform } from './platform.ts';
-import { findProject } from './project-folder.ts';
 import { withImportKey } from './unfinished-imports.ts';
 
 export interface ProjectOptions {
@@ -68,7 +68,7 @@ export async function runWith(
   dryRun = false,
 ): Promise<RunResult> {
   if (dryRun)
-    return (await import('./local.ts')).dryRunHere(folderOf(options), options.settings ?? {}, workflow, input);
+    return (await import('../local/lake.ts')).dryRunHere(folderOf(options), options.settings ?? {}, workflow, input);
   const launch = await launchServer(options);
   const request = { workflow, input, overrides: options.settings ?? {} };
   const lease = launch.isNew ? undefined : (await launch.server).lease;
@@ -117,7 +117,10 @@ export async function withRunner<Result>(
   const { server, isNew } = launch ?? (await launchServer(options));
   let runner: Runner | undefined;
   try {
-    const [{ checkedProject }, { Runner }] = await Promise.all([import('./local.ts'), import('../temporal/runner.ts')]);
+    const [{ checkedProject }, { Runner }] = await Promise.all([
+      import('../local/lake.ts'),
+      import('../temporal/run-workflow.ts'),
+    ]);
     const project = await checkedProject(folder, overrides, workflow, input);
     runner = new Runner(project, overrides, server, isNew);
     return await action(runner, project);

@@ -1,7 +1,7 @@
 import type { Client, WorkflowExecutionDescription } from '@temporalio/client';
 import type { Project } from '../../dag/project.ts';
 import { findRun, UNTOUCHED_EVENTS } from '../temporal/runs/find.ts';
-import type { Log } from '../temporal/standing/log.ts';
+import type { Log } from '../worker/log.ts';
 import { schedulesOf } from './definition.ts';
 
 /**

@@ -3,8 +3,8 @@ import { type Client, ScheduleAlreadyRunning } from '@temporalio/client';
 import { type Overrides, SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import type { Project } from '../../dag/project.ts';
 import type { Server } from '../server/index.ts';
-import { markOf } from '../temporal/presence.ts';
-import type { Log } from '../temporal/standing/log.ts';
+import { markOf } from '../temporal/task-queues.ts';
+import type { Log } from '../worker/log.ts';
 import {
   checkedDefinition,
   type Definition,

@@ -8,7 +8,7 @@ import type { ScheduleSettings } from '../../core/settings/schema.ts';
 import { durationMs, SECOND } from '../../core/units.ts';
 import type { Project } from '../../dag/project.ts';
 import { parseInput } from '../../runner/request.ts';
-import { checkedProject } from '../library/local.ts';
+import { checkedProject } from '../local/lake.ts';
 
 /** A schedule with every default filled in. Temporal keeps a cron line only as ranges, so this is stored beside it. */
 export interface Definition extends Pick<ScheduleSettings, 'cron' | 'every' | 'settings'> {

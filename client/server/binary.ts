@@ -4,8 +4,8 @@ import path from 'node:path';
 import { DataError, messageOf } from '../../core/errors.ts';
 import { flush } from '../../lake/storage/local.ts';
 import { userCache } from '../installation.ts';
+import { type Download, PROGRAM, SOURCES, type Source } from './downloads.ts';
 import type { TemporalCli } from './protocol.ts';
-import { type Download, PROGRAM, SOURCES, type Source } from './sources.ts';
 
 const copyFrom = ({ cacheName, hasNewsFeed }: Source): TemporalCli => ({
   binary: userCache(cacheName, PROGRAM),

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import path from 'node:path';
 import type { ClientConnectConfig } from '@temporalio/envconfig';
-import { type Lease, type LeaseOptions, leaseServer } from './embedded.ts';
+import { type Lease, type LeaseOptions, leaseServer } from './lease.ts';
 
 /** Where a project's Temporal is. */
 export interface Server {

@@ -5,7 +5,7 @@ import net from 'node:net';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError } from '../../core/errors.ts';
-import { commandFor } from './loader.ts';
+import { commandFor } from './dynamic-loader.ts';
 import type { KeeperOptions } from './protocol.ts';
 
 const HOST = '127.0.0.1';

@@ -6,7 +6,7 @@ import { isAlive } from '../../core/process.ts';
 import { fromStored, toStored } from '../../core/stored.ts';
 import type { Project } from '../../dag/project.ts';
 import { removeStagingOf } from '../../lake/staging.ts';
-import { stateFolderOf } from '../server/embedded.ts';
+import { stateFolderOf } from '../server/lease.ts';
 
 // A command's own worker dies with it, and its run would stay "running" for ever. The next command ends that run.
 

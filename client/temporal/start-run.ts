@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import type { WorkflowHandle } from '@temporalio/client';
 import { hashOf } from '../../core/hash.ts';
 import { WORKER_KEYS } from '../../core/settings/overrides.ts';
+import type { RelayRequest } from '../worker/delegate-run.ts';
 import { noteOwnRun } from './orphans.ts';
-import type { RelayRequest } from './relay.ts';
 import type { Site } from './runs/find.ts';
 import type { Started } from './watchers.ts';
 

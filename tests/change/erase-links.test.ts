@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { dryRunHere } from '../../client/library/local.ts';
+import { dryRunHere } from '../../client/local/lake.ts';
 import { filesIn, lines, quickShop } from '../pipelines/support.ts';
 import { pathsHolding, withFiles } from './support.ts';
 

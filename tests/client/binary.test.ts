@@ -5,7 +5,7 @@ import path from 'node:path';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { temporalCli } from '../../client/server/binary.ts';
 import { networkDiskWarning } from '../../client/server/disk.ts';
-import { leaseServer } from '../../client/server/embedded.ts';
+import { leaseServer } from '../../client/server/lease.ts';
 import { greets } from '../../client/server/process.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 

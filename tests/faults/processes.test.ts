@@ -3,7 +3,7 @@ import fs, { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { leaseServer } from '../../client/server/embedded.ts';
+import { leaseServer } from '../../client/server/lease.ts';
 import { withClient } from '../../client/temporal/connect.ts';
 import { serve, sharedClient } from '../support/temporal.ts';
 import { ENDLESS, HOLD } from './files.ts';

@@ -1,7 +1,7 @@
 import { cpSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { withLake } from '../../client/library/local.ts';
+import { withLake } from '../../client/local/lake.ts';
 import { findRun } from '../../lake/runs.ts';
 import { newShop } from '../support/shop.ts';
 import { serve } from '../support/temporal.ts';

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { inject, onTestFinished, vi } from 'vitest';
-import { withLake } from '../../client/library/local.ts';
+import { withLake } from '../../client/local/lake.ts';
 import { shortName } from '../../core/text.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
 import { Catalog } from '../../lake/catalog.ts';

@@ -4,7 +4,7 @@ import { explain, openQuestions } from '../../client/init/explain.ts';
 import { planProject } from '../../client/init/index.ts';
 import { starterOf } from '../../client/init/settings.ts';
 import { starterSettings } from '../../client/init/starter-settings.ts';
-import { withLake } from '../../client/library/local.ts';
+import { withLake } from '../../client/local/lake.ts';
 import { checkedSettings } from '../../core/settings/load.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 

@@ -1,4 +1,4 @@
-import { withLake } from '../../client/library/local.ts';
+import { withLake } from '../../client/local/lake.ts';
 import { TextFile } from '../../core/text-file.ts';
 import { diffTable } from '../../project/diff/index.ts';
 import { runUnitTest } from '../../project/unit-tests/run.ts';

@@ -4,7 +4,7 @@ import { catchUp } from '../../client/schedules/catch-up.ts';
 import { applyDeclared, declaredSchedules } from '../../client/schedules/declared.ts';
 import { checkedDefinition, findSchedule, scheduleId } from '../../client/schedules/definition.ts';
 import { backfill, createSchedule, scheduleStatuses } from '../../client/schedules/manage.ts';
-import { leaseServer } from '../../client/server/embedded.ts';
+import { leaseServer } from '../../client/server/lease.ts';
 import { connect } from '../../client/temporal/connect.ts';
 import { loadProject } from '../../project/load.ts';
 import { serve, sharedClient, sharedServer } from '../support/temporal.ts';

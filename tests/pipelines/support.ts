@@ -2,7 +2,7 @@ import { readdirSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { onTestFinished } from 'vitest';
 import { createSteps } from '../../activities/steps.ts';
-import { runDirectly } from '../../client/library/direct.ts';
+import { runDirectly } from '../../client/local/run-directly.ts';
 import { checkedSettings } from '../../core/settings/load.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
 import { tableLocation } from '../../lake/catalog.ts';

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { leaseServer } from '../../client/server/embedded.ts';
+import { leaseServer } from '../../client/server/lease.ts';
 
 /** Starts the one real Temporal server that the tests share, and keeps them away from any other. */
 export default async function setup({ provide }) {

@@ -4,7 +4,7 @@ import { readFileSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { inject, onTestFinished } from 'vitest';
 import { builtFile } from '../../client/installation.ts';
-import { withLake } from '../../client/library/local.ts';
+import { withLake } from '../../client/local/lake.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
 import { bindQuery } from '../../project/query/index.ts';
 import { temporaryFolder, writeFile } from './workspace.ts';

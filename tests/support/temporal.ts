@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { inject, onTestFinished } from 'vitest';
 import { connect } from '../../client/temporal/connect.ts';
-import { withRows } from '../../client/temporal/excerpts.ts';
 import { runError } from '../../client/temporal/follow.ts';
-import { startWorker } from '../../client/temporal/workers.ts';
+import { withRows } from '../../client/temporal/full-result.ts';
+import { startWorker } from '../../client/temporal/start-worker.ts';
 import { loadProject } from '../../project/load.ts';
 
 export const sharedServer = () => ({

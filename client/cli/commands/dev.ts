@@ -25,8 +25,8 @@ export function devCommand(program: Command): void {
     .action(async (options: Options) => {
       const signal = interruption('');
       const [{ serve }, { textLog }, { serveDashboard }] = await Promise.all([
-        import('../../temporal/standing/serve.ts'),
-        import('../../temporal/standing/log.ts'),
+        import('../../worker/serve.ts'),
+        import('../../worker/log.ts'),
         import('../../../report/dashboard/server/server.ts'),
       ]);
       const { project, settings: overrides } = await projectOf(options);

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { fromProject } from '../../library/project-folder.ts';
+import { fromProject } from '../../local/project-folder.ts';
 import { print, printJson } from '../terminal/output.ts';
 import { defineCommand, inLake } from './shared.ts';
 

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { importTable } from '../../library/index.ts';
-import { fromProject } from '../../library/project-folder.ts';
+import { fromProject } from '../../local/project-folder.ts';
 import { notice } from '../terminal/output.ts';
 import { showRun } from '../terminal/run.ts';
 import { defineCommand, interruption, projectOf, withResultOptions } from './shared.ts';

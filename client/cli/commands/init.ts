@@ -38,7 +38,7 @@ export function initCommand(program: Command): void {
         );
       const exports = options.from === undefined ? undefined : checkedExports(options.from, folder);
       const [{ withLake }, { makeCatalog }] = await Promise.all([
-        import('../../library/local.ts'),
+        import('../../local/lake.ts'),
         import('../../../sample/project.ts'),
       ]);
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { retract } from '../../library/index.ts';
-import { fromProject } from '../../library/project-folder.ts';
+import { fromProject } from '../../local/project-folder.ts';
 import { type CorrectionOptions, defineCorrection, showCorrection } from './correction.ts';
 
 export function retractCommand(program: Command): void {

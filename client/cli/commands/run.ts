@@ -47,7 +47,7 @@ export function runCommand(program: Command): void {
       const project = { ...(await projectOf(options)), onNotice: notice };
       const signal = interruption();
       if (options.watch)
-        return (await import('../../library/watch.ts')).watch(name, { ...project, select, json, verbose, signal });
+        return (await import('../terminal/watch.ts')).watch(name, { ...project, select, json, verbose, signal });
       if (fullRefresh && !dryRun) await warnOfDroppedRows(name, select ?? [], options);
       await showRun((watchers) => run(name, { ...project, select, fullRefresh, dryRun, ...watchers }), {
         json,

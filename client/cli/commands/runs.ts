@@ -28,7 +28,7 @@ export function runsCommand(program: Command): void {
           import('../../temporal/runs/site.ts'),
           import('../../temporal/runs/find.ts'),
           import('../../temporal/runs/detail.ts'),
-          import('../../temporal/excerpts.ts'),
+          import('../../temporal/full-result.ts'),
         ]);
       const found = await onSite(await overridesOf(options), async (site) => {
         const withError = async <Run extends RunSummary>(run: Run) => ({

@@ -3,7 +3,7 @@ import { collect, defineCommand, overridesOf } from './shared.ts';
 
 type Settings = { set?: string[] };
 
-const commands = () => import('../../schedules/commands.ts');
+const commands = () => import('./schedules.ts');
 
 /** A day, or a time with its offset. `Date` alone would take 30 February, and guess the machine's zone. */
 function instant(text: string): Date {

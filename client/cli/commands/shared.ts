@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DataError } from '../../../core/errors.ts';
 import type { Overrides } from '../../../core/settings/overrides.ts';
 import type { Context } from '../../../runner/context.ts';
-import { requireProject } from '../../library/project-folder.ts';
+import { requireProject } from '../../local/project-folder.ts';
 import { notice } from '../terminal/output.ts';
 
 // Commands load what they need only when they run, which keeps --help and every other command quick.
@@ -67,9 +67,6 @@ export async function inLake<Result>(
   options: { set?: string[] },
   action: (context: Context) => Promise<Result>,
 ): Promise<Result> {
-  const [{ withLake }, { project, settings }] = await Promise.all([
-    import('../../library/local.ts'),
-    projectOf(options),
-  ]);
+  const [{ withLake }, { project, settings }] = await Promise.all([import('../../local/lake.ts'), projectOf(options)]);
   return withLake(project, settings, action, interruption(''));
 }

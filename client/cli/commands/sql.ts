@@ -4,7 +4,7 @@ import { resolveLocation } from '../../../core/location.ts';
 import { isObject, merged, type Overrides } from '../../../core/settings/overrides.ts';
 import { grouped, plural } from '../../../core/text.ts';
 import type { Context } from '../../../runner/context.ts';
-import { findProject, fromProject, requireProject } from '../../library/project-folder.ts';
+import { findProject, fromProject, requireProject } from '../../local/project-folder.ts';
 import { nearby } from '../terminal/format.ts';
 import { notice, pour, print, warn } from '../terminal/output.ts';
 import { collect, defineCommand, interruption, overridesOf } from './shared.ts';
@@ -48,7 +48,7 @@ export function sqlCommand(program: Command): void {
       // A query writes nothing to a project, so it needs none.
       const folder = findProject() ?? process.cwd();
       const [{ withLake }, { withQuery }, { TextFile }, { overrides, sources }] = await Promise.all([
-        import('../../library/local.ts'),
+        import('../../local/lake.ts'),
         import('../../../project/query/index.ts'),
         import('../../../core/text-file.ts'),
         ownSources(folder, options.source ?? [], given),

@@ -31,8 +31,8 @@ export function workerCommand(program: Command): void {
       const [graceMs, waitMs] = [durationMs(options.grace), durationMs(options.wait)];
       const signal = interruption('');
       const [{ serve }, { jsonLog, textLog }] = await Promise.all([
-        import('../../temporal/standing/serve.ts'),
-        import('../../temporal/standing/log.ts'),
+        import('../../worker/serve.ts'),
+        import('../../worker/log.ts'),
       ]);
       const log = process.stdout.isTTY ? textLog : jsonLog;
       const { project, settings: overrides } = await projectOf(options);

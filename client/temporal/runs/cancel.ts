@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WorkflowNotFoundError } from '@temporalio/client';
 import { DataError, UsageError } from '../../../core/errors.ts';
-import { workersOn } from '../presence.ts';
+import { workersOn } from '../task-queues.ts';
 import { type RunInfo, type RunSummary, recentRuns, requireRun, type Site, summaryOf } from './find.ts';
 
 const PATIENCE_MS = 60_000;

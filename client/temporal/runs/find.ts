@@ -9,7 +9,7 @@ import type { Project } from '../../../dag/project.ts';
 import type { Server } from '../../server/index.ts';
 import { runError } from '../follow.ts';
 import { endOrphanedRuns } from '../orphans.ts';
-import { commandQueuePrefix, workersOn } from '../presence.ts';
+import { commandQueuePrefix, workersOn } from '../task-queues.ts';
 
 /** A run that no worker has touched has only its start and its first task. */
 export const UNTOUCHED_EVENTS = 2;

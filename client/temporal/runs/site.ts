@@ -1,7 +1,7 @@
 import type { Overrides } from '../../../core/settings/overrides.ts';
 import { loadProject } from '../../../project/load.ts';
 import { notice } from '../../cli/terminal/output.ts';
-import { requireProject } from '../../library/project-folder.ts';
+import { requireProject } from '../../local/project-folder.ts';
 import { explainedRefusal, withClient } from '../connect.ts';
 import type { Site } from './find.ts';
 

@@ -13,10 +13,10 @@ import type { Project } from '../../dag/project.ts';
 import { Host } from '../../lake/host.ts';
 import { watchQueue } from '../../workflows/queues.ts';
 import { builtFile } from '../installation.ts';
-import { runDirectly } from '../library/direct.ts';
+import { runDirectly } from '../local/run-directly.ts';
 import type { Server } from '../server/index.ts';
 import { unreachable } from './connect.ts';
-import { workerIdentity } from './presence.ts';
+import { workerIdentity } from './task-queues.ts';
 
 export interface WorkerOptions {
   project: Project;

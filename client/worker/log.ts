@@ -1,8 +1,8 @@
 import { DefaultLogger, type Logger } from '@temporalio/worker';
-import { messageOf } from '../../../core/errors.ts';
-import { printable } from '../../../core/text.ts';
-import { readableTime } from '../../cli/terminal/format.ts';
-import { paint, print, printJson } from '../../cli/terminal/output.ts';
+import { messageOf } from '../../core/errors.ts';
+import { printable } from '../../core/text.ts';
+import { readableTime } from '../cli/terminal/format.ts';
+import { paint, print, printJson } from '../cli/terminal/output.ts';
 
 type Level = 'info' | 'warn' | 'error';
 

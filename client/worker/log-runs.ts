@@ -1,12 +1,12 @@
 import { Context as Activity } from '@temporalio/activity';
 import { ApplicationFailure, type Client, WorkflowFailedError } from '@temporalio/client';
-import type { Activities } from '../../../activities/index.ts';
-import type { BatchOutcome } from '../../../activities/messages.ts';
-import { messageOf } from '../../../core/errors.ts';
-import { plural } from '../../../core/text.ts';
-import type { RunResult } from '../../../runner/result.ts';
-import { readableSeconds } from '../../cli/terminal/format.ts';
-import { Cancelled, runError } from '../follow.ts';
+import type { Activities } from '../../activities/index.ts';
+import type { BatchOutcome } from '../../activities/messages.ts';
+import { messageOf } from '../../core/errors.ts';
+import { plural } from '../../core/text.ts';
+import type { RunResult } from '../../runner/result.ts';
+import { readableSeconds } from '../cli/terminal/format.ts';
+import { Cancelled, runError } from '../temporal/follow.ts';
 import type { Log } from './log.ts';
 
 /** Logs each run that this worker plans, to its end wherever that comes, and each failed try of a step. */

@@ -90,7 +90,7 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
       const options: KeeperOptions = { ...(await temporalCli(say)), stateFolder, ports };
       if (!keeper) askedAt = Date.now();
       // Detached, so that Ctrl-C reaches only the command, which still needs the server to cancel its run.
-      keeper = spawn(process.execPath, [builtFile('keeper.js'), JSON.stringify(options)], {
+      keeper = spawn(process.execPath, [builtFile('supervisor.js'), JSON.stringify(options)], {
         detached: true,
         stdio: 'ignore',
         cwd: stateFolder,

@@ -1,14 +1,14 @@
 import type { Client, WorkflowHandle } from '@temporalio/client';
-import type { BatchOutcome } from '../../activities/messages.ts';
-import { messageOf } from '../../core/errors.ts';
-import type { Project } from '../../dag/project.ts';
-import { BatchView } from '../cli/terminal/batches.ts';
-import { complain, notice, warn } from '../cli/terminal/output.ts';
-import { type RunView, showRun } from '../cli/terminal/run.ts';
-import { inFull, revealed, withRows } from '../temporal/excerpts.ts';
-import { Cancelled, decoded, eventsOf, followRun, runError } from '../temporal/follow.ts';
-import type { Watchers } from '../temporal/watchers.ts';
-import { type ProjectOptions, withRunner } from './index.ts';
+import type { BatchOutcome } from '../../../activities/messages.ts';
+import { messageOf } from '../../../core/errors.ts';
+import type { Project } from '../../../dag/project.ts';
+import { type ProjectOptions, withRunner } from '../../library/index.ts';
+import { Cancelled, decoded, eventsOf, followRun, runError } from '../../temporal/follow.ts';
+import { inFull, revealed, withRows } from '../../temporal/full-result.ts';
+import type { Watchers } from '../../temporal/watchers.ts';
+import { BatchView } from './batches.ts';
+import { complain, notice, warn } from './output.ts';
+import { type RunView, showRun } from './run.ts';
 
 interface WatchOptions extends ProjectOptions {
   select?: string[];

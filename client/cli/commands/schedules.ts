@@ -1,19 +1,25 @@
 import type { ScheduleDescription, ScheduleHandle } from '@temporalio/client';
-import { UsageError } from '../../core/errors.ts';
-import { checked } from '../../core/settings/load.ts';
-import { type Overrides, SETTINGS_FILE } from '../../core/settings/overrides.ts';
-import { type ScheduleSettings, scheduleSettings } from '../../core/settings/schema.ts';
-import { plural, printable } from '../../core/text.ts';
-import { loadProject } from '../../project/load.ts';
-import { readableTime } from '../cli/terminal/format.ts';
-import { notice, paint, print, printJson, warn } from '../cli/terminal/output.ts';
-import { renderRows } from '../cli/terminal/table.ts';
-import { requireProject } from '../library/project-folder.ts';
-import { workersOn } from '../temporal/presence.ts';
-import type { Site } from '../temporal/runs/find.ts';
-import { onSite } from '../temporal/runs/site.ts';
-import { checkedDefinition, findSchedule } from './definition.ts';
-import { backfill, createSchedule, requireSchedule, type ScheduleStatus, scheduleStatuses } from './manage.ts';
+import { UsageError } from '../../../core/errors.ts';
+import { checked } from '../../../core/settings/load.ts';
+import { type Overrides, SETTINGS_FILE } from '../../../core/settings/overrides.ts';
+import { type ScheduleSettings, scheduleSettings } from '../../../core/settings/schema.ts';
+import { plural, printable } from '../../../core/text.ts';
+import { loadProject } from '../../../project/load.ts';
+import { requireProject } from '../../local/project-folder.ts';
+import { checkedDefinition, findSchedule } from '../../schedules/definition.ts';
+import {
+  backfill,
+  createSchedule,
+  requireSchedule,
+  type ScheduleStatus,
+  scheduleStatuses,
+} from '../../schedules/manage.ts';
+import type { Site } from '../../temporal/runs/find.ts';
+import { onSite } from '../../temporal/runs/site.ts';
+import { workersOn } from '../../temporal/task-queues.ts';
+import { readableTime } from '../terminal/format.ts';
+import { notice, paint, print, printJson, warn } from '../terminal/output.ts';
+import { renderRows } from '../terminal/table.ts';
 
 // What each `cartlake schedule` command does and prints.
 

@@ -2,16 +2,16 @@ import { once } from 'node:events';
 import { rm } from 'node:fs/promises';
 import net from 'node:net';
 import { createInterface } from 'node:readline';
-import { Projects } from '../../../project/cache.ts';
-import { assertRunnable } from '../../library/local.ts';
-import { relaySocket } from '../../server/protocol.ts';
-import { inFull } from '../excerpts.ts';
-import { followRun } from '../follow.ts';
-import { endOrphanedRuns } from '../orphans.ts';
-import { workersOn } from '../presence.ts';
-import type { RelayReply, RelayRequest } from '../relay.ts';
-import type { Site } from '../runs/find.ts';
-import { startRun } from '../start-run.ts';
+import { Projects } from '../../project/cache.ts';
+import { assertRunnable } from '../local/lake.ts';
+import { relaySocket } from '../server/protocol.ts';
+import { followRun } from '../temporal/follow.ts';
+import { inFull } from '../temporal/full-result.ts';
+import { endOrphanedRuns } from '../temporal/orphans.ts';
+import type { Site } from '../temporal/runs/find.ts';
+import { startRun } from '../temporal/start-run.ts';
+import { workersOn } from '../temporal/task-queues.ts';
+import type { RelayReply, RelayRequest } from './delegate-run.ts';
 
 /** Starts and follows the runs of the project's commands. Returns what hands them back to those commands. */
 export async function serveRelay(site: Site): Promise<() => void> {

@@ -3,8 +3,8 @@ import { createInterface } from 'node:readline';
 import type { Overrides } from '../../core/settings/overrides.ts';
 import type { RunResult } from '../../runner/result.ts';
 import { relaySocket } from '../server/protocol.ts';
-import type { Progress } from './follow.ts';
-import type { Started, Watchers } from './watchers.ts';
+import type { Progress } from '../temporal/follow.ts';
+import type { Started, Watchers } from '../temporal/watchers.ts';
 
 // Loading the Temporal SDK and the project takes as long as a small run. So a command asks `dev`, which has both, to
 // start and follow its run. In any case but success the connection just ends, and the command takes over.

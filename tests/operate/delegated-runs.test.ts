@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { relay } from '../../client/temporal/relay.ts';
+import { relay } from '../../client/worker/delegate-run.ts';
 import { BUYER, printed, smallShop } from './support.ts';
 
 async function withDev() {

@@ -7,15 +7,15 @@ import type { Project } from '../../dag/project.ts';
 import type { RunResult } from '../../runner/result.ts';
 import { fullDisk, whenDiskStaysFull } from '../server/disk.ts';
 import type { Server } from '../server/index.ts';
+import type { Relayed } from '../worker/delegate-run.ts';
 import { connect } from './connect.ts';
-import { inFull } from './excerpts.ts';
 import { followRun, type Progress, runError } from './follow.ts';
+import { inFull } from './full-result.ts';
 import { endOrphanedRuns } from './orphans.ts';
-import { commandQueuePrefix, workersOn } from './presence.ts';
-import type { Relayed } from './relay.ts';
 import { type StartedRun, startRun } from './start-run.ts';
+import type { RunningWorker } from './start-worker.ts';
+import { commandQueuePrefix, workersOn } from './task-queues.ts';
 import type { Started, Watchers } from './watchers.ts';
-import type { RunningWorker } from './workers.ts';
 
 const PRESENCE_POLL_MS = 2000;
 
@@ -161,7 +161,7 @@ export class Runner {
     };
     const worker =
       this.workers.get(taskQueue) ??
-      import('./workers.ts').then(({ startWorker }) => startWorker(this.server, options));
+      import('./start-worker.ts').then(({ startWorker }) => startWorker(this.server, options));
     this.workers.set(taskQueue, worker);
     return worker;
   }

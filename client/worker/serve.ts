@@ -1,22 +1,22 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
-import { messageOf, UsageError } from '../../../core/errors.ts';
-import type { Overrides } from '../../../core/settings/overrides.ts';
-import { DAY, SECOND } from '../../../core/units.ts';
-import { loadProject } from '../../../project/load.ts';
-import { catchUp } from '../../schedules/catch-up.ts';
-import { applyDeclared, declaredSchedules } from '../../schedules/declared.ts';
-import type { LeaseOptions } from '../../server/embedded.ts';
-import { findServer, type Server } from '../../server/index.ts';
-import { connect, explainedRefusal, isDenied } from '../connect.ts';
-import { endOrphanedRuns } from '../orphans.ts';
-import { workersOn } from '../presence.ts';
-import type { Site } from '../runs/find.ts';
-import { installRuntime, startWorker } from '../workers.ts';
+import { messageOf, UsageError } from '../../core/errors.ts';
+import type { Overrides } from '../../core/settings/overrides.ts';
+import { DAY, SECOND } from '../../core/units.ts';
+import { loadProject } from '../../project/load.ts';
+import { catchUp } from '../schedules/catch-up.ts';
+import { applyDeclared, declaredSchedules } from '../schedules/declared.ts';
+import { findServer, type Server } from '../server/index.ts';
+import type { LeaseOptions } from '../server/lease.ts';
+import { connect, explainedRefusal, isDenied } from '../temporal/connect.ts';
+import { endOrphanedRuns } from '../temporal/orphans.ts';
+import type { Site } from '../temporal/runs/find.ts';
+import { installRuntime, startWorker } from '../temporal/start-worker.ts';
+import { workersOn } from '../temporal/task-queues.ts';
+import { serveRelay } from './accept-runs.ts';
 import { type Log, sdkLogger } from './log.ts';
-import { serveRelay } from './relay.ts';
-import { loggingRuns } from './run-log.ts';
+import { loggingRuns } from './log-runs.ts';
 
 /** After the grace, for steps to notice that they were stopped, and for the server to be told. */
 const LEAVE_MS = 5 * SECOND;
