@@ -27,11 +27,6 @@ export interface SourceDefinition extends Omit<SourceShape, 'exclude'> {
   neverEmpty?: boolean;
   /** Sources whose `id` columns of the same name must have the same type as ours. */
   sharesIdsWith?: string[];
-  /**
-   * What a table or a query gets that gives only the source's name: these columns, without the rows that meet a condition
-   * (reason: SQL). A source can so gain columns and rows, and leave its earlier readers as they are.
-   */
-  byName?: { columns: string[]; exclude: Record<string, string> };
 }
 
 export interface Answer {

@@ -16,7 +16,7 @@ export function tracing(table: Table): Pick<Table, 'provenance' | 'records'> {
   const named = (...types: string[]) => columns.flatMap(([name, { type }]) => (types.includes(type) ? name : []));
   const [[file], [readAt]] = [named('file'), named('readAt')];
   const dropsRows = checks.some(({ onViolation }) => onViolation === 'drop');
-  const isAsRead = !(hasLogic(table) || dropsRows || orderBy || partitionBy?.length || source.byName);
+  const isAsRead = !(hasLogic(table) || dropsRows || orderBy || partitionBy?.length);
   const spellings = columns.flatMap(([, { from = '' }]) => (source.columns?.[from]?.type === 'text' ? from : []));
   const incidental = [...named('file', 'readAt', 'unknownFields'), ...spellings];
   if (table.isSource)

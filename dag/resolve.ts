@@ -85,7 +85,7 @@ export class Resolver {
   private resolve(input: Reference, reader: string): Input | Source {
     const made = (name: string): Input => ({ view: shortName(name), name, madeBy: name });
     if (typeof input !== 'string') {
-      if (input.defines === 'source') return { ...this.sourceOf(input), byName: undefined };
+      if (input.defines === 'source') return this.sourceOf(input);
       this.definitions.assertSound(input);
       return { ...made(fullName(this.definitions.current(input).name)), view: shortName(input.name) };
     }
@@ -163,7 +163,7 @@ export class Resolver {
         shortName(source.settings.table ?? '') !== source.name;
       const table = newTable(definition, { name, rejects: `${isFree ? namesake : name}_rejects` }, [source.name]);
       const write = follows ? recordsWrite(table, source.name) : table.write;
-      const node = { ...table, write, source: { ...source, byName: undefined }, isSource: true };
+      const node = { ...table, write, source, isSource: true };
       this.tables.set(name, { ...node, ...tracing(node) });
     }
     return { view: source.name, name, madeBy: name, source };

@@ -12,9 +12,11 @@ import type { Defined, Origin, SourceDefinition, TableDefinition } from './defin
 import { refuser } from './validate.ts';
 import { queryOf } from './views.ts';
 
-/** A source's definition, and what the settings say of it. Only a table that gave just its name gets it with `byName`. */
+/** A source's definition, and what the settings say of it. */
 export interface Source extends SourceDefinition {
   settings: SourceSettings;
+  /** Set if the project defines it. */
+  origin?: Origin;
   /** A built-in source whose name one of the project's own has taken. */
   isShadowed?: boolean;
   /** It stands for the server's records as they are, which its replica reads. */

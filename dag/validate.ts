@@ -49,7 +49,6 @@ const source = {
   exclude: z.union([z.record(z.string(), z.string()), code], 'expected reason: condition').optional(),
   supersedeBy: names,
   distinctBy: names,
-  byName: z.strictObject({ columns: z.array(z.string()), exclude: z.record(z.string(), z.string()) }).optional(),
   key: text,
 } satisfies Options<SourceDefinition>;
 

@@ -7,7 +7,7 @@ WITH prices AS (
 lines AS NOT MATERIALIZED (
   SELECT * REPLACE (coalesce(quantity, if(coalesce(amount, unit_price) < 0, -1, 1)) AS quantity),
     lower(product_name) AS product
-  FROM all_transactions
+  FROM transactions
 ),
 
 -- A return belongs to the customer's latest sale line of that product at or before it.

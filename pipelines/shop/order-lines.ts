@@ -9,8 +9,6 @@ export const orderLines = defineTable({
   inputs: [transactions, customers, products],
   withPosition: ['transactions', 'products'],
   views: {
-    // In `cartlake sql`, the name `transactions` gives only the sales that have a customer.
-    all_transactions: 'FROM transactions',
     guest_ids: { sql: sqlFile('./guest-ids.sql', import.meta.url), cache: true },
     written_currencies: { sql: sqlFile('./written-currencies.sql', import.meta.url), cache: true },
     shop_currency: { sql: sqlFile('./shop-currency.sql', import.meta.url), cache: true },

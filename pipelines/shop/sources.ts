@@ -28,11 +28,6 @@ export const transactions = defineSource({
   exclude: ({ shop }) => ({
     not_sold: sql`list_contains(${shop.notSold.map((status) => status.trim().toLowerCase())}::VARCHAR[], lower(status))`,
   }),
-  // A user's own table gets the sales that have a customer. `order_lines` has the rest.
-  byName: {
-    columns: ['transaction_id', 'customer_id', 'product_name', 'transaction_date', 'quantity'],
-    exclude: { no_customer: 'customer_id IS NULL', return: 'quantity <= 0' },
-  },
   sharesIdsWith: ['customers'],
 });
 

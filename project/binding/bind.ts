@@ -113,7 +113,7 @@ export class Binder {
     const views = await inputViews(context, table, this.tables, async (name) => asQuery(await this.columnsOf(name)));
     if (table.source) {
       const own = await this.ownSource(context, table);
-      if (!hasLogic(table) && !table.source.byName) return { columns: own };
+      if (!hasLogic(table)) return { columns: own };
       if (own) views[table.source.name] = asQuery(own) as string;
     }
     const names = [...table.inputs.map(({ view }) => view), ...(table.source ? [table.source.name] : [])];

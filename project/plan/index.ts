@@ -193,7 +193,7 @@ function plannedTable(table: Table, isPlanned: IsPlanned): PlannedTable {
       .map(sourceTableName)
       .filter(isPlanned),
     incremental: Boolean(write.input),
-    transforms: !source || hasLogic(table) || Boolean(orderBy || source.byName || table.records),
+    transforms: !source || hasLogic(table) || Boolean(orderBy || table.records),
   };
 }
 

@@ -9,7 +9,6 @@ import { requireRun } from '../../lake/runs.ts';
 import { bindTables } from '../../lake/sql/bind.ts';
 import { withParameters } from '../../lake/sql/parameters.ts';
 import { QueryText } from '../../lake/sql/query-text.ts';
-import { narrowed } from '../../runner/compute/open-step.ts';
 import type { Context } from '../../runner/context.ts';
 import { sourceRequest } from '../../runner/sources/locate.ts';
 import { sourceQuery } from '../../sources/index.ts';
@@ -68,8 +67,7 @@ export async function bindQuery(
         `Left out ${plural(source.rejected, 'rejected record')} of ${request.name}. "cartlake import" keeps them in a table, with the reasons.`,
       );
     }
-    const isConfigured = !Object.hasOwn(sources, request.name);
-    return narrowed(isConfigured ? project.registry.source(request.name) : undefined, source.query);
+    return source.query;
   };
   const views = await viewsFor(context, typeof query === 'string' ? query : query.sql, isFree);
   return bindTables(work, query, {

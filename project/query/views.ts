@@ -4,7 +4,7 @@ import { standalone } from '../../dag/views.ts';
 import { namesIn } from '../../engine/definitions.ts';
 import { matchingNames } from '../../lake/catalog.ts';
 import { defineHasInput } from '../../pipelines/macros.ts';
-import { narrowed } from '../../runner/compute/open-step.ts';
+import { withoutOrigin } from '../../runner/compute/open-step.ts';
 import type { Context } from '../../runner/context.ts';
 import { isAbsent } from '../../runner/sources/locate.ts';
 
@@ -33,11 +33,11 @@ export async function viewsFor(context: Context, query: string, isFree: (name: s
   return Object.fromEntries(views);
 }
 
-function inputsOf({ inputs, withPosition = [] }: Table): Record<string, string> {
+function inputsOf({ inputs }: Table): Record<string, string> {
   return Object.fromEntries(
-    inputs.map(({ view, name, source }) => [
-      view,
-      narrowed(source, `FROM ${name.split('.').map(ident).join('.')}`, withPosition.includes(view)),
-    ]),
+    inputs.map(({ view, name, source }) => {
+      const rows = `FROM ${name.split('.').map(ident).join('.')}`;
+      return [view, source ? withoutOrigin(rows) : rows];
+    }),
   );
 }

@@ -123,7 +123,7 @@ function tableDigest(work: Workspace, snapshot: Snapshot): Promise<unknown[]> {
 async function compareInput(
   { work }: Context,
   table: Table,
-  { input: { view, source }, pinned, position, snapshot }: Opened,
+  { input: { view }, pinned, position, snapshot }: Opened,
   state: TableState,
   changes: ChangeSet,
 ) {
@@ -153,12 +153,10 @@ async function compareInput(
     changed.redefined &&
     (write.refreshOnChange || write.appendOnly) &&
     (await changedType(work, view, snapshot, earlier));
-  // The rows that a source's name leaves out would have to be told from those that were removed.
-  const follows = write.followsRemovals && !(write.appendOnly && source?.byName);
   const cause =
     retyped ||
     (changed.redefined && write.refreshOnChange && `${view} got other columns`) ||
-    (losesRows && !follows && `Rows were removed from ${view}`);
+    (losesRows && !write.followsRemovals && `Rows were removed from ${view}`);
   if (cause) {
     changes.obstacle = { cause };
     return;

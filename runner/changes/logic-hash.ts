@@ -4,6 +4,7 @@ import type { Project } from '../../dag/project.ts';
 import type { Table } from '../../dag/table.ts';
 import { queryOf } from '../../dag/views.ts';
 import { settingsReadBy } from '../../pipelines/macros.ts';
+import { changedInputMeanings } from '../migrations/input-meanings.ts';
 import { sourceRequest } from '../sources/locate.ts';
 
 /** Hashes that change when a table's logic does. */
@@ -32,8 +33,10 @@ export function logicOf(project: Project, table: Table): Logic {
   const views = Object.values(table.views ?? {}).map(queryOf);
   const needs = [...views, ...settingsReadBy([origin?.query?.(settings).sql ?? query, ...views].join('\n'), settings)];
   // Stored checkpoints hold this hash, and a false alarm would ask for a full refresh.
-  if (!write.refreshOnChange)
-    return { code, mode, logic: hashOf([query, uses?.(settings), ...(query || origin?.query ? needs : [])]) };
+  if (!write.refreshOnChange) {
+    const parts = [query, uses?.(settings), ...(query || origin?.query ? needs : []), ...changedInputMeanings(table)];
+    return { code, mode, logic: hashOf(parts) };
+  }
 
   const { shop, apple, zenith, insights, params, timeZone, maxRejected } = settings;
   const logic = hashOf([
@@ -41,7 +44,7 @@ export function logicOf(project: Project, table: Table): Logic {
     query,
     uses ? uses(settings) : hasCode && [shop, apple, zenith, insights, params],
     [timeZone, checks, orderBy, partitionBy, write.logic],
-    source && [sourceRequest(project, source).shape, source.byName, maxRejected, registry.readerHashes],
+    source && [sourceRequest(project, source).shape, maxRejected, registry.readerHashes],
     buildHash(),
     ...needs,
   ]);

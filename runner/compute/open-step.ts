@@ -3,7 +3,7 @@ import { total } from '../../core/numbers.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { ident, literal } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
-import type { Source, Table } from '../../dag/table.ts';
+import type { Table } from '../../dag/table.ts';
 import { defineViews } from '../../dag/views.ts';
 import { sqlType } from '../../engine/schema.ts';
 import { QueryError } from '../../engine/session.ts';
@@ -52,16 +52,9 @@ export async function openBatch(context: Context, table: Table, extract: Extract
   return { ...opened, inputBytes };
 }
 
-/** What a table gets of a source: no origin columns and, if it lists the source by name, what that stands for. */
-export function narrowed(source: Pick<Source, 'byName'> | undefined, query: string, position = false): string {
-  if (!source) return query;
-  const { byName } = source;
-  if (!byName)
-    return `SELECT COLUMNS(lambda name: name NOT IN ${literal(Object.values(ORIGIN_COLUMNS))}) FROM (${query}\n)`;
-  const columns = [...byName.columns, ...(position ? ['_position'] : [])].map(ident);
-  const kept = Object.values(byName.exclude).map((condition) => `(${condition}\n) IS NOT TRUE`);
-  return `SELECT ${columns.join(', ')} FROM (${query}\n) WHERE ${kept.join(' AND ') || 'true'}`;
-}
+/** A source's rows as its readers see them: without the columns that say which file each row was read from, and when. */
+export const withoutOrigin = (query: string): string =>
+  `SELECT COLUMNS(lambda name: name NOT IN ${literal(Object.values(ORIGIN_COLUMNS))}) FROM (${query}\n)`;
 
 /** Makes these queries views of the step's session, and gives a table's logic the means to use them. */
 export async function openStep(
@@ -75,7 +68,7 @@ export async function openStep(
   for (const [view, query] of Object.entries(views)) {
     const source =
       view === table.source?.name ? table.source : table.inputs.find((input) => input.view === view)?.source;
-    const rows = narrowed(source, query, table.withPosition?.includes(view));
+    const rows = source ? withoutOrigin(query) : query;
     // A step reads few of its inputs. But a user's query may name one within a string, where that is not noticed.
     if (table.origin) await session.view(view, rows);
     else defineViews(session, { [view]: rows });

@@ -53,7 +53,7 @@ export async function preview(
     });
     return applyLogic(context, table, step, 1, read);
   };
-  const shard = read && !hasLogic(table) && !table.orderBy && !source?.byName ? read : await compute();
+  const shard = read && !hasLogic(table) && !table.orderBy ? read : await compute();
   const whole = { rebuilds: true, inputs: {}, base: {}, ...batch, now, shards: 1, newRows };
   return resolveShards(context, table, whole, [shard]);
 }

@@ -77,8 +77,6 @@ export async function readSplits(
   const { project, work } = context;
   const source = table.source as Source;
   const request = sourceRequest(project, source, absent);
-  // The table's own rejects account for what it does not get.
-  const shape = { ...request.shape, exclude: { ...request.shape.exclude, ...source.byName?.exclude } };
   const settings = { ...request.settings, types: { ...idTypes, ...request.settings.types } };
   const {
     rows: all,
@@ -89,7 +87,7 @@ export async function readSplits(
   } = await readSource(
     work,
     project.registry.readers,
-    { ...request, shape, settings, decisions, readAt: now, origin },
+    { ...request, settings, decisions, readAt: now, origin },
     splits,
   );
   const erased = await new ErasureLog(work).erased();

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { isBuiltIn } from '../../lake/catalog.ts';
 import { loadProject } from '../../project/load.ts';
@@ -73,24 +74,31 @@ test('the built-in tables may be made from an imported table that has the name o
   expect(await shop.values('SELECT net FROM daily_sales')).toEqual([10, -5]);
 });
 
-test('the input transactions gives the sales that have a customer, in five columns', async () => {
+test('transactions has all of its rows and columns, and the changelog has the query for the five that it had', async () => {
   const shop = shopWith(`
     defineTable({ name: 'queried', inputs: ['transactions'], withPosition: ['transactions'], sql: 'FROM transactions' }),
     defineTable({ name: 'copied', inputs: ['transactions'], incremental: { input: 'transactions' }, ledger: true })`);
   const { tables, sources } = await shop.run('all', { select: ['copied', 'queried'] });
   for (const name of ['queried', 'copied', 'transactions']) {
-    expect(await shop.query(`FROM ${name}`)).toEqual([
-      {
-        transaction_id: null,
-        customer_id: 1,
-        product_name: 'Mug',
-        transaction_date: '2025-03-01 00:00:00+00',
-        quantity: 1,
-      },
-    ]);
+    expect(
+      await shop.query(
+        `SELECT count(*)::INT AS n, count(customer_id)::INT AS known, sum(amount)::INT AS net FROM ${name}`,
+      ),
+    ).toEqual([{ n: 3, known: 2, net: 5 }]);
   }
-  expect(tables.copied.ledger).toEqual({ landed: 4, kept: 1, held: { no_customer: 1, return: 1, not_sold: 1 } });
+  expect(tables.copied.ledger).toEqual({ landed: 4, kept: 3, held: { not_sold: 1 } });
   expect(sources.transactions.read).toBe(4);
+
+  const [formerRows] = /SELECT transaction_id[^`]+/.exec(readFileSync('CHANGELOG.md', 'utf8'));
+  expect(await shop.query(formerRows)).toEqual([
+    {
+      transaction_id: null,
+      customer_id: 1,
+      product_name: 'Mug',
+      transaction_date: '2025-03-01 00:00:00+00',
+      quantity: 1,
+    },
+  ]);
 });
 
 test('the table of a Delta sink is brought up to date before it is read', async () => {
