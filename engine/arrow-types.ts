@@ -66,7 +66,9 @@ export function storableTable(batches: RecordBatch[]): Table {
   const dictionaries = new Map<Vector, Vector>();
   let nextDictionaryId = 0;
 
-  function convert(data: Data): Data {
+  function convert(given: Data): Data {
+    // A column without rows may come without its one offset, which Arrow's writer needs.
+    const data = given.length === 0 ? emptyData(given.type) : given;
     const { type, offset, length, nullCount } = data;
     if (DataType.isDictionary(type)) {
       const original = data.dictionary ?? new Vector([emptyData(type.dictionary)]);

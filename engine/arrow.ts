@@ -30,25 +30,24 @@ export function emptyBatch(schema: Schema): RecordBatch {
   return new RecordBatch(schema, makeData({ type: new Struct(schema.fields), length: 0, children }));
 }
 
-/** Writes record batches of one schema as one Parquet file. They must fit in memory together. */
-export async function writeRecordBatches(batches: RecordBatch[], path: string): Promise<void> {
-  const [first] = batches;
-  if (!first) throw new Error('A Parquet file needs at least one batch, for its schema.');
-  checkStorable(first.schema, 'An Arrow batch');
+/** Writes record batches of one schema as one Parquet file. They must fit in memory together. `origin` is for messages. */
+export async function writeRecordBatches(batches: RecordBatch[], path: string, origin = 'An Arrow batch') {
+  const { schema } = batches[0] as RecordBatch;
+  checkStorable(schema, origin);
   const filled = batches.filter((batch) => batch.numRows > 0);
-  await writeFile(path, encode(filled.length > 0 ? filled : [emptyBatch(first.schema)], first.schema), { flag: 'wx' });
+  await writeFile(path, encode(filled.length > 0 ? filled : [emptyBatch(schema)], schema, origin), { flag: 'wx' });
 }
 
-/** In one call: a fault in the library's streaming encoder cannot be caught, and would end the process. */
-function encode(batches: RecordBatch[], schema: Schema): Uint8Array {
+/** The file is encoded in one call, since a fault in the library's streaming encoder would end the process. */
+function encode(batches: RecordBatch[], schema: Schema, origin: string): Uint8Array {
   try {
     const table = parquet.Table.fromIPCStream(tableToIPC(storableTable(batches), 'stream'));
     return parquet.writeParquet(table, writerProperties(schema));
   } catch (error) {
     const reason = (error as Error)?.name === 'RuntimeError' ? 'the encoder gave up' : printable(messageOf(error));
     throw new DataError(
-      `A batch of Arrow rows cannot be stored: ${reason}.`,
-      'Check that the file or step it came from is valid, and cast unusual columns to plain types.',
+      `${origin} is damaged, or has a column that cannot be stored: ${reason}.`,
+      'Export or make it again, and cast unusual columns to plain types.',
       { cause: error },
     );
   }

@@ -237,14 +237,17 @@ export class Workspace {
   }
 
   /** Arrow record batches as a query that is valid while this workspace is open; undefined if none came. */
-  async fromArrow(batches: AsyncIterable<RecordBatch> | Iterable<RecordBatch>): Promise<string | undefined> {
+  async fromArrow(
+    batches: AsyncIterable<RecordBatch> | Iterable<RecordBatch>,
+    origin?: string,
+  ): Promise<string | undefined> {
     const { writeRecordBatches } = await import('../engine/arrow.ts');
     const paths: string[] = [];
     let pending: RecordBatch[] = [];
     let pendingBytes = 0;
     const writePending = async () => {
       const file = await this.scratchPath('.parquet');
-      await writeRecordBatches(pending, file);
+      await writeRecordBatches(pending, file, origin);
       paths.push(file);
       [pending, pendingBytes] = [[], 0];
     };

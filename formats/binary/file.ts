@@ -4,7 +4,7 @@ import { printable } from '../../core/text.ts';
 import { LIMITS } from '../limits.ts';
 
 /** The most that one batch of rows may take in memory. It has to fit into WebAssembly twice. */
-export const BATCH_BYTES = 2 ** 30;
+export const RECORD_BATCH_BYTES = 2 ** 30;
 
 /** A file that is read by offsets which the file itself states, and which are therefore not trusted. */
 export class BinaryFile {

@@ -1,6 +1,6 @@
 import { DataError } from '../../core/errors.ts';
 import { printable } from '../../core/text.ts';
-import { allowedGrowth, BATCH_BYTES, check } from '../binary/file.ts';
+import { allowedGrowth, check, RECORD_BATCH_BYTES } from '../binary/file.ts';
 import { LIMITS } from '../limits.ts';
 import type { OrcFile } from './file.ts';
 import type { Stripe, StripeFooter } from './messages.ts';
@@ -93,7 +93,7 @@ export class StripeStreams {
   }
 
   startBatch(): void {
-    this.bytesLeft = Math.min(allowedGrowth(this.size), BATCH_BYTES);
+    this.bytesLeft = Math.min(allowedGrowth(this.size), RECORD_BATCH_BYTES);
   }
 
   /** Comes before every allocation whose size the file decides. */
@@ -101,7 +101,7 @@ export class StripeStreams {
     this.bytesLeft -= bytes;
     if (this.bytesLeft >= 0) return bytes;
     throw new DataError(
-      `${this.file.path} is damaged, or one batch of its rows grows past the limit of ${LIMITS.growth} times its stripe or ${BATCH_BYTES / 2 ** 30} GiB.`,
+      `${this.file.path} is damaged, or one batch of its rows grows past the limit of ${LIMITS.growth} times its stripe or ${RECORD_BATCH_BYTES / 2 ** 30} GiB.`,
       'Export it again; if that fails too, as Parquet.',
     );
   }

@@ -26,7 +26,7 @@ export function batchFormat(format: Omit<Format, 'open'>, read: Read): Format {
       const scans: Scan[] = [];
       return {
         async add(file) {
-          const query = await work.fromArrow(batchesOf(reading, file.name, await pathOf(work, file)));
+          const query = await work.fromArrow(batchesOf(reading, file.name, await pathOf(work, file)), file.name);
           if (!query) return;
           scans.push(
             typedScan({ files: [file.name], relation: `(${query})`, schema: await work.session.describe(query) }),
@@ -41,7 +41,7 @@ export function batchFormat(format: Omit<Format, 'open'>, read: Read): Format {
 export const arrow = batchFormat(
   { name: 'arrow', extensions: ['arrow', 'arrows', 'feather', 'ipc'], magic: /^(?:ARROW1\0\0|\xff{4})/ },
   async function* (path) {
-    yield* (await import('../arrow.ts')).readArrow(path);
+    yield* (await import('../arrow/index.ts')).readArrow(path);
   },
 );
 

@@ -1,6 +1,7 @@
+import { readFileSync } from 'node:fs';
 import * as arrow from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
-import { readArrow } from '../../formats/arrow.ts';
+import { readArrow } from '../../formats/arrow/index.ts';
 import { openWorkspace } from '../support/workspace.ts';
 import {
   contents,
@@ -66,6 +67,20 @@ describe('refusals', () => {
     const counts = await survivors(copies, async (file) => new arrow.Table(await read(file)).numRows);
     expect(counts.length).toBeLessThan(copies.length);
     expect(new Set(counts)).toEqual(new Set([1]));
+  });
+
+  test('a changed bit among the nulls of a column of views', async () => {
+    const bytes = readFileSync(fixture('rare.arrow'));
+    bytes[bytes.indexOf(Buffer.from([251, 251, 235, 231]))] ^= 1;
+    await expectRefusal(read(saved(bytes)), 'its nulls do not add up');
+  });
+
+  test('text that is not UTF-8 is refused with the name of its file', async () => {
+    const { work } = await openWorkspace();
+    const table = new arrow.Table({ label: arrow.vectorFromArray(['mugs'], new arrow.Utf8()) });
+    const bytes = Buffer.from(arrow.tableToIPC(table));
+    bytes[bytes.indexOf('mugs')] = 0xff;
+    await expectRefusal(work.fromArrow(readArrow(saved(bytes)), 'labels.arrow'), 'labels.arrow is damaged');
   });
 
   test('Feather version 1', async () => {
