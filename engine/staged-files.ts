@@ -1,5 +1,6 @@
 import { DataError } from '../core/errors.ts';
 import type { Location } from '../core/location.ts';
+import { total } from '../core/numbers.ts';
 import { parquetScan } from '../core/sql.ts';
 import { castList, emptyQuery, type Schema } from './schema.ts';
 
@@ -9,19 +10,20 @@ export interface StagedFile {
   bytes: number;
 }
 
-/** What activities pass in place of rows: a small handle on immutable Parquet files. */
+/**
+ * Rows that wait for a commit, as immutable Parquet files. Steps pass this description to each other, never the rows.
+ * The files are laid out as a table's data files are, so a table can take them over without writing them again.
+ */
 export interface StagedFiles {
   schema: Schema;
   rows: number;
   bytes: number;
-  /** The files in input order or, past a few hundred, a JSON file that lists them. */
-  files: StagedFile[] | { manifest: Location };
+  /** In the order of their rows. */
+  files: StagedFile[];
   /**
-   * How to get the rows out of files that are not yet laid out as `schema` says: a user's pinned Parquet files, or
-   * staged ones that still hold rejected rows. Without it, a load adopts the files as they are.
+   * Columns of `schema` that are null in every row, and that the files leave out. Delta reads a missing column as null.
+   * Writing these nulls makes secondWorkFlow on 5 million lines a sixth slower.
    */
-  projection?: { select: string; where?: string };
-  /** Columns that are null throughout, and that the files leave out. Delta reads a missing column as null. */
   omitted?: string[];
 }
 
@@ -42,24 +44,20 @@ export interface ScanOptions {
   position?: boolean;
 }
 
-/** The columns that files hold. */
+/** The columns that staged files really have. */
 export const storedFields = (schema: Schema, omitted: string[] = []): Schema =>
   schema.filter(({ name }) => !omitted.includes(name));
 
-export function noStagedFiles(schema: Schema): StagedFiles {
-  return { schema, rows: 0, bytes: 0, files: [] };
+export function stagedFiles(schema: Schema, files: StagedFile[]): StagedFiles {
+  return { schema, rows: total(files.map(({ rows }) => rows)), bytes: total(files.map(({ bytes }) => bytes)), files };
 }
 
-/** The query for a handle's rows, given where its files are on this machine. */
-export function stagedQuery(
-  { schema, projection, omitted }: StagedFiles,
-  paths: string[],
-  { position }: ScanOptions = {},
-): string {
+export const noStagedFiles = (schema: Schema): StagedFiles => stagedFiles(schema, []);
+
+/** A query for the staged rows. `paths` says where their files are on this machine. */
+export function stagedQuery({ schema, omitted }: StagedFiles, paths: string[], { position }: ScanOptions = {}): string {
   if (position) assertNoPosition('A result', schema);
   if (paths.length === 0) return emptyQuery(position ? [...schema, { name: '_position', type: 'long' }] : schema);
   const place = hidesPositions(schema) ? 'row_number() OVER ()' : ROW_POSITION;
-  return `SELECT ${projection?.select ?? castList(schema, omitted)}${position ? `, ${place} AS _position` : ''}
-          FROM ${parquetScan(paths)}
-          ${projection?.where ? `WHERE ${projection.where}` : ''}`;
+  return `SELECT ${castList(schema, omitted)}${position ? `, ${place} AS _position` : ''} FROM ${parquetScan(paths)}`;
 }

@@ -2,7 +2,6 @@ import { closeSync, createReadStream, createWriteStream, openSync, readSync } fr
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, gunzipSync } from 'node:zlib';
 import { codeOf, DataError, explained, TransientError } from '../core/errors.ts';
-import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { grewTooMuch, LIMITS } from './limits.ts';
 import type { InputFile } from './scan.ts';
@@ -19,13 +18,8 @@ const OTHER_PACKINGS: [string, RegExp][] = [
 export const leadingBytes = ({ head }: InputFile): string => head.toString('latin1', 0, 16);
 
 /** Looks into a file, and decompresses it if it is gzip. */
-export async function openInput(
-  work: Workspace,
-  name: string,
-  path: string,
-  original?: StoredFile,
-): Promise<InputFile> {
-  const file = { name, original, path, ...readHead(path, name) };
+export async function openInput(work: Workspace, name: string, path: string): Promise<InputFile> {
+  const file = { name, path, ...readHead(path, name) };
   const packing = OTHER_PACKINGS.find(([, magic]) => magic.test(leadingBytes(file)));
   if (packing) throw new DataError(`${name} is compressed with ${packing[0]}.`, 'Decompress it, or use gzip.');
   if (file.head[0] !== 0x1f || file.head[1] !== 0x8b) return file;
@@ -58,7 +52,7 @@ function readHead(path: string, name: string): Pick<InputFile, 'head' | 'whole'>
 
 async function gunzipped(work: Workspace, file: InputFile): Promise<InputFile> {
   const small = file.whole && gunzipSmall(file.head);
-  if (small) return { ...file, original: undefined, path: undefined, head: small };
+  if (small) return { ...file, path: undefined, head: small };
   const path = await work.scratchPath();
   const packed = createReadStream(file.path ?? '', { highWaterMark: 2 ** 18 });
   await pipeline(
@@ -75,7 +69,7 @@ async function gunzipped(work: Workspace, file: InputFile): Promise<InputFile> {
     createWriteStream(path),
     { signal: work.signal },
   );
-  return { ...file, original: undefined, path, ...readHead(path, file.name) };
+  return { ...file, path, ...readHead(path, file.name) };
 }
 
 function gunzipSmall(packed: Buffer): Buffer | undefined {

@@ -63,9 +63,9 @@ export async function openScans(
   for (const [index, stored] of files.entries()) {
     // Small files are read with blocking calls; a pause lets heartbeats and cancellation through.
     if (index % 500 === 499) await yieldToEventLoop(undefined, { signal: work.signal });
-    const { location, copy, grownFrom } = stored;
+    const { location, grownFrom } = stored;
     const path = paths[index] as string;
-    const file = await openInput(work, sourceFileName(request, location), path, copy ? undefined : stored);
+    const file = await openInput(work, sourceFileName(request, location), path);
     const format = given ?? readers.detect(file);
     if (grownFrom && format.resumes && !readsWhole) file.grownFrom = { ...grownFrom, path };
     else if (grownFrom) reading.replaced?.push({ name: grownFrom.name, since: grownFrom.since });

@@ -1,8 +1,6 @@
 import type { SourceSettings } from '../core/settings/source.ts';
 import type { DataType } from '../engine/schema.ts';
 import type { Session } from '../engine/session.ts';
-import type { StagedFile } from '../engine/staged-files.ts';
-import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 
 export interface ReadRequest {
@@ -63,9 +61,9 @@ export interface InputField {
   exact?: string;
   /** The value comes from a folder's name, not from the record. */
   partition?: boolean;
-  /** Its value in a plain read of the scan's `pinnable` files. */
-  stored?: string;
 }
+
+export const hasNoType = ({ type }: InputField): boolean => type === 'cell' || type === 'json';
 
 /**
  * Neighbouring files of one format, as a relation. Every format ends as scans, so that all formats share one set
@@ -87,8 +85,6 @@ export interface Scan {
   advice?: string;
   /** Set where each record names its own fields, so that there may be more than `fields`. */
   open?: OpenFields;
-  /** Set where the query is a plain read of these Parquet files, which a handle can then point to. */
-  pinnable?: StagedFile[];
   /**
    * A query with `__row`, `_source_file`, `_place` and `_raw` for at least the rows that `wanted` lists as `__row`,
    * counted from 0. `total` is how many rows `query` gave.
@@ -139,8 +135,6 @@ export interface InputFile {
   name: string;
   /** Undefined for a small file that was decompressed in memory. */
   path: string | undefined;
-  /** Where the user keeps it; undefined where `path` has other bytes, as after decompression. */
-  original?: StoredFile;
   /** Its first bytes. */
   head: Buffer;
   /** Whether `head` is all of it. */

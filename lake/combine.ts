@@ -1,24 +1,25 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { StagedFiles } from '../engine/staged-files.ts';
+import { stagedFiles } from '../engine/staged-files.ts';
 import type { Workspace } from './workspace.ts';
 
-/** One handle for several. Their files are kept as they are wherever they fit together. */
+/** Joins several sets of staged files into one. They are written again only to be sorted, or if their columns differ. */
 export async function combine(
   work: Workspace,
   given: (StagedFiles | undefined)[],
   orderBy?: string,
 ): Promise<StagedFiles | undefined> {
-  const all = given.filter((batches) => batches !== undefined);
+  const all = given.filter((staged) => staged !== undefined);
   const filled = all.filter(({ rows }) => rows > 0);
   const [first = all.at(-1)] = filled;
   if (!first || filled.length === 0 || (filled.length === 1 && !orderBy)) return first;
-  const fits = ({ schema, projection, omitted }: StagedFiles) =>
-    !projection && isDeepStrictEqual([schema, omitted], [first.schema, first.omitted]);
+  const fits = ({ schema, omitted }: StagedFiles) =>
+    isDeepStrictEqual([schema, omitted], [first.schema, first.omitted]);
   if (!orderBy && filled.every(fits)) {
-    const files = await Promise.all(filled.map((batches) => work.files(batches)));
-    return { ...first, ...(await work.handle(first.schema, files.flat())) };
+    const files = filled.flatMap((staged) => staged.files);
+    return { ...first, ...stagedFiles(first.schema, files) };
   }
-  const queries = await Promise.all(filled.map((batches) => work.query(batches)));
+  const queries = await Promise.all(filled.map((staged) => work.query(staged)));
   return work.stage(`FROM (${queries.join(' UNION ALL BY NAME ')}) ${orderBy ? `ORDER BY ${orderBy}` : ''}`);
 }
 

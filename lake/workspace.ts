@@ -14,13 +14,13 @@ import {
   type ScanOptions,
   type StagedFile,
   type StagedFiles,
+  stagedFiles,
   stagedQuery,
   storedFields,
 } from '../engine/staged-files.ts';
 import { flush } from './storage/local.ts';
 import type { Storage } from './storage/storage.ts';
 
-const FILES_IN_A_HANDLE = 200;
 const FLUSH_MS = 700;
 const ARROW_BYTES_PER_FILE = 64 * 2 ** 20;
 
@@ -130,7 +130,7 @@ export class Workspace {
       this.staged.push(location);
       kept.push({ location, rows, bytes });
     }
-    return this.handle(schema, kept);
+    return stagedFiles(schema, kept);
   }
 
   /** Deletes files that nothing needs any more. One that stays does no harm, so this never fails. */
@@ -141,19 +141,6 @@ export class Workspace {
   /** Removes the rows that this workspace has staged, where no run will clear them. */
   discardStaged(): Promise<void> {
     return this.discard(this.staged.splice(0));
-  }
-
-  async handle(schema: Schema, files: StagedFile[]): Promise<StagedFiles> {
-    return {
-      schema,
-      rows: files.reduce((sum, file) => sum + file.rows, 0),
-      bytes: files.reduce((sum, file) => sum + file.bytes, 0),
-      files: files.length > FILES_IN_A_HANDLE ? { manifest: await this.stash(files) } : files,
-    };
-  }
-
-  async files({ files }: StagedFiles): Promise<StagedFile[]> {
-    return Array.isArray(files) ? files : this.unstash<StagedFile[]>(files.manifest);
   }
 
   /** Keeps a value that is too large for a workflow's history until the run ends. */
@@ -183,10 +170,9 @@ export class Workspace {
     return content && JSON.parse(content.toString());
   }
 
-  /** A handle as a DuckDB query. */
-  async query(batches: StagedFiles, options?: ScanOptions): Promise<string> {
-    const files = await this.files(batches);
-    return stagedQuery(batches, await this.storage.localPaths(files.map((file) => file.location)), options);
+  /** A DuckDB query for staged rows. */
+  async query(staged: StagedFiles, options?: ScanOptions): Promise<string> {
+    return stagedQuery(staged, await this.storage.localPaths(staged.files.map((file) => file.location)), options);
   }
 
   /** A query's rows as Arrow record batches, in order. With no rows, one empty batch carries the schema. */

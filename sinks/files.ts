@@ -59,9 +59,8 @@ const partName = (format: string, index = 0) => `part-${String(index).padStart(5
 
 async function writePlain(work: Workspace, batches: StagedFiles, output: Output): Promise<void> {
   const { format, folder } = output;
-  const files = await work.files(batches);
-  const fitAsTheyAre =
-    !batches.projection && !batches.omitted && (files.length === 1 || batches.bytes >= SMALL_OUTPUT_BYTES);
+  const { files } = batches;
+  const fitAsTheyAre = !batches.omitted && (files.length === 1 || batches.bytes >= SMALL_OUTPUT_BYTES);
   if (format !== 'parquet' || !fitAsTheyAre) {
     await ENCODERS[format](work, await work.query(batches), path.join(folder, partName(format)), output);
     return;

@@ -1,6 +1,7 @@
 import { ident } from '../core/sql.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
 import type { Scan } from '../formats/scan.ts';
+import { hasNoType } from '../formats/scan.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { openSource } from './kinds/index.ts';
 import type { Split } from './kinds/kind.ts';
@@ -73,7 +74,7 @@ export async function sourceQuery(
   const [scan] = scans;
   const { columns, types, query, layout } = request.settings;
   const asItIs = !Object.values(request.shape).some(Boolean) && !(columns || types || query || layout);
-  if (scan && scans.length === 1 && asItIs && scan.fields.every(({ stored }) => stored) && !scan.open) {
+  if (scan && scans.length === 1 && asItIs && !scan.fields.some(hasNoType) && !scan.open) {
     const values = scan.fields.map(({ name, sql }) => `${sql} AS ${ident(name)}`);
     return { query: `SELECT ${values.join(', ')} FROM (${scan.query})`, rejected: 0, warnings: [] };
   }

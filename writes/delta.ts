@@ -1,5 +1,6 @@
 import { DataError } from '../core/errors.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
+import { noStagedFiles } from '../engine/staged-files.ts';
 import { changedSince, type FileChanges, openSnapshot, prepareWrite, type Snapshot } from '../lake/delta/index.ts';
 import { snapshotOf, type Target, type TargetNames, targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
@@ -35,7 +36,7 @@ export async function prepareRejects(
   const existing =
     write.mode === 'append' && !('rewrite' in write && write.rewrite) ? undefined : await openSnapshot(work, location);
   if (!existing?.files.length) return undefined;
-  return prepareWrite(work, location, await work.handle(existing.schema, []), write);
+  return prepareWrite(work, location, noStagedFiles(existing.schema), write);
 }
 
 /** The table or its rejects as the batch found them. */

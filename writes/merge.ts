@@ -5,6 +5,7 @@ import { ident } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
 import { type Field, type Schema, sqlType } from '../engine/schema.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
+import { noStagedFiles } from '../engine/staged-files.ts';
 import { findField, sameColumns } from '../lake/delta/evolution.ts';
 import {
   changedValues,
@@ -189,7 +190,7 @@ class Merge implements Write<Scope> {
     const rewrite = await rewriteFiles(work, base, deleteMatching(keys, this.hasKey(base.schema)));
     if (!rewrite && !rows?.rows) return undefined;
     const options = { mode: 'append', operation: 'MERGE', mergeSchema: true, rewrite } as const;
-    return prepareWrite(work, base.location, rows?.rows ? rows : await work.handle(base.schema, []), options);
+    return prepareWrite(work, base.location, rows?.rows ? rows : noStagedFiles(base.schema), options);
   }
 
   /** A batch's keys are in most files of a small table. One file is quicker to write, and keeps the table's order. */

@@ -1,18 +1,16 @@
 import { DataError, messageOf } from '../../core/errors.ts';
-import { isRemote } from '../../core/location.ts';
 import { parquetScan, pathList } from '../../core/sql.ts';
 import { checkNesting } from '../../engine/schema.ts';
 import { hidesPositions } from '../../engine/staged-files.ts';
 import { pathOf } from '../input.ts';
-import type { Format, InputFile, ReadContext, Scan } from '../scan.ts';
+import type { Format, ReadContext, Scan } from '../scan.ts';
 import { fileNameSql } from '../text/direct.ts';
 import { typedScan } from './scan.ts';
 
-type ParquetInput = Pick<InputFile, 'name' | 'original'> & { path: string };
+type ParquetInput = { name: string; path: string };
 type Measured = ParquetInput & Footer;
 
 interface Footer {
-  rows: number;
   /** Equal for files with the same columns. */
   layout: string;
   /** The columns of type INT96, in which Spark writes instants. */
@@ -28,7 +26,7 @@ export const parquet: Format = {
     const files: ParquetInput[] = [];
     return {
       async add(file) {
-        files.push({ name: file.name, original: file.original, path: await pathOf(reading.work, file) });
+        files.push({ name: file.name, path: await pathOf(reading.work, file) });
       },
       async finish() {
         const runs: Measured[][] = [];
@@ -49,10 +47,9 @@ async function measured(reading: ReadContext, files: ParquetInput[]): Promise<Me
   const paths = pathList(files.map((file) => file.path));
   try {
     const found = await reading.work.session.rows<Footer & { file_name: string }>(
-      `SELECT file_name, num_rows::DOUBLE AS rows, layout, instants FROM parquet_file_metadata(${paths}) JOIN (
-         SELECT file_name, md5(list((name, type, repetition_type, num_children, duckdb_type) ORDER BY column_id)::VARCHAR) AS layout,
-                coalesce(list(name) FILTER (type = 'INT96'), []) AS instants
-         FROM parquet_schema(${paths}) GROUP BY file_name) USING (file_name)`,
+      `SELECT file_name, md5(list((name, type, repetition_type, num_children, duckdb_type) ORDER BY column_id)::VARCHAR) AS layout,
+              coalesce(list(name) FILTER (type = 'INT96'), []) AS instants
+       FROM parquet_schema(${paths}) GROUP BY file_name`,
     );
     const byPath = new Map(found.map(({ file_name, ...facts }) => [file_name, facts]));
     return files.map((file) => ({ ...file, ...(byPath.get(file.path) as Footer) }));
@@ -78,10 +75,5 @@ async function parquetScans(reading: ReadContext, files: Measured[]): Promise<Sc
     instants: some[0]?.instants,
   });
   if (hidesPositions(schema)) return files.map((file) => typedScan(rowsOf([file])));
-  const scan = typedScan({ ...rowsOf(files), fileSql: fileNameSql(files), placeSql: 'file_row_number' });
-  // Later steps would take a cached copy of an object on S3 for current, though its owner may have replaced it.
-  const pinnable = files.flatMap(({ original, rows }) =>
-    original && !isRemote(original.location) ? [{ location: original.location, rows, bytes: original.bytes }] : [],
-  );
-  return [pinnable.length === files.length ? { ...scan, pinnable } : scan];
+  return [typedScan({ ...rowsOf(files), fileSql: fileNameSql(files), placeSql: 'file_row_number' })];
 }

@@ -26,13 +26,14 @@ export function typedScan({
   placeSql,
 }: TypedRows): Scan {
   checkColumnCount(files[0] ?? '', schema.length);
-  const fields = schema.map(({ name, type }, index): InputField => {
+  const columns = schema.map(({ name, type }, index): { field: InputField; value: string } => {
     const sql = `__c${index}`;
     return type === 'timestamp_ntz' && instants?.includes(name)
-      ? { name, sql, type: 'timestamp', stored: `make_timestamptz(epoch_us(${ident(name)}))` }
-      : { name, sql, type, stored: `CAST(${ident(name)} AS ${sqlType(type)})` };
+      ? { field: { name, sql, type: 'timestamp' }, value: `make_timestamptz(epoch_us(${ident(name)}))` }
+      : { field: { name, sql, type }, value: `CAST(${ident(name)} AS ${sqlType(type)})` };
   });
-  const values = fields.map(({ stored, sql }) => `${stored} AS ${sql}`).join(', ');
+  const fields = columns.map(({ field }) => field);
+  const values = columns.map(({ field, value }) => `${value} AS ${field.sql}`).join(', ');
   const record = fields.map(({ name, sql }) => `${literal(name)}: ${sql}`).join(', ');
   return {
     files,

@@ -1,5 +1,6 @@
 import { ident } from '../../core/sql.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
+import { noStagedFiles } from '../../engine/staged-files.ts';
 import type { Workspace } from '../workspace.ts';
 import type { FileChanges } from './history.ts';
 import { snapshotQuery } from './scan.ts';
@@ -59,7 +60,7 @@ export async function changedRows(
     GROUP BY _hash HAVING _rows <> 0`);
   const surplus = async (side: keyof Files, sign: number) => {
     const wanted = `SELECT _hash, abs(_rows) AS _rows FROM _surplus WHERE sign(_rows) = ${sign}`;
-    if (!(await work.session.exists(wanted))) return work.handle(snapshot.schema, []);
+    if (!(await work.session.exists(wanted))) return noStagedFiles(snapshot.schema);
     return work.stage(`
       SELECT * EXCLUDE (_position, _hash, _rows) FROM (${await rowsOf(side, true)}) JOIN (${wanted}) ON ${hash} = _hash
       QUALIFY row_number() OVER (PARTITION BY _hash ORDER BY _position DESC) <= _rows ORDER BY _position`);

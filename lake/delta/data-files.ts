@@ -40,13 +40,13 @@ export async function writeDataFiles(
 export async function adoptDataFiles(
   work: Workspace,
   table: Location,
-  batches: StagedFiles,
+  staged: StagedFiles,
   schema: Schema,
 ): Promise<NewFile[] | undefined> {
-  if (batches.projection || !sameColumns(batches.schema, schema)) return undefined;
-  const files = await work.files(batches);
+  if (!sameColumns(staged.schema, schema)) return undefined;
+  const { files } = staged;
   const paths = await work.storage.localPaths(files.map((file) => file.location));
-  if (!(await holdExactly(work, paths, storedFields(schema, batches.omitted)))) return undefined;
+  if (!(await holdExactly(work, paths, storedFields(schema, staged.omitted)))) return undefined;
   const finished = files.map(({ location, bytes }, index) => ({
     staged: location,
     path: paths[index] ?? location,
@@ -54,7 +54,7 @@ export async function adoptDataFiles(
     values: {},
     folder: '',
   }));
-  return placeFiles(work, table, schema, finished, batches.omitted);
+  return placeFiles(work, table, schema, finished, staged.omitted);
 }
 
 export async function placeFiles(

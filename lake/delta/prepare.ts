@@ -55,23 +55,23 @@ export interface PreparedWrite {
 export async function prepareWrite(
   work: Workspace,
   location: Location,
-  batches: StagedFiles,
+  staged: StagedFiles,
   options: WriteOptions,
 ): Promise<PreparedWrite> {
   const { mode, mergeSchema = false, rewrite, backfill } = options;
-  const { operation = !rewrite ? 'WRITE' : batches.rows > 0 ? 'MERGE' : 'DELETE' } = options;
+  const { operation = !rewrite ? 'WRITE' : staged.rows > 0 ? 'MERGE' : 'DELETE' } = options;
   const table = await openSnapshot(work, location);
   if (table) assertWritable(table);
-  const schema = schemaAfter(table, batches.schema, { mode, mergeSchema });
+  const schema = schemaAfter(table, staged.schema, { mode, mergeSchema });
   const kept = (table?.partitionColumns ?? []).filter((name) => findField(schema, name));
   const keys = partitionFields(schema, options.partitionBy ?? kept);
   const partitionColumns = keys.map(({ name }) => name);
   if (table && mode !== 'overwrite') assertPartitionedBy(table, partitionColumns);
 
   let files: NewFile[] = [];
-  if (batches.rows > 0) {
-    const query = await conformedQuery(work, await work.query(batches), batches.schema, schema);
-    const adopted = keys.length === 0 ? await adoptDataFiles(work, location, batches, schema) : undefined;
+  if (staged.rows > 0) {
+    const query = await conformedQuery(work, await work.query(staged), staged.schema, schema);
+    const adopted = keys.length === 0 ? await adoptDataFiles(work, location, staged, schema) : undefined;
     files = adopted ?? (await writeDataFiles(work, location, query, schema, partitionColumns));
   }
   const replaces =
@@ -92,7 +92,7 @@ export async function prepareWrite(
     partitionColumns,
     replaces,
     files: [...(rewrite?.rewritten ?? []), ...files],
-    rows: batches.rows,
+    rows: staged.rows,
   };
 }
 

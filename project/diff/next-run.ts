@@ -112,7 +112,7 @@ export class NextRun {
       await work.scratchPath('.parquet'),
     );
     // A Parquet file that fits the source is read where it lies, so it has to outlast this workspace.
-    const [copy] = await work.files(await work.keep([], [{ path, rows: 1, bytes: 0 }]));
+    const [copy] = (await work.keep([], [{ path, rows: 1, bytes: 0 }])).files;
     const settings = { ...source.settings, table: undefined, format: undefined, path: copy?.location };
     return { ...table, source: { ...source, settings } };
   }

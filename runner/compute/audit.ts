@@ -64,8 +64,8 @@ async function hasNoNulls(work: Workspace, batches: StagedFiles, columns: string
   const isPlain = (column: string) =>
     batches.schema.some(({ name, type }) => name === column && typeof type === 'string') &&
     !batches.omitted?.includes(column);
-  if (batches.rows < WORTH_THE_FOOTERS || batches.projection || !columns?.every(isPlain)) return false;
-  const paths = await work.storage.localPaths((await work.files(batches)).map(({ location }) => location));
+  if (batches.rows < WORTH_THE_FOOTERS || !columns?.every(isPlain)) return false;
+  const paths = await work.storage.localPaths(batches.files.map(({ location }) => location));
   const { values } = await work.session.row<{ values: number | null }>(`
     SELECT sum(row_group_num_rows - stats_null_count)::DOUBLE AS values FROM parquet_metadata(${pathList(paths)})
     WHERE list_contains(${literal(columns)}, path_in_schema)`);

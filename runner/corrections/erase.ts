@@ -1,4 +1,5 @@
 import type { Table } from '../../dag/table.ts';
+import { noStagedFiles } from '../../engine/staged-files.ts';
 import { Catalog } from '../../lake/catalog.ts';
 import { type Checkpoint, Checkpoints } from '../../lake/checkpoints.ts';
 import { commitWrite, prepareWrite, rewriteFiles, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
@@ -113,7 +114,7 @@ async function prepareErasure(context: Context, table: Snapshot | undefined, era
   });
   const options = { mode: 'append', operation: 'ERASE', rewrite } as const;
   return {
-    write: await prepareWrite(work, table.location, await work.handle(table.schema, []), options),
+    write: await prepareWrite(work, table.location, noStagedFiles(table.schema), options),
     changed: rewrite?.touched ?? 0,
     dropped: how.drops ? await work.session.count(`FROM (${rows}) WHERE ${mask.isTheirs}`) : 0,
   };

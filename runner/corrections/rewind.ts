@@ -1,6 +1,7 @@
 import { DataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
+import { noStagedFiles } from '../../engine/staged-files.ts';
 import { type Checkpoint, Checkpoints, rebuildFix, type TableState } from '../../lake/checkpoints.ts';
 import { BATCH_APP, batchOf } from '../../lake/committed-batch.ts';
 import * as delta from '../../lake/delta/index.ts';
@@ -72,7 +73,7 @@ async function rewindTarget(work: Workspace, { snapshots, committed }: TableStat
   if (batch === undefined)
     return target === 'records'
       ? undefined
-      : delta.prepareWrite(work, now.location, await work.handle(now.schema, []), { mode: 'overwrite' });
+      : delta.prepareWrite(work, now.location, noStagedFiles(now.schema), { mode: 'overwrite' });
   // The last version before the next batch is the least likely to have been vacuumed.
   const commits = await delta.commitsAfter(work, now, -1);
   const next = commits.findIndex((commit) => (batchOf(commit) ?? 0) > batch);

@@ -1,9 +1,18 @@
 import { DataError } from '../../core/errors.ts';
 import { type Location, resolveLocation } from '../../core/location.ts';
 import { plural } from '../../core/text.ts';
-import { deltaScan } from '../../formats/typed/delta.ts';
+import { sourceFileName } from '../../formats/listing.ts';
+import { typedScan } from '../../formats/typed/scan.ts';
+
 import { Catalog, hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
-import { appendedSince, countRows, lastWriteTime, parseTime, requireSnapshot } from '../../lake/delta/index.ts';
+import {
+  appendedSince,
+  countRows,
+  lastWriteTime,
+  parseTime,
+  requireSnapshot,
+  snapshotQuery,
+} from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { SourceRequest } from '../source.ts';
 import type { SourceKind } from './kind.ts';
@@ -53,8 +62,9 @@ export const delta: SourceKind<Versions> = {
     const snapshot = await requireSnapshot(reading.work, location, { version });
     const rows = since === undefined ? snapshot : await appendedSince(reading.work, snapshot, { id, version: since });
     if ('rewritten' in rows) throw new DataError(`${location} was replaced during the run.`, 'Run again.');
-    // Without a shape, the rows are about to be queried or loaded, and no later step reads the files.
-    return [await deltaScan(reading, snapshot, rows.files, Boolean(reading.request.shape.columns))];
+    const query = await snapshotQuery(reading.work, snapshot, { files: rows.files });
+    const schema = await reading.work.session.describe(query);
+    return [typedScan({ files: [sourceFileName(reading.request, snapshot.location)], relation: `(${query})`, schema })];
   },
 };
 

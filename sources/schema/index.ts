@@ -28,7 +28,7 @@ import { checkRepeatedColumns } from './repeated.ts';
 import { resultOf } from './result.ts';
 import { completeFields, Replacement } from './retry.ts';
 import { rounds } from './rounds.ts';
-import { HIDDEN_FIELD, storedValue } from './select.ts';
+import { HIDDEN_FIELD } from './select.ts';
 import { maySupersede, withSuperseded } from './supersede.ts';
 
 /** Planning the thorough casts takes longer than reading this much. */
@@ -142,15 +142,13 @@ export class Shaping {
   }
 
   private async stage(pass: Pass): Promise<Staged | number[]> {
-    const { scan, columns } = pass;
-    const pin =
-      this.scans.length === 1 && Boolean(scan.pinnable) && columns.every((column) => storedValue(column, scan));
+    const { scan } = pass;
     // Any record may be superseded by another file, which shows only when all scans are validated.
     const validatesAll = maySupersede(this.reading);
     // What has stopped one scan is likely to stop the next.
     for (let stop = this.stop; !validatesAll && stop !== 'unusual record'; ) {
       const quickOnly = !stop && (scan.bytes ?? Number.POSITIVE_INFINITY) < SMALL_SCAN_BYTES;
-      const outcome = await optimisticPass(pass, { pin, skipsFlaws: stop === 'flawed record', quickOnly });
+      const outcome = await optimisticPass(pass, { skipsFlaws: stop === 'flawed record', quickOnly });
       if (typeof outcome !== 'string') return outcome;
       this.stop = stop = outcome;
     }

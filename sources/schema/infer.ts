@@ -5,6 +5,7 @@ import { printable } from '../../core/text.ts';
 import { sqlType } from '../../engine/schema.ts';
 import { snakeCase } from '../../formats/names.ts';
 import type { InputField } from '../../formats/scan.ts';
+import { hasNoType } from '../../formats/scan.ts';
 import { bind, matches, stripped, textOrNull } from '../../formats/text/sql.ts';
 import type { Reading } from '../source.ts';
 import { AmbiguityError } from '../source.ts';
@@ -40,8 +41,6 @@ const PLAIN: Record<Kind, (text: string) => string> = {
   day: (text) => `strlen(${text}) = 10`,
   time: () => 'true',
 };
-
-const hasNoType = ({ type }: InputField) => type === 'cell' || type === 'json';
 
 const CODE_NAME =
   /(?:^|_)(?:id|[gu]?uid|cid|key|code|sku|ref|reference|no|nr|number|version|ver|release|build|revision|zip|postcode|phone|ip)(?:_\d+)?$|(?:version|nummer|(?:user|client|customer|order|product|item|session|visitor)id)$|^(?:id|version)_/;

@@ -43,7 +43,7 @@ export interface Pass {
  */
 export async function optimisticPass(
   pass: Pass,
-  { pin, skipsFlaws, quickOnly }: { pin: boolean; skipsFlaws: boolean; quickOnly: boolean },
+  { skipsFlaws, quickOnly }: { skipsFlaws: boolean; quickOnly: boolean },
 ): Promise<Staged | Stop> {
   const { reading, session, scan, columns } = pass;
   const written = writtenColumns(reading, columns);
@@ -55,8 +55,8 @@ export async function optimisticPass(
   const sound = await inPassOver(scan, async (): Promise<Staged | Stop> => {
     try {
       const options = { schema: await schemaOf(session, written) };
-      const file = pin ? undefined : await reading.work.writeLasting(session, query, options);
-      return { file, read: file?.rows ?? (await session.count(query)), reasons: {}, lost: new Map() };
+      const file = await reading.work.writeLasting(session, query, options);
+      return { file, read: file.rows, reasons: {}, lost: new Map() };
     } catch (error) {
       return STOPS.find((stop) => wasRaised(error, stop)) ?? Promise.reject(error);
     }

@@ -5,6 +5,7 @@ import { plural, printable } from '../../core/text.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { ParquetFile } from '../../engine/session.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
+import { noStagedFiles } from '../../engine/staged-files.ts';
 import type { Scan } from '../../formats/scan.ts';
 import type { Reading } from '../source.ts';
 import { ROUTINE_REASONS, type SourceResult } from '../source.ts';
@@ -12,7 +13,7 @@ import type { Target } from './casts/index.ts';
 import type { ChosenColumn } from './columns.ts';
 import { decisionOf } from './decide.ts';
 import type { Staged } from './passes.ts';
-import { namedValues, schemaOf, storedValue, writtenColumns } from './select.ts';
+import { namedValues, schemaOf, writtenColumns } from './select.ts';
 
 const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name) => ({ name, type: 'string' }));
 
@@ -35,7 +36,7 @@ export async function resultOf(
     ...Object.keys(shape.exclude ?? {}),
     ...columns.flatMap(({ spec }) => spec?.excludedAs ?? []),
   ]);
-  const kept = await keptRows(reading, columns, byScan, read - rejected, rejected > 0);
+  const kept = await keptRows(reading, columns, byScan, read - rejected);
   const rows = shape.key ? await lastOfEachKey(reading, kept, shape.key) : kept;
 
   const decisions = { ...request.decisions };
@@ -84,34 +85,16 @@ async function keptRows(
   columns: ChosenColumn[],
   byScan: Map<Scan, Staged>,
   rows: number,
-  anyRejected: boolean,
 ): Promise<StagedFiles> {
   const { work } = reading;
   const schema = await schemaOf(work.session, columns);
-  if (rows === 0) return work.handle(schema, []);
-  for (const [scan, { file }] of byScan) {
-    if (file) continue;
-    // Always with a projection, so that no table comes to share a file with its source.
-    const select = columns.map((column) => `${storedValue(column, scan)} AS ${ident(column.name)}`).join(', ');
-    return { ...(await work.handle(schema, scan.pinnable ?? [])), projection: { select } };
-  }
+  if (rows === 0) return noStagedFiles(schema);
   const staged = [...byScan.values()] as (Staged & { file: ParquetFile })[];
-  const projection = { select: namedValues(columns), where: '__reason IS NULL' };
-  if (anyRejected && staged.every(({ validated }) => validated)) {
-    return {
-      ...(await work.keep(
-        schema,
-        staged.map(({ file }) => file),
-      )),
-      rows,
-      projection,
-    };
-  }
   const written = writtenColumns(reading, columns);
   const files: ParquetFile[] = [];
   for (const { file, validated } of staged) {
     const query = `SELECT ${namedValues(columns, written)} FROM ${parquetScan([file.path])}
-                   WHERE ${projection.where}`;
+                   WHERE __reason IS NULL`;
     files.push(validated ? await work.session.writeParquet(query, await work.scratchPath('.parquet')) : file);
   }
   const omitted = columns.filter((column) => !written.includes(column)).map(({ name }) => name);

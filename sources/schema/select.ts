@@ -40,14 +40,6 @@ function withoutThorough(cast: Cast, input: string): Cast {
   return { quick: cast.quick, thorough, absent: cast.absent && 'true' };
 }
 
-/** The column's value in a plain read of a scan's files, if that is cheap enough to compute at every use. */
-export function storedValue(column: ChosenColumn, scan: Scan): string | undefined {
-  const field = inputOf(column, scan);
-  if (isMade(column) || column.spec?.orRecordHash || (field && !field.stored)) return undefined;
-  const cast = castFor(column, field, field?.stored ?? '');
-  return cast.thorough ? undefined : cast.quick;
-}
-
 /** What a record holds beside our columns: as a JSON object, and as a list of `name=value`. */
 function remainder(scan: Scan, columns: ChosenColumn[]): { object: string; list: string } {
   // Two columns may read one field, and it must count once.

@@ -26,14 +26,6 @@ test('a handle keeps its rows in order, with types that Delta can hold', async (
   ).toBe(300_000);
 });
 
-test('a handle on many files points to a manifest', async () => {
-  const { work } = await openWorkspace();
-  const one = await work.stage('SELECT 7 AS n');
-  const many = await work.handle(one.schema, Array(500).fill(one.files[0]));
-  expect(JSON.stringify(many).length).toBeLessThan(500);
-  expect(await work.session.count(await work.query(many))).toBe(500);
-});
-
 test.each([0, 200_000])('%i rows go to Arrow and back unchanged', async (rows) => {
   const { work } = await openWorkspace();
   const query = `SELECT range AS id, 'é' || range AS name, (range / 7)::DECIMAL(18, 4) AS price, [range] AS list,

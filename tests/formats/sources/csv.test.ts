@@ -27,10 +27,9 @@ describe.each([
   const expected = Array.from({ length: count }, (_, n) => [`${n}`, "Zoë's €5 card", '2022-01-31']);
 
   test.each(Object.keys(FORMS))('reads the same with %s', async (form) => {
-    const { rows, read, handle } = await readFiles({ 'a.csv': FORMS[form](text) }, PURCHASES);
+    const { rows, read } = await readFiles({ 'a.csv': FORMS[form](text) }, PURCHASES);
     expect(rows).toEqual(expected);
     expect(read).toBe(count);
-    expect(handle.projection).toBeUndefined();
   });
 
   test('loses no neighbour of a bad row, and says where each one is', async () => {

@@ -27,9 +27,8 @@ describe.each([
       lines(events.map((record) => ({ ...record, user_id: `${record.user_id}`, at: 1735689600000 }))),
     ],
   ])('reads the same as %s', async (_, content) => {
-    const { rows, handle } = await readFiles({ events: content }, EVENTS);
+    const { rows } = await readFiles({ events: content }, EVENTS);
     expect(rows).toEqual(expected);
-    expect(handle.projection).toBeUndefined();
   });
 
   test('rejects broken lines one by one', async () => {

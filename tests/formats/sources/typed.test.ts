@@ -33,13 +33,12 @@ async function openTyped() {
   return { ...project, parquet, commit };
 }
 
-test('Parquet files that fit are pinned, and never handed to a table as they are', async () => {
+test('Parquet files are copied, so that no table comes to share a file with its source', async () => {
   const { parquet, read } = await openTyped();
   const files = [await parquet('a.parquet', purchase(1, ' Pen ')), await parquet('b[1]', purchase(2))];
   const { rows, handle } = await read(PURCHASES);
   expect(rows).toEqual([row(1), row(2)]);
-  expect(handle.files.map(({ location }) => location)).toEqual(files);
-  expect(handle.projection).toBeDefined();
+  expect(handle.files.filter(({ location }) => files.includes(location))).toEqual([]);
 });
 
 test('Parquet files may differ in columns and types, be gzipped, and have bad rows', async () => {
@@ -84,15 +83,12 @@ test('a Delta table is read by name or path, or at a version', async () => {
   expect((await read(PURCHASES, { path: 'lake/workspace/default/sales', version: 0 })).rows).toEqual([row(1)]);
 });
 
-test('a Delta table is pinned until its files differ in layout', async () => {
-  const { work, commit, read } = await openTyped();
+test('a column that only later files of a Delta table have is null in the earlier rows', async () => {
+  const { commit, read } = await openTyped();
   await commit('append', purchase(1));
-  expect((await read(PURCHASES, { table: 'sales' })).handle.files[0].location).toContain(
-    tableLocation(work.lake, 'sales'),
-  );
   await commit('append', `SELECT *, 'red' AS colour FROM (${purchase(2)})`);
-  const { rows, handle } = await read({ columns: { colour: { type: 'text' } } }, { table: 'sales' });
-  expect([rows, handle.projection]).toEqual([[[null], ['red']], undefined]);
+  const { rows } = await read({ columns: { colour: { type: 'text' } } }, { table: 'sales' });
+  expect(rows).toEqual([[null], ['red']]);
 });
 
 test("Spark's INT96 times are instants, whatever the project's zone", async () => {

@@ -96,7 +96,6 @@ describe('files', () => {
       preparedFiles(await prepareWrite(work, location, handle, { mode: 'append' })).map((file) => statSync(file).ino);
     const staged = [statSync(batches.files[0].location).ino];
     expect(await inodes(batches)).toEqual(staged);
-    expect(await inodes({ ...batches, projection: { select: '*' } })).not.toEqual(staged);
     const narrower = { ...batches, schema: [{ name: 'id', type: 'long' }] };
     expect(await inodes(narrower)).not.toEqual(staged);
     await commitWrite(work, await prepareWrite(work, location, narrower, { mode: 'append' }));
