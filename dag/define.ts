@@ -54,6 +54,12 @@ export interface TableDefinition extends WriteOptions {
   /** The logic, where it takes several statements or turns rows away. A query alone stands for `{ rows }`. */
   transform?: (step: Step) => string | Output | Promise<string | Output>;
 
+  /**
+   * An `ephemeral` table is not stored: each reader gets its query as a view, and computes only the columns that it uses.
+   * Its logic is `sql`. Default: `table`.
+   */
+  materialized?: 'table' | 'ephemeral';
+
   /** Named queries that the logic, `diagnose` and `cartlake sql` can read. */
   views?: Record<string, View>;
 

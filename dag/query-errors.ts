@@ -35,6 +35,13 @@ export function errorAtInput({ origin }: Table, settings: Settings, name: string
   return query.file.error((asTable ?? mentions[0])?.at, problem, fix);
 }
 
+/** Each of these tables needs the next, and the last needs the first. */
+export function cycleError(cycle: Table[], settings: Settings): CartlakeError {
+  const names = cycle.map(({ name }) => name);
+  const problem = `The tables form a cycle: ${[...names, ...names.slice(0, 1)].map(shortName).join(' needs ')}.`;
+  return errorAtInput(cycle.at(-1) as Table, settings, names[0] as string, problem, 'Remove one of these inputs.');
+}
+
 /** An error at an option of a model's header that names a column. */
 export function errorInOptions(table: Table, settings: Settings, column: string, problem: string, fix: string) {
   const query = table.origin?.query?.(settings);

@@ -5,7 +5,8 @@ import { fullName, uniqueName } from '../lake/catalog.ts';
 import { SinkFactory } from '../sinks/index.ts';
 import type { Defined, PipelineDefinition } from './define.ts';
 import { Definitions, problemOf } from './definitions.ts';
-import { errorAtInput } from './query-errors.ts';
+import { isEphemeral } from './ephemeral.ts';
+import { cycleError } from './query-errors.ts';
 import { Resolver, type Surroundings } from './resolve.ts';
 import type { Source, Table } from './table.ts';
 
@@ -26,8 +27,12 @@ export interface Pipeline extends Omit<PipelineDefinition, 'tables'> {
 /** All that a project defines, built in and its own, with every name resolved. What is wrong fails only what needs it. */
 export class Registry {
   readonly sources: Map<string, Source>;
-  /** Those that are wrong have `origin.problem`. */
+  /** Every table, by its full name. One whose definition is wrong has `origin.problem`. */
+  readonly allTables: Map<string, Table>;
+  /** Those of `allTables` that runs store. */
   readonly tables: Map<string, Table>;
+  /** The rest of `allTables`. */
+  readonly ephemerals: Map<string, Table>;
   readonly pipelines = new Map<string, Pipeline>();
   readonly readers = new ReaderFactory();
   readonly sinks = new SinkFactory();
@@ -43,7 +48,9 @@ export class Registry {
   ) {
     const definitions = new Definitions(builtIn, own);
     this.definitions = definitions;
-    ({ sources: this.sources, tables: this.tables } = new Resolver(definitions, around));
+    ({ sources: this.sources, tables: this.allTables } = new Resolver(definitions, around));
+    this.tables = new Map([...this.allTables].filter(([, table]) => !isEphemeral(table)));
+    this.ephemerals = new Map([...this.allTables].filter(([, table]) => isEphemeral(table)));
     for (const item of [...definitions.all('reader'), ...definitions.all('sink'), ...definitions.all('pipeline')]) {
       const problem = definitions.problems.get(item) ?? problemOf(() => this.register(item));
       if (problem) definitions.problems.set(item, problem);
@@ -54,7 +61,7 @@ export class Registry {
   }
 
   table(name: string): Table {
-    const table = this.tables.get(name);
+    const table = this.allTables.get(name);
     if (table?.origin?.problem) throw table.origin.problem;
     if (table) return table;
     throw (
@@ -72,6 +79,14 @@ export class Registry {
   readonly manages = (name: string): boolean =>
     [...this.tables.values()].some((table) => [table.name, table.rejects, table.records].includes(name));
 
+  /** Whether a pipeline writes this table, or it is ephemeral. */
+  readonly defines = (name: string): boolean => this.manages(name) || this.ephemerals.has(name);
+
+  /** These stored tables, but for the rows and rejects that a table has left behind when it became ephemeral. */
+  withoutLeftBehind(stored: string[]): string[] {
+    return stored.filter((name) => !this.ephemerals.has(name.replace(/_rejects$/, '')));
+  }
+
   /** What a workflow runs: a pipeline, every table, or one table. */
   pipeline(name: string): Pipeline {
     this.assertSettingsUsed();
@@ -83,7 +98,7 @@ export class Registry {
     if (table) return { name, tables: [table] };
     const [problem] = [...this.problems, ...(name === RESERVED.all ? this.definitions.problems.values() : [])];
     if (problem) throw problem;
-    const tables = [...this.tables.values()].filter(({ isSource }) => !isSource).map((one) => one.name);
+    const tables = [...this.allTables.values()].filter(({ isSource }) => !isSource).map((one) => one.name);
     if (name === RESERVED.all) return { name, tables };
     const example = CORRECTIONS.get(name);
     if (example)
@@ -100,21 +115,21 @@ export class Registry {
 
   /** The full name of the table that a name stands for, if any. */
   tableNamed(name: string): string | undefined {
-    const own = [...this.tables.values()].filter(({ origin }) => origin).map((table) => table.name);
-    return uniqueName(name, own) ?? uniqueName(name, [...this.tables.keys()]);
+    const own = [...this.allTables.values()].filter(({ origin }) => origin).map((table) => table.name);
+    return uniqueName(name, own) ?? uniqueName(name, [...this.allTables.keys()]);
   }
 
   /** The table that a user has named. */
   requireTable(written: string): Table {
     const name = this.tableNamed(written);
     if (name) return this.table(name);
-    const near = suggestion(written, [...new Set([...this.tables.keys()].map(shortName))]);
+    const near = suggestion(written, [...new Set([...this.allTables.keys()].map(shortName))]);
     throw this.problems[0] ?? new UsageError(`No run makes a table "${written}".`, near);
   }
 
   /** The sources in the settings that no table reads. A table that is wrong may be their reader. */
   unreadSources(): string[] {
-    if (this.problems.length > 0 || [...this.tables.values()].some(({ origin }) => origin?.problem)) return [];
+    if (this.problems.length > 0 || [...this.allTables.values()].some(({ origin }) => origin?.problem)) return [];
     const known = this.sourcesInUse();
     return Object.keys(this.around.settings.sources).filter((name) => !known.has(name) && name !== RESERVED.import);
   }
@@ -123,24 +138,19 @@ export class Registry {
     return [...this.pipelines.keys(), RESERVED.all];
   }
 
-  /** These tables and all that they are made from, each after its inputs. */
+  /** The stored tables among these and among all that they are made from, each after its inputs. */
   withUpstream(names: string[]): Table[] {
+    return this.withAllUpstream(names).filter((table) => !isEphemeral(table));
+  }
+
+  /** The same as `withUpstream`, with the ephemeral tables too. */
+  withAllUpstream(names: string[]): Table[] {
     const ordered = new Set<Table>();
-    const visit = (name: string, trail: string[]) => {
+    const visit = (name: string, readers: Table[]) => {
       const table = this.table(name);
-      if (trail.includes(name)) {
-        const cycle = [...trail.slice(trail.indexOf(name)), name].map(shortName).join(' needs ');
-        const reader = this.table(trail.at(-1) ?? name);
-        throw errorAtInput(
-          reader,
-          this.around.settings,
-          name,
-          `The tables form a cycle: ${cycle}.`,
-          'Remove one of these inputs.',
-        );
-      }
+      if (readers.includes(table)) throw cycleError(readers.slice(readers.indexOf(table)), this.around.settings);
       if (ordered.has(table)) return;
-      for (const other of table.needs) visit(other, [...trail, name]);
+      for (const other of table.needs) visit(other, [...readers, table]);
       ordered.add(table);
     };
     for (const name of names) visit(name, []);
@@ -169,7 +179,7 @@ export class Registry {
       if (name) return name;
       throw new UsageError(
         `The pipeline ${pipeline.name} lists "${table}", which nothing defines.`,
-        suggestion(String(table), [...this.tables.keys()].map(shortName)),
+        suggestion(String(table), [...this.allTables.keys()].map(shortName)),
       );
     });
     return { ...pipeline, tables };
@@ -177,7 +187,7 @@ export class Registry {
 
   /** A misspelt source would otherwise pass for one that is not set. But a source may be set before its model is written. */
   private assertSettingsUsed(): void {
-    const hasModels = [...this.tables.values()].some(({ origin }) => origin?.query);
+    const hasModels = [...this.allTables.values()].some(({ origin }) => origin?.query);
     const known = [...this.sourcesInUse()].filter(
       (name) => !hasModels || !Object.hasOwn(this.around.settings.sources, name),
     );
@@ -189,7 +199,7 @@ export class Registry {
   }
 
   private sourcesInUse(): Set<string> {
-    const read = [...this.tables.values()].flatMap(({ source }) => source ?? []);
+    const read = [...this.allTables.values()].flatMap(({ source }) => source ?? []);
     return new Set([...this.definitions.all('source'), ...read].map(({ name }) => name));
   }
 }

@@ -8,7 +8,9 @@ import { recordsWrite } from '../writes/records.ts';
 import { replicaWrite } from '../writes/replica.ts';
 import { type Defined, defineTable, type TableDefinition } from './define.ts';
 import { type Definitions, problemOf } from './definitions.ts';
+import { inlined, isEphemeral, notASource } from './ephemeral.ts';
 import { tracing } from './provenance.ts';
+import { cycleError, errorAtInput } from './query-errors.ts';
 import { assertFollowable, deltaSinksOf, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
 
 export interface Surroundings {
@@ -28,6 +30,7 @@ export class Resolver {
   readonly sources = new Map<string, Source>();
   private readonly names: string[];
   private readonly ownNames: string[];
+  private readonly ephemerals: string[];
 
   constructor(
     private readonly definitions: Definitions,
@@ -35,12 +38,14 @@ export class Resolver {
   ) {
     const tables = definitions.all('table');
     this.names = tables.map(({ name }) => fullName(name));
+    this.ephemerals = tables.filter(isEphemeral).map(({ name }) => fullName(name));
     this.ownNames = tables.filter((table) => definitions.own.has(table)).map(({ name }) => fullName(name));
     for (const [name, settings] of Object.entries(around.settings.sources)) this.sources.set(name, { name, settings });
     for (const source of definitions.all('source'))
       this.sources.set(source.name, { ...source, settings: around.settings.sources[source.name] ?? {} });
 
     for (const definition of tables) this.orBroken(definition, () => this.addTable(definition));
+    for (const table of this.tables.values()) this.orBroken(table, () => this.inline(table.name, []));
     for (const table of this.tables.values()) {
       this.orBroken(table, () => {
         assertFollowable(table, this.tables);
@@ -52,11 +57,14 @@ export class Resolver {
   }
 
   /** A table that is wrong keeps its name, so that only what needs it fails. */
-  private orBroken({ name: written, origin }: Pick<Table, 'name' | 'origin'>, action: () => void): void {
+  private orBroken(
+    { name: written, origin, materialized }: Pick<Table, 'name' | 'origin' | 'materialized'>,
+    action: () => void,
+  ): void {
     const problem = problemOf(action);
     if (!problem) return;
     const name = fullName(written);
-    const table = newTable(defineTable({ name, inputs: [] }), { name, rejects: `${name}_rejects` }, []);
+    const table = newTable(defineTable({ name, inputs: [], materialized }), { name, rejects: `${name}_rejects` }, []);
     this.tables.set(name, { ...table, origin: { ...origin, problem } });
   }
 
@@ -70,7 +78,8 @@ export class Resolver {
     for (const input of found) {
       if ('view' in input) table.inputs.push(input);
       // Its rejects and its checkpoints are then the source's too.
-      else if (readsSource && (input.name === followed || !hasLogic(table))) table.source = input;
+      else if (readsSource && !isEphemeral(table) && (input.name === followed || !hasLogic(table)))
+        table.source = input;
       else {
         // A merged or partitioned table must not see the earlier versions of a database's rows.
         const needsCurrentRows = refreshOnChange && input.settings.postgres?.key;
@@ -79,6 +88,29 @@ export class Resolver {
     }
     table.needs = [...new Set(table.inputs.flatMap(({ madeBy }) => madeBy ?? []))];
     this.tables.set(name, { ...table, ...tracing(table) });
+  }
+
+  /** Gives a table the inputs of the ephemeral tables that it reads. `readers` are waiting for this one to be inlined. */
+  private inline(name: string, readers: Table[]): Table {
+    const table = this.tables.get(name) as Table;
+    if (readers.includes(table)) throw cycleError(readers.slice(readers.indexOf(table)), this.around.settings);
+    if (readers.length > 0 && table.origin?.problem) throw table.origin.problem;
+    if (table.ephemeralInputs) return table;
+    const ephemerals = table.inputs.flatMap((input) => {
+      const ephemeral = this.ephemerals.find((one) => input.name === one || input.name === `${one}_rejects`);
+      if (!ephemeral) return [];
+      if (input.name === ephemeral) return this.inline(ephemeral, [...readers, table]);
+      const problem = `${shortName(ephemeral)} is ephemeral, so it has no rejects.`;
+      throw errorAtInput(
+        table,
+        this.around.settings,
+        input.name,
+        problem,
+        `Read ${shortName(ephemeral)} itself, or store it.`,
+      );
+    });
+    if (ephemerals.length > 0) this.tables.set(name, inlined(table, ephemerals));
+    return this.tables.get(name) as Table;
   }
 
   /** What the project defines or sets comes before what is built in or only stored. A table's own name comes last. */
@@ -187,6 +219,12 @@ export class Resolver {
     const stored = own ? undefined : uniqueName(written, this.storedNames());
     if (stored) this.assertHidesNothing(written, stored, table.name);
     const name = own ?? stored ?? uniqueName(written, this.names);
+    const isPast = (settings.version ?? settings.timestamp) !== undefined;
+    if (name && this.ephemerals.includes(name) && !isPast) {
+      // A path is how the manual says to read the rows that a table has left behind.
+      if (settings.path) return;
+      throw notASource(table.source.name, name);
+    }
     // A table that is made from this source is read as its last run left it.
     if (!name || !this.tables.has(name) || this.upstreamOf(name).has(table.name)) return;
     table.needs.push(name);

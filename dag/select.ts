@@ -1,19 +1,24 @@
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { uniqueName } from '../lake/catalog.ts';
+import { isEphemeral } from './ephemeral.ts';
 import type { Registry } from './registry.ts';
 import type { Table } from './table.ts';
 
-/** The tables that a run is asked for, as far as the definitions alone can tell. */
-export function tablesOf(registry: Registry, workflow: string, select: string[]): Table[] {
-  return selectTables(registry, registry.withUpstream(registry.pipeline(workflow).tables), select);
+/** The tables that a run is asked to store, as far as the definitions alone can tell. */
+export const tablesOf = (registry: Registry, workflow: string, select: string[]): Table[] =>
+  allTablesOf(registry, workflow, select).filter((table) => !isEphemeral(table));
+
+/** The same as `tablesOf`, with the ephemeral tables that are asked for or that the others read. */
+export function allTablesOf(registry: Registry, workflow: string, select: string[]): Table[] {
+  return selectTables(registry, registry.withAllUpstream(registry.pipeline(workflow).tables), select);
 }
 
 /** `table` is that table alone; `+table` adds what it is made from, and `table+` what is made from it. */
 function selectTables(registry: Registry, tables: Table[], selectors: string[]): Table[] {
   if (selectors.length === 0) return tables;
   const names = tables.map(({ name }) => name);
-  const upstream = (name: string) => registry.withUpstream([name]).map((table) => table.name);
+  const upstream = (name: string) => registry.withAllUpstream([name]).map((table) => table.name);
   const chosen = new Set(
     selectors.flatMap((selector) => {
       const [, before, written = '', after] = /^(\+?)(.*?)(\+?)$/s.exec(selector) ?? [];
@@ -23,6 +28,11 @@ function selectTables(registry: Registry, tables: Table[], selectors: string[]):
           `This workflow has no table "${written}" to select.`,
           suggestion(written, names.map(shortName)),
         );
+      if (registry.ephemerals.has(name) && !before && !after)
+        throw new UsageError(
+          `${written} is ephemeral, so there is nothing to build.`,
+          `Select +${written} for its inputs, or ${written}+ for its readers.`,
+        );
       return [
         name,
         ...(before ? upstream(name) : []),
@@ -30,7 +40,10 @@ function selectTables(registry: Registry, tables: Table[], selectors: string[]):
       ];
     }),
   );
-  for (const name of chosen)
-    for (const other of registry.table(name).needs) if (registry.table(other).alwaysFresh) chosen.add(other);
+  for (const name of chosen) {
+    const { needs, ephemeralInputs = [] } = registry.table(name);
+    for (const other of needs) if (registry.table(other).alwaysFresh) chosen.add(other);
+    for (const { table } of ephemeralInputs) chosen.add(table.name);
+  }
   return tables.filter(({ name }) => chosen.has(name));
 }

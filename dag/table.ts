@@ -31,11 +31,17 @@ export interface Input {
   madeBy?: string;
   /** The source that the table holds. */
   source?: Source;
+  /** The table reads it only through an ephemeral input, so its own logic has no such view. */
+  isIndirect?: boolean;
 }
 
 /** A node of the DAG. */
 export interface Table extends Omit<TableDefinition, 'inputs'>, TargetNames {
+  /** The stored tables that it reads. Those behind its ephemeral inputs are among them. */
   inputs: Input[];
+  ephemeralInputs?: { view: string; table: Table }[];
+  /** The view of the input that its definition lists first. A table without a query reads that. */
+  firstInput?: string;
   /** The source whose records it reads itself. */
   source?: Source;
   /** Whether it only holds a source for other tables, and has no definition of its own. */
@@ -92,7 +98,7 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
   const positioned = write.needsPosition && {
     withPosition: [...(table.withPosition ?? []), write.input ?? ''],
   };
-  return { ...table, ...positioned, inputs: [], needs: [], write };
+  return { ...table, ...positioned, inputs: [], firstInput: views[0], needs: [], write };
 }
 
 /** Only a query that is plain text shows what it does not read. */

@@ -60,6 +60,7 @@ const check = z.looseObject(
 const table = {
   inputs: parts('source', 'table'),
   sql: fitting('a query, or a function that gives one', (sql) => typeof sql === 'string' || isFunction(sql)).optional(),
+  materialized: z.enum(['table', 'ephemeral'], 'expected table or ephemeral').optional(),
   batches: code.optional(),
   transform: code.optional(),
   views: z
@@ -131,6 +132,7 @@ export function checkDefinition(definition: Defined): void {
   if (origin?.problem) throw origin.problem;
   if (typeof name !== 'string' || name === '') throw new UsageError(`A ${defines} has no name.`, 'Give it one.');
   const refuse = refuser(definition);
+  if (definition.defines === 'table' && definition.materialized === 'ephemeral') checkEphemeral(given, refuse);
   const shapes =
     defines === 'table'
       ? [modeOf(definition), ...WRITE_MODES].map(({ options }) => z.strictObject({ ...table, ...options }))
@@ -161,6 +163,20 @@ function keysAt(schema: unknown, [first, ...rest]: PropertyKey[]): string[] {
   if (inner instanceof z.ZodArray) return keysAt(inner.element, rest);
   const { shape = {} } = (inner ?? {}) as z.ZodObject;
   return first === undefined ? Object.keys(shape) : keysAt(shape[String(first)], rest);
+}
+
+/** The options that shape a table's query. All others are about storing its rows, or about what a run does with them. */
+const OF_EPHEMERAL = ['materialized', 'inputs', 'sql', 'views', 'withPosition', 'uses', 'skipUnchanged'];
+
+function checkEphemeral(options: object, refuse: Refuse): void {
+  const known = [table, ...WRITE_MODES.map((mode) => mode.options)].flatMap(Object.keys);
+  for (const [option, value] of Object.entries(options)) {
+    if (!value || OF_EPHEMERAL.includes(option) || !known.includes(option)) continue;
+    const instead = ['batches', 'transform'].includes(option)
+      ? 'Write its logic as sql'
+      : `Move ${option} to a table that reads it`;
+    refuse(`is ephemeral, so it cannot have ${option}`, `${instead}, or remove "materialized: ephemeral" to store it.`);
+  }
 }
 
 function checkSource({ columns, key }: SourceDefinition, refuse: Refuse): void {

@@ -1,13 +1,24 @@
 import { DataError, explained, messageOf, TransientError } from '../core/errors.ts';
 import { suggestion } from '../core/text.ts';
 
+const BEFORE_EXECUTION = ['Parser', 'Binder', 'Catalog'];
+
 /** DuckDB refused a statement or a value in it. */
 export class QueryError extends DataError {
+  /** DuckDB's `exception_type`, such as `Binder` or `Conversion`. */
+  type?: string;
+  /** DuckDB's `error_subtype`, such as `COLUMN_NOT_FOUND`. Few errors have one. */
+  subtype?: string;
   statement?: string;
   /** The index in `statement` at which the fault starts. */
   position?: number;
   /** The name that is no table or view. */
   missingTable?: string;
+
+  /** The statement was refused before it read any row. */
+  get isBeforeExecution(): boolean {
+    return BEFORE_EXECUTION.includes(this.type ?? '');
+  }
 }
 
 export class OutOfMemory extends DataError {}
@@ -20,6 +31,7 @@ export const wasRaised = (error: unknown, text: string): boolean =>
 interface Report {
   exception_type: string;
   exception_message: string;
+  error_subtype?: string;
   position?: string;
   type?: string;
   name?: string;
@@ -48,12 +60,14 @@ export function queryError(report: Report, statement: string, options?: ErrorOpt
   const isNear = nearest.startsWith('Did you mean');
   const problem = problemOf({ ...report, exception_message: (isNear && column) || fact });
   // Errors that arise while rows are read quote their values.
-  const excerpt = /^(Parser|Binder|Catalog)$/.test(kind) ? undefined : problem.slice(`${kind} Error: `.length, -1);
+  const excerpt = BEFORE_EXECUTION.includes(kind) ? undefined : problem.slice(`${kind} Error: `.length, -1);
   const error = new QueryError(
     problem,
     isNear ? nearest : kind === 'Parser' ? 'Check the query.' : 'Check the query and the data it reads.',
     { ...options, excerpt },
   );
+  error.type = kind;
+  error.subtype = report.error_subtype;
   error.statement = statement;
   if (type === 'Table') error.missingTable = name;
   if (position === undefined) return error;

@@ -13,7 +13,8 @@ import { orderLines } from '../pipelines/shop/order-lines.ts';
 import { OFFERS, recommendations } from '../pipelines/shop/recommendations.ts';
 import { valueModel } from '../pipelines/shop/value-model.ts';
 import { asOf, TOTALS_CURRENCY } from '../pipelines/shop/views.ts';
-import { inputViews, preview } from '../runner/compute/preview.ts';
+import { inputViews } from '../runner/compute/input-views.ts';
+import { preview } from '../runner/compute/preview.ts';
 import type { Context } from '../runner/context.ts';
 
 export interface BacktestOptions {
@@ -72,7 +73,7 @@ export async function backtest(context: Context, options: BacktestOptions): Prom
     await context.fork(async (own) => {
       defineMacros(own.session, settings);
       const past = { ...context, work: own, project: { ...project, settings } };
-      const views = await inputViews(past, table, [], async (input) => made[input] ?? storedRows(work, input));
+      const views = await inputViews(past, table.inputs, [], async (input) => made[input] ?? storedRows(work, input));
       const staged = await preview(past, table, views);
       made[name] = await work.query(staged.rows);
       warnings.push(...staged.warnings);

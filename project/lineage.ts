@@ -1,6 +1,7 @@
 import { UsageError } from '../core/errors.ts';
 import { serverName } from '../core/settings/source.ts';
 import { shortName, suggestion } from '../core/text.ts';
+import { declaredInputs, isEphemeral } from '../dag/ephemeral.ts';
 import type { Registry } from '../dag/registry.ts';
 import type { Source, Table } from '../dag/table.ts';
 import { uniqueName } from '../lake/catalog.ts';
@@ -29,7 +30,7 @@ export function lineageOf(registry: Registry, written: string): LineageNode {
     from.downstream.add(to);
   };
   const tableNode = (name: string): LineageNode => {
-    const table = registry.tables.get(name);
+    const table = registry.allTables.get(name);
     if (table?.isSource && table.source) return sourceNode(table.source);
     return nodeOf(name, table ? noteOf(table) : 'not made by this project');
   };
@@ -42,18 +43,18 @@ export function lineageOf(registry: Registry, written: string): LineageNode {
     if (settings.table && !place) link(tableNode(settings.table), node);
     return node;
   };
-  const tables = [...registry.tables.values()].filter(({ isSource }) => !isSource);
-  for (const { name, source, inputs } of tables) {
-    const node = tableNode(name);
-    if (source) link(sourceNode(source), node);
-    for (const input of inputs) link(tableNode(input.madeBy ?? input.name), node);
+  const tables = [...registry.allTables.values()].filter(({ isSource }) => !isSource);
+  for (const table of tables) {
+    const node = tableNode(table.name);
+    if (table.source) link(sourceNode(table.source), node);
+    for (const input of declaredInputs(table)) link(tableNode(input.madeBy ?? input.name), node);
   }
 
   const table = uniqueName(written, tables.filter(({ origin }) => origin).map(nameOf));
   const source = uniqueName(written, [...registry.sources.keys()]);
   if (!table && source) return sourceNode(registry.source(source));
   const key = table ?? uniqueName(written, tables.map(nameOf)) ?? uniqueName(written, [...nodes.keys()]);
-  if (key) return tableNode(registry.tables.has(key) ? registry.table(key).name : key);
+  if (key) return tableNode(registry.allTables.has(key) ? registry.table(key).name : key);
   const known = new Set([...nodes.values()].map(nameOf));
   throw (
     registry.problems[0] ?? new UsageError(`There is no table or source "${written}".`, suggestion(written, [...known]))
@@ -72,4 +73,5 @@ const nameOf = ({ name }: { name: string }) => name;
 
 const sourceKey = (name: string, isShadowed?: boolean) => `${isShadowed ? 'built-in source' : 'source'}.${name}`;
 
-const noteOf = ({ origin }: Table) => (origin ? origin.file : 'built in');
+const noteOf = (table: Table) =>
+  [table.origin ? table.origin.file : 'built in', isEphemeral(table) && 'ephemeral'].filter(Boolean).join(', ');

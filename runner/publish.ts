@@ -1,9 +1,15 @@
-import { CartlakeError, UsageError } from '../core/errors.ts';
+import { CartlakeError, DataError, UsageError } from '../core/errors.ts';
+import { hashOf } from '../core/hash.ts';
 import { shortName, suggestion } from '../core/text.ts';
+import { castList } from '../engine/schema.ts';
 import { Catalog, isBuiltIn, storedName } from '../lake/catalog.ts';
+import { snapshotQuery } from '../lake/delta/index.ts';
 import { LATEST, requireRun } from '../lake/runs.ts';
 import { recordedSnapshotOf } from '../lake/targets.ts';
 import type { Publication } from '../sinks/postgres/index.ts';
+import type { ComputedRows } from '../sinks/postgres/rows.ts';
+import { logicOf } from './changes/logic-hash.ts';
+import { EphemeralQueries } from './compute/ephemeral.ts';
 import type { Context } from './context.ts';
 import type { RunResult } from './result.ts';
 import type { Run } from './run.ts';
@@ -12,12 +18,12 @@ const INNER_LAYER = /bronze|silver|staging/i;
 
 /** The tables that `publish` is to have, by their names there. Some may not have been made yet. */
 export async function tablesToPublish({ project, work }: Context): Promise<Map<string, string>> {
-  const defined = [...project.registry.tables.values()];
+  const defined = [...project.registry.allTables.values()];
   const { tables: listed } = project.settings.publish.postgres ?? {};
-  const stored = listed ? await new Catalog(work.storage, work.lake).tables() : [];
+  const stored = listed ? project.registry.withoutLeftBehind(await new Catalog(work.storage, work.lake).tables()) : [];
   const known = [...new Set([...defined.map(({ name }) => name), ...stored])];
   const find = (written: string) => {
-    const name = storedName(written, known, project.registry.manages);
+    const name = storedName(written, known, project.registry.defines);
     if (name) return name;
     throw new UsageError(
       `publish.postgres.tables names "${written}", which is no table.`,
@@ -44,13 +50,25 @@ export async function publishLatestRun(context: Context, run: Run): Promise<Pick
   const { publishTables } = await import('../sinks/postgres/index.ts');
   const { schema, urlEnv } = postgres;
   const warnings = new Set<string>();
+  const ephemerals = new EphemeralQueries(context);
   const choose = async (earlier: Map<string, string>): Promise<Publication> => {
     const { id: runId, versions } = await requireRun(work, LATEST);
     const tables: Publication['tables'] = new Map();
     // An erasure also reaches the tables that are no longer listed.
     for (const [name, table] of new Map([...(run.erase ? earlier : []), ...(await tablesToPublish(context))])) {
       const version = versions[table];
-      if (version !== undefined) tables.set(name, { table, snapshot: await recordedSnapshotOf(work, table, version) });
+      if (project.registry.ephemerals.has(table)) {
+        await computedRows(context, table, versions, ephemerals).then(
+          (snapshot) => tables.set(name, { table, snapshot }),
+          (error) => {
+            // Like a stored table that cannot be made, it does not hold up the others.
+            if (!(error instanceof DataError || error instanceof UsageError)) throw error;
+            if (run.erase && earlier.has(name)) throw error;
+            if (earlier.has(name)) warnings.add(`${schema}.${name} in PostgreSQL keeps its old rows. ${error.problem}`);
+          },
+        );
+      } else if (version !== undefined)
+        tables.set(name, { table, snapshot: await recordedSnapshotOf(work, table, version) });
       else if (earlier.has(name))
         warnings.add(
           `${schema}.${name} in PostgreSQL keeps its old rows, since the lake no longer has ${table}. Drop it.`,
@@ -59,12 +77,33 @@ export async function publishLatestRun(context: Context, run: Run): Promise<Pick
     return { runId, tables, analyzes: Boolean(run.erase) };
   };
   const database = { setting: 'publish.postgres', urlEnv, signal: work.signal };
-  const tables = await publishTables(work, database, schema, choose).catch((error) => {
-    if (error instanceof CartlakeError)
-      error.message += run.erase
-        ? ' The lake is done, but PostgreSQL still has the customer: erase again.'
-        : ' The lake has this run, and the next run publishes it.';
-    throw error;
-  });
+  const tables = await publishTables(work, database, schema, choose)
+    .catch((error) => ephemerals.rethrow(error))
+    .catch((error) => {
+      if (error instanceof CartlakeError)
+        error.message += run.erase
+          ? ' The lake is done, but PostgreSQL still has the customer: erase again.'
+          : ' The lake has this run, and the next run publishes it.';
+      throw error;
+    });
   return { published: { schema, tables }, warnings: [...warnings] };
+}
+
+/** An ephemeral table over the versions of one run. */
+async function computedRows(
+  { project, work }: Context,
+  name: string,
+  versions: Record<string, number>,
+  ephemerals: EphemeralQueries,
+): Promise<ComputedRows> {
+  const table = project.registry.table(name);
+  const read: unknown[] = [];
+  const query = await ephemerals.overLake(table, Object.keys(versions), async (input, position) => {
+    const snapshot = await recordedSnapshotOf(work, input, versions[input] as number);
+    read.push([snapshot.id, snapshot.version]);
+    return snapshotQuery(work, snapshot, { position });
+  });
+  const schema = await work.session.describe(query).catch((error) => ephemerals.rethrow(error));
+  const id = hashOf([logicOf(project, table), read]);
+  return { id, version: 0, schema, query: `SELECT ${castList(schema)} FROM (${query}\n)` };
 }

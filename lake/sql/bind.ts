@@ -34,6 +34,8 @@ export interface Bindings {
   views?: Record<string, string>;
   /** Each gives a DuckDB query, and is called only if it is named. */
   sources?: Record<string, () => Promise<string>>;
+  /** By full name, those of `tables` that are not stored. Each gives a DuckDB query over the rows of stored ones. */
+  computed?: Record<string, (rowsOf: (table: string, position: boolean) => Promise<string>) => Promise<string>>;
 }
 
 /** A user's query as one that runs in `work.session`. Only the tables that it names are opened. */
@@ -83,9 +85,7 @@ class Binder {
       }
       const view = `bound_${randomUUID()}`;
       await this.work.session.view(view, rows);
-      const takesNoAlias =
-        node.alias || /^(desc|describe|summarize|show|table)$/i.test(words[words.indexOf(token) - 1]?.text ?? '');
-      token.text = takesNoAlias ? ident(view) : `${ident(view)} AS ${ident(node.table_name)}`;
+      token.text = query.renamed({ node, token }, view);
     }
     const unaliased = references.flatMap(({ node, token: { parts = [] } }) =>
       node.alias ? [] : matchingNames(parts.join('.'), this.bindings.tables),
@@ -100,30 +100,34 @@ class Binder {
     { where, position }: SnapshotQueryOptions,
     within: readonly string[],
   ): Promise<string | undefined> {
-    const { tables, views = {}, sources = {} } = this.bindings;
-    const others = [...new Set([...Object.keys(sources), ...Object.keys(views)])].filter(
-      (key) => !within.includes(key),
+    const { tables, views = {}, sources = {}, computed = {} } = this.bindings;
+    const others = [...new Set([...Object.keys(sources), ...Object.keys(views)])];
+    const other = uniqueName(
+      name,
+      others.filter((key) => !within.includes(key)),
     );
-    const other = uniqueName(name, others);
-    if (other !== undefined) {
+    const found = other ?? uniqueName(name, tables);
+    if (found !== undefined) {
+      const makers = other === undefined ? computed : sources;
+      const make = Object.hasOwn(makers, found) ? makers[found] : undefined;
+      if (other === undefined && !make) return this.storedRows(found, { where, position }, asOf);
       if (asOf) throw notATable(name);
-      const source = Object.hasOwn(sources, other) ? sources[other] : undefined;
-      if (!source) return this.bind(views[other] ?? '', [...within, other], position);
-      const query = this.queries.get(other) ?? (await source());
-      this.queries.set(other, query);
+      if (!make) return this.bind(views[found] ?? '', [...within, found], position);
+      const query = this.queries.get(found) ?? (await make((table, position) => this.storedRows(table, { position })));
+      this.queries.set(found, query);
       return position ? `SELECT *, row_number() OVER () AS _position FROM (${query}\n)` : query;
-    }
-    const table = uniqueName(name, tables);
-    if (table) {
-      const snapshot = await this.open(table, asOf);
-      return snapshotQuery(this.work, snapshot, {
-        where,
-        position: position && !findField(snapshot.schema, '_position'),
-      });
     }
     if (matchingNames(name, within).length > 0)
       throw new UsageError(`The view "${name}" needs itself.`, 'Break the circle.');
     return undefined;
+  }
+
+  private async storedRows(table: string, { where, position }: SnapshotQueryOptions, asOf?: AsOf): Promise<string> {
+    const snapshot = await this.open(table, asOf);
+    return snapshotQuery(this.work, snapshot, {
+      where,
+      position: position && !findField(snapshot.schema, '_position'),
+    });
   }
 
   private unknown(name: string, within: readonly string[]): { problem: string; fix: string } {

@@ -1,4 +1,5 @@
 import { type CartlakeError, UsageError } from '../../core/errors.ts';
+import { ident } from '../../core/sql.ts';
 import type { TextFile } from '../../core/text-file.ts';
 import { QueryError } from '../../engine/query-error.ts';
 import { type Token, tokenize } from './dialect.ts';
@@ -60,6 +61,13 @@ export class QueryText {
       if (node.schema_name || !ctes.includes(node.table_name.toLowerCase())) references.push({ node, token });
     });
     return references.sort((a, b) => a.token.at - b.token.at);
+  }
+
+  /** The text that makes a reference read another table, while the rest of the query still calls it as it did. */
+  renamed({ node, token }: TableReference, table: string): string {
+    const { words } = this;
+    const takesNoAlias = /^(desc|describe|summarize|show|table)$/i.test(words[words.indexOf(token) - 1]?.text ?? '');
+    return node.alias || takesNoAlias ? ident(table) : `${ident(table)} AS ${ident(node.table_name)}`;
   }
 
   /** Gives a failure of a statement that holds this query its place in the file. Any other error stays as it is. */

@@ -1,6 +1,7 @@
 import { CartlakeError, UsageError } from '../../core/errors.ts';
 import { unterminated } from '../../core/sql.ts';
 import { shortName, suggestion } from '../../core/text.ts';
+import { declaredInputs, inputAlias, isEphemeral } from '../../dag/ephemeral.ts';
 import { errorInOptions, writtenQuery } from '../../dag/query-errors.ts';
 import { hasLogic, OWN_VIEWS, type Table } from '../../dag/table.ts';
 import { emptyQuery, type Schema } from '../../engine/schema.ts';
@@ -12,8 +13,9 @@ import { findField, sameColumns } from '../../lake/delta/evolution.ts';
 import { openSnapshot } from '../../lake/delta/index.ts';
 import type { ChangeSet } from '../../runner/changes/change-set.ts';
 import { findChanges } from '../../runner/changes/find.ts';
+import { absentInputs, inputViews } from '../../runner/compute/input-views.ts';
 import { openStep } from '../../runner/compute/open-step.ts';
-import { absentInputs, inputViews, preview } from '../../runner/compute/preview.ts';
+import { preview } from '../../runner/compute/preview.ts';
 import { resolveShards } from '../../runner/compute/resolve.ts';
 import type { Context } from '../../runner/context.ts';
 import type { Run } from '../../runner/run.ts';
@@ -110,7 +112,12 @@ export class Binder {
       if (columns) levels.push(columns.certain);
       return columns && emptyQuery(columns.schema);
     };
-    const views = await inputViews(context, table, this.tables, async (name) => asQuery(await this.columnsOf(name)));
+    const views = await inputViews(
+      context,
+      table.inputs,
+      this.tables.map(({ name }) => name),
+      async (name) => asQuery(await this.columnsOf(name)),
+    );
     if (table.source) {
       const own = await this.ownSource(context, table);
       if (!hasLogic(table)) return { columns: own };
@@ -122,7 +129,12 @@ export class Binder {
       if (earlier && table.write.appendOnly) views.previous = emptyQuery(earlier);
       const rejects = views.previous ? await this.stored(table.rejects) : undefined;
       if (rejects) views.previous_rejects = emptyQuery(rejects);
-      return bindQuery(context, table, { views, names, absent, certain: leastOf(...levels) });
+      return bindQuery(context, table, {
+        views,
+        names: [...declaredInputs(table).map(({ view }) => view), ...(table.source ? [table.source.name] : [])],
+        absent,
+        certain: leastOf(...levels),
+      });
     }
     if (!names.every((name) => views[name])) return {};
     const { rows } = await preview(context, table, views, { absent });
@@ -140,7 +152,7 @@ export class Binder {
 
   private async isUpToDate(table: Table): Promise<boolean> {
     for (const other of table.needs.flatMap((name) => this.planned(name) ?? []))
-      if (!(await this.isUpToDate(other))) return false;
+      if (!isEphemeral(other) && !(await this.isUpToDate(other))) return false;
     return (await this.changesOf(table))?.reasons.length === 0;
   }
 
@@ -160,6 +172,7 @@ export class Binder {
 
   private async stored(name: string): Promise<Schema | undefined> {
     const { work } = this.context;
+    if (this.context.project.registry.ephemerals.has(name)) return undefined;
     const isFull = this.context.project.registry.manages(name);
     const full = isFull ? name : uniqueName(name, await new Catalog(work.storage, work.lake).tables());
     return full ? (await openSnapshot(work, tableLocation(work.lake, full)).catch(unlessBug))?.schema : undefined;
@@ -194,7 +207,7 @@ async function bindQuery(context: Context, table: Table, { views, names, absent,
   for (const view of (table.withPosition ?? []).filter((name) => views[name] && name !== hidden))
     views[view] = `SELECT *, 0::BIGINT AS _position FROM (${views[view]})`;
   const { step } = await openStep(context, table, views, { now: Date.now(), absent });
-  const isKnown = names.every((name) => views[name]);
+  const isKnown = names.every((name) => step.has(name) || absent.includes(name));
   let sql: string;
   try {
     // A function asks which inputs there are, and one that waits may look at their rows.
@@ -213,7 +226,12 @@ async function bindQuery(context: Context, table: Table, { views, names, absent,
   } catch (error) {
     if (!(error instanceof QueryError)) throw error;
     const missing = error.missingTable?.toLowerCase();
-    if (missing && [...names, ...(table.write.appendOnly ? OWN_VIEWS : [])].some((v) => v.toLowerCase() === missing))
+    if (
+      missing &&
+      [...names, ...(table.write.appendOnly ? OWN_VIEWS : [])].some((v) =>
+        [v.toLowerCase(), inputAlias(v)].includes(missing),
+      )
+    )
       return {};
     const fix = missing && `${names.length > 0 ? `${suggestion(missing, names)} Or add` : 'Add'} it to the inputs.`;
     const advised = fix ? Object.assign(new QueryError(error.problem, fix), { ...error, fix }) : error;

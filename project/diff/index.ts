@@ -1,3 +1,4 @@
+import { isEphemeral } from '../../dag/ephemeral.ts';
 import { emptyQuery } from '../../engine/schema.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { Comparison } from '../../lake/sql/compare.ts';
@@ -11,6 +12,8 @@ export interface Diff {
   table: string;
   /** The one that it was compared with. Undefined if the table does not exist yet. */
   version?: number;
+  /** It has no stored rows, so all of its rows count as added. */
+  isEphemeral: boolean;
   /** It is valid while the context's workspace is open. */
   comparison: Comparison;
   /** Lists of columns that should identify a row. */
@@ -29,13 +32,14 @@ export async function diffTable(context: Context, name: string): Promise<Diff> {
   const next = new NextRun(context, run, project.registry.withUpstream([table.name]));
   const { rows } = await next.rebuilt(table);
 
-  const { rows: stored } = await openTargets(work, table);
+  const stored = isEphemeral(table) ? undefined : (await openTargets(work, table)).rows;
   const before = stored ? await snapshotQuery(work, stored) : emptyQuery(rows.schema);
   const clocks = Object.entries(table.source?.columns ?? {}).filter(([, { type }]) => type === 'readAt');
   const { incremental, history, checks = [], write } = table;
   return {
     table: table.name,
     version: stored?.version,
+    isEphemeral: isEphemeral(table),
     comparison: await Comparison.of(
       work.session,
       before,

@@ -7,7 +7,8 @@ import { snapshotQuery } from '../../lake/delta/index.ts';
 import { openTargets, snapshotOf } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { planBatch } from '../../runner/changes/plan-batch.ts';
-import { absentInputs, inputViews, preview } from '../../runner/compute/preview.ts';
+import { absentInputs, inputViews } from '../../runner/compute/input-views.ts';
+import { preview } from '../../runner/compute/preview.ts';
 import type { Context } from '../../runner/context.ts';
 import type { Run } from '../../runner/run.ts';
 import { idTypesOf } from '../../runner/sources/read.ts';
@@ -91,7 +92,15 @@ export class NextRun {
     options: Parameters<typeof preview>[3],
   ): Promise<Staged> {
     const context = { ...this.context, work };
-    const given = { ...(await inputViews(context, table, this.tables, (name) => this.rowsOf(work, name))), ...views };
+    const given = {
+      ...(await inputViews(
+        context,
+        table.inputs,
+        this.tables.map(({ name }) => name),
+        (name) => this.rowsOf(work, name),
+      )),
+      ...views,
+    };
     const staged = await preview(context, await this.withSource(work, table), given, {
       ...options,
       absent: await absentInputs(context, table),

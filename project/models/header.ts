@@ -11,6 +11,7 @@ import { type Token, tokenize } from '../../lake/sql/dialect.ts';
 
 /** The options of `defineTable` that are data, and that neither the file's name nor its query gives. */
 const OPTIONS = [
+  'materialized',
   'incremental',
   'dropDuplicates',
   'watermark',

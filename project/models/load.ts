@@ -27,10 +27,13 @@ export async function defineModels(folder: string, files: string[]): Promise<Def
     const models: Defined<'table'>[] = [];
     for (const [key, [file = '', twin]] of byName) {
       const name = nameOf(file) === stemOf(file) ? stemOf(file) : key;
-      const model = await defineModel(session, folder, file, twin).catch((error) => {
+      const model = await defineModel(session, folder, file, twin).catch(async (error) => {
         if (!(error instanceof CartlakeError)) throw error;
         const problem = new UsageError(error.problem, error.fix, { cause: error });
-        return { ...defineTable({ name, inputs: [] }), origin: { file, problem } };
+        return {
+          ...defineTable({ name, inputs: [], materialized: await materializedOf(folder, file) }),
+          origin: { file, problem },
+        };
       });
       models.push(model);
     }
@@ -40,6 +43,13 @@ export async function defineModels(folder: string, files: string[]): Promise<Def
     engine.close();
   }
 }
+
+/** Even a model with a mistake must be known as ephemeral, or queries would read the rows that it once stored. */
+const materializedOf = (folder: string, file: string) =>
+  TextFile.read(folder, file).then(
+    ({ text }) => (/\bmaterialized"?:\s*["']?ephemeral\b/.test(text) ? ('ephemeral' as const) : undefined),
+    () => undefined,
+  );
 
 const stemOf = (file: string) => path.posix.basename(file).slice(0, -'.sql'.length).normalize();
 

@@ -1,13 +1,15 @@
 import { ident } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import type { TextFile } from '../../core/text-file.ts';
+import { inputAlias, isEphemeral } from '../../dag/ephemeral.ts';
 import type { Session } from '../../engine/session.ts';
 import { dropQualifiers } from '../../lake/sql/bind.ts';
 import type { Token } from '../../lake/sql/dialect.ts';
 import { withPlaceholders } from '../../lake/sql/parameters.ts';
 import { QueryText } from '../../lake/sql/query-text.ts';
 import { append } from '../../writes/append.ts';
-import { modeOf, type WriteOptions } from '../../writes/index.ts';
+import { modeOf } from '../../writes/index.ts';
+import type { Header } from './header.ts';
 import { PREVIOUS_VIEWS } from './previous.ts';
 import { refuseTemplates } from './templates.ts';
 
@@ -31,7 +33,7 @@ export interface ModelQuery {
 }
 
 /** Finds what a model's query reads. */
-export async function readQuery(session: Session, file: TextFile, options: WriteOptions): Promise<ModelQuery> {
+export async function readQuery(session: Session, file: TextFile, options: Header['options']): Promise<ModelQuery> {
   const query = new QueryText(file);
   if (query.words.length === 0)
     throw file.error(undefined, 'There is no query.', 'Write one SELECT, or delete the file.');
@@ -80,8 +82,11 @@ export async function readQuery(session: Session, file: TextFile, options: Write
       );
     }
     byView.set(view, earlier);
-    // The schema keeps a common table expression of the same name from hiding the view.
-    if (parts.length > 1) original(token).text = `temp.main.${ident(shortName(name))}`;
+    if (parts.length === 1) continue;
+    // A common table expression must not hide an input of the same short name. A stored model's inputs are views.
+    original(token).text = isEphemeral(options)
+      ? parsed.renamed({ node, token }, inputAlias(view))
+      : `temp.main.${ident(shortName(name))}`;
   }
   const names = [...byView.values()];
   for (const column of columns) dropQualifiers(column, names);

@@ -4,6 +4,7 @@ import type { QueryText } from '../../lake/sql/query-text.ts';
 const INSTEAD: [RegExp, (name: string) => string][] = [
   [/^\{\{-?\s*(?:ref|source)\s*\([^)]*?['"]([^'"]+)['"]\s*\)/, (name) => `Write just the name: ${name}.`],
   [/^\{\{-?\s*(?:env_)?var\s*\(\s*['"]([^'"]+)/, (name) => `Write $${name}, without quotes, and set params.${name}.`],
+  [/^\{\{-?\s*config\b[^}]*ephemeral/, () => 'Start the file with /* materialized: ephemeral */.'],
   [
     /^\{\{-?\s*config\b/,
     () => 'Put the options in a first comment, as in /* incremental: { input: orders, key: id } */.',

@@ -5,14 +5,15 @@ import type { Settings } from '../../core/settings/schema.ts';
 import { serverName } from '../../core/settings/source.ts';
 import { shortName, suggestion } from '../../core/text.ts';
 import { durationMs } from '../../core/units.ts';
+import { declaredInputs, isEphemeral, leftBehind } from '../../dag/ephemeral.ts';
 import { errorAtInput } from '../../dag/query-errors.ts';
 import { RESERVED } from '../../dag/registry.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
-import { tablesOf } from '../../dag/select.ts';
+import { allTablesOf } from '../../dag/select.ts';
 import type { Source, Table } from '../../dag/table.ts';
 import { hasLogic, sinksOf } from '../../dag/table.ts';
 import { namesIn } from '../../engine/definitions.ts';
-import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { Catalog, hasDeltaLog, tableLocation, uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import type { Transaction } from '../../lake/delta/commit.ts';
 import type { Context } from '../../runner/context.ts';
@@ -31,11 +32,14 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   let tables: Table[];
   if (run.importing) {
     const name = await new Catalog(work.storage, work.lake).findOrNew(run.importing.table);
-    if (project.registry.manages(name))
-      throw new UsageError(`${name} is written by runs, so it cannot be imported into.`, 'Choose another name.');
+    if (project.registry.defines(name))
+      throw new UsageError(
+        `${name} is ${project.registry.manages(name) ? 'written by runs' : 'ephemeral'}, so it cannot be imported into.`,
+        'Choose another name.',
+      );
     tables = [tableOf(project, run, name)];
   } else {
-    tables = tablesOf(project.registry, run.workflow, select);
+    tables = allTablesOf(project.registry, run.workflow, select);
     warnings.push(...project.registry.unreadSources().map((name) => `No table reads sources.${name}.`));
     if (run.workflow === RESERVED.all && select.length === 0) tables = await withSources(context, tables, warnings);
   }
@@ -47,12 +51,19 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   for (const table of tables)
     if (table.source && !isPlanned(table.source.settings.table)) await checkSource(context, table);
   await assertQueriesBind(context, run, tables);
-  warnings.push(...(await unsetInputs(context, tables)));
+  warnings.push(...(await unsetInputs(context, tables)), ...(await ephemeralWarnings(context, run, tables)));
   const importing = run.importing && {
     ...run.importing,
     txn: await importTransaction(context, run, tables[0] as Table),
   };
-  return { run: { ...run, importing }, warnings, ...scheduleOf(context, tables) };
+  return {
+    run: { ...run, importing },
+    warnings,
+    ...scheduleOf(
+      context,
+      tables.filter((table) => !isEphemeral(table)),
+    ),
+  };
 }
 
 /** Appends of the same files under one `idempotencyKey` share a `txn`, so that only the first of them counts. */
@@ -94,7 +105,7 @@ async function unsetInputs(context: Context, tables: Table[]): Promise<string[]>
   for (const table of tables.filter(({ origin }) => origin?.file)) {
     const query = table.origin?.query?.(settings).sql;
     if (query && namesIn(query).called.has('has_input')) continue;
-    for (const { source, view } of table.inputs) {
+    for (const { source, view } of declaredInputs(table)) {
       if (!source || !(await isAbsent(context, source))) continue;
       const problem = `${shortName(table.name)} reads ${view}, which has no rows because it is not set.`;
       const fix = `Set sources.${view}.path`;
@@ -109,6 +120,18 @@ async function unsetInputs(context: Context, tables: Table[]): Promise<string[]>
         );
       warnings.push(`${problem} ${fix}.`);
     }
+  }
+  return warnings;
+}
+
+async function ephemeralWarnings({ project, work }: Context, run: Run, tables: Table[]): Promise<string[]> {
+  const warnings: string[] = [];
+  for (const { name } of tables.filter(isEphemeral)) {
+    const isAskedFor =
+      !project.registry.pipelines.has(run.workflow) && project.registry.tableNamed(run.workflow) === name;
+    if (isAskedFor)
+      warnings.push(`${shortName(name)} is ephemeral, so only its inputs are stored. Read it with "cartlake sql".`);
+    if (await hasDeltaLog(work.storage, tableLocation(work.lake, name))) warnings.push(leftBehind(project, name));
   }
   return warnings;
 }
@@ -133,8 +156,8 @@ async function withSources(context: Context, tables: Table[], warnings: string[]
   };
   const pipelines = [...registry.pipelines.values()];
   const skipped = pipelines.filter((pipeline) => isSkipped(pipeline.name, pipeline.tables));
-  const left = registry.withUpstream(skipped.flatMap((pipeline) => pipeline.tables));
-  const runnable = registry.withUpstream([
+  const left = registry.withAllUpstream(skipped.flatMap((pipeline) => pipeline.tables));
+  const runnable = registry.withAllUpstream([
     ...pipelines.flatMap((pipeline) => (skipped.includes(pipeline) ? [] : pipeline.tables)),
     ...tables.flatMap((table) =>
       table.isSource || left.includes(table) || isSkipped(shortName(table.name), [table.name]) ? [] : table.name,
@@ -163,9 +186,15 @@ async function assertInputsExist(
   for (const { table, input } of outside) {
     if (uniqueName(input.name, existing)) continue;
     const reader = shortName(table.name);
+    // A reader of an ephemeral table has that table's inputs too. The advice is for the reader, a mistake in the other.
+    if (input.madeBy ? isEphemeral(table) && tables.some(({ needs }) => needs.includes(table.name)) : input.isIndirect)
+      continue;
     if (input.madeBy)
-      throw new DataError(`${reader} reads ${input.view}, which has not been made yet.`, `Use --select +${reader}.`);
-    const known = new Set([...registry.sources.keys(), ...[...registry.tables.keys(), ...existing].map(shortName)]);
+      throw new DataError(
+        `${reader} reads ${shortName(input.isIndirect ? input.name : input.view)}, which has not been made yet.`,
+        `Use --select +${reader}.`,
+      );
+    const known = new Set([...registry.sources.keys(), ...[...registry.allTables.keys(), ...existing].map(shortName)]);
     throw (
       registry.problems[0] ??
       errorAtInput(

@@ -15,7 +15,7 @@ export async function assertNoStaleInputs({ project, work }: Context, tables: Ta
   let stored: string[] | undefined;
   for (const table of tables) {
     const { table: asSource, version, timestamp } = table.source?.settings ?? {};
-    const read = table.inputs.flatMap(({ name, madeBy }) => (madeBy ? [] : name));
+    const read = table.inputs.flatMap(({ name, madeBy, isIndirect }) => (madeBy || isIndirect ? [] : name));
     for (const written of asSource && (version ?? timestamp) === undefined ? [...read, asSource] : read) {
       stored ??= await new Catalog(work.storage, work.lake).tables();
       const name = uniqueName(written, stored);

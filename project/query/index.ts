@@ -2,6 +2,7 @@ import type { SourceSettings } from '../../core/settings/source.ts';
 import { plural, shortName } from '../../core/text.ts';
 import type { TextFile } from '../../core/text-file.ts';
 import type { Answer } from '../../dag/define.ts';
+import { notASource } from '../../dag/ephemeral.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import type { Table } from '../../dag/table.ts';
 import { ambiguous, Catalog, isBuiltIn, matchingNames, storedName, uniqueName } from '../../lake/catalog.ts';
@@ -9,6 +10,7 @@ import { requireRun } from '../../lake/runs.ts';
 import { bindTables } from '../../lake/sql/bind.ts';
 import { withParameters } from '../../lake/sql/parameters.ts';
 import { QueryText } from '../../lake/sql/query-text.ts';
+import { EphemeralQueries } from '../../runner/compute/ephemeral.ts';
 import type { Context } from '../../runner/context.ts';
 import { sourceRequest } from '../../runner/sources/locate.ts';
 import { sourceQuery } from '../../sources/index.ts';
@@ -31,9 +33,10 @@ export async function withQuery<Result>(
   use: (query: string) => Promise<Result>,
 ): Promise<Result> {
   const query = withParameters(new QueryText(file), context.project.settings.params);
-  return use(await bindQuery(context, query, options)).catch((error) => {
-    throw query.explain(error);
-  });
+  const ephemerals = new EphemeralQueries(context);
+  return use(await bindQuery(context, query, options, ephemerals))
+    .catch((error) => ephemerals.rethrow(error))
+    .catch((error) => Promise.reject(query.explain(error)));
 }
 
 /** A user's SQL over the lake's tables, the pipelines' answers and any source, as a query for the context's session. */
@@ -41,17 +44,21 @@ export async function bindQuery(
   context: Context,
   query: string | QueryText,
   { sources, run, warn }: QueryOptions,
+  ephemerals = new EphemeralQueries(context),
 ): Promise<string> {
   const { project, work } = context;
+  const { registry } = project;
   const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
-  const tables = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
+  const inLake = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
+  const stored = registry.withoutLeftBehind(inLake);
+  const tables = [...stored, ...registry.ephemerals.keys()];
   const isFree = (name: string) => matchingNames(name, tables).every(isBuiltIn);
-  const answers = [...project.registry.tables.values()].flatMap(answersOf).filter(({ name }) => isFree(name));
+  const answers = [...registry.tables.values()].flatMap(answersOf).filter(({ name }) => isFree(name));
 
   const requests: SourceRequest[] = [
     ...Object.keys(project.settings.sources)
       .filter(isFree)
-      .map((name) => sourceRequest(project, project.registry.source(name))),
+      .map((name) => sourceRequest(project, registry.source(name))),
     ...Object.entries(sources).map(([name, settings]) => ({
       name,
       settings,
@@ -60,7 +67,10 @@ export async function bindQuery(
     })),
   ];
   const read = async (request: SourceRequest) => {
-    const source = await sourceQuery(work, project.registry.readers, request);
+    const { table, version, timestamp } = request.settings;
+    const named = table && (version ?? timestamp) === undefined && uniqueName(table, tables);
+    if (named && registry.ephemerals.has(named)) throw notASource(request.name, named);
+    const source = await sourceQuery(work, registry.readers, request);
     for (const warning of source.warnings) warn(warning);
     if (source.rejected > 0) {
       warn(
@@ -69,14 +79,14 @@ export async function bindQuery(
     }
     return source.query;
   };
-  const views = await viewsFor(context, typeof query === 'string' ? query : query.sql, isFree);
+  const views = await viewsFor(context, typeof query === 'string' ? query : query.sql, isFree, ephemerals);
   return bindTables(work, query, {
     tables,
-    defined: [...project.registry.tables.values()].flatMap(({ name, isSource }) => (isSource ? [] : name)),
+    defined: [...registry.tables.values()].flatMap(({ name, isSource }) => (isSource ? [] : name)),
     assertUnambiguous(name) {
       if (matchingNames(name, Object.keys(sources)).length > 0) return;
-      const table = storedName(name, tables, project.registry.manages);
-      if (!table || project.registry.manages(table) || isBuiltIn(table)) return;
+      const table = storedName(name, tables, registry.defines);
+      if (!table || registry.defines(table) || isBuiltIn(table)) return;
       // A model that has this name reads the source.
       const source = uniqueName(name, Object.keys(project.settings.sources));
       if (source && !uniqueName(project.settings.sources[source]?.table ?? '', [table]))
@@ -85,7 +95,13 @@ export async function bindQuery(
     versions,
     views: { ...views, ...Object.fromEntries(answers.map(({ name, sql }) => [name, sql])) },
     sources: Object.fromEntries(requests.map((request) => [request.name, () => read(request)])),
-  });
+    computed: Object.fromEntries(
+      [...registry.ephemerals.keys()].map((name) => [
+        name,
+        (rowsOf) => ephemerals.overLake(registry.table(name), stored, rowsOf),
+      ]),
+    ),
+  }).catch((error) => ephemerals.rethrow(error));
 }
 
 /** An answer reads its own table, even where the short name means another. */

@@ -2,14 +2,16 @@ import { DataError, UsageError } from '../../core/errors.ts';
 import { merged } from '../../core/settings/overrides.ts';
 import { ident } from '../../core/sql.ts';
 import { plural, shortName, suggestion } from '../../core/text.ts';
-import type { Table } from '../../dag/table.ts';
+import { asIndirect, declaredInputs } from '../../dag/ephemeral.ts';
+import type { Input, Table } from '../../dag/table.ts';
 import type { Field } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { countReasons } from '../../lake/rejects.ts';
 import { asPrinted, columnsIn, textOf, valuesOf } from '../../lake/sql/written-rows.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import { inputViews, preview } from '../../runner/compute/preview.ts';
+import { inputViews } from '../../runner/compute/input-views.ts';
+import { preview } from '../../runner/compute/preview.ts';
 import type { Context } from '../../runner/context.ts';
 import { parseInput } from '../../runner/request.ts';
 import type { Staged } from '../../writes/mode.ts';
@@ -38,7 +40,7 @@ export async function runUnitTest({ project, ...rest }: Context, test: UnitTest)
   const context = { ...rest, project: { ...project, settings } } as Context;
   const name = project.registry.tableNamed(test.table);
   if (!name) {
-    const known = [...project.registry.tables.keys()].map(shortName);
+    const known = [...project.registry.allTables.keys()].map(shortName);
     const unknown = test.error(['table'], `There is no table "${test.table}".`, suggestion(test.table, known));
     throw project.registry.problems[0] ?? unknown;
   }
@@ -59,7 +61,7 @@ class Fixture {
     private readonly test: UnitTest,
     readonly table: Table,
   ) {
-    this.tables = context.project.registry.withUpstream([table.name]);
+    this.tables = context.project.registry.withAllUpstream([table.name]);
     const { run } = parseInput({ workflow: table.name, input: {}, id: '', key: '' });
     this.binder = new Binder(context, run, this.tables, 'quick');
     const read = this.namesRead(table);
@@ -77,19 +79,36 @@ class Fixture {
 
   private async computeIn(work: Workspace, table: Table): Promise<Staged> {
     const context = { ...this.context, work };
-    const views = await inputViews(context, table, this.tables, (name) => this.rowsOf(context, name));
+    const views = await inputViews(
+      context,
+      this.inputsToFill(table),
+      this.tables.map(({ name }) => name),
+      (name) => this.rowsOf(context, name),
+    );
     let { source } = table;
     if (source) {
       const given = this.given(source.name) ?? this.nothing(source.name, source.optional);
       if (source.columns) source = await givenSource(context, source, given);
       else views[source.name] = await givenQuery(context, given, await this.binder.sourceOf(table), true);
     }
-    const absent = table.inputs.filter((input) => input.source?.optional && !this.given(input.view));
+    const absent = table.inputs.filter((input) => input.source?.optional && !this.given(input.source.name));
     const options = { absent: absent.map(({ view }) => view) };
     const staged = await preview(context, { ...table, source }, views, options).catch(unboundAsUsage);
     for (const [reason, count] of Object.entries(await countReasons(work, staged.rejects)))
       this.notes.add(`${shortName(table.name)} rejected ${plural(count, 'row')}: ${reason}.`);
     return staged;
+  }
+
+  /** The inputs that need rows. An ephemeral table that is given takes the place of all that lies behind it. */
+  private inputsToFill({ inputs, ephemeralInputs = [] }: Table): Input[] {
+    return [
+      ...inputs.filter(({ isIndirect }) => !isIndirect),
+      ...ephemeralInputs.flatMap(({ table }) =>
+        this.given(table.name)
+          ? { view: table.name, name: table.name, isIndirect: true }
+          : this.inputsToFill(table).map((input) => asIndirect(table, input)),
+      ),
+    ];
   }
 
   private async rowsOf(context: Context, name: string): Promise<string> {
@@ -103,7 +122,9 @@ class Fixture {
   }
 
   /** What a table reads, directly or through tables that are not given. */
-  private namesRead({ source, inputs }: Table): string[] {
+  private namesRead(table: Table): string[] {
+    const { source } = table;
+    const inputs = declaredInputs(table);
     const behind = inputs.flatMap(({ view, name }) => (this.given(view) ? [] : (this.makerOf(name) ?? [])));
     return [
       ...inputs.map(({ view }) => view),

@@ -1,5 +1,6 @@
 import { hashOf } from '../../core/hash.ts';
 import { buildHash } from '../../core/package.ts';
+import { isEphemeral } from '../../dag/ephemeral.ts';
 import type { Project } from '../../dag/project.ts';
 import type { Table } from '../../dag/table.ts';
 import { queryOf } from '../../dag/views.ts';
@@ -32,9 +33,17 @@ export function logicOf(project: Project, table: Table): Logic {
   const query = typeof sql === 'string' ? sql : null;
   const views = Object.values(table.views ?? {}).map(queryOf);
   const needs = [...views, ...settingsReadBy([origin?.query?.(settings).sql ?? query, ...views].join('\n'), settings)];
+  // The query of an ephemeral input is part of its reader's logic, and counts as the reader's own would.
+  const inlined = (table.ephemeralInputs ?? []).map((input) => logicOf(project, { ...input.table, write }));
   // Stored checkpoints hold this hash, and a false alarm would ask for a full refresh.
   if (!write.refreshOnChange) {
-    const parts = [query, uses?.(settings), ...(query || origin?.query ? needs : []), ...changedInputMeanings(table)];
+    const parts = [
+      query,
+      uses?.(settings),
+      ...(query || origin?.query ? needs : []),
+      ...changedInputMeanings(table),
+      ...inlined,
+    ];
     return { code, mode, logic: hashOf(parts) };
   }
 
@@ -47,6 +56,9 @@ export function logicOf(project: Project, table: Table): Logic {
     source && [sourceRequest(project, source).shape, maxRejected, registry.readerHashes],
     buildHash(),
     ...needs,
+    ...inlined,
+    // Stored, it would be written on every run, since it may read the clock.
+    ...(isEphemeral(table) && !table.skipUnchanged ? [Date.now()] : []),
   ]);
   return { code, mode, logic };
 }

@@ -8,12 +8,12 @@ import type { WholeInput } from '../../writes/mode.ts';
 import type { Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { mappedQuery } from './arrow.ts';
-import { asLogicOf } from './open-step.ts';
+import { asLogicOf, type OpenedStep } from './open-step.ts';
 /** `read` is what the table has read of its own source. */
 export async function applyLogic(
   context: Context,
   table: Table,
-  { step, warnings, inputBytes, whole }: { step: Step; warnings: string[]; inputBytes?: number; whole?: WholeInput },
+  { step, warnings, ephemerals, inputBytes, whole }: OpenedStep & { inputBytes?: number; whole?: WholeInput },
   shards: number,
   read?: Shard,
 ): Promise<Shard> {
@@ -30,10 +30,13 @@ export async function applyLogic(
   };
   const { rows, rejects, late } = await asLogicOf(table, async () => {
     const logic = () => outputOf(context, table, step);
-    const output: Output & { late?: number } = await (table.write.compute?.(step, logic, whole) ?? logic());
-    const rows = await stage(output).catch((error) =>
-      Promise.reject(withPlace(table, step.settings, output.rows, error)),
+    const blameEphemeral = (error: unknown) => ephemerals.rethrow(error);
+    const output: Output & { late?: number } = await (table.write.compute?.(step, logic, whole) ?? logic()).catch(
+      blameEphemeral,
     );
+    const rows = await stage(output)
+      .catch(blameEphemeral)
+      .catch((error) => Promise.reject(withPlace(table, step.settings, output.rows, error)));
     return { rows, rejects: output.rejects ? [await work.stage(own(output.rejects))] : [], late: output.late };
   });
   if (rejects.some(({ schema }) => !schema.some(({ name }) => name === '_reason'))) {
@@ -52,7 +55,7 @@ export async function applyLogic(
 }
 
 async function outputOf({ work }: Context, table: Table, step: Step): Promise<Output> {
-  const { sql, batches, transform, inputs, source } = table;
+  const { sql, batches, transform, firstInput, source } = table;
   const asQuery = (text: unknown) => {
     if (typeof text === 'string') return unterminated(text);
     throw new DataError(
@@ -66,7 +69,7 @@ async function outputOf({ work }: Context, table: Table, step: Step): Promise<Ou
     return { ...output, rows: asQuery(output?.rows), rejects: output.rejects && asQuery(output.rejects) };
   }
   const query = asQuery(
-    typeof sql === 'function' ? await sql(step) : (sql ?? `FROM ${ident(inputs[0]?.view ?? source?.name ?? '')}`),
+    typeof sql === 'function' ? await sql(step) : (sql ?? `FROM ${ident(firstInput ?? source?.name ?? '')}`),
   );
   return { rows: batches ? await mappedQuery(work, table, query, (batch) => batches(batch, step)) : query };
 }

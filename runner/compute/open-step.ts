@@ -1,22 +1,24 @@
-import { CartlakeError, DataError, messageOf, UsageError } from '../../core/errors.ts';
+import { CartlakeError, DataError, messageOf } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
-import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
-import { ident, literal } from '../../core/sql.ts';
+import { ident } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
+import { inputAlias, isEphemeral } from '../../dag/ephemeral.ts';
 import type { Table } from '../../dag/table.ts';
 import { defineViews } from '../../dag/views.ts';
 import { sqlType } from '../../engine/schema.ts';
 import { QueryError } from '../../engine/session.ts';
-import type { Json, Step } from '../../engine/step.ts';
+import type { Step } from '../../engine/step.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import { dayOf, defineHasInput } from '../../pipelines/macros.ts';
-import { ORIGIN_COLUMNS } from '../../sources/source.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
 import type { Extract, Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { mappedQuery, streamedQuery } from './arrow.ts';
+import { EphemeralQueries, restrictedStep, type StoredRows } from './ephemeral.ts';
+import { withoutOrigin } from './input-views.ts';
+import { paramReader } from './params.ts';
 import { cachePartialViews } from './partial-views.ts';
 
 /** A step over a batch's inputs. Without `shard`, the views hold the rows of all shards. */
@@ -52,34 +54,31 @@ export async function openBatch(context: Context, table: Table, extract: Extract
   return { ...opened, inputBytes };
 }
 
-/** A source's rows as its readers see them: without the columns that say which file each row was read from, and when. */
-export const withoutOrigin = (query: string): string =>
-  `SELECT COLUMNS(lambda name: name NOT IN ${literal(Object.values(ORIGIN_COLUMNS))}) FROM (${query}\n)`;
+export type OpenedStep = Awaited<ReturnType<typeof openStep>>;
 
 /** Makes these queries views of the step's session, and gives a table's logic the means to use them. */
 export async function openStep(
-  { project, work }: Context,
+  context: Context,
   table: Table,
   views: Record<string, string>,
   { now, remembered, absent = [] }: Pick<Extract, 'now' | 'remembered'> & { absent?: string[] },
 ) {
+  const { project, work } = context;
   const { session } = work;
   const warnings: string[] = [];
-  for (const [view, query] of Object.entries(views)) {
-    const source =
-      view === table.source?.name ? table.source : table.inputs.find((input) => input.view === view)?.source;
-    const rows = source ? withoutOrigin(query) : query;
+  const ephemerals = new EphemeralQueries(context);
+  const own = await declaredViews(table, { views, absent }, ephemerals);
+  const present = Object.keys(own).filter((view) => !absent.includes(view));
+  defineHasInput(session, [...present, ...ephemerals.presentInputs]);
+  for (const [view, rows] of Object.entries(own)) {
     // A step reads few of its inputs. But a user's query may name one within a string, where that is not noticed.
-    if (table.origin) await session.view(view, rows);
+    if (table.origin) await session.view(view, rows).catch((error) => ephemerals.rethrow(error));
     else defineViews(session, { [view]: rows });
   }
-  const present = Object.keys(views).filter((view) => !absent.includes(view));
-  defineHasInput(session, present);
   defineViews(session, table.views);
   const step: Step = {
     settings: project.settings,
-    param: ((name: string, fallback?: Json) =>
-      paramOf(table, project.settings.params, name, fallback)) as Step['param'],
+    param: paramReader(table, project.settings),
     now: new Date(now),
     remembered,
     has: (view) => present.includes(view),
@@ -92,24 +91,27 @@ export async function openStep(
     dayOf: (instant) => dayOf(instant, project.settings),
     warn: (message) => void warnings.push(message),
   };
-  return { step, warnings };
+  return { step: isEphemeral(table) ? restrictedStep(table, step) : step, warnings, ephemerals };
+}
+
+/** The views that a table's logic sees: each ephemeral input takes the place of the stored tables behind it. */
+async function declaredViews(table: Table, stored: StoredRows, ephemerals: EphemeralQueries) {
+  const views: Record<string, string> = {};
+  for (const [view, query] of Object.entries(stored.views)) {
+    const input = table.inputs.find((one) => one.view === view);
+    if (!input?.isIndirect) views[view] = input?.source || view === table.source?.name ? withoutOrigin(query) : query;
+  }
+  for (const input of table.ephemeralInputs ?? []) {
+    const query = await ephemerals.queryOf(input.table, stored);
+    if (query) views[input.view] = query;
+  }
+  // Binding, `diff` and unit tests compute an ephemeral model as if it were a table.
+  if (isEphemeral(table)) for (const view of Object.keys(views)) views[inputAlias(view)] = `FROM ${ident(view)}`;
+  return views;
 }
 
 /** Text that differs only in case goes to one shard, so that the logic may fold it. */
 const shardHash = (key: string) => `if(typeof(${key}) = 'VARCHAR', hash(lower(${key}::VARCHAR)), hash(${key}))`;
-
-function paramOf(table: Table, params: Record<string, unknown>, name: string, fallback: Json | undefined): unknown {
-  const value = Object.hasOwn(params, name) ? params[name] : fallback;
-  // YAML reads `2024` as a number, and it may be meant as a name.
-  if (typeof fallback === 'string' && typeof value === 'number') return String(value);
-  const kindOf = (given: unknown) => (Array.isArray(given) ? 'list' : typeof given === 'object' ? 'map' : typeof given);
-  const wanted = fallback === undefined || fallback === null ? undefined : kindOf(fallback);
-  if (value !== undefined && (!wanted || kindOf(value) === wanted)) return value;
-  throw new UsageError(
-    `${shortName(table.name)} needs ${wanted ? `a ${wanted} as params.${name}, not ${JSON.stringify(value)}` : `params.${name}`}.`,
-    `Set it in ${SETTINGS_FILE}, or with --set params.${name}=VALUE.`,
-  );
-}
 
 /** Runs a table's own code, and puts the table's name on its failures. */
 export async function asLogicOf<Result>(table: Table, action: () => Promise<Result>): Promise<Result> {

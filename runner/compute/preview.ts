@@ -1,5 +1,3 @@
-import { ident } from '../../core/sql.ts';
-import { sourceTableName } from '../../dag/resolve.ts';
 import { hasLogic, type Table } from '../../dag/table.ts';
 import type { Split } from '../../sources/kinds/kind.ts';
 import type { Batch, Staged } from '../../writes/mode.ts';
@@ -43,8 +41,8 @@ export async function preview(
       : undefined;
   const views = { ...given, ...(source && read && { [source.name]: await work.query(read.rows) }) };
   const newRows = read?.counts?.read ?? (write.input ? await work.session.count(views[write.input] ?? '') : 0);
-  for (const view of table.withPosition ?? [])
-    views[view] = await work.query(await work.stage(views[view] ?? ''), { position: true });
+  for (const [view, rows] of Object.entries(views))
+    if (table.withPosition?.includes(view)) views[view] = await work.query(await work.stage(rows), { position: true });
   const compute = async () => {
     const step = await openStep(context, table, views, {
       now,
@@ -56,37 +54,4 @@ export async function preview(
   const shard = read && !hasLogic(table) && !table.orderBy ? read : await compute();
   const whole = { rebuilds: true, inputs: {}, base: {}, ...batch, now, shards: 1, newRows };
   return resolveShards(context, table, whole, [shard]);
-}
-
-/**
- * A query for each of a table's inputs that `rowsOf` knows by its name. As in a run of `tables`, ids that sources share
- * are numbers only if they are in all of them.
- */
-export async function inputViews(
-  { work }: Context,
-  table: Table,
-  tables: Table[],
-  rowsOf: (name: string) => Promise<string | undefined>,
-): Promise<Record<string, string>> {
-  const views: Record<string, string> = {};
-  for (const { view, name, source } of table.inputs) {
-    let rows = await rowsOf(name);
-    if (rows === undefined) continue;
-    for (const other of (source?.sharesIdsWith ?? []).map(sourceTableName)) {
-      const theirs = tables.some((one) => one.name === other) ? await rowsOf(other) : undefined;
-      for (const { name: id, type } of theirs ? await work.session.describe(theirs) : [])
-        if (type === 'string' && source?.columns?.[id]?.type === 'id')
-          rows = `SELECT * REPLACE (${ident(id)}::VARCHAR AS ${ident(id)}) FROM (${rows})`;
-    }
-    views[view] = rows;
-  }
-  return views;
-}
-
-/** The views of a table's optional sources that are not there. */
-export async function absentInputs(context: Context, { inputs, source: own }: Table): Promise<string[]> {
-  const absent: string[] = [];
-  for (const { view, source } of [...inputs, { view: own?.name ?? '', source: own }])
-    if (source?.optional && (await isAbsent(context, source))) absent.push(view);
-  return absent;
 }

@@ -1,5 +1,6 @@
 import { UsageError } from '../../core/errors.ts';
 import { durationMs } from '../../core/units.ts';
+import { leftBehind } from '../../dag/ephemeral.ts';
 import type { Table } from '../../dag/table.ts';
 import { Catalog, tableLocation } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
@@ -18,7 +19,9 @@ export interface TableFacts {
   files?: number;
   bytes?: number;
   updatedAt?: number;
-  /** Why the table cannot be read. */
+  /** It is computed by each query or table that reads it. */
+  materialized?: 'ephemeral';
+  /** Why the table cannot be read, or what is wrong with it. */
   problem?: string;
 }
 
@@ -35,9 +38,19 @@ export async function factsOf(work: Workspace, name: string, snapshot: delta.Sna
 }
 
 /** One table that cannot be read does not hide the others. */
-export async function listTables({ work }: Context): Promise<TableFacts[]> {
+export async function listTables({ project, work }: Context): Promise<TableFacts[]> {
   const facts: TableFacts[] = [];
-  for (const name of await new Catalog(work.storage, work.lake).tables()) {
+  const stored = await new Catalog(work.storage, work.lake).tables();
+  const { ephemerals } = project.registry;
+  for (const name of [...new Set([...stored, ...ephemerals.keys()])].sort()) {
+    if (ephemerals.has(name)) {
+      facts.push({
+        name,
+        materialized: 'ephemeral',
+        ...(stored.includes(name) && { problem: leftBehind(project, name) }),
+      });
+      continue;
+    }
     const found = snapshotOf(work, name).then((snapshot) => factsOf(work, name, snapshot));
     facts.push(await found.catch((error) => ({ name, problem: error.message })));
   }

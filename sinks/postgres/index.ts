@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Client, type Database, inTransaction } from '../../core/postgres/connect.ts';
 import { LockedOut } from '../../core/postgres/failures.ts';
-import { countRows, type Snapshot } from '../../lake/delta/index.ts';
+import type { Snapshot } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import { PublishedRows, type Sent } from './rows.ts';
+import { type ComputedRows, PublishedRows, type Sent } from './rows.ts';
 import { PublishedSchema } from './schema.ts';
 
 const LOCK_TRIES = 20;
@@ -12,7 +12,7 @@ const LOCK_PAUSE_MS = 500;
 /** The tables of one run, by their names in PostgreSQL. */
 export interface Publication {
   runId: string;
-  tables: Map<string, { table: string; snapshot: Snapshot }>;
+  tables: Map<string, { table: string; snapshot: Snapshot | ComputedRows }>;
   /** Whether the planner's statistics have to forget the old rows too. */
   analyzes?: boolean;
 }
@@ -70,7 +70,7 @@ async function sendTables(
     const sent = await (published && retyped.length === 0 ? rows.catchUp(published) : rows.replaceAll());
     if (analyzes) await client.query(`ANALYZE ${schema.target(name)}`);
     await schema.record(name, { table, id: snapshot.id, version: snapshot.version }, runId);
-    result[name] = { rows: await countRows(work, snapshot), ...sent };
+    result[name] = { rows: await rows.count(), ...sent };
   }
   return result;
 }

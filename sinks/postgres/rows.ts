@@ -15,6 +15,9 @@ export interface Sent {
   deleted: number;
 }
 
+/** The rows of a table that is not stored. Its `id` changes whenever they may have, and then all of them are sent. */
+export type ComputedRows = Pick<Snapshot, 'id' | 'version' | 'schema'> & { query: string };
+
 /** A table in PostgreSQL that is to get a snapshot's rows. Nothing here locks its readers out. */
 export class PublishedRows {
   constructor(
@@ -22,32 +25,44 @@ export class PublishedRows {
     private readonly client: Client,
     /** Quoted, with its schema. */
     private readonly target: string,
-    private readonly snapshot: Snapshot,
+    private readonly snapshot: Snapshot | ComputedRows,
   ) {}
+
+  count(): Promise<number> {
+    const { work, snapshot } = this;
+    return 'query' in snapshot ? work.session.count(snapshot.query) : countRows(work, snapshot);
+  }
 
   async replaceAll(): Promise<Sent> {
     const { work, client, target, snapshot } = this;
     // TRUNCATE would block readers, and show an empty table to those that began earlier.
     const deleted = (await client.query(`DELETE FROM ${target}`)).rowCount ?? 0;
-    const inserted = await this.copy(target, await snapshotQuery(work, snapshot), snapshot.schema);
+    const query = 'query' in snapshot ? snapshot.query : await snapshotQuery(work, snapshot);
+    const inserted = await this.copy(target, query, snapshot.schema);
     await client.query(`ANALYZE ${target}`);
     return { inserted, deleted };
   }
 
   /** Sends what changed since the version that it has. Where that cannot be told, or someone has changed it, all is sent. */
   async catchUp(published: { id: string; version: number }): Promise<Sent> {
-    const { work, client, target, snapshot } = this;
+    const { work, target, snapshot } = this;
+    const sent = { inserted: 0, deleted: 0 };
+    if ('query' in snapshot) return snapshot.id === published.id ? this.checked(sent) : this.replaceAll();
     const files = await changedSince(work, snapshot, published);
     if (!files || files.redefined) return this.replaceAll();
-    const sent = { inserted: 0, deleted: 0 };
     if (files.added.length + files.removed.length > 0) {
       const { added, removed } = await changedRows(work, snapshot, files);
       sent.deleted = await work.session.count(removed);
       if (sent.deleted > 0 && (await this.delete(removed)) !== sent.deleted) return this.replaceAll();
       if (added.rows > 0) sent.inserted = await this.copy(target, await work.query(added), snapshot.schema);
     }
-    const { count } = (await client.query(`SELECT count(*) FROM ${target}`)).rows[0];
-    return Number(count) === (await countRows(work, snapshot)) ? sent : this.replaceAll();
+    return this.checked(sent);
+  }
+
+  /** Sends all rows after all if the counts differ, since someone has then added or deleted some. */
+  private async checked(sent: Sent): Promise<Sent> {
+    const { count } = (await this.client.query(`SELECT count(*) FROM ${this.target}`)).rows[0];
+    return Number(count) === (await this.count()) ? sent : this.replaceAll();
   }
 
   /** Rows have no key, so they are found by all their values. Of equal rows, only as many go as were removed. */

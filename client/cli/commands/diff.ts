@@ -21,7 +21,7 @@ export function diffCommand(program: Command): void {
     );
 }
 
-async function printDiff({ table, version, comparison, keys, needsFullRefresh }: Diff): Promise<void> {
+async function printDiff({ table, version, isEphemeral, comparison, keys, needsFullRefresh }: Diff): Promise<void> {
   const [{ sqlType }, { renderTable }] = await Promise.all([
     import('../../../engine/schema.ts'),
     import('../terminal/table.ts'),
@@ -29,7 +29,11 @@ async function printDiff({ table, version, comparison, keys, needsFullRefresh }:
   const say = (text: string) => print(printable(text));
   const { added, removed, columns } = comparison;
   const name = shortName(table);
-  if (version === undefined) say(`${name} does not exist yet, and would have ${plural(added, 'row')}.`);
+  if (isEphemeral)
+    say(
+      `${name} is ephemeral, and gives ${plural(added, 'row')}. To see what an edit changes, diff a table that reads it.`,
+    );
+  else if (version === undefined) say(`${name} does not exist yet, and would have ${plural(added, 'row')}.`);
   else if (added + removed === 0) say(`${name} would have the same rows as its version ${version}.`);
   else say(`${name} would gain ${plural(added, 'row')} and lose ${grouped(removed)}, against its version ${version}.`);
   for (const { name: column, before, after } of columns) {

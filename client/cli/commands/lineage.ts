@@ -19,7 +19,7 @@ export function lineageCommand(program: Command): void {
       const { project, settings } = await projectOf(options);
       const { registry } = await loadProject(project, settings);
       const node = lineageOf(registry, name);
-      const broken = [...registry.tables.values()].flatMap(({ origin }) => origin?.problem ?? []);
+      const broken = [...registry.allTables.values()].flatMap(({ origin }) => origin?.problem ?? []);
       for (const { problem } of [...registry.problems, ...broken])
         warn(`This leaves out the inputs of what is wrong here: ${problem}`);
       if (options.json)

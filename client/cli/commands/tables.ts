@@ -18,13 +18,13 @@ export function tablesCommand(program: Command): void {
           return notice(
             `${nearby(context.work.lake)} has no tables yet. "cartlake run" and "cartlake import" make them.`,
           );
-        const rows = tables.map(({ name, version, rows, files, bytes, updatedAt }) => ({
+        const rows = tables.map(({ name, materialized, version, rows, files, bytes, updatedAt }) => ({
           table: name,
           version,
           rows,
           files,
           size: bytes === undefined ? undefined : readableSize(bytes),
-          updated: updatedAt === undefined ? undefined : readableTime(updatedAt),
+          updated: updatedAt === undefined ? materialized : readableTime(updatedAt),
         }));
         print(renderRows(rows, { forReading: true }));
         for (const { problem } of tables) if (problem) warn(problem);
