@@ -19,11 +19,6 @@ export class CartlakeError extends Error {
     this.excerpt = options?.excerpt ?? (options?.cause as FailureOptions | undefined)?.excerpt;
     this.name = new.target.name;
   }
-
-  /** The first release's name for `fix`. */
-  get cure(): string {
-    return this.fix;
-  }
 }
 
 /** A wrong command, setting or pipeline. Never retried; the command exits with 2. */

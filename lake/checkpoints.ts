@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { mapConcurrently } from '../core/concurrency.ts';
 import { TransientError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import { shortName } from '../core/text.ts';
@@ -13,7 +14,7 @@ import {
   requireSnapshot,
   type Snapshot,
 } from './delta/index.ts';
-import { type Commit, inGroups } from './delta/log.ts';
+import type { Commit } from './delta/log.ts';
 import { NumberedLog } from './numbered-log.ts';
 import type { Labels } from './runs.ts';
 import { SeenFiles, type Segment } from './seen-files.ts';
@@ -222,7 +223,7 @@ export class Checkpoints {
     // Recovery looks at the one before the last.
     const expired = numbers.slice(0, -2).filter(isExpired);
     const seenBy = async (some: number[]) =>
-      (await inGroups(some, (number) => this.log.read(number))).flatMap((checkpoint) => checkpoint?.seen ?? []);
+      (await mapConcurrently(some, (number) => this.log.read(number))).flatMap((checkpoint) => checkpoint?.seen ?? []);
     const lists = await seenBy(expired);
     const kept = lists.length > 0 ? await seenBy(numbers.filter((number) => !expired.includes(number))) : [];
     await this.log.remove(expired);

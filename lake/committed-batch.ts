@@ -1,5 +1,6 @@
+import { mapConcurrently } from '../core/concurrency.ts';
 import { commitsAfter, type PreparedWrite, requireSnapshot, type Snapshot } from './delta/index.ts';
-import { type Commit, inGroups } from './delta/log.ts';
+import type { Commit } from './delta/log.ts';
 import { findRun, LATEST } from './runs.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -12,7 +13,7 @@ export const batchOf = ({ actions }: Commit): number | undefined =>
 /** The last batch that each version in a table's log has. */
 export async function batchesInLog(work: Workspace, table: Snapshot): Promise<number[]> {
   const commits = await commitsAfter(work, table, -1);
-  return inGroups(commits, async (commit) => {
+  return mapConcurrently(commits, async (commit) => {
     const { version } = commit;
     return batchOf(commit) ?? (await requireSnapshot(work, table.location, { version })).txnVersion(BATCH_APP) ?? 0;
   });

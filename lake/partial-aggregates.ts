@@ -1,5 +1,4 @@
 import { hashOf } from '../core/hash.ts';
-import { Memo } from '../core/memo.ts';
 import { ident, parquetScan } from '../core/sql.ts';
 import { type AddFile, type Snapshot, snapshotQuery } from './delta/index.ts';
 import { type Computation, cachedByFile, isWorthCaching, rowsIn } from './file-cache.ts';
@@ -9,8 +8,6 @@ import type { Workspace } from './workspace.ts';
 /** The types that come back from Parquet as they were. */
 const STORABLE =
   /^(BOOLEAN|U?(TINY|SMALL|BIG)?INT(EGER)?|HUGEINT|FLOAT|DOUBLE|DECIMAL\(\d+,\d+\)|VARCHAR|UUID|DATE|TIMESTAMP( WITH TIME ZONE)?)(\[\])*$/;
-
-const columnsOf = new Memo<{ name: string; type: string }[]>(100);
 
 export interface PartialAggregate extends Pick<Computation, 'owner' | 'logic'> {
   /** The aggregate, given a query for some of the table's rows. */
@@ -46,7 +43,7 @@ export async function partialAggregates(
       UNION ALL SELECT * REPLACE (${negated}) FROM (${over('FROM _earlier')}\n)`;
   };
   const empty = await computed([], []);
-  const columns = await columnsOf.of(hashOf([empty, logic]), () => work.session.columns(empty));
+  const columns = await work.storage.cache.of(`columns ${hashOf([empty, logic])}`, () => work.session.columns(empty));
   if (!columns.every(({ type }) => STORABLE.test(type))) return undefined;
   const { entries, rest } = await cachedByFile(work, table, files, {
     owner,

@@ -1,15 +1,13 @@
+import { hashOf } from '../core/hash.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Workspace } from './workspace.ts';
-
-/** A load asks several times. */
-const counted = new WeakMap<StagedFiles, Record<string, number>>();
 
 /** The number of rejects for each reason. */
 export async function countReasons(work: Workspace, rejects: StagedFiles | undefined): Promise<Record<string, number>> {
   if (!rejects?.rows) return {};
-  const counts = counted.get(rejects) ?? (await reasonsIn(work, await work.query(rejects)));
-  counted.set(rejects, counts);
-  return { ...counts };
+  // A load asks several times. Staged rejects have unique names and never change, so their handle is key enough.
+  const count = async () => reasonsIn(work, await work.query(rejects));
+  return { ...(await work.storage.cache.of(`reasons ${hashOf(rejects)}`, count)) };
 }
 
 export async function reasonsIn(work: Workspace, query: string): Promise<Record<string, number>> {

@@ -1,9 +1,9 @@
+import { mapConcurrently } from '../core/concurrency.ts';
 import { DataError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { fromStored } from '../core/stored.ts';
 import { Catalog, tableLocation } from './catalog.ts';
-import { inGroups } from './delta/log.ts';
 import { logFolder } from './delta/paths.ts';
 import { lastNumber, NumberedLog } from './numbered-log.ts';
 import type { Workspace } from './workspace.ts';
@@ -75,7 +75,9 @@ export async function* runRecords(
   if (order === 'newest first') all.reverse();
   for (let start = 0; start < all.length; start += RECORDS_AT_ONCE) {
     const locations = all.slice(start, start + RECORDS_AT_ONCE);
-    for (const [index, entry] of (await inGroups(locations, (location) => readRecord(work, location))).entries()) {
+    for (const [index, entry] of (
+      await mapConcurrently(locations, (location) => readRecord(work, location))
+    ).entries()) {
       if (!entry) continue;
       const { own, versions, settings, ...rest } = entry;
       yield {
@@ -156,11 +158,16 @@ export function recordRun(work: Workspace, run: RunRecord, { isManaged, labelsAt
       (version === last?.versions[table] ? last.settings?.[table] : labelsAt(table, version));
     const labelled = async (found: (readonly [table: string, version?: number])[]) => {
       const versions = found.flatMap(([table, version]) => (version === undefined ? [] : [[table, version] as const]));
-      const settings = await inGroups(versions, async ([table, version]) => [table, await labelsFor(table, version)]);
+      const settings = await mapConcurrently(versions, async ([table, version]) => [
+        table,
+        await labelsFor(table, version),
+      ]);
       return { versions: Object.fromEntries(versions), settings: Object.fromEntries(settings) };
     };
     const tables = await new Catalog(work.storage, work.lake).tables();
-    const lake = await labelled(await inGroups(tables, async (table) => [table, await latestOf(table)] as const));
+    const lake = await labelled(
+      await mapConcurrently(tables, async (table) => [table, await latestOf(table)] as const),
+    );
     const own = await labelled(
       Object.entries(run.versions).filter(([table, ours]) => ours < (lake.versions[table] ?? 0)),
     );

@@ -6,8 +6,7 @@ import { QueryError } from '../../engine/session.ts';
 import type { StoredFile } from '../storage/storage.ts';
 import type { Workspace } from '../workspace.ts';
 import { type Action, damaged, parseAction } from './actions.ts';
-import { cached } from './cache.ts';
-import { type Checkpoint, readJsonActions } from './log.ts';
+import { type Checkpoint, cachedActions, readJsonActions } from './log.ts';
 import { logFolder, resolvePath } from './paths.ts';
 
 const STATE = ['protocol', 'metaData', 'txn', 'domainMetadata', 'sidecar', 'add'];
@@ -22,7 +21,8 @@ export async function readCheckpoint(
 ): Promise<Action[]> {
   const read = (file: StoredFile) => {
     if (file.location.endsWith('.json')) return readJsonActions(work, file);
-    return tombstones ? readParquet(work, file, TOMBSTONES) : cached(file, () => readParquet(work, file, STATE));
+    if (tombstones) return readParquet(work, file, TOMBSTONES);
+    return cachedActions(work, file, () => readParquet(work, file, STATE));
   };
   const lists: (readonly Action[])[] = [];
   for (const part of parts) lists.push(await read(part));

@@ -10,7 +10,7 @@ import { hintedVersion, lastCheckpointLocation } from './log.ts';
 import { baseName, logFolder, versionName } from './paths.ts';
 import { portableStatistics } from './portable-statistics.ts';
 import { fileRetention } from './retention.ts';
-import { readTombstones, recentSnapshots, type Snapshot } from './snapshot.ts';
+import { readTombstones, type Snapshot } from './snapshot.ts';
 
 const ONCE_PREFIX = 'cartlake.once.';
 const ONCE_RETENTION_MS = 30 * DAY;
@@ -84,7 +84,6 @@ export async function writeCheckpoint(work: Workspace, snapshot: Snapshot, { afr
     return target;
   const hint = { version, size: actions.length, sizeInBytes: content.length, numOfAddFiles: files.length };
   await replace(work, lastCheckpointLocation(location), JSON.stringify(hint));
-  recentSnapshots.forget(location);
   return target;
 }
 

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import { mapConcurrently } from '../../core/concurrency.ts';
 import { DataError, TransientError } from '../../core/errors.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { partitionFields } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
 import { type Action, type AddFile, fileKey, removal } from './actions.ts';
 import { findField, sameColumns } from './evolution.ts';
-import { inGroups, listLog, readCommits } from './log.ts';
+import { listLog, readCommits } from './log.ts';
 import { partitionKeys } from './partition-values.ts';
 import { assertPartitionedBy, type PreparedWrite, preparedFiles, schemaAfter } from './prepare.ts';
 import { protocolFor } from './protocol.ts';
@@ -55,7 +56,7 @@ export async function committedAs(
 }
 
 async function assertStillThere(work: Workspace, prepared: PreparedWrite): Promise<void> {
-  await inGroups(preparedFiles(prepared), async (file) => {
+  await mapConcurrently(preparedFiles(prepared), async (file) => {
     if (await work.storage.stat(file)) return;
     throw new TransientError(`The data file ${file} was deleted before it was committed.`, 'Run again.');
   });

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { mapConcurrently } from '../../core/concurrency.ts';
 import { isRemote, joinLocation, type Location } from '../../core/location.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { type StagedFiles, storedFields } from '../../engine/staged-files.ts';
@@ -8,7 +9,6 @@ import type { AddFile } from './actions.ts';
 import { collectStatistics } from './collect-statistics.ts';
 import { sameColumns } from './evolution.ts';
 import { holdExactly } from './file-columns.ts';
-import { inGroups } from './log.ts';
 import { encodePath } from './paths.ts';
 
 /** A data file that is in the table's folder and not yet in its log. */
@@ -70,7 +70,7 @@ export async function placeFiles(
     files.map((file) => file.path),
     omitted,
   );
-  return inGroups([...files.entries()], async ([index, { path, staged, bytes, values, folder }]) => {
+  return mapConcurrently([...files.entries()], async ([index, { path, staged, bytes, values, folder }]) => {
     const relative = `${folder && `${folder}/`}part-${String(index).padStart(5, '0')}-${randomUUID()}.parquet`;
     // An upload is not yet durable, and a commit must never name a file that a power cut can take back.
     const source = staged ?? (isRemote(table) ? undefined : path);

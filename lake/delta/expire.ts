@@ -1,8 +1,9 @@
+import { mapConcurrently } from '../../core/concurrency.ts';
 import { relativeLocation } from '../../core/location.ts';
 import { HOUR } from '../../core/units.ts';
 import { YOUNG_ENTRY_MS } from '../numbered-log.ts';
 import type { Workspace } from '../workspace.ts';
-import { type Commit, inGroups, type Log, listLog, readCommits } from './log.ts';
+import { type Commit, type Log, listLog, readCommits } from './log.ts';
 import { baseName, logFolder, resolvePath } from './paths.ts';
 import { assertWritable, protectedBefore } from './protocol.ts';
 import { fileRetention, LOG_RETENTION_PROPERTY, logRetention, RETENTION_PROPERTY } from './retention.ts';
@@ -128,7 +129,7 @@ const standsAlone = async (work: Workspace, { location }: Snapshot, version: num
 async function filesOf(work: Workspace, table: Snapshot, log: Log, isAsked: (version: number) => boolean) {
   const commits = log.commits.filter(({ version }) => isAsked(version));
   const starts = commits.filter(({ version }, index) => commits[index - 1]?.version !== version - 1);
-  const snapshots = await inGroups(starts, ({ version }) => requireSnapshot(work, table.location, { version }));
+  const snapshots = await mapConcurrently(starts, ({ version }) => requireSnapshot(work, table.location, { version }));
   const actions = (await readCommits(work, commits)).flatMap((commit) => commit.actions);
   return [...snapshots.flatMap(({ files }) => files), ...actions.flatMap(({ add }) => add ?? [])];
 }

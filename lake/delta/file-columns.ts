@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Memo } from '../../core/memo.ts';
 import { pathList } from '../../core/sql.ts';
 import { type DataType, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Workspace } from '../workspace.ts';
@@ -7,8 +6,6 @@ import type { AddFile } from './actions.ts';
 
 /** A node of a Parquet schema: its name and, for a leaf, its type. */
 type Node = [name: string, type: string | null];
-
-const nodesOfFiles = new Memo<Node[]>(1000);
 
 /** Whether Parquet files have just these columns, in the types and the form that Delta stores. */
 export async function holdExactly(work: Workspace, paths: string[], schema: Schema): Promise<boolean> {
@@ -23,13 +20,14 @@ export async function columnsHeld(
   files: readonly AddFile[],
   schema: Schema,
 ): Promise<Schema | undefined> {
-  const keys = files.map((file, at) => `${paths[at]} ${file.size} ${file.modificationTime}`);
-  const known = keys.map((key) => nodesOfFiles.get(key));
+  const { cache } = work.storage;
+  const keys = files.map((file, at) => `parquet schema ${paths[at]} ${file.size} ${file.modificationTime}`);
+  const known = keys.map((key) => cache.get<Node[]>(key));
   const read = await storedNodes(
     work,
     paths.filter((_, at) => !known[at]),
   );
-  const all = paths.map((path, at) => nodesOfFiles.set(keys[at] as string, known[at] ?? read.get(path) ?? []));
+  const all = paths.map((path, at) => known[at] ?? cache.set(keys[at] as string, read.get(path) ?? []));
   const names = new Set(all[0]?.map(([name]) => name));
   const held = schema.filter(({ name }) => names.has(name));
   const expected = JSON.stringify(nodesOf(held));

@@ -1,7 +1,8 @@
+import { mapConcurrently } from '../../core/concurrency.ts';
 import type { Location } from '../../core/location.ts';
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, fileKey } from './actions.ts';
-import { type Commit, inGroups, listLog, readCommits } from './log.ts';
+import { type Commit, listLog, readCommits } from './log.ts';
 import { resolvePath } from './paths.ts';
 import { requireSnapshot, type Snapshot } from './snapshot.ts';
 import { recordCount } from './statistics.ts';
@@ -97,7 +98,7 @@ export async function changedSince(
   if (snapshot.partitionColumns.length > 0 && removed.some((file) => !file.partitionValues)) return undefined;
   const live = new Set(snapshot.files.map(({ path }) => path));
   const former = [...added, ...removed].filter(({ path }) => !live.has(path));
-  const found = await inGroups(former, ({ path }) => work.storage.stat(resolvePath(snapshot.location, path)));
+  const found = await mapConcurrently(former, ({ path }) => work.storage.stat(resolvePath(snapshot.location, path)));
   if (!found.every(Boolean)) return undefined;
   const overwritten = commits.some(
     ({ info }) => info.operation === 'RESTORE' || info.operationParameters?.mode === 'Overwrite',

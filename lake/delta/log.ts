@@ -1,12 +1,13 @@
+import { mapConcurrently } from '../../core/concurrency.ts';
 import { TransientError } from '../../core/errors.ts';
 import { joinLocation, type Location } from '../../core/location.ts';
 import type { StoredFile } from '../storage/storage.ts';
 import type { Workspace } from '../workspace.ts';
 import { type Action, type CommitInfo, parseLines } from './actions.ts';
-import { cached } from './cache.ts';
 import { baseName, logFolder, versionName } from './paths.ts';
 
-const REQUESTS_AT_ONCE = 16;
+/** An estimate of the memory that a parsed action takes. */
+export const ACTION_BYTES = 500;
 const LOG_NAME = /^(\d{20})\.(?:(json)|checkpoint(?:\.\d{10}\.(\d{10})|\.[\w-]{36})?\.(?:parquet|json))$/;
 
 export interface CommitFile extends StoredFile {
@@ -66,8 +67,14 @@ export async function hintedVersion(work: Workspace, table: Location): Promise<n
   }
 }
 
+/** Parses a log file once. The key has the file's tag, since a table may be deleted and made again. */
+export function cachedActions(work: Workspace, file: StoredFile, parse: () => Promise<readonly Action[]>) {
+  const key = `actions ${file.tag} ${file.bytes} ${file.location}`;
+  return work.storage.cache.of(key, parse, (actions) => actions.length * ACTION_BYTES);
+}
+
 export function readJsonActions(work: Workspace, file: StoredFile): Promise<readonly Action[]> {
-  return cached(file, async () => {
+  return cachedActions(work, file, async () => {
     const content = await work.storage.read(file.location);
     if (!content) throw new TransientError(`${file.location} was removed while being read.`, 'Try again.');
     return parseLines(file.location, content);
@@ -83,17 +90,5 @@ export async function readCommit(work: Workspace, file: CommitFile): Promise<Com
 }
 
 export function readCommits(work: Workspace, files: readonly CommitFile[]): Promise<Commit[]> {
-  return inGroups(files, (file) => readCommit(work, file));
-}
-
-/** Maps in order, with a bounded number of storage requests under way. */
-export async function inGroups<Item, Result>(
-  items: readonly Item[],
-  request: (item: Item) => Promise<Result>,
-): Promise<Result[]> {
-  const results: Result[] = [];
-  for (let start = 0; start < items.length; start += REQUESTS_AT_ONCE) {
-    results.push(...(await Promise.all(items.slice(start, start + REQUESTS_AT_ONCE).map((item) => request(item)))));
-  }
-  return results;
+  return mapConcurrently(files, (file) => readCommit(work, file));
 }

@@ -1,4 +1,4 @@
-import { Memo } from '../../core/memo.ts';
+import { hashOf } from '../../core/hash.ts';
 import { literal } from '../../core/sql.ts';
 import { type Field, sqlType } from '../../engine/schema.ts';
 import { type PartitionValues, partitionText } from '../partitions.ts';
@@ -21,8 +21,6 @@ export function valueList(field: Field, key: string, partitions: readonly Partit
   return `CAST(${literal(texts)} AS ${sqlType(field.type)}[])`;
 }
 
-const knownKeys = new Memo<string[]>(20);
-
 /** A key for each partition that is the same however a writer spelled its values. */
 export async function partitionKeys(
   work: Workspace,
@@ -32,5 +30,6 @@ export async function partitionKeys(
   if (fields.length === 0 || partitions.length === 0) return partitions.map(() => '');
   const columns = fields.map((field, index) => `unnest(${valueList(field, field.name, partitions)}) AS k${index}`);
   const query = `SELECT to_json([${fields.map((field, index) => partitionText(field, `k${index}`))}]) FROM (SELECT ${columns})`;
-  return [...(await knownKeys.of(query, () => work.session.column<string>(query)))];
+  const keys = await work.storage.cache.of(`partition keys ${hashOf(query)}`, () => work.session.column<string>(query));
+  return [...keys];
 }

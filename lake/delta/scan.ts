@@ -1,3 +1,4 @@
+import { mapConcurrently } from '../../core/concurrency.ts';
 import { DataError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { ident, literal, pathList } from '../../core/sql.ts';
@@ -8,7 +9,6 @@ import { type AddFile, damaged } from './actions.ts';
 import { notDeleted } from './deletion-vectors.ts';
 import { columnsHeld } from './file-columns.ts';
 import { type Layout, logicalValue, physicalNaming, runsByLayout, typeInFile } from './layout.ts';
-import { inGroups } from './log.ts';
 import { valueList } from './partition-values.ts';
 import { logFolder, resolvePath } from './paths.ts';
 import { mappingMode } from './protocol.ts';
@@ -124,7 +124,7 @@ function selectList(snapshot: Snapshot, files: readonly AddFile[], layout: Layou
 }
 
 export async function assertNotVacuumed(work: Workspace, snapshot: Snapshot, files: readonly AddFile[]): Promise<void> {
-  await inGroups(files, async ({ path }) => {
+  await mapConcurrently(files, async ({ path }) => {
     if (await work.storage.stat(resolvePath(snapshot.location, path))) return;
     throw new DataError(
       `The table at ${snapshot.location} no longer has the file ${path}; it was probably vacuumed.`,

@@ -1,6 +1,8 @@
 import { DataError, unlessDataError } from '../../core/errors.ts';
-import { joinLocation, type Location } from '../../core/location.ts';
+import { isRemote, joinLocation, type Location } from '../../core/location.ts';
 import type { Schema } from '../../engine/schema.ts';
+import { LONG_LOG, lastNumber } from '../numbered-log.ts';
+import type { StoredFile } from '../storage/storage.ts';
 import type { Workspace } from '../workspace.ts';
 import {
   type Action,
@@ -14,10 +16,19 @@ import {
   type Txn,
 } from './actions.ts';
 import { readCheckpoint } from './checkpoint-reader.ts';
-import { type Checkpoint, type Commit, hintedVersion, type Log, listLog, readCommit, readCommits } from './log.ts';
+import {
+  ACTION_BYTES,
+  type Checkpoint,
+  type Commit,
+  hintedVersion,
+  type Log,
+  lastCheckpointLocation,
+  listLog,
+  readCommit,
+  readCommits,
+} from './log.ts';
 import { logFolder } from './paths.ts';
 import { allFields, assertReadable, type TableDefinition } from './protocol.ts';
-import { RecentSnapshots } from './recent.ts';
 import { versionAt } from './time.ts';
 
 /** A table as of one version. */
@@ -42,6 +53,8 @@ export interface Snapshot extends TableDefinition {
 interface Segment {
   checkpoint?: Checkpoint;
   commits: Commit[];
+  /** The files that it starts and ends with. If another table takes this one's place, their tags change. */
+  ends: StoredFile[];
 }
 
 export interface TimeTravel {
@@ -50,7 +63,14 @@ export interface TimeTravel {
   timestamp?: number;
 }
 
-export const recentSnapshots = new RecentSnapshots<Snapshot>();
+/** A step opens the version that a table had, the one that it has now, and sometimes one between. */
+const CACHED_VERSIONS = 3;
+
+interface CachedSnapshot {
+  snapshot: Snapshot;
+  /** Of `_last_checkpoint`. After a new checkpoint, the same version has another segment. */
+  hintTag: string | undefined;
+}
 
 /** Undefined if there is no table. */
 export async function openSnapshot(
@@ -61,10 +81,30 @@ export async function openSnapshot(
   const location = joinLocation(table, '.').replace(/(?<=.)\/$/, '');
   const version =
     at.version ?? (at.timestamp === undefined ? undefined : await versionAt(work, location, at.timestamp));
-  const known = await recentSnapshots.find(work, location, version);
-  if (known) return known;
+  return (isRemote(location) ? readSnapshot : cachedSnapshot)(work, location, version);
+}
+
+/**
+ * A run opens each table many times, and listing and replaying a long log each time would take most of a small run.
+ * On a disk, a few `stat` calls show that a cached snapshot is still right. On S3 they would cost more than a listing.
+ */
+async function cachedSnapshot(work: Workspace, location: Location, version?: number): Promise<Snapshot | undefined> {
+  const { storage } = work;
+  const key = `snapshots ${location}`;
+  const cached = storage.cache.get<CachedSnapshot[]>(key) ?? [];
+  const tagOf = async (file: Location) => (await storage.stat(file))?.tag;
+  const hintTag = await tagOf(lastCheckpointLocation(location));
+  const latest = cached[0] && (await lastNumber(storage, logFolder(location), cached[0].snapshot.version));
+  const known = cached.find((one) => one.snapshot.version === (version ?? latest) && one.hintTag === hintTag)?.snapshot;
+  const isUnchanged = async ({ location: file, tag }: StoredFile) => (await tagOf(file)) === tag;
+  if (known && (await Promise.all(known.segment.ends.map(isUnchanged))).every(Boolean))
+    return { ...known, isLatest: known.version === latest };
+
   const snapshot = await readSnapshot(work, location, version);
-  if (snapshot) await recentSnapshots.keep(work, location, snapshot);
+  if (!snapshot || snapshot.version < LONG_LOG) return snapshot;
+  const others = cached.filter((one) => one.snapshot.version !== snapshot.version);
+  const bytes = (snapshot.files.length + snapshot.segment.commits.length) * ACTION_BYTES;
+  storage.cache.set(key, [...others, { snapshot, hintTag }].slice(-CACHED_VERSIONS), bytes);
   return snapshot;
 }
 
@@ -114,7 +154,7 @@ async function fromLog(work: Workspace, location: Location, log: Log, wanted?: n
     if (!base) continue;
     const own = log.commits.find((commit) => commit.version === version);
     const timestamp = own ? (await readCommit(work, own)).timestamp : (checkpoint?.parts[0]?.modified ?? 0);
-    const segment = { checkpoint, commits };
+    const segment = { checkpoint, commits, ends: [...(checkpoint?.parts ?? files.slice(0, 1)), ...(own ? [own] : [])] };
     return { location, version, timestamp, isLatest: version === latest, segment, ...replay(location, base, commits) };
   }
   throw failure;

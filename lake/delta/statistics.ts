@@ -10,32 +10,29 @@ export interface Statistics {
 
 export const hasBounds = (type: DataType): boolean => typeof type === 'string' && !['binary', 'void'].includes(type);
 
-/** Statistics only ever save work, so unreadable ones count as none. Each file's are parsed once. */
-function parser(prepare: (json: string) => string): (file: AddFile) => Record<string, unknown> {
-  const known = new WeakMap<AddFile, Record<string, unknown>>();
-  const parse = (json: string) => {
-    try {
-      return JSON.parse(prepare(json)) ?? {};
-    } catch {
-      return {};
-    }
-  };
-  return (file) => {
-    const statistics = known.get(file) ?? parse(file.stats ?? '{}');
-    known.set(file, statistics);
-    return statistics;
-  };
+/** Statistics only save work, so unreadable ones count as none. */
+function parseOnce(file: AddFile, property: string, prepare = (json: string) => json): Record<string, unknown> {
+  if (Object.hasOwn(file, property)) return Reflect.get(file, property);
+  let value = {};
+  try {
+    value = JSON.parse(prepare(file.stats ?? '{}')) ?? {};
+  } catch {}
+  // The result stays with the cached action, in a property that is neither copied, compared nor written to a log.
+  Object.defineProperty(file, property, { value });
+  return value;
 }
 
-const parsed = parser((json) => json);
+const quoteNumbers = (json: string) =>
+  json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, (token) => (token[0] === '"' ? token : `"${token}"`));
 
-export const parseStatistics: (file: AddFile) => Statistics = parser((json) =>
-  json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, (token) => (token[0] === '"' ? token : `"${token}"`)),
-);
+export const parseStatistics = (file: AddFile): Statistics => parseOnce(file, 'exactStats', quoteNumbers);
+
+/** Quicker than `parseStatistics`, and exact enough for counts. */
+const parseCounts = (file: AddFile) => parseOnce(file, 'roundedStats');
 
 /** The rows in the Parquet file, deleted ones included. */
 export function recordCount(file: AddFile): number | undefined {
-  const { numRecords } = parsed(file);
+  const { numRecords } = parseCounts(file);
   return Number.isSafeInteger(numRecords) ? (numRecords as number) : undefined;
 }
 
@@ -44,7 +41,7 @@ export function nullThroughout(files: readonly AddFile[], columns: string[]): st
   let left = columns;
   for (const file of files) {
     if (left.length === 0) break;
-    const { numRecords, nullCount, minValues } = parsed(file) as Statistics & { numRecords?: unknown };
+    const { numRecords, nullCount, minValues } = parseCounts(file) as Statistics & { numRecords?: unknown };
     left = left.filter(
       (key) => Number.isSafeInteger(numRecords) && nullCount?.[key] === numRecords && minValues?.[key] == null,
     );

@@ -6,11 +6,14 @@ import { setImmediate as breathe } from 'node:timers/promises';
 import { codeOf, UsageError } from '../../core/errors.ts';
 import type { Location } from '../../core/location.ts';
 import { DAY } from '../../core/units.ts';
+import { Cache } from './cache.ts';
 import type { Listing, ListOptions, Storage, StoredFile } from './storage.ts';
 
 const CANNOT_LINK = ['EXDEV', 'EPERM', 'EMLINK', 'ENOTSUP'];
 
 export class LocalStorage implements Storage {
+  readonly cache = new Cache();
+
   read(location: Location): Promise<Buffer | undefined> {
     return fs.readFile(location).catch(ifMissing(undefined));
   }

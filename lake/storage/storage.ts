@@ -1,4 +1,5 @@
 import type { Location } from '../../core/location.ts';
+import type { Cache } from './cache.ts';
 
 export interface StoredFile {
   location: Location;
@@ -24,7 +25,7 @@ export interface ListOptions {
 }
 
 /** The few things that a lake needs of a disk or a bucket. Every write makes the folders it needs. */
-export interface Storage {
+export interface Store {
   /** Undefined if there is no such file. */
   read(location: Location): Promise<Buffer | undefined>;
   /** Undefined for a folder, too. */
@@ -56,4 +57,9 @@ export interface Storage {
   localPaths(files: readonly (Location | StoredFile)[]): Promise<string[]>;
   /** Ends this user's hold on local copies. */
   release(): Promise<void>;
+}
+
+/** Access to every location, with the one cache of what has been worked out from the files there. */
+export interface Storage extends Store {
+  readonly cache: Cache;
 }

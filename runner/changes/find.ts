@@ -1,6 +1,5 @@
 import { DataError } from '../../core/errors.ts';
 import { hashOf } from '../../core/hash.ts';
-import { Memo } from '../../core/memo.ts';
 import { plural, shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { sqlType } from '../../engine/schema.ts';
@@ -112,12 +111,9 @@ async function withLookups({ project, work }: Context, table: Table, opened: Ope
   return { ...rest, logic: digests.length > 0 ? hashOf([logic, digests]) : logic };
 }
 
-const knownDigests = new Memo<unknown[]>(100);
-
 function tableDigest(work: Workspace, snapshot: Snapshot): Promise<unknown[]> {
-  return knownDigests.of(hashOf([snapshot.id, snapshot.metadata.schemaString, snapshot.files.map(fileKey)]), async () =>
-    digestOf(work, await snapshotQuery(work, snapshot)),
-  );
+  const key = `digest ${hashOf([snapshot.id, snapshot.metadata.schemaString, snapshot.files.map(fileKey)])}`;
+  return work.storage.cache.of(key, async () => digestOf(work, await snapshotQuery(work, snapshot)));
 }
 
 async function compareInput(

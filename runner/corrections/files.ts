@@ -1,10 +1,10 @@
+import { mapConcurrently } from '../../core/concurrency.ts';
 import { ident } from '../../core/sql.ts';
 import { STORED_ORIGIN } from '../../dag/provenance.ts';
 import type { Source, Table } from '../../dag/table.ts';
 import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { countRows, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
-import { inGroups } from '../../lake/delta/log.ts';
 import { type SeenFile, SeenFiles } from '../../lake/seen-files.ts';
 import { Checksums } from '../../sources/kinds/files/checksums.ts';
 import { FileNames, nameOfPath } from '../../sources/kinds/files/names.ts';
@@ -93,7 +93,7 @@ export class FileLedger {
   async statuses(files: SeenFile[]): Promise<ReadFile['status'][]> {
     const { storage, signal } = this.context.work;
     const checksums = new Checksums(signal);
-    const stored = await inGroups(files, ({ name }) => storage.stat(this.names.location(name)));
+    const stored = await mapConcurrently(files, ({ name }) => storage.stat(this.names.location(name)));
     const statuses: ReadFile['status'][] = [];
     for (const [index, seen] of files.entries()) {
       const file = stored[index];

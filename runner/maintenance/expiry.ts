@@ -1,3 +1,4 @@
+import { mapConcurrently } from '../../core/concurrency.ts';
 import type { Location } from '../../core/location.ts';
 import { DAY, durationMs } from '../../core/units.ts';
 import { deltaSinksOf, type Table } from '../../dag/table.ts';
@@ -5,7 +6,7 @@ import { Catalog, tableLocation, uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import { BATCH_APP, batchesInLog, batchOf } from '../../lake/committed-batch.ts';
 import { expireVersions, hasExpiredLog, openSnapshot, type Snapshot, thinVersions } from '../../lake/delta/index.ts';
-import { type Commit, inGroups, listLog } from '../../lake/delta/log.ts';
+import { type Commit, listLog } from '../../lake/delta/log.ts';
 import { Excerpts } from '../../lake/excerpts.ts';
 import { YOUNG_ENTRY_MS } from '../../lake/numbered-log.ts';
 import { findRun, LATEST, type RunRecord, runRecords } from '../../lake/runs.ts';
@@ -73,7 +74,7 @@ class Expiry {
     if (!rows) return;
     await thin(table.name, rows);
     const kept = new Set(await batchesInLog(work, rows));
-    const applied = await inGroups([...kept], async (batch) => (await checkpoints.log.read(batch))?.applied);
+    const applied = await mapConcurrently([...kept], async (batch) => (await checkpoints.log.read(batch))?.applied);
     for (const target of ['rejects', 'records'] as const) {
       const snapshot = others[target];
       if (snapshot)

@@ -91,6 +91,6 @@ test('a CLI that is too old is named, and the run history is not blamed', async 
   const { programs } = machineWith({ temporal: refusing('--sqlite-pragma') });
   await expect(leaseServer(temporaryFolder())).rejects.toMatchObject({
     problem: expect.stringContaining(`${programs}/temporal is too old to know --sqlite-pragma`),
-    cure: expect.stringMatching(/^Upgrade that Temporal CLI/),
+    fix: expect.stringMatching(/^Upgrade that Temporal CLI/),
   });
 });

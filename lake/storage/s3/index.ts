@@ -1,6 +1,6 @@
-import type { Storage } from '../storage.ts';
-import { FileCache } from './cache.ts';
+import type { Store } from '../storage.ts';
 import { openClient, type S3Settings } from './client.ts';
+import { LocalCopies } from './local-copies.ts';
 import { Connection, type Patience, Requests } from './requests.ts';
 import { S3Storage } from './storage.ts';
 
@@ -14,17 +14,17 @@ export interface S3Options {
 }
 
 /** What all steps of a process share: the connections to S3, and the cache. */
-export interface S3Store {
-  open(signal?: AbortSignal): Storage;
+export interface S3Access {
+  open(signal?: AbortSignal): Store;
   close(): void;
 }
 
-export async function connect({ cacheFolder, cacheBytes, s3 = {}, patience }: S3Options): Promise<S3Store> {
+export async function connect({ cacheFolder, cacheBytes, s3 = {}, patience }: S3Options): Promise<S3Access> {
   const { client, store } = await openClient(s3);
   const connection = new Connection(client, store, patience);
-  const cache = new FileCache(cacheFolder, cacheBytes, store);
+  const copies = new LocalCopies(cacheFolder, cacheBytes, store);
   return {
-    open: (signal) => new S3Storage(new Requests(connection, signal), cache),
+    open: (signal) => new S3Storage(new Requests(connection, signal), copies),
     close: () => client.destroy(),
   };
 }

@@ -5,11 +5,12 @@ import {
   ListObjectsV2Command,
   PutObjectCommand,
 } from '@aws-sdk/client-s3';
+import { mapConcurrently } from '../../../core/concurrency.ts';
 import type { Location } from '../../../core/location.ts';
 import type { Listing, StoredFile } from '../storage.ts';
 import { addressOf, folderPrefix, tagOf } from './address.ts';
 import { failure, isMissingKey } from './failures.ts';
-import { type Attempt, inParallel, type Requests } from './requests.ts';
+import type { Attempt, Requests } from './requests.ts';
 
 /** S3's own limit, for a page of a listing and for a batch of deletes. */
 const KEYS_PER_REQUEST = 1000;
@@ -118,7 +119,7 @@ export async function deleteObjects(
     if (last?.Bucket === Bucket && last.keys.length < KEYS_PER_REQUEST) last.keys.push(Key);
     else batches.push({ Bucket, keys: [Key] });
   }
-  await inParallel(batches, ({ Bucket, keys }) => {
+  await mapConcurrently(batches, ({ Bucket, keys }) => {
     const command = new DeleteObjectsCommand({
       Bucket,
       Delete: { Objects: keys.map((Key) => ({ Key })), Quiet: true },

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { access } from 'node:fs/promises';
 import path from 'node:path';
+import { mapConcurrently } from '../../../core/concurrency.ts';
 import { TransientError } from '../../../core/errors.ts';
 import { joinLocation, type Location } from '../../../core/location.ts';
 import { DAY } from '../../../core/units.ts';
@@ -9,7 +10,7 @@ import type { StoredFile } from '../storage.ts';
 import { folderPrefix } from './address.ts';
 import { withLease } from './lease.ts';
 import { deleteObjects, listAll, putObject } from './objects.ts';
-import { inParallel, type Requests } from './requests.ts';
+import type { Requests } from './requests.ts';
 import { copy, upload } from './transfer.ts';
 
 const MARKER = '_SUCCESS';
@@ -38,7 +39,7 @@ export async function replaceFolder(requests: Requests, finished: string, folder
   const steady = requests.uncancellable();
   let begun = false;
   try {
-    await inParallel(files, ({ source, waiting }) => upload(requests, source, waiting));
+    await mapConcurrently(files, ({ source, waiting }) => upload(requests, source, waiting));
     await withLease(requests, joinLocation(waitingRoom, 'lock'), (leased) => {
       begun = true;
       return swap(leased, files, folder);
@@ -61,7 +62,7 @@ async function swap(requests: Requests, files: Incoming[], folder: Location): Pr
   // Even those that a new file would overwrite: a reader may find a part of one output, but never parts of two.
   await tidy(requests, folder, () => true);
   const tags = new Map(
-    await inParallel(
+    await mapConcurrently(
       files,
       async ({ waiting, bytes, target }) => [target, await copy(requests, waiting, bytes, target)] as const,
     ),

@@ -1,13 +1,14 @@
 import { constants, copyFile, rename, rm } from 'node:fs/promises';
+import { mapConcurrently } from '../../../core/concurrency.ts';
 import { codeOf } from '../../../core/errors.ts';
 import { isRemote, type Location } from '../../../core/location.ts';
-import type { Listing, ListOptions, Storage, StoredFile } from '../storage.ts';
+import type { Listing, ListOptions, Store, StoredFile } from '../storage.ts';
 import { addressOf, folderPrefix, isDirectoryBucket } from './address.ts';
-import type { FileCache } from './cache.ts';
 import { createObject } from './conditional.ts';
+import type { LocalCopies } from './local-copies.ts';
 import { deleteObjects, listAll, listPages, putObject, readObject, statObject } from './objects.ts';
 import { replaceFolder } from './replace.ts';
-import { inParallel, type Requests } from './requests.ts';
+import type { Requests } from './requests.ts';
 import { copy, download, gone, upload } from './transfer.ts';
 
 /** Staged files and Delta's data files have a UUID in their name, and are written once. */
@@ -19,15 +20,15 @@ const namesFile = (location: Location) => addressOf(location).Key !== '' && !loc
 const bytesOf = (content: string | Uint8Array) => (typeof content === 'string' ? Buffer.from(content) : content);
 
 /** One step's view of S3. */
-export class S3Storage implements Storage {
+export class S3Storage implements Store {
   private readonly holder: string;
   private readonly held = new Map<string, Promise<string>>();
 
   constructor(
     private readonly requests: Requests,
-    private readonly cache: FileCache,
+    private readonly copies: LocalCopies,
   ) {
-    this.holder = cache.newHolder();
+    this.holder = copies.newHolder();
   }
 
   async read(location: Location): Promise<Buffer | undefined> {
@@ -68,17 +69,17 @@ export class S3Storage implements Storage {
 
   async write(location: Location, content: string | Uint8Array): Promise<void> {
     await putObject(this.requests, location, bytesOf(content));
-    await this.cache.forget([location]);
+    await this.copies.forget([location]);
   }
 
   async create(location: Location, content: string | Uint8Array): Promise<boolean> {
     const created = (await createObject(this.requests, location, bytesOf(content))) !== undefined;
-    if (created) await this.cache.forget([location]);
+    if (created) await this.copies.forget([location]);
     return created;
   }
 
   async upload(file: string, location: Location): Promise<void> {
-    await this.cache.seed(location, await upload(this.requests, file, location), (cached) =>
+    await this.copies.seed(location, await upload(this.requests, file, location), (cached) =>
       rename(file, cached).catch((error) => {
         if (codeOf(error) !== 'EXDEV') throw error;
         return copyFile(file, cached);
@@ -91,18 +92,18 @@ export class S3Storage implements Storage {
   async copy(from: Location, to: Location): Promise<void> {
     if (!isRemote(from)) {
       const tag = await upload(this.requests, from, to);
-      return this.cache.seed(to, tag, (cached) => copyFile(from, cached, constants.COPYFILE_FICLONE));
+      return this.copies.seed(to, tag, (cached) => copyFile(from, cached, constants.COPYFILE_FICLONE));
     }
     const source = await this.existing(from);
     const tag = await copy(this.requests, from, source.bytes, to);
-    await this.cache.seed(to, tag, async (cached) => {
-      if (!(await this.cache.linkOut(from, source.tag, cached))) throw gone(from);
+    await this.copies.seed(to, tag, async (cached) => {
+      if (!(await this.copies.linkOut(from, source.tag, cached))) throw gone(from);
     });
   }
 
   async remove(locations: Location[]): Promise<void> {
     await deleteObjects(this.requests, locations);
-    await this.cache.forget(locations);
+    await this.copies.forget(locations);
   }
 
   async removeFolder(folder: Location): Promise<void> {
@@ -110,21 +111,21 @@ export class S3Storage implements Storage {
   }
 
   async replaceFolder(finished: string, folder: Location): Promise<void> {
-    await this.cache.forget(await replaceFolder(this.requests, finished, folder));
+    await this.copies.forget(await replaceFolder(this.requests, finished, folder));
   }
 
   async localPaths(files: readonly (Location | StoredFile)[]): Promise<string[]> {
-    const paths = await inParallel(files, (file) =>
+    const paths = await mapConcurrently(files, (file) =>
       typeof file === 'string' ? this.hold(file, undefined) : this.hold(file.location, file.tag),
     );
-    await this.cache.trim();
+    await this.copies.trim();
     return paths;
   }
 
   async release(): Promise<void> {
     await Promise.allSettled(this.held.values());
     this.held.clear();
-    await this.cache.release(this.holder);
+    await this.copies.release(this.holder);
   }
 
   private hold(location: Location, tag: string | undefined): Promise<string> {
@@ -140,7 +141,7 @@ export class S3Storage implements Storage {
   private async fetch(location: Location, tag: string | undefined): Promise<string> {
     // A user's file may have been saved over since this worker cached it.
     const current = tag ?? (UNIQUE_NAME.test(location) ? undefined : (await this.existing(location)).tag);
-    return this.cache.hold(this.holder, location, current, (file) => download(this.requests, location, file));
+    return this.copies.hold(this.holder, location, current, (file) => download(this.requests, location, file));
   }
 
   private async existing(location: Location): Promise<StoredFile> {

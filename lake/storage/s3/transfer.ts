@@ -12,12 +12,13 @@ import {
   UploadPartCommand,
   UploadPartCopyCommand,
 } from '@aws-sdk/client-s3';
+import { mapConcurrently } from '../../../core/concurrency.ts';
 import { TransientError } from '../../../core/errors.ts';
 import type { Location } from '../../../core/location.ts';
 import { addressOf, tagOf } from './address.ts';
 import { failure, isMissingKey, statusOf } from './failures.ts';
 import { ownTag, putObject, signedBy } from './objects.ts';
-import { inParallel, type Requests } from './requests.ts';
+import type { Requests } from './requests.ts';
 
 // Each function here returns the tag of the object that it read or made.
 
@@ -116,7 +117,7 @@ async function inParts(
   const partBytes = Math.max(PART_BYTES, Math.ceil(bytes / MOST_PARTS));
   const starts = Array.from({ length: Math.ceil(bytes / partBytes) }, (_, index) => index * partBytes);
   try {
-    const Parts = await inParallel(starts, async (start, index) => ({
+    const Parts = await mapConcurrently(starts, async (start, index) => ({
       PartNumber: index + 1,
       ETag: await sendPart({ ...multipart, PartNumber: index + 1 }, start, Math.min(start + partBytes, bytes)),
     }));

@@ -27,7 +27,7 @@ const removeTree = (folder: string) => fs.rm(folder, { recursive: true, force: t
 type Fill = (file: string) => Promise<string>;
 
 /** Local copies of a store's objects. The least recently used go first, but never one that a step holds. */
-export class FileCache {
+export class LocalCopies {
   private readonly machine = digest(hostname() + processNamespace());
   private readonly filling = new Map<string, Promise<unknown>>();
   private readonly oneTrim = pLimit(1);
