@@ -21,6 +21,12 @@ export class QueryError extends DataError {
   }
 }
 
+/** The error that DuckDB itself reported, behind those that have added a table's name or a place to it. */
+export function queryErrorBehind(error: unknown): QueryError | undefined {
+  if (error instanceof QueryError && error.type) return error;
+  return error instanceof Error ? queryErrorBehind(error.cause) : undefined;
+}
+
 export class OutOfMemory extends DataError {}
 
 /** Whether a query stopped at its own `error(text)`. */

@@ -6,6 +6,11 @@ import { findField } from '../lake/delta/evolution.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Staged, WrittenTable } from './mode.ts';
 
+/** An option names a column that is not there. */
+export class UnknownColumn extends UsageError {
+  column = '';
+}
+
 /** The column that an option names. `use` leads up to its name in the message, and `where` says whose it should be. */
 export function columnOf<Column extends { name: string }>(
   schema: readonly Column[],
@@ -16,7 +21,8 @@ export function columnOf<Column extends { name: string }>(
   const field = findField(schema, name);
   if (field) return field;
   const names = schema.map((column) => column.name);
-  throw new UsageError(`${use} ${name}, which is no column of ${where}.`, suggestion(name, names));
+  const error = new UnknownColumn(`${use} ${name}, which is no column of ${where}.`, suggestion(name, names));
+  throw Object.assign(error, { column: name });
 }
 
 /** A condition for the rows that have no key. In a key of several columns, a null is a value like any other. */

@@ -12,6 +12,9 @@ export interface TableReference {
   token: Token;
 }
 
+/** DuckDB gives no position for some errors, such as those of USING and EXCLUDE, but their text quotes the name at fault. */
+export const quotedName = ({ problem }: CartlakeError): string | undefined => /"([^"]+)"/.exec(problem)?.[1];
+
 /** A user's query. Its tokens may be rewritten, and an error still points at what the user wrote. */
 export class QueryText {
   constructor(
@@ -76,12 +79,11 @@ export class QueryText {
     return this.file.error(this.placeOf(error), error.problem, error.fix, Kind ?? QueryError, error);
   }
 
-  private placeOf({ statement = '', position, problem }: QueryError): number | undefined {
+  private placeOf(error: QueryError): number | undefined {
+    const { statement = '', position } = error;
     if (position === undefined) {
-      // DuckDB gives no position for some errors, such as those of USING and EXCLUDE, but it quotes the name.
-      const name = /"([^"]+)"/.exec(problem)?.[1]?.toLowerCase();
-      if (!name || !problem.startsWith('Binder')) return undefined;
-      return this.tokens.findLast(({ parts }) => parts?.at(-1)?.toLowerCase() === name)?.at;
+      const name = error.type === 'Binder' ? quotedName(error)?.toLowerCase() : undefined;
+      return name === undefined ? name : this.tokens.findLast(({ parts }) => parts?.at(-1)?.toLowerCase() === name)?.at;
     }
     const { sql } = this;
     const start = statement.lastIndexOf(sql, position);

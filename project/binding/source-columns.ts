@@ -16,6 +16,8 @@ export interface Columns {
 /** The bytes that may be read ahead of the run: for a first guess, and before a query is refused. */
 const READ_WHOLE = { quick: 2 ** 17, thorough: 2 ** 24 };
 
+export type Effort = keyof typeof READ_WHOLE;
+
 /**
  * The columns of a table's own source, without reading much of it. `fresh` are the splits that the run will read, if
  * that is known. Undefined if there are no records.
@@ -23,7 +25,7 @@ const READ_WHOLE = { quick: 2 ** 17, thorough: 2 ** 24 };
 export async function sourceColumns(
   context: Context,
   { source: own }: Table,
-  effort: keyof typeof READ_WHOLE,
+  effort: Effort,
   fresh: Split[] = [],
 ): Promise<Columns | undefined> {
   const { project, work } = context;

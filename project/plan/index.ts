@@ -23,7 +23,7 @@ import type { Run } from '../../runner/run.ts';
 import { assertPresent, isAbsent, locate, sourceRequest } from '../../runner/sources/locate.ts';
 import { assertQueryBinds } from '../../sources/query/check.ts';
 import { appendOnce, overwriteOnce } from '../../writes/import.ts';
-import { assertQueriesBind } from '../binding/bind.ts';
+import { assertQueriesBind } from '../binding/binder.ts';
 import { assertNoStaleInputs } from './stale-inputs.ts';
 /** Works out what a run does, and refuses whatever can be seen to be wrong before anything is written. */
 export async function planRun(context: Context, run: Run, select: string[]): Promise<Plan> {

@@ -4,6 +4,7 @@ import { ident } from '../../core/sql.ts';
 import { plural, shortName, suggestion } from '../../core/text.ts';
 import { asIndirect, declaredInputs } from '../../dag/ephemeral.ts';
 import type { Input, Table } from '../../dag/table.ts';
+import { queryErrorBehind } from '../../engine/query-error.ts';
 import type { Field } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { findField } from '../../lake/delta/evolution.ts';
@@ -15,7 +16,7 @@ import { preview } from '../../runner/compute/preview.ts';
 import type { Context } from '../../runner/context.ts';
 import { parseInput } from '../../runner/request.ts';
 import type { Staged } from '../../writes/mode.ts';
-import { Binder } from '../binding/bind.ts';
+import { Binder } from '../binding/binder.ts';
 import { type Given, givenQuery, givenSource } from './given-rows.ts';
 import type { UnitTest } from './test-file.ts';
 
@@ -89,7 +90,7 @@ class Fixture {
     if (source) {
       const given = this.given(source.name) ?? this.nothing(source.name, source.optional);
       if (source.columns) source = await givenSource(context, source, given);
-      else views[source.name] = await givenQuery(context, given, await this.binder.sourceOf(table), true);
+      else views[source.name] = await givenQuery(context, given, await this.binder.sourceColumnsOf(table), true);
     }
     const absent = table.inputs.filter((input) => input.source?.optional && !this.given(input.source.name));
     const options = { absent: absent.map(({ view }) => view) };
@@ -148,10 +149,10 @@ class Fixture {
   }
 }
 
-/** A query that cannot be bound is as wrong here as in a run. */
+/** A query that cannot be bound is a mistake in the project, as it is in a run, and not a test that fails. */
 function unboundAsUsage(error: unknown): never {
-  const isUnbound = error instanceof DataError && /(Parser|Binder|Catalog) Error: /.test(error.problem);
-  throw isUnbound ? new UsageError(error.problem, error.fix, { cause: error }) : error;
+  if (!(error instanceof DataError && queryErrorBehind(error)?.isBeforeExecution)) throw error;
+  throw new UsageError(error.problem, error.fix, { cause: error });
 }
 
 const isSame = (one: string, other: string) => shortName(one).toLowerCase() === shortName(other).toLowerCase();

@@ -2,6 +2,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { eventShop, sale, withFiles } from '../change/support.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
 import { startPostgres } from '../support/postgres.ts';
+import { writeFile } from '../support/workspace.ts';
 import { newDatabase } from './support.ts';
 
 const publish = { postgres: { schema: 'bi' } };
@@ -183,4 +184,27 @@ test('a database that replicates all its tables takes changes, also to a table w
   await shop.sql('DROP SCHEMA bi CASCADE');
   for (const n of [3, 4]) await shop.set(`SELECT ${n} AS n`);
   expect(await shop.sql('TABLE bi.one UNION ALL TABLE bi.two')).toEqual([4, 4]);
+});
+
+test('an ephemeral model is computed, and sent again only when its query or an input has changed', async () => {
+  const shop = await modelShop();
+  const two = (query) => writeFile(shop.folder, 'models/two.sql', `/* materialized: ephemeral */ ${query}`);
+  const rows = () => shop.sql('SELECT n FROM bi.two ORDER BY n');
+  await shop.set('SELECT 1 AS n');
+  two('SELECT n + 10 AS n FROM one');
+  expect([(await shop.set('SELECT 1 AS n')).two, await rows()]).toEqual([{ rows: 1, inserted: 1, deleted: 1 }, [11]]);
+  expect((await shop.set('SELECT 1 AS n')).two).toEqual({ rows: 1, inserted: 0, deleted: 0 });
+  await shop.set('SELECT 2 AS n');
+  expect(await rows()).toEqual([12]);
+  two('SELECT n + 20 AS n FROM one');
+  await shop.run('one');
+  expect(await rows()).toEqual([22]);
+
+  two('SELECT m FROM one');
+  expect((await shop.run('one')).warnings).toEqual([
+    expect.stringMatching(/bi.two .* keeps its old rows.*two.sql:1:38/),
+  ]);
+  writeFile(shop.folder, 'models/two.sql', 'FROM one');
+  await shop.run('two');
+  expect(await rows()).toEqual([2]);
 });

@@ -95,3 +95,33 @@ export default [
   expect(await shop.refusal('other')).toMatch(/^usage: own.ts:8:41: (?!.*sqlite_master).*Use one of: payments/);
   expect(await shop.refusal('after')).toBe('none');
 });
+
+// Before its first run, the names of a built-in table's columns are certain, but its ids may be numbers or text.
+test.each([
+  ['SELECT lines.amont FROM order_lines AS lines', 'does not have a column named "amont"'],
+  ['SELECT line.amount FROM order_lines AS lines', 'Referenced table "line" not found'],
+  ['SELECT amount FROM order_lines, order_lines AS other', 'Ambiguous reference'],
+  ['SELECT * EXCLUDE (amont) FROM order_lines', 'in EXCLUDE list not found'],
+  ['FROM order_lines JOIN daily_sales USING (dy)', 'does not exist on left side'],
+  ['FROM order_lines WHERE sum(amount) > 1', 'WHERE clause cannot contain aggregates'],
+  ['SELECT day FROM daily_sales UNION SELECT day, net FROM daily_sales', 'same number of result columns'],
+  ...[
+    "year(ordered_at), date_trunc('month', ordered_at), strftime(ordered_at, '%Y'), day_of(ordered_at), hour(ordered_at)",
+    'round(sum(amount) / count(*), 2), avg(quantity), abs(min(amount)), median(amount), stddev(amount), sum(-amount)',
+    "max(lower(product_name)[1:2]), bool_or(product_name LIKE 'a%'), max(length(product_name)), string_agg(product_name, ',')",
+    'sum(amount * quantity - refunded), count(*) FILTER (is_purchase), latest(product_name, ordered_at), max(floor(amount))',
+    "max(split_part(product_name, ' ', 1)), bool_or(is_product(product_name, 'a')), max(now() - ordered_at), max(amount % 2)",
+  ].map((columns) => [
+    `SELECT ${columns}, currency FROM order_lines GROUP BY ordered_at`,
+    'must appear in the GROUP BY',
+  ]),
+  ['SELECT lower(customer_id) FROM order_lines', 'none'],
+  ['SELECT coalesce(customer_id, product_name) FROM order_lines', 'none'],
+  ['FROM order_lines WHERE customer_id > product_name', 'none'],
+  ['SELECT customer_id COLLATE nocase FROM order_lines', 'none'],
+  ['SELECT if(is_purchase, max(customer_id), max(product_name)) FROM order_lines GROUP BY is_purchase', 'none'],
+])('where types are not certain, %s is refused only if no types could make it right', async (query, message) => {
+  const shop = analyst(appleShop(['ann,iPhone,2024-01-01']));
+  shop.model('model', query);
+  expect(await shop.refusal('model')).toContain(message);
+});

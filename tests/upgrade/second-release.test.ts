@@ -49,3 +49,27 @@ test('a table that the second release wrote without checkpoints goes on, and so 
   await shop.run('restore', { table: 'totals', version: 0 });
   expect([await shop.rows('totals'), await shop.rows('mirror')]).toEqual([[1], [1]]);
 });
+
+test('a table that stored the former transactions is rebuilt or warns, and no other table does', async () => {
+  const table = (name, input, more) =>
+    `defineTable({ name: '${name}', inputs: ['${input}'], sql: 'SELECT customer_id FROM ${input}', ${more} })`;
+  const tables = [
+    table('whole', 'transactions', 'skipUnchanged: true'),
+    table('appended', 'transactions', "incremental: { input: 'transactions' }"),
+    table('other', 'visits', "incremental: { input: 'visits' }"),
+  ];
+  const shop = definingShop(tables, ['transactions', 'visits']);
+  const input = { select: ['whole', 'appended', 'other'] };
+  shop.add('transactions', 'customer_id,product_name,transaction_date', '1,Mug,2025-01-01', ',Mug,2025-01-02');
+  shop.add('visits', 'customer_id', 1);
+  await released(shop, 'run', 'all', ...input.select.flatMap((name) => ['--select', name]));
+  expect([await shop.rows('whole'), await shop.rows('appended')]).toEqual([[1], [1]]);
+
+  const { warnings } = await shop.run('all', input);
+  expect(warnings.filter((warning) => warning.includes('logic'))).toEqual([
+    expect.stringMatching(/logic or settings of appended changed.*--select appended\+ --full-refresh/),
+  ]);
+  expect([await shop.rows('whole'), await shop.rows('appended')]).toEqual([[1, null], [1]]);
+  await shop.run('appended', { fullRefresh: true });
+  expect(await shop.rows('appended')).toEqual([1, null]);
+});

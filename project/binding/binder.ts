@@ -1,0 +1,167 @@
+import { CartlakeError } from '../../core/errors.ts';
+import { isEphemeral } from '../../dag/ephemeral.ts';
+import { hasLogic, type Table } from '../../dag/table.ts';
+import { emptyQuery, type Schema } from '../../engine/schema.ts';
+import { Catalog, tableLocation, uniqueName } from '../../lake/catalog.ts';
+import { Checkpoints } from '../../lake/checkpoints.ts';
+import { findField, sameColumns } from '../../lake/delta/evolution.ts';
+import { openSnapshot } from '../../lake/delta/index.ts';
+import type { ChangeSet } from '../../runner/changes/change-set.ts';
+import { findChanges } from '../../runner/changes/find.ts';
+import { absentInputs, inputViews } from '../../runner/compute/input-views.ts';
+import { preview } from '../../runner/compute/preview.ts';
+import type { Context } from '../../runner/context.ts';
+import type { Run } from '../../runner/run.ts';
+import { bindOwnQuery } from './own-query.ts';
+import { type Columns, type Effort, sourceColumns } from './source-columns.ts';
+
+/**
+ * Refuses the project's own queries that would fail on any rows. In doubt, it leaves a query to the run.
+ *
+ * Nearly every query binds to a quick guess at its inputs' columns. Only one that does not is worth the thorough look,
+ * which reads up to 16 MB of each source that the run is about to read too.
+ */
+export async function assertQueriesBind(context: Context, run: Run, tables: Table[]): Promise<void> {
+  const quick = new Binder(context, run, tables, 'quick');
+  const thorough = new Binder(context, run, tables, 'thorough');
+  for (const table of tables.filter(isOwnQuery)) {
+    if (!(await quick.bind(table)).failure) continue;
+    const { failure } = await thorough.bind(table);
+    if (failure?.isCertain) throw failure.error;
+  }
+}
+
+/** What a table remembers from its last batch is not known yet, and may be part of its query. */
+const isOwnQuery = ({ origin, sql, remember }: Table) => Boolean(origin && sql && !remember);
+
+type Bound = Awaited<ReturnType<typeof bindOwnQuery>>;
+
+const CERTAINTY = ['nothing', 'names', 'types'] as const;
+
+const leastOf = (...levels: Columns['certain'][]) => CERTAINTY.find((level) => levels.includes(level)) ?? 'types';
+
+/** Works out the columns that tables will have after a run, by planning their queries over inputs without rows. */
+export class Binder {
+  private readonly bound = new Map<Table, Promise<Bound>>();
+  private readonly changes = new Map<Table, Promise<ChangeSet | undefined>>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly run: Run,
+    private readonly tables: Table[],
+    private readonly effort: Effort,
+  ) {}
+
+  async columnsOf(name: string): Promise<Columns | undefined> {
+    const table = this.planned(name);
+    if (table) return (await this.bind(table)).columns;
+    const schema = await this.storedColumns(name);
+    return schema && { schema, certain: this.tables.some(({ rejects }) => rejects === name) ? 'nothing' : 'types' };
+  }
+
+  /** The columns of the source that a table reads itself. */
+  async sourceColumnsOf(table: Table): Promise<Columns | undefined> {
+    if (table.isSource) return (await this.bind(table)).columns;
+    return this.inOwnSession((context) => this.ownSourceColumns(context, table));
+  }
+
+  bind(table: Table): Promise<Bound> {
+    const bound = this.bound.get(table) ?? this.inOwnSession((context) => this.bindOnce(context, table));
+    this.bound.set(table, bound);
+    return bound;
+  }
+
+  private async bindOnce(context: Context, table: Table): Promise<Bound> {
+    const stored = isEphemeral(table) ? undefined : await this.storedColumns(table.name);
+    if (stored && !isOwnQuery(table)) {
+      if (this.effort === 'quick' && !table.isSource) return { columns: { schema: stored, certain: 'nothing' } };
+      if (await this.isUpToDate(table)) return { columns: { schema: stored, certain: 'types' } };
+    }
+    const kept = table.write.refreshOnChange || this.run.fullRefresh ? undefined : stored;
+    // A failure that is not the query's own comes up again in the run, at the table that it belongs to.
+    const { columns, failure } = (await this.bindToInputs(context, table, kept).catch(unlessBug)) ?? {};
+    if (!columns) return { failure, columns: stored && !failure ? { schema: stored, certain: 'nothing' } : undefined };
+    if (!kept || sameColumns(kept, columns.schema)) return { columns };
+    const schema = [...kept, ...columns.schema.filter(({ name }) => !findField(kept, name))];
+    return { columns: { schema, certain: leastOf('names', columns.certain) } };
+  }
+
+  /** `kept` are the columns of the stored rows that an incremental table keeps. */
+  private async bindToInputs(context: Context, table: Table, kept?: Schema): Promise<Bound> {
+    // A project's own functions may do anything, so only a run calls them.
+    if (table.origin && hasLogic(table) && !isOwnQuery(table)) return {};
+    const levels: Columns['certain'][] = [];
+    const withoutRows = (columns?: Columns) => {
+      if (columns) levels.push(columns.certain);
+      return columns && emptyQuery(columns.schema);
+    };
+    const names = this.tables.map(({ name }) => name);
+    const views = await inputViews(context, table.inputs, names, async (name) =>
+      withoutRows(await this.columnsOf(name)),
+    );
+    if (table.source) {
+      const own = await this.ownSourceColumns(context, table);
+      if (!hasLogic(table)) return { columns: own };
+      if (own) views[table.source.name] = withoutRows(own) as string;
+    }
+    const absent = await absentInputs(context, table);
+    const hasAllInputs = Object.keys(views).length === table.inputs.length + (table.source ? 1 : 0);
+    if (isOwnQuery(table)) {
+      if (kept && table.write.appendOnly) views.previous = emptyQuery(kept);
+      const rejects = views.previous ? await this.storedColumns(table.rejects) : undefined;
+      if (rejects) views.previous_rejects = emptyQuery(rejects);
+      return bindOwnQuery(context, table, { views, absent, hasAllInputs, certain: leastOf(...levels) });
+    }
+    if (!hasAllInputs) return {};
+    const { rows } = await preview(context, table, views, { absent });
+    return { columns: { schema: rows.schema, certain: leastOf('names', ...levels) } };
+  }
+
+  private async ownSourceColumns(context: Context, table: Table): Promise<Columns | undefined> {
+    const { columns, otherColumns, settings } = table.source ?? {};
+    const isMadeFirst = this.planned(settings?.table);
+    if (columns && !otherColumns && (this.effort === 'quick' || isMadeFirst))
+      return sourceColumns(context, table, 'quick');
+    // The source is a table that this run makes, so the columns that it has now say nothing.
+    if (isMadeFirst) return undefined;
+    return sourceColumns(context, table, this.effort, (await this.changesOf(table))?.source?.splits);
+  }
+
+  private async isUpToDate(table: Table): Promise<boolean> {
+    for (const other of table.needs.flatMap((name) => this.planned(name) ?? []))
+      if (!isEphemeral(other) && !(await this.isUpToDate(other))) return false;
+    return (await this.changesOf(table))?.reasons.length === 0;
+  }
+
+  private changesOf(table: Table): Promise<ChangeSet | undefined> {
+    const find = async (context: Context) => {
+      const state = await new Checkpoints(context.work, table).peek();
+      return findChanges(context, table, { run: this.run, versions: {} }, state);
+    };
+    const changes = this.changes.get(table) ?? this.inOwnSession(find).catch(unlessBug);
+    this.changes.set(table, changes);
+    return changes;
+  }
+
+  private planned(name: string | undefined): Table | undefined {
+    return this.tables.find((table) => table.name === name);
+  }
+
+  private async storedColumns(name: string): Promise<Schema | undefined> {
+    const { project, work } = this.context;
+    const isFull = project.registry.manages(name);
+    const full = isFull ? name : uniqueName(name, await new Catalog(work.storage, work.lake).tables());
+    return full ? (await openSnapshot(work, tableLocation(work.lake, full)).catch(unlessBug))?.schema : undefined;
+  }
+
+  /** Each table needs a session of its own, since two tables may have different inputs under one view's name. */
+  private inOwnSession<Result>(action: (context: Context) => Promise<Result>): Promise<Result> {
+    return this.context.fork((work) => action({ ...this.context, work }).finally(() => work.discardStaged()), {
+      outsideLake: true,
+    });
+  }
+}
+
+function unlessBug(error: unknown): undefined {
+  if (!(error instanceof CartlakeError)) throw error;
+}
