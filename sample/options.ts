@@ -1,68 +1,38 @@
 import { UsageError } from '../core/errors.ts';
 import { grouped } from '../core/text.ts';
 
-export interface SampleOptions {
-  /** Decides who buys and views what, and when. The customers and the products are the same for every seed. */
-  seed: number;
-  /** The length of the customer list. Left out, a list that is already there keeps its length. */
-  customers: number;
-  /** The length of the product list, likewise. */
-  products: number;
-  /** Order lines to add, returns and cancelled ones included. */
-  transactions: number;
-  /** Events to add, duplicates included. */
-  events: number;
-  /** The days that they are spread over. */
-  days: number;
-  /** The share of traffic on five hot products. They never get less than any other five, so 0 is even traffic. */
-  skew: number;
-  /** The share of events that are a second copy of another. */
-  repeats: number;
-  /** The share of events dated 1 to 25 hours before the newest one already generated. */
-  late: number;
-  /** The share of events by an unknown user, and the share about an unknown product. */
-  unknown: number;
-}
-
-export const SAMPLE_DEFAULTS: Readonly<SampleOptions> = {
-  seed: 1,
-  customers: 2000,
-  products: 30,
-  transactions: 6000,
-  events: 50_000,
-  days: 42,
-  skew: 0.4,
-  repeats: 0.01,
-  late: 0.02,
-  unknown: 0.005,
-};
-
 /** No list grows this long, so the ids above it stay unknown. */
 export const LAST_KNOWN_ID = 100_000_000;
 
-const WHOLE_NUMBERS = {
-  seed: [0, Number.MAX_SAFE_INTEGER],
-  customers: [1, LAST_KNOWN_ID],
-  products: [1, 1_000_000],
-  transactions: [0, 10_000_000_000],
-  events: [0, 10_000_000_000],
-  days: [1, 3650],
+/** The options of `cartlake generate`. One with a `range` is a whole number, and the others are shares from 0 to 1. */
+export const SAMPLE_OPTIONS = {
+  seed: { meaning: 'the same seed gives the same data', usual: 1, range: [0, Number.MAX_SAFE_INTEGER] },
+  customers: { meaning: 'customers in all', usual: 2000, range: [1, LAST_KNOWN_ID] },
+  products: { meaning: 'products in all', usual: 30, range: [1, 1_000_000] },
+  transactions: { meaning: 'order lines to add', usual: 6000, range: [0, 10_000_000_000] },
+  events: { meaning: 'events to add', usual: 50_000, range: [0, 10_000_000_000] },
+  days: { meaning: 'days to spread them over', usual: 42, range: [1, 3650] },
+  // The hot products never get less traffic than any other five, so 0 is even traffic.
+  skew: { meaning: 'share of traffic on five hot products', usual: 0.4 },
+  repeats: { meaning: 'share of events that duplicate another', usual: 0.01 },
+  // A late event is dated 1 to 25 hours before the newest one of earlier calls.
+  late: { meaning: 'share of events that come late', usual: 0.02 },
+  unknown: { meaning: 'share of events with an unknown user, and with an unknown product', usual: 0.005 },
 } as const;
+
+export type SampleOptions = Record<keyof typeof SAMPLE_OPTIONS, number>;
 
 /** Fills in the defaults and refuses what is out of range. */
 export function checkedOptions(given: Partial<SampleOptions>): SampleOptions {
-  const options = { ...SAMPLE_DEFAULTS };
-  for (const name of Object.keys(options) as (keyof SampleOptions)[]) {
-    const value = given[name] ?? options[name];
-    if (name in WHOLE_NUMBERS) {
-      const [least, most] = WHOLE_NUMBERS[name as keyof typeof WHOLE_NUMBERS];
-      if (!Number.isInteger(value) || value < least || value > most) {
+  const entries = Object.entries(SAMPLE_OPTIONS).map(([name, option]) => {
+    const value = given[name as keyof SampleOptions] ?? option.usual;
+    if ('range' in option) {
+      const [least, most] = option.range;
+      if (!Number.isInteger(value) || value < least || value > most)
         throw new UsageError(`${name} cannot be ${value}.`, `Give a whole number from ${least} to ${grouped(most)}.`);
-      }
-    } else if (!(value >= 0 && value <= 1)) {
+    } else if (!(value >= 0 && value <= 1))
       throw new UsageError(`${name} cannot be ${value}.`, 'Give a share from 0 to 1, such as 0.05 for 5%.');
-    }
-    options[name] = value;
-  }
-  return options;
+    return [name, value];
+  });
+  return Object.fromEntries(entries);
 }

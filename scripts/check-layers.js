@@ -23,6 +23,8 @@ const LAYERS = [
   'engine',
   'core',
 ];
+/** The same holds among the folders of client/. Its own files come last. */
+const CLIENT_FOLDERS = ['cli', 'library', 'worker', 'schedules', 'temporal', 'server', 'init', 'local'];
 const KNOW_TEMPORAL = ['client', 'workflows', 'activities'];
 /** These read no clock, file or environment, so a workflow may run them. */
 const PURE = ['core/errors.ts', 'core/numbers.ts', 'core/promises.ts', 'core/text.ts'].map(path.normalize);
@@ -32,11 +34,17 @@ const importsOf = (code) =>
 const fileOf = (file, name) => (name.startsWith('.') ? path.join(path.dirname(file), name) : undefined);
 const layerOf = (file, name) => fileOf(file, name)?.split(path.sep)[0];
 
+function rankOf(file) {
+  const [layer, folder] = file.split(path.sep);
+  const inClient = layer === 'client' ? CLIENT_FOLDERS.indexOf(folder) : -1;
+  return inClient >= 0 ? inClient : CLIENT_FOLDERS.length + LAYERS.indexOf(layer);
+}
+
 function* faultsIn(file, source) {
   const [layer] = file.split(path.sep);
   for (const name of importsOf(source)) {
     const target = layerOf(file, name);
-    if (target && target !== 'package.json' && LAYERS.indexOf(target) < LAYERS.indexOf(layer))
+    if (target && target !== 'package.json' && (!LAYERS.includes(target) || rankOf(fileOf(file, name)) < rankOf(file)))
       yield `imports ${name}, which is not below it`;
     if (name.startsWith('@temporalio/') && !KNOW_TEMPORAL.includes(layer))
       yield `imports ${name}, but may not know Temporal`;

@@ -1,58 +1,42 @@
 import type { Client } from '@temporalio/client';
 import type { Erased, RunResult } from '../../runner/result.ts';
-import type { Watchers } from '../temporal/watchers.ts';
-import { folderOf, type ProjectOptions, runWith, withRunner } from './index.ts';
+import { folderOf, type RunnerOptions, runOnServer, runOrDryRun } from './run-on-server.ts';
 
-export interface EraseOptions extends ProjectOptions, Watchers {
+interface EraseOptions extends RunnerOptions {
   /** Any id or email address of each. The others that the lake links to it are erased too. */
   customers: string[];
-  /** Follows no link. */
+  /** Erases only the ids that are given, and none that is linked to them. */
   only?: boolean;
   dryRun?: boolean;
-  /** Gets what a dry run gives, and throws to stop. */
+  /** Called with the result of a dry run, before anything is erased. It throws to stop the erasure. */
   confirm?: (plan: RunResult) => Promise<void>;
 }
 
 /** Erases customers from the lake, for good. The workflow gets only the hashes of their ids. */
-export async function erase({
-  customers,
-  only,
-  dryRun,
-  confirm,
-  ...options
-}: EraseOptions): Promise<RunResult & { histories?: string[] }> {
-  const plan = await runWith('erase', { customers, only }, options, true);
-  if (dryRun) return plan;
-  await confirm?.(plan);
-  const [{ withLake }, { ErasureLog, normalId }] = await Promise.all([
-    import('../local/lake.ts'),
-    import('../../lake/erasure/log.ts'),
-  ]);
+export async function erase(options: EraseOptions): Promise<RunResult & { histories?: string[] }> {
+  const { customers, only } = options;
+  const plan = await runOrDryRun('erase', { customers, only }, { ...options, dryRun: true });
+  if (options.dryRun) return plan;
+  await options.confirm?.(plan);
+  const { withLake } = await import('../local/lake.ts');
+  const { ErasureLog, normalId } = await import('../../lake/erasure/log.ts');
   const hasher = await withLake(folderOf(options), options.settings ?? {}, ({ work }) => new ErasureLog(work).hasher());
   const { linked, ...planned } = plan.erased as Erased;
   const ids = [...customers, ...linked.map(({ id }) => id)];
   const input = { hashes: [...new Set(ids.map((id) => hasher.hashOf(id)))], yes: true };
-  return withRunner(
-    options,
-    async (runner) => {
-      const result = await runner.run('erase', input, options);
-      const erased = result.erased && {
-        ...planned,
-        linked,
-        purged: result.erased.purged,
-        inputs: result.erased.inputs,
-      };
-      return { ...result, erased, histories: await historiesHolding(await runner.client(), ids.map(normalId)) };
-    },
-    { workflow: 'erase', ...input },
-  );
+  return runOnServer('erase', input, options, async (connection, handle) => {
+    const { followRun } = await import('../temporal/follow.ts');
+    const result = await followRun(connection, handle, options.onProgress);
+    const erased = result.erased && { ...planned, linked, purged: result.erased.purged, inputs: result.erased.inputs };
+    return { ...result, erased, histories: await historiesNaming(connection.client, ids.map(normalId)) };
+  });
 }
 
 /** The ids of the workflows whose histories name one of the customers. */
-async function historiesHolding(client: Client, ids: string[]): Promise<string[]> {
+async function historiesNaming(client: Client, ids: string[]): Promise<string[]> {
   const patterns = ids.map((id) => {
     const text = id.replace(/[^\w\s]/g, '\\$&');
-    // A number counts only as the value of an id, or in the example that a message gives.
+    // Histories are full of numbers, so a numeric id counts only after a customer's key, or as a message's example.
     const before = /^\d+$/.test(id)
       ? '(?:(?:customer|user)(?:_?id|s)[\\\\":\\[\\s]+(?:[\\d\\s,"]*,[\\s"]*)?|such as )'
       : '(?<![\\w.@-])';

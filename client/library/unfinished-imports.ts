@@ -6,30 +6,30 @@ import { isAlive } from '../../core/process.ts';
 import { STATE_FOLDER } from '../../core/settings/overrides.ts';
 import { fromStored, toStored } from '../../core/stored.ts';
 
-interface Note {
+interface UnfinishedImport {
   key: string;
-  /** Of the command that is at work on it. */
+  /** The process that is running the import, and when that process started. Left out once the import has failed. */
   pid?: number;
   started?: number;
 }
 
 /**
- * Gives an import the key of the last one of the same path and table, if that did not succeed. One that was killed after
- * its commit then does not append again, and one that is repeated on purpose does.
+ * Gives an appending import its idempotency key. If the last import of the same path and table did not succeed, its key
+ * is used again, so that one which was killed after its commit does not append twice. Otherwise the key is new.
  */
 export async function withImportKey<Result>(
   folder: string,
-  what: unknown,
+  pathAndTable: string[],
   action: (key: string) => Promise<Result>,
 ): Promise<Result> {
-  const file = path.join(folder, STATE_FOLDER, 'imports', `${hashOf(what)}.json`);
+  const file = path.join(folder, STATE_FOLDER, 'imports', `${hashOf(pathAndTable)}.json`);
   const earlier = await readFile(file)
-    .then((content) => fromStored<Note>(content, file, ''))
+    .then((content) => fromStored<UnfinishedImport>(content, file, ''))
     .catch(() => undefined);
   // In a container, each command may have the same process id.
-  const isAtWork =
+  const isRunning =
     earlier?.pid === process.pid ? earlier.started === performance.timeOrigin : earlier?.pid && isAlive(earlier.pid);
-  if (isAtWork) return action(randomUUID());
+  if (isRunning) return action(randomUUID());
   const key = earlier?.key ?? randomUUID();
   await mkdir(path.dirname(file), { recursive: true });
   await writeFile(file, toStored({ key, pid: process.pid, started: performance.timeOrigin }));

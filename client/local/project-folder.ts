@@ -6,7 +6,7 @@ import { isObject, type Overrides, SETTINGS_FILE, SOURCE_PLACES } from '../../co
 
 /** The nearest folder with a `cartlake.yaml`, from the current one upward. */
 export function findProject(): string | undefined {
-  // The first release needed no settings file.
+  // A project of the first release may have a lake and no cartlake.yaml.
   if (existsSync(path.join('lake', '_system'))) return process.cwd();
   for (let folder = process.cwd(); ; folder = path.dirname(folder)) {
     const file = path.join(folder, SETTINGS_FILE);
@@ -19,7 +19,7 @@ export function findProject(): string | undefined {
   }
 }
 
-/** The folder that a command works on. Without a project, only settings that say where the data is make it this one. */
+/** The project's folder. Without a `cartlake.yaml` it is the current one, but only if `--set` names a lake or a source. */
 export function requireProject({ lake, sources }: Overrides): string {
   const isPlaced = (source: unknown) => isObject(source) && SOURCE_PLACES.some((key) => key in source);
   const folder = findProject() ?? (lake || Object.values(sources ?? {}).some(isPlaced) ? process.cwd() : undefined);
@@ -30,8 +30,8 @@ export function requireProject({ lake, sources }: Overrides): string {
   );
 }
 
-/** A path that was typed in the current folder, as the project's settings would have it. */
-export function fromProject(folder: string, typed: string): string {
+/** Turns a path that was typed in the current folder into one that starts from the project's, as settings do. */
+export function relativeToProject(folder: string, typed: string): string {
   if (isRemote(typed) || path.isAbsolute(typed) || folder === process.cwd()) return typed;
   return path.join(path.relative(folder, process.cwd()), typed);
 }

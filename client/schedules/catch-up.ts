@@ -1,12 +1,12 @@
 import type { Client, WorkflowExecutionDescription } from '@temporalio/client';
 import type { Project } from '../../dag/project.ts';
 import { findRun, UNTOUCHED_EVENTS } from '../temporal/runs/find.ts';
-import type { Log } from '../worker/log.ts';
+import type { Log } from '../temporal/runtime.ts';
 import { schedulesOf } from './definition.ts';
 
 /**
- * The server makes up for its own downtime, but not for the workers': it starts a run on time, and that run's time
- * limit passes while it waits. A worker that comes back starts such a run afresh.
+ * Triggers each schedule whose last run found no worker in time. The server catches up after its own downtime, but not
+ * after the workers': it starts the run on time, and the run's time limit passes while it waits.
  */
 export async function catchUp(client: Client, project: Project, log: Log): Promise<void> {
   for (const [name, { scheduleId, state, info }] of await schedulesOf(client, project)) {
@@ -19,7 +19,7 @@ export async function catchUp(client: Client, project: Project, log: Log): Promi
       await client.workflow
         .getHandle(run.workflowId, run.runId)
         .terminate('it waited too long for a worker, and a new run took its place')
-        // It has timed out meanwhile, or another worker was first.
+        // The run has timed out in the meantime, or another worker has terminated it.
         .catch(() => {});
     await client.schedule.getHandle(scheduleId).trigger('SKIP');
     log('info', `The schedule ${name} catches up: its last run found no worker in time`, { schedule: name });
@@ -27,7 +27,7 @@ export async function catchUp(client: Client, project: Project, log: Log): Promi
 }
 
 function hasWaitedTooLong({ status, startTime, historyLength, raw }: WorkflowExecutionDescription): boolean {
-  // With a worker, a run fails by itself before the server times it out.
+  // A run that has a worker fails by itself shortly before its time limit, so one that timed out had none.
   if (status.name !== 'RUNNING') return status.name === 'TIMED_OUT';
   const limit = Number(raw.executionConfig?.workflowExecutionTimeout?.seconds ?? 0) * 1000;
   return limit > 0 && Date.now() - startTime.getTime() > (historyLength <= UNTOUCHED_EVENTS ? limit / 2 : limit);

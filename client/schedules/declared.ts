@@ -2,9 +2,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Client, ScheduleAlreadyRunning } from '@temporalio/client';
 import { type Overrides, SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import type { Project } from '../../dag/project.ts';
-import type { Server } from '../server/index.ts';
-import { markOf } from '../temporal/task-queues.ts';
-import type { Log } from '../worker/log.ts';
+import type { Server } from '../server/find.ts';
+import type { Log } from '../temporal/runtime.ts';
+import { lakeHash } from '../temporal/task-queues.ts';
 import {
   checkedDefinition,
   type Definition,
@@ -24,7 +24,7 @@ export async function declaredSchedules(project: Project, trusted: Overrides): P
   return declared;
 }
 
-/** Makes the server's schedules agree with the declared ones. Any number of workers may do so at once. */
+/** Makes the server's schedules agree with those of `cartlake.yaml`. Any number of workers may do so at once. */
 export async function applyDeclared(
   client: Client,
   server: Server,
@@ -32,8 +32,8 @@ export async function applyDeclared(
   declared: Map<string, Definition>,
   log: Log,
 ): Promise<void> {
-  // An embedded server belongs to one project, wherever that is moved. On any other, a project is known by its lake.
-  const self = server.lease ? 'this project' : markOf(project.lake);
+  // An embedded server has only one project, even if its folder is moved. On other servers, projects differ by lake.
+  const self = server.lease ? 'this project' : lakeHash(project.lake);
   const wanted = new Set<string>();
 
   for (const [name, definition] of declared) {
@@ -61,7 +61,7 @@ export async function applyDeclared(
   for await (const { scheduleId: id, memo } of client.schedule.list()) {
     const name = nameOf(project, id) ?? (server.lease && id);
     if (!name || wanted.has(id) || declarerOf({ memo }) !== self) continue;
-    // The listing may still show one that has since been deleted, or made again by hand.
+    // The server's list may still show a schedule that has since been deleted, or made again by hand.
     if (declarerOf((await findSchedule(client, id)) ?? {}) !== self) continue;
     await client.schedule.getHandle(id).delete().catch(unlessMissing);
     log('info', `The schedule ${name} was removed, as it is no longer declared`, { schedule: name });

@@ -1,16 +1,15 @@
 import { type Client, type ScheduleDescription, ScheduleNotFoundError, type ScheduleOptions } from '@temporalio/client';
 import pLimit from 'p-limit';
 import { CartlakeError, UsageError } from '../../core/errors.ts';
-import { refusal } from '../../core/settings/confine.ts';
-import { checkedSettings, readSettingsFile } from '../../core/settings/load.ts';
-import { merged, type Overrides } from '../../core/settings/overrides.ts';
+import type { Overrides } from '../../core/settings/overrides.ts';
 import type { ScheduleSettings } from '../../core/settings/schema.ts';
 import { durationMs, SECOND } from '../../core/units.ts';
 import type { Project } from '../../dag/project.ts';
+import { Projects } from '../../project/cache.ts';
 import { parseInput } from '../../runner/request.ts';
-import { checkedProject } from '../local/lake.ts';
+import { assertRunnable } from '../local/check-run.ts';
 
-/** A schedule with every default filled in. Temporal keeps a cron line only as ranges, so this is stored beside it. */
+/** A schedule with every default filled in. Temporal does not keep a cron line's text, so this goes into a memo. */
 export interface Definition extends Pick<ScheduleSettings, 'cron' | 'every' | 'settings'> {
   workflow: string;
   timeZone: string;
@@ -20,7 +19,7 @@ export interface Definition extends Pick<ScheduleSettings, 'cron' | 'every' | 's
 const DESCRIBED_AT_ONCE = 4;
 const NAME = /^[\p{L}\p{N}_-]{1,100}$/u;
 
-/** Projects that share a namespace have a task queue each, and so may use the same names. */
+/** It starts with the task queue, so that projects which share a namespace may give their schedules the same names. */
 export const scheduleId = ({ settings }: Project, name: string): string => `${settings.taskQueue}.${name}`;
 
 export function nameOf(project: Project, id: string): string | undefined {
@@ -33,7 +32,7 @@ export const definitionOf = ({ action }: ScheduleDescription) => action.memo?.sc
 /** The project whose `cartlake.yaml` made a schedule; undefined for one that was made by hand. */
 export const declarerOf = ({ memo }: Pick<ScheduleDescription, 'memo'>) => memo?.declaredBy as string | undefined;
 
-/** Refuses now what a worker would refuse at two in the morning. `trusted` is what `project` was loaded with. */
+/** Checks a schedule now, as a worker will when it runs. `trusted` are the overrides that `project` was loaded with. */
 export async function checkedDefinition(
   project: Project,
   trusted: Overrides,
@@ -46,11 +45,9 @@ export async function checkedDefinition(
     if (!NAME.test(name)) throw new UsageError('That is not a usable name.', 'Use letters, digits, "-" and "_".');
     if (every && durationMs(every) < SECOND) throw new UsageError(`${every} is too often.`, 'Use 1 second or more.');
     const { overrides } = parseInput({ workflow, input: settings, id: '', key: '' }).run;
-    const asked = checkedSettings(merged(merged(await readSettingsFile(folder), trusted), overrides));
-    const refused = refusal(folder, own, asked, overrides);
-    if (refused) throw refused;
-    await checkedProject(folder, merged(trusted, overrides), workflow, settings);
-    const timeout = written.timeout ?? asked.timeouts.scheduledRun;
+    const asked = await new Projects(folder, trusted).load(overrides);
+    assertRunnable(asked, workflow, settings);
+    const timeout = written.timeout ?? asked.settings.timeouts.scheduledRun;
     return { workflow, ...(cron ? { cron } : { every }), timeZone, timeout, settings };
   } catch (error) {
     if (!(error instanceof CartlakeError)) throw error;
@@ -77,13 +74,13 @@ export function temporalSchedule(project: Project, name: string, definition: Def
       memo: { schedule: definition },
       staticSummary: project.registry.pipelines.get(workflow)?.description,
     },
-    // After downtime every missed time comes due at once. The first starts a run, which reads all that has arrived,
-    // and the rest overlap with it.
+    // After the server was down, all missed times come due at once. The first starts a run, which reads all that has
+    // arrived. The others overlap with that run, and are skipped.
     policies: { overlap: 'SKIP', catchupWindow: '365 days' },
   };
 }
 
-/** Only the server reads cron lines. The client reports its objection as a TypeError. */
+/** Explains a cron line that the server has refused, which the SDK reports as a TypeError. */
 export function explainedTiming(name: string, error: unknown): unknown {
   if (!(error instanceof TypeError)) return error;
   return new UsageError(
@@ -101,7 +98,7 @@ export function unlessMissing(error: unknown): undefined {
   if (!(error instanceof ScheduleNotFoundError)) throw error;
 }
 
-/** One that was made in the Web UI goes by its id, and is the project's if it runs on its task queue. */
+/** A schedule that was made in the Web UI is named by its id, and is the project's if it uses the project's task queue. */
 export async function findByName(client: Client, project: Project, name: string) {
   const byId = await findSchedule(client, name);
   return byId && belongsTo(project, byId) ? byId : findSchedule(client, scheduleId(project, name));
@@ -112,7 +109,7 @@ const belongsTo = (project: Project, { scheduleId: id, action }: ScheduleDescrip
 
 /** The project's schedules, by name. */
 export async function schedulesOf(client: Client, project: Project): Promise<Map<string, ScheduleDescription>> {
-  // The server's listing lags a moment behind, so declared ones are asked for by name too.
+  // The server's list of schedules lags a moment behind, so the declared ones are also asked for by id.
   const ids = new Set(Object.keys(project.settings.schedules).map((name) => scheduleId(project, name)));
   for await (const { scheduleId: id } of client.schedule.list()) ids.add(id);
   const all = await pLimit(DESCRIBED_AT_ONCE).map(ids, (id) => findSchedule(client, id));

@@ -14,7 +14,7 @@ import {
 } from './definition.ts';
 
 const SHOWN = 3;
-/** The server holds a thousand waiting runs for a schedule, and drops any more without a word. */
+/** The server queues at most a thousand runs for a schedule, and silently drops the rest. */
 const LONGEST_BACKFILL = 500;
 
 export interface ScheduleStatus extends Partial<Definition> {
@@ -26,7 +26,7 @@ export interface ScheduleStatus extends Partial<Definition> {
   /** Newest first. */
   last: RunSummary[];
   started: number;
-  /** Times that passed during another run, or during downtime. */
+  /** How many of its times started no run, because another run was in progress or the server was down. */
   skipped: number;
 }
 
@@ -80,7 +80,7 @@ export async function scheduleStatuses(client: Client, project: Project): Promis
 }
 
 /** Queues a run for each of a schedule's times from `start` to `end`, both included, and returns how many. */
-export async function backfill(client: Client, id: string, start: Date, end: Date): Promise<number> {
+export async function backfillSchedule(client: Client, id: string, start: Date, end: Date): Promise<number> {
   if (start > end) throw new UsageError('--from is after --to.', 'Swap them.');
   if (end.getTime() > Date.now()) throw new UsageError('--to is in the future.', 'Leave it out to end now.');
   const timestamp = (ms: number) => ({ seconds: Math.floor(ms / 1000) as never, nanos: (ms % 1000) * 1e6 });

@@ -31,7 +31,7 @@ export function keeperSocket(stateFolder: string): string {
 }
 
 /** Where `dev` takes runs. Results hold rows, so it is undefined unless only this user can reach it. */
-export function relaySocket(projectFolder: string): string | undefined {
+export function delegationSocket(projectFolder: string): string | undefined {
   try {
     const folder = socketFolder();
     const { uid, mode } = lstatSync(folder);

@@ -1,8 +1,12 @@
 import { Client, Connection, isGrpcServiceError } from '@temporalio/client';
 import { CartlakeError, DataError, messageOf } from '../../core/errors.ts';
-import { findServer, type Server } from '../server/index.ts';
+import type { Overrides } from '../../core/settings/overrides.ts';
+import type { Project } from '../../dag/project.ts';
+import { loadProject } from '../../project/load.ts';
+import { requireProject } from '../local/project-folder.ts';
+import { findServer, type Server } from '../server/find.ts';
 
-export function unreachable({ connectionOptions }: Server, cause: unknown): DataError {
+export function connectionError({ connectionOptions }: Server, cause: unknown): DataError {
   if (isDenied(cause))
     return new DataError(
       `Temporal at ${connectionOptions.address} refused the credentials.`,
@@ -25,7 +29,7 @@ const UNAUTHENTICATED = 16;
 export const isDenied = (error: unknown): boolean =>
   [PERMISSION_DENIED, UNAUTHENTICATED].includes(grpcErrorOf(error)?.code ?? 0);
 
-/** The client's errors say only which call failed; the server's own words lie in their cause. */
+/** The SDK's errors say only which call failed. This gives the server's own message, which is in their cause. */
 export function explainedRefusal({ connectionOptions }: Server, error: unknown): unknown {
   const said = grpcErrorOf(error)?.details ?? ((error as Error).name === 'NamespaceNotFoundError' && messageOf(error));
   if (error instanceof CartlakeError || !said) return error;
@@ -41,22 +45,32 @@ export async function connect(server: Server): Promise<Client> {
     ...server.connectionOptions,
     connectTimeout: server.lease ? '30s' : '5s',
   }).catch((cause) => {
-    throw unreachable(server, cause);
+    throw connectionError(server, cause);
   });
   return new Client({ connection, namespace: server.namespace });
 }
 
-/** Runs `action` with a client of the project's Temporal, and leaves no process behind. */
-export async function withClient<Result>(
-  projectFolder: string,
-  action: (client: Client, server: Server) => Promise<Result>,
-  options?: Parameters<typeof findServer>[1],
+/** A project, connected to its Temporal server. */
+export interface ProjectConnection {
+  project: Project;
+  client: Client;
+  server: Server;
+}
+
+/** Runs `action` connected to the current project's server. An embedded one is started if need be, and stopped again. */
+export async function withConnection<Result>(
+  overrides: Overrides,
+  say: (message: string) => void,
+  action: (connection: ProjectConnection) => Promise<Result>,
 ): Promise<Result> {
-  const server = await findServer(projectFolder, options);
+  const project = await loadProject(requireProject(overrides), overrides);
+  const server = await findServer(project.folder, { say });
   let client: Client | undefined;
   try {
     client = await connect(server);
-    return await action(client, server);
+    return await action({ project, client, server });
+  } catch (error) {
+    throw explainedRefusal(server, error);
   } finally {
     await client?.connection.close();
     await server.lease?.release();

@@ -1,10 +1,11 @@
-import { WorkflowFailedError } from '@temporalio/client';
+import { WorkflowFailedError, type WorkflowHandle } from '@temporalio/client';
 import type { HiddenRows } from '../../activities/excerpts.ts';
 import type { Project } from '../../dag/project.ts';
 import { Excerpts, hasExcerpts } from '../../lake/excerpts.ts';
 import type { RunResult } from '../../runner/result.ts';
 
-// Puts back what a run has kept out of its history.
+// Customers' rows and values must not enter a workflow's history, where `erase` cannot reach them. A run stores them in
+// the lake as excerpts, and its result and errors only refer to those. These functions put them back.
 
 async function withExcerpts<Result>(
   { folder, settings, lake }: Project,
@@ -14,8 +15,8 @@ async function withExcerpts<Result>(
   return use(new Excerpts(stores.open(), lake)).finally(() => stores.close());
 }
 
-/** The lake may be out of this machine's reach, and an erasure deletes all excerpts. Such rows stay left out. */
-export async function withRows(project: Project, given: RunResult): Promise<RunResult> {
+/** Rows stay left out, with a warning, if this machine cannot reach the lake or an erasure has deleted the excerpt. */
+export async function fullResult(project: Project, given: RunResult): Promise<RunResult> {
   const { excerpt, ...result } = given;
   if (!excerpt) return given;
   const hidden = await withExcerpts(project, (excerpts) => excerpts.read<HiddenRows>(excerpt)).catch(() => undefined);
@@ -29,19 +30,19 @@ export async function withRows(project: Project, given: RunResult): Promise<RunR
   return result;
 }
 
-export async function revealed(project: Project, message: string): Promise<string> {
+export async function fullMessage(project: Project, message: string): Promise<string> {
   return hasExcerpts(message)
     ? withExcerpts(project, (excerpts) => excerpts.reveal(message)).catch(() => message)
     : message;
 }
 
-/** A workflow's result or failure, with all put back. */
-export async function inFull(project: Project, ending: Promise<RunResult>): Promise<RunResult> {
+/** Waits for a workflow, and gives its result or its failure with the excerpts put back. */
+export async function awaitFullResult(project: Project, handle: WorkflowHandle): Promise<RunResult> {
   try {
-    return await withRows(project, await ending);
+    return await fullResult(project, await handle.result());
   } catch (error) {
     if (error instanceof WorkflowFailedError && error.cause)
-      error.cause.message = await revealed(project, error.cause.message);
+      error.cause.message = await fullMessage(project, error.cause.message);
     throw error;
   }
 }

@@ -8,7 +8,8 @@ import type { Project } from '../../dag/project.ts';
 import { removeStagingOf } from '../../lake/staging.ts';
 import { stateFolderOf } from '../server/lease.ts';
 
-// A command's own worker dies with it, and its run would stay "running" for ever. The next command ends that run.
+// A worker in a command's process dies with the command, and its run would stay "running" for ever. So the command
+// writes a note while it runs, and the next command ends the run of any note whose process is gone.
 
 interface Note {
   workflowId: string;
@@ -18,18 +19,16 @@ interface Note {
 }
 
 const notesFolder = (projectFolder: string) => path.join(stateFolderOf(projectFolder), 'running');
+const noteFile = (projectFolder: string, id: string) =>
+  path.join(notesFolder(projectFolder), `${encodeURIComponent(id)}.json`);
 
-/** Notes that this process is the only worker of a run. Returns what removes the note. */
-export async function noteOwnRun(
-  projectFolder: string,
-  workflowId: string,
-  lake: string,
-): Promise<() => Promise<void>> {
-  const file = path.join(notesFolder(projectFolder), `${encodeURIComponent(workflowId)}.json`);
-  await mkdir(path.dirname(file), { recursive: true });
-  await writeFile(file, toStored({ workflowId, lake, host: hostname(), pid: process.pid } satisfies Note));
-  return () => rm(file, { force: true });
+export async function noteOwnRun({ folder, lake }: Project, workflowId: string): Promise<void> {
+  await mkdir(notesFolder(folder), { recursive: true });
+  await writeFile(noteFile(folder, workflowId), toStored({ workflowId, lake, host: hostname(), pid: process.pid }));
 }
+
+export const forgetOwnRun = (projectFolder: string, workflowId: string): Promise<void> =>
+  rm(noteFile(projectFolder, workflowId), { force: true });
 
 export async function endOrphanedRuns(client: Client, project: Project): Promise<void> {
   const folder = notesFolder(project.folder);
@@ -42,25 +41,21 @@ export async function endOrphanedRuns(client: Client, project: Project): Promise
     const handle = client.workflow.getHandle(note.workflowId);
     try {
       const { raw } = await handle.describe();
-      // A watch names its batches' folders after its current run, and its larger batches are child workflows.
+      // Staging folders are named after run ids. A watch uses that of its current history, and those of its children.
       const { firstRunId, execution } = raw.workflowExecutionInfo ?? {};
       const keys = [firstRunId, execution?.runId, ...(raw.pendingChildren ?? []).map(({ runId }) => runId)];
-      await removeStaged(
-        project,
+      const stores = (await import('../../lake/host.ts')).storesOf(project.folder, project.settings);
+      // Staged files that cannot be removed now expire after `timeouts.staging`.
+      await removeStagingOf(
+        stores.open(),
         note.lake,
         keys.flatMap((key) => key || []),
-      );
+      ).catch(() => {});
+      stores.close();
       await handle.terminate('the command that ran it was killed');
     } catch (error) {
       if (!(error instanceof WorkflowNotFoundError)) throw error;
     }
     await rm(file, { force: true });
   }
-}
-
-/** What stays is left to `timeouts.staging`. */
-async function removeStaged({ folder, settings }: Project, lake: string, keys: string[]): Promise<void> {
-  const stores = (await import('../../lake/host.ts')).storesOf(folder, settings);
-  await removeStagingOf(stores.open(), lake, keys).catch(() => {});
-  stores.close();
 }

@@ -1,11 +1,4 @@
-import {
-  DefaultLogger,
-  type Logger,
-  makeTelemetryFilterString,
-  NativeConnection,
-  Runtime,
-  Worker,
-} from '@temporalio/worker';
+import { NativeConnection, Worker } from '@temporalio/worker';
 import { type Activities, createActivities } from '../../activities/index.ts';
 import { allDone } from '../../core/promises.ts';
 import type { Overrides } from '../../core/settings/overrides.ts';
@@ -14,22 +7,23 @@ import { Host } from '../../lake/host.ts';
 import { watchQueue } from '../../workflows/queues.ts';
 import { builtFile } from '../installation.ts';
 import { runDirectly } from '../local/run-directly.ts';
-import type { Server } from '../server/index.ts';
-import { unreachable } from './connect.ts';
+import type { Server } from '../server/find.ts';
+import { connectionError } from './connect.ts';
+import { installRuntime } from './runtime.ts';
 import { workerIdentity } from './task-queues.ts';
 
-export interface WorkerOptions {
+interface WorkerOptions {
   project: Project;
-  /** What `project` was loaded with. */
+  /** The overrides that `project` was loaded with. They are the user's own, so they may name any path. */
   overrides: Overrides;
   taskQueue: string;
-  /** A standing worker among others: large steps are split into shards. */
+  /** Other workers may share the queue, so large steps are split into shards. */
   inCluster?: boolean;
   /** Whether it serves watches too. Default: true. */
   watches?: boolean;
   /** How long running steps get to finish once the worker is told to stop. Default: none. */
   graceMs?: number;
-  /** Stands between Temporal and the activities, to watch or to disturb them. */
+  /** Wraps the activities, to log them or, in tests, to make them fail. */
   wrap?: (activities: Activities) => Activities;
 }
 
@@ -39,37 +33,9 @@ export interface RunningWorker {
   stop(): Promise<void>;
 }
 
-/** Sets up the SDK's one runtime of this process. A program that has its own keeps it. */
-export function installRuntime({ logger, metricsAddress }: { logger?: Logger; metricsAddress?: string } = {}): void {
-  try {
-    Runtime.install({
-      logger: logger ?? new DefaultLogger('ERROR', () => {}),
-      // Commands decide for themselves what a signal means.
-      shutdownSignals: [],
-      telemetryOptions: {
-        logging: {
-          filter: makeTelemetryFilterString({ core: logger ? 'WARN' : 'ERROR', other: 'ERROR' }),
-          forward: {},
-        },
-        ...(metricsAddress && { metrics: { prometheus: { bindAddress: metricsAddress } } }),
-      },
-    });
-  } catch (error) {
-    if ((error as Error).name !== 'IllegalStateError') throw error;
-  }
-}
-
-/** `server` may still be starting; whatever needs no server is done meanwhile. */
+/** Starts a worker in this process. `server` may still be starting, and the engine warms up meanwhile. */
 export async function startWorker(server: Server | Promise<Server>, options: WorkerOptions): Promise<RunningWorker> {
-  const {
-    project,
-    overrides,
-    taskQueue,
-    inCluster = false,
-    watches = true,
-    graceMs = 0,
-    wrap = (same) => same,
-  } = options;
+  const { project, overrides, taskQueue, inCluster = false, watches = true, graceMs = 0, wrap } = options;
   installRuntime();
   const host = new Host(project.folder, project.settings, { inCluster });
   let connection: NativeConnection | undefined;
@@ -80,12 +46,18 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
   try {
     const [found] = await Promise.all([server, host.warmUp()]);
     connection = await NativeConnection.connect(found.connectionOptions).catch((cause) => {
-      throw unreachable(found, cause);
+      throw connectionError(found, cause);
     });
     const webhook = process.env.CARTLAKE_WEBHOOK || project.settings.webhook;
-    const activities = wrap(
-      createActivities({ projectFolder: project.folder, overrides, host, inCluster, webhook, runHere: runDirectly }),
-    );
+    const plain = createActivities({
+      projectFolder: project.folder,
+      overrides,
+      host,
+      inCluster,
+      webhook,
+      runHere: runDirectly,
+    });
+    const activities = wrap?.(plain) ?? plain;
     const shared = { connection, namespace: found.namespace, identity: workerIdentity(project.lake), activities };
     const workers = [
       await Worker.create({
@@ -98,7 +70,7 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
         shutdownGraceTime: graceMs,
       }),
     ];
-    // A watch waits without end, so it gets no grace: the next worker takes it over.
+    // A watch's activity waits for changes without end, so it has a worker with no grace time. The next worker takes it over.
     if (watches)
       workers.push(
         await Worker.create({ ...shared, taskQueue: watchQueue(taskQueue), maxHeartbeatThrottleInterval: '2s' }),
@@ -109,7 +81,7 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
     const done = allDone(workers.map((worker) => worker.run().finally(shutDown)))
       .then(() => {})
       .finally(close);
-    // A failure reaches whoever waits for `done` or stops the worker.
+    // A failure is reported to whoever awaits `done` or `stop`, and must not be an unhandled rejection until then.
     done.catch(() => {});
     return {
       done,

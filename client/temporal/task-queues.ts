@@ -3,25 +3,23 @@ import { hostname } from 'node:os';
 import type { Client } from '@temporalio/client';
 import { isAlive } from '../../core/process.ts';
 
-/** An idle worker polls anew every minute. */
+/** An idle worker polls again every minute, so one that has been silent for longer is gone. */
 const SILENCE_MS = 70_000;
 const WORKFLOW_QUEUE = 1;
 
-export const markOf = (lake: string): string => createHash('sha256').update(lake).digest('hex').slice(0, 8);
+export const lakeHash = (lake: string): string => createHash('sha256').update(lake).digest('hex').slice(0, 8);
 
-/** Temporal's usual `pid@host`, and a mark of the lake that the worker serves. */
-export const workerIdentity = (lake: string): string => `${process.pid}@${hostname()}/${markOf(lake)}`;
+/** Temporal's usual `pid@host`, and the hash of the lake that the worker serves. */
+export const workerIdentity = (lake: string): string => `${process.pid}@${hostname()}/${lakeHash(lake)}`;
 
-/** A command that runs its own worker has a queue of its own, named after the project's. */
+/** A worker in a command's process has a task queue to itself, whose name starts with this. */
 export const commandQueuePrefix = (taskQueue: string): string => `${taskQueue}/command-`;
 
-export interface Presence {
-  workers: number;
-  /** Whether there are workers, and all of them serve this lake. Another project's would write to its own. */
-  servesLake: boolean;
-}
-
-export async function workersOn(client: Client, taskQueue: string, lake = ''): Promise<Presence> {
+/**
+ * Counts the live workers on a task queue. `servesLake` is true if there are some and all of them serve `lake`: another
+ * project's worker would write the run's tables to its own lake.
+ */
+export async function workersOn(client: Client, taskQueue: string, lake = '') {
   const { pollers } = await client.workflowService.describeTaskQueue({
     namespace: client.options.namespace,
     taskQueue: { name: taskQueue },
@@ -36,6 +34,6 @@ export async function workersOn(client: Client, taskQueue: string, lake = ''): P
   });
   return {
     workers: live.length,
-    servesLake: live.length > 0 && live.every(({ identity }) => identity?.endsWith(`/${markOf(lake)}`)),
+    servesLake: live.length > 0 && live.every(({ identity }) => identity?.endsWith(`/${lakeHash(lake)}`)),
   };
 }

@@ -3,52 +3,53 @@ import { rm } from 'node:fs/promises';
 import net from 'node:net';
 import { createInterface } from 'node:readline';
 import { Projects } from '../../project/cache.ts';
-import { assertRunnable } from '../local/lake.ts';
-import { relaySocket } from '../server/protocol.ts';
+import { assertRunnable } from '../local/check-run.ts';
+import { delegationSocket } from '../server/protocol.ts';
+import type { ProjectConnection } from '../temporal/connect.ts';
 import { followRun } from '../temporal/follow.ts';
-import { inFull } from '../temporal/full-result.ts';
 import { endOrphanedRuns } from '../temporal/orphans.ts';
-import type { Site } from '../temporal/runs/find.ts';
+import type { WorkflowRequest } from '../temporal/start-run.ts';
 import { startRun } from '../temporal/start-run.ts';
 import { workersOn } from '../temporal/task-queues.ts';
-import type { RelayReply, RelayRequest } from './delegate-run.ts';
+import type { DelegationReply } from './delegate-run.ts';
 
-/** Starts and follows the runs of the project's commands. Returns what hands them back to those commands. */
-export async function serveRelay(site: Site): Promise<() => void> {
-  const address = relaySocket(site.project.folder);
-  if (!address || !site.server.lease) return () => {};
+/** Listens for the runs that commands send with `delegateRun`. Returns a function that stops, and hands the runs back. */
+export async function acceptDelegatedRuns(connection: ProjectConnection): Promise<() => void> {
+  const address = delegationSocket(connection.project.folder);
+  if (!address || !connection.server.lease) return () => {};
   const sockets = new Set<net.Socket>();
-  const door = net.createServer((socket) => {
+  const listener = net.createServer((socket) => {
     sockets.add(socket);
     socket.on('error', () => {}).on('close', () => sockets.delete(socket));
-    // The command meets the same error, and reports it.
-    void relayRun(site, socket)
+    // After an error the command goes on by itself, meets the same error, and reports it.
+    void runDelegated(connection, socket)
       .catch(() => {})
       .finally(() => socket.end());
   });
-  // The file of a socket outlives a process that was killed.
+  // A process that was killed leaves its socket's file behind.
   await rm(address, { force: true });
-  // Without it, commands only start more slowly.
-  await once(door.listen(address), 'listening').catch(() => {});
+  // If this fails, commands run their workflows themselves, which is only slower.
+  await once(listener.listen(address), 'listening').catch(() => {});
   return () => {
-    door.close();
+    listener.close();
     for (const socket of sockets) socket.destroy();
   };
 }
 
-async function relayRun(site: Site, socket: net.Socket): Promise<void> {
-  const { client, server } = site;
+async function runDelegated(
+  { project: { folder }, client, server }: ProjectConnection,
+  socket: net.Socket,
+): Promise<void> {
   const [line] = await once(createInterface(socket), 'line');
-  const { workflow, input, overrides }: RelayRequest = JSON.parse(line);
-  const reply = (message: RelayReply) => void socket.write(`${JSON.stringify(message)}\n`);
-  const project = await new Projects(site.project.folder, {}).load(overrides);
-  assertRunnable(project, workflow, input);
+  const request: WorkflowRequest = JSON.parse(line);
+  const reply = (message: DelegationReply) => void socket.write(`${JSON.stringify(message)}\n`);
+  const project = await new Projects(folder, {}).load(request.overrides);
+  assertRunnable(project, request.workflow, request.input);
   const { taskQueue } = project.settings;
   if (!(await workersOn(client, taskQueue, project.lake)).servesLake || !socket.writable) return;
 
-  const { handle, started } = await startRun({ project, client, server }, { workflow, input, overrides, taskQueue });
-  reply({ started });
+  const connection = { project, client, server };
+  const handle = await startRun(connection, request, taskQueue, (started) => reply({ started }));
   void endOrphanedRuns(client, project).catch(() => {});
-  await followRun(client, handle, (progress) => reply({ progress }));
-  reply({ result: await inFull(project, handle.result()) });
+  reply({ result: await followRun(connection, handle, (progress) => reply({ progress })) });
 }

@@ -1,59 +1,54 @@
 import net from 'node:net';
 import { createInterface } from 'node:readline';
-import type { Overrides } from '../../core/settings/overrides.ts';
 import type { RunResult } from '../../runner/result.ts';
-import { relaySocket } from '../server/protocol.ts';
-import type { Progress } from '../temporal/follow.ts';
-import type { Started, Watchers } from '../temporal/watchers.ts';
+import { delegationSocket } from '../server/protocol.ts';
+import type { Progress, RunHooks, StartedRun } from '../temporal/follow.ts';
+import type { WorkflowRequest } from '../temporal/start-run.ts';
 
-// Loading the Temporal SDK and the project takes as long as a small run. So a command asks `dev`, which has both, to
-// start and follow its run. In any case but success the connection just ends, and the command takes over.
-
-export interface RelayRequest {
-  workflow: string;
-  input: object;
-  overrides: Overrides;
-}
-
-/** One line of JSON each. */
-export interface RelayReply {
-  started?: Started;
+/** `cartlake dev` sends these, one line of JSON each. If anything fails, it just closes the connection. */
+export interface DelegationReply {
+  started?: StartedRun;
   progress?: Progress;
   result?: RunResult;
 }
 
-/** `shown` counts the events of the run's history that were reported. */
-export type Relayed = Pick<RelayReply, 'started' | 'result'> & { shown: number };
+/** `eventsReported` counts the events of the run's history that `onProgress` has already been told of. */
+type Delegated = Omit<DelegationReply, 'progress'> & { eventsReported: number };
 
-/** How long a command that is cancelled waits to learn whether its run has started. */
-const PATIENCE_MS = 2000;
+/** How long a cancelled command waits to learn whether its run has started, and so has to be cancelled too. */
+const START_TIMEOUT_MS = 2000;
 
-export async function relay(folder: string, request: RelayRequest, watchers: Watchers): Promise<Relayed> {
-  const { signal, onStart, onProgress } = watchers;
-  const relayed: Relayed = { shown: 0 };
-  const address = relaySocket(folder);
-  if (!address || signal?.aborted) return relayed;
+/**
+ * Asks `cartlake dev` to start and follow a run. Without a `result`, the caller has to go on with `runWorkflow`.
+ * This second way to run spares the command loading the Temporal SDK and the project, which is half of a small run.
+ */
+export async function delegateRun(folder: string, request: WorkflowRequest, hooks: RunHooks): Promise<Delegated> {
+  const { signal, onStart, onProgress } = hooks;
+  const delegated: Delegated = { eventsReported: 0 };
+  const address = delegationSocket(folder);
+  if (!address || signal?.aborted) return delegated;
   const socket = net.connect(address);
   const replies = createInterface(socket);
-  const leave = () => (relayed.started ? replies.close() : setTimeout(() => replies.close(), PATIENCE_MS).unref());
+  const leave = () =>
+    delegated.started ? replies.close() : setTimeout(() => replies.close(), START_TIMEOUT_MS).unref();
   signal?.addEventListener('abort', leave);
   socket.write(`${JSON.stringify(request)}\n`);
   try {
     for await (const line of replies) {
-      const { started, progress, result }: RelayReply = JSON.parse(line);
+      const { started, progress, result }: DelegationReply = JSON.parse(line);
       if (started) {
-        relayed.started = started;
+        delegated.started = started;
         onStart?.(started);
       }
       if (progress) onProgress?.(progress);
-      if (progress && progress.state !== 'retrying') relayed.shown++;
-      if (result || signal?.aborted) return { ...relayed, result };
+      if (progress && progress.state !== 'retrying') delegated.eventsReported++;
+      if (result || signal?.aborted) return { ...delegated, result };
     }
   } catch {
-    // No `dev` is up, or it was killed.
+    // No `cartlake dev` is up, or it was killed.
   } finally {
     signal?.removeEventListener('abort', leave);
     socket.on('error', () => {}).destroy();
   }
-  return relayed;
+  return delegated;
 }

@@ -1,28 +1,27 @@
-import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
-import { messageOf, UsageError } from '../../core/errors.ts';
 import type { Overrides } from '../../core/settings/overrides.ts';
 import { DAY, SECOND } from '../../core/units.ts';
 import { loadProject } from '../../project/load.ts';
 import { catchUp } from '../schedules/catch-up.ts';
 import { applyDeclared, declaredSchedules } from '../schedules/declared.ts';
-import { findServer, type Server } from '../server/index.ts';
+import { findServer, type Server } from '../server/find.ts';
 import type { LeaseOptions } from '../server/lease.ts';
+import { whenAborted } from '../signals.ts';
+import type { ProjectConnection } from '../temporal/connect.ts';
 import { connect, explainedRefusal, isDenied } from '../temporal/connect.ts';
 import { endOrphanedRuns } from '../temporal/orphans.ts';
-import type { Site } from '../temporal/runs/find.ts';
-import { installRuntime, startWorker } from '../temporal/start-worker.ts';
+import { installRuntime, type Log } from '../temporal/runtime.ts';
+import { startWorker } from '../temporal/start-worker.ts';
 import { workersOn } from '../temporal/task-queues.ts';
-import { serveRelay } from './accept-runs.ts';
-import { type Log, sdkLogger } from './log.ts';
-import { loggingRuns } from './log-runs.ts';
+import { acceptDelegatedRuns } from './accept-runs.ts';
+import { logRuns } from './log-runs.ts';
 
-/** After the grace, for steps to notice that they were stopped, and for the server to be told. */
-const LEAVE_MS = 5 * SECOND;
+/** After the grace time, how long steps get to notice that they were stopped, and the worker to tell the server. */
+const SHUTDOWN_MS = 5 * SECOND;
 const RETENTION_SECONDS = (30 * DAY) / SECOND;
 
-export interface ServeOptions extends Pick<LeaseOptions, 'ports'> {
+interface ServeOptions extends Pick<LeaseOptions, 'ports'> {
   overrides: Overrides;
   log: Log;
   /** Stops the worker. */
@@ -32,21 +31,21 @@ export interface ServeOptions extends Pick<LeaseOptions, 'ports'> {
   /** How long a server may take to come up. */
   waitMs?: number;
   metricsAddress?: string;
-  onReady(site: Site): void;
+  onReady(connection: ProjectConnection): void;
 }
 
-/** Serves the task queue of the project in `folder`, with its declared schedules, until told to stop. */
+/** Runs a standing worker for the project in `folder`, with its declared schedules, until `signal` aborts. */
 export async function serve(folder: string, options: ServeOptions): Promise<void> {
   const { overrides, log, signal, ports, inCluster, graceMs = 0 } = options;
-  const stopped = signal.aborted ? Promise.resolve() : once(signal, 'abort');
+  const stopped = whenAborted(signal);
   const project = await loadProject(folder, overrides);
   const declared = await declaredSchedules(project, overrides);
   const { taskQueue } = project.settings;
-  startRuntime(options);
+  installRuntime(options);
   const server = await findServer(folder, { ports, say: (message) => log('info', message) });
   let client: Client | undefined;
   try {
-    client = await Promise.race([reach(server, taskQueue, options), stopped.then(() => undefined)]);
+    client = await Promise.race([connectWhenReady(server, taskQueue, options), stopped.then(() => undefined)]);
     if (!client) return;
     const others = await workersOn(client, taskQueue, project.lake);
     if (others.workers > 0 && !others.servesLake)
@@ -59,18 +58,16 @@ export async function serve(folder: string, options: ServeOptions): Promise<void
     await applyDeclared(client, server, project, declared, log);
     await catchUp(client, project, log);
 
-    const wrap = loggingRuns(client, log);
+    const wrap = logRuns(client, log);
     const worker = await startWorker(server, { project, overrides, taskQueue, inCluster, graceMs, wrap });
-    const closeRelay = await serveRelay({ project, client, server });
+    const stopAccepting = await acceptDelegatedRuns({ project, client, server });
     options.onReady({ project, client, server });
     const lost = server.lease?.lost;
-    await Promise.race([stopped, worker.done, ...(lost ? [lost.aborted || once(lost, 'abort')] : [])]).finally(
-      closeRelay,
-    );
-    // Without its server a worker cannot take leave, and would try for minutes.
+    await Promise.race([stopped, worker.done, ...(lost ? [whenAborted(lost)] : [])]).finally(stopAccepting);
+    // A worker tells the server that it stops, and would try for minutes if the server is gone.
     lost?.throwIfAborted();
     log('info', graceMs > 0 ? `Stopping; steps in progress get ${graceMs / SECOND} s to finish` : 'Stopping');
-    const isLate = await Promise.race([worker.stop(), sleep(graceMs + LEAVE_MS, true, { ref: false })]);
+    const isLate = await Promise.race([worker.stop(), sleep(graceMs + SHUTDOWN_MS, true, { ref: false })]);
     if (isLate) log('warn', 'Stopped without taking leave of Temporal; unfinished steps go to the next worker.');
     else log('info', 'Stopped');
   } catch (error) {
@@ -81,21 +78,12 @@ export async function serve(folder: string, options: ServeOptions): Promise<void
   }
 }
 
-function startRuntime({ log, metricsAddress }: ServeOptions): void {
-  try {
-    installRuntime({ logger: sdkLogger(log), metricsAddress });
-  } catch (cause) {
-    if (!metricsAddress) throw cause;
-    throw new UsageError(
-      `Metrics cannot be served on ${metricsAddress}: ${messageOf(cause).split('\n')[0]}.`,
-      'Give --metrics a free port on an address of this machine.',
-      { cause },
-    );
-  }
-}
-
-/** A server that starts together with its workers answers late, and knows its namespace later still. */
-async function reach(server: Server, taskQueue: string, { waitMs = 0, log, signal }: ServeOptions): Promise<Client> {
+/** Connects, and tries again for `waitMs`: a server that starts together with its workers may not be ready yet. */
+async function connectWhenReady(
+  server: Server,
+  taskQueue: string,
+  { waitMs = 0, log, signal }: ServeOptions,
+): Promise<Client> {
   const deadline = Date.now() + waitMs;
   for (let tries = 1; ; tries++) {
     let client: Client | undefined;

@@ -5,7 +5,7 @@ import { serve } from '../support/temporal.ts';
 
 /** Follows a medallion, while the server refuses the requests for progress that `isRefused` picks by number. */
 async function followedSteps(isRefused) {
-  const { client, start } = await serve(smallShop());
+  const { project, client, start } = await serve(smallShop());
   const service = client.workflowService;
   const getHistory = service.getWorkflowExecutionHistory.bind(service);
   let requests = 0;
@@ -17,8 +17,12 @@ async function followedSteps(isRefused) {
 
   const handle = await start('medallion');
   const steps = [];
-  await followRun(client, handle, ({ step, state }) => state === 'done' && steps.push(step));
-  expect(await handle.result()).toMatchObject({ status: 'completed' });
+  const result = await followRun(
+    { client, project },
+    handle,
+    ({ step, state }) => state === 'done' && steps.push(step),
+  );
+  expect(result).toMatchObject({ status: 'completed' });
   return steps.sort();
 }
 

@@ -49,7 +49,7 @@ test('it shows one finished run, follows the next, and forgets who was erased', 
   // This run changes order_lines, and then fails.
   shop.write('orders/2.csv', lines(HEADER, '007,Tea,2025-03-12,16,=1+1,Zürich'));
   shop.write('models/broken.sql', "SELECT error('no') AS a FROM order_lines");
-  await expect(shop.run('broken')).rejects.toThrow();
+  await expect(shop.run('broken')).rejects.toThrow(/broken.*: no\b/s);
   expect(await shop.values('SELECT sum(amount) FROM order_lines')).toEqual([31]);
   expect([await net(), await body('state')]).toEqual(['15.00', states.at(-1)]);
 

@@ -2,7 +2,7 @@ import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
 import { parseHTML } from 'linkedom';
 import { onTestFinished } from 'vitest';
-import { serveDashboard } from '../../report/dashboard/server/server.ts';
+import { serveDashboard } from '../../report/dashboard/server/index.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
 import { fetchWithToken } from '../support/dashboard.ts';
 

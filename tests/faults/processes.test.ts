@@ -4,12 +4,11 @@ import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { leaseServer } from '../../client/server/lease.ts';
-import { withClient } from '../../client/temporal/connect.ts';
 import { serve, sharedClient } from '../support/temporal.ts';
 import { ENDLESS, HOLD } from './files.ts';
 import { aroundSteps, cleanTables, faultShop, stagedRuns, tablesOf, until } from './support.ts';
 
-/** The ids of the processes that name a shop's folder: its keeper and its embedded server. */
+/** The ids of the processes that name a shop's folder: its supervisor and its embedded server. */
 const processesOf = ({ folder }) =>
   execFileSync('ps', ['-A', '-ww', '-o', 'pid=,command='], { encoding: 'utf8' })
     .split('\n')
@@ -42,7 +41,7 @@ test("a killed worker's step goes to the next worker, and finished steps are not
   expect(await tablesOf(shop)).toEqual(expected);
 });
 
-test('after kill -9 of a command, its keeper and its server, the same command finishes and leaves nothing', async () => {
+test('after kill -9 of a command, its supervisor and its server, the same command finishes and leaves nothing', async () => {
   const [expected] = await cleanTables();
   const shop = hangingShop();
   const { child, ended } = shop.start(['run', 'medallion'], { embedded: true, env: shop.env });
@@ -59,7 +58,7 @@ test('after kill -9 of a command, its keeper and its server, the same command fi
   expect([stagedRuns(shop), leftIn('tmp'), leftIn('running')]).toEqual([[], [], []]);
 });
 
-test('a command whose keeper is killed in a long query ends and says so, and the next one stops the server that was left', async () => {
+test('a command whose supervisor is killed in a long query ends and says so, and the next one stops the server that was left', async () => {
   const shop = faultShop({ pipelines: ['endless.ts'], params: { started: 'started' } });
   shop.write('endless.ts', ENDLESS);
   onTestFinished(() => {
@@ -68,11 +67,14 @@ test('a command whose keeper is killed in a long query ends and says so, and the
   const { ended } = shop.start(['run', 'endless'], { embedded: true });
   await until(() => existsSync(path.join(shop.folder, 'started')));
   const server = Number(readFileSync(path.join(shop.folder, '.cartlake', 'temporal.pid'), 'utf8'));
-  const [keeper] = processesOf(shop).filter((pid) => pid !== server);
-  process.kill(keeper, 'SIGKILL');
+  const [supervisor] = processesOf(shop).filter((pid) => pid !== server);
+  process.kill(supervisor, 'SIGKILL');
   expect(await ended).toMatchObject({ code: 1, stderr: expect.stringContaining('Temporal server has stopped') });
 
-  await withClient(shop.folder, async () => expect(processesOf(shop)).not.toContain(server));
+  const lease = await leaseServer(shop.folder);
+  const left = processesOf(shop);
+  await lease.release();
+  expect(left).not.toContain(server);
   await until(() => processesOf(shop).length === 0);
 });
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { relay } from '../../client/worker/delegate-run.ts';
+import { delegateRun } from '../../client/worker/delegate-run.ts';
 import { BUYER, printed, smallShop } from './support.ts';
 
 async function withDev() {
@@ -12,11 +12,11 @@ async function withDev() {
 
 test('dev starts and follows a run, and leaves to the command what it must not or cannot do', async () => {
   const { shop, start } = await withDev();
-  const ask = (workflow, overrides = {}) => relay(shop.folder, { workflow, input: {}, overrides }, {});
-  const { result, shown } = await ask('firstWorkFlow');
+  const ask = (workflow, overrides = {}) => delegateRun(shop.folder, { workflow, input: {}, overrides }, {});
+  const { result, eventsReported } = await ask('firstWorkFlow');
   expect(result.tables.airpodsAfterIphone.firstRows).toEqual([BUYER]);
-  expect(shown).toBeGreaterThan(5);
-  expect(await ask('firstWorkFlow', { lake: '../elsewhere' })).toEqual({ shown: 0 });
+  expect(eventsReported).toBeGreaterThan(5);
+  expect(await ask('firstWorkFlow', { lake: '../elsewhere' })).toEqual({ eventsReported: 0 });
 
   const misspelt = await start('run', 'firstWorkFlo').ended;
   expect([misspelt.code, misspelt.stderr]).toEqual([2, expect.stringContaining('firstWorkFlow')]);

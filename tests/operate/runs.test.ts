@@ -8,23 +8,27 @@ import { loadProject } from '../../project/load.ts';
 import { serve, sharedClient, sharedServer } from '../support/temporal.ts';
 import { printed, smallShop, until } from './support.ts';
 
-const siteOf = async (shop, client) => ({ project: await loadProject(shop.folder), client, server: sharedServer() });
+const connectionOf = async (shop, client) => ({
+  project: await loadProject(shop.folder),
+  client,
+  server: sharedServer(),
+});
 
 test("runs lists a project's runs with why one failed, and shows one in detail", async () => {
   const shop = smallShop({ taskQueue: `it's ${Math.random()}` });
-  const site = await siteOf(shop, await sharedClient());
-  const { run } = await serve({ ...shop, taskQueue: site.project.settings.taskQueue });
+  const connection = await connectionOf(shop, await sharedClient());
+  const { run } = await serve({ ...shop, taskQueue: connection.project.settings.taskQueue });
   const { workflowId } = await run('firstWorkFlow', { apple: { match: 'eventually' } });
   shop.write('transactions.csv', 'customer_id,colour,transaction_date\n7,red,2022-01-31\n');
-  await expect(run('secondWorkFlow')).rejects.toThrow();
-  await until(async () => (await recentRuns(site, { limit: 9 })).length === 2);
+  await expect(run('secondWorkFlow')).rejects.toThrow('has no column product_name');
+  await until(async () => (await recentRuns(connection, { limit: 9 })).length === 2);
 
   expect((await shop.cli('runs')).stdout).toMatch(
     /secondWorkFlow +failed.*\n +.*product_name.*\n.*firstWorkFlow +completed/,
   );
-  const [failed, ...rest] = await recentRuns(site, { limit: 9, status: 'Failed' });
+  const [failed, ...rest] = await recentRuns(connection, { limit: 9, status: 'Failed' });
   expect(rest).toEqual([]);
-  const { steps } = await detailOf(site.client, await requireRun(site, failed.workflowId));
+  const { steps } = await detailOf(connection.client, await requireRun(connection, failed.workflowId));
   expect(steps.filter(({ state }) => state !== 'done')).toMatchObject([
     { step: 'extract transactions', state: 'failed', tries: 1, error: expect.stringContaining('product_name') },
   ]);
@@ -38,30 +42,32 @@ test("runs lists a project's runs with why one failed, and shows one in detail",
     ),
     result: { tables: { airpodsAfterIphone: { rows: 1 } } },
   });
-  await expect(requireRun(await siteOf(smallShop(), site.client), workflowId)).rejects.toThrow('has no run');
+  await expect(requireRun(await connectionOf(smallShop(), connection.client), workflowId)).rejects.toThrow(
+    'has no run',
+  );
 });
 
 test('cancel stops the only run in progress, and nothing is published', async () => {
   const shop = smallShop({ gated: true });
   const { client, start } = await serve(shop);
-  const site = await siteOf(shop, client);
+  const connection = await connectionOf(shop, client);
   const { workflowId } = await start('gated');
   await shop.gate.reached();
-  await until(async () => (await recentRuns(site, { limit: 1 })).length === 1);
+  await until(async () => (await recentRuns(connection, { limit: 1 })).length === 1);
   expect(await shop.cli('cancel')).toMatchObject({ code: 0, stdout: `${workflowId} was cancelled.\n` });
   await expect(shop.query('FROM passed')).rejects.toThrow('passed');
-  await expect(cancelRun(site, workflowId)).rejects.toThrow('already ended (cancelled)');
-  await expect(cancelRun(site, undefined)).rejects.toThrow('No run is in progress');
+  await expect(cancelRun(connection, workflowId)).rejects.toThrow('already ended (cancelled)');
+  await expect(cancelRun(connection, undefined)).rejects.toThrow('No run is in progress');
 });
 
 test('cancel does not guess between runs, and ends one that has no worker', async () => {
   const [shop, client] = [smallShop(), await sharedClient()];
-  const site = await siteOf(shop, client);
+  const connection = await connectionOf(shop, client);
   const ids = ['a', 'b'].map((name) => `${shop.taskQueue}-${name}`);
   for (const workflowId of ids) await client.workflow.start('all', { workflowId, taskQueue: shop.taskQueue });
-  await until(async () => (await recentRuns(site, { limit: 9 })).length === 2);
-  await expect(cancelRun(site, undefined)).rejects.toThrow('Several runs');
-  expect(await cancelRun(site, ids[0])).toMatchObject({
+  await until(async () => (await recentRuns(connection, { limit: 9 })).length === 2);
+  await expect(cancelRun(connection, undefined)).rejects.toThrow('Several runs');
+  expect(await cancelRun(connection, ids[0])).toMatchObject({
     status: 'terminated',
     error: expect.stringContaining('no worker'),
   });

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { catchUp } from '../../client/schedules/catch-up.ts';
 import { applyDeclared, declaredSchedules } from '../../client/schedules/declared.ts';
 import { checkedDefinition, findSchedule, scheduleId } from '../../client/schedules/definition.ts';
-import { backfill, createSchedule, scheduleStatuses } from '../../client/schedules/manage.ts';
+import { backfillSchedule, createSchedule, scheduleStatuses } from '../../client/schedules/manage.ts';
 import { leaseServer } from '../../client/server/lease.ts';
 import { connect } from '../../client/temporal/connect.ts';
 import { loadProject } from '../../project/load.ts';
@@ -174,16 +174,16 @@ test('a backfill runs once for each time, both ends included', async () => {
   const shop = smallShop();
   const { client } = await serve(shop);
   const { handle, status } = await create(client, shop, 'firstWorkFlow', { cron: RARELY, timeZone: 'Asia/Tokyo' });
-  expect(await backfill(client, handle.scheduleId, new Date('2020-02-28T18:00Z'), new Date('2024-02-28T18:00Z'))).toBe(
-    2,
-  );
+  expect(
+    await backfillSchedule(client, handle.scheduleId, new Date('2020-02-28T18:00Z'), new Date('2024-02-28T18:00Z')),
+  ).toBe(2);
   await until(async () => (await status()).last.filter((run) => run.status === 'completed').length === 2);
   expect((await status()).last.map(({ workflowId }) => workflowId.slice(-20))).toEqual([
     '2024-02-28T18:00:00Z',
     '2020-02-28T18:00:00Z',
   ]);
   const often = await create(client, shop, 'insights', { every: '1 day' });
-  await expect(backfill(client, often.handle.scheduleId, new Date('2020-01-01'), new Date())).rejects.toThrow(
+  await expect(backfillSchedule(client, often.handle.scheduleId, new Date('2020-01-01'), new Date())).rejects.toThrow(
     'more than 500 runs',
   );
 });

@@ -5,6 +5,7 @@ import http2 from 'node:http2';
 import net from 'node:net';
 import path from 'node:path';
 import { json } from 'node:stream/consumers';
+import { WorkflowFailedError } from '@temporalio/client';
 import { expect, inject, onTestFinished, test } from 'vitest';
 import { notify } from '../../activities/webhook.ts';
 import { connect, isDenied } from '../../client/temporal/connect.ts';
@@ -152,7 +153,7 @@ test('a failed run is posted until it is taken, and the URL stays out of the his
   expect(calls).toEqual([]);
 
   const handle = await start('medalion');
-  await expect(handle.result()).rejects.toThrow();
+  await expect(handle.result()).rejects.toThrow(WorkflowFailedError);
   const error = expect.stringContaining('not implemented for medalion');
   const body = { status: 'failed', workflow: 'medalion', workflowId: handle.workflowId, error, text: error };
   expect(calls).toEqual(Array(2).fill({ url: '/secret-token', authorization: basic('shop:p@ss'), body }));

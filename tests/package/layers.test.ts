@@ -46,3 +46,14 @@ test('so do an import from above, Temporal in a lower layer, and side effects in
     ],
   });
 });
+
+test("imports run one way among the client's folders too", () => {
+  const files = {
+    'client/cli/a.ts': "import { b } from '../temporal/b.ts';\nimport { c } from '../format.ts';",
+    'client/temporal/b.ts': "import { print } from '../cli/output.ts';",
+  };
+  expect(check(files)).toEqual({
+    status: 1,
+    faults: ['client/temporal/b.ts imports ../cli/output.ts, which is not below it.'],
+  });
+});

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { inject, onTestFinished } from 'vitest';
 import { connect } from '../../client/temporal/connect.ts';
 import { runError } from '../../client/temporal/follow.ts';
-import { withRows } from '../../client/temporal/full-result.ts';
+import { fullResult } from '../../client/temporal/full-result.ts';
 import { startWorker } from '../../client/temporal/start-worker.ts';
 import { loadProject } from '../../project/load.ts';
 
@@ -38,6 +38,9 @@ export async function serve(shop, options = {}) {
     });
   /** The run's result; a failure is thrown as the command line would report it. */
   const run = async (workflow, input) =>
-    withRows(project, await (await start(workflow, input)).result().catch((error) => Promise.reject(runError(error))));
-  return { client, worker, start, run };
+    fullResult(
+      project,
+      await (await start(workflow, input)).result().catch((error) => Promise.reject(runError(error))),
+    );
+  return { project, client, worker, start, run };
 }

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { Worker } from '@temporalio/worker';
 import { expect, test } from 'vitest';
 import { builtFile } from '../../client/installation.ts';
-import { installRuntime } from '../../client/temporal/start-worker.ts';
+import { installRuntime } from '../../client/temporal/runtime.ts';
 
 const FOLDER = path.join(import.meta.dirname, 'histories');
 const historyIn = (name) => JSON.parse(readFileSync(path.join(FOLDER, name), 'utf8'));

@@ -1,46 +1,18 @@
-import { type Command, InvalidArgumentError } from 'commander';
 import { plural } from '../../../core/text.ts';
-import { DAY, durationMs, isDay, isDuration } from '../../../core/units.ts';
-import type { Backtest, ForecastScore } from '../../../project/backtest.ts';
+import { type Backtest, type ForecastScore, backtest as runBacktest } from '../../../project/backtest.ts';
 import { print, printJson, warn } from '../terminal/output.ts';
-import { defineCommand, inLake } from './shared.ts';
+import { printSection } from '../terminal/table.ts';
+import { type Flags, withProjectLake } from './open-project.ts';
 
-function day(text: string): string {
-  if (!isDay(text)) throw new InvalidArgumentError('Give a day such as 2025-03-31.');
-  return text;
-}
+export const backtest = (flags: Flags & { cutoff?: string; period?: number }) =>
+  withProjectLake(flags, async (context) => {
+    const result = await runBacktest(context, { cutoff: flags.cutoff, days: flags.period });
+    if (flags.json) printJson(result);
+    else printBacktest(result);
+    for (const warning of result.warnings) warn(warning);
+  });
 
-function wholeDays(text: string): number {
-  const days = isDuration(text) ? durationMs(text) / DAY : 0;
-  if (!Number.isInteger(days) || days < 1) throw new InvalidArgumentError('Give whole days, such as "70 days".');
-  return days;
-}
-
-export function backtestCommand(program: Command): void {
-  defineCommand(program, 'backtest', 'score the forecasts and recommendations on past orders; writes nothing', [
-    'backtest',
-    'backtest --cutoff 2025-03-31 --period "90 days" --json',
-  ])
-    .option('--cutoff <day>', 'fit on the purchases up to this day; default: a period before the latest', day)
-    .option(
-      '--period <duration>',
-      'score on this long after it; default: all after --cutoff, or else 70 days and at most a quarter of the data',
-      wholeDays,
-    )
-    .option('--json', 'print one JSON object')
-    .action((options: { cutoff?: string; period?: number; json?: boolean; set?: string[] }) =>
-      inLake(options, async (context) => {
-        const { backtest } = await import('../../../project/backtest.ts');
-        const result = await backtest(context, { cutoff: options.cutoff, days: options.period });
-        if (options.json) printJson(result);
-        else await printBacktest(result);
-        for (const warning of result.warnings) warn(warning);
-      }),
-    );
-}
-
-async function printBacktest({ cutoff, until, days, customers, currency, ...scores }: Backtest): Promise<void> {
-  const { section } = await import('../terminal/section.ts');
+function printBacktest({ cutoff, until, days, customers, currency, ...scores }: Backtest): void {
   const rowsOf = (forecasts: ForecastScore[]) =>
     forecasts.map(({ method, forecast, actual, meanAbsoluteError, rootMeanSquareError }) => ({
       method,
@@ -52,10 +24,10 @@ async function printBacktest({ cutoff, until, days, customers, currency, ...scor
     }));
   print(`Fitted on the purchases of ${plural(customers, 'customer')} up to ${cutoff}.`);
   print(`Scored on their next ${plural(days, 'day')}, to ${until}.`);
-  if (scores.orders.length > 0) section('Orders, counting one a day', rowsOf(scores.orders));
+  if (scores.orders.length > 0) printSection('Orders, counting one a day', rowsOf(scores.orders));
   if (scores.value.length > 0)
-    section('Value', rowsOf(scores.value), { columns: ['forecast', 'actual', 'MAE', 'RMSE'], currency });
-  section(
+    printSection('Value', rowsOf(scores.value), { columns: ['forecast', 'actual', 'MAE', 'RMSE'], currency });
+  printSection(
     'Ten offers for each customer',
     scores.recommendations.map(({ method, hits, customersWithAHit }) => ({
       method,

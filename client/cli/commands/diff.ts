@@ -1,31 +1,19 @@
-import type { Command } from 'commander';
 import { grouped, plural, printable, shortName } from '../../../core/text.ts';
-import type { Diff } from '../../../project/diff/index.ts';
+import { sqlType } from '../../../engine/schema.ts';
+import { type Diff, diffTable } from '../../../project/diff/index.ts';
 import { print, printJson, warn } from '../terminal/output.ts';
-import { defineCommand, inLake } from './shared.ts';
+import { renderTable } from '../terminal/table.ts';
+import { type Flags, withProjectLake } from './open-project.ts';
 
-export function diffCommand(program: Command): void {
-  defineCommand(program, 'diff', "compare a table with what today's logic would make of it; writes nothing", [
-    'diff monthly_sales',
-    'diff airpodsAfterIphone --set apple.match=eventually --json',
-  ])
-    .argument('<table>', 'a model, or any table that a run makes')
-    .option('--json', 'print { "added", "removed" }')
-    .action((name: string, options: { json?: boolean; set?: string[] }) =>
-      inLake(options, async (context) => {
-        const diff = await (await import('../../../project/diff/index.ts')).diffTable(context, name);
-        for (const warning of diff.warnings) warn(warning);
-        const { added, removed } = diff.comparison;
-        return options.json ? printJson({ added, removed }) : printDiff(diff);
-      }),
-    );
-}
+export const diff = (name: string, flags: Flags) =>
+  withProjectLake(flags, async (context) => {
+    const diff = await diffTable(context, name);
+    for (const warning of diff.warnings) warn(warning);
+    const { added, removed } = diff.comparison;
+    return flags.json ? printJson({ added, removed }) : printDiff(diff);
+  });
 
 async function printDiff({ table, version, isEphemeral, comparison, keys, needsFullRefresh }: Diff): Promise<void> {
-  const [{ sqlType }, { renderTable }] = await Promise.all([
-    import('../../../engine/schema.ts'),
-    import('../terminal/table.ts'),
-  ]);
   const say = (text: string) => print(printable(text));
   const { added, removed, columns } = comparison;
   const name = shortName(table);
@@ -49,12 +37,8 @@ async function printDiff({ table, version, isEphemeral, comparison, keys, needsF
     const counts = Object.entries(changedBy).map(([column, count]) => `${column} (${grouped(count)})`);
     say(`Matched by ${key.join(', ')}, ${plural(changed, 'row')} changed in: ${counts.join(', ')}.`);
   }
-  print(
-    `\n${renderTable(
-      ['', ...shown],
-      rows.map((row) => [row.added ? '+' : '-', ...row.values]),
-    )}`,
-  );
+  const cells = rows.map((row) => [row.added ? '+' : '-', ...row.values]);
+  print(`\n${renderTable(['', ...shown], cells)}`);
   if (rows.length < added + removed) print(`… and ${grouped(added + removed - rows.length)} more`);
   if (needsFullRefresh && version !== undefined)
     say(`${name} is incremental, so a run redoes its earlier rows only with --full-refresh.`);

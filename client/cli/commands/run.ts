@@ -1,68 +1,58 @@
-import { type Command, Option } from 'commander';
 import { UsageError } from '../../../core/errors.ts';
-import { run } from '../../library/index.ts';
-import { canAsk, confirm } from '../terminal/confirm.ts';
+import type { ImportOptions } from '../../../runner/request.ts';
+import type { RunResult } from '../../../runner/result.ts';
+import * as library from '../../library/index.ts';
+import type { RunnerOptions } from '../../library/run-on-server.ts';
+import { relativeToProject } from '../../local/project-folder.ts';
+import { abortOnInterrupt, CANCELLING, canAsk, confirm } from '../terminal/input.ts';
 import { notice, print, warn } from '../terminal/output.ts';
-import { showRun } from '../terminal/run.ts';
-import { writeReport } from './report.ts';
-import { collect, defineCommand, inLake, interruption, projectOf, withResultOptions } from './shared.ts';
+import { showRun } from '../terminal/show-run.ts';
+import { type Flags, projectOf, withProjectLake } from './open-project.ts';
 
-interface Options {
-  json?: boolean;
+export interface RunFlags extends Flags {
   verbose?: boolean;
-  set?: string[];
-  select?: string[];
-  fullRefresh?: boolean;
   dryRun?: boolean;
-  watch?: boolean;
-  report?: boolean;
   yes?: boolean;
 }
 
-export function runCommand(program: Command): void {
-  const command = defineCommand(program, 'run', 'run a workflow', [
-    'run all --report',
-    'run firstWorkFlow --set apple.match=eventually --set "apple.within=14 days"',
-    'run medallion --select silver_sessionized_activity+ --full-refresh',
-    'run medallion --watch',
-  ]);
-  withResultOptions(command)
-    .argument(
-      '<name>',
-      'shop, firstWorkFlow, secondWorkFlow, medallion, insights, all, a table, or a pipeline of your own',
-    )
-    .option('--select <table>', 'only this table; +table adds its inputs, table+ what is made from it', collect)
-    .option('--full-refresh', 'rebuild incremental tables from their inputs, as new versions')
-    .option('--yes', 'do not ask before a full refresh drops rows')
-    .option('--dry-run', 'say what is new and what would run, and write nothing')
-    .addOption(
-      new Option('--watch', 'run again whenever a source changes, until stopped').conflicts(['dryRun', 'fullRefresh']),
-    )
-    .addOption(new Option('--report', 'write report.html after a successful run').conflicts(['dryRun', 'watch']))
-    .action(async (name: string, options: Options) => {
-      if (name === 'import')
-        throw new UsageError('An import needs a path and a table.', 'Use "cartlake import PATH TABLE".');
-      const { json, verbose, fullRefresh, dryRun } = options;
-      const select = options.select?.flatMap((selector) => selector.split(','));
-      const project = { ...(await projectOf(options)), onNotice: notice };
-      const signal = interruption();
-      if (options.watch)
-        return (await import('../terminal/watch.ts')).watch(name, { ...project, select, json, verbose, signal });
-      if (fullRefresh && !dryRun) await warnOfDroppedRows(name, select ?? [], options);
-      await showRun((watchers) => run(name, { ...project, select, fullRefresh, dryRun, ...watchers }), {
-        json,
-        verbose,
-        signal,
-      });
-      // Standard output stays one JSON object.
-      if (options.report) await writeReport({ set: options.set }, json ? notice : print);
-    });
+/** Shows the run that `start` makes, given the library's options for the command's project. Ctrl-C cancels it. */
+export async function runAndShow(
+  { set, json, verbose, dryRun }: RunFlags,
+  start: (options: RunnerOptions & { project: string; dryRun?: boolean }) => Promise<RunResult>,
+  signal = abortOnInterrupt(CANCELLING),
+): Promise<void> {
+  const project = await projectOf({ set });
+  await showRun((hooks) => start({ ...project, ...hooks, dryRun, onNotice: notice }), { json, verbose, signal });
 }
 
-/** At a terminal it also asks. */
-async function warnOfDroppedRows(workflow: string, select: string[], options: Options): Promise<void> {
-  const { refreshWarnings } = await import('../../../runner/corrections/refresh.ts');
-  const warnings = await inLake(options, (context) => refreshWarnings(context, workflow, select));
-  for (const warning of warnings) warn(warning);
-  if (warnings.length > 0 && !options.yes && canAsk()) await confirm('Go on?');
+export async function run(
+  name: string,
+  flags: RunFlags & { select?: string[]; fullRefresh?: boolean; watch?: boolean; report?: boolean },
+): Promise<void> {
+  if (name === 'import')
+    throw new UsageError('An import needs a path and a table.', 'Use "cartlake import PATH TABLE".');
+  const { select = [], fullRefresh } = flags;
+  const signal = abortOnInterrupt(CANCELLING);
+  if (flags.watch) return (await import('./watch.ts')).watch(name, select, flags, signal);
+  if (fullRefresh && !flags.dryRun) await confirmDroppedRows(name, select, flags);
+  await runAndShow(flags, (options) => library.run(name, { ...options, select, fullRefresh }), signal);
+  // With --json, standard output must hold nothing but the result.
+  if (flags.report) await (await import('./report.ts')).writeReport(flags, flags.json ? notice : print);
 }
+
+/** Warns of the rows that a full refresh would drop, and at a terminal asks whether to go on. */
+async function confirmDroppedRows(workflow: string, select: string[], flags: RunFlags): Promise<void> {
+  const { refreshWarnings } = await import('../../../runner/corrections/refresh.ts');
+  const warnings = await withProjectLake(flags, (context) => refreshWarnings(context, workflow, select));
+  for (const warning of warnings) warn(warning);
+  if (warnings.length > 0 && !flags.yes && canAsk()) await confirm('Go on?');
+}
+
+export const importTable = (
+  path: string,
+  table: string,
+  flags: RunFlags & Pick<ImportOptions, 'mode' | 'partitionBy' | 'mergeSchema'>,
+) =>
+  runAndShow(flags, (options) =>
+    library.importTable({ ...flags, ...options, path: relativeToProject(options.project, path), table }),
+  );

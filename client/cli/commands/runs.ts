@@ -1,62 +1,48 @@
-import type { Command } from 'commander';
 import { printable, printableMessage } from '../../../core/text.ts';
-import type { RunDetail } from '../../temporal/runs/detail.ts';
-import type { RunSummary } from '../../temporal/runs/find.ts';
-import { readableTime } from '../terminal/format.ts';
+import { readableTime } from '../../format.ts';
+import { withConnection } from '../../temporal/connect.ts';
+import { fullMessage, fullResult } from '../../temporal/full-result.ts';
+import { cancelRun } from '../../temporal/runs/cancel.ts';
+import { detailOf, type RunDetail } from '../../temporal/runs/detail.ts';
+import { type RunSummary, recentRuns, requireRun, summaryOf } from '../../temporal/runs/find.ts';
 import { notice, paint, print, printJson } from '../terminal/output.ts';
-import { defineCommand, overridesOf, wholeNumber } from './shared.ts';
+import { printSummary } from '../terminal/summary.ts';
+import { renderRows } from '../terminal/table.ts';
+import { type Flags, overridesOf } from './open-project.ts';
 
-interface Options {
-  limit: number;
-  failed?: boolean;
-  json?: boolean;
-  set?: string[];
+export async function cancel(id: string | undefined, flags: Flags & { force?: boolean }): Promise<void> {
+  const { workflowId, status } = await withConnection(await overridesOf(flags), notice, (connection) =>
+    cancelRun(connection, id, flags),
+  );
+  const wasStopped = status === 'cancelled' || status === 'terminated';
+  print(printable(`${workflowId} ${wasStopped ? `was ${status}` : `${status} before it could be stopped`}.`));
 }
 
-export function runsCommand(program: Command): void {
-  defineCommand(program, 'runs', 'list recent runs and why any failed, or show one', [
-    'runs --failed',
-    'runs medallion-20250302T140509Z-3fa2c1',
-  ])
-    .argument('[id]', 'show this run: its input, its steps and its result')
-    .option('--limit <count>', 'how many to list', wholeNumber, 20)
-    .option('--failed', 'only those that failed, timed out or were terminated')
-    .option('--json', 'print one JSON array, or one object for an id')
-    .action(async (id: string | undefined, options: Options) => {
-      const [{ onSite }, { recentRuns, requireRun, summaryOf }, { detailOf }, { revealed, withRows }] =
-        await Promise.all([
-          import('../../temporal/runs/site.ts'),
-          import('../../temporal/runs/find.ts'),
-          import('../../temporal/runs/detail.ts'),
-          import('../../temporal/full-result.ts'),
-        ]);
-      const found = await onSite(await overridesOf(options), async (site) => {
-        const withError = async <Run extends RunSummary>(run: Run) => ({
-          ...run,
-          error: run.error && (await revealed(site.project, run.error)),
-        });
-        if (id !== undefined) {
-          const detail = await withError(await detailOf(site.client, await requireRun(site, id)));
-          return { ...detail, result: detail.result && (await withRows(site.project, detail.result)) };
-        }
-        const summaries: RunSummary[] = [];
-        for (const run of await recentRuns(site, {
-          limit: options.limit,
-          status: options.failed ? 'Failed' : undefined,
-        }))
-          summaries.push(await withError(await summaryOf(site.client, run)));
-        return summaries;
-      });
-      if (options.json) printJson(found);
-      else await (Array.isArray(found) ? printRuns(found) : printRun(found));
+export async function runs(id: string | undefined, flags: Flags & { limit: number; failed?: boolean }): Promise<void> {
+  const found = await withConnection(await overridesOf(flags), notice, async (connection) => {
+    const { client, project } = connection;
+    const withFullError = async <Run extends RunSummary>(run: Run) => ({
+      ...run,
+      error: run.error && (await fullMessage(project, run.error)),
     });
+    if (id !== undefined) {
+      const detail = await withFullError(await detailOf(client, await requireRun(connection, id)));
+      return { ...detail, result: detail.result && (await fullResult(project, detail.result)) };
+    }
+    const summaries: RunSummary[] = [];
+    for (const run of await recentRuns(connection, { limit: flags.limit, status: flags.failed ? 'Failed' : undefined }))
+      summaries.push(await withFullError(await summaryOf(client, run)));
+    return summaries;
+  });
+  if (flags.json) printJson(found);
+  else if (Array.isArray(found)) printRuns(found);
+  else printRun(found);
 }
 
 const tenths = (seconds: number) => Math.round(seconds * 10) / 10;
 
-async function printRuns(runs: RunSummary[]): Promise<void> {
+function printRuns(runs: RunSummary[]) {
   if (runs.length === 0) return notice('There are no such runs.');
-  const { renderRows } = await import('../terminal/table.ts');
   const table = renderRows(
     runs.map(({ startedAt, workflow, status, seconds }) => ({
       started: readableTime(startedAt),
@@ -65,7 +51,7 @@ async function printRuns(runs: RunSummary[]): Promise<void> {
       seconds: Math.round(seconds),
     })),
   ).split('\n');
-  // Ids and reasons stay outside the table, which would cut them to fit the terminal.
+  // Ids and errors are printed outside the table, because it cuts long cells to fit the terminal.
   print(`${table[0]}  ${paint.bold('id')}\n${table[1]}  ${paint.dim('──')}`);
   for (const [row, { workflowId, error }] of runs.entries()) {
     print(`${table[row + 2]}  ${printable(workflowId)}`);
@@ -73,11 +59,7 @@ async function printRuns(runs: RunSummary[]): Promise<void> {
   }
 }
 
-async function printRun({ workflowId, workflow, status, startedAt, seconds, input, error, steps, result }: RunDetail) {
-  const [{ renderRows }, { printSummary }] = await Promise.all([
-    import('../terminal/table.ts'),
-    import('../terminal/summary.ts'),
-  ]);
+function printRun({ workflowId, workflow, status, startedAt, seconds, input, error, steps, result }: RunDetail) {
   print(paint.bold(printable(workflowId)));
   print(printable(`${workflow}: ${status}; started ${readableTime(startedAt)}; ${tenths(seconds)} s`));
   if (input !== undefined) print(printable(`Input: ${JSON.stringify(input)}`));

@@ -1,81 +1,60 @@
-import { type Command, Option } from 'commander';
 import { messageOf, UsageError } from '../../../core/errors.ts';
 import { resolveLocation } from '../../../core/location.ts';
+import { checked } from '../../../core/settings/load.ts';
 import { isObject, merged, type Overrides } from '../../../core/settings/overrides.ts';
+import { settingsSchema } from '../../../core/settings/schema.ts';
 import { grouped, plural } from '../../../core/text.ts';
+import { TextFile } from '../../../core/text-file.ts';
+import { plainTable } from '../../../engine/plain-rows.ts';
+import { withQuery } from '../../../project/query/index.ts';
 import type { Context } from '../../../runner/context.ts';
-import { findProject, fromProject, requireProject } from '../../local/project-folder.ts';
-import { nearby } from '../terminal/format.ts';
-import { notice, pour, print, warn } from '../terminal/output.ts';
-import { collect, defineCommand, interruption, overridesOf } from './shared.ts';
+import { readablePath } from '../../format.ts';
+import { withLake } from '../../local/lake.ts';
+import { findProject, relativeToProject, requireProject } from '../../local/project-folder.ts';
+import { abortOnInterrupt } from '../terminal/input.ts';
+import { notice, print, printChunk, warn } from '../terminal/output.ts';
+import { renderTable } from '../terminal/table.ts';
+import { type Flags, overridesOf } from './open-project.ts';
 
 const ROWS_IN_A_TABLE = 1000;
 
-interface Options {
+interface SqlFlags extends Flags {
   file?: string;
   source?: string[];
   format?: 'table' | 'csv' | 'json';
   output?: string;
   run?: string;
-  set?: string[];
 }
 
-export function sqlCommand(program: Command): void {
-  defineCommand(program, 'sql', "query the lake's tables and any file; needs no Temporal", [
-    'sql "FROM top_products"',
-    'sql --file models/monthly_sales.sql --set params.since=2025-01-01',
-    'sql "SELECT * FROM airpodsAfterIphone VERSION AS OF 0" --output buyers.csv',
-    'sql "SELECT count(*) FROM t" --source t=exports/march.xlsx --format json',
-    'sql "FROM customer_purchase_summary LIMIT 3" --run latest',
-  ])
-    .argument('[query]', "a SELECT, in DuckDB's dialect; $x is params.x")
-    .option('--file <path>', 'run the query in this file, such as a model')
-    .option(
-      '--source <name=path>',
-      'a file, folder, glob or Delta table to query by that name; may be repeated',
-      collect,
-    )
-    .addOption(new Option('--format <format>', 'default: table').choices(['table', 'csv', 'json']))
-    .option('--output <file>', 'write there instead: .csv, .json, .jsonl, .parquet, .arrow or .xlsx')
-    .option('--run <id>', 'see the lake as that run left it; or "latest"')
-    .action(async (text: string | undefined, options: Options) => {
-      if ((text === undefined) === (options.file === undefined))
-        throw new UsageError(
-          'sql needs a query or --file, and not both.',
-          'Write it like: cartlake sql "FROM top_products".',
-        );
-      const given = await overridesOf(options);
-      // A query writes nothing to a project, so it needs none.
-      const folder = findProject() ?? process.cwd();
-      const [{ withLake }, { withQuery }, { TextFile }, { overrides, sources }] = await Promise.all([
-        import('../../local/lake.ts'),
-        import('../../../project/query/index.ts'),
-        import('../../../core/text-file.ts'),
-        ownSources(folder, options.source ?? [], given),
-      ]);
-      const file = text === undefined ? await TextFile.read(process.cwd(), options.file ?? '') : new TextFile(text);
-      const answer = (context: Context) =>
-        withQuery(context, file, { sources, run: options.run, warn }, (query) => show(context, query, options));
-      await withLake(folder, overrides, answer, interruption('')).catch((error) => {
-        if (/There is no table/.test(messageOf(error)) && !options.source) requireProject(given);
-        throw error;
-      });
-    });
+export async function sql(text: string | undefined, flags: SqlFlags): Promise<void> {
+  if ((text === undefined) === (flags.file === undefined))
+    throw new UsageError(
+      'sql needs a query or --file, and not both.',
+      'Write it like: cartlake sql "FROM top_products".',
+    );
+  const given = await overridesOf(flags);
+  // A query may read only the files that it names, so it works outside a project too.
+  const folder = findProject() ?? process.cwd();
+  const { overrides, sources } = splitQuerySources(folder, flags.source ?? [], given);
+  const file = text === undefined ? await TextFile.read(process.cwd(), flags.file ?? '') : new TextFile(text);
+  const answer = (context: Context) =>
+    withQuery(context, file, { sources, run: flags.run, warn }, (query) => outputRows(context, query, flags));
+  await withLake(folder, overrides, answer, abortOnInterrupt()).catch((error) => {
+    // Outside a project, the missing project is the likelier mistake than the table's name.
+    if (/There is no table/.test(messageOf(error)) && !flags.source) requireProject(given);
+    throw error;
+  });
 }
 
-/** Takes the settings of `--source` sources out of the overrides, since the project does not know those names. */
-async function ownSources(folder: string, assignments: string[], given: Overrides) {
-  const [{ checked }, { settingsSchema }] = await Promise.all([
-    import('../../../core/settings/load.ts'),
-    import('../../../core/settings/schema.ts'),
-  ]);
+/** The project does not know the sources that `--source` names, so their settings are split from its overrides. */
+function splitQuerySources(folder: string, assignments: string[], given: Overrides) {
   const others = new Map(Object.entries(isObject(given.sources) ? given.sources : {}));
   let own: Overrides = {};
   for (const assignment of assignments) {
     const [, name, path] = /^([^=]+)=(.+)$/s.exec(assignment) ?? [];
     if (!name) throw new UsageError(`--source ${assignment} is not NAME=PATH.`, 'Write it like --source t=sales.csv.');
     own = merged(merged(own, { sources: { [name]: others.get(name) } }), {
-      sources: { [name]: { path: fromProject(folder, path ?? '') } },
+      sources: { [name]: { path: relativeToProject(folder, path ?? '') } },
     });
     others.delete(name);
   }
@@ -85,19 +64,19 @@ async function ownSources(folder: string, assignments: string[], given: Override
   };
 }
 
-async function show({ project, work }: Context, query: string, { format = 'table', output }: Options): Promise<void> {
+async function outputRows(
+  { project, work }: Context,
+  query: string,
+  { format = 'table', output }: SqlFlags,
+): Promise<void> {
   const { escapeFormulas } = project.settings;
   if (output || format !== 'table') {
     const { writeFile, writeText } = await import('../../../sinks/export.ts');
-    if (!output) return writeText(work, query, format as 'csv' | 'json', pour, { escapeFormulas });
+    if (!output) return writeText(work, query, format as 'csv' | 'json', printChunk, { escapeFormulas });
     const location = resolveLocation(process.cwd(), output);
     const { rows } = await writeFile(work, query, location, { escapeFormulas, format });
-    return notice(`Wrote ${plural(rows, 'row')} to ${nearby(location)}`);
+    return notice(`Wrote ${plural(rows, 'row')} to ${readablePath(location)}`);
   }
-  const [{ plainTable }, { renderTable }] = await Promise.all([
-    import('../../../engine/plain-rows.ts'),
-    import('../terminal/table.ts'),
-  ]);
   const { columns, rows } = await plainTable(work.session, query, { rows: ROWS_IN_A_TABLE + 1, characters: 1000 });
   print(renderTable(columns, rows.slice(0, ROWS_IN_A_TABLE)));
   if (rows.length > ROWS_IN_A_TABLE)

@@ -3,7 +3,7 @@ import { total } from '../../../core/numbers.ts';
 import { plural, printable } from '../../../core/text.ts';
 import type { Amounts, Row, RunResult } from '../../../runner/result.ts';
 import { paint, print } from './output.ts';
-import { section } from './section.ts';
+import { printSection } from './table.ts';
 
 /** A blank line, the title, the header and its rule. */
 const LINES_OF_A_SECTION = 4;
@@ -40,11 +40,11 @@ function printTable({ name, title, rows, count = rows.length, money }: Shown, mo
   const heading = title
     ? `${title}${part && ` (the first ${shown.length} from ${name})`}`
     : `${name}: ${part}${plural(count, 'row')}`;
-  section(heading, shown, money);
+  printSection(heading, shown, money);
 }
 
 function printList(all: Shown[], most: number): void {
-  section(
+  printSection(
     'Answers',
     all.slice(0, most).map((answer) => ({ name: answer.name, rows: answer.count, 'first row': firstRowOf(answer) })),
   );

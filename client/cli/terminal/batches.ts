@@ -1,7 +1,7 @@
 import { plural } from '../../../core/text.ts';
 import type { RunResult } from '../../../runner/result.ts';
-import { readableSeconds, readableTime } from './format.ts';
-import { complain, notice, paint, print, printJson, warn } from './output.ts';
+import { readableSeconds, readableTime } from '../../format.ts';
+import { notice, paint, print, printError, printJson, warn } from './output.ts';
 
 /** Shows a watch's small batches, a line each. What the last one has said is not said again. */
 export class BatchView {
@@ -25,7 +25,7 @@ export class BatchView {
   /** Without a `problem`, the publish has passed. */
   published(problem: string | undefined): void {
     if (problem === this.unpublished) return;
-    if (problem) complain(problem);
+    if (problem) printError(problem);
     else notice('PostgreSQL has caught up.');
     this.unpublished = problem;
   }

@@ -1,8 +1,8 @@
 import { grouped, plural, printable, shortName } from '../../../core/text.ts';
 import type { ReadFile, RunResult } from '../../../runner/result.ts';
-import { readableTime } from './format.ts';
+import { readableTime } from '../../format.ts';
 import { print } from './output.ts';
-import { section } from './section.ts';
+import { printSection } from './table.ts';
 
 export const fileRow = ({ path, table, readAt, rows, rejected, status, copyOf }: ReadFile) => ({
   path,
@@ -22,7 +22,7 @@ export function printCorrection({
   histories,
 }: RunResult & { histories?: string[] }): void {
   const isDone = status === 'completed';
-  if (retracted?.length) section(isDone ? 'Retracted' : 'Would retract', retracted.map(fileRow));
+  if (retracted?.length) printSection(isDone ? 'Retracted' : 'Would retract', retracted.map(fileRow));
   else if (retracted) print('These files were already retracted.');
   if (restored) {
     const { table, from, version, rows, rowsBefore, skipped, downstream = [] } = restored;
@@ -34,7 +34,7 @@ export function printCorrection({
   }
   if (!erased) return;
   const tables = [...new Set([...Object.keys(erased.rows), ...erased.purged])].sort();
-  section(
+  printSection(
     `${isDone ? 'Erased' : 'Would erase'} ${plural(erased.customers, 'customer')}`,
     tables.map((table) => ({
       table,
@@ -43,18 +43,18 @@ export function printCorrection({
     })),
   );
   if (erased.linked.length > 0)
-    section(
+    printSection(
       `These ids and addresses are theirs too, and ${isDone ? 'were' : 'would be'} erased`,
       erased.linked.map(({ id, foundIn }) => ({ id, 'linked in': foundIn })),
     );
-  if (erased.notErased.length > 0) section('These stay, unless you name them too', erased.notErased);
+  if (erased.notErased.length > 0) printSection('These stay, unless you name them too', erased.notErased);
   if (erased.inputs.length > 0)
-    section(
+    printSection(
       'These input files hold them, and are yours to change or delete',
       erased.inputs.map((path) => ({ path })),
     );
   if (!histories?.length) return;
-  section(
+  printSection(
     'These run histories still hold them',
     histories.map((id) => ({ run: id })),
   );

@@ -24,7 +24,7 @@ export function printJson(value: unknown, { oneLine = false } = {}): void {
 }
 
 /** For output of any size: waits while the reader is behind. */
-export async function pour(chunk: string): Promise<void> {
+export async function printChunk(chunk: string): Promise<void> {
   if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
 }
 
@@ -36,6 +36,6 @@ export function warn(text: string): void {
   process.stderr.write(`${paintNotice.yellow('warning')} ${printable(text)}\n`);
 }
 
-export function complain(text: string): void {
+export function printError(text: string): void {
   process.stderr.write(`${paintNotice.red('error')} ${printableMessage(text)}\n`);
 }

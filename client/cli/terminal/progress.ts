@@ -1,6 +1,6 @@
 import { plural, printable } from '../../../core/text.ts';
+import { readableSeconds } from '../../format.ts';
 import type { Progress } from '../../temporal/follow.ts';
-import { readableSeconds } from './format.ts';
 import { notice, paintNotice as paint } from './output.ts';
 
 const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';

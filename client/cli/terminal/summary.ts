@@ -1,10 +1,10 @@
 import { firstFew, grouped, plural, printable, shortName } from '../../../core/text.ts';
 import type { RunResult } from '../../../runner/result.ts';
+import { readablePath } from '../../format.ts';
 import { printAnswers } from './answers.ts';
 import { printCorrection } from './corrections.ts';
-import { nearby } from './format.ts';
 import { print, warn } from './output.ts';
-import { section } from './section.ts';
+import { printSection } from './table.ts';
 
 /** Of a screen of 40 lines, those that blank lines and the last words leave. */
 const SCREEN_LINES = 34;
@@ -36,7 +36,7 @@ function changeLines(result: RunResult): string[] {
   const changed = results.filter(([, table]) => table.changed);
   const written = changed.map(([name, { written }]) => `${name} (${plural(written, 'row')})`);
   const unchanged = results.length > changed.length ? `; ${grouped(results.length - changed.length)} unchanged` : '';
-  const outputs = changed.flatMap(([, { outputs = [] }]) => outputs.map(nearby));
+  const outputs = changed.flatMap(([, { outputs = [] }]) => outputs.map(readablePath));
   const rejected = (table: string | undefined, reasons: Record<string, number> = {}) =>
     Object.keys(reasons).length > 0 && `  Rejected, in ${shortName(table ?? '')}: ${byReason(reasons)}.`;
   const [inPostgres, schema] = [Object.keys(published?.tables ?? {}), published?.schema];
@@ -57,7 +57,7 @@ function printPlanned(result: RunResult): void {
   const { plan, retracted, restored } = result;
   printCorrection(result);
   if (!plan?.length) return;
-  section(
+  printSection(
     retracted || restored ? 'These tables would follow' : 'A run now would do this',
     plan.map(({ table, runs, reason }) => ({ table: shortName(table), action: runs ? 'write' : 'skip', why: reason })),
   );
@@ -75,7 +75,7 @@ export function printDetails(result: RunResult): void {
   printAnswers(result);
   const anyRejected = read.some(([, { rejected }]) => rejected > 0);
   if (read.length > 0) {
-    section(
+    printSection(
       'Read',
       read.map(([source, { read, rejected, reasons, rejectsTable }]) => ({
         source,
@@ -96,12 +96,12 @@ export function printDetails(result: RunResult): void {
         }
       : [],
   );
-  if (ledgers.length > 0) section('Ledger', ledgers);
+  if (ledgers.length > 0) printSection('Ledger', ledgers);
   if (results.length > 0) {
-    section(
+    printSection(
       'Tables',
       results.map(([, { location, version, rows, changed, written }]) => ({
-        location: nearby(location),
+        location: readablePath(location),
         version,
         rows,
         written: changed ? written : 'nothing',
@@ -109,12 +109,12 @@ export function printDetails(result: RunResult): void {
     );
   }
   const outputs = results.flatMap(([table, { outputs = [] }]) =>
-    outputs.map((output) => ({ location: nearby(output), from: table })),
+    outputs.map((output) => ({ location: readablePath(output), from: table })),
   );
-  if (outputs.length > 0) section('Outputs', outputs);
+  if (outputs.length > 0) printSection('Outputs', outputs);
   const published = Object.entries(result.published?.tables ?? {});
   if (published.length > 0)
-    section(
+    printSection(
       'Published to PostgreSQL',
       published.map(([name, counts]) => ({ table: `${result.published?.schema}.${name}`, ...counts })),
     );

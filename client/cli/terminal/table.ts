@@ -3,12 +3,12 @@ import { money } from '../../../core/money.ts';
 import { printable } from '../../../core/text.ts';
 import type { PlainValue } from '../../../engine/plain-rows.ts';
 import type { Amounts } from '../../../runner/result.ts';
-import { paint } from './output.ts';
+import { paint, print } from './output.ts';
 
 const GAP = '  ';
 const NARROWEST = 12;
 
-export interface TableOptions {
+interface TableOptions {
   indent?: string;
   /** Rounds fractions for reading, and groups the digits of all numbers but ids. */
   forReading?: boolean;
@@ -67,6 +67,12 @@ export function renderRows(rows: Record<string, PlainValue | undefined>[], optio
     rows.map((row) => columns.map((name) => row[name])),
     options,
   );
+}
+
+/** Prints a title, and the rows below it. */
+export function printSection(title: string, rows: Record<string, PlainValue | undefined>[], amounts?: Amounts): void {
+  print(`\n${paint.cyan(paint.bold(printable(title)))}`);
+  print(rows.length > 0 ? renderRows(rows, { indent: '  ', forReading: true, amounts }) : '  no rows');
 }
 
 const widthOf = (text: string) => (/^[ -~]*$/.test(text) ? text.length : stringWidth(text));

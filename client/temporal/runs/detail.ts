@@ -1,16 +1,16 @@
 import type { Client, WorkflowExecutionDescription } from '@temporalio/client';
 import type { temporal } from '@temporalio/proto';
 import type { RunResult } from '../../../runner/result.ts';
-import { decoded, stepOf } from '../follow.ts';
+import { decodePayload, stepEndOf, stepOf } from '../follow.ts';
 import { type RunSummary, summaryOf } from './find.ts';
 
-export interface StepDetail {
+interface StepDetail {
   step: string;
   state: 'queued' | 'running' | 'done' | 'failed' | 'stopped';
   tries: number;
-  /** From when it was ready to when it ended, so with any wait for a worker. */
+  /** From when it was scheduled to when it ended, which includes any wait for a worker. */
   seconds: number;
-  /** Of its last failed try. */
+  /** The error of its last failed try. */
   error?: string;
 }
 
@@ -23,7 +23,6 @@ export interface RunDetail extends RunSummary {
 const millis = ({ eventTime }: temporal.api.history.v1.IHistoryEvent) =>
   Number(eventTime?.seconds) * 1000 + Math.round((eventTime?.nanos ?? 0) / 1e6);
 
-/** Whoever starts a run may encode its input in any way. */
 export async function detailOf(client: Client, run: WorkflowExecutionDescription): Promise<RunDetail> {
   const [summary, history] = await Promise.all([
     summaryOf(client, run),
@@ -31,39 +30,34 @@ export async function detailOf(client: Client, run: WorkflowExecutionDescription
   ]);
   const events = history.events ?? [];
   const steps = new Map<string, StepDetail>();
-  const readyAt = new Map<StepDetail, number>();
+  const scheduledAt = new Map<string, number>();
   for (const event of events) {
     const scheduled = event.activityTaskScheduledEventAttributes;
     if (scheduled) {
-      // Tries before the last one leave no trace in a history.
+      // Until a step ends, its tries are only in the workflow's description.
       const pending = run.raw.pendingActivities?.find(({ activityId }) => activityId === scheduled.activityId);
-      const step: StepDetail = {
+      steps.set(String(event.eventId), {
         step: stepOf(event),
         state: run.closeTime ? 'stopped' : pending?.lastStartedTime ? 'running' : 'queued',
         tries: pending?.attempt ?? 1,
         seconds: ((run.closeTime?.getTime() ?? Date.now()) - millis(event)) / 1000,
         error: pending?.lastFailure?.message ?? undefined,
-      };
-      steps.set(String(event.eventId), step);
-      readyAt.set(step, millis(event));
+      });
+      scheduledAt.set(String(event.eventId), millis(event));
     }
     const started = event.activityTaskStartedEventAttributes;
-    const completed = event.activityTaskCompletedEventAttributes;
-    const failed = event.activityTaskFailedEventAttributes ?? event.activityTaskTimedOutEventAttributes;
-    const about = started ?? completed ?? failed ?? event.activityTaskCanceledEventAttributes;
-    const step = steps.get(String(about?.scheduledEventId));
+    const end = stepEndOf(event);
+    const id = end?.id ?? String(started?.scheduledEventId);
+    const step = steps.get(id);
     if (!step) continue;
-    step.error = (started?.lastFailure ?? failed?.failure)?.message ?? step.error;
+    step.error = (started?.lastFailure ?? end?.failure)?.message ?? step.error;
     if (started) step.tries = started.attempt ?? 1;
-    else {
-      step.state = completed ? 'done' : failed ? 'failed' : 'stopped';
-      step.seconds = (millis(event) - (readyAt.get(step) ?? 0)) / 1000;
-    }
+    if (end) Object.assign(step, { state: end.state, seconds: (millis(event) - (scheduledAt.get(id) ?? 0)) / 1000 });
   }
   return {
     ...summary,
-    input: decoded(events[0]?.workflowExecutionStartedEventAttributes?.input?.payloads?.[0]),
+    input: decodePayload(events[0]?.workflowExecutionStartedEventAttributes?.input?.payloads?.[0]),
     steps: [...steps.values()],
-    result: decoded(events.at(-1)?.workflowExecutionCompletedEventAttributes?.result?.payloads?.[0]),
+    result: decodePayload(events.at(-1)?.workflowExecutionCompletedEventAttributes?.result?.payloads?.[0]),
   };
 }

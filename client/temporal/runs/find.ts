@@ -5,32 +5,24 @@ import {
   WorkflowNotFoundError,
 } from '@temporalio/client';
 import { messageOf, UsageError } from '../../../core/errors.ts';
-import type { Project } from '../../../dag/project.ts';
-import type { Server } from '../../server/index.ts';
+import type { ProjectConnection } from '../connect.ts';
 import { runError } from '../follow.ts';
 import { endOrphanedRuns } from '../orphans.ts';
 import { commandQueuePrefix, workersOn } from '../task-queues.ts';
 
-/** A run that no worker has touched has only its start and its first task. */
+/** The length of a history that no worker has touched: the run's start, and its first task. */
 export const UNTOUCHED_EVENTS = 2;
-
-/** A project and its Temporal. */
-export interface Site {
-  project: Project;
-  client: Client;
-  server: Server;
-}
 
 export type RunInfo = Omit<WorkflowExecutionInfo, 'raw'>;
 
 export interface RunSummary {
   workflowId: string;
   workflow: string;
-  /** `waiting` is running with no worker on its task queue. */
+  /** `waiting` means that it is running, but no worker is up on its task queue. */
   status: 'running' | 'waiting' | 'completed' | 'failed' | 'cancelled' | 'terminated' | 'timed out';
   startedAt: Date;
   seconds: number;
-  /** Why it did not complete, or does not move. */
+  /** Why it did not complete, or why it is waiting. */
   error?: string;
 }
 
@@ -44,8 +36,11 @@ export async function findRun(client: Client, id: string, runId?: string) {
     });
 }
 
-/** The latest run under an id. Another project's, in a shared namespace, is not found. */
-export async function requireRun({ project, client, server }: Site, id: string): Promise<WorkflowExecutionDescription> {
+/** The latest run with this id. In a namespace that projects share, another project's run is not found. */
+export async function requireRun(
+  { project, client, server }: ProjectConnection,
+  id: string,
+): Promise<WorkflowExecutionDescription> {
   await endOrphanedRuns(client, project);
   const { taskQueue } = project.settings;
   const run = id ? await findRun(client, id) : undefined;
@@ -54,16 +49,16 @@ export async function requireRun({ project, client, server }: Site, id: string):
   throw new UsageError(`This project has no run "${id}".`, 'Take an id from "cartlake runs".');
 }
 
-/** The project's runs, newest first. The server lists those in progress before any that have ended. */
+/** The project's runs, newest first. Runs in progress are the first to count towards `limit`. */
 export async function recentRuns(
-  { project, client, server }: Site,
+  { project, client, server }: ProjectConnection,
   { limit, status }: { limit: number; status?: 'Running' | 'Failed' },
 ): Promise<RunInfo[]> {
   await endOrphanedRuns(client, project);
   const { taskQueue } = project.settings;
   const quoted = (text: string) => `'${text.replace(/['\\]/g, '\\$&')}'`;
   const conditions = [
-    // All on an embedded server is the project's, even a run on a misspelt queue.
+    // Every run on an embedded server is the project's, even one on a misspelt task queue.
     !server.lease &&
       `(TaskQueue = ${quoted(taskQueue)} OR TaskQueue STARTS_WITH ${quoted(commandQueuePrefix(taskQueue))})`,
     status === 'Running' && "ExecutionStatus = 'Running'",
@@ -74,9 +69,9 @@ export async function recentRuns(
   const runs: RunInfo[] = [];
   for await (const listed of client.workflow.list({ query: conditions.filter(Boolean).join(' AND '), pageSize: 100 })) {
     if (runs.length >= limit) break;
-    // The listing lags, above all when the server was stopped right after a run.
+    // The server's list may still call a run running, above all if the server was stopped right after it ended.
     const run = listed.status.name === 'RUNNING' ? await findRun(client, listed.workflowId, listed.runId) : listed;
-    // A watch is listed once, by its latest history.
+    // A watch has many histories, and only its latest is listed.
     if (run && fits(run) && run.status.name !== 'CONTINUED_AS_NEW') runs.push(run);
   }
   return runs.sort((a, b) => b.startTime.getTime() - a.startTime.getTime());

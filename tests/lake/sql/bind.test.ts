@@ -110,7 +110,7 @@ describe('file skipping', () => {
   test('a file that cannot match is never opened', async () => {
     const { work, location, open, run } = await twoDays();
     await work.storage.remove(preparedFiles({ location, files: (await open()).files.slice(0, 1) }));
-    await expect(run('SELECT id FROM sales')).rejects.toThrow();
+    await expect(run('SELECT id FROM sales')).rejects.toThrow(/No files found.*day=2025-01-01/);
     for (const where of [
       `id = ${BIG}`,
       '1 < s.id',

@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { codeOf, messageOf, UsageError } from '../../../core/errors.ts';
 import type { Overrides } from '../../../core/settings/overrides.ts';
-import { type Access, guard, inUrl } from './guard.ts';
+import { type Access, guard, inUrl, isLoopback } from './guard.ts';
 import type { Responder } from './responder.ts';
 
 const HEADERS = {
@@ -29,7 +29,7 @@ export interface DashboardOptions extends Access {
 export async function serveDashboard(
   folder: string,
   options: DashboardOptions,
-): Promise<{ url: string; close(): Promise<void> }> {
+): Promise<{ url: string; isLoopback: boolean; close(): Promise<void> }> {
   const { host, port, anyPort, warn } = options;
   const { linkQuery, refusalOf } = guard(options);
   let opened: Promise<Responder> | undefined;
@@ -79,5 +79,9 @@ export async function serveDashboard(
     throw error;
   }
   const name = host === '0.0.0.0' || host === '::' ? 'localhost' : inUrl(host);
-  return { url: `http://${name}:${(server.address() as AddressInfo).port}/${linkQuery}`, close };
+  return {
+    url: `http://${name}:${(server.address() as AddressInfo).port}/${linkQuery}`,
+    isLoopback: isLoopback(host),
+    close,
+  };
 }

@@ -1,7 +1,7 @@
-import { relativeLocation } from '../../../core/location.ts';
+import { relativeLocation } from '../core/location.ts';
 
 /** A location as the user would type it from the current folder. */
-export const nearby = (location: string): string => relativeLocation(process.cwd(), location) || location;
+export const readablePath = (location: string): string => relativeLocation(process.cwd(), location) || location;
 
 export function readableSize(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(bytes, 1)) / 3));

@@ -1,27 +1,29 @@
 import { messageOf } from '../../../core/errors.ts';
 import { shellWord } from '../../../core/text.ts';
 import type { RunResult } from '../../../runner/result.ts';
-import type { Watchers } from '../../temporal/watchers.ts';
-import { readableSeconds } from './format.ts';
+import { readableSeconds } from '../../format.ts';
+import type { RunHooks, StartedRun } from '../../temporal/follow.ts';
 import { notice, printJson, warn } from './output.ts';
 import { progressView } from './progress.ts';
+import { printDetails, printSummary } from './summary.ts';
 
 export interface RunView {
   json?: boolean;
   verbose?: boolean;
-  /** For many runs in a row: each gets one line of JSON. */
+  /** It is one of a watch's many runs: its JSON takes one line, and no next command is suggested. */
   oneLine?: boolean;
   signal: AbortSignal;
 }
 
 /** Shows a run's progress, then its summary. */
 export async function showRun(
-  start: (watchers: Watchers) => Promise<RunResult>,
+  start: (hooks: RunHooks) => Promise<RunResult>,
   { json, verbose, oneLine, signal }: RunView,
 ): Promise<void> {
+  // A command's only run is timed from the start of the process.
   const began = oneLine ? performance.now() : 0;
   const view = await progressView({ everyStep: Boolean(verbose || json) });
-  let started: { workflowId: string; url?: string } | undefined;
+  let started: StartedRun | undefined;
   let result: RunResult;
   try {
     result = await start({ signal, onProgress: view.update, onStart: (run) => (started = run) });
@@ -38,10 +40,8 @@ export async function showRun(
   if (json) {
     printJson(result, { oneLine });
     for (const warning of result.warnings) warn(warning);
-  } else {
-    const { printDetails, printSummary } = await import('./summary.ts');
-    (verbose ? printDetails : printSummary)(result);
-  }
+  } else if (verbose) printDetails(result);
+  else printSummary(result);
   if (started)
     notice(
       `${result.workflow} completed in ${readableSeconds(performance.now() - began)}: ${started.url ?? started.workflowId}`,
