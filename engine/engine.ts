@@ -17,35 +17,35 @@ export interface EngineOptions {
 /** DuckDB's hashes may differ from one version to the next. */
 export const ENGINE_VERSION = version();
 
-/** Lanes run in a second instance of DuckDB, which gets up to this share of the memory. */
-const LANE_MEMORY = { share: 0.25, least: 128 * 2 ** 20, most: 2 ** 30 };
+/** The share of the memory that single-threaded sessions get, and the least and the most that each of them gets. */
+const SINGLE_THREADED_MEMORY = { share: 0.25, least: 128 * 2 ** 20, most: 2 ** 30 };
 
-/** One in-memory DuckDB for a process, so that all its steps share one budget of threads and memory. */
+/** The in-memory DuckDB of a process. All steps use it, so that they share one budget of threads and memory. */
 export class Engine {
-  /** How many lanes may be in use at once. */
-  readonly lanes: number;
-  private readonly takeLane: LimitFunction;
+  private readonly waitForThread: LimitFunction;
+  /** DuckDB sets its threads for a whole instance, so single-threaded sessions need a second one. */
   private singleThreaded: Promise<DuckDBInstance> | undefined;
 
   private constructor(
     private readonly instance: DuckDBInstance,
-    private readonly laneOptions: EngineOptions,
-    lanes: number,
+    private readonly singleThreadedOptions: EngineOptions,
+    /** How many calls of `onOneThread` run at once. */
+    readonly singleThreadedSessions: number,
   ) {
-    this.lanes = lanes;
-    this.takeLane = pLimit(lanes);
+    this.waitForThread = pLimit(singleThreadedSessions);
   }
 
   static async open(options: EngineOptions): Promise<Engine> {
     const { spillFolder, threads = availableParallelism(), memoryBytes = 0.8 * totalmem() } = options;
-    const forLanes = Math.floor(Math.min(memoryBytes * LANE_MEMORY.share, threads * LANE_MEMORY.most));
-    // Fewer lanes than threads would leave cores idle.
-    const lanes = forLanes >= threads * LANE_MEMORY.least ? threads : 1;
+    const { share, least, most } = SINGLE_THREADED_MEMORY;
+    const setAside = Math.floor(Math.min(memoryBytes * share, threads * most));
+    // With fewer sessions than threads, cores would be idle, and one query on all threads is then quicker.
+    const sessions = setAside >= threads * least ? threads : 1;
     const instance = await createInstance({
       ...options,
-      memoryBytes: Math.floor(memoryBytes - (lanes > 1 ? forLanes : 0)),
+      memoryBytes: Math.floor(memoryBytes - (sessions > 1 ? setAside : 0)),
     });
-    return new Engine(instance, { spillFolder: `${spillFolder}-lanes`, threads: 1, memoryBytes: forLanes }, lanes);
+    return new Engine(instance, { spillFolder: `${spillFolder}-single`, threads: 1, memoryBytes: setAside }, sessions);
   }
 
   session(timeZone: string, signal?: AbortSignal): Promise<Session> {
@@ -53,21 +53,21 @@ export class Engine {
   }
 
   /**
-   * Lends a lane: a session whose queries have one thread. Threads that share a query must buffer its rows to keep their
-   * order, so two files are copied a quarter faster in two lanes. Only for queries that stream: an action that runs out
-   * of memory is done again with all of it.
+   * Runs `action` in a session whose queries have one thread. Threads that share a query must buffer its rows to keep
+   * their order, so two files are copied a quarter faster in two such sessions. They have little memory, and an action
+   * that runs out of it is done again in the main instance.
    */
-  inLane<Result>(
+  onOneThread<Result>(
     timeZone: string,
     signal: AbortSignal | undefined,
-    action: (lane: Session) => Promise<Result>,
+    action: (session: Session) => Promise<Result>,
   ): Promise<Result> {
     const on = async (instance: DuckDBInstance) => {
       const session = await openSession(instance, timeZone, signal);
       return action(session).finally(() => session.close());
     };
-    return this.takeLane(async () => {
-      this.singleThreaded ??= createInstance(this.laneOptions);
+    return this.waitForThread(async () => {
+      this.singleThreaded ??= createInstance(this.singleThreadedOptions);
       return on(await this.singleThreaded).catch((error) =>
         error instanceof OutOfMemory ? on(this.instance) : Promise.reject(error),
       );

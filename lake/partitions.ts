@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { DataError } from '../core/errors.ts';
-import { ident, literal } from '../core/sql.ts';
+import { ident } from '../core/sql.ts';
 import { grouped, printable, suggestion } from '../core/text.ts';
 import { type Field, type Schema, sqlType } from '../engine/schema.ts';
-import { type ParquetFile, parquetOptions } from '../engine/session.ts';
+import type { ParquetFile } from '../engine/session.ts';
+import { findField } from './delta/evolution.ts';
 import type { Workspace } from './workspace.ts';
 
 const MAX_PARTITIONS = 10_000;
@@ -44,13 +45,11 @@ export async function splitByPartition(work: Workspace, query: string, columns: 
     return { values, folder: partitionFolder(keys, values), rows: Number(n) };
   });
 
-  const [only] = planned;
-  if (only && planned.length === 1) {
-    const { path, bytes } = await work.session.writeParquet(query, await work.scratchPath('.parquet'), {
-      schema: data,
-    });
-    return [{ ...only, path, bytes }];
-  }
+  const write = async (partition: (typeof planned)[number], rows: string): Promise<Partition> => {
+    const { path, bytes } = await work.session.writeParquet(rows, await work.scratchPath('.parquet'), { schema: data });
+    return { ...partition, path, bytes };
+  };
+  if (planned[0] && planned.length === 1) return [await write(planned[0], query)];
 
   // DuckDB's own partitioned write keeps neither the order of rows nor one file to a partition.
   const sorted = ident(`partitioned_${randomUUID()}`);
@@ -63,12 +62,8 @@ export async function splitByPartition(work: Workspace, query: string, columns: 
   const partitions: Partition[] = [];
   let start = 0;
   for (const partition of planned) {
-    const path = await work.scratchPath('.parquet');
-    const written = await work.session.row<{ file_size_bytes: bigint }>(
-      `COPY (SELECT ${named} FROM ${sorted} WHERE rowid >= ${start} AND rowid < ${start + partition.rows})
-       TO ${literal(path)} (${parquetOptions()}, RETURN_STATS)`,
-    );
-    partitions.push({ ...partition, path, bytes: Number(written.file_size_bytes) });
+    const rows = `SELECT ${named} FROM ${sorted} WHERE rowid >= ${start} AND rowid < ${start + partition.rows}`;
+    partitions.push(await write(partition, rows));
     start += partition.rows;
   }
   await work.session.run(`DROP TABLE ${sorted}`);
@@ -78,7 +73,7 @@ export async function splitByPartition(work: Workspace, query: string, columns: 
 /** The fields that `columns` name, whatever their letter case. */
 export function partitionFields(schema: Schema, columns: readonly string[]): Field[] {
   const fields = columns.map((column) => {
-    const field = schema.find(({ name }) => name.toLowerCase() === column.toLowerCase());
+    const field = findField(schema, column);
     if (!field) {
       const names = schema.map(({ name }) => name);
       throw new DataError(`There is no column "${column}" to partition by.`, suggestion(column, names));

@@ -76,11 +76,11 @@ export class Workspace {
   }
 
   get lanes(): number {
-    return this.options.engine.lanes;
+    return this.options.engine.singleThreadedSessions;
   }
 
   inLane<Result>(action: (lane: Session) => Promise<Result>): Promise<Result> {
-    return this.options.engine.inLane(this.timeZone, this.signal, action);
+    return this.options.engine.onOneThread(this.timeZone, this.signal, action);
   }
 
   /** Stages a query's rows, in order. */

@@ -147,6 +147,10 @@ export function parseAction(file: Location, line: string): Action {
   return action;
 }
 
+/** Actions as a commit file has them. */
+export const actionLines = (actions: Action[]): string =>
+  actions.map((action) => `${JSON.stringify(action)}\n`).join('');
+
 export function parseLines(file: Location, content: Buffer): Action[] {
   const lines = content.toString().split('\n');
   const actions = lines.filter((line) => line.trim() !== '').map((line) => parseAction(file, line));

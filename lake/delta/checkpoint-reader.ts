@@ -1,8 +1,8 @@
 import { DataError, messageOf, TransientError } from '../../core/errors.ts';
 import { joinLocation, type Location } from '../../core/location.ts';
 import { ident, parquetScan } from '../../core/sql.ts';
+import { QueryError } from '../../engine/query-error.ts';
 import type { Field } from '../../engine/schema.ts';
-import { QueryError } from '../../engine/session.ts';
 import type { StoredFile } from '../storage/storage.ts';
 import type { Workspace } from '../workspace.ts';
 import { type Action, damaged, parseAction } from './actions.ts';

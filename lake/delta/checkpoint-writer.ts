@@ -1,11 +1,11 @@
-import { readFile } from 'node:fs/promises';
-import * as arrow from 'apache-arrow';
+import { readFile, writeFile } from 'node:fs/promises';
 import { isRemote, joinLocation, type Location } from '../../core/location.ts';
+import { literal, pathList } from '../../core/sql.ts';
 import { DAY } from '../../core/units.ts';
-import { writeRecordBatches } from '../../engine/arrow.ts';
+import { parquetOptions } from '../../engine/session.ts';
 import type { Workspace } from '../workspace.ts';
-import type { Action } from './actions.ts';
-import { physicalNaming } from './layout.ts';
+import { type Action, actionLines } from './actions.ts';
+import { physicalNaming } from './column-mapping.ts';
 import { hintedVersion, lastCheckpointLocation } from './log.ts';
 import { baseName, logFolder, versionName } from './paths.ts';
 import { portableStatistics } from './portable-statistics.ts';
@@ -16,40 +16,25 @@ const ONCE_PREFIX = 'cartlake.once.';
 const ONCE_RETENTION_MS = 30 * DAY;
 const CLOCK_SKEW_MS = 10_000;
 
-const [text, int, long, flag] = [new arrow.Utf8(), new arrow.Int32(), new arrow.Int64(), new arrow.Bool()];
-const struct = (fields: Record<string, arrow.DataType>) =>
-  new arrow.Struct(Object.entries(fields).map(([name, type]) => new arrow.Field(name, type, true)));
-const texts = new arrow.List(new arrow.Field('element', text, true));
-const entry = new arrow.Struct([new arrow.Field('key', text, false), new arrow.Field('value', text, true)]);
-const textMap = new arrow.Map_(new arrow.Field('key_value', entry as never, false));
-const deletionVector = struct({
-  storageType: text,
-  pathOrInlineDv: text,
-  offset: int,
-  sizeInBytes: int,
-  cardinality: long,
-});
-const file = { path: text, partitionValues: textMap, size: long, dataChange: flag, deletionVector };
+const TEXT_MAP = 'MAP(TEXT, TEXT)';
+const FILE = `path TEXT, partitionValues ${TEXT_MAP}, size BIGINT, dataChange BOOLEAN,
+  deletionVector STRUCT(storageType TEXT, pathOrInlineDv TEXT, "offset" INT, sizeInBytes INT, cardinality BIGINT)`;
 
-const ROW = struct({
-  protocol: struct({ minReaderVersion: int, minWriterVersion: int, readerFeatures: texts, writerFeatures: texts }),
-  metaData: struct({
-    id: text,
-    name: text,
-    description: text,
-    format: struct({ provider: text, options: textMap }),
-    schemaString: text,
-    partitionColumns: texts,
-    configuration: textMap,
-    createdTime: long,
-  }),
-  txn: struct({ appId: text, version: long, lastUpdated: long }),
-  domainMetadata: struct({ domain: text, configuration: text, removed: flag }),
-  add: struct({ ...file, modificationTime: long, stats: text, tags: textMap }),
-  remove: struct({ ...file, deletionTimestamp: long, extendedFileMetadata: flag }),
-});
+/** The protocol's checkpoint schema: a column for each kind of action, with these fields. */
+const COLUMNS = {
+  protocol: 'minReaderVersion INT, minWriterVersion INT, readerFeatures TEXT[], writerFeatures TEXT[]',
+  metaData: `id TEXT, name TEXT, description TEXT, format STRUCT(provider TEXT, options ${TEXT_MAP}),
+    schemaString TEXT, partitionColumns TEXT[], configuration ${TEXT_MAP}, createdTime BIGINT`,
+  txn: 'appId TEXT, version BIGINT, lastUpdated BIGINT',
+  domainMetadata: 'domain TEXT, configuration TEXT, removed BOOLEAN',
+  add: `${FILE}, modificationTime BIGINT, stats TEXT, tags ${TEXT_MAP}`,
+  remove: `${FILE}, deletionTimestamp BIGINT, extendedFileMetadata BOOLEAN`,
+};
 
-/** One that starts the log `afresh` names no removed files, and replaces any other of its version. Returns its place. */
+/**
+ * Writes a snapshot's checkpoint and returns its location. With `afresh` it is to be the start of the log, so it has no
+ * tombstones, and it replaces any other checkpoint of its version.
+ */
 export async function writeCheckpoint(work: Workspace, snapshot: Snapshot, { afresh = false } = {}): Promise<Location> {
   const { location, version, protocol, metadata, schema, files } = snapshot;
   const now = Date.now();
@@ -72,12 +57,7 @@ export async function writeCheckpoint(work: Workspace, snapshot: Snapshot, { afr
       .filter(({ deletionTimestamp = 0 }) => deletionTimestamp > oldestTombstone)
       .map((remove) => ({ remove: { ...remove, dataChange: false } })),
   ];
-  const path = await work.scratchPath('.parquet');
-  await writeRecordBatches(
-    [new arrow.RecordBatch(new arrow.Schema(ROW.children), column(ROW, actions) as never)],
-    path,
-  );
-  const content = await readFile(path);
+  const content = await asParquet(work, actions);
   const target = joinLocation(logFolder(location), `${versionName(version)}.checkpoint.parquet`);
   if (afresh) await replace(work, target, content);
   else if (!(await work.storage.create(target, content)) || (await hintedVersion(work, location)) > version)
@@ -93,30 +73,12 @@ async function replace({ storage }: Workspace, file: Location, content: string |
   await storage.write(file, content);
 }
 
-/** Arrow's builders leave the children of a null struct short, so nested columns are put together here. */
-function column(type: arrow.DataType, values: unknown[]): arrow.Data {
-  const length = values.length;
-  const nullBitmap = arrow.util.packBools(values.map((value) => value != null));
-  const shared = { length, nullBitmap, nullCount: values.filter((value) => value == null).length };
-  if (arrow.DataType.isStruct(type)) {
-    const children = type.children.map(({ name, type: child }) =>
-      column(
-        child,
-        values.map((value) => (value as Record<string, unknown> | undefined)?.[name]),
-      ),
-    );
-    return arrow.makeData({ type, ...shared, children });
-  }
-  if (arrow.DataType.isList(type) || arrow.DataType.isMap(type)) {
-    const lists = values.map((value) =>
-      Array.isArray(value) ? value : Object.entries(value ?? {}).map(([key, item]) => ({ key, value: item })),
-    );
-    const valueOffsets = new Int32Array(length + 1);
-    for (const [index, list] of lists.entries()) valueOffsets[index + 1] = (valueOffsets[index] ?? 0) + list.length;
-    const child = column(type.children[0]?.type, lists.flat());
-    return arrow.makeData({ type, ...shared, valueOffsets, child } as never);
-  }
-  const builder = arrow.makeBuilder({ type, nullValues: [null, undefined] });
-  for (const value of values) builder.append(type === long && value != null ? BigInt(value as number) : value);
-  return builder.finish().flush();
+async function asParquet(work: Workspace, actions: Action[]): Promise<Buffer> {
+  const [json, parquet] = [await work.scratchPath('.json'), await work.scratchPath('.parquet')];
+  await writeFile(json, actionLines(actions));
+  const columns = Object.entries(COLUMNS).map(([kind, fields]) => `${kind}: ${literal(`STRUCT(${fields})`)}`);
+  await work.session.run(`
+    COPY (FROM read_json(${pathList([json])}, format = 'newline_delimited', hive_partitioning = false, columns = {${columns}}))
+    TO ${literal(parquet)} (${parquetOptions()})`);
+  return readFile(parquet);
 }

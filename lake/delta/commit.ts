@@ -2,12 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { mapConcurrently } from '../../core/concurrency.ts';
 import { DataError, TransientError } from '../../core/errors.ts';
 import type { Schema } from '../../engine/schema.ts';
-import { partitionFields } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
 import { type Action, type AddFile, fileKey, removal } from './actions.ts';
 import { findField, sameColumns } from './evolution.ts';
 import { listLog, readCommits } from './log.ts';
-import { partitionKeys } from './partition-values.ts';
+import { partitionKeysOf } from './partition-values.ts';
 import { assertPartitionedBy, type PreparedWrite, preparedFiles, schemaAfter } from './prepare.ts';
 import { protocolFor } from './protocol.ts';
 import { assertNotVacuumed } from './scan.ts';
@@ -125,12 +124,7 @@ async function keptFiles(
     const { files } = await requireSnapshot(work, table.location, { version: readVersion });
     return files.filter((file) => !replaced.has(fileKey(file)));
   }
-  const fields = partitionFields(table.schema, partitionColumns);
-  const keys = await partitionKeys(
-    work,
-    fields,
-    table.files.map((file) => file.partitionValues),
-  );
+  const keys = await partitionKeysOf(work, table);
   return table.files.filter((_, index) => !replaced.has(keys[index] ?? ''));
 }
 

@@ -8,7 +8,7 @@ import type { Workspace } from '../workspace.ts';
 import type { AddFile } from './actions.ts';
 import { collectStatistics } from './collect-statistics.ts';
 import { sameColumns } from './evolution.ts';
-import { holdExactly } from './file-columns.ts';
+import { holdExactly } from './parquet-schema.ts';
 import { encodePath } from './paths.ts';
 
 /** A data file that is in the table's folder and not yet in its log. */

@@ -1,7 +1,7 @@
 export type { AddFile } from './actions.ts';
 export { changedRows, changedValues, rowHash } from './changed-rows.ts';
 export { committedAs, commitWrite, type Transaction } from './commit.ts';
-export { expireVersions, hasExpiredLog, thinVersions } from './expire.ts';
+export type { Condition } from './data-skipping.ts';
 export {
   appendedSince,
   changedSince,
@@ -13,6 +13,7 @@ export {
   lastWriteTime,
   requireRowsAt,
 } from './history.ts';
+export { expireVersions, hasExpiredLog, thinVersions } from './log-cleanup.ts';
 export { autoCompact, optimize } from './optimize.ts';
 export { type PreparedWrite, preparedFiles, prepareRestore, prepareWrite } from './prepare.ts';
 export { purgeHistory } from './purge.ts';
@@ -20,7 +21,6 @@ export { isSameAs, restore } from './restore.ts';
 export { fileRetention, RETENTION_PROPERTY } from './retention.ts';
 export { deleteMatching, deleteWhere, type Edit, type Rewrite, rewriteFiles } from './rewrite.ts';
 export { countRows, type SnapshotQueryOptions, snapshotQuery } from './scan.ts';
-export type { Condition } from './skipping.ts';
 export { openSnapshot, requireSnapshot, type Snapshot } from './snapshot.ts';
-export { parseTime } from './time.ts';
+export { parseTime } from './time-travel.ts';
 export { vacuum } from './vacuum.ts';

@@ -5,7 +5,7 @@ import { partitionFields, partitionFolder } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, damaged, fileKey, removal } from './actions.ts';
 import { placeFiles } from './data-files.ts';
-import { partitionKeys } from './partition-values.ts';
+import { partitionKeysOf } from './partition-values.ts';
 import { resolvePath } from './paths.ts';
 import { assertWritable } from './protocol.ts';
 import { countRows, snapshotQuery } from './scan.ts';
@@ -82,12 +82,7 @@ async function mergeableGroups(
   { smallBytes, minFiles, auto }: Policy,
 ): Promise<AddFile[][]> {
   if (table.files.filter((file) => file.size < smallBytes).length < minFiles) return [];
-  const fields = partitionFields(table.schema, table.partitionColumns);
-  const keys = await partitionKeys(
-    work,
-    fields,
-    table.files.map((file) => file.partitionValues),
-  );
+  const keys = await partitionKeysOf(work, table);
   const groups: AddFile[][] = [];
   const open = new Map<string | undefined, { files: AddFile[]; bytes: number }>();
   for (const [index, file] of table.files.entries()) {

@@ -1,8 +1,9 @@
 import { hashOf } from '../../core/hash.ts';
 import { literal } from '../../core/sql.ts';
 import { type Field, sqlType } from '../../engine/schema.ts';
-import { type PartitionValues, partitionText } from '../partitions.ts';
+import { type PartitionValues, partitionFields, partitionText } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
+import type { Snapshot } from './snapshot.ts';
 
 const ENDS_IN_A_TIME = /\d:\d\d(:\d\d(\.\d+)?)?$/;
 
@@ -32,4 +33,10 @@ export async function partitionKeys(
   const query = `SELECT to_json([${fields.map((field, index) => partitionText(field, `k${index}`))}]) FROM (SELECT ${columns})`;
   const keys = await work.storage.cache.of(`partition keys ${hashOf(query)}`, () => work.session.column<string>(query));
   return [...keys];
+}
+
+/** The partition key of each of a table's files. */
+export function partitionKeysOf(work: Workspace, { schema, partitionColumns, files }: Snapshot): Promise<string[]> {
+  const values = files.map((file) => file.partitionValues);
+  return partitionKeys(work, partitionFields(schema, partitionColumns), values);
 }

@@ -1,5 +1,5 @@
 import type { Schema } from '../../engine/schema.ts';
-import type { Naming } from './layout.ts';
+import type { Naming } from './column-mapping.ts';
 
 const TOKEN = /"(?:[^"\\]|\\.)*"|-?(?:\d[\d.eE+-]*|Infinity)|NaN/g;
 const TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[-+]\d\d(?::\d\d)?)?$/;

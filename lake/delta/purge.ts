@@ -2,6 +2,7 @@ import { readdir, rmdir } from 'node:fs/promises';
 import path from 'node:path';
 import { isRemote, type Location } from '../../core/location.ts';
 import type { Workspace } from '../workspace.ts';
+import { writeCheckpoint } from './checkpoint-writer.ts';
 import { baseName, logFolder } from './paths.ts';
 import { protectedBefore } from './protocol.ts';
 import { requireSnapshot } from './snapshot.ts';
@@ -22,7 +23,6 @@ export async function purgeHistory(
   // Other engines need a commit after the checkpoint.
   const { version } = await transact(work, location, async () => ({ actions: [], info: { operation: 'VACUUM' } }));
   await vacuum(work, location, { retainMs: 0, keepChangesSince: [keepFrom], ...kept });
-  const { writeCheckpoint } = await import('./checkpoint-writer.ts');
   const first = await writeCheckpoint(work, await requireSnapshot(work, location, { version: keepFrom }), {
     afresh: true,
   });

@@ -6,13 +6,13 @@ import { checkNesting, emptyQuery, type Field, sqlType } from '../../engine/sche
 import { assertNoPosition, hidesPositions } from '../../engine/staged-files.ts';
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, damaged } from './actions.ts';
+import { type Layout, logicalValue, physicalNaming, runsByLayout, typeInFile } from './column-mapping.ts';
+import { type Condition, skipFiles } from './data-skipping.ts';
 import { notDeleted } from './deletion-vectors.ts';
-import { columnsHeld } from './file-columns.ts';
-import { type Layout, logicalValue, physicalNaming, runsByLayout, typeInFile } from './layout.ts';
+import { columnsHeld } from './parquet-schema.ts';
 import { valueList } from './partition-values.ts';
 import { logFolder, resolvePath } from './paths.ts';
 import { mappingMode } from './protocol.ts';
-import { type Condition, skipFiles } from './skipping.ts';
 import type { Snapshot } from './snapshot.ts';
 import { hasBounds, nullThroughout, recordCount } from './statistics.ts';
 

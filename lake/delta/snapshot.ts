@@ -29,7 +29,7 @@ import {
 } from './log.ts';
 import { logFolder } from './paths.ts';
 import { allFields, assertReadable, type TableDefinition } from './protocol.ts';
-import { versionAt } from './time.ts';
+import { versionAt } from './time-travel.ts';
 
 /** A table as of one version. */
 export interface Snapshot extends TableDefinition {

@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError, TransientError } from '../../core/errors.ts';
 import type { Location } from '../../core/location.ts';
 import type { Workspace } from '../workspace.ts';
-import type { Action, CommitInfo } from './actions.ts';
+import { type Action, actionLines, type CommitInfo } from './actions.ts';
+import { writeCheckpoint } from './checkpoint-writer.ts';
 import { commitLocation } from './paths.ts';
 import { assertWritable, isEnabled } from './protocol.ts';
 import { openSnapshot, requireSnapshot, type Snapshot } from './snapshot.ts';
@@ -46,7 +47,7 @@ export async function transact(
       engineInfo: 'cartlake',
       numActions: change.actions.length,
     };
-    const content = [{ commitInfo }, ...change.actions].map((action) => `${JSON.stringify(action)}\n`).join('');
+    const content = actionLines([{ commitInfo }, ...change.actions]);
     work.signal?.throwIfAborted();
     if (await work.storage.create(commitLocation(location, version), content)) {
       if (
@@ -70,7 +71,6 @@ function assertAllowed(table: Snapshot, actions: Action[]): void {
 
 async function checkpoint(work: Workspace, location: Location, version: number): Promise<void> {
   try {
-    const { writeCheckpoint } = await import('./checkpoint-writer.ts');
     await writeCheckpoint(work, await requireSnapshot(work, location, { version }));
   } catch {
     // The commit stands and must be reported as done. The next one finds the checkpoint still due.

@@ -1,5 +1,5 @@
 import { literal } from '../../core/sql.ts';
-import type { Condition, Operand } from '../delta/skipping.ts';
+import type { Condition, Operand } from '../delta/data-skipping.ts';
 import type { SyntaxNode } from './syntax.ts';
 
 /** Each comparison, and what it becomes when its sides are swapped. */

@@ -3,7 +3,7 @@ import type { Table } from '../../dag/table.ts';
 import { defineViews, standalone } from '../../dag/views.ts';
 import { namesIn } from '../../engine/definitions.ts';
 import { digestOf } from '../../lake/delta/changed-rows.ts';
-import { skipFiles } from '../../lake/delta/skipping.ts';
+import { skipFiles } from '../../lake/delta/data-skipping.ts';
 import { isWorthCaching, rowsIn } from '../../lake/file-cache.ts';
 import { partialAggregates } from '../../lake/partial-aggregates.ts';
 import type { Workspace } from '../../lake/workspace.ts';

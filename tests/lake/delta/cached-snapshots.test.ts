@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
+import { writeCheckpoint } from '../../../lake/delta/checkpoint-writer.ts';
 import { restore, vacuum } from '../../../lake/delta/index.ts';
 import { definition, ids, openTable } from './support.ts';
 
@@ -51,7 +52,6 @@ test('so is its vacuum', async () => {
 
 test('so is its checkpoint', async () => {
   const { ours, theirs } = await sharedTable();
-  const { writeCheckpoint } = await import('../../../lake/delta/checkpoint-writer.ts');
   await writeCheckpoint(theirs.work, await theirs.open());
   expect((await ours.open()).segment.checkpoint.version).toBe(LAST);
 });

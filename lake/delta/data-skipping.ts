@@ -1,9 +1,10 @@
 import { literal, type SqlValue } from '../../core/sql.ts';
+import { QueryError } from '../../engine/query-error.ts';
 import { type Field, sqlType } from '../../engine/schema.ts';
-import { QueryError } from '../../engine/session.ts';
 import type { Workspace } from '../workspace.ts';
 import type { AddFile } from './actions.ts';
-import { physicalNaming } from './layout.ts';
+import { physicalNaming } from './column-mapping.ts';
+import { findField } from './evolution.ts';
 import { castableText, valueList } from './partition-values.ts';
 import type { Snapshot } from './snapshot.ts';
 import { hasBounds, parseStatistics, type Statistics } from './statistics.ts';
@@ -30,7 +31,7 @@ export async function skipFiles(
   const columns = [`unnest(range(${files.length})) AS place`];
   const tests: string[] = [];
   for (const [index, { column, op, value }] of conditions.entries()) {
-    const field = snapshot.schema.find(({ name }) => name.toLowerCase() === column.toLowerCase());
+    const field = findField(snapshot.schema, column);
     const operands: Operand[] = op === 'in' && Array.isArray(value) ? value : [value as Operand];
     // Compared with anything else, text is cast, and its bounds then bound nothing.
     if (!field || (field.type === 'string' && operands.some((one) => one !== null && typeof one !== 'string')))
