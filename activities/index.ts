@@ -1,6 +1,6 @@
 import type { Overrides } from '../core/settings/overrides.ts';
 import type { Host } from '../lake/host.ts';
-import { Projects } from '../project/cache.ts';
+import { ProjectCache } from '../project/cache.ts';
 import type { Run } from '../runner/run.ts';
 import { asActivity, isRetry } from './activity.ts';
 import type { BatchRequest, FailureNotice } from './messages.ts';
@@ -21,17 +21,17 @@ export interface Dependencies {
 export type Activities = ReturnType<typeof createActivities>;
 
 export function createActivities({ projectFolder, overrides, host, inCluster, webhook, runHere }: Dependencies) {
-  const projects = new Projects(projectFolder, overrides);
-  const steps = createSteps({ projectOf: (run) => projects.forRun(run), host, inCluster, recorded: true });
+  const projectCache = new ProjectCache(projectFolder, overrides);
+  const steps = createSteps({ projectOf: (run) => projectCache.forRun(run), host, inCluster, recorded: true });
   // A small batch is not worth shards.
-  const ownSteps = createSteps({ projectOf: (run) => projects.forRun(run), host, recorded: true });
+  const ownSteps = createSteps({ projectOf: (run) => projectCache.forRun(run), host, recorded: true });
   const watching = {
     projectFolder,
     host,
     runHere,
     isRetry,
     steps: ownSteps,
-    loadProject: (run: Run) => projects.load(run.overrides),
+    loadProject: (run: Run) => projectCache.load(run.overrides),
   };
   return {
     plan: asActivity(steps.plan),

@@ -3,16 +3,17 @@ import type { Settings } from '../core/settings/schema.ts';
 import { isLocated } from '../core/settings/source.ts';
 import { ident, literal, type SqlValue, sql } from '../core/sql.ts';
 import { namesIn } from '../engine/definitions.ts';
+import { dayOf, defineMacro, type Macro, macroDefinition, settingsBehind } from '../engine/macros.ts';
 import type { Session } from '../engine/session.ts';
 
-// The SQL macros that every table's logic and `cartlake sql` have.
+// The retail macros that every table's logic and `cartlake sql` have.
 
-/** White space, as JavaScript has it. A Unicode class takes milliseconds to compile, each time. */
+/** The characters of JavaScript's `\s`. They are listed, since DuckDB takes milliseconds to compile a Unicode class each time. */
 const SPACES = '[\\t-\\r \\x{A0}\\x{1680}\\x{2000}-\\x{200A}\\x{2028}\\x{2029}\\x{202F}\\x{205F}\\x{3000}\\x{FEFF}]+';
 const trimmed = (text: string) => `regexp_replace(${text}, '^${SPACES}|${SPACES}$', '', 'g')`;
 
-/** Name: what follows it in `CREATE MACRO`. These mean the same in every project. */
-const FIXED: Record<string, string> = {
+/** Stored logic hashes depend on the order of those that read settings. */
+const MACROS: Record<string, Macro> = {
   latest: '(value, instant) AS arg_max(value, (instant, value)) FILTER (value IS NOT NULL)',
 
   order_key: '(order_id, ordered_at) AS struct_pack(id := order_id, instant := if(order_id IS NULL, ordered_at, NULL))',
@@ -31,60 +32,60 @@ const FIXED: Record<string, string> = {
   is_guest_id: `(id) AS
     if(typeof(id) = 'VARCHAR', lower(id::TEXT) IN ('0', 'guest', 'anonymous'), id = cast_to_type('0', id))`,
 
-  // Fractions need wide decimals, which are slow.
+  // Only a quantity with a fraction needs wide decimals, which are slow.
   line_amount: `(quantity, price) AS
     CASE WHEN price IS NULL THEN NULL
          WHEN quantity = TRY_CAST(quantity AS INTEGER) THEN TRY_CAST(quantity::INTEGER * price::DECIMAL(24, 4) AS DECIMAL(18, 4))
          ELSE TRY_CAST(TRY_CAST(quantity AS DECIMAL(20, 8)) * price AS DECIMAL(18, 4)) END`,
 
-  // Most events need no arithmetic.
+  // Most events are one unit in the shop's currency, and skip the slow arithmetic on wide decimals.
   event_amount: `(price, quantity, rate) AS
     if(coalesce(quantity, 1) = 1 AND rate = 1, price,
        try((price::DECIMAL(38, 4) * coalesce(quantity, 1) * rate)::DECIMAL(18, 4)))`,
+
+  day_of: { reads: ({ timeZone }) => timeZone, define: (settings) => `(instant) AS ${dayOf('instant', settings)}` },
+
+  action_of: { reads: ({ zenith }) => zenith.actions, define: actionOf },
+
+  currency_code: { reads: ({ shop }) => shop.currency, define: currencyCode },
+
+  exchange_rate: { reads: ({ shop }) => shop.rates, define: (settings) => `(code, shop_code) AS ${rateOf(settings)}` },
+
+  convert_amount: {
+    reads: ({ shop }) => shop.rates,
+    define: (settings) => `(amount, code, shop_code) AS
+      if(code IS NULL OR code = shop_code, amount, (amount * ${rateOf(settings)})::DECIMAL(18, 4))`,
+  },
 };
 
-/** Where only one of two ids is an integer, both are compared as integers: that one has lost any leading zeros. */
+/** One side of `same_id(a, b)`. An id that was read as an integer has lost its leading zeros, so the other side drops its own. */
 function comparableId(id: string): string {
   const integer = `if(regexp_full_match(${id}::VARCHAR, '[-+]?\\d+'), try_cast(${id} AS BIGINT), NULL)`;
   return `if(typeof(a) = typeof(b), ${id}::VARCHAR, ${integer}::VARCHAR)`;
 }
 
-/** A cast of an instant goes through the calendar library, which is ten times slower. */
-export const dayOf = (instant: string, { timeZone }: Settings): string =>
-  timeZone === 'UTC' ? `make_timestamp(epoch_us(${instant}))::DATE` : `(${instant})::DATE`;
+function actionOf({ zenith }: Settings): string {
+  const type = 'lower(trim(event_type))';
+  const renamed = Object.entries(zenith.actions).map(
+    ([theirs, ours]) => sql`WHEN lower(${theirs.trim()}) THEN lower(${ours.trim()})`,
+  );
+  if (renamed.length > 0) return `(event_type) AS CASE ${type} ${renamed.join(' ')} ELSE ${type} END`;
+  // Nearly every event is already spelled as an action, and comparing is cheaper than trimming and lower-casing.
+  return `(event_type) AS if(event_type IN ('view_product', 'add_to_cart', 'purchase', 'refund'), event_type, ${type})`;
+}
 
-/** These have the settings that they need written into them, since a look-up for each row would be slow. */
-const FROM_SETTINGS = {
-  day_of: (settings) => `(instant) AS ${dayOf('instant', settings)}`,
-
-  action_of({ zenith }) {
-    const type = 'lower(trim(event_type))';
-    const renamed = Object.entries(zenith.actions).map(
-      ([theirs, ours]) => sql`WHEN lower(${theirs.trim()}) THEN lower(${ours.trim()})`,
-    );
-    if (renamed.length > 0) return `(event_type) AS CASE ${type} ${renamed.join(' ')} ELSE ${type} END`;
-    // Nearly every event is already spelled our way, and comparing is cheaper than folding.
-    return `(event_type) AS if(event_type IN ('view_product', 'add_to_cart', 'purchase', 'refund'), event_type, ${type})`;
-  },
-
-  currency_code({ shop }) {
-    const label = "nullif(upper(trim(written, ' .')), '')";
-    const codes = Object.values(SIGNS).map((listed) => {
-      const meant = listed.split(' ');
-      return meant.find((code) => code === shop.currency) ?? meant[0];
-    });
-    // A CASE over the signs would take longer to plan than a small table takes to make.
-    const [signs, meanings] = [Object.keys(SIGNS), codes].map((list) => sql`string_split(${list.join('|')}, '|')`);
-    return `(written) AS
+function currencyCode({ shop }: Settings): string {
+  const label = "nullif(upper(trim(written, ' .')), '')";
+  const codes = Object.values(SIGNS).map((listed) => {
+    const meant = listed.split(' ');
+    return meant.find((code) => code === shop.currency) ?? meant[0];
+  });
+  // Two lists, since a CASE over all currency signs takes longer to plan than a small table takes to make.
+  const [signs, meanings] = [Object.keys(SIGNS), codes].map((list) => sql`string_split(${list.join('|')}, '|')`);
+  return `(written) AS
       CASE WHEN written IS NULL OR regexp_full_match(written, '[A-Z]{3}') THEN written
            ELSE coalesce(${meanings}[list_position(${signs}, ${label})], ${label}) END`;
-  },
-
-  exchange_rate: (settings) => `(code, shop_code) AS ${rateOf(settings)}`,
-
-  convert_amount: (settings) => `(amount, code, shop_code) AS
-    if(code IS NULL OR code = shop_code, amount, (amount * ${rateOf(settings)})::DECIMAL(18, 4))`,
-} satisfies Record<string, (settings: Settings) => string>;
+}
 
 function rateOf({ shop }: Settings): string {
   const rates = Object.entries(shop.rates).map(
@@ -114,38 +115,17 @@ function settingValues({ timeZone, sources, shop, apple, zenith, insights }: Set
   };
 }
 
-/** The settings that shape each of the macros above. */
-const READS: Record<keyof typeof FROM_SETTINGS, (settings: Settings) => unknown> = {
-  day_of: ({ timeZone }) => timeZone,
-  action_of: ({ zenith }) => zenith.actions,
-  currency_code: ({ shop }) => shop.currency,
-  exchange_rate: ({ shop }) => shop.rates,
-  convert_amount: ({ shop }) => shop.rates,
-};
-
-function defineMacro(session: Session, name: string, definition: string): void {
-  session.defineOnUse([{ name, kind: 'macro', statement: `CREATE OR REPLACE TEMP MACRO ${name}${definition}` }]);
-}
-
-/** Gives a session the macros; without `settings`, those that need none. Each is created when it is first called. */
-export function defineMacros(session: Session, settings?: Settings): void {
-  for (const [name, definition] of Object.entries(FIXED)) defineMacro(session, name, definition);
-  if (!settings) return;
-  for (const [name, definition] of Object.entries(FROM_SETTINGS)) defineMacro(session, name, definition(settings));
+/** Gives a session the macros. Each is created when it is first called. */
+export function defineMacros(session: Session, settings: Settings): void {
+  for (const [name, macro] of Object.entries(MACROS)) defineMacro(session, name, macroDefinition(macro, settings));
   const values = Object.entries(settingValues(settings)).map(([name, value]) => `${ident(name)} := ${value}`);
   defineMacro(session, 'setting', `(name) AS struct_extract(struct_pack(${values.join(', ')}), name)`);
 }
 
-/** Defines the macro `has_input(name)`, which is true for these names. */
-export function defineHasInput(session: Session, names: string[]): void {
-  defineMacro(session, 'has_input', sql`(name) AS list_contains(${names}::TEXT[], name)`);
-}
-
 /** A value that changes with the settings that some SQL reads through macros. It is empty if it reads none. */
 export function settingsReadBy(query: string, settings: Settings): unknown[] {
-  const { called } = namesIn(query);
-  const read = Object.entries(READS).flatMap(([name, get]) => (called.has(name) ? [[name, get(settings)]] : []));
-  if (!called.has('setting')) return read;
+  const read = settingsBehind(MACROS, query, settings);
+  if (!namesIn(query).called.has('setting')) return read;
   const isNamed = ([name]: string[]) => query.toLowerCase().includes(literal(name?.toLowerCase()));
   return [...read, ...Object.entries(settingValues(settings)).filter(isNamed)];
 }

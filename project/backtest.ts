@@ -1,167 +1,31 @@
-import { DataError, UsageError } from '../core/errors.ts';
-import { literal, sql } from '../core/sql.ts';
-import { plural } from '../core/text.ts';
-import { DAY } from '../core/units.ts';
-import { defineViews } from '../dag/views.ts';
+import { DataError } from '../core/errors.ts';
 import { Catalog } from '../lake/catalog.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import { snapshotOf } from '../lake/targets.ts';
-import type { Workspace } from '../lake/workspace.ts';
 import { defineMacros } from '../pipelines/macros.ts';
-import { customerValue } from '../pipelines/shop/customer-value.ts';
+import { type Backtest, type BacktestOptions, scoreOnPastOrders } from '../pipelines/shop/backtest.ts';
 import { orderLines } from '../pipelines/shop/order-lines.ts';
-import { OFFERS, recommendations } from '../pipelines/shop/recommendations.ts';
-import { valueModel } from '../pipelines/shop/value-model.ts';
-import { asOf, TOTALS_CURRENCY } from '../pipelines/shop/views.ts';
 import { inputViews } from '../runner/compute/input-views.ts';
 import { preview } from '../runner/compute/preview.ts';
 import type { Context } from '../runner/context.ts';
 
-export interface BacktestOptions {
-  /** The last day to fit on. */
-  cutoff?: string;
-  /** The days after it to score on. */
-  days?: number;
-}
-
-/** How a method's forecasts for each customer compare with what happened. */
-export interface ForecastScore {
-  method: string;
-  forecast: number;
-  actual: number;
-  meanAbsoluteError: number;
-  rootMeanSquareError: number;
-}
-
-export interface Backtest {
-  cutoff: string;
-  until: string;
-  days: number;
-  /** Those who had purchased by the cutoff. No others are scored. */
-  customers: number;
-  currency: string | null;
-  /** Days with a purchase. A method that has no forecasts is left out. */
-  orders: ForecastScore[];
-  value: ForecastScore[];
-  recommendations: { method: string; hits: number; customersWithAHit: number }[];
-  warnings: string[];
-}
-
-const USUAL_DAYS = 70;
-
-/** Makes the forecasts and recommendations as of an earlier day, and scores them on what followed. It writes nothing. */
+/** Runs the backtest over the lake's order lines. The tables that it needs as of an earlier day are computed, and not stored. */
 export async function backtest(context: Context, options: BacktestOptions): Promise<Backtest> {
   const { project, work } = context;
-  const { session } = work;
   if (!(await new Catalog(work.storage, work.lake).tables()).includes(orderLines.name))
     throw new DataError('The lake has no order lines to test on.', 'Run "cartlake run shop" first.');
-  const lines = await storedRows(work, orderLines.name);
-  defineViews(session, { order_lines: lines, ...asOf });
-  const period = await periodOf(work, options);
-  const { cutoff, until, days } = period;
-
-  const { insights, shop } = project.settings;
-  const settings = {
-    ...project.settings,
-    insights: { ...insights, asOf: cutoff },
-    shop: { ...shop, horizon: `${days} days` },
-  };
-  const made: Record<string, string> = { [orderLines.name]: lines };
-  const warnings: string[] = [];
-  for (const { name } of [valueModel, customerValue, recommendations]) {
-    const table = project.registry.table(name);
-    await context.fork(async (own) => {
+  const storedRows = async (name: string) => snapshotQuery(work, await snapshotOf(work, name));
+  const lines = await storedRows(orderLines.name);
+  const computed: Record<string, string> = { [orderLines.name]: lines };
+  return scoreOnPastOrders(work.session, project.settings, lines, options, (name, settings) =>
+    context.fork(async (own) => {
       defineMacros(own.session, settings);
       const past = { ...context, work: own, project: { ...project, settings } };
-      const views = await inputViews(past, table.inputs, [], async (input) => made[input] ?? storedRows(work, input));
-      const staged = await preview(past, table, views);
-      made[name] = await work.query(staged.rows);
-      warnings.push(...staged.warnings);
-    });
-  }
-
-  const [last, end] = [sql`${cutoff}::DATE`, sql`${until}::DATE`];
-  const window = (name: string, when: string) =>
-    `count(DISTINCT day) FILTER (${when}) AS ${name}_orders, coalesce(sum(shop_amount - shop_refunded) FILTER (${when}), 0) AS ${name}_value`;
-  await session.run(`
-    CREATE TEMP TABLE outcomes AS
-    FROM (${made[customerValue.name]}) JOIN (
-      SELECT customer_id, ${window('actual', `day > ${last} AND day <= ${end}`)}, ${window('earlier', `day > ${last} - ${days} AND day <= ${last}`)}
-      FROM purchases_as_of GROUP BY customer_id
-    ) USING (customer_id);
-    CREATE TEMP TABLE ordered AS
-    SELECT customer_id, lower(product_name) AS product, bool_or(day <= ${last}) AS before,
-      max(day) FILTER (is_purchase AND day <= ${last}) AS purchased_on, bool_or(is_purchase AND day > ${last}) AS after
-    FROM lines_as_of SEMI JOIN outcomes USING (customer_id) WHERE day <= ${end} GROUP BY ALL`);
-  const barred = ['false', ...shop.notRecommended.map((name) => sql`is_product(product, ${name})`)].join(' OR ');
-  const offered = `SELECT customer_id, lower(product_name) AS product FROM (${made[recommendations.name]})`;
-  return {
-    ...period,
-    customers: await session.count('FROM outcomes'),
-    currency: (await session.row<{ currency: string | null }>(TOTALS_CURRENCY)).currency,
-    orders: await forecastScores(work, 'orders', 'BG/NBD'),
-    value: await forecastScores(work, 'value', 'BG/NBD and Gamma-Gamma'),
-    recommendations: [
-      await hits(
-        work,
-        'Recommendations',
-        `FROM ordered SEMI JOIN (${offered}) USING (customer_id, product) WHERE after`,
-      ),
-      await hits(
-        work,
-        'Best sellers of the last 4 weeks',
-        bestSellerHits(`purchased_on > ${last} - 28 AND NOT (${barred})`),
-      ),
-      await hits(work, 'Best sellers of all time', bestSellerHits(`purchased_on IS NOT NULL AND NOT (${barred})`)),
-    ],
-    warnings,
-  };
-}
-
-const storedRows = async (work: Workspace, name: string) => snapshotQuery(work, await snapshotOf(work, name));
-
-/** Days past the end of the data would count as days on which nobody bought. */
-async function periodOf({ session }: Workspace, { cutoff, days }: BacktestOptions) {
-  const { first, last } = await session.row<Record<'first' | 'last', Date | null>>(
-    `SELECT min(day) AS first, least(max(day), setting('insights.asOf')) AS last FROM purchases_as_of`,
+      const table = project.registry.table(name);
+      const views = await inputViews(past, table.inputs, [], async (input) => computed[input] ?? storedRows(input));
+      const { rows, warnings } = await preview(past, table, views);
+      computed[name] = await work.query(rows);
+      return { query: computed[name], warnings };
+    }),
   );
-  const [from, to] = [Number(first) / DAY, Number(last) / DAY];
-  if (from >= to)
-    throw new DataError('A backtest needs purchases by known customers on at least two days.', 'Add earlier orders.');
-  const text = (day: number) => new Date(day * DAY).toISOString().slice(0, 10);
-  const start = cutoff ? Date.parse(cutoff) / DAY : to - (days ?? Math.min(USUAL_DAYS, Math.ceil((to - from) / 4)));
-  const length = days ?? to - start;
-  if (start >= from && length > 0 && start + length <= to)
-    return { cutoff: text(start), until: text(start + length), days: length };
-  throw new UsageError(
-    `The purchases run from ${text(from)} to ${text(to)}, which leaves ${start < from ? 'none to fit on' : `no ${length > 0 ? plural(length, 'day') : 'days'} after the cutoff`}.`,
-    'Choose a --cutoff and a --period within them.',
-  );
-}
-
-function forecastScores({ session }: Workspace, measure: 'orders' | 'value', model: string): Promise<ForecastScore[]> {
-  const score = (method: string, forecast: string) => `
-    SELECT ${literal(method)} AS method, sum(${forecast})::DOUBLE AS forecast, sum(actual_${measure})::DOUBLE AS actual,
-      avg(abs(${forecast} - actual_${measure})) AS meanAbsoluteError,
-      sqrt(avg((${forecast} - actual_${measure})::DOUBLE ** 2)) AS rootMeanSquareError
-    FROM outcomes HAVING count(${forecast}) > 0 AND sum(abs(earlier_${measure}) + abs(actual_${measure})) > 0`;
-  return session.rows(
-    `${score(model, `expected_${measure}`)} UNION ALL ${score('Same as the period before', `earlier_${measure}`)}`,
-  );
-}
-
-/** Each customer is offered the best sellers that they have not ordered, so those that they have move the rest up. */
-const bestSellerHits = (counts: string) => `
-  WITH ranking AS (
-    SELECT product, row_number() OVER (ORDER BY count(*) DESC, product) AS place FROM ordered WHERE ${counts} GROUP BY product
-  )
-  FROM ordered JOIN ranking USING (product)
-  QUALIFY after AND NOT before
-    AND place - count(*) FILTER (before) OVER (PARTITION BY customer_id ORDER BY place) <= ${OFFERS}`;
-
-async function hits({ session }: Workspace, method: string, rows: string) {
-  const counts = await session.row<{ hits: number; customersWithAHit: number }>(
-    `SELECT count(*)::INTEGER AS hits, count(DISTINCT customer_id)::INTEGER AS customersWithAHit FROM (${rows})`,
-  );
-  return { method, ...counts };
 }

@@ -8,7 +8,7 @@ import { loadProject } from './load.ts';
 const RUNS_REMEMBERED = 32;
 
 /** The project as each run sees it. Its files are read once for a run, so edits count from the next one. */
-export class Projects {
+export class ProjectCache {
   private readonly byRun = new Map<string, Promise<Project>>();
 
   /** `trusted` overrides come from whoever started this worker, and not through Temporal. */

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { rm } from 'node:fs/promises';
 import net from 'node:net';
 import { createInterface } from 'node:readline';
-import { Projects } from '../../project/cache.ts';
+import { ProjectCache } from '../../project/cache.ts';
 import { assertRunnable } from '../local/check-run.ts';
 import { delegationSocket } from '../server/protocol.ts';
 import type { ProjectConnection } from '../temporal/connect.ts';
@@ -43,7 +43,7 @@ async function runDelegated(
   const [line] = await once(createInterface(socket), 'line');
   const request: WorkflowRequest = JSON.parse(line);
   const reply = (message: DelegationReply) => void socket.write(`${JSON.stringify(message)}\n`);
-  const project = await new Projects(folder, {}).load(request.overrides);
+  const project = await new ProjectCache(folder, {}).load(request.overrides);
   assertRunnable(project, request.workflow, request.input);
   const { taskQueue } = project.settings;
   if (!(await workersOn(client, taskQueue, project.lake)).servesLake || !socket.writable) return;

@@ -6,12 +6,12 @@ import { Catalog, tableLocation, uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import { findField, sameColumns } from '../../lake/delta/evolution.ts';
 import { openSnapshot } from '../../lake/delta/index.ts';
-import type { ChangeSet } from '../../runner/changes/change-set.ts';
 import { findChanges } from '../../runner/changes/find.ts';
 import { absentInputs, inputViews } from '../../runner/compute/input-views.ts';
 import { preview } from '../../runner/compute/preview.ts';
 import type { Context } from '../../runner/context.ts';
 import type { Run } from '../../runner/run.ts';
+import { oncePerTable } from '../previews.ts';
 import { bindOwnQuery } from './own-query.ts';
 import { type Columns, type Effort, sourceColumns } from './source-columns.ts';
 
@@ -42,8 +42,17 @@ const leastOf = (...levels: Columns['certain'][]) => CERTAINTY.find((level) => l
 
 /** Works out the columns that tables will have after a run, by planning their queries over inputs without rows. */
 export class Binder {
-  private readonly bound = new Map<Table, Promise<Bound>>();
-  private readonly changes = new Map<Table, Promise<ChangeSet | undefined>>();
+  readonly bind = oncePerTable(
+    (table): Promise<Bound> => this.inOwnSession((context) => this.bindOnce(context, table)),
+  );
+
+  /** What the next run would find new for a table. Undefined if it would fail to find out. */
+  private readonly changesOf = oncePerTable((table) =>
+    this.inOwnSession(async (context) => {
+      const state = await new Checkpoints(context.work, table).peek();
+      return findChanges(context, table, { run: this.run, versions: {} }, state);
+    }).catch(unlessBug),
+  );
 
   constructor(
     private readonly context: Context,
@@ -63,12 +72,6 @@ export class Binder {
   async sourceColumnsOf(table: Table): Promise<Columns | undefined> {
     if (table.isSource) return (await this.bind(table)).columns;
     return this.inOwnSession((context) => this.ownSourceColumns(context, table));
-  }
-
-  bind(table: Table): Promise<Bound> {
-    const bound = this.bound.get(table) ?? this.inOwnSession((context) => this.bindOnce(context, table));
-    this.bound.set(table, bound);
-    return bound;
   }
 
   private async bindOnce(context: Context, table: Table): Promise<Bound> {
@@ -131,16 +134,6 @@ export class Binder {
     for (const other of table.needs.flatMap((name) => this.planned(name) ?? []))
       if (!isEphemeral(other) && !(await this.isUpToDate(other))) return false;
     return (await this.changesOf(table))?.reasons.length === 0;
-  }
-
-  private changesOf(table: Table): Promise<ChangeSet | undefined> {
-    const find = async (context: Context) => {
-      const state = await new Checkpoints(context.work, table).peek();
-      return findChanges(context, table, { run: this.run, versions: {} }, state);
-    };
-    const changes = this.changes.get(table) ?? this.inOwnSession(find).catch(unlessBug);
-    this.changes.set(table, changes);
-    return changes;
   }
 
   private planned(name: string | undefined): Table | undefined {

@@ -1,16 +1,16 @@
 import { isEphemeral } from '../../dag/ephemeral.ts';
 import { emptyQuery } from '../../engine/schema.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
-import { Comparison } from '../../lake/sql/compare.ts';
 import { openTargets } from '../../lake/targets.ts';
 import type { Context } from '../../runner/context.ts';
-import { parseInput } from '../../runner/request.ts';
 import { planRun } from '../plan/index.ts';
+import { imaginedRunOf } from '../previews.ts';
+import { Comparison } from './compare.ts';
 import { NextRun } from './next-run.ts';
 
 export interface Diff {
   table: string;
-  /** The one that it was compared with. Undefined if the table does not exist yet. */
+  /** The stored version that it was compared with. Undefined if the table does not exist yet. */
   version?: number;
   /** It has no stored rows, so all of its rows count as added. */
   isEphemeral: boolean;
@@ -18,22 +18,23 @@ export interface Diff {
   comparison: Comparison;
   /** Lists of columns that should identify a row. */
   keys: string[][];
-  /** Whether only a full refresh would make its earlier rows so. */
+  /** The table is incremental, so an ordinary run would leave its earlier rows as they are. */
   needsFullRefresh: boolean;
   warnings: string[];
 }
 
-/** Compares a stored table with what today's logic makes of its inputs, as the next run would leave them. */
+/** Compares a stored table with what today's logic makes of its inputs, once the next run has updated those. */
 export async function diffTable(context: Context, name: string): Promise<Diff> {
   const { project, work } = context;
   const table = project.registry.requireTable(name);
-  const { run } = parseInput({ workflow: table.name, input: {}, id: '', key: '' });
+  const run = imaginedRunOf(table);
   const plan = await planRun(context, run, []);
   const next = new NextRun(context, run, project.registry.withUpstream([table.name]));
   const { rows } = await next.rebuilt(table);
 
   const stored = isEphemeral(table) ? undefined : (await openTargets(work, table)).rows;
   const before = stored ? await snapshotQuery(work, stored) : emptyQuery(rows.schema);
+  // The time at which a row was read differs in every run.
   const clocks = Object.entries(table.source?.columns ?? {}).filter(([, { type }]) => type === 'readAt');
   const { incremental, history, checks = [], write } = table;
   return {

@@ -13,6 +13,7 @@ import type { Context } from '../../runner/context.ts';
 import type { Run } from '../../runner/run.ts';
 import { idTypesOf } from '../../runner/sources/read.ts';
 import type { Staged } from '../../writes/mode.ts';
+import { oncePerTable, writerAmong } from '../previews.ts';
 
 /** What a run would do to a table. Without `staged`, it would leave it alone. */
 interface Effect {
@@ -20,10 +21,12 @@ interface Effect {
   appends?: boolean;
 }
 
-/** The rows that tables would have after a run. Only what would change is computed, and nothing is published. */
+/** The rows that tables would have after a run. Only what would change is computed, and nothing is committed. */
 export class NextRun {
   readonly warnings = new Set<string>();
-  private readonly effects = new Map<Table, Promise<Effect>>();
+  private readonly effectOn = oncePerTable(
+    (table): Promise<Effect> => this.context.fork((work) => this.findEffect(work, table)),
+  );
 
   constructor(
     private readonly context: Context,
@@ -31,7 +34,7 @@ export class NextRun {
     private readonly tables: Table[],
   ) {}
 
-  /** A table made from all rows of its inputs, as they would be. */
+  /** What a full refresh would make of a table, once the run has brought its inputs up to date. */
   rebuilt(table: Table): Promise<Staged> {
     return this.context.fork(async (work) => {
       const { rows, rejects } = await openTargets(work, table);
@@ -39,30 +42,24 @@ export class NextRun {
     });
   }
 
-  private effectOn(table: Table): Promise<Effect> {
-    const effect = this.effects.get(table) ?? this.context.fork((work) => this.findEffect(work, table));
-    this.effects.set(table, effect);
-    return effect;
-  }
-
   private async findEffect(work: Workspace, table: Table): Promise<Effect> {
     const { write } = table;
-    let follows = false;
+    let hasChangedInput = false;
     for (const other of this.tables.filter(({ name }) => table.needs.includes(name)))
-      if ((await this.effectOn(other)).staged) follows = true;
-    if (write.alwaysRebuilds || (follows && !write.appendOnly)) return { staged: await this.rebuilt(table) };
+      if ((await this.effectOn(other)).staged) hasChangedInput = true;
+    if (write.alwaysRebuilds || (hasChangedInput && !write.appendOnly)) return { staged: await this.rebuilt(table) };
 
     const state = await committedState(work, table);
     const planned = await planBatch({ ...this.context, work }, table, { run: this.run, versions: {} }, state).catch(
       (error) => {
         // An input that the run makes first may not be there yet.
-        if (!follows || !(error instanceof CartlakeError)) throw error;
+        if (!hasChangedInput || !(error instanceof CartlakeError)) throw error;
       },
     );
     if (!planned) return { staged: await this.rebuilt(table) };
     const { changes, extract } = planned;
     for (const warning of changes.warnings) this.warnings.add(warning);
-    const followed = this.makerOf(table.inputs.find(({ view }) => view === write.input)?.name ?? '');
+    const followed = writerAmong(this.tables, table.inputs.find(({ view }) => view === write.input)?.name ?? '');
     const arriving = followed && (await this.effectOn(followed.table));
     if (changes.reasons.length === 0 && !arriving?.staged) return {};
     if (
@@ -73,7 +70,8 @@ export class NextRun {
     )
       return { staged: await this.rebuilt(table) };
 
-    // It keeps its rows, even those whose files are gone, and its logic sees only the new ones.
+    // The table is appended to. It keeps its rows, even those whose files are gone, so its logic gets only the input's
+    // new rows: those that are stored and unread, and those that this run would add.
     const views = (await write.views?.(work, extract)) ?? {};
     const more = followed && arriving?.staged?.[followed.target];
     if (write.input && views[write.input]) {
@@ -101,7 +99,7 @@ export class NextRun {
       )),
       ...views,
     };
-    const staged = await preview(context, await this.withSource(work, table), given, {
+    const staged = await preview(context, await this.withComingSource(work, table), given, {
       ...options,
       absent: await absentInputs(context, table),
     });
@@ -109,38 +107,33 @@ export class NextRun {
     return staged;
   }
 
-  /** A source that is a table of this run is read from a copy of what that table would hold. */
-  private async withSource(work: Workspace, table: Table): Promise<Table> {
+  /** If a table's source is a table that this run would change, points the source at a copy of the rows that it would have. */
+  private async withComingSource(work: Workspace, table: Table): Promise<Table> {
     const { source } = table;
-    const maker = this.makerOf(source?.settings.table ?? '');
-    if (!source || !maker || !table.needs.includes(maker.table.name)) return table;
+    const writer = writerAmong(this.tables, source?.settings.table ?? '');
+    if (!source || !writer || !table.needs.includes(writer.table.name)) return table;
     const { version, timestamp } = source.settings;
-    if (version !== undefined || timestamp !== undefined || !(await this.effectOn(maker.table)).staged) return table;
+    if (version !== undefined || timestamp !== undefined || !(await this.effectOn(writer.table)).staged) return table;
     const { path } = await work.session.writeParquet(
-      await this.rowsOf(work, maker.table.name),
+      await this.rowsOf(work, writer.table.name),
       await work.scratchPath('.parquet'),
     );
-    // A Parquet file that fits the source is read where it lies, so it has to outlast this workspace.
+    // The staged rows may refer to this file instead of copying it, so it has to outlast this workspace's scratch folder.
     const [copy] = (await work.keep([], [{ path, rows: 1, bytes: 0 }])).files;
     const settings = { ...source.settings, table: undefined, format: undefined, path: copy?.location };
     return { ...table, source: { ...source, settings } };
   }
 
   private async rowsOf(work: Workspace, name: string): Promise<string> {
-    const maker = this.makerOf(name);
-    const { staged, appends } = maker ? await this.effectOn(maker.table) : ({} as Effect);
-    const fresh = maker && staged?.[maker.target];
-    const kept = maker && (!fresh || appends) ? (await openTargets(work, maker.table))[maker.target] : undefined;
+    const writer = writerAmong(this.tables, name);
+    const { staged, appends } = writer ? await this.effectOn(writer.table) : ({} as Effect);
+    const fresh = writer && staged?.[writer.target];
+    const kept = writer && (!fresh || appends) ? (await openTargets(work, writer.table))[writer.target] : undefined;
     const stored = kept && `FROM (${await snapshotQuery(work, kept)}) WHERE ${Boolean(!staged || appends)}`;
     return (
       unionOf([stored, fresh && (await work.query(fresh))]) ??
       snapshotQuery(work, await snapshotOf(work, await new Catalog(work.storage, work.lake).find(name)))
     );
-  }
-
-  private makerOf(name: string): { table: Table; target: 'rows' | 'rejects' } | undefined {
-    const table = this.tables.find((one) => one.name === name || one.rejects === name);
-    return table && { table, target: table.name === name ? 'rows' : 'rejects' };
   }
 }
 

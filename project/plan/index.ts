@@ -3,17 +3,15 @@ import { hashOf } from '../../core/hash.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import type { Settings } from '../../core/settings/schema.ts';
 import { serverName } from '../../core/settings/source.ts';
-import { shortName, suggestion } from '../../core/text.ts';
+import { shortName } from '../../core/text.ts';
 import { durationMs } from '../../core/units.ts';
-import { declaredInputs, isEphemeral, leftBehind } from '../../dag/ephemeral.ts';
-import { errorAtInput } from '../../dag/query-errors.ts';
+import { isEphemeral, leftBehind } from '../../dag/ephemeral.ts';
 import { RESERVED } from '../../dag/registry.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import { allTablesOf } from '../../dag/select.ts';
 import type { Source, Table } from '../../dag/table.ts';
 import { hasLogic, sinksOf } from '../../dag/table.ts';
-import { namesIn } from '../../engine/definitions.ts';
-import { Catalog, hasDeltaLog, tableLocation, uniqueName } from '../../lake/catalog.ts';
+import { Catalog, hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import type { Transaction } from '../../lake/delta/commit.ts';
 import type { Context } from '../../runner/context.ts';
@@ -24,7 +22,8 @@ import { assertPresent, isAbsent, locate, sourceRequest } from '../../runner/sou
 import { assertQueryBinds } from '../../sources/query/check.ts';
 import { appendOnce, overwriteOnce } from '../../writes/import.ts';
 import { assertQueriesBind } from '../binding/binder.ts';
-import { assertNoStaleInputs } from './stale-inputs.ts';
+import { assertInputsUsable, checkUnsetSources } from './check-inputs.ts';
+
 /** Works out what a run does, and refuses whatever can be seen to be wrong before anything is written. */
 export async function planRun(context: Context, run: Run, select: string[]): Promise<Plan> {
   const { project, work } = context;
@@ -41,17 +40,17 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   } else {
     tables = allTablesOf(project.registry, run.workflow, select);
     warnings.push(...project.registry.unreadSources().map((name) => `No table reads sources.${name}.`));
-    if (run.workflow === RESERVED.all && select.length === 0) tables = await withSources(context, tables, warnings);
+    if (run.workflow === RESERVED.all && select.length === 0)
+      tables = await withoutUnsetWorkflows(context, tables, warnings);
   }
   const isPlanned = (name: string | undefined) => tables.some((table) => table.name === name);
   for (const table of tables) for (const sink of sinksOf(project, table)) project.registry.sinks.check(sink);
-  await assertInputsExist(context, tables, isPlanned);
-  await assertNoStaleInputs(context, tables);
-  // A source that this run makes first is not there yet.
+  await assertInputsUsable(context, tables);
+  // A source that is one of this run's tables cannot be checked before that table is made.
   for (const table of tables)
     if (table.source && !isPlanned(table.source.settings.table)) await checkSource(context, table);
   await assertQueriesBind(context, run, tables);
-  warnings.push(...(await unsetInputs(context, tables)), ...(await ephemeralWarnings(context, run, tables)));
+  warnings.push(...(await checkUnsetSources(context, tables)), ...(await ephemeralWarnings(context, run, tables)));
   const importing = run.importing && {
     ...run.importing,
     txn: await importTransaction(context, run, tables[0] as Table),
@@ -98,32 +97,6 @@ async function checkSource(context: Context, table: Table): Promise<void> {
   });
 }
 
-/** An optional source that is not set has no rows. A model has to expect that; whether a function does cannot be seen. */
-async function unsetInputs(context: Context, tables: Table[]): Promise<string[]> {
-  const { settings } = context.project;
-  const warnings: string[] = [];
-  for (const table of tables.filter(({ origin }) => origin?.file)) {
-    const query = table.origin?.query?.(settings).sql;
-    if (query && namesIn(query).called.has('has_input')) continue;
-    for (const { source, view } of declaredInputs(table)) {
-      if (!source || !(await isAbsent(context, source))) continue;
-      const problem = `${shortName(table.name)} reads ${view}, which has no rows because it is not set.`;
-      const fix = `Set sources.${view}.path`;
-      // A source of the project's own is optional because the project says so.
-      if (query && !('origin' in source && source.origin))
-        throw errorAtInput(
-          table,
-          settings,
-          view,
-          problem,
-          `${fix}, or call has_input('${view}') if it may be missing.`,
-        );
-      warnings.push(`${problem} ${fix}.`);
-    }
-  }
-  return warnings;
-}
-
 async function ephemeralWarnings({ project, work }: Context, run: Run, tables: Table[]): Promise<string[]> {
   const warnings: string[] = [];
   for (const { name } of tables.filter(isEphemeral)) {
@@ -136,8 +109,8 @@ async function ephemeralWarnings({ project, work }: Context, run: Run, tables: T
   return warnings;
 }
 
-/** A shop with no clickstream, or with nothing else, can still run `all`. */
-async function withSources(context: Context, tables: Table[], warnings: string[]): Promise<Table[]> {
+/** Leaves out of `all` what needs a source that is not set, so that a shop with only orders or only events can run it. */
+async function withoutUnsetWorkflows(context: Context, tables: Table[], warnings: string[]): Promise<Table[]> {
   const { registry } = context.project;
   const absent = new Set<Source | undefined>();
   for (const { source } of tables)
@@ -156,11 +129,11 @@ async function withSources(context: Context, tables: Table[], warnings: string[]
   };
   const pipelines = [...registry.pipelines.values()];
   const skipped = pipelines.filter((pipeline) => isSkipped(pipeline.name, pipeline.tables));
-  const left = registry.withAllUpstream(skipped.flatMap((pipeline) => pipeline.tables));
+  const ofSkipped = registry.withAllUpstream(skipped.flatMap((pipeline) => pipeline.tables));
   const runnable = registry.withAllUpstream([
     ...pipelines.flatMap((pipeline) => (skipped.includes(pipeline) ? [] : pipeline.tables)),
     ...tables.flatMap((table) =>
-      table.isSource || left.includes(table) || isSkipped(shortName(table.name), [table.name]) ? [] : table.name,
+      table.isSource || ofSkipped.includes(table) || isSkipped(shortName(table.name), [table.name]) ? [] : table.name,
     ),
   ]);
   if (runnable.length > 0) return runnable;
@@ -170,53 +143,12 @@ async function withSources(context: Context, tables: Table[], warnings: string[]
   );
 }
 
-type IsPlanned = (name: string | undefined) => boolean;
-
-async function assertInputsExist(
-  { project: { registry, settings }, work }: Context,
-  tables: Table[],
-  isPlanned: IsPlanned,
-): Promise<void> {
-  // The advice is for a table that was asked for, before one that only comes with it.
-  const outside = tables
-    .toSorted((a, b) => Number(a.alwaysFresh ?? 0) - Number(b.alwaysFresh ?? 0))
-    .flatMap((table) => table.inputs.filter(({ madeBy }) => !isPlanned(madeBy)).map((input) => ({ table, input })));
-  if (outside.length === 0) return;
-  const existing = await new Catalog(work.storage, work.lake).tables();
-  for (const { table, input } of outside) {
-    if (uniqueName(input.name, existing)) continue;
-    const reader = shortName(table.name);
-    // A reader of an ephemeral table has that table's inputs too. The advice is for the reader, a mistake in the other.
-    if (input.madeBy ? isEphemeral(table) && tables.some(({ needs }) => needs.includes(table.name)) : input.isIndirect)
-      continue;
-    if (input.madeBy)
-      throw new DataError(
-        `${reader} reads ${shortName(input.isIndirect ? input.name : input.view)}, which has not been made yet.`,
-        `Use --select +${reader}.`,
-      );
-    const known = new Set([...registry.sources.keys(), ...[...registry.allTables.keys(), ...existing].map(shortName)]);
-    throw (
-      registry.problems[0] ??
-      errorAtInput(
-        table,
-        settings,
-        input.name,
-        `${reader} reads "${input.name}", which is neither a source nor a table.`,
-        suggestion(
-          input.view,
-          [...known].filter((name) => name !== reader),
-        ),
-      )
-    );
-  }
-}
-
-function plannedTable(table: Table, isPlanned: IsPlanned): PlannedTable {
+function plannedTable(table: Table, isPlanned: (name: string) => boolean): PlannedTable {
   const { name, inputs, needs, write, source, orderBy } = table;
   return {
     name,
     after: needs.filter(isPlanned),
-    // Ids that sources share are numbers only if they are in all of them.
+    // An id that sources share is a number only if it is one in all of them, so their tables have to be made first.
     waitsFor: inputs
       .flatMap((input) => input.source?.sharesIdsWith ?? [])
       .map(sourceTableName)

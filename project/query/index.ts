@@ -7,9 +7,9 @@ import { sourceTableName } from '../../dag/resolve.ts';
 import type { Table } from '../../dag/table.ts';
 import { ambiguous, Catalog, isBuiltIn, matchingNames, storedName, uniqueName } from '../../lake/catalog.ts';
 import { requireRun } from '../../lake/runs.ts';
-import { bindTables } from '../../lake/sql/bind.ts';
 import { withParameters } from '../../lake/sql/parameters.ts';
 import { QueryText } from '../../lake/sql/query-text.ts';
+import { resolveTableNames } from '../../lake/sql/table-names.ts';
 import { EphemeralQueries } from '../../runner/compute/ephemeral.ts';
 import type { Context } from '../../runner/context.ts';
 import { sourceRequest } from '../../runner/sources/locate.ts';
@@ -80,7 +80,7 @@ export async function bindQuery(
     return source.query;
   };
   const views = await viewsFor(context, typeof query === 'string' ? query : query.sql, isFree, ephemerals);
-  return bindTables(work, query, {
+  return resolveTableNames(work, query, {
     tables,
     defined: [...registry.tables.values()].flatMap(({ name, isSource }) => (isSource ? [] : name)),
     assertUnambiguous(name) {

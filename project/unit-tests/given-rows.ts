@@ -5,19 +5,11 @@ import type { Source } from '../../dag/table.ts';
 import { type DataType, emptyQuery, sqlType } from '../../engine/schema.ts';
 import { nameKey } from '../../formats/names.ts';
 import { findField } from '../../lake/delta/evolution.ts';
-import {
-  asPrinted,
-  columnsIn,
-  jsonOf,
-  listOf,
-  textOf,
-  valuesOf,
-  type WrittenRow,
-} from '../../lake/sql/written-rows.ts';
 import type { Context } from '../../runner/context.ts';
 import { readSource } from '../../sources/index.ts';
 import type { Columns } from '../binding/source-columns.ts';
 import type { UnitTest } from './test-file.ts';
+import { asPrinted, columnsIn, jsonOf, listOf, textOf, valuesOf, type WrittenRow } from './written-rows.ts';
 
 /** The rows that a unit test gives for one input. */
 export interface Given {

@@ -9,16 +9,16 @@ import type { Field } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { countReasons } from '../../lake/rejects.ts';
-import { asPrinted, columnsIn, textOf, valuesOf } from '../../lake/sql/written-rows.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { inputViews } from '../../runner/compute/input-views.ts';
 import { preview } from '../../runner/compute/preview.ts';
 import type { Context } from '../../runner/context.ts';
-import { parseInput } from '../../runner/request.ts';
 import type { Staged } from '../../writes/mode.ts';
 import { Binder } from '../binding/binder.ts';
+import { imaginedRunOf, oncePerTable, writerAmong } from '../previews.ts';
 import { type Given, givenQuery, givenSource } from './given-rows.ts';
 import type { UnitTest } from './test-file.ts';
+import { asPrinted, columnsIn, textOf, valuesOf } from './written-rows.ts';
 
 type Row = (string | null)[];
 
@@ -27,7 +27,7 @@ export interface TestResult {
   columns: string[];
   /** An expected row that did not come, a row that was not expected, or both if they are alike. */
   differences: { expected?: Row; actual?: Row }[];
-  /** What may explain them. */
+  /** What may explain the differences, such as an input that was not given or a row that was rejected. */
   notes: string[];
 }
 
@@ -55,7 +55,7 @@ class Fixture {
   readonly notes = new Set<string>();
   private readonly tables: Table[];
   private readonly binder: Binder;
-  private readonly computed = new Map<Table, Promise<Staged>>();
+  readonly compute = oncePerTable((table): Promise<Staged> => this.context.fork((work) => this.computeIn(work, table)));
 
   constructor(
     private readonly context: Context,
@@ -63,19 +63,12 @@ class Fixture {
     readonly table: Table,
   ) {
     this.tables = context.project.registry.withAllUpstream([table.name]);
-    const { run } = parseInput({ workflow: table.name, input: {}, id: '', key: '' });
-    this.binder = new Binder(context, run, this.tables, 'quick');
+    this.binder = new Binder(context, imaginedRunOf(table), this.tables, 'quick');
     const read = this.namesRead(table);
     const unread = Object.keys(test.given).find((input) => !read.some((name) => isSame(name, input)));
     if (unread === undefined) return;
     const problem = `${shortName(table.name)} does not read "${unread}" in this test.`;
     throw test.error(['given', unread], problem, suggestion(unread, [...new Set(read)]));
-  }
-
-  compute(table: Table): Promise<Staged> {
-    const staged = this.computed.get(table) ?? this.context.fork((work) => this.computeIn(work, table));
-    this.computed.set(table, staged);
-    return staged;
   }
 
   private async computeIn(work: Workspace, table: Table): Promise<Staged> {
@@ -88,7 +81,7 @@ class Fixture {
     );
     let { source } = table;
     if (source) {
-      const given = this.given(source.name) ?? this.nothing(source.name, source.optional);
+      const given = this.given(source.name) ?? this.noRows(source.name, source.optional);
       if (source.columns) source = await givenSource(context, source, given);
       else views[source.name] = await givenQuery(context, given, await this.binder.sourceColumnsOf(table), true);
     }
@@ -113,29 +106,28 @@ class Fixture {
   }
 
   private async rowsOf(context: Context, name: string): Promise<string> {
-    const maker = this.makerOf(name);
+    const writer = writerAmong(this.tables, name);
     const given = this.given(name);
-    if (maker && (!given || (maker.isSource && maker.name === name))) {
-      const rows = (await this.compute(maker))[maker.name === name ? 'rows' : 'rejects'];
+    // The given rows of a source go through its table, so that they are cast and checked as its records are.
+    if (writer && (!given || (writer.table.isSource && writer.target === 'rows'))) {
+      const rows = (await this.compute(writer.table))[writer.target];
       if (rows) return context.work.query(rows);
     }
-    return givenQuery(context, given ?? this.nothing(name), await this.binder.columnsOf(name), false);
+    return givenQuery(context, given ?? this.noRows(name), await this.binder.columnsOf(name), false);
   }
 
   /** What a table reads, directly or through tables that are not given. */
   private namesRead(table: Table): string[] {
     const { source } = table;
     const inputs = declaredInputs(table);
-    const behind = inputs.flatMap(({ view, name }) => (this.given(view) ? [] : (this.makerOf(name) ?? [])));
+    const behind = inputs.flatMap(({ view, name }) =>
+      this.given(view) ? [] : (writerAmong(this.tables, name)?.table ?? []),
+    );
     return [
       ...inputs.map(({ view }) => view),
       ...(source ? [source.name] : []),
-      ...[...new Set(behind)].flatMap((maker) => this.namesRead(maker)),
+      ...[...new Set(behind)].flatMap((writer) => this.namesRead(writer)),
     ];
-  }
-
-  private makerOf(name: string): Table | undefined {
-    return this.tables.find((table) => table.name === name || table.rejects === name);
   }
 
   private given(name: string): Given | undefined {
@@ -143,7 +135,7 @@ class Fixture {
     return input !== undefined && rows ? { test: this.test, input, rows } : undefined;
   }
 
-  private nothing(name: string, isOptional?: unknown): Given {
+  private noRows(name: string, isOptional?: unknown): Given {
     if (!isOptional) this.notes.add(`${shortName(name)} is not given, so it has no rows.`);
     return { test: this.test, input: shortName(name), rows: [] };
   }
@@ -157,7 +149,7 @@ function unboundAsUsage(error: unknown): never {
 
 const isSame = (one: string, other: string) => shortName(one).toLowerCase() === shortName(other).toLowerCase();
 
-/** Only the columns that the test names count. The order of rows does not, but their number does. */
+/** Compares only the columns that the test names. The order of rows does not matter, but duplicates do. */
 async function compare(work: Workspace, test: UnitTest, rows: StagedFiles): Promise<Omit<TestResult, 'notes'>> {
   const named = columnsIn(test.expect).map((name) => {
     const field = findField(rows.schema, name);
@@ -182,7 +174,7 @@ async function compare(work: Workspace, test: UnitTest, rows: StagedFiles): Prom
   const unexpected = actual.map((row) => row.cells);
   const agreeing = (index: number, row: Row) =>
     fields.filter((field, column) => agree(printed[column]?.[index], row[column] ?? null, field)).length;
-  /** Takes the row that is most like an expected one, if they agree in so many columns. */
+  /** Removes from `unexpected` the row most like the expected row at `index`, if they agree in at least `least` columns. */
   const take = (index: number, least: number) => {
     const scores = unexpected.map((row) => agreeing(index, row));
     const best = Math.max(least, ...scores);

@@ -2,7 +2,7 @@ import { visit } from 'yaml';
 import { isObject } from '../../core/settings/overrides.ts';
 import type { TextFile } from '../../core/text-file.ts';
 import { YamlFile, type YamlPath } from '../../core/yaml-file.ts';
-import { Numeral, type WrittenRow } from '../../lake/sql/written-rows.ts';
+import { Numeral, type WrittenRow } from './written-rows.ts';
 
 export const TESTS_FOLDER = 'tests';
 

@@ -5,10 +5,10 @@ import { asIndirect, inputAlias, positionedViewsOf, storedInputsOf } from '../..
 import { writtenQuery } from '../../dag/query-errors.ts';
 import type { Table } from '../../dag/table.ts';
 import { standalone } from '../../dag/views.ts';
+import { dayOf, defineHasInput } from '../../engine/macros.ts';
 import { QueryError } from '../../engine/session.ts';
 import type { Step } from '../../engine/step.ts';
 import { uniqueName } from '../../lake/catalog.ts';
-import { dayOf, defineHasInput } from '../../pipelines/macros.ts';
 import type { Context } from '../context.ts';
 import { absentInputs, inputViews, withoutOrigin } from './input-views.ts';
 import { paramReader } from './params.ts';

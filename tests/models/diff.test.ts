@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { Comparison } from '../../lake/sql/compare.ts';
+import { Comparison } from '../../project/diff/compare.ts';
 import { event, filesIn, lines, zenithShop } from '../pipelines/support.ts';
 import { analyst, BY_SHOP, paymentsShop } from './support.ts';
 

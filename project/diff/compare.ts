@@ -2,7 +2,7 @@ import { ident } from '../../core/sql.ts';
 import { type PlainValue, plainTable } from '../../engine/plain-rows.ts';
 import { type DataType, isNumber, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Session } from '../../engine/session.ts';
-import { findField } from '../delta/evolution.ts';
+import { findField } from '../../lake/delta/evolution.ts';
 
 /** A sum of doubles depends on the order of its terms, which differs from run to run. */
 const TOLERANCE = 1e-12;

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { UsageError } from '../../../core/errors.ts';
 import { tableLocation } from '../../../lake/catalog.ts';
 import { preparedFiles } from '../../../lake/delta/index.ts';
-import { bindTables } from '../../../lake/sql/bind.ts';
+import { resolveTableNames } from '../../../lake/sql/table-names.ts';
 import { ids, openTable, tableAt } from '../delta/support.ts';
 
 const GOLD = 'zenith_online.03_gold.daily';
@@ -16,7 +16,7 @@ async function openLake() {
   // The last has no folder: a query that opened it would fail.
   const tables = ['workspace.default.sales', GOLD, 'workspace.default.never-opened'];
   const run = async (query, bindings = {}) => {
-    const rows = await work.session.rows(`FROM (${await bindTables(work, query, { tables, ...bindings })})`);
+    const rows = await work.session.rows(`FROM (${await resolveTableNames(work, query, { tables, ...bindings })})`);
     return rows.map((row) => Object.values(row).join()).join(' ');
   };
   return { ...sales, run };
@@ -103,7 +103,7 @@ describe('file skipping', () => {
     const table = await openTable();
     await table.write(row(1n, '2025-01-01'), { partitionBy: ['day'] });
     await table.write(row(BIG, '2025-01-02'));
-    const bind = (query) => bindTables(table.work, query, { tables: ['workspace.default.sales'] });
+    const bind = (query) => resolveTableNames(table.work, query, { tables: ['workspace.default.sales'] });
     return { ...table, run: async (query) => table.work.session.rows(await bind(query)) };
   }
 

@@ -21,7 +21,7 @@ import { QueryText } from './query-text.ts';
 import type { SyntaxNode } from './syntax.ts';
 
 /** What a query may name. Where names clash, a source comes before a view, and a view before a table. */
-export interface Bindings {
+export interface Scope {
   /** The full names of the lake's tables. */
   tables: readonly string[];
   /** The full names of the tables that a run can make. */
@@ -38,23 +38,26 @@ export interface Bindings {
   computed?: Record<string, (rowsOf: (table: string, position: boolean) => Promise<string>) => Promise<string>>;
 }
 
-/** A user's query as one that runs in `work.session`. Only the tables that it names are opened. */
-export function bindTables(work: Workspace, query: string | QueryText, bindings: Bindings): Promise<string> {
-  return new Binder(work, bindings).bind(query, []);
+/** Rewrites a user's query so that it runs in `work.session`: each name of a table becomes a view of its rows. */
+export function resolveTableNames(work: Workspace, query: string | QueryText, scope: Scope): Promise<string> {
+  return new NameResolver(work, scope).resolve(query, []);
 }
 
-class Binder {
+class NameResolver {
   /** A table that is named twice is read at one version, and a source is read once. */
   private readonly snapshots = new Map<string, Snapshot>();
   private readonly queries = new Map<string, string>();
 
   constructor(
     private readonly work: Workspace,
-    private readonly bindings: Bindings,
+    private readonly scope: Scope,
   ) {}
 
-  /** `within` names the views being bound, which cannot see themselves. With `position`, tables have `_position`. */
-  async bind(written: string | QueryText, within: readonly string[], position = false): Promise<string> {
+  /**
+   * `within` are the views whose queries led here, since a view must not read itself. With `position`, an outer query
+   * reads `_position`, so the tables get that column.
+   */
+  async resolve(written: string | QueryText, within: readonly string[], position = false): Promise<string> {
     const query = typeof written === 'string' ? new QueryText(new TextFile(written)) : written;
     const { file, words } = query;
     const columns: Token[] = [];
@@ -76,7 +79,7 @@ class Binder {
       const name = token.parts?.join('.') ?? '';
       if (node.at_clause)
         throw file.error(token.at, `AT (…) does not work on "${name}".`, 'Write VERSION AS OF or TIMESTAMP AS OF.');
-      if (within.length === 0) this.bindings.assertUnambiguous?.(name);
+      if (within.length === 0) this.scope.assertUnambiguous?.(name);
       const scan = { where: conditions.get(node), position: !positions.defined && (position || positions.read) };
       const rows = await this.rowsOf(name, token.asOf, scan, within);
       if (rows === undefined) {
@@ -88,7 +91,7 @@ class Binder {
       token.text = query.renamed({ node, token }, view);
     }
     const unaliased = references.flatMap(({ node, token: { parts = [] } }) =>
-      node.alias ? [] : matchingNames(parts.join('.'), this.bindings.tables),
+      node.alias ? [] : matchingNames(parts.join('.'), this.scope.tables),
     );
     for (const column of columns) dropQualifiers(column, unaliased);
     return query.sql;
@@ -100,7 +103,7 @@ class Binder {
     { where, position }: SnapshotQueryOptions,
     within: readonly string[],
   ): Promise<string | undefined> {
-    const { tables, views = {}, sources = {}, computed = {} } = this.bindings;
+    const { tables, views = {}, sources = {}, computed = {} } = this.scope;
     const others = [...new Set([...Object.keys(sources), ...Object.keys(views)])];
     const other = uniqueName(
       name,
@@ -112,7 +115,7 @@ class Binder {
       const make = Object.hasOwn(makers, found) ? makers[found] : undefined;
       if (other === undefined && !make) return this.storedRows(found, { where, position }, asOf);
       if (asOf) throw notATable(name);
-      if (!make) return this.bind(views[found] ?? '', [...within, found], position);
+      if (!make) return this.resolve(views[found] ?? '', [...within, found], position);
       const query = this.queries.get(found) ?? (await make((table, position) => this.storedRows(table, { position })));
       this.queries.set(found, query);
       return position ? `SELECT *, row_number() OVER () AS _position FROM (${query}\n)` : query;
@@ -131,7 +134,7 @@ class Binder {
   }
 
   private unknown(name: string, within: readonly string[]): { problem: string; fix: string } {
-    const { tables, views = {}, sources = {}, defined = [] } = this.bindings;
+    const { tables, views = {}, sources = {}, defined = [] } = this.scope;
     if (within.length > 0)
       return {
         problem: `There is no table "${name}", which ${within.at(-1)} reads.`,
@@ -157,15 +160,13 @@ class Binder {
     const at = asOf && 'time' in asOf ? { timestamp: await parseTime(work, asOf.time) } : asOf;
     const snapshot =
       this.snapshots.get(key) ??
-      (await (at
-        ? requireSnapshot(work, location, at)
-        : requireRowsAt(work, location, this.bindings.versions?.[table])));
+      (await (at ? requireSnapshot(work, location, at) : requireRowsAt(work, location, this.scope.versions?.[table])));
     this.snapshots.set(key, snapshot);
     return snapshot;
   }
 }
 
-/** `default.sales.id` becomes `sales.id`, since a bound table goes by its last name only. */
+/** `default.sales.id` becomes `sales.id`, since a table's view goes by its last name only. */
 export function dropQualifiers(column: Token, tables: readonly string[]): void {
   const { parts = [] } = column;
   const length = [3, 2].find(
