@@ -1,4 +1,4 @@
-/** What a pipeline file imports. The built-in pipelines use nothing else. */
+/** What a pipeline file imports. The built-in tables are defined with the same. */
 export { CartlakeError, DataError, TransientError, UsageError } from '../core/errors.ts';
 export type { Settings } from '../core/settings/schema.ts';
 export { ident, literal, sql } from '../core/sql.ts';

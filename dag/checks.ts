@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ident } from '../core/sql.ts';
 
-/** `warn` publishes all the same; `drop` moves the offending rows to the rejects; `fail` publishes nothing. */
+/** `warn` commits all the same; `drop` moves the offending rows to the rejects; `fail` commits nothing. */
 export type OnViolation = 'warn' | 'drop' | 'fail';
 
 export type Check = { name: string; onViolation: OnViolation } & ({ condition: string } | { unique: string[] });
@@ -21,8 +21,8 @@ export function notNull(columns: string | string[], onViolation: OnViolation = '
 }
 
 /**
- * No two rows agree in all these columns, unless all are null. The first of them is not at fault. Appends are held
- * against the table too.
+ * No two rows agree in all these columns, unless all are null. The first of such rows passes. Appended rows are
+ * also compared with those already in the table.
  */
 export function unique(columns: string | string[], onViolation: OnViolation = 'fail'): Check {
   const names = [columns].flat();

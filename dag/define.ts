@@ -15,17 +15,17 @@ import type { View } from './views.ts';
 export type FromSettings<Value> = Value | ((settings: Settings) => Value);
 
 export interface SourceDefinition extends Omit<SourceShape, 'exclude'> {
-  /** Reason: SQL condition on our columns. These records are rejected, but do not count toward `maxRejected`. */
+  /** By reason, a SQL condition on `columns`. Records that meet one are rejected, but do not count toward `maxRejected`. */
   exclude?: FromSettings<Record<string, string>>;
   /** Its key under `sources` in `cartlake.yaml`. */
   name: string;
   /** Where it is when the settings do not say: a path from the project, a path in the lake, or a table. */
   fallback?: { path: string } | { inLake: string } | { table: string };
-  /** When it is not set and nothing is at `fallback`, it has no rows. Text is given as a warning then. */
+  /** If it is not set and nothing is at `fallback`, it has no rows. Give a text in place of `true` to warn with it then. */
   optional?: boolean | string;
   /** An optional source that is set must still have files. */
   neverEmpty?: boolean;
-  /** Sources whose `id` columns of the same name must have the same type as ours. */
+  /** Other sources whose `id` columns are joined with this one's. If one has an id as text, readers get it as text from all. */
   sharesIdsWith?: string[];
 }
 
@@ -49,9 +49,9 @@ export interface TableDefinition extends WriteOptions {
 
   /** The logic, as one query. A table with no logic is a copy of its one input. */
   sql?: string | ((step: Step) => string | Promise<string>);
-  /** The logic, as a function over each Arrow batch of the first input, or of `sql` if both are given. */
+  /** The logic, as a function over each Arrow record batch of the first input, or of `sql` if both are given. */
   batches?: (batch: RecordBatch, step: Step) => ReturnType<BatchFunction>;
-  /** The logic, where it takes several statements or turns rows away. A query alone stands for `{ rows }`. */
+  /** The logic, where it takes several statements or rejects rows. A query alone stands for `{ rows }`. */
   transform?: (step: Step) => string | Output | Promise<string | Output>;
 
   /**
@@ -69,7 +69,7 @@ export interface TableDefinition extends WriteOptions {
   uses?: (settings: Settings) => unknown;
   /** Inputs that get the column `_position`, which grows with a row's place in the input. */
   withPosition?: string[];
-  /** Input: column. Rows that agree in it belong together and need no others, so the step may be split by it. */
+  /** By input, a column whose values the logic treats independently of each other, so that the work may be split by it. */
   shardBy?: Record<string, string>;
 
   partitionBy?: string[];
@@ -78,12 +78,12 @@ export interface TableDefinition extends WriteOptions {
   /** An `ORDER BY` list for the rows of each write. */
   orderBy?: string;
   checks?: Check[];
-  /** Each gets the whole table once it is published. */
+  /** Each gets the whole table once it is committed. */
   sinks?: FromSettings<SinkSpec[]>;
-  /** Reason: the warning for a run that turned away so many rows for it. The table's name is put before it. */
+  /** By reason, the warning for a run that rejected so many rows for it. The table's name is put before it. */
   warnings?: Record<string, (rows: number, settings: Settings) => string>;
   /**
-   * Runs once for each write, before it is published, and may call `step.warn`. It sees the inputs of all shards, and
+   * Runs once for each write, before it is committed, and may call `step.warn`. It sees the inputs of all shards, and
    * the rows to be written as the view `staged`. `rows` is their number.
    */
   diagnose?: (step: Step, rows: number) => Promise<void>;
@@ -97,7 +97,7 @@ export interface PipelineDefinition {
   /** For `cartlake run`, and the workflow type in Temporal. */
   name: string;
   description?: string;
-  /** The tables they are made from run first, unasked. */
+  /** The tables that these are made from need not be listed. */
   tables: (string | Defined<'table'>)[];
 }
 
@@ -112,7 +112,7 @@ interface Definitions {
 /** Where a project's own definition comes from. */
 export interface Origin {
   file?: string;
-  /** Of the project's own code. A function's text does not show a change to a constant or a helper that it uses. */
+  /** A hash of all the project's own code, since a function's text does not show a change to a constant or a helper that it uses. */
   codeHash?: string;
   /** That code, in which an error's place is looked for. */
   code?: TextFile[];
@@ -124,7 +124,7 @@ export interface Origin {
   problem?: UsageError;
 }
 
-/** Marked with plain data, so that a project's own copy of this package and the worker's need not be the same one. */
+/** `defines` is plain data and not a class, since a project may import another copy of this package than the worker does. */
 export type Defined<Kind extends keyof Definitions = keyof Definitions> = Kind extends unknown
   ? Definitions[Kind] & { defines: Kind; origin?: Origin }
   : never;

@@ -3,7 +3,7 @@ import { fullName } from '../lake/catalog.ts';
 import type { Defined } from './define.ts';
 import { checkDefinition, refuser } from './validate.ts';
 
-/** The definitions, and those that they hold as tables or inputs. */
+/** These definitions, and all that they list as their tables or inputs. A file need not export the latter. */
 export function reachable(roots: Defined[]): Defined[] {
   const found = new Set(roots);
   for (const item of found) {
@@ -14,7 +14,7 @@ export function reachable(roots: Defined[]): Defined[] {
   return [...found];
 }
 
-/** The error of an action, if it is a mistake in a definition. */
+/** Runs an action, and returns its error if that is a mistake in a definition. Any other error is thrown. */
 export function problemOf(action: () => unknown): UsageError | undefined {
   try {
     action();
@@ -48,12 +48,12 @@ export class Definitions {
     return [...this.byKey.values()].filter((item): item is Defined<Kind> => item.defines === kind);
   }
 
-  /** The definition that has this one's name. */
+  /** The definition in force under this one's name, which is the project's own where it replaces a built-in one. */
   current<Item extends Defined>(item: Item): Item {
     return (this.byKey.get(keyOf(item)) ?? item) as Item;
   }
 
-  assertSound(item: Defined): void {
+  assertValid(item: Defined): void {
     const problem = this.problems.get(item);
     if (problem) throw problem;
   }
@@ -70,5 +70,5 @@ export class Definitions {
   }
 }
 
-/** Some disks do not tell letter case apart. */
+/** In lower case, since a table is a folder and some disks do not tell letter case apart. */
 const keyOf = ({ defines, name }: Defined) => `${defines} ${defines === 'table' ? fullName(name) : name}`.toLowerCase();

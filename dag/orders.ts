@@ -13,7 +13,7 @@ export interface Order {
 export interface OrderFunction<Result> {
   /** Sets of product names. A customer who has no product of one of these sets is skipped. */
   required?: Set<string>[];
-  /** More products that the function tells apart. Orders have all others under the empty name, unless no set is given. */
+  /** More products that the function needs to recognise. If any set is given, all other products have the empty name. */
   optional?: Set<string>[];
   /** The columns that each result has beside `customer_id`. */
   results: Record<keyof Result, 'number' | 'text'>;
@@ -28,7 +28,7 @@ const SHORT_LIST = 32;
 const MASK_BITS = 30;
 
 /**
- * Defines `view` with a function's results for each customer's orders, in one pass over Arrow batches. `lines` is a view
+ * Defines `view` with a function's results for each customer's orders, in one pass over Arrow record batches. `lines` is a view
  * of rows of `order_lines`, in their stored order.
  */
 export async function mapOrders<Result>(
@@ -41,6 +41,7 @@ export async function mapOrders<Result>(
   // Making a string of each line's product and order id would take most of the time, so they come as numbers.
   const listed = sets.length > 0 ? [...new Set(sets.flatMap((names) => [...names]))] : await productsOf(step, lines);
   const names = ['', ...listed];
+  const recentHashes = new Float64Array(SHORT_LIST);
   const hasRequired = requirement(names, required);
   await mapCustomers<Line, Result>(step, view, lines, {
     columns: {
@@ -50,16 +51,16 @@ export async function mapOrders<Result>(
     },
     orderedBy: 'ordered_at',
     results,
-    apply: (group) => (hasRequired(group) ? apply(ordersOf(group, names)) : []),
+    apply: (group) => (hasRequired(group) ? apply(ordersOf(group, names, recentHashes)) : []),
   });
 }
 
 export interface CustomerFunction<Row, Result> extends Omit<GroupFunction<Row, Result>, 'key'> {
-  /** Name: SQL. A column of `INTEGER` or `DOUBLE` without nulls comes as a typed array. */
+  /** By name, a SQL expression. A column of `INTEGER` or `DOUBLE` without nulls comes as a typed array. */
   columns: Record<keyof Row, string>;
 }
 
-/** The same for a function over each customer's rows, as columns. `lines` is any view in the order of `customer_id`. */
+/** Like `mapOrders`, for a function over each customer's rows as columns. `lines` is any view in the order of `customer_id`. */
 export async function mapCustomers<Row, Result>(
   step: Step,
   view: string,
@@ -95,7 +96,7 @@ export async function productPlace(step: Step, names: string[]): Promise<string>
   return 'enum_code(TRY_CAST(product_name AS product_code))::INTEGER + 1';
 }
 
-/** Each product has a bit for each of the first required sets that holds it. */
+/** A quick test of whether a customer has a product of each required set. Each set is one bit of a product's mask. */
 function requirement(names: string[], required: Set<string>[]): (group: Group<Line>) => boolean {
   const sets = required.slice(0, MASK_BITS);
   const masks = Int32Array.from(names, (name) => sets.reduce((mask, set, bit) => mask | (+set.has(name) << bit), 0));
@@ -107,10 +108,8 @@ function requirement(names: string[], required: Set<string>[]): (group: Group<Li
   };
 }
 
-const recentHashes = new Float64Array(SHORT_LIST);
-
-/** Earliest first, since the lines are in the order of their time and id. */
-function ordersOf({ columns, start, end }: Group<Line>, names: string[]): Order[] {
+/** A customer's orders, earliest first. `recentHashes` is scratch space, which saves an array for each customer. */
+function ordersOf({ columns, start, end }: Group<Line>, names: string[], recentHashes: Float64Array): Order[] {
   const orders: Order[] = [];
   const places = end - start > SHORT_LIST ? new Map<number, number>() : undefined;
   for (let row = start; row < end; row++) {

@@ -6,10 +6,10 @@ import { hasLogic, type Table } from './table.ts';
 export const STORED_ORIGIN: Provenance = { ...ORIGIN_COLUMNS, incidental: Object.values(ORIGIN_COLUMNS) };
 
 /**
- * A file can only be taken out of a table again if something tells which rows came from it: the table's own columns,
- * or else a second table that keeps the records as they were read.
+ * How an incremental table that reads a source itself can retract a file. Either its own columns say which file each row
+ * came from (`provenance`), or a second table keeps the records as they were read, so that it can be rebuilt (`records`).
  */
-export function tracing(table: Table): Pick<Table, 'provenance' | 'records'> {
+export function provenanceOf(table: Table): Pick<Table, 'provenance' | 'records'> {
   const { source, write, checks = [], orderBy, partitionBy } = table;
   if (!source || !write.input) return {};
   const columns = Object.entries(source.columns ?? {});

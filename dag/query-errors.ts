@@ -6,7 +6,7 @@ import { matchingNames } from '../lake/catalog.ts';
 import { QueryText } from '../lake/sql/query-text.ts';
 import type { Table } from './table.ts';
 
-/** Less text in common than this could be chance. */
+/** The fewest characters that a query and the code must have in common around an error, for that to be its place. */
 const SHORTEST_MATCH = 10;
 
 /** The query that a project's own table gave, with the place of each word in the project's files. */

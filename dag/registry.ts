@@ -7,13 +7,13 @@ import type { Defined, PipelineDefinition } from './define.ts';
 import { Definitions, problemOf } from './definitions.ts';
 import { isEphemeral } from './ephemeral.ts';
 import { cycleError } from './query-errors.ts';
-import { Resolver, type Surroundings } from './resolve.ts';
+import { type Environment, Resolver } from './resolve.ts';
 import type { Source, Table } from './table.ts';
 
 /** Workflows that are not pipelines. */
 export const RESERVED = { all: 'all', import: 'import', runner: 'workFlowRunner' } as const;
 
-/** The workflows that correct a lake, each with an input. */
+/** The workflows that correct a lake, each with an example of its argument for the error message. */
 const CORRECTIONS = new Map([
   ['retract', '{"paths": ["events/1.csv"]}'],
   ['restore', '{"table": "sales", "version": 3}'],
@@ -24,7 +24,7 @@ export interface Pipeline extends Omit<PipelineDefinition, 'tables'> {
   tables: string[];
 }
 
-/** All that a project defines, built in and its own, with every name resolved. What is wrong fails only what needs it. */
+/** A project's definitions and the built-in ones, with every name resolved. A wrong definition fails only what needs it. */
 export class Registry {
   readonly sources: Map<string, Source>;
   /** Every table, by its full name. One whose definition is wrong has `origin.problem`. */
@@ -36,28 +36,28 @@ export class Registry {
   readonly pipelines = new Map<string, Pipeline>();
   readonly readers = new ReaderFactory();
   readonly sinks = new SinkFactory();
-  /** Files that cannot be loaded, and the like. Nothing tells what needs them. */
+  /** Mistakes that belong to no one table, such as a file that cannot be loaded. Any name that is missing may be due to them. */
   readonly problems: UsageError[];
-  /** Of the project's own readers. */
+  /** The code hashes of the project's own readers, so that an edit to one rebuilds the sources' tables. */
   readonly readerHashes: unknown[] = [];
   private readonly definitions: Definitions;
 
   constructor(
     { builtIn, own, problems }: Record<'builtIn' | 'own', Defined[]> & { problems: UsageError[] },
-    private readonly around: Surroundings,
+    private readonly environment: Environment,
   ) {
     const definitions = new Definitions(builtIn, own);
     this.definitions = definitions;
-    ({ sources: this.sources, tables: this.allTables } = new Resolver(definitions, around));
+    ({ sources: this.sources, tables: this.allTables } = new Resolver(definitions, environment));
     this.tables = new Map([...this.allTables].filter(([, table]) => !isEphemeral(table)));
     this.ephemerals = new Map([...this.allTables].filter(([, table]) => isEphemeral(table)));
     for (const item of [...definitions.all('reader'), ...definitions.all('sink'), ...definitions.all('pipeline')]) {
       const problem = definitions.problems.get(item) ?? problemOf(() => this.register(item));
       if (problem) definitions.problems.set(item, problem);
     }
-    const isUnplaced = ([{ defines, name }]: [Defined, UsageError]) =>
+    const belongsToNoTable = ([{ defines, name }]: [Defined, UsageError]) =>
       typeof name !== 'string' || /^(reader|sink)$/.test(defines);
-    this.problems = [...problems, ...[...definitions.problems].filter(isUnplaced).map(([, problem]) => problem)];
+    this.problems = [...problems, ...[...definitions.problems].filter(belongsToNoTable).map(([, problem]) => problem)];
   }
 
   table(name: string): Table {
@@ -70,7 +70,7 @@ export class Registry {
     );
   }
 
-  /** A source that only the settings name has the columns of its files. */
+  /** A source that has no definition declares no columns, and so has those of its files. */
   source(name: string): Source {
     return this.sources.get(name) ?? { name, settings: {} };
   }
@@ -93,7 +93,7 @@ export class Registry {
     const pipeline = this.pipelines.get(name);
     if (pipeline) return pipeline;
     const wrong = this.definitions.all('pipeline').find((definition) => definition.name === name);
-    if (wrong) this.definitions.assertSound(wrong);
+    if (wrong) this.definitions.assertValid(wrong);
     const table = name === RESERVED.all ? undefined : this.tableNamed(name);
     if (table) return { name, tables: [table] };
     const [problem] = [...this.problems, ...(name === RESERVED.all ? this.definitions.problems.values() : [])];
@@ -127,11 +127,13 @@ export class Registry {
     throw this.problems[0] ?? new UsageError(`No run makes a table "${written}".`, near);
   }
 
-  /** The sources in the settings that no table reads. A table that is wrong may be their reader. */
+  /** The sources in the settings that no table reads. None while a definition is wrong, since it may be their reader. */
   unreadSources(): string[] {
     if (this.problems.length > 0 || [...this.allTables.values()].some(({ origin }) => origin?.problem)) return [];
     const known = this.sourcesInUse();
-    return Object.keys(this.around.settings.sources).filter((name) => !known.has(name) && name !== RESERVED.import);
+    return Object.keys(this.environment.settings.sources).filter(
+      (name) => !known.has(name) && name !== RESERVED.import,
+    );
   }
 
   workflowNames(): string[] {
@@ -148,7 +150,7 @@ export class Registry {
     const ordered = new Set<Table>();
     const visit = (name: string, readers: Table[]) => {
       const table = this.table(name);
-      if (readers.includes(table)) throw cycleError(readers.slice(readers.indexOf(table)), this.around.settings);
+      if (readers.includes(table)) throw cycleError(readers.slice(readers.indexOf(table)), this.environment.settings);
       if (ordered.has(table)) return;
       for (const other of table.needs) visit(other, [...readers, table]);
       ordered.add(table);
@@ -174,7 +176,7 @@ export class Registry {
       );
     }
     const tables = pipeline.tables.map((table) => {
-      if (typeof table !== 'string') this.definitions.assertSound(table);
+      if (typeof table !== 'string') this.definitions.assertValid(table);
       const name = typeof table === 'string' ? this.tableNamed(table) : fullName(this.definitions.current(table).name);
       if (name) return name;
       throw new UsageError(
@@ -185,11 +187,14 @@ export class Registry {
     return { ...pipeline, tables };
   }
 
-  /** A misspelt source would otherwise pass for one that is not set. But a source may be set before its model is written. */
+  /**
+   * Refuses a source in the settings that no table reads, since a misspelt name would leave the real source unset. In a
+   * project with models it may be waiting for its model, so only a name close to a known one is refused.
+   */
   private assertSettingsUsed(): void {
     const hasModels = [...this.allTables.values()].some(({ origin }) => origin?.query);
     const known = [...this.sourcesInUse()].filter(
-      (name) => !hasModels || !Object.hasOwn(this.around.settings.sources, name),
+      (name) => !hasModels || !Object.hasOwn(this.environment.settings.sources, name),
     );
     for (const name of this.unreadSources()) {
       const near = suggestion(name, known);

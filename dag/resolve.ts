@@ -9,14 +9,14 @@ import { replicaWrite } from '../writes/replica.ts';
 import { type Defined, defineTable, type TableDefinition } from './define.ts';
 import { type Definitions, problemOf } from './definitions.ts';
 import { inlined, isEphemeral, notASource } from './ephemeral.ts';
-import { tracing } from './provenance.ts';
+import { provenanceOf } from './provenance.ts';
 import { cycleError, errorAtInput } from './query-errors.ts';
-import { assertFollowable, deltaSinksOf, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
+import { assertAppendable, deltaSinksOf, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
 
-export interface Surroundings {
+export interface Environment {
   folder: string;
   settings: Settings;
-  /** The lake's tables, if a name could mean one of them or something built in. */
+  /** The lake's tables. It is left empty unless a name could mean either one of them or something built in. */
   stored: string[];
 }
 
@@ -24,7 +24,7 @@ type Reference = TableDefinition['inputs'][number];
 
 export const sourceTableName = (source: string): string => `${SOURCE_CATALOG}.sources.${source}`;
 
-/** Turns definitions into the nodes of the DAG. A source that tables read through a table of its own gets one. */
+/** Turns definitions into the nodes of the DAG, and adds the tables that hold sources and their replicas. */
 export class Resolver {
   readonly tables = new Map<string, Table>();
   readonly sources = new Map<string, Source>();
@@ -34,30 +34,31 @@ export class Resolver {
 
   constructor(
     private readonly definitions: Definitions,
-    private readonly around: Surroundings,
+    private readonly environment: Environment,
   ) {
     const tables = definitions.all('table');
     this.names = tables.map(({ name }) => fullName(name));
     this.ephemerals = tables.filter(isEphemeral).map(({ name }) => fullName(name));
     this.ownNames = tables.filter((table) => definitions.own.has(table)).map(({ name }) => fullName(name));
-    for (const [name, settings] of Object.entries(around.settings.sources)) this.sources.set(name, { name, settings });
+    for (const [name, settings] of Object.entries(environment.settings.sources))
+      this.sources.set(name, { name, settings });
     for (const source of definitions.all('source'))
-      this.sources.set(source.name, { ...source, settings: around.settings.sources[source.name] ?? {} });
+      this.sources.set(source.name, { ...source, settings: environment.settings.sources[source.name] ?? {} });
 
-    for (const definition of tables) this.orBroken(definition, () => this.addTable(definition));
-    for (const table of this.tables.values()) this.orBroken(table, () => this.inline(table.name, []));
+    for (const definition of tables) this.keepingProblem(definition, () => this.addTable(definition));
+    for (const table of this.tables.values()) this.keepingProblem(table, () => this.inline(table.name, []));
     for (const table of this.tables.values()) {
-      this.orBroken(table, () => {
-        assertFollowable(table, this.tables);
-        this.followSourceTable(table);
-        this.followReplica(table);
-        this.followSinks(table);
+      this.keepingProblem(table, () => {
+        assertAppendable(table, this.tables);
+        this.dependOnSourceTable(table);
+        this.dependOnReplica(table);
+        this.dependOnSinkWriters(table);
       });
     }
   }
 
-  /** A table that is wrong keeps its name, so that only what needs it fails. */
-  private orBroken(
+  /** If the action finds a mistake, the table becomes a placeholder with `origin.problem`, so that only what needs it fails. */
+  private keepingProblem(
     { name: written, origin, materialized }: Pick<Table, 'name' | 'origin' | 'materialized'>,
     action: () => void,
   ): void {
@@ -69,7 +70,7 @@ export class Resolver {
   }
 
   private addTable(definition: Defined<'table'>): void {
-    this.definitions.assertSound(definition);
+    this.definitions.assertValid(definition);
     const name = fullName(definition.name);
     const found = definition.inputs.map((input) => this.resolve(input, name));
     const views = found.map((input) => ('view' in input ? input.view : input.name));
@@ -77,23 +78,23 @@ export class Resolver {
     const { input: followed, readsSource, refreshOnChange } = table.write;
     for (const input of found) {
       if ('view' in input) table.inputs.push(input);
-      // Its rejects and its checkpoints are then the source's too.
+      // The table reads the source's records itself, so it also keeps the source's rejects and how far it has read.
       else if (readsSource && !isEphemeral(table) && (input.name === followed || !hasLogic(table)))
         table.source = input;
       else {
-        // A merged or partitioned table must not see the earlier versions of a database's rows.
+        // A merged or partitioned table would count each earlier version of a PostgreSQL row, so it gets the current ones.
         const needsCurrentRows = refreshOnChange && input.settings.postgres?.key;
-        table.inputs.push(this.throughTable(input, input.name === followed && !needsCurrentRows));
+        table.inputs.push(this.sourceTableInput(input, input.name === followed && !needsCurrentRows));
       }
     }
     table.needs = [...new Set(table.inputs.flatMap(({ madeBy }) => madeBy ?? []))];
-    this.tables.set(name, { ...table, ...tracing(table) });
+    this.tables.set(name, { ...table, ...provenanceOf(table) });
   }
 
-  /** Gives a table the inputs of the ephemeral tables that it reads. `readers` are waiting for this one to be inlined. */
+  /** Gives a table the inputs of the ephemeral tables that it reads. `readers` are the tables that led here. */
   private inline(name: string, readers: Table[]): Table {
     const table = this.tables.get(name) as Table;
-    if (readers.includes(table)) throw cycleError(readers.slice(readers.indexOf(table)), this.around.settings);
+    if (readers.includes(table)) throw cycleError(readers.slice(readers.indexOf(table)), this.environment.settings);
     if (readers.length > 0 && table.origin?.problem) throw table.origin.problem;
     if (table.ephemeralInputs) return table;
     const ephemerals = table.inputs.flatMap((input) => {
@@ -103,7 +104,7 @@ export class Resolver {
       const problem = `${shortName(ephemeral)} is ephemeral, so it has no rejects.`;
       throw errorAtInput(
         table,
-        this.around.settings,
+        this.environment.settings,
         input.name,
         problem,
         `Read ${shortName(ephemeral)} itself, or store it.`,
@@ -113,12 +114,15 @@ export class Resolver {
     return this.tables.get(name) as Table;
   }
 
-  /** What the project defines or sets comes before what is built in or only stored. A table's own name comes last. */
+  /**
+   * What an input's name stands for. The first that fits wins: a table or source of the project's own, an imported table,
+   * a built-in source or table, the reader itself, a table's rejects. Any other name is looked up when a run is planned.
+   */
   private resolve(input: Reference, reader: string): Input | Source {
     const made = (name: string): Input => ({ view: shortName(name), name, madeBy: name });
     if (typeof input !== 'string') {
       if (input.defines === 'source') return this.sourceOf(input);
-      this.definitions.assertSound(input);
+      this.definitions.assertValid(input);
       return { ...made(fullName(this.definitions.current(input).name)), view: shortName(input.name) };
     }
     const among = (names: string[]) =>
@@ -130,12 +134,13 @@ export class Resolver {
     if (own) return made(own);
     const source = this.sources.get(uniqueName(input, [...this.sources.keys()]) ?? '');
     const defined = this.definitions.all('source').find(({ name }) => name === source?.name);
-    if (defined) this.definitions.assertSound(defined);
+    if (defined) this.definitions.assertValid(defined);
     const isOwn =
-      Object.hasOwn(this.around.settings.sources, source?.name ?? '') || (defined && this.definitions.own.has(defined));
+      Object.hasOwn(this.environment.settings.sources, source?.name ?? '') ||
+      (defined && this.definitions.own.has(defined));
     const stored = isOwn ? undefined : among(this.storedNames());
     if (stored) {
-      this.assertHidesNothing(input, stored, reader);
+      this.assertUnambiguous(input, stored, reader);
       return { view: shortName(stored), name: stored };
     }
     if (source) return source;
@@ -147,20 +152,21 @@ export class Resolver {
   private rejectsNamed(input: string, reader: string): Input | undefined {
     if (!/_rejects$/i.test(input)) return undefined;
     const found = this.resolve(input.slice(0, -'_rejects'.length), reader);
-    const madeBy = 'view' in found ? found.madeBy : this.throughTable(found, false).name;
+    const madeBy = 'view' in found ? found.madeBy : this.sourceTableInput(found, false).name;
     if (!madeBy) return undefined;
     const name = this.tables.get(madeBy)?.rejects ?? `${madeBy}_rejects`;
     return { view: shortName(name), name, madeBy };
   }
 
-  /** An imported table must not pass for a built-in one of its name that this project makes and `reader` could read. */
-  private assertHidesNothing(written: string, imported: string, reader: string): void {
+  /** Refuses a short name that fits both an imported table and a built-in one which this project makes and `reader` could read. */
+  private assertUnambiguous(written: string, imported: string, reader: string): void {
     const isInUse = (name: string) => {
       const upstream = [...this.upstreamOf(name)];
       if (upstream.includes(reader)) return false;
       const sources = upstream.flatMap((one) => this.tables.get(one)?.source ?? []).filter(({ optional }) => !optional);
       return (
-        (sources.length > 0 && this.around.stored.includes(name)) || sources.some(({ settings }) => isLocated(settings))
+        (sources.length > 0 && this.environment.stored.includes(name)) ||
+        sources.some(({ settings }) => isLocated(settings))
       );
     };
     const hidden = matchingNames(written, [...this.tables.keys()]).filter(isInUse);
@@ -168,12 +174,15 @@ export class Resolver {
   }
 
   private storedNames(): string[] {
-    return this.around.stored.filter((name) => !isBuiltIn(name) && !this.names.includes(name));
+    return this.environment.stored.filter((name) => !isBuiltIn(name) && !this.names.includes(name));
   }
 
-  /** A built-in source whose name the project has taken reads the same place only if that has the columns it needs. */
+  /**
+   * The project may define a source under the name of a built-in one. The built-in tables keep their own definition then,
+   * and read the same files only if the project's definition has the columns that they require.
+   */
   private sourceOf(definition: Defined<'source'>): Source {
-    this.definitions.assertSound(definition);
+    this.definitions.assertValid(definition);
     const source = this.sources.get(definition.name);
     const current = this.definitions.current(definition);
     if (source && current === definition) return source;
@@ -182,33 +191,34 @@ export class Resolver {
     return { ...definition, settings: (fits && source?.settings) || {}, isShadowed: true };
   }
 
-  /** The table holds the source as it is now or, for a reader that `follows` it, every record that has arrived. */
-  private throughTable(source: Source, follows: boolean): Input {
-    const schema = follows ? 'changes' : source.isShadowed ? 'built_in' : 'sources';
+  /** The input for a source's table. That has the source as it is now or, if the reader is incremental on it, every record so far. */
+  private sourceTableInput(source: Source, isIncremental: boolean): Input {
+    const schema = isIncremental ? 'changes' : source.isShadowed ? 'built_in' : 'sources';
     const name = fullName(`${SOURCE_CATALOG}.${schema}.${source.name}`);
     if (!this.tables.has(name)) {
       const definition = defineTable({ name, inputs: [], skipUnchanged: true, alwaysFresh: true, answers: [] });
       const namesake = fullName(source.name);
+      // The rejects get the short name SOURCE_rejects, unless that could be another table's.
       const isFree =
         schema === 'sources' &&
         matchingNames(namesake, this.names).length === 0 &&
         shortName(source.settings.table ?? '') !== source.name;
       const table = newTable(definition, { name, rejects: `${isFree ? namesake : name}_rejects` }, [source.name]);
-      const write = follows ? recordsWrite(table, source.name) : table.write;
+      const write = isIncremental ? recordsWrite(table, source.name) : table.write;
       const node = { ...table, write, source, isSource: true };
-      this.tables.set(name, { ...node, ...tracing(node) });
+      this.tables.set(name, { ...node, ...provenanceOf(node) });
     }
     return { view: source.name, name, madeBy: name, source };
   }
 
-  /** A source that is a table of the project is read after that table is made. */
-  private followSourceTable(table: Table): void {
+  /** If a table's source is another table of the project, by name or by path, that one has to be made first. */
+  private dependOnSourceTable(table: Table): void {
     if (!table.source || serverName(table.source.settings)) return;
     const { settings, fallback = {} } = table.source;
     const {
       folder,
       settings: { lake },
-    } = this.around;
+    } = this.environment;
     const inLake =
       settings.path && relativeLocation(resolveLocation(folder, lake), resolveLocation(folder, settings.path));
     const written = settings.path
@@ -217,7 +227,7 @@ export class Resolver {
     if (!written || (settings.path && written.split('.').length !== 3)) return;
     const own = uniqueName(written, this.ownNames);
     const stored = own ? undefined : uniqueName(written, this.storedNames());
-    if (stored) this.assertHidesNothing(written, stored, table.name);
+    if (stored) this.assertUnambiguous(written, stored, table.name);
     const name = own ?? stored ?? uniqueName(written, this.names);
     const isPast = (settings.version ?? settings.timestamp) !== undefined;
     if (name && this.ephemerals.includes(name) && !isPast) {
@@ -225,28 +235,28 @@ export class Resolver {
       if (settings.path) return;
       throw notASource(table.source.name, name);
     }
-    // A table that is made from this source is read as its last run left it.
+    // Where that table is itself made from this source, a dependency would be a cycle. It is read as its last run left it.
     if (!name || !this.tables.has(name) || this.upstreamOf(name).has(table.name)) return;
     table.needs.push(name);
     table.source = { ...table.source, settings: { ...settings, path: undefined, table: name } };
   }
 
-  /** A table that a Delta sink writes is read after the sink's own table is made. */
-  private followSinks(table: Table): void {
+  /** If a table reads what another table's Delta sink writes, that other table has to be made first. */
+  private dependOnSinkWriters(table: Table): void {
     const read = [
       ...table.inputs.flatMap(({ name, madeBy }) => (madeBy ? [] : name)),
       table.source?.settings.table ?? [],
     ].flat();
     for (const other of read.length > 0 ? this.tables.values() : []) {
       const { name } = other;
-      const written = deltaSinksOf(this.around, other).map((sink) => fullName(sink));
+      const written = deltaSinksOf(this.environment, other).map((sink) => fullName(sink));
       if (read.some((one) => matchingNames(one, written).length > 0) && !this.upstreamOf(name).has(table.name))
         table.needs.push(name);
     }
   }
 
-  /** A source that is read through its replica is read after that. */
-  private followReplica(table: Table): void {
+  /** Points a PostgreSQL or Kafka source that needs a replica in the lake at that table, and adds the table to the DAG. */
+  private dependOnReplica(table: Table): void {
     const { source } = table;
     if (!source || source.forReplica || !needsReplica(source.settings, Boolean(table.write.input))) return;
     const name = replicaName(source.name);

@@ -40,6 +40,7 @@ function selectTables(registry: Registry, tables: Table[], selectors: string[]):
       ];
     }),
   );
+  // The loop also visits what it adds.
   for (const name of chosen) {
     const { needs, ephemeralInputs = [] } = registry.table(name);
     for (const other of needs) if (registry.table(other).alwaysFresh) chosen.add(other);

@@ -19,17 +19,17 @@ export interface Source extends SourceDefinition {
   origin?: Origin;
   /** A built-in source whose name one of the project's own has taken. */
   isShadowed?: boolean;
-  /** It stands for the server's records as they are, which its replica reads. */
+  /** Set on the source that a replica reads: the server's records as they are, before any mapping. */
   forReplica?: SourceRequest['forReplica'];
 }
 
 export interface Input {
   view: string;
-  /** A full name; or, of a table that no pipeline writes, the name as it was given. */
+  /** A full name. For a table that no pipeline writes, it is the name as the user wrote it. */
   name: string;
-  /** The table of a pipeline that has to be made first: this one, or the one whose rejects it is. */
+  /** The table that has to be made first: the input itself, or the table whose rejects it is. Unset if no pipeline writes it. */
   madeBy?: string;
-  /** The source that the table holds. */
+  /** Set if the input is the table of a source. */
   source?: Source;
   /** The table reads it only through an ephemeral input, so its own logic has no such view. */
   isIndirect?: boolean;
@@ -46,7 +46,7 @@ export interface Table extends Omit<TableDefinition, 'inputs'>, TargetNames {
   source?: Source;
   /** Whether it only holds a source for other tables, and has no definition of its own. */
   isSource?: boolean;
-  /** Set if its rows are its source's records, and say where and when they were read. */
+  /** The columns that say from which file and when each row was read, if its rows are its source's records. */
   provenance?: Provenance;
   /** The tables that have to be made first. */
   needs: string[];
@@ -67,7 +67,7 @@ export const deltaSinksOf = (project: { settings: Settings }, table: Table): str
 /** The views that an incremental table's step has beside its inputs. */
 export const OWN_VIEWS = ['previous', 'previous_rejects', 'retried'];
 
-/** A table before its inputs are resolved. Its options name them as their views are named, however they were written. */
+/** A node without its inputs yet. Wherever an option names an input, the name is replaced by that of its view among `views`. */
 export function newTable(definition: Defined<'table'>, names: TargetNames, views: string[]): Table {
   const refuse = refuser({ ...definition, name: shortName(names.name) });
   const folded = views.map((view) => view.toLowerCase());
@@ -101,20 +101,20 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
   return { ...table, ...positioned, inputs: [], firstInput: views[0], needs: [], write };
 }
 
-/** Only a query that is plain text shows what it does not read. */
+/** Whether a table's logic may read a view. A function might read any, so only plain text can rule one out. */
 const mayRead = ({ sql, views = {} }: Defined<'table'>, view: string) =>
   typeof sql !== 'string' ||
   [sql, ...Object.values(views).map(queryOf)].some((text) => namesIn(text).all.has(view.toLowerCase()));
 
-/** A function may get its query from anywhere in the project's code. */
+/** Whether a table's logic may read its own earlier rows. A function may get its query from anywhere in the project's code. */
 function mayReadPrevious({ sql, batches, transform, views = {}, origin }: Defined<'table'>): boolean {
   const code = batches || transform || typeof sql === 'function' ? (origin?.code ?? []) : [];
   const texts = [sql, transform, ...Object.values(views).map(queryOf), ...code.map(({ text }) => text)];
   return origin?.readsPrevious ?? texts.some((text) => /\bprevious(_rejects)?\b/i.test(String(text ?? '')));
 }
 
-/** A table would be rebuilt in every run if it appended from an input whose rows are replaced. */
-export function assertFollowable({ name, inputs, write }: Table, tables: Map<string, Table>): void {
+/** Refuses a table that appends from an input whose rows are replaced, since it would be rebuilt in every run. */
+export function assertAppendable({ name, inputs, write }: Table, tables: Map<string, Table>): void {
   const input = inputs.find(({ view }) => view === write.input);
   const maker = tables.get(input?.madeBy ?? '');
   if (!input || !maker || maker.origin?.problem || !write.appendOnly) return;

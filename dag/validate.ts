@@ -7,19 +7,19 @@ import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } f
 
 // Pipeline files are run without a type check, so a misspelt or mistyped option would otherwise be ignored.
 
-/** Keeps each list of options in step with its type. */
+/** Makes the compiler complain when a definition's type gains an option that its schema lacks. */
 type Options<Definition> = Record<Exclude<keyof Definition, 'name'>, z.ZodType>;
 
-const fitting = (expected: string, fits: (value: unknown) => boolean) => z.custom(fits, `expected ${expected}`);
+const satisfying = (expected: string, fits: (value: unknown) => boolean) => z.custom(fits, `expected ${expected}`);
 const isFunction = (value: unknown) => typeof value === 'function';
 const parts = (...kinds: string[]) =>
   z.array(
-    fitting(
+    satisfying(
       `a name, or what ${kinds.length > 1 ? 'defineSource or ' : ''}defineTable returns`,
       (part) => typeof part === 'string' || kinds.includes((part as Defined | undefined)?.defines ?? ''),
     ),
   );
-const code = fitting('a function', isFunction);
+const code = satisfying('a function', isFunction);
 const text = z.string().optional();
 const flag = z.boolean().optional();
 const names = z.array(z.string()).optional();
@@ -38,7 +38,7 @@ const column = z.strictObject({
 } satisfies Options<ColumnSpec>);
 
 const source = {
-  fallback: fitting('{ path }, { inLake } or { table }', (place) =>
+  fallback: satisfying('{ path }, { inLake } or { table }', (place) =>
     /^(path|inLake|table)$/.test(String(Object.keys(place ?? {}))),
   ).optional(),
   optional: z.union([z.boolean(), z.string()], 'expected true, or the text of a warning').optional(),
@@ -59,7 +59,10 @@ const check = z.looseObject(
 
 const table = {
   inputs: parts('source', 'table'),
-  sql: fitting('a query, or a function that gives one', (sql) => typeof sql === 'string' || isFunction(sql)).optional(),
+  sql: satisfying(
+    'a query, or a function that gives one',
+    (sql) => typeof sql === 'string' || isFunction(sql),
+  ).optional(),
   materialized: z.enum(['table', 'ephemeral'], 'expected table or ephemeral').optional(),
   batches: code.optional(),
   transform: code.optional(),
@@ -89,7 +92,7 @@ const table = {
   mergeSchema: flag,
   orderBy: text,
   checks: z.array(check).optional(),
-  sinks: fitting('a list like [{ kind: "files" }]', (sinks) => Array.isArray(sinks) || isFunction(sinks)).optional(),
+  sinks: satisfying('a list like [{ kind: "files" }]', (sinks) => Array.isArray(sinks) || isFunction(sinks)).optional(),
   warnings: z.record(z.string(), code).optional(),
   diagnose: code.optional(),
   answers: z
@@ -113,12 +116,12 @@ export const refuser =
     throw new UsageError(`${origin?.file ? `${origin.file}: ` : ''}The ${defines} ${name} ${problem}.`, fix);
   };
 
-/** A table's options, less those of the other ways of writing, which must be unset or have no effect. */
+/** A table's options without those of the other write modes. One of those that is set is refused. */
 function withoutOtherModes(options: object, refuse: Refuse): object {
   const own = modeOf(options).options;
   const entries = Object.entries(options).filter(([key, value]) => {
     const other = key in own ? undefined : WRITE_MODES.findLast((mode) => key in mode.options);
-    // Every table with checkpoints is left alone while nothing is new.
+    // `skipUnchanged` is harmless there, since an incremental table is skipped anyway while nothing is new.
     if (other && value && key !== 'skipUnchanged')
       refuse(`has ${key}, which is for ${other.usage[0]}`, `Remove it, or give the table ${other.usage[1]}.`);
     return !other;

@@ -3,9 +3,12 @@ import { namesIn } from '../engine/definitions.ts';
 import type { Session } from '../engine/session.ts';
 
 /**
- * A query over a table's inputs and other views. One with `cache` is computed once, when it is first read. One that is a
- * `partial` aggregate of an input may be computed for each of that input's files apart, and then has the rows of all.
- * With `distinct`, its `sums` add up only over rows with different values of `key`, and the views that it names see all rows.
+ * A query over a table's inputs and other views.
+ * - `cache` computes it once, when it is first read.
+ * - `partial` names an input that it aggregates. It may then be computed and cached for each of that input's data files,
+ *   so its reader has to add up the rows of all files.
+ * - `distinct` is for a `partial` view that counts distinct values. Its `sums` add up only over rows with different values
+ *   of `key`, and the other views that it names see all rows.
  */
 export type View =
   string | { sql: string; cache?: boolean; partial?: string; distinct?: { key: string; sums: string[] } };
@@ -29,7 +32,7 @@ function create(name: string, view: View): string {
     ; CREATE OR REPLACE TEMP VIEW ${ident(name)} AS FROM ${ident(cache)} WHERE getvariable(${literal(cache)})`;
 }
 
-/** A view as a query that needs no step, and reads its table's own inputs even where their short names mean others. */
+/** A view as a query that runs outside a step: the other views and the `inputs` that it names become common table expressions. */
 export function standalone(name: string, views: Record<string, View>, inputs: Record<string, string>): string {
   const { [name]: view = '', ...others } = views;
   const { all } = namesIn(queryOf(view));

@@ -28,7 +28,7 @@ export class ProjectCache {
 
   async load(overrides: Overrides): Promise<Project> {
     const written = merged(await readSettingsFile(this.folder), this.trusted);
-    // Refused before any file that the input names is loaded.
+    // The overrides come through Temporal and may name pipeline files, so they are checked before any code is loaded.
     const refused = refusal(
       this.folder,
       checkedSettings(written),

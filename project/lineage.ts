@@ -34,7 +34,7 @@ export function lineageOf(registry: Registry, written: string): LineageNode {
     if (table?.isSource && table.source) return sourceNode(table.source);
     return nodeOf(name, table ? noteOf(table) : 'not made by this project');
   };
-  // One source may be read by several tables, each in its own way.
+  // A source is one node, although the DAG may have several tables for it, such as its copy and its changes.
   const sourceNode = ({ name, settings, isShadowed }: Source) => {
     const key = sourceKey(name, isShadowed);
     if (nodes.has(key)) return nodeOf(key);

@@ -21,7 +21,7 @@ export async function loadProject(folder: string, overrides: Overrides = {}): Pr
   return { folder, settings, lake, registry };
 }
 
-/** Whether a name could mean something built in, or else a table that was imported. */
+/** Whether the project reads a name that something built in has. Only then does it matter whether an imported table has it too. */
 function mayMeanBuiltIn(own: Defined[], { sources }: Settings): boolean {
   const builtIn = reachable(BUILT_IN).flatMap(({ name }) => (Object.hasOwn(sources, name) ? [] : name));
   const names = [

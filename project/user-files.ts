@@ -16,7 +16,7 @@ const inTurn = pLimit(1);
 
 export interface UserFiles {
   definitions: Defined[];
-  /** Of the files that cannot be loaded. */
+  /** One for each file that cannot be loaded. */
   problems: UsageError[];
 }
 
@@ -38,7 +38,7 @@ async function loadAll(projectFolder: string, files: string[]): Promise<UserFile
     queries.push(api.sqlFile(file, moduleUrl));
     return queries.at(-1) as string;
   };
-  // The project needs no node_modules, and its batches are of the same Arrow classes as ours.
+  // The project needs no node_modules, and its record batches are of the same Arrow classes as cartlake's.
   const jiti = createJiti(path.join(projectFolder, SETTINGS_FILE), {
     virtualModules: { cartlake: { ...api, defineTable, sqlFile }, 'apache-arrow': arrow },
   });
@@ -57,7 +57,7 @@ async function loadAll(projectFolder: string, files: string[]): Promise<UserFile
     for (const definition of [...tables, ...loaded.definitions]) definition.origin = origin;
     return loaded;
   } finally {
-    // The next run sees the files' edits.
+    // Dropped from the cache of modules, so that the next run sees any edit.
     for (const file of ownFiles()) delete jiti.cache[file];
   }
 }

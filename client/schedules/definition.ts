@@ -5,7 +5,7 @@ import type { Overrides } from '../../core/settings/overrides.ts';
 import type { ScheduleSettings } from '../../core/settings/schema.ts';
 import { durationMs, SECOND } from '../../core/units.ts';
 import type { Project } from '../../dag/project.ts';
-import { Projects } from '../../project/cache.ts';
+import { ProjectCache } from '../../project/cache.ts';
 import { parseInput } from '../../runner/request.ts';
 import { assertRunnable } from '../local/check-run.ts';
 
@@ -45,7 +45,7 @@ export async function checkedDefinition(
     if (!NAME.test(name)) throw new UsageError('That is not a usable name.', 'Use letters, digits, "-" and "_".');
     if (every && durationMs(every) < SECOND) throw new UsageError(`${every} is too often.`, 'Use 1 second or more.');
     const { overrides } = parseInput({ workflow, input: settings, id: '', key: '' }).run;
-    const asked = await new Projects(folder, trusted).load(overrides);
+    const asked = await new ProjectCache(folder, trusted).load(overrides);
     assertRunnable(asked, workflow, settings);
     const timeout = written.timeout ?? asked.settings.timeouts.scheduledRun;
     return { workflow, ...(cron ? { cron } : { every }), timeZone, timeout, settings };

@@ -33,7 +33,10 @@ export function tableConditions(select: SyntaxNode): [SyntaxNode, Condition[]][]
   });
 }
 
-/** Outer joins are safe, since no test holds for a null. Under ASOF or a sample, other rows would take a row's place. */
+/**
+ * The tables whose files may be skipped by the WHERE clause. An outer join is safe, since the nulls that stand in for a
+ * skipped row meet no comparison. Under ASOF or a sample, another row would take the place of a skipped one.
+ */
 function skippableTables(from: SyntaxNode): SyntaxNode[] {
   if (from.sample || from.column_name_alias?.length > 0) return [];
   if (from.type === 'BASE_TABLE') return [from];

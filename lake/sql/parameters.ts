@@ -39,7 +39,7 @@ function substituted(query: QueryText, lookUp: (path: string[], at: number) => u
   return copy;
 }
 
-/** Written out, since DuckDB would search a text for a substring, and would not cast a list of texts to dates. */
+/** The values after `IN`, one by one. Given a text, DuckDB would look for a substring; given a list, it would not cast it to dates. */
 function members(value: unknown): string {
   return [value].flat().map(asSql).join(', ') || 'SELECT NULL WHERE false';
 }

@@ -87,7 +87,7 @@ export class QueryText {
     }
     const { sql } = this;
     const start = statement.lastIndexOf(sql, position);
-    // A query that ends too soon fails at the bracket on the next line.
+    // A query that ends too soon fails just after its end, at the bracket of the statement that wraps it.
     if (start < 0 || position > start + sql.length + 1) return undefined;
     let end = start;
     for (const { text, at } of this.tokens) {

@@ -5,7 +5,7 @@ import { findSequences } from './sequence.ts';
 
 const NEAREST = 3;
 
-/** Says which step left no match of `apple.sequence`. */
+/** Warns why no customer matches `apple.sequence`, by loosening one setting after another until some do. */
 export async function explainNoSequence(step: Step, table: string, purchases: string): Promise<void> {
   const { apple } = step.settings;
   const buyers = async (loosened: Partial<Settings['apple']>) => {
@@ -25,7 +25,7 @@ export async function explainNoSequence(step: Step, table: string, purchases: st
   step.warn(`${table} is empty, because ${(await whyNoPurchases(step, purchases)) ?? (await cause())}.`);
 }
 
-/** Says which step left no buyer of just `apple.only`. */
+/** Warns why no customer bought just the products of `apple.only`. */
 export async function explainNoOnly(step: Step, table: string, purchases: string): Promise<void> {
   const cause = async () => {
     if (await warnOfUnmatched(step, 'only', purchases)) return 'a product of apple.only matches no purchase';

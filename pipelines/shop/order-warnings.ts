@@ -56,7 +56,7 @@ async function warnOfNegativeSales(step: Step): Promise<void> {
   );
 }
 
-/** A spreadsheet drops the leading zeros of the one file that was saved in it. */
+/** If only one of the two files was saved from a spreadsheet, its ids have lost their leading zeros and no longer join. */
 async function warnOfLostZeros(step: Step): Promise<void> {
   const [id] = await step.rows<{ column_type: string }>('DESCRIBE SELECT customer_id FROM staged');
   if (!step.has('customers') || id?.column_type !== 'VARCHAR') return;

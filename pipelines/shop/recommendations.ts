@@ -53,7 +53,7 @@ async function catalogue(step: Step) {
   };
 }
 
-/** It defines the view `baskets`, with each buyer's number in the result. */
+/** Reads each buyer's products. It also defines the view `baskets`, which gives the number of each buyer's basket. */
 async function readBaskets(step: Step, productOf: Map<string, number>, products: number): Promise<Baskets> {
   const [totals] = await step.rows<{ lines: number | null; lastDay: string | null }>(
     'SELECT sum(lines)::DOUBLE AS lines, max(last_day)::VARCHAR AS lastDay FROM product_spellings',

@@ -3,9 +3,9 @@ import { buyerHistories, type History, mapHistories } from './buyer-histories.ts
 import { orderLines } from './order-lines.ts';
 import { isFuture } from './views.ts';
 
-/** With fewer, the estimates would describe a few people's luck. */
+/** With fewer repeat buyers than this, the fitted parameters would be mostly noise. */
 const FEWEST_REPEAT_BUYERS = 10;
-/** Odds of leaving after a purchase. */
+/** Below these odds of leaving after a purchase, the model has in effect found that nobody leaves. */
 const HARDLY_EVER = 1e-4;
 const PARAMETERS = ['r', 'alpha', 'a', 'b', 'p', 'q', 'v'] as const;
 

@@ -8,7 +8,7 @@ export const knownCustomers = { known_customers: sqlFile('./known-customers.sql'
 /** Customers' sales that were neither wholly refunded nor wholly returned, in customer and time order. */
 export const purchases = { purchases: 'FROM order_lines WHERE is_purchase' };
 
-/** One line with a mistyped year would make every other customer look long gone. */
+/** Such lines are left out, since one mistyped year would become the latest day, and every other customer would look lapsed. */
 export const isFuture = (instant = 'ordered_at'): string => `(${instant} > now() + INTERVAL 48 HOURS)`;
 
 /** The order lines, and the purchases among them, up to `insights.asOf`. */

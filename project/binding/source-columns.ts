@@ -7,13 +7,13 @@ import { readSource } from '../../sources/index.ts';
 import type { Split } from '../../sources/kinds/kind.ts';
 import { sampleOf } from '../../sources/sample.ts';
 
-/** The columns that a table will have. Types, and even names, may depend on rows that nobody has read yet. */
+/** The columns that a table will have. `certain` says how much of them is known, since records not yet read may change them. */
 export interface Columns {
   schema: Schema;
   certain: 'nothing' | 'names' | 'types';
 }
 
-/** The bytes that may be read ahead of the run: for a first guess, and before a query is refused. */
+/** A source of up to so many bytes is read whole, and a larger one is sampled: for a first guess, and before a query is refused. */
 const READ_WHOLE = { quick: 2 ** 17, thorough: 2 ** 24 };
 
 export type Effort = keyof typeof READ_WHOLE;
@@ -49,7 +49,7 @@ export async function sourceColumns(
     const hasAllNames = some.length === splits.length && !sample.isOpen;
     return { schema: await read(sample.request), certain: hasAllNames ? 'names' : 'nothing' };
   } catch {
-    // What is wrong with the data is for the run to say, and it fails only the tables that read it.
+    // Bad data is left for the run to report, where it fails only the tables that read it.
     work.signal?.throwIfAborted();
     return source.columns && { schema: await declared(), certain: isDeclared ? 'names' : 'nothing' };
   }

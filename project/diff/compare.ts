@@ -97,7 +97,8 @@ export class Comparison {
       SELECT ${aliases(all)}, sign(surplus)::INTEGER AS side, unnest(range(abs(surplus))) AS copy
       FROM (SELECT ${aliases(all)}, sum(side)::BIGINT AS surplus
             FROM (${this.sides.before} UNION ALL ${this.sides.after}) GROUP BY ALL HAVING surplus <> 0)`;
-    // Rows that agree in all else are paired in the order of their floats.
+    // Floats cannot be grouped within a tolerance. So rows that agree in all other columns are paired in the order of their
+    // floats, and a pair is dropped if those are close.
     const withoutNoise = `
       WITH ranked AS MATERIALIZED (
         SELECT *, row_number() OVER (PARTITION BY ${['side', ...exact.map(alias)].join(', ')} ORDER BY ${aliases(floats)}) AS nth
@@ -111,7 +112,7 @@ export class Comparison {
     this.removed = await this.session.count('FROM _differences WHERE side = -1');
   }
 
-  /** A declared key or else, since a grouped table starts with its key, the fewest first columns that are unique. */
+  /** The first of `keys` that is unique on both sides. Else the fewest leading columns that are, as a grouped table starts with its key. */
   private async keyAmong(keys: string[][]): Promise<number[]> {
     const usable = this.columns.flatMap(({ before, after }, index) =>
       before && after && !this.isFloat(index) ? index : [],

@@ -129,6 +129,7 @@ export class NextRun {
     const { staged, appends } = writer ? await this.effectOn(writer.table) : ({} as Effect);
     const fresh = writer && staged?.[writer.target];
     const kept = writer && (!fresh || appends) ? (await openTargets(work, writer.table))[writer.target] : undefined;
+    // Rejects that a rebuild would empty are read without rows, since their reader still needs the columns.
     const stored = kept && `FROM (${await snapshotQuery(work, kept)}) WHERE ${Boolean(!staged || appends)}`;
     return (
       unionOf([stored, fresh && (await work.query(fresh))]) ??

@@ -61,6 +61,7 @@ export function readHeader(file: TextFile): Header {
     check(model) {
       const fault = faultOf(model);
       if (!fault) return;
+      // The option at fault is the one without which the error goes away or changes.
       const culprit = Object.keys(options).findLast(
         (key) => faultOf({ ...model, [key]: undefined })?.problem !== fault.problem,
       );
@@ -79,7 +80,7 @@ function faultOf(model: Defined<'table'>): CartlakeError | undefined {
   }
 }
 
-/** Options that were taken for prose would be dropped without a word, so a comment that resembles them is an error. */
+/** The comment that has the options. Any other comment that looks like options is refused, as they would be silently ignored. */
 function headerOf(file: TextFile): Token | undefined {
   const tokens = tokenize(file);
   const queryAt = tokens.find(({ text }) => text.trim() !== '')?.at ?? Number.POSITIVE_INFINITY;
@@ -109,7 +110,7 @@ function isHeader(comment: string): boolean {
   return /^(\{\s*"?\w+"?|[a-z]\w*):(\s|$)/.test(lines[0] ?? '') || lines.some(startsOption) || lines.some(setsOption);
 }
 
-/** Such as `Checks: [`, or `incremental = {`. */
+/** Whether a line of a comment looks like an option, even a misspelt one such as `Checks: [` or `incremental = {`. */
 function setsOption(line: string): boolean {
   const key = /^(\w+)\s*[:=]\s*([[{]|true\b|false\b)/.exec(line)?.[1]?.toLowerCase();
   return key !== undefined && OPTIONS.some((option) => distance(key, option.toLowerCase()) <= 2);

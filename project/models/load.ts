@@ -14,18 +14,18 @@ import { readQuery } from './query.ts';
 
 /** One definition for each name among these files. */
 export async function defineModels(folder: string, files: string[]): Promise<Defined<'table'>[]> {
-  const byName = new Map<string, string[]>();
+  const filesByTable = new Map<string, string[]>();
   for (const file of files) {
     let key = fullName(nameOf(file)).toLowerCase();
-    // A file with an unfit name must not take a good model's place.
-    if (nameOf(file) !== stemOf(file)) while (byName.has(key) || files.some(isNamed(key))) key += '_';
-    byName.set(key, [...(byName.get(key) ?? []), file]);
+    // A file whose name no table can have is kept under a free name, so that it fails without hiding a valid model.
+    if (nameOf(file) !== stemOf(file)) while (filesByTable.has(key) || files.some(isNamed(key))) key += '_';
+    filesByTable.set(key, [...(filesByTable.get(key) ?? []), file]);
   }
   const engine = await Engine.open({ spillFolder: tmpdir(), threads: 1 });
   const session = await engine.session('UTC');
   try {
     const models: Defined<'table'>[] = [];
-    for (const [key, [file = '', twin]] of byName) {
+    for (const [key, [file = '', twin]] of filesByTable) {
       const name = nameOf(file) === stemOf(file) ? stemOf(file) : key;
       const model = await defineModel(session, folder, file, twin).catch(async (error) => {
         if (!(error instanceof CartlakeError)) throw error;
@@ -96,7 +96,7 @@ async function defineModel(session: Session, folder: string, file: string, twin?
       // Comments and layout are no part of the logic.
       compiled(settings).words.map((word) => word.text),
       options.incremental,
-      // What holds now may change with the clock alone.
+      // A history table is skipped while its logic and inputs are unchanged, but the clock alone may change its rows.
       isVolatile && options.history ? Date.now() : null,
     ],
   });

@@ -7,8 +7,9 @@ import { parseSelect, sqlOf, walk } from '../../lake/sql/syntax.ts';
 export const PREVIOUS_VIEWS = ['previous', 'previous_rejects'];
 
 /**
- * A query cannot ask whether these views exist, so before the first write they are empty. Their columns are those that
- * the query gives without its filters, when it is lent the columns of its input for them.
+ * Defines `previous` and `previous_rejects` without rows before a model's first write, since SQL cannot ask whether they exist.
+ * They need the columns that the model gives, and the model reads them. So they first get the columns of its input, and then
+ * those of the model's query without its filters, which is where it would name a column that only it has.
  */
 export async function definePrevious(step: Step, sql: string, views: string[], input: string): Promise<void> {
   const missing = views.filter((view) => !step.has(view));

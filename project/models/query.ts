@@ -13,7 +13,7 @@ import type { Header } from './header.ts';
 import { PREVIOUS_VIEWS } from './previous.ts';
 import { refuseTemplates } from './templates.ts';
 
-/** Table functions that read what no run could watch for changes. */
+/** Table functions that read files or tables behind the DAG's back, so that no run would notice a change in them. */
 const READS_OUTSIDE = /^(read_\w+|parquet_\w+|\w+_scan|glob|sniff_csv|query|query_table)$/i;
 
 /** Functions whose result the inputs do not decide. */
@@ -23,7 +23,7 @@ const VOLATILE =
 const USE_A_SOURCE = 'Give the file a name under "sources" in cartlake.yaml, and write that name here.';
 
 export interface ModelQuery {
-  /** It names each input as the step's view is named. */
+  /** The query, in which a qualified name such as `shop.gold.daily_sales` has been replaced by that of the step's view. */
   query: QueryText;
   inputs: string[];
   /** Those of `PREVIOUS_VIEWS` that it reads. */

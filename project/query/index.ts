@@ -25,7 +25,7 @@ export interface QueryOptions {
   warn(message: string): void;
 }
 
-/** Hands `use` a user's query, bound and with its parameters set. A failure gets its place in what the user wrote. */
+/** Hands `use` a user's query, ready to run and with its parameters set. A failure gets its place in what the user wrote. */
 export async function withQuery<Result>(
   context: Context,
   file: TextFile,
@@ -104,7 +104,7 @@ export async function bindQuery(
   }).catch((error) => ephemerals.rethrow(error));
 }
 
-/** An answer reads its own table, even where the short name means another. */
+/** A built-in table's answers name it by its short name, which a table of the project's own may have taken. */
 function answersOf({ name, answers = [] }: Table): Answer[] {
   if (!isBuiltIn(name)) return answers;
   return answers.map((answer) => ({ ...answer, sql: `WITH ${shortName(name)} AS (FROM ${name}) ${answer.sql}` }));

@@ -11,8 +11,8 @@ import type { Context } from '../../runner/context.ts';
 import { isAbsent } from '../../runner/sources/locate.ts';
 
 /**
- * The tables' views that a query outside any step names, as queries over the lake. It also gets `has_input`, so that
- * a table's SQL runs as it is. `isFree` says whether none of the project's stored tables has a name.
+ * Lets a table's SQL run as it is in `cartlake sql`. Gives the tables' `views` that the query names, as queries over the
+ * lake, and defines `has_input`. `isFree` says whether a name is not that of one of the project's own tables.
  */
 export async function viewsFor(
   context: Context,

@@ -14,7 +14,7 @@ import { asPrinted, columnsIn, jsonOf, listOf, textOf, valuesOf, type WrittenRow
 /** The rows that a unit test gives for one input. */
 export interface Given {
   test: UnitTest;
-  /** As the test spells it. */
+  /** The input's name, as the test spells it. */
   input: string;
   rows: WrittenRow[];
 }
@@ -37,7 +37,8 @@ export async function givenQuery(context: Context, given: Given, known: Columns 
   for (const { name, type: own } of [...schema, ...added.map((column) => ({ name: column, type: undefined }))]) {
     const values = valuesOf(rows, name);
     const misfit = own ? (await asPrinted(context.work.session, values, own)).indexOf(undefined) : 0;
-    // Whole numbers may be ids, which are text in other data, or amounts that happened to have no fraction.
+    // A column of whole numbers takes other values too: it may be an id that is text in other data, or an amount that has
+    // had no fraction so far.
     if (own && misfit >= 0 && !isOpen && own !== 'long') {
       throw test.error(
         ['given', input, misfit, name],

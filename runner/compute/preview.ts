@@ -19,7 +19,7 @@ export interface PreviewOptions {
 }
 
 /**
- * Computes a table as a full refresh would, and publishes nothing. `given` has a query for each input's view.
+ * Computes a table as a full refresh would, and commits nothing. `given` has a query for each input's view.
  * The table's own source is read, unless it is given too. The rows last as long as the context's staged files.
  */
 export async function preview(

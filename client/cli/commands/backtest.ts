@@ -1,5 +1,6 @@
 import { plural } from '../../../core/text.ts';
-import { type Backtest, type ForecastScore, backtest as runBacktest } from '../../../project/backtest.ts';
+import type { Backtest, ForecastScore } from '../../../pipelines/shop/backtest.ts';
+import { backtest as runBacktest } from '../../../project/backtest.ts';
 import { print, printJson, warn } from '../terminal/output.ts';
 import { printSection } from '../terminal/table.ts';
 import { type Flags, withProjectLake } from './open-project.ts';

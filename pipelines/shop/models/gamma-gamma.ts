@@ -15,7 +15,7 @@ export interface Spending {
 
 /** Each buyer must have spent something on a repeat purchase. */
 export async function fitGammaGamma(buyers: Spending[]): Promise<GammaGamma> {
-  // In units of a typical amount, the same start and bounds serve yen and dinars.
+  // Amounts are divided by a typical one, so that the same starting point and bounds suit any currency.
   const unit = Math.exp(buyers.reduce((sum, { spend }) => sum + Math.log(spend), 0) / buyers.length);
   const { p, q, typical } = await maximize(['p', 'q', 'typical'], buyers, (some) => likelihoodOf(some, unit));
   return { p, q, v: (unit * typical * q) / p };

@@ -1,4 +1,4 @@
-/** Buyers with the same count share their gamma functions, which cost more than all the rest of a likelihood. */
+/** Groups buyers by a count, so that the gamma functions of a likelihood, its costliest part, are computed once for each group. */
 export function groupsOf<Key extends string, Name extends string>(
   buyers: Record<Key | Name, number>[],
   by: Key,

@@ -7,7 +7,7 @@ export type Likelihood<Name extends string> = (at: Record<Name, number>) => { va
 const LOG_BOUND = Math.log(1e4);
 const MOST_ITERATIONS = 300;
 const SAMPLE = 20_000;
-/** A smaller gain moves no estimate in its first four digits, or else one that makes no difference. */
+/** The search stops below this gain, which changes the first four digits of no estimate that matters to a forecast. */
 const LEAST_GAIN = 1e-10;
 
 const at = (vector: number[], index: number) => vector[index] as number;
@@ -30,7 +30,7 @@ export async function maximize<Name extends string, Buyer>(
   return parametersAt(names, from.point);
 }
 
-/** `inverse` is an estimate of the inverse Hessian there. */
+/** `inverse` is an estimate of the inverse Hessian at the starting point. */
 type Start = { point: number[]; inverse?: number[][] };
 
 const parametersAt = <Name extends string>(names: readonly Name[], point: number[]) =>
@@ -59,7 +59,7 @@ async function climb<Name extends string>(
   let best = evaluate(from.point.map((value) => Math.max(-2 * LOG_BOUND, Math.min(value, 2 * LOG_BOUND))));
   let inverse = from.inverse ?? identity;
   for (let iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-    // A worker has heartbeats to send.
+    // Yields to the event loop, so that the worker can send its heartbeats.
     await setImmediate();
     const next =
       lineSearch(
@@ -76,7 +76,7 @@ async function climb<Name extends string>(
 
 type Evaluated = { point: number[]; value: number; gradient: number[] };
 
-/** The longest of ever shorter steps that gains enough. Undefined at the top. */
+/** A backtracking line search: shortens the step until it gains enough. Undefined at the maximum, where none does. */
 function lineSearch(from: Evaluated, direction: number[], evaluate: (point: number[]) => Evaluated) {
   const slope = dot(from.gradient, direction);
   for (let step = Math.min(1, 2 / Math.hypot(...direction)); step * slope > LEAST_GAIN; step /= 4) {

@@ -111,7 +111,7 @@ function productTotals(baskets: Baskets, count: number) {
   return { recentBuyers, votes, firstBuyer };
 }
 
-/** It holds the pairs of one product at a time. */
+/** Only the pairs of one product are in memory at a time. */
 async function findNeighbours(
   baskets: Baskets,
   { recentBuyers, votes, firstBuyer }: ReturnType<typeof productTotals>,
@@ -142,7 +142,7 @@ async function findNeighbours(
     const scale = 1 / Math.sqrt(votes[product] as number);
     for (; buyer < (firstBuyer[product + 1] as number); buyer++) {
       sums.add(products, weights, ranges[2 * buyer] as number, ranges[2 * buyer + 1] as number, scale);
-      // A worker has heartbeats to send.
+      // Yields to the event loop, so that the worker can send its heartbeats.
       if (buyer % BUYERS_BETWEEN_PAUSES === 0) await setImmediate();
     }
     sums.omit(product);

@@ -1,4 +1,4 @@
-/** Sums by product, of which few are in use at a time, and the greatest of them. */
+/** A sum for each product, and a way to find the greatest. It is quick when only a few products have one at a time. */
 export class Sums {
   /** What `takeBest` found, best first. */
   readonly products: Int32Array;
@@ -29,7 +29,7 @@ export class Sums {
     this.size = size;
   }
 
-  /** After the last `add`. */
+  /** Call it only after the last `add`. */
   omit(product: number): void {
     this.sums[product] = 0;
   }
