@@ -2,8 +2,8 @@ const IDLE_MS = 30_000;
 
 export interface Pooled {
   isOpen(): boolean;
-  /** Whether it keeps the process alive. */
-  hold(isHeld: boolean): void;
+  /** Sets whether the connection keeps the process alive, as a socket's `ref` and `unref` do. */
+  keepProcessAlive(keeps: boolean): void;
   /** Also ends whatever it is waiting for. */
   destroy(): void;
 }
@@ -25,7 +25,7 @@ export class IdlePool<Connection extends Pooled> {
     try {
       signal?.throwIfAborted();
       const result = await action(connection);
-      connection.hold(false);
+      connection.keepProcessAlive(false);
       const timer = setTimeout(() => this.idle.delete(connection) && destroy(), IDLE_MS).unref();
       this.idle.set(connection, { key, timer });
       return result;
@@ -44,7 +44,7 @@ export class IdlePool<Connection extends Pooled> {
       this.idle.delete(connection);
       clearTimeout(timer);
       if (!connection.isOpen()) continue;
-      connection.hold(true);
+      connection.keepProcessAlive(true);
       return connection;
     }
     return undefined;

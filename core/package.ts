@@ -9,7 +9,7 @@ export const packagedSql = (relative: string): string => readFileSync(packagePat
 
 let hash: string | undefined;
 
-/** Changes with the code that computes rows. Stored copies and caches are keyed by it, so that a fix reaches them. */
+/** A hash of the code that computes rows. Stored copies and caches are keyed by it, so that an upgrade remakes them. */
 export function buildHash(): string {
   hash ??= readFileSync(packagePath('dist/build-hash'), 'utf8');
   return hash;

@@ -1,6 +1,6 @@
 import { total } from './numbers.ts';
 
-/** Divides items into at most `count` runs of about equal size, keeping their order. */
+/** Divides items into at most `count` groups of neighbours, of about equal size. */
 export function equalRuns<Item>(items: readonly Item[], count: number, sizeOf: (item: Item) => number): Item[][] {
   const each = total(items.map(sizeOf)) / count;
   const runs: Item[][] = [[]];

@@ -18,7 +18,9 @@ import {
 import { total } from '../core/numbers.ts';
 import { emptyBatch } from './arrow.ts';
 
-// DuckDB lays out numbers and nulls as Arrow does, so its data chunks become record batches by a copy.
+// DuckDB lays out numbers and nulls as Arrow does, so its data chunks become record batches by a copy. The general way
+// to Arrow is through a Parquet file (arrow.ts). This second one is kept because it saves a fifth of firstWorkFlow for
+// another pair, on 5 million lines with `dev` up: 1.8 s against 2.3 s.
 
 const ARROW_TYPES: Partial<Record<DuckDBTypeId, DataType>> = {
   [DuckDBTypeId.INTEGER]: new Int32(),
@@ -32,18 +34,18 @@ const ARROW_TYPES: Partial<Record<DuckDBTypeId, DataType>> = {
 /** The stored types that `chunksAsArrow` converts. */
 export const CHUNK_TYPES = ['integer', 'long', 'double', 'date', 'timestamp', 'string'];
 
-/** A streamed result as record batches, in order. With no rows, one empty batch carries the schema. */
+/** A streamed result as record batches, in order. With no rows, one empty record batch carries the schema. */
 export async function* chunksAsArrow(result: DuckDBResult): AsyncGenerator<RecordBatch> {
   const fields = result
     .columnNames()
     .map((name, index) => new Field(name, ARROW_TYPES[result.columnTypeId(index)] as DataType, true));
   const [schema, type] = [new Schema(fields), new Struct(fields)];
   let isEmpty = true;
-  // DuckDB's threads make the next chunks while a batch is used.
+  // DuckDB's threads make the next chunks while the caller works on a record batch.
   for (let chunks = await fetchChunks(result); chunks.length > 0; chunks = await fetchChunks(result)) {
     const length = total(chunks.map(({ rowCount }) => rowCount));
     const children = fields.map((field, index) => columnData(chunks, length, index, field.type));
-    // The garbage collector does not know how large a chunk is.
+    // Free the chunks now. The garbage collector does not see their native memory, and would leave them for long.
     for (const chunk of chunks) chunk.reset();
     isEmpty = false;
     yield new RecordBatch(schema, makeData({ type, length, children }));
@@ -51,11 +53,11 @@ export async function* chunksAsArrow(result: DuckDBResult): AsyncGenerator<Recor
   if (isEmpty) yield emptyBatch(schema);
 }
 
-const ROWS_IN_A_BATCH = 32_768;
+const RECORD_BATCH_ROWS = 32_768;
 
 async function fetchChunks(result: DuckDBResult): Promise<DuckDBDataChunk[]> {
   const chunks: DuckDBDataChunk[] = [];
-  for (let rows = 0; rows < ROWS_IN_A_BATCH; ) {
+  for (let rows = 0; rows < RECORD_BATCH_ROWS; ) {
     const chunk = await result.fetchChunk();
     if (!chunk?.rowCount) break;
     chunks.push(chunk);
@@ -89,7 +91,7 @@ const isSet = (bits: Uint8Array, at: number) => ((bits[at >> 3] as number) >> (a
 
 /** A `duckdb_string_t` is a length, then up to 12 bytes of text, or else a prefix and a pointer to the text. */
 const [STRING_BYTES, INLINE_BYTES, POINTER_AT] = [16, 12, 8];
-/** Less than a page of memory, so that all between two texts this close can be read. */
+/** Two texts this close are less than a memory page apart, so the bytes between them are safe to read. */
 const NEAR_BYTES = 2048;
 
 function texts(strings: ArrayBuffer, validity: Uint8Array | null): { valueOffsets: Int32Array; data: Uint8Array } {
@@ -107,7 +109,7 @@ function texts(strings: ArrayBuffer, validity: Uint8Array | null): { valueOffset
   for (let row = 0; row < rows; row++) {
     const offset = valueOffsets[row] as number;
     const bytes = (valueOffsets[row + 1] as number) - offset;
-    // What this writes past the end of a text, the later ones overwrite.
+    // Always copy all 12 inline bytes. Those past the end of this text are overwritten by the next ones.
     for (let at = 0; at < 3; at++) view.setUint32(offset + 4 * at, word(row, at + 1), true);
     if (bytes <= INLINE_BYTES) continue;
     const start = word(row, 2) + word(row, 3) * 2 ** 32;

@@ -25,9 +25,9 @@ import {
 } from 'apache-arrow';
 import { DataError } from '../core/errors.ts';
 import { printable } from '../core/text.ts';
+import { DAY } from '../core/units.ts';
 import { NESTING, tooDeep } from './schema.ts';
 
-const MS_PER_DAY = 86_400_000;
 const DECIMAL_DIGITS = 38;
 
 /** Refuses the types that Parquet cannot hold, or that DuckDB would read as something else. */
@@ -59,8 +59,8 @@ function refusedAs(type: DataType): string | undefined {
 }
 
 /**
- * Batches of the same column types as one table that the Parquet encoder takes. Batches built apart differ in how they
- * number dictionaries, name list items and mark nullability; and Parquet would store some times as bare numbers.
+ * Joins record batches of the same column types into one table that the Parquet encoder takes. They may differ in how
+ * they number dictionaries, name list items and mark nullability, and Parquet would store some times as bare numbers.
  */
 export function storableTable(batches: RecordBatch[]): Table {
   const dictionaries = new Map<Vector, Vector>();
@@ -72,7 +72,7 @@ export function storableTable(batches: RecordBatch[]): Table {
     const { type, offset, length, nullCount } = data;
     if (DataType.isDictionary(type)) {
       const original = data.dictionary ?? new Vector([emptyData(type.dictionary)]);
-      // A dictionary that batches share stays shared, and is then encoded once.
+      // A dictionary that record batches share stays shared, and is then encoded once.
       const dictionary = dictionaries.get(original) ?? new Vector(original.data.map(withoutViews).map(convert));
       dictionaries.set(original, dictionary);
       const numbered = new Dictionary(dictionary.type, type.indices, nextDictionaryId++);
@@ -123,7 +123,7 @@ function convertLeaf(data: Data): Data {
     return rebuilt(data, { type: new TimeMillisecond(), data: values });
   }
   if (DataType.isDate(type) && type.unit === DateUnit.MILLISECOND) {
-    const days = Int32Array.from(data.values as BigInt64Array, (ms) => Math.floor(Number(ms) / MS_PER_DAY));
+    const days = Int32Array.from(data.values as BigInt64Array, (ms) => Math.floor(Number(ms) / DAY));
     return rebuilt(data, { type: new DateDay(), data: days });
   }
   // Arrow's writer applies the offset of a sliced view column twice.

@@ -8,7 +8,7 @@ import { checkStorable, emptyData, storableTable } from './arrow-types.ts';
 
 // Loading Arrow and the WebAssembly module takes a while, so other files import this one only when they need it.
 
-const ROWS_PER_BATCH = 65_536;
+const RECORD_BATCH_ROWS = 65_536;
 
 /** Reads a Parquet file a row group at a time. */
 export async function* readRecordBatches(path: string): AsyncGenerator<RecordBatch> {
@@ -17,7 +17,7 @@ export async function* readRecordBatches(path: string): AsyncGenerator<RecordBat
     const groups = file.metadata().numRowGroups();
     if (groups === 0) yield emptyBatch(tableFromIPC(file.schema().intoIPCStream()).schema);
     for (let group = 0; group < groups; group++) {
-      const table = await file.read({ rowGroups: [group], batchSize: ROWS_PER_BATCH });
+      const table = await file.read({ rowGroups: [group], batchSize: RECORD_BATCH_ROWS });
       yield* tableFromIPC(table.intoIPCStream()).batches;
     }
   } finally {

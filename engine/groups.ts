@@ -14,7 +14,7 @@ import { compareKeys, type Key, type KeyColumn, keyColumn, keyVector } from './k
 
 // Loading Arrow takes a while, so other files import this one only when they need it.
 
-/** The rows with one key: places `start` to `end - 1` of each column. They are not copied, so do not keep them. */
+/** The rows with one key: indices `start` to `end - 1` of each column. They are not copied, so do not keep them. */
 export interface Group<Row> {
   columns: { [Name in keyof Row]: ArrayLike<Row[Name]> };
   start: number;
@@ -24,7 +24,7 @@ export interface Group<Row> {
 export interface GroupFunction<Row, Result> {
   /** A column of text or 64-bit integers, without nulls. The rows must be in its order. */
   key: string;
-  /** A column of numbers that must not fall within a group. */
+  /** A column of numbers by which the rows of each group must be sorted. */
   orderedBy?: keyof Row & string;
   /** The columns that each result has beside the key. */
   results: Record<keyof Result, 'number' | 'text'>;
@@ -37,9 +37,9 @@ export class OrderError extends DataError {}
 type Columns = Record<string, ArrayLike<unknown>>;
 type AnyGroup = Group<Record<string, unknown>>;
 
-const ROWS_PER_BATCH = 65_536;
+const RECORD_BATCH_ROWS = 65_536;
 
-/** Applies a function to each group of sorted batches, in one pass that holds one group at a time. */
+/** Applies a function to each group of rows in sorted record batches, in one pass with one group in memory. */
 export async function* groupResults<Row, Result>(
   batches: AsyncIterable<RecordBatch>,
   { key, orderedBy, results, apply }: GroupFunction<Row, Result>,
@@ -60,7 +60,7 @@ export async function* groupResults<Row, Result>(
   for await (const batch of batches) {
     keyType ??= batch.getChild(key)?.type;
     groups.add(batch);
-    if (keys.length >= ROWS_PER_BATCH) yield takeResults();
+    if (keys.length >= RECORD_BATCH_ROWS) yield takeResults();
   }
   groups.finish();
   yield takeResults();
@@ -75,7 +75,7 @@ function resultVector(values: unknown[], isText: boolean): Vector {
 
 /** Finds where the key changes, and checks the order on the way. */
 class Groups {
-  /** The last group of a batch may go on in the next ones. */
+  /** The last group of a record batch, which may continue in the next ones. */
   private open: { keys: KeyColumn; slices: AnyGroup[] } | undefined;
 
   constructor(
@@ -107,7 +107,7 @@ class Groups {
     this.open.slices.push({ columns, start, end: rows });
   }
 
-  /** Hands over the open group, with its last rows. */
+  /** Calls `onGroup` for the open group, with `last` as its final rows. */
   finish(...last: AnyGroup[]): void {
     if (!this.open) return;
     const { keys, slices } = this.open;
@@ -150,13 +150,13 @@ class Groups {
   }
 }
 
-/** Numbers stay where they lie, unless there are nulls among them. */
+/** A column of numbers without nulls is used as its typed array, with no copy. */
 function valuesOf(vector: Vector): ArrayLike<unknown> {
   const isNumber = DataType.isInt(vector.type) || DataType.isFloat(vector.type);
   return isNumber && vector.nullCount === 0 ? vector.toArray() : Array.from(vector);
 }
 
-/** Typed arrays stay typed, since a function that meets several kinds of array runs slower. */
+/** Joins the slices of a group. Typed arrays stay typed, since V8 slows a function that gets several kinds of array. */
 function joined(slices: AnyGroup[]): AnyGroup {
   const [first] = slices as [AnyGroup];
   if (slices.length === 1) return first;

@@ -2,7 +2,7 @@ import { type Data, DataType, makeVector, type Vector, vectorFromArray } from 'a
 
 export type Key = bigint | string;
 
-/** A batch's keys, which are compared where they lie: most rows then cost no string or bigint. */
+/** The keys of a record batch. They are compared in Arrow's buffers, so most rows need no string or bigint. */
 export interface KeyColumn {
   at(row: number): Key;
   /** Negative, zero or positive, in the order that DuckDB sorts by. */

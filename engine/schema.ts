@@ -3,7 +3,7 @@ import { DataError } from '../core/errors.ts';
 import { ident } from '../core/sql.ts';
 import { printable } from '../core/text.ts';
 
-/** Types are spelled as the Delta protocol spells them, since every batch ends in a Delta table. */
+/** Types are spelled as the Delta protocol spells them, since all rows end in a Delta table. */
 export type DataType =
   | keyof typeof SQL_NAMES
   | `decimal(${number},${number})`

@@ -23,10 +23,10 @@ export interface WriteOptions {
   forLookups?: boolean;
 }
 
-/** Little for a correction to rewrite, and too much to be compacted as a small file. */
+/** The size of an unordered output's files: quick for a correction to rewrite, yet too large to be compacted. */
 const PART_BYTES = 10 * 2 ** 20;
 
-// Node waits for a running query before it exits, however long that takes.
+// Node does not exit while a query is running, however long that takes, so the process interrupts them all first.
 const busy = new Set<{ connection: DuckDBConnection }>();
 process.once('exit', () => {
   for (const { connection } of busy) connection.interrupt();
@@ -37,17 +37,17 @@ export class Session {
   private readonly closing: (() => void)[] = [];
   private readonly definitions = new PendingDefinitions();
   private configured: Promise<unknown> | undefined;
-  /** Statements that run side by side all wait for the definitions that one of them has begun. */
+  /** Resolves once the definitions begun so far exist. Concurrent statements all wait for it. */
   private defined: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly connection: DuckDBConnection,
-    /** Run before the first statement, which many sessions never have. */
+    /** Statements to run before the first query. Many sessions never have one. */
     private settings: string | undefined,
     private readonly signal?: AbortSignal,
   ) {}
 
-  /** Each is created when a statement first names it. */
+  /** Registers macros and views, each of which is created when a statement first names it. */
   defineOnUse(definitions: Definition[]): void {
     this.definitions.add(definitions);
   }
@@ -90,7 +90,7 @@ export class Session {
         at += data.length;
         duckdb.data_chunk_reset(chunk);
       }
-      // A stream that fails just ends.
+      // DuckDB ends a failed stream without an error, so the number of values is the only sign of it.
       if (at === bytes.length) return values;
       throw new TransientError('A query gave other rows than were counted.', 'Run again.');
     });
@@ -125,7 +125,7 @@ export class Session {
   }
 
   private async columnsAs<Type>(query: string, convert: (type: DuckDBType) => Type) {
-    // With no rows to give, the optimizer has little to do.
+    // `LIMIT 0` leaves the optimizer little to do.
     const select = `SELECT * FROM (${query}\n) LIMIT 0`;
     const statement = await this.guarded(select, () => this.connection.prepare(select));
     try {
@@ -219,9 +219,9 @@ export class Session {
 }
 
 /**
- * The options of every `COPY ... TO` that writes Parquet. A column of ids gives up on its dictionary early, and smaller
- * row groups stay in the processor's cache; together they save a quarter of the writing, for files 3% larger.
- * A sort hands over larger batches, which cost more to cut up than that saves.
+ * The options of every `COPY ... TO` that writes Parquet. The small dictionary limit stops DuckDB early on columns of
+ * ids, and small row groups stay in the processor's cache. Together they save a quarter of the writing, for files 3%
+ * larger. Sorted rows arrive in larger pieces, which cost more to cut up than that saves.
  */
 export function parquetOptions({ sorted, forLookups }: WriteOptions = {}): string {
   return `FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false,

@@ -3,10 +3,10 @@ import type { Settings } from '../core/settings/schema.ts';
 
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
-/** With no rows, it gets one empty batch, so that it can still say what the columns are. */
+/** Maps a record batch. With no rows it gets an empty one, so that it can still say what the columns are. */
 export type BatchFunction = (batch: RecordBatch) => RecordBatch | ArrowTable | Promise<RecordBatch | ArrowTable>;
 
-/** It gets all batches in order, so it can carry state from one to the next. It must yield at least one. */
+/** Gets all record batches in order, so it can carry state from one to the next. It must yield at least one. */
 export type StreamFunction = (batches: AsyncIterable<RecordBatch>) => AsyncIterable<RecordBatch | ArrowTable>;
 
 /** What a table's logic can see and do. Each input is a view named like the last part of its name. */
@@ -30,9 +30,9 @@ export interface Step {
   rows<Row = Record<string, unknown>>(query: string): Promise<Row[]>;
   /** Whether a query has any row. */
   exists(query: string): Promise<boolean>;
-  /** Makes `view` from a query's rows, passed through a function one Arrow batch at a time. */
+  /** Makes `view` from a query's rows, passed through a function one Arrow record batch at a time. */
   mapBatches(view: string, query: string, map: BatchFunction): Promise<void>;
-  /** The same for a function over the stream of all batches, which cannot run queries while it reads them. */
+  /** The same for a function over the stream of record batches. It cannot run queries while it reads them. */
   mapInArrow(view: string, query: string, map: StreamFunction): Promise<void>;
   /** SQL for the calendar day of an instant, in `timeZone`. */
   dayOf(instant: string): string;

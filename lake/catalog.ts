@@ -68,7 +68,7 @@ export function storedName(name: string, stored: readonly string[], isDefined: (
   return found;
 }
 
-/** Asks for one entry of the log, however many files the table has. Temporary files sort before "0". */
+/** Lists only one entry of the log, however long it is. Temporary files sort before "0", and are skipped. */
 export async function hasDeltaLog(storage: Storage, folder: Location): Promise<boolean> {
   const { files } = await storage.list(joinLocation(folder, '_delta_log'), { after: '0', limit: 1 });
   return files.length > 0;

@@ -24,15 +24,15 @@ export interface Claimed {
   batch: number;
   /** Undefined if its checkpoint no longer says. */
   write?: PreparedWrite;
-  /** Whether it may be pending. One that another has followed was committed first. */
+  /** Whether it is the table's last claimed batch. Only that one can still be uncommitted. */
   isLast: boolean;
   /** The batch that wrote to the table before it. */
   previous?: number;
 }
 
 /**
- * The last batch in a table that has no `txn`, or 0. Other engines drop the `txn` of an idle table under
- * `delta.setTransactionRetentionDuration`, which has to be told from a table that was replaced.
+ * The last batch committed to a table whose `txn` is missing, or 0. Other engines drop the `txn` of an idle table under
+ * `delta.setTransactionRetentionDuration`. That must be told from a table that was replaced, and has no batch.
  */
 export async function batchWithoutTxn(
   work: Workspace,
@@ -47,7 +47,7 @@ export async function batchWithoutTxn(
   if (logged !== undefined || start === 0) return logged ?? 0;
 
   if (!write) return batch;
-  // The log would show the commit.
+  // The log reaches back far enough to have the write's commit, and does not, so the write was never committed.
   if (start <= write.readVersion + 1) return isLast && table.version >= write.readVersion ? previous : 0;
   const live = new Set(table.files.map(({ path }) => path));
   if (!isLast || write.files.some(({ path }) => live.has(path))) return batch;

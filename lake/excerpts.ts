@@ -8,7 +8,10 @@ const REFERENCE = /\[excerpt ([\da-f]{12})\]/g;
 
 const idOf = (slot: unknown) => hashOf(slot).slice(0, 12);
 
-/** Rows and values that a run shows. They are kept in the lake, where `erase` reaches them, and its history refers to them. */
+/**
+ * Rows and values that a run shows. Temporal's history cannot be erased, so it has only references to them, and they
+ * are kept in the lake, where `erase` can remove them.
+ */
 export class Excerpts {
   readonly folder: Location;
 
@@ -19,7 +22,7 @@ export class Excerpts {
     this.folder = joinLocation(lake, '_system', 'excerpts');
   }
 
-  /** Returns the text that stands for it. It replaces an earlier one in the same `slot`. */
+  /** Stores a value, in place of any earlier one in the same `slot`, and returns the reference to it. */
   async keep(value: unknown, slot: unknown = randomUUID()): Promise<string> {
     await this.storage.write(this.location(idOf(slot)), toStored({ value }));
     return `[excerpt ${idOf(slot)}]`;

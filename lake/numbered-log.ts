@@ -68,7 +68,7 @@ export class NumberedLog<Entry extends object> {
     return (await this.storage.stat(this.location(number)))?.modified;
   }
 
-  /** False if the number is taken. */
+  /** Writes an entry, unless another writer has taken its number. Returns whether it did. */
   claim(number: number, entry: Entry): Promise<boolean> {
     return this.storage.create(this.location(number), toStored(entry));
   }

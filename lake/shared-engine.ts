@@ -16,11 +16,11 @@ export interface EngineLease {
 
 const running = new Map<string, { engine: Promise<Engine>; folder: string; leases: number }>();
 
-/** A folder that is removed later if this process is killed. */
+/** Names a temporary folder after this process, so that a later one can remove it if this one is killed. */
 export const temporaryFolderIn = (parent: string): string =>
   path.join(parent, `cartlake-${hostname()}-${process.pid}-${randomUUID().slice(0, 8)}`);
 
-/** The first to ask starts the engine, which spills below `parent`. */
+/** Starts the project's engine, which spills below `parent`, or joins the running one. The last release closes it. */
 export function leaseEngine(projectFolder: string, parent: string, limits: Limits): EngineLease {
   const [key, folder] = [JSON.stringify([projectFolder, limits]), temporaryFolderIn(parent)];
   const shared = running.get(key) ?? { engine: startEngine(folder, limits), folder, leases: 0 };

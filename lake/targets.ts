@@ -3,7 +3,9 @@ import { tableLocation } from './catalog.ts';
 import { openSnapshot, requireRowsAt, requireSnapshot, type Snapshot, type Transaction } from './delta/index.ts';
 import type { Workspace } from './workspace.ts';
 
-/** The Delta tables that a step writes, in the order of their commits: whoever sees rows can see their rejects. */
+/**
+ * The Delta tables that a load writes, in the order of their commits, so that rows never appear before their rejects.
+ */
 export const TARGETS = ['records', 'rejects', 'rows'] as const;
 export type Target = (typeof TARGETS)[number];
 export type ByTarget<Value> = Partial<Record<Target, Value>>;
@@ -35,7 +37,7 @@ export function snapshotOf(work: Workspace, table: string, version?: number): Pr
   return requireSnapshot(work, tableLocation(work.lake, table), { version });
 }
 
-/** A table's rows as a run recorded them. */
+/** A snapshot with the rows of the version that a run recorded, even if that version has since been compacted. */
 export function recordedSnapshotOf(work: Workspace, table: string, version?: number): Promise<Snapshot> {
   return requireRowsAt(work, tableLocation(work.lake, table), version);
 }

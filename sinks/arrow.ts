@@ -2,7 +2,7 @@ import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { AsyncByteQueue, type RecordBatch, RecordBatchFileWriter } from 'apache-arrow';
 
-/** Arrow's own queue has no back-pressure; this one is emptied after each batch. */
+/** Arrow's own queue has no back-pressure, so this one is emptied after each record batch. */
 class Chunks extends AsyncByteQueue {
   readonly pending: Uint8Array[] = [];
 
@@ -11,7 +11,7 @@ class Chunks extends AsyncByteQueue {
   }
 }
 
-/** Writes an Arrow IPC file (Feather version 2), a batch at a time, and returns the number of rows. */
+/** Writes an Arrow IPC file (Feather version 2), a record batch at a time, and returns the number of rows. */
 export async function writeArrowFile(batches: AsyncIterable<RecordBatch>, file: string): Promise<number> {
   let rows = 0;
   async function* encode() {

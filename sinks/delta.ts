@@ -10,9 +10,9 @@ export const deltaSink: SinkKind = (spec) => {
   // Left out, it means the partitioning that the table already has.
   const partitionBy = spec.partitionBy === undefined ? undefined : partitionOption(spec, { required: false });
 
-  return async (work, batches, { txn }) => {
+  return async (work, staged, { txn }) => {
     const location = tableLocation(work.lake, await new Catalog(work.storage, work.lake).findOrNew(table));
-    await commitWrite(work, await prepareWrite(work, location, batches, { mode, partitionBy }), { txn });
+    await commitWrite(work, await prepareWrite(work, location, staged, { mode, partitionBy }), { txn });
     return location;
   };
 };

@@ -20,7 +20,7 @@ import {
 } from './sink.ts';
 
 const FORMATS = Object.keys(ENCODERS) as (keyof typeof ENCODERS)[];
-/** Below this, one file is worth more than the time that encoding it takes. */
+/** A smaller output is encoded again as one file. A larger one is copied as the staged files that it already is. */
 const SMALL_OUTPUT_BYTES = 16 * 2 ** 20;
 
 interface Output extends TextOptions {
@@ -37,18 +37,18 @@ export const filesSink: SinkKind = (spec) => {
 export const partitionedSink: SinkKind = (spec) => {
   refuseOtherOptions(spec, ['path', 'format', 'partitionBy']);
   const columns = partitionOption(spec, { required: true });
-  return folderWriter(spec, (work, batches, output) => writePartitions(work, batches, output, columns));
+  return folderWriter(spec, (work, staged, output) => writePartitions(work, staged, output, columns));
 };
 
 /** Builds the whole output in a scratch folder, and only then puts it in the old one's place. */
 function folderWriter(spec: SinkSpec, fill: typeof writePlain): Writer {
   const names = outputNames(textOption(spec, 'path', 'exports/buyers'));
   const format = choiceOption(spec, 'format', FORMATS);
-  return async (work, batches, { escapeFormulas }) => {
+  return async (work, staged, { escapeFormulas }) => {
     const target = await replaceableFolder(work, names);
     const folder = await work.scratchPath();
     await mkdir(folder);
-    await fill(work, batches, { format, folder, escapeFormulas });
+    await fill(work, staged, { format, folder, escapeFormulas });
     work.signal?.throwIfAborted();
     await work.storage.replaceFolder(folder, target);
     return target;
@@ -57,31 +57,26 @@ function folderWriter(spec: SinkSpec, fill: typeof writePlain): Writer {
 
 const partName = (format: string, index = 0) => `part-${String(index).padStart(5, '0')}.${format}`;
 
-async function writePlain(work: Workspace, batches: StagedFiles, output: Output): Promise<void> {
+async function writePlain(work: Workspace, staged: StagedFiles, output: Output): Promise<void> {
   const { format, folder } = output;
-  const { files } = batches;
-  const fitAsTheyAre = !batches.omitted && (files.length === 1 || batches.bytes >= SMALL_OUTPUT_BYTES);
+  const { files } = staged;
+  const fitAsTheyAre = !staged.omitted && (files.length === 1 || staged.bytes >= SMALL_OUTPUT_BYTES);
   if (format !== 'parquet' || !fitAsTheyAre) {
-    await ENCODERS[format](work, await work.query(batches), path.join(folder, partName(format)), output);
+    await ENCODERS[format](work, await work.query(staged), path.join(folder, partName(format)), output);
     return;
   }
-  const staged = await work.storage.localPaths(files.map((file) => file.location));
-  for (const [index, file] of staged.entries()) {
-    // Not a hard link: a table may have adopted the same file, and people save over their outputs.
+  const paths = await work.storage.localPaths(files.map((file) => file.location));
+  for (const [index, file] of paths.entries()) {
+    // A hard link is unsafe: a table may have the same file, and a user who saves over the output would change it.
     await copyFile(file, path.join(folder, partName(format, index)), constants.COPYFILE_FICLONE);
   }
 }
 
-async function writePartitions(
-  work: Workspace,
-  batches: StagedFiles,
-  output: Output,
-  columns: string[],
-): Promise<void> {
+async function writePartitions(work: Workspace, staged: StagedFiles, output: Output, columns: string[]): Promise<void> {
   const { format, folder } = output;
-  const partitions = await splitByPartition(work, await work.query(batches), columns);
-  // With no folder to name them, the partition columns stay in the one empty file.
-  if (partitions.length === 0) return writePlain(work, batches, output);
+  const partitions = await splitByPartition(work, await work.query(staged), columns);
+  // With no rows there are no partition folders, so one empty file has all the columns.
+  if (partitions.length === 0) return writePlain(work, staged, output);
   await makeFolders(
     folder,
     partitions.map((partition) => partition.folder),

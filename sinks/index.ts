@@ -25,13 +25,13 @@ export class SinkFactory {
     if (this.kinds.has(sink.name)) {
       throw new UsageError(`There is already a sink named "${sink.name}".`, 'Give yours another name.');
     }
-    this.kinds.set(sink.name, (spec) => async (work, batches) => {
+    this.kinds.set(sink.name, (spec) => async (work, staged) => {
       const location = await sink.write({
         spec,
-        rows: batches.rows,
-        schema: batches.schema,
+        rows: staged.rows,
+        schema: staged.schema,
         async *batches() {
-          yield* work.toArrow(await work.query(batches));
+          yield* work.toArrow(await work.query(staged));
         },
       });
       return typeof location === 'string' ? location : sink.name;
@@ -50,10 +50,10 @@ export class SinkFactory {
   async write(
     work: Workspace,
     spec: SinkSpec,
-    batches: StagedFiles,
+    staged: StagedFiles,
     options: WriteOptions,
   ): Promise<{ location: string }> {
-    return { location: await this.writer(spec)(work, batches, options) };
+    return { location: await this.writer(spec)(work, staged, options) };
   }
 
   private writer(spec: SinkSpec): Writer {

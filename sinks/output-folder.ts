@@ -50,7 +50,10 @@ export async function replaceableFolder({ storage, lake }: Workspace, names: str
   return folder;
 }
 
-/** An output, ours or Spark's, has `part-` files and no folders but partitions. A stray file among them goes with it. */
+/**
+ * A file that shows the folder to be no earlier output, if any. An output, ours or Spark's, has `part-` files and no
+ * folders but partitions. Other files beside `part-` files are replaced with them.
+ */
 function foreignFile(files: string[]): string | undefined {
   const belowPartitions = (file: string) => file.replace(/^(\/[^/]+=[^/]*(?=\/))*\//, '');
   const visible = files.filter((file) => !/^[_.]/.test(belowPartitions(file)));

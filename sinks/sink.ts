@@ -4,7 +4,7 @@ import type { Location } from '../core/location.ts';
 import { suggestion } from '../core/text.ts';
 import type { Schema } from '../engine/schema.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
-import type { commitWrite } from '../lake/delta/index.ts';
+import type { Transaction } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 
 /** Where a result goes: the name of a sink, and that sink's options. */
@@ -36,12 +36,12 @@ export interface TextOptions {
 
 export interface WriteOptions extends TextOptions {
   /** Makes a repeated write to a Delta table happen once. */
-  txn?: NonNullable<Parameters<typeof commitWrite>[2]>['txn'];
+  txn?: Transaction;
 }
 
-export type Writer = (work: Workspace, batches: StagedFiles, options: WriteOptions) => Promise<Location>;
+export type Writer = (work: Workspace, staged: StagedFiles, options: WriteOptions) => Promise<Location>;
 
-/** Checks a spec without touching storage, and gives the function that carries it out. */
+/** Checks a spec without touching storage, and returns the function that writes the rows. */
 export type SinkKind = (spec: SinkSpec) => Writer;
 
 export function refuseOtherOptions(spec: SinkSpec, known: string[]): void {

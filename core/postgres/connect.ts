@@ -35,7 +35,7 @@ class Connection implements Pooled {
   private hasEnded = false;
 
   constructor(readonly client: Client) {
-    // Whoever waits for an answer is told.
+    // An unhandled `error` event would end the process. A running query gets the error through its own promise.
     for (const event of ['error', 'end'] as const)
       client.on(event as 'end', () => {
         this.hasEnded = true;
@@ -43,7 +43,8 @@ class Connection implements Pooled {
   }
 
   isOpen = () => !this.hasEnded;
-  hold = (isHeld: boolean) => (this.client as Client & Record<'ref' | 'unref', () => void>)[isHeld ? 'ref' : 'unref']();
+  keepProcessAlive = (keeps: boolean) =>
+    (this.client as Client & Record<'ref' | 'unref', () => void>)[keeps ? 'ref' : 'unref']();
   destroy = () => void this.client.end().catch(() => {});
 }
 

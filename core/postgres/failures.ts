@@ -55,7 +55,7 @@ export function queryFailure(setting: string, error: unknown): unknown {
   return new DataError(
     `PostgreSQL refused a statement for ${setting}: ${sentence(error)}.`,
     code === '42501' ? "Grant that to cartlake's user." : `Check ${setting}, and the table.`,
-    // These classes quote a value.
+    // The messages of data exceptions (22) and constraint violations (23) quote a value.
     { excerpt: /^2[23]/.test(code) ? sentence(error) : undefined },
   );
 }

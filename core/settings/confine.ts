@@ -41,7 +41,10 @@ export function refusal(folder: string, own: Settings, asked: Settings, override
   return stray === undefined ? undefined : outside(stray);
 }
 
-/** SQL can read any file that the worker can, and a server is given the worker's passwords. */
+/**
+ * The first setting in which a run asks for its own SQL or server. SQL can read any file that the worker can, and a
+ * server is sent the worker's passwords.
+ */
 function reachingSetting(own: Settings, asked: Settings): string | undefined {
   const reach = ({ query, kafka, postgres }: SourceSettings = {}): Record<string, unknown> => ({
     query,

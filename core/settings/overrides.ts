@@ -5,7 +5,7 @@ export const SETTINGS_FILE = 'cartlake.yaml';
 
 export const REPORT_FILE = 'report.html';
 
-/** Beside it: the embedded server's history, the S3 cache and temporary files. No table depends on it. */
+/** The folder for the embedded server's history, the S3 cache and temporary files. No table depends on it. */
 export const STATE_FOLDER = '.cartlake';
 
 /** These belong to a worker process. A run's input cannot change them, and they never enter its history. */
@@ -30,7 +30,7 @@ export const isObject = (value: unknown): value is Overrides =>
 export function merged(base: Overrides, overrides: Overrides, at: string[] = []): Overrides {
   const result = new Map(Object.entries(base));
   if (at.length === 2 && at[0] === 'sources') {
-    // A source that is pointed elsewhere is no longer where, or when, it was.
+    // A new place for a source replaces the old place, and the version or time at which that was read.
     if (SOURCE_PLACES.some((key) => key in overrides))
       for (const key of SOURCE_PLACES) if (!(key in overrides)) result.delete(key);
     if ([...SOURCE_PLACES, 'version', 'timestamp'].some((key) => key in overrides)) {

@@ -3,7 +3,7 @@ import { CartlakeError, codeOf, DataError, explained, messageOf } from '../../co
 import { printable } from '../../core/text.ts';
 import { LIMITS } from '../limits.ts';
 
-/** The most that one batch of rows may take in memory. It has to fit into WebAssembly twice. */
+/** The most memory that one record batch may take. It has to fit into WebAssembly's memory twice. */
 export const RECORD_BATCH_BYTES = 2 ** 30;
 
 /** A file that is read by offsets which the file itself states, and which are therefore not trusted. */
@@ -36,12 +36,12 @@ export class BinaryFile {
   }
 }
 
-/** States something that holds in every sound file. `unreadable` turns a failure into the user's error. */
+/** Asserts what is true of every undamaged file. `unreadable` turns a failure into the user's error. */
 export function check(condition: unknown, otherwise: string): asserts condition {
   if (!condition) throw new Error(otherwise);
 }
 
-/** Whatever a decoder throws means damage, unless it is the system's error or already explains itself. */
+/** The error for a file that a decoder failed on. System errors and cartlake's own are passed on. */
 export function unreadable(path: string, format: string, error: unknown): unknown {
   if (error instanceof CartlakeError || (error instanceof Error && 'syscall' in error && codeOf(error))) {
     return explained(error);

@@ -22,7 +22,7 @@ export class OrcFile {
   readonly footer: Footer;
   readonly fromJava: boolean;
   readonly julianBefore1582: boolean;
-  /** Only the statistics of Apache's own writers are held against the data. */
+  /** Whether the data is checked against the statistics. Only those of Apache's own writers are trusted for that. */
   readonly hasExactStatistics: boolean;
   readonly clocks = new Map<string, Clock>();
 

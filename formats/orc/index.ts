@@ -9,18 +9,18 @@ import { columnTree, tableSchema } from './schema.ts';
 import { StripeStreams } from './stripe.ts';
 import { Totals } from './totals.ts';
 
-const BATCH = { rows: 16_384, cells: 2 ** 20, storedBytes: 4 * 2 ** 20 };
+const RECORD_BATCH = { rows: 16_384, cells: 2 ** 20, storedBytes: 4 * 2 ** 20 };
 
 /**
- * Reads an ORC file a stripe at a time. With no rows, one empty batch carries the schema.
- * Some damage shows only at the end of a stripe or of the file, so the rows count only once the iteration is over.
+ * Reads an ORC file a stripe at a time. With no rows, one empty record batch carries the schema. Some damage shows only
+ * at the end of a stripe or of the file, so no row can be trusted before the iteration is over.
  */
 export async function* readOrc(path: string, { signal }: { signal?: AbortSignal } = {}): AsyncGenerator<RecordBatch> {
   let bytes: BinaryFile | undefined;
   try {
     bytes = await BinaryFile.open(path);
     for await (const batch of readBatches(await OrcFile.open(bytes))) {
-      // Decoding never waits, and would keep heartbeats and cancellation from being heard.
+      // Decoding is synchronous, so yield to the event loop for heartbeats and cancellation.
       await setImmediate();
       signal?.throwIfAborted();
       yield batch;
@@ -45,10 +45,12 @@ async function* readBatches(file: OrcFile): AsyncGenerator<RecordBatch> {
     if (!rows) continue;
     const stripe = await StripeStreams.read(file, place);
     const read = columnReader(root, stripe, totals);
-    const step = Math.ceil(Math.min(BATCH.rows, BATCH.cells / types.length, (rows * BATCH.storedBytes) / stripe.size));
+    const step = Math.ceil(
+      Math.min(RECORD_BATCH.rows, RECORD_BATCH.cells / types.length, (rows * RECORD_BATCH.storedBytes) / stripe.size),
+    );
     for (let done = 0; done < rows; done += step) {
       const length = Math.min(step, rows - done);
-      stripe.startBatch();
+      stripe.startRecordBatch();
       const data = read(length);
       const children = root.kind === 'struct' ? data.children : [data];
       yield new RecordBatch(schema, makeData({ type: new Struct(schema.fields), length, children }));

@@ -1,6 +1,6 @@
 import { check } from '../binary/file.ts';
 
-/** Decompresses one chunk. Uncompressed files have no chunks, and none of these. */
+/** Decompresses one chunk. An uncompressed file is not divided into chunks. */
 export type Unpack = (chunk: Buffer) => Buffer;
 
 const CHUNK_HEADER = 3;
@@ -52,7 +52,7 @@ export class ByteStream {
     return this.bytes.subarray(this.position - count, this.position);
   }
 
-  /** The rest of the stream, or nothing if that is longer than `limit`. */
+  /** The rest of the stream, or undefined if that is longer than `limit`. */
   rest(limit: number): Buffer | undefined {
     this.prefetch(limit + 1);
     const length = this.bytes.length - this.position;

@@ -31,7 +31,7 @@ export class StripeStreams {
     private readonly footer: StripeFooter,
     readonly size: number,
   ) {
-    this.startBatch();
+    this.startRecordBatch();
   }
 
   static async read(file: OrcFile, stripe: Stripe): Promise<StripeStreams> {
@@ -73,7 +73,7 @@ export class StripeStreams {
     return this.track(new (this.encoding(column).Integers)(this.open(column, kind), sign === 'signed'));
   }
 
-  /** Nothing for a column that is stored directly. */
+  /** Undefined for a column that has no dictionary. */
   dictionarySize(column: Column): number | undefined {
     return this.encoding(column).dictionary ? (this.footer.encodings[column.id]?.dictionarySize ?? 0) : undefined;
   }
@@ -92,16 +92,16 @@ export class StripeStreams {
     return clock;
   }
 
-  startBatch(): void {
+  startRecordBatch(): void {
     this.bytesLeft = Math.min(allowedGrowth(this.size), RECORD_BATCH_BYTES);
   }
 
-  /** Comes before every allocation whose size the file decides. */
+  /** Counts memory against the record batch's limit. Call it before every allocation whose size the file decides. */
   reserve(bytes: number): number {
     this.bytesLeft -= bytes;
     if (this.bytesLeft >= 0) return bytes;
     throw new DataError(
-      `${this.file.path} is damaged, or one batch of its rows grows past the limit of ${LIMITS.growth} times its stripe or ${RECORD_BATCH_BYTES / 2 ** 30} GiB.`,
+      `${this.file.path} is damaged, or one record batch of its rows grows past the limit of ${LIMITS.growth} times its stripe or ${RECORD_BATCH_BYTES / 2 ** 30} GiB.`,
       'Export it again; if that fails too, as Parquet.',
     );
   }

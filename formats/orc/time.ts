@@ -17,7 +17,7 @@ export interface Clock {
 
 export const UTC_CLOCK: Clock = { epoch: START_OF_2015, offsetAt: () => 0 };
 
-/** Nothing for an unknown zone. Java's zones have no history before 1900, and use today's standard time there. */
+/** Undefined for an unknown zone. Java's zones have no history before 1900, and use today's standard time there. */
 export function clockOf(zone: string, fromJava: boolean): Clock | undefined {
   if (['', 'UTC', 'GMT', 'Etc/UTC'].includes(zone)) return UTC_CLOCK;
   const fixed = /^(?:GMT|UTC)?[+-]\d\d:\d\d$/.test(zone) ? parseOffset(zone) : undefined;
@@ -47,7 +47,7 @@ function parseOffset(text: string): number {
   return sign === '+' ? size : 0 - size;
 }
 
-/** A look-up takes microseconds, and clocks change at most once a day. */
+/** `Intl` is too slow to ask for each value. An offset changes at most once a day, so it is cached by day. */
 function cachedByDay(lookUp: OffsetAt): OffsetAt {
   const days = new Map<number, { before: number; change: number; after: number }>();
   return (instant) => {

@@ -3,7 +3,7 @@ import { check } from '../binary/file.ts';
 import type { Statistics } from './messages.ts';
 import type { Column } from './schema.ts';
 
-/** Counts and sums of what was read. Held against the writer's own, they stand in for the checksum that ORC lacks. */
+/** Counts and sums of what was read. ORC has no checksums, so these are compared with the writer's statistics. */
 export class Totals {
   private readonly columns = new Map<Column, { values: number; sum: bigint }>();
 

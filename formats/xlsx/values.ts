@@ -1,9 +1,9 @@
+import { DAY } from '../../core/units.ts';
 import { check } from '../binary/file.ts';
 
 /** What a cell's format says about its number. A number is the width that zeros pad it to, as in a ZIP code. */
 export type NumberStyle = 'plain' | 'date' | 'dateTime' | 'time' | 'elapsed' | number;
 
-const MS_PER_DAY = 86_400_000;
 const SERIAL_OF_1970 = 25_569;
 const SERIAL_OF_1904 = 1462;
 const SERIAL_OF_10000 = 2_958_466;
@@ -52,7 +52,7 @@ export function numberText(stored: string, style: NumberStyle, from1904: boolean
 function decimalText(stored: string, value: number): string {
   // A long id keeps every digit that was stored, even those that a double would lose.
   if (/^-?[1-9]\d*$/.test(stored)) return stored;
-  // So does one with a dot. No spreadsheet stores that many digits, unless they are just the double's own.
+  // So does an id with a dot. A spreadsheet stores that many digits only if they are the double's exact expansion.
   const places = /^[1-9]\d*\.(\d{1,40})$/.exec(stored)?.[1]?.length;
   if (places && stored.length > DOUBLE_DIGITS + 1 && value.toFixed(places) !== stored) return stored;
   const isExact = Number.isInteger(value) || stored.length <= EXCEL_DIGITS;
@@ -63,17 +63,17 @@ function decimalText(stored: string, value: number): string {
   return power < 0 ? `${sign}0.${'0'.repeat(-power - 1)}${first}${rest}` : `${sign}${first}${rest.padEnd(power, '0')}`;
 }
 
-/** Nothing for a number that no calendar day stands for. A part that the format hides is kept. */
+/** Undefined for a number that is no calendar day. A date or time part that the cell's format hides is kept. */
 function timeText(value: number, style: NumberStyle, from1904: boolean): string | undefined {
   if (Math.abs(value) >= SERIAL_OF_10000) return undefined;
-  const total = Math.round(value * MS_PER_DAY);
+  const total = Math.round(value * DAY);
   if (style === 'elapsed') return (total < 0 ? '-' : '') + clockText(Math.abs(total));
-  const days = Math.floor(total / MS_PER_DAY);
-  const time = total - days * MS_PER_DAY;
+  const days = Math.floor(total / DAY);
+  const time = total - days * DAY;
   if (days === 0 && (style === 'time' || !from1904)) return clockText(time);
 
   const serial = from1904 ? days + SERIAL_OF_1904 : days > 0 && days < SERIAL_OF_LEAP_DAY ? days + 1 : days;
-  const date = new Date((serial - SERIAL_OF_1970) * MS_PER_DAY).toISOString();
+  const date = new Date((serial - SERIAL_OF_1970) * DAY).toISOString();
   if (!/^\d/.test(date)) return undefined;
   const day = !from1904 && days === SERIAL_OF_LEAP_DAY ? '1900-02-29' : date.slice(0, 10);
   return style === 'date' && time === 0 ? day : `${day}T${clockText(time)}`;

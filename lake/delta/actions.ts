@@ -70,9 +70,9 @@ export interface CommitInfo {
   isBlindAppend?: boolean;
   engineInfo?: string;
   txnId?: string;
-  /** Ours: how many actions follow, so that a commit cut at a line end is noticed. */
+  /** Only cartlake writes this: the number of actions that follow, so that a file cut at a line end is noticed. */
   numActions?: number;
-  /** Ours: a watch made this commit, and so may delete it. */
+  /** Only cartlake writes this: a watch made the commit, and so may delete it later. */
   isWatch?: boolean;
 }
 

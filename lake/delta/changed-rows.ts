@@ -13,7 +13,7 @@ type Files = Pick<FileChanges, 'added' | 'removed'>;
 export const rowHash = (columns: readonly { name: string }[]): string =>
   `hash(${columns.map(({ name }) => ident(name)).join(', ')})`;
 
-/** A value that changes with a query's rows, whatever their order. */
+/** A checksum of a query's rows, whatever their order. */
 export async function digestOf(work: Workspace, query: string): Promise<unknown[]> {
   return Object.values(await work.session.row(`SELECT sum(hash(_row))::VARCHAR FROM (${query}) AS _row`));
 }

@@ -55,7 +55,7 @@ async function readParquet(work: Workspace, file: StoredFile, kinds: string[]): 
   }
 }
 
-/** Statistics may exist only as a struct; they are turned into the JSON that commits hold. */
+/** SQL for one action's fields. Statistics that are stored as a struct become the JSON text that commits have. */
 function actionBody({ name, type }: Field): string {
   if (typeof type === 'string' || type.type !== 'struct') return ident(name);
   const names = type.fields.map((field) => field.name);

@@ -38,7 +38,7 @@ const COLUMNS = {
 export async function writeCheckpoint(work: Workspace, snapshot: Snapshot, { afresh = false } = {}): Promise<Location> {
   const { location, version, protocol, metadata, schema, files } = snapshot;
   const now = Date.now();
-  // No version that can still be read has a file that was removed before the log's start.
+  // A file that was removed before the log's oldest entry is in no readable version, so it needs no tombstone.
   const [oldest] = (await work.storage.list(logFolder(location), { after: '0', limit: 1 })).files;
   const isCleaned = oldest && !oldest.location.endsWith(`${versionName(0)}.json`);
   const oldestTombstone = Math.max(now - fileRetention(metadata), isCleaned ? oldest.modified - CLOCK_SKEW_MS : 0);

@@ -11,7 +11,9 @@ export type Naming = (field: Field) => string;
 /** How a data file differs from the table's schema. */
 export interface Layout {
   naming: Naming;
-  /** Its instants, such as Spark's INT96, are not marked as UTC; a cast would put them in the session's zone. */
+  /**
+   * The file's instants are not marked as UTC, like Spark's INT96. A plain cast would read them in the session's zone.
+   */
   bareInstants: boolean;
 }
 
@@ -20,13 +22,13 @@ export interface FileRun extends Layout {
   end: number;
 }
 
-/** The names of partition values and statistics; also those in data files, unless columns are mapped by id. */
+/** The names that columns have in partition values and statistics, and in data files unless they are mapped by id. */
 export function physicalNaming(snapshot: Snapshot): Naming {
   if (mappingMode(snapshot) === 'none') return (field) => field.name;
   return (field) => String(field.metadata?.['delta.columnMapping.physicalName'] ?? field.name);
 }
 
-/** Splits files into runs of one layout. Their footers are read only where the log leaves it open. */
+/** Groups neighbouring files that have one layout. Footers are read only if files of this table can differ in it. */
 export async function runsByLayout(work: Workspace, snapshot: Snapshot, paths: string[]): Promise<FileRun[]> {
   const byId = mappingMode(snapshot) === 'id';
   const zoneMatters =

@@ -36,7 +36,7 @@ export function commitWrite(
       if (exclusive && table.version !== prepared.readVersion)
         throw new TransientError(`Another writer changed ${table.location} meanwhile.`, 'Try again.');
     }
-    await assertStillThere(work, prepared);
+    await assertFilesExist(work, prepared);
     const change = await planWrite(work, table, prepared);
     if (txn) change.actions.push({ txn: { appId: txn.appId, version: txn.version, lastUpdated: Date.now() } });
     return change;
@@ -54,7 +54,7 @@ export async function committedAs(
   return (await readCommits(work, commits)).find((commit) => commit.info.txnId === id)?.version;
 }
 
-async function assertStillThere(work: Workspace, prepared: PreparedWrite): Promise<void> {
+async function assertFilesExist(work: Workspace, prepared: PreparedWrite): Promise<void> {
   await mapConcurrently(preparedFiles(prepared), async (file) => {
     if (await work.storage.stat(file)) return;
     throw new TransientError(`The data file ${file} was deleted before it was committed.`, 'Run again.');
@@ -72,14 +72,14 @@ async function planWrite(work: Workspace, table: Snapshot | undefined, prepared:
   const added = files.map((file, index) => ({ add: { modificationTime: first + index, ...file, dataChange: true } }));
   return {
     actions: [
-      ...definition(table, prepared),
+      ...definitionActions(table, prepared),
       ...removed.map((file) => removal(file, true)),
       ...restored.map((file) => ({ add: { ...file, dataChange: true } })),
       ...added,
     ],
     info: {
       txnId: prepared.id,
-      // A watch may finish another run's batch, and the other way round.
+      // It comes from the prepared write, since a watch may commit a batch that another run prepared, or the reverse.
       isWatch: prepared.isWatch,
       operation: prepared.operation,
       operationParameters: {
@@ -109,7 +109,7 @@ function without(files: AddFile[], others: AddFile[]): AddFile[] {
   return files.filter((file) => !keys.has(fileKey(file)));
 }
 
-/** The files that the table is to have beside the new ones. */
+/** The existing data files that the table keeps, or gets back, beside the write's new ones. */
 async function keptFiles(
   work: Workspace,
   table: Snapshot,
@@ -120,7 +120,7 @@ async function keptFiles(
   if (mode === 'append') return table.files;
   const replaced = new Set(replaces);
   if (mode === 'replaceFiles' || mode === 'restore') {
-    // A compaction may since have mixed the replaced rows with others, and is then undone.
+    // Start from the version that was read. A later compaction may have mixed replaced rows with others, and is undone.
     const { files } = await requireSnapshot(work, table.location, { version: readVersion });
     return files.filter((file) => !replaced.has(fileKey(file)));
   }
@@ -129,10 +129,10 @@ async function keptFiles(
 }
 
 /** The protocol and metadata actions, where the write changes them. */
-function definition(table: Snapshot | undefined, prepared: PreparedWrite): Action[] {
+function definitionActions(table: Snapshot | undefined, prepared: PreparedWrite): Action[] {
   const { partitionColumns } = prepared;
   const schema = schemaAfter(table, prepared.schema, prepared);
-  assertFits(prepared, schema);
+  assertColumnsUnchanged(prepared, schema);
   const protocol = protocolFor(schema, table?.protocol);
   const isSame =
     table && sameColumns(schema, table.schema) && String(partitionColumns) === String(table.partitionColumns);
@@ -149,8 +149,8 @@ function definition(table: Snapshot | undefined, prepared: PreparedWrite): Actio
   ];
 }
 
-/** The files were checked against the table as it was; another writer may have changed it since. */
-function assertFits({ location, schema: written, files }: PreparedWrite, schema: Schema): void {
+/** Fails if another writer has changed a column since the data files were checked against the table's schema. */
+function assertColumnsUnchanged({ location, schema: written, files }: PreparedWrite, schema: Schema): void {
   const changed = schema.find((field) => {
     const old = findField(written, field.name);
     if (field.nullable === false && old?.nullable !== false) return true;

@@ -8,7 +8,7 @@ import type { Workspace } from '../workspace.ts';
 import type { AddFile } from './actions.ts';
 import { collectStatistics } from './collect-statistics.ts';
 import { sameColumns } from './evolution.ts';
-import { holdExactly } from './parquet-schema.ts';
+import { filesMatchSchema } from './parquet-schema.ts';
 import { encodePath } from './paths.ts';
 
 /** A data file that is in the table's folder and not yet in its log. */
@@ -46,7 +46,7 @@ export async function adoptDataFiles(
   if (!sameColumns(staged.schema, schema)) return undefined;
   const { files } = staged;
   const paths = await work.storage.localPaths(files.map((file) => file.location));
-  if (!(await holdExactly(work, paths, storedFields(schema, staged.omitted)))) return undefined;
+  if (!(await filesMatchSchema(work, paths, storedFields(schema, staged.omitted)))) return undefined;
   const finished = files.map(({ location, bytes }, index) => ({
     staged: location,
     path: paths[index] ?? location,

@@ -33,7 +33,7 @@ export async function skipFiles(
   for (const [index, { column, op, value }] of conditions.entries()) {
     const field = findField(snapshot.schema, column);
     const operands: Operand[] = op === 'in' && Array.isArray(value) ? value : [value as Operand];
-    // Compared with anything else, text is cast, and its bounds then bound nothing.
+    // SQL casts text that is compared with another type, and the text's bounds say nothing about the cast values.
     if (!field || (field.type === 'string' && operands.some((one) => one !== null && typeof one !== 'string')))
       continue;
     const key = physicalNaming(snapshot)(field);
@@ -64,7 +64,7 @@ export async function skipFiles(
     );
     return kept.map(({ place }) => files[Number(place)] as AddFile);
   } catch (error) {
-    // A comparison that makes no sense is the query's to report.
+    // Skip nothing. The query itself has the same invalid comparison, and reports it with its place.
     if (error instanceof QueryError) return files;
     throw error;
   }
@@ -101,6 +101,6 @@ function bound(field: Field, key: string, statistics: Statistics[], side: 'minVa
   return isUpper && String(type).startsWith('timestamp') ? `${value} + INTERVAL 1 MILLISECOND` : value;
 }
 
-/** A long maximum may be a prefix of the true one, with or without a high character of its writer's choice. */
+/** An upper bound for text. Writers cut a long maximum to a prefix, and some append a high character to it. */
 const upperText = (text: string) =>
   Buffer.byteLength(text) < 32 ? text : `${text.replace(/[\x7f\ufffd\u{10ffff}]$/u, '')}\u{10ffff}\u{10ffff}`;

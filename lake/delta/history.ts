@@ -58,7 +58,10 @@ function historyEntry(commit: Commit): HistoryEntry {
 /** The version of a table that a reader has seen. */
 type Seen = { id?: string; version?: number } | undefined;
 
-/** The files that brought new rows since then, in order; or, to follow the table's name, why rows may have gone. */
+/**
+ * The files that were appended since a version, in order. If rows may also have been changed or removed, it gives the
+ * reason instead, as words that follow the table's name in a message.
+ */
 export async function appendedSince(
   work: Workspace,
   snapshot: Snapshot,
@@ -81,11 +84,11 @@ export interface FileChanges {
   redefined: boolean;
   /** Whether rows may have come in another order. */
   overwritten: boolean;
-  /** Whether old rows came, or came back, which are then not late. */
+  /** Whether the added rows are old ones, from a backfill, an overwrite or a restore. They do not count as late. */
   backfill: boolean;
 }
 
-/** What was added and removed since then. Undefined if the log or the files no longer tell. */
+/** The files added and removed since a version. Undefined if the commits or files that would show it are gone. */
 export async function changedSince(
   work: Workspace,
   snapshot: Snapshot,
@@ -112,7 +115,7 @@ export async function changedSince(
   };
 }
 
-/** The files that brought or took rows, less those that came and went again. */
+/** The net change of some commits. Compactions do not count, nor do files that were added and removed again. */
 export function netFiles(commits: Commit[]): Pick<FileChanges, 'added' | 'removed'> {
   const [added, removed] = [new Map<string, AddFile>(), new Map<string, AddFile>()];
   for (const commit of commits) {
@@ -131,7 +134,10 @@ const isRewrite = ({ info, actions }: Commit) =>
 const newRows = (commits: Commit[]): AddFile[] =>
   commits.flatMap(({ actions }) => actions.flatMap(({ add }) => (add && add.dataChange !== false ? add : [])));
 
-/** A version's rows, in the latest files that hold just them: after a compaction, a vacuum may take the earlier ones. */
+/**
+ * The latest snapshot that has the same rows as `version`. After a compaction, a vacuum may delete that version's
+ * files.
+ */
 export async function requireRowsAt(work: Workspace, location: Location, version?: number): Promise<Snapshot> {
   const latest = await requireSnapshot(work, location);
   let same = version ?? latest.version;
@@ -155,7 +161,7 @@ export const changesRows = ({ info, actions }: Commit): boolean =>
     metaData ? !/TBLPROPERTIES/.test(String(info.operation)) : (add ?? remove) && (add ?? remove)?.dataChange !== false,
   );
 
-/** Those that the log still holds, up to the snapshot. */
+/** The commits after a version and up to the snapshot, as far as the log still has them. */
 export async function commitsAfter(work: Workspace, snapshot: Snapshot, version: number): Promise<Commit[]> {
   const { checkpoint, commits } = snapshot.segment;
   if (version >= (checkpoint?.version ?? -1)) return commits.filter((commit) => commit.version > version);

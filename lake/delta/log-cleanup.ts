@@ -44,13 +44,13 @@ export async function expireVersions(
   const cut = checkpoints.findLast(({ version }) => version <= Math.min(needed, byAge))?.version ?? 0;
   const start = Math.min(commits[0]?.version ?? cut, checkpoints[0]?.version ?? cut);
   if (cut <= start || cut < protectedBefore(table)) return undefined;
-  if (!(await standsAlone(work, table, cut))) return undefined;
+  if (!(await isReadFromCheckpoint(work, table, cut))) return undefined;
 
   const readable = await filesOf(work, table, log, (version) => version >= cut);
   await vacuum(work, location, {
     retainMs: Math.min(fileRetention(metadata), isSet(table, RETENTION_PROPERTY) ? Infinity : logRetention(metadata)),
     keep: [...keep, ...readable.flatMap((file) => locationsOf(location, file))],
-    // Another run may commit meanwhile.
+    // Files that another run commits or removes during the clean-up must stay.
     keepChangesSince: [commits.at(-1)?.version ?? cut],
     keepUncommittedSince,
   });
@@ -59,7 +59,7 @@ export async function expireVersions(
 }
 
 export interface Thinning {
-  /** The latest so many versions stay. */
+  /** How many of the latest versions stay. */
   count: number;
   /** This version stays, with all later ones. */
   needed: number;
@@ -68,8 +68,8 @@ export interface Thinning {
 }
 
 /**
- * Deletes old versions that a watch wrote, unless the table sets a retention. A version that stays keeps those since the
- * checkpoint before it, from which it is replayed. False if none went.
+ * Deletes old versions that a watch wrote, unless the table sets a retention. Reading a version replays the commits
+ * since the checkpoint before it, so those stay with it. Returns whether any version was deleted.
  */
 export async function thinVersions(
   work: Workspace,
@@ -97,8 +97,8 @@ export async function thinVersions(
   assertWritable(table);
 
   for (const version of [...checkpointed].filter((one) => dropped.has(one - 1) && !dropped.has(one)))
-    if (!(await standsAlone(work, table, version))) return false;
-  // Of the earlier versions, only the last can have a file that these versions removed.
+    if (!(await isReadFromCheckpoint(work, table, version))) return false;
+  // A file that a dropped version removed may be in earlier versions. If it is in any, it is in the one just before.
   const earliest = commits.find(({ version }) => dropped.has(version))?.version ?? 0;
   const before = commits.findLast(({ version }) => version < earliest)?.version ?? earliest;
   const kept = await filesOf(work, table, log, (version) => version >= before && !dropped.has(version));
@@ -112,7 +112,7 @@ export async function thinVersions(
   return true;
 }
 
-/** An hour's first version with a checkpoint needs no other. An hour that has none keeps its first version. */
+/** One version for each hour: the first that has a checkpoint, as it needs no other commits, or else the first. */
 function hourlyVersions(commits: Commit[], checkpointed: Set<number>): Set<number> {
   const newestFirst = commits.toReversed();
   const byPreference = [...newestFirst, ...newestFirst.filter(({ version }) => checkpointed.has(version))];
@@ -121,8 +121,8 @@ function hourlyVersions(commits: Commit[], checkpointed: Set<number>): Set<numbe
   );
 }
 
-/** A damaged checkpoint cannot stand in for the commits before it. */
-const standsAlone = async (work: Workspace, { location }: Snapshot, version: number) =>
+/** The commits before a checkpoint may go only if the version can be read from that checkpoint. */
+const isReadFromCheckpoint = async (work: Workspace, { location }: Snapshot, version: number) =>
   (await requireSnapshot(work, location, { version })).segment.checkpoint?.version === version;
 
 /** The data files of some versions. */
@@ -139,7 +139,7 @@ async function removeFromLog(work: Workspace, { location }: Snapshot, isDropped:
   const names = files.map((file) => file.location);
   const dropped = names.filter((file) => isDropped(Number(/^\.?(\d{20})\./.exec(baseName(file))?.[1])));
   const isCheckpoint = (file: string) => baseName(file).includes('.checkpoint.');
-  // No commit outlives the checkpoint that it builds on.
+  // Commits go first, so that a crash never leaves one without the checkpoint that it is replayed from.
   await work.storage.remove(dropped.filter((file) => !isCheckpoint(file)));
   await work.storage.remove(dropped.filter(isCheckpoint));
 }

@@ -56,7 +56,7 @@ export async function listLog(work: Workspace, table: Location, from = 0): Promi
 
 export const lastCheckpointLocation = (table: Location): Location => joinLocation(logFolder(table), '_last_checkpoint');
 
-/** Where to start listing. It is only a hint, so a damaged one counts as none. */
+/** The version in `_last_checkpoint`, from which to list the log. It is only a hint, so a damaged one gives 0. */
 export async function hintedVersion(work: Workspace, table: Location): Promise<number> {
   const content = await work.storage.read(lastCheckpointLocation(table));
   try {
@@ -84,7 +84,7 @@ export function readJsonActions(work: Workspace, file: StoredFile): Promise<read
 export async function readCommit(work: Workspace, file: CommitFile): Promise<Commit> {
   const actions = await readJsonActions(work, file);
   const info = actions.find((action) => action.commitInfo)?.commitInfo ?? {};
-  // The recorded time outlives a copy of the table; the file's does not.
+  // The file's own time is the last resort, since copying a table changes it.
   const timestamp = [info.inCommitTimestamp, info.timestamp].find(Number.isFinite) ?? file.modified;
   return { version: file.version, timestamp, info, actions };
 }

@@ -27,7 +27,7 @@ interface Policy {
 
 const ON_REQUEST: Policy = { smallBytes: TARGET_BYTES / 2, minFiles: 2, auto: false };
 /** A merged file soon outgrows `smallBytes`, so the cost of a compaction does not grow with the table. */
-const BY_ITSELF: Policy = { smallBytes: SMALL_FILE_BYTES, minFiles: 16, auto: true };
+const AUTOMATIC: Policy = { smallBytes: SMALL_FILE_BYTES, minFiles: 16, auto: true };
 
 export interface OptimizeResult extends CommitResult {
   filesRemoved: number;
@@ -42,7 +42,7 @@ export async function optimize(work: Workspace, location: Location): Promise<Opt
 /** Like `optimize`, but only once many small files have gathered. Undefined if there is no table. */
 export async function autoCompact(work: Workspace, location: Location): Promise<OptimizeResult | undefined> {
   const table = await openSnapshot(work, location);
-  return table && compact(work, table, BY_ITSELF);
+  return table && compact(work, table, AUTOMATIC);
 }
 
 async function compact(work: Workspace, table: Snapshot, policy: Policy): Promise<OptimizeResult> {
@@ -55,7 +55,7 @@ async function compact(work: Workspace, table: Snapshot, policy: Policy): Promis
   let valid = merges;
   const result = await transact(work, table.location, async (found) => {
     const latest = found ?? (await requireSnapshot(work, table.location));
-    // A merge is void if another writer has meanwhile removed one of its files, or changed the columns.
+    // A merged file cannot be used if another writer has since removed one of its sources, or changed the columns.
     const live = new Set(latest.metadata.schemaString === table.metadata.schemaString ? latest.files.map(fileKey) : []);
     valid = merges.filter(({ old }) => old.every((file) => live.has(fileKey(file))));
     if (valid.length === 0) return latest.version;
@@ -75,7 +75,7 @@ async function compact(work: Workspace, table: Snapshot, policy: Policy): Promis
   return { ...result, filesAdded: valid.length, filesRemoved: valid.reduce((sum, { old }) => sum + old.length, 0) };
 }
 
-/** Runs of small files that follow each other within a partition. */
+/** Groups of small files that follow each other within a partition. */
 async function mergeableGroups(
   work: Workspace,
   table: Snapshot,
@@ -102,7 +102,7 @@ async function mergeableGroups(
   return groups.map((files) => (auto ? withoutLargeStart(files) : files)).filter((files) => files.length >= minFiles);
 }
 
-/** A file is merged again only with as many bytes as it has, so a row is rewritten a few times and not at each turn. */
+/** Drops leading files that are larger than all later ones together, so that each compaction does not rewrite them. */
 function withoutLargeStart(files: AddFile[]): AddFile[] {
   const start = files.findIndex(({ size }, at) => size <= total(files.slice(at + 1).map((file) => file.size)));
   return start < 0 ? [] : files.slice(start);

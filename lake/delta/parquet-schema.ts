@@ -8,13 +8,16 @@ import type { AddFile } from './actions.ts';
 type Node = [name: string, type: string | null];
 
 /** Whether Parquet files have just these columns, in the types and the form that Delta stores. */
-export async function holdExactly(work: Workspace, paths: string[], schema: Schema): Promise<boolean> {
+export async function filesMatchSchema(work: Workspace, paths: string[], schema: Schema): Promise<boolean> {
   const stored = await storedNodes(work, paths);
   return paths.every((path) => isDeepStrictEqual(stored.get(path), nodesOf(schema)));
 }
 
-/** Those of these columns that a table's files have, if all have the same, have no others, and hold them exactly. */
-export async function columnsHeld(
+/**
+ * The columns of `schema` that some data files have. Undefined unless all the files have the same ones, in the types
+ * that Delta stores, and no others. Only then can they be read without giving DuckDB a schema.
+ */
+export async function columnsInFiles(
   work: Workspace,
   paths: string[],
   files: readonly AddFile[],
@@ -29,9 +32,9 @@ export async function columnsHeld(
   );
   const all = paths.map((path, at) => known[at] ?? cache.set(keys[at] as string, read.get(path) ?? []));
   const names = new Set(all[0]?.map(([name]) => name));
-  const held = schema.filter(({ name }) => names.has(name));
-  const expected = JSON.stringify(nodesOf(held));
-  return held.length > 0 && all.every((nodes) => JSON.stringify(nodes) === expected) ? held : undefined;
+  const present = schema.filter(({ name }) => names.has(name));
+  const expected = JSON.stringify(nodesOf(present));
+  return present.length > 0 && all.every((nodes) => JSON.stringify(nodes) === expected) ? present : undefined;
 }
 
 /** By path, each file's nodes below the root. */

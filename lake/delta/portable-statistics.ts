@@ -21,7 +21,7 @@ export function portableStatistics(stats: string, schema: Schema, naming: Naming
   }
   const { minValues, maxValues, ...counts } = parsed ?? {};
   const respelled = respell(minValues, schema, naming, false) && respell(maxValues, schema, naming, true);
-  // All bounds or none: delta-rs takes one missing bound among others to mean that no row matches.
+  // Keep all bounds or none, since delta-rs takes a single missing bound to mean that no row matches.
   const keepsBounds = respelled && numbers.every((number) => /\d/.test(number));
   return JSON.stringify(keepsBounds ? parsed : counts).replace(TOKEN, (token) =>
     token[0] === '"' ? token : (numbers[Number(token)] as string),
@@ -46,7 +46,7 @@ function respell(bounds: Bounds | undefined, schema: Schema, naming: Naming, isU
 export function timeBound(text: string, type: 'timestamp' | 'timestamp_ntz', isUpper: boolean): string | undefined {
   const [, day, time, fraction = '', offset = 'Z'] = TIME.exec(text) ?? [];
   const zone = offset.length === 3 ? `${offset}:00` : offset;
-  // The protocol cuts to milliseconds, but not every reader adds one back to the maximum.
+  // Bounds have only milliseconds. A maximum is rounded up, since not every reader allows for the lost part.
   const roundsUp = isUpper && /[1-9]/.test(fraction.slice(3));
   const ms = Date.parse(`${day}T${time}.${fraction.padEnd(3, '0').slice(0, 3)}${zone}`) + Number(roundsUp);
   const iso = Number.isNaN(ms) ? '' : new Date(ms).toISOString();

@@ -3,7 +3,7 @@ import type { Location } from '../../core/location.ts';
 import type { DataType, Field, Schema } from '../../engine/schema.ts';
 import type { Metadata, Protocol } from './actions.ts';
 
-/** What a table's features are judged by. A snapshot is one. */
+/** The parts of a snapshot that say which table features it uses. */
 export interface TableDefinition {
   location: Location;
   schema: Schema;
@@ -11,7 +11,7 @@ export interface TableDefinition {
   metadata: Metadata;
 }
 
-const READ = [
+const SUPPORTED_FOR_READING = [
   'columnMapping',
   'deletionVectors',
   'timestampNtz',
@@ -21,7 +21,7 @@ const READ = [
   'vacuumProtocolCheck',
 ];
 /** Databricks lists these for tables that have no such column; a column that needs one is refused by its type. */
-const READ_IF_UNUSED = ['variantType', 'variantType-preview', 'variantShredding', 'variantShredding-preview'];
+const SUPPORTED_IF_UNUSED = ['variantType', 'variantType-preview', 'variantShredding', 'variantShredding-preview'];
 
 /** What writer versions 2 to 6 each add. */
 const LEGACY_WRITER = [
@@ -32,10 +32,10 @@ const LEGACY_WRITER = [
   ['identityColumns'],
 ];
 
-/** Adding and removing whole files asks nothing more of a writer under these, or the commit sees to it. */
-const HONOURED = [
-  ...READ,
-  ...READ_IF_UNUSED,
+/** The writer features that cartlake supports. Most ask nothing of a writer that only adds and removes whole files. */
+const SUPPORTED_FOR_WRITING = [
+  ...SUPPORTED_FOR_READING,
+  ...SUPPORTED_IF_UNUSED,
   'appendOnly',
   'changeDataFeed',
   'domainMetadata',
@@ -48,7 +48,7 @@ const hasKey = (record: object | undefined, prefix: string) =>
 const onAField = (prefix: string) => (table: TableDefinition) =>
   allFields(table.schema).some((field) => hasKey(field.metadata, prefix));
 
-/** Features that are not honoured, and whether a table really uses them. */
+/** The writer features that cartlake does not support, each with a test of whether a table really uses it. */
 const IN_USE: Record<string, (table: TableDefinition) => boolean> = {
   invariants: onAField('delta.invariants'),
   generatedColumns: onAField('delta.generationExpression'),
@@ -67,14 +67,16 @@ export function mappingMode({ protocol, metadata }: TableDefinition): string {
   return (supported && metadata.configuration?.['delta.columnMapping.mode']?.toLowerCase()) || 'none';
 }
 
-/** A feature was dropped at this version. The log before it may be cleaned only all at once. */
+/** Under `checkpointProtection`, the version before which the log may be cleaned up only all at once; else 0. */
 export function protectedBefore({ protocol, metadata }: TableDefinition): number {
   const version = metadata.configuration?.['delta.requireCheckpointProtectionBeforeVersion'];
   return (protocol.writerFeatures?.includes('checkpointProtection') && Number(version)) || 0;
 }
 
 export function assertReadable(location: Location, { minReaderVersion, readerFeatures = [] }: Protocol): void {
-  const unknown = readerFeatures.filter((feature) => !READ.includes(feature) && !READ_IF_UNUSED.includes(feature));
+  const unknown = readerFeatures.filter(
+    (feature) => !SUPPORTED_FOR_READING.includes(feature) && !SUPPORTED_IF_UNUSED.includes(feature),
+  );
   if (minReaderVersion > 3) unknown.push(`reader version ${minReaderVersion}`);
   if (unknown.length === 0) return;
   throw new DataError(
@@ -86,7 +88,7 @@ export function assertReadable(location: Location, { minReaderVersion, readerFea
 export function assertWritable(table: TableDefinition): void {
   const { minWriterVersion } = table.protocol;
   const unknown = writerFeatures(table.protocol).filter(
-    (name) => !HONOURED.includes(name) && !Object.hasOwn(IN_USE, name),
+    (name) => !SUPPORTED_FOR_WRITING.includes(name) && !Object.hasOwn(IN_USE, name),
   );
   const used = Object.keys(IN_USE).filter((name) => IN_USE[name]?.(table));
   const refused = [...unknown, ...used, ...(minWriterVersion > 7 ? [`writer version ${minWriterVersion}`] : [])];

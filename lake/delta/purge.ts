@@ -39,7 +39,7 @@ export async function purgeHistory(
   return version;
 }
 
-/** A partition's folder is named after its value. */
+/** An empty partition folder still shows an erased value in its name. */
 async function removeEmptyFolders(folder: string): Promise<void> {
   for (const entry of await readdir(folder, { withFileTypes: true })) {
     if (!entry.isDirectory() || !entry.name.includes('=')) continue;

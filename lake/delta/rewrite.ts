@@ -52,7 +52,7 @@ export async function rewriteFiles(work: Workspace, table: Snapshot, edit: Edit)
     const rows = await snapshotQuery(work, table, { files: [file], position: true, firstFile: place });
     const query = `SELECT * EXCLUDE (_position) FROM (${edit.result(rows)})`;
     const written = await writeDataFiles(work, table.location, query, table.schema, table.partitionColumns);
-    // With the old file's time, they keep its place in the order of rows.
+    // Rows are ordered by their files' times, so the new files take the old one's.
     rewrite.rewritten.push(...written.map((one) => ({ ...one, modificationTime: file.modificationTime })));
   }
   return rewrite;

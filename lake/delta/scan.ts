@@ -9,15 +9,15 @@ import { type AddFile, damaged } from './actions.ts';
 import { type Layout, logicalValue, physicalNaming, runsByLayout, typeInFile } from './column-mapping.ts';
 import { type Condition, skipFiles } from './data-skipping.ts';
 import { notDeleted } from './deletion-vectors.ts';
-import { columnsHeld } from './parquet-schema.ts';
+import { columnsInFiles } from './parquet-schema.ts';
 import { valueList } from './partition-values.ts';
 import { logFolder, resolvePath } from './paths.ts';
 import { mappingMode } from './protocol.ts';
 import type { Snapshot } from './snapshot.ts';
 import { hasBounds, nullThroughout, recordCount } from './statistics.ts';
 
-/** The footers of more files take longer to read than a scan with a schema takes to plan. */
-const WORTH_THE_FOOTERS = 64;
+/** Reading the footers of more files takes longer than DuckDB needs to plan a scan with a schema. */
+const MOST_FOOTERS_READ = 64;
 /** A guess, for files without statistics. */
 const BYTES_IN_A_ROW = 32;
 
@@ -64,7 +64,7 @@ export async function snapshotQuery(
   return selects.join('\nUNION ALL\n');
 }
 
-/** Given as constants, they let DuckDB drop all the work that depends on them. */
+/** The columns that are null in all of the files. Selected as constants, they let DuckDB drop the work on them. */
 function nullColumns(snapshot: Snapshot, files: readonly AddFile[]): Field[] {
   const keyOf = physicalNaming(snapshot);
   const scalars = snapshot.schema.filter(
@@ -89,19 +89,19 @@ async function scan(
   const cardinality = `, explicit_cardinality = ${Math.max(rows, 1)}`;
   const stored = schema.filter(({ name }) => !partitionColumns.includes(name));
   const isPlain =
-    files.length <= WORTH_THE_FOOTERS &&
+    files.length <= MOST_FOOTERS_READ &&
     !layout.bareInstants &&
     mappingMode(snapshot) === 'none' &&
     !hidesPositions(stored);
-  // Given a schema, it plans four times as long, and reads a lone file with one thread and without its statistics.
-  const held = isPlain && (await columnsHeld(work, paths, files, stored));
-  if (!held)
+  // With a `schema` option, DuckDB plans four times as long, and reads a single file on one thread, without statistics.
+  const present = isPlain && (await columnsInFiles(work, paths, files, stored));
+  if (!present)
     return { source: `${call}, schema = ${storedColumns(snapshot, layout)}${cardinality}) AS stored`, lacks: [] };
-  const source = `${call}${files.length > 1 ? cardinality : ''}) AS stored(${held.map((field) => `c${schema.indexOf(field)}`)})`;
-  return { source, lacks: stored.filter((field) => !held.includes(field)) };
+  const source = `${call}${files.length > 1 ? cardinality : ''}) AS stored(${present.map((field) => `c${schema.indexOf(field)}`)})`;
+  return { source, lacks: stored.filter((field) => !present.includes(field)) };
 }
 
-/** Has each file read as the current schema: a missing column is null, a narrower one is widened. */
+/** The `schema` option that reads each file as the current schema: missing columns are null, narrower ones widened. */
 function storedColumns({ schema, partitionColumns }: Snapshot, layout: Layout): string {
   const entries = schema.map((field, index) => {
     const key = partitionColumns.includes(field.name) ? `partition column ${index}` : layout.naming(field);
@@ -133,7 +133,7 @@ export async function assertNotVacuumed(work: Workspace, snapshot: Snapshot, fil
   });
 }
 
-/** From statistics, where files have them. */
+/** Counts from the statistics, and scans only the files that have none. */
 export async function countRows(
   work: Workspace,
   snapshot: Snapshot,

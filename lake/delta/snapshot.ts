@@ -193,7 +193,8 @@ function replay(location: Location, base: Action[], commits: Commit[]) {
       if (txn) txns.set(txn.appId, txn);
       if (domainMetadata) domains.set(domainMetadata.domain, domainMetadata);
       if (!add) continue;
-      // File times give the order, as they alone outlive other writers' checkpoints. Within a commit, its lines do.
+      // Files are ordered by modification time, as other writers' checkpoints keep no other order. Within a commit, a
+      // file never comes before that of an earlier line.
       const time = add.modificationTime ?? 0;
       if (actions !== base && !add.deletionVector) newest = Math.max(newest, time);
       live.set(fileKey(add), { file: add, order: add.deletionVector ? time : Math.max(newest, time) });

@@ -14,7 +14,7 @@ const CHECKPOINT_INTERVAL = 10;
 
 export interface CommitResult {
   version: number;
-  /** Nothing was committed, as there was nothing left to do. */
+  /** True if nothing was committed, because there was nothing left to do. */
   skipped: boolean;
 }
 
@@ -24,8 +24,8 @@ export interface Change {
 }
 
 /**
- * Commits what `plan` makes of the latest snapshot; after a lost race it plans again, on the winner's.
- * A plan with nothing to do returns the version to report.
+ * Commits the change that `plan` makes to the latest snapshot. If another writer takes that version first, `plan` is
+ * called again on the new snapshot. A plan with nothing to do returns the version to report.
  */
 export async function transact(
   work: Workspace,

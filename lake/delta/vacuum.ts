@@ -26,7 +26,7 @@ export interface VacuumResult {
   bytes: number;
 }
 
-/** Without a word from the log, only files that look like a table's own are taken: others' lie in other folders. */
+/** A file that no tombstone names is deleted only if it looks like a data file of this table, by name and folder. */
 const DATA_FILE = /^([^/]*=[^/]*\/)*([^/]*\.parquet|deletion_vector_[^/]*\.bin)$/;
 const isHidden = (name: string) => /^[._]/.test(name) && !name.includes('=');
 const foldedName = (file: Location) => baseName(file).normalize().toLowerCase();
@@ -67,12 +67,12 @@ export async function vacuum(work: Workspace, location: Location, options: Vacuu
   const needed = new Set([...keep, ...[...table.files, ...unread, ...retained].flatMap(located)].map(foldedName));
   const removed = new Set(tombstones.flatMap(located));
 
-  const doomed = stored.filter(({ location: file, modified }) => {
+  const unneeded = stored.filter(({ location: file, modified }) => {
     if (needed.has(foldedName(file))) return false;
     const isOld = modified <= cutoff && modified < keepUncommittedSince;
     return removed.has(file) || (isOld && DATA_FILE.test(relativeLocation(table.location, file) ?? ''));
   });
-  const files = doomed.map((file) => file.location);
+  const files = unneeded.map((file) => file.location);
   if (!dryRun) await work.storage.remove(files);
-  return { files, bytes: doomed.reduce((sum, file) => sum + file.bytes, 0) };
+  return { files, bytes: unneeded.reduce((sum, file) => sum + file.bytes, 0) };
 }

@@ -9,7 +9,10 @@ import { cellsOf, defineTextMacros, LONGEST_PHRASE } from './text.ts';
 // The names, phone numbers and street addresses of erased customers. Their hashes find them where no id stands beside
 // them, also once the customers' own rows are gone.
 
-/** The details that these places have for the erased customers, and the earlier ones, with whether others have them too. */
+/**
+ * Hashes the details that these places have for the erased customers. Each of them, and each that was hashed earlier,
+ * is marked as `shared` if another customer has it too.
+ */
 export async function hashDetails(session: Session, places: Place[], erased: HashedIds): Promise<HashedDetail[]> {
   defineTextMacros(session);
   await session.run('CREATE OR REPLACE TEMP TABLE _details (ids TEXT[], phrase TEXT)');
@@ -77,7 +80,8 @@ export async function findDetails(
     const all = found.filter(({ name }) => name === column.name);
     if (all.length === 0) continue;
     const unshared = all.filter(({ hash }) => details.some((detail) => detail.hash === hash && !detail.shared));
-    // Another customer's own name is theirs, and a column that is known to be personal was nulled with the id.
+    // In another customer's row, a name column has that customer's own name. In a row with no id, a shared detail is
+    // taken for the erased customer's only outside the personal columns, which were nulled along with the id.
     const [inOthersRow, inNobodysRow] = [
       ownFieldOf(column.name) ? [] : unshared,
       ids.length > 0 && !isPersonalColumn(column.name) ? all : unshared,

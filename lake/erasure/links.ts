@@ -18,7 +18,7 @@ export interface Links {
   customers: number;
   /** Their other ids and addresses, each with a place that links it. */
   linked: { id: string; foundIn: string }[];
-  /** Those that stay, because they are not theirs alone. */
+  /** The linked ids and addresses that are not erased, because other customers have them too. */
   notErased: { id: string; reason: string }[];
 }
 
@@ -37,7 +37,10 @@ interface Link {
 
 const isAddress = (id: string) => id.includes('@');
 
-/** Finds what belongs with some normal ids. `isNamed` tells those that the user has asked to erase, now or before. */
+/**
+ * Finds the ids and addresses that are linked to the `given` ones, which went through `normalId`. `isNamed` says
+ * whether the user has asked to erase an id, now or before.
+ */
 export async function followLinks(
   session: Session,
   places: Place[],

@@ -61,7 +61,9 @@ export class ErasureLog {
     this.log = new NumberedLog(work.storage, joinLocation(work.lake, '_system', 'erased'), FIX);
   }
 
-  /** Grows with each stage of an erasure. What a step has read before that may not be published after it. */
+  /**
+   * Grows with each stage of an erasure. Rows that a step read in one generation may not be committed in a later one.
+   */
   async generation(): Promise<number> {
     return (await this.log.last()) ?? 0;
   }
@@ -77,7 +79,7 @@ export class ErasureLog {
     return hashes.length > 0 ? new HashedIds(await this.key('require'), hashes, details) : undefined;
   }
 
-  /** The means to hash ids. One that is `temporary` writes no key, and its hashes may mean nothing later. */
+  /** The key to hash ids with, which is made if there is none. With `temporary` a new key is not stored. */
   async hasher({ temporary = false } = {}): Promise<HashedIds> {
     return (await this.erased()) ?? new HashedIds(await this.key(temporary ? 'invent' : 'create'), []);
   }

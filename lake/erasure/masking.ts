@@ -15,7 +15,7 @@ export interface PersonalColumns {
   columns: string[];
 }
 
-/** In JSON, a product 7 is not the customer 7. */
+/** JSON members whose numbers are no customer ids, so that erasing customer 7 leaves product 7 alone. */
 const OTHER_NUMBERS = `(?i)"[^"]*(?:product|item|sku|order|event|session|transaction|price|quantity|amount)[^"]*"\\s*:\\s*"?\\d[\\d.]*`;
 
 const ID_IN_JSON = `(?i)"(?:customer|user)[_ -]?id"\\s*:\\s*"?([^",}\\s]+)`;
@@ -116,7 +116,8 @@ export class IdPlaces {
         ? this.ids.map(isId)
         : texts.map((field) => `list_contains(${emails}, lower(trim(${textOf(field)})))`),
     );
-    // A guest's order under their address is theirs. In a list, such a row is that of another customer with the address.
+    // An order with an erased address is that customer's, even without an id. A row of a list of customers (`drops`)
+    // with that address and another id is someone else's.
     const ordersOfTheirs = texts
       .filter(({ name }) => ownFieldOf(name) === 'email')
       .map((field) => hasAddress(textOf(field)));
@@ -150,7 +151,7 @@ export class IdPlaces {
 }
 
 export interface Mask {
-  /** Conditions on a row: it is one of theirs; it is, or it names one of them. */
+  /** SQL conditions: the row belongs to an erased customer; it belongs to one or mentions one. */
   isTheirs: string;
   isTouched: string;
   /** The rows without the customers' ids and details. */
@@ -158,7 +159,7 @@ export interface Mask {
 }
 
 export interface Masking {
-  /** Their own rows are left out. */
+  /** Leaves out the erased customers' own rows. */
   drops?: boolean;
   /** JSON text loses only the strings that have their address, since an order's amounts may be read from the rest. */
   keepsJson?: boolean;

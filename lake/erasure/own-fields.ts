@@ -63,7 +63,7 @@ export function ownFields(place: Place, details: OwnField[] = []): string | unde
           FROM (FROM _rows WHERE object${at} IS NOT NULL), json_tree(object${at}))`,
     ),
   ];
-  // A list that has the id 0 has a customer of that id.
+  // In a list of customers, even an id such as 0 or "guest" is a real customer's.
   const isId = place.isList ? "value <> ''" : isSomebody('value');
   const mayHaveEmail = objects.length > 0 || columns.some(({ field }) => field === 'email');
   return `

@@ -74,7 +74,10 @@ export function defineTextMacros(session: Session): void {
   );
 }
 
-/** A query for the distinct `text`s of some columns, each with its column's `name`. So a macro is bound once for them all. */
+/**
+ * A query for the distinct `text`s of some columns, each with its column's `name`. With all of them in one column,
+ * DuckDB binds a large macro once, and not once for each column.
+ */
 export const cellsOf = (rows: string, columns: Field[], textOf: (column: Field) => string): string => `
   SELECT DISTINCT * FROM (
     SELECT unnest(${literal(columns.map(({ name }) => name))}) AS name, unnest([${columns.map(textOf).join(', ')}]) AS text

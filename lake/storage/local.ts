@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type Dirent, renameSync, type Stats, statSync } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import path from 'node:path';
-import { setImmediate as breathe } from 'node:timers/promises';
+import { setImmediate } from 'node:timers/promises';
 import { codeOf, UsageError } from '../../core/errors.ts';
 import type { Location } from '../../core/location.ts';
 import { DAY } from '../../core/units.ts';
@@ -115,11 +115,11 @@ export class LocalStorage implements Storage {
     }
     swapFolder(incoming, folder, () => path.join(parent, `${hidden}.replaced-${randomUUID()}`));
     await flush(parent);
-    const isSpent = (name: string) =>
+    const isObsolete = (name: string) =>
       name.startsWith(`${hidden}.replaced-`) ||
       (name.startsWith(`${hidden}.incoming-`) && isAbandoned(path.join(parent, name)));
-    const { folders: spent } = await listFolder(parent, (name) => !isSpent(name));
-    await Promise.allSettled(spent.map((old) => this.removeFolder(old)));
+    const { folders: obsolete } = await listFolder(parent, (name) => !isObsolete(name));
+    await Promise.allSettled(obsolete.map((old) => this.removeFolder(old)));
   }
 
   async localPaths(files: readonly (Location | StoredFile)[]): Promise<string[]> {
@@ -130,8 +130,8 @@ export class LocalStorage implements Storage {
 }
 
 /**
- * Node cannot exchange two folders in one step: between two renames there is none, and both lie beside it, hidden.
- * Blocking calls keep that instant short.
+ * Node cannot exchange two folders atomically. Between the two renames the folder is missing, and the old and the new
+ * one lie beside it under hidden names. Blocking calls keep that moment short.
  */
 function swapFolder(incoming: string, folder: string, retiredName: () => string): void {
   for (;;) {
@@ -172,7 +172,7 @@ function statIfThere(location: Location): Stats | undefined {
 }
 
 export function storedFile(location: Location, stats: Stats): StoredFile {
-  // Copying tools can keep the modification time of changed bytes; nothing can keep the change time.
+  // The tag has the change time too, since copying tools can keep a changed file's modification time.
   return { location, bytes: stats.size, modified: Math.floor(stats.mtimeMs), tag: `${stats.mtimeMs}:${stats.ctimeMs}` };
 }
 
@@ -188,8 +188,8 @@ async function listFolder(
     .slice(0, limit);
   const listing: Listing = { files: [], folders: [] };
   for (const [index, entry] of wanted.entries()) {
-    // Pausing between groups lets heartbeats through.
-    if (index % 2000 === 1999) await breathe();
+    // The `stat` calls block, so pause now and then to let the activity's heartbeats be sent.
+    if (index % 2000 === 1999) await setImmediate();
     const location = path.join(folder, entry.name);
     const stats = statIfThere(location);
     if (stats?.isDirectory()) listing.folders.push(location);
@@ -204,14 +204,14 @@ const copying = (original: string) => (file: string) => fs.copyFile(original, fi
 async function throughTemporary(
   location: Location,
   fill: (temporary: string) => Promise<void>,
-  publish: (temporary: string, location: Location) => Promise<void>,
+  putInPlace: (temporary: string, location: Location) => Promise<void>,
 ): Promise<void> {
   const folder = path.dirname(location);
   const temporary = path.join(folder, `.${randomUUID()}.tmp`);
   await fs.mkdir(folder, { recursive: true });
   try {
     await fill(temporary);
-    await publish(temporary, location);
+    await putInPlace(temporary, location);
     await flush(folder);
   } finally {
     await fs.rm(temporary, { force: true });

@@ -18,7 +18,7 @@ export interface Listing {
 export interface ListOptions {
   /** Skips the names up to and including this one. */
   after?: string;
-  /** Leaves `files` empty, which spares a look at each of them. */
+  /** Leaves `files` empty, which saves a `stat` of each file. */
   foldersOnly?: boolean;
   /** Stops after this many files and folders. */
   limit?: number;
@@ -55,7 +55,7 @@ export interface Store {
    * A file is fetched again when its tag has changed; a bare location with a UUID in its name counts as immutable.
    */
   localPaths(files: readonly (Location | StoredFile)[]): Promise<string[]>;
-  /** Ends this user's hold on local copies. */
+  /** Lets the local copies that `localPaths` gave be evicted. */
   release(): Promise<void>;
 }
 

@@ -13,7 +13,7 @@ const LOCK_PAUSE_MS = 500;
 export interface Publication {
   runId: string;
   tables: Map<string, { table: string; snapshot: Snapshot | ComputedRows }>;
-  /** Whether the planner's statistics have to forget the old rows too. */
+  /** Runs `ANALYZE` on each table, so that PostgreSQL's statistics no longer quote erased rows. */
   analyzes?: boolean;
 }
 

@@ -43,7 +43,7 @@ export class PublishedRows {
     return { inserted, deleted };
   }
 
-  /** Sends what changed since the version that it has. Where that cannot be told, or someone has changed it, all is sent. */
+  /** Sends the changes since the published version. If they are unknown, or the table was edited, it sends all rows. */
   async catchUp(published: { id: string; version: number }): Promise<Sent> {
     const { work, target, snapshot } = this;
     const sent = { inserted: 0, deleted: 0 };
@@ -76,7 +76,7 @@ export class PublishedRows {
     await client.query(`CREATE TEMP TABLE gone (${schema.map(({ name, type }) => `${name} ${postgresType(type)}`)})`);
     const counted = `SELECT ${columns.map(({ own }) => own)}, count(*) FROM (${removed}) GROUP BY ALL`;
     await this.copy('pg_temp.gone', `FROM (${counted}) AS _gone(${schema.map(({ name }) => name)})`, schema);
-    // Only `=` can be a hash join.
+    // `IS NOT DISTINCT FROM` cannot be a hash join, so columns with nulls are compared as text with `=`.
     const withNull = (value: string) => `coalesce('=' || ${value}::text, '')`;
     const isSame = columns.map(({ own, name }, at) =>
       nulls[at] ? `${withNull(`stored.${own}`)} = ${withNull(`gone.${name}`)}` : `stored.${own} = gone.${name}`,

@@ -9,14 +9,14 @@ const STATE_VERSION = 2;
 /** Readers queue behind a change that waits for its lock, so it waits only briefly. */
 const LOCK_WAIT = '200ms';
 const VIEW_DEPENDS = '0A000';
-/** Rows have no key, so a publication has to tell them by all their values. */
+/** The tables have no key, so logical replication has to identify a row by all its values. */
 const IDENTITY = 'REPLICA IDENTITY FULL';
 
 /** A relation of the schema. */
 export interface Existing {
   /** Name: type. */
   columns: Map<string, string>;
-  /** Whether logical replication sends its changes, and has nothing to tell its rows by. It then refuses deletes. */
+  /** Whether the table is replicated and has no replica identity. PostgreSQL then refuses deletes. */
   lacksIdentity: boolean;
   /** Set if cartlake made it: the lake's table, and the version that it has. */
   published?: { table: string; id: string; version: number };
@@ -98,7 +98,7 @@ export class PublishedSchema {
     return schema.filter(({ name, type }) => columns && columns.get(name) !== postgresType(type));
   }
 
-  /** Their values are lost. */
+  /** Changes the types of some columns, which sets them to null. */
   async changeTypes(table: string, fields: Field[]): Promise<void> {
     const changes = fields.map(({ name, type }) => `ALTER ${postgresName(name)} TYPE ${postgresType(type)} USING NULL`);
     await this.alter(table, changes).catch((error) => {

@@ -23,7 +23,7 @@ test('a small limit is not divided', async () => {
   expect(await use(async (work) => [work.lanes, await limitOf(work.session)])).toEqual([1, 2 ** 29]);
 });
 
-test('what does not fit a lane is done again with the rest of the memory', async () => {
+test('what does not fit a single-threaded session is done again with the rest of the memory', async () => {
   const { use } = hostOf(temporaryFolder(), { memoryLimit: '1 GiB' });
   const limits = [];
   const large = async (session) => {

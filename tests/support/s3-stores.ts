@@ -20,14 +20,14 @@ export function useS3() {
     vi.unstubAllEnvs();
     await server?.stop();
   });
-  return async ({ patience, signal, ...options } = {}) => {
+  return async ({ retryPolicy, signal, ...options } = {}) => {
     const proxy = await startProxy(server.endpoint);
     const cacheFolder = path.join(temporaryFolder(), 'cache');
     const stores = new Stores({
       cacheFolder,
       cacheBytes: 2 ** 30,
       s3: { endpoint: proxy.endpoint },
-      patience: { attempts: 4, firstDelayMs: 2, ...patience },
+      retryPolicy: { attempts: 4, firstDelayMs: 2, ...retryPolicy },
       ...options,
     });
     onTestFinished(async () => {

@@ -7,7 +7,9 @@ import { isMissingKey, statusOf } from './failures.ts';
 import { deleteObjects, ownTag, signedBy } from './objects.ts';
 import type { Requests } from './requests.ts';
 
-/** Put-if-absent, on a store that has shown that it can. Gives the new tag, or undefined if another writer was first. */
+/**
+ * Put-if-absent, after a test that the store honours it. Gives the new tag, or undefined if another writer was first.
+ */
 export async function createObject(requests: Requests, location: Location, body: Uint8Array) {
   const { trustedBuckets } = requests.connection;
   const { Bucket } = addressOf(location);
@@ -32,7 +34,7 @@ function putIf(
   Body: Uint8Array,
   condition: { IfNoneMatch: '*' } | { IfMatch: string },
 ): Promise<string | undefined> {
-  // Not the content: two writers may well send the same bytes, and only one of them may win.
+  // A random token marks the write as ours. The content cannot, since two writers may send the same bytes.
   const token = randomUUID();
   const command = new PutObjectCommand({ ...addressOf(location), ...condition, Body, Metadata: signedBy(token) });
   return requests.run({ verb: 'write', location, sending: Body.length }, async (attempt) => {
@@ -42,7 +44,8 @@ function putIf(
       if (statusOf(error) === 501) throw unsafeStore(requests, 'does not support');
       if ('IfMatch' in condition && isMissingKey(error)) return undefined;
       if (statusOf(error) !== 412) throw error;
-      // A proxy may repeat a request too, so even a first attempt can lose to itself.
+      // The object may be our own, from an earlier attempt whose reply was lost, or from a proxy that repeated this
+      // one.
       return ownTag(attempt, location, token);
     }
   });

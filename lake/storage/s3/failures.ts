@@ -41,7 +41,7 @@ export const statusOf = (error: unknown): number | undefined => (error as SdkErr
 export const isMissingKey = (error: unknown): boolean =>
   statusOf(error) === 404 && (error as SdkError).name !== 'NoSuchBucket';
 
-/** A failure for the retry loop alone: the store stopped sending, or refused one key of a batch. */
+/** An error like the SDK's, for faults that it does not throw: a stalled connection, or one refused key of a delete. */
 export const failure = (name: string, httpStatusCode?: number): Error =>
   Object.assign(new Error(name), { name, $metadata: { httpStatusCode } });
 

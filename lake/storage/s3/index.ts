@@ -1,7 +1,7 @@
 import type { Store } from '../storage.ts';
 import { openClient, type S3Settings } from './client.ts';
 import { LocalCopies } from './local-copies.ts';
-import { Connection, type Patience, Requests } from './requests.ts';
+import { Connection, Requests, type RetryPolicy } from './requests.ts';
 import { S3Storage } from './storage.ts';
 
 export interface S3Options {
@@ -10,7 +10,7 @@ export interface S3Options {
   cacheBytes: number;
   s3?: S3Settings;
   /** How long a failing request to S3 is tried. */
-  patience?: Partial<Patience>;
+  retryPolicy?: Partial<RetryPolicy>;
 }
 
 /** What all steps of a process share: the connections to S3, and the cache. */
@@ -19,9 +19,9 @@ export interface S3Access {
   close(): void;
 }
 
-export async function connect({ cacheFolder, cacheBytes, s3 = {}, patience }: S3Options): Promise<S3Access> {
+export async function connect({ cacheFolder, cacheBytes, s3 = {}, retryPolicy }: S3Options): Promise<S3Access> {
   const { client, store } = await openClient(s3);
-  const connection = new Connection(client, store, patience);
+  const connection = new Connection(client, store, retryPolicy);
   const copies = new LocalCopies(cacheFolder, cacheBytes, store);
   return {
     open: (signal) => new S3Storage(new Requests(connection, signal), copies),

@@ -8,8 +8,8 @@ import { Requests } from './requests.ts';
 
 const RENEWALS_PER_LEASE = 6;
 
-/** New bytes give a new tag, which is how others see that the holder lives. */
-const signOfLife = () => Buffer.from(randomUUID());
+/** Each renewal writes new bytes, and the changed tag shows other writers that the holder is alive. */
+const freshContent = () => Buffer.from(randomUUID());
 
 /**
  * Runs `action` while no other writer holds `lock`. Cancelling the step ends the wait but not the action; the
@@ -21,12 +21,13 @@ export async function withLease(
   action: (requests: Requests) => Promise<void>,
 ): Promise<void> {
   let tag: string | undefined = await acquire(requests, lock);
-  const steady = requests.uncancellable();
+  const uncancellable = requests.uncancellable();
   const [done, lost] = [new AbortController(), new AbortController()];
-  const pause = () => sleep(steady.connection.patience.leaseMs / RENEWALS_PER_LEASE, true, { signal: done.signal });
+  const pause = () =>
+    sleep(uncancellable.connection.retryPolicy.leaseMs / RENEWALS_PER_LEASE, true, { signal: done.signal });
   const renew = async () => {
     while (tag !== undefined && (await pause().catch(() => false))) {
-      tag = await replaceObject(steady, lock, signOfLife(), tag);
+      tag = await replaceObject(uncancellable, lock, freshContent(), tag);
     }
     if (tag === undefined) throw new TransientError(`Another run took over ${lock}.`, 'Run again when it has ended.');
   };
@@ -37,22 +38,22 @@ export async function withLease(
     done.abort();
     await renewing;
     // A lock that cannot be removed runs out by itself.
-    await release(steady, lock, tag).catch(() => {});
+    await release(uncancellable, lock, tag).catch(() => {});
   }
 }
 
-/** A holder counts as dead once its tag has stood still for a lease, by this machine's clock alone. */
+/** A holder counts as dead once its tag has not changed for `leaseMs`. Only this machine's clock is used. */
 async function acquire(requests: Requests, lock: Location): Promise<string> {
-  const { leaseMs, firstDelayMs } = requests.connection.patience;
+  const { leaseMs, firstDelayMs } = requests.connection.retryPolicy;
   let watched: { tag: string; since: number } | undefined;
-  for (let tag = await createObject(requests, lock, signOfLife()); ; ) {
+  for (let tag = await createObject(requests, lock, freshContent()); ; ) {
     if (tag !== undefined) return tag;
     await sleep(firstDelayMs * (1 + Math.random()));
     const holder = await statObject(requests, lock);
-    if (!holder) tag = await createObject(requests, lock, signOfLife());
+    if (!holder) tag = await createObject(requests, lock, freshContent());
     else if (holder.tag !== watched?.tag) watched = { tag: holder.tag, since: performance.now() };
     else if (performance.now() - watched.since > leaseMs) {
-      tag = await replaceObject(requests, lock, signOfLife(), holder.tag);
+      tag = await replaceObject(requests, lock, freshContent(), holder.tag);
     }
   }
 }

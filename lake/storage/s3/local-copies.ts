@@ -26,7 +26,7 @@ const removeTree = (folder: string) => fs.rm(folder, { recursive: true, force: t
 /** Writes an object's bytes to a path, and returns its tag. */
 type Fill = (file: string) => Promise<string>;
 
-/** Local copies of a store's objects. The least recently used go first, but never one that a step holds. */
+/** Local copies of a store's objects. The least recently used are evicted first, but never one that a step is using. */
 export class LocalCopies {
   private readonly machine = digest(hostname() + processNamespace());
   private readonly filling = new Map<string, Promise<unknown>>();
@@ -65,7 +65,7 @@ export class LocalCopies {
     return file;
   }
 
-  /** Keeps bytes that this machine has anyway. The object is safe in the store, so a failure here is no error. */
+  /** Adds an object whose bytes are on this machine anyway. The store has it already, so a failure here is ignored. */
   async seed(location: Location, tag: string, place: (file: string) => Promise<unknown>): Promise<void> {
     const holder = this.newHolder();
     try {
@@ -120,7 +120,7 @@ export class LocalCopies {
 
   private async admit(location: Location, tag: string, file: string): Promise<void> {
     const entry = this.entry(location);
-    // After a power cut, a name must not stand for half a file.
+    // Flush first, or a power cut could leave half a file under the object's tag.
     await flush(file);
     await removeTree(entry);
     try {
@@ -160,7 +160,7 @@ export class LocalCopies {
     return total;
   }
 
-  /** Also ends the holds of processes that died. */
+  /** The keys of the copies that steps are using. It also removes the links of processes that died. */
   private async heldKeys(): Promise<Set<string>> {
     const keys = new Set<string>();
     for (const name of await namesIn(path.join(this.folder, 'held'))) {
@@ -178,7 +178,7 @@ export class LocalCopies {
   }
 }
 
-/** Readers go by a file's name, so it is kept as far as a disk allows. */
+/** The format is detected from a file's name, so the copy keeps as much of it as a disk allows. */
 function localName(location: Location): string {
   const characters = [...location.slice(location.lastIndexOf('/') + 1).replaceAll('\0', '_')];
   while (Buffer.byteLength(characters.join('')) > LONGEST_NAME_BYTES) characters.shift();

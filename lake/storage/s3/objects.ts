@@ -12,7 +12,7 @@ import { addressOf, folderPrefix, tagOf } from './address.ts';
 import { failure, isMissingKey } from './failures.ts';
 import type { Attempt, Requests } from './requests.ts';
 
-/** S3's own limit, for a page of a listing and for a batch of deletes. */
+/** S3's own limit, for a page of a listing and for one request to delete. */
 const KEYS_PER_REQUEST = 1000;
 
 const ifMissingKey = (error: unknown): undefined => {
@@ -81,7 +81,7 @@ export async function* listPages(
     });
     const page = await requests.run({ verb: 'list', location: folder }, async ({ client, options }) => {
       const reply = await client.send(command, options);
-      // Taken as it is, a web page would be an empty folder, and a page with no token the last one.
+      // Unchecked, a web page would pass for an empty folder, and a truncated page without a token for the last one.
       const isListing = reply.IsTruncated ? reply.NextContinuationToken : reply.IsTruncated === false || reply.Name;
       if (!isListing) throw Object.assign(failure('InvalidListing', 200), { message: 'the reply is no whole listing' });
       return reply;
@@ -113,13 +113,13 @@ export async function deleteObjects(
   locations: Location[],
   { attempts }: { attempts?: number } = {},
 ): Promise<void> {
-  const batches: { Bucket: string; keys: string[] }[] = [];
+  const groups: { Bucket: string; keys: string[] }[] = [];
   for (const { Bucket, Key } of locations.map(addressOf)) {
-    const last = batches.at(-1);
+    const last = groups.at(-1);
     if (last?.Bucket === Bucket && last.keys.length < KEYS_PER_REQUEST) last.keys.push(Key);
-    else batches.push({ Bucket, keys: [Key] });
+    else groups.push({ Bucket, keys: [Key] });
   }
-  await mapConcurrently(batches, ({ Bucket, keys }) => {
+  await mapConcurrently(groups, ({ Bucket, keys }) => {
     const command = new DeleteObjectsCommand({
       Bucket,
       Delete: { Objects: keys.map((Key) => ({ Key })), Quiet: true },

@@ -30,37 +30,37 @@ export async function replaceFolder(requests: Requests, finished: string, folder
   // A missing folder would list as an empty one, and wipe the old output.
   await access(finished);
   const local = new LocalStorage();
-  const waitingRoom = joinLocation(folder, '..', `.${path.posix.basename(folder)}.incoming`);
-  const own = joinLocation(waitingRoom, randomUUID());
+  const incomingFolder = joinLocation(folder, '..', `.${path.posix.basename(folder)}.incoming`);
+  const own = joinLocation(incomingFolder, randomUUID());
   const files = (await local.walk(finished)).map(({ location: source, bytes }) => {
     const name = path.relative(finished, source);
     return { source, bytes, waiting: joinLocation(own, name), target: joinLocation(folder, name) };
   });
-  const steady = requests.uncancellable();
+  const uncancellable = requests.uncancellable();
   let begun = false;
   try {
     await mapConcurrently(files, ({ source, waiting }) => upload(requests, source, waiting));
-    await withLease(requests, joinLocation(waitingRoom, 'lock'), (leased) => {
+    await withLease(requests, joinLocation(incomingFolder, 'lock'), (leased) => {
       begun = true;
       return swap(leased, files, folder);
     });
   } catch (error) {
     // Once the swap has begun, the waiting files may be the only whole output.
-    if (!begun) await tidy(steady, waitingRoom, (file) => isIn(own, file)).catch(() => {});
+    if (!begun) await deleteMatching(uncancellable, incomingFolder, (file) => isIn(own, file)).catch(() => {});
     throw error;
   }
   // A dead writer's files cannot be told from those of one that still uploads, except by their age.
-  const isSpent = (file: StoredFile) => isIn(own, file) || file.modified < Date.now() - DAY;
-  // The output is in place, whatever becomes of these.
-  await Promise.allSettled([tidy(steady, waitingRoom, isSpent), local.removeFolder(finished)]);
+  const isObsolete = (file: StoredFile) => isIn(own, file) || file.modified < Date.now() - DAY;
+  // The output is in place, so a failed clean-up is no error.
+  await Promise.allSettled([deleteMatching(uncancellable, incomingFolder, isObsolete), local.removeFolder(finished)]);
   return files.map((file) => file.target);
 }
 
 async function swap(requests: Requests, files: Incoming[], folder: Location): Promise<void> {
   const marker = joinLocation(folder, MARKER);
   await deleteObjects(requests, [marker]);
-  // Even those that a new file would overwrite: a reader may find a part of one output, but never parts of two.
-  await tidy(requests, folder, () => true);
+  // All old files go first, even those that would be overwritten, so that no reader finds parts of two outputs.
+  await deleteMatching(requests, folder, () => true);
   const tags = new Map(
     await mapConcurrently(
       files,
@@ -79,7 +79,11 @@ async function swap(requests: Requests, files: Incoming[], folder: Location): Pr
 
 const isIn = (folder: Location, file: StoredFile) => file.location.startsWith(folderPrefix(folder));
 
-async function tidy(requests: Requests, folder: Location, isSpent: (file: StoredFile) => boolean): Promise<void> {
-  const spent = (await listAll(requests, folder)).filter(isSpent).map((file) => file.location);
-  await deleteObjects(requests, spent);
+async function deleteMatching(
+  requests: Requests,
+  folder: Location,
+  isObsolete: (file: StoredFile) => boolean,
+): Promise<void> {
+  const obsolete = (await listAll(requests, folder)).filter(isObsolete).map((file) => file.location);
+  await deleteObjects(requests, obsolete);
 }

@@ -5,7 +5,7 @@ import type { Location } from '../../../core/location.ts';
 import { SECOND } from '../../../core/units.ts';
 import { explain, failure, isTransient } from './failures.ts';
 
-export interface Patience {
+export interface RetryPolicy {
   attempts: number;
   /** Doubles after each failure. */
   firstDelayMs: number;
@@ -43,7 +43,7 @@ const PARTS_AT_ONCE = 4;
 
 /** One process's connections to a store. */
 export class Connection {
-  readonly patience: Patience;
+  readonly retryPolicy: RetryPolicy;
   readonly requestSlots: LimitFunction = pLimit(REQUESTS_AT_ONCE);
   /** Large bodies are held in memory while they are sent. */
   readonly partSlots: LimitFunction = pLimit(PARTS_AT_ONCE);
@@ -53,10 +53,10 @@ export class Connection {
   constructor(
     readonly client: S3Client,
     readonly store: string,
-    patience?: Partial<Patience>,
+    retryPolicy?: Partial<RetryPolicy>,
   ) {
     const attempts = Number.parseInt(process.env.AWS_MAX_ATTEMPTS ?? '', 10) || 8;
-    this.patience = { attempts, firstDelayMs: 100, stallMs: 30 * SECOND, leaseMs: 30 * SECOND, ...patience };
+    this.retryPolicy = { attempts, firstDelayMs: 100, stallMs: 30 * SECOND, leaseMs: 30 * SECOND, ...retryPolicy };
   }
 
   async secrets(): Promise<string[]> {
@@ -78,12 +78,12 @@ export class Requests {
   }
 
   async run<Result>(
-    { verb, location, sending = 0, attempts: mostAttempts = this.connection.patience.attempts }: Request,
+    { verb, location, sending = 0, attempts: mostAttempts = this.connection.retryPolicy.attempts }: Request,
     action: (attempt: Attempt) => Promise<Result>,
   ): Promise<Result> {
     const { connection, signal } = this;
-    const { patience, store } = connection;
-    const allowedMs = patience.stallMs + sending / SLOWEST_BYTES_PER_MS;
+    const { retryPolicy, store } = connection;
+    const allowedMs = retryPolicy.stallMs + sending / SLOWEST_BYTES_PER_MS;
     for (let attempts = 1; ; attempts++) {
       try {
         return await connection.requestSlots(() => this.attempt(action, allowedMs, attempts > 1));
@@ -93,8 +93,8 @@ export class Requests {
           throw await explain(error, { verb, location, store, attempts }, () => connection.secrets());
         }
       }
-      const delay = Math.min(patience.firstDelayMs * 2 ** (attempts - 1), LONGEST_DELAY_MS);
-      // Workers that were throttled together must not return together.
+      const delay = Math.min(retryPolicy.firstDelayMs * 2 ** (attempts - 1), LONGEST_DELAY_MS);
+      // The jitter keeps workers that were throttled together from retrying together.
       await sleep(delay * (0.5 + Math.random() / 2), undefined, { signal }).catch(() => signal?.throwIfAborted());
     }
   }

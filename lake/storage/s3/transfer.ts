@@ -24,7 +24,7 @@ import type { Requests } from './requests.ts';
 
 const PART_BYTES = 16 * 2 ** 20;
 const MOST_PARTS = 10_000;
-/** Smaller bodies need not queue for memory. */
+/** Bodies up to this size do not wait for one of the `partSlots`. */
 const SMALL_BYTES = 2 ** 20;
 
 export const gone = (location: Location): TransientError =>

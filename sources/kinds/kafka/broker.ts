@@ -65,7 +65,7 @@ export class Broker implements Pooled {
   }
 
   isOpen = () => this.connection.isConnected();
-  hold = (isHeld: boolean) => void this.connection.socket[isHeld ? 'ref' : 'unref']();
+  keepProcessAlive = (keeps: boolean) => void this.connection.socket[keeps ? 'ref' : 'unref']();
   destroy(): void {
     this.connection.socket?.destroy();
     this.connection.close(() => {});

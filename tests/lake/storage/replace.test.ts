@@ -109,7 +109,7 @@ describe('replacing a folder on S3', () => {
 
   test('writers take turns', async () => {
     const [{ storage, root }, ...writers] = await Promise.all(
-      [0, 1, 2, 3].map(() => onS3({ patience: { firstDelayMs: 50 } })),
+      [0, 1, 2, 3].map(() => onS3({ retryPolicy: { firstDelayMs: 50 } })),
     );
     const states = watch(
       writers.map(({ proxy }) => proxy),
@@ -133,7 +133,7 @@ describe('replacing a folder on S3', () => {
   });
 
   test('the next writer takes the lock of one that died in the swap', async () => {
-    const [{ storage, proxy, root }, dying] = [await onS3({ patience: { leaseMs: 120 } }), await onS3()];
+    const [{ storage, proxy, root }, dying] = [await onS3({ retryPolicy: { leaseMs: 120 } }), await onS3()];
     dying.proxy.inject(/^PUT \S*\/out\//, (...exchange) => {
       dying.proxy.inject(/^/, throttle, ALWAYS);
       return dropReply(...exchange);
@@ -147,7 +147,7 @@ describe('replacing a folder on S3', () => {
   });
 
   test('a slow writer renews its lock, and stops once it has lost it', async () => {
-    const [{ storage, root }, slow] = [await onS3(), await onS3({ patience: { leaseMs: 120 } })];
+    const [{ storage, root }, slow] = [await onS3(), await onS3({ retryPolicy: { leaseMs: 120 } })];
     const lock = `${root}/.out.incoming/lock`;
     await slow.storage.create(`${root}/tried`, '');
     slow.proxy.inject(/^POST/, async () => {

@@ -167,7 +167,7 @@ describe('passing faults', () => {
   });
 
   test('a connection that goes silent is given up, before or within the reply', async () => {
-    const { storage, proxy, root } = await onS3({ patience: { stallMs: 100, attempts: 2 } });
+    const { storage, proxy, root } = await onS3({ retryPolicy: { stallMs: 100, attempts: 2 } });
     const file = { location: `${root}/a`, tag: 'any' };
     const halfway = (_request, response) => response.writeHead(200, { 'content-length': 2 }).write('a');
     for (const fault of [stall, halfway]) {
