@@ -44,90 +44,104 @@ export interface ReadContext {
   replaced?: Replaced[];
 }
 
+/** The files of a folder are mostly alike, so a warning that asks for the same action is given for the first file only. */
+export function warnOnce({ warnings }: ReadContext, fact: string, action: string): void {
+  if (![...warnings].some((warning) => warning.endsWith(action))) warnings.add(`${fact} ${action}`);
+}
+
 /** A column of a scan, as the input has it. */
 export interface InputField {
   name: string;
-  /** Its value, in terms of the scan's query. */
+  /** Its value, as an SQL expression on the scan's query. */
   sql: string;
-  /** `cell` is text that is still to be trimmed; `json` is the text of a JSON value. Both have no type of their own. */
+  /** `cell` is text that is still to be trimmed, and `json` is the text of a JSON value. Neither has a type of its own. */
   type: 'cell' | 'json' | DataType;
-  /** The cell is known to have nothing to trim. */
+  /** The cell is known to have no spaces around it. */
   trimmed?: boolean;
-  /** The cell is known to be empty, or the plain spelling of this value. */
+  /** The reader has already parsed the cell as this type. The cell is empty, or is the usual spelling of that value. */
   parsed?: { type: 'long' | 'date'; sql: string };
-  /** JSON only: true where the value is a number and not a string. Costly. */
+  /** JSON only: an SQL condition that is true where the value is a number and not a string. It is slow to compute. */
   isNumber?: string;
   /** JSON only: the value with all the digits of a long number, which `sql` rounds to a double. */
   exact?: string;
-  /** The value comes from a folder's name, not from the record. */
+  /** The value comes from a folder's name, such as `year=2022`, and not from the record. */
   partition?: boolean;
 }
 
 export const hasNoType = ({ type }: InputField): boolean => type === 'cell' || type === 'json';
 
 /**
- * Neighbouring files of one format, as a relation. Every format ends as scans, so that all formats share one set
- * of casts and rules.
+ * The records of neighbouring files of one format, as an SQL query. Every reader gives scans, so that all formats share
+ * one set of casts and rules.
  */
 export interface Scan {
   /** The names of its files. */
   files: string[];
-  /** A row for each record, in order, with `__file` and `__flaw`, which is why the record could not be parsed. */
+  /** A row for each record, in order, with `__file` and `__flaw`. A flaw says why the record could not be parsed. */
   query: string;
-  /** The size of its files. Set only where `query` reads nothing else, so that any session can run it. */
+  /** The size of its files. Set only if `query` reads nothing but files, so that any session can run it. */
   bytes?: number;
   fields: InputField[];
   /** Whether `query` has `__record`, the number of the record that a row was made from. */
   hasRecordNumbers?: boolean;
-  /** Its values are separated by commas, which speaks against a decimal comma. */
+  /** Its values are separated by commas, so a comma is unlikely to be its decimal mark. */
   commaSeparated?: boolean;
-  /** What else to try if it lacks a required column. */
+  /** Added to the error for a required column that the scan lacks. */
   advice?: string;
-  /** Set where each record names its own fields, so that there may be more than `fields`. */
+  /** Set if each record names its own fields, as in JSON, so that there may be more than `fields`. */
   open?: OpenFields;
+  /** Set if `query` is only right for well-formed files, and nobody has checked yet that these are. */
+  guess?: Guess;
+  /** Set if the reader has already found the records with the flaw `UNREADABLE`: their number, and their `origins`. */
+  unreadable?: { count: number; origins: string };
   /**
-   * A query with `__row`, `_source_file`, `_place` and `_raw` for at least the rows that `wanted` lists as `__row`,
-   * counted from 0. `total` is how many rows `query` gave.
+   * A query with `__row`, `_source_file`, `_place` and `_raw` for at least the rows that the query `wanted` lists as
+   * `__row`, counted from 0. `total` is how many rows `query` gave. Undefined if the files have other records than those.
    */
-  origins(session: Session, wanted: string, total: number): Promise<string>;
-  /** Whether what `query` takes for granted is true of the files. Where not, its results do not count. */
-  holds?(): Promise<boolean>;
-  /** Fails if records that it cannot parse are in another encoding, and not broken. `origins` checks that too. */
-  verifyEncoding?(): Promise<void>;
-  /** The same records by a slower route, for when a fast reader turns the files down. */
-  fallback?(): Promise<Scan[]>;
+  origins(session: Session, wanted: string, total: number): Promise<string | undefined>;
 }
 
+/**
+ * Checking a large file before reading it would cost a second pass, so DuckDB reads it on the guess that it is well-formed.
+ * A wrong guess shows as a query that fails, or in `isRight`. Code that handles neither must call `verified` first.
+ */
+export interface Guess {
+  /** For a guess that can be wrong without any query failing. It may run beside a query, and remembers its answer. */
+  isRight?(): Promise<boolean>;
+  /** Checks the files, and gives the same records as scans without a guess. */
+  verified(session: Session): Promise<Scan[]>;
+}
+
+/** What a scan of JSON records can tell about the fields that are not among its `fields`. All results are SQL. */
 export interface OpenFields {
-  /** A scan that knows more of its records' fields. Undefined once it knows them all. */
-  complete?(): Promise<Scan>;
-  /** True for a record with a field that is not in `fields` and has one of these name keys. */
-  hides(keys: string[]): string;
+  /** Set if later records may have more fields. `scan` reads all records to find them. */
+  incomplete?: {
+    scan(): Promise<Scan>;
+    /** True for a record that has a field which is not in `fields`, and whose `nameKey` is one of these. */
+    hides(keys: string[]): string;
+  };
   /** A record's fields other than these, as a JSON object, or null. */
   rest(taken: InputField[]): string;
-  /** The same as `name=value` texts, in any order. */
+  /** The same as a list of `name=value` texts, in any order. */
   restList(taken: InputField[]): string;
 }
 
-/** A scan with a change that also holds for every scan that later takes its place. */
+/** Applies a change to a scan, and to every scan that later takes its place. */
 export function changedScan(scan: Scan, change: (scan: Scan) => Scan): Scan {
-  const { fallback, open } = scan;
-  const complete = open?.complete;
+  const { guess, open } = scan;
+  const incomplete = open?.incomplete;
+  const again = (successor: Scan) => changedScan(successor, change);
   return {
     ...change(scan),
-    open: open && { ...open, complete: complete && (async () => changedScan(await complete(), change)) },
-    fallback: fallback && (async () => (await fallback()).map((slower) => changedScan(slower, change))),
+    open: open && { ...open, incomplete: incomplete && { ...incomplete, scan: () => incomplete.scan().then(again) } },
+    guess: guess && { ...guess, verified: async (session) => (await guess.verified(session)).map(again) },
   };
 }
 
-/** A fast reader met something that only the reference reader judges. */
-export class IrregularInput extends Error {}
-
-/** Raises `IrregularInput`'s counterpart from within a query. */
-export const IRREGULAR = `error('irregular input')`;
-
-/** The flaw of a row that holds nothing. It is left out and counted nowhere. */
+/** The flaw of a row that has no values. Such a row is left out, and counted nowhere. */
 export const BLANK = 'blank';
+
+export const UNREADABLE = 'unreadable';
 
 /** A source's file on this machine, decompressed. */
 export interface InputFile {

@@ -8,40 +8,25 @@ import type { Split } from './kinds/kind.ts';
 import { warnOfUnusedLayout, withLayouts } from './layouts/apply.ts';
 import { parseQuery } from './query/execute.ts';
 import { queriedScans } from './query/index.ts';
-import { StaleRecords } from './query/origins.ts';
-import { withReferenceReaders } from './scans.ts';
-import { Shaping } from './schema/index.ts';
+
+import { applySchema } from './schema/index.ts';
 import { withMappings } from './schema/mappings.ts';
 import { startReading } from './schema/reading.ts';
 import { withTimesOfDay } from './schema/time-of-day.ts';
 import type { Reading, SourceRequest, SourceResult } from './source.ts';
 
-/** The scans with the rows and fields that the settings, or a layout, make of them. */
-async function prepared(reading: Reading, given: Scan[]): Promise<Scan[]> {
+/** Applies the source's query or layout to the records, then its mappings, and then its schema. */
+async function readScans(reading: Reading, given: Scan[]): Promise<SourceResult> {
   const { name, settings } = reading.request;
   let scans = given;
   if (settings.query) {
     const query = await parseQuery(reading.work.session, settings.query, `sources.${name}.query`);
-    // Whoever has copied a layout knows of it.
+    // A query that starts with a layout's signature is a copy of that layout, so its author needs no hint.
     if (!query.signature.gives) warnOfUnusedLayout(reading, scans, 'query');
     scans = await queriedScans(reading, scans, query);
   } else if (Object.keys(settings.columns ?? {}).length > 0) warnOfUnusedLayout(reading, scans, 'columns');
   else scans = await withLayouts(reading, scans);
-  return withTimesOfDay(reading, await withMappings(reading, scans));
-}
-
-async function shaped(reading: Reading, scans: Scan[]): Promise<SourceResult> {
-  const attempt = async (some: Scan[]) => {
-    const own = { ...reading, warnings: new Set(reading.warnings) };
-    const result = await new Shaping(own, await prepared(own, some)).run();
-    reading.isQueried ||= own.isQueried;
-    // A slower reader that takes over warns through the reading that opened its files.
-    return { ...result, warnings: [...new Set([...reading.warnings, ...result.warnings])] };
-  };
-  return attempt(scans).catch(async (error) => {
-    if (!(error instanceof StaleRecords)) throw error;
-    return attempt(await withReferenceReaders(scans));
-  });
+  return applySchema(reading, await withTimesOfDay(reading, await withMappings(reading, scans)));
 }
 
 /** Reads a source, or just these splits of it, into the shape that the request names. */
@@ -52,13 +37,14 @@ export async function readSource(
   splits?: Split[],
 ): Promise<SourceResult> {
   const read = async (reading: Reading) => ({
-    ...(await shaped(reading, await openSource(reading, readers, splits))),
+    ...(await readScans(reading, await openSource(reading, readers, splits))),
     replaced: reading.replaced,
     ...(reading.position && { position: reading.position }),
   });
   const first = startReading(work, request);
   const result = await read(first);
-  // Nothing tells which rows a query or a key made of a record that was cut short, so all of its file is read again.
+  // A record that was cut short at the last read must be replaced. After a query or a key, its rows cannot be found again,
+  // so its whole file is read again.
   const isUntraceable = (first.isQueried || request.shape.key) && result.replaced?.some(({ cut }) => cut);
   return isUntraceable ? read({ ...startReading(work, request), isQueried: true }) : result;
 }
@@ -78,6 +64,6 @@ export async function sourceQuery(
     const values = scan.fields.map(({ name, sql }) => `${sql} AS ${ident(name)}`);
     return { query: `SELECT ${values.join(', ')} FROM (${scan.query})`, rejected: 0, warnings: [] };
   }
-  const { rows, rejected, warnings } = await shaped(reading, scans);
+  const { rows, rejected, warnings } = await readScans(reading, scans);
   return { query: await work.query(rows), rejected, warnings };
 }

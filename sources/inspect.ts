@@ -40,7 +40,7 @@ export async function inspectFile(
   const scans = await openScans(startReading(work, request), readers, [file], {
     classify: classifierFor(request, layouts),
   });
-  const columns = (await withAllFields(scans)).flatMap(fieldNames);
+  const columns = (await withAllFields(work.session, scans)).flatMap(fieldNames);
   const match = bestMatch(layouts, columns);
   if (!match) return { columns };
   const { name, signature } = match.layout;

@@ -1,33 +1,21 @@
+import type { Session } from '../engine/session.ts';
 import type { Scan } from '../formats/scan.ts';
-import { completeFields, Replacement } from './schema/retry.ts';
 
-/** Runs an action on each scan, and on the scans that take its place where a fast reader gives way. */
-export async function onEachScan<Result>(scans: Scan[], action: (scan: Scan) => Promise<Result>): Promise<Result[]> {
-  const results: Result[] = [];
-  for (const scan of scans) {
-    try {
-      results.push(await action(scan));
-    } catch (error) {
-      if (!(error instanceof Replacement)) throw error;
-      results.push(...(await onEachScan(error.scans, action)));
-    }
+/** The same records as scans that guess nothing, so that any query on them gives the right answer. */
+export async function verifiedScans(session: Session, scans: Scan[]): Promise<Scan[]> {
+  const verified: Scan[] = [];
+  for (const scan of scans) verified.push(...(scan.guess ? await scan.guess.verified(session) : [scan]));
+  return verified;
+}
+
+/** The same records as scans that also know the fields which only later JSON records have. */
+export async function withAllFields(session: Session, scans: Scan[]): Promise<Scan[]> {
+  const complete: Scan[] = [];
+  for (const given of scans) {
+    for (const scan of given.open ? await verifiedScans(session, [given]) : [given])
+      complete.push((await scan.open?.incomplete?.scan()) ?? scan);
   }
-  return results;
-}
-
-/** The scans, knowing the fields that only later JSON records have. */
-export function withAllFields(scans: Scan[]): Promise<Scan[]> {
-  return onEachScan(scans, async (scan) => {
-    await completeFields(scan);
-    return scan;
-  });
-}
-
-/** The same records, as the reference readers give them. */
-export async function withReferenceReaders(scans: Scan[]): Promise<Scan[]> {
-  const slowest: Scan[][] = [];
-  for (const scan of scans) slowest.push(scan.fallback ? await withReferenceReaders(await scan.fallback()) : [scan]);
-  return slowest.flat();
+  return complete;
 }
 
 export const fieldNames = ({ fields }: Scan): string[] => fields.map(({ name }) => name);

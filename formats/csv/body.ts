@@ -1,9 +1,9 @@
 import { open } from 'node:fs/promises';
 import { DataError } from '../../core/errors.ts';
 import type { ReadContext } from '../scan.ts';
+import { warnOnce } from '../scan.ts';
 import type { LargeText, TextFile } from '../text/decode.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
-import { warnOnce } from '../text/warnings.ts';
 import { parseRows, type Row } from './cells.ts';
 import type { Dialect } from './dialect.ts';
 import { csvFramer } from './framer.ts';

@@ -1,4 +1,5 @@
 import { type Options, parse } from 'csv-parse/sync';
+import { UNREADABLE } from '../scan.ts';
 import type { TextRecord } from '../text/records.ts';
 import { alignedCells, LONG_RECORD, lenientReader } from './quotes.ts';
 import { exactly, QUOTED_CELL, type Syntax, WHITESPACE } from './syntax.ts';
@@ -80,7 +81,7 @@ export function parseRows(records: TextRecord[], syntax: Syntax): Row[] {
         cells = lenient(row.text, row.unended, cells);
       }
       if (cells) row.cells = cells;
-      else row.flaw = row.unended ? 'cut_off' : 'unreadable';
+      else row.flaw = row.unended ? 'cut_off' : UNREADABLE;
     }
   }
   return rows;

@@ -4,15 +4,19 @@ import { recordsOf, type TextRecord } from '../text/records.ts';
 import { parseRows, type Row } from './cells.ts';
 import { csvFramer } from './framer.ts';
 import { checkHeader, commonest, findHeader, HEADER_SEARCH, type Header, isBlank, isOneColumn } from './header.ts';
-import { NO_DELIMITER, type Syntax } from './syntax.ts';
+import { DELIMITERS, NO_DELIMITER, type Syntax } from './syntax.ts';
 
-const DELIMITERS = [',', ';', '\t', '|'];
 const SEP_LINE = /^"?sep=(.)"?[,;\t]*(?:\r|\n|$)/i;
 
 export interface Dialect extends Syntax {
   header: Header;
   /** The line at which the header, or else the first row, stands. */
   startLine: number;
+}
+
+export interface CsvFile<File = TextFile> {
+  file: File;
+  dialect: Dialect;
 }
 
 async function firstRows(file: TextFile, syntax: Syntax): Promise<Row[]> {

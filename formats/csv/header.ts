@@ -3,9 +3,9 @@ import { plural, printable } from '../../core/text.ts';
 import { checkColumnCount } from '../limits.ts';
 import { nameKey } from '../names.ts';
 import type { ReadContext } from '../scan.ts';
+import { warnOnce } from '../scan.ts';
 import { trimCell } from '../text/sql.ts';
 
-import { warnOnce } from '../text/warnings.ts';
 import type { Row } from './cells.ts';
 import { isValue } from './syntax.ts';
 

@@ -1,16 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Format, InputFile, ReadContext, Scan, ScanBuilder } from '../scan.ts';
 import { copyText, type LargeText, openText, readChunks, type TextFile } from '../text/decode.ts';
-import { DirectFiles, evenRuns } from '../text/direct.ts';
 import { growthOf, noteCut } from '../text/growth.ts';
-import { bodyOf, firstRowLine, mayHaveSummaries, summariesOf } from './body.ts';
+import { evenRuns, InPlaceFiles } from '../text/in-place.ts';
+import { firstRowLine, mayHaveSummaries } from './body.ts';
 import { parseRows } from './cells.ts';
-import { type Dialect, detectDialect } from './dialect.ts';
-import { directScan, suitsDuckDB } from './direct.ts';
-import type { CsvFile, FileGroup } from './file.ts';
+import { type CsvFile, type Dialect, detectDialect } from './dialect.ts';
 import { csvFramer } from './framer.ts';
 import { isBlank } from './header.ts';
+import { type FileRun, inPlaceScan } from './in-place.ts';
 import { hasQuotedLines } from './quotes.ts';
+import { NO_DELIMITER, WHITESPACE } from './syntax.ts';
 import { RowTable } from './table.ts';
 
 export const csv: Format = {
@@ -22,14 +22,20 @@ export const csv: Format = {
 
 const layout = ({ delimiter, spaced, header }: Dialect) => [delimiter, spaced, header.names, header.row?.cells.length];
 
-/** Small files go to the reference reader, and large ones to DuckDB. Neighbours of one layout share a scan. */
+/** DuckDB needs a delimiter of one byte that is not a quote. */
+const suitsDuckDB = (delimiter: string) => /^[\t -!#-~]$/.test(delimiter) || delimiter === NO_DELIMITER;
+
+/**
+ * There are two CSV readers. Our own parser, `RowTable`, reads any file. DuckDB reads large files that follow the standard,
+ * which more than halves the time of secondWorkFlow on 5 million lines. Neighbouring files with one header share a scan.
+ */
 class CsvScanBuilder implements ScanBuilder {
-  private readonly runs: (RowTable | FileGroup)[] = [];
-  private readonly direct: DirectFiles;
+  private readonly runs: (RowTable | FileRun)[] = [];
+  private readonly inPlace: InPlaceFiles;
   private previous: Dialect | undefined;
 
   constructor(private readonly reading: ReadContext) {
-    this.direct = new DirectFiles(reading);
+    this.inPlace = new InPlaceFiles(reading);
   }
 
   async add(input: InputFile): Promise<void> {
@@ -42,11 +48,14 @@ class CsvScanBuilder implements ScanBuilder {
   private async addText({ file, dialect }: CsvFile): Promise<void> {
     const run = this.runs.at(-1);
     const follows = Array.isArray(run) && isDeepStrictEqual(layout(run[0].dialect), layout(dialect));
-    const large = suitsDuckDB(dialect) && (await this.direct.take(file, follows));
-    if (!large) return this.parse({ file, dialect });
-    const summaries = await mayHaveSummaries(large, file.head, dialect);
-    const csvFile = { file: await withoutTitles(this.reading, large, dialect), dialect, summaries };
-    if (follows && run[0].summaries === summaries) run.push(csvFile);
+    const { delimiter, header } = dialect;
+    const large = (suitsDuckDB(delimiter) || delimiter === WHITESPACE) && (await this.inPlace.take(file, follows));
+    const findsSummaries = !large || (await mayHaveSummaries(large, file.head, dialect));
+    // In a file of one column, DuckDB cannot tell a blank line from a row.
+    if (findsSummaries || delimiter === WHITESPACE || header.names.length === 1)
+      return this.tableFor(dialect).addFile({ file, dialect }, { findsSummaries });
+    const csvFile = { file: await withoutTitles(this.reading, large, dialect), dialect };
+    if (follows) run.push(csvFile);
     else this.runs.push([csvFile]);
   }
 
@@ -54,12 +63,12 @@ class CsvScanBuilder implements ScanBuilder {
     const scans: Scan[] = [];
     for (const run of this.runs) {
       if (run instanceof RowTable) scans.push(await run.finish());
-      else for (const some of evenRuns(run, this.reading.work.lanes)) scans.push(await directScan(this.reading, some));
+      else for (const some of evenRuns(run, this.reading.work.lanes)) scans.push(await inPlaceScan(this.reading, some));
     }
     return scans;
   }
 
-  /** The header, and the rows that have not been read. */
+  /** Of a file that has grown: its header, followed by the rows that have not been read yet. */
   private async restOf(input: InputFile, file: TextFile, dialect: Dialect): Promise<CsvFile> {
     const framing = {
       framer: () => csvFramer(dialect),
@@ -76,29 +85,23 @@ class CsvScanBuilder implements ScanBuilder {
     return { file: unread, dialect: { ...dialect, startLine: unread.firstLine } };
   }
 
-  /** Most files of a folder start with the same line, and need no second look. */
+  /** Most files of a folder start with the same header line as the one before, which spares detecting their dialect. */
   private sameAsBefore({ head }: TextFile): Dialect | undefined {
     const { row, names } = this.previous?.header ?? {};
     const same = row?.line === 1 && row.cells.length === names?.length && head.startsWith(row.text);
     return same && /[\r\n]/.test(head.charAt(row.text.length)) ? this.previous : undefined;
   }
 
-  private async parse({ file, dialect }: CsvFile): Promise<void> {
-    const { delimiter, header } = dialect;
-    const run = this.runs.at(-1);
-    const fits = run instanceof RowTable && run.delimiter === delimiter && isDeepStrictEqual(run.names, header.names);
-    const table = fits ? run : new RowTable(this.reading, header.names, delimiter);
-    if (!fits) this.runs.push(table);
-    const summaries = summariesOf(this.reading, file.name, header.names.length);
-    for await (const records of bodyOf(this.reading, file, dialect)) {
-      const rows = parseRows(records, dialect);
-      summaries.mark(rows);
-      await table.add(file.name, rows);
-    }
+  private tableFor({ delimiter, header: { names } }: Dialect): RowTable {
+    const last = this.runs.at(-1);
+    if (last instanceof RowTable && last.delimiter === delimiter && isDeepStrictEqual(last.names, names)) return last;
+    const table = new RowTable(this.reading, names, delimiter);
+    this.runs.push(table);
+    return table;
   }
 }
 
-/** A copy from the header on. DuckDB's own `skip` counts lines differently among quotes and blank lines. */
+/** A copy of the file from its header on. DuckDB's own `skip` counts lines differently among quotes and blank lines. */
 async function withoutTitles(reading: ReadContext, file: LargeText, { startLine }: Dialect): Promise<LargeText> {
   if (startLine === file.firstLine) return file;
   async function* rest() {

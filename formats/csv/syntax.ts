@@ -1,5 +1,7 @@
 import { trimCell } from '../text/sql.ts';
 
+/** The delimiters that are detected. Any other has to be set. */
+export const DELIMITERS = [',', ';', '\t', '|'];
 /** As a delimiter: any run of spaces and tabs. */
 export const WHITESPACE = 'whitespace';
 /** The delimiter of a file with one column: a control character that text does not have. */

@@ -2,18 +2,20 @@ import { literal } from '../../core/sql.ts';
 import { checkColumnCount, LIMITS } from '../limits.ts';
 import { nameKeySql } from '../names.ts';
 import type { InputField, OpenFields, ReadContext, Scan } from '../scan.ts';
+import { UNREADABLE } from '../scan.ts';
 import { bind, isAmong } from '../text/sql.ts';
 import { exactNumber, mayBeRounded } from './numbers.ts';
 
-/** A scan's records before their fields are known: `query` has `__json`, which is an object or null, and `__file`. */
-export interface JsonRecords extends Pick<Scan, 'files' | 'query' | 'bytes' | 'origins' | 'verifyEncoding'> {
+/** Field names are first taken from this many records. `OpenFields.incomplete` notices a later name that matters. */
+export const SAMPLE_RECORDS = 20;
+
+/** JSON records whose fields are not yet known. `query` has `__file`, and `__json`, which is an object or null. */
+export interface JsonRecords extends Pick<Scan, 'files' | 'query' | 'bytes' | 'origins'> {
   /** Whether `query` has `__cause` too, which may say why a record is null. */
   hasCause?: boolean;
-  /** Takes the field names found so far. */
-  fallback?(names: string[]): Promise<Scan[]>;
 }
 
-/** Adds the field names of a record, if it is one. */
+/** Adds a record's field names to `names`. False if the text is no JSON object. */
 export function noteNames(names: Set<string>, text: string): boolean {
   if (!text.startsWith('{')) return false;
   try {
@@ -26,7 +28,7 @@ export function noteNames(names: Set<string>, text: string): boolean {
 
 const pointer = (name: string) => literal(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`);
 
-/** `record` is the text of the whole record, which is touched only for unusual values. */
+/** `record` is SQL for the text of the whole record. It is evaluated only for unusual values. */
 export function jsonField(
   reading: ReadContext,
   name: string,
@@ -47,7 +49,7 @@ export function jsonField(
 
 const ownFields = (fields: InputField[]) => fields.filter(({ type }) => type === 'json');
 
-/** Counting its values shows for most records that they have no fields but these. */
+/** A quick test that is false for most records with no fields but these: they have as many keys as these have values. */
 function mayHaveOthers(fields: InputField[]): string {
   const present = ownFields(fields)
     .slice(0, 64)
@@ -55,7 +57,7 @@ function mayHaveOthers(fields: InputField[]): string {
   return `cardinality(__map) > ${present.join(' + ') || 0}`;
 }
 
-/** `then`, for a record with fields other than these that pass `test`. */
+/** Gives `then` for a record that has another field than these, whose `name` passes `test`. Otherwise gives null. */
 function withOthers(fields: InputField[], then: string, test = 'true'): string {
   const own = ownFields(fields);
   const isOther = `NOT ${isAmong(
@@ -67,44 +69,41 @@ function withOthers(fields: InputField[], then: string, test = 'true'): string {
                          THEN ${then} END END`;
 }
 
-function openFields(fields: InputField[]): OpenFields {
-  return {
-    hides: (keys) => withOthers(fields, 'true', isAmong(nameKeySql('name'), keys)),
-    rest(taken) {
-      const removal = JSON.stringify(Object.fromEntries(ownFields(taken).map(({ name }) => [name, null])));
-      const rest = bind(`json_merge_patch(__json, ${literal(removal)})::VARCHAR`, 'rest', "nullif(rest, '{}')");
-      return `CASE WHEN ${mayHaveOthers(taken)} THEN ${rest} END`;
-    },
-    restList(taken) {
-      const isTaken = isAmong(
-        'entry.key',
-        ownFields(taken).map(({ name }) => name),
-      );
-      const entry = `CASE WHEN NOT ${isTaken} THEN lower(entry.key) || '=' || entry.value END`;
-      return withOthers(taken, `list_transform(map_entries(__map), lambda entry: ${entry})`);
-    },
-  };
-}
+const OTHER_FIELDS: OpenFields = {
+  rest(taken) {
+    const removal = JSON.stringify(Object.fromEntries(ownFields(taken).map(({ name }) => [name, null])));
+    const rest = bind(`json_merge_patch(__json, ${literal(removal)})::VARCHAR`, 'rest', "nullif(rest, '{}')");
+    return `CASE WHEN ${mayHaveOthers(taken)} THEN ${rest} END`;
+  },
+  restList(taken) {
+    const isTaken = isAmong(
+      'entry.key',
+      ownFields(taken).map(({ name }) => name),
+    );
+    const entry = `CASE WHEN NOT ${isTaken} THEN lower(entry.key) || '=' || entry.value END`;
+    return withOthers(taken, `list_transform(map_entries(__map), lambda entry: ${entry})`);
+  },
+};
 
-/** Each record is parsed into a map, so that it may have any fields. */
+/** Each record is parsed into a map, so it may have any fields. `complete` says that no record has others than `names`. */
 export function jsonScan(reading: ReadContext, records: JsonRecords, names: string[], complete = false): Scan {
-  const { files, bytes, origins, verifyEncoding, fallback } = records;
+  const { files, bytes, origins } = records;
   checkColumnCount(files[0] ?? '', names.length);
   const fields = names.map((name, index) => jsonField(reading, name, `__c${index}`, '__json'));
-  const open = openFields(fields);
-  if (!complete) open.complete = async () => jsonScan(reading, records, await allNames(reading, records, names), true);
+  const incomplete = {
+    scan: async () => jsonScan(reading, records, await allNames(reading, records, names), true),
+    hides: (keys: string[]) => withOthers(fields, 'true', isAmong(nameKeySql('name'), keys)),
+  };
   const values = fields.map(({ name, sql }) => `, __map[${literal(name)}] AS ${sql}`).join('');
   return {
     files,
     bytes,
-    query: `SELECT *, CASE WHEN __json IS NULL THEN coalesce(${records.hasCause ? '__cause' : 'NULL'}, 'unreadable') END AS __flaw ${values}
+    query: `SELECT *, CASE WHEN __json IS NULL THEN coalesce(${records.hasCause ? '__cause' : 'NULL'}, ${literal(UNREADABLE)}) END AS __flaw ${values}
             FROM (SELECT *, json_transform(__json, '"MAP(VARCHAR, VARCHAR)"') AS __map FROM (${records.query}))`,
     fields,
     commaSeparated: true,
-    open,
+    open: complete ? OTHER_FIELDS : { ...OTHER_FIELDS, incomplete },
     origins,
-    verifyEncoding,
-    fallback: fallback && (() => fallback(names)),
   };
 }
 

@@ -1,4 +1,5 @@
 import { LIMITS } from '../limits.ts';
+import { UNREADABLE } from '../scan.ts';
 import type { Frame, Framer } from '../text/records.ts';
 
 // This finds where records begin and end, and leaves it to DuckDB to parse them. After a record that never closes it
@@ -80,7 +81,7 @@ export function jsonFramer(): Framer {
         if (broken) end = damageEnd(text, start, listed);
         if (broken && end >= text.length - 1 && !last) return undefined;
         inList = listed;
-        return { start, end, next: end, flaw: broken ? 'unreadable' : isTooDeep ? TOO_DEEP : undefined };
+        return { start, end, next: end, flaw: broken ? UNREADABLE : isTooDeep ? TOO_DEEP : undefined };
       }
     }
     return undefined;

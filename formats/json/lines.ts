@@ -1,14 +1,13 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { LIMITS } from '../limits.ts';
-import { IrregularInput } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
-import type { RecordFinder } from '../text/direct.ts';
+import type { RecordFinder } from '../text/in-place.ts';
 import type { TextRecord } from '../text/records.ts';
 import { jsonFramer } from './framer.ts';
 
 const CHUNK = 2 ** 20;
 const [TAB, NEWLINE, RETURN, SPACE] = [9, 10, 13, 32];
-/** Enough to see where most records end. */
+/** The bytes that are decoded first. Most records end within them. */
 const WINDOW = 1024;
 
 /** Finds the records of JSON Lines as DuckDB has them: one for each line that is not blank. Only wanted ones are decoded. */
@@ -21,8 +20,8 @@ export const findLines: RecordFinder<LargeText> = async function* (file, keep, s
       signal?.throwIfAborted();
       const chunk = buffer.subarray(0, (await handle.read(buffer, 0, CHUNK, position)).bytesRead);
       if (chunk.length === 0) return;
-      // To DuckDB a lone CR ends no line.
-      if ((previous === RETURN && chunk[0] !== NEWLINE) || hasLoneReturn(chunk)) throw new IrregularInput();
+      // A CR without an LF ends a line for our own parser, but not for DuckDB.
+      if ((previous === RETURN && chunk[0] !== NEWLINE) || hasLoneReturn(chunk)) return yield undefined;
       const found: { at: number; line: number }[] = [];
       for (let at = 0; at < chunk.length; at++) {
         const byte = chunk[at] as number;
@@ -38,8 +37,8 @@ export const findLines: RecordFinder<LargeText> = async function* (file, keep, s
       }
       const records: TextRecord[] = [];
       for (const { at, line } of found) {
-        const record =
-          recordIn(chunk.toString('utf8', at, at + WINDOW), false) ?? (await recordAt(handle, position + at));
+        const record = await recordAt(handle, position + at, chunk.toString('utf8', at, at + WINDOW));
+        if (!record) return yield undefined;
         // DuckDB cannot parse a record that is not UTF-8, so only rejected records have to be checked.
         if (record.text.includes('\ufffd')) await file.verify?.();
         records.push({ ...record, line });
@@ -58,20 +57,26 @@ function hasLoneReturn(chunk: Buffer): boolean {
   return false;
 }
 
-async function recordAt(handle: FileHandle, position: number) {
-  for (let bytes = 4 * WINDOW; ; bytes *= 4) {
+/**
+ * The record on the line that starts at `position` with the text `start`. Undefined if our own parser finds anything but
+ * exactly one record on that line.
+ */
+async function recordAt(
+  handle: FileHandle,
+  position: number,
+  start: string,
+): Promise<Pick<TextRecord, 'text' | 'flaw'> | undefined> {
+  let [text, isLast, bytes] = [start, false, WINDOW];
+  for (;;) {
+    const [newline, frame] = [text.indexOf('\n'), jsonFramer()(text, 0, isLast)];
+    if (isLast || (newline >= 0 && frame)) {
+      const end = newline < 0 ? text.length : newline;
+      const isOneRecord = frame?.start === 0 && frame.end <= end && !text.slice(frame.end, end).trim();
+      return isOneRecord ? { text: text.slice(0, frame.end), flaw: frame.flaw } : undefined;
+    }
+    if (bytes > LIMITS.recordSize) return undefined;
+    bytes *= 4;
     const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(bytes), 0, bytes, position);
-    const record = recordIn(buffer.toString('utf8', 0, bytesRead), bytesRead < bytes);
-    if (record) return record;
-    if (bytes > LIMITS.recordSize) throw new IrregularInput();
+    [text, isLast] = [buffer.toString('utf8', 0, bytesRead), bytesRead < bytes];
   }
-}
-
-/** The line that `text` starts with, which must be just one record to the reference reader too. Undefined if that takes more text. */
-function recordIn(text: string, last: boolean): Pick<TextRecord, 'text' | 'flaw'> | undefined {
-  const [newline, frame] = [text.indexOf('\n'), jsonFramer()(text, 0, last)];
-  if (!last && (newline < 0 || !frame)) return undefined;
-  const end = newline < 0 ? text.length : newline;
-  if (frame?.start !== 0 || frame.end > end || text.slice(frame.end, end).trim()) throw new IrregularInput();
-  return { text: text.slice(0, frame.end), flaw: frame.flaw };
 }

@@ -3,20 +3,19 @@ import { appendFile } from 'node:fs/promises';
 import { LIMITS } from '../limits.ts';
 import type { ReadContext, Scan } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
-import { bytesOf, evenRuns, findFramed, locator } from '../text/direct.ts';
+import { bytesOf, evenRuns, findFramed } from '../text/in-place.ts';
 import type { Framer } from '../text/records.ts';
-import { jsonScan, noteNames } from './fields.ts';
-import { dottedStrings, linesQuery } from './index.ts';
-import { regularScan } from './regular.ts';
+import { noteNames, SAMPLE_RECORDS } from './fields.ts';
+import { linesScan } from './in-place.ts';
+import { dottedStrings, uniformScan } from './uniform.ts';
 
 // Messages go to DuckDB as JSON Lines. Unlike a file's text, each is one record, whatever it holds.
 
 /** A large buffer for each partition of each small batch would keep the garbage collector busy. */
 const BUFFER_BYTES = { first: 64 * 2 ** 10, most: 4 * 2 ** 20 };
 const FILE_BYTES = 32 * 2 ** 20;
-const SAMPLE = 20;
-/** Below this, planning the fastest scan costs more than it saves. */
-const WORTH_A_REGULAR_SCAN = 8 * 2 ** 20;
+/** For fewer bytes, planning `uniformScan` costs more than it saves. */
+const WORTH_A_UNIFORM_SCAN = 8 * 2 ** 20;
 const LONGEST_REJECT = 2 ** 20;
 const [NEWLINE, RETURN, OPENING] = [0x0a, 0x0d, 0x7b];
 /** A schema registry's serializer puts a zero and the schema's id in front. */
@@ -48,7 +47,7 @@ export class MessageLog {
       value[0] === OPENING && value.length <= 2 * LIMITS.nesting && !value.includes(NEWLINE) && !value.includes(RETURN);
     const line = isPlain ? value : asLine(value);
     this.hasFlaws ||= line[0] !== OPENING;
-    if (this.lines++ < SAMPLE) this.sample.push(line.toString());
+    if (this.lines++ < SAMPLE_RECORDS) this.sample.push(line.toString());
     if (offset !== this.nextOffset) {
       this.jumps.lines.push(this.lines);
       this.jumps.offsets.push(offset);
@@ -140,19 +139,14 @@ export async function messageScans(reading: ReadContext, logs: MessageLog[], kno
   const scans: Scan[] = [];
   for (const run of evenRuns(all, reading.work.lanes)) {
     const files = run.map(({ file }) => file);
-    const isLarge = bytesOf(files) >= WORTH_A_REGULAR_SCAN;
+    const isLarge = bytesOf(files) >= WORTH_A_UNIFORM_SCAN;
     const names = new Set(isLarge ? [] : known);
     for (const line of files.flatMap(({ head }) => head.split('\n'))) noteNames(names, line);
     const place = (at: number, line: number) => run[at]?.log.placeOf(line) ?? '';
-    const records = {
-      files: [...new Set(files.map(({ name }) => name))],
-      query: linesQuery(files),
-      bytes: bytesOf(files),
-      origins: locator(reading, files, { find: findFramed(() => byLine), headers: 0, place }),
-    };
-    const general = jsonScan(reading, records, [...names]);
-    const isRegular = isLarge && names.size > 0 && !run.some(({ log }) => log.hasFlaws);
-    scans.push(isRegular ? await regularScan(reading, files, general, dottedStrings(run[0].file)) : general);
+    const general = linesScan(reading, files, [...names], { find: findFramed(() => byLine), headers: 0, place });
+    const mayBeUniform = isLarge && names.size > 0 && !run.some(({ log }) => log.hasFlaws);
+    const guess = { verified: async () => [general] };
+    scans.push(mayBeUniform ? await uniformScan(reading, files, general, dottedStrings(run[0].file), guess) : general);
   }
   return scans;
 }

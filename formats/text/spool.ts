@@ -2,11 +2,10 @@ import { appendFile } from 'node:fs/promises';
 import { literal, pathList } from '../../core/sql.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 
-const FLUSH_AT = 2 ** 20;
+/** A string that is built from many pieces keeps them all alive, and the garbage collector would spend most of the time on them. */
+const ENCODE_AT = 2 ** 16;
+const LEAST_LINE_LIMIT = 2 ** 20;
 const LEADING = ['__row', '__file', '__place', '__raw', '__flaw'];
-
-const quoted = (cell: string | null | undefined) =>
-  cell && /[",\r\n]|^ /.test(cell) ? `"${cell.replaceAll('"', '""')}"` : (cell ?? '');
 
 /** A query for CSV files that follow the standard strictly, with every column as text unless it has one of `types`. */
 export function strictCsv(
@@ -24,45 +23,66 @@ export function strictCsv(
 
 /** The options for a file of our own, whose longest line has this many characters. */
 export function lineLimits(longest: number): string {
-  const bytes = Math.max(FLUSH_AT, 3 * longest + 16);
+  const bytes = Math.max(LEAST_LINE_LIMIT, 3 * longest + 16);
   return `new_line = ${literal('\\n')}, max_line_size = ${bytes}, buffer_size = ${4 * bytes}`;
 }
 
-/** Takes records that were parsed here to DuckDB, through a scratch file that may hold those of many small files. */
+/** Hands the records that our own parsers have read to DuckDB, through a scratch CSV file. It may hold those of many files. */
 export class Spool {
   rows = 0;
+  /** The rows that are not yet on disk: first those that are encoded, then the rest. */
+  private readonly encoded: Buffer[] = [];
   private pending = '';
   private longest = 0;
   private path: string | undefined;
+  private readonly needsQuotes: RegExp;
 
   constructor(
     private readonly work: Workspace,
     private readonly columns: string[],
-  ) {}
+    private readonly delimiter = ',',
+  ) {
+    this.needsQuotes = new RegExp(`["${delimiter}\\r\\n]|^ `);
+  }
 
-  /** Cells past the spool's columns are dropped, and missing ones are null. */
-  add(file: string, place: string, raw: string, flaw: string | undefined, cells: (string | null)[] = []): void {
-    let row = `${this.rows++},${quoted(file)},${quoted(place)},${quoted(raw)},${flaw ?? ''}`;
-    for (let index = 0; index < this.columns.length; index++) row += `,${quoted(cells[index])}`;
+  /**
+   * Cells past the spool's columns are dropped, and missing ones are null. In place of cells, it takes a line of standard CSV
+   * with the spool's delimiter and number of columns.
+   */
+  add(file: string, place: string, raw: string, flaw?: string, cells: (string | null)[] | string = []): void {
+    let row = `${this.rows++}${this.cell(file)}${this.cell(place)}${this.cell(raw)}${this.cell(flaw)}`;
+    if (typeof cells === 'string') row += this.delimiter + cells;
+    else for (let index = 0; index < this.columns.length; index++) row += this.cell(cells[index]);
     this.longest = Math.max(this.longest, row.length);
     this.pending += `${row}\n`;
+    if (this.pending.length > ENCODE_AT) this.encodePending();
+  }
+
+  private encodePending(): void {
+    this.encoded.push(Buffer.from(this.pending));
+    this.pending = '';
+  }
+
+  private cell(text: string | null | undefined): string {
+    if (!text) return this.delimiter;
+    return this.delimiter + (this.needsQuotes.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
   }
 
   /** To be awaited now and then, so that memory stays bounded. */
-  async drain(atLeast = FLUSH_AT): Promise<void> {
-    if (this.pending.length < atLeast) return;
+  async drain(): Promise<void> {
+    if (this.encoded.length === 0) return;
     this.path ??= await this.work.scratchPath('.csv');
-    await appendFile(this.path, this.pending);
-    this.pending = '';
+    await appendFile(this.path, Buffer.concat(this.encoded.splice(0)));
   }
 
   /** The records as a table, with `__file`, `__flaw` and `__raw` beside the spool's own columns. */
   async finish(): Promise<{ table: string; origins(): Promise<string> }> {
-    await this.drain(0);
+    this.encodePending();
+    await this.drain();
     const table = strictCsv(
       [this.path ?? ''],
       [...LEADING, ...this.columns],
-      `header = false, ${lineLimits(this.longest)}`,
+      `delim = ${literal(this.delimiter)}, header = false, ${lineLimits(this.longest)}`,
     );
     const origins = `SELECT __row::BIGINT AS __row, __file AS _source_file, __place AS _place, __raw AS _raw FROM ${table}`;
     return { table, origins: async () => origins };

@@ -4,7 +4,7 @@ import { checkNesting } from '../../engine/schema.ts';
 import { hidesPositions } from '../../engine/staged-files.ts';
 import { pathOf } from '../input.ts';
 import type { Format, ReadContext, Scan } from '../scan.ts';
-import { fileNameSql } from '../text/direct.ts';
+import { fileNameSql } from '../text/in-place.ts';
 import { typedScan } from './scan.ts';
 
 type ParquetInput = { name: string; path: string };

@@ -36,7 +36,9 @@ export async function withLayouts(reading: Reading, given: Scan[]): Promise<Scan
   if (setting ? setting === 'none' : !takenBy(request)) return given;
   const runs: { layout?: Layout; scans: Scan[] }[] = [];
   for (const sampled of given) {
-    for (const scan of !setting && isPlain(reading, sampled) ? [sampled] : await withAllFields([sampled])) {
+    for (const scan of !setting && isPlain(reading, sampled)
+      ? [sampled]
+      : await withAllFields(work.session, [sampled])) {
       const match = matchOf(reading, scan);
       const layout = match?.missing.length === 0 ? match.layout : undefined;
       if (runs.length === 0 || runs.at(-1)?.layout !== layout) runs.push({ layout, scans: [] });

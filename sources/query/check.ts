@@ -15,9 +15,8 @@ const SAMPLE_ROWS = 100;
 const sampled = (scan: Scan): Scan => ({
   ...scan,
   query: `FROM (${scan.query}) LIMIT ${SAMPLE_ROWS}`,
-  open: scan.open && { ...scan.open, complete: undefined },
-  holds: undefined,
-  fallback: undefined,
+  open: scan.open && { ...scan.open, incomplete: undefined },
+  guess: undefined,
 });
 
 /** Fails if a source's query cannot be parsed or bound. Faults of the data are left to the read. */
@@ -40,7 +39,8 @@ export async function assertQueryBinds(work: Workspace, readers: ReaderFactory, 
           return error instanceof UsageError ? error : undefined;
         },
       );
+  const openAll = async () => withAllFields(work.session, await open(splits));
   // The last file is enough, unless the query names a column that only other files or later records have.
-  const fault = (await faultOf(open(kind.sample?.(last) ?? last))) && (await faultOf(open(splits).then(withAllFields)));
+  const fault = (await faultOf(open(kind.sample?.(last) ?? last))) && (await faultOf(openAll()));
   if (fault) throw fault;
 }

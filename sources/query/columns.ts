@@ -58,8 +58,7 @@ function ownColumns(scans: Scan[]): RecordColumn[] {
     kind: 'any',
     fieldIn: (scan) => {
       const index = spellings.get(headerOf(scan));
-      // A scan that stands in for another may know more fields.
-      return index === undefined ? scan.open && scan.fields.find((field) => field.name === name) : scan.fields[index];
+      return index === undefined ? undefined : scan.fields[index];
     },
   }));
 }

@@ -3,7 +3,7 @@ import { literal, parquetScan } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import { nameKey } from '../../formats/names.ts';
 import { BLANK, type InputField, type Scan } from '../../formats/scan.ts';
-import { fieldNames, someFiles, withAllFields } from '../scans.ts';
+import { fieldNames, someFiles, verifiedScans, withAllFields } from '../scans.ts';
 import { inputNames } from '../schema/columns.ts';
 import { withMappedFields } from '../schema/mappings.ts';
 import type { Reading } from '../source.ts';
@@ -22,7 +22,7 @@ const MOST_WARNINGS = 10;
  */
 export async function queriedScans(reading: Reading, given: Scan[], query: Query): Promise<Scan[]> {
   const { work, request } = reading;
-  const scans = await withAllFields(given);
+  const scans = await withAllFields(work.session, await verifiedScans(work.session, given));
   // With no readable record there are no columns to bind to.
   const readable = scans.filter(({ fields }) => fields.some(({ partition }) => !partition));
   reading.isQueried = true;

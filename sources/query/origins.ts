@@ -1,10 +1,6 @@
 import { literal } from '../../core/sql.ts';
 import type { Scan } from '../../formats/scan.ts';
-import { onScan, Replacement } from '../schema/retry.ts';
 import type { RecordRun } from './records.ts';
-
-/** A fast reader's records turned out not to be the reference reader's, so rows that were made from them do not count. */
-export class StaleRecords extends Error {}
 
 /** `Scan.origins` for a query's rows: those of each row's `__record`. `fields` describe a row that has none. */
 export function originsOf(rows: string, runs: RecordRun[], fields: Scan['fields']): Scan['origins'] {
@@ -20,9 +16,8 @@ export function originsOf(rows: string, runs: RecordRun[], fields: Scan['fields'
                       WHERE __record BETWEEN ${first} AND ${first + count - 1}`;
       if ((await session.count(within)) === 0) continue;
       const records = `SELECT DISTINCT __row FROM (${within})`;
-      const origins = await onScan(scan, () => scan.origins(session, records, count)).catch((error) => {
-        throw error instanceof Replacement ? new StaleRecords() : error;
-      });
+      const origins = await scan.origins(session, records, count);
+      if (!origins) return undefined;
       found.push(`SELECT __own, _source_file, _place, _raw FROM (${within}) JOIN (${origins}) USING (__row)`);
     }
     return found.map((query) => `(${query})`).join(' UNION ALL ');

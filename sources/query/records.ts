@@ -3,11 +3,9 @@ import { MONEY, sqlType } from '../../engine/schema.ts';
 import { snakeCase } from '../../formats/names.ts';
 import type { InputField, Scan } from '../../formats/scan.ts';
 import { trimmed } from '../../formats/text/sql.ts';
-import { onEachScan } from '../scans.ts';
 import { castOf, isText, type Target, textOf } from '../schema/casts/index.ts';
 import { numberTarget } from '../schema/columns.ts';
 import { decided } from '../schema/decide.ts';
-import { onScan } from '../schema/retry.ts';
 import type { Reading } from '../source.ts';
 import { AmbiguityError } from '../source.ts';
 import { cellText, exactText, type RecordColumn } from './columns.ts';
@@ -43,10 +41,11 @@ export async function stageRecords(
   const { work } = reading;
   const paths: string[] = [];
   let first = 0;
-  const runs = await onEachScan(scans, async (scan): Promise<RecordRun> => {
+  const runs: RecordRun[] = [];
+  for (const scan of scans) {
     const write = async (targets: Target[]) => {
       const query = `SELECT ${first}::BIGINT AS __first, * FROM (${recordQuery(reading, scan, columns, targets, named)})`;
-      return onScan(scan, async () => work.session.writeParquet(query, await work.scratchPath('.parquet')));
+      return work.session.writeParquet(query, await work.scratchPath('.parquet'));
     };
     const target = numberTarget(reading, sqlType(MONEY));
     let file = await write(columns.map(() => target));
@@ -55,9 +54,9 @@ export async function stageRecords(
     );
     if (ambiguities) file = await write(await withMarks(reading, scan, columns, target, ambiguities));
     paths.push(file.path);
+    runs.push({ scan, first, count: file.rows });
     first += file.rows;
-    return { scan, first: first - file.rows, count: file.rows };
-  });
+  }
 
   const all = `SELECT *, __first + file_row_number AS __record FROM ${parquetScan(paths)}`;
   const nested = await nestedColumns(reading, all, scans, columns);

@@ -4,6 +4,7 @@ import { MONEY, sqlType } from '../../engine/schema.ts';
 import { checkColumnCount } from '../../formats/limits.ts';
 import { distinctNames, mappedName, nameKey, snakeCase } from '../../formats/names.ts';
 import type { InputField, Scan } from '../../formats/scan.ts';
+import { hasNoType } from '../../formats/scan.ts';
 import type { ColumnSpec, Reading, SourceRequest } from '../source.ts';
 import type { Target } from './casts/index.ts';
 import { type DayOrder, isPattern, orderOf, type TimeRules } from './casts/times.ts';
@@ -30,6 +31,8 @@ export type ChosenColumn = Column & Choice;
 
 export const isMade = ({ spec }: Pick<Column, 'spec'>): boolean =>
   spec?.type === 'readAt' || spec?.type === 'file' || spec?.type === 'unknownFields';
+
+export const hasUntypedInput = ({ inputs }: Column): boolean => [...inputs.values()].flat().some(hasNoType);
 
 /** The names under which the input may have a column, best first. */
 export function inputNames(request: SourceRequest, { name, spec }: Pick<Column, 'name' | 'spec'>): string[] {

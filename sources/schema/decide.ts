@@ -6,7 +6,6 @@ import { isText, type Target, textOf } from './casts/index.ts';
 import { bareNumber, type DecimalMark, fitsEitherMark, markShown } from './casts/numbers.ts';
 import { type DayOrder, hasAmbiguousZone, mayStartWithYear, orderShown, type TimeRules } from './casts/times.ts';
 import { type Column, inputOf } from './columns.ts';
-import { onScan } from './retry.ts';
 
 // What one value leaves open is decided for its whole column, from all its values, or not at all.
 
@@ -29,15 +28,13 @@ async function profile(
   for (const scan of column.inputs.keys()) {
     const field = inputOf(column, scan);
     if (!field || !isText(field)) continue;
-    const found = await onScan(scan, () =>
-      work.session.rows<{ verdict: string | null; example: string; file: string }>(
-        `SELECT ${verdict} AS verdict, min(value) AS example, arg_min(file, value) AS file
+    const found = await work.session.rows<{ verdict: string | null; example: string; file: string }>(
+      `SELECT ${verdict} AS verdict, min(value) AS example, arg_min(file, value) AS file
          FROM (SELECT ${essence(stripped('written'))} AS value, min(file) AS file
                FROM (SELECT ${textOf(field, field.sql)} AS written, any_value(__file) AS file FROM (${scan.query})
                      WHERE __flaw IS NULL AND ${(ofText && field.isNumber) || 'false'} IS NOT true GROUP BY 1)
                GROUP BY 1)
          GROUP BY 1`,
-      ),
     );
     for (const { verdict, example, file } of found) {
       if (verdict && !examples.has(verdict)) examples.set(verdict, `"${printable(example)}" in ${file}`);
@@ -109,6 +106,9 @@ async function decideMark(reading: Reading, column: Column): Promise<DecimalMark
     ['.', ','],
   );
 }
+
+/** Whether `decided` reads the column's values. Ids need no reading: one that is no integer makes them all text. */
+export const needsValues = (target: Target): boolean => target.kind !== 'integer';
 
 /** The target again, with what all the column's values say about it. */
 export async function decided(reading: Reading, column: Column, target: Target): Promise<Target> {

@@ -2,99 +2,90 @@ import pLimit from 'p-limit';
 import { DataError } from '../../core/errors.ts';
 import type { Session } from '../../engine/session.ts';
 import type { Scan } from '../../formats/scan.ts';
-import type { Reading } from '../source.ts';
-import { ORIGIN_COLUMNS, type SourceResult } from '../source.ts';
+import { verifiedScans, withAllFields } from '../scans.ts';
+import { ORIGIN_COLUMNS, type Reading, type SourceResult } from '../source.ts';
 import {
   type Choice,
   type ChosenColumn,
+  type Column,
   declaredTarget,
+  hasUntypedInput,
   matchColumns,
   missingColumns,
   takesAllColumns,
 } from './columns.ts';
-import { decided } from './decide.ts';
+import { decided, needsValues } from './decide.ts';
 import { inferFully, inferTypes } from './infer.ts';
-import {
-  carefulPass,
-  optimisticPass,
-  type Pass,
-  type Staged,
-  type Stop,
-  sampleAmbiguities,
-  validatingPass,
-  withRejects,
-} from './passes.ts';
-import { checkRepeatedColumns } from './repeated.ts';
+import { checkRepeatedColumns, isRepeated } from './repeated.ts';
 import { resultOf } from './result.ts';
-import { completeFields, Replacement } from './retry.ts';
 import { rounds } from './rounds.ts';
 import { HIDDEN_FIELD } from './select.ts';
-import { maySupersede, withSuperseded } from './supersede.ts';
+import { type Ambiguous, type StagedScan, split, stageScan, tally, unchanged, validate } from './stage.ts';
+import { markSuperseded, maySupersede } from './supersede.ts';
 
-/** Planning the thorough casts takes longer than reading this much. */
-const SMALL_SCAN_BYTES = 2 ** 20;
+/** Turns the records of some scans into rows with the source's columns, and rejects. */
+export const applySchema = (reading: Reading, scans: Scan[]): Promise<SourceResult> =>
+  new SchemaReader(reading, scans).read();
 
-const concernsAllScans = (failure: unknown) => !(failure instanceof Replacement) || failure.addsFields;
-
-/** Gives scans the shape that a source needs. Clean input takes one pass; anything else teaches the next attempt. */
-export class Shaping {
+/**
+ * Clean input is read once. Other input shows something on the way: that a reader's guess was wrong, that a JSON field
+ * comes late, or that a column's values are ambiguous. That is then settled, and the scans that it affects are read again.
+ */
+class SchemaReader {
+  /** How each column is read, by its name. */
   private readonly choices = new Map<string, Choice>();
-  private readonly staged = new Map<Scan, Staged>();
-  /** What `staged` was made for. */
-  private layout = '';
-  private stop: Stop | undefined;
+  private readonly staged = new Map<Scan, StagedScan>();
+  /** The columns and types that `staged` was written with, as JSON. */
+  private stagedAs = '';
 
   constructor(
     private readonly reading: Reading,
     private scans: Scan[],
   ) {}
 
-  async run(): Promise<SourceResult> {
+  async read(): Promise<SourceResult> {
     for (;;) {
-      try {
-        const result = await this.attempt();
-        if (result) return result;
-      } catch (error) {
-        if (!(error instanceof Replacement)) throw error;
-        this.replace(error);
-      }
+      const columns = await this.chooseColumns();
+      const signature = JSON.stringify(columns.map(({ name, target }) => [name, target]));
+      if (signature !== this.stagedAs) this.staged.clear();
+      this.stagedAs = signature;
+      await (maySupersede(this.reading) ? this.stageTogether(columns) : this.stageEach(columns));
+      const staged = this.scans.flatMap((scan) => this.staged.get(scan) ?? []);
+      if (staged.length === this.scans.length) return resultOf(this.reading, columns, staged);
     }
   }
 
-  private replace({ scan: old, scans, addsFields }: Replacement): void {
-    // Fields that have just come to light have had no say in what was decided.
-    if (addsFields) this.choices.clear();
-    this.scans = this.scans.flatMap((scan) => (scan === old ? scans : [scan]));
+  private replace(old: Scan, replacements: Scan[]): void {
+    // The choices were made without the values of the new fields.
+    if (replacements.some(({ fields }) => fields.length > old.fields.length)) this.choices.clear();
+    this.scans = this.scans.flatMap((scan) => (scan === old ? replacements : [scan]));
   }
 
-  /** Undefined if something was decided that changes how the scans are read. */
-  private async attempt(): Promise<SourceResult | undefined> {
-    const { reading, scans } = this;
-    const columns = await this.columns();
-    this.stop = undefined;
-    const layout = JSON.stringify(columns.map(({ name, target }) => [name, target]));
-    if (layout !== this.layout) this.staged.clear();
-    this.layout = layout;
-    const pending = scans.filter((scan) => !this.staged.has(scan));
-    for (const round of rounds(pending, reading.work.lanes))
-      if (!(await this.stageAll(round, columns))) return undefined;
-    let staged = new Map(scans.map((scan) => [scan, this.staged.get(scan) as Staged]));
-    if (maySupersede(reading)) {
-      staged = await withSuperseded(reading, columns, staged);
-      for (const [scan, records] of staged)
-        staged.set(scan, await withRejects({ reading, session: reading.work.session, scan, columns }, records));
-    }
-    return resultOf(reading, columns, staged);
+  private async verifyScans(): Promise<void> {
+    const { session } = this.reading.work;
+    for (const scan of this.scans.filter(({ guess }) => guess))
+      this.replace(scan, await verifiedScans(session, [scan]));
   }
 
-  private async columns(): Promise<ChosenColumn[]> {
-    const { reading, scans, choices } = this;
-    for (const scan of scans.filter(({ open }) => open?.complete)) {
-      if (takesAllColumns(reading) || missingColumns(reading.request, scan).length > 0) await completeFields(scan);
+  private async findAllFields(scan: Scan): Promise<void> {
+    this.replace(scan, await withAllFields(this.reading.work.session, [scan]));
+  }
+
+  private async chooseColumns(): Promise<ChosenColumn[]> {
+    const { reading, choices } = this;
+    for (const scan of this.scans.filter(({ open }) => open)) {
+      if (takesAllColumns(reading) || missingColumns(reading.request, scan).length > 0) await this.findAllFields(scan);
     }
-    const columns = matchColumns(reading, scans);
+    const columns = matchColumns(reading, this.scans);
+    // Only `stageScan` copes with a wrong guess, so the scans are verified before any other query reads them.
+    const isQueried = (column: Column) =>
+      isRepeated(reading, column) || (!declaredTarget(reading, column) && hasUntypedInput(column));
+    if (this.scans.some(({ guess }) => guess) && (maySupersede(reading) || columns.some(isQueried))) {
+      await this.verifyScans();
+      return this.chooseColumns();
+    }
     await checkRepeatedColumns(reading, columns);
-    // What a file gains may be no record, or half of one.
+    // What a growing file has gained may be no record at all, or only half of one.
     if (columns.length === 0 && !reading.hasGrown) {
       throw new DataError(
         `The source ${reading.request.name} has no readable records, and so no columns.`,
@@ -112,54 +103,59 @@ export class Shaping {
     return columns.map((column) => ({ ...column, ...(choices.get(column.name) as Choice) }));
   }
 
-  /**
-   * Reads scans side by side. False if one has taught the next attempt something. Those not yet begun then wait for it,
-   * unless that scan only needs a slower reader: damaged files would else be found, and read, one at a time.
-   */
-  private async stageAll(round: Scan[], columns: ChosenColumn[]): Promise<boolean> {
+  /** Stages the scans that are not yet staged, several side by side. It stops after a round in which one was not staged. */
+  private async stageEach(columns: ChosenColumn[]): Promise<void> {
     const { reading } = this;
-    const ambiguous = new Map<Scan, number[]>();
-    const failures = new Map<Scan, unknown>();
-    const stage = async (scan: Scan, session: Session) => {
-      if (ambiguous.size > 0 || [...failures.values()].some(concernsAllScans)) return;
-      const outcome = await this.stage({ reading, session, scan, columns });
-      if (Array.isArray(outcome)) ambiguous.set(scan, outcome);
-      else this.staged.set(scan, outcome);
-    };
-    const inTurn = pLimit(reading.work.lanes);
-    const start = (scan: Scan) =>
-      round.length > 1 ? reading.work.inLane((lane) => stage(scan, lane)) : stage(scan, reading.work.session);
-    await inTurn.map(round, (scan) => start(scan).catch((error) => failures.set(scan, error)));
-    // In the scans' order, so that the message does not depend on which lane was quicker.
-    for (const error of round.flatMap((scan) => failures.get(scan) ?? [])) {
-      if (!(error instanceof Replacement)) throw error;
-      this.replace(error);
+    const { work } = reading;
+    const pending = this.scans.filter((scan) => !this.staged.has(scan));
+    for (const round of rounds(pending, work.lanes)) {
+      const ambiguous = new Map<Scan, Ambiguous>();
+      const failures = new Map<Scan, unknown>();
+      const stage = async (scan: Scan, session: Session) => {
+        if (ambiguous.size + failures.size > 0) return;
+        const outcome = await stageScan({ reading, session, scan, columns });
+        if ('replacements' in outcome) this.replace(scan, outcome.replacements);
+        else if ('ambiguities' in outcome) ambiguous.set(scan, outcome);
+        else this.staged.set(scan, outcome);
+      };
+      const start = (scan: Scan) =>
+        round.length > 1 ? work.inLane((session) => stage(scan, session)) : stage(scan, work.session);
+      await pLimit(work.lanes).map(round, (scan) => start(scan).catch((error) => failures.set(scan, error)));
+      // The scans' order decides what is reported, so that a message does not depend on which scan was quicker.
+      for (const scan of round) if (failures.has(scan)) throw failures.get(scan);
+      if (round.some((scan) => !this.scans.includes(scan))) return;
+      for (const scan of round) {
+        const found = ambiguous.get(scan);
+        if (found) return this.resolve(scan, columns, found);
+      }
     }
-    const first = round.find((scan) => ambiguous.has(scan));
-    // Resolving reads all of a column, and `columns` still names the scans that were replaced.
-    if (first && failures.size === 0) await this.resolveAmbiguities(first, columns, ambiguous.get(first) as number[]);
-    return ambiguous.size + failures.size === 0;
   }
 
-  private async stage(pass: Pass): Promise<Staged | number[]> {
-    const { scan } = pass;
-    // Any record may be superseded by another file, which shows only when all scans are validated.
-    const validatesAll = maySupersede(this.reading);
-    // What has stopped one scan is likely to stop the next.
-    for (let stop = this.stop; !validatesAll && stop !== 'unusual record'; ) {
-      const quickOnly = !stop && (scan.bytes ?? Number.POSITIVE_INFINITY) < SMALL_SCAN_BYTES;
-      const outcome = await optimisticPass(pass, { skipsFlaws: stop === 'flawed record', quickOnly });
-      if (typeof outcome !== 'string') return outcome;
-      this.stop = stop = outcome;
+  /** A later file may supersede any record, so all scans are validated before any is split into rows and rejects. */
+  private async stageTogether(columns: ChosenColumn[]): Promise<void> {
+    const { reading, scans } = this;
+    const { session } = reading.work;
+    const tables: string[] = [];
+    for (const scan of scans) {
+      const outcome = await validate({ reading, session, scan, columns }, `__validated_${tables.length}`);
+      if ('ambiguities' in outcome) return this.resolve(scan, columns, outcome);
+      tables.push(outcome.table);
     }
-    const ambiguities = await sampleAmbiguities(pass);
-    if (ambiguities.length > 0) return ambiguities;
-    return validatesAll ? validatingPass(pass) : carefulPass(pass);
+    await markSuperseded(reading, columns, tables);
+    for (const [index, scan] of scans.entries()) {
+      const validated = await tally(session, tables[index] as string);
+      this.staged.set(scan, unchanged(scan, await split({ reading, session, scan, columns }, validated)));
+    }
   }
 
-  private async resolveAmbiguities(scan: Scan, columns: ChosenColumn[], ambiguities: number[]): Promise<void> {
-    if (ambiguities.includes(HIDDEN_FIELD)) await completeFields(scan);
+  /** Decides the columns that were ambiguous in a scan, from their values in all scans. */
+  private async resolve(scan: Scan, columns: ChosenColumn[], { ambiguities }: Ambiguous): Promise<void> {
+    if (ambiguities.includes(HIDDEN_FIELD)) return this.findAllFields(scan);
     const ambiguous = columns.filter((_, index) => ambiguities.includes(index));
+    if (this.scans.some(({ guess }) => guess) && ambiguous.some(({ target }) => needsValues(target))) {
+      await this.verifyScans();
+      return this.resolve(scan, await this.chooseColumns(), { ambiguities });
+    }
     const guessed = ambiguous.filter(({ plain }) => plain);
     for (const [name, choice] of await inferFully(this.reading, guessed)) this.choices.set(name, choice);
     for (const column of ambiguous.filter(({ plain }) => !plain)) {

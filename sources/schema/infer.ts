@@ -20,9 +20,8 @@ import {
   plainNumber,
 } from './casts/numbers.ts';
 import { anyTime, formattedTime, plainTime } from './casts/times.ts';
-import { type Choice, type Column, inputOf, numberTarget, timeRules } from './columns.ts';
+import { type Choice, type Column, hasUntypedInput, inputOf, numberTarget, timeRules } from './columns.ts';
 import { decided } from './decide.ts';
-import { onScan } from './retry.ts';
 
 // A column gets a type only if every value has it and nothing is lost by it. Otherwise it stays text.
 
@@ -109,14 +108,17 @@ async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Pr
       const field = inputOf(column, scan);
       return field ? written(column, field) : 'NULL::VARCHAR';
     });
-    const found = await onScan(scan, () =>
-      reading.work.session.rows<{ place: number; kind: string | null; values: number; example: string }>(
-        `SELECT place::INTEGER AS place, ${kindSql(reading)} AS kind, count(*)::DOUBLE AS values, min(text) AS example
+    const found = await reading.work.session.rows<{
+      place: number;
+      kind: string | null;
+      values: number;
+      example: string;
+    }>(
+      `SELECT place::INTEGER AS place, ${kindSql(reading)} AS kind, count(*)::DOUBLE AS values, min(text) AS example
          FROM (SELECT *, ${stripped('value')} AS text, ${literal(columns.map(holdsCodes))}[place + 1] AS codes FROM (
            SELECT DISTINCT unnest(range(${columns.length})) AS place, unnest([${texts.join(', ')}]) AS value
            FROM (${scan.query} ${sample ? `LIMIT ${SAMPLE_ROWS}` : ''}) WHERE __flaw IS NULL))
          GROUP BY 1, 2`,
-      ),
     );
     for (const { place, kind, values, example } of found) {
       if (kind) kinds[place]?.set(kind, { values: values + (kinds[place].get(kind)?.values ?? 0), example });
@@ -183,9 +185,9 @@ export async function inferTypes(reading: Reading, columns: Column[]): Promise<M
   const choices = new Map<string, Choice>();
   const untyped: Column[] = [];
   for (const column of columns) {
-    const fields = [...column.inputs.values()].flat();
-    if (fields.some(hasNoType)) untyped.push(column);
-    else choices.set(column.name, { target: await widest(reading, fields), resolved: true });
+    if (hasUntypedInput(column)) untyped.push(column);
+    else
+      choices.set(column.name, { target: await widest(reading, [...column.inputs.values()].flat()), resolved: true });
   }
   const unclear: Column[] = [];
   for (const [index, seen] of (await kindsOf(reading, untyped, true)).entries()) {

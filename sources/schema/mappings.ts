@@ -4,10 +4,9 @@ import { mappedName, snakeCase } from '../../formats/names.ts';
 import { changedScan, type InputField, type Scan } from '../../formats/scan.ts';
 import { replaced } from '../../formats/text/sql.ts';
 import { cellText, fieldsNamed } from '../query/columns.ts';
-import { onEachScan } from '../scans.ts';
+import { verifiedScans, withAllFields } from '../scans.ts';
 import type { Reading } from '../source.ts';
 import { isText, textOf } from './casts/index.ts';
-import { completeFields, onScan } from './retry.ts';
 
 // A path or a list in `columns` stands for a field that is derived from the input's own.
 
@@ -89,16 +88,20 @@ export async function withMappings(reading: Reading, given: Scan[]): Promise<Sca
   const names = derivedOf(columns).flat();
   if (names.length === 0) return given;
   const [paths, filled] = [new Set<string>(), new Set<string>()];
-  const scans = await onEachScan(given, async (scan) => {
-    if (names.some((name) => !find(scan, name))) await completeFields(scan);
+  const scans: Scan[] = [];
+  for (const scan of given) {
+    const found = names.map((name) => find(scan, name));
+    const complete = found.includes(undefined) ? await withAllFields(work.session, [scan]) : [scan];
+    scans.push(...(found.some((one) => one?.root) ? await verifiedScans(work.session, complete) : complete));
+  }
+  for (const scan of scans) {
     for (const name of names.filter((one) => !filled.has(one))) {
       const { field, root } = find(scan, name) ?? {};
       if (root || (!field && scan.open)) paths.add(name);
-      const values = root && `SELECT 1 FROM (${scan.query}) WHERE ${field?.sql} IS NOT NULL LIMIT 1`;
-      if (values ? (await onScan(scan, () => work.session.count(values))) > 0 : field) filled.add(name);
+      const values = root && `FROM (${scan.query}) WHERE ${field?.sql} IS NOT NULL`;
+      if (values ? await work.session.exists(values) : field) filled.add(name);
     }
-    return scan;
-  });
+  }
   for (const name of [...paths].filter((path) => !filled.has(path)))
     warnings.add(
       `${request.name}: no record has a value at ${name}. Check its spelling and case in sources.${request.name}.columns.`,

@@ -1,22 +1,28 @@
 import { DataError } from '../../core/errors.ts';
 import { printable } from '../../core/text.ts';
+import type { Scan } from '../../formats/scan.ts';
 import { stripped } from '../../formats/text/sql.ts';
 import type { Reading } from '../source.ts';
 import { type Column, fieldsNamed, inputNames } from './columns.ts';
-import { onScan } from './retry.ts';
+
+const repeatedFields = ({ request }: Reading, column: Column, scan: Scan) => {
+  const fields = column.spec && !scan.open ? fieldsNamed(scan, inputNames(request, column)) : [];
+  return fields.length > 1 ? fields : [];
+};
+
+export const isRepeated = (reading: Reading, column: Column): boolean =>
+  [...column.inputs.keys()].some((scan) => repeatedFields(reading, column, scan).length > 0);
 
 /** An export of joined tables may have a column twice. Reading the first is right only if both have the same values. */
 export async function checkRepeatedColumns(reading: Reading, columns: Column[]): Promise<void> {
-  for (const column of columns.filter(({ spec }) => spec)) {
+  for (const column of columns) {
     for (const scan of column.inputs.keys()) {
-      const fields = scan.open ? [] : fieldsNamed(scan, inputNames(reading.request, column));
-      if (fields.length < 2) continue;
+      const fields = repeatedFields(reading, column, scan);
+      if (fields.length === 0) continue;
       const [first, ...others] = fields.map(({ sql }) => stripped(`(${sql})::VARCHAR`));
       const differs = others.map((other) => `${other} IS NOT NULL AND ${first} IS DISTINCT FROM ${other}`).join(' OR ');
-      const [file] = await onScan(scan, () =>
-        reading.work.session.column<string>(
-          `SELECT __file FROM (${scan.query}) WHERE __flaw IS NULL AND (${differs}) LIMIT 1`,
-        ),
+      const [file] = await reading.work.session.column<string>(
+        `SELECT __file FROM (${scan.query}) WHERE __flaw IS NULL AND (${differs}) LIMIT 1`,
       );
       if (file === undefined) continue;
       const names = [...new Set(fields.map(({ name }) => printable(name)))];

@@ -1,30 +1,22 @@
 import { total } from '../../core/numbers.ts';
 import { isPersonalColumn } from '../../core/personal.ts';
-import { ident, parquetScan } from '../../core/sql.ts';
+import { ident } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import type { Schema } from '../../engine/schema.ts';
-import type { ParquetFile } from '../../engine/session.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
-import { noStagedFiles } from '../../engine/staged-files.ts';
-import type { Scan } from '../../formats/scan.ts';
 import type { Reading } from '../source.ts';
 import { ROUTINE_REASONS, type SourceResult } from '../source.ts';
 import type { Target } from './casts/index.ts';
 import type { ChosenColumn } from './columns.ts';
 import { decisionOf } from './decide.ts';
-import type { Staged } from './passes.ts';
-import { namedValues, schemaOf, writtenColumns } from './select.ts';
+import { schemaOf, writtenColumns } from './select.ts';
+import type { StagedScan } from './stage.ts';
 
 const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name) => ({ name, type: 'string' }));
 
-export async function resultOf(
-  reading: Reading,
-  columns: ChosenColumn[],
-  byScan: Map<Scan, Staged>,
-): Promise<SourceResult> {
+export async function resultOf(reading: Reading, columns: ChosenColumn[], staged: StagedScan[]): Promise<SourceResult> {
   const { work, request, warnings } = reading;
   const { shape } = request;
-  const staged = [...byScan.values()];
   const reasons: Record<string, number> = {};
   for (const [reason, count] of staged.flatMap((scan) => Object.entries(scan.reasons))) {
     reasons[reason] = (reasons[reason] ?? 0) + count;
@@ -36,7 +28,7 @@ export async function resultOf(
     ...Object.keys(shape.exclude ?? {}),
     ...columns.flatMap(({ spec }) => spec?.excludedAs ?? []),
   ]);
-  const kept = await keptRows(reading, columns, byScan, read - rejected);
+  const kept = await keptRows(reading, columns, staged);
   const rows = shape.key ? await lastOfEachKey(reading, kept, shape.key) : kept;
 
   const decisions = { ...request.decisions };
@@ -80,35 +72,23 @@ function fixFor(settings: string, column: string, { kind }: Target): string | un
   return kind === 'time' ? `Check ${settings}.dateFormat, or save them as ISO dates.` : undefined;
 }
 
-async function keptRows(
-  reading: Reading,
-  columns: ChosenColumn[],
-  byScan: Map<Scan, Staged>,
-  rows: number,
-): Promise<StagedFiles> {
+async function keptRows(reading: Reading, columns: ChosenColumn[], staged: StagedScan[]): Promise<StagedFiles> {
   const { work } = reading;
-  const schema = await schemaOf(work.session, columns);
-  if (rows === 0) return noStagedFiles(schema);
-  const staged = [...byScan.values()] as (Staged & { file: ParquetFile })[];
+  const files = staged.map(({ rows }) => rows);
+  const kept = await work.keep(await schemaOf(work.session, columns), files);
   const written = writtenColumns(reading, columns);
-  const files: ParquetFile[] = [];
-  for (const { file, validated } of staged) {
-    const query = `SELECT ${namedValues(columns, written)} FROM ${parquetScan([file.path])}
-                   WHERE __reason IS NULL`;
-    files.push(validated ? await work.session.writeParquet(query, await work.scratchPath('.parquet')) : file);
-  }
   const omitted = columns.filter((column) => !written.includes(column)).map(({ name }) => name);
-  return { ...(await work.keep(schema, files)), ...(omitted.length > 0 && { omitted }) };
+  return kept.rows > 0 && omitted.length > 0 ? { ...kept, omitted } : kept;
 }
 
-/** Records without a key have nothing in common, and all stay. */
+/** Of the rows that share a key, only the last stays. Rows whose key is null all stay. */
 async function lastOfEachKey(
   { work, request, warnings }: Reading,
-  batches: StagedFiles,
+  staged: StagedFiles,
   key: string,
 ): Promise<StagedFiles> {
-  if (batches.rows < 2) return batches;
-  const rows = await work.query(batches, { position: true });
+  if (staged.rows < 2) return staged;
+  const rows = await work.query(staged, { position: true });
   const column = ident(key);
   // Most lists are in the order of their key, which shows without a sort.
   if (
@@ -116,12 +96,12 @@ async function lastOfEachKey(
       `SELECT ${column} FROM (${rows}) QUALIFY (${column} > lag(${column}) OVER ()) IS NOT TRUE`,
     )) === 1
   )
-    return batches;
+    return staged;
   const { keys, example } = await work.session.row<{ keys: number; example: string }>(
     `SELECT count(DISTINCT ${column})::DOUBLE AS keys, min(${column})::VARCHAR AS example
      FROM (SELECT ${column} FROM (${rows}) QUALIFY ${column} = lag(${column}) OVER (ORDER BY ${column}))`,
   );
-  if (keys === 0) return batches;
+  if (keys === 0) return staged;
   warnings.add(
     `${request.name}: ${plural(keys, 'value')} of ${key} came more than once${isPersonalColumn(key) ? '' : `, such as ${printable(example)}`}; the last row of each counts.`,
   );

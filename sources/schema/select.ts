@@ -12,8 +12,8 @@ import { type ChosenColumn, inputNames, inputOf, isMade } from './columns.ts';
 /** The ambiguity of a JSON record that has one of our columns under a name not seen before. */
 export const HIDDEN_FIELD = -1;
 
-/** What a query with only the quick casts raises where they give no value. */
-export const UNUSUAL_VALUE = 'unusual value';
+/** The error with which a query stops at the first record that needs more than it can do. */
+export const NOT_CLEAN = 'a record is not clean';
 
 const LARGE_SOURCE_BYTES = 2 ** 20;
 
@@ -36,7 +36,7 @@ function castFor(column: ChosenColumn, field: InputField | undefined, input: str
 /** An empty cell is too common to count as unusual. */
 function withoutThorough(cast: Cast, input: string): Cast {
   if (!cast.thorough) return cast;
-  const thorough = `CASE WHEN ${input}::VARCHAR <> '' THEN error(${literal(UNUSUAL_VALUE)}) END`;
+  const thorough = `CASE WHEN ${input}::VARCHAR <> '' THEN error(${literal(NOT_CLEAN)}) END`;
   return { quick: cast.quick, thorough, absent: cast.absent && 'true' };
 }
 
@@ -80,6 +80,7 @@ function madeValue({ request }: Reading, scan: Scan, columns: ChosenColumn[], { 
 /**
  * A row for each record of a scan, in order, with:
  * - `__v0`, `__v1`, ...: the values of the columns that have any.
+ * - `__flaw`: why it could not be parsed.
  * - `__reason`: why it is rejected.
  * - `__ambiguity`: the number of a column that must be looked at as a whole before this record can be read.
  * - `__lost`: the numbers of the columns whose values were unreadable and became null, each followed by a space.
@@ -88,7 +89,7 @@ export function validationQuery(
   reading: Reading,
   scan: Scan,
   columns: ChosenColumn[],
-  { limit, withFlaw, quickOnly }: { limit?: number; withFlaw?: boolean; quickOnly?: boolean } = {},
+  { limit, quickOnly }: { limit?: number; quickOnly?: boolean } = {},
 ): string {
   const inputs: string[] = [];
   const quick: string[] = [];
@@ -136,11 +137,11 @@ export function validationQuery(
     (spec.excludedAs ? excluded : missing).push(`WHEN ${isAbsent} THEN ${reason}`);
   }
 
-  if (scan.open?.complete) {
+  if (scan.open?.incomplete) {
     const keys = columns
       .filter((column) => !isMade(column))
       .flatMap((column) => inputNames(reading.request, column).map(nameKey));
-    ambiguities.unshift(`WHEN ${scan.open.hides(keys)} THEN ${HIDDEN_FIELD}`);
+    ambiguities.unshift(`WHEN ${scan.open.incomplete.hides(keys)} THEN ${HIDDEN_FIELD}`);
   }
   const rules = Object.entries(reading.request.shape.exclude ?? {});
   const unwanted = rules.map(([reason, condition]) => `WHEN ${inOrder(condition)} THEN ${literal(reason)}`);
@@ -159,8 +160,7 @@ export function validationQuery(
   const results = columns.flatMap((column, index) => (hasValues(column) ? `__v${index}` : []));
   if (reading.request.shape.supersedeBy)
     results.push('__file', scan.hasRecordNumbers ? '__record' : 'NULL::BIGINT AS __record');
-  if (withFlaw) results.push('__flaw');
-  return `SELECT ${[...results, '__reason'].join(', ')}, (${ambiguity})::INTEGER AS __ambiguity,
+  return `SELECT ${[...results, '__flaw', '__reason'].join(', ')}, (${ambiguity})::INTEGER AS __ambiguity,
                  ${lost.length > 0 ? `CASE ${isKept} ELSE nullif(concat(${lost.join(', ')}), '') END` : 'NULL::VARCHAR'} AS __lost
           FROM (${rows})`;
 }

@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto';
-import { ident, literal, parquetScan } from '../../core/sql.ts';
+import { ident, literal } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
-import { BLANK, type Scan } from '../../formats/scan.ts';
+import { BLANK } from '../../formats/scan.ts';
 import { readChunks } from '../../formats/text/decode.ts';
 import type { Reading } from '../source.ts';
 import { type ChosenColumn, isMade } from './columns.ts';
-import { type Staged, tally } from './passes.ts';
 import { namedValues } from './select.ts';
 
 // Exports overlap, and are downloaded twice. What several files hold counts from one of them only.
@@ -19,20 +18,13 @@ type SourceFile = NonNullable<Reading['files']>[number];
 export const maySupersede = ({ request, files = [], unkeyedMessages }: Reading): boolean =>
   Boolean(request.shape.supersedeBy && (files.length > 1 || unkeyedMessages));
 
-/** The scans' validated records again, with those that another file supersedes rejected. */
-export async function withSuperseded(
-  reading: Reading,
-  columns: ChosenColumn[],
-  byScan: Map<Scan, Staged>,
-): Promise<Map<Scan, Staged>> {
+/** Gives the reason `superseded` to the records that a later file has too. `tables` are those of `validate`, in order. */
+export async function markSuperseded(reading: Reading, columns: ChosenColumn[], tables: string[]): Promise<void> {
   const { session } = reading.work;
-  const relationOf = ({ file }: Staged) => parquetScan([file?.path ?? '']);
-  if (byScan.size === 0) return byScan;
+  if (tables.length === 0) return;
   const copies = await findCopies(reading);
   const files = inOrderOfArrival(reading.files ?? []).filter((name) => !copies.includes(name));
-  const records = [...byScan.values()].map(
-    (staged, index) => `SELECT *, ${index} AS __scan, file_row_number AS __row FROM ${relationOf(staged)}`,
-  );
+  const records = tables.map((table, index) => `SELECT *, ${index} AS __scan, rowid AS __row FROM ${table}`);
   await session.view('__records', records.join(' UNION ALL '));
   await findOverlaps(reading, columns, files);
   // An update is what a topic is for.
@@ -43,19 +35,11 @@ export async function withSuperseded(
       UNION ALL
       SELECT __scan, __row FROM __records
       WHERE __file IN (SELECT unnest(${literal(copies)}::VARCHAR[])) AND __reason IS DISTINCT FROM ${literal(BLANK)}`);
-
-  const result = new Map(byScan);
-  for (const [index, [scan, staged]] of [...byScan].entries()) {
-    const rows = `SELECT __row FROM __superseded WHERE __scan = ${index}`;
-    if ((await session.count(rows)) === 0) continue;
-    const file = await session.writeParquet(
-      `SELECT * REPLACE (if(file_row_number IN (${rows}), ${literal(SUPERSEDED)}, __reason) AS __reason)
-       FROM ${relationOf(staged)} ORDER BY file_row_number`,
-      await reading.work.scratchPath('.parquet'),
-    );
-    result.set(scan, (await tally(session, file)).staged);
+  for (const [index, table] of tables.entries()) {
+    await session.run(`
+      UPDATE ${table} SET __reason = ${literal(SUPERSEDED)}
+      WHERE rowid IN (SELECT __row FROM __superseded WHERE __scan = ${index})`);
   }
-  return result;
 }
 
 /** In name order, except that a browser's `orders (1).csv` follows `orders.csv`, and `(10)` follows `(9)`. */

@@ -4,11 +4,10 @@ import { nameKey } from '../../formats/names.ts';
 import { changedScan, type InputField, type Scan } from '../../formats/scan.ts';
 import { bind, matches, replaced, textOrNull } from '../../formats/text/sql.ts';
 import { cellText, fieldsNamed } from '../query/columns.ts';
-import { onEachScan } from '../scans.ts';
+import { verifiedScans } from '../scans.ts';
 import type { Reading } from '../source.ts';
 import { anyTime, isPattern } from './casts/times.ts';
 import { inputNames } from './columns.ts';
-import { onScan } from './retry.ts';
 
 // A time column that holds only days takes its time of day and its zone from the columns beside it.
 
@@ -71,12 +70,10 @@ async function confirmed(
   const { work, request, warnings } = reading;
   const { clock, zone } = joinOf(reading, found);
   const isZone = `${anyTime(`('2025-01-15 12:00 ' || zone)`, { day: false, zone: work.timeZone })} IS NOT NULL`;
-  const seen = await onScan(scan, () =>
-    work.session.row<{ time: string | null; zone: string | null; isClock: boolean; isZone: boolean }>(
-      `SELECT min(clock) AS time, min(zone) AS zone, bool_or(${matches('clock', `(?:${CLOCK}).*`)}) AS isClock, bool_or(${isZone}) AS isZone
+  const seen = await work.session.row<{ time: string | null; zone: string | null; isClock: boolean; isZone: boolean }>(
+    `SELECT min(clock) AS time, min(zone) AS zone, bool_or(${matches('clock', `(?:${CLOCK}).*`)}) AS isClock, bool_or(${isZone}) AS isZone
        FROM (SELECT * FROM (SELECT ${clock} AS clock, ${zone} AS zone FROM (${scan.query}) WHERE __flaw IS NULL)
              WHERE clock IS NOT NULL OR zone IS NOT NULL LIMIT ${SAMPLE_ROWS})`,
-    ),
   );
   const used = {
     date: found.date,
@@ -109,29 +106,25 @@ export async function withTimesOfDay(reading: Reading, given: Scan[]): Promise<S
   if (specs.some(([, spec]) => spec.orRecordHash)) return given;
   let scans = given;
   for (const [column] of specs.filter(([, spec]) => spec.type === 'time' && spec.required && !spec.from)) {
-    scans = await onEachScan(scans, async (scan) => {
-      const found = neighboursOf(reading, scan, column);
-      const used = found && (await confirmed(reading, scan, column, found));
-      if (!used) return scan;
-      return changedScan(scan, (one) => {
-        const own = neighboursOf(reading, one, column);
-        if (!own) return one;
-        const { value: sql } = joinOf(reading, {
-          date: own.date,
-          time: used.time && own.time,
-          zone: used.zone && own.zone,
-        });
-        const joined: InputField = {
-          name: own.date.name,
-          sql,
-          type: 'cell',
-          trimmed: true,
-          exact: sql,
-          isNumber: 'false',
-        };
-        return { ...one, fields: one.fields.map((field) => (field === own.date ? joined : field)) };
-      });
-    });
+    const joined: Scan[] = [];
+    for (const unchecked of scans) {
+      const hasNeighbours = neighboursOf(reading, unchecked, column);
+      for (const scan of hasNeighbours ? await verifiedScans(reading.work.session, [unchecked]) : [unchecked]) {
+        const found = neighboursOf(reading, scan, column);
+        const used = found && (await confirmed(reading, scan, column, found));
+        joined.push(used ? changedScan(scan, (one) => withJoinedField(reading, one, column, used)) : scan);
+      }
+    }
+    scans = joined;
   }
   return scans;
+}
+
+/** The scan with the joined value in place of the day's field. */
+function withJoinedField(reading: Reading, scan: Scan, column: string, used: Neighbours): Scan {
+  const own = neighboursOf(reading, scan, column);
+  if (!own) return scan;
+  const { value: sql } = joinOf(reading, { date: own.date, time: used.time && own.time, zone: used.zone && own.zone });
+  const joined: InputField = { name: own.date.name, sql, type: 'cell', trimmed: true, exact: sql, isNumber: 'false' };
+  return { ...scan, fields: scan.fields.map((field) => (field === own.date ? joined : field)) };
 }

@@ -2,6 +2,7 @@ import { total } from '../../../core/numbers.ts';
 import { ident } from '../../../core/sql.ts';
 import { plural, printable } from '../../../core/text.ts';
 import { sqlType } from '../../../engine/schema.ts';
+import type { Session } from '../../../engine/session.ts';
 import { LIMITS } from '../../../formats/limits.ts';
 import type { Scan } from '../../../formats/scan.ts';
 import { lineLimits, strictCsv } from '../../../formats/text/spool.ts';
@@ -44,11 +45,13 @@ export function copiedScans(reading: Reading, name: string, { columns, files }: 
     const typed = strictCsv([file.path], cells, `${OPTIONS}, ${lineLimits(0)}`, { types });
     return {
       ...scanOf(typed, ({ parse }, cell) => parse?.(cell, 'CAST') ?? cell),
-      // For a very long row, or a value that only PostgreSQL can hold.
-      async fallback() {
-        const text = asText([file.path], columns);
-        await warnOfLost(reading, text, columns, lost);
-        return [scanOf(text, leniently)];
+      // The typed read fails at a very long row, and at a value that only PostgreSQL can hold, such as a numeric NaN.
+      guess: {
+        async verified(session) {
+          const text = asText([file.path], columns);
+          await warnOfLost(reading, session, text, columns, lost);
+          return [scanOf(text, leniently)];
+        },
       },
     };
   });
@@ -58,7 +61,8 @@ const leniently = ({ type, parse }: Transfer, cell: string) =>
   parse?.(cell, 'TRY_CAST') ?? `TRY_CAST(${cell} AS ${sqlType(type)})`;
 
 async function warnOfLost(
-  { work, request, warnings }: Reading,
+  { request, warnings }: Reading,
+  session: Session,
   text: string,
   columns: Transfer[],
   lost: Map<string, number>,
@@ -71,7 +75,7 @@ async function warnOfLost(
         : `${cell} IS NOT NULL AND ${value} IS NULL`;
     return `count(*) FILTER (${isLost})::DOUBLE`;
   });
-  const { found } = await work.session.row<{ found: number[] }>(`SELECT [${counts.join(', ')}] AS found FROM ${text}`);
+  const { found } = await session.row<{ found: number[] }>(`SELECT [${counts.join(', ')}] AS found FROM ${text}`);
   for (const [at, { name }] of columns.entries()) {
     const say = (rows: number) =>
       `${request.name}: ${printable(name)} has a value that a Delta table cannot hold, such as NaN, in ${plural(rows, 'row')}, and is null there.`;

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
-import { evenRuns } from '../../../formats/text/direct.ts';
+import { evenRuns } from '../../../formats/text/in-place.ts';
 import { rounds } from '../../../sources/schema/rounds.ts';
 import { EVENTS, manyLines, openProject } from './support.ts';
 

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { openProject } from './support.ts';
 
-// The same records are read twice: after short rows, by the reference reader, and after long ones, by DuckDB.
+// The same records are read twice: after short rows, by our own parser, and after long ones, by DuckDB.
 
 const FILLERS = 60;
 const RUNS = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 20) };
@@ -120,7 +120,7 @@ test('both JSON paths agree on damaged files', async () => {
   );
 });
 
-test('a file that starts plainly is read as the reference reader does, whatever comes later', async () => {
+test('a file that starts plainly is read as our own parser does, whatever comes later', async () => {
   const { read, write } = await openProject();
   const shape = {
     columns: { id: { type: 'id' }, name: { type: 'name' }, day: { type: 'date' }, rest: { type: 'unknownFields' } },

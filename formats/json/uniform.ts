@@ -1,49 +1,60 @@
 import { writeFile } from 'node:fs/promises';
 import { literal, pathList } from '../../core/sql.ts';
 import { LIMITS } from '../limits.ts';
-import { type InputField, IRREGULAR, type ReadContext, type Scan } from '../scan.ts';
-import type { LargeText } from '../text/decode.ts';
-import { fileNameSql } from '../text/direct.ts';
+import type { Guess, InputField, ReadContext, Scan } from '../scan.ts';
+import type { LargeText, TextFile } from '../text/decode.ts';
+import { fileNameSql } from '../text/in-place.ts';
 import { jsonField } from './fields.ts';
 
 /**
- * The fastest path, for JSON Lines whose records are all sound and have no fields but those of `general`. It never
- * sees a record's text, so whatever needs that, such as a broken line or an unknown field, gives way to that scan. So do
- * bytes that are not UTF-8, which DuckDB refuses here.
+ * The fields that have strings such as `"1987654321.174"` in a file's first records. Read as text, such a string could not be
+ * told from a number that DuckDB has rounded.
  */
-export async function regularScan(
+export function dottedStrings({ head }: TextFile): Set<string> {
+  return new Set([...head.matchAll(/"([^"]+)": ?"-?\d+\.\d+"/g)].map(([, name]) => name as string));
+}
+
+/**
+ * Reads the same JSON Lines as `general`, on the guess that all records are valid and have no fields but those of `general`.
+ * DuckDB then parses each record once, straight into columns. That saves a fifth of the reading, and over a third if the
+ * records have fields that no column takes. Without it, the medallion benchmarks would be more than a twentieth slower.
+ *
+ * This scan never sees a record's text. So its query fails wherever that is needed, as at a broken line, an unknown field
+ * or a number with more digits than a double holds. It also fails at bytes that are not UTF-8.
+ */
+export async function uniformScan(
   reading: ReadContext,
   files: LargeText[],
   general: Scan,
-  /** Fields that start with strings such as `"1987654321.174"`, which as text could not be told from rounded numbers. */
   dotted: Set<string>,
+  guess: Guess,
 ): Promise<Scan> {
   const names = general.fields.map(({ name }) => name);
   const asJson = new Set([...dotted, ...reading.wanted.keptAsJson(general)]);
-  // DuckDB reports an unknown field only where it has detected the columns itself, and all of them are used. So it
-  // detects them from a record of our making, in which every field is text, or else null, which keeps it JSON.
+  // DuckDB fails at an unknown field only if it has detected the columns itself, and the query uses them all. So it is given
+  // a model record to detect them from. A string there makes a column text, and a null keeps the column JSON.
   const model = await reading.work.scratchPath('.json');
   await writeFile(
     model,
     `{${names.map((name) => `${JSON.stringify(name)}:${asJson.has(name) ? 'null' : '"x"'}`).join(',')}}\n`,
   );
-  const unknownText = `${IRREGULAR}::VARCHAR`;
+  const needsText = `error('the records are not uniform')::VARCHAR`;
   const fields = names.map((name, index) =>
     asJson.has(name)
-      ? jsonField(reading, name, `(__c${index} ->> '$')`, unknownText, `NOT prefix(__c${index}, '"')`)
-      : jsonField(reading, name, `__c${index}`, unknownText),
+      ? jsonField(reading, name, `(__c${index} ->> '$')`, needsText, `NOT prefix(__c${index}, '"')`)
+      : jsonField(reading, name, `__c${index}`, needsText),
   );
   const columns = names.map((_, index) => `__c${index}`);
   const others = (taken: InputField[]) => fields.filter((field) => !taken.includes(field));
   const objectOf = (some: InputField[]) => {
     if (some.length === 0) return 'NULL::VARCHAR';
-    if (!some.every(({ name }) => asJson.has(name))) return unknownText;
+    if (!some.every(({ name }) => asJson.has(name))) return needsText;
     const entries = some.map(
       ({ name }, at) =>
         `${literal(`${at > 0 ? ',' : '{'}${JSON.stringify(name)}:`)} || __c${names.indexOf(name)}::VARCHAR`,
     );
-    // A null may be a field that the record lacks, or one that it has.
-    return `coalesce(${entries.join(' || ')} || '}', ${unknownText})`;
+    // Only the record's text shows whether a null is a field that it lacks, or one that it has with the value null.
+    return `coalesce(${entries.join(' || ')} || '}', ${needsText})`;
   };
   // Only its text shows how deep a long value is nested, and whether a record without values is an object.
   const irregular = [
@@ -53,22 +64,19 @@ export async function regularScan(
   return {
     ...general,
     query: `SELECT *, ${fileNameSql([{ name: '' }, ...files])} AS __file,
-                   CASE WHEN ${irregular.join(' OR ')} THEN ${unknownText} END AS __flaw
+                   CASE WHEN ${irregular.join(' OR ')} THEN ${needsText} END AS __flaw
             FROM read_ndjson(${pathList([model, ...files.map((file) => file.path)])}, sample_size = 1,
                              maximum_sample_files = 1, map_inference_threshold = -1, records = true,
                              compression = 'uncompressed', hive_partitioning = false) AS records(${columns.join(', ')})
             WHERE file_index > 0`,
     fields,
-    verifyEncoding: undefined,
     open: {
-      complete: async () => general,
-      hides: () => 'false',
       rest: (taken) => objectOf(others(taken)),
       restList: (taken) =>
         `[${others(taken)
           .map(({ name, sql }) => `${literal(`${name.toLowerCase()}=`)} || ${sql}`)
           .join(', ')}]::VARCHAR[]`,
     },
-    fallback: async () => [general],
+    guess,
   };
 }

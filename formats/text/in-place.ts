@@ -1,12 +1,12 @@
 import { total } from '../../core/numbers.ts';
 import { literal } from '../../core/sql.ts';
-import { IrregularInput, type ReadContext, type Scan } from '../scan.ts';
+import type { ReadContext, Scan } from '../scan.ts';
 import { copyText, isLarge, type LargeText, type TextFile } from './decode.ts';
 import { type Framer, recordsOf, type TextRecord } from './records.ts';
 import { Spool } from './spool.ts';
 
-// What the fast paths share. DuckDB reads the files where they lie and tells neither lines nor raw text, so those are
-// looked up afterwards, and only if a record was rejected.
+// Large text files are read by DuckDB in place, without a copy. DuckDB tells neither line numbers nor a record's text, so
+// those are looked up afterwards, and only for rejected records.
 
 /** The name of the file that a row of a DuckDB reader came from. */
 export const fileNameSql = (files: { name: string }[]): string =>
@@ -14,14 +14,14 @@ export const fileNameSql = (files: { name: string }[]): string =>
 
 const SMALL_FILES_AMONG_LARGE = 100;
 const FILES_PER_QUERY = 1000;
-/** To keep rows in order, threads that share a query hold more of them the longer it runs. */
+/** Threads that share a query buffer rows to keep their order, and the buffers grow while the query runs. */
 const BYTES_PER_QUERY = 200 * 2 ** 20;
-/** Less would leave the table with small files. */
+/** Each query writes a file of the table, so shorter runs would leave the table with small files. */
 const BYTES_WORTH_A_LANE = 32 * 2 ** 20;
 
 export const bytesOf = (files: LargeText[]): number => total(files.map(({ bytes }) => bytes));
 
-/** Cuts files into runs of about equal size, one for each query, and as many for each lane. */
+/** Cuts files into runs of about equal size. One query reads a run, and each of the engine's lanes gets as many runs. */
 export function evenRuns<Item extends { file: LargeText }>(items: Item[], lanes: number): [Item, ...Item[]][] {
   const bytes = bytesOf(items.map(({ file }) => file));
   const sideBySide = bytes >= lanes * BYTES_WORTH_A_LANE ? lanes : 1;
@@ -38,27 +38,33 @@ export function evenRuns<Item extends { file: LargeText }>(items: Item[], lanes:
   return runs;
 }
 
-/** Picks the files for a fast path: large ones, and a few small ones after them, since each change costs a query. */
-export class DirectFiles {
+/**
+ * Picks the files that DuckDB reads in place: the large ones, and some small ones that follow them, because each switch
+ * between DuckDB and our own parser costs a query.
+ */
+export class InPlaceFiles {
   private smallInARow = 0;
 
   constructor(private readonly reading: ReadContext) {}
 
-  /** The file on disk, without its head in memory; undefined if it is for the reference reader. */
-  async take(file: TextFile, followsDirect: boolean): Promise<LargeText | undefined> {
+  /** The file on disk, with its head dropped to save memory. Undefined if it is for our own parser. */
+  async take(file: TextFile, followsInPlace: boolean): Promise<LargeText | undefined> {
     this.smallInARow = isLarge(file) ? 0 : this.smallInARow + 1;
     if (isLarge(file)) return { ...file, head: '' };
-    if (!followsDirect || this.smallInARow > SMALL_FILES_AMONG_LARGE) return undefined;
+    if (!followsInPlace || this.smallInARow > SMALL_FILES_AMONG_LARGE) return undefined;
     return { ...(await copyText(this.reading, file.name, [file.head], file.firstLine)), head: '' };
   }
 }
 
-/** Gives those of a file's records for which `keep` is true. It is asked once about each, in order. */
+/**
+ * Gives those of a file's records for which `keep` is true. It calls `keep` once for each record, in order. It yields
+ * undefined on finding that DuckDB cuts the file into other records than our own parser does.
+ */
 export type RecordFinder<File extends TextFile = TextFile> = (
   file: File,
   keep: () => boolean,
   signal?: AbortSignal,
-) => AsyncIterable<TextRecord[]>;
+) => AsyncIterable<TextRecord[] | undefined>;
 
 export const findFramed =
   (framer: () => Framer): RecordFinder =>
@@ -73,7 +79,7 @@ export interface Search<File extends TextFile> {
   place?(file: number, line: number): string;
 }
 
-/** `Scan.origins` for a fast path. It also proves that DuckDB saw as many records as the reference reader does. */
+/** `Scan.origins` for files that are read in place. It also checks that DuckDB saw as many records as `find` does. */
 export function locator<File extends TextFile>(
   { work }: ReadContext,
   files: File[],
@@ -96,6 +102,7 @@ export function locator<File extends TextFile>(
         return kept;
       };
       for await (const records of find(file, keep, work.signal)) {
+        if (!records) return undefined;
         for (const [index, { line, text, flaw }] of records.entries()) {
           spool.add(file.name, place?.(number, line) ?? `line ${line}`, text, flaw, [String(found[index])]);
         }
@@ -103,7 +110,7 @@ export function locator<File extends TextFile>(
         await spool.drain();
       }
     }
-    if (row !== rows) throw new IrregularInput();
+    if (row !== rows) return undefined;
     const { table } = await spool.finish();
     return `SELECT __wanted::BIGINT AS __row, __file AS _source_file, __place AS _place, __raw AS _raw FROM ${table}`;
   };
