@@ -17,9 +17,9 @@ export const asActivity =
 async function inActivity<Result>(step: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
   const activity = Activity.current();
   const { cancellationSignal: signal, info } = activity;
-  // Every query and request of the step listens, and Node would warn of a leak.
+  // Every query and request of the step listens to the signal, and above ten listeners Node would warn of a leak.
   setMaxListeners(0, signal);
-  // A heartbeat's reply is how a cancellation arrives, so they are frequent.
+  // A cancellation arrives in the reply to a heartbeat, so heartbeats are sent often.
   const beat = info.heartbeatTimeoutMs
     ? setInterval(() => activity.heartbeat(), Math.min(500, info.heartbeatTimeoutMs / 4))
     : undefined;
@@ -35,7 +35,7 @@ async function inActivity<Result>(step: (signal: AbortSignal) => Promise<Result>
 
 function asFailure(error: unknown): ApplicationFailure {
   const kind = error instanceof CartlakeError ? error.kind : undefined;
-  // The cause stays behind: another library's error may hold what does not belong in a history.
+  // The cause is left out, because another library's error may quote a password or a row, and a history cannot be erased.
   const failure = ApplicationFailure.create({
     message: messageOf(error).slice(0, LONGEST_MESSAGE),
     type: kind ? FAILURE_TYPES[kind] : 'Error',

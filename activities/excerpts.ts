@@ -6,11 +6,12 @@ import type { Context } from '../runner/context.ts';
 import type { Row, RunResult } from '../runner/result.ts';
 import type { Run } from '../runner/run.ts';
 
-// A workflow's history cannot be edited, so whatever may be a customer's stays in the lake. The command line puts it back.
+// A workflow's history cannot be edited, so a customer could not be erased from it. Rows and quoted values are therefore
+// stored in the lake, and the history gets a reference to them, which the command line replaces with the values.
 
 export type HiddenRows = Record<'tables' | 'answers', Record<string, Row[]>>;
 
-/** Only the built-in answers that name no customer keep their rows. */
+/** Moves the result's rows to the lake, except those of built-in answers that name no customer. */
 export async function withRowsHidden({ project, work }: Context, run: Run, result: RunResult): Promise<RunResult> {
   const own = [...project.registry.tables.values()].flatMap(({ origin, answers = [] }) =>
     origin ? answers.map(({ name }) => name) : [],
@@ -29,6 +30,7 @@ export async function withRowsHidden({ project, work }: Context, run: Run, resul
   };
 }
 
+/** Moves the value that an error's message quotes to the lake. */
 export async function withExcerptHidden({ work }: Context, error: unknown): Promise<unknown> {
   if (!(error instanceof CartlakeError) || !error.excerpt) return error;
   const quoted = [error.excerpt, printable(error.excerpt)].find((text) => error.message.includes(text));

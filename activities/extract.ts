@@ -12,11 +12,11 @@ import { type Context, tableOf } from '../runner/context.ts';
 import { FileLedger } from '../runner/corrections/files.ts';
 import { recoveredState } from '../runner/corrections/recovery.ts';
 import { replayRecords } from '../runner/corrections/replay.ts';
-import { assertRereadable } from '../runner/corrections/retract.ts';
 import { seedProductHistory } from '../runner/migrations/product-history.ts';
+import { assertRereadable } from '../runner/migrations/untraced-tables.ts';
 import { idTypesOf, type Manifest, readShard } from '../runner/sources/read.ts';
 
-/** Pins what a table is to be made from, and reads its source. If nothing is new, the table is done. */
+/** The extract: pins the versions of a table's inputs, plans its batch and reads its source. If nothing is new, the table is done. */
 export async function extractTable(
   context: Context,
   given: ExtractRequest,
@@ -24,7 +24,7 @@ export async function extractTable(
 ): Promise<Extracted | Outcome | Restart> {
   const { project, work } = context;
   const { run } = given;
-  // An erasure deletes the versions that the run has pinned.
+  // An erasure since the run began has deleted the versions that the run committed, so the latest ones are read.
   const latest = Object.fromEntries(Object.keys(given.versions).map((name) => [name, undefined]));
   const request = erasures === (run.erasures ?? 0) ? given : { ...given, versions: latest };
   const table = tableOf(project, run, request.table.name);
@@ -39,6 +39,7 @@ export async function extractTable(
     return { ...(await outcomeOf(context, run, table, state, {})), warnings: [warning] };
   }
   const planned = await planBatch(context, table, request, state).catch(async (error) => {
+    // Another run may have committed meanwhile, and deleted the list of files that this checkpoint names.
     if (!(error instanceof SegmentGone) || (await checkpoints.peek()).next === state.next) throw error;
   });
   if (!planned) return { redo: 'superseded' };
@@ -70,7 +71,7 @@ export async function extractTable(
   if (table.provenance && read.replaced)
     return { ...extract, read, removal: { replaced: read.replaced, provenance: table.provenance } };
   if (extract.base.records !== undefined) return replayRecords(context, table, extract, read, changes.replay);
-  // A table of the first release has no records, so its files are read again.
+  // Nothing says which rows came from the files that are taken out, so the table reads its other files again.
   await assertRereadable(
     new FileLedger(context, table, state),
     changes.source.retracted.map((name) => ({ name })),
@@ -78,6 +79,6 @@ export async function extractTable(
   return extractTable(context, { ...given, run: { ...run, fullRefresh: true } }, erasures);
 }
 
-/** Each shard must arrive at the same columns, and need no other's records. */
+/** A source can be read in shards if each will get the same columns, and no record replaces another. */
 const isDivisible = (table: Table, { columns, otherColumns, key, supersedeBy }: Source) =>
   columns && !hasLogic(table) && !key && !supersedeBy && !otherColumns;

@@ -13,11 +13,12 @@ import { type Context, tableOf } from '../runner/context.ts';
 import { cleanUp, clearStaging } from '../runner/maintenance/clean-up.ts';
 import { expire } from '../runner/maintenance/expiry.ts';
 import type { RunResult } from '../runner/result.ts';
+import { isCorrection } from '../runner/run.ts';
 import type { FinishRequest } from './messages.ts';
 
 const TABLES_AT_ONCE = 4;
 
-/** Records the versions that a run left, and puts its result together. */
+/** Records the run in the lake's run log, deletes what has expired, and returns the run's result. */
 export async function finishRun(
   context: Context,
   { run, outcomes, warnings, restored }: FinishRequest,
@@ -32,14 +33,13 @@ export async function finishRun(
   );
   const answers = new Answers(isPurged ? {} : versions, project.settings);
   const inTurn = pLimit(TABLES_AT_ONCE);
-  // A source's table is shown as the source's counts.
+  // The copy of a source is not listed among the tables. The result has its counts under `sources`.
   const made = outcomes.filter(({ result }) => !tableOf(project, run, result.name).isSource);
   const shown = await allDone(
     made.map((outcome) =>
       inTurn(() => {
         const table = tableOf(project, run, outcome.result.name);
-        if (run.retract || run.restore || run.erase || run.microBatch?.answers === false)
-          return { result: outcome.result, answers: {} };
+        if (isCorrection(run) || run.watch?.answers === false) return { result: outcome.result, answers: {} };
         return context.fork((own) => asLogicOf(table, () => answers.of(own, table, outcome.result)));
       }),
     ),
@@ -53,8 +53,8 @@ export async function finishRun(
     { isManaged: (table) => project.registry.manages(table), labelsAt: (...version) => labelsAt(context, ...version) },
   );
   const cleanUps = [
-    // A watch does this beside its batches.
-    ...(run.microBatch ? [] : await cleanUp('old versions', expire(context, written))),
+    // A watch deletes old versions beside its runs.
+    ...(run.watch ? [] : await cleanUp('old versions', expire(context, written))),
     ...(await clearStaging(context, run)),
   ];
 
@@ -71,6 +71,7 @@ export async function finishRun(
   };
 }
 
+/** The settings that made a version of a table, from its checkpoint. */
 async function labelsAt({ project, work }: Context, name: string, version: number): Promise<Labels | undefined> {
   const table = project.registry.tables.get(name);
   if (!table || table.isSource) return undefined;

@@ -3,9 +3,9 @@ import type { Host } from '../lake/host.ts';
 import { ProjectCache } from '../project/cache.ts';
 import type { Run } from '../runner/run.ts';
 import { asActivity, isRetry } from './activity.ts';
-import type { BatchRequest, FailureNotice } from './messages.ts';
+import type { FailureNotice, WatchRequest } from './messages.ts';
 import { createSteps } from './steps.ts';
-import { type BatchDependencies, nextBatch } from './watch.ts';
+import { runNextChange, type WatchDependencies } from './watch.ts';
 import { notify } from './webhook.ts';
 
 export interface Dependencies {
@@ -15,7 +15,7 @@ export interface Dependencies {
   host: Host;
   inCluster: boolean;
   webhook?: string;
-  runHere: BatchDependencies['runHere'];
+  runHere: WatchDependencies['runHere'];
 }
 
 export type Activities = ReturnType<typeof createActivities>;
@@ -23,7 +23,7 @@ export type Activities = ReturnType<typeof createActivities>;
 export function createActivities({ projectFolder, overrides, host, inCluster, webhook, runHere }: Dependencies) {
   const projectCache = new ProjectCache(projectFolder, overrides);
   const steps = createSteps({ projectOf: (run) => projectCache.forRun(run), host, inCluster, recorded: true });
-  // A small batch is not worth shards.
+  // A watch runs small changes in its own process, where shards would gain nothing.
   const ownSteps = createSteps({ projectOf: (run) => projectCache.forRun(run), host, recorded: true });
   const watching = {
     projectFolder,
@@ -42,7 +42,7 @@ export function createActivities({ projectFolder, overrides, host, inCluster, we
     erase: asActivity(steps.erase),
     purge: asActivity(steps.purge),
     publish: asActivity(steps.publish),
-    batch: asActivity((request: BatchRequest, signal) => nextBatch(watching, request, signal)),
+    batch: asActivity((request: WatchRequest, signal) => runNextChange(watching, request, signal)),
     upkeep: asActivity(steps.upkeep),
     finish: asActivity(steps.finish),
     cleanUp: asActivity(steps.cleanUp),

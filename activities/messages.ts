@@ -2,9 +2,10 @@ import type { Extract, Outcome, Shard } from '../runner/batch.ts';
 import type { Plan } from '../runner/plan.ts';
 import type { RunResult } from '../runner/result.ts';
 import type { Run, RunRequest } from '../runner/run.ts';
-import type { Look } from '../runner/watch/state.ts';
+import type { Poll } from '../runner/watch/poll.ts';
+import type { SourceChange } from '../runner/watch/wait.ts';
 
-// What the steps of a run tell each other. All of it enters the workflow's history, so it is small and holds no rows.
+// The requests and results that only the activities and workflows use. They enter the history, so they are small and hold no rows.
 
 export interface LoadRequest {
   run: Run;
@@ -12,7 +13,7 @@ export interface LoadRequest {
   shards: Shard[];
 }
 
-/** Stands in a history for a value that lies among the staged files. That of a shard stands for those of all shards. */
+/** Stands in the history for a large value, which is kept among the staged files. All shards of a step share one name. */
 export interface Stashed {
   stashed: string;
   /** For showing progress. */
@@ -47,24 +48,18 @@ export interface FailureNotice {
   error: string;
 }
 
-export interface BatchRequest {
+export interface WatchRequest {
   request: RunRequest;
-  /** Counts the watch's batches. */
-  number: number;
-  /** Undefined at the start. */
-  look?: Look;
+  /** The previous poll. Undefined when the watch starts. */
+  poll?: Poll;
   /** After a failure: when to try again, if nothing has changed by then. */
   retryAt?: number;
 }
 
-/** Without a `result`, an ordinary run is due, unless all was `idle`. */
-export interface BatchOutcome {
-  look: Look;
-  /** When the sources were last seen without these changes. */
-  since: number;
-  idle?: boolean;
+/** With a `result`, the change has been run. With `idle`, nothing has changed. Otherwise the watch starts a child workflow. */
+export interface WatchOutcome extends SourceChange {
   result?: RunResult;
-  /** Why the change could not be run as a micro-batch. */
+  /** Why running the change inside the activity failed. */
   failure?: string;
   /** Undefined while the project cannot be loaded. */
   plan?: Pick<Plan, 'run' | 'policy' | 'publishes'>;

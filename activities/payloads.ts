@@ -32,7 +32,7 @@ export async function shardPayload(
 
 const isStashed = (value: object | undefined): value is Stashed => value !== undefined && 'stashed' in value;
 
-/** A request with all its values. They are gone if a finished run is reset. */
+/** Reads a request's stashed values back. If they are gone, as after the reset of a finished run, the table has to restart. */
 export async function unstashed<Request>(work: Workspace, payload: Payload<Request>): Promise<Request | Restart> {
   const { extract, read, shard, shards } = payload as Partial<Payload<ShardRequest & LoadRequest>>;
   const [first] = shards ?? [];

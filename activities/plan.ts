@@ -7,7 +7,7 @@ import type { Plan } from '../runner/plan.ts';
 import { tablesToPublish } from '../runner/publish.ts';
 import type { Request } from '../runner/request.ts';
 
-/** The plan of any workflow. That of a dry run has its result. */
+/** Plans any kind of run. The plan of a dry run also has its result. */
 export async function planRequest(context: Context, request: Request): Promise<Plan> {
   const run = { ...request.run, erasures: await new ErasureLog(context.work).generation() };
   const correction = await planCorrection(context, { ...request, run });
@@ -15,8 +15,8 @@ export async function planRequest(context: Context, request: Request): Promise<P
     ? { ...correction, ...scheduleOf(context, correction.tables) }
     : await planRun(context, run, request.select);
   const publishes = context.project.settings.publish.postgres !== undefined;
-  // A misspelt table is refused now. A database that is down does not hold the lake up.
+  // This refuses a misspelt table name now. It does not connect, so that a database outage does not delay the lake.
   if (publishes) await tablesToPublish(context);
   if (request.dryRun) return { ...plan, result: await dryRun(context, plan) };
-  return publishes && !run.microBatch ? { ...plan, publishes } : plan;
+  return publishes && !run.watch ? { ...plan, publishes } : plan;
 }

@@ -1,7 +1,9 @@
+import { DataError } from '../core/errors.ts';
 import type { Project } from '../dag/project.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
 import type { Host } from '../lake/host.ts';
 import { stagingFolder } from '../lake/staging.ts';
+import packageJson from '../package.json' with { type: 'json' };
 import type { Extract, ExtractRequest, Restart, ShardRequest } from '../runner/batch.ts';
 import { type Context, withContext } from '../runner/context.ts';
 import { type EraseRequest, eraseRows } from '../runner/corrections/erase.ts';
@@ -14,7 +16,7 @@ import { parseInput } from '../runner/request.ts';
 import type { Run, RunRequest } from '../runner/run.ts';
 import { withFreshness } from '../runner/sources/freshness.ts';
 import { readShard } from '../runner/sources/read.ts';
-import { aheadOfWatches } from '../runner/watch/priority.ts';
+import { withPriority } from '../runner/watch/priority.ts';
 import { maintainTables, type UpkeepRequest } from '../runner/watch/upkeep.ts';
 import { withExcerptHidden, withRowsHidden } from './excerpts.ts';
 import { extractTable } from './extract.ts';
@@ -30,7 +32,7 @@ export interface StepDependencies {
   host: Host;
   /** Whether other workers may be there to take shards. */
   inCluster?: boolean;
-  /** Whether results and errors enter a workflow's history, and so may quote no row. */
+  /** Whether results and errors enter a workflow's history. That cannot be erased, so they must not quote any row. */
   recorded?: boolean;
 }
 
@@ -46,29 +48,30 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
     withContext(
       host,
       await projectOf(run),
-      { runKey: run.key, signal, inCluster, isMicroBatch: Boolean(run.microBatch) },
+      { runKey: run.key, signal, inCluster, isWatch: Boolean(run.watch) },
       (context) =>
         action(context).catch(async (error) =>
           Promise.reject(recorded ? await withExcerptHidden(context, error) : error),
         ),
     );
+  /** Wraps an extract, a transform or a load. It restarts the table if what earlier steps staged cannot be used any more. */
   const ofTable =
     <Request extends { run: Run; extract?: Extract }, Result>(
       step: (context: Context, request: Request, erasures: number) => Promise<Result>,
     ) =>
     async (payload: Payload<Request>, signal?: AbortSignal): Promise<Result | Restart> => {
       const { run } = payload as { run: Run };
-      if (!run.formatVersion) return { redo: 'outdated' };
+      assertSameVersion(run);
       return inRun(run, signal, async (context) => {
         const request = await unstashed<Request>(context.work, payload);
         if ('redo' in request) return request;
         const erasures = new ErasureLog(context.work);
         const pinned = request.extract?.erasures ?? (await erasures.generation());
-        const isOutdated = async () => pinned !== (await erasures.generation());
-        // What was read before an erasure may hold the customer, or lie in files that are gone.
-        if (request.extract && (await isOutdated())) return { redo: 'stale' as const };
-        return aheadOfWatches(context, run, () => step(context, request, pinned)).catch(async (error) =>
-          (await isOutdated()) ? { redo: 'stale' as const } : unlessStale(context, request, error),
+        const wasErased = async () => pinned !== (await erasures.generation());
+        // Rows that were read before an erasure may include the erased customer, and their files may have been deleted.
+        if (request.extract && (await wasErased())) return { redo: 'stale' as const };
+        return withPriority(context, run, () => step(context, request, pinned)).catch(async (error) =>
+          (await wasErased()) ? { redo: 'stale' as const } : unlessStale(context, request, error),
         );
       });
     };
@@ -100,14 +103,12 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
         return recorded ? withRowsHidden(context, request.run, result) : result;
       }),
     restore: (request: RestoreRequest, signal?: AbortSignal) =>
-      inRun(request.run, signal, (context) =>
-        aheadOfWatches(context, request.run, () => restoreTable(context, request)),
-      ),
+      inRun(request.run, signal, (context) => withPriority(context, request.run, () => restoreTable(context, request))),
     erase: (request: EraseRequest, signal?: AbortSignal) =>
-      inRun(request.run, signal, (context) => aheadOfWatches(context, request.run, () => eraseRows(context, request))),
+      inRun(request.run, signal, (context) => withPriority(context, request.run, () => eraseRows(context, request))),
     purge: (request: PurgeRequest, signal?: AbortSignal) =>
       inRun(request.run, signal, (context) =>
-        aheadOfWatches(context, request.run, () => purge(context, request)).finally(() =>
+        withPriority(context, request.run, () => purge(context, request)).finally(() =>
           clearStaging(context, request.run),
         ),
       ),
@@ -121,9 +122,18 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
   };
 }
 
+/** The messages between steps change from one version to the next, and a step that misread one could commit wrong rows. */
+function assertSameVersion({ cartlakeVersion }: Run): void {
+  if (cartlakeVersion === packageJson.version) return;
+  throw new DataError(
+    `Another version of cartlake planned this run, and this worker has ${packageJson.version}.`,
+    'Stop the workers of other versions, and run again. The next run finishes what this one began.',
+  );
+}
+
 /**
- * Turns the failure of a step into a fresh start if files that were staged for it are gone, as they are when a finished
- * run is reset. Looking only after a failure costs other runs nothing.
+ * Restarts a table whose step has failed because its staged files are gone, as they are when a finished run is reset.
+ * The files are checked only after a failure, so that other runs do not pay for it.
  */
 async function unlessStale({ work }: Context, request: { run: Run }, error: unknown): Promise<Restart> {
   const folder = stagingFolder(work.lake, request.run.key);

@@ -1,6 +1,6 @@
 import { fullName, SOURCE_CATALOG } from '../lake/catalog.ts';
 import { ORIGIN_COLUMNS } from '../sources/source.ts';
-import type { Provenance } from '../writes/mode.ts';
+import type { Provenance } from '../writes/batch.ts';
 import { hasLogic, type Table } from './table.ts';
 
 export const STORED_ORIGIN: Provenance = { ...ORIGIN_COLUMNS, incidental: Object.values(ORIGIN_COLUMNS) };

@@ -4,8 +4,8 @@ import { isLocated, serverName } from '../core/settings/source.ts';
 import { shortName } from '../core/text.ts';
 import { ambiguous, fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
 import { needsReplica, replicaName } from '../sources/kinds/replica.ts';
-import { recordsWrite } from '../writes/records.ts';
-import { replicaWrite } from '../writes/replica.ts';
+import { RecordsWrite } from '../writes/records.ts';
+import { ReplicaWrite } from '../writes/replica.ts';
 import { type Defined, defineTable, type TableDefinition } from './define.ts';
 import { type Definitions, problemOf } from './definitions.ts';
 import { inlined, isEphemeral, notASource } from './ephemeral.ts';
@@ -75,15 +75,15 @@ export class Resolver {
     const found = definition.inputs.map((input) => this.resolve(input, name));
     const views = found.map((input) => ('view' in input ? input.view : input.name));
     const table = newTable(definition, { name, rejects: `${name}_rejects` }, views);
-    const { input: followed, readsSource, refreshOnChange } = table.write;
+    const followed = table.write.input;
     for (const input of found) {
       if ('view' in input) table.inputs.push(input);
       // The table reads the source's records itself, so it also keeps the source's rejects and how far it has read.
-      else if (readsSource && !isEphemeral(table) && (input.name === followed || !hasLogic(table)))
+      else if (table.mayReadSource && !isEphemeral(table) && (input.name === followed || !hasLogic(table)))
         table.source = input;
       else {
         // A merged or partitioned table would count each earlier version of a PostgreSQL row, so it gets the current ones.
-        const needsCurrentRows = refreshOnChange && input.settings.postgres?.key;
+        const needsCurrentRows = table.write.rebuildsOn('other') && input.settings.postgres?.key;
         table.inputs.push(this.sourceTableInput(input, input.name === followed && !needsCurrentRows));
       }
     }
@@ -204,7 +204,7 @@ export class Resolver {
         matchingNames(namesake, this.names).length === 0 &&
         shortName(source.settings.table ?? '') !== source.name;
       const table = newTable(definition, { name, rejects: `${isFree ? namesake : name}_rejects` }, [source.name]);
-      const write = isIncremental ? recordsWrite(table, source.name) : table.write;
+      const write = isIncremental ? new RecordsWrite(table, source.name) : table.write;
       const node = { ...table, write, source, isSource: true };
       this.tables.set(name, { ...node, ...provenanceOf(node) });
     }
@@ -270,7 +270,7 @@ export class Resolver {
       const node = newTable(definition, { name, rejects: `${name}_rejects` }, [source.name]);
       this.tables.set(name, {
         ...node,
-        write: replicaWrite(node, source.name, source.settings),
+        write: new ReplicaWrite(node, source.name, source.settings),
         source: { name: source.name, settings: { kafka, postgres, layout: 'none' }, forReplica },
         isSource: true,
       });

@@ -6,8 +6,9 @@ import { namesIn } from '../engine/definitions.ts';
 import type { TargetNames } from '../lake/targets.ts';
 import type { SinkSpec } from '../sinks/index.ts';
 import type { SourceRequest } from '../sources/source.ts';
-import { modeOf } from '../writes/index.ts';
-import type { Provenance, Write } from '../writes/mode.ts';
+import type { Provenance } from '../writes/batch.ts';
+import { canFollow, modeOf } from '../writes/index.ts';
+import type { Write } from '../writes/write.ts';
 import type { Defined, Origin, SourceDefinition, TableDefinition } from './define.ts';
 import { refuser } from './validate.ts';
 import { queryOf } from './views.ts';
@@ -51,6 +52,8 @@ export interface Table extends Omit<TableDefinition, 'inputs'>, TargetNames {
   /** The tables that have to be made first. */
   needs: string[];
   write: Write;
+  /** Whether it can take a source's records directly. If not, it reads the source's copy. */
+  mayReadSource?: boolean;
   origin?: Origin;
 }
 
@@ -94,11 +97,7 @@ export function newTable(definition: Defined<'table'>, names: TargetNames, views
       shardBy &&
       Object.fromEntries(Object.entries(shardBy).map(([view, key]) => [view === 'retried' ? view : viewOf(view), key])),
   };
-  const write = modeOf(table).create(table, refuse);
-  const positioned = write.needsPosition && {
-    withPosition: [...(table.withPosition ?? []), write.input ?? ''],
-  };
-  return { ...table, ...positioned, inputs: [], firstInput: views[0], needs: [], write };
+  return { ...table, ...modeOf(table).create(table, refuse), inputs: [], firstInput: views[0], needs: [] };
 }
 
 /** Whether a table's logic may read a view. A function might read any, so only plain text can rule one out. */
@@ -117,8 +116,8 @@ function mayReadPrevious({ sql, batches, transform, views = {}, origin }: Define
 export function assertAppendable({ name, inputs, write }: Table, tables: Map<string, Table>): void {
   const input = inputs.find(({ view }) => view === write.input);
   const maker = tables.get(input?.madeBy ?? '');
-  if (!input || !maker || maker.origin?.problem || !write.appendOnly) return;
-  if (maker.write.appendOnly?.includes(input.name === maker.name ? 'rows' : 'rejects')) return;
+  if (!input || !maker || maker.origin?.problem) return;
+  if (canFollow(write, maker.write, input.name === maker.name ? 'rows' : 'rejects')) return;
   throw new UsageError(
     `The table ${shortName(name)} is incremental on ${input.view}, whose rows are replaced and not only appended.`,
     'Add "key" or "by" to incremental, or write skipUnchanged: true in its place.',

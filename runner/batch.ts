@@ -2,7 +2,7 @@ import type { Location } from '../core/location.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import type { Decisions, SourceResult } from '../sources/source.ts';
-import type { Batch, PinnedTable } from '../writes/mode.ts';
+import type { Batch, PinnedTable } from '../writes/batch.ts';
 import type { PlannedTable } from './plan.ts';
 import type { SourceCounts, TableResult } from './result.ts';
 import type { Run } from './run.ts';
@@ -11,32 +11,34 @@ import type { Run } from './run.ts';
 export interface ExtractRequest {
   run: Run;
   table: PlannedTable;
-  /** What earlier steps of this run have committed. */
+  /** By full name: the versions that earlier steps of this run have committed. */
   versions: Record<string, number | undefined>;
   unsharded?: boolean;
 }
 
 export interface PinnedInput extends PinnedTable {
-  /** It holds an optional source that is not there. */
+  /** Set for the empty copy of an optional source that the project does not have. */
   absent?: boolean;
-  /** Its ids that are text in a source that shares them. */
+  /** Id columns to read as text, because another source with the same ids has them as text. */
   textIds?: string[];
 }
 
-/** The pinned inputs of one write to a table. */
+/** What an extract has decided: the batch, the versions of its inputs, and the checkpoint that the load will claim. */
 export interface Extract extends Batch {
   table: string;
+  /** Unique to this extract, so that a retried load recognises its own checkpoint. */
   token: string;
   inputs: Record<string, PinnedInput>;
-  /** Whether the shards divide the rows by `shardBy`. */
-  hashed?: boolean;
+  /** How many activities share the work. They divide a source by its splits, and a table by a hash of `shardBy`. */
+  shards: number;
   source?: {
     absent: boolean;
-    /** The stashed splits of each shard. */
+    /** Where the `Manifest` is stashed. */
     manifest: Location;
     decisions?: Decisions;
-    /** Whether it notes the files that it reads, and whether the table is made again from the records that it kept. */
+    /** Whether the checkpoint lists the files that were read. */
     tracksFiles?: boolean;
+    /** Whether the table is rebuilt from the records that it has kept, and not from the source. */
     replays?: boolean;
     idTypes?: Record<string, 'long' | 'string'>;
   };
@@ -47,7 +49,7 @@ export interface Extract extends Batch {
   warnings: string[];
 }
 
-/** A source that is not split into shards is read by the step that pins it. */
+/** With one shard, the extract that plans the batch also reads the source, and returns its records as `read`. */
 export type Extracted = Extract & { read?: Shard };
 
 export interface ShardRequest {
@@ -58,11 +60,11 @@ export interface ShardRequest {
   read?: Shard;
 }
 
-/** Staged rows. */
+/** What the extract or the transform of one shard has staged. */
 export interface Shard {
   rows: StagedFiles;
   rejects: StagedFiles[];
-  /** Of the source that they were read from. */
+  /** Set if the rows come from the table's own source. */
   counts?: Omit<SourceResult, 'rows' | 'rejects' | 'warnings' | 'replaced'>;
   /** The source's records, if the table keeps them. */
   records?: StagedFiles;
@@ -74,19 +76,23 @@ export interface Shard {
   warnings: string[];
 }
 
+/** What a run has done to one table. */
 export interface Outcome {
   result: TableResult;
   sources: Record<string, SourceCounts>;
-  /** By full name: the table and its rejects as this step left them, and the tables that it has read up to. */
+  /** By full name: the versions of the table and its rejects after this batch. */
   versions: Record<string, number>;
+  /** By full name: the versions of its inputs that it has read. */
   consumed: Record<string, number>;
   warnings: string[];
 }
 
 /**
- * The table starts again from its extract: another run took the batch, the staged files are gone, or a shard's values
- * did not decide what all of them may. An `outdated` run is planned again.
+ * Tells the workflow to start a table again from its extract.
+ * - `superseded`: another run has committed this batch's number.
+ * - `stale`: the staged files are gone, or were read before an erasure.
+ * - `unsharded`: shards could not agree on how to read a column, such as its date order, so one step has to read all.
  */
 export interface Restart {
-  redo: 'superseded' | 'stale' | 'unsharded' | 'outdated';
+  redo: 'superseded' | 'stale' | 'unsharded';
 }

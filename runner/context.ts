@@ -6,7 +6,7 @@ import type { Host } from '../lake/host.ts';
 import { stagingFolder } from '../lake/staging.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { defineMacros } from '../pipelines/macros.ts';
-import { importWrite } from '../writes/import.ts';
+import { ImportWrite } from '../writes/import.ts';
 import type { Run } from './run.ts';
 
 /** What one attempt of a step is given. */
@@ -14,8 +14,8 @@ export interface Context {
   project: Project;
   work: Workspace;
   /**
-   * Opens a second workspace, for work side by side. It is cancelled with the first, unless `unstoppable`. One that is
-   * `outsideLake` stages its files elsewhere.
+   * Opens another workspace, with its own DuckDB connection. It is cancelled with the step, unless `unstoppable`.
+   * With `outsideLake` it stages its files in a temporary folder, and so writes nothing to the lake.
    */
   fork<Result>(
     action: (work: Workspace) => Promise<Result>,
@@ -32,14 +32,15 @@ export function withContext<Result>(
     runKey,
     signal,
     inCluster = false,
-    isMicroBatch,
-  }: { runKey?: string; signal?: AbortSignal; inCluster?: boolean; isMicroBatch?: boolean },
+    isWatch,
+  }: { runKey?: string; signal?: AbortSignal; inCluster?: boolean; isWatch?: boolean },
   action: (context: Context) => Promise<Result>,
 ): Promise<Result> {
   const { timeZone, continuous } = project.settings;
-  // A checkpoint takes as long as the rest of a small commit, and old versions can only be deleted up to one.
+  // A Delta checkpoint doubles the time of a small commit, so a watch writes few. But old versions can only be deleted up
+  // to a Delta checkpoint, so it needs several among the versions that it keeps.
   const checkpointInterval = Math.min(100, Math.max(10, Math.floor(continuous.versions / 5)));
-  const request = { lake: project.lake, timeZone, watch: isMicroBatch ? { checkpointInterval } : undefined };
+  const request = { lake: project.lake, timeZone, watch: isWatch ? { checkpointInterval } : undefined };
   const fork: Context['fork'] = (use, options) =>
     host.use(
       {
@@ -55,12 +56,13 @@ export function withContext<Result>(
   return fork((work) => action({ project, work, fork, inCluster }));
 }
 
+/** A table of the run. An import has a single table, which no definition describes. */
 export function tableOf({ registry, lake }: Project, { importing, key }: Run, name: string): Table {
   if (!importing) return registry.table(name);
   const { partitionBy, mergeSchema, mode, txn } = importing;
-  // No later batch builds on an import's checkpoint, so that goes with the run's staged files.
+  // No later batch builds on an import's checkpoint, so it is kept among the run's staged files and deleted with them.
   const oneOff = txn && { txn, folder: joinLocation(stagingFolder(lake, key), 'checkpoint') };
   const names = { name, rejects: `${name}_rejects`, oneOff };
-  const write = importWrite({ ...names, partitionBy, mergeSchema }, mode);
+  const write = new ImportWrite({ ...names, partitionBy, mergeSchema }, mode);
   return { ...names, inputs: [], needs: [], source: registry.source(RESERVED.import), write, answers: [] };
 }

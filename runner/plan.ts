@@ -2,12 +2,13 @@ import type { RunResult } from './result.ts';
 import type { Run } from './run.ts';
 export interface PlannedTable {
   name: string;
-  /** The tables of this run that have to be done first, and those that only have to end first, well or not. */
+  /** The tables of this run that have to succeed first. */
   after: string[];
+  /** Those that have to end first, whether they succeed or fail. */
   waitsFor: string[];
   /** Whether it reads only what is new. */
   incremental: boolean;
-  /** A table that is a source as it was read has no transform. */
+  /** False for a plain copy of a source, whose extract goes straight to the load. */
   transforms: boolean;
 }
 

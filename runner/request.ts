@@ -4,6 +4,7 @@ import { checked } from '../core/settings/load.ts';
 import { isObject, merged, type Overrides } from '../core/settings/overrides.ts';
 import { settingsSchema } from '../core/settings/schema.ts';
 import { RESERVED } from '../dag/registry.ts';
+import packageJson from '../package.json' with { type: 'json' };
 import type { Run, RunRequest } from './run.ts';
 
 const list = z.union(
@@ -21,7 +22,7 @@ const runOptions = {
 
 const watchOptions = {
   select: runOptions.select,
-  /** With `answers`, the result of every batch has them, which takes longer. */
+  /** With `answers`, each of the watch's runs also computes the tables' answers, which takes longer. */
   watch: z.union([z.literal(true), z.strictObject({ answers: z.boolean() })], { error: 'expected true' }),
 };
 
@@ -52,7 +53,7 @@ const restoreOptions = {
 };
 const eraseOptions = {
   customers: oneOrMore("a customer's id").optional(),
-  /** What the command line sends in their place. */
+  /** The command line sends hashes in place of the ids, so that no id enters the workflow's history. */
   hashes: z
     .array(z.string().regex(/^[\da-f]{64}$/))
     .min(1)
@@ -68,7 +69,7 @@ export type RunOptions = z.input<z.ZodObject<typeof runOptions>>;
 export type ImportOptions = z.input<z.ZodObject<typeof importOptions>>;
 export type RestoreOptions = z.input<z.ZodObject<typeof restoreOptions>>;
 
-/** Settings are checked later, once they are laid over the worker's own. */
+/** Settings are only recognised here. They are validated once they have been merged with the project's own. */
 const anySettings = Object.fromEntries(Object.keys(settingsSchema.shape).map((key) => [key, z.unknown().optional()]));
 
 export interface Request {
@@ -87,7 +88,7 @@ type Parser = (
   run: Run,
 ) => Partial<Request>;
 
-/** A project's own pipeline may have one of these names. Its runs lack the options that are required here. */
+/** A project may name a pipeline `retract`, `restore` or `erase`. A run is a correction only if it has a required option. */
 const CORRECTIONS: Record<string, [required: string[], Parser]> = {
   retract: [
     ['paths'],
@@ -135,7 +136,7 @@ const parseRun: Parser = (options, run) => {
 
 const parseWatch: Parser = (options, run) => {
   const { select, watch } = options(watchOptions);
-  return { run: { ...run, microBatch: { answers: watch !== true && watch.answers, number: 0 } }, select };
+  return { run: { ...run, watch: { answers: watch !== true && watch.answers } }, select };
 };
 
 /** Splits a workflow's argument into what to run, how, and the settings that it overrides. */
@@ -155,10 +156,10 @@ export function parseInput({ workflow, input, id, key }: RunRequest): Request {
   const overrides: Overrides = Object.fromEntries(
     Object.entries(given).filter(([name]) => Object.hasOwn(anySettings, name)),
   );
-  const run: Run = { formatVersion: 2, workflow, id, key, overrides, fullRefresh: false };
+  const run: Run = { cartlakeVersion: packageJson.version, workflow, id, key, overrides, fullRefresh: false };
   const [required = [], parseCorrection] = Object.hasOwn(CORRECTIONS, workflow) ? (CORRECTIONS[workflow] ?? []) : [];
-  const isCorrection = parseCorrection && required.some((name) => name in given);
-  const parse = isCorrection
+  const isCorrecting = parseCorrection && required.some((name) => name in given);
+  const parse = isCorrecting
     ? parseCorrection
     : workflow === RESERVED.import
       ? parseImport

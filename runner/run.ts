@@ -1,21 +1,20 @@
 import type { Overrides } from '../core/settings/overrides.ts';
 import type { Transaction } from '../lake/delta/commit.ts';
+/** What a workflow was started with. */
 export interface RunRequest {
   /** The workflow's type and its argument, both as the user gave them. */
   workflow: string;
   input?: unknown;
+  /** The workflow's id. */
   id: string;
-  /** The same after a reset or a retry of the workflow. */
+  /** Names the run's staged files. It stays the same when the workflow is retried or reset. */
   key: string;
 }
 
-export interface Run {
-  /** Of these messages. Runs that the first release planned have none. */
-  formatVersion?: 2;
-  /** The pipeline's name, or `import`, `retract`, `restore` or `erase`. */
-  workflow: string;
-  id: string;
-  key: string;
+/** A parsed request. Every step of the run gets it, through the workflow's history. */
+export interface Run extends Omit<RunRequest, 'input'> {
+  /** The version of cartlake that planned the run. Only that version understands the messages of its steps. */
+  cartlakeVersion: string;
   overrides: Overrides;
   fullRefresh: boolean;
   /** Whether the workflow was reset or retried, so that the results of its earlier steps may be long out of date. */
@@ -26,15 +25,18 @@ export interface Run {
     partitionBy?: string[];
     mergeSchema: boolean;
     idempotencyKey?: string;
-    /** What makes its commits happen once. The plan works it out. */
+    /** The Delta transaction that makes the import's commits happen only once. The plan sets it. */
     txn?: Transaction;
   };
   /** The paths and globs to retract, the version to restore, or the hashes of the customers to erase. */
   retract?: string[];
   restore?: { table: string; version?: number; timestamp?: string };
   erase?: string[];
-  /** The erasure log's generation when the run was planned. */
+  /** The erasure log's generation when the run was planned. A later one means that a customer was erased meanwhile. */
   erasures?: number;
-  /** Set for a batch of a watch. `number` counts its batches. */
-  microBatch?: { answers: boolean; number: number };
+  /** Set if a watch runs it. `answers` says whether the result is to have them. */
+  watch?: { answers: boolean };
 }
+
+/** A correction changes what is stored, and reads nothing new from the sources. */
+export const isCorrection = ({ retract, restore, erase }: Run): boolean => Boolean(retract || restore || erase);

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 
-const FIRST_RELEASE = 'f620ae967d21f7660fd75ef30213c86c3ba57f22';
+export const FIRST_RELEASE = 'f620ae967d21f7660fd75ef30213c86c3ba57f22';
 export const SECOND_RELEASE = 'ab7980ec9e696cf96326d33b48efaba84c8aa5b2';
 const root = path.dirname(import.meta.dirname);
 

@@ -5,13 +5,13 @@ import type { RunResult } from '../runner/result.ts';
 import { mergeOutcomes } from './outcomes.ts';
 import { type Executor, walk } from './walk.ts';
 
-const ROUNDS = 5;
+const MAX_ROUNDS = 5;
 
-/** Erases customers from the stored rows and lets that flow downstream, until no table holds them. */
+/** Erases customers from the stored rows and updates the tables downstream. It repeats that until no table has them. */
 export async function eraseEverywhere(executor: Executor, plan: Plan): Promise<Outcome[]> {
   const followers = plan.tables.map(({ name }) => name);
   let outcomes: Outcome[] = [];
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < MAX_ROUNDS; round++) {
     const isFirst = round === 0;
     const { changed } = await executor.run(
       'erase',

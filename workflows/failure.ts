@@ -6,7 +6,10 @@ const TIMED_OUT: Record<string, string> = {
   START_TO_CLOSE: 'It took too long. Raise timeouts.step.',
 };
 
-/** The failure that ends a run. Temporal would wrap the cause in "Activity task failed", and retry a plain error forever. */
+/**
+ * The failure that ends a run. Without it, Temporal would hide the cause behind "Activity task failed", and would retry
+ * the workflow task for ever after a plain error.
+ */
 export function runFailure(error: unknown, step = 'A step'): ApplicationFailure {
   const cause = error instanceof ActivityFailure ? error.cause : error;
   if (cause instanceof ApplicationFailure && cause.nonRetryable) return cause;
@@ -23,5 +26,5 @@ export function runFailure(error: unknown, step = 'A step'): ApplicationFailure 
   });
 }
 
-/** How long a watch waits after this many earlier failures in a row. It doubles, since each failure tells the webhook. */
+/** How long a watch waits after this many failures in a row. The wait doubles, because each failure calls the webhook. */
 export const retryDelay = (failures: number): number => Math.min(3_600_000, 15_000 * 2 ** failures);

@@ -3,7 +3,7 @@ import type { RunResult } from '../runner/result.ts';
 import { runPipeline } from './run.ts';
 import { isWatch, type WatchState, watch } from './watch.ts';
 
-// Each takes nothing, or one JSON object of settings. What they compute is declared in pipelines/.
+// Each workflow takes nothing, or one JSON object of settings. The tables that they make are defined in pipelines/.
 
 /**
  * Any workflow type: the built-in pipelines, `all`, `import`, `retract`, `restore`, `erase`, a project's own pipelines,

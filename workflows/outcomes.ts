@@ -2,15 +2,13 @@ import { summed } from '../core/numbers.ts';
 import type { Outcome } from '../runner/batch.ts';
 import type { PlannedTable } from '../runner/plan.ts';
 
-export const CATCH_UPS = 3;
-
-/** Whether one of these tables has read a later version of another than this run left. */
+/** Whether a table has read a later version of an input than this run wrote, which happens when another run overlaps. */
 export function wasOvertaken(tables: Pick<PlannedTable, 'name'>[], outcomes: Outcome[]): boolean {
   const theirs = outcomes.filter(({ result }) => tables.some(({ name }) => name === result.name));
   return theirs.some(({ result }) => theirs.some(({ consumed }) => (consumed[result.name] ?? -1) > result.version));
 }
 
-/** The outcomes of two passes over some of a run's tables, as those of one. */
+/** Combines the outcomes of two passes over a run's tables into one for each table. */
 export function mergeOutcomes(
   tables: Pick<PlannedTable, 'name' | 'incremental'>[],
   earlier: Outcome[],
@@ -25,7 +23,7 @@ export function mergeOutcomes(
   return [...merged.values()];
 }
 
-/** Only the counts of an incremental table are added up: any other's are those of the whole source. */
+/** An incremental table read new records in each pass, so its counts add up. Any other read the whole source both times. */
 function mergeTwo(first: Outcome, second: Outcome, isIncremental: boolean): Outcome {
   const sources = { ...second.sources };
   for (const [name, before] of Object.entries(isIncremental ? first.sources : {})) {

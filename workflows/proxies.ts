@@ -6,8 +6,8 @@ import type { StepName } from './walk.ts';
 
 type Policy = Plan['policy'];
 
-/** For the plan itself, before the settings are known. */
-export const FIRST_POLICY: Policy = {
+/** Retries and timeouts for the plan activity, which runs before the project's settings are known. */
+export const DEFAULT_POLICY: Policy = {
   attempts: 5,
   firstDelay: 1000,
   maxDelay: 10_000,
@@ -21,8 +21,8 @@ const retryOf = ({ attempts, firstDelay, maxDelay }: Policy) => ({
   maximumInterval: maxDelay,
 });
 
-/** A step such as an extract or a load. The Web UI's timeline labels its bar with that word and `summary`. */
-export const step = (summary: string, policy: Policy) =>
+/** Extract, transform, load and the like. The Web UI's timeline labels each with its name and `summary`. */
+export const stepActivities = (summary: string, policy: Policy) =>
   proxyActivities<Pick<Activities, StepName>>({
     summary,
     startToCloseTimeout: policy.step,
@@ -33,22 +33,23 @@ export const step = (summary: string, policy: Policy) =>
   });
 
 /** Brief work runs in the workflow's own worker, so it needs no round trip and never queues behind a heavy step. */
-export const bookkeeping = (summary: string, policy = FIRST_POLICY) =>
+export const localActivities = (summary: string, policy = DEFAULT_POLICY) =>
   proxyLocalActivities<Pick<Activities, 'plan' | 'finish'>>({
     summary,
-    startToCloseTimeout: FIRST_POLICY.step,
+    startToCloseTimeout: DEFAULT_POLICY.step,
     retry: retryOf(policy),
   });
 
-export const aftermath = (summary: string) =>
+/** What a failed or cancelled run still does. It is tried only briefly, so that the run ends soon. */
+export const onFailure = (summary: string) =>
   proxyLocalActivities<Pick<Activities, 'cleanUp' | 'notify'>>({
     summary,
     startToCloseTimeout: 60_000,
     retry: { maximumAttempts: 3, initialInterval: 500 },
   });
 
-/** What a watch does beside its runs. A `batch` is tried for as long as the watch lasts, on whichever worker is up. */
-export const watching = (summary: string, policy: Policy, { endlessly = false } = {}) =>
+/** A watch's activities, on its own task queue. With `endlessly`, one is retried for as long as the watch lasts. */
+export const watchActivities = (summary: string, policy: Policy, { endlessly = false } = {}) =>
   proxyActivities<Pick<Activities, 'batch' | 'publish' | 'upkeep'>>({
     summary,
     taskQueue: watchQueue(workflowInfo().taskQueue),

@@ -1,15 +1,15 @@
 import { CancellationScope, condition } from '@temporalio/workflow';
-import type { BatchOutcome } from '../activities/messages.ts';
+import type { WatchOutcome } from '../activities/messages.ts';
 import type { RunRequest } from '../runner/run.ts';
 import { retryDelay, runFailure } from './failure.ts';
-import { aftermath, watching } from './proxies.ts';
+import { onFailure, watchActivities } from './proxies.ts';
 
-/** A watch catches up soon after its database is back. */
+/** The delay is capped, so that PostgreSQL catches up soon after it is back. */
 const LONGEST_DELAY_MS = 60_000;
 
 export interface PublishState {
-  plan?: BatchOutcome['plan'];
-  /** In a row. */
+  plan?: WatchOutcome['plan'];
+  /** The failures since the last success. */
   publishFailures?: number;
 }
 
@@ -27,7 +27,7 @@ export class Publisher {
     private readonly request: RunRequest,
     private readonly onChange: () => void,
   ) {
-    // Only a cancellation ends it otherwise, and the watch with it.
+    // The loop rejects only when the watch is cancelled, which the watch reports itself.
     this.loop().catch(() => {});
   }
 
@@ -62,7 +62,7 @@ export class Publisher {
     if (!plan) return 0;
     try {
       const run = { ...plan.run, key: `${this.request.key}-publish-${this.count++}` };
-      await watching('postgres', plan.policy).publish({ run });
+      await watchActivities('postgres', plan.policy).publish({ run });
       this.problem = undefined;
       return 0;
     } catch (error) {
@@ -70,7 +70,7 @@ export class Publisher {
       this.problem = '**PostgreSQL is behind.** The last `publish` failed, and is tried again.';
       const notice = { request: this.request, error: runFailure(error, 'The step "publish postgres"').message };
       if (publishFailures === 0)
-        await aftermath('tell the webhook')
+        await onFailure('tell the webhook')
           .notify(notice)
           .catch(() => {});
       return publishFailures + 1;

@@ -1,2 +1,2 @@
-/** A watch waits in an activity, which must not take a step's place. So it has a task queue of its own. */
+/** A watch waits inside an activity. It has a task queue of its own, so that it takes none of the slots for steps. */
 export const watchQueue = (taskQueue: string): string => `${taskQueue}/watch`;

@@ -1,21 +1,19 @@
 import type { FinishRequest } from '../activities/messages.ts';
-import type { Outcome } from '../runner/batch.ts';
 import type { Plan } from '../runner/plan.ts';
 import type { RunResult } from '../runner/result.ts';
 import { eraseEverywhere, purgeAfter, unlessIncomplete } from './erasure.ts';
 import { type Executor, walk } from './walk.ts';
 
-/** Does what a plan says. `earlier` adds the outcomes that the run had before it was planned again. */
+/** Runs the steps of a plan in order: a restore or an erasure if it has one, the tables, the run's record, and PostgreSQL. */
 export async function runPlan(
   executor: Executor,
   plan: Plan,
   finish: (request: FinishRequest) => Promise<RunResult>,
-  earlier: (outcomes: Outcome[]) => Outcome[] = (outcomes) => outcomes,
 ): Promise<RunResult> {
   const { run, warnings, report } = plan;
   const [planned, followers] = [report?.restored, plan.tables.map(({ name }) => name)];
   const restoration = planned && (await executor.run('restore', { run, planned, followers }, planned.table));
-  const outcomes = earlier(await (run.erase ? eraseEverywhere(executor, plan) : walk(executor, plan)));
+  const outcomes = await (run.erase ? eraseEverywhere(executor, plan) : walk(executor, plan));
   const result = {
     ...(await finish({ run, outcomes, warnings, restored: restoration?.versions })),
     ...report,

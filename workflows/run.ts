@@ -4,51 +4,36 @@ import type { Plan } from '../runner/plan.ts';
 import type { RunResult } from '../runner/result.ts';
 import { activityExecutor } from './executor.ts';
 import { runFailure } from './failure.ts';
-import { mergeOutcomes } from './outcomes.ts';
-import { aftermath, bookkeeping } from './proxies.ts';
-import { FirstReleaseWalk, Outdated } from './release-1.ts';
+import { localActivities, onFailure } from './proxies.ts';
 import { runPlan } from './run-plan.ts';
 import { scheduledLimit, untilExecutionTimeout, withinTimeLimit } from './time-limit.ts';
 
-/** Plans a run, walks its tables, and returns its summary. However it fails, it fails with one clear message. */
+/** Plans a run, makes its tables, and returns its summary. Any failure ends the workflow with one clear message. */
 export async function runPipeline(workflow: string, input: unknown): Promise<RunResult> {
   const { workflowId: id, firstExecutionRunId, runId, cronSchedule } = workflowInfo();
-  // The runs of a cron workflow are one chain, as the retries of any other are.
+  // The key names the run's staged files, so it must stay the same when the workflow is retried or reset. All runs of
+  // a cron workflow share their first run's id, so each takes its own.
   const key = cronSchedule ? runId : firstExecutionRunId;
   const request = { workflow, input, id, key };
   let plan: Plan | undefined;
   try {
     return await withinTimeLimit(untilExecutionTimeout(), async () => {
-      plan = await bookkeeping('plan the run').plan(request);
+      plan = await localActivities('plan the run').plan(request);
       if (plan.result) return plan.result;
       plan.run.isRepeated = runId !== plan.run.key;
-      const finish = (done: FinishRequest) => bookkeeping('sum up the run', plan?.policy).finish(done);
+      const finish = (done: FinishRequest) => localActivities('sum up the run', plan?.policy).finish(done);
       const [planned, executor] = [plan, activityExecutor(plan)];
-      if (plan.run.formatVersion)
-        return withinTimeLimit(scheduledLimit(plan), () => runPlan(executor, planned, finish));
-      try {
-        return await finish({
-          run: plan.run,
-          outcomes: await new FirstReleaseWalk(executor, plan).all(),
-          warnings: plan.warnings,
-        });
-      } catch (error) {
-        if (!(error instanceof Outdated)) throw error;
-        plan = await bookkeeping('plan the run again').plan(request);
-        const incremental = plan.tables.filter((table) => table.incremental);
-        const done = error.outcomes.filter(({ result }) => incremental.some(({ name }) => name === result.name));
-        return runPlan(activityExecutor(plan), plan, finish, (outcomes) => mergeOutcomes(incremental, done, outcomes));
-      }
+      return withinTimeLimit(scheduledLimit(plan), () => runPlan(executor, planned, finish));
     });
   } catch (error) {
-    // A step whose worker has died answers a cancellation by timing out.
+    // If a step's worker has died, a cancellation reaches the workflow as that step's timeout.
     const cancelled = isCancellation(error) || CancellationScope.current().consideredCancelled;
     const failure = cancelled ? undefined : runFailure(error);
-    // Neither may hide the reason why the run ended.
+    // A failure to clean up or to notify must not hide why the run ended.
     await CancellationScope.nonCancellable(() =>
       Promise.allSettled([
-        plan && aftermath('remove staged files').cleanUp(plan.run),
-        failure && aftermath('tell the webhook').notify({ request, error: failure.message }),
+        plan && onFailure('remove staged files').cleanUp(plan.run),
+        failure && onFailure('tell the webhook').notify({ request, error: failure.message }),
       ]),
     );
     throw failure ?? new CancelledFailure('The run was cancelled.');

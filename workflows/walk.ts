@@ -5,10 +5,11 @@ import { allDone } from '../core/promises.ts';
 import type { Outcome, Restart } from '../runner/batch.ts';
 import type { Plan, PlannedTable } from '../runner/plan.ts';
 import type { Run } from '../runner/run.ts';
-import { CATCH_UPS, mergeOutcomes, wasOvertaken } from './outcomes.ts';
+import { mergeOutcomes, wasOvertaken } from './outcomes.ts';
 
-/** Each start after the first means that another run has committed a batch meanwhile. */
-const STARTS_OF_A_TABLE = 50;
+/** A table starts again whenever another run commits to it first. After this many starts the run gives up. */
+const MAX_STARTS = 50;
+const MAX_CATCH_UPS = 3;
 const OVERTAKEN =
   'Other runs kept writing, so some of the versions that this run recorded are ahead of those of their inputs.';
 
@@ -28,8 +29,9 @@ export interface Executor {
 /** Makes a plan's tables, each as soon as its inputs are done. */
 export async function walk(executor: Executor, { run, tables }: Plan): Promise<Outcome[]> {
   let outcomes = await makeAll(executor, run, tables);
-  // Another run may have fed a table after this one had passed it. Catching up keeps the recorded versions consistent.
-  for (let round = 0; round < CATCH_UPS && wasOvertaken(tables, outcomes); round++)
+  // Another run may have committed to a table after this run was done with it, and a later table may have read that commit.
+  // A further pass brings the other tables up to it, so that the versions in the run's record belong together.
+  for (let round = 0; round < MAX_CATCH_UPS && wasOvertaken(tables, outcomes); round++)
     outcomes = mergeOutcomes(tables, outcomes, await makeAll(executor, { ...run, fullRefresh: false }, tables));
   if (wasOvertaken(tables, outcomes)) outcomes[0]?.warnings.push(OVERTAKEN);
   return outcomes;
@@ -48,7 +50,7 @@ function makeAll(executor: Executor, run: Run, tables: PlannedTable[]): Promise<
     const outcome =
       started.get(name) ??
       Promise.all(inputs()).then((done) =>
-        make(executor, run, table, Object.assign({}, ...done.map((one) => one?.versions))),
+        makeTable(executor, run, table, Object.assign({}, ...done.map((one) => one?.versions))),
       );
     started.set(name, outcome);
     return [outcome];
@@ -56,19 +58,19 @@ function makeAll(executor: Executor, run: Run, tables: PlannedTable[]): Promise<
   return allDone(tables.flatMap(({ name }) => start(name)));
 }
 
-async function make(
+async function makeTable(
   executor: Executor,
   run: Run,
   table: PlannedTable,
   versions: Record<string, number>,
 ): Promise<Outcome> {
   let unsharded = false;
-  for (let start = 0; start < STARTS_OF_A_TABLE; start++) {
+  for (let start = 0; start < MAX_STARTS; start++) {
     const extracted = (await executor.run('extract', { run, table, versions, unsharded }, table.name)) as
       | ExtractedPayload
       | Outcome
       | Restart;
-    const outcome = 'token' in extracted ? await write(executor, run, table, extracted) : extracted;
+    const outcome = 'token' in extracted ? await transformAndLoad(executor, run, table, extracted) : extracted;
     if (!('redo' in outcome)) {
       executor.done?.(outcome);
       return outcome;
@@ -78,7 +80,8 @@ async function make(
   throw new DataError(`Other runs kept taking the batches of ${table.name}.`, 'Start fewer at once.');
 }
 
-async function write(
+/** Runs the steps that follow a table's extract: each shard's own extract and transform, and then one load. */
+async function transformAndLoad(
   executor: Executor,
   run: Run,
   { name, transforms }: PlannedTable,
@@ -96,6 +99,7 @@ async function write(
   };
   const shards = await allDone(Array.from({ length: extract.shards }, (_, shard) => stage(shard)));
   const redo = shards.find((shard) => 'redo' in shard);
+  // Stashed shards share a name, so the first stands for all. That keeps the load's request small.
   const sent = shards.filter((shard, number) => number === 0 || !('stashed' in shard)) as ShardPayload[];
   return redo ?? executor.run('load', { run, extract, shards: sent }, name);
 }

@@ -7,14 +7,14 @@ import {
   setCurrentDetails,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { BatchOutcome } from '../activities/messages.ts';
+import type { WatchOutcome } from '../activities/messages.ts';
 import { total } from '../core/numbers.ts';
 import { grouped } from '../core/text.ts';
 import type { RunResult } from '../runner/result.ts';
 import type { RunRequest } from '../runner/run.ts';
-import type { Look } from '../runner/watch/state.ts';
+import type { Poll } from '../runner/watch/poll.ts';
 import { retryDelay, runFailure } from './failure.ts';
-import { aftermath, FIRST_POLICY, watching } from './proxies.ts';
+import { DEFAULT_POLICY, onFailure, watchActivities } from './proxies.ts';
 import { Publisher, type PublishState } from './publisher.ts';
 
 const BATCHES_IN_A_HISTORY = 100;
@@ -24,15 +24,15 @@ const BATCHES_BETWEEN_UPKEEPS = 20;
 export interface WatchState extends PublishState {
   batches: number;
   failures: number;
-  look?: Look;
+  poll?: Poll;
   retryAt?: number;
   /** Of the last batch that passed. `lagMs` is how long its oldest change may have waited for its tables. */
   last?: { endedAt: number; lagMs: number; records: number };
   /** Set while the lake lacks changes that are known. */
   behind?: { since: number; why: string };
   upkeepFailed?: boolean;
-  /** Why the last micro-batch failed, until one passes. */
-  microBatchFailure?: string;
+  /** Why the last run inside the watch's activity failed. It is cleared when one passes. */
+  lastFailure?: string;
 }
 
 export const isWatch = (input: unknown): input is Record<string, unknown> =>
@@ -49,7 +49,7 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
   const startUpkeep = async ({ run, policy }: NonNullable<WatchState['plan']>, turn: number) => {
     isInUpkeep = true;
     const request = { run: { ...run, key: `${runId}-upkeep-${turn}` }, expires: turn === BATCHES_BETWEEN_UPKEEPS / 2 };
-    state.upkeepFailed = await watching('small files and old versions', policy)
+    state.upkeepFailed = await watchActivities('small files and old versions', policy)
       .upkeep(request)
       .then(
         () => undefined,
@@ -62,18 +62,18 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
     publisher.publish();
     for (let turn = 1; ; turn++) {
       show();
-      const { look, retryAt, plan, batches: number } = state;
-      const steps = watching('wait for changes, and run a small one', plan?.policy ?? FIRST_POLICY, {
+      const { poll, retryAt, plan } = state;
+      const steps = watchActivities('wait for changes, and run a small one', plan?.policy ?? DEFAULT_POLICY, {
         endlessly: true,
       });
-      const outcome = await steps.batch({ request: requestFor(turn), number, look, retryAt });
-      Object.assign(state, { look: outcome.look, plan: outcome.plan ?? plan });
-      if (outcome.failure || outcome.result) state.microBatchFailure = outcome.failure;
+      const outcome = await steps.batch({ request: requestFor(turn), poll, retryAt });
+      Object.assign(state, { poll: outcome.poll, plan: outcome.plan ?? plan });
+      if (outcome.failure || outcome.result) state.lastFailure = outcome.failure;
       if (!outcome.idle && (await finishBatch(workflow, input, state, outcome, show))) publisher.publish();
       const isUpkeepDue = turn % BATCHES_BETWEEN_UPKEEPS === BATCHES_BETWEEN_UPKEEPS / 2;
       if (isUpkeepDue && state.plan && !isInUpkeep) void startUpkeep(state.plan, turn);
       if (turn < BATCHES_IN_A_HISTORY) continue;
-      // Continuing would cut off what is under way.
+      // Continuing as new would abandon a publish or a compaction that is still running.
       publisher.stop();
       if (!publisher.isBusy && !isInUpkeep) break;
       if (workflowInfo().continueAsNewSuggested) await publisher.idle();
@@ -83,7 +83,7 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
     if (isCancelled) throw new CancelledFailure('The watch was cancelled.');
     const failure = runFailure(error);
     // A webhook that is down must not hide why the watch ended.
-    await aftermath('tell the webhook')
+    await onFailure('tell the webhook')
       .notify({ request: requestFor(0), error: failure.message })
       .catch(() => {});
     throw failure;
@@ -91,12 +91,12 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
   return continueAsNew(input, state);
 }
 
-/** Starts an ordinary run for a batch that has no result yet. False if that fails. */
+/** Notes a change as done. If the activity has not run it, a child workflow does first. Returns false if that fails. */
 async function finishBatch(
   workflow: string,
   { watch: _, ...input }: Record<string, unknown>,
   state: WatchState,
-  outcome: BatchOutcome,
+  outcome: WatchOutcome,
   show: () => void,
 ): Promise<boolean> {
   const since = state.behind?.since ?? outcome.since;
@@ -106,7 +106,7 @@ async function finishBatch(
     if (!result) {
       state.behind = { since, why: `\`${workflowId}\` is catching up.` };
       show();
-      // The watch publishes, so that a database that is down does not hold the lake up.
+      // The child does not publish. The watch does that beside its runs, so that a database outage does not delay the lake.
       const args = [{ ...input, ...(state.plan?.publishes && { publish: { postgres: null } }) }];
       result = (await executeChild(workflow, { workflowId, args })) as RunResult;
     }
@@ -129,15 +129,15 @@ const timeOf = (time: number) => `${new Date(time).toISOString().slice(0, 19).re
 
 /** Markdown, for the Web UI. */
 function statusOf(
-  { last, behind, batches, upkeepFailed, microBatchFailure }: WatchState,
+  { last, behind, batches, upkeepFailed, lastFailure }: WatchState,
   unpublished: string | undefined,
 ): string {
   const lag = last ? `${(last.lagMs / 1000).toFixed(1)} s` : '';
   return [
     behind ? `**Behind since ${timeOf(behind.since)}.** ${behind.why}` : last ? '**Up to date.**' : 'Starting.',
     unpublished,
-    microBatchFailure &&
-      `**The last micro-batch failed,** and was left to an ordinary run.\n\n${microBatchFailure.replace(/^/gm, '    ')}`,
+    lastFailure &&
+      `**The last micro-batch failed,** and was left to an ordinary run.\n\n${lastFailure.replace(/^/gm, '    ')}`,
     upkeepFailed && `**The last compaction failed.** It is tried again every ${BATCHES_BETWEEN_UPKEEPS} batches.`,
     last &&
       `| Lag of the last batch | Its records | It ended | Batches |\n|--:|--:|---|--:|\n| ${lag} | ${grouped(last.records)} | ${timeOf(last.endedAt)} | ${grouped(batches)} |`,

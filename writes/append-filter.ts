@@ -7,9 +7,11 @@ import { DAY, durationMs, isDuration } from '../core/units.ts';
 import type { Output, Step } from '../engine/step.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { rowHash } from '../lake/delta/index.ts';
+import type { WholeInput } from './differing-duplicates.ts';
 import { warnOfDiffering } from './differing-duplicates.ts';
 import { columnOf, isNullKey, sameKey } from './keys.ts';
-import { keyOption, type WholeInput } from './mode.ts';
+import { keyOption } from './mode.ts';
+import type { Computed } from './write.ts';
 
 export interface Watermark {
   /** A time column of the input. */
@@ -54,12 +56,8 @@ export const filterOptions = {
     .optional(),
 };
 
-/** Held rows come back with `_position` below zero. */
+/** A held row that is retried gets a negative `_position`, which exempts it from the rules for new rows. */
 export const RETRIED_POSITION = '_position - (1::BIGINT << 62)';
-/** Views that stand in for `previous` and `previous_rejects` where only some of their files may have a new row's key. */
-export const WITH_KEYS = { rows: '_previous_with_keys', rejects: '_previous_rejects_with_keys' };
-/** The view of the rows that other shards have of this one's keys, where shards divide the files. */
-export const OF_OTHER_SHARDS = '_of_other_shards';
 const IS_NEW = '_position >= 0';
 
 /** What decides whether a row is late, as SQL. `remembered` is the latest time of earlier batches, in microseconds. */
@@ -76,11 +74,20 @@ function isLate({ column, remembered, delayMs }: TimeRules): string {
   return `${IS_NEW} AND ${column} <= make_timestamptz(${literal(watermark)}::BIGINT)`;
 }
 
+/** A reason to hold a row, and SQL for it. `suspect` is a cheaper condition that every such row also meets. */
+type Rule = [reason: string, condition: string, suspect?: string];
+
 /** `type` is DuckDB's. */
 type Column = { name: string; type: string };
 
 const describe = (step: Step, query: string) =>
   step.rows<Column>(`SELECT column_name AS name, column_type AS type FROM (DESCRIBE FROM (${query}\n))`);
+
+/** The rows of a unit test or a diff are not stored, and so have no `_position` of their own. */
+const numberArrivedRows = (step: Step) =>
+  step.run(`
+    CREATE OR REPLACE TEMP TABLE _numbered AS SELECT *, row_number() OVER () AS _position FROM _arrived;
+    CREATE OR REPLACE TEMP VIEW _arrived AS FROM _numbered`);
 
 /** Decides which rows of an appended table's input reach its logic. The others go to its rejects, as they came. */
 export class InputFilter {
@@ -97,7 +104,7 @@ export class InputFilter {
     this.input = ident(view);
   }
 
-  /** The reasons that a later batch may find gone. */
+  /** The reasons for which a held row may be admitted by a later batch. */
   get temporaryReasons(): string[] {
     return [...(this.table.watermark ? ['future', 'late'] : []), ...this.hold.map(([reason]) => reason)];
   }
@@ -126,13 +133,20 @@ export class InputFilter {
     return row?.latest ?? null;
   }
 
-  /** A condition for the rejects whose cause is gone, or that have none. The input's view holds the rejects from here on. */
-  async causeIsGone(step: Step): Promise<string> {
-    const cases = this.hold.map(([reason, condition]) => `WHEN ${literal(reason)} THEN (${condition}\n) IS NOT TRUE`);
+  /**
+   * A condition for the rejects that are held for one of `reasons` which no longer applies. With `withUnjudged` it also
+   * takes those that have no reason. Undefined if it would take none. Afterwards the input's view has the rejects.
+   */
+  async causeIsGone(step: Step, reasons: string[], withUnjudged: boolean): Promise<string | undefined> {
+    const tests = this.hold.map(([reason, condition]) => [reason, `(${condition}\n) IS NOT TRUE`]);
     const time = this.timeRules(step);
-    if (time)
-      cases.push(`WHEN 'future' THEN ${time.column} <= ${time.horizon} WHEN 'late' THEN ${!time.holdsLateRows}`);
-    // The table's views are then about the held rows too.
+    if (time) tests.push(['future', `${time.column} <= ${time.horizon}`]);
+    if (time && !time.holdsLateRows) tests.push(['late', 'true']);
+    const cases = tests.flatMap(([reason = '', test]) =>
+      reasons.includes(reason) ? `WHEN ${literal(reason)} THEN ${test}` : [],
+    );
+    if (cases.length === 0 && !withUnjudged) return undefined;
+    // A `hold` condition may use the table's views, which read the input. They have to see the held rows there.
     await this.renameInput(step);
     await step.view(
       this.view,
@@ -141,24 +155,23 @@ export class InputFilter {
     return cases.length > 0 ? `_reason IS NULL OR CASE _reason ${cases.join(' ')} ELSE false END` : '_reason IS NULL';
   }
 
-  /** Runs the logic with only the admitted rows in the input's view. */
-  async apply(step: Step, logic: () => Promise<Output>, whole?: WholeInput): Promise<Output & { late: number }> {
+  /** Runs the logic with only the admitted rows in the input's view. `earlier` are queries for the rows of earlier batches. */
+  async apply(step: Step, logic: () => Promise<Output>, earlier: string[], whole?: WholeInput): Promise<Computed> {
     const columns = await this.inputColumns(step);
     const shown = this.table.withPosition?.includes(this.view) ? '*' : '* EXCLUDE (_position)';
     await this.renameInput(step);
+    if (!findField(columns, '_position')) await numberArrivedRows(step);
     await step.view(this.view, `SELECT ${shown} FROM _arrived`);
-    const compared = columns.filter(
-      ({ name }) => name !== '_position' && !whole?.provenance?.incidental.includes(name),
+    const compared = (whole?.schema ?? columns).filter(
+      ({ name }) => name !== '_position' && findField(columns, name) && !whole?.provenance?.incidental.includes(name),
     );
-    await this.findHeld(step, columns, compared);
+    await this.findHeld(step, columns, compared, earlier);
     if (this.keys.length > 0)
       await warnOfDiffering(
         step,
         { ...this.table, keys: this.keys, compared, time: this.timeRules(step)?.column },
         whole,
       );
-    if (step.has(OF_OTHER_SHARDS))
-      await step.run('DELETE FROM _held WHERE _position IN (SELECT _position FROM _others)');
     const admitted = (await step.exists('FROM _held')) ? '_arrived ANTI JOIN _held USING (_position)' : '_arrived';
     await step.view(this.view, `SELECT ${shown} FROM ${admitted}`);
 
@@ -172,7 +185,7 @@ export class InputFilter {
     const rejects = [
       ...stored,
       ...(output.rejects ? [`FROM (${output.rejects}\n)`] : []),
-      'SELECT * EXCLUDE (_differs) FROM _held',
+      'SELECT * EXCLUDE (_differs, _position) FROM _held',
     ];
     return { ...output, rejects: rejects.join(' UNION ALL BY NAME '), late: await this.countLate(step, admitted) };
   }
@@ -184,7 +197,7 @@ export class InputFilter {
     return Number(row?.late);
   }
 
-  /** For the reasons that the table has no warning of its own for. Duplicates are ordinary. */
+  /** Warns of held rows, except for duplicates, which are normal, and the reasons in `worded`, which the table words itself. */
   warningsFor(counts: Record<string, number>, worded: string[]): string[] {
     const name = shortName(this.table.name);
     const fixes: Record<string, string> = {
@@ -200,7 +213,7 @@ export class InputFilter {
       });
   }
 
-  /** The rows as they came become `_arrived`, which frees the input's name. */
+  /** Renames the input's view to `_arrived`, so that its name is free for a filtered view. */
   private renameInput(step: Step): Promise<void> {
     return step.run(`DROP VIEW IF EXISTS _arrived; ALTER VIEW ${this.input} RENAME TO _arrived`);
   }
@@ -209,16 +222,14 @@ export class InputFilter {
    * Makes the table `_held`: the rows that may not reach the logic, each with the first reason that applies.
    * `_differs` says whether a row is unlike the batch's first of its key.
    */
-  private async findHeld(step: Step, columns: Column[], compared: Column[]): Promise<void> {
+  private async findHeld(
+    step: Step,
+    columns: Column[],
+    compared: Pick<Column, 'name'>[],
+    earlier: string[],
+  ): Promise<void> {
     const time = this.timeRules(step);
-    const isShared = step.has(OF_OTHER_SHARDS);
-    if (isShared) await step.run(`CREATE OR REPLACE TEMP TABLE _others AS FROM ${OF_OTHER_SHARDS}`);
-    const judged = isShared ? '(FROM _arrived UNION ALL FROM _others)' : '_arrived';
-    const rules: [reason: string, condition: string, suspect?: string][] = await this.duplicateRules(
-      step,
-      columns,
-      judged,
-    );
+    const rules = await this.duplicateRules(step, columns, earlier);
     if (time) rules.push(['future', `${IS_NEW} AND ${time.column} > ${time.horizon}`]);
     if (time?.holdsLateRows && time.remembered !== null) rules.push(['late', isLate(time)]);
     rules.push(...this.hold);
@@ -229,31 +240,26 @@ export class InputFilter {
     const differs = this.keys.length > 0 ? `${hash} <> first_value(${hash}) OVER (${this.byKey(step)})` : 'false';
     await step.run(`
       CREATE OR REPLACE TEMP TABLE _held AS
-        FROM (SELECT *, ${reason} AS _reason, ${differs} AS _differs FROM ${judged} AS ${this.input} WHERE ${suspects.join(' OR ')})
+        FROM (SELECT *, ${reason} AS _reason, ${differs} AS _differs FROM _arrived AS ${this.input} WHERE ${suspects.join(' OR ')})
         WHERE _reason IS NOT NULL`);
   }
 
-  /** Few rows are duplicates. Narrowing them to suspects by hash first spares sorting and keeping the others. */
-  private async duplicateRules(step: Step, columns: Column[], judged: string): Promise<[string, string, string?][]> {
+  /** Few rows are duplicates, so those with a repeated hash are found first, and only they are compared by key. */
+  private async duplicateRules(step: Step, columns: Column[], earlier: string[]): Promise<Rule[]> {
     if (this.keys.length === 0) return [];
     const keys = this.keys.map(ident);
-    // A hash depends on the type.
+    // DuckDB's hash depends on the value's type, so stored keys are cast to the input's types.
     const typed = this.keys.map((key) => `${ident(key)}::${this.columnOf(columns, key).type} AS ${ident(key)}`);
-    // Every earlier row is in the table or in its rejects.
-    const earlier = [
-      [WITH_KEYS.rows, 'previous'].find(step.has),
-      [WITH_KEYS.rejects, 'previous_rejects'].find(step.has),
-    ].flatMap((view) => (view ? `FROM ${view}` : []));
     const stored = [`SELECT ${keys} FROM _arrived WHERE false`, ...earlier].map(
       (rows, index, [none]) => `SELECT ${typed} FROM (${index > 0 ? `${none} UNION ALL BY NAME ` : ''}${rows})`,
     );
-    // Half a hash sorts twice as fast.
+    // 32 bits sort twice as fast as 64, and a collision only adds a suspect.
     const hash = `(hash(${keys}) >> 32)::UINTEGER`;
     await step.run(`
       CREATE OR REPLACE TEMP TABLE _seen AS
         FROM (${stored.join(' UNION ALL ')}) AS _stored SEMI JOIN _arrived ON ${sameKey(this.keys, '_stored', '_arrived')};
       CREATE OR REPLACE TEMP TABLE _suspects AS
-        FROM (SELECT ${hash} AS key_hash FROM ${judged} ORDER BY key_hash) QUALIFY key_hash = lag(key_hash) OVER ()
+        FROM (SELECT ${hash} AS key_hash FROM _arrived ORDER BY key_hash) QUALIFY key_hash = lag(key_hash) OVER ()
         UNION ALL SELECT ${hash} FROM _seen`);
     const isSeen = `EXISTS (FROM _seen WHERE ${sameKey(this.keys, '_seen', this.input)})`;
     const isDuplicate = `${isSeen} OR row_number() OVER (${this.byKey(step)}) > 1`;
@@ -303,5 +309,5 @@ export class InputFilter {
   }
 }
 
-/** Times after this are from a wrong clock. */
+/** A time more than a day ahead is taken to come from a wrong clock. */
 export const horizonOf = (now: Date): string => literal(new Date(now.getTime() + DAY));

@@ -8,9 +8,9 @@ import type { TargetNames } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { isOriginColumn } from '../sources/source.ts';
 import { OWN_REASONS, type TimeRules } from './append-filter.ts';
+import type { Batch } from './batch.ts';
 import { baseSnapshot, inputChanges } from './delta.ts';
 import { isNullKey } from './keys.ts';
-import type { Batch } from './mode.ts';
 
 /** What an appended table redoes when its input has lost rows. */
 export interface Redo {

@@ -1,18 +1,15 @@
 import * as z from 'zod';
 import { DataError } from '../core/errors.ts';
-import { summed, total } from '../core/numbers.ts';
-import { equalRuns } from '../core/runs.ts';
+import { summed } from '../core/numbers.ts';
 import { ident } from '../core/sql.ts';
 import { grouped, plural, shortName } from '../core/text.ts';
 import { castList, emptyQuery } from '../engine/schema.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Json, Output, Step } from '../engine/step.ts';
-import { SOURCE_CATALOG } from '../lake/catalog.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import { combine } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import {
-  type AddFile,
   deleteMatching,
   prepareWrite,
   type Rewrite,
@@ -24,31 +21,13 @@ import { keyLookup } from '../lake/key-index.ts';
 import { countReasons } from '../lake/rejects.ts';
 import { targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import {
-  type FilterOptions,
-  filterOptions,
-  InputFilter,
-  OF_OTHER_SHARDS,
-  RETRIED_POSITION,
-  WITH_KEYS,
-} from './append-filter.ts';
+import { type FilterOptions, filterOptions, InputFilter, RETRIED_POSITION } from './append-filter.ts';
 import { hasKey, isPartlyNull, type Redo, RedoPlanner } from './append-redo.ts';
-import { FileShards } from './append-shards.ts';
+import type { Batch } from './batch.ts';
 import { baseSnapshot, inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
-import {
-  type Audit,
-  type Batch,
-  type BatchPlan,
-  flagOption,
-  inputOption,
-  type Planning,
-  type Staged,
-  type WholeInput,
-  type Write,
-  type WriteMode,
-  type WrittenTable,
-} from './mode.ts';
+import { flagOption, inputOption, type WriteMode, type WrittenTable } from './mode.ts';
 import { removalRewrites } from './removal.ts';
+import { type Audit, type BatchPlan, type Change, type Planning, type Staged, Write } from './write.ts';
 
 export interface Options extends FilterOptions {
   /** The logic sees only what is new in `input`, and its rows are appended. */
@@ -68,8 +47,6 @@ interface Scope {
   retry?: { retried: StagedFiles; stillHeld: StagedFiles };
   redo?: Redo;
   memory?: Json;
-  /** Where each shard's new files start, and their number, if the shards are not by hash. */
-  starts?: number[];
 }
 
 const code = z.custom((value) => typeof value === 'function', 'expected a function').optional();
@@ -89,7 +66,10 @@ export const append: WriteMode<Options> = {
   create(table, refuse) {
     const { dropDuplicates, watermark, hold = {}, remember, retry, shardBy } = table;
     const input = table.incremental?.input ?? '';
-    if (!dropDuplicates && !watermark && Object.keys(hold).length === 0) return new Append(table, input);
+    if (!dropDuplicates && !watermark && Object.keys(hold).length === 0) {
+      // These three read the input a second time, which a source's new records cannot be.
+      return { write: new Append(table, input), mayReadSource: !retry && !remember && !table.refreshOnEdit };
+    }
     const filter = new InputFilter(table, input);
     if (watermark && remember)
       refuse('has both a watermark and remember', 'Remove one: a batch carries one value to the next.');
@@ -100,51 +80,25 @@ export const append: WriteMode<Options> = {
         'would have duplicates in different shards',
         `Set shardBy.${input} to one of the columns of dropDuplicates.`,
       );
-    return new Append(table, input, filter);
+    return { write: new Append(table, input, filter), mayReadSource: false };
   },
 };
 
-class Append implements Write<Scope> {
-  readonly needsPosition: boolean;
-  readonly readsSource: boolean;
-  readonly followsRemovals: boolean;
-  readonly appendOnly: Write['appendOnly'];
-  readonly compacts = true;
-  readonly refreshOnEdit?: boolean;
-
+class Append extends Write<Scope> {
   constructor(
     private readonly table: Options & WrittenTable,
-    readonly input: string,
+    override readonly input: string,
     private readonly filter?: InputFilter,
   ) {
-    this.needsPosition = filter !== undefined && !table.withPosition?.includes(input);
-    this.refreshOnEdit = table.refreshOnEdit;
-    this.readsSource = !table.retry && !table.remember && !table.refreshOnEdit && !filter;
-    // Only a key tells which rows a removed one has become, and only if no other rows depend on it.
-    this.followsRemovals = Boolean(filter?.keys.length) && !table.remember && !table.readsPrevious;
-    this.appendOnly = table.retry || filter?.temporaryReasons.length ? ['rows'] : ['rows', 'rejects'];
+    const rebuildsOn: Change[] = ['column type'];
+    if (table.refreshOnEdit) rebuildsOn.push('logic');
+    // Only a key tells which stored row a removed input row has become, and only if no other rows depend on it.
+    if (!filter?.keys.length || table.remember || table.readsPrevious) rebuildsOn.push('removed rows');
+    const retriesRejects = table.retry || filter?.temporaryReasons.length;
+    super({ input, rebuildsOn, appendOnly: retriesRejects ? ['rows'] : ['rows', 'rejects'] });
   }
 
-  async plan(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {
-    const plan = await this.planRows(work, batch, planning);
-    const starts =
-      plan?.rebuilds || plan?.scope?.redo ? undefined : await this.shardStarts(work, batch, planning.shards);
-    return starts ? { ...plan, shards: starts.length - 1, scope: { ...plan?.scope, starts } } : plan;
-  }
-
-  private async shardStarts(work: Workspace, batch: Batch, shards: number): Promise<number[] | undefined> {
-    const [keys, splitBy] = [this.filter?.keys ?? [], Object.keys(this.table.shardBy ?? {})];
-    // A source's table gets its final shape only within a step.
-    const isTable = batch.inputs[this.input]?.name.startsWith(`${SOURCE_CATALOG}.`) === false;
-    if (shards === 1 || keys.length !== 1 || String(splitBy) !== this.input || !isTable) return undefined;
-    const [, { added }] = await inputChanges(work, batch, this.input);
-    const runs = equalRuns(added, shards, ({ size }) => size);
-    const sizes = runs.map((files) => total(files.map(({ size }) => size)));
-    const isEven = runs.length === shards && Math.max(...sizes) <= (1.5 * total(sizes)) / shards;
-    return !isEven ? undefined : [...runs.map(([first]) => added.indexOf(first as AddFile)), added.length];
-  }
-
-  private async planRows(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {
+  override async plan(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {
     const { hasChanges, checkpoint, inStep } = planning;
     const { filter } = this;
     const { retry, remember, watermark } = this.table;
@@ -157,20 +111,15 @@ class Append implements Write<Scope> {
       Object.assign(changes, { scope: { redo }, remembered, newRows: redo.added.rows });
     }
     const redo = changes.scope?.redo;
-    // Only the clock can have freed a held row since a moment ago, and a later batch sees to that.
-    const held = batch.rebuilds || (batch.microBatch?.isRoutine && !retry) ? [] : Object.keys(checkpoint?.held ?? {});
-    const mayRetry =
-      redo ?? (retry ? held.length > 0 : filter?.temporaryReasons.some((reason) => held.includes(reason)));
+    const held = batch.rebuilds ? [] : Object.keys(checkpoint?.held ?? {});
+    const temporary = filter?.temporaryReasons.filter((reason) => redo || held.includes(reason)) ?? [];
+    const mayRetry = redo || temporary.length > 0 || (retry && held.length > 0);
     if (!mayRetry && !((remember || watermark) && hasChanges)) return undefined;
     const scope = await inStep(async (step): Promise<Scope> => {
       const memory = redo?.latest ?? this.asMemory(await (remember ? remember(step) : filter?.latestTime(step)));
-      if (!mayRetry) return { memory };
-      const rejects = filter ? this.input : 'previous_rejects';
-      return {
-        redo,
-        memory,
-        retry: await splitHeld(work, rejects, retry?.(step) ?? (await filter?.causeIsGone(step)) ?? ''),
-      };
+      const isRetried = mayRetry && (retry?.(step) ?? (await filter?.causeIsGone(step, temporary, Boolean(redo))));
+      if (!isRetried) return { memory };
+      return { redo, memory, retry: await splitHeld(work, filter ? this.input : 'previous_rejects', isRetried) };
     }, changes);
     const reason = scope.retry && `${plural(scope.retry.retried.rows, 'held row')} to admit`;
     return { ...changes, scope, reason, ...(watermark && batch.backfill && { remembered: null }) };
@@ -183,34 +132,35 @@ class Append implements Write<Scope> {
     return work.session.exists(`FROM (${await snapshotQuery(work, rejects)}) WHERE ${isPartlyNull(keys)}`);
   }
 
-  async views(work: Workspace, batch: Batch<Scope>, shard?: number) {
+  override async views(work: Workspace, batch: Batch<Scope>) {
     const views: Record<string, string> = {};
-    const { redo, retry, starts } = batch.scope ?? {};
-    if (starts && shard !== undefined) {
-      const [snapshot, { added }] = await inputChanges(work, batch, this.input);
-      const shards = new FileShards(work, snapshot, added, starts);
-      const rows = await shards.rowsOf(shard);
-      views[this.input] = shard === 0 ? await this.withRetried(work, batch, rows) : rows;
-      views[OF_OTHER_SHARDS] = await shards.withKeysOf(shard, this.filter?.keys ?? []);
-    }
+    const { redo, retry } = batch.scope ?? {};
+    if (batch.inputs[this.input] && (this.filter || !batch.rebuilds))
+      views[this.input] = await this.inputRows(work, batch);
     if (batch.rebuilds) return views;
-    if (batch.inputs[this.input])
-      views[this.input] ??= await this.withRetried(work, batch, await this.newRows(work, batch));
     const previous = await this.previous(work, batch);
     const rejects = await baseSnapshot(work, this.table, batch, 'rejects');
     if (previous) views.previous = previous;
     if (redo) views.previous_rejects = await work.query(redo.held);
     else if (rejects) views.previous_rejects = await snapshotQuery(work, rejects);
     if (retry && !this.filter) views.retried = await work.query(retry.retried);
-    if (shard !== undefined && !redo) Object.assign(views, await this.earlierWithKeys(work, batch, views[this.input]));
     return views;
   }
 
-  compute(step: Step, logic: () => Promise<Output>, input?: WholeInput) {
-    return this.filter?.apply(step, logic, input) ?? logic();
+  override async compute(work: Workspace, batch: Batch<Scope>, step: Step, logic: () => Promise<Output>) {
+    if (!this.filter) return logic();
+    // Outside a run, as in a diff or a unit test, the input's rows are not all stored.
+    const pinned = work.isInRun ? batch.inputs[this.input] : undefined;
+    const snapshot = pinned && (await inputSnapshot(work, batch, this.input));
+    const whole = snapshot && {
+      query: () => snapshotQuery(work, snapshot, { position: true }),
+      schema: snapshot.schema,
+      provenance: pinned.provenance,
+    };
+    return this.filter.apply(step, logic, await this.rowsWithKeys(work, batch, step), whole);
   }
 
-  async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
+  override async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
     if (this.table.ledger) this.assertBalanced(batch, staged);
     const said = this.filter?.warningsFor(
       await countReasons(work, staged.rejects),
@@ -250,24 +200,30 @@ class Append implements Write<Scope> {
     return { writes, held: summed(kept, await countReasons(work, rejects)), memory, landed };
   }
 
-  /** The table and its rejects, less the files that have no key of the new rows. */
-  private async earlierWithKeys(work: Workspace, batch: Batch<Scope>, query: string | undefined) {
-    const views: Record<string, string> = {};
+  /** Queries for the stored rows and rejects that may have the key of a new row. The key index rules out most files. */
+  private async rowsWithKeys(work: Workspace, batch: Batch<Scope>, step: Step): Promise<string[]> {
+    const views = { rows: 'previous', rejects: 'previous_rejects' };
+    const targets = (['rows', 'rejects'] as const).filter((target) => step.has(views[target]));
     const keys = this.filter?.keys ?? [];
-    if (keys.length === 0 || !query) return views;
+    if (keys.length === 0 || targets.length === 0) return [];
+    if (batch.scope?.redo || !work.isInRun) return targets.map((target) => `FROM ${views[target]}`);
+
     const typesIn = ({ schema }: Snapshot) => JSON.stringify(keys.map((key) => findField(schema, key)?.type));
     const input = await inputSnapshot(work, batch, this.input);
-    const filesWithKeys = keyLookup(work, keys.map(ident).join(), { query, count: batch.newRows / batch.shards });
-    for (const target of ['rows', 'rejects'] as const) {
-      const base = await baseSnapshot(work, this.table, batch, target);
-      if (!base || typesIn(base) !== typesIn(input)) continue;
-      const files = await filesWithKeys(targetName(this.table, target), base);
-      if (files.length < base.files.length) views[WITH_KEYS[target]] = await snapshotQuery(work, base, { files });
+    const newRows = { query: await this.inputRows(work, batch), count: batch.newRows };
+    const filesWithKeys = keyLookup(work, keys.map(ident).join(), newRows);
+    const queries: string[] = [];
+    for (const target of targets) {
+      const base = (await baseSnapshot(work, this.table, batch, target)) as Snapshot;
+      // The index holds hashes, which differ between types.
+      const isIndexed = typesIn(base) === typesIn(input);
+      const files = isIndexed ? await filesWithKeys(targetName(this.table, target), base) : base.files;
+      queries.push(await snapshotQuery(work, base, { files }));
     }
-    return views;
+    return queries;
   }
 
-  /** The table's rows that stay. */
+  /** The stored rows, less those of the keys that this batch redoes. */
   private async previous(work: Workspace, batch: Batch<Scope>): Promise<string | undefined> {
     const base = await baseSnapshot(work, this.table, batch);
     const rows = base && (await snapshotQuery(work, base));
@@ -287,18 +243,16 @@ class Append implements Write<Scope> {
     );
   }
 
-  private async newRows(work: Workspace, batch: Batch<Scope>): Promise<string> {
+  /** The input's new rows, and the held rows that the filter admits now. */
+  private async inputRows(work: Workspace, batch: Batch<Scope>): Promise<string> {
     const [snapshot, { added: files }] = await inputChanges(work, batch, this.input);
-    const position = this.needsPosition || this.table.withPosition?.includes(this.input);
-    const { redo } = batch.scope ?? {};
-    return redo ? work.query(redo.added, { position }) : snapshotQuery(work, snapshot, { files, position });
-  }
-
-  /** The filter's held rows come back as rows of the input. */
-  private async withRetried(work: Workspace, batch: Batch<Scope>, rows: string): Promise<string> {
-    const { retry } = batch.scope ?? {};
+    // The filter tells rows apart by `_position`, and hides that column from logic that did not ask for it.
+    const position = Boolean(this.filter) || this.table.withPosition?.includes(this.input);
+    const { redo, retry } = batch.scope ?? {};
+    const rows = await (redo
+      ? work.query(redo.added, { position })
+      : snapshotQuery(work, snapshot, { files, position }));
     if (!this.filter || !retry) return rows;
-    const snapshot = await inputSnapshot(work, batch, this.input);
     const retried = await work.query(retry.retried, { position: true });
     return `
       FROM (${rows}) UNION ALL
@@ -314,7 +268,7 @@ class Append implements Write<Scope> {
     rewrite?: Rewrite,
   ) {
     const all = stillHeld ? await combine(work, [rejects, stillHeld]) : rejects;
-    // The ledger's other column is there from the start, so that a query on it never fails.
+    // A table with a ledger gets its rejects table on the first run, even if empty, so that a query on it never fails.
     if (all && (stillHeld || (rebuilds && this.table.ledger)))
       return prepareWrite(work, targetLocation(work, this.table, 'rejects'), all, { mode: 'overwrite' });
     return prepareRejects(work, this.table, rejects, { mode: rebuilds ? 'overwrite' : 'append', rewrite });
@@ -325,7 +279,7 @@ class Append implements Write<Scope> {
     if (given === rows.rows + rejected) return;
     throw new DataError(
       `${shortName(this.table.name)} was given ${plural(given, 'row')}, but kept ${grouped(rows.rows)} and rejected ${grouped(rejected)}.`,
-      'Nothing was published. Its logic must put each row in the table or in its rejects, once.',
+      'Nothing was committed. Its logic must put each row in the table or in its rejects, once.',
     );
   }
 

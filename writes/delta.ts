@@ -4,7 +4,9 @@ import { noStagedFiles } from '../engine/staged-files.ts';
 import { changedSince, type FileChanges, openSnapshot, prepareWrite, type Snapshot } from '../lake/delta/index.ts';
 import { snapshotOf, type Target, type TargetNames, targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import type { Batch, Prepared, Staged, WrittenTable } from './mode.ts';
+import type { Batch } from './batch.ts';
+import type { WrittenTable } from './mode.ts';
+import type { Prepared, Staged } from './write.ts';
 
 // What several ways of writing ask of Delta.
 

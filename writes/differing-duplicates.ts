@@ -1,10 +1,18 @@
 import { isServerName } from '../core/settings/source.ts';
 import { ident, literal } from '../core/sql.ts';
 import { printable, shellWord, shortName } from '../core/text.ts';
+import type { Schema } from '../engine/schema.ts';
 import type { Step } from '../engine/step.ts';
 import { rowHash } from '../lake/delta/index.ts';
+import type { Provenance } from './batch.ts';
 import { sameKey } from './keys.ts';
-import type { WholeInput } from './mode.ts';
+
+/** All rows of the incremental input, not only the new ones. */
+export interface WholeInput {
+  query(): Promise<string>;
+  schema: Schema;
+  provenance?: Provenance;
+}
 
 interface Filtered {
   name: string;
@@ -15,7 +23,10 @@ interface Filtered {
   time?: string;
 }
 
-/** A duplicate that is unlike the row that was kept may be a correction. It looks at the filter's `_held` and `_seen`. */
+/**
+ * Warns if a dropped duplicate differs from the row that was kept, since it may be a correction that is now ignored.
+ * It reads the temporary tables `_held` and `_seen`, which `InputFilter` has made.
+ */
 export async function warnOfDiffering(step: Step, table: Filtered, input: WholeInput | undefined): Promise<void> {
   const keys = table.keys.map(ident).join(', ');
   const duplicates = "(FROM _held WHERE _reason = 'duplicate') AS _duplicate";
@@ -24,7 +35,7 @@ export async function warnOfDiffering(step: Step, table: Filtered, input: WholeI
     (await step.rows<{ key: string }>(`SELECT min(row(${keys})::VARCHAR) AS key FROM (${query})`))[0]?.key;
   let key = await firstOf(`FROM ${duplicates} ANTI JOIN _seen ON ${isSeen} WHERE _differs`);
   if (!key && input && (await step.exists('FROM _seen'))) {
-    // A true duplicate has a twin at its own time, which narrows the search.
+    // An exact duplicate has an earlier copy with the same time, so only the input's rows at those times are searched.
     const [hash, time] = [rowHash(table.compared), table.time ?? `hash(${keys})`];
     await step.run(`CREATE OR REPLACE TEMP TABLE _again AS FROM ${duplicates} SEMI JOIN _seen ON ${isSeen}`);
     key = await firstOf(`

@@ -3,9 +3,9 @@ import type { Checkpoint } from '../lake/checkpoints.ts';
 import { commitsAfter, snapshotQuery } from '../lake/delta/index.ts';
 import { findRun, LATEST } from '../lake/runs.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import type { Batch } from './batch.ts';
 import { inputChanges, inputSnapshot } from './delta.ts';
 import { columnOf } from './keys.ts';
-import type { Batch } from './mode.ts';
 
 export interface EventTime {
   input: string;

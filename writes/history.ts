@@ -6,21 +6,13 @@ import type { StagedFiles } from '../engine/staged-files.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import type { Batch } from './batch.ts';
 import { baseSnapshot, prepareBoth } from './delta.ts';
 import { type ClockScope, type EventTime, readClock } from './history-clock.ts';
 import { withoutNullKeys } from './keys.ts';
-import {
-  type Audit,
-  type Batch,
-  inputOption,
-  keyOption,
-  type Planning,
-  type Staged,
-  type Write,
-  type WriteMode,
-  type WrittenTable,
-} from './mode.ts';
+import { inputOption, keyOption, type WriteMode, type WrittenTable } from './mode.ts';
 import { inEventTime, inRunTime, NO_VERSIONS } from './versions.ts';
+import { type Audit, LIKE_A_VIEW, type Planning, type Staged, Write } from './write.ts';
 
 export interface Options {
   /**
@@ -39,32 +31,29 @@ export const history: WriteMode<Options> = {
   options: { history: z.strictObject({ key: keyOption, eventTime: eventTime.optional() }, 'expected { key }') },
   usage: ['tables that keep their history', 'history: { key }'],
   isAskedFor: (options) => options.history !== undefined,
-  create: (table) => new History(table, [table.history?.key ?? []].flat(), table.history?.eventTime),
+  create: (table) => ({
+    write: new History(table, [table.history?.key ?? []].flat(), table.history?.eventTime),
+    mayReadSource: false,
+  }),
 };
 
-class History implements Write<ClockScope> {
-  readonly input?: string;
-  readonly followsRemovals = true;
-  readonly refreshOnChange = true;
-  readonly logic: unknown;
-
+class History extends Write<ClockScope> {
   constructor(
     private readonly table: WrittenTable,
     private readonly key: string[],
     private readonly eventTime?: EventTime,
   ) {
-    this.input = eventTime?.input;
-    this.logic = eventTime ? [key, eventTime] : key;
+    super({ input: eventTime?.input, rebuildsOn: LIKE_A_VIEW, options: eventTime ? [key, eventTime] : key });
   }
 
-  async plan(work: Workspace, batch: Batch, { hasChanges, checkpoint }: Planning) {
+  override async plan(work: Workspace, batch: Batch, { hasChanges, checkpoint }: Planning) {
     if (!this.eventTime || !hasChanges) return undefined;
     const scope = await readClock(work, batch, this.eventTime, shortName(this.table.name), checkpoint);
     const mayDiffer = batch.rebuilds || scope.moved.length > 0 || this.table.mayRead?.(this.eventTime.input);
     return mayDiffer ? { scope } : { unchanged: { memory: scope.memory } };
   }
 
-  async resolve(work: Workspace, batch: Batch<ClockScope>, staged: Staged, audit: Audit) {
+  override async resolve(work: Workspace, batch: Batch<ClockScope>, staged: Staged, audit: Audit) {
     const current = await audit(await withoutNullKeys(work, this.table, this.key, staged));
     await this.assertVersionable(work, current.rows);
     return { ...current, rows: await work.stage(await this.versions(work, batch, current.rows)) };

@@ -4,7 +4,8 @@ import { plural, shortName, suggestion } from '../core/text.ts';
 import { combine } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import type { Staged, WrittenTable } from './mode.ts';
+import type { WrittenTable } from './mode.ts';
+import type { Staged } from './write.ts';
 
 /** An option names a column that is not there. */
 export class UnknownColumn extends UsageError {

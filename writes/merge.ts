@@ -18,20 +18,12 @@ import {
 } from '../lake/delta/index.ts';
 import type { Target } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import type { Batch } from './batch.ts';
 import { baseSnapshot, inputChanges, inputSnapshot, prepareBoth, prepareRejects } from './delta.ts';
 import { columnOf, withoutNullKeys } from './keys.ts';
-import {
-  type Audit,
-  type Batch,
-  inputOption,
-  keyOption,
-  type Planning,
-  type RowScope,
-  type Staged,
-  type Write,
-  type WriteMode,
-  type WrittenTable,
-} from './mode.ts';
+import { inputOption, keyOption, type WriteMode, type WrittenTable } from './mode.ts';
+import type { RowFilter } from './write.ts';
+import { type Audit, LIKE_A_VIEW, type Planning, type Staged, Write } from './write.ts';
 
 export interface Options {
   /**
@@ -46,7 +38,7 @@ const DELETED = '__deleted';
 const IS_DELETED = `${DELETED}::VARCHAR = 'true'`;
 
 const SMALL_TABLE_BYTES = 32 * 2 ** 20;
-/** More keys lie in most row groups. */
+/** With more keys than this, nearly every row group of a cached aggregate has one, so a lookup would skip nothing. */
 const FEW_KEYS = 500;
 
 /** The keys to redo, as the columns `_key0`, `_key1` and so on. */
@@ -67,54 +59,47 @@ export const merge: WriteMode<Options> = {
   },
   usage: ['merged tables', 'incremental: { input, key }'],
   isAskedFor: ({ incremental }) => (incremental?.key ?? incremental?.latest ?? incremental?.deleted) !== undefined,
-  create: (table) => new Merge(table),
+  create: (table) => ({ write: new Merge(table, table.incremental?.input ?? ''), mayReadSource: false }),
 };
 
-class Merge implements Write<Scope> {
-  readonly input: string;
-  readonly logic: unknown;
-  readonly followsRemovals = true;
-  readonly refreshOnChange = true;
-  readonly compacts = true;
+class Merge extends Write<Scope> {
   private readonly key: string[];
 
-  constructor(private readonly table: Options & WrittenTable) {
-    this.input = table.incremental?.input ?? '';
+  constructor(
+    private readonly table: Options & WrittenTable,
+    override readonly input: string,
+  ) {
+    super({ input, rebuildsOn: LIKE_A_VIEW, options: table.incremental });
     this.key = [table.incremental?.key ?? []].flat();
-    this.logic = table.incremental;
   }
 
-  async plan(work: Workspace, batch: Batch, { hasChanges }: Planning) {
+  override async plan(work: Workspace, batch: Batch, { hasChanges }: Planning) {
     if (!hasChanges || batch.rebuilds) return undefined;
     const [snapshot, files] = await inputChanges(work, batch, this.input);
     const { schema } = snapshot;
-    // A key that the logic makes or converts cannot be looked for in the input.
+    // If the logic computes or casts the key, the input does not show which stored rows its changes touch.
     for (const target of ['rows', 'rejects'] as const) {
       const written = await baseSnapshot(work, this.table, batch, target);
       if (written && !this.hasSameKey(schema, written.schema)) return { rebuilds: true };
     }
     const keys = Object.fromEntries(this.folded(schema).map((value, index) => [`_key${index}`, value]));
-    // Of a key's rows the last may count, so their order is a change too.
+    // The last row of a key may be the one that counts, so rows that an overwrite has only reordered count as changed.
     const scope = await work.stage(await changedValues(work, snapshot, files, keys, files.overwritten));
     return scope.rows > 0 ? { scope } : { unchanged: {} };
   }
 
-  async views(work: Workspace, batch: Batch<Scope>, shard?: number) {
+  override async views(work: Workspace, batch: Batch<Scope>) {
     if (!batch.scope) return {};
-    const table = (await baseSnapshot(work, this.table, batch)) as Snapshot;
     const rows = await this.rowsOf(work, await inputSnapshot(work, batch, this.input), 'SEMI', batch.scope);
     const columns = this.table.withPosition?.includes(this.input) ? '*' : '* EXCLUDE (_position)';
-    return {
-      [this.input]: `SELECT ${columns} FROM (${rows}) ORDER BY _position`,
-      ...(shard === undefined && { previous: await snapshotQuery(work, table) }),
-    };
+    return { [this.input]: `SELECT ${columns} FROM (${rows}) ORDER BY _position` };
   }
 
-  async scope(work: Workspace, batch: Batch<Scope>): Promise<RowScope | undefined> {
+  override async rowFilter(work: Workspace, batch: Batch<Scope>): Promise<RowFilter | undefined> {
     const { scope } = batch;
     if (!scope) return undefined;
     const [keys, { schema }] = [await work.query(scope), await inputSnapshot(work, batch, this.input)];
-    // A hash depends on the type.
+    // DuckDB's hash depends on the value's type, so both sides are cast to the same.
     const hashOf = (values: string[]) =>
       `(hash(${scope.schema.map(({ type }, at) => `TRY_CAST(${values[at]} AS ${sqlType(type)})`)}) >> 33)::INTEGER`;
     const wanted = `SELECT ${hashOf(scope.schema.map(({ name }) => name))} FROM (${keys})`;
@@ -128,7 +113,7 @@ class Merge implements Write<Scope> {
     };
   }
 
-  async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
+  override async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
     await this.assertDeletesKept(work, batch, staged.rows);
     const merged = await this.latestRows(work, await withoutNullKeys(work, this.table, this.key, staged));
     const { scope } = batch;

@@ -6,19 +6,12 @@ import { sqlType } from '../engine/schema.ts';
 import { changedValues, prepareWrite, snapshotQuery } from '../lake/delta/index.ts';
 import { targetLocation } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import type { Batch } from './batch.ts';
 import { inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
 import { columnOf } from './keys.ts';
-import {
-  type Batch,
-  flagOption,
-  inputOption,
-  type Planning,
-  type RowScope,
-  type Staged,
-  type Write,
-  type WriteMode,
-  type WrittenTable,
-} from './mode.ts';
+import { flagOption, inputOption, type WriteMode, type WrittenTable } from './mode.ts';
+import type { RowFilter } from './write.ts';
+import { LIKE_A_VIEW, type Planning, type Staged, Write } from './write.ts';
 
 export interface Options {
   /** With `by`, the logic sees all rows of each value that has gained or lost some, and those partitions are replaced. */
@@ -40,49 +33,44 @@ export const partitions: WriteMode<Options> = {
     const { input = '', by = '' } = table.incremental ?? {};
     if (table.partitionBy && String(table.partitionBy) !== by)
       refuse(`is replaced by ${by}, so that is its partition column`, 'Leave partitionBy out.');
-    return new Partitions(table, input, by, table.refreshOnChange);
+    // The rows of one partition need no others, so a large batch may be split by it.
+    return { write: new Partitions(table, input, by), mayReadSource: false, shardBy: { [input]: by } };
   },
 };
 
-class Partitions implements Write<Scope> {
-  readonly followsRemovals = true;
-  readonly refreshOnEdit = true;
-
+class Partitions extends Write<Scope> {
   constructor(
-    private readonly table: WrittenTable,
-    readonly input: string,
+    private readonly table: Options & WrittenTable,
+    override readonly input: string,
     private readonly by: string,
-    readonly refreshOnChange?: boolean,
-  ) {}
+  ) {
+    super({ input, rebuildsOn: table.refreshOnChange ? LIKE_A_VIEW : ['logic'] });
+  }
 
-  async plan(work: Workspace, batch: Batch, { hasChanges, shards }: Planning) {
+  override async plan(work: Workspace, batch: Batch, { hasChanges }: Planning) {
     if (!hasChanges) return undefined;
     const by = ident((await this.column(work, batch)).name);
-    if (batch.rebuilds && shards === 1) return { shards };
+    if (batch.rebuilds) return undefined;
     const [snapshot, files] = await inputChanges(work, batch, this.input);
     const moved = files.overwritten && this.table.withPosition?.includes(this.input);
     const changed = await work.session.rows<{ value: Value }>(`
       SELECT nullif(typed::VARCHAR, '') AS value FROM (${await changedValues(work, snapshot, files, { typed: by }, moved)})
       GROUP BY value ORDER BY min(typed)`);
-    if (changed.length === 0 && !batch.rebuilds) return { unchanged: {} };
-    const scope = await work.stash(changed.map(({ value }) => value));
-    return { scope, shards: Math.max(1, Math.min(shards, changed.length)) };
+    return changed.length > 0 ? { scope: await work.stash(changed.map(({ value }) => value)) } : { unchanged: {} };
   }
 
-  async views(work: Workspace, batch: Batch<Scope>, shard?: number) {
-    const scope = await this.scope(work, batch, shard);
-    if (!scope) return {};
-    const options = { position: this.table.withPosition?.includes(this.input), where: scope.where };
+  override async views(work: Workspace, batch: Batch<Scope>) {
+    const rows = await this.rowFilter(work, batch);
+    if (!rows) return {};
+    const options = { position: this.table.withPosition?.includes(this.input), where: rows.where };
     return {
-      [this.input]: scope.filter(await snapshotQuery(work, await inputSnapshot(work, batch, this.input), options)),
+      [this.input]: rows.filter(await snapshotQuery(work, await inputSnapshot(work, batch, this.input), options)),
     };
   }
 
-  async scope(work: Workspace, batch: Batch<Scope>, shard?: number): Promise<RowScope | undefined> {
+  override async rowFilter(work: Workspace, batch: Batch<Scope>): Promise<RowFilter | undefined> {
     if (!batch.scope) return undefined;
-    const all = await work.unstash<Value[]>(batch.scope);
-    const start = (of: number) => Math.floor((all.length * of) / batch.shards);
-    const values = shard === undefined ? all : all.slice(start(shard), start(shard + 1));
+    const values = await work.unstash<Value[]>(batch.scope);
     const { name, type } = await this.column(work, batch);
     const operands = values.flatMap((value) =>
       value === null ? [] : { sql: `CAST(${literal(value)} AS ${sqlType(type)})` },

@@ -2,23 +2,31 @@ import type { Location } from '../core/location.ts';
 import { ident } from '../core/sql.ts';
 import { type DataType, sqlType } from '../engine/schema.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
+import type { Checkpoint } from '../lake/checkpoints.ts';
 import { changedByCast, findField } from '../lake/delta/evolution.ts';
 import { type Edit, prepareWrite, type Rewrite, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import { targetLocation } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import type { Batch } from './batch.ts';
 import { baseSnapshot, prepareBoth, prepareRejects } from './delta.ts';
-import type { Write, WrittenTable } from './mode.ts';
+import type { WrittenTable } from './mode.ts';
 import { removalRewrites } from './removal.ts';
+import { type Staged, Write } from './write.ts';
 
-// Tables that keep every record that has arrived in a source. Each batch's types come from its own values, so such a
-// table is written anew when one does not fit the earlier ones.
+/**
+ * Writes the copy of a source that keeps every record that has arrived. Each batch's types are inferred from its own
+ * values, so the table is rewritten when a batch's types do not fit the stored ones.
+ */
+export class RecordsWrite extends Write {
+  constructor(
+    private readonly table: WrittenTable,
+    source: string,
+  ) {
+    super({ input: source, rebuildsOn: [], appendOnly: ['rows', 'rejects'] });
+  }
 
-export const recordsWrite = (table: WrittenTable, source: string): Write => ({
-  input: source,
-  readsSource: true,
-  appendOnly: ['rows', 'rejects'],
-  compacts: true,
-  async prepare(work, batch, staged, earlier) {
+  async prepare(work: Workspace, batch: Batch, staged: Staged, earlier?: Checkpoint) {
+    const { table } = this;
     if (batch.rebuilds) return prepareBoth(work, table, staged, 'overwrite');
     const removed = await removalRewrites(work, table, batch, staged.rejects);
     const options = { edit: removed?.edit, rewrite: removed?.rows, backfill: batch.backfill };
@@ -29,8 +37,8 @@ export const recordsWrite = (table: WrittenTable, source: string): Write => ({
     };
     const left = (removed?.rows?.touched ?? 0) + (removed?.rejects?.touched ?? 0);
     return { writes, landed: (earlier?.landed ?? 0) + batch.newRows - left };
-  },
-});
+  }
+}
 
 /** Adds records to those of `base`, or without it replaces all. `rewrite` is what `edit` has made of its files. */
 export async function prepareRecords(

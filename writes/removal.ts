@@ -14,8 +14,8 @@ import { reasonsIn } from '../lake/rejects.ts';
 import type { TargetNames } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { nameOfPath } from '../sources/kinds/files/names.ts';
+import type { Batch, Provenance } from './batch.ts';
 import { baseSnapshot } from './delta.ts';
-import type { Batch, Provenance } from './mode.ts';
 
 // Finds the stored rows and rejects of a file that is retracted, and of a last record that was cut short.
 

@@ -1,14 +1,17 @@
 import type { SourceSettings } from '../core/settings/source.ts';
 import { ident, literal } from '../core/sql.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
+import type { Checkpoint } from '../lake/checkpoints.ts';
 import { alike } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { deleteMatching, type Edit, rewriteFiles, rowHash, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { REPLICA_COLUMNS } from '../sources/source.ts';
+import type { Batch } from './batch.ts';
 import { baseSnapshot, prepareBoth, prepareRejects } from './delta.ts';
-import type { Write, WrittenTable } from './mode.ts';
+import type { WrittenTable } from './mode.ts';
 import { prepareRecords } from './records.ts';
+import { type Staged, Write } from './write.ts';
 
 const { batch: BATCH, place: PLACE, time: TIME, key: KEY, sharedKey: SHARED_KEY, deleted: DELETED } = REPLICA_COLUMNS;
 
@@ -23,36 +26,40 @@ interface Merged {
   deletes?: boolean;
 }
 
-/** A replica has the rows of a database table, or the messages of a topic that no later one has replaced. */
-export function replicaWrite(table: WrittenTable, source: string, { postgres }: SourceSettings): Write {
-  return {
-    input: source,
-    readsSource: true,
-    compacts: true,
-    logic: postgres && [postgres.table, postgres.key, postgres.urlEnv],
+/** Writes a replica: the rows of a database table, or the messages of a topic that no later message has replaced. */
+export class ReplicaWrite extends Write {
+  private readonly key: string[] | undefined;
 
-    async prepare(work, batch, staged, earlier) {
-      const base = batch.rebuilds ? undefined : await baseSnapshot(work, table, batch);
-      const { rows, edit, deletes }: Merged =
-        staged.rows.rows === 0
-          ? staged
-          : await (postgres?.key
-              ? mergeRows(work, base, staged.rows, postgres.key)
-              : mergeMessages(work, base, staged.rows));
-      if (!base) return prepareBoth(work, table, { ...staged, rows }, 'overwrite');
-      const rejects = await prepareRejects(work, table, staged.rejects, 'append');
-      const stamped = await work.stage(
-        `SELECT *, ${(earlier?.batch ?? 0) + 1}::BIGINT AS ${BATCH} FROM (${await work.query(rows)})`,
-      );
-      const rewrite = edit && (await rewriteFiles(work, base, edit));
-      const write = await prepareRecords(work, base.location, base, stamped, { edit, rewrite });
-      // Its readers take an overwrite for a full refresh, which a wider type is not. A delete makes them read all again.
-      return { writes: { rejects, rows: write && { ...write, operation: deletes ? 'DELETE' : 'MERGE' } } };
-    },
-  };
+  constructor(
+    private readonly table: WrittenTable,
+    source: string,
+    { postgres }: SourceSettings,
+  ) {
+    super({ input: source, rebuildsOn: [], options: postgres && [postgres.table, postgres.key, postgres.urlEnv] });
+    this.key = postgres?.key;
+  }
+
+  async prepare(work: Workspace, batch: Batch, staged: Staged, earlier?: Checkpoint) {
+    const { table, key } = this;
+    const base = batch.rebuilds ? undefined : await baseSnapshot(work, table, batch);
+    const { rows, edit, deletes }: Merged =
+      staged.rows.rows === 0
+        ? staged
+        : await (key ? mergeRows(work, base, staged.rows, key) : mergeMessages(work, base, staged.rows));
+    if (!base) return prepareBoth(work, table, { ...staged, rows }, 'overwrite');
+    const rejects = await prepareRejects(work, table, staged.rejects, 'append');
+    const stamped = await work.stage(
+      `SELECT *, ${(earlier?.batch ?? 0) + 1}::BIGINT AS ${BATCH} FROM (${await work.query(rows)})`,
+    );
+    const rewrite = edit && (await rewriteFiles(work, base, edit));
+    const write = await prepareRecords(work, base.location, base, stamped, { edit, rewrite });
+    // The operation tells the replica's readers what to do. They would take an overwrite, as for a wider type, for a full
+    // refresh. After a DELETE they read all rows again.
+    return { writes: { rejects, rows: write && { ...write, operation: deletes ? 'DELETE' : 'MERGE' } } };
+  }
 }
 
-/** A row may be read again though it is as it was, and its readers must not get it twice. So only keys whose rows differ count. */
+/** A poll may return a row that has not changed, and readers must not get it twice. So only the keys whose rows differ are replaced. */
 async function mergeRows(
   work: Workspace,
   base: Snapshot | undefined,

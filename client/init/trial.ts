@@ -1,7 +1,8 @@
 import { CartlakeError, messageOf } from '../../core/errors.ts';
 import type { SourceSettings } from '../../core/settings/source.ts';
 import type { Context } from '../../runner/context.ts';
-import { assertMostlyReadable, sourceRequest } from '../../runner/sources/locate.ts';
+import { assertMostlyReadable } from '../../runner/sources/counts.ts';
+import { sourceRequest } from '../../runner/sources/locate.ts';
 import { readSource } from '../../sources/index.ts';
 import { AmbiguityError, type SourceResult, type SourceShape } from '../../sources/source.ts';
 import { guessEncoding } from './encoding.ts';

@@ -67,6 +67,8 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
         maxConcurrentActivityTaskExecutions: host.maxSteps,
         maxHeartbeatThrottleInterval: '1s',
         stickyQueueScheduleToStartTimeout: '2s',
+        // A run that another version of cartlake began may not replay. It would hang, and block its schedule's later runs.
+        workflowFailureErrorTypes: { '*': ['NondeterminismError'] },
         shutdownGraceTime: graceMs,
       }),
     ];

@@ -1,7 +1,7 @@
 import { Context as Activity } from '@temporalio/activity';
 import { ApplicationFailure, type Client, WorkflowFailedError } from '@temporalio/client';
 import type { Activities } from '../../activities/index.ts';
-import type { BatchOutcome } from '../../activities/messages.ts';
+import type { WatchOutcome } from '../../activities/messages.ts';
 import { messageOf } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { plural } from '../../core/text.ts';
@@ -56,7 +56,7 @@ export function logRuns(client: Client, log: Log): (activities: Activities) => A
         }
         throw error;
       });
-      const failure = activityType === 'batch' && (result as BatchOutcome).failure;
+      const failure = activityType === 'batch' && (result as WatchOutcome).failure;
       if (failure) log('warn', `${title}: a micro-batch failed: ${failure}`, fields);
       return result;
     };

@@ -48,3 +48,7 @@ export function nullThroughout(files: readonly AddFile[], columns: string[]): st
   }
   return left;
 }
+
+/** Whether the files' statistics prove that a column has a value in every row. */
+export const hasNoNulls = (files: readonly AddFile[], column: string): boolean =>
+  files.every((file) => (parseCounts(file) as Statistics).nullCount?.[column] === 0);

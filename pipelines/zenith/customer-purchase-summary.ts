@@ -2,12 +2,12 @@ import { defineTable, sqlFile } from '../../dag/api.ts';
 import { diagnoseSummary } from './diagnoses.ts';
 import { reportingCurrency } from './reporting-currency.ts';
 import { silverSessionizedActivity } from './silver-sessionized-activity.ts';
-import { inReportingCurrency, overSilver, partialOfSilver } from './views.ts';
+import { inReportingCurrency, userTotals } from './views.ts';
 
 export const customerPurchaseSummary = defineTable({
   name: 'zenith_online.03_gold.customer_purchase_summary',
   inputs: [silverSessionizedActivity, reportingCurrency],
-  views: { ...overSilver, user_totals: partialOfSilver(sqlFile('./user-totals.sql', import.meta.url)) },
+  views: userTotals,
   sql: sqlFile('./customer-purchase-summary.sql', import.meta.url),
   incremental: { input: 'silver_sessionized_activity', key: 'user_id' },
   shardBy: { silver_sessionized_activity: 'user_id' },

@@ -1,17 +1,16 @@
 import { literal, plural, printable, type Step } from '../../dag/api.ts';
 import { noRateWarning } from '../shop/currency-warning.ts';
-import { withNewColumns } from './views.ts';
 
 // The warnings that say why a table is empty, or a total too low.
 
 const REDO_SILVER = '--select silver_sessionized_activity+ --full-refresh';
 const TYPES_SHOWN = 8;
 const KNOWN_ACTIONS = "('view_product', 'add_to_cart', 'purchase', 'refund')";
+/** Below this, price times quantity cannot overflow an amount. */
 const SURELY_FITS = 1e9;
 const IS_SALE_OR_REFUND = "action IN ('purchase', 'refund')";
-const HAS_OWN_VALUES = 'quantity <> 1 OR currency IS NOT NULL';
-const BATCH = '(SELECT *, action_of(event_type) AS action FROM bronze_events)';
-/** An id that is spelled like one of these has a price. That is far quicker to tell than making `known_products`. */
+const BATCH = '(SELECT *, action_of(event_type) AS action FROM bronze_user_events)';
+/** The ids that have a price. Comparing with them rules out most events, and is far quicker than computing `known_products`. */
 const PRICED_PRODUCTS = 'SELECT product_id::TEXT FROM product_history WHERE price IS NOT NULL AND valid_to IS NULL';
 
 async function count(step: Step, rows: string): Promise<number> {
@@ -43,10 +42,9 @@ export async function diagnoseProducts(step: Step, rows: number): Promise<void> 
 /** Looks at the whole batch, held events too: they are what the user has to fix. */
 export async function diagnoseSilver(step: Step, rows: number): Promise<void> {
   await diagnoseProfiles(step);
-  const [batch] = await step.rows<Record<'events' | 'known' | 'mayLackPrice' | 'withOwnValues', bigint>>(`
+  const [batch] = await step.rows<Record<'events' | 'known' | 'mayLackPrice', bigint>>(`
     SELECT count(*) AS events, count(*) FILTER (action IN ${KNOWN_ACTIONS}) AS known,
-      count(*) FILTER (price IS NULL AND ${IS_SALE_OR_REFUND} AND product_id::TEXT NOT IN (${PRICED_PRODUCTS})) AS mayLackPrice,
-      count(*) FILTER (${HAS_OWN_VALUES} OR price_sign IS NOT NULL) AS withOwnValues
+      count(*) FILTER (price IS NULL AND ${IS_SALE_OR_REFUND} AND product_id::TEXT NOT IN (${PRICED_PRODUCTS})) AS mayLackPrice
     FROM ${BATCH}`);
   if (!batch?.events) return;
 
@@ -71,7 +69,6 @@ export async function diagnoseSilver(step: Step, rows: number): Promise<void> {
         `List the prices and run with ${REDO_SILVER}, or set sources.user_events.columns.price and run with --full-refresh.`,
     );
   }
-  if (batch.withOwnValues && step.has('previous')) await diagnoseEarlierRows(step);
 }
 
 async function diagnoseProfiles(step: Step): Promise<void> {
@@ -79,19 +76,6 @@ async function diagnoseProfiles(step: Step): Promise<void> {
   if (isLocated || !(await step.exists('FROM bronze_customer_profiles'))) return;
   step.warn(
     'The customer profiles have no location column, so every region is null. Name it in sources.customer_profiles.columns.',
-  );
-}
-
-/** Said once: when the first quantities or currencies join rows that were stored without any. */
-async function diagnoseEarlierRows(step: Step): Promise<void> {
-  const previous = `(${withNewColumns('previous', 'currency')})`;
-  if (
-    !(await step.exists(`FROM ${previous} WHERE quantity IS NULL`)) ||
-    (await step.exists(`FROM ${previous} WHERE ${HAS_OWN_VALUES}`))
-  )
-    return;
-  step.warn(
-    "Events that an earlier version of cartlake read count as one unit each, in the shop's currency. Run with --full-refresh to read their quantities and currencies.",
   );
 }
 

@@ -1,12 +1,12 @@
 import { defineTable, notNull, sqlFile, unique } from '../../dag/api.ts';
 import { reportingCurrency } from './reporting-currency.ts';
 import { silverSessionizedActivity } from './silver-sessionized-activity.ts';
-import { inReportingCurrency, overSilver, partialOfSilver } from './views.ts';
+import { inReportingCurrency, productTotals } from './views.ts';
 
 export const goldDailyProductPerformance = defineTable({
   name: 'zenith_online.03_gold.gold_daily_product_performance',
   inputs: [silverSessionizedActivity, reportingCurrency],
-  views: { ...overSilver, product_totals: partialOfSilver(sqlFile('./product-totals.sql', import.meta.url)) },
+  views: productTotals,
   sql: sqlFile('./gold-daily-product-performance.sql', import.meta.url),
   incremental: { input: 'silver_sessionized_activity', by: 'event_date' },
   refreshOnChange: true,

@@ -2,14 +2,10 @@ import { defineTable, notNull, plural, sqlFile } from '../../dag/api.ts';
 import { bronzeCustomerProfiles, bronzeUserEvents } from './bronze.ts';
 import { diagnoseSilver } from './diagnoses.ts';
 import { productHistory } from './product-history.ts';
-import { withNewColumns } from './views.ts';
 
 const rule = sqlFile('./silver-sessionized-activity.sql', import.meta.url);
 
-const ADDED_TEXT = ['product_name', 'category', 'currency', 'price_sign'];
-/** It has no rows. It keeps `_reason` where the first release had it, before the columns that came later. */
-const REJECTS_COLUMNS = `SELECT * EXCLUDE (quantity, ${ADDED_TEXT}), NULL::TEXT AS _reason FROM bronze_events WHERE false`;
-/** A product that has left the list is still known to the events before that. */
+/** An event's product is unknown if it is not on the list, unless it was delisted after the event. */
 const IS_UNKNOWN = `product_id NOT IN (SELECT product_id FROM known_products WHERE valid_to = 'infinity')
   AND (event_dt < (SELECT map(list(product_id), list(valid_to)) FROM delisted_products)[product_id]) IS NOT TRUE`;
 
@@ -17,15 +13,14 @@ export const silverSessionizedActivity = defineTable({
   name: 'zenith_online.02_silver.silver_sessionized_activity',
   inputs: [bronzeUserEvents, productHistory, bronzeCustomerProfiles],
   views: {
-    bronze_events: withNewColumns('bronze_user_events', ...ADDED_TEXT),
     known_products: { sql: sqlFile('./known-products.sql', import.meta.url), cache: true },
     delisted_products:
       "SELECT product_id, max(valid_to) AS valid_to FROM known_products GROUP BY 1 HAVING max(valid_to) < 'infinity'",
     place_regions: { sql: sqlFile('./place-regions.sql', import.meta.url), cache: true },
     user_regions: { sql: sqlFile('./user-regions.sql', import.meta.url), cache: true },
   },
-  transform: () => ({ rows: rule, rejects: REJECTS_COLUMNS, anyOrder: true }),
-  // Only these count as its logic: a new wording of the SQL must not rebuild every lake.
+  transform: () => ({ rows: rule, anyOrder: true }),
+  // Silver is rebuilt when these settings change. The SQL is not part of that, or an upgrade that rewords it would rebuild it too.
   uses: ({ timeZone, zenith }) => [timeZone, zenith.actions, zenith.regions],
   refreshOnEdit: true,
 

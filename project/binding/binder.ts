@@ -80,7 +80,7 @@ export class Binder {
       if (this.effort === 'quick' && !table.isSource) return { columns: { schema: stored, certain: 'nothing' } };
       if (await this.isUpToDate(table)) return { columns: { schema: stored, certain: 'types' } };
     }
-    const kept = table.write.refreshOnChange || this.run.fullRefresh ? undefined : stored;
+    const kept = table.write.rebuildsOn('other') || this.run.fullRefresh ? undefined : stored;
     // A failure that is not the query's own comes up again in the run, at the table that it belongs to.
     const { columns, failure } = (await this.bindToInputs(context, table, kept).catch(unlessBug)) ?? {};
     if (!columns) return { failure, columns: stored && !failure ? { schema: stored, certain: 'nothing' } : undefined };
@@ -110,7 +110,7 @@ export class Binder {
     const absent = await absentInputs(context, table);
     const hasAllInputs = Object.keys(views).length === table.inputs.length + (table.source ? 1 : 0);
     if (isOwnQuery(table)) {
-      if (kept && table.write.appendOnly) views.previous = emptyQuery(kept);
+      if (kept && table.write.isAppendOnly()) views.previous = emptyQuery(kept);
       const rejects = views.previous ? await this.storedColumns(table.rejects) : undefined;
       if (rejects) views.previous_rejects = emptyQuery(rejects);
       return bindOwnQuery(context, table, { views, absent, hasAllInputs, certain: leastOf(...levels) });

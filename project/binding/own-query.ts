@@ -77,8 +77,7 @@ async function tryQuery(
   inputs: KnownInputs,
 ): Promise<{ schema?: Schema; fault?: Fault }> {
   const views = { ...inputs.views };
-  const hidden = table.write.needsPosition && table.write.input;
-  for (const view of (table.withPosition ?? []).filter((name) => views[name] && name !== hidden))
+  for (const view of (table.withPosition ?? []).filter((name) => views[name]))
     views[view] = `SELECT *, 0::BIGINT AS _position FROM (${views[view]})`;
   const { step } = await openStep(context, table, views, { now: Date.now(), absent: inputs.absent });
   const isModel = Boolean(table.origin?.query);
@@ -115,7 +114,7 @@ function faultInQuery({ project }: Context, table: Table, sql: string, thrown: Q
   const missing = thrown.missingTable?.toLowerCase();
   if (missing) {
     const names = [...declaredInputs(table).map(({ view }) => view), ...(table.source ? [table.source.name] : [])];
-    const expected = [...names, ...names.map(inputAlias), ...(table.write.appendOnly ? OWN_VIEWS : [])];
+    const expected = [...names, ...names.map(inputAlias), ...(table.write.isAppendOnly() ? OWN_VIEWS : [])];
     if (expected.some((view) => view.toLowerCase() === missing)) return undefined;
     const fix = `${names.length > 0 ? `${suggestion(missing, names)} Or add` : 'Add'} it to the inputs.`;
     thrown = Object.assign(new QueryError(thrown.problem, fix), { ...thrown, fix });

@@ -51,7 +51,7 @@ export async function diffTable(context: Context, name: string): Promise<Diff> {
       history ? [history.key, 'valid_from'].flat() : [incremental?.key ?? []].flat(),
       ...checks.flatMap((check) => ('unique' in check ? [check.unique] : [])),
     ],
-    needsFullRefresh: !write.refreshOnChange,
+    needsFullRefresh: !write.rebuildsOn('other'),
     warnings: [...plan.warnings, ...next.warnings],
   };
 }

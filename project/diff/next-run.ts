@@ -12,7 +12,7 @@ import { preview } from '../../runner/compute/preview.ts';
 import type { Context } from '../../runner/context.ts';
 import type { Run } from '../../runner/run.ts';
 import { idTypesOf } from '../../runner/sources/read.ts';
-import type { Staged } from '../../writes/mode.ts';
+import type { Staged } from '../../writes/write.ts';
 import { oncePerTable, writerAmong } from '../previews.ts';
 
 /** What a run would do to a table. Without `staged`, it would leave it alone. */
@@ -47,7 +47,8 @@ export class NextRun {
     let hasChangedInput = false;
     for (const other of this.tables.filter(({ name }) => table.needs.includes(name)))
       if ((await this.effectOn(other)).staged) hasChangedInput = true;
-    if (write.alwaysRebuilds || (hasChangedInput && !write.appendOnly)) return { staged: await this.rebuilt(table) };
+    if (write.rebuildsOn('nothing') || (hasChangedInput && !write.isAppendOnly()))
+      return { staged: await this.rebuilt(table) };
 
     const state = await committedState(work, table);
     const planned = await planBatch({ ...this.context, work }, table, { run: this.run, versions: {} }, state).catch(
@@ -64,7 +65,7 @@ export class NextRun {
     if (changes.reasons.length === 0 && !arriving?.staged) return {};
     if (
       extract.rebuilds ||
-      !write.appendOnly ||
+      !write.isAppendOnly() ||
       extract.inputs[write.input ?? '']?.losesRows ||
       (arriving?.staged && !arriving.appends)
     )
@@ -72,7 +73,7 @@ export class NextRun {
 
     // The table is appended to. It keeps its rows, even those whose files are gone, so its logic gets only the input's
     // new rows: those that are stored and unread, and those that this run would add.
-    const views = (await write.views?.(work, extract)) ?? {};
+    const views = await write.views(work, extract);
     const more = followed && arriving?.staged?.[followed.target];
     if (write.input && views[write.input]) {
       const known = `SELECT COLUMNS(lambda name: name <> '_position') FROM (${views[write.input]})`;

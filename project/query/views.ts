@@ -6,7 +6,7 @@ import { namesIn } from '../../engine/definitions.ts';
 import { defineHasInput } from '../../engine/macros.ts';
 import { matchingNames } from '../../lake/catalog.ts';
 import type { EphemeralQueries } from '../../runner/compute/ephemeral.ts';
-import { withoutOrigin } from '../../runner/compute/input-views.ts';
+import { inputAsSeenBy } from '../../runner/compute/input-views.ts';
 import type { Context } from '../../runner/context.ts';
 import { isAbsent } from '../../runner/sources/locate.ts';
 
@@ -43,9 +43,9 @@ export async function viewsFor(
 
 function inputsOf(table: Table): Record<string, string> {
   return Object.fromEntries(
-    declaredInputs(table).map(({ view, name, source }) => {
-      const rows = `FROM ${name.split('.').map(ident).join('.')}`;
-      return [view, source ? withoutOrigin(rows) : rows];
-    }),
+    declaredInputs(table).map(({ view, name }) => [
+      view,
+      inputAsSeenBy(table, view, `FROM ${name.split('.').map(ident).join('.')}`),
+    ]),
   );
 }

@@ -13,7 +13,7 @@ import type { Workspace } from '../../lake/workspace.ts';
 import { inputViews } from '../../runner/compute/input-views.ts';
 import { preview } from '../../runner/compute/preview.ts';
 import type { Context } from '../../runner/context.ts';
-import type { Staged } from '../../writes/mode.ts';
+import type { Staged } from '../../writes/write.ts';
 import { Binder } from '../binding/binder.ts';
 import { imaginedRunOf, oncePerTable, writerAmong } from '../previews.ts';
 import { type Given, givenQuery, givenSource } from './given-rows.ts';

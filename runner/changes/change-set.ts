@@ -7,6 +7,8 @@ import type { Logic } from './logic-hash.ts';
 export interface ChangeSet extends Logic {
   /** Whether the table is made from all of its inputs. */
   rebuilds: boolean;
+  /** Whether it has another reason than changed inputs. */
+  isForced: boolean;
   /** Why it has to be written; none if nothing is new. */
   reasons: string[];
   inputs: Record<string, PinnedInput>;

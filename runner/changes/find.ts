@@ -20,6 +20,7 @@ import type { ExtractRequest } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { retractedJoins } from '../corrections/joins.ts';
 import { refreshWarning } from '../corrections/refresh.ts';
+import { isCorrection } from '../run.ts';
 import type { ChangeSet } from './change-set.ts';
 import { hasChanged, type Logic, logicOf } from './logic-hash.ts';
 import { type Opened, openInput } from './pin-inputs.ts';
@@ -43,6 +44,7 @@ export async function findChanges(
     const changes: ChangeSet = {
       ...logic,
       rebuilds: !table.write.input || Boolean(reason),
+      isForced: Boolean(reason),
       reasons: reason ? [reason] : [],
       inputs: {},
       positions: {},
@@ -53,20 +55,19 @@ export async function findChanges(
     for (const one of opened) await compareInput(context, table, one, state, changes);
     return changes;
   };
-  const { fullRefresh, retract, restore, erase } = request.run;
-  const isCorrection = retract || restore || erase;
-  const changes = await compare(reason ?? (await reasonToRebuild(context, table, fullRefresh, state, logic)));
+  const { run } = request;
+  const changes = await compare(reason ?? (await reasonToRebuild(context, table, run.fullRefresh, state, logic)));
   if (changes.rebuilds) return changes;
   const { obstacle, reasons } = changes;
-  const readsFiles = !(table.source && isCorrection);
+  const readsFiles = !(table.source && isCorrection(run));
   if ((obstacle || reasons.length > 0) && readsFiles && (await awaitsTypes(context, table, state)))
     return compare('it gets its first rows');
   const name = shortName(table.name);
-  if (obstacle?.loses && !table.write.refreshOnChange)
+  if (obstacle?.loses && !table.write.rebuildsOn('other'))
     throw new DataError(`${obstacle.cause} after ${name} had read it.`, rebuildFix(table.name));
   if (obstacle) {
     const rebuilt = await compare(obstacle.cause);
-    if (!table.write.refreshOnChange) rebuilt.warnings.push(...redoneWithLookups(table, obstacle.cause));
+    if (!table.write.rebuildsOn('other')) rebuilt.warnings.push(...redoneWithLookups(table, obstacle.cause));
     return rebuilt;
   }
   const { cause, retractedInputs } = await retractedJoins(context, table, opened, state);
@@ -78,7 +79,7 @@ export async function findChanges(
     reasons.push(cause);
   } else if (cause) changes.warnings.push(`${cause}, but ${name} keeps what it had joined. ${rebuildFix(table.name)}`);
 
-  const zone = isCorrection ? undefined : await formerTimeZone(context, table, state);
+  const zone = isCorrection(run) ? undefined : await formerTimeZone(context, table, state);
   if (zone) {
     if ((await refreshWarning(context, table, state)).length === 0) return compare('timeZone changed');
     changes.warnings.push(
@@ -97,17 +98,20 @@ export async function findChanges(
 export function redoneWithLookups({ name, inputs, write }: Table, cause: string): string[] {
   const others = inputs.flatMap(({ view }) => (view === write.input ? [] : view));
   if (others.length === 0) return [];
-  const fix = write.followsRemovals ? '' : ' With dropDuplicates or a key, only the rows that changed would be.';
+  const fix = write.rebuildsOn('removed rows')
+    ? ' With dropDuplicates or a key, only the rows that changed would be.'
+    : '';
   return [`${cause}, so all rows of ${shortName(name)} were rebuilt, with ${others.join(' and ')} as of now.${fix}`];
 }
 
 /** The rows of the inputs that an incremental table does not follow count as its logic, if a change rebuilds it. */
 async function withLookups({ project, work }: Context, table: Table, opened: Opened[]): Promise<Logic> {
   const { logic, ...rest } = logicOf(project, table);
-  const { input: followed, refreshOnChange } = table.write;
+  const { write } = table;
+  const lookups =
+    write.input && write.rebuildsOn('other') ? opened.filter(({ input }) => input.view !== write.input) : [];
   const digests = [];
-  for (const { snapshot } of followed && refreshOnChange ? opened.filter(({ input }) => input.view !== followed) : [])
-    digests.push(await tableDigest(work, snapshot));
+  for (const { snapshot } of lookups) digests.push(await tableDigest(work, snapshot));
   return { ...rest, logic: digests.length > 0 ? hashOf([logic, digests]) : logic };
 }
 
@@ -146,13 +150,11 @@ async function compareInput(
   }
   const losesRows = changed.removed.length > 0;
   const retyped =
-    changed.redefined &&
-    (write.refreshOnChange || write.appendOnly) &&
-    (await changedType(work, view, snapshot, earlier));
+    changed.redefined && write.rebuildsOn('column type') && (await changedType(work, view, snapshot, earlier));
   const cause =
     retyped ||
-    (changed.redefined && write.refreshOnChange && `${view} got other columns`) ||
-    (losesRows && !write.followsRemovals && `Rows were removed from ${view}`);
+    (changed.redefined && write.rebuildsOn('other') && `${view} got other columns`) ||
+    (losesRows && write.rebuildsOn('removed rows') && `Rows were removed from ${view}`);
   if (cause) {
     changes.obstacle = { cause };
     return;

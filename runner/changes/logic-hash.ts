@@ -23,20 +23,14 @@ export function logicOf(project: Project, table: Table): Logic {
   const { sql, batches, transform, uses, checks, orderBy, partitionBy, write, source, origin } = table;
   const hasCode = Boolean(batches || transform || typeof sql === 'function');
   const code = hasCode ? origin?.codeHash : undefined;
-  const mode = hashOf([
-    write.input?.toLowerCase(),
-    Boolean(write.appendOnly),
-    write.logic,
-    table.incremental?.by,
-    Boolean(source),
-  ]);
+  const mode = hashOf([...write.signature, table.incremental?.by, Boolean(source)]);
   const query = typeof sql === 'string' ? sql : null;
   const views = Object.values(table.views ?? {}).map(queryOf);
   const needs = [...views, ...settingsReadBy([origin?.query?.(settings).sql ?? query, ...views].join('\n'), settings)];
   // The query of an ephemeral input is part of its reader's logic, and counts as the reader's own would.
   const inlined = (table.ephemeralInputs ?? []).map((input) => logicOf(project, { ...input.table, write }));
   // Stored checkpoints hold this hash, and a false alarm would ask for a full refresh.
-  if (!write.refreshOnChange) {
+  if (!write.rebuildsOn('other')) {
     const parts = [
       query,
       uses?.(settings),
@@ -52,7 +46,7 @@ export function logicOf(project: Project, table: Table): Logic {
     // A function is covered by `code` if it is the project's, and by the build's hash if it is built in.
     query,
     uses ? uses(settings) : hasCode && [shop, apple, zenith, insights, params],
-    [timeZone, checks, orderBy, partitionBy, write.logic],
+    [timeZone, checks, orderBy, partitionBy, write.signature],
     source && [sourceRequest(project, source).shape, maxRejected, registry.readerHashes],
     buildHash(),
     ...needs,

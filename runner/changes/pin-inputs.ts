@@ -32,7 +32,7 @@ export async function positionToRead(
   const read = checkpoint?.positions[view];
   const isOvertaken = read?.id === latest.id && (read.version ?? 0) > own;
   // An appended table cannot go back in the input that it follows.
-  const mayReadOn = read?.definition === definition || (table.write.appendOnly && view === table.write.input);
+  const mayReadOn = read?.definition === definition || (table.write.isAppendOnly() && view === table.write.input);
   if (isOvertaken && !mayReadOn && run.isRepeated)
     throw new DataError(
       `Since this run made ${shortName(name)}, a later run has written it and ${shortName(table.name)} under other settings.`,

@@ -24,12 +24,12 @@ export async function reasonToRebuild(
   state: TableState,
   logic: Logic,
 ): Promise<string | undefined> {
-  if (table.write.alwaysRebuilds) return 'it is written on every run';
+  if (table.write.rebuildsOn('nothing')) return 'it is written on every run';
   if (fullRefresh) return 'a full refresh was asked for';
   const { snapshots, checkpoint, behind } = state;
   if (!snapshots.rows) return 'it does not exist yet';
   const later = (await new Checkpoints(work, table).foreignCommits(state)).map(({ info }) => String(info.operation));
-  if (table.write.refreshOnChange) {
+  if (table.write.rebuildsOn('other')) {
     const isTouched = later.some((operation) => !/^(OPTIMIZE|VACUUM)/.test(operation));
     if (!checkpoint || behind.length > 0 || isTouched) return 'something else has changed it';
     return hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
@@ -43,12 +43,12 @@ export async function reasonToRebuild(
   if (lost)
     throw refuse(`${lost === 'records' ? table.records : shortName(targetName(table, lost))} was deleted or replaced.`);
   if (later.includes('RESTORE')) throw refuse(`${name} was restored, and no checkpoint says what it had read then.`);
-  return table.write.refreshOnEdit && hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
+  return table.write.rebuildsOn('logic') && hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
 }
 
 /** The zone in which a copy of a source has read its times without an offset, if `timeZone` is another by now. */
 export async function formerTimeZone({ project, work }: Context, table: Table, { checkpoint }: TableState) {
-  if (!checkpoint || !table.source || !table.write.appendOnly || hasLogic(table)) return undefined;
+  if (!checkpoint || !table.source || table.source.forReplica || hasLogic(table)) return undefined;
   // Before format version 3, only a run's record had the settings.
   const labels = checkpoint.labels ?? (await findRun(work, LATEST))?.settings?.[table.name];
   return labels?.timeZone === project.settings.timeZone ? undefined : labels?.timeZone;

@@ -10,6 +10,7 @@ import type { Context } from '../context.ts';
 import { FileLedger } from '../corrections/files.ts';
 import { refreshWarning } from '../corrections/refresh.ts';
 import { filesToRetract } from '../corrections/retract.ts';
+import { isCorrection } from '../run.ts';
 import { assertMayBeEmpty, locate } from '../sources/locate.ts';
 import type { ChangeSet } from './change-set.ts';
 import { positionToRead } from './pin-inputs.ts';
@@ -42,7 +43,7 @@ export async function compareSource(
     changes.replay = `Records of ${source.name} were removed`;
     changes.reasons.push('its records changed');
   }
-  if ((ledger || kind.wait) && !changes.rebuilds && (run.retract || run.restore || run.erase)) {
+  if ((ledger || kind.wait) && !changes.rebuilds && isCorrection(run)) {
     // A correction reads no file and asks no server.
     if (cursor.position) changes.positions[source.name] = cursor.position;
     const note = retracted.map((file): SeenFile => ({ ...file, retracted: true }));

@@ -9,8 +9,8 @@ import { targetLocation } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { SourceChanges, Split } from '../../sources/kinds/kind.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
-import type { Staged } from '../../writes/mode.ts';
 import { prepareRecords } from '../../writes/records.ts';
+import type { Staged } from '../../writes/write.ts';
 import type { Extract, Outcome, Restart, Shard } from '../batch.ts';
 import type { ChangeSet } from '../changes/change-set.ts';
 import { cursorOf } from '../changes/source.ts';
@@ -21,6 +21,8 @@ import type { Run } from '../run.ts';
 import { locate } from '../sources/locate.ts';
 import type { Manifest } from '../sources/read.ts';
 import { outcomeOf } from './outcome.ts';
+
+const APPENDING = ['append', 'replaceFiles'];
 
 /** The report is worked out while the data files are written. If that fails, nothing is committed. */
 type Facts = Pick<Checkpoint, 'decisions'> & {
@@ -45,8 +47,9 @@ export async function commitBatch(
     (await claimAndCommit(context, run, table, extract, staged, facts));
   if (claimed?.token !== extract.token) return { redo: 'superseded' };
 
-  const isFirstLoad = extract.rebuilds && table.write.input;
-  const warnings = isFirstLoad || run.microBatch ? [] : await cleanUp('small files', compact(work, table));
+  // Only appends pile up small files. A watch merges them beside its batches, so that no batch has to wait for that.
+  const hasAppended = Object.values(claimed.writes).some((write) => write && APPENDING.includes(write.mode));
+  const warnings = !hasAppended || run.watch ? [] : await cleanUp('small files', compact(work, table));
   const latest = await checkpoints.recoverPendingCommit();
   if (await checkpoints.isPending(latest)) return { redo: 'stale' };
   // Another run may have committed a later batch by now, under other settings. This run's result is its own batch.

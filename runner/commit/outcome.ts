@@ -3,7 +3,7 @@ import { grouped, shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { rebuildFix, type TableState } from '../../lake/checkpoints.ts';
 import { countRows } from '../../lake/delta/index.ts';
-import type { Staged } from '../../writes/mode.ts';
+import type { Staged } from '../../writes/write.ts';
 import type { Extract, Outcome } from '../batch.ts';
 import type { Context } from '../context.ts';
 import type { TableResult } from '../result.ts';

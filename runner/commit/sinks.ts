@@ -32,7 +32,7 @@ export async function deliver(
     const latest = await openSnapshot(work, snapshot.location);
     return latest && (await lastWriteOf(context, table, latest)) > version ? latest : undefined;
   };
-  const { alwaysRebuilds } = table.write;
+  const alwaysRebuilds = table.write.rebuildsOn('nothing');
   const isOutdated = Boolean(await laterVersion());
   const outputs: string[] = [];
   for (const [index, sink] of sinks.entries()) {

@@ -4,7 +4,7 @@ import { shortName } from '../../core/text.ts';
 import { withPlace } from '../../dag/query-errors.ts';
 import type { Table } from '../../dag/table.ts';
 import type { Output, Step } from '../../engine/step.ts';
-import type { WholeInput } from '../../writes/mode.ts';
+import type { Batch } from '../../writes/batch.ts';
 import type { Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { mappedQuery } from './arrow.ts';
@@ -13,8 +13,8 @@ import { asLogicOf, type OpenedStep } from './open-step.ts';
 export async function applyLogic(
   context: Context,
   table: Table,
-  { step, warnings, ephemerals, inputBytes, whole }: OpenedStep & { inputBytes?: number; whole?: WholeInput },
-  shards: number,
+  batch: Batch & { shards: number },
+  { step, warnings, ephemerals, inputBytes }: OpenedStep & { inputBytes?: number },
   read?: Shard,
 ): Promise<Shard> {
   const { work } = context;
@@ -23,17 +23,16 @@ export async function applyLogic(
     table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query;
   const stage = ({ rows, sortBy, anyOrder }: Output) => {
     // Several shards are put in order by the load.
-    if (table.orderBy && shards === 1)
+    if (table.orderBy && batch.shards === 1)
       return work.stage(own(`FROM (${rows}\n) ORDER BY ${table.orderBy}`), { sorted: true });
     if (sortBy) return work.stageSorted(own(rows), sortBy, inputBytes);
     return anyOrder ? work.stageInAnyOrder(own(rows)) : work.stage(own(rows));
   };
   const { rows, rejects, late } = await asLogicOf(table, async () => {
-    const logic = () => outputOf(context, table, step);
     const blameEphemeral = (error: unknown) => ephemerals.rethrow(error);
-    const output: Output & { late?: number } = await (table.write.compute?.(step, logic, whole) ?? logic()).catch(
-      blameEphemeral,
-    );
+    const output = await table.write
+      .compute(work, batch, step, () => outputOf(context, table, step))
+      .catch(blameEphemeral);
     const rows = await stage(output)
       .catch(blameEphemeral)
       .catch((error) => Promise.reject(withPlace(table, step.settings, output.rows, error)));

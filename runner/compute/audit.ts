@@ -7,7 +7,7 @@ import { assertNoPosition, type StagedFiles } from '../../engine/staged-files.ts
 import { combine } from '../../lake/combine.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { isNullKey } from '../../writes/keys.ts';
-import type { Staged } from '../../writes/mode.ts';
+import type { Staged } from '../../writes/write.ts';
 
 const WORTH_THE_FOOTERS = 100_000;
 

@@ -3,11 +3,19 @@ import { sourceTableName } from '../../dag/resolve.ts';
 import type { Input, Table } from '../../dag/table.ts';
 import { ORIGIN_COLUMNS } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
+import { withAddedColumns } from '../migrations/event-columns.ts';
 import { isAbsent } from '../sources/locate.ts';
 
 /** A source's rows as its readers see them: without the columns that say which file each row was read from, and when. */
 export const withoutOrigin = (query: string): string =>
   `SELECT COLUMNS(lambda name: name NOT IN ${literal(Object.values(ORIGIN_COLUMNS))}) FROM (${query}\n)`;
+
+/** The rows that a table's logic gets under an input's name, given a query for the stored rows. */
+export function inputAsSeenBy(table: Table, view: string, rows: string): string {
+  const input = table.inputs.find((one) => one.view === view);
+  if (view === table.source?.name || input?.source) return withoutOrigin(rows);
+  return input && !table.origin ? withAddedColumns(input.name, rows) : rows;
+}
 
 /**
  * By view, a query for each input whose rows `rowsOf` gives. It does outside a run what `openInput` does within one: if

@@ -17,16 +17,30 @@ import type { Extract, Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { mappedQuery, streamedQuery } from './arrow.ts';
 import { EphemeralQueries, restrictedStep, type StoredRows } from './ephemeral.ts';
-import { withoutOrigin } from './input-views.ts';
+import { inputAsSeenBy } from './input-views.ts';
 import { paramReader } from './params.ts';
 import { cachePartialViews } from './partial-views.ts';
 
-/** A step over a batch's inputs. Without `shard`, the views hold the rows of all shards. */
-export async function openBatch(context: Context, table: Table, extract: Extract, shard?: number, read?: Shard) {
+interface BatchPart {
+  /** Without it, the views have the rows of all shards. */
+  shard?: number;
+  /** What the shard has read of the table's own source. */
+  read?: Shard;
+  /** Views to add, unless the table's write mode has its own of these names. */
+  others?: Record<string, string>;
+}
+
+/** Opens a step whose views have a batch's rows. */
+export async function openBatch(
+  context: Context,
+  table: Table,
+  extract: Extract,
+  { shard, read, others }: BatchPart = {},
+) {
   const { work } = context;
   const position = (view: string) => ({ position: table.withPosition?.includes(view) });
-  const views = (await table.write.views?.(work, extract, shard)) ?? {};
-  // What the write mode gives is of unknown size.
+  const views = await table.write.views(work, extract);
+  // The size tells a sort whether the rows fit in memory. That of the write mode's views is not known.
   let inputBytes = Object.keys(views).length > 0 ? Number.POSITIVE_INFINITY : (read?.rows.bytes ?? 0);
   for (const [view, { name, version, textIds = [] }] of Object.entries(extract.inputs)) {
     if (!views[view]) {
@@ -38,25 +52,26 @@ export async function openBatch(context: Context, table: Table, extract: Extract
     if (casts.length > 0) views[view] = `SELECT * REPLACE (${casts.join(', ')}) FROM (${views[view]})`;
   }
   if (table.source && read) {
-    // The rest of a file may lack columns that its earlier records had.
+    // New records may lack columns that earlier ones had, and that the logic reads.
     const kept = extract.rebuilds ? undefined : await baseSnapshot(work, table, extract, 'records');
     const lacking = (kept?.schema ?? []).filter(({ name }) => !findField(read.rows.schema, name));
     const nulls = lacking.map(({ name, type }) => `, NULL::${sqlType(type)} AS ${ident(name)}`).join('');
     views[table.source.name] = `SELECT * ${nulls} FROM (${await work.query(read.rows, position(table.source.name))})`;
   }
-  for (const [view, key] of Object.entries(extract.hashed && shard !== undefined ? (table.shardBy ?? {}) : {}))
+  const isShard = shard !== undefined && extract.shards > 1 && !table.source;
+  for (const [view, key] of Object.entries(isShard ? (table.shardBy ?? {}) : {}))
     if (views[view])
       views[view] = `FROM (${views[view]}) WHERE ${shardHash(ident(key))} % ${extract.shards} = ${shard}`;
   const isAbsent = (view: string) => (view === table.source?.name ? extract.source : extract.inputs[view])?.absent;
   const absent = Object.keys(views).filter(isAbsent);
-  const opened = await openStep(context, table, views, { ...extract, absent });
-  await cachePartialViews(work, table, extract, shard);
+  const opened = await openStep(context, table, { ...others, ...views }, { ...extract, absent });
+  await cachePartialViews(work, table, extract);
   return { ...opened, inputBytes };
 }
 
 export type OpenedStep = Awaited<ReturnType<typeof openStep>>;
 
-/** Makes these queries views of the step's session, and gives a table's logic the means to use them. */
+/** Defines these queries as views in the context's session, and returns the `Step` that a table's logic is given. */
 export async function openStep(
   context: Context,
   table: Table,
@@ -71,7 +86,8 @@ export async function openStep(
   const present = Object.keys(own).filter((view) => !absent.includes(view));
   defineHasInput(session, [...present, ...ephemerals.presentInputs]);
   for (const [view, rows] of Object.entries(own)) {
-    // A step reads few of its inputs. But a user's query may name one within a string, where that is not noticed.
+    // A step reads few of its inputs, so a view is created when a statement first names it. A user's query may name one
+    // inside a string, where that would not be noticed, so a user's table gets all of its views at once.
     if (table.origin) await session.view(view, rows).catch((error) => ephemerals.rethrow(error));
     else defineViews(session, { [view]: rows });
   }
@@ -99,7 +115,7 @@ async function declaredViews(table: Table, stored: StoredRows, ephemerals: Ephem
   const views: Record<string, string> = {};
   for (const [view, query] of Object.entries(stored.views)) {
     const input = table.inputs.find((one) => one.view === view);
-    if (!input?.isIndirect) views[view] = input?.source || view === table.source?.name ? withoutOrigin(query) : query;
+    if (!input?.isIndirect) views[view] = inputAsSeenBy(table, view, query);
   }
   for (const input of table.ephemeralInputs ?? []) {
     const query = await ephemerals.queryOf(input.table, stored);
@@ -110,10 +126,10 @@ async function declaredViews(table: Table, stored: StoredRows, ephemerals: Ephem
   return views;
 }
 
-/** Text that differs only in case goes to one shard, so that the logic may fold it. */
+/** Keys that differ only in case go to the same shard, so that the logic may treat them as one. */
 const shardHash = (key: string) => `if(typeof(${key}) = 'VARCHAR', hash(lower(${key}::VARCHAR)), hash(${key}))`;
 
-/** Runs a table's own code, and puts the table's name on its failures. */
+/** Runs a table's logic, and names the table in any error. An error that no retry can fix becomes a `DataError`. */
 export async function asLogicOf<Result>(table: Table, action: () => Promise<Result>): Promise<Result> {
   try {
     return await action();

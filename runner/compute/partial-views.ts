@@ -8,26 +8,27 @@ import { isWorthCaching, rowsIn } from '../../lake/file-cache.ts';
 import { partialAggregates } from '../../lake/partial-aggregates.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { inputSnapshot } from '../../writes/delta.ts';
-import type { RowScope } from '../../writes/mode.ts';
+import type { RowFilter } from '../../writes/write.ts';
 import type { Extract } from '../batch.ts';
+import { inputAsSeenBy } from './input-views.ts';
 
-const ALL_ROWS: RowScope = { where: [], filter: (rows) => rows };
-/** Looking keys up pays only where there are this many rows, and this many for each new one. */
+const ALL_ROWS: RowFilter = { where: [], filter: (rows) => rows };
+/** A `distinct` view has to look its keys up in an index. That pays only with this many rows, and this many for each new one. */
 const WORTH_A_LOOKUP = { rows: 150_000, forEachNew: 10 };
 
-/** Puts a table's `partial` views over the cache, so that a small batch reads only its new files. */
-export async function cachePartialViews(work: Workspace, table: Table, extract: Extract, shard?: number) {
+/** Redefines a table's `partial` views to read cached aggregates, so that a small batch scans only its new files. */
+export async function cachePartialViews(work: Workspace, table: Table, extract: Extract) {
   const { write, views: own = {} } = table;
   const { checkpoint, inputs, rebuilds, shards, newRows } = extract;
-  // Only then does the checkpoint's hash cover all else that a view may depend on.
-  if (!checkpoint || !write.refreshOnChange || shards > 1 || (write.input && rebuilds)) return;
+  // The cache is keyed by the checkpoint's logic hash. That covers joined inputs and settings only if they rebuild the table.
+  if (!checkpoint || !write.rebuildsOn('other') || shards > 1 || (write.input && rebuilds)) return;
   for (const [name, view] of Object.entries(own)) {
     if (typeof view === 'string') continue;
     const { partial: input = '', distinct, sql } = view;
     if (!inputs[input] || table.inputs.some((one) => one.view === input && one.source)) continue;
     const snapshot = await inputSnapshot(work, extract, input);
     if (!isWorthCaching(work, snapshot.files)) continue;
-    const scope = write.input ? input === write.input && (await write.scope?.(work, extract, shard)) : ALL_ROWS;
+    const scope = write.input ? input === write.input && (await write.rowFilter(work, extract)) : ALL_ROWS;
     if (!scope) continue;
     const files = await skipFiles(work, snapshot, snapshot.files, scope.where);
     if (distinct && rowsIn(files) < Math.max(WORTH_A_LOOKUP.rows, WORTH_A_LOOKUP.forEachNew * newRows)) continue;
@@ -39,7 +40,8 @@ export async function cachePartialViews(work: Workspace, table: Table, extract: 
     const rows = await partialAggregates(work, snapshot, files, {
       owner: [table.name, `view ${name}`],
       logic,
-      over: (rows) => standalone(name, distinct ? { [name]: view } : own, { [input]: rows }),
+      over: (rows) =>
+        standalone(name, distinct ? { [name]: view } : own, { [input]: inputAsSeenBy(table, input, rows) }),
       lookup: scope.lookup,
       distinct,
     });

@@ -1,6 +1,7 @@
 import { hasLogic, type Table } from '../../dag/table.ts';
 import type { Split } from '../../sources/kinds/kind.ts';
-import type { Batch, Staged } from '../../writes/mode.ts';
+import type { Batch } from '../../writes/batch.ts';
+import type { Staged } from '../../writes/write.ts';
 import type { Extract } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { isAbsent } from '../sources/locate.ts';
@@ -43,15 +44,15 @@ export async function preview(
   const newRows = read?.counts?.read ?? (write.input ? await work.session.count(views[write.input] ?? '') : 0);
   for (const [view, rows] of Object.entries(views))
     if (table.withPosition?.includes(view)) views[view] = await work.query(await work.stage(rows), { position: true });
+  const whole = { rebuilds: true, inputs: {}, base: {}, ...batch, now, shards: 1, newRows };
   const compute = async () => {
     const step = await openStep(context, table, views, {
       now,
       remembered: batch?.remembered,
       absent: [...absent, ...(isMissing ? [source.name] : [])],
     });
-    return applyLogic(context, table, step, 1, read);
+    return applyLogic(context, table, whole, step, read);
   };
   const shard = read && !hasLogic(table) && !table.orderBy ? read : await compute();
-  const whole = { rebuilds: true, inputs: {}, base: {}, ...batch, now, shards: 1, newRows };
   return resolveShards(context, table, whole, [shard]);
 }

@@ -1,7 +1,8 @@
 import type { Table } from '../../dag/table.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { combine } from '../../lake/combine.ts';
-import type { Audit, Batch, Staged } from '../../writes/mode.ts';
+import type { Batch } from '../../writes/batch.ts';
+import type { Audit, Staged } from '../../writes/write.ts';
 import type { Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { audit } from './audit.ts';
@@ -21,5 +22,5 @@ export async function resolveShards({ work }: Context, table: Table, batch: Batc
     warnings: shards.flatMap(({ warnings }) => warnings),
   };
   const check: Audit = (rows, others) => audit(work, table, rows, others);
-  return asLogicOf(table, () => table.write.resolve?.(work, batch, staged, check) ?? check(staged));
+  return asLogicOf(table, () => table.write.resolve(work, batch, staged, check));
 }

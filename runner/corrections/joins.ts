@@ -15,7 +15,7 @@ export async function retractedJoins(
   opened: Opened[],
   { checkpoint }: TableState,
 ): Promise<{ cause?: string; retractedInputs?: string[] }> {
-  if (write.refreshOnChange) return {};
+  if (write.rebuildsOn('other')) return {};
   const pending = new Set(checkpoint?.retractedInputs);
   let cause: string | undefined;
   for (const { input, snapshot } of opened) {

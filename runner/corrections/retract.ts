@@ -1,14 +1,13 @@
 import path from 'node:path';
 import { DataError } from '../../core/errors.ts';
-import { nearest, plural, printable, shellWord, shortName } from '../../core/text.ts';
+import { nearest, plural, printable, shellWord } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
-import { refreshOptions } from '../../lake/checkpoints.ts';
 import type { SeenFile } from '../../lake/seen-files.ts';
 import { matching } from '../../sources/kinds/files/patterns.ts';
 import type { Context } from '../context.ts';
+import { assertRereadable } from '../migrations/untraced-tables.ts';
 import type { ReadFile } from '../result.ts';
 import { FileLedger } from './files.ts';
-import { unrecoverable } from './refresh.ts';
 
 /** A file goes together with its copies, since they share its rows. */
 export async function filesToRetract(ledger: FileLedger, patterns: string[]): Promise<SeenFile[]> {
@@ -79,15 +78,4 @@ async function assertRead(ledgers: FileLedger[], patterns: string[]): Promise<vo
         : 'No run has read a file yet.',
     );
   }
-}
-
-/** A table without its records is rebuilt from its other files, which must all be there. */
-export async function assertRereadable(ledger: FileLedger, leaving: { name: string }[]): Promise<void> {
-  const [lost] = (await unrecoverable(ledger)).filter(({ name }) => !leaving.some((file) => file.name === name));
-  if (!lost) return;
-  const { name } = ledger.table;
-  throw new DataError(
-    `${shortName(name)} dates from a cartlake that did not note which file each row came from, so it has to read its files again, and ${printable(ledger.names.path(lost.name))} is gone or was overwritten.`,
-    `Put that file back, or give up its rows by running with ${refreshOptions(name)}.`,
-  );
 }

@@ -5,16 +5,15 @@ import { noStagedFiles } from '../../engine/staged-files.ts';
 import { type Checkpoint, Checkpoints, rebuildFix, type TableState } from '../../lake/checkpoints.ts';
 import { BATCH_APP, batchOf } from '../../lake/committed-batch.ts';
 import * as delta from '../../lake/delta/index.ts';
-import { SeenFiles, type Segment, SegmentGone } from '../../lake/seen-files.ts';
 import { snapshotOf, TARGETS, type Target } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { Context } from '../context.ts';
-import { FileLedger } from './files.ts';
+import { seenFilesAt } from '../migrations/seen-files.ts';
 
 // Takes a table back to an earlier checkpoint, together with its rejects and with what it had read.
 
 /** Any other table is made again by its next run. */
-export const carriesOn = ({ write }: Table) => Boolean(write.input) && !write.refreshOnChange;
+export const carriesOn = ({ write }: Table) => Boolean(write.input) && !write.rebuildsOn('other');
 
 /** The version that another engine, or the first release, has restored since the table's last batch. */
 export async function restoredVersion({ work }: Context, table: Table, state: TableState): Promise<number | undefined> {
@@ -46,7 +45,7 @@ export async function rewindToVersion(
     if (!next || next.isRetraction || next.applied.rows !== then.applied.rows) break;
     then = next;
   }
-  const seen = await seenAt(context, table, state, then, past);
+  const seen = await seenFilesAt(context, table, state, then, past);
   const writes = {
     ...(await rewindTargets(work, state, then, ['records', 'rejects'])),
     rows: await delta.prepareRestore(work, past),
@@ -81,34 +80,4 @@ async function rewindTarget(work: Workspace, { snapshots, committed }: TableStat
   const past = await delta.requireSnapshot(work, now.location, { version });
   if ((past.txnVersion(BATCH_APP) ?? batch) === batch) return delta.prepareRestore(work, past);
   throw new DataError(`The log of ${now.location} no longer reaches back that far.`, 'Restore a later version.');
-}
-
-/** The first release deleted its earlier lists of files. A later list stands in, less the files that had left no rows then. */
-async function seenAt(
-  context: Context,
-  table: Table,
-  state: TableState,
-  then: Checkpoint,
-  past: delta.Snapshot,
-): Promise<Segment[]> {
-  const { log } = new Checkpoints(context.work, table);
-  const seenFiles = new SeenFiles(context.work, log.folder);
-  for (let batch = then.batch; batch < state.next; batch++) {
-    const checkpoint = await log.read(batch);
-    const files = await seenFiles
-      .read(checkpoint?.seen ?? [])
-      .catch((error) => (error instanceof SegmentGone ? undefined : Promise.reject(error)));
-    if (files && batch === then.batch) return then.seen;
-    const reads =
-      files && table.provenance && (await new FileLedger(context, table, { ...state, checkpoint }).reads(past));
-    if (reads)
-      return seenFiles.extend(
-        [],
-        [...files.values()].filter(({ name }) => reads.has(name)),
-      );
-  }
-  throw new DataError(
-    `Nothing tells which files ${shortName(table.name)} had read at version ${past.version}.`,
-    rebuildFix(table.name),
-  );
 }

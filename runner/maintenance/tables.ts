@@ -73,8 +73,7 @@ export async function optimizeTable(context: Context, table: string) {
 
 /** Merges the small files of a table that is fed in small batches. */
 export async function compact(work: Workspace, table: Table): Promise<void> {
-  for (const target of table.write.compacts ? targetsOf(table) : [])
-    await delta.autoCompact(work, targetLocation(work, table, target));
+  for (const target of targetsOf(table)) await delta.autoCompact(work, targetLocation(work, table, target));
 }
 
 /** Keeps what incremental readers have yet to read, and what a run has yet to commit. */

@@ -14,8 +14,8 @@ import { inEventTime, NO_VERSIONS } from '../../writes/versions.ts';
 import type { Context } from '../context.ts';
 
 /**
- * The first release had no `product_history`. Its runs have recorded which version of the product list each of them saw,
- * so those that are not vacuumed become the table's first rows.
+ * A lake of format version 1 has no `product_history`. But its run records say which version of the product list each
+ * run saw, so the versions that have not been vacuumed become the table's first rows.
  */
 export async function seedProductHistory({ work }: Context, table: Table): Promise<void> {
   // A history that the user has deleted is to start afresh.

@@ -9,6 +9,7 @@ import { openTargets } from '../../lake/targets.ts';
 import type { Outcome } from '../batch.ts';
 import { type Context, tableOf } from '../context.ts';
 import type { Run } from '../run.ts';
+import { isCorrection } from '../run.ts';
 import { locate } from './locate.ts';
 
 /** Holds the source that a table has just read to its `freshness`. A failure stops the tables that are made from it. */
@@ -16,7 +17,7 @@ export async function withFreshness(context: Context, run: Run, outcome: Outcome
   const table = tableOf(context.project, run, outcome.result.name);
   const { source } = table;
   const freshness = source?.settings.freshness;
-  if (!source || !freshness || source.forReplica || run.retract || run.restore || run.erase) return outcome;
+  if (!source || !freshness || source.forReplica || isCorrection(run)) return outcome;
 
   const { column } = freshness;
   const newest = await (column ? newestValue(context, table, source, column) : updatedAt(context, source));

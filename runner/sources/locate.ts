@@ -2,17 +2,14 @@ import { DataError, UsageError } from '../../core/errors.ts';
 import { joinLocation, resolveLocation } from '../../core/location.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { isLocated } from '../../core/settings/source.ts';
-import { literal } from '../../core/sql.ts';
-import { grouped, plural } from '../../core/text.ts';
 import type { Project } from '../../dag/project.ts';
 import { RESERVED } from '../../dag/registry.ts';
 import type { Source } from '../../dag/table.ts';
-import type { StagedFiles } from '../../engine/staged-files.ts';
 import { Catalog, uniqueName } from '../../lake/catalog.ts';
 import { exists } from '../../sources/kinds/files/index.ts';
 import { kindOf } from '../../sources/kinds/index.ts';
 import { noMessages } from '../../sources/kinds/kafka/index.ts';
-import { METADATA_COLUMNS, ROUTINE_REASONS, type SourceRequest, type SourceResult } from '../../sources/source.ts';
+import { METADATA_COLUMNS, type SourceRequest } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
 
 /** What to ask of a source. An absent one is nowhere, and has its columns and no records. */
@@ -76,56 +73,4 @@ export function assertMayBeEmpty(project: Project, source: Source): void {
     `The source ${name} has no files in ${sourceRequest(project, source).settings.path}.`,
     `Put them there, or correct sources.${name}.path.`,
   );
-}
-
-type Counts = Pick<SourceResult, 'read' | 'rejected' | 'excluded' | 'reasons'>;
-
-/** Whether every record was rejected, and none of them in the ordinary course. */
-export const isUnusable = ({ read, rejected, reasons }: Counts): boolean =>
-  rejected === read && !ROUTINE_REASONS.some((reason) => reasons[reason]);
-
-/** Holds a source to `maxRejected`. */
-export async function assertMostlyReadable(
-  context: Context,
-  source: Source,
-  counts: Counts,
-  rejects: StagedFiles[],
-): Promise<void> {
-  const { name } = source;
-  const { maxRejected } = context.project.settings;
-  const unreadable = isUnusable(counts) ? counts.rejected : counts.rejected - counts.excluded;
-  if (unreadable === 0 || unreadable / counts.read <= maxRejected) return;
-  const [reason, excerpt] = await commonestReason(context, source, counts, rejects);
-  throw new DataError(
-    `${grouped(unreadable)} of the ${plural(counts.read, 'record')} of ${name} cannot be used, more than maxRejected (${maxRejected}) allows. ${reason}`,
-    `Fix the files or the settings of sources.${name}, or raise maxRejected. No table was changed by them.`,
-    { excerpt },
-  );
-}
-
-/** Excluded records are ordinary, so they are named only if nothing else is wrong. Gives a sentence, and the record that it quotes. */
-export async function commonestReason(
-  { project, work }: Context,
-  source: Source,
-  { reasons }: Counts,
-  rejects: StagedFiles[],
-): Promise<[string, string?]> {
-  const { columns = {}, exclude = {} } = sourceRequest(project, source).shape;
-  const ordinary = [
-    ...ROUTINE_REASONS,
-    ...Object.keys(exclude),
-    ...Object.values(columns).map(({ excludedAs }) => excludedAs),
-  ];
-  const commonest = Object.entries(reasons)
-    .sort(([, a], [, b]) => b - a)
-    .map(([reason]) => reason);
-  const reason = commonest.find((candidate) => !ordinary.includes(candidate)) ?? commonest[0];
-  const queries = await Promise.all(rejects.filter(({ rows }) => rows > 0).map((batches) => work.query(batches)));
-  const [example] = await work.session.rows<{ _source_file: string; _place: string; raw: string }>(`
-    SELECT _source_file, _place, left(_raw, 120) AS raw FROM (${queries.join(' UNION ALL BY NAME ')})
-    WHERE _reason = ${literal(reason)} LIMIT 1`);
-  return [
-    `The commonest reason is "${reason}"${example ? `, as in ${example._source_file}, ${example._place}: ${example.raw}` : ''}.`,
-    example?.raw,
-  ];
 }

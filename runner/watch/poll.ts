@@ -9,34 +9,45 @@ import { serverName } from '../../core/settings/source.ts';
 import type { Source, Table } from '../../dag/table.ts';
 import type { Context } from '../context.ts';
 import { locate } from '../sources/locate.ts';
-import type { Look } from './state.ts';
 
 const POLL_MS = 500;
-/** An idle watch pauses this many times as long as a look took, and not for much longer than `LONGEST_PAUSE_MS`. */
+/** An idle watch pauses this many times as long as a poll took, so that it uses under 1% of a core. */
 const IDLE_FACTOR = 150;
 const LONGEST_PAUSE_MS = 5000;
-/** Files that have not changed for this long are looked at less often. */
+/** Files that have not changed for this long are polled less often. */
 const QUIET = { afterMs: 10_000, factor: 3 };
-/** A file that is still being copied changes between two looks. Past the limit, a steady stream is taken as it is. */
+/** A file that is still being copied changes between two polls. After `limitMs`, files that keep changing are read anyway. */
 const SETTLE = { ms: 300, limitMs: 10_000 };
 const SERVER_RETRY_MS = 2000;
 
-type State = Look['sources'][string];
-type Looked = State & { took: number; wait?(): Promise<void> };
+export interface SourceState {
+  /** A hash that changes whenever the source does. */
+  state: string;
+  bytes: number;
+}
 
-/** The sources that these tables read. What the run itself writes is no reason for another. */
+/** A workflow's sources by name, and its settings file, as a watch saw them at the time `at`. */
+export interface Poll {
+  at: number;
+  sources: Record<string, SourceState>;
+}
+
+/** `took` is the poll's duration in milliseconds. A server that can report changes gives `wait`, which ends with the next. */
+export type Polled = SourceState & { took: number; wait?(): Promise<void> };
+
+/** The sources that these tables read. A table that the run itself writes is left out, or each run would cause the next. */
 export function watchedSources(tables: Table[]): Source[] {
   const isMade = (name?: string) => tables.some((table) => table.name === name);
   const sources = tables.flatMap(({ source }) => (source && !isMade(source.settings.table) ? source : []));
   return [...new Map(sources.map((source) => [source.name, source])).values()];
 }
 
-export async function settingsState(folder: string): Promise<State> {
+export async function pollSettings(folder: string): Promise<SourceState> {
   return { state: String((await stat(path.join(folder, SETTINGS_FILE)).catch(() => undefined))?.ctimeMs), bytes: 0 };
 }
 
-/** A source that cannot be read for now is the run's to report. */
-export async function lookAt(context: Context, source: Source): Promise<Looked> {
+/** An error counts as a state of the source, so that a run starts and reports it. */
+export async function pollSource(context: Context, source: Source): Promise<Polled> {
   const began = performance.now();
   try {
     const { kind, request } = await locate(context, source);
@@ -54,15 +65,15 @@ export async function lookAt(context: Context, source: Source): Promise<Looked> 
   }
 }
 
-/** Returns when a source is no longer in this state, with the time up to which it was. */
+/** Returns when a source has left this state. The result is the last time at which it was still in it. */
 export async function untilChanged(context: Context, source: Source, state: string | undefined): Promise<number> {
   const pause = (ms: number) => sleep(ms, undefined, { signal: context.work.signal });
   const start = Date.now();
   for (let since = start; ; ) {
     const began = Date.now();
-    const { wait, took, ...found } = await lookAt(context, source);
+    const { wait, took, ...found } = await pollSource(context, source);
     if (found.state !== state) return since;
-    // A look at a large table is work for its server.
+    // Polling a large table is work for its server, so the pause is at least four times as long as the poll.
     if (wait) await Promise.all([wait().catch(() => pause(SERVER_RETRY_MS)), pause(4 * took)]);
     else if (serverName(source.settings)) await pause(SERVER_RETRY_MS);
     else {
@@ -74,19 +85,19 @@ export async function untilChanged(context: Context, source: Source, state: stri
 }
 
 /** Waits until a source's files have stopped changing. */
-export async function settled(context: Context, source: Source, first: Looked): Promise<Looked> {
+export async function untilSettled(context: Context, source: Source, first: Polled): Promise<Polled> {
   let last = first;
   for (const end = Date.now() + SETTLE.limitMs; !serverName(source.settings) && Date.now() < end; ) {
     const { state } = last;
     await sleep(SETTLE.ms, undefined, { signal: context.work.signal });
-    last = await lookAt(context, source);
+    last = await pollSource(context, source);
     if (last.state === state) break;
   }
   return last;
 }
 
-/** Returns when a server that is down answers again. One that is up is not waited for, since a new message fixes nothing. */
-export async function untilBack(context: Context, source: Source): Promise<number> {
+/** Returns when a server that is down answers again. If it is up, this never returns: it was not why the run failed. */
+export async function untilServerIsUp(context: Context, source: Source): Promise<number> {
   const { signal } = context.work;
   const { kind, request } = await locate(context, source);
   const isUp = () =>

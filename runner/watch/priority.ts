@@ -3,20 +3,18 @@ import { stagingFolder, stagingFolders } from '../../lake/staging.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { Context } from '../context.ts';
 import type { Run } from '../run.ts';
+import { isCorrection } from '../run.ts';
 
-// A batch that takes longer than a watch's would lose every race for its checkpoint. So a correction or a full refresh
-// keeps a mark fresh among its staged files, and a watch waits for it. Nothing but progress depends on that.
+// A watch commits every second, so a slower run would lose every race for a table's next checkpoint. A correction or a
+// full refresh therefore keeps touching a marker file in its staging folder, and a watch pauses while one is fresh.
+// Correctness does not depend on the marker.
 
 const MARK = 'priority';
 const REFRESH_MS = 2000;
 const STALE_MS = 10_000;
 
-export async function aheadOfWatches<Result>(
-  { work }: Context,
-  run: Run,
-  step: () => Promise<Result>,
-): Promise<Result> {
-  if (!(run.fullRefresh || run.retract || run.restore || run.erase)) return step();
+export async function withPriority<Result>({ work }: Context, run: Run, step: () => Promise<Result>): Promise<Result> {
+  if (!(run.fullRefresh || isCorrection(run))) return step();
   const mark = () => work.storage.write(joinLocation(stagingFolder(work.lake, run.key), MARK), '').catch(() => {});
   let marked = mark();
   const timer = setInterval(() => {
@@ -30,7 +28,7 @@ export async function aheadOfWatches<Result>(
   }
 }
 
-export async function mustYield({ storage, lake }: Workspace): Promise<boolean> {
+export async function hasPriorityRun({ storage, lake }: Workspace): Promise<boolean> {
   const folders = await stagingFolders(storage, lake);
   const marks = await Promise.all(folders.map((folder) => storage.stat(joinLocation(folder, MARK))));
   return marks.some((mark) => mark && mark.modified > Date.now() - STALE_MS);

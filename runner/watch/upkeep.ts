@@ -6,12 +6,13 @@ import type { Run } from '../run.ts';
 
 export interface UpkeepRequest {
   run: Run;
+  /** Whether to delete old versions too. */
   expires: boolean;
 }
 
-/** What a watch does beside its batches, so that none of them has to wait for it. */
+/** Compacts small files and deletes old versions. A watch does this beside its runs, so that none of them has to wait. */
 export async function maintainTables(context: Context, { run, expires }: UpkeepRequest): Promise<void> {
   const tables = tablesOf(context.project.registry, run.workflow, []);
-  for (const table of tables) await compact(context.work, table);
+  for (const table of tables) if (table.write.input) await compact(context.work, table);
   if (expires) await expire(context, tables, context.project.settings.continuous.versions);
 }

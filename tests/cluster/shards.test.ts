@@ -38,17 +38,12 @@ test('every pipeline gives the same tables in shards as in one piece', async () 
   expect(values).toEqual(values.toSorted((a, b) => b - a));
 });
 
-test('shards that divide the files find the duplicates that lie in each other', async () => {
+test('shards find the duplicates that lie in different files', async () => {
   const outcomes = [];
   for (const max of [1, 3]) {
     const shop = faultShop({ sources: { user_events: { path: 'clicks' } }, shards: { ...TINY, max } });
-    const split = [];
-    const wrap = aroundSteps((step, go, { run, extract }) => {
-      const whole = () => JSON.parse(shop.read(`lake/_staging/${run.key}/${extract.stashed}.json`)).value;
-      if (step === 'load silver_sessionized_activity') split.push((extract.stashed ? whole() : extract).scope?.starts);
-      return go();
-    });
-    const { run } = await serve(shop, { wrap });
+    const shards = {};
+    const { run } = await serve(shop, { wrap: counting(shards) });
     const warnings = [];
     for (const day of [1, 2]) {
       for (const file of [0, 1, 2]) {
@@ -61,7 +56,7 @@ test('shards that divide the files find the duplicates that lie in each other', 
       }
       warnings.push((await run('silver_sessionized_activity')).warnings.filter((text) => text.includes('differ')));
     }
-    expect(split).toEqual(Array(2).fill(max === 1 ? undefined : [0, 1, 2, 3]));
+    expect(shards.silver_sessionized_activity).toBe(max);
     expect(warnings.map(({ length }) => length)).toEqual([0, 1]);
     expect(await shop.query("SELECT user_id FROM silver_sessionized_activity WHERE event_id = 'differs'")).toEqual([
       { user_id: 2 },

@@ -87,10 +87,10 @@ test('the work of medallion for one more event', async () => {
   expect(await shop.workOf('medallion')).toMatchInlineSnapshot(`
     {
       "activities": 22,
-      "commits": 6,
+      "commits": 5,
       "connections": 43,
-      "fsyncs": 52,
-      "statements": 194,
+      "fsyncs": 48,
+      "statements": 184,
     }
   `);
 });

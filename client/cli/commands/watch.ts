@@ -1,5 +1,5 @@
 import type { WorkflowHandle } from '@temporalio/client';
-import type { BatchOutcome } from '../../../activities/messages.ts';
+import type { WatchOutcome } from '../../../activities/messages.ts';
 import { messageOf } from '../../../core/errors.ts';
 import { runOnServer } from '../../library/run-on-server.ts';
 import type { ProjectConnection } from '../../temporal/connect.ts';
@@ -68,7 +68,7 @@ async function showWatch(
         await showChildRun(connection, run, runView);
         if (!runView.signal.aborted) announce();
       } else if (completed && step === 'batch') {
-        const { result, failure, since = 0 } = decodePayload<BatchOutcome>(completed.result?.payloads?.[0]) ?? {};
+        const { result, failure, since = 0 } = decodePayload<WatchOutcome>(completed.result?.payloads?.[0]) ?? {};
         if (result) view.show(await fullResult(project, result), Date.now() - since);
         if (failure) warn(`A micro-batch failed, so an ordinary run takes it. ${await fullMessage(project, failure)}`);
       } else if (step === 'publish') view.published(problem ?? undefined);

@@ -1,6 +1,10 @@
-import { defineViews } from '../../../dag/views.ts';
-import { overSilver } from '../../../pipelines/zenith/views.ts';
+import { defineViews, standalone } from '../../../dag/views.ts';
+import { silverSessionizedActivity } from '../../../pipelines/zenith/silver-sessionized-activity.ts';
+import { priced } from '../../../pipelines/zenith/views.ts';
+import { withAddedColumns } from '../../../runner/migrations/event-columns.ts';
 import { type FactSource, FORECASTS, unlessBlank } from './source.ts';
+
+const SILVER = withAddedColumns(silverSessionizedActivity.name, 'FROM silver_sessionized_activity');
 
 /** As in the gold tables, a product is in its latest category of the day. */
 const CATEGORIZED = `
@@ -24,7 +28,7 @@ export const ONLINE: FactSource = {
   dated: 'visits',
   async define(lake, schema) {
     defineViews(lake.session, {
-      ...overSilver,
+      priced_events: standalone('priced_events', priced, { silver_sessionized_activity: SILVER }),
       // The first release has no such table.
       ...(!(await lake.has('reporting_currency')) && { reporting_currency: 'SELECT NULL::TEXT AS currency' }),
       daily_products: { sql: DAILY_PRODUCTS, cache: true },

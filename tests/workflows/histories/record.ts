@@ -1,5 +1,5 @@
 // Records the histories that replay.test.ts replays: npm run build && npx jiti tests/workflows/histories/record.ts
-// It adds only those that are missing. An old history is the proof that runs in progress survive an upgrade.
+// It adds only those that are missing. Delete one to record it again, after a change that is meant to alter the order of activities.
 import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { hostname, tmpdir } from 'node:os';
 import path from 'node:path';
@@ -14,15 +14,14 @@ import { ENDLESS, filesOfDay, sourcesIn } from '../../faults/files.ts';
 
 const folder = realpathSync(mkdtempSync(path.join(tmpdir(), 'cartlake-histories-')));
 const started = path.join(folder, 'started');
-// The number is the format version. Histories without one are the first release's.
 const RUNS = {
-  'sharded-2': ['all', { fullRefresh: true, shards: { rows: 1, bytes: '1 KB', max: 2 }, select: 'bronze_user_events,airpodsAfterIphone' }],
-  'retract-2': ['retract', { paths: ['data/clicks/1-0.json'] }],
-  'restore-2': ['restore', { table: 'bronze_user_events', version: 0 }],
-  'erase-2': ['erase', { customers: ['3'], yes: true }],
-  'failed-2': ['secondWorkFlow', { maxRejected: 0 }],
-  'watch-2': ['medallion', { watch: true, select: 'bronze_user_events', retries: { attempts: 1 } }],
-  'cancelled-2': ['endless', { params: { started } }],
+  sharded: ['all', { fullRefresh: true, shards: { rows: 1, bytes: '1 KB', max: 2 }, select: 'bronze_user_events,airpodsAfterIphone' }],
+  retract: ['retract', { paths: ['data/clicks/1-0.json'] }],
+  restore: ['restore', { table: 'bronze_user_events', version: 0 }],
+  erase: ['erase', { customers: ['3'], yes: true }],
+  failed: ['secondWorkFlow', { maxRejected: 0 }],
+  watch: ['medallion', { watch: true, select: 'bronze_user_events', retries: { attempts: 1 } }],
+  cancelled: ['endless', { params: { started } }],
 };
 
 const scrubbed = (text) =>

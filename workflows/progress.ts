@@ -3,7 +3,7 @@ import { shortName } from '../core/text.ts';
 import type { Outcome } from '../runner/batch.ts';
 
 /** A run's progress, as the table that the Web UI shows under its current details. */
-export class Board {
+export class ProgressTable {
   private readonly lines: Map<string, string>;
 
   constructor(tables: string[]) {
