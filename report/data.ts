@@ -8,25 +8,6 @@ export interface About {
   tables: readonly ReportTable[];
 }
 
-/** What a report shows, as plain JSON. A part is left out where the lake has no data for it. */
-export interface ReportData extends About {
-  orders?: Sales;
-  orderCustomers?: Customers;
-  cohorts?: Cohorts;
-  value?: CustomerValue;
-  online?: Sales;
-  onlineCustomers?: Customers;
-  funnel?: Funnel;
-  waits?: Waits & OfSequence;
-  attachment?: Attachment;
-  pairs?: Pairs;
-  nextPurchases?: NextPurchases;
-  offers?: Offers;
-  lists?: CustomerList[];
-  orderLedger?: OrderLedger;
-  ledger?: Ledger;
-}
-
 /** An exact decimal, such as `1234.5000`. */
 export type Money = string;
 /** `2025-03-02`. */
@@ -119,7 +100,7 @@ export interface Customers extends Buyers, InCurrency {
 
 /** Its period is from the first day of the data to the last that is counted. */
 export interface Cohorts extends Period {
-  /** `customers` is by the months since. */
+  /** `customers[n]` is how many of the cohort purchased `n` months after their first month. */
   rows: { cohort: Day; customers: number[] }[];
 }
 
@@ -149,13 +130,13 @@ export interface CustomerValue extends InCurrency, Pick<ValuedCustomer, 'expecte
   /** The first and the last day of the orders that it is from. */
   since: Day;
   asOf: Day;
-  /** The order lines have changed since. */
+  /** The order lines have changed since `customer_value` was made. */
   stale: boolean;
   /** The model takes everyone for active. */
   noneLeave: boolean;
   horizonDays: number;
   customers: number;
-  /** Those with recommendations. */
+  /** How many customers have recommendations. */
   offered: number;
   segments: (Pick<ValuedCustomer, 'segment' | 'net' | 'expectedValue'> & {
     customers: number;
@@ -175,7 +156,7 @@ export interface Funnel extends Visits {
 export interface PairQuestion {
   first: string;
   second: string;
-  /** The time limit. */
+  /** The second purchase must follow within this many days. */
   days?: number;
   match: 'next' | 'eventually';
 }

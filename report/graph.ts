@@ -1,4 +1,4 @@
-import { Graph, layout, type Point } from '@dagrejs/dagre';
+import { Graph, graphlib, layout, type Point } from '@dagrejs/dagre';
 import { type Html, html } from './html.ts';
 
 export interface Box {
@@ -20,9 +20,10 @@ const GAP_BETWEEN_GROUPS = 32;
 /** Boxes from left to right, each after its inputs. */
 export function drawGraph(boxes: Box[]): Html {
   let [width, height] = [0, -GAP_BETWEEN_GROUPS];
-  // Laid out together, unrelated pipelines would be woven into each other.
-  const widestFirst = connectedGroups(boxes)
-    .map(drawGroup)
+  // Each connected group is laid out by itself, or unrelated pipelines would be drawn between each other.
+  const connected: string[][] = graphlib.alg.components(graphOf(boxes));
+  const widestFirst = connected
+    .map((keys) => drawGroup(boxes.filter((_, index) => keys.includes(String(index)))))
     .sort((a, b) => b.width - a.width);
   const groups = widestFirst.map((drawn) => {
     const top = height + GAP_BETWEEN_GROUPS;
@@ -33,19 +34,13 @@ export function drawGraph(boxes: Box[]): Html {
   return html`<svg viewBox="0 0 ${width} ${height}" style="${size}">${groups}</svg>`;
 }
 
-function connectedGroups(boxes: Box[]): Box[][] {
-  const touch = (a: Box, b: Box) => a.inputs.includes(b.name) || b.inputs.includes(a.name);
-  const left = new Set(boxes);
-  const groups: Box[][] = [];
-  for (const first of left) {
-    const group = new Set([first]);
-    for (const member of group) {
-      left.delete(member);
-      for (const box of left) if (touch(member, box)) group.add(box);
-    }
-    groups.push(boxes.filter((box) => group.has(box)));
-  }
-  return groups;
+/** Nodes are keyed by their index, because the graph keeps them in plain objects, where a name could be `constructor`. */
+function graphOf(boxes: Box[]): Graph {
+  const graph = new Graph();
+  const key = (name: string) => String(boxes.findIndex((box) => box.name === name));
+  for (const box of boxes) graph.setNode(key(box.name), box);
+  for (const { name, inputs } of boxes) for (const input of inputs) graph.setEdge(key(input), key(name), {});
+  return graph;
 }
 
 function drawGroup(boxes: Box[]): { markup: Html; width: number; height: number } {
@@ -53,11 +48,14 @@ function drawGroup(boxes: Box[]): { markup: Html; width: number; height: number 
     const text = Math.max(box.label.length * LABEL_LETTER, ...box.lines.map((line) => line.length * LINE_LETTER));
     return { ...box, width: Math.ceil(text) + 2 * PADDING, height: 28 + 15 * box.lines.length, x: 0, y: 0 };
   });
-  const graph = new Graph().setGraph({ rankdir: 'LR', nodesep: 12, edgesep: 10, ranksep: 76, marginx: 2, marginy: 2 });
-  // Numbers as keys, because the graph keeps its nodes in plain objects, where a name could be `constructor`.
-  const key = (name: string) => String(boxes.findIndex((box) => box.name === name));
-  for (const node of nodes) graph.setNode(key(node.name), node);
-  for (const { name, inputs } of boxes) for (const input of inputs) graph.setEdge(key(input), key(name), {});
+  const graph = graphOf(nodes).setGraph({
+    rankdir: 'LR',
+    nodesep: 12,
+    edgesep: 10,
+    ranksep: 76,
+    marginx: 2,
+    marginy: 2,
+  });
   layout(graph);
 
   // A column is as wide as its widest box. Lines then bend only between columns, and never pass behind a box.

@@ -1,7 +1,7 @@
-import type { ReportData } from './data.ts';
 import { chapter, documentOf, nothing, styleSheet } from './document.ts';
 import { dateRange, moment } from './format.ts';
 import { type Content, html, named } from './html.ts';
+import type { ReportData } from './queries/index.ts';
 import { cohortGrid } from './sections/cohorts.ts';
 import { funnel } from './sections/funnel.ts';
 import * as habits from './sections/habits.ts';
@@ -12,7 +12,7 @@ import { topCustomers } from './sections/rankings.ts';
 import { salesCards, salesCaveats } from './sections/sales.ts';
 import { valueCards } from './sections/value.ts';
 
-/** The browser itself refuses any script and any request. */
+/** With this policy the browser refuses any script and any request, whatever the data holds. */
 const POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'";
 
 function chapters(data: ReportData): Content[] {
@@ -35,7 +35,7 @@ function chapters(data: ReportData): Content[] {
       data.lists && habits.customerLists(data.lists),
     ]),
     chapter('Online sales', `from the clickstream${orders && online ? `, ${dateRange(online.from, online.to)}` : ''}`, [
-      orders && online && [APART, clickstreamHeadlines(online)],
+      orders && online && [NOT_ADDED_TO_ORDERS, clickstreamHeadlines(online)],
       ...(online ? [...salesCaveats(online), ...salesCards(online)] : []),
       data.onlineCustomers && topCustomers(data.onlineCustomers),
       data.funnel && funnel(data.funnel),
@@ -48,7 +48,7 @@ function chapters(data: ReportData): Content[] {
   ].filter(Boolean);
 }
 
-const APART = html`<p class="remark">
+const NOT_ADDED_TO_ORDERS = html`<p class="remark">
   These are the site’s own events. One sale may be both here and in the orders, so the two are never added together.</p>`;
 
 const EMPTY = nothing(

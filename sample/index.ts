@@ -7,27 +7,21 @@ import { landSlice, planSeries, type SampleFile } from './series.ts';
 import { customerList, productList } from './shop.ts';
 import { transactions } from './transactions.ts';
 
-export interface SampleTargets {
-  /** A folder of CSV files. */
-  transactions: Location;
-  /** A CSV file. */
-  customers: Location;
-  /** A CSV file. */
-  products: Location;
-  /** The medallion's landing zone. */
-  landing: Location;
-}
+/** `transactions` is a folder, `customers` and `products` are CSV files, and `landing` is the medallion's landing zone. */
+type SampleTargets = Record<'transactions' | 'customers' | 'products' | 'landing', Location>;
 
 /** Adds to an invented shop's files. Returns those it wrote, each with the rows that are new in it. */
 export async function generateSample(
   work: Workspace,
   targets: SampleTargets,
   given: Partial<SampleOptions>,
-): Promise<{ files: SampleFile[] }> {
-  // Whatever can be refused is refused before the first file is written.
+): Promise<SampleFile[]> {
+  // Everything is checked before the first file is written.
   const options = checkedOptions(given);
-  const customers = await openLists(work, customerLists(targets));
-  const products = await openLists(work, productLists(targets));
+  const [customers, products]: [OpenList[], OpenList[]] = [[], []];
+  for (const list of customerLists(targets)) customers.push(await openList(work, list));
+  for (const list of productLists(targets)) products.push(await openList(work, list));
+  // Unless the options say otherwise, a list that exists keeps its length.
   options.customers = given.customers ?? (longest(customers) || options.customers);
   options.products = given.products ?? (longest(products) || options.products);
   const plans = [];
@@ -38,14 +32,14 @@ export async function generateSample(
     plans.push({ series, folder, slices: await planSeries(work, series, folder, rows, options.days) });
   }
 
-  // The lists come first, so that a run in the meantime meets no id that is still to come.
+  // The lists are written first, so that a run in the meantime finds every customer and product that a row names.
   const files: (SampleFile | undefined)[] = [];
   for (const list of customers) files.push(await extendList(work, list, customerRows(options.customers)));
   for (const list of products) files.push(await extendList(work, list, productList(options.products)));
   for (const { series, folder, slices } of plans) {
     for (const slice of slices) files.push(await landSlice(work, series, folder, slice));
   }
-  return { files: files.filter((file) => file !== undefined) };
+  return files.filter((file) => file !== undefined);
 }
 
 const customerRows = (count: number) => `SELECT *, join_date AS signup_date FROM (${customerList(count)})`;
@@ -65,12 +59,6 @@ function productLists({ products, landing }: SampleTargets): List[] {
     { ...list, format: 'csv', place: { file: products } },
     { ...list, format: 'parquet', place: { folder: joinLocation(landing, 'batch', 'products') } },
   ];
-}
-
-async function openLists(work: Workspace, lists: List[]): Promise<OpenList[]> {
-  const opened: OpenList[] = [];
-  for (const list of lists) opened.push(await openList(work, list));
-  return opened;
 }
 
 const longest = (lists: OpenList[]) => Math.max(...lists.map(({ length }) => length));

@@ -30,7 +30,7 @@ const CATALOG_FOLDERS = [
   'workspace/default',
 ];
 
-/** A bucket has no folders to make. */
+/** Makes the catalog's empty folders in a local lake. A bucket has no folders. */
 export async function makeCatalog({ work: { lake } }: Context): Promise<void> {
   if (!isRemote(lake))
     for (const folder of CATALOG_FOLDERS) await mkdir(joinLocation(lake, folder), { recursive: true });
@@ -46,7 +46,7 @@ export async function isBlank({ project, work: { storage, lake } }: Context): Pr
   return found.flat().length === 0;
 }
 
-/** Where the built-in sources of a sample are. The others are left unset. */
+/** The paths of a sample project's sources. The medallion's sources are not set, and so read the landing zone. */
 const SAMPLE_PLACES: Record<string, string> = {
   transactions: 'data/transactions',
   customers: 'data/customers.csv',
@@ -71,21 +71,19 @@ export async function assertOnlySample(context: Context): Promise<void> {
   const files = (await Promise.all(folders.map((folder) => work.storage.walk(folder, { skip: isIgnored })))).flat();
   const other = files.find(({ location }) => !SAMPLE_FILE.test(location));
   if (other) throw refuse(`${other.location} is no sample file`);
-  // A sample may have gained sources and tables, but nothing else gains a sample.
+  // A sample project may have gained sources and tables of its own, but a project without sample files must be empty.
   if (files.length === 0 && (own.length > 0 || !(await isBlank(context)))) throw refuse('it was not made as a sample');
 }
 
 /** Adds sample files to a project, and keeps the table of the sample's customers in step. */
 export async function addSample({ project, work }: Context, options: Partial<SampleOptions>): Promise<SampleFile[]> {
-  const inData = (name: string) => joinLocation(project.folder, 'data', name);
-  const customers = inData('customers.csv');
-  const targets = {
-    transactions: inData('transactions'),
-    customers,
-    products: inData('products.csv'),
-    landing: joinLocation(work.lake, LANDING),
-  };
-  const { files } = await generateSample(work, targets, options);
+  const place = (name: string) => joinLocation(project.folder, SAMPLE_PLACES[name] as string);
+  const [transactions, customers, products] = [place('transactions'), place('customers'), place('products')];
+  const files = await generateSample(
+    work,
+    { transactions, customers, products, landing: joinLocation(work.lake, LANDING) },
+    options,
+  );
 
   const location = tableLocation(work.lake, CUSTOMER_TABLE);
   if (await openSnapshot(work, location)) {

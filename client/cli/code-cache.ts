@@ -6,13 +6,13 @@ import { userCache } from '../installation.ts';
 const CHECKSUM_BYTES = 4;
 const KEPT_MS = 24 * 3_600_000;
 
-/** V8's compiled code for one command of one build. Node has this built in only from version 22. It never fails. */
+/** Stores V8's compiled code for one command of one build, as Node itself can from version 22. It never throws. */
 export class CodeCache {
   private readonly build: string;
   private readonly name: string;
 
   constructor(source: Buffer, command = '') {
-    // V8 itself compares only the source's length.
+    // V8 checks only the source's length before it uses cached code, so the name has a checksum of the source too.
     this.build = `${crc32(source).toString(16)}-${source.length}-${process.version}-${process.arch}`;
     this.name = `${this.build}-${/^[a-z]+$/.test(command) ? command : 'help'}`;
   }

@@ -1,6 +1,6 @@
 import { nameKey } from '../../formats/names.ts';
 
-/** Only types whose meaning is plain. A `click` or a `checkout` may be anything, and stays the user's call. */
+/** The event types that shops use for each action. A `click` or a `checkout` could mean anything, so the user decides. */
 const USUAL_TYPES = {
   view_product: 'view product, view, product view, product viewed, viewed product, view item, item view, detail, pv',
   add_to_cart: 'add to cart, cart, cart add, added to cart, product added, add to basket, basket, add to bag',
@@ -8,13 +8,13 @@ const USUAL_TYPES = {
   refund: 'refund, refunded, order refunded, return, returned',
 };
 
-/** Our action for an event type of theirs. */
+/** The action of `zenith.actions` that an event type in the user's files stands for. */
 export function actionOf(type: string): string | undefined {
   const isAmong = (names: string) => names.split(', ').some((name) => nameKey(name) === nameKey(type));
   return Object.entries(USUAL_TYPES).find(([, names]) => isAmong(names))?.[0];
 }
 
-/** What `zenith.actions` has to say about these event types, and the types that will count in no figure. */
+/** The `zenith.actions` setting for these event types. `others` are the types that match no action. */
 export function proposeActions(types: string[]): { actions: Record<string, string>; others: string[] } {
   const known = types.flatMap((type) => {
     const action = actionOf(type);

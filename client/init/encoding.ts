@@ -4,12 +4,15 @@ import { analyse } from 'chardet';
 import { openInput } from '../../formats/input.ts';
 import { chunksOf } from '../../formats/text/decode.ts';
 import type { Context } from '../../runner/context.ts';
-import type { Entry, Group, Leave } from './plan.ts';
+import type { ExportFile, FileGroup, LeaveOut } from './plan.ts';
 
 const SAMPLE_BYTES = 32 * 1024;
 
-/** A line for each of a text file's first cells that are not ASCII. Ids and dates would mislead the guess. */
-export async function nonAsciiCells({ work, project }: Context, { name, file }: Entry): Promise<Buffer | undefined> {
+/** A text file's first cells that are not ASCII, one on each line. ASCII cells, such as ids, would mislead chardet. */
+export async function nonAsciiCells(
+  { work, project }: Context,
+  { name, file }: ExportFile,
+): Promise<Buffer | undefined> {
   const input = file && (await openInput(work, name, file.location));
   const isText = input && ['csv', 'json'].includes(project.registry.readers.detect(input).name);
   if (!isText || getBOMEncoding(input.head)) return undefined;
@@ -27,12 +30,12 @@ export async function nonAsciiCells({ work, project }: Context, { name, file }: 
   return sample ? Buffer.from(sample, 'latin1') : undefined;
 }
 
-/** chardet's guess for files that are not UTF-8, and cells as they read in it. */
-export function guessEncoding(entries: Entry[]): { encoding: string; cells: string[] } | undefined {
+/** chardet's guess for files that are not UTF-8, and the sampled cells as they read in that encoding. */
+export function guessEncoding(entries: ExportFile[]): { encoding: string; cells: string[] } | undefined {
   const sample = Buffer.concat(entries.flatMap(({ nonAscii }) => nonAscii ?? []).slice(0, 20));
   for (const { name } of isUtf8(sample) ? [] : analyse(sample)) {
     const encoding = normalizeEncoding(name);
-    // It is UTF-8 with some damage, and the reader's error gives the line.
+    // The file is UTF-8 with some damaged bytes. No encoding is set, so that the reader's error names the line.
     if (encoding === 'utf-8') break;
     const text = encoding && legacyHookDecode(sample, encoding);
     if (encoding && text && !text.includes('\ufffd')) return { encoding, cells: [...new Set(text.trim().split('\n'))] };
@@ -40,12 +43,13 @@ export function guessEncoding(entries: Entry[]): { encoding: string; cells: stri
   return undefined;
 }
 
-/** A source has one encoding, and any other would garble its UTF-8 files. So beside those, other files are left out. */
-export function withOneEncoding(files: Group[], leave: Leave): Group[] {
-  const inUtf8 = ({ entries }: Group) => entries.map(({ nonAscii }) => nonAscii && isUtf8(nonAscii))[0];
+/** A source has only one encoding. Where some files of a kind are UTF-8, those in another encoding are left out. */
+export function withOneEncoding(files: FileGroup[], leaveOut: LeaveOut): FileGroup[] {
+  const inUtf8 = ({ entries }: FileGroup) => entries.map(({ nonAscii }) => nonAscii && isUtf8(nonAscii))[0];
   return files.filter((file) => {
-    const rival = inUtf8(file) === false && files.find((other) => other.kind === file.kind && inUtf8(other));
-    if (rival) leave(file.entries, `It is not UTF-8, as ${rival.entries[0]?.name} is. Save it as UTF-8 to use both.`);
-    return !rival;
+    const utf8File = inUtf8(file) === false && files.find((other) => other.kind === file.kind && inUtf8(other));
+    if (utf8File)
+      leaveOut(file.entries, `It is not UTF-8, as ${utf8File.entries[0]?.name} is. Save it as UTF-8 to use both.`);
+    return !utf8File;
   });
 }

@@ -1,15 +1,15 @@
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { firstFew, plural } from '../../core/text.ts';
-import type { Group, LeftOut, Plan } from './plan.ts';
+import type { FileGroup, LeftOutFile, Plan } from './plan.ts';
 
 const SHOWN_NAMES = 6;
 
-function listed(entries: { name: string }[]): string {
+function firstNames(entries: { name: string }[]): string {
   const names = entries.map(({ name }) => name);
   return firstFew(names, SHOWN_NAMES);
 }
 
-function placed(source: string, { entries, takenFor, settings, notes, records }: Group): string[] {
+function sourceLines(source: string, { entries, takenFor, settings, notes, records }: FileGroup): string[] {
   const columns = Object.entries(settings.columns ?? {}).map(
     ([ours, theirs]) =>
       `${[theirs]
@@ -18,7 +18,7 @@ function placed(source: string, { entries, takenFor, settings, notes, records }:
         .join(' and ')} for ${ours}`,
   );
   return [
-    `${source}: ${takenFor}, ${plural(records ?? 0, 'record')} in ${listed(entries)}`,
+    `${source}: ${takenFor}, ${plural(records ?? 0, 'record')} in ${firstNames(entries)}`,
     ...[
       `The path is ${settings.path}`,
       ...(columns.length > 0 ? [`Guessed ${columns.join(', ')}.`] : []),
@@ -27,11 +27,11 @@ function placed(source: string, { entries, takenFor, settings, notes, records }:
   ];
 }
 
-/** One entry for each reason, since a downloads folder may hold hundreds of pictures. */
-export function leftOutLines(leftOut: LeftOut[]): string[] {
-  const byReason = new Map<string, LeftOut[]>();
+/** One line for each reason, and not for each file, since a downloads folder may hold hundreds of pictures. */
+function leftOutLines(leftOut: LeftOutFile[]): string[] {
+  const byReason = new Map<string, LeftOutFile[]>();
   for (const file of leftOut) byReason.set(file.why, [...(byReason.get(file.why) ?? []), file]);
-  const lines = [...byReason].map(([why, files]) => `  ${listed(files)}: ${why}`);
+  const lines = [...byReason].map(([why, files]) => `  ${firstNames(files)}: ${why}`);
   return lines.length > 0 ? ['Left out:', ...lines] : [];
 }
 
@@ -49,11 +49,11 @@ function pairLine({ pair, sources }: Plan): string[] {
   ];
 }
 
-/** What each file was taken for, as lines that may still hold control characters. */
-export function explain(plan: Plan): string[] {
+/** Says what each file was taken for. The lines quote the user's data, so they must be made printable. */
+export function explainPlan(plan: Plan): string[] {
   const actions = Object.entries(plan.actions).map(([theirs, ours]) => `"${theirs}" for ${ours}`);
   return [
-    ...Object.entries(plan.sources).flatMap(([source, group]) => placed(source, group)),
+    ...Object.entries(plan.sources).flatMap(([source, group]) => sourceLines(source, group)),
     ...pairLine(plan),
     ...(actions.length > 0 ? [`zenith.actions: guessed ${actions.join(', ')}.`] : []),
     ...leftOutLines(plan.leftOut),

@@ -6,9 +6,9 @@ import { REPORT_FILE, STATE_FOLDER } from '../../core/settings/overrides.ts';
 
 /**
  * Adds what holds customers' data to the project's `.gitignore`: the report, the state folder, and those of `folders`
- * that are within the project. Gives the file if it has changed.
+ * that are within the project. Returns the file's path if it has changed.
  */
-export async function ignoreData(project: string, folders: Location[]): Promise<string | undefined> {
+export async function updateGitignore(project: string, folders: Location[]): Promise<string | undefined> {
   const file = path.join(project, '.gitignore');
   const text = await readFile(file, 'utf8').catch((error) => (codeOf(error) === 'ENOENT' ? '' : Promise.reject(error)));
   const within = folders.flatMap((folder) => relativeLocation(project, folder) || []);

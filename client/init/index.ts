@@ -1,49 +1,53 @@
 import type { Context } from '../../runner/context.ts';
 import { proposeActions } from './actions.ts';
+import { commonestPair } from './commonest-pair.ts';
 import { guessEncoding } from './encoding.ts';
-import { fitted, LOOKUPS } from './lists.ts';
-import { hasOrderIds, orderNotes, some } from './notes.ts';
-import { pathFor, type Reach } from './paths.ts';
-import type { Group, Kind, Leave, Plan } from './plan.ts';
-import { eventTypes, recognise } from './recognise.ts';
-import { scan } from './scan.ts';
-import { commonestPair } from './sequence.ts';
-import { type Trial, tryOut } from './trial.ts';
+import { LOOKUPS, matchLookup } from './lookups.ts';
+import { hasOrderIds, orderNotes, quotedList } from './notes.ts';
+import { type FutureFiles, pathFor } from './paths.ts';
+import type { FileGroup, Kind, LeaveOut, Plan } from './plan.ts';
+import { eventTypes, recogniseFiles } from './recognise.ts';
+import { scanFolder } from './scan.ts';
+import { type TrialRead, tryAsSource } from './trial-read.ts';
 
 /** Works out the settings that read the files in `folder`. It writes nothing but temporary files. */
 export async function planProject(context: Context, folder: string): Promise<Plan> {
   const plan: Plan = { sources: {}, leftOut: [], actions: {} };
-  // A file's first reason counts; one that another source takes after all is struck off at the end.
+  // Why each file is left out. The first reason stays, and files that some source reads after all are removed at the end.
   const reasons = new Map<string, string>();
-  const leave: Leave = (entries, why) => {
+  const leaveOut: LeaveOut = (entries, why) => {
     for (const { name } of entries) if (!reasons.has(name)) reasons.set(name, why);
   };
-  const entries = await scan(context.work.storage, folder, context.project.folder, leave);
-  const groups = await recognise(context, entries, leave);
-  const trials: Record<string, Trial> = {};
+  const entries = await scanFolder(context.work.storage, folder, context.project.folder, leaveOut);
+  const groups = await recogniseFiles(context, entries, leaveOut);
+  const trials: Record<string, TrialRead> = {};
 
-  /** Gives a source the first group of its kind that can be read. `prepare` may give a reason against one. */
-  async function fill(source: string, kind: Kind, prepare = async (group: Group): Promise<Group | string> => group) {
+  /** Assigns to a source the first readable group of a kind. `prepare` adapts a group, or returns why it cannot be used. */
+  async function fillSource(
+    source: string,
+    kind: Kind,
+    prepare = async (group: FileGroup): Promise<FileGroup | string> => group,
+  ) {
     for (const group of groups.filter((candidate) => candidate.kind === kind)) {
-      const rival = plan.sources[source]?.entries[0]?.name;
-      const prepared = rival
-        ? `Taken for ${group.takenFor}, but it needs other settings than ${rival}, so they cannot share a source.`
+      const taken = plan.sources[source]?.entries[0]?.name;
+      const prepared = taken
+        ? `Taken for ${group.takenFor}, but it needs other settings than ${taken}, so they cannot share a source.`
         : await prepare(group);
-      if (typeof prepared === 'string') leave(group.entries, prepared);
-      const placed = typeof prepared !== 'string' && (await place(context, source, prepared, leave));
+      if (typeof prepared === 'string') leaveOut(group.entries, prepared);
+      const placed = typeof prepared !== 'string' && (await assignFiles(context, source, prepared, leaveOut));
       if (placed) [plan.sources[source], trials[source]] = [placed.group, placed.trial];
     }
   }
 
-  await fill('transactions', 'orders');
-  await fill('user_events', 'events');
+  await fillSource('transactions', 'orders');
+  await fillSource('user_events', 'events');
   for (const lookup of LOOKUPS) {
     const rows = trials[lookup.of]?.query;
     const isOnly = groups.filter(({ kind }) => kind === lookup.kind).length === 1;
-    if (rows) await fill(lookup.source, lookup.kind, (list) => fitted(context, lookup, list, rows, isOnly));
+    if (rows) await fillSource(lookup.source, lookup.kind, (list) => matchLookup(context, lookup, list, rows, isOnly));
   }
   for (const { entries, takenFor } of groups)
-    leave(entries, `Taken for ${takenFor}, which are of no use without orders or events.`);
+    leaveOut(entries, `Taken for ${takenFor}, which are of no use without orders or events.`);
 
   if (plan.sources.transactions) plan.pair = await commonestPair(context, plan.sources);
   if (trials.user_events) {
@@ -51,7 +55,7 @@ export async function planProject(context: Context, folder: string): Promise<Pla
     plan.actions = actions;
     if (others.length > 0) {
       plan.sources.user_events?.notes.push(
-        `Events of the types ${some(others)} count in no figure. ` +
+        `Events of the types ${quotedList(others)} count in no figure. ` +
           'If one is a view, a cart, a purchase or a refund, add it to zenith.actions.',
       );
     }
@@ -61,22 +65,24 @@ export async function planProject(context: Context, folder: string): Promise<Pla
   return plan;
 }
 
-/** The group's readable files, with a path that matches just them. */
-async function place(context: Context, source: string, group: Group, leave: Leave) {
-  const tried = await tryOut(context, source, group, leave);
+/** Narrows a group to the files that can be read as this source, and finds a `path` that matches just those. */
+async function assignFiles(context: Context, source: string, group: FileGroup, leaveOut: LeaveOut) {
+  const tried = await tryAsSource(context, source, group, leaveOut);
   if (!tried) return undefined;
-  const { path, entries } = await pathFor(context, tried.group.entries, reachOf(group));
+  const { path, entries } = await pathFor(context, tried.group.entries, futureFilesOf(group));
   const rest = tried.group.entries.filter((entry) => !entries.includes(entry));
-  leave(
+  leaveOut(
     rest,
     `No path matches both it and ${entries[0]?.name}, and nothing else. Move them into a folder of their own.`,
   );
-  const final = rest.length > 0 ? await tryOut(context, source, { ...group, entries }, leave) : tried;
+  const final = rest.length > 0 ? await tryAsSource(context, source, { ...group, entries }, leaveOut) : tried;
   if (!final) return undefined;
   const guess = guessEncoding(final.group.entries);
   const notes = [
     ...(guess
-      ? [`Guessed the encoding ${guess.encoding}, which gives ${some(guess.cells)}. If letters are wrong, change it.`]
+      ? [
+          `Guessed the encoding ${guess.encoding}, which gives ${quotedList(guess.cells)}. If letters are wrong, change it.`,
+        ]
       : []),
     ...group.notes,
     ...(group.kind === 'orders' ? await orderNotes(context, final.group, final.trial.query) : []),
@@ -87,8 +93,11 @@ async function place(context: Context, source: string, group: Group, leave: Leav
   };
 }
 
-/** A second download is safe to take in only where its rows can be told for duplicates. An older list must not win. */
-function reachOf(group: Group): Reach {
+/**
+ * A second download of an export is safe to read only if duplicate rows can be recognised. A list of customers or
+ * products matches no other file, since an older list could override the newer one.
+ */
+function futureFilesOf(group: FileGroup): FutureFiles {
   if (group.kind === 'customers' || group.kind === 'products') return 'none';
   return group.kind === 'events' || hasOrderIds(group) ? 'copies' : 'series';
 }

@@ -1,11 +1,11 @@
 import { ident } from '../../core/sql.ts';
 import type { Context } from '../../runner/context.ts';
 import type { SourceShape } from '../../sources/source.ts';
-import type { Group } from './plan.ts';
-import { columnsNamed, isNamed, type Mapping, mapping } from './synonyms.ts';
-import { read } from './trial.ts';
+import type { FileGroup } from './plan.ts';
+import { columnsNamed, guessMapping, isNamed, type Mapping } from './synonyms.ts';
+import { trialRead } from './trial-read.ts';
 
-// A money column's name seldom says whether it is for a unit, a line or the whole order, so its values are asked too.
+// A money column's name seldom says whether it is for a unit, a line or the whole order, so its values are examined too.
 
 const UNAMBIGUOUS_PRICES = 'unit price, price per unit, price each, price per item';
 const PRICES = `${UNAMBIGUOUS_PRICES}, price, item price, product price, sale price, selling price`;
@@ -13,14 +13,14 @@ const LINE_AMOUNTS = 'amount, line total, line amount, line value, item total, n
 const ORDER_TOTALS = 'order total, order amount, order value, invoice total, grand total';
 const TOTALS = `subtotal, sales, sales amount, revenue, total, total amount, total price, total sales, amount paid, purchase amount, ${ORDER_TOTALS}`;
 const REFUNDS = 'refunded, refunded amount, amount refunded, refund amount';
-/** A run reads these by their names, unless it is kept from them. */
-const OURS = 'amount, price, unit price, refunded';
+/** A run reads columns of these names by itself, so one that means something else has to be hidden by a `query`. */
+const READ_BY_NAME = 'amount, price, unit price, refunded';
 
 export const moneyColumns = (columns: string[]): string[] =>
   columnsNamed(columns, [PRICES, LINE_AMOUNTS, TOTALS, REFUNDS].join(', '));
 
 interface Evidence {
-  /** What the values show the column to be for, if they show it. */
+  /** What the amounts are for. Null if the values do not show it. */
   shown: 'unit' | 'line' | 'order' | null;
   /** Some order has several products. */
   baskets: boolean;
@@ -30,8 +30,8 @@ interface Evidence {
 
 const MOST = 0.8;
 
-async function evidence(context: Context, group: Group, column: string, price?: string): Promise<Evidence> {
-  const found = mapping('orders', group.columns);
+async function examineAmounts(context: Context, group: FileGroup, column: string, price?: string): Promise<Evidence> {
+  const found = guessMapping('orders', group.columns);
   const order = found.order_id ?? columnsNamed(group.columns, 'transaction id')[0] ?? found.transaction_date;
   const wanted = {
     __order: [order, 'text'],
@@ -46,7 +46,10 @@ async function evidence(context: Context, group: Group, column: string, price?: 
     columns: Object.fromEntries(specs.map(([name, [, type]]) => [name, { type, lenient: true }])),
   };
   const columns: Mapping = Object.fromEntries(specs.flatMap(([name, [theirs]]) => (theirs ? [[name, theirs]] : [])));
-  const { query } = await read(context, 'transactions', shape, { ...group, settings: { columns, layout: 'none' } });
+  const { query } = await trialRead(context, 'transactions', shape, {
+    ...group,
+    settings: { columns, layout: 'none' },
+  });
   return context.work.session.row<Evidence>(`
     WITH lines AS MATERIALIZED (
       SELECT hash(__order, __customer) AS basket, __product AS product, coalesce(__quantity, 1) AS quantity,
@@ -76,7 +79,7 @@ async function evidence(context: Context, group: Group, column: string, price?: 
 }
 
 /** The group with its money columns mapped, and a note on each decision. */
-export async function withMoney(context: Context, group: Group): Promise<Group> {
+export async function mapMoneyColumns(context: Context, group: FileGroup): Promise<FileGroup> {
   const named = (names: string) => columnsNamed(group.columns, names);
   const taken: Record<string, string> = {};
   const [notes, hidden]: [string[], string[]] = [[], []];
@@ -86,7 +89,7 @@ export async function withMoney(context: Context, group: Group): Promise<Group> 
   };
   const refuse = (column: string, why: string) => {
     notes.push(`"${column}" is not used: ${why}.`);
-    if (isNamed(column, OURS)) hidden.push(column);
+    if (isNamed(column, READ_BY_NAME)) hidden.push(column);
   };
   const WHOLE_ORDER = "it has one value for all the lines of an order, so it is the order's total";
 
@@ -96,7 +99,7 @@ export async function withMoney(context: Context, group: Group): Promise<Group> 
       take('unit_price', column, 'the price of one unit');
       continue;
     }
-    const { shown, baskets, withinPrice } = await evidence(context, group, column, taken.unit_price);
+    const { shown, baskets, withinPrice } = await examineAmounts(context, group, column, taken.unit_price);
     if (shown === 'order') refuse(column, WHOLE_ORDER);
     else if (baskets && isNamed(column, ORDER_TOTALS)) refuse(column, 'it is for a whole order, not for a line');
     else if (shown === 'unit' && taken.unit_price) refuse(column, 'it does not grow with the quantity');
@@ -111,8 +114,8 @@ export async function withMoney(context: Context, group: Group): Promise<Group> 
     }
   }
   for (const column of named(REFUNDS).slice(0, 1)) {
-    // One line's refund, beside lines with none, looks just like an order's.
-    if (isNamed(column, 'refunded') || !(await evidence(context, group, column)).baskets)
+    // In an order of several lines, the values cannot tell a refund of one line from a refund of the whole order.
+    if (isNamed(column, 'refunded') || !(await examineAmounts(context, group, column)).baskets)
       take('refunded', column, "the part of the line's amount that was paid back");
     else
       notes.push(`"${column}" is not used, so refunds are not taken off. If it is for each line, map it to refunded.`);

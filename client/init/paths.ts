@@ -3,10 +3,10 @@ import { CartlakeError, codeOf } from '../../core/errors.ts';
 import { relativeLocation } from '../../core/location.ts';
 import { listSource } from '../../formats/index.ts';
 import type { Context } from '../../runner/context.ts';
-import type { Entry } from './plan.ts';
+import type { ExportFile } from './plan.ts';
 
-/** Which later files a path may take in: none, those of another date or number, or a second download too. */
-export type Reach = 'none' | 'series' | 'copies';
+/** Which future files a path should match: none, a `series` with other dates or numbers, or also `copies` like `a (1).csv`. */
+export type FutureFiles = 'none' | 'series' | 'copies';
 
 const MONTH =
   '(?<![a-z])(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|' +
@@ -15,7 +15,7 @@ const VARYING = `(?:[\\da-f]{8}(?:-[\\da-f]{4}){3}-[\\da-f]{12}|\\d+|${MONTH})`;
 /** The part of a name that changes from one export to the next, such as `2025-03-01` or `March 2025`. */
 const DATED = new RegExp(`${VARYING}(?:[-_. T]*${VARYING})*`, 'i');
 
-/** Between braces, two dots would make a range. */
+/** Escapes a name for a glob. That includes `..`, which would be a range between braces. */
 const escaped = (name: string) =>
   name
     .replace(/[*?[\]{},!+@"^$\\]/g, (character) => (character === '\\' ? '[\\\\]' : `\\${character}`))
@@ -27,25 +27,25 @@ function anyOf(patterns: string[]): string {
 }
 
 /** A pattern for a name and for those that later exports are likely to have. */
-function widened(name: string, reach: Reach): string {
+function widened(name: string, future: FutureFiles): string {
   const extension = /(?:\.[a-z]\w*){1,2}$/i.exec(name)?.[0] ?? '';
   const stem = name.slice(0, name.length - extension.length);
-  const plain = reach === 'copies' ? stem.replace(/ ?\(\d+\)$/, '') : stem;
+  const plain = future === 'copies' ? stem.replace(/ ?\(\d+\)$/, '') : stem;
   const pattern = (/^\d/.test(plain) ? '[0-9]' : '') + plain.split(DATED).map(escaped).join('*');
-  return pattern + (reach === 'copies' && !pattern.endsWith('*') ? '*' : '') + escaped(extension);
+  return pattern + (future === 'copies' && !pattern.endsWith('*') ? '*' : '') + escaped(extension);
 }
 
-/** A path that works from the project's folder. One that is far away stays absolute, so that the project can move. */
-function fromProject(project: string, location: string): string {
+/** A path from the project's folder. A distant one stays absolute, so that it still works if the project is moved. */
+function settingsPath(project: string, location: string): string {
   const relative = path.relative(project, location).split(path.sep).join('/');
   return relative.startsWith('../../../') ? location : relative;
 }
 
 /** Paths that may match just these files, the widest first. */
-function* patterns(project: string, locations: string[], reach: Reach): Generator<string> {
+function* patterns(project: string, locations: string[], future: FutureFiles): Generator<string> {
   let base = path.dirname(locations[0] ?? '');
   while (locations.some((location) => relativeLocation(base, location) === undefined)) base = path.dirname(base);
-  const start = fromProject(project, base)
+  const start = settingsPath(project, base)
     .split('/')
     .map((name) => (/[*?[{]/.test(name) ? escaped(name) : name));
   const trails = locations.map((location) => path.relative(base, location).split(path.sep));
@@ -55,31 +55,31 @@ function* patterns(project: string, locations: string[], reach: Reach): Generato
     const last = anyOf(trails.map((trail) => file(trail.at(-1) ?? '')));
     return [...(base === project ? [] : start), ...(level && above ? above : ['**']), last].join('/');
   };
-  // A wide pattern at any depth could come to match what the project itself writes.
-  if (reach !== 'none' && (level || relativeLocation(base, project) === undefined)) {
-    const file = (name: string) => widened(name, reach);
+  // If the project lies below the exports, a wide pattern with `**` could match the project's own outputs.
+  if (future !== 'none' && (level || relativeLocation(base, project) === undefined)) {
+    const file = (name: string) => widened(name, future);
     yield glob((name) => widened(name, 'series'), file);
     yield glob(escaped, file);
   }
-  yield locations.length === 1 ? fromProject(project, locations[0] ?? '') : glob(escaped, escaped);
+  yield locations.length === 1 ? settingsPath(project, locations[0] ?? '') : glob(escaped, escaped);
 }
 
 /**
- * A source's `path` for these files, tried as a run would list it. Where no path fits them all and nothing else, it is
- * for the files of one folder, or for one file.
+ * A source's `path` for these files, checked by listing it as a run would. If no path matches all of them and nothing
+ * else, the result covers only the files of one folder, or only one file.
  */
 export async function pathFor(
   { project, work }: Context,
-  entries: Entry[],
-  reach: Reach,
-): Promise<{ path: string; entries: Entry[] }> {
-  const [first] = entries as [Entry];
+  entries: ExportFile[],
+  future: FutureFiles,
+): Promise<{ path: string; entries: ExportFile[] }> {
+  const [first] = entries as [ExportFile];
   const folders = [...new Set(entries.map(({ location }) => path.dirname(location)))]
     .map((folder) => entries.filter(({ location }) => path.dirname(location) === folder))
     .sort((a, b) => b.length - a.length);
   for (const some of first.file ? [entries, ...folders, [first]] : []) {
     const wanted = new Set(some.map(({ location }) => location));
-    for (const pattern of patterns(project.folder, [...wanted], reach)) {
+    for (const pattern of patterns(project.folder, [...wanted], future)) {
       const request = { name: '', shape: {}, settings: { path: pattern }, projectFolder: project.folder };
       const listed = await listSource(work, request).catch((error) => {
         if (error instanceof CartlakeError || codeOf(error)) return [];
@@ -89,5 +89,5 @@ export async function pathFor(
         return { path: pattern, entries: some };
     }
   }
-  return { path: fromProject(project.folder, first.location), entries: [first] };
+  return { path: settingsPath(project.folder, first.location), entries: [first] };
 }

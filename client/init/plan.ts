@@ -4,7 +4,7 @@ import type { StoredFile } from '../../lake/storage/storage.ts';
 export type Kind = 'orders' | 'events' | 'customers' | 'products';
 
 /** A file of the user's folder, or a Delta table in it. */
-export interface Entry {
+export interface ExportFile {
   /** Its path within the folder. */
   name: string;
   location: string;
@@ -15,19 +15,19 @@ export interface Entry {
 }
 
 /** Files that are taken for the same thing, and that the same settings read. */
-export interface Group {
+export interface FileGroup {
   kind: Kind;
-  /** Its kind, or the export that it is. */
+  /** For messages: its kind, or the name of the platform's export that it is. */
   takenFor: string;
-  entries: Entry[];
+  entries: ExportFile[];
   /** Counted once the files have been read. */
   records?: number;
-  /** Those that all its files have. */
+  /** The columns that all its files have. */
   columns: string[];
   settings: SourceSettings;
   /** What the user should know or check, as sentences. */
   notes: string[];
-  /** Settings that the data leaves open. */
+  /** Settings that the data does not decide, and the user has to. */
   questions: Question[];
 }
 
@@ -37,7 +37,7 @@ export interface Question {
   problem: string;
 }
 
-export interface LeftOut {
+export interface LeftOutFile {
   name: string;
   why: string;
 }
@@ -45,11 +45,11 @@ export interface LeftOut {
 /** What `init --from` found, and so what it writes. */
 export interface Plan {
   /** By the name of the source. */
-  sources: Record<string, Group>;
-  leftOut: LeftOut[];
+  sources: Record<string, FileGroup>;
+  leftOut: LeftOutFile[];
   pair?: { products: string[]; customers: number };
   actions: Record<string, string>;
 }
 
-/** Says why some files are not read. */
-export type Leave = (entries: Pick<Entry, 'name'>[], why: string) => void;
+/** Records why some files are left out. */
+export type LeaveOut = (entries: Pick<ExportFile, 'name'>[], why: string) => void;

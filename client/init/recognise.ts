@@ -5,10 +5,10 @@ import type { Context } from '../../runner/context.ts';
 import { type Inspection, inspectFile } from '../../sources/inspect.ts';
 import { actionOf } from './actions.ts';
 import { guessEncoding, nonAsciiCells, withOneEncoding } from './encoding.ts';
-import { moneyColumns, withMoney } from './money.ts';
-import type { Entry, Group, Kind, Leave } from './plan.ts';
-import { guesses, isNamed, type Mapping, mapping } from './synonyms.ts';
-import { faultOf, read } from './trial.ts';
+import { mapMoneyColumns, moneyColumns } from './money.ts';
+import type { ExportFile, FileGroup, Kind, LeaveOut } from './plan.ts';
+import { guessMapping, isNamed, type Mapping, renamedColumns } from './synonyms.ts';
+import { trialRead, whyUnreadable } from './trial-read.ts';
 
 const REQUIRED = {
   orders: ['customer_id', 'product_name', 'transaction_date'],
@@ -16,42 +16,46 @@ const REQUIRED = {
 };
 const SHOWN_COLUMNS = 8;
 
-type Guess = Pick<Group, 'kind' | 'takenFor' | 'settings' | 'notes'>;
+type Guess = Pick<FileGroup, 'kind' | 'takenFor' | 'settings' | 'notes'>;
 
-/** Sorts files into groups that the same settings read, the most promising first. */
-export async function recognise(context: Context, entries: Entry[], leave: Leave): Promise<Group[]> {
-  const files: Group[] = [];
+/** Sorts files into groups that the same settings read. Known layouts come first, and then the largest groups. */
+export async function recogniseFiles(
+  context: Context,
+  entries: ExportFile[],
+  leaveOut: LeaveOut,
+): Promise<FileGroup[]> {
+  const files: FileGroup[] = [];
   for (const entry of entries) {
     try {
       entry.nonAscii = await nonAsciiCells(context, entry);
       const inspection = await inspect(context, entry);
       const guess = await guessOf(context, entry, inspection);
       if (guess) files.push({ ...guess, entries: [entry], columns: inspection.columns, questions: [] });
-      else leave([entry], whyNot(inspection));
+      else leaveOut([entry], whyUnrecognised(inspection));
     } catch (error) {
-      leave([entry], faultOf(context, error));
+      leaveOut([entry], whyUnreadable(context, error));
     }
   }
-  // A money column is judged over all the files that have it, so that a small one cannot come out otherwise.
-  const groups: Group[] = [];
-  for (const group of merged(withOneEncoding(files, leave), (file) =>
+  // A money column is judged over all the files that have it, since a small file alone could give another answer.
+  const groups: FileGroup[] = [];
+  for (const group of mergeGroups(withOneEncoding(files, leaveOut), (file) =>
     hasOwnMoney(file) ? moneyColumns(file.columns) : [],
   )) {
     try {
-      groups.push(hasOwnMoney(group) ? await withMoney(context, group) : group);
+      groups.push(hasOwnMoney(group) ? await mapMoneyColumns(context, group) : group);
     } catch (error) {
-      leave(group.entries, faultOf(context, error));
+      leaveOut(group.entries, whyUnreadable(context, error));
     }
   }
-  const size = (group: Group) => total(group.entries.map(({ file }) => file?.bytes ?? 0));
-  return merged(groups).sort((a, b) => Number(isLayout(b)) - Number(isLayout(a)) || size(b) - size(a));
+  const size = (group: FileGroup) => total(group.entries.map(({ file }) => file?.bytes ?? 0));
+  return mergeGroups(groups).sort((a, b) => Number(isLayout(b)) - Number(isLayout(a)) || size(b) - size(a));
 }
 
-const hasOwnMoney = (group: Group) => group.kind === 'orders' && !isLayout(group);
+const hasOwnMoney = (group: FileGroup) => group.kind === 'orders' && !isLayout(group);
 
 /** Joins the groups of one kind that have the same settings, and the same `trait`. A Delta table stays alone. */
-function merged(groups: Group[], trait?: (group: Group) => string[]): Group[] {
-  const byKey = new Map<string, Group>();
+function mergeGroups(groups: FileGroup[], trait?: (group: FileGroup) => string[]): FileGroup[] {
+  const byKey = new Map<string, FileGroup>();
   for (const group of groups) {
     const table = group.entries.find(({ file }) => !file)?.name;
     const key = nameKey(JSON.stringify([group.kind, group.settings, trait?.(group) ?? []])) + (table ?? '');
@@ -68,10 +72,10 @@ function merged(groups: Group[], trait?: (group: Group) => string[]): Group[] {
   return [...byKey.values()];
 }
 
-export const isLayout = ({ settings: { layout } }: Pick<Group, 'settings'>): boolean =>
+export const isLayout = ({ settings: { layout } }: Pick<FileGroup, 'settings'>): boolean =>
   layout !== undefined && layout !== 'none';
 
-async function inspect({ work, project }: Context, entry: Entry): Promise<Inspection> {
+async function inspect({ work, project }: Context, entry: ExportFile): Promise<Inspection> {
   const { file, location } = entry;
   if (file) return inspectFile(work, project.registry.readers, file, guessEncoding([entry])?.encoding);
   const table = await snapshotQuery(work, await requireSnapshot(work, location));
@@ -79,12 +83,16 @@ async function inspect({ work, project }: Context, entry: Entry): Promise<Inspec
   return { columns: columns.map(({ column_name }) => column_name) };
 }
 
-async function guessOf(context: Context, entry: Entry, { columns, layout }: Inspection): Promise<Guess | undefined> {
+async function guessOf(
+  context: Context,
+  entry: ExportFile,
+  { columns, layout }: Inspection,
+): Promise<Guess | undefined> {
   if (layout?.missing.length === 0)
     return { kind: layout.gives, takenFor: layout.export, settings: { layout: layout.name }, notes: [] };
   const kind = await kindOf(context, entry, columns);
   if (!kind || (layout && kind !== 'orders' && kind !== 'events')) return undefined;
-  const written = guesses(mapping(kind, columns));
+  const written = renamedColumns(guessMapping(kind, columns));
   return {
     kind,
     takenFor: kind,
@@ -93,22 +101,22 @@ async function guessOf(context: Context, entry: Entry, { columns, layout }: Insp
   };
 }
 
-const lacking = (kind: keyof typeof REQUIRED, found: Mapping) => REQUIRED[kind].filter((ours) => !found[ours]);
+const missingColumns = (kind: keyof typeof REQUIRED, found: Mapping) => REQUIRED[kind].filter((ours) => !found[ours]);
 
-async function kindOf(context: Context, entry: Entry, columns: string[]): Promise<Kind | undefined> {
+async function kindOf(context: Context, entry: ExportFile, columns: string[]): Promise<Kind | undefined> {
   const [orders, events, customers, products] = (['orders', 'events', 'customers', 'products'] as const).map((kind) =>
-    mapping(kind, columns),
+    guessMapping(kind, columns),
   ) as [Mapping, Mapping, Mapping, Mapping];
-  const mayBeOrders = lacking('orders', orders).length === 0;
-  if (lacking('events', events).length === 0) {
-    // Orders have a type too, such as sale or refund. Views and carts are what only events have.
+  const mayBeOrders = missingColumns('orders', orders).length === 0;
+  if (missingColumns('events', events).length === 0) {
+    // Orders may have a type column too, with values such as sale or refund. Only events have views and carts.
     const isConfident = isNamed(events.event_type, 'event type, event name') && !orders.order_id;
     if (isConfident || (await hasBrowsing(context, entry, events.event_type ?? ''))) return 'events';
   }
-  // A helpdesk's tickets have an email, a title and a date as well.
+  // An email, a title and a date do not make orders: a helpdesk's tickets have those too.
   const sells = orders.order_id || orders.quantity || moneyColumns(columns).length > 0;
   if (mayBeOrders && (sells || !isNamed(orders.product_name, 'description, title, article'))) return 'orders';
-  // What is left of an export of sales must not pass for a list.
+  // An export of sales that lacks a required column must not be taken for a list of customers or products.
   if (orders.order_id || (orders.quantity && orders.transaction_date)) return undefined;
   const isLoose = (found: Mapping, id: string) => isNamed(found[id], 'id');
   if (products.product_name && (products.price || (products.product_id && products.category)) && !orders.customer_id) {
@@ -120,13 +128,13 @@ async function kindOf(context: Context, entry: Entry, columns: string[]): Promis
   return undefined;
 }
 
-async function hasBrowsing(context: Context, entry: Entry, column: string | string[]): Promise<boolean> {
+async function hasBrowsing(context: Context, entry: ExportFile, column: string | string[]): Promise<boolean> {
   const files = { entries: [entry], settings: { columns: { event_type: column } } };
-  const { query } = await read(context, 'user_events', { columns: { event_type: { type: 'text' } } }, files);
+  const { query } = await trialRead(context, 'user_events', { columns: { event_type: { type: 'text' } } }, files);
   return (await eventTypes(context, query)).some((type) => /^(?:view|add)/.test(actionOf(type) ?? ''));
 }
 
-/** The commonest first. */
+/** The event types in a query's rows, the commonest first. */
 export async function eventTypes({ work }: Context, events: string): Promise<string[]> {
   const rows = await work.session.rows<{ type: string }>(`
     SELECT lower(trim(event_type)) AS type FROM (${events}) WHERE event_type IS NOT NULL
@@ -134,13 +142,13 @@ export async function eventTypes({ work }: Context, events: string): Promise<str
   return rows.map(({ type }) => type);
 }
 
-function whyNot({ columns, layout }: Inspection): string {
+function whyUnrecognised({ columns, layout }: Inspection): string {
   if (columns.length === 0) return 'It has no records.';
   if (layout) return `It is like ${layout.export}, but lacks ${layout.missing.join(', ')}. Export it again with them.`;
   const shown = columns.slice(0, SHOWN_COLUMNS).map((column) => column.slice(0, 40));
   const has = `Its columns are ${shown.join(', ')}${columns.length > shown.length ? ', ...' : '.'}`;
   for (const kind of ['orders', 'events'] as const) {
-    const [missing, ...more] = lacking(kind, mapping(kind, columns));
+    const [missing, ...more] = missingColumns(kind, guessMapping(kind, columns));
     if (missing && more.length === 0) return `It is like ${kind}, but no column seems to be ${missing}. ${has}`;
   }
   return `It is not like orders, events, customers or products. ${has}`;

@@ -4,12 +4,12 @@ import { codeOf } from '../../core/errors.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { isSystemFile } from '../../formats/listing.ts';
 import type { Storage } from '../../lake/storage/storage.ts';
-import type { Entry, Leave } from './plan.ts';
+import type { ExportFile, LeaveOut } from './plan.ts';
 
 const extensions = (list: string) => new RegExp(`\\.(?:${list.replaceAll(' ', '|')})$`, 'i');
 
-/** Files that are not opened. Any other is judged by what it holds. */
-const PASSED_OVER: [RegExp, string][] = [
+/** Files that are left out by their extension, each with the reason. All others are judged by their content. */
+const SKIPPED_EXTENSIONS: [RegExp, string][] = [
   [extensions('zip 7z rar tar tgz tar\\.gz'), 'An archive. Unpack it if it holds an export.'],
   [extensions('crdownload download part partial tmp'), 'An unfinished download.'],
   [extensions('ods numbers'), 'A spreadsheet that cartlake does not read. Save it as .xlsx or CSV.'],
@@ -22,12 +22,17 @@ const PASSED_OVER: [RegExp, string][] = [
   ],
 ];
 
-/** What operating systems and office programs leave about is not worth a word. */
+/** Files that operating systems and office programs leave behind. They are skipped without a message. */
 const isClutter = (name: string) => isSystemFile(name) || /^(?:\.|~\$|__MACOSX$|_SUCCESS$|node_modules$)/.test(name);
 
 /** The files and Delta tables below a folder that may hold data, in name order. `project` is not looked into. */
-export async function scan(storage: Storage, root: string, project: string, leave: Leave): Promise<Entry[]> {
-  const entries: Entry[] = [];
+export async function scanFolder(
+  storage: Storage,
+  root: string,
+  project: string,
+  leaveOut: LeaveOut,
+): Promise<ExportFile[]> {
+  const entries: ExportFile[] = [];
   // A link may lead back to a folder above it.
   const seen = new Set([project]);
 
@@ -36,12 +41,12 @@ export async function scan(storage: Storage, root: string, project: string, leav
     try {
       if ((await stat(location)).isDirectory()) return await visitFolder(location, name);
       const file = await storage.stat(location);
-      const why = PASSED_OVER.find(([pattern]) => pattern.test(name))?.[1];
-      if (why || !file?.bytes) leave([{ name }], why ?? 'Empty.');
+      const why = SKIPPED_EXTENSIONS.find(([pattern]) => pattern.test(name))?.[1];
+      if (why || !file?.bytes) leaveOut([{ name }], why ?? 'Empty.');
       else entries.push({ name, location, file });
     } catch (error) {
       if (!codeOf(error)) throw error;
-      leave([{ name }], `It cannot be opened (${codeOf(error)}).`);
+      leaveOut([{ name }], `It cannot be opened (${codeOf(error)}).`);
     }
   }
 
@@ -51,7 +56,7 @@ export async function scan(storage: Storage, root: string, project: string, leav
     seen.add(real);
     const names = await readdir(location);
     if (names.includes('_delta_log')) entries.push({ name, location });
-    else if (location !== root && names.includes(SETTINGS_FILE)) leave([{ name }], 'Another cartlake project.');
+    else if (location !== root && names.includes(SETTINGS_FILE)) leaveOut([{ name }], 'Another cartlake project.');
     else for (const child of names.sort()) if (!isClutter(child)) await visit(path.join(location, child));
   }
 

@@ -1,4 +1,4 @@
-/** The model and the unit test of a new project, by their paths. They hold for any shop that has orders. */
+/** The model and the unit test of a new project, by their paths. They work for any shop that has orders. */
 export const STARTER_FILES = {
   'models/monthly_sales.sql': `/*
 checks: [{ unique: month }]

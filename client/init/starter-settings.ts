@@ -26,7 +26,7 @@ export interface Starter {
   actions?: Record<string, string>;
 }
 
-/** Text, or a list of it, that YAML reads back as it is. */
+/** Quotes a text, or a list of texts, so that YAML reads it back unchanged. */
 export function quoted(value: string | string[]): string {
   return Array.isArray(value) ? `[${value.map(quoted).join(', ')}]` : printable(JSON.stringify(value));
 }

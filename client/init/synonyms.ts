@@ -11,7 +11,7 @@ const PRODUCT_NAME = 'product, item name, item, product title, item title, artic
 const PRODUCT_ID = 'item id, sku, product sku, stock code, product code, item code, article id';
 const QUANTITY = 'qty, units, units sold, quantity ordered, quantity sold, order quantity, item quantity';
 
-/** Our column: what exports call it, best first. The meaning of money is not a matter of names: see money.ts. */
+/** For each of cartlake's columns, what exports call it, best first. Money columns are judged in money.ts instead. */
 const SYNONYMS: Record<Kind, Record<string, string>> = {
   orders: {
     order_id:
@@ -62,18 +62,20 @@ export function columnsNamed(columns: string[], names: string): string[] {
 export const isNamed = (column: string | string[] | undefined, names: string): boolean =>
   typeof column === 'string' && columnsNamed([column], names).length > 0;
 
-/** Every column that could be one of ours, best first. */
-export const candidates = (kind: Kind, ours: string, columns: string[]): string[] =>
+/** The file's columns that could be cartlake's column `ours`, best first. */
+export const candidateColumns = (kind: Kind, ours: string, columns: string[]): string[] =>
   columnsNamed(columns, `${ours}, ${SYNONYMS[kind][ours]}`);
 
 export type Mapping = Record<string, string | string[]>;
 
-/** Our name: their name, for each of our columns that a file seems to have. */
-export function mapping(kind: Kind, columns: string[]): Mapping {
+/** Maps each of cartlake's columns that a file seems to have to the file's name for it. */
+export function guessMapping(kind: Kind, columns: string[]): Mapping {
   const found: Mapping = {};
   for (const ours of Object.keys(SYNONYMS[kind])) {
     const taken = Object.values(found);
-    const theirs = candidates(kind, ours, columns).find((column) => isNamed(column, ours) || !taken.includes(column));
+    const theirs = candidateColumns(kind, ours, columns).find(
+      (column) => isNamed(column, ours) || !taken.includes(column),
+    );
     if (theirs !== undefined) found[ours] = theirs;
   }
   const joined = (ours: string, first: string | undefined, second: string | undefined) => {
@@ -90,8 +92,8 @@ export function mapping(kind: Kind, columns: string[]): Mapping {
   return found;
 }
 
-/** The part of a mapping that has to be written down. Undefined if the names say it all. */
-export function guesses(found: Mapping): Mapping | undefined {
+/** The part of a mapping that needs the `columns` setting, because the names differ. Undefined if none does. */
+export function renamedColumns(found: Mapping): Mapping | undefined {
   const written = Object.entries(found).filter(([ours, theirs]) => !isNamed(theirs, ours));
   return written.length > 0 ? Object.fromEntries(written) : undefined;
 }

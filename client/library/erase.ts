@@ -1,8 +1,8 @@
 import type { Client } from '@temporalio/client';
 import type { Erased, RunResult } from '../../runner/result.ts';
-import { folderOf, type RunnerOptions, runOnServer, runOrDryRun } from './run-on-server.ts';
+import { folderOf, runOnServer, runOrDryRun, type WorkflowOptions } from './run-on-server.ts';
 
-interface EraseOptions extends RunnerOptions {
+interface EraseOptions extends WorkflowOptions {
   /** Any id or email address of each. The others that the lake links to it are erased too. */
   customers: string[];
   /** Erases only the ids that are given, and none that is linked to them. */

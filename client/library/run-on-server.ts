@@ -17,14 +17,14 @@ export interface ProjectOptions {
   onNotice?: (message: string) => void;
 }
 
-export type RunnerOptions = ProjectOptions & RunHooks;
+export type WorkflowOptions = ProjectOptions & RunHooks;
 
 export function folderOf({ project }: ProjectOptions): string {
   assertSupportedPlatform();
   return path.resolve(project ?? findProject() ?? '.');
 }
 
-export async function runOrDryRun(workflow: string, input: object, options: RunnerOptions & { dryRun?: boolean }) {
+export async function runOrDryRun(workflow: string, input: object, options: WorkflowOptions & { dryRun?: boolean }) {
   if (!options.dryRun) return runOnServer(workflow, input, options);
   return (await import('../local/lake.ts')).dryRunHere(folderOf(options), options.settings ?? {}, workflow, input);
 }
@@ -36,7 +36,7 @@ export async function runOrDryRun(workflow: string, input: object, options: Runn
 export async function runOnServer(
   workflow: string,
   input: object,
-  options: RunnerOptions,
+  options: WorkflowOptions,
   follow?: Follower,
 ): Promise<RunResult> {
   const folder = folderOf(options);

@@ -4,10 +4,10 @@ import path from 'node:path';
 import { DataError, messageOf } from '../../core/errors.ts';
 import { flush } from '../../lake/storage/local.ts';
 import { userCache } from '../installation.ts';
-import { type Download, PROGRAM, SOURCES, type Source } from './downloads.ts';
-import type { TemporalCli } from './protocol.ts';
+import { type Download, PROGRAM, PROVIDERS, type Provider } from './downloads.ts';
+import type { TemporalCli } from './sockets.ts';
 
-const copyFrom = ({ cacheName, hasNewsFeed }: Source): TemporalCli => ({
+const cachedCopy = ({ cacheName, hasNewsFeed }: Provider): TemporalCli => ({
   binary: userCache(cacheName, PROGRAM),
   hasNewsFeed,
 });
@@ -27,22 +27,22 @@ export async function temporalCli(say: (message: string) => void = () => {}): Pr
     .split(path.delimiter)
     .filter(path.isAbsolute)
     .map((folder) => ({ binary: path.join(folder, PROGRAM), hasNewsFeed: true }));
-  const found = [...onPath, ...SOURCES.map(copyFrom)].find(({ binary }) => isExecutable(binary));
+  const found = [...onPath, ...PROVIDERS.map(cachedCopy)].find(({ binary }) => isExecutable(binary));
   if (found) return found;
 
   const reasons: string[] = [];
   let cause: unknown;
-  for (const source of SOURCES) {
-    const download = await source.downloader();
+  for (const provider of PROVIDERS) {
+    const download = await provider.downloader();
     if (!download) continue;
-    const copy = copyFrom(source);
-    say(`Fetching the Temporal server from ${source.name}, once, into ${path.dirname(copy.binary)}`);
+    const copy = cachedCopy(provider);
+    say(`Fetching the Temporal server from ${provider.name}, once, into ${path.dirname(copy.binary)}`);
     try {
       await fetchTo(copy.binary, download);
       return copy;
     } catch (error) {
       cause = error;
-      reasons.push(`from ${source.name} (${messageOf(error).trim().split('\n').at(-1)?.trim()})`);
+      reasons.push(`from ${provider.name} (${messageOf(error).trim().split('\n').at(-1)?.trim()})`);
     }
   }
   throw new DataError(
@@ -52,7 +52,7 @@ export async function temporalCli(say: (message: string) => void = () => {}): Pr
   );
 }
 
-/** The file appears whole or not at all, even after a power cut. */
+/** Downloads beside `file` and renames, so that it appears whole or not at all, even after a power cut. */
 async function fetchTo(file: string, download: Download): Promise<void> {
   await mkdir(path.dirname(file), { recursive: true });
   const folder = await mkdtemp(`${file}-download-`);

@@ -5,15 +5,15 @@ import { DataError } from '../../core/errors.ts';
 // On a full disk the embedded server cannot record anything, not even that a step has failed for lack of space.
 
 const LEAST_FREE_BYTES = 2 ** 20;
-const SECONDS_OF_PATIENCE = 5;
+const SECONDS_FULL = 5;
 
 /** The error to report, if the disk that holds `folder` is full. */
-export function fullDisk(folder: string): DataError | undefined {
+export function fullDiskError(folder: string): DataError | undefined {
   try {
     const { blocks, bavail, bsize } = statfsSync(folder);
     if (blocks === 0 || bavail * bsize >= LEAST_FREE_BYTES) return undefined;
   } catch {
-    // Not every file system says.
+    // Not every file system reports its free space.
     return undefined;
   }
   return new DataError(
@@ -22,13 +22,13 @@ export function fullDisk(folder: string): DataError | undefined {
   );
 }
 
-/** Resolves once the disk stays full. A step that has filled it frees its own files within moments. */
+/** Resolves once the disk has been full for some seconds. A step that fills it fails, and frees its files before that. */
 export async function whenDiskStaysFull(folder: string, signal: AbortSignal): Promise<DataError> {
   for (let seconds = 0; ; ) {
     await sleep(1000, undefined, { signal });
-    const error = fullDisk(folder);
+    const error = fullDiskError(folder);
     seconds = error ? seconds + 1 : 0;
-    if (error && seconds >= SECONDS_OF_PATIENCE) return error;
+    if (error && seconds >= SECONDS_FULL) return error;
   }
 }
 

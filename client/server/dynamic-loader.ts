@@ -5,8 +5,8 @@ const LARGE_BYTES = 200 * 2 ** 20;
 const HEAD_BYTES = 8192;
 
 /**
- * The command that starts the Temporal CLI. The server takes a checksum of the file that it was started as, which for
- * conda-forge's 600 MB is a second of CPU. Started through its own dynamic loader, it sums that small file instead.
+ * The command that starts the Temporal CLI. At start-up the server computes a checksum of its own executable, which for
+ * conda-forge's 600 MB costs a seventh of a small run. Started through the dynamic loader, it reads that small file instead.
  */
 export function commandFor(binary: string): [string, ...string[]] {
   if (process.platform !== 'linux') return [binary];

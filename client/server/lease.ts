@@ -8,12 +8,12 @@ import { DataError } from '../../core/errors.ts';
 import { STATE_FOLDER } from '../../core/settings/overrides.ts';
 import { builtFile } from '../installation.ts';
 import { temporalCli } from './binary.ts';
-import { fullDisk, networkDiskWarning } from './disk.ts';
-import { type Greeting, type KeeperOptions, keeperSocket } from './protocol.ts';
+import { fullDiskError, networkDiskWarning } from './disk.ts';
+import { type Greeting, type SupervisorOptions, supervisorSocket } from './sockets.ts';
 
-const PATIENCE_MS = 90_000;
+const START_TIMEOUT_MS = 90_000;
 
-/** A hold on a project's embedded server, which runs until the last one is released. */
+/** Keeps a project's embedded server running. The server stops when its last lease is released. */
 export interface Lease {
   address: string;
   uiUrl: string;
@@ -22,9 +22,9 @@ export interface Lease {
   release(): Promise<void>;
 }
 
-export interface LeaseOptions extends Pick<KeeperOptions, 'ports'> {
+export interface LeaseOptions extends Pick<SupervisorOptions, 'ports'> {
   say?: (message: string) => void;
-  /** Called if no server was running, as soon as one is on its way. */
+  /** Called if no server was running, as soon as one has been launched. */
   onLaunch?: () => void;
 }
 
@@ -38,70 +38,65 @@ export function stateFolderOf(projectFolder: string): string {
 
 /** Joins the project's running server, or starts it. */
 export async function leaseServer(projectFolder: string, { ports, say, onLaunch }: LeaseOptions = {}): Promise<Lease> {
-  const full = fullDisk(projectFolder);
+  const full = fullDiskError(projectFolder);
   if (full) throw full;
   const stateFolder = stateFolderOf(projectFolder);
   const unsafe = networkDiskWarning(stateFolder);
   if (unsafe) say?.(unsafe);
   const failed = (reason: string, fix?: string) =>
-    fullDisk(projectFolder) ??
+    fullDiskError(projectFolder) ??
     new DataError(
       `The embedded Temporal server did not start: ${reason}.`,
       fix ??
         `See ${path.join(stateFolder, 'temporal.log')}. Deleting ${stateFolder} loses run history and schedules, and no table.`,
     );
-  let keeper: ReturnType<typeof spawn> | undefined;
+  let supervisor: ReturnType<typeof spawn> | undefined;
   let askedAt = Date.now();
-  while (Date.now() < askedAt + PATIENCE_MS) {
-    const socket = net.connect({ path: keeperSocket(stateFolder), allowHalfOpen: true }).setEncoding('utf8');
-    const closed = new Promise((resolve) => socket.on('end', resolve).on('error', resolve)).then(() =>
-      socket.destroy(),
-    );
-    const line = await Promise.race([
-      new Promise<string>((resolve) => socket.once('data', resolve)),
-      closed.then(() => undefined),
-    ]);
-    if (line) {
-      const greeting: Greeting = JSON.parse(line);
-      const lost = new AbortController();
-      let released = false;
-      void closed.then(
-        () =>
-          released ||
-          lost.abort(
-            new DataError(
-              'The embedded Temporal server has stopped.',
-              'Run the command again; it continues where this one ended.',
-            ),
-          ),
-      );
-      const release = async () => {
-        released = true;
-        socket.end();
-        await closed;
-      };
-      if ('address' in greeting) return { ...greeting, lost: lost.signal, release };
-      await release();
-      throw failed(greeting.error, greeting.fix);
-    }
-    // Nobody is there, or a keeper was just stopping.
-    if (keeper?.exitCode) throw failed(`its keeper ended with code ${keeper.exitCode}`);
-    if (!keeper || keeper.exitCode !== null || keeper.signalCode !== null) {
-      const options: KeeperOptions = { ...(await temporalCli(say)), stateFolder, ports };
-      if (!keeper) askedAt = Date.now();
+  while (Date.now() < askedAt + START_TIMEOUT_MS) {
+    const answer = await connectToSupervisor(stateFolder);
+    if (answer && 'address' in answer) return answer;
+    await answer?.release();
+    if (answer) throw failed(answer.error, answer.fix);
+    // No supervisor is up, or it is just stopping. One that loses the race for the lock exits with 0, and is started again.
+    if (supervisor?.exitCode) throw failed(`its supervisor ended with code ${supervisor.exitCode}`);
+    if (!supervisor || supervisor.exitCode !== null || supervisor.signalCode !== null) {
+      const options: SupervisorOptions = { ...(await temporalCli(say)), stateFolder, ports };
+      if (!supervisor) askedAt = Date.now();
       // Detached, so that Ctrl-C reaches only the command, which still needs the server to cancel its run.
-      keeper = spawn(process.execPath, [builtFile('supervisor.js'), JSON.stringify(options)], {
+      supervisor = spawn(process.execPath, [builtFile('supervisor.js'), JSON.stringify(options)], {
         detached: true,
         stdio: 'ignore',
         cwd: stateFolder,
-        // The keeper needs no certificates, which take long to load, and must not open the command's debugger port.
+        // The supervisor needs no certificates, which take long to load, and must not open the command's debugger port.
         env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, NODE_OPTIONS: undefined },
       });
-      await once(keeper, 'spawn');
-      keeper.unref();
+      await once(supervisor, 'spawn');
+      supervisor.unref();
       onLaunch?.();
     }
     await sleep(15);
   }
   throw failed('it did not answer');
+}
+
+/** The supervisor's greeting, with the connection as a lease. Undefined if no supervisor answers. */
+async function connectToSupervisor(
+  stateFolder: string,
+): Promise<(Greeting & Pick<Lease, 'lost' | 'release'>) | undefined> {
+  const socket = net.connect({ path: supervisorSocket(stateFolder), allowHalfOpen: true }).setEncoding('utf8');
+  const closed = new Promise((resolve) => socket.on('end', resolve).on('error', resolve)).then(
+    () => void socket.destroy(),
+  );
+  const line = await Promise.race([new Promise<string>((resolve) => socket.once('data', resolve)), closed]);
+  if (!line) return undefined;
+  const lost = new AbortController();
+  const fix = 'Run the command again; it continues where this one ended.';
+  let isReleased = false;
+  void closed.then(() => isReleased || lost.abort(new DataError('The embedded Temporal server has stopped.', fix)));
+  const release = () => {
+    isReleased = true;
+    socket.end();
+    return closed;
+  };
+  return { ...JSON.parse(line), lost: lost.signal, release };
 }

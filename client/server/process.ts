@@ -6,15 +6,15 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError } from '../../core/errors.ts';
 import { commandFor } from './dynamic-loader.ts';
-import type { KeeperOptions } from './protocol.ts';
+import type { SupervisorOptions } from './sockets.ts';
 
 const HOST = '127.0.0.1';
 const START_LIMIT_MS = 60_000;
-/** Without it, a Web UI that has a news feed calls an outside host. An older CLI has neither. */
-const NO_NEWS = '--ui-disable-news-fetch';
+/** Without this flag the Web UI fetches news from an outside host. An older CLI has neither the news nor the flag. */
+const NO_NEWS_FLAG = '--ui-disable-news-fetch';
 const SQLITE_PRAGMAS = ['journal_mode=WAL', 'synchronous=NORMAL'];
 
-interface Running {
+interface RunningServer {
   address: string;
   uiUrl: string;
   exited: Promise<unknown>;
@@ -27,21 +27,18 @@ export class ServerProcess {
   private readonly pidFile: string;
   private readonly logFile: string;
 
-  constructor(private readonly options: KeeperOptions) {
-    const inState = (name: string) => path.join(options.stateFolder, name);
-    [this.database, this.pidFile, this.logFile] = [
-      inState('temporal.db'),
-      inState('temporal.pid'),
-      inState('temporal.log'),
-    ];
+  constructor(private readonly options: SupervisorOptions) {
+    this.database = path.join(options.stateFolder, 'temporal.db');
+    this.pidFile = path.join(options.stateFolder, 'temporal.pid');
+    this.logFile = path.join(options.stateFolder, 'temporal.log');
   }
 
-  async start(): Promise<Running> {
+  async start(): Promise<RunningServer> {
     await this.stopOrphan();
-    return this.launch(this.options.hasNewsFeed ? [NO_NEWS] : []);
+    return this.launch(this.options.hasNewsFeed ? [NO_NEWS_FLAG] : []);
   }
 
-  private async launch(uiFlags: string[]): Promise<Running> {
+  private async launch(uiFlags: string[]): Promise<RunningServer> {
     const [program, ...leading] = commandFor(this.options.binary);
     // Another program may take a port between our finding it free and the server's binding it.
     for (let tries = 0; tries < 3; tries++) {
@@ -55,10 +52,10 @@ export class ServerProcess {
       await once(child, 'spawn');
       writeFileSync(this.pidFile, String(child.pid));
       const exited = once(child, 'exit');
-      if (await listens(Number(port), child))
+      if (await waitUntilServing(Number(port), child))
         return { address: `${HOST}:${port}`, uiUrl: `http://${HOST}:${uiPort}`, exited };
       const [, unknown] = /unknown flag: (\S+)/.exec(readFileSync(this.logFile, 'utf8')) ?? [];
-      if (unknown === NO_NEWS && uiFlags.length > 0) return this.launch([]);
+      if (unknown === NO_NEWS_FLAG && uiFlags.length > 0) return this.launch([]);
       if (unknown) {
         throw new DataError(
           `${this.options.binary} is too old to know ${unknown}`,
@@ -66,11 +63,11 @@ export class ServerProcess {
         );
       }
     }
-    const lastWords = readFileSync(this.logFile, 'utf8').trim().split('\n').at(-1);
-    throw new Error(lastWords || 'it wrote nothing');
+    const lastLine = readFileSync(this.logFile, 'utf8').trim().split('\n').at(-1);
+    throw new Error(lastLine || 'it wrote nothing');
   }
 
-  /** A graceful stop takes two seconds and adds nothing: SQLite has every finished transaction. */
+  /** Kills the server. A graceful stop would take two seconds, and SQLite already has every finished transaction. */
   async stop(): Promise<void> {
     const { child } = this;
     if (child && child.exitCode === null && child.signalCode === null && child.kill('SIGKILL'))
@@ -82,28 +79,28 @@ export class ServerProcess {
     return [
       ...['server', 'start-dev', '--ip', HOST, '--port', port, '--ui-port', uiPort],
       ...['--db-filename', this.database, '--log-level', 'error'],
-      // The server otherwise rounds every wait, such as that before a retry, up to a second.
+      // Without this the server rounds every timer, such as the wait before a retry, up to a second.
       ...['--dynamic-config-value', 'history.timerProcessorMaxTimeShift="100ms"'],
-      // A worker gets its own next step in the reply to its workflow task, which saves a round trip.
+      // A worker then gets its next activity in the reply to its workflow task, which saves a round trip.
       ...['--dynamic-config-value', 'system.enableActivityEagerExecution=true'],
       ...SQLITE_PRAGMAS.flatMap((pragma) => ['--sqlite-pragma', pragma]),
     ];
   }
 
-  /** A killed keeper leaves its server behind, and two servers must not share a database. */
+  /** A killed supervisor leaves its server behind, and two servers must not share a database. */
   private async stopOrphan(): Promise<void> {
-    const pid = attempt(() => Number(readFileSync(this.pidFile, 'utf8')));
+    const pid = orUndefined(() => Number(readFileSync(this.pidFile, 'utf8')));
     const deadline = Date.now() + START_LIMIT_MS;
     while (pid && commandOf(pid)?.includes(this.database)) {
       if (Date.now() > deadline) throw new Error(`an earlier one, process ${pid}, cannot be stopped`);
       // It may have ended by itself since.
-      attempt(() => process.kill(pid, 'SIGKILL'));
+      orUndefined(() => process.kill(pid, 'SIGKILL'));
       await sleep(20);
     }
   }
 }
 
-function attempt<Value>(action: () => Value): Value | undefined {
+function orUndefined<Value>(action: () => Value): Value | undefined {
   try {
     return action();
   } catch {
@@ -112,7 +109,7 @@ function attempt<Value>(action: () => Value): Value | undefined {
 }
 
 function commandOf(pid: number): string | undefined {
-  return attempt(() =>
+  return orUndefined(() =>
     process.platform === 'linux'
       ? readFileSync(`/proc/${pid}/cmdline`, 'utf8')
       : execFileSync('ps', ['-ww', '-o', 'command=', '-p', String(pid)], { encoding: 'utf8' }),
@@ -132,19 +129,19 @@ async function freePorts(wanted: number[]): Promise<number[]> {
   return ports;
 }
 
-/** The server's own announcement comes most of a second after it could take requests. */
-async function listens(port: number, child: ChildProcess): Promise<boolean> {
+/** Polls the port, because the server prints that it is ready almost a second after it could take requests. */
+async function waitUntilServing(port: number, child: ChildProcess): Promise<boolean> {
   const deadline = Date.now() + START_LIMIT_MS;
   while (child.exitCode === null && child.signalCode === null) {
-    if (await greets(port)) return true;
+    if (await answersGrpc(port)) return true;
     if (Date.now() > deadline) throw new Error('it did not answer within a minute');
     await sleep(10);
   }
   return false;
 }
 
-/** A gRPC server speaks first. A connection alone proves nothing: the CLI opens the port for a moment to try it. */
-export function greets(port: number): Promise<boolean> {
+/** Whether a gRPC server sends its first frame on this port. A connection is not enough: the CLI first opens the port to test it. */
+export function answersGrpc(port: number): Promise<boolean> {
   const socket = net.connect(port, HOST).setTimeout(1000);
   return new Promise<boolean>((resolve) => {
     socket.on('data', () => resolve(true));

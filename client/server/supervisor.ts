@@ -3,32 +3,32 @@ import { rmSync } from 'node:fs';
 import net from 'node:net';
 import { DataError, messageOf } from '../../core/errors.ts';
 import { ServerProcess } from './process.ts';
-import { type Greeting, type KeeperOptions, keeperSocket } from './protocol.ts';
+import { type Greeting, type SupervisorOptions, supervisorSocket } from './sockets.ts';
 
-// A process of its own, which runs a project's embedded server for as long as any command holds a lease. Commands
-// that overlap thus share one server, and it outlives none of them, even one that is killed.
+// The entry point of a process that runs a project's embedded server for as long as any command holds a lease on it.
+// So commands that overlap share one server, and it stops with the last of them, even if that one is killed.
 
 const FIRST_LEASE_MS = 10_000;
 
-const options: KeeperOptions = JSON.parse(process.argv[2] ?? '');
-const address = keeperSocket(options.stateFolder);
+const options: SupervisorOptions = JSON.parse(process.argv[2] ?? '');
+const address = supervisorSocket(options.stateFolder);
 const server = new ServerProcess(options);
 const leases = new Set<net.Socket>();
-const door = net.createServer({ allowHalfOpen: true });
+const listener = net.createServer({ allowHalfOpen: true });
 let stopping = false;
 
 async function stop(): Promise<void> {
   stopping = true;
   await server.stop();
-  if (process.platform !== 'linux') door.close();
+  if (process.platform !== 'linux') listener.close();
   process.exit();
 }
 
 async function takeLock(): Promise<boolean> {
-  const listen = () => once(door.listen(address), 'listening').catch(() => false);
+  const listen = () => once(listener.listen(address), 'listening').catch(() => false);
   if (await listen()) return true;
   if (process.platform === 'linux' || (await once(net.connect(address), 'connect').catch(() => false))) return false;
-  // The file of a socket outlives a killed keeper.
+  // Nobody listens, so a supervisor that was killed has left its socket's file behind.
   rmSync(address, { force: true });
   return Boolean(await listen());
 }
@@ -48,10 +48,10 @@ const greeting = startServer();
 const unclaimed = setTimeout(stop, FIRST_LEASE_MS);
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, stop);
 
-door.on('connection', async (lease) => {
+listener.on('connection', async (lease) => {
   const release = () => {
     if (!leases.delete(lease)) return;
-    // The last command's lease stays open until all has stopped, so that it can wait for that.
+    // The last lease stays open until this process exits, so that its command can wait for the server to stop.
     if (leases.size === 0) void stop();
     else lease.destroy();
   };

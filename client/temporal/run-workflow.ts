@@ -6,7 +6,7 @@ import { merged, type Overrides } from '../../core/settings/overrides.ts';
 import { loadProject } from '../../project/load.ts';
 import type { RunResult } from '../../runner/result.ts';
 import { assertRunnable } from '../local/check-run.ts';
-import { fullDisk, whenDiskStaysFull } from '../server/disk.ts';
+import { fullDiskError, whenDiskStaysFull } from '../server/disk.ts';
 import type { ServerLaunch } from '../server/find.ts';
 import { whenAborted } from '../signals.ts';
 import { connect, type ProjectConnection } from './connect.ts';
@@ -93,18 +93,18 @@ export async function runWorkflow(
       followRun(connection, handle, (progress) => skipped-- <= 0 && options.onProgress?.(progress));
     // A failure to tidy up after another command must not fail this one. The next command tries again.
     const tidied = endOrphanedRuns(client, project).catch(() => {});
-    const forget = () => (isOwn ? forgetOwnRun(folder, handle.workflowId) : undefined);
-    const result = await Promise.race([followed.finally(() => tidied), broken]).catch(async (error) => {
-      // After any other error the run may not have ended, so its note stays for the next command to end it.
-      if (error instanceof WorkflowFailedError) await forget();
-      throw error;
-    });
-    await forget();
-    return result;
+    const outcome = Promise.race([followed.finally(() => tidied), broken]);
+    // After an error that is not the workflow's own the run may not have ended, so its note stays for the next command.
+    const hasEnded = await outcome.then(
+      () => true,
+      (error) => error instanceof WorkflowFailedError,
+    );
+    if (isOwn && hasEnded) await forgetOwnRun(folder, handle.workflowId);
+    return await outcome;
   } catch (error) {
     const { lease } = await launch.server;
     if (!lease || error instanceof WorkflowFailedError) throw runError(error);
-    throw fullDisk(folder) ?? lease.lost.reason ?? error;
+    throw fullDiskError(folder) ?? lease.lost.reason ?? error;
   } finally {
     ended.abort();
     const stopped = worker?.then(({ stop }) => stop()).catch(() => {});

@@ -4,7 +4,7 @@ import net from 'node:net';
 import { createInterface } from 'node:readline';
 import { ProjectCache } from '../../project/cache.ts';
 import { assertRunnable } from '../local/check-run.ts';
-import { delegationSocket } from '../server/protocol.ts';
+import { delegationSocket } from '../server/sockets.ts';
 import type { ProjectConnection } from '../temporal/connect.ts';
 import { followRun } from '../temporal/follow.ts';
 import { endOrphanedRuns } from '../temporal/orphans.ts';

@@ -1,7 +1,7 @@
 import net from 'node:net';
 import { createInterface } from 'node:readline';
 import type { RunResult } from '../../runner/result.ts';
-import { delegationSocket } from '../server/protocol.ts';
+import { delegationSocket } from '../server/sockets.ts';
 import type { Progress, RunHooks, StartedRun } from '../temporal/follow.ts';
 import type { WorkflowRequest } from '../temporal/start-run.ts';
 

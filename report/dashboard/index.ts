@@ -5,7 +5,7 @@ import { findRun, LATEST, type RunRecord } from '../../lake/runs.ts';
 import type { Context } from '../../runner/context.ts';
 import { nothing } from '../document.ts';
 import { html } from '../html.ts';
-import { FactStore } from '../queries/facts/index.ts';
+import type { FactStore } from '../queries/facts/index.ts';
 import { LakeAtRun } from '../queries/from-lake.ts';
 import { productsLike } from '../queries/journeys.ts';
 import type { Selection } from '../queries/selection.ts';
@@ -24,7 +24,7 @@ const SUGGESTIONS = 20;
 
 export type Answer =
   | { status: number; type: string; body: string }
-  /** The query is valid in the request's context. */
+  /** A download. The query can run only in the session of the request's context. */
   | { query: string; name: string; format: (typeof FORMATS)[number] };
 
 const NO_RUN: Page = {
@@ -35,7 +35,7 @@ const NO_RUN: Page = {
   ),
 };
 
-const ofSales =
+const needingSales =
   (draw: (view: View, selection: Selection) => Promise<Page>) =>
   async (view: View): Promise<Page> => {
     const selection = await view.selection();
@@ -45,57 +45,50 @@ const ofSales =
   };
 
 const PAGES: Record<string, (view: View) => Promise<Page>> = {
-  sales: ofSales(salesPage),
-  journeys: ofSales(journeysPage),
-  customers: ofSales(customersPage),
-  customer: ofSales(customerPage),
+  sales: needingSales(salesPage),
+  journeys: needingSales(journeysPage),
+  customers: needingSales(customersPage),
+  customer: needingSales(customerPage),
   health: healthPage,
   tables: tablesPage,
   table: tablePage,
 };
 
-/** It also changes when an erasure or a restore amends the run. */
+/** A page reloads when this changes: after a new run, or when an erasure or a restore amends the latest one. */
 const stateOf = (run?: RunRecord) => hashOf([run?.id, run?.finishedAt, run?.versions]);
 
 const isUsage = (error: unknown) => error instanceof CartlakeError && error.kind === 'usage';
 
-/** Answers requests from the latest finished run. It knows nothing of HTTP but paths and status codes. */
-export class Dashboard {
-  private readonly store = new FactStore();
+/** Answers a request from the latest finished run. It knows nothing of HTTP but paths and status codes. */
+export async function answerRequest(
+  context: Context,
+  store: FactStore,
+  { pathname, searchParams }: URL,
+): Promise<Answer> {
+  const path = pathname.slice(1) || 'sales';
+  if (path === 'dashboard.js') return { status: 200, type: 'text/javascript', body: SCRIPT };
+  if (path === 'state') return { status: 200, type: 'text/plain', body: stateOf(await findRun(context.work, LATEST)) };
 
-  /** Builds what the pages need, so that the first does not have to wait. */
-  async prepare(context: Context): Promise<void> {
-    const { run, reader } = await LakeAtRun.open(context);
-    if (run) for (const source of ['orders', 'online'] as const) await this.store.of(source, reader);
-  }
-
-  async answer(context: Context, { pathname, searchParams }: URL): Promise<Answer> {
-    const path = pathname.slice(1) || 'sales';
-    if (path === 'dashboard.js') return { status: 200, type: 'text/javascript', body: SCRIPT };
-    if (path === 'state')
-      return { status: 200, type: 'text/plain', body: stateOf(await findRun(context.work, LATEST)) };
-
-    const view = new View(await LakeAtRun.open(context), this.store, searchParams);
-    const shown = (status: number, page: Page) => asHtml(status, page, stateOf(view.lake.run), view);
-    const [, list = '', extension] = /^(\w+)\.(\w+)$/.exec(path) ?? [];
-    const format = FORMATS.find((one) => one === extension);
-    try {
-      if (!view.lake.run) return shown(Object.hasOwn(PAGES, path) ? 200 : 404, NO_RUN);
-      if (Object.hasOwn(PAGES, path)) return shown(200, await (PAGES[path] as (typeof PAGES)[string])(view));
-      if (format && Object.hasOwn(LISTS, list)) {
-        const query = await (LISTS[list] as (typeof LISTS)[string])(view);
-        return { query, format, name: list === 'table' ? shortName(view.text('name') ?? '') : list };
-      }
-      if (path === 'product-names') {
-        const selection = await view.selection();
-        const names = selection ? await productsLike(selection, view.text('like') ?? '', SUGGESTIONS) : [];
-        return { status: 200, type: 'application/json', body: JSON.stringify(names) };
-      }
-      return shown(404, { title: 'Not found', main: nothing('There is no such page', 'Choose one from the menu.') });
-    } catch (error) {
-      if (isUsage(error)) return failure(error, stateOf(view.lake.run));
-      throw error;
+  const view = new View(await LakeAtRun.open(context), store, searchParams);
+  const shown = (status: number, page: Page) => asHtml(status, page, stateOf(view.lake.run), view);
+  const [, list = '', extension] = /^(\w+)\.(\w+)$/.exec(path) ?? [];
+  const format = FORMATS.find((one) => one === extension);
+  try {
+    if (!view.lake.run) return shown(Object.hasOwn(PAGES, path) ? 200 : 404, NO_RUN);
+    if (Object.hasOwn(PAGES, path)) return shown(200, await (PAGES[path] as (typeof PAGES)[string])(view));
+    if (format && Object.hasOwn(LISTS, list)) {
+      const query = await (LISTS[list] as (typeof LISTS)[string])(view);
+      return { query, format, name: list === 'table' ? shortName(view.text('name') ?? '') : list };
     }
+    if (path === 'product-names') {
+      const selection = await view.selection();
+      const names = selection ? await productsLike(selection, view.text('like') ?? '', SUGGESTIONS) : [];
+      return { status: 200, type: 'application/json', body: JSON.stringify(names) };
+    }
+    return shown(404, { title: 'Not found', main: nothing('There is no such page', 'Choose one from the menu.') });
+  } catch (error) {
+    if (isUsage(error)) return errorPage(error, stateOf(view.lake.run));
+    throw error;
   }
 }
 
@@ -105,8 +98,8 @@ const asHtml = (status: number, page: Page, state: string, view?: View) => ({
   body: layout(page, state, view).markup,
 });
 
-/** A page that says what went wrong. Its links have no filter, which may be the cause. Without a state, it tries again. */
-export function failure(error: unknown, state = '') {
+/** A page that says what went wrong. Its links drop the filter, which may be the cause. Without `state` it keeps reloading. */
+export function errorPage(error: unknown, state = '') {
   const [status, title] = isUsage(error) ? [400, 'This cannot be shown'] : [500, 'The lake cannot be read'];
   return asHtml(status, { title, main: nothing(title, messageOf(error)) }, state);
 }

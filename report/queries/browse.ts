@@ -10,7 +10,7 @@ export interface Sorting {
   descending: boolean;
 }
 
-/** A list: a table's rows. Both names only choose among those of the lake. */
+/** A query for a table's rows. The table and the column come from a URL, so both are checked against the lake. */
 export async function tableRows(
   lake: LakeAtRun,
   name: string,

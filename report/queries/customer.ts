@@ -3,7 +3,7 @@ import type { CustomerProfile } from '../data.ts';
 import { VALUED_CUSTOMER } from './customers.ts';
 import type { Selection } from './selection.ts';
 
-// One customer, whatever the filter.
+// Queries about one customer. The filter does not apply to them.
 
 /** The customer with this id, or else those whose id or name holds the text. */
 export async function findCustomers(selection: Selection, text: string, most: number): Promise<CustomerProfile[]> {
@@ -16,7 +16,7 @@ export async function findCustomers(selection: Selection, text: string, most: nu
   return exact.length > 0 ? exact : where(`contains(lower(id), ${folded}) OR contains(lower(name), ${folded})`);
 }
 
-/** A list: their lines, the latest first. */
+/** A query for the customer's lines, the latest first. */
 export function history(selection: Selection, { customer }: CustomerProfile): string {
   const known = (amount: string) => `if(is_unpriced OR is_unconverted, NULL, ${amount})`;
   return `
@@ -25,7 +25,7 @@ export function history(selection: Selection, { customer }: CustomerProfile): st
     WHERE customer = ${customer} ORDER BY day DESC, order_number DESC, name, lines.net`;
 }
 
-/** A list, if they have recommendations. */
+/** A query for the customer's recommendations. Undefined if they have none. */
 export async function offersFor({ lake }: Selection, { customerId, offer }: CustomerProfile) {
   if (offer === null || !(await lake.has('recommendations'))) return undefined;
   return `SELECT rank, product_name AS product, score FROM recommendations WHERE customer_id = ${literal(customerId)} ORDER BY rank`;

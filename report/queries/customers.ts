@@ -5,20 +5,20 @@ import { countOf, type Selection, sumOf } from './selection.ts';
 
 const COHORTS = 12;
 
-/** What names a customer in a list. */
+/** The columns that identify a customer in a list. */
 export const CUSTOMER = 'id AS customer_id, name AS customer_name, region';
 
-/** And with it, what `customer_value` and `recommendations` say of them. */
+/** Those, and the customer's figures from `customer_value` and `recommendations`. */
 export const VALUED_CUSTOMER = `${CUSTOMER}, segment, orders, net, day_of(last_order) AS last_order, p_alive, expected_orders, expected_value, offer`;
 
-/** A table with a row for each customer and period. Someone may be there for a return alone. */
+/** A table with a row for each customer and period. A customer with only a return has a null `first_order`. */
 export const spending = (selection: Selection): Promise<string> =>
   selection.lake.keep(`
     SELECT customer, is_now, sum(net) AS spent,
       min(if(is_purchase, order_number, NULL)) AS first_order, max(if(is_purchase, order_number, NULL)) AS last_order
     FROM ${selection.rows('lines')} WHERE customer IS NOT NULL GROUP BY customer, is_now`);
 
-/** A list: the buyers by what they spent. */
+/** A query for the buyers by what they spent. */
 export async function topBuyers(selection: Selection, rows?: number): Promise<string> {
   const orders = (period: string) => `count(DISTINCT order_number) FILTER (${period} AND is_purchase)`;
   return `
@@ -54,11 +54,11 @@ export async function customers(selection: Selection): Promise<Customers | undef
   };
 }
 
-/** The grid ends with the period, or with the data. */
+/** The last day of the cohort grid: the end of the period, or of the data if that is earlier. */
 const lastDay = ({ filter, facts }: Selection) =>
   filter.period && filter.period.to < facts.span.to ? filter.period.to : facts.span.to;
 
-/** A list: for the latest cohorts, how many of their customers purchased in each month. */
+/** A query for how many customers of each of the latest cohorts purchased in each month. */
 export function cohortCells(selection: Selection): string {
   const day = sql`${lastDay(selection)}::DATE`;
   const last = `(year(${day}) * 12 + month(${day}) - 1)`;
@@ -76,7 +76,7 @@ export function cohortCells(selection: Selection): string {
 }
 
 export async function cohorts(selection: Selection): Promise<Cohorts | undefined> {
-  const rows = await selection.remembered<Cohorts['rows'][number]>(`
+  const rows = await selection.cachedRows<Cohorts['rows'][number]>(`
     SELECT cohort, list(customers::DOUBLE ORDER BY months_later) AS customers
     FROM (${cohortCells(selection)}) GROUP BY cohort ORDER BY cohort`);
   return rows.length > 0 ? { from: selection.facts.span.from, to: lastDay(selection), rows } : undefined;

@@ -12,13 +12,14 @@ import { BUILT_IN } from '../../pipelines/index.ts';
 import { defineMacros } from '../../pipelines/macros.ts';
 import type { Context } from '../../runner/context.ts';
 import { factsOf } from '../../runner/maintenance/tables.ts';
-import type { About, ReportData, ReportTable } from '../data.ts';
+import type { About, ReportTable } from '../data.ts';
+import type { ReportData } from './index.ts';
 import { gatherReport } from './index.ts';
 import { Reader, type Tables } from './reader.ts';
 
 /**
- * The full names of the built-in tables and of their rejects. They come from the definitions, since in the registry the
- * user's own win a name that they share. Only one of the same full name takes a built-in table's place.
+ * The full names of the built-in tables and of their rejects. They are taken from the built-in definitions, because in
+ * the registry a user's table wins a short name that both have. One with the same full name replaces the built-in one.
  */
 function builtInTables({ tables }: Registry): string[] {
   return reachable(BUILT_IN).flatMap(({ defines, name }) => {
@@ -57,7 +58,7 @@ export class LakeAtRun implements Tables {
     return lake;
   }
 
-  /** That of the run which made the sales. */
+  /** The time zone of the run that made the sales. */
   get timeZone(): string {
     return this.recorded(this.builtIn.has('order_lines') ? 'order_lines' : 'silver_sessionized_activity').timeZone;
   }
@@ -101,7 +102,7 @@ export class LakeAtRun implements Tables {
   async identity(table: string): Promise<unknown> {
     const name = this.builtIn.get(table);
     const snapshot = name ? await this.snapshot(name) : undefined;
-    // A table that was deleted and made again has the same versions.
+    // The version alone is not enough: a table that was deleted and made again has the same version numbers.
     return snapshot && [snapshot.version, snapshot.timestamp];
   }
 

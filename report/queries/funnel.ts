@@ -12,15 +12,15 @@ const visitsBy = (selection: Selection, ...keys: string[]) => `
     FROM ${selection.rows('visits')} WHERE session IS NOT NULL AND (${STEPS.join(' OR ')}) GROUP BY ALL
   ) AS visit GROUP BY ALL`;
 
-/** A list: the categories by the visits that viewed them. */
+/** A query for the categories by the visits that viewed them. */
 export const funnelByCategory = (selection: Selection): string =>
   `FROM (${visitsBy(selection, 'category')}) ORDER BY viewed DESC, category`;
 
-/** Without session ids, or without views, there is no funnel. */
+/** Undefined if no visit with a session id has viewed a product. */
 export async function funnel(selection: Selection): Promise<Funnel | undefined> {
-  const [totals] = await selection.remembered<Visits>(visitsBy(selection));
+  const [totals] = await selection.cachedRows<Visits>(visitsBy(selection));
   if (!totals?.viewed) return undefined;
-  const categories = await selection.remembered<Funnel['categories'][number] & { among: number }>(
+  const categories = await selection.cachedRows<Funnel['categories'][number] & { among: number }>(
     `SELECT *, count(*) OVER () AS among FROM (${funnelByCategory(selection)}) ORDER BY viewed DESC, category LIMIT ${TOP}`,
   );
   return { ...totals, categoryCount: categories[0]?.among ?? 0, categories };

@@ -1,5 +1,5 @@
 import { literal } from '../../core/sql.ts';
-import type { Attachment, CustomerList, NextPurchases, Offers, Pairs, ReportData, Waits } from '../data.ts';
+import type { Attachment, CustomerList, NextPurchases, Offers, OfSequence, Pairs, Waits } from '../data.ts';
 import { type Reader, TOP } from './reader.ts';
 
 const MOST_BINS = 32;
@@ -9,12 +9,12 @@ const SHORT_LIST = 6;
 /** The `apple.sequence` that a table was made with. */
 const sequenceOf = (lake: Reader, table: string) => lake.tables.labels(table).apple.sequence;
 
-export async function waits(lake: Reader): Promise<ReportData['waits']> {
+export async function waits(lake: Reader): Promise<(Waits & OfSequence) | undefined> {
   const found = (await lake.has('purchase_sequences')) && (await waitsIn(lake, 'purchase_sequences'));
   return found ? { ...found, sequence: sequenceOf(lake, 'purchase_sequences') } : undefined;
 }
 
-/** From rows with `days_between`. */
+/** A histogram of the column `days_between` of `rows`. */
 export async function waitsIn(lake: Reader, rows: string): Promise<Waits | undefined> {
   const matches = await lake.session.count(`FROM ${rows}`);
   if (!matches) return undefined;
@@ -40,7 +40,7 @@ export async function attachment(lake: Reader): Promise<Attachment | undefined> 
     `SELECT sum(bought_first) AS boughtFirst, sum(completed) AS completed, count(*) AS locationCount ${located}`,
   );
   if (!totals.locationCount) return undefined;
-  // The largest, since the highest rates of all belong to places with one buyer.
+  // Only the largest locations are ranked, since the highest rates of all belong to those with one buyer.
   const locations = await lake.rows<Attachment['locations'][number]>(`
     SELECT location AS name, bought_first AS boughtFirst, completed, median_days::DOUBLE AS medianDays
     FROM (${located} ORDER BY bought_first DESC, location LIMIT ${TOP})
@@ -50,7 +50,7 @@ export async function attachment(lake: Reader): Promise<Attachment | undefined> 
 
 export async function pairs(lake: Reader): Promise<Pairs | undefined> {
   if (!(await lake.count('basket_rules'))) return undefined;
-  // Each pair is there both ways; the surer one says more.
+  // The table has each pair in both directions. The one with the higher confidence is shown.
   const rules = await lake.rows<Pairs['rules'][number]>(`
     SELECT antecedent, consequent, baskets, confidence, lift FROM basket_rules
     QUALIFY row_number() OVER (PARTITION BY least(antecedent, consequent), greatest(antecedent, consequent)

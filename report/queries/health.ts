@@ -8,7 +8,7 @@ const RUNS = 20;
 const EXAMPLES = 3;
 export const LONGEST_EXAMPLE = 400;
 
-/** Rows that are already at hand, as a query. */
+/** A query that gives these rows, so that they can be downloaded like any others. */
 function valuesOf(columns: Record<string, string>, rows: SqlValue[][]): string {
   const typed = (row: SqlValue[]) =>
     Object.entries(columns).map(([name, type], index) => `${literal(row[index])}::${type} AS ${ident(name)}`);
@@ -30,12 +30,12 @@ async function factsOf(lake: LakeAtRun, name: string): Promise<SqlValue[]> {
   return [name, rows, version, instant(updatedAt)];
 }
 
-/** A list: every table of the lake. */
+/** A query for every table of the lake. */
 export async function allTables(lake: LakeAtRun): Promise<string> {
   return valuesOf(FACTS, await Promise.all(lake.names.toSorted().map((name) => factsOf(lake, name))));
 }
 
-/** A list: the sources, each with the table that holds it. */
+/** A query for the sources, each with the table that holds it. */
 export async function freshness(lake: LakeAtRun): Promise<string> {
   const rows = [...lake.context.project.registry.tables.values()].flatMap(({ name, source }) =>
     source && lake.names.includes(name) ? factsOf(lake, name).then((facts) => [source.name, ...facts]) : [],
@@ -56,7 +56,7 @@ export interface RunRow {
   tablesChanged: number;
 }
 
-/** A list: the latest finished runs, up to the one that is shown. */
+/** A query for the latest finished runs, up to the one that is shown. */
 export async function runs({ context, run: shown }: LakeAtRun): Promise<string> {
   const all = await listRuns(context.work, RUNS + 1);
   const rows = all.flatMap(({ id, workflow, finishedAt, versions }, index) => {
@@ -76,7 +76,7 @@ async function rejectTables(lake: LakeAtRun): Promise<Map<string, string>> {
     const columns = snapshot.schema.map((column) => column.name);
     if (!columns.includes('_reason')) continue;
     const place = ['_source_file', '_place'].filter((column) => columns.includes(column));
-    // A row that was read and then held has no raw text. The patch leaves out its nulls.
+    // A row that was read and then held has no raw text. It is shown as JSON, and the merge patch drops its nulls.
     const record = columns.includes('_raw') ? '_raw' : "json_merge_patch('{}', to_json(rejected))::TEXT";
     tables.set(
       name,
@@ -87,7 +87,7 @@ async function rejectTables(lake: LakeAtRun): Promise<Map<string, string>> {
   return tables;
 }
 
-/** A list: the rejects of every table by reason, the commonest first. */
+/** A query for the rejects of every table by reason, the commonest first. */
 export async function rejectReasons(lake: LakeAtRun): Promise<string> {
   const counts = [...(await rejectTables(lake))].map(
     ([name, rows]) => `SELECT ${literal(name)}, _reason, count(*) FROM (${rows}) GROUP BY _reason`,

@@ -1,4 +1,4 @@
-import type { About, ReportData } from '../data.ts';
+import type { About } from '../data.ts';
 import { clockAt } from '../periods.ts';
 import { cohorts, customers } from './customers.ts';
 import { FactStore } from './facts/index.ts';
@@ -10,12 +10,15 @@ import { sales } from './sales.ts';
 import { Selection } from './selection.ts';
 import { customerValue } from './value.ts';
 
-/** The day on which the tables were made. */
+/** The day on which the run finished. It stands for today, since the tables know of no later one. */
 export const todayOf = ({ run, generatedAt, timeZone }: Omit<About, 'tables'>): string =>
   clockAt(run?.finishedAt ?? generatedAt, timeZone).day;
 
-/** Reads what the report shows. However large the lake, the result is a few thousand values at most. */
-export async function gatherReport(lake: Reader, about: About): Promise<ReportData> {
+/** What a report shows, as plain JSON. A part is undefined where the lake has no data for it. */
+export type ReportData = Awaited<ReturnType<typeof gatherReport>>;
+
+/** However large the lake, the result is a few thousand values at most. */
+export async function gatherReport(lake: Reader, about: About) {
   const store = new FactStore();
   const [orders, online] = [await store.of('orders', lake), await store.of('online', lake)].map(
     (facts) => facts && new Selection(lake, facts),

@@ -6,17 +6,17 @@ import { waitsIn } from './habits.ts';
 import { limit, TOP } from './reader.ts';
 import { countOf, type Selection } from './selection.ts';
 
-// What follows what. The filter selects the earlier purchase; the later one may be of any day and category.
+// Which products are bought after which. The filter selects the earlier purchase; the later one may be of any day and category.
 
 const LEADERS = 5;
 const BEST =
   'product <> leader AND (leader, times) IN (SELECT (leader, max(times)) FROM pairs WHERE product <> leader GROUP BY leader)';
 
-/** The period before gets as long to be followed as the period has had, or it would always look better. */
+/** A purchase in the period before gets only as many days for its follow-up as the period has had, or it would look better. */
 const inTime = ({ facts, before }: Selection) =>
   before ? sql`(is_now OR later.day <= ${facts.span.to}::DATE - ${lengthOf(before)})` : 'true';
 
-/** The numbers of the products that a name stands for, as in `apple.sequence`. A product's own name means itself. */
+/** The numbers of the products that a name stands for, as in `apple.sequence`. An exact name wins over a wildcard. */
 export async function productsNamed(selection: Selection, name: string): Promise<number[]> {
   const matching = (condition: string) =>
     selection.lake.session.column<number>(`SELECT product FROM ${selection.table('products')} WHERE ${condition}`);
@@ -50,7 +50,7 @@ async function matches(selection: Selection, { first, second, days, match }: Pai
     FROM earlier ASOF LEFT JOIN later ON earlier.customer = later.customer AND earlier.order_number < later.order_number`);
 }
 
-/** A list: the customers who bought one after the other, each with the first time that they did, the latest first. */
+/** A query for the customers who bought one after the other, each with the first time that they did, the latest first. */
 export async function pairBuyers(selection: Selection, question: PairQuestion, rows?: number): Promise<string> {
   return `
     SELECT ${CUSTOMER}, first_date, second_date, second_date - first_date AS days_between
@@ -76,7 +76,7 @@ export async function pair(selection: Selection, question: PairQuestion): Promis
 }
 
 /**
- * A list: what is in the order right after one with each of these products, or with any of them if they go by one
+ * A query for what is in the order right after one with each of these products, or with any of them if they go by one
  * `name`. `share` is of all that followed. `best` keeps only the commonest other products.
  */
 export function followers(
@@ -108,14 +108,14 @@ export function followers(
 
 /** The products that are purchased most often in the period. */
 export async function leaders(selection: Selection): Promise<number[]> {
-  const rows = await selection.remembered<{ product: number }>(`
+  const rows = await selection.cachedRows<{ product: number }>(`
     SELECT product FROM ${selection.rows('lines')} WHERE is_now AND is_item GROUP BY product ORDER BY count(*) DESC, product LIMIT ${LEADERS}`);
   return rows.map(({ product }) => product);
 }
 
 /** Each leader with the other product that follows it most often. */
 export async function commonestFollowers(selection: Selection): Promise<Follower[]> {
-  return selection.remembered(`
+  return selection.cachedRows(`
     FROM (${followers(selection, await leaders(selection), { best: true })})
     QUALIFY row_number() OVER (PARTITION BY product ORDER BY times DESC, next_product) = 1 ORDER BY times DESC, product`);
 }

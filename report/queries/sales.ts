@@ -4,7 +4,7 @@ import { limit, TOP } from './reader.ts';
 import { type Selection, sumOf } from './selection.ts';
 import { trend } from './trend.ts';
 
-/** The colours that a reader can tell apart. */
+/** A reader can tell no more colours than this apart in a chart. */
 const MOST_CATEGORIES = 7;
 const SUMS = 'sum(if(quantity > 0, quantity, 0)) AS units, sum(gross) AS gross, sum(net) AS net';
 const AMOUNTS = {
@@ -16,11 +16,11 @@ const AMOUNTS = {
 
 const sumsBy = (selection: Selection, keys: string) => `(${selection.grouped(keys, SUMS)}) AS sums`;
 
-/** One scan serves both the categories and the regions. */
+/** The sums by category and region together, so that one scan serves both rankings. */
 const places = async (selection: Selection) =>
   `${await selection.lake.keep(selection.grouped('category, region', SUMS))} AS sums`;
 
-/** A list: the products, categories or regions by net revenue. */
+/** A query for the products, categories or regions by net revenue. */
 export async function salesBy(selection: Selection, by: Breakdown, rows?: number): Promise<string> {
   const sums = by === 'product' ? sumsBy(selection, by) : await places(selection);
   const totals = `SELECT ${by}, ${selection.compared(AMOUNTS)} FROM ${sums} GROUP BY ${by}`;
@@ -30,7 +30,7 @@ export async function salesBy(selection: Selection, by: Breakdown, rows?: number
   return `FROM (${by === 'product' ? named : totals}) ORDER BY net DESC, units DESC, ${by} ${limit(rows)}`;
 }
 
-/** A list: each day, beside the day in the same place of the period before. */
+/** A query for each day, beside the day in the same place of the period before. */
 export async function salesByDay(selection: Selection): Promise<string> {
   const { before } = selection;
   return `
@@ -90,7 +90,7 @@ async function grossAndReturns(selection: Selection): Promise<Series> {
   };
 }
 
-/** The small categories share the last place. */
+/** A series for each large category. The small ones are merged into the last series. */
 async function categorySeries(selection: Selection): Promise<Series> {
   const ranked = await selection.lake.keep(`
     SELECT category, net, least(row_number() OVER (ORDER BY net DESC, category), ${MOST_CATEGORIES}) - 1 AS place

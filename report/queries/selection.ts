@@ -10,9 +10,9 @@ const during = ({ from, to }: Period) => sql`day BETWEEN ${from}::DATE AND ${to}
 
 /** The facts that a filter selects, in its period and in the one before. */
 export class Selection {
-  /** Left out without a period, and where the data begins after it. */
+  /** The period to compare with. Undefined if the filter has no period, or there is no earlier data. */
   readonly before: Period | undefined;
-  /** Conditions: the row is of the filter's region and category; it is of the period; it is of both, in either period. */
+  /** SQL conditions. `matches`: the filter's region and category. `now`: its period. `either`: `matches`, in either period. */
   readonly matches: string;
   readonly now: string;
   readonly either: string;
@@ -42,7 +42,7 @@ export class Selection {
     return `(SELECT *, ${this.now} AS is_now FROM ${this.table(name)} WHERE ${this.either})`;
   }
 
-  /** Aggregates of the lines by some keys and `is_now`. Only a number, and no boolean, lets them go into a plain array. */
+  /** Aggregates the lines by some keys and `is_now`. That is grouped as a number, since DuckDB's perfect hash takes no boolean. */
   grouped(keys: string, aggregates: string): string {
     return `
       SELECT * REPLACE (is_now = 1 AS is_now) FROM (
@@ -51,8 +51,8 @@ export class Selection {
       )`;
   }
 
-  /** The rows of a query that reads nothing but the facts. Other pages of the same run are spared the work. */
-  async remembered<Row>(query: string): Promise<Row[]> {
+  /** The rows of a query that reads only the facts, cached for other pages of the same run. */
+  async cachedRows<Row>(query: string): Promise<Row[]> {
     const { results } = this.facts;
     const rows = results.get(query) ?? (await this.lake.rows(query));
     results.delete(query);

@@ -25,7 +25,7 @@ const listOf = async (selection: Selection, condition: string, order: string, ro
   FROM (FROM ${await valued(selection)} WHERE ${condition} ORDER BY ${order} DESC NULLS LAST, customer ${limit(rows)})
   ORDER BY ${order} DESC NULLS LAST, customer`;
 
-/** Lists of customers. Of one who ordered on one day, the forecast knows only the day. */
+/** Leaves out customers who ordered on only one day, since their forecast rests on nothing but that date. */
 export const mostValuable = (selection: Selection, rows?: number): Promise<string> =>
   listOf(selection, 'expected_value IS NOT NULL AND day_of(last_order) > first_day', 'expected_value', rows);
 export const slippingAway = (selection: Selection, rows?: number): Promise<string> =>
@@ -33,7 +33,7 @@ export const slippingAway = (selection: Selection, rows?: number): Promise<strin
 export const inSegment = (selection: Selection, segment: string): Promise<string> =>
   listOf(selection, sql`segment = ${segment}`, 'net');
 
-/** A list: the segments, with what their customers spent in the period if there is one. */
+/** A query for the segments, with what their customers spent in the period if there is one. */
 export async function segments(selection: Selection): Promise<string> {
   const totals = `
     SELECT segment, count(*) AS customers, sum(net) AS net, sum(expected_value) AS expected_value FROM ${await valued(selection)} GROUP BY segment`;
@@ -44,7 +44,7 @@ export async function segments(selection: Selection): Promise<string> {
   return `FROM (${totals}) JOIN (${spent}) USING (segment) ORDER BY net DESC, segment`;
 }
 
-/** A list: the products by the customers whose first offer they are. */
+/** A query for the products by the customers whose first offer they are. */
 export const firstOffers = async (selection: Selection, rows?: number): Promise<string> => `
   SELECT offer AS product, count(*) AS customers FROM ${await valued(selection)} WHERE offer IS NOT NULL
   GROUP BY offer ORDER BY customers DESC, offer ${limit(rows)}`;

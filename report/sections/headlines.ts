@@ -1,12 +1,13 @@
 import { grouped, plural } from '../../core/text.ts';
 import { type ChangeOptions, change, ratio } from '../changes.ts';
-import type { Customers, Money, ReportData, Sales } from '../data.ts';
+import type { Customers, Money, Sales } from '../data.ts';
 import { dayAndMonth, moneyIn, percent, quantity } from '../format.ts';
 import { type Content, type Html, html } from '../html.ts';
 import { headline, headlineRow } from '../parts.ts';
+import type { ReportData } from '../queries/index.ts';
 import { endsOf } from './habits.ts';
 
-/** The orders lead where there are any: they are the shop's own books. */
+/** The figures at the top of the report. They are from the orders if there are any, and else from the clickstream. */
 export function headlines({ orders, online, attachment, offers }: ReportData): Html | undefined {
   const [attached, offered] = [attachment, offers].map((part) => endsOf(part?.sequence ?? []));
   return headlineRow('headlines', [
@@ -81,7 +82,7 @@ function changing(
   return headline(label, figure, change(now, before, format, { ...options, always: true }));
 }
 
-/** The dashboard's, each against the period before. */
+/** The figures at the top of the dashboard's sales page, each compared with the period before. */
 export function salesHeadlines(sales: Sales): Html | undefined {
   const money = moneyIn(sales.currency);
   const isOrders = sales.source === 'orders';

@@ -6,7 +6,7 @@ import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { temporalCli } from '../../client/server/binary.ts';
 import { networkDiskWarning } from '../../client/server/disk.ts';
 import { leaseServer } from '../../client/server/lease.ts';
-import { greets } from '../../client/server/process.ts';
+import { answersGrpc } from '../../client/server/process.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 
 afterEach(() => vi.unstubAllEnvs());
@@ -82,7 +82,7 @@ test('a CLI on PATH from before the news feed serves all the same', async () => 
   const { binary } = await temporalCli();
   machineWith({ temporal: `${refusing('--ui-disable-news-fetch')}\nexec "${binary}" "$@"` });
   const lease = await leaseServer(temporaryFolder());
-  const answered = await greets(Number(lease.address.split(':')[1]));
+  const answered = await answersGrpc(Number(lease.address.split(':')[1]));
   await lease.release();
   expect(answered).toBe(true);
 });

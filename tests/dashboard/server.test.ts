@@ -1,6 +1,6 @@
 import { request } from 'node:http';
 import { expect, test } from 'vitest';
-import { guard } from '../../report/dashboard/server/guard.ts';
+import { accessControl } from '../../report/dashboard/server/access.ts';
 import { renderReport } from '../../report/index.ts';
 import { reportOnLake } from '../../report/queries/from-lake.ts';
 import { filesIn, lines, quickShop } from '../pipelines/support.ts';
@@ -228,5 +228,5 @@ test('other sites and other names are refused, and a token is asked for', async 
 });
 
 test('it does not start with a short token', () => {
-  expect(() => guard({ host: '127.0.0.1', token: 'short' })).toThrow('CARTLAKE_DASHBOARD_TOKEN is too short');
+  expect(() => accessControl({ host: '127.0.0.1', token: 'short' })).toThrow('CARTLAKE_DASHBOARD_TOKEN is too short');
 });

@@ -1,8 +1,8 @@
 import path from 'node:path';
 import { parse } from 'yaml';
-import { explain, openQuestions } from '../../client/init/explain.ts';
+import { explainPlan, openQuestions } from '../../client/init/explain.ts';
 import { planProject } from '../../client/init/index.ts';
-import { starterOf } from '../../client/init/settings.ts';
+import { starterOf } from '../../client/init/plan-settings.ts';
 import { starterSettings } from '../../client/init/starter-settings.ts';
 import { withLake } from '../../client/local/lake.ts';
 import { checkedSettings } from '../../core/settings/load.ts';
@@ -22,7 +22,7 @@ export async function propose(files) {
     ...checkedSettings(parse(yaml)),
     plan,
     yaml,
-    said: [...explain(plan), ...openQuestions(plan)].join('\n'),
+    said: [...explainPlan(plan), ...openQuestions(plan)].join('\n'),
     leftOut: Object.fromEntries(plan.leftOut.map(({ name, why }) => [name, why])),
   };
 }

@@ -25,7 +25,7 @@ async function shop() {
     root,
     targets,
     async generate(options) {
-      const { files } = await generateSample(work, targets, options);
+      const files = await generateSample(work, targets, options);
       const read = (name, parser) =>
         files
           .filter(({ location }) => path.basename(location).startsWith(name))

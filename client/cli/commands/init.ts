@@ -9,9 +9,9 @@ import type { SampleOptions } from '../../../sample/options.ts';
 import { addSample, assertOnlySample, isBlank, makeCatalog } from '../../../sample/project.ts';
 import type { SampleFile } from '../../../sample/series.ts';
 import { readablePath } from '../../format.ts';
-import { explain, openQuestions } from '../../init/explain.ts';
-import { ignoreData } from '../../init/gitignore.ts';
-import { starterOf } from '../../init/settings.ts';
+import { explainPlan, openQuestions } from '../../init/explain.ts';
+import { updateGitignore } from '../../init/gitignore.ts';
+import { starterOf } from '../../init/plan-settings.ts';
 import { STARTER_FILES } from '../../init/starter-model.ts';
 import { NO_SOURCES, SAMPLE_SOURCES, type Starter, starterSettings } from '../../init/starter-settings.ts';
 import { withLake } from '../../local/lake.ts';
@@ -50,7 +50,7 @@ export async function init(
       const settings = starterSettings({ ...starter, lake: context.project.settings.lake });
       if (isNew) await writeFile(file, settings + s3, { flag: 'wx' });
       print(`${isNew ? 'Wrote' : 'Kept'} ${printable(readablePath(file))}`);
-      const gitignore = await ignoreData(folder, [context.project.lake, ...(exports ? [exports] : [])]);
+      const gitignore = await updateGitignore(folder, [context.project.lake, ...(exports ? [exports] : [])]);
       if (gitignore) print(`Wrote ${printable(readablePath(gitignore))}`);
     };
     const run = `${folder === process.cwd() ? '' : `cd ${shellWord(given ?? '')} && `}cartlake run all --report`;
@@ -96,7 +96,7 @@ async function addExamples({ project }: Context): Promise<void> {
 async function initFromExports(context: Context, exports: string, create: Create): Promise<boolean> {
   const { planProject } = await import('../../init/index.ts');
   const plan = await planProject(context, exports);
-  for (const line of explain(plan)) print(printable(line));
+  for (const line of explainPlan(plan)) print(printable(line));
   if (Object.keys(plan.sources).length === 0) {
     throw new DataError(
       `No file in ${exports} can be read as orders or events, so no project was made.`,

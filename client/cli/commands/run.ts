@@ -2,7 +2,7 @@ import { UsageError } from '../../../core/errors.ts';
 import type { ImportOptions } from '../../../runner/request.ts';
 import type { RunResult } from '../../../runner/result.ts';
 import * as library from '../../library/index.ts';
-import type { RunnerOptions } from '../../library/run-on-server.ts';
+import type { WorkflowOptions } from '../../library/run-on-server.ts';
 import { relativeToProject } from '../../local/project-folder.ts';
 import { abortOnInterrupt, CANCELLING, canAsk, confirm } from '../terminal/input.ts';
 import { notice, print, warn } from '../terminal/output.ts';
@@ -18,7 +18,7 @@ export interface RunFlags extends Flags {
 /** Shows the run that `start` makes, given the library's options for the command's project. Ctrl-C cancels it. */
 export async function runAndShow(
   { set, json, verbose, dryRun }: RunFlags,
-  start: (options: RunnerOptions & { project: string; dryRun?: boolean }) => Promise<RunResult>,
+  start: (options: WorkflowOptions & { project: string; dryRun?: boolean }) => Promise<RunResult>,
   signal = abortOnInterrupt(CANCELLING),
 ): Promise<void> {
   const project = await projectOf({ set });

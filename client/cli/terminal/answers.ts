@@ -9,19 +9,19 @@ import { printSection } from './table.ts';
 const LINES_OF_A_SECTION = 4;
 const FIRST_ROW_WIDTH = 72;
 
-interface Shown {
-  /** As `cartlake sql` knows it. */
+interface Answer {
+  /** The name by which `cartlake sql` finds it. */
   name: string;
   title?: string;
   rows: Row[];
-  /** Undefined if `rows` may be an excerpt. */
+  /** The number of all its rows, if known. `rows` may be only the first few. */
   count?: number;
   money?: Amounts;
 }
 
-/** Each answer as a table with as many rows as `lines` allow. If that is none, each gets one line. */
+/** Prints each answer as a table, within `lines` in all. If not even one row of each fits, each answer gets one line. */
 export function printAnswers({ tables, answers, erased }: RunResult, lines = Number.POSITIVE_INFINITY): void {
-  const all: Shown[] = [
+  const all: Answer[] = [
     ...Object.entries(erased ? {} : tables).flatMap(([name, { firstRows, rows, money }]) =>
       firstRows ? { name, rows: firstRows, count: rows, money } : [],
     ),
@@ -34,7 +34,7 @@ export function printAnswers({ tables, answers, erased }: RunResult, lines = Num
   else if (all.length > 0) printList(all, Math.max(lines - LINES_OF_A_SECTION - 1, 5));
 }
 
-function printTable({ name, title, rows, count = rows.length, money }: Shown, most: number): void {
+function printTable({ name, title, rows, count = rows.length, money }: Answer, most: number): void {
   const shown = rows.slice(0, most);
   const part = count > shown.length ? `the first ${shown.length} of ` : '';
   const heading = title
@@ -43,7 +43,7 @@ function printTable({ name, title, rows, count = rows.length, money }: Shown, mo
   printSection(heading, shown, money);
 }
 
-function printList(all: Shown[], most: number): void {
+function printList(all: Answer[], most: number): void {
   printSection(
     'Answers',
     all.slice(0, most).map((answer) => ({ name: answer.name, rows: answer.count, 'first row': firstRowOf(answer) })),
@@ -52,12 +52,12 @@ function printList(all: Shown[], most: number): void {
   print(paint.dim(printable(`  ${more}See one with: cartlake sql "FROM ${all[0]?.name}", or all with --verbose.`)));
 }
 
-function firstRowOf({ rows: [row], money: amounts }: Shown): string {
+function firstRowOf({ rows: [row], money: amounts }: Answer): string {
   const cells = Object.entries(row ?? {}).map(([name, value]) => {
     if (value !== null && amounts?.columns.includes(name)) return `${name} ${money(String(value), amounts.currency)}`;
     return `${name} ${typeof value === 'number' ? Number(value.toFixed(3)) : value}`;
   });
-  // A value that is cut short would be a wrong one.
+  // Only whole cells are shown, because a number that is cut short would read as another number.
   const fitting = cells.filter((_, at) => cells.slice(0, at + 1).join(', ').length <= FIRST_ROW_WIDTH);
   return row ? [...fitting, ...(fitting.length < cells.length ? ['…'] : [])].join(', ') : 'no rows';
 }

@@ -3,7 +3,7 @@ import type { RunResult } from '../../../runner/result.ts';
 import { readableSeconds, readableTime } from '../../format.ts';
 import { notice, paint, print, printError, printJson, warn } from './output.ts';
 
-/** Shows a watch's small batches, a line each. What the last one has said is not said again. */
+/** Prints a line for each batch of a watch. A warning or an error that the last batch had too is not repeated. */
 export class BatchView {
   private warnings: string[] = [];
   private unpublished: string | undefined;
@@ -22,7 +22,7 @@ export class BatchView {
     this.warnings = result.warnings;
   }
 
-  /** Without a `problem`, the publish has passed. */
+  /** Reports a publish to PostgreSQL, which has succeeded if there is no `problem`. */
   published(problem: string | undefined): void {
     if (problem === this.unpublished) return;
     if (problem) printError(problem);

@@ -17,13 +17,13 @@ export function print(text = ''): void {
   process.stdout.write(`${text}\n`);
 }
 
-/** JSON in which no character can drive a terminal. */
+/** Prints JSON with all control characters escaped, so that data cannot send commands to the terminal. */
 export function printJson(value: unknown, { oneLine = false } = {}): void {
   const json = JSON.stringify(value, null, oneLine ? undefined : 2);
   print(json.split('\n').map(printable).join('\n'));
 }
 
-/** For output of any size: waits while the reader is behind. */
+/** For output of any size: it waits while the program that reads the output is behind. */
 export async function printChunk(chunk: string): Promise<void> {
   if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
 }

@@ -7,7 +7,7 @@ const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 const FRAME_MS = 80;
 const SLOW_STEP_MS = 5000;
 
-export interface ProgressView {
+interface ProgressView {
   update(progress: Progress): void;
   close(): void;
 }
@@ -16,7 +16,7 @@ const detailOf = ({ rows, note }: Progress) => note ?? (rows === undefined ? '' 
 
 /**
  * On a terminal, a live line for each table. Anywhere else, a plain line for each step that is slow, is retried or fails.
- * With `everyStep`, all steps get a line, and it stays.
+ * With `everyStep`, every step gets a line, and the live lines stay when the run has ended.
  */
 export async function progressView({ everyStep }: { everyStep: boolean }): Promise<ProgressView> {
   return process.stderr.isTTY && process.env.TERM !== 'dumb' ? liveView(everyStep) : plainView(everyStep);
@@ -37,7 +37,7 @@ function plainView(everyStep: boolean): ProgressView {
   };
 }
 
-interface Line {
+interface TableLine {
   steps: Map<string, Progress>;
   last: Progress;
   began: number;
@@ -46,14 +46,14 @@ interface Line {
 
 async function liveView(everyStep: boolean): Promise<ProgressView> {
   const { createLogUpdate } = await import('log-update');
-  // A hidden cursor would need signal handlers of its own to come back.
+  // If log-update hid the cursor, it would install signal handlers to restore it, and those would end the process.
   const draw = createLogUpdate(process.stderr, { showCursor: true });
-  const tables = new Map<string, Line>();
+  const tables = new Map<string, TableLine>();
   const frame = () => {
     const spinner = paint.cyan(SPINNER[Math.floor(Date.now() / FRAME_MS) % SPINNER.length]);
     const width = Math.max(...[...tables.keys()].map((name) => name.length));
     const lines = [...tables].map(([name, line]) => {
-      const kinds = ['extract', 'transform', 'load'].map((kind) => kindOf(line, kind, spinner));
+      const kinds = ['extract', 'transform', 'load'].map((kind) => renderStep(line, kind, spinner));
       const time = readableSeconds((line.ended ?? Date.now()) - line.began).padStart(7);
       return `${name.padEnd(width)}  ${kinds.join('  ')} ${paint.dim(time)}  ${printable(detailOf(line.last))}`;
     });
@@ -79,7 +79,7 @@ async function liveView(everyStep: boolean): Promise<ProgressView> {
   };
 }
 
-function kindOf({ steps }: Line, kind: string, spinner: string): string {
+function renderStep({ steps }: TableLine, kind: string, spinner: string): string {
   const states = [...steps.values()].filter(({ step }) => step.startsWith(kind)).map(({ state }) => state);
   if (states.length === 0) return paint.dim(`· ${kind}`);
   const done = states.filter((state) => state === 'done').length;

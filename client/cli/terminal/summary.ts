@@ -6,7 +6,7 @@ import { printCorrection } from './corrections.ts';
 import { print, warn } from './output.ts';
 import { printSection } from './table.ts';
 
-/** Of a screen of 40 lines, those that blank lines and the last words leave. */
+/** The summary fits a screen of 40 lines. The other six are blank lines and the command's closing lines. */
 const SCREEN_LINES = 34;
 
 const byReason = (reasons: Record<string, number> = {}) =>
@@ -23,14 +23,14 @@ export function printSummary(result: RunResult): void {
   printWarnings(result);
 }
 
-/** A correction has its own account of the sources and tables that it leaves out. */
-const shownOf = ({ sources, tables, retracted, restored, erased }: RunResult) => ({
+/** The sources and tables to list. A retraction, restore or erasure lists fewer, since `printCorrection` covers them. */
+const listedParts = ({ sources, tables, retracted, restored, erased }: RunResult) => ({
   read: Object.entries(retracted || restored || erased ? {} : sources),
   results: Object.entries(erased ? {} : tables).filter(([, { changed }]) => changed || !restored),
 });
 
 function changeLines(result: RunResult): string[] {
-  const { read, results } = shownOf(result);
+  const { read, results } = listedParts(result);
   const { published } = result;
   const counts = read.map(([source, { read }]) => `${source} (${grouped(read)})`);
   const changed = results.filter(([, table]) => table.changed);
@@ -70,7 +70,7 @@ function printWarnings({ warnings }: RunResult): void {
 
 /** The answers in full, then what was read, and where things were written. */
 export function printDetails(result: RunResult): void {
-  const { read, results } = shownOf(result);
+  const { read, results } = listedParts(result);
   printPlanned(result);
   printAnswers(result);
   const anyRejected = read.some(([, { rejected }]) => rejected > 0);

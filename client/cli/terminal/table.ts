@@ -10,12 +10,12 @@ const NARROWEST = 12;
 
 interface TableOptions {
   indent?: string;
-  /** Rounds fractions for reading, and groups the digits of all numbers but ids. */
+  /** Rounds fractions, and adds thousands separators to all numbers except ids. */
   forReading?: boolean;
   amounts?: Amounts;
 }
 
-/** Rows in aligned columns. On a terminal, the widest text is cut until they fit. */
+/** Rows in aligned columns. On a terminal, the widest text columns are cut until the table fits. */
 export function renderTable(
   columns: string[],
   rows: (PlainValue | undefined)[][],

@@ -80,7 +80,7 @@ async function pairCards(view: View, filtered: Selection, question: PairQuestion
     return picker(await unknown(view, selection, question, 'second'));
 
   const answer = await pair(selection, question);
-  const following = await selection.remembered<Follower>(
+  const following = await selection.cachedRows<Follower>(
     `${followers(selection, firsts, { name: question.first })} LIMIT ${TOP}`,
   );
   return [

@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { codeOf, messageOf, UsageError } from '../../../core/errors.ts';
 import type { Overrides } from '../../../core/settings/overrides.ts';
-import { type Access, guard, inUrl, isLoopback } from './guard.ts';
+import { type Access, accessControl, isLoopback, urlHost } from './access.ts';
 import type { Responder } from './responder.ts';
 
 const HEADERS = {
@@ -15,12 +15,12 @@ const HEADERS = {
   'X-Content-Type-Options': 'nosniff',
 };
 
-export interface DashboardOptions extends Access {
+interface DashboardOptions extends Access {
   overrides: Overrides;
   port: number;
-  /** Take any free port if that one is taken. */
+  /** Use any free port if `port` is taken. */
   anyPort?: boolean;
-  /** Load nothing before the first request. */
+  /** Open the project and the lake only at the first request. */
   lazy?: boolean;
   warn(message: string): void;
 }
@@ -31,11 +31,11 @@ export async function serveDashboard(
   options: DashboardOptions,
 ): Promise<{ url: string; isLoopback: boolean; close(): Promise<void> }> {
   const { host, port, anyPort, warn } = options;
-  const { linkQuery, refusalOf } = guard(options);
+  const { linkQuery, refusalOf } = accessControl(options);
   let opened: Promise<Responder> | undefined;
   const responder = () => {
     opened ??= import('./responder.ts').then(({ Responder }) => Responder.open(folder, options));
-    // The project's settings may be corrected before the next request.
+    // A failure is not kept, since the user may correct the project's settings before the next request.
     opened.catch(() => {
       opened = undefined;
     });
@@ -67,7 +67,7 @@ export async function serveDashboard(
     .catch((error) => (anyPort && codeOf(error) === 'EADDRINUSE' ? listen(0) : Promise.reject(error)))
     .catch((cause) => {
       throw new UsageError(
-        `The dashboard cannot listen on ${inUrl(host)}:${port}: ${messageOf(cause)}.`,
+        `The dashboard cannot listen on ${urlHost(host)}:${port}: ${messageOf(cause)}.`,
         'Give it a free port, on an address of this machine.',
         { cause },
       );
@@ -78,7 +78,7 @@ export async function serveDashboard(
     await close();
     throw error;
   }
-  const name = host === '0.0.0.0' || host === '::' ? 'localhost' : inUrl(host);
+  const name = host === '0.0.0.0' || host === '::' ? 'localhost' : urlHost(host);
   return {
     url: `http://${name}:${(server.address() as AddressInfo).port}/${linkQuery}`,
     isLoopback: isLoopback(host),

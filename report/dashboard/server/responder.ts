@@ -13,7 +13,9 @@ import { loadProject } from '../../../project/load.ts';
 import { type Context, withContext } from '../../../runner/context.ts';
 import type { Encoder } from '../../../sinks/encoders.ts';
 import { BY_EXTENSION } from '../../../sinks/export.ts';
-import { type Answer, Dashboard, failure } from '../index.ts';
+import { FactStore } from '../../queries/facts/index.ts';
+import { LakeAtRun } from '../../queries/from-lake.ts';
+import { type Answer, answerRequest, errorPage } from '../index.ts';
 
 const DOWNLOADS = {
   // Without the byte order mark, Excel misreads all but ASCII.
@@ -26,9 +28,9 @@ interface Options {
   warn(message: string): void;
 }
 
-/** Gives each request a workspace of its own on one engine, and sends its answer. */
+/** Answers the dashboard's requests from the lake. They share one engine, and each has a workspace of its own. */
 export class Responder {
-  private readonly dashboard = new Dashboard();
+  private readonly facts = new FactStore();
   private readonly host: Host;
   private readonly stop = new AbortController();
   private readonly pending = new Set<Promise<unknown>>();
@@ -40,7 +42,7 @@ export class Responder {
     private readonly options: Options,
   ) {
     this.host = new Host(project.folder, project.settings, { visitor: true });
-    // Each request's queries listen to it.
+    // Every running query listens to this signal, so Node's warning about too many listeners is turned off.
     setMaxListeners(0, this.stop.signal);
   }
 
@@ -48,25 +50,32 @@ export class Responder {
     return new Responder(await loadProject(folder, options.overrides), options);
   }
 
-  /** A table that cannot be read fails only the pages that need it. */
+  /** Builds the facts that the pages need, so that the first page does not wait. An error here is only a warning. */
   prepare(): Promise<void> {
-    return this.inLake((context) => this.dashboard.prepare(context)).catch((error) => this.warn(error));
+    return this.withContext(async (context) => {
+      const { run, reader } = await LakeAtRun.open(context);
+      if (run) for (const source of ['orders', 'online'] as const) await this.facts.of(source, reader);
+    }).catch((error) => this.warn(error));
   }
 
   async respond(url: URL, response: ServerResponse): Promise<void> {
     const send = ({ status, type, body }: Extract<Answer, { body: string }>) =>
       response.writeHead(status, { 'Content-Type': `${type}; charset=utf-8` }).end(body);
     try {
-      await this.inLake(async (context) => {
-        const answer = await this.dashboard.answer({ ...context, project: await this.projectFor(context) }, url);
+      await this.withContext(async (context) => {
+        const answer = await answerRequest(
+          { ...context, project: await this.currentProject(context) },
+          this.facts,
+          url,
+        );
         await ('body' in answer ? send(answer) : download(context.work, answer, response));
       });
     } catch (error) {
-      // The browser has left, or the server is stopping.
+      // The browser has closed the connection, or the server is stopping.
       if (response.destroyed || this.stop.signal.aborted) return;
       this.warn(error);
       if (response.headersSent) response.destroy();
-      else send(failure(explained(error)));
+      else send(errorPage(explained(error)));
     }
   }
 
@@ -76,14 +85,14 @@ export class Responder {
     await this.host.close();
   }
 
-  private inLake<Result>(action: (context: Context) => Promise<Result>): Promise<Result> {
+  private withContext<Result>(action: (context: Context) => Promise<Result>): Promise<Result> {
     const result = withContext(this.host, this.project, { signal: this.stop.signal }, action);
     this.pending.add(result);
     return result.finally(() => this.pending.delete(result));
   }
 
-  /** A new run may have new models. A project that is being edited may not load, and then the last one serves. */
-  private async projectFor({ work }: Context): Promise<Project> {
+  /** Reloads the project after each run, which may have added models. If it does not load, the last one is kept. */
+  private async currentProject({ work }: Context): Promise<Project> {
     const finishedAt = (await findRun(work, LATEST))?.finishedAt;
     if (finishedAt !== this.loadedFor) {
       this.loadedFor = finishedAt;
@@ -95,13 +104,13 @@ export class Responder {
 
   private warn(error: unknown): undefined {
     const message = messageOf(explained(error));
-    // An open page tries again every few seconds.
+    // An open page tries again every few seconds, which must not repeat the warning.
     if (message !== this.lastWarning) this.options.warn(message);
     this.lastWarning = message;
   }
 }
 
-/** The file is whole before its first byte is sent, so a query that fails gives an error and not half a list. */
+/** Writes the whole file before it sends the first byte, so that a query that fails gives an error and not half a file. */
 async function download(work: Workspace, answer: Extract<Answer, { query: string }>, response: ServerResponse) {
   const { query, name, format } = answer;
   const { type, start } = DOWNLOADS[format];

@@ -6,14 +6,14 @@ import { sourceRequest } from '../../runner/sources/locate.ts';
 import { readSource } from '../../sources/index.ts';
 import { AmbiguityError, type SourceResult, type SourceShape } from '../../sources/source.ts';
 import { guessEncoding } from './encoding.ts';
-import type { Entry, Group, Leave, Question } from './plan.ts';
+import type { ExportFile, FileGroup, LeaveOut, Question } from './plan.ts';
 
-type Files = Pick<Group, 'entries' | 'settings'>;
+type Files = Pick<FileGroup, 'entries' | 'settings'>;
 
-export interface Trial extends SourceResult {
+export interface TrialRead extends SourceResult {
   /** The rows, as a query. */
   query: string;
-  /** What the data left open. The rows were read with the first choice of each. */
+  /** The settings that the data does not decide. The rows were read with the first choice of each. */
   questions: Question[];
 }
 
@@ -22,16 +22,16 @@ export const withFirstChoices = (settings: SourceSettings, questions: Question[]
   ...Object.fromEntries(questions.map(({ setting, choices }) => [setting, choices[0]])),
 });
 
-/** Why a file cannot be read. A downloads folder may hold anything, so only an interruption is thrown on. */
-export function faultOf({ work }: Context, error: unknown): string {
+/** A downloads folder may hold anything, so any error only leaves the file out. A cancellation is still thrown. */
+export function whyUnreadable({ work }: Context, error: unknown): string {
   work.signal?.throwIfAborted();
   return error instanceof CartlakeError ? error.problem : `It cannot be read: ${messageOf(error).split('\n')[0]}`;
 }
 
-/** Reads files as a run would, into a shape. Messages name the files as they are named within the user's folder. */
-export async function read(context: Context, name: string, shape: SourceShape, files: Files): Promise<Trial> {
+/** Reads files as a run would. Messages name the files by their paths within the folder of exports. */
+export async function trialRead(context: Context, name: string, shape: SourceShape, files: Files): Promise<TrialRead> {
   const { work, project } = context;
-  const [first] = files.entries as [Entry];
+  const [first] = files.entries as [ExportFile];
   const stored = first.file && files.entries.flatMap(({ file }) => file ?? []);
   const projectFolder = first.location.slice(0, -first.name.length - 1);
   const questions: Question[] = [];
@@ -48,54 +48,54 @@ export async function read(context: Context, name: string, shape: SourceShape, f
   }
 }
 
-async function readAsSource(context: Context, name: string, files: Files): Promise<Trial> {
+async function readAsSource(context: Context, name: string, files: Files): Promise<TrialRead> {
   const source = context.project.registry.source(name);
-  const trial = await read(context, name, sourceRequest(context.project, source).shape, files);
+  const trial = await trialRead(context, name, sourceRequest(context.project, source).shape, files);
   await assertMostlyReadable(context, source, trial, [trial.rejects]);
   return trial;
 }
 
-/** Reads a group as this source, less the files that would fail its runs. Undefined if none is left. */
-export async function tryOut(
+/** Reads a group as this source, and leaves out the files that would fail a run. Undefined if none is left. */
+export async function tryAsSource(
   context: Context,
   source: string,
-  group: Group,
-  leave: Leave,
-): Promise<{ group: Group; trial: Trial } | undefined> {
-  const attempt = (entries: Entry[]) =>
-    readAsSource(context, source, { ...group, entries }).catch((error) => faultOf(context, error));
+  group: FileGroup,
+  leaveOut: LeaveOut,
+): Promise<{ group: FileGroup; trial: TrialRead } | undefined> {
+  const attempt = (entries: ExportFile[]) =>
+    readAsSource(context, source, { ...group, entries }).catch((error) => whyUnreadable(context, error));
   let { entries } = group;
   let trial = await attempt(entries);
   if (entries.length > 1 && (typeof trial === 'string' || trial.questions.length > 0)) {
-    entries = await compatible(entries, attempt, leave);
+    entries = await compatibleFiles(entries, attempt, leaveOut);
     if (entries.length === 0) return undefined;
     if (entries.length < group.entries.length) trial = await attempt(entries);
   }
   if (typeof trial !== 'string' && trial.read > 0)
     return { group: { ...group, entries, records: trial.read, questions: trial.questions }, trial };
-  leave(entries, typeof trial === 'string' ? trial : 'It has no records.');
+  leaveOut(entries, typeof trial === 'string' ? trial : 'It has no records.');
   return undefined;
 }
 
 /** The files that can be read, and that write dates and numbers as the largest does. */
-async function compatible(
-  entries: Entry[],
-  attempt: (entries: Entry[]) => Promise<Trial | string>,
-  leave: Leave,
-): Promise<Entry[]> {
-  const kept = new Set<Entry>();
+async function compatibleFiles(
+  entries: ExportFile[],
+  attempt: (entries: ExportFile[]) => Promise<TrialRead | string>,
+  leaveOut: LeaveOut,
+): Promise<ExportFile[]> {
+  const kept = new Set<ExportFile>();
   const decided = new Map<string, { decision: string; by: string }>();
   for (const entry of entries.toSorted((a, b) => (b.file?.bytes ?? 0) - (a.file?.bytes ?? 0))) {
     const trial = await attempt([entry]);
     if (typeof trial === 'string') {
-      leave([entry], trial);
+      leaveOut([entry], trial);
       continue;
     }
     const decisions = Object.entries(trial.decisions);
     const [column] = decisions.find(([name, own]) => (decided.get(name)?.decision ?? own) !== own) ?? [];
     if (column) {
       const why = `It writes ${column} in another way than ${decided.get(column)?.by}, so they cannot share a source.`;
-      leave([entry], why);
+      leaveOut([entry], why);
       continue;
     }
     kept.add(entry);

@@ -17,8 +17,8 @@ export interface Access {
   token?: string;
 }
 
-/** What a request gets in place of its page. */
-export interface Refusal {
+/** The response that a request gets in place of its page: an error, or a redirect after signing in. */
+interface Refusal {
   status: number;
   message: string;
   headers?: Record<string, string>;
@@ -27,11 +27,11 @@ export interface Refusal {
 export const isLoopback = (host: string): boolean =>
   LOOPBACK.includes(host) || (isIPv4(host) && host.startsWith('127.'));
 
-/** As a URL has it. */
-export const inUrl = (host: string): string => (isIPv6(host) ? `[${host}]` : host);
+/** A host as it is written in a URL, where an IPv6 address has brackets. */
+export const urlHost = (host: string): string => (isIPv6(host) ? `[${host}]` : host);
 
-/** The name in `name:port`, if that is all the text. */
-function nameIn(authority: string): string | undefined {
+/** The host name in `name` or `name:port`. Undefined for any other text. */
+function hostNameOf(authority: string): string | undefined {
   return /^[\w.:[\]-]+$/.test(authority) && URL.canParse(`http://${authority}`)
     ? new URL(`http://${authority}`).hostname
     : undefined;
@@ -43,39 +43,34 @@ const isSame = (given: string, secret: string) => timingSafeEqual(digest(given),
 /** A browser shares its cookies among all ports of a host, so each dashboard's has the port in its name. */
 const cookieName = (host = '') => `cartlake-dashboard-${/:(\d+)$/.exec(host)?.[1] ?? 'default'}`;
 
-/** A browser sends it as the password, with any user name. */
+/** The token in an Authorization header: a bearer token, or the password of basic authentication. */
 function tokenIn(authorization = ''): string {
   const [, scheme = '', value = ''] = /^(\w+) +(.*)$/.exec(authorization) ?? [];
   if (scheme.toLowerCase() === 'bearer') return value;
-  return scheme.toLowerCase() === 'basic'
-    ? Buffer.from(value, 'base64')
-        .toString()
-        .replace(/^[^:]*:/, '')
-    : '';
+  const credentials = scheme.toLowerCase() === 'basic' ? Buffer.from(value, 'base64').toString() : '';
+  return credentials.replace(/^[^:]*:/, '');
 }
 
-export interface Guard {
-  /** The query that lets a browser in. Empty for a token of the user's own, which must not end up in a log. */
-  linkQuery: string;
-  refusalOf(request: IncomingMessage): Refusal | undefined;
-}
-
-export function guard(access: Access): Guard {
+/**
+ * Who may read the dashboard. `refusalOf` is undefined for a request that may. `linkQuery` signs a browser in, and is
+ * empty for a token that the user has set, since that must not end up in a log.
+ */
+export function accessControl(access: Access) {
   const { host, allowHosts = [], token: given = process.env[TOKEN_VARIABLE] } = access;
   const token = given || randomBytes(24).toString('hex');
   if (token.length < SHORTEST_TOKEN) {
     const fix = `Unset it, or set it to at least ${SHORTEST_TOKEN} random characters, as "openssl rand -hex 16" prints.`;
     throw new UsageError(`${TOKEN_VARIABLE} is too short.`, fix);
   }
-  const invalid = allowHosts.find((name) => !nameIn(inUrl(name)));
+  const invalid = allowHosts.find((name) => !hostNameOf(urlHost(name)));
   if (invalid !== undefined)
     throw new UsageError(`"${invalid}" is not a host name.`, 'Give --allow-host a name such as shop.example.');
 
   const addresses = Object.values(networkInterfaces()).flatMap((list = []) => list.map(({ address }) => address));
   const own = isLoopback(host) ? [] : [hostname(), ...addresses];
-  const names = new Set([...LOOPBACK, host, ...own, ...allowHosts].flatMap((name) => nameIn(inUrl(name)) ?? []));
+  const names = new Set([...LOOPBACK, host, ...own, ...allowHosts].flatMap((name) => hostNameOf(urlHost(name)) ?? []));
 
-  // A token may have characters that a cookie cannot.
+  // The cookie holds the token's hash, because a token may have characters that a cookie cannot.
   const session = digest(token).toString('hex');
   const unauthorized: Refusal = given
     ? {
@@ -90,15 +85,15 @@ export function guard(access: Access): Guard {
       };
 
   function refusalOf({ method, headers, url = '' }: IncomingMessage): Refusal | undefined {
-    // Another site can point its own name at this machine, and so read it as its own.
-    if (!names.has(nameIn(headers.host ?? '') ?? ''))
+    // DNS rebinding: another site can point its own name at this machine, and its scripts could then read the pages.
+    if (!names.has(hostNameOf(headers.host ?? '') ?? ''))
       return {
         status: 403,
         message: 'This host name is not the dashboard’s. If it should be, add it with --allow-host.',
       };
     const { origin, 'sec-fetch-site': site = 'none', 'sec-fetch-dest': destination } = headers;
     const isOwn = origin === undefined || [`http://${headers.host}`, `https://${headers.host}`].includes(origin);
-    // Another site may link here, and nothing more.
+    // Another site may link to a page, but may not fetch or embed one.
     if (!isOwn || !(site === 'none' || site === 'same-origin' || destination === 'document'))
       return { status: 403, message: 'Requests from other sites are refused.' };
     if (!url.startsWith('/')) return { status: 400, message: 'Ask for a path.' };

@@ -5,32 +5,32 @@ import path from 'node:path';
 
 export interface TemporalCli {
   binary: string;
-  /** False if it is known to be from before the Web UI had a news feed. */
+  /** False if this version is known to have no news feed in its Web UI, and so no flag to turn it off. */
   hasNewsFeed: boolean;
 }
 
-/** What a command gives the keeper that it starts. */
-export interface KeeperOptions extends TemporalCli {
+/** What a command gives the supervisor that it starts. */
+export interface SupervisorOptions extends TemporalCli {
   /** Holds the server's database. */
   stateFolder: string;
   /** Used if they are free. */
   ports?: { server: number; ui: number };
 }
 
-/** The one line that the keeper sends to each command that connects. */
+/** The one line that the supervisor sends to each command that connects. */
 export type Greeting = { address: string; uiUrl: string } | { error: string; fix?: string | undefined };
 
 /**
- * Listening here is the lock on a project's embedded server, and a connection is a lease on it. The system ends both
- * when their process dies, however it dies.
+ * The socket of a project's supervisor. Only one process can listen on it, which makes it the lock on the embedded
+ * server, and each connection is a lease. The operating system releases both when their process dies, even by a kill.
  */
-export function keeperSocket(stateFolder: string): string {
+export function supervisorSocket(stateFolder: string): string {
   const name = socketName(stateFolder);
   if (process.platform === 'linux') return `\0${name}`;
   return path.join(socketFolder(), name);
 }
 
-/** Where `dev` takes runs. Results hold rows, so it is undefined unless only this user can reach it. */
+/** Where `cartlake dev` accepts delegated runs. Results hold customers' rows, so it is undefined if other users could reach it. */
 export function delegationSocket(projectFolder: string): string | undefined {
   try {
     const folder = socketFolder();

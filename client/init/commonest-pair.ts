@@ -10,11 +10,11 @@ import type { Context } from '../../runner/context.ts';
 import { withLake } from '../local/lake.ts';
 import { runDirectly } from '../local/run-directly.ts';
 import type { Plan } from './plan.ts';
-import { withFirstChoices } from './trial.ts';
+import { withFirstChoices } from './trial-read.ts';
 
 const CANDIDATES = 20;
 
-// order_lines is stored by customer, time and id, so an order's first line tells its place.
+// order_lines is stored by customer, time and id, so the position of an order's first line gives the orders' sequence.
 const PAIRS = `
   WITH items AS MATERIALIZED (
     SELECT customer_id, order_key(order_id, ordered_at) AS order_key, product, min(_position) AS line
@@ -38,12 +38,12 @@ export async function commonestPair({ project, work }: Context, groups: Plan['so
   );
   const find = async (context: Context, host: Host) => {
     const { session } = context.work;
-    await session.view('purchases_as_of', `FROM (${await madeOrderLines(context, host)}) WHERE is_purchase`);
+    await session.view('purchases_as_of', `FROM (${await buildOrderLines(context, host)}) WHERE is_purchase`);
     defineViews(session, productNames);
     const namesOne = async (name: string) =>
       (await session.count(`FROM product_names WHERE is_product(name, ${literal(name)})`)) === 1;
     for (const pair of await session.rows<NonNullable<Plan['pair']>>(PAIRS)) {
-      // A last `*` stands for any ending, so a name's own star needs another after it.
+      // In `apple.sequence` a final `*` is a wildcard, so a name that itself ends in `*` needs a second one.
       const [first = '', second = ''] = pair.products.map((name) => name.replace(/\*$/, '**'));
       if ((await namesOne(first)) && (await namesOne(second))) return { ...pair, products: [first, second] };
     }
@@ -52,8 +52,8 @@ export async function commonestPair({ project, work }: Context, groups: Plan['so
   return withLake(project.folder, { lake: await work.scratchPath(), sources }, find, work.signal);
 }
 
-/** Made by a run on a scratch lake, so that what a purchase is has one definition. */
-async function madeOrderLines({ project, work }: Context, host: Host): Promise<string> {
+/** Builds `order_lines` by a real run on a scratch lake, so that a purchase means the same here as in the project. */
+async function buildOrderLines({ project, work }: Context, host: Host): Promise<string> {
   await runDirectly(createSteps({ projectOf: async () => project, host }), { workflow: orderLines.name }, work.signal);
   return snapshotQuery(work, await snapshotOf(work, orderLines.name), { position: true });
 }

@@ -1,10 +1,10 @@
 import { printable } from '../../core/text.ts';
-import type { Group, Plan } from './plan.ts';
+import type { FileGroup, Plan } from './plan.ts';
 import { quoted, type Starter } from './starter-settings.ts';
 
 const MEANINGS: Record<string, string> = { '.': '1,234.5', ',': '1.234,5' };
 
-function sourceLines(name: string, { settings: { columns = {}, ...rest }, questions, notes }: Group): string[] {
+function sourceLines(name: string, { settings: { columns = {}, ...rest }, questions, notes }: FileGroup): string[] {
   const mapped = Object.entries(columns).map(([ours, theirs]) => `      ${ours}: ${quoted(theirs)}`);
   return [
     `  ${name}:`,
@@ -20,7 +20,7 @@ function sourceLines(name: string, { settings: { columns = {}, ...rest }, questi
   ];
 }
 
-/** A plan as the parts of a new `cartlake.yaml`. */
+/** The parts of a new `cartlake.yaml` that a plan decides. */
 export function starterOf({ sources, pair, actions }: Plan): Omit<Starter, 'lake'> {
   const lines = Object.entries(sources).flatMap(([name, group]) => sourceLines(name, group));
   return { sources: ['sources:', ...lines].join('\n'), pair: pair?.products, actions };

@@ -2,21 +2,21 @@ import { ident } from '../../core/sql.ts';
 import { grouped } from '../../core/text.ts';
 import type { Context } from '../../runner/context.ts';
 import { sourceRequest } from '../../runner/sources/locate.ts';
-import type { Group } from './plan.ts';
-import { candidates, guesses, mapping } from './synonyms.ts';
-import { faultOf, read } from './trial.ts';
+import type { FileGroup } from './plan.ts';
+import { candidateColumns, guessMapping, renamedColumns } from './synonyms.ts';
+import { trialRead, whyUnreadable } from './trial-read.ts';
 
-/** A source that describes what another names. */
+/** A list of customers or products, which the rows of another source refer to. */
 export interface Lookup {
   source: string;
   kind: 'customers' | 'products';
-  /** The source that refers to it, and by which of its columns. */
+  /** The source `of` refers to the list by its column `by`, which matches the list's column `key`. */
   of: 'transactions' | 'user_events';
   by: string;
   key: string;
-  /** The only list of its kind is set even if it describes nothing yet. */
+  /** If it is the only list of its kind, it is used even when no row matches it yet. */
   harmless?: boolean;
-  /** Set where a run leaves out what the list lacks: what then happens, and the column that spares the need for it. */
+  /** Set if a run drops rows that the list lacks. `otherwise` says so, and rows with the column `unless` need no list. */
   strict?: { otherwise: string; unless: string };
 }
 
@@ -42,29 +42,29 @@ export const LOOKUPS: Lookup[] = [
 ];
 
 /**
- * A list with the key that fits the rows which refer to it: a shop's customers may have both a number and an email
- * address. Gives the reason instead, where the list would do more harm than good.
+ * Maps as the list's key the column that matches most of `rows`: customers may have both a number and an email address.
+ * If the list matches too few to be of use, it returns the reason instead.
  */
-export async function fitted(
+export async function matchLookup(
   context: Context,
   lookup: Lookup,
-  list: Group,
+  list: FileGroup,
   rows: string,
   isOnly: boolean,
-): Promise<Group | string> {
+): Promise<FileGroup | string> {
   const { source, kind, of, by, key, strict } = lookup;
   const { shape } = sourceRequest(context.project, context.project.registry.source(source));
-  const columns = Object.entries(mapping(kind, list.columns)).filter(
+  const columns = Object.entries(guessMapping(kind, list.columns)).filter(
     ([ours]) => ours in (shape.columns ?? {}) || shape.otherColumns,
   );
-  let best: { group: Group; found: number; all: number; described: boolean } | undefined;
+  let best: { group: FileGroup; found: number; all: number; described: boolean } | undefined;
   const misfit = `none of its columns fits the ${by} of ${of}`;
   let fault = `Taken for ${kind}, but ${misfit}.`;
-  for (const theirs of candidates(kind, key, list.columns)) {
-    const written = guesses({ ...Object.fromEntries(columns), [key]: theirs });
+  for (const theirs of candidateColumns(kind, key, list.columns)) {
+    const written = renamedColumns({ ...Object.fromEntries(columns), [key]: theirs });
     const group = { ...list, settings: { ...list.settings, columns: written } };
     try {
-      const { query } = await read(context, source, shape, group);
+      const { query } = await trialRead(context, source, shape, group);
       const counts = await context.work.session.row<{ found: number; all: number; described: boolean }>(`
         SELECT count(*) FILTER (id IN (SELECT lower(${ident(key)}::VARCHAR) FROM (${query})))::DOUBLE AS found,
                count(*)::DOUBLE AS "all", bool_or(described) AS described
@@ -72,7 +72,7 @@ export async function fitted(
               FROM (${rows}) WHERE ${by} IS NOT NULL GROUP BY 1)`);
       if (counts.found > (best?.found ?? -1)) best = { group, ...counts };
     } catch (error) {
-      fault = faultOf(context, error);
+      fault = whyUnreadable(context, error);
     }
   }
   if (!best) return fault;
