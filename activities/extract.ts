@@ -9,7 +9,7 @@ import { leaveUnchanged } from '../runner/commit/batch.ts';
 import { outcomeOf } from '../runner/commit/outcome.ts';
 import { shardCount } from '../runner/compute/shards.ts';
 import { type Context, tableOf } from '../runner/context.ts';
-import { FileLedger } from '../runner/corrections/files.ts';
+import { FilesRead } from '../runner/corrections/files.ts';
 import { recoveredState } from '../runner/corrections/recovery.ts';
 import { replayRecords } from '../runner/corrections/replay.ts';
 import { seedProductHistory } from '../runner/migrations/product-history.ts';
@@ -73,7 +73,7 @@ export async function extractTable(
   if (extract.base.records !== undefined) return replayRecords(context, table, extract, read, changes.replay);
   // Nothing says which rows came from the files that are taken out, so the table reads its other files again.
   await assertRereadable(
-    new FileLedger(context, table, state),
+    new FilesRead(context, table, state),
     changes.source.retracted.map((name) => ({ name })),
   );
   return extractTable(context, { ...given, run: { ...run, fullRefresh: true } }, erasures);

@@ -10,7 +10,7 @@ import { snapshotOf } from '../lake/targets.ts';
 import { Answers } from '../runner/answers.ts';
 import { asLogicOf } from '../runner/compute/open-step.ts';
 import { type Context, tableOf } from '../runner/context.ts';
-import { cleanUp, clearStaging } from '../runner/maintenance/clean-up.ts';
+import { clearStaging, warnIfFails } from '../runner/maintenance/clean-up.ts';
 import { expire } from '../runner/maintenance/expiry.ts';
 import type { RunResult } from '../runner/result.ts';
 import { isCorrection } from '../runner/run.ts';
@@ -54,7 +54,7 @@ export async function finishRun(
   );
   const cleanUps = [
     // A watch deletes old versions beside its runs.
-    ...(run.watch ? [] : await cleanUp('old versions', expire(context, written))),
+    ...(run.watch ? [] : await warnIfFails('old versions', expire(context, written))),
     ...(await clearStaging(context, run)),
   ];
 

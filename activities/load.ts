@@ -55,8 +55,8 @@ export async function loadTable(
     sources,
     warnings: [...new Set([...extract.warnings, ...abridged(table, staged.warnings), ...said, ...warnings])],
   }));
-  const facts = { decisions: counts?.decisions, report: reporting, shards, manifest };
-  const committing = commitBatch(context, run, table, extract, staged, facts);
+  const load = { run, table, extract, staged, shards, manifest, decisions: counts?.decisions, report: reporting };
+  const committing = commitBatch(context, load);
   await allDone<unknown>([reporting, committing]);
   const [report, outcome] = [await reporting, await committing];
   if ('redo' in outcome) return outcome;

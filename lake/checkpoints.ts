@@ -51,7 +51,7 @@ export interface Position {
 /** One batch of a table: what it read, and the commits that it makes. Anyone who finds it can finish it. */
 export interface Checkpoint {
   batch: number;
-  /** Tells a retry of the step that wrote this from another run. */
+  /** The token of the extract that planned it. A retried load knows its own checkpoint by this. */
   token: string;
   positions: Record<string, Position>;
   /** The files read so far, if the table is fed by a growing folder. */
@@ -71,7 +71,7 @@ export interface Checkpoint {
   held: Record<string, number>;
   memory?: unknown;
   decisions?: Record<string, string>;
-  /** What the run said of a table that is skipped while unchanged, which holds for as long. Since format version 2. */
+  /** The counts and warnings of this write, which later runs repeat while they skip the table. Since format version 2. */
   report?: { sources: Record<string, { read: number; rejected: number }>; warnings: string[] };
   /** Whether the table has yet to be made again from its records, which have changed. Since format version 2. */
   stale?: boolean;
@@ -112,7 +112,7 @@ export class Checkpoints {
 
   /** The table, its rejects and its last checkpoint, without writing. A pending batch shows in `behind`. */
   async peek(): Promise<TableState> {
-    // The tables come first, so that the checkpoint is never older than they are.
+    // The tables are opened before the checkpoint is read, so that the checkpoint is never older than they are.
     const snapshots = await openTargets(this.work, this.table);
     const newest = Math.max(...TARGETS.map((target) => snapshots[target]?.txnVersion(this.appId) ?? 0));
     const checkpoint = await this.log.read(await this.log.last(this.table.oneOff ? 0 : newest));
@@ -157,7 +157,7 @@ export class Checkpoints {
     for (let tries = 0; tries < TRIES; tries++) {
       if (!state.checkpoint || state.behind.length === 0) return state;
       const earlier = state;
-      // Another run may have moved on since the tables were opened; only a second look tells that from damage.
+      // A target may be behind because it is damaged, or because another run has committed meanwhile. Reading again tells which.
       const finished = (await this.canFinish(state)) && (await this.commit(state.checkpoint, state.behind));
       state = await this.peek();
       if (!finished && state.next === earlier.next && String(state.behind) === String(earlier.behind)) return state;
@@ -170,7 +170,7 @@ export class Checkpoints {
    * that one has expired.
    */
   async claim(checkpoint: Checkpoint): Promise<Checkpoint | undefined> {
-    // The number of an expired checkpoint looks free, so the later ones are asked too.
+    // An expired checkpoint's number could be claimed again, so there must be no later checkpoint either.
     const isFree = (await this.log.last(checkpoint.batch)) === undefined;
     if (isFree && (await this.log.claim(checkpoint.batch, checkpoint))) return checkpoint;
     const winner = await this.log.read(checkpoint.batch);
@@ -220,7 +220,7 @@ export class Checkpoints {
   /** Deletes the checkpoints of these batches, with the lists of files that only they name. */
   async expire(isExpired: (batch: number) => boolean): Promise<void> {
     const numbers = await this.log.numbers();
-    // Recovery looks at the one before the last.
+    // The last two stay, because recovery reads both.
     const expired = numbers.slice(0, -2).filter(isExpired);
     const seenBy = async (some: number[]) =>
       (await mapConcurrently(some, (number) => this.log.read(number))).flatMap((checkpoint) => checkpoint?.seen ?? []);

@@ -15,7 +15,7 @@ import type { Workspace } from './workspace.ts';
 
 // A data file never changes, so what is computed from it can be kept for later runs. The cache may be deleted at any time.
 
-/** A smaller file is as quickly read. */
+/** A smaller file is read as quickly as its cache entry. */
 const WORTH_CACHING_ROWS = 10_000;
 export const MOST_FILES_IN_AN_ENTRY = 64;
 const MOST_ROWS_IN_AN_ENTRY = 16_000_000;

@@ -5,8 +5,8 @@ import { type AddFile, countRows, type Snapshot, snapshotQuery } from './delta/i
 import { type Computation, cachedByFile, isWorthCaching, MOST_FILES_IN_AN_ENTRY as PLACES } from './file-cache.ts';
 import type { Workspace } from './workspace.ts';
 
-// Statistics say nothing of random ids, so the cache holds an index of their hashes. An index file is a sorted list of
-// doubles, each a 47-bit hash and the place of its data file. Then comes the first of each page, then their number.
+// Min and max values cannot skip files for random ids, so the cache has an index of their hashes. It is a sorted list of
+// doubles, each a 47-bit hash and the number of its data file. After it come the first value of each page, and the count.
 
 const MOST_LOOKUPS = 2_000_000;
 const PAGE = 512;

@@ -25,7 +25,7 @@ export interface RunRecord {
   key?: string;
 }
 
-/** An entry of the run log never turns a table back. Where the run itself left an earlier version, `own` has that. */
+/** A table's version never falls from one entry to the next. If a slow run wrote an earlier version, `own` has that one. */
 type Entry = RunRecord & { own?: Pick<RunRecord, 'versions' | 'settings'> };
 
 /** The settings that say what a table's figures mean. */
@@ -59,7 +59,7 @@ async function lastEntry(work: Workspace): Promise<[Entry | undefined, number]> 
   const log = runLog(work);
   const number = await log.last();
   const entry = await (number ? log.read(number) : readRecord(work, formerLatest(work)));
-  // It is deleted only once a later one is there.
+  // The entry may have expired since the listing. That happens only once a later one exists, so the log is listed again.
   return !entry && (await log.last()) !== number ? lastEntry(work) : [entry, number ?? 0];
 }
 
@@ -124,7 +124,7 @@ async function append(work: Workspace, next: (last?: Entry) => Promise<Entry | u
     const [last, number] = await lastEntry(work);
     const entry = await next(last);
     if (!entry) return;
-    // The number of an expired entry looks free, so the later ones are asked too.
+    // An expired entry's number could be claimed again, so there must be no later entry either.
     if ((await log.last(number + 1)) || !(await log.claim(number + 1, entry))) continue;
     if (last && number === 0) await work.discard([formerLatest(work)]);
     return;

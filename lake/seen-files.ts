@@ -4,7 +4,7 @@ import { joinLocation, type Location } from '../core/location.ts';
 import { fromStored, toStored } from '../core/stored.ts';
 import type { Workspace } from './workspace.ts';
 
-/** A file as it was when it was read. The first release kept only the first four, and no checksum of an object on S3. */
+/** A file as it was when it was read. Format version 1 has only the first four fields, and no checksum of an object on S3. */
 export interface SeenFile {
   name: string;
   bytes: number;
@@ -24,7 +24,7 @@ export interface SeenFile {
   retracted?: boolean;
 }
 
-/** A copy has none, unless it has grown since. */
+/** A copy of another file has added no rows, unless it has grown since. */
 export const hasOwnRows = ({ copyOf, since }: Partial<SeenFile>): boolean => !copyOf || since !== undefined;
 
 type Stored = [name: string, bytes: number, tag: string, checksum: number | null, rest?: Partial<SeenFile>];

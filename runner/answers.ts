@@ -14,12 +14,12 @@ import { settingsReadBy } from '../pipelines/macros.ts';
 import type { Amounts, RunResult, TableResult } from './result.ts';
 
 const FIRST_ROWS = 5;
-/** A result has to fit in one Temporal payload. */
+/** Limits on the rows that a result shows, because it has to fit in one Temporal payload. */
 const EXCERPT = { rows: 100, columns: 40, characters: 200 };
 
 /** What a run shows of its tables. A table that is not in `versions` is read as it is now. */
 export class Answers {
-  /** Tables that share a currency ask for it once. */
+  /** By query, so that tables with the same currency query run it once. */
   private readonly currencies = new Map<string, Promise<string | null>>();
 
   constructor(

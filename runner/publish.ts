@@ -16,7 +16,7 @@ import type { Run } from './run.ts';
 
 const INNER_LAYER = /bronze|silver|staging/i;
 
-/** The tables that `publish` is to have, by their names there. Some may not have been made yet. */
+/** The tables to publish: each name in PostgreSQL, with the full name in the lake. Some may not have been made yet. */
 export async function tablesToPublish({ project, work }: Context): Promise<Map<string, string>> {
   const defined = [...project.registry.allTables.values()];
   const { tables: listed } = project.settings.publish.postgres ?? {};

@@ -37,13 +37,13 @@ export interface TableResult {
   money?: Amounts;
 }
 
-/** The columns of some rows that hold amounts, and their currency if it is known. */
+/** Which columns are amounts of money, and their currency if it is known. */
 export interface Amounts {
   columns: string[];
   currency: string | null;
 }
 
-/** A file that a table has read. What the table cannot tell is null. */
+/** A file that a table has read. A count is null if the table does not record which file its rows came from. */
 export interface ReadFile {
   source: string;
   table: string;
@@ -66,7 +66,7 @@ export interface Restored {
   version: number;
   rowsBefore: number;
   rows: number;
-  /** The table was already as it had been then. */
+  /** Set if the table already had that version's rows. */
   skipped: boolean;
   /** The tables downstream that went back with it. Any others that had to change are among the run's `tables`. */
   downstream?: string[];
@@ -98,7 +98,7 @@ export interface RunResult {
   erased?: Erased;
   /** By their names in PostgreSQL: the rows that the tables have there, and those that this run sent and took out. */
   published?: { schema: string; tables: Record<string, { rows: number; inserted: number; deleted: number }> };
-  /** In a workflow's history, rows that may be a customer's are left out. This stands for them. */
+  /** A reference to the rows that were left out of the workflow's history, because they may name a customer. */
   excerpt?: string;
   /** Of a dry run: for each table, whether it would be written, and why. */
   plan?: { table: string; runs: boolean; reason: string }[];

@@ -36,7 +36,7 @@ export function hasKey(keys: string[], redone: Schema, schema: Schema): string {
     .join(' AND ');
 }
 
-/** A condition for the rejects of version 0.1 whose key is null only in part, and so is a key now. */
+/** A condition for the rows that format versions 1 and 2 rejected as `null_key`, though only part of their key is null. */
 export const isPartlyNull = (keys: string[]): string => `_reason = 'null_key' AND NOT (${isNullKey(keys)})`;
 
 /**
@@ -76,7 +76,7 @@ export class RedoPlanner {
       '_rejects',
       `${stored} SELECT *, NULL::VARCHAR AS _reason, 0::BIGINT AS _position FROM (${emptyQuery(this.columns)})`,
     );
-    // The logic's own rejects may lack a column of the key.
+    // The rejects that the logic made may lack a key column. They cannot be matched then, so the table is rebuilt.
     const lacksKey = this.keys.map((key) => `${ident(key)} IS NULL`).join(' OR ');
     if (await work.session.exists(`FROM _rejects WHERE _reason NOT IN ${literal(OWN_REASONS)} AND (${lacksKey})`))
       return undefined;
@@ -110,7 +110,7 @@ export class RedoPlanner {
       .join(', ');
   }
 
-  /** A removed row that was a duplicate only leaves the rejects. Any other was the first of its key. */
+  /** Fills `_keys` with the keys whose kept row was removed. A removed duplicate only has to leave the rejects. */
   private findLostKeys(): Promise<void> {
     const hash = rowHash(this.columns);
     const typed = this.columns.map(
@@ -186,7 +186,7 @@ export class RedoPlanner {
       LEFT JOIN _watermarks USING (_arrival) WHERE (_time <= _watermark) IS NOT TRUE`);
   }
 
-  /** The input's rows of the keys, each with the reason to hold it. The table's own reasons are looked at later. */
+  /** The input's rows of the keys to redo, each with its reason to be held, if any. The `hold` conditions are applied later. */
   private async judged(isRedone: string, keys: number): Promise<string> {
     const { time, list } = this;
     await this.work.session.run(`

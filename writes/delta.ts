@@ -8,7 +8,7 @@ import type { Batch } from './batch.ts';
 import type { WrittenTable } from './mode.ts';
 import type { Prepared, Staged } from './write.ts';
 
-// What several ways of writing ask of Delta.
+// The Delta reads and writes that several write modes share.
 
 /** Replaces a table and its rejects, or appends to both. */
 export async function prepareBoth(
@@ -41,7 +41,7 @@ export async function prepareRejects(
   return prepareWrite(work, location, noStagedFiles(existing.schema), write);
 }
 
-/** The table or its rejects as the batch found them. */
+/** The table or its rejects at the version that the batch was planned on. */
 export async function baseSnapshot(
   work: Workspace,
   table: TargetNames,

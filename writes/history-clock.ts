@@ -18,7 +18,7 @@ interface Mark {
   readAt: string | null;
 }
 
-/** What a history remembers: the events so far, and those before each of its recent changes. */
+/** What a history keeps in its checkpoint: the mark of all events so far, and the marks at which its recent versions began. */
 export interface Clock extends Mark {
   changes: Mark[];
 }
@@ -39,7 +39,7 @@ const isBefore = (one: string | null, other: string | null) =>
   one !== null && other !== null && BigInt(one) < BigInt(other);
 const later = (one: string | null, other: string | null) => (one === null || isBefore(one, other) ? other : one);
 
-/** Follows the events that a history is kept in the time of. */
+/** Reads the new events' times, to decide from which event time a new version of a row is valid. */
 export async function readClock(
   work: Workspace,
   batch: Batch,
@@ -68,7 +68,7 @@ export async function readClock(
     ? { time: later(before.time, found.time), readAt: later(before.readAt, found.readAt) }
     : found;
 
-  // A change lies ahead of all events if it came after one with a wrong date. Once that is retracted, it moves back.
+  // A version that began after an event with a far-future date begins too late. When that event is retracted, it moves back.
   const corrected = async (mark: Mark): Promise<Mark> =>
     isBefore(now.time, mark.time) && (!provenance || isBefore(mark.readAt, now.readAt))
       ? { ...mark, time: (await readUpTo(mark.readAt)).time ?? now.time }

@@ -26,7 +26,7 @@ const eventTime = z.strictObject({ input: inputOption, column: z.string() }, 'ex
 
 const PERIOD = ['valid_from', 'valid_to'];
 
-/** The logic sees all rows, and gives those that hold now. No version is ever dropped, not even by a full refresh. */
+/** A type 2 slowly changing dimension. The logic gives the current rows. No version is dropped, not even by a full refresh. */
 export const history: WriteMode<Options> = {
   options: { history: z.strictObject({ key: keyOption, eventTime: eventTime.optional() }, 'expected { key }') },
   usage: ['tables that keep their history', 'history: { key }'],

@@ -41,7 +41,7 @@ const SMALL_TABLE_BYTES = 32 * 2 ** 20;
 /** With more keys than this, nearly every row group of a cached aggregate has one, so a lookup would skip nothing. */
 const FEW_KEYS = 500;
 
-/** The keys to redo, as the columns `_key0`, `_key1` and so on. */
+/** The keys whose rows are recomputed, as the columns `_key0`, `_key1` and so on. */
 type Scope = StagedFiles;
 
 /**
@@ -178,7 +178,7 @@ class Merge extends Write<Scope> {
     return prepareWrite(work, base.location, rows?.rows ? rows : noStagedFiles(base.schema), options);
   }
 
-  /** A batch's keys are in most files of a small table. One file is quicker to write, and keeps the table's order. */
+  /** In a small table, nearly every file has one of a batch's keys. Writing it as one file is quicker, and keeps `orderBy`. */
   private isRewrittenWhole({ bytes, partitionColumns, schema }: Snapshot, rows: StagedFiles): boolean {
     return (
       this.table.orderBy !== undefined &&

@@ -19,7 +19,7 @@ import { baseSnapshot } from './delta.ts';
 
 // Finds the stored rows and rejects of a file that is retracted, and of a last record that was cut short.
 
-/** A longer list is quicker as a join. */
+/** More files than this are matched with a join, which is then quicker than a list. */
 const LISTED_FILES = 50;
 
 interface Stored {
@@ -27,7 +27,7 @@ interface Stored {
   rejects?: Snapshot;
 }
 
-/** `incoming` are the rejects of the read that replaces them. */
+/** The edits that delete the `replaced` records from the rows and the rejects. `incoming` are the rejects of the new read. */
 export async function removalEdits(
   work: Workspace,
   stored: Stored,
@@ -84,7 +84,7 @@ export async function removalRewrites(work: Workspace, table: TargetNames, batch
   };
 }
 
-/** One of the two tables, and the conditions on the rows that leave it. */
+/** Collects the conditions for the rows to delete from one table, which is the rows or the rejects. */
 async function sideOf(work: Workspace, table: Snapshot | undefined, column: string, names: Set<string>) {
   const file = ident(column);
   const hasFiles = table?.schema.some(({ name }) => name === column);
@@ -117,7 +117,7 @@ async function sideOf(work: Workspace, table: Snapshot | undefined, column: stri
 const isAt = (rows: { _position: bigint }[]) =>
   `list_contains(${literal(rows.map(({ _position }) => _position))}::BIGINT[], _position)`;
 
-/** The text tells them from the rejects of an earlier file of the same name. */
+/** The rejects of a file's cut-off lines. Their text is compared too, since an earlier file may have had the same name. */
 async function rejectsAmong(work: Workspace, rejects: string, isFromFile: string, cut: NonNullable<Replaced['cut']>) {
   const last = await work.session.rows<{ _position: bigint; _place: string; _raw: string | null }>(
     `SELECT _position, _place, _raw FROM (${rejects}) WHERE ${isFromFile} ORDER BY _position DESC LIMIT ${cut.length}`,

@@ -37,7 +37,7 @@ function versions({ stored, current, schema }: Versioning, clock: string, starte
     FROM _ended UNION ALL FROM _open AS one SEMI JOIN _current AS other ON ${same} UNION ALL ${started}`;
 }
 
-/** Periods follow each other even if a clock was set back. */
+/** New versions begin at the run's time, but always after the stored ones, in case the clock was set back. */
 export const inRunTime = (versioning: Versioning, now: number): string =>
   versions(
     versioning,

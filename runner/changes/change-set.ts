@@ -3,7 +3,7 @@ import type { SourceChanges } from '../../sources/kinds/kind.ts';
 import type { PinnedInput } from '../batch.ts';
 import type { Logic } from './logic-hash.ts';
 
-/** What is new for a table. Finding out writes nothing. */
+/** What is new for a table. Finding this out writes nothing to the lake. */
 export interface ChangeSet extends Logic {
   /** Whether the table is made from all of its inputs. */
   rebuilds: boolean;
@@ -17,7 +17,7 @@ export interface ChangeSet extends Logic {
   rows: Record<string, number>;
   /** `retracted` are the names of the files to take out. */
   source?: SourceChanges & { absent: boolean; tracksFiles: boolean; retracted: string[] };
-  /** Why the changes cannot be followed. With `loses`, a rebuild may lose rows, and has to be asked for. */
+  /** Why the changes cannot be applied incrementally. With `loses`, a rebuild could drop rows, so the user has to ask for it. */
   obstacle?: { cause: string; loses?: boolean };
   /** Why the table is made again from the records that it has kept. */
   replay?: string;

@@ -23,13 +23,13 @@ import { refreshWarning } from '../corrections/refresh.ts';
 import { isCorrection } from '../run.ts';
 import type { ChangeSet } from './change-set.ts';
 import { hasChanged, type Logic, logicOf } from './logic-hash.ts';
-import { type Opened, openInput } from './pin-inputs.ts';
-import { awaitsTypes, formerTimeZone, reasonToRebuild } from './rebuild.ts';
+import { type OpenedInput, openInput } from './pin-inputs.ts';
+import { formerTimeZone, hasUndecidedTypes, reasonToRebuild } from './rebuild.ts';
 import { compareSource } from './source.ts';
 
 type Request = Pick<ExtractRequest, 'run' | 'versions'>;
 
-/** With a `reason`, the table is rebuilt. */
+/** Compares a table's inputs and logic with its last checkpoint. A `reason` forces a rebuild. */
 export async function findChanges(
   context: Context,
   table: Table,
@@ -37,9 +37,9 @@ export async function findChanges(
   state: TableState,
   reason?: string,
 ): Promise<ChangeSet> {
-  const opened: Opened[] = [];
+  const opened: OpenedInput[] = [];
   for (const input of table.inputs) opened.push(await openInput(context, table, input, request, state));
-  const logic = await withLookups(context, table, opened);
+  const logic = await logicWithLookups(context, table, opened);
   const compare = async (reason?: string) => {
     const changes: ChangeSet = {
       ...logic,
@@ -60,14 +60,14 @@ export async function findChanges(
   if (changes.rebuilds) return changes;
   const { obstacle, reasons } = changes;
   const readsFiles = !(table.source && isCorrection(run));
-  if ((obstacle || reasons.length > 0) && readsFiles && (await awaitsTypes(context, table, state)))
+  if ((obstacle || reasons.length > 0) && readsFiles && (await hasUndecidedTypes(context, table, state)))
     return compare('it gets its first rows');
   const name = shortName(table.name);
   if (obstacle?.loses && !table.write.rebuildsOn('other'))
     throw new DataError(`${obstacle.cause} after ${name} had read it.`, rebuildFix(table.name));
   if (obstacle) {
     const rebuilt = await compare(obstacle.cause);
-    if (!table.write.rebuildsOn('other')) rebuilt.warnings.push(...redoneWithLookups(table, obstacle.cause));
+    if (!table.write.rebuildsOn('other')) rebuilt.warnings.push(...warnOfRejoinedRows(table, obstacle.cause));
     return rebuilt;
   }
   const { cause, retractedInputs } = await retractedJoins(context, table, opened, state);
@@ -94,8 +94,8 @@ export async function findChanges(
   return changes;
 }
 
-/** An appended table's earlier rows were made with what its other inputs held then. */
-export function redoneWithLookups({ name, inputs, write }: Table, cause: string): string[] {
+/** Warns that a rebuild has joined an appended table's old rows to today's lookups, in place of those of their time. */
+export function warnOfRejoinedRows({ name, inputs, write }: Table, cause: string): string[] {
   const others = inputs.flatMap(({ view }) => (view === write.input ? [] : view));
   if (others.length === 0) return [];
   const fix = write.rebuildsOn('removed rows')
@@ -104,8 +104,8 @@ export function redoneWithLookups({ name, inputs, write }: Table, cause: string)
   return [`${cause}, so all rows of ${shortName(name)} were rebuilt, with ${others.join(' and ')} as of now.${fix}`];
 }
 
-/** The rows of the inputs that an incremental table does not follow count as its logic, if a change rebuilds it. */
-async function withLookups({ project, work }: Context, table: Table, opened: Opened[]): Promise<Logic> {
+/** If a change to a joined input rebuilds an incremental table, a hash of that input's rows is added to its logic hash. */
+async function logicWithLookups({ project, work }: Context, table: Table, opened: OpenedInput[]): Promise<Logic> {
   const { logic, ...rest } = logicOf(project, table);
   const { write } = table;
   const lookups =
@@ -123,7 +123,7 @@ function tableDigest(work: Workspace, snapshot: Snapshot): Promise<unknown[]> {
 async function compareInput(
   { work }: Context,
   table: Table,
-  { input: { view }, pinned, position, snapshot }: Opened,
+  { input: { view }, pinned, position, snapshot }: OpenedInput,
   state: TableState,
   changes: ChangeSet,
 ) {
@@ -167,7 +167,7 @@ async function compareInput(
   else if (rows > 0) changes.reasons.push(`${plural(rows, 'new row')} in ${view}`);
 }
 
-/** A new type is the cause that a user knows of, where it made cartlake rewrite a table. */
+/** Says which column got a new type. That explains a rebuild better than the rewrite of the input that it caused. */
 async function changedType(work: Workspace, view: string, snapshot: Snapshot, earlier: Position | undefined) {
   if (earlier?.id !== snapshot.id) return undefined;
   const before = await openSnapshot(work, snapshot.location, { version: earlier.version }).catch(() => undefined);

@@ -12,9 +12,9 @@ import { sourceRequest } from '../sources/locate.ts';
 export interface Logic {
   /** Its query, options and settings. */
   logic: string;
-  /** The project's own code, if the table has functions. Checkpoints of the first release lack it. */
+  /** The project's own code, if the table has functions. Since format version 2. */
   code?: string;
-  /** What its positions in its inputs mean. Checkpoints of the first release lack it. */
+  /** Its write mode and incremental input, which give the checkpoint's positions their meaning. Since format version 2. */
   mode?: string;
 }
 
@@ -29,7 +29,7 @@ export function logicOf(project: Project, table: Table): Logic {
   const needs = [...views, ...settingsReadBy([origin?.query?.(settings).sql ?? query, ...views].join('\n'), settings)];
   // The query of an ephemeral input is part of its reader's logic, and counts as the reader's own would.
   const inlined = (table.ephemeralInputs ?? []).map((input) => logicOf(project, { ...input.table, write }));
-  // Stored checkpoints hold this hash, and a false alarm would ask for a full refresh.
+  // An upgrade must not change this hash: stored checkpoints have it, and a difference rebuilds the table or warns the user.
   if (!write.rebuildsOn('other')) {
     const parts = [
       query,

@@ -11,7 +11,7 @@ import type { Context } from '../context.ts';
 import { isAbsent } from '../sources/locate.ts';
 import { definitionOf } from './logic-hash.ts';
 
-export type Opened = { input: Input; pinned: PinnedInput; position: Position; snapshot: Snapshot };
+export type OpenedInput = { input: Input; pinned: PinnedInput; position: Position; snapshot: Snapshot };
 
 type Request = Pick<ExtractRequest, 'run' | 'versions'>;
 
@@ -25,13 +25,13 @@ export async function positionToRead(
   { view, name, madeBy }: Input,
   { run, versions }: Request,
   { checkpoint }: TableState,
-): Promise<Pick<Opened, 'position' | 'snapshot'>> {
+): Promise<Pick<OpenedInput, 'position' | 'snapshot'>> {
   const latest = await snapshotOf(work, name);
   const definition = madeBy && definitionOf(project, madeBy);
   const own = versions[name] ?? latest.version;
   const read = checkpoint?.positions[view];
   const isOvertaken = read?.id === latest.id && (read.version ?? 0) > own;
-  // An appended table cannot go back in the input that it follows.
+  // An appended table cannot take back the rows that it has made from a later version of its incremental input.
   const mayReadOn = read?.definition === definition || (table.write.isAppendOnly() && view === table.write.input);
   if (isOvertaken && !mayReadOn && run.isRepeated)
     throw new DataError(
@@ -50,7 +50,7 @@ export async function openInput(
   input: Input,
   request: Request,
   state: TableState,
-): Promise<Opened> {
+): Promise<OpenedInput> {
   const { project, work } = context;
   const { versions } = request;
   const name = input.name === input.madeBy ? input.name : await new Catalog(work.storage, work.lake).find(input.name);

@@ -8,8 +8,8 @@ import { targetName } from '../../lake/targets.ts';
 import type { Context } from '../context.ts';
 import { hasChanged, type Logic } from './logic-hash.ts';
 
-/** Whether an empty table's types are still open: a copy's ids are decided by its first rows, and its readers follow. */
-export async function awaitsTypes({ work }: Context, table: Table, state: TableState): Promise<boolean> {
+/** Whether the table is still empty, so that its column types are guesses. Ids are numbers or text, as the first rows decide. */
+export async function hasUndecidedTypes({ work }: Context, table: Table, state: TableState): Promise<boolean> {
   if (state.checkpoint?.landed === 0) return true;
   const hasIds = Object.values(table.source?.columns ?? {}).some(({ type }) => type === 'id');
   const rows = state.snapshots.rows;
@@ -46,7 +46,7 @@ export async function reasonToRebuild(
   return table.write.rebuildsOn('logic') && hasChanged(logic, checkpoint) ? 'its logic or settings changed' : undefined;
 }
 
-/** The zone in which a copy of a source has read its times without an offset, if `timeZone` is another by now. */
+/** If `timeZone` has changed: the zone in which an appended copy of a source has read the times that had no offset. */
 export async function formerTimeZone({ project, work }: Context, table: Table, { checkpoint }: TableState) {
   if (!checkpoint || !table.source || table.source.forReplica || hasLogic(table)) return undefined;
   // Before format version 3, only a run's record had the settings.

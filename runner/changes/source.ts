@@ -7,7 +7,7 @@ import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Cursor, SourceChanges } from '../../sources/kinds/kind.ts';
 import type { ExtractRequest } from '../batch.ts';
 import type { Context } from '../context.ts';
-import { FileLedger } from '../corrections/files.ts';
+import { FilesRead } from '../corrections/files.ts';
 import { refreshWarning } from '../corrections/refresh.ts';
 import { filesToRetract } from '../corrections/retract.ts';
 import { isCorrection } from '../run.ts';
@@ -32,8 +32,8 @@ export async function compareSource(
   const source = table.source as Source;
   const { absent, request, kind } = await locate(context, source);
   const cursor = cursorOf(context, table, state.checkpoint);
-  const ledger = cursor.seen.length > 0 ? new FileLedger(context, table, state) : undefined;
-  const retracted = run.retract && ledger ? await filesToRetract(ledger, run.retract) : [];
+  const filesRead = cursor.seen.length > 0 ? new FilesRead(context, table, state) : undefined;
+  const retracted = run.retract && filesRead ? await filesToRetract(filesRead, run.retract) : [];
   const facts = {
     absent,
     tracksFiles: Boolean(!table.oneOff && kind.advance),
@@ -43,7 +43,7 @@ export async function compareSource(
     changes.replay = `Records of ${source.name} were removed`;
     changes.reasons.push('its records changed');
   }
-  if ((ledger || kind.wait) && !changes.rebuilds && isCorrection(run)) {
+  if ((filesRead || kind.wait) && !changes.rebuilds && isCorrection(run)) {
     // A correction reads no file and asks no server.
     if (cursor.position) changes.positions[source.name] = cursor.position;
     const note = retracted.map((file): SeenFile => ({ ...file, retracted: true }));
@@ -53,7 +53,7 @@ export async function compareSource(
   }
 
   const start = changes.rebuilds ? { ...cursor, position: undefined, seen: [] } : cursor;
-  // A source that this run has made as a table is read as this run made it, like any other input.
+  // If the source is a table that this run has written, it is read at that version, like any other input.
   const { table: name = '', version, timestamp } = source.settings;
   const isInput = !table.write.input && name in versions && !serverName(source.settings);
   const pinned =
@@ -62,12 +62,12 @@ export async function compareSource(
       : undefined;
   const asked = pinned ? { ...request, settings: { ...request.settings, version: pinned.position.version } } : request;
   const found = await kind.changes(work, asked, table.write.input ? start : undefined);
-  const unread = run.retract && ledger ? await lessRetracted(found, ledger, retracted) : found;
+  const unread = run.retract && filesRead ? await withoutRetracted(found, filesRead, retracted) : found;
   changes.source = { ...unread, ...facts, retracted: [] };
   changes.backfill = unread.backfill;
   changes.warnings.push(...(unread.warnings ?? []));
   if (absent && typeof source.optional === 'string') changes.warnings.push(source.optional);
-  const replacesRows = !table.write.input || (changes.rebuilds && ledger && state.snapshots.rows);
+  const replacesRows = !table.write.input || (changes.rebuilds && filesRead && state.snapshots.rows);
   if (replacesRows && !absent && !run.retract && found.splits.length === 0) assertMayBeEmpty(project, source);
 
   if (!table.write.input) {
@@ -81,7 +81,7 @@ export async function compareSource(
   if (unread.position) changes.positions[source.name] = unread.position;
   if (unread.summary) changes.reasons.push(`${unread.summary} in ${source.name}`);
   if (unread.rewritten) {
-    // Another's table may have dropped old rows that this one is to keep.
+    // A table that another tool writes may have dropped old rows which this one should keep, so a rebuild could lose them.
     const isOurs =
       unread.mayRebuild || table.needs.includes(source.settings.table ?? '') || unread.rewritten.includes('(ERASE,');
     changes.obstacle = { cause: `${source.name} ${unread.rewritten}`, loses: !isOurs };
@@ -91,11 +91,11 @@ export async function compareSource(
 }
 
 /** The files that a table has read, less these. Files that were retracted before, and new ones, are left to the next run. */
-async function lessRetracted(all: SourceChanges, ledger: FileLedger, files: SeenFile[]): Promise<SourceChanges> {
-  const seen = new Map(await ledger.seen());
+async function withoutRetracted(all: SourceChanges, filesRead: FilesRead, files: SeenFile[]): Promise<SourceChanges> {
+  const seen = new Map(await filesRead.seen());
   for (const file of files) seen.set(file.name, { ...file, retracted: true });
   const stays = (name: string) => seen.has(name) && !seen.get(name)?.retracted;
-  const splits = (all.splits as StoredFile[]).filter(({ location }) => stays(ledger.names.of(location)));
+  const splits = (all.splits as StoredFile[]).filter(({ location }) => stays(filesRead.names.of(location)));
   const note = (all.note as SeenFile[] | undefined)?.filter(({ name }) => stays(name));
   return { ...all, splits, note: [...(note ?? []), ...[...seen.values()].filter(({ retracted }) => retracted)] };
 }

@@ -15,7 +15,7 @@ import type { Extract, Outcome, Restart, Shard } from '../batch.ts';
 import type { ChangeSet } from '../changes/change-set.ts';
 import { cursorOf } from '../changes/source.ts';
 import type { Context } from '../context.ts';
-import { cleanUp } from '../maintenance/clean-up.ts';
+import { warnIfFails } from '../maintenance/clean-up.ts';
 import { compact } from '../maintenance/tables.ts';
 import type { Run } from '../run.ts';
 import { locate } from '../sources/locate.ts';
@@ -24,32 +24,29 @@ import { outcomeOf } from './outcome.ts';
 
 const APPENDING = ['append', 'replaceFiles'];
 
-/** The report is worked out while the data files are written. If that fails, nothing is committed. */
-type Facts = Pick<Checkpoint, 'decisions'> & {
-  report: Promise<Checkpoint['report']>;
+/** What a load hands over to be committed. */
+interface Load extends Pick<Checkpoint, 'decisions'> {
+  run: Run;
+  table: Table;
+  extract: Extract;
+  staged: Staged;
   shards: Shard[];
   manifest?: Manifest;
-};
+  /** It is computed while the data files are written. If it fails, nothing is committed. */
+  report: Promise<Checkpoint['report']>;
+}
 
-/** Commits one batch of a table exactly once: whoever claims its checkpoint decides what it holds. */
-export async function commitBatch(
-  context: Context,
-  run: Run,
-  table: Table,
-  extract: Extract,
-  staged: Staged,
-  facts: Facts,
-): Promise<Outcome | Restart> {
+/** Commits one batch of a table exactly once. If several runs or attempts race, the first to claim its checkpoint wins. */
+export async function commitBatch(context: Context, load: Load): Promise<Outcome | Restart> {
+  const { run, table, extract, staged } = load;
   const { work } = context;
   const checkpoints = new Checkpoints(work, table);
-  const claimed =
-    (await checkpoints.log.read(extract.checkpoint.batch)) ??
-    (await claimAndCommit(context, run, table, extract, staged, facts));
+  const claimed = (await checkpoints.log.read(extract.checkpoint.batch)) ?? (await claimAndCommit(context, load));
   if (claimed?.token !== extract.token) return { redo: 'superseded' };
 
   // Only appends pile up small files. A watch merges them beside its batches, so that no batch has to wait for that.
   const hasAppended = Object.values(claimed.writes).some((write) => write && APPENDING.includes(write.mode));
-  const warnings = !hasAppended || run.watch ? [] : await cleanUp('small files', compact(work, table));
+  const warnings = !hasAppended || run.watch ? [] : await warnIfFails('small files', compact(work, table));
   const latest = await checkpoints.recoverPendingCommit();
   if (await checkpoints.isPending(latest)) return { redo: 'stale' };
   // Another run may have committed a later batch by now, under other settings. This run's result is its own batch.
@@ -60,26 +57,20 @@ export async function commitBatch(
 }
 
 /** Returns the checkpoint that has the batch's number. Undefined if the table has moved past that number. */
-async function claimAndCommit(
-  context: Context,
-  run: Run,
-  table: Table,
-  extract: Extract,
-  staged: Staged,
-  facts: Facts,
-): Promise<Checkpoint | undefined> {
+async function claimAndCommit(context: Context, load: Load): Promise<Checkpoint | undefined> {
+  const { run, table, extract, staged } = load;
   const { work } = context;
   const { log } = new Checkpoints(work, table);
   const { batch } = extract.checkpoint;
   const earlier = await log.read(batch - 1).catch((error) => {
-    // A full refresh is the fix for a damaged checkpoint.
+    // A full refresh is the fix for a damaged checkpoint, so it must not fail on one.
     if (!extract.rebuilds) throw error;
     return undefined;
   });
-  const prepared = await prepareCheckpoint(context, table, extract, staged, facts, earlier).catch(async (error) => {
+  const prepared = await prepareCheckpoint(context, load, earlier).catch(async (error) => {
     if (!(error instanceof SegmentGone && (await log.last(batch)))) throw error;
   });
-  const report = await facts.report;
+  const report = await load.report;
   if (!prepared) return undefined;
   if (!table.write.input) prepared.report = report;
   if (run.retract) prepared.isRetraction = true;
@@ -95,19 +86,19 @@ async function claimAndCommit(
   return context.fork(claim, { unstoppable: true });
 }
 
-/** The outcome of a table for which nothing is new. What its last write said of it still holds. */
+/** The outcome of a table for which nothing is new. It repeats the counts and warnings of the last write, which still apply. */
 export async function leaveUnchanged(
   context: Context,
   run: Run,
   table: Table,
   state: TableState,
   changes: ChangeSet,
-  /** If its input has changed to no effect: what the table has to remember. */
+  /** Set if the input has changed without any effect on the table: what the checkpoint has to remember of that. */
   unchanged?: Pick<Checkpoint, 'memory'>,
 ): Promise<Outcome> {
   const { checkpoint } = state;
   const { input = '' } = table.write;
-  // A position moves past a compaction too, so that the input's log may be cleaned.
+  // The position also moves past commits that added no rows, such as a compaction, so that the input's old log can expire.
   const [now, before] = [changes.positions[input], checkpoint?.positions[input]];
   const hasMoved = now !== undefined && now.version !== before?.version;
   if (checkpoint && (changes.source?.note || hasMoved)) {
@@ -124,16 +115,13 @@ export async function leaveUnchanged(
 
 async function prepareCheckpoint(
   context: Context,
-  table: Table,
-  extract: Extract,
-  staged: Staged,
-  { decisions, shards, manifest }: Facts,
+  { table, extract, staged, decisions, shards, manifest }: Load,
   before: Checkpoint | undefined,
 ): Promise<Checkpoint> {
   const { work } = context;
   const { token, rebuilds, base, newRows, source, now, checkpoint } = extract;
   const earlier = rebuilds ? undefined : before;
-  // A table that is made again from its records has read what it had read.
+  // A table that is rebuilt from its kept records reads no file again, so its list of files carries over.
   const cursor = source?.replays ? before : earlier;
   const splits: Split[][] = [];
   for (const [shard, { splits: read }] of shards.entries())
@@ -164,7 +152,7 @@ async function prepareCheckpoint(
   };
 }
 
-/** The part of the source's cursor that lies beside the checkpoint, once these changes are read. */
+/** Adds the files of this batch to the list of files read, and returns the segments of that list. */
 async function advance(
   context: Context,
   table: Table,

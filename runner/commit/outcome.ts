@@ -8,9 +8,9 @@ import type { Extract, Outcome } from '../batch.ts';
 import type { Context } from '../context.ts';
 import type { TableResult } from '../result.ts';
 import type { Run } from '../run.ts';
-import { deliverOnce } from './sinks.ts';
+import { writeSinksOnce } from './sinks.ts';
 
-/** Where a table stands, with its ledger checked and its sinks up to date. `written` is what this step has committed. */
+/** Brings a table's sinks up to date, checks its ledger, and returns its outcome. `written` is what this step has committed. */
 export async function outcomeOf(
   context: Context,
   run: Run,
@@ -24,7 +24,7 @@ export async function outcomeOf(
   if (!snapshot) throw new DataError(`${shortName(name)} was deleted during the run.`, 'Run again.');
   if (behind.length > 0)
     throw new DataError(`Files of ${shortName(name)} were deleted during the run.`, rebuildFix(name));
-  const outputs = await deliverOnce(context, run, table, snapshot, table.write.input ? undefined : written?.rows);
+  const outputs = await writeSinksOnce(context, run, table, snapshot, table.write.input ? undefined : written?.rows);
   const { version, location } = snapshot;
   const result: TableResult = {
     name,

@@ -10,13 +10,13 @@ import { appendOnce } from '../../writes/import.ts';
 import type { Context } from '../context.ts';
 import type { Run } from '../run.ts';
 
-/** Grows with each write of ours to a table, and not with its maintenance. */
+/** The number of the table's last batch. Unlike its version, this does not grow with a compaction. */
 async function lastWriteOf({ work }: Context, table: Table, snapshot: Snapshot): Promise<number> {
   return snapshot.txnVersion(BATCH_APP) ?? (await new Checkpoints(work, table).peek()).committed.rows ?? 0;
 }
 
-/** Gives the whole table to each of its sinks. `staged` spares reading it back. */
-export async function deliver(
+/** Writes the whole table to each of its sinks. If `staged` has all of its rows, they need not be read back. */
+export async function writeSinks(
   context: Context,
   run: Run,
   table: Table,
@@ -36,10 +36,10 @@ export async function deliver(
   const isOutdated = Boolean(await laterVersion());
   const outputs: string[] = [];
   for (const [index, sink] of sinks.entries()) {
-    // Each run appends such a table once, even if the run is reset and overwrites the table again.
+    // A table that every run overwrites is appended to its sink once for each run, even if that run is reset.
     const isPerRun = sink.mode === 'append' && alwaysRebuilds;
     if (isOutdated && !isPerRun) continue;
-    // In format version 2, the `txn` of such a table's sink was a time, which no batch's number would reach.
+    // Such a table's sink needs another `appId` than in format version 2, whose `txn` was a time that no batch number reaches.
     const appId = `cartlake.sink.${hashOf([snapshot.id, sink, ...(alwaysRebuilds ? [BATCH_APP] : [])])}`;
     const txn = isPerRun ? appendOnce(hashOf([run.key, table.name, index])) : { appId, version };
     const { escapeFormulas } = project.settings;
@@ -47,11 +47,11 @@ export async function deliver(
   }
   // Another run may have committed and delivered meanwhile, and these older rows have then replaced its files.
   const later = await laterVersion();
-  return later ? deliver(context, run, table, later) : outputs;
+  return later ? writeSinks(context, run, table, later) : outputs;
 }
 
-/** A run that dies between its commit and its sinks leaves them to the next, even if nothing is new by then. */
-export async function deliverOnce(
+/** Writes the sinks unless they have this batch. So if a run dies after its commit, the next one writes them. */
+export async function writeSinksOnce(
   context: Context,
   run: Run,
   table: Table,
@@ -66,7 +66,7 @@ export async function deliverOnce(
   const content = await work.storage.read(location);
   const done = content && fromStored<{ delivered: string; outputs: string[] }>(content, location, 'Delete it.');
   if (done?.delivered === due) return done.outputs;
-  const outputs = await deliver(context, run, table, snapshot, staged);
+  const outputs = await writeSinks(context, run, table, snapshot, staged);
   await work.storage.write(location, toStored({ delivered: due, outputs }));
   return outputs;
 }

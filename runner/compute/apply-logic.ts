@@ -9,7 +9,7 @@ import type { Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { mappedQuery } from './arrow.ts';
 import { asLogicOf, type OpenedStep } from './open-step.ts';
-/** `read` is what the table has read of its own source. */
+/** Runs a table's logic in an opened step, and stages its rows. `read` is what the table has read of its own source. */
 export async function applyLogic(
   context: Context,
   table: Table,

@@ -5,7 +5,7 @@ import type { Table } from '../../dag/table.ts';
 import type { BatchFunction, StreamFunction } from '../../engine/step.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 
-/** A query's rows after a function has mapped each Arrow batch of them. */
+/** Applies a function to each Arrow record batch of a query, and returns a query for the results. */
 export function mappedQuery(work: Workspace, table: Table, query: string, map: BatchFunction): Promise<string> {
   async function* mapped() {
     for await (const batch of work.toArrow(query)) yield await map(batch);
@@ -13,7 +13,7 @@ export function mappedQuery(work: Workspace, table: Table, query: string, map: B
   return resultQuery(work, table, mapped());
 }
 
-/** A query's rows after a function has mapped the stream of their Arrow batches. */
+/** Applies a function to the stream of a query's Arrow record batches, and returns a query for the results. */
 export function streamedQuery(work: Workspace, table: Table, query: string, map: StreamFunction): Promise<string> {
   return work.streamArrow(query, (batches) => resultQuery(work, table, map(batches)));
 }

@@ -19,7 +19,7 @@ export async function audit(
   work: Workspace,
   table: Table,
   staged: Staged,
-  published?: () => Promise<string>,
+  stored?: () => Promise<string>,
 ): Promise<Staged> {
   const audited = { ...staged, warnings: [...staged.warnings] };
   const checks = (table.checks ?? []).toSorted(
@@ -29,7 +29,7 @@ export async function audit(
   for (const check of checks) {
     if (await hasNoNulls(work, audited.rows, requiredBy(check))) continue;
     const rows = await work.query(audited.rows, { position: true });
-    const offenders = await offendersQuery(check, rows, published);
+    const offenders = await offendersQuery(check, rows, stored);
     const count = await work.session.count(offenders);
     if (count === 0) continue;
     const problem = `${plural(count, 'row')} of ${shortName(table.name)} failed the check ${check.name}`;
@@ -59,7 +59,7 @@ export async function audit(
   return audited;
 }
 
-/** Whether the files' footers show it, which spares reading a large batch. */
+/** Whether the Parquet footers prove that these columns have no nulls, which spares reading a large batch. */
 async function hasNoNulls(work: Workspace, batches: StagedFiles, columns: string[] | undefined): Promise<boolean> {
   const isPlain = (column: string) =>
     batches.schema.some(({ name, type }) => name === column && typeof type === 'string') &&
@@ -72,10 +72,10 @@ async function hasNoNulls(work: Workspace, batches: StagedFiles, columns: string
   return values === batches.rows * new Set(columns).size;
 }
 
-async function offendersQuery(check: Check, rows: string, published?: () => Promise<string>): Promise<string> {
+async function offendersQuery(check: Check, rows: string, stored?: () => Promise<string>): Promise<string> {
   if ('condition' in check) return `SELECT _position FROM (${rows}) WHERE NOT (${check.condition}\n)`;
   const key = check.unique.map(ident).join(', ');
-  const earlier = published ? `UNION ALL SELECT ${key}, -1 FROM (${await published()})` : '';
+  const earlier = stored ? `UNION ALL SELECT ${key}, -1 FROM (${await stored()})` : '';
   // Duplicates are rare, so only the rows whose hash repeats are sorted.
   return `
     WITH keys AS NOT MATERIALIZED (

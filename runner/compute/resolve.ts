@@ -7,7 +7,7 @@ import type { Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { audit } from './audit.ts';
 import { asLogicOf } from './open-step.ts';
-/** The rows of all shards as the table's way of writing and its checks leave them. */
+/** Combines the shards' rows, and passes them through the table's write mode and checks. */
 export async function resolveShards({ work }: Context, table: Table, batch: Batch, shards: Shard[]): Promise<Staged> {
   const staged = {
     rows: (await combine(

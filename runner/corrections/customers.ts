@@ -14,7 +14,7 @@ import { sourceRequest } from '../sources/locate.ts';
 
 // Finding customers in rows by the hashes of their ids, under the column names of one project.
 
-/** An imported table has the names that its files had. */
+/** The personal columns. It includes the names that sources map them from, because an imported table still has those. */
 export function personalColumns({ settings, registry }: Project): PersonalColumns {
   const mapped = [...registry.sources.values()].flatMap(({ settings: { columns = {} } }) => Object.entries(columns));
   const theirs = (isWanted: (ours: string) => boolean) =>
@@ -48,7 +48,7 @@ export async function maskFor(
 export const isCustomerList = ({ settings }: Project, source?: Source): boolean =>
   source?.key !== undefined && isIdColumn(source.key, settings.erase.ids);
 
-/** All of a customer's row goes where a table holds a source that has one row for each customer, or is one. */
+/** How to erase from a table. A list of customers loses the whole row; any other table keeps it, with nulls. */
 export function maskingOf(project: Project, { name, source: own }: { name: string; source?: Source }): Masking {
   const isList = (source?: Source) => isCustomerList(project, source);
   if (own?.forReplica) return { drops: isList(project.registry.source(own.name)), keepsJson: true };
@@ -69,7 +69,7 @@ export async function withoutErased(
 }
 
 /** The input files, topics and database tables that hold these customers. */
-export async function inputsHolding(context: Context, inputs: Input[], wanted: HashedIds): Promise<string[]> {
+export async function inputsWithCustomers(context: Context, inputs: Input[], wanted: HashedIds): Promise<string[]> {
   const found: string[] = [];
   for (const { rows, schema, file } of inputs) {
     const mask = await maskFor(context, rows, schema, wanted);

@@ -7,7 +7,7 @@ import { hashDetails } from '../../lake/erasure/details.ts';
 import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
 import type { Masking } from '../../lake/erasure/masking.ts';
 import { snapshotOf, TARGETS, targetName, targetsOf } from '../../lake/targets.ts';
-import { deliver, deliverOnce } from '../commit/sinks.ts';
+import { writeSinks, writeSinksOnce } from '../commit/sinks.ts';
 import type { Context } from '../context.ts';
 import type { Run } from '../run.ts';
 import { maskFor, maskingOf } from './customers.ts';
@@ -26,7 +26,7 @@ export function erasureFollowers(context: Context): Promise<Table[]> {
 
 export interface EraseRequest {
   run: Run;
-  /** The tables that the run makes again. At first they are left to that. */
+  /** The tables that the run rebuilds from their inputs. The first round leaves them to that rebuild. */
   followers: string[];
   isFirst: boolean;
 }
@@ -38,7 +38,7 @@ export async function eraseRows(
 ): Promise<{ changed: number }> {
   const { project, work } = context;
   const log = new ErasureLog(work);
-  // From here on, whatever is read is read without them.
+  // Once they are in the erasure log, every read of a source leaves these customers out.
   if (isFirst) await log.add(run.erase, await detailsOf(context, run.erase ?? []));
   const erased = (await log.erased()) as HashedIds;
   const stored = await new Catalog(work.storage, work.lake).tables();
@@ -52,7 +52,7 @@ export async function eraseRows(
   return { changed };
 }
 
-/** The names and the like of these customers and of those erased before, while the lake or the inputs still have them. */
+/** Hashes the names, phone numbers and addresses of all erased customers, while the lake or the inputs still have them. */
 function detailsOf(outer: Context, hashes: string[]) {
   return withInputs(outer, async (context, inputs) => {
     const earlier = await new ErasureLog(context.work).hasher();
@@ -61,7 +61,7 @@ function detailsOf(outer: Context, hashes: string[]) {
   });
 }
 
-/** A table with checkpoints changes in a batch of its own, so that no other batch undoes it. */
+/** Erases from a pipeline's table. The change claims a checkpoint like any batch, so that no other batch can undo it. */
 async function eraseFromManaged(
   context: Context,
   run: Run,
@@ -79,7 +79,7 @@ async function eraseFromManaged(
       for (const name of targetsOf(table).map((target) => targetName(table, target)))
         if (stored.includes(name)) changed += await eraseFromTable(context, name, erased, how);
       if (changed > 0 && stored.includes(table.name))
-        await deliver(context, run, table, await snapshotOf(work, table.name));
+        await writeSinks(context, run, table, await snapshotOf(work, table.name));
       return changed;
     }
     const changes: Pick<Checkpoint, 'writes' | 'landed' | 'stale'> = { writes: {}, landed: state.checkpoint.landed };
@@ -92,7 +92,7 @@ async function eraseFromManaged(
       changed += erasure.changed;
     }
     if (changed > 0 && !(await checkpoints.amend(state, changes))) continue;
-    if (state.snapshots.rows) await deliverOnce(context, run, table, await snapshotOf(work, table.name));
+    if (state.snapshots.rows) await writeSinksOnce(context, run, table, await snapshotOf(work, table.name));
     return changed;
   }
 }

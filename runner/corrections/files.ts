@@ -20,7 +20,7 @@ export interface Read {
 }
 
 /** The files that a table has read, and what has become of them and of their rows. */
-export class FileLedger {
+export class FilesRead {
   readonly names: FileNames;
   private seenFiles?: Promise<Map<string, SeenFile>>;
 
@@ -33,14 +33,14 @@ export class FileLedger {
   }
 
   /** One for each table that has read files. */
-  static async all(context: Context, tables = [...context.project.registry.tables.values()]): Promise<FileLedger[]> {
-    const ledgers: FileLedger[] = [];
+  static async all(context: Context, tables = [...context.project.registry.tables.values()]): Promise<FilesRead[]> {
+    const readers: FilesRead[] = [];
     for (const table of tables) {
       if (!table.source) continue;
       const state = await new Checkpoints(context.work, table).peek();
-      if (state.snapshots.rows && state.checkpoint?.seen.length) ledgers.push(new FileLedger(context, table, state));
+      if (state.snapshots.rows && state.checkpoint?.seen.length) readers.push(new FilesRead(context, table, state));
     }
-    return ledgers;
+    return readers;
   }
 
   seen(): Promise<Map<string, SeenFile>> {
@@ -51,12 +51,12 @@ export class FileLedger {
     return this.seenFiles;
   }
 
-  /** Whether a file's rows can be told from the others'. The first release kept no records beside a table. */
+  /** Whether it is known which file each row came from. A table of format version 1 with logic of its own has no records. */
   get isTraceable(): boolean {
     return !this.table.records || this.state.checkpoint?.applied.records !== undefined;
   }
 
-  /** By name. Undefined if nothing tells. */
+  /** By file name, the rows that each read has left. Undefined if the rows do not say which file they came from. */
   async reads(
     snapshot = this.state.snapshots[this.table.records ? 'records' : 'rows'],
   ): Promise<Map<string, Read[]> | undefined> {
@@ -68,7 +68,7 @@ export class FileLedger {
     return new Map([[only.name, [{ readAt: null, rows: await countRows(this.context.work, snapshot) }]]]);
   }
 
-  /** All of them, or just these. */
+  /** Describes these files, or else all that the table has read. */
   async list(some?: SeenFile[]): Promise<ReadFile[]> {
     const { rejects } = this.state.snapshots;
     const kept = await this.reads();
@@ -124,7 +124,7 @@ export class FileLedger {
 /** What `cartlake files` lists. */
 export async function listFiles(context: Context, pattern?: string): Promise<ReadFile[]> {
   const files: ReadFile[][] = [];
-  for (const ledger of await FileLedger.all(context))
-    files.push((await ledger.list()).sort((a, b) => (a.path < b.path ? -1 : 1)));
+  for (const filesRead of await FilesRead.all(context))
+    files.push((await filesRead.list()).sort((a, b) => (a.path < b.path ? -1 : 1)));
   return pattern ? matching(files.flat(), ({ path }) => path, asListed(context.project.folder, pattern)) : files.flat();
 }

@@ -28,7 +28,7 @@ export async function planCorrection(
     return { run: { ...run, retract }, tables, warnings, report };
   }
   if (!run.erase) return undefined;
-  // Hashes come from the command line, which has followed their links itself.
+  // The command line sends hashes in place of `customers`, and has already followed their links.
   const survey = customers.length > 0 ? await surveyErasure(context, { customers, only, dryRun }) : undefined;
   const { ids = [], erased, warnings = [] } = survey ?? {};
   const hasher = dryRun ? undefined : await new ErasureLog(context.work).hasher();

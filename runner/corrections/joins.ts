@@ -1,7 +1,7 @@
 import type { Table } from '../../dag/table.ts';
 import type { TableState } from '../../lake/checkpoints.ts';
 import { changesRows, commitsAfter } from '../../lake/delta/index.ts';
-import type { Opened } from '../changes/pin-inputs.ts';
+import type { OpenedInput } from '../changes/pin-inputs.ts';
 import type { Context } from '../context.ts';
 
 /**
@@ -12,7 +12,7 @@ import type { Context } from '../context.ts';
 export async function retractedJoins(
   { work }: Context,
   { write }: Table,
-  opened: Opened[],
+  opened: OpenedInput[],
   { checkpoint }: TableState,
 ): Promise<{ cause?: string; retractedInputs?: string[] }> {
   if (write.rebuildsOn('other')) return {};

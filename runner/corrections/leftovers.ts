@@ -17,7 +17,7 @@ export async function columnsWithDetails(
   erased: HashedIds,
 ): Promise<string[]> {
   const writer = writerOf(project, table);
-  // The built-in tables have known columns, but for those that keep what their source had.
+  // A built-in table's columns are known to be safe, except `_raw` and `_rescued`, which keep a record as it came.
   const isKnown = writer && !writer.origin && !writer.isSource;
   const isKept = (column: string) =>
     project.settings.erase.keep.some((entry) => {

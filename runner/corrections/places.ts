@@ -93,7 +93,7 @@ async function readInput(context: Context, source: Source): Promise<Input[]> {
   ];
 }
 
-/** A record that a run rejects, and a column that it leaves out, may still link an id to an address. */
+/** A shape that keeps all records and columns, since even those that a run leaves out may link an id to an address. */
 function allOf({ columns, otherColumns }: SourceShape): SourceShape {
   if (!columns) return {};
   const specs = Object.entries(columns);

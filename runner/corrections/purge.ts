@@ -20,7 +20,7 @@ import type { Context } from '../context.ts';
 import { readersOfLake } from '../maintenance/tables.ts';
 import type { Erased } from '../result.ts';
 import type { Run } from '../run.ts';
-import { idPlaces, inputsHolding } from './customers.ts';
+import { idPlaces, inputsWithCustomers } from './customers.ts';
 import { columnsWithDetails, whyIncomplete } from './leftovers.ts';
 import { oldVersions, withInputs } from './places.ts';
 
@@ -45,7 +45,7 @@ export async function tablesToPurge(context: Context, wanted: HashedIds, holding
   return [...purged].filter((name) => stored.includes(name)).reverse();
 }
 
-/** A file that was vacuumed has left its statistics in the log. */
+/** Whether a table's history may name the customers. Even a vacuumed file has left its min and max values in the log. */
 async function mayHaveHeld(context: Context, name: string, wanted: HashedIds): Promise<boolean> {
   const { project, work } = context;
   const table = await snapshotOf(work, name);
@@ -79,7 +79,7 @@ export async function purge(
   const { project, work } = context;
   const log = new ErasureLog(work);
   const erased = (await log.erased()) as HashedIds;
-  // The steps of other runs that miss a file from here on start again.
+  // A new generation makes other runs' steps restart when they miss a file that is deleted below.
   await log.add();
   await work.storage.removeFolder(joinLocation(work.lake, '_staging'));
   const purged = await tablesToPurge(context, erased);
@@ -93,7 +93,7 @@ export async function purge(
 
   const inputs = await withInputs(context, (own, read, unread) => {
     warnings.push(...unread);
-    return inputsHolding(own, read, erased.with(run.erase ?? []));
+    return inputsWithCustomers(own, read, erased.with(run.erase ?? []));
   });
   warnings.push(...(await replicaWarnings(context, inputs)));
   await work.storage.removeFolder(new Excerpts(work.storage, work.lake).folder);
@@ -102,7 +102,7 @@ export async function purge(
   return { purged: purged.sort(), inputs, warnings, incomplete: await whyIncomplete(context, erased) };
 }
 
-/** Erasing goes by columns' names, and a replica has the server's own, and nested values as they came. */
+/** Warns of replicas that may still name the customers. They keep the server's own column names and nested values. */
 async function replicaWarnings({ project, work }: Context, inputs: string[]): Promise<string[]> {
   const warnings: string[] = [];
   const stored = await new Catalog(work.storage, work.lake).tables();
@@ -153,7 +153,7 @@ async function purgeTable(context: Context, name: string, followers: string[], b
     );
 }
 
-/** A checkpoint has the statistics of its batch's files. Those that are done with stay only to keep their numbers taken. */
+/** Strips committed checkpoints of their files' statistics, which may name a customer. They stay, to keep their numbers taken. */
 async function redactCheckpoints({ work }: Context, table: Table): Promise<void> {
   const checkpoints = new Checkpoints(work, table);
   const { checkpoint: last } = await checkpoints.recoverPendingCommit();

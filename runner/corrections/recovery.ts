@@ -3,9 +3,9 @@ import { type Checkpoint, Checkpoints, lacks, type TableState } from '../../lake
 import { prepareRestore } from '../../lake/delta/index.ts';
 import { TARGETS } from '../../lake/targets.ts';
 import type { Context } from '../context.ts';
-import { carriesOn, restoredVersion, rewindTargets, rewindToVersion } from './rewind.ts';
+import { accumulatesRows, restoredVersion, rewindTargets, rewindToVersion } from './rewind.ts';
 
-/** Finishes a table's pending batch or else rolls it back, and takes up a restore that something else has made. */
+/** Finishes a table's pending batch, or else rolls it back. If another engine has restored the table, its checkpoint follows. */
 export async function recoveredState(context: Context, table: Table): Promise<TableState> {
   for (;;) {
     const state = await new Checkpoints(context.work, table).recoverPendingCommit();
@@ -24,7 +24,7 @@ export async function recoveredState(context: Context, table: Table): Promise<Ta
 export async function rollbackPoint({ work }: Context, table: Table, state: TableState) {
   const { checkpoint, snapshots, committed, behind } = state;
   const checkpoints = new Checkpoints(work, table);
-  if (!checkpoint || !carriesOn(table) || !(await checkpoints.isPending(state))) return undefined;
+  if (!checkpoint || !accumulatesRows(table) || !(await checkpoints.isPending(state))) return undefined;
   const before = await checkpoints.log.read(checkpoint.batch - 1);
   return behind.every((target) => snapshots[target] && !lacks(committed, before, target)) ? before : undefined;
 }
@@ -35,7 +35,7 @@ async function rollBack({ work }: Context, table: Table, state: TableState, befo
   for (const target of written) {
     const now = state.snapshots[target];
     if (!now) continue;
-    // A target that lacks the batch gets a commit too, whose `txn` stops a slow step from adding it.
+    // A target that lacks the batch gets a commit too. Its `txn` stops a slow attempt from committing the batch afterwards.
     writes[target] = { ...(writes[target] ?? (await prepareRestore(work, now))), operation: 'ROLLBACK' };
   }
   await new Checkpoints(work, table).repeat(state, { ...before, writes });

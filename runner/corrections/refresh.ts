@@ -7,19 +7,19 @@ import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import { hasOwnRows, SegmentGone } from '../../lake/seen-files.ts';
 import type { Context } from '../context.ts';
 import { locate } from '../sources/locate.ts';
-import { FileLedger } from './files.ts';
+import { FilesRead } from './files.ts';
 
-/** The files whose rows a table has, and would not get if it read its source again. `rows` is null if nothing tells. */
-export async function unrecoverable(ledger: FileLedger): Promise<{ name: string; rows: number | null }[]> {
-  const files = [...(await ledger.seen()).values()].filter(({ retracted }) => !retracted);
-  const [statuses, reads] = [await ledger.statuses(files), await ledger.reads()];
+/** The files whose rows a table has, and would not get if it read its source again. `rows` is null if it cannot be counted. */
+export async function filesLostByRefresh(filesRead: FilesRead): Promise<{ name: string; rows: number | null }[]> {
+  const files = [...(await filesRead.seen()).values()].filter(({ retracted }) => !retracted);
+  const [statuses, reads] = [await filesRead.statuses(files), await filesRead.reads()];
   const isThere = (index: number) => statuses[index] === 'unchanged' || statuses[index] === 'grown';
   const copied = new Set(files.flatMap(({ copyOf }, index) => (isThere(index) ? copyOf : [])));
   return files.flatMap(({ name, since, overwrites, copyOf }, index) => {
     const isKept = isThere(index) || (copied.has(name) && !overwrites);
     if (!reads) return (isKept && !overwrites) || !hasOwnRows({ copyOf, since }) ? [] : { name, rows: null };
     const all = reads.get(name) ?? [];
-    // The first release read all of a file each time that it changed.
+    // Format version 1 has no `since`. It read all of a file each time that it changed, so the last read is the current one.
     const start = since ?? all.at(-1)?.readAt ?? 0;
     const rows = total(all.flatMap(({ readAt, rows }) => (isKept && (readAt ?? 0) >= start ? [] : rows)));
     return rows > 0 ? { name, rows } : [];
@@ -33,7 +33,7 @@ export async function refreshWarning(context: Context, table: Table, state: Tabl
   const { kind, request } = await locate(context, table.source);
   const position = checkpoint.positions[table.source.name];
   const losses = [
-    checkpoint.seen.length > 0 && (await lostFiles(new FileLedger(context, table, state))),
+    checkpoint.seen.length > 0 && (await lostFiles(new FilesRead(context, table, state))),
     position && (await kind.lostByRefresh?.(context.work, request, position)),
   ].filter(Boolean);
   const name = shortName(table.name);
@@ -44,12 +44,12 @@ export async function refreshWarning(context: Context, table: Table, state: Tabl
   );
 }
 
-async function lostFiles(ledger: FileLedger): Promise<string | undefined> {
-  const lost = await unrecoverable(ledger).catch(unlessLost);
+async function lostFiles(filesRead: FilesRead): Promise<string | undefined> {
+  const lost = await filesLostByRefresh(filesRead).catch(unlessLost);
   const [first] = lost;
   if (!first) return undefined;
   const rows = first.rows === null ? 'the rows' : plural(total(lost.map(({ rows }) => rows ?? 0)), 'row');
-  const path = printable(ledger.names.path(first.name));
+  const path = printable(filesRead.names.path(first.name));
   return lost.length > 1
     ? `${rows} from ${plural(lost.length, 'file')} that are gone or were overwritten, such as ${path}`
     : `${rows} from ${path}, which is gone or was overwritten`;
@@ -64,7 +64,7 @@ export async function refreshWarnings(context: Context, workflow: string, select
   return warnings;
 }
 
-/** A full refresh is the fix for a checkpoint or a list of files that is lost. */
+/** A full refresh is the fix for a lost checkpoint or list of files, so its warning must not fail on one. */
 function unlessLost(error: unknown): never[] {
   if (error instanceof SegmentGone || error instanceof DataError) return [];
   throw error;

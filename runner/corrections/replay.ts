@@ -7,7 +7,7 @@ import { baseSnapshot } from '../../writes/delta.ts';
 import { joinedRecords } from '../../writes/records.ts';
 import { removalEdits } from '../../writes/removal.ts';
 import type { Extract, Extracted, Shard } from '../batch.ts';
-import { redoneWithLookups } from '../changes/find.ts';
+import { warnOfRejoinedRows } from '../changes/find.ts';
 import type { Context } from '../context.ts';
 
 /** Rebuilds a table from the records that it has kept, less those that are replaced, and from those that were just read. */
@@ -24,7 +24,7 @@ export async function replayRecords(
   const replaced = read.replaced ? await work.unstash<Replaced[]>(read.replaced) : [];
   const edits = await removalEdits(work, { rows, rejects }, STORED_ORIGIN, replaced, read.rejects[0]);
   const records = await work.stage((await joinedRecords(work, rows, read.rows, edits.rows)).query);
-  // The logic and the checks will reject their own again.
+  // Only the source's own rejects carry over. The logic and the checks will reject their rows again.
   const unreadable =
     rejects &&
     (await work.stage(`
@@ -34,7 +34,7 @@ export async function replayRecords(
     ...extract,
     rebuilds: true,
     source: extract.source && { ...extract.source, replays: true },
-    warnings: [...extract.warnings, ...redoneWithLookups(table, cause)],
+    warnings: [...extract.warnings, ...warnOfRejoinedRows(table, cause)],
     newRows: records.rows + (unreadable?.rows ?? 0) + (read.rejects[0]?.rows ?? 0),
     read: { ...read, rows: records, records, rejects: [...(unreadable ? [unreadable] : []), ...read.rejects] },
   };

@@ -6,13 +6,13 @@ import { type Checkpoint, Checkpoints, type Position, type TableState } from '..
 import * as delta from '../../lake/delta/index.ts';
 import { openTargets, snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import { deliverOnce } from '../commit/sinks.ts';
+import { writeSinksOnce } from '../commit/sinks.ts';
 import type { Context } from '../context.ts';
 import type { Restored } from '../result.ts';
 import type { Run } from '../run.ts';
-import { carriesOn, rewindTargets, rewindToVersion } from './rewind.ts';
+import { accumulatesRows, rewindTargets, rewindToVersion } from './rewind.ts';
 
-/** How far from a version that is gone to look for others. */
+/** How many versions on each side of a vacuumed one are searched for some to suggest. */
 const REACH = 30;
 
 /** The version that a restore asks for, and what it would change. Fails if its files are gone. */
@@ -87,7 +87,7 @@ export async function restoreTable(
 
   const versions = { [name]: now.version };
   if (table) {
-    await deliverOnce(context, run, table, now);
+    await writeSinksOnce(context, run, table, now);
     const snapshots = await openTargets(work, table);
     for (const target of targetsOf(table))
       if (snapshots[target]) versions[targetName(table, target)] ??= snapshots[target].version;
@@ -100,9 +100,9 @@ async function restoreVersion(context: Context, table: Table | undefined, past: 
   while (table) {
     const checkpoints = new Checkpoints(work, table);
     const state = await checkpoints.recoverPendingCommit();
-    if (!state.checkpoint && !carriesOn(table)) break;
+    if (!state.checkpoint && !accumulatesRows(table)) break;
     const isDone = await rewindToVersion(context, table, state, past.version).catch(async (error) => {
-      if (!(error instanceof DataError) || carriesOn(table)) throw error;
+      if (!(error instanceof DataError) || accumulatesRows(table)) throw error;
       // No checkpoint says what the version was made from, so the empty `logic` has the next run make the table again.
       return checkpoints.amend(state, { logic: '', writes: { rows: await delta.prepareRestore(work, past) } });
     });
@@ -144,7 +144,7 @@ async function checkpointOfRestored(work: Workspace, table: Table, state: TableS
     const wanted = await lastWithRowsOf(restored.from);
     return (version ?? 0) > wanted ? 1 : (await lastWithRowsOf(version)) - wanted;
   };
-  const appends = carriesOn(table) && restorations.has(state.checkpoint?.positions[table.write.input ?? '']?.id);
+  const appends = accumulatesRows(table) && restorations.has(state.checkpoint?.positions[table.write.input ?? '']?.id);
   for (const batch of (await log.numbers()).reverse()) {
     const checkpoint = (await log.read(batch)) as Checkpoint;
     // An appended table keeps what it had joined from its other inputs, whatever they hold now.

@@ -7,19 +7,19 @@ import { matching } from '../../sources/kinds/files/patterns.ts';
 import type { Context } from '../context.ts';
 import { assertRereadable } from '../migrations/untraced-tables.ts';
 import type { ReadFile } from '../result.ts';
-import { FileLedger } from './files.ts';
+import { FilesRead } from './files.ts';
 
-/** A file goes together with its copies, since they share its rows. */
-export async function filesToRetract(ledger: FileLedger, patterns: string[]): Promise<SeenFile[]> {
-  const seen = await ledger.seen();
+/** The files that match these patterns. A file's copies are retracted with it, because they share its rows. */
+export async function filesToRetract(filesRead: FilesRead, patterns: string[]): Promise<SeenFile[]> {
+  const seen = await filesRead.seen();
   const files = [...seen.values()].filter(({ retracted }) => !retracted);
   const named = new Set<SeenFile>();
   for (const pattern of patterns)
-    for (const file of await matching(files, ({ name }) => ledger.names.path(name), pattern)) named.add(file);
+    for (const file of await matching(files, ({ name }) => filesRead.names.path(name), pattern)) named.add(file);
   for (const { name, copyOf = '' } of named) {
     const original = seen.get(copyOf);
     if (!original?.overwrites || named.has(original)) continue;
-    const [copy, path] = [name, copyOf].map((one) => ledger.names.path(one)) as [string, string];
+    const [copy, path] = [name, copyOf].map((one) => filesRead.names.path(one)) as [string, string];
     throw new DataError(
       `The rows of ${printable(copy)} were read as ${printable(path)}, a name that ${original.overwrites + 1} files have had, and cannot be told from theirs.`,
       `To take out the rows of all of them: cartlake retract ${shellWord(path)}`,
@@ -31,17 +31,17 @@ export async function filesToRetract(ledger: FileLedger, patterns: string[]): Pr
 
 /** The tables that have read these files, and what each has of them. Fails for a pattern that names none. */
 export async function planRetraction(context: Context, patterns: string[]) {
-  const ledgers = await FileLedger.all(context);
-  await assertRead(ledgers, patterns);
+  const readers = await FilesRead.all(context);
+  await assertRead(readers, patterns);
   const tables: Table[] = [];
   const retracted: ReadFile[] = [];
   const warnings: string[] = [];
-  for (const ledger of ledgers) {
-    const files = await filesToRetract(ledger, patterns);
+  for (const filesRead of readers) {
+    const files = await filesToRetract(filesRead, patterns);
     // After a retraction that was killed, the tables downstream have yet to follow.
-    if (files.length > 0 || (await wasRetracted(ledger, patterns))) tables.push(ledger.table);
-    if (files.length > 0 && !ledger.isTraceable) await assertRereadable(ledger, files);
-    retracted.push(...(await ledger.list(files)));
+    if (files.length > 0 || (await wasRetracted(filesRead, patterns))) tables.push(filesRead.table);
+    if (files.length > 0 && !filesRead.isTraceable) await assertRereadable(filesRead, files);
+    retracted.push(...(await filesRead.list(files)));
   }
   const some = (files: ReadFile[]) => {
     const [first, ...others] = new Set(files.map(({ path }) => printable(path)));
@@ -57,16 +57,17 @@ export async function planRetraction(context: Context, patterns: string[]) {
   return { tables, warnings, report: { retracted } };
 }
 
-async function wasRetracted(ledger: FileLedger, patterns: string[]): Promise<boolean> {
-  const paths = [...(await ledger.seen()).values()].flatMap(({ name, retracted }) =>
-    retracted ? ledger.names.path(name) : [],
+async function wasRetracted(filesRead: FilesRead, patterns: string[]): Promise<boolean> {
+  const paths = [...(await filesRead.seen()).values()].flatMap(({ name, retracted }) =>
+    retracted ? filesRead.names.path(name) : [],
   );
   return (await Promise.all(patterns.map((pattern) => matching(paths, String, pattern)))).flat().length > 0;
 }
 
-async function assertRead(ledgers: FileLedger[], patterns: string[]): Promise<void> {
+async function assertRead(readers: FilesRead[], patterns: string[]): Promise<void> {
   const paths = new Set<string>();
-  for (const ledger of ledgers) for (const name of (await ledger.seen()).keys()) paths.add(ledger.names.path(name));
+  for (const filesRead of readers)
+    for (const name of (await filesRead.seen()).keys()) paths.add(filesRead.names.path(name));
   for (const pattern of patterns) {
     if ((await matching([...paths], String, pattern)).length > 0) continue;
     const namesakes = [...paths].filter((one) => one.endsWith(`/${path.basename(pattern)}`));

@@ -10,15 +10,15 @@ import type { Workspace } from '../../lake/workspace.ts';
 import type { Context } from '../context.ts';
 import { seenFilesAt } from '../migrations/seen-files.ts';
 
-// Takes a table back to an earlier checkpoint, together with its rejects and with what it had read.
+// Takes a table back to an earlier checkpoint, together with its rejects and its position in its inputs.
 
-/** Any other table is made again by its next run. */
-export const carriesOn = ({ write }: Table) => Boolean(write.input) && !write.rebuildsOn('other');
+/** Whether the table's rows build up over its batches. The next run rebuilds any other table after a restore. */
+export const accumulatesRows = ({ write }: Table) => Boolean(write.input) && !write.rebuildsOn('other');
 
-/** The version that another engine, or the first release, has restored since the table's last batch. */
+/** The version that a `RESTORE` without a checkpoint, such as Spark's, has brought back since the table's last batch. */
 export async function restoredVersion({ work }: Context, table: Table, state: TableState): Promise<number | undefined> {
   const commits =
-    carriesOn(table) && state.behind.length === 0 ? await new Checkpoints(work, table).foreignCommits(state) : [];
+    accumulatesRows(table) && state.behind.length === 0 ? await new Checkpoints(work, table).foreignCommits(state) : [];
   const { version = '' } = commits.findLast(({ info }) => info.operation === 'RESTORE')?.info.operationParameters ?? {};
   return /^\d+$/.test(version) ? Number(version) : undefined;
 }
@@ -39,7 +39,7 @@ export async function rewindToVersion(
       `No checkpoint says what ${shortName(table.name)} had read at version ${version}.`,
       rebuildFix(table.name),
     );
-  // The batches that added only rejects belong to that version too.
+  // Later batches that added only rejects left the rows at that version, so they are kept too.
   for (;;) {
     const next: Checkpoint | undefined = await checkpoints.log.read(then.batch + 1);
     if (!next || next.isRetraction || next.applied.rows !== then.applied.rows) break;

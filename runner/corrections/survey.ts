@@ -6,7 +6,7 @@ import { ErasureLog, normalId } from '../../lake/erasure/log.ts';
 import { isSomebody, type Place } from '../../lake/erasure/own-fields.ts';
 import type { Context } from '../context.ts';
 import type { Erased } from '../result.ts';
-import { idPlaces, inputsHolding, maskFor } from './customers.ts';
+import { idPlaces, inputsWithCustomers, maskFor } from './customers.ts';
 import { allPlaces, storedTables, withInputs } from './places.ts';
 import { tablesToPurge } from './purge.ts';
 
@@ -46,12 +46,12 @@ export function surveyErasure(
     const missing = unknown();
     if (missing !== undefined) throw await unknownCustomer(context, tables, missing);
     const purged = dryRun ? await tablesToPurge(context, wanted, Object.keys(rows)) : [];
-    const files = dryRun ? await inputsHolding(context, inputs, wanted) : [];
+    const files = dryRun ? await inputsWithCustomers(context, inputs, wanted) : [];
     return { ids, warnings, erased: { ...links, rows, purged, inputs: files } };
   });
 }
 
-/** An address in a note or a URL may be a friend's, so it links to nothing. The user may know better, and is shown a few. */
+/** Other customers whose rows mention the erased one. A mention may be of a friend, so they are only listed for the user. */
 async function otherCustomers(
   { project, work }: Context,
   { schema, rows }: Place,

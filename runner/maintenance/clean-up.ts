@@ -4,8 +4,8 @@ import { removeAbandonedStaging, stagingFolder } from '../../lake/staging.ts';
 import type { Context } from '../context.ts';
 import type { Run } from '../run.ts';
 
-/** Gives a failure to delete something as a warning. The tables are right without it, and a later run tries again. */
-export const cleanUp = (what: string, deleting: Promise<unknown>): Promise<string[]> =>
+/** Turns the failure of a clean-up into a warning. The tables are right without it, and a later run tries again. */
+export const warnIfFails = (what: string, deleting: Promise<unknown>): Promise<string[]> =>
   deleting.then(
     () => [],
     (error) => [`The clean-up of ${what} failed, and a later run tries again. ${messageOf(error)}`],
@@ -16,5 +16,5 @@ export function clearStaging({ project, work: { storage, lake } }: Context, { ke
     await storage.removeFolder(stagingFolder(lake, key));
     await removeAbandonedStaging(storage, lake, durationMs(project.settings.timeouts.staging));
   };
-  return cleanUp('staged files', removeAll());
+  return warnIfFails('staged files', removeAll());
 }

@@ -15,7 +15,7 @@ import type { Workspace } from '../../lake/workspace.ts';
 import type { Context } from '../context.ts';
 import { readersOfLake } from './tables.ts';
 
-/** For what no table's retention decides: excerpts, and the records of runs that wrote nothing. It is Delta's default. */
+/** How long excerpts and the records of runs that wrote nothing are kept. It is Delta's default log retention. */
 const RETENTION_MS = 30 * DAY;
 
 /**
@@ -110,7 +110,7 @@ async function expireRuns(work: Workspace, shortened: Map<string, number>): Prom
     read.push({ run, isExpired: !wouldLeaveGap && (hasLostVersion || (isOld && written.length === 0)) });
     if (!isOld && [...shortened].every(([name, cut]) => (versions[name] ?? -1) >= cut)) break;
   }
-  // The last one that was read may be the lake's latest state.
+  // The last record read may be the latest, which the next run builds on, so it stays.
   const expired = read.slice(0, -1).flatMap(({ run, isExpired }) => (isExpired ? run : []));
   const slots = expired.flatMap(({ key }) => key ?? []);
   await new Excerpts(work.storage, work.lake).expire(slots, now - RETENTION_MS);

@@ -10,7 +10,7 @@ import { snapshotOf, targetLocation, targetsOf } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { Context } from '../context.ts';
 
-// Table maintenance that does not disturb the pipelines which read and write the tables.
+// What `tables`, `history`, `optimize` and `vacuum` do. All of it is safe while runs read and write the tables.
 
 export interface TableFacts {
   name: string;
@@ -37,7 +37,7 @@ export async function factsOf(work: Workspace, name: string, snapshot: delta.Sna
   };
 }
 
-/** One table that cannot be read does not hide the others. */
+/** Lists all tables. One that cannot be read gets a `problem`, so that the others are still listed. */
 export async function listTables({ project, work }: Context): Promise<TableFacts[]> {
   const facts: TableFacts[] = [];
   const stored = await new Catalog(work.storage, work.lake).tables();
@@ -76,7 +76,7 @@ export async function compact(work: Workspace, table: Table): Promise<void> {
   for (const target of targetsOf(table)) await delta.autoCompact(work, targetLocation(work, table, target));
 }
 
-/** Keeps what incremental readers have yet to read, and what a run has yet to commit. */
+/** Vacuums a table, but keeps the files that incremental tables have yet to read, and those that a run has yet to commit. */
 export async function vacuumTable(
   context: Context,
   table: string,
@@ -99,7 +99,7 @@ export async function readersOfLake({ project, work }: Context) {
   const positions: { reader: string; id?: string; version: number }[] = [];
   const pending: string[] = [];
   for (const other of project.registry.tables.values()) {
-    // A definition that is wrong for now does not say how its table is written, so any of its positions may matter.
+    // A broken definition does not say which input is incremental, so all of its positions are kept.
     const isKnown = !other.origin?.problem;
     const checkpoints = new Checkpoints(work, other);
     const state = await checkpoints.peek();

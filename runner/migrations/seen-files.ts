@@ -7,7 +7,7 @@ import type { Snapshot } from '../../lake/delta/index.ts';
 import type { Segment } from '../../lake/seen-files.ts';
 import { SeenFiles, SegmentGone } from '../../lake/seen-files.ts';
 import type { Context } from '../context.ts';
-import { FileLedger } from '../corrections/files.ts';
+import { FilesRead } from '../corrections/files.ts';
 /**
  * The list of the files that a table had read at the checkpoint `then`, whose rows are `past`. Format version 1 deleted
  * a list once a later one replaced it. The next list that exists then stands in, less the files that have no rows in `past`.
@@ -28,7 +28,7 @@ export async function seenFilesAt(
       .catch((error) => (error instanceof SegmentGone ? undefined : Promise.reject(error)));
     if (files && batch === then.batch) return then.seen;
     const reads =
-      files && table.provenance && (await new FileLedger(context, table, { ...state, checkpoint }).reads(past));
+      files && table.provenance && (await new FilesRead(context, table, { ...state, checkpoint }).reads(past));
     if (reads)
       return seenFiles.extend(
         [],

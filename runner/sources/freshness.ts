@@ -12,7 +12,7 @@ import type { Run } from '../run.ts';
 import { isCorrection } from '../run.ts';
 import { locate } from './locate.ts';
 
-/** Holds the source that a table has just read to its `freshness`. A failure stops the tables that are made from it. */
+/** Checks the `freshness` of the source that a table has just read. A failure stops the tables downstream. */
 export async function withFreshness(context: Context, run: Run, outcome: Outcome): Promise<Outcome> {
   const table = tableOf(context.project, run, outcome.result.name);
   const { source } = table;

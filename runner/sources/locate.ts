@@ -12,16 +12,16 @@ import { noMessages } from '../../sources/kinds/kafka/index.ts';
 import { METADATA_COLUMNS, type SourceRequest } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
 
-/** What to ask of a source. An absent one is nowhere, and has its columns and no records. */
+/** The request that reads a source. That of an absent source has no location, and gives its columns with no records. */
 export function sourceRequest(project: Project, source: Source, isAbsent = false): SourceRequest {
-  // It has no say in what is read, so a change to it must not count as a change of the source.
+  // `freshness` does not affect what is read, so editing it must not count as a change of the source.
   const { freshness: _, ...given } = source.settings;
   const { name, fallback = {}, columns, otherColumns, key, supersedeBy, distinctBy, exclude } = source;
   const excluded = typeof exclude === 'function' ? exclude(project.settings) : exclude;
   const shape = { columns, otherColumns, key, supersedeBy, distinctBy, exclude: excluded };
   const place = 'inLake' in fallback ? { path: joinLocation(project.lake, fallback.inLake as string) } : fallback;
   const settings = isAbsent ? { types: given.types } : { ...(!isLocated(given) && place), ...given };
-  // An import only copies.
+  // An import adds no metadata columns, so the file may use their names.
   const reserved = name === RESERVED.import ? [] : METADATA_COLUMNS;
   return { name, shape, settings, reserved, projectFolder: project.folder, forReplica: source.forReplica };
 }
@@ -34,7 +34,7 @@ export async function isAbsent({ project, work }: Context, source: Source): Prom
   return path === undefined || !(await exists(work, resolveLocation(project.folder, path)));
 }
 
-/** A source's kind, and what to ask of it. */
+/** Finds a source's kind, such as files or Kafka, and the request that reads it. */
 export async function locate(context: Context, source: Source, wasAbsent?: boolean) {
   const absent = wasAbsent ?? (await isAbsent(context, source));
   const request = sourceRequest(context.project, source, absent);

@@ -60,7 +60,7 @@ export async function readShard(context: Context, { run, extract, shard }: Shard
 
 type Read = Omit<Shard, 'replaced'> & { replaced?: Replaced[] };
 
-/** A batch that only takes rows out has the stored columns. */
+/** A batch that only removes rows reads nothing. Its empty result gets the stored table's columns. */
 async function nothingRead({ work }: Context, table: Table, extract: Extract): Promise<Read> {
   const stored = (await baseSnapshot(work, table, extract, 'records')) ?? (await baseSnapshot(work, table, extract));
   const counts = { read: 0, rejected: 0, excluded: 0, reasons: {}, decisions: {} };
