@@ -8,7 +8,7 @@ import { json } from './json/index.ts';
 import type { Format, InputFile } from './scan.ts';
 import { leadingText } from './text/decode.ts';
 import { parquet } from './typed/parquet.ts';
-import { arrow, batchFormat, orc } from './typed/record-batches.ts';
+import { arrow, orc, recordBatchFormat } from './typed/record-batches.ts';
 
 /** A format of the user's own. Its rows go through the same column matching, casts and rules as all others. */
 export interface BatchReader {
@@ -31,7 +31,7 @@ export class ReaderFactory {
       throw new UsageError(`There is already a reader for "${name}".`, 'Give the new one another name.');
     }
     const extensions = reader.extensions.map((extension) => extension.replace(/^\./, '').toLowerCase());
-    this.own.push(batchFormat({ name, extensions }, (path, { request }) => reader.read(path, request.settings)));
+    this.own.push(recordBatchFormat({ name, extensions }, (path, { request }) => reader.read(path, request.settings)));
   }
 
   names(): string[] {
@@ -47,7 +47,9 @@ export class ReaderFactory {
     return [...BUILT_IN, ...this.own].find((format) => format.name === wanted);
   }
 
-  /** What a file holds counts for more than what it is called. */
+  /**
+   * A file's first bytes decide its format where they can, and its extension otherwise. A user's own reader goes first.
+   */
   detect(file: InputFile): Format {
     const name = file.name.toLowerCase().replace(/\.gz$/, '');
     const byName = ({ extensions }: Format) => extensions.some((extension) => name.endsWith(`.${extension}`));

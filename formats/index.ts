@@ -1,2 +1,1 @@
 export { type BatchReader, ReaderFactory } from './factory.ts';
-export { listSource, sourceFileName } from './listing.ts';

@@ -6,10 +6,12 @@ import type { Workspace } from '../lake/workspace.ts';
 import { grewTooMuch, LIMITS } from './limits.ts';
 import type { InputFile } from './scan.ts';
 
-/** A file up to this size is held in memory and goes to the reference readers. */
+/**
+ * A file up to this size is kept in memory and read by our own parsers, since a DuckDB query for it would take longer.
+ */
 const SMALL_FILE = 32 * 1024;
 
-const OTHER_PACKINGS: [string, RegExp][] = [
+const OTHER_COMPRESSIONS: [string, RegExp][] = [
   ['Zstandard', /^\(\xb5\/\xfd/],
   ['bzip2', /^BZh\d1AY&SY/],
   ['xz', /^\xfd7zXZ/],
@@ -17,31 +19,35 @@ const OTHER_PACKINGS: [string, RegExp][] = [
 
 export const leadingBytes = ({ head }: InputFile): string => head.toString('latin1', 0, 16);
 
-/** Looks into a file, and decompresses it if it is gzip. */
+/** Reads a file's first bytes, and decompresses the file if it is gzip. */
 export async function openInput(work: Workspace, name: string, path: string): Promise<InputFile> {
   const file = { name, path, ...readHead(path, name) };
-  const packing = OTHER_PACKINGS.find(([, magic]) => magic.test(leadingBytes(file)));
-  if (packing) throw new DataError(`${name} is compressed with ${packing[0]}.`, 'Decompress it, or use gzip.');
+  const compression = OTHER_COMPRESSIONS.find(([, magic]) => magic.test(leadingBytes(file)));
+  if (compression) throw new DataError(`${name} is compressed with ${compression[0]}.`, 'Decompress it, or use gzip.');
   if (file.head[0] !== 0x1f || file.head[1] !== 0x8b) return file;
   try {
-    return await gunzipped(work, file);
+    return await gunzip(work, file);
   } catch (error) {
     if (!codeOf(error)?.startsWith('Z_')) throw explained(error);
     throw new DataError(`${name} is a damaged or cut-off gzip file.`, 'Copy or export it again.', { cause: error });
   }
 }
 
+/** Opens a source's file, which may have been deleted since it was listed. */
+export function openToRead(path: string, name = path): number {
+  try {
+    return openSync(path, 'r');
+  } catch (cause) {
+    if (codeOf(cause) !== 'ENOENT') throw explained(cause);
+    throw new TransientError(`${name} went away while it was being read.`, 'Run again.', { cause });
+  }
+}
+
 const HEAD = Buffer.allocUnsafe(SMALL_FILE + 1);
 
-/** Blocking calls are several times faster for many small files, and each is brief. */
+/** With many small files, blocking calls are several times faster than asynchronous ones, and each is brief. */
 function readHead(path: string, name: string): Pick<InputFile, 'head' | 'whole'> {
-  let descriptor: number;
-  try {
-    descriptor = openSync(path, 'r');
-  } catch (error) {
-    if (codeOf(error) !== 'ENOENT') throw explained(error);
-    throw new TransientError(`${name} went away while it was being read.`, 'Run again.', { cause: error });
-  }
+  const descriptor = openToRead(path, name);
   try {
     const size = readSync(descriptor, HEAD);
     return { head: Buffer.from(HEAD.subarray(0, size)), whole: size <= SMALL_FILE };
@@ -50,7 +56,7 @@ function readHead(path: string, name: string): Pick<InputFile, 'head' | 'whole'>
   }
 }
 
-async function gunzipped(work: Workspace, file: InputFile): Promise<InputFile> {
+async function gunzip(work: Workspace, file: InputFile): Promise<InputFile> {
   const small = file.whole && gunzipSmall(file.head);
   if (small) return { ...file, path: undefined, head: small };
   const path = await work.scratchPath();

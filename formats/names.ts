@@ -29,6 +29,3 @@ export function distinctNames(given: readonly string[]): string[] {
     return unique;
   });
 }
-
-/** The name of the field that a value of the `columns` setting stands for. A list is one field, joined from several. */
-export const mappedName = (mapping: string | string[]): string => [mapping].flat().join(' + ');

@@ -7,8 +7,6 @@ export interface ReadRequest {
   /** The source's name, for messages: `sources.NAME.dateFormat`. */
   name: string;
   settings: SourceSettings;
-  /** Relative paths start here, and files below it are named relative to it. */
-  projectFolder: string;
 }
 
 /** What the caller will do with the records. A reader needs this to find a header, and to skip work that nobody would use. */
@@ -149,11 +147,13 @@ export interface InputFile {
   name: string;
   /** Undefined for a small file that was decompressed in memory. */
   path: string | undefined;
-  /** Its first bytes. */
+  /** Its first 32 KiB. */
   head: Buffer;
   /** Whether `head` is all of it. */
   whole: boolean;
-  /** Set if its first bytes were read before, under that name. `path` is the file as the user keeps it. */
+  /**
+   * Set if the file has grown since it was read: its name and size then, and the path of the file as the user keeps it.
+   */
   grownFrom?: { name: string; bytes: number; path: string };
 }
 
@@ -168,7 +168,7 @@ export interface Format {
   extensions: string[];
   /** What every such file starts with, one character for each byte. */
   magic?: RegExp;
-  /** Whether it can read just the rest of a file that has grown. */
+  /** Whether the reader can start where the last read of a growing file ended. */
   resumes?: boolean;
   open(reading: ReadContext): ScanBuilder;
 }

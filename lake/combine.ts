@@ -23,6 +23,8 @@ export async function combine(
   return work.stage(`FROM (${queries.join(' UNION ALL BY NAME ')}) ${orderBy ? `ORDER BY ${orderBy}` : ''}`);
 }
 
-/** The rows of one query, with the columns of another too, in types that hold the values of both. */
-export const alike = (one: string, other: string): string =>
+/**
+ * The rows of the query `one`, with the columns of `other` too. Shared columns get a type that fits the values of both.
+ */
+export const withColumnsOf = (one: string, other: string): string =>
   `FROM (${one}) UNION ALL BY NAME FROM (${other}) WHERE false`;

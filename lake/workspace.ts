@@ -28,18 +28,23 @@ export interface WorkspaceOptions {
   engine: Engine;
   storage: Storage;
   lake: Location;
-  /** Where staged files outlive this step; every worker can reach it. */
+  /** The folder for staged files, which outlive this step. Every worker can reach it. */
   staging: Location;
-  /** A folder on this machine, on the lake's own disk if the lake is local. */
+  /**
+   * A folder on this machine. With a local lake it is on the lake's disk, so that files can be moved and not copied.
+   */
   scratch: string;
   isInRun?: boolean;
   timeZone: string;
   signal?: AbortSignal;
-  /** Set in a watch, whose commits say so, and which has a number of its own between two Delta checkpoints. */
+  /** Set during a watch. Its commits are marked as a watch's, and it has its own interval between Delta checkpoints. */
   watch?: { checkpointInterval: number };
 }
 
-/** Everything that one attempt of one step works with. Its files have names of their own, so attempts never clash. */
+/**
+ * The DuckDB session, the storage and the scratch folder of one attempt of one step. Every file that it writes gets a
+ * random name, so two attempts never overwrite each other's files.
+ */
 export class Workspace {
   readonly storage: Storage;
   readonly lake: Location;
@@ -70,22 +75,22 @@ export class Workspace {
     return this.options.watch;
   }
 
-  /** Only a run writes to the lake unasked. */
+  /** False for a command such as `sql`, which must not write caches to the lake. */
   get isInRun(): boolean {
     return this.options.isInRun ?? false;
   }
 
-  get lanes(): number {
+  get singleThreadedSessions(): number {
     return this.options.engine.singleThreadedSessions;
   }
 
-  inLane<Result>(action: (lane: Session) => Promise<Result>): Promise<Result> {
+  onOneThread<Result>(action: (session: Session) => Promise<Result>): Promise<Result> {
     return this.options.engine.onOneThread(this.timeZone, this.signal, action);
   }
 
   /** Stages a query's rows, in order. */
   async stage(query: string, options?: WriteOptions): Promise<StagedFiles> {
-    const { schema, ...file } = await this.writeLasting(this.session, query, options);
+    const { schema, ...file } = await this.writeFlushed(this.session, query, options);
     return this.keep(schema, [file]);
   }
 
@@ -104,8 +109,8 @@ export class Workspace {
     });
   }
 
-  /** Writes a scratch file that is likely to end in a table. */
-  async writeLasting(
+  /** Writes a scratch file that is likely to become a table's data file, and flushes it to disk while it grows. */
+  async writeFlushed(
     session: Session,
     query: string,
     options?: WriteOptions,
@@ -114,7 +119,9 @@ export class Workspace {
     return this.flushing(async () => [target], session.writeParquet(query, target, options));
   }
 
-  /** A load has to flush what it adopts, and the disk is idle while the query runs. */
+  /**
+   * A load must flush each file before its commit. The disk is idle while the query runs, so most of that is done here.
+   */
   private flushing<Result>(files: () => Promise<string[]>, writing: Promise<Result>): Promise<Result> {
     const flushAll = async () => Promise.all((await files()).map((file) => flush(file)));
     const flusher = isRemote(this.lake) ? undefined : setInterval(() => flushAll().catch(() => {}), FLUSH_MS);
@@ -138,12 +145,15 @@ export class Workspace {
     await this.storage.remove(files).catch(() => {});
   }
 
-  /** Removes the rows that this workspace has staged, where no run will clear them. */
+  /** Deletes the files that this workspace has staged. Outside a run, nothing else would delete them. */
   discardStaged(): Promise<void> {
     return this.discard(this.staged.splice(0));
   }
 
-  /** Keeps a value that is too large for a workflow's history until the run ends. */
+  /**
+   * Stores a value that is too large for a workflow's history among the staged files, where it stays until the run
+   * ends.
+   */
   async stash(value: unknown, name: string = randomUUID()): Promise<Location> {
     const location = this.stashLocation(name);
     await this.storage.write(location, JSON.stringify({ formatVersion: 1, value }));
@@ -156,7 +166,7 @@ export class Workspace {
     return stash.value;
   }
 
-  /** Undefined if it is gone. */
+  /** The value that was stashed under this name. Undefined if the run's staged files have been deleted. */
   async stashedAs(name: string): Promise<unknown> {
     return (await this.readStash(this.stashLocation(name)))?.value;
   }
@@ -175,7 +185,7 @@ export class Workspace {
     return stagedQuery(staged, await this.storage.localPaths(staged.files.map((file) => file.location)), options);
   }
 
-  /** A query's rows as Arrow record batches, in order. With no rows, one empty batch carries the schema. */
+  /** A query's rows as Arrow record batches, in order. With no rows, one empty record batch carries the schema. */
   async *toArrow(query: string): AsyncGenerator<RecordBatch> {
     const [{ readRecordBatches }, file] = await Promise.all([
       import('../engine/arrow.ts'),
@@ -207,7 +217,7 @@ export class Workspace {
         yield batch;
       }
       signal?.throwIfAborted();
-      // A stream that fails just ends.
+      // DuckDB ends a stream that fails without an error, so only the number of rows shows the failure.
       if (seen !== rows) {
         throw new TransientError(
           `A query gave ${plural(seen, 'row')} where ${grouped(rows)} were counted.`,
@@ -215,7 +225,7 @@ export class Workspace {
         );
       }
     }
-    // With the default of 1 MB, DuckDB would wait while a batch is used.
+    // With the default buffer of 1 MB, DuckDB would be idle while `consume` works on a record batch.
     await this.session.run(`SET streaming_buffer_size = '32MB'`);
     return this.session.stream(`SELECT ${castList(schema)} FROM (${query}\n)`, (result) =>
       consume(all(chunksAsArrow(result))),
@@ -239,7 +249,7 @@ export class Workspace {
     };
     for await (const batch of batches) {
       this.signal?.throwIfAborted();
-      // Batches built one by one may infer different types; DuckDB reconciles them across files.
+      // Record batches that were built one by one may differ in their types. DuckDB unifies types only across files.
       if (pending[0] && String(pending[0].schema) !== String(batch.schema)) await writePending();
       pending.push(batch);
       pendingBytes += batch.data.byteLength;

@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
 import { LAYOUTS } from '../core/settings/source.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
-import { openScans } from '../formats/open.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import { openScans } from './kinds/files/open.ts';
 import { classifierFor } from './layouts/classify.ts';
 import { bestMatch, type LayoutName, layoutNamed } from './layouts/index.ts';
 import { fieldNames, withAllFields } from './scans.ts';
@@ -37,9 +37,7 @@ export async function inspectFile(
     projectFolder: dirname(file.location),
   };
   const layouts = LAYOUTS.map(layoutNamed);
-  const scans = await openScans(startReading(work, request), readers, [file], {
-    classify: classifierFor(request, layouts),
-  });
+  const scans = await openScans(startReading(work, request), readers, [file], classifierFor(request, layouts));
   const columns = (await withAllFields(work.session, scans)).flatMap(fieldNames);
   const match = bestMatch(layouts, columns);
   if (!match) return { columns };

@@ -5,10 +5,10 @@ import { constants, gunzipSync } from 'node:zlib';
 import { relativeLocation } from '../core/location.ts';
 import { ident, parquetScan } from '../core/sql.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
-import { sourceRoot } from '../formats/listing.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { files } from './kinds/files/index.ts';
+import { sourceRoot } from './kinds/files/listing.ts';
 import { kindOf } from './kinds/index.ts';
 import type { Split } from './kinds/kind.ts';
 import { startReading } from './schema/reading.ts';
@@ -25,8 +25,8 @@ export interface Sample {
 }
 
 /**
- * Copies the first records of each split to a scratch folder. The copy of a file that can only be read whole, such as a
- * workbook, fails to be read.
+ * Copies the first records of each split to a scratch folder. For a format that can only be read whole, such as a
+ * workbook, reading that copy fails.
  */
 export async function sampleOf(
   work: Workspace,

@@ -8,7 +8,7 @@ export const COLUMN_TYPES = [
   ...(['readAt', 'file', 'unknownFields'] as const),
 ];
 
-/** Reasons for which sound records are rejected in the ordinary course. However many there are, they fail no run. */
+/** Reasons for which valid records are rejected as a matter of course. However many there are, they fail no run. */
 export const ROUTINE_REASONS = ['superseded', 'not_sold', 'no_product', 'no_row', 'total_row', 'units_row', 'note_row'];
 
 export interface ColumnSpec {
@@ -31,7 +31,7 @@ export interface ColumnSpec {
   aliases?: string[];
   /** Lower-cases the ids that are email addresses. */
   lowerEmails?: boolean;
-  /** The reason for rejecting a record without a value, if that is ordinary: it then counts as excluded. */
+  /** Set if records without a value are normal. They are rejected with this reason, and count as excluded. */
   excludedAs?: string;
   /** Read from this other column's input, as `event_dt` is from `event_timestamp`. */
   from?: string;
@@ -50,7 +50,10 @@ export interface SourceShape {
   columns?: Record<string, ColumnSpec>;
   /** The input's other columns follow ours: as text, or typed as a source without `columns` is. Default: left out. */
   otherColumns?: 'text' | 'typed';
-  /** Reason: SQL condition on our columns. These records are readable but unwanted: rejected, and counted as excluded. */
+  /**
+   * For each reason, an SQL condition on our columns. Records that meet it are rejected with that reason, and count as
+   * excluded.
+   */
   exclude?: Record<string, string>;
   /** Of the records that share a value in this column the last one counts, with a warning. */
   key?: string;
@@ -61,8 +64,8 @@ export interface SourceShape {
    */
   supersedeBy?: string[];
   /**
-   * More such expressions for a topic, in which a null is a value. They tell apart the records that a file would hold side by
-   * side, and a topic in separate messages.
+   * More expressions like `supersedeBy`, which apply only to a topic, and in which null counts as a value. Records of
+   * one file never supersede each other, but each message stands alone, so these keep apart the lines of one order.
    */
   distinctBy?: string[];
 }
@@ -70,14 +73,17 @@ export interface SourceShape {
 /** Columns that say where a stored record came from. No table's logic sees them. */
 export const ORIGIN_COLUMNS = { file: '_cartlake_file', readAt: '_cartlake_read_at' } as const;
 
-/** Columns of a replica. All but `batch` and `deleted` are a message's. */
+/** The columns that cartlake adds to a replica. Only a topic's replica has others than `batch` and `deleted`. */
 export const REPLICA_COLUMNS = {
   /** The batch that last wrote the row. */
   batch: '_cartlake_batch',
   place: '_cartlake_place',
-  /** As text that sorts by time. Since format version 3. */
+  /** The message's time, as text that sorts by time. Since format version 3. */
   time: '_cartlake_time',
-  /** The hash of its key: `key` if it replaces the earlier messages of that key, and else `sharedKey`. */
+  /**
+   * The hash of the message's key is in `key` if the message replaces earlier ones with that key, and otherwise in
+   * `sharedKey`.
+   */
   key: '_cartlake_key',
   sharedKey: '_cartlake_shared_key',
   /** Set in a tombstone, which has a key, and in a truncation, which has none. */
@@ -91,12 +97,16 @@ export const isOriginColumn = (name: string): boolean => Object.values<string>(O
 /** What was worked out from a source's values, by column, such as the order of day and month. */
 export type Decisions = Record<string, string>;
 
-/** Among a topic's decisions: the fields that its messages have had, as a JSON list. Shards may differ in it. */
+/**
+ * The entry of `Decisions` that lists, as JSON, the fields that a topic's messages have had. Shards may differ in it.
+ */
 export const KNOWN_FIELDS = '*';
 
 export interface SourceRequest extends ReadRequest {
   shape: SourceShape;
-  /** From earlier batches of the same source. They decide what this batch's values leave open, and nothing else. */
+  /** Relative paths start here, and files below it are named relative to it. */
+  projectFolder: string;
+  /** What earlier batches of this source decided. It applies only where this batch's own values are ambiguous. */
   decisions?: Decisions;
   /** The value of a `readAt` column, in milliseconds since the epoch. Default: now. */
   readAt?: number;
@@ -105,8 +115,8 @@ export interface SourceRequest extends ReadRequest {
   /** Which of the origin columns to add. */
   origin?: (keyof typeof ORIGIN_COLUMNS)[];
   /**
-   * Set if the records go to the source's replica, which needs them as they are and with what tells them apart. It says how
-   * the replica will be read.
+   * Set if the records go to the source's replica, which stores them unchanged and with their keys. It has the shape
+   * and the settings with which the replica will later be read.
    */
   forReplica?: Pick<SourceRequest, 'shape' | 'settings'>;
 }
@@ -130,7 +140,10 @@ export interface SourceResult {
   rows: StagedFiles;
   /** `_source_file`, `_place` (such as `line 12`), `_raw` and `_reason`, all text. */
   rejects: StagedFiles;
-  /** Every record met, counted apart from `rows` and `rejects`: kept + rejected + superseded by `key`. */
+  /**
+   * The number of records in the input: those kept, those rejected, and those dropped for a later one with the same
+   * `key`.
+   */
   read: number;
   rejected: number;
   /** How many of the rejected were readable, but excluded; they do not count toward `maxRejected`. */

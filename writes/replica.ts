@@ -2,7 +2,7 @@ import type { SourceSettings } from '../core/settings/source.ts';
 import { ident, literal } from '../core/sql.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
-import { alike } from '../lake/combine.ts';
+import { withColumnsOf } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { deleteMatching, type Edit, rewriteFiles, rowHash, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
@@ -69,9 +69,9 @@ async function mergeRows(
   if (!base) return { rows };
   const given = rows.schema.filter(({ name }) => name !== DELETED);
   const columns = [...given, ...base.schema.filter(({ name }) => name !== BATCH && !findField(given, name))];
-  const incoming = alike(await work.query(rows, { position: true }), `SELECT NULL::BOOLEAN AS ${DELETED}`);
+  const incoming = withColumnsOf(await work.query(rows, { position: true }), `SELECT NULL::BOOLEAN AS ${DELETED}`);
   const stored = await snapshotQuery(work, base);
-  const [arrived, kept] = [alike(incoming, stored), alike(stored, incoming)];
+  const [arrived, kept] = [withColumnsOf(incoming, stored), withColumnsOf(stored, incoming)];
   const keys = key.map((name, at) => `${ident(name)} AS _key${at}`);
   // An erasure may have made part of a key null.
   const hasKey = key.map((name, at) => `${ident(name)} IS NOT DISTINCT FROM _key${at}`).join(' AND ');
@@ -88,7 +88,7 @@ async function mergeRows(
     rows: await work.stage(`
       SELECT ${given.map(({ name }) => ident(name))} FROM (${incoming})
       WHERE ${DELETED} IS NULL AND _position IN (${positions(arrived)}) ORDER BY _position`),
-    edit: await deleteAt(work, positions(alike(await snapshotQuery(work, base, { position: true }), incoming))),
+    edit: await deleteAt(work, positions(withColumnsOf(await snapshotQuery(work, base, { position: true }), incoming))),
     deletes: await work.session.exists(`FROM (${changedKeys}) WHERE _is_lost`),
   };
 }
@@ -105,7 +105,7 @@ async function mergeMessages(work: Workspace, base: Snapshot | undefined, rows: 
   const sideOf = (query: string, isNew: boolean) => `
     SELECT *, ${isNew} AS _is_new, coalesce(${KEY}, ${SHARED_KEY}) AS _key, ${DELETED} IS NOT NULL AND ${KEY} IS NULL AS _truncates,
       {part: split_part(${PLACE}, ',', 1), time: coalesce(${TIME}, ''), rank: (${isNew}, _position)} AS _at
-    FROM (${alike(query, own)})`;
+    FROM (${withColumnsOf(query, own)})`;
   const incoming = sideOf(await work.query(rows, { position: true }), true);
   const stored = base && sideOf(await snapshotQuery(work, base, { position: true }), false);
   const all = stored

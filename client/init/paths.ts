@@ -1,8 +1,8 @@
 import path from 'node:path';
 import { CartlakeError, codeOf } from '../../core/errors.ts';
 import { relativeLocation } from '../../core/location.ts';
-import { listSource } from '../../formats/index.ts';
 import type { Context } from '../../runner/context.ts';
+import { listSource } from '../../sources/kinds/files/listing.ts';
 import type { ExportFile } from './plan.ts';
 
 /** Which future files a path should match: none, a `series` with other dates or numbers, or also `copies` like `a (1).csv`. */

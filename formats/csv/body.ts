@@ -40,7 +40,9 @@ export const summariesOf = (reading: ReadContext, file: string, width: number): 
     ),
   );
 
-/** Whether a large file starts with units or ends with what may be a total, which DuckDB would take for data. */
+/**
+ * Whether a large file starts with a row of units or ends with what may be a total. DuckDB would take those for data.
+ */
 export async function mayHaveSummaries(file: LargeText, head: string, dialect: Dialect): Promise<boolean> {
   const width = dialect.header.names.length;
   if (width < 2) return false;
@@ -57,7 +59,7 @@ export async function mayHaveSummaries(file: LargeText, head: string, dialect: D
   const { buffer, bytesRead } = await handle
     .read(Buffer.allocUnsafe(TAIL_BYTES), 0, TAIL_BYTES, position)
     .finally(() => handle.close());
-  // The first line is cut, or is the header.
+  // The first line is skipped, since it is either incomplete or the header.
   const lines = buffer
     .toString('utf8', 0, bytesRead)
     .split(/[\r\n]+/)

@@ -9,14 +9,16 @@ export interface Row extends TextRecord {
   cells: (string | null)[];
 }
 
-/** Past this many records at once, those without a quote skip the parser, which could only split them too. */
+/**
+ * With more records than this, those without a quote are just split, which gives the same cells as csv-parse sooner.
+ */
 const MANY_RECORDS = 200;
 
 const STANDARD: Options = {};
 const PADDED: Options = { trim: true };
 const BACKSLASHES: Options = { trim: true, escape: '\\' };
 
-/** A row for each text; undefined if any cannot be read in this way. */
+/** The cells of each text. Undefined if any of them cannot be parsed with these options. */
 function tryParse(texts: string[], delimiter: string, reading: Options): string[][] | undefined {
   const text = texts.join('\n');
   try {
@@ -29,7 +31,9 @@ function tryParse(texts: string[], delimiter: string, reading: Options): string[
   }
 }
 
-/** Tells the readings that may do for a record, best first, so that records can be parsed many at a time. */
+/**
+ * Gives the csv-parse options that may suit a record, best first. Records that share the best one are parsed together.
+ */
 function readingFinder(delimiter: string): (text: string) => Options[] {
   const mark = exactly(delimiter);
   const cells = (quoted: string) => {
@@ -52,7 +56,7 @@ export function parseRows(records: TextRecord[], syntax: Syntax): Row[] {
   if (delimiter === WHITESPACE) {
     for (const row of rows) {
       row.cells = alignedCells(row.text, syntax);
-      // Nothing shows which cell was left empty.
+      // In aligned columns, nothing shows which of a short row's cells is the empty one.
       if (row.cells.length > 0 && row.cells.length < width && !row.unended) row.flaw = 'missing_cells';
     }
     return rows;

@@ -6,7 +6,7 @@ import { DELIMITERS } from './syntax.ts';
 // Checking each cell in SQL costs more than reading it, so a regular expression checks the file's bytes instead.
 
 /**
- * - `standard`: DuckDB cuts the file into the same cells as our own parser does.
+ * - `standard`: every record has the header's number of cells, and its quotes can be read in only one way.
  * - `plain`: standard, and every row has a value, no cell needs trimming, and the cells have their columns' types.
  * - `irregular`: only our own parser can read it.
  */

@@ -22,7 +22,8 @@ export interface CsvFile<File = TextFile> {
 async function firstRows(file: TextFile, syntax: Syntax): Promise<Row[]> {
   const rows: Row[] = [];
   const skipped = SEP_LINE.test(file.head) ? file.firstLine : 0;
-  // The head is enough unless its rows are very long or blank, and it spares framing a whole chunk.
+  // The head in memory has enough rows, unless they are very long or blank. Using it spares parsing a whole chunk of
+  // the file.
   const end = file.head.lastIndexOf('\n');
   const headOnly = file.path && file.head.split('\n', 8 * HEADER_SEARCH).length === 8 * HEADER_SEARCH;
   const text = headOnly ? { ...file, path: undefined, head: file.head.slice(0, end + 1) } : file;

@@ -1,19 +1,19 @@
 import { LIMITS } from '../limits.ts';
 import type { Framer } from '../text/records.ts';
-import { hasQuotedLines, swallowJudge } from './quotes.ts';
+import { hasQuotedLines, strayQuoteJudge } from './quotes.ts';
 import type { Syntax } from './syntax.ts';
 
 // A CSV parser that meets a stray quote takes everything up to the next quote for one cell, and the rows between are
-// lost. So records are told apart first, by a rule that confines the damage to one line, and only then parsed.
+// lost. So the text is first cut into records, in a way that confines such damage to one line, and only then parsed.
 
 const NEEDS_MORE = -1;
 const MALFORMED = -2;
 
-/** Finds CSV records, with any mix of line ends. Empty lines are none. */
+/** Finds CSV records, with any mix of line ends. An empty line is not a record. */
 export function csvFramer(syntax: Syntax): Framer {
   const { delimiter } = syntax;
   const stop = hasQuotedLines(syntax) ? /["\r\n]/g : /[\r\n]/g;
-  let judge: ReturnType<typeof swallowJudge> | undefined;
+  let judge: ReturnType<typeof strayQuoteJudge> | undefined;
   let hasQuoted = false;
   const lineEnd = /[\r\n]/g;
   const isPadding = (character: string | undefined) =>
@@ -47,9 +47,12 @@ export function csvFramer(syntax: Syntax): Framer {
     return last ? MALFORMED : NEEDS_MORE;
   }
 
-  /** Tells a stray quote from that of a cell which is too large. Until the header is known, no line can be judged. */
+  /**
+   * For a quote that nothing closes within the size limit: whether it is stray because rows follow it, or opens a cell
+   * that is too large. Until the header is known, it counts as stray.
+   */
   function rowsFollow(text: string, start: number, quote: number): boolean {
-    judge ??= swallowJudge(syntax);
+    judge ??= strayQuoteJudge(syntax);
     return !syntax.width || judge(text.slice(start, quote), text.slice(quote + 1), '', hasQuoted).stray;
   }
 
@@ -75,14 +78,15 @@ export function csvFramer(syntax: Syntax): Framer {
         endOfLine = lineEndAfter(text, end);
         if (endOfLine === text.length && !last) return undefined;
         const inside = text.slice(at + 1, text.lastIndexOf('"', end - 1));
-        judge ??= swallowJudge(syntax);
+        judge ??= strayQuoteJudge(syntax);
         const verdict = judge(text.slice(start, at), inside, text.slice(end, endOfLine), hasQuoted);
         ambiguous ||= verdict.ambiguous;
         isStray = verdict.stray;
       }
       if (isStray) continue;
       stop.lastIndex = end;
-      // Values seldom hold a tab, so two stray quotes on one line would be taken for this.
+      // Notes that the file's writer quotes cells. Not with tabs: values seldom contain one, so quotes around a tab are
+      // more likely two stray quotes.
       hasQuoted ||= delimiter !== '\t' && text.slice(at, end).includes(delimiter);
     }
     return last ? { start, end: text.length, next: text.length, ambiguous } : undefined;

@@ -52,7 +52,9 @@ export function findHeader(rows: Row[], { request: { settings }, wanted: { requi
   return { names: cells.slice(0, width), row: rows[index], recognized: matching >= 0 };
 }
 
-/** The first row that spans the table. A title is narrower, or is set apart from a row of names below it. */
+/**
+ * The index of the first row that is not a title. A title is narrower than the table, or has a row of names below it.
+ */
 function likeliestHeader(rows: Row[], table: string[][]): number {
   const width = commonest(table.slice(-Math.ceil(table.length / 2)).map(extent));
   const isNames = (cells: string[]) => extent(cells) >= width && filled(cells) >= width - 1 && !cells.some(isValue);
@@ -75,8 +77,8 @@ function likeliestHeader(rows: Row[], table: string[][]): number {
 }
 
 /**
- * Whether rows that start with a single cell are a list in which some values hold the delimiter, rather than a table
- * below its titles.
+ * Whether a file is a list of one column in which some values contain the delimiter. It could also be a table whose
+ * first rows are titles of one cell.
  */
 export function isOneColumn({ names, row, recognized }: Header, rows: Row[]): boolean {
   if (!row) return names.length === 1 && commonest(rows.map(({ cells }) => cells.length)) === 1;
@@ -90,7 +92,10 @@ export function isOneColumn({ names, row, recognized }: Header, rows: Row[]): bo
   return split.length < Math.max(titles.length + 1, below.length) && split.length < 0.8 * rows.length;
 }
 
-/** Refuses a header that is too wide, or that is plainly a row of data. Warns of rows that a guess passes over. */
+/**
+ * Refuses a header that is too wide, or that is clearly a row of data. Warns if rows above a guessed header are
+ * skipped.
+ */
 export function checkHeader(
   reading: ReadContext,
   { names, row, recognized }: Header,

@@ -1,7 +1,7 @@
 import { literal } from '../../core/sql.ts';
 import type { InputField, ReadContext, Scan } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
-import { bytesOf, fileNameSql, findFramed, locator } from '../text/in-place.ts';
+import { bytesOf, fileNameSql, findFramed, originsFinder } from '../text/in-place.ts';
 import { strictCsv } from '../text/spool.ts';
 import { type CellType, type Conformance, conformanceOf, guessTypes } from './conformance.ts';
 import type { CsvFile } from './dialect.ts';
@@ -58,6 +58,6 @@ function duckDBScan(reading: ReadContext, run: FileRun, types: CellType[] | unde
     fields: cellFields(header.names).map((field, index) => (types ? plainField(field, types[index]) : field)),
     commaSeparated: isCommaSeparated(delimiter),
     bytes: bytesOf(files),
-    origins: locator(reading, files, { find: findFramed(() => csvFramer(dialect)), headers: header.row ? 1 : 0 }),
+    origins: originsFinder(reading, files, { find: findFramed(() => csvFramer(dialect)), headers: header.row ? 1 : 0 }),
   };
 }

@@ -63,7 +63,9 @@ class CsvScanBuilder implements ScanBuilder {
     const scans: Scan[] = [];
     for (const run of this.runs) {
       if (run instanceof RowTable) scans.push(await run.finish());
-      else for (const some of evenRuns(run, this.reading.work.lanes)) scans.push(await inPlaceScan(this.reading, some));
+      else
+        for (const some of evenRuns(run, this.reading.work.singleThreadedSessions))
+          scans.push(await inPlaceScan(this.reading, some));
     }
     return scans;
   }

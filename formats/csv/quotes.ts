@@ -1,7 +1,8 @@
 import { trimCell } from '../text/sql.ts';
 import { exactly, hasWidth, isValue, QUOTED_CELL, type Syntax, WHITESPACE } from './syntax.ts';
 
-// Quotes in files that do not follow the standard. The header's width tells which reading of them is meant.
+// Reads quotes in files that do not follow the CSV standard. Of the possible readings, the one that gives the header's
+// number of cells is taken.
 
 /** Longer records are not matched against patterns, which would need a deep stack. */
 export const LONG_RECORD = 10_000;
@@ -18,7 +19,10 @@ function closingQuote(text: string, open: number): number {
   return at;
 }
 
-/** Ways to split a record. All take a sound quoted cell for one, and differ in where any other cell ends. */
+/**
+ * Three ways to split a record into cells. They agree on correctly quoted cells, and differ in where any other cell
+ * ends.
+ */
 function splitters(delimiter: string): Record<'bare' | 'inner' | 'prefixed', Split> {
   const mark = exactly(delimiter);
   const padding = `(?:(?!${mark})[ \\t])*`;
@@ -61,7 +65,10 @@ function splitters(delimiter: string): Record<'bare' | 'inner' | 'prefixed', Spl
   };
 }
 
-/** Gives a record's cells, where the standard gives none or too few; undefined if it is damaged. */
+/**
+ * Splits a record for which the standard gives no cells or too few (`standard`). The result is undefined for a damaged
+ * record.
+ */
 export function lenientReader({
   delimiter,
   width,
@@ -82,7 +89,8 @@ export function lenientReader({
     const allQuoted = /^".*"$/s.test(text) ? text.slice(1, -1).split(`"${delimiter}"`) : [];
     if (width === undefined ? allQuoted.length > 1 : allQuoted.length === width) return allQuoted;
 
-    // A quote that nothing closes is damage in a line whose writer quotes cells, or that stops within a value.
+    // A quote that is never closed is an ordinary character, unless the line looks cut off or has correctly quoted
+    // cells too.
     const isDamage = (cells: string[]) =>
       !tabs &&
       cells.some(
@@ -114,25 +122,25 @@ export function alignedCells(text: string, { quote, width }: Syntax): string[] {
 
 export const hasQuotedLines = ({ delimiter, quote }: Syntax): boolean => quote !== 'none' && delimiter !== WHITESPACE;
 
-/** What a quote is that opens a cell of several lines. */
+/** The judgement of a quote that seems to open a cell of several lines. */
 export interface Verdict {
-  /** It is a character, and the lines are rows. */
+  /** The quote is an ordinary character, and the lines are rows. */
   stray: boolean;
   ambiguous: boolean;
 }
 
 const QUOTED: Verdict = { stray: false, ambiguous: false };
 const LINES_JUDGED = 50;
-/** This many lines of the right shape are no coincidence. */
+/** If this many lines between two quotes look like rows, they are taken for rows. */
 const MANY_LINES = 4;
-/** In a file of one column every line has the right shape. */
+/** In a file of one column every line looks like a row, so more of them are needed. */
 const MANY_LINES_OF_ONE_COLUMN = 10;
 
 /**
  * Judges a quoted cell that spans lines. `before` is its record up to the opening quote, `inside` what the quotes hold,
  * and `after` the rest of the closing quote's line. `hasQuoted` says that an earlier cell of the file needed its quotes.
  */
-export function swallowJudge(
+export function strayQuoteJudge(
   syntax: Syntax,
 ): (before: string, inside: string, after: string, hasQuoted: boolean) => Verdict {
   const { delimiter, spaced } = syntax;

@@ -66,7 +66,8 @@ class SheetScanBuilder implements ScanBuilder {
       summaries.mark(body);
       await table.add(file.name, body, isListed ? ` of ${sheet}` : '');
     }
-    // Such a sheet may be another month, a copy or the returns, and only the user knows which.
+    // Another sheet with the same columns may be another month, a copy or the returns. Only the user knows whether to
+    // read it.
     const alike = visible.slice(0, 1);
     for (const other of visible.slice(1))
       if (placed && (await this.hasColumns(file, other, placed.table.names))) alike.push(other);
@@ -78,7 +79,7 @@ class SheetScanBuilder implements ScanBuilder {
     }
   }
 
-  /** Whether a sheet has rows below a header with all these names. One that cannot be read has not. */
+  /** Whether a sheet has rows below a header with all these names. False for a sheet that cannot be read. */
   private async hasColumns(file: InputFile, sheet: string, names: string[]): Promise<boolean> {
     const isHeader = ({ cells }: Row) => {
       const keys = new Set(cells.map((cell) => nameKey(trimCell(cell ?? ''))));
@@ -149,7 +150,9 @@ function marginOf(rows: Row[], given: string[] = []): number {
   return Math.max(0, Math.min(widthOf(rows) - given.length, ...rows.map(firstFilled)));
 }
 
-/** A value to the left of the table has no name, like one to its right. */
+/**
+ * Drops the empty columns left of the table. A row with a value there is rejected, like one with a value too far right.
+ */
 function withoutMargin(rows: Row[], margin: number): Row[] {
   if (margin === 0) return rows;
   return rows.map((row) => ({
@@ -159,7 +162,7 @@ function withoutMargin(rows: Row[], margin: number): Row[] {
   }));
 }
 
-/** A sheet leaves out the empty cells at the end of a row. */
+/** Gives all rows the same number of cells, since a sheet leaves out the empty cells at the end of a row. */
 function padded(rows: Row[]): Row[] {
   const length = widthOf(rows);
   return rows.map((row) => ({ ...row, cells: Array.from({ length }, (_, index) => row.cells[index] ?? null) }));

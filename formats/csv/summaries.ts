@@ -2,8 +2,8 @@ import { trimCell } from '../text/sql.ts';
 import type { Row } from './cells.ts';
 import { isBlank } from './header.ts';
 
-// Reports put more than data under their header: a row of units, totals, a note at the foot. A word alone never
-// makes a row one of these, since a product may be called Total. The rows around it have to agree.
+// Finds the rows of a report that are not data: a row of units, totals, and a note at the foot. A word alone never
+// decides, since a product may be called Total. The other rows have to agree, for example by adding up to it.
 
 const TOTAL =
   'totals?|sum|summe|summa|suma|somme|gesamt(?:summe|betrag|ergebnis)?|insgesamt|totale|totaal|totalt|razem|итого|合計|合计|总计';
@@ -22,13 +22,16 @@ const UNIT = new RegExp(
   `^(?:[[(][^\\d]+[\\])]|(?:in )?(?:${UNIT_WORDS.split(/\s+/).join('|')}|[\\p{Sc}%#]|°[cf])\\.?(?: ?(?:/|per ).+)?|[ymdtj]{2,4}[-/.][ymdtj]{2,3}[-/.][ymdtj]{2,4}.*)$`,
   'iu',
 );
-/** Capitals are sizes. */
+/** Single letters count only in lower case, since `M`, `L` and `S` are sizes. */
 const isUnit = (cell: string) => UNIT.test(cell) || /^(?:[gmlshd]|m[23²³])$/.test(cell);
 
 const AMOUNT = /^[-+(]?(?:[A-Z]{0,3} ?\p{Sc}? ?)-?\d[\d.,' \u00a0\u202f]*(?:\p{Sc}|[A-Z]{3}|%)?[-)]?$/u;
 const DAY = /^(?:\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?, \d{4})(?!\d|[.,]\d)/i;
 
-/** Near enough to check a sum: a mark before one or two last digits is the decimal one. NaN for anything else. */
+/**
+ * A cell's amount, exact enough to check a sum. A mark before the last one or two digits is the decimal mark. NaN if it
+ * has none.
+ */
 function amountOf(cell: string): number {
   const plain = cell ? Number(cell) : Number.NaN;
   if (!Number.isNaN(plain) || !AMOUNT.test(cell) || /^[A-Z]{1,2}\d/.test(cell) || DAY.test(cell)) return plain;
@@ -56,7 +59,7 @@ export function startsWithUnits([first, ...others]: Row[], width: number): boole
   return units > 1 || (units === 1 && cells.filter(isUnit).length > cells.filter(Boolean).length / 2);
 }
 
-/** Whether a row is worth a closer look. Most are cleared by their first cell. */
+/** A quick test for rows that may be totals or notes. For most rows, the first cell shows that they are not. */
 export function mayBeSummary(row: Row): boolean {
   const first = firstText(row);
   if (row.flaw || first === '') return false;
@@ -92,7 +95,7 @@ class Tally {
     return this.typed > 0.9 * this.filled;
   }
 
-  /** Each row's rounding may be a little off. */
+  /** Allows for each row having been rounded to cents. */
   addsUpTo(amount: number): boolean {
     const isNear = (sum: number) =>
       sum !== 0 && Math.abs(sum - amount) <= 0.005 * Math.sqrt(this.amounts) + 1e-9 * Math.abs(sum);
@@ -110,7 +113,7 @@ export class SummaryRows {
 
   constructor(
     private readonly width: number,
-    /** Told of a row that is kept, though it may be a total. */
+    /** Called for a row that may be a total, but is kept as data. */
     private readonly onAmbiguous: (row: Row) => void,
   ) {
     this.columns = Array.from({ length: width }, () => new Tally());

@@ -10,7 +10,7 @@ export const NO_DELIMITER = '\x1f';
 /** What it takes to cut a file into records and cells. */
 export interface Syntax {
   delimiter: string;
-  /** Left out, a quote is a character where it would swallow lines of the right shape. */
+  /** If this is not set, a quote is an ordinary character wherever it would swallow lines that look like rows. */
   quote?: '"' | 'none';
   /** The number of columns, once the header is known. */
   width?: number;
@@ -18,7 +18,7 @@ export interface Syntax {
   spaced?: boolean;
 }
 
-/** Nothing in a file of one column speaks for a decimal comma either. */
+/** A file of one column counts too, since it gives no reason to expect a decimal comma. */
 export const isCommaSeparated = (delimiter: string): boolean => delimiter === ',' || delimiter === NO_DELIMITER;
 
 export const QUOTED_CELL = '"[^"]*(?:""[^"]*)*"';
@@ -26,10 +26,10 @@ export const QUOTED_CELL = '"[^"]*(?:""[^"]*)*"';
 /** A text as a regular expression that matches just it. */
 export const exactly = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 
-/** A number or a date; but a year alone is an ordinary heading. */
+/** Whether a cell is a number or a date, and so no column name. A year alone is a common column name. */
 export const isValue = (cell: string): boolean =>
   /^[-+(]?\p{Sc}?\d[\d.,:/ TZ+-]*$/u.test(cell) && !/^(19|20)\d\d$/.test(cell);
 
-/** Whether these are a row's cells. Empty ones at its end do no harm. */
+/** Whether there are `width` cells, not counting empty ones at the end. */
 export const hasWidth = (cells: string[], width: number): boolean =>
   cells.length === width || (cells.length > width && !cells.slice(width).some(trimCell));

@@ -15,7 +15,10 @@ export const cellColumns = (names: string[]): string[] => names.map((_, index) =
 export const cellFields = (names: string[]): InputField[] =>
   names.map((name, index) => ({ name, sql: `__c${index}`, type: 'cell' }));
 
-/** The flaw of a row that is empty, or that repeats the header as joined exports do. Most are cleared by one cell. */
+/**
+ * SQL for the flaw of a row that is blank, or that repeats the header as in concatenated exports. For most rows, the
+ * first cell shows that it is neither.
+ */
 export function rowFlaw(names: string[]): string {
   const columns = cellColumns(names);
   const text = (column: string) => `coalesce(${stripped(`ltrim(${column}, chr(65279))`)}, '')`;
@@ -26,7 +29,10 @@ export function rowFlaw(names: string[]): string {
                THEN 'repeated_header' END`;
 }
 
-/** The flaw of a row that has not the header's number of cells. A short one is padded, unless the file ends in it. */
+/**
+ * The flaw of a row with too few or too many cells. A short row is padded and has no flaw, unless the file ends within
+ * it.
+ */
 function misfit({ cells, unended }: Row, width: number): string | undefined {
   if (cells.length < width) return unended ? 'cut_off' : undefined;
   // An unquoted delimiter in a value shifts all cells after it.

@@ -26,7 +26,9 @@ export function noteNames(names: Set<string>, text: string): boolean {
   }
 }
 
-const pointer = (name: string) => literal(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`);
+/** The JSON Pointer to a value below these keys, as an SQL literal. */
+export const jsonPointer = (keys: string[]): string =>
+  literal(keys.map((key) => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`).join(''));
 
 /** `record` is SQL for the text of the whole record. It is evaluated only for unusual values. */
 export function jsonField(
@@ -36,7 +38,7 @@ export function jsonField(
   record: string,
   isNumber?: string,
 ): InputField {
-  isNumber ??= `(json_type(${record}, ${pointer(name)}) <> 'VARCHAR')`;
+  isNumber ??= `(json_type(${record}, ${jsonPointer([name])}) <> 'VARCHAR')`;
   const isRounded = `CASE WHEN ${mayBeRounded(reading, name, sql)} THEN ${isNumber} END`;
   return {
     name,

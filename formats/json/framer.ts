@@ -2,8 +2,8 @@ import { LIMITS } from '../limits.ts';
 import { UNREADABLE } from '../scan.ts';
 import type { Frame, Framer } from '../text/records.ts';
 
-// This finds where records begin and end, and leaves it to DuckDB to parse them. After a record that never closes it
-// goes on at the next place where one can begin, so that damage does not spread.
+// This only finds where records begin and end. DuckDB parses them. After a record that is never closed, the search goes
+// on at the next place where one can begin, so that one broken record does not take others with it.
 
 export const TOO_DEEP = 'nested_too_deep';
 
@@ -12,7 +12,9 @@ const BROKEN = -2;
 const [QUOTE, BACKSLASH, COMMA, COLON, NEWLINE, RETURN, SPACE] = [34, 92, 44, 58, 10, 13, 32];
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125];
 
-/** Where the object, list or string that starts at `start` ends. `onTooDeep` hears of nesting past the limit. */
+/**
+ * Where the object, list or string that starts at `start` ends. `onTooDeep` is called if it is nested past the limit.
+ */
 function valueEnd(text: string, start: number, last: boolean, onTooDeep: () => void): number {
   const open: number[] = [];
   let previous = COLON;

@@ -3,7 +3,7 @@ import { QueryError, type Session } from '../../engine/session.ts';
 import { LIMITS } from '../limits.ts';
 import type { ReadContext, Scan } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
-import { bytesOf, fileNameSql, locator, type Search } from '../text/in-place.ts';
+import { bytesOf, fileNameSql, originsFinder, type Search } from '../text/in-place.ts';
 import { jsonScan } from './fields.ts';
 import { findLines } from './lines.ts';
 import { RecordTable } from './table.ts';
@@ -24,7 +24,7 @@ export function linesScan(
     files: [...new Set(files.map(({ name }) => name))],
     query: `SELECT ${fileNameSql(files)} AS __file, CASE WHEN prefix(json, '{') THEN json END AS __json FROM ${linesOf(files)}`,
     bytes: bytesOf(files),
-    origins: locator(reading, files, search),
+    origins: originsFinder(reading, files, search),
   };
   return jsonScan(reading, records, names);
 }

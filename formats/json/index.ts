@@ -63,7 +63,9 @@ class JsonScanBuilder implements ScanBuilder {
     const scans: Scan[] = [];
     for (const run of this.runs) {
       if (run instanceof RecordTable) scans.push(...(await run.finish()));
-      else for (const some of evenRuns(run, this.reading.work.lanes)) scans.push(await this.inPlaceScan(some));
+      else
+        for (const some of evenRuns(run, this.reading.work.singleThreadedSessions))
+          scans.push(await this.inPlaceScan(some));
     }
     return scans;
   }

@@ -9,7 +9,8 @@ import { noteNames, SAMPLE_RECORDS } from './fields.ts';
 import { linesScan } from './in-place.ts';
 import { dottedStrings, uniformScan } from './uniform.ts';
 
-// Messages go to DuckDB as JSON Lines. Unlike a file's text, each is one record, whatever it holds.
+// A topic's messages are written to scratch files as JSON Lines, which DuckDB reads. Each message is exactly one
+// record, even if it contains several JSON values or none.
 
 /** A large buffer for each partition of each small batch would keep the garbage collector busy. */
 const BUFFER_BYTES = { first: 64 * 2 ** 10, most: 4 * 2 ** 20 };
@@ -27,7 +28,9 @@ export class MessageLog {
   /** Whether some message is known to be no record. */
   hasFlaws = false;
   private lines = 0;
-  /** Where offsets do not follow each other: the line, and its offset. */
+  /**
+   * The lines whose offset is not the previous one plus one, and their offsets. All other offsets follow from these.
+   */
   private readonly jumps = { lines: [] as number[], offsets: [] as number[] };
   private nextOffset = -1;
   private readonly sample: string[] = [];
@@ -107,7 +110,10 @@ export function isRecord(value: Buffer, text = messageText(value)): boolean {
   );
 }
 
-/** What is no record stays as it is where it can, and else becomes a JSON string. Either is rejected. */
+/**
+ * A message as one line. One that is not a JSON object will be rejected, and becomes a JSON string if DuckDB might
+ * otherwise misread it.
+ */
 function asLine(value: Buffer): Buffer {
   const text = messageText(value);
   if (isRecord(value, text)) return Buffer.from(text.replace(/[\r\n]/g, ' '));
@@ -133,11 +139,14 @@ const byLine: Framer = (text, start) => {
   return end < 0 ? undefined : { start, end, next: end + 1 };
 };
 
-/** The messages as scans, in order. A small batch also has the `known` fields, which its few messages may all lack. */
+/**
+ * The messages as scans, in order. Small scans also get the `known` fields of earlier messages, which their few
+ * messages may all lack.
+ */
 export async function messageScans(reading: ReadContext, logs: MessageLog[], known: string[]): Promise<Scan[]> {
   const all = logs.flatMap((log) => log.files.map((file) => ({ file, log })));
   const scans: Scan[] = [];
-  for (const run of evenRuns(all, reading.work.lanes)) {
+  for (const run of evenRuns(all, reading.work.singleThreadedSessions)) {
     const files = run.map(({ file }) => file);
     const isLarge = bytesOf(files) >= WORTH_A_UNIFORM_SCAN;
     const names = new Set(isLarge ? [] : known);

@@ -4,7 +4,7 @@ import type { ReadContext } from '../scan.ts';
 // DuckDB turns a number with a fraction into a double, and gives that double's shortest spelling: `1.1` for `1.10`.
 // The digits as they were written are only in the record's text.
 
-/** True for a value that may have lost digits which matter to its column. Most strings are cleared by one look. */
+/** SQL that is true for a value that may have lost digits which matter to its column. It is quick for most strings. */
 export function mayBeRounded(reading: ReadContext, field: string, value: string): string {
   const isShort = `strlen(${value}) <= 15`;
   const harmless = {
@@ -18,9 +18,11 @@ export function mayBeRounded(reading: ReadContext, field: string, value: string)
                ELSE to_json(TRY_CAST(${value} AS DOUBLE))::VARCHAR = ${value} END`;
 }
 
-/** A field's number as its record spells it. A nested field may have the same name, so the value must match too. */
+/**
+ * SQL for a field's number as its record spells it. A nested field may have the same name, so the value must match too.
+ */
 export function exactNumber(record: string, field: string, value: string): string {
-  // Other characters may be written as escapes.
+  // A name with other characters may be written with escapes, so then any name matches.
   const key = /^[\w -]+$/.test(field) ? `"${field}"` : '"';
   const written = `regexp_extract_all(${record}, ${literal(`${key}\\s*:\\s*(-?\\d[\\d.eE+-]*)`)}, 1)`;
   const same = `list_filter(${written}, lambda digits: TRY_CAST(digits AS DOUBLE) = TRY_CAST(${value} AS DOUBLE))`;

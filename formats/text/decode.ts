@@ -14,7 +14,7 @@ export interface TextFile {
   path?: string;
   /** The line of the user's file at which this text starts. */
   firstLine: number;
-  /** Set where its bytes are not yet known to be UTF-8. Reads them all, once, and fails if they are not. */
+  /** Set for a large file that is used in place. It checks once that all of the file is UTF-8, and fails if not. */
   verify?: () => Promise<void>;
 }
 
@@ -59,13 +59,16 @@ function encodingOf({ request }: ReadContext, file: InputFile): string {
 }
 
 interface TextOptions {
-  /** Spares a pass over a large UTF-8 file, for a reader that calls `verify` when it meets a record that it cannot parse. */
+  /**
+   * Does not check a large file's encoding now. The reader must call `verify` when it meets a record that it cannot
+   * parse.
+   */
   verifyLater?: boolean;
-  /** The file may end within a character. Only for a reader that never keeps a record which was cut off there. */
+  /** Allows the file to end within a character. Only for a reader that rejects the record which is cut off there. */
   mayBeCut?: boolean;
 }
 
-/** A file as UTF-8. A large one is used where it lies, unless it has to be converted. */
+/** A file's text as UTF-8. A large file is used in place, unless it has to be converted. */
 export async function openText(reading: ReadContext, file: InputFile, options: TextOptions = {}): Promise<TextFile> {
   const { name, path, head } = file;
   const encoding = encodingOf(reading, file);
@@ -96,16 +99,16 @@ export async function openText(reading: ReadContext, file: InputFile, options: T
 
 async function* decoded(reading: ReadContext, file: InputFile, encoding: string, { mayBeCut }: TextOptions) {
   const decoder = new TextDecoder(encoding, { fatal: true });
-  let soundBytes = 0;
+  let validBytes = 0;
   try {
     for await (const chunk of chunksOf(file, reading.work.signal)) {
       yield decoder.decode(chunk, { stream: true });
-      soundBytes += chunk.length;
+      validBytes += chunk.length;
     }
     if (!mayBeCut) yield decoder.decode();
   } catch (cause) {
     if (!(cause instanceof TypeError)) throw cause;
-    const line = await undecodableLine(reading, file, encoding, soundBytes);
+    const line = await undecodableLine(reading, file, encoding, validBytes);
     const problem = `${file.name}:${line}: the text is not valid ${encoding.toUpperCase()}.`;
     throw new DataError(problem, encodingFix(`sources.${reading.request.name}.encoding`, file), { cause });
   }
@@ -118,12 +121,12 @@ function encodingFix(setting: string, { head, grownFrom }: InputFile): string {
   return `If all of the source's files are in one other encoding, set ${setting} to it, such as windows-1252, windows-1250 or shift_jis. Otherwise, ${repair}.`;
 }
 
-/** A decoder does not say where it failed, so the bytes after `soundBytes` are given to it one at a time. */
-async function undecodableLine({ work }: ReadContext, file: InputFile, encoding: string, soundBytes: number) {
+/** A decoder does not say where it failed, so the bytes after `validBytes` are given to it one at a time. */
+async function undecodableLine({ work }: ReadContext, file: InputFile, encoding: string, validBytes: number) {
   const decoder = new TextDecoder(encoding, { fatal: true });
   let [line, offset, previous] = [1, 0, ''];
   for await (const chunk of chunksOf(file, work.signal)) {
-    const step = offset < soundBytes ? chunk.length : 1;
+    const step = offset < validBytes ? chunk.length : 1;
     offset += chunk.length;
     for (let at = 0; at < chunk.length; at += step) {
       try {

@@ -10,22 +10,28 @@ const NEWLINE = 0x0a;
 
 /** What a file has gained since it was read. */
 export interface Growth {
-  /** The records at its old end that have turned out to be cut short. */
+  /**
+   * The last records of the earlier read that have turned out to be incomplete, because the file was still being
+   * written.
+   */
   cut: TextRecord[];
   /** The line at which the unread records start. */
   line: number;
-  /** Those records, after some text of `lines` lines, such as a header. */
+  /** The text of the unread records. `before` is put in front of them, such as a header, and has `lines` lines. */
   rest(before?: string, lines?: number): Promise<TextFile>;
 }
 
 export interface Framing {
   framer(): Framer;
-  /** Whether each line is a record, until one has the character `quote`. */
+  /** Whether each line is one record, at least up to the first line that has the character `quote`. */
   byLine: boolean;
   quote?: string;
 }
 
-/** Compares the records that a file had with those that it has. `file` is the text of all of it. */
+/**
+ * Finds what a file has gained, by comparing the records of its old bytes with those that it has now. `file` is all its
+ * text.
+ */
 export async function growthOf(
   reading: ReadContext,
   input: InputFile,
@@ -72,7 +78,7 @@ export async function growthOf(
   };
 }
 
-/** Has the rows and rejects of these records replaced. */
+/** Notes that these records were incomplete when they were read, so that their rows and rejects are replaced. */
 export function noteCut({ replaced }: ReadContext, { grownFrom }: InputFile, records: TextRecord[]): void {
   if (grownFrom && records.length > 0)
     replaced?.push({ name: grownFrom.name, cut: records.map(({ line, text, flaw }) => ({ line, text, flaw })) });
@@ -82,7 +88,10 @@ async function* oneByOne(groups: AsyncIterable<TextRecord[]>): AsyncGenerator<Te
   for await (const records of groups) yield* records;
 }
 
-/** The last line among a file's first bytes before which every line is a record. Searching is far quicker than framing. */
+/**
+ * Finds the last line start in a file's first `bytes` up to which every line is one record. The comparison of records
+ * can begin there, and searching for it is far quicker than parsing up to it.
+ */
 async function lastPlainLine({ work }: ReadContext, path: string, bytes: number, { quote }: Framing) {
   const found = { start: 0, firstLine: 1 };
   let offset = 0;

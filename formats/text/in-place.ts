@@ -17,14 +17,14 @@ const FILES_PER_QUERY = 1000;
 /** Threads that share a query buffer rows to keep their order, and the buffers grow while the query runs. */
 const BYTES_PER_QUERY = 200 * 2 ** 20;
 /** Each query writes a file of the table, so shorter runs would leave the table with small files. */
-const BYTES_WORTH_A_LANE = 32 * 2 ** 20;
+const BYTES_WORTH_A_SESSION = 32 * 2 ** 20;
 
 export const bytesOf = (files: LargeText[]): number => total(files.map(({ bytes }) => bytes));
 
-/** Cuts files into runs of about equal size. One query reads a run, and each of the engine's lanes gets as many runs. */
-export function evenRuns<Item extends { file: LargeText }>(items: Item[], lanes: number): [Item, ...Item[]][] {
+/** Cuts files into runs of about equal size. One query reads a run, and each single-threaded session gets as many runs. */
+export function evenRuns<Item extends { file: LargeText }>(items: Item[], sessions: number): [Item, ...Item[]][] {
   const bytes = bytesOf(items.map(({ file }) => file));
-  const sideBySide = bytes >= lanes * BYTES_WORTH_A_LANE ? lanes : 1;
+  const sideBySide = bytes >= sessions * BYTES_WORTH_A_SESSION ? sessions : 1;
   const share = bytes / (sideBySide * Math.ceil(bytes / sideBySide / BYTES_PER_QUERY));
   const runs: [Item, ...Item[]][] = [];
   let [before, current] = [0, -1];
@@ -80,7 +80,7 @@ export interface Search<File extends TextFile> {
 }
 
 /** `Scan.origins` for files that are read in place. It also checks that DuckDB saw as many records as `find` does. */
-export function locator<File extends TextFile>(
+export function originsFinder<File extends TextFile>(
   { work }: ReadContext,
   files: File[],
   { find, headers, place }: Search<File>,

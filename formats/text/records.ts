@@ -10,7 +10,7 @@ export interface Frame {
   next: number;
   /** Why it cannot be parsed. */
   flaw?: string;
-  /** It might as well have ended elsewhere. */
+  /** The record could as plausibly end at another place. */
   ambiguous?: boolean;
 }
 
@@ -52,7 +52,9 @@ export async function* textChunks({ head, path }: TextFile, signal?: AbortSignal
   yield [decoder.end(), true];
 }
 
-/** A file's records in order, some at a time. `keep` is asked once about each, and may spare the cost of making it. */
+/**
+ * A file's records in order, some at a time. `keep` is called once for each, and those that it refuses are never built.
+ */
 export async function* recordsOf(
   file: TextFile,
   frame: Framer,
@@ -87,7 +89,7 @@ export async function* recordsOf(
       if (unended >= 0) throw recordTooLarge(file.name, lineAt(from + unended));
       from = text.length - 1;
     }
-    // A CR stays, since an LF may follow it.
+    // A CR at the end is kept for the next chunk, since an LF may follow it and the two count as one line end.
     if (text[from - 1] === '\r' && from === text.length) from--;
     line = lineAt(from);
     offset += from;

@@ -21,7 +21,7 @@ export function strictCsv(
                    hive_partitioning = false, ${options})`;
 }
 
-/** The options for a file of our own, whose longest line has this many characters. */
+/** The `read_csv` options for a scratch file whose longest line has this many characters. */
 export function lineLimits(longest: number): string {
   const bytes = Math.max(LEAST_LINE_LIMIT, 3 * longest + 16);
   return `new_line = ${literal('\\n')}, max_line_size = ${bytes}, buffer_size = ${4 * bytes}`;

@@ -1,7 +1,7 @@
 import { literal } from '../../core/sql.ts';
 
-// Casts are built from CASE and never from coalesce: DuckDB lifts shared subexpressions out of a coalesce and computes
-// them for every row, while a CASE computes a branch only for the rows that take it.
+// SQL expressions on text. They are built from CASE and never from coalesce: DuckDB lifts shared subexpressions out of
+// a coalesce and computes them for every row, while a CASE computes a branch only for the rows that take it.
 
 export const matches = (text: string, pattern: string): string => `regexp_full_match(${text}, ${literal(pattern)})`;
 
@@ -24,10 +24,10 @@ export const trimCell = (text: string): string => text.replace(SURROUNDING_SPACE
 /** Without surrounding spaces, and null if nothing else is there. */
 export const stripped = (text: string): string => `nullif(trim(${text}, ${literal(SPACES.join(''))}), '')`;
 
-/** True for most text that starts with no space, and for none that does. Comparing is far cheaper than trimming. */
+/** A quick test that text does not start with a space. It may be false for text that does not either, such as `é`. */
 export const startsUnpadded = (text: string): string => `(${text} >= '!' AND ${text} < chr(160))`;
 
-/** `stripped`, made cheap for text that needs no trimming. `otherwise` may inspect the rest first. */
+/** The same as `stripped`, but quick for text that needs no trimming. Other text gets the value `otherwise`. */
 export function trimmed(text: string, otherwise = stripped(text)): string {
   const padded = SPACES.map((space) => `suffix(${text}, ${literal(space)})`).join(' OR ');
   return `CASE WHEN ${startsUnpadded(text)} AND NOT (${padded}) THEN ${text} WHEN ${text} IS NOT NULL THEN ${otherwise} END`;

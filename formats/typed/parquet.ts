@@ -8,10 +8,10 @@ import { fileNameSql } from '../text/in-place.ts';
 import { typedScan } from './scan.ts';
 
 type ParquetInput = { name: string; path: string };
-type Measured = ParquetInput & Footer;
+type ParquetWithFooter = ParquetInput & Footer;
 
 interface Footer {
-  /** Equal for files with the same columns. */
+  /** A hash that is equal for files with the same columns. */
   layout: string;
   /** The columns of type INT96, in which Spark writes instants. */
   instants: string[];
@@ -29,8 +29,8 @@ export const parquet: Format = {
         files.push({ name: file.name, path: await pathOf(reading.work, file) });
       },
       async finish() {
-        const runs: Measured[][] = [];
-        for (const file of await measured(reading, files)) {
+        const runs: ParquetWithFooter[][] = [];
+        for (const file of await readFooters(reading, files)) {
           if (runs.at(-1)?.[0]?.layout === file.layout) runs.at(-1)?.push(file);
           else runs.push([file]);
         }
@@ -43,7 +43,7 @@ export const parquet: Format = {
 };
 
 /** Reads the footers. If that fails, halving the list finds the file to blame. */
-async function measured(reading: ReadContext, files: ParquetInput[]): Promise<Measured[]> {
+async function readFooters(reading: ReadContext, files: ParquetInput[]): Promise<ParquetWithFooter[]> {
   const paths = pathList(files.map((file) => file.path));
   try {
     const found = await reading.work.session.rows<Footer & { file_name: string }>(
@@ -60,15 +60,15 @@ async function measured(reading: ReadContext, files: ParquetInput[]): Promise<Me
       throw new DataError(problem, 'Copy or export it again.', { cause: error });
     }
     const half = files.length >> 1;
-    return [...(await measured(reading, files.slice(0, half))), ...(await measured(reading, files.slice(half)))];
+    return [...(await readFooters(reading, files.slice(0, half))), ...(await readFooters(reading, files.slice(half)))];
   }
 }
 
-async function parquetScans(reading: ReadContext, files: Measured[]): Promise<Scan[]> {
-  const relationOf = (some: Measured[]) => parquetScan(some.map(({ path }) => path));
+async function parquetScans(reading: ReadContext, files: ParquetWithFooter[]): Promise<Scan[]> {
+  const relationOf = (some: ParquetWithFooter[]) => parquetScan(some.map(({ path }) => path));
   const schema = await reading.work.session.describe(`FROM ${relationOf(files.slice(0, 1))}`);
   checkNesting(files[0]?.name ?? '', schema);
-  const rowsOf = (some: Measured[]) => ({
+  const rowsOf = (some: ParquetWithFooter[]) => ({
     files: some.map(({ name }) => name),
     relation: relationOf(some),
     schema,

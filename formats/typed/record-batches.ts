@@ -7,8 +7,8 @@ import { typedScan } from './scan.ts';
 type Read = (path: string, reading: ReadContext) => AsyncIterable<RecordBatch>;
 
 /** A format whose reader gives Arrow record batches. */
-export function batchFormat(format: Omit<Format, 'open'>, read: Read): Format {
-  async function* batchesOf(reading: ReadContext, name: string, path: string) {
+export function recordBatchFormat(format: Omit<Format, 'open'>, read: Read): Format {
+  async function* recordBatchesOf(reading: ReadContext, name: string, path: string) {
     try {
       yield* read(path, reading);
     } catch (thrown) {
@@ -26,7 +26,7 @@ export function batchFormat(format: Omit<Format, 'open'>, read: Read): Format {
       const scans: Scan[] = [];
       return {
         async add(file) {
-          const query = await work.fromArrow(batchesOf(reading, file.name, await pathOf(work, file)), file.name);
+          const query = await work.fromArrow(recordBatchesOf(reading, file.name, await pathOf(work, file)), file.name);
           if (!query) return;
           scans.push(
             typedScan({ files: [file.name], relation: `(${query})`, schema: await work.session.describe(query) }),
@@ -38,14 +38,14 @@ export function batchFormat(format: Omit<Format, 'open'>, read: Read): Format {
   };
 }
 
-export const arrow = batchFormat(
+export const arrow = recordBatchFormat(
   { name: 'arrow', extensions: ['arrow', 'arrows', 'feather', 'ipc'], magic: /^(?:ARROW1\0\0|\xff{4})/ },
   async function* (path) {
     yield* (await import('../arrow/index.ts')).readArrow(path);
   },
 );
 
-export const orc = batchFormat(
+export const orc = recordBatchFormat(
   // biome-ignore lint/suspicious/noControlCharactersInRegex: a header row may start with ORC, but no such byte follows
   { name: 'orc', extensions: ['orc'], magic: /^ORC.{0,2}[\0-\x08]/s },
   async function* (path, { work }) {

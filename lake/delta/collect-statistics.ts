@@ -19,7 +19,10 @@ interface Chunk {
   high: string | null;
 }
 
-/** The `stats` of Parquet files whose columns are `schema` less those `omitted`, from their footers where those are enough. */
+/**
+ * The Delta `stats` of Parquet files that have the columns of `schema` except those `omitted`. They come from the
+ * files' footers, and a column is scanned only where its footer is not enough.
+ */
 export async function collectStatistics(
   work: Workspace,
   schema: Schema,
@@ -50,7 +53,10 @@ export async function collectStatistics(
   return statistics;
 }
 
-/** By leaf and path. They are added up here, since DuckDB takes longer to plan that than to write a small file. */
+/**
+ * The row groups' statistics, keyed by a column's leaf number and the file's path. They are added up in JavaScript,
+ * because DuckDB takes longer to plan that aggregate than to write a small file.
+ */
 async function readFooters(work: Workspace, paths: string[], lastLeaf: number): Promise<Map<string, Chunk[]>> {
   const chunks = await work.session.rows<Chunk & { key: string }>(
     `SELECT column_id || ' ' || file_name AS key, row_group_num_rows AS rows, stats_null_count AS nulls,
@@ -89,7 +95,7 @@ function statisticsJson(rows: number, columns: [Field, Chunk[]][]): string {
       return texts.length > 0 ? entry(field, outermost(field.type, texts, bound === 'high')) : [];
     });
   const [lows, highs] = [side('low'), side('high')];
-  // All or none: delta-rs takes one missing bound among others to mean that no row matches.
+  // Bounds are written for all columns or for none, because delta-rs skips a file in which only some are missing.
   const bounds = [...lows, ...highs].includes(false) ? '' : `"minValues":{${lows}},"maxValues":{${highs}},`;
   const nulls = columns.map(([field, chunks]) => entry(field, total(chunks.map((chunk) => Number(chunk.nulls)))));
   return `{"numRecords":${rows},${bounds}"nullCount":{${nulls}}}`;
@@ -99,7 +105,8 @@ function statisticsJson(rows: number, columns: [Field, Chunk[]][]): string {
 function outermost(type: DataType, texts: string[], isUpper: boolean): string | undefined {
   const bounds = texts.flatMap((text) => boundJson(type, text, isUpper) ?? []);
   if (bounds.length < texts.length) return undefined;
-  // A column's decimals all have one scale, and a float has only the bound of its scan. All else sorts as UTF-8 does.
+  // A column's decimals all have one scale, so they compare as integers. A float column has a single bound, from
+  // `scanColumn`. All other types sort as their UTF-8 text does.
   const isBelow = (one: string, other: string) =>
     isNumber(type)
       ? BigInt(one.replace('.', '')) < BigInt(other.replace('.', ''))
@@ -107,7 +114,7 @@ function outermost(type: DataType, texts: string[], isUpper: boolean): string | 
   return bounds.reduce((outer, bound) => (isBelow(outer, bound) === isUpper ? bound : outer));
 }
 
-/** Undefined where JSON or other readers have no spelling for it. */
+/** A bound as JSON. Undefined for one that JSON or other Delta readers cannot spell, such as NaN or the year 10000. */
 function boundJson(type: DataType, text: string, isUpper: boolean): string | undefined {
   if (type === 'string') return JSON.stringify(cutText(text, isUpper));
   if (type === 'boolean') return text;
@@ -122,7 +129,7 @@ function boundJson(type: DataType, text: string, isUpper: boolean): string | und
 function cutText(text: string, isUpper: boolean): string {
   const characters = [...text];
   let end = TEXT_PREFIX;
-  // The appended character must sort above the one whose place it takes.
+  // A text that is cut stays an upper bound only if the character appended to it sorts above the one that it replaces.
   while (isUpper && characters[end] === HIGHEST) end++;
   if (characters.length <= end) return text;
   return characters.slice(0, end).join('') + (isUpper ? HIGHEST : '');

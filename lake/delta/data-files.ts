@@ -36,7 +36,10 @@ export async function writeDataFiles(
   return placeFiles(work, table, schema, file.rows > 0 ? [{ ...file, values: {}, folder: '' }] : []);
 }
 
-/** Gives staged files a name in the table, if they are laid out exactly as its own. */
+/**
+ * Links or copies staged files into the table's folder. Undefined unless they have exactly the table's columns and
+ * types.
+ */
 export async function adoptDataFiles(
   work: Workspace,
   table: Location,
@@ -72,7 +75,8 @@ export async function placeFiles(
   );
   return mapConcurrently([...files.entries()], async ([index, { path, staged, bytes, values, folder }]) => {
     const relative = `${folder && `${folder}/`}part-${String(index).padStart(5, '0')}-${randomUUID()}.parquet`;
-    // An upload is not yet durable, and a commit must never name a file that a power cut can take back.
+    // On a local disk `copy` flushes and `upload` does not, and a commit must never name a file that a power cut can
+    // lose.
     const source = staged ?? (isRemote(table) ? undefined : path);
     if (source) await work.storage.copy(source, joinLocation(table, relative));
     else await work.storage.upload(path, joinLocation(table, relative));

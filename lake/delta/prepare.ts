@@ -20,9 +20,11 @@ export interface WriteOptions {
   mode: 'append' | 'overwrite' | 'replacePartitions';
   /** Default: as the table is partitioned now. */
   partitionBy?: string[];
-  /** For `replacePartitions`; one that gets no rows is emptied. Default: those that get rows. */
+  /**
+   * For `replacePartitions`: the partitions to replace. One that gets no rows is emptied. Default: those that get rows.
+   */
   partitions?: PartitionValues[];
-  /** For `append`: the table becomes the rewritten version of it, and gets the new rows. */
+  /** For `append`: files of the table that were rewritten. The same commit puts them in place and adds the new rows. */
   rewrite?: Rewrite;
   /** Tells readers with a watermark that the rows are not late. */
   backfill?: boolean;
@@ -36,7 +38,7 @@ export interface WriteOptions {
 export interface PreparedWrite {
   id: string;
   location: Location;
-  /** The last two start from the files of `readVersion`. */
+  /** `replaceFiles` and `restore` start from the files that the table had at `readVersion`. */
   mode: WriteOptions['mode'] | 'replaceFiles' | 'restore';
   operation: string;
   backfill?: boolean;

@@ -4,11 +4,11 @@ import type { Project } from '../../dag/project.ts';
 import type { Source } from '../../dag/table.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
-import { mappedName } from '../../formats/names.ts';
 import { uniqueName } from '../../lake/catalog.ts';
 import type { HashedIds } from '../../lake/erasure/log.ts';
 import { IdPlaces, type Mask, type Masking, type PersonalColumns } from '../../lake/erasure/masking.ts';
 import type { Input } from '../../lake/erasure/own-fields.ts';
+import { mappedName } from '../../sources/schema/columns.ts';
 import type { Context } from '../context.ts';
 import { sourceRequest } from '../sources/locate.ts';
 

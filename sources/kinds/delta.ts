@@ -1,9 +1,7 @@
 import { DataError } from '../../core/errors.ts';
 import { type Location, resolveLocation } from '../../core/location.ts';
 import { plural } from '../../core/text.ts';
-import { sourceFileName } from '../../formats/listing.ts';
 import { typedScan } from '../../formats/typed/scan.ts';
-
 import { Catalog, hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
 import {
   appendedSince,
@@ -15,6 +13,7 @@ import {
 } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { SourceRequest } from '../source.ts';
+import { sourceFileName } from './files/listing.ts';
 import type { SourceKind } from './kind.ts';
 
 /** A version of a table or, with `since`, what was appended after that version. */

@@ -7,7 +7,10 @@ import type { Segment } from '../../lake/seen-files.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { Reading, SourceRequest } from '../source.ts';
 
-/** A piece of a source that can be read on its own. It is plain JSON, and differs whenever its records may. */
+/**
+ * A piece of a source that can be read on its own, such as a file. It is plain JSON, and changes whenever its records
+ * may have.
+ */
 export interface Split {
   bytes: number;
 }
@@ -15,7 +18,7 @@ export interface Split {
 /** How far a table has read a source. It is committed with the table's batch. */
 export interface Cursor {
   position?: Position;
-  /** What is too large for a checkpoint, as files in `folder`. */
+  /** The list of the files that were read. It is too large for a checkpoint, so it is stored in `folder`. */
   seen: Segment[];
   folder: Location;
 }
@@ -26,15 +29,18 @@ export interface SourceChanges<Piece extends Split = Split, Note = unknown> {
   /** Such as `3 new files`. None if nothing is new. */
   summary?: string;
   position?: Position;
-  /** What `advance` needs. A cursor with a note advances even if nothing is new. */
+  /** Passed on to `advance`. If it is set, the cursor is committed even if there are no new records. */
   note?: Note;
-  /** Why what is new cannot be told from what was read, to follow the source's name. */
+  /**
+   * Set if the source has changed in a way that cannot be read incrementally. It says how, in words that follow the
+   * source's name.
+   */
   rewritten?: string;
-  /** Whether a table may then be rebuilt unasked, as the source is meant to be read whole. */
+  /** With `rewritten`: the table may be rebuilt without `--full-refresh`, because the source still has all its rows. */
   mayRebuild?: boolean;
   /** Whether records that were read before may turn out to be replaced. Such splits are read by one step. */
   mayReplace?: boolean;
-  /** Whether records come back that were taken out, and so are not late. */
+  /** Whether a retracted file has come back. Its records are old, but must not be dropped as late. */
   backfill?: boolean;
   warnings?: string[];
 }
@@ -43,7 +49,7 @@ export interface SourceChanges<Piece extends Split = Split, Note = unknown> {
 export interface SourceKind<Piece extends Split = Split, Note = unknown> {
   /** The settings that say where such a source is. */
   keys: (keyof SourceSettings)[];
-  /** For kinds that share a key. */
+  /** Tells apart the kinds that have the same setting, such as a Delta table and files, which both have `path`. */
   matches?(work: Workspace, request: SourceRequest): Promise<boolean>;
   /** Fails if the source is not there. It runs before anything is written, so it is quick. */
   check?(work: Workspace, request: SourceRequest): Promise<unknown>;
@@ -51,15 +57,26 @@ export interface SourceKind<Piece extends Split = Split, Note = unknown> {
   changes(work: Workspace, request: SourceRequest, cursor?: Cursor): Promise<SourceChanges<Piece, Note>>;
   /** The records of some splits, in order. */
   open(reading: Reading, readers: ReaderFactory, splits: Piece[]): Promise<Scan[]>;
-  /** Splits with only some of these splits' records, for a look at their columns. Default: the splits themselves. */
+  /**
+   * Smaller splits that have only some of these splits' records, to find their columns quickly. Default: the splits
+   * themselves.
+   */
   sample?(splits: Piece[]): Piece[];
-  /** Returns once a server may have more than these changes had, or after a while. A source without it is polled. */
+  /**
+   * Returns once the server may have more than `last` found, or after a while. A kind without this method is polled.
+   */
   wait?(work: Workspace, request: SourceRequest, last: SourceChanges<Piece, Note>): Promise<void>;
   /** When it last got data, in milliseconds since the epoch. Undefined if it has none. */
   updatedAt?(work: Workspace, request: SourceRequest): Promise<number | undefined>;
-  /** What a table at this position has, and would not get if it read the source again. */
+  /**
+   * Describes the rows that a table at this position would lose by a full refresh, because the source no longer has
+   * them.
+   */
   lostByRefresh?(work: Workspace, request: SourceRequest, position: Position): Promise<string | undefined>;
-  /** Runs `read` on splits from a cursor, and gives them back as `advance` needs them. */
+  /**
+   * Wraps an incremental read. It returns the result of `read`, and the splits with what `advance` needs, such as
+   * checksums.
+   */
   read?<Result>(
     work: Workspace,
     splits: Piece[],

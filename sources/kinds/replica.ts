@@ -6,14 +6,13 @@ import { jsonScan } from '../../formats/json/fields.ts';
 import type { Scan } from '../../formats/scan.ts';
 import { typedScan } from '../../formats/typed/scan.ts';
 import { fullName, SOURCE_CATALOG, tableLocation } from '../../lake/catalog.ts';
-import { alike } from '../../lake/combine.ts';
+import { withColumnsOf } from '../../lake/combine.ts';
 import { BATCH_APP } from '../../lake/committed-batch.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { commitsAfter, openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import type { Reading } from '../source.ts';
-import { isOriginColumn, REPLICA_COLUMNS } from '../source.ts';
+import { isOriginColumn, REPLICA_COLUMNS, type Reading } from '../source.ts';
 import type { SourceKind } from './kind.ts';
 
 /**
@@ -85,7 +84,7 @@ export const replica: SourceKind<Version> = {
   },
 };
 
-/** The rows tell too, if another engine has expired the `txn`. */
+/** The number of the replica's last batch. It is taken from the rows if another engine has expired the Delta `txn`. */
 async function lastBatchOf(work: Workspace, snapshot: Snapshot): Promise<number> {
   const known = snapshot.txnVersion(BATCH_APP);
   if (known !== undefined || !findField(snapshot.schema, REPLICA_COLUMNS.batch)) return known ?? 0;
@@ -104,11 +103,14 @@ async function rowsOf(work: Workspace, snapshot: Snapshot, after: number | undef
 /** Without tombstones, and without the deletes that release 0.1 stored as records. */
 async function liveMessages(work: Workspace, snapshot: Snapshot): Promise<string> {
   const own = [...Object.values(REPLICA_COLUMNS), '__deleted'].map((name) => `NULL::VARCHAR AS ${name}`);
-  return `FROM (${alike(await snapshotQuery(work, snapshot, { position: true }), `SELECT ${own}`)})
+  return `FROM (${withColumnsOf(await snapshotQuery(work, snapshot, { position: true }), `SELECT ${own}`)})
           WHERE ${REPLICA_COLUMNS.deleted} IS NULL AND __deleted IS DISTINCT FROM 'true'`;
 }
 
-/** The stored messages as JSON records again: by time, those without a key of their own first. Last come those that were not JSON. */
+/**
+ * The stored messages as JSON records again. Those without a `key` come first, and each group is ordered by time. The
+ * rejected messages, which were not JSON, come last.
+ */
 function messageScan(
   reading: Reading,
   name: string,

@@ -7,10 +7,10 @@ import { hasAny, missingFrom } from '../query/signature.ts';
 import { fieldNames, someFiles, withAllFields } from '../scans.ts';
 import { missingColumns } from '../schema/columns.ts';
 import type { Reading } from '../source.ts';
-import { bestMatch, candidatesFor, type Layout, type Match, takenBy } from './index.ts';
+import { bestMatch, candidatesFor, type Layout, layoutKindOf, type Match } from './index.ts';
 
 /** Whether a scan has the columns that the source requires, under their own names. */
-function isPlain(reading: Reading, scan: Scan): boolean {
+function hasOwnColumns(reading: Reading, scan: Scan): boolean {
   const { request } = reading;
   const unmapped = { ...request, settings: { ...request.settings, columns: undefined } };
   const requiresAny = Object.values(request.shape.columns ?? {}).some(({ required }) => required);
@@ -20,23 +20,24 @@ function isPlain(reading: Reading, scan: Scan): boolean {
 function matchOf(reading: Reading, scan: Scan): Match | undefined {
   const { request } = reading;
   const columns = fieldNames(scan);
-  if (!request.settings.layout) return isPlain(reading, scan) ? undefined : bestMatch(candidatesFor(request), columns);
+  if (!request.settings.layout)
+    return hasOwnColumns(reading, scan) ? undefined : bestMatch(candidatesFor(request), columns);
   const [layout] = candidatesFor(request);
   if (!layout || scan.fields.every(({ partition }) => partition)) return undefined;
   const missing = missingFrom(layout.signature, columns);
-  return missing.length > 0 && isPlain(reading, scan) ? undefined : { layout, missing };
+  return missing.length > 0 && hasOwnColumns(reading, scan) ? undefined : { layout, missing };
 }
 
 const described = ({ name, signature }: Layout) => `${signature.export} (layout ${name})`;
 
-/** The scans, with the rows of its layout in place of each that has one. */
+/** Replaces each scan that matches a layout by the rows that the layout's query makes of it. */
 export async function withLayouts(reading: Reading, given: Scan[]): Promise<Scan[]> {
   const { work, request } = reading;
   const { layout: setting } = request.settings;
-  if (setting ? setting === 'none' : !takenBy(request)) return given;
+  if (setting ? setting === 'none' : !layoutKindOf(request)) return given;
   const runs: { layout?: Layout; scans: Scan[] }[] = [];
   for (const sampled of given) {
-    for (const scan of !setting && isPlain(reading, sampled)
+    for (const scan of !setting && hasOwnColumns(reading, sampled)
       ? [sampled]
       : await withAllFields(work.session, [sampled])) {
       const match = matchOf(reading, scan);
@@ -45,7 +46,7 @@ export async function withLayouts(reading: Reading, given: Scan[]): Promise<Scan
       runs.at(-1)?.scans.push(match && !layout ? halfMatched(reading, scan, match) : scan);
     }
   }
-  if (!setting) announce(reading, runs);
+  if (!setting) warnOfRecognizedLayouts(reading, runs);
   const results: Scan[][] = [];
   for (const { layout, scans } of runs) {
     const query = layout && (await parseQuery(work.session, layout.query, `the layout ${layout.name}`));
@@ -54,7 +55,10 @@ export async function withLayouts(reading: Reading, given: Scan[]): Promise<Scan
   return results.flat();
 }
 
-/** JSON records that lack a column may still be rejected one by one, so there the match is only advice. */
+/**
+ * Fails for a scan that lacks some of a layout's columns. JSON records can be rejected one by one, so a JSON scan only
+ * gets advice.
+ */
 function halfMatched(reading: Reading, scan: Scan, { layout, missing }: Match): Scan {
   const { request } = reading;
   const { layout: setting } = request.settings;
@@ -69,7 +73,7 @@ function halfMatched(reading: Reading, scan: Scan, { layout, missing }: Match): 
 }
 
 /** One warning for each layout that was recognised, with what its files lack. */
-function announce({ request, warnings }: Reading, runs: { layout?: Layout; scans: Scan[] }[]): void {
+function warnOfRecognizedLayouts({ request, warnings }: Reading, runs: { layout?: Layout; scans: Scan[] }[]): void {
   const layouts = new Set(runs.flatMap(({ layout }) => layout ?? []));
   for (const layout of layouts) {
     const scans = runs.flatMap((run) => (run.layout === layout ? run.scans : []));
@@ -86,7 +90,7 @@ function announce({ request, warnings }: Reading, runs: { layout?: Layout; scans
 /** Names the layout that a source would have, were it not for another setting. */
 export function warnOfUnusedLayout(reading: Reading, scans: Scan[], overriding: 'columns' | 'query'): void {
   const { request, warnings } = reading;
-  if (!request.settings.layout && !takenBy(request)) return;
+  if (!request.settings.layout && !layoutKindOf(request)) return;
   for (const scan of scans) {
     const match = matchOf(reading, scan);
     if (!match || (match.missing.length > 0 && !request.settings.layout)) continue;

@@ -1,22 +1,25 @@
 import { jsonFramer } from '../../formats/json/framer.ts';
-import type { Classifier } from '../../formats/open.ts';
 import type { InputFile } from '../../formats/scan.ts';
+import type { Classifier } from '../kinds/files/open.ts';
 import { hasAny, signatureOf } from '../query/signature.ts';
 import type { SourceRequest } from '../source.ts';
-import { bestMatch, candidatesFor, type Layout, takenBy } from './index.ts';
+import { bestMatch, candidatesFor, type Layout, layoutKindOf } from './index.ts';
 
 const NEWLINE = 0x0a;
 const TAB = 0x09;
-/** No export without a header has fewer columns, so most files need no second look. */
+/**
+ * Every known export without a header has at least this many columns, so narrower files are not compared with the
+ * layouts.
+ */
 const FEWEST_HEADERLESS = 20;
 
 /**
- * Tells a source's files apart where their readers cannot: JSON files of different layouts, which would share a scan,
- * and the files of an export without a header row. Undefined for a source that takes no layout.
+ * Sorts a source's files by layout before they are read. JSON files of different layouts would otherwise share a scan,
+ * and an export without a header row needs settings for its reader. Undefined for a source that uses no layout.
  */
 export function classifierFor(request: SourceRequest, given?: readonly Layout[]): Classifier | undefined {
   const { query, layout, header } = request.settings;
-  if (!given && !query && (layout ? layout === 'none' : !takenBy(request))) return undefined;
+  if (!given && !query && (layout ? layout === 'none' : !layoutKindOf(request))) return undefined;
   const layouts = () => given ?? candidatesFor(request);
   const required = Object.entries(request.shape.columns ?? {}).flatMap(([name, spec]) =>
     spec.required ? [[spec.from ?? name, ...(spec.aliases ?? [])]] : [],

@@ -28,8 +28,11 @@ export function layoutNamed(name: LayoutName): Layout {
   return loaded.get(name) as Layout;
 }
 
-/** What the built-in sources take. Any other source has a layout only if its settings name one. */
-export function takenBy({ name, shape: { columns = {} } }: SourceRequest): Signature['gives'] {
+/**
+ * The kind of export that a built-in source recognizes by itself. Any other source has a layout only if its settings
+ * name one.
+ */
+export function layoutKindOf({ name, shape: { columns = {} } }: SourceRequest): Signature['gives'] {
   if (name === 'transactions' && 'transaction_date' in columns) return 'orders';
   return name === 'user_events' && 'event_timestamp' in columns ? 'events' : undefined;
 }
@@ -38,11 +41,11 @@ export function takenBy({ name, shape: { columns = {} } }: SourceRequest): Signa
 export function candidatesFor(request: SourceRequest): Layout[] {
   const { layout } = request.settings;
   if (layout) return layout === 'none' ? [] : [layoutNamed(layout)];
-  const kind = takenBy(request);
+  const kind = layoutKindOf(request);
   return kind ? LAYOUTS.map(layoutNamed).filter(({ signature }) => signature.gives === kind) : [];
 }
 
-/** The layout that these columns fit best, of those that lack just one column or less than half of them. */
+/** The layout that lacks the fewest of its required columns. It may lack one of them, or fewer than half. */
 export function bestMatch(layouts: readonly Layout[], columns: readonly string[]): Match | undefined {
   const has = hasAny(columns);
   return layouts

@@ -18,7 +18,10 @@ export const exactText = (field: InputField): string => textOf(field, field.exac
 
 const sameName = (a: string, b: string) => a.toLowerCase() === b.toLowerCase();
 
-/** JSON records may spell one field in several ways, while a header's first spelling counts. */
+/**
+ * The fields with this name, the exact spelling first. JSON records may use several spellings, while of a header only
+ * one counts.
+ */
 export function fieldsNamed({ fields, open }: Scan, name: string): InputField[] {
   const alike = fields.filter((field) => nameKey(field.name) === nameKey(name));
   const ordered = [...new Set([...alike.filter((field) => sameName(field.name, name)), ...alike])];
@@ -63,7 +66,10 @@ function ownColumns(scans: Scan[]): RecordColumn[] {
   }));
 }
 
-/** A signature that requires columns names them all, so that no other column of a file can clash with the query's names. */
+/**
+ * The columns of the view `records`. If the signature requires any columns, the view has only those that it declares,
+ * so that no other column of a file can clash with a name in the query.
+ */
 export function recordColumns(scans: Scan[], signature: Signature): RecordColumn[] {
   const declared = declaredColumns(signature).map((names): RecordColumn => {
     const isIn = (list: string[]) => list.some((name) => sameName(name, names[0]));

@@ -31,7 +31,10 @@ export interface Output {
   traced: boolean;
 }
 
-/** Shares of a sum are differences of rounded running shares, so that they add up exactly. */
+/**
+ * `spread` divides a total among lines. Each share is the difference of two rounded running sums, so the shares add up
+ * exactly.
+ */
 const MACROS = `
   CREATE OR REPLACE TEMP MACRO prorate(total, part, whole) AS
     (CASE WHEN part = whole THEN total ELSE round(total::DOUBLE * part / nullif(whole, 0), 2) END)::DECIMAL(38, 4);
@@ -67,10 +70,10 @@ export async function execute({ work }: Reading, query: Query, records: Records)
   const names = async (sql: string) => (await describe(sql)).map((column) => column.column_name);
   const available = await names('FROM records');
   const columns = await describe(query.sql).catch((error) => {
-    throw error instanceof QueryError ? unbound(query, error, available) : error;
+    throw error instanceof QueryError ? bindingError(query, error, available) : error;
   });
 
-  // The rewritten query counts only if it binds, and gives one column more.
+  // The query that traces rows to records is used only if it binds, and has exactly one more column than the original.
   const traced = await tracedQuery(session, query.tree, available)
     .then(async (sql) => (sql && (await names(sql)).indexOf(RECORDS) === columns.length ? sql : undefined))
     .catch((error) => {
@@ -112,7 +115,7 @@ export async function execute({ work }: Reading, query: Query, records: Records)
   }
 }
 
-function unbound({ title, signature }: Query, error: QueryError, columns: string[]): UsageError {
+function bindingError({ title, signature }: Query, error: QueryError, columns: string[]): UsageError {
   const written = columns.map((name) => printable(/^[a-z_]\w*$/i.test(name) ? name : ident(name)));
   const fix =
     signature.required.length > 0

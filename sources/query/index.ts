@@ -67,7 +67,10 @@ function assertFits(scan: Scan, { signature, title }: Query): void {
   );
 }
 
-/** The query's rows beside the records that are rejected without one. `anyFile` names the file of a row without a record. */
+/**
+ * SQL for the query's rows together with the records that gave none. `anyFile` is the file of a row that cannot be
+ * traced to a record.
+ */
 function withRecords({ schema, rows, traced }: Output, { all }: Records, anyFile = ''): string {
   const values = schema.map((_, index) => `__c${index}`);
   const gaveNoRow = traced ? `record.__record NOT IN (SELECT unnest(${RECORDS}) FROM ${rows})` : 'false';
@@ -85,8 +88,9 @@ function withRecords({ schema, rows, traced }: Output, { all }: Records, anyFile
 }
 
 /**
- * For each column that duplicates are told by: the query's own id or else the record's hash, numbered from the second
- * row of the record that has it. Rows are numbered by their values, so that no plan of the query changes an id.
+ * SQL for each `orRecordHash` column: the query's own id, or else the record's hash. If one record gives several rows
+ * with the same id, the later ones get `#2`, `#3` and so on. They are numbered in the order of their values, so that
+ * the ids do not depend on the query's plan.
  */
 function rowIds(reading: Reading, rows: Scan): { field: InputField; value: string }[] {
   const { shape, settings } = reading.request;

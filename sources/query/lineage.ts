@@ -12,7 +12,7 @@ const PAST_ALL_RECORDS = 2 ** 48;
 
 interface Traced {
   node: SyntaxNode;
-  /** Its lists are those of whole groups, which a join would repeat for every row. */
+  /** Whether each row stands for a group of records. A join would repeat the group's whole list in every row. */
   grouped: boolean;
 }
 
@@ -24,7 +24,10 @@ interface TracedTable extends Traced {
 /** By lower-case name, the copy of each table that has one. */
 type Scope = Map<string, { name: string; grouped: boolean } | undefined>;
 
-/** Enough to tell the usual query that aggregates without GROUP BY. Any other fails to bind, and is not traced. */
+/**
+ * The aggregates that are recognized in a query without GROUP BY. With any other, the traced query fails to bind and is
+ * not used.
+ */
 const AGGREGATES = [
   'count_star',
   'count',
@@ -108,7 +111,7 @@ class Tracer {
     for (const found of expressionsIn(clauses)) {
       const [name = '', ...fields] = found.column_names ?? [];
       const isWholeRow = fields.length === 0 && isTraced(name) && !this.columns.has(name.toLowerCase());
-      // Neither a whole row nor a pattern of columns can leave ours out.
+      // A reference to a whole row, or a `COLUMNS(...)` pattern, would include `RECORDS` and so change the result.
       if (isWholeRow || (found.class === 'STAR' && found.expr)) return undefined;
       if (found.class === 'STAR' && (!found.relation_name || isTraced(found.relation_name)))
         found.exclude_list.push(RECORDS);
@@ -150,7 +153,10 @@ class Tracer {
       : undefined;
   }
 
-  /** A join gives a list's items in any order. Their places join the list of records, to sort a record's rows by. */
+  /**
+   * A join gives the items of an unnested list in any order. So each item's position is appended to the row's list of
+   * records, by which the rows are later sorted.
+   */
   private unnested(node: SyntaxNode): TracedTable | undefined {
     if (node.function?.function_name !== 'unnest' || node.with_ordinality !== 'WITHOUT_ORDINALITY') return undefined;
     const place = call('add', column('__place'), constant(PAST_ALL_RECORDS));
@@ -184,7 +190,7 @@ class Tracer {
   }
 }
 
-/** What DISTINCT would do without our column: of equal rows, that of the first record stays. */
+/** DISTINCT that ignores the column `RECORDS`. Of equal rows, the one from the first record stays. */
 function withoutDuplicates({ node, grouped }: Traced): Traced | undefined {
   if (node.modifiers.some(({ type }: SyntaxNode) => type !== 'ORDER_MODIFIER')) return undefined;
   const list = [expression('STAR', { exclude_list: [RECORDS] }), { ...call('min', column(RECORDS)), alias: RECORDS }];

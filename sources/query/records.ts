@@ -3,11 +3,10 @@ import { MONEY, sqlType } from '../../engine/schema.ts';
 import { snakeCase } from '../../formats/names.ts';
 import type { InputField, Scan } from '../../formats/scan.ts';
 import { trimmed } from '../../formats/text/sql.ts';
+import { resolveTarget } from '../schema/ambiguity.ts';
 import { castOf, isText, type Target, textOf } from '../schema/casts/index.ts';
 import { numberTarget } from '../schema/columns.ts';
-import { decided } from '../schema/decide.ts';
-import type { Reading } from '../source.ts';
-import { AmbiguityError } from '../source.ts';
+import { AmbiguityError, type Reading } from '../source.ts';
 import { cellText, exactText, type RecordColumn } from './columns.ts';
 import { RECORDS } from './lineage.ts';
 
@@ -116,7 +115,7 @@ function recordQuery(
           FROM (${rows})`;
 }
 
-/** Of all a record's fields, whether the query reads them or not, and whatever their order. */
+/** SQL for a hash of all of a record's fields, whether the query reads them or not, and whatever their order. */
 function recordHash({ fields }: Scan): string {
   const own = fields.filter(({ partition }) => !partition);
   const names = literal(own.map(({ name }) => `${name.toLowerCase()}=`));
@@ -146,7 +145,7 @@ async function withMarks(
   for (const index of ambiguities) {
     const { name, fieldIn } = columns[index] as RecordColumn;
     const from = (where: Scan, field: InputField) =>
-      decided(reading, { name, inputs: new Map([[where, [field]]]) }, target);
+      resolveTarget(reading, { name, inputs: new Map([[where, [field]]]) }, target);
     targets[index] = await from({ ...scan, commaSeparated: false }, fieldIn(scan) as InputField).catch((error) => {
       if (!(error instanceof AmbiguityError)) throw error;
       return from(allNumbers, { ...anyNumber, sql: '__number' });

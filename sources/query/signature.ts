@@ -48,7 +48,10 @@ export function signatureOf(query: string, setting: string): Signature {
   }
 }
 
-/** All that a signature names. Where two entries start with one name, the optional one says what that name holds. */
+/**
+ * All columns that a signature names. If several entries start with the same name, the last counts, and optional ones
+ * come last.
+ */
 export function declaredColumns({ required, expected, optional, numbers, json }: Signature): Names[] {
   const typed = [...numbers, ...json].map((one): Names => [one]);
   const all = [...typed, ...required, ...expected.map(({ names }) => names), ...optional];

@@ -2,19 +2,22 @@ import { DataError, UsageError } from '../../core/errors.ts';
 import { nearMiss, printable, suggestion } from '../../core/text.ts';
 import { MONEY, sqlType } from '../../engine/schema.ts';
 import { checkColumnCount } from '../../formats/limits.ts';
-import { distinctNames, mappedName, nameKey, snakeCase } from '../../formats/names.ts';
+import { distinctNames, nameKey, snakeCase } from '../../formats/names.ts';
 import type { InputField, Scan } from '../../formats/scan.ts';
 import { hasNoType } from '../../formats/scan.ts';
 import type { ColumnSpec, Reading, SourceRequest } from '../source.ts';
 import type { Target } from './casts/index.ts';
 import { type DayOrder, isPattern, orderOf, type TimeRules } from './casts/times.ts';
 
-/** How a column is read, as far as that has been worked out. */
-export interface Choice {
+/** The type that a column is read as, and how certain that is. */
+export interface ColumnChoice {
   target: Target;
-  /** Set for a type that was guessed from plain values. Any value that fails this test makes the type ambiguous. */
+  /**
+   * Set if the type was guessed from the first rows. A value for which this SQL test is false has the type inferred
+   * from all values.
+   */
   plain?: (text: string) => string;
-  /** It was decided from all values, not from a sample. */
+  /** The type was decided from all values, and not from the first rows. */
   resolved?: boolean;
 }
 
@@ -27,12 +30,15 @@ export interface Column {
   inputs: Map<Scan, InputField[]>;
 }
 
-export type ChosenColumn = Column & Choice;
+export type ChosenColumn = Column & ColumnChoice;
 
-export const isMade = ({ spec }: Pick<Column, 'spec'>): boolean =>
+export const isGenerated = ({ spec }: Pick<Column, 'spec'>): boolean =>
   spec?.type === 'readAt' || spec?.type === 'file' || spec?.type === 'unknownFields';
 
 export const hasUntypedInput = ({ inputs }: Column): boolean => [...inputs.values()].flat().some(hasNoType);
+
+/** The name of the field that a value of the `columns` setting stands for. A list is one field, joined from several. */
+export const mappedName = (mapping: string | string[]): string => [mapping].flat().join(' + ');
 
 /** The names under which the input may have a column, best first. */
 export function inputNames(request: SourceRequest, { name, spec }: Pick<Column, 'name' | 'spec'>): string[] {
@@ -41,7 +47,8 @@ export function inputNames(request: SourceRequest, { name, spec }: Pick<Column, 
   const { aliases = [], lenient } = request.shape.columns?.[own] ?? {};
   const ours = [own, ...aliases];
   const theirs = ours.flatMap((one) => (mappings[one] === undefined ? [] : mappedName(mappings[one])));
-  // Where the settings say that "Amount" is the quantity, it is not the amount as well.
+  // A field that the settings map to another column is not also read under its own name: if "Amount" is mapped to the
+  // quantity, it is not the amount as well.
   const claimed = lenient ? Object.values(mappings).map((mapping) => nameKey(mappedName(mapping))) : [];
   return [...theirs, ...ours.filter((one) => !claimed.includes(nameKey(one)))];
 }
@@ -51,7 +58,10 @@ export const takesAllColumns = ({ request: { shape } }: Reading): boolean =>
 
 const indexes = new WeakMap<InputField[], Map<string, InputField[]>>();
 
-/** A search of all fields for each column would keep a worker from its heartbeats on a wide file. */
+/**
+ * The fields with the same `nameKey`. They are indexed, since on a wide file a search for each column would block the
+ * heartbeats.
+ */
 function fieldsLike({ fields }: Scan, name: string): InputField[] {
   let index = indexes.get(fields);
   if (!index) {
@@ -62,7 +72,7 @@ function fieldsLike({ fields }: Scan, name: string): InputField[] {
   return index.get(nameKey(name)) ?? [];
 }
 
-/** The fields that have the first of these names that any has, the exact spelling first. */
+/** Tries the names in order, and gives the fields of the first name that has any. An exact spelling comes first. */
 export function fieldsNamed(scan: Scan, names: string[]): InputField[] {
   for (const name of names) {
     const alike = fieldsLike(scan, name);
@@ -78,7 +88,7 @@ const findFields = (scan: Scan, names: string[]) => fieldsNamed(scan, names).sli
 function namedColumns({ request: { name: source, shape, settings } }: Reading): Pick<Column, 'name' | 'spec'>[] {
   const ours = Object.entries(shape.columns ?? {}).map(([name, spec]) => ({ name, spec }));
   const known = ours
-    .filter((column) => !isMade(column))
+    .filter((column) => !isGenerated(column))
     .flatMap(({ name, spec }) => [spec.from ?? name, ...(spec.aliases ?? [])]);
   if (!shape.columns || shape.otherColumns) return ours;
   for (const setting of ['columns', 'types'] as const) {
@@ -111,7 +121,8 @@ function checkPresent(reading: Reading, scans: Scan[]): void {
   for (const scan of scans) {
     const [name, ...others] = missingColumns(reading.request, scan);
     if (name === undefined) continue;
-    // JSON has no header: a field that other files have is a value that these records lack.
+    // JSON has no header, so a field may be absent from some files. If other files or earlier reads may have it, these
+    // records are rejected one by one, and the read does not fail.
     if (
       scan.open &&
       (reading.hasGrown ||
@@ -135,7 +146,7 @@ export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
   const columns: Column[] = namedColumns(reading).map((column) => ({
     ...column,
     inputs: new Map(
-      isMade(column) ? [] : scans.map((scan) => [scan, findFields(scan, inputNames(reading.request, column))]),
+      isGenerated(column) ? [] : scans.map((scan) => [scan, findFields(scan, inputNames(reading.request, column))]),
     ),
   }));
   checkPresent(reading, scans);
@@ -151,9 +162,12 @@ export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
   return all.map((column, index) => ({ ...column, name: names[index] as string }));
 }
 
-/** Where other columns are kept, `columns` may give any name, so a misspelt one cannot be refused. */
+/**
+ * If a source keeps its other columns, `columns` may rename a field to any name. So a likely misspelling gets only a
+ * warning.
+ */
 function warnOfMisspellings({ request: { name: source, settings }, warnings }: Reading, ours: Column[]): void {
-  const lacking = ours.filter((column) => !isMade(column) && [...column.inputs.values()].flat().length === 0);
+  const lacking = ours.filter((column) => !isGenerated(column) && [...column.inputs.values()].flat().length === 0);
   for (const name of Object.keys(settings.columns ?? {})) {
     if (ours.some((column) => column.name === name)) continue;
     const meant = nearMiss(
@@ -165,7 +179,10 @@ function warnOfMisspellings({ request: { name: source, settings }, warnings }: R
   }
 }
 
-/** In the order in which they first appear. Files may differ in the order and spelling of their columns. */
+/**
+ * The input's columns that are not declared, in the order in which they first appear. Files may order and spell them
+ * differently.
+ */
 function otherColumns({ request: { shape, settings } }: Reading, scans: Scan[], ours: Column[]): Column[] {
   const renamed = new Map(
     Object.entries(settings.columns ?? {}).map(([name, theirs]) => [nameKey(mappedName(theirs)), name]),
@@ -187,7 +204,7 @@ function otherColumns({ request: { shape, settings } }: Reading, scans: Scan[], 
       column.inputs.set(scan, [field]);
     }
   }
-  // A name that the settings give goes to that column, and not to one that happens to have it.
+  // If the settings rename a field to a name that another field already has, that other field gets the suffix `_2`.
   for (const [key, name] of renamed) {
     const namesakes = byKey.get(nameKey(name)) ?? [];
     const isMeant = ({ inputs }: Column) => [...inputs.values()].flat().some((field) => nameKey(field.name) === key);
@@ -214,7 +231,7 @@ export function numberTarget({ request }: Reading, type: string): Target {
   return { kind: 'number', type, mark, onlyMark: mark !== undefined };
 }
 
-/** What the shape and the settings say that a column is; undefined where only its values can tell. */
+/** A column's type according to the shape and the settings. Undefined if it has to be inferred from the values. */
 export function declaredTarget(reading: Reading, { name, spec }: Column): Target | undefined {
   const { shape, settings } = reading.request;
   const given = settings.types?.[name];

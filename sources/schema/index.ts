@@ -4,17 +4,17 @@ import type { Session } from '../../engine/session.ts';
 import type { Scan } from '../../formats/scan.ts';
 import { verifiedScans, withAllFields } from '../scans.ts';
 import { ORIGIN_COLUMNS, type Reading, type SourceResult } from '../source.ts';
+import { needsValues, resolveTarget } from './ambiguity.ts';
 import {
-  type Choice,
   type ChosenColumn,
   type Column,
+  type ColumnChoice,
   declaredTarget,
   hasUntypedInput,
   matchColumns,
   missingColumns,
   takesAllColumns,
 } from './columns.ts';
-import { decided, needsValues } from './decide.ts';
 import { inferFully, inferTypes } from './infer.ts';
 import { checkRepeatedColumns, isRepeated } from './repeated.ts';
 import { resultOf } from './result.ts';
@@ -33,7 +33,7 @@ export const applySchema = (reading: Reading, scans: Scan[]): Promise<SourceResu
  */
 class SchemaReader {
   /** How each column is read, by its name. */
-  private readonly choices = new Map<string, Choice>();
+  private readonly choices = new Map<string, ColumnChoice>();
   private readonly staged = new Map<Scan, StagedScan>();
   /** The columns and types that `staged` was written with, as JSON. */
   private stagedAs = '';
@@ -100,7 +100,7 @@ class SchemaReader {
     }
     const unknown = columns.filter(({ name }) => !choices.has(name));
     for (const [name, choice] of await inferTypes(reading, unknown)) choices.set(name, choice);
-    return columns.map((column) => ({ ...column, ...(choices.get(column.name) as Choice) }));
+    return columns.map((column) => ({ ...column, ...(choices.get(column.name) as ColumnChoice) }));
   }
 
   /** Stages the scans that are not yet staged, several side by side. It stops after a round in which one was not staged. */
@@ -108,7 +108,7 @@ class SchemaReader {
     const { reading } = this;
     const { work } = reading;
     const pending = this.scans.filter((scan) => !this.staged.has(scan));
-    for (const round of rounds(pending, work.lanes)) {
+    for (const round of rounds(pending, work.singleThreadedSessions)) {
       const ambiguous = new Map<Scan, Ambiguous>();
       const failures = new Map<Scan, unknown>();
       const stage = async (scan: Scan, session: Session) => {
@@ -119,8 +119,10 @@ class SchemaReader {
         else this.staged.set(scan, outcome);
       };
       const start = (scan: Scan) =>
-        round.length > 1 ? work.inLane((session) => stage(scan, session)) : stage(scan, work.session);
-      await pLimit(work.lanes).map(round, (scan) => start(scan).catch((error) => failures.set(scan, error)));
+        round.length > 1 ? work.onOneThread((session) => stage(scan, session)) : stage(scan, work.session);
+      await pLimit(work.singleThreadedSessions).map(round, (scan) =>
+        start(scan).catch((error) => failures.set(scan, error)),
+      );
       // The scans' order decides what is reported, so that a message does not depend on which scan was quicker.
       for (const scan of round) if (failures.has(scan)) throw failures.get(scan);
       if (round.some((scan) => !this.scans.includes(scan))) return;
@@ -159,7 +161,10 @@ class SchemaReader {
     const guessed = ambiguous.filter(({ plain }) => plain);
     for (const [name, choice] of await inferFully(this.reading, guessed)) this.choices.set(name, choice);
     for (const column of ambiguous.filter(({ plain }) => !plain)) {
-      this.choices.set(column.name, { target: await decided(this.reading, column, column.target), resolved: true });
+      this.choices.set(column.name, {
+        target: await resolveTarget(this.reading, column, column.target),
+        resolved: true,
+      });
     }
   }
 }

@@ -7,8 +7,8 @@ import { snakeCase } from '../../formats/names.ts';
 import type { InputField } from '../../formats/scan.ts';
 import { hasNoType } from '../../formats/scan.ts';
 import { bind, matches, stripped, textOrNull } from '../../formats/text/sql.ts';
-import type { Reading } from '../source.ts';
-import { AmbiguityError } from '../source.ts';
+import { AmbiguityError, type Reading } from '../source.ts';
+import { resolveTarget } from './ambiguity.ts';
 import { type Target, textOf } from './casts/index.ts';
 import {
   bareNumber,
@@ -20,8 +20,7 @@ import {
   plainNumber,
 } from './casts/numbers.ts';
 import { anyTime, formattedTime, plainTime } from './casts/times.ts';
-import { type Choice, type Column, hasUntypedInput, inputOf, numberTarget, timeRules } from './columns.ts';
-import { decided } from './decide.ts';
+import { type Column, type ColumnChoice, hasUntypedInput, inputOf, numberTarget, timeRules } from './columns.ts';
 
 // A column gets a type only if every value has it and nothing is lost by it. Otherwise it stays text.
 
@@ -30,7 +29,7 @@ const FEW_WORDS = 3;
 
 type Kind = 'integer' | 'number' | 'boolean' | 'day' | 'time';
 
-/** Values that the quick casts read, and that are what they seem. */
+/** For each kind, an SQL test for values that the quick cast reads without changing them. */
 const PLAIN: Record<Kind, (text: string) => string> = {
   integer: () => 'true',
   number: (text) =>
@@ -45,34 +44,43 @@ const CODE_NAME =
   /(?:^|_)(?:id|[gu]?uid|cid|key|code|sku|ref|reference|no|nr|number|version|ver|release|build|revision|zip|postcode|phone|ip)(?:_\d+)?$|(?:version|nummer|(?:user|client|customer|order|product|item|session|visitor)id)$|^(?:id|version)_/;
 
 /** In a column named like an id or a version, `1.10` is not `1.1`. In a column of prices it is. */
-const holdsCodes = ({ name }: Column) => CODE_NAME.test(snakeCase(name));
+const isNamedLikeCode = ({ name }: Column) => CODE_NAME.test(snakeCase(name));
 
-/** Whether a JSON number's text may be all that a double kept of a longer one. */
+/** Whether the text that DuckDB gives for a JSON number may have been rounded to a double. */
 const mayBeCut = (text: string) => `(strlen(${text}) > 15 OR instr(${text}, '.') > 9)`;
 
-/** The test that holds later values to a guess; undefined where only a look at all of them will do. */
-function plainTest(column: Column, kind: Kind): Choice['plain'] {
+/**
+ * The test that later values must pass for a guessed type to stand. Undefined if the type must be inferred from all
+ * values.
+ */
+function plainTest(column: Column, kind: Kind): ColumnChoice['plain'] {
   if (kind !== 'number') return PLAIN[kind];
-  if (holdsCodes(column)) return undefined;
+  if (isNamedLikeCode(column)) return undefined;
   const isJson = [...column.inputs.values()].flat().some(({ exact }) => exact);
   return isJson ? (text) => `CASE WHEN NOT ${mayBeCut(text)} THEN ${PLAIN.number(text)} END` : PLAIN.number;
 }
 
-/** A value as its file spells it, as far as that bears on its column's type. */
+/**
+ * SQL for a value's text. A JSON number gets all its digits only where they can change the column's type, since that is
+ * slow.
+ */
 function written(column: Column, field: InputField): string {
   const { sql, exact } = field;
   if (!exact) return hasNoType(field) ? sql : textOf(field, sql);
-  return holdsCodes(column) ? exact : `CASE WHEN ${mayBeCut(sql)} THEN ${exact} ELSE ${sql} END`;
+  return isNamedLikeCode(column) ? exact : `CASE WHEN ${mayBeCut(sql)} THEN ${exact} ELSE ${sql} END`;
 }
 
-/** `value`'s kind: with ` plain` after it, a currency, or nothing. */
+/**
+ * SQL for the kind of `value`, such as `integer`. ` plain` follows it if the quick cast reads the value, or else a
+ * number's currency.
+ */
 function kindSql(reading: Reading): string {
   const { dateFormat, decimal } = reading.request.settings;
   const rules = { day: false, zone: 'UTC' };
   const isTime = (order: 'day-first' | 'month-first') =>
     `${anyTime('text', { ...rules, zone: reading.work.timeZone, order })} IS NOT NULL`;
   const dayOrTime = `if(regexp_matches(text, '(?i)\\d:\\d|\\d ?[ap]\\.?m|\\d[t ]\\d\\d?\\.\\d\\d|\\dt\\d'), 'time', 'day')`;
-  // Codes, phone numbers, long ids and IP addresses look like numbers, but would not come back from one.
+  // Codes, phone numbers, long ids and IP addresses look like numbers, but storing them as numbers would change them.
   const isCode = `regexp_matches(bare, '^\\+|^-?0\\d|^\\d+[eE]\\d${decimal === ',' ? '' : '|^(?:\\d+\\.){3}\\d+$'}')
                   OR NOT ${fitsDouble('canonical')}`;
   const number = bind(
@@ -115,7 +123,7 @@ async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Pr
       example: string;
     }>(
       `SELECT place::INTEGER AS place, ${kindSql(reading)} AS kind, count(*)::DOUBLE AS values, min(text) AS example
-         FROM (SELECT *, ${stripped('value')} AS text, ${literal(columns.map(holdsCodes))}[place + 1] AS codes FROM (
+         FROM (SELECT *, ${stripped('value')} AS text, ${literal(columns.map(isNamedLikeCode))}[place + 1] AS codes FROM (
            SELECT DISTINCT unnest(range(${columns.length})) AS place, unnest([${texts.join(', ')}]) AS value
            FROM (${scan.query} ${sample ? `LIMIT ${SAMPLE_ROWS}` : ''}) WHERE __flaw IS NULL))
          GROUP BY 1, 2`,
@@ -127,7 +135,7 @@ async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Pr
   return kinds;
 }
 
-/** The one kind that holds all these, if any. */
+/** The kind that fits all these values. Undefined if the column has to stay text. */
 function commonKind(seen: Kinds): Kind | undefined {
   const kinds = [...seen.keys()].map((kind) => kind.split(' ')[0] as string).filter((kind) => kind !== 'none');
   const currencies = [...seen.keys()].filter((kind) => /^number (?!plain)/.test(kind));
@@ -149,10 +157,10 @@ function targetOf(reading: Reading, { name }: Column, kind: Kind): Target {
 const isPlain = (seen: Kinds) => seen.size > 0 && [...seen.keys()].every((kind) => kind.endsWith(' plain'));
 
 /** A column that stays text. Where a few words among its numbers are the cause, the user is told. */
-function asText({ request, warnings }: Reading, column: Column, seen: Kinds): Choice {
+function asText({ request, warnings }: Reading, column: Column, seen: Kinds): ColumnChoice {
   const words = seen.get('text');
   const numbers = total([...seen].map(([kind, { values }]) => (/^(integer|number)/.test(kind) ? values : 0)));
-  if (words && words.values <= FEW_WORDS && words.values < numbers && !seen.has('code') && !holdsCodes(column)) {
+  if (words && words.values <= FEW_WORDS && words.values < numbers && !seen.has('code') && !isNamedLikeCode(column)) {
     const example = isPersonalColumn(column.name) ? 'a value' : `"${printable(words.example.slice(0, 60))}"`;
     warnings.add(
       `${request.name}: ${column.name} was kept as text, since ${example} is not a number. ` +
@@ -163,14 +171,14 @@ function asText({ request, warnings }: Reading, column: Column, seen: Kinds): Ch
 }
 
 /** The types of columns, from all their values. */
-export async function inferFully(reading: Reading, columns: Column[]): Promise<Map<string, Choice>> {
-  const choices = new Map<string, Choice>();
+export async function inferFully(reading: Reading, columns: Column[]): Promise<Map<string, ColumnChoice>> {
+  const choices = new Map<string, ColumnChoice>();
   for (const [index, seen] of (await kindsOf(reading, columns, false)).entries()) {
     const column = columns[index] as Column;
     const kind = commonKind(seen);
     let { target } = asText(reading, column, seen);
     try {
-      if (kind) target = await decided(reading, column, targetOf(reading, column, kind));
+      if (kind) target = await resolveTarget(reading, column, targetOf(reading, column, kind));
     } catch (error) {
       if (!(error instanceof AmbiguityError)) throw error;
       reading.warnings.add(`${error.problem} The column was kept as text.`);
@@ -180,14 +188,20 @@ export async function inferFully(reading: Reading, columns: Column[]): Promise<M
   return choices;
 }
 
-/** The types of columns that nothing declares. Plain first rows give a guess, which every later value is held to. */
-export async function inferTypes(reading: Reading, columns: Column[]): Promise<Map<string, Choice>> {
-  const choices = new Map<string, Choice>();
+/**
+ * The types of undeclared columns. If the first rows are plain, the type is guessed from them, and staging checks it on
+ * the rest.
+ */
+export async function inferTypes(reading: Reading, columns: Column[]): Promise<Map<string, ColumnChoice>> {
+  const choices = new Map<string, ColumnChoice>();
   const untyped: Column[] = [];
   for (const column of columns) {
     if (hasUntypedInput(column)) untyped.push(column);
     else
-      choices.set(column.name, { target: await widest(reading, [...column.inputs.values()].flat()), resolved: true });
+      choices.set(column.name, {
+        target: await widestType(reading, [...column.inputs.values()].flat()),
+        resolved: true,
+      });
   }
   const unclear: Column[] = [];
   for (const [index, seen] of (await kindsOf(reading, untyped, true)).entries()) {
@@ -201,8 +215,8 @@ export async function inferTypes(reading: Reading, columns: Column[]): Promise<M
   return new Map([...choices, ...(await inferFully(reading, unclear))]);
 }
 
-/** The type that holds a column's values in all files. */
-async function widest({ work }: Reading, fields: InputField[]): Promise<Target> {
+/** The type that fits a typed column's values in all files. */
+async function widestType({ work }: Reading, fields: InputField[]): Promise<Target> {
   const types = [...new Set(fields.flatMap(({ type }) => (type === 'cell' || type === 'json' ? [] : [sqlType(type)])))];
   if (types.length === 1) return { kind: 'asIs', type: types[0] as string };
   const [field] = await work.session.describe(types.map((type) => `SELECT NULL::${type}`).join(' UNION ALL '));

@@ -1,14 +1,17 @@
 import type { SourceSettings } from '../../core/settings/source.ts';
 import { literal } from '../../core/sql.ts';
-import { mappedName, snakeCase } from '../../formats/names.ts';
+import { jsonPointer } from '../../formats/json/fields.ts';
+import { snakeCase } from '../../formats/names.ts';
 import { changedScan, type InputField, type Scan } from '../../formats/scan.ts';
 import { replaced } from '../../formats/text/sql.ts';
 import { cellText, fieldsNamed } from '../query/columns.ts';
 import { verifiedScans, withAllFields } from '../scans.ts';
 import type { Reading } from '../source.ts';
 import { isText, textOf } from './casts/index.ts';
+import { mappedName } from './columns.ts';
 
-// A path or a list in `columns` stands for a field that is derived from the input's own.
+// The setting `columns` may give a path, such as `user.id`, or a list, such as `[Date, Time]`. Each becomes a field
+// that is derived from the input's own fields.
 
 type Mappings = SourceSettings['columns'];
 
@@ -22,7 +25,7 @@ const isPath = (name: string) => /.[.[]./.test(name);
 const isDerived = (mapping: string | string[]) => Array.isArray(mapping) || isPath(mapping);
 const derivedOf = (mappings: Mappings = {}) => Object.values(mappings).filter(isDerived);
 
-/** JSON records may have several fields for one column, and each of those must be able to say both of these. */
+/** It has `exact` and `isNumber` as JSON fields do, because `inputOf` may combine it with those. */
 const derived = (name: string, sql: string, isNumber = 'false'): InputField => ({
   name,
   sql,
@@ -31,15 +34,17 @@ const derived = (name: string, sql: string, isNumber = 'false'): InputField => (
   isNumber,
 });
 
-/** A column of that name, or else a value within the column that the longest start of the path names. */
+/**
+ * The field of that name. Failing that, the longest start of the path that names a field, with the rest as a path
+ * within its JSON.
+ */
 function find(scan: Scan, name: string): Found | undefined {
   const [field] = fieldsNamed(scan, name);
   if (field) return { field };
   for (const { index } of [...name.matchAll(/[.[]/g)].reverse()) {
     const [root] = fieldsNamed(scan, name.slice(0, index));
     if (!root) continue;
-    const steps = name.slice(index).match(/[^.[\]]+/g) ?? [];
-    const pointer = literal(steps.map((step) => `/${step.replaceAll('~', '~0').replaceAll('/', '~1')}`).join(''));
+    const pointer = jsonPointer(name.slice(index).match(/[^.[\]]+/g) ?? []);
     const json = textOf(root, root.sql);
     const within = (read: string) => `CASE WHEN json_valid(${json}) THEN ${read}(${json}, ${pointer}) END`;
     return { root, field: derived(name, within('json_extract_string'), `(${within('json_type')} <> 'VARCHAR')`) };
@@ -47,7 +52,10 @@ function find(scan: Scan, name: string): Found | undefined {
   return undefined;
 }
 
-/** A spreadsheet may have given a day the time 00:00, which would stand in the way of the real one. */
+/**
+ * The fields' values, joined with spaces. A time of 00:00 that a spreadsheet added to a day is dropped if the real time
+ * follows.
+ */
 function joined(found: Found[]): string {
   const text = `concat_ws(' ', ${found.map(({ field }) => cellText(field)).join(', ')})`;
   return replaced(text, '[ T]00?:00(?::00)? (\\d\\d?:\\d\\d)', ' \\1');
@@ -81,7 +89,10 @@ export function withMappedFields(scan: Scan, mappings: Mappings): Scan {
   };
 }
 
-/** The scans with the fields that `columns` derives. A path that leads to no value is more likely misspelt than empty. */
+/**
+ * Adds the fields that `columns` derives. A path at which no record has a value is probably misspelt, and gets a
+ * warning.
+ */
 export async function withMappings(reading: Reading, given: Scan[]): Promise<Scan[]> {
   const { work, request, warnings } = reading;
   const { columns } = request.settings;

@@ -4,11 +4,10 @@ import { ident } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
-import type { Reading } from '../source.ts';
-import { ROUTINE_REASONS, type SourceResult } from '../source.ts';
+import { type Reading, ROUTINE_REASONS, type SourceResult } from '../source.ts';
+import { decisionOf } from './ambiguity.ts';
 import type { Target } from './casts/index.ts';
 import type { ChosenColumn } from './columns.ts';
-import { decisionOf } from './decide.ts';
 import { schemaOf, writtenColumns } from './select.ts';
 import type { StagedScan } from './stage.ts';
 
@@ -90,7 +89,7 @@ async function lastOfEachKey(
   if (staged.rows < 2) return staged;
   const rows = await work.query(staged, { position: true });
   const column = ident(key);
-  // Most lists are in the order of their key, which shows without a sort.
+  // Most such files are sorted by their key. One pass shows that, and then no key can repeat.
   if (
     (await work.session.count(
       `SELECT ${column} FROM (${rows}) QUALIFY (${column} > lag(${column}) OVER ()) IS NOT TRUE`,

@@ -7,9 +7,11 @@ import type { InputField, Scan } from '../../formats/scan.ts';
 import { bind, startsUnpadded, stripped } from '../../formats/text/sql.ts';
 import type { Reading } from '../source.ts';
 import { type Cast, castOf, isText, targetType, textOf } from './casts/index.ts';
-import { type ChosenColumn, inputNames, inputOf, isMade } from './columns.ts';
+import { type ChosenColumn, inputNames, inputOf, isGenerated } from './columns.ts';
 
-/** The ambiguity of a JSON record that has one of our columns under a name not seen before. */
+/**
+ * The value of `__ambiguity` for a JSON record that has one of our columns in a field that the scan does not know yet.
+ */
 export const HIDDEN_FIELD = -1;
 
 /** The error with which a query stops at the first record that needs more than it can do. */
@@ -20,7 +22,10 @@ const LARGE_SOURCE_BYTES = 2 ** 20;
 const firstOf = (cases: string[]) => `CASE ${cases.join(' ')} END`;
 const isEmptyText = (text: string) => `CASE WHEN ${startsUnpadded(text)} THEN false ELSE ${stripped(text)} IS NULL END`;
 
-/** Within a lambda, DuckDB makes no join of a condition, and so keeps the order of the rows. */
+/**
+ * DuckDB may turn a condition with a subquery or an `IN` list into a join, which loses the rows' order. Within a lambda
+ * it does not.
+ */
 const inOrder = (condition: string) =>
   /\b(?:in|select|from)\b/i.test(condition) ? bind('0', '__unused', `(${condition}\n)`) : `(${condition}\n)`;
 
@@ -33,14 +38,16 @@ function castFor(column: ChosenColumn, field: InputField | undefined, input: str
   return { quick: `CASE WHEN ${column.plain(text)} THEN ${cast.quick} END`, absent: `${stripped(text)} IS NULL` };
 }
 
-/** An empty cell is too common to count as unusual. */
+/**
+ * The cast with an error in place of its thorough part, which is slow to plan. An empty cell gives null and no error.
+ */
 function withoutThorough(cast: Cast, input: string): Cast {
   if (!cast.thorough) return cast;
   const thorough = `CASE WHEN ${input}::VARCHAR <> '' THEN error(${literal(NOT_CLEAN)}) END`;
   return { quick: cast.quick, thorough, absent: cast.absent && 'true' };
 }
 
-/** What a record holds beside our columns: as a JSON object, and as a list of `name=value`. */
+/** SQL for the fields of a record that no column reads: as a JSON object, and as a list of `name=value`. */
 function remainder(scan: Scan, columns: ChosenColumn[]): { object: string; list: string } {
   // Two columns may read one field, and it must count once.
   const taken = [...new Set(columns.flatMap(({ inputs }) => inputs.get(scan) ?? []))];
@@ -59,11 +66,13 @@ function remainder(scan: Scan, columns: ChosenColumn[]): { object: string; list:
   };
 }
 
-/** The same for equal records, whatever the order of their fields and the file they are in. */
+/**
+ * SQL for a hash that is the same for equal records, whatever the order of their fields and the file that they are in.
+ */
 function recordHash(scan: Scan, all: ChosenColumn[], first: true | string[]): string {
   const columns = first === true ? all : all.filter(({ name }) => first.includes(name));
   const ours = columns
-    .filter((column) => !isMade(column) && !column.spec?.from)
+    .filter((column) => !isGenerated(column) && !column.spec?.from)
     .map((column) => {
       const field = inputOf(column, scan);
       return field ? `nullif(${textOf(field, field.sql)}, '')` : 'NULL::VARCHAR';
@@ -72,7 +81,7 @@ function recordHash(scan: Scan, all: ChosenColumn[], first: true | string[]): st
   return `md5(to_json(list_concat([${ours.join(', ')}], ${rest}))::VARCHAR)`;
 }
 
-function madeValue({ request }: Reading, scan: Scan, columns: ChosenColumn[], { spec }: ChosenColumn): string {
+function generatedValue({ request }: Reading, scan: Scan, columns: ChosenColumn[], { spec }: ChosenColumn): string {
   if (spec?.type === 'readAt') return literal(new Date(request.readAt ?? Date.now()));
   return spec?.type === 'file' ? '__file' : remainder(scan, columns).object;
 }
@@ -108,7 +117,9 @@ export function validationQuery(
     const needsDigits =
       target.kind === 'number' ? target.type !== 'DOUBLE' : ['textId', 'text', 'name'].includes(target.kind);
     if (field) inputs.push(`${(needsDigits && field.exact) || field.sql} AS ${input}`);
-    const whole = isMade(column) ? { quick: madeValue(reading, scan, columns, column) } : castFor(column, field, input);
+    const whole = isGenerated(column)
+      ? { quick: generatedValue(reading, scan, columns, column) }
+      : castFor(column, field, input);
     const cast = quickOnly ? withoutThorough(whole, input) : whole;
     quick.push(`${cast.quick} AS ${first}`);
     values.push(
@@ -139,7 +150,7 @@ export function validationQuery(
 
   if (scan.open?.incomplete) {
     const keys = columns
-      .filter((column) => !isMade(column))
+      .filter((column) => !isGenerated(column))
       .flatMap((column) => inputNames(reading.request, column).map(nameKey));
     ambiguities.unshift(`WHEN ${scan.open.incomplete.hides(keys)} THEN ${HIDDEN_FIELD}`);
   }
@@ -172,11 +183,13 @@ function finalValue({ thorough }: Cast, first: string, input: string, hash: stri
 
 /** False for a column that no scan has, which is null throughout. */
 export const hasValues = (column: ChosenColumn): boolean =>
-  isMade(column) || Boolean(column.spec?.orRecordHash) || [...column.inputs.values()].some(({ length }) => length > 0);
+  isGenerated(column) ||
+  Boolean(column.spec?.orRecordHash) ||
+  [...column.inputs.values()].some(({ length }) => length > 0);
 
 export const nullValue = ({ target }: ChosenColumn): string => `NULL::${targetType(target)}`;
 
-/** The columns that a staged file of results holds. Writing nulls takes time, so a large one leaves them out. */
+/** The columns to write. Writing nulls takes time, so a large source leaves out the columns that its input lacks. */
 export function writtenColumns({ files = [] }: Reading, columns: ChosenColumn[]): ChosenColumn[] {
   const isLarge = total(files.map(({ bytes }) => bytes)) >= LARGE_SOURCE_BYTES;
   return isLarge && columns.some(hasValues) ? columns.filter(hasValues) : columns;

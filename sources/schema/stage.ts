@@ -155,7 +155,7 @@ export async function split(pass: Pass, { table, size, counts }: Validated): Pro
 async function writeRows({ reading, session, columns }: Pass, records: string, isKept: string): Promise<ParquetFile> {
   const written = writtenColumns(reading, columns);
   const query = `SELECT ${namedValues(columns, written)} FROM ${records} WHERE ${isKept}`;
-  return reading.work.writeLasting(session, query, { schema: await schemaOf(session, written) });
+  return reading.work.writeFlushed(session, query, { schema: await schemaOf(session, written) });
 }
 
 async function writeRejects({ reading, session }: Pass, rejected: string): Promise<ParquetFile> {

@@ -3,12 +3,13 @@ import { ident, literal } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import { BLANK } from '../../formats/scan.ts';
 import { readChunks } from '../../formats/text/decode.ts';
+import { partitionOf } from '../kinds/files/names.ts';
 import type { Reading } from '../source.ts';
-import { type ChosenColumn, isMade } from './columns.ts';
+import { type ChosenColumn, isGenerated } from './columns.ts';
 import { namedValues } from './select.ts';
 
-// Exports overlap, and are downloaded twice. What several files hold counts from one of them only.
-// A topic's messages are treated as files are.
+// Exports overlap, and get downloaded twice. A record that several files have counts only from the last of them. In a
+// topic, each message is treated as a file.
 
 const SUPERSEDED = 'superseded';
 const FILES_NAMED = 3;
@@ -27,7 +28,7 @@ export async function markSuperseded(reading: Reading, columns: ChosenColumn[], 
   const records = tables.map((table, index) => `SELECT *, ${index} AS __scan, rowid AS __row FROM ${table}`);
   await session.view('__records', records.join(' UNION ALL '));
   await findOverlaps(reading, columns, files);
-  // An update is what a topic is for.
+  // Messages that update earlier ones are normal in a topic, so only files get a warning.
   if (!reading.unkeyedMessages) await warnOfOverlaps(reading);
   await session.run(`
     CREATE OR REPLACE TEMP TABLE __superseded AS
@@ -54,10 +55,13 @@ function inOrderOfArrival(files: SourceFile[]): string[] {
   return ranked.sort((a, b) => a.place - b.place || a.number - b.number).map(({ name }) => name);
 }
 
-/** The files with the same bytes as an earlier one. Folders such as `day=2` add values, so they keep files apart. */
+/**
+ * The files with the same bytes as an earlier one. Files in different folders such as `day=2` are never copies, since
+ * the folder adds a value.
+ */
 async function findCopies({ work, files = [], warnings }: Reading): Promise<string[]> {
   const byName = new Map(files.map((file) => [file.name, file]));
-  const kindOf = ({ name, bytes }: SourceFile) => `${bytes} ${name.match(/[^/]*=[^/]*\//g)}`;
+  const kindOf = ({ name, bytes }: SourceFile) => `${bytes} ${partitionOf(name)}`;
   const alike = new Map<string, number>();
   for (const file of files) alike.set(kindOf(file), (alike.get(kindOf(file)) ?? 0) + 1);
   const originals = new Map<string, string>();
@@ -79,7 +83,10 @@ async function findCopies({ work, files = [], warnings }: Reading): Promise<stri
   return copies;
 }
 
-/** Makes `__overlaps`: the readable records that several files hold, by their key or, without one, by all their values. */
+/**
+ * Makes the table `__overlaps` of the readable records that several files have. They are matched by `supersedeBy` or,
+ * if that is null, by all their values.
+ */
 async function findOverlaps(
   { work, request, unkeyedMessages }: Reading,
   columns: ChosenColumn[],
@@ -89,7 +96,7 @@ async function findOverlaps(
   const needed = supersedeBy.map((expression) => `(${expression}\n)`);
   const keys = [...needed, ...(unkeyedMessages ? distinctBy : []).map((expression) => `(${expression}\n)`)];
   const rank = unkeyedMessages ? `least(coalesce(__record, __row), ${unkeyedMessages})` : '__file_rank';
-  const values = `hash(${columns.filter((column) => !isMade(column)).map(({ name }) => ident(name))})`;
+  const values = `hash(${columns.filter((column) => !isGenerated(column)).map(({ name }) => ident(name))})`;
   // Few records overlap, so hashes narrow them down before the keys themselves are compared.
   await work.session.run(`
     CREATE OR REPLACE TEMP TABLE __overlaps AS

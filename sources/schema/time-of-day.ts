@@ -9,7 +9,8 @@ import type { Reading } from '../source.ts';
 import { anyTime, isPattern } from './casts/times.ts';
 import { inputNames } from './columns.ts';
 
-// A time column that holds only days takes its time of day and its zone from the columns beside it.
+// Some exports have the day, the time of day and the zone in separate columns. They are joined for a required time
+// column.
 
 const SAMPLE_ROWS = 2048;
 const CLOCK = '\\d\\d?:\\d\\d(?::\\d\\d(?:[.,]\\d+)?)?(?: ?[AaPp]\\.?[Mm]\\.?)?|\\d\\d? ?[AaPp]\\.?[Mm]\\.?';
@@ -60,8 +61,10 @@ function joinOf({ request }: Reading, { date, time, zone }: Neighbours) {
   };
 }
 
-/** Which neighbours the first records show to be a time of day and a zone. */
-async function confirmed(
+/**
+ * Keeps the neighbouring columns whose first values really are a time of day or a zone, and warns of what was decided.
+ */
+async function confirmNeighbours(
   reading: Reading,
   scan: Scan,
   column: string,
@@ -102,7 +105,7 @@ async function confirmed(
 /** The scans, with the time of day and the zone joined to each required time column that lacks them. */
 export async function withTimesOfDay(reading: Reading, given: Scan[]): Promise<Scan[]> {
   const specs = Object.entries(reading.request.shape.columns ?? {});
-  // A changed value would change the hashes that tables hold.
+  // Joining would change the record hashes, and stored tables rely on those to recognize duplicates.
   if (specs.some(([, spec]) => spec.orRecordHash)) return given;
   let scans = given;
   for (const [column] of specs.filter(([, spec]) => spec.type === 'time' && spec.required && !spec.from)) {
@@ -111,7 +114,7 @@ export async function withTimesOfDay(reading: Reading, given: Scan[]): Promise<S
       const hasNeighbours = neighboursOf(reading, unchecked, column);
       for (const scan of hasNeighbours ? await verifiedScans(reading.work.session, [unchecked]) : [unchecked]) {
         const found = neighboursOf(reading, scan, column);
-        const used = found && (await confirmed(reading, scan, column, found));
+        const used = found && (await confirmNeighbours(reading, scan, column, found));
         joined.push(used ? changedScan(scan, (one) => withJoinedField(reading, one, column, used)) : scan);
       }
     }

@@ -14,13 +14,13 @@ function hostOf(folder, settings, options) {
 
 test('the lanes and the other queries divide memoryLimit', async () => {
   const { use } = hostOf(temporaryFolder(), { memoryLimit: '4 GiB' });
-  const limits = await use(async (work) => [await limitOf(work.session), await work.inLane(limitOf)]);
+  const limits = await use(async (work) => [await limitOf(work.session), await work.onOneThread(limitOf)]);
   expect(limits).toEqual([3 * 2 ** 30, 2 ** 30]);
 });
 
 test('a small limit is not divided', async () => {
   const { use } = hostOf(temporaryFolder(), { memoryLimit: '512 MiB' });
-  expect(await use(async (work) => [work.lanes, await limitOf(work.session)])).toEqual([1, 2 ** 29]);
+  expect(await use(async (work) => [work.singleThreadedSessions, await limitOf(work.session)])).toEqual([1, 2 ** 29]);
 });
 
 test('what does not fit a single-threaded session is done again with the rest of the memory', async () => {
@@ -30,7 +30,7 @@ test('what does not fit a single-threaded session is done again with the rest of
     limits.push(await limitOf(session));
     return session.column('SELECT len(list(range)) FROM range(20_000_000)');
   };
-  expect([await use((work) => work.inLane(large)), limits]).toEqual([[20_000_000n], [2 ** 28, 3 * 2 ** 28]]);
+  expect([await use((work) => work.onOneThread(large)), limits]).toEqual([[20_000_000n], [2 ** 28, 3 * 2 ** 28]]);
 });
 
 test('a worker and the dashboard of a project share one engine, until the last has closed', async () => {

@@ -2,7 +2,7 @@ import path from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { pathFor } from '../../client/init/paths.ts';
-import { listSource } from '../../formats/index.ts';
+import { listSource } from '../../sources/kinds/files/listing.ts';
 import { openWorkspace, temporaryFolder, writeFile } from '../support/workspace.ts';
 
 /** The path for `placed` among `others`, and the files that it matches once `later` have come. */

@@ -7,7 +7,7 @@ import { type FileNames, partitionOf } from './names.ts';
 
 /** A file to read. */
 export interface FileSplit extends StoredFile {
-  /** What is noted of it once it is read. */
+  /** Its entry in the list of files that were read. */
   entry?: SeenFile;
   /** The file that was read, if this one is that with more bytes. */
   grownFrom?: SeenFile;
@@ -15,7 +15,7 @@ export interface FileSplit extends StoredFile {
 
 export interface Arrivals {
   splits: FileSplit[];
-  /** Of the files that need no reading: those that were only touched, and copies. */
+  /** The entries of files that need no reading, because they were only touched or are copies. */
   entries: SeenFile[];
   /** Whether a retracted file has come back. */
   backfill: boolean;
@@ -38,7 +38,7 @@ export class ArrivalFinder {
   private readonly checksums: Checksums;
   private readonly found: Arrivals = { splits: [], entries: [], backfill: false, warnings: [] };
   private readonly copies: SeenFile[] = [];
-  /** By the name of an original: it and those of its copies from which rows were read. */
+  /** For each original file's name: its entry and those of its copies, as far as rows were read from them. */
   private withRows?: Map<string, SeenFile[]>;
 
   constructor(
@@ -50,7 +50,7 @@ export class ArrivalFinder {
   }
 
   async among(listed: StoredFile[]): Promise<Arrivals> {
-    // Those that were read, and are no longer there under their names.
+    // Starts as all files that were read. What is left in the end are those that no longer exist under their names.
     const gone = new Map([...this.seen].filter(([, { retracted }]) => !retracted));
     const changed = await this.changedFiles(listed, gone);
     const absent = new Map(gone);
@@ -89,7 +89,10 @@ export class ArrivalFinder {
     return changed.map((one, index) => ({ ...one, path: paths[index] as string }));
   }
 
-  /** Notes those that have the bytes of another file, read before or now, and returns the others. */
+  /**
+   * Notes the files that are copies of another one, which was read earlier or is new too. Returns the files that are
+   * not.
+   */
   private async withoutCopies(files: Changed[], changed: Changed[]): Promise<Changed[]> {
     const sizeKey = (name: string, bytes: number) => `${bytes} ${partitionOf(name)}`;
     const alike = new Map<string, number>();
@@ -149,7 +152,10 @@ export class ArrivalFinder {
     this.found.entries.push(entry);
   }
 
-  /** A log that is rotated may have grown before it got its new name. */
+  /**
+   * Adds new files to the splits. One that starts with all of a vanished file is a rotated log, and only its rest is
+   * read.
+   */
   private async addNew(files: Changed[], gone: Map<string, SeenFile>): Promise<void> {
     const byHead = new Map<string | undefined, SeenFile[]>();
     for (const entry of gone.values()) pushTo(byHead, entry.head, entry);
@@ -157,7 +163,7 @@ export class ArrivalFinder {
     for (const one of files) {
       const { file, name, path } = one;
       const head = lengths.size > 0 ? await this.checksums.head(path, file.bytes) : Buffer.alloc(0);
-      const starts = [...lengths].map((length) => head.subarray(0, length)).filter(holdsRecord);
+      const starts = [...lengths].map((length) => head.subarray(0, length)).filter(containsRecord);
       let grownFrom: SeenFile | undefined;
       for (const entry of starts.flatMap((start) => byHead.get(headHash(start)) ?? [])) {
         const fits =
@@ -177,8 +183,9 @@ export class ArrivalFinder {
   }
 
   /**
-   * The entry whose name the last rows of `start` have, which the file `name` goes on from. They keep the name that they
-   * were read under, and only one file may replace them.
+   * The file `name` continues the bytes of `start`. This finds the entry under whose name the last rows of those bytes
+   * were stored, so that a record which was cut short can be replaced. Only one file may replace those rows, so any
+   * other file gets an entry with its own name.
    */
   private readAs(start: SeenFile, name: string, gone: Map<string, SeenFile>): SeenFile {
     if (start.name === name && hasOwnRows(start)) return start;
@@ -211,6 +218,8 @@ function entryOf({ name, file: { bytes, tag }, before }: Changed): SeenFile {
   return { name, bytes, tag, checksum: null, overwrites: before && (before.overwrites ?? 0) + 1 };
 }
 
-/** A header alone begins many files. */
-const holdsRecord = (start: Buffer) =>
+/**
+ * Whether a file's start has a record. Many different files start with the same header, so that alone proves nothing.
+ */
+const containsRecord = (start: Buffer) =>
   start.length === HEAD_BYTES || /^\s*\{.*\}|\S\s*\n\s*\S/s.test(start.toString('latin1'));

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { closeSync, createReadStream, openSync, read, readSync } from 'node:fs';
-import { setImmediate as breathe } from 'node:timers/promises';
+import { closeSync, createReadStream, read, readSync } from 'node:fs';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
-import { codeOf, explained, TransientError } from '../../../core/errors.ts';
+import { openToRead } from '../../../formats/input.ts';
 import type { SeenFile } from '../../../lake/seen-files.ts';
 
 export const HEAD_BYTES = 1024;
@@ -28,7 +28,7 @@ export class Checksums {
     });
   }
 
-  /** The CRC-32 of a file's first bytes. It goes on from the checksum of fewer of them, if that is known. */
+  /** The CRC-32 of a file's first `bytes`. If the checksum of a shorter start is `known`, only the rest is read. */
   of(path: string, bytes: number, known?: Pick<SeenFile, 'bytes' | 'checksum'>): Promise<number> {
     return this.withFile(path, async (descriptor) => {
       let [position, checksum] = known && known.checksum !== null ? [known.bytes, known.checksum] : [0, 0];
@@ -62,14 +62,8 @@ export class Checksums {
   }
 
   private async withFile<Result>(path: string, use: (descriptor: number) => Promise<Result>): Promise<Result> {
-    if (++this.opened % 40 === 0) await breathe(undefined, { signal: this.signal });
-    let descriptor: number;
-    try {
-      descriptor = openSync(path, 'r');
-    } catch (cause) {
-      if (codeOf(cause) !== 'ENOENT') throw explained(cause);
-      throw new TransientError(`${path} went away while it was being read.`, 'Run again.', { cause });
-    }
+    if (++this.opened % 40 === 0) await yieldToEventLoop(undefined, { signal: this.signal });
+    const descriptor = openToRead(path);
     return use(descriptor).finally(() => closeSync(descriptor));
   }
 }

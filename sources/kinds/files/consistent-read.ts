@@ -8,8 +8,8 @@ import type { Workspace } from '../../../lake/workspace.ts';
 import type { FileSplit } from './arrivals.ts';
 import { Checksums, headHash } from './checksums.ts';
 
-/** `copy` holds the file's bytes as they were at one moment. */
-export type Frozen = FileSplit & { copy?: string };
+/** A file to read. If it is being written to, `copy` is the path of a copy that no longer changes. */
+export type StableSplit = FileSplit & { copy?: string };
 
 /**
  * Reads files, and gives each entry the checksum of just the bytes that were read. A file that is being written to is
@@ -18,13 +18,13 @@ export type Frozen = FileSplit & { copy?: string };
 export async function readConsistently<Result>(
   work: Workspace,
   given: FileSplit[],
-  read: (splits: Frozen[]) => Promise<Result>,
-): Promise<[Result, Frozen[]]> {
+  read: (splits: StableSplit[]) => Promise<Result>,
+): Promise<[Result, StableSplit[]]> {
   const checksums = new Checksums(work.signal);
-  let splits: Frozen[] = given;
+  let splits: StableSplit[] = given;
   for (;;) {
-    const next: Frozen[] = [];
-    for (const split of splits) next.push(hasChanged(split) ? await frozen(work, checksums, split) : split);
+    const next: StableSplit[] = [];
+    for (const split of splits) next.push(hasChanged(split) ? await copySplit(work, checksums, split) : split);
     splits = next;
     const [result, summed] = await Promise.allSettled([read(splits), withChecksums(work, checksums, splits)]);
     if (splits.some(hasChanged)) continue;
@@ -34,13 +34,16 @@ export async function readConsistently<Result>(
   }
 }
 
-/** A file that is gone is for its reader to report. An object is read from a copy anyway. */
-function hasChanged({ location, bytes, tag, copy }: Frozen): boolean {
+/**
+ * False for a file that is gone, which its reader will report, and for an object in a bucket, which is read from a
+ * download.
+ */
+function hasChanged({ location, bytes, tag, copy }: StableSplit): boolean {
   const stats = copy || isRemote(location) ? undefined : statSync(location, { throwIfNoEntry: false });
   return stats !== undefined && (stats.size !== bytes || storedFile(location, stats).tag !== tag);
 }
 
-async function frozen(work: Workspace, checksums: Checksums, split: FileSplit): Promise<Frozen> {
+async function copySplit(work: Workspace, checksums: Checksums, split: FileSplit): Promise<StableSplit> {
   const { location, grownFrom } = split;
   const copy = await work.scratchPath();
   await pipeline(
@@ -53,9 +56,9 @@ async function frozen(work: Workspace, checksums: Checksums, split: FileSplit): 
   return { ...split, bytes, copy };
 }
 
-async function withChecksums(work: Workspace, checksums: Checksums, splits: Frozen[]): Promise<Frozen[]> {
+async function withChecksums(work: Workspace, checksums: Checksums, splits: StableSplit[]): Promise<StableSplit[]> {
   const paths = await work.storage.localPaths(splits);
-  const summed: Frozen[] = [];
+  const summed: StableSplit[] = [];
   for (const [index, { copy, ...split }] of splits.entries()) {
     const path = copy ?? (paths[index] as string);
     // An object may have been replaced between the listing and the download.

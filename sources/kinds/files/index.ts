@@ -1,20 +1,22 @@
 import { type Location, resolveLocation } from '../../../core/location.ts';
 import { plural } from '../../../core/text.ts';
-import { listSource } from '../../../formats/listing.ts';
-import { openScans } from '../../../formats/open.ts';
 import { hasOwnRows, type SeenFile, SeenFiles } from '../../../lake/seen-files.ts';
 import type { Workspace } from '../../../lake/workspace.ts';
 import { classifierFor } from '../../layouts/classify.ts';
 import type { SourceKind } from '../kind.ts';
 import { ArrivalFinder } from './arrivals.ts';
-import { type Frozen, readConsistently } from './consistent-read.ts';
+import { readConsistently, type StableSplit } from './consistent-read.ts';
+import { listSource } from './listing.ts';
 import { FileNames } from './names.ts';
+import { openScans } from './open.ts';
 
 /** A file, a folder or a glob. A split is a file, and the cursor is the list of the files that were read. */
-export const files: SourceKind<Frozen, SeenFile[]> = {
+export const files: SourceKind<StableSplit, SeenFile[]> = {
   keys: ['path'],
 
-  /** Listing says what is wrong, but a large folder is slow to list. */
+  /**
+   * `listSource` gives the error for a missing source. It is called only then, since a large folder is slow to list.
+   */
   check: async (work, request) =>
     (await exists(work, resolveLocation(request.projectFolder, request.settings.path ?? ''))) ||
     listSource(work, request),
@@ -36,8 +38,7 @@ export const files: SourceKind<Frozen, SeenFile[]> = {
     return { ...rest, splits, summary: summary || undefined, note, mayReplace: grown > 0 };
   },
 
-  open: (reading, readers, splits) =>
-    openScans(reading, readers, splits, { classify: classifierFor(reading.request), readsWhole: reading.isQueried }),
+  open: (reading, readers, splits) => openScans(reading, readers, splits, classifierFor(reading.request)),
 
   async updatedAt(work, request) {
     const filled = (await listSource(work, request)).filter(({ bytes }) => bytes > 0);

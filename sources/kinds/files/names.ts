@@ -1,10 +1,13 @@
 import { joinLocation, type Location, relativeLocation, resolveLocation } from '../../../core/location.ts';
-import { sourceFileName } from '../../../formats/listing.ts';
 import type { SourceRequest } from '../../source.ts';
+import { sourceFileName } from './listing.ts';
 
 const IN_LAKE = 'lake:';
 
-/** A checkpoint names files from the lake or the project, so that moving either does not make them new. */
+/**
+ * A checkpoint names files relative to the lake or the project, so that they do not seem new after either has been
+ * moved.
+ */
 export class FileNames {
   constructor(
     private readonly lake: Location,

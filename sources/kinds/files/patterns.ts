@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { isRemote, relativeLocation } from '../../../core/location.ts';
+import { globMatcher } from './listing.ts';
 
 /** A pattern as `cartlake files` would write it. */
 export const asListed = (folder: string, written: string): string => {
@@ -12,7 +13,6 @@ export const asListed = (folder: string, written: string): string => {
 export async function matching<File>(files: File[], pathOf: (file: File) => string, pattern: string): Promise<File[]> {
   const exact = files.filter((file) => pathOf(file) === pattern);
   if (exact.length > 0) return exact;
-  const { default: picomatch } = await import('picomatch');
-  const fits = picomatch(pattern.replace(/[()|]/g, '\\$&'), { nonegate: true });
+  const fits = await globMatcher(pattern);
   return files.filter((file) => pathOf(file).startsWith(`${pattern}/`) || fits(pathOf(file)));
 }

@@ -38,7 +38,7 @@ export class Broker implements Pooled {
   static async connect(cluster: Cluster, { host, port }: Address): Promise<Broker> {
     const broker = new Broker(new kafka.Connection('cartlake', optionsFor(cluster, host)));
     const { connection } = broker;
-    // Whoever waits for an answer is told.
+    // Each pending request fails with the error too. Without a listener, Node would end the process.
     connection.on('error', () => {});
     const silence = setTimeout(() => broker.destroy(), CONNECT_MS);
     let isConnected = false;
@@ -49,13 +49,13 @@ export class Broker implements Pooled {
       return broker;
     } catch (error) {
       broker.destroy();
-      throw refusal(cluster, `${host}:${port}`, error, isConnected);
+      throw connectionError(cluster, `${host}:${port}`, error, isConnected);
     } finally {
       clearTimeout(silence);
     }
   }
 
-  /** The first of these versions of a request that the broker knows. */
+  /** Picks the first of these versions of a request that the broker supports. */
   pick<Api extends { key: number; version: number }>(...offered: { api: Api }[]): Api {
     const isKnown = ({ key, version }: Api) =>
       this.versions.some((one) => one.apiKey === key && one.minVersion <= version && version <= one.maxVersion);
@@ -85,7 +85,7 @@ export async function withBroker<Result>(
     key,
     () => Broker.connect(cluster, address),
     cluster.signal,
-    (broker) => action(broker).catch((error) => Promise.reject(failure(cluster, error))),
+    (broker) => action(broker).catch((error) => Promise.reject(requestError(cluster, error))),
   );
 }
 
@@ -133,7 +133,12 @@ function chainOf(error: unknown): unknown[] {
 export const answersIn = (error: unknown): string[] =>
   chainOf(error).flatMap((one) => (one as { apiId?: string }).apiId ?? []);
 
-function refusal({ settings, setting }: Cluster, address: string, error: unknown, isConnected: boolean): CartlakeError {
+function connectionError(
+  { settings, setting }: Cluster,
+  address: string,
+  error: unknown,
+  isConnected: boolean,
+): CartlakeError {
   const chain = chainOf(error);
   const answers = answersIn(error);
   const certificate = chain.find(isCertificateError);
@@ -158,7 +163,7 @@ function refusal({ settings, setting }: Cluster, address: string, error: unknown
   );
 }
 
-function failure({ settings: { topic, sasl }, setting }: Cluster, error: unknown): unknown {
+function requestError({ settings: { topic, sasl }, setting }: Cluster, error: unknown): unknown {
   if (!(error instanceof Error) || !kafka.GenericError.isGenericError(error)) return error;
   const [answer] = answersIn(error);
   if (answer?.endsWith('AUTHORIZATION_FAILED'))

@@ -19,10 +19,13 @@ const STRING_OR_LONG_NUMBER = /("[^"\\]*(?:\\.[^"\\]*)*")|-?\d[\d.]{15,}(?:[eE][
 /** False for most messages that are plain records, without parsing them. */
 export const mayBeChange = (value: Buffer): boolean => HINTS.some((hint) => value.includes(hint));
 
-/** Flattening turns a delete into a null, which the JSON converter may spell out. */
+/**
+ * Whether a message is the text `null`. Debezium's flattening turns a delete into a null, which the JSON converter may
+ * write so.
+ */
 export const isSpeltNull = (value: Buffer): boolean => value.length === 4 && String(value) === 'null';
 
-/** What a JSON object says. A number with more digits than a double holds becomes a string. */
+/** Parses a message that is a JSON object. A number with more digits than a double holds becomes a string. */
 export function parseChange(text: string): Change {
   const change = changeIn(JSON.parse(text));
   if (!/[\d.]{17}|9\d{15}/.test(JSON.stringify(change.row))) return change;

@@ -7,7 +7,7 @@ import type { Position } from '../../../lake/checkpoints.ts';
 import type { Workspace } from '../../../lake/workspace.ts';
 import type { SourceRequest } from '../../source.ts';
 import type { SourceKind } from '../kind.ts';
-import { type Held, lostByRefresh, type Offsets, resume, whyReplaced } from './offsets.ts';
+import { lostByRefresh, type Offsets, resume, type TopicState, whyReplaced } from './offsets.ts';
 import type { Messages } from './scans.ts';
 
 /** A guess, for dividing the work. */
@@ -22,30 +22,33 @@ async function topicOf({ signal }: Workspace, request: SourceRequest) {
   return Topic.open({ settings: settingsOf(request), setting: `sources.${request.name}.kafka`, signal });
 }
 
-/** What the topic holds, and what has become of the messages around the offsets up to which it was `read`. */
-async function heldBy(work: Workspace, request: SourceRequest, read?: Offsets): Promise<Held> {
+/**
+ * The topic's id and offsets now. Given the offsets that were `read`, it also finds out whether messages were lost
+ * since.
+ */
+async function topicState(work: Workspace, request: SourceRequest, read?: Offsets): Promise<TopicState> {
   const topic = await topicOf(work, request);
-  const held: Held = { id: topic.id, partitions: await topic.offsets() };
-  if (!read || whyReplaced(settingsOf(request).topic, held, read)) return held;
+  const state: TopicState = { id: topic.id, partitions: await topic.offsets() };
+  if (!read || whyReplaced(settingsOf(request).topic, state, read)) return state;
   const { firstAfterEpoch, readRange } = await import('./messages.ts');
   const compaction = request.forReplica && (await topic.compaction());
   const isOverdue = compaction && Date.now() - (read.time ?? 0) > compaction.tombstoneMs;
-  for (const [partition, log] of held.partitions.entries()) {
+  for (const [partition, log] of state.partitions.entries()) {
     const [next = 0, epoch = -1] = [read.next[partition], read.epochs?.[partition]];
     const to = Math.min(next, log.end);
     const hasNewLeader = epoch >= 0 && epoch !== log.epoch && log.start < to;
     const intact = hasNewLeader ? await firstAfterEpoch(topic, { partition, from: log.start, to }, epoch) : to;
     if (intact < next) log.cut = intact;
     const unread = { partition, from: Math.max(next, log.start), to: log.end };
-    if (isOverdue) held.mayLackTombstones ||= (await readRange(topic, unread)) > 0;
+    if (isOverdue) state.mayLackTombstones ||= (await readRange(topic, unread)) > 0;
   }
-  return held;
+  return state;
 }
 
 export const noMessages = ({ name, settings }: Pick<SourceRequest, 'name' | 'settings'>): DataError =>
   new DataError(`${serverName(settings)} has no messages yet.`, `Send some, or correct sources.${name}.kafka.topic.`);
 
-/** The table may have read another kind of source before. */
+/** Undefined for the position of another kind of source, which the table may have read before. */
 const offsetsIn = (position: Position | undefined) => (position?.next ? (position as Offsets) : undefined);
 
 /** A topic. A split is what is new in one partition, and the cursor is the next offset of each. */
@@ -56,11 +59,11 @@ export const kafka: SourceKind<Messages> = {
 
   async changes(work, request, cursor) {
     const read = offsetsIn(cursor?.position);
-    const held = await heldBy(work, request, read);
+    const state = await topicState(work, request, read);
     // A topic that is only compacted still has the latest message of every key.
-    const isComplete = held.partitions.every(({ start, cut }) => start === 0 && cut === undefined);
-    if (held.mayLackTombstones && isComplete) return { splits: [], rewritten: 'was compacted', mayRebuild: true };
-    const { from, position, warnings } = resume(request.name, settingsOf(request), held, read);
+    const isComplete = state.partitions.every(({ start, cut }) => start === 0 && cut === undefined);
+    if (state.mayLackTombstones && isComplete) return { splits: [], rewritten: 'was compacted', mayRebuild: true };
+    const { from, position, warnings } = resume(request.name, settingsOf(request), state, read);
     const splits = position.next
       .map((to, partition) => ({ partition, from: from[partition] as number, to }))
       .filter((range) => range.from < range.to)
@@ -96,6 +99,6 @@ export const kafka: SourceKind<Messages> = {
 
   async lostByRefresh(work, request, position) {
     const read = offsetsIn(position);
-    return read && lostByRefresh(settingsOf(request).topic, await heldBy(work, request), read);
+    return read && lostByRefresh(settingsOf(request).topic, await topicState(work, request), read);
   },
 };

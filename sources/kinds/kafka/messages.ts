@@ -6,7 +6,7 @@ const WAIT_MS = 500;
 /** A broker that enforces a quota answers with nothing for a while. */
 const PATIENCE_MS = 60_000;
 const ABORT_MARKER = 0;
-/** A batch's flag that the broker's time counts, and not the producer's. */
+/** The flag of a Kafka record batch whose messages have the broker's time, and not the producer's. */
 const LOG_APPEND_TIME = 0b1000;
 
 export interface Range {
@@ -48,7 +48,7 @@ export function readRange(topic: Topic, { partition, from, to }: Range, receiver
         const isAppendTime = batch.attributes & LOG_APPEND_TIME;
         for (const { offsetDelta, timestampDelta, key, value } of batch.records) {
           const offset = Number(batch.firstOffset) + offsetDelta;
-          // A batch comes whole, also where the range starts or ends within it.
+          // Kafka sends whole record batches, even if the range starts or ends within one.
           if (offset < next || offset >= to) continue;
           emptied--;
           const timestamp = Number(isAppendTime ? batch.maxTimestamp : batch.firstTimestamp + timestampDelta);
@@ -63,8 +63,8 @@ export function readRange(topic: Topic, { partition, from, to }: Range, receiver
 }
 
 /**
- * Where a range's messages were written by a leader after `epoch`, or else its end. If the range was read in that epoch, the log
- * has been truncated to there, and has grown again.
+ * The first offset in a range that a leader after `epoch` wrote, or the range's end if there is none. If the range was
+ * read during `epoch`, the partition has since been truncated to that offset, and has grown again.
  */
 export function firstAfterEpoch(topic: Topic, { partition, from, to }: Range, epoch: number): Promise<number> {
   return topic.withLeader(partition, async (broker) => {
@@ -81,7 +81,10 @@ export function firstAfterEpoch(topic: Topic, { partition, from, to }: Range, ep
   });
 }
 
-/** A producer's batches are void from the start of a transaction that it aborted, up to the marker that says so. */
+/**
+ * Leaves out the record batches of aborted transactions: those of one producer, from the transaction's start to its
+ * abort marker.
+ */
 function* committed(batches: RecordsBatch[], aborted: { producerId: bigint; firstOffset: bigint }[]) {
   const ahead = aborted.toSorted((a, b) => Number(a.firstOffset - b.firstOffset));
   const aborting = new Set<bigint>();

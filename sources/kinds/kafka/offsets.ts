@@ -9,7 +9,7 @@ const PARTITIONS_NAMED = 3;
 export type Offsets = {
   topic: string;
   id?: string;
-  /** Where it began, and where it goes on. */
+  /** The offsets at which the table began to read, and at which it goes on. */
   first: number[];
   next: number[];
   /** The leaders' epochs and the time when `next` was found. Since format version 3. */
@@ -17,7 +17,7 @@ export type Offsets = {
   time?: number;
 };
 
-export interface Held {
+export interface TopicState {
   id?: string;
   /** `cut` is the offset to which a log was truncated after a table had read further. It may have grown again since. */
   partitions: { start: number; end: number; epoch: number; cut?: number }[];
@@ -29,27 +29,27 @@ export interface Held {
 export function resume(
   source: string,
   { topic, failOnDataLoss = true }: KafkaSettings,
-  held: Held,
+  state: TopicState,
   read: Offsets | undefined,
 ): { from: number[]; position: Offsets; warnings: string[] } {
-  const replaced = read && whyReplaced(topic, held, read);
+  const replaced = read && whyReplaced(topic, state, read);
   const earlier = replaced ? undefined : read;
-  const loss = replaced ?? (earlier && whatWasDeleted(topic, held, earlier));
+  const loss = replaced ?? (earlier && whatWasDeleted(topic, state, earlier));
   if (loss && failOnDataLoss)
     throw new DataError(
       loss,
       `To keep the rows so far and continue with what ${topic} holds now, run once with --set sources.${source}.kafka.failOnDataLoss=false.`,
     );
-  const from = held.partitions.map(({ start, end, cut }, at) => {
+  const from = state.partitions.map(({ start, end, cut }, at) => {
     const next = earlier ? (cut ?? earlier.next[at] ?? 0) : 0;
     return Math.min(Math.max(start, next), end);
   });
   const position = {
     topic,
-    id: held.id,
+    id: state.id,
     first: from.map((offset, at) => earlier?.first[at] ?? offset),
-    next: held.partitions.map(({ end }) => end),
-    epochs: held.partitions.map(({ epoch }) => epoch),
+    next: state.partitions.map(({ end }) => end),
+    epochs: state.partitions.map(({ epoch }) => epoch),
     time: Date.now(),
   };
   return {
@@ -59,7 +59,7 @@ export function resume(
   };
 }
 
-export function whyReplaced(topic: string, { id, partitions }: Held, read: Offsets): string | undefined {
+export function whyReplaced(topic: string, { id, partitions }: TopicState, read: Offsets): string | undefined {
   const messages = plural(total(partitions.map(({ start, end }) => end - start)), 'message');
   const numbers = `after ${plural(total(read.next) - total(read.first), 'message')} had been read. It holds ${messages}.`;
   if (read.topic !== topic) return `The topic was changed from ${read.topic} to ${topic} ${numbers}`;
@@ -68,7 +68,11 @@ export function whyReplaced(topic: string, { id, partitions }: Held, read: Offse
   return isOther ? `The topic ${topic} was deleted and created again ${numbers}` : undefined;
 }
 
-function whatWasDeleted(topic: string, { partitions, mayLackTombstones }: Held, read: Offsets): string | undefined {
+function whatWasDeleted(
+  topic: string,
+  { partitions, mayLackTombstones }: TopicState,
+  read: Offsets,
+): string | undefined {
   // A partition that was added since starts at 0.
   const gaps = partitions.flatMap(({ start }, at) => {
     const next = read.next[at] ?? 0;
@@ -85,11 +89,11 @@ function whatWasDeleted(topic: string, { partitions, mayLackTombstones }: Held, 
   return `Kafka has compacted unread messages of ${topic}, which was last read longer ago than delete.retention.ms, so tombstones may be gone.`;
 }
 
-/** What a table has read and could not read again. */
-export function lostByRefresh(topic: string, held: Held, read: Offsets): string | undefined {
-  const isReplaced = whyReplaced(topic, held, read);
+/** Describes the messages that a table has read and that the topic no longer has. Undefined if there are none. */
+export function lostByRefresh(topic: string, state: TopicState, read: Offsets): string | undefined {
+  const isReplaced = whyReplaced(topic, state, read);
   const gone = read.next.map(
-    (next, at) => Math.min(next, isReplaced ? next : (held.partitions[at]?.start ?? 0)) - (read.first[at] ?? 0),
+    (next, at) => Math.min(next, isReplaced ? next : (state.partitions[at]?.start ?? 0)) - (read.first[at] ?? 0),
   );
   if (total(gone) <= 0) return undefined;
   return `the rows of up to ${grouped(total(gone))} messages that Kafka no longer has`;

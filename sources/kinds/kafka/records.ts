@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
 import { DataError } from '../../../core/errors.ts';
 import { isRecord, messageText } from '../../../formats/json/messages.ts';
-import type { Reading } from '../../source.ts';
-import { REPLICA_COLUMNS } from '../../source.ts';
+import { REPLICA_COLUMNS, type Reading } from '../../source.ts';
 import { type Change, isSpeltNull, mayBeChange, parseChange } from './debezium.ts';
 import type { Message } from './messages.ts';
 import { Decoder } from './values.ts';
@@ -11,9 +10,15 @@ const OPENING = 0x7b;
 
 export const placeOf = (partition: number, offset: number): string => `partition ${partition}, offset ${offset}`;
 
-/** Turns a topic's messages into the JSON records that a table gets. What is no JSON object stays as it is, to be rejected. */
+/**
+ * Turns a topic's messages into the JSON records that a table gets. A message that is no JSON object is passed on, to
+ * be rejected.
+ */
 export class Records {
-  /** The tombstones, deletes and truncations that gave no record, and those that a replica will apply. */
+  /**
+   * Tombstones, deletes and truncations are counted: `skipped` if they gave no record, and `applied` if a replica will
+   * apply them.
+   */
   skipped = 0;
   applied = 0;
   private followsDelete = false;
@@ -23,7 +28,7 @@ export class Records {
     private readonly reading: Reading,
     private readonly topic: { isCompacted: boolean; keepsEnvelopes: boolean },
   ) {
-    this.decoder = new Decoder(reading);
+    this.decoder = new Decoder(reading.request);
   }
 
   /** Null if the message gives no record. */
@@ -36,11 +41,12 @@ export class Records {
   private changeOf({ partition, offset, key, value }: Message): Change | undefined {
     if (!value || (key && isSpeltNull(value))) return { row: null };
     const { types } = this.reading.request.settings.kafka ?? {};
-    // Of a flattened row without a schema, only the key shows that it may be Debezium's.
+    // A row that Debezium has flattened and sent without a schema looks like any other record. Only its JSON key gives
+    // it away.
     const mayBeEncoded = types || key?.[0] === OPENING || mayBeChange(value);
     if (!mayBeEncoded || this.topic.keepsEnvelopes || !isRecord(value)) return undefined;
     const change = parseChange(messageText(value));
-    // The setting is only for Debezium, so it says whose a bare row is.
+    // `kafka.types` is only set for Debezium's topics, so with it a bare row counts as Debezium's.
     if (types && change.row) change.op ??= 'c';
     const { op, row, schema } = change;
     if (!row || (op === 'd' && this.reading.request.forReplica)) return { ...change, row: null };
@@ -49,7 +55,10 @@ export class Records {
     return isPlain ? undefined : { ...change, row: decoded };
   }
 
-  /** A table that follows a topic only grows. A delete is a record with `__deleted`, if the source has a place for that. */
+  /**
+   * The record for a table that only appends. A delete becomes a record with `__deleted`, if the source keeps that
+   * field.
+   */
   private appended({ value }: Message, change: Change | undefined): Buffer | null {
     const { shape, settings } = this.reading.request;
     const { op, row, time } = change ?? {};

@@ -9,7 +9,7 @@ import { placeOf, Records } from './records.ts';
 import type { Topic } from './topic.ts';
 
 const FIELDS_REMEMBERED = 200;
-/** Among a topic's decisions: that all of the table's messages were taken out of their envelopes. */
+/** The entry of `Decisions` which says that all of the table's messages were taken out of their Debezium envelopes. */
 const UNWRAPS = '*unwraps';
 const ENVELOPES = [
   ['op', 'after'],
@@ -18,7 +18,7 @@ const ENVELOPES = [
 
 export interface Messages extends Range {
   bytes: number;
-  /** The topic's. */
+  /** The topic's id. */
   id?: string;
   /** Whether earlier messages were read. */
   follows: boolean;
@@ -58,15 +58,16 @@ export async function topicScans(reading: Reading, topic: Topic, splits: Message
       `${request.name}: deletes do not reach the messages that release 0.1 stored. While the topic has all its rows, ${keepsEnvelopes ? 'remove "after" and "payload" from the columns and queries that read it, and ' : ''}run with --full-refresh.`,
     );
   reading.hasGrown = splits.some(({ follows }) => follows) || logs.every(({ files }) => files.length === 0);
+  // One file shows whether the read is large. With several, they would supersede each other as exports do.
   reading.files = logs.flatMap(({ files }) => files).slice(0, 1);
 
-  const noting = (scan: Scan): Scan => {
+  const rememberFields = (scan: Scan): Scan => {
     for (const field of scan.fields) if (known.size < FIELDS_REMEMBERED) known.add(field.name);
     request.decisions = { ...request.decisions, [KNOWN_FIELDS]: JSON.stringify([...known]) };
     return request.forReplica ? { ...scan, fields: scan.fields.map(asText) } : scan;
   };
-  return (await messageScans(reading, logs, [...known])).map((scan) => changedScan(scan, noting));
+  return (await messageScans(reading, logs, [...known])).map((scan) => changedScan(scan, rememberFields));
 }
 
-/** Types are decided later, from all of the replica. */
+/** A replica stores every field as text. Types are decided when it is read, from all its messages. */
 const asText = ({ name, sql, exact = sql }: InputField): InputField => ({ name, sql: exact, type: 'string' });

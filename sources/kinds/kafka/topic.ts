@@ -2,12 +2,12 @@ import * as kafka from '@platformatic/kafka';
 import { DataError, TransientError } from '../../../core/errors.ts';
 import { withNearMiss } from '../../../core/text.ts';
 import { type Address, answersIn, type Broker, type Cluster, withAnyBroker, withBroker } from './broker.ts';
-import type { Held } from './offsets.ts';
+import type { TopicState } from './offsets.ts';
 
 const READ_COMMITTED = 1;
 const [LATEST, EARLIEST] = [-1n, -2n];
 const TOPIC_RESOURCE = 2;
-/** Larger answers are slower for the library to take apart. A larger batch still comes whole. */
+/** The library parses larger responses more slowly. A Kafka record batch that is larger than this still comes whole. */
 const FETCH_BYTES = 2 ** 20;
 
 export interface Leader extends Address {
@@ -52,8 +52,8 @@ export class Topic {
   }
 
   /** By partition: its first offset, the one after its last committed message, and its leader's epoch. */
-  async offsets(): Promise<Held['partitions']> {
-    const offsets: Held['partitions'] = [];
+  async offsets(): Promise<TopicState['partitions']> {
+    const offsets: TopicState['partitions'] = [];
     const list = async (broker: Broker, { partitions: led }: Leader, timestamp: bigint) => {
       const api = broker.pick(kafka.listOffsetsV8, kafka.listOffsetsV7, kafka.listOffsetsV6);
       const partitions = led.map((partitionIndex) => ({ partitionIndex, currentLeaderEpoch: -1, timestamp }));
@@ -117,7 +117,10 @@ export class Topic {
     await Promise.race(this.leaders.map(wait));
   }
 
-  /** Committed batches from these offsets on. The broker answers when it has any, or after `waitMs`. */
+  /**
+   * Fetches committed Kafka record batches from these offsets on. The broker answers when it has any, or after
+   * `waitMs`.
+   */
   async fetch(broker: Broker, from: [partition: number, offset: number][], waitMs: number, bytes = FETCH_BYTES) {
     const api = this.id ? broker.pick(kafka.fetchV15, kafka.fetchV13, kafka.fetchV12) : broker.pick(kafka.fetchV12);
     const partitions = from.map(([partition, offset]) => ({

@@ -1,7 +1,7 @@
 import { DataError } from '../../../core/errors.ts';
 import { printable } from '../../../core/text.ts';
 import { declaredTypes } from '../../schema/reading.ts';
-import type { Reading } from '../../source.ts';
+import type { SourceRequest } from '../../source.ts';
 
 // Kafka Connect writes a decimal as its digits in base64, and a time as a count. Only the schema has the scale or the unit.
 
@@ -19,7 +19,7 @@ export interface Field {
 export const isObject = (value: unknown): value is Row =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-/** A message's schema is input too, and may be anything. */
+/** A field of a struct's schema. The schema comes with the message, so it may be malformed. */
 export const fieldOf = (schema: Field | undefined, name: string): Field | undefined =>
   Array.isArray(schema?.fields) ? schema.fields.find((one) => one?.field === name) : undefined;
 
@@ -68,13 +68,12 @@ function decimalText(base64: string, scale: number): string {
 export class Decoder {
   private readonly types: Record<string, string>;
   private readonly stated: Field;
-  /** The reading as it is for the tables that use the rows. A replica takes every field as it comes. */
-  private readonly use: Reading;
+  /** The request of the tables that will use the rows. A replica's own request declares no columns. */
+  private readonly request: SourceRequest;
   private readonly declared = new Map<string, string[]>();
 
-  constructor(reading: Reading) {
-    const { request } = reading;
-    this.use = { ...reading, request: { ...request, ...request.forReplica } };
+  constructor(request: SourceRequest) {
+    this.request = { ...request, ...request.forReplica };
     this.types = request.settings.kafka?.types ?? {};
     const fields = Object.entries(this.types).map(([field, written]) => {
       const [type, scale] = written.split(/[()]/);
@@ -90,7 +89,7 @@ export class Decoder {
     );
     if (unknown.length === 0) return decoded(row, this.stated) as Row;
     const lacks = unknown.map(([field, value]) => `the ${isCount(value) ? 'unit' : 'scale'} of ${printable(field)}`);
-    const { name } = this.use.request;
+    const { name } = this.request;
     throw new DataError(
       `The message of ${name} at ${place} has no schema, so ${lacks.join(' and ')} cannot be known.`,
       `In sources.${name}.kafka.types, set each such field to Decimal(SCALE), Date, Timestamp, MicroTimestamp or NanoTimestamp, as Debezium maps its column, or to none. With value.converter.schemas.enable=true, the connector's later messages need no setting.`,
@@ -98,13 +97,13 @@ export class Decoder {
   }
 
   private needsType(field: string, value: unknown, isDebezium: boolean): boolean {
-    const types = this.declared.get(field) ?? declaredTypes(this.use.request, field);
+    const types = this.declared.get(field) ?? declaredTypes(this.request, field);
     this.declared.set(field, types);
     if (isCount(value)) return isDebezium && types.some((type) => type === 'time' || type === 'date');
     if (typeof value !== 'string' || !BASE64.test(value)) return false;
     if (types.some((type) => type === 'money' || type === 'number')) return isDebezium || value.endsWith('=');
     // A word may look like base64, but hardly with its padding.
-    const { shape, settings } = this.use.request;
+    const { shape, settings } = this.request;
     const mayBeUsed = !shape.columns || shape.otherColumns || settings.query;
     return isDebezium && types.length === 0 && Boolean(mayBeUsed) && value.endsWith('=');
   }

@@ -19,13 +19,16 @@ export interface Relation {
   /** Quoted, with its schema. */
   sql: string;
   /**
-   * Whether each row's transaction tells that it is new. Rows of views and foreign tables have none, and a row security
-   * policy may let old rows through.
+   * Whether new rows can be found by `xmin`, the transaction that wrote them. Views and foreign tables have no `xmin`,
+   * and a row security policy may reveal old rows later.
    */
   hasXmin: boolean;
   /** The relation and all its partitions or children. */
   tables: number[];
-  /** Changes when values do without a write: a column is dropped and added again, or an enum's label is renamed. */
+  /**
+   * A text that changes when values change without a write, as when a column is dropped and added again, or an enum's
+   * label is renamed.
+   */
   definition: string;
   pages: number;
   columns: Column[];
@@ -69,7 +72,7 @@ const COLUMNS = `
 
 /** The table or view that the settings name. `setting` is their own name. */
 export async function describeRelation(client: Client, settings: PostgresSettings, setting: string): Promise<Relation> {
-  // As it is written, or else as SQL would fold it.
+  // The name is tried exactly as it is written, and then in lower case, as SQL reads a name without quotes.
   const exact = settings.table.includes('"') ? settings.table : settings.table.split('.').map(ident).join('.');
   const folded = /^[\p{L}\d_.]+$/u.test(settings.table) ? settings.table : exact;
   const [found] = (await client.query(RELATION, [exact, folded])).rows;

@@ -12,7 +12,7 @@ import { type Transfer, transfersOf } from './types.ts';
 /** 64 MB. */
 const PAGES_IN_A_RANGE = 8192;
 const MOST_CONNECTIONS = 4;
-/** Earlier servers would scan all of the table for each range. */
+/** Before PostgreSQL 14, each range of pages would scan the whole table. */
 const SCANS_RANGES_SINCE = 140_000;
 
 export interface Copied {
@@ -51,14 +51,15 @@ export async function copyRows(
       });
     }
   };
-  const helpers = Math.min(work.lanes, MOST_CONNECTIONS, ranges.length) - 1;
+  const helpers = Math.min(work.singleThreadedSessions, MOST_CONNECTIONS, ranges.length) - 1;
   const { id } = helpers > 0 ? (await client.query('SELECT pg_export_snapshot() AS id')).rows[0] : { id: '' };
   const help = async () => {
     let hasJoined = false;
     await inTransaction(database, `${ONE_SNAPSHOT}; SET TRANSACTION SNAPSHOT ${client.escapeLiteral(id)}`, (own) => {
       hasJoined = true;
       return takeRanges(own);
-      // A role may be allowed only one connection, and another may reach a replica that lacks the snapshot.
+      // A helper that cannot join is no error: a role may be allowed only one connection, or it may reach a standby
+      // without the snapshot.
     }).catch((error) => (hasJoined ? Promise.reject(error) : undefined));
   };
   await allDone([takeRanges(client), ...Array.from({ length: helpers }, help)]);
@@ -83,7 +84,7 @@ async function copy(work: Workspace, client: Client, query: string): Promise<Cop
     createWriteStream(path, { highWaterMark: 2 ** 20 }),
   ];
   await pipeline(rows, file, { signal: work.signal });
-  // The count comes after the last row, and so may an error.
+  // The server sends the row count, or an error, after the last row. An empty query waits for that.
   await client.query('SELECT');
   return { path, bytes: file.bytesWritten, rows: rows.rowCount };
 }

@@ -7,8 +7,8 @@ import type { Workspace } from '../../../lake/workspace.ts';
 import type { SourceRequest } from '../../source.ts';
 import type { SourceKind } from '../kind.ts';
 import { describeRelation, type Relation } from './catalog.ts';
-import { currentSnapshot, probe, type Seen } from './probe.ts';
-import type { Rows } from './read.ts';
+import { currentSnapshot, probe, type RelationState } from './probe.ts';
+import type { RelationSplit } from './read.ts';
 
 /** A guess, for telling a small read from a large one. */
 const BYTES_IN_A_VALUE = 16;
@@ -22,7 +22,7 @@ const settingsOf = ({ settings }: SourceRequest) => settings.postgres as Postgre
 const databaseOf = ({ signal }: Workspace, request: SourceRequest): Database => ({
   setting: `sources.${request.name}.postgres`,
   urlEnv: settingsOf(request).urlEnv,
-  // A view that makes days of times must give the days that `psql` shows.
+  // A view that casts times to dates depends on the session's zone, so it gets the zone that `psql` would use.
   timeZone: process.env.PGTZ,
   signal,
 });
@@ -44,7 +44,7 @@ function withRelation<Result>(
 }
 
 /** A table or a view. It is one split, since it is read in one snapshot. The cursor is what the last snapshot saw. */
-export const postgres: SourceKind<Rows> = {
+export const postgres: SourceKind<RelationSplit> = {
   keys: ['postgres'],
 
   check: (work, request) =>
@@ -52,7 +52,7 @@ export const postgres: SourceKind<Rows> = {
 
   changes: (work, request, cursor) =>
     withRelation(work, request, async (client, relation, { setting }) => {
-      const before = cursor?.position?.snapshot ? (cursor.position as Seen) : undefined;
+      const before = cursor?.position?.snapshot ? (cursor.position as RelationState) : undefined;
       const { seen, changed } = await probe(client, relation, setting, before);
       if (seen.id === before?.id && seen.fingerprint === before.fingerprint) return { splits: [], position: before };
       const bytes = changed * relation.columns.length * BYTES_IN_A_VALUE;

@@ -9,7 +9,7 @@ import type { Relation } from './catalog.ts';
 const COMPARABLE_XIDS = 2n ** 30n;
 
 /** A relation, as one snapshot saw it. */
-export type Seen = {
+export type RelationState = {
   /** Changes with the relation, its columns and the server's start. A restored server may use transaction ids again. */
   id: string;
   /** Changes with any row. */
@@ -36,15 +36,16 @@ export async function currentSnapshot(client: Client): Promise<string> {
 const oldestRunning = (snapshot: string) => BigInt(snapshot.split(':')[0] ?? 0);
 
 /**
- * Looks at every row once, on the server. A cursor alone would miss a row that commits late. So a table's rows are told by
- * their transactions, and a view's cursor counts only if all rows up to it are as they were.
+ * Finds out what has changed, in one query that reads every row on the server. A cursor column alone would miss a row
+ * that commits late. So a table's changed rows are found by their transaction ids, and a view's cursor is used only if
+ * all rows up to it are unchanged.
  */
 export async function probe(
   client: Client,
   relation: Relation,
   setting: string,
-  before: Seen | undefined,
-): Promise<{ seen: Seen; since?: Since; changed: number }> {
+  before: RelationState | undefined,
+): Promise<{ seen: RelationState; since?: Since; changed: number }> {
   const { sql, oid, hasXmin, tables, definition, columns, key, cursor } = relation;
   const snapshot = await currentSnapshot(client);
   const { started } = (await client.query('SELECT pg_postmaster_start_time()::text AS started')).rows[0];
@@ -76,11 +77,11 @@ export async function probe(
     rows: found.rows,
     cursor: found.cursor ?? undefined,
   };
-  const holds = since && (hasXmin || found.earlier === before?.fingerprint);
-  return holds ? { seen, since, changed: found.changed } : { seen, changed: found.rows };
+  const isIncremental = since && (hasXmin || found.earlier === before?.fingerprint);
+  return isIncremental ? { seen, since, changed: found.changed } : { seen, changed: found.rows };
 }
 
-function sinceOf({ hasXmin, key, tables }: Relation, before: Seen, snapshot: string): Since | undefined {
+function sinceOf({ hasXmin, key, tables }: Relation, before: RelationState, snapshot: string): Since | undefined {
   if (key.length === 0) return undefined;
   if (!hasXmin) return before.cursor === undefined ? undefined : { cursor: before.cursor };
   const then = oldestRunning(before.snapshot);

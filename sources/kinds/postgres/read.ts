@@ -5,32 +5,32 @@ import { ident } from '../../../core/sql.ts';
 import type { Scan } from '../../../formats/scan.ts';
 import { typedScan } from '../../../formats/typed/scan.ts';
 import { tableLocation } from '../../../lake/catalog.ts';
-import { alike } from '../../../lake/combine.ts';
+import { withColumnsOf } from '../../../lake/combine.ts';
 import { openSnapshot, snapshotQuery } from '../../../lake/delta/index.ts';
-import type { Reading } from '../../source.ts';
-import { REPLICA_COLUMNS } from '../../source.ts';
+import { REPLICA_COLUMNS, type Reading } from '../../source.ts';
 import { replicaName } from '../replica.ts';
 import type { Relation } from './catalog.ts';
 import { copyRows } from './copy.ts';
-import { probe, type Seen } from './probe.ts';
+import { probe, type RelationState } from './probe.ts';
 import { copiedColumns, copiedScans } from './scans.ts';
 
 /** All rows of a relation, or those that may have changed since it was seen `before`. */
-export interface Rows {
+export interface RelationSplit {
   bytes: number;
   /** The `id` and `fingerprint` that it had when the read was planned. */
   state: string[];
-  before?: Seen;
+  before?: RelationState;
   limit?: number;
 }
 
 /**
- * Reads the client's snapshot: the changed rows and then, for a replica, a tombstone for each of its keys that the relation
- * lacks. This may be a later snapshot than the read was planned in, or another server's, so it decides what has changed.
+ * Reads the changed rows in the client's snapshot. For a replica, it adds a tombstone for each stored key that the
+ * relation no longer has. The snapshot may be later than the one that the read was planned in, so the changes are
+ * probed again.
  */
 export async function readRelation(
   reading: Reading,
-  { state, before, limit }: Rows,
+  { state, before, limit }: RelationSplit,
   client: Client,
   relation: Relation,
   database: Database,
@@ -48,7 +48,7 @@ export async function readRelation(
   const key = relation.key.map(ident).join(', ');
   const stored = `SELECT ${key} FROM (${await snapshotQuery(work, replica)})`;
   const join = (kind: 'SEMI' | 'ANTI', keys: string) =>
-    `FROM (${alike(stored, keys)}) ${kind} JOIN (${alike(keys, stored)}) USING (${key})`;
+    `FROM (${withColumnsOf(stored, keys)}) ${kind} JOIN (${withColumnsOf(keys, stored)}) USING (${key})`;
   // Rows whose key an erasure has made null can only be matched with their source by reading all of it.
   const hasNull = relation.key.map((column) => `${ident(column)} IS NULL`).join(' OR ');
   const isWhole = !since || (await work.session.exists(`FROM (${stored}) WHERE ${hasNull}`));

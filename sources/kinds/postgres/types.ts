@@ -16,7 +16,10 @@ const TYPES: Record<string, DataType> = {
   bytea: 'binary',
 };
 const MOST_DIGITS = 38;
-/** For a numeric that declares no scale: the first that holds its values. Few choices keep the type steady. */
+/**
+ * A numeric without a declared scale gets the first of these that fits its values. With few choices, its type seldom
+ * changes.
+ */
 const SCALES = [9, 18];
 const MODIFIER_HEADER = 4;
 
@@ -71,7 +74,7 @@ function transferOf(column: Column, type: DataType, isNested: boolean): Transfer
   if (isComposite || isNested) return { name, type: 'string', select: `to_json(${value})` };
   const bytes = (text: string) => `unhex(${text}[3:])`;
   const isTime = /^(date|timestamp)/.test(String(type));
-  // DuckDB would pass over a BC at the end.
+  // DuckDB ignores a `BC` at the end of a time, and reads only `(BC)` after the date.
   const withEra = (text: string) => `regexp_replace(${text}::text, '(-\\d\\d-\\d\\d)([^"]*) BC', '\\1 (BC)\\2', 'g')`;
   if (isTime && !isArray)
     return { name, type, select: `CASE WHEN ${value} < '0001-01-01' THEN ${withEra(value)} ELSE ${value}::text END` };

@@ -23,13 +23,13 @@ import {
   usualTime,
 } from './times.ts';
 
-/** What a column becomes, with all that has been decided about it. */
+/** The type that a column is cast to, with all that has been decided about how to read it. */
 export type Target =
   | { kind: 'text' | 'name' | 'boolean' | 'currency' }
   | { kind: 'textId'; lowerEmails?: boolean }
   /**
-   * With `orText`, a value that an integer would change is no fault: it makes the column text. Leading
-   * zeros are such a change, unless they are padding.
+   * With `orText`, a value that would change as an integer is not rejected, but makes the column text. `007` is such a
+   * value, unless `zeroPadded` says that the zeros only fill the column.
    */
   | { kind: 'integer'; orText?: boolean; zeroPadded?: boolean }
   | { kind: 'number'; type: string; mark?: DecimalMark; onlyMark?: boolean }
@@ -42,18 +42,26 @@ export interface Cast {
   quick: string;
   /** Tried where `quick` gave null. */
   thorough?: string;
-  /** Asked where no value came: is that because none was written? Undefined where a cast cannot fail. */
+  /**
+   * A condition for when the cast gave null: the input is empty or spells out null. Undefined if the cast cannot fail.
+   */
   absent?: string;
-  /** Asked where no value came: was it an id that a spreadsheet has rounded? That counts as `absent` too. */
+  /**
+   * A condition for when the cast gave null: the input is an id that a spreadsheet has rounded. `absent` is then true
+   * too.
+   */
   rounded?: string;
-  /** Asked where no value came though one was written: would a decision about the column give one? */
+  /**
+   * A condition for when the cast gave null: the input is ambiguous, and a decision about the column might give it a
+   * value.
+   */
   undecided?: string;
 }
 
 const INTEGERS = ['byte', 'short', 'integer', 'long'];
 
 const ROUNDED_ID = '\\s*\\d(?:[.,]\\d+)?[eE]\\+\\d+\\s*';
-/** Codes and phone numbers, which would not come back from an integer. */
+/** Codes and phone numbers, which would lose their `+` or their zeros as integers. */
 const NOT_A_NUMBER = '\\s*(?:\\+|-?0\\d).*';
 
 export const isText = ({ type }: InputField): boolean => type === 'cell' || type === 'json' || type === 'string';
@@ -71,7 +79,7 @@ export function textOf(field: InputField, input: string): string {
   return typeof field.type === 'object' ? `to_json(${input})::VARCHAR` : `CAST(${input} AS VARCHAR)`;
 }
 
-/** The one set of casts. `input` is the field's value. */
+/** The cast of a field to a target, for every format. `input` is SQL for the field's value. */
 export function castOf(field: InputField, input: string, target: Target): Cast {
   if (target.kind === 'text') return { quick: textOf(field, input) };
   if (target.kind === 'asIs') return { quick: `CAST(${input} AS ${target.type})` };
@@ -136,7 +144,7 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
   }
 }
 
-/** For a cell that its reader has already parsed, and found sound. */
+/** The cast of a cell that the CSV reader has already parsed. Undefined if the target needs the cell's text. */
 function parsedCast({ parsed }: InputField, target: Target): Cast | undefined {
   if (parsed?.type === 'long' && target.kind === 'integer') return { quick: parsed.sql };
   if (parsed && target.kind === 'currency') return { quick: 'NULL::VARCHAR' };
@@ -144,7 +152,7 @@ function parsedCast({ parsed }: InputField, target: Target): Cast | undefined {
   return isDay ? { quick: fromClock(parsed.sql, target.rules) } : undefined;
 }
 
-/** For a value whose own type already says what it is. */
+/** The cast of a value that has a type of its own, as in Parquet. Undefined if it has to be read as text. */
 function typedCast({ type }: InputField, input: string, target: Target): Cast | undefined {
   if (typeof type !== 'string' || type === 'cell' || type === 'json') return undefined;
   if (INTEGERS.includes(type) && (target.kind === 'integer' || target.kind === 'textId')) {

@@ -17,8 +17,9 @@ const WITH_COMMA = `[-+]?(?:\\d*|[1-9]\\d{0,2}(?:[.${SEPARATORS}]\\d{3})+)(?:\\d
 const EITHER = '[-+]?[1-9]\\d{0,2}[.,]\\d{3}';
 
 /**
- * DuckDB's cast also takes `1.5`, `1e3`, `0x1F` and `1_0`; none of those is written back the same.
- * Dividing by zero gives null, and outside a CASE the cast is computed once.
+ * An integer in its usual spelling, or else null. DuckDB's cast also takes `1.5`, `1e3`, `0x1F` and `1_0`, so the
+ * result must spell the same text. The test is a division, in which false gives null, because a CASE would compute the
+ * cast twice.
  */
 export const plainInteger = (text: string): string =>
   `(TRY_CAST(${text} AS BIGINT) // (TRY_CAST(${text} AS BIGINT)::VARCHAR = ${text})::BIGINT)`;
@@ -73,7 +74,10 @@ export function canonicalNumber(bare: string, mark: DecimalMark | undefined, onl
 export const anyNumber = (text: string, type: string, mark: DecimalMark | undefined, only: boolean): string =>
   `TRY_CAST(${bind(bareNumber(text), 'bare', canonicalNumber('bare', mark, only))} AS ${type})`;
 
-/** A number and a time in seconds, as in the ids of Google Analytics. A double holds some of these by chance. */
+/**
+ * Matches a number, a dot and a time in seconds, as in the client ids of Google Analytics. Some of these fit a double
+ * by chance.
+ */
 export const isDottedId = (text: string): string => matches(text, '\\d{5,}\\.[12]\\d{9}');
 
 /** Whether a double gives back all the digits of a number as SQL writes it: in its shortest spelling, or in full. */

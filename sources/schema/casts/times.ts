@@ -10,7 +10,7 @@ export interface TimeRules {
   /** For times without an offset. */
   zone: string;
   order?: DayOrder;
-  /** No value has shown the order, and none depends on it. */
+  /** Set if `order` is arbitrary: no value has shown it, and no value depends on it. */
   assumed?: boolean;
   /** The user's pattern, which is tried first. */
   format?: string;
@@ -54,7 +54,10 @@ export function plainTime(text: string, rules: TimeRules): string {
                THEN ${fromInstant(`TRY_CAST(${text} AS TIMESTAMPTZ)`, rules)} END`;
 }
 
-/** The commonest other spellings, at a twentieth of the cost of `otherwise`, which gets the rest. */
+/**
+ * Reads the most common spellings that are not ISO, twenty times faster than `anyTime`. All others get the value
+ * `otherwise`.
+ */
 export function usualTime(text: string, rules: TimeRules, otherwise: string): string {
   const clock = '(?: \\d\\d?:\\d\\d(?::\\d\\d)?)?';
   const parsed = (day: string) => {
@@ -65,7 +68,8 @@ export function usualTime(text: string, rules: TimeRules, otherwise: string): st
     ? `WHEN ${matches(text, `\\d\\d?[-/.]\\d\\d?[-/.][1-9]\\d{3}${clock}`)}
        THEN ${parsed(rules.order === 'day-first' ? '%d/%m/%Y' : '%m/%d/%Y')}`
     : '';
-  // From 2001 to 2030; digits that start with 19 or 20 may be a date.
+  // Seconds or milliseconds since the epoch are taken only from 2001 to 2030, since digits that start with 19 or 20 may
+  // be a date.
   return `CASE ${inOrder}
                WHEN ${matches(text, '1[0-8]\\d{8}(?:\\d{3})?')}
                THEN ${fromInstant(`make_timestamptz(${text}::BIGINT * if(strlen(${text}) = 10, 1000000, 1000))`, rules)}
@@ -132,7 +136,10 @@ function fromParts(rules: TimeRules): string {
 export const hasAmbiguousZone = (text: string, { zone }: TimeRules): string =>
   matches(text, `(?i).*\\d[^-+]*[ (](?:${ambiguousZones(zone).join('|')})\\)?`);
 
-/** By a pattern that ends in `%Z`. Only a name that is not among ours is left to `strptime`. */
+/**
+ * Parses a time by a pattern that ends in `%Z`. The zone's name is left to `strptime` only if zones.ts does not know
+ * it.
+ */
 function zonedTime(text: string, format: string, rules: TimeRules): string {
   const name = `regexp_extract(${text}, '[A-Za-z/_]+$')`;
   const clock = `try_strptime(${text}[:-1 - length(${name})], ${literal(format.slice(0, -2))})`;
@@ -140,7 +147,10 @@ function zonedTime(text: string, format: string, rules: TimeRules): string {
   return bind(zoneNamed(name, rules.zone), 'zone', instant);
 }
 
-/** By a `strptime` pattern. Its `%Y` would take `22` for the year 22, and it has a meaning for `epoch`. */
+/**
+ * Parses a time by a `strptime` pattern. Years before 1000 and text without digits give null, because `%Y` would take
+ * `22` for the year 22, and `strptime` accepts the word `epoch`.
+ */
 export function formattedTime(text: string, format: string, rules: TimeRules): string {
   const parsed = /^(?!.*%z).* %Z$/.test(format)
     ? zonedTime(text, format, rules)
@@ -174,7 +184,7 @@ export function orderShown(text: string): string {
   return bind(`regexp_extract(${text}, ${literal(NUMERIC_DAY)}, ['a', 'mark', 'b', 'y'])`, 'n', verdict);
 }
 
-/** True for a time that a look at its whole column may resolve, or explain. */
+/** True for an unreadable time that the column's other values may decide, or whose zone deserves a warning. */
 export function undecidedTime(text: string, rules: TimeRules): string {
   const zone = hasAmbiguousZone(text, rules);
   if (rules.format) return zone;

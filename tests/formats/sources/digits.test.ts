@@ -52,7 +52,7 @@ test('dotted ids in JSON strings stay on the fastest path, and a number among th
   const { work, write, read } = await openProject();
   const shape = { columns: { id: { type: 'text' }, price: { type: 'money' } } };
   const text = `${manyLines((n) => `{"id":"${n + 1}.1740823211","price":1.5}`)}{"id":null,"price":2}\n`;
-  const queries = vi.spyOn(work, 'writeLasting');
+  const queries = vi.spyOn(work, 'writeFlushed');
   write('a.json', text);
   expect((await read(shape)).rows.slice(-2)).toEqual([
     ['3000.1740823211', '1.5000'],

@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { listSource, sourceFileName } from '../../../formats/index.ts';
+import { listSource, sourceFileName } from '../../../sources/kinds/files/listing.ts';
 import { temporaryFolder } from '../../support/workspace.ts';
 import { openProject } from './support.ts';
 

@@ -5,20 +5,20 @@ import { rounds } from '../../../sources/schema/rounds.ts';
 import { EVENTS, manyLines, openProject } from './support.ts';
 
 const MB = 2 ** 20;
-const runsOf = (sizes, lanes) =>
+const runsOf = (sizes, sessions) =>
   evenRuns(
     sizes.map((size) => ({ file: { bytes: size * MB } })),
-    lanes,
+    sessions,
   ).map((run) => run.map(({ file }) => file.bytes / MB));
-const roundsOf = (sizes, lanes) =>
+const roundsOf = (sizes, sessions) =>
   [
     ...rounds(
       sizes.map((bytes) => ({ bytes })),
-      lanes,
+      sessions,
     ),
   ].map((round) => round.map(({ bytes }) => bytes));
 
-test('files are cut into even runs, as many for each lane, unless there is too little to share', () => {
+test('files are cut into even runs, as many for each session, unless there is too little to share', () => {
   expect(runsOf([50, 50, 50, 50], 2)).toEqual([
     [50, 50],
     [50, 50],
@@ -29,7 +29,7 @@ test('files are cut into even runs, as many for each lane, unless there is too l
   expect(runsOf(Array(2500).fill(0.001), 2).map((run) => run.length)).toEqual([1000, 1000, 500]);
 });
 
-test('parts go to lanes only while that keeps the lanes busy', () => {
+test('scans are read side by side only while that keeps the sessions busy', () => {
   expect(roundsOf([5, 5, 5], 2)).toEqual([[5, 5], [5]]);
   expect(roundsOf([90, 5, 5], 2)).toEqual([[90], [5, 5]]);
   expect(roundsOf([5, undefined, 5, 5], 2)).toEqual([[5], [undefined], [5, 5]]);
@@ -38,9 +38,9 @@ test('parts go to lanes only while that keeps the lanes busy', () => {
 
 test('runs and rounds keep every file, in order', () => {
   const sizes = fc.array(fc.integer({ min: 1, max: 400 }), { maxLength: 40 });
-  const property = fc.property(sizes, fc.integer({ min: 1, max: 8 }), (given, lanes) => {
-    expect(runsOf(given, lanes).flat()).toEqual(given);
-    expect(roundsOf(given, lanes).flat()).toEqual(given);
+  const property = fc.property(sizes, fc.integer({ min: 1, max: 8 }), (given, sessions) => {
+    expect(runsOf(given, sessions).flat()).toEqual(given);
+    expect(roundsOf(given, sessions).flat()).toEqual(given);
   });
   fc.assert(property, { seed: 9 });
 });
@@ -49,17 +49,17 @@ describe('files that are read side by side', () => {
   const [FILES, ROWS] = [4, 20_000];
   const padding = 'x'.repeat(860);
 
-  /** Reads 4 files of 18 MB in two lanes. `odd` gives the lines that differ, by their number in all files. */
+  /** Reads 4 files of 18 MB in two sessions. `odd` gives the lines that differ, by their number in all files. */
   async function readLarge(extension, { header = '', line, odd = {} }) {
     const { work, write, read } = await openProject({ threads: 2 });
     for (let file = 0; file < FILES; file++) {
       const lines = manyLines((row) => odd[file * ROWS + row] ?? line(file * ROWS + row), ROWS);
       write(`${file}.${extension}`, Buffer.from(header + lines, 'latin1'));
     }
-    const inLane = vi.spyOn(work, 'inLane');
+    const onOneThread = vi.spyOn(work, 'onOneThread');
     const result = await read(EVENTS);
-    expect(inLane).toHaveBeenCalled();
-    return { ...result, lanesTaken: inLane.mock.calls.length, users: result.rows.map((row) => Number(row[2])) };
+    expect(onOneThread).toHaveBeenCalled();
+    return { ...result, sessionsUsed: onOneThread.mock.calls.length, users: result.rows.map((row) => Number(row[2])) };
   }
   const allBut = (...left) => Array.from({ length: FILES * ROWS }, (_, n) => n).filter((n) => !left.includes(n));
   const json = (n, id = padding) => `{"event_id":"${id}","at":"2025-01-01T00:00:00Z","user_id":${n}}`;
@@ -74,10 +74,10 @@ describe('files that are read side by side', () => {
   });
 
   test('stay side by side where each run of them has a broken line', async () => {
-    const { users, lanesTaken } = await readLarge('json', { line: json, odd: { 7: 'broken', 40007: 'broken' } });
+    const { users, sessionsUsed } = await readLarge('json', { line: json, odd: { 7: 'broken', 40007: 'broken' } });
     expect(users).toEqual(allBut(7, 40007));
     // Two runs, each with the fast reader and then with the general one.
-    expect(lanesTaken).toBe(4);
+    expect(sessionsUsed).toBe(4);
   });
 
   test('fail at a late line of JSON that is not UTF-8', async () => {

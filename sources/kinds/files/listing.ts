@@ -1,9 +1,9 @@
 import { stat } from 'node:fs/promises';
-import { DataError } from '../core/errors.ts';
-import { isRemote, type Location, relativeLocation, resolveLocation } from '../core/location.ts';
-import type { StoredFile } from '../lake/storage/storage.ts';
-import type { Workspace } from '../lake/workspace.ts';
-import type { ReadRequest } from './scan.ts';
+import { DataError } from '../../../core/errors.ts';
+import { isRemote, type Location, relativeLocation, resolveLocation } from '../../../core/location.ts';
+import type { StoredFile } from '../../../lake/storage/storage.ts';
+import type { Workspace } from '../../../lake/workspace.ts';
+import type { SourceRequest } from '../../source.ts';
 
 const GLOB = /[*?[{]/;
 
@@ -25,17 +25,23 @@ export const isIgnored = (name: string): boolean =>
 
 const lastName = (location: Location) => location.slice(location.lastIndexOf('/') + 1);
 
-const writtenPath = ({ settings }: ReadRequest) => settings.path ?? '';
+const writtenPath = ({ settings }: SourceRequest) => settings.path ?? '';
 
-const sourceLocation = (request: ReadRequest) => resolveLocation(request.projectFolder, writtenPath(request));
+const sourceLocation = (request: SourceRequest) => resolveLocation(request.projectFolder, writtenPath(request));
 
 /** A file's name in `_source_file` and in messages. */
-export function sourceFileName({ projectFolder }: ReadRequest, location: Location): string {
+export function sourceFileName({ projectFolder }: SourceRequest, location: Location): string {
   return relativeLocation(projectFolder, location) || location;
 }
 
+/** Parentheses and `|` are common in file names, so they match themselves. */
+export async function globMatcher(pattern: string): Promise<(path: string) => boolean> {
+  const { default: picomatch } = await import('picomatch');
+  return picomatch(pattern.replace(/[()|]/g, '\\$&'), { nonegate: true });
+}
+
 /** A source's files in name order. */
-export async function listSource(work: Workspace, request: ReadRequest): Promise<StoredFile[]> {
+export async function listSource(work: Workspace, request: SourceRequest): Promise<StoredFile[]> {
   const location = sourceLocation(request);
   const file = await work.storage.stat(location);
   if (file) return [file];
@@ -51,12 +57,12 @@ export async function listSource(work: Workspace, request: ReadRequest): Promise
 }
 
 /** The source's folder, or the one above the first pattern of its glob. Partition folders lie below it. */
-export function sourceRoot(request: ReadRequest): Location {
+export function sourceRoot(request: SourceRequest): Location {
   return splitGlob(request).base;
 }
 
 /** Only the written path is a pattern: the project's own folder may have brackets in its name. */
-function splitGlob(request: ReadRequest): { base: Location; patterns: string[] } {
+function splitGlob(request: SourceRequest): { base: Location; patterns: string[] } {
   const names = writtenPath(request).split('/');
   const first = names.findIndex((name) => GLOB.test(name));
   if (first < 0) return { base: sourceLocation(request), patterns: [] };
@@ -71,7 +77,7 @@ async function isFolder(work: Workspace, location: Location): Promise<boolean> {
 }
 
 /** A table's folder also holds rows that were deleted or replaced, so its files are never read as plain files. */
-function holdsTable(folder: Location): DataError {
+function deltaTableError(folder: Location): DataError {
   return new DataError(
     `${folder} holds a Delta table, whose files cannot be read one by one.`,
     "Name the table's own folder, or a path that leaves it out.",
@@ -80,18 +86,20 @@ function holdsTable(folder: Location): DataError {
 
 function filesBelow(work: Workspace, folder: Location): Promise<StoredFile[]> {
   const skip = (name: string) => {
-    if (name === '_delta_log') throw holdsTable(folder);
+    if (name === '_delta_log') throw deltaTableError(folder);
     return isIgnored(name);
   };
   return work.storage.walk(folder, { skip });
 }
 
-/** A level at a time, so that `*.csv` does not walk the whole project. A matching folder gives all its files. */
+/**
+ * Expands a glob one level at a time, so that `*.csv` does not walk the whole project. A folder that matches gives all
+ * its files.
+ */
 async function expand(work: Workspace, folder: Location, patterns: string[]): Promise<StoredFile[]> {
   const [pattern, ...rest] = patterns;
   if (pattern === undefined || (pattern === '**' && rest.length === 0)) return filesBelow(work, folder);
-  const { default: picomatch } = await import('picomatch');
-  const fits = picomatch(pattern.replace(/[()|]/g, '\\$&'), { nonegate: true });
+  const fits = await globMatcher(pattern);
   const isWanted = (location: Location) =>
     !isIgnored(lastName(location)) && (lastName(location) === pattern || fits(lastName(location)));
   const { files, folders } = await work.storage.list(folder, { foldersOnly: rest.length > 0 });
@@ -99,6 +107,6 @@ async function expand(work: Workspace, folder: Location, patterns: string[]): Pr
   for (const child of folders.filter(isWanted))
     found.push(await expand(work, child, pattern === '**' ? patterns : rest));
   const all = found.flat();
-  if (all.length > 0 && folders.some((child) => lastName(child) === '_delta_log')) throw holdsTable(folder);
+  if (all.length > 0 && folders.some((child) => lastName(child) === '_delta_log')) throw deltaTableError(folder);
   return all;
 }

@@ -1,25 +1,25 @@
 import { printable } from '../../core/text.ts';
 import { bind, replaced, stripped } from '../../formats/text/sql.ts';
-import type { Reading } from '../source.ts';
-import { AmbiguityError } from '../source.ts';
+import { AmbiguityError, type Reading } from '../source.ts';
 import { isText, type Target, textOf } from './casts/index.ts';
 import { bareNumber, type DecimalMark, fitsEitherMark, markShown } from './casts/numbers.ts';
 import { type DayOrder, hasAmbiguousZone, mayStartWithYear, orderShown, type TimeRules } from './casts/times.ts';
 import { type Column, inputOf } from './columns.ts';
 
-// What one value leaves open is decided for its whole column, from all its values, or not at all.
+// One value such as `01/02/2022` or `1.234` can be read in two ways. That is decided once for the whole column, from
+// all its values. If they do not decide it, the read fails and names the setting that does.
 
 interface Question {
-  /** The portion of a value that matters. The verdict is computed once for each. */
+  /** Reduces a value to the part that matters, so that `verdict` is computed for fewer distinct values. */
   essence?: (text: string) => string;
-  /** SQL in terms of `value`. */
+  /** An SQL expression on `value` that gives its class. */
   verdict: string;
   /** Leaves out values that were stored as numbers. */
   ofText?: boolean;
 }
 
 /** Each verdict that a column's values get, with an example of it. */
-async function profile(
+async function classifyValues(
   { work }: Reading,
   column: Column,
   { essence = (text) => text, verdict, ofText }: Question,
@@ -49,7 +49,7 @@ async function decideOrder(
   earlier: DayOrder | undefined,
 ): Promise<DayOrder | undefined> {
   const yearFirst = mayStartWithYear('value', new Date().getUTCFullYear());
-  const seen = await profile(reading, column, {
+  const seen = await classifyValues(reading, column, {
     essence: (text) => replaced(text, '[Tt ]\\d\\d?:.*', ''),
     verdict: `${orderShown('value')} || if(${yearFirst}, ' or year-first', '')`,
   });
@@ -76,7 +76,7 @@ async function decideOrder(
 
 async function warnOfZones(reading: Reading, column: Column, rules: TimeRules): Promise<void> {
   const [example] = (
-    await profile(reading, column, {
+    await classifyValues(reading, column, {
       essence: (text) => `CASE WHEN ${hasAmbiguousZone(text, rules)} THEN ${text} END`,
       verdict: `CASE WHEN value IS NOT NULL THEN 'open' END`,
     })
@@ -88,10 +88,13 @@ async function warnOfZones(reading: Reading, column: Column, rules: TimeRules): 
   );
 }
 
-/** Undefined where no value depends on it. */
+/** A column's decimal mark. Undefined if all its values read the same with either mark. */
 async function decideMark(reading: Reading, column: Column): Promise<DecimalMark | undefined> {
   const verdict = `CASE WHEN ${fitsEitherMark('bare')} THEN 'either' ELSE ${markShown('bare')} END`;
-  const seen = await profile(reading, column, { verdict: bind(bareNumber('value'), 'bare', verdict), ofText: true });
+  const seen = await classifyValues(reading, column, {
+    verdict: bind(bareNumber('value'), 'bare', verdict),
+    ofText: true,
+  });
   const shown = (['.', ','] as const).filter((mark) => seen.has(mark));
   if (shown.length === 1 || !seen.has('either')) return shown.length === 1 ? shown[0] : undefined;
   if (shown.length === 0) {
@@ -107,11 +110,11 @@ async function decideMark(reading: Reading, column: Column): Promise<DecimalMark
   );
 }
 
-/** Whether `decided` reads the column's values. Ids need no reading: one that is no integer makes them all text. */
+/** Whether `resolveTarget` reads the column's values. Ids need no reading: one that is no integer makes them all text. */
 export const needsValues = (target: Target): boolean => target.kind !== 'integer';
 
-/** The target again, with what all the column's values say about it. */
-export async function decided(reading: Reading, column: Column, target: Target): Promise<Target> {
+/** The target with its ambiguities decided from all of the column's values. */
+export async function resolveTarget(reading: Reading, column: Column, target: Target): Promise<Target> {
   if (target.kind === 'integer' && target.orText) return { kind: 'textId', lowerEmails: column.spec?.lowerEmails };
   if (target.kind === 'number' && !target.onlyMark) return { ...target, mark: await decideMark(reading, column) };
   if (target.kind !== 'time') return target;
@@ -122,7 +125,7 @@ export async function decided(reading: Reading, column: Column, target: Target):
   return { ...target, rules: { ...target.rules, order: order ?? 'day-first', assumed: !order } };
 }
 
-/** What a later batch of the same source may rely on. */
+/** What is remembered about a column, so that a later batch with only ambiguous values is read in the same way. */
 export function decisionOf(target: Target): string | undefined {
   if (target.kind === 'time') return target.rules.format || target.rules.assumed ? undefined : target.rules.order;
   return target.kind === 'number' && !target.onlyMark ? target.mark : undefined;

@@ -1,25 +1,28 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
-import { UsageError } from '../core/errors.ts';
-import { relativeLocation } from '../core/location.ts';
-import type { SourceSettings } from '../core/settings/source.ts';
-import { literal } from '../core/sql.ts';
-import type { StoredFile } from '../lake/storage/storage.ts';
-import { exactly } from './csv/syntax.ts';
-import type { ReaderFactory } from './factory.ts';
-import { openInput } from './input.ts';
-import { sourceFileName, sourceRoot } from './listing.ts';
-import { nameKey } from './names.ts';
+import { UsageError } from '../../../core/errors.ts';
+import { relativeLocation } from '../../../core/location.ts';
+import type { SourceSettings } from '../../../core/settings/source.ts';
+import { literal } from '../../../core/sql.ts';
+import { exactly } from '../../../formats/csv/syntax.ts';
+import type { ReaderFactory } from '../../../formats/factory.ts';
+import { openInput } from '../../../formats/input.ts';
+import { nameKey } from '../../../formats/names.ts';
 import {
   changedScan,
   type Format,
   type InputField,
   type InputFile,
-  type ReadContext,
   type Scan,
   type ScanBuilder,
-} from './scan.ts';
+} from '../../../formats/scan.ts';
+import type { StoredFile } from '../../../lake/storage/storage.ts';
+import type { Reading } from '../../source.ts';
+import { sourceFileName, sourceRoot } from './listing.ts';
 
-/** Files of different kinds never share a scan. A kind may bring settings for its reader. */
+/**
+ * Sorts a source's files into kinds. Files of different kinds never share a scan, and a kind may add settings for its
+ * reader.
+ */
 export type Classifier = (file: InputFile, format: Format) => { kind: string; settings?: SourceSettings };
 
 export interface FileToRead extends StoredFile {
@@ -29,18 +32,12 @@ export interface FileToRead extends StoredFile {
   grownFrom?: { name: string; bytes: number; since?: number };
 }
 
-interface OpenOptions {
-  classify?: Classifier;
-  /** Read a file that has grown from its start, and not from where the last read ended. */
-  readsWhole?: boolean;
-}
-
 /** Files as scans, in order. */
 export async function openScans(
-  reading: ReadContext,
+  reading: Reading,
   readers: ReaderFactory,
   files: FileToRead[],
-  { classify, readsWhole }: OpenOptions = {},
+  classify?: Classifier,
 ): Promise<Scan[]> {
   const { work, request } = reading;
   const { format, version, timestamp } = request.settings;
@@ -67,7 +64,7 @@ export async function openScans(
     const path = paths[index] as string;
     const file = await openInput(work, sourceFileName(request, location), path);
     const format = given ?? readers.detect(file);
-    if (grownFrom && format.resumes && !readsWhole) file.grownFrom = { ...grownFrom, path };
+    if (grownFrom && format.resumes && !reading.isQueried) file.grownFrom = { ...grownFrom, path };
     else if (grownFrom) reading.replaced?.push({ name: grownFrom.name, since: grownFrom.since });
     const { kind, settings } = classify?.(file, format) ?? {};
     if (runs.at(-1)?.format !== format || runs.at(-1)?.kind !== kind) {
@@ -86,7 +83,7 @@ const unescaped = (name: string) =>
   name.replace(/%([0-7][\da-f])/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
 
 /** The columns that folders such as `year=2022` give, as Hive and Spark write them. */
-function partitionFields({ request }: ReadContext, files: StoredFile[]): InputField[] {
+function partitionFields({ request }: Reading, files: StoredFile[]): InputField[] {
   const root = sourceRoot(request);
   const keys = new Set<string>();
   for (const { location } of files) {
@@ -105,7 +102,7 @@ function partitionFields({ request }: ReadContext, files: StoredFile[]): InputFi
   });
 }
 
-/** A column of the files themselves wins over a folder's. */
+/** Adds the fields of partition folders to a scan, except those that its files have too. */
 function withFields(scan: Scan, fields: InputField[]): Scan {
   if (fields.length === 0) return scan;
   return changedScan(scan, (one) => {
