@@ -1,7 +1,7 @@
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { ReaderFactory } from '../formats/index.ts';
-import { fullName, uniqueName } from '../lake/catalog.ts';
+import { fullName, matchingNames, uniqueName } from '../lake/catalog.ts';
 import { SinkFactory } from '../sinks/index.ts';
 import type { Defined, PipelineDefinition } from './define.ts';
 import { Definitions, problemOf } from './definitions.ts';
@@ -81,6 +81,13 @@ export class Registry {
 
   /** Whether a pipeline writes this table, or it is ephemeral. */
   readonly defines = (name: string): boolean => this.manages(name) || this.ephemerals.has(name);
+
+  /** For the commands that work on a table's versions. */
+  assertNotEphemeral(written: string): void {
+    const mayBe = matchingNames(written, [...this.ephemerals.keys()]).length > 0;
+    if (mayBe && this.ephemerals.has(this.tableNamed(written) ?? ''))
+      throw new UsageError(`${written} is ephemeral, so it has no versions.`, 'Name a table that it reads.');
+  }
 
   /** These stored tables, but for the rows and rejects that a table has left behind when it became ephemeral. */
   withoutLeftBehind(stored: string[]): string[] {

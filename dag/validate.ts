@@ -101,6 +101,9 @@ const table = {
   money: z.strictObject({ columns: z.array(z.string()), currency: text }).optional(),
 } satisfies Options<Omit<TableDefinition, keyof WriteOptions>>;
 
+/** Every option of a table, whatever its write mode. */
+export const TABLE_OPTIONS = [...new Set([table, ...WRITE_MODES.map((mode) => mode.options)].flatMap(Object.keys))];
+
 const SHAPES = {
   source: z.strictObject(source),
   pipeline: z.strictObject({ description: text, tables: parts('table') } satisfies Options<PipelineDefinition>),
@@ -172,9 +175,8 @@ function keysAt(schema: unknown, [first, ...rest]: PropertyKey[]): string[] {
 const OF_EPHEMERAL = ['materialized', 'inputs', 'sql', 'views', 'withPosition', 'uses', 'skipUnchanged'];
 
 function checkEphemeral(options: object, refuse: Refuse): void {
-  const known = [table, ...WRITE_MODES.map((mode) => mode.options)].flatMap(Object.keys);
   for (const [option, value] of Object.entries(options)) {
-    if (!value || OF_EPHEMERAL.includes(option) || !known.includes(option)) continue;
+    if (!value || OF_EPHEMERAL.includes(option) || !TABLE_OPTIONS.includes(option)) continue;
     const instead = ['batches', 'transform'].includes(option)
       ? 'Write its logic as sql'
       : `Move ${option} to a table that reads it`;

@@ -6,32 +6,12 @@ import { YamlFile, type YamlPath } from '../../core/yaml-file.ts';
 import { type Check, check, notNull, type OnViolation, unique } from '../../dag/checks.ts';
 import type { Defined, TableDefinition } from '../../dag/define.ts';
 import { newTable } from '../../dag/table.ts';
-import { checkDefinition } from '../../dag/validate.ts';
+import { checkDefinition, TABLE_OPTIONS } from '../../dag/validate.ts';
 import { type Token, tokenize } from '../../lake/sql/dialect.ts';
 
-/** The options of `defineTable` that are data, and that neither the file's name nor its query gives. */
-const OPTIONS = [
-  'materialized',
-  'incremental',
-  'dropDuplicates',
-  'watermark',
-  'hold',
-  'history',
-  'checks',
-  'partitionBy',
-  'orderBy',
-  'mergeSchema',
-  'skipUnchanged',
-  'alwaysFresh',
-  'refreshOnChange',
-  'ledger',
-  'refreshOnEdit',
-  'withPosition',
-  'shardBy',
-  'sinks',
-  'answers',
-  'money',
-] as const satisfies (keyof TableDefinition)[];
+/** The options of `defineTable` that a model's query gives, or that are functions. A header takes all others. */
+const NOT_IN_HEADER = /^(inputs|sql|views|batches|transform|uses|warnings|diagnose|remember|retry)$/;
+const OPTIONS = TABLE_OPTIONS.filter((option) => !NOT_IN_HEADER.test(option));
 
 /** A description is for whoever reads the file. */
 const KEYS = [...OPTIONS, 'description'];
@@ -39,7 +19,7 @@ const KEYS = [...OPTIONS, 'description'];
 const KINDS_OF_CHECK = ['unique', 'notNull', 'check'];
 
 export interface Header {
-  options: Pick<TableDefinition, (typeof OPTIONS)[number]>;
+  options: Omit<TableDefinition, 'name' | 'inputs'>;
   /** Refuses a definition that is wrong, at the option that makes it so. */
   check(model: Defined<'table'>): void;
 }

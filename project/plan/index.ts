@@ -100,9 +100,8 @@ async function checkSource(context: Context, table: Table): Promise<void> {
 async function ephemeralWarnings({ project, work }: Context, run: Run, tables: Table[]): Promise<string[]> {
   const warnings: string[] = [];
   for (const { name } of tables.filter(isEphemeral)) {
-    const isAskedFor =
-      !project.registry.pipelines.has(run.workflow) && project.registry.tableNamed(run.workflow) === name;
-    if (isAskedFor)
+    // Only a real run has an id. `diff` plans one too, and stores nothing at all.
+    if (run.id && !project.registry.pipelines.has(run.workflow) && project.registry.tableNamed(run.workflow) === name)
       warnings.push(`${shortName(name)} is ephemeral, so only its inputs are stored. Read it with "cartlake sql".`);
     if (await hasDeltaLog(work.storage, tableLocation(work.lake, name))) warnings.push(leftBehind(project, name));
   }

@@ -1,4 +1,4 @@
-import { DataError, UsageError, unlessDataError } from '../../core/errors.ts';
+import { DataError, unlessDataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { Catalog } from '../../lake/catalog.ts';
@@ -20,8 +20,7 @@ export async function planRestore(
   { project, work }: Context,
   { table, version, timestamp }: NonNullable<Run['restore']>,
 ): Promise<Restored> {
-  if (project.registry.ephemerals.has(project.registry.tableNamed(table) ?? ''))
-    throw new UsageError(`${table} is ephemeral, so it has no versions.`, 'Restore a table that it reads.');
+  project.registry.assertNotEphemeral(table);
   const name = await new Catalog(work.storage, work.lake).find(table, project.registry.manages);
   const now = await snapshotOf(work, name);
   const at = { version, timestamp: timestamp === undefined ? undefined : await delta.parseTime(work, timestamp) };

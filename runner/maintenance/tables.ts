@@ -58,6 +58,7 @@ export async function listTables({ project, work }: Context): Promise<TableFacts
 }
 
 async function open({ project, work }: Context, table: string) {
+  project.registry.assertNotEphemeral(table);
   const name = await new Catalog(work.storage, work.lake).find(table, project.registry.manages);
   return { name, location: tableLocation(work.lake, name) };
 }

@@ -4,7 +4,7 @@ import { TextFile } from '../../core/text-file.ts';
 import { lineageOf, namesFrom } from '../../project/lineage.ts';
 import { loadProject } from '../../project/load.ts';
 import { withQuery } from '../../project/query/index.ts';
-import { listTables } from '../../runner/maintenance/tables.ts';
+import { listTables, tableHistory } from '../../runner/maintenance/tables.ts';
 import { appleShop, changed, lines } from '../pipelines/support.ts';
 import { analyst, paymentsShop } from './support.ts';
 
@@ -298,6 +298,7 @@ describe('a stored table that becomes ephemeral', () => {
     expect(await shop.values(TOTAL, { run: before.workflowId })).toEqual([35]);
     await expect(shop.query('FROM paid_rejects')).rejects.toThrow('There is no table "paid_rejects"');
     await expect(shop.run('restore', { table: 'paid', version: 0 })).rejects.toThrow('paid is ephemeral');
+    await expect(shop.inLake((context) => tableHistory(context, 'paid'))).rejects.toThrow('paid is ephemeral');
     await expect(shop.run('import', { path: 'payments', table: 'paid' })).rejects.toThrow('paid is ephemeral');
 
     shop.model('paid', ephemeral('SELEC 1'));

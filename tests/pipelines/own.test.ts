@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { changed, event, lines, quickShop, zenithShop } from './support.ts';
+import { changed, definingShop, event, lines, quickShop, zenithShop } from './support.ts';
 
 const IMPORTS = `
   import { readFileSync, writeFileSync } from 'node:fs';
@@ -242,3 +242,12 @@ test('a wrong definition is refused before anything runs', async () => {
 });
 
 const literally = (message) => (typeof message === 'string' ? message.replace(/[.{}]/g, '\\$&') : message);
+
+test('batches gets the first input, also where that is a source which the table reads itself', async () => {
+  const table = `defineTable({ name: 'mapped', inputs: ['pay', 'rates'], incremental: { input: 'pay' }, batches: (batch) => batch })`;
+  const shop = definingShop([table], ['pay', 'rates']);
+  shop.add('pay', 'total', 1);
+  shop.add('rates', 'rate', 2);
+  await shop.run('mapped');
+  expect(await shop.query('FROM mapped')).toEqual([{ total: 1 }]);
+});
