@@ -34,7 +34,9 @@ export function drawGraph(boxes: Box[]): Html {
   return html`<svg viewBox="0 0 ${width} ${height}" style="${size}">${groups}</svg>`;
 }
 
-/** Nodes are keyed by their index, because the graph keeps them in plain objects, where a name could be `constructor`. */
+/**
+ * Nodes are keyed by their index, because the graph keeps them in plain objects, where a name could be `constructor`.
+ */
 function graphOf(boxes: Box[]): Graph {
   const graph = new Graph();
   const key = (name: string) => String(boxes.findIndex((box) => box.name === name));

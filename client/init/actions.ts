@@ -1,6 +1,6 @@
 import { nameKey } from '../../formats/names.ts';
 
-/** The event types that shops use for each action. A `click` or a `checkout` could mean anything, so the user decides. */
+/** The event types that shops use for each action. A `click` or a `checkout` is ambiguous, so the user decides. */
 const USUAL_TYPES = {
   view_product: 'view product, view, product view, product viewed, viewed product, view item, item view, detail, pv',
   add_to_cart: 'add to cart, cart, cart add, added to cart, product added, add to basket, basket, add to bag',

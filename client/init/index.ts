@@ -13,7 +13,7 @@ import { type TrialRead, tryAsSource } from './trial-read.ts';
 /** Works out the settings that read the files in `folder`. It writes nothing but temporary files. */
 export async function planProject(context: Context, folder: string): Promise<Plan> {
   const plan: Plan = { sources: {}, leftOut: [], actions: {} };
-  // Why each file is left out. The first reason stays, and files that some source reads after all are removed at the end.
+  // Why each file is left out. The first reason stays, and files that a source reads are removed at the end.
   const reasons = new Map<string, string>();
   const leaveOut: LeaveOut = (entries, why) => {
     for (const { name } of entries) if (!reasons.has(name)) reasons.set(name, why);
@@ -22,7 +22,7 @@ export async function planProject(context: Context, folder: string): Promise<Pla
   const groups = await recogniseFiles(context, entries, leaveOut);
   const trials: Record<string, TrialRead> = {};
 
-  /** Assigns to a source the first readable group of a kind. `prepare` adapts a group, or returns why it cannot be used. */
+  /** Assigns to a source the first readable group of a kind. `prepare` adapts a group, or says why it is unfit. */
   async function fillSource(
     source: string,
     kind: Kind,

@@ -16,7 +16,9 @@ export interface Lookup {
   key: string;
   /** If it is the only list of its kind, it is used even when no row matches it yet. */
   harmless?: boolean;
-  /** Set if a run drops rows that the list lacks. `otherwise` says so, and rows with the column `unless` need no list. */
+  /**
+   * Set if a run drops rows that the list lacks. `otherwise` says so, and rows with the column `unless` need no list.
+   */
   strict?: { otherwise: string; unless: string };
 }
 

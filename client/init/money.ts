@@ -5,7 +5,7 @@ import type { FileGroup } from './plan.ts';
 import { columnsNamed, guessMapping, isNamed, type Mapping } from './synonyms.ts';
 import { trialRead } from './trial-read.ts';
 
-// A money column's name seldom says whether it is for a unit, a line or the whole order, so its values are examined too.
+// A money column's name seldom says whether it is for a unit, a line or the whole order, so its values count too.
 
 const UNAMBIGUOUS_PRICES = 'unit price, price per unit, price each, price per item';
 const PRICES = `${UNAMBIGUOUS_PRICES}, price, item price, product price, sale price, selling price`;

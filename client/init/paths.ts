@@ -5,7 +5,10 @@ import type { Context } from '../../runner/context.ts';
 import { listSource } from '../../sources/kinds/files/listing.ts';
 import type { ExportFile } from './plan.ts';
 
-/** Which future files a path should match: none, a `series` with other dates or numbers, or also `copies` like `a (1).csv`. */
+/**
+ * Which future files a path should match: none, a `series` with other dates or numbers, or also `copies` like `a
+ * (1).csv`.
+ */
 export type FutureFiles = 'none' | 'series' | 'copies';
 
 const MONTH =

@@ -19,7 +19,7 @@ export function findProject(): string | undefined {
   }
 }
 
-/** The project's folder. Without a `cartlake.yaml` it is the current one, but only if `--set` names a lake or a source. */
+/** The project's folder. Without a `cartlake.yaml` it is the current one, if `--set` names a lake or a source. */
 export function requireProject({ lake, sources }: Overrides): string {
   const isPlaced = (source: unknown) => isObject(source) && SOURCE_PLACES.some((key) => key in source);
   const folder = findProject() ?? (lake || Object.values(sources ?? {}).some(isPlaced) ? process.cwd() : undefined);

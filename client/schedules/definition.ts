@@ -98,7 +98,9 @@ export function unlessMissing(error: unknown): undefined {
   if (!(error instanceof ScheduleNotFoundError)) throw error;
 }
 
-/** A schedule that was made in the Web UI is named by its id, and is the project's if it uses the project's task queue. */
+/**
+ * A schedule that was made in the Web UI is named by its id, and is the project's if it uses the project's task queue.
+ */
 export async function findByName(client: Client, project: Project, name: string) {
   const byId = await findSchedule(client, name);
   return byId && belongsTo(project, byId) ? byId : findSchedule(client, scheduleId(project, name));

@@ -5,7 +5,12 @@ import { DataError, messageOf } from '../../core/errors.ts';
 import { flush } from '../../lake/storage/local.ts';
 import { userCache } from '../installation.ts';
 import { type Download, PROGRAM, PROVIDERS, type Provider } from './downloads.ts';
-import type { TemporalCli } from './sockets.ts';
+
+export interface TemporalCli {
+  binary: string;
+  /** False if this version is known to have no news feed in its Web UI, and so no flag to turn it off. */
+  hasNewsFeed: boolean;
+}
 
 const cachedCopy = ({ cacheName, hasNewsFeed }: Provider): TemporalCli => ({
   binary: userCache(cacheName, PROGRAM),

@@ -22,7 +22,7 @@ export function fullDiskError(folder: string): DataError | undefined {
   );
 }
 
-/** Resolves once the disk has been full for some seconds. A step that fills it fails, and frees its files before that. */
+/** Resolves once the disk has been full for some seconds. A step that fills it frees its files before that. */
 export async function whenDiskStaysFull(folder: string, signal: AbortSignal): Promise<DataError> {
   for (let seconds = 0; ; ) {
     await sleep(1000, undefined, { signal });

@@ -90,7 +90,7 @@ async function fromWheel(
   return program;
 }
 
-/** The SDK downloads the CLI only when it starts one. That installs the SDK's runtime, so it is done in a child process. */
+/** The SDK downloads the CLI only when it starts one. That installs the SDK's runtime, so a child process does it. */
 async function fromSdk(downloadDir: string): Promise<string> {
   const executable = { type: 'cached-download', version: `v${VERSION}`, downloadDir };
   const script = `

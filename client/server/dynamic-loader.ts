@@ -6,7 +6,8 @@ const HEAD_BYTES = 8192;
 
 /**
  * The command that starts the Temporal CLI. At start-up the server computes a checksum of its own executable, which for
- * conda-forge's 600 MB costs a seventh of a small run. Started through the dynamic loader, it reads that small file instead.
+ * conda-forge's 600 MB costs a seventh of a small run. Started through the dynamic loader, it reads that small file
+ * instead.
  */
 export function commandFor(binary: string): [string, ...string[]] {
   if (process.platform !== 'linux') return [binary];

@@ -40,7 +40,7 @@ export function launchServer(projectFolder: string, say: LeaseOptions['say']): P
 
 /** What the `TEMPORAL_*` variables and `temporal.toml` say, if there are any. */
 async function loadConnectionConfig(): Promise<ClientConnectConfig | undefined> {
-  // Importing envconfig takes a tenth of a second, which would delay the embedded server, so we first look for its inputs.
+  // Importing envconfig takes a tenth of a second, which would delay the embedded server, so first see if it is needed.
   const { XDG_CONFIG_HOME } = process.env;
   const folders = [
     XDG_CONFIG_HOME,

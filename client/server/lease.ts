@@ -7,11 +7,22 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError } from '../../core/errors.ts';
 import { STATE_FOLDER } from '../../core/settings/overrides.ts';
 import { builtFile } from '../installation.ts';
-import { temporalCli } from './binary.ts';
+import { type TemporalCli, temporalCli } from './binary.ts';
 import { fullDiskError, networkDiskWarning } from './disk.ts';
-import { type Greeting, type SupervisorOptions, supervisorSocket } from './sockets.ts';
+import { supervisorSocket } from './sockets.ts';
 
 const START_TIMEOUT_MS = 90_000;
+
+/** What a command gives the supervisor that it starts. */
+export interface SupervisorOptions extends TemporalCli {
+  /** Holds the server's database. */
+  stateFolder: string;
+  /** Used if they are free. */
+  ports?: { server: number; ui: number };
+}
+
+/** The one line that the supervisor sends to each command that connects. */
+export type Greeting = { address: string; uiUrl: string } | { error: string; fix?: string | undefined };
 
 /** Keeps a project's embedded server running. The server stops when its last lease is released. */
 export interface Lease {
@@ -57,7 +68,7 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
     if (answer && 'address' in answer) return answer;
     await answer?.release();
     if (answer) throw failed(answer.error, answer.fix);
-    // No supervisor is up, or it is just stopping. One that loses the race for the lock exits with 0, and is started again.
+    // No supervisor is up, or it is just stopping. One that finds the lock taken exits with 0, and is started again.
     if (supervisor?.exitCode) throw failed(`its supervisor ended with code ${supervisor.exitCode}`);
     if (!supervisor || supervisor.exitCode !== null || supervisor.signalCode !== null) {
       const options: SupervisorOptions = { ...(await temporalCli(say)), stateFolder, ports };

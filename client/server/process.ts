@@ -6,7 +6,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError } from '../../core/errors.ts';
 import { commandFor } from './dynamic-loader.ts';
-import type { SupervisorOptions } from './sockets.ts';
+import type { SupervisorOptions } from './lease.ts';
 
 const HOST = '127.0.0.1';
 const START_LIMIT_MS = 60_000;
@@ -140,7 +140,10 @@ async function waitUntilServing(port: number, child: ChildProcess): Promise<bool
   return false;
 }
 
-/** Whether a gRPC server sends its first frame on this port. A connection is not enough: the CLI first opens the port to test it. */
+/**
+ * Whether a gRPC server sends its first frame on this port. A connection is not enough: the CLI first opens the port to
+ * test it.
+ */
 export function answersGrpc(port: number): Promise<boolean> {
   const socket = net.connect(port, HOST).setTimeout(1000);
   return new Promise<boolean>((resolve) => {

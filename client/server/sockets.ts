@@ -3,23 +3,6 @@ import { lstatSync, mkdirSync, realpathSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import path from 'node:path';
 
-export interface TemporalCli {
-  binary: string;
-  /** False if this version is known to have no news feed in its Web UI, and so no flag to turn it off. */
-  hasNewsFeed: boolean;
-}
-
-/** What a command gives the supervisor that it starts. */
-export interface SupervisorOptions extends TemporalCli {
-  /** Holds the server's database. */
-  stateFolder: string;
-  /** Used if they are free. */
-  ports?: { server: number; ui: number };
-}
-
-/** The one line that the supervisor sends to each command that connects. */
-export type Greeting = { address: string; uiUrl: string } | { error: string; fix?: string | undefined };
-
 /**
  * The socket of a project's supervisor. Only one process can listen on it, which makes it the lock on the embedded
  * server, and each connection is a lease. The operating system releases both when their process dies, even by a kill.
@@ -30,7 +13,10 @@ export function supervisorSocket(stateFolder: string): string {
   return path.join(socketFolder(), name);
 }
 
-/** Where `cartlake dev` accepts delegated runs. Results hold customers' rows, so it is undefined if other users could reach it. */
+/**
+ * Where `cartlake dev` accepts delegated runs. Results hold customers' rows, so it is undefined if other users could
+ * reach it.
+ */
 export function delegationSocket(projectFolder: string): string | undefined {
   try {
     const folder = socketFolder();

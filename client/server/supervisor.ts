@@ -2,8 +2,9 @@ import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import net from 'node:net';
 import { DataError, messageOf } from '../../core/errors.ts';
+import type { Greeting, SupervisorOptions } from './lease.ts';
 import { ServerProcess } from './process.ts';
-import { type Greeting, type SupervisorOptions, supervisorSocket } from './sockets.ts';
+import { supervisorSocket } from './sockets.ts';
 
 // The entry point of a process that runs a project's embedded server for as long as any command holds a lease on it.
 // So commands that overlap share one server, and it stops with the last of them, even if that one is killed.

@@ -57,7 +57,7 @@ export interface ProjectConnection {
   server: Server;
 }
 
-/** Runs `action` connected to the current project's server. An embedded one is started if need be, and stopped again. */
+/** Runs `action` connected to the current project's server. An embedded one is started if need be. */
 export async function withConnection<Result>(
   overrides: Overrides,
   say: (message: string) => void,

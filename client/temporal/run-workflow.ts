@@ -28,7 +28,7 @@ interface Options extends RunHooks {
   takeOver?: { started?: StartedRun; eventsReported: number };
 }
 
-/** Runs a workflow to its end: on the project's standing workers if they can take it, or else on a worker in this process. */
+/** Runs a workflow to its end: on the project's standing workers if they can take it, or else in this process. */
 export async function runWorkflow(
   folder: string,
   launch: ServerLaunch,

@@ -67,12 +67,13 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
         maxConcurrentActivityTaskExecutions: host.maxSteps,
         maxHeartbeatThrottleInterval: '1s',
         stickyQueueScheduleToStartTimeout: '2s',
-        // A run that another version of cartlake began may not replay. It would hang, and block its schedule's later runs.
+        // A run that another version of cartlake began may not replay. It would hang, and block its schedule's later
+        // runs.
         workflowFailureErrorTypes: { '*': ['NondeterminismError'] },
         shutdownGraceTime: graceMs,
       }),
     ];
-    // A watch's activity waits for changes without end, so it has a worker with no grace time. The next worker takes it over.
+    // A watch's activity waits for changes without end, so it gets no grace time. The next worker takes it over.
     if (watches)
       workers.push(
         await Worker.create({ ...shared, taskQueue: watchQueue(taskQueue), maxHeartbeatThrottleInterval: '2s' }),

@@ -13,7 +13,7 @@ import { startRun } from '../temporal/start-run.ts';
 import { workersOn } from '../temporal/task-queues.ts';
 import type { DelegationReply } from './delegate-run.ts';
 
-/** Listens for the runs that commands send with `delegateRun`. Returns a function that stops, and hands the runs back. */
+/** Listens for the runs that commands send with `delegateRun`. Returns a function that stops listening. */
 export async function acceptDelegatedRuns(connection: ProjectConnection): Promise<() => void> {
   const address = delegationSocket(connection.project.folder);
   if (!address || !connection.server.lease) return () => {};

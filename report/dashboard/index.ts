@@ -98,7 +98,10 @@ const asHtml = (status: number, page: Page, state: string, view?: View) => ({
   body: layout(page, state, view).markup,
 });
 
-/** A page that says what went wrong. Its links drop the filter, which may be the cause. Without `state` it keeps reloading. */
+/**
+ * A page that says what went wrong. Its links drop the filter, which may be the cause. Without `state` it keeps
+ * reloading.
+ */
 export function errorPage(error: unknown, state = '') {
   const [status, title] = isUsage(error) ? [400, 'This cannot be shown'] : [500, 'The lake cannot be read'];
   return asHtml(status, { title, main: nothing(title, messageOf(error)) }, state);

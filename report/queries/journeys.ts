@@ -6,13 +6,17 @@ import { waitsIn } from './habits.ts';
 import { limit, TOP } from './reader.ts';
 import { countOf, type Selection } from './selection.ts';
 
-// Which products are bought after which. The filter selects the earlier purchase; the later one may be of any day and category.
+// Which products are bought after which. The filter selects the earlier purchase; the later one may be of any day and
+// category.
 
 const LEADERS = 5;
 const BEST =
   'product <> leader AND (leader, times) IN (SELECT (leader, max(times)) FROM pairs WHERE product <> leader GROUP BY leader)';
 
-/** A purchase in the period before gets only as many days for its follow-up as the period has had, or it would look better. */
+/**
+ * A purchase in the period before gets only as many days for its follow-up as the period has had, or it would look
+ * better.
+ */
 const inTime = ({ facts, before }: Selection) =>
   before ? sql`(is_now OR later.day <= ${facts.span.to}::DATE - ${lengthOf(before)})` : 'true';
 
@@ -33,7 +37,9 @@ export function productsLike(selection: Selection, text: string, most: number): 
 
 const oneOf = (products: number[]) => (products.length > 0 ? `product IN (${products})` : 'false');
 
-/** A table with each order that has the first product, and the earliest that follows it with the second, if any does. */
+/**
+ * A table with each order that has the first product, and the earliest that follows it with the second, if any does.
+ */
 async function matches(selection: Selection, { first, second, days, match }: PairQuestion): Promise<string> {
   const [firsts, seconds] = [await productsNamed(selection, first), await productsNamed(selection, second)];
   const follows = [
@@ -50,7 +56,9 @@ async function matches(selection: Selection, { first, second, days, match }: Pai
     FROM earlier ASOF LEFT JOIN later ON earlier.customer = later.customer AND earlier.order_number < later.order_number`);
 }
 
-/** A query for the customers who bought one after the other, each with the first time that they did, the latest first. */
+/**
+ * A query for the customers who bought one after the other, each with the first time that they did, the latest first.
+ */
 export async function pairBuyers(selection: Selection, question: PairQuestion, rows?: number): Promise<string> {
   return `
     SELECT ${CUSTOMER}, first_date, second_date, second_date - first_date AS days_between

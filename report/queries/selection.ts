@@ -12,7 +12,10 @@ const during = ({ from, to }: Period) => sql`day BETWEEN ${from}::DATE AND ${to}
 export class Selection {
   /** The period to compare with. Undefined if the filter has no period, or there is no earlier data. */
   readonly before: Period | undefined;
-  /** SQL conditions. `matches`: the filter's region and category. `now`: its period. `either`: `matches`, in either period. */
+  /**
+   * SQL conditions. `matches`: the filter's region and category. `now`: its period. `either`: `matches`, in either
+   * period.
+   */
   readonly matches: string;
   readonly now: string;
   readonly either: string;
@@ -42,7 +45,10 @@ export class Selection {
     return `(SELECT *, ${this.now} AS is_now FROM ${this.table(name)} WHERE ${this.either})`;
   }
 
-  /** Aggregates the lines by some keys and `is_now`. That is grouped as a number, since DuckDB's perfect hash takes no boolean. */
+  /**
+   * Aggregates the lines by some keys and `is_now`. That is grouped as a number, since DuckDB's perfect hash takes no
+   * boolean.
+   */
   grouped(keys: string, aggregates: string): string {
     return `
       SELECT * REPLACE (is_now = 1 AS is_now) FROM (

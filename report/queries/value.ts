@@ -6,7 +6,8 @@ import { spending, VALUED_CUSTOMER } from './customers.ts';
 import { limit, TOP } from './reader.ts';
 import { type Selection, sumOf } from './selection.ts';
 
-// What `customer_value` and `recommendations` say. They are as of one day, so the filter's dates do not choose customers.
+// What `customer_value` and `recommendations` say. They are as of one day, so the filter's dates do not choose
+// customers.
 
 /** The buyers of the filter's region who ever purchased in its category. */
 async function valued(selection: Selection): Promise<string> {

@@ -90,20 +90,20 @@ test('erase needs --yes without a terminal, renews the report, and lists what st
 
 test('erase follows links without putting them in a history, and fails while a column has a name', async () => {
   const shop = quickShop({ sources: { customers: { path: 'c.csv' }, transactions: { path: 't.csv' } } });
-  shop.write('c.csv', `customer_id,customer_name,email\nc-17,Zelda Quill,${ZELDA}\n`);
-  shop.write('t.csv', 'customer_id,product_name,transaction_date\nc-17,Mug,2025-03-01\n');
+  shop.write('c.csv', `customer_id,customer_name,email\nk-17,Zelda Quill,${ZELDA}\n`);
+  shop.write('t.csv', 'customer_id,product_name,transaction_date\nk-17,Mug,2025-03-01\n');
   shop.write('calls.csv', 'who\nZelda Quill\n');
   await shop.cli('run', 'customer_sales');
   await shop.cli('import', 'calls.csv', 'calls');
-  expect((await shop.cli('erase', ZELDA, '--dry-run')).stdout).toMatch(/c-17 +cartlake.sources.customers/);
+  expect((await shop.cli('erase', ZELDA, '--dry-run')).stdout).toMatch(/k-17 +cartlake.sources.customers/);
   const failed = await shop.cli('erase', ZELDA, '--yes');
   expect([failed.code, failed.stdout]).toEqual([1, '']);
   expect(failed.stderr).toContain('still in workspace.default.calls.who. Add who to erase.columns');
   const { stdout } = await shop.cli('erase', ZELDA, '--yes', '--json', '--set', 'erase.columns=[who]');
   const { erased, histories, workflowId } = JSON.parse(stdout);
-  expect(erased).toMatchObject({ customers: 1, linked: [{ id: 'c-17' }], inputs: ['c.csv', 't.csv'] });
+  expect(erased).toMatchObject({ customers: 1, linked: [{ id: 'k-17' }], inputs: ['c.csv', 't.csv'] });
   expect(histories).not.toContain(workflowId);
-  expect(await pathsHolding(shop, shop.lake, 'zelda', 'c-17')).toEqual([]);
+  expect(await pathsHolding(shop, shop.lake, 'zelda', 'k-17')).toEqual([]);
 });
 
 test('a project whose folder has moved reads no file again', async () => {

@@ -33,7 +33,7 @@ export async function sql(text: string | undefined, flags: SqlFlags): Promise<vo
       'Write it like: cartlake sql "FROM top_products".',
     );
   const given = await overridesOf(flags);
-  // A query may read only the files that it names, so it works outside a project too.
+  // A query writes nothing to a project and may read only `--source` files, so it works outside one too.
   const folder = findProject() ?? process.cwd();
   const { overrides, sources } = splitQuerySources(folder, flags.source ?? [], given);
   const file = text === undefined ? await TextFile.read(process.cwd(), flags.file ?? '') : new TextFile(text);

@@ -19,7 +19,7 @@ interface Answer {
   money?: Amounts;
 }
 
-/** Prints each answer as a table, within `lines` in all. If not even one row of each fits, each answer gets one line. */
+/** Prints each answer as a table, within `lines` in all. If no row of each fits, each answer gets one line. */
 export function printAnswers({ tables, answers, erased }: RunResult, lines = Number.POSITIVE_INFINITY): void {
   const all: Answer[] = [
     ...Object.entries(erased ? {} : tables).flatMap(([name, { firstRows, rows, money }]) =>

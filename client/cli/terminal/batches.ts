@@ -15,8 +15,8 @@ export class BatchView {
     if (this.json) printJson(result, { oneLine: true });
     else if (first) {
       const rest = others.length > 0 ? `, ${plural(others.length, 'more table')} updated` : '';
-      const gist = `${plural(first[1].written, 'row')} to ${first[0]}${rest}; lag ${readableSeconds(lagMs)}`;
-      print(`${paint.dim(readableTime(new Date()))} ${gist}`);
+      const summary = `${plural(first[1].written, 'row')} to ${first[0]}${rest}; lag ${readableSeconds(lagMs)}`;
+      print(`${paint.dim(readableTime(new Date()))} ${summary}`);
     }
     for (const warning of result.warnings) if (!this.warnings.includes(warning)) warn(warning);
     this.warnings = result.warnings;

@@ -15,7 +15,8 @@ interface ProgressView {
 const detailOf = ({ rows, note }: Progress) => note ?? (rows === undefined ? '' : plural(rows, 'row'));
 
 /**
- * On a terminal, a live line for each table. Anywhere else, a plain line for each step that is slow, is retried or fails.
+ * On a terminal, a live line for each table. Anywhere else, a plain line for each step that is slow, is retried or
+ * fails.
  * With `everyStep`, every step gets a line, and the live lines stay when the run has ended.
  */
 export async function progressView({ everyStep }: { everyStep: boolean }): Promise<ProgressView> {

@@ -23,7 +23,7 @@ export function printSummary(result: RunResult): void {
   printWarnings(result);
 }
 
-/** The sources and tables to list. A retraction, restore or erasure lists fewer, since `printCorrection` covers them. */
+/** The sources and tables to list. A correction lists fewer, since `printCorrection` covers them. */
 const listedParts = ({ sources, tables, retracted, restored, erased }: RunResult) => ({
   read: Object.entries(retracted || restored || erased ? {} : sources),
   results: Object.entries(erased ? {} : tables).filter(([, { changed }]) => changed || !restored),

@@ -110,7 +110,9 @@ export class Responder {
   }
 }
 
-/** Writes the whole file before it sends the first byte, so that a query that fails gives an error and not half a file. */
+/**
+ * Writes the whole file before it sends the first byte, so that a query that fails gives an error and not half a file.
+ */
 async function download(work: Workspace, answer: Extract<Answer, { query: string }>, response: ServerResponse) {
   const { query, name, format } = answer;
   const { type, start } = DOWNLOADS[format];
