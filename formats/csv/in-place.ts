@@ -51,6 +51,8 @@ function duckDBScan(reading: ReadContext, run: FileRun, types: CellType[] | unde
     trimmed: true,
     ...(type && { sql: `${field.sql}::VARCHAR`, parsed: { type, sql: field.sql } }),
   });
+  // A standard file has no stray quotes to look for, and its records must be counted exactly as DuckDB counts them.
+  const find = findFramed(() => csvFramer({ ...dialect, quote: quote ?? '"' }));
   return {
     files: files.map(({ name }) => name),
     query: `SELECT *, ${fileNameSql(files)} AS __file, ${types ? 'NULL::VARCHAR' : rowFlaw(header.names)} AS __flaw
@@ -58,6 +60,6 @@ function duckDBScan(reading: ReadContext, run: FileRun, types: CellType[] | unde
     fields: cellFields(header.names).map((field, index) => (types ? plainField(field, types[index]) : field)),
     commaSeparated: isCommaSeparated(delimiter),
     bytes: bytesOf(files),
-    origins: originsFinder(reading, files, { find: findFramed(() => csvFramer(dialect)), headers: header.row ? 1 : 0 }),
+    origins: originsFinder(reading, files, { find, headers: header.row ? 1 : 0 }),
   };
 }
