@@ -118,7 +118,7 @@ class NameResolver {
       if (!make) return this.resolve(views[found] ?? '', [...within, found], position);
       const query = this.queries.get(found) ?? (await make((table, position) => this.storedRows(table, { position })));
       this.queries.set(found, query);
-      return position ? `SELECT *, row_number() OVER () AS _position FROM (${query}\n)` : query;
+      return position ? `SELECT *, row_number() OVER () - 1 AS _position FROM (${query}\n)` : query;
     }
     if (matchingNames(name, within).length > 0)
       throw new UsageError(`The view "${name}" needs itself.`, 'Break the circle.');

@@ -136,6 +136,8 @@ async function prepareCheckpoint(
     const stored = rebuilds ? undefined : await baseSnapshot(work, table, extract, 'records');
     writes.records = await prepareRecords(work, targetLocation(work, table, 'records'), stored, records);
   }
+  // A rebuild that comes out as the stored rows commits nothing, so the table still has the earlier batch.
+  const replacesAll = rebuilds && writes.rows !== undefined;
   return {
     ...checkpoint,
     token,
@@ -144,9 +146,9 @@ async function prepareCheckpoint(
     landed: (earlier?.landed ?? 0) + newRows,
     held: {},
     decisions: { ...cursor?.decisions, ...decisions },
-    rebuilds,
+    rebuilds: replacesAll,
     baseVersion: base.rows,
-    applied: { ...earlier?.applied, ...appliedBy(checkpoint.batch, writes) },
+    applied: { ...(!replacesAll && before?.applied), ...appliedBy(checkpoint.batch, writes) },
     writes,
     ...prepared,
   };

@@ -90,7 +90,7 @@ test('a run that is reset while it writes, and again once it has finished, commi
   await later.result();
   const { 'load gold_daily_product_performance': point } = await resetPoints(later);
   await reset(client, later, point);
-  expect(new Set(versionsOf(await run('medallion')))).toEqual(new Set([1]));
+  expect(Math.max(...versionsOf(await run('medallion')))).toBe(1);
   expect(await tablesOf(shop)).toEqual(second);
 });
 
