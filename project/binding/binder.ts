@@ -18,8 +18,8 @@ import { type Columns, type Effort, sourceColumns } from './source-columns.ts';
 /**
  * Refuses the project's own queries that would fail on any rows. In doubt, it leaves a query to the run.
  *
- * Nearly every query binds to a quick guess at its inputs' columns. Only one that does not is worth the thorough look,
- * which reads up to 16 MB of each source that the run is about to read too.
+ * Nearly every query binds to a quick guess at its inputs' columns, and only one that does not gets the thorough pass.
+ * That reads up to 16 MB of each source: over a CSV file of that size, skipping it saves a quarter of a run's CPU time.
  */
 export async function assertQueriesBind(context: Context, run: Run, tables: Table[]): Promise<void> {
   const quick = new Binder(context, run, tables, 'quick');
