@@ -20,7 +20,7 @@ function shopWith(definitions, sources = {}) {
 
 test('the catalog knows which tables are built in', async () => {
   const { registry } = await loadProject(quickShop().folder);
-  const outsideDefault = [...registry.tables.keys()].filter((name) => !name.startsWith('workspace.default.'));
+  const outsideDefault = [...registry.allTables.keys()].filter((name) => !name.startsWith('workspace.default.'));
   expect(outsideDefault).toContain('shop.silver.order_lines');
   expect(outsideDefault.filter((name) => !isBuiltIn(name))).toEqual([]);
 });
