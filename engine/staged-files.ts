@@ -22,7 +22,7 @@ export interface StagedFiles {
   files: StagedFile[];
   /**
    * Columns of `schema` that are null in every row, and that the files leave out. Delta reads a missing column as null.
-   * Writing these nulls makes secondWorkFlow on 5 million lines a sixth slower.
+   * Writing these nulls would cost secondWorkFlow on 5 million lines a sixth more processor time.
    */
   omitted?: string[];
 }

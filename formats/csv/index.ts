@@ -27,7 +27,7 @@ const suitsDuckDB = (delimiter: string) => /^[\t -!#-~]$/.test(delimiter) || del
 
 /**
  * There are two CSV readers. Our own parser, `RowTable`, reads any file. DuckDB reads large files that follow the standard,
- * which more than halves the time of secondWorkFlow on 5 million lines. Neighbouring files with one header share a scan.
+ * which halves the processor time of secondWorkFlow on 5 million lines. Neighbouring files with one header share a scan.
  */
 class CsvScanBuilder implements ScanBuilder {
   private readonly runs: (RowTable | FileRun)[] = [];
