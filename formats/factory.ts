@@ -47,9 +47,7 @@ export class ReaderFactory {
     return [...BUILT_IN, ...this.own].find((format) => format.name === wanted);
   }
 
-  /**
-   * A file's first bytes decide its format where they can, and its extension otherwise. A user's own reader goes first.
-   */
+  /** A file's first bytes decide its format where they can, and its extension otherwise. A user's own reader goes first. */
   detect(file: InputFile): Format {
     const name = file.name.toLowerCase().replace(/\.gz$/, '');
     const byName = ({ extensions }: Format) => extensions.some((extension) => name.endsWith(`.${extension}`));

@@ -6,9 +6,7 @@ import type { Workspace } from '../lake/workspace.ts';
 import { grewTooMuch, LIMITS } from './limits.ts';
 import type { InputFile } from './scan.ts';
 
-/**
- * A file up to this size is kept in memory and read by our own parsers, since a DuckDB query for it would take longer.
- */
+/** A file up to this size is kept in memory and read by our own parsers, since a DuckDB query for it would take longer. */
 const SMALL_FILE = 32 * 1024;
 
 const OTHER_COMPRESSIONS: [string, RegExp][] = [

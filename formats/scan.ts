@@ -151,9 +151,7 @@ export interface InputFile {
   head: Buffer;
   /** Whether `head` is all of it. */
   whole: boolean;
-  /**
-   * Set if the file has grown since it was read: its name and size then, and the path of the file as the user keeps it.
-   */
+  /** Set if the file has grown since it was read: its name and size then, and the path of the file as the user keeps it. */
   grownFrom?: { name: string; bytes: number; path: string };
 }
 

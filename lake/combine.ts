@@ -23,8 +23,6 @@ export async function combine(
   return work.stage(`FROM (${queries.join(' UNION ALL BY NAME ')}) ${orderBy ? `ORDER BY ${orderBy}` : ''}`);
 }
 
-/**
- * The rows of the query `one`, with the columns of `other` too. Shared columns get a type that fits the values of both.
- */
+/** The rows of the query `one`, with the columns of `other` too. Shared columns get a type that fits the values of both. */
 export const withColumnsOf = (one: string, other: string): string =>
   `FROM (${one}) UNION ALL BY NAME FROM (${other}) WHERE false`;

@@ -30,9 +30,7 @@ export interface WorkspaceOptions {
   lake: Location;
   /** The folder for staged files, which outlive this step. Every worker can reach it. */
   staging: Location;
-  /**
-   * A folder on this machine. With a local lake it is on the lake's disk, so that files can be moved and not copied.
-   */
+  /** A folder on this machine. With a local lake it is on the lake's disk, so that files can be moved and not copied. */
   scratch: string;
   isInRun?: boolean;
   timeZone: string;
@@ -119,9 +117,7 @@ export class Workspace {
     return this.flushing(async () => [target], session.writeParquet(query, target, options));
   }
 
-  /**
-   * A load must flush each file before its commit. The disk is idle while the query runs, so most of that is done here.
-   */
+  /** A load must flush each file before its commit. The disk is idle while the query runs, so most of that is done here. */
   private flushing<Result>(files: () => Promise<string[]>, writing: Promise<Result>): Promise<Result> {
     const flushAll = async () => Promise.all((await files()).map((file) => flush(file)));
     const flusher = isRemote(this.lake) ? undefined : setInterval(() => flushAll().catch(() => {}), FLUSH_MS);

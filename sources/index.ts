@@ -49,9 +49,7 @@ export async function readSource(
   return isUntraceable ? read({ ...startReading(work, request), isQueried: true }) : result;
 }
 
-/**
- * A source as a query that is valid while the workspace is open. Typed files that need no mapping are queried in place.
- */
+/** A source as a query that is valid while the workspace is open. Typed files that need no mapping are queried in place. */
 export async function sourceQuery(
   work: Workspace,
   readers: ReaderFactory,

@@ -97,9 +97,7 @@ export const isOriginColumn = (name: string): boolean => Object.values<string>(O
 /** What was worked out from a source's values, by column, such as the order of day and month. */
 export type Decisions = Record<string, string>;
 
-/**
- * The entry of `Decisions` that lists, as JSON, the fields that a topic's messages have had. Shards may differ in it.
- */
+/** The entry of `Decisions` that lists, as JSON, the fields that a topic's messages have had. Shards may differ in it. */
 export const KNOWN_FIELDS = '*';
 
 export interface SourceRequest extends ReadRequest {

@@ -40,9 +40,7 @@ export const summariesOf = (reading: ReadContext, file: string, width: number): 
     ),
   );
 
-/**
- * Whether a large file starts with a row of units or ends with what may be a total. DuckDB would take those for data.
- */
+/** Whether a large file starts with a row of units or ends with what may be a total. DuckDB would take those for data. */
 export async function mayHaveSummaries(file: LargeText, head: string, dialect: Dialect): Promise<boolean> {
   const width = dialect.header.names.length;
   if (width < 2) return false;

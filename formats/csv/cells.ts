@@ -9,9 +9,7 @@ export interface Row extends TextRecord {
   cells: (string | null)[];
 }
 
-/**
- * With more records than this, those without a quote are just split, which gives the same cells as csv-parse sooner.
- */
+/** With more records than this, those without a quote are just split, which gives the same cells as csv-parse sooner. */
 const MANY_RECORDS = 200;
 
 const STANDARD: Options = {};
@@ -31,9 +29,7 @@ function tryParse(texts: string[], delimiter: string, reading: Options): string[
   }
 }
 
-/**
- * Gives the csv-parse options that may suit a record, best first. Records that share the best one are parsed together.
- */
+/** Gives the csv-parse options that may suit a record, best first. Records that share the best one are parsed together. */
 function readingFinder(delimiter: string): (text: string) => Options[] {
   const mark = exactly(delimiter);
   const cells = (quoted: string) => {

@@ -52,9 +52,7 @@ export function findHeader(rows: Row[], { request: { settings }, wanted: { requi
   return { names: cells.slice(0, width), row: rows[index], recognized: matching >= 0 };
 }
 
-/**
- * The index of the first row that is not a title. A title is narrower than the table, or has a row of names below it.
- */
+/** The index of the first row that is not a title. A title is narrower than the table, or has a row of names below it. */
 function likeliestHeader(rows: Row[], table: string[][]): number {
   const width = commonest(table.slice(-Math.ceil(table.length / 2)).map(extent));
   const isNames = (cells: string[]) => extent(cells) >= width && filled(cells) >= width - 1 && !cells.some(isValue);

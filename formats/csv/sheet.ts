@@ -150,9 +150,7 @@ function marginOf(rows: Row[], given: string[] = []): number {
   return Math.max(0, Math.min(widthOf(rows) - given.length, ...rows.map(firstFilled)));
 }
 
-/**
- * Drops the empty columns left of the table. A row with a value there is rejected, like one with a value too far right.
- */
+/** Drops the empty columns left of the table. A row with a value there is rejected, like one with a value too far right. */
 function withoutMargin(rows: Row[], margin: number): Row[] {
   if (margin === 0) return rows;
   return rows.map((row) => ({

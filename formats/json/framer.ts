@@ -12,9 +12,7 @@ const BROKEN = -2;
 const [QUOTE, BACKSLASH, COMMA, COLON, NEWLINE, RETURN, SPACE] = [34, 92, 44, 58, 10, 13, 32];
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125];
 
-/**
- * Where the object, list or string that starts at `start` ends. `onTooDeep` is called if it is nested past the limit.
- */
+/** Where the object, list or string that starts at `start` ends. `onTooDeep` is called if it is nested past the limit. */
 function valueEnd(text: string, start: number, last: boolean, onTooDeep: () => void): number {
   const open: number[] = [];
   let previous = COLON;

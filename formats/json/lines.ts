@@ -10,9 +10,7 @@ const [TAB, NEWLINE, RETURN, SPACE] = [9, 10, 13, 32];
 /** The bytes that are decoded first. Most records end within them. */
 const WINDOW = 1024;
 
-/**
- * Finds the records of JSON Lines as DuckDB does: one for each line that is not blank. Only those to keep are decoded.
- */
+/** Finds the records of JSON Lines as DuckDB does: one for each line that is not blank. Only those to keep are decoded. */
 export const findLines: RecordFinder<LargeText> = async function* (file, keep, signal) {
   const handle = await open(file.path);
   const buffer = Buffer.allocUnsafe(CHUNK);

@@ -28,9 +28,7 @@ export class MessageLog {
   /** Whether some message is known to be no record. */
   hasFlaws = false;
   private lines = 0;
-  /**
-   * The lines whose offset is not the previous one plus one, and their offsets. All other offsets follow from these.
-   */
+  /** The lines whose offset is not the previous one plus one, and their offsets. All other offsets follow from these. */
   private readonly jumps = { lines: [] as number[], offsets: [] as number[] };
   private nextOffset = -1;
   private readonly sample: string[] = [];

@@ -18,9 +18,7 @@ export function mayBeRounded(reading: ReadContext, field: string, value: string)
                ELSE to_json(TRY_CAST(${value} AS DOUBLE))::VARCHAR = ${value} END`;
 }
 
-/**
- * SQL for a field's number as its record spells it. A nested field may have the same name, so the value must match too.
- */
+/** SQL for a field's number as its record spells it. A nested field may have the same name, so the value must match too. */
 export function exactNumber(record: string, field: string, value: string): string {
   // A name with other characters may be written with escapes, so then any name matches.
   const key = /^[\w -]+$/.test(field) ? `"${field}"` : '"';

@@ -52,9 +52,7 @@ export async function* textChunks({ head, path }: TextFile, signal?: AbortSignal
   yield [decoder.end(), true];
 }
 
-/**
- * A file's records in order, some at a time. `keep` is called once for each, and those that it refuses are never built.
- */
+/** A file's records in order, some at a time. `keep` is called once for each, and those that it refuses are never built. */
 export async function* recordsOf(
   file: TextFile,
   frame: Framer,

@@ -20,9 +20,7 @@ export interface WriteOptions {
   mode: 'append' | 'overwrite' | 'replacePartitions';
   /** Default: as the table is partitioned now. */
   partitionBy?: string[];
-  /**
-   * For `replacePartitions`: the partitions to replace. One that gets no rows is emptied. Default: those that get rows.
-   */
+  /** For `replacePartitions`: the partitions to replace. One that gets no rows is emptied. Default: those that get rows. */
   partitions?: PartitionValues[];
   /** For `append`: files of the table that were rewritten. The same commit puts them in place and adds the new rows. */
   rewrite?: Rewrite;

@@ -62,9 +62,7 @@ export interface SourceKind<Piece extends Split = Split, Note = unknown> {
    * themselves.
    */
   sample?(splits: Piece[]): Piece[];
-  /**
-   * Returns once the server may have more than `last` found, or after a while. A kind without this method is polled.
-   */
+  /** Returns once the server may have more than `last` found, or after a while. A kind without this method is polled. */
   wait?(work: Workspace, request: SourceRequest, last: SourceChanges<Piece, Note>): Promise<void>;
   /** When it last got data, in milliseconds since the epoch. Undefined if it has none. */
   updatedAt?(work: Workspace, request: SourceRequest): Promise<number | undefined>;

@@ -9,9 +9,7 @@ import type { Reading } from '../source.ts';
 import { type Cast, castOf, isText, targetType, textOf } from './casts/index.ts';
 import { type ChosenColumn, inputNames, inputOf, isGenerated } from './columns.ts';
 
-/**
- * The value of `__ambiguity` for a JSON record that has one of our columns in a field that the scan does not know yet.
- */
+/** The value of `__ambiguity` for a JSON record that has one of our columns in a field that the scan does not know yet. */
 export const HIDDEN_FIELD = -1;
 
 /** The error with which a query stops at the first record that needs more than it can do. */
@@ -38,9 +36,7 @@ function castFor(column: ChosenColumn, field: InputField | undefined, input: str
   return { quick: `CASE WHEN ${column.plain(text)} THEN ${cast.quick} END`, absent: `${stripped(text)} IS NULL` };
 }
 
-/**
- * The cast with an error in place of its thorough part, which is slow to plan. An empty cell gives null and no error.
- */
+/** The cast with an error in place of its thorough part, which is slow to plan. An empty cell gives null and no error. */
 function withoutThorough(cast: Cast, input: string): Cast {
   if (!cast.thorough) return cast;
   const thorough = `CASE WHEN ${input}::VARCHAR <> '' THEN error(${literal(NOT_CLEAN)}) END`;
@@ -66,9 +62,7 @@ function remainder(scan: Scan, columns: ChosenColumn[]): { object: string; list:
   };
 }
 
-/**
- * SQL for a hash that is the same for equal records, whatever the order of their fields and the file that they are in.
- */
+/** SQL for a hash that is the same for equal records, whatever the order of their fields and the file that they are in. */
 function recordHash(scan: Scan, all: ChosenColumn[], first: true | string[]): string {
   const columns = first === true ? all : all.filter(({ name }) => first.includes(name));
   const ours = columns

@@ -61,9 +61,7 @@ function joinOf({ request }: Reading, { date, time, zone }: Neighbours) {
   };
 }
 
-/**
- * Keeps the neighbouring columns whose first values really are a time of day or a zone, and warns of what was decided.
- */
+/** Keeps the neighbouring columns whose first values really are a time of day or a zone, and warns of what was decided. */
 async function confirmNeighbours(
   reading: Reading,
   scan: Scan,

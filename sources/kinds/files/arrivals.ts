@@ -218,8 +218,6 @@ function entryOf({ name, file: { bytes, tag }, before }: Changed): SeenFile {
   return { name, bytes, tag, checksum: null, overwrites: before && (before.overwrites ?? 0) + 1 };
 }
 
-/**
- * Whether a file's start has a record. Many different files start with the same header, so that alone proves nothing.
- */
+/** Whether a file's start has a record. Many different files start with the same header, so that alone proves nothing. */
 const containsRecord = (start: Buffer) =>
   start.length === HEAD_BYTES || /^\s*\{.*\}|\S\s*\n\s*\S/s.test(start.toString('latin1'));

@@ -14,9 +14,7 @@ import { openScans } from './open.ts';
 export const files: SourceKind<StableSplit, SeenFile[]> = {
   keys: ['path'],
 
-  /**
-   * `listSource` gives the error for a missing source. It is called only then, since a large folder is slow to list.
-   */
+  /** `listSource` gives the error for a missing source. It is called only then, since a large folder is slow to list. */
   check: async (work, request) =>
     (await exists(work, resolveLocation(request.projectFolder, request.settings.path ?? ''))) ||
     listSource(work, request),

@@ -42,9 +42,7 @@ export interface Cast {
   quick: string;
   /** Tried where `quick` gave null. */
   thorough?: string;
-  /**
-   * A condition for when the cast gave null: the input is empty or spells out null. Undefined if the cast cannot fail.
-   */
+  /** A condition for when the cast gave null: the input is empty or spells out null. Undefined if the cast cannot fail. */
   absent?: string;
   /**
    * A condition for when the cast gave null: the input is an id that a spreadsheet has rounded. `absent` is then true
