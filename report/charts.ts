@@ -2,9 +2,12 @@ import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
 import { plural, printable } from '../core/text.ts';
 import { DAY } from '../core/units.ts';
-import type { Money, Sales, Trend, Waits } from './data.ts';
+import type { Money } from './data.ts';
 import { compact, dateRange, days, moneyIn } from './format.ts';
 import { Html, html, shortened } from './html.ts';
+import type { Waits } from './queries/habits.ts';
+import type { Sales } from './queries/sales.ts';
+import type { Bar } from './queries/trend.ts';
 
 const WIDTHS = { small: 330, medium: 520, large: 1020 };
 
@@ -27,13 +30,13 @@ export interface Series {
 }
 
 /** Where some amounts hang below the axis, the top of a bar is not its total, so the total gets a mark. */
-export const marksNet = ({ periods }: Trend): boolean =>
+export const marksNet = ({ periods }: Sales): boolean =>
   periods.some(({ parts }) => parts.length > 1 && parts.some(({ revenue }) => Number(revenue) < 0));
 
 export function revenueChart(trend: Sales, series: Series[], title: string): Html {
   const money = moneyIn(trend.currency);
   const labels = series.map(({ label }) => printable(shortened(label)));
-  const placed = ({ from, to }: Trend['periods'][number]) => ({ starts: Date.parse(from), ends: Date.parse(to) + DAY });
+  const placed = ({ from, to }: Bar) => ({ starts: Date.parse(from), ends: Date.parse(to) + DAY });
   const bars = trend.periods.flatMap((period) =>
     period.parts.map((part) => ({
       ...placed(period),

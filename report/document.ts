@@ -2,15 +2,7 @@ import { type Content, Html, html } from './html.ts';
 import { STYLE } from './style.ts';
 
 /** What the report and the dashboard's pages have in common. */
-export const documentOf = ({
-  title,
-  head,
-  body,
-}: {
-  title: string;
-  head: Content;
-  body: Content;
-}): Html => html`<!doctype html>
+export const documentOf = (title: string, head: Content, body: Content): Html => html`<!doctype html>
   <html lang="en">
   <head>
     <meta charset="utf-8">

@@ -1,11 +1,12 @@
 import { chapter, documentOf, nothing, styleSheet } from './document.ts';
 import { dateRange, moment } from './format.ts';
 import { type Content, html, named } from './html.ts';
+import { headlineRow } from './parts.ts';
 import type { ReportData } from './queries/index.ts';
 import { cohortGrid } from './sections/cohorts.ts';
-import { funnel } from './sections/funnel.ts';
+import { funnelCard } from './sections/funnel.ts';
 import * as habits from './sections/habits.ts';
-import { clickstreamHeadlines, headlines } from './sections/headlines.ts';
+import { headlines, onlineFigures } from './sections/headlines.ts';
 import { ledger, orderLedger } from './sections/ledger.ts';
 import { lineage } from './sections/lineage.ts';
 import { topCustomers } from './sections/rankings.ts';
@@ -19,7 +20,7 @@ function chapters(data: ReportData): Content[] {
   const { orders, online } = data;
   return [
     chapter('Sales', 'from the orders', [
-      ...(orders ? [...salesCaveats(orders), ...salesCards(orders)] : []),
+      ...(orders ? [...salesCaveats('orders', orders), ...salesCards(orders)] : []),
       data.orderCustomers && topCustomers(data.orderCustomers),
     ]),
     chapter('Customers', 'from the orders', [
@@ -35,10 +36,10 @@ function chapters(data: ReportData): Content[] {
       data.lists && habits.customerLists(data.lists),
     ]),
     chapter('Online sales', `from the clickstream${orders && online ? `, ${dateRange(online.from, online.to)}` : ''}`, [
-      orders && online && [NOT_ADDED_TO_ORDERS, clickstreamHeadlines(online)],
-      ...(online ? [...salesCaveats(online), ...salesCards(online)] : []),
+      orders && online && [NOT_ADDED_TO_ORDERS, headlineRow('online-headlines', onlineFigures(online))],
+      ...(online ? [...salesCaveats('online', online), ...salesCards(online)] : []),
       data.onlineCustomers && topCustomers(data.onlineCustomers),
-      data.funnel && funnel(data.funnel),
+      data.funnel && funnelCard(data.funnel),
     ]),
     chapter('Behind the figures', 'where the data came from and went', [
       data.orderLedger && orderLedger(data.orderLedger),
@@ -61,23 +62,20 @@ export function renderReport(data: ReportData): string {
   const { title, timeZone, generatedAt, run } = data;
   const dates = data.orders ?? data.online;
   const content = chapters(data);
-  const page = documentOf({
-    title: `${title} · Shop report`,
-    head: html`<meta http-equiv="Content-Security-Policy" content="${POLICY}">${styleSheet()}`,
-    body: html`
-      <header>
-        <div><p class="kind">Shop report</p><h1>${named(title)}</h1></div>
-        <p>
-          ${dates && html`<b>${dateRange(dates.from, dates.to)}</b>`}
-          Updated ${moment(run?.finishedAt ?? generatedAt, timeZone)} (${timeZone})
-        </p>
-      </header>
-      <main>${headlines(data)}${content.length > 0 ? content : EMPTY}</main>
-      <footer>
-        ${run && html`All figures are from the tables as the run <code>${run.id}</code> of <code>${run.workflow}</code> left them.`}
-        ${dates && !dates.currency && html`To give the amounts a currency, set <code>shop.currency</code>.`}
-        Made by cartlake on ${moment(generatedAt, timeZone)}.
-      </footer>`,
-  });
-  return `${page.markup}\n`;
+  const head = html`<meta http-equiv="Content-Security-Policy" content="${POLICY}">${styleSheet()}`;
+  const body = html`
+    <header>
+      <div><p class="kind">Shop report</p><h1>${named(title)}</h1></div>
+      <p>
+        ${dates && html`<b>${dateRange(dates.from, dates.to)}</b>`}
+        Updated ${moment(run?.finishedAt ?? generatedAt, timeZone)} (${timeZone})
+      </p>
+    </header>
+    <main>${headlines(data)}${content.length > 0 ? content : EMPTY}</main>
+    <footer>
+      ${run && html`All figures are from the tables as the run <code>${run.id}</code> of <code>${run.workflow}</code> left them.`}
+      ${dates && !dates.currency && html`To give the amounts a currency, set <code>shop.currency</code>.`}
+      Made by cartlake on ${moment(generatedAt, timeZone)}.
+    </footer>`;
+  return `${documentOf(`${title} · Shop report`, head, body).markup}\n`;
 }

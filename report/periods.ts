@@ -15,15 +15,7 @@ export const periodBefore = (period: Period): Period => lastDays(lengthOf(period
 
 /** An instant's date and time of day in a zone. */
 export function clockAt(instant: number, timeZone: string): { day: Day; time: string } {
-  const format = new Intl.DateTimeFormat('en-US', {
-    timeZone,
-    hourCycle: 'h23',
-    year: 'numeric',
-    month: '2-digit',
-    day: '2-digit',
-    hour: '2-digit',
-    minute: '2-digit',
-  });
-  const part = Object.fromEntries(format.formatToParts(instant).map(({ type, value }) => [type, value]));
-  return { day: `${part.year?.padStart(4, '0')}-${part.month}-${part.day}`, time: `${part.hour}:${part.minute}` };
+  // Swedish writes them as ISO 8601 does, except that it does not pad the year.
+  const [day = '', time = ''] = new Date(instant).toLocaleString('sv-SE', { timeZone }).split(' ');
+  return { day: day.padStart(10, '0'), time: time.slice(0, 5) };
 }

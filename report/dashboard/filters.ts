@@ -30,13 +30,18 @@ function menu(label: string, name: string, values: string[], chosen: string | un
 export async function filterBar(view: View, selection: Selection, page: string, own: Parameters = {}): Promise<Html> {
   const { facts, filter, before } = selection;
   const { from, to } = filter.period ?? facts.span;
-  const tabs = (label: string, choices: [Parameters, string, boolean][]) =>
-    html`<span class="tabs" role="group" aria-label="${label}">${choices.map(
-      ([parameters, text, isCurrent]) =>
-        html`<a href="${view.href(page, parameters)}"${isCurrent && html` aria-current="true"`}>${text}</a>`,
-    )}</span>`;
+  const tabs = (label: string, links: Html[]) =>
+    html`<span class="tabs" role="group" aria-label="${label}">${links}</span>`;
+  const tab = (parameters: Parameters, text: string, isCurrent: boolean) =>
+    html`<a href="${view.href(page, parameters)}"${isCurrent && html` aria-current="true"`}>${text}</a>`;
   const preset = view.text('from') || view.text('to') ? undefined : (view.text('last') ?? String(DEFAULT_DAYS));
-  const sources = await view.sources();
+  const presets = Object.entries(PRESETS).map(([last, text]) =>
+    tab({ ...own, last, from: undefined, to: undefined }, text, last === preset),
+  );
+  // Each source has its own regions, categories and products.
+  const sources = (await view.sources()).map((source) =>
+    tab({ source, region: undefined, category: undefined }, SOURCES[source], source === facts.source),
+  );
   return html`
     <form class="controls" id="filter" action="${page}" aria-label="Filter">
       ${hiddenFields({ ...own, source: view.text('source') })}
@@ -45,30 +50,12 @@ export async function filterBar(view: View, selection: Selection, page: string, 
       ${menu('Region', 'region', facts.regions, filter.region)}
       ${menu('Category', 'category', facts.categories, filter.category)}
       <button>Apply</button>
-      ${tabs(
-        'The last days',
-        Object.entries(PRESETS).map(([last, text]) => [
-          { ...own, last, from: undefined, to: undefined },
-          text,
-          last === preset,
-        ]),
-      )}
+      ${tabs('The last days', presets)}
     </form>
     <div class="period"><p id="period"><b>${dateRange(from, to)}</b>${
       before ? `, against ${dateRange(before.from, before.to)}` : ', with no earlier data to compare'
     }</p>
-      ${
-        sources.length > 1 &&
-        tabs(
-          'Source',
-          // Each source has its own regions, categories and products.
-          sources.map((source) => [
-            { source, region: undefined, category: undefined },
-            SOURCES[source],
-            source === facts.source,
-          ]),
-        )
-      }
+      ${sources.length > 1 && tabs('Source', sources)}
     </div>
     <div class="cards caveats">${caveats(view, selection)}</div>`;
 }

@@ -60,16 +60,12 @@ const stateOf = (run?: RunRecord) => hashOf([run?.id, run?.finishedAt, run?.vers
 const isUsage = (error: unknown) => error instanceof CartlakeError && error.kind === 'usage';
 
 /** Answers a request from the latest finished run. It knows nothing of HTTP but paths and status codes. */
-export async function answerRequest(
-  context: Context,
-  store: FactStore,
-  { pathname, searchParams }: URL,
-): Promise<Answer> {
-  const path = pathname.slice(1) || 'sales';
+export async function answerRequest(context: Context, store: FactStore, url: URL): Promise<Answer> {
+  const path = url.pathname.slice(1) || 'sales';
   if (path === 'dashboard.js') return { status: 200, type: 'text/javascript', body: SCRIPT };
   if (path === 'state') return { status: 200, type: 'text/plain', body: stateOf(await findRun(context.work, LATEST)) };
 
-  const view = new View(await LakeAtRun.open(context), store, searchParams);
+  const view = new View(await LakeAtRun.open(context), store, url.searchParams);
   const shown = (status: number, page: Page) => asHtml(status, page, stateOf(view.lake.run), view);
   const [, list = '', extension] = /^(\w+)\.(\w+)$/.exec(path) ?? [];
   const format = FORMATS.find((one) => one === extension);

@@ -1,7 +1,5 @@
 import { UsageError } from '../../core/errors.ts';
-import type { CustomerProfile } from '../data.ts';
-import { tableRows } from '../queries/browse.ts';
-import { findCustomers, history, offersFor } from '../queries/customer.ts';
+import { type CustomerProfile, findCustomers, history, offersFor } from '../queries/customer.ts';
 import { cohortCells, topBuyers } from '../queries/customers.ts';
 import { funnelByCategory } from '../queries/funnel.ts';
 import { allTables, freshness, rejectReasons, runs } from '../queries/health.ts';
@@ -10,7 +8,7 @@ import { salesBy, salesByDay } from '../queries/sales.ts';
 import type { Selection } from '../queries/selection.ts';
 import { firstOffers, inSegment, mostValuable, segments, slippingAway } from '../queries/value.ts';
 import { anyCategory, questionOf } from './pages/journeys.ts';
-import { sortingOf } from './pages/tables.ts';
+import { browsedTable } from './pages/tables.ts';
 import type { View } from './view.ts';
 
 type List = (view: View) => Promise<string>;
@@ -27,11 +25,8 @@ const selected =
 
 async function customerOf(selection: Selection, view: View): Promise<CustomerProfile> {
   const id = view.text('id') ?? '';
-  const found = await findCustomers(selection, id, 1);
-  return required(
-    found.find(({ customerId }) => customerId === id),
-    `There is no customer "${id}".`,
-  );
+  const [found] = await findCustomers(selection, id, 1);
+  return required(found?.customerId === id ? found : undefined, `There is no customer "${id}".`);
 }
 
 /** A misspelt name must not give an empty list. */
@@ -78,5 +73,5 @@ export const LISTS: Record<string, List> = {
   rejects: ({ lake }) => rejectReasons(lake),
   runs: ({ lake }) => runs(lake),
   tables: ({ lake }) => allTables(lake),
-  table: async (view) => (await tableRows(view.lake, view.text('name') ?? '', sortingOf(view))).query,
+  table: async (view) => (await browsedTable(view)).query,
 };

@@ -1,21 +1,11 @@
 import { UsageError } from '../../core/errors.ts';
 import { ident } from '../../core/sql.ts';
 import { suggestion } from '../../core/text.ts';
-import type { Schema } from '../../engine/schema.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import type { LakeAtRun } from './from-lake.ts';
 
-export interface Sorting {
-  column?: string;
-  descending: boolean;
-}
-
 /** A query for a table's rows. The table and the column come from a URL, so both are checked against the lake. */
-export async function tableRows(
-  lake: LakeAtRun,
-  name: string,
-  { column, descending }: Sorting,
-): Promise<{ query: string; schema: Schema }> {
+export async function tableRows(lake: LakeAtRun, name: string, column: string | undefined, descending: boolean) {
   if (!lake.names.includes(name)) throw new UsageError(`There is no table "${name}".`, suggestion(name, lake.names));
   const snapshot = await lake.snapshot(name);
   const { schema } = snapshot;

@@ -1,9 +1,16 @@
 import { literal, sql } from '../../core/sql.ts';
-import type { CustomerProfile } from '../data.ts';
-import { VALUED_CUSTOMER } from './customers.ts';
+import type { Day, Name } from '../data.ts';
+import { VALUED_CUSTOMER, type ValuedCustomer } from './customers.ts';
 import type { Selection } from './selection.ts';
 
 // Queries about one customer. The filter does not apply to them.
+
+/** Someone who is not in `customer_value` has no segment, and none of its other figures. */
+export type CustomerProfile = Omit<ValuedCustomer, 'segment'> & {
+  customer: number;
+  segment: Name;
+  firstDay: Day | null;
+};
 
 /** The customer with this id, or else those whose id or name holds the text. */
 export async function findCustomers(selection: Selection, text: string, most: number): Promise<CustomerProfile[]> {

@@ -1,5 +1,5 @@
 import { sql } from '../../core/sql.ts';
-import type { Buyers, Cohorts, Customers } from '../data.ts';
+import type { Compared, Customer, Day, Money, ResultOf } from '../data.ts';
 import { limit, TOP } from './reader.ts';
 import { countOf, type Selection, sumOf } from './selection.ts';
 
@@ -10,6 +10,18 @@ export const CUSTOMER = 'id AS customer_id, name AS customer_name, region';
 
 /** Those, and the customer's figures from `customer_value` and `recommendations`. */
 export const VALUED_CUSTOMER = `${CUSTOMER}, segment, orders, net, day_of(last_order) AS last_order, p_alive, expected_orders, expected_value, offer`;
+
+/** A row of `VALUED_CUSTOMER`. `offer` is the first of their recommendations. */
+export interface ValuedCustomer extends Customer {
+  segment: string;
+  orders: number;
+  net: Money;
+  lastOrder: Day;
+  pAlive: number | null;
+  expectedOrders: number | null;
+  expectedValue: Money | null;
+  offer: string | null;
+}
 
 /** A table with a row for each customer and period. A customer with only a return has a null `first_order`. */
 export const spending = (selection: Selection): Promise<string> =>
@@ -33,7 +45,9 @@ export async function topBuyers(selection: Selection, rows?: number): Promise<st
     ORDER BY totals.net DESC, customer`;
 }
 
-export async function customers(selection: Selection): Promise<Customers | undefined> {
+export type Customers = ResultOf<typeof customers>;
+
+export async function customers(selection: Selection) {
   const { lake, facts, filter, before } = selection;
   const start = (period = facts.span) => sql`${period.from}::DATE`;
   const figures = selection.compared({
@@ -42,16 +56,12 @@ export async function customers(selection: Selection): Promise<Customers | undef
     repeat_buyers: countOf('first_order < spending.last_order'),
     spent: sumOf('spending.spent'),
   });
-  const buyers = await lake.row<Buyers>(`
+  const buyers = await lake.row<Compared<{ buyers: number; newBuyers: number; repeatBuyers: number; spent: Money }>>(`
     SELECT ${figures} FROM ${await spending(selection)} AS spending JOIN ${selection.table('customers')} USING (customer)
     WHERE first_order IS NOT NULL`);
   if (!buyers.buyers && !buyers.buyersBefore) return undefined;
-  return {
-    source: facts.source,
-    currency: facts.currency,
-    ...buyers,
-    top: await lake.rows(await topBuyers(selection, TOP)),
-  };
+  const top = await lake.rows<Customer & Compared<{ orders: number; net: Money }>>(await topBuyers(selection, TOP));
+  return { source: facts.source, currency: facts.currency, ...buyers, top };
 }
 
 /** The last day of the cohort grid: the end of the period, or of the data if that is earlier. */
@@ -75,8 +85,9 @@ export function cohortCells(selection: Selection): string {
     GROUP BY alike.cohort, months_later ORDER BY 1, 2`;
 }
 
-export async function cohorts(selection: Selection): Promise<Cohorts | undefined> {
-  const rows = await selection.cachedRows<Cohorts['rows'][number]>(`
+/** A row's `customers[n]` is how many of the cohort purchased `n` months after their first month. */
+export async function cohorts(selection: Selection) {
+  const rows = await selection.cachedRows<{ cohort: Day; customers: number[] }>(`
     SELECT cohort, list(customers::DOUBLE ORDER BY months_later) AS customers
     FROM (${cohortCells(selection)}) GROUP BY cohort ORDER BY cohort`);
   return rows.length > 0 ? { from: selection.facts.span.from, to: lastDay(selection), rows } : undefined;

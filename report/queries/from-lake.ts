@@ -13,8 +13,7 @@ import { defineMacros } from '../../pipelines/macros.ts';
 import type { Context } from '../../runner/context.ts';
 import { factsOf } from '../../runner/maintenance/tables.ts';
 import type { About, ReportTable } from '../data.ts';
-import type { ReportData } from './index.ts';
-import { gatherReport } from './index.ts';
+import { gatherReport, type ReportData } from './index.ts';
 import { Reader, type Tables } from './reader.ts';
 
 /**

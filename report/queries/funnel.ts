@@ -1,6 +1,8 @@
-import type { Funnel, Visits } from '../data.ts';
+import type { Compared, Name } from '../data.ts';
 import { TOP } from './reader.ts';
 import { countOf, type Selection } from './selection.ts';
+
+export type Visits = Compared<Record<'viewed' | 'addedToCart' | 'purchased', number>>;
 
 const STEPS = ['viewed', 'added_to_cart', 'purchased'];
 
@@ -17,10 +19,10 @@ export const funnelByCategory = (selection: Selection): string =>
   `FROM (${visitsBy(selection, 'category')}) ORDER BY viewed DESC, category`;
 
 /** Undefined if no visit with a session id has viewed a product. */
-export async function funnel(selection: Selection): Promise<Funnel | undefined> {
+export async function funnel(selection: Selection) {
   const [totals] = await selection.cachedRows<Visits>(visitsBy(selection));
   if (!totals?.viewed) return undefined;
-  const categories = await selection.cachedRows<Funnel['categories'][number] & { among: number }>(
+  const categories = await selection.cachedRows<Visits & { category: Name; among: number }>(
     `SELECT *, count(*) OVER () AS among FROM (${funnelByCategory(selection)}) ORDER BY viewed DESC, category LIMIT ${TOP}`,
   );
   return { ...totals, categoryCount: categories[0]?.among ?? 0, categories };

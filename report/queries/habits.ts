@@ -1,5 +1,5 @@
 import { literal } from '../../core/sql.ts';
-import type { Attachment, CustomerList, NextPurchases, Offers, OfSequence, Pairs, Waits } from '../data.ts';
+import type { Customer, Day, Name, ResultOf } from '../data.ts';
 import { type Reader, TOP } from './reader.ts';
 
 const MOST_BINS = 32;
@@ -9,13 +9,18 @@ const SHORT_LIST = 6;
 /** The `apple.sequence` that a table was made with. */
 const sequenceOf = (lake: Reader, table: string) => lake.tables.labels(table).apple.sequence;
 
-export async function waits(lake: Reader): Promise<(Waits & OfSequence) | undefined> {
+export async function waits(lake: Reader) {
   const found = (await lake.has('purchase_sequences')) && (await waitsIn(lake, 'purchase_sequences'));
   return found ? { ...found, sequence: sequenceOf(lake, 'purchase_sequences') } : undefined;
 }
 
-/** A histogram of the column `days_between` of `rows`. */
-export async function waitsIn(lake: Reader, rows: string): Promise<Waits | undefined> {
+export type Waits = ResultOf<typeof waitsIn>;
+
+/**
+ * A histogram of the column `days_between` of `rows`. Nine in ten took no more days than `mostWithin`. A bin that is
+ * `open` holds all the longer waits.
+ */
+export async function waitsIn(lake: Reader, rows: string) {
   const matches = await lake.session.count(`FROM ${rows}`);
   if (!matches) return undefined;
   const { median, mostWithin, nearlyAll } = await lake.row<Record<'median' | 'mostWithin' | 'nearlyAll', number>>(`
@@ -26,32 +31,34 @@ export async function waitsIn(lake: Reader, rows: string): Promise<Waits | undef
   const longest = Math.min(nearlyAll, Math.max(14, 2 * mostWithin));
   const binDays = BIN_DAYS.find((days) => longest < days * MOST_BINS) ?? Math.ceil((longest + 1) / MOST_BINS);
   const lastBin = Math.max(7, Math.floor(longest / binDays) + 1) * binDays;
-  const bins = await lake.rows<Waits['bins'][number]>(`
+  const bins = await lake.rows<{ from: number; matches: number; open: boolean }>(`
     SELECT least(days_between // ${binDays} * ${binDays}, ${lastBin}) AS "from", count(*) AS matches,
            max(days_between) >= ${lastBin + binDays} AS open
     FROM ${rows} GROUP BY 1 ORDER BY 1`);
   return { matches, median, mostWithin, binDays, bins };
 }
 
-export async function attachment(lake: Reader): Promise<Attachment | undefined> {
+export async function attachment(lake: Reader) {
   if (!(await lake.count('location_summary'))) return undefined;
   const located = 'FROM location_summary WHERE bought_first > 0';
-  const totals = await lake.row<Omit<Attachment, 'locations' | 'sequence'>>(
+  const totals = await lake.row<Record<'boughtFirst' | 'completed' | 'locationCount', number>>(
     `SELECT sum(bought_first) AS boughtFirst, sum(completed) AS completed, count(*) AS locationCount ${located}`,
   );
   if (!totals.locationCount) return undefined;
   // Only the largest locations are ranked, since the highest rates of all belong to those with one buyer.
-  const locations = await lake.rows<Attachment['locations'][number]>(`
+  const locations = await lake.rows<{ name: Name; boughtFirst: number; completed: number; medianDays: number | null }>(`
     SELECT location AS name, bought_first AS boughtFirst, completed, median_days::DOUBLE AS medianDays
     FROM (${located} ORDER BY bought_first DESC, location LIMIT ${TOP})
     ORDER BY attach_rate DESC, bought_first DESC, location`);
   return { ...totals, locations, sequence: sequenceOf(lake, 'location_summary') };
 }
 
-export async function pairs(lake: Reader): Promise<Pairs | undefined> {
+export async function pairs(lake: Reader) {
   if (!(await lake.count('basket_rules'))) return undefined;
   // The table has each pair in both directions. The one with the higher confidence is shown.
-  const rules = await lake.rows<Pairs['rules'][number]>(`
+  const rules = await lake.rows<
+    Record<'antecedent' | 'consequent', string> & Record<'baskets' | 'confidence' | 'lift', number>
+  >(`
     SELECT antecedent, consequent, baskets, confidence, lift FROM basket_rules
     QUALIFY row_number() OVER (PARTITION BY least(antecedent, consequent), greatest(antecedent, consequent)
                                ORDER BY confidence DESC, antecedent) = 1
@@ -59,10 +66,11 @@ export async function pairs(lake: Reader): Promise<Pairs | undefined> {
   return { rules, basket: lake.tables.labels('basket_rules').insights.basket };
 }
 
-export async function nextPurchases(lake: Reader): Promise<NextPurchases | undefined> {
+export async function nextPurchases(lake: Reader) {
   if (!(await lake.count('next_purchase'))) return undefined;
   const sequence = sequenceOf(lake, 'next_purchase');
-  const products = await lake.rows<NextPurchases['products'][number]>(`
+  // `after` names the earlier product, where the sequence's first name fits several.
+  const products = await lake.rows<{ name: string; after: Name; times: number; share: number; medianDays: number }>(`
     SELECT next_product AS name, times, share, median_days::DOUBLE AS medianDays,
            if(count(DISTINCT product_name) OVER () > 1, product_name, NULL) AS after
     FROM next_purchase WHERE is_product(product_name, ${literal(sequence[0] ?? '')})
@@ -70,17 +78,17 @@ export async function nextPurchases(lake: Reader): Promise<NextPurchases | undef
   return products.length > 0 ? { products, sequence } : undefined;
 }
 
-export async function offers(lake: Reader): Promise<Offers | undefined> {
+export async function offers(lake: Reader) {
   const customers = await lake.count('promo_candidates');
   if (!customers) return undefined;
-  const soonest = await lake.rows<Offers['soonest'][number]>(`
+  const soonest = await lake.rows<Customer & { ends: Day }>(`
     SELECT customer_id::VARCHAR AS customer_id, customer_name, location AS region, offer_ends AS ends
     FROM promo_candidates ORDER BY offer_ends, promo_candidates.customer_id LIMIT ${SHORT_LIST}`);
   return { customers, soonest, sequence: sequenceOf(lake, 'promo_candidates') };
 }
 
-export async function customerLists(lake: Reader): Promise<CustomerList[] | undefined> {
-  const lists: CustomerList[] = [];
+export async function customerLists(lake: Reader) {
+  const lists = [];
   const inOrder = await lake.count('airpodsAfterIphone');
   const sequence = sequenceOf(lake, 'airpodsAfterIphone');
   if (inOrder) lists.push({ table: 'airpodsAfterIphone', rule: 'sequence', products: sequence, customers: inOrder });

@@ -18,12 +18,7 @@ function valuesOf(columns: Record<string, string>, rows: SqlValue[][]): string {
 const instant = (time?: number) => (time === undefined ? null : new Date(time));
 const FACTS = { table: 'TEXT', rows: 'BIGINT', version: 'BIGINT', changed_at: 'TIMESTAMPTZ' };
 
-export interface TableRow {
-  table: string;
-  rows: number;
-  version: number;
-  changedAt: number;
-}
+export type TableRow = { table: string; rows: number; version: number; changedAt: number };
 
 async function factsOf(lake: LakeAtRun, name: string): Promise<SqlValue[]> {
   const { rows, version, updatedAt } = await lake.factsOf(name);
@@ -49,12 +44,7 @@ export async function newest(lake: Reader, table: string, column: string): Promi
   return (await lake.row<{ at: number | null }>(`SELECT max(${column}) AS "at" FROM ${table}`)).at;
 }
 
-export interface RunRow {
-  run: string;
-  workflow: string;
-  finishedAt: number;
-  tablesChanged: number;
-}
+export type RunRow = { run: string; workflow: string; finishedAt: number; tablesChanged: number };
 
 /** A query for the latest finished runs, up to the one that is shown. */
 export async function runs({ context, run: shown }: LakeAtRun): Promise<string> {
@@ -96,21 +86,13 @@ export async function rejectReasons(lake: LakeAtRun): Promise<string> {
   return `FROM (${all}) ORDER BY 3 DESC, 1, 2`;
 }
 
-export interface RejectReason {
-  table: string;
-  reason: string | null;
-  rows: number;
-  examples: { place: string; record: string | null }[];
-}
+export type RejectReason = { table: string; reason: string | null; rows: number };
 
-export async function withExamples(
-  lake: LakeAtRun,
-  reasons: Omit<RejectReason, 'examples'>[],
-): Promise<RejectReason[]> {
+export async function withExamples(lake: LakeAtRun, reasons: RejectReason[]) {
   const tables = await rejectTables(lake);
   const found = [];
   for (const one of reasons) {
-    const examples = await lake.reader.rows<RejectReason['examples'][number]>(`
+    const examples = await lake.reader.rows<{ place: string; record: string | null }>(`
       SELECT place, left(record, ${LONGEST_EXAMPLE + 1}) AS record FROM (${tables.get(one.table)})
       WHERE ${sql`_reason IS NOT DISTINCT FROM ${one.reason}`} LIMIT ${EXAMPLES}`);
     found.push({ ...one, examples });

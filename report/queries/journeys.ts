@@ -1,5 +1,5 @@
 import { literal, sql } from '../../core/sql.ts';
-import type { Follower, PairAnswer, PairQuestion } from '../data.ts';
+import type { Compared, Customer, Day, ResultOf } from '../data.ts';
 import { lengthOf } from '../periods.ts';
 import { CUSTOMER } from './customers.ts';
 import { waitsIn } from './habits.ts';
@@ -8,6 +8,16 @@ import { countOf, type Selection } from './selection.ts';
 
 // Which products are bought after which. The filter selects the earlier purchase; the later one may be of any day and
 // category.
+
+export interface PairQuestion {
+  first: string;
+  second: string;
+  /** The second purchase must follow within this many days. */
+  days?: number;
+  match: 'next' | 'eventually';
+}
+export type PairAnswer = ResultOf<typeof pair>;
+export type Follower = { product: string; nextProduct: string } & Compared<{ times: number; share: number | null }>;
 
 const LEADERS = 5;
 const BEST =
@@ -68,33 +78,27 @@ export async function pairBuyers(selection: Selection, question: PairQuestion, r
     ) JOIN ${selection.table('customers')} USING (customer) ORDER BY second_date DESC, customer`;
 }
 
-export async function pair(selection: Selection, question: PairQuestion): Promise<PairAnswer> {
+export async function pair(selection: Selection, question: PairQuestion) {
   const { lake } = selection;
   const found = await matches(selection, question);
-  return {
-    ...(await lake.row<Omit<PairAnswer, 'waits' | 'latest'>>(`
-      SELECT ${selection.compared({ buyers: countOf('true'), followed: countOf('buyer.followed') })}
-      FROM (SELECT customer, is_now, bool_or(followed) AS followed FROM ${found} GROUP BY ALL) AS buyer`)),
-    waits: await waitsIn(
-      lake,
-      `(SELECT second_date - first_date AS days_between FROM ${found} WHERE is_now AND followed)`,
-    ),
-    latest: await lake.rows(await pairBuyers(selection, question, TOP)),
-  };
+  const counts = await lake.row<Compared<{ buyers: number; followed: number }>>(`
+    SELECT ${selection.compared({ buyers: countOf('true'), followed: countOf('buyer.followed') })}
+    FROM (SELECT customer, is_now, bool_or(followed) AS followed FROM ${found} GROUP BY ALL) AS buyer`);
+  const waits = `(SELECT second_date - first_date AS days_between FROM ${found} WHERE is_now AND followed)`;
+  const latest = await lake.rows<Customer & { firstDate: Day; secondDate: Day }>(
+    await pairBuyers(selection, question, TOP),
+  );
+  return { ...counts, waits: await waitsIn(lake, waits), latest };
 }
 
 /**
  * A query for what is in the order right after one with each of these products, or with any of them if they go by one
  * `name`. `share` is of all that followed. `best` keeps only the commonest other products.
  */
-export function followers(
-  selection: Selection,
-  products: number[],
-  { name, best }: { name?: string; best?: boolean } = {},
-): string {
+export function followers(selection: Selection, products: number[], { name = '', best = false } = {}): string {
   const times = (period: string) => `sum((${period})::INTEGER)::BIGINT`;
   const share = (_: string, ending: string) => `pairs.times${ending} / nullif(totals.times${ending}, 0)`;
-  const asOne = name !== undefined && products.length > 1;
+  const asOne = name !== '' && products.length > 1;
   const items = `FROM ${selection.rows('lines')} WHERE is_item AND ${oneOf(products)}`;
   return `
     WITH earlier AS (

@@ -1,28 +1,28 @@
-import type { Ledger, OrderLedger, Reason } from '../data.ts';
 import type { Reader } from './reader.ts';
 
 const MOST_REASONS = 6;
 
-export async function orderLedger(lake: Reader): Promise<OrderLedger | undefined> {
+/** `reason` is null for the rarer reasons together. */
+export type Reason = { reason: string | null; rows: number };
+
+/** Every line of the order files is in exactly one of these counts. */
+export async function orderLedger(lake: Reader) {
   const kept = await lake.count('order_lines');
   const rejected = await reasons(lake, 'transactions_rejects');
   if (!kept) return rejected.length > 0 ? { sales: 0, guests: 0, returns: 0, rejected } : undefined;
-  const { guests, returns } = await lake.row<Pick<OrderLedger, 'guests' | 'returns'>>(`
+  const { guests, returns } = await lake.row<{ guests: number; returns: number }>(`
     SELECT count(*) FILTER (customer_id IS NULL AND quantity >= 0) AS guests, count(*) FILTER (quantity < 0) AS returns
     FROM order_lines`);
   return { sales: kept - guests - returns, guests, returns, rejected };
 }
 
-export async function ledger(lake: Reader): Promise<Ledger | undefined> {
+/** `rejected` records did not reach bronze, and `held` ones did not get from there to silver. */
+export async function ledger(lake: Reader) {
   const bronze = await lake.count('bronze_user_events');
   const rejected = await reasons(lake, 'bronze_user_events_rejects');
   if (!bronze && rejected.length === 0) return undefined;
-  return {
-    bronze,
-    silver: await lake.count('silver_sessionized_activity'),
-    rejected,
-    held: await reasons(lake, 'silver_sessionized_activity_rejects'),
-  };
+  const held = await reasons(lake, 'silver_sessionized_activity_rejects');
+  return { bronze, silver: await lake.count('silver_sessionized_activity'), rejected, held };
 }
 
 async function reasons(lake: Reader, rejects: string): Promise<Reason[]> {

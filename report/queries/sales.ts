@@ -1,4 +1,4 @@
-import type { Breakdown, Day, Sales, SalesRow, Totals } from '../data.ts';
+import type { Amounts, Compared, Coverage, Day, Money, Name, ResultOf } from '../data.ts';
 import { lengthOf } from '../periods.ts';
 import { limit, TOP } from './reader.ts';
 import { type Selection, sumOf } from './selection.ts';
@@ -6,6 +6,10 @@ import { trend } from './trend.ts';
 
 /** A reader can tell no more colours than this apart in a chart. */
 const MOST_CATEGORIES = 7;
+export type Sales = ResultOf<typeof sales>;
+export type Breakdown = 'product' | 'category' | 'region';
+export type SalesRow = Compared<Amounts> & Partial<Record<Breakdown, Name>>;
+
 const SUMS = 'sum(if(quantity > 0, quantity, 0)) AS units, sum(gross) AS gross, sum(net) AS net';
 const AMOUNTS = {
   units: (period: string) => `round(${sumOf('sums.units')(period)}, 6)`,
@@ -14,19 +18,17 @@ const AMOUNTS = {
   net: sumOf('sums.net'),
 };
 
-const sumsBy = (selection: Selection, keys: string) => `(${selection.grouped(keys, SUMS)}) AS sums`;
-
-/** The sums by category and region together, so that one scan serves both rankings. */
-const places = async (selection: Selection) =>
-  `${await selection.lake.keep(selection.grouped('category, region', SUMS))} AS sums`;
+const sumsBy = (selection: Selection, keys: string) => selection.grouped(keys, SUMS);
 
 /** A query for the products, categories or regions by net revenue. */
 export async function salesBy(selection: Selection, by: Breakdown, rows?: number): Promise<string> {
-  const sums = by === 'product' ? sumsBy(selection, by) : await places(selection);
-  const totals = `SELECT ${by}, ${selection.compared(AMOUNTS)} FROM ${sums} GROUP BY ${by}`;
+  // Categories and regions are summed together, so that one scan serves both rankings.
+  const sums =
+    by === 'product' ? `(${sumsBy(selection, by)})` : await selection.lake.keep(sumsBy(selection, 'category, region'));
+  const totals = `SELECT ${by}, ${selection.compared(AMOUNTS)} FROM ${sums} AS sums GROUP BY ${by}`;
   const named = `
-    SELECT name AS product, category, ${selection.names(...Object.keys(AMOUNTS))}
-    FROM (${totals}) JOIN ${selection.table('products')} USING (product)`;
+    SELECT name AS product, category, totals.* EXCLUDE (product)
+    FROM (${totals}) AS totals JOIN ${selection.table('products')} USING (product)`;
   return `FROM (${by === 'product' ? named : totals}) ORDER BY net DESC, units DESC, ${by} ${limit(rows)}`;
 }
 
@@ -38,16 +40,12 @@ export async function salesByDay(selection: Selection): Promise<string> {
     FROM ${await days(selection)} AS sums GROUP BY 1 ORDER BY 1`;
 }
 
+const COVERAGE =
+  'count(*) AS lines, sum(is_unpriced::INTEGER) AS unpriced, sum(is_unconverted::INTEGER) AS unconverted';
 /** A table of each day's sums. */
-const days = (selection: Selection) =>
-  selection.lake.keep(
-    selection.grouped(
-      'day',
-      `${SUMS}, count(*) AS lines, sum(is_unpriced::INTEGER) AS unpriced, sum(is_unconverted::INTEGER) AS unconverted`,
-    ),
-  );
+const days = (selection: Selection) => selection.lake.keep(selection.grouped('day', `${SUMS}, ${COVERAGE}`));
 
-async function totals(selection: Selection): Promise<Totals> {
+async function totals(selection: Selection): Promise<Compared<Amounts & Coverage & { orders: number }>> {
   const counts = Object.fromEntries(['lines', 'unpriced', 'unconverted'].map((name) => [name, sumOf(`sums.${name}`)]));
   // An order may have lines on two days. A set of bits counts distinct numbers several times as fast as a hash table.
   const sold = `if(quantity > 0, order_number, NULL)`;
@@ -61,16 +59,18 @@ async function totals(selection: Selection): Promise<Totals> {
 }
 
 /** The chart's series are the gross and the returns, or else the categories. */
-export async function sales(selection: Selection, today: Day, { byCategory = false } = {}): Promise<Sales> {
+export async function sales(selection: Selection, today: Day, { byCategory = false } = {}) {
   const { lake, facts } = selection;
   const top = async (by: Breakdown) => lake.rows<SalesRow>(await salesBy(selection, by, TOP));
-  const { stacks, amounts } = byCategory ? await categorySeries(selection) : await grossAndReturns(selection);
+  const categories = byCategory ? await categorySeries(selection) : undefined;
+  const sums = await days(selection);
+  const grossAndReturns = `SELECT day, 0 AS series, gross AS amount FROM ${sums} UNION ALL SELECT day, 1, net - gross FROM ${sums} WHERE net <> gross`;
   return {
     source: facts.source,
     currency: facts.currency,
     ...(await totals(selection)),
-    ...(await trend(selection, amounts, today)),
-    stacks,
+    ...(await trend(selection, categories?.amounts ?? grossAndReturns, today)),
+    stacks: categories?.stacks,
     top: {
       product: await top('product'),
       category: facts.categories.length > 0 ? await top('category') : [],
@@ -79,28 +79,17 @@ export async function sales(selection: Selection, today: Day, { byCategory = fal
   };
 }
 
-interface Series extends Pick<Sales, 'stacks'> {
-  amounts: string;
-}
-
-async function grossAndReturns(selection: Selection): Promise<Series> {
-  const sums = await days(selection);
-  return {
-    amounts: `SELECT day, 0 AS series, gross AS amount FROM ${sums} UNION ALL SELECT day, 1, net - gross FROM ${sums} WHERE net <> gross`,
-  };
-}
-
-/** A series for each large category. The small ones are merged into the last series. */
-async function categorySeries(selection: Selection): Promise<Series> {
+/** A series for each large category, the largest first. The small ones are merged into the last series. */
+async function categorySeries(selection: Selection) {
   const ranked = await selection.lake.keep(`
     SELECT category, net, least(row_number() OVER (ORDER BY net DESC, category), ${MOST_CATEGORIES}) - 1 AS place
     FROM (${await salesBy(selection, 'category')})`);
   return {
-    stacks: await selection.lake.rows(`
+    stacks: await selection.lake.rows<{ name: Name; merged: number; revenue: Money }>(`
       SELECT if(count(*) = 1, min(category), NULL) AS name, count(*) AS merged, sum(net) AS revenue
       FROM ${ranked} GROUP BY place ORDER BY place`),
     amounts: `
       SELECT day, place AS series, sums.net AS amount
-      FROM ${sumsBy(selection, 'day, category')} JOIN ${ranked} AS ranked ON sums.category IS NOT DISTINCT FROM ranked.category`,
+      FROM (${sumsBy(selection, 'day, category')}) AS sums JOIN ${ranked} AS ranked ON sums.category IS NOT DISTINCT FROM ranked.category`,
   };
 }

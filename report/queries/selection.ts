@@ -1,5 +1,5 @@
 import { literal, sql } from '../../core/sql.ts';
-import type { Filter, Period } from '../data.ts';
+import type { Period } from '../data.ts';
 import { periodBefore } from '../periods.ts';
 import type { Facts } from './facts/index.ts';
 import type { Reader } from './reader.ts';
@@ -23,7 +23,7 @@ export class Selection {
   constructor(
     readonly lake: Reader,
     readonly facts: Facts,
-    readonly filter: Filter = {},
+    readonly filter: { period?: Period; region?: string; category?: string } = {},
   ) {
     const { period, region, category } = filter;
     this.before = period && period.from > facts.span.from ? periodBefore(period) : undefined;
@@ -61,9 +61,8 @@ export class Selection {
   async cachedRows<Row>(query: string): Promise<Row[]> {
     const { results } = this.facts;
     const rows = results.get(query) ?? (await this.lake.rows(query));
-    results.delete(query);
+    if (results.size >= MOST_RESULTS) results.clear();
     results.set(query, rows);
-    if (results.size > MOST_RESULTS) results.delete(results.keys().next().value as string);
     return rows as Row[];
   }
 
@@ -78,11 +77,6 @@ export class Selection {
         Object.entries(figures).map(([name, figure]) => `${figure(period, ending)} AS ${name}${ending}`),
       )
       .join(', ');
-  }
-
-  /** The names that `compared` gives. */
-  names(...figures: string[]): string {
-    return [...figures, ...(this.before ? figures.map((name) => `${name}_before`) : [])].join(', ');
   }
 }
 

@@ -1,5 +1,5 @@
 import { sql } from '../../core/sql.ts';
-import type { Day, Period, Trend } from '../data.ts';
+import type { Compared, Day, Money, Period } from '../data.ts';
 import { lengthOf, shifted } from '../periods.ts';
 import { type Selection, sumOf } from './selection.ts';
 
@@ -11,7 +11,7 @@ const CHARTED_DAYS = 731;
  * Revenue over time. `query` gives `day`, `series` and `amount` for the selection's two periods. `today` is the day on
  * which the tables were made.
  */
-export async function trend(selection: Selection, query: string, today: Day): Promise<Trend> {
+export async function trend(selection: Selection, query: string, today: Day) {
   const { lake, facts, filter } = selection;
   const amounts = await lake.keep(query);
   const { from, to } = filter.period ?? facts.span;
@@ -33,13 +33,17 @@ export async function trend(selection: Selection, query: string, today: Day): Pr
   };
 }
 
-function lastWeeks({ lake }: Selection, amounts: string, to: Day): Promise<NonNullable<Trend['weeks']>> {
+/** The revenue of the seven days up to `to`, and of the seven before. */
+function lastWeeks({ lake }: Selection, amounts: string, to: Day): Promise<{ to: Day; last: Money; before: Money }> {
   const ends = sql`${to}::DATE`;
   const week = (ago: number) => `coalesce(sum(amount) FILTER (${ends} - day BETWEEN ${7 * ago} AND ${7 * ago + 6}), 0)`;
   return lake.row(`SELECT ${ends} AS "to", ${week(0)} AS last, ${week(1)} AS before FROM ${amounts}`);
 }
 
-function periods(selection: Selection, amounts: string, length: number, charted: Period): Promise<Trend['periods']> {
+/** One bar of the chart. `series` is an index. */
+export type Bar = Period & Compared<{ net: Money }> & { parts: { series: number; revenue: Money }[] };
+
+function periods(selection: Selection, amounts: string, length: number, charted: Period): Promise<Bar[]> {
   const { lake, before, now } = selection;
   const [first, last] = [charted.from, charted.to].map((day) => sql`${day}::DATE`);
   // Weeks are counted back from the last day, so that the newest bar is a whole one.

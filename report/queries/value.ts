@@ -1,13 +1,20 @@
 import { literal, sql } from '../../core/sql.ts';
 import { DAY, durationMs } from '../../core/units.ts';
 import { isFuture } from '../../pipelines/shop/views.ts';
-import { type CustomerValue, SLIPPING } from '../data.ts';
-import { spending, VALUED_CUSTOMER } from './customers.ts';
+import type { Compared, Day, Money, ResultOf } from '../data.ts';
+import { spending, VALUED_CUSTOMER, type ValuedCustomer } from './customers.ts';
 import { limit, TOP } from './reader.ts';
 import { type Selection, sumOf } from './selection.ts';
 
 // What `customer_value` and `recommendations` say. They are as of one day, so the filter's dates do not choose
 // customers.
+
+/** The segments of good customers who have not purchased lately. */
+export const SLIPPING = ["Can't lose them", 'At risk'];
+
+export type CustomerValue = ResultOf<typeof customerValue>;
+export type Segment = Pick<ValuedCustomer, 'segment' | 'net' | 'expectedValue'> &
+  Compared<{ customers: number; spent?: Money }>;
 
 /** The buyers of the filter's region who ever purchased in its category. */
 async function valued(selection: Selection): Promise<string> {
@@ -54,14 +61,15 @@ export const firstOffers = async (selection: Selection, rows?: number): Promise<
 export const noneLeave = (selection: Selection): Promise<boolean> =>
   selection.lake.session.exists(`SELECT 1 FROM ${selection.table('customers')} HAVING min(p_alive) > 0.99`);
 
-export async function customerValue(selection: Selection): Promise<CustomerValue | undefined> {
+export async function customerValue(selection: Selection) {
   const { lake, facts } = selection;
   const { insights, shop } = lake.tables.labels('customer_value');
-  const totals = await lake.row<Pick<CustomerValue, 'customers' | 'expectedValue' | 'offered'>>(`
+  const totals = await lake.row<{ customers: number; expectedValue: Money | null; offered: number }>(`
     SELECT count(*) AS customers, sum(expected_value) AS expected_value, count(offer) AS offered
     FROM ${await valued(selection)}`);
   if (!totals.customers) return undefined;
-  const dated = await lake.row<Pick<CustomerValue, 'asOf' | 'stale'>>(`
+  // `stale` says that the order lines have changed since `customer_value` was made.
+  const dated = await lake.row<{ asOf: Day; stale: boolean }>(`
     SELECT coalesce(${literal(insights.asOf)}::DATE, day_of(max(last_order))) AS as_of,
       ${insights.asOf === undefined} AND (max(last_order), sum(orders)) IS DISTINCT FROM
         (SELECT (max(placed_at) FILTER (NOT ${isFuture('placed_at')}),
@@ -75,9 +83,9 @@ export async function customerValue(selection: Selection): Promise<CustomerValue
     ...totals,
     ...dated,
     noneLeave: await noneLeave(selection),
-    segments: await lake.rows(await segments(selection)),
-    mostValuable: await lake.rows(await mostValuable(selection, TOP)),
-    slippingAway: await lake.rows(await slippingAway(selection, TOP)),
-    offers: await lake.rows(await firstOffers(selection, TOP)),
+    segments: await lake.rows<Segment>(await segments(selection)),
+    mostValuable: await lake.rows<ValuedCustomer>(await mostValuable(selection, TOP)),
+    slippingAway: await lake.rows<ValuedCustomer>(await slippingAway(selection, TOP)),
+    offers: await lake.rows<{ product: string; customers: number }>(await firstOffers(selection, TOP)),
   };
 }

@@ -1,16 +1,17 @@
 import { total } from '../../core/numbers.ts';
 import { grouped, plural } from '../../core/text.ts';
-import type { Cohorts } from '../data.ts';
+import type { ResultOf } from '../data.ts';
 import { date, month, percent } from '../format.ts';
 import { type Html, html } from '../html.ts';
 import type { Links } from '../links.ts';
 import { card, scrolling } from '../parts.ts';
 import { shifted } from '../periods.ts';
+import type { cohorts } from '../queries/customers.ts';
 
 /** Of the accent colour in the fullest cell. More would leave its text hard to read. */
 const DEEPEST_SHADE = 45;
 
-export function cohortGrid({ from, to, rows }: Cohorts, links?: Links): Html {
+export function cohortGrid({ from, to, rows }: ResultOf<typeof cohorts>, links?: Links): Html {
   const unfinished = !shifted(to, 1).endsWith('-01');
   const shares = rows.map(({ customers: [size = 0, ...later] }) => later.map((count) => count / size));
   const fullest = Math.max(0, ...shares.flat());

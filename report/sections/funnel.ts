@@ -1,19 +1,19 @@
 import { grouped } from '../../core/text.ts';
 import { change, compared, ratio, withChange } from '../changes.ts';
-import type { Funnel, Visits } from '../data.ts';
+import type { ResultOf } from '../data.ts';
 import { percent } from '../format.ts';
 import { type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
 import { bar, card, ENOUGH_TO_COMPARE, highest, smallPrint, table } from '../parts.ts';
+import type { funnel, Visits } from '../queries/funnel.ts';
 
 const conversion = ({ purchased, viewed }: Visits) => ratio(purchased, viewed) ?? 0;
 
+const RATE = { rate: true };
 const rateOf = (visits: Visits, step: 'addedToCart' | 'purchased') =>
-  withChange(ratio(visits[step], visits.viewed), ratio(visits[`${step}Before`], visits.viewedBefore), percent, {
-    rate: true,
-  });
+  withChange(ratio(visits[step], visits.viewed), ratio(visits[`${step}Before`], visits.viewedBefore), percent, RATE);
 
-export function funnel(visits: Funnel, links?: Links): Html {
+export function funnelCard(visits: ResultOf<typeof funnel>, links?: Links): Html {
   const { viewed, addedToCart, purchased, categories, categoryCount } = visits;
   const label = (name: string | null) => named(name, 'No category');
   const comparable = categories.filter((category) => category.viewed >= ENOUGH_TO_COMPARE);
@@ -26,9 +26,7 @@ export function funnel(visits: Funnel, links?: Links): Html {
     ['Purchased', 'purchased', addedToCart > 0 && `${percent(purchased, addedToCart)} of carts`],
   ] as const;
   const inHundred = (rate: number) => (100 * rate).toFixed(1);
-  const changed = change(conversion(visits), ratio(visits.purchasedBefore, visits.viewedBefore), inHundred, {
-    rate: true,
-  });
+  const changed = change(conversion(visits), ratio(visits.purchasedBefore, visits.viewedBefore), inHundred, RATE);
   return card({
     id: 'funnel',
     wide: true,

@@ -1,25 +1,21 @@
 import { grouped, plural } from '../../core/text.ts';
 import { waitsChart } from '../charts.ts';
-import type { Attachment, CustomerList, NextPurchases, Offers, OfSequence, Pairs, Waits } from '../data.ts';
+import type { ResultOf } from '../data.ts';
 import { date, days, decimal, percent } from '../format.ts';
 import { type Html, html, joined, named } from '../html.ts';
 import { bar, card, ENOUGH_TO_COMPARE, smallPrint, table } from '../parts.ts';
+import type * as queries from '../queries/habits.ts';
 import { customerLabel } from './rankings.ts';
 
 /** The products that `apple.sequence` begins and ends with. */
-interface Ends {
-  first: Html;
-  last: Html;
-}
-
-export const endsOf = (sequence: readonly string[]): Ends => ({
+export const endsOf = (sequence: readonly string[]) => ({
   first: named(sequence.at(0) ?? null),
   last: named(sequence.at(-1) ?? null),
 });
 
 const within = (count: number) => (count === 0 ? 'on the same day' : `within ${days(count)}`);
 
-export function waits(data: Waits & OfSequence): Html {
+export function waits(data: ResultOf<typeof queries.waits>): Html {
   const { first, last } = endsOf(data.sequence);
   return card({
     id: 'waits',
@@ -30,7 +26,8 @@ export function waits(data: Waits & OfSequence): Html {
   });
 }
 
-export function attachment({ boughtFirst, completed, locationCount, locations, sequence }: Attachment): Html {
+export function attachment(data: ResultOf<typeof queries.attachment>): Html {
+  const { boughtFirst, completed, locationCount, locations, sequence } = data;
   const { first, last } = endsOf(sequence);
   const rate = (place: { completed: number; boughtFirst: number }) => place.completed / place.boughtFirst;
   const comparable = locations.filter((place) => place.name && place.boughtFirst >= ENOUGH_TO_COMPARE);
@@ -67,7 +64,7 @@ const BASKETS = {
   order: 'one order',
 };
 
-export function pairs({ rules, basket }: Pairs): Html {
+export function pairs({ rules, basket }: ResultOf<typeof queries.pairs>): Html {
   const [top] = rules;
   return card({
     id: 'pairs',
@@ -87,7 +84,7 @@ export function pairs({ rules, basket }: Pairs): Html {
   });
 }
 
-export function nextPurchases({ products, sequence }: NextPurchases): Html {
+export function nextPurchases({ products, sequence }: ResultOf<typeof queries.nextPurchases>): Html {
   const { first } = endsOf(sequence);
   const [top] = products;
   return card({
@@ -112,7 +109,7 @@ export function nextPurchases({ products, sequence }: NextPurchases): Html {
   });
 }
 
-export function offers({ customers, soonest, sequence }: Offers): Html {
+export function offers({ customers, soonest, sequence }: ResultOf<typeof queries.offers>): Html {
   const { first, last } = endsOf(sequence);
   return card({
     id: 'offers',
@@ -127,8 +124,8 @@ export function offers({ customers, soonest, sequence }: Offers): Html {
   });
 }
 
-export function customerLists(lists: CustomerList[]): Html {
-  const rule = ({ rule, products }: CustomerList) => {
+export function customerLists(lists: ResultOf<typeof queries.customerLists>): Html {
+  const rule = ({ rule, products }: (typeof lists)[number]) => {
     const names = products.map((product) => named(product));
     return rule === 'sequence'
       ? [joined(names, ', then '), ', in separate orders']

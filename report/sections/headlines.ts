@@ -1,17 +1,18 @@
 import { grouped, plural } from '../../core/text.ts';
-import { type ChangeOptions, change, ratio } from '../changes.ts';
-import type { Customers, Money, Sales } from '../data.ts';
+import { type ChangeOptions, change, type Figure, type Format, ratio, shown } from '../changes.ts';
 import { dayAndMonth, moneyIn, percent, quantity } from '../format.ts';
 import { type Content, type Html, html } from '../html.ts';
 import { headline, headlineRow } from '../parts.ts';
+import type { Customers } from '../queries/customers.ts';
 import type { ReportData } from '../queries/index.ts';
+import type { Sales } from '../queries/sales.ts';
 import { endsOf } from './habits.ts';
 
 /** The figures at the top of the report. They are from the orders if there are any, and else from the clickstream. */
 export function headlines({ orders, online, attachment, offers }: ReportData): Html | undefined {
   const [attached, offered] = [attachment, offers].map((part) => endsOf(part?.sequence ?? []));
   return headlineRow('headlines', [
-    ...(orders ? ofOrders(orders) : online ? ofClickstream(online) : []),
+    ...(orders ? orderFigures(orders) : online ? onlineFigures(online) : []),
     attachment &&
       headline(
         'Attach rate',
@@ -27,13 +28,9 @@ export function headlines({ orders, online, attachment, offers }: ReportData): H
   ]);
 }
 
-/** For the clickstream's own chapter, when the orders have the top of the page. */
-export const clickstreamHeadlines = (sales: Sales): Html | undefined =>
-  headlineRow('online-headlines', ofClickstream(sales));
-
 const leftOut = ({ unpriced, unconverted }: Sales) => unpriced + unconverted;
 
-function ofOrders(orders: Sales): Content[] {
+function orderFigures(orders: Sales): Content[] {
   const { net, gross, returns, units, lines } = orders;
   const money = moneyIn(orders.currency);
   const count = headline('Orders', grouped(orders.orders), `for ${quantity(units)} ${units === 1 ? 'unit' : 'units'}`);
@@ -48,7 +45,7 @@ function ofOrders(orders: Sales): Content[] {
   ];
 }
 
-function ofClickstream(sales: Sales): Content[] {
+export function onlineFigures(sales: Sales): Content[] {
   const { net, units, lines } = sales;
   const money = moneyIn(sales.currency);
   if (leftOut(sales) === lines) return [headline('Online purchases', grouped(units), 'with no known amount')];
@@ -70,44 +67,30 @@ function lastWeek({ weeks, currency }: Sales): Html | undefined {
   ]);
 }
 
-type Figure = Money | number | null;
-
-function changing(
-  label: string,
-  [now, before]: [Figure, Figure | undefined],
-  format: (value: never) => string,
-  options?: ChangeOptions,
-): Html {
-  const figure = now === null ? '–' : format(now as never);
-  return headline(label, figure, change(now, before, format, { ...options, always: true }));
-}
+const changing = (label: string, now: Figure, before: Figure, format: Format, options?: ChangeOptions) =>
+  headline(label, shown(now, format), change(now, before, format, { ...options, always: true }));
 
 /** The figures at the top of the dashboard's sales page, each compared with the period before. */
 export function salesHeadlines(sales: Sales): Html | undefined {
   const money = moneyIn(sales.currency);
+  const isPriced = leftOut(sales) < sales.lines || sales.lines === 0;
   const isOrders = sales.source === 'orders';
   return headlineRow('headlines', [
-    ...(leftOut(sales) < sales.lines || sales.lines === 0
-      ? [
-          changing('Net revenue', [sales.net, sales.netBefore], money),
-          changing('Gross', [sales.gross, sales.grossBefore], money),
-          changing('Returns', [sales.returns, sales.returnsBefore], money, { cost: true }),
-        ]
-      : []),
-    isOrders && changing('Orders', [sales.orders, sales.ordersBefore], grouped),
-    changing(isOrders ? 'Units' : 'Purchases', [sales.units, sales.unitsBefore], quantity),
+    isPriced && changing('Net revenue', sales.net, sales.netBefore, money),
+    isPriced && changing('Gross', sales.gross, sales.grossBefore, money),
+    isPriced && changing('Returns', sales.returns, sales.returnsBefore, money, { cost: true }),
+    isOrders && changing('Orders', sales.orders, sales.ordersBefore, grouped),
+    changing(isOrders ? 'Units' : 'Purchases', sales.units, sales.unitsBefore, quantity),
   ]);
 }
 
 export function buyerHeadlines(all: Customers): Html | undefined {
-  const each = (part: Money | number, earlier?: Money | number): [Figure, Figure] => [
-    ratio(part, all.buyers),
-    ratio(earlier, all.buyersBefore),
-  ];
+  const perBuyer = (now: Figure, before: Figure) => [ratio(now, all.buyers), ratio(before, all.buyersBefore)] as const;
   return headlineRow('headlines', [
-    changing('Buyers', [all.buyers, all.buyersBefore], grouped),
-    changing('First-time buyers', [all.newBuyers, all.newBuyersBefore], grouped),
-    changing('Ordered more than once', each(all.repeatBuyers, all.repeatBuyersBefore), percent, { rate: true }),
-    Number(all.spent) !== 0 && changing('Net for each buyer', each(all.spent, all.spentBefore), moneyIn(all.currency)),
+    changing('Buyers', all.buyers, all.buyersBefore, grouped),
+    changing('First-time buyers', all.newBuyers, all.newBuyersBefore, grouped),
+    changing('Ordered more than once', ...perBuyer(all.repeatBuyers, all.repeatBuyersBefore), percent, { rate: true }),
+    Number(all.spent) !== 0 &&
+      changing('Net for each buyer', ...perBuyer(all.spent, all.spentBefore), moneyIn(all.currency)),
   ]);
 }

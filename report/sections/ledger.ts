@@ -1,44 +1,40 @@
 import { total } from '../../core/numbers.ts';
 import { grouped, plural } from '../../core/text.ts';
-import type { Ledger, OrderLedger, Reason } from '../data.ts';
+import type { ResultOf } from '../data.ts';
 import { percent } from '../format.ts';
 import { type Content, type Html, html, joined, named } from '../html.ts';
 import { card, smallPrint, swatch, table } from '../parts.ts';
+import type * as queries from '../queries/ledger.ts';
 
-interface Outcome {
-  label: Content;
-  meaning?: Content;
-  colour: string;
-}
-
-type Line = Outcome & { rows: number };
+type Line = { rows: number; label: Content; colour: string; meaning?: Content };
 
 const [KEPT, ROUTINE, HELD, BAD] = ['var(--good)', 'var(--rest)', 'var(--held)', 'var(--bad)'];
 
-const outcome = (label: string, meaning: Content, colour: string): Outcome => ({ label, meaning, colour });
+const line = (rows: number, label: Content, colour: string, meaning?: Content): Line => ({
+  rows,
+  label,
+  colour,
+  meaning,
+});
 
-const OUTCOMES = new Map<string | null, Outcome>([
-  [
-    'superseded',
-    outcome('Superseded', 'Also in a later file or message, or in a copy of a file, and counted once.', ROUTINE),
-  ],
-  ['not_sold', outcome('Not sold', html`Their status is in <code>shop.notSold</code>, as cancelled is.`, ROUTINE)],
-  ['no_row', outcome('Left out', 'The layout or the query gives no row for them.', ROUTINE)],
-  ['no_product', outcome('No product', 'Events about no product, such as page views.', ROUTINE)],
-  ['duplicate', outcome('Duplicates', 'Sent more than once, and counted once.', ROUTINE)],
-  ['late', outcome('Late', html`Came after newer events. <code>zenith.lateEvents: accept</code> lets them in.`, HELD)],
-  ['future', outcome('Dated in the future', 'They count once their time has come.', HELD)],
-  ['unknown_product', outcome('Unknown product', 'They count once the product is in the product list.', HELD)],
+/** The label, colour and meaning of each reason that the built-in tables give. */
+const OUTCOMES = new Map<string | null, [string, string, Content]>([
+  ['superseded', ['Superseded', ROUTINE, 'Also in a later file or message, or in a copy of a file, and counted once.']],
+  ['not_sold', ['Not sold', ROUTINE, html`Their status is in <code>shop.notSold</code>, as cancelled is.`]],
+  ['no_row', ['Left out', ROUTINE, 'The layout or the query gives no row for them.']],
+  ['no_product', ['No product', ROUTINE, 'Events about no product, such as page views.']],
+  ['duplicate', ['Duplicates', ROUTINE, 'Sent more than once, and counted once.']],
+  ['late', ['Late', HELD, html`Came after newer events. <code>zenith.lateEvents: accept</code> lets them in.`]],
+  ['future', ['Dated in the future', HELD, 'They count once their time has come.']],
+  ['unknown_product', ['Unknown product', HELD, 'They count once the product is in the product list.']],
 ]);
 
-const linesOf = (reasons: Reason[], otherwise: string, colour: string): Line[] =>
-  reasons.map(({ reason, rows }) => ({
-    rows,
-    ...(OUTCOMES.get(reason) ?? {
-      label: [otherwise, ': ', named(reason?.replaceAll('_', ' ') ?? null, 'other reasons')],
-      colour,
-    }),
-  }));
+const linesOf = (reasons: queries.Reason[], otherwise: string, colour: string): Line[] =>
+  reasons.map(({ reason, rows }) => {
+    const known = OUTCOMES.get(reason);
+    const label = [otherwise, ': ', named(reason?.replaceAll('_', ' ') ?? null, 'other reasons')];
+    return known ? line(rows, ...known) : line(rows, label, colour);
+  });
 
 const sum = (lines: { rows: number }[]) => total(lines.map(({ rows }) => rows));
 
@@ -60,16 +56,16 @@ const breakdown = (lines: Line[], heading: string, all: number) => html`
     ]),
   )}`;
 
-function storedIn(rejects: Record<string, Reason[]>): Content {
+function storedIn(rejects: Record<string, queries.Reason[]>): Content {
   const tables = Object.entries(rejects).flatMap(([name, { length }]) => (length ? html`<code>${name}</code>` : []));
   return tables.length > 0 && html`Those not kept are stored with their reason, in ${joined(tables, ' or ')}.`;
 }
 
-export function orderLedger({ sales, guests, returns, rejected }: OrderLedger): Html {
+export function orderLedger({ sales, guests, returns, rejected }: ResultOf<typeof queries.orderLedger>): Html {
   const kept = [
-    { ...outcome('Sales to customers', 'Refunded ones too.', KEPT), rows: sales },
-    { ...outcome('Sales to guests', 'In revenue, but not in what is counted by customer.', KEPT), rows: guests },
-    { ...outcome('Returns', 'Taken from revenue.', KEPT), rows: returns },
+    line(sales, 'Sales to customers', KEPT, 'Refunded ones too.'),
+    line(guests, 'Sales to guests', KEPT, 'In revenue, but not in what is counted by customer.'),
+    line(returns, 'Returns', KEPT, 'Taken from revenue.'),
   ].filter(({ rows }) => rows > 0);
   const all = sum(kept) + sum(rejected);
   return card({
@@ -82,20 +78,16 @@ export function orderLedger({ sales, guests, returns, rejected }: OrderLedger): 
   });
 }
 
-export function ledger({ bronze, silver, rejected, held }: Ledger): Html {
+export function ledger({ bronze, silver, rejected, held }: ResultOf<typeof queries.ledger>): Html {
   const all = bronze + sum(rejected);
   const waiting = bronze - silver - sum(held);
   const lines = [
-    { ...outcome('Kept', 'The online sales are made from these.', KEPT), rows: silver },
+    line(silver, 'Kept', KEPT, 'The online sales are made from these.'),
     ...linesOf(held, 'Held', HELD),
     ...linesOf(rejected, 'Rejected', BAD),
   ];
-  if (waiting > 0) {
-    lines.push({
-      ...outcome('Waiting', 'Read, but not yet checked. The next run takes them.', 'var(--line)'),
-      rows: waiting,
-    });
-  }
+  if (waiting > 0)
+    lines.push(line(waiting, 'Waiting', 'var(--line)', 'Read, but not yet checked. The next run takes them.'));
   return card({
     id: 'ledger',
     wide: true,

@@ -18,20 +18,15 @@ function facts(table: ReportTable, timeZone: string): string[] {
 export function lineage({ tables, timeZone }: Pick<About, 'tables' | 'timeZone'>, download?: Html): Html | undefined {
   const built = tables.filter(isBuilt).length;
   if (built === 0) return undefined;
-  const list = tables.map(
-    (table) => html`
+  const list = tables.map((table) => {
+    const inputs = table.inputs.map((input) => named(shortName(input)));
+    return html`
       <li>
         <code>${named(shortName(table.name))}</code>
         <span>${facts(table, timeZone).join(' · ')}</span>
-        ${
-          table.inputs.length > 0 &&
-          html`<small>From ${joined(
-            table.inputs.map((input) => named(shortName(input))),
-            ', ',
-          )}</small>`
-        }
-      </li>`,
-  );
+        ${inputs.length > 0 && html`<small>From ${joined(inputs, ', ')}</small>`}
+      </li>`;
+  });
   return card({
     id: 'lineage',
     wide: true,
@@ -49,12 +44,6 @@ function boxes(tables: readonly ReportTable[], timeZone: string): Box[] {
     const label = shortened(shortName(name), LONGEST_LABEL);
     if (!table) return { name, label, lines: [], kind: 'source', inputs: [] };
     const layer = /[._](bronze|silver|gold)\.[^.]+$/.exec(name)?.[1] ?? 'built';
-    return {
-      name,
-      label,
-      lines: facts(table, timeZone),
-      kind: isBuilt(table) ? layer : 'unbuilt',
-      inputs: table.inputs,
-    };
+    return { ...table, label, lines: facts(table, timeZone), kind: isBuilt(table) ? layer : 'unbuilt' };
   });
 }

@@ -1,10 +1,12 @@
 import { grouped, plural } from '../../core/text.ts';
 import { compared } from '../changes.ts';
-import type { Breakdown, Customer, Customers, Money, Name, Sales, SalesRow } from '../data.ts';
+import type { Customer, Money, Name } from '../data.ts';
 import { moneyIn, percent, quantity } from '../format.ts';
-import { type Content, type Html, html, named } from '../html.ts';
+import { type Content, html, named } from '../html.ts';
 import { type Links, linked } from '../links.ts';
 import { bar, card, smallPrint, table, wideTable } from '../parts.ts';
+import type { Customers } from '../queries/customers.ts';
+import type { Breakdown, Sales, SalesRow } from '../queries/sales.ts';
 
 /** A part's share of a total. Returns can make a total smaller than its part, or negative, and then it has none. */
 export function shareOf(part: Money, total: Money): string | undefined {
@@ -17,22 +19,19 @@ export function customerLabel({ customerId: id, customerName: name, region }: Cu
   return [linked(links, 'customer', { id }, label), region && smallPrint(named(region))];
 }
 
-const BREAKDOWNS: Record<Breakdown, { heading: string; plural: string }> = {
-  product: { heading: 'Product', plural: 'products' },
-  category: { heading: 'Category', plural: 'categories' },
-  region: { heading: 'Region', plural: 'regions' },
-};
+/** Each ranking's heading, its plural, and how it is counted from the orders. */
+const BREAKDOWNS = {
+  product: ['Product', 'products', 'Units are those sold, before returns.'],
+  category: ['Category', 'categories', html`A product’s category is the one in <code>sources.products</code>.`],
+  region: ['Region', 'regions', 'A sale’s region is its customer’s location, or a guest’s own.'],
+} as const;
 
 /** By net revenue, or by units where nothing has a price. The dashboard also has the gross and the returns. */
-export function topSales(
-  sales: Sales,
-  by: Breakdown,
-  { links, colour }: { links?: Links; colour?: (category?: Name) => string } = {},
-): Html | undefined {
+export function topSales(sales: Sales, by: Breakdown, links?: Links, colour?: (category?: Name) => string): Content {
   const rows = sales.top[by];
   const [leader] = rows;
   if (!leader) return undefined;
-  const { heading, plural: many } = BREAKDOWNS[by];
+  const [heading, many, note] = BREAKDOWNS[by];
   const money = moneyIn(sales.currency);
   const priced = sales.unpriced + sales.unconverted < sales.lines || sales.lines === 0;
   const size = ({ units, net }: SalesRow) => (priced ? Number(net) : units);
@@ -61,21 +60,12 @@ export function topSales(
     wide: Boolean(links),
     finding: share && html`<b>${nameOf(leader)}</b> leads, with ${share} of net revenue.`,
     body: links ? wideTable(`Top ${many}`, headings, cells) : table(headings, cells),
-    note: sales.source === 'orders' && NOTES[by],
+    note: sales.source === 'orders' && note,
     download: links?.download(many, `all ${many}`),
   });
 }
 
-const NOTES: Record<Breakdown, Content> = {
-  product: 'Units are those sold, before returns.',
-  category: html`A product’s category is the one in <code>sources.products</code>.`,
-  region: 'A sale’s region is its customer’s location, or a guest’s own.',
-};
-
-export function topCustomers(
-  { source, currency, buyers, repeatBuyers, top }: Customers,
-  links?: Links,
-): Html | undefined {
+export function topCustomers({ source, currency, buyers, repeatBuyers, top }: Customers, links?: Links): Content {
   if (top.length === 0) return undefined;
   const money = moneyIn(currency);
   const priced = top.some(({ net }) => Number(net) !== 0);

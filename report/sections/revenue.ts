@@ -1,10 +1,10 @@
 import { compared } from '../changes.ts';
 import { marksNet, revenueChart, type Series } from '../charts.ts';
-import type { Period, Sales, Trend } from '../data.ts';
 import { date, dateRange, days, moneyIn } from '../format.ts';
 import { type Html, html, joined, named } from '../html.ts';
 import { type Card, card, highest, smallPrint, swatch, table } from '../parts.ts';
 import { lengthOf } from '../periods.ts';
+import type { Sales } from '../queries/sales.ts';
 
 /** The chart of a trend, with its figures. Undefined where there is no amount to draw. */
 export function revenueCard(
@@ -12,7 +12,7 @@ export function revenueCard(
   series: Series[],
   { title, finding, note, download }: Pick<Card, 'finding' | 'note' | 'download'> & { title: string },
 ): Html | undefined {
-  const { periods, interval, netBefore } = sales;
+  const { periods, interval, netBefore, from, chartFrom } = sales;
   const best = highest(periods, (period) => Number(period.net));
   if (!best || !periods.some(({ parts }) => parts.some(({ revenue }) => Number(revenue) !== 0))) return undefined;
   const money = moneyIn(sales.currency);
@@ -24,7 +24,12 @@ export function revenueCard(
       compared(period, 'net', money),
       ...series.map((_, index) => money(period.parts.find((part) => part.series === index)?.revenue ?? 0)),
     ]);
-  const notes = [note, ...chartNotes(sales, periods[0] ?? best)].filter(Boolean);
+  const firstDays = lengthOf(periods[0] ?? best);
+  const notes = [
+    note,
+    chartFrom > from && `The chart begins on ${date(chartFrom)}. The totals go back to ${date(from)}.`,
+    interval === 'week' && firstDays < 7 && `The first bar covers only ${days(firstDays)}.`,
+  ].filter(Boolean);
   const key = (mark: Html, label: Html | string | undefined, amount: string) =>
     html`<li>${mark}${label}${smallPrint(money(amount))}</li>`;
   return card({
@@ -36,7 +41,7 @@ export function revenueCard(
       finding,
       periods.length > 1 &&
         Number(best.net) > 0 &&
-        html` The best ${interval}${sales.chartFrom > sales.from && ' in the chart'} was <b>${dateRange(best.from, best.to)}</b>, with ${money(best.net)} net.`,
+        html` The best ${interval}${chartFrom > from && ' in the chart'} was <b>${dateRange(best.from, best.to)}</b>, with ${money(best.net)} net.`,
     ],
     body: html`
       ${revenueChart(sales, series, title)}
@@ -52,11 +57,4 @@ export function revenueCard(
       </details>`,
     note: notes.length > 0 && joined(notes, ' '),
   });
-}
-
-function chartNotes({ from, chartFrom, interval }: Trend, first: Period): (string | false)[] {
-  return [
-    chartFrom > from && `The chart begins on ${date(chartFrom)}. The totals go back to ${date(from)}.`,
-    interval === 'week' && lengthOf(first) < 7 && `The first bar covers only ${days(lengthOf(first))}.`,
-  ];
 }

@@ -1,25 +1,21 @@
 import { grouped, plural } from '../../core/text.ts';
-import type { Series } from '../charts.ts';
-import type { Coverage, Name, Sales } from '../data.ts';
+import type { Coverage, Name, SalesSource } from '../data.ts';
 import { moneyIn } from '../format.ts';
-import { type Html, html, named } from '../html.ts';
+import { type Content, type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
 import { caveat } from '../parts.ts';
+import type { Sales } from '../queries/sales.ts';
 import { shareOf, topSales } from './rankings.ts';
 import { revenueCard } from './revenue.ts';
 
-export function salesCards(sales: Sales, links?: Links): (Html | undefined)[] {
+export function salesCards(sales: Sales, links?: Links): Content[] {
   const { stacks } = sales;
   if (!stacks) {
-    const tops = (['product', 'category', 'region'] as const).map((by) => topSales(sales, by, { links }));
+    const tops = (['product', 'category', 'region'] as const).map((by) => topSales(sales, by, links));
     return [grossAndReturns(sales, links), ...tops];
   }
-  const colour = (category?: Name) =>
-    colourAt(
-      stacks,
-      stacks.findIndex(({ name }) => name === category),
-    );
-  return [byCategory(sales, stacks), topSales(sales, 'product', { colour }), topSales(sales, 'region')];
+  const colour = (category?: Name) => stacks.map(colourOf)[stacks.findIndex(({ name }) => name === category)] ?? REST;
+  return [byCategory(sales, stacks), topSales(sales, 'product', undefined, colour), topSales(sales, 'region')];
 }
 
 const WORDS = {
@@ -36,12 +32,7 @@ const WORDS = {
   },
 };
 
-export function salesCaveats({
-  source,
-  lines,
-  unpriced,
-  unconverted,
-}: Coverage & Pick<Sales, 'source'>): (Html | undefined)[] {
+export function salesCaveats(source: SalesSource, { lines, unpriced, unconverted }: Coverage): Content[] {
   const { line, prices } = WORDS[source];
   const leftOut = (count: number, why: Html) =>
     count > 0 ? caveat(html`<b>Revenue leaves out ${grouped(count)} of ${plural(lines, line)}</b>, ${why}`) : undefined;
@@ -70,17 +61,15 @@ function grossAndReturns(sales: Sales, links?: Links): Html | undefined {
 
 type Stacks = NonNullable<Sales['stacks']>;
 
-const colourAt = (stacks: Stacks, index: number) =>
-  stacks[index]?.merged === 1 ? `var(--series-${index})` : 'var(--rest)';
+const REST = 'var(--rest)';
+const colourOf = ({ merged }: Stacks[number], index: number) => (merged === 1 ? `var(--series-${index})` : REST);
 
 function byCategory(sales: Sales, stacks: Stacks): Html | undefined {
-  const series = stacks.map(
-    ({ name, merged, revenue }, index): Series => ({
-      label: merged > 1 ? `${merged} other categories` : (name ?? 'No category'),
-      colour: colourAt(stacks, index),
-      revenue,
-    }),
-  );
+  const series = stacks.map((stack, index) => ({
+    label: stack.merged > 1 ? `${stack.merged} other categories` : (stack.name ?? 'No category'),
+    colour: colourOf(stack, index),
+    revenue: stack.revenue,
+  }));
   const [leader] = series;
   const share = leader && series.length > 1 && shareOf(leader.revenue, sales.net);
   return revenueCard(sales, series, {

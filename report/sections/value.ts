@@ -1,45 +1,37 @@
 import { total } from '../../core/numbers.ts';
 import { grouped, plural } from '../../core/text.ts';
 import { withChange } from '../changes.ts';
-import { type CustomerValue, SLIPPING } from '../data.ts';
 import { date, days, moneyIn, percent } from '../format.ts';
 import { type Content, type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
 import { bar, card, caveat, table, wideTable } from '../parts.ts';
 import { lengthOf } from '../periods.ts';
+import { type CustomerValue, type Segment, SLIPPING } from '../queries/value.ts';
 import { customerLabel, shareOf } from './rankings.ts';
 
 export const NONE_LEAVE = caveat(
   html`<b>The model finds no sign that customers leave</b>, so it takes all for active, and may expect too much of those who have lapsed. The segments show who has.`,
 );
 
-export function valueCards(value: CustomerValue, links?: Links): (Html | undefined)[] {
+const STALE = caveat(
+  html`<b>Segments, forecasts and offers are out of date:</b> the orders have changed since. Run <code>cartlake run shop</code>.`,
+);
+
+export function valueCards(value: CustomerValue, links?: Links): Content[] {
+  const known = lengthOf({ from: value.since, to: value.asOf });
+  const farAhead = html`<b>The forecast reaches ${days(value.horizonDays)} ahead from ${days(known)} of orders</b>, so take it as rough, or shorten <code>shop.horizon</code>.`;
   return [
-    value.stale
-      ? caveat(
-          html`<b>Segments, forecasts and offers are out of date:</b> the orders have changed since. Run <code>cartlake run shop</code>.`,
-        )
-      : undefined,
+    value.stale && STALE,
     segments(value, links),
-    value.noneLeave ? NONE_LEAVE : undefined,
-    farAhead(value),
+    value.noneLeave && NONE_LEAVE,
+    value.expectedValue !== null && known < value.horizonDays && caveat(farAhead),
     mostValuable(value, links),
     slippingAway(value, links),
     firstOffers(value, links),
   ];
 }
 
-function farAhead({ since, asOf, horizonDays, expectedValue }: CustomerValue): Html | undefined {
-  const known = lengthOf({ from: since, to: asOf });
-  if (expectedValue === null || known >= horizonDays) return undefined;
-  return caveat(
-    html`<b>The forecast reaches ${days(horizonDays)} ahead from ${days(known)} of orders</b>, so take it as rough, or shorten <code>shop.horizon</code>.`,
-  );
-}
-
 const isPriced = ({ segments }: CustomerValue) => segments.some(({ net }) => Number(net) !== 0);
-
-type Segment = CustomerValue['segments'][number];
 
 function segments(value: CustomerValue, links?: Links): Html {
   const { segments: rows, customers, asOf, expectedValue } = value;

@@ -1,10 +1,10 @@
 import { grouped, plural } from '../../../core/text.ts';
 import { DAY, durationMs } from '../../../core/units.ts';
-import type { Amounts, CustomerProfile, Day } from '../../data.ts';
+import type { Amounts, Day } from '../../data.ts';
 import { date, days, decimal, moneyIn, percent, quantity } from '../../format.ts';
 import { type Content, exact, type Html, html, joined, named } from '../../html.ts';
 import { card, headline, headlineRow, table, wideTable } from '../../parts.ts';
-import { findCustomers, history, offersFor } from '../../queries/customer.ts';
+import { type CustomerProfile, findCustomers, history, offersFor } from '../../queries/customer.ts';
 import type { Selection } from '../../queries/selection.ts';
 import { noneLeave } from '../../queries/value.ts';
 import { customerLabel } from '../../sections/rankings.ts';

@@ -23,7 +23,7 @@ export async function customersPage(view: View, selection: Selection): Promise<P
     under: 'customers',
     main: html`
       ${await filterBar(view, selection, 'customers')}
-      <div class="cards caveats">${salesCaveats({ ...facts.coverage, source: facts.source })}</div>
+      <div class="cards caveats">${salesCaveats(facts.source, facts.coverage)}</div>
       ${buyers && buyerHeadlines(buyers)}
       <div class="cards">${[
         !buyers && caveat('No customer purchased under this filter.'),

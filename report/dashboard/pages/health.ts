@@ -25,7 +25,7 @@ function age(instant: number): string {
 export async function healthPage(view: View): Promise<Page> {
   const { lake } = view;
   const { reader, timeZone } = lake;
-  const reasons = await reader.rows<Omit<health.RejectReason, 'examples'>>(await health.rejectReasons(lake));
+  const reasons = await reader.rows<health.RejectReason>(await health.rejectReasons(lake));
   const [lines, events] = [await orderLedger(reader), await ledger(reader)];
   const since = (label: string, instant?: number | null) =>
     typeof instant === 'number' && headline(label, age(instant), moment(instant, timeZone));
@@ -43,7 +43,7 @@ export async function healthPage(view: View): Promise<Page> {
         await freshnessCard(view),
         lines && ledgers.orderLedger(lines),
         events && ledgers.ledger(events),
-        rejectsCard(view, await health.withExamples(lake, reasons.slice(0, MOST_REASONS)), reasons.length),
+        await rejectsCard(view, reasons),
         await runsCard(view),
         lineage({ tables: await lake.graph(), timeZone }, view.download('tables', 'the list of tables')),
       ]}</div>`,
@@ -73,9 +73,10 @@ async function freshnessCard(view: View): Promise<Content> {
   });
 }
 
-function rejectsCard(view: View, reasons: health.RejectReason[], count: number): Content {
-  if (count === 0) return undefined;
-  const example = ({ place, record }: health.RejectReason['examples'][number]) =>
+async function rejectsCard(view: View, all: health.RejectReason[]): Promise<Content> {
+  if (all.length === 0) return undefined;
+  const reasons = await health.withExamples(view.lake, all.slice(0, MOST_REASONS));
+  const example = ({ place, record }: (typeof reasons)[number]['examples'][number]) =>
     html`<li>${place && smallPrint(place)}<code>${shortened(record ?? '', health.LONGEST_EXAMPLE)}</code></li>`;
   return card({
     id: 'rejects',
@@ -88,7 +89,7 @@ function rejectsCard(view: View, reasons: health.RejectReason[], count: number):
           <details><summary>Examples</summary><ul>${examples.map(example)}</ul></details>
         </li>`,
     )}</ul>`,
-    note: count > reasons.length && `The commonest ${reasons.length} of ${grouped(count)}.`,
+    note: all.length > reasons.length && `The commonest ${reasons.length} of ${grouped(all.length)}.`,
     download: view.download('rejects', 'the rejects by reason'),
   });
 }

@@ -1,14 +1,14 @@
 import { grouped, plural } from '../../../core/text.ts';
 import { change, compared, ratio } from '../../changes.ts';
-import type { Follower, PairAnswer, PairQuestion } from '../../data.ts';
 import { date, days, percent } from '../../format.ts';
 import { type Content, exact, type Html, html, joined, named } from '../../html.ts';
 import { bar, type Card, card, caveat, smallPrint, table } from '../../parts.ts';
 import { funnel } from '../../queries/funnel.ts';
+import type { Follower, PairAnswer, PairQuestion } from '../../queries/journeys.ts';
 import { commonestFollowers, followers, pair, productsLike, productsNamed } from '../../queries/journeys.ts';
 import { TOP } from '../../queries/reader.ts';
 import { Selection } from '../../queries/selection.ts';
-import { funnel as funnelCard } from '../../sections/funnel.ts';
+import { funnelCard } from '../../sections/funnel.ts';
 import { waits } from '../../sections/habits.ts';
 import { customerLabel } from '../../sections/rankings.ts';
 import { caveats, filterBar, hiddenFields, option } from '../filters.ts';
@@ -49,14 +49,8 @@ export async function journeysPage(view: View, selection: Selection): Promise<Pa
     }),
     await funnelCards(view, selection),
   ];
-  return {
-    title: 'Journeys',
-    under: 'journeys',
-    main: [
-      await filterBar(view, selection, 'journeys', view.valuesOf(QUESTION)),
-      html`<div class="cards">${cards}</div>`,
-    ],
-  };
+  const filter = await filterBar(view, selection, 'journeys', view.valuesOf(QUESTION));
+  return { title: 'Journeys', under: 'journeys', main: [filter, html`<div class="cards">${cards}</div>`] };
 }
 
 /** The products of a pair are named, so a category has nothing left to choose. */

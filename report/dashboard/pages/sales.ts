@@ -13,7 +13,7 @@ export async function salesPage(view: View, selection: Selection): Promise<Page>
   const figures =
     data.lines > 0 || data.linesBefore
       ? html`
-        <div class="cards caveats">${salesCaveats(data)}</div>
+        <div class="cards caveats">${salesCaveats(data.source, data)}</div>
         ${salesHeadlines(data)}
         <div class="cards">${salesCards(data, view)}</div>`
       : nothing('Nothing was sold', 'Choose other dates, or all regions and categories.');

@@ -4,7 +4,7 @@ import { type Field, isNumber } from '../../../engine/schema.ts';
 import { moment } from '../../format.ts';
 import { html, named } from '../../html.ts';
 import { card, scrolling, smallPrint, wideTable } from '../../parts.ts';
-import { type Sorting, tableRows } from '../../queries/browse.ts';
+import { tableRows } from '../../queries/browse.ts';
 import { allTables, type TableRow } from '../../queries/health.ts';
 import type { Page } from '../layout.ts';
 import type { View } from '../view.ts';
@@ -34,15 +34,16 @@ export async function tablesPage(view: View): Promise<Page> {
   return { title: 'Tables', under: 'tables', main };
 }
 
-export const sortingOf = (view: View): Sorting => ({
-  column: view.text('sort'),
-  descending: view.choice('order', ['asc', 'desc']) === 'desc',
-});
+/** The table that the address names, in the order that it asks for. */
+export async function browsedTable(view: View) {
+  const [name, sort] = [view.text('name') ?? '', view.text('sort')];
+  const descending = view.choice('order', ['asc', 'desc']) === 'desc';
+  return { name, sort, descending, ...(await tableRows(view.lake, name, sort, descending)) };
+}
 
 export async function tablePage(view: View): Promise<Page> {
   const { lake } = view;
-  const [name, sorting] = [view.text('name') ?? '', sortingOf(view)];
-  const { query, schema } = await tableRows(lake, name, sorting);
+  const { name, sort, descending, query, schema } = await browsedTable(view);
   const { rows: count = 0 } = await lake.factsOf(name);
   const pages = Math.max(1, Math.ceil(count / PAGE_ROWS));
   // The table may have shrunk since the link was made.
@@ -56,8 +57,8 @@ export async function tablePage(view: View): Promise<Page> {
   const shown = view.valuesOf(['name', 'sort', 'order']);
   const aligned = schema.map(({ type }) => isNumber(type) && html` class="number"`);
   const heading = ({ name: column }: Field, index: number) => {
-    const direction = column === sorting.column && (sorting.descending ? 'descending' : 'ascending');
-    const label = [named(column), direction && (sorting.descending ? ' ▼' : ' ▲')];
+    const direction = column === sort && (descending ? 'descending' : 'ascending');
+    const label = [named(column), direction && (descending ? ' ▼' : ' ▲')];
     const link = view.to('table', { name, sort: column, order: direction === 'ascending' ? 'desc' : 'asc' }, label);
     return html`<th scope="col"${aligned[index]}${direction && html` aria-sort="${direction}"`}>${link}</th>`;
   };

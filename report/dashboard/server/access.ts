@@ -18,11 +18,7 @@ export interface Access {
 }
 
 /** The response that a request gets in place of its page: an error, or a redirect after signing in. */
-interface Refusal {
-  status: number;
-  message: string;
-  headers?: Record<string, string>;
-}
+const refusal = (status: number, message: string, headers = {}) => ({ status, message, headers });
 
 export const isLoopback = (host: string): boolean =>
   LOOPBACK.includes(host) || (isIPv4(host) && host.startsWith('127.'));
@@ -72,45 +68,33 @@ export function accessControl(access: Access) {
 
   // The cookie holds the token's hash, because a token may have characters that a cookie cannot.
   const session = digest(token).toString('hex');
-  const unauthorized: Refusal = given
-    ? {
-        status: 401,
-        message: 'Give the token as the password, with any user name.',
-        headers: { 'WWW-Authenticate': 'Basic realm="cartlake", charset="UTF-8"' },
-      }
-    : {
-        status: 401,
-        message: 'Open the link that cartlake printed when the dashboard started. It has the token.',
-        headers: { 'WWW-Authenticate': 'Bearer realm="cartlake"' },
-      };
+  const [howToSignIn, challenge] = given
+    ? ['Give the token as the password, with any user name.', 'Basic realm="cartlake", charset="UTF-8"']
+    : ['Open the link that cartlake printed when the dashboard started. It has the token.', 'Bearer realm="cartlake"'];
 
-  function refusalOf({ method, headers, url = '' }: IncomingMessage): Refusal | undefined {
+  function refusalOf({ method, headers, url = '' }: IncomingMessage) {
     // DNS rebinding: another site can point its own name at this machine, and its scripts could then read the pages.
     if (!names.has(hostNameOf(headers.host ?? '') ?? ''))
-      return {
-        status: 403,
-        message: 'This host name is not the dashboard’s. If it should be, add it with --allow-host.',
-      };
+      return refusal(403, 'This host name is not the dashboard’s. If it should be, add it with --allow-host.');
     const { origin, 'sec-fetch-site': site = 'none', 'sec-fetch-dest': destination } = headers;
     const isOwn = origin === undefined || [`http://${headers.host}`, `https://${headers.host}`].includes(origin);
     // Another site may link to a page, but may not fetch or embed one.
     if (!isOwn || !(site === 'none' || site === 'same-origin' || destination === 'document'))
-      return { status: 403, message: 'Requests from other sites are refused.' };
-    if (!url.startsWith('/')) return { status: 400, message: 'Ask for a path.' };
+      return refusal(403, 'Requests from other sites are refused.');
+    if (!url.startsWith('/')) return refusal(400, 'Ask for a path.');
     const address = new URL(`http://dashboard${url}`);
     const inLink = address.searchParams.get('token');
     const cookie = `${cookieName(headers.host)}=${session}`;
     const hasCookie = headers.cookie?.split(/; */).some((one) => isSame(one, cookie));
     if (!hasCookie && ![inLink ?? '', tokenIn(headers.authorization)].some((one) => isSame(one, token)))
-      return unauthorized;
-    if (method !== 'GET' && method !== 'HEAD')
-      return { status: 405, message: 'The dashboard only reads.', headers: { Allow: 'GET, HEAD' } };
+      return refusal(401, howToSignIn, { 'WWW-Authenticate': challenge });
+    if (method !== 'GET' && method !== 'HEAD') return refusal(405, 'The dashboard only reads.', { Allow: 'GET, HEAD' });
     if (inLink === null) return undefined;
     // The token moves from the address to a cookie. The address is relative, since a proxy may serve us under a path.
     address.searchParams.delete('token');
     const Location = `./${address.pathname.split('/').at(-1)}${address.search}`;
     const signIn = { Location, 'Set-Cookie': `${cookie}; Path=/; HttpOnly; SameSite=Lax` };
-    return { status: 303, message: 'The token is now in a cookie.', headers: signIn };
+    return refusal(303, 'The token is now in a cookie.', signIn);
   }
   return { linkQuery: given ? '' : `?token=${token}`, refusalOf };
 }

@@ -2,9 +2,8 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { codeOf, messageOf, UsageError } from '../../../core/errors.ts';
-import type { Overrides } from '../../../core/settings/overrides.ts';
 import { type Access, accessControl, isLoopback, urlHost } from './access.ts';
-import type { Responder } from './responder.ts';
+import type { Responder, ResponderOptions } from './responder.ts';
 
 const HEADERS = {
   'Content-Security-Policy':
@@ -15,21 +14,16 @@ const HEADERS = {
   'X-Content-Type-Options': 'nosniff',
 };
 
-interface DashboardOptions extends Access {
-  overrides: Overrides;
+interface DashboardOptions extends Access, ResponderOptions {
   port: number;
   /** Use any free port if `port` is taken. */
   anyPort?: boolean;
   /** Open the project and the lake only at the first request. */
   lazy?: boolean;
-  warn(message: string): void;
 }
 
 /** Serves the lake of the project in `folder`. `url` has the token, if the dashboard made it. */
-export async function serveDashboard(
-  folder: string,
-  options: DashboardOptions,
-): Promise<{ url: string; isLoopback: boolean; close(): Promise<void> }> {
+export async function serveDashboard(folder: string, options: DashboardOptions) {
   const { host, port, anyPort, warn } = options;
   const { linkQuery, refusalOf } = accessControl(options);
   let opened: Promise<Responder> | undefined;
@@ -79,9 +73,6 @@ export async function serveDashboard(
     throw error;
   }
   const name = host === '0.0.0.0' || host === '::' ? 'localhost' : urlHost(host);
-  return {
-    url: `http://${name}:${(server.address() as AddressInfo).port}/${linkQuery}`,
-    isLoopback: isLoopback(host),
-    close,
-  };
+  const url = `http://${name}:${(server.address() as AddressInfo).port}/${linkQuery}`;
+  return { url, isLoopback: isLoopback(host), close };
 }

@@ -23,7 +23,7 @@ const DOWNLOADS = {
   xlsx: { type: 'application/vnd.openxmlformats-officedocument.spreadsheetml.sheet', start: '' },
 };
 
-interface Options {
+export interface ResponderOptions {
   overrides: Overrides;
   warn(message: string): void;
 }
@@ -39,14 +39,14 @@ export class Responder {
 
   private constructor(
     private project: Project,
-    private readonly options: Options,
+    private readonly options: ResponderOptions,
   ) {
     this.host = new Host(project.folder, project.settings, { visitor: true });
     // Every running query listens to this signal, so Node's warning about too many listeners is turned off.
     setMaxListeners(0, this.stop.signal);
   }
 
-  static async open(folder: string, options: Options): Promise<Responder> {
+  static async open(folder: string, options: ResponderOptions): Promise<Responder> {
     return new Responder(await loadProject(folder, options.overrides), options);
   }
 
@@ -63,11 +63,8 @@ export class Responder {
       response.writeHead(status, { 'Content-Type': `${type}; charset=utf-8` }).end(body);
     try {
       await this.withContext(async (context) => {
-        const answer = await answerRequest(
-          { ...context, project: await this.currentProject(context) },
-          this.facts,
-          url,
-        );
+        const project = await this.currentProject(context);
+        const answer = await answerRequest({ ...context, project }, this.facts, url);
         await ('body' in answer ? send(answer) : download(context.work, answer, response));
       });
     } catch (error) {

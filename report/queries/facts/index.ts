@@ -24,7 +24,7 @@ export interface Facts {
   /** The commonest first. */
   regions: string[];
   categories: string[];
-  /** By query, the least recently used first. */
+  /** The rows of earlier queries, by their SQL. */
   results: Map<string, unknown[]>;
 }
 
