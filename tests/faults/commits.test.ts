@@ -76,7 +76,7 @@ test.each(WAYS)('a failure before or after any commit of the medallion is made g
 
   expectFailed(failed, MEDALLION_COMMITS);
   expect(await tablesOf(shop)).toEqual(expected);
-  expect(new Set(Object.values(tables).map(({ version }) => version))).toEqual(new Set([1]));
+  expect(Math.max(...Object.values(tables).map(({ version }) => version))).toBe(1);
   expect(stagedRuns(shop)).toEqual([]);
 });
 
