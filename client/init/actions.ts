@@ -1,4 +1,4 @@
-import { nameKey } from '../../formats/names.ts';
+import { isNamed } from './synonyms.ts';
 
 /** The event types that shops use for each action. A `click` or a `checkout` is ambiguous, so the user decides. */
 const USUAL_TYPES = {
@@ -10,15 +10,9 @@ const USUAL_TYPES = {
 
 /** The action of `zenith.actions` that an event type in the user's files stands for. */
 export function actionOf(type: string): string | undefined {
-  const isAmong = (names: string) => names.split(', ').some((name) => nameKey(name) === nameKey(type));
-  return Object.entries(USUAL_TYPES).find(([, names]) => isAmong(names))?.[0];
+  return Object.entries(USUAL_TYPES).find(([, names]) => isNamed(type, names))?.[0];
 }
 
-/** The `zenith.actions` setting for these event types. `others` are the types that match no action. */
-export function proposeActions(types: string[]): { actions: Record<string, string>; others: string[] } {
-  const known = types.flatMap((type) => {
-    const action = actionOf(type);
-    return action && action !== type ? [[type, action]] : [];
-  });
-  return { actions: Object.fromEntries(known), others: types.filter((type) => !actionOf(type)) };
-}
+/** The `zenith.actions` setting for these event types. */
+export const proposeActions = (types: string[]): Record<string, string> =>
+  Object.fromEntries(types.map((type) => [type, actionOf(type) ?? type]).filter(([theirs, ours]) => theirs !== ours));

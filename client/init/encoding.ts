@@ -9,10 +9,7 @@ import type { ExportFile, FileGroup, LeaveOut } from './plan.ts';
 const SAMPLE_BYTES = 32 * 1024;
 
 /** A text file's first cells that are not ASCII, one on each line. ASCII cells, such as ids, would mislead chardet. */
-export async function nonAsciiCells(
-  { work, project }: Context,
-  { name, file }: ExportFile,
-): Promise<Buffer | undefined> {
+export async function nonAsciiCells({ work, project }: Context, { name, file }: ExportFile) {
   const input = file && (await openInput(work, name, file.location));
   const isText = input && ['csv', 'json'].includes(project.registry.readers.detect(input).name);
   if (!isText || getBOMEncoding(input.head)) return undefined;

@@ -1,6 +1,6 @@
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { firstFew, plural } from '../../core/text.ts';
-import type { FileGroup, LeftOutFile, Plan } from './plan.ts';
+import type { FileGroup, Plan } from './plan.ts';
 
 const SHOWN_NAMES = 6;
 
@@ -10,26 +10,18 @@ function firstNames(entries: { name: string }[]): string {
 }
 
 function sourceLines(source: string, { entries, takenFor, settings, notes, records }: FileGroup): string[] {
-  const columns = Object.entries(settings.columns ?? {}).map(
-    ([ours, theirs]) =>
-      `${[theirs]
-        .flat()
-        .map((name) => `"${name}"`)
-        .join(' and ')} for ${ours}`,
-  );
+  const quotedNames = (names: string | string[]) => `"${[names].flat().join('" and "')}"`;
+  const columns = Object.entries(settings.columns ?? {}).map(([ours, theirs]) => `${quotedNames(theirs)} for ${ours}`);
+  const guessed = columns.length > 0 ? [`Guessed ${columns.join(', ')}.`] : [];
   return [
     `${source}: ${takenFor}, ${plural(records ?? 0, 'record')} in ${firstNames(entries)}`,
-    ...[
-      `The path is ${settings.path}`,
-      ...(columns.length > 0 ? [`Guessed ${columns.join(', ')}.`] : []),
-      ...notes,
-    ].map((line) => `  ${line}`),
+    ...[`The path is ${settings.path}`, ...guessed, ...notes].map((line) => `  ${line}`),
   ];
 }
 
 /** One line for each reason, and not for each file, since a downloads folder may hold hundreds of pictures. */
-function leftOutLines(leftOut: LeftOutFile[]): string[] {
-  const byReason = new Map<string, LeftOutFile[]>();
+function leftOutLines(leftOut: Plan['leftOut']): string[] {
+  const byReason = new Map<string, Plan['leftOut']>();
   for (const file of leftOut) byReason.set(file.why, [...(byReason.get(file.why) ?? []), file]);
   const lines = [...byReason].map(([why, files]) => `  ${firstNames(files)}: ${why}`);
   return lines.length > 0 ? ['Left out:', ...lines] : [];

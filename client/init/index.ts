@@ -1,5 +1,5 @@
 import type { Context } from '../../runner/context.ts';
-import { proposeActions } from './actions.ts';
+import { actionOf, proposeActions } from './actions.ts';
 import { commonestPair } from './commonest-pair.ts';
 import { guessEncoding } from './encoding.ts';
 import { LOOKUPS, matchLookup } from './lookups.ts';
@@ -51,8 +51,9 @@ export async function planProject(context: Context, folder: string): Promise<Pla
 
   if (plan.sources.transactions) plan.pair = await commonestPair(context, plan.sources);
   if (trials.user_events) {
-    const { actions, others } = proposeActions(await eventTypes(context, trials.user_events.query));
-    plan.actions = actions;
+    const types = await eventTypes(context, trials.user_events.query);
+    const others = types.filter((type) => !actionOf(type));
+    plan.actions = proposeActions(types);
     if (others.length > 0) {
       plan.sources.user_events?.notes.push(
         `Events of the types ${quotedList(others)} count in no figure. ` +
@@ -71,26 +72,16 @@ async function assignFiles(context: Context, source: string, group: FileGroup, l
   if (!tried) return undefined;
   const { path, entries } = await pathFor(context, tried.group.entries, futureFilesOf(group));
   const rest = tried.group.entries.filter((entry) => !entries.includes(entry));
-  leaveOut(
-    rest,
-    `No path matches both it and ${entries[0]?.name}, and nothing else. Move them into a folder of their own.`,
-  );
+  const why = `No path matches both it and ${entries[0]?.name}, and nothing else. Move them into a folder of their own.`;
+  leaveOut(rest, why);
   const final = rest.length > 0 ? await tryAsSource(context, source, { ...group, entries }, leaveOut) : tried;
   if (!final) return undefined;
-  const guess = guessEncoding(final.group.entries);
-  const notes = [
-    ...(guess
-      ? [
-          `Guessed the encoding ${guess.encoding}, which gives ${quotedList(guess.cells)}. If letters are wrong, change it.`,
-        ]
-      : []),
-    ...group.notes,
-    ...(group.kind === 'orders' ? await orderNotes(context, final.group, final.trial.query) : []),
-  ];
-  return {
-    ...final,
-    group: { ...final.group, notes, settings: { path, ...(guess && { encoding: guess.encoding }), ...group.settings } },
-  };
+  const { encoding, cells = [] } = guessEncoding(final.group.entries) ?? {};
+  const guessed = `Guessed the encoding ${encoding}, which gives ${quotedList(cells)}. If letters are wrong, change it.`;
+  const notes = [...(encoding ? [guessed] : []), ...group.notes];
+  if (group.kind === 'orders') notes.push(...(await orderNotes(context, final.group, final.trial.query)));
+  const settings = { path, ...(encoding && { encoding }), ...group.settings };
+  return { ...final, group: { ...final.group, notes, settings } };
 }
 
 /**

@@ -47,13 +47,7 @@ export const LOOKUPS: Lookup[] = [
  * Maps as the list's key the column that matches most of `rows`: customers may have both a number and an email address.
  * If the list matches too few to be of use, it returns the reason instead.
  */
-export async function matchLookup(
-  context: Context,
-  lookup: Lookup,
-  list: FileGroup,
-  rows: string,
-  isOnly: boolean,
-): Promise<FileGroup | string> {
+export async function matchLookup(context: Context, lookup: Lookup, list: FileGroup, rows: string, isOnly: boolean) {
   const { source, kind, of, by, key, strict } = lookup;
   const { shape } = sourceRequest(context.project, context.project.registry.source(source));
   const columns = Object.entries(guessMapping(kind, list.columns)).filter(

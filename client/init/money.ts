@@ -46,10 +46,8 @@ async function examineAmounts(context: Context, group: FileGroup, column: string
     columns: Object.fromEntries(specs.map(([name, [, type]]) => [name, { type, lenient: true }])),
   };
   const columns: Mapping = Object.fromEntries(specs.flatMap(([name, [theirs]]) => (theirs ? [[name, theirs]] : [])));
-  const { query } = await trialRead(context, 'transactions', shape, {
-    ...group,
-    settings: { columns, layout: 'none' },
-  });
+  const files = { ...group, settings: { columns, layout: 'none' as const } };
+  const { query } = await trialRead(context, 'transactions', shape, files);
   return context.work.session.row<Evidence>(`
     WITH lines AS MATERIALIZED (
       SELECT hash(__order, __customer) AS basket, __product AS product, coalesce(__quantity, 1) AS quantity,

@@ -22,20 +22,17 @@ export const hasOrderIds = (group: FileGroup): boolean =>
 /** `lines` is a query for the group's rows, read as `transactions`. */
 export async function orderNotes({ work }: Context, group: FileGroup, lines: string): Promise<string[]> {
   const { columns, entries } = group;
-  const used = [
-    Object.values(guessMapping('orders', columns)),
-    moneyColumns(columns),
-    columnsNamed(columns, 'transaction id'),
-  ].flat(2);
+  const mapped = Object.values(guessMapping('orders', columns)).flat();
+  const used = [...mapped, ...moneyColumns(columns), ...columnsNamed(columns, 'transaction id')];
   const unused = isLayout(group) ? [] : columns.filter((column) => !used.includes(column));
-  const statuses = await work.session.rows<{ status: string }>(`
+  const statuses = await work.session.column<string>(`
     SELECT lower(status) AS status FROM (${lines})
     WHERE lower(status) NOT IN (${SOLD}) AND status NOT ILIKE '%refunded' AND coalesce(quantity, 1) > 0
     GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT ${SHOWN + 1}`);
   return [
     unused.length > 0 && `Not used: ${quotedList(unused)}.`,
     statuses.length > 0 &&
-      `Lines with the status ${quotedList(statuses.map(({ status }) => status))} count as sales. If they are none, add them to shop.notSold.`,
+      `Lines with the status ${quotedList(statuses)} count as sales. If they are none, add them to shop.notSold.`,
     entries.length > 1 && !hasOrderIds(group) && 'There is no order id, so a line that is in two files counts twice.',
   ].filter((note) => note !== false);
 }

@@ -71,11 +71,7 @@ function* patterns(project: string, locations: string[], future: FutureFiles): G
  * A source's `path` for these files, checked by listing it as a run would. If no path matches all of them and nothing
  * else, the result covers only the files of one folder, or only one file.
  */
-export async function pathFor(
-  { project, work }: Context,
-  entries: ExportFile[],
-  future: FutureFiles,
-): Promise<{ path: string; entries: ExportFile[] }> {
+export async function pathFor({ project, work }: Context, entries: ExportFile[], future: FutureFiles) {
   const [first] = entries as [ExportFile];
   const folders = [...new Set(entries.map(({ location }) => path.dirname(location)))]
     .map((folder) => entries.filter(({ location }) => path.dirname(location) === folder))

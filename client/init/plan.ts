@@ -37,16 +37,11 @@ export interface Question {
   problem: string;
 }
 
-export interface LeftOutFile {
-  name: string;
-  why: string;
-}
-
 /** What `init --from` found, and so what it writes. */
 export interface Plan {
   /** By the name of the source. */
   sources: Record<string, FileGroup>;
-  leftOut: LeftOutFile[];
+  leftOut: { name: string; why: string }[];
   pair?: { products: string[]; customers: number };
   actions: Record<string, string>;
 }

@@ -1,6 +1,6 @@
 import { total } from '../../core/numbers.ts';
 import { nameKey } from '../../formats/names.ts';
-import { requireSnapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import { requireSnapshot } from '../../lake/delta/index.ts';
 import type { Context } from '../../runner/context.ts';
 import { type Inspection, inspectFile } from '../../sources/inspect.ts';
 import { actionOf } from './actions.ts';
@@ -19,11 +19,7 @@ const SHOWN_COLUMNS = 8;
 type Guess = Pick<FileGroup, 'kind' | 'takenFor' | 'settings' | 'notes'>;
 
 /** Sorts files into groups that the same settings read. Known layouts come first, and then the largest groups. */
-export async function recogniseFiles(
-  context: Context,
-  entries: ExportFile[],
-  leaveOut: LeaveOut,
-): Promise<FileGroup[]> {
+export async function recogniseFiles(context: Context, entries: ExportFile[], leaveOut: LeaveOut) {
   const files: FileGroup[] = [];
   for (const entry of entries) {
     try {
@@ -38,9 +34,8 @@ export async function recogniseFiles(
   }
   // A money column is judged over all the files that have it, since a small file alone could give another answer.
   const groups: FileGroup[] = [];
-  for (const group of mergeGroups(withOneEncoding(files, leaveOut), (file) =>
-    hasOwnMoney(file) ? moneyColumns(file.columns) : [],
-  )) {
+  const moneyOf = (file: FileGroup) => (hasOwnMoney(file) ? moneyColumns(file.columns) : []);
+  for (const group of mergeGroups(withOneEncoding(files, leaveOut), moneyOf)) {
     try {
       groups.push(hasOwnMoney(group) ? await mapMoneyColumns(context, group) : group);
     } catch (error) {
@@ -78,16 +73,11 @@ export const isLayout = ({ settings: { layout } }: Pick<FileGroup, 'settings'>):
 async function inspect({ work, project }: Context, entry: ExportFile): Promise<Inspection> {
   const { file, location } = entry;
   if (file) return inspectFile(work, project.registry.readers, file, guessEncoding([entry])?.encoding);
-  const table = await snapshotQuery(work, await requireSnapshot(work, location));
-  const columns = await work.session.rows<{ column_name: string }>(`DESCRIBE ${table}`);
-  return { columns: columns.map(({ column_name }) => column_name) };
+  return { columns: (await requireSnapshot(work, location)).schema.map(({ name }) => name) };
 }
 
-async function guessOf(
-  context: Context,
-  entry: ExportFile,
-  { columns, layout }: Inspection,
-): Promise<Guess | undefined> {
+async function guessOf(context: Context, entry: ExportFile, inspection: Inspection): Promise<Guess | undefined> {
+  const { columns, layout } = inspection;
   if (layout?.missing.length === 0)
     return { kind: layout.gives, takenFor: layout.export, settings: { layout: layout.name }, notes: [] };
   const kind = await kindOf(context, entry, columns);
@@ -136,10 +126,9 @@ async function hasBrowsing(context: Context, entry: ExportFile, column: string |
 
 /** The event types in a query's rows, the commonest first. */
 export async function eventTypes({ work }: Context, events: string): Promise<string[]> {
-  const rows = await work.session.rows<{ type: string }>(`
-    SELECT lower(trim(event_type)) AS type FROM (${events}) WHERE event_type IS NOT NULL
+  return work.session.column(`
+    SELECT lower(trim(event_type)) FROM (${events}) WHERE event_type IS NOT NULL
     GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT 100`);
-  return rows.map(({ type }) => type);
 }
 
 function whyUnrecognised({ columns, layout }: Inspection): string {

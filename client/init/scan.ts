@@ -26,12 +26,7 @@ const SKIPPED_EXTENSIONS: [RegExp, string][] = [
 const isClutter = (name: string) => isSystemFile(name) || /^(?:\.|~\$|__MACOSX$|_SUCCESS$|node_modules$)/.test(name);
 
 /** The files and Delta tables below a folder that may hold data, in name order. `project` is not looked into. */
-export async function scanFolder(
-  storage: Storage,
-  root: string,
-  project: string,
-  leaveOut: LeaveOut,
-): Promise<ExportFile[]> {
+export async function scanFolder(storage: Storage, root: string, project: string, leaveOut: LeaveOut) {
   const entries: ExportFile[] = [];
   // A link may lead back to a folder above it.
   const seen = new Set([project]);

@@ -56,12 +56,7 @@ async function readAsSource(context: Context, name: string, files: Files): Promi
 }
 
 /** Reads a group as this source, and leaves out the files that would fail a run. Undefined if none is left. */
-export async function tryAsSource(
-  context: Context,
-  source: string,
-  group: FileGroup,
-  leaveOut: LeaveOut,
-): Promise<{ group: FileGroup; trial: TrialRead } | undefined> {
+export async function tryAsSource(context: Context, source: string, group: FileGroup, leaveOut: LeaveOut) {
   const attempt = (entries: ExportFile[]) =>
     readAsSource(context, source, { ...group, entries }).catch((error) => whyUnreadable(context, error));
   let { entries } = group;

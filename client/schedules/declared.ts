@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Client, ScheduleAlreadyRunning } from '@temporalio/client';
+import { ScheduleAlreadyRunning } from '@temporalio/client';
 import { type Overrides, SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import type { Project } from '../../dag/project.ts';
-import type { Server } from '../server/find.ts';
+import { type ProjectConnection, unlessNotFound } from '../temporal/connect.ts';
 import type { Log } from '../temporal/runtime.ts';
 import { lakeHash } from '../temporal/task-queues.ts';
 import {
@@ -14,7 +14,6 @@ import {
   findSchedule,
   nameOf,
   temporalSchedule,
-  unlessMissing,
 } from './definition.ts';
 
 export async function declaredSchedules(project: Project, trusted: Overrides): Promise<Map<string, Definition>> {
@@ -25,13 +24,8 @@ export async function declaredSchedules(project: Project, trusted: Overrides): P
 }
 
 /** Makes the server's schedules agree with those of `cartlake.yaml`. Any number of workers may do so at once. */
-export async function applyDeclared(
-  client: Client,
-  server: Server,
-  project: Project,
-  declared: Map<string, Definition>,
-  log: Log,
-): Promise<void> {
+export async function applyDeclared(connection: ProjectConnection, declared: Map<string, Definition>, log: Log) {
+  const { client, server, project } = connection;
   // An embedded server has only one project, even if its folder is moved. On other servers, projects differ by lake.
   const self = server.lease ? 'this project' : lakeHash(project.lake);
   const wanted = new Set<string>();
@@ -63,7 +57,7 @@ export async function applyDeclared(
     if (!name || wanted.has(id) || declarerOf({ memo }) !== self) continue;
     // The server's list may still show a schedule that has since been deleted, or made again by hand.
     if (declarerOf((await findSchedule(client, id)) ?? {}) !== self) continue;
-    await client.schedule.getHandle(id).delete().catch(unlessMissing);
+    await client.schedule.getHandle(id).delete().catch(unlessNotFound);
     log('info', `The schedule ${name} was removed, as it is no longer declared`, { schedule: name });
   }
 }

@@ -1,4 +1,4 @@
-import { type Client, type ScheduleDescription, ScheduleNotFoundError, type ScheduleOptions } from '@temporalio/client';
+import type { Client, ScheduleDescription, ScheduleOptions } from '@temporalio/client';
 import pLimit from 'p-limit';
 import { CartlakeError, UsageError } from '../../core/errors.ts';
 import type { Overrides } from '../../core/settings/overrides.ts';
@@ -8,6 +8,7 @@ import type { Project } from '../../dag/project.ts';
 import { ProjectCache } from '../../project/cache.ts';
 import { parseInput } from '../../runner/request.ts';
 import { assertRunnable } from '../local/check-run.ts';
+import { unlessNotFound } from '../temporal/connect.ts';
 
 /** A schedule with every default filled in. Temporal does not keep a cron line's text, so this goes into a memo. */
 export interface Definition extends Pick<ScheduleSettings, 'cron' | 'every' | 'settings'> {
@@ -33,12 +34,7 @@ export const definitionOf = ({ action }: ScheduleDescription) => action.memo?.sc
 export const declarerOf = ({ memo }: Pick<ScheduleDescription, 'memo'>) => memo?.declaredBy as string | undefined;
 
 /** Checks a schedule now, as a worker will when it runs. `trusted` are the overrides that `project` was loaded with. */
-export async function checkedDefinition(
-  project: Project,
-  trusted: Overrides,
-  name: string,
-  written: ScheduleSettings,
-): Promise<Definition> {
+export async function checkedDefinition(project: Project, trusted: Overrides, name: string, written: ScheduleSettings) {
   const { folder, settings: own } = project;
   const { workflow = name, cron, every, timeZone = own.timeZone, settings } = written;
   try {
@@ -58,12 +54,10 @@ export async function checkedDefinition(
 export function temporalSchedule(project: Project, name: string, definition: Definition): ScheduleOptions {
   const { workflow, cron, every = '', timeZone, timeout, settings } = definition;
   const id = scheduleId(project, name);
+  const timing = cron ? { cronExpressions: [cron] } : { intervals: [{ every: durationMs(every) }] };
   return {
     scheduleId: id,
-    spec: {
-      ...(cron ? { cronExpressions: [cron] } : { intervals: [{ every: durationMs(every) }] }),
-      timezone: timeZone,
-    },
+    spec: { ...timing, timezone: timeZone },
     action: {
       type: 'startWorkflow',
       workflowType: workflow,
@@ -90,13 +84,8 @@ export function explainedTiming(name: string, error: unknown): unknown {
   );
 }
 
-export function findSchedule(client: Client, id: string): Promise<ScheduleDescription | undefined> {
-  return client.schedule.getHandle(id).describe().catch(unlessMissing);
-}
-
-export function unlessMissing(error: unknown): undefined {
-  if (!(error instanceof ScheduleNotFoundError)) throw error;
-}
+export const findSchedule = (client: Client, id: string) =>
+  client.schedule.getHandle(id).describe().catch(unlessNotFound);
 
 /**
  * A schedule that was made in the Web UI is named by its id, and is the project's if it uses the project's task queue.

@@ -2,7 +2,7 @@ import { type Client, ScheduleAlreadyRunning, type ScheduleDescription } from '@
 import { UsageError } from '../../core/errors.ts';
 import { suggestion } from '../../core/text.ts';
 import type { Project } from '../../dag/project.ts';
-import { findRun, type RunSummary, summaryOf } from '../temporal/runs/find.ts';
+import { findRun, summaryOf } from '../temporal/runs/find.ts';
 import {
   type Definition,
   declarerOf,
@@ -17,25 +17,7 @@ const SHOWN = 3;
 /** The server queues at most a thousand runs for a schedule, and silently drops the rest. */
 const LONGEST_BACKFILL = 500;
 
-export interface ScheduleStatus extends Partial<Definition> {
-  name: string;
-  /** Whether it comes from `cartlake.yaml`. */
-  declared: boolean;
-  paused: boolean;
-  next: Date[];
-  /** Newest first. */
-  last: RunSummary[];
-  started: number;
-  /** How many of its times started no run, because another run was in progress or the server was down. */
-  skipped: number;
-}
-
-export async function createSchedule(
-  client: Client,
-  project: Project,
-  name: string,
-  definition: Definition,
-): Promise<ScheduleDescription> {
+export async function createSchedule(client: Client, project: Project, name: string, definition: Definition) {
   const handle = await client.schedule.create(temporalSchedule(project, name, definition)).catch((error) => {
     if (!(error instanceof ScheduleAlreadyRunning)) throw explainedTiming(name, error);
     throw new UsageError(`There is a schedule "${name}" already.`, 'Delete it first, or choose another name.');
@@ -57,8 +39,10 @@ export async function requireSchedule(client: Client, project: Project, name: st
   );
 }
 
-export async function scheduleStatuses(client: Client, project: Project): Promise<ScheduleStatus[]> {
-  const statuses: ScheduleStatus[] = [];
+export type ScheduleStatus = Awaited<ReturnType<typeof scheduleStatuses>>[number];
+
+export async function scheduleStatuses(client: Client, project: Project) {
+  const statuses = [];
   for (const [name, schedule] of await schedulesOf(client, project)) {
     const { action, state, info } = schedule;
     const runs = await Promise.all(
@@ -73,6 +57,7 @@ export async function scheduleStatuses(client: Client, project: Project): Promis
       next: state.paused ? [] : info.nextActionTimes.slice(0, SHOWN),
       last: await Promise.all(runs.reverse().flatMap((run) => (run ? summaryOf(client, run) : []))),
       started: info.numActionsTaken,
+      // These times started no run, because another run was in progress or the server was down.
       skipped: info.numActionsSkippedOverlap + info.numActionsMissedCatchupWindow,
     });
   }

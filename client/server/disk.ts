@@ -31,16 +31,3 @@ export async function whenDiskStaysFull(folder: string, signal: AbortSignal): Pr
     if (error && seconds >= SECONDS_FULL) return error;
   }
 }
-
-/** Linux's numbers for NFS, SMB, CIFS, SMB2, Ceph, AFS and 9P, by which WSL reaches Windows drives. */
-const NETWORK_FILE_SYSTEMS = [0x6969, 0x517b, 0xff534d42, 0xfe534d42, 0xc36400, 0x5346414f, 0x1021997];
-
-/** What to say if `folder` is known to be on a network disk, whose locks SQLite cannot rely on. */
-export function networkDiskWarning(folder: string, typeOf = (at: string) => statfsSync(at).type): string | undefined {
-  try {
-    if (process.platform !== 'linux' || !NETWORK_FILE_SYSTEMS.includes(typeOf(folder) >>> 0)) return undefined;
-  } catch {
-    return undefined;
-  }
-  return `${folder} is on a network disk, where the embedded server's SQLite file can be corrupted. Move the project to a local disk, or set TEMPORAL_ADDRESS.`;
-}

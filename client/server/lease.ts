@@ -8,7 +8,7 @@ import { DataError } from '../../core/errors.ts';
 import { STATE_FOLDER } from '../../core/settings/overrides.ts';
 import { builtFile } from '../installation.ts';
 import { type TemporalCli, temporalCli } from './binary.ts';
-import { fullDiskError, networkDiskWarning } from './disk.ts';
+import { fullDiskError } from './disk.ts';
 import { supervisorSocket } from './sockets.ts';
 
 const START_TIMEOUT_MS = 90_000;
@@ -52,15 +52,9 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
   const full = fullDiskError(projectFolder);
   if (full) throw full;
   const stateFolder = stateFolderOf(projectFolder);
-  const unsafe = networkDiskWarning(stateFolder);
-  if (unsafe) say?.(unsafe);
-  const failed = (reason: string, fix?: string) =>
-    fullDiskError(projectFolder) ??
-    new DataError(
-      `The embedded Temporal server did not start: ${reason}.`,
-      fix ??
-        `See ${path.join(stateFolder, 'temporal.log')}. Deleting ${stateFolder} loses run history and schedules, and no table.`,
-    );
+  const advice = `See ${path.join(stateFolder, 'temporal.log')}. Deleting ${stateFolder} loses run history and schedules, and no table.`;
+  const failed = (reason: string, fix = advice) =>
+    fullDiskError(projectFolder) ?? new DataError(`The embedded Temporal server did not start: ${reason}.`, fix);
   let supervisor: ReturnType<typeof spawn> | undefined;
   let askedAt = Date.now();
   while (Date.now() < askedAt + START_TIMEOUT_MS) {
@@ -91,13 +85,10 @@ export async function leaseServer(projectFolder: string, { ports, say, onLaunch 
 }
 
 /** The supervisor's greeting, with the connection as a lease. Undefined if no supervisor answers. */
-async function connectToSupervisor(
-  stateFolder: string,
-): Promise<(Greeting & Pick<Lease, 'lost' | 'release'>) | undefined> {
+async function connectToSupervisor(stateFolder: string) {
   const socket = net.connect({ path: supervisorSocket(stateFolder), allowHalfOpen: true }).setEncoding('utf8');
-  const closed = new Promise((resolve) => socket.on('end', resolve).on('error', resolve)).then(
-    () => void socket.destroy(),
-  );
+  const ended = new Promise((resolve) => socket.on('end', resolve).on('error', resolve));
+  const closed = ended.then(() => void socket.destroy());
   const line = await Promise.race([new Promise<string>((resolve) => socket.once('data', resolve)), closed]);
   if (!line) return undefined;
   const lost = new AbortController();
@@ -109,5 +100,5 @@ async function connectToSupervisor(
     socket.end();
     return closed;
   };
-  return { ...JSON.parse(line), lost: lost.signal, release };
+  return { ...(JSON.parse(line) as Greeting), lost: lost.signal, release };
 }

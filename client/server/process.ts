@@ -14,12 +14,6 @@ const START_LIMIT_MS = 60_000;
 const NO_NEWS_FLAG = '--ui-disable-news-fetch';
 const SQLITE_PRAGMAS = ['journal_mode=WAL', 'synchronous=NORMAL'];
 
-interface RunningServer {
-  address: string;
-  uiUrl: string;
-  exited: Promise<unknown>;
-}
-
 /** One run of `temporal server start-dev` on a project's database. */
 export class ServerProcess {
   private child: ChildProcess | undefined;
@@ -33,21 +27,17 @@ export class ServerProcess {
     this.logFile = path.join(options.stateFolder, 'temporal.log');
   }
 
-  async start(): Promise<RunningServer> {
+  async start() {
     await this.stopOrphan();
-    return this.launch(this.options.hasNewsFeed ? [NO_NEWS_FLAG] : []);
-  }
-
-  private async launch(uiFlags: string[]): Promise<RunningServer> {
+    let uiFlags = this.options.hasNewsFeed ? [NO_NEWS_FLAG] : [];
     const [program, ...leading] = commandFor(this.options.binary);
     // Another program may take a port between our finding it free and the server's binding it.
     for (let tries = 0; tries < 3; tries++) {
       const { server = 0, ui = 0 } = this.options.ports ?? {};
       const [port, uiPort] = await freePorts([server, ui]);
       const log = openSync(this.logFile, 'w');
-      const child = spawn(program, [...leading, ...this.arguments(String(port), String(uiPort)), ...uiFlags], {
-        stdio: ['ignore', log, log],
-      });
+      const args = [...leading, ...this.arguments(String(port), String(uiPort)), ...uiFlags];
+      const child = spawn(program, args, { stdio: ['ignore', log, log] });
       this.child = child;
       await once(child, 'spawn');
       writeFileSync(this.pidFile, String(child.pid));
@@ -55,8 +45,8 @@ export class ServerProcess {
       if (await waitUntilServing(Number(port), child))
         return { address: `${HOST}:${port}`, uiUrl: `http://${HOST}:${uiPort}`, exited };
       const [, unknown] = /unknown flag: (\S+)/.exec(readFileSync(this.logFile, 'utf8')) ?? [];
-      if (unknown === NO_NEWS_FLAG && uiFlags.length > 0) return this.launch([]);
-      if (unknown) {
+      if (unknown === NO_NEWS_FLAG) uiFlags = [];
+      else if (unknown) {
         throw new DataError(
           `${this.options.binary} is too old to know ${unknown}`,
           'Upgrade that Temporal CLI, or take it off PATH so that cartlake fetches its own.',

@@ -1,4 +1,10 @@
-import { Client, Connection, isGrpcServiceError } from '@temporalio/client';
+import {
+  Client,
+  Connection,
+  isGrpcServiceError,
+  ScheduleNotFoundError,
+  WorkflowNotFoundError,
+} from '@temporalio/client';
 import { CartlakeError, DataError, messageOf } from '../../core/errors.ts';
 import type { Overrides } from '../../core/settings/overrides.ts';
 import type { Project } from '../../dag/project.ts';
@@ -40,13 +46,14 @@ export function explainedRefusal({ connectionOptions }: Server, error: unknown):
   );
 }
 
+/** For `catch`, where a run that has ended or a schedule that is gone is no failure. */
+export function unlessNotFound(error: unknown): undefined {
+  if (!(error instanceof WorkflowNotFoundError || error instanceof ScheduleNotFoundError)) throw error;
+}
+
 export async function connect(server: Server): Promise<Client> {
-  const connection = await Connection.connect({
-    ...server.connectionOptions,
-    connectTimeout: server.lease ? '30s' : '5s',
-  }).catch((cause) => {
-    throw connectionError(server, cause);
-  });
+  const options = { ...server.connectionOptions, connectTimeout: server.lease ? 30_000 : 5000 };
+  const connection = await Connection.connect(options).catch((cause) => Promise.reject(connectionError(server, cause)));
   return new Client({ connection, namespace: server.namespace });
 }
 

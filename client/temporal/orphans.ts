@@ -1,12 +1,14 @@
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import path from 'node:path';
-import { type Client, WorkflowNotFoundError } from '@temporalio/client';
+import type { Client } from '@temporalio/client';
 import { isAlive } from '../../core/process.ts';
 import { fromStored, toStored } from '../../core/stored.ts';
 import type { Project } from '../../dag/project.ts';
 import { removeStagingOf } from '../../lake/staging.ts';
 import { stateFolderOf } from '../server/lease.ts';
+import { unlessNotFound } from './connect.ts';
+import { withStorage } from './full-result.ts';
 
 // A worker in a command's process dies with the command, and its run would stay "running" for ever. So the command
 // writes a note while it runs, and the next command ends the run of any note whose process is gone.
@@ -38,24 +40,18 @@ export async function endOrphanedRuns(client: Client, project: Project): Promise
       .then((content) => fromStored<Note>(content, file, ''))
       .catch(() => undefined);
     if (!note || note.host !== hostname() || isAlive(note.pid)) continue;
-    const handle = client.workflow.getHandle(note.workflowId);
-    try {
-      const { raw } = await handle.describe();
-      // Staging folders are named after run ids. A watch uses that of its current history, and those of its children.
-      const { firstRunId, execution } = raw.workflowExecutionInfo ?? {};
-      const keys = [firstRunId, execution?.runId, ...(raw.pendingChildren ?? []).map(({ runId }) => runId)];
-      const stores = (await import('../../lake/host.ts')).storesOf(project.folder, project.settings);
-      // Staged files that cannot be removed now expire after `timeouts.staging`.
-      await removeStagingOf(
-        stores.open(),
-        note.lake,
-        keys.flatMap((key) => key || []),
-      ).catch(() => {});
-      stores.close();
-      await handle.terminate('the command that ran it was killed');
-    } catch (error) {
-      if (!(error instanceof WorkflowNotFoundError)) throw error;
-    }
+    await endRun(client, project, note).catch(unlessNotFound);
     await rm(file, { force: true });
   }
+}
+
+async function endRun(client: Client, project: Project, { workflowId, lake }: Note): Promise<void> {
+  const handle = client.workflow.getHandle(workflowId);
+  const { workflowExecutionInfo: info, pendingChildren } = (await handle.describe()).raw;
+  // Staging folders are named after run ids. A watch uses that of its current history, and those of its children.
+  const ids = [info?.firstRunId, info?.execution?.runId, ...(pendingChildren ?? []).map(({ runId }) => runId)];
+  const keys = ids.flatMap((id) => id || []);
+  // Staged files that cannot be removed now expire after `timeouts.staging`.
+  await withStorage(project, (storage) => removeStagingOf(storage, lake, keys)).catch(() => {});
+  await handle.terminate('the command that ran it was killed');
 }

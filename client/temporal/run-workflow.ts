@@ -45,9 +45,8 @@ export async function runWorkflow(
   let worker: Promise<RunningWorker> | undefined;
   let isDiskFull = false;
   const startWorker = (taskQueue: string, overrides: Overrides, watches: boolean) => {
-    worker ??= import('./start-worker.ts').then((module) =>
-      module.startWorker(launch.server, { project, overrides, taskQueue, watches }),
-    );
+    const options = { project, overrides, taskQueue, watches };
+    worker ??= import('./start-worker.ts').then((module) => module.startWorker(launch.server, options));
     return worker;
   };
 
@@ -95,10 +94,7 @@ export async function runWorkflow(
     const tidied = endOrphanedRuns(client, project).catch(() => {});
     const outcome = Promise.race([followed.finally(() => tidied), broken]);
     // After an error that is not the workflow's own the run may not have ended, so its note stays for the next command.
-    const hasEnded = await outcome.then(
-      () => true,
-      (error) => error instanceof WorkflowFailedError,
-    );
+    const hasEnded = await outcome.then(() => true).catch((error) => error instanceof WorkflowFailedError);
     if (isOwn && hasEnded) await forgetOwnRun(folder, handle.workflowId);
     return await outcome;
   } catch (error) {

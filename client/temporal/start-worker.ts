@@ -29,8 +29,8 @@ interface WorkerOptions {
 
 export interface RunningWorker {
   /** Rejects if the worker fails. */
-  done: Promise<void>;
-  stop(): Promise<void>;
+  done: Promise<unknown>;
+  stop(): Promise<unknown>;
 }
 
 /** Starts a worker in this process. `server` may still be starting, and the engine warms up meanwhile. */
@@ -49,14 +49,8 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
       throw connectionError(found, cause);
     });
     const webhook = process.env.CARTLAKE_WEBHOOK || project.settings.webhook;
-    const plain = createActivities({
-      projectFolder: project.folder,
-      overrides,
-      host,
-      inCluster,
-      webhook,
-      runHere: runDirectly,
-    });
+    const projectFolder = project.folder;
+    const plain = createActivities({ projectFolder, overrides, host, inCluster, webhook, runHere: runDirectly });
     const activities = wrap?.(plain) ?? plain;
     const shared = { connection, namespace: found.namespace, identity: workerIdentity(project.lake), activities };
     const workers = [
@@ -81,9 +75,7 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
     const shutDown = () => {
       for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
     };
-    const done = allDone(workers.map((worker) => worker.run().finally(shutDown)))
-      .then(() => {})
-      .finally(close);
+    const done = allDone(workers.map((worker) => worker.run().finally(shutDown))).finally(close);
     // A failure is reported to whoever awaits `done` or `stop`, and must not be an unhandled rejection until then.
     done.catch(() => {});
     return {

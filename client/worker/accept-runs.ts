@@ -8,8 +8,7 @@ import { delegationSocket } from '../server/sockets.ts';
 import type { ProjectConnection } from '../temporal/connect.ts';
 import { followRun } from '../temporal/follow.ts';
 import { endOrphanedRuns } from '../temporal/orphans.ts';
-import type { WorkflowRequest } from '../temporal/start-run.ts';
-import { startRun } from '../temporal/start-run.ts';
+import { startRun, type WorkflowRequest } from '../temporal/start-run.ts';
 import { workersOn } from '../temporal/task-queues.ts';
 import type { DelegationReply } from './delegate-run.ts';
 
@@ -36,10 +35,7 @@ export async function acceptDelegatedRuns(connection: ProjectConnection): Promis
   };
 }
 
-async function runDelegated(
-  { project: { folder }, client, server }: ProjectConnection,
-  socket: net.Socket,
-): Promise<void> {
+async function runDelegated({ project: { folder }, client, server }: ProjectConnection, socket: net.Socket) {
   const [line] = await once(createInterface(socket), 'line');
   const request: WorkflowRequest = JSON.parse(line);
   const reply = (message: DelegationReply) => void socket.write(`${JSON.stringify(message)}\n`);

@@ -8,8 +8,7 @@ import { applyDeclared, declaredSchedules } from '../schedules/declared.ts';
 import { findServer, type Server } from '../server/find.ts';
 import type { LeaseOptions } from '../server/lease.ts';
 import { whenAborted } from '../signals.ts';
-import type { ProjectConnection } from '../temporal/connect.ts';
-import { connect, explainedRefusal, isDenied } from '../temporal/connect.ts';
+import { connect, explainedRefusal, isDenied, type ProjectConnection } from '../temporal/connect.ts';
 import { endOrphanedRuns } from '../temporal/orphans.ts';
 import { installRuntime, type Log } from '../temporal/runtime.ts';
 import { startWorker } from '../temporal/start-worker.ts';
@@ -55,19 +54,21 @@ export async function serve(folder: string, options: ServeOptions): Promise<void
       );
     if (server.lease) await keepRunsForAMonth(client);
     await endOrphanedRuns(client, project);
-    await applyDeclared(client, server, project, declared, log);
+    const connection = { project, client, server };
+    await applyDeclared(connection, declared, log);
     await catchUp(client, project, log);
 
     const wrap = logRuns(client, log);
     const worker = await startWorker(server, { project, overrides, taskQueue, inCluster, graceMs, wrap });
-    const stopAccepting = await acceptDelegatedRuns({ project, client, server });
-    options.onReady({ project, client, server });
+    const stopAccepting = await acceptDelegatedRuns(connection);
+    options.onReady(connection);
     const lost = server.lease?.lost;
     await Promise.race([stopped, worker.done, ...(lost ? [whenAborted(lost)] : [])]).finally(stopAccepting);
     // A worker tells the server that it stops, and would try for minutes if the server is gone.
     lost?.throwIfAborted();
     log('info', graceMs > 0 ? `Stopping; steps in progress get ${graceMs / SECOND} s to finish` : 'Stopping');
-    const isLate = await Promise.race([worker.stop(), sleep(graceMs + SHUTDOWN_MS, true, { ref: false })]);
+    const late = sleep(graceMs + SHUTDOWN_MS, true, { ref: false });
+    const isLate = await Promise.race([worker.stop().then(() => false), late]);
     if (isLate) log('warn', 'Stopped without taking leave of Temporal; unfinished steps go to the next worker.');
     else log('info', 'Stopped');
   } catch (error) {
@@ -79,11 +80,7 @@ export async function serve(folder: string, options: ServeOptions): Promise<void
 }
 
 /** Connects, and tries again for `waitMs`: a server that starts together with its workers may not be ready yet. */
-async function connectWhenReady(
-  server: Server,
-  taskQueue: string,
-  { waitMs = 0, log, signal }: ServeOptions,
-): Promise<Client> {
+async function connectWhenReady(server: Server, taskQueue: string, { waitMs = 0, log, signal }: ServeOptions) {
   const deadline = Date.now() + waitMs;
   for (let tries = 1; ; tries++) {
     let client: Client | undefined;

@@ -25,7 +25,7 @@ async function create(client, shop, name, written) {
 
 async function apply(client, shop) {
   const [project, said] = [await loadProject(shop.folder), []];
-  await applyDeclared(client, sharedServer(), project, await declaredSchedules(project, {}), (_, text) =>
+  await applyDeclared({ client, server: sharedServer(), project }, await declaredSchedules(project, {}), (_, text) =>
     said.push(text),
   );
   return said;

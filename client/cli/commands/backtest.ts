@@ -25,17 +25,15 @@ function printBacktest({ cutoff, until, days, customers, currency, ...scores }: 
     }));
   print(`Fitted on the purchases of ${plural(customers, 'customer')} up to ${cutoff}.`);
   print(`Scored on their next ${plural(days, 'day')}, to ${until}.`);
-  if (scores.orders.length > 0) printSection('Orders, counting one a day', rowsOf(scores.orders));
-  if (scores.value.length > 0)
-    printSection('Value', rowsOf(scores.value), { columns: ['forecast', 'actual', 'MAE', 'RMSE'], currency });
-  printSection(
-    'Ten offers for each customer',
-    scores.recommendations.map(({ method, hits, customersWithAHit }) => ({
-      method,
-      hits,
-      'customers with a hit': customersWithAHit,
-    })),
-  );
+  printSection('Orders, counting one a day', rowsOf(scores.orders));
+  const amounts = { columns: ['forecast', 'actual', 'MAE', 'RMSE'], currency };
+  printSection('Value', rowsOf(scores.value), { amounts });
+  const offers = scores.recommendations.map(({ method, hits, customersWithAHit }) => ({
+    method,
+    hits,
+    'customers with a hit': customersWithAHit,
+  }));
+  printSection('Ten offers for each customer', offers, { empty: 'no rows' });
   print('\nMAE and RMSE are the mean absolute and the root mean square error for one customer; lower is better.');
   print('A hit is an offer that the customer went on to buy.');
 }

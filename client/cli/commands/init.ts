@@ -13,14 +13,11 @@ import { explainPlan, openQuestions } from '../../init/explain.ts';
 import { updateGitignore } from '../../init/gitignore.ts';
 import { starterOf } from '../../init/plan-settings.ts';
 import { STARTER_FILES } from '../../init/starter-model.ts';
-import { NO_SOURCES, SAMPLE_SOURCES, type Starter, starterSettings } from '../../init/starter-settings.ts';
+import { NO_SOURCES, SAMPLE_SOURCES, starterSettings } from '../../init/starter-settings.ts';
 import { withLake } from '../../local/lake.ts';
 import { abortOnInterrupt } from '../terminal/input.ts';
 import { print, warn } from '../terminal/output.ts';
 import { type Flags, overridesOf, withProjectLake } from './open-project.ts';
-
-/** Writes the project's folders, its `.gitignore` and, unless there is one, its `cartlake.yaml`. */
-type Create = (starter: Omit<Starter, 'lake'>) => Promise<void>;
 
 export const generate = ({ set, ...options }: Flags & Partial<SampleOptions>) =>
   withProjectLake({ set }, async (context) => {
@@ -29,10 +26,7 @@ export const generate = ({ set, ...options }: Flags & Partial<SampleOptions>) =>
     await makeCatalog(context);
   });
 
-export async function init(
-  given: string | undefined,
-  flags: Flags & { from?: string; empty?: boolean },
-): Promise<void> {
+export async function init(given: string | undefined, flags: Flags & { from?: string; empty?: boolean }) {
   const folder = realPath(path.resolve(given ?? '.'));
   const overrides = await overridesOf(flags);
   const other = Object.keys(overrides).find((key) => key !== 'lake' && key !== 's3');
@@ -40,60 +34,53 @@ export async function init(
     throw new UsageError(`init takes only lake and s3 from --set, not ${other}.`, `Edit ${SETTINGS_FILE} afterwards.`);
   const exports = flags.from === undefined ? undefined : checkedExports(flags.from, folder);
 
+  const withSample = !exports && !flags.empty;
+
   const initProject = async (context: Context) => {
-    const create: Create = async (starter) => {
-      await mkdir(folder, { recursive: true });
-      await makeCatalog(context);
-      const file = path.join(folder, SETTINGS_FILE);
-      const isNew = !existsSync(file);
-      const s3 = overrides.s3 ? `\ns3: ${JSON.stringify(overrides.s3)}\n` : '';
-      const settings = starterSettings({ ...starter, lake: context.project.settings.lake });
-      if (isNew) await writeFile(file, settings + s3, { flag: 'wx' });
-      print(`${isNew ? 'Wrote' : 'Kept'} ${printable(readablePath(file))}`);
-      const gitignore = await updateGitignore(folder, [context.project.lake, ...(exports ? [exports] : [])]);
-      if (gitignore) print(`Wrote ${printable(readablePath(gitignore))}`);
-    };
-    const run = `${folder === process.cwd() ? '' : `cd ${shellWord(given ?? '')} && `}cartlake run all --report`;
-    if (exports) {
-      const ready = await initFromExports(context, exports, create);
-      print(`\nNext${ready ? '' : ', once that is decided'}: ${run}`);
-    } else if (flags.empty) {
-      await create({ sources: NO_SOURCES });
-      print(`\nNext: name your files under "sources" in ${SETTINGS_FILE}.`);
-    } else {
-      await initWithSample(context, create);
-      print(`\nNext: ${run}`);
+    const { lake, settings } = context.project;
+    // Invented rows must never end up among a shop's real ones.
+    if (withSample && (Object.keys(settings.sources).length > 0 || !(await isBlank(context)))) {
+      const fix = 'Name a new folder, or add --empty to go without the sample.';
+      throw new UsageError(`${folder} already has sources or data, and was left as it is.`, fix);
     }
+    const plan = exports ? await planFromExports(context, exports) : undefined;
+    const starter = plan ? starterOf(plan) : { sources: withSample ? SAMPLE_SOURCES : NO_SOURCES };
+    const s3 = overrides.s3 ? `\ns3: ${JSON.stringify(overrides.s3)}\n` : '';
+
+    await mkdir(folder, { recursive: true });
+    await makeCatalog(context);
+    const file = path.join(folder, SETTINGS_FILE);
+    if (existsSync(file)) print(`Kept ${printable(readablePath(file))}`);
+    else await writeNew(file, starterSettings({ ...starter, lake: settings.lake }) + s3);
+    const gitignore = await updateGitignore(folder, exports ? [lake, exports] : [lake]);
+    if (gitignore) print(`Wrote ${printable(readablePath(gitignore))}`);
+    if (withSample || plan?.sources.transactions) await addExamples(folder);
+    if (withSample) printSampleFiles(await addSample(context, {}));
+
+    const questions = plan ? openQuestions(plan) : [];
+    for (const question of questions) warn(question);
+    const run = `${folder === process.cwd() ? '' : `cd ${shellWord(given ?? '')} && `}cartlake run all --report`;
+    const next = flags.empty ? `name your files under "sources" in ${SETTINGS_FILE}.` : run;
+    print(`\nNext${questions.length > 0 ? ', once that is decided' : ''}: ${next}`);
   };
   await withLake(folder, overrides, initProject, abortOnInterrupt());
 }
 
-async function initWithSample(context: Context, create: Create): Promise<void> {
-  // Invented rows must never end up among a shop's real ones.
-  if (Object.keys(context.project.settings.sources).length > 0 || !(await isBlank(context))) {
-    throw new UsageError(
-      `${context.project.folder} already has sources or data, and was left as it is.`,
-      'Name a new folder, or add --empty to go without the sample.',
-    );
-  }
-  await create({ sources: SAMPLE_SOURCES });
-  await addExamples(context);
-  printSampleFiles(await addSample(context, {}));
+async function writeNew(file: string, text: string): Promise<void> {
+  await mkdir(path.dirname(file), { recursive: true });
+  await writeFile(file, text, { flag: 'wx' });
+  print(`Wrote ${printable(readablePath(file))}`);
 }
 
 /** Writes an example model and its test, unless the project has a folder of models or tests already. */
-async function addExamples({ project }: Context): Promise<void> {
-  const files = Object.entries(STARTER_FILES).map(([name, text]) => ({ file: path.join(project.folder, name), text }));
+async function addExamples(project: string): Promise<void> {
+  const files = Object.entries(STARTER_FILES).map(([name, text]) => ({ file: path.join(project, name), text }));
   if (files.some(({ file }) => existsSync(path.dirname(file)))) return;
-  for (const { file, text } of files) {
-    await mkdir(path.dirname(file), { recursive: true });
-    await writeFile(file, text, { flag: 'wx' });
-    print(`Wrote ${printable(readablePath(file))}`);
-  }
+  for (const { file, text } of files) await writeNew(file, text);
 }
 
-/** Makes a project that reads the files in `exports`. Returns false if the user must choose a setting before a run. */
-async function initFromExports(context: Context, exports: string, create: Create): Promise<boolean> {
+/** Works out the settings that read the files in `exports`, and prints what it took each file for. */
+async function planFromExports(context: Context, exports: string) {
   const { planProject } = await import('../../init/index.ts');
   const plan = await planProject(context, exports);
   for (const line of explainPlan(plan)) print(printable(line));
@@ -104,11 +91,7 @@ async function initFromExports(context: Context, exports: string, create: Create
     );
   }
   print();
-  await create(starterOf(plan));
-  if (plan.sources.transactions) await addExamples(context);
-  const questions = openQuestions(plan);
-  for (const question of questions) warn(question);
-  return questions.length === 0;
+  return plan;
 }
 
 function checkedExports(from: string, project: string): string {

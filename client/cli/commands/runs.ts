@@ -3,7 +3,7 @@ import { readableTime } from '../../format.ts';
 import { withConnection } from '../../temporal/connect.ts';
 import { fullMessage, fullResult } from '../../temporal/full-result.ts';
 import { cancelRun } from '../../temporal/runs/cancel.ts';
-import { detailOf, type RunDetail } from '../../temporal/runs/detail.ts';
+import { detailOf } from '../../temporal/runs/detail.ts';
 import { type RunSummary, recentRuns, requireRun, summaryOf } from '../../temporal/runs/find.ts';
 import { notice, paint, print, printJson } from '../terminal/output.ts';
 import { printSummary } from '../terminal/summary.ts';
@@ -19,27 +19,21 @@ export async function cancel(id: string | undefined, flags: Flags & { force?: bo
 }
 
 export async function runs(id: string | undefined, flags: Flags & { limit: number; failed?: boolean }): Promise<void> {
-  const found = await withConnection(await overridesOf(flags), notice, async (connection) => {
+  return withConnection(await overridesOf(flags), notice, async (connection) => {
     const { client, project } = connection;
-    const withFullError = async <Run extends RunSummary>(run: Run) => ({
-      ...run,
-      error: run.error && (await fullMessage(project, run.error)),
-    });
     if (id !== undefined) {
-      const detail = await withFullError(await detailOf(client, await requireRun(connection, id)));
-      return { ...detail, result: detail.result && (await fullResult(project, detail.result)) };
+      const detail = await detailOf(client, await requireRun(connection, id));
+      detail.error &&= await fullMessage(project, detail.error);
+      detail.result &&= await fullResult(project, detail.result);
+      return flags.json ? printJson(detail) : printRun(detail);
     }
     const summaries: RunSummary[] = [];
     for (const run of await recentRuns(connection, { limit: flags.limit, status: flags.failed ? 'Failed' : undefined }))
-      summaries.push(await withFullError(await summaryOf(client, run)));
-    return summaries;
+      summaries.push(await summaryOf(client, run));
+    for (const summary of summaries) summary.error &&= await fullMessage(project, summary.error);
+    return flags.json ? printJson(summaries) : printRuns(summaries);
   });
-  if (flags.json) printJson(found);
-  else if (Array.isArray(found)) printRuns(found);
-  else printRun(found);
 }
-
-const tenths = (seconds: number) => Math.round(seconds * 10) / 10;
 
 function printRuns(runs: RunSummary[]) {
   if (runs.length === 0) return notice('There are no such runs.');
@@ -59,9 +53,10 @@ function printRuns(runs: RunSummary[]) {
   }
 }
 
-function printRun({ workflowId, workflow, status, startedAt, seconds, input, error, steps, result }: RunDetail) {
+function printRun(run: Awaited<ReturnType<typeof detailOf>>) {
+  const { workflowId, workflow, status, startedAt, seconds, input, error, steps, result } = run;
   print(paint.bold(printable(workflowId)));
-  print(printable(`${workflow}: ${status}; started ${readableTime(startedAt)}; ${tenths(seconds)} s`));
+  print(printable(`${workflow}: ${status}; started ${readableTime(startedAt)}; ${Math.round(seconds * 10) / 10} s`));
   if (input !== undefined) print(printable(`Input: ${JSON.stringify(input)}`));
   if (error) print(paint.red(printableMessage(error)));
   const anyError = steps.some((step) => step.error);

@@ -8,19 +8,12 @@ import { loadProject } from '../../../project/load.ts';
 import { readableTime } from '../../format.ts';
 import { requireProject } from '../../local/project-folder.ts';
 import { checkedDefinition, findSchedule } from '../../schedules/definition.ts';
-import {
-  backfillSchedule,
-  createSchedule,
-  requireSchedule,
-  type ScheduleStatus,
-  scheduleStatuses,
-} from '../../schedules/manage.ts';
+import * as schedules from '../../schedules/manage.ts';
 import { type ProjectConnection, withConnection } from '../../temporal/connect.ts';
 import { workersOn } from '../../temporal/task-queues.ts';
 import { notice, paint, print, printJson, warn } from '../terminal/output.ts';
 import { renderRows } from '../terminal/table.ts';
-import type { Flags } from './open-project.ts';
-import { overridesOf } from './open-project.ts';
+import { type Flags, overridesOf } from './open-project.ts';
 
 async function warnIfNoWorker({ client, project }: ProjectConnection): Promise<void> {
   if ((await workersOn(client, project.settings.taskQueue)).workers === 0)
@@ -41,11 +34,10 @@ export async function create(
   const written = { ...checked(scheduleSettings, options), settings: { ...settings, ...(select && { select }) } };
   const definition = await checkedDefinition(project, own, name, written);
   await withConnection(own, notice, async (connection) => {
-    const { info } = await createSchedule(connection.client, project, name, definition);
+    const { info } = await schedules.createSchedule(connection.client, project, name, definition);
     const next = readableTime(info.nextActionTimes[0] as Date);
-    print(
-      printable(`Created ${name}: ${definition.workflow}, ${describeTiming(definition)}. The first run is at ${next}.`),
-    );
+    const timing = describeTiming(definition);
+    print(printable(`Created ${name}: ${definition.workflow}, ${timing}. The first run is at ${next}.`));
     await warnIfNoWorker(connection);
   });
 }
@@ -55,7 +47,7 @@ const describeTiming = ({ cron, every, timeZone }: Partial<ScheduleSettings>) =>
 
 export async function list(flags: Flags): Promise<void> {
   return withConnection(await overridesOf(flags), notice, async (connection) => {
-    const statuses = await scheduleStatuses(connection.client, connection.project);
+    const statuses = await schedules.scheduleStatuses(connection.client, connection.project);
     if (flags.json) printJson(statuses);
     else if (statuses.length > 0) printStatuses(statuses);
     else notice('There are no schedules. "cartlake schedule create" makes one.');
@@ -66,7 +58,7 @@ export async function list(flags: Flags): Promise<void> {
   });
 }
 
-function printStatuses(statuses: ScheduleStatus[]): void {
+function printStatuses(statuses: schedules.ScheduleStatus[]): void {
   const rows = statuses.map((status) => ({
     name: status.name,
     workflow: status.workflow,
@@ -89,7 +81,7 @@ async function withSchedule(
   action: (handle: ScheduleHandle, connection: ProjectConnection, schedule: ScheduleDescription) => Promise<void>,
 ): Promise<void> {
   return withConnection(await overridesOf(flags), notice, async (connection) => {
-    const schedule = await requireSchedule(connection.client, connection.project, name);
+    const schedule = await schedules.requireSchedule(connection.client, connection.project, name);
     await action(connection.client.schedule.getHandle(schedule.scheduleId), connection, schedule);
     // The embedded server may stop when this command ends, and would lose a run that it is just starting. It answers
     // a question about the schedule only after it has acted on the change.
@@ -113,9 +105,8 @@ export const resume = (name: string, flags: Flags) =>
 export const trigger = (name: string, flags: Flags) =>
   withSchedule(name, flags, async (handle, connection, { info }) => {
     await handle.trigger('BUFFER_ONE');
-    print(
-      `Triggered ${name}${info.runningActions.length > 0 ? '; it starts when the run in progress has ended' : ''}.`,
-    );
+    const wait = info.runningActions.length > 0 ? '; it starts when the run in progress has ended' : '';
+    print(`Triggered ${name}${wait}.`);
     await warnIfNoWorker(connection);
   });
 
@@ -129,7 +120,7 @@ export const remove = (name: string, flags: Flags) =>
 
 export const backfill = (name: string, { from, to = new Date(), ...flags }: Flags & { from: Date; to?: Date }) =>
   withSchedule(name, flags, async ({ scheduleId }, connection) => {
-    const runs = await backfillSchedule(connection.client, scheduleId, from, to);
+    const runs = await schedules.backfillSchedule(connection.client, scheduleId, from, to);
     print(`Queued ${plural(runs, 'run')} of ${name}, for ${readableTime(from)} to ${readableTime(to)}.`);
     if (runs > 0) await warnIfNoWorker(connection);
   });

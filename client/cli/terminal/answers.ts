@@ -40,7 +40,7 @@ function printTable({ name, title, rows, count = rows.length, money }: Answer, m
   const heading = title
     ? `${title}${part && ` (the first ${shown.length} from ${name})`}`
     : `${name}: ${part}${plural(count, 'row')}`;
-  printSection(heading, shown, money);
+  printSection(heading, shown, { amounts: money, empty: 'no rows' });
 }
 
 function printList(all: Answer[], most: number): void {

@@ -14,13 +14,8 @@ export const fileRow = ({ path, table, readAt, rows, rejected, status, copyOf }:
 });
 
 /** What a retraction, a restore or an erasure has changed, or would. */
-export function printCorrection({
-  status,
-  retracted,
-  restored,
-  erased,
-  histories,
-}: RunResult & { histories?: string[] }): void {
+export function printCorrection(result: RunResult & { histories?: string[] }): void {
+  const { status, retracted, restored, erased, histories = [] } = result;
   const isDone = status === 'completed';
   if (retracted?.length) printSection(isDone ? 'Retracted' : 'Would retract', retracted.map(fileRow));
   else if (retracted) print('These files were already retracted.');
@@ -34,29 +29,19 @@ export function printCorrection({
   }
   if (!erased) return;
   const tables = [...new Set([...Object.keys(erased.rows), ...erased.purged])].sort();
-  printSection(
-    `${isDone ? 'Erased' : 'Would erase'} ${plural(erased.customers, 'customer')}`,
-    tables.map((table) => ({
-      table,
-      rows: erased.rows[table] ?? 0,
-      'old versions': erased.purged.includes(table) ? 'deleted' : 'kept',
-    })),
-  );
-  if (erased.linked.length > 0)
-    printSection(
-      `These ids and addresses are theirs too, and ${isDone ? 'were' : 'would be'} erased`,
-      erased.linked.map(({ id, foundIn }) => ({ id, 'linked in': foundIn })),
-    );
-  if (erased.notErased.length > 0) printSection('These stay, unless you name them too', erased.notErased);
-  if (erased.inputs.length > 0)
-    printSection(
-      'These input files hold them, and are yours to change or delete',
-      erased.inputs.map((path) => ({ path })),
-    );
-  if (!histories?.length) return;
-  printSection(
-    'These run histories still hold them',
-    histories.map((id) => ({ run: id })),
-  );
-  print(`  To drop one: temporal workflow delete --workflow-id ${printable(histories[0] ?? '')}`);
+  const counts = tables.map((table) => ({
+    table,
+    rows: erased.rows[table] ?? 0,
+    'old versions': erased.purged.includes(table) ? 'deleted' : 'kept',
+  }));
+  const linked = erased.linked.map(({ id, foundIn }) => ({ id, 'linked in': foundIn }));
+  const inputs = erased.inputs.map((path) => ({ path }));
+  const runs = histories.map((run) => ({ run }));
+  const title = `${isDone ? 'Erased' : 'Would erase'} ${plural(erased.customers, 'customer')}`;
+  printSection(title, counts, { empty: 'no rows' });
+  printSection(`These ids and addresses are theirs too, and ${isDone ? 'were' : 'would be'} erased`, linked);
+  printSection('These stay, unless you name them too', erased.notErased);
+  printSection('These input files hold them, and are yours to change or delete', inputs);
+  printSection('These run histories still hold them', runs);
+  if (histories[0]) print(`  To drop one: temporal workflow delete --workflow-id ${printable(histories[0])}`);
 }

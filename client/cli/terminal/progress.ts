@@ -7,11 +7,6 @@ const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 const FRAME_MS = 80;
 const SLOW_STEP_MS = 5000;
 
-interface ProgressView {
-  update(progress: Progress): void;
-  close(): void;
-}
-
 const detailOf = ({ rows, note }: Progress) => note ?? (rows === undefined ? '' : plural(rows, 'row'));
 
 /**
@@ -19,14 +14,14 @@ const detailOf = ({ rows, note }: Progress) => note ?? (rows === undefined ? '' 
  * fails.
  * With `everyStep`, every step gets a line, and the live lines stay when the run has ended.
  */
-export async function progressView({ everyStep }: { everyStep: boolean }): Promise<ProgressView> {
+export async function progressView(everyStep: boolean) {
   return process.stderr.isTTY && process.env.TERM !== 'dumb' ? liveView(everyStep) : plainView(everyStep);
 }
 
-function plainView(everyStep: boolean): ProgressView {
+function plainView(everyStep: boolean) {
   const began = new Map<string, number>();
   return {
-    update(progress) {
+    update(progress: Progress) {
       const { step, state } = progress;
       if (state === 'running') return void began.set(step, Date.now());
       const took = Date.now() - (began.get(step) ?? Date.now());
@@ -45,7 +40,7 @@ interface TableLine {
   ended?: number;
 }
 
-async function liveView(everyStep: boolean): Promise<ProgressView> {
+async function liveView(everyStep: boolean) {
   const { createLogUpdate } = await import('log-update');
   // If log-update hid the cursor, it would install signal handlers to restore it, and those would end the process.
   const draw = createLogUpdate(process.stderr, { showCursor: true });
@@ -62,7 +57,7 @@ async function liveView(everyStep: boolean): Promise<ProgressView> {
   };
   const timer = setInterval(frame, FRAME_MS);
   return {
-    update(progress) {
+    update(progress: Progress) {
       const [kind, name = ''] = progress.step.split(' ');
       const line = tables.get(name) ?? { steps: new Map(), last: progress, began: Date.now() };
       if (kind === 'extract' && progress.state === 'running') line.steps.clear();

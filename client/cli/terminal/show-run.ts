@@ -16,23 +16,18 @@ export interface RunView {
 }
 
 /** Shows a run's progress, then its summary. */
-export async function showRun(
-  start: (hooks: RunHooks) => Promise<RunResult>,
-  { json, verbose, oneLine, signal }: RunView,
-): Promise<void> {
+export async function showRun(start: (hooks: RunHooks) => Promise<RunResult>, options: RunView): Promise<void> {
+  const { json, verbose, oneLine, signal } = options;
   // A command's only run is timed from the start of the process.
   const began = oneLine ? performance.now() : 0;
-  const view = await progressView({ everyStep: Boolean(verbose || json) });
+  const view = await progressView(Boolean(verbose || json));
   let started: StartedRun | undefined;
   let result: RunResult;
   try {
     result = await start({ signal, onProgress: view.update, onStart: (run) => (started = run) });
   } catch (error) {
-    if (json)
-      printJson(
-        { status: signal.aborted ? 'cancelled' : 'failed', workflowId: started?.workflowId, error: messageOf(error) },
-        { oneLine },
-      );
+    const status = signal.aborted ? 'cancelled' : 'failed';
+    if (json) printJson({ status, workflowId: started?.workflowId, error: messageOf(error) }, { oneLine });
     throw error;
   } finally {
     view.close();
@@ -42,10 +37,8 @@ export async function showRun(
     for (const warning of result.warnings) warn(warning);
   } else if (verbose) printDetails(result);
   else printSummary(result);
-  if (started)
-    notice(
-      `${result.workflow} completed in ${readableSeconds(performance.now() - began)}: ${started.url ?? started.workflowId}`,
-    );
+  const took = readableSeconds(performance.now() - began);
+  if (started) notice(`${result.workflow} completed in ${took}: ${started.url ?? started.workflowId}`);
   const next = !json && !oneLine && nextCommand(result);
   if (next) notice(`Next: ${next}`);
 }

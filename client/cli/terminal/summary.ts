@@ -54,9 +54,8 @@ function changeLines(result: RunResult): string[] {
 }
 
 function printPlanned(result: RunResult): void {
-  const { plan, retracted, restored } = result;
+  const { plan = [], retracted, restored } = result;
   printCorrection(result);
-  if (!plan?.length) return;
   printSection(
     retracted || restored ? 'These tables would follow' : 'A run now would do this',
     plan.map(({ table, runs, reason }) => ({ table: shortName(table), action: runs ? 'write' : 'skip', why: reason })),
@@ -74,49 +73,30 @@ export function printDetails(result: RunResult): void {
   printPlanned(result);
   printAnswers(result);
   const anyRejected = read.some(([, { rejected }]) => rejected > 0);
-  if (read.length > 0) {
-    printSection(
-      'Read',
-      read.map(([source, { read, rejected, reasons, rejectsTable }]) => ({
-        source,
-        read,
-        rejected,
-        ...(anyRejected && { why: byReason(reasons), 'kept in': shortName(rejectsTable ?? '') }),
-      })),
-    );
-  }
-  const ledgers = results.flatMap(([table, { ledger }]) =>
-    ledger
-      ? {
-          table,
-          read: ledger.landed,
-          kept: ledger.kept,
-          rejected: ledger.landed - ledger.kept,
-          why: byReason(ledger.held),
-        }
-      : [],
-  );
-  if (ledgers.length > 0) printSection('Ledger', ledgers);
-  if (results.length > 0) {
-    printSection(
-      'Tables',
-      results.map(([, { location, version, rows, changed, written }]) => ({
-        location: readablePath(location),
-        version,
-        rows,
-        written: changed ? written : 'nothing',
-      })),
-    );
-  }
+  const sources = read.map(([source, { read, rejected, reasons, rejectsTable }]) => {
+    const where = anyRejected && { why: byReason(reasons), 'kept in': shortName(rejectsTable ?? '') };
+    return { source, read, rejected, ...where };
+  });
+  const ledgers = results.flatMap(([table, { ledger }]) => {
+    if (!ledger) return [];
+    const { landed, kept, held } = ledger;
+    return { table, read: landed, kept, rejected: landed - kept, why: byReason(held) };
+  });
+  const tables = results.map(([, { location, version, rows, changed, written }]) => ({
+    location: readablePath(location),
+    version,
+    rows,
+    written: changed ? written : 'nothing',
+  }));
   const outputs = results.flatMap(([table, { outputs = [] }]) =>
     outputs.map((output) => ({ location: readablePath(output), from: table })),
   );
-  if (outputs.length > 0) printSection('Outputs', outputs);
-  const published = Object.entries(result.published?.tables ?? {});
-  if (published.length > 0)
-    printSection(
-      'Published to PostgreSQL',
-      published.map(([name, counts]) => ({ table: `${result.published?.schema}.${name}`, ...counts })),
-    );
+  const { schema, tables: inPostgres = {} } = result.published ?? {};
+  const published = Object.entries(inPostgres).map(([name, counts]) => ({ table: `${schema}.${name}`, ...counts }));
+  printSection('Read', sources);
+  printSection('Ledger', ledgers);
+  printSection('Tables', tables);
+  printSection('Outputs', outputs);
+  printSection('Published to PostgreSQL', published);
   printWarnings(result);
 }

@@ -8,6 +8,8 @@ import { paint, print } from './output.ts';
 const GAP = '  ';
 const NARROWEST = 12;
 
+type Row = Record<string, PlainValue | undefined>;
+
 interface TableOptions {
   indent?: string;
   /** Rounds fractions, and adds thousands separators to all numbers except ids. */
@@ -30,18 +32,11 @@ export function renderTable(
       isAmount ? money(String(value), amounts?.currency) : typeof value === 'number' ? show(value) : String(value);
     const cells = values.map((value) => (value === undefined ? '' : value === null ? 'null' : printable(text(value))));
     const title = printable(name);
-    return {
-      title,
-      cells,
-      values,
-      isNumeric,
-      width: cells.reduce((widest, cell) => Math.max(widest, widthOf(cell)), widthOf(title)),
-    };
+    const width = cells.reduce((widest, cell) => Math.max(widest, widthOf(cell)), widthOf(title));
+    return { title, cells, values, isNumeric, width };
   });
-  const room =
-    process.stdout.isTTY && process.stdout.columns
-      ? process.stdout.columns - indent.length - GAP.length * (columns.length - 1)
-      : Number.POSITIVE_INFINITY;
+  const screen = (process.stdout.isTTY && process.stdout.columns) || Number.POSITIVE_INFINITY;
+  const room = screen - indent.length - GAP.length * (columns.length - 1);
   for (let excess = laidOut.reduce((sum, { width }) => sum + width, -room); excess > 0; excess--) {
     const [widest] = laidOut
       .filter(({ isNumeric, width }) => !isNumeric && width > NARROWEST)
@@ -60,19 +55,21 @@ export function renderTable(
   ].join('\n');
 }
 
-export function renderRows(rows: Record<string, PlainValue | undefined>[], options?: TableOptions): string {
+export function renderRows(rows: Row[], options?: TableOptions): string {
   const columns = Object.keys(rows[0] ?? {});
-  return renderTable(
-    columns,
-    rows.map((row) => columns.map((name) => row[name])),
-    options,
-  );
+  const cells = rows.map((row) => columns.map((name) => row[name]));
+  return renderTable(columns, cells, options);
 }
 
-/** Prints a title, and the rows below it. */
-export function printSection(title: string, rows: Record<string, PlainValue | undefined>[], amounts?: Amounts): void {
+/** Prints a title and the rows below it. Without rows it prints nothing, unless `empty` gives a text for that. */
+export function printSection(
+  title: string,
+  rows: Row[],
+  { amounts, empty }: { amounts?: Amounts; empty?: string } = {},
+) {
+  if (rows.length === 0 && !empty) return;
   print(`\n${paint.cyan(paint.bold(printable(title)))}`);
-  print(rows.length > 0 ? renderRows(rows, { indent: '  ', forReading: true, amounts }) : '  no rows');
+  print(rows.length > 0 ? renderRows(rows, { indent: '  ', forReading: true, amounts }) : `  ${empty}`);
 }
 
 const widthOf = (text: string) => (/^[ -~]*$/.test(text) ? text.length : stringWidth(text));

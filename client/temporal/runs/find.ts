@@ -1,11 +1,6 @@
-import {
-  type Client,
-  type WorkflowExecutionDescription,
-  type WorkflowExecutionInfo,
-  WorkflowNotFoundError,
-} from '@temporalio/client';
+import type { Client, WorkflowExecutionInfo } from '@temporalio/client';
 import { messageOf, UsageError } from '../../../core/errors.ts';
-import type { ProjectConnection } from '../connect.ts';
+import { type ProjectConnection, unlessNotFound } from '../connect.ts';
 import { runError } from '../follow.ts';
 import { endOrphanedRuns } from '../orphans.ts';
 import { commandQueuePrefix, workersOn } from '../task-queues.ts';
@@ -26,21 +21,11 @@ export interface RunSummary {
   error?: string;
 }
 
-export async function findRun(client: Client, id: string, runId?: string) {
-  return client.workflow
-    .getHandle(id, runId)
-    .describe()
-    .catch((error) => {
-      if (!(error instanceof WorkflowNotFoundError)) throw error;
-      return undefined;
-    });
-}
+export const findRun = (client: Client, id: string, runId?: string) =>
+  client.workflow.getHandle(id, runId).describe().catch(unlessNotFound);
 
 /** The latest run with this id. In a namespace that projects share, another project's run is not found. */
-export async function requireRun(
-  { project, client, server }: ProjectConnection,
-  id: string,
-): Promise<WorkflowExecutionDescription> {
+export async function requireRun({ project, client, server }: ProjectConnection, id: string) {
   await endOrphanedRuns(client, project);
   const { taskQueue } = project.settings;
   const run = id ? await findRun(client, id) : undefined;
@@ -80,13 +65,8 @@ export async function recentRuns(
 export async function summaryOf(client: Client, run: RunInfo): Promise<RunSummary> {
   const { workflowId, runId, type: workflow, taskQueue, startTime: startedAt, closeTime = new Date() } = run;
   const status = run.status.name.toLowerCase().replace('_', ' ') as RunSummary['status'];
-  const summary = {
-    workflowId,
-    workflow,
-    status,
-    startedAt,
-    seconds: (closeTime.getTime() - startedAt.getTime()) / 1000,
-  };
+  const seconds = (closeTime.getTime() - startedAt.getTime()) / 1000;
+  const summary = { workflowId, workflow, status, startedAt, seconds };
   if (status === 'completed' || status === 'cancelled') return summary;
   if (status === 'running') {
     if ((await workersOn(client, taskQueue)).workers > 0) return summary;
@@ -94,12 +74,6 @@ export async function summaryOf(client: Client, run: RunInfo): Promise<RunSummar
   }
   if (status === 'timed out' && run.historyLength <= UNTOUCHED_EVENTS + 1)
     return { ...summary, error: `No worker took it from the task queue "${taskQueue}" within its time limit.` };
-  const error = await client.workflow
-    .getHandle(workflowId, runId, { followRuns: false })
-    .result()
-    .then(
-      () => undefined,
-      (thrown) => messageOf(runError(thrown)),
-    );
-  return { ...summary, error };
+  const outcome = client.workflow.getHandle(workflowId, runId, { followRuns: false }).result();
+  return outcome.then(() => summary).catch((thrown) => ({ ...summary, error: messageOf(runError(thrown)) }));
 }
