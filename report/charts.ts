@@ -15,7 +15,10 @@ const WIDTHS = { small: 330, medium: 520, large: 1020 };
 function chart(description: string, options: (width: number) => Plot.PlotOptions): Html {
   const { document } = parseHTML('<!doctype html><html><body></body></html>');
   const drawings = Object.entries(WIDTHS).map(([size, width]) => {
-    const svg = Plot.plot({ document, width, marginLeft: 42, marginRight: 16, className: 'plot', ...options(width) });
+    const { y, ...own } = options(width);
+    const frame = { document, width, marginLeft: 42, marginRight: 16, className: 'plot' };
+    const axis = { label: null, grid: true, tickSize: 0, tickFormat: compact, ...y };
+    const svg = Plot.plot({ ...frame, color: { type: 'identity' }, y: axis, ...own });
     svg.querySelector('style')?.remove();
     return html`<div class="${size}">${new Html(svg.outerHTML.replace(/(?<= (?:x|y|width|height)="\d+\.\d\d)\d+(?=")/g, ''))}</div>`;
   });
@@ -57,6 +60,7 @@ export function revenueChart(trend: Sales, series: Series[], title: string): Htm
   return chart(`${title}. The same figures follow as a table.`, (width) => {
     const barWidth = (width * (daily ? 1 : 7)) / span;
     const gap = Math.min(4, barWidth / 10);
+    const across = { x1: 'starts', x2: 'ends', insetLeft: gap, insetRight: gap };
     const step = [1, 2, 7, 14, 28].find((length) => (width * length) / span > 64) ?? 28;
     // Under the middle of a day's bar, counted back from the newest.
     const ticks = Array.from(
@@ -74,29 +78,11 @@ export function revenueChart(trend: Sales, series: Series[], title: string): Htm
         tickSize: 4,
         ...(daily ? { ticks, tickFormat: '%-d %b' } : { ticks: Math.round(width / 90) }),
       },
-      y: { label: null, grid: true, nice: true, ticks: 5, tickSize: 0, tickFormat: compact },
-      color: { type: 'identity' },
+      y: { nice: true, ticks: 5 },
       marks: [
-        Plot.rectY(bars, {
-          x1: 'starts',
-          x2: 'ends',
-          y: 'revenue',
-          fill: 'colour',
-          title: 'tip',
-          insetLeft: gap,
-          insetRight: gap,
-        }),
+        Plot.rectY(bars, { ...across, y: 'revenue', fill: 'colour', title: 'tip' }),
         Plot.ruleY([0], { strokeOpacity: 0.5 }),
-        Plot.ruleY(nets, {
-          x1: 'starts',
-          x2: 'ends',
-          y: 'net',
-          stroke: 'var(--ink)',
-          strokeWidth: 2,
-          insetLeft: gap,
-          insetRight: gap,
-          ariaDescription: 'Net',
-        }),
+        Plot.ruleY(nets, { ...across, y: 'net', stroke: 'var(--ink)', strokeWidth: 2, ariaDescription: 'Net' }),
         Plot.dot(earlier, {
           x: 'at',
           y: 'net',
@@ -133,15 +119,7 @@ export function waitsChart({ bins, binDays, median }: Waits): Html {
         labelAnchor: 'center',
         labelArrow: 'none',
       },
-      y: {
-        label: null,
-        grid: true,
-        nice: Math.min(5, tallest),
-        ticks: Math.min(5, tallest),
-        tickSize: 0,
-        tickFormat: compact,
-      },
-      color: { type: 'identity' },
+      y: { nice: Math.min(5, tallest), ticks: Math.min(5, tallest) },
       marks: [
         Plot.rectY(bins, {
           x1: (bin) => bin.from - 0.5,

@@ -52,9 +52,7 @@ export async function openList(work: Workspace, list: List): Promise<OpenList> {
     return { ...list, paths, ids, length };
   } catch (error) {
     if (!(error instanceof QueryError)) throw error;
-    throw new UsageError(`No ${id} can be read from ${where}: ${error.problem}`, KEEP_APART, {
-      cause: error,
-    });
+    throw new UsageError(`No ${id} can be read from ${where}: ${error.problem}`, KEEP_APART, { cause: error });
   }
 }
 

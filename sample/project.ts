@@ -79,11 +79,8 @@ export async function assertOnlySample(context: Context): Promise<void> {
 export async function addSample({ project, work }: Context, options: Partial<SampleOptions>): Promise<SampleFile[]> {
   const place = (name: string) => joinLocation(project.folder, SAMPLE_PLACES[name] as string);
   const [transactions, customers, products] = [place('transactions'), place('customers'), place('products')];
-  const files = await generateSample(
-    work,
-    { transactions, customers, products, landing: joinLocation(work.lake, LANDING) },
-    options,
-  );
+  const landing = joinLocation(work.lake, LANDING);
+  const files = await generateSample(work, { transactions, customers, products, landing }, options);
 
   const location = tableLocation(work.lake, CUSTOMER_TABLE);
   if (await openSnapshot(work, location)) {

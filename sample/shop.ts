@@ -72,6 +72,7 @@ const LOCATIONS = [
   ['San Diego', 9, 1.5],
 ] as const;
 
+const NUMBERED = CATALOGUE.map((product, place) => [place, ...product]);
 const productId = (name: ProductName) => CATALOGUE.findIndex(([known]) => known === name) + 1;
 
 function table(name: string, columns: string, rows: readonly (readonly SqlValue[])[]): string {
@@ -85,28 +86,21 @@ export const productList = (count: number): string => `
          category,
          (price * (1 + edition % 5 / 20))::DECIMAL(10, 2) AS price
   FROM (SELECT i, i // ${CATALOGUE.length} AS edition FROM range(${count}) AS numbers(i))
-  JOIN ${table(
-    'catalogue',
-    'place, name, category, price',
-    CATALOGUE.map(([name, category, price], place) => [place, name, category, price]),
-  )} ON place = i % ${CATALOGUE.length}`;
+  JOIN ${table('catalogue', 'place, name, category, price, weight', NUMBERED)} ON place = i % ${CATALOGUE.length}`;
 
 // The lists take no seed from the user, so that a call with another seed still describes the same people.
-const listDice = () => new Dice(0);
-
-const ofCustomer = (id: string, trait: 0 | 2) =>
-  listDice().pick(
-    LOCATIONS.map((location) => [location[trait], location[1]]),
-    'location',
-    id,
-  );
+const LIST_DICE = new Dice(0);
+function ofCustomer(id: string, trait: 0 | 2): string {
+  const weighted = LOCATIONS.map((location) => [location[trait], location[1]] as const);
+  return LIST_DICE.pick(weighted, 'location', id);
+}
 
 export const keenness = (customerId: string): string => ofCustomer(customerId, 2);
 
 export const customerList = (count: number): string => `
   SELECT id AS customer_id,
          printf('Customer %04d', id) AS customer_name,
-         DATE '2021-01-01' + ${listDice().below(3 * 365, 'joined', 'id')}::INTEGER AS join_date,
+         DATE '2021-01-01' + ${LIST_DICE.below(3 * 365, 'joined', 'id')}::INTEGER AS join_date,
          ${ofCustomer('id', 0)} AS location
   FROM range(1, ${count + 1}) AS ids(id)`;
 

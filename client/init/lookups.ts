@@ -7,7 +7,7 @@ import { candidateColumns, guessMapping, renamedColumns } from './synonyms.ts';
 import { trialRead, whyUnreadable } from './trial-read.ts';
 
 /** A list of customers or products, which the rows of another source refer to. */
-export interface Lookup {
+interface Lookup {
   source: string;
   kind: 'customers' | 'products';
   /** The source `of` refers to the list by its column `by`, which matches the list's column `key`. */

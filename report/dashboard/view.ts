@@ -90,10 +90,10 @@ export class View implements Links {
   }
 
   /** A mistyped year must not move the default to days on which nothing has happened. */
-  private async latestDay({ span, dated }: Facts): Promise<Day> {
+  private async latestDay({ span, schema, dated }: Facts): Promise<Day> {
     if (span.to <= this.today) return span.to;
     const { day } = await this.lake.reader.row<{ day: Day | null }>(
-      `SELECT max(day) AS day FROM ${dated} WHERE ${sql`day <= ${this.today}::DATE`}`,
+      `SELECT max(day) AS day FROM ${schema}.${dated} WHERE ${sql`day <= ${this.today}::DATE`}`,
     );
     return day ?? span.to;
   }

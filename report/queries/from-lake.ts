@@ -63,9 +63,7 @@ export class LakeAtRun implements Tables {
   }
 
   about(title = path.basename(this.context.project.folder)): Omit<About, 'tables'> {
-    const { run, timeZone } = this;
-    const finished = run && { id: run.id, workflow: run.workflow, finishedAt: run.finishedAt };
-    return { title, timeZone, generatedAt: Date.now(), run: finished };
+    return { title, timeZone: this.timeZone, generatedAt: Date.now(), run: this.run };
   }
 
   /** By full name. */

@@ -65,8 +65,7 @@ export class Reader {
       ({ name, type }) =>
         `${plain(ident(name), type)} AS ${ident(name.replace(/_(.)/g, (_, next) => next.toUpperCase()))}`,
     );
-    const rows = await this.session.rows(`SELECT ${columns} FROM (${query}\n)`);
-    return rows as Row[];
+    return (await this.session.rows(`SELECT ${columns} FROM (${query}\n)`)) as Row[];
   }
 
   /** The row of an aggregate. */

@@ -17,6 +17,8 @@ export interface Purchasing {
   age: number;
 }
 
+type Group = Record<'recency' | 'age', Float64Array>;
+
 const WEEK = 7;
 
 /**
@@ -35,21 +37,16 @@ function likelihoodOf(buyers: Purchasing[]): Likelihood<'r' | 'rate' | 'b' | 'od
     const [alpha, a] = [r / rate, odds * b];
     const logs = days.map((_, day) => Math.log(alpha + day / WEEK));
     let [value, byR, byAlpha, byA, byB] = [0, 0, 0, 0, 0];
-    for (const { key: x, size, recency, age } of groups) {
+    for (const group of groups) {
+      const { key: x, size } = group;
       const staying = gammaln(a + b) + gammaln(b + x) - gammaln(b) - gammaln(a + b + x);
       value += size * (gammaln(r + x) - gammaln(r) + r * Math.log(alpha) + staying);
       byR += size * (digamma(r + x) - digamma(r) + Math.log(alpha));
       byAlpha += (size * r) / alpha;
       byA += size * (digamma(a + b) - digamma(a + b + x));
       byB += size * (digamma(a + b) + digamma(b + x) - digamma(b) - digamma(a + b + x));
-      const sums = sumOverBuyers(
-        recency,
-        age,
-        logs,
-        alpha,
-        r + x,
-        x > 0 ? Math.log(a / (b + x - 1)) : Number.NEGATIVE_INFINITY,
-      );
+      const leaving = x > 0 ? Math.log(a / (b + x - 1)) : Number.NEGATIVE_INFINITY;
+      const sums = sumOverBuyers(group, logs, alpha, r + x, leaving);
       value += sums.value;
       byR += sums.byR;
       byAlpha += sums.byAlpha;
@@ -61,14 +58,7 @@ function likelihoodOf(buyers: Purchasing[]): Likelihood<'r' | 'rate' | 'b' | 'od
 }
 
 /** The terms that differ between buyers with the same number of purchases. `odds` is the log odds of having left at the last. */
-function sumOverBuyers(
-  recency: Float64Array,
-  age: Float64Array,
-  logs: Float64Array,
-  alpha: number,
-  shape: number,
-  odds: number,
-) {
+function sumOverBuyers({ recency, age }: Group, logs: Float64Array, alpha: number, shape: number, odds: number) {
   const sums = { value: 0, byR: 0, byAlpha: 0, gone: 0 };
   for (let buyer = 0; buyer < age.length; buyer++) {
     const last = recency[buyer] as number;

@@ -48,11 +48,8 @@ async function climb<Name extends string>(
     const parameters = parametersAt(names, point);
     const found = likelihood(parameters);
     const slopeOf = (name: Name) => parameters[name] * (1 - (Math.log(parameters[name]) / LOG_BOUND) ** 2);
-    return {
-      point,
-      value: found.value / buyers,
-      gradient: names.map((name) => (found[name] * slopeOf(name)) / buyers),
-    };
+    const gradient = names.map((name) => (found[name] * slopeOf(name)) / buyers);
+    return { point, value: found.value / buyers, gradient };
   };
   const identity = names.map((_, row) => names.map((_, column) => Number(row === column)));
   // Next to a bound the likelihood is flat, which would hold a parameter there.
@@ -61,12 +58,8 @@ async function climb<Name extends string>(
   for (let iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
     // Yields to the event loop, so that the worker can send its heartbeats.
     await setImmediate();
-    const next =
-      lineSearch(
-        best,
-        inverse.map((row) => dot(row, best.gradient)),
-        evaluate,
-      ) ?? lineSearch(best, best.gradient, evaluate);
+    const direction = inverse.map((row) => dot(row, best.gradient));
+    const next = lineSearch(best, direction, evaluate) ?? lineSearch(best, best.gradient, evaluate);
     if (!next) break;
     inverse = updated(inverse, plus(next.point, -1, best.point), plus(best.gradient, -1, next.gradient));
     best = next;

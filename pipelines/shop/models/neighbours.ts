@@ -5,9 +5,6 @@ import { Sums } from './sums.ts';
 // Item-to-item collaborative filtering. Two products are neighbours by the cosine of their buyers, in which a recent
 // purchase of the second counts more, and a customer's products share one vote.
 
-/** Columns with a row for each offer. */
-export type Offers = Record<'basket' | 'rank' | 'product', Int32Array> & { score: Float64Array };
-
 /** Only a customer's latest products count, so that the pairs grow with the lines and not with their square. */
 const LATEST = 100;
 const NEIGHBOURS = 25;
@@ -50,51 +47,35 @@ export async function recommender(baskets: Baskets, isOffered: boolean[], count:
     return sums.takeBest();
   };
 
-  return (customers: ArrayLike<number>): Offers => {
+  return (customers: ArrayLike<number>) => {
     const most = customers.length * count;
-    const [basket, rank, product, score] = [
-      new Int32Array(most),
-      new Int32Array(most),
-      new Int32Array(most),
-      new Float64Array(most),
-    ];
+    const [basket, rank, product] = [new Int32Array(most), new Int32Array(most), new Int32Array(most)];
+    const score = new Float64Array(most);
     let rows = 0;
     for (const customer of Array.from(customers)) {
-      const first = rows;
-      for (const end = first + findBest(customer); rows < end; rows++) {
-        product[rows] = sums.products[rows - first] as number;
-        score[rows] = sums.scores[rows - first] as number;
-      }
-      if (rows < first + count) {
-        const taken = new Set([
-          ...products.subarray(starts[customer], starts[customer + 1]),
-          ...product.subarray(first, rows),
-        ]);
+      const [first, found] = [rows, findBest(customer)];
+      product.set(sums.products.subarray(0, found), first);
+      score.set(sums.scores.subarray(0, found), first);
+      rows += found;
+      if (found < count) {
+        const ordered = products.subarray(starts[customer], starts[customer + 1]);
+        const taken = new Set([...ordered, ...product.subarray(first, rows)]);
         for (let place = 0; place < bestSellers.length && rows < first + count; place++)
           if (!taken.has(bestSellers[place] as number)) product[rows++] = bestSellers[place] as number;
       }
-      for (let row = first; row < rows; row++) {
-        basket[row] = customer;
-        rank[row] = row - first + 1;
-      }
+      basket.fill(customer, first, rows);
+      for (let row = first; row < rows; row++) rank[row] = row - first + 1;
     }
-    return {
-      basket: basket.subarray(0, rows),
-      rank: rank.subarray(0, rows),
-      product: product.subarray(0, rows),
-      score: score.subarray(0, rows),
-    };
+    const columns = Object.entries({ basket, rank, product, score });
+    return Object.fromEntries(columns.map(([name, values]) => [name, values.subarray(0, rows)]));
   };
 }
 
 /** For each product: its buyers, weighted by how lately they bought; their votes; and where its list of buyers begins. */
 function productTotals(baskets: Baskets, count: number) {
   const { products, ages, starts, purchasesEnd } = baskets;
-  const [recentBuyers, votes, firstBuyer] = [
-    new Float64Array(count),
-    new Float64Array(count),
-    new Int32Array(count + 1),
-  ];
+  const [recentBuyers, votes] = [new Float64Array(count), new Float64Array(count)];
+  const firstBuyer = new Int32Array(count + 1);
   const salesWeight = fading(HALF_LIFE_DAYS.sales);
   for (let customer = 0; customer < baskets.customers; customer++) {
     const [start, latest] = [starts[customer] as number, endOfLatest(baskets, customer)];
@@ -112,11 +93,8 @@ function productTotals(baskets: Baskets, count: number) {
 }
 
 /** Only the pairs of one product are in memory at a time. */
-async function findNeighbours(
-  baskets: Baskets,
-  { recentBuyers, votes, firstBuyer }: ReturnType<typeof productTotals>,
-  isOffered: boolean[],
-) {
+async function findNeighbours(baskets: Baskets, totals: ReturnType<typeof productTotals>, isOffered: boolean[]) {
+  const { recentBuyers, votes, firstBuyer } = totals;
   const { products, ages, starts } = baskets;
   const count = isOffered.length;
   const appeal = votes.map((own, product) =>

@@ -18,7 +18,7 @@ export interface Facts {
   /** Of all lines: how many, and those that are in no amount. */
   coverage: Coverage;
   /** The table with every day. */
-  dated: string;
+  dated: 'lines' | 'visits';
   /** No line has a higher `order_number`. */
   lastOrder: number;
   /** The commonest first. */
@@ -97,19 +97,15 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
   };
   const [regions, categories] = [await encode('region'), await encode('category')];
   await lake.session.run(markItems(`${schema}.lines`));
-  return {
-    source,
-    schema,
-    ...(await lake.row<Pick<Facts, 'currency' | 'lastOrder'>>(
-      `SELECT (${currency}\n) AS currency, coalesce(max(order_number), 1) AS last_order FROM ${schema}.lines`,
-    )),
-    span: await lake.row(`SELECT min(day) AS "from", max(day) AS "to" FROM ${schema}.${dated}`),
-    coverage: await lake.row(
-      `SELECT count(*) AS lines, count(*) FILTER (is_unpriced) AS unpriced, count(*) FILTER (is_unconverted) AS unconverted FROM ${schema}.lines`,
-    ),
-    dated: `${schema}.${dated}`,
-    regions,
-    categories,
-    results: new Map(),
-  };
+  const {
+    currency: named,
+    lastOrder,
+    ...coverage
+  } = await lake.row<Coverage & Pick<Facts, 'currency' | 'lastOrder'>>(`
+    SELECT (${currency}\n) AS currency, coalesce(max(order_number), 1) AS last_order,
+      count(*) AS lines, count(*) FILTER (is_unpriced) AS unpriced, count(*) FILTER (is_unconverted) AS unconverted
+    FROM ${schema}.lines`);
+  const span = await lake.row<Period>(`SELECT min(day) AS "from", max(day) AS "to" FROM ${schema}.${dated}`);
+  const results = new Map();
+  return { source, schema, currency: named, lastOrder, coverage, span, dated, regions, categories, results };
 }

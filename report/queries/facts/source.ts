@@ -6,7 +6,7 @@ export interface FactSource {
   /** The table whose settings give the currency, the rates and the time zone. */
   labelledBy: string;
   /** The table that has every day, region and category. */
-  dated: string;
+  dated: 'lines' | 'visits';
   /**
    * Creates `customers` (customer, id, name, region, first_day and the columns of `FORECASTS`) and `products` (product,
    * name, category). It gives a query for the currency, and one for the lines:
