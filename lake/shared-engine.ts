@@ -1,8 +1,6 @@
-import { randomUUID } from 'node:crypto';
-import { mkdir, readdir, rm } from 'node:fs/promises';
-import { hostname } from 'node:os';
+import { mkdir, rm } from 'node:fs/promises';
 import path from 'node:path';
-import { isAlive } from '../core/process.ts';
+import { removeLeftovers, temporaryFolderIn } from '../core/process.ts';
 import { Engine, type EngineOptions } from '../engine/engine.ts';
 
 // `memoryLimit` is for a whole process, so a worker, the dashboard and calls of the library on one project share an engine.
@@ -15,10 +13,6 @@ export interface EngineLease {
 }
 
 const running = new Map<string, { engine: Promise<Engine>; folder: string; leases: number }>();
-
-/** Names a temporary folder after this process, so that a later one can remove it if this one is killed. */
-export const temporaryFolderIn = (parent: string): string =>
-  path.join(parent, `cartlake-${hostname()}-${process.pid}-${randomUUID().slice(0, 8)}`);
 
 /** Starts the project's engine, which spills below `parent`, or joins the running one. The last release closes it. */
 export function leaseEngine(projectFolder: string, parent: string, limits: Limits): EngineLease {
@@ -44,14 +38,4 @@ async function startEngine(folder: string, limits: Limits): Promise<Engine> {
     removeLeftovers(path.dirname(folder)),
   ]);
   return engine;
-}
-
-/** Removes the temporary folders of this machine's killed processes. */
-async function removeLeftovers(parent: string): Promise<void> {
-  for (const name of await readdir(parent)) {
-    const [, host, pid] = /^cartlake-(.+)-(\d+)-[0-9a-f]{8}$/.exec(name) ?? [];
-    if (host !== hostname() || isAlive(Number(pid))) continue;
-    // In a shared folder it may be another user's.
-    await rm(path.join(parent, name), { recursive: true, force: true }).catch(() => {});
-  }
 }

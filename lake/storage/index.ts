@@ -1,19 +1,19 @@
 import { isRemote, type Location } from '../../core/location.ts';
 import { LocalStorage } from './local.ts';
-import type { S3Access, S3Options } from './s3/index.ts';
+import type { connect, S3Options } from './s3/storage.ts';
 import type { Storage, Store, StoredFile } from './storage.ts';
 
 /** A Host's access to disks and buckets, and the owner of its cache. The AWS SDK is loaded for the first s3:// location. */
 export class Stores {
   private readonly local = new LocalStorage();
-  private s3: Promise<S3Access> | undefined;
+  private s3: ReturnType<typeof connect> | undefined;
 
   constructor(private readonly options: S3Options) {}
 
   /** The storage for one step. */
   open(signal?: AbortSignal): Storage {
     return routedStorage(this.local, async () => {
-      this.s3 ??= import('./s3/index.ts').then(({ connect }) => connect(this.options));
+      this.s3 ??= import('./s3/storage.ts').then((s3) => s3.connect(this.options));
       return (await this.s3).open(signal);
     });
   }

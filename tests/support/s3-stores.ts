@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import path from 'node:path';
+import { ConfiguredRetryStrategy } from '@smithy/core/retry';
 import { afterAll, beforeAll, onTestFinished, vi } from 'vitest';
 import { Stores } from '../../lake/storage/index.ts';
 import { startS3 } from './s3.ts';
@@ -20,14 +21,13 @@ export function useS3() {
     vi.unstubAllEnvs();
     await server?.stop();
   });
-  return async ({ retryPolicy, signal, ...options } = {}) => {
+  return async ({ s3, signal, ...options } = {}) => {
     const proxy = await startProxy(server.endpoint);
     const cacheFolder = path.join(temporaryFolder(), 'cache');
     const stores = new Stores({
       cacheFolder,
       cacheBytes: 2 ** 30,
-      s3: { endpoint: proxy.endpoint },
-      retryPolicy: { attempts: 4, firstDelayMs: 2, ...retryPolicy },
+      s3: { endpoint: proxy.endpoint, retryStrategy: new ConfiguredRetryStrategy(4, 2), ...s3 },
       ...options,
     });
     onTestFinished(async () => {

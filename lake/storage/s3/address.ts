@@ -18,5 +18,3 @@ export const isDirectoryBucket = (bucket: string): boolean => /--xa?-s3$/.test(b
 
 /** What the locations of all files below a folder start with. */
 export const folderPrefix = (folder: Location): string => (folder.endsWith('/') ? folder : `${folder}/`);
-
-export const tagOf = (etag: string | undefined): string => (etag ?? '').replaceAll('"', '');

@@ -1,38 +1,43 @@
 import { createHash } from 'node:crypto';
 import { isIP } from 'node:net';
-import { S3Client } from '@aws-sdk/client-s3';
+import { S3, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { loadConfig, NODE_REGION_CONFIG_FILE_OPTIONS, NODE_REGION_CONFIG_OPTIONS } from '@smithy/core/config';
 import { messageOf, UsageError } from '../../../core/errors.ts';
+import { MINUTE } from '../../../core/units.ts';
 import { isDirectoryBucket } from './address.ts';
+import { isTransient, type SdkError } from './failures.ts';
 
 /** Each overrides what the AWS SDK would take from the environment or a profile. */
-export interface S3Settings {
-  endpoint?: string;
-  region?: string;
-  forcePathStyle?: boolean;
-}
+export type S3Settings = Omit<S3ClientConfig, 'endpoint'> & { endpoint?: string };
 
 /** AWS redirects from here to a bucket's own region, and other stores accept it. */
 const FALLBACK_REGION = 'us-east-1';
 
-/** A client that tries each request once, and the store that it talks to, fit for a message. */
-export async function openClient(settings: S3Settings): Promise<{ client: S3Client; store: string }> {
+/** A client, and the store that it talks to, fit for a message. */
+export async function openClient(settings: S3Settings): Promise<{ client: S3; store: string }> {
   // The notice is about later SDK versions, and would appear in every command's output.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const written = settings.endpoint ?? (await configuredEndpoint());
   const endpoint = written === undefined ? undefined : checkedEndpoint(written);
-  const client = new S3Client({
+  // An address, "localhost" or a container's name has no subdomains for buckets.
+  const hasNoSubdomains = endpoint && (isIP(endpoint.hostname) !== 0 || !endpoint.hostname.includes('.'));
+  const client = new S3({
+    maxAttempts: Number.parseInt(process.env.AWS_MAX_ATTEMPTS ?? '', 10) || 8,
+    requestHandler: { connectionTimeout: MINUTE, socketTimeout: MINUTE },
+    ...settings,
     endpoint: written,
     region: settings.region ?? (await configuredRegion(endpoint)),
     followRegionRedirects: endpoint === undefined,
-    forcePathStyle: settings.forcePathStyle ?? (await configuredPathStyle(endpoint)),
-    // The SDK would not retry a download that breaks off, so all retrying is done around it.
-    maxAttempts: 1,
+    forcePathStyle: settings.forcePathStyle ?? hasNoSubdomains,
     // Many stores reject the newer checksums.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
   });
   client.middlewareStack.add(withContentMd5, { step: 'build', priority: 'low' });
+  // By itself, the SDK would not retry a conflict between two conditional writes.
+  const markRetryable = (error: SdkError) =>
+    Promise.reject(Object.assign(error, isTransient(error) && { $retryable: {} }));
+  client.middlewareStack.add((next) => (args) => next(args).catch(markRetryable), { step: 'finalizeRequest' });
   return { client, store: endpoint?.origin ?? 'Amazon S3' };
 }
 
@@ -54,7 +59,7 @@ function withContentMd5<Args extends { input: object; request: unknown }, Reply>
 
 async function configuredEndpoint(): Promise<string | undefined> {
   try {
-    return await new S3Client().config.serviceConfiguredEndpoint?.();
+    return await new S3().config.serviceConfiguredEndpoint?.();
   } catch (error) {
     throw new UsageError(`The AWS configuration cannot be read: ${messageOf(error)}`, 'Fix it, or set s3.endpoint.');
   }
@@ -86,15 +91,4 @@ function configuredRegion(endpoint: URL | undefined): Promise<string> {
     },
     NODE_REGION_CONFIG_FILE_OPTIONS,
   )().catch(() => FALLBACK_REGION);
-}
-
-function configuredPathStyle(endpoint: URL | undefined): Promise<boolean> {
-  const host = endpoint?.hostname;
-  return loadConfig({
-    environmentVariableSelector: (env) =>
-      env.AWS_S3_FORCE_PATH_STYLE ? env.AWS_S3_FORCE_PATH_STYLE === 'true' : undefined,
-    configFileSelector: (profile) => ({ path: true, virtual: false })[profile['s3.addressing_style'] ?? ''],
-    // An address, "localhost" or a container's name has no subdomains for buckets.
-    default: host !== undefined && (isIP(host) !== 0 || !host.includes('.')),
-  })();
 }

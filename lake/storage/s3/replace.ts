@@ -1,89 +1,70 @@
 import { randomUUID } from 'node:crypto';
-import { access } from 'node:fs/promises';
+import { access, rm } from 'node:fs/promises';
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { mapConcurrently } from '../../../core/concurrency.ts';
 import { TransientError } from '../../../core/errors.ts';
 import { joinLocation, type Location } from '../../../core/location.ts';
-import { DAY } from '../../../core/units.ts';
 import { LocalStorage } from '../local.ts';
-import type { StoredFile } from '../storage.ts';
-import { folderPrefix } from './address.ts';
-import { withLease } from './lease.ts';
-import { deleteObjects, listAll, putObject } from './objects.ts';
-import type { Requests } from './requests.ts';
-import { copy, upload } from './transfer.ts';
+import { Objects } from './objects.ts';
 
-const MARKER = '_SUCCESS';
-
-interface Incoming {
-  waiting: Location;
-  bytes: number;
-  target: Location;
-}
+const RENEWALS_PER_LEASE = 6;
+const POLL_MS = 200;
 
 /**
- * S3 cannot rename. So the new files first wait, whole, in a hidden folder beside the old ones, and one writer at a
- * time then removes the old and copies in the new. `_SUCCESS` is there only while the folder holds one whole output.
- * Returns the locations that were written.
+ * S3 cannot rename. So one writer at a time removes the old files and uploads the new, and `_SUCCESS` is there only
+ * while the folder holds one whole output. A lock that is not renewed for `leaseMs` is taken over.
  */
-export async function replaceFolder(requests: Requests, finished: string, folder: Location): Promise<Location[]> {
+export async function replaceFolder(step: Objects, finished: string, folder: Location, leaseMs: number): Promise<void> {
   // A missing folder would list as an empty one, and wipe the old output.
   await access(finished);
-  const local = new LocalStorage();
-  const incomingFolder = joinLocation(folder, '..', `.${path.posix.basename(folder)}.incoming`);
-  const own = joinLocation(incomingFolder, randomUUID());
-  const files = (await local.walk(finished)).map(({ location: source, bytes }) => {
-    const name = path.relative(finished, source);
-    return { source, bytes, waiting: joinLocation(own, name), target: joinLocation(folder, name) };
-  });
-  const uncancellable = requests.uncancellable();
-  let begun = false;
-  try {
-    await mapConcurrently(files, ({ source, waiting }) => upload(requests, source, waiting));
-    await withLease(requests, joinLocation(incomingFolder, 'lock'), (leased) => {
-      begun = true;
-      return swap(leased, files, folder);
+  const files = await new LocalStorage().walk(finished);
+  const marker = joinLocation(folder, '_SUCCESS');
+  await withLock(step, joinLocation(folder, '..', `.${path.posix.basename(folder)}.lock`), leaseMs, async (objects) => {
+    await objects.remove([marker]);
+    // All old files go first, even those that would be overwritten, so that no reader finds parts of two outputs.
+    await objects.remove((await objects.list(folder)).files.map((file) => file.location));
+    const tags = new Map<Location, string>();
+    await mapConcurrently(files, async ({ location: file }) => {
+      const target = joinLocation(folder, path.relative(finished, file));
+      tags.set(target, await objects.upload(file, target));
     });
-  } catch (error) {
-    // Once the swap has begun, the waiting files may be the only whole output.
-    if (!begun) await deleteMatching(uncancellable, incomingFolder, (file) => isIn(own, file)).catch(() => {});
-    throw error;
-  }
-  // A dead writer's files cannot be told from those of one that still uploads, except by their age.
-  const isObsolete = (file: StoredFile) => isIn(own, file) || file.modified < Date.now() - DAY;
-  // The output is in place, so a failed clean-up is no error.
-  await Promise.allSettled([deleteMatching(uncancellable, incomingFolder, isObsolete), local.removeFolder(finished)]);
-  return files.map((file) => file.target);
+    const found = (await objects.list(folder)).files;
+    if (found.length !== tags.size || found.some((file) => tags.get(file.location) !== file.tag))
+      throw new TransientError(`Something else wrote to ${folder} meanwhile.`, 'Run again when it has ended.');
+    await objects.write(marker, '');
+  });
+  await rm(finished, { recursive: true, force: true });
 }
 
-async function swap(requests: Requests, files: Incoming[], folder: Location): Promise<void> {
-  const marker = joinLocation(folder, MARKER);
-  await deleteObjects(requests, [marker]);
-  // All old files go first, even those that would be overwritten, so that no reader finds parts of two outputs.
-  await deleteMatching(requests, folder, () => true);
-  const tags = new Map(
-    await mapConcurrently(
-      files,
-      async ({ waiting, bytes, target }) => [target, await copy(requests, waiting, bytes, target)] as const,
-    ),
-  );
-  const found = await listAll(requests, folder);
-  if (found.length !== tags.size || found.some((file) => tags.get(file.location) !== file.tag)) {
-    throw new TransientError(
-      `Something else wrote to ${folder} while it was replaced.`,
-      'Run again when it has ended.',
-    );
-  }
-  await putObject(requests, marker, new Uint8Array());
+/** Cancelling the step ends the wait for the lock, but not the action. Its requests fail only if the lock is lost. */
+async function withLock(step: Objects, lock: Location, leaseMs: number, action: (objects: Objects) => Promise<void>) {
+  let tag: string | undefined = await acquire(step, lock, leaseMs);
+  const [done, lost] = [new AbortController(), new AbortController()];
+  const objects = new Objects(step.connection, lost.signal);
+  const renew = async () => {
+    while (await sleep(leaseMs / RENEWALS_PER_LEASE, true, { signal: done.signal }).catch(() => false)) {
+      // New bytes change the tag, which shows other writers that the holder is alive.
+      tag = await objects.writeIf(lock, randomUUID(), tag);
+      if (tag === undefined) throw new TransientError(`Another run took over ${lock}.`, 'Run again when it has ended.');
+    }
+  };
+  const renewing = renew().catch((error) => lost.abort(error));
+  await action(objects).finally(async () => {
+    done.abort();
+    await renewing;
+    // This fails if the lock was lost. One that cannot be removed runs out by itself.
+    await objects.remove([lock]).catch(() => {});
+  });
 }
 
-const isIn = (folder: Location, file: StoredFile) => file.location.startsWith(folderPrefix(folder));
-
-async function deleteMatching(
-  requests: Requests,
-  folder: Location,
-  isObsolete: (file: StoredFile) => boolean,
-): Promise<void> {
-  const obsolete = (await listAll(requests, folder)).filter(isObsolete).map((file) => file.location);
-  await deleteObjects(requests, obsolete);
+/** Gives the lock's tag. Only this machine's clock is used, so clocks need not agree. */
+async function acquire(objects: Objects, lock: Location, leaseMs: number): Promise<string> {
+  for (let seen = { tag: '', since: 0 }; ; await sleep(POLL_MS)) {
+    const holder = await objects.stat(lock);
+    if (holder && holder.tag !== seen.tag) seen = { tag: holder.tag, since: performance.now() };
+    if (holder && performance.now() - seen.since < leaseMs) continue;
+    const tag = await (holder ? objects.writeIf(lock, randomUUID(), holder.tag) : objects.create(lock, randomUUID()));
+    if (tag !== undefined) return tag;
+  }
 }

@@ -1,152 +1,165 @@
-import { constants, copyFile, rename, rm } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
+import { mkdir, rm, stat } from 'node:fs/promises';
+import path from 'node:path';
 import { mapConcurrently } from '../../../core/concurrency.ts';
-import { codeOf } from '../../../core/errors.ts';
 import { isRemote, type Location } from '../../../core/location.ts';
+import { SECOND } from '../../../core/units.ts';
 import type { Listing, ListOptions, Store, StoredFile } from '../storage.ts';
 import { addressOf, folderPrefix, isDirectoryBucket } from './address.ts';
-import { createObject } from './conditional.ts';
-import type { LocalCopies } from './local-copies.ts';
-import { deleteObjects, listAll, listPages, putObject, readObject, statObject } from './objects.ts';
+import { openClient, type S3Settings } from './client.ts';
+import { LocalCopies } from './local-copies.ts';
+import { gone, Objects } from './objects.ts';
 import { replaceFolder } from './replace.ts';
-import type { Requests } from './requests.ts';
-import { copy, download, gone, upload } from './transfer.ts';
 
-/** Staged files and Delta's data files have a UUID in their name, and are written once. */
+/** Staged files and Delta's data files have a UUID in their name, and are written once. Their copies need no tag. */
 const UNIQUE_NAME = /[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}[^/]*$/;
+const ANY_TAG = '';
+/** A store takes too long to copy a larger file in one request, and AWS refuses one of 5 GB. */
+const LARGEST_COPY_BYTES = 2 ** 29;
+const LONGEST_NAME_BYTES = 255;
 
 const byLocation = (a: StoredFile, b: StoredFile) => (a.location < b.location ? -1 : 1);
-const isFolderMarker = (file: StoredFile) => file.location.endsWith('/');
 const namesFile = (location: Location) => addressOf(location).Key !== '' && !location.endsWith('/');
-const bytesOf = (content: string | Uint8Array) => (typeof content === 'string' ? Buffer.from(content) : content);
+
+export interface S3Options {
+  /** Where local copies of files on S3 are kept. Several processes may share it. */
+  cacheFolder: string;
+  cacheBytes: number;
+  s3?: S3Settings;
+  /** How long the holder of a lock may be silent before another takes it over. */
+  leaseMs?: number;
+}
+
+/** What all steps of a process share: the connections to S3, and the cache. */
+export async function connect({ cacheFolder, cacheBytes, s3 = {}, leaseMs = 30 * SECOND }: S3Options) {
+  const connection = { ...(await openClient(s3)), trustedBuckets: new Set<string>() };
+  const copies = new LocalCopies(cacheFolder, cacheBytes, connection.store);
+  return {
+    open: (signal?: AbortSignal): Store => new S3Storage(new Objects(connection, signal), copies, leaseMs),
+    close: () => connection.client.destroy(),
+  };
+}
 
 /** One step's view of S3. */
-export class S3Storage implements Store {
-  private readonly holder: string;
-  private readonly held = new Map<string, Promise<string>>();
+class S3Storage implements Store {
+  private readonly stepFolder: string;
+  private readonly paths = new Map<string, Promise<string>>();
 
   constructor(
-    private readonly requests: Requests,
+    private readonly objects: Objects,
     private readonly copies: LocalCopies,
+    private readonly leaseMs: number,
   ) {
-    this.holder = copies.newHolder();
+    this.stepFolder = copies.stepFolder();
   }
 
   async read(location: Location): Promise<Buffer | undefined> {
-    return namesFile(location) ? readObject(this.requests, location) : undefined;
+    return namesFile(location) ? this.objects.read(location) : undefined;
   }
 
   async stat(location: Location): Promise<StoredFile | undefined> {
-    return namesFile(location) ? statObject(this.requests, location) : undefined;
+    return namesFile(location) ? this.objects.stat(location) : undefined;
   }
 
   async list(folder: Location, { after, foldersOnly, limit }: ListOptions = {}): Promise<Listing> {
-    const start = folderPrefix(folder) + (after ?? '');
-    const listing: Listing = { files: [], folders: [] };
     // A directory bucket lists in no order and has no StartAfter, so all of the folder is listed and then filtered.
     const isOrdered = !isDirectoryBucket(addressOf(folder).Bucket);
-    const range = isOrdered ? { after, limit: foldersOnly ? undefined : limit } : {};
-    for await (const page of listPages(this.requests, folder, { recursive: false, ...range })) {
-      if (!foldersOnly) listing.files.push(...page.files.filter((file) => file.location > start));
-      // The keys inside the folder named `after` come after that name.
-      listing.folders.push(...page.folders.filter((child) => child > start));
-      if (isOrdered && limit !== undefined && listing.files.length + listing.folders.length >= limit) break;
-    }
-    const first = new Set([...listing.files.map((file) => file.location), ...listing.folders].sort().slice(0, limit));
+    // The store lists one entry too many: the folder's own marker, or the folder named `after`, whose keys come later.
+    const range = isOrdered && { after, limit: foldersOnly ? undefined : limit && limit + 1 };
+    const found = await this.objects.list(folder, { Delimiter: '/', ...range });
+    const names = [...(foldersOnly ? [] : found.files).map((file) => file.location), ...found.folders];
+    const start = folderPrefix(folder) + (after ?? '');
+    const wanted = new Set(
+      names
+        .filter((name) => name > start)
+        .sort()
+        .slice(0, limit),
+    );
     return {
-      files: listing.files.filter((file) => first.has(file.location)).sort(byLocation),
-      folders: listing.folders.filter((child) => first.has(child)).sort(),
+      files: found.files.filter((file) => !foldersOnly && wanted.has(file.location)).sort(byLocation),
+      folders: found.folders.filter((child) => wanted.has(child)).sort(),
     };
   }
 
-  async walk(
-    folder: Location,
-    { skip = () => false }: { skip?: (name: string) => boolean } = {},
-  ): Promise<StoredFile[]> {
+  async walk(folder: Location, { skip = (_name: string): boolean => false } = {}): Promise<StoredFile[]> {
     const names = (file: StoredFile) => file.location.slice(folderPrefix(folder).length).split('/');
-    const files = await listAll(this.requests, folder);
-    return files.filter((file) => !isFolderMarker(file) && !names(file).some((name) => skip(name))).sort(byLocation);
+    const { files } = await this.objects.list(folder);
+    return files.filter((file) => namesFile(file.location) && !names(file).some((name) => skip(name))).sort(byLocation);
   }
 
-  async write(location: Location, content: string | Uint8Array): Promise<void> {
-    await putObject(this.requests, location, bytesOf(content));
-    await this.copies.forget([location]);
+  write(location: Location, content: string | Uint8Array): Promise<void> {
+    return this.objects.write(location, content);
   }
 
   async create(location: Location, content: string | Uint8Array): Promise<boolean> {
-    const created = (await createObject(this.requests, location, bytesOf(content))) !== undefined;
-    if (created) await this.copies.forget([location]);
-    return created;
+    return (await this.objects.create(location, content)) !== undefined;
   }
 
   async upload(file: string, location: Location): Promise<void> {
-    await this.copies.seed(location, await upload(this.requests, file, location), (cached) =>
-      rename(file, cached).catch((error) => {
-        if (codeOf(error) !== 'EXDEV') throw error;
-        return copyFile(file, cached);
-      }),
-    );
+    await this.copy(file, location);
     await rm(file, { force: true });
   }
 
   /** `from` may also be a file on this machine. */
   async copy(from: Location, to: Location): Promise<void> {
-    if (!isRemote(from)) {
-      const tag = await upload(this.requests, from, to);
-      return this.copies.seed(to, tag, (cached) => copyFile(from, cached, constants.COPYFILE_FICLONE));
-    }
-    const source = await this.existing(from);
-    const tag = await copy(this.requests, from, source.bytes, to);
-    await this.copies.seed(to, tag, async (cached) => {
-      if (!(await this.copies.linkOut(from, source.tag, cached))) throw gone(from);
-    });
+    const file = isRemote(from) ? await this.localPath(from) : from;
+    const storeCopies = isRemote(from) && (await stat(file)).size <= LARGEST_COPY_BYTES;
+    const tag = await (storeCopies ? this.objects.copy(from, to) : this.objects.upload(file, to));
+    // The store has the file, so a cache that cannot be written is no failure.
+    await this.copies.add(to, UNIQUE_NAME.test(to) ? ANY_TAG : tag, file).catch(() => {});
   }
 
   async remove(locations: Location[]): Promise<void> {
-    await deleteObjects(this.requests, locations);
-    await this.copies.forget(locations);
+    await this.objects.remove(locations);
+    for (const location of locations) await this.copies.remove(location, ANY_TAG);
   }
 
   async removeFolder(folder: Location): Promise<void> {
-    await this.remove((await listAll(this.requests, folder)).map((file) => file.location));
+    await this.remove((await this.objects.list(folder)).files.map((file) => file.location));
   }
 
-  async replaceFolder(finished: string, folder: Location): Promise<void> {
-    await this.copies.forget(await replaceFolder(this.requests, finished, folder));
+  replaceFolder(finished: string, folder: Location): Promise<void> {
+    return replaceFolder(this.objects, finished, folder, this.leaseMs);
   }
 
-  async localPaths(files: readonly (Location | StoredFile)[]): Promise<string[]> {
-    const paths = await mapConcurrently(files, (file) =>
-      typeof file === 'string' ? this.hold(file, undefined) : this.hold(file.location, file.tag),
+  localPaths(files: readonly (Location | StoredFile)[]): Promise<string[]> {
+    return mapConcurrently(files, (file) =>
+      typeof file === 'string' ? this.localPath(file) : this.localPath(file.location, file.tag),
     );
-    await this.copies.trim();
-    return paths;
   }
 
   async release(): Promise<void> {
-    await Promise.allSettled(this.held.values());
-    this.held.clear();
-    await this.copies.release(this.holder);
+    await Promise.allSettled(this.paths.values());
+    this.paths.clear();
+    await rm(this.stepFolder, { recursive: true, force: true });
+    await this.copies.evict();
   }
 
-  private hold(location: Location, tag: string | undefined): Promise<string> {
+  private localPath(location: Location, tag?: string): Promise<string> {
     const key = JSON.stringify([location, tag]);
-    const known = this.held.get(key);
-    if (known) return known;
-    const path = this.fetch(location, tag);
-    this.held.set(key, path);
-    path.catch(() => this.held.delete(key));
-    return path;
-  }
-
-  private async fetch(location: Location, tag: string | undefined): Promise<string> {
-    // A user's file may have been saved over since this worker cached it.
-    const current = tag ?? (UNIQUE_NAME.test(location) ? undefined : (await this.existing(location)).tag);
-    return this.copies.hold(this.holder, location, current, (file) => download(this.requests, location, file));
-  }
-
-  private async existing(location: Location): Promise<StoredFile> {
-    const file = await this.stat(location);
-    if (!file) throw gone(location);
+    const file = this.paths.get(key) ?? this.fetch(location, tag);
+    this.paths.set(key, file);
+    file.catch(() => this.paths.delete(key));
     return file;
   }
+
+  private async fetch(location: Location, listedTag: string | undefined): Promise<string> {
+    const isImmutable = listedTag === undefined && UNIQUE_NAME.test(location);
+    // A user's file may have been saved over since this worker cached it.
+    const tag = isImmutable ? ANY_TAG : (listedTag ?? (await this.stat(location))?.tag);
+    if (tag === undefined) throw gone(location);
+    const file = path.join(this.stepFolder, randomUUID(), localName(location));
+    await mkdir(path.dirname(file), { recursive: true, mode: 0o700 });
+    if (await this.copies.link(location, tag, file)) return file;
+    const downloadedTag = await this.objects.download(location, file);
+    await this.copies.add(location, isImmutable ? ANY_TAG : downloadedTag, file);
+    return file;
+  }
+}
+
+/** The format is detected from a file's name, so the copy keeps as much of it as a disk allows. */
+function localName(location: Location): string {
+  const characters = [...location.slice(location.lastIndexOf('/') + 1).replaceAll('\0', '_')];
+  while (Buffer.byteLength(characters.join('')) > LONGEST_NAME_BYTES) characters.shift();
+  return characters.join('').replace(/^\.{0,2}$/, '_');
 }

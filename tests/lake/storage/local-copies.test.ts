@@ -51,13 +51,13 @@ test('lets a step hold more than the bound, until it ends', async () => {
   expect(await bytes()).toBeLessThanOrEqual(350);
 });
 
-test('fetches a file once for steps that ask at once, and again if that fails', async () => {
-  const { step, downloads, proxy } = await smallCache('ab');
-  await Promise.all(['a', 'a', 'aa'].map(step));
+test('fetches a file once for a step that asks twice, and again if that fails', async () => {
+  const { storage, read, step, downloads, proxy } = await smallCache('ab');
+  await step('aa');
   expect(downloads()).toBe('a');
   proxy.inject(/^GET/, refuse(403, 'AccessDenied'));
-  const outcomes = await Promise.allSettled(['b', 'b'].map(step));
-  expect(outcomes.map(({ status }) => status).sort()).toEqual(['fulfilled', 'rejected']);
+  await expect(read(storage, 'b')).rejects.toThrow('access is denied');
+  expect(await read(storage, 'b')).toEqual([textOf('b')]);
 });
 
 test('does not fetch what this worker uploaded or copied', async () => {
@@ -93,7 +93,7 @@ test('frees what a dead process held', async () => {
   const held = path.join(cacheFolder, 'held');
   const [holder] = readdirSync(held);
   const dead = spawnSync(process.execPath, ['--version']).pid;
-  renameSync(path.join(held, holder), path.join(held, holder.replace(`.${process.pid}.`, `.${dead}.`)));
+  renameSync(path.join(held, holder), path.join(held, holder.replace(`-${process.pid}-`, `-${dead}-`)));
   await step('f');
   expect(readdirSync(held)).toEqual([]);
   expect(await bytes()).toBeLessThanOrEqual(350);

@@ -54,6 +54,16 @@ describe('replacing a folder on a disk', () => {
     expect(found).toEqual([[kept], [waiting, kept], [waiting, kept], [waiting, ['replaced', output('old')]]]);
   });
 
+  test('what a dead writer left is removed after a day', async () => {
+    const root = temporaryFolder();
+    const left = writeFile(root, '.out.incoming-dead/part', '');
+    await storage.replaceFolder(finished('new'), `${root}/out`);
+    expect(await storage.stat(left)).toBeDefined();
+    const tomorrow = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 2 * DAY);
+    await storage.replaceFolder(finished('new'), `${root}/out`).finally(() => tomorrow.mockRestore());
+    expect(await storage.stat(left)).toBeUndefined();
+  });
+
   test('processes that write at once all succeed, and one output stays', async () => {
     const root = temporaryFolder();
     const writer = (name) =>
@@ -92,25 +102,18 @@ describe('replacing a folder on S3', () => {
     if (_SUCCESS !== undefined) expect(files).toEqual(output(versions[0]));
   }
 
-  test('at no moment are old and new mixed, or both less than whole', async () => {
+  test('at no moment are old and new mixed, or a part marked as whole', async () => {
     const [{ storage, root }, writer] = [await onS3(), await onS3()];
     await storage.replaceFolder(finished('old'), `${root}/out`);
-    const states = watch([writer.proxy], () =>
-      Promise.all(['out', '.out.incoming'].map((name) => contents(storage, `${root}/${name}`))),
-    );
+    const states = watch([writer.proxy], () => contents(storage, `${root}/out`));
     await writer.storage.replaceFolder(finished('new'), `${root}/out`);
     expect(states.length).toBeGreaterThan(4);
-    for (const [visible, waiting] of states) {
-      expectUnmixed(visible);
-      if (!('_SUCCESS' in visible)) expect(Object.values(waiting).filter((text) => text === 'new')).toHaveLength(2);
-    }
-    expect(states.at(-1)).toEqual([marked('new'), {}]);
+    states.forEach(expectUnmixed);
+    expect(states.at(-1)).toEqual(marked('new'));
   });
 
   test('writers take turns', async () => {
-    const [{ storage, root }, ...writers] = await Promise.all(
-      [0, 1, 2, 3].map(() => onS3({ retryPolicy: { firstDelayMs: 50 } })),
-    );
+    const [{ storage, root }, ...writers] = await Promise.all([0, 1, 2, 3].map(() => onS3()));
     const states = watch(
       writers.map(({ proxy }) => proxy),
       () => contents(storage, `${root}/out`),
@@ -123,32 +126,31 @@ describe('replacing a folder on S3', () => {
     expect(await storage.walk(root)).toHaveLength(3);
   });
 
-  test('an upload that fails leaves the old output alone', async () => {
+  test('an upload that fails leaves no _SUCCESS, and no lock', async () => {
     const { storage, proxy, root } = await onS3();
     await storage.replaceFolder(finished('old'), `${root}/out`);
     proxy.inject(/^PUT .*new/, throttle, ALWAYS);
     await expect(storage.replaceFolder(finished('new'), `${root}/out`)).rejects.toThrow('503');
-    expect(await contents(storage, `${root}/out`)).toEqual(marked('old'));
-    expect(await storage.walk(root)).toHaveLength(3);
+    expect(await contents(storage, root)).toEqual({ 'out/p=all/part': 'new' });
   });
 
   test('the next writer takes the lock of one that died in the swap', async () => {
-    const [{ storage, proxy, root }, dying] = [await onS3({ retryPolicy: { leaseMs: 120 } }), await onS3()];
+    const [{ storage, proxy, root }, dying] = [await onS3({ leaseMs: 120 }), await onS3()];
     dying.proxy.inject(/^PUT \S*\/out\//, (...exchange) => {
       dying.proxy.inject(/^/, throttle, ALWAYS);
       return dropReply(...exchange);
     });
     await expect(dying.storage.replaceFolder(finished('new'), `${root}/out`)).rejects.toThrow('503');
     expect(await storage.stat(`${root}/out/_SUCCESS`)).toBeUndefined();
-    expect(await storage.stat(`${root}/.out.incoming/lock`)).toBeDefined();
+    expect(await storage.stat(`${root}/.out.lock`)).toBeDefined();
     proxy.inject(/^PUT .*lock/, dropReply, 3);
     await storage.replaceFolder(finished('next'), `${root}/out`);
     expect(await contents(storage, `${root}/out`)).toEqual(marked('next'));
   });
 
   test('a slow writer renews its lock, and stops once it has lost it', async () => {
-    const [{ storage, root }, slow] = [await onS3(), await onS3({ retryPolicy: { leaseMs: 120 } })];
-    const lock = `${root}/.out.incoming/lock`;
+    const [{ storage, root }, slow] = [await onS3(), await onS3({ leaseMs: 120 })];
+    const lock = `${root}/.out.lock`;
     await slow.storage.create(`${root}/tried`, '');
     slow.proxy.inject(/^POST/, async () => {
       const first = await storage.stat(lock);
@@ -157,18 +159,6 @@ describe('replacing a folder on S3', () => {
     });
     await expect(slow.storage.replaceFolder(finished('slow'), `${root}/out`)).rejects.toThrow('Another run took over');
     expect([await contents(storage, `${root}/out`), String(await storage.read(lock))]).toEqual([{}, 'another writer']);
-  });
-
-  test('what a dead writer left is removed after a day, on a disk too', async () => {
-    const disk = { storage: new LocalStorage(), root: temporaryFolder(), left: '.out.incoming-dead/part' };
-    for (const { storage, root, left } of [disk, { ...(await onS3()), left: '.out.incoming/dead/part' }]) {
-      await storage.write(`${root}/${left}`, '');
-      await storage.replaceFolder(finished('new'), `${root}/out`);
-      expect(await storage.stat(`${root}/${left}`)).toBeDefined();
-      const tomorrow = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 2 * DAY);
-      await storage.replaceFolder(finished('new'), `${root}/out`).finally(() => tomorrow.mockRestore());
-      expect(await storage.stat(`${root}/${left}`)).toBeUndefined();
-    }
   });
 
   test('a cancelled step finishes a swap that it has begun', async () => {

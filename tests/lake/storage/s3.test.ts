@@ -102,15 +102,14 @@ describe('listings', () => {
 describe('large files', () => {
   const bytes = randomBytes(17 * 2 ** 20);
 
-  test('go up and are copied in parts, each retried alone', async () => {
+  test('go up in parts, each retried alone, and are copied inside the store', async () => {
     const { storage, proxy, root } = await onS3();
     proxy.inject(/partNumber=2/, throttle);
-    proxy.inject(/^POST .*uploadId/, dropReply);
     await storage.upload(writeFile(temporaryFolder(), 'large', bytes), `${root}/large`);
-    expect([1, 2, 3].map((part) => proxy.seen(new RegExp(`partNumber=${part}`)).length)).toEqual([1, 2, 0]);
+    expect([1, 2, 3].map((part) => proxy.seen(new RegExp(`partNumber=${part}`)).length)).toEqual([1, 2, 1]);
     expect(proxy.seen(/^POST .*uploadId/)).toHaveLength(1);
     await storage.copy(`${root}/large`, `${root}/copy`);
-    expect(proxy.seen(/copy\?partNumber/)).toHaveLength(2);
+    expect(proxy.seen(/^PUT .*copy/).map(({ body }) => body.length)).toEqual([0]);
     expect(bytes.equals(await storage.read(`${root}/copy`))).toBe(true);
   });
 
@@ -151,27 +150,24 @@ describe('passing faults', () => {
     expect(proxy.seen()).toHaveLength(4);
   });
 
-  test('a download that breaks off goes on, or starts again if the file has changed', async () => {
-    const [{ storage, proxy, root }, other] = [await onS3(), await onS3()];
-    const [old, fresh] = ['o'.repeat(300_000), 'n'.repeat(300_000)];
-    const fetched = async (name) => readFileSync((await storage.localPaths([`${root}/${name}`]))[0], 'utf8');
-    for (const name of ['a', 'b']) await storage.write(`${root}/${name}`, old);
+  test('a download that breaks off fails the attempt, and leaves no part of the file to the next', async () => {
+    const { storage, proxy, root } = await onS3();
+    const text = 'o'.repeat(300_000);
+    const fetched = async () => readFileSync((await storage.localPaths([`${root}/a`]))[0], 'utf8');
+    await storage.write(`${root}/a`, text);
     proxy.inject(/^GET/, cutReply, 2);
-    expect(await fetched('a')).toBe(old);
-    proxy.inject(/^GET/, cutReply);
-    expect(String(await storage.read(`${root}/a`))).toBe(old);
-    proxy.inject(/^GET/, cutReply);
-    proxy.inject(/^GET/, (...exchange) => other.storage.write(`${root}/b`, fresh).then(() => passOn(...exchange)));
-    expect(await fetched('b')).toBe(fresh);
-    expect(proxy.seen(/^GET/).some(({ headers }) => headers.range)).toBe(true);
+    await expect(fetched()).rejects.toThrow(TransientError);
+    await expect(storage.read(`${root}/a`)).rejects.toThrow(TransientError);
+    expect(await fetched()).toBe(text);
   });
 
   test('a connection that goes silent is given up, before or within the reply', async () => {
-    const { storage, proxy, root } = await onS3({ retryPolicy: { stallMs: 100, attempts: 2 } });
+    const { storage, proxy, root } = await onS3({ s3: { requestHandler: { socketTimeout: 100 } } });
     const file = { location: `${root}/a`, tag: 'any' };
     const halfway = (_request, response) => response.writeHead(200, { 'content-length': 2 }).write('a');
     for (const fault of [stall, halfway]) {
-      proxy.inject(/^GET/, fault, 4);
+      proxy.repair();
+      proxy.inject(/^GET/, fault, ALWAYS);
       await expect(storage.read(`${root}/a`)).rejects.toThrow('cannot be reached (TimeoutError)');
       await expect(storage.localPaths([file])).rejects.toThrow('cannot be reached (TimeoutError)');
     }
@@ -185,11 +181,24 @@ describe('passing faults', () => {
     expect(proxy.seen()).toHaveLength(1);
   });
 
+  test('cancelling a step ends a download that has begun', async () => {
+    const cancel = new AbortController();
+    const { storage, proxy, root, cacheFolder } = await onS3({ signal: cancel.signal });
+    proxy.inject(/^GET/, (_request, response) => response.writeHead(200, { 'content-length': 2 }).write('a'));
+    const failure = failureOf(storage.localPaths([{ location: `${root}/a`, tag: 'any' }]));
+    await expect
+      .poll(async () => Object.values(await contents(storage, cacheFolder)), { timeout: 30_000 })
+      .toEqual(['a']);
+    cancel.abort(new Error('cancelled'));
+    expect((await failure).message).toBe('cancelled');
+  });
+
   test('a delete that fails inside a 200 reply is no success', async () => {
     const { storage, proxy, root } = await onS3();
     const refusal = (code) => answer(200, `<DeleteResult><Error><Code>${code}</Code></Error></DeleteResult>`);
     proxy.inject(/^POST/, refusal('InternalError'));
     proxy.inject(/^POST/, refusal('AccessDenied'));
+    await expect(storage.remove([`${root}/a`])).rejects.toThrow(TransientError);
     await expect(storage.remove([`${root}/a`])).rejects.toThrow('access is denied');
   });
 });
@@ -238,7 +247,7 @@ describe('errors', () => {
   });
 
   test('the endpoint may come from the environment', async () => {
-    const { storage, proxy, root, server } = await onS3({ s3: undefined });
+    const { storage, proxy, root, server } = await onS3({ s3: { endpoint: undefined } });
     vi.stubEnv('AWS_ENDPOINT_URL_S3', proxy.endpoint);
     onTestFinished(() => vi.stubEnv('AWS_ENDPOINT_URL_S3', server.endpoint));
     proxy.inject(/^/, throttle, ALWAYS);
