@@ -27,10 +27,7 @@ export class LocalStorage implements Storage {
     return listFolder(folder, (name) => after !== undefined && name <= after, options);
   }
 
-  async walk(
-    folder: Location,
-    { skip = () => false }: { skip?: (name: string) => boolean } = {},
-  ): Promise<StoredFile[]> {
+  async walk(folder: Location, { skip = (_name: string): boolean => false } = {}): Promise<StoredFile[]> {
     const found: StoredFile[] = [];
     // Links may lead in a circle.
     const visited = new Set<string>();
@@ -67,12 +64,13 @@ export class LocalStorage implements Storage {
     }
   }
 
+  /** It moves a folder too. */
   async upload(file: string, location: Location): Promise<void> {
     await fs.mkdir(path.dirname(location), { recursive: true });
     await fs.rename(file, location).catch(async (error) => {
       if (codeOf(error) !== 'EXDEV') throw error;
       await throughTemporary(location, copying(file), fs.rename);
-      await fs.rm(file);
+      await this.removeFolder(file);
     });
   }
 
@@ -98,21 +96,9 @@ export class LocalStorage implements Storage {
     const parent = path.dirname(folder);
     const hidden = `.${path.basename(folder)}`;
     const incoming = path.join(parent, `${hidden}.incoming-${randomUUID()}`);
-    await fs.mkdir(parent, { recursive: true });
-    try {
-      // Whatever can fail, such as a copy to another disk, does so while the old folder is still in place.
-      await fs.rename(finished, incoming).catch(async (error) => {
-        if (codeOf(error) !== 'EXDEV') throw error;
-        await fs.cp(finished, incoming, { recursive: true });
-        await this.removeFolder(finished);
-      });
-      for (const name of ['.', ...(await fs.readdir(incoming, { recursive: true }))]) {
-        await flush(path.join(incoming, name));
-      }
-    } catch (error) {
-      await this.removeFolder(incoming);
-      throw error;
-    }
+    // Whatever can fail, such as a copy to another disk, does so while the old folder is still in place.
+    await flushAll(finished);
+    await this.upload(finished, incoming);
     swapFolder(incoming, folder, () => path.join(parent, `${hidden}.replaced-${randomUUID()}`));
     await flush(parent);
     const isObsolete = (name: string) =>
@@ -150,10 +136,7 @@ function swapFolder(incoming: string, folder: string, retiredName: () => string)
   }
 }
 
-function isAbandoned(folder: string): boolean {
-  const stats = statIfThere(folder);
-  return stats !== undefined && stats.ctimeMs < Date.now() - DAY;
-}
+const isAbandoned = (folder: string) => (statIfThere(folder)?.ctimeMs ?? Number.POSITIVE_INFINITY) < Date.now() - DAY;
 
 export function ifMissing<Value>(fallback: Value): (error: unknown) => Value {
   return (error) => {
@@ -199,7 +182,8 @@ async function listFolder(
 }
 
 const writing = (content: string | Uint8Array) => (file: string) => fs.writeFile(file, content, { flush: true });
-const copying = (original: string) => (file: string) => fs.copyFile(original, file).then(() => flush(file));
+const copying = (original: string) => (copy: string) =>
+  fs.cp(original, copy, { recursive: true }).then(() => flushAll(copy));
 
 async function throughTemporary(
   location: Location,
@@ -214,11 +198,16 @@ async function throughTemporary(
     await putInPlace(temporary, location);
     await flush(folder);
   } finally {
-    await fs.rm(temporary, { force: true });
+    await fs.rm(temporary, { recursive: true, force: true });
   }
 }
 
 export async function flush(fileOrFolder: string): Promise<void> {
   const handle = await fs.open(fileOrFolder, 'r');
   await handle.sync().finally(() => handle.close());
+}
+
+async function flushAll(fileOrFolder: string): Promise<void> {
+  const inside = await fs.readdir(fileOrFolder, { recursive: true }).catch(ifMissing([]));
+  for (const name of ['', ...inside]) await flush(path.join(fileOrFolder, name));
 }
