@@ -18,6 +18,7 @@ const EXTERNAL = [
   '@duckdb/node-bindings',
   '@temporalio/*',
   'parquet-wasm',
+  'roaring-wasm',
   'lz4-napi',
   'snappy',
   'jiti',

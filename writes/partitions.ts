@@ -92,7 +92,7 @@ class Partitions extends Write<Scope> {
     const options = {
       mode: values ? 'replacePartitions' : 'overwrite',
       partitionBy: [this.by],
-      partitions: values?.map((value) => ({ [this.by]: value })),
+      partitions: values?.map((value) => [value]),
       mergeSchema: this.table.mergeSchema,
     } satisfies Parameters<typeof prepareWrite>[3];
     const writes = {

@@ -6,8 +6,10 @@ import type { Field } from '../../engine/schema.ts';
 import type { StoredFile } from '../storage/storage.ts';
 import type { Workspace } from '../workspace.ts';
 import { type Action, damaged, parseAction } from './actions.ts';
+import { findField } from './evolution.ts';
 import { type Checkpoint, cachedActions, readJsonActions } from './log.ts';
 import { logFolder, resolvePath } from './paths.ts';
+import { allTypes } from './protocol.ts';
 
 const STATE = ['protocol', 'metaData', 'txn', 'domainMetadata', 'sidecar', 'add'];
 const TOMBSTONES = ['sidecar', 'remove'];
@@ -58,15 +60,19 @@ async function readParquet(work: Workspace, file: StoredFile, kinds: string[]): 
 /** SQL for one action's fields. Statistics that are stored as a struct become the JSON text that commits have. */
 function actionBody({ name, type }: Field): string {
   if (typeof type === 'string' || type.type !== 'struct') return ident(name);
-  const names = type.fields.map((field) => field.name);
   const member = (field: string) => `${ident(name)}.${ident(field)}`;
-  const entries = names
-    .filter((field) => !field.endsWith('_parsed') && field !== 'stats')
-    .map((field) => `${ident(field)}: ${member(field)}`);
-  const stats = [
-    ...(names.includes('stats') ? [member('stats')] : []),
-    ...(names.includes('stats_parsed') ? [`to_json(${member('stats_parsed')})::VARCHAR`] : []),
-  ];
+  const entries = type.fields
+    .filter((field) => !field.name.endsWith('_parsed') && field.name !== 'stats')
+    .map((field) => `${ident(field.name)}: ${member(field.name)}`);
+  const stats = findField(type.fields, 'stats') ? [member('stats')] : [];
+  const parsed = findField(type.fields, 'stats_parsed');
+  if (parsed) {
+    // The text goes into our next checkpoint, and other engines would misread DuckDB's spelling of times and of NaN.
+    // So with such columns only the row count is kept: delta-rs takes a single missing bound to mean that no row matches.
+    const isPortable = !allTypes(parsed.type).some((one) => /^(timestamp|float|double)/.test(String(one)));
+    const json = `to_json(${member('stats_parsed')})`;
+    stats.push(isPortable ? `${json}::VARCHAR` : `'{"numRecords":' || (${json} ->> 'numRecords') || '}'`);
+  }
   if (name === 'add' && stats.length > 0) entries.push(`stats: coalesce(${stats})`);
   return `{${entries}}`;
 }

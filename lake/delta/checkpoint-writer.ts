@@ -5,10 +5,8 @@ import { DAY } from '../../core/units.ts';
 import { parquetOptions } from '../../engine/session.ts';
 import type { Workspace } from '../workspace.ts';
 import { type Action, actionLines } from './actions.ts';
-import { physicalNaming } from './column-mapping.ts';
 import { hintedVersion, lastCheckpointLocation } from './log.ts';
 import { baseName, logFolder, versionName } from './paths.ts';
-import { portableStatistics } from './portable-statistics.ts';
 import { fileRetention } from './retention.ts';
 import { readTombstones, type Snapshot } from './snapshot.ts';
 
@@ -36,13 +34,12 @@ const COLUMNS = {
  * tombstones, and it replaces any other checkpoint of its version.
  */
 export async function writeCheckpoint(work: Workspace, snapshot: Snapshot, { afresh = false } = {}): Promise<Location> {
-  const { location, version, protocol, metadata, schema, files } = snapshot;
+  const { location, version, protocol, metadata, files } = snapshot;
   const now = Date.now();
   // A file that was removed before the log's oldest entry is in no readable version, so it needs no tombstone.
   const [oldest] = (await work.storage.list(logFolder(location), { after: '0', limit: 1 })).files;
   const isCleaned = oldest && !oldest.location.endsWith(`${versionName(0)}.json`);
   const oldestTombstone = Math.max(now - fileRetention(metadata), isCleaned ? oldest.modified - CLOCK_SKEW_MS : 0);
-  const naming = physicalNaming(snapshot);
   const actions: Action[] = [
     { protocol },
     { metaData: { configuration: {}, ...metadata, format: { options: {}, ...metadata.format } } },
@@ -50,9 +47,7 @@ export async function writeCheckpoint(work: Workspace, snapshot: Snapshot, { afr
       .filter(({ appId, lastUpdated = now }) => !appId.startsWith(ONCE_PREFIX) || lastUpdated > now - ONCE_RETENTION_MS)
       .map((txn) => ({ txn })),
     ...snapshot.domains.map((domainMetadata) => ({ domainMetadata })),
-    ...files.map((add) => ({
-      add: { ...add, stats: add.stats && portableStatistics(add.stats, schema, naming), dataChange: false },
-    })),
+    ...files.map((add) => ({ add: { ...add, dataChange: false } })),
     ...(afresh ? [] : await readTombstones(work, snapshot))
       .filter(({ deletionTimestamp = 0 }) => deletionTimestamp > oldestTombstone)
       .map((remove) => ({ remove: { ...remove, dataChange: false } })),

@@ -3,13 +3,13 @@ import { ident, parquetScan, pathList } from '../../core/sql.ts';
 import { type DataType, type Field, isNumber, type Schema } from '../../engine/schema.ts';
 import { storedFields } from '../../engine/staged-files.ts';
 import type { Workspace } from '../workspace.ts';
-import { timeBound } from './portable-statistics.ts';
 import { allTypes } from './protocol.ts';
 import { hasBounds } from './statistics.ts';
 
 const INDEXED_COLUMNS = 32;
 const TEXT_PREFIX = 32;
 const HIGHEST = '\u{10ffff}';
+const TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[-+]\d\d(?::\d\d)?)?$/;
 
 /** A column in one row group, or in all of a file. */
 interface Chunk {
@@ -119,9 +119,7 @@ function boundJson(type: DataType, text: string, isUpper: boolean): string | und
   if (type === 'string') return JSON.stringify(cutText(text, isUpper));
   if (type === 'boolean') return text;
   if (type === 'date') return /^\d{4}-\d\d-\d\d$/.test(text) ? `"${text}"` : undefined;
-  if (type === 'timestamp' || type === 'timestamp_ntz') {
-    return JSON.stringify(timeBound(text, type, isUpper));
-  }
+  if (type === 'timestamp' || type === 'timestamp_ntz') return JSON.stringify(timeBound(text, type, isUpper));
   const number = text.replace(/^(-?)\./, '$10.');
   return /^-?\d/.test(number) ? number : undefined;
 }
@@ -133,4 +131,16 @@ function cutText(text: string, isUpper: boolean): string {
   while (isUpper && characters[end] === HIGHEST) end++;
   if (characters.length <= end) return text;
   return characters.slice(0, end).join('') + (isUpper ? HIGHEST : '');
+}
+
+/** A time as the bound that statistics hold; undefined outside the years 0 to 9999. Without an offset it is in UTC. */
+function timeBound(text: string, type: 'timestamp' | 'timestamp_ntz', isUpper: boolean): string | undefined {
+  const [, day, time, fraction = '', offset = 'Z'] = TIME.exec(text) ?? [];
+  const zone = offset.length === 3 ? `${offset}:00` : offset;
+  // Bounds have only milliseconds. A maximum is rounded up, since not every reader allows for the lost part.
+  const roundsUp = isUpper && /[1-9]/.test(fraction.slice(3));
+  const ms = Date.parse(`${day}T${time}.${fraction.padEnd(3, '0').slice(0, 3)}${zone}`) + Number(roundsUp);
+  const iso = Number.isNaN(ms) ? '' : new Date(ms).toISOString();
+  if (!/^\d{4}-/.test(iso)) return undefined;
+  return type === 'timestamp' ? iso : iso.slice(0, -1);
 }

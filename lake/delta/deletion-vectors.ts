@@ -1,16 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { writeFile } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
+import { messageOf } from '../../core/errors.ts';
 import { joinLocation, type Location } from '../../core/location.ts';
 import { ident, literal, pathList } from '../../core/sql.ts';
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, type DeletionVector, damaged } from './actions.ts';
 import { logFolder, resolvePath } from './paths.ts';
-import { readRoaring } from './roaring.ts';
 import { recordCount } from './statistics.ts';
 
 const Z85 = '0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#';
 const MAX_ROWS_IN_A_FILE = 2 ** 31 - 8;
+/** How a 64-bit Roaring bitmap of numbers below 2^32 starts: a magic number, one bucket, and its key of 0. */
+const ONE_BUCKET = Buffer.from(Uint32Array.of(1681511377, 1, 0, 0).buffer);
 
 /**
  * A SQL condition on a scan of `files` that drops their deleted rows; undefined if there are none.
@@ -21,28 +23,29 @@ export async function notDeleted(
   table: Location,
   files: readonly AddFile[],
 ): Promise<string | undefined> {
-  if (!files.some((file) => file.deletionVector)) return undefined;
+  // Many files may have their vectors in one.
   const contents = new Map<Location, Buffer | undefined>();
-  const read = async (location: Location) => {
-    if (!contents.has(location)) contents.set(location, await work.storage.read(location));
-    return contents.get(location);
-  };
   const paths: string[] = [];
-  const slots: (number | null)[] = [];
-  for (const file of files) {
+  const slots = files.map(() => 0);
+  for (const [index, file] of files.entries()) {
     const vector = file.deletionVector;
-    if (!vector) {
-      slots.push(null);
-      continue;
-    }
+    if (!vector) continue;
+    const location = vectorLocation(table, vector);
+    if (location && !contents.has(location)) contents.set(location, await work.storage.read(location));
+    const content = location ? contents.get(location) : fromZ85(String(vector.pathOrInlineDv));
+    const bits = await deletedBits(content, vector, recordCount(file)).catch((error) => {
+      const name = location ? `The deletion vector ${location}` : `A deletion vector in ${logFolder(table)}`;
+      throw damaged(name, messageOf(error), error);
+    });
     const path = await work.scratchPath('.bits');
-    await writeFile(path, await deletedBits(table, vector, recordCount(file) ?? MAX_ROWS_IN_A_FILE, read));
-    slots.push(paths.push(path));
+    await writeFile(path, bits);
+    slots[index] = paths.push(path);
   }
+  if (paths.length === 0) return undefined;
   const variable = `deleted_${randomUUID()}`;
   await work.session.run(
     `SET VARIABLE ${ident(variable)} = (
-       SELECT list_select(list(content::BIT ORDER BY list_position(${literal(paths)}, filename)), ${literal(slots.map((slot) => slot ?? 0))})
+       SELECT list_select(list(content::BIT ORDER BY list_position(${literal(paths)}, filename)), ${literal(slots)})
        FROM read_blob(${pathList(paths)}))`,
   );
   const bits = `getvariable(${literal(variable)})[stored.file_index::BIGINT + 1]`;
@@ -61,43 +64,31 @@ export function vectorLocation(table: Location, { storageType, pathOrInlineDv }:
 }
 
 /** A bit for each row up to the last deleted one, the first row in the highest bit. */
-async function deletedBits(
-  table: Location,
-  vector: DeletionVector,
-  rows: number,
-  read: (location: Location) => Promise<Buffer | undefined>,
-): Promise<Buffer> {
-  const location = vectorLocation(table, vector);
-  const content = location ? await read(location) : fromZ85(String(vector.pathOrInlineDv));
-  try {
-    if (!content) throw new RangeError('it is missing');
-    const bitmap = location ? unframed(content, vector) : content.subarray(0, vector.sizeInBytes);
-    let [count, last] = [0, 0];
-    readRoaring(bitmap, (row) => {
-      if (row >= Math.min(rows, MAX_ROWS_IN_A_FILE))
-        throw new RangeError('it deletes a row that its file does not have');
-      if (++count > vector.cardinality) throw new RangeError('it holds more rows than the log says');
-      last = row;
-    });
-    if (count !== vector.cardinality) throw new RangeError('it holds fewer rows than the log says');
-    const bits = Buffer.alloc((last >> 3) + 1);
-    readRoaring(bitmap, (row) => {
-      bits[row >> 3] = (bits[row >> 3] ?? 0) | (0x80 >> (row & 7));
-    });
-    return bits;
-  } catch (error) {
-    if (!(error instanceof RangeError)) throw error;
-    const name = location ? `The deletion vector ${location}` : `A deletion vector in ${logFolder(table)}`;
-    throw damaged(name, 'code' in error ? 'it is cut off' : error.message, error);
-  }
+async function deletedBits(content: Buffer | undefined, vector: DeletionVector, rows = MAX_ROWS_IN_A_FILE) {
+  if (!content) throw new Error('it is missing');
+  const bytes = vector.storageType === 'i' ? content.subarray(0, vector.sizeInBytes) : unframed(content, vector);
+  // An empty bitmap has no bucket.
+  if (vector.cardinality === 0 && bytes.length < ONE_BUCKET.length) return Buffer.alloc(1);
+  if (!ONE_BUCKET.equals(bytes.subarray(0, ONE_BUCKET.length))) throw new Error('it is not a Roaring bitmap');
+  const { RoaringBitmap32 } = (await import('roaring-wasm')).default;
+  const bitmap = RoaringBitmap32.deserialize(bytes.subarray(ONE_BUCKET.length), 'portable');
+  const deleted = bitmap.toUint32Array();
+  bitmap.dispose();
+  const last = deleted.at(-1) ?? 0;
+  const isAscending = deleted.every((row, at) => row > (deleted[at - 1] ?? -1));
+  if (!isAscending || deleted.length !== vector.cardinality || last >= Math.min(rows, MAX_ROWS_IN_A_FILE))
+    throw new Error('its rows do not agree with the log');
+  const bits = Buffer.alloc((last >> 3) + 1);
+  for (const row of deleted) bits[row >> 3] = (bits[row >> 3] ?? 0) | (0x80 >> (row & 7));
+  return bits;
 }
 
+/** In its file, a bitmap follows its size and is followed by its checksum. The file starts with the format version. */
 function unframed(content: Buffer, { offset = 1, sizeInBytes }: DeletionVector): Buffer {
-  if (content.readUInt8(0) !== 1) throw new RangeError('its format version is unknown');
-  if (content.readUInt32BE(offset) !== sizeInBytes) throw new RangeError('its size is not the one in the log');
   const end = offset + 4 + sizeInBytes;
   const bitmap = content.subarray(offset + 4, end);
-  if (content.readUInt32BE(end) !== crc32(bitmap)) throw new RangeError('its checksum is wrong');
+  const isFramed = content[0] === 1 && content.length >= end + 4 && content.readUInt32BE(offset) === sizeInBytes;
+  if (!isFramed || content.readUInt32BE(end) !== crc32(bitmap)) throw new Error('its size or its checksum is wrong');
   return bitmap;
 }
 

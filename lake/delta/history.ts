@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { mapConcurrently } from '../../core/concurrency.ts';
 import type { Location } from '../../core/location.ts';
 import type { Workspace } from '../workspace.ts';
@@ -146,6 +147,12 @@ export async function requireRowsAt(work: Workspace, location: Location, version
     same++;
   }
   return same === latest.version ? latest : requireSnapshot(work, location, { version: same });
+}
+
+/** Whether two versions have the same files and columns. */
+export function isSameAs(one: Snapshot, other: Snapshot): boolean {
+  const keys = ({ files }: Snapshot) => new Set(files.map(fileKey));
+  return isDeepStrictEqual([keys(one), one.metadata], [keys(other), other.metadata]);
 }
 
 /** When a table's rows last changed. If the log no longer tells, its newest file does. */

@@ -10,6 +10,7 @@ export {
   type FileChanges,
   type HistoryEntry,
   history,
+  isSameAs,
   lastWriteTime,
   requireRowsAt,
 } from './history.ts';
@@ -17,7 +18,6 @@ export { expireVersions, hasExpiredLog, thinVersions } from './log-cleanup.ts';
 export { autoCompact, optimize } from './optimize.ts';
 export { type PreparedWrite, preparedFiles, prepareRestore, prepareWrite } from './prepare.ts';
 export { purgeHistory } from './purge.ts';
-export { isSameAs, restore } from './restore.ts';
 export { fileRetention, RETENTION_PROPERTY } from './retention.ts';
 export { deleteMatching, deleteWhere, type Edit, type Rewrite, rewriteFiles } from './rewrite.ts';
 export { countRows, type SnapshotQueryOptions, snapshotQuery } from './scan.ts';

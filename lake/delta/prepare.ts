@@ -3,7 +3,7 @@ import { DataError } from '../../core/errors.ts';
 import type { Location } from '../../core/location.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
-import { type PartitionValues, partitionFields } from '../partitions.ts';
+import { partitionFields } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
 import { fileKey } from './actions.ts';
 import { adoptDataFiles, type NewFile, writeDataFiles } from './data-files.ts';
@@ -20,8 +20,11 @@ export interface WriteOptions {
   mode: 'append' | 'overwrite' | 'replacePartitions';
   /** Default: as the table is partitioned now. */
   partitionBy?: string[];
-  /** For `replacePartitions`: the partitions to replace. One that gets no rows is emptied. Default: those that get rows. */
-  partitions?: PartitionValues[];
+  /**
+   * For `replacePartitions`: the partitions to replace, each with its values in the order of `partitionBy`. One that
+   * gets no rows is emptied. Default: those that get rows.
+   */
+  partitions?: (string | null)[][];
   /** For `append`: files of the table that were rewritten. The same commit puts them in place and adds the new rows. */
   rewrite?: Rewrite;
   /** Tells readers with a watermark that the rows are not late. */
@@ -98,6 +101,7 @@ export async function prepareWrite(
 
 /** Brings back the rows and columns of an earlier version. */
 export async function prepareRestore(work: Workspace, past: Snapshot): Promise<PreparedWrite> {
+  assertWritable(past);
   await assertNotVacuumed(work, past, past.files);
   // Reading the deletion vectors proves that they are still there.
   await notDeleted(work, past.location, past.files);
@@ -150,7 +154,7 @@ async function replacedKeys(
   work: Workspace,
   keys: Schema,
   files: NewFile[],
-  listed?: PartitionValues[],
+  listed: WriteOptions['partitions'],
 ): Promise<string[]> {
   const written = await partitionKeys(
     work,
@@ -158,13 +162,7 @@ async function replacedKeys(
     files.map((file) => file.partitionValues),
   );
   if (!listed) return written;
-  const complete = listed.map((values) => {
-    const given = new Map(Object.entries(values).map(([name, value]) => [name.toLowerCase(), value]));
-    const lacking = keys.find(({ name }) => !given.has(name.toLowerCase()));
-    if (lacking)
-      throw new DataError(`A partition to replace has no value for "${lacking.name}".`, 'Give every partition column.');
-    return Object.fromEntries(keys.map(({ name }) => [name, given.get(name.toLowerCase()) ?? null]));
-  });
+  const complete = listed.map((values) => Object.fromEntries(keys.map(({ name }, at) => [name, values[at] ?? null])));
   const replaces = new Set(await partitionKeys(work, keys, complete));
   const stray = written.find((key) => !replaces.has(key));
   if (stray === undefined) return [...replaces];

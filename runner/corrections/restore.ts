@@ -107,7 +107,7 @@ async function restoreVersion(context: Context, table: Table | undefined, past: 
     });
     if (isDone) return;
   }
-  await delta.restore(work, past.location, { version: past.version });
+  await delta.commitWrite(work, await delta.prepareRestore(work, past));
 }
 
 async function rewindFollower(context: Context, table: Table, restorations: Restorations): Promise<boolean> {

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { restore } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import { vacuumTable } from '../../runner/maintenance/tables.ts';
 import { tablesOf } from '../faults/support.ts';
+import { restore } from '../lake/delta/support.ts';
 import { changed, definingShop, filesIn, lines, PRODUCTS, quickShop } from '../pipelines/support.ts';
 import { BRONZE, eventShop, SILVER, sale, withFiles } from './support.ts';
 

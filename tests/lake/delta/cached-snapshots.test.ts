@@ -1,8 +1,8 @@
 import { rmSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { writeCheckpoint } from '../../../lake/delta/checkpoint-writer.ts';
-import { restore, vacuum } from '../../../lake/delta/index.ts';
-import { definition, ids, openTable } from './support.ts';
+import { vacuum } from '../../../lake/delta/index.ts';
+import { definition, ids, openTable, restore } from './support.ts';
 
 const LAST = 25;
 

@@ -80,6 +80,10 @@ test('runs, bitsets and arrays apply by physical row, across row groups and unde
   ]);
 });
 
+test('an empty vector deletes nothing', async () => {
+  expect(await (await tableWith(inline(ints(1681511377, 0, 0), 0))).ids()).toEqual([0, 1, 2, 3, 4, -1]);
+});
+
 test('a vector file that is cut, changed anywhere or missing is an error', async () => {
   const table = await tableWith(STORED);
   const whole = framed(BYTES);
@@ -94,11 +98,12 @@ test('a vector file that is cut, changed anywhere or missing is an error', async
 });
 
 test.each([
-  ['fewer rows', inline(BYTES, 3)],
-  ['more rows', inline(BYTES, 1)],
-  ['does not have', inline(smallBitmap(5), 1)],
-  ['out of order', inline(smallBitmap(3, 3), 2)],
-  ['cut off', inline(bitmap(ints(12346, 2 ** 32 - 1)), 1)],
+  ['do not agree with the log', inline(BYTES, 3)],
+  ['do not agree with the log', inline(BYTES, 1)],
+  ['do not agree with the log', inline(BYTES, 0)],
+  ['do not agree with the log', inline(smallBitmap(5), 1)],
+  ['do not agree with the log', inline(smallBitmap(3, 3), 2)],
+  ['is damaged', inline(bitmap(ints(12346, 2 ** 32 - 1)), 1)],
   ['no valid address', { ...STORED, storageType: 'x' }],
 ])('a vector that makes no sense is an error: %s', async (message, vector) => {
   await expect((await tableWith(vector)).ids()).rejects.toThrow(message);

@@ -1,9 +1,9 @@
 import { readdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { autoCompact, expireVersions, restore, thinVersions } from '../../../lake/delta/index.ts';
+import { autoCompact, expireVersions, thinVersions } from '../../../lake/delta/index.ts';
 import { readTombstones } from '../../../lake/delta/snapshot.ts';
-import { definition, features, ids, openTable, upTo } from './support.ts';
+import { definition, features, ids, openTable, restore, upTo } from './support.ts';
 
 const HOUR = 3_600_000;
 

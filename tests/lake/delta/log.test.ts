@@ -75,7 +75,7 @@ describe('checkpoints', () => {
   test.each([
     ['without a zone, as INT96 is read', "TIMESTAMP '2025-01-01 10:00:00.1234'"],
     ['with one', "TIMESTAMPTZ '2025-01-01 10:00:00.1234+00'"],
-  ])('instants from struct statistics %s are in UTC in our next one', async (_, instant) => {
+  ])('struct statistics with instants %s pass only their row count to our next one', async (_, instant) => {
     const table = await openTable({ timeZone: 'Asia/Tokyo' });
     const inner = field('inner', { type: 'struct', fields: [field('at', 'timestamp')] });
     const fields = [field('id', 'long'), field('at', 'timestamp'), field('clock', 'timestamp_ntz'), inner];
@@ -92,11 +92,7 @@ describe('checkpoints', () => {
     const { stats } = await table.work.session.row(
       `SELECT add.stats FROM ${literal(inLog(table, `${versionName(10)}.checkpoint.parquet`))} WHERE add.path = 'a.parquet'`,
     );
-    const spelled = (at) =>
-      `{"id":9007199254740993,"at":"${at}","clock":"2025-01-01T10:00:00.000","inner":{"at":"${at}"}}`;
-    expect(stats).toBe(
-      `{"numRecords":1,"minValues":${spelled('2025-01-01T10:00:00.123Z')},"maxValues":${spelled('2025-01-01T10:00:00.124Z')}}`,
-    );
+    expect(stats).toBe('{"numRecords":1}');
   });
 
   test('a multi-part one counts only when complete, and its files are put in order of time', async () => {

@@ -1,9 +1,12 @@
 import { mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { literal } from '../../../core/sql.ts';
-import { commitWrite, openSnapshot, prepareWrite, snapshotQuery } from '../../../lake/delta/index.ts';
+import { commitWrite, openSnapshot, prepareRestore, prepareWrite, snapshotQuery } from '../../../lake/delta/index.ts';
 import { commitLocation } from '../../../lake/delta/paths.ts';
 import { openWorkspace } from '../../support/workspace.ts';
+
+export const restore = async (work, location, to) =>
+  commitWrite(work, await prepareRestore(work, await openSnapshot(work, location, to)));
 
 /** A workspace, and short ways to write and read the table `workspace.default.sales` in it. */
 export async function openTable(options = {}) {

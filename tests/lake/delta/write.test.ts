@@ -30,9 +30,9 @@ describe('modes', () => {
   test('replacePartitions replaces the listed ones and no others', async () => {
     const table = await openTable();
     await table.write(places([1, "'a'"], [2, "'b'"], [3, 'NULL']), { partitionBy: ['PLACE'] });
-    await table.write(places([4, "'a'"]), { mode: 'replacePartitions', partitions: [{ place: 'a' }, { place: null }] });
+    await table.write(places([4, "'a'"]), { mode: 'replacePartitions', partitions: [['a'], [null]] });
     expect(await table.ids()).toEqual([2, 4]);
-    const stray = table.write(places([5, "'b'"]), { mode: 'replacePartitions', partitions: [{ place: 'a' }] });
+    const stray = table.write(places([5, "'b'"]), { mode: 'replacePartitions', partitions: [['a']] });
     await expect(stray).rejects.toThrow('not among those being replaced');
     await expect(table.write(places([5, "'b'"]), { partitionBy: [] })).rejects.toThrow('partitioned by place');
   });
