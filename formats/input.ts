@@ -1,9 +1,10 @@
 import { closeSync, createReadStream, createWriteStream, openSync, readSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, gunzipSync } from 'node:zlib';
 import { codeOf, DataError, explained, TransientError } from '../core/errors.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { grewTooMuch, LIMITS } from './limits.ts';
+import { allowedGrowth, grewTooMuch } from './limits.ts';
 import type { InputFile } from './scan.ts';
 
 /** A file up to this size is kept in memory and read by our own parsers, since a DuckDB query for it would take longer. */
@@ -66,7 +67,7 @@ async function gunzip(work: Workspace, file: InputFile): Promise<InputFile> {
       let size = 0;
       for await (const chunk of chunks) {
         size += chunk.length;
-        if (size > Math.max(LIMITS.freeGrowth, packed.bytesRead * LIMITS.growth)) throw grewTooMuch(file.name);
+        if (size > allowedGrowth(packed.bytesRead)) throw grewTooMuch(file.name);
         yield chunk;
       }
     },
@@ -89,6 +90,6 @@ function gunzipSmall(packed: Buffer): Buffer | undefined {
 export async function pathOf(work: Workspace, file: InputFile): Promise<string> {
   if (file.path) return file.path;
   const path = await work.scratchPath();
-  await pipeline([file.head], createWriteStream(path));
+  await writeFile(path, file.head);
   return path;
 }

@@ -1,13 +1,10 @@
-import { isUtf8 } from 'node:buffer';
 import { type Data, makeData } from 'apache-arrow';
-import { DataError } from '../../core/errors.ts';
-import { printable } from '../../core/text.ts';
 import { check } from '../binary/file.ts';
-import type { IntegerRuns } from './runs.ts';
+import type { Runs } from './runs.ts';
 import type { Column } from './schema.ts';
 import type { StripeStreams } from './stripe.ts';
 import type { Totals } from './totals.ts';
-import { FIXED_WIDTH, type ReadValues, type Values } from './values.ts';
+import { FIXED_WIDTH, narrowed, type ReadValues, type Values } from './values.ts';
 
 /** ORC stores nothing for a null, where Arrow leaves a gap. */
 interface Slots {
@@ -34,7 +31,7 @@ export function columnReader(column: Column, stripe: StripeStreams, totals: Tota
     stripe.reserve(length * BYTES_PER_SLOT);
     let slots = parent ?? { length, count: length };
     if (presence) {
-      const own = presence.fill(new Uint8Array(slots.count));
+      const own = presence(slots.count);
       let count = 0;
       for (let index = 0; index < own.length; index++) count += own[index] as number;
       if (count < slots.count) slots = { length, count, present: spread(own, slots) };
@@ -61,7 +58,7 @@ function contentsReader(column: Column, stripe: StripeStreams, totals: Totals): 
       return (slots) => {
         const valueOffsets = offsetsOf(readSizes(lengths, slots.count), slots, stripe);
         const items = children.map((read) => read(valueOffsets[slots.length] as number));
-        return { valueOffsets, child: column.kind === 'list' ? items[0] : mapEntries(column, stripe, items) };
+        return { valueOffsets, child: column.kind === 'list' ? items[0] : mapEntries(column, items) };
       };
     }
     case 'string':
@@ -90,50 +87,27 @@ function contentsReader(column: Column, stripe: StripeStreams, totals: Totals): 
   }
 }
 
-function mapEntries(column: Column, stripe: StripeStreams, children: Data[]): Data {
-  if (children[0]?.nullCount) {
-    throw new DataError(
-      `A map in column "${printable(column.name)}" of ${stripe.file.path} has a null key.`,
-      'Remove those entries where the file is written.',
-    );
-  }
+function mapEntries(column: Column, children: Data[]): Data {
+  check(!children[0]?.nullCount, `a map in its column "${column.name}" has a null key`);
   return makeData({ type: column.type.children[0]?.type, length: children[0]?.length, nullCount: 0, children });
 }
 
 type ReadStrings = (slots: Slots) => { valueOffsets: Int32Array; data: Uint8Array };
 
+/** The Parquet encoder, which every record batch goes through, checks that text is UTF-8. */
 function directStrings(column: Column, stripe: StripeStreams, kind: 'data' | 'dictionary' = 'data'): ReadStrings {
   const lengths = stripe.integers(column, 'length', 'unsigned');
   const bytes = stripe.raw(column, kind);
   return (slots) => {
     const valueOffsets = offsetsOf(readSizes(lengths, slots.count), slots, stripe);
-    const data = bytes.take(valueOffsets[slots.length] as number);
-    if (column.kind !== 'binary' && !isText(data, valueOffsets)) {
-      throw new DataError(
-        `Column "${printable(column.name)}" of ${stripe.file.path} is damaged, or holds text that is not UTF-8.`,
-        'Export the file again, with its text in UTF-8.',
-      );
-    }
-    return { valueOffsets, data };
+    return { valueOffsets, data: bytes.take(valueOffsets[slots.length] as number) };
   };
-}
-
-function isText(data: Uint8Array, offsets: Int32Array): boolean {
-  for (let index = 0; index < offsets.length; index++) {
-    const offset = offsets[index] as number;
-    const startsInsideCharacter = offset < data.length && (data[offset] as number) >>> 6 === 2;
-    if (startsInsideCharacter) return false;
-  }
-  return isUtf8(data);
 }
 
 function dictionaryStrings(column: Column, stripe: StripeStreams, size: number): ReadStrings {
   stripe.reserve(size * BYTES_PER_SLOT);
-  const { valueOffsets: starts, data: words } = directStrings(
-    column,
-    stripe,
-    'dictionary',
-  )({ length: size, count: size });
+  const readWords = directStrings(column, stripe, 'dictionary');
+  const { valueOffsets: starts, data: words } = readWords({ length: size, count: size });
   const storedIndices = stripe.integers(column, 'data', 'unsigned');
   return (slots) => {
     const indices = readSizes(storedIndices, slots.count);
@@ -154,14 +128,10 @@ function dictionaryStrings(column: Column, stripe: StripeStreams, size: number):
 }
 
 /** Lengths and indices, which fit 31 bits in any sound file. */
-function readSizes(integers: IntegerRuns, count: number): Int32Array {
-  const words = integers.fill(new Int32Array(count * 2));
-  for (let index = 0; index < count; index++) {
-    const size = words[index * 2] as number;
-    check(size >= 0 && words[index * 2 + 1] === 0, 'a length is out of range');
-    words[index] = size;
-  }
-  return words.subarray(0, count);
+function readSizes(integers: Runs, count: number): Int32Array {
+  const sizes = narrowed(integers.take(count), Int32Array);
+  for (let index = 0; index < count; index++) check((sizes[index] as number) >= 0, 'a length is negative');
+  return sizes;
 }
 
 function offsetsOf(sizes: Int32Array, { length, present }: Slots, stripe: StripeStreams): Int32Array {

@@ -1,10 +1,10 @@
 import { DataError } from '../../core/errors.ts';
+import { total } from '../../core/numbers.ts';
 import { CODECS } from '../binary/codecs.ts';
-import { allowedGrowth, type BinaryFile, check } from '../binary/file.ts';
-import { grewTooMuch, LIMITS } from '../limits.ts';
-import { decodeMessage, type Footer, type Postscript, type StripeFooter } from './messages.ts';
-import { ByteStream, type Unpack } from './stream.ts';
-import type { Clock } from './time.ts';
+import { type BinaryFile, check } from '../binary/file.ts';
+import { allowedGrowth, grewTooMuch } from '../limits.ts';
+import { decodeMessage, type Messages } from './messages.ts';
+import { ByteStream } from './stream.ts';
 
 const MAGIC = 'ORC';
 /** In the order of their numbers in a file. */
@@ -16,93 +16,58 @@ const LARGEST_BLOCK = 2 ** 23;
 const WRITER = { java: 0, cpp: 1 };
 const CALENDAR = { unstated: 0, julianThenGregorian: 1 };
 
-/** What the end of an ORC file says about all of it. */
-export class OrcFile {
-  readonly path: string;
-  readonly footer: Footer;
-  readonly fromJava: boolean;
-  readonly julianBefore1582: boolean;
-  /** Whether the data is checked against the statistics. Only those of Apache's own writers are trusted for that. */
-  readonly hasExactStatistics: boolean;
-  readonly clocks = new Map<string, Clock>();
+export type OrcFile = Awaited<ReturnType<typeof openOrc>>;
 
-  private constructor(
-    readonly bytes: BinaryFile,
-    readonly unpack: Unpack | undefined,
-    storedFooter: Buffer,
-  ) {
-    this.path = bytes.path;
-    this.footer = this.decode('Footer', storedFooter);
-    const { writer = WRITER.java, calendar = CALENDAR.unstated } = this.footer;
-    this.fromJava = writer === WRITER.java;
-    this.hasExactStatistics = this.fromJava || writer === WRITER.cpp;
-    this.julianBefore1582 = calendar === CALENDAR.unstated ? this.fromJava : calendar === CALENDAR.julianThenGregorian;
-  }
-
-  static async open(bytes: BinaryFile): Promise<OrcFile> {
-    check(bytes.size > MAGIC.length, 'it is too short');
-    check(String(await bytes.read(0, MAGIC.length)) === MAGIC, 'it does not start as one');
-    const postscriptLength = (await bytes.read(bytes.size - 1, 1)).readUInt8();
-    const postscriptStart = bytes.size - 1 - postscriptLength;
-    const postscript = decodePostscript(await bytes.read(postscriptStart, postscriptLength));
-    const { footerLength = 0, metadataLength = 0, version } = postscript;
-    if ((version[0] ?? 0) > 0 || (version[1] ?? 11) > 12) {
-      throw unsupported(bytes.path, `is in version ${version.join('.')} of the ORC format`, 'in version 0.12');
-    }
-    const footerStart = postscriptStart - footerLength;
-    const file = new OrcFile(bytes, await unpacker(bytes, postscript), await bytes.read(footerStart, footerLength));
-    // Without the key, an encrypted column reads as nulls or hashes.
-    if (file.footer.encryption?.variants.length) throw unsupported(file.path, 'has encrypted columns', 'without keys');
-    checkStripes(file.footer, footerStart - metadataLength);
-    return file;
-  }
-
-  decode(name: 'Footer', stored: Buffer): Footer;
-  decode(name: 'StripeFooter', stored: Buffer): StripeFooter;
-  decode(name: 'Footer' | 'StripeFooter', stored: Buffer): Footer | StripeFooter {
-    const bytes = new ByteStream(stored, this.unpack).rest(LIMITS.recordSize);
-    check(bytes, `a footer is larger than the limit of ${LIMITS.recordSize / 2 ** 20} MiB`);
-    return decodeMessage(name, bytes);
-  }
-}
-
-function decodePostscript(stored: Buffer): Postscript {
-  let postscript: Postscript | undefined;
-  try {
-    postscript = decodeMessage('Postscript', stored);
-  } catch {
-    // The check below says it better than the protobuf library.
-  }
+/** Reads what the end of an ORC file says about all of it. */
+export async function openOrc(file: BinaryFile) {
+  check(String(await file.read(0, MAGIC.length)) === MAGIC, 'it does not start as one');
+  const postscriptLength = (await file.read(file.size - 1, 1)).readUInt8();
+  const postscriptStart = file.size - 1 - postscriptLength;
+  const postscript = decodeMessage('Postscript', await file.read(postscriptStart, postscriptLength));
   // The first files of format 0.11 have no magic at their end.
-  check(postscript?.footerLength && (postscript.magic ?? MAGIC) === MAGIC, 'its end is missing');
-  return postscript;
-}
-
-async function unpacker(file: BinaryFile, postscript: Postscript): Promise<Unpack | undefined> {
-  const { compression = 0, blockSize = DEFAULT_BLOCK_SIZE } = postscript;
-  const name = COMPRESSIONS[compression] ?? `codec number ${compression}`;
-  if (name === 'none') return undefined;
-  if (!(name in READABLE)) throw unsupported(file.path, `is compressed with ${name}`, 'with zlib, snappy, lz4 or zstd');
-  check(blockSize > 0, 'its block size is 0');
-  const decompress = await READABLE[name as keyof typeof READABLE]();
-  let bytesLeft = allowedGrowth(file.size);
-  return (chunk) => {
-    const bytes = decompress(chunk, Math.min(blockSize, LARGEST_BLOCK));
-    bytesLeft -= bytes.length;
-    if (bytesLeft < 0) throw grewTooMuch(file.path);
-    return bytes;
+  const { footerLength, version, magic = MAGIC } = postscript;
+  check(footerLength && magic === MAGIC, 'its end is missing');
+  if ((version[0] ?? 0) > 0 || (version[1] ?? 11) > 12) {
+    throw unsupported(file.path, `is in version ${version.join('.')} of the ORC format`, 'in version 0.12');
+  }
+  const unpack = await unpacker(file, postscript);
+  const footer = decodeMessage('Footer', unpack(await file.read(postscriptStart - footerLength, footerLength)));
+  const { stripes, rows = 0, encryption, writer = WRITER.java, calendar = CALENDAR.unstated } = footer;
+  // Without the key, an encrypted column reads as nulls or hashes.
+  if (encryption?.variants.length) throw unsupported(file.path, 'has encrypted columns', 'without keys');
+  check(total(stripes.map((stripe) => stripe.rows ?? 0)) === rows, 'the rows of its stripes do not add up');
+  const fromJava = writer === WRITER.java;
+  return {
+    ...file,
+    footer,
+    unpack,
+    fromJava,
+    julianBefore1582: calendar === CALENDAR.unstated ? fromJava : calendar === CALENDAR.julianThenGregorian,
+    /** Whether the data is checked against the statistics. Only those of Apache's own writers are trusted for that. */
+    hasExactStatistics: fromJava || writer === WRITER.cpp,
   };
 }
 
-function checkStripes({ stripes, rows: statedRows = 0 }: Footer, contentEnd: number): void {
-  let [end, total] = [MAGIC.length, 0];
-  for (const { offset = 0, indexLength = 0, dataLength = 0, footerLength = 0, rows = 0 } of stripes) {
-    check(offset >= end, 'its stripes overlap');
-    end = offset + indexLength + dataLength + footerLength;
-    total += rows;
-  }
-  check(stripes.length === 0 || end <= contentEnd, 'a stripe lies outside the file');
-  check(total === statedRows, 'the rows of its stripes do not add up');
+/** Gives the function that decompresses a stream or a footer. Each is a row of chunks, unless the file is uncompressed. */
+async function unpacker(file: BinaryFile, postscript: Messages['Postscript']): Promise<(stored: Buffer) => Buffer> {
+  const { compression = 0, blockSize = DEFAULT_BLOCK_SIZE } = postscript;
+  const name = COMPRESSIONS[compression] ?? `codec number ${compression}`;
+  if (name === 'none') return (stored) => stored;
+  if (!(name in READABLE)) throw unsupported(file.path, `is compressed with ${name}`, 'with zlib, snappy, lz4 or zstd');
+  const decompress = await READABLE[name as keyof typeof READABLE]();
+  let bytesLeft = allowedGrowth(file.size);
+  return (stored) => {
+    const chunks: Buffer[] = [];
+    for (const stream = new ByteStream(stored); !stream.finished; ) {
+      const header = stream.take(3).readUIntLE(0, 3);
+      const [chunk, isOriginal] = [stream.take(header >>> 1), (header & 1) === 1];
+      const bytes = isOriginal ? chunk : decompress(chunk, Math.min(blockSize, LARGEST_BLOCK));
+      bytesLeft -= bytes.length;
+      if (bytesLeft < 0) throw grewTooMuch(file.path);
+      chunks.push(bytes);
+    }
+    return Buffer.concat(chunks);
+  };
 }
 
 function unsupported(path: string, feature: string, instead: string): DataError {

@@ -5,7 +5,7 @@ const DEFINITIONS = `
   syntax = "proto2";
   message Postscript {
     optional uint64 footerLength = 1; optional uint32 compression = 2; optional uint64 blockSize = 3;
-    repeated uint32 version = 4; optional uint64 metadataLength = 5; optional string magic = 8000;
+    repeated uint32 version = 4; optional string magic = 8000;
   }
   message Footer {
     repeated Stripe stripes = 3; repeated OrcType types = 4; optional uint64 rows = 6;
@@ -32,59 +32,32 @@ const DEFINITIONS = `
   message Encoding { optional uint32 kind = 1; optional uint32 dictionarySize = 2; }
 `;
 
-export interface Postscript {
-  footerLength?: number;
-  compression?: number;
-  blockSize?: number;
-  version: number[];
-  metadataLength?: number;
-  magic?: string;
-}
+/** A file leaves out any number that is 0. */
+type Numbers<Name extends string> = Partial<Record<Name, number>>;
 
-export interface Footer {
-  stripes: Stripe[];
-  types: OrcType[];
-  rows?: number;
-  statistics: Statistics[];
-  writer?: number;
-  encryption?: { variants: unknown[] };
-  calendar?: number;
-}
+export type Stripe = Numbers<'offset' | 'indexLength' | 'dataLength' | 'footerLength' | 'rows'>;
 
-export interface Stripe {
-  offset?: number;
-  indexLength?: number;
-  dataLength?: number;
-  footerLength?: number;
-  rows?: number;
-}
-
-export interface OrcType {
-  kind?: number;
+export interface OrcType extends Numbers<'kind' | 'precision' | 'scale'> {
   children: number[];
   names: string[];
-  precision?: number;
-  scale?: number;
   attributes: { key?: string; value?: string }[];
 }
 
-export interface Statistics {
-  values?: number;
-  integers?: { sum?: number };
-  strings?: { sum?: number };
-  binaries?: { sum?: number };
-}
+export type Statistics = Numbers<'values'> & Partial<Record<'integers' | 'strings' | 'binaries', Numbers<'sum'>>>;
 
-export interface StripeFooter {
-  streams: { kind?: number; column?: number; length?: number }[];
-  encodings: { kind?: number; dictionarySize?: number }[];
-  timeZone?: string;
-}
-
-interface Messages {
-  Postscript: Postscript;
-  Footer: Footer;
-  StripeFooter: StripeFooter;
+export interface Messages {
+  Postscript: Numbers<'footerLength' | 'compression' | 'blockSize'> & { version: number[]; magic?: string };
+  Footer: Numbers<'rows' | 'writer' | 'calendar'> & {
+    stripes: Stripe[];
+    types: OrcType[];
+    statistics: Statistics[];
+    encryption?: { variants: unknown[] };
+  };
+  StripeFooter: {
+    streams: Numbers<'kind' | 'column' | 'length'>[];
+    encodings: Numbers<'kind' | 'dictionarySize'>[];
+    timeZone?: string;
+  };
 }
 
 const { root } = protobuf.parse(DEFINITIONS);

@@ -1,8 +1,9 @@
 import * as arrow from 'apache-arrow';
 import { DataError } from '../../core/errors.ts';
 import { printable } from '../../core/text.ts';
+import { NESTING, tooDeep } from '../../engine/schema.ts';
 import { check, checkDistinctNames } from '../binary/file.ts';
-import { checkColumnCount, LIMITS, nestedTooDeep } from '../limits.ts';
+import { checkColumnCount } from '../limits.ts';
 import type { OrcType } from './messages.ts';
 
 /** In the order of their numbers in a file. */
@@ -37,7 +38,7 @@ export function columnTree(path: string, types: OrcType[]): Column {
     const stored = types[id];
     // Types are listed in pre-order, which also rules out cycles and shared branches.
     check(stored && id === nextId++, 'its types do not form a tree');
-    if (depth > LIMITS.nesting) throw nestedTooDeep(path);
+    if (depth > NESTING + 1) throw tooDeep(path, name);
     const kind = KINDS[stored.kind ?? 0];
     if (kind === undefined || kind === 'union' || kind === 'geometry' || kind === 'geography') {
       throw new DataError(
@@ -64,35 +65,27 @@ export function tableSchema(root: Column): arrow.Schema {
   return new arrow.Schema(root.kind === 'struct' ? root.type.children : [new arrow.Field(root.name, root.type, true)]);
 }
 
+const PLAIN_TYPES = {
+  boolean: new arrow.Bool(),
+  tinyint: new arrow.Int8(),
+  smallint: new arrow.Int16(),
+  int: new arrow.Int32(),
+  float: new arrow.Float32(),
+  double: new arrow.Float64(),
+  string: new arrow.Utf8(),
+  varchar: new arrow.Utf8(),
+  char: new arrow.Utf8(),
+  binary: new arrow.Binary(),
+  date: new arrow.DateDay(),
+  timestamp: new arrow.TimestampMicrosecond(),
+  instant: new arrow.TimestampMicrosecond('UTC'),
+};
+
 function arrowType(kind: Kind, stored: OrcType, children: Column[]): arrow.DataType {
   const field = (name: string, index: number) => new arrow.Field(name, (children[index] as Column).type, true);
   switch (kind) {
-    case 'boolean':
-      return new arrow.Bool();
-    case 'tinyint':
-      return new arrow.Int8();
-    case 'smallint':
-      return new arrow.Int16();
-    case 'int':
-      return new arrow.Int32();
     case 'bigint':
       return isSparkLocalTime(stored) ? new arrow.TimestampMicrosecond() : new arrow.Int64();
-    case 'float':
-      return new arrow.Float32();
-    case 'double':
-      return new arrow.Float64();
-    case 'string':
-    case 'varchar':
-    case 'char':
-      return new arrow.Utf8();
-    case 'binary':
-      return new arrow.Binary();
-    case 'date':
-      return new arrow.DateDay();
-    case 'timestamp':
-      return new arrow.TimestampMicrosecond();
-    case 'instant':
-      return new arrow.TimestampMicrosecond('UTC');
     case 'decimal': {
       const { precision = 0, scale = 0 } = stored.precision ? stored : UNSTATED_DECIMAL;
       return new arrow.Decimal(scale, precision, 128);
@@ -105,6 +98,8 @@ function arrowType(kind: Kind, stored: OrcType, children: Column[]): arrow.DataT
     }
     case 'struct':
       return new arrow.Struct(stored.names.map(field));
+    default:
+      return PLAIN_TYPES[kind];
   }
 }
 

@@ -1,39 +1,12 @@
 import { check } from '../binary/file.ts';
 
-/** Decompresses one chunk. An uncompressed file is not divided into chunks. */
-export type Unpack = (chunk: Buffer) => Buffer;
-
-const CHUNK_HEADER = 3;
 const ENDS_EARLY = 'a column ends before its rows do';
 
-/** One stream of a stripe, decompressed a chunk at a time as it is read. */
+/** One stream of a stripe, decompressed. */
 export class ByteStream {
-  /** Decoders read `bytes` from `position` on, after asking for enough with `prefetch`. */
-  bytes: Buffer;
-  position = 0;
-  private chunks: Buffer;
+  private position = 0;
 
-  constructor(
-    stored: Buffer,
-    private readonly unpack: Unpack | undefined,
-  ) {
-    const nothing = Buffer.alloc(0);
-    [this.bytes, this.chunks] = unpack ? [nothing, stored] : [stored, nothing];
-  }
-
-  /** Makes `count` bytes available in one piece, or all that are left. */
-  prefetch(count: number): void {
-    let available = this.bytes.length - this.position;
-    if (available >= count || this.chunks.length === 0) return;
-    const pieces = [this.bytes.subarray(this.position)];
-    while (available < count && this.chunks.length > 0) {
-      const chunk = this.nextChunk();
-      pieces.push(chunk);
-      available += chunk.length;
-    }
-    this.bytes = Buffer.concat(pieces);
-    this.position = 0;
-  }
+  constructor(private readonly bytes: Buffer) {}
 
   byte(): number {
     const byte = this.bytes[this.position++];
@@ -41,37 +14,31 @@ export class ByteStream {
     return byte;
   }
 
-  skip(count: number): void {
+  take(count: number): Buffer {
     this.position += count;
     check(this.position <= this.bytes.length, ENDS_EARLY);
-  }
-
-  take(count: number): Buffer {
-    this.prefetch(count);
-    this.skip(count);
     return this.bytes.subarray(this.position - count, this.position);
   }
 
-  /** The rest of the stream, or undefined if that is longer than `limit`. */
-  rest(limit: number): Buffer | undefined {
-    this.prefetch(limit + 1);
-    const length = this.bytes.length - this.position;
-    return length > limit ? undefined : this.take(length);
+  /** An integer of up to 128 bits, seven to a byte from the lowest up. A signed one has its sign in the lowest bit. */
+  varint(signed: boolean): bigint {
+    let [small, byte] = [0, 0x80];
+    // BigInt arithmetic is slow, and most values do without it.
+    for (let weight = 1; byte >= 0x80 && weight < 2 ** 49; weight *= 128) {
+      byte = this.byte();
+      small += (byte & 0x7f) * weight;
+    }
+    if (byte < 0x80) return BigInt(!signed ? small : small % 2 === 0 ? small / 2 : -(small + 1) / 2);
+    let large = BigInt(small);
+    for (let shift = 49n; byte >= 0x80; shift += 7n) {
+      check(shift < 128n, 'an integer is too long');
+      byte = this.byte();
+      large |= BigInt(byte & 0x7f) << shift;
+    }
+    return signed ? (large >> 1n) ^ -(large & 1n) : large;
   }
 
   get finished(): boolean {
-    this.prefetch(1);
     return this.position === this.bytes.length;
-  }
-
-  private nextChunk(): Buffer {
-    check(this.chunks.length >= CHUNK_HEADER, 'a compressed chunk is cut off');
-    const header = this.chunks.readUIntLE(0, CHUNK_HEADER);
-    const end = CHUNK_HEADER + (header >>> 1);
-    check(end <= this.chunks.length, 'a compressed chunk is cut off');
-    const chunk = this.chunks.subarray(CHUNK_HEADER, end);
-    this.chunks = this.chunks.subarray(end);
-    const isOriginal = (header & 1) === 1;
-    return isOriginal || !this.unpack ? chunk : this.unpack(chunk);
   }
 }

@@ -47,25 +47,16 @@ function parseOffset(text: string): number {
   return sign === '+' ? size : 0 - size;
 }
 
-/** `Intl` is too slow to ask for each value. An offset changes at most once a day, so it is cached by day. */
+/** `Intl` is too slow to ask for each value. An offset changes at most once a day, and on most days not at all. */
 function cachedByDay(lookUp: OffsetAt): OffsetAt {
-  const days = new Map<number, { before: number; change: number; after: number }>();
+  const days = new Map<number, number | null>();
   return (instant) => {
-    const number = Math.floor(instant / SECONDS_PER_DAY);
-    let day = days.get(number);
-    if (!day) {
-      let [unchanged, change] = [number * SECONDS_PER_DAY, (number + 1) * SECONDS_PER_DAY];
-      const [before, after] = [lookUp(unchanged), lookUp(change)];
-      while (before !== after && change - unchanged > 1) {
-        const middle = Math.floor((unchanged + change) / 2);
-        if (lookUp(middle) === before) unchanged = middle;
-        else change = middle;
-      }
-      if (days.size > 100_000) days.clear();
-      day = { before, change, after };
-      days.set(number, day);
+    const day = Math.floor(instant / SECONDS_PER_DAY);
+    if (!days.has(day)) {
+      const [before, after] = [lookUp(day * SECONDS_PER_DAY), lookUp((day + 1) * SECONDS_PER_DAY)];
+      days.set(day, before === after ? before : null);
     }
-    return instant < day.change ? day.before : day.after;
+    return days.get(day) ?? lookUp(instant);
   };
 }
 

@@ -48,7 +48,7 @@ export const arrow = recordBatchFormat(
 export const orc = recordBatchFormat(
   // biome-ignore lint/suspicious/noControlCharactersInRegex: a header row may start with ORC, but no such byte follows
   { name: 'orc', extensions: ['orc'], magic: /^ORC.{0,2}[\0-\x08]/s },
-  async function* (path, { work }) {
-    yield* (await import('../orc/index.ts')).readOrc(path, { signal: work.signal });
+  async function* (path) {
+    yield* (await import('../orc/index.ts')).readOrc(path);
   },
 );

@@ -1,10 +1,9 @@
 import { crc32 } from 'node:zlib';
 import { getBOMEncoding } from '@exodus/bytes/encoding.js';
 import { SaxesParser } from 'saxes';
-import yauzl, { type Entry, type ZipFile } from 'yauzl';
-import { DataError } from '../../core/errors.ts';
-import { allowedGrowth, check } from '../binary/file.ts';
-import { grewTooMuch, LIMITS, nestedTooDeep } from '../limits.ts';
+import type { Entry, ZipFile } from 'yauzl';
+import { check } from '../binary/file.ts';
+import { allowedGrowth, grewTooMuch } from '../limits.ts';
 
 export type Attributes = Record<string, string | undefined>;
 
@@ -25,19 +24,10 @@ export class Archive {
     private readonly zip: ZipFile,
   ) {}
 
-  static async open(path: string): Promise<Archive> {
-    const archive = new Archive(path, await yauzl.openPromise(path, { autoClose: false }));
-    try {
-      for await (const entry of archive.zip.eachEntry()) archive.parts.set(entry.fileName.toLowerCase(), entry);
-      return archive;
-    } catch (error) {
-      archive.close();
-      throw error;
-    }
-  }
-
-  get allowedBytes(): number {
-    return allowedGrowth(this.zip.fileSize);
+  static async open(path: string, zip: ZipFile): Promise<Archive> {
+    const archive = new Archive(path, zip);
+    for await (const entry of zip.eachEntry()) archive.parts.set(entry.fileName.toLowerCase(), entry);
+    return archive;
   }
 
   has(part: string): boolean {
@@ -51,38 +41,18 @@ export class Archive {
   /** Pauses after each piece of the part, so that the caller can pass on what the handler has gathered. */
   async *parseInSteps(part: string, handler: XmlHandler): AsyncGenerator<void> {
     const parser = new SaxesParser({ position: false });
-    let depth = 0;
-    let sinceLastTag = 0;
-    parser.on('opentag', ({ name, attributes }) => {
-      if (++depth > LIMITS.nesting) throw nestedTooDeep(this.path);
-      sinceLastTag = 0;
-      handler.open(localName(name), attributes as Attributes);
-    });
-    parser.on('closetag', ({ name }) => {
-      depth--;
-      handler.close?.(localName(name));
-    });
+    parser.on('opentag', ({ name, attributes }) => handler.open(localName(name), attributes as Attributes));
+    parser.on('closetag', ({ name }) => handler.close?.(localName(name)));
     parser.on('text', (text) => handler.text?.(text));
     parser.on('cdata', (text) => handler.text?.(text));
 
     let decoder: InstanceType<typeof TextDecoder> | undefined;
     for await (const bytes of this.unpack(part)) {
       decoder ??= new TextDecoder(getBOMEncoding(bytes) ?? 'utf-8', { fatal: true });
-      sinceLastTag += bytes.length;
       parser.write(decoder.decode(bytes, { stream: true }));
-      if (sinceLastTag > LIMITS.recordSize) {
-        throw new DataError(
-          `A cell of ${this.path} is larger than the limit of ${LIMITS.recordSize / 2 ** 20} MiB.`,
-          'Shorten or remove that cell.',
-        );
-      }
       yield;
     }
     parser.close();
-  }
-
-  close(): void {
-    this.zip.close();
   }
 
   private async *unpack(part: string): AsyncGenerator<Buffer> {
@@ -90,7 +60,7 @@ export class Archive {
     check(entry, `its part ${part} is missing`);
     // The zip library stops a part that outgrows its stated size, but leaves the checksum to us.
     this.unpackedBytes += entry.uncompressedSize;
-    if (this.unpackedBytes > this.allowedBytes) throw grewTooMuch(this.path);
+    if (this.unpackedBytes > allowedGrowth(this.zip.fileSize)) throw grewTooMuch(this.path);
     let checksum = 0;
     for await (const bytes of await this.zip.openReadStreamPromise(entry)) {
       checksum = crc32(bytes, checksum);

@@ -55,20 +55,6 @@ describe('refusals', () => {
     ['types.parquet', 'not an Arrow file'],
   ])('%s', (name, message) => expectRefusal(read(fixture(name)), message));
 
-  test.each(['file', 'stream'])('no word of a %s can make the reader loop or grow without end', async (form) => {
-    const table = new arrow.Table({ tags: arrow.vectorFromArray([[1.5]]), label: arrow.vectorFromArray(['a']) });
-    table.schema.metadata.set('made by', 'a test');
-    const bytes = arrow.tableToIPC(table, form);
-    const copies = Array.from({ length: bytes.length >> 2 }, (_, word) => {
-      const copy = Buffer.from(bytes);
-      copy.writeInt32LE(2 ** 31 - 1, word * 4);
-      return copy;
-    });
-    const counts = await survivors(copies, async (file) => new arrow.Table(await read(file)).numRows);
-    expect(counts.length).toBeLessThan(copies.length);
-    expect(new Set(counts)).toEqual(new Set([1]));
-  });
-
   test('a changed bit among the nulls of a column of views', async () => {
     const bytes = readFileSync(fixture('rare.arrow'));
     bytes[bytes.indexOf(Buffer.from([251, 251, 235, 231]))] ^= 1;

@@ -1,21 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { BitRuns, ByteRuns, IntegerRunsV1, IntegerRunsV2 } from '../../formats/orc/runs.ts';
+import { bitReader, byteRun, integerRunV1, integerRunV2, Runs } from '../../formats/orc/runs.ts';
 import { ByteStream } from '../../formats/orc/stream.ts';
 
-/** In chunks of three bytes, so that every run and most values straddle a boundary. */
-function streamOf(bytes) {
-  const chunks = [];
-  for (let at = 0; at < bytes.length; at += 3) {
-    const chunk = bytes.slice(at, at + 3);
-    chunks.push(chunk.length * 2, 0, 0, ...chunk);
-  }
-  return new ByteStream(Buffer.from(chunks), (chunk) => chunk);
-}
+const runsOf = (decode, bytes, signed) => new Runs(new ByteStream(Buffer.from(bytes)), decode, signed);
 
-function integers(Runs, bytes, count, signed = false) {
-  const runs = new Runs(streamOf([...bytes]), signed);
-  const values = [...new BigInt64Array(runs.fill(new Int32Array(count * 2)).buffer)];
+function integers(decode, bytes, count, signed = false) {
+  const runs = runsOf(decode, bytes, signed);
+  const values = [...runs.take(count)];
   expect(runs.finished).toBe(true);
   return values;
 }
@@ -40,9 +32,9 @@ const ofOneWidth = (widths) =>
 const holds = (property) => fc.assert(property, { seed: 1, numRuns: 300 });
 
 test('bytes and booleans continue from one batch to the next', () => {
-  expect([...new ByteRuns(streamOf([0x01, 9, 0xfe, 1, 2])).fill(new Uint8Array(6))]).toEqual([9, 9, 9, 9, 1, 2]);
-  const bits = new BitRuns(streamOf([0xfe, 0b1010_0001, 0b1100_0000]));
-  expect([3, 2, 6].map((count) => bits.fill(new Uint8Array(count)).join(''))).toEqual(['101', '00', '001110']);
+  expect(integers(byteRun, [0x01, 9, 0xfe, 1, 0xfe], 6)).toEqual([9n, 9n, 9n, 9n, 1n, -2n]);
+  const bits = bitReader(runsOf(byteRun, [0xfe, 0b1010_0001, 0b1100_0000]));
+  expect([3, 2, 6].map((count) => bits(count).join(''))).toEqual(['101', '00', '001110']);
 });
 
 test('version 1 holds any 64-bit values, listed or in steps', () => {
@@ -50,7 +42,7 @@ test('version 1 holds any 64-bit values, listed or in steps', () => {
     fc.property(long, fc.integer({ min: -128, max: 127 }), (first, step) => {
       const stepped = [0n, 1n, 2n].map((index) => BigInt.asIntN(64, first + index * BigInt(step)));
       const bytes = [0xff, ...varint(zigzag(first)), 0, step & 0xff, ...varint(zigzag(first))];
-      expect(integers(IntegerRunsV1, bytes, 4, true)).toEqual([first, ...stepped]);
+      expect(integers(integerRunV1, bytes, 4, true)).toEqual([first, ...stepped]);
     }),
   );
 });
@@ -59,7 +51,7 @@ test('direct runs of every width', () => {
   holds(
     fc.property(ofOneWidth(WIDTHS), ([width, values]) => {
       const bytes = [...header(1, width, values.length), ...packed(values, width)];
-      expect(integers(IntegerRunsV2, bytes, values.length, true).map(zigzag)).toEqual(values);
+      expect(integers(integerRunV2, bytes, values.length, true).map(zigzag)).toEqual(values);
     }),
   );
 });
@@ -71,7 +63,7 @@ test('delta runs rise and fall across the 32-bit boundary', () => {
       for (const delta of deltas) expected.push(expected.at(-1) + (step < 0n ? -delta : delta));
       const start = [first, step].flatMap((value) => varint(zigzag(value)));
       const bytes = [...header(3, width, expected.length), ...start, ...packed(deltas, width)];
-      expect(integers(IntegerRunsV2, bytes, expected.length, true)).toEqual(
+      expect(integers(integerRunV2, bytes, expected.length, true)).toEqual(
         expected.map((value) => BigInt.asIntN(64, value)),
       );
     }),
@@ -82,10 +74,10 @@ test('a patched run with a negative base, and a gap too long for one patch', () 
   const values = Array(300).fill(1n);
   const patches = [255n << 40n, (44n << 40n) | (2n ** 39n)];
   const bytes = [0x83, 43, WIDTHS.indexOf(40), 0xe2, 0x85, ...packed(values, 2), ...packed(patches, 48)];
-  expect(integers(IntegerRunsV2, bytes, 300, true)).toEqual([...Array(299).fill(-4n), 2n ** 41n - 4n]);
+  expect(integers(integerRunV2, bytes, 300, true)).toEqual([...Array(299).fill(-4n), 2n ** 41n - 4n]);
 });
 
 test('runs that are cut or overlong are refused', () => {
-  expect(() => integers(IntegerRunsV2, [...header(1, 16, 4), 1, 2, 3], 4)).toThrow('ends before');
-  expect(() => integers(IntegerRunsV1, [0xff, ...Array(11).fill(0x80), 0], 1)).toThrow('too long');
+  expect(() => integers(integerRunV2, [...header(1, 16, 4), 1, 2, 3], 4)).toThrow('ends before');
+  expect(() => integers(integerRunV1, [0xff, ...Array(20).fill(0x80), 0], 1)).toThrow('too long');
 });

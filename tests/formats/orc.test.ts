@@ -59,14 +59,6 @@ describe('sound files', () => {
   ])('the zone "%s" is %s seconds east in July', (zone, offset) => {
     expect(clockOf(zone, true)?.offsetAt(Date.UTC(2022, 6, 1) / 1000)).toBe(offset);
   });
-
-  test('an abort stops the reading at the next batch', async () => {
-    const controller = new AbortController();
-    const batches = readOrc(fixture('long.orc'), { signal: controller.signal });
-    await batches.next();
-    controller.abort(new Error('enough'));
-    await expect(batches.next()).rejects.toThrow(/^enough$/);
-  });
 });
 
 describe('the tree of types', () => {
@@ -97,6 +89,13 @@ describe('refusals', () => {
     ['swollen.orc', 'grows past the limit of 500 times'],
     ['types.parquet', 'not an ORC file'],
   ])('%s', (name, message) => expectRefusal(read(fixture(name)), message));
+
+  test('text that is not UTF-8', async () => {
+    const { work } = await openWorkspace();
+    const bytes = readFileSync(fixture('uncompressed.orc'));
+    for (let at = bytes.indexOf('é'); at >= 0; at = bytes.indexOf('é')) bytes[at] = 0xff;
+    await expectRefusal(work.fromArrow(readOrc(saved(bytes)), 'a.orc'), 'a.orc is damaged');
+  });
 
   test('a later version of the format', async () => {
     const bytes = readFileSync(fixture('integers.orc'));

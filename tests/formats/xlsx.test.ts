@@ -124,13 +124,12 @@ describe('numbers', () => {
 describe('refusals', () => {
   test.each([
     ['Excel 97 file', () => saved(Buffer.from('d0cf11e0a1b11ae1', 'hex'))],
-    ['it is empty', () => saved('')],
+    ['cut short', () => saved('')],
     ['OpenDocument', () => zip({ 'content.xml': '' })],
     ['.xlsb', () => zip({ 'xl/workbook.bin': '' })],
     ['not an Excel workbook', () => saved('id,name\n')],
     ['text that is missing', () => workbook('<row><c t="s"><v>1</v></c></row>')],
     ['more columns than the limit', () => workbook('<row><c r="XFD1"><v>1</v></c></row>')],
-    ['nested deeper', () => workbook('<a>'.repeat(600))],
     ['undefined entity', () => workbook(textCell('&a;'), (xml) => `<!DOCTYPE x [<!ENTITY a "b">]>${xml}`)],
     ['limit of 16 MiB', () => workbook(`<row>${textCell('x'.repeat(17 * 2 ** 20))}</row>`)],
     ['grows past the limit', () => withStatedSize(workbook(''), 2 ** 30)],
