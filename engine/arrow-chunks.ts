@@ -13,12 +13,11 @@ import {
   Schema,
   Struct,
   TimestampMicrosecond,
-  Utf8,
 } from 'apache-arrow';
 import { total } from '../core/numbers.ts';
 import { emptyBatch } from './arrow.ts';
 
-// DuckDB lays out numbers and nulls as Arrow does, so its data chunks become record batches by a copy. The general way
+// DuckDB lays out numbers, times and nulls as Arrow does, so its data chunks become record batches by a copy. The general way
 // to Arrow is through a Parquet file (arrow.ts). This second one is kept because it saves a fifth of firstWorkFlow for
 // another pair, on 5 million lines with `dev` up: 1.8 s against 2.3 s.
 
@@ -28,11 +27,10 @@ const ARROW_TYPES: Partial<Record<DuckDBTypeId, DataType>> = {
   [DuckDBTypeId.DOUBLE]: new Float64(),
   [DuckDBTypeId.DATE]: new DateDay(),
   [DuckDBTypeId.TIMESTAMP_TZ]: new TimestampMicrosecond('UTC'),
-  [DuckDBTypeId.VARCHAR]: new Utf8(),
 };
 
 /** The stored types that `chunksAsArrow` converts. */
-export const CHUNK_TYPES = ['integer', 'long', 'double', 'date', 'timestamp', 'string'];
+export const CHUNK_TYPES = ['integer', 'long', 'double', 'date', 'timestamp'];
 
 /** A streamed result as record batches, in order. With no rows, one empty record batch carries the schema. */
 export async function* chunksAsArrow(result: DuckDBResult): AsyncGenerator<RecordBatch> {
@@ -67,7 +65,7 @@ async function fetchChunks(result: DuckDBResult): Promise<DuckDBDataChunk[]> {
 }
 
 function columnData(chunks: DuckDBDataChunk[], length: number, index: number, type: DataType): Data {
-  const width = type instanceof Utf8 ? STRING_BYTES : type.ArrayType.BYTES_PER_ELEMENT;
+  const width = type.ArrayType.BYTES_PER_ELEMENT;
   const bytes = new Uint8Array(length * width);
   let nullBitmap: Uint8Array | null = null;
   let start = 0;
@@ -83,50 +81,7 @@ function columnData(chunks: DuckDBDataChunk[], length: number, index: number, ty
     start += rowCount;
   }
   const nulls = nullBitmap ? { nullBitmap } : { nullCount: 0 };
-  if (type instanceof Utf8) return makeData({ type, length, ...nulls, ...texts(bytes.buffer, nullBitmap) });
   return makeData({ type, length, ...nulls, data: new type.ArrayType(bytes.buffer) } as never);
 }
 
 const isSet = (bits: Uint8Array, at: number) => ((bits[at >> 3] as number) >> (at & 7)) & 1;
-
-/** A `duckdb_string_t` is a length, then up to 12 bytes of text, or else a prefix and a pointer to the text. */
-const [STRING_BYTES, INLINE_BYTES, POINTER_AT] = [16, 12, 8];
-/** Two texts this close are less than a memory page apart, so the bytes between them are safe to read. */
-const NEAR_BYTES = 2048;
-
-function texts(strings: ArrayBuffer, validity: Uint8Array | null): { valueOffsets: Int32Array; data: Uint8Array } {
-  const words = new Uint32Array(strings);
-  const word = (row: number, at: number) => words[4 * row + at] as number;
-  const rows = strings.byteLength / STRING_BYTES;
-  const valueOffsets = new Int32Array(rows + 1);
-  for (let row = 0; row < rows; row++) {
-    const isValid = !validity || isSet(validity, row);
-    valueOffsets[row + 1] = (valueOffsets[row] as number) + (isValid ? word(row, 0) : 0);
-  }
-  const data = new Uint8Array((valueOffsets[rows] as number) + INLINE_BYTES);
-  const view = new DataView(data.buffer);
-  const long: { row: number; start: number; end: number }[] = [];
-  for (let row = 0; row < rows; row++) {
-    const offset = valueOffsets[row] as number;
-    const bytes = (valueOffsets[row + 1] as number) - offset;
-    // Always copy all 12 inline bytes. Those past the end of this text are overwritten by the next ones.
-    for (let at = 0; at < 3; at++) view.setUint32(offset + 4 * at, word(row, at + 1), true);
-    if (bytes <= INLINE_BYTES) continue;
-    const start = word(row, 2) + word(row, 3) * 2 ** 32;
-    long.push({ row, start, end: start + bytes });
-  }
-
-  // A call for each text would take ten times as long, so neighbours in memory are fetched together.
-  long.sort((a, b) => a.start - b.start);
-  for (let first = 0, last = 0; first < long.length; first = last) {
-    let { row, start, end } = long[first] as (typeof long)[number];
-    for (let text = long[last]; text && text.start < end + NEAR_BYTES; text = long[++last])
-      end = Math.max(end, text.end);
-    const memory = duckdb.get_data_from_pointer(strings, row * STRING_BYTES + POINTER_AT, end - start);
-    for (const text of long.slice(first, last)) {
-      let to = valueOffsets[text.row] as number;
-      for (let from = text.start - start; from < text.end - start; from++) data[to++] = memory[from] as number;
-    }
-  }
-  return { valueOffsets, data };
-}

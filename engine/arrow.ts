@@ -1,6 +1,6 @@
 import { openAsBlob } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
-import { DataType, makeData, RecordBatch, type Schema, Struct, tableFromIPC, tableToIPC } from 'apache-arrow';
+import { makeData, RecordBatch, type Schema, Struct, tableFromIPC, tableToIPC } from 'apache-arrow';
 import * as parquet from 'parquet-wasm';
 import { DataError, messageOf } from '../core/errors.ts';
 import { printable } from '../core/text.ts';
@@ -35,14 +35,19 @@ export async function writeRecordBatches(batches: RecordBatch[], path: string, o
   const { schema } = batches[0] as RecordBatch;
   checkStorable(schema, origin);
   const filled = batches.filter((batch) => batch.numRows > 0);
-  await writeFile(path, encode(filled.length > 0 ? filled : [emptyBatch(schema)], schema, origin), { flag: 'wx' });
+  await writeFile(path, encode(filled.length > 0 ? filled : [emptyBatch(schema)], origin), { flag: 'wx' });
 }
 
 /** The file is encoded in one call, since a fault in the library's streaming encoder would end the process. */
-function encode(batches: RecordBatch[], schema: Schema, origin: string): Uint8Array {
+function encode(batches: RecordBatch[], origin: string): Uint8Array {
   try {
     const table = parquet.Table.fromIPCStream(tableToIPC(storableTable(batches), 'stream'));
-    return parquet.writeParquet(table, writerProperties(schema));
+    // These files are read once and in full, so statistics and dictionaries would cost more than they save.
+    const properties = new parquet.WriterPropertiesBuilder()
+      .setCompression(parquet.Compression.SNAPPY)
+      .setStatisticsEnabled(parquet.EnabledStatistics.None)
+      .setDictionaryEnabled(false);
+    return parquet.writeParquet(table, properties.build());
   } catch (error) {
     const reason = (error as Error)?.name === 'RuntimeError' ? 'the encoder gave up' : printable(messageOf(error));
     throw new DataError(
@@ -51,16 +56,4 @@ function encode(batches: RecordBatch[], schema: Schema, origin: string): Uint8Ar
       { cause: error },
     );
   }
-}
-
-/** These files are read in full, so statistics, and dictionaries of numbers, cost more than they save. */
-function writerProperties(schema: Schema): parquet.WriterProperties {
-  let builder = new parquet.WriterPropertiesBuilder()
-    .setCompression(parquet.Compression.SNAPPY)
-    .setStatisticsEnabled(parquet.EnabledStatistics.None);
-  for (const { name, type } of schema.fields) {
-    const isNumber = [DataType.isInt, DataType.isFloat, DataType.isDate, DataType.isTimestamp].some((is) => is(type));
-    if (isNumber) builder = builder.setColumnDictionaryEnabled(name, false);
-  }
-  return builder.build();
 }

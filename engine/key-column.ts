@@ -9,8 +9,7 @@ export interface KeyColumn {
   compareWithPrevious(row: number): number;
 }
 
-export const keyColumn = (data: Data): KeyColumn =>
-  DataType.isUtf8(data.type) ? new TextKeys(data) : new IntegerKeys(data);
+export const keyColumn = (data: Data): KeyColumn => (DataType.isUtf8(data.type) ? textKeys(data) : integerKeys(data));
 
 export const keyVector = (keys: Key[], type: DataType | undefined): Vector =>
   DataType.isUtf8(type) ? vectorFromArray(keys, type) : makeVector(new BigInt64Array(keys as bigint[]));
@@ -21,48 +20,18 @@ export function compareKeys(a: Key, b: Key): number {
   return Number(a - BigInt(b));
 }
 
-class IntegerKeys implements KeyColumn {
-  private readonly keys: BigInt64Array;
-  private readonly halves: Int32Array;
-
-  constructor({ values }: Data) {
-    this.keys = values;
-    this.halves = new Int32Array(values.buffer, values.byteOffset, 2 * values.length);
-  }
-
-  at(row: number): bigint {
-    return this.keys[row] as bigint;
-  }
-
-  compareWithPrevious(row: number): number {
-    const { halves } = this;
-    const high = (halves[2 * row + 1] as number) - (halves[2 * row - 1] as number);
-    return high || ((halves[2 * row] as number) >>> 0) - ((halves[2 * row - 2] as number) >>> 0);
-  }
+function integerKeys({ values }: Data): KeyColumn {
+  const at = (row: number): bigint => values[row];
+  return {
+    at,
+    compareWithPrevious: (row) => (values[row] === values[row - 1] ? 0 : values[row] < values[row - 1] ? -1 : 1),
+  };
 }
 
-class TextKeys implements KeyColumn {
-  private readonly bytes: Buffer;
-  private readonly offsets: Int32Array;
-
-  constructor({ values, valueOffsets }: Data) {
-    this.bytes = Buffer.from(values.buffer, values.byteOffset, values.byteLength);
-    this.offsets = valueOffsets;
-  }
-
-  at(row: number): string {
-    return this.bytes.toString('utf8', this.offsets[row], this.offsets[row + 1]);
-  }
-
-  compareWithPrevious(row: number): number {
-    const { bytes, offsets } = this;
-    const start = offsets[row] as number;
-    const previous = offsets[row - 1] as number;
-    const length = (offsets[row + 1] as number) - start;
-    for (let at = 0; at < Math.min(length, start - previous); at++) {
-      const difference = (bytes[start + at] as number) - (bytes[previous + at] as number);
-      if (difference !== 0) return difference;
-    }
-    return length - (start - previous);
-  }
+function textKeys({ values, valueOffsets: offsets }: Data): KeyColumn {
+  const bytes = Buffer.from(values.buffer, values.byteOffset, values.byteLength);
+  return {
+    at: (row) => bytes.toString('utf8', offsets[row], offsets[row + 1]),
+    compareWithPrevious: (row) => bytes.compare(bytes, offsets[row - 1], offsets[row], offsets[row], offsets[row + 1]),
+  };
 }

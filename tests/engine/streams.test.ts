@@ -11,9 +11,7 @@ async function collect(batches) {
 
 const MIXED = `
   SELECT range AS n, nullif(range % 7, 0)::INTEGER AS small, range / 4 AS part, DATE '2025-01-01' + small AS day,
-         make_timestamptz(range * 1000) AS "at",
-         CASE WHEN range % 11 > 0 THEN repeat('é', range % 9) || repeat('x', range % 23) END AS text,
-         ['a product with a long name', 'short', ''][range % 3 + 1] AS repeated
+         make_timestamptz(range * 1000) AS "at"
   FROM range(5000)`;
 
 test('streamed batches hold what a Parquet file gives, from memory and from a file', async () => {
@@ -25,7 +23,7 @@ test('streamed batches hold what a Parquet file gives, from memory and from a fi
   expect(await work.streamArrow(`FROM (${stored}) WHERE n % 2 = 0`, collect)).toEqual(
     expected.filter((_, n) => n % 2 === 0),
   );
-  expect(await work.streamArrow('SELECT true AS other_type', collect)).toEqual([{ other_type: true }]);
+  expect(await work.streamArrow(`SELECT 'é' AS other_type`, collect)).toEqual([{ other_type: 'é' }]);
 });
 
 test('a stream that fails midway is an error, and not a short result', async () => {
