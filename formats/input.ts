@@ -1,5 +1,4 @@
-import { closeSync, createReadStream, createWriteStream, openSync, readSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
+import { closeSync, createReadStream, createWriteStream, openSync, readSync, writeFileSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, gunzipSync } from 'node:zlib';
 import { codeOf, DataError, explained, TransientError } from '../core/errors.ts';
@@ -24,8 +23,12 @@ export async function openInput(work: Workspace, name: string, path: string): Pr
   const compression = OTHER_COMPRESSIONS.find(([, magic]) => magic.test(leadingBytes(file)));
   if (compression) throw new DataError(`${name} is compressed with ${compression[0]}.`, 'Decompress it, or use gzip.');
   if (file.head[0] !== 0x1f || file.head[1] !== 0x8b) return file;
+  const unpacked = await work.scratchPath();
   try {
-    return await gunzip(work, file);
+    // Deflate cannot pack enough into a small file to pass the limit.
+    if (file.whole) writeFileSync(unpacked, gunzipSync(file.head));
+    else await gunzip(file, unpacked, work.signal);
+    return { name, path: unpacked, ...readHead(unpacked, name) };
   } catch (error) {
     if (!codeOf(error)?.startsWith('Z_')) throw explained(error);
     throw new DataError(`${name} is a damaged or cut-off gzip file.`, 'Copy or export it again.', { cause: error });
@@ -55,12 +58,9 @@ function readHead(path: string, name: string): Pick<InputFile, 'head' | 'whole'>
   }
 }
 
-async function gunzip(work: Workspace, file: InputFile): Promise<InputFile> {
-  const small = file.whole && gunzipSmall(file.head);
-  if (small) return { ...file, path: undefined, head: small };
-  const path = await work.scratchPath();
-  const packed = createReadStream(file.path ?? '', { highWaterMark: 2 ** 18 });
-  await pipeline(
+function gunzip(file: InputFile, path: string, signal?: AbortSignal): Promise<void> {
+  const packed = createReadStream(file.path, { highWaterMark: 2 ** 18 });
+  return pipeline(
     packed,
     createGunzip({ chunkSize: 2 ** 20 }),
     async function* (chunks: AsyncIterable<Buffer>) {
@@ -72,24 +72,6 @@ async function gunzip(work: Workspace, file: InputFile): Promise<InputFile> {
       }
     },
     createWriteStream(path),
-    { signal: work.signal },
+    { signal },
   );
-  return { ...file, path, ...readHead(path, file.name) };
-}
-
-function gunzipSmall(packed: Buffer): Buffer | undefined {
-  try {
-    return gunzipSync(packed, { maxOutputLength: SMALL_FILE });
-  } catch (error) {
-    if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') return undefined;
-    throw error;
-  }
-}
-
-/** A path with the file's bytes, for readers that cannot work from memory. */
-export async function pathOf(work: Workspace, file: InputFile): Promise<string> {
-  if (file.path) return file.path;
-  const path = await work.scratchPath();
-  await writeFile(path, file.head);
-  return path;
 }

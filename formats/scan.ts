@@ -145,8 +145,7 @@ export const UNREADABLE = 'unreadable';
 export interface InputFile {
   /** As messages and `_source_file` name it. */
   name: string;
-  /** Undefined for a small file that was decompressed in memory. */
-  path: string | undefined;
+  path: string;
   /** Its first 32 KiB. */
   head: Buffer;
   /** Whether `head` is all of it. */

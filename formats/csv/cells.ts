@@ -9,9 +9,6 @@ export interface Row extends TextRecord {
   cells: (string | null)[];
 }
 
-/** With more records than this, those without a quote are just split, which gives the same cells as csv-parse sooner. */
-const MANY_RECORDS = 200;
-
 const STANDARD: Options = {};
 const PADDED: Options = { trim: true };
 const BACKSLASHES: Options = { trim: true, escape: '\\' };
@@ -40,7 +37,7 @@ function readingFinder(delimiter: string): (text: string) => Options[] {
   const [standard, padded] = [cells(QUOTED_CELL), cells(padding + QUOTED_CELL + padding)];
   return (text) => {
     const escaped = text.includes('\\"') ? [BACKSLASHES] : [];
-    if (text.length > LONG_RECORD || !text.includes('"') || standard.test(text)) return [STANDARD, PADDED, ...escaped];
+    if (text.length > LONG_RECORD || standard.test(text)) return [STANDARD, PADDED, ...escaped];
     return padded.test(text) ? [PADDED, ...escaped] : escaped;
   };
 }
@@ -48,7 +45,7 @@ function readingFinder(delimiter: string): (text: string) => Options[] {
 /** Parses framed records into cells. One that cannot be parsed gets a flaw. */
 export function parseRows(records: TextRecord[], syntax: Syntax): Row[] {
   const { delimiter, quote, width = 0 } = syntax;
-  const rows = records.map(({ text, line, unended }): Row => ({ text, line, flaw: undefined, unended, cells: [] }));
+  const rows = records.map(({ text, line, offset, unended }): Row => ({ text, line, offset, unended, cells: [] }));
   if (delimiter === WHITESPACE) {
     for (const row of rows) {
       row.cells = alignedCells(row.text, syntax);
@@ -60,8 +57,7 @@ export function parseRows(records: TextRecord[], syntax: Syntax): Row[] {
   const readingsOf = readingFinder(delimiter);
   const groups = new Map([STANDARD, PADDED, BACKSLASHES, undefined].map((reading) => [reading, [] as Row[]]));
   for (const row of rows) {
-    if (quote === 'none' || (rows.length > MANY_RECORDS && !row.text.includes('"')))
-      row.cells = row.text.split(delimiter);
+    if (quote === 'none' || !row.text.includes('"')) row.cells = row.text.split(delimiter);
     else groups.get(readingsOf(row.text)[0])?.push(row);
   }
   const parseOne = (text: string) =>

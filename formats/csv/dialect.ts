@@ -10,8 +10,9 @@ const SEP_LINE = /^"?sep=(.)"?[,;\t]*(?:\r|\n|$)/i;
 
 export interface Dialect extends Syntax {
   header: Header;
-  /** The line at which the header, or else the first row, stands. */
+  /** The line at which the header, or else the first row, stands, and the number of characters before it. */
   startLine: number;
+  startOffset: number;
 }
 
 export interface CsvFile<File = TextFile> {
@@ -22,19 +23,14 @@ export interface CsvFile<File = TextFile> {
 async function firstRows(file: TextFile, syntax: Syntax): Promise<Row[]> {
   const rows: Row[] = [];
   const skipped = SEP_LINE.test(file.head) ? file.firstLine : 0;
-  // The head in memory has enough rows, unless they are very long or blank. Using it spares parsing a whole chunk of
-  // the file.
-  const end = file.head.lastIndexOf('\n');
-  const headOnly = file.path && file.head.split('\n', 8 * HEADER_SEARCH).length === 8 * HEADER_SEARCH;
-  const text = headOnly ? { ...file, path: undefined, head: file.head.slice(0, end + 1) } : file;
-  for await (const records of recordsOf(text, csvFramer(syntax))) {
+  for await (const records of recordsOf(file, csvFramer(syntax))) {
     const candidates = records.filter((record: TextRecord) => record.line > skipped);
     for (let at = 0; at < candidates.length && rows.length < HEADER_SEARCH; at += HEADER_SEARCH) {
       rows.push(...parseRows(candidates.slice(at, at + HEADER_SEARCH), syntax).filter((row) => !isBlank(row)));
     }
     if (rows.length >= HEADER_SEARCH) break;
   }
-  return rows.length === 0 && headOnly ? firstRows({ ...file, head: '' }, syntax) : rows.slice(0, HEADER_SEARCH);
+  return rows.slice(0, HEADER_SEARCH);
 }
 
 /** How a file is laid out; undefined if it has no rows at all. */
@@ -67,7 +63,7 @@ export async function detectDialect(reading: ReadContext, file: TextFile): Promi
     header = findHeader(rows, reading);
   }
   checkHeader(reading, header, rows, file.name);
-  const { text, line } = header.row ?? (rows[0] as Row);
+  const { text, line, offset = 0 } = header.row ?? (rows[0] as Row);
   const spaced = text.includes(`${delimiter} `);
-  return { delimiter, quote, spaced, width: header.names.length, header, startLine: line };
+  return { delimiter, quote, spaced, width: header.names.length, header, startLine: line, startOffset: offset };
 }

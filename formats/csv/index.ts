@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Format, InputFile, ReadContext, Scan, ScanBuilder } from '../scan.ts';
-import { copyText, type LargeText, openText, readChunks, type TextFile } from '../text/decode.ts';
+import { copyText, type LargeText, openText, type TextFile } from '../text/decode.ts';
 import { growthOf, noteCut } from '../text/growth.ts';
 import { evenRuns, InPlaceFiles } from '../text/in-place.ts';
+import { textFrom } from '../text/records.ts';
 import { firstRowLine, mayHaveSummaries } from './body.ts';
 import { parseRows } from './cells.ts';
 import { type CsvFile, type Dialect, detectDialect } from './dialect.ts';
@@ -104,20 +105,8 @@ class CsvScanBuilder implements ScanBuilder {
 }
 
 /** A copy of the file from its header on. DuckDB's own `skip` counts lines differently among quotes and blank lines. */
-async function withoutTitles(reading: ReadContext, file: LargeText, { startLine }: Dialect): Promise<LargeText> {
-  if (startLine === file.firstLine) return file;
-  async function* rest() {
-    let lines = startLine - file.firstLine;
-    let afterReturn = false;
-    for await (const chunk of readChunks(file.path, reading.work.signal)) {
-      let at = 0;
-      for (; at < chunk.length && (lines > 0 || (afterReturn && chunk[at] === 0x0a)); at++) {
-        if (chunk[at] === 0x0d || (chunk[at] === 0x0a && !afterReturn)) lines--;
-        afterReturn = chunk[at] === 0x0d;
-      }
-      afterReturn &&= at === chunk.length;
-      yield chunk.subarray(at);
-    }
-  }
-  return { ...(await copyText(reading, file.name, rest(), startLine)), head: '' };
+async function withoutTitles(reading: ReadContext, file: LargeText, dialect: Dialect): Promise<LargeText> {
+  if (dialect.startLine === file.firstLine) return file;
+  const rest = textFrom(file, dialect.startOffset, reading.work.signal);
+  return { ...(await copyText(reading, file.name, rest, dialect.startLine)), head: '' };
 }

@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DataError } from '../../core/errors.ts';
 import { printable } from '../../core/text.ts';
-import { pathOf } from '../input.ts';
 import { nameKey } from '../names.ts';
 import type { Format, InputFile, ReadContext, Scan, ScanBuilder } from '../scan.ts';
 import { trimCell } from '../text/sql.ts';
@@ -130,7 +129,7 @@ class SheetScanBuilder implements ScanBuilder {
     const { work } = this.reading;
     const { readSheet } = await import('../xlsx/index.ts');
     let rows: Row[] = [];
-    for await (const { row: line, cells } of readSheet(await pathOf(work, file), sheet, passedOver)) {
+    for await (const { row: line, cells } of readSheet(file.path, sheet, passedOver)) {
       const row = { line, cells, text: cells.join('\t') };
       if (isBlank(row) || rows.push(row) < ROWS_AT_ONCE) continue;
       work.signal?.throwIfAborted();

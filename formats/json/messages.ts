@@ -6,19 +6,19 @@ import type { LargeText } from '../text/decode.ts';
 import { bytesOf, evenRuns, findFramed } from '../text/in-place.ts';
 import type { Framer } from '../text/records.ts';
 import { noteNames, SAMPLE_RECORDS } from './fields.ts';
+import { jsonFramer, TOO_DEEP } from './framer.ts';
 import { linesScan } from './in-place.ts';
 import { dottedStrings, uniformScan } from './uniform.ts';
 
 // A topic's messages are written to scratch files as JSON Lines, which DuckDB reads. Each message is exactly one
 // record, even if it contains several JSON values or none.
 
-/** A large buffer for each partition of each small batch would keep the garbage collector busy. */
-const BUFFER_BYTES = { first: 64 * 2 ** 10, most: 4 * 2 ** 20 };
 const FILE_BYTES = 32 * 2 ** 20;
 /** For fewer bytes, planning `uniformScan` costs more than it saves. */
 const WORTH_A_UNIFORM_SCAN = 8 * 2 ** 20;
 const LONGEST_REJECT = 2 ** 20;
 const [NEWLINE, RETURN, OPENING] = [0x0a, 0x0d, 0x7b];
+const LINE_END = Buffer.of(NEWLINE);
 /** A schema registry's serializer puts a zero and the schema's id in front. */
 const REGISTRY_HEADER = 5;
 
@@ -32,9 +32,8 @@ export class MessageLog {
   private readonly jumps = { lines: [] as number[], offsets: [] as number[] };
   private nextOffset = -1;
   private readonly sample: string[] = [];
-  private readonly full: Buffer[] = [];
-  private buffer = Buffer.allocUnsafe(BUFFER_BYTES.first);
-  private used = 0;
+  /** The lines that are not yet on disk, each followed by its line end. */
+  private readonly pending: Buffer[] = [];
   private written = 0;
 
   constructor(
@@ -54,14 +53,7 @@ export class MessageLog {
       this.jumps.offsets.push(offset);
     }
     this.nextOffset = offset + 1;
-    if (this.used + line.length >= this.buffer.length) {
-      this.full.push(this.buffer.subarray(0, this.used));
-      const bytes = Math.max(Math.min(2 * this.buffer.length, BUFFER_BYTES.most), line.length + 1);
-      [this.buffer, this.used] = [Buffer.allocUnsafe(bytes), 0];
-    }
-    this.buffer.set(line, this.used);
-    this.used += line.length;
-    this.buffer[this.used++] = NEWLINE;
+    this.pending.push(line, LINE_END);
   }
 
   /** To be awaited now and then, and at the end, so that memory stays bounded. */
@@ -73,11 +65,10 @@ export class MessageLog {
       file = { name: this.name, head: this.sample.join('\n'), path, bytes: 0, firstLine: this.written + 1 };
       this.files.push(file);
     }
-    for (const bytes of [...this.full.splice(0), this.buffer.subarray(0, this.used)]) {
-      await appendFile(file.path, bytes);
-      file.bytes += bytes.length;
-    }
-    [this.used, this.written] = [0, this.lines];
+    const bytes = Buffer.concat(this.pending.splice(0));
+    this.written = this.lines;
+    file.bytes += bytes.length;
+    await appendFile(file.path, bytes);
   }
 
   placeOf(line: number): string {
@@ -104,7 +95,7 @@ export function isRecord(value: Buffer, text = messageText(value)): boolean {
     isUtf8(value.subarray(value[0] === 0 ? REGISTRY_HEADER : 0)) &&
     value.length < LIMITS.recordSize - 1024 &&
     noteNames(new Set(), text) &&
-    !isTooDeep(text)
+    (text.length <= 2 * LIMITS.nesting || jsonFramer()(text, 0, true)?.flaw !== TOO_DEEP)
   );
 }
 
@@ -117,19 +108,6 @@ function asLine(value: Buffer): Buffer {
   if (isRecord(value, text)) return Buffer.from(text.replace(/[\r\n]/g, ' '));
   const kept = text.slice(0, LONGEST_REJECT);
   return Buffer.from(/^[^{[]/.test(kept) && !/\p{Cc}/u.test(kept) ? kept : JSON.stringify(kept));
-}
-
-function isTooDeep(json: string): boolean {
-  if (json.length <= 2 * LIMITS.nesting) return false;
-  let [depth, isQuoted] = [0, false];
-  for (let at = 0; at < json.length; at++) {
-    const character = json[at];
-    if (character === '"') isQuoted = !isQuoted;
-    else if (isQuoted) at += Number(character === '\\');
-    else if (character === '}' || character === ']') depth--;
-    else if ((character === '{' || character === '[') && ++depth > LIMITS.nesting) return true;
-  }
-  return false;
 }
 
 const byLine: Framer = (text, start) => {

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { createWriteStream } from 'node:fs';
+import { createReadStream, createWriteStream } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { getBOMEncoding, legacyHookDecode, normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
@@ -32,21 +32,14 @@ export const leadingText = ({ head }: InputFile): string =>
   legacyHookDecode(head.subarray(0, 512)).replaceAll('\0', '');
 
 export async function* readChunks(path: string, signal?: AbortSignal): AsyncGenerator<Buffer> {
-  const handle = await open(path);
-  try {
-    for (;;) {
-      signal?.throwIfAborted();
-      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(CHUNK));
-      if (bytesRead === 0) return;
-      yield buffer.subarray(0, bytesRead);
-    }
-  } finally {
-    await handle.close();
+  for await (const chunk of createReadStream(path, { highWaterMark: CHUNK })) {
+    signal?.throwIfAborted();
+    yield chunk;
   }
 }
 
 export const chunksOf = ({ whole, path, head }: InputFile, signal?: AbortSignal) =>
-  whole || !path ? [head] : readChunks(path, signal);
+  whole ? [head] : readChunks(path, signal);
 
 function encodingOf({ request }: ReadContext, file: InputFile): string {
   const { encoding: label = 'utf-8' } = request.settings;
@@ -80,7 +73,7 @@ export async function openText(reading: ReadContext, file: InputFile, options: T
     );
   }
   const text = decoded(reading, file, encoding, options);
-  if (file.whole || !path) {
+  if (file.whole) {
     let all = '';
     for await (const piece of text) all += piece;
     return { name, head: all.replace(/^\ufeff+/, ''), firstLine: 1 };

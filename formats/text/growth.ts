@@ -3,7 +3,7 @@ import { pipeline } from 'node:stream/promises';
 import { openInput } from '../input.ts';
 import type { InputFile, ReadContext } from '../scan.ts';
 import { copyText, openText, readChunks, type TextFile } from './decode.ts';
-import { type Framer, recordsOf, type TextRecord, textChunks } from './records.ts';
+import { type Framer, recordsOf, type TextRecord, textFrom } from './records.ts';
 
 const SMALL_REST = 32 * 1024;
 const NEWLINE = 0x0a;
@@ -62,11 +62,7 @@ export async function growthOf(
   const line = next?.line ?? Number.MAX_SAFE_INTEGER;
   async function* unread(text: string): AsyncGenerator<string> {
     yield text;
-    let skip = next?.offset ?? Number.POSITIVE_INFINITY;
-    for await (const [chunk] of textChunks(now, work.signal)) {
-      yield chunk.slice(Math.max(0, skip));
-      skip -= chunk.length;
-    }
+    if (next) yield* textFrom(now, next.offset ?? 0, work.signal);
   }
   return {
     cut,

@@ -45,11 +45,20 @@ function lineCounter(text: string, firstLine: number): (position: number) => num
   };
 }
 
-export async function* textChunks({ head, path }: TextFile, signal?: AbortSignal): AsyncGenerator<[string, boolean]> {
+async function* textChunks({ head, path }: TextFile, signal?: AbortSignal): AsyncGenerator<[string, boolean]> {
   if (!path) return yield [head, true];
   const decoder = new StringDecoder();
   for await (const chunk of readChunks(path, signal)) yield [decoder.write(chunk), false];
   yield [decoder.end(), true];
+}
+
+/** A file's text from the character at `offset` on. */
+export async function* textFrom(file: TextFile, offset: number, signal?: AbortSignal): AsyncGenerator<string> {
+  let skip = offset;
+  for await (const [chunk] of textChunks(file, signal)) {
+    yield chunk.slice(Math.max(0, skip));
+    skip -= chunk.length;
+  }
 }
 
 /** A file's records in order, some at a time. `keep` is called once for each, and those that it refuses are never built. */

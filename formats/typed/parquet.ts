@@ -2,7 +2,6 @@ import { DataError, messageOf } from '../../core/errors.ts';
 import { parquetScan, pathList } from '../../core/sql.ts';
 import { checkNesting } from '../../engine/schema.ts';
 import { hidesPositions } from '../../engine/staged-files.ts';
-import { pathOf } from '../input.ts';
 import type { Format, ReadContext, Scan } from '../scan.ts';
 import { fileNameSql } from '../text/in-place.ts';
 import { typedScan } from './scan.ts';
@@ -26,7 +25,7 @@ export const parquet: Format = {
     const files: ParquetInput[] = [];
     return {
       async add(file) {
-        files.push({ name: file.name, path: await pathOf(reading.work, file) });
+        files.push({ name: file.name, path: file.path });
       },
       async finish() {
         const runs: ParquetWithFooter[][] = [];

@@ -1,6 +1,5 @@
 import type { RecordBatch } from 'apache-arrow';
 import { CartlakeError, DataError, explained, messageOf } from '../../core/errors.ts';
-import { pathOf } from '../input.ts';
 import type { Format, ReadContext, Scan } from '../scan.ts';
 import { typedScan } from './scan.ts';
 
@@ -26,7 +25,7 @@ export function recordBatchFormat(format: Omit<Format, 'open'>, read: Read): For
       const scans: Scan[] = [];
       return {
         async add(file) {
-          const query = await work.fromArrow(recordBatchesOf(reading, file.name, await pathOf(work, file)), file.name);
+          const query = await work.fromArrow(recordBatchesOf(reading, file.name, file.path), file.name);
           if (!query) return;
           scans.push(
             typedScan({ files: [file.name], relation: `(${query})`, schema: await work.session.describe(query) }),

@@ -1,21 +1,19 @@
 import { createHash } from 'node:crypto';
-import { closeSync, createReadStream, read, readSync } from 'node:fs';
+import { closeSync, createReadStream, readSync } from 'node:fs';
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
-import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
 import { openToRead } from '../../../formats/input.ts';
 import type { SeenFile } from '../../../lake/seen-files.ts';
 
 export const HEAD_BYTES = 1024;
 const CHUNK = 2 ** 21;
-const readLater = promisify(read);
 
 export const headHash = (head: Buffer): string =>
   createHash('sha256').update(head.subarray(0, HEAD_BYTES)).digest('base64url').slice(0, 11);
 
 /** Blocking reads are several times faster on small files; regular pauses let heartbeats through. */
 export class Checksums {
-  private buffers: [Buffer, Buffer] = [Buffer.allocUnsafe(CHUNK), Buffer.allocUnsafe(CHUNK)];
+  private readonly buffer = Buffer.allocUnsafe(CHUNK);
   private opened = 0;
 
   constructor(private readonly signal?: AbortSignal) {}
@@ -32,19 +30,12 @@ export class Checksums {
   of(path: string, bytes: number, known?: Pick<SeenFile, 'bytes' | 'checksum'>): Promise<number> {
     return this.withFile(path, async (descriptor) => {
       let [position, checksum] = known && known.checksum !== null ? [known.bytes, known.checksum] : [0, 0];
-      let [buffer, spare] = this.buffers;
-      const wanted = () => Math.min(CHUNK, bytes - position);
-      for (
-        let length = readSync(descriptor, buffer, 0, wanted(), position);
-        length > 0;
-        [buffer, spare] = [spare, buffer]
-      ) {
+      while (position < bytes) {
+        const length = readSync(descriptor, this.buffer, 0, Math.min(CHUNK, bytes - position), position);
+        if (length === 0) break;
         position += length;
-        // Another thread reads the next chunk while this one is summed.
-        const next = position < bytes ? readLater(descriptor, spare, 0, wanted(), position) : undefined;
-        checksum = crc32(buffer.subarray(0, length), checksum);
-        length = (await next)?.bytesRead ?? 0;
-        this.signal?.throwIfAborted();
+        checksum = crc32(this.buffer.subarray(0, length), checksum);
+        if (position < bytes) await yieldToEventLoop(undefined, { signal: this.signal });
       }
       return checksum;
     });
