@@ -9,7 +9,8 @@ export interface KeyColumn {
   compareWithPrevious(row: number): number;
 }
 
-export const keyColumn = (data: Data): KeyColumn => (DataType.isUtf8(data.type) ? textKeys(data) : integerKeys(data));
+export const keyColumn = (data: Data): KeyColumn =>
+  DataType.isUtf8(data.type) ? textKeys(data) : new IntegerKeys(data);
 
 export const keyVector = (keys: Key[], type: DataType | undefined): Vector =>
   DataType.isUtf8(type) ? vectorFromArray(keys, type) : makeVector(new BigInt64Array(keys as bigint[]));
@@ -20,12 +21,24 @@ export function compareKeys(a: Key, b: Key): number {
   return Number(a - BigInt(b));
 }
 
-function integerKeys({ values }: Data): KeyColumn {
-  const at = (row: number): bigint => values[row];
-  return {
-    at,
-    compareWithPrevious: (row) => (values[row] === values[row - 1] ? 0 : values[row] < values[row - 1] ? -1 : 1),
-  };
+class IntegerKeys implements KeyColumn {
+  private readonly keys: BigInt64Array;
+  private readonly halves: Int32Array;
+
+  constructor({ values }: Data) {
+    this.keys = values;
+    this.halves = new Int32Array(values.buffer, values.byteOffset, 2 * values.length);
+  }
+
+  at(row: number): bigint {
+    return this.keys[row] as bigint;
+  }
+
+  compareWithPrevious(row: number): number {
+    const { halves } = this;
+    const high = (halves[2 * row + 1] as number) - (halves[2 * row - 1] as number);
+    return high || ((halves[2 * row] as number) >>> 0) - ((halves[2 * row - 2] as number) >>> 0);
+  }
 }
 
 function textKeys({ values, valueOffsets: offsets }: Data): KeyColumn {
