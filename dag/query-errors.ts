@@ -6,18 +6,19 @@ import { matchingNames } from '../lake/catalog.ts';
 import { QueryText } from '../lake/sql/query-text.ts';
 import type { Table } from './table.ts';
 
-/** The fewest characters that a query and the code must have in common around an error, for that to be its place. */
-const SHORTEST_MATCH = 10;
-
 /** The query that a project's own table gave, with the place of each word in the project's files. */
 export function writtenQuery({ name, origin }: Table, settings: Settings, sql: string): QueryText {
   if (origin?.query) return origin.query(settings);
-  const tokens = [...sql.matchAll(/[\p{L}\p{N}_]+|./gsu)].map(({ 0: text, index: at }) => ({
-    text,
-    at,
-    parts: [text],
-  }));
-  return new QueryText(new QueryInCode(sql, `The query of ${shortName(name)}`, origin?.code ?? []), tokens);
+  // A query that code has put together is in no file, so an error shows its own lines.
+  const [only, other] = origin?.code?.filter(({ text }) => text.includes(sql)) ?? [];
+  const isInFile = only && !other && only.text.indexOf(sql) === only.text.lastIndexOf(sql);
+  const file = isInFile ? only : new TextFile(sql, `The query of ${shortName(name)}`);
+  const start = file.text.indexOf(sql);
+  const words = [...sql.matchAll(/[\p{L}\p{N}_]+|./gsu)];
+  return new QueryText(
+    file,
+    words.map(({ 0: text, index }) => ({ text, at: start + index, parts: [text] })),
+  );
 }
 
 /** Gives a failure of an own table's query its file and line. Any other error stays as it is. */
@@ -49,39 +50,4 @@ export function errorInOptions(table: Table, settings: Settings, column: string,
   const header = query.file.text.slice(0, query.words[0]?.at);
   const mention = [...header.matchAll(/[\p{L}\p{N}_]+(?![\p{L}\p{N}_:])/gu)].findLast(([word]) => word === column);
   return query.file.error(mention?.index, problem, fix);
-}
-
-/** A query that code has put together. An error points into the code if the text around its place is there once. */
-class QueryInCode extends TextFile {
-  constructor(
-    sql: string,
-    private readonly title: string,
-    private readonly code: TextFile[],
-  ) {
-    super(sql);
-  }
-
-  override error(...[at, problem, ...rest]: Parameters<TextFile['error']>): CartlakeError {
-    const [best, next] = at === undefined ? [] : this.matches(at);
-    if (best && best.length >= SHORTEST_MATCH && best.length > (next?.length ?? 0))
-      return best.file.error(best.at, problem, ...rest);
-    return super.error(at, `${this.title}: ${problem}`, ...rest);
-  }
-
-  /** The places in the code that have the word at `at`, those with the most text in common first. */
-  private matches(at: number) {
-    const word = /^(\w+|.)/su.exec(this.text.slice(at))?.[0] ?? ' ';
-    const matches: { file: TextFile; at: number; length: number }[] = [];
-    for (const file of this.code) {
-      for (let found = file.text.indexOf(word); found >= 0; found = file.text.indexOf(word, found + 1)) {
-        const agrees = (offset: number) =>
-          this.text[at + offset] !== undefined && this.text[at + offset] === file.text[found + offset];
-        let [before, after] = [0, 0];
-        while (agrees(-before - 1)) before++;
-        while (agrees(after)) after++;
-        matches.push({ file, at: found, length: before + after });
-      }
-    }
-    return matches.sort((a, b) => b.length - a.length);
-  }
 }

@@ -126,12 +126,15 @@ export class Registry {
     return uniqueName(name, own) ?? uniqueName(name, [...this.allTables.keys()]);
   }
 
-  /** The table that a user has named. */
-  requireTable(written: string): Table {
+  /** The table that a user has named. `refusal` makes the error, for a caller that knows where the name is written. */
+  requireTable(
+    written: string,
+    refusal = (problem: string, fix: string): Error => new UsageError(problem, fix),
+  ): Table {
     const name = this.tableNamed(written);
     if (name) return this.table(name);
     const near = suggestion(written, [...new Set([...this.allTables.keys()].map(shortName))]);
-    throw this.problems[0] ?? new UsageError(`No run makes a table "${written}".`, near);
+    throw this.problems[0] ?? refusal(`No run makes a table "${written}".`, near);
   }
 
   /** The sources in the settings that no table reads. None while a definition is wrong, since it may be their reader. */
@@ -147,13 +150,8 @@ export class Registry {
     return [...this.pipelines.keys(), RESERVED.all];
   }
 
-  /** The stored tables among these and among all that they are made from, each after its inputs. */
+  /** These tables and all that they are made from, each after its inputs. */
   withUpstream(names: string[]): Table[] {
-    return this.withAllUpstream(names).filter((table) => !isEphemeral(table));
-  }
-
-  /** The same as `withUpstream`, with the ephemeral tables too. */
-  withAllUpstream(names: string[]): Table[] {
     const ordered = new Set<Table>();
     const visit = (name: string, readers: Table[]) => {
       const table = this.table(name);

@@ -1,24 +1,18 @@
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { uniqueName } from '../lake/catalog.ts';
-import { isEphemeral } from './ephemeral.ts';
 import type { Registry } from './registry.ts';
 import type { Table } from './table.ts';
 
-/** The tables that a run is asked to store, as far as the definitions alone can tell. */
-export const tablesOf = (registry: Registry, workflow: string, select: string[]): Table[] =>
-  allTablesOf(registry, workflow, select).filter((table) => !isEphemeral(table));
-
-/** The same as `tablesOf`, with the ephemeral tables that are asked for or that the others read. */
-export function allTablesOf(registry: Registry, workflow: string, select: string[]): Table[] {
-  return selectTables(registry, registry.withAllUpstream(registry.pipeline(workflow).tables), select);
-}
-
-/** `table` is that table alone; `+table` adds what it is made from, and `table+` what is made from it. */
-function selectTables(registry: Registry, tables: Table[], selectors: string[]): Table[] {
+/**
+ * The tables of a run, ephemeral ones too, as far as the definitions alone can tell. The selector `table` is that table
+ * alone; `+table` adds what it is made from, and `table+` what is made from it.
+ */
+export function tablesOf(registry: Registry, workflow: string, selectors: string[]): Table[] {
+  const tables = registry.withUpstream(registry.pipeline(workflow).tables);
   if (selectors.length === 0) return tables;
   const names = tables.map(({ name }) => name);
-  const upstream = (name: string) => registry.withAllUpstream([name]).map((table) => table.name);
+  const upstream = (name: string) => registry.withUpstream([name]).map((table) => table.name);
   const chosen = new Set(
     selectors.flatMap((selector) => {
       const [, before, written = '', after] = /^(\+?)(.*?)(\+?)$/s.exec(selector) ?? [];

@@ -14,8 +14,9 @@ import { loadUserFiles } from './user-files.ts';
 export async function loadProject(folder: string, overrides: Overrides = {}): Promise<Project> {
   const settings = checkedSettings(merged(await readSettingsFile(folder), overrides));
   const lake = resolveLocation(folder, settings.lake);
-  const { definitions, problems } = await loadUserFiles(folder, settings.pipelines);
-  const own = [...definitions, ...(await loadModels(folder))];
+  const loaded = [await loadUserFiles(folder, settings.pipelines), await loadModels(folder)];
+  const own = loaded.flatMap(({ definitions }) => definitions);
+  const problems = loaded.flatMap(({ problems }) => problems);
   const stored = mayMeanBuiltIn(own, settings) ? await storedTables(folder, settings, lake) : [];
   const registry = new Registry({ builtIn: BUILT_IN, own, problems }, { folder, settings, stored });
   return { folder, settings, lake, registry };

@@ -104,25 +104,18 @@ class NameResolver {
     within: readonly string[],
   ): Promise<string | undefined> {
     const { tables, views = {}, sources = {}, computed = {} } = this.scope;
-    const others = [...new Set([...Object.keys(sources), ...Object.keys(views)])];
-    const other = uniqueName(
-      name,
-      others.filter((key) => !within.includes(key)),
-    );
+    const others = Object.keys({ ...sources, ...views }).filter((key) => !within.includes(key));
+    const other = uniqueName(name, others);
     const found = other ?? uniqueName(name, tables);
-    if (found !== undefined) {
-      const makers = other === undefined ? computed : sources;
-      const make = Object.hasOwn(makers, found) ? makers[found] : undefined;
-      if (other === undefined && !make) return this.storedRows(found, { where, position }, asOf);
-      if (asOf) throw notATable(name);
-      if (!make) return this.resolve(views[found] ?? '', [...within, found], position);
-      const query = this.queries.get(found) ?? (await make((table, position) => this.storedRows(table, { position })));
-      this.queries.set(found, query);
-      return position ? `SELECT *, row_number() OVER () - 1 AS _position FROM (${query}\n)` : query;
-    }
-    if (matchingNames(name, within).length > 0)
-      throw new UsageError(`The view "${name}" needs itself.`, 'Break the circle.');
-    return undefined;
+    if (found === undefined) return undefined;
+    const makers = other === undefined ? computed : sources;
+    const make = Object.hasOwn(makers, found) ? makers[found] : undefined;
+    if (other === undefined && !make) return this.storedRows(found, { where, position }, asOf);
+    if (asOf) throw notATable(name);
+    if (!make) return this.resolve(views[found] ?? '', [...within, found], position);
+    const query = this.queries.get(found) ?? (await make((table, position) => this.storedRows(table, { position })));
+    this.queries.set(found, query);
+    return position ? `SELECT *, row_number() OVER () - 1 AS _position FROM (${query}\n)` : query;
   }
 
   private async storedRows(table: string, { where, position }: SnapshotQueryOptions, asOf?: AsOf): Promise<string> {
@@ -135,6 +128,8 @@ class NameResolver {
 
   private unknown(name: string, within: readonly string[]): { problem: string; fix: string } {
     const { tables, views = {}, sources = {}, defined = [] } = this.scope;
+    if (matchingNames(name, within).length > 0)
+      throw new UsageError(`The view "${name}" needs itself.`, 'Break the circle.');
     if (within.length > 0)
       return {
         problem: `There is no table "${name}", which ${within.at(-1)} reads.`,

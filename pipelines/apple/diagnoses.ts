@@ -22,20 +22,22 @@ export async function explainNoSequence(step: Step, table: string, purchases: st
       return `of apple.match: ${plural(looser, 'customer')} had other orders in between, which "eventually" allows`;
     return 'no customer bought the products of apple.sequence one order after another';
   };
+  await warnOfEmpty(step, table, purchases, cause);
+}
+
+/** Says why a table is empty: for want of purchases, or else for `cause`. */
+export async function warnOfEmpty(step: Step, table: string, purchases: string, cause: () => string | Promise<string>) {
   step.warn(`${table} is empty, because ${(await whyNoPurchases(step, purchases)) ?? (await cause())}.`);
 }
 
-/** Warns why no customer bought just the products of `apple.only`. */
-export async function explainNoOnly(step: Step, table: string, purchases: string): Promise<void> {
-  const cause = async () => {
-    if (await warnOfUnmatched(step, 'only', purchases)) return 'a product of apple.only matches no purchase';
-    return 'no customer bought all the products of apple.only and nothing else';
+/** The option `diagnose` of a table that is made from `purchases_as_of`, and has one other cause for being empty. */
+export const explainEmpty =
+  (table: string, cause: (settings: Settings) => string) => async (step: Step, rows: number) => {
+    if (rows === 0) await warnOfEmpty(step, table, 'purchases_as_of', () => cause(step.settings));
   };
-  step.warn(`${table} is empty, because ${(await whyNoPurchases(step, purchases)) ?? (await cause())}.`);
-}
 
 /** Why a view of purchases has no rows, to follow "because"; undefined if it has some. */
-export async function whyNoPurchases(step: Step, purchases: string): Promise<string | undefined> {
+async function whyNoPurchases(step: Step, purchases: string): Promise<string | undefined> {
   if (await step.exists(`FROM ${purchases}`)) return undefined;
   if (!(await step.exists('FROM order_lines'))) return 'order_lines has no rows';
   if (!(await step.exists('FROM order_lines WHERE customer_id IS NOT NULL')))

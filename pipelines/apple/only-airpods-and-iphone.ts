@@ -1,6 +1,6 @@
 import { defineTable, literal, mapOrders, type Order } from '../../dag/api.ts';
 import { perCustomer } from './buyers.ts';
-import { explainNoOnly } from './diagnoses.ts';
+import { warnOfEmpty, warnOfUnmatched } from './diagnoses.ts';
 import { hasProduct, spellingsOf } from './products.ts';
 
 /** Whether a customer bought every one of these products, and nothing else. */
@@ -28,7 +28,12 @@ export const onlyAirpodsAndIphone = defineTable({
       FROM known_customers SEMI JOIN only_buyers USING (customer_id)`;
   },
   async diagnose(step, rows) {
-    if (rows === 0) await explainNoOnly(step, 'onlyAirpodsAndIphone', 'purchases');
+    if (rows > 0) return;
+    await warnOfEmpty(step, 'onlyAirpodsAndIphone', 'purchases', async () =>
+      (await warnOfUnmatched(step, 'only', 'purchases'))
+        ? 'a product of apple.only matches no purchase'
+        : 'no customer bought all the products of apple.only and nothing else',
+    );
   },
   sinks: ({ apple }) => [
     {

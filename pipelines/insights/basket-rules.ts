@@ -1,7 +1,7 @@
 import { check, defineTable, sqlFile } from '../../dag/api.ts';
+import { explainEmpty } from '../apple/diagnoses.ts';
 import { orderLines } from '../shop/order-lines.ts';
 import { asOf } from '../shop/views.ts';
-import { warnOfEmpty } from './diagnoses.ts';
 import { productNames } from './views.ts';
 
 export const basketRules = defineTable({
@@ -11,9 +11,8 @@ export const basketRules = defineTable({
   sql: sqlFile('./basket-rules.sql', import.meta.url),
   orderBy: 'lift DESC, baskets DESC, antecedent, consequent',
   checks: [check('shares_are_shares', 'support <= confidence AND confidence <= 1')],
-  async diagnose(step, rows) {
-    const { minSupport } = step.settings.insights;
-    if (rows === 0)
-      await warnOfEmpty(step, 'basket_rules', `no pair is in ${minSupport} of the baskets (insights.minSupport)`);
-  },
+  diagnose: explainEmpty(
+    'basket_rules',
+    ({ insights }) => `no pair is in ${insights.minSupport} of the baskets (insights.minSupport)`,
+  ),
 });

@@ -1,7 +1,7 @@
 import { defineTable, sqlFile, unique } from '../../dag/api.ts';
 import { perCustomer } from '../apple/buyers.ts';
+import { explainEmpty } from '../apple/diagnoses.ts';
 import { asOf, inShopCurrency } from '../shop/views.ts';
-import { warnOfEmpty } from './diagnoses.ts';
 import { purchaseSequences } from './purchase-sequences.ts';
 
 export const locationSummary = defineTable({
@@ -13,7 +13,5 @@ export const locationSummary = defineTable({
   orderBy: 'customers DESC, location',
   money: inShopCurrency('revenue'),
   checks: [unique('location')],
-  async diagnose(step, rows) {
-    if (rows === 0) await warnOfEmpty(step, 'location_summary', 'there are no customers');
-  },
+  diagnose: explainEmpty('location_summary', () => 'there are no customers'),
 });

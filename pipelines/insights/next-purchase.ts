@@ -1,7 +1,7 @@
 import { defineTable, sqlFile, unique } from '../../dag/api.ts';
+import { explainEmpty } from '../apple/diagnoses.ts';
 import { orderLines } from '../shop/order-lines.ts';
 import { asOf } from '../shop/views.ts';
-import { warnOfEmpty } from './diagnoses.ts';
 import { productNames } from './views.ts';
 
 export const nextPurchase = defineTable({
@@ -12,7 +12,5 @@ export const nextPurchase = defineTable({
   sql: sqlFile('./next-purchase.sql', import.meta.url),
   orderBy: 'times DESC, product_name, next_product',
   checks: [unique(['product_name', 'next_product'])],
-  async diagnose(step, rows) {
-    if (rows === 0) await warnOfEmpty(step, 'next_purchase', 'no customer has a second order');
-  },
+  diagnose: explainEmpty('next_purchase', () => 'no customer has a second order'),
 });

@@ -1,9 +1,8 @@
 import { defineTable, durationMs, mapOrders, type Order } from '../../dag/api.ts';
 import { perCustomer } from '../apple/buyers.ts';
-import { warnOfUnmatched } from '../apple/diagnoses.ts';
+import { warnOfEmpty, warnOfUnmatched } from '../apple/diagnoses.ts';
 import { hasProduct, spellingsOf } from '../apple/products.ts';
 import { asOf } from '../shop/views.ts';
-import { warnOfEmpty } from './diagnoses.ts';
 
 /** A customer's latest order with the first product, unless that order or a later one has the last product. */
 function awaitingOffer(orders: Order[], first: Set<string>, last: Set<string>) {
@@ -38,6 +37,6 @@ export const promoCandidates = defineTable({
   async diagnose(step, rows) {
     await warnOfUnmatched(step, 'sequence', 'purchases_as_of');
     const cause = 'no customer bought the first product within insights.promoWindow, and not the last with it or since';
-    if (rows === 0) await warnOfEmpty(step, 'promo_candidates', cause);
+    if (rows === 0) await warnOfEmpty(step, 'promo_candidates', 'purchases_as_of', () => cause);
   },
 });

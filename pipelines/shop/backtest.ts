@@ -23,19 +23,7 @@ export interface ForecastScore {
   rootMeanSquareError: number;
 }
 
-export interface Backtest {
-  cutoff: string;
-  until: string;
-  days: number;
-  /** How many customers had purchased by the cutoff. No others are scored. */
-  customers: number;
-  currency: string | null;
-  /** Orders are counted as days with a purchase. A method that has no forecasts is left out. */
-  orders: ForecastScore[];
-  value: ForecastScore[];
-  recommendations: { method: string; hits: number; customersWithAHit: number }[];
-  warnings: string[];
-}
+export type Backtest = Awaited<ReturnType<typeof scoreOnPastOrders>>;
 
 const USUAL_DAYS = 70;
 
@@ -49,7 +37,7 @@ export async function scoreOnPastOrders(
   lines: string,
   options: BacktestOptions,
   compute: ComputeTable,
-): Promise<Backtest> {
+) {
   defineViews(session, { order_lines: lines, ...asOf });
   const period = await periodOf(session, options);
   const { cutoff, until, days } = period;
@@ -74,28 +62,25 @@ export async function scoreOnPastOrders(
     FROM lines_as_of SEMI JOIN outcomes USING (customer_id) WHERE day <= ${end} GROUP BY ALL`);
   const barred = ['false', ...shop.notRecommended.map((name) => sql`is_product(product, ${name})`)].join(' OR ');
   const offered = `SELECT customer_id, lower(product_name) AS product FROM (${offers.query})`;
+  const countHits = (method: string, rows: string) =>
+    session.row<{ method: string; hits: number; customersWithAHit: number }>(`
+      SELECT ${literal(method)} AS method, count(*)::INTEGER AS hits, count(DISTINCT customer_id)::INTEGER AS customersWithAHit
+      FROM (${rows})`);
   return {
     ...period,
+    /** How many customers had purchased by the cutoff. No others are scored. */
     customers: await session.count('FROM outcomes'),
     currency: (await session.row<{ currency: string | null }>(TOTALS_CURRENCY)).currency,
+    /** Orders are counted as days with a purchase. A method that has no forecasts is left out. */
     orders: await forecastScores(session, 'orders', 'BG/NBD'),
     value: await forecastScores(session, 'value', 'BG/NBD and Gamma-Gamma'),
     recommendations: [
       await countHits(
-        session,
         'Recommendations',
         `FROM ordered SEMI JOIN (${offered}) USING (customer_id, product) WHERE after`,
       ),
-      await countHits(
-        session,
-        'Best sellers of the last 4 weeks',
-        bestSellerHits(`purchased_on > ${last} - 28 AND NOT (${barred})`),
-      ),
-      await countHits(
-        session,
-        'Best sellers of all time',
-        bestSellerHits(`purchased_on IS NOT NULL AND NOT (${barred})`),
-      ),
+      await countHits('Best sellers of the last 4 weeks', bestSellerHits(`purchased_on > ${last} - 28`, barred)),
+      await countHits('Best sellers of all time', bestSellerHits('purchased_on IS NOT NULL', barred)),
     ],
     warnings: [model, forecasts, offers].flatMap(({ warnings }) => warnings),
   };
@@ -135,17 +120,11 @@ function forecastScores(session: Session, measure: 'orders' | 'value', model: st
  * The purchases that a list of best sellers would have foreseen. `counts` says which purchases make a best seller. Each
  * customer is offered the top products that they have not ordered before, so one that they have ordered frees a place.
  */
-const bestSellerHits = (counts: string) => `
+const bestSellerHits = (counts: string, barred: string) => `
   WITH ranking AS (
-    SELECT product, row_number() OVER (ORDER BY count(*) DESC, product) AS place FROM ordered WHERE ${counts} GROUP BY product
+    SELECT product, row_number() OVER (ORDER BY count(*) DESC, product) AS place
+    FROM ordered WHERE ${counts} AND NOT (${barred}) GROUP BY product
   )
   FROM ordered JOIN ranking USING (product)
   QUALIFY after AND NOT before
     AND place - count(*) FILTER (before) OVER (PARTITION BY customer_id ORDER BY place) <= ${OFFERS}`;
-
-async function countHits(session: Session, method: string, rows: string) {
-  const counts = await session.row<{ hits: number; customersWithAHit: number }>(
-    `SELECT count(*)::INTEGER AS hits, count(DISTINCT customer_id)::INTEGER AS customersWithAHit FROM (${rows})`,
-  );
-  return { method, ...counts };
-}

@@ -12,7 +12,7 @@ import { preview } from '../../runner/compute/preview.ts';
 import type { Context } from '../../runner/context.ts';
 import type { Run } from '../../runner/run.ts';
 import { oncePerTable } from '../previews.ts';
-import { bindOwnQuery } from './own-query.ts';
+import { type Bound, bindOwnQuery } from './own-query.ts';
 import { type Columns, type Effort, sourceColumns } from './source-columns.ts';
 
 /**
@@ -25,16 +25,14 @@ export async function assertQueriesBind(context: Context, run: Run, tables: Tabl
   const quick = new Binder(context, run, tables, 'quick');
   const thorough = new Binder(context, run, tables, 'thorough');
   for (const table of tables.filter(isOwnQuery)) {
-    if (!(await quick.bind(table)).failure) continue;
-    const { failure } = await thorough.bind(table);
-    if (failure?.isCertain) throw failure.error;
+    if (!(await quick.bind(table)).error) continue;
+    const { error, isCertain } = await thorough.bind(table);
+    if (isCertain) throw error;
   }
 }
 
 /** What a table remembers from its last batch is not known yet, and may be part of its query. */
 const isOwnQuery = ({ origin, sql, remember }: Table) => Boolean(origin && sql && !remember);
-
-type Bound = Awaited<ReturnType<typeof bindOwnQuery>>;
 
 const CERTAINTY = ['nothing', 'names', 'types'] as const;
 
@@ -82,8 +80,9 @@ export class Binder {
     }
     const kept = table.write.rebuildsOn('other') || this.run.fullRefresh ? undefined : stored;
     // A failure that is not the query's own comes up again in the run, at the table that it belongs to.
-    const { columns, failure } = (await this.bindToInputs(context, table, kept).catch(unlessBug)) ?? {};
-    if (!columns) return { failure, columns: stored && !failure ? { schema: stored, certain: 'nothing' } : undefined };
+    const bound = (await this.bindToInputs(context, table, kept).catch(unlessBug)) ?? {};
+    const { columns } = bound;
+    if (!columns) return stored && !bound.error ? { columns: { schema: stored, certain: 'nothing' } } : bound;
     if (!kept || sameColumns(kept, columns.schema)) return { columns };
     const schema = [...kept, ...columns.schema.filter(({ name }) => !findField(kept, name))];
     return { columns: { schema, certain: leastOf('names', columns.certain) } };

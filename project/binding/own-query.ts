@@ -23,31 +23,24 @@ interface KnownInputs {
   certain: Columns['certain'];
 }
 
-/** Binds a project's own query and tries its options. With neither `columns` nor `failure`, nothing could be found out. */
-export async function bindOwnQuery(
-  context: Context,
-  table: Table,
-  inputs: KnownInputs,
-): Promise<{ columns?: Columns; failure?: { error: CartlakeError; isCertain: boolean } }> {
-  const { schema, fault } = await tryQuery(context, table, inputs);
-  if (!fault) return { columns: schema && { schema, certain: inputs.certain } };
-  return { failure: { error: fault.error, isCertain: await failsOnAnyRows(context, table, inputs, fault) } };
-}
-
-interface Fault {
+export interface Bound {
+  columns?: Columns;
   /** What to tell the user. */
-  error: CartlakeError;
+  error?: CartlakeError;
   /** What DuckDB or an option's check threw. Undefined if the table's code gave no query. */
   thrown?: CartlakeError;
+  /** Whether the error would come whatever the inputs turn out to hold. */
+  isCertain?: boolean;
+}
+
+/** Binds a project's own query and tries its options. With neither `columns` nor `error`, nothing could be found out. */
+export async function bindOwnQuery(context: Context, table: Table, inputs: KnownInputs): Promise<Bound> {
+  const bound = await tryQuery(context, table, inputs);
+  return { ...bound, isCertain: bound.error && (await failsOnAnyRows(context, table, inputs, bound)) };
 }
 
 /** Whether a fault would remain if the inputs' columns turned out otherwise, in whatever is not certain about them. */
-async function failsOnAnyRows(
-  context: Context,
-  table: Table,
-  inputs: KnownInputs,
-  { thrown }: Fault,
-): Promise<boolean> {
+async function failsOnAnyRows(context: Context, table: Table, inputs: KnownInputs, { thrown }: Bound) {
   const { type, subtype } = queryErrorBehind(thrown) ?? {};
   if (!thrown || type === 'Parser' || type === 'Catalog') return true;
   if (inputs.certain === 'nothing') return false;
@@ -63,19 +56,14 @@ async function failsOnAnyRows(
     views[view] =
       `SELECT ${columns.map(({ name, type }) => `${nullOfOtherType(String(type))} AS ${ident(name)}`).join(', ')}`;
   }
-  const { fault } = await tryQuery(context, table, { ...inputs, views });
-  return fault?.thrown?.problem === thrown.problem;
+  return (await tryQuery(context, table, { ...inputs, views })).thrown?.problem === thrown.problem;
 }
 
 /** A null without a type fits nearly everywhere, but DuckDB cannot choose among the functions of times for it. */
 const nullOfOtherType = (type: string) =>
   type === 'date' ? 'NULL::TIMESTAMP' : type.startsWith('timestamp') ? 'NULL::DATE' : 'NULL';
 
-async function tryQuery(
-  context: Context,
-  table: Table,
-  inputs: KnownInputs,
-): Promise<{ schema?: Schema; fault?: Fault }> {
+async function tryQuery(context: Context, table: Table, inputs: KnownInputs): Promise<Bound> {
   const views = { ...inputs.views };
   for (const view of (table.withPosition ?? []).filter((name) => views[name]))
     views[view] = `SELECT *, 0::BIGINT AS _position FROM (${views[view]})`;
@@ -90,32 +78,28 @@ async function tryQuery(
     if (typeof text !== 'string' || (given instanceof Promise && !isModel)) return {};
     sql = unterminated(text);
   } catch (error) {
-    return error instanceof UsageError ? { fault: { error } } : {};
+    return error instanceof UsageError ? { error } : {};
   }
 
-  let selected: Schema;
+  let selected: Schema | undefined;
   try {
     selected = await context.work.session.describe(sql);
+    if (table.batches) return {};
+    return { columns: { schema: await writtenColumns(context, table, views, selected), certain: inputs.certain } };
   } catch (thrown) {
-    if (!(thrown instanceof QueryError)) throw thrown;
-    return { fault: faultInQuery(context, table, sql, thrown) };
-  }
-  if (table.batches) return {};
-  try {
-    return { schema: await writtenColumns(context, table, views, selected) };
-  } catch (thrown) {
-    if (!(thrown instanceof CartlakeError)) throw thrown;
-    return { fault: faultInOptions(context, table, thrown) };
+    if (!selected && thrown instanceof QueryError) return faultInQuery(context, table, sql, thrown);
+    if (selected && thrown instanceof CartlakeError) return faultInOptions(context, table, thrown);
+    throw thrown;
   }
 }
 
-/** Undefined if the query only lacks an input whose columns are not known yet. */
-function faultInQuery({ project }: Context, table: Table, sql: string, thrown: QueryError): Fault | undefined {
+/** There is no fault if the query only lacks an input whose columns are not known yet. */
+function faultInQuery({ project }: Context, table: Table, sql: string, thrown: QueryError): Bound {
   const missing = thrown.missingTable?.toLowerCase();
   if (missing) {
     const names = [...declaredInputs(table).map(({ view }) => view), ...(table.source ? [table.source.name] : [])];
     const expected = [...names, ...names.map(inputAlias), ...(table.write.isAppendOnly() ? OWN_VIEWS : [])];
-    if (expected.some((view) => view.toLowerCase() === missing)) return undefined;
+    if (expected.some((view) => view.toLowerCase() === missing)) return {};
     const fix = `${names.length > 0 ? `${suggestion(missing, names)} Or add` : 'Add'} it to the inputs.`;
     thrown = Object.assign(new QueryError(thrown.problem, fix), { ...thrown, fix });
   }
@@ -124,7 +108,7 @@ function faultInQuery({ project }: Context, table: Table, sql: string, thrown: Q
   return { error: new UsageError(`The query of ${shortName(table.name)}: ${thrown.problem}`, thrown.fix), thrown };
 }
 
-function faultInOptions({ project: { settings } }: Context, table: Table, error: CartlakeError): Fault {
+function faultInOptions({ project: { settings } }: Context, table: Table, error: CartlakeError): Bound {
   if (error instanceof UnknownColumn)
     return { error: errorInOptions(table, settings, error.column, error.problem, error.fix), thrown: error };
   const thrown = queryErrorBehind(error) ?? error;

@@ -29,7 +29,8 @@ export async function diffTable(context: Context, name: string): Promise<Diff> {
   const table = project.registry.requireTable(name);
   const run = imaginedRunOf(table);
   const plan = await planRun(context, run, []);
-  const next = new NextRun(context, run, project.registry.withUpstream([table.name]));
+  const upstream = project.registry.withUpstream([table.name]).filter((one) => !isEphemeral(one));
+  const next = new NextRun(context, run, upstream);
   const { rows } = await next.rebuilt(table);
 
   const stored = isEphemeral(table) ? undefined : (await openTargets(work, table)).rows;

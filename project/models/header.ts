@@ -1,10 +1,10 @@
 import { distance } from 'fastest-levenshtein';
-import { CartlakeError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import type { TextFile } from '../../core/text-file.ts';
 import { YamlFile, type YamlPath } from '../../core/yaml-file.ts';
 import { type Check, check, notNull, type OnViolation, unique } from '../../dag/checks.ts';
 import type { Defined, TableDefinition } from '../../dag/define.ts';
+import { problemOf } from '../../dag/definitions.ts';
 import { newTable } from '../../dag/table.ts';
 import { checkDefinition, TABLE_OPTIONS } from '../../dag/validate.ts';
 import { type Token, tokenize } from '../../lake/sql/dialect.ts';
@@ -50,15 +50,11 @@ export function readHeader(file: TextFile): Header {
   };
 }
 
-function faultOf(model: Defined<'table'>): CartlakeError | undefined {
-  try {
+const faultOf = (model: Defined<'table'>) =>
+  problemOf(() => {
     checkDefinition(model);
     newTable(model, { name: model.name, rejects: '' }, model.inputs.map(String).map(shortName));
-  } catch (error) {
-    if (error instanceof CartlakeError) return error;
-    throw error;
-  }
-}
+  });
 
 /** The comment that has the options. Any other comment that looks like options is refused, as they would be silently ignored. */
 function headerOf(file: TextFile): Token | undefined {
@@ -126,12 +122,7 @@ function checkOf(yaml: YamlFile, path: YamlPath, written: unknown): Check {
   const [[kind, value] = [], ...more] = Object.entries(rule);
   if (!kind || more.length > 0)
     throw yaml.error(path, `A check has exactly one of ${KINDS_OF_CHECK.join(', ')}.`, 'Write it like { unique: id }.');
-  if (!['fail', 'drop', 'warn'].includes(onViolation as string))
-    throw yaml.error(
-      [...path, 'onViolation'],
-      `onViolation cannot be ${JSON.stringify(onViolation)}.`,
-      'Use fail, drop or warn.',
-    );
+  // `checkDefinition` refuses any other value.
   const action = onViolation as OnViolation;
   const named = (made: Check) => (name === undefined ? made : { ...made, name: String(name) });
   if (kind === 'check') {

@@ -4,40 +4,39 @@ import { CartlakeError, UsageError } from '../../core/errors.ts';
 import type { Settings } from '../../core/settings/schema.ts';
 import { TextFile } from '../../core/text-file.ts';
 import { type Defined, defineTable } from '../../dag/define.ts';
+import { problemOf } from '../../dag/definitions.ts';
 import { Engine } from '../../engine/engine.ts';
 import type { Session } from '../../engine/session.ts';
 import { fullName } from '../../lake/catalog.ts';
 import { withParameters } from '../../lake/sql/parameters.ts';
+import type { UserFiles } from '../user-files.ts';
 import { readHeader } from './header.ts';
 import { definePrevious } from './previous.ts';
 import { readQuery } from './query.ts';
 
-/** One definition for each name among these files. */
-export async function defineModels(folder: string, files: string[]): Promise<Defined<'table'>[]> {
-  const filesByTable = new Map<string, string[]>();
-  for (const file of files) {
-    let key = fullName(nameOf(file)).toLowerCase();
-    // A file whose name no table can have is kept under a free name, so that it fails without hiding a valid model.
-    if (nameOf(file) !== stemOf(file)) while (filesByTable.has(key) || files.some(isNamed(key))) key += '_';
-    filesByTable.set(key, [...(filesByTable.get(key) ?? []), file]);
-  }
+const RENAME =
+  'Rename the file. A name has letters, digits, "_" and "-", and does not start with "_" or end in "_rejects".';
+
+/** A definition for each file. One with a mistake has `origin.problem`, unless the mistake is that no table can have its name. */
+export async function defineModels(folder: string, files: string[]): Promise<UserFiles> {
+  const loaded: UserFiles = { definitions: [], problems: [] };
   const engine = await Engine.open({ spillFolder: tmpdir(), threads: 1 });
   const session = await engine.session('UTC');
   try {
-    const models: Defined<'table'>[] = [];
-    for (const [key, [file = '', twin]] of filesByTable) {
-      const name = nameOf(file) === stemOf(file) ? stemOf(file) : key;
-      const model = await defineModel(session, folder, file, twin).catch(async (error) => {
+    for (const file of files) {
+      const name = path.posix.basename(file).slice(0, -'.sql'.length).normalize();
+      if (/\.|_rejects$/i.test(name) || problemOf(() => fullName(name))) {
+        loaded.problems.push(new UsageError(`${file}: "${name}" cannot be a table's name.`, RENAME));
+        continue;
+      }
+      const model = await defineModel(session, name, folder, file).catch(async (error) => {
         if (!(error instanceof CartlakeError)) throw error;
-        const problem = new UsageError(error.problem, error.fix, { cause: error });
-        return {
-          ...defineTable({ name, inputs: [], materialized: await materializedOf(folder, file) }),
-          origin: { file, problem },
-        };
+        const origin = { file, problem: new UsageError(error.problem, error.fix, { cause: error }) };
+        return { ...defineTable({ name, inputs: [], materialized: await materializedOf(folder, file) }), origin };
       });
-      models.push(model);
+      loaded.definitions.push(model);
     }
-    return models;
+    return loaded;
   } finally {
     session.close();
     engine.close();
@@ -51,32 +50,7 @@ const materializedOf = (folder: string, file: string) =>
     () => undefined,
   );
 
-const stemOf = (file: string) => path.posix.basename(file).slice(0, -'.sql'.length).normalize();
-
-const isNamed = (key: string) => (file: string) =>
-  nameOf(file) === stemOf(file) && fullName(stemOf(file)).toLowerCase() === key;
-
-/** The file's name, or the nearest one that a table can have. */
-function nameOf(file: string): string {
-  const stem = stemOf(file).replace(/_(rejects)$/i, '-$1');
-  try {
-    fullName(stem);
-    return stem;
-  } catch {
-    const words = stem.slice(0, 100).match(/[\p{L}\p{N}][\p{L}\p{N}\p{M}]*/gu) ?? ['model'];
-    return words.join('_').replace(/_(rejects)$/i, '-$1');
-  }
-}
-
-async function defineModel(session: Session, folder: string, file: string, twin?: string): Promise<Defined<'table'>> {
-  const name = stemOf(file);
-  if (name !== nameOf(file)) {
-    throw new UsageError(
-      `${file}: "${name}" cannot be a table's name.`,
-      `Rename the file, for example to ${nameOf(file)}.sql. A name has letters, digits, "_" and "-", and does not start with "_" or end in "_rejects".`,
-    );
-  }
-  if (twin) throw new UsageError(`${file} and ${twin} would both be the table ${name}.`, 'Rename one of them.');
+async function defineModel(session: Session, name: string, folder: string, file: string): Promise<Defined<'table'>> {
   const text = await TextFile.read(folder, file);
   const header = readHeader(text);
   const { options } = header;

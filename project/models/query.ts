@@ -11,7 +11,6 @@ import { append } from '../../writes/append.ts';
 import { modeOf } from '../../writes/index.ts';
 import type { Header } from './header.ts';
 import { PREVIOUS_VIEWS } from './previous.ts';
-import { refuseTemplates } from './templates.ts';
 
 /** Table functions that read files or tables behind the DAG's back, so that no run would notice a change in them. */
 const READS_OUTSIDE = /^(read_\w+|parquet_\w+|\w+_scan|glob|sniff_csv|query|query_table)$/i;
@@ -37,7 +36,7 @@ export async function readQuery(session: Session, file: TextFile, options: Heade
   const query = new QueryText(file);
   if (query.words.length === 0)
     throw file.error(undefined, 'There is no query.', 'Write one SELECT, or delete the file.');
-  refuseTemplates(query);
+  refuseJinja(query);
   const travel = query.words.find(({ asOf }) => asOf);
   if (travel) throw noTimeTravel(file, travel);
 
@@ -92,6 +91,18 @@ export async function readQuery(session: Session, file: TextFile, options: Heade
   for (const column of columns) dropQualifiers(column, names);
   const ownViews = PREVIOUS_VIEWS.filter((view) => isAppended && byView.get(view)?.toLowerCase() === view);
   return { query, inputs: names.filter((name) => !ownViews.includes(name.toLowerCase())), ownViews, isVolatile };
+}
+
+/** For a model that was pasted from dbt. Inside quotes, a `var` would be taken for text and give wrong rows without an error. */
+function refuseJinja({ file, words }: QueryText): void {
+  const jinja = words.find(({ text, at }, index) =>
+    text.startsWith("'")
+      ? /\{\{-?\s*(env_)?var\s*\(/.test(text)
+      : /^\{[{%#]/.test(file.text.slice(at, at + 2)) && !/^map$/i.test(words[index - 1]?.text ?? ''),
+  );
+  const fix =
+    "For ref, write the table's name. For var, write $name without quotes. Put options in a first /* comment */.";
+  if (jinja) throw file.error(jinja.at, 'A model is plain SQL, without Jinja.', fix);
 }
 
 const noTimeTravel = (file: TextFile, { at }: Token) =>

@@ -8,7 +8,7 @@ import { durationMs } from '../../core/units.ts';
 import { isEphemeral, leftBehind } from '../../dag/ephemeral.ts';
 import { RESERVED } from '../../dag/registry.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
-import { allTablesOf } from '../../dag/select.ts';
+import { tablesOf } from '../../dag/select.ts';
 import type { Source, Table } from '../../dag/table.ts';
 import { hasLogic, sinksOf } from '../../dag/table.ts';
 import { Catalog, hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
@@ -38,7 +38,7 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
       );
     tables = [tableOf(project, run, name)];
   } else {
-    tables = allTablesOf(project.registry, run.workflow, select);
+    tables = tablesOf(project.registry, run.workflow, select);
     warnings.push(...project.registry.unreadSources().map((name) => `No table reads sources.${name}.`));
     if (run.workflow === RESERVED.all && select.length === 0)
       tables = await withoutUnsetWorkflows(context, tables, warnings);
@@ -128,8 +128,8 @@ async function withoutUnsetWorkflows(context: Context, tables: Table[], warnings
   };
   const pipelines = [...registry.pipelines.values()];
   const skipped = pipelines.filter((pipeline) => isSkipped(pipeline.name, pipeline.tables));
-  const ofSkipped = registry.withAllUpstream(skipped.flatMap((pipeline) => pipeline.tables));
-  const runnable = registry.withAllUpstream([
+  const ofSkipped = registry.withUpstream(skipped.flatMap((pipeline) => pipeline.tables));
+  const runnable = registry.withUpstream([
     ...pipelines.flatMap((pipeline) => (skipped.includes(pipeline) ? [] : pipeline.tables)),
     ...tables.flatMap((table) =>
       table.isSource || ofSkipped.includes(table) || isSkipped(shortName(table.name), [table.name]) ? [] : table.name,

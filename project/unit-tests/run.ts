@@ -39,14 +39,9 @@ const MOST_UNEXPECTED_ROWS = 1000;
 export async function runUnitTest({ project, ...rest }: Context, test: UnitTest): Promise<TestResult> {
   const settings = { ...project.settings, params: merged(project.settings.params, test.params) };
   const context = { ...rest, project: { ...project, settings } } as Context;
-  const name = project.registry.tableNamed(test.table);
-  if (!name) {
-    const known = [...project.registry.allTables.keys()].map(shortName);
-    const unknown = test.error(['table'], `There is no table "${test.table}".`, suggestion(test.table, known));
-    throw project.registry.problems[0] ?? unknown;
-  }
-  const fixture = new Fixture(context, test, project.registry.table(name));
-  const { rows } = await fixture.compute(fixture.table);
+  const table = project.registry.requireTable(test.table, (problem, fix) => test.error(['table'], problem, fix));
+  const fixture = new Fixture(context, test, table);
+  const { rows } = await fixture.compute(table);
   return { ...(await compare(context.work, test, rows)), notes: [...fixture.notes] };
 }
 
@@ -60,9 +55,9 @@ class Fixture {
   constructor(
     private readonly context: Context,
     private readonly test: UnitTest,
-    readonly table: Table,
+    table: Table,
   ) {
-    this.tables = context.project.registry.withAllUpstream([table.name]);
+    this.tables = context.project.registry.withUpstream([table.name]);
     this.binder = new Binder(context, imaginedRunOf(table), this.tables, 'quick');
     const read = this.namesRead(table);
     const unread = Object.keys(test.given).find((input) => !read.some((name) => isSame(name, input)));

@@ -90,8 +90,8 @@ export default [
 ];`,
   );
   expect(await shop.refusal('text')).toMatch(/^usage: own.ts:4:32: .*"amount"/);
-  expect(await shop.refusal('code')).toMatch(/^usage: own.ts:6:5: /);
-  expect(await shop.refusal('built')).toMatch(/^usage: The query of built: .*\n {2}2 \| idd/);
+  expect(await shop.refusal('code')).toMatch(/^usage: The query of code:2:5: /);
+  expect(await shop.refusal('built')).toMatch(/^usage: The query of built:2:1: .*\n {2}2 \| idd/);
   expect(await shop.refusal('other')).toMatch(/^usage: own.ts:8:41: (?!.*sqlite_master).*Use one of: payments/);
   expect(await shop.refusal('after')).toBe('none');
 });

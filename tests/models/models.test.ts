@@ -12,7 +12,7 @@ import { BY_SHOP, paymentsShop } from './support.ts';
 async function modelsOf(texts) {
   const folder = temporaryFolder();
   for (const [index, text] of texts.entries()) writeFile(folder, `models/m${100 + index}.sql`, text);
-  return loadModels(folder);
+  return (await loadModels(folder)).definitions;
 }
 
 test('the inputs are the tables that the query reads', async () => {
@@ -37,8 +37,8 @@ test('a wrong file says where, and what to write', async () => {
     ['SELECT 1,\nFROM a WHER x', /^:2:13: Parser Error/],
     ['FROM a; FROM b', /^:1:9: Only a single query/],
     ['CREATE TABLE x AS FROM a', /^:1:1: Only a single query/],
-    ["FROM {{ ref('orders') }}", /^:1:6: .*without Jinja. Write just the name: orders/],
-    ['FROM a WHERE x = \'{{ var("v") }}\'', /Write \$v, without quotes/],
+    ["FROM {{ ref('orders') }}", /^:1:6: .*without Jinja. For ref, write the table's name/],
+    ['FROM a WHERE x = \'{{ var("v") }}\'', /write \$name without quotes/],
     ["FROM 'orders.csv'", /^:1:6: .*looks like a file/],
     ["FROM read_csv('orders.csv')", /cannot call read_csv/],
     ['-- nothing\n', /There is no query/],
@@ -127,6 +127,21 @@ test('a wrong model stops only what needs it', async () => {
   expect(changed(await shop.run('by_shop'))).toEqual(['by_shop']);
   expect(await shop.refusal('user')).toMatch(/^usage: models\/bad.sql:1:/);
   expect(await shop.refusal('a')).toMatch(/^usage: models\/b.sql:1:6: .*a needs b needs a/);
+});
+
+test('two files of one name fail that model, and a name that no table can have fails all', async () => {
+  const shop = paymentsShop({ by_shop: BY_SHOP, 'a/twin': 'SELECT 1', 'b/Twin': 'SELECT 2' });
+  expect(await shop.refusal('twin')).toMatch(/^usage: models\/b\/Twin.sql: .*twice, here and in models\/a\/twin.sql/);
+  const unfit = paymentsShop({
+    by_shop: BY_SHOP,
+    'by shop': 'SELECT 1',
+    'a.b': 'SELECT 1',
+    by_shop_rejects: 'SELECT 1',
+  });
+  expect((await unfit.run('by_shop')).warnings).toEqual(
+    Array(3).fill(expect.stringContaining("cannot be a table's name")),
+  );
+  expect(await unfit.refusal('all')).toMatch(/^usage: models\/a.b.sql: /);
 });
 
 test('lineage follows sources, rejects and tables that are read as sources', async () => {
