@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { ident } from '../core/sql.ts';
 
 /** `warn` commits all the same; `drop` moves the offending rows to the rejects; `fail` commits nothing. */
@@ -27,11 +26,4 @@ export function notNull(columns: string | string[], onViolation: OnViolation = '
 export function unique(columns: string | string[], onViolation: OnViolation = 'fail'): Check {
   const names = [columns].flat();
   return { name: `unique(${names.join(', ')})`, unique: names, onViolation };
-}
-
-/** The columns of a check that asks only that they are not null. */
-export function requiredBy(check: Check): string[] | undefined {
-  if (!('condition' in check)) return undefined;
-  const names = [...check.condition.matchAll(/"([^"]+)" IS NOT NULL/g)].map(([, name]) => name as string);
-  return names.length > 0 && isDeepStrictEqual(check, notNull(names, check.onViolation)) ? names : undefined;
 }

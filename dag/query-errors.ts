@@ -1,4 +1,4 @@
-import { type CartlakeError, UsageError } from '../core/errors.ts';
+import { UsageError } from '../core/errors.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { shortName } from '../core/text.ts';
 import { TextFile } from '../core/text-file.ts';
@@ -36,11 +36,12 @@ export function errorAtInput({ origin }: Table, settings: Settings, name: string
   return query.file.error((asTable ?? mentions[0])?.at, problem, fix);
 }
 
-/** Each of these tables needs the next, and the last needs the first. */
-export function cycleError(cycle: Table[], settings: Settings): CartlakeError {
-  const names = cycle.map(({ name }) => name);
-  const problem = `The tables form a cycle: ${[...names, ...names.slice(0, 1)].map(shortName).join(' needs ')}.`;
-  return errorAtInput(cycle.at(-1) as Table, settings, names[0] as string, problem, 'Remove one of these inputs.');
+/** Each of `readers` needs the next, and the last needs `table`. */
+export function assertNoCycle(table: Table, readers: Table[], settings: Settings): void {
+  if (!readers.includes(table)) return;
+  const names = [...readers.slice(readers.indexOf(table)), table].map(({ name }) => shortName(name));
+  const problem = `The tables form a cycle: ${names.join(' needs ')}.`;
+  throw errorAtInput(readers.at(-1) as Table, settings, table.name, problem, 'Remove one of these inputs.');
 }
 
 /** An error at an option of a model's header that names a column. */

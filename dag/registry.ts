@@ -6,7 +6,7 @@ import { SinkFactory } from '../sinks/index.ts';
 import type { Defined, PipelineDefinition } from './define.ts';
 import { Definitions, problemOf } from './definitions.ts';
 import { isEphemeral } from './ephemeral.ts';
-import { cycleError } from './query-errors.ts';
+import { assertNoCycle } from './query-errors.ts';
 import { type Environment, Resolver } from './resolve.ts';
 import type { Source, Table } from './table.ts';
 
@@ -155,7 +155,7 @@ export class Registry {
     const ordered = new Set<Table>();
     const visit = (name: string, readers: Table[]) => {
       const table = this.table(name);
-      if (readers.includes(table)) throw cycleError(readers.slice(readers.indexOf(table)), this.environment.settings);
+      assertNoCycle(table, readers, this.environment.settings);
       if (ordered.has(table)) return;
       for (const other of table.needs) visit(other, [...readers, table]);
       ordered.add(table);

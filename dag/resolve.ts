@@ -1,4 +1,4 @@
-import { relativeLocation, resolveLocation } from '../core/location.ts';
+import { type Location, relativeLocation, resolveLocation } from '../core/location.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { isLocated, serverName } from '../core/settings/source.ts';
 import { shortName } from '../core/text.ts';
@@ -10,12 +10,13 @@ import { type Defined, defineTable, type TableDefinition } from './define.ts';
 import { type Definitions, problemOf } from './definitions.ts';
 import { inlined, isEphemeral, notASource } from './ephemeral.ts';
 import { provenanceOf } from './provenance.ts';
-import { cycleError, errorAtInput } from './query-errors.ts';
+import { assertNoCycle, errorAtInput } from './query-errors.ts';
 import { assertAppendable, deltaSinksOf, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
 
 export interface Environment {
   folder: string;
   settings: Settings;
+  lake: Location;
   /** The lake's tables. It is left empty unless a name could mean either one of them or something built in. */
   stored: string[];
 }
@@ -94,7 +95,8 @@ export class Resolver {
   /** Gives a table the inputs of the ephemeral tables that it reads. `readers` are the tables that led here. */
   private inline(name: string, readers: Table[]): Table {
     const table = this.tables.get(name) as Table;
-    if (readers.includes(table)) throw cycleError(readers.slice(readers.indexOf(table)), this.environment.settings);
+    const { settings } = this.environment;
+    assertNoCycle(table, readers, settings);
     if (readers.length > 0 && table.origin?.problem) throw table.origin.problem;
     if (table.ephemeralInputs) return table;
     const ephemerals = table.inputs.flatMap((input) => {
@@ -102,13 +104,7 @@ export class Resolver {
       if (!ephemeral) return [];
       if (input.name === ephemeral) return this.inline(ephemeral, [...readers, table]);
       const problem = `${shortName(ephemeral)} is ephemeral, so it has no rejects.`;
-      throw errorAtInput(
-        table,
-        this.environment.settings,
-        input.name,
-        problem,
-        `Read ${shortName(ephemeral)} itself, or store it.`,
-      );
+      throw errorAtInput(table, settings, input.name, problem, `Read ${shortName(ephemeral)} itself, or store it.`);
     });
     if (ephemerals.length > 0) this.tables.set(name, inlined(table, ephemerals));
     return this.tables.get(name) as Table;
@@ -125,11 +121,8 @@ export class Resolver {
       this.definitions.assertValid(input);
       return { ...made(fullName(this.definitions.current(input).name)), view: shortName(input.name) };
     }
-    const among = (names: string[]) =>
-      uniqueName(
-        input,
-        names.filter((name) => name !== reader),
-      );
+    const isOther = (name: string) => name !== reader;
+    const among = (names: string[]) => uniqueName(input, names.filter(isOther));
     const own = among(this.ownNames);
     if (own) return made(own);
     const source = this.sources.get(uniqueName(input, [...this.sources.keys()]) ?? '');
@@ -215,12 +208,8 @@ export class Resolver {
   private dependOnSourceTable(table: Table): void {
     if (!table.source || serverName(table.source.settings)) return;
     const { settings, fallback = {} } = table.source;
-    const {
-      folder,
-      settings: { lake },
-    } = this.environment;
-    const inLake =
-      settings.path && relativeLocation(resolveLocation(folder, lake), resolveLocation(folder, settings.path));
+    const { folder, lake } = this.environment;
+    const inLake = settings.path && relativeLocation(lake, resolveLocation(folder, settings.path));
     const written = settings.path
       ? inLake?.split('/').filter(Boolean).join('.')
       : (settings.table ?? (fallback as { table?: string }).table);

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { refusal } from '../core/settings/confine.ts';
 import { checkedSettings, readSettingsFile } from '../core/settings/load.ts';
 import { merged, type Overrides } from '../core/settings/overrides.ts';
@@ -5,11 +6,9 @@ import type { Project } from '../dag/project.ts';
 import type { Run } from '../runner/run.ts';
 import { loadProject } from './load.ts';
 
-const RUNS_REMEMBERED = 32;
-
 /** The project as each run sees it. Its files are read once for a run, so edits count from the next one. */
 export class ProjectCache {
-  private readonly byRun = new Map<string, Promise<Project>>();
+  private readonly byRun = new LRUCache<string, Promise<Project>>({ max: 32 });
 
   /** `trusted` overrides come from whoever started this worker, and not through Temporal. */
   constructor(
@@ -21,8 +20,6 @@ export class ProjectCache {
     const project = this.byRun.get(key) ?? this.load(overrides);
     this.byRun.set(key, project);
     project.catch(() => this.byRun.delete(key));
-    const [oldest = key] = this.byRun.keys();
-    if (this.byRun.size > RUNS_REMEMBERED) this.byRun.delete(oldest);
     return project;
   }
 

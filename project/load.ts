@@ -18,7 +18,7 @@ export async function loadProject(folder: string, overrides: Overrides = {}): Pr
   const own = loaded.flatMap(({ definitions }) => definitions);
   const problems = loaded.flatMap(({ problems }) => problems);
   const stored = mayMeanBuiltIn(own, settings) ? await storedTables(folder, settings, lake) : [];
-  const registry = new Registry({ builtIn: BUILT_IN, own, problems }, { folder, settings, stored });
+  const registry = new Registry({ builtIn: BUILT_IN, own, problems }, { folder, settings, lake, stored });
   return { folder, settings, lake, registry };
 }
 

@@ -1,5 +1,5 @@
 import { ident } from '../../core/sql.ts';
-import { type PlainValue, plainTable } from '../../engine/plain-rows.ts';
+import { plainTable } from '../../engine/plain-rows.ts';
 import { type DataType, isNumber, type Schema, sqlType } from '../../engine/schema.ts';
 import type { Session } from '../../engine/session.ts';
 import { findField } from '../../lake/delta/evolution.ts';
@@ -16,16 +16,6 @@ export interface ComparedColumn {
   after?: DataType;
 }
 
-export interface Examples {
-  /** The columns that tell which removed row an added one replaces. None if no such columns were found. */
-  key: string[];
-  /** How many rows were replaced, in all and by the column that differs. */
-  changed: number;
-  changedBy: Record<string, number>;
-  columns: string[];
-  rows: { added: boolean; values: PlainValue[] }[];
-}
-
 const isFloat = (type?: DataType) => type === 'double' || type === 'float';
 
 /** The rows that one query has and another lacks. Duplicates count, order does not, and nulls are equal. */
@@ -35,7 +25,7 @@ export class Comparison {
 
   private constructor(
     private readonly session: Session,
-    private readonly sides: { before: string; after: string },
+    private readonly bothSides: string,
     readonly columns: ComparedColumn[],
   ) {}
 
@@ -49,7 +39,7 @@ export class Comparison {
               ${side === 'after' ? 1 : -1} AS side FROM (${query}\n)`;
     const comparison = new Comparison(
       session,
-      { before: select('before', before), after: select('after', after) },
+      `${select('before', before)} UNION ALL ${select('after', after)}`,
       columns,
     );
     await comparison.findDifferences();
@@ -57,7 +47,7 @@ export class Comparison {
   }
 
   /** A few of the differing rows. `keys` are lists of columns that may identify a row. */
-  async examples(keys: string[][]): Promise<Examples> {
+  async examples(keys: string[][]) {
     const key = this.added > 0 && this.removed > 0 ? await this.keyAmong(keys) : [];
     const all = this.columns.map((_, index) => index);
     const differs = all.map((index) => `count(*) FILTER (NOT ${this.same(index)})`);
@@ -81,7 +71,9 @@ export class Comparison {
     );
     const nameOf = (index: number) => this.columns[index]?.name ?? '';
     return {
+      /** The columns that tell which removed row an added one replaces. None if no such columns were found. */
       key: key.map(nameOf),
+      /** How many rows were replaced. */
       changed,
       changedBy: Object.fromEntries(touched.map((index) => [nameOf(index), byColumn[index] ?? 0])),
       columns: shown.map(nameOf),
@@ -96,7 +88,7 @@ export class Comparison {
     const unmatched = `
       SELECT ${aliases(all)}, sign(surplus)::INTEGER AS side, unnest(range(abs(surplus))) AS copy
       FROM (SELECT ${aliases(all)}, sum(side)::BIGINT AS surplus
-            FROM (${this.sides.before} UNION ALL ${this.sides.after}) GROUP BY ALL HAVING surplus <> 0)`;
+            FROM (${this.bothSides}) GROUP BY ALL HAVING surplus <> 0)`;
     // Floats cannot be grouped within a tolerance. So rows that agree in all other columns are paired in the order of their
     // floats, and a pair is dropped if those are close.
     const withoutNoise = `
@@ -124,11 +116,8 @@ export class Comparison {
       ...guesses.map((_, last) => guesses.slice(0, last + 1)),
     ];
     for (const key of candidates.filter((one) => one.length > 0 && one.every((index) => usable.includes(index)))) {
-      const both = `${this.sides.before} UNION ALL ${this.sides.after}`;
-      if (
-        (await this.session.count(`SELECT 1 FROM (${both}) GROUP BY side, ${aliases(key)} HAVING count(*) > 1`)) === 0
-      )
-        return key;
+      const repeated = `SELECT 1 FROM (${this.bothSides}) GROUP BY side, ${aliases(key)} HAVING count(*) > 1`;
+      if (!(await this.session.exists(repeated))) return key;
     }
     return [];
   }

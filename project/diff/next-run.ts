@@ -91,15 +91,8 @@ export class NextRun {
     options: Parameters<typeof preview>[3],
   ): Promise<Staged> {
     const context = { ...this.context, work };
-    const given = {
-      ...(await inputViews(
-        context,
-        table.inputs,
-        this.tables.map(({ name }) => name),
-        (name) => this.rowsOf(work, name),
-      )),
-      ...views,
-    };
+    const names = this.tables.map(({ name }) => name);
+    const given = { ...(await inputViews(context, table.inputs, names, (name) => this.rowsOf(work, name))), ...views };
     const staged = await preview(context, await this.withComingSource(work, table), given, {
       ...options,
       absent: await absentInputs(context, table),

@@ -88,14 +88,8 @@ export async function checkUnsetSources(context: Context, tables: Table[]): Prom
       if (!source || !(await isAbsent(context, source))) continue;
       const problem = `${shortName(table.name)} reads ${view}, which has no rows because it is not set.`;
       const fix = `Set sources.${view}.path`;
-      if (query && !source.origin)
-        throw errorAtInput(
-          table,
-          settings,
-          view,
-          problem,
-          `${fix}, or call has_input('${view}') if it may be missing.`,
-        );
+      const orExpect = `${fix}, or call has_input('${view}') if it may be missing.`;
+      if (query && !source.origin) throw errorAtInput(table, settings, view, problem, orExpect);
       warnings.push(`${problem} ${fix}.`);
     }
   }

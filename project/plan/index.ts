@@ -55,14 +55,8 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
     ...run.importing,
     txn: await importTransaction(context, run, tables[0] as Table),
   };
-  return {
-    run: { ...run, importing },
-    warnings,
-    ...scheduleOf(
-      context,
-      tables.filter((table) => !isEphemeral(table)),
-    ),
-  };
+  const stored = tables.filter((table) => !isEphemeral(table));
+  return { run: { ...run, importing }, warnings, ...scheduleOf(context, stored) };
 }
 
 /** Appends of the same files under one `idempotencyKey` share a `txn`, so that only the first of them counts. */

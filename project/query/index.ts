@@ -25,29 +25,20 @@ export interface QueryOptions {
   warn(message: string): void;
 }
 
-/** Hands `use` a user's query, ready to run and with its parameters set. A failure gets its place in what the user wrote. */
+/**
+ * Hands `use` a user's SQL over the lake's tables, the pipelines' answers and any source, as a query for the context's
+ * session. A failure gets its place in what the user wrote.
+ */
 export async function withQuery<Result>(
   context: Context,
   file: TextFile,
-  options: QueryOptions,
+  { sources, run, warn }: QueryOptions,
   use: (query: string) => Promise<Result>,
 ): Promise<Result> {
-  const query = withParameters(new QueryText(file), context.project.settings.params);
-  const ephemerals = new EphemeralQueries(context);
-  return use(await bindQuery(context, query, options, ephemerals))
-    .catch((error) => ephemerals.rethrow(error))
-    .catch((error) => Promise.reject(query.explain(error)));
-}
-
-/** A user's SQL over the lake's tables, the pipelines' answers and any source, as a query for the context's session. */
-export async function bindQuery(
-  context: Context,
-  query: string | QueryText,
-  { sources, run, warn }: QueryOptions,
-  ephemerals = new EphemeralQueries(context),
-): Promise<string> {
   const { project, work } = context;
   const { registry } = project;
+  const query = withParameters(new QueryText(file), project.settings.params);
+  const ephemerals = new EphemeralQueries(context);
   const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
   const inLake = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
   const stored = registry.withoutLeftBehind(inLake);
@@ -79,8 +70,8 @@ export async function bindQuery(
     }
     return source.query;
   };
-  const views = await viewsFor(context, typeof query === 'string' ? query : query.sql, isFree, ephemerals);
-  return resolveTableNames(work, query, {
+  const views = await viewsFor(context, query.sql, isFree, ephemerals);
+  const resolved = await resolveTableNames(work, query, {
     tables,
     defined: [...registry.tables.values()].flatMap(({ name, isSource }) => (isSource ? [] : name)),
     assertUnambiguous(name) {
@@ -102,6 +93,9 @@ export async function bindQuery(
       ]),
     ),
   }).catch((error) => ephemerals.rethrow(error));
+  return use(resolved)
+    .catch((error) => ephemerals.rethrow(error))
+    .catch((error) => Promise.reject(query.explain(error)));
 }
 
 /** A built-in table's answers name it by its short name, which a table of the project's own may have taken. */

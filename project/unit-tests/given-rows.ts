@@ -68,13 +68,8 @@ export async function givenSource(context: Context, source: Source, given: Given
   if (needed && given.rows.length > 0)
     throw given.test.error(['given', given.input], `The rows of ${source.name} need a ${needed}.`, 'Add it.');
   const nulls = Object.fromEntries(lacking.map(([name]) => [name, null]));
-  const place =
-    given.rows.length > 0
-      ? await asFile(
-          context,
-          given.rows.map((row) => ({ ...row, ...nulls })),
-        )
-      : {};
+  const rows = given.rows.map((row) => ({ ...row, ...nulls }));
+  const place = rows.length > 0 ? await asFile(context, rows) : {};
   return { ...source, fallback: undefined, settings: { types: settings.types, ...place } };
 }
 

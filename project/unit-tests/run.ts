@@ -68,12 +68,8 @@ class Fixture {
 
   private async computeIn(work: Workspace, table: Table): Promise<Staged> {
     const context = { ...this.context, work };
-    const views = await inputViews(
-      context,
-      this.inputsToFill(table),
-      this.tables.map(({ name }) => name),
-      (name) => this.rowsOf(context, name),
-    );
+    const names = this.tables.map(({ name }) => name);
+    const views = await inputViews(context, this.inputsToFill(table), names, (name) => this.rowsOf(context, name));
     let { source } = table;
     if (source) {
       const given = this.given(source.name) ?? this.noRows(source.name, source.optional);

@@ -1,15 +1,13 @@
 import { DataError } from '../../core/errors.ts';
-import { ident, literal, pathList } from '../../core/sql.ts';
+import { ident, literal } from '../../core/sql.ts';
 import { plural, shortName } from '../../core/text.ts';
-import { type Check, requiredBy } from '../../dag/checks.ts';
+import type { Check } from '../../dag/checks.ts';
 import type { Table } from '../../dag/table.ts';
-import { assertNoPosition, type StagedFiles } from '../../engine/staged-files.ts';
+import { assertNoPosition } from '../../engine/staged-files.ts';
 import { combine } from '../../lake/combine.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { isNullKey } from '../../writes/keys.ts';
 import type { Staged } from '../../writes/write.ts';
-
-const WORTH_THE_FOOTERS = 100_000;
 
 /**
  * Runs a table's checks on its staged rows. Those that drop rows come first, so the others judge what would be published.
@@ -27,7 +25,6 @@ export async function audit(
   );
   if (checks.length > 0) assertNoPosition(shortName(table.name), staged.rows.schema);
   for (const check of checks) {
-    if (await hasNoNulls(work, audited.rows, requiredBy(check))) continue;
     const rows = await work.query(audited.rows, { position: true });
     const offenders = await offendersQuery(check, rows, stored);
     const count = await work.session.count(offenders);
@@ -57,19 +54,6 @@ export async function audit(
     );
   }
   return audited;
-}
-
-/** Whether the Parquet footers prove that these columns have no nulls, which spares reading a large batch. */
-async function hasNoNulls(work: Workspace, batches: StagedFiles, columns: string[] | undefined): Promise<boolean> {
-  const isPlain = (column: string) =>
-    batches.schema.some(({ name, type }) => name === column && typeof type === 'string') &&
-    !batches.omitted?.includes(column);
-  if (batches.rows < WORTH_THE_FOOTERS || !columns?.every(isPlain)) return false;
-  const paths = await work.storage.localPaths(batches.files.map(({ location }) => location));
-  const { values } = await work.session.row<{ values: number | null }>(`
-    SELECT sum(row_group_num_rows - stats_null_count)::DOUBLE AS values FROM parquet_metadata(${pathList(paths)})
-    WHERE list_contains(${literal(columns)}, path_in_schema)`);
-  return values === batches.rows * new Set(columns).size;
 }
 
 async function offendersQuery(check: Check, rows: string, stored?: () => Promise<string>): Promise<string> {

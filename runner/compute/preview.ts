@@ -32,27 +32,17 @@ export async function preview(
   const { work } = context;
   const { source, write } = table;
   const now = Date.now();
-  const isMissing = source && !given[source.name] && (await isAbsent(context, source));
-  const read =
-    source && !given[source.name]
-      ? {
-          ...(await readSplits(context, table, reading?.splits, { ...reading, now, absent: isMissing })),
-          replaced: undefined,
-        }
-      : undefined;
+  const unread = source && !given[source.name] ? source : undefined;
+  const isMissing = unread && (await isAbsent(context, unread));
+  const records = unread && (await readSplits(context, table, reading?.splits, { ...reading, now, absent: isMissing }));
+  const read = records && { ...records, replaced: undefined };
   const views = { ...given, ...(source && read && { [source.name]: await work.query(read.rows) }) };
   const newRows = read?.counts?.read ?? (write.input ? await work.session.count(views[write.input] ?? '') : 0);
   for (const [view, rows] of Object.entries(views))
     if (table.withPosition?.includes(view)) views[view] = await work.query(await work.stage(rows), { position: true });
   const whole = { rebuilds: true, inputs: {}, base: {}, ...batch, now, shards: 1, newRows };
-  const compute = async () => {
-    const step = await openStep(context, table, views, {
-      now,
-      remembered: batch?.remembered,
-      absent: [...absent, ...(isMissing ? [source.name] : [])],
-    });
-    return applyLogic(context, table, whole, step, read);
-  };
-  const shard = read && !hasLogic(table) && !table.orderBy ? read : await compute();
-  return resolveShards(context, table, whole, [shard]);
+  if (read && !hasLogic(table) && !table.orderBy) return resolveShards(context, table, whole, [read]);
+  const allAbsent = isMissing ? [...absent, unread.name] : absent;
+  const step = await openStep(context, table, views, { now, remembered: batch?.remembered, absent: allAbsent });
+  return resolveShards(context, table, whole, [await applyLogic(context, table, whole, step, read)]);
 }

@@ -73,7 +73,7 @@ test('an error at run time has its place too', async () => {
   });
 });
 
-test('the query of a TypeScript table is bound, and its place found in the code', async () => {
+test('the query of a TypeScript table is bound, and its place is in the code if it is written there whole', async () => {
   const shop = paymentsShop({}, { pipelines: ['own.ts'] });
   shop.write(
     'own.ts',

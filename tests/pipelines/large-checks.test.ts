@@ -3,7 +3,7 @@ import { notNull } from '../../dag/checks.ts';
 import { audit } from '../../runner/compute/audit.ts';
 import { openWorkspace } from '../support/workspace.ts';
 
-test('the footers of a large batch hide no null from a check', async () => {
+test('a check finds a null in a large batch', async () => {
   const { work } = await openWorkspace();
   const query =
     'SELECT range AS id, nullif(range, 150_000) AS once, NULL::TEXT AS never, {id: range} AS nested FROM range(200_000)';

@@ -4,12 +4,13 @@ import { onTestFinished } from 'vitest';
 import { createSteps } from '../../activities/steps.ts';
 import { runDirectly } from '../../client/local/run-directly.ts';
 import { checkedSettings } from '../../core/settings/load.ts';
+import { TextFile } from '../../core/text-file.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
 import { tableLocation } from '../../lake/catalog.ts';
 import { commitWrite, prepareWrite } from '../../lake/delta/index.ts';
 import { Host } from '../../lake/host.ts';
 import { loadProject } from '../../project/load.ts';
-import { bindQuery } from '../../project/query/index.ts';
+import { withQuery } from '../../project/query/index.ts';
 import { withContext } from '../../runner/context.ts';
 import { newShop } from '../support/shop.ts';
 
@@ -20,8 +21,10 @@ export function quickShop(settings = {}) {
   onTestFinished(() => host.close());
   const inLake = async (action) => withContext(host, await loadProject(shop.folder), {}, action);
   const query = (sql, { run } = {}) =>
-    inLake(async (context) =>
-      plainRows(context.work.session, await bindQuery(context, sql, { sources: {}, run, warn() {} }), { rows: 10_000 }),
+    inLake((context) =>
+      withQuery(context, new TextFile(sql), { sources: {}, run, warn() {} }, (query) =>
+        plainRows(context.work.session, query, { rows: 10_000 }),
+      ),
     );
   return {
     ...shop,

@@ -5,8 +5,9 @@ import path from 'node:path';
 import { inject, onTestFinished } from 'vitest';
 import { builtFile } from '../../client/installation.ts';
 import { withLake } from '../../client/local/lake.ts';
+import { TextFile } from '../../core/text-file.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
-import { bindQuery } from '../../project/query/index.ts';
+import { withQuery } from '../../project/query/index.ts';
 import { temporaryFolder, writeFile } from './workspace.ts';
 
 /** A project in a temporary folder, with a task queue of its own on the shared server. */
@@ -23,10 +24,10 @@ export function newShop(settings = {}, folder = temporaryFolder()) {
 
     /** The rows of a query over the lake, as JSON values. */
     query: (sql, { run } = {}) =>
-      withLake(folder, {}, async (context) =>
-        plainRows(context.work.session, await bindQuery(context, sql, { sources: {}, run, warn() {} }), {
-          rows: 1_000_000,
-        }),
+      withLake(folder, {}, (context) =>
+        withQuery(context, new TextFile(sql), { sources: {}, run, warn() {} }, (query) =>
+          plainRows(context.work.session, query, { rows: 1_000_000 }),
+        ),
       ),
 
     /** Starts the built command line. `embedded` lets it use a server of its own in place of the shared one. */
