@@ -11,6 +11,7 @@ export type { Sink, SinkSpec } from '../sinks/index.ts';
 export type { ColumnSpec } from '../sources/source.ts';
 export { type Check, check, notNull, type OnViolation, unique } from './checks.ts';
 export {
+  type Answer,
   type Defined,
   definePipeline,
   defineReader,
@@ -21,7 +22,6 @@ export {
   type SourceDefinition,
   type TableDefinition,
 } from './define.ts';
-export type { Answer, View } from './options.ts';
 export {
   type CustomerFunction,
   mapCustomers,
@@ -31,3 +31,4 @@ export {
   productPlace,
 } from './orders.ts';
 export { sqlFile } from './sql-file.ts';
+export type { View } from './views.ts';

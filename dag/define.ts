@@ -1,25 +1,96 @@
-import type * as z from 'zod';
+import type { RecordBatch } from 'apache-arrow';
 import type { UsageError } from '../core/errors.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import type { TextFile } from '../core/text-file.ts';
+import type { BatchFunction, Output, Step } from '../engine/step.ts';
 import type { BatchReader } from '../formats/index.ts';
 import type { QueryText } from '../lake/sql/query-text.ts';
-import type { Sink } from '../sinks/index.ts';
+import type { Sink, SinkSpec } from '../sinks/index.ts';
 import type { SourceShape } from '../sources/source.ts';
 import type { WriteOptions } from '../writes/index.ts';
-import type { sourceOptions, tableOptions } from './options.ts';
+import type { Check } from './checks.ts';
+import type { View } from './views.ts';
 
-export interface SourceDefinition extends Omit<SourceShape, 'exclude'>, z.infer<typeof sourceOptions> {
+/** A value, or a function that gives it from the run's settings. */
+export type FromSettings<Value> = Value | ((settings: Settings) => Value);
+
+export interface SourceDefinition extends Omit<SourceShape, 'exclude'> {
+  /** By reason, a SQL condition on `columns`. Records that meet one are rejected, but do not count toward `maxRejected`. */
+  exclude?: FromSettings<Record<string, string>>;
   /** Its key under `sources` in `cartlake.yaml`. */
   name: string;
+  /** Where it is when the settings do not say: a path from the project, a path in the lake, or a table. */
+  fallback?: { path: string } | { inLake: string } | { table: string };
+  /** If it is not set and nothing is at `fallback`, it has no rows. Give a text in place of `true` to warn with it then. */
+  optional?: boolean | string;
+  /** An optional source that is set must still have files. */
+  neverEmpty?: boolean;
+  /** Other sources whose `id` columns are joined with this one's. If one has an id as text, readers get it as text from all. */
+  sharesIdsWith?: string[];
+}
+
+export interface Answer {
+  /** The name of its view for `cartlake sql`, and its key in a run's result. */
+  name: string;
+  title: string;
+  sql: string;
+  /** What a run's result shows, if not the whole view. */
+  excerpt?: string;
+  /** It is one row of counts or sums that read only this table, so those of its data files may be kept and added up. */
+  additive?: boolean;
 }
 
 /** How it is written is said by the options of one of the modes in `writes/`. Default: overwritten on every run. */
-export interface TableDefinition extends WriteOptions, z.infer<typeof tableOptions> {
+export interface TableDefinition extends WriteOptions {
   /** `name`, `schema.name` or `catalog.schema.name`; what is left out is `workspace.default`. */
   name: string;
   /** Sources and tables, by definition or by name. */
   inputs: (string | Defined<'source'> | Defined<'table'>)[];
+
+  /** The logic, as one query. A table with no logic is a copy of its one input. */
+  sql?: string | ((step: Step) => string | Promise<string>);
+  /** The logic, as a function over each Arrow record batch of the first input, or of `sql` if both are given. */
+  batches?: (batch: RecordBatch, step: Step) => ReturnType<BatchFunction>;
+  /** The logic, where it takes several statements or rejects rows. A query alone stands for `{ rows }`. */
+  transform?: (step: Step) => string | Output | Promise<string | Output>;
+
+  /**
+   * An `ephemeral` table is not stored: each reader gets its query as a view, and computes only the columns that it uses.
+   * Its logic is `sql`. Default: `table`.
+   */
+  materialized?: 'table' | 'ephemeral';
+
+  /** Named queries that the logic, `diagnose` and `cartlake sql` can read. */
+  views?: Record<string, View>;
+
+  /** It is brought up to date with any table that reads it, whatever `--select` says, as a source is. */
+  alwaysFresh?: boolean;
+  /** The settings that logic written as a function depends on, so that a change to them is noticed. */
+  uses?: (settings: Settings) => unknown;
+  /** Inputs that get the column `_position`, which grows with a row's place in the input. */
+  withPosition?: string[];
+  /** By input, a column whose values the logic treats independently of each other, so that the work may be split by it. */
+  shardBy?: Record<string, string>;
+
+  partitionBy?: string[];
+  /** Lets an append add columns to the table. */
+  mergeSchema?: boolean;
+  /** An `ORDER BY` list for the rows of each write. */
+  orderBy?: string;
+  checks?: Check[];
+  /** Each gets the whole table once it is committed. */
+  sinks?: FromSettings<SinkSpec[]>;
+  /** By reason, the warning for a run that rejected so many rows for it. The table's name is put before it. */
+  warnings?: Record<string, (rows: number, settings: Settings) => string>;
+  /**
+   * Runs once for each write, before it is committed, and may call `step.warn`. It sees the inputs of all shards, and
+   * the rows to be written as the view `staged`. `rows` is their number.
+   */
+  diagnose?: (step: Step, rows: number) => Promise<void>;
+  /** Shown at the end of a run, in place of the table's first rows. */
+  answers?: Answer[];
+  /** The columns of its rows and answers that are shown as amounts, and a query over its inputs for their currency's code. */
+  money?: { columns: string[]; currency?: string };
 }
 
 export interface PipelineDefinition {

@@ -1,28 +1,114 @@
 import * as z from 'zod';
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
-import { modeOf, WRITE_MODES } from '../writes/index.ts';
-import type { Defined, TableDefinition } from './define.ts';
-import { code, shapeOptions, sourceOptions, tableOptions } from './options.ts';
+import { COLUMN_TYPES, type ColumnSpec } from '../sources/source.ts';
+import { modeOf, WRITE_MODES, type WriteOptions } from '../writes/index.ts';
+import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } from './define.ts';
 
+// Pipeline files are run without a type check, so a misspelt or mistyped option would otherwise be ignored.
+
+/** Makes the compiler complain when a definition's type gains an option that its schema lacks. */
+type Options<Definition> = Record<Exclude<keyof Definition, 'name'>, z.ZodType>;
+
+const satisfying = (expected: string, fits: (value: unknown) => boolean) => z.custom(fits, `expected ${expected}`);
+const isFunction = (value: unknown) => typeof value === 'function';
 const parts = (...kinds: string[]) =>
   z.array(
-    z.custom(
+    satisfying(
+      `a name, or what ${kinds.length > 1 ? 'defineSource or ' : ''}defineTable returns`,
       (part) => typeof part === 'string' || kinds.includes((part as Defined | undefined)?.defines ?? ''),
-      `expected a name, or what ${kinds.length > 1 ? 'defineSource or ' : ''}defineTable returns`,
     ),
   );
+const code = satisfying('a function', isFunction);
+const text = z.string().optional();
+const flag = z.boolean().optional();
+const names = z.array(z.string()).optional();
+const textByName = z.record(z.string(), z.string()).optional();
 
-const table = { inputs: parts('source', 'table'), ...tableOptions.shape };
+const column = z.strictObject({
+  type: z.enum(COLUMN_TYPES),
+  required: flag,
+  nullable: flag,
+  aliases: names,
+  lowerEmails: flag,
+  excludedAs: text,
+  from: text,
+  orRecordHash: z.union([z.boolean(), z.array(z.string())]).optional(),
+  lenient: flag,
+} satisfies Options<ColumnSpec>);
+
+const source = {
+  fallback: satisfying('{ path }, { inLake } or { table }', (place) =>
+    /^(path|inLake|table)$/.test(String(Object.keys(place ?? {}))),
+  ).optional(),
+  optional: z.union([z.boolean(), z.string()], 'expected true, or the text of a warning').optional(),
+  neverEmpty: flag,
+  sharesIdsWith: names,
+  columns: z.record(z.string(), column).optional(),
+  otherColumns: z.enum(['text', 'typed']).optional(),
+  exclude: z.union([z.record(z.string(), z.string()), code], 'expected reason: condition').optional(),
+  supersedeBy: names,
+  distinctBy: names,
+  key: text,
+} satisfies Options<SourceDefinition>;
+
+const check = z.looseObject(
+  { name: z.string(), onViolation: z.enum(['warn', 'drop', 'fail']) },
+  'expected what check, notNull or unique returns',
+);
+
+const table = {
+  inputs: parts('source', 'table'),
+  sql: satisfying(
+    'a query, or a function that gives one',
+    (sql) => typeof sql === 'string' || isFunction(sql),
+  ).optional(),
+  materialized: z.enum(['table', 'ephemeral'], 'expected table or ephemeral').optional(),
+  batches: code.optional(),
+  transform: code.optional(),
+  views: z
+    .record(
+      z.string().regex(/^[a-z]\w*$/i),
+      z.union(
+        [
+          z.string(),
+          z.strictObject({
+            sql: z.string(),
+            cache: flag,
+            partial: z.string().optional(),
+            distinct: z.strictObject({ key: z.string(), sums: z.array(z.string()).min(1) }).optional(),
+          }),
+        ],
+        'expected a query, { sql, cache }, { sql, partial } or { sql, partial, distinct: { key, sums } }',
+      ),
+      'expected name: query, with names of letters, digits and "_"',
+    )
+    .optional(),
+  alwaysFresh: flag,
+  uses: code.optional(),
+  withPosition: names,
+  shardBy: textByName,
+  partitionBy: names,
+  mergeSchema: flag,
+  orderBy: text,
+  checks: z.array(check).optional(),
+  sinks: satisfying('a list like [{ kind: "files" }]', (sinks) => Array.isArray(sinks) || isFunction(sinks)).optional(),
+  warnings: z.record(z.string(), code).optional(),
+  diagnose: code.optional(),
+  answers: z
+    .array(z.strictObject({ name: z.string(), title: z.string(), sql: z.string(), excerpt: text, additive: flag }))
+    .optional(),
+  money: z.strictObject({ columns: z.array(z.string()), currency: text }).optional(),
+} satisfies Options<Omit<TableDefinition, keyof WriteOptions>>;
 
 /** Every option of a table, whatever its write mode. */
 export const TABLE_OPTIONS = [...new Set([table, ...WRITE_MODES.map((mode) => mode.options)].flatMap(Object.keys))];
 
 const SHAPES = {
-  source: sourceOptions.extend(shapeOptions.shape),
-  pipeline: z.strictObject({ description: z.string().optional(), tables: parts('table') }),
-  reader: z.looseObject({ extensions: z.array(z.string()), read: code() }),
-  sink: z.looseObject({ write: code() }),
+  source: z.strictObject(source),
+  pipeline: z.strictObject({ description: text, tables: parts('table') } satisfies Options<PipelineDefinition>),
+  reader: z.looseObject({ extensions: z.array(z.string()), read: code }),
+  sink: z.looseObject({ write: code }),
 };
 
 type Refuse = (problem: string, fix: string) => never;

@@ -1,7 +1,17 @@
 import { ident, literal, unterminated } from '../core/sql.ts';
 import { namesIn } from '../engine/definitions.ts';
 import type { Session } from '../engine/session.ts';
-import type { View } from './options.ts';
+
+/**
+ * A query over a table's inputs and other views.
+ * - `cache` computes it once, when it is first read.
+ * - `partial` names an input that it aggregates. It may then be computed and cached for each of that input's data files,
+ *   so its reader has to add up the rows of all files.
+ * - `distinct` is for a `partial` view that counts distinct values. Its `sums` add up only over rows with different values
+ *   of `key`, and the other views that it names see all rows.
+ */
+export type View =
+  string | { sql: string; cache?: boolean; partial?: string; distinct?: { key: string; sums: string[] } };
 
 export const queryOf = (view: View): string => unterminated(typeof view === 'string' ? view : view.sql);
 

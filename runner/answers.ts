@@ -1,7 +1,7 @@
 import type { Settings } from '../core/settings/schema.ts';
 import { ident, unterminated } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
-import type { Answer } from '../dag/options.ts';
+import type { Answer } from '../dag/define.ts';
 import type { Table } from '../dag/table.ts';
 import { standalone } from '../dag/views.ts';
 import { namesIn } from '../engine/definitions.ts';

@@ -1,8 +1,8 @@
 import type { SourceSettings } from '../../core/settings/source.ts';
 import { plural, shortName } from '../../core/text.ts';
 import type { TextFile } from '../../core/text-file.ts';
+import type { Answer } from '../../dag/define.ts';
 import { notASource } from '../../dag/ephemeral.ts';
-import type { Answer } from '../../dag/options.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import type { Table } from '../../dag/table.ts';
 import { ambiguous, Catalog, isBuiltIn, matchingNames, storedName, uniqueName } from '../../lake/catalog.ts';
