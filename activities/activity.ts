@@ -6,32 +6,27 @@ import { CartlakeError, explained, messageOf } from '../core/errors.ts';
 const FAILURE_TYPES = { usage: 'UsageError', data: 'DataError', transient: 'TransientError' } as const;
 export const LONGEST_MESSAGE = 4000;
 
-export const isRetry = (): boolean => Activity.current().info.attempt > 1;
-
 /** A step as an activity: with heartbeats, a signal for cancellation, and errors that say whether to retry. */
 export const asActivity =
   <Request, Result>(step: (request: Request, signal: AbortSignal) => Promise<Result>) =>
-  (request: Request): Promise<Result> =>
-    inActivity((signal) => step(request, signal));
-
-async function inActivity<Result>(step: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
-  const activity = Activity.current();
-  const { cancellationSignal: signal, info } = activity;
-  // Every query and request of the step listens to the signal, and above ten listeners Node would warn of a leak.
-  setMaxListeners(0, signal);
-  // A cancellation arrives in the reply to a heartbeat, so heartbeats are sent often.
-  const beat = info.heartbeatTimeoutMs
-    ? setInterval(() => activity.heartbeat(), Math.min(500, info.heartbeatTimeoutMs / 4))
-    : undefined;
-  try {
-    return await step(signal);
-  } catch (error) {
-    signal.throwIfAborted();
-    throw asFailure(explained(error));
-  } finally {
-    clearInterval(beat);
-  }
-}
+  async (request: Request): Promise<Result> => {
+    const activity = Activity.current();
+    const { cancellationSignal: signal, info } = activity;
+    // Every query and request of the step listens to the signal, and above ten listeners Node would warn of a leak.
+    setMaxListeners(0, signal);
+    // A cancellation arrives in the reply to a heartbeat, so heartbeats are sent often.
+    const beat = info.heartbeatTimeoutMs
+      ? setInterval(() => activity.heartbeat(), Math.min(500, info.heartbeatTimeoutMs / 4))
+      : undefined;
+    try {
+      return await step(request, signal);
+    } catch (error) {
+      signal.throwIfAborted();
+      throw asFailure(explained(error));
+    } finally {
+      clearInterval(beat);
+    }
+  };
 
 function asFailure(error: unknown): ApplicationFailure {
   const kind = error instanceof CartlakeError ? error.kind : undefined;

@@ -2,9 +2,8 @@ import { CartlakeError } from '../core/errors.ts';
 import { isPersonalColumn } from '../core/personal.ts';
 import { printable } from '../core/text.ts';
 import { Excerpts } from '../lake/excerpts.ts';
-import type { Context } from '../runner/context.ts';
+import type { Context, RunContext } from '../runner/context.ts';
 import type { Row, RunResult } from '../runner/result.ts';
-import type { Run } from '../runner/run.ts';
 
 // A workflow's history cannot be edited, so a customer could not be erased from it. Rows and quoted values are therefore
 // stored in the lake, and the history gets a reference to them, which the command line replaces with the values.
@@ -12,7 +11,7 @@ import type { Run } from '../runner/run.ts';
 export type HiddenRows = Record<'tables' | 'answers', Record<string, Row[]>>;
 
 /** Moves the result's rows to the lake, except those of built-in answers that name no customer. */
-export async function withRowsHidden({ project, work }: Context, run: Run, result: RunResult): Promise<RunResult> {
+export async function withRowsHidden({ project, work, run }: RunContext, result: RunResult): Promise<RunResult> {
   const own = [...project.registry.tables.values()].flatMap(({ origin, answers = [] }) =>
     origin ? answers.map(({ name }) => name) : [],
   );
@@ -24,10 +23,7 @@ export async function withRowsHidden({ project, work }: Context, run: Run, resul
     if (rows[0] && (own.includes(name) || Object.keys(rows[0]).some((column) => isPersonalColumn(column))))
       hidden.answers[name] = rows.splice(0);
   if (Object.keys({ ...hidden.tables, ...hidden.answers }).length === 0) return result;
-  return {
-    ...shown,
-    excerpt: await new Excerpts(work.storage, work.lake).keep(hidden, run.key),
-  };
+  return { ...shown, excerpt: await new Excerpts(work.storage, work.lake).keep(hidden, run.key) };
 }
 
 /** Moves the value that an error's message quotes to the lake. */

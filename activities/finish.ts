@@ -8,8 +8,9 @@ import { ErasureLog } from '../lake/erasure/log.ts';
 import { type Labels, labelsOf, recordRun } from '../lake/runs.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import { Answers } from '../runner/answers.ts';
+import type { Outcome } from '../runner/batch.ts';
 import { asLogicOf } from '../runner/compute/open-step.ts';
-import { type Context, tableOf } from '../runner/context.ts';
+import { type Context, type RunContext, tableOf } from '../runner/context.ts';
 import { clearStaging, warnIfFails } from '../runner/maintenance/clean-up.ts';
 import { expire } from '../runner/maintenance/expiry.ts';
 import type { RunResult } from '../runner/result.ts';
@@ -20,43 +21,35 @@ const TABLES_AT_ONCE = 4;
 
 /** Records the run in the lake's run log, deletes what has expired, and returns the run's result. */
 export async function finishRun(
-  context: Context,
-  { run, outcomes, warnings, restored }: FinishRequest,
+  context: RunContext,
+  { outcomes, warnings, restored }: FinishRequest,
 ): Promise<RunResult> {
-  const { project, work } = context;
+  const { project, work, run } = context;
   // An erasure may have deleted the versions that this run wrote.
   const isPurged = (run.erasures ?? 0) !== (await new ErasureLog(work).generation());
-  const versions = Object.assign(
-    { ...restored },
-    ...outcomes.map(({ consumed }) => consumed),
-    ...outcomes.map(({ versions }) => versions),
-  );
+  const [read, left] = [outcomes.map(({ consumed }) => consumed), outcomes.map(({ versions }) => versions)];
+  const versions = Object.assign({}, restored, ...read, ...left);
   const answers = new Answers(isPurged ? {} : versions, project.settings);
   const inTurn = pLimit(TABLES_AT_ONCE);
   // The copy of a source is not listed among the tables. The result has its counts under `sources`.
-  const made = outcomes.filter(({ result }) => !tableOf(project, run, result.name).isSource);
-  const shown = await allDone(
-    made.map((outcome) =>
-      inTurn(() => {
-        const table = tableOf(project, run, outcome.result.name);
-        if (isCorrection(run) || run.watch?.answers === false) return { result: outcome.result, answers: {} };
-        return context.fork((own) => asLogicOf(table, () => answers.of(own, table, outcome.result)));
-      }),
-    ),
-  );
+  const made = outcomes.filter(({ result }) => !tableOf(context, result.name).isSource);
+  const show = async ({ result }: Outcome) => {
+    if (isCorrection(run) || run.watch?.answers === false) return { result, answers: {} };
+    const table = tableOf(context, result.name);
+    return context.fork((own) => asLogicOf(table, () => answers.of(own, table, result)));
+  };
+  const shown = await allDone(made.map((outcome) => inTurn(show, outcome)));
   const settings = Object.fromEntries(made.map(({ result }) => [result.name, labelsOf(project.settings)]));
-  const written = outcomes.flatMap(({ result }) => (result.changed ? tableOf(project, run, result.name) : []));
+  const written = outcomes.flatMap(({ result }) => (result.changed ? tableOf(context, result.name) : []));
   const { id, workflow, key } = run;
   await recordRun(
     work,
     { id, workflow, key, finishedAt: Date.now(), versions, settings, written: written.map(({ name }) => name) },
     { isManaged: (table) => project.registry.manages(table), labelsAt: (...version) => labelsAt(context, ...version) },
   );
-  const cleanUps = [
-    // A watch deletes old versions beside its runs.
-    ...(run.watch ? [] : await warnIfFails('old versions', expire(context, written))),
-    ...(await clearStaging(context, run)),
-  ];
+  // A watch deletes old versions beside its runs.
+  const expiring = run.watch ? [] : await warnIfFails('old versions', expire(context, written));
+  const cleanUps = [...expiring, ...(await clearStaging(context))];
 
   const fullNames = made.map(({ result }) => result.name);
   const keyOf = (name: string) => (String(matchingNames(shortName(name), fullNames)) === name ? shortName(name) : name);

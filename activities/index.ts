@@ -1,21 +1,16 @@
 import type { Overrides } from '../core/settings/overrides.ts';
-import type { Host } from '../lake/host.ts';
 import { ProjectCache } from '../project/cache.ts';
-import type { Run } from '../runner/run.ts';
-import { asActivity, isRetry } from './activity.ts';
+import { asActivity } from './activity.ts';
 import type { FailureNotice, WatchRequest } from './messages.ts';
 import { createSteps } from './steps.ts';
 import { runNextChange, type WatchDependencies } from './watch.ts';
 import { notify } from './webhook.ts';
 
-export interface Dependencies {
-  projectFolder: string;
+interface Dependencies extends Pick<WatchDependencies, 'projectFolder' | 'host' | 'runHere'> {
   /** Overrides from whoever started the worker. */
   overrides: Overrides;
-  host: Host;
   inCluster: boolean;
   webhook?: string;
-  runHere: WatchDependencies['runHere'];
 }
 
 export type Activities = ReturnType<typeof createActivities>;
@@ -23,16 +18,7 @@ export type Activities = ReturnType<typeof createActivities>;
 export function createActivities({ projectFolder, overrides, host, inCluster, webhook, runHere }: Dependencies) {
   const projectCache = new ProjectCache(projectFolder, overrides);
   const steps = createSteps({ projectOf: (run) => projectCache.forRun(run), host, inCluster, recorded: true });
-  // A watch runs small changes in its own process, where shards would gain nothing.
-  const ownSteps = createSteps({ projectOf: (run) => projectCache.forRun(run), host, recorded: true });
-  const watching = {
-    projectFolder,
-    host,
-    runHere,
-    isRetry,
-    steps: ownSteps,
-    loadProject: (run: Run) => projectCache.load(run.overrides),
-  };
+  const watching = { projectFolder, projectCache, host, runHere };
   return {
     plan: asActivity(steps.plan),
     extract: asActivity(steps.extract),

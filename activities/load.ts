@@ -7,7 +7,7 @@ import type { Outcome, Restart } from '../runner/batch.ts';
 import { commitBatch } from '../runner/commit/batch.ts';
 import { diagnose } from '../runner/compute/diagnose.ts';
 import { resolveShards } from '../runner/compute/resolve.ts';
-import { type Context, tableOf } from '../runner/context.ts';
+import type { TableContext } from '../runner/context.ts';
 import { assertUsable, countsOf, whyEmpty } from '../runner/sources/counts.ts';
 import type { Manifest } from '../runner/sources/read.ts';
 import type { LoadRequest } from './messages.ts';
@@ -15,14 +15,11 @@ import type { LoadRequest } from './messages.ts';
 const MOST_WARNINGS = 50;
 
 /** The load: runs the table's checks on the staged rows of all shards, and commits them as one batch. */
-export async function loadTable(
-  context: Context,
-  { run, extract: pinned, shards }: LoadRequest,
-): Promise<Outcome | Restart> {
-  const table = tableOf(context.project, run, pinned.table);
+export async function loadTable(context: TableContext, { extract: pinned, shards }: LoadRequest) {
+  const { table } = context;
   const { source } = table;
   const counts = source && countsOf(shards);
-  if (counts === 'conflict') return { redo: 'unsharded' };
+  if (counts === 'conflict') return { redo: 'unsharded' } satisfies Restart;
   const extract = { ...pinned, newRows: (!pinned.source?.replays && counts?.read) || pinned.newRows };
   const { position } = shards[0]?.counts ?? {};
   if (source && position) extract.checkpoint.positions[source.name] = position;
@@ -30,15 +27,7 @@ export async function loadTable(
   // The records are not checked where failing would block the table for good: the new end of a growing file may be half
   // a record, and nobody can correct a message that was sent to a topic.
   const takesAnything = manifest?.changes.mayReplace || (source && serverName(source.settings) && !extract.rebuilds);
-  if (source && counts && !takesAnything && !pinned.source?.replays)
-    await assertUsable(
-      context,
-      table,
-      source,
-      extract,
-      counts,
-      shards.flatMap(({ rejects }) => rejects),
-    );
+  if (counts && !takesAnything && !pinned.source?.replays) await assertUsable(context, extract, counts, shards);
 
   const late = total(shards.map((shard) => shard.late ?? 0));
   const staged = { ...(await resolveShards(context, table, extract, shards)), late };
@@ -55,7 +44,7 @@ export async function loadTable(
     sources,
     warnings: [...new Set([...extract.warnings, ...abridged(table, staged.warnings), ...said, ...warnings])],
   }));
-  const load = { run, table, extract, staged, shards, manifest, decisions: counts?.decisions, report: reporting };
+  const load = { extract, staged, shards, manifest, decisions: counts?.decisions, report: reporting };
   const committing = commitBatch(context, load);
   await allDone<unknown>([reporting, committing]);
   const [report, outcome] = [await reporting, await committing];

@@ -8,7 +8,6 @@ import type { SourceChange } from '../runner/watch/wait.ts';
 // The requests and results that only the activities and workflows use. They enter the history, so they are small and hold no rows.
 
 export interface LoadRequest {
-  run: Run;
   extract: Extract;
   shards: Shard[];
 }
@@ -25,15 +24,8 @@ export type ShardPayload = Shard | Stashed;
 export type ExtractedPayload = ExtractPayload & { read?: ShardPayload };
 
 /** A step's request as the workflow sends it. */
-export type Payload<Request> = {
-  [Key in keyof Request]: Key extends 'extract'
-    ? ExtractPayload
-    : Key extends 'read'
-      ? ShardPayload
-      : Key extends 'shards'
-        ? ShardPayload[]
-        : Request[Key];
-};
+export type Payload<Request> = { [Key in keyof Request]: Key extends keyof Payloads ? Payloads[Key] : Request[Key] };
+type Payloads = { extract: ExtractPayload; read: ShardPayload; shards: ShardPayload[] };
 
 export interface FinishRequest {
   run: Run;

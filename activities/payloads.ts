@@ -1,3 +1,4 @@
+import { mapConcurrently } from '../core/concurrency.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Extract, Extracted, Restart, Shard, ShardRequest } from '../runner/batch.ts';
 import type { ExtractedPayload, LoadRequest, Payload, ShardPayload, Stashed } from './messages.ts';
@@ -21,7 +22,7 @@ export async function extractedPayload(work: Workspace, { read, ...extract }: Ex
 export async function shardPayload(
   work: Workspace,
   step: 'extract' | 'transform',
-  { extract, shard }: Pick<ShardRequest, 'extract' | 'shard'>,
+  { extract, shard }: ShardRequest,
   staged: Shard,
 ): Promise<ShardPayload> {
   if (fitsInline(staged, extract)) return staged;
@@ -36,19 +37,11 @@ const isStashed = (value: object | undefined): value is Stashed => value !== und
 export async function unstashed<Request>(work: Workspace, payload: Payload<Request>): Promise<Request | Restart> {
   const { extract, read, shard, shards } = payload as Partial<Payload<ShardRequest & LoadRequest>>;
   const [first] = shards ?? [];
-  let isGone = false;
-  const named = async (name: string) => {
-    const value = await work.stashedAs(name);
-    isGone ||= value === undefined;
-    return value;
+  const namesOf = ({ stashed }: Stashed) => Array.from({ length: extract?.shards ?? 0 }, (_, at) => `${stashed}-${at}`);
+  const values = {
+    ...(isStashed(extract) && { extract: await work.stashedAs(extract.stashed) }),
+    ...(isStashed(read) && { read: await work.stashedAs(`${read.stashed}-${shard}`) }),
+    ...(isStashed(first) && { shards: await mapConcurrently(namesOf(first), (name) => work.stashedAs(name)) }),
   };
-  const ofAllShards = ({ stashed }: Stashed) =>
-    Promise.all(Array.from({ length: extract?.shards ?? 0 }, (_, number) => named(`${stashed}-${number}`)));
-  const request = {
-    ...payload,
-    ...(isStashed(extract) && { extract: await named(extract.stashed) }),
-    ...(isStashed(read) && { read: await named(`${read.stashed}-${shard}`) }),
-    ...(isStashed(first) && { shards: await ofAllShards(first) }),
-  };
-  return isGone ? { redo: 'stale' } : (request as Request);
+  return Object.values(values).flat().includes(undefined) ? { redo: 'stale' } : ({ ...payload, ...values } as Request);
 }

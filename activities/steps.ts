@@ -1,3 +1,4 @@
+import { mapConcurrently } from '../core/concurrency.ts';
 import { DataError } from '../core/errors.ts';
 import type { Project } from '../dag/project.ts';
 import { ErasureLog } from '../lake/erasure/log.ts';
@@ -5,19 +6,20 @@ import type { Host } from '../lake/host.ts';
 import { stagingFolder } from '../lake/staging.ts';
 import packageJson from '../package.json' with { type: 'json' };
 import type { Extract, ExtractRequest, Restart, ShardRequest } from '../runner/batch.ts';
-import { type Context, withContext } from '../runner/context.ts';
+import { applyLogic } from '../runner/compute/apply-logic.ts';
+import { openBatch } from '../runner/compute/open-step.ts';
+import { type RunContext, type TableContext, tableOf, withContext } from '../runner/context.ts';
 import { type EraseRequest, eraseRows } from '../runner/corrections/erase.ts';
-import { type PurgeRequest, purge } from '../runner/corrections/purge.ts';
+import { purge } from '../runner/corrections/purge.ts';
 import { type RestoreRequest, restoreTable } from '../runner/corrections/restore.ts';
 import { clearStaging } from '../runner/maintenance/clean-up.ts';
-import type { Plan } from '../runner/plan.ts';
 import { publishLatestRun } from '../runner/publish.ts';
 import { parseInput } from '../runner/request.ts';
 import type { Run, RunRequest } from '../runner/run.ts';
 import { withFreshness } from '../runner/sources/freshness.ts';
 import { readShard } from '../runner/sources/read.ts';
 import { withPriority } from '../runner/watch/priority.ts';
-import { maintainTables, type UpkeepRequest } from '../runner/watch/upkeep.ts';
+import { maintainTables } from '../runner/watch/upkeep.ts';
 import { withExcerptHidden, withRowsHidden } from './excerpts.ts';
 import { extractTable } from './extract.ts';
 import { finishRun } from './finish.ts';
@@ -25,9 +27,8 @@ import { loadTable } from './load.ts';
 import type { FinishRequest, LoadRequest, Payload } from './messages.ts';
 import { extractedPayload, shardPayload, unstashed } from './payloads.ts';
 import { planRequest } from './plan.ts';
-import { transformShard } from './transform.ts';
 
-export interface StepDependencies {
+interface StepDependencies {
   projectOf(run: Run): Promise<Project>;
   host: Host;
   /** Whether other workers may be there to take shards. */
@@ -40,85 +41,69 @@ export type Steps = ReturnType<typeof createSteps>;
 
 /** The steps of a run. They keep nothing between calls, so any worker can take any of them. */
 export function createSteps({ projectOf, host, inCluster, recorded }: StepDependencies) {
-  const inRun = async <Result>(
-    run: Run,
-    signal: AbortSignal | undefined,
-    action: (context: Context) => Promise<Result>,
-  ) =>
-    withContext(
-      host,
-      await projectOf(run),
-      { runKey: run.key, signal, inCluster, isWatch: Boolean(run.watch) },
-      (context) =>
-        action(context).catch(async (error) =>
-          Promise.reject(recorded ? await withExcerptHidden(context, error) : error),
-        ),
-    );
-  /** Wraps an extract, a transform or a load. It restarts the table if what earlier steps staged cannot be used any more. */
-  const ofTable =
-    <Request extends { run: Run; extract?: Extract }, Result>(
-      step: (context: Context, request: Request, erasures: number) => Promise<Result>,
-    ) =>
-    async (payload: Payload<Request>, signal?: AbortSignal): Promise<Result | Restart> => {
-      const { run } = payload as { run: Run };
-      assertSameVersion(run);
-      return inRun(run, signal, async (context) => {
-        const request = await unstashed<Request>(context.work, payload);
-        if ('redo' in request) return request;
-        const erasures = new ErasureLog(context.work);
-        const pinned = request.extract?.erasures ?? (await erasures.generation());
-        const wasErased = async () => pinned !== (await erasures.generation());
-        // Rows that were read before an erasure may include the erased customer, and their files may have been deleted.
-        if (request.extract && (await wasErased())) return { redo: 'stale' as const };
-        return withPriority(context, run, () => step(context, request, pinned)).catch(async (error) =>
-          (await wasErased()) ? { redo: 'stale' as const } : unlessStale(context, request, error),
-        );
-      });
+  const ofRun =
+    <Result, Request = unknown>(step: (context: RunContext, request: Request) => Promise<Result>) =>
+    async (request: Request & { run: Run }, signal?: AbortSignal) => {
+      const { run } = request;
+      return withContext(host, await projectOf(run), { run, signal, inCluster }, (context) =>
+        step({ ...context, run }, request).catch(async (error) => {
+          throw recorded ? await withExcerptHidden(context, error) : error;
+        }),
+      );
     };
+  /** Wraps an extract, a transform or a load. It restarts the table if what earlier steps staged cannot be used any more. */
+  const ofTable = <Request extends ExtractRequest | { extract: Extract }, Result>(
+    step: (context: TableContext, request: Request, erasures: number) => Promise<Result>,
+  ) =>
+    ofRun(async (context, payload: Payload<Request>): Promise<Result | Restart> => {
+      assertSameVersion(context.run);
+      const request = await unstashed<Request>(context.work, payload);
+      if ('redo' in request) return request;
+      const extract = 'extract' in request ? request.extract : undefined;
+      const erasures = new ErasureLog(context.work);
+      const pinned = extract?.erasures ?? (await erasures.generation());
+      const wasErased = async () => pinned !== (await erasures.generation());
+      // Rows that were read before an erasure may include the erased customer, and their files may have been deleted.
+      if (extract && (await wasErased())) return { redo: 'stale' };
+      const table = tableOf(context, extract?.table ?? (request as ExtractRequest).table.name);
+      return withPriority(context, () => step({ ...context, table }, request, pinned)).catch(async (error) => {
+        if ((await wasErased()) || (await hasLostStagedFiles(context, request))) return { redo: 'stale' };
+        throw error;
+      });
+    });
 
   return {
-    async plan(request: RunRequest, signal?: AbortSignal): Promise<Plan> {
-      const options = parseInput(request);
-      return inRun(options.run, signal, (context) => planRequest(context, options));
-    },
+    plan: async (request: RunRequest, signal?: AbortSignal) => ofRun(planRequest)(parseInput(request), signal),
     extract: ofTable(async (context, request: ExtractRequest | ShardRequest, erasures) => {
       if ('shard' in request) {
         const read = await readShard(context, request);
         return 'redo' in read ? read : shardPayload(context.work, 'extract', request, read);
       }
       const extracted = await extractTable(context, request, erasures);
-      if ('token' in extracted) return extractedPayload(context.work, extracted);
-      return 'redo' in extracted ? extracted : withFreshness(context, request.run, extracted);
+      return 'token' in extracted ? extractedPayload(context.work, extracted) : withFreshness(context, extracted);
     }),
-    transform: ofTable(async (context, request: ShardRequest) =>
-      shardPayload(context.work, 'transform', request, await transformShard(context, request)),
+    /** Runs the table's logic on one shard of the batch, and stages its rows. */
+    transform: ofTable(async (context, request: ShardRequest) => {
+      const { extract, shard, read } = request;
+      const opened = await openBatch(context, context.table, extract, { shard, read });
+      const staged = await applyLogic(context, context.table, extract, opened, read);
+      return shardPayload(context.work, 'transform', request, staged);
+    }),
+    load: ofTable(async (context, request: LoadRequest) => withFreshness(context, await loadTable(context, request))),
+    finish: ofRun(async (context, request: FinishRequest) => {
+      const result = await finishRun(context, request);
+      return recorded ? withRowsHidden(context, result) : result;
+    }),
+    restore: ofRun((context, request: RestoreRequest) => withPriority(context, () => restoreTable(context, request))),
+    erase: ofRun((context, request: EraseRequest) => withPriority(context, () => eraseRows(context, request))),
+    purge: ofRun((context, request: { followers: string[] }) =>
+      withPriority(context, () => purge(context, request)).finally(() => clearStaging(context)),
     ),
-    load: ofTable(async (context, request: LoadRequest) => {
-      const loaded = await loadTable(context, request);
-      return 'redo' in loaded ? loaded : withFreshness(context, request.run, loaded);
-    }),
-    finish: (request: FinishRequest, signal?: AbortSignal) =>
-      inRun(request.run, signal, async (context) => {
-        const result = await finishRun(context, request);
-        return recorded ? withRowsHidden(context, request.run, result) : result;
-      }),
-    restore: (request: RestoreRequest, signal?: AbortSignal) =>
-      inRun(request.run, signal, (context) => withPriority(context, request.run, () => restoreTable(context, request))),
-    erase: (request: EraseRequest, signal?: AbortSignal) =>
-      inRun(request.run, signal, (context) => withPriority(context, request.run, () => eraseRows(context, request))),
-    purge: (request: PurgeRequest, signal?: AbortSignal) =>
-      inRun(request.run, signal, (context) =>
-        withPriority(context, request.run, () => purge(context, request)).finally(() =>
-          clearStaging(context, request.run),
-        ),
-      ),
-    publish: ({ run }: { run: Run }, signal?: AbortSignal) =>
-      inRun(run, signal, (context) => publishLatestRun(context, run).finally(() => clearStaging(context, run))),
-    upkeep: (request: UpkeepRequest, signal?: AbortSignal) =>
-      inRun(request.run, signal, (context) =>
-        maintainTables(context, request).finally(() => clearStaging(context, request.run)),
-      ),
-    cleanUp: (run: Run, signal?: AbortSignal) => inRun(run, signal, (context) => clearStaging(context, run)),
+    publish: ofRun((context) => publishLatestRun(context).finally(() => clearStaging(context))),
+    upkeep: ofRun((context, request: { expires: boolean }) =>
+      maintainTables(context, request).finally(() => clearStaging(context)),
+    ),
+    cleanUp: (run: Run, signal?: AbortSignal) => ofRun(clearStaging)({ run }, signal),
   };
 }
 
@@ -131,18 +116,10 @@ function assertSameVersion({ cartlakeVersion }: Run): void {
   );
 }
 
-/**
- * Restarts a table whose step has failed because its staged files are gone, as they are when a finished run is reset.
- * The files are checked only after a failure, so that other runs do not pay for it.
- */
-async function unlessStale({ work }: Context, request: { run: Run }, error: unknown): Promise<Restart> {
-  const folder = stagingFolder(work.lake, request.run.key);
+/** A finished run's staged files are gone when it is reset. Only a step that has failed looks, so that others do not pay for it. */
+async function hasLostStagedFiles({ work, run }: RunContext, request: object): Promise<boolean> {
   const stagedIn = (value: unknown): string[] =>
-    typeof value === 'string'
-      ? value.startsWith(folder)
-        ? [value]
-        : []
-      : Object.values(value ?? {}).flatMap(stagedIn);
-  for (const location of stagedIn(request)) if (!(await work.storage.stat(location))) return { redo: 'stale' };
-  throw error;
+    typeof value === 'string' ? [value] : Object.values(value ?? {}).flatMap(stagedIn);
+  const staged = stagedIn(request).filter((text) => text.startsWith(stagingFolder(work.lake, run.key)));
+  return (await mapConcurrently(staged, (location) => work.storage.stat(location))).includes(undefined);
 }

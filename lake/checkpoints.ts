@@ -98,6 +98,7 @@ export interface TableState {
 /** The exactly-once protocol of one table. docs/architecture.md explains it. */
 export class Checkpoints {
   readonly log: NumberedLog<Checkpoint>;
+  readonly seenFiles: SeenFiles;
   private readonly appId: string;
 
   constructor(
@@ -107,6 +108,7 @@ export class Checkpoints {
     const [catalog = '', ...rest] = table.name.split('.');
     const folder = table.oneOff?.folder ?? joinLocation(work.lake, catalog, '_system', 'checkpoints', rest.join('.'));
     this.appId = table.oneOff?.txn.appId ?? BATCH_APP;
+    this.seenFiles = new SeenFiles(work, folder);
     this.log = new NumberedLog(work.storage, folder, `Delete ${folder}. ${rebuildFix(table.name)}`);
   }
 
@@ -177,17 +179,13 @@ export class Checkpoints {
     const needed = new Set(winner && filesOf(winner));
     await this.work.discard(filesOf(checkpoint).filter((file) => !needed.has(file)));
     const before = await this.log.read(checkpoint.batch - 1);
-    if (winner)
-      await new SeenFiles(this.work, this.log.folder).discard(checkpoint.seen, [
-        ...winner.seen,
-        ...(before?.seen ?? []),
-      ]);
+    if (winner) await this.seenFiles.discard(checkpoint.seen, [...winner.seen, ...(before?.seen ?? [])]);
     return winner;
   }
 
   /** Commits an earlier checkpoint again as the latest, with writes of its own. False if another batch came first. */
-  repeat(state: TableState, { writes, ...earlier }: Checkpoint): Promise<boolean> {
-    return this.amend({ ...state, checkpoint: { ...earlier, writes } }, { writes });
+  repeat(state: TableState, checkpoint: Checkpoint): Promise<boolean> {
+    return this.amend({ ...state, checkpoint }, { writes: checkpoint.writes });
   }
 
   /** Commits a batch that reads nothing: the last checkpoint with these changes. False if another batch came first. */
@@ -227,7 +225,7 @@ export class Checkpoints {
     const lists = await seenBy(expired);
     const kept = lists.length > 0 ? await seenBy(numbers.filter((number) => !expired.includes(number))) : [];
     await this.log.remove(expired);
-    await new SeenFiles(this.work, this.log.folder).discard(lists, kept);
+    await this.seenFiles.discard(lists, kept);
   }
 
   /** The commits since the last batch was planned that no batch made. */

@@ -3,7 +3,7 @@ import { DataError } from '../core/errors.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { fromStored } from '../core/stored.ts';
-import { Catalog, tableLocation } from './catalog.ts';
+import { tableLocation } from './catalog.ts';
 import { logFolder } from './delta/paths.ts';
 import { lastNumber, NumberedLog } from './numbered-log.ts';
 import type { Workspace } from './workspace.ts';
@@ -29,14 +29,8 @@ export interface RunRecord {
 type Entry = RunRecord & { own?: Pick<RunRecord, 'versions' | 'settings'> };
 
 /** The settings that say what a table's figures mean. */
-export type Labels = Pick<Settings, 'timeZone' | 'apple' | 'insights' | 'shop'>;
-
-export const labelsOf = ({ timeZone, apple, insights, shop }: Settings): Labels => ({
-  timeZone,
-  apple,
-  insights,
-  shop,
-});
+export type Labels = ReturnType<typeof labelsOf>;
+export const labelsOf = ({ timeZone, apple, insights, shop }: Settings) => ({ timeZone, apple, insights, shop });
 
 export const LATEST = 'latest';
 
@@ -64,10 +58,7 @@ async function lastEntry(work: Workspace): Promise<[Entry | undefined, number]> 
 }
 
 /** Each finished run with the file of its record. They are read as they are asked for. */
-export async function* runRecords(
-  work: Workspace,
-  order: 'oldest first' | 'newest first',
-): AsyncGenerator<RunRecord & { location: Location }> {
+export async function* runRecords(work: Workspace, order: 'oldest first' | 'newest first') {
   const { files } = await work.storage.list(runLog(work).folder);
   const named = (pattern: RegExp) => files.filter(({ location }) => pattern.test(location));
   const former = named(/\/[\da-f]{32}\.json$/).sort((a, b) => a.modified - b.modified);
@@ -75,17 +66,15 @@ export async function* runRecords(
   if (order === 'newest first') all.reverse();
   for (let start = 0; start < all.length; start += RECORDS_AT_ONCE) {
     const locations = all.slice(start, start + RECORDS_AT_ONCE);
-    for (const [index, entry] of (
-      await mapConcurrently(locations, (location) => readRecord(work, location))
-    ).entries()) {
+    const read = await mapConcurrently(
+      locations,
+      async (location) => [location, await readRecord(work, location)] as const,
+    );
+    for (const [location, entry] of read) {
       if (!entry) continue;
       const { own, versions, settings, ...rest } = entry;
-      yield {
-        ...rest,
-        versions: { ...versions, ...own?.versions },
-        settings: { ...settings, ...own?.settings },
-        location: locations[index] as Location,
-      };
+      const ours = { versions: { ...versions, ...own?.versions }, settings: { ...settings, ...own?.settings } };
+      yield { ...rest, ...ours, location };
     }
   }
 }
@@ -156,20 +145,14 @@ export function recordRun(work: Workspace, run: RunRecord, { isManaged, labelsAt
     const labelsFor = (table: string, version: number) =>
       (version === run.versions[table] && run.settings?.[table]) ||
       (version === last?.versions[table] ? last.settings?.[table] : labelsAt(table, version));
-    const labelled = async (found: (readonly [table: string, version?: number])[]) => {
-      const versions = found.flatMap(([table, version]) => (version === undefined ? [] : [[table, version] as const]));
-      const settings = await mapConcurrently(versions, async ([table, version]) => [
-        table,
-        await labelsFor(table, version),
-      ]);
-      return { versions: Object.fromEntries(versions), settings: Object.fromEntries(settings) };
+    const labelled = async (found: [table: string, version: number][]) => {
+      const settings = await mapConcurrently(found, async (pair) => [pair[0], await labelsFor(...pair)]);
+      return { versions: Object.fromEntries(found), settings: Object.fromEntries(settings) };
     };
-    const tables = await new Catalog(work.storage, work.lake).tables();
-    const lake = await labelled(
-      await mapConcurrently(tables, async (table) => [table, await latestOf(table)] as const),
-    );
+    const latest = await mapConcurrently(await work.catalog.tables(), async (table) => [table, await latestOf(table)]);
+    const lake = await labelled(latest.filter((pair): pair is [string, number] => pair[1] !== undefined));
     const own = await labelled(
-      Object.entries(run.versions).filter(([table, ours]) => ours < (lake.versions[table] ?? 0)),
+      Object.entries(run.versions).filter(([name, ours]) => ours < (lake.versions[name] ?? 0)),
     );
     return { ...run, ...lake, own, sequence: last?.sequence };
   });

@@ -18,6 +18,7 @@ import {
   stagedQuery,
   storedFields,
 } from '../engine/staged-files.ts';
+import { Catalog } from './catalog.ts';
 import { flush } from './storage/local.ts';
 import type { Storage } from './storage/storage.ts';
 
@@ -46,6 +47,7 @@ export interface WorkspaceOptions {
 export class Workspace {
   readonly storage: Storage;
   readonly lake: Location;
+  readonly catalog: Catalog;
   readonly timeZone: string;
   readonly signal: AbortSignal | undefined;
   private readonly scratchFolder: string;
@@ -56,6 +58,7 @@ export class Workspace {
     private readonly options: WorkspaceOptions,
   ) {
     ({ storage: this.storage, lake: this.lake, timeZone: this.timeZone, signal: this.signal } = options);
+    this.catalog = new Catalog(this.storage, this.lake);
     this.scratchFolder = path.join(options.scratch, `scratch-${randomUUID()}`);
   }
 

@@ -1,5 +1,4 @@
 import { DataError } from '../core/errors.ts';
-import { Catalog } from '../lake/catalog.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import { defineMacros } from '../pipelines/macros.ts';
@@ -12,7 +11,7 @@ import type { Context } from '../runner/context.ts';
 /** Runs the backtest over the lake's order lines. The tables that it needs as of an earlier day are computed, and not stored. */
 export async function backtest(context: Context, options: BacktestOptions): Promise<Backtest> {
   const { project, work } = context;
-  if (!(await new Catalog(work.storage, work.lake).tables()).includes(orderLines.name))
+  if (!(await work.catalog.tables()).includes(orderLines.name))
     throw new DataError('The lake has no order lines to test on.', 'Run "cartlake run shop" first.');
   const storedRows = async (name: string) => snapshotQuery(work, await snapshotOf(work, name));
   const lines = await storedRows(orderLines.name);

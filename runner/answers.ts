@@ -40,11 +40,8 @@ export class Answers {
     for (const answer of table.answers) {
       const { name, title, sql, excerpt, additive } = answer;
       await work.session.view(name, (additive && (await this.addedUp(work, table, answer))) || sql);
-      answers[name] = {
-        title,
-        rows: await plainRows(work.session, excerpt ?? `FROM ${ident(name)}`, EXCERPT),
-        ...money,
-      };
+      const shown = await plainRows(work.session, excerpt ?? `FROM ${ident(name)}`, EXCERPT);
+      answers[name] = { title, rows: shown, ...money };
     }
     return { result, answers };
   }

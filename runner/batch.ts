@@ -5,11 +5,9 @@ import type { Decisions, SourceResult } from '../sources/source.ts';
 import type { Batch, PinnedTable } from '../writes/batch.ts';
 import type { PlannedTable } from './plan.ts';
 import type { SourceCounts, TableResult } from './result.ts';
-import type { Run } from './run.ts';
 // What the extract, transform and load of one batch hand to each other. It enters the workflow's history, so it holds no rows.
 
 export interface ExtractRequest {
-  run: Run;
   table: PlannedTable;
   /** By full name: the versions that earlier steps of this run have committed. */
   versions: Record<string, number | undefined>;
@@ -53,7 +51,6 @@ export interface Extract extends Batch {
 export type Extracted = Extract & { read?: Shard };
 
 export interface ShardRequest {
-  run: Run;
   extract: Extract;
   shard: number;
   /** For a transform: the shard's records of the table's own source. */

@@ -25,29 +25,25 @@ export interface Context {
   inCluster: boolean;
 }
 
+/** The context of a step of a run. */
+export type RunContext = Context & { run: Run };
+/** The context of a step that works on one table. */
+export type TableContext = RunContext & { table: Table };
+
 export function withContext<Result>(
   host: Host,
   project: Project,
-  {
-    runKey,
-    signal,
-    inCluster = false,
-    isWatch,
-  }: { runKey?: string; signal?: AbortSignal; inCluster?: boolean; isWatch?: boolean },
+  { run, signal, inCluster = false }: { run?: Run; signal?: AbortSignal; inCluster?: boolean },
   action: (context: Context) => Promise<Result>,
 ): Promise<Result> {
   const { timeZone, continuous } = project.settings;
   // A Delta checkpoint doubles the time of a small commit, so a watch writes few. But old versions can only be deleted up
   // to a Delta checkpoint, so it needs several among the versions that it keeps.
   const checkpointInterval = Math.min(100, Math.max(10, Math.floor(continuous.versions / 5)));
-  const request = { lake: project.lake, timeZone, watch: isWatch ? { checkpointInterval } : undefined };
-  const fork: Context['fork'] = (use, options) =>
+  const request = { lake: project.lake, timeZone, watch: run?.watch ? { checkpointInterval } : undefined };
+  const fork: Context['fork'] = (use, { outsideLake, unstoppable } = {}) =>
     host.use(
-      {
-        ...request,
-        runKey: options?.outsideLake ? undefined : runKey,
-        signal: options?.unstoppable ? undefined : signal,
-      },
+      { ...request, runKey: outsideLake ? undefined : run?.key, signal: unstoppable ? undefined : signal },
       (work) => {
         defineMacros(work.session, project.settings);
         return use(work);
@@ -57,11 +53,12 @@ export function withContext<Result>(
 }
 
 /** A table of the run. An import has a single table, which no definition describes. */
-export function tableOf({ registry, lake }: Project, { importing, key }: Run, name: string): Table {
-  if (!importing) return registry.table(name);
-  const { partitionBy, mergeSchema, mode, txn } = importing;
+export function tableOf({ project, run }: RunContext, name: string): Table {
+  const { registry, lake } = project;
+  if (!run.importing) return registry.table(name);
+  const { partitionBy, mergeSchema, mode, txn } = run.importing;
   // No later batch builds on an import's checkpoint, so it is kept among the run's staged files and deleted with them.
-  const oneOff = txn && { txn, folder: joinLocation(stagingFolder(lake, key), 'checkpoint') };
+  const oneOff = txn && { txn, folder: joinLocation(stagingFolder(lake, run.key), 'checkpoint') };
   const names = { name, rejects: `${name}_rejects`, oneOff };
   const write = new ImportWrite({ ...names, partitionBy, mergeSchema }, mode);
   return { ...names, inputs: [], needs: [], source: registry.source(RESERVED.import), write, answers: [] };

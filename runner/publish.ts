@@ -2,7 +2,7 @@ import { CartlakeError, DataError, UsageError } from '../core/errors.ts';
 import { hashOf } from '../core/hash.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { castList } from '../engine/schema.ts';
-import { Catalog, isBuiltIn, storedName } from '../lake/catalog.ts';
+import { isBuiltIn, storedName } from '../lake/catalog.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import { LATEST, requireRun } from '../lake/runs.ts';
 import { recordedSnapshotOf } from '../lake/targets.ts';
@@ -10,9 +10,8 @@ import type { Publication } from '../sinks/postgres/index.ts';
 import type { ComputedRows } from '../sinks/postgres/rows.ts';
 import { logicOf } from './changes/logic-hash.ts';
 import { EphemeralQueries } from './compute/ephemeral.ts';
-import type { Context } from './context.ts';
+import type { Context, RunContext } from './context.ts';
 import type { RunResult } from './result.ts';
-import type { Run } from './run.ts';
 
 const INNER_LAYER = /bronze|silver|staging/i;
 
@@ -20,7 +19,7 @@ const INNER_LAYER = /bronze|silver|staging/i;
 export async function tablesToPublish({ project, work }: Context): Promise<Map<string, string>> {
   const defined = [...project.registry.allTables.values()];
   const { tables: listed } = project.settings.publish.postgres ?? {};
-  const stored = listed ? project.registry.withoutLeftBehind(await new Catalog(work.storage, work.lake).tables()) : [];
+  const stored = listed ? project.registry.withoutLeftBehind(await work.catalog.tables()) : [];
   const known = [...new Set([...defined.map(({ name }) => name), ...stored])];
   const find = (written: string) => {
     const name = storedName(written, known, project.registry.defines);
@@ -43,8 +42,8 @@ export async function tablesToPublish({ project, work }: Context): Promise<Map<s
 }
 
 /** Brings PostgreSQL to the lake's latest finished run. */
-export async function publishLatestRun(context: Context, run: Run): Promise<Pick<RunResult, 'published' | 'warnings'>> {
-  const { project, work } = context;
+export async function publishLatestRun(context: RunContext): Promise<Pick<RunResult, 'published' | 'warnings'>> {
+  const { project, work, run } = context;
   const { postgres } = project.settings.publish;
   if (!postgres) return { warnings: [] };
   const { publishTables } = await import('../sinks/postgres/index.ts');

@@ -7,12 +7,8 @@ import { RESERVED } from '../dag/registry.ts';
 import packageJson from '../package.json' with { type: 'json' };
 import type { Run, RunRequest } from './run.ts';
 
-const list = z.union(
-  [z.array(z.string()), z.string().transform((text) => text.split(',').map((item) => item.trim()))],
-  {
-    error: 'expected a list of names',
-  },
-);
+const commaSeparated = z.string().transform((text) => text.split(',').map((item) => item.trim()));
+const list = z.union([z.array(z.string()), commaSeparated], 'expected a list of names');
 
 const runOptions = {
   select: list.default([]),
@@ -39,9 +35,7 @@ const importOptions = {
 const { dryRun } = runOptions;
 const oneOrMore = (what: string) => {
   const one = z.union([z.string().trim().min(1), z.int().transform(String)]);
-  return z.union([one.transform((value) => [value]), z.array(one).min(1)], {
-    error: `expected ${what}, or a list of them`,
-  });
+  return z.union([one.transform((value) => [value]), z.array(one).min(1)], `expected ${what}, or a list of them`);
 };
 
 const retractOptions = { paths: oneOrMore('a path or a glob'), dryRun };
@@ -83,62 +77,6 @@ export interface Request {
   isLocal?: boolean;
 }
 
-type Parser = (
-  options: <Shape extends z.ZodRawShape>(shape: Shape) => z.output<z.ZodObject<Shape>>,
-  run: Run,
-) => Partial<Request>;
-
-/** A project may name a pipeline `retract`, `restore` or `erase`. A run is a correction only if it has a required option. */
-const CORRECTIONS: Record<string, [required: string[], Parser]> = {
-  retract: [
-    ['paths'],
-    (options, run) => {
-      const { paths, dryRun } = options(retractOptions);
-      return { run: { ...run, retract: paths }, dryRun };
-    },
-  ],
-  restore: [
-    ['table'],
-    (options, run) => {
-      const { table, version, timestamp, dryRun } = options(restoreOptions);
-      if ((version === undefined) === (timestamp === undefined))
-        throw new UsageError(
-          'A restore needs either a version or a timestamp.',
-          `"cartlake history ${table}" lists both.`,
-        );
-      return { run: { ...run, restore: { table, version, timestamp } }, dryRun };
-    },
-  ],
-  erase: [
-    ['customers', 'hashes'],
-    (options, run) => {
-      const { customers = [], hashes = [], only, yes, dryRun } = options(eraseOptions);
-      if (!yes && !dryRun)
-        throw new UsageError(
-          'An erasure cannot be undone.',
-          'Confirm it with "yes": true, or see what it would do with "dryRun": true.',
-        );
-      return { run: { ...run, erase: hashes }, customers, only, dryRun };
-    },
-  ],
-};
-
-const parseImport: Parser = (options, run) => {
-  const { path, table, mode, partitionBy, mergeSchema, idempotencyKey } = options(importOptions);
-  const overrides = merged(run.overrides, { sources: { [RESERVED.import]: { path } } });
-  return { run: { ...run, overrides, importing: { table, mode, partitionBy, mergeSchema, idempotencyKey } } };
-};
-
-const parseRun: Parser = (options, run) => {
-  const { select, fullRefresh, dryRun } = options({ ...runOptions, watch: z.literal(false).optional() });
-  return { run: { ...run, fullRefresh }, select, dryRun };
-};
-
-const parseWatch: Parser = (options, run) => {
-  const { select, watch } = options(watchOptions);
-  return { run: { ...run, watch: { answers: watch !== true && watch.answers } }, select };
-};
-
 /** Splits a workflow's argument into what to run, how, and the settings that it overrides. */
 export function parseInput({ workflow, input, id, key }: RunRequest): Request {
   const isRunner = workflow === RESERVED.runner;
@@ -157,15 +95,40 @@ export function parseInput({ workflow, input, id, key }: RunRequest): Request {
     Object.entries(given).filter(([name]) => Object.hasOwn(anySettings, name)),
   );
   const run: Run = { cartlakeVersion: packageJson.version, workflow, id, key, overrides, fullRefresh: false };
-  const [required = [], parseCorrection] = Object.hasOwn(CORRECTIONS, workflow) ? (CORRECTIONS[workflow] ?? []) : [];
-  const isCorrecting = parseCorrection && required.some((name) => name in given);
-  const parse = isCorrecting
-    ? parseCorrection
-    : workflow === RESERVED.import
-      ? parseImport
-      : given.watch
-        ? parseWatch
-        : parseRun;
-  const options = (shape: z.ZodRawShape) => checked(z.strictObject({ ...anySettings, ...shape }), given) as never;
-  return { run, select: [], dryRun: false, customers: [], ...parse(options, run) };
+  const options = <Shape extends z.ZodRawShape>(shape: Shape) =>
+    checked(z.strictObject({ ...anySettings, ...shape }), given) as z.output<z.ZodObject<Shape>>;
+  const request = { run, select: [], dryRun: false, customers: [] };
+  // A project may name a pipeline `retract`, `restore` or `erase`. A run is a correction only if it has a required option.
+  if (workflow === 'retract' && 'paths' in given) {
+    const { paths, dryRun } = options(retractOptions);
+    return { ...request, run: { ...run, retract: paths }, dryRun };
+  }
+  if (workflow === 'restore' && 'table' in given) {
+    const { table, version, timestamp, dryRun } = options(restoreOptions);
+    if ((version === undefined) === (timestamp === undefined))
+      throw new UsageError(
+        'A restore needs either a version or a timestamp.',
+        `"cartlake history ${table}" lists both.`,
+      );
+    return { ...request, run: { ...run, restore: { table, version, timestamp } }, dryRun };
+  }
+  if (workflow === 'erase' && ('customers' in given || 'hashes' in given)) {
+    const { customers = [], hashes = [], only, yes, dryRun } = options(eraseOptions);
+    if (yes || dryRun) return { ...request, run: { ...run, erase: hashes }, customers, only, dryRun };
+    throw new UsageError(
+      'An erasure cannot be undone.',
+      'Confirm it with "yes": true, or see what it would do with "dryRun": true.',
+    );
+  }
+  if (workflow === RESERVED.import) {
+    const { path, table, mode, partitionBy, mergeSchema, idempotencyKey } = options(importOptions);
+    run.overrides = merged(overrides, { sources: { [RESERVED.import]: { path } } });
+    return { ...request, run: { ...run, importing: { table, mode, partitionBy, mergeSchema, idempotencyKey } } };
+  }
+  if (given.watch) {
+    const { select, watch } = options(watchOptions);
+    return { ...request, run: { ...run, watch: { answers: watch !== true && watch.answers } }, select };
+  }
+  const { select, fullRefresh, dryRun } = options({ ...runOptions, watch: z.literal(false).optional() });
+  return { ...request, run: { ...run, fullRefresh }, select, dryRun };
 }

@@ -1,4 +1,4 @@
-import { Catalog, fullName, tableLocation } from '../lake/catalog.ts';
+import { fullName, tableLocation } from '../lake/catalog.ts';
 import { commitWrite, prepareWrite } from '../lake/delta/index.ts';
 import { choiceOption, partitionOption, refuseOtherOptions, type SinkKind, textOption } from './sink.ts';
 
@@ -11,7 +11,7 @@ export const deltaSink: SinkKind = (spec) => {
   const partitionBy = spec.partitionBy === undefined ? undefined : partitionOption(spec, { required: false });
 
   return async (work, staged, { txn }) => {
-    const location = tableLocation(work.lake, await new Catalog(work.storage, work.lake).findOrNew(table));
+    const location = tableLocation(work.lake, await work.catalog.findOrNew(table));
     await commitWrite(work, await prepareWrite(work, location, staged, { mode, partitionBy }), { txn });
     return location;
   };

@@ -8,16 +8,12 @@ import { type Executor, walk } from './walk.ts';
 const MAX_ROUNDS = 5;
 
 /** Erases customers from the stored rows and updates the tables downstream. It repeats that until no table has them. */
-export async function eraseEverywhere(executor: Executor, plan: Plan): Promise<Outcome[]> {
-  const followers = plan.tables.map(({ name }) => name);
+export async function eraseEverywhere(executor: Executor, plan: Plan, followers: string[]): Promise<Outcome[]> {
   let outcomes: Outcome[] = [];
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const isFirst = round === 0;
-    const { changed } = await executor.run(
-      'erase',
-      { run: plan.run, followers, isFirst },
-      isFirst ? 'stored rows' : 'what is left',
-    );
+    const summary = isFirst ? 'stored rows' : 'what is left';
+    const { changed } = await executor.run('erase', { run: plan.run, followers, isFirst }, summary);
     if (!isFirst && changed === 0) return outcomes;
     outcomes = mergeOutcomes(plan.tables, outcomes, await walk(executor, plan));
   }
@@ -28,17 +24,10 @@ export async function eraseEverywhere(executor: Executor, plan: Plan): Promise<O
 }
 
 /** Deletes the old versions, once the run has recorded the new ones. */
-export async function purgeAfter(executor: Executor, plan: Plan, result: RunResult): Promise<RunResult> {
-  const followers = plan.tables.map(({ name }) => name);
-  const { warnings, ...found } = await executor.run('purge', { run: plan.run, followers }, 'old versions');
-  const erased = {
-    customers: plan.run.erase?.length ?? 0,
-    linked: [],
-    notErased: [],
-    rows: {},
-    ...result.erased,
-    ...found,
-  };
+export async function purgeAfter(executor: Executor, { run }: Plan, followers: string[], result: RunResult) {
+  const { warnings, ...found } = await executor.run('purge', { run, followers }, 'old versions');
+  const unsurveyed = { customers: run.erase?.length ?? 0, linked: [], notErased: [], rows: {} };
+  const erased = { ...unsurveyed, ...result.erased, ...found };
   return { ...result, erased, warnings: [...result.warnings, ...warnings] };
 }
 

@@ -3,17 +3,13 @@ import type { Outcome } from '../runner/batch.ts';
 import type { PlannedTable } from '../runner/plan.ts';
 
 /** Whether a table has read a later version of an input than this run wrote, which happens when another run overlaps. */
-export function wasOvertaken(tables: Pick<PlannedTable, 'name'>[], outcomes: Outcome[]): boolean {
+export function wasOvertaken(tables: PlannedTable[], outcomes: Outcome[]): boolean {
   const theirs = outcomes.filter(({ result }) => tables.some(({ name }) => name === result.name));
   return theirs.some(({ result }) => theirs.some(({ consumed }) => (consumed[result.name] ?? -1) > result.version));
 }
 
 /** Combines the outcomes of two passes over a run's tables into one for each table. */
-export function mergeOutcomes(
-  tables: Pick<PlannedTable, 'name' | 'incremental'>[],
-  earlier: Outcome[],
-  later: Outcome[],
-): Outcome[] {
+export function mergeOutcomes(tables: PlannedTable[], earlier: Outcome[], later: Outcome[]): Outcome[] {
   const merged = new Map(earlier.map((outcome) => [outcome.result.name, outcome]));
   for (const second of later) {
     const { name } = second.result;

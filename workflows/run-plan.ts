@@ -13,13 +13,13 @@ export async function runPlan(
   const { run, warnings, report } = plan;
   const [planned, followers] = [report?.restored, plan.tables.map(({ name }) => name)];
   const restoration = planned && (await executor.run('restore', { run, planned, followers }, planned.table));
-  const outcomes = await (run.erase ? eraseEverywhere(executor, plan) : walk(executor, plan));
+  const outcomes = await (run.erase ? eraseEverywhere(executor, plan, followers) : walk(executor, plan));
   const result = {
     ...(await finish({ run, outcomes, warnings, restored: restoration?.versions })),
     ...report,
     ...(restoration && { restored: restoration.restored }),
   };
-  const done = run.erase ? await purgeAfter(executor, plan, result) : result;
+  const done = run.erase ? await purgeAfter(executor, plan, followers, result) : result;
   if (!plan.publishes) return unlessIncomplete(done);
   const { published, warnings: more } = await executor.run('publish', { run }, 'postgres');
   return unlessIncomplete({ ...done, published, warnings: [...done.warnings, ...more] });

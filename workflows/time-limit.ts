@@ -22,10 +22,7 @@ export function scheduledLimit({ policy: { scheduledRun: limit } }: Plan): TimeL
   return limit && isScheduled && !executionTimeoutMs && !runTimeoutMs ? { limit, left: limit } : undefined;
 }
 
-export async function withinTimeLimit<Result>(
-  time: TimeLimit | undefined,
-  action: () => Promise<Result>,
-): Promise<Result> {
+export async function withinTimeLimit<Result>(time: TimeLimit | undefined, action: () => Promise<Result>) {
   if (!time) return action();
   const outer = CancellationScope.current();
   try {

@@ -128,10 +128,7 @@ async function finishBatch(
 const timeOf = (time: number) => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
 /** Markdown, for the Web UI. */
-function statusOf(
-  { last, behind, batches, upkeepFailed, lastFailure }: WatchState,
-  unpublished: string | undefined,
-): string {
+function statusOf({ last, behind, batches, upkeepFailed, lastFailure }: WatchState, unpublished: string | undefined) {
   const lag = last ? `${(last.lagMs / 1000).toFixed(1)} s` : '';
   return [
     behind ? `**Behind since ${timeOf(behind.since)}.** ${behind.why}` : last ? '**Up to date.**' : 'Starting.',

@@ -7,8 +7,7 @@ import { DAY, durationMs, isDuration } from '../core/units.ts';
 import type { Output, Step } from '../engine/step.ts';
 import { findField } from '../lake/delta/evolution.ts';
 import { rowHash } from '../lake/delta/index.ts';
-import type { WholeInput } from './differing-duplicates.ts';
-import { warnOfDiffering } from './differing-duplicates.ts';
+import { type WholeInput, warnOfDiffering } from './differing-duplicates.ts';
 import { columnOf, isNullKey, sameKey } from './keys.ts';
 import { keyOption } from './mode.ts';
 import type { Computed } from './write.ts';
@@ -166,12 +165,8 @@ export class InputFilter {
       ({ name }) => name !== '_position' && findField(columns, name) && !whole?.provenance?.incidental.includes(name),
     );
     await this.findHeld(step, columns, compared, earlier);
-    if (this.keys.length > 0)
-      await warnOfDiffering(
-        step,
-        { ...this.table, keys: this.keys, compared, time: this.timeRules(step)?.column },
-        whole,
-      );
+    const filtered = { ...this.table, keys: this.keys, compared, time: this.timeRules(step)?.column };
+    if (this.keys.length > 0) await warnOfDiffering(step, filtered, whole);
     const admitted = (await step.exists('FROM _held')) ? '_arrived ANTI JOIN _held USING (_position)' : '_arrived';
     await step.view(this.view, `SELECT ${shown} FROM ${admitted}`);
 
@@ -222,12 +217,7 @@ export class InputFilter {
    * Makes the table `_held`: the rows that may not reach the logic, each with the first reason that applies.
    * `_differs` says whether a row is unlike the batch's first of its key.
    */
-  private async findHeld(
-    step: Step,
-    columns: Column[],
-    compared: Pick<Column, 'name'>[],
-    earlier: string[],
-  ): Promise<void> {
+  private async findHeld(step: Step, columns: Column[], compared: { name: string }[], earlier: string[]) {
     const time = this.timeRules(step);
     const rules = await this.duplicateRules(step, columns, earlier);
     if (time) rules.push(['future', `${IS_NEW} AND ${time.column} > ${time.horizon}`]);

@@ -47,7 +47,6 @@ export class RedoPlanner {
   private snapshot!: Snapshot;
   /** The input's columns that the table sees. */
   private columns!: Schema;
-  private readonly list: string;
 
   constructor(
     private readonly work: Workspace,
@@ -56,9 +55,7 @@ export class RedoPlanner {
     private readonly view: string,
     private readonly keys: string[],
     private readonly time?: TimeRules,
-  ) {
-    this.list = keys.map(ident).join(', ');
-  }
+  ) {}
 
   /** Undefined if the table's rejects do not tell their keys. `remembered` is the latest time before the new rows. */
   async plan(): Promise<{ redo: Redo; remembered: Json } | undefined> {
@@ -136,10 +133,8 @@ export class RedoPlanner {
         .latest;
     const timesOf = (view: string) => `SELECT ${column} AS time FROM ${view} WHERE ${column} <= ${horizon}`;
     let before = remembered;
-    if (
-      before !== null &&
-      (await session.exists(`FROM _removed WHERE epoch_us(${column}) = ${literal(before)}::BIGINT`))
-    ) {
+    const removedLatest = `FROM _removed WHERE epoch_us(${column}) = ${literal(before)}::BIGINT`;
+    if (before !== null && (await session.exists(removedLatest))) {
       const most = (await session.count('FROM _added')) + 1;
       const left = `${timesOf('_input')} AND epoch_us(${column}) <= ${literal(before)}::BIGINT ORDER BY time DESC LIMIT ${most}`;
       before = await latestOf(`(${left}) EXCEPT ALL (${timesOf('_added')})`);
@@ -188,7 +183,7 @@ export class RedoPlanner {
 
   /** The input's rows of the keys to redo, each with its reason to be held, if any. The `hold` conditions are applied later. */
   private async judged(isRedone: string, keys: number): Promise<string> {
-    const { time, list } = this;
+    const { time } = this;
     await this.work.session.run(`
       CREATE OR REPLACE TEMP TABLE _judged AS
         SELECT *, ${this.arrival} AS _arrival FROM _input
@@ -196,7 +191,7 @@ export class RedoPlanner {
     const order = ['_arrival', time?.column ?? [], '_position'].flat();
     const cases = [
       `WHEN ${isNullKey(this.keys)} THEN 'null_key'`,
-      `WHEN row_number() OVER (PARTITION BY ${list} ORDER BY ${order.join(', ')}) > 1 THEN 'duplicate'`,
+      `WHEN row_number() OVER (PARTITION BY ${this.keys.map(ident)} ORDER BY ${order.join(', ')}) > 1 THEN 'duplicate'`,
     ];
     if (time) cases.push(`WHEN ${time.column} > ${time.horizon} THEN 'future'`);
     const holdsLateRows = time?.holdsLateRows && (await this.work.session.exists('FROM _judged'));

@@ -27,7 +27,7 @@ import type { Batch } from './batch.ts';
 import { baseSnapshot, inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
 import { flagOption, inputOption, type WriteMode, type WrittenTable } from './mode.ts';
 import { removalRewrites } from './removal.ts';
-import { type Audit, type BatchPlan, type Change, type Planning, type Staged, Write } from './write.ts';
+import { type Audit, type BatchPlan, type Change, type Planning, type Prepared, type Staged, Write } from './write.ts';
 
 export interface Options extends FilterOptions {
   /** The logic sees only what is new in `input`, and its rows are appended. */
@@ -80,7 +80,7 @@ export const append: WriteMode<Options> = {
         'would have duplicates in different shards',
         `Set shardBy.${input} to one of the columns of dropDuplicates.`,
       );
-    return { write: new Append(table, input, filter), mayReadSource: false };
+    return { write: new Append(table, input, filter) };
   },
 };
 
@@ -162,10 +162,8 @@ class Append extends Write<Scope> {
 
   override async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {
     if (this.table.ledger) this.assertBalanced(batch, staged);
-    const said = this.filter?.warningsFor(
-      await countReasons(work, staged.rejects),
-      Object.keys(this.table.warnings ?? {}),
-    );
+    const worded = Object.keys(this.table.warnings ?? {});
+    const said = this.filter?.warningsFor(await countReasons(work, staged.rejects), worded);
     const previous = async () => (await this.previous(work, batch)) as string;
     return audit({ ...staged, warnings: [...staged.warnings, ...(said ?? [])] }, batch.rebuilds ? undefined : previous);
   }
@@ -181,20 +179,18 @@ class Append extends Write<Scope> {
       : summed(earlier?.held ?? {}, Object.fromEntries(gone));
     const rewrite = removed?.rows ?? (await this.withoutRedone(work, batch));
     const mode = batch.rebuilds ? 'overwrite' : 'append';
-    const options = {
-      mode,
-      partitionBy,
-      mergeSchema,
-      rewrite,
-      backfill: batch.backfill || Boolean(retry && redo),
-    } as const;
-    const writes = {
-      rejects: await this.prepareHeld(work, batch, rejects, stillHeld, removed?.rejects),
-      rows:
-        batch.rebuilds || rows.rows > 0 || rewrite
-          ? await prepareWrite(work, targetLocation(work, this.table, 'rows'), rows, options)
-          : undefined,
+    const backfill = batch.backfill || Boolean(retry && redo);
+    const options = { mode, partitionBy, mergeSchema, rewrite, backfill } as const;
+    const held = stillHeld ? await combine(work, [rejects, stillHeld]) : rejects;
+    // A table with a ledger gets its rejects table on the first run, even if empty, so that a query on it never fails.
+    const replacesHeld = held && (stillHeld || (batch.rebuilds && this.table.ledger));
+    const writes: Prepared['writes'] = {
+      rejects: await (replacesHeld
+        ? prepareWrite(work, targetLocation(work, this.table, 'rejects'), held, { mode: 'overwrite' })
+        : prepareRejects(work, this.table, rejects, { mode, rewrite: removed?.rejects })),
     };
+    if (batch.rebuilds || rows.rows > 0 || rewrite)
+      writes.rows = await prepareWrite(work, targetLocation(work, this.table, 'rows'), rows, options);
     const left = (removed?.rows?.touched ?? 0) + (removed?.rejects?.touched ?? 0);
     const landed = (earlier?.landed ?? 0) + (redo?.gain ?? batch.newRows - left);
     return { writes, held: summed(kept, await countReasons(work, rejects)), memory, landed };
@@ -236,11 +232,8 @@ class Append extends Write<Scope> {
     const keys = batch.scope?.redo?.keys;
     const base = keys?.rows ? await baseSnapshot(work, this.table, batch) : undefined;
     if (!base || !keys) return undefined;
-    return rewriteFiles(
-      work,
-      base,
-      deleteMatching(await work.query(keys), hasKey(this.filter?.keys ?? [], keys.schema, base.schema)),
-    );
+    const isRedone = hasKey(this.filter?.keys ?? [], keys.schema, base.schema);
+    return rewriteFiles(work, base, deleteMatching(await work.query(keys), isRedone));
   }
 
   /** The input's new rows, and the held rows that the filter admits now. */
@@ -258,20 +251,6 @@ class Append extends Write<Scope> {
       FROM (${rows}) UNION ALL
       SELECT ${castList(snapshot.schema)}, ${RETRIED_POSITION}
       FROM (FROM (${retried}) UNION ALL BY NAME ${emptyQuery(snapshot.schema)})`;
-  }
-
-  private async prepareHeld(
-    work: Workspace,
-    { rebuilds }: Batch,
-    rejects?: StagedFiles,
-    stillHeld?: StagedFiles,
-    rewrite?: Rewrite,
-  ) {
-    const all = stillHeld ? await combine(work, [rejects, stillHeld]) : rejects;
-    // A table with a ledger gets its rejects table on the first run, even if empty, so that a query on it never fails.
-    if (all && (stillHeld || (rebuilds && this.table.ledger)))
-      return prepareWrite(work, targetLocation(work, this.table, 'rejects'), all, { mode: 'overwrite' });
-    return prepareRejects(work, this.table, rejects, { mode: rebuilds ? 'overwrite' : 'append', rewrite });
   }
 
   private assertBalanced({ newRows, scope }: Batch<Scope>, { rows, rejects }: Staged): void {

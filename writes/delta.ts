@@ -1,53 +1,45 @@
 import { DataError } from '../core/errors.ts';
-import type { StagedFiles } from '../engine/staged-files.ts';
 import { noStagedFiles } from '../engine/staged-files.ts';
 import { changedSince, type FileChanges, openSnapshot, prepareWrite, type Snapshot } from '../lake/delta/index.ts';
 import { snapshotOf, type Target, type TargetNames, targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Batch } from './batch.ts';
 import type { WrittenTable } from './mode.ts';
-import type { Prepared, Staged } from './write.ts';
+import type { Staged } from './write.ts';
 
 // The Delta reads and writes that several write modes share.
 
-/** Replaces a table and its rejects, or appends to both. */
-export async function prepareBoth(
-  work: Workspace,
-  table: WrittenTable,
-  { rows, rejects }: Staged,
-  mode: 'append' | 'overwrite',
-): Promise<Prepared> {
+type WriteOptions = Parameters<typeof prepareWrite>[3];
+
+/** Writes a table and its rejects in the same way. */
+export async function prepareBoth(work: Workspace, table: WrittenTable, staged: Staged, options: WriteOptions) {
   const { partitionBy, mergeSchema } = table;
-  const writes = {
-    rejects: await prepareRejects(work, table, rejects, mode),
-    rows: await prepareWrite(work, targetLocation(work, table, 'rows'), rows, { mode, partitionBy, mergeSchema }),
-  };
-  return { writes };
+  const location = targetLocation(work, table, 'rows');
+  const rejects = await prepareRejects(work, table, staged.rejects, options);
+  const rows = await prepareWrite(work, location, staged.rows, { partitionBy, mergeSchema, ...options });
+  return { writes: { rejects, rows } };
 }
+
+/** Replaces a table and its rejects. A table whose definition names no partitioning loses the one that it had. */
+export const prepareOverwrite = (work: Workspace, table: WrittenTable, staged: Staged) =>
+  prepareBoth(work, { ...table, partitionBy: table.partitionBy ?? [] }, staged, { mode: 'overwrite' });
 
 /** A rejects table is made when it is first needed, and emptied when a later batch that replaces it rejects nothing. */
 export async function prepareRejects(
   work: Workspace,
   table: TargetNames,
-  rejects: StagedFiles | undefined,
-  options: 'append' | 'overwrite' | Parameters<typeof prepareWrite>[3],
+  rejects: Staged['rejects'],
+  how: WriteOptions,
 ) {
   const location = targetLocation(work, table, 'rejects');
-  const write = { partitionBy: [], ...(typeof options === 'string' ? { mode: options } : options), mergeSchema: true };
-  if (rejects?.rows) return prepareWrite(work, location, rejects, write);
-  const existing =
-    write.mode === 'append' && !('rewrite' in write && write.rewrite) ? undefined : await openSnapshot(work, location);
-  if (!existing?.files.length) return undefined;
-  return prepareWrite(work, location, noStagedFiles(existing.schema), write);
+  const options = { partitionBy: [], ...how, mergeSchema: true };
+  if (rejects?.rows) return prepareWrite(work, location, rejects, options);
+  const existing = how.mode === 'append' && !how.rewrite ? undefined : await openSnapshot(work, location);
+  return existing?.files.length ? prepareWrite(work, location, noStagedFiles(existing.schema), options) : undefined;
 }
 
 /** The table or its rejects at the version that the batch was planned on. */
-export async function baseSnapshot(
-  work: Workspace,
-  table: TargetNames,
-  { base }: Batch,
-  target: Target = 'rows',
-): Promise<Snapshot | undefined> {
+export async function baseSnapshot(work: Workspace, table: TargetNames, { base }: Batch, target: Target = 'rows') {
   return base[target] === undefined ? undefined : snapshotOf(work, targetName(table, target), base[target]);
 }
 

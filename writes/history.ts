@@ -7,7 +7,7 @@ import { findField } from '../lake/delta/evolution.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Batch } from './batch.ts';
-import { baseSnapshot, prepareBoth } from './delta.ts';
+import { baseSnapshot, prepareOverwrite } from './delta.ts';
 import { type ClockScope, type EventTime, readClock } from './history-clock.ts';
 import { withoutNullKeys } from './keys.ts';
 import { inputOption, keyOption, type WriteMode, type WrittenTable } from './mode.ts';
@@ -31,10 +31,7 @@ export const history: WriteMode<Options> = {
   options: { history: z.strictObject({ key: keyOption, eventTime: eventTime.optional() }, 'expected { key }') },
   usage: ['tables that keep their history', 'history: { key }'],
   isAskedFor: (options) => options.history !== undefined,
-  create: (table) => ({
-    write: new History(table, [table.history?.key ?? []].flat(), table.history?.eventTime),
-    mayReadSource: false,
-  }),
+  create: (table) => ({ write: new History(table, [table.history?.key ?? []].flat(), table.history?.eventTime) }),
 };
 
 class History extends Write<ClockScope> {
@@ -60,8 +57,7 @@ class History extends Write<ClockScope> {
   }
 
   async prepare(work: Workspace, { scope }: Batch<ClockScope>, staged: Staged) {
-    const table = { ...this.table, partitionBy: this.table.partitionBy ?? [] };
-    return { ...(await prepareBoth(work, table, staged, 'overwrite')), memory: scope?.memory };
+    return { ...(await prepareOverwrite(work, this.table, staged)), memory: scope?.memory };
   }
 
   private async versions(work: Workspace, batch: Batch<ClockScope>, rows: StagedFiles): Promise<string> {

@@ -25,6 +25,6 @@ export class ImportWrite extends Write {
   }
 
   prepare(work: Workspace, _batch: Batch, staged: Staged) {
-    return prepareBoth(work, this.table, staged, this.mode);
+    return prepareBoth(work, this.table, staged, { mode: this.mode });
   }
 }

@@ -37,12 +37,7 @@ export function sameKey(key: string[], one: string, other: string): string {
 }
 
 /** Moves the rows whose key is null to the rejects. Taken as one key, all but one of them would be lost. */
-export async function withoutNullKeys(
-  work: Workspace,
-  table: WrittenTable,
-  key: string[],
-  staged: Staged,
-): Promise<Staged> {
+export async function withoutNullKeys(work: Workspace, table: WrittenTable, key: string[], staged: Staged) {
   const name = shortName(table.name);
   for (const column of key) columnOf(staged.rows.schema, column, `${name} has the key`, 'its rows');
   const rows = await work.query(staged.rows);

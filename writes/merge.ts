@@ -4,8 +4,7 @@ import { DataError } from '../core/errors.ts';
 import { ident } from '../core/sql.ts';
 import { plural, shortName } from '../core/text.ts';
 import { type Field, type Schema, sqlType } from '../engine/schema.ts';
-import type { StagedFiles } from '../engine/staged-files.ts';
-import { noStagedFiles } from '../engine/staged-files.ts';
+import { noStagedFiles, type StagedFiles } from '../engine/staged-files.ts';
 import { findField, sameColumns } from '../lake/delta/evolution.ts';
 import {
   changedValues,
@@ -19,11 +18,10 @@ import {
 import type { Target } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Batch } from './batch.ts';
-import { baseSnapshot, inputChanges, inputSnapshot, prepareBoth, prepareRejects } from './delta.ts';
+import { baseSnapshot, inputChanges, inputSnapshot, prepareOverwrite, prepareRejects } from './delta.ts';
 import { columnOf, withoutNullKeys } from './keys.ts';
 import { inputOption, keyOption, type WriteMode, type WrittenTable } from './mode.ts';
-import type { RowFilter } from './write.ts';
-import { type Audit, LIKE_A_VIEW, type Planning, type Staged, Write } from './write.ts';
+import { type Audit, LIKE_A_VIEW, type Planning, type RowFilter, type Staged, Write } from './write.ts';
 
 export interface Options {
   /**
@@ -59,7 +57,7 @@ export const merge: WriteMode<Options> = {
   },
   usage: ['merged tables', 'incremental: { input, key }'],
   isAskedFor: ({ incremental }) => (incremental?.key ?? incremental?.latest ?? incremental?.deleted) !== undefined,
-  create: (table) => ({ write: new Merge(table, table.incremental?.input ?? ''), mayReadSource: false }),
+  create: (table) => ({ write: new Merge(table, table.incremental?.input ?? '') }),
 };
 
 class Merge extends Write<Scope> {
@@ -124,13 +122,9 @@ class Merge extends Write<Scope> {
   }
 
   async prepare(work: Workspace, batch: Batch<Scope>, staged: Staged) {
-    const { table } = this;
-    if (!batch.scope) return prepareBoth(work, { ...table, partitionBy: table.partitionBy ?? [] }, staged, 'overwrite');
-    const writes = {
-      rejects: await this.replaceKeys(work, batch, 'rejects', staged.rejects),
-      rows: await this.replaceKeys(work, batch, 'rows', staged.rows),
-    };
-    return { writes };
+    if (!batch.scope) return prepareOverwrite(work, this.table, staged);
+    const rejects = await this.replaceKeys(work, batch, 'rejects', staged.rejects);
+    return { writes: { rejects, rows: await this.replaceKeys(work, batch, 'rows', staged.rows) } };
   }
 
   private async latestRows(work: Workspace, staged: Staged): Promise<Staged> {
@@ -138,9 +132,8 @@ class Merge extends Write<Scope> {
     const marked = findField(schema, DELETED) ? IS_DELETED : 'false';
     const { orderBy, incremental: { latest: written = [], deleted = marked } = {} } = this.table;
     const name = shortName(this.table.name);
-    const latest = [written]
-      .flat()
-      .map((column) => columnOf(schema, column, `${name} takes the latest by`, 'its rows'));
+    const use = `${name} takes the latest by`;
+    const latest = [written].flat().map((column) => columnOf(schema, column, use, 'its rows'));
     const key = this.key.map(ident).join(', ');
     const given = await work.query(staged.rows, { position: true });
     for (const column of latest) await assertComparable(work, name, given, column);
@@ -168,7 +161,7 @@ class Merge extends Write<Scope> {
   /** Rewrites only the files that hold one of the keys. */
   private async replaceKeys(work: Workspace, batch: Batch<Scope>, target: Target, rows: StagedFiles | undefined) {
     const base = await baseSnapshot(work, this.table, batch, target);
-    if (!base) return prepareRejects(work, this.table, rows, 'append');
+    if (!base) return prepareRejects(work, this.table, rows, { mode: 'append' });
     const keys = await work.query(batch.scope as Scope);
     if (target === 'rows' && rows && this.isRewrittenWhole(base, rows))
       return this.rewriteWhole(work, base, batch.scope as Scope, rows);

@@ -17,7 +17,7 @@ export interface WriteMode<Options> {
 export interface WriteSetup extends Pick<WrittenTable, 'shardBy'> {
   write: Write;
   /** Whether the table can take a source's records directly. If not, the source is first copied into a table. */
-  mayReadSource: boolean;
+  mayReadSource?: boolean;
 }
 
 /** The parts of a table's definition that all modes share. */

@@ -2,7 +2,7 @@ import { sameColumns } from '../lake/delta/evolution.ts';
 import { countRows, snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Batch } from './batch.ts';
-import { baseSnapshot, prepareBoth } from './delta.ts';
+import { baseSnapshot, prepareOverwrite } from './delta.ts';
 import { flagOption, type WriteMode, type WrittenTable } from './mode.ts';
 import { LIKE_A_VIEW, type Staged, Write } from './write.ts';
 
@@ -30,7 +30,7 @@ class Overwrite extends Write {
   async prepare(work: Workspace, batch: Batch, staged: Staged) {
     // A lookup table that comes out the same gets no new version, so the tables that read it have nothing to redo.
     if (!batch.isForced && (await this.equalsStoredRows(work, batch, staged))) return { writes: {} };
-    return prepareBoth(work, { ...this.table, partitionBy: this.table.partitionBy ?? [] }, staged, 'overwrite');
+    return prepareOverwrite(work, this.table, staged);
   }
 
   private async equalsStoredRows(work: Workspace, batch: Batch, { rows, rejects }: Staged): Promise<boolean> {

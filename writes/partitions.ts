@@ -3,15 +3,13 @@ import type { Location } from '../core/location.ts';
 import { ident, literal } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
 import { sqlType } from '../engine/schema.ts';
-import { changedValues, prepareWrite, snapshotQuery } from '../lake/delta/index.ts';
-import { targetLocation } from '../lake/targets.ts';
+import { changedValues, snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Batch } from './batch.ts';
-import { inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
+import { inputChanges, inputSnapshot, prepareBoth } from './delta.ts';
 import { columnOf } from './keys.ts';
 import { flagOption, inputOption, type WriteMode, type WrittenTable } from './mode.ts';
-import type { RowFilter } from './write.ts';
-import { LIKE_A_VIEW, type Planning, type Staged, Write } from './write.ts';
+import { LIKE_A_VIEW, type Planning, type RowFilter, type Staged, Write } from './write.ts';
 
 export interface Options {
   /** With `by`, the logic sees all rows of each value that has gained or lost some, and those partitions are replaced. */
@@ -34,7 +32,7 @@ export const partitions: WriteMode<Options> = {
     if (table.partitionBy && String(table.partitionBy) !== by)
       refuse(`is replaced by ${by}, so that is its partition column`, 'Leave partitionBy out.');
     // The rows of one partition need no others, so a large batch may be split by it.
-    return { write: new Partitions(table, input, by), mayReadSource: false, shardBy: { [input]: by } };
+    return { write: new Partitions(table, input, by), shardBy: { [input]: by } };
   },
 };
 
@@ -87,19 +85,10 @@ class Partitions extends Write<Scope> {
     };
   }
 
-  async prepare(work: Workspace, { rebuilds, scope = '' }: Batch<Scope>, { rows, rejects }: Staged) {
-    const values = rebuilds ? undefined : await work.unstash<Value[]>(scope);
-    const options = {
-      mode: values ? 'replacePartitions' : 'overwrite',
-      partitionBy: [this.by],
-      partitions: values?.map((value) => [value]),
-      mergeSchema: this.table.mergeSchema,
-    } satisfies Parameters<typeof prepareWrite>[3];
-    const writes = {
-      rejects: await prepareRejects(work, this.table, rejects, options),
-      rows: await prepareWrite(work, targetLocation(work, this.table, 'rows'), rows, options),
-    };
-    return { writes };
+  async prepare(work: Workspace, { rebuilds, scope = '' }: Batch<Scope>, staged: Staged) {
+    const partitions = rebuilds ? undefined : (await work.unstash<Value[]>(scope)).map((value) => [value]);
+    const mode = partitions ? 'replacePartitions' : 'overwrite';
+    return prepareBoth(work, this.table, staged, { mode, partitionBy: [this.by], partitions });
   }
 
   private async column(work: Workspace, batch: Batch) {

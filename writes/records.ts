@@ -27,7 +27,7 @@ export class RecordsWrite extends Write {
 
   async prepare(work: Workspace, batch: Batch, staged: Staged, earlier?: Checkpoint) {
     const { table } = this;
-    if (batch.rebuilds) return prepareBoth(work, table, staged, 'overwrite');
+    if (batch.rebuilds) return prepareBoth(work, table, staged, { mode: 'overwrite' });
     const removed = await removalRewrites(work, table, batch, staged.rejects);
     const options = { edit: removed?.edit, rewrite: removed?.rows, backfill: batch.backfill };
     const base = await baseSnapshot(work, table, batch);

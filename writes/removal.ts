@@ -36,10 +36,8 @@ export async function removalEdits(
   incoming?: StagedFiles,
 ): Promise<Record<keyof Stored, Edit>> {
   const names = new Set(replaced.map(({ name }) => name));
-  const [rows, rejects] = [
-    await sideOf(work, stored.rows, file, names),
-    await sideOf(work, stored.rejects, '_source_file', names),
-  ];
+  const rows = await sideOf(work, stored.rows, file, names);
+  const rejects = await sideOf(work, stored.rejects, '_source_file', names);
   for (const { name, cut, since } of replaced.filter(({ since }) => since !== 0)) {
     if (cut) {
       const rejected = await rejectsAmong(work, rejects.query, rejects.isFrom(name), cut);

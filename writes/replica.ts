@@ -46,8 +46,8 @@ export class ReplicaWrite extends Write {
       staged.rows.rows === 0
         ? staged
         : await (key ? mergeRows(work, base, staged.rows, key) : mergeMessages(work, base, staged.rows));
-    if (!base) return prepareBoth(work, table, { ...staged, rows }, 'overwrite');
-    const rejects = await prepareRejects(work, table, staged.rejects, 'append');
+    if (!base) return prepareBoth(work, table, { ...staged, rows }, { mode: 'overwrite' });
+    const rejects = await prepareRejects(work, table, staged.rejects, { mode: 'append' });
     const stamped = await work.stage(
       `SELECT *, ${(earlier?.batch ?? 0) + 1}::BIGINT AS ${BATCH} FROM (${await work.query(rows)})`,
     );

@@ -2,7 +2,7 @@ import { CartlakeError } from '../../core/errors.ts';
 import { isEphemeral } from '../../dag/ephemeral.ts';
 import { hasLogic, type Table } from '../../dag/table.ts';
 import { emptyQuery, type Schema } from '../../engine/schema.ts';
-import { Catalog, tableLocation, uniqueName } from '../../lake/catalog.ts';
+import { tableLocation, uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import { findField, sameColumns } from '../../lake/delta/evolution.ts';
 import { openSnapshot } from '../../lake/delta/index.ts';
@@ -48,7 +48,7 @@ export class Binder {
   private readonly changesOf = oncePerTable((table) =>
     this.inOwnSession(async (context) => {
       const state = await new Checkpoints(context.work, table).peek();
-      return findChanges(context, table, { run: this.run, versions: {} }, state);
+      return findChanges({ ...context, run: this.run, table, versions: {}, state });
     }).catch(unlessBug),
   );
 
@@ -142,7 +142,7 @@ export class Binder {
   private async storedColumns(name: string): Promise<Schema | undefined> {
     const { project, work } = this.context;
     const isFull = project.registry.manages(name);
-    const full = isFull ? name : uniqueName(name, await new Catalog(work.storage, work.lake).tables());
+    const full = isFull ? name : uniqueName(name, await work.catalog.tables());
     return full ? (await openSnapshot(work, tableLocation(work.lake, full)).catch(unlessBug))?.schema : undefined;
   }
 

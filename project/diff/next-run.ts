@@ -1,7 +1,6 @@
 import { CartlakeError, DataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
-import { Catalog } from '../../lake/catalog.ts';
 import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { openTargets, snapshotOf } from '../../lake/targets.ts';
@@ -51,7 +50,7 @@ export class NextRun {
       return { staged: await this.rebuilt(table) };
 
     const state = await committedState(work, table);
-    const planned = await planBatch({ ...this.context, work }, table, { run: this.run, versions: {} }, state).catch(
+    const planned = await planBatch({ ...this.context, work, run: this.run, table, versions: {}, state }).catch(
       (error) => {
         // An input that the run makes first may not be there yet.
         if (!hasChangedInput || !(error instanceof CartlakeError)) throw error;
@@ -127,7 +126,7 @@ export class NextRun {
     const stored = kept && `FROM (${await snapshotQuery(work, kept)}) WHERE ${Boolean(!staged || appends)}`;
     return (
       unionOf([stored, fresh && (await work.query(fresh))]) ??
-      snapshotQuery(work, await snapshotOf(work, await new Catalog(work.storage, work.lake).find(name)))
+      snapshotQuery(work, await snapshotOf(work, await work.catalog.find(name)))
     );
   }
 }

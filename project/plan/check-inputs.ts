@@ -6,7 +6,7 @@ import type { Project } from '../../dag/project.ts';
 import { errorAtInput } from '../../dag/query-errors.ts';
 import type { Input, Table } from '../../dag/table.ts';
 import { namesIn } from '../../engine/definitions.ts';
-import { Catalog, tableLocation, uniqueName } from '../../lake/catalog.ts';
+import { tableLocation, uniqueName } from '../../lake/catalog.ts';
 import { BATCH_APP, batchOf } from '../../lake/committed-batch.ts';
 import { commitsAfter } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
@@ -19,7 +19,7 @@ export async function assertInputsUsable(context: Context, tables: Table[]): Pro
   const { work } = context;
   let listed: Promise<string[]> | undefined;
   // Most runs make all of their own inputs, and need not list the lake.
-  const stored = () => (listed ??= new Catalog(work.storage, work.lake).tables());
+  const stored = () => (listed ??= work.catalog.tables());
   const planned = new Set<string | undefined>(tables.map(({ name }) => name));
   // The advice should be for a table that was asked for, rather than for one that only comes with it.
   for (const table of tables.toSorted((a, b) => Number(a.alwaysFresh ?? 0) - Number(b.alwaysFresh ?? 0))) {

@@ -13,7 +13,7 @@ import type { Run } from '../../runner/run.ts';
 export async function dryRun(context: Context, { run, tables, warnings, report }: Plan): Promise<RunResult> {
   const plan: NonNullable<RunResult['plan']> = [];
   for (const { name, after } of run.erase ? [] : tables) {
-    const table = tableOf(context.project, run, name);
+    const table = tableOf({ ...context, run: run }, name);
     const follows = after.filter((other) => plan.some((step) => step.table === other && step.runs));
     if (report?.restored && follows.length === 0) follows.push(report.restored.table);
     const reasons =
@@ -32,7 +32,7 @@ async function ownReasons(context: Context, run: Run, table: Table, warnings: st
   if ((await checkpoints.canFinish(state)) || (await rollbackPoint(context, table, state)))
     return ['its last batch was not committed'];
   if ((await restoredVersion(context, table, state)) !== undefined) return ['it was restored'];
-  const { changes } = await planBatch(context, table, { run, versions: {} }, state);
+  const { changes } = await planBatch({ ...context, run, table, versions: {}, state });
   warnings.push(...changes.warnings);
   return changes.reasons;
 }

@@ -11,7 +11,7 @@ import { sourceTableName } from '../../dag/resolve.ts';
 import { tablesOf } from '../../dag/select.ts';
 import type { Source, Table } from '../../dag/table.ts';
 import { hasLogic, sinksOf } from '../../dag/table.ts';
-import { Catalog, hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
+import { hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import type { Transaction } from '../../lake/delta/commit.ts';
 import type { Context } from '../../runner/context.ts';
@@ -30,13 +30,13 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
   const warnings = project.registry.problems.map(({ problem }) => `This run skipped an invalid definition: ${problem}`);
   let tables: Table[];
   if (run.importing) {
-    const name = await new Catalog(work.storage, work.lake).findOrNew(run.importing.table);
+    const name = await work.catalog.findOrNew(run.importing.table);
     if (project.registry.defines(name))
       throw new UsageError(
         `${name} is ${project.registry.manages(name) ? 'written by runs' : 'ephemeral'}, so it cannot be imported into.`,
         'Choose another name.',
       );
-    tables = [tableOf(project, run, name)];
+    tables = [tableOf({ ...context, run: run }, name)];
   } else {
     tables = tablesOf(project.registry, run.workflow, select);
     warnings.push(...project.registry.unreadSources().map((name) => `No table reads sources.${name}.`));

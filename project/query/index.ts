@@ -5,7 +5,7 @@ import type { Answer } from '../../dag/define.ts';
 import { notASource } from '../../dag/ephemeral.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import type { Table } from '../../dag/table.ts';
-import { ambiguous, Catalog, isBuiltIn, matchingNames, storedName, uniqueName } from '../../lake/catalog.ts';
+import { ambiguous, isBuiltIn, matchingNames, storedName, uniqueName } from '../../lake/catalog.ts';
 import { requireRun } from '../../lake/runs.ts';
 import { withParameters } from '../../lake/sql/parameters.ts';
 import { QueryText } from '../../lake/sql/query-text.ts';
@@ -40,7 +40,7 @@ export async function withQuery<Result>(
   const query = withParameters(new QueryText(file), project.settings.params);
   const ephemerals = new EphemeralQueries(context);
   const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
-  const inLake = versions ? Object.keys(versions) : await new Catalog(work.storage, work.lake).tables();
+  const inLake = versions ? Object.keys(versions) : await work.catalog.tables();
   const stored = registry.withoutLeftBehind(inLake);
   const tables = [...stored, ...registry.ephemerals.keys()];
   const isFree = (name: string) => matchingNames(name, tables).every(isBuiltIn);

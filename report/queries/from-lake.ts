@@ -4,7 +4,7 @@ import { shortName } from '../../core/text.ts';
 import { reachable } from '../../dag/definitions.ts';
 import type { Registry } from '../../dag/registry.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
-import { Catalog, fullName } from '../../lake/catalog.ts';
+import { fullName } from '../../lake/catalog.ts';
 import { type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { findRun, LATEST, type Labels, labelsOf, type RunRecord, requireRun } from '../../lake/runs.ts';
 import { recordedSnapshotOf } from '../../lake/targets.ts';
@@ -50,7 +50,7 @@ export class LakeAtRun implements Tables {
   static async open(context: Context, id?: string): Promise<LakeAtRun> {
     const { work } = context;
     const run = id ? await requireRun(work, id) : await findRun(work, LATEST);
-    const names = run ? Object.keys(run.versions) : await new Catalog(work.storage, work.lake).tables();
+    const names = run ? Object.keys(run.versions) : await work.catalog.tables();
     const lake = new LakeAtRun(context, run, names);
     lake.useLabels('order_lines');
     await work.session.run(sql`SET TimeZone = ${lake.timeZone}`);

@@ -1,18 +1,17 @@
-import type { Position } from '../../lake/checkpoints.ts';
+import type { TableState } from '../../lake/checkpoints.ts';
 import type { SourceChanges } from '../../sources/kinds/kind.ts';
-import type { PinnedInput } from '../batch.ts';
-import type { Logic } from './logic-hash.ts';
+import type { Extract, ExtractRequest } from '../batch.ts';
+import type { TableContext } from '../context.ts';
+
+/** A table's stored state, and the versions of its inputs that it is compared with. */
+export type ChangeContext = TableContext & Pick<ExtractRequest, 'versions'> & { state: TableState };
 
 /** What is new for a table. Finding this out writes nothing to the lake. */
-export interface ChangeSet extends Logic {
-  /** Whether the table is made from all of its inputs. */
-  rebuilds: boolean;
-  /** Whether it has another reason than changed inputs. */
-  isForced: boolean;
+export interface ChangeSet
+  extends Pick<Extract, 'rebuilds' | 'isForced' | 'inputs' | 'backfill' | 'warnings'>,
+    Omit<Extract['checkpoint'], 'batch'> {
   /** Why it has to be written; none if nothing is new. */
   reasons: string[];
-  inputs: Record<string, PinnedInput>;
-  positions: Record<string, Position>;
   /** The rows to process, by view. */
   rows: Record<string, number>;
   /** `retracted` are the names of the files to take out. */
@@ -21,7 +20,4 @@ export interface ChangeSet extends Logic {
   obstacle?: { cause: string; loses?: boolean };
   /** Why the table is made again from the records that it has kept. */
   replay?: string;
-  retractedInputs?: string[];
-  backfill?: boolean;
-  warnings: string[];
 }

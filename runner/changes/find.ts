@@ -3,7 +3,7 @@ import { hashOf } from '../../core/hash.ts';
 import { plural, shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { sqlType } from '../../engine/schema.ts';
-import { type Position, rebuildFix, refreshOptions, type TableState } from '../../lake/checkpoints.ts';
+import { type Position, rebuildFix, refreshOptions } from '../../lake/checkpoints.ts';
 import { fileKey } from '../../lake/delta/actions.ts';
 import { digestOf } from '../../lake/delta/changed-rows.ts';
 import { findField } from '../../lake/delta/evolution.ts';
@@ -16,30 +16,21 @@ import {
   snapshotQuery,
 } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import type { ExtractRequest } from '../batch.ts';
-import type { Context } from '../context.ts';
 import { retractedJoins } from '../corrections/joins.ts';
 import { refreshWarning } from '../corrections/refresh.ts';
 import { isCorrection } from '../run.ts';
-import type { ChangeSet } from './change-set.ts';
+import type { ChangeContext, ChangeSet } from './change-set.ts';
 import { hasChanged, type Logic, logicOf } from './logic-hash.ts';
 import { type OpenedInput, openInput } from './pin-inputs.ts';
 import { formerTimeZone, hasUndecidedTypes, reasonToRebuild } from './rebuild.ts';
 import { compareSource } from './source.ts';
 
-type Request = Pick<ExtractRequest, 'run' | 'versions'>;
-
 /** Compares a table's inputs and logic with its last checkpoint. A `reason` forces a rebuild. */
-export async function findChanges(
-  context: Context,
-  table: Table,
-  request: Request,
-  state: TableState,
-  reason?: string,
-): Promise<ChangeSet> {
+export async function findChanges(context: ChangeContext, reason?: string): Promise<ChangeSet> {
+  const { run, table, state } = context;
   const opened: OpenedInput[] = [];
-  for (const input of table.inputs) opened.push(await openInput(context, table, input, request, state));
-  const logic = await logicWithLookups(context, table, opened);
+  for (const input of table.inputs) opened.push(await openInput(context, input));
+  const logic = await logicWithLookups(context, opened);
   const compare = async (reason?: string) => {
     const changes: ChangeSet = {
       ...logic,
@@ -51,16 +42,15 @@ export async function findChanges(
       rows: {},
       warnings: [],
     };
-    if (table.source) await compareSource(context, table, request, state, changes);
-    for (const one of opened) await compareInput(context, table, one, state, changes);
+    if (table.source) await compareSource(context, changes);
+    for (const one of opened) await compareInput(context, one, changes);
     return changes;
   };
-  const { run } = request;
-  const changes = await compare(reason ?? (await reasonToRebuild(context, table, run.fullRefresh, state, logic)));
+  const changes = await compare(reason ?? (await reasonToRebuild(context, logic)));
   if (changes.rebuilds) return changes;
   const { obstacle, reasons } = changes;
   const readsFiles = !(table.source && isCorrection(run));
-  if ((obstacle || reasons.length > 0) && readsFiles && (await hasUndecidedTypes(context, table, state)))
+  if ((obstacle || reasons.length > 0) && readsFiles && (await hasUndecidedTypes(context)))
     return compare('it gets its first rows');
   const name = shortName(table.name);
   if (obstacle?.loses && !table.write.rebuildsOn('other'))
@@ -70,7 +60,7 @@ export async function findChanges(
     if (!table.write.rebuildsOn('other')) rebuilt.warnings.push(...warnOfRejoinedRows(table, obstacle.cause));
     return rebuilt;
   }
-  const { cause, retractedInputs } = await retractedJoins(context, table, opened, state);
+  const { cause, retractedInputs } = await retractedJoins(context, opened);
   if (cause && !table.source) return { ...(await compare(cause)), retractedInputs };
   changes.retractedInputs = retractedInputs;
   // A table that reads a source itself is made again from its records, since its files may be gone.
@@ -79,7 +69,7 @@ export async function findChanges(
     reasons.push(cause);
   } else if (cause) changes.warnings.push(`${cause}, but ${name} keeps what it had joined. ${rebuildFix(table.name)}`);
 
-  const zone = isCorrection(run) ? undefined : await formerTimeZone(context, table, state);
+  const zone = isCorrection(run) ? undefined : await formerTimeZone(context);
   if (zone) {
     if ((await refreshWarning(context, table, state)).length === 0) return compare('timeZone changed');
     changes.warnings.push(
@@ -105,7 +95,7 @@ export function warnOfRejoinedRows({ name, inputs, write }: Table, cause: string
 }
 
 /** If a change to a joined input rebuilds an incremental table, a hash of that input's rows is added to its logic hash. */
-async function logicWithLookups({ project, work }: Context, table: Table, opened: OpenedInput[]): Promise<Logic> {
+async function logicWithLookups({ project, work, table }: ChangeContext, opened: OpenedInput[]): Promise<Logic> {
   const { logic, ...rest } = logicOf(project, table);
   const { write } = table;
   const lookups =
@@ -120,13 +110,9 @@ function tableDigest(work: Workspace, snapshot: Snapshot): Promise<unknown[]> {
   return work.storage.cache.of(key, async () => digestOf(work, await snapshotQuery(work, snapshot)));
 }
 
-async function compareInput(
-  { work }: Context,
-  table: Table,
-  { input: { view }, pinned, position, snapshot }: OpenedInput,
-  state: TableState,
-  changes: ChangeSet,
-) {
+async function compareInput({ work, table, state }: ChangeContext, opened: OpenedInput, changes: ChangeSet) {
+  const { pinned, position, snapshot } = opened;
+  const { view } = opened.input;
   const { write } = table;
   const earlier = state.checkpoint?.positions[view];
   changes.inputs[view] = { ...pinned };

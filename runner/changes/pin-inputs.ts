@@ -1,35 +1,27 @@
 import { DataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
-import type { Input, Table } from '../../dag/table.ts';
-import { Catalog } from '../../lake/catalog.ts';
-import type { Position, TableState } from '../../lake/checkpoints.ts';
+import type { Input } from '../../dag/table.ts';
+import type { Position } from '../../lake/checkpoints.ts';
 import type { Snapshot } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
-import type { ExtractRequest, PinnedInput } from '../batch.ts';
-import type { Context } from '../context.ts';
+import type { PinnedInput } from '../batch.ts';
 import { isAbsent } from '../sources/locate.ts';
+import type { ChangeContext } from './change-set.ts';
 import { definitionOf } from './logic-hash.ts';
 
 export type OpenedInput = { input: Input; pinned: PinnedInput; position: Position; snapshot: Snapshot };
-
-type Request = Pick<ExtractRequest, 'run' | 'versions'>;
 
 /**
  * A table reads an input as this run left it, so that another run's settings do not reach its answer. But if the table
  * has already read a later version that the same settings made, it reads that one, so that old rows replace no newer ones.
  */
-export async function positionToRead(
-  { project, work }: Context,
-  table: Table,
-  { view, name, madeBy }: Input,
-  { run, versions }: Request,
-  { checkpoint }: TableState,
-): Promise<Pick<OpenedInput, 'position' | 'snapshot'>> {
+export async function positionToRead({ project, work, run, table, versions, state }: ChangeContext, input: Input) {
+  const { view, name, madeBy } = input;
   const latest = await snapshotOf(work, name);
   const definition = madeBy && definitionOf(project, madeBy);
   const own = versions[name] ?? latest.version;
-  const read = checkpoint?.positions[view];
+  const read = state.checkpoint?.positions[view];
   const isOvertaken = read?.id === latest.id && (read.version ?? 0) > own;
   // An appended table cannot take back the rows that it has made from a later version of its incremental input.
   const mayReadOn = read?.definition === definition || (table.write.isAppendOnly() && view === table.write.input);
@@ -44,17 +36,10 @@ export async function positionToRead(
 }
 
 /** Pins the version of an input that a step reads. */
-export async function openInput(
-  context: Context,
-  table: Table,
-  input: Input,
-  request: Request,
-  state: TableState,
-): Promise<OpenedInput> {
-  const { project, work } = context;
-  const { versions } = request;
-  const name = input.name === input.madeBy ? input.name : await new Catalog(work.storage, work.lake).find(input.name);
-  const { snapshot, position } = await positionToRead(context, table, { ...input, name }, request, state);
+export async function openInput(context: ChangeContext, input: Input): Promise<OpenedInput> {
+  const { project, work, table, versions } = context;
+  const name = input.name === input.madeBy ? input.name : await work.catalog.find(input.name);
+  const { snapshot, position } = await positionToRead(context, { ...input, name });
   const pinned: PinnedInput = { name, version: snapshot.version };
   const provenance = project.registry.tables.get(name)?.provenance;
   if (provenance && input.view === table.write.input) pinned.provenance = provenance;

@@ -1,24 +1,19 @@
 import { randomUUID } from 'node:crypto';
-import type { Table } from '../../dag/table.ts';
 import type { Json, Step } from '../../engine/step.ts';
-import type { TableState } from '../../lake/checkpoints.ts';
 import type { Batch } from '../../writes/batch.ts';
 import type { BatchPlan } from '../../writes/write.ts';
-import type { Extract, ExtractRequest } from '../batch.ts';
+import type { Extract } from '../batch.ts';
 import { asLogicOf, openBatch } from '../compute/open-step.ts';
 import { shardCount } from '../compute/shards.ts';
-import type { Context } from '../context.ts';
-import type { ChangeSet } from './change-set.ts';
+import type { ChangeContext, ChangeSet } from './change-set.ts';
 import { findChanges } from './find.ts';
+
+export type PlannedBatch = { changes: ChangeSet; extract: Extract } & Pick<BatchPlan<unknown>, 'unchanged'>;
+
 /** What is new for a table, and the batch that would take it. Nothing is written but staged files. */
-export async function planBatch(
-  context: Context,
-  table: Table,
-  request: Omit<ExtractRequest, 'table'>,
-  state: TableState,
-  reasonToRebuild?: string,
-): Promise<{ changes: ChangeSet; extract: Extract } & Pick<BatchPlan<unknown>, 'unchanged'>> {
-  const changes = await findChanges(context, table, request, state, reasonToRebuild);
+export async function planBatch(context: ChangeContext, reasonToRebuild?: string): Promise<PlannedBatch> {
+  const { table, state } = context;
+  const changes = await findChanges(context, reasonToRebuild);
   const { rebuilds, isForced, inputs, positions, logic, code, mode, warnings, rows, backfill } = changes;
   const { rows: stored, rejects, records } = state.snapshots;
   const hasRecords = state.checkpoint?.applied.records !== undefined;
@@ -46,7 +41,7 @@ export async function planBatch(
         return asLogicOf(table, () => action(step));
       },
     })) ?? {};
-  if (plan.rebuilds && !rebuilds) return planBatch(context, table, request, state, changes.reasons.join('; '));
+  if (plan.rebuilds && !rebuilds) return planBatch(context, changes.reasons.join('; '));
   if (unchanged) changes.reasons.length = 0;
   if (reason) changes.reasons.push(reason);
   // A source's splits are divided by the extract, which knows their sizes.

@@ -1,15 +1,15 @@
 import { DataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
-import { hasLogic, type Table } from '../../dag/table.ts';
-import { Checkpoints, rebuildFix, type TableState } from '../../lake/checkpoints.ts';
+import { hasLogic } from '../../dag/table.ts';
+import { Checkpoints, rebuildFix } from '../../lake/checkpoints.ts';
 import { countRows } from '../../lake/delta/index.ts';
 import { findRun, LATEST } from '../../lake/runs.ts';
 import { targetName } from '../../lake/targets.ts';
-import type { Context } from '../context.ts';
+import type { ChangeContext } from './change-set.ts';
 import { hasChanged, type Logic } from './logic-hash.ts';
 
 /** Whether the table is still empty, so that its column types are guesses. Ids are numbers or text, as the first rows decide. */
-export async function hasUndecidedTypes({ work }: Context, table: Table, state: TableState): Promise<boolean> {
+export async function hasUndecidedTypes({ work, table, state }: ChangeContext): Promise<boolean> {
   if (state.checkpoint?.landed === 0) return true;
   const hasIds = Object.values(table.source?.columns ?? {}).some(({ type }) => type === 'id');
   const rows = state.snapshots.rows;
@@ -17,15 +17,9 @@ export async function hasUndecidedTypes({ work }: Context, table: Table, state: 
 }
 
 /** Why a table has to be made from all of its inputs. Fails if it cannot go on, and may not be rebuilt unasked. */
-export async function reasonToRebuild(
-  { work }: Context,
-  table: Table,
-  fullRefresh: boolean,
-  state: TableState,
-  logic: Logic,
-): Promise<string | undefined> {
+export async function reasonToRebuild({ work, run, table, state }: ChangeContext, logic: Logic) {
   if (table.write.rebuildsOn('nothing')) return 'it is written on every run';
-  if (fullRefresh) return 'a full refresh was asked for';
+  if (run.fullRefresh) return 'a full refresh was asked for';
   const { snapshots, checkpoint, behind } = state;
   if (!snapshots.rows) return 'it does not exist yet';
   const later = (await new Checkpoints(work, table).foreignCommits(state)).map(({ info }) => String(info.operation));
@@ -47,7 +41,7 @@ export async function reasonToRebuild(
 }
 
 /** If `timeZone` has changed: the zone in which an appended copy of a source has read the times that had no offset. */
-export async function formerTimeZone({ project, work }: Context, table: Table, { checkpoint }: TableState) {
+export async function formerTimeZone({ project, work, table, state: { checkpoint } }: ChangeContext) {
   if (!checkpoint || !table.source || table.source.forReplica || hasLogic(table)) return undefined;
   // Before format version 3, only a run's record had the settings.
   const labels = checkpoint.labels ?? (await findRun(work, LATEST))?.settings?.[table.name];

@@ -1,37 +1,30 @@
 import { hashOf } from '../../core/hash.ts';
 import { serverName } from '../../core/settings/source.ts';
-import type { Source, Table } from '../../dag/table.ts';
+import type { Source } from '../../dag/table.ts';
 import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import type { SeenFile } from '../../lake/seen-files.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
 import type { Cursor, SourceChanges } from '../../sources/kinds/kind.ts';
-import type { ExtractRequest } from '../batch.ts';
-import type { Context } from '../context.ts';
+import type { TableContext } from '../context.ts';
 import { FilesRead } from '../corrections/files.ts';
 import { refreshWarning } from '../corrections/refresh.ts';
 import { filesToRetract } from '../corrections/retract.ts';
 import { isCorrection } from '../run.ts';
 import { assertMayBeEmpty, locate } from '../sources/locate.ts';
-import type { ChangeSet } from './change-set.ts';
+import type { ChangeContext, ChangeSet } from './change-set.ts';
 import { positionToRead } from './pin-inputs.ts';
 
-export function cursorOf({ work }: Context, table: Table, checkpoint: TableState['checkpoint']): Cursor {
+export function cursorOf({ work, table }: TableContext, checkpoint: TableState['checkpoint']): Cursor {
   const { folder } = new Checkpoints(work, table).log;
   return { position: checkpoint?.positions[table.source?.name ?? ''], seen: checkpoint?.seen ?? [], folder };
 }
 
 /** Adds to `changes` what is new in the source that a table reads itself. */
-export async function compareSource(
-  context: Context,
-  table: Table,
-  { run, versions }: Pick<ExtractRequest, 'run' | 'versions'>,
-  state: TableState,
-  changes: ChangeSet,
-): Promise<void> {
-  const { project, work } = context;
+export async function compareSource(context: ChangeContext, changes: ChangeSet): Promise<void> {
+  const { project, work, run, table, versions, state } = context;
   const source = table.source as Source;
   const { absent, request, kind } = await locate(context, source);
-  const cursor = cursorOf(context, table, state.checkpoint);
+  const cursor = cursorOf(context, state.checkpoint);
   const filesRead = cursor.seen.length > 0 ? new FilesRead(context, table, state) : undefined;
   const retracted = run.retract && filesRead ? await filesToRetract(filesRead, run.retract) : [];
   const facts = {
@@ -58,7 +51,7 @@ export async function compareSource(
   const isInput = !table.write.input && name in versions && !serverName(source.settings);
   const pinned =
     isInput && (version ?? timestamp) === undefined
-      ? await positionToRead(context, table, { view: source.name, name, madeBy: name }, { run, versions }, state)
+      ? await positionToRead(context, { view: source.name, name, madeBy: name })
       : undefined;
   const asked = pinned ? { ...request, settings: { ...request.settings, version: pinned.position.version } } : request;
   const found = await kind.changes(work, asked, table.write.input ? start : undefined);

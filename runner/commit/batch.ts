@@ -4,7 +4,7 @@ import type { Table } from '../../dag/table.ts';
 import { appliedBy, type Checkpoint, Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import { combine } from '../../lake/combine.ts';
 import { labelsOf } from '../../lake/runs.ts';
-import { type Segment, SegmentGone } from '../../lake/seen-files.ts';
+import { SegmentGone } from '../../lake/seen-files.ts';
 import { targetLocation } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { SourceChanges, Split } from '../../sources/kinds/kind.ts';
@@ -12,12 +12,11 @@ import { baseSnapshot } from '../../writes/delta.ts';
 import { prepareRecords } from '../../writes/records.ts';
 import type { Staged } from '../../writes/write.ts';
 import type { Extract, Outcome, Restart, Shard } from '../batch.ts';
-import type { ChangeSet } from '../changes/change-set.ts';
+import type { PlannedBatch } from '../changes/plan-batch.ts';
 import { cursorOf } from '../changes/source.ts';
-import type { Context } from '../context.ts';
+import type { TableContext } from '../context.ts';
 import { warnIfFails } from '../maintenance/clean-up.ts';
 import { compact } from '../maintenance/tables.ts';
-import type { Run } from '../run.ts';
 import { locate } from '../sources/locate.ts';
 import type { Manifest } from '../sources/read.ts';
 import { outcomeOf } from './outcome.ts';
@@ -26,8 +25,6 @@ const APPENDING = ['append', 'replaceFiles'];
 
 /** What a load hands over to be committed. */
 interface Load extends Pick<Checkpoint, 'decisions'> {
-  run: Run;
-  table: Table;
   extract: Extract;
   staged: Staged;
   shards: Shard[];
@@ -37,9 +34,9 @@ interface Load extends Pick<Checkpoint, 'decisions'> {
 }
 
 /** Commits one batch of a table exactly once. If several runs or attempts race, the first to claim its checkpoint wins. */
-export async function commitBatch(context: Context, load: Load): Promise<Outcome | Restart> {
-  const { run, table, extract, staged } = load;
-  const { work } = context;
+export async function commitBatch(context: TableContext, load: Load): Promise<Outcome | Restart> {
+  const { extract, staged } = load;
+  const { work, run, table } = context;
   const checkpoints = new Checkpoints(work, table);
   const claimed = (await checkpoints.log.read(extract.checkpoint.batch)) ?? (await claimAndCommit(context, load));
   if (claimed?.token !== extract.token) return { redo: 'superseded' };
@@ -53,13 +50,13 @@ export async function commitBatch(context: Context, load: Load): Promise<Outcome
   const state = await checkpoints.stateAfter(claimed, extract.base, latest);
   if (!state) return { redo: 'superseded' };
   const written = claimed.writes.rows && staged;
-  return { ...(await outcomeOf(context, run, table, state, extract.inputs, written)), warnings };
+  return { ...(await outcomeOf(context, state, extract.inputs, written)), warnings };
 }
 
 /** Returns the checkpoint that has the batch's number. Undefined if the table has moved past that number. */
-async function claimAndCommit(context: Context, load: Load): Promise<Checkpoint | undefined> {
-  const { run, table, extract, staged } = load;
-  const { work } = context;
+async function claimAndCommit(context: TableContext, load: Load): Promise<Checkpoint | undefined> {
+  const { extract, staged } = load;
+  const { work, run, table } = context;
   const { log } = new Checkpoints(work, table);
   const { batch } = extract.checkpoint;
   const earlier = await log.read(batch - 1).catch((error) => {
@@ -87,38 +84,31 @@ async function claimAndCommit(context: Context, load: Load): Promise<Checkpoint 
 }
 
 /** The outcome of a table for which nothing is new. It repeats the counts and warnings of the last write, which still apply. */
-export async function leaveUnchanged(
-  context: Context,
-  run: Run,
-  table: Table,
-  state: TableState,
-  changes: ChangeSet,
-  /** Set if the input has changed without any effect on the table: what the checkpoint has to remember of that. */
-  unchanged?: Pick<Checkpoint, 'memory'>,
-): Promise<Outcome> {
+export async function leaveUnchanged(context: TableContext, state: TableState, { changes, unchanged }: PlannedBatch) {
+  const { run, table } = context;
   const { checkpoint } = state;
   const { input = '' } = table.write;
   // The position also moves past commits that added no rows, such as a compaction, so that the input's old log can expire.
   const [now, before] = [changes.positions[input], checkpoint?.positions[input]];
   const hasMoved = now !== undefined && now.version !== before?.version;
   if (checkpoint && (changes.source?.note || hasMoved)) {
-    const seen = await advance(context, table, checkpoint, changes.source, Date.now());
+    const seen = await advance(context, Date.now(), checkpoint, changes.source);
     const positions = { ...checkpoint.positions, ...changes.positions };
     const isRetraction = Boolean(run.retract);
     await new Checkpoints(context.work, table).amend(state, { seen, positions, isRetraction, ...unchanged });
   }
   const nothingRead = table.source ? { [table.source.name]: { read: 0, rejected: 0 } } : {};
   const { sources = nothingRead, warnings = [] } = checkpoint?.report ?? {};
-  const outcome = await outcomeOf(context, run, table, state, changes.inputs);
+  const outcome = await outcomeOf(context, state, changes.inputs);
   return { ...outcome, sources, warnings: [...changes.warnings, ...warnings] };
 }
 
 async function prepareCheckpoint(
-  context: Context,
-  { table, extract, staged, decisions, shards, manifest }: Load,
+  context: TableContext,
+  { extract, staged, decisions, shards, manifest }: Load,
   before: Checkpoint | undefined,
 ): Promise<Checkpoint> {
-  const { work } = context;
+  const { work, table } = context;
   const { token, rebuilds, base, newRows, source, now, checkpoint } = extract;
   const earlier = rebuilds ? undefined : before;
   // A table that is rebuilt from its kept records reads no file again, so its list of files carries over.
@@ -126,12 +116,10 @@ async function prepareCheckpoint(
   const splits: Split[][] = [];
   for (const [shard, { splits: read }] of shards.entries())
     splits.push(read ? await work.unstash<Split[]>(read) : (manifest?.groups[shard] ?? []));
-  const seen = await advance(context, table, cursor, manifest && { ...manifest.changes, splits: splits.flat() }, now);
+  const seen = await advance(context, now, cursor, manifest && { ...manifest.changes, splits: splits.flat() });
   const { writes, ...prepared } = await table.write.prepare(work, extract, staged, earlier);
-  const records = await combine(
-    work,
-    shards.map((shard) => shard.records),
-  );
+  const kept = shards.map((shard) => shard.records);
+  const records = await combine(work, kept);
   if (records) {
     const stored = rebuilds ? undefined : await baseSnapshot(work, table, extract, 'records');
     writes.records = await prepareRecords(work, targetLocation(work, table, 'records'), stored, records);
@@ -155,16 +143,10 @@ async function prepareCheckpoint(
 }
 
 /** Adds the files of this batch to the list of files read, and returns the segments of that list. */
-async function advance(
-  context: Context,
-  table: Table,
-  earlier: Checkpoint | undefined,
-  changes: SourceChanges | undefined,
-  now: number,
-): Promise<Segment[]> {
-  const cursor = cursorOf(context, table, earlier);
-  if (!table.source || !changes?.note) return cursor.seen;
-  const { kind } = await locate(context, table.source, false);
+async function advance(context: TableContext, now: number, earlier?: Checkpoint, changes?: SourceChanges) {
+  const cursor = cursorOf(context, earlier);
+  if (!context.table.source || !changes?.note) return cursor.seen;
+  const { kind } = await locate(context, context.table.source, false);
   return kind.advance?.(context.work, cursor, changes, now) ?? cursor.seen;
 }
 

@@ -1,30 +1,26 @@
 import { DataError } from '../../core/errors.ts';
 import { grouped, shortName } from '../../core/text.ts';
-import type { Table } from '../../dag/table.ts';
 import { rebuildFix, type TableState } from '../../lake/checkpoints.ts';
 import { countRows } from '../../lake/delta/index.ts';
 import type { Staged } from '../../writes/write.ts';
 import type { Extract, Outcome } from '../batch.ts';
-import type { Context } from '../context.ts';
+import type { TableContext } from '../context.ts';
 import type { TableResult } from '../result.ts';
-import type { Run } from '../run.ts';
 import { writeSinksOnce } from './sinks.ts';
 
 /** Brings a table's sinks up to date, checks its ledger, and returns its outcome. `written` is what this step has committed. */
 export async function outcomeOf(
-  context: Context,
-  run: Run,
-  table: Table,
+  context: TableContext,
   { snapshots: { rows: snapshot, rejects }, checkpoint, behind }: TableState,
   inputs: Extract['inputs'],
   written?: Staged,
 ): Promise<Outcome> {
-  const { work } = context;
+  const { work, table } = context;
   const { name } = table;
   if (!snapshot) throw new DataError(`${shortName(name)} was deleted during the run.`, 'Run again.');
   if (behind.length > 0)
     throw new DataError(`Files of ${shortName(name)} were deleted during the run.`, rebuildFix(name));
-  const outputs = await writeSinksOnce(context, run, table, snapshot, table.write.input ? undefined : written?.rows);
+  const outputs = await writeSinksOnce(context, snapshot, table.write.input ? undefined : written?.rows);
   const { version, location } = snapshot;
   const result: TableResult = {
     name,

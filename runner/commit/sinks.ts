@@ -1,36 +1,29 @@
 import { hashOf } from '../../core/hash.ts';
 import { joinLocation } from '../../core/location.ts';
 import { fromStored, toStored } from '../../core/stored.ts';
-import { sinksOf, type Table } from '../../dag/table.ts';
+import { sinksOf } from '../../dag/table.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import { BATCH_APP } from '../../lake/committed-batch.ts';
 import { openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { appendOnce } from '../../writes/import.ts';
-import type { Context } from '../context.ts';
-import type { Run } from '../run.ts';
+import type { TableContext } from '../context.ts';
 
 /** The number of the table's last batch. Unlike its version, this does not grow with a compaction. */
-async function lastWriteOf({ work }: Context, table: Table, snapshot: Snapshot): Promise<number> {
+async function lastWriteOf({ work, table }: TableContext, snapshot: Snapshot): Promise<number> {
   return snapshot.txnVersion(BATCH_APP) ?? (await new Checkpoints(work, table).peek()).committed.rows ?? 0;
 }
 
 /** Writes the whole table to each of its sinks. If `staged` has all of its rows, they need not be read back. */
-export async function writeSinks(
-  context: Context,
-  run: Run,
-  table: Table,
-  snapshot: Snapshot,
-  staged?: StagedFiles,
-): Promise<string[]> {
-  const { project, work } = context;
+export async function writeSinks(context: TableContext, snapshot: Snapshot, staged?: StagedFiles): Promise<string[]> {
+  const { project, work, run, table } = context;
   const sinks = sinksOf(project, table);
   if (sinks.length === 0) return [];
   const rows = staged ?? (await work.stage(await snapshotQuery(work, snapshot)));
-  const version = await lastWriteOf(context, table, snapshot);
+  const version = await lastWriteOf(context, snapshot);
   const laterVersion = async () => {
     const latest = await openSnapshot(work, snapshot.location);
-    return latest && (await lastWriteOf(context, table, latest)) > version ? latest : undefined;
+    return latest && (await lastWriteOf(context, latest)) > version ? latest : undefined;
   };
   const alwaysRebuilds = table.write.rebuildsOn('nothing');
   const isOutdated = Boolean(await laterVersion());
@@ -47,26 +40,20 @@ export async function writeSinks(
   }
   // Another run may have committed and delivered meanwhile, and these older rows have then replaced its files.
   const later = await laterVersion();
-  return later ? writeSinks(context, run, table, later) : outputs;
+  return later ? writeSinks(context, later) : outputs;
 }
 
 /** Writes the sinks unless they have this batch. So if a run dies after its commit, the next one writes them. */
-export async function writeSinksOnce(
-  context: Context,
-  run: Run,
-  table: Table,
-  snapshot: Snapshot,
-  staged?: StagedFiles,
-): Promise<string[]> {
-  const { project, work } = context;
+export async function writeSinksOnce(context: TableContext, snapshot: Snapshot, staged?: StagedFiles) {
+  const { project, work, table } = context;
   const sinks = sinksOf(project, table);
   if (sinks.length === 0) return [];
   const location = joinLocation(new Checkpoints(work, table).log.folder, 'sinks.json');
-  const due = hashOf([snapshot.id, await lastWriteOf(context, table, snapshot), sinks]);
+  const due = hashOf([snapshot.id, await lastWriteOf(context, snapshot), sinks]);
   const content = await work.storage.read(location);
   const done = content && fromStored<{ delivered: string; outputs: string[] }>(content, location, 'Delete it.');
   if (done?.delivered === due) return done.outputs;
-  const outputs = await writeSinks(context, run, table, snapshot, staged);
+  const outputs = await writeSinks(context, snapshot, staged);
   await work.storage.write(location, toStored({ delivered: due, outputs }));
   return outputs;
 }

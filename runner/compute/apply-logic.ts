@@ -44,13 +44,8 @@ export async function applyLogic(
       'Select one in the query for its rejects.',
     );
   }
-  return {
-    ...read,
-    rows,
-    late,
-    rejects: [...(read?.rejects ?? []), ...rejects],
-    warnings: [...(read?.warnings ?? []), ...warnings],
-  };
+  const both = { rejects: [...(read?.rejects ?? []), ...rejects], warnings: [...(read?.warnings ?? []), ...warnings] };
+  return { ...read, ...both, rows, late };
 }
 
 async function outputOf({ work }: Context, table: Table, step: Step): Promise<Output> {

@@ -18,11 +18,7 @@ export function streamedQuery(work: Workspace, table: Table, query: string, map:
   return work.streamArrow(query, (batches) => resultQuery(work, table, map(batches)));
 }
 
-async function resultQuery(
-  work: Workspace,
-  table: Table,
-  results: AsyncIterable<RecordBatch | ArrowTable>,
-): Promise<string> {
+async function resultQuery(work: Workspace, table: Table, results: AsyncIterable<RecordBatch | ArrowTable>) {
   const noBatch = () =>
     new DataError(
       `The batch function of ${shortName(table.name)} returned no batch.`,

@@ -10,15 +10,10 @@ import { isNullKey } from '../../writes/keys.ts';
 import type { Staged } from '../../writes/write.ts';
 
 /**
- * Runs a table's checks on its staged rows. Those that drop rows come first, so the others judge what would be published.
- * `published` is a query for the rows that these will join.
+ * Runs a table's checks on its staged rows. Those that drop rows come first, so the others judge what would be committed.
+ * `stored` gives a query for the rows that these will join.
  */
-export async function audit(
-  work: Workspace,
-  table: Table,
-  staged: Staged,
-  stored?: () => Promise<string>,
-): Promise<Staged> {
+export async function audit(work: Workspace, table: Table, staged: Staged, stored?: () => Promise<string>) {
   const audited = { ...staged, warnings: [...staged.warnings] };
   const checks = (table.checks ?? []).toSorted(
     (a, b) => Number(b.onViolation === 'drop') - Number(a.onViolation === 'drop'),

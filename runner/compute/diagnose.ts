@@ -10,12 +10,7 @@ import { warnOfEventsWithoutQuantity } from '../migrations/event-columns.ts';
 import { asLogicOf, openBatch } from './open-step.ts';
 
 /** The warnings that a table's definition gives for a batch: those for its rejects' reasons, and those of its `diagnose`. */
-export async function diagnose(
-  context: Context,
-  table: Table,
-  extract: Extract,
-  { rows, rejects }: Staged,
-): Promise<string[]> {
+export async function diagnose(context: Context, table: Table, extract: Extract, { rows, rejects }: Staged) {
   const { project, work } = context;
   const reasons = table.warnings ? await countReasons(work, rejects) : {};
   const said = Object.entries(table.warnings ?? {}).flatMap(([reason, say]) =>

@@ -31,12 +31,8 @@ interface BatchPart {
 }
 
 /** Opens a step whose views have a batch's rows. */
-export async function openBatch(
-  context: Context,
-  table: Table,
-  extract: Extract,
-  { shard, read, others }: BatchPart = {},
-) {
+export async function openBatch(context: Context, table: Table, extract: Extract, part: BatchPart = {}) {
+  const { shard, read, others } = part;
   const { work } = context;
   const position = (view: string) => ({ position: table.withPosition?.includes(view) });
   const views = await table.write.views(work, extract);

@@ -21,7 +21,7 @@ export async function cachePartialViews(work: Workspace, table: Table, extract: 
   const { write, views: own = {} } = table;
   const { checkpoint, inputs, rebuilds, shards, newRows } = extract;
   // The cache is keyed by the checkpoint's logic hash. That covers joined inputs and settings only if they rebuild the table.
-  if (!checkpoint || !write.rebuildsOn('other') || shards > 1 || (write.input && rebuilds)) return;
+  if (!write.rebuildsOn('other') || shards > 1 || (write.input && rebuilds)) return;
   for (const [name, view] of Object.entries(own)) {
     if (typeof view === 'string') continue;
     const { partial: input = '', distinct, sql } = view;

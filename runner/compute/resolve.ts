@@ -9,16 +9,10 @@ import { audit } from './audit.ts';
 import { asLogicOf } from './open-step.ts';
 /** Combines the shards' rows, and passes them through the table's write mode and checks. */
 export async function resolveShards({ work }: Context, table: Table, batch: Batch, shards: Shard[]): Promise<Staged> {
+  const [rows, rejects] = [shards.map((shard) => shard.rows), shards.flatMap((shard) => shard.rejects)];
   const staged = {
-    rows: (await combine(
-      work,
-      shards.map(({ rows }) => rows),
-      shards.length > 1 ? table.orderBy : undefined,
-    )) as StagedFiles,
-    rejects: await combine(
-      work,
-      shards.flatMap(({ rejects }) => rejects),
-    ),
+    rows: (await combine(work, rows, shards.length > 1 ? table.orderBy : undefined)) as StagedFiles,
+    rejects: await combine(work, rejects),
     warnings: shards.flatMap(({ warnings }) => warnings),
   };
   const check: Audit = (rows, others) => audit(work, table, rows, others);

@@ -6,7 +6,7 @@ import type { Schema } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { uniqueName } from '../../lake/catalog.ts';
 import type { HashedIds } from '../../lake/erasure/log.ts';
-import { IdPlaces, type Mask, type Masking, type PersonalColumns } from '../../lake/erasure/masking.ts';
+import { IdPlaces, type Masking, type PersonalColumns } from '../../lake/erasure/masking.ts';
 import type { Input } from '../../lake/erasure/own-fields.ts';
 import { mappedName } from '../../sources/schema/columns.ts';
 import type { Context } from '../context.ts';
@@ -29,12 +29,7 @@ export function personalColumns({ settings, registry }: Project): PersonalColumn
 export const idPlaces = (project: Project, schema: Schema): IdPlaces => new IdPlaces(schema, personalColumns(project));
 
 /** Undefined if the rows hold none of them. */
-export async function maskFor(
-  { project, work }: Context,
-  rows: string,
-  schema: Schema,
-  erased: HashedIds,
-): Promise<(Mask & { ids: string[] }) | undefined> {
+export async function maskFor({ project, work }: Context, rows: string, schema: Schema, erased: HashedIds) {
   const places = idPlaces(project, schema);
   const found = await places.find(work.session, rows, erased);
   const listed = project.settings.erase.columns.map(folded);
@@ -57,12 +52,7 @@ export function maskingOf(project: Project, { name, source: own }: { name: strin
 }
 
 /** Staged rows without the erased customers. */
-export async function withoutErased(
-  context: Context,
-  batches: StagedFiles,
-  erased: HashedIds,
-  how?: Masking,
-): Promise<StagedFiles> {
+export async function withoutErased(context: Context, batches: StagedFiles, erased: HashedIds, how?: Masking) {
   const rows = await context.work.query(batches);
   const mask = batches.rows > 0 && (await maskFor(context, rows, batches.schema, erased));
   return mask ? context.work.stage(mask.apply(rows, how)) : batches;

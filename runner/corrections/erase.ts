@@ -1,6 +1,5 @@
 import type { Table } from '../../dag/table.ts';
 import { noStagedFiles } from '../../engine/staged-files.ts';
-import { Catalog } from '../../lake/catalog.ts';
 import { type Checkpoint, Checkpoints } from '../../lake/checkpoints.ts';
 import { commitWrite, prepareWrite, rewriteFiles, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { hashDetails } from '../../lake/erasure/details.ts';
@@ -8,8 +7,7 @@ import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
 import type { Masking } from '../../lake/erasure/masking.ts';
 import { snapshotOf, TARGETS, targetName, targetsOf } from '../../lake/targets.ts';
 import { writeSinks, writeSinksOnce } from '../commit/sinks.ts';
-import type { Context } from '../context.ts';
-import type { Run } from '../run.ts';
+import type { Context, RunContext, TableContext } from '../context.ts';
 import { maskFor, maskingOf } from './customers.ts';
 import { withFollowers } from './followers.ts';
 import { allPlaces, storedTables, withInputs } from './places.ts';
@@ -25,27 +23,23 @@ export function erasureFollowers(context: Context): Promise<Table[]> {
 }
 
 export interface EraseRequest {
-  run: Run;
   /** The tables that the run rebuilds from their inputs. The first round leaves them to that rebuild. */
   followers: string[];
   isFirst: boolean;
 }
 
 /** Takes the customers out of the stored rows. Returns the number of rows that changed. */
-export async function eraseRows(
-  context: Context,
-  { run, followers, isFirst }: EraseRequest,
-): Promise<{ changed: number }> {
-  const { project, work } = context;
+export async function eraseRows(context: RunContext, { followers, isFirst }: EraseRequest) {
+  const { project, work, run } = context;
   const log = new ErasureLog(work);
   // Once they are in the erasure log, every read of a source leaves these customers out.
   if (isFirst) await log.add(run.erase, await detailsOf(context, run.erase ?? []));
   const erased = (await log.erased()) as HashedIds;
-  const stored = await new Catalog(work.storage, work.lake).tables();
+  const stored = await work.catalog.tables();
   let changed = 0;
   for (const table of project.registry.tables.values()) {
     const isRemade = followers.includes(table.name) && !table.source && !table.history;
-    if (!(isFirst && isRemade)) changed += await eraseFromManaged(context, run, table, erased, stored);
+    if (!(isFirst && isRemade)) changed += await eraseFromManaged({ ...context, table }, erased, stored);
   }
   for (const name of stored.filter((one) => !project.registry.manages(one)))
     changed += await eraseFromTable(context, name, erased, maskingOf(project, { name }));
@@ -62,14 +56,8 @@ function detailsOf(outer: Context, hashes: string[]) {
 }
 
 /** Erases from a pipeline's table. The change claims a checkpoint like any batch, so that no other batch can undo it. */
-async function eraseFromManaged(
-  context: Context,
-  run: Run,
-  table: Table,
-  erased: HashedIds,
-  stored: string[],
-): Promise<number> {
-  const { project, work } = context;
+async function eraseFromManaged(context: TableContext, erased: HashedIds, stored: string[]): Promise<number> {
+  const { project, work, table } = context;
   const how = maskingOf(project, table);
   const checkpoints = new Checkpoints(work, table);
   for (;;) {
@@ -78,8 +66,7 @@ async function eraseFromManaged(
     if (!state.checkpoint || state.behind.length > 0) {
       for (const name of targetsOf(table).map((target) => targetName(table, target)))
         if (stored.includes(name)) changed += await eraseFromTable(context, name, erased, how);
-      if (changed > 0 && stored.includes(table.name))
-        await writeSinks(context, run, table, await snapshotOf(work, table.name));
+      if (changed > 0 && stored.includes(table.name)) await writeSinks(context, await snapshotOf(work, table.name));
       return changed;
     }
     const changes: Pick<Checkpoint, 'writes' | 'landed' | 'stale'> = { writes: {}, landed: state.checkpoint.landed };
@@ -92,7 +79,7 @@ async function eraseFromManaged(
       changed += erasure.changed;
     }
     if (changed > 0 && !(await checkpoints.amend(state, changes))) continue;
-    if (state.snapshots.rows) await writeSinksOnce(context, run, table, await snapshotOf(work, table.name));
+    if (state.snapshots.rows) await writeSinksOnce(context, await snapshotOf(work, table.name));
     return changed;
   }
 }

@@ -5,7 +5,7 @@ import type { Source, Table } from '../../dag/table.ts';
 import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { countRows, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
-import { type SeenFile, SeenFiles } from '../../lake/seen-files.ts';
+import type { SeenFile } from '../../lake/seen-files.ts';
 import { Checksums } from '../../sources/kinds/files/checksums.ts';
 import { FileNames, nameOfPath } from '../../sources/kinds/files/names.ts';
 import { asListed, matching } from '../../sources/kinds/files/patterns.ts';
@@ -33,9 +33,9 @@ export class FilesRead {
   }
 
   /** One for each table that has read files. */
-  static async all(context: Context, tables = [...context.project.registry.tables.values()]): Promise<FilesRead[]> {
+  static async all(context: Context): Promise<FilesRead[]> {
     const readers: FilesRead[] = [];
-    for (const table of tables) {
+    for (const table of context.project.registry.tables.values()) {
       if (!table.source) continue;
       const state = await new Checkpoints(context.work, table).peek();
       if (state.snapshots.rows && state.checkpoint?.seen.length) readers.push(new FilesRead(context, table, state));
@@ -44,10 +44,7 @@ export class FilesRead {
   }
 
   seen(): Promise<Map<string, SeenFile>> {
-    const { work } = this.context;
-    this.seenFiles ??= new SeenFiles(work, new Checkpoints(work, this.table).log.folder).read(
-      this.state.checkpoint?.seen ?? [],
-    );
+    this.seenFiles ??= new Checkpoints(this.context.work, this.table).seenFiles.read(this.state.checkpoint?.seen ?? []);
     return this.seenFiles;
   }
 
@@ -57,9 +54,7 @@ export class FilesRead {
   }
 
   /** By file name, the rows that each read has left. Undefined if the rows do not say which file they came from. */
-  async reads(
-    snapshot = this.state.snapshots[this.table.records ? 'records' : 'rows'],
-  ): Promise<Map<string, Read[]> | undefined> {
+  async reads(snapshot = this.state.snapshots[this.table.records ? 'records' : 'rows']) {
     const { file, readAt } = this.table.provenance ?? STORED_ORIGIN;
     if (!snapshot || !this.isTraceable) return undefined;
     if (findField(snapshot.schema, file)) return this.readsIn(snapshot, file, readAt);

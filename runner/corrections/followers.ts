@@ -1,6 +1,6 @@
 import type { Project } from '../../dag/project.ts';
 import type { Table } from '../../dag/table.ts';
-import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { uniqueName } from '../../lake/catalog.ts';
 import type { Context } from '../context.ts';
 import { sourceRequest } from '../sources/locate.ts';
 
@@ -17,7 +17,7 @@ export function readersOf(project: Project, name: string): Table[] {
  * after its inputs. An input that an upgrade has added is made too.
  */
 export async function withFollowers({ project: { registry }, work }: Context, roots: Table[]): Promise<Table[]> {
-  const stored = await new Catalog(work.storage, work.lake).tables();
+  const stored = await work.catalog.tables();
   const sound = [...registry.tables.values()].filter(({ origin }) => !origin?.problem);
   const chosen = new Set<Table>();
   const visited = new Map<Table, boolean>();

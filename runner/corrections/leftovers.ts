@@ -10,12 +10,7 @@ import { storedTables, writerOf } from './places.ts';
 // An erasure goes by the names of columns, so it ends by looking for the customers' details in all the others.
 
 /** The columns in which some rows of a table hold an erased customer's name, phone number or street address. */
-export async function columnsWithDetails(
-  { project, work }: Context,
-  table: string,
-  { rows, schema }: Place,
-  erased: HashedIds,
-): Promise<string[]> {
+export async function columnsWithDetails({ project, work }: Context, table: string, place: Place, erased: HashedIds) {
   const writer = writerOf(project, table);
   // A built-in table's columns are known to be safe, except `_raw` and `_rescued`, which keep a record as it came.
   const isKnown = writer && !writer.origin && !writer.isSource;
@@ -28,7 +23,7 @@ export async function columnsWithDetails(
       );
     });
   const isSearched = (column: string) => (!isKnown || /^_(raw|rescued)$/.test(column)) && !isKept(column);
-  const found = await idPlaces(project, schema).findDetails(work.session, rows, erased, isSearched);
+  const found = await idPlaces(project, place.schema).findDetails(work.session, place.rows, erased, isSearched);
   return [...found.keys()].map(({ name }) => name);
 }
 

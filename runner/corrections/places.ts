@@ -1,9 +1,8 @@
-import { CartlakeError, DataError } from '../../core/errors.ts';
+import { CartlakeError, unlessDataError } from '../../core/errors.ts';
 import { parquetScan } from '../../core/sql.ts';
 import type { Project } from '../../dag/project.ts';
 import type { Source } from '../../dag/table.ts';
 import type { Schema } from '../../engine/schema.ts';
-import { Catalog } from '../../lake/catalog.ts';
 import { snapshotQuery, vacuum } from '../../lake/delta/index.ts';
 import type { Input, Place } from '../../lake/erasure/own-fields.ts';
 import { snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
@@ -26,7 +25,7 @@ function placeOf(project: Project, name: string, rows: string, schema: Schema): 
 
 export async function storedTables({ project, work }: Context): Promise<Place[]> {
   const places: Place[] = [];
-  for (const name of await new Catalog(work.storage, work.lake).tables()) {
+  for (const name of await work.catalog.tables()) {
     const snapshot = await snapshotOf(work, name);
     places.push(placeOf(project, name, await snapshotQuery(work, snapshot), snapshot.schema));
   }
@@ -36,9 +35,7 @@ export async function storedTables({ project, work }: Context): Promise<Place[]>
 /** The files in a table's folder that are no longer or not yet its own, grouped by their columns. */
 export async function oldVersions({ project, work }: Context, name: string): Promise<Place[]> {
   const { location } = await snapshotOf(work, name);
-  const { files } = await vacuum(work, location, { retainMs: 0, dryRun: true }).catch((error) =>
-    error instanceof DataError ? { files: [] } : Promise.reject(error),
-  );
+  const { files = [] } = (await vacuum(work, location, { retainMs: 0, dryRun: true }).catch(unlessDataError)) ?? {};
   const bySchema = new Map<string, string[]>();
   for (const path of await work.storage.localPaths(files.filter((one) => one.endsWith('.parquet')))) {
     const schema = JSON.stringify(await work.session.describe(`FROM ${parquetScan([path])}`));

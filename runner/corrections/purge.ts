@@ -6,7 +6,7 @@ import { serverName } from '../../core/settings/source.ts';
 import { ident } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { deltaSinksOf, type Table } from '../../dag/table.ts';
-import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints, refreshOptions } from '../../lake/checkpoints.ts';
 import { commitsAfter, purgeHistory, snapshotQuery } from '../../lake/delta/index.ts';
 import { resolvePath } from '../../lake/delta/paths.ts';
@@ -16,10 +16,8 @@ import { Excerpts } from '../../lake/excerpts.ts';
 import { cacheFolder } from '../../lake/file-cache.ts';
 import { amendLatestRun } from '../../lake/runs.ts';
 import { snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
-import type { Context } from '../context.ts';
+import type { Context, RunContext } from '../context.ts';
 import { readersOfLake } from '../maintenance/tables.ts';
-import type { Erased } from '../result.ts';
-import type { Run } from '../run.ts';
 import { idPlaces, inputsWithCustomers } from './customers.ts';
 import { columnsWithDetails, whyIncomplete } from './leftovers.ts';
 import { oldVersions, withInputs } from './places.ts';
@@ -27,7 +25,7 @@ import { oldVersions, withInputs } from './places.ts';
 /** The tables whose old versions may hold the customers, and all that are made from those, each before its inputs. */
 export async function tablesToPurge(context: Context, wanted: HashedIds, holding: string[] = []): Promise<string[]> {
   const { project, work } = context;
-  const stored = await new Catalog(work.storage, work.lake).tables();
+  const stored = await work.catalog.tables();
   const purged = new Set<string>();
   const add = (name: string | undefined) => {
     if (name === undefined || purged.has(name)) return;
@@ -53,10 +51,9 @@ async function mayHaveHeld(context: Context, name: string, wanted: HashedIds): P
   if (commits.some(({ info }) => info.operation === 'ERASE')) return true;
   if (idPlaces(project, table.schema).hasIds) {
     for (const { remove } of commits.flatMap(({ actions }) => actions)) {
-      const isQuoted =
-        remove &&
-        (table.partitionColumns.length > 0 || !(await work.storage.stat(resolvePath(table.location, remove.path))));
-      if (isQuoted) return true;
+      if (!remove) continue;
+      if (table.partitionColumns.length > 0) return true;
+      if (!(await work.storage.stat(resolvePath(table.location, remove.path)))) return true;
     }
   }
   for (const old of await oldVersions(context, name)) {
@@ -66,17 +63,9 @@ async function mayHaveHeld(context: Context, name: string, wanted: HashedIds): P
   return false;
 }
 
-export interface PurgeRequest {
-  run: Run;
-  followers: string[];
-}
-
 /** Deletes what is left of erased customers beside the tables' current rows, and finds the inputs that hold them. */
-export async function purge(
-  context: Context,
-  { run, followers }: PurgeRequest,
-): Promise<Pick<Erased, 'purged' | 'inputs' | 'incomplete'> & { warnings: string[] }> {
-  const { project, work } = context;
+export async function purge(context: RunContext, { followers }: { followers: string[] }) {
+  const { project, work, run } = context;
   const log = new ErasureLog(work);
   const erased = (await log.erased()) as HashedIds;
   // A new generation makes other runs' steps restart when they miss a file that is deleted below.
@@ -105,20 +94,14 @@ export async function purge(
 /** Warns of replicas that may still name the customers. They keep the server's own column names and nested values. */
 async function replicaWarnings({ project, work }: Context, inputs: string[]): Promise<string[]> {
   const warnings: string[] = [];
-  const stored = await new Catalog(work.storage, work.lake).tables();
+  const stored = await work.catalog.tables();
   for (const { name, source } of project.registry.tables.values()) {
     const server = source?.forReplica && serverName(source.settings);
     if (!server || !inputs.includes(server) || !stored.includes(name)) continue;
     const snapshot = await snapshotOf(work, name);
-    const nested = snapshot.schema.flatMap((field) =>
-      field.type === 'string' ? `(${isJson(ident(field.name))})` : [],
-    );
-    const rows = await snapshotQuery(work, snapshot);
-    if (
-      idPlaces(project, snapshot.schema).hasIds &&
-      !(await work.session.exists(`FROM (${rows}) WHERE ${nested.join(' OR ') || 'false'}`))
-    )
-      continue;
+    const nested = snapshot.schema.flatMap(({ name, type }) => (type === 'string' ? `(${isJson(ident(name))})` : []));
+    const withJson = `FROM (${await snapshotQuery(work, snapshot)}) WHERE ${nested.join(' OR ') || 'false'}`;
+    if (idPlaces(project, snapshot.schema).hasIds && !(await work.session.exists(withJson))) continue;
     warnings.push(
       `${name} may still hold them, in a nested value or a column that erase.ids does not name. Erase them from ${server}, run with ${refreshOptions(name)}, and erase again.`,
     );
@@ -135,13 +118,10 @@ async function purgeTable(context: Context, name: string, followers: string[], b
   const table = await snapshotOf(work, name);
   const { positions, pending } = await readersOfLake(context);
   const readers = positions.filter(({ id }) => id === table.id);
-  const wanted = Math.min(
-    table.version,
-    ...readers.flatMap(({ reader, version }) => (followers.includes(reader) ? version : [])),
-  );
-  const rewrites = (await commitsAfter(work, table, wanted)).filter(({ actions }) =>
-    actions.some(({ remove }) => remove?.dataChange),
-  );
+  const followed = readers.flatMap(({ reader, version }) => (followers.includes(reader) ? version : []));
+  const wanted = Math.min(table.version, ...followed);
+  const later = await commitsAfter(work, table, wanted);
+  const rewrites = later.filter(({ actions }) => actions.some(({ remove }) => remove?.dataChange));
   const keepFrom = Math.max(wanted, rewrites.at(-1)?.version ?? 0);
   const purged = await purgeHistory(work, table.location, keepFrom, { keep: pending, keepUncommittedSince: began });
   await amendLatestRun(work, name, purged);

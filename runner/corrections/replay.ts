@@ -1,5 +1,4 @@
 import { STORED_ORIGIN } from '../../dag/provenance.ts';
-import type { Table } from '../../dag/table.ts';
 import type { Replaced } from '../../formats/scan.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
@@ -8,12 +7,11 @@ import { joinedRecords } from '../../writes/records.ts';
 import { removalEdits } from '../../writes/removal.ts';
 import type { Extract, Extracted, Shard } from '../batch.ts';
 import { warnOfRejoinedRows } from '../changes/find.ts';
-import type { Context } from '../context.ts';
+import type { TableContext } from '../context.ts';
 
 /** Rebuilds a table from the records that it has kept, less those that are replaced, and from those that were just read. */
 export async function replayRecords(
-  { work }: Context,
-  table: Table,
+  { work, table }: TableContext,
   extract: Extract,
   read: Shard,
   cause = `Records of ${table.source?.name} were removed`,

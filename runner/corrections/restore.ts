@@ -1,13 +1,12 @@
 import { DataError, unlessDataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
-import { Catalog } from '../../lake/catalog.ts';
 import { type Checkpoint, Checkpoints, type Position, type TableState } from '../../lake/checkpoints.ts';
 import * as delta from '../../lake/delta/index.ts';
 import { openTargets, snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { writeSinksOnce } from '../commit/sinks.ts';
-import type { Context } from '../context.ts';
+import type { Context, RunContext } from '../context.ts';
 import type { Restored } from '../result.ts';
 import type { Run } from '../run.ts';
 import { accumulatesRows, rewindTargets, rewindToVersion } from './rewind.ts';
@@ -21,41 +20,32 @@ export async function planRestore(
   { table, version, timestamp }: NonNullable<Run['restore']>,
 ): Promise<Restored> {
   project.registry.assertNotEphemeral(table);
-  const name = await new Catalog(work.storage, work.lake).find(table, project.registry.manages);
+  const name = await work.catalog.find(table, project.registry.manages);
   const now = await snapshotOf(work, name);
   const at = { version, timestamp: timestamp === undefined ? undefined : await delta.parseTime(work, timestamp) };
   const past = await delta.requireSnapshot(work, now.location, at);
-  if (!(await isRestorable(work, name, past.version))) {
+  if (!(await tryRestore(work, name, past.version))) {
     const near: number[] = [];
     for (let gap = 1; gap <= REACH && near.length < 3; gap++)
       for (const other of [past.version - gap, past.version + gap])
-        if (await isRestorable(work, name, other)) near.push(other);
+        if (await tryRestore(work, name, other)) near.push(other);
     throw new DataError(
       `Version ${past.version} of ${shortName(name)} was vacuumed, so nothing was changed.`,
       `The nearest that can be restored: ${(near.length > 0 ? near : [now.version]).sort((a, b) => a - b).join(', ')}.`,
     );
   }
   const [rowsBefore, rows] = [await delta.countRows(work, now), await delta.countRows(work, past)];
-  return {
-    table: name,
-    from: past.version,
-    version: now.version,
-    rowsBefore,
-    rows,
-    skipped: delta.isSameAs(now, past),
-  };
+  const skipped = delta.isSameAs(now, past);
+  return { table: name, from: past.version, version: now.version, rowsBefore, rows, skipped };
 }
 
-const isRestorable = (work: Workspace, name: string, version: number) =>
+/** Undefined if the version's files are gone. */
+const tryRestore = (work: Workspace, name: string, version: number) =>
   snapshotOf(work, name, version)
     .then((snapshot) => delta.prepareRestore(work, snapshot))
-    .then(
-      () => true,
-      (error) => (error instanceof DataError ? false : Promise.reject(error)),
-    );
+    .catch(unlessDataError);
 
 export interface RestoreRequest {
-  run: Run;
   planned: Restored;
   /** The tables downstream, each after its inputs. */
   followers: string[];
@@ -68,10 +58,7 @@ type Restorations = Map<string | undefined, { location: string; from: number; to
  * Restores a table, and takes the tables downstream back to what they had made of that version. One that cannot go back
  * is left to follow the change like any other. `versions` are those of the table and its rejects.
  */
-export async function restoreTable(
-  context: Context,
-  { run, planned, followers }: RestoreRequest,
-): Promise<{ restored: Restored; versions: Record<string, number> }> {
+export async function restoreTable(context: RunContext, { planned, followers }: RestoreRequest) {
   const { project, work } = context;
   const { table: name, from } = planned;
   const table = project.registry.tables.get(name);
@@ -86,7 +73,7 @@ export async function restoreTable(
 
   const versions = { [name]: now.version };
   if (table) {
-    await writeSinksOnce(context, run, table, now);
+    await writeSinksOnce({ ...context, table }, now);
     const snapshots = await openTargets(work, table);
     for (const target of targetsOf(table))
       if (snapshots[target]) versions[targetName(table, target)] ??= snapshots[target].version;

@@ -40,17 +40,19 @@ export async function planRetraction(context: Context, patterns: string[]) {
     const files = await filesToRetract(filesRead, patterns);
     // After a retraction that was killed, the tables downstream have yet to follow.
     if (files.length > 0 || (await wasRetracted(filesRead, patterns))) tables.push(filesRead.table);
-    if (files.length > 0 && !filesRead.isTraceable) await assertRereadable(filesRead, files);
+    if (files.length > 0 && !filesRead.isTraceable)
+      await assertRereadable(
+        filesRead,
+        files.map(({ name }) => name),
+      );
     retracted.push(...(await filesRead.list(files)));
   }
   const some = (files: ReadFile[]) => {
     const [first, ...others] = new Set(files.map(({ path }) => printable(path)));
     return others.length > 0 ? `${first} and ${plural(others.length, 'more file')}` : first;
   };
-  const [there, reused] = [
-    retracted.filter(({ status }) => status !== 'gone'),
-    retracted.filter(({ overwrites }) => overwrites > 0),
-  ];
+  const there = retracted.filter(({ status }) => status !== 'gone');
+  const reused = retracted.filter(({ overwrites }) => overwrites > 0);
   if (there.length > 0)
     warnings.push(`The next run reads ${some(there)} as new. Correct or remove what is wrong before that.`);
   if (reused.length > 0) warnings.push(`The rows of earlier files of the same name go too, for ${some(reused)}.`);

@@ -24,12 +24,7 @@ export async function restoredVersion({ work }: Context, table: Table, state: Ta
 }
 
 /** Commits a batch that puts a table where it was at a version. False if another batch came first. */
-export async function rewindToVersion(
-  context: Context,
-  table: Table,
-  state: TableState,
-  version: number,
-): Promise<boolean> {
+export async function rewindToVersion(context: Context, table: Table, state: TableState, version: number) {
   const { work } = context;
   const checkpoints = new Checkpoints(work, table);
   const past = await snapshotOf(work, table.name, version);
@@ -54,12 +49,7 @@ export async function rewindToVersion(
 }
 
 /** The writes that take later batches than `then` out of these targets. */
-export async function rewindTargets(
-  work: Workspace,
-  state: TableState,
-  then: Checkpoint,
-  targets: readonly Target[] = TARGETS,
-) {
+export async function rewindTargets(work: Workspace, state: TableState, then: Checkpoint, targets = [...TARGETS]) {
   const writes: Checkpoint['writes'] = {};
   for (const target of targets) writes[target] = await rewindTarget(work, state, target, then);
   return writes;

@@ -5,6 +5,7 @@ import { followLinks, type Links } from '../../lake/erasure/links.ts';
 import { ErasureLog, normalId } from '../../lake/erasure/log.ts';
 import { isSomebody, type Place } from '../../lake/erasure/own-fields.ts';
 import type { Context } from '../context.ts';
+import type { Request } from '../request.ts';
 import type { Erased } from '../result.ts';
 import { idPlaces, inputsWithCustomers, maskFor } from './customers.ts';
 import { allPlaces, storedTables, withInputs } from './places.ts';
@@ -13,8 +14,8 @@ import { tablesToPurge } from './purge.ts';
 /** What to erase for the ids and addresses that a user gave, and where it is. Fails for one that is nowhere. */
 export function surveyErasure(
   outer: Context,
-  { customers, only, dryRun }: { customers: string[]; only?: boolean; dryRun: boolean },
-): Promise<{ ids: string[]; erased: Erased; warnings: string[] }> {
+  { customers, only, dryRun }: Pick<Request, 'customers' | 'only' | 'dryRun'>,
+) {
   return withInputs(outer, async (context, inputs, warnings) => {
     const { work } = context;
     const earlier = await new ErasureLog(work).hasher({ temporary: true });
@@ -52,14 +53,10 @@ export function surveyErasure(
 }
 
 /** Other customers whose rows mention the erased one. A mention may be of a friend, so they are only listed for the user. */
-async function otherCustomers(
-  { project, work }: Context,
-  { schema, rows }: Place,
-  theirs: string[],
-): Promise<string[]> {
+async function otherCustomers({ project, work }: Context, { schema, rows }: Place, theirs: string[]) {
   const ids = idPlaces(project, schema).idsIn(rows);
   if (!ids) return [];
-  return work.session.column(
+  return work.session.column<string>(
     `FROM (${ids}) WHERE ${isSomebody('id')} AND id NOT IN ${literal(theirs)} ORDER BY id LIMIT 5`,
   );
 }

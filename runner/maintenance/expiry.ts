@@ -2,7 +2,7 @@ import { mapConcurrently } from '../../core/concurrency.ts';
 import type { Location } from '../../core/location.ts';
 import { DAY, durationMs } from '../../core/units.ts';
 import { deltaSinksOf, type Table } from '../../dag/table.ts';
-import { Catalog, tableLocation, uniqueName } from '../../lake/catalog.ts';
+import { tableLocation, uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import { BATCH_APP, batchesInLog, batchOf } from '../../lake/committed-batch.ts';
 import { expireVersions, hasExpiredLog, openSnapshot, type Snapshot, thinVersions } from '../../lake/delta/index.ts';
@@ -42,7 +42,7 @@ class Expiry {
   async byAge(table: Table): Promise<void> {
     const { project, work } = this.context;
     const sinks = deltaSinksOf(project, table);
-    const stored = sinks.length > 0 ? await new Catalog(work.storage, work.lake).tables() : [];
+    const stored = sinks.length > 0 ? await work.catalog.tables() : [];
     const own = targetsOf(table).map((target) => targetName(table, target));
     for (const name of [...own, ...sinks.flatMap((sink) => uniqueName(sink, stored) ?? [])]) {
       const snapshot = await openSnapshot(work, tableLocation(work.lake, name));
@@ -95,11 +95,10 @@ class Expiry {
 
 async function expireRuns(work: Workspace, shortened: Map<string, number>): Promise<void> {
   const logs = new Map<string, Set<number>>();
-  for (const name of shortened.keys())
-    logs.set(
-      name,
-      new Set((await listLog(work, tableLocation(work.lake, name))).commits.map(({ version }) => version)),
-    );
+  for (const name of shortened.keys()) {
+    const { commits } = await listLog(work, tableLocation(work.lake, name));
+    logs.set(name, new Set(commits.map(({ version }) => version)));
+  }
   const now = Date.now();
   const read: { run: RunRecord & { location: Location }; isExpired: boolean }[] = [];
   for await (const run of runRecords(work, 'oldest first')) {

@@ -2,7 +2,7 @@ import { UsageError } from '../../core/errors.ts';
 import { durationMs } from '../../core/units.ts';
 import { leftBehind } from '../../dag/ephemeral.ts';
 import type { Table } from '../../dag/table.ts';
-import { Catalog, tableLocation } from '../../lake/catalog.ts';
+import { tableLocation } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import * as delta from '../../lake/delta/index.ts';
 import { stagingFolders } from '../../lake/staging.ts';
@@ -26,29 +26,19 @@ export interface TableFacts {
 }
 
 export async function factsOf(work: Workspace, name: string, snapshot: delta.Snapshot): Promise<TableFacts> {
-  const { files, bytes, timestamp } = snapshot;
-  return {
-    name,
-    version: snapshot.version,
-    rows: await delta.countRows(work, snapshot),
-    files: files.length,
-    bytes,
-    updatedAt: timestamp,
-  };
+  const { version, files, bytes, timestamp: updatedAt } = snapshot;
+  return { name, version, rows: await delta.countRows(work, snapshot), files: files.length, bytes, updatedAt };
 }
 
 /** Lists all tables. One that cannot be read gets a `problem`, so that the others are still listed. */
 export async function listTables({ project, work }: Context): Promise<TableFacts[]> {
   const facts: TableFacts[] = [];
-  const stored = await new Catalog(work.storage, work.lake).tables();
+  const stored = await work.catalog.tables();
   const { ephemerals } = project.registry;
   for (const name of [...new Set([...stored, ...ephemerals.keys()])].sort()) {
     if (ephemerals.has(name)) {
-      facts.push({
-        name,
-        materialized: 'ephemeral',
-        ...(stored.includes(name) && { problem: leftBehind(project, name) }),
-      });
+      const problem = stored.includes(name) ? leftBehind(project, name) : undefined;
+      facts.push({ name, materialized: 'ephemeral', ...(problem && { problem }) });
       continue;
     }
     const found = snapshotOf(work, name).then((snapshot) => factsOf(work, name, snapshot));
@@ -59,7 +49,7 @@ export async function listTables({ project, work }: Context): Promise<TableFacts
 
 async function open({ project, work }: Context, table: string) {
   project.registry.assertNotEphemeral(table);
-  const name = await new Catalog(work.storage, work.lake).find(table, project.registry.manages);
+  const name = await work.catalog.find(table, project.registry.manages);
   return { name, location: tableLocation(work.lake, name) };
 }
 
@@ -77,20 +67,18 @@ export async function compact(work: Workspace, table: Table): Promise<void> {
   for (const target of targetsOf(table)) await delta.autoCompact(work, targetLocation(work, table, target));
 }
 
+type VacuumOptions = { retainMs?: number; dryRun?: boolean; force?: boolean };
+
 /** Vacuums a table, but keeps the files that incremental tables have yet to read, and those that a run has yet to commit. */
-export async function vacuumTable(
-  context: Context,
-  table: string,
-  options: { retainMs?: number; dryRun?: boolean; force?: boolean },
-) {
+export async function vacuumTable(context: Context, table: string, options: VacuumOptions) {
   const { project, work } = context;
   const { name, location } = await open(context, table);
-  const { id, metadata } = await snapshotOf(work, name);
-  const retainMs = checkedRetention(name, metadata, options);
+  const snapshot = await snapshotOf(work, name);
+  const retainMs = checkedRetention(name, snapshot, options);
   const [now, runs] = [Date.now(), await stagingFolders(work.storage, work.lake)];
   const keepUncommittedSince = now - (runs.length > 0 ? durationMs(project.settings.timeouts.staging) : 0);
   const { positions, pending: keep } = await readersOfLake(context);
-  const keepChangesSince = positions.flatMap((position) => (position.id === id ? position.version : []));
+  const keepChangesSince = positions.flatMap((position) => (position.id === snapshot.id ? position.version : []));
   const kept = { keepChangesSince, keep, keepUncommittedSince };
   return { ...(await delta.vacuum(work, location, { ...options, retainMs, ...kept })), name };
 }
@@ -112,11 +100,7 @@ export async function readersOfLake({ project, work }: Context) {
 }
 
 /** The table's own retention, unless a longer one is asked for or a shorter one is forced. */
-function checkedRetention(
-  table: string,
-  metadata: delta.Snapshot['metadata'],
-  { retainMs, dryRun, force }: { retainMs?: number; dryRun?: boolean; force?: boolean },
-): number {
+function checkedRetention(table: string, { metadata }: delta.Snapshot, { retainMs, dryRun, force }: VacuumOptions) {
   const own = delta.fileRetention(metadata);
   const setting = metadata.configuration?.[delta.RETENTION_PROPERTY];
   if (retainMs !== undefined && (retainMs >= own || force || dryRun)) return retainMs;

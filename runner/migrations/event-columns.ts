@@ -29,12 +29,7 @@ export function withAddedColumns(name: string, rows: string): string {
 }
 
 /** Warns once, when silver gets its first quantities or currencies beside rows that were stored without any. */
-export async function warnOfEventsWithoutQuantity(
-  work: Workspace,
-  table: Table,
-  batch: Batch,
-  step: Step,
-): Promise<void> {
+export async function warnOfEventsWithoutQuantity(work: Workspace, table: Table, batch: Batch, step: Step) {
   const base =
     table.name === silverSessionizedActivity.name && !batch.rebuilds && (await baseSnapshot(work, table, batch));
   if (!base || hasNoNulls(base.files, 'quantity')) return;

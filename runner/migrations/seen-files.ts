@@ -1,26 +1,17 @@
 import { DataError } from '../../core/errors.ts';
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
-import type { Checkpoint, TableState } from '../../lake/checkpoints.ts';
-import { Checkpoints, rebuildFix } from '../../lake/checkpoints.ts';
+import { type Checkpoint, Checkpoints, rebuildFix, type TableState } from '../../lake/checkpoints.ts';
 import type { Snapshot } from '../../lake/delta/index.ts';
-import type { Segment } from '../../lake/seen-files.ts';
-import { SeenFiles, SegmentGone } from '../../lake/seen-files.ts';
+import { SegmentGone } from '../../lake/seen-files.ts';
 import type { Context } from '../context.ts';
 import { FilesRead } from '../corrections/files.ts';
 /**
  * The list of the files that a table had read at the checkpoint `then`, whose rows are `past`. Format version 1 deleted
  * a list once a later one replaced it. The next list that exists then stands in, less the files that have no rows in `past`.
  */
-export async function seenFilesAt(
-  context: Context,
-  table: Table,
-  state: TableState,
-  then: Checkpoint,
-  past: Snapshot,
-): Promise<Segment[]> {
-  const { log } = new Checkpoints(context.work, table);
-  const seenFiles = new SeenFiles(context.work, log.folder);
+export async function seenFilesAt(context: Context, table: Table, state: TableState, then: Checkpoint, past: Snapshot) {
+  const { log, seenFiles } = new Checkpoints(context.work, table);
   for (let batch = then.batch; batch < state.next; batch++) {
     const checkpoint = await log.read(batch);
     const files = await seenFiles
@@ -29,11 +20,9 @@ export async function seenFilesAt(
     if (files && batch === then.batch) return then.seen;
     const reads =
       files && table.provenance && (await new FilesRead(context, table, { ...state, checkpoint }).reads(past));
-    if (reads)
-      return seenFiles.extend(
-        [],
-        [...files.values()].filter(({ name }) => reads.has(name)),
-      );
+    if (!reads) continue;
+    const withRows = [...files.values()].filter(({ name }) => reads.has(name));
+    return seenFiles.extend([], withRows);
   }
   throw new DataError(
     `Nothing tells which files ${shortName(table.name)} had read at version ${past.version}.`,

@@ -6,10 +6,8 @@ import { filesLostByRefresh } from '../corrections/refresh.ts';
 // In format version 1, a table with logic of its own kept no records, so nothing says which file each row came from.
 
 /** Such a table can only lose a file by reading its other files again. Fails if one of those is gone or was overwritten. */
-export async function assertRereadable(filesRead: FilesRead, leaving: { name: string }[]): Promise<void> {
-  const [lost] = (await filesLostByRefresh(filesRead)).filter(
-    ({ name }) => !leaving.some((file) => file.name === name),
-  );
+export async function assertRereadable(filesRead: FilesRead, leaving: string[]): Promise<void> {
+  const [lost] = (await filesLostByRefresh(filesRead)).filter(({ name }) => !leaving.includes(name));
   if (!lost) return;
   const { name } = filesRead.table;
   throw new DataError(

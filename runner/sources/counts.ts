@@ -4,11 +4,11 @@ import { summed, total } from '../../core/numbers.ts';
 import { serverName } from '../../core/settings/source.ts';
 import { literal } from '../../core/sql.ts';
 import { grouped, plural } from '../../core/text.ts';
-import type { Source, Table } from '../../dag/table.ts';
+import type { Source } from '../../dag/table.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { KNOWN_FIELDS, ROUTINE_REASONS } from '../../sources/source.ts';
 import type { Extract, Shard } from '../batch.ts';
-import type { Context } from '../context.ts';
+import type { Context, TableContext } from '../context.ts';
 import { sourceRequest } from './locate.ts';
 export type Counts = NonNullable<Shard['counts']>;
 
@@ -16,14 +16,8 @@ export type Counts = NonNullable<Shard['counts']>;
 export function countsOf(shards: Shard[]): Counts | 'conflict' {
   const reads = shards.flatMap(({ counts }) => counts ?? []);
   const decisions = Object.assign({}, ...reads.map((read) => read.decisions));
-  if (
-    reads.some((read) =>
-      Object.entries(read.decisions).some(
-        ([column, choice]) => column !== KNOWN_FIELDS && decisions[column] !== choice,
-      ),
-    )
-  )
-    return 'conflict';
+  const choices = reads.flatMap((read) => Object.entries(read.decisions));
+  if (choices.some(([column, choice]) => column !== KNOWN_FIELDS && decisions[column] !== choice)) return 'conflict';
   if (shards.some(({ rows }) => !isDeepStrictEqual(rows.schema, shards[0]?.rows.schema))) return 'conflict';
   const sum = (key: 'read' | 'rejected' | 'excluded') => total(reads.map((read) => read[key]));
   const reasons = summed(...reads.map((read) => read.reasons));
@@ -31,14 +25,10 @@ export function countsOf(shards: Shard[]): Counts | 'conflict' {
 }
 
 /** Fails a batch that would replace a table with mostly rejected records, or that would skip files of which nothing is valid. */
-export async function assertUsable(
-  context: Context,
-  { write }: Table,
-  source: Source,
-  { rebuilds, base }: Extract,
-  counts: Counts,
-  rejects: StagedFiles[],
-) {
+export async function assertUsable(context: TableContext, extract: Extract, counts: Counts, shards: Shard[]) {
+  const { write } = context.table;
+  const source = context.table.source as Source;
+  const rejects = shards.flatMap((shard) => shard.rejects);
   if (write.input && counts.read > 0 && isUnusable(counts)) {
     const [reason, excerpt] = await commonestReason(context, source, counts, rejects);
     throw new DataError(
@@ -49,7 +39,7 @@ export async function assertUsable(
       { excerpt },
     );
   }
-  const replacesRows = !write.input || (rebuilds && base.rows !== undefined);
+  const replacesRows = !write.input || (extract.rebuilds && extract.base.rows !== undefined);
   if (replacesRows) await assertMostlyReadable(context, source, counts, rejects);
 }
 
@@ -64,12 +54,7 @@ const isUnusable = ({ read, rejected, reasons }: Counts): boolean =>
   rejected === read && !ROUTINE_REASONS.some((reason) => reasons[reason]);
 
 /** Fails if a greater share of the records is unreadable than `maxRejected` allows. */
-export async function assertMostlyReadable(
-  context: Context,
-  source: Source,
-  counts: Counts,
-  rejects: StagedFiles[],
-): Promise<void> {
+export async function assertMostlyReadable(context: Context, source: Source, counts: Counts, rejects: StagedFiles[]) {
   const { name } = source;
   const { maxRejected } = context.project.settings;
   const unreadable = isUnusable(counts) ? counts.rejected : counts.rejected - counts.excluded;
@@ -93,14 +78,9 @@ async function commonestReason(
   rejects: StagedFiles[],
 ): Promise<[string, string?]> {
   const { columns = {}, exclude = {} } = sourceRequest(project, source).shape;
-  const ordinary = [
-    ...ROUTINE_REASONS,
-    ...Object.keys(exclude),
-    ...Object.values(columns).map(({ excludedAs }) => excludedAs),
-  ];
-  const commonest = Object.entries(reasons)
-    .sort(([, a], [, b]) => b - a)
-    .map(([reason]) => reason);
+  const excluded = Object.values(columns).map(({ excludedAs }) => excludedAs);
+  const ordinary = [...ROUTINE_REASONS, ...Object.keys(exclude), ...excluded];
+  const commonest = Object.keys(reasons).sort((a, b) => (reasons[b] ?? 0) - (reasons[a] ?? 0));
   const reason = commonest.find((candidate) => !ordinary.includes(candidate)) ?? commonest[0];
   const queries = await Promise.all(rejects.filter(({ rows }) => rows > 0).map((batches) => work.query(batches)));
   const [example] = await work.session.rows<{ _source_file: string; _place: string; raw: string }>(`

@@ -2,25 +2,23 @@ import { DataError, UsageError } from '../../core/errors.ts';
 import { ident } from '../../core/sql.ts';
 import { suggestion } from '../../core/text.ts';
 import { DAY, durationMs } from '../../core/units.ts';
-import type { Source, Table } from '../../dag/table.ts';
+import type { Source } from '../../dag/table.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { openTargets } from '../../lake/targets.ts';
-import type { Outcome } from '../batch.ts';
-import { type Context, tableOf } from '../context.ts';
-import type { Run } from '../run.ts';
+import type { Outcome, Restart } from '../batch.ts';
+import type { Context, TableContext } from '../context.ts';
 import { isCorrection } from '../run.ts';
 import { locate } from './locate.ts';
 
 /** Checks the `freshness` of the source that a table has just read. A failure stops the tables downstream. */
-export async function withFreshness(context: Context, run: Run, outcome: Outcome): Promise<Outcome> {
-  const table = tableOf(context.project, run, outcome.result.name);
-  const { source } = table;
+export async function withFreshness(context: TableContext, outcome: Outcome | Restart): Promise<Outcome | Restart> {
+  const { source } = context.table;
   const freshness = source?.settings.freshness;
-  if (!source || !freshness || source.forReplica || isCorrection(run)) return outcome;
+  if ('redo' in outcome || !source || !freshness || source.forReplica || isCorrection(context.run)) return outcome;
 
   const { column } = freshness;
-  const newest = await (column ? newestValue(context, table, source, column) : updatedAt(context, source));
+  const newest = await (column ? newestValue(context, source, column) : updatedAt(context, source));
   const limit = (['errorAfter', 'warnAfter'] as const).find((key) => {
     const after = freshness[key];
     return after !== undefined && (newest?.time ?? 0) < Date.now() - durationMs(after);
@@ -48,12 +46,7 @@ async function updatedAt(context: Context, source: Source): Promise<Moment | und
   return time === undefined ? undefined : momentAt(time);
 }
 
-async function newestValue(
-  { work }: Context,
-  table: Table,
-  source: Source,
-  column: string,
-): Promise<Moment | undefined> {
+async function newestValue({ work, table }: TableContext, source: Source, column: string): Promise<Moment | undefined> {
   const { rows, records = rows } = await openTargets(work, table);
   if (!records?.files.length) return undefined;
   const field = findField(records.schema, column);

@@ -5,7 +5,7 @@ import { isLocated } from '../../core/settings/source.ts';
 import type { Project } from '../../dag/project.ts';
 import { RESERVED } from '../../dag/registry.ts';
 import type { Source } from '../../dag/table.ts';
-import { Catalog, uniqueName } from '../../lake/catalog.ts';
+import { uniqueName } from '../../lake/catalog.ts';
 import { exists } from '../../sources/kinds/files/index.ts';
 import { kindOf } from '../../sources/kinds/index.ts';
 import { noMessages } from '../../sources/kinds/kafka/index.ts';
@@ -30,7 +30,7 @@ export function sourceRequest(project: Project, source: Source, isAbsent = false
 export async function isAbsent({ project, work }: Context, source: Source): Promise<boolean> {
   if (isLocated(source.settings)) return false;
   const { path, table } = sourceRequest(project, source).settings;
-  if (table) return uniqueName(table, await new Catalog(work.storage, work.lake).tables()) === undefined;
+  if (table) return uniqueName(table, await work.catalog.tables()) === undefined;
   return path === undefined || !(await exists(work, resolveLocation(project.folder, path)));
 }
 

@@ -1,5 +1,4 @@
-import type { Source, Table } from '../../dag/table.ts';
-import { hasLogic } from '../../dag/table.ts';
+import { hasLogic, type Source, type Table } from '../../dag/table.ts';
 import { noStagedFiles } from '../../engine/staged-files.ts';
 import type { Replaced } from '../../formats/scan.ts';
 import type { TableState } from '../../lake/checkpoints.ts';
@@ -9,7 +8,7 @@ import type { SourceChanges, Split } from '../../sources/kinds/kind.ts';
 import { AmbiguityError, type SourceRequest } from '../../sources/source.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
 import type { Extract, Restart, Shard, ShardRequest } from '../batch.ts';
-import { type Context, tableOf } from '../context.ts';
+import type { Context, TableContext } from '../context.ts';
 import { maskingOf, withoutErased } from '../corrections/customers.ts';
 import { locate, sourceRequest } from './locate.ts';
 
@@ -22,10 +21,9 @@ export interface Manifest {
 type Reading = Partial<NonNullable<Extract['source']>> & { now: number; origin?: SourceRequest['origin'] };
 
 /** Reads one shard's splits of a table's own source, and stages them. */
-export async function readShard(context: Context, { run, extract, shard }: ShardRequest): Promise<Shard | Restart> {
-  const { project, work } = context;
+export async function readShard(context: TableContext, { extract, shard }: ShardRequest): Promise<Shard | Restart> {
+  const { work, table } = context;
   const { source, now, shards, rebuilds, base } = extract;
-  const table = tableOf(project, run, extract.table);
   const { groups, changes } = await work.unstash<Manifest>(source?.manifest ?? '');
   const given = groups[shard] ?? [];
   const keepsRecords = source?.tracksFiles && table.records && (rebuilds || base.records !== undefined);
@@ -41,7 +39,7 @@ export async function readShard(context: Context, { run, extract, shard }: Shard
     const { kind } = await locate(context, table.source as Source, source?.absent);
     const [{ replaced = [], ...staged }, splits] =
       !rebuilds && given.length === 0
-        ? [await nothingRead(context, table, extract), given]
+        ? [await nothingRead(context, extract), given]
         : isFollowed && kind.read
           ? await kind.read(work, given, read)
           : [await read(given), given];
@@ -61,7 +59,7 @@ export async function readShard(context: Context, { run, extract, shard }: Shard
 type Read = Omit<Shard, 'replaced'> & { replaced?: Replaced[] };
 
 /** A batch that only removes rows reads nothing. Its empty result gets the stored table's columns. */
-async function nothingRead({ work }: Context, table: Table, extract: Extract): Promise<Read> {
+async function nothingRead({ work, table }: TableContext, extract: Extract): Promise<Read> {
   const stored = (await baseSnapshot(work, table, extract, 'records')) ?? (await baseSnapshot(work, table, extract));
   const counts = { read: 0, rejected: 0, excluded: 0, reasons: {}, decisions: {} };
   return { rows: noStagedFiles(stored?.schema ?? []), rejects: [], counts, warnings: [] };
@@ -78,18 +76,9 @@ export async function readSplits(
   const source = table.source as Source;
   const request = sourceRequest(project, source, absent);
   const settings = { ...request.settings, types: { ...idTypes, ...request.settings.types } };
-  const {
-    rows: all,
-    rejects,
-    warnings,
-    replaced,
-    ...counts
-  } = await readSource(
-    work,
-    project.registry.readers,
-    { ...request, settings, decisions, readAt: now, origin },
-    splits,
-  );
+  const asked = { ...request, settings, decisions, readAt: now, origin };
+  const read = await readSource(work, project.registry.readers, asked, splits);
+  const { rows: all, rejects, warnings, replaced, ...counts } = read;
   const erased = await new ErasureLog(work).erased();
   const rows = erased ? await withoutErased(context, all, erased, maskingOf(project, table)) : all;
   return {

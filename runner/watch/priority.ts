@@ -1,8 +1,7 @@
 import { joinLocation } from '../../core/location.ts';
 import { stagingFolder, stagingFolders } from '../../lake/staging.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import type { Context } from '../context.ts';
-import type { Run } from '../run.ts';
+import type { RunContext } from '../context.ts';
 import { isCorrection } from '../run.ts';
 
 // A watch commits every second, so a slower run would lose every race for a table's next checkpoint. A correction or a
@@ -13,7 +12,7 @@ const MARK = 'priority';
 const REFRESH_MS = 2000;
 const STALE_MS = 10_000;
 
-export async function withPriority<Result>({ work }: Context, run: Run, step: () => Promise<Result>): Promise<Result> {
+export async function withPriority<Result>({ work, run }: RunContext, step: () => Promise<Result>): Promise<Result> {
   if (!(run.fullRefresh || isCorrection(run))) return step();
   const mark = () => work.storage.write(joinLocation(stagingFolder(work.lake, run.key), MARK), '').catch(() => {});
   let marked = mark();

@@ -8,7 +8,6 @@ import type { Host } from '../../lake/host.ts';
 import { withContext } from '../context.ts';
 import {
   type Poll,
-  type Polled,
   pollSettings,
   pollSource,
   type SourceState,
@@ -42,12 +41,7 @@ export interface SourceChange {
 }
 
 /** Returns once a source or the settings file differs from the previous poll, or it is time to retry. */
-export function waitForChange(
-  host: Host,
-  project: Project,
-  sources: Source[],
-  waiting: Waiting,
-): Promise<SourceChange> {
+export function waitForChange(host: Host, project: Project, sources: Source[], waiting: Waiting) {
   const { before, retryAt, settings, signal } = waiting;
   const isAsBefore = (name: string, { state }: SourceState) => before?.sources[name]?.state === state;
   // After a failure, a busy topic or database must not cut the delay short with each new message.
@@ -58,10 +52,7 @@ export function waitForChange(
     );
 
   return withContext(host, project, { signal }, async (context) => {
-    const pollAll = () =>
-      Promise.all(
-        sources.map(async (source): Promise<[Source, Polled]> => [source, await pollSource(context, source)]),
-      );
+    const pollAll = () => Promise.all(sources.map(async (one) => [one, await pollSource(context, one)] as const));
     let [at, polled, since] = [Date.now(), await pollAll(), before?.at ?? Date.now()];
     const isQuiet = polled.every(([source, state]) => isIgnored(source) || isAsBefore(source.name, state));
     if (before && isQuiet && isAsBefore(SETTINGS_FILE, settings)) {
@@ -90,10 +81,7 @@ export function waitForChange(
 }
 
 /** The wait of a project that cannot be loaded, whose sources are therefore unknown. */
-export async function waitForEdit(
-  folder: string,
-  { before, retryAt, settings, signal }: Waiting,
-): Promise<SourceChange> {
+export async function waitForEdit(folder: string, { before, retryAt, settings, signal }: Waiting) {
   if (retryAt && before?.sources[SETTINGS_FILE]?.state === settings.state)
     await firstOf(signal, (stop) => [untilEdited(folder, settings, stop), until(retryAt, stop)]);
   const poll = { at: Date.now(), sources: { [SETTINGS_FILE]: await pollSettings(folder) } };

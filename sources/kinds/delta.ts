@@ -2,7 +2,7 @@ import { DataError } from '../../core/errors.ts';
 import { type Location, resolveLocation } from '../../core/location.ts';
 import { plural } from '../../core/text.ts';
 import { typedScan } from '../../formats/typed/scan.ts';
-import { Catalog, hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
+import { hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
 import {
   appendedSince,
   countRows,
@@ -69,5 +69,5 @@ export const delta: SourceKind<Versions> = {
 
 async function locationOf(work: Workspace, { settings, projectFolder }: SourceRequest): Promise<Location> {
   if (!settings.table) return resolveLocation(projectFolder, settings.path ?? '');
-  return tableLocation(work.lake, await new Catalog(work.storage, work.lake).find(settings.table));
+  return tableLocation(work.lake, await work.catalog.find(settings.table));
 }
