@@ -1,14 +1,12 @@
 import { ident } from '../core/sql.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
-import type { Scan } from '../formats/scan.ts';
-import { hasNoType } from '../formats/scan.ts';
+import { hasNoType, type Scan } from '../formats/scan.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { openSource } from './kinds/index.ts';
 import type { Split } from './kinds/kind.ts';
 import { warnOfUnusedLayout, withLayouts } from './layouts/apply.ts';
 import { parseQuery } from './query/execute.ts';
 import { queriedScans } from './query/index.ts';
-
 import { applySchema } from './schema/index.ts';
 import { withMappings } from './schema/mappings.ts';
 import { startReading } from './schema/reading.ts';

@@ -5,31 +5,18 @@ import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { openScans } from './kinds/files/open.ts';
 import { classifierFor } from './layouts/classify.ts';
-import { bestMatch, type LayoutName, layoutNamed } from './layouts/index.ts';
+import { bestMatch, layoutNamed } from './layouts/index.ts';
 import { fieldNames, withAllFields } from './scans.ts';
 import { startReading } from './schema/reading.ts';
 import type { SourceRequest } from './source.ts';
 
-export interface Inspection {
-  /** As the file spells them. Empty for a file without records. */
-  columns: string[];
-  layout?: {
-    name: LayoutName;
-    gives: 'orders' | 'events';
-    /** Such as `Shopify's orders export`. */
-    export: string;
-    /** The required columns that the file lacks. Empty for a full match. */
-    missing: string[];
-  };
-}
+export type Inspection = Awaited<ReturnType<typeof inspectFile>>;
 
-/** A file's columns, and the layout that they match or half match. Throws as reading the file would. */
-export async function inspectFile(
-  work: Workspace,
-  readers: ReaderFactory,
-  file: StoredFile,
-  encoding?: string,
-): Promise<Inspection> {
+/**
+ * A file's columns as it spells them, and the layout that they match or half match, with the required columns that are
+ * `missing`. Throws as reading the file would.
+ */
+export async function inspectFile(work: Workspace, readers: ReaderFactory, file: StoredFile, encoding?: string) {
   const request: SourceRequest = {
     name: 'file',
     shape: {},

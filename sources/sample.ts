@@ -17,23 +17,12 @@ import type { SourceRequest } from './source.ts';
 const HEAD_BYTES = 32 * 1024;
 const HEAD_ROWS = 100;
 
-export interface Sample {
-  /** Reads the sample as the source would be read. */
-  request: SourceRequest;
-  /** Whether later records may have other columns, as those of JSON may. */
-  isOpen: boolean;
-}
-
 /**
- * Copies the first records of each split to a scratch folder. For a format that can only be read whole, such as a
- * workbook, reading that copy fails.
+ * Copies the first records of each split to a scratch folder, and gives a request that reads them as the source would be
+ * read. That fails for a format that can only be read whole, such as a workbook. `isOpen` says that later records may have
+ * other columns, as those of JSON may.
  */
-export async function sampleOf(
-  work: Workspace,
-  readers: ReaderFactory,
-  request: SourceRequest,
-  splits: Split[],
-): Promise<Sample> {
+export async function sampleOf(work: Workspace, readers: ReaderFactory, request: SourceRequest, splits: Split[]) {
   const folder = await work.scratchPath();
   const copyOf = async (name: string) => {
     const copy = path.join(folder, name);

@@ -21,7 +21,5 @@ export async function withAllFields(session: Session, scans: Scan[]): Promise<Sc
 export const fieldNames = ({ fields }: Scan): string[] => fields.map(({ name }) => name);
 
 /** `a.csv`, or `a.csv and 2 more files`. */
-export function someFiles(files: readonly string[]): string {
-  const more = files.length - 1;
-  return more > 0 ? `${files[0]} and ${more} more ${more === 1 ? 'file' : 'files'}` : (files[0] ?? '');
-}
+export const someFiles = ([first = '', ...more]: readonly string[]): string =>
+  more.length > 0 ? `${first} and ${more.length} more ${more.length === 1 ? 'file' : 'files'}` : first;

@@ -1,10 +1,10 @@
-import { open } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
+import { text } from 'node:stream/consumers';
 import { DataError } from '../../core/errors.ts';
-import type { ReadContext } from '../scan.ts';
-import { warnOnce } from '../scan.ts';
+import { type ReadContext, warnOnce } from '../scan.ts';
 import type { LargeText, TextFile } from '../text/decode.ts';
 import { recordsOf, type TextRecord } from '../text/records.ts';
-import { parseRows, type Row } from './cells.ts';
+import { parseRows } from './cells.ts';
 import type { Dialect } from './dialect.ts';
 import { csvFramer } from './framer.ts';
 import { isBlank } from './header.ts';
@@ -44,23 +44,13 @@ export const summariesOf = (reading: ReadContext, file: string, width: number): 
 export async function mayHaveSummaries(file: LargeText, head: string, dialect: Dialect): Promise<boolean> {
   const width = dialect.header.names.length;
   if (width < 2) return false;
-  const rowsIn = (lines: string[]): Row[] =>
-    parseRows(
-      lines.map((text) => ({ text, line: 0 })),
-      dialect,
-    ).filter((row) => !isBlank(row));
+  const recordOf = (line: string) => ({ text: line, line: 0 });
+  const rowsIn = (lines: string[]) => parseRows(lines.map(recordOf), dialect).filter((row) => !isBlank(row));
   const skipped = firstRowLine(dialect) - file.firstLine;
   if (startsWithUnits(rowsIn(head.split(/\r\n?|\n/, skipped + TAIL_ROWS).slice(skipped)), width)) return true;
 
-  const handle = await open(file.path);
-  const position = Math.max(0, file.bytes - TAIL_BYTES);
-  const { buffer, bytesRead } = await handle
-    .read(Buffer.allocUnsafe(TAIL_BYTES), 0, TAIL_BYTES, position)
-    .finally(() => handle.close());
+  const tail = await text(createReadStream(file.path, { start: Math.max(0, file.bytes - TAIL_BYTES) }));
   // The first line is skipped, since it is either incomplete or the header.
-  const lines = buffer
-    .toString('utf8', 0, bytesRead)
-    .split(/[\r\n]+/)
-    .slice(1);
+  const lines = tail.split(/[\r\n]+/).slice(1);
   return rowsIn(lines.filter((line) => /[\p{L}\p{N}]/u.test(line)).slice(-TAIL_ROWS)).some(mayBeSummary);
 }

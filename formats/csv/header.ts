@@ -2,10 +2,8 @@ import { DataError } from '../../core/errors.ts';
 import { plural, printable } from '../../core/text.ts';
 import { checkColumnCount } from '../limits.ts';
 import { nameKey } from '../names.ts';
-import type { ReadContext } from '../scan.ts';
-import { warnOnce } from '../scan.ts';
+import { type ReadContext, warnOnce } from '../scan.ts';
 import { trimCell } from '../text/sql.ts';
-
 import type { Row } from './cells.ts';
 import { isValue } from './syntax.ts';
 

@@ -1,8 +1,7 @@
 import { literal } from '../../core/sql.ts';
 import { checkColumnCount, LIMITS } from '../limits.ts';
 import { nameKeySql } from '../names.ts';
-import type { InputField, OpenFields, ReadContext, Scan } from '../scan.ts';
-import { UNREADABLE } from '../scan.ts';
+import { type InputField, type OpenFields, type ReadContext, type Scan, UNREADABLE } from '../scan.ts';
 import { bind, isAmong } from '../text/sql.ts';
 import { exactNumber, mayBeRounded } from './numbers.ts';
 

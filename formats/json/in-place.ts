@@ -18,7 +18,7 @@ export function linesScan(
   reading: ReadContext,
   files: LargeText[],
   names: string[],
-  search: Search<LargeText> = { find: findLines, headers: 0 },
+  search: Search = { find: findLines },
 ): Scan {
   const records = {
     files: [...new Set(files.map(({ name }) => name))],

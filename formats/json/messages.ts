@@ -4,10 +4,10 @@ import { LIMITS } from '../limits.ts';
 import type { ReadContext, Scan } from '../scan.ts';
 import type { LargeText } from '../text/decode.ts';
 import { bytesOf, evenRuns, findFramed } from '../text/in-place.ts';
-import type { Framer } from '../text/records.ts';
 import { noteNames, SAMPLE_RECORDS } from './fields.ts';
 import { jsonFramer, TOO_DEEP } from './framer.ts';
 import { linesScan } from './in-place.ts';
+import { byLine } from './lines.ts';
 import { dottedStrings, uniformScan } from './uniform.ts';
 
 // A topic's messages are written to scratch files as JSON Lines, which DuckDB reads. Each message is exactly one
@@ -110,11 +110,6 @@ function asLine(value: Buffer): Buffer {
   return Buffer.from(/^[^{[]/.test(kept) && !/\p{Cc}/u.test(kept) ? kept : JSON.stringify(kept));
 }
 
-const byLine: Framer = (text, start) => {
-  const end = text.indexOf('\n', start);
-  return end < 0 ? undefined : { start, end, next: end + 1 };
-};
-
 /**
  * The messages as scans, in order. Small scans also get the `known` fields of earlier messages, which their few
  * messages may all lack.
@@ -128,7 +123,7 @@ export async function messageScans(reading: ReadContext, logs: MessageLog[], kno
     const names = new Set(isLarge ? [] : known);
     for (const line of files.flatMap(({ head }) => head.split('\n'))) noteNames(names, line);
     const place = (at: number, line: number) => run[at]?.log.placeOf(line) ?? '';
-    const general = linesScan(reading, files, [...names], { find: findFramed(() => byLine), headers: 0, place });
+    const general = linesScan(reading, files, [...names], { find: findFramed(() => byLine), place });
     const mayBeUniform = isLarge && names.size > 0 && !run.some(({ log }) => log.hasFlaws);
     const guess = { verified: async () => [general] };
     scans.push(mayBeUniform ? await uniformScan(reading, files, general, dottedStrings(run[0].file), guess) : general);

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { createReadStream, createWriteStream } from 'node:fs';
+import { createReadStream, createWriteStream, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { getBOMEncoding, legacyHookDecode, normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
@@ -175,10 +175,6 @@ export async function copyText(
 }
 
 async function onDisk(name: string, path: string, firstLine: number): Promise<LargeText> {
-  const handle = await open(path);
-  const [{ buffer, bytesRead }, { size }] = await Promise.all([
-    handle.read(Buffer.allocUnsafe(HEAD)),
-    handle.stat(),
-  ]).finally(() => handle.close());
-  return { name, head: buffer.toString('utf8', 0, bytesRead), path, bytes: size, firstLine };
+  const head = Buffer.concat(await createReadStream(path, { end: HEAD - 1 }).toArray());
+  return { name, head: head.toString(), path, bytes: statSync(path).size, firstLine };
 }

@@ -8,19 +8,6 @@ import { type Framer, recordsOf, type TextRecord, textFrom } from './records.ts'
 const SMALL_REST = 32 * 1024;
 const NEWLINE = 0x0a;
 
-/** What a file has gained since it was read. */
-export interface Growth {
-  /**
-   * The last records of the earlier read that have turned out to be incomplete, because the file was still being
-   * written.
-   */
-  cut: TextRecord[];
-  /** The line at which the unread records start. */
-  line: number;
-  /** The text of the unread records. `before` is put in front of them, such as a header, and has `lines` lines. */
-  rest(before?: string, lines?: number): Promise<TextFile>;
-}
-
 export interface Framing {
   framer(): Framer;
   /** Whether each line is one record, at least up to the first line that has the character `quote`. */
@@ -32,12 +19,7 @@ export interface Framing {
  * Finds what a file has gained, by comparing the records of its old bytes with those that it has now. `file` is all its
  * text.
  */
-export async function growthOf(
-  reading: ReadContext,
-  input: InputFile,
-  file: TextFile,
-  framing: Framing,
-): Promise<Growth> {
+export async function growthOf(reading: ReadContext, input: InputFile, file: TextFile, framing: Framing) {
   const { work } = reading;
   const { path = '', bytes = 0 } = input.grownFrom ?? {};
   const { start, firstLine } =
@@ -59,15 +41,17 @@ export async function growthOf(
   }
   await later.return(undefined);
 
-  const line = next?.line ?? Number.MAX_SAFE_INTEGER;
   async function* unread(text: string): AsyncGenerator<string> {
     yield text;
     if (next) yield* textFrom(now, next.offset ?? 0, work.signal);
   }
   return {
+    /** The last records of the earlier read that were incomplete, because the file was still being written. */
     cut,
-    line,
-    async rest(text = '', lines = 0) {
+    /** The line at which the unread records start. */
+    line: next?.line ?? Number.MAX_SAFE_INTEGER,
+    /** The text of the unread records. `text` is put in front of them, such as a header, and has `lines` lines. */
+    async rest(text = '', lines = 0): Promise<TextFile> {
       const rest = await copyText(reading, file.name, unread(text), (next?.line ?? 1 + lines) - lines);
       return rest.bytes > SMALL_REST ? rest : { ...rest, path: undefined };
     },

@@ -60,8 +60,8 @@ export class InPlaceFiles {
  * Gives those of a file's records for which `keep` is true. It calls `keep` once for each record, in order. It yields
  * undefined on finding that DuckDB cuts the file into other records than our own parser does.
  */
-export type RecordFinder<File extends TextFile = TextFile> = (
-  file: File,
+export type RecordFinder = (
+  file: TextFile,
   keep: () => boolean,
   signal?: AbortSignal,
 ) => AsyncIterable<TextRecord[] | undefined>;
@@ -71,20 +71,17 @@ export const findFramed =
   (file, keep, signal) =>
     recordsOf(file, framer(), signal, keep);
 
-export interface Search<File extends TextFile> {
-  find: RecordFinder<File>;
+export interface Search {
+  find: RecordFinder;
   /** How many records at the start of each file are not rows. */
-  headers: number;
+  headers?: number;
   /** What to call the place of a line of the nth file. Default: `line 12`. */
   place?(file: number, line: number): string;
 }
 
 /** `Scan.origins` for files that are read in place. It also checks that DuckDB saw as many records as `find` does. */
-export function originsFinder<File extends TextFile>(
-  { work }: ReadContext,
-  files: File[],
-  { find, headers, place }: Search<File>,
-): Scan['origins'] {
+export function originsFinder({ work }: ReadContext, files: TextFile[], search: Search): Scan['origins'] {
+  const { find, headers = 0, place } = search;
   return async (session, wanted, rows) => {
     const flags = new Uint8Array(rows);
     await session.stream(`SELECT __row::DOUBLE FROM (${wanted})`, async (result) => {
@@ -106,7 +103,7 @@ export function originsFinder<File extends TextFile>(
         for (const [index, { line, text, flaw }] of records.entries()) {
           spool.add(file.name, place?.(number, line) ?? `line ${line}`, text, flaw, [String(found[index])]);
         }
-        found.length = 0;
+        found.splice(0, records.length);
         await spool.drain();
       }
     }

@@ -2,8 +2,7 @@ import { appendFile } from 'node:fs/promises';
 import { literal, pathList } from '../../core/sql.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 
-/** A string that is built from many pieces keeps them all alive, and the garbage collector would spend most of the time on them. */
-const ENCODE_AT = 2 ** 16;
+const WRITE_AT = 2 ** 16;
 const LEAST_LINE_LIMIT = 2 ** 20;
 const LEADING = ['__row', '__file', '__place', '__raw', '__flaw'];
 
@@ -30,8 +29,7 @@ export function lineLimits(longest: number): string {
 /** Hands the records that our own parsers have read to DuckDB, through a scratch CSV file. It may hold those of many files. */
 export class Spool {
   rows = 0;
-  /** The rows that are not yet on disk: first those that are encoded, then the rest. */
-  private readonly encoded: Buffer[] = [];
+  /** The rows that are not yet on disk. */
   private pending = '';
   private longest = 0;
   private path: string | undefined;
@@ -55,12 +53,6 @@ export class Spool {
     else for (let index = 0; index < this.columns.length; index++) row += this.cell(cells[index]);
     this.longest = Math.max(this.longest, row.length);
     this.pending += `${row}\n`;
-    if (this.pending.length > ENCODE_AT) this.encodePending();
-  }
-
-  private encodePending(): void {
-    this.encoded.push(Buffer.from(this.pending));
-    this.pending = '';
   }
 
   private cell(text: string | null | undefined): string {
@@ -69,16 +61,16 @@ export class Spool {
   }
 
   /** To be awaited now and then, so that memory stays bounded. */
-  async drain(): Promise<void> {
-    if (this.encoded.length === 0) return;
+  async drain(least = WRITE_AT): Promise<void> {
+    if (this.pending.length < least) return;
     this.path ??= await this.work.scratchPath('.csv');
-    await appendFile(this.path, Buffer.concat(this.encoded.splice(0)));
+    await appendFile(this.path, this.pending);
+    this.pending = '';
   }
 
   /** The records as a table, with `__file`, `__flaw` and `__raw` beside the spool's own columns. */
   async finish(): Promise<{ table: string; origins(): Promise<string> }> {
-    this.encodePending();
-    await this.drain();
+    await this.drain(0);
     const table = strictCsv(
       [this.path ?? ''],
       [...LEADING, ...this.columns],

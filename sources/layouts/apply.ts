@@ -5,27 +5,29 @@ import { parseQuery } from '../query/execute.ts';
 import { queriedScans } from '../query/index.ts';
 import { hasAny, missingFrom } from '../query/signature.ts';
 import { fieldNames, someFiles, withAllFields } from '../scans.ts';
-import { missingColumns } from '../schema/columns.ts';
+import { missingColumns, requiredColumns } from '../schema/columns.ts';
 import type { Reading } from '../source.ts';
 import { bestMatch, candidatesFor, type Layout, layoutKindOf, type Match } from './index.ts';
 
 /** Whether a scan has the columns that the source requires, under their own names. */
-function hasOwnColumns(reading: Reading, scan: Scan): boolean {
-  const { request } = reading;
+function hasOwnColumns({ request }: Reading, scan: Scan): boolean {
   const unmapped = { ...request, settings: { ...request.settings, columns: undefined } };
-  const requiresAny = Object.values(request.shape.columns ?? {}).some(({ required }) => required);
-  return requiresAny && missingColumns(unmapped, scan).length === 0;
+  return requiredColumns(request).length > 0 && missingColumns(unmapped, scan).length === 0;
 }
 
-function matchOf(reading: Reading, scan: Scan): Match | undefined {
-  const { request } = reading;
-  const columns = fieldNames(scan);
-  if (!request.settings.layout)
-    return hasOwnColumns(reading, scan) ? undefined : bestMatch(candidatesFor(request), columns);
-  const [layout] = candidatesFor(request);
-  if (!layout || scan.fields.every(({ partition }) => partition)) return undefined;
-  const missing = missingFrom(layout.signature, columns);
-  return missing.length > 0 && hasOwnColumns(reading, scan) ? undefined : { layout, missing };
+/** Gives a function that finds the layout of a scan. The layouts are loaded once, and only if a scan needs them. */
+function layoutMatcher(reading: Reading): (scan: Scan) => Match | undefined {
+  const { layout: setting } = reading.request.settings;
+  let layouts: Layout[] | undefined;
+  return (scan) => {
+    if (!setting && hasOwnColumns(reading, scan)) return undefined;
+    layouts ??= candidatesFor(reading.request);
+    if (!setting) return bestMatch(layouts, fieldNames(scan));
+    const [layout] = layouts;
+    if (!layout || scan.fields.every(({ partition }) => partition)) return undefined;
+    const missing = missingFrom(layout.signature, fieldNames(scan));
+    return missing.length > 0 && hasOwnColumns(reading, scan) ? undefined : { layout, missing };
+  };
 }
 
 const described = ({ name, signature }: Layout) => `${signature.export} (layout ${name})`;
@@ -36,11 +38,11 @@ export async function withLayouts(reading: Reading, given: Scan[]): Promise<Scan
   const { layout: setting } = request.settings;
   if (setting ? setting === 'none' : !layoutKindOf(request)) return given;
   const runs: { layout?: Layout; scans: Scan[] }[] = [];
+  const matchOf = layoutMatcher(reading);
   for (const sampled of given) {
-    for (const scan of !setting && hasOwnColumns(reading, sampled)
-      ? [sampled]
-      : await withAllFields(work.session, [sampled])) {
-      const match = matchOf(reading, scan);
+    const isOurs = !setting && hasOwnColumns(reading, sampled);
+    for (const scan of isOurs ? [sampled] : await withAllFields(work.session, [sampled])) {
+      const match = matchOf(scan);
       const layout = match?.missing.length === 0 ? match.layout : undefined;
       if (runs.length === 0 || runs.at(-1)?.layout !== layout) runs.push({ layout, scans: [] });
       runs.at(-1)?.scans.push(match && !layout ? halfMatched(reading, scan, match) : scan);
@@ -90,9 +92,7 @@ function warnOfRecognizedLayouts({ request, warnings }: Reading, runs: { layout?
 /** Names the layout that a source would have, were it not for another setting. */
 export function warnOfUnusedLayout(reading: Reading, scans: Scan[], overriding: 'columns' | 'query'): void {
   const { request, warnings } = reading;
-  if (!request.settings.layout && !layoutKindOf(request)) return;
-  for (const scan of scans) {
-    const match = matchOf(reading, scan);
+  for (const match of scans.map(layoutMatcher(reading))) {
     if (!match || (match.missing.length > 0 && !request.settings.layout)) continue;
     const source = `sources.${request.name}`;
     warnings.add(

@@ -1,3 +1,4 @@
+import { noteNames } from '../../formats/json/fields.ts';
 import { jsonFramer } from '../../formats/json/framer.ts';
 import type { InputFile } from '../../formats/scan.ts';
 import type { Classifier } from '../kinds/files/open.ts';
@@ -5,8 +6,6 @@ import { hasAny, signatureOf } from '../query/signature.ts';
 import type { SourceRequest } from '../source.ts';
 import { bestMatch, candidatesFor, type Layout, layoutKindOf } from './index.ts';
 
-const NEWLINE = 0x0a;
-const TAB = 0x09;
 /**
  * Every known export without a header has at least this many columns, so narrower files are not compared with the
  * layouts.
@@ -20,21 +19,15 @@ const FEWEST_HEADERLESS = 20;
 export function classifierFor(request: SourceRequest, given?: readonly Layout[]): Classifier | undefined {
   const { query, layout, header } = request.settings;
   if (!given && !query && (layout ? layout === 'none' : !layoutKindOf(request))) return undefined;
-  const layouts = () => given ?? candidatesFor(request);
+  let loaded = given;
+  const layouts = () => (loaded ??= candidatesFor(request));
   const required = Object.entries(request.shape.columns ?? {}).flatMap(([name, spec]) =>
     spec.required ? [[spec.from ?? name, ...(spec.aliases ?? [])]] : [],
   );
-  const kinds = new Map<string, string>();
   let previous = '';
 
-  const kindOf = (names: string[]) => {
-    const key = names.join();
-    if (!kinds.has(key)) {
-      const isOurs = required.length > 0 && required.every(hasAny(names));
-      kinds.set(key, isOurs ? '' : (bestMatch(layouts(), names)?.layout.name ?? ''));
-    }
-    return kinds.get(key) as string;
-  };
+  const kindOf = (names: string[]) =>
+    required.length > 0 && required.every(hasAny(names)) ? '' : (bestMatch(layouts(), names)?.layout.name ?? '');
 
   return (file, format) => {
     if (format.name === 'json') {
@@ -54,30 +47,16 @@ export function classifierFor(request: SourceRequest, given?: readonly Layout[])
   };
 }
 
-function firstLine({ head }: InputFile): Buffer {
-  const end = head.indexOf(NEWLINE);
-  return end < 0 ? head : head.subarray(0, end);
-}
-
-function wideFirstRow(file: InputFile): string[] | undefined {
-  const line = firstLine(file);
-  const cells = line.includes(TAB) ? line.toString().split('\t') : [];
+function wideFirstRow({ head }: InputFile): string[] | undefined {
+  const end = head.indexOf('\n');
+  const cells = head.toString('utf8', 0, end < 0 ? undefined : end).split('\t');
   return cells.length >= FEWEST_HEADERLESS ? cells : undefined;
 }
 
 /** The field names of a JSON file's first record, if that can be read. */
 function firstNames(file: InputFile): string[] | undefined {
-  const inFirstLine = namesIn(firstLine(file).toString());
-  if (inFirstLine) return inFirstLine;
-  const text = file.head.toString().replace(/^\ufeff/, '');
+  const text = file.head.toString();
   const frame = jsonFramer()(text, 0, file.whole);
-  return frame && namesIn(text.slice(frame.start, frame.end));
-}
-
-function namesIn(record: string): string[] | undefined {
-  try {
-    return record.startsWith('{') ? Object.keys(JSON.parse(record)) : undefined;
-  } catch {
-    return undefined;
-  }
+  const names = new Set<string>();
+  return frame && noteNames(names, text.slice(frame.start, frame.end)) ? [...names] : undefined;
 }

@@ -6,11 +6,7 @@ import type { SourceRequest } from '../source.ts';
 export type LayoutName = (typeof LAYOUTS)[number];
 
 /** A known export: the signature of its columns, and the query that makes ours of them. */
-export interface Layout {
-  name: LayoutName;
-  query: string;
-  signature: Signature;
-}
+export type Layout = ReturnType<typeof layoutNamed>;
 
 export interface Match {
   layout: Layout;
@@ -18,14 +14,9 @@ export interface Match {
   missing: string[];
 }
 
-const loaded = new Map<LayoutName, Layout>();
-
-export function layoutNamed(name: LayoutName): Layout {
-  if (!loaded.has(name)) {
-    const query = packagedSql(`sources/layouts/${name}.sql`);
-    loaded.set(name, { name, query, signature: signatureOf(query, `the layout ${name}`) });
-  }
-  return loaded.get(name) as Layout;
+export function layoutNamed(name: LayoutName) {
+  const query = packagedSql(`sources/layouts/${name}.sql`);
+  return { name, query, signature: signatureOf(query, `the layout ${name}`) };
 }
 
 /**

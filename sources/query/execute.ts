@@ -1,35 +1,18 @@
 import { DataError, UsageError } from '../../core/errors.ts';
 import { ident, parquetScan } from '../../core/sql.ts';
 import { printable } from '../../core/text.ts';
-import type { Schema } from '../../engine/schema.ts';
 import { QueryError, type Session } from '../../engine/session.ts';
 import { tokenize } from '../../lake/sql/dialect.ts';
-import { parseSelect, type SyntaxNode, walk } from '../../lake/sql/syntax.ts';
+import { parseSelect, walk } from '../../lake/sql/syntax.ts';
 import type { Reading } from '../source.ts';
 import { NUMBERED, RECORDS, tracedQuery } from './lineage.ts';
 import type { Records } from './records.ts';
-import { type Signature, signatureOf } from './signature.ts';
+import { signatureOf } from './signature.ts';
 
 /** A user's query or a layout's, parsed. */
-export interface Query {
-  /** Its name in messages. */
-  title: string;
-  sql: string;
-  tree: SyntaxNode;
-  signature: Signature;
-  /** Every name in its references to columns, in lower case. */
-  named: Set<string>;
-}
+export type Query = Awaited<ReturnType<typeof parseQuery>>;
 
-/** What a query gave. */
-export interface Output {
-  /** Without `_reason` and `_warning`. */
-  schema: Schema;
-  /** A relation with the schema's columns as `__c0`, `__c1`, ..., then `__reason`, `__warning` and `RECORDS`. */
-  rows: string;
-  /** Whether the rows know their records. */
-  traced: boolean;
-}
+export type Output = Awaited<ReturnType<typeof execute>>;
 
 /**
  * `spread` divides a total among lines. Each share is the difference of two rounded running sums, so the shares add up
@@ -41,7 +24,8 @@ const MACROS = `
   CREATE OR REPLACE TEMP MACRO spread(total, line, so_far, whole) AS
     CASE WHEN whole = 0 THEN 0 * line ELSE prorate(total, so_far, whole) - prorate(total, so_far - line, whole) END`;
 
-export async function parseQuery(session: Session, text: string, title: string): Promise<Query> {
+/** `title` is the query's name in messages. `named` has every name in its references to columns, in lower case. */
+export async function parseQuery(session: Session, text: string, title: string) {
   const signature = signatureOf(text, title);
   try {
     const sql = tokenize(text)
@@ -61,7 +45,7 @@ export async function parseQuery(session: Session, text: string, title: string):
 }
 
 /** Runs a query over the records, and keeps its rows on disk. */
-export async function execute({ work }: Reading, query: Query, records: Records): Promise<Output> {
+export async function execute({ work }: Reading, query: Query, records: Records) {
   const { session } = work;
   await session.run(MACROS);
   const over = (sql: string) => `WITH records AS NOT MATERIALIZED (${records.view}),
@@ -101,7 +85,9 @@ export async function execute({ work }: Reading, query: Query, records: Records)
     const select = `SELECT ${list.join(', ')} FROM (${over(traced ?? query.sql)})`;
     const { path, schema } = await session.writeParquet(select, await work.scratchPath('.parquet'));
     return {
+      /** Without `_reason` and `_warning`. */
       schema: schema.slice(0, own.length).map(({ type }, index) => ({ name: own[index]?.name ?? '', type })),
+      /** A relation with the schema's columns as `__c0`, `__c1`, ..., then `__reason`, `__warning` and `RECORDS`. */
       rows: parquetScan([path]),
       traced: Boolean(traced),
     };

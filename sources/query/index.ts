@@ -53,7 +53,7 @@ export async function queriedScans(reading: Reading, given: Scan[], query: Query
       hasRecordNumbers: true,
       commaSeparated: scans.every(({ commaSeparated }) => commaSeparated),
       advice: `These are the columns that ${query.title} gives.`,
-      origins: originsOf(rows, records.runs, fields),
+      origins: originsOf(rows, records, fields),
     },
   ];
 }

@@ -1,9 +1,9 @@
 import { literal } from '../../core/sql.ts';
 import type { Scan } from '../../formats/scan.ts';
-import type { RecordRun } from './records.ts';
+import type { Records } from './records.ts';
 
 /** `Scan.origins` for a query's rows: those of each row's `__record`. `fields` describe a row that has none. */
-export function originsOf(rows: string, runs: RecordRun[], fields: Scan['fields']): Scan['origins'] {
+export function originsOf(rows: string, { runs }: Records, fields: Scan['fields']): Scan['origins'] {
   return async (session, wanted) => {
     const rejected = `SELECT *, file_row_number AS __row FROM ${rows} WHERE file_row_number IN (SELECT __row FROM (${wanted}))`;
     const values = fields.map(({ name, sql }) => `${literal(name)}, ${sql}`).join(', ');

@@ -6,41 +6,27 @@ import { trimmed } from '../../formats/text/sql.ts';
 import { resolveTarget } from '../schema/ambiguity.ts';
 import { castOf, isText, type Target, textOf } from '../schema/casts/index.ts';
 import { numberTarget } from '../schema/columns.ts';
+import { finalValue, noValueAnd, withLayers } from '../schema/select.ts';
 import { AmbiguityError, type Reading } from '../source.ts';
 import { cellText, exactText, type RecordColumn } from './columns.ts';
 import { RECORDS } from './lineage.ts';
 
-/** A scan, and the numbers that its records have among all. */
-export interface RecordRun {
-  scan: Scan;
-  first: number;
-  count: number;
-}
-
-/** A source's records on disk, numbered from 0 in input order. */
-export interface Records {
-  runs: RecordRun[];
-  /** A query of all, the unreadable too, with `__record`, `__file`, `__flaw`, `__invalid` and `__hash`. */
-  all: string;
-  /** The view that a query reads, and the same with each record's number. */
-  view: string;
-  numbered: string;
-}
+export type Records = Awaited<ReturnType<typeof stageRecords>>;
 
 /** The columns that `records` has only for a query that names them, so that `*` gives just the file's. */
 const EXTRAS = { _source_file: '__file', _record: '__record + 1', _invalid: '__invalid', _currency: '__currency' };
 
-/** `named` holds the lower-case names that the query uses. */
-export async function stageRecords(
-  reading: Reading,
-  scans: Scan[],
-  columns: RecordColumn[],
-  named: Set<string>,
-): Promise<Records> {
+/**
+ * Writes a source's records to disk, numbered from 0 in input order. `named` holds the lower-case names that the query uses.
+ * - `runs`: each scan, with the numbers that its records have.
+ * - `all`: a query of all records, the unreadable too, with `__record`, `__file`, `__flaw`, `__invalid` and `__hash`.
+ * - `view`: what a query reads. `numbered` is the same with each record's number.
+ */
+export async function stageRecords(reading: Reading, scans: Scan[], columns: RecordColumn[], named: Set<string>) {
   const { work } = reading;
   const paths: string[] = [];
   let first = 0;
-  const runs: RecordRun[] = [];
+  const runs: { scan: Scan; first: number; count: number }[] = [];
   for (const scan of scans) {
     const write = async (targets: Target[]) => {
       const query = `SELECT ${first}::BIGINT AS __first, * FROM (${recordQuery(reading, scan, columns, targets, named)})`;
@@ -75,7 +61,7 @@ function recordQuery(
   targets: Target[],
   named: Set<string>,
 ): string {
-  const [inputs, quick, values] = [['0 AS __i'], ['0 AS __q'], ['0 AS __v']];
+  const [inputs, quick, values]: [string[], string[], string[]] = [[], [], []];
   const [invalid, ambiguities, currencies] = [['WHEN false THEN NULL::VARCHAR'], ['NULL::INTEGER'], ['NULL::VARCHAR']];
   for (const [index, { name, kind, fieldIn }] of columns.entries()) {
     const [input, first, value] = [`__i${index}`, `__q${index}`, `__v${index}`];
@@ -90,29 +76,21 @@ function recordQuery(
       invalid.push(`WHEN ${value} IS NULL AND ${input} IS NOT NULL THEN ${reason}`);
     } else {
       const cast = castOf(field, input, targets[index] as Target);
-      const noValueAnd = (condition: string) =>
-        `CASE WHEN ${value} IS NULL AND ${input} IS NOT NULL THEN ${condition} END`;
       inputs.push(`${field.exact ?? field.sql} AS ${input}`);
       quick.push(`${cast.quick} AS ${first}`);
-      values.push(
-        `CASE WHEN ${first} IS NULL AND ${input} IS NOT NULL THEN ${cast.thorough ?? 'NULL'} ELSE ${first} END AS ${value}`,
-      );
-      if (cast.absent) invalid.push(`WHEN ${noValueAnd(`NOT (${cast.absent})`)} THEN ${reason}`);
-      if (cast.undecided) ambiguities.push(`CASE WHEN ${noValueAnd(cast.undecided)} THEN ${index} END`);
+      values.push(`${finalValue(cast, first, input)} AS ${value}`);
+      if (cast.absent) invalid.push(`WHEN ${noValueAnd(index, `NOT (${cast.absent})`)} THEN ${reason}`);
+      if (cast.undecided) ambiguities.push(`CASE WHEN ${noValueAnd(index, cast.undecided)} THEN ${index} END`);
       if (named.has('_currency'))
         currencies.push(`CASE WHEN ${first} IS NULL THEN ${castOf(field, input, { kind: 'currency' }).quick} END`);
     }
   }
   const needsHash = Object.values(request.shape.columns ?? {}).some(({ orRecordHash }) => orRecordHash);
-  const rows = [inputs, quick, values].reduce(
-    (query, layer) => `SELECT *, ${layer.join(', ')} FROM (${query})`,
-    scan.query,
-  );
   return `SELECT __file, __flaw, CASE ${invalid.join(' ')} END AS __invalid, coalesce(${currencies.join(', ')}) AS __currency,
                  list_filter([${ambiguities.join(', ')}], lambda ambiguity: ambiguity IS NOT NULL) AS __ambiguities,
                  ${needsHash ? recordHash(scan) : 'NULL::VARCHAR'} AS __hash
                  ${columns.map((_, index) => `, __v${index}`).join('')}
-          FROM (${rows})`;
+          FROM (${withLayers(scan.query, [inputs, quick, values])})`;
 }
 
 /** SQL for a hash of all of a record's fields, whether the query reads them or not, and whatever their order. */
@@ -155,12 +133,7 @@ async function withMarks(
 }
 
 /** For each column, whether it is JSON. */
-async function nestedColumns(
-  { work }: Reading,
-  all: string,
-  scans: Scan[],
-  columns: RecordColumn[],
-): Promise<boolean[]> {
+async function nestedColumns({ work }: Reading, all: string, scans: Scan[], columns: RecordColumn[]) {
   const mayBeNested = ({ kind, fieldIn }: RecordColumn) =>
     kind === 'any' && scans.map(fieldIn).some((field) => field?.type === 'json' || typeof field?.type === 'object');
   if (!columns.some(mayBeNested)) return columns.map(({ kind }) => kind === 'json');

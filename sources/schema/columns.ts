@@ -3,8 +3,7 @@ import { nearMiss, printable, suggestion } from '../../core/text.ts';
 import { MONEY, sqlType } from '../../engine/schema.ts';
 import { checkColumnCount } from '../../formats/limits.ts';
 import { distinctNames, nameKey, snakeCase } from '../../formats/names.ts';
-import type { InputField, Scan } from '../../formats/scan.ts';
-import { hasNoType } from '../../formats/scan.ts';
+import { hasNoType, type InputField, type Scan } from '../../formats/scan.ts';
 import type { ColumnSpec, Reading, SourceRequest } from '../source.ts';
 import type { Target } from './casts/index.ts';
 import { type DayOrder, isPattern, orderOf, type TimeRules } from './casts/times.ts';
@@ -56,26 +55,11 @@ export function inputNames(request: SourceRequest, { name, spec }: Pick<Column, 
 export const takesAllColumns = ({ request: { shape } }: Reading): boolean =>
   !shape.columns || Boolean(shape.otherColumns);
 
-const indexes = new WeakMap<InputField[], Map<string, InputField[]>>();
-
-/**
- * The fields with the same `nameKey`. They are indexed, since on a wide file a search for each column would block the
- * heartbeats.
- */
-function fieldsLike({ fields }: Scan, name: string): InputField[] {
-  let index = indexes.get(fields);
-  if (!index) {
-    index = new Map();
-    for (const field of fields) index.set(nameKey(field.name), [...(index.get(nameKey(field.name)) ?? []), field]);
-    indexes.set(fields, index);
-  }
-  return index.get(nameKey(name)) ?? [];
-}
-
 /** Tries the names in order, and gives the fields of the first name that has any. An exact spelling comes first. */
 export function fieldsNamed(scan: Scan, names: string[]): InputField[] {
   for (const name of names) {
-    const alike = fieldsLike(scan, name);
+    const key = nameKey(name);
+    const alike = scan.fields.filter((field) => nameKey(field.name) === key);
     const exact = alike.filter((field) => field.name === name);
     if (alike.length > 0) return scan.open || exact.length === 0 ? [...new Set([...exact, ...alike])] : exact;
   }
@@ -102,15 +86,14 @@ function namedColumns({ request: { name: source, shape, settings } }: Reading): 
   return ours;
 }
 
+export const requiredColumns = ({ shape }: SourceRequest): string[] =>
+  Object.entries(shape.columns ?? {}).flatMap(([name, spec]) => (spec.required ? (spec.from ?? name) : []));
+
 /** The columns that a scan must have and has not: those required, and those that the settings say it has. */
 export function missingColumns(request: SourceRequest, scan: Scan): string[] {
-  const { shape, settings } = request;
-  const required = Object.entries(shape.columns ?? {}).flatMap(([name, spec]) =>
-    spec.required ? [spec.from ?? name] : [],
-  );
   // A JSON record leaves out what it does not have.
-  const mapped = scan.open ? [] : Object.keys(settings.columns ?? {});
-  return [...new Set([...required, ...mapped])].filter(
+  const mapped = scan.open ? [] : Object.keys(request.settings.columns ?? {});
+  return [...new Set([...requiredColumns(request), ...mapped])].filter(
     (name) => findFields(scan, inputNames(request, { name })).length === 0,
   );
 }
@@ -168,12 +151,10 @@ export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
  */
 function warnOfMisspellings({ request: { name: source, settings }, warnings }: Reading, ours: Column[]): void {
   const lacking = ours.filter((column) => !isGenerated(column) && [...column.inputs.values()].flat().length === 0);
+  const lackingNames = lacking.map((column) => column.name);
   for (const name of Object.keys(settings.columns ?? {})) {
     if (ours.some((column) => column.name === name)) continue;
-    const meant = nearMiss(
-      name,
-      lacking.map((column) => column.name),
-    );
+    const meant = nearMiss(name, lackingNames);
     if (meant)
       warnings.add(`sources.${source}.columns names "${name}", and ${meant} is left null. Did you mean "${meant}"?`);
   }

@@ -2,7 +2,7 @@ import { nameKey } from '../../formats/names.ts';
 import type { WantedFields } from '../../formats/scan.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { Reading, SourceRequest } from '../source.ts';
-import { inputNames, missingColumns } from './columns.ts';
+import { inputNames, missingColumns, requiredColumns } from './columns.ts';
 
 export function startReading(work: Workspace, request: SourceRequest): Reading {
   return {
@@ -26,9 +26,7 @@ function wantedFields(request: SourceRequest): WantedFields {
   const { shape, settings } = request;
   const specs = Object.entries(shape.columns ?? {});
   return {
-    required: specs
-      .flatMap(([name, spec]) => (spec.required ? (spec.from ?? name) : []))
-      .map((name) => [name, settings.columns?.[name] ?? []].flat()),
+    required: requiredColumns(request).map((name) => [name, settings.columns?.[name] ?? []].flat()),
 
     digitsOf(field) {
       const types = declaredTypes(request, field);

@@ -1,4 +1,4 @@
-import { total } from '../../core/numbers.ts';
+import { summed, total } from '../../core/numbers.ts';
 import { isPersonalColumn } from '../../core/personal.ts';
 import { ident } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
@@ -16,10 +16,7 @@ const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name)
 export async function resultOf(reading: Reading, columns: ChosenColumn[], staged: StagedScan[]): Promise<SourceResult> {
   const { work, request, warnings } = reading;
   const { shape } = request;
-  const reasons: Record<string, number> = {};
-  for (const [reason, count] of staged.flatMap((scan) => Object.entries(scan.reasons))) {
-    reasons[reason] = (reasons[reason] ?? 0) + count;
-  }
+  const reasons = summed(...staged.map((scan) => scan.reasons));
   const read = total(staged.map((scan) => scan.read));
   const rejected = total(Object.values(reasons));
   const exclusions = new Set([
@@ -43,12 +40,10 @@ export async function resultOf(reading: Reading, columns: ChosenColumn[], staged
       warnings.add(`${request.name}: ${input} could not be read in ${plural(invalid, 'record')}. ${fix}`);
     }
   }
+  const rejects = staged.flatMap((scan) => scan.rejects ?? []);
   return {
     rows,
-    rejects: await work.keep(
-      REJECTS,
-      staged.flatMap((scan) => scan.rejects ?? []),
-    ),
+    rejects: await work.keep(REJECTS, rejects),
     read,
     rejected,
     excluded: total([...exclusions].map((reason) => reasons[reason] ?? 0)),
@@ -89,13 +84,6 @@ async function lastOfEachKey(
   if (staged.rows < 2) return staged;
   const rows = await work.query(staged, { position: true });
   const column = ident(key);
-  // Most such files are sorted by their key. One pass shows that, and then no key can repeat.
-  if (
-    (await work.session.count(
-      `SELECT ${column} FROM (${rows}) QUALIFY (${column} > lag(${column}) OVER ()) IS NOT TRUE`,
-    )) === 1
-  )
-    return staged;
   const { keys, example } = await work.session.row<{ keys: number; example: string }>(
     `SELECT count(DISTINCT ${column})::DOUBLE AS keys, min(${column})::VARCHAR AS example
      FROM (SELECT ${column} FROM (${rows}) QUALIFY ${column} = lag(${column}) OVER (ORDER BY ${column}))`,

@@ -116,20 +116,17 @@ export function validationQuery(
       : castFor(column, field, input);
     const cast = quickOnly ? withoutThorough(whole, input) : whole;
     quick.push(`${cast.quick} AS ${first}`);
-    values.push(
-      `${finalValue(cast, first, input, spec?.orRecordHash ? recordHash(scan, columns, spec.orRecordHash) : undefined)} AS ${value}`,
-    );
+    const hash = spec?.orRecordHash && recordHash(scan, columns, spec.orRecordHash);
+    values.push(`${finalValue(cast, first, input, hash || undefined)} AS ${value}`);
 
-    const noValueAnd = (condition: string) =>
-      `CASE WHEN ${value} IS NULL AND ${input} IS NOT NULL THEN ${condition} END`;
-    const failed = cast.absent && noValueAnd(`NOT (${cast.absent})`);
+    const failed = cast.absent && noValueAnd(index, `NOT (${cast.absent})`);
     const mayBeText = target.kind === 'integer' && target.orText;
     if (failed && column.plain) ambiguities.push(`WHEN ${failed} THEN ${index}`);
     else if (failed && mayBeText) idAmbiguities.push(`WHEN ${failed} THEN ${index}`);
     else if (failed && spec?.lenient) lost.push(`CASE WHEN ${failed} THEN '${index} ' END`);
     else if (failed) invalid.push(`WHEN ${failed} THEN ${literal(`invalid_${spec?.from ?? name}`)}`);
-    if (cast.rounded) lost.push(`CASE WHEN ${noValueAnd(cast.rounded)} THEN '${index} ' END`);
-    if (cast.undecided && !column.resolved) ambiguities.push(`WHEN ${noValueAnd(cast.undecided)} THEN ${index}`);
+    if (cast.rounded) lost.push(`CASE WHEN ${noValueAnd(index, cast.rounded)} THEN '${index} ' END`);
+    if (cast.undecided && !column.resolved) ambiguities.push(`WHEN ${noValueAnd(index, cast.undecided)} THEN ${index}`);
 
     if (!spec || spec.nullable || (!spec.required && !spec.excludedAs)) continue;
     const isAbsent =
@@ -155,11 +152,8 @@ export function validationQuery(
   );
   const reason = firstOf(['WHEN __flaw IS NOT NULL THEN __flaw', ...invalid, ...missing, ...excluded, ...unwanted]);
   const isKept = 'WHEN __reason IS NOT NULL THEN NULL';
-  const layers = [inputs, quick, values, named, [`${reason} AS __reason`]].filter((layer) => layer.length > 0);
-  const rows = layers.reduce(
-    (query, layer) => `SELECT *, ${layer.join(', ')} FROM (${query})`,
-    limit ? `${scan.query} LIMIT ${limit}` : scan.query,
-  );
+  const records = limit ? `${scan.query} LIMIT ${limit}` : scan.query;
+  const rows = withLayers(records, [inputs, quick, values, named, [`${reason} AS __reason`]]);
   // A total or a stray line among the rows is rejected anyway, and does not turn a column of ids into text.
   const ambiguity = firstOf(['WHEN __flaw IS NOT NULL THEN NULL', ...ambiguities, isKept, ...idAmbiguities]);
   const results = columns.flatMap((column, index) => (hasValues(column) ? `__v${index}` : []));
@@ -170,7 +164,15 @@ export function validationQuery(
           FROM (${rows})`;
 }
 
-function finalValue({ thorough }: Cast, first: string, input: string, hash: string | undefined): string {
+/** Adds each list of expressions to a query in a SELECT of its own, so that later ones use their values by name. */
+export const withLayers = (query: string, layers: string[][]): string =>
+  layers.reduce((inner, layer) => (layer.length > 0 ? `SELECT *, ${layer.join(', ')} FROM (${inner})` : inner), query);
+
+/** Evaluates a condition only where the column with this index has an input, and its cast gave null. */
+export const noValueAnd = (index: number, condition: string): string =>
+  `CASE WHEN __v${index} IS NULL AND __i${index} IS NOT NULL THEN ${condition} END`;
+
+export function finalValue({ thorough }: Cast, first: string, input: string, hash?: string): string {
   if (hash) return `CASE WHEN ${isEmptyText(first)} THEN ${hash} ELSE ${first} END`;
   return thorough ? `CASE WHEN ${first} IS NULL AND ${input} IS NOT NULL THEN ${thorough} ELSE ${first} END` : first;
 }
