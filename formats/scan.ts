@@ -90,8 +90,6 @@ export interface Scan {
   open?: OpenFields;
   /** Set if `query` is only right for well-formed files, and nobody has checked yet that these are. */
   guess?: Guess;
-  /** Set if the reader has already found the records with the flaw `UNREADABLE`: their number, and their `origins`. */
-  unreadable?: { count: number; origins: string };
   /**
    * A query with `__row`, `_source_file`, `_place` and `_raw` for at least the rows that the query `wanted` lists as
    * `__row`, counted from 0. `total` is how many rows `query` gave. Undefined if the files have other records than those.

@@ -33,6 +33,7 @@ export interface WorkspaceOptions {
   staging: Location;
   /** A folder on this machine. With a local lake it is on the lake's disk, so that files can be moved and not copied. */
   scratch: string;
+  /** False for a command such as `sql`, which must not write caches to the lake. */
   isInRun?: boolean;
   timeZone: string;
   signal?: AbortSignal;
@@ -50,6 +51,9 @@ export class Workspace {
   readonly catalog: Catalog;
   readonly timeZone: string;
   readonly signal: AbortSignal | undefined;
+  readonly watch: WorkspaceOptions['watch'];
+  readonly isInRun: boolean;
+  readonly singleThreadedSessions: number;
   private readonly scratchFolder: string;
   private readonly staged: Location[] = [];
 
@@ -59,6 +63,8 @@ export class Workspace {
   ) {
     ({ storage: this.storage, lake: this.lake, timeZone: this.timeZone, signal: this.signal } = options);
     this.catalog = new Catalog(this.storage, this.lake);
+    ({ watch: this.watch, isInRun: this.isInRun = false } = options);
+    this.singleThreadedSessions = options.engine.singleThreadedSessions;
     this.scratchFolder = path.join(options.scratch, `scratch-${randomUUID()}`);
   }
 
@@ -70,19 +76,6 @@ export class Workspace {
   async scratchPath(suffix = ''): Promise<string> {
     await mkdir(this.scratchFolder, { recursive: true });
     return path.join(this.scratchFolder, randomUUID() + suffix);
-  }
-
-  get watch(): WorkspaceOptions['watch'] {
-    return this.options.watch;
-  }
-
-  /** False for a command such as `sql`, which must not write caches to the lake. */
-  get isInRun(): boolean {
-    return this.options.isInRun ?? false;
-  }
-
-  get singleThreadedSessions(): number {
-    return this.options.engine.singleThreadedSessions;
   }
 
   onOneThread<Result>(action: (session: Session) => Promise<Result>): Promise<Result> {
@@ -111,11 +104,7 @@ export class Workspace {
   }
 
   /** Writes a scratch file that is likely to become a table's data file, and flushes it to disk while it grows. */
-  async writeFlushed(
-    session: Session,
-    query: string,
-    options?: WriteOptions,
-  ): Promise<ParquetFile & { schema: Schema }> {
+  async writeFlushed(session: Session, query: string, options?: WriteOptions) {
     const target = await this.scratchPath('.parquet');
     return this.flushing(async () => [target], session.writeParquet(query, target, options));
   }
@@ -154,29 +143,21 @@ export class Workspace {
    * ends.
    */
   async stash(value: unknown, name: string = randomUUID()): Promise<Location> {
-    const location = this.stashLocation(name);
+    const location = joinLocation(this.options.staging, `${name}.json`);
     await this.storage.write(location, JSON.stringify({ formatVersion: 1, value }));
     return location;
   }
 
   async unstash<Value>(location: Location): Promise<Value> {
-    const stash = await this.readStash<Value>(location);
-    if (!stash) throw new TransientError(`The staged file ${location} is gone.`, 'Start the run again.');
-    return stash.value;
+    const content = await this.storage.read(location);
+    if (!content) throw new TransientError(`The staged file ${location} is gone.`, 'Start the run again.');
+    return JSON.parse(content.toString()).value;
   }
 
   /** The value that was stashed under this name. Undefined if the run's staged files have been deleted. */
   async stashedAs(name: string): Promise<unknown> {
-    return (await this.readStash(this.stashLocation(name)))?.value;
-  }
-
-  private stashLocation(name: string): Location {
-    return joinLocation(this.options.staging, `${name}.json`);
-  }
-
-  private async readStash<Value>(location: Location): Promise<{ value: Value } | undefined> {
-    const content = await this.storage.read(location);
-    return content && JSON.parse(content.toString());
+    const content = await this.storage.read(joinLocation(this.options.staging, `${name}.json`));
+    return content && JSON.parse(content.toString()).value;
   }
 
   /** A DuckDB query for staged rows. */

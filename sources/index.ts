@@ -7,7 +7,7 @@ import type { Split } from './kinds/kind.ts';
 import { warnOfUnusedLayout, withLayouts } from './layouts/apply.ts';
 import { parseQuery } from './query/execute.ts';
 import { queriedScans } from './query/index.ts';
-import { applySchema } from './schema/index.ts';
+import { SchemaReader } from './schema/index.ts';
 import { withMappings } from './schema/mappings.ts';
 import { startReading } from './schema/reading.ts';
 import { withTimesOfDay } from './schema/time-of-day.ts';
@@ -24,7 +24,7 @@ async function readScans(reading: Reading, given: Scan[]): Promise<SourceResult>
     scans = await queriedScans(reading, scans, query);
   } else if (Object.keys(settings.columns ?? {}).length > 0) warnOfUnusedLayout(reading, scans, 'columns');
   else scans = await withLayouts(reading, scans);
-  return applySchema(reading, await withTimesOfDay(reading, await withMappings(reading, scans)));
+  return new SchemaReader(reading, await withTimesOfDay(reading, await withMappings(reading, scans))).read();
 }
 
 /** Reads a source, or just these splits of it, into the shape that the request names. */
@@ -48,11 +48,7 @@ export async function readSource(
 }
 
 /** A source as a query that is valid while the workspace is open. Typed files that need no mapping are queried in place. */
-export async function sourceQuery(
-  work: Workspace,
-  readers: ReaderFactory,
-  request: SourceRequest,
-): Promise<{ query: string; rejected: number; warnings: string[] }> {
+export async function sourceQuery(work: Workspace, readers: ReaderFactory, request: SourceRequest) {
   const reading = startReading(work, request);
   const scans = await openSource(reading, readers);
   const [scan] = scans;

@@ -4,7 +4,6 @@ import type { ReaderFactory } from '../formats/factory.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { openScans } from './kinds/files/open.ts';
-import { classifierFor } from './layouts/classify.ts';
 import { bestMatch, layoutNamed } from './layouts/index.ts';
 import { fieldNames, withAllFields } from './scans.ts';
 import { startReading } from './schema/reading.ts';
@@ -24,7 +23,7 @@ export async function inspectFile(work: Workspace, readers: ReaderFactory, file:
     projectFolder: dirname(file.location),
   };
   const layouts = LAYOUTS.map(layoutNamed);
-  const scans = await openScans(startReading(work, request), readers, [file], classifierFor(request, layouts));
+  const scans = await openScans(startReading(work, request), readers, [file], layouts);
   const columns = (await withAllFields(work.session, scans)).flatMap(fieldNames);
   const match = bestMatch(layouts, columns);
   if (!match) return { columns };

@@ -60,11 +60,7 @@ export function parseRows(records: TextRecord[], syntax: Syntax): Row[] {
     if (quote === 'none' || !row.text.includes('"')) row.cells = row.text.split(delimiter);
     else groups.get(readingsOf(row.text)[0])?.push(row);
   }
-  const parseOne = (text: string) =>
-    readingsOf(text).reduce<string[] | undefined>(
-      (cells, one) => cells ?? tryParse([text], delimiter, one)?.[0],
-      undefined,
-    );
+  const parseOne = (text: string) => readingsOf(text).flatMap((one) => tryParse([text], delimiter, one) ?? [])[0];
   let lenient: ReturnType<typeof lenientReader> | undefined;
   for (const [reading, group] of groups) {
     if (group.length === 0) continue;

@@ -69,10 +69,7 @@ function splitters(delimiter: string): Record<'bare' | 'inner' | 'prefixed', Spl
  * Splits a record for which the standard gives no cells or too few (`standard`). The result is undefined for a damaged
  * record.
  */
-export function lenientReader({
-  delimiter,
-  width,
-}: Syntax): (text: string, unended?: boolean, standard?: string[]) => string[] | undefined {
+export function lenientReader({ delimiter, width }: Syntax) {
   const { bare, inner, prefixed } = splitters(delimiter);
   const mark = exactly(delimiter);
   const quotedCell = new RegExp(`(?:^|${mark})${QUOTED_CELL}(?:${mark}|$)`);
@@ -80,7 +77,7 @@ export function lenientReader({
   const tabs = delimiter === '\t';
   const fits = (cells: string[]) => width === undefined || hasWidth(cells, width);
 
-  return (text, unended, standard) => {
+  return (text: string, unended?: boolean, standard?: string[]): string[] | undefined => {
     if (standard) {
       const literal = tabs && width !== undefined && !/[\r\n]/.test(text) ? text.split(delimiter) : [];
       return literal.length === width ? literal : standard;
@@ -122,14 +119,7 @@ export function alignedCells(text: string, { quote, width }: Syntax): string[] {
 
 export const hasQuotedLines = ({ delimiter, quote }: Syntax): boolean => quote !== 'none' && delimiter !== WHITESPACE;
 
-/** The judgement of a quote that seems to open a cell of several lines. */
-export interface Verdict {
-  /** The quote is an ordinary character, and the lines are rows. */
-  stray: boolean;
-  ambiguous: boolean;
-}
-
-const QUOTED: Verdict = { stray: false, ambiguous: false };
+const QUOTED = { stray: false, ambiguous: false };
 const LINES_JUDGED = 50;
 /** If this many lines between two quotes look like rows, they are taken for rows. */
 const MANY_LINES = 4;
@@ -139,15 +129,14 @@ const MANY_LINES_OF_ONE_COLUMN = 10;
 /**
  * Judges a quoted cell that spans lines. `before` is its record up to the opening quote, `inside` what the quotes hold,
  * and `after` the rest of the closing quote's line. `hasQuoted` says that an earlier cell of the file needed its quotes.
+ * In the verdict, `stray` says that the quote is an ordinary character, and that the lines are rows.
  */
-export function strayQuoteJudge(
-  syntax: Syntax,
-): (before: string, inside: string, after: string, hasQuoted: boolean) => Verdict {
+export function strayQuoteJudge(syntax: Syntax) {
   const { delimiter, spaced } = syntax;
   const { bare } = splitters(delimiter);
   const tabs = delimiter === '\t';
 
-  return (before, inside, after, hasQuoted) => {
+  return (before: string, inside: string, after: string, hasQuoted: boolean) => {
     const pieces = inside.split(/\r\n?|\n/, LINES_JUDGED + 1);
     if (pieces.length > LINES_JUDGED) {
       pieces[LINES_JUDGED] = inside.slice(Math.max(inside.lastIndexOf('\n'), inside.lastIndexOf('\r')) + 1);

@@ -7,7 +7,6 @@ import { trimCell } from '../text/sql.ts';
 import { summariesOf } from './body.ts';
 import type { Row } from './cells.ts';
 import { checkHeader, findHeader, HEADER_SEARCH, isBlank } from './header.ts';
-import type { SummaryRows } from './summaries.ts';
 import { RowTable } from './table.ts';
 
 const ROWS_AT_ONCE = 20 * HEADER_SEARCH;
@@ -20,16 +19,6 @@ export const xlsx: Format = {
   magic: /^PK\x03\x04/,
   open: (reading) => new SheetScanBuilder(reading),
 };
-
-/** Where a table lies in its sheet. */
-interface Placed {
-  table: RowTable;
-  /** 0 where there is no header row. */
-  headerLine: number;
-  /** The number of empty columns to its left. */
-  margin: number;
-  summaries: SummaryRows;
-}
 
 /** Neighbouring workbooks with the same columns share a scan. */
 class SheetScanBuilder implements ScanBuilder {
@@ -54,7 +43,7 @@ class SheetScanBuilder implements ScanBuilder {
         `Only the sheet ${quoted([read])} of ${file.name} was read; it also has ${quoted(others)}. Set ${setting} to the one you mean.`,
       );
     };
-    let placed: Placed | undefined;
+    let placed: ReturnType<typeof this.place> | undefined;
     for await (const rows of this.rowsOf(file, sheet, passedOver)) {
       placed ??= this.place(file.name, rows);
       const { table, headerLine, margin, summaries } = placed;
@@ -101,7 +90,8 @@ class SheetScanBuilder implements ScanBuilder {
     return scans.map((scan) => ({ ...scan, advice: this.advice.get(scan.files[0] ?? '') }));
   }
 
-  private place(file: string, rows: Row[]): Placed {
+  /** Where a table lies in its sheet. `headerLine` is 0 without a header row, and `margin` counts the empty columns to its left. */
+  private place(file: string, rows: Row[]) {
     const { request } = this.reading;
     const given = request.settings.header;
     const outer = marginOf(rows, given);

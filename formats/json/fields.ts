@@ -8,11 +8,11 @@ import { exactNumber, mayBeRounded } from './numbers.ts';
 /** Field names are first taken from this many records. `OpenFields.incomplete` notices a later name that matters. */
 export const SAMPLE_RECORDS = 20;
 
-/** JSON records whose fields are not yet known. `query` has `__file`, and `__json`, which is an object or null. */
-export interface JsonRecords extends Pick<Scan, 'files' | 'query' | 'bytes' | 'origins'> {
-  /** Whether `query` has `__cause` too, which may say why a record is null. */
-  hasCause?: boolean;
-}
+/**
+ * JSON records whose fields are not yet known. `query` has `__file`, and `__json`, which is an object or null. With
+ * `hasCause` it has `__cause` too, which may say why a record is null.
+ */
+type JsonRecords = Pick<Scan, 'files' | 'query' | 'bytes' | 'origins'> & { hasCause?: boolean };
 
 /** Adds a record's field names to `names`. False if the text is no JSON object. */
 export function noteNames(names: Set<string>, text: string): boolean {
@@ -48,6 +48,7 @@ export function jsonField(
   };
 }
 
+const nameOf = ({ name }: InputField) => name;
 const ownFields = (fields: InputField[]) => fields.filter(({ type }) => type === 'json');
 
 /** A quick test that is false for most records with no fields but these: they have as many keys as these have values. */
@@ -58,13 +59,11 @@ function mayHaveOthers(fields: InputField[]): string {
   return `cardinality(__map) > ${present.join(' + ') || 0}`;
 }
 
+const isAmongFields = (key: string, fields: InputField[]) => isAmong(key, ownFields(fields).map(nameOf));
+
 /** Gives `then` for a record that has another field than these, whose `name` passes `test`. Otherwise gives null. */
 function withOthers(fields: InputField[], then: string, test = 'true'): string {
-  const own = ownFields(fields);
-  const isOther = `NOT ${isAmong(
-    'name',
-    own.map(({ name }) => name),
-  )}`;
+  const isOther = `NOT ${isAmongFields('name', fields)}`;
   return `CASE WHEN ${mayHaveOthers(fields)}
                THEN CASE WHEN len(list_filter(map_keys(__map), lambda name: CASE WHEN ${isOther} THEN ${test} END)) > 0
                          THEN ${then} END END`;
@@ -77,11 +76,7 @@ const OTHER_FIELDS: OpenFields = {
     return `CASE WHEN ${mayHaveOthers(taken)} THEN ${rest} END`;
   },
   restList(taken) {
-    const isTaken = isAmong(
-      'entry.key',
-      ownFields(taken).map(({ name }) => name),
-    );
-    const entry = `CASE WHEN NOT ${isTaken} THEN lower(entry.key) || '=' || entry.value END`;
+    const entry = `CASE WHEN NOT ${isAmongFields('entry.key', taken)} THEN lower(entry.key) || '=' || entry.value END`;
     return withOthers(taken, `list_transform(map_entries(__map), lambda entry: ${entry})`);
   },
 };

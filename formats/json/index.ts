@@ -1,4 +1,4 @@
-import type { Format, InputFile, ReadContext, Scan, ScanBuilder } from '../scan.ts';
+import type { Format, Guess, InputFile, ReadContext, Scan, ScanBuilder } from '../scan.ts';
 import { isLarge, type LargeText, openText, type TextFile } from '../text/decode.ts';
 import { growthOf, noteCut } from '../text/growth.ts';
 import { evenRuns, InPlaceFiles } from '../text/in-place.ts';
@@ -60,22 +60,18 @@ class JsonScanBuilder implements ScanBuilder {
   }
 
   async finish(): Promise<Scan[]> {
+    const { reading } = this;
     const scans: Scan[] = [];
     for (const run of this.runs) {
       if (run instanceof RecordTable) scans.push(...(await run.finish()));
       else
-        for (const some of evenRuns(run, this.reading.work.singleThreadedSessions))
-          scans.push(await this.inPlaceScan(some));
+        for (const some of evenRuns(run, reading.work.singleThreadedSessions)) {
+          const [files, names] = [some.map(({ file }) => file), [...some[0].names]];
+          const guess: Guess = { verified: (session) => verifiedScans(reading, session, files, names) };
+          scans.push(await uniformScan(reading, files, linesScan(reading, files, names), some[0].dotted, guess));
+        }
     }
     return scans;
-  }
-
-  private inPlaceScan(run: [Lines, ...Lines[]]): Promise<Scan> {
-    const { reading } = this;
-    const [files, names] = [run.map(({ file }) => file), [...run[0].names]];
-    return uniformScan(reading, files, linesScan(reading, files, names), run[0].dotted, {
-      verified: (session) => verifiedScans(reading, session, files, names),
-    });
   }
 }
 

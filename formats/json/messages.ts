@@ -25,11 +25,9 @@ const REGISTRY_HEADER = 5;
 /** The messages of one partition. */
 export class MessageLog {
   readonly files: LargeText[] = [];
-  /** Whether some message is known to be no record. */
-  hasFlaws = false;
   private lines = 0;
   /** The lines whose offset is not the previous one plus one, and their offsets. All other offsets follow from these. */
-  private readonly jumps = { lines: [] as number[], offsets: [] as number[] };
+  private readonly jumps: [line: number, offset: number][] = [];
   private nextOffset = -1;
   private readonly sample: string[] = [];
   /** The lines that are not yet on disk, each followed by its line end. */
@@ -46,12 +44,8 @@ export class MessageLog {
     const isPlain =
       value[0] === OPENING && value.length <= 2 * LIMITS.nesting && !value.includes(NEWLINE) && !value.includes(RETURN);
     const line = isPlain ? value : asLine(value);
-    this.hasFlaws ||= line[0] !== OPENING;
     if (this.lines++ < SAMPLE_RECORDS) this.sample.push(line.toString());
-    if (offset !== this.nextOffset) {
-      this.jumps.lines.push(this.lines);
-      this.jumps.offsets.push(offset);
-    }
+    if (offset !== this.nextOffset) this.jumps.push([this.lines, offset]);
     this.nextOffset = offset + 1;
     this.pending.push(line, LINE_END);
   }
@@ -72,14 +66,14 @@ export class MessageLog {
   }
 
   placeOf(line: number): string {
-    const { lines, offsets } = this.jumps;
-    let [low, high] = [0, lines.length - 1];
+    let [low, high] = [0, this.jumps.length - 1];
     while (low < high) {
       const middle = (low + high + 1) >> 1;
-      if ((lines[middle] as number) <= line) low = middle;
+      if (Number(this.jumps[middle]?.[0]) <= line) low = middle;
       else high = middle - 1;
     }
-    return this.describe((offsets[low] as number) + line - (lines[low] as number));
+    const [first, offset] = this.jumps[low] as [number, number];
+    return this.describe(offset + line - first);
   }
 }
 
@@ -124,7 +118,7 @@ export async function messageScans(reading: ReadContext, logs: MessageLog[], kno
     for (const line of files.flatMap(({ head }) => head.split('\n'))) noteNames(names, line);
     const place = (at: number, line: number) => run[at]?.log.placeOf(line) ?? '';
     const general = linesScan(reading, files, [...names], { find: findFramed(() => byLine), place });
-    const mayBeUniform = isLarge && names.size > 0 && !run.some(({ log }) => log.hasFlaws);
+    const mayBeUniform = isLarge && names.size > 0;
     const guess = { verified: async () => [general] };
     scans.push(mayBeUniform ? await uniformScan(reading, files, general, dottedStrings(run[0].file), guess) : general);
   }

@@ -34,10 +34,7 @@ export class RecordTable {
     const query = `SELECT __file, CASE WHEN __flaw IS NULL AND prefix(__raw, '{') AND json_valid(__raw) THEN __raw END AS __json,
                           CASE WHEN __flaw = '${TOO_DEEP}' THEN __flaw END AS __cause
                    FROM ${table}`;
-    return [
-      jsonScan(this.reading, { files: this.files, query, origins, hasCause: true }, [
-        ...new Set([...known, ...this.names]),
-      ]),
-    ];
+    const names = [...new Set([...known, ...this.names])];
+    return [jsonScan(this.reading, { files: this.files, query, origins, hasCause: true }, names)];
   }
 }

@@ -16,8 +16,8 @@ export function dottedStrings({ head }: TextFile): Set<string> {
 
 /**
  * Reads the same JSON Lines as `general`, on the guess that all records are valid and have no fields but those of `general`.
- * DuckDB then parses each record once, straight into columns. That saves a fifth of the reading, and over a third if the
- * records have fields that no column takes.
+ * DuckDB then parses each record once, straight into columns. That saves a quarter of the reading, which is a tenth of the
+ * medallion's processor time, and more if the records have fields that no column takes.
  *
  * This scan never sees a record's text. So its query fails wherever that is needed, as at a broken line, an unknown field
  * or a number with more digits than a double holds. It also fails at bytes that are not UTF-8.

@@ -34,13 +34,10 @@ export interface TextRecord {
 /** Counts line ends of all three kinds, moving forward through one text. */
 function lineCounter(text: string, firstLine: number): (position: number) => number {
   const lineEnd = /\r\n?|\n/g;
-  const find = text.includes('\r')
-    ? () => (lineEnd.test(text) ? lineEnd.lastIndex : 0)
-    : (after: number) => text.indexOf('\n', after) + 1;
-  let line = firstLine;
-  let nextLine = find(0);
+  const find = () => (lineEnd.test(text) ? lineEnd.lastIndex : 0);
+  let [line, nextLine] = [firstLine, find()];
   return (position) => {
-    for (; nextLine > 0 && nextLine <= position; nextLine = find(nextLine)) line++;
+    for (; nextLine > 0 && nextLine <= position; nextLine = find()) line++;
     return line;
   };
 }

@@ -3,7 +3,6 @@ import { ident, literal } from '../../core/sql.ts';
 import { plural } from '../../core/text.ts';
 import { emptyQuery } from '../../engine/schema.ts';
 import { jsonScan } from '../../formats/json/fields.ts';
-import type { Scan } from '../../formats/scan.ts';
 import { typedScan } from '../../formats/typed/scan.ts';
 import { fullName, SOURCE_CATALOG, tableLocation } from '../../lake/catalog.ts';
 import { withColumnsOf } from '../../lake/combine.ts';
@@ -111,13 +110,7 @@ async function liveMessages(work: Workspace, snapshot: Snapshot): Promise<string
  * The stored messages as JSON records again. Those without a `key` come first, and each group is ordered by time. The
  * rejected messages, which were not JSON, come last.
  */
-function messageScan(
-  reading: Reading,
-  name: string,
-  fields: string[],
-  rows: string,
-  rejects: string | undefined,
-): Scan {
+function messageScan(reading: Reading, name: string, fields: string[], rows: string, rejects: string | undefined) {
   const record = `json_merge_patch('{}', json_object(${fields.map((field) => `${literal(field)}, ${ident(field)}`)}))::VARCHAR`;
   const { place, key, time } = REPLICA_COLUMNS;
   const all = `

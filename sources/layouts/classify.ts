@@ -1,7 +1,7 @@
+import type { SourceSettings } from '../../core/settings/source.ts';
 import { noteNames } from '../../formats/json/fields.ts';
 import { jsonFramer } from '../../formats/json/framer.ts';
-import type { InputFile } from '../../formats/scan.ts';
-import type { Classifier } from '../kinds/files/open.ts';
+import type { Format, InputFile } from '../../formats/scan.ts';
 import { hasAny, signatureOf } from '../query/signature.ts';
 import type { SourceRequest } from '../source.ts';
 import { bestMatch, candidatesFor, type Layout, layoutKindOf } from './index.ts';
@@ -16,7 +16,7 @@ const FEWEST_HEADERLESS = 20;
  * Sorts a source's files by layout before they are read. JSON files of different layouts would otherwise share a scan,
  * and an export without a header row needs settings for its reader. Undefined for a source that uses no layout.
  */
-export function classifierFor(request: SourceRequest, given?: readonly Layout[]): Classifier | undefined {
+export function classifierFor(request: SourceRequest, given?: readonly Layout[]) {
   const { query, layout, header } = request.settings;
   if (!given && !query && (layout ? layout === 'none' : !layoutKindOf(request))) return undefined;
   let loaded = given;
@@ -29,7 +29,7 @@ export function classifierFor(request: SourceRequest, given?: readonly Layout[])
   const kindOf = (names: string[]) =>
     required.length > 0 && required.every(hasAny(names)) ? '' : (bestMatch(layouts(), names)?.layout.name ?? '');
 
-  return (file, format) => {
+  return (file: InputFile, format: Format): { kind: string; settings?: SourceSettings } => {
     if (format.name === 'json') {
       const names = query ? undefined : firstNames(file);
       previous = names ? kindOf(names) : previous;

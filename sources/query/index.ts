@@ -111,12 +111,7 @@ function rowIds(reading: Reading, rows: Scan): { field: InputField; value: strin
     });
 }
 
-async function warn(
-  { work, request, warnings }: Reading,
-  { title }: Query,
-  rows: string,
-  output: Output,
-): Promise<void> {
+async function warn({ work, request, warnings }: Reading, { title }: Query, rows: string, output: Output) {
   const noRow = request.settings.query && `${title} gave no row. The rejects hold them, as no_row.`;
   const ofFlaw = `CASE WHEN __flaw = 'no_row' THEN ${literal(noRow)}
                        WHEN prefix(__flaw, 'invalid_') THEN 'a value cannot be read. The rejects hold them, as ' || __flaw || '.' END`;

@@ -54,13 +54,7 @@ export async function stageRecords(reading: Reading, scans: Scan[], columns: Rec
   return { runs, all, view: select(), numbered: select(`[__record] AS ${RECORDS}`) };
 }
 
-function recordQuery(
-  { request }: Reading,
-  scan: Scan,
-  columns: RecordColumn[],
-  targets: Target[],
-  named: Set<string>,
-): string {
+function recordQuery({ request }: Reading, scan: Scan, columns: RecordColumn[], targets: Target[], named: Set<string>) {
   const [inputs, quick, values]: [string[], string[], string[]] = [[], [], []];
   const [invalid, ambiguities, currencies] = [['WHEN false THEN NULL::VARCHAR'], ['NULL::INTEGER'], ['NULL::VARCHAR']];
   for (const [index, { name, kind, fieldIn }] of columns.entries()) {
@@ -104,13 +98,7 @@ function recordHash({ fields }: Scan): string {
 }
 
 /** Decides what `1.234` means from the values of its own column, or else from those of all number columns. */
-async function withMarks(
-  reading: Reading,
-  scan: Scan,
-  columns: RecordColumn[],
-  target: Target,
-  ambiguities: number[],
-): Promise<Target[]> {
+async function withMarks(reading: Reading, scan: Scan, columns: RecordColumn[], target: Target, ambiguities: number[]) {
   const texts = columns.flatMap(({ kind, fieldIn }) => {
     const field = kind === 'number' && fieldIn(scan);
     return field && isText(field)

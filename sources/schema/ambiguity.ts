@@ -43,11 +43,7 @@ async function classifyValues(
   return examples;
 }
 
-async function decideOrder(
-  reading: Reading,
-  column: Column,
-  earlier: DayOrder | undefined,
-): Promise<DayOrder | undefined> {
+async function decideOrder(reading: Reading, column: Column, earlier: DayOrder | undefined) {
   const yearFirst = mayStartWithYear('value', new Date().getUTCFullYear());
   const seen = await classifyValues(reading, column, {
     essence: (text) => replaced(text, '[Tt ]\\d\\d?:.*', ''),
@@ -109,9 +105,6 @@ async function decideMark(reading: Reading, column: Column): Promise<DecimalMark
     ['.', ','],
   );
 }
-
-/** Whether `resolveTarget` reads the column's values. Ids need no reading: one that is no integer makes them all text. */
-export const needsValues = (target: Target): boolean => target.kind !== 'integer';
 
 /** The target with its ambiguities decided from all of the column's values. */
 export async function resolveTarget(reading: Reading, column: Column, target: Target): Promise<Target> {

@@ -4,7 +4,7 @@ import type { Session } from '../../engine/session.ts';
 import type { Scan } from '../../formats/scan.ts';
 import { verifiedScans, withAllFields } from '../scans.ts';
 import { ORIGIN_COLUMNS, type Reading, type SourceResult } from '../source.ts';
-import { needsValues, resolveTarget } from './ambiguity.ts';
+import { resolveTarget } from './ambiguity.ts';
 import {
   type ChosenColumn,
   type Column,
@@ -23,15 +23,13 @@ import { HIDDEN_FIELD } from './select.ts';
 import { type Ambiguous, type StagedScan, split, stageScan, tally, unchanged, validate } from './stage.ts';
 import { markSuperseded, maySupersede } from './supersede.ts';
 
-/** Turns the records of some scans into rows with the source's columns, and rejects. */
-export const applySchema = (reading: Reading, scans: Scan[]): Promise<SourceResult> =>
-  new SchemaReader(reading, scans).read();
-
 /**
+ * Turns the records of some scans into rows with the source's columns, and rejects.
+ *
  * Clean input is read once. Other input shows something on the way: that a reader's guess was wrong, that a JSON field
  * comes late, or that a column's values are ambiguous. That is then settled, and the scans that it affects are read again.
  */
-class SchemaReader {
+export class SchemaReader {
   /** How each column is read, by its name. */
   private readonly choices = new Map<string, ColumnChoice>();
   private readonly staged = new Map<Scan, StagedScan>();
@@ -154,17 +152,16 @@ class SchemaReader {
   private async resolve(scan: Scan, columns: ChosenColumn[], { ambiguities }: Ambiguous): Promise<void> {
     if (ambiguities.includes(HIDDEN_FIELD)) return this.findAllFields(scan);
     const ambiguous = columns.filter((_, index) => ambiguities.includes(index));
-    if (this.scans.some(({ guess }) => guess) && ambiguous.some(({ target }) => needsValues(target))) {
+    // Ids are decided without a query: one that is no integer makes them all text.
+    if (this.scans.some(({ guess }) => guess) && ambiguous.some(({ target }) => target.kind !== 'integer')) {
       await this.verifyScans();
       return this.resolve(scan, await this.chooseColumns(), { ambiguities });
     }
     const guessed = ambiguous.filter(({ plain }) => plain);
     for (const [name, choice] of await inferFully(this.reading, guessed)) this.choices.set(name, choice);
     for (const column of ambiguous.filter(({ plain }) => !plain)) {
-      this.choices.set(column.name, {
-        target: await resolveTarget(this.reading, column, column.target),
-        resolved: true,
-      });
+      const target = await resolveTarget(this.reading, column, column.target);
+      this.choices.set(column.name, { target, resolved: true });
     }
   }
 }

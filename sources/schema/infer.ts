@@ -103,8 +103,9 @@ function kindSql(reading: Reading): string {
                        WHEN ${isTime('day-first')} OR ${isTime('month-first')} THEN ${dayOrTime} ELSE 'text' END) END`;
 }
 
-/** For each kind of value in a column, how many distinct values have it, and one of them. */
-type Kinds = Map<string, { values: number; example: string }>;
+/** How many distinct values of a column are of one kind, and one of them. */
+type Examples = { values: number; example: string };
+type Kinds = Map<string, Examples>;
 
 /** The kinds of value that each column has: in its first rows, or else in all. */
 async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Promise<Kinds[]> {
@@ -115,12 +116,7 @@ async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Pr
       const field = inputOf(column, scan);
       return field ? written(column, field) : 'NULL::VARCHAR';
     });
-    const found = await reading.work.session.rows<{
-      place: number;
-      kind: string | null;
-      values: number;
-      example: string;
-    }>(
+    const found = await reading.work.session.rows<Examples & { place: number; kind: string | null }>(
       `SELECT place::INTEGER AS place, ${kindSql(reading)} AS kind, count(*)::DOUBLE AS values, min(text) AS example
          FROM (SELECT *, ${stripped('value')} AS text, ${literal(columns.map(isNamedLikeCode))}[place + 1] AS codes FROM (
            SELECT DISTINCT unnest(range(${columns.length})) AS place, unnest([${texts.join(', ')}]) AS value
@@ -193,15 +189,9 @@ export async function inferFully(reading: Reading, columns: Column[]): Promise<M
  */
 export async function inferTypes(reading: Reading, columns: Column[]): Promise<Map<string, ColumnChoice>> {
   const choices = new Map<string, ColumnChoice>();
-  const untyped: Column[] = [];
-  for (const column of columns) {
-    if (hasUntypedInput(column)) untyped.push(column);
-    else
-      choices.set(column.name, {
-        target: await widestType(reading, [...column.inputs.values()].flat()),
-        resolved: true,
-      });
-  }
+  const untyped = columns.filter(hasUntypedInput);
+  for (const column of columns.filter((one) => !hasUntypedInput(one)))
+    choices.set(column.name, { target: await widestType(reading, column), resolved: true });
   const unclear: Column[] = [];
   for (const [index, seen] of (await kindsOf(reading, untyped, true)).entries()) {
     const column = untyped[index] as Column;
@@ -215,7 +205,8 @@ export async function inferTypes(reading: Reading, columns: Column[]): Promise<M
 }
 
 /** The type that fits a typed column's values in all files. */
-async function widestType({ work }: Reading, fields: InputField[]): Promise<Target> {
+async function widestType({ work }: Reading, { inputs }: Column): Promise<Target> {
+  const fields = [...inputs.values()].flat();
   const types = [...new Set(fields.flatMap(({ type }) => (type === 'cell' || type === 'json' ? [] : [sqlType(type)])))];
   if (types.length === 1) return { kind: 'asIs', type: types[0] as string };
   const [field] = await work.session.describe(types.map((type) => `SELECT NULL::${type}`).join(' UNION ALL '));

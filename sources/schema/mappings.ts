@@ -15,12 +15,6 @@ import { mappedName } from './columns.ts';
 
 type Mappings = SourceSettings['columns'];
 
-interface Found {
-  field: InputField;
-  /** For a path: the column that it leads into. */
-  root?: InputField;
-}
-
 const isPath = (name: string) => /.[.[]./.test(name);
 const isDerived = (mapping: string | string[]) => Array.isArray(mapping) || isPath(mapping);
 const derivedOf = (mappings: Mappings = {}) => Object.values(mappings).filter(isDerived);
@@ -36,9 +30,9 @@ const derived = (name: string, sql: string, isNumber = 'false'): InputField => (
 
 /**
  * The field of that name. Failing that, the longest start of the path that names a field, with the rest as a path
- * within its JSON.
+ * within its JSON. `root` is then the field that the path leads into.
  */
-function find(scan: Scan, name: string): Found | undefined {
+function find(scan: Scan, name: string): { field: InputField; root?: InputField } | undefined {
   const [field] = fieldsNamed(scan, name);
   if (field) return { field };
   for (const { index } of [...name.matchAll(/[.[]/g)].reverse()) {
@@ -56,7 +50,7 @@ function find(scan: Scan, name: string): Found | undefined {
  * The fields' values, joined with spaces. A time of 00:00 that a spreadsheet added to a day is dropped if the real time
  * follows.
  */
-function joined(found: Found[]): string {
+function joined(found: { field: InputField }[]): string {
   const text = `concat_ws(' ', ${found.map(({ field }) => cellText(field)).join(', ')})`;
   return replaced(text, '[ T]00?:00(?::00)? (\\d\\d?:\\d\\d)', ' \\1');
 }

@@ -24,7 +24,11 @@ export async function resultOf(reading: Reading, columns: ChosenColumn[], staged
     ...Object.keys(shape.exclude ?? {}),
     ...columns.flatMap(({ spec }) => spec?.excludedAs ?? []),
   ]);
-  const kept = await keptRows(reading, columns, staged);
+  const files = staged.map((scan) => scan.rows);
+  const all = await work.keep(await schemaOf(work.session, columns), files);
+  const written = writtenColumns(reading, columns);
+  const omitted = columns.filter((column) => !written.includes(column)).map(({ name }) => name);
+  const kept = all.rows > 0 && omitted.length > 0 ? { ...all, omitted } : all;
   const rows = shape.key ? await lastOfEachKey(reading, kept, shape.key) : kept;
 
   const decisions = { ...request.decisions };
@@ -66,21 +70,8 @@ function fixFor(settings: string, column: string, { kind }: Target): string | un
   return kind === 'time' ? `Check ${settings}.dateFormat, or save them as ISO dates.` : undefined;
 }
 
-async function keptRows(reading: Reading, columns: ChosenColumn[], staged: StagedScan[]): Promise<StagedFiles> {
-  const { work } = reading;
-  const files = staged.map(({ rows }) => rows);
-  const kept = await work.keep(await schemaOf(work.session, columns), files);
-  const written = writtenColumns(reading, columns);
-  const omitted = columns.filter((column) => !written.includes(column)).map(({ name }) => name);
-  return kept.rows > 0 && omitted.length > 0 ? { ...kept, omitted } : kept;
-}
-
 /** Of the rows that share a key, only the last stays. Rows whose key is null all stay. */
-async function lastOfEachKey(
-  { work, request, warnings }: Reading,
-  staged: StagedFiles,
-  key: string,
-): Promise<StagedFiles> {
+async function lastOfEachKey({ work, request, warnings }: Reading, staged: StagedFiles, key: string) {
   if (staged.rows < 2) return staged;
   const rows = await work.query(staged, { position: true });
   const column = ident(key);

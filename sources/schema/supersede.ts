@@ -87,11 +87,7 @@ async function findCopies({ work, files = [], warnings }: Reading): Promise<stri
  * Makes the table `__overlaps` of the readable records that several files have. They are matched by `supersedeBy` or,
  * if that is null, by all their values.
  */
-async function findOverlaps(
-  { work, request, unkeyedMessages }: Reading,
-  columns: ChosenColumn[],
-  files: string[],
-): Promise<void> {
+async function findOverlaps({ work, request, unkeyedMessages }: Reading, columns: ChosenColumn[], files: string[]) {
   const { supersedeBy = [], distinctBy = [], exclude = {} } = request.shape;
   const needed = supersedeBy.map((expression) => `(${expression}\n)`);
   const keys = [...needed, ...(unkeyedMessages ? distinctBy : []).map((expression) => `(${expression}\n)`)];

@@ -17,13 +17,9 @@ const CLOCK = '\\d\\d?:\\d\\d(?::\\d\\d(?:[.,]\\d+)?)?(?: ?[AaPp]\\.?[Mm]\\.?)?|
 /** What a spreadsheet or a data frame adds to a day. */
 const MIDNIGHT = '[ T](?:00?:00(?::00(?:\\.0+)?)?|12:00(?::00)? ?AM)$';
 
-interface Neighbours {
-  date: InputField;
-  time?: InputField;
-  zone?: InputField;
-}
+type Neighbours = NonNullable<ReturnType<typeof neighboursOf>>;
 
-function neighboursOf(reading: Reading, scan: Scan, column: string): Neighbours | undefined {
+function neighboursOf(reading: Reading, scan: Scan, column: string) {
   const { shape, settings } = reading.request;
   const first = (names: string[]) => names.flatMap((name) => fieldsNamed(scan, name))[0];
   const date = first(inputNames(reading.request, { name: column }));
@@ -62,12 +58,7 @@ function joinOf({ request }: Reading, { date, time, zone }: Neighbours) {
 }
 
 /** Keeps the neighbouring columns whose first values really are a time of day or a zone, and warns of what was decided. */
-async function confirmNeighbours(
-  reading: Reading,
-  scan: Scan,
-  column: string,
-  found: Neighbours,
-): Promise<Neighbours | undefined> {
+async function confirmNeighbours(reading: Reading, scan: Scan, column: string, found: Neighbours) {
   const { work, request, warnings } = reading;
   const { clock, zone } = joinOf(reading, found);
   const isZone = `${anyTime(`('2025-01-15 12:00 ' || zone)`, { day: false, zone: work.timeZone })} IS NOT NULL`;

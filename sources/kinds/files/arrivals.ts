@@ -38,8 +38,6 @@ export class ArrivalFinder {
   private readonly checksums: Checksums;
   private readonly found: Arrivals = { splits: [], entries: [], backfill: false, warnings: [] };
   private readonly copies: SeenFile[] = [];
-  /** For each original file's name: its entry and those of its copies, as far as rows were read from them. */
-  private withRows?: Map<string, SeenFile[]>;
 
   constructor(
     private readonly work: Workspace,
@@ -70,6 +68,7 @@ export class ArrivalFinder {
     await this.addNew(originals, gone);
     const places = new Map(listed.map(({ location }, place) => [location, place]));
     this.found.splits.sort((a, b) => Number(places.get(a.location)) - Number(places.get(b.location)));
+    this.found.entries = this.found.entries.concat(this.copies);
     this.warnOfCopies();
     return this.found;
   }
@@ -122,8 +121,10 @@ export class ArrivalFinder {
         if (isOther.has(one)) original = await this.sameAs(one, candidates);
         if (!original) pushTo(known, `${size} ${head}`, one);
       }
-      if (original) this.noteCopy(one, original);
-      else if (isOther.has(one)) originals.push(one);
+      if (original) {
+        const { checksum, head, copyOf = original.name } = original;
+        this.copies.push({ ...entryOf(one), checksum, head, copyOf });
+      } else if (isOther.has(one)) originals.push(one);
     }
     return originals;
   }
@@ -144,12 +145,6 @@ export class ArrivalFinder {
         return other;
     }
     return undefined;
-  }
-
-  private noteCopy(one: Changed, { name, copyOf = name, checksum, head }: SeenFile): void {
-    const entry = { ...entryOf(one), checksum, head, copyOf };
-    this.copies.push(entry);
-    this.found.entries.push(entry);
   }
 
   /**
@@ -189,13 +184,10 @@ export class ArrivalFinder {
    */
   private readAs(start: SeenFile, name: string, gone: Map<string, SeenFile>): SeenFile {
     if (start.name === name && hasOwnRows(start)) return start;
-    if (!this.withRows) {
-      this.withRows = new Map();
-      for (const entry of this.seen.values())
-        if (!entry.retracted && hasOwnRows(entry)) pushTo(this.withRows, entry.copyOf ?? entry.name, entry);
-    }
     const { copyOf = start.name, bytes, checksum } = start;
-    const related = this.withRows.get(copyOf) ?? [];
+    const related = [...this.seen.values()].filter(
+      (entry) => (entry.copyOf ?? entry.name) === copyOf && !entry.retracted && hasOwnRows(entry),
+    );
     const last = related.find((entry) => gone.has(entry.name) && entry.bytes === bytes && entry.checksum === checksum);
     return last && related.every((entry) => entry.bytes <= bytes) ? last : { ...start, name, copyOf, since: undefined };
   }

@@ -2,7 +2,6 @@ import { type Location, resolveLocation } from '../../../core/location.ts';
 import { plural } from '../../../core/text.ts';
 import { hasOwnRows, type SeenFile, SeenFiles } from '../../../lake/seen-files.ts';
 import type { Workspace } from '../../../lake/workspace.ts';
-import { classifierFor } from '../../layouts/classify.ts';
 import type { SourceKind } from '../kind.ts';
 import { ArrivalFinder } from './arrivals.ts';
 import { readConsistently, type StableSplit } from './consistent-read.ts';
@@ -36,7 +35,7 @@ export const files: SourceKind<StableSplit, SeenFile[]> = {
     return { ...rest, splits, summary: summary || undefined, note, mayReplace: grown > 0 };
   },
 
-  open: (reading, readers, splits) => openScans(reading, readers, splits, classifierFor(reading.request)),
+  open: openScans,
 
   async updatedAt(work, request) {
     const filled = (await listSource(work, request)).filter(({ bytes }) => bytes > 0);

@@ -57,9 +57,7 @@ export async function listSource(work: Workspace, request: SourceRequest): Promi
 }
 
 /** The source's folder, or the one above the first pattern of its glob. Partition folders lie below it. */
-export function sourceRoot(request: SourceRequest): Location {
-  return splitGlob(request).base;
-}
+export const sourceRoot = (request: SourceRequest): Location => splitGlob(request).base;
 
 /** Only the written path is a pattern: the project's own folder may have brackets in its name. */
 function splitGlob(request: SourceRequest): { base: Location; patterns: string[] } {

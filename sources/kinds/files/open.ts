@@ -1,43 +1,25 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { UsageError } from '../../../core/errors.ts';
 import { relativeLocation } from '../../../core/location.ts';
-import type { SourceSettings } from '../../../core/settings/source.ts';
 import { literal } from '../../../core/sql.ts';
 import { exactly } from '../../../formats/csv/syntax.ts';
 import type { ReaderFactory } from '../../../formats/factory.ts';
 import { openInput } from '../../../formats/input.ts';
 import { nameKey } from '../../../formats/names.ts';
-import {
-  changedScan,
-  type Format,
-  type InputField,
-  type InputFile,
-  type Scan,
-  type ScanBuilder,
-} from '../../../formats/scan.ts';
+import { changedScan, type Format, type InputField, type Scan, type ScanBuilder } from '../../../formats/scan.ts';
 import type { StoredFile } from '../../../lake/storage/storage.ts';
+import { classifierFor } from '../../layouts/classify.ts';
+import type { Layout } from '../../layouts/index.ts';
 import type { Reading } from '../../source.ts';
+import type { StableSplit } from './consistent-read.ts';
 import { sourceFileName, sourceRoot } from './listing.ts';
 
-/**
- * Sorts a source's files into kinds. Files of different kinds never share a scan, and a kind may add settings for its
- * reader.
- */
-export type Classifier = (file: InputFile, format: Format) => { kind: string; settings?: SourceSettings };
-
-export interface FileToRead extends StoredFile {
-  /** Its bytes on this machine, if they are not to be taken from `location`. */
-  copy?: string;
-  /** The file that was read before, if this one is that with more bytes. */
-  grownFrom?: { name: string; bytes: number; since?: number };
-}
-
-/** Files as scans, in order. */
+/** Files as scans, in order. `layouts` are those to recognize, if not the source's own. */
 export async function openScans(
   reading: Reading,
   readers: ReaderFactory,
-  files: FileToRead[],
-  classify?: Classifier,
+  files: StableSplit[],
+  layouts?: Layout[],
 ): Promise<Scan[]> {
   const { work, request } = reading;
   const { format, version, timestamp } = request.settings;
@@ -56,6 +38,7 @@ export async function openScans(
     bytes,
   }));
   reading.hasGrown = files.some(({ grownFrom }) => grownFrom);
+  const classify = classifierFor(request, layouts);
   const runs: { format: Format; kind?: string; builder: ScanBuilder }[] = [];
   for (const [index, stored] of files.entries()) {
     // Small files are read with blocking calls; a pause lets heartbeats and cancellation through.

@@ -1,14 +1,6 @@
 import { isIP } from 'node:net';
 import * as kafka from '@platformatic/kafka';
-import {
-  type CartlakeError,
-  codeOf,
-  DataError,
-  messageOf,
-  TransientError,
-  Unreachable,
-  UsageError,
-} from '../../../core/errors.ts';
+import { codeOf, DataError, messageOf, TransientError, Unreachable, UsageError } from '../../../core/errors.ts';
 import { IdlePool, type Pooled } from '../../../core/idle-pool.ts';
 import { isCertificateError, readPem } from '../../../core/pem.ts';
 import type { KafkaSettings } from '../../../core/settings/servers.ts';
@@ -133,12 +125,7 @@ function chainOf(error: unknown): unknown[] {
 export const answersIn = (error: unknown): string[] =>
   chainOf(error).flatMap((one) => (one as { apiId?: string }).apiId ?? []);
 
-function connectionError(
-  { settings, setting }: Cluster,
-  address: string,
-  error: unknown,
-  isConnected: boolean,
-): CartlakeError {
+function connectionError({ settings, setting }: Cluster, address: string, error: unknown, isConnected: boolean) {
   const chain = chainOf(error);
   const answers = answersIn(error);
   const certificate = chain.find(isCertificateError);

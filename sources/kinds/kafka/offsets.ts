@@ -68,11 +68,7 @@ export function whyReplaced(topic: string, { id, partitions }: TopicState, read:
   return isOther ? `The topic ${topic} was deleted and created again ${numbers}` : undefined;
 }
 
-function whatWasDeleted(
-  topic: string,
-  { partitions, mayLackTombstones }: TopicState,
-  read: Offsets,
-): string | undefined {
+function whatWasDeleted(topic: string, { partitions, mayLackTombstones }: TopicState, read: Offsets) {
   // A partition that was added since starts at 0.
   const gaps = partitions.flatMap(({ start }, at) => {
     const next = read.next[at] ?? 0;

@@ -35,19 +35,14 @@ export class Topic {
         throw new DataError(`Kafka has no topic ${name}.`, withNearMiss(name, names, fix));
       });
       const { topicId = '', partitions = [] } = topics[0] ?? {};
-      const leaders = brokers.map(({ nodeId, host, port }) => ({
-        host,
-        port,
-        partitions: partitions.flatMap(({ leaderId, partitionIndex }) => (leaderId === nodeId ? partitionIndex : [])),
-      }));
+      const ledBy = (node: number) => partitions.flatMap((one) => (one.leaderId === node ? one.partitionIndex : []));
+      const leaders = brokers
+        .map(({ nodeId, host, port }) => ({ host, port, partitions: ledBy(nodeId) }))
+        .filter((leader) => leader.partitions.length > 0);
       if (leaders.flatMap((leader) => leader.partitions).length < Math.max(1, partitions.length))
         throw new TransientError(`A partition of ${name} has no leader.`, 'Check that its brokers are up.');
       const id = /[^0-]/.test(topicId) ? topicId : undefined;
-      return new Topic(
-        cluster,
-        id,
-        leaders.filter((leader) => leader.partitions.length > 0),
-      );
+      return new Topic(cluster, id, leaders);
     });
   }
 

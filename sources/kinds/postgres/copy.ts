@@ -7,7 +7,7 @@ import { ident } from '../../../core/sql.ts';
 import type { Workspace } from '../../../lake/workspace.ts';
 import type { Relation } from './catalog.ts';
 import { changedRows, type Since } from './probe.ts';
-import { type Transfer, transfersOf } from './types.ts';
+import { transfersOf } from './types.ts';
 
 /** 64 MB. */
 const PAGES_IN_A_RANGE = 8192;
@@ -15,16 +15,8 @@ const MOST_CONNECTIONS = 4;
 /** Before PostgreSQL 14, each range of pages would scan the whole table. */
 const SCANS_RANGES_SINCE = 140_000;
 
-export interface Copied {
-  path: string;
-  bytes: number;
-  rows: number;
-}
-
-export interface Copy {
-  columns: Transfer[];
-  files: Copied[];
-}
+export type Copy = Awaited<ReturnType<typeof copyRows>>;
+type Copied = Awaited<ReturnType<typeof copy>>;
 
 /** Copies rows of the client's snapshot to CSV files on this machine. A large table comes over several connections. */
 export async function copyRows(
@@ -33,7 +25,7 @@ export async function copyRows(
   client: Client,
   relation: Relation,
   { since, limit }: { since?: Since; limit?: number },
-): Promise<Copy> {
+) {
   const isWanted = changedRows(client, relation, since);
   const order = since && relation.cursor ? `ORDER BY ${ident(relation.cursor)}` : '';
   const rowsIn = (range: string) =>
@@ -77,7 +69,7 @@ async function rangesOf(client: Client, { pages, hasXmin }: Relation): Promise<s
   );
 }
 
-async function copy(work: Workspace, client: Client, query: string): Promise<Copied> {
+async function copy(work: Workspace, client: Client, query: string) {
   const path = await work.scratchPath('.csv');
   const [rows, file] = [
     client.query(copyTo(`COPY (${query}) TO STDOUT (FORMAT csv)`)),

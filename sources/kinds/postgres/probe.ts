@@ -40,12 +40,7 @@ const oldestRunning = (snapshot: string) => BigInt(snapshot.split(':')[0] ?? 0);
  * that commits late. So a table's changed rows are found by their transaction ids, and a view's cursor is used only if
  * all rows up to it are unchanged.
  */
-export async function probe(
-  client: Client,
-  relation: Relation,
-  setting: string,
-  before: RelationState | undefined,
-): Promise<{ seen: RelationState; since?: Since; changed: number }> {
+export async function probe(client: Client, relation: Relation, setting: string, before: RelationState | undefined) {
   const { sql, oid, hasXmin, tables, definition, columns, key, cursor } = relation;
   const snapshot = await currentSnapshot(client);
   const { started } = (await client.query('SELECT pg_postmaster_start_time()::text AS started')).rows[0];
