@@ -27,7 +27,7 @@ export interface Extract extends Batch {
   /** Unique to this extract, so that a retried load recognises its own checkpoint. */
   token: string;
   inputs: Record<string, PinnedInput>;
-  /** How many activities share the work. They divide a source by its splits, and a table by a hash of `shardBy`. */
+  /** How many activities share the work. They divide a source by its splits, and a table by `shardBy`. */
   shards: number;
   source?: {
     absent: boolean;

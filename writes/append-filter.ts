@@ -57,6 +57,8 @@ export const filterOptions = {
 
 /** A held row that is retried gets a negative `_position`, which exempts it from the rules for new rows. */
 export const RETRIED_POSITION = '_position - (1::BIGINT << 62)';
+/** Where shards divide the files: the view of the other shards' rows that may have a key of this shard. */
+export const OF_OTHER_SHARDS = '_of_other_shards';
 const IS_NEW = '_position >= 0';
 
 /** What decides whether a row is late, as SQL. `remembered` is the latest time of earlier batches, in microseconds. */
@@ -167,6 +169,8 @@ export class InputFilter {
     await this.findHeld(step, columns, compared, earlier);
     const filtered = { ...this.table, keys: this.keys, compared, time: this.timeRules(step)?.column };
     if (this.keys.length > 0) await warnOfDiffering(step, filtered, whole);
+    if (step.has(OF_OTHER_SHARDS))
+      await step.run('DELETE FROM _held WHERE _position IN (SELECT _position FROM _others)');
     const admitted = (await step.exists('FROM _held')) ? '_arrived ANTI JOIN _held USING (_position)' : '_arrived';
     await step.view(this.view, `SELECT ${shown} FROM ${admitted}`);
 
@@ -219,7 +223,10 @@ export class InputFilter {
    */
   private async findHeld(step: Step, columns: Column[], compared: { name: string }[], earlier: string[]) {
     const time = this.timeRules(step);
-    const rules = await this.duplicateRules(step, columns, earlier);
+    const isShared = step.has(OF_OTHER_SHARDS);
+    if (isShared) await step.run(`CREATE OR REPLACE TEMP TABLE _others AS FROM ${OF_OTHER_SHARDS}`);
+    const judged = isShared ? '(FROM _arrived UNION ALL BY NAME FROM _others)' : '_arrived';
+    const rules = await this.duplicateRules(step, columns, judged, earlier);
     if (time) rules.push(['future', `${IS_NEW} AND ${time.column} > ${time.horizon}`]);
     if (time?.holdsLateRows && time.remembered !== null) rules.push(['late', isLate(time)]);
     rules.push(...this.hold);
@@ -230,12 +237,12 @@ export class InputFilter {
     const differs = this.keys.length > 0 ? `${hash} <> first_value(${hash}) OVER (${this.byKey(step)})` : 'false';
     await step.run(`
       CREATE OR REPLACE TEMP TABLE _held AS
-        FROM (SELECT *, ${reason} AS _reason, ${differs} AS _differs FROM _arrived AS ${this.input} WHERE ${suspects.join(' OR ')})
+        FROM (SELECT *, ${reason} AS _reason, ${differs} AS _differs FROM ${judged} AS ${this.input} WHERE ${suspects.join(' OR ')})
         WHERE _reason IS NOT NULL`);
   }
 
   /** Few rows are duplicates, so those with a repeated hash are found first, and only they are compared by key. */
-  private async duplicateRules(step: Step, columns: Column[], earlier: string[]): Promise<Rule[]> {
+  private async duplicateRules(step: Step, columns: Column[], judged: string, earlier: string[]): Promise<Rule[]> {
     if (this.keys.length === 0) return [];
     const keys = this.keys.map(ident);
     // DuckDB's hash depends on the value's type, so stored keys are cast to the input's types.
@@ -249,7 +256,7 @@ export class InputFilter {
       CREATE OR REPLACE TEMP TABLE _seen AS
         FROM (${stored.join(' UNION ALL ')}) AS _stored SEMI JOIN _arrived ON ${sameKey(this.keys, '_stored', '_arrived')};
       CREATE OR REPLACE TEMP TABLE _suspects AS
-        FROM (SELECT ${hash} AS key_hash FROM _arrived ORDER BY key_hash) QUALIFY key_hash = lag(key_hash) OVER ()
+        FROM (SELECT ${hash} AS key_hash FROM ${judged} ORDER BY key_hash) QUALIFY key_hash = lag(key_hash) OVER ()
         UNION ALL SELECT ${hash} FROM _seen`);
     const isSeen = `EXISTS (FROM _seen WHERE ${sameKey(this.keys, '_seen', this.input)})`;
     const isDuplicate = `${isSeen} OR row_number() OVER (${this.byKey(step)}) > 1`;

@@ -6,6 +6,7 @@ import { grouped, plural, shortName } from '../core/text.ts';
 import { castList, emptyQuery } from '../engine/schema.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Json, Output, Step } from '../engine/step.ts';
+import { SOURCE_CATALOG } from '../lake/catalog.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import { combine } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
@@ -21,8 +22,9 @@ import { keyLookup } from '../lake/key-index.ts';
 import { countReasons } from '../lake/rejects.ts';
 import { targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { type FilterOptions, filterOptions, InputFilter, RETRIED_POSITION } from './append-filter.ts';
+import { type FilterOptions, filterOptions, InputFilter, OF_OTHER_SHARDS, RETRIED_POSITION } from './append-filter.ts';
 import { hasKey, isPartlyNull, type Redo, RedoPlanner } from './append-redo.ts';
+import { divideFiles, FileShards } from './append-shards.ts';
 import type { Batch } from './batch.ts';
 import { baseSnapshot, inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
 import { flagOption, inputOption, type WriteMode, type WrittenTable } from './mode.ts';
@@ -99,6 +101,16 @@ class Append extends Write<Scope> {
   }
 
   override async plan(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {
+    const plan = await this.planRows(work, batch, planning);
+    const hasOneKey = this.filter?.keys.length === 1 && String(Object.keys(this.table.shardBy ?? {})) === this.input;
+    // A step may cast the ids of a source's copy, and the other shards' rows would not be cast alike.
+    const readsTable = batch.inputs[this.input]?.name.startsWith(`${SOURCE_CATALOG}.`) === false;
+    if (planning.shards === 1 || !hasOneKey || !readsTable || plan?.rebuilds || plan?.scope?.redo) return plan;
+    const [, { added }] = await inputChanges(work, batch, this.input);
+    return { ...plan, firstFiles: divideFiles(added, planning.shards) };
+  }
+
+  private async planRows(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {
     const { hasChanges, checkpoint, inStep } = planning;
     const { filter } = this;
     const { retry, remember, watermark } = this.table;
@@ -132,11 +144,18 @@ class Append extends Write<Scope> {
     return work.session.exists(`FROM (${await snapshotQuery(work, rejects)}) WHERE ${isPartlyNull(keys)}`);
   }
 
-  override async views(work: Workspace, batch: Batch<Scope>) {
+  override async views(work: Workspace, batch: Batch<Scope>, shard?: number) {
     const views: Record<string, string> = {};
     const { redo, retry } = batch.scope ?? {};
     if (batch.inputs[this.input] && (this.filter || !batch.rebuilds))
       views[this.input] = await this.inputRows(work, batch);
+    if (batch.firstFiles && shard !== undefined) {
+      const [snapshot, { added }] = await inputChanges(work, batch, this.input);
+      const shards = new FileShards(work, snapshot, added, batch.firstFiles);
+      const rows = await shards.rowsOf(shard);
+      views[this.input] = shard === 0 ? await this.inputRows(work, batch, rows) : rows;
+      views[OF_OTHER_SHARDS] = await shards.withKeysOf(shard, this.filter?.keys ?? []);
+    }
     if (batch.rebuilds) return views;
     const previous = await this.previous(work, batch);
     const rejects = await baseSnapshot(work, this.table, batch, 'rejects');
@@ -237,14 +256,14 @@ class Append extends Write<Scope> {
   }
 
   /** The input's new rows, and the held rows that the filter admits now. */
-  private async inputRows(work: Workspace, batch: Batch<Scope>): Promise<string> {
+  private async inputRows(work: Workspace, batch: Batch<Scope>, ofShard?: string): Promise<string> {
     const [snapshot, { added: files }] = await inputChanges(work, batch, this.input);
     // The filter tells rows apart by `_position`, and hides that column from logic that did not ask for it.
     const position = Boolean(this.filter) || this.table.withPosition?.includes(this.input);
     const { redo, retry } = batch.scope ?? {};
-    const rows = await (redo
-      ? work.query(redo.added, { position })
-      : snapshotQuery(work, snapshot, { files, position }));
+    const rows =
+      ofShard ??
+      (await (redo ? work.query(redo.added, { position }) : snapshotQuery(work, snapshot, { files, position })));
     if (!this.filter || !retry) return rows;
     const retried = await work.query(retry.retried, { position: true });
     return `

@@ -58,7 +58,7 @@ export abstract class Write<Scope = unknown> {
   }
 
   /** Queries by view name, for the views that the logic gets in place of an input's whole rows, or beside them. */
-  async views(_work: Workspace, _batch: Batch<Scope>): Promise<Record<string, string>> {
+  async views(_work: Workspace, _batch: Batch<Scope>, _shard?: number): Promise<Record<string, string>> {
     return {};
   }
 
@@ -84,13 +84,16 @@ export abstract class Write<Scope = unknown> {
 export interface Planning {
   /** Whether an input, the logic or anything else gives a reason to write the table. */
   hasChanges: boolean;
+  /** How many activities will share the transform. */
+  shards: number;
   /** The table's last checkpoint. */
   checkpoint?: Checkpoint;
   /** Runs `action` in a step that has the batch's views. `changes` are what the plan has decided so far. */
   inStep<Result>(action: (step: Step) => Promise<Result>, changes?: Partial<Batch>): Promise<Result>;
 }
 
-export interface BatchPlan<Scope> extends Partial<Pick<Batch<Scope>, 'scope' | 'rebuilds' | 'newRows' | 'remembered'>> {
+export interface BatchPlan<Scope>
+  extends Partial<Pick<Batch<Scope>, 'scope' | 'rebuilds' | 'newRows' | 'remembered' | 'firstFiles'>> {
   /** A reason to write the table even though no input has changed. */
   reason?: string;
   /** Set if the input's changes have no effect on the table. Only the checkpoint is then updated, with these fields. */

@@ -17,13 +17,16 @@ export async function planBatch(context: ChangeContext, reasonToRebuild?: string
   const { rebuilds, isForced, inputs, positions, logic, code, mode, warnings, rows, backfill } = changes;
   const { rows: stored, rejects, records } = state.snapshots;
   const hasRecords = state.checkpoint?.applied.records !== undefined;
+  // A source's splits are divided by the extract, which knows their sizes.
+  const largest = Math.max(0, ...Object.keys(table.shardBy ?? {}).map((view) => rows[view] ?? 0));
+  const shards = table.source ? 1 : shardCount(context, { rows: largest });
   const extract: Extract = {
     table: table.name,
     token: randomUUID(),
     now: Date.now(),
     rebuilds,
     isForced,
-    shards: 1,
+    shards,
     inputs,
     newRows: rows[table.write.input ?? ''] ?? 0,
     base: { rows: stored?.version, rejects: rejects?.version, records: hasRecords ? records?.version : undefined },
@@ -34,6 +37,7 @@ export async function planBatch(context: ChangeContext, reasonToRebuild?: string
   };
   const { reason, unchanged, ...plan } =
     (await table.write.plan(context.work, extract, {
+      shards,
       hasChanges: changes.reasons.length > 0,
       checkpoint: state.checkpoint,
       inStep: async <Result>(action: (step: Step) => Promise<Result>, others?: Partial<Batch>) => {
@@ -44,8 +48,5 @@ export async function planBatch(context: ChangeContext, reasonToRebuild?: string
   if (plan.rebuilds && !rebuilds) return planBatch(context, changes.reasons.join('; '));
   if (unchanged) changes.reasons.length = 0;
   if (reason) changes.reasons.push(reason);
-  // A source's splits are divided by the extract, which knows their sizes.
-  const largest = Math.max(0, ...Object.keys(table.shardBy ?? {}).map((view) => rows[view] ?? 0));
-  const shards = table.source ? 1 : shardCount(context, { rows: largest });
-  return { changes, unchanged, extract: { ...extract, shards, ...plan } };
+  return { changes, unchanged, extract: { ...extract, ...plan } };
 }

@@ -35,7 +35,7 @@ export async function openBatch(context: Context, table: Table, extract: Extract
   const { shard, read, others } = part;
   const { work } = context;
   const position = (view: string) => ({ position: table.withPosition?.includes(view) });
-  const views = await table.write.views(work, extract);
+  const views = await table.write.views(work, extract, shard);
   // The size tells a sort whether the rows fit in memory. That of the write mode's views is not known.
   let inputBytes = Object.keys(views).length > 0 ? Number.POSITIVE_INFINITY : (read?.rows.bytes ?? 0);
   for (const [view, { name, version, textIds = [] }] of Object.entries(extract.inputs)) {
@@ -54,7 +54,7 @@ export async function openBatch(context: Context, table: Table, extract: Extract
     const nulls = lacking.map(({ name, type }) => `, NULL::${sqlType(type)} AS ${ident(name)}`).join('');
     views[table.source.name] = `SELECT * ${nulls} FROM (${await work.query(read.rows, position(table.source.name))})`;
   }
-  const isShard = shard !== undefined && extract.shards > 1 && !table.source;
+  const isShard = shard !== undefined && extract.shards > 1 && !table.source && !extract.firstFiles;
   for (const [view, key] of Object.entries(isShard ? (table.shardBy ?? {}) : {}))
     if (views[view])
       views[view] = `FROM (${views[view]}) WHERE ${shardHash(ident(key))} % ${extract.shards} = ${shard}`;

@@ -42,8 +42,13 @@ test('shards find the duplicates that lie in different files', async () => {
   const outcomes = [];
   for (const max of [1, 3]) {
     const shop = faultShop({ sources: { user_events: { path: 'clicks' } }, shards: { ...TINY, max } });
-    const shards = {};
-    const { run } = await serve(shop, { wrap: counting(shards) });
+    const split = [];
+    const wrap = aroundSteps((step, go, { run, extract }) => {
+      const whole = () => JSON.parse(shop.read(`lake/_staging/${run.key}/${extract.stashed}.json`)).value;
+      if (step === 'load silver_sessionized_activity') split.push((extract.stashed ? whole() : extract).firstFiles);
+      return go();
+    });
+    const { run } = await serve(shop, { wrap });
     const warnings = [];
     for (const day of [1, 2]) {
       for (const file of [0, 1, 2]) {
@@ -56,7 +61,7 @@ test('shards find the duplicates that lie in different files', async () => {
       }
       warnings.push((await run('silver_sessionized_activity')).warnings.filter((text) => text.includes('differ')));
     }
-    expect(shards.silver_sessionized_activity).toBe(max);
+    expect(split).toEqual(Array(2).fill(max === 1 ? undefined : [0, 1, 2, 3]));
     expect(warnings.map(({ length }) => length)).toEqual([0, 1]);
     expect(await shop.query("SELECT user_id FROM silver_sessionized_activity WHERE event_id = 'differs'")).toEqual([
       { user_id: 2 },
