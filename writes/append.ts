@@ -107,7 +107,7 @@ class Append extends Write<Scope> {
     const readsTable = batch.inputs[this.input]?.name.startsWith(`${SOURCE_CATALOG}.`) === false;
     if (planning.shards === 1 || !hasOneKey || !readsTable || plan?.rebuilds || plan?.scope?.redo) return plan;
     const [, { added }] = await inputChanges(work, batch, this.input);
-    return { ...plan, firstFiles: divideFiles(added, planning.shards) };
+    return { ...plan, shardStarts: divideFiles(added, planning.shards) };
   }
 
   private async planRows(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {
@@ -149,9 +149,9 @@ class Append extends Write<Scope> {
     const { redo, retry } = batch.scope ?? {};
     if (batch.inputs[this.input] && (this.filter || !batch.rebuilds))
       views[this.input] = await this.inputRows(work, batch);
-    if (batch.firstFiles && shard !== undefined) {
+    if (batch.shardStarts && shard !== undefined) {
       const [snapshot, { added }] = await inputChanges(work, batch, this.input);
-      const shards = new FileShards(work, snapshot, added, batch.firstFiles);
+      const shards = new FileShards(work, snapshot, added, batch.shardStarts);
       const rows = await shards.rowsOf(shard);
       views[this.input] = shard === 0 ? await this.inputRows(work, batch, rows) : rows;
       views[OF_OTHER_SHARDS] = await shards.withKeysOf(shard, this.filter?.keys ?? []);

@@ -22,8 +22,8 @@ export interface Batch<Scope = unknown> {
   backfill?: boolean;
   /** For a table that reads files itself: where the list of the records to take out is stashed, and how to find them. */
   removal?: { replaced: Location; provenance: Provenance };
-  /** Set if shards divide the incremental input by file and not by hash: the number of each one's first file. */
-  firstFiles?: number[];
+  /** Set if shards take ranges of the batch's files or partitions, and not hashes: where each starts, then their number. */
+  shardStarts?: number[];
   scope?: Scope;
 }
 

@@ -45,20 +45,25 @@ class Partitions extends Write<Scope> {
     super({ input, rebuildsOn: table.refreshOnChange ? LIKE_A_VIEW : ['logic'] });
   }
 
-  override async plan(work: Workspace, batch: Batch, { hasChanges }: Planning) {
+  override async plan(work: Workspace, batch: Batch, { hasChanges, shards }: Planning) {
     if (!hasChanges) return undefined;
     const by = ident((await this.column(work, batch)).name);
-    if (batch.rebuilds) return undefined;
+    if (batch.rebuilds && shards === 1) return undefined;
     const [snapshot, files] = await inputChanges(work, batch, this.input);
     const moved = files.overwritten && this.table.withPosition?.includes(this.input);
     const changed = await work.session.rows<{ value: Value }>(`
       SELECT nullif(typed::VARCHAR, '') AS value FROM (${await changedValues(work, snapshot, files, { typed: by }, moved)})
       GROUP BY value ORDER BY min(typed)`);
-    return changed.length > 0 ? { scope: await work.stash(changed.map(({ value }) => value)) } : { unchanged: {} };
+    if (changed.length === 0) return batch.rebuilds ? undefined : { unchanged: {} };
+    const scope = await work.stash(changed.map(({ value }) => value));
+    if (shards === 1 || changed.length < shards) return { scope };
+    // A range of values lets each shard skip the others' files and row groups.
+    const startOf = (shard: number) => Math.floor((changed.length * shard) / shards);
+    return { scope, shardStarts: Array.from({ length: shards + 1 }, (_, shard) => startOf(shard)) };
   }
 
-  override async views(work: Workspace, batch: Batch<Scope>) {
-    const rows = await this.rowFilter(work, batch);
+  override async views(work: Workspace, batch: Batch<Scope>, shard?: number) {
+    const rows = await this.rowFilter(work, batch, shard);
     if (!rows) return {};
     const options = { position: this.table.withPosition?.includes(this.input), where: rows.where };
     return {
@@ -66,9 +71,10 @@ class Partitions extends Write<Scope> {
     };
   }
 
-  override async rowFilter(work: Workspace, batch: Batch<Scope>): Promise<RowFilter | undefined> {
+  override async rowFilter(work: Workspace, batch: Batch<Scope>, shard?: number): Promise<RowFilter | undefined> {
     if (!batch.scope) return undefined;
-    const values = await work.unstash<Value[]>(batch.scope);
+    const range = shard === undefined ? undefined : batch.shardStarts?.slice(shard, shard + 2);
+    const values = (await work.unstash<Value[]>(batch.scope)).slice(...(range ?? []));
     const { name, type } = await this.column(work, batch);
     const operands = values.flatMap((value) =>
       value === null ? [] : { sql: `CAST(${literal(value)} AS ${sqlType(type)})` },

@@ -93,7 +93,7 @@ export interface Planning {
 }
 
 export interface BatchPlan<Scope>
-  extends Partial<Pick<Batch<Scope>, 'scope' | 'rebuilds' | 'newRows' | 'remembered' | 'firstFiles'>> {
+  extends Partial<Pick<Batch<Scope>, 'scope' | 'rebuilds' | 'newRows' | 'remembered' | 'shardStarts'>> {
   /** A reason to write the table even though no input has changed. */
   reason?: string;
   /** Set if the input's changes have no effect on the table. Only the checkpoint is then updated, with these fields. */

@@ -54,7 +54,7 @@ export async function openBatch(context: Context, table: Table, extract: Extract
     const nulls = lacking.map(({ name, type }) => `, NULL::${sqlType(type)} AS ${ident(name)}`).join('');
     views[table.source.name] = `SELECT * ${nulls} FROM (${await work.query(read.rows, position(table.source.name))})`;
   }
-  const isShard = shard !== undefined && extract.shards > 1 && !table.source && !extract.firstFiles;
+  const isShard = shard !== undefined && extract.shards > 1 && !table.source && !extract.shardStarts;
   for (const [view, key] of Object.entries(isShard ? (table.shardBy ?? {}) : {}))
     if (views[view])
       views[view] = `FROM (${views[view]}) WHERE ${shardHash(ident(key))} % ${extract.shards} = ${shard}`;

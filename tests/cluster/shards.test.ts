@@ -45,7 +45,7 @@ test('shards find the duplicates that lie in different files', async () => {
     const split = [];
     const wrap = aroundSteps((step, go, { run, extract }) => {
       const whole = () => JSON.parse(shop.read(`lake/_staging/${run.key}/${extract.stashed}.json`)).value;
-      if (step === 'load silver_sessionized_activity') split.push((extract.stashed ? whole() : extract).firstFiles);
+      if (step === 'load silver_sessionized_activity') split.push((extract.stashed ? whole() : extract).shardStarts);
       return go();
     });
     const { run } = await serve(shop, { wrap });
