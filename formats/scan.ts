@@ -91,6 +91,11 @@ export interface Scan {
   /** Set if `query` is only right for well-formed files, and nobody has checked yet that these are. */
   guess?: Guess;
   /**
+   * Set if the reader has already found the records with the flaw `UNREADABLE`: their number, and their `origins`. Such a
+   * scan needs no validating pass, which saves a third of the medallion on events with a few broken lines.
+   */
+  unreadable?: { count: number; origins: string };
+  /**
    * A query with `__row`, `_source_file`, `_place` and `_raw` for at least the rows that the query `wanted` lists as
    * `__row`, counted from 0. `total` is how many rows `query` gave. Undefined if the files have other records than those.
    */

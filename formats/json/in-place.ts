@@ -37,7 +37,8 @@ export async function verifiedScans(
   names: string[],
 ): Promise<Scan[]> {
   const scan = linesScan(reading, files, names);
-  if (await isRecordPerLine(session, files, scan)) return [scan];
+  const unreadable = await findUnreadable(session, files, scan);
+  if (unreadable) return [{ ...scan, unreadable }];
   const half = files.length >> 1;
   if (half === 0) {
     const table = new RecordTable(reading);
@@ -49,8 +50,8 @@ export async function verifiedScans(
   return [...first, ...(await verifiedScans(reading, session, files.slice(half), names))];
 }
 
-/** False if a line may be past a limit, or if one that DuckDB cannot parse is not exactly one record. */
-async function isRecordPerLine(session: Session, files: LargeText[], scan: Scan): Promise<boolean> {
+/** The lines that DuckDB cannot parse. Undefined if a line may be past a limit, or is not exactly one record. */
+async function findUnreadable(session: Session, files: LargeText[], scan: Scan): Promise<Scan['unreadable']> {
   const brackets = `strlen(json) - strlen(replace(replace(json, '{', ''), '[', ''))`;
   const mayBeTooDeep = `CASE WHEN strlen(json) > ${2 * LIMITS.nesting} THEN ${brackets} > ${LIMITS.nesting} END`;
   try {
@@ -61,10 +62,12 @@ async function isRecordPerLine(session: Session, files: LargeText[], scan: Scan)
       FROM (SELECT row_number() OVER () - 1 AS line, json FROM ${linesOf(files)})`);
   } catch (error) {
     // DuckDB refuses a line that is far past the limit.
-    if (error instanceof QueryError) return false;
+    if (error instanceof QueryError) return undefined;
     throw error;
   }
-  const [lines] = await session.column<number>('SELECT lines::DOUBLE FROM __lines WHERE is_past_limit IS NOT true');
-  const broken = 'SELECT unnest(broken) AS __row FROM __lines';
-  return lines !== undefined && (await scan.origins(session, broken, lines)) !== undefined;
+  const { lines, count, isPastLimit } = await session.row<{ lines: number; count: number; isPastLimit: boolean }>(
+    'SELECT lines::DOUBLE AS lines, coalesce(len(broken), 0)::DOUBLE AS count, is_past_limit AS isPastLimit FROM __lines',
+  );
+  const origins = !isPastLimit && (await scan.origins(session, 'SELECT unnest(broken) AS __row FROM __lines', lines));
+  return origins ? { count, origins } : undefined;
 }

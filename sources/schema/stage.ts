@@ -3,7 +3,7 @@ import { total } from '../../core/numbers.ts';
 import { literal } from '../../core/sql.ts';
 import { wasRaised } from '../../engine/query-error.ts';
 import { type ParquetFile, QueryError, type Session } from '../../engine/session.ts';
-import { BLANK, type Scan } from '../../formats/scan.ts';
+import { BLANK, type Scan, UNREADABLE } from '../../formats/scan.ts';
 import type { Reading } from '../source.ts';
 import type { ChosenColumn } from './columns.ts';
 import { NOT_CLEAN, namedValues, schemaOf, validationQuery, writtenColumns } from './select.ts';
@@ -51,8 +51,12 @@ export interface Ambiguous {
   ambiguities: number[];
 }
 
-/** If the scan's guess was wrong, it gives the `replacements` that have to be read in its place. */
-export async function stageScan(pass: Pass): Promise<StagedScan | Ambiguous | { replacements: Scan[] }> {
+/** The scan's guess was wrong, so these scans have to be read in its place. */
+export interface WrongGuess {
+  replacements: Scan[];
+}
+
+export async function stageScan(pass: Pass): Promise<StagedScan | Ambiguous | WrongGuess> {
   const { scan, session } = pass;
   const { guess } = scan;
   if (!guess) return unchanged(scan, await runPasses(pass));
@@ -79,18 +83,25 @@ async function runPasses(pass: Pass): Promise<StagedScan | Ambiguous | undefined
   return 'ambiguities' in validated ? validated : split(pass, validated);
 }
 
-/** Undefined if a record is ambiguous, loses a value, or is a reject. */
+/** Undefined if a record is ambiguous, loses a value, or is a reject that the reader has not already found. */
 async function writeClean(pass: Pass): Promise<StagedScan | undefined> {
   const { reading, scan, columns } = pass;
+  const { unreadable } = scan;
   const quickOnly = (scan.bytes ?? Number.POSITIVE_INFINITY) < SMALL_SCAN_BYTES;
   const isClean = `CASE WHEN __reason IS NULL AND __ambiguity IS NULL AND __lost IS NULL THEN true
                         WHEN __reason = ${literal(BLANK)} THEN false
+                        ${unreadable ? `WHEN __flaw = ${literal(UNREADABLE)} THEN false` : ''}
                         ELSE error(${literal(NOT_CLEAN)}) END`;
   const records = `(${validationQuery(reading, scan, columns, { quickOnly })})`;
   const rows = await writeRows(pass, records, isClean).catch((error) =>
     wasRaised(error, NOT_CLEAN) ? undefined : Promise.reject(error),
   );
-  return rows && { rows, read: rows.rows, reasons: {}, lost: new Map() };
+  if (!rows) return undefined;
+  const staged = { rows, read: rows.rows, reasons: {}, lost: new Map() };
+  if (!unreadable?.count) return staged;
+  const { count, origins } = unreadable;
+  const rejects = await writeRejects(pass, `(SELECT *, ${literal(UNREADABLE)} AS __reason FROM (${origins}))`);
+  return { ...staged, rejects, read: rows.rows + count, reasons: { [UNREADABLE]: count } };
 }
 
 /** Reads all of a scan's records into a temporary table of this name. DuckDB spills it to disk if memory runs short. */
@@ -128,15 +139,13 @@ export async function tally(session: Session, table: string): Promise<Validated 
 
 /** Writes the rows and the rejects of validated records, and drops their table. Undefined where `Scan.origins` is. */
 export async function split(pass: Pass, { table, size, counts }: Validated): Promise<StagedScan | undefined> {
-  const { reading, session, scan } = pass;
+  const { session, scan } = pass;
   let rejects: ParquetFile | undefined;
   if (Object.keys(counts.reasons).length > 0) {
     const rejected = `SELECT rowid AS __row, __reason FROM ${table} WHERE __reason <> ${literal(BLANK)}`;
     const origins = await scan.origins(session, rejected, size);
     if (!origins) return undefined;
-    const query = `SELECT _source_file, _place, _raw, __reason AS _reason
-                   FROM (${rejected}) LEFT JOIN (${origins}) USING (__row) ORDER BY __row`;
-    rejects = await session.writeParquet(query, await reading.work.scratchPath('.parquet'));
+    rejects = await writeRejects(pass, `(${rejected}) LEFT JOIN (${origins}) USING (__row)`);
   }
   const rows = await writeRows(pass, table, '__reason IS NULL');
   await session.run(`DROP TABLE ${table}`);
@@ -147,4 +156,9 @@ async function writeRows({ reading, session, columns }: Pass, records: string, i
   const written = writtenColumns(reading, columns);
   const query = `SELECT ${namedValues(columns, written)} FROM ${records} WHERE ${isKept}`;
   return reading.work.writeFlushed(session, query, { schema: await schemaOf(session, written) });
+}
+
+async function writeRejects({ reading, session }: Pass, rejected: string): Promise<ParquetFile> {
+  const query = `SELECT _source_file, _place, _raw, __reason AS _reason FROM ${rejected} ORDER BY __row`;
+  return session.writeParquet(query, await reading.work.scratchPath('.parquet'));
 }
