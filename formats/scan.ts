@@ -92,7 +92,7 @@ export interface Scan {
   guess?: Guess;
   /**
    * Set if the reader has already found the records with the flaw `UNREADABLE`: their number, and their `origins`. Such a
-   * scan needs no validating pass, which saves a third of the medallion on events with a few broken lines.
+   * scan needs no validating pass, which saves a fifth of the medallion on events with a few broken lines.
    */
   unreadable?: { count: number; origins: string };
   /**
