@@ -27,6 +27,10 @@ export interface SourceDefinition extends Omit<SourceShape, 'exclude'> {
   neverEmpty?: boolean;
   /** Other sources whose `id` columns are joined with this one's. If one has an id as text, readers get it as text from all. */
   sharesIdsWith?: string[];
+  /** The setting that lists it. It must then be there, even for `cartlake run all`. */
+  listedIn?: string;
+  /** A record that cannot be read fails the run, for a source in which one missing record would change other rows. */
+  strict?: boolean;
 }
 
 export interface Answer {

@@ -34,7 +34,8 @@ export class Definitions {
 
   constructor(builtIn: Defined[], own: Defined[]) {
     this.own = new Set(reachable(own));
-    for (const item of reachable(builtIn)) this.byKey.set(keyOf(item), item);
+    // A definition that is listed wins over the one of the same name that other tables refer to.
+    for (const item of reachable(builtIn)) if (!this.byKey.has(keyOf(item))) this.byKey.set(keyOf(item), item);
     for (const item of this.own) {
       const problem = problemOf(() => {
         if (typeof item.name === 'string') this.add(item);

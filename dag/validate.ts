@@ -1,7 +1,8 @@
 import * as z from 'zod';
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
-import { COLUMN_TYPES, type ColumnSpec } from '../sources/source.ts';
+import type { Versions } from '../sources/source.ts';
+import { COLUMN_TYPES, type ColumnSpec, LAYOUT_KINDS } from '../sources/source.ts';
 import { modeOf, WRITE_MODES, type WriteOptions } from '../writes/index.ts';
 import type { Defined, PipelineDefinition, SourceDefinition, TableDefinition } from './define.ts';
 
@@ -49,6 +50,21 @@ const source = {
   exclude: z.union([z.record(z.string(), z.string()), code], 'expected reason: condition').optional(),
   supersedeBy: names,
   distinctBy: names,
+  layouts: z.enum(LAYOUT_KINDS).optional(),
+  versions: z
+    .strictObject({
+      id: z.array(z.string()).min(1),
+      within: names,
+      time: z.string(),
+      laterTimes: names,
+      rowKeys: z.array(z.string()).min(1),
+      updatedAt: text,
+      growing: text,
+      standsAlone: text,
+    } satisfies Options<Versions>)
+    .optional(),
+  listedIn: text,
+  strict: flag,
   key: text,
 } satisfies Options<SourceDefinition>;
 

@@ -1,5 +1,5 @@
 import { DataError, explained, messageOf, TransientError } from '../core/errors.ts';
-import { suggestion } from '../core/text.ts';
+import { printable, suggestion } from '../core/text.ts';
 
 const BEFORE_EXECUTION = ['Parser', 'Binder', 'Catalog'];
 
@@ -33,6 +33,9 @@ export class OutOfMemory extends DataError {}
 export const wasRaised = (error: unknown, text: string): boolean =>
   error instanceof QueryError && error.problem.endsWith(`: ${text}.`);
 
+/** The macro `fail(problem, fix)` puts this before each of its texts, which then become an error without DuckDB's words. */
+export const FAILURE_SEPARATOR = '\u241e';
+
 /** An error as DuckDB writes it under `errors_as_json`. */
 interface Report {
   exception_type: string;
@@ -50,6 +53,8 @@ export function classified(error: unknown, statement: string): unknown {
   const report = known === error && reportOf(messageOf(error));
   if (!report) return known;
   const options = { cause: error };
+  const [marker, problem, fix] = report.exception_message.split(FAILURE_SEPARATOR);
+  if (marker === '' && problem && fix) return new DataError(printable(problem), printable(fix), options);
   if (report.exception_type === 'Out of Memory')
     return new OutOfMemory('The query ran out of memory.', 'Raise memoryLimit, or lower threads.', options);
   if (report.exception_type === 'IO')

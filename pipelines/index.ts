@@ -1,4 +1,6 @@
+import type { Settings } from '../core/settings/schema.ts';
 import { definePipeline } from '../dag/api.ts';
+import type { Defined } from '../dag/define.ts';
 import { airpodsAfterIphone } from './apple/airpods-after-iphone.ts';
 import { onlyAirpodsAndIphone } from './apple/only-airpods-and-iphone.ts';
 import { basketRules } from './insights/basket-rules.ts';
@@ -12,12 +14,13 @@ import { customerValue } from './shop/customer-value.ts';
 import { dailySales } from './shop/daily-sales.ts';
 import { productSales } from './shop/product-sales.ts';
 import { recommendations } from './shop/recommendations.ts';
+import { shopSources } from './shop/sources.ts';
 import { valueModel } from './shop/value-model.ts';
 import { customerPurchaseSummary } from './zenith/customer-purchase-summary.ts';
 import { goldDailyFunnel } from './zenith/gold-daily-funnel.ts';
 import { goldDailyProductPerformance } from './zenith/gold-daily-product-performance.ts';
 
-export const BUILT_IN = [
+const PIPELINES = [
   definePipeline({
     name: 'firstWorkFlow',
     description: 'Customers who bought AirPods right after an iPhone',
@@ -44,3 +47,6 @@ export const BUILT_IN = [
     tables: [purchaseSequences, promoCandidates, locationSummary, nextPurchase, basketRules],
   }),
 ];
+
+/** The built-in definitions. Which sources `order_lines` reads depends on the settings. */
+export const builtInFor = (settings: Settings): Defined[] => [...shopSources(settings), ...PIPELINES];

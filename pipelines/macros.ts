@@ -4,6 +4,7 @@ import { isLocated } from '../core/settings/source.ts';
 import { ident, literal, type SqlValue, sql } from '../core/sql.ts';
 import { namesIn } from '../engine/definitions.ts';
 import { dayOf, defineMacro, type Macro, macroDefinition, settingsBehind } from '../engine/macros.ts';
+import { FAILURE_SEPARATOR } from '../engine/query-error.ts';
 import type { Session } from '../engine/session.ts';
 
 // The retail macros that every table's logic and `cartlake sql` have.
@@ -42,6 +43,8 @@ const MACROS: Record<string, Macro> = {
   event_amount: `(price, quantity, rate) AS
     if(coalesce(quantity, 1) = 1 AND rate = 1, price,
        try((price::DECIMAL(38, 4) * coalesce(quantity, 1) * rate)::DECIMAL(18, 4)))`,
+
+  fail: `(problem, fix) AS error(concat('${FAILURE_SEPARATOR}', problem, '${FAILURE_SEPARATOR}', fix))`,
 
   day_of: { reads: ({ timeZone }) => timeZone, define: (settings) => `(instant) AS ${dayOf('instant', settings)}` },
 
@@ -88,7 +91,7 @@ function currencyCode({ shop }: Settings): string {
 }
 
 function rateOf({ shop }: Settings): string {
-  const rates = Object.entries(shop.rates).map(
+  const rates = Object.entries(typeof shop.rates === 'string' ? {} : shop.rates).map(
     ([code, rate]) => sql`WHEN code = ${code} THEN ${String(rate)}::DECIMAL(20, 12)`,
   );
   return `CASE WHEN code IS NULL OR code = shop_code THEN 1::DECIMAL(20, 12) ${rates.join(' ')} END`;

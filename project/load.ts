@@ -7,7 +7,7 @@ import { reachable } from '../dag/definitions.ts';
 import type { Project } from '../dag/project.ts';
 import { Registry } from '../dag/registry.ts';
 import { Catalog, matchingNames } from '../lake/catalog.ts';
-import { BUILT_IN } from '../pipelines/index.ts';
+import { builtInFor } from '../pipelines/index.ts';
 import { loadModels } from './models/index.ts';
 import { loadUserFiles } from './user-files.ts';
 
@@ -18,13 +18,14 @@ export async function loadProject(folder: string, overrides: Overrides = {}): Pr
   const own = loaded.flatMap(({ definitions }) => definitions);
   const problems = loaded.flatMap(({ problems }) => problems);
   const stored = mayMeanBuiltIn(own, settings) ? await storedTables(folder, settings, lake) : [];
-  const registry = new Registry({ builtIn: BUILT_IN, own, problems }, { folder, settings, lake, stored });
+  const registry = new Registry({ builtIn: builtInFor(settings), own, problems }, { folder, settings, lake, stored });
   return { folder, settings, lake, registry };
 }
 
 /** Whether the project reads a name that something built in has. Only then does it matter whether an imported table has it too. */
-function mayMeanBuiltIn(own: Defined[], { sources }: Settings): boolean {
-  const builtIn = reachable(BUILT_IN).flatMap(({ name }) => (Object.hasOwn(sources, name) ? [] : name));
+function mayMeanBuiltIn(own: Defined[], settings: Settings): boolean {
+  const { sources } = settings;
+  const builtIn = reachable(builtInFor(settings)).flatMap(({ name }) => (Object.hasOwn(sources, name) ? [] : name));
   const names = [
     ...reachable(own).flatMap((item) => (item.defines === 'table' ? item.inputs : [])),
     ...Object.values(sources).map(({ table }) => table),

@@ -6,7 +6,7 @@ import { isLocated, type SourceSettings } from '../core/settings/source.ts';
 import { reachable } from '../dag/definitions.ts';
 import { Catalog, fullName, matchingNames, tableLocation } from '../lake/catalog.ts';
 import { commitWrite, history, openSnapshot, prepareWrite } from '../lake/delta/index.ts';
-import { BUILT_IN } from '../pipelines/index.ts';
+import { builtInFor } from '../pipelines/index.ts';
 import { CUSTOMER_TABLE } from '../pipelines/shop/sources.ts';
 import { LANDING } from '../pipelines/zenith/sources.ts';
 import type { Context } from '../runner/context.ts';
@@ -64,7 +64,9 @@ export async function assertOnlySample(context: Context): Promise<void> {
   const own = Object.entries(project.settings.sources).flatMap(([name, source]) =>
     isLocated(source) && !isSamples(name, source) ? name : [],
   );
-  const taken = own.find((name) => reachable(BUILT_IN).some((item) => item.defines === 'source' && item.name === name));
+  const taken = own.find((name) =>
+    reachable(builtInFor(project.settings)).some((item) => item.defines === 'source' && item.name === name),
+  );
   if (taken) throw refuse(`sources.${taken} is set`);
 
   const folders = [joinLocation(project.folder, 'data', 'transactions'), joinLocation(work.lake, LANDING)];

@@ -68,6 +68,35 @@ export interface SourceShape {
    * one file never supersede each other, but each message stands alone, so these keep apart the lines of one order.
    */
   distinctBy?: string[];
+  /** The kind of export among whose layouts its files are recognised. */
+  layouts?: LayoutKind;
+  /** Its files are exports over time, which may overlap, change and go. Only new and changed ones are read. */
+  versions?: Versions;
+}
+
+export const LAYOUT_KINDS = ['orders', 'refunds', 'events'] as const;
+export type LayoutKind = (typeof LAYOUT_KINDS)[number];
+
+/**
+ * How to tell which export has the current version of something, such as an order. A version is the rows of one id in
+ * one file. All SQL is over our columns.
+ */
+export interface Versions {
+  /** The first of these columns that has a value is the id. */
+  id: string[];
+  /** SQL for more values that tell apart the rows of one id, such as their channel. */
+  within?: string[];
+  /** The column for when a row happened, and those for when something later happened to it. */
+  time: string;
+  laterTimes?: string[];
+  /** SQL for values that name a row. A later version replaces an earlier one if they share any that is not null. */
+  rowKeys: string[];
+  /** The column for when a row was last changed. It says which version is later, if all have it. */
+  updatedAt?: string;
+  /** An SQL aggregate that only grows from one version to the next, such as the amount refunded. */
+  growing?: string;
+  /** A condition for rows that are events of their own, such as returns. Another export of their id need not repeat them. */
+  standsAlone?: string;
 }
 
 /** Columns that say where a stored record came from. No table's logic sees them. */

@@ -79,7 +79,7 @@ async function inspect({ work, project }: Context, entry: ExportFile): Promise<I
 async function guessOf(context: Context, entry: ExportFile, inspection: Inspection): Promise<Guess | undefined> {
   const { columns, layout } = inspection;
   if (layout?.missing.length === 0)
-    return { kind: layout.gives, takenFor: layout.export, settings: { layout: layout.name }, notes: [] };
+    return { kind: layout.gives as Kind, takenFor: layout.export, settings: { layout: layout.name }, notes: [] };
   const kind = await kindOf(context, entry, columns);
   if (!kind || (layout && kind !== 'orders' && kind !== 'events')) return undefined;
   const written = renamedColumns(guessMapping(kind, columns));

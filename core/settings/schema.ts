@@ -48,16 +48,41 @@ const currency = z
   .regex(/^[a-z]{3}$/i, 'expected a code such as USD')
   .transform((code) => code.toUpperCase());
 
+const sourceName = z
+  .string({ error: 'expected the name of a source or a model' })
+  .regex(/^\p{L}[\p{L}\p{N}_-]{0,99}$/u, 'expected the name of a source or a model');
+const sourceNames = z
+  .preprocess((value) => [value].flat(), z.array(sourceName))
+  .refine((all) => new Set(all.map((one) => one.toLowerCase())).size === all.length, 'expected each name once');
+
+const fixedRates = z
+  .record(z.string(), z.number().positive().lt(1e8))
+  .transform((rates) => Object.fromEntries(Object.entries(rates).map(([code, rate]) => [code.toUpperCase(), rate])));
+
 const shop = z.strictObject({
-  notSold: names
-    .default(['cancelled', 'canceled', 'voided', 'failed', 'expired', 'declined', 'draft', 'trash'])
-    .describe('Lines with one of these statuses are rejected as `not_sold`.'),
+  channels: sourceNames
+    .refine((all) => all.length > 0, 'expected at least one source or model')
+    .default(['transactions'])
+    .describe('The sources or models that have order lines.'),
+  refunds: sourceNames.default([]).describe('The sources or models that list refunds with their dates.'),
+  sold: names.default([]).describe('More statuses that are a sale.'),
+  notSold: names.default([]).describe('More statuses that are no sale. Their lines are rejected as `not_sold`.'),
+  lineTypes: z
+    .strictObject({
+      shipping: names.default([]).describe('Products that are shipping charges, such as `POSTAGE`.'),
+      gift_card: names.default([]).describe('Products that are gift cards.'),
+      tip: names.default([]).describe('Products that are tips.'),
+    })
+    .prefault({}),
   currency: currency.optional().describe('The currency of all totals. Default: the commonest.'),
   rates: z
-    .record(z.string(), z.number().positive().lt(1e8))
-    .transform((rates) => Object.fromEntries(Object.entries(rates).map(([code, rate]) => [code.toUpperCase(), rate])))
+    .union([sourceName, fixedRates], {
+      error: 'expected rates above zero, such as { EUR: 1.08 }, or the name of a source or a model',
+    })
     .default({})
-    .describe('What one unit of each currency is worth in `shop.currency`, such as `{ JPY: 0.0067 }`.'),
+    .describe(
+      'What one unit of each currency is worth in `shop.currency`: a source or a model of daily rates, or fixed ones such as `{ JPY: 0.0067 }`.',
+    ),
   horizon: wholeDays
     .refine((text) => durationMs(text) > 0 && durationMs(text) <= durationMs('3660 days'), 'expected 1 to 3660 days')
     .default('365 days')

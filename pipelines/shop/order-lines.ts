@@ -1,12 +1,12 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { diagnoseOrderLines } from './order-warnings.ts';
-import { customers, products, transactions } from './sources.ts';
+import { customers, products } from './sources.ts';
 
 const rule = sqlFile('./order-lines.sql', import.meta.url);
 
 export const orderLines = defineTable({
   name: 'shop.silver.order_lines',
-  inputs: [transactions, customers, products],
+  inputs: ['transactions', customers, products],
   withPosition: ['transactions', 'products'],
   views: {
     guest_ids: { sql: sqlFile('./guest-ids.sql', import.meta.url), cache: true },

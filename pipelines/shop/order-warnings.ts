@@ -23,7 +23,7 @@ async function warnOfCurrencies(step: Step): Promise<void> {
     SELECT DISTINCT code, shop_code AS own, lines::DOUBLE AS lines, first_line
     FROM written_currencies, shop_currency ORDER BY lines DESC, first_line`);
   for (const { code, own, lines } of found) {
-    if (code !== null && code !== own && !Object.hasOwn(shop.rates, code))
+    if (code !== null && code !== own && !Object.hasOwn(Object(shop.rates), code))
       step.warn(noRateWarning(code, lines, 'line', own));
   }
   const [commonest] = found;

@@ -2,13 +2,13 @@ import path from 'node:path';
 import { sql } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { reachable } from '../../dag/definitions.ts';
-import type { Registry } from '../../dag/registry.ts';
+import type { Project } from '../../dag/project.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import { fullName } from '../../lake/catalog.ts';
 import { type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { findRun, LATEST, type Labels, labelsOf, type RunRecord, requireRun } from '../../lake/runs.ts';
 import { recordedSnapshotOf } from '../../lake/targets.ts';
-import { BUILT_IN } from '../../pipelines/index.ts';
+import { builtInFor } from '../../pipelines/index.ts';
 import { defineMacros } from '../../pipelines/macros.ts';
 import type { Context } from '../../runner/context.ts';
 import { factsOf } from '../../runner/maintenance/tables.ts';
@@ -20,8 +20,8 @@ import { Reader, type Tables } from './reader.ts';
  * The full names of the built-in tables and of their rejects. They are taken from the built-in definitions, because in
  * the registry a user's table wins a short name that both have. One with the same full name replaces the built-in one.
  */
-function builtInTables({ tables }: Registry): string[] {
-  return reachable(BUILT_IN).flatMap(({ defines, name }) => {
+function builtInTables({ registry: { tables }, settings }: Project): string[] {
+  return reachable(builtInFor(settings)).flatMap(({ defines, name }) => {
     const stored = defines === 'source' && tables.get(sourceTableName(name));
     if (stored) return [stored.name, stored.rejects];
     if (defines !== 'table' || tables.get(fullName(name))?.origin) return [];
@@ -41,7 +41,7 @@ export class LakeAtRun implements Tables {
     /** The full names of all its tables. */
     readonly names: string[],
   ) {
-    const known = builtInTables(context.project.registry).filter((name) => names.includes(name));
+    const known = builtInTables(context.project).filter((name) => names.includes(name));
     this.builtIn = new Map(known.map((name) => [shortName(name), name]));
     this.reader = new Reader(context.work.session, this);
   }

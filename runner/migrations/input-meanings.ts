@@ -1,5 +1,4 @@
 import type { Table } from '../../dag/table.ts';
-import { transactions } from '../../pipelines/shop/sources.ts';
 
 /**
  * What to add to a table's logic hash because one of its inputs means something else than in an earlier release.
@@ -9,6 +8,6 @@ import { transactions } from '../../pipelines/shop/sources.ts';
  */
 export function changedInputMeanings({ origin, source, inputs }: Table): string[] {
   const sources = [source, ...inputs.map((input) => input.source)];
-  const readsOrders = sources.some((one) => one?.name === transactions.name && !one.origin);
+  const readsOrders = sources.some((one) => one?.name === 'transactions' && !one.origin);
   return origin && readsOrders ? ['transactions has all rows and columns'] : [];
 }

@@ -16,9 +16,9 @@ import type { Context } from '../context.ts';
 export function sourceRequest(project: Project, source: Source, isAbsent = false): SourceRequest {
   // `freshness` does not affect what is read, so editing it must not count as a change of the source.
   const { freshness: _, ...given } = source.settings;
-  const { name, fallback = {}, columns, otherColumns, key, supersedeBy, distinctBy, exclude } = source;
+  const { name, fallback = {}, columns, otherColumns, key, supersedeBy, distinctBy, exclude, layouts } = source;
   const excluded = typeof exclude === 'function' ? exclude(project.settings) : exclude;
-  const shape = { columns, otherColumns, key, supersedeBy, distinctBy, exclude: excluded };
+  const shape = { columns, otherColumns, key, supersedeBy, distinctBy, exclude: excluded, layouts };
   const place = 'inLake' in fallback ? { path: joinLocation(project.lake, fallback.inLake as string) } : fallback;
   const settings = isAbsent ? { types: given.types } : { ...(!isLocated(given) && place), ...given };
   // An import adds no metadata columns, so the file may use their names.

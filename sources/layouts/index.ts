@@ -20,10 +20,11 @@ export function layoutNamed(name: LayoutName) {
 }
 
 /**
- * The kind of export that a built-in source recognizes by itself. Any other source has a layout only if its settings
- * name one.
+ * The kind of export that a source recognises by itself. A project's own source does so too if it takes the place of a
+ * built-in one. Any other has a layout only if its settings name one.
  */
-export function layoutKindOf({ name, shape: { columns = {} } }: SourceRequest): Signature['gives'] {
+export function layoutKindOf({ name, shape: { columns = {}, layouts } }: SourceRequest): Signature['gives'] {
+  if (layouts) return layouts;
   if (name === 'transactions' && 'transaction_date' in columns) return 'orders';
   return name === 'user_events' && 'event_timestamp' in columns ? 'events' : undefined;
 }

@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { messageOf, UsageError } from '../../core/errors.ts';
 import { name } from '../../core/settings/source.ts';
 import { nameKey } from '../../formats/names.ts';
+import { LAYOUT_KINDS } from '../source.ts';
 
 /** A column by the names that exports give it. A query knows it by the first. */
 export type Names = [string, ...string[]];
@@ -13,7 +14,7 @@ const names = z.array(name).default([]);
 
 const signatureSchema = z.strictObject({
   export: z.string().optional(),
-  gives: z.enum(['orders', 'events']).optional(),
+  gives: z.enum(LAYOUT_KINDS).optional(),
   required: columns,
   /** A file is taken for this export only if it has one of these. */
   recognisedBy: names,

@@ -1,5 +1,5 @@
-import { transactions } from '../../pipelines/shop/sources.ts';
 import { userEvents } from '../../pipelines/zenith/sources.ts';
+import { transactions } from '../../sample/transactions.ts';
 import { openProject } from '../formats/sources/support.ts';
 
 /** Rows come as objects of text, with numbers in their shortest spelling. */
