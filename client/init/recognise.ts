@@ -78,6 +78,7 @@ async function inspect({ work, project }: Context, entry: ExportFile): Promise<I
 
 async function guessOf(context: Context, entry: ExportFile, inspection: Inspection): Promise<Guess | undefined> {
   const { columns, layout } = inspection;
+  if (layout?.gives === 'refunds' && layout.missing.length === 0) return undefined;
   if (layout?.missing.length === 0)
     return { kind: layout.gives as Kind, takenFor: layout.export, settings: { layout: layout.name }, notes: [] };
   const kind = await kindOf(context, entry, columns);
@@ -133,6 +134,7 @@ export async function eventTypes({ work }: Context, events: string): Promise<str
 
 function whyUnrecognised({ columns, layout }: Inspection): string {
   if (columns.length === 0) return 'It has no records.';
+  if (layout?.missing.length === 0) return `It is ${layout.export}. Add it as a source, and name that in shop.refunds.`;
   if (layout) return `It is like ${layout.export}, but lacks ${layout.missing.join(', ')}. Export it again with them.`;
   const shown = columns.slice(0, SHOWN_COLUMNS).map((column) => column.slice(0, 40));
   const has = `Its columns are ${shown.join(', ')}${columns.length > shown.length ? ', ...' : '.'}`;

@@ -6,7 +6,17 @@ import { kafkaSettings, postgresSettings } from './servers.ts';
 /** YAML reads `sheet: 2024` and `sequence: [501, 502]` as numbers; they are names all the same. */
 export const name = z.union([z.string().min(1), z.number().transform(String)], { error: 'expected a name' });
 
-export const LAYOUTS = ['shopify', 'woocommerce', 'square', 'amazon', 'stripe', 'ga4', 'segment', 'snowplow'] as const;
+export const LAYOUTS = [
+  'shopify',
+  'shopify_transactions',
+  'woocommerce',
+  'square',
+  'amazon',
+  'stripe',
+  'ga4',
+  'segment',
+  'snowplow',
+] as const;
 
 const placesOf = (source: object) => SOURCE_PLACES.filter((key) => (source as Record<string, unknown>)[key]);
 

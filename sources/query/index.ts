@@ -49,13 +49,28 @@ export async function queriedScans(reading: Reading, given: Scan[], query: Query
     {
       files,
       query: `SELECT * FROM ${rows}`,
-      fields: [...fields.filter((field) => !isReplaced(field)), ...ids.map(({ field }) => field)],
+      fields: [
+        ...fields.filter((field) => !isReplaced(field)),
+        ...ids.map(({ field }) => field),
+        ...exportLayout(reading, query, fields),
+      ],
       hasRecordNumbers: true,
       commaSeparated: scans.every(({ commaSeparated }) => commaSeparated),
       advice: `These are the columns that ${query.title} gives.`,
       origins: originsOf(rows, records, fields),
     },
   ];
+}
+
+/**
+ * The field `export_layout`, for a source that has that column and a query that says what it `gives`. It is the first
+ * word of `export`, so all of a platform's layouts, and a user's copies of them, have the same value.
+ */
+function exportLayout({ request }: Reading, { signature }: Query, own: InputField[]): InputField[] {
+  const name = 'export_layout';
+  if (!signature.gives || !request.shape.columns?.[name] || own.some((field) => field.name === name)) return [];
+  const [platform = 'query'] = signature.export?.toLowerCase().match(/[\p{L}\d]+/u) ?? [];
+  return [{ name, sql: literal(platform), type: 'cell', trimmed: true }];
 }
 
 function assertFits(scan: Scan, { signature, title }: Query): void {
