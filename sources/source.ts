@@ -177,6 +177,8 @@ export interface SourceResult {
   excluded: number;
   /** Rejected records by `_reason`. */
   reasons: Record<string, number>;
+  /** By `_reason`, what has caused those rejects and how to fix it, where that is known. */
+  causes?: Record<string, string>;
   warnings: string[];
   decisions: Decisions;
   replaced?: Replaced[];

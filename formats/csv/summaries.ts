@@ -25,7 +25,7 @@ const UNIT = new RegExp(
 /** Single letters count only in lower case, since `M`, `L` and `S` are sizes. */
 const isUnit = (cell: string) => UNIT.test(cell) || /^(?:[gmlshd]|m[23²³])$/.test(cell);
 
-const AMOUNT = /^[-+(]?(?:[A-Z]{0,3} ?\p{Sc}? ?)-?\d[\d.,' \u00a0\u202f]*(?:\p{Sc}|[A-Z]{3}|%)?[-)]?$/u;
+const AMOUNT = /^(?:'?[-+]|\()?(?:[A-Z]{0,3} ?\p{Sc}? ?)-?\d[\d.,' \u00a0\u202f]*(?:\p{Sc}|[A-Z]{3}|%)?[-)]?$/u;
 const DAY = /^(?:\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?, \d{4})(?!\d|[.,]\d)/i;
 
 /**

@@ -33,7 +33,7 @@ export function trimmed(text: string, otherwise = stripped(text)): string {
   return `CASE WHEN ${startsUnpadded(text)} AND NOT (${padded}) THEN ${text} WHEN ${text} IS NOT NULL THEN ${otherwise} END`;
 }
 
-const NULL_WORDS = ['null', 'none', 'nan', 'nat', 'na', 'n/a', '#n/a', '<na>', '\\n', '-'];
+const NULL_WORDS = ['null', 'none', 'nan', 'nat', 'na', 'n/a', '#n/a', '<na>', '\\n', '-', "'-"];
 
 /** The text of an id, number or time: trimmed, and null where an exporter spelled out that there is none. */
 export const textOrNull = (text: string): string =>

@@ -21,7 +21,8 @@ export function countsOf(shards: Shard[]): Counts | 'conflict' {
   if (shards.some(({ rows }) => !isDeepStrictEqual(rows.schema, shards[0]?.rows.schema))) return 'conflict';
   const sum = (key: 'read' | 'rejected' | 'excluded') => total(reads.map((read) => read[key]));
   const reasons = summed(...reads.map((read) => read.reasons));
-  return { read: sum('read'), rejected: sum('rejected'), excluded: sum('excluded'), reasons, decisions };
+  const causes = Object.assign({}, ...reads.map((read) => read.causes));
+  return { read: sum('read'), rejected: sum('rejected'), excluded: sum('excluded'), reasons, causes, decisions };
 }
 
 /** Fails a batch that would replace a table with mostly rejected records, or that would skip files of which nothing is valid. */
@@ -74,7 +75,7 @@ export async function assertMostlyReadable(context: Context, source: Source, cou
 async function commonestReason(
   { project, work }: Context,
   source: Source,
-  { reasons }: Counts,
+  { reasons, causes = {} }: Counts,
   rejects: StagedFiles[],
 ): Promise<[string, string?]> {
   const { columns = {}, exclude = {} } = sourceRequest(project, source).shape;
@@ -86,8 +87,7 @@ async function commonestReason(
   const [example] = await work.session.rows<{ _source_file: string; _place: string; raw: string }>(`
     SELECT _source_file, _place, left(_raw, 120) AS raw FROM (${queries.join(' UNION ALL BY NAME ')})
     WHERE _reason = ${literal(reason)} LIMIT 1`);
-  return [
-    `The commonest reason is "${reason}"${example ? `, as in ${example._source_file}, ${example._place}: ${example.raw}` : ''}.`,
-    example?.raw,
-  ];
+  const place = example ? `, as in ${example._source_file}, ${example._place}: ${example.raw}` : '';
+  const cause = causes[reason ?? ''];
+  return [`The commonest reason is "${reason}"${place}.${cause ? ` ${cause}` : ''}`, example?.raw];
 }

@@ -17,9 +17,11 @@ import {
   isDottedId,
   plainInteger,
   plainNumber,
+  unguarded,
 } from './casts/numbers.ts';
 import { anyTime, formattedTime, plainTime } from './casts/times.ts';
 import { type Column, type ColumnChoice, hasUntypedInput, inputOf, numberTarget, timeRules } from './columns.ts';
+import { dayNumbersIn } from './day-numbers.ts';
 
 // A column gets a type only if every value has it and nothing is lost by it. Otherwise it stays text.
 
@@ -118,7 +120,7 @@ async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Pr
     });
     const found = await reading.work.session.rows<Examples & { place: number; kind: string | null }>(
       `SELECT place::INTEGER AS place, ${kindSql(reading)} AS kind, count(*)::DOUBLE AS values, min(text) AS example
-         FROM (SELECT *, ${stripped('value')} AS text, ${literal(columns.map(isNamedLikeCode))}[place + 1] AS codes FROM (
+         FROM (SELECT *, ${unguarded(stripped('value'))} AS text, ${literal(columns.map(isNamedLikeCode))}[place + 1] AS codes FROM (
            SELECT DISTINCT unnest(range(${columns.length})) AS place, unnest([${texts.join(', ')}]) AS value
            FROM (${scan.query} ${sample ? `LIMIT ${SAMPLE_ROWS}` : ''}) WHERE __flaw IS NULL))
          GROUP BY 1, 2`,
@@ -172,6 +174,9 @@ export async function inferFully(reading: Reading, columns: Column[]): Promise<M
     const column = columns[index] as Column;
     const kind = commonKind(seen);
     let { target } = asText(reading, column, seen);
+    const isMixed = !kind && [...seen.keys()].some((one) => /^(day|time)/.test(one));
+    const dayNumbers = isMixed && !isPersonalColumn(column.name) && (await dayNumbersIn(reading, column));
+    if (dayNumbers) reading.warnings.add(`${reading.request.name}: ${column.name} was kept as text. ${dayNumbers}`);
     try {
       if (kind) target = await resolveTarget(reading, column, targetOf(reading, column, kind));
     } catch (error) {

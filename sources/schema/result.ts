@@ -8,6 +8,7 @@ import { type Reading, ROUTINE_REASONS, type SourceResult } from '../source.ts';
 import { decisionOf } from './ambiguity.ts';
 import type { Target } from './casts/index.ts';
 import type { ChosenColumn } from './columns.ts';
+import { dayNumbersIn } from './day-numbers.ts';
 import { schemaOf, writtenColumns } from './select.ts';
 import type { StagedScan } from './stage.ts';
 
@@ -32,15 +33,19 @@ export async function resultOf(reading: Reading, columns: ChosenColumn[], staged
   const rows = shape.key ? await lastOfEachKey(reading, kept, shape.key) : kept;
 
   const decisions = { ...request.decisions };
-  for (const [index, { name, spec, target }] of columns.entries()) {
+  const causes: Record<string, string> = {};
+  for (const [index, column] of columns.entries()) {
+    const { name, spec, target } = column;
     const decision = decisionOf(target);
     if (decision) decisions[name] = decision;
     const lost = total(staged.map((scan) => scan.lost.get(index) ?? 0));
-    if (lost > 0) warnings.add(`${request.name}: ${name} ${lossOf(target, lost)}`);
     const input = spec?.from ?? name;
     const invalid = reasons[`invalid_${input}`] ?? 0;
-    const fix = fixFor(`sources.${request.name}`, name, target);
-    if (invalid > read / 10 && fix) {
+    const cause = target.kind === 'time' && lost + invalid > 0 ? await dayNumbersIn(reading, column) : undefined;
+    if (cause) causes[`invalid_${input}`] = cause;
+    if (lost > 0) warnings.add(`${request.name}: ${name} ${lossOf(target, lost)}${cause ? ` ${cause}` : ''}`);
+    const fix = cause ?? fixFor(`sources.${request.name}`, name, target);
+    if (invalid > (cause ? 0 : read / 10) && fix) {
       warnings.add(`${request.name}: ${input} could not be read in ${plural(invalid, 'record')}. ${fix}`);
     }
   }
@@ -52,6 +57,7 @@ export async function resultOf(reading: Reading, columns: ChosenColumn[], staged
     rejected,
     excluded: total([...exclusions].map((reason) => reasons[reason] ?? 0)),
     reasons,
+    ...(Object.keys(causes).length > 0 && { causes }),
     warnings: [...warnings],
     decisions,
   };

@@ -93,6 +93,14 @@ test('a file is read again when its bytes change, and not when it is only touche
   expect(await shop.silver()).toEqual(['a', 'b']);
 });
 
+test("a batch that fails on a spreadsheet's day numbers names them", async () => {
+  const shop = zenithShop();
+  shop.land(event('a', '1 10:00', { event_timestamp: 45352 }));
+  await expect(shop.run('medallion')).rejects.toThrow(
+    /"45352" in \S+ looks like a spreadsheet's day number.*Format the column/,
+  );
+});
+
 test('a batch with no valid record fails and records nothing', async () => {
   const shop = zenithShop();
   const bronze = { select: ['bronze_user_events'] };

@@ -9,6 +9,7 @@ import {
   fitsEitherMark,
   plainInteger,
   plainNumber,
+  unguarded,
   wholeNumber,
   withoutZeroFraction,
 } from './numbers.ts';
@@ -60,7 +61,7 @@ const INTEGERS = ['byte', 'short', 'integer', 'long'];
 
 const ROUNDED_ID = '\\s*\\d(?:[.,]\\d+)?[eE]\\+\\d+\\s*';
 /** Codes and phone numbers, which would lose their `+` or their zeros as integers. */
-const NOT_A_NUMBER = '\\s*(?:\\+|-?0\\d).*';
+const NOT_A_NUMBER = "\\s*(?:'\\s*)?(?:\\+|-?0\\d).*";
 
 export const isText = ({ type }: InputField): boolean => type === 'cell' || type === 'json' || type === 'string';
 
@@ -110,7 +111,7 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
         quick: plainInteger(text),
         thorough: `CASE ${target.orText && !target.zeroPadded ? `WHEN ${matches(text, NOT_A_NUMBER)} THEN NULL` : ''}
                         WHEN ${matches(text, '\\d{1,13}\\.0')} THEN TRY_CAST(${text} AS BIGINT)
-                        ELSE ${bind(stripped(digits), 'given', wholeNumber('given'))} END`,
+                        ELSE ${bind(unguarded(stripped(digits)), 'given', wholeNumber('given'))} END`,
         ...(target.orText ? { absent: `(${absent} OR ${rounded})`, rounded } : { absent }),
       };
     }

@@ -29,6 +29,9 @@ export const withoutZeroFraction = (text: string): string =>
   `CASE WHEN ${matches(text, '-?\\d+[.,]0+')} AND NOT ${matches(text, EITHER)}
         THEN ${replaced(text, '[.,]0+$', '')} ELSE ${text} END`;
 
+/** `'-40` as `-40`. Exporters put an apostrophe before a sign, so that a spreadsheet does not run the cell as a formula. */
+export const unguarded = (text: string): string => replaced(text, `^'[${SPACE}]*([-+−])`, '\\1');
+
 /** A 64-bit integer from `+7`, `007`, `17850.0` or `17,850`; otherwise null. */
 export function wholeNumber(text: string): string {
   return `CASE WHEN ${matches(text, `[-+]?\\d{1,3}\\.000`)} THEN NULL
@@ -42,9 +45,9 @@ export const plainNumber = (text: string, type: string): string =>
 
 export const currencyOf = (text: string): string => `nullif(regexp_extract(${text}, ${literal(CURRENCY)}), '')`;
 
-/** Without its currency, and with `(5)`, `5-` and `−5` as `-5`. */
+/** Without its currency, and with `(5)`, `5-`, `'-5` and `−5` as `-5`. */
 export function bareNumber(text: string): string {
-  const signed = `replace(${text}, '−', '-')`;
+  const signed = `replace(${unguarded(text)}, '−', '-')`;
   const noPrefix = replaced(signed, `^([-+(]?)${CURRENCY}[${SPACE}]*`, '\\1');
   const noSuffix = replaced(noPrefix, `[${SPACE}]*${CURRENCY}(\\)?)$`, '\\1');
   return replaced(noSuffix, '^\\((.+)\\)$|^(.+)-$', '-\\1\\2');

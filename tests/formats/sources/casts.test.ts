@@ -130,6 +130,15 @@ describe('times', () => {
     expect((await readCells('date', ['01/01/2022'])).decisions).toEqual({});
   });
 
+  test.each(['time', 'date', undefined])("name a spreadsheet's day number in a column of the type %s", async (type) => {
+    const { warnings } = await readCells(type, [...Array(20).fill('2022-01-31'), '44592.5']);
+    expect(warnings).toEqual([
+      expect.stringMatching(
+        /"44592.5" in \S+ looks like a spreadsheet's day number.*Format the column value as a date/,
+      ),
+    ]);
+  });
+
   test('refuse a dateFormat that is no pattern', async () => {
     for (const dateFormat of ['DD/MM/YYYY', '%Q']) {
       await expect(readCells('date', ['02/01/2022'], { dateFormat })).rejects.toMatchObject({ kind: 'usage' });
@@ -141,12 +150,15 @@ describe('numbers', () => {
   test('with signs, separators and currencies', () =>
     expectValues('money', {
       ...all('1234.5000', '1234.5', '$1,234.50', '1.234,50 €', '1 234,5', "CHF 1'234.50", '1234,50', '1.2345e3'),
-      ...all('-5.0000', '-5', '(5.00)', '-$5', '5-'),
+      ...all('-5.0000', '-5', '(5.00)', '-$5', '5-', "'-5.00", "'-$5", "'-5,00", "' -5"),
+      "'+5": '5.0000',
+      "'-": null,
       '99999999999999.9999': '99999999999999.9999',
       ...all('invalid_value', 'free', '1e20', '1,2,3', 'inf', '0x10', '5%'),
     }));
 
   test('get their decimal mark from the whole column', async () => {
+    await expectValues('money', { '1.234': '1234.0000', "'-2,50": '-2.5000' }, { delimiter: ';' });
     await expectValues('money', { '1.234': '1234.0000', '2,50': '2.5000' }, { delimiter: ';' });
     await expectValues('money', { '1.234': '1.2340', '1,234': '1234.0000' });
     await expect(readCells('money', ['1.234'], { delimiter: ';' })).rejects.toThrow('sources.shop.decimal');
@@ -158,6 +170,7 @@ describe('ids', () => {
   test('are integers with every digit', () =>
     expectValues('key', {
       ...all('9007199254740993', '9007199254740993', '9007199254740993.0'),
+      "'-7": '-7',
       ...all('17850', '17850.0', ' 17850 ', '17,850'),
       ...all('invalid_value', '1.5', '1.2e17', 'A7', '9223372036854775808'),
     }));
@@ -184,6 +197,8 @@ describe('a column that nothing declares', () => {
     [['1', ' 2', 'NA'], 'long', ['1', '2', null]],
     [['1', '2.5', '1.234'], 'double', ['1.0', '2.5', '1.234']],
     [['$1,200.50', '$3'], 'double', ['1200.5', '3.0']],
+    [['1', "'-2"], 'long', ['1', '-2']],
+    [['1', "'-1,200.50"], 'double', ['1.0', '-1200.5']],
     [['TRUE', 'false'], 'boolean', ['true', 'false']],
     [['31/01/2022', '01/02/2022'], 'date', ['2022-01-31', '2022-02-01']],
     [['2022-01-31', '2022-01-31 10:00'], 'timestamp', ['2022-01-31 00:00:00+00', '2022-01-31 10:00:00+00']],
@@ -194,6 +209,8 @@ describe('a column that nothing declares', () => {
   test.each([
     [['01234', '99999']],
     [['+4930123456']],
+    [["'+4930123456"]],
+    [["'12345"]],
     [['12345678901234567890']],
     [['9007199254740993', '1.5']],
     [['$5', '€5']],

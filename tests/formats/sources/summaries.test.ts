@@ -51,6 +51,11 @@ describe.each([
   });
 });
 
+test('a total counts the negative numbers that an apostrophe guards', async () => {
+  const { reasons } = await readFiles({ 'a.csv': "product,price\nPen,9\nInk,'-3\nTotal,6\n" }, {});
+  expect(reasons).toEqual({ total_row: 1 });
+});
+
 test('a total that does not add up is kept, with a warning', async () => {
   const { rows, warnings } = await readFiles({ 'a.csv': 'product,price\nPen,2\nInk,3\nTotal,6\n' }, {});
   expect([rows.length, warnings]).toEqual([
