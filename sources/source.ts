@@ -4,7 +4,7 @@ import type { ReadContext, ReadRequest, Replaced } from '../formats/scan.ts';
 import type { Position } from '../lake/checkpoints.ts';
 
 export const COLUMN_TYPES = [
-  ...(['text', 'name', 'id', 'key', 'number', 'money', 'currency', 'date', 'time'] as const),
+  ...(['text', 'name', 'id', 'key', 'number', 'money', 'currency', 'date', 'time', 'offset'] as const),
   ...(['readAt', 'file', 'unknownFields'] as const),
 ];
 
@@ -19,6 +19,8 @@ export interface ColumnSpec {
    * - `key`: a 64-bit integer, unless the source's `types` says `string`.
    * - `number`: a double. `money`: `decimal(18,4)`. `date`: a calendar day. `time`: an instant, with microseconds.
    * - `currency`: the sign or code that stands beside an amount, as it is written.
+   * - `offset`: the minutes by which a time, as it is written, is ahead of UTC. Null if it has no offset or zone, or
+   *   is in UTC.
    * - `readAt`: when the source was read. `file`: the record's file. `unknownFields`: a JSON object of the record's
    *   fields that no column takes, or null. These three are not looked for in the input.
    */

@@ -32,9 +32,12 @@ const PAIRS = `
   ORDER BY customers DESC, a, b`;
 
 /** The two products that most customers bought in one order and the very next. Ties go by the alphabet. */
-export async function commonestPair({ project, work }: Context, groups: Plan['sources']): Promise<Plan['pair']> {
+export async function commonestPair({ project, work }: Context, plan: Plan): Promise<Plan['pair']> {
   const sources = Object.fromEntries(
-    Object.entries(groups).map(([name, { settings, questions }]) => [name, withFirstChoices(settings, questions)]),
+    Object.entries(plan.sources).map(([name, { settings, questions }]) => [
+      name,
+      withFirstChoices(settings, questions),
+    ]),
   );
   const find = async (context: Context, host: Host) => {
     const { session } = context.work;
@@ -49,7 +52,8 @@ export async function commonestPair({ project, work }: Context, groups: Plan['so
     }
     return undefined;
   };
-  return withLake(project.folder, { lake: await work.scratchPath(), sources }, find, work.signal);
+  const overrides = { lake: await work.scratchPath(), sources, timeZone: plan.timeZone ?? work.timeZone };
+  return withLake(project.folder, overrides, find, work.signal);
 }
 
 /** Builds `order_lines` by a real run on a scratch lake, so that a purchase means the same here as in the project. */

@@ -46,6 +46,7 @@ export function explainPlan(plan: Plan): string[] {
   const actions = Object.entries(plan.actions).map(([theirs, ours]) => `"${theirs}" for ${ours}`);
   return [
     ...Object.entries(plan.sources).flatMap(([source, group]) => sourceLines(source, group)),
+    ...(plan.timeZone ? [`timeZone: guessed ${plan.timeZone} from the offsets of the orders' times.`] : []),
     ...pairLine(plan),
     ...(actions.length > 0 ? [`zenith.actions: guessed ${actions.join(', ')}.`] : []),
     ...leftOutLines(plan.leftOut),

@@ -8,6 +8,7 @@ import { type FutureFiles, pathFor } from './paths.ts';
 import type { FileGroup, Kind, LeaveOut, Plan } from './plan.ts';
 import { eventTypes, recogniseFiles } from './recognise.ts';
 import { scanFolder } from './scan.ts';
+import { zoneOfOrders } from './time-zone.ts';
 import { type TrialRead, tryAsSource } from './trial-read.ts';
 
 /** Works out the settings that read the files in `folder`. It writes nothing but temporary files. */
@@ -49,7 +50,10 @@ export async function planProject(context: Context, folder: string): Promise<Pla
   for (const { entries, takenFor } of groups)
     leaveOut(entries, `Taken for ${takenFor}, which are of no use without orders or events.`);
 
-  if (plan.sources.transactions) plan.pair = await commonestPair(context, plan.sources);
+  if (trials.transactions) {
+    plan.timeZone = await zoneOfOrders(context, trials.transactions.query);
+    plan.pair = await commonestPair(context, plan);
+  }
   if (trials.user_events) {
     const types = await eventTypes(context, trials.user_events.query);
     const others = types.filter((type) => !actionOf(type));

@@ -21,7 +21,7 @@ function sourceLines(name: string, { settings: { columns = {}, ...rest }, questi
 }
 
 /** The parts of a new `cartlake.yaml` that a plan decides. */
-export function starterOf({ sources, pair, actions }: Plan): Omit<Starter, 'lake'> {
+export function starterOf({ sources, timeZone, pair, actions }: Plan): Omit<Starter, 'lake'> {
   const lines = Object.entries(sources).flatMap(([name, group]) => sourceLines(name, group));
-  return { sources: ['sources:', ...lines].join('\n'), pair: pair?.products, actions };
+  return { sources: ['sources:', ...lines].join('\n'), timeZone, pair: pair?.products, actions };
 }

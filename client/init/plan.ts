@@ -42,6 +42,8 @@ export interface Plan {
   /** By the name of the source. */
   sources: Record<string, FileGroup>;
   leftOut: { name: string; why: string }[];
+  /** The zone that fits the offsets of the orders' times, if they have any. */
+  timeZone?: string;
   pair?: { products: string[]; customers: number };
   actions: Record<string, string>;
 }

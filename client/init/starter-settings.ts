@@ -22,6 +22,7 @@ export interface Starter {
   lake: string;
   /** The `sources` key, as YAML. */
   sources: string;
+  timeZone?: string;
   pair?: string[];
   actions?: Record<string, string>;
 }
@@ -34,7 +35,7 @@ export function quoted(value: string | string[]): string {
 const commented = (line: string, comment: string) => `${line.padEnd(32)}   # ${comment}`;
 
 /** The `cartlake.yaml` of a new project. */
-export function starterSettings({ lake, sources, pair, actions = {} }: Starter): string {
+export function starterSettings({ lake, sources, timeZone, pair, actions = {} }: Starter): string {
   const products = pair ? quoted(pair) : '[iPhone, AirPods]';
   const renamed = Object.entries(actions).map(([theirs, ours]) => `${quoted(theirs)}: ${ours}`);
   const actionsLine =
@@ -42,7 +43,7 @@ export function starterSettings({ lake, sources, pair, actions = {} }: Starter):
   return `# Every key is optional, and paths start from this folder. --set KEY=VALUE overrides a key for one command.
 
 ${commented(`lake: ${/^[\w./][\w./:-]*[a-z]$/i.test(lake) ? lake : quoted(lake)}`, 'a folder, or s3://bucket/prefix')}
-timeZone: UTC                      # for times without an offset, and for calendar days
+${commented(timeZone ? `timeZone: ${timeZone}` : '# timeZone: America/New_York', 'for times without an offset, and for calendar days; UTC when left out')}
 maxRejected: 0.5                   # a larger share of unreadable records fails the run
 
 ${sources}

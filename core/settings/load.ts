@@ -56,7 +56,7 @@ export function parseAssignments(assignments: string[]): Overrides {
 }
 
 export function checkedSettings(written: Overrides): Settings {
-  return checked(settingsSchema, written);
+  return { ...checked(settingsSchema, written), hasTimeZone: typeof written.timeZone === 'string' };
 }
 
 /** Checks keys and values against a schema, and names the first wrong one. */

@@ -260,5 +260,8 @@ export const settingsSchema = z.strictObject({
   s3: s3.prefault({}),
 });
 
-export type Settings = z.output<typeof settingsSchema>;
+export type Settings = z.output<typeof settingsSchema> & {
+  /** Whether `timeZone` was given, even as `UTC`. It is derived, and cannot be set. */
+  hasTimeZone: boolean;
+};
 export type ScheduleSettings = z.output<typeof scheduleSettings>;

@@ -1,12 +1,11 @@
+import { type OffsetAt, parseOffset, zoneRules } from '../../core/time-zones.ts';
+
 const SECONDS_PER_DAY = 86_400;
 const MS_PER_DAY = SECONDS_PER_DAY * 1000;
 /** ORC counts seconds from the start of 2015, on the writer's clock. */
 const START_OF_2015 = Date.UTC(2015, 0, 1) / 1000;
 const START_OF_1900 = Date.UTC(1900, 0, 1) / 1000;
 const FIRST_GREGORIAN_DAY = Date.UTC(1582, 9, 15) / MS_PER_DAY;
-
-/** Seconds east of UTC at an instant, itself in seconds since 1970. */
-type OffsetAt = (instant: number) => number;
 
 /** The clock of the machine that wrote a stripe. */
 export interface Clock {
@@ -30,21 +29,6 @@ export function clockOf(zone: string, fromJava: boolean): Clock | undefined {
     epoch: START_OF_2015 - lookUp(START_OF_2015 - lookUp(START_OF_2015)),
     offsetAt: (instant) => (fromJava && instant < START_OF_1900 ? standard : offsetAt(instant)),
   };
-}
-
-function zoneRules(timeZone: string): OffsetAt | undefined {
-  try {
-    const format = new Intl.DateTimeFormat('en-US', { timeZone, timeZoneName: 'longOffset' });
-    return (instant) => parseOffset(format.format(instant * 1000));
-  } catch {
-    return undefined;
-  }
-}
-
-function parseOffset(text: string): number {
-  const [, sign, hours = 0, minutes = 0, seconds = 0] = /([+\-−])(\d\d):(\d\d)(?::(\d\d))?$/.exec(text) ?? [];
-  const size = Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds);
-  return sign === '+' ? size : 0 - size;
 }
 
 /** `Intl` is too slow to ask for each value. An offset changes at most once a day, and on most days not at all. */

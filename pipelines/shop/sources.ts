@@ -24,6 +24,7 @@ export const LINE_COLUMNS = {
   location: label,
   amount_currency: { type: 'currency', from: 'amount' },
   price_currency: { type: 'currency', from: 'unit_price' },
+  utc_offset: { type: 'offset', from: 'transaction_date' },
   product_id: { type: 'id', lenient: true, aliases: ['sku'] },
   category: label,
   channel: label,

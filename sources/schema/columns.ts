@@ -241,6 +241,8 @@ export function declaredTarget(reading: Reading, { name, spec }: Column): Target
     case 'time':
     case 'readAt':
       return { kind: 'time', rules: timeRules(reading, name, spec.type === 'date') };
+    case 'offset':
+      return { kind: 'offset', rules: timeRules(reading, spec.from ?? name, false) };
     default:
       return { kind: spec?.type === 'name' ? 'name' : 'text' };
   }

@@ -162,6 +162,11 @@ export class SchemaReader {
     for (const column of ambiguous.filter(({ plain }) => !plain)) {
       const target = await resolveTarget(this.reading, column, column.target);
       this.choices.set(column.name, { target, resolved: true });
+      if (target.kind !== 'time') continue;
+      // A zone's offset depends on the season, and so on whether the day or the month comes first.
+      for (const { name, spec } of columns)
+        if (spec?.type === 'offset' && spec.from === column.name)
+          this.choices.set(name, { target: { kind: 'offset', rules: target.rules } });
     }
   }
 }

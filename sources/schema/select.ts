@@ -40,7 +40,7 @@ function castFor(column: ChosenColumn, field: InputField | undefined, input: str
 function withoutThorough(cast: Cast, input: string): Cast {
   if (!cast.thorough) return cast;
   const thorough = `CASE WHEN ${input}::VARCHAR <> '' THEN error(${literal(NOT_CLEAN)}) END`;
-  return { quick: cast.quick, thorough, absent: cast.absent && 'true' };
+  return { quick: cast.quick, none: cast.none, thorough, absent: cast.absent && 'true' };
 }
 
 /** SQL for the fields of a record that no column reads: as a JSON object, and as a list of `name=value`. */
@@ -172,9 +172,10 @@ export const withLayers = (query: string, layers: string[][]): string =>
 export const noValueAnd = (index: number, condition: string): string =>
   `CASE WHEN __v${index} IS NULL AND __i${index} IS NOT NULL THEN ${condition} END`;
 
-export function finalValue({ thorough }: Cast, first: string, input: string, hash?: string): string {
+export function finalValue({ thorough, none }: Cast, first: string, input: string, hash?: string): string {
   if (hash) return `CASE WHEN ${isEmptyText(first)} THEN ${hash} ELSE ${first} END`;
-  return thorough ? `CASE WHEN ${first} IS NULL AND ${input} IS NOT NULL THEN ${thorough} ELSE ${first} END` : first;
+  const known = none ? `nullif(${first}, ${none})` : first;
+  return thorough ? `CASE WHEN ${first} IS NULL AND ${input} IS NOT NULL THEN ${thorough} ELSE ${known} END` : known;
 }
 
 /** False for a column that no scan has, which is null throughout. */

@@ -230,3 +230,12 @@ describe('files that are not UTF-8', () => {
     expect(leftOut).toEqual({ 'o2.csv': 'It is not UTF-8, as o1.csv is. Save it as UTF-8 to use both.' });
   });
 });
+
+test('timeZone is written only if the offsets of the orders show it', async () => {
+  const header = 'order_id,customer_id,product_name,transaction_date';
+  const orders = csv(header, '1,1,Kettle,2025-07-01 19:00:00 -0700', '2,1,Filter,2025-11-30 19:00:00 -0700');
+  const { timeZone, said, apple } = await propose({ 'orders.csv': orders });
+  expect([timeZone, apple.sequence]).toEqual(['America/Phoenix', ['Kettle', 'Filter']]);
+  expect(said).toContain('timeZone: guessed America/Phoenix');
+  expect(await propose({ 'orders.csv': ORDERS })).toMatchObject({ timeZone: 'UTC', hasTimeZone: false });
+});

@@ -15,6 +15,16 @@ function read(content) {
 test('the reference page is what the schema says', () =>
   expect(settingsPage()).toMatchFileSnapshot('../../docs/settings.md'));
 
+test.each([
+  [{}, [], 'UTC', false],
+  [{ timeZone: 'UTC' }, [], 'UTC', true],
+  [{}, ['timeZone=UTC'], 'UTC', true],
+  [{}, ['timeZone=Asia/Tokyo'], 'Asia/Tokyo', true],
+  [{ timeZone: 'Asia/Tokyo' }, ['timeZone=null'], 'UTC', false],
+])('the file %j with --set %j tells whether timeZone was given', (file, set, timeZone, hasTimeZone) =>
+  expect(checkedSettings(merged(file, parseAssignments(set)))).toMatchObject({ timeZone, hasTimeZone }),
+);
+
 test("a new project's file spells out the defaults", () => {
   expect(checkedSettings(parse(starterSettings({ lake: 'lake', sources: NO_SOURCES })))).toEqual(checkedSettings({}));
   expect(parse(starterSettings({ lake: 'my: #lake', sources: SAMPLE_SOURCES })).lake).toBe('my: #lake');
@@ -27,6 +37,7 @@ describe('a wrong setting is named, with its fix', () => {
     [{ sources: { customers: { pth: 'x' } } }, '"sources.customers.pth". Did you mean "path"?'],
     [{ apple: { within: 14 } }, 'apple.within (14) is wrong: expected a duration'],
     [{ apple: { sequence: ['iPhone'] } }, 'apple.sequence'],
+    [{ hasTimeZone: true }, 'There is no setting "hasTimeZone".'],
     [{ timeZone: 'Mars/Olympus' }, 'expected a zone'],
     [{ sources: { customers: { path: 'a', table: 'b' } } }, 'has both path and table'],
   ])('%j', (written, message) => {

@@ -13,6 +13,7 @@ import {
   wholeNumber,
   withoutZeroFraction,
 } from './numbers.ts';
+import { anyOffset, plainOffset } from './offsets.ts';
 import {
   anyTime,
   formattedTime,
@@ -35,12 +36,15 @@ export type Target =
   | { kind: 'integer'; orText?: boolean; zeroPadded?: boolean }
   | { kind: 'number'; type: string; mark?: DecimalMark; onlyMark?: boolean }
   | { kind: 'time'; rules: TimeRules }
+  | { kind: 'offset'; rules: TimeRules }
   | { kind: 'asIs'; type: string };
 
 /** How to get a value from `input`, in SQL. */
 export interface Cast {
   /** The cheap way, which gives null for anything unusual. */
   quick: string;
+  /** The value by which `quick` says that the result is null, so that `thorough` is not tried. */
+  none?: string;
   /** Tried where `quick` gave null. */
   thorough?: string;
   /** A condition for when the cast gave null: the input is empty or spells out null. Undefined if the cast cannot fail. */
@@ -68,6 +72,7 @@ export const isText = ({ type }: InputField): boolean => type === 'cell' || type
 export function targetType(target: Target): string {
   if ('type' in target) return target.type;
   if (target.kind === 'time') return target.rules.day ? 'DATE' : 'TIMESTAMPTZ';
+  if (target.kind === 'offset') return 'INTEGER';
   return target.kind === 'integer' ? 'BIGINT' : target.kind === 'boolean' ? 'BOOLEAN' : 'VARCHAR';
 }
 
@@ -95,6 +100,8 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
       return { quick: `CASE lower(${stripped(text)}) WHEN 'true' THEN true WHEN 'false' THEN false END`, absent };
     case 'currency':
       return { quick: `CASE WHEN NOT ${matches(text, '[-\\d.,]*')} THEN ${currencyOf(text)} END` };
+    case 'offset':
+      return { quick: plainOffset(text, target.rules), none: '0', thorough: given(anyOffset('given', target.rules)) };
     case 'textId': {
       const folded = (id: string) =>
         target.lowerEmails ? `CASE WHEN contains(${id}, '@') THEN lower(${id}) ELSE ${id} END` : id;
@@ -143,10 +150,13 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
   }
 }
 
+/** Whether the target is a part of how a value is written, which only text has. */
+const isOfSpelling = ({ kind }: Target) => kind === 'currency' || kind === 'offset';
+
 /** The cast of a cell that the CSV reader has already parsed. Undefined if the target needs the cell's text. */
 function parsedCast({ parsed }: InputField, target: Target): Cast | undefined {
   if (parsed?.type === 'long' && target.kind === 'integer') return { quick: parsed.sql };
-  if (parsed && target.kind === 'currency') return { quick: 'NULL::VARCHAR' };
+  if (parsed && isOfSpelling(target)) return { quick: `NULL::${targetType(target)}` };
   const isDay = parsed?.type === 'date' && target.kind === 'time' && !target.rules.format;
   return isDay ? { quick: fromClock(parsed.sql, target.rules) } : undefined;
 }
@@ -157,7 +167,7 @@ function typedCast({ type }: InputField, input: string, target: Target): Cast | 
   if (INTEGERS.includes(type) && (target.kind === 'integer' || target.kind === 'textId')) {
     return { quick: `CAST(${input} AS ${targetType(target)})` };
   }
-  if (target.kind === 'currency' && type !== 'string') return { quick: 'NULL::VARCHAR' };
+  if (isOfSpelling(target) && type !== 'string') return { quick: `NULL::${targetType(target)}` };
   if (target.kind === 'number' && (INTEGERS.includes(type) || type.startsWith('decimal'))) {
     return { quick: `TRY_CAST(${input} AS ${target.type})`, absent: `${input} IS NULL` };
   }

@@ -27,10 +27,15 @@ const SPELLING = `(?i)^${WEEKDAY}${DATE_PART}[-/. ]+${DATE_PART}[-/., ]+(\\d{1,4
 const GROUPS = ['a', 'b', 'c', 'h', 'mi', 's', 'fraction', 'half', 'utc', 'sign', 'zh', 'zm', 'remark', 'zone'];
 
 const ISO_DAY = '[1-9]\\d{3}-\\d\\d-\\d\\d';
-const ISO_TIME = `${ISO_DAY}[T ]\\d\\d:\\d\\d:\\d\\d(?:\\.\\d{1,9})?`;
+export const ISO_TIME = `${ISO_DAY}[T ]\\d\\d:\\d\\d:\\d\\d(?:\\.\\d{1,9})?`;
+const SHOPIFY_TIME = `${ISO_DAY} \\d\\d:\\d\\d:\\d\\d [-+](?:0\\d|1[0-8])[0-5]\\d`;
 const NUMERIC_DAY = '(?i)^(?:[a-z]+\\.?,? +)?(\\d\\d?)([-/. ]+)(\\d\\d?)[-/., ]+(\\d{4}|\\d\\d)(?:$|[t, ])';
 
 const fromUtc = (clock: string) => `make_timestamptz(epoch_us(${clock}))`;
+
+/** The minutes of an offset such as `-0800`. */
+export const offsetMinutes = (digits: string): string =>
+  `(TRY_CAST(${digits} AS INTEGER) - TRY_CAST(${digits} AS INTEGER) // 100 * 40)`;
 
 /** A wall-clock time as the result. Zone conversions are slow, and UTC needs none. */
 export function fromClock(clock: string, { day, zone }: TimeRules): string {
@@ -42,16 +47,21 @@ export function fromInstant(instant: string, { day, zone }: TimeRules): string {
   return day ? `CAST(timezone(${literal(zone)}, ${instant}) AS DATE)` : instant;
 }
 
-/** The usual ISO spellings, cheaply; null for all else. DuckDB's casts alone would take `epoch` or `2022-01-1x`. */
+/**
+ * The usual ISO spellings and Shopify's, cheaply; null for all else. DuckDB's casts alone would take `epoch` or
+ * `2022-01-1x`.
+ */
 export function plainTime(text: string, rules: TimeRules): string {
   const clock = (part: string) => `TRY_CAST(${part} AS TIMESTAMP)`;
   const inUtc = ['Z', '+00:00', ' UTC'].map((end) => `suffix(${text}, '${end}')`).join(' OR ');
+  const lessOffset = `${clock(`left(${text}, 19)`)} - to_minutes(${offsetMinutes(`right(${text}, 5)`)})`;
   return `CASE WHEN ${text} < '1' THEN NULL
                WHEN strlen(${text}) = 10 THEN CASE WHEN ${text} LIKE '____-__-__' THEN ${fromClock(clock(text), rules)} END
                WHEN (${inUtc}) AND instr(${text}, '-') = 5 THEN ${fromInstant(fromUtc(clock(text)), rules)}
                WHEN ${matches(text, ISO_TIME)} THEN ${fromClock(clock(text), rules)}
                WHEN ${matches(text, `${ISO_TIME}[-+][01]\\d:[0-5]\\d`)}
-               THEN ${fromInstant(`TRY_CAST(${text} AS TIMESTAMPTZ)`, rules)} END`;
+               THEN ${fromInstant(`TRY_CAST(${text} AS TIMESTAMPTZ)`, rules)}
+               WHEN ${matches(text, SHOPIFY_TIME)} THEN ${fromInstant(fromUtc(lessOffset), rules)} END`;
 }
 
 /**
@@ -77,8 +87,16 @@ export function usualTime(text: string, rules: TimeRules, otherwise: string): st
                ELSE ${otherwise} END`;
 }
 
+/** Makes the result of a time that was read. It has a wall-clock time, an instant, or both. */
+type TimeResult = (time: { clock?: string; instant?: string }) => string;
+
+const timeOrDay =
+  (rules: TimeRules): TimeResult =>
+  ({ clock, instant }) =>
+    instant ? fromInstant(instant, rules) : fromClock(clock as string, rules);
+
 /** Any spelling that docs/formats.md lists; otherwise null. */
-export function anyTime(text: string, rules: TimeRules): string {
+export function anyTime(text: string, rules: TimeRules, result = timeOrDay(rules)): string {
   const compact = '(?:19|20)\\d\\d(?:0[1-9]|1[0-2])[0-3]\\d(?:[Tt _]?[0-2]\\d[0-5]\\d(?:[0-5]\\d)?(?:[-+.Zz].*)?)?';
   const spaced = replaced(
     replaced(text, '^(\\d{4})(\\d\\d)(\\d\\d)', '\\1-\\2-\\3'),
@@ -89,8 +107,8 @@ export function anyTime(text: string, rules: TimeRules): string {
                         ELSE ${replaced(text, '[\u00a0\u202f]', ' ', 'g')} END`;
   const parts = `regexp_extract(${spelled}, ${literal(SPELLING)}, ${literal(GROUPS)})`;
   return `CASE WHEN ${matches(text, '\\d{9,19}(?:\\.\\d+)?')} AND NOT ${matches(text, compact)}
-               THEN ${fromInstant(sinceEpoch(text), rules)}
-               ELSE ${bind(parts, 'p', fromParts(rules))} END`;
+               THEN ${result({ instant: sinceEpoch(text) })}
+               ELSE ${bind(parts, 'p', fromParts(rules, result))} END`;
 }
 
 /** Seconds, milliseconds, microseconds or nanoseconds, told apart by size: each covers 1973 to 2286. */
@@ -100,7 +118,7 @@ function sinceEpoch(text: string): string {
   return `make_timestamptz(TRY_CAST(rpad(replace(${text}, '.', ''), ${microsecondDigits}, '0') AS BIGINT))`;
 }
 
-function fromParts(rules: TimeRules): string {
+function fromParts(rules: TimeRules, result: TimeResult): string {
   const named = (part: string) => `${part} >= 'A'`;
   const monthNumber = (part: string) =>
     `CASE WHEN ${named(part)} THEN list_position(${literal(MONTHS.map((month) => month.slice(0, 3)))}, lower(${part}[:3]))::VARCHAR
@@ -125,10 +143,10 @@ function fromParts(rules: TimeRules): string {
     't',
     `CASE WHEN t.clock < TIMESTAMP '1000-01-01' OR (t.zone IS NULL AND p.zone <> '') THEN NULL
           WHEN p.utc = '' AND p.sign = ''
-          THEN CASE WHEN t.zone IS NULL THEN ${fromClock('t.clock', rules)}
-                    ELSE ${fromInstant(inZone('t.clock', 't.zone'), rules)} END
+          THEN CASE WHEN t.zone IS NULL THEN ${result({ clock: 't.clock' })}
+                    ELSE ${result({ clock: 't.clock', instant: inZone('t.clock', 't.zone') })} END
           WHEN ${number('p.zh')} <= 18 AND ${number('p.zm')} < 60
-          THEN ${fromInstant(fromUtc(`t.clock - ${offset}`), rules)} END`,
+          THEN ${result({ clock: 't.clock', instant: fromUtc(`t.clock - ${offset}`) })} END`,
   );
 }
 
