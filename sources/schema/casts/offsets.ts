@@ -1,6 +1,6 @@
 import { literal } from '../../../core/sql.ts';
 import { bind, matches, replaced } from '../../../formats/text/sql.ts';
-import { anyTime, formattedTime, ISO_TIME, offsetMinutes, type TimeRules } from './times.ts';
+import { anyTime, formattedTime, ISO_OFFSET_TIME, offsetMinutes, type TimeRules } from './times.ts';
 
 // The minutes by which a time, as it is written, is ahead of UTC.
 
@@ -20,16 +20,17 @@ const minutesAhead = (clock: string, instant: string) =>
 export function plainOffset(text: string, rules: TimeRules): string {
   const { format } = rules;
   if (format && /%[zZ]/.test(format)) return formattedOffset(text, format, rules);
-  const usual = format
-    ? formattedOffset(text, format, rules)
-    : `CASE WHEN ${matches(text, `${ISO_TIME} ?[-+][01]\\d:?[0-5]\\d`)}
-            THEN ${offsetMinutes(`right(replace(${text}, ':', ''), 5)`)} END`;
+  const [shopify, iso] = [`right(${text}, 5)`, `replace(right(${text}, 6), ':', '')`];
+  const written = `WHEN strlen(${text}) = 25 AND (contains(${text}, ' -') OR contains(${text}, ' +'))
+                        AND ${text} LIKE '____-__-__ __:__:__ %' THEN ${offsetMinutes(shopify)}
+                   WHEN ${matches(text, ISO_OFFSET_TIME)} THEN ${offsetMinutes(iso)}`;
   // The first three tests spare the commonest spellings a regular expression. The Z of `MEZ` follows a letter.
   return `CASE WHEN strlen(${text}) <= 10 THEN 0
                WHEN strlen(${text}) = 19 AND ${text} LIKE '____-__-_____:__:__' THEN 0
                WHEN suffix(${text}, 'Z') AND right(${text}, 2) < 'A' THEN 0
+               ${format ? '' : written}
                WHEN ${matches(text, WITHOUT_OFFSET)} THEN 0
-               ELSE ${usual} END`;
+               ${format ? `ELSE ${formattedOffset(text, format, rules)}` : ''} END`;
 }
 
 /** The offset of any spelling that the time cast reads. Null if there is none, or if it is 0. */

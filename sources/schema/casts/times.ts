@@ -27,7 +27,8 @@ const SPELLING = `(?i)^${WEEKDAY}${DATE_PART}[-/. ]+${DATE_PART}[-/., ]+(\\d{1,4
 const GROUPS = ['a', 'b', 'c', 'h', 'mi', 's', 'fraction', 'half', 'utc', 'sign', 'zh', 'zm', 'remark', 'zone'];
 
 const ISO_DAY = '[1-9]\\d{3}-\\d\\d-\\d\\d';
-export const ISO_TIME = `${ISO_DAY}[T ]\\d\\d:\\d\\d:\\d\\d(?:\\.\\d{1,9})?`;
+const ISO_TIME = `${ISO_DAY}[T ]\\d\\d:\\d\\d:\\d\\d(?:\\.\\d{1,9})?`;
+export const ISO_OFFSET_TIME = `${ISO_TIME}[-+][01]\\d:[0-5]\\d`;
 const SHOPIFY_TIME = `${ISO_DAY} \\d\\d:\\d\\d:\\d\\d [-+](?:0\\d|1[0-8])[0-5]\\d`;
 const NUMERIC_DAY = '(?i)^(?:[a-z]+\\.?,? +)?(\\d\\d?)([-/. ]+)(\\d\\d?)[-/., ]+(\\d{4}|\\d\\d)(?:$|[t, ])';
 
@@ -59,7 +60,7 @@ export function plainTime(text: string, rules: TimeRules): string {
                WHEN strlen(${text}) = 10 THEN CASE WHEN ${text} LIKE '____-__-__' THEN ${fromClock(clock(text), rules)} END
                WHEN (${inUtc}) AND instr(${text}, '-') = 5 THEN ${fromInstant(fromUtc(clock(text)), rules)}
                WHEN ${matches(text, ISO_TIME)} THEN ${fromClock(clock(text), rules)}
-               WHEN ${matches(text, `${ISO_TIME}[-+][01]\\d:[0-5]\\d`)}
+               WHEN ${matches(text, ISO_OFFSET_TIME)}
                THEN ${fromInstant(`TRY_CAST(${text} AS TIMESTAMPTZ)`, rules)}
                WHEN ${matches(text, SHOPIFY_TIME)} THEN ${fromInstant(fromUtc(lessOffset), rules)} END`;
 }
