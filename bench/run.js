@@ -5,6 +5,7 @@ import { Argument, program } from 'commander';
 import { againstCommit } from './against-commit.js';
 import { AGAINST_ITSELF } from './against-itself.js';
 import { againstPeers } from './against-peers.js';
+import { layouts } from './layouts.js';
 import { chart, commitTable, ownTable, peersTable } from './present.js';
 import { WORK } from './projects.js';
 import { watchLatency } from './watch.js';
@@ -16,7 +17,7 @@ program
   .description('Times whole commands, and prints the tables of docs/performance.md. Needs Python 3, Java 17 and Maven.')
   .addArgument(
     new Argument('[groups...]', 'what to time')
-      .choices([...Object.keys(SIZES), ...Object.keys(AGAINST_ITSELF), 'watch'])
+      .choices([...Object.keys(SIZES), ...Object.keys(AGAINST_ITSELF), 'layouts', 'watch'])
       .default(Object.keys(SIZES)),
   )
   .option('--rounds <count>', 'runs of each command', Number, 3)
@@ -35,6 +36,7 @@ for (const group of groups) {
     commits.push([SIZES[group], await againstCommit(options.against, SIZES[group], options.rounds)]);
   else if (group in SIZES) peers.push(...(await againstPeers(SIZES[group], options)));
   else if (group === 'watch') latency = await watchLatency(options);
+  else if (group === 'layouts') Object.assign(own, await layouts(options));
   else own[group] = await AGAINST_ITSELF[group](options);
 }
 

@@ -76,7 +76,7 @@ export interface SourceShape {
   versions?: Versions;
 }
 
-export const LAYOUT_KINDS = ['orders', 'refunds', 'events'] as const;
+export const LAYOUT_KINDS = ['orders', 'refunds', 'products', 'customers', 'events'] as const;
 export type LayoutKind = (typeof LAYOUT_KINDS)[number];
 
 /**

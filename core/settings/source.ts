@@ -9,10 +9,13 @@ export const name = z.union([z.string().min(1), z.number().transform(String)], {
 export const LAYOUTS = [
   'shopify',
   'shopify_transactions',
+  'shopify_products',
+  'shopify_customers',
   'woocommerce',
   'square',
   'amazon',
   'stripe',
+  'magento',
   'ga4',
   'segment',
   'snowplow',

@@ -147,6 +147,7 @@ export const customerList = (sharesIdsWith: string[]) =>
       location: { type: 'text' },
     },
     otherColumns: 'typed',
+    layouts: 'customers',
     key: 'customer_id',
     sharesIdsWith,
   });
@@ -165,6 +166,7 @@ export const products = defineSource({
     category: label,
   },
   otherColumns: 'typed',
+  layouts: 'products',
   key: 'product_id',
 });
 

@@ -15,14 +15,21 @@ function hasOwnColumns({ request }: Reading, scan: Scan): boolean {
   return requiredColumns(request).length > 0 && missingColumns(unmapped, scan).length === 0;
 }
 
+/** Whether a scan is surely no export. Our columns do not show that for customers: Shopify's export has `Customer ID`. */
+const isPlain = (reading: Reading, scan: Scan) =>
+  layoutKindOf(reading.request) !== 'customers' && hasOwnColumns(reading, scan);
+
 /** Gives a function that finds the layout of a scan. The layouts are loaded once, and only if a scan needs them. */
 function layoutMatcher(reading: Reading): (scan: Scan) => Match | undefined {
   const { layout: setting } = reading.request.settings;
   let layouts: Layout[] | undefined;
   return (scan) => {
-    if (!setting && hasOwnColumns(reading, scan)) return undefined;
+    if (!setting && isPlain(reading, scan)) return undefined;
     layouts ??= candidatesFor(reading.request);
-    if (!setting) return bestMatch(layouts, fieldNames(scan));
+    if (!setting) {
+      const match = bestMatch(layouts, fieldNames(scan));
+      return match?.missing.length && hasOwnColumns(reading, scan) ? undefined : match;
+    }
     const [layout] = layouts;
     if (!layout || scan.fields.every(({ partition }) => partition)) return undefined;
     const missing = missingFrom(layout.signature, fieldNames(scan));
@@ -40,7 +47,7 @@ export async function withLayouts(reading: Reading, given: Scan[]): Promise<Scan
   const runs: { layout?: Layout; scans: Scan[] }[] = [];
   const matchOf = layoutMatcher(reading);
   for (const sampled of given) {
-    const isOurs = !setting && hasOwnColumns(reading, sampled);
+    const isOurs = !setting && isPlain(reading, sampled);
     for (const scan of isOurs ? [sampled] : await withAllFields(work.session, [sampled])) {
       const match = matchOf(scan);
       const layout = match?.missing.length === 0 ? match.layout : undefined;

@@ -13,107 +13,112 @@ optional: [Id, Cancelled at | Canceled at, Fulfillment Status, Currency, Lineite
 numbers: [Lineitem quantity, Lineitem price, Lineitem discount, Subtotal, Shipping, Taxes, Duties, Total, Discount Amount,
           Refunded Amount]
 */
-WITH lines AS NOT MATERIALIZED (
-  SELECT *, _record AS line, _source_file AS file, _invalid AS invalid, _currency AS sign,
-         coalesce("Name", 'record ' || _record) AS order_key,
+WITH missing_times AS MATERIALIZED (
+  SELECT _source_file, "Name", min("Created at") AS created
+  FROM records SEMI JOIN (FROM records WHERE "Created at" IS NULL) USING (_source_file, "Name") GROUP BY ALL
+),
+
+-- Two stores number their orders alike, so it takes the time to tell an order's lines in a file that has both.
+lines AS NOT MATERIALIZED (
+  SELECT *, coalesce("Created at", created) AS ordered_at,
+         hash(concat(_source_file, '/', coalesce("Name", 'record ' || _record), '/', ordered_at)) AS order_key,
          ("Lineitem price"::DECIMAL(38, 4) * coalesce("Lineitem quantity", 1))::DECIMAL(18, 4) AS price,
          abs(coalesce("Lineitem discount", 0)) AS line_discount,
          -- The export does not mark tips and gift cards, but neither is ever taxed.
          CASE WHEN lower("Lineitem taxable") = 'true' THEN 'product'
               WHEN regexp_full_match("Lineitem name", '(?i)tip|trinkgeld|pourboire|propina|mancia|fooi|gorjeta')
                    AND "Lineitem sku" IS NULL AND lower("Lineitem requires shipping") IS DISTINCT FROM 'true' THEN 'tip'
-              WHEN regexp_matches("Lineitem name",
-                     '(?i)(gift[ -]?(card|certificate|voucher)|geschenkkarte|gutschein|carte[ -]cadeau|tarjeta (de )?regalo'
-                     || '|buono regalo|cadeau(bon|kaart)|(cartão|vale)[ -]presente|presentkort|gavekort)($| - | ?[^\pL ])')
-                   THEN 'gift_card'
+              WHEN is_gift_card("Lineitem name") THEN 'gift_card'
               ELSE 'product' END AS line_type,
-         line_type = 'product' AND lower("Lineitem taxable") IS DISTINCT FROM 'false' AS is_taxed,
-         line_type <> 'tip' AND lower("Lineitem fulfillment status") = 'pending' AS is_pending
-  FROM records
+         if(line_type = 'product' AND lower("Lineitem taxable") IS DISTINCT FROM 'false', price - line_discount, 0) AS taxable
+  FROM records LEFT JOIN missing_times USING (_source_file, "Name")
 ),
 
 -- What belongs to the whole order stands on one of its lines, and after sorting that may be any.
 stated AS (
-  SELECT file, order_key, any_value("Id") AS id, any_value("Email") AS email, any_value("Created at") AS created,
-         any_value("Financial Status") AS status, any_value("Cancelled at") AS cancelled,
-         any_value(coalesce("Currency", sign)) AS currency, any_value("Billing Name") AS buyer, any_value("Billing City") AS city,
-         any_value("Accepts Marketing") AS consent, any_value("Discount Code") AS code, any_value("Source") AS source,
-         any_value("Payment Method") AS method, any_value("Tax 1 Name") AS tax_name, any_value(invalid) AS invalid,
+  SELECT order_key, any_value("Id") AS platform_id, any_value("Email") AS customer_id,
+         any_value("Billing Name") AS customer_name, any_value("Billing City") AS location,
+         lower(any_value("Financial Status")) AS order_status, any_value("Cancelled at") AS cancelled,
+         any_value(coalesce("Currency", _currency)) AS order_currency, any_value("Accepts Marketing") AS consent,
+         any_value("Discount Code") AS discount_code, any_value("Source") AS order_source,
+         any_value("Payment Method") AS payment_method, any_value("Tax 1 Name") AS tax_name, min(_invalid) AS _reason,
          lower(any_value("Fulfillment Status")) = 'fulfilled' AS is_fulfilled,
-         max("Subtotal") AS subtotal, max("Total") AS total, abs(max("Discount Amount")) AS discount,
-         coalesce(max("Shipping"), 0) AS shipping, coalesce(max("Taxes"), 0) AS taxes, coalesce(max("Duties"), 0) AS duties,
-         nullif(max(abs("Refunded Amount")), 0) AS refund,
+         max("Subtotal") AS order_subtotal, max("Total") AS order_total, abs(max("Discount Amount")) AS discounts,
+         coalesce(max("Shipping"), 0) AS full_shipping, coalesce(max("Taxes"), 0) AS tax, coalesce(max("Duties"), 0) AS duty,
+         nullif(max(abs("Refunded Amount")), 0) AS order_refunded,
          sum(if(line_type = 'tip', price, 0))::DECIMAL(18, 4) AS tips,
-         sum(if(line_type = 'tip', 0, price))::DECIMAL(18, 4) AS listed,
-         sum(if(is_pending, price, 0))::DECIMAL(18, 4) AS pending
-  FROM lines GROUP BY file, order_key
+         sum(price)::DECIMAL(18, 4) - tips AS prices,
+         sum(line_discount)::DECIMAL(18, 4) AS line_discounts,
+         sum(if(line_type = 'product', price - line_discount, 0))::DECIMAL(18, 4) AS products,
+         sum(taxable)::DECIMAL(18, 4) AS taxables
+  FROM lines GROUP BY order_key
 ),
 
 -- Discount Amount holds the discounts on goods and on shipping. Subtotal and Total show which part is which.
-orders AS (
+charged AS MATERIALIZED (
   SELECT *,
-         total - least(coalesce(subtotal, listed - discount), listed) - tips - duties AS charges,
-         shipping - least(greatest(coalesce(discount - greatest(listed - subtotal, 0), 0), 0), shipping) AS discounted_shipping,
-         CASE WHEN charges IN (discounted_shipping, discounted_shipping + taxes) THEN discounted_shipping
-              WHEN charges IN (shipping, shipping + taxes) THEN shipping
-              WHEN charges IN (0, taxes) AND discount >= shipping THEN 0
-              ELSE discounted_shipping END AS paid_shipping,
-         -- Where the total adds up without the tax, the prices include it.
-         if(2 * (charges - paid_shipping) < taxes, taxes, 0) AS included_tax,
-         -- A line that an edit removed is still in the file, but is in neither Subtotal nor Discount Amount.
-         listed - subtotal - coalesce(discount, 0) + shipping - paid_shipping AS removed
+         least(coalesce(order_subtotal, prices - greatest(discounts, line_discounts)), prices) AS goods,
+         order_total - goods - tips - duty AS charges,
+         full_shipping - least(greatest(discounts - (prices - goods), 0), full_shipping) AS discounted_shipping,
+         CASE WHEN charges IN (discounted_shipping, discounted_shipping + tax) THEN discounted_shipping
+              WHEN charges IN (full_shipping, full_shipping + tax) THEN full_shipping
+              WHEN charges IN (0, tax) AND discounts >= full_shipping THEN 0
+              ELSE discounted_shipping END AS paid_shipping
   FROM stated
 ),
 
-removed_lines AS (
-  SELECT line AS removed_line FROM (SELECT file, order_key, line, price FROM lines WHERE is_pending)
-  JOIN (FROM orders WHERE removed > 0) USING (file, order_key)
-  QUALIFY removed = pending OR (is_fulfilled AND listed - pending >= subtotal)
-       OR line = min(if(price = removed, line, NULL)) OVER (PARTITION BY file, order_key)
+-- A line that an edit removed is still in the file, as pending, but is in neither Subtotal nor Discount Amount.
+removals AS (
+  SELECT order_key, list(_record) AS removed_records, sum(price - line_discount)::DECIMAL(18, 4) AS removed,
+         sum(taxable)::DECIMAL(18, 4) AS removed_taxable
+  FROM (
+    SELECT *, prices - goods - coalesce(discounts, line_discounts) + full_shipping - paid_shipping AS unexplained
+    FROM lines JOIN charged USING (order_key)
+    WHERE unexplained > 0 AND line_type <> 'tip' AND lower("Lineitem fulfillment status") = 'pending'
+    WINDOW pending AS (PARTITION BY order_key)
+    QUALIFY CASE WHEN bool_or(price = unexplained) OVER pending THEN _record = min(if(price = unexplained, _record, NULL)) OVER pending
+                 ELSE sum(price) OVER pending = unexplained OR (is_fulfilled AND sum(price) OVER pending <= prices - goods) END)
+  GROUP BY order_key
 ),
 
-summed AS (
-  SELECT lines.* EXCLUDE (invalid), orders.* EXCLUDE (file, order_key), removed_line IS NOT NULL AS is_removed,
-         if(is_removed OR line_type = 'tip', 0, price - line_discount) AS counted,
-         if(is_taxed, counted, 0) AS taxed,
-         sum(counted) OVER whole AS all_counted,
-         sum(if(line_type = 'product', counted, 0)) OVER whole AS all_products,
-         sum(taxed) OVER whole AS all_taxed,
-         sum(taxed) OVER (whole ORDER BY line ROWS UNBOUNDED PRECEDING) AS taxed_so_far
-  FROM (SELECT * EXCLUDE ("Id", "Email", "Currency", "Source", "Subtotal", "Total", "Shipping", "Taxes", "Duties") FROM lines) AS lines
-  JOIN orders USING (file, order_key) LEFT JOIN removed_lines ON removed_line = line
-  WINDOW whole AS (PARTITION BY file, order_key)
-),
-
-without_tax AS (
+-- Where the total adds up without the tax, the prices include it. The rate in its name shows whether shipping has any.
+taxed AS (
   SELECT *,
-         if(subtotal IS NULL, greatest(all_counted - greatest(listed - coalesce(discount, 0), 0), 0),
-            all_counted - least(subtotal, listed)) AS rebate,
-         prorate(all_taxed, all_products - rebate, all_products) AS paid_taxed,
-         try_cast(regexp_extract(tax_name, '([\d.]+) ?%', 1) AS DOUBLE) AS rate,
-         CASE WHEN included_tax = 0 OR abs(paid_taxed * rate / (100 + rate) - included_tax) < 0.025 THEN 0
-              ELSE coalesce(prorate(included_tax, paid_shipping, paid_shipping + coalesce(paid_taxed, 0)), 0) END AS shipping_tax,
-         coalesce(prorate(rebate, included_tax - shipping_tax, nullif(all_products - rebate, 0)), 0) AS rebate_tax,
-         spread(included_tax - shipping_tax + rebate_tax, taxed, taxed_so_far, all_taxed) AS line_tax,
-         price - line_discount - line_tax AS amount
-  FROM summed
+         prices - line_discounts - coalesce(removed, 0) - goods AS rebate,
+         products - coalesce(removed, 0) - rebate AS paid_products,
+         taxables - coalesce(removed_taxable, 0) AS kept_taxables,
+         if(2 * (charges - paid_shipping) < tax, tax, 0) AS included_tax,
+         kept_taxables::DOUBLE * paid_products / nullif(paid_products + rebate, 0) AS paid_taxables,
+         CASE WHEN included_tax = 0 OR paid_shipping = 0 THEN 0
+              WHEN abs(paid_taxables / (1 + 100 / try_cast(regexp_extract(tax_name, '([\d.]+) ?%', 1) AS DOUBLE)) - tax) < 0.025 THEN 0
+              ELSE prorate(tax, paid_shipping, paid_shipping + coalesce(paid_taxables, 0)) END::DECIMAL(18, 4) AS shipping_tax
+  FROM charged LEFT JOIN removals USING (order_key)
+),
+orders AS MATERIALIZED (
+  SELECT *, if(included_tax = 0, 0, coalesce(prorate(rebate, included_tax - shipping_tax, paid_products), 0))::DECIMAL(18, 4) AS rebate_tax
+  FROM taxed
+),
+included AS (
+  SELECT _record, spread(included_tax - shipping_tax + rebate_tax, taxable,
+                         sum(taxable) OVER (PARTITION BY order_key ORDER BY _record)::DECIMAL(18, 4), kept_taxables) AS line_tax
+  FROM lines JOIN orders USING (order_key)
+  WHERE included_tax > 0 AND list_contains(removed_records, _record) IS NOT true
 )
 
-SELECT "Name" AS order_id, "Name" AS transaction_id,
-       -- A spreadsheet rounds so long a number to 6.6E+12, or to zeros.
-       if(regexp_matches(id, '[E+]|000000$'), NULL, id) AS platform_id,
-       email AS customer_id, buyer AS customer_name, city AS location,
-       coalesce("Created at", created) AS transaction_date,
-       coalesce("Lineitem name", "Lineitem sku", '(no name)') AS product_name, "Lineitem sku" AS product_id, line_type,
-       "Lineitem quantity" AS quantity, "Lineitem price" AS unit_price, amount,
-       coalesce(prorate(line_discount, amount, price - line_discount), line_discount) AS discount_amount,
-       rebate - rebate_tax AS order_discount, paid_shipping - shipping_tax AS order_shipping, taxes + duties AS order_tax,
-       total AS order_total, refund AS order_refunded, currency,
-       if(is_removed, 'deleted', lower(status)) AS status,
-       if(regexp_matches(cancelled, '\d') AND NOT is_removed, cancelled, NULL) AS cancelled_at,
-       consent AS accepts_marketing, code AS discount_code, source, method AS payment_method, "Vendor" AS vendor,
-       invalid AS _reason,
-       CASE WHEN subtotal > listed + tips + 0.05 AND invalid IS NULL
+SELECT "Name" AS order_id, "Name" AS transaction_id, unrounded_id(platform_id) AS platform_id,
+       customer_id, customer_name, location, ordered_at AS transaction_date,
+       coalesce("Lineitem name", "Lineitem sku", '(no name)') AS product_name, ltrim("Lineitem sku", '''') AS product_id, line_type,
+       "Lineitem quantity" AS quantity, "Lineitem price" AS unit_price,
+       price - line_discount - coalesce(line_tax::DECIMAL(18, 4), 0) AS amount,
+       if(line_discount = 0, 0, coalesce(prorate(line_discount, amount, price - line_discount), line_discount))::DECIMAL(18, 4)
+         AS discount_amount,
+       rebate - rebate_tax AS order_discount, paid_shipping - shipping_tax AS order_shipping, tax + duty AS order_tax,
+       order_total, order_refunded, order_currency AS currency,
+       if(list_contains(removed_records, _record), 'deleted', order_status) AS status,
+       if(regexp_matches(cancelled, '\d') AND status IS DISTINCT FROM 'deleted', cancelled, NULL) AS cancelled_at,
+       try_cast(consent AS BOOLEAN) AS accepts_marketing, discount_code, order_source AS source, payment_method, "Vendor" AS vendor,
+       _reason,
+       CASE WHEN order_subtotal > prices + tips + 0.05 AND _reason IS NULL
             THEN 'the order''s Subtotal is more than its lines add up to, and only the lines count. Export all its lines.'
        END AS _warning
-FROM without_tax
+FROM lines JOIN orders USING (order_key) LEFT JOIN included USING (_record)

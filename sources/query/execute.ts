@@ -6,6 +6,7 @@ import { tokenize } from '../../lake/sql/dialect.ts';
 import { parseSelect, walk } from '../../lake/sql/syntax.ts';
 import type { Reading } from '../source.ts';
 import { NUMBERED, RECORDS, tracedQuery } from './lineage.ts';
+import { defineCellMacros } from './macros.ts';
 import type { Records } from './records.ts';
 import { signatureOf } from './signature.ts';
 
@@ -48,6 +49,7 @@ export async function parseQuery(session: Session, text: string, title: string) 
 export async function execute({ work }: Reading, query: Query, records: Records) {
   const { session } = work;
   await session.run(MACROS);
+  defineCellMacros(session);
   const over = (sql: string) => `WITH records AS NOT MATERIALIZED (${records.view}),
     ${NUMBERED} AS NOT MATERIALIZED (${records.numbered}) SELECT * FROM (${sql}\n)`;
   const describe = (sql: string) => session.rows<{ column_name: string; column_type: string }>(`DESCRIBE ${over(sql)}`);
