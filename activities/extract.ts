@@ -1,6 +1,6 @@
 import { total } from '../core/numbers.ts';
 import { equalRuns } from '../core/runs.ts';
-import { hasLogic, type Source, type Table } from '../dag/table.ts';
+import { hasLogic, holdsVersions, type Source, type Table } from '../dag/table.ts';
 import { Checkpoints } from '../lake/checkpoints.ts';
 import { SegmentGone } from '../lake/seen-files.ts';
 import type { Extracted, ExtractRequest, Outcome, Restart } from '../runner/batch.ts';
@@ -72,5 +72,5 @@ export async function extractTable(
 }
 
 /** A source can be read in shards if each will get the same columns, and no record replaces another. */
-const isDivisible = (table: Table, { columns, otherColumns, key, supersedeBy }: Source) =>
-  columns && !hasLogic(table) && !key && !supersedeBy && !otherColumns;
+const isDivisible = (table: Table, { columns, otherColumns, key, supersedeBy, settings }: Source) =>
+  columns && !hasLogic(table) && !key && (holdsVersions(table) ? !settings.kafka : !supersedeBy && !otherColumns);

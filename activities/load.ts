@@ -3,6 +3,8 @@ import { allDone } from '../core/promises.ts';
 import { serverName } from '../core/settings/source.ts';
 import { plural, shortName } from '../core/text.ts';
 import type { Table } from '../dag/table.ts';
+import { holdsVersions } from '../dag/table.ts';
+import { countReasons } from '../lake/rejects.ts';
 import type { Outcome, Restart } from '../runner/batch.ts';
 import { commitBatch } from '../runner/commit/batch.ts';
 import { diagnose } from '../runner/compute/diagnose.ts';
@@ -34,12 +36,15 @@ export async function loadTable(context: TableContext, { extract: pinned, shards
   const warnings: string[] = [];
   const sources: Outcome['sources'] = {};
   if (source && counts && !(table.isSource && extract.source?.absent)) {
-    const { read, rejected, reasons } = counts;
+    // The table of a source with versions rejects more than its reader did, stored rows among them.
+    const reasons = holdsVersions(table) ? await countReasons(context.work, staged.rejects) : counts.reasons;
+    const [read, rejected] = [counts.read, total(Object.values(reasons))];
     sources[source.name] = rejected > 0 ? { read, rejected, reasons, rejectsTable: table.rejects } : { read, rejected };
     if (table.isSource && !source.forReplica && extract.rebuilds && staged.rows.rows === 0)
       warnings.push(whyEmpty(source, counts));
   }
-  const diagnosed = context.fork((work) => diagnose({ ...context, work }, table, extract, staged));
+  const notices = [...(extract.notices ?? []), ...(staged.notices ?? [])];
+  const diagnosed = context.fork((work) => diagnose({ ...context, work }, table, extract, staged, notices));
   const reporting = diagnosed.then((said) => ({
     sources,
     warnings: [...new Set([...extract.warnings, ...abridged(table, staged.warnings), ...said, ...warnings])],
@@ -49,7 +54,7 @@ export async function loadTable(context: TableContext, { extract: pinned, shards
   await allDone<unknown>([reporting, committing]);
   const [report, outcome] = [await reporting, await committing];
   if ('redo' in outcome) return outcome;
-  return { ...outcome, sources, warnings: [...report.warnings, ...outcome.warnings] };
+  return { ...outcome, sources, warnings: [...report.warnings, ...notices, ...outcome.warnings] };
 }
 
 /** Each column of a wide table may have a warning, and all of them have to fit in a Temporal payload. */

@@ -1,11 +1,12 @@
 /** What a pipeline file imports. The built-in tables are defined with the same. */
 export { CartlakeError, DataError, TransientError, UsageError } from '../core/errors.ts';
+export { rowsWithIds } from '../core/lookup.ts';
 export type { Settings } from '../core/settings/schema.ts';
 export { ident, literal, sql } from '../core/sql.ts';
 export { grouped, plural, printable } from '../core/text.ts';
 export { durationMs } from '../core/units.ts';
 export type { Group } from '../engine/groups.ts';
-export type { Json, Output, Step } from '../engine/step.ts';
+export type { Json, Output, Step, ViewColumn } from '../engine/step.ts';
 export type { BatchReader } from '../formats/index.ts';
 export type { Sink, SinkSpec } from '../sinks/index.ts';
 export type { ColumnSpec } from '../sources/source.ts';

@@ -88,7 +88,8 @@ export interface TableDefinition extends WriteOptions {
   warnings?: Record<string, (rows: number, settings: Settings) => string>;
   /**
    * Runs once for each write, before it is committed, and may call `step.warn`. It sees the inputs of all shards, and
-   * the rows to be written as the view `staged`. `rows` is their number.
+   * the rows to be written as the view `staged`. `rows` is their number. With `recompute`, it also sees the whole table as
+   * `before_commit` and `after_commit`, and `rejects_after_commit` if there are any.
    */
   diagnose?: (step: Step, rows: number) => Promise<void>;
   /** Shown at the end of a run, in place of the table's first rows. */

@@ -1,4 +1,3 @@
-import { DataError } from '../core/errors.ts';
 import { ident, literal } from '../core/sql.ts';
 import type { Group, GroupFunction } from '../engine/groups.ts';
 import type { Step } from '../engine/step.ts';
@@ -29,7 +28,7 @@ const MASK_BITS = 30;
 
 /**
  * Defines `view` with a function's results for each customer's orders, in one pass over Arrow record batches. `lines` is a view
- * of rows of `order_lines`, in their stored order.
+ * of rows of `order_lines`.
  */
 export async function mapOrders<Result>(
   step: Step,
@@ -43,12 +42,15 @@ export async function mapOrders<Result>(
   const names = ['', ...listed];
   const recentHashes = new Float64Array(SHORT_LIST);
   const hasRequired = requirement(names, required);
-  await mapCustomers<Line, Result>(step, view, lines, {
-    columns: {
-      order_hash: '(hash(order_key(order_id, ordered_at)) >> 11)::DOUBLE',
-      ordered_at: 'epoch_us(ordered_at)::DOUBLE',
-      product: `coalesce(${await productPlace(step, listed)}, 0)`,
-    },
+  const hasChannel = (await step.columns(lines)).some(({ name }) => name === 'channel');
+  const rows = `FROM ${ident(lines)} WHERE customer_id IS NOT NULL`;
+  // Orders of one time follow each other by id. Sorting numbers is much quicker than sorting text, and puts 9 before 10.
+  const hasTextIds = await step.exists(`${rows} AND order_id IS NOT NULL AND TRY_CAST(order_id AS BIGINT) IS NULL`);
+  const query = `
+    SELECT customer_id, (hash(${hasChannel ? 'channel, ' : ''}order_key(order_id, ordered_at)) >> 11)::DOUBLE AS order_hash,
+      epoch_us(ordered_at)::DOUBLE AS ordered_at, coalesce(${await productPlace(step, listed)}, 0) AS product
+    ${rows} ORDER BY customer_id, 3, TRY_CAST(order_id AS BIGINT) ${hasTextIds ? ', order_id' : ''}, 2, 4`;
+  await mapGroups<Line, Result>(step, view, query, {
     orderedBy: 'ordered_at',
     results,
     apply: (group) => (hasRequired(group) ? apply(ordersOf(group, names, recentHashes)) : []),
@@ -67,18 +69,19 @@ export async function mapCustomers<Row, Result>(
   lines: string,
   { columns, ...perCustomer }: CustomerFunction<Row, Result>,
 ): Promise<void> {
-  const { groupResults, OrderError } = await import('../engine/groups.ts');
   const selected = Object.entries(columns).map(([name, value]) => `${value} AS ${ident(name)}`);
   const query = `SELECT customer_id, ${selected.join(', ')} FROM ${ident(lines)} WHERE customer_id IS NOT NULL`;
-  await step
-    .mapInArrow(view, query, (batches) => groupResults(batches, { key: 'customer_id', ...perCustomer }))
-    .catch((cause) => {
-      if (!(cause instanceof OrderError)) throw cause;
-      throw new DataError(
-        `The rows of ${lines} are not in customer and time order, in which order_lines is stored.`,
-        'If another engine has rewritten order_lines, run "cartlake run shop --full-refresh". Otherwise end the view with ORDER BY customer_id, ordered_at.',
-      );
-    });
+  await mapGroups(step, view, query, perCustomer);
+}
+
+async function mapGroups<Row, Result>(
+  step: Step,
+  view: string,
+  query: string,
+  perCustomer: Omit<GroupFunction<Row, Result>, 'key'>,
+) {
+  const { groupResults } = await import('../engine/groups.ts');
+  await step.mapInArrow(view, query, (batches) => groupResults(batches, { key: 'customer_id', ...perCustomer }));
 }
 
 async function productsOf(step: Step, lines: string): Promise<string[]> {

@@ -3,7 +3,11 @@ import { ORIGIN_COLUMNS } from '../sources/source.ts';
 import type { Provenance } from '../writes/batch.ts';
 import { hasLogic, type Table } from './table.ts';
 
-export const STORED_ORIGIN: Provenance = { ...ORIGIN_COLUMNS, incidental: Object.values(ORIGIN_COLUMNS) };
+export const STORED_ORIGIN: Provenance = {
+  file: ORIGIN_COLUMNS.file,
+  readAt: ORIGIN_COLUMNS.readAt,
+  incidental: Object.values(ORIGIN_COLUMNS),
+};
 
 /**
  * How an incremental table that reads a source itself can retract a file. Either its own columns say which file each row

@@ -4,6 +4,7 @@ import { isLocated, serverName } from '../core/settings/source.ts';
 import { shortName } from '../core/text.ts';
 import { ambiguous, fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
 import { needsReplica, replicaName } from '../sources/kinds/replica.ts';
+import { ExportsWrite } from '../writes/exports/index.ts';
 import { RecordsWrite } from '../writes/records.ts';
 import { ReplicaWrite } from '../writes/replica.ts';
 import { type Defined, defineTable, type TableDefinition } from './define.ts';
@@ -11,7 +12,16 @@ import { type Definitions, problemOf } from './definitions.ts';
 import { inlined, isEphemeral, notASource } from './ephemeral.ts';
 import { provenanceOf } from './provenance.ts';
 import { assertNoCycle, errorAtInput } from './query-errors.ts';
-import { assertAppendable, deltaSinksOf, hasLogic, type Input, newTable, type Source, type Table } from './table.ts';
+import {
+  assertAppendable,
+  deltaSinksOf,
+  exclusionsOf,
+  hasLogic,
+  type Input,
+  newTable,
+  type Source,
+  type Table,
+} from './table.ts';
 
 export interface Environment {
   folder: string;
@@ -80,7 +90,11 @@ export class Resolver {
     for (const input of found) {
       if ('view' in input) table.inputs.push(input);
       // The table reads the source's records itself, so it also keeps the source's rejects and how far it has read.
-      else if (table.mayReadSource && !isEphemeral(table) && (input.name === followed || !hasLogic(table)))
+      else if (
+        table.mayReadSource &&
+        !isEphemeral(table) &&
+        (input.name === followed || !(hasLogic(table) || input.versions))
+      )
         table.source = input;
       else {
         // A merged or partitioned table would count each earlier version of a PostgreSQL row, so it gets the current ones.
@@ -178,7 +192,7 @@ export class Resolver {
     this.definitions.assertValid(definition);
     const source = this.sources.get(definition.name);
     const current = this.definitions.current(definition);
-    if (source && current === definition) return source;
+    if (source && (current === definition || !this.definitions.own.has(current))) return source;
     const needed = Object.entries(definition.columns ?? {}).filter(([, { required, from }]) => required && !from);
     const fits = !current.columns || needed.every(([column]) => column in (current.columns ?? {}));
     return { ...definition, settings: (fits && source?.settings) || {}, isShadowed: true };
@@ -197,7 +211,11 @@ export class Resolver {
         matchingNames(namesake, this.names).length === 0 &&
         shortName(source.settings.table ?? '') !== source.name;
       const table = newTable(definition, { name, rejects: `${isFree ? namesake : name}_rejects` }, [source.name]);
-      const write = isIncremental ? new RecordsWrite(table, source.name) : table.write;
+      const write = isIncremental
+        ? new RecordsWrite(table, source.name)
+        : source.versions
+          ? new ExportsWrite(table, source.versions, exclusionsOf(source, this.environment.settings))
+          : table.write;
       const node = { ...table, write, source, isSource: true };
       this.tables.set(name, { ...node, ...provenanceOf(node) });
     }

@@ -7,6 +7,7 @@ import type { TargetNames } from '../lake/targets.ts';
 import type { SinkSpec } from '../sinks/index.ts';
 import type { SourceRequest } from '../sources/source.ts';
 import type { Provenance } from '../writes/batch.ts';
+import { ExportsWrite } from '../writes/exports/index.ts';
 import { canFollow, modeOf } from '../writes/index.ts';
 import type { Write } from '../writes/write.ts';
 import type { Defined, Origin, SourceDefinition, TableDefinition } from './define.ts';
@@ -57,8 +58,17 @@ export interface Table extends Omit<TableDefinition, 'inputs'>, TargetNames {
   origin?: Origin;
 }
 
+export const hasCode = ({ sql, batches, transform }: Omit<TableDefinition, 'inputs'>): boolean =>
+  Boolean(batches || transform || typeof sql === 'function');
+
 export const hasLogic = ({ sql, batches, transform }: Omit<TableDefinition, 'inputs'>): boolean =>
   Boolean(sql || batches || transform);
+
+/** Whether it is the table that holds the current versions of a source of exports. */
+export const holdsVersions = ({ write }: Table): boolean => write instanceof ExportsWrite;
+
+export const exclusionsOf = ({ exclude = {} }: Source, settings: Settings): Record<string, string> =>
+  typeof exclude === 'function' ? exclude(settings) : exclude;
 
 export const sinksOf = ({ settings }: { settings: Settings }, { sinks = [] }: Table): SinkSpec[] =>
   typeof sinks === 'function' ? sinks(settings) : sinks;

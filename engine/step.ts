@@ -9,6 +9,13 @@ export type BatchFunction = (batch: RecordBatch) => RecordBatch | ArrowTable | P
 /** Gets all record batches in order, so it can carry state from one to the next. It must yield at least one. */
 export type StreamFunction = (batches: AsyncIterable<RecordBatch>) => AsyncIterable<RecordBatch | ArrowTable>;
 
+export interface ViewColumn {
+  name: string;
+  /** As SQL spells it. */
+  type: string;
+  isNull?: boolean;
+}
+
 /** What a table's logic can see and do. Each input is a view named like the last part of its name. */
 export interface Step {
   settings: Settings;
@@ -23,6 +30,8 @@ export interface Step {
   remembered: Json | undefined;
   /** Whether an optional source is set, or the view `previous`, `previous_rejects` or `retried` exists. */
   has(view: string): boolean;
+  /** A view's columns. Those of an input are known without a query, and `isNull` then marks the ones that have no value. */
+  columns(view: string): Promise<ViewColumn[]>;
   /** Runs statements, such as `CREATE TEMP TABLE`. */
   run(statements: string): Promise<void>;
   view(name: string, query: string): Promise<void>;
@@ -36,7 +45,8 @@ export interface Step {
   mapInArrow(view: string, query: string, map: StreamFunction): Promise<void>;
   /** SQL for the calendar day of an instant, in `timeZone`. */
   dayOf(instant: string): string;
-  warn(message: string): void;
+  /** Later runs repeat a warning while they skip the table, unless `diagnose` gives it `once`. */
+  warn(message: string, options?: { once?: boolean }): void;
 }
 
 /** A query for the table's rows, and one for the rows it turns away, with a `_reason`. */
@@ -45,9 +55,4 @@ export interface Output {
   rejects?: string;
   /** The order of `rows` does not matter, which makes a large table quicker to write. `orderBy` overrules it. */
   anyOrder?: boolean;
-  /**
-   * Columns to store `rows` by; those that start with `_` are then dropped. Quicker than `ORDER BY` where some columns
-   * are constant, but `rows` may run several times. It is for tables without `orderBy` or shards.
-   */
-  sortBy?: string[];
 }

@@ -22,6 +22,9 @@ export interface SeenFile {
   copyOf?: string;
   /** Its rows were taken out, so it counts as unread. */
   retracted?: boolean;
+  /** For a source of exports: it is no longer there, or another file has the same bytes. Since format version 3. */
+  isGone?: boolean;
+  isCopy?: boolean;
 }
 
 /** A copy of another file has added no rows, unless it has grown since. */

@@ -9,14 +9,12 @@ import { grouped, plural } from '../core/text.ts';
 import type { Engine } from '../engine/engine.ts';
 import { castList, type Schema } from '../engine/schema.ts';
 import type { ParquetFile, Session, WriteOptions } from '../engine/session.ts';
-import { writeSorted } from '../engine/sort.ts';
 import {
   type ScanOptions,
   type StagedFile,
   type StagedFiles,
   stagedFiles,
   stagedQuery,
-  storedFields,
 } from '../engine/staged-files.ts';
 import { Catalog } from './catalog.ts';
 import { flush } from './storage/local.ts';
@@ -93,14 +91,6 @@ export class Workspace {
     const parts = () => readdir(folder).then((names) => names.map((name) => path.join(folder, name)));
     const { schema, files } = await this.flushing(parts, this.session.writeParquetParts(query, folder));
     return this.keep(schema, files);
-  }
-
-  /** Stages a query's rows in the order of these columns, as `writeSorted` gives them. */
-  stageSorted(query: string, columns: string[], inputBytes?: number): Promise<StagedFiles> {
-    return writeSorted(this.session, { query, columns, inputBytes }, async ({ query: sorted, schema, nulls }) => {
-      const staged = await this.stage(sorted, { schema: storedFields(schema, nulls), sorted: true });
-      return { ...staged, schema, ...(nulls.length > 0 && { omitted: nulls }) };
-    });
   }
 
   /** Writes a scratch file that is likely to become a table's data file, and flushes it to disk while it grows. */

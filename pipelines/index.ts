@@ -12,6 +12,8 @@ import { cohorts } from './shop/cohorts.ts';
 import { customerSales } from './shop/customer-sales.ts';
 import { customerValue } from './shop/customer-value.ts';
 import { dailySales } from './shop/daily-sales.ts';
+import { orderDifferences } from './shop/order-differences.ts';
+import { orderLinesFor } from './shop/order-lines/index.ts';
 import { productSales } from './shop/product-sales.ts';
 import { recommendations } from './shop/recommendations.ts';
 import { shopSources } from './shop/sources.ts';
@@ -34,7 +36,17 @@ const PIPELINES = [
   definePipeline({
     name: 'shop',
     description: 'Sales by day, product and customer; cohorts, customer value and recommendations',
-    tables: [dailySales, productSales, customerSales, cohorts, valueModel, customerValue, recommendations],
+    tables: [
+      sales,
+      dailySales,
+      productSales,
+      customerSales,
+      orderDifferences,
+      cohorts,
+      valueModel,
+      customerValue,
+      recommendations,
+    ],
   }),
   definePipeline({
     name: 'medallion',
@@ -49,4 +61,8 @@ const PIPELINES = [
 ];
 
 /** The built-in definitions. Which sources `order_lines` reads depends on the settings. */
-export const builtInFor = (settings: Settings): Defined[] => [...shopSources(settings), ...PIPELINES];
+export const builtInFor = (settings: Settings): Defined[] => [
+  ...shopSources(settings),
+  orderLinesFor(settings),
+  ...PIPELINES,
+];

@@ -6,6 +6,8 @@ import { namesIn } from '../engine/definitions.ts';
 import { dayOf, defineMacro, type Macro, macroDefinition, settingsBehind } from '../engine/macros.ts';
 import { FAILURE_SEPARATOR } from '../engine/query-error.ts';
 import type { Session } from '../engine/session.ts';
+import { SPREAD_MACROS } from '../engine/spread.ts';
+import { noRate } from './shop/rates.ts';
 
 // The retail macros that every table's logic and `cartlake sql` have.
 
@@ -44,9 +46,26 @@ const MACROS: Record<string, Macro> = {
     if(coalesce(quantity, 1) = 1 AND rate = 1, price,
        try((price::DECIMAL(38, 4) * coalesce(quantity, 1) * rate)::DECIMAL(18, 4)))`,
 
+  ...SPREAD_MACROS,
+
   fail: `(problem, fix) AS error(concat('${FAILURE_SEPARATOR}', problem, '${FAILURE_SEPARATOR}', fix))`,
 
   day_of: { reads: ({ timeZone }) => timeZone, define: (settings) => `(instant) AS ${dayOf('instant', settings)}` },
+
+  // `zone` is set on a line whose own offset puts it on another day than UTC does, while `timeZone` is not set.
+  order_day: {
+    reads: ({ timeZone }) => timeZone,
+    define: (settings) => `(instant, zone) AS
+      if(zone IS NULL, ${dayOf('instant', settings)}, fail(
+        'Some orders are on another day by their own offset than in UTC, and timeZone is not set.',
+        'Set timeZone to ' || zone || ', or to the zone in which the shop keeps its books.'))`,
+  },
+
+  no_rate: { reads: ({ shop }) => shop.rates, define: noRate },
+
+  // An amount of order_lines in the shop's currency, which fails if its line had no rate.
+  in_shop_currency: `(value, amount, shop_amount, code, instant) AS
+    if(shop_amount IS NULL AND amount IS NOT NULL, no_rate(code, day_of(instant)), value)`,
 
   action_of: { reads: ({ zenith }) => zenith.actions, define: actionOf },
 

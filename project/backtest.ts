@@ -3,7 +3,7 @@ import { snapshotQuery } from '../lake/delta/index.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import { defineMacros } from '../pipelines/macros.ts';
 import { type Backtest, type BacktestOptions, scoreOnPastOrders } from '../pipelines/shop/backtest.ts';
-import { orderLines } from '../pipelines/shop/order-lines.ts';
+import { orderLines } from '../pipelines/shop/order-lines/index.ts';
 import { inputViews } from '../runner/compute/input-views.ts';
 import { preview } from '../runner/compute/preview.ts';
 import type { Context } from '../runner/context.ts';

@@ -45,6 +45,8 @@ export interface Extract extends Batch {
   /** The erasure log's generation when its inputs were pinned. */
   erasures?: number;
   warnings: string[];
+  /** Warnings about this batch alone. Later runs do not repeat them. */
+  notices?: string[];
 }
 
 /** With one shard, the extract that plans the batch also reads the source, and returns its records as `read`. */

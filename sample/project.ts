@@ -2,6 +2,7 @@ import { mkdir } from 'node:fs/promises';
 import { normalize } from 'node:path';
 import { UsageError } from '../core/errors.ts';
 import { isRemote, joinLocation } from '../core/location.ts';
+import { isSampleFile } from '../core/sample-files.ts';
 import { isLocated, type SourceSettings } from '../core/settings/source.ts';
 import { reachable } from '../dag/definitions.ts';
 import { Catalog, fullName, matchingNames, tableLocation } from '../lake/catalog.ts';
@@ -19,8 +20,6 @@ import type { SampleFile } from './series.ts';
 
 /** Marks the customer table as the sample's, so that one imported by the user is never replaced. */
 const OPERATION = 'WRITE SAMPLE';
-
-const SAMPLE_FILE = /\/((transactions|events)-\d{12}-\d{8}T\d{6}Z|(customers|products)-\d{9}-\d{9})\.\w+$/;
 
 const CATALOG_FOLDERS = [
   ...['_system/checkpoints', '_system/schemas', '01_bronze', '02_silver', '03_gold'].map(
@@ -71,7 +70,7 @@ export async function assertOnlySample(context: Context): Promise<void> {
 
   const folders = [joinLocation(project.folder, 'data', 'transactions'), joinLocation(work.lake, LANDING)];
   const files = (await Promise.all(folders.map((folder) => work.storage.walk(folder, { skip: isIgnored })))).flat();
-  const other = files.find(({ location }) => !SAMPLE_FILE.test(location));
+  const other = files.find(({ location }) => !isSampleFile(location));
   if (other) throw refuse(`${other.location} is no sample file`);
   // A sample project may have gained sources and tables of its own, but a project without sample files must be empty.
   if (files.length === 0 && (own.length > 0 || !(await isBlank(context)))) throw refuse('it was not made as a sample');

@@ -102,7 +102,12 @@ export interface Versions {
 }
 
 /** Columns that say where a stored record came from. No table's logic sees them. */
-export const ORIGIN_COLUMNS = { file: '_cartlake_file', readAt: '_cartlake_read_at' } as const;
+export const ORIGIN_COLUMNS = {
+  file: '_cartlake_file',
+  readAt: '_cartlake_read_at',
+  /** Set once a changed export no longer reaches back to the row: the latest time that its own export mentioned. */
+  asOf: '_cartlake_as_of',
+} as const;
 
 /** The columns that cartlake adds to a replica. Only a topic's replica has others than `batch` and `deleted`. */
 export const REPLICA_COLUMNS = {
@@ -142,7 +147,7 @@ export interface SourceRequest extends ReadRequest {
   /** Names that pipelines give columns of their own. An input column that has one is renamed. */
   reserved?: readonly string[];
   /** Which of the origin columns to add. */
-  origin?: (keyof typeof ORIGIN_COLUMNS)[];
+  origin?: ('file' | 'readAt')[];
   /**
    * Set if the records go to the source's replica, which stores them unchanged and with their keys. It has the shape
    * and the settings with which the replica will later be read.

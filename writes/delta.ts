@@ -1,6 +1,9 @@
 import { DataError } from '../core/errors.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import { noStagedFiles } from '../engine/staged-files.ts';
 import { changedSince, type FileChanges, openSnapshot, prepareWrite, type Snapshot } from '../lake/delta/index.ts';
+import type { Edit } from '../lake/delta/rewrite.ts';
+import { deleteMatching } from '../lake/delta/rewrite.ts';
 import { snapshotOf, type Target, type TargetNames, targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Batch } from './batch.ts';
@@ -56,4 +59,9 @@ export async function inputChanges(work: Workspace, batch: Batch, view: string):
       : await changedSince(work, snapshot, { id: snapshot.id, version: since });
   if (!changes) throw new DataError(`Files of ${view} were deleted during the run.`, 'Run again.');
   return [snapshot, changes];
+}
+
+/** Deletes the stored rows whose `_position` is among these, in the column `_cartlake_position`. */
+export async function deleteAtPositions(work: Workspace, positions?: StagedFiles): Promise<Edit | undefined> {
+  return positions?.rows ? deleteMatching(await work.query(positions), '_position = _cartlake_position') : undefined;
 }

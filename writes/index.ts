@@ -5,10 +5,11 @@ import { merge } from './merge.ts';
 import type { WriteMode } from './mode.ts';
 import { overwrite } from './overwrite.ts';
 import { partitions } from './partitions.ts';
+import { recompute } from './recompute.ts';
 import type { Write } from './write.ts';
 
 /** A table is written by the first of these that its options ask for. */
-const MODES = [history, merge, partitions, append, overwrite] as const;
+const MODES = [recompute, history, merge, partitions, append, overwrite] as const;
 
 type OptionsOfAll<Modes> = Modes extends readonly [WriteMode<infer Options>, ...infer Others]
   ? Options & OptionsOfAll<Others>

@@ -4,11 +4,11 @@ import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import { withColumnsOf } from '../lake/combine.ts';
 import { findField } from '../lake/delta/evolution.ts';
-import { deleteMatching, type Edit, rewriteFiles, rowHash, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
+import { type Edit, rewriteFiles, rowHash, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { REPLICA_COLUMNS } from '../sources/source.ts';
 import type { Batch } from './batch.ts';
-import { baseSnapshot, prepareBoth, prepareRejects } from './delta.ts';
+import { baseSnapshot, deleteAtPositions, prepareBoth, prepareRejects } from './delta.ts';
 import type { WrittenTable } from './mode.ts';
 import { prepareRecords } from './records.ts';
 import { type Staged, Write } from './write.ts';
@@ -151,7 +151,4 @@ async function withUnchangedValues(work: Workspace, rows: StagedFiles): Promise<
 }
 
 /** Deletes the stored rows whose `_position` a query gives as `_cartlake_position`. */
-async function deleteAt(work: Workspace, query: string): Promise<Edit | undefined> {
-  const places = await work.stage(query);
-  return places.rows > 0 ? deleteMatching(await work.query(places), '_position = _cartlake_position') : undefined;
-}
+const deleteAt = async (work: Workspace, query: string) => deleteAtPositions(work, await work.stage(query));

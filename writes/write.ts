@@ -2,8 +2,9 @@ import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Output, Step } from '../engine/step.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import type { Condition } from '../lake/delta/index.ts';
-import type { Target } from '../lake/targets.ts';
+import type { ByTarget, Target } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
+import type { ExportScope } from '../sources/kinds/files/exports.ts';
 import type { Batch } from './batch.ts';
 
 /**
@@ -26,6 +27,8 @@ export interface WriteTraits {
   rebuildsOn: Change[];
   /** The targets that lose no row, except to a correction. */
   appendOnly?: Target[];
+  /** Whether a batch may change only some rows, though the mode has no one `input` that it follows. */
+  merges?: boolean;
   /** The mode's options that give the stored rows their meaning, such as a merge key. */
   options?: unknown;
 }
@@ -42,6 +45,11 @@ export abstract class Write<Scope = unknown> {
   constructor(private readonly traits: WriteTraits) {
     this.input = traits.input;
     this.signature = [traits.input?.toLowerCase(), this.isAppendOnly(), traits.options];
+  }
+
+  /** Whether a batch may hold only a part of the table. */
+  get isIncremental(): boolean {
+    return Boolean(this.input ?? this.traits.merges);
   }
 
   rebuildsOn(change: Change): boolean {
@@ -88,8 +96,14 @@ export interface Planning {
   shards: number;
   /** The table's last checkpoint. */
   checkpoint?: Checkpoint;
-  /** Runs `action` in a step that has the batch's views. `changes` are what the plan has decided so far. */
-  inStep<Result>(action: (step: Step) => Promise<Result>, changes?: Partial<Batch>): Promise<Result>;
+  /** For a source of exports: what has become of its files. */
+  exports?: ExportScope;
+  /** Runs `action` in a step that has the batch's views, and these `others`. `changes` are what the plan has decided so far. */
+  inStep<Result>(
+    action: (step: Step) => Promise<Result>,
+    changes?: Partial<Batch>,
+    others?: Record<string, string>,
+  ): Promise<Result>;
 }
 
 export interface BatchPlan<Scope>
@@ -117,7 +131,11 @@ export interface Staged {
   rejects?: StagedFiles;
   /** How many of the input's rows were behind the watermark, and were admitted all the same. */
   late?: number;
+  /** The stored rows and rejects that these replace, by their `_position` in the column `_cartlake_position`. Default: all. */
+  leaving?: ByTarget<StagedFiles | 'all'>;
   warnings: string[];
+  /** Warnings about this batch alone. Later runs do not repeat them. */
+  notices?: string[];
 }
 
 /** Runs the table's checks. `stored` gives a query for the table's rows that stay, which `unique` compares with. */

@@ -5,7 +5,7 @@ import { snapshotQuery } from '../../lake/delta/index.ts';
 import type { Host } from '../../lake/host.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import { productNames } from '../../pipelines/insights/views.ts';
-import { orderLines } from '../../pipelines/shop/order-lines.ts';
+import { orderLines } from '../../pipelines/shop/order-lines/index.ts';
 import type { Context } from '../../runner/context.ts';
 import { withLake } from '../local/lake.ts';
 import { runDirectly } from '../local/run-directly.ts';

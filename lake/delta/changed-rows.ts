@@ -43,6 +43,20 @@ export async function changedValues(
     ${mayCancel ? `HAVING sum(_sign * (${rowHash(snapshot.schema)} >> 1)::BIGINT) <> 0` : ''}`;
 }
 
+/** A query for the rows that the table has gained or lost, with `_sign`. Rows that agree in `columns` cancel each other. */
+export async function netChanges(
+  work: Workspace,
+  snapshot: Snapshot,
+  files: Files,
+  columns: readonly { name: string }[],
+) {
+  const rows = `SELECT ${columns.map(({ name }) => ident(name))}, _sign FROM (${await signedRows(work, snapshot, files)})`;
+  if (files.added.length === 0 || files.removed.length === 0) return rows;
+  const hash = rowHash(columns);
+  return `FROM (${rows}) WHERE (${hash}, _sign) IN (
+    SELECT (_hash, sign(sum(_sign))::INTEGER) FROM (SELECT ${hash} AS _hash, _sign FROM (${rows})) GROUP BY _hash HAVING sum(_sign) <> 0)`;
+}
+
 /** The rows that the table has gained, in order, and a query for those that it has lost. */
 export async function changedRows(
   work: Workspace,

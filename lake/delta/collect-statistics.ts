@@ -6,7 +6,7 @@ import type { Workspace } from '../workspace.ts';
 import { allTypes } from './protocol.ts';
 import { hasBounds } from './statistics.ts';
 
-const INDEXED_COLUMNS = 32;
+const INDEXED_COLUMNS = 64;
 const TEXT_PREFIX = 32;
 const HIGHEST = '\u{10ffff}';
 const TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[-+]\d\d(?::\d\d)?)?$/;

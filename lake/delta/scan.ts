@@ -65,7 +65,7 @@ export async function snapshotQuery(
 }
 
 /** The columns that are null in all of the files. Selected as constants, they let DuckDB drop the work on them. */
-function nullColumns(snapshot: Snapshot, files: readonly AddFile[]): Field[] {
+export function nullColumns(snapshot: Snapshot, files: readonly AddFile[] = snapshot.files): Field[] {
   const keyOf = physicalNaming(snapshot);
   const scalars = snapshot.schema.filter(
     ({ name, type }) => hasBounds(type) && !snapshot.partitionColumns.includes(name),

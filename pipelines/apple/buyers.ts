@@ -1,12 +1,11 @@
 import type { TableDefinition } from '../../dag/api.ts';
-import { orderLines } from '../shop/order-lines.ts';
+import { orderLines } from '../shop/order-lines/index.ts';
 import { customers } from '../shop/sources.ts';
 import { knownCustomers, purchases } from '../shop/views.ts';
 
 /** What the tables with one row for each buyer have in common. */
 export const perCustomer = {
   inputs: [orderLines, customers],
-  withPosition: ['order_lines'],
   views: { ...knownCustomers, ...purchases },
   shardBy: { order_lines: 'customer_id' },
   orderBy: 'customer_id',

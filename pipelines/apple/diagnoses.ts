@@ -51,7 +51,7 @@ async function whyNoPurchases(step: Step, purchases: string): Promise<string | u
 export async function warnOfUnmatched(step: Step, setting: 'sequence' | 'only', purchases: string): Promise<boolean> {
   let any = false;
   for (const name of new Set(step.settings.apple[setting])) {
-    const sells = (lines: string) => step.exists(`FROM ${lines} WHERE is_product(product_name, ${literal(name)})`);
+    const sells = (lines: string) => step.exists(`FROM ${lines} WHERE ${isNamed(name)}`);
     if (await sells(purchases)) continue;
     any = true;
     const problem = `"${printable(name)}" in apple.${setting} matches no purchase.`;

@@ -1,11 +1,11 @@
-import { type Order, type Step, sql } from '../../dag/api.ts';
+import type { Order, Step } from '../../dag/api.ts';
 
 /** For each name of the settings, the products that it stands for, as `order_lines` spells them. */
 export async function spellingsOf(step: Step, names: string[]): Promise<Set<string>[]> {
-  const matches = names.map((name) => sql`is_product(product_name, ${name})`);
+  const matches = names.map(isNamed);
   const found = await step.rows<{ name: string; matches: boolean[] }>(`
     SELECT product_name AS name, [${matches.join(', ')}] AS matches
-    FROM (SELECT DISTINCT product_name FROM order_lines) WHERE list_contains(matches, true)`);
+    FROM (SELECT DISTINCT product_name, product_id FROM order_lines) WHERE list_contains(matches, true)`);
   return names.map((_, index) => new Set(found.filter(({ matches }) => matches[index]).map(({ name }) => name)));
 }
 

@@ -1,6 +1,6 @@
 import { check, defineTable, sqlFile } from '../../dag/api.ts';
 import { explainEmpty } from '../apple/diagnoses.ts';
-import { orderLines } from '../shop/order-lines.ts';
+import { orderLines } from '../shop/order-lines/index.ts';
 import { asOf } from '../shop/views.ts';
 import { productNames } from './views.ts';
 

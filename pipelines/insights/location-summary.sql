@@ -1,7 +1,7 @@
 -- How locations differ. `attach_rate` is the share of the first product's buyers who completed the sequence.
 WITH spending AS (
-  SELECT customer_id, sum(shop_amount - shop_refunded) AS spent,
-    bool_or(is_purchase AND is_product(product_name, setting('apple.sequence')[1])) AS bought_first
+  SELECT customer_id, sum(net) AS spent,
+    bool_or(is_purchase AND (is_product(product_name, setting('apple.sequence')[1]) OR is_product(product_id, setting('apple.sequence')[1]))) AS bought_first
   FROM lines_as_of GROUP BY customer_id
 ),
 buyers AS (

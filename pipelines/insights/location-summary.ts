@@ -7,7 +7,6 @@ import { purchaseSequences } from './purchase-sequences.ts';
 export const locationSummary = defineTable({
   name: 'location_summary',
   inputs: [...perCustomer.inputs, purchaseSequences],
-  withPosition: perCustomer.withPosition,
   views: { ...perCustomer.views, ...asOf },
   sql: sqlFile('./location-summary.sql', import.meta.url),
   orderBy: 'customers DESC, location',

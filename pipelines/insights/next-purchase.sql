@@ -1,12 +1,12 @@
 -- What is in the order right after an order with a product. `share` is of all the purchases that followed that product.
 WITH items AS MATERIALIZED (
-  SELECT customer_id, order_key(order_id, ordered_at) AS order_key, product, min(_position) AS first_line, min(day) AS day
+  SELECT customer_id, hash(channel, order_key(order_id, ordered_at)) AS order_key, product,
+    min(ordered_at) AS ordered_at, min(order_id) AS order_id, min(day) AS day
   FROM purchases_as_of JOIN product_names ON folded = lower(product_name) GROUP BY ALL
 ),
--- order_lines is stored by customer, time and id, so an order's first line tells its place.
 orders AS (
   SELECT customer_id, order_key, min(day) AS ordered_on,
-    row_number() OVER (PARTITION BY customer_id ORDER BY min(first_line)) AS place
+    row_number() OVER (PARTITION BY customer_id ORDER BY min(ordered_at), TRY_CAST(min(order_id) AS BIGINT), min(order_id), order_key) AS place
   FROM items GROUP BY customer_id, order_key
 ),
 placed AS MATERIALIZED (

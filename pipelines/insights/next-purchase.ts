@@ -1,13 +1,12 @@
 import { defineTable, sqlFile, unique } from '../../dag/api.ts';
 import { explainEmpty } from '../apple/diagnoses.ts';
-import { orderLines } from '../shop/order-lines.ts';
+import { orderLines } from '../shop/order-lines/index.ts';
 import { asOf } from '../shop/views.ts';
 import { productNames } from './views.ts';
 
 export const nextPurchase = defineTable({
   name: 'next_purchase',
   inputs: [orderLines],
-  withPosition: ['order_lines'],
   views: { ...asOf, ...productNames },
   sql: sqlFile('./next-purchase.sql', import.meta.url),
   orderBy: 'times DESC, product_name, next_product',

@@ -1,7 +1,7 @@
 import { check, defineTable } from '../../dag/api.ts';
 import { explainNoSequence } from '../apple/diagnoses.ts';
 import { findSequences } from '../apple/sequence.ts';
-import { orderLines } from '../shop/order-lines.ts';
+import { orderLines } from '../shop/order-lines/index.ts';
 import { asOf } from '../shop/views.ts';
 
 /** How long the accessory takes: a row for each order that starts `apple.sequence` and sees it completed. */

@@ -49,7 +49,7 @@ export async function scoreOnPastOrders(
 
   const [last, end] = [sql`${cutoff}::DATE`, sql`${until}::DATE`];
   const window = (name: string, when: string) =>
-    `count(DISTINCT day) FILTER (${when}) AS ${name}_orders, coalesce(sum(shop_amount - shop_refunded) FILTER (${when}), 0) AS ${name}_value`;
+    `count(DISTINCT day) FILTER (${when}) AS ${name}_orders, coalesce(sum(net) FILTER (${when}), 0) AS ${name}_value`;
   await session.run(`
     CREATE TEMP TABLE outcomes AS
     FROM (${forecasts.query}) JOIN (
@@ -57,10 +57,13 @@ export async function scoreOnPastOrders(
       FROM purchases_as_of GROUP BY customer_id
     ) USING (customer_id);
     CREATE TEMP TABLE ordered AS
-    SELECT customer_id, lower(product_name) AS product, bool_or(day <= ${last}) AS before,
+    SELECT customer_id, lower(product_name) AS product, min(product_id) AS id, bool_or(day <= ${last}) AS before,
       max(day) FILTER (is_purchase AND day <= ${last}) AS purchased_on, bool_or(is_purchase AND day > ${last}) AS after
     FROM lines_as_of SEMI JOIN outcomes USING (customer_id) WHERE day <= ${end} GROUP BY ALL`);
-  const barred = ['false', ...shop.notRecommended.map((name) => sql`is_product(product, ${name})`)].join(' OR ');
+  const barred = [
+    'false',
+    ...shop.notRecommended.map((name) => sql`is_product(product, ${name}) OR is_product(id, ${name})`),
+  ].join(' OR ');
   const offered = `SELECT customer_id, lower(product_name) AS product FROM (${offers.query})`;
   const countHits = (method: string, rows: string) =>
     session.row<{ method: string; hits: number; customersWithAHit: number }>(`
@@ -123,7 +126,7 @@ function forecastScores(session: Session, measure: 'orders' | 'value', model: st
 const bestSellerHits = (counts: string, barred: string) => `
   WITH ranking AS (
     SELECT product, row_number() OVER (ORDER BY count(*) DESC, product) AS place
-    FROM ordered WHERE ${counts} AND NOT (${barred}) GROUP BY product
+    FROM ordered WHERE ${counts} AND (${barred}) IS NOT TRUE GROUP BY product
   )
   FROM ordered JOIN ranking USING (product)
   QUALIFY after AND NOT before

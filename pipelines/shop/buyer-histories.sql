@@ -1,7 +1,7 @@
 -- What the forecasts know of each buyer. A day's purchases count as one, and the first day is not a repeat.
 -- `spend` is the mean amount of the repeat days that have one.
 WITH days AS (
-  SELECT customer_id, day, sum(shop_amount - shop_refunded) AS amount FROM purchases_as_of GROUP BY customer_id, day
+  SELECT customer_id, day, sum(net) AS amount FROM purchases_as_of GROUP BY customer_id, day
 ),
 buyers AS MATERIALIZED (
   SELECT customer_id, count(*) - 1 AS repeats, min(day) AS first_day, max(day) AS last_day,

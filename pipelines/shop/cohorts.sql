@@ -1,8 +1,8 @@
 -- Customers by the month of their first purchase. For each month since: how many of them purchased, and what they paid.
 WITH months AS MATERIALIZED (
-  SELECT customer_id, date_trunc('month', day_of(ordered_at))::DATE AS month,
-    bool_or(is_purchase) AS purchased, sum(shop_amount - shop_refunded) AS net
-  FROM order_lines WHERE customer_id IS NOT NULL GROUP BY customer_id, month
+  SELECT customer_id, date_trunc('month', day)::DATE AS month,
+    bool_or(is_purchase) AS purchased, sum(net) AS net
+  FROM sales WHERE customer_id IS NOT NULL GROUP BY customer_id, month
 ),
 firsts AS (SELECT customer_id, min(month) AS cohort FROM months WHERE purchased GROUP BY customer_id)
 SELECT cohort, date_diff('month', cohort, month)::INTEGER AS months_later,

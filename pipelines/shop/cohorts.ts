@@ -1,9 +1,8 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
-import { orderLines } from './order-lines.ts';
 
 export const cohorts = defineTable({
   name: 'shop.gold.cohorts',
-  inputs: [orderLines],
+  inputs: [sales],
   skipUnchanged: true,
   sql: sqlFile('./cohorts.sql', import.meta.url),
   orderBy: 'cohort, months_later',

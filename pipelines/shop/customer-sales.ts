@@ -1,14 +1,13 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
-import { orderLines } from './order-lines.ts';
+import { orderLines } from './order-lines/index.ts';
 import { customers } from './sources.ts';
 import { customerTotals, inShopCurrency, knownCustomers } from './views.ts';
 
 export const customerSales = defineTable({
   name: 'shop.gold.customer_sales',
-  inputs: [orderLines, customers],
-  withPosition: ['order_lines'],
+  inputs: [sales, orderLines, customers],
   skipUnchanged: true,
-  views: { ...knownCustomers, customer_totals: customerTotals('order_lines') },
+  views: { ...knownCustomers, customer_totals: customerTotals('sales') },
   sql: sqlFile('./customer-sales.sql', import.meta.url),
   orderBy: 'net DESC, orders DESC, customer_id',
   money: inShopCurrency('net'),

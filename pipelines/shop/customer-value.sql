@@ -5,7 +5,7 @@ WITH scored AS (
     ceil(2.5 * (percent_rank() OVER by_recency + cume_dist() OVER by_recency)) AS recency,
     ceil(2.5 * (percent_rank() OVER by_orders + cume_dist() OVER by_orders)) AS frequency,
     ceil(2.5 * (percent_rank() OVER by_net + cume_dist() OVER by_net)) AS monetary
-  FROM customer_totals_as_of WHERE orders > 0
+  FROM (SELECT * REPLACE (coalesce(net, 0) AS net) FROM customer_totals_as_of) WHERE orders > 0
   WINDOW by_recency AS (ORDER BY day_of(last_order)), by_orders AS (ORDER BY orders), by_net AS (ORDER BY net)
 )
 SELECT customer_id, orders, net, first_order, last_order,

@@ -2,7 +2,7 @@ import { check, defineTable, durationMs, type Step, sqlFile } from '../../dag/ap
 import { buyerHistories, mapHistories } from './buyer-histories.ts';
 import type { BgNbd } from './models/bg-nbd.ts';
 import type { GammaGamma } from './models/gamma-gamma.ts';
-import { orderLines } from './order-lines.ts';
+import { orderLines } from './order-lines/index.ts';
 import { type ValueModel, valueModel } from './value-model.ts';
 import { customerTotals, inShopCurrency } from './views.ts';
 

@@ -1,9 +1,21 @@
--- Sales by day, guests' too. A refund counts on the day of its sale, and a return on its own.
-SELECT ordered_at::DATE AS day,
-  count(DISTINCT (customer_id, order_key(order_id, ordered_at))) FILTER (quantity > 0) AS orders,
-  coalesce(sum(quantity) FILTER (quantity > 0), 0) AS units,
-  coalesce(sum(shop_amount) FILTER (quantity > 0 OR shop_amount > 0), 0)::DECIMAL(18, 4) AS gross,
-  (gross - coalesce(sum(shop_amount - shop_refunded), 0))::DECIMAL(18, 4) AS returns,
-  (gross - returns)::DECIMAL(18, 4) AS net
-FROM order_lines
-GROUP BY day
+-- The sales report by day, guests' too. A customer is new on the day of their first order.
+WITH money AS (
+  SELECT day, coalesce(sum(quantity) FILTER (kind = 'sale'), 0) AS units,
+    sum(COLUMNS(['gross', 'returns', 'net', 'discounts', 'shipping', 'tax', 'total', 'cost', 'profit']))::DECIMAL(18, 4)
+  FROM sales_to_sum GROUP BY day
+),
+buyers AS MATERIALIZED (
+  SELECT day, customer_id, count(DISTINCT hash(channel, order_key(order_id, ordered_at))) AS orders
+  FROM sales_to_sum WHERE quantity > 0 GROUP BY day, customer_id
+),
+firsts AS (
+  SELECT customer_id, day_of(min(processed_at)) AS first_day
+  FROM sales WHERE quantity > 0 AND customer_id IN (SELECT customer_id FROM buyers) GROUP BY customer_id
+),
+counts AS (
+  SELECT day, sum(orders) AS orders, count(*) FILTER (day = first_day) AS new_customers, count(*) FILTER (day > first_day) AS returning_customers
+  FROM buyers LEFT JOIN firsts USING (customer_id) GROUP BY day
+)
+SELECT day, coalesce(orders, 0)::BIGINT AS orders, units, gross, returns, net, discounts, shipping, tax, total, cost, profit,
+  coalesce(new_customers, 0) AS new_customers, coalesce(returning_customers, 0) AS returning_customers
+FROM money LEFT JOIN counts USING (day)

@@ -1,19 +1,68 @@
-import { defineTable, sqlFile } from '../../dag/api.ts';
-import { orderLines } from './order-lines.ts';
+import { defineTable, literal, type Step, sqlFile } from '../../dag/api.ts';
+import { orderLines } from './order-lines/index.ts';
+import { AMOUNTS, sales } from './sales.ts';
+import { customers } from './sources.ts';
 import { inShopCurrency } from './views.ts';
+
+const rule = sqlFile('./daily-sales.sql', import.meta.url);
 
 export const dailySales = defineTable({
   name: 'shop.gold.daily_sales',
-  inputs: [orderLines],
-  skipUnchanged: true,
-  sql: sqlFile('./daily-sales.sql', import.meta.url),
+  // The last two are what `sales` is made of. They are inputs so that their changes can be seen.
+  inputs: [sales, orderLines, customers],
+  recompute: { keys: touchedDays, rows: (rows) => `FROM (${rows}) SEMI JOIN touched USING (day)` },
+  uses: () => [],
+  async sql(step) {
+    await step.view('sales_to_sum', step.has('touched') ? await salesOfTouchedDays(step) : 'FROM sales');
+    return rule;
+  },
   orderBy: 'day',
-  money: inShopCurrency('gross', 'returns', 'net'),
+  diagnose: warnOfChangedMonths,
+  money: inShopCurrency(...AMOUNTS),
   answers: [
     {
       name: 'latest_daily_sales',
       title: 'Sales of the latest 7 days that had any',
-      sql: 'FROM daily_sales ORDER BY day DESC LIMIT 7',
+      sql: 'SELECT day, orders, units, gross, returns, net, discounts FROM daily_sales ORDER BY day DESC LIMIT 7',
     },
   ],
 });
+
+/** The days of the lines that changed and of their refunds, and the days that may have been or become a customer's first. */
+async function touchedDays(step: Step): Promise<string> {
+  if (!step.has('changed_order_lines')) return 'SELECT NULL::DATE AS day WHERE false';
+  await step.run(`
+    CREATE OR REPLACE TEMP TABLE _lines AS
+    SELECT * EXCLUDE (is_purchase, _sign) FROM changed_order_lines GROUP BY ALL HAVING sum(_sign) <> 0;
+    CREATE OR REPLACE TEMP TABLE _days AS
+    SELECT day_of(ordered_at) AS day FROM _lines UNION SELECT day_of(unnest(refunds).refunded_at) FROM _lines`);
+  const [{ since = null } = {}] = await step.rows<{ since: Date | null }>(
+    'SELECT min(ordered_at) AS since FROM _lines',
+  );
+  return `
+    FROM _days UNION
+    SELECT min(day_of(ordered_at)) FROM order_lines
+    JOIN (SELECT customer_id, min(ordered_at) AS _changed_at FROM _lines GROUP BY customer_id) USING (customer_id)
+    WHERE ordered_at >= ${literal(since)} AND ordered_at >= _changed_at AND quantity > 0 AND line_type = 'product'
+      AND day_of(ordered_at) NOT IN (FROM _days)
+    GROUP BY customer_id`;
+}
+
+/** The bounds are constants, so that DuckDB skips the files of other days. */
+async function salesOfTouchedDays(step: Step): Promise<string> {
+  const [{ from, to }] = (await step.rows<Record<'from' | 'to', Date>>(
+    'SELECT (min(day) - 1)::TIMESTAMPTZ AS "from", (max(day) + 2)::TIMESTAMPTZ AS "to" FROM touched',
+  )) as [Record<'from' | 'to', Date>];
+  return `FROM sales WHERE processed_at BETWEEN ${literal(from)} AND ${literal(to)} AND day_of(processed_at) IN (FROM touched)`;
+}
+
+/** A month is closed once the books have an order of a later one. */
+async function warnOfChangedMonths(step: Step): Promise<void> {
+  const months = await step.rows<{ change: string }>(`
+    SELECT printf('%s changed by %+.2f', strftime(day, '%Y-%m'), sum(net)::DOUBLE) AS change
+    FROM (SELECT day, net FROM after_commit UNION ALL SELECT day, -net FROM before_commit)
+    WHERE day < (SELECT date_trunc('month', max(day)) FROM before_commit WHERE orders > 0 AND day <= current_date + 2)
+    GROUP BY strftime(day, '%Y-%m') HAVING abs(sum(net)) >= 0.005 ORDER BY change`);
+  if (months.length > 0)
+    step.warn(`The net sales of ${months.map(({ change }) => change).join(', ')}.`, { once: true });
+}

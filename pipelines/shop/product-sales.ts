@@ -1,19 +1,20 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
-import { orderLines } from './order-lines.ts';
+import { orderLines } from './order-lines/index.ts';
+import { AMOUNTS } from './sales.ts';
 import { inShopCurrency } from './views.ts';
 
 export const productSales = defineTable({
   name: 'shop.gold.product_sales',
-  inputs: [orderLines],
+  inputs: [sales, orderLines],
   skipUnchanged: true,
   sql: sqlFile('./product-sales.sql', import.meta.url),
   orderBy: 'net DESC, units DESC, product_name',
-  money: inShopCurrency('gross', 'returns', 'net'),
+  money: inShopCurrency(...AMOUNTS),
   answers: [
     {
       name: 'top_products_by_net',
       title: 'Top 10 products by net sales',
-      sql: 'FROM product_sales ORDER BY net DESC, units DESC, product_name LIMIT 10',
+      sql: 'SELECT product_name, orders, units, gross, returns, net, discounts FROM product_sales ORDER BY net DESC, units DESC, product_name LIMIT 10',
     },
   ],
 });

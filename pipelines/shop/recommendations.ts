@@ -1,20 +1,20 @@
 import { defineTable, mapCustomers, productPlace, type Step, sql } from '../../dag/api.ts';
 import { Baskets } from './models/baskets.ts';
 import { recommender } from './models/neighbours.ts';
-import { orderLines } from './order-lines.ts';
+import { orderLines } from './order-lines/index.ts';
 import { asOf } from './views.ts';
 
 export const OFFERS = 10;
 
 const SPELLINGS = `
   SELECT product_name AS spelling, count(*) AS lines, count(*) FILTER (is_purchase) AS purchases,
-    max(day) FILTER (is_purchase) AS last_day
+    max(day) FILTER (is_purchase) AS last_day, min(product_id) AS product_id
   FROM lines_as_of GROUP BY product_name`;
 
 /** The products by number, each under the commonest spelling of its purchases. */
 const PRODUCTS = `
   SELECT row_number() OVER (ORDER BY lower(spelling))::INTEGER - 1 AS product, list(spelling) AS spellings,
-    arg_min(spelling, (-purchases, spelling)) AS product_name, sum(purchases) AS purchases
+    arg_min(spelling, (-purchases, spelling)) AS product_name, sum(purchases) AS purchases, min(product_id) AS product_id
   FROM product_spellings GROUP BY lower(spelling)`;
 
 /** For each buyer, what the buyers of their products have bought lately. Nobody is offered what they have ordered before. */
@@ -23,6 +23,8 @@ export const recommendations = defineTable({
   inputs: [orderLines],
   views: {
     ...asOf,
+    lines_by_customer:
+      'FROM lines_as_of WHERE customer_id IS NOT NULL ORDER BY customer_id, ordered_at, hash(product_name)',
     product_spellings: { sql: SPELLINGS, cache: true },
     numbered_products: { sql: PRODUCTS, cache: true },
   },
@@ -44,9 +46,9 @@ export const recommendations = defineTable({
 });
 
 async function catalogue(step: Step) {
-  const barred = ['false', ...step.settings.shop.notRecommended.map((name) => sql`is_product(product_name, ${name})`)];
+  const barred = ['false', ...step.settings.shop.notRecommended.map((name) => isNamed(name))];
   const products = await step.rows<{ spellings: string[]; isOffered: boolean }>(`
-    SELECT spellings, purchases > 0 AND NOT (${barred.join(' OR ')}) AS isOffered FROM numbered_products ORDER BY product`);
+    SELECT spellings, purchases > 0 AND (${barred.join(' OR ')}) IS NOT TRUE AS isOffered FROM numbered_products ORDER BY product`);
   return {
     isOffered: products.map(({ isOffered }) => isOffered),
     productOf: new Map(products.flatMap(({ spellings }, product) => spellings.map((spelling) => [spelling, product]))),
@@ -60,7 +62,7 @@ async function readBaskets(step: Step, productOf: Map<string, number>, products:
   );
   const baskets = new Baskets(totals?.lines ?? 0, products);
   const numbers = Int32Array.from(productOf.values());
-  await mapCustomers<Record<'spelling' | 'age', number>, { basket: number }>(step, 'baskets', 'lines_as_of', {
+  await mapCustomers<Record<'spelling' | 'age', number>, { basket: number }>(step, 'baskets', 'lines_by_customer', {
     columns: {
       spelling: `${await productPlace(step, [...productOf.keys()])} - 1`,
       age: sql`if(is_purchase, ${totals?.lastDay}::DATE - day, -1)::INTEGER`,

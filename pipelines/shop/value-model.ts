@@ -1,6 +1,6 @@
 import { defineTable, plural, type Step, sql } from '../../dag/api.ts';
 import { buyerHistories, type History, mapHistories } from './buyer-histories.ts';
-import { orderLines } from './order-lines.ts';
+import { orderLines } from './order-lines/index.ts';
 import { isFuture } from './views.ts';
 
 /** With fewer repeat buyers than this, the fitted parameters would be mostly noise. */

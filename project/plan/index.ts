@@ -19,6 +19,7 @@ import { tableOf } from '../../runner/context.ts';
 import type { Plan, PlannedTable } from '../../runner/plan.ts';
 import type { Run } from '../../runner/run.ts';
 import { assertPresent, isAbsent, locate, sourceRequest } from '../../runner/sources/locate.ts';
+import { NoMatch } from '../../sources/kinds/files/listing.ts';
 import { assertQueryBinds } from '../../sources/query/check.ts';
 import { appendOnce, overwriteOnce } from '../../writes/import.ts';
 import { assertQueriesBind } from '../binding/binder.ts';
@@ -80,6 +81,8 @@ async function checkSource(context: Context, table: Table): Promise<void> {
   try {
     await assertPresent(context, source);
   } catch (error) {
+    // The exports that were read may all have been moved to an archive, which the extract can tell.
+    if (error instanceof NoMatch && source.versions && (await new Checkpoints(work, table).log.last())) return;
     if (!(error instanceof TransientError && serverName(source.settings))) throw error;
     // A server that has answered before is likely to come back, and the extract is retried until then.
     if (await new Checkpoints(work, table).log.last()) return;
@@ -107,7 +110,7 @@ async function withoutUnsetWorkflows(context: Context, tables: Table[], warnings
   const { registry } = context.project;
   const absent = new Set<Source | undefined>();
   for (const { source } of tables)
-    if (source && !source.optional && (await isAbsent(context, source))) absent.add(source);
+    if (source && !source.optional && !source.listedIn && (await isAbsent(context, source))) absent.add(source);
   const isSkipped = (what: string, names: string[]) => {
     const lacking = new Set(
       registry

@@ -47,7 +47,7 @@ export async function findChanges(context: ChangeContext, reason?: string): Prom
     return changes;
   };
   const changes = await compare(reason ?? (await reasonToRebuild(context, logic)));
-  if (changes.rebuilds) return changes;
+  if (changes.rebuilds || !table.write.input) return changes;
   const { obstacle, reasons } = changes;
   const readsFiles = !(table.source && isCorrection(run));
   if ((obstacle || reasons.length > 0) && readsFiles && (await hasUndecidedTypes(context)))

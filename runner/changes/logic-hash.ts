@@ -3,6 +3,7 @@ import { buildHash } from '../../core/package.ts';
 import { isEphemeral } from '../../dag/ephemeral.ts';
 import type { Project } from '../../dag/project.ts';
 import type { Table } from '../../dag/table.ts';
+import { hasCode } from '../../dag/table.ts';
 import { queryOf } from '../../dag/views.ts';
 import { settingsReadBy } from '../../pipelines/macros.ts';
 import { changedInputMeanings } from '../migrations/input-meanings.ts';
@@ -20,9 +21,8 @@ export interface Logic {
 
 export function logicOf(project: Project, table: Table): Logic {
   const { settings, registry } = project;
-  const { sql, batches, transform, uses, checks, orderBy, partitionBy, write, source, origin } = table;
-  const hasCode = Boolean(batches || transform || typeof sql === 'function');
-  const code = hasCode ? origin?.codeHash : undefined;
+  const { sql, uses, checks, orderBy, partitionBy, write, source, origin } = table;
+  const code = hasCode(table) ? origin?.codeHash : undefined;
   const mode = hashOf([...write.signature, table.incremental?.by, Boolean(source)]);
   const query = typeof sql === 'string' ? sql : null;
   const views = Object.values(table.views ?? {}).map(queryOf);
@@ -45,7 +45,7 @@ export function logicOf(project: Project, table: Table): Logic {
   const logic = hashOf([
     // A function is covered by `code` if it is the project's, and by the build's hash if it is built in.
     query,
-    uses ? uses(settings) : hasCode && [shop, apple, zenith, insights, params],
+    uses ? uses(settings) : hasCode(table) && [shop, apple, zenith, insights, params],
     [timeZone, checks, orderBy, partitionBy, write.signature],
     source && [sourceRequest(project, source).shape, maxRejected, registry.readerHashes],
     buildHash(),

@@ -14,7 +14,7 @@ export type PlannedBatch = { changes: ChangeSet; extract: Extract } & Pick<Batch
 export async function planBatch(context: ChangeContext, reasonToRebuild?: string): Promise<PlannedBatch> {
   const { table, state } = context;
   const changes = await findChanges(context, reasonToRebuild);
-  const { rebuilds, isForced, inputs, positions, logic, code, mode, warnings, rows, backfill } = changes;
+  const { rebuilds, isForced, inputs, positions, logic, code, mode, warnings, notices, rows, backfill } = changes;
   const { rows: stored, rejects, records } = state.snapshots;
   const hasRecords = state.checkpoint?.applied.records !== undefined;
   // A source's splits are divided by the extract, which knows their sizes.
@@ -34,14 +34,20 @@ export async function planBatch(context: ChangeContext, reasonToRebuild?: string
     remembered: rebuilds ? undefined : (state.checkpoint?.memory as Json | undefined),
     checkpoint: { batch: state.next, positions, logic, code, mode, retractedInputs: changes.retractedInputs },
     warnings,
+    notices,
   };
   const { reason, unchanged, ...plan } =
     (await table.write.plan(context.work, extract, {
       shards,
       hasChanges: changes.reasons.length > 0,
       checkpoint: state.checkpoint,
-      inStep: async <Result>(action: (step: Step) => Promise<Result>, others?: Partial<Batch>) => {
-        const { step } = await openBatch(context, table, { ...extract, ...others });
+      exports: changes.exports,
+      inStep: async <Result>(
+        action: (step: Step) => Promise<Result>,
+        decided?: Partial<Batch>,
+        others?: Record<string, string>,
+      ) => {
+        const { step } = await openBatch(context, table, { ...extract, ...decided }, { others });
         return asLogicOf(table, () => action(step));
       },
     })) ?? {};

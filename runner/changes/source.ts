@@ -1,6 +1,7 @@
 import { hashOf } from '../../core/hash.ts';
 import { serverName } from '../../core/settings/source.ts';
 import type { Source } from '../../dag/table.ts';
+import { holdsVersions } from '../../dag/table.ts';
 import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import type { SeenFile } from '../../lake/seen-files.ts';
 import type { StoredFile } from '../../lake/storage/storage.ts';
@@ -12,6 +13,7 @@ import { filesToRetract } from '../corrections/retract.ts';
 import { isCorrection } from '../run.ts';
 import { assertMayBeEmpty, locate } from '../sources/locate.ts';
 import type { ChangeContext, ChangeSet } from './change-set.ts';
+import { compareExportSource } from './exports.ts';
 import { positionToRead } from './pin-inputs.ts';
 
 export function cursorOf({ work, table }: TableContext, checkpoint: TableState['checkpoint']): Cursor {
@@ -25,6 +27,7 @@ export async function compareSource(context: ChangeContext, changes: ChangeSet):
   const source = table.source as Source;
   const { absent, request, kind } = await locate(context, source);
   const cursor = cursorOf(context, state.checkpoint);
+  if (holdsVersions(table) && kind.advance) return compareExportSource(context, changes, request, cursor);
   const filesRead = cursor.seen.length > 0 ? new FilesRead(context, table, state) : undefined;
   const retracted = run.retract && filesRead ? await filesToRetract(filesRead, run.retract) : [];
   const facts = {

@@ -90,7 +90,7 @@ export async function leaveUnchanged(context: TableContext, state: TableState, {
   const { input = '' } = table.write;
   // The position also moves past commits that added no rows, such as a compaction, so that the input's old log can expire.
   const [now, before] = [changes.positions[input], checkpoint?.positions[input]];
-  const hasMoved = now !== undefined && now.version !== before?.version;
+  const hasMoved = unchanged !== undefined || (now !== undefined && now.version !== before?.version);
   if (checkpoint && (changes.source?.note || hasMoved)) {
     const seen = await advance(context, Date.now(), checkpoint, changes.source);
     const positions = { ...checkpoint.positions, ...changes.positions };
@@ -100,7 +100,7 @@ export async function leaveUnchanged(context: TableContext, state: TableState, {
   const nothingRead = table.source ? { [table.source.name]: { read: 0, rejected: 0 } } : {};
   const { sources = nothingRead, warnings = [] } = checkpoint?.report ?? {};
   const outcome = await outcomeOf(context, state, changes.inputs);
-  return { ...outcome, sources, warnings: [...changes.warnings, ...warnings] };
+  return { ...outcome, sources: changes.exports ? nothingRead : sources, warnings: [...changes.warnings, ...warnings] };
 }
 
 async function prepareCheckpoint(

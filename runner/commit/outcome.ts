@@ -20,7 +20,7 @@ export async function outcomeOf(
   if (!snapshot) throw new DataError(`${shortName(name)} was deleted during the run.`, 'Run again.');
   if (behind.length > 0)
     throw new DataError(`Files of ${shortName(name)} were deleted during the run.`, rebuildFix(name));
-  const outputs = await writeSinksOnce(context, snapshot, table.write.input ? undefined : written?.rows);
+  const outputs = await writeSinksOnce(context, snapshot, table.write.isIncremental ? undefined : written?.rows);
   const { version, location } = snapshot;
   const result: TableResult = {
     name,

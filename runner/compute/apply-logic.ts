@@ -14,18 +14,17 @@ export async function applyLogic(
   context: Context,
   table: Table,
   batch: Batch & { shards: number },
-  { step, warnings, ephemerals, inputBytes }: OpenedStep & { inputBytes?: number },
+  { step, warnings, notices, ephemerals }: OpenedStep,
   read?: Shard,
 ): Promise<Shard> {
   const { work } = context;
   // A `SELECT *` brings `_position` along, which means nothing outside this step.
   const own = (query: string) =>
     table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query;
-  const stage = ({ rows, sortBy, anyOrder }: Output) => {
+  const stage = ({ rows, anyOrder }: Output) => {
     // Several shards are put in order by the load.
     if (table.orderBy && batch.shards === 1)
       return work.stage(own(`FROM (${rows}\n) ORDER BY ${table.orderBy}`), { sorted: true });
-    if (sortBy) return work.stageSorted(own(rows), sortBy, inputBytes);
     return anyOrder ? work.stageInAnyOrder(own(rows)) : work.stage(own(rows));
   };
   const { rows, rejects, late } = await asLogicOf(table, async () => {
@@ -44,7 +43,10 @@ export async function applyLogic(
       'Select one in the query for its rejects.',
     );
   }
-  const both = { rejects: [...(read?.rejects ?? []), ...rejects], warnings: [...(read?.warnings ?? []), ...warnings] };
+  const both = {
+    rejects: [...(read?.rejects ?? []), ...rejects],
+    warnings: [...(read?.warnings ?? []), ...warnings, ...notices],
+  };
   return { ...read, ...both, rows, late };
 }
 

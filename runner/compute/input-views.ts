@@ -1,6 +1,8 @@
 import { ident, literal } from '../../core/sql.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import type { Input, Table } from '../../dag/table.ts';
+import { hasCode } from '../../dag/table.ts';
+import { orderLines } from '../../pipelines/shop/order-lines/index.ts';
 import { ORIGIN_COLUMNS } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
 import { withAddedColumns } from '../migrations/event-columns.ts';
@@ -14,6 +16,13 @@ export const withoutOrigin = (query: string): string =>
 export function inputAsSeenBy(table: Table, view: string, rows: string): string {
   const input = table.inputs.find((one) => one.view === view);
   if (view === table.source?.name || input?.source) return withoutOrigin(rows);
+  // `mapCustomers` takes each customer's lines in the order of their view, and `order_lines` is stored in none.
+  if (
+    input?.name === orderLines.name &&
+    table.origin?.code?.some(({ text }) => /\bmapCustomers\b/.test(text)) &&
+    hasCode(table)
+  )
+    return `FROM (${rows}\n) ORDER BY customer_id, ordered_at, TRY_CAST(order_id AS BIGINT), order_id`;
   return input && !table.origin ? withAddedColumns(input.name, rows) : rows;
 }
 

@@ -1,5 +1,4 @@
 import { CartlakeError, DataError, messageOf } from '../../core/errors.ts';
-import { total } from '../../core/numbers.ts';
 import { ident } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { inputAlias, isEphemeral } from '../../dag/ephemeral.ts';
@@ -8,10 +7,13 @@ import { defineViews } from '../../dag/views.ts';
 import { dayOf, defineHasInput } from '../../engine/macros.ts';
 import { sqlType } from '../../engine/schema.ts';
 import { QueryError } from '../../engine/session.ts';
-import type { Step } from '../../engine/step.ts';
+import type { Step, ViewColumn } from '../../engine/step.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
+import { nullColumns } from '../../lake/delta/scan.ts';
+import type { Snapshot } from '../../lake/delta/snapshot.ts';
 import { snapshotOf } from '../../lake/targets.ts';
+import { isOriginColumn } from '../../sources/source.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
 import type { Extract, Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
@@ -36,13 +38,12 @@ export async function openBatch(context: Context, table: Table, extract: Extract
   const { work } = context;
   const position = (view: string) => ({ position: table.withPosition?.includes(view) });
   const views = await table.write.views(work, extract, shard);
-  // The size tells a sort whether the rows fit in memory. That of the write mode's views is not known.
-  let inputBytes = Object.keys(views).length > 0 ? Number.POSITIVE_INFINITY : (read?.rows.bytes ?? 0);
+  const columns: Record<string, () => ViewColumn[]> = {};
   for (const [view, { name, version, textIds = [] }] of Object.entries(extract.inputs)) {
     if (!views[view]) {
       const snapshot = await snapshotOf(work, name, version);
-      inputBytes += total(snapshot.files.map(({ size }) => size));
       views[view] = await snapshotQuery(work, snapshot, position(view));
+      columns[view] = () => columnsOf(snapshot, textIds);
     }
     const casts = [...new Set(textIds)].map((id) => `${ident(id)}::VARCHAR AS ${ident(id)}`);
     if (casts.length > 0) views[view] = `SELECT * REPLACE (${casts.join(', ')}) FROM (${views[view]})`;
@@ -60,9 +61,20 @@ export async function openBatch(context: Context, table: Table, extract: Extract
       views[view] = `FROM (${views[view]}) WHERE ${shardHash(ident(key))} % ${extract.shards} = ${shard}`;
   const isAbsent = (view: string) => (view === table.source?.name ? extract.source : extract.inputs[view])?.absent;
   const absent = Object.keys(views).filter(isAbsent);
-  const opened = await openStep(context, table, { ...others, ...views }, { ...extract, absent });
+  const opened = await openStep(context, table, { ...others, ...views }, { ...extract, absent, columns });
   await cachePartialViews(work, table, extract);
-  return { ...opened, inputBytes };
+  return opened;
+}
+
+function columnsOf(snapshot: Snapshot, textIds: string[]): ViewColumn[] {
+  const nulls = nullColumns(snapshot);
+  return snapshot.schema
+    .filter(({ name }) => !isOriginColumn(name))
+    .map((field) => ({
+      name: field.name,
+      type: sqlType(textIds.includes(field.name) ? 'string' : field.type),
+      isNull: nulls.includes(field),
+    }));
 }
 
 export type OpenedStep = Awaited<ReturnType<typeof openStep>>;
@@ -72,19 +84,24 @@ export async function openStep(
   context: Context,
   table: Table,
   views: Record<string, string>,
-  { now, remembered, absent = [] }: Pick<Extract, 'now' | 'remembered'> & { absent?: string[] },
+  {
+    now,
+    remembered,
+    absent = [],
+    columns = {},
+  }: Pick<Extract, 'now' | 'remembered'> & { absent?: string[]; columns?: Record<string, () => ViewColumn[]> },
 ) {
   const { project, work } = context;
   const { session } = work;
-  const warnings: string[] = [];
+  const [warnings, notices]: [string[], string[]] = [[], []];
   const ephemerals = new EphemeralQueries(context);
   const own = await declaredViews(table, { views, absent }, ephemerals);
   const present = Object.keys(own).filter((view) => !absent.includes(view));
   defineHasInput(session, [...present, ...ephemerals.presentInputs]);
   for (const [view, rows] of Object.entries(own)) {
     // A step reads few of its inputs, so a view is created when a statement first names it. A user's query may name one
-    // inside a string, where that would not be noticed, so a user's table gets all of its views at once.
-    if (table.origin) await session.view(view, rows).catch((error) => ephemerals.rethrow(error));
+    // inside a string, where that would not be noticed, so a user's table gets all of its views at once. Nor is a name noticed that has to be quoted.
+    if (table.origin || /\W/.test(view)) await session.view(view, rows).catch((error) => ephemerals.rethrow(error));
     else defineViews(session, { [view]: rows });
   }
   defineViews(session, table.views);
@@ -94,6 +111,8 @@ export async function openStep(
     now: new Date(now),
     remembered,
     has: (view) => present.includes(view),
+    columns: async (view) =>
+      columns[view]?.() ?? (await session.columns(`FROM ${ident(view)}`)).filter(({ name }) => name !== '_position'),
     run: (statements) => session.run(statements),
     view: (name, query) => session.view(name, query),
     rows: (query) => session.rows(query),
@@ -101,9 +120,9 @@ export async function openStep(
     mapBatches: async (view, query, map) => session.view(view, await mappedQuery(work, table, query, map)),
     mapInArrow: async (view, query, map) => session.view(view, await streamedQuery(work, table, query, map)),
     dayOf: (instant) => dayOf(instant, project.settings),
-    warn: (message) => void warnings.push(message),
+    warn: (message, { once = false } = {}) => void (once ? notices : warnings).push(message),
   };
-  return { step: isEphemeral(table) ? restrictedStep(table, step) : step, warnings, ephemerals };
+  return { step: isEphemeral(table) ? restrictedStep(table, step) : step, warnings, notices, ephemerals };
 }
 
 /** The views that a table's logic sees: each ephemeral input takes the place of the stored tables behind it. */

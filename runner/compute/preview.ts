@@ -1,5 +1,6 @@
-import { hasLogic, type Table } from '../../dag/table.ts';
+import { hasLogic, holdsVersions, type Table } from '../../dag/table.ts';
 import type { Split } from '../../sources/kinds/kind.ts';
+import type { SourceRequest } from '../../sources/source.ts';
 import type { Batch } from '../../writes/batch.ts';
 import type { Staged } from '../../writes/write.ts';
 import type { Extract } from '../batch.ts';
@@ -34,7 +35,9 @@ export async function preview(
   const now = Date.now();
   const unread = source && !given[source.name] ? source : undefined;
   const isMissing = unread && (await isAbsent(context, unread));
-  const records = unread && (await readSplits(context, table, reading?.splits, { ...reading, now, absent: isMissing }));
+  const origin: SourceRequest['origin'] = holdsVersions(table) ? ['file', 'readAt'] : undefined;
+  const records =
+    unread && (await readSplits(context, table, reading?.splits, { ...reading, now, absent: isMissing, origin }));
   const read = records && { ...records, replaced: undefined };
   const views = { ...given, ...(source && read && { [source.name]: await work.query(read.rows) }) };
   const newRows = read?.counts?.read ?? (write.input ? await work.session.count(views[write.input] ?? '') : 0);

@@ -57,7 +57,7 @@ async function lostFiles(filesRead: FilesRead): Promise<string | undefined> {
 
 export async function refreshWarnings(context: Context, workflow: string, select: string[]): Promise<string[]> {
   const warnings: string[] = [];
-  for (const table of tablesOf(context.project.registry, workflow, select).filter(({ write }) => write.input)) {
+  for (const table of tablesOf(context.project.registry, workflow, select).filter(({ write }) => write.isIncremental)) {
     const found = new Checkpoints(context.work, table).peek().then((state) => refreshWarning(context, table, state));
     warnings.push(...(await found.catch(unlessLost)));
   }

@@ -30,6 +30,14 @@ export async function assertUsable(context: TableContext, extract: Extract, coun
   const { write } = context.table;
   const source = context.table.source as Source;
   const rejects = shards.flatMap((shard) => shard.rejects);
+  if (source.strict && Object.keys(counts.reasons).some((reason) => !ROUTINE_REASONS.includes(reason))) {
+    const [reason, excerpt] = await commonestReason(context, source, counts, rejects);
+    throw new DataError(
+      `${plural(counts.rejected, 'record')} of ${source.name} cannot be used. ${reason}`,
+      `Correct or delete ${counts.rejected > 1 ? 'them' : 'it'}. No table was changed.`,
+      { excerpt },
+    );
+  }
   if (write.input && counts.read > 0 && isUnusable(counts)) {
     const [reason, excerpt] = await commonestReason(context, source, counts, rejects);
     throw new DataError(

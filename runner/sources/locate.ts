@@ -2,9 +2,11 @@ import { DataError, UsageError } from '../../core/errors.ts';
 import { joinLocation, resolveLocation } from '../../core/location.ts';
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { isLocated } from '../../core/settings/source.ts';
+import { nearMiss, shortName } from '../../core/text.ts';
 import type { Project } from '../../dag/project.ts';
 import { RESERVED } from '../../dag/registry.ts';
 import type { Source } from '../../dag/table.ts';
+import { exclusionsOf } from '../../dag/table.ts';
 import { uniqueName } from '../../lake/catalog.ts';
 import { exists } from '../../sources/kinds/files/index.ts';
 import { kindOf } from '../../sources/kinds/index.ts';
@@ -16,8 +18,8 @@ import type { Context } from '../context.ts';
 export function sourceRequest(project: Project, source: Source, isAbsent = false): SourceRequest {
   // `freshness` does not affect what is read, so editing it must not count as a change of the source.
   const { freshness: _, ...given } = source.settings;
-  const { name, fallback = {}, columns, otherColumns, key, supersedeBy, distinctBy, exclude, layouts } = source;
-  const excluded = typeof exclude === 'function' ? exclude(project.settings) : exclude;
+  const { name, fallback = {}, columns, otherColumns, key, supersedeBy, distinctBy, layouts } = source;
+  const excluded = source.exclude && exclusionsOf(source, project.settings);
   const shape = { columns, otherColumns, key, supersedeBy, distinctBy, exclude: excluded, layouts };
   const place = 'inLake' in fallback ? { path: joinLocation(project.lake, fallback.inLake as string) } : fallback;
   const settings = isAbsent ? { types: given.types } : { ...(!isLocated(given) && place), ...given };
@@ -46,7 +48,18 @@ export async function assertPresent(context: Context, source: Source): Promise<v
   const { absent, request, kind } = await locate(context, source);
   await kind.check?.(context.work, request);
   if (!absent || source.optional) return;
-  const { name, fallback = {}, isShadowed } = source;
+  const { name, fallback = {}, isShadowed, listedIn } = source;
+  if (listedIn && !isShadowed) {
+    const { sources, allTables } = context.project.registry;
+    const known = [...sources.values(), ...allTables.values()].flatMap((one) =>
+      one.origin || ('settings' in one && isLocated(one.settings)) ? shortName(one.name) : [],
+    );
+    const near = nearMiss(name, known);
+    throw new UsageError(
+      `${listedIn} names "${name}", which is neither a source nor a model.`,
+      near ? `Did you mean "${near}"?` : `Set sources.${name}.path in ${SETTINGS_FILE}, or write models/${name}.sql.`,
+    );
+  }
   if (isShadowed)
     throw new UsageError(
       `The project's own source ${name} has taken the place of the built-in one.`,

@@ -1,4 +1,4 @@
-import { hasLogic, type Source, type Table } from '../../dag/table.ts';
+import { hasLogic, holdsVersions, type Source, type Table } from '../../dag/table.ts';
 import { noStagedFiles } from '../../engine/staged-files.ts';
 import type { Replaced } from '../../formats/scan.ts';
 import type { TableState } from '../../lake/checkpoints.ts';
@@ -27,9 +27,9 @@ export async function readShard(context: TableContext, { extract, shard }: Shard
   const { groups, changes } = await work.unstash<Manifest>(source?.manifest ?? '');
   const given = groups[shard] ?? [];
   const keepsRecords = source?.tracksFiles && table.records && (rebuilds || base.records !== undefined);
-  const isFollowed = source?.tracksFiles && table.write.input;
+  const isFollowed = source?.tracksFiles && table.write.isIncremental;
   const origin: Reading['origin'] =
-    keepsRecords || (table.isSource && table.provenance)
+    keepsRecords || (table.isSource && (table.provenance || isFollowed))
       ? ['file', 'readAt']
       : table.isSource && source?.tracksFiles && groups.flat().length > 1
         ? ['file']
@@ -38,7 +38,7 @@ export async function readShard(context: TableContext, { extract, shard }: Shard
   try {
     const { kind } = await locate(context, table.source as Source, source?.absent);
     const [{ replaced = [], ...staged }, splits] =
-      !rebuilds && given.length === 0
+      !rebuilds && given.length === 0 && table.write.input
         ? [await nothingRead(context, extract), given]
         : isFollowed && kind.read
           ? await kind.read(work, given, read)
@@ -76,7 +76,12 @@ export async function readSplits(
   const source = table.source as Source;
   const request = sourceRequest(project, source, absent);
   const settings = { ...request.settings, types: { ...idTypes, ...request.settings.types } };
-  const asked = { ...request, settings, decisions, readAt: now, origin };
+  // Such a table compares its files itself, which leaves only a topic's messages to the reader.
+  const shape =
+    holdsVersions(table) && !settings.kafka
+      ? { ...request.shape, supersedeBy: undefined, versions: source.versions }
+      : request.shape;
+  const asked = { ...request, shape, settings, decisions, readAt: now, origin };
   const read = await readSource(work, project.registry.readers, asked, splits);
   const { rows: all, rejects, warnings, replaced, ...counts } = read;
   const erased = await new ErasureLog(work).erased();
@@ -93,7 +98,7 @@ export async function readSplits(
 
 /** The first batch of a copy decides whether its ids are text. */
 export function idTypesOf(table: Table, earlier: TableState | undefined): Record<string, 'long' | 'string'> {
-  const stored = (!hasLogic(table) && earlier?.snapshots.rows?.schema) || [];
+  const stored = (!hasLogic(table) && table.write.input && earlier?.snapshots.rows?.schema) || [];
   const ids = stored.filter(({ name }) => table.source?.columns?.[name]?.type === 'id');
   return Object.fromEntries(ids.map(({ name, type }) => [name, type === 'string' ? 'string' : 'long']));
 }

@@ -1,7 +1,9 @@
 import { DataError, UsageError } from '../../core/errors.ts';
 import { ident, parquetScan } from '../../core/sql.ts';
 import { printable } from '../../core/text.ts';
+import { defineMacro } from '../../engine/macros.ts';
 import { QueryError, type Session } from '../../engine/session.ts';
+import { SPREAD_MACROS } from '../../engine/spread.ts';
 import { tokenize } from '../../lake/sql/dialect.ts';
 import { parseSelect, walk } from '../../lake/sql/syntax.ts';
 import type { Reading } from '../source.ts';
@@ -14,16 +16,6 @@ import { signatureOf } from './signature.ts';
 export type Query = Awaited<ReturnType<typeof parseQuery>>;
 
 export type Output = Awaited<ReturnType<typeof execute>>;
-
-/**
- * `spread` divides a total among lines. Each share is the difference of two rounded running sums, so the shares add up
- * exactly.
- */
-const MACROS = `
-  CREATE OR REPLACE TEMP MACRO prorate(total, part, whole) AS
-    (CASE WHEN part = whole THEN total ELSE round(total::DOUBLE * part / nullif(whole, 0), 2) END)::DECIMAL(38, 4);
-  CREATE OR REPLACE TEMP MACRO spread(total, line, so_far, whole) AS
-    CASE WHEN whole = 0 THEN 0 * line ELSE prorate(total, so_far, whole) - prorate(total, so_far - line, whole) END`;
 
 /** `title` is the query's name in messages. `named` has every name in its references to columns, in lower case. */
 export async function parseQuery(session: Session, text: string, title: string) {
@@ -48,8 +40,8 @@ export async function parseQuery(session: Session, text: string, title: string) 
 /** Runs a query over the records, and keeps its rows on disk. */
 export async function execute({ work }: Reading, query: Query, records: Records) {
   const { session } = work;
-  await session.run(MACROS);
   defineCellMacros(session);
+  for (const [name, definition] of Object.entries(SPREAD_MACROS)) defineMacro(session, name, definition);
   const over = (sql: string) => `WITH records AS NOT MATERIALIZED (${records.view}),
     ${NUMBERED} AS NOT MATERIALIZED (${records.numbered}) SELECT * FROM (${sql}\n)`;
   const describe = (sql: string) => session.rows<{ column_name: string; column_type: string }>(`DESCRIBE ${over(sql)}`);

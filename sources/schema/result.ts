@@ -9,7 +9,7 @@ import { decisionOf } from './ambiguity.ts';
 import type { Target } from './casts/index.ts';
 import type { ChosenColumn } from './columns.ts';
 import { dayNumbersIn } from './day-numbers.ts';
-import { schemaOf, writtenColumns } from './select.ts';
+import { rejectedColumns, schemaOf, writtenColumns } from './select.ts';
 import type { StagedScan } from './stage.ts';
 
 const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name) => ({ name, type: 'string' }));
@@ -52,7 +52,10 @@ export async function resultOf(reading: Reading, columns: ChosenColumn[], staged
   const rejects = staged.flatMap((scan) => scan.rejects ?? []);
   return {
     rows,
-    rejects: await work.keep(REJECTS, rejects),
+    rejects: await work.keep(
+      [...REJECTS, ...(rejects.length > 0 ? await schemaOf(work.session, rejectedColumns(reading, columns)) : [])],
+      rejects,
+    ),
     read,
     rejected,
     excluded: total([...exclusions].map((reason) => reasons[reason] ?? 0)),

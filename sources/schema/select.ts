@@ -6,6 +6,7 @@ import { nameKey } from '../../formats/names.ts';
 import type { InputField, Scan } from '../../formats/scan.ts';
 import { bind, startsUnpadded, stripped } from '../../formats/text/sql.ts';
 import type { Reading } from '../source.ts';
+import { ORIGIN_COLUMNS } from '../source.ts';
 import { type Cast, castOf, isText, targetType, textOf } from './casts/index.ts';
 import { type ChosenColumn, inputNames, inputOf, isGenerated } from './columns.ts';
 
@@ -191,6 +192,12 @@ export function writtenColumns({ files = [] }: Reading, columns: ChosenColumn[])
   const isLarge = total(files.map(({ bytes }) => bytes)) >= LARGE_SOURCE_BYTES;
   return isLarge && columns.some(hasValues) ? columns.filter(hasValues) : columns;
 }
+
+/** The columns that rejects have too. An excluded record is a version like any other, and may supersede an earlier one. */
+export const rejectedColumns = ({ request: { shape, origin } }: Reading, columns: ChosenColumn[]): ChosenColumn[] =>
+  shape.versions && origin?.length
+    ? columns.filter((column) => hasValues(column) && column.name !== ORIGIN_COLUMNS.file)
+    : [];
 
 /** The values of `validationQuery` under their own names. */
 export const namedValues = (columns: ChosenColumn[], wanted = columns): string =>

@@ -1,12 +1,20 @@
 import { TransientError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
-import { literal } from '../../core/sql.ts';
+import { ident, literal } from '../../core/sql.ts';
 import { wasRaised } from '../../engine/query-error.ts';
 import { type ParquetFile, QueryError, type Session } from '../../engine/session.ts';
 import { BLANK, type Scan, UNREADABLE } from '../../formats/scan.ts';
 import type { Reading } from '../source.ts';
 import type { ChosenColumn } from './columns.ts';
-import { NOT_CLEAN, namedValues, schemaOf, validationQuery, writtenColumns } from './select.ts';
+import {
+  NOT_CLEAN,
+  namedValues,
+  nullValue,
+  rejectedColumns,
+  schemaOf,
+  validationQuery,
+  writtenColumns,
+} from './select.ts';
 
 // There are two passes over a scan. `validate` can take any records: it keeps them all in a table, from which `split` writes
 // the rows and the rejects. `writeClean` is tried first. It writes the rows as they come, and gives up at the first reject.
@@ -145,7 +153,8 @@ export async function split(pass: Pass, { table, size, counts }: Validated): Pro
     const rejected = `SELECT rowid AS __row, __reason FROM ${table} WHERE __reason <> ${literal(BLANK)}`;
     const origins = await scan.origins(session, rejected, size);
     if (!origins) return undefined;
-    rejects = await writeRejects(pass, `(${rejected}) LEFT JOIN (${origins}) USING (__row)`);
+    const values = `SELECT rowid AS __row, * FROM ${table} WHERE __reason <> ${literal(BLANK)}`;
+    rejects = await writeRejects(pass, `(${values}) LEFT JOIN (${origins}) USING (__row)`, true);
   }
   const rows = await writeRows(pass, table, '__reason IS NULL');
   await session.run(`DROP TABLE ${table}`);
@@ -158,7 +167,10 @@ async function writeRows({ reading, session, columns }: Pass, records: string, i
   return reading.work.writeFlushed(session, query, { schema: await schemaOf(session, written) });
 }
 
-async function writeRejects({ reading, session }: Pass, rejected: string): Promise<ParquetFile> {
-  const query = `SELECT _source_file, _place, _raw, __reason AS _reason FROM ${rejected} ORDER BY __row`;
+async function writeRejects({ reading, session, columns }: Pass, rejected: string, hasValues = false) {
+  const values = rejectedColumns(reading, columns).map((column) =>
+    hasValues ? namedValues(columns, [column]) : `${nullValue(column)} AS ${ident(column.name)}`,
+  );
+  const query = `SELECT ${['_source_file', '_place', '_raw', '__reason AS _reason', ...values]} FROM ${rejected} ORDER BY __row`;
   return session.writeParquet(query, await reading.work.scratchPath('.parquet'));
 }

@@ -1,5 +1,5 @@
+import { LINE_COLUMNS } from '../../pipelines/shop/sources.ts';
 import { userEvents } from '../../pipelines/zenith/sources.ts';
-import { transactions } from '../../sample/transactions.ts';
 import { openProject } from '../formats/sources/support.ts';
 
 /** Rows come as objects of text, with numbers in their shortest spelling. */
@@ -19,7 +19,7 @@ export async function openSource(name, shape) {
   return { ...project, read };
 }
 
-export const ORDERS = { columns: transactions.columns };
+export const ORDERS = { columns: LINE_COLUMNS };
 export const EVENTS = { columns: userEvents.columns };
 
 const reader =

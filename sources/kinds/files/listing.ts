@@ -40,6 +40,9 @@ export async function globMatcher(pattern: string): Promise<(path: string) => bo
   return picomatch(pattern.replace(/[()|]/g, '\\$&'), { nonegate: true });
 }
 
+/** A glob matches no file. */
+export class NoMatch extends DataError {}
+
 /** A source's files in name order. */
 export async function listSource(work: Workspace, request: SourceRequest): Promise<StoredFile[]> {
   const location = sourceLocation(request);
@@ -52,7 +55,7 @@ export async function listSource(work: Workspace, request: SourceRequest): Promi
   if (!GLOB.test(writtenPath(request))) throw new DataError(`There is no file or folder ${location}.`, fix);
   const { base, patterns } = splitGlob(request);
   const matches = new Map((await expand(work, base, patterns)).map((match) => [match.location, match]));
-  if (matches.size === 0) throw new DataError(`No file matches ${location}.`, fix);
+  if (matches.size === 0) throw new NoMatch(`No file matches ${location}.`, fix);
   return [...matches.values()].sort((a, b) => (a.location < b.location ? -1 : 1));
 }
 

@@ -1,0 +1,3 @@
+/** Whether a file's name is one that `cartlake generate` gives to invented rows. */
+export const isSampleFile = (location: string): boolean =>
+  /\/([a-z_]+-\d{12}-\d{8}T\d{6}Z|(customers|products)-\d{9}-\d{9})\.\w+$/.test(location);

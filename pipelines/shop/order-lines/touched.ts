@@ -1,0 +1,62 @@
+import { ident, literal, rowsWithIds, type Step } from '../../../dag/api.ts';
+import { Stages } from './stages.ts';
+
+const KEY = 'order_id, if(order_id IS NULL, ordered_at, NULL) AS ordered_at';
+
+/** The orders that the changes of the inputs reach, as `order_id`, or for lines without one, `ordered_at`. */
+export async function touchedOrders(step: Step): Promise<string | undefined> {
+  const { refunds, rates } = step.settings.shop;
+  const changed = (input: string) => step.has(`changed_${input}`) && ident(`changed_${input}`);
+  if (changed('products') && (await changesSoldProducts(step))) return undefined;
+  const keys = ['SELECT NULL::TEXT AS order_id, NULL::TIMESTAMPTZ AS ordered_at WHERE false'];
+  for (const list of refunds) if (changed(list)) keys.push(`SELECT order_id::TEXT, NULL FROM ${changed(list)}`);
+  if (typeof rates === 'string' && changed(rates))
+    keys.push(`
+      SELECT ${KEY} FROM previous
+      JOIN (SELECT currency_code(currency) AS currency, min(day) AS since FROM ${changed(rates)} GROUP BY 1) USING (currency)
+      WHERE day_of(greatest(ordered_at, refunds[-1].refunded_at)) >= since`);
+
+  const stages = await Stages.open(step);
+  if (stages.channels.all.some(({ name }) => changed(name))) {
+    const lines = await stages.priced((_, { name }) =>
+      changed(name) ? `SELECT *, 0 AS _position FROM ${changed(name)}` : undefined,
+    );
+    await step.run(`CREATE OR REPLACE TEMP TABLE _changed_lines AS ${lines}`);
+    keys.push(`SELECT ${KEY} FROM _changed_lines`, ...(await ordersOfReturns(step, stages)));
+  }
+  return `SELECT DISTINCT * FROM (${keys.join(' UNION ALL ')})`;
+}
+
+/** A product's name, price or cost may reach every file of the table, so that is no cheaper than a rebuild. */
+async function changesSoldProducts(step: Step): Promise<boolean> {
+  const changed = `
+    SELECT product_id::TEXT AS id, lower(product_name) AS folded FROM changed_products
+    GROUP BY product_id, product_name, price, cost, category HAVING sum(_sign) <> 0`;
+  return step.exists(`
+    FROM previous WHERE product_id IN (SELECT id FROM (${changed})) OR lower(product_name) IN (SELECT folded FROM (${changed}))`);
+}
+
+/** A return may undo a purchase in another order. So where a customer has one, all their orders of that product are redone. */
+async function ordersOfReturns(step: Step, { channels }: Stages): Promise<string[]> {
+  if (!channels.has('customer_id')) return [];
+  const [{ since = null } = {}] = await step.rows<{ since: Date | null }>(
+    'SELECT min(ordered_at) AS since FROM _changed_lines',
+  );
+  const pair = 'customer_id, lower(product_name) AS product';
+  await step.run(`
+    CREATE OR REPLACE TEMP TABLE _pairs AS
+    SELECT ${pair} FROM _changed_lines WHERE quantity < 0 AND customer_id IS NOT NULL
+    UNION
+    (SELECT ${pair} FROM previous WHERE quantity < 0 AND customer_id IS NOT NULL AND ordered_at >= ${literal(since)}
+     INTERSECT SELECT ${pair} FROM _changed_lines)`);
+  if (!(await step.exists('FROM _pairs'))) return [];
+  const theirs = rowsWithIds(
+    'FROM previous',
+    [{ name: 'customer_id', type: channels.customerType }],
+    'SELECT customer_id::TEXT FROM _pairs',
+  );
+  return [
+    `SELECT ${KEY} FROM (SELECT *, lower(product_name) AS _product FROM (${theirs}) WHERE quantity > 0) AS sold
+           SEMI JOIN _pairs ON _pairs.customer_id = sold.customer_id AND _pairs.product = _product`,
+  ];
+}

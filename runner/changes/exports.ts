@@ -1,0 +1,72 @@
+import { hashOf } from '../../core/hash.ts';
+import type { Source } from '../../dag/table.ts';
+import { findField } from '../../lake/delta/evolution.ts';
+import { compareExports, withoutExports } from '../../sources/kinds/files/exports.ts';
+import type { Cursor } from '../../sources/kinds/kind.ts';
+import type { SourceRequest } from '../../sources/source.ts';
+import { ORIGIN_COLUMNS } from '../../sources/source.ts';
+import { FilesRead } from '../corrections/files.ts';
+import { refreshWarning } from '../corrections/refresh.ts';
+import { filesToRetract } from '../corrections/retract.ts';
+import { isCorrection } from '../run.ts';
+import { assertMayBeEmpty } from '../sources/locate.ts';
+import type { ChangeContext, ChangeSet } from './change-set.ts';
+
+/**
+ * Adds to `changes` what is new in a source whose files are exports over time. Only a full refresh or a path to other
+ * data drops the rows of files that are gone. Whatever else would rebuild the table has it read the other files again.
+ */
+export async function compareExportSource(
+  context: ChangeContext,
+  changes: ChangeSet,
+  request: SourceRequest,
+  stored: Cursor,
+) {
+  const { project, work, run, table, state } = context;
+  const source = table.source as Source;
+  const { checkpoint, snapshots } = state;
+  const fingerprint = hashOf(request.settings);
+  const hasRows = snapshots.rows !== undefined && stored.seen.length > 0;
+  const filesRead = new FilesRead(context, table, state);
+  const facts = { absent: false, tracksFiles: true, retracted: [] };
+  const onlyFile = async () => {
+    if (!snapshots.rows || findField(snapshots.rows.schema, ORIGIN_COLUMNS.file)) return undefined;
+    const only = [...(await filesRead.seen()).values()].find(({ retracted }) => !retracted);
+    return only && filesRead.names.path(only.name);
+  };
+
+  if (hasRows && checkpoint && isCorrection(run)) {
+    const retracted = run.retract ? await filesToRetract(filesRead, run.retract) : [];
+    const { files, isOtherData, ...found } = await withoutExports(work, request, stored, retracted);
+    // A correction reads no file, so the next run must still see that the logic or the settings have changed.
+    Object.assign(changes, { rebuilds: false, logic: checkpoint.logic, positions: checkpoint.positions });
+    changes.reasons = found.summary ? [`${found.summary} in ${source.name}`] : [];
+    changes.source = { ...found, ...facts };
+    changes.exports = { files, onlyFile: await onlyFile() };
+    return;
+  }
+
+  const rereads = Boolean(changes.isForced) || stored.position?.fingerprint !== fingerprint;
+  const compare = (cursor: Cursor) => compareExports(work, request, cursor, rereads);
+  const kept = hasRows && !run.fullRefresh ? await compare(stored) : undefined;
+  changes.rebuilds = !kept || kept.isOtherData;
+  const {
+    files,
+    isOtherData,
+    warnings = [],
+    ...found
+  } = kept && !changes.rebuilds ? kept : await compare({ ...stored, seen: [] });
+  if (changes.rebuilds && found.splits.length === 0) assertMayBeEmpty(project, source);
+  changes.notices = [...warnings, ...(changes.rebuilds && hasRows ? await refreshWarning(context, table, state) : [])];
+  changes.positions[source.name] = { fingerprint, path: request.settings.path };
+  changes.source = { ...found, ...facts };
+  changes.exports = {
+    files,
+    rereads,
+    read: found.splits.length,
+    onlyFile: changes.rebuilds ? undefined : await onlyFile(),
+  };
+  if (changes.reasons.length > 0) return;
+  if (rereads) changes.reasons.push(`the settings of ${source.name} changed`);
+  else if (found.summary) changes.reasons.push(`${found.summary} in ${source.name}`);
+}
