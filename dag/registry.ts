@@ -193,18 +193,14 @@ export class Registry {
   }
 
   /**
-   * Refuses a source in the settings that no table reads, since a misspelt name would leave the real source unset. In a
-   * project with models it may be waiting for its model, so only a name close to a known one is refused.
+   * Refuses a source in the settings that no table reads, if its name is close to that of one which is not set. Any other
+   * may be waiting for its model, or for a setting to name it.
    */
   private assertSettingsUsed(): void {
-    const hasModels = [...this.allTables.values()].some(({ origin }) => origin?.query);
-    const known = [...this.sourcesInUse()].filter(
-      (name) => !hasModels || !Object.hasOwn(this.environment.settings.sources, name),
-    );
+    const unset = [...this.sourcesInUse()].filter((name) => !Object.hasOwn(this.environment.settings.sources, name));
     for (const name of this.unreadSources()) {
-      const near = suggestion(name, known);
-      if (!hasModels || near.endsWith('?'))
-        throw new UsageError(`There is no setting "sources.${name}": no table reads it.`, near);
+      const near = suggestion(name, unset);
+      if (near.endsWith('?')) throw new UsageError(`There is no setting "sources.${name}": no table reads it.`, near);
     }
   }
 

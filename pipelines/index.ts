@@ -16,6 +16,7 @@ import { orderDifferences } from './shop/order-differences.ts';
 import { orderLinesFor } from './shop/order-lines/index.ts';
 import { productSales } from './shop/product-sales.ts';
 import { recommendations } from './shop/recommendations.ts';
+import { sales } from './shop/sales.ts';
 import { shopSources } from './shop/sources.ts';
 import { valueModel } from './shop/value-model.ts';
 import { customerPurchaseSummary } from './zenith/customer-purchase-summary.ts';

@@ -7,7 +7,7 @@ const CALL = /\bsqlFile\('([^']+)', import\.meta\.url\)/g;
 export const inlineSql = {
   name: 'inline-sql',
   setup(plugin) {
-    plugin.onLoad({ filter: /pipelines[\\/]\w+[\\/][\w-]+\.ts$/ }, ({ path: module }) => {
+    plugin.onLoad({ filter: /pipelines([\\/][\w-]+){2,3}\.ts$/ }, ({ path: module }) => {
       const textOf = (_, file) => JSON.stringify(readFileSync(path.join(path.dirname(module), file), 'utf8'));
       return { contents: readFileSync(module, 'utf8').replace(CALL, textOf), loader: 'ts' };
     });

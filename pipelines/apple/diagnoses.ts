@@ -1,4 +1,5 @@
 import { literal, plural, printable, type Settings, type Step } from '../../dag/api.ts';
+import { isNamed } from '../shop/views.ts';
 import { findSequences } from './sequence.ts';
 
 // The warnings that say why a table is empty. `purchases` names a view of them.

@@ -1,4 +1,5 @@
 import type { Order, Step } from '../../dag/api.ts';
+import { isNamed } from '../shop/views.ts';
 
 /** For each name of the settings, the products that it stands for, as `order_lines` spells them. */
 export async function spellingsOf(step: Step, names: string[]): Promise<Set<string>[]> {

@@ -1,4 +1,5 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
+import { sales } from './sales.ts';
 
 export const cohorts = defineTable({
   name: 'shop.gold.cohorts',

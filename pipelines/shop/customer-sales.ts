@@ -1,5 +1,6 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines/index.ts';
+import { sales } from './sales.ts';
 import { customers } from './sources.ts';
 import { customerTotals, inShopCurrency, knownCustomers } from './views.ts';
 

@@ -9,6 +9,5 @@ SELECT name AS product_name,
   count(DISTINCT hash(channel, customer_id, order_key(order_id, ordered_at))) FILTER (quantity > 0) AS orders,
   coalesce(sum(quantity) FILTER (quantity > 0), 0) AS units,
   sum(COLUMNS(['gross', 'returns', 'net', 'discounts', 'cost', 'profit']))::DECIMAL(18, 4)
-FROM (SELECT product_name, channel, customer_id, order_id, ordered_at, quantity, gross, returns, net, discounts, cost, profit FROM goods) AS sold
-JOIN names ON product = lower(sold.product_name)
+FROM goods JOIN names ON product = lower(goods.product_name)
 GROUP BY name

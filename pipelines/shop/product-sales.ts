@@ -1,6 +1,6 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines/index.ts';
-import { AMOUNTS } from './sales.ts';
+import { AMOUNTS, sales } from './sales.ts';
 import { inShopCurrency } from './views.ts';
 
 export const productSales = defineTable({

@@ -2,7 +2,7 @@ import { defineTable, mapCustomers, productPlace, type Step, sql } from '../../d
 import { Baskets } from './models/baskets.ts';
 import { recommender } from './models/neighbours.ts';
 import { orderLines } from './order-lines/index.ts';
-import { asOf } from './views.ts';
+import { asOf, isNamed } from './views.ts';
 
 export const OFFERS = 10;
 

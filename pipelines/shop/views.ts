@@ -1,4 +1,4 @@
-import { sqlFile } from '../../dag/api.ts';
+import { sql, sqlFile } from '../../dag/api.ts';
 
 // Views over `order_lines` that several tables share.
 

@@ -40,7 +40,14 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
     tables = [tableOf({ ...context, run: run }, name)];
   } else {
     tables = tablesOf(project.registry, run.workflow, select);
-    warnings.push(...project.registry.unreadSources().map((name) => `No table reads sources.${name}.`));
+    warnings.push(
+      ...project.registry
+        .unreadSources()
+        .map(
+          (name) =>
+            `No table reads sources.${name}. If it has orders, refunds or rates, name it in shop.channels, shop.refunds or shop.rates.`,
+        ),
+    );
     if (run.workflow === RESERVED.all && select.length === 0)
       tables = await withoutUnsetWorkflows(context, tables, warnings);
   }

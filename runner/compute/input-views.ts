@@ -2,6 +2,7 @@ import { ident, literal } from '../../core/sql.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import type { Input, Table } from '../../dag/table.ts';
 import { hasCode } from '../../dag/table.ts';
+import { withoutKeptColumns } from '../../pipelines/shop/columns.ts';
 import { orderLines } from '../../pipelines/shop/order-lines/index.ts';
 import { ORIGIN_COLUMNS } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
@@ -23,7 +24,7 @@ export function inputAsSeenBy(table: Table, view: string, rows: string): string 
     hasCode(table)
   )
     return `FROM (${rows}\n) ORDER BY customer_id, ordered_at, TRY_CAST(order_id AS BIGINT), order_id`;
-  return input && !table.origin ? withAddedColumns(input.name, rows) : rows;
+  return input && !table.origin ? withoutKeptColumns(input.name, withAddedColumns(input.name, rows)) : rows;
 }
 
 /**

@@ -217,7 +217,7 @@ export class ExportBatch {
         : undefined,
       warnings: this.warnings,
     });
-    if (hasLeft && scope.files.some(({ change }) => change === 'replaced')) await this.warnOfLostOrders(arriving);
+    if (hasStored && scope.files.some(({ change }) => change === 'replaced')) await this.warnOfLostOrders(arriving);
     return moved;
   }
 

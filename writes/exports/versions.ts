@@ -6,7 +6,8 @@ import { rowHash } from '../../lake/delta/index.ts';
 import { someFiles } from '../../sources/scans.ts';
 import { isOriginColumn, ORIGIN_COLUMNS, type Versions } from '../../sources/source.ts';
 
-export const { file: FILE, asOf: AS_OF } = ORIGIN_COLUMNS;
+export const FILE = ORIGIN_COLUMNS.file;
+export const AS_OF = ORIGIN_COLUMNS.asOf;
 export const SUPERSEDED = 'superseded';
 
 /** Sorts `export_10` after `export_9`, and a browser's `orders (1).csv` after `orders.csv`. */

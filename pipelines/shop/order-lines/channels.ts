@@ -1,4 +1,5 @@
 import { ident, literal, type Step, type ViewColumn } from '../../../dag/api.ts';
+import { OWN_COLUMNS } from '../columns.ts';
 import { inputNamed } from '../rates.ts';
 import { LINE_COLUMNS } from '../sources.ts';
 
@@ -14,20 +15,8 @@ const TYPES: Record<string, string> = {
   offset: 'INTEGER',
 };
 
-/** The names of our own columns in `order_lines` and `sales`. A kept column of such a name gets a suffix. */
-const TAKEN = [
-  ...[
-    'ordered_at',
-    'is_purchase',
-    'shop_refunded',
-    'shop_discount',
-    'shop_tax',
-    'shop_shipping',
-    'order_difference',
-    'refunds',
-  ],
-  ...['own_time_zone', 'day', 'kind', 'processed_at', 'gross', 'discounts', 'returns', 'net', 'total', 'profit'],
-];
+/** A kept column with one of these names gets a suffix. */
+const TAKEN = [...Object.values(OWN_COLUMNS).flat(), ...Object.keys(LINE_COLUMNS)];
 
 export class Channel {
   constructor(
@@ -70,11 +59,7 @@ export class Channels {
     const given = [...new Set(all.flatMap(({ keptColumns }) => keptColumns))].sort();
     for (const name of given) {
       let free = name.replace(/^_+/, '');
-      while (
-        TAKEN.includes(free) ||
-        (free !== name &&
-          (given.includes(free) || Object.hasOwn(LINE_COLUMNS, free) || [...this.kept.values()].includes(free)))
-      )
+      while (TAKEN.includes(free) || [...this.kept.values()].includes(free) || (free !== name && given.includes(free)))
         free += '_2';
       this.kept.set(name, free);
     }

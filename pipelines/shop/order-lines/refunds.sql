@@ -7,7 +7,6 @@ WITH pots AS MATERIALIZED (
     if(line_type = 'product', 0, coalesce(tax, 0)) AS carriage_tax,
     if(quantity >= 0, greatest(coalesce(shipping, 0) + carriage_tax + if(line_type = 'shipping', coalesce(amount, 0), 0), 0), 0) AS carriage,
     if(line_type IN ('gift_card', 'tip'), greatest(coalesce(amount, 0), 0), 0) AS other,
-    order_hash IN (SELECT order_hash FROM _matches WHERE order_hash IS NOT NULL) AS is_listed,
     max(abs(order_refunded)) OVER whole AS whole_refund,
     coalesce(refunded_at, max(refunded_at) OVER whole, cancelled_at, ordered_at) AS paid_at,
     -- From then on, all of the line is undone. A stated refund beats the status.
@@ -18,7 +17,8 @@ WITH pots AS MATERIALIZED (
        if(abs(refunded) >= amount, greatest(abs(refunded), goods), abs(refunded) + coalesce(prorate(tax, abs(refunded), amount), 0)),
        if(refunded IS NULL, NULL, goods + carriage + other)), 0)) AS own_refund,
     hash(transaction_id, written_name, ordered_at, quantity, amount) AS tie
-  FROM _refunded_lines WINDOW whole AS (PARTITION BY order_hash)
+  FROM (SELECT *, order_hash IN (SELECT order_hash FROM _matches WHERE order_hash IS NOT NULL) AS is_listed FROM _refunded_lines)
+  WINDOW whole AS (PARTITION BY order_hash)
 ),
 
 -- The lines that a listed refund names: by their own id, else by their product's id, else by its name.

@@ -4,7 +4,7 @@ WITH names AS MATERIALIZED (
   SELECT product_id, channel, product_name,
     min(transaction_date) FILTER (is_sale) AS first_sold, max(transaction_date) FILTER (is_sale) AS last_sold
   FROM (SELECT *, coalesce(quantity, amount, unit_price, 1) >= 0 AS is_sale FROM lines WHERE product_id IS NOT NULL)
-  GROUP BY ALL
+  GROUP BY product_id, channel, product_name
   QUALIFY count(DISTINCT product_name) OVER (PARTITION BY product_id) > 1
 ),
 shared AS (
@@ -15,7 +15,7 @@ shared AS (
   QUALIFY first_sold <= max(last_sold) OVER (
     PARTITION BY product_id, channel ORDER BY first_sold ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
 )
-SELECT product_id, product_id IN (FROM shared) AS is_shared,
+SELECT product_id, is_shared,
   if(is_shared, NULL, first(product_name ORDER BY last_sold DESC NULLS LAST, product_name)) AS latest_name
-FROM names GROUP BY product_id
+FROM (SELECT *, product_id IN (FROM shared) AS is_shared FROM names) GROUP BY product_id, is_shared
 HAVING is_shared OR product_id NOT IN (SELECT id FROM _catalog_by_id)
