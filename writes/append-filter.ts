@@ -24,6 +24,8 @@ export interface Watermark {
 export interface FilterOptions {
   /** Of the input's rows that agree in these columns the logic sees only the first. It must keep them as they are. */
   dropDuplicates?: string | string[];
+  /** A condition for the duplicates that are expected to differ from the first row, so that the run does not warn of it. */
+  mayDiffer?: string;
   /** Holds the rows that are late, and those more than a day ahead of the clock. */
   watermark?: Watermark | ((settings: Settings) => Watermark);
   /** Reason: SQL condition on the input's rows. A row stays in the rejects for as long as it meets it. */
@@ -41,8 +43,11 @@ const watermarkShape = z.strictObject(
   'expected { column, delay }',
 );
 
+export const conditionOption = z.string('expected a SQL condition').optional();
+
 export const filterOptions = {
   dropDuplicates: keyOption.optional(),
+  mayDiffer: conditionOption,
   watermark: z
     .preprocess((given) => (typeof given === 'function' ? undefined : given), watermarkShape.optional())
     .optional(),

@@ -22,7 +22,14 @@ import { keyLookup } from '../lake/key-index.ts';
 import { countReasons } from '../lake/rejects.ts';
 import { targetLocation, targetName } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
-import { type FilterOptions, filterOptions, InputFilter, OF_OTHER_SHARDS, RETRIED_POSITION } from './append-filter.ts';
+import {
+  conditionOption,
+  type FilterOptions,
+  filterOptions,
+  InputFilter,
+  OF_OTHER_SHARDS,
+  RETRIED_POSITION,
+} from './append-filter.ts';
 import { hasKey, isPartlyNull, type Redo, RedoPlanner } from './append-redo.ts';
 import { divideFiles, FileShards } from './append-shards.ts';
 import type { Batch } from './batch.ts';
@@ -38,6 +45,8 @@ export interface Options extends FilterOptions {
   ledger?: boolean;
   /** An appended table is rebuilt when its logic or settings change. Otherwise the change applies only to new rows. */
   refreshOnEdit?: boolean;
+  /** A condition on the new rows. If one meets it, the logic also has the view `whole_input`, with all of the input's rows. */
+  wholeInputIf?: string;
   /** Carries a small value from one batch to the next. */
   remember?: (step: Step) => Promise<Json>;
   /** A condition on the table's rejects. Those that meet it leave them, and come to the logic as `retried`. */
@@ -59,6 +68,7 @@ export const append: WriteMode<Options> = {
     incremental: z.strictObject({ input: inputOption }, 'expected { input }, { input, by } or { input, key }'),
     ledger: flagOption,
     refreshOnEdit: flagOption,
+    wholeInputIf: conditionOption,
     remember: code,
     retry: code,
     ...filterOptions,
@@ -69,8 +79,11 @@ export const append: WriteMode<Options> = {
     const { dropDuplicates, watermark, hold = {}, remember, retry, shardBy } = table;
     const input = table.incremental?.input ?? '';
     if (!dropDuplicates && !watermark && Object.keys(hold).length === 0) {
-      // These three read the input a second time, which a source's new records cannot be.
-      return { write: new Append(table, input), mayReadSource: !retry && !remember && !table.refreshOnEdit };
+      // These four read the input a second time, which a source's new records cannot be.
+      return {
+        write: new Append(table, input),
+        mayReadSource: !retry && !remember && !table.refreshOnEdit && !table.wholeInputIf,
+      };
     }
     const filter = new InputFilter(table, input);
     if (watermark && remember)
@@ -167,7 +180,8 @@ class Append extends Write<Scope> {
   }
 
   override async compute(work: Workspace, batch: Batch<Scope>, step: Step, logic: () => Promise<Output>) {
-    if (!this.filter) return logic();
+    const { wholeInputIf } = this.table;
+    if (!this.filter && !wholeInputIf) return logic();
     // Outside a run, as in a diff or a unit test, the input's rows are not all stored.
     const pinned = work.isInRun ? batch.inputs[this.input] : undefined;
     const snapshot = pinned && (await inputSnapshot(work, batch, this.input));
@@ -176,7 +190,14 @@ class Append extends Write<Scope> {
       schema: snapshot.schema,
       provenance: pinned.provenance,
     };
-    return this.filter.apply(step, logic, await this.rowsWithKeys(work, batch, step), whole);
+    const withWholeInput = async () => {
+      const newRows = `FROM ${ident(this.input)}`;
+      if (wholeInputIf && (await step.exists(`${newRows} WHERE ${wholeInputIf}`)))
+        await step.view('whole_input', snapshot ? await snapshotQuery(work, snapshot) : newRows);
+      return logic();
+    };
+    if (!this.filter) return withWholeInput();
+    return this.filter.apply(step, withWholeInput, await this.rowsWithKeys(work, batch, step), whole);
   }
 
   override async resolve(work: Workspace, batch: Batch<Scope>, staged: Staged, audit: Audit) {

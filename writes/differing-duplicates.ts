@@ -19,6 +19,7 @@ interface Filtered {
   keys: string[];
   /** The columns in which a true duplicate is the same. */
   compared: { name: string }[];
+  mayDiffer?: string;
   /** The watermark's column. */
   time?: string;
 }
@@ -29,7 +30,7 @@ interface Filtered {
  */
 export async function warnOfDiffering(step: Step, table: Filtered, input: WholeInput | undefined): Promise<void> {
   const keys = table.keys.map(ident).join(', ');
-  const duplicates = "(FROM _held WHERE _reason = 'duplicate') AS _duplicate";
+  const duplicates = `(FROM _held WHERE _reason = 'duplicate' AND (${table.mayDiffer ?? false}\n) IS NOT TRUE) AS _duplicate`;
   const isSeen = sameKey(table.keys, '_duplicate', '_seen');
   const firstOf = async (query: string) =>
     (await step.rows<{ key: string }>(`SELECT min(row(${keys})::VARCHAR) AS key FROM (${query})`))[0]?.key;

@@ -9,6 +9,7 @@ const KNOWN_ACTIONS = "('view_product', 'add_to_cart', 'purchase', 'refund')";
 /** Below this, price times quantity cannot overflow an amount. */
 const SURELY_FITS = 1e9;
 const IS_SALE_OR_REFUND = "action IN ('purchase', 'refund')";
+const HAS_NO_PRICE = 'price IS NULL AND line_total IS NULL';
 const BATCH = '(SELECT *, action_of(event_type) AS action FROM bronze_user_events)';
 /** The ids that have a price. Comparing with them rules out most events, and is far quicker than computing `known_products`. */
 const PRICED_PRODUCTS = 'SELECT product_id::TEXT FROM product_history WHERE price IS NOT NULL AND valid_to IS NULL';
@@ -44,7 +45,7 @@ export async function diagnoseSilver(step: Step, rows: number): Promise<void> {
   await diagnoseProfiles(step);
   const [batch] = await step.rows<Record<'events' | 'known' | 'mayLackPrice', bigint>>(`
     SELECT count(*) AS events, count(*) FILTER (action IN ${KNOWN_ACTIONS}) AS known,
-      count(*) FILTER (price IS NULL AND ${IS_SALE_OR_REFUND} AND product_id::TEXT NOT IN (${PRICED_PRODUCTS})) AS mayLackPrice
+      count(*) FILTER (${HAS_NO_PRICE} AND ${IS_SALE_OR_REFUND} AND product_id::TEXT NOT IN (${PRICED_PRODUCTS})) AS mayLackPrice
     FROM ${BATCH}`);
   if (!batch?.events) return;
 
@@ -60,7 +61,7 @@ export async function diagnoseSilver(step: Step, rows: number): Promise<void> {
     );
   }
 
-  const withoutPrice = `${BATCH} WHERE price IS NULL AND ${IS_SALE_OR_REFUND}
+  const withoutPrice = `${BATCH} WHERE ${HAS_NO_PRICE} AND ${IS_SALE_OR_REFUND}
     AND product_id NOT IN (SELECT product_id FROM known_products WHERE price IS NOT NULL)`;
   const unpriced = batch.mayLackPrice ? await count(step, withoutPrice) : 0;
   if (unpriced > 0) {
@@ -90,7 +91,7 @@ export async function diagnoseAmounts(step: Step): Promise<void> {
   for (const { code, largest, events } of groups) {
     if (largest === null) step.warn(noRateWarning(String(code), events, 'event', currency));
     if (largest === null || largest < SURELY_FITS) continue;
-    const ofCurrency = `price IS NOT NULL AND currency_code IS NOT DISTINCT FROM ${literal(code)}`;
+    const ofCurrency = `stated IS NOT NULL AND currency_code IS NOT DISTINCT FROM ${literal(code)}`;
     const uncounted = await count(
       step,
       `priced_events WHERE ${IS_SALE_OR_REFUND} AND ${ofCurrency} AND amount IS NULL`,

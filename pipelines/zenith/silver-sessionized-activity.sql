@@ -8,7 +8,8 @@ SELECT event_id, event_dt, day_of(event_dt) AS event_date,
   coalesce(events.price, products.price) AS price,
   session_id,
   coalesce(quantity, 1) AS quantity,
-  if(events.price IS NOT NULL, coalesce(currency, price_sign), NULL) AS currency
+  if(events.price IS NOT NULL OR events.line_total IS NOT NULL, coalesce(currency, price_sign), NULL) AS currency,
+  events.line_total
 FROM (SELECT *, action_of(event_type) AS action FROM bronze_user_events) AS events
 JOIN known_products AS products
   ON events.product_id = products.product_id AND event_dt >= valid_from AND event_dt < valid_to

@@ -5,6 +5,9 @@ export const LANDING = 'zenith_online/00_landing';
 /** Lakes hold record hashes that were made from these columns, so the list must stay as it is. */
 const HASHED = ['event_id', 'event_timestamp', 'user_id', 'event_type', 'product_id', 'session_id', 'price'];
 
+/** A condition for the events whose id a layout has made with `derived_id`. */
+export const HAS_DERIVED_ID = "(contains(event_id, '~') AND regexp_matches(event_id, '~[0-9a-f]{32}(#\\d+)?$'))";
+
 export const userEvents = defineSource({
   name: 'user_events',
   fallback: { inLake: `${LANDING}/streaming/user_events` },
@@ -26,6 +29,10 @@ export const userEvents = defineSource({
     category: { type: 'name', lenient: true },
     currency: { type: 'name', lenient: true },
     price_sign: { type: 'currency', from: 'price' },
+    /** What was paid or paid back, where that is not price times quantity. */
+    line_total: { type: 'money' },
+    /** Set by the layouts. An order's refunds take back no more than its purchase brought in. */
+    export_order_id: { type: 'name' },
   },
 });
 

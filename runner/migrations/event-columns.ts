@@ -8,18 +8,20 @@ import { silverSessionizedActivity } from '../../pipelines/zenith/silver-session
 import type { Batch } from '../../writes/batch.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
 
-// Bronze and silver of format version 1 have no quantities or currencies. They get those columns with their next append.
+// Bronze and silver of format version 1 have no quantities or currencies, and those of version 2 no line totals.
+// They get those columns with their next append.
 
-const QUANTITY = { quantity: 'DECIMAL(18, 4)' };
+const NUMBERS = { quantity: 'DECIMAL(18, 4)', line_total: 'DECIMAL(18, 4)' };
 const ADDED_COLUMNS: Record<string, Record<string, string>> = {
   [bronzeUserEvents.name]: {
-    ...QUANTITY,
+    ...NUMBERS,
     product_name: 'TEXT',
     category: 'TEXT',
     currency: 'TEXT',
     price_sign: 'TEXT',
+    export_order_id: 'TEXT',
   },
-  [silverSessionizedActivity.name]: { ...QUANTITY, currency: 'TEXT' },
+  [silverSessionizedActivity.name]: { ...NUMBERS, currency: 'TEXT' },
 };
 
 /** A query for a stored table's rows that has the columns which later releases added to it, as nulls where they are missing. */

@@ -10,6 +10,7 @@ import { baseSnapshot } from '../../writes/delta.ts';
 import type { Extract, Restart, Shard, ShardRequest } from '../batch.ts';
 import type { Context, TableContext } from '../context.ts';
 import { maskingOf, withoutErased } from '../corrections/customers.ts';
+import { withStoredEventIds } from '../migrations/event-ids.ts';
 import { locate, sourceRequest } from './locate.ts';
 
 /** The splits of each shard, and the rest of what is new in a table's own source. */
@@ -46,6 +47,7 @@ export async function readShard(context: TableContext, { extract, shard }: Shard
     const removed = [...changes.retracted.map((name) => ({ name, since: 0 })), ...replaced];
     return {
       ...staged,
+      rows: await withStoredEventIds(work, table, extract, staged.rows),
       ...(keepsRecords && { records: staged.rows }),
       ...(splits !== given && { splits: await work.stash(splits) }),
       ...(removed.length > 0 && { replaced: await work.stash(removed) }),

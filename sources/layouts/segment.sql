@@ -18,24 +18,50 @@ WITH calls AS (
            WHEN 'productadded' THEN 'add_to_cart' WHEN 'addedproduct' THEN 'add_to_cart'
            WHEN 'ordercompleted' THEN 'purchase' WHEN 'completedorder' THEN 'purchase'
            WHEN 'orderrefunded' THEN 'refund' WHEN 'refundedorder' THEN 'refund'
+           WHEN 'ordercancelled' THEN 'cancel' WHEN 'ordercanceled' THEN 'cancel' WHEN 'cancelledorder' THEN 'cancel'
          END AS action,
+         action IN ('purchase', 'refund', 'cancel') AS is_money,
+         coalesce(nullif(userId, ''), anonymousId) AS person,
          properties ->> 'products' AS products,
          CASE WHEN json_valid(products) THEN from_json(products, '["JSON"]') END AS listed
   FROM records
 ),
 
 -- An event about one product describes it in its own properties.
-items AS (
+orders AS (
   SELECT * EXCLUDE (products, listed),
          len(listed) > 0 OR action IN ('view_product', 'add_to_cart') AS is_product,
-         unnest(CASE WHEN len(listed) > 0 THEN listed ELSE [properties] END) AS item
+         CASE WHEN len(listed) > 0 THEN listed ELSE [properties] END AS described,
+         CASE WHEN is_money THEN as_order_id(coalesce(properties ->> 'order_id', properties ->> 'orderId')) END AS order_id,
+         CASE WHEN is_money THEN [line_value(item ->> 'price', item ->> 'quantity') FOR item IN described] END AS lines,
+         CASE WHEN is_money THEN [as_amount(text) FOR text IN properties ->> ['subtotal', 'discount', 'total', 'tax', 'shipping', 'revenue']]
+         END AS figures
   FROM calls
+),
+
+stated AS (
+  SELECT * EXCLUDE (figures), lines_sum(lines) AS listed, figures[1] AS subtotal, figures[2] AS discount, figures[3] AS total,
+         figures[4] AS tax, figures[5] AS shipping, figures[6] AS revenue
+  FROM orders
+),
+
+-- A refund lists the whole cart, and its total is what was paid back. A subtotal is after the discount, unless the total shows otherwise.
+paid AS (
+  SELECT *,
+         CASE WHEN action = 'refund' THEN least(less_discount(abs(listed), discount), abs(coalesce(total, revenue)))
+              WHEN subtotal IS NULL THEN least(goods_paid(listed, discount, total, tax, shipping), revenue)
+              WHEN subtotal - abs(discount) + coalesce(tax, 0) + coalesce(shipping, 0) = total THEN subtotal - abs(discount)
+              ELSE subtotal END AS goods
+  FROM stated
+),
+
+items AS (
+  SELECT * EXCLUDE (described, lines), unnest(described) AS item, unnest(line_totals(goods, lines)) AS line_total FROM paid
 )
 
-SELECT messageId AS event_id,
-       "timestamp" AS event_timestamp,
-       coalesce(nullif(userId, ''), anonymousId) AS user_id,
-       coalesce(action, event) AS event_type,
+SELECT "timestamp" AS event_timestamp,
+       person AS user_id,
+       CASE action WHEN 'cancel' THEN 'refund' ELSE coalesce(action, event) END AS event_type,
        -- Elsewhere, an id or a name may be that of an order or a page.
        coalesce(nullif(item ->> 'product_id', ''), nullif(item ->> 'productId', ''), nullif(item ->> 'sku', ''),
                 CASE WHEN is_product THEN coalesce(item ->> 'id', item ->> 'name') END) AS product_id,
@@ -45,8 +71,13 @@ SELECT messageId AS event_id,
        item ->> 'name' AS product_name,
        item ->> 'category' AS category,
        coalesce(item ->> 'currency', properties ->> 'currency') AS currency,
-       CASE WHEN product_id IS NULL THEN 'no_product' END AS _reason,
-       CASE WHEN product_id IS NULL AND action IN ('purchase', 'refund')
-            THEN 'a ' || action || ' names no product, so its money is not counted. Send the products with each ' || event || '.'
+       -- A reloaded page sends its purchase again, in a new message.
+       coalesce(CASE WHEN action = 'purchase' THEN derived_id(order_id, [person, product_id]) END, messageId) AS event_id,
+       line_total,
+       CASE WHEN is_money THEN order_id END AS export_order_id,
+       CASE WHEN product_id IS NULL OR (is_money AND is_no_goods(product_name)) THEN 'no_product' END AS _reason,
+       CASE WHEN is_money AND product_id IS NULL
+            THEN 'a ' || event_type || ' names no product, so its money is not counted. Send the products with each ' || event || '.'
+            WHEN is_money AND is_no_goods(product_name) THEN 'a gift card, a tip or shipping is among the items, and is no revenue.'
        END AS _warning
 FROM items

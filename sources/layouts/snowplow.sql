@@ -3,11 +3,11 @@ export: Snowplow's enriched events   # the TSV of its enrich step, or the JSON o
 gives: events
 required: [event_id, event_name | event, derived_tstamp | collector_tstamp]
 recognisedBy: [collector_tstamp, derived_tstamp, domain_userid]
-optional: [user_id, domain_userid | network_userid, domain_sessionid, ti_sku, ti_name, ti_category, ti_price, ti_quantity,
-           ti_currency, contexts, unstruct_event, contexts_com_snowplowanalytics_snowplow_ecommerce_product_1,
-           unstruct_event_com_snowplowanalytics_snowplow_ecommerce_snowplow_ecommerce_action_1,
-           unstruct_event_com_snowplowanalytics_snowplow_add_to_cart_1]
+optional: [user_id, domain_userid | network_userid, domain_sessionid, dvce_created_tstamp, event_fingerprint, ti_orderid,
+           ti_sku, ti_name, ti_category, ti_price, ti_quantity, ti_currency]
 json: [contexts, unstruct_event, contexts_com_snowplowanalytics_snowplow_ecommerce_product_1,
+       contexts_com_snowplowanalytics_snowplow_ecommerce_transaction_1, contexts_com_snowplowanalytics_snowplow_ecommerce_refund_1,
+       contexts_com_snowplowanalytics_snowplow_ecommerce_user_1,
        unstruct_event_com_snowplowanalytics_snowplow_ecommerce_snowplow_ecommerce_action_1,
        unstruct_event_com_snowplowanalytics_snowplow_add_to_cart_1]
 headerless: [app_id, platform, etl_tstamp, collector_tstamp, dvce_created_tstamp, event, event_id, txn_id, name_tracker,
@@ -37,34 +37,73 @@ WITH events AS (
          ) AS action,
          coalesce(unstruct_event_com_snowplowanalytics_snowplow_add_to_cart_1,
                   CASE WHEN contains(event_schema, 'snowplow/add_to_cart/') THEN unstruct_event -> '$.data.data' END) AS added,
-         coalesce(from_json(contexts_com_snowplowanalytics_snowplow_ecommerce_product_1, '["JSON"]'),
-                  [entity.data FOR entity IN from_json(contexts -> 'data', '[{"schema": "VARCHAR", "data": "JSON"}]')
-                               IF contains(entity."schema", 'snowplow.ecommerce/product/')]) AS listed
+         from_json(contexts -> 'data', '[{"schema": "VARCHAR", "data": "JSON"}]') AS entities
   FROM records
 ),
 
+described AS (
+  SELECT * EXCLUDE (entities),
+         CASE WHEN event_name = 'transaction_item' OR action = 'transaction' THEN 'purchase'
+              WHEN action = 'product_view' THEN 'view_product'
+              WHEN added IS NOT NULL THEN 'add_to_cart'
+              ELSE coalesce(action, event_name) END AS event_type,
+         coalesce(from_json(contexts_com_snowplowanalytics_snowplow_ecommerce_product_1, '["JSON"]'),
+                  [one.data FOR one IN entities IF contains(one."schema", 'snowplow.ecommerce/product/')]) AS listed,
+         coalesce(contexts_com_snowplowanalytics_snowplow_ecommerce_transaction_1 -> 0,
+                  [one.data FOR one IN entities IF contains(one."schema", 'snowplow.ecommerce/transaction/')][1]) AS sale,
+         coalesce(contexts_com_snowplowanalytics_snowplow_ecommerce_refund_1 -> 0,
+                  [one.data FOR one IN entities IF contains(one."schema", 'snowplow.ecommerce/refund/')][1]) AS refund,
+         coalesce(contexts_com_snowplowanalytics_snowplow_ecommerce_user_1 -> 0,
+                  [one.data FOR one IN entities IF contains(one."schema", 'snowplow.ecommerce/user/')][1]) AS account
+  FROM events
+),
+
+orders AS (
+  SELECT *, event_type IN ('purchase', 'refund') AS is_money,
+         -- All guests may have the same id.
+         coalesce(user_id, CASE WHEN (account ->> 'is_guest') IS DISTINCT FROM 'true' THEN nullif(account ->> 'id', '') END,
+                  domain_userid) AS person,
+         as_order_id(coalesce(ti_orderid, refund ->> 'transaction_id', sale ->> 'transaction_id')) AS order_id,
+         CASE WHEN action IN ('transaction', 'refund') THEN [line_value(item ->> 'price', item ->> 'quantity') FOR item IN listed] END AS lines,
+         [as_amount(text) FOR text IN list_append(sale ->> ['discount_amount', 'revenue', 'tax', 'shipping'], refund ->> 'refund_amount')] AS figures
+  FROM described
+),
+
+paid AS (
+  SELECT * EXCLUDE (figures),
+         CASE WHEN action = 'refund' THEN least(lines_sum(lines), figures[-1])
+              ELSE goods_paid(lines_sum(lines), figures[1], figures[2], figures[3], figures[4]) END AS goods
+  FROM orders
+),
+
 items AS (
-  SELECT * EXCLUDE (listed), unnest(CASE WHEN len(listed) > 0 THEN listed ELSE [added] END) AS item FROM events
+  SELECT * EXCLUDE (listed, lines, event_id), event_id AS sent_id,
+         unnest(CASE WHEN len(listed) > 0 THEN listed ELSE [added] END) AS item, unnest(line_totals(goods, lines)) AS line_total
+  FROM paid
 )
 
-SELECT event_id,
-       -- The times are in UTC, and the TSV does not say so.
-       CASE WHEN regexp_matches(derived_tstamp, '[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?$') THEN derived_tstamp || ' UTC'
-            ELSE derived_tstamp END AS event_timestamp,
-       coalesce(user_id, domain_userid) AS user_id,
-       CASE WHEN event_name = 'transaction_item' OR action = 'transaction' THEN 'purchase'
-            WHEN action = 'product_view' THEN 'view_product'
-            WHEN added IS NOT NULL THEN 'add_to_cart'
-            ELSE coalesce(action, event_name) END AS event_type,
+-- The times are in UTC, and the TSV does not say so.
+SELECT in_utc(derived_tstamp) AS event_timestamp,
+       person AS user_id,
+       event_type,
        coalesce(ti_sku, item ->> 'id', item ->> 'sku', ti_name) AS product_id,
        domain_sessionid AS session_id,
        coalesce(ti_price, item ->> 'price', item ->> 'unitPrice', item ->> 'unit_price') AS price,
        coalesce(ti_quantity, item ->> 'quantity') AS quantity,
        coalesce(ti_name, item ->> 'name') AS product_name,
        coalesce(ti_category, item ->> 'category') AS category,
-       coalesce(ti_currency, item ->> 'currency') AS currency,
-       CASE WHEN product_id IS NULL THEN 'no_product' END AS _reason,
-       CASE WHEN product_id IS NULL AND event_type IN ('purchase', 'refund')
+       coalesce(ti_currency, item ->> 'currency', refund ->> 'currency', sale ->> 'currency') AS currency,
+       -- A reloaded page sends its purchase again, as a new event. Each transaction item is an event of its own.
+       CASE WHEN event_type = 'purchase' AND order_id IS NOT NULL
+            THEN derived_id(order_id, [person, product_id, ti_name, ti_price, ti_quantity])
+            -- Different events can share an id. Only an optional enrichment gives the fingerprint that tells them apart.
+            WHEN event_fingerprint IS NOT NULL THEN derived_id(sent_id, [event_fingerprint])
+            ELSE derived_id(sent_id, [event_type, domain_userid, dvce_created_tstamp, product_id]) END AS event_id,
+       line_total,
+       CASE WHEN is_money THEN order_id END AS export_order_id,
+       CASE WHEN product_id IS NULL OR (is_money AND is_no_goods(product_name)) THEN 'no_product' END AS _reason,
+       CASE WHEN is_money AND product_id IS NULL
             THEN 'a ' || event_type || ' names no product, so its money is not counted. Send the products with each ' || event_type || '.'
+            WHEN is_money AND is_no_goods(product_name) THEN 'a gift card, a tip or shipping is among the items, and is no revenue.'
        END AS _warning
 FROM items

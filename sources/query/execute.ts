@@ -7,6 +7,7 @@ import { SPREAD_MACROS } from '../../engine/spread.ts';
 import { tokenize } from '../../lake/sql/dialect.ts';
 import { parseSelect, walk } from '../../lake/sql/syntax.ts';
 import type { Reading } from '../source.ts';
+import { EVENT_MACROS } from './event-macros.ts';
 import { NUMBERED, RECORDS, tracedQuery } from './lineage.ts';
 import { defineCellMacros } from './macros.ts';
 import type { Records } from './records.ts';
@@ -41,7 +42,8 @@ export async function parseQuery(session: Session, text: string, title: string) 
 export async function execute({ work }: Reading, query: Query, records: Records) {
   const { session } = work;
   defineCellMacros(session);
-  for (const [name, definition] of Object.entries(SPREAD_MACROS)) defineMacro(session, name, definition);
+  for (const [name, definition] of Object.entries({ ...SPREAD_MACROS, ...EVENT_MACROS }))
+    defineMacro(session, name, definition);
   const over = (sql: string) => `WITH records AS NOT MATERIALIZED (${records.view}),
     ${NUMBERED} AS NOT MATERIALIZED (${records.numbered}) SELECT * FROM (${sql}\n)`;
   const describe = (sql: string) => session.rows<{ column_name: string; column_type: string }>(`DESCRIBE ${over(sql)}`);

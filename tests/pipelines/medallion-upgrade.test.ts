@@ -3,7 +3,7 @@ import { silverSessionizedActivity as silver } from '../../pipelines/zenith/silv
 import { userEvents } from '../../pipelines/zenith/sources.ts';
 import { event, lines, zenithShop } from './support.ts';
 
-const ADDED = ['quantity', 'product_name', 'category', 'currency', 'price_sign'];
+const ADDED = ['quantity', 'product_name', 'category', 'currency', 'price_sign', 'line_total', 'export_order_id'];
 
 /** Writes bronze and silver with the columns, ids and record hashes of the first release. */
 async function runAsReleased(shop) {
@@ -16,7 +16,7 @@ async function runAsReleased(shop) {
   };
   silver.transform = async (step) => {
     const output = await transform(step);
-    return { ...output, rows: `SELECT * EXCLUDE (quantity, currency) FROM (${output.rows})` };
+    return { ...output, rows: `SELECT * EXCLUDE (quantity, currency, line_total) FROM (${output.rows})` };
   };
   try {
     await shop.run('medallion', { select: [`+${silver.name}`] });

@@ -124,12 +124,12 @@ test('bronze and silver have the documented columns and values', async () => {
   const { answers } = await shop.run('medallion', TO_SILVER);
   const [bronze] = await shop.query(`FROM bronze_user_events WHERE event_id = 'ms'`);
   expect(Object.keys(bronze).join(' ')).toBe(
-    'event_id event_timestamp user_id event_type product_id session_id ingestion_timestamp event_dt price _source_file _rescued quantity product_name category currency price_sign',
+    'event_id event_timestamp user_id event_type product_id session_id ingestion_timestamp event_dt price _source_file _rescued quantity product_name category currency price_sign line_total export_order_id',
   );
   expect(bronze).toMatchObject({ event_timestamp: '1709348400000', price: null, _rescued: '{"coupon":"X"}' });
   const silver = await shop.query(`FROM ${SILVER} ORDER BY user_id`);
   expect(Object.keys(silver[0]).join(' ')).toBe(
-    'event_id event_dt event_date action user_id region product_id product_name category price session_id quantity currency',
+    'event_id event_dt event_date action user_id region product_id product_name category price session_id quantity currency line_total',
   );
   expect(silver).toMatchObject([
     { event_date: '2024-03-01', action: 'purchase', region: 'West Coast', price: 7.25 },

@@ -148,8 +148,8 @@ describe('event layouts', () => {
     ];
     const { pick, warnings } = await readEvents({ 'a.json': jsonLines(events) }, { layout: 'snowplow' });
     expect(pick('event_id', 'event_type', 'product_id', 'price', 'currency')).toEqual([
-      ['e2', 'purchase', 'F1', 5, 'USD'],
-      ['e3', 'add_to_cart', 'K1', 40.5, 'EUR'],
+      [expect.stringMatching(/^e2~/), 'purchase', 'F1', 5, 'USD'],
+      [expect.stringMatching(/^e3~/), 'add_to_cart', 'K1', 40.5, 'EUR'],
     ]);
     expect(warnings).toEqual([]);
   });
