@@ -1,6 +1,6 @@
 /** What a pipeline file imports. The built-in tables are defined with the same. */
 export { CartlakeError, DataError, TransientError, UsageError } from '../core/errors.ts';
-export { rowsWithIds } from '../core/lookup.ts';
+export { rowsWithIds, rowsWithoutIds } from '../core/lookup.ts';
 export type { Settings } from '../core/settings/schema.ts';
 export { ident, literal, sql } from '../core/sql.ts';
 export { grouped, plural, printable } from '../core/text.ts';

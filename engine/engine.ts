@@ -92,6 +92,8 @@ const createInstance = ({ spillFolder, threads, memoryBytes }: EngineOptions) =>
   });
 
 async function openSession(instance: DuckDBInstance, timeZone: string, signal?: AbortSignal): Promise<Session> {
-  const settings = `SET TimeZone = ${literal(timeZone)}; SET Calendar = 'gregorian'; SET errors_as_json = true`;
+  // A join with up to so many keys skips the row groups that have none of them. That makes a batch's lookups cheap.
+  const settings = `SET dynamic_or_filter_threshold = 2000;
+    SET TimeZone = ${literal(timeZone)}; SET Calendar = 'gregorian'; SET errors_as_json = true`;
   return new Session(await instance.connect(), settings, signal);
 }

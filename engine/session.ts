@@ -154,11 +154,10 @@ export class Session {
   }
 
   /** Lets threads write a query's rows as they come, in less time and memory, to files in a new folder. */
-  async writeParquetParts(query: string, folder: string): Promise<{ schema: Schema; files: ParquetFile[] }> {
-    const schema = await this.describe(query);
+  async writeParquetParts(query: string, schema: Schema, folder: string): Promise<ParquetFile[]> {
     const options = `${parquetOptions()}, PRESERVE_ORDER false, PER_THREAD_OUTPUT, FILE_SIZE_BYTES ${PART_BYTES}`;
     const files = await this.copy(query, schema, folder, options);
-    return { schema, files: files.sort((a, b) => a.path.localeCompare(b.path, 'en', { numeric: true })) };
+    return files.sort((a, b) => a.path.localeCompare(b.path, 'en', { numeric: true }));
   }
 
   private async copy(query: string, schema: Schema, target: string, options: string): Promise<ParquetFile[]> {

@@ -55,4 +55,6 @@ export interface Output {
   rejects?: string;
   /** The order of `rows` does not matter, which makes a large table quicker to write. `orderBy` overrules it. */
   anyOrder?: boolean;
+  /** With `anyOrder`: columns that are null in every row. They are neither computed nor written, which saves time. */
+  nulls?: string[];
 }

@@ -15,6 +15,7 @@ import {
   type StagedFiles,
   stagedFiles,
   stagedQuery,
+  storedFields,
 } from '../engine/staged-files.ts';
 import { Catalog } from './catalog.ts';
 import { flush } from './storage/local.ts';
@@ -86,11 +87,15 @@ export class Workspace {
     return this.keep(schema, [file]);
   }
 
-  async stageInAnyOrder(query: string): Promise<StagedFiles> {
-    const folder = await this.scratchPath();
+  /** The `omitted` columns are taken to be null, and are left out of the files. */
+  async stageInAnyOrder(query: string, omitted: string[] = []): Promise<StagedFiles> {
+    const [folder, schema] = [await this.scratchPath(), await this.session.describe(query)];
     const parts = () => readdir(folder).then((names) => names.map((name) => path.join(folder, name)));
-    const { schema, files } = await this.flushing(parts, this.session.writeParquetParts(query, folder));
-    return this.keep(schema, files);
+    const files = await this.flushing(
+      parts,
+      this.session.writeParquetParts(query, storedFields(schema, omitted), folder),
+    );
+    return { ...(await this.keep(schema, files)), ...(omitted.length > 0 && { omitted }) };
   }
 
   /** Writes a scratch file that is likely to become a table's data file, and flushes it to disk while it grows. */

@@ -21,6 +21,7 @@ export const OWN_COLUMNS: Record<string, string[]> = {
       'shop_shipping',
       'cost',
       'refunds',
+      'refunded_at',
       'order_total',
       'order_difference',
       'own_time_zone',

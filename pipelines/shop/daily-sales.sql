@@ -9,8 +9,8 @@ buyers AS MATERIALIZED (
   FROM sales_to_sum WHERE quantity > 0 GROUP BY day, customer_id
 ),
 firsts AS (
-  SELECT customer_id, day_of(min(processed_at)) AS first_day
-  FROM sales WHERE quantity > 0 AND customer_id IN (SELECT customer_id FROM buyers) GROUP BY customer_id
+  SELECT customer_id, day_of(min(ordered_at)) AS first_day
+  FROM lines_of_buyers WHERE quantity > 0 AND line_type = 'product' GROUP BY customer_id
 ),
 counts AS (
   SELECT day, sum(orders) AS orders, count(*) FILTER (day = first_day) AS new_customers, count(*) FILTER (day > first_day) AS returning_customers

@@ -12,8 +12,9 @@ export const dailySales = defineTable({
   inputs: [sales, orderLines, customers],
   recompute: { keys: touchedDays, rows: (rows) => `FROM (${rows}) SEMI JOIN touched USING (day)` },
   uses: () => [],
+  views: { sales_to_sum: 'FROM sales', lines_of_buyers: 'FROM order_lines' },
   async sql(step) {
-    await step.view('sales_to_sum', step.has('touched') ? await salesOfTouchedDays(step) : 'FROM sales');
+    if (step.has('touched')) await narrowToTouchedDays(step);
     return rule;
   },
   orderBy: 'day',
@@ -48,12 +49,17 @@ async function touchedDays(step: Step): Promise<string> {
     GROUP BY customer_id`;
 }
 
-/** The bounds are constants, so that DuckDB skips the files of other days. */
-async function salesOfTouchedDays(step: Step): Promise<string> {
-  const [{ from, to }] = (await step.rows<Record<'from' | 'to', Date>>(
-    'SELECT (min(day) - 1)::TIMESTAMPTZ AS "from", (max(day) + 2)::TIMESTAMPTZ AS "to" FROM touched',
-  )) as [Record<'from' | 'to', Date>];
-  return `FROM sales WHERE processed_at BETWEEN ${literal(from)} AND ${literal(to)} AND day_of(processed_at) IN (FROM touched)`;
+/** The bounds of the time are constants, so that DuckDB skips the files of other days. */
+async function narrowToTouchedDays(step: Step): Promise<void> {
+  const [span] = await step.rows<{ bounds: Date[] }>(
+    'SELECT [min(day) - 1, max(day) + 2]::TIMESTAMPTZ[] AS bounds FROM touched',
+  );
+  const [from, to] = (span?.bounds ?? []).map(literal);
+  await step.run(`
+    CREATE OR REPLACE TEMP TABLE _sales AS
+    FROM sales WHERE processed_at BETWEEN ${from} AND ${to} AND day_of(processed_at) IN (FROM touched)`);
+  await step.view('sales_to_sum', 'FROM _sales');
+  await step.view('lines_of_buyers', 'FROM order_lines WHERE customer_id IN (SELECT customer_id FROM _sales)');
 }
 
 /** A month is closed once the books have an order of a later one. */

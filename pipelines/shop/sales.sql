@@ -22,7 +22,7 @@ entries AS (
     0 * shop_amount, 0 * shop_amount, _refund.amount,
     if(shop_shipping IS NULL, NULL, -_refund.shipping), if(shop_tax IS NULL, NULL, -_refund.tax),
     if(_refund.is_cancellation, -cost, 0 * cost)
-  FROM (SELECT *, unnest(refunds) AS _refund FROM lines WHERE refunds IS NOT NULL)
+  FROM (SELECT *, unnest(refunds) AS _refund FROM lines WHERE refunded_at IS NOT NULL)
 ),
 summed AS (
   SELECT *, _gross - _discounts - _returns AS _net,
@@ -46,6 +46,6 @@ SELECT order_day(_time, own_time_zone) AS day, if(_is_back, 'return', 'sale') AS
   * EXCLUDE (
     order_id, customer_id, ordered_at, product_name, quantity, amount, refunded, is_purchase, shop_amount, shop_refunded,
     customer_name, location, channel, product_id, category, line_type, shop_discount, shop_tax, shop_shipping, cost, refunds,
-    order_total, order_difference, own_time_zone,
+    refunded_at, order_total, order_difference, own_time_zone,
     _is_product, _is_return, _time, _is_back, _units, _gross, _discounts, _returns, _shipping, _tax, _cost, _net, _one)
 FROM summed

@@ -21,11 +21,11 @@ export async function applyLogic(
   // A `SELECT *` brings `_position` along, which means nothing outside this step.
   const own = (query: string) =>
     table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query;
-  const stage = ({ rows, anyOrder }: Output) => {
+  const stage = ({ rows, anyOrder, nulls }: Output) => {
     // Several shards are put in order by the load.
     if (table.orderBy && batch.shards === 1)
       return work.stage(own(`FROM (${rows}\n) ORDER BY ${table.orderBy}`), { sorted: true });
-    return anyOrder ? work.stageInAnyOrder(own(rows)) : work.stage(own(rows));
+    return anyOrder ? work.stageInAnyOrder(own(rows), nulls) : work.stage(own(rows));
   };
   const { rows, rejects, late } = await asLogicOf(table, async () => {
     const blameEphemeral = (error: unknown) => ephemerals.rethrow(error);

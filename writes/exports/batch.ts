@@ -1,4 +1,4 @@
-import { rowsWithIds } from '../../core/lookup.ts';
+import { rowsWithIds, rowsWithoutIds } from '../../core/lookup.ts';
 import { ident, literal } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import { type Schema, sqlType } from '../../engine/schema.ts';
@@ -35,6 +35,7 @@ export class ExportBatch {
     const { work, scope } = this;
     if (!stored.rows && scope.read === 1) return staged;
     await this.open(staged, stored);
+    if (!stored.rows && !(await this.judge.mayOverlap(this.union([NEW_ROW, NEW_REJECT])))) return staged;
     const hasLeft = stored.rows !== undefined && (scope.rereads || scope.files.some(({ change }) => change));
     const carried = hasLeft ? await this.takeOutChangedFiles() : 0;
     if (scope.rereads) for (const side of [STORED_ROW, STORED_REJECT]) this.sides.delete(side);
@@ -206,7 +207,12 @@ export class ExportBatch {
         FROM (${stored(withIds('SELECT _id FROM _touched'))})
         WHERE _reason IS DISTINCT FROM '${SUPERSEDED}' OR ${judge.id}::TEXT IN (SELECT _id FROM _touched WHERE _may_return)
         UNION ALL
-        FROM (${stored()}) WHERE ${judge.id} IS NULL AND ${ident(time)} IN (SELECT _time FROM _touched WHERE _id IS NULL)`);
+        ${rowsWithoutIds(
+          stored(),
+          id.map((name) => ({ name })),
+          time,
+          'SELECT _time FROM _touched',
+        )}`);
       candidates = `${arriving} UNION ALL FROM _stored`;
     }
     const moved = await judge.findMoves({

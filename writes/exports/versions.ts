@@ -68,6 +68,17 @@ export class VersionJudge {
       FROM (${rows}) WHERE ${this.isReadable} GROUP BY ${FILE}`;
   }
 
+  /** Whether two files may share an id. Ids mostly grow with time, so their ranges tell that cheaply. */
+  mayOverlap(rows: string): Promise<boolean> {
+    const { id } = this;
+    const spans = `
+      SELECT min(${id}) AS low, max(${id}) AS high, count(${id}) < count(*) AS lacks_ids FROM (${rows}) GROUP BY ${FILE}`;
+    return this.session.exists(`
+      FROM (${spans})
+      QUALIFY low <= max(high) OVER (ORDER BY low ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
+        OR (lacks_ids AND count(*) OVER () > 1)`);
+  }
+
   /** Fills `_moved` with the rows whose `_reason` changes, under the new one. Returns their values of `_side`. */
   async findMoves({ candidates, all, supersededWith, warnings }: Rows): Promise<Set<number>> {
     const { session, id } = this;

@@ -26,7 +26,7 @@ export function orderLinesFor(settings: Settings) {
       keys: touchedOrders,
       rows: (rows) => touchedLines(rows, [{ name: 'order_id', type: 'TEXT' }], 'ordered_at'),
     },
-    transform: async (step) => ({ ...(await (await Stages.open(step)).rows()), anyOrder: true }),
+    transform: async (step) => (await Stages.open(step)).rows(),
     alwaysFresh: true,
     uses: ({ shop: { horizon, notRecommended, ...shop }, hasTimeZone }) => [shop, hasTimeZone],
     diagnose: diagnoseOrderLines,

@@ -1,9 +1,19 @@
 import { ident } from '../../../core/sql.ts';
 import { plural } from '../../../core/text.ts';
-import { DataError, literal, printable, rowsWithIds, type Step, sql, sqlFile } from '../../../dag/api.ts';
+import {
+  DataError,
+  literal,
+  type Output,
+  printable,
+  rowsWithIds,
+  rowsWithoutIds,
+  type Step,
+  sql,
+  sqlFile,
+} from '../../../dag/api.ts';
 import { inputNamed, rateRows } from '../rates.ts';
 import { statusMeaning } from '../statuses.ts';
-import { type Channel, Channels, type Narrow } from './channels.ts';
+import { type Channel, Channels, type LineColumn, type Narrow } from './channels.ts';
 import { type Facts, factsOf, IS_ON_OTHER_DAY } from './facts.ts';
 
 const RENAMED = sqlFile('./renamed.sql', import.meta.url);
@@ -43,7 +53,7 @@ const withQueries = (queries: Record<string, string>, last: string) =>
 export const touchedLines = (rows: string, ids: { name: string; type: string }[], time: string): string =>
   [
     rowsWithIds(rows, ids, 'SELECT order_id FROM touched'),
-    `FROM (${rows}) WHERE ${ids.map(({ name }) => `${name} IS NULL AND `).join('')} ${time} IN (SELECT ordered_at FROM touched)`,
+    rowsWithoutIds(rows, ids, time, 'SELECT ordered_at FROM touched'),
   ]
     .filter(Boolean)
     .join(' UNION ALL ');
@@ -93,7 +103,7 @@ export class Stages {
   }
 
   /** The table's rows and rejects: those of the orders in `touched`, or without that view, all. */
-  async rows(): Promise<{ rows: string; rejects?: string }> {
+  async rows(): Promise<Output> {
     const { step, channels } = this;
     const facts = await this.facts();
     const isPart = step.has('touched');
@@ -125,7 +135,36 @@ export class Stages {
       { priced, with_shares: WITH_SHARES },
       ORDER_LINES.replace('\nFROM', () => `${kept}\nFROM`),
     );
-    return { rows: lines, rejects };
+    return { rows: lines, rejects, anyOrder: true, nulls: this.nullColumns(facts) };
+  }
+
+  /** The columns for which neither the channels nor the catalogue have any value. */
+  private nullColumns({ currency, ownZone }: Facts): string[] {
+    const has = (...names: LineColumn[]) => this.channels.has(...names);
+    const isListed = this.made.has('_catalog_by_name');
+    const hasTypes = has('line_type') || Object.values(this.step.settings.shop.lineTypes).flat().length > 0;
+    const isPriced = has('amount', 'unit_price', 'shop_amount') || isListed || hasTypes;
+    const hasRefunds = this.made.has('_refunds');
+    const mayHaveValues = {
+      ...{ amount: isPriced, shop_amount: isPriced, shop_refunded: isPriced },
+      currency: currency !== null,
+      customer_name: has('customer_name'),
+      location: has('location'),
+      product_id: has('product_id') || isListed,
+      category: has('category') || isListed,
+      shop_discount: has('discount', 'discount_amount', 'discount_rate', 'order_discount'),
+      shop_tax: has('tax', 'order_tax'),
+      shop_shipping: has('shipping', 'order_shipping') || hasTypes,
+      cost: has('cost') || isListed,
+      ...{
+        refunds: hasRefunds,
+        refunded_at: hasRefunds,
+        order_total: has('order_total'),
+        order_difference: has('order_total'),
+      },
+      own_time_zone: ownZone !== null,
+    };
+    return Object.entries(mayHaveValues).flatMap(([name, hasValues]) => (hasValues ? [] : name));
   }
 
   private async make(stage: Stage, query: string): Promise<void> {

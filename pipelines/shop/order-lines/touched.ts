@@ -14,7 +14,7 @@ export async function touchedOrders(step: Step): Promise<string | undefined> {
     keys.push(`
       SELECT ${KEY} FROM previous
       JOIN (SELECT currency_code(currency) AS currency, min(day) AS _since FROM ${changed(rates)} GROUP BY 1) USING (currency)
-      WHERE day_of(greatest(ordered_at, refunds[-1].refunded_at)) >= _since`);
+      WHERE day_of(greatest(ordered_at, refunded_at)) >= _since`);
 
   const stages = await Stages.open(step);
   if (stages.channels.all.some(({ name }) => changed(name))) {
