@@ -1,6 +1,6 @@
 import { ident, literal } from '../core/sql.ts';
 import type { Group, GroupFunction } from '../engine/groups.ts';
-import type { Step } from '../engine/step.ts';
+import type { Step, StreamFunction } from '../engine/step.ts';
 
 /** A customer's lines with the same `order_key`. */
 export interface Order {
@@ -20,7 +20,7 @@ export interface OrderFunction<Result> {
   apply(orders: Order[]): Result[];
 }
 
-type Line = Record<'order_hash' | 'ordered_at' | 'product', number>;
+type Line = Record<'order_hash' | 'ordered_at' | 'product', number> & { rank: bigint };
 
 /** Up to this many items, looking through a list is quicker than an index. */
 const SHORT_LIST = 32;
@@ -43,14 +43,20 @@ export async function mapOrders<Result>(
   const recentHashes = new Float64Array(SHORT_LIST);
   const hasRequired = requirement(names, required);
   const hasChannel = (await step.columns(lines)).some(({ name }) => name === 'channel');
-  const rows = `FROM ${ident(lines)} WHERE customer_id IS NOT NULL`;
-  // Orders of one time follow each other by id. Sorting numbers is much quicker than sorting text, and puts 9 before 10.
-  const hasTextIds = await step.exists(`${rows} AND order_id IS NOT NULL AND TRY_CAST(order_id AS BIGINT) IS NULL`);
-  const query = `
-    SELECT customer_id, (hash(${hasChannel ? 'channel, ' : ''}order_key(order_id, ordered_at)) >> 11)::DOUBLE AS order_hash,
-      epoch_us(ordered_at)::DOUBLE AS ordered_at, coalesce(${await productPlace(step, listed)}, 0) AS product
-    ${rows} ORDER BY customer_id, 3, TRY_CAST(order_id AS BIGINT) ${hasTextIds ? ', order_id' : ''}, 2, 4`;
-  await mapGroups<Line, Result>(step, view, query, {
+  // Orders of one time follow each other by id, with 9 before 10. Ids that are all numbers need no sort to be ranked.
+  const hasTextIds = await step.exists(
+    `FROM ${ident(lines)} WHERE order_id IS NOT NULL AND TRY_CAST(order_id AS BIGINT) IS NULL`,
+  );
+  await mapCustomers<Line, Result>(step, view, lines, {
+    columns: {
+      ordered_at: 'epoch_us(ordered_at)::DOUBLE',
+      rank: hasTextIds
+        ? 'dense_rank() OVER (ORDER BY TRY_CAST(order_id AS BIGINT), order_id)'
+        : `coalesce(order_id::BIGINT, ${2n ** 63n - 1n})`,
+      order_hash: `(hash(${hasChannel ? 'channel, ' : ''}order_id, if(order_id IS NULL, epoch_us(ordered_at), 0)) >> 11)::DOUBLE`,
+      product: `coalesce(${await productPlace(step, listed)}, 0)`,
+    },
+    sortBy: 'ordered_at, rank, order_hash, product',
     orderedBy: 'ordered_at',
     results,
     apply: (group) => (hasRequired(group) ? apply(ordersOf(group, names, recentHashes)) : []),
@@ -60,6 +66,8 @@ export async function mapOrders<Result>(
 export interface CustomerFunction<Row, Result> extends Omit<GroupFunction<Row, Result>, 'key'> {
   /** By name, a SQL expression. A column of `INTEGER` or `DOUBLE` without nulls comes as a typed array. */
   columns: Record<keyof Row, string>;
+  /** An `ORDER BY` list of those columns for each customer's rows. With it, the view may be in any order. */
+  sortBy?: string;
 }
 
 /** Like `mapOrders`, for a function over each customer's rows as columns. `lines` is any view in the order of `customer_id`. */
@@ -67,21 +75,13 @@ export async function mapCustomers<Row, Result>(
   step: Step,
   view: string,
   lines: string,
-  { columns, ...perCustomer }: CustomerFunction<Row, Result>,
+  { columns, sortBy, ...perCustomer }: CustomerFunction<Row, Result>,
 ): Promise<void> {
   const selected = Object.entries(columns).map(([name, value]) => `${value} AS ${ident(name)}`);
   const query = `SELECT customer_id, ${selected.join(', ')} FROM ${ident(lines)} WHERE customer_id IS NOT NULL`;
-  await mapGroups(step, view, query, perCustomer);
-}
-
-async function mapGroups<Row, Result>(
-  step: Step,
-  view: string,
-  query: string,
-  perCustomer: Omit<GroupFunction<Row, Result>, 'key'>,
-) {
   const { groupResults } = await import('../engine/groups.ts');
-  await step.mapInArrow(view, query, (batches) => groupResults(batches, { key: 'customer_id', ...perCustomer }));
+  const map: StreamFunction = (batches) => groupResults(batches, { key: 'customer_id', ...perCustomer });
+  await step.mapInArrow(view, query, map, sortBy && `customer_id, ${sortBy}`);
 }
 
 async function productsOf(step: Step, lines: string): Promise<string[]> {

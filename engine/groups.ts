@@ -31,9 +31,6 @@ export interface GroupFunction<Row, Result> {
   apply(group: Group<Row>): Result[];
 }
 
-/** The rows are not in the order that a group function needs. */
-export class OrderError extends DataError {}
-
 type Columns = Record<string, ArrayLike<unknown>>;
 type AnyGroup = Group<Record<string, unknown>>;
 
@@ -141,9 +138,9 @@ class Groups {
     );
   }
 
-  private outOfOrder(): OrderError {
+  private outOfOrder(): DataError {
     const order = [this.key, this.orderedBy ?? []].flat().join(', ');
-    return new OrderError(
+    return new DataError(
       `The rows to group are not in the order of ${order}.`,
       `End the query with ORDER BY ${order}.`,
     );

@@ -173,17 +173,20 @@ export class Workspace {
     await rm(file.path);
   }
 
-  /** Hands a query's rows to `consume` as Arrow record batches, in order. It must not use the session meanwhile. */
+  /** Hands a query's rows to `consume` as Arrow record batches, in their order or in that of `orderBy`. It must not use the session meanwhile. */
   async streamArrow<Result>(
     query: string,
     consume: (batches: AsyncIterable<RecordBatch>) => Promise<Result>,
+    orderBy?: string,
   ): Promise<Result> {
+    // Counting the rows of a sorted query would sort them once more.
+    const ordered = orderBy ? `FROM (${query}\n) ORDER BY ${orderBy}` : query;
     const [{ CHUNK_TYPES, chunksAsArrow }, schema, rows] = await Promise.all([
       import('../engine/arrow-chunks.ts'),
       this.session.describe(query),
       this.session.count(query),
     ]);
-    if (!schema.every(({ type }) => CHUNK_TYPES.includes(String(type)))) return consume(this.toArrow(query));
+    if (!schema.every(({ type }) => CHUNK_TYPES.includes(String(type)))) return consume(this.toArrow(ordered));
     const { signal } = this;
     async function* all(batches: AsyncIterable<RecordBatch>) {
       let seen = 0;
@@ -202,7 +205,7 @@ export class Workspace {
     }
     // With the default buffer of 1 MB, DuckDB would be idle while `consume` works on a record batch.
     await this.session.run(`SET streaming_buffer_size = '32MB'`);
-    return this.session.stream(`SELECT ${castList(schema)} FROM (${query}\n)`, (result) =>
+    return this.session.stream(`SELECT ${castList(schema)} FROM (${ordered}\n)`, (result) =>
       consume(all(chunksAsArrow(result))),
     );
   }

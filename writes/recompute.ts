@@ -78,20 +78,13 @@ class Recompute extends Write<Scope> {
   /** The views `changed_INPUT`. Undefined if the table is better rebuilt, or has to be. */
   private async changesOf(work: Workspace, batch: Batch, { positions }: Checkpoint) {
     const views: Record<string, string> = {};
-    const inputs = Object.entries(batch.inputs);
-    const isOwn = (view: string) => !view.includes('.');
-    for (const [at, [view, { name, version }]] of inputs.entries()) {
-      // What an ephemeral input reads has a dot in its view's name. The rule knows its changes only if it reads it too.
-      if (
-        !isOwn(view) &&
-        inputs.some(([other, pinned]) => isOwn(other) && pinned.name === name && pinned.version === version)
-      )
-        continue;
+    for (const [at, view] of Object.keys(batch.inputs).entries()) {
       const snapshot = await inputSnapshot(work, batch, view);
       const files = await changedSince(work, snapshot, positions[view]);
       if (!files || files.redefined) return undefined;
       if (files.added.length + files.removed.length === 0) continue;
-      if (!isOwn(view)) return undefined;
+      // A table behind an ephemeral input has a dot in its view's name, and the rule cannot know what its changes mean.
+      if (view.includes('.')) return undefined;
       const most = Math.max(WORTH_A_REBUILD.rows, WORTH_A_REBUILD.share * (await countRows(work, snapshot)));
       const columns = snapshot.schema.filter((field) => !isOriginColumn(field.name));
       const rows = `FROM (${await netChanges(work, snapshot, files, columns)}) LIMIT ${Math.ceil(most)}`;

@@ -9,7 +9,7 @@ export const airpodsAfterIphone = defineTable({
   ...perCustomer,
   transform: async (step) => `
     SELECT customer_id, customer_name, location
-    FROM known_customers SEMI JOIN (${await findSequences(step, 'purchases')}) USING (customer_id)`,
+    FROM (SELECT DISTINCT customer_id FROM (${await findSequences(step, 'purchases')})) LEFT JOIN known_customers USING (customer_id)`,
   async diagnose(step, rows) {
     if (rows === 0) await explainNoSequence(step, 'airpodsAfterIphone', 'purchases');
   },

@@ -25,7 +25,7 @@ export const onlyAirpodsAndIphone = defineTable({
     });
     return `
       SELECT customer_id, customer_name, join_date, location, ${literal(distinctProducts(names))} AS products
-      FROM known_customers SEMI JOIN only_buyers USING (customer_id)`;
+      FROM only_buyers LEFT JOIN known_customers USING (customer_id)`;
   },
   async diagnose(step, rows) {
     if (rows > 0) return;

@@ -31,7 +31,7 @@ export const promoCandidates = defineTable({
     return `
       SELECT customer_id, customer_name, location,
         day_of(make_timestamptz(bought_at::BIGINT)) AS bought_on, bought_on + ${window} AS offer_ends
-      FROM awaiting_offer JOIN known_customers USING (customer_id)
+      FROM awaiting_offer LEFT JOIN known_customers USING (customer_id)
       WHERE bought_on >= coalesce(setting('insights.asOf'), (SELECT day_of(max(ordered_at)) FROM purchases_as_of)) - ${window}`;
   },
   async diagnose(step, rows) {

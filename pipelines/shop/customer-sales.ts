@@ -1,14 +1,14 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines/index.ts';
-import { sales } from './sales.ts';
+import { salesView } from './sales.ts';
 import { customers } from './sources.ts';
 import { customerTotals, inShopCurrency, knownCustomers } from './views.ts';
 
 export const customerSales = defineTable({
   name: 'shop.gold.customer_sales',
-  inputs: [sales, orderLines, customers],
+  inputs: [orderLines, customers],
   skipUnchanged: true,
-  views: { ...knownCustomers, customer_totals: customerTotals('sales') },
+  views: { ...salesView, ...knownCustomers, customer_totals: customerTotals('sales') },
   sql: sqlFile('./customer-sales.sql', import.meta.url),
   orderBy: 'net DESC, orders DESC, customer_id',
   money: inShopCurrency('net'),

@@ -1,18 +1,16 @@
 import { defineTable, literal, type Step, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines/index.ts';
-import { AMOUNTS, sales } from './sales.ts';
-import { customers } from './sources.ts';
+import { AMOUNTS, salesView } from './sales.ts';
 import { inShopCurrency } from './views.ts';
 
 const rule = sqlFile('./daily-sales.sql', import.meta.url);
 
 export const dailySales = defineTable({
   name: 'shop.gold.daily_sales',
-  // The last two are what `sales` is made of. They are inputs so that their changes can be seen.
-  inputs: [sales, orderLines, customers],
+  inputs: [orderLines],
   recompute: { keys: touchedDays, rows: (rows) => `FROM (${rows}) SEMI JOIN touched USING (day)` },
   uses: () => [],
-  views: { sales_to_sum: 'FROM sales', lines_of_buyers: 'FROM order_lines' },
+  views: { ...salesView, sales_to_sum: 'FROM sales', lines_of_buyers: 'FROM order_lines' },
   async sql(step) {
     if (step.has('touched')) await narrowToTouchedDays(step);
     return rule;

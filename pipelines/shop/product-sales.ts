@@ -1,11 +1,12 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines/index.ts';
-import { AMOUNTS, sales } from './sales.ts';
+import { AMOUNTS, salesView } from './sales.ts';
 import { inShopCurrency } from './views.ts';
 
 export const productSales = defineTable({
   name: 'shop.gold.product_sales',
-  inputs: [sales, orderLines],
+  inputs: [orderLines],
+  views: salesView,
   skipUnchanged: true,
   sql: sqlFile('./product-sales.sql', import.meta.url),
   orderBy: 'net DESC, units DESC, product_name',

@@ -23,8 +23,6 @@ export const recommendations = defineTable({
   inputs: [orderLines],
   views: {
     ...asOf,
-    lines_by_customer:
-      'FROM lines_as_of WHERE customer_id IS NOT NULL ORDER BY customer_id, ordered_at, hash(product_name)',
     product_spellings: { sql: SPELLINGS, cache: true },
     numbered_products: { sql: PRODUCTS, cache: true },
   },
@@ -62,11 +60,12 @@ async function readBaskets(step: Step, productOf: Map<string, number>, products:
   );
   const baskets = new Baskets(totals?.lines ?? 0, products);
   const numbers = Int32Array.from(productOf.values());
-  await mapCustomers<Record<'spelling' | 'age', number>, { basket: number }>(step, 'baskets', 'lines_by_customer', {
+  await mapCustomers<Record<'spelling' | 'age', number>, { basket: number }>(step, 'baskets', 'lines_as_of', {
     columns: {
       spelling: `${await productPlace(step, [...productOf.keys()])} - 1`,
       age: sql`if(is_purchase, ${totals?.lastDay}::DATE - day, -1)::INTEGER`,
     },
+    sortBy: 'age DESC, spelling',
     results: { basket: 'number' },
     apply({ columns: { spelling, age }, start, end }) {
       const others: number[] = [];

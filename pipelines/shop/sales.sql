@@ -1,11 +1,7 @@
 -- A row for each sale and each return, in the shop's currency. Everything that sums money sums these rows.
 WITH lines AS NOT MATERIALIZED (
-  SELECT order_lines.* REPLACE (coalesce(order_lines.location, listed.location) AS location),
-    line_type = 'product' AS _is_product,
-    quantity < 0 OR (quantity = 0 AND amount < 0) AS _is_return
+  SELECT *, line_type = 'product' AS _is_product, quantity < 0 OR (quantity = 0 AND amount < 0) AS _is_return
   FROM order_lines
-  LEFT JOIN (SELECT customer_id::TEXT AS id, any_value(nullif(trim(location), '')) AS location FROM customers GROUP BY id) AS listed
-    ON listed.id = customer_id::TEXT
   -- A gift card or a tip is no sale.
   WHERE line_type IN ('product', 'shipping') OR shop_tax <> 0 OR shop_shipping <> 0
 ),

@@ -36,7 +36,7 @@ const SOLD = [
 const QUALIFIERS = ['not', 'non', 'no', 'part(ial(ly)?|ly)?', 'request(ed)?', 'refund', 'return', 'cancell?ation'];
 
 /** Nearly every line has one of these, and comparing is much cheaper than a regular expression. */
-const COMMONEST = ['paid', 'completed', 'complete', 'shipped', 'delivered', 'fulfilled'];
+const COMMONEST = ['paid', 'completed', 'complete', 'shipped', 'delivered', 'fulfilled', 'pending', 'processing'];
 
 const SEPARATORS = '[\\s_\\-/.,:;()]+';
 const squashed = (status: string) => status.toLowerCase().replace(new RegExp(SEPARATORS, 'g'), '');

@@ -14,8 +14,14 @@ export function mappedQuery(work: Workspace, table: Table, query: string, map: B
 }
 
 /** Applies a function to the stream of a query's Arrow record batches, and returns a query for the results. */
-export function streamedQuery(work: Workspace, table: Table, query: string, map: StreamFunction): Promise<string> {
-  return work.streamArrow(query, (batches) => resultQuery(work, table, map(batches)));
+export function streamedQuery(
+  work: Workspace,
+  table: Table,
+  query: string,
+  map: StreamFunction,
+  orderBy?: string,
+): Promise<string> {
+  return work.streamArrow(query, (batches) => resultQuery(work, table, map(batches)), orderBy);
 }
 
 async function resultQuery(work: Workspace, table: Table, results: AsyncIterable<RecordBatch | ArrowTable>) {

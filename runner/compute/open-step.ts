@@ -13,7 +13,6 @@ import { snapshotQuery } from '../../lake/delta/index.ts';
 import { nullColumns } from '../../lake/delta/scan.ts';
 import type { Snapshot } from '../../lake/delta/snapshot.ts';
 import { snapshotOf } from '../../lake/targets.ts';
-import { withoutKeptColumns } from '../../pipelines/shop/columns.ts';
 import { isOriginColumn } from '../../sources/source.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
 import type { Extract, Shard } from '../batch.ts';
@@ -119,7 +118,8 @@ export async function openStep(
     rows: (query) => session.rows(query),
     exists: (query) => session.exists(query),
     mapBatches: async (view, query, map) => session.view(view, await mappedQuery(work, table, query, map)),
-    mapInArrow: async (view, query, map) => session.view(view, await streamedQuery(work, table, query, map)),
+    mapInArrow: async (view, query, map, orderBy) =>
+      session.view(view, await streamedQuery(work, table, query, map, orderBy)),
     dayOf: (instant) => dayOf(instant, project.settings),
     warn: (message, { once = false } = {}) => void (once ? notices : warnings).push(message),
   };
@@ -135,7 +135,7 @@ async function declaredViews(table: Table, stored: StoredRows, ephemerals: Ephem
   }
   for (const input of table.ephemeralInputs ?? []) {
     const query = await ephemerals.queryOf(input.table, stored);
-    if (query) views[input.view] = table.origin ? query : withoutKeptColumns(input.table.name, query);
+    if (query) views[input.view] = query;
   }
   // Binding, `diff` and unit tests compute an ephemeral model as if it were a table.
   if (isEphemeral(table)) for (const view of Object.keys(views)) views[inputAlias(view)] = `FROM ${ident(view)}`;

@@ -1,5 +1,6 @@
 import { total } from '../../core/numbers.ts';
 import { ident, literal } from '../../core/sql.ts';
+import { namesIn } from '../../engine/definitions.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { Session } from '../../engine/session.ts';
 import { nameKey } from '../../formats/names.ts';
@@ -26,7 +27,9 @@ const isEmptyText = (text: string) => `CASE WHEN ${startsUnpadded(text)} THEN fa
  * it does not.
  */
 const inOrder = (condition: string) =>
-  /\b(?:in|select|from)\b/i.test(condition) ? bind('0', '__unused', `(${condition}\n)`) : `(${condition}\n)`;
+  ['in', 'select', 'from'].some((word) => namesIn(condition).all.has(word))
+    ? bind('0', '__unused', `(${condition}\n)`)
+    : `(${condition}\n)`;
 
 /** A column's cast in one scan. A guessed type takes only plain values. */
 function castFor(column: ChosenColumn, field: InputField | undefined, input: string): Cast {
