@@ -20,8 +20,10 @@ import { sales } from './shop/sales.ts';
 import { shopSources } from './shop/sources.ts';
 import { valueModel } from './shop/value-model.ts';
 import { customerPurchaseSummary } from './zenith/customer-purchase-summary.ts';
+import { withDailyRates } from './zenith/event-rates.ts';
 import { goldDailyFunnel } from './zenith/gold-daily-funnel.ts';
 import { goldDailyProductPerformance } from './zenith/gold-daily-product-performance.ts';
+import { reportingCurrency } from './zenith/reporting-currency.ts';
 
 const PIPELINES = [
   definePipeline({
@@ -65,5 +67,6 @@ const PIPELINES = [
 export const builtInFor = (settings: Settings): Defined[] => [
   ...shopSources(settings),
   orderLinesFor(settings),
+  ...withDailyRates(settings, [reportingCurrency, goldDailyProductPerformance, customerPurchaseSummary]),
   ...PIPELINES,
 ];

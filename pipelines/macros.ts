@@ -110,9 +110,15 @@ function currencyCode({ shop }: Settings): string {
 }
 
 function rateOf({ shop }: Settings): string {
-  const rates = Object.entries(typeof shop.rates === 'string' ? {} : shop.rates).map(
-    ([code, rate]) => sql`WHEN code = ${code} THEN ${String(rate)}::DECIMAL(20, 12)`,
-  );
+  const rates =
+    typeof shop.rates === 'string'
+      ? [
+          sql`ELSE fail('The rate of ' || code || ' depends on the day, which exchange_rate and convert_amount do not take.',
+                        'Find it with an ASOF JOIN on the currency and day of ' || ${shop.rates} || '.')`,
+        ]
+      : Object.entries(shop.rates).map(
+          ([code, rate]) => sql`WHEN code = ${code} THEN ${String(rate)}::DECIMAL(20, 12)`,
+        );
   return `CASE WHEN code IS NULL OR code = shop_code THEN 1::DECIMAL(20, 12) ${rates.join(' ')} END`;
 }
 

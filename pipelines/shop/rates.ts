@@ -14,14 +14,14 @@ export function rateRows({ shop: { rates } }: Settings): string {
       unnest(${Object.values(rates).map(String)}::DOUBLE[]) AS rate`;
 }
 
-/** The macro `no_rate(code, day)`, which fails a query that needs a rate and has none. */
+/** The macro `no_rate(code, day)`, which fails a query that needs a rate and has none. `shop_code` is the currency of the totals. */
 export function noRate({ shop: { rates } }: Settings): string {
-  const worth = "what one ' || code || ' is worth in shop.currency";
+  const worth = "what one ' || code || ' is worth in ' || shop_code || '";
   return typeof rates === 'string'
-    ? `(code, day) AS fail(
+    ? `(code, day, shop_code := 'shop.currency') AS fail(
         'There are amounts in ' || code || ' on ' || day || ', and shop.rates has no rate for it on or before that day.',
         'Add a row with ${worth} to ' || ${sql`${rates}`} || '.')`
-    : `(code, day) AS fail(
+    : `(code, day, shop_code := 'shop.currency') AS fail(
         'There are amounts in ' || code || ', which has no rate.',
         'Set shop.rates.' || code || ' to ${worth}, or set shop.rates to a source of daily rates.')`;
 }

@@ -1,5 +1,4 @@
 import { literal, plural, printable, type Step } from '../../dag/api.ts';
-import { noRateWarning } from '../shop/currency-warning.ts';
 
 // The warnings that say why a table is empty, or a total too low.
 
@@ -7,7 +6,8 @@ const REDO_SILVER = '--select silver_sessionized_activity+ --full-refresh';
 const TYPES_SHOWN = 8;
 const KNOWN_ACTIONS = "('view_product', 'add_to_cart', 'purchase', 'refund')";
 /** Below this, price times quantity cannot overflow an amount. */
-const SURELY_FITS = 1e9;
+const SURELY_FITS = 1e13;
+const HIGHEST_RATE = 1e8;
 const IS_SALE_OR_REFUND = "action IN ('purchase', 'refund')";
 const HAS_NO_PRICE = 'price IS NULL AND line_total IS NULL';
 const BATCH = '(SELECT *, action_of(event_type) AS action FROM bronze_user_events)';
@@ -84,14 +84,13 @@ async function diagnoseProfiles(step: Step): Promise<void> {
 export async function diagnoseAmounts(step: Step): Promise<void> {
   await step.view('reporting_currency', 'FROM staged');
   const [{ currency = null } = {}] = await step.rows<{ currency: string | null }>('FROM staged');
-  const groups = await step.rows<{ code: string | null; largest: number | null; events: number }>(`
-    SELECT code, max(largest * exchange_rate(code, staged.currency)::DOUBLE) AS largest, sum(events)::DOUBLE AS events
-    FROM (SELECT *, currency_code(currency) AS code FROM currency_totals WHERE is_priced), staged GROUP BY code ORDER BY code`);
+  const groups = await step.rows<{ code: string | null; largest: number; events: number }>(`
+    SELECT currency_code(currency) AS code, max(largest) AS largest, sum(events)::DOUBLE AS events
+    FROM currency_totals WHERE is_priced GROUP BY code ORDER BY code`);
 
-  for (const { code, largest, events } of groups) {
-    if (largest === null) step.warn(noRateWarning(String(code), events, 'event', currency));
-    if (largest === null || largest < SURELY_FITS) continue;
-    const ofCurrency = `stated IS NOT NULL AND currency_code IS NOT DISTINCT FROM ${literal(code)}`;
+  for (const { code, largest } of groups) {
+    if (largest * (code === null || code === currency ? 1 : HIGHEST_RATE) < SURELY_FITS) continue;
+    const ofCurrency = `stated IS NOT NULL AND rate IS NOT NULL AND currency_code IS NOT DISTINCT FROM ${literal(code)}`;
     const uncounted = await count(
       step,
       `priced_events WHERE ${IS_SALE_OR_REFUND} AND ${ofCurrency} AND amount IS NULL`,

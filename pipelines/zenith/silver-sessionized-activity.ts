@@ -7,9 +7,14 @@ import { HAS_DERIVED_ID } from './sources.ts';
 const rule = sqlFile('./silver-sessionized-activity.sql', import.meta.url);
 
 const IS_REFUND_OF_ORDER = "export_order_id IS NOT NULL AND action_of(event_type) = 'refund'";
+/** The cap needs the earlier events of the refunded orders too, which a run's `bronze_user_events` does not have. */
 const withCappedRefunds = `
-  SELECT events.* REPLACE (coalesce(capped_refunds.line_total, events.line_total) AS line_total)
-  FROM (${rule}\n) AS events LEFT JOIN capped_refunds USING (event_id)`;
+  WITH refunded AS (
+    FROM whole_input WHERE export_order_id IN (SELECT export_order_id FROM bronze_user_events WHERE ${IS_REFUND_OF_ORDER})
+  ),
+  capped AS (WITH bronze_user_events AS (FROM refunded) FROM (${sqlFile('./capped-refunds.sql', import.meta.url)}\n))
+  SELECT events.* REPLACE (coalesce(capped.line_total, events.line_total) AS line_total)
+  FROM (${rule}\n) AS events LEFT JOIN capped USING (event_id)`;
 
 /** An event's product is unknown if it is not on the list, unless it was delisted after the event. */
 const IS_UNKNOWN = `product_id NOT IN (SELECT product_id FROM known_products WHERE valid_to = 'infinity')
@@ -24,11 +29,6 @@ export const silverSessionizedActivity = defineTable({
       "SELECT product_id, max(valid_to) AS valid_to FROM known_products GROUP BY 1 HAVING max(valid_to) < 'infinity'",
     place_regions: { sql: sqlFile('./place-regions.sql', import.meta.url), cache: true },
     user_regions: { sql: sqlFile('./user-regions.sql', import.meta.url), cache: true },
-    refunded_orders: `
-      FROM whole_input WHERE export_order_id IN (SELECT export_order_id FROM bronze_user_events WHERE ${IS_REFUND_OF_ORDER})`,
-    // It needs the earlier events of the refunded orders too, which a run's bronze_user_events does not have.
-    capped_refunds: `
-      WITH bronze_user_events AS (FROM refunded_orders) FROM (${sqlFile('./capped-refunds.sql', import.meta.url)}\n)`,
   },
   async transform(step) {
     const hasRefunds = await step.exists(`FROM bronze_user_events WHERE ${IS_REFUND_OF_ORDER}`);

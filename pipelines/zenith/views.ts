@@ -5,18 +5,22 @@ import { sqlFile } from '../../dag/api.ts';
 
 const aggregateOfSilver = (sql: string) => ({ sql, partial: 'silver_sessionized_activity' });
 
-/** It reads the table `reporting_currency` too. */
-export const priced = { priced_events: sqlFile('./priced-events.sql', import.meta.url) };
+/** They read the table `reporting_currency` too. */
+export const priced = {
+  rated_events: sqlFile('./rated-events.sql', import.meta.url),
+  priced_events: sqlFile('./priced-events.sql', import.meta.url),
+};
+const counted = { ...priced, counted_events: sqlFile('./counted-events.sql', import.meta.url) };
 
 export const currencyTotals = {
   ...priced,
   currency_totals: aggregateOfSilver(sqlFile('./currency-totals.sql', import.meta.url)),
 };
 export const productTotals = {
-  ...priced,
+  ...counted,
   product_totals: aggregateOfSilver(sqlFile('./product-totals.sql', import.meta.url)),
 };
-export const userTotals = { ...priced, user_totals: aggregateOfSilver(sqlFile('./user-totals.sql', import.meta.url)) };
+export const userTotals = { ...counted, user_totals: aggregateOfSilver(sqlFile('./user-totals.sql', import.meta.url)) };
 
 export const visitCounts = {
   product_categories: aggregateOfSilver(

@@ -10,6 +10,7 @@ import { findRun, LATEST, type Labels, labelsOf, type RunRecord, requireRun } fr
 import { recordedSnapshotOf } from '../../lake/targets.ts';
 import { builtInFor } from '../../pipelines/index.ts';
 import { defineMacros } from '../../pipelines/macros.ts';
+import { EVENT_RATES } from '../../pipelines/zenith/event-rates.ts';
 import type { Context } from '../../runner/context.ts';
 import { factsOf } from '../../runner/maintenance/tables.ts';
 import type { About, ReportTable } from '../data.ts';
@@ -41,7 +42,8 @@ export class LakeAtRun implements Tables {
     /** The full names of all its tables. */
     readonly names: string[],
   ) {
-    const known = builtInTables(context.project).filter((name) => names.includes(name));
+    // The run may have had daily rates although the project's settings have none.
+    const known = [...builtInTables(context.project), EVENT_RATES].filter((name) => names.includes(name));
     this.builtIn = new Map(known.map((name) => [shortName(name), name]));
     this.reader = new Reader(context.work.session, this);
   }

@@ -11,7 +11,7 @@ function shopWithAllSources(sources) {
   const shop = zenithShop({
     sources: { transactions: { path: 'sales.csv' }, products: { path: 'prices.csv' }, ...sources },
     timeZone: 'America/New_York',
-    shop: { rates: { EUR: 2 } },
+    shop: { rates: { EUR: 2, USD: 0.5 } },
     zenith: { actions: { order: 'purchase' } },
     insights: { basket: 'order', asOf: '2024-03-20' },
   });
@@ -49,12 +49,11 @@ test.each([[{}], [{ customers: { path: 'customers.csv' } }]])(
     shop.land(event('recategorized', '2 13:00'));
     const { tables } = await shop.run('all');
     const compared = [];
-    // The forecasts come from code.
-    for (const file of FILES.filter((one) => !one.endsWith('customer-value.sql'))) {
+    // The forecasts come from code. This shop's rates are fixed, and its events name no orders.
+    for (const file of FILES.filter((one) => !/(customer-value|daily-rated-events|capped-refunds)\.sql$/.test(one))) {
       const name = path.basename(file, '.sql').replaceAll('-', '_');
       const rows = await shop.query(readFileSync(path.join(PIPELINES, file), 'utf8'));
-      // Only the events of a layout have orders.
-      if (name !== 'capped_refunds') expect(rows.length, file).toBeGreaterThan(0);
+      expect(rows.length, file).toBeGreaterThan(0);
       // The others are views.
       if (name in tables) compared.push(name);
       const stored = rows.map(({ _order_id, _transaction_id, ...row }) => row);

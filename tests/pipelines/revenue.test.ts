@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { reportOnLake } from '../../report/queries/from-lake.ts';
 import { changed, event, lines, zenithShop } from './support.ts';
 
 const DAILY = 'gold_daily_product_performance';
@@ -88,17 +89,61 @@ test.each([{}, { rows: 1, max: 3 }])(
       event('b', '2 10:00', { user_id: 2, price: '$40' }),
       event('c', '3 10:00', { user_id: 3, price: 5, currency: 'USD' }),
     );
-    const { warnings } = await shop.run('medallion');
-    expect(warnings).toEqual([expect.stringMatching(/1 event in JPY.*totals are in USD.*shop.rates.JPY/)]);
-    expect([await revenueByDay(shop), await valueByUser(shop)]).toEqual(Array(2).fill([0, 40, 5]));
+    await expect(shop.run('medallion')).rejects.toThrow(
+      /amounts in JPY.*shop.rates.JPY to what one JPY is worth in USD/s,
+    );
+    expect(await shop.silver()).toEqual(['a', 'b', 'c']);
+    expect(await shop.values('SELECT sum(visits_purchased)::INTEGER FROM gold_daily_funnel')).toEqual([3]);
+    expect([await revenueByDay(shop), await valueByUser(shop)]).toEqual(Array(2).fill([6000]));
 
     const rated = { shop: { rates: { JPY: 0.007 } } };
     expect((await shop.run('medallion', rated)).warnings).toEqual([]);
     expect([await revenueByDay(shop), await valueByUser(shop)]).toEqual(Array(2).fill([42, 40, 5]));
     expect(changed(await shop.run('medallion', rated))).toEqual([]);
 
-    await shop.run('medallion', { shop: { currency: 'CAD', rates: { USD: 1.4 } } });
-    expect([await revenueByDay(shop), await valueByUser(shop)]).toEqual(Array(2).fill([0, 40, 7]));
+    await shop.run('medallion', { shop: { currency: 'CAD', rates: { USD: 1.4, JPY: 0.01 } } });
+    expect([await revenueByDay(shop), await valueByUser(shop)]).toEqual(Array(2).fill([60, 40, 7]));
+  },
+);
+
+test.each([{}, { rows: 1, max: 3 }])(
+  'an event takes the latest daily rate on or before its day (shards: %o)',
+  async (shards) => {
+    const shop = zenithShop({
+      shards,
+      shop: { currency: 'USD', rates: 'rates' },
+      sources: { rates: { path: 'rates.csv' } },
+    });
+    const rate = (...rows) =>
+      shop.write('rates.csv', lines('day,currency,rate', '2024-03-02,eur,1.1', '2024-03-09,EUR,9', rows));
+    const figures = async () => [await revenueByDay(shop), await valueByUser(shop)];
+    rate();
+    shop.land(
+      event('view', '1 09:00', { event_type: 'view_product', price: '£1' }),
+      event('a', '1 10:00', { user_id: 1, price: '€100' }),
+      event('b', '3 10:00', { user_id: 2, price: '€100' }),
+      event('c', '4 10:00', { user_id: 3, price: 5 }),
+    );
+    await expect(shop.run('medallion')).rejects.toThrow(/EUR on 2024-03-01.*shop.rates.*worth in USD to rates/s);
+
+    rate('2024-02-20,EUR,1.05');
+    await shop.run('medallion');
+    expect(await figures()).toEqual(Array(2).fill([105, 110, 5]));
+    expect(changed(await shop.run('medallion'))).toEqual([]);
+
+    rate('2024-02-20,EUR,1.01', '2024-03-03,EUR,1.2');
+    await shop.run('medallion');
+    expect(await figures()).toEqual(Array(2).fill([101, 120, 5]));
+
+    shop.land(event('d', '4 11:00', { user_id: 3, price: '€10', event_type: 'refund' }));
+    await shop.run('medallion');
+    expect(await figures()).toEqual(Array(2).fill([101, 120, -7]));
+    const report = await shop.inLake((context) => reportOnLake(context, {}));
+    expect(Number(report.online.net)).toBe(214);
+
+    expect(await shop.values("SELECT convert_amount(2, 'USD', 'USD')")).toEqual([2]);
+    for (const call of ["exchange_rate('EUR', 'USD')", "convert_amount(2, 'EUR', 'USD')"])
+      await expect(shop.values(`SELECT ${call}`)).rejects.toThrow('The rate of EUR depends on the day');
   },
 );
 

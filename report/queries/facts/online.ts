@@ -1,4 +1,5 @@
 import { defineViews, standalone } from '../../../dag/views.ts';
+import { atDailyRates } from '../../../pipelines/zenith/event-rates.ts';
 import { silverSessionizedActivity } from '../../../pipelines/zenith/silver-sessionized-activity.ts';
 import { priced } from '../../../pipelines/zenith/views.ts';
 import { withAddedColumns } from '../../../runner/migrations/event-columns.ts';
@@ -23,12 +24,15 @@ const SALES = `
 
 /** A line is a purchase or a refund event, and counts as one unit. A user's purchases at one instant are an order. */
 export const ONLINE: FactSource = {
-  tables: ['silver_sessionized_activity', 'reporting_currency'],
+  tables: ['silver_sessionized_activity', 'reporting_currency', 'event_rates'],
   labelledBy: 'reporting_currency',
   dated: 'visits',
   async define(lake, schema) {
+    const hasDailyRates =
+      typeof lake.tables.labels('reporting_currency').shop.rates === 'string' && (await lake.has('event_rates'));
+    const views = { ...priced, ...(hasDailyRates && atDailyRates) };
     defineViews(lake.session, {
-      priced_events: standalone('priced_events', priced, { silver_sessionized_activity: SILVER }),
+      priced_events: standalone('priced_events', views, { silver_sessionized_activity: SILVER }),
       // The first release has no such table.
       ...(!(await lake.has('reporting_currency')) && { reporting_currency: 'SELECT NULL::TEXT AS currency' }),
       daily_products: { sql: DAILY_PRODUCTS, cache: true },
