@@ -15,18 +15,22 @@ import { cellsOf, defineTextMacros, LONGEST_PHRASE } from './text.ts';
  */
 export async function hashDetails(session: Session, places: Place[], erased: HashedIds): Promise<HashedDetail[]> {
   defineTextMacros(session);
-  await session.run('CREATE OR REPLACE TEMP TABLE _details (ids TEXT[], phrase TEXT)');
+  await session.run('CREATE OR REPLACE TEMP TABLE _details (phrase TEXT, is_theirs BOOLEAN)');
   for (const place of places) {
     const fields = ownFields(place, ['name', 'firstName', 'lastName', 'phone', 'street']);
-    if (fields) await session.run(`INSERT INTO _details ${phrasesOf(fields)}`);
+    if (!fields) continue;
+    await session.run(`
+      INSERT INTO _details
+      WITH owned AS MATERIALIZED (
+        SELECT detail, phrase, unnest(ids) AS id FROM (SELECT row_number() OVER () AS detail, * FROM (${phrasesOf(fields)}))
+      ),
+      theirs AS (FROM (SELECT DISTINCT id FROM owned) WHERE ${place.spell(erased).isAmong('id')})
+      SELECT phrase, bool_or(id IN (FROM theirs)) FROM owned GROUP BY detail, phrase`);
   }
   const earlier = erased.with(erased.details.map(({ hash }) => hash));
   return session.rows<HashedDetail>(`
-    WITH owned AS MATERIALIZED (SELECT rowid AS detail, phrase, unnest(ids) AS id FROM _details),
-    theirs AS (FROM (SELECT DISTINCT id FROM owned) WHERE ${erased.isAmong('id')}),
-    judged AS (SELECT phrase, bool_or(id IN (FROM theirs)) AS is_theirs FROM owned GROUP BY detail, phrase)
     SELECT ${erased.hashSql('phrase')} AS hash, length(phrase)::INTEGER AS length, bool_or(NOT is_theirs) AS shared
-    FROM judged GROUP BY phrase HAVING bool_or(is_theirs) OR ${earlier.isAmong('phrase')}`);
+    FROM _details GROUP BY phrase HAVING bool_or(is_theirs) OR ${earlier.isAmong('phrase')}`);
 }
 
 /** A query for each detail as `_phrases_in` would find it, with the ids and addresses of its row. */
@@ -48,7 +52,7 @@ const phrasesOf = (fields: string) => `
     WHEN field = 'street' THEN if(len(words) > 1 AND digits <> '' AND digits <> array_to_string(words, ''), [array_to_string(words, '')], [])
     WHEN digits = array_to_string(words, '') THEN []
     WHEN len(words) = 1 OR strlen(array_to_string(words, '')) < 6 THEN [_whole_of(words)]
-    ELSE [array_to_string(words, ''), array_to_string(words[-1:] || words[:-2], '')] END)
+    ELSE [array_to_string(words, ''), array_to_string(words[-1:] || words[:-2], '')] END) AS phrase
   FROM _words`;
 
 /** A phone number may have been read as a number. */

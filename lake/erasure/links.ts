@@ -2,7 +2,7 @@ import { DataError } from '../../core/errors.ts';
 import { literal } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import type { Session } from '../../engine/session.ts';
-import { ownFields, type Place } from './own-fields.ts';
+import { fullIdSql, ownFields, type Place } from './own-fields.ts';
 import { defineTextMacros } from './text.ts';
 
 // A row links an id to the other ids and the email addresses that it gives for its own customer. An erasure cannot be
@@ -39,13 +39,14 @@ const isAddress = (id: string) => id.includes('@');
 
 /**
  * Finds the ids and addresses that are linked to the `given` ones, which went through `normalId`. `isNamed` says
- * whether the user has asked to erase an id, now or before.
+ * whether the user has asked to erase an id, now or before. One person may have an id in each channel.
  */
 export async function followLinks(
   session: Session,
   places: Place[],
   given: string[],
   isNamed: (id: string) => boolean,
+  channelOf: (id: string) => string | undefined,
 ): Promise<Links> {
   await collectLinks(session, places);
   const found: Links = { customers: 0, linked: [], notErased: [] };
@@ -61,7 +62,7 @@ export async function followLinks(
       for (const link of links) {
         const { id, foundIn } = link;
         const reason = !isNamed(id) && whyShared(link);
-        if (!reason) theirs.push(link);
+        if (!reason) theirs.push({ ...link, column: channelOf(id) ?? link.column });
         if (seen.has(id)) continue;
         seen.add(id);
         if (reason) found.notErased.push({ id, reason });
@@ -83,7 +84,7 @@ async function collectLinks(session: Session, places: Place[]): Promise<void> {
     const fields = ownFields(place);
     if (!fields) continue;
     await session.run(`
-      INSERT INTO _pairs WITH _fields AS MATERIALIZED (${fields})
+      INSERT INTO _pairs WITH _fields AS MATERIALIZED (SELECT * REPLACE (${fullIdSql(place, 'value')} AS value) FROM (${fields}))
       SELECT DISTINCT a.value, a.key, b.value, ${index}, ${literal(place.name)}, ${place.isList}
       FROM _fields AS a JOIN _fields AS b USING (_row) WHERE a.field = 'id'`);
   }

@@ -1,4 +1,5 @@
 import { createHash, createHmac, randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { DataError } from '../../core/errors.ts';
 import { joinLocation } from '../../core/location.ts';
 import { literal } from '../../core/sql.ts';
@@ -24,12 +25,35 @@ export interface HashedDetail {
   shared: boolean;
 }
 
+/** A condition for an id to mean the same customer in every table: an email address, or one such as `till:17`. */
+export const isFullId = (id: string): string => `(contains(${id}, '@') OR contains(${id}, ':'))`;
+
+/** Customers who were erased while the project had these sources, each with the prefixes of its ids. */
+export interface Erasure {
+  hashes: string[];
+  sources: Record<string, { location: string; prefixes: string[] }>;
+}
+
+interface Entry {
+  hashes: string[];
+  details?: HashedDetail[];
+  /** Since format version 3. */
+  erasures?: Erasure[];
+}
+
+/** Before format version 3, `transactions` was the only channel. */
+const erasuresOf = ({ hashes, erasures }: Entry): Erasure[] =>
+  erasures ?? [{ hashes, sources: { transactions: { location: '', prefixes: ['', 'transactions:'] } } }];
+
 /** Customers, known only by the HMAC-SHA256 of their ids. */
 export class HashedIds {
   constructor(
     private readonly key: Buffer,
     readonly hashes: string[],
     readonly details: HashedDetail[] = [],
+    readonly erasures: Erasure[] = [],
+    /** An id is one of these if a prefix and the id together have one of that prefix's hashes. */
+    private readonly prefixes = new Map([['', hashes]]),
   ) {}
 
   hashOf(id: string): string {
@@ -37,12 +61,28 @@ export class HashedIds {
   }
 
   with(hashes: string[], details?: HashedDetail[]): HashedIds {
-    return new HashedIds(this.key, hashes, details);
+    return new HashedIds(this.key, hashes, details, this.erasures);
+  }
+
+  /** These customers as a table has them whose ids lack a prefix. */
+  withPrefixes(lists: { prefix: string; hashes: string[] }[]): HashedIds {
+    const wanted = new Set(this.hashes);
+    const prefixes = new Map<string, string[]>();
+    for (const { prefix, hashes } of lists)
+      prefixes.set(prefix, [
+        ...new Set([...(prefixes.get(prefix) ?? []), ...hashes.filter((hash) => wanted.has(hash))]),
+      ]);
+    return new HashedIds(this.key, this.hashes, this.details, this.erasures, prefixes);
   }
 
   /** A condition for a normal id to be one of these. */
   isAmong(id: string): string {
-    return `${this.hashSql(id)} IN (SELECT unnest(${literal(this.hashes)}::VARCHAR[]))`;
+    const among = (text: string, hashes: string[]) =>
+      `${this.hashSql(text)} IN (SELECT unnest(${literal(hashes)}::VARCHAR[]))`;
+    const conditions = [...this.prefixes].map(([prefix, hashes]) => among(`${literal(prefix)} || ${id}`, hashes));
+    if (this.prefixes.get('')?.length !== this.hashes.length)
+      conditions.push(among(`if(${isFullId(id)}, ${id}, NULL)`, this.hashes));
+    return `(${conditions.join(' OR ')})`;
   }
 
   /** The hash of a normal id. DuckDB has no HMAC, so this spells it out. */
@@ -55,7 +95,7 @@ export class HashedIds {
 
 /** The customers that were erased from a lake. Each entry has all hashes so far. */
 export class ErasureLog {
-  private readonly log: NumberedLog<{ hashes: string[]; details?: HashedDetail[] }>;
+  private readonly log: NumberedLog<Entry>;
 
   constructor(private readonly work: Workspace) {
     this.log = new NumberedLog(work.storage, joinLocation(work.lake, '_system', 'erased'), FIX);
@@ -75,8 +115,9 @@ export class ErasureLog {
 
   /** Undefined if nobody was erased. */
   async erased(): Promise<HashedIds | undefined> {
-    const { hashes = [], details } = (await this.log.read(await this.log.last())) ?? {};
-    return hashes.length > 0 ? new HashedIds(await this.key('require'), hashes, details) : undefined;
+    const entry = await this.log.read(await this.log.last());
+    if (!entry?.hashes.length) return undefined;
+    return new HashedIds(await this.key('require'), entry.hashes, entry.details, erasuresOf(entry));
   }
 
   /** The key to hash ids with, which is made if there is none. With `temporary` a new key is not stored. */
@@ -85,14 +126,18 @@ export class ErasureLog {
   }
 
   /** Starts a new generation, in which these are erased too. */
-  async add(hashes: string[] = [], details: HashedDetail[] = []): Promise<void> {
+  async add({ hashes, sources }: Erasure = { hashes: [], sources: {} }, details: HashedDetail[] = []): Promise<void> {
     for (;;) {
       const last = await this.log.last();
       const earlier = await this.log.read(last);
       const byHash = new Map([...(earlier?.details ?? []), ...details].map((detail) => [detail.hash, detail]));
+      const erasures = earlier ? erasuresOf(earlier) : [];
+      const alike = erasures.find((one) => isDeepStrictEqual(one.sources, sources));
+      const joined = { sources, hashes: [...new Set([...(alike?.hashes ?? []), ...hashes])] };
       const entry = {
         hashes: [...new Set([...(earlier?.hashes ?? []), ...hashes])].sort(),
         details: [...byHash.values()],
+        erasures: [...erasures.filter((one) => one !== alike), joined].filter((one) => one.hashes.length > 0),
       };
       if (await this.log.claim((last ?? 0) + 1, entry)) return;
     }

@@ -124,10 +124,11 @@ export class IdPlaces {
     const withoutAddress = (json: string) => `
       array_to_string(list_transform(regexp_extract_all(${json}, ${literal(JSON_PIECES)}), lambda part:
         if(${hasAddress('part')}, '""', part)), '')`;
-    const masked = ({ drops, keepsJson }: Masking) =>
+    const masked = ({ drops, keepsJson, isKept }: Masking) =>
       this.schema.flatMap((field) => {
         const column = ident(field.name);
-        const isDetail = !this.ids.includes(field) && isPersonalColumn(field.name, this.personal.columns);
+        const isDetail =
+          !this.ids.includes(field) && (isPersonalColumn(field.name, this.personal.columns) || isKept?.(field));
         const when = [
           ...(isDetail || this.ids.includes(field) ? [isTheirs] : []),
           ...(isDetail && !drops ? ordersOfTheirs : []),
@@ -163,6 +164,8 @@ export interface Masking {
   drops?: boolean;
   /** JSON text loses only the strings that have their address, since an order's amounts may be read from the rest. */
   keepsJson?: boolean;
+  /** Picks more columns to null in their rows. */
+  isKept?: (column: Field) => boolean;
 }
 
 /** What may be an id in a record's text. A reject has no columns, so that is any of its cells or words. */

@@ -1,7 +1,7 @@
 import { folded, isIdColumn, isOwnObject, OWN_FIELDS, type OwnField, ownFieldOf } from '../../core/personal.ts';
 import { ident, literal } from '../../core/sql.ts';
 import type { Field, Schema } from '../../engine/schema.ts';
-import { normalIdSql } from './log.ts';
+import { type HashedIds, isFullId, normalIdSql } from './log.ts';
 import { LETTERS } from './text.ts';
 
 /** Rows that may say who a customer is: a table, its old versions or an input. */
@@ -13,6 +13,10 @@ export interface Place {
   ids: string[];
   /** Whether it has one row for each customer. */
   isList: boolean;
+  /** What its ids have before them elsewhere, such as `till:`. Undefined if that differs from row to row. */
+  prefix?: string;
+  /** Some customers, by the ids that they have here. */
+  spell(customers: HashedIds): HashedIds;
 }
 
 /** Rows of a source. `file` is the column that says where each came from. */
@@ -22,6 +26,12 @@ export type Input = Place & { file: string };
 const NOBODY = ['', '0', '-1', 'guest', 'anonymous', 'unknown', 'none', 'null', 'undefined', 'n/a'];
 
 export const isSomebody = (id: string): string => `lower(trim(${id})) NOT IN ${literal(NOBODY)}`;
+
+/** SQL for an id of a place as all other places know it. Null if nothing says which channel's it is. */
+export const fullIdSql = ({ prefix }: Place, id: string): string =>
+  prefix === undefined
+    ? `if(${isFullId(id)}, ${id}, NULL)`
+    : `if(contains(${id}, '@') OR starts_with(${id}, ${literal(prefix)}), ${id}, ${literal(prefix)} || ${id})`;
 
 /**
  * A query for what each row says of its own customer, in columns and in JSON: `_row`, `field`, the `key` that it has
@@ -69,7 +79,7 @@ export function ownFields(place: Place, details: OwnField[] = []): string | unde
   return `
     WITH _rows AS MATERIALIZED (SELECT row_number() OVER () AS _row, * FROM (SELECT DISTINCT ${selected.join(', ')} FROM (${place.rows}))),
     _cells (_row, field, key, value) AS MATERIALIZED (FROM (${cells.join(' UNION ALL ')}) WHERE #2 IS NOT NULL AND #4 IS NOT NULL)
-    SELECT _row, field, key, ${normalIdSql('value')} AS value FROM _cells WHERE field = 'id' AND ${isId}
+    SELECT _row, field, key, ${normalIdSql('value')} AS value FROM _cells WHERE field = 'id' AND ${isId} AND ${fullIdSql(place, 'value')} IS NOT NULL
     ${mayHaveEmail ? `UNION ALL SELECT _row, field, key, unnest(_emails_in(value)[:1]) FROM _cells WHERE field = 'email'` : ''}
     UNION ALL FROM _cells WHERE field NOT IN ('id', 'email')`;
 }

@@ -1,16 +1,18 @@
 import { folded, isIdColumn } from '../../core/personal.ts';
 import { ident } from '../../core/sql.ts';
 import type { Project } from '../../dag/project.ts';
-import type { Source } from '../../dag/table.ts';
+import type { Source, Table } from '../../dag/table.ts';
 import type { Schema } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { uniqueName } from '../../lake/catalog.ts';
-import type { HashedIds } from '../../lake/erasure/log.ts';
+import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
 import { IdPlaces, type Masking, type PersonalColumns } from '../../lake/erasure/masking.ts';
 import type { Input } from '../../lake/erasure/own-fields.ts';
 import { mappedName } from '../../sources/schema/columns.ts';
 import type { Context } from '../context.ts';
 import { sourceRequest } from '../sources/locate.ts';
+import { erasedIn, scopeOfTable, writerOf } from './id-scopes.ts';
+import { keptColumnsIn } from './kept-columns.ts';
 
 // Finding customers in rows by the hashes of their ids, under the column names of one project.
 
@@ -33,7 +35,7 @@ export async function maskFor({ project, work }: Context, rows: string, schema: 
   const places = idPlaces(project, schema);
   const found = await places.find(work.session, rows, erased);
   const listed = project.settings.erase.columns.map(folded);
-  const isSearched = (column: string) => listed.includes(folded(column));
+  const isSearched = (column: string) => column === '_raw' || listed.includes(folded(column));
   const details = await places.findDetails(work.session, rows, erased, isSearched);
   if (found.length + details.size === 0) return undefined;
   return { ...places.mask(found, details), ids: found.map(({ id }) => id) };
@@ -43,26 +45,46 @@ export async function maskFor({ project, work }: Context, rows: string, schema: 
 export const isCustomerList = ({ settings }: Project, source?: Source): boolean =>
   source?.key !== undefined && isIdColumn(source.key, settings.erase.ids);
 
-/** How to erase from a table. A list of customers loses the whole row; any other table keeps it, with nulls. */
-export function maskingOf(project: Project, { name, source: own }: { name: string; source?: Source }): Masking {
+/** Whether a stored table has one row for each customer. */
+export function holdsCustomerList(project: Project, name: string): boolean {
   const isList = (source?: Source) => isCustomerList(project, source);
-  if (own?.forReplica) return { drops: isList(project.registry.source(own.name)), keepsJson: true };
+  const own = writerOf(project, name)?.source;
+  if (own?.forReplica) return isList(project.registry.source(own.name));
   const isReadAs = (source: Source) => uniqueName(sourceRequest(project, source).settings.table ?? '', [name]);
-  return { drops: isList(own) || [...project.registry.sources.values()].filter(isList).some(isReadAs) };
+  return isList(own) || [...project.registry.sources.values()].filter(isList).some(isReadAs);
 }
 
-/** Staged rows without the erased customers. */
-export async function withoutErased(context: Context, batches: StagedFiles, erased: HashedIds, how?: Masking) {
-  const rows = await context.work.query(batches);
-  const mask = batches.rows > 0 && (await maskFor(context, rows, batches.schema, erased));
-  return mask ? context.work.stage(mask.apply(rows, how)) : batches;
+/** How to erase from a stored table. A list of customers loses the whole row; any other table keeps it, with nulls. */
+export async function maskingOf(context: Context, name: string, schema: Schema): Promise<Masking> {
+  return {
+    drops: holdsCustomerList(context.project, name),
+    keepsJson: Boolean(writerOf(context.project, name)?.source?.forReplica),
+    isKept: await keptColumnsIn(context, name, schema),
+  };
+}
+
+/** The rows and rejects that a table has read from its source, without the erased customers. */
+export async function withoutErased(context: Context, table: Table, read: Record<'rows' | 'rejects', StagedFiles>) {
+  const { project, work } = context;
+  const erased = await new ErasureLog(work).erased();
+  if (!erased) return read;
+  const theirs = erasedIn(project, scopeOfTable(project, table.name), erased);
+  const masked = async (files: StagedFiles, overrides?: Masking) => {
+    const rows = await work.query(files);
+    const mask = files.rows > 0 && (await maskFor(context, rows, files.schema, theirs));
+    if (!mask) return files;
+    return work.stage(
+      mask.apply(rows, { ...(await maskingOf(context, table.records ?? table.name, files.schema)), ...overrides }),
+    );
+  };
+  return { rows: await masked(read.rows), rejects: await masked(read.rejects, { drops: false, keepsJson: false }) };
 }
 
 /** The input files, topics and database tables that hold these customers. */
 export async function inputsWithCustomers(context: Context, inputs: Input[], wanted: HashedIds): Promise<string[]> {
   const found: string[] = [];
-  for (const { rows, schema, file } of inputs) {
-    const mask = await maskFor(context, rows, schema, wanted);
+  for (const { rows, schema, file, spell } of inputs) {
+    const mask = await maskFor(context, rows, schema, spell(wanted));
     const query = mask && `SELECT DISTINCT ${ident(file)} FROM (${rows}) WHERE ${mask.isTouched}`;
     if (query) found.push(...(await context.work.session.column<string>(query)));
   }

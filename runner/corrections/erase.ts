@@ -4,12 +4,12 @@ import { type Checkpoint, Checkpoints } from '../../lake/checkpoints.ts';
 import { commitWrite, prepareWrite, rewriteFiles, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { hashDetails } from '../../lake/erasure/details.ts';
 import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
-import type { Masking } from '../../lake/erasure/masking.ts';
 import { snapshotOf, TARGETS, targetName, targetsOf } from '../../lake/targets.ts';
 import { writeSinks, writeSinksOnce } from '../commit/sinks.ts';
 import type { Context, RunContext, TableContext } from '../context.ts';
 import { maskFor, maskingOf } from './customers.ts';
 import { withFollowers } from './followers.ts';
+import { erasedIn, scopeOfTable, sourcesNow } from './id-scopes.ts';
 import { allPlaces, storedTables, withInputs } from './places.ts';
 import { recoveredState } from './recovery.ts';
 
@@ -33,7 +33,8 @@ export async function eraseRows(context: RunContext, { followers, isFirst }: Era
   const { project, work, run } = context;
   const log = new ErasureLog(work);
   // Once they are in the erasure log, every read of a source leaves these customers out.
-  if (isFirst) await log.add(run.erase, await detailsOf(context, run.erase ?? []));
+  if (isFirst)
+    await log.add({ hashes: run.erase ?? [], sources: sourcesNow(project) }, await detailsOf(context, run.erase ?? []));
   const erased = (await log.erased()) as HashedIds;
   const stored = await work.catalog.tables();
   let changed = 0;
@@ -42,7 +43,7 @@ export async function eraseRows(context: RunContext, { followers, isFirst }: Era
     if (!(isFirst && isRemade)) changed += await eraseFromManaged({ ...context, table }, erased, stored);
   }
   for (const name of stored.filter((one) => !project.registry.manages(one)))
-    changed += await eraseFromTable(context, name, erased, maskingOf(project, { name }));
+    changed += await eraseFromTable(context, name, erased);
   return { changed };
 }
 
@@ -57,21 +58,20 @@ function detailsOf(outer: Context, hashes: string[]) {
 
 /** Erases from a pipeline's table. The change claims a checkpoint like any batch, so that no other batch can undo it. */
 async function eraseFromManaged(context: TableContext, erased: HashedIds, stored: string[]): Promise<number> {
-  const { project, work, table } = context;
-  const how = maskingOf(project, table);
+  const { work, table } = context;
   const checkpoints = new Checkpoints(work, table);
   for (;;) {
     const state = await recoveredState(context, table);
     let changed = 0;
     if (!state.checkpoint || state.behind.length > 0) {
       for (const name of targetsOf(table).map((target) => targetName(table, target)))
-        if (stored.includes(name)) changed += await eraseFromTable(context, name, erased, how);
+        if (stored.includes(name)) changed += await eraseFromTable(context, name, erased);
       if (changed > 0 && stored.includes(table.name)) await writeSinks(context, await snapshotOf(work, table.name));
       return changed;
     }
     const changes: Pick<Checkpoint, 'writes' | 'landed' | 'stale'> = { writes: {}, landed: state.checkpoint.landed };
     for (const target of TARGETS) {
-      const erasure = await prepareErasure(context, state.snapshots[target], erased, how);
+      const erasure = await prepareErasure(context, targetName(table, target), state.snapshots[target], erased);
       if (!erasure) continue;
       changes.writes[target] = erasure.write;
       if (target === 'records') changes.stale = true;
@@ -84,17 +84,19 @@ async function eraseFromManaged(context: TableContext, erased: HashedIds, stored
   }
 }
 
-async function eraseFromTable(context: Context, name: string, erased: HashedIds, how: Masking): Promise<number> {
-  const erasure = await prepareErasure(context, await snapshotOf(context.work, name), erased, how);
+async function eraseFromTable(context: Context, name: string, erased: HashedIds): Promise<number> {
+  const erasure = await prepareErasure(context, name, await snapshotOf(context.work, name), erased);
   if (erasure) await commitWrite(context.work, erasure.write, { exclusive: true });
   return erasure?.changed ?? 0;
 }
 
-async function prepareErasure(context: Context, table: Snapshot | undefined, erased: HashedIds, how: Masking) {
-  const { work } = context;
-  const rows = table && (await snapshotQuery(work, table));
-  const mask = table && rows && (await maskFor(context, rows, table.schema, erased));
+async function prepareErasure(context: Context, name: string, table: Snapshot | undefined, erased: HashedIds) {
+  const { project, work } = context;
+  if (!table) return undefined;
+  const rows = await snapshotQuery(work, table);
+  const mask = await maskFor(context, rows, table.schema, erasedIn(project, scopeOfTable(project, name), erased));
   if (!mask) return undefined;
+  const how = await maskingOf(context, name, table.schema);
   const rewrite = await rewriteFiles(work, table, {
     touched: (some) => `FROM (${some}) WHERE ${mask.isTouched}`,
     result: (some) => mask.apply(some, how),

@@ -5,7 +5,8 @@ import type { HashedIds } from '../../lake/erasure/log.ts';
 import type { Place } from '../../lake/erasure/own-fields.ts';
 import type { Context } from '../context.ts';
 import { idPlaces } from './customers.ts';
-import { storedTables, writerOf } from './places.ts';
+import { writerOf } from './id-scopes.ts';
+import { storedTables } from './places.ts';
 
 // An erasure goes by the names of columns, so it ends by looking for the customers' details in all the others.
 

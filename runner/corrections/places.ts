@@ -5,23 +5,31 @@ import type { Source } from '../../dag/table.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { snapshotQuery, vacuum } from '../../lake/delta/index.ts';
 import type { Input, Place } from '../../lake/erasure/own-fields.ts';
-import { snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
+import { snapshotOf } from '../../lake/targets.ts';
 import { readSource } from '../../sources/index.ts';
 import { ORIGIN_COLUMNS, type SourceShape } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
 import { locate } from '../sources/locate.ts';
-import { isCustomerList, maskingOf, personalColumns } from './customers.ts';
+import { holdsCustomerList, isCustomerList, personalColumns } from './customers.ts';
+import { erasedIn, type IdScope, scopeOfSource, scopeOfTable } from './id-scopes.ts';
 
 // Where an erasure looks for customers: in the tables, in their old versions, and in the inputs.
 
-/** The definition that writes a stored table, be that its rows, its rejects or its records. */
-export const writerOf = ({ registry }: Project, name: string) =>
-  [...registry.tables.values()].find((table) => targetsOf(table).some((target) => targetName(table, target) === name));
-
 function placeOf(project: Project, name: string, rows: string, schema: Schema): Place {
-  const isList = Boolean(maskingOf(project, project.registry.tables.get(name) ?? { name }).drops);
-  return { name, rows, schema, isList, ids: personalColumns(project).ids };
+  return {
+    name,
+    rows,
+    schema,
+    isList: holdsCustomerList(project, name),
+    ...idsOf(project, scopeOfTable(project, name)),
+  };
 }
+
+const idsOf = (project: Project, scope: IdScope): Pick<Place, 'ids' | 'prefix' | 'spell'> => ({
+  ids: personalColumns(project).ids,
+  prefix: scope.prefix,
+  spell: (customers) => erasedIn(project, scope, customers),
+});
 
 export async function storedTables({ project, work }: Context): Promise<Place[]> {
   const places: Place[] = [];
@@ -82,7 +90,7 @@ async function readInput(context: Context, source: Source): Promise<Input[]> {
   if (absent || request.settings.table) return [];
   const shape = allOf(request.shape);
   const { rows, rejects } = await readSource(work, project.registry.readers, { ...request, shape, origin: ['file'] });
-  const common = { name: `the source ${source.name}`, ids: personalColumns(project).ids };
+  const common = { name: `the source ${source.name}`, ...idsOf(project, scopeOfSource(project, source)) };
   const isList = isCustomerList(project, source);
   return [
     { ...common, rows: await work.query(rows), schema: rows.schema, isList, file: ORIGIN_COLUMNS.file },

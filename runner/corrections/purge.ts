@@ -5,7 +5,7 @@ import { REPORT_FILE, STATE_FOLDER } from '../../core/settings/overrides.ts';
 import { serverName } from '../../core/settings/source.ts';
 import { ident } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
-import { deltaSinksOf, type Table } from '../../dag/table.ts';
+import { deltaSinksOf } from '../../dag/table.ts';
 import { uniqueName } from '../../lake/catalog.ts';
 import { Checkpoints, refreshOptions } from '../../lake/checkpoints.ts';
 import { commitsAfter, purgeHistory, snapshotQuery } from '../../lake/delta/index.ts';
@@ -57,7 +57,7 @@ async function mayHaveHeld(context: Context, name: string, wanted: HashedIds): P
     }
   }
   for (const old of await oldVersions(context, name)) {
-    if ((await idPlaces(project, old.schema).find(work.session, old.rows, wanted)).length > 0) return true;
+    if ((await idPlaces(project, old.schema).find(work.session, old.rows, old.spell(wanted))).length > 0) return true;
     if ((await columnsWithDetails(context, name, old, wanted)).length > 0) return true;
   }
   return false;
@@ -73,8 +73,7 @@ export async function purge(context: RunContext, { followers }: { followers: str
   await work.storage.removeFolder(joinLocation(work.lake, '_staging'));
   const purged = await tablesToPurge(context, erased);
   const warnings: string[] = [];
-  for (const table of project.registry.tables.values())
-    if (purged.includes(table.name)) await redactCheckpoints(context, table);
+  for (const name of purged) await redactCheckpoints(context, name);
   const began = await log.endOf(run.erasures ?? 0);
   for (const name of purged) warnings.push(...(await purgeTable(context, name, followers, began)));
   await log.add();
@@ -134,12 +133,15 @@ async function purgeTable(context: Context, name: string, followers: string[], b
 }
 
 /** Strips committed checkpoints of their files' statistics, which may name a customer. They stay, to keep their numbers taken. */
-async function redactCheckpoints({ work }: Context, table: Table): Promise<void> {
-  const checkpoints = new Checkpoints(work, table);
-  const { checkpoint: last } = await checkpoints.recoverPendingCommit();
-  for (const batch of (await checkpoints.log.numbers()).filter((number) => number <= (last?.batch ?? 0))) {
+async function redactCheckpoints({ project, work }: Context, name: string): Promise<void> {
+  const table = project.registry.tables.get(name);
+  const checkpoints = new Checkpoints(work, table ?? { name, rejects: `${name}_rejects` });
+  // A table that no run writes any more has no batch to finish.
+  const last =
+    (table ? (await checkpoints.recoverPendingCommit()).checkpoint?.batch : await checkpoints.log.last()) ?? 0;
+  for (const batch of (await checkpoints.log.numbers()).filter((number) => number <= last)) {
     const checkpoint = await checkpoints.log.read(batch);
-    const past = batch === last?.batch ? {} : { memory: undefined, report: undefined };
+    const past = table && batch === last ? {} : { memory: undefined, report: undefined };
     if (checkpoint && (Object.keys(checkpoint.writes).length > 0 || checkpoint.memory || checkpoint.report))
       await checkpoints.log.rewrite(batch, { ...checkpoint, ...past, writes: {} });
   }

@@ -7,7 +7,8 @@ import { isSomebody, type Place } from '../../lake/erasure/own-fields.ts';
 import type { Context } from '../context.ts';
 import type { Request } from '../request.ts';
 import type { Erased } from '../result.ts';
-import { idPlaces, inputsWithCustomers, maskFor } from './customers.ts';
+import { ChannelIds, fullIdsIn } from './channel-ids.ts';
+import { inputsWithCustomers, maskFor } from './customers.ts';
 import { allPlaces, storedTables, withInputs } from './places.ts';
 import { tablesToPurge } from './purge.ts';
 
@@ -23,20 +24,27 @@ export function surveyErasure(
     const given = [...new Set(customers.map(normalId))];
     const tables = await storedTables(context);
     const places = await allPlaces(context, tables, inputs);
+    const channelIds = new ChannelIds(context, [...tables, ...inputs]);
+    const meant = await channelIds.meantBy(given, { only, wasErased });
+    const named = [...given, ...meant.map(({ id }) => id)];
+    const isNamed = (id: string) => named.includes(id) || wasErased(id);
     const links: Links = only
-      ? { customers: given.length, linked: [], notErased: [] }
-      : await followLinks(work.session, places, given, (id) => given.includes(id) || wasErased(id));
+      ? { customers: named.length, linked: [], notErased: [] }
+      : await followLinks(work.session, places, named, isNamed, (id) => channelIds.channelOf(id));
+    links.customers = Math.max(1, links.customers - meant.length);
+    links.linked.unshift(...meant.map(({ id, foundIn }) => ({ id, foundIn })));
     const ids = [...given, ...links.linked.map(({ id }) => id)];
+    links.notErased.push(...(await channelIds.namesakesOf(ids)));
     const wanted = earlier.with(ids.map((id) => earlier.hashOf(id)));
 
     const rows: Record<string, number> = {};
-    const found = new Set<string>();
+    const found = new Set(meant.map(({ typed }) => typed));
     const unknown = () => given.find((id) => !found.has(id) && !wasErased(id));
     for (const place of places) {
       const isTable = tables.includes(place);
-      const mask = (isTable || unknown()) && (await maskFor(context, place.rows, place.schema, wanted));
+      const mask = (isTable || unknown()) && (await maskFor(context, place.rows, place.schema, place.spell(wanted)));
       if (!mask) continue;
-      for (const id of mask.ids) found.add(id);
+      for (const id of mask.ids) found.add(id).add(`${place.prefix}${id}`);
       if (!isTable) continue;
       const touched = `FROM (${place.rows}) WHERE ${mask.isTouched}`;
       rows[place.name] = await work.session.count(touched);
@@ -53,8 +61,8 @@ export function surveyErasure(
 }
 
 /** Other customers whose rows mention the erased one. A mention may be of a friend, so they are only listed for the user. */
-async function otherCustomers({ project, work }: Context, { schema, rows }: Place, theirs: string[]) {
-  const ids = idPlaces(project, schema).idsIn(rows);
+async function otherCustomers({ project, work }: Context, place: Place, theirs: string[]) {
+  const ids = fullIdsIn(project, place);
   if (!ids) return [];
   return work.session.column<string>(
     `FROM (${ids}) WHERE ${isSomebody('id')} AND id NOT IN ${literal(theirs)} ORDER BY id LIMIT 5`,
@@ -62,7 +70,7 @@ async function otherCustomers({ project, work }: Context, { schema, rows }: Plac
 }
 
 async function unknownCustomer({ project, work }: Context, tables: Place[], id: string): Promise<DataError> {
-  const queries = tables.flatMap(({ schema, rows }) => idPlaces(project, schema).idsIn(rows) ?? []);
+  const queries = tables.flatMap((place) => fullIdsIn(project, place) ?? []);
   const all = ['SELECT NULL::VARCHAR AS id', ...queries].join(' UNION ');
   const near = await work.session.rows<{ id: string }>(
     `FROM (${all}) WHERE id IS NOT NULL ORDER BY damerau_levenshtein(lower(id), ${literal(id.toLowerCase())}), id LIMIT 3`,

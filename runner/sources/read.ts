@@ -2,14 +2,13 @@ import { hasLogic, holdsVersions, type Source, type Table } from '../../dag/tabl
 import { noStagedFiles } from '../../engine/staged-files.ts';
 import type { Replaced } from '../../formats/scan.ts';
 import type { TableState } from '../../lake/checkpoints.ts';
-import { ErasureLog } from '../../lake/erasure/log.ts';
 import { readSource } from '../../sources/index.ts';
 import type { SourceChanges, Split } from '../../sources/kinds/kind.ts';
 import { AmbiguityError, type SourceRequest } from '../../sources/source.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
 import type { Extract, Restart, Shard, ShardRequest } from '../batch.ts';
 import type { Context, TableContext } from '../context.ts';
-import { maskingOf, withoutErased } from '../corrections/customers.ts';
+import { withoutErased } from '../corrections/customers.ts';
 import { withStoredEventIds } from '../migrations/event-ids.ts';
 import { locate, sourceRequest } from './locate.ts';
 
@@ -86,12 +85,11 @@ export async function readSplits(
   const asked = { ...request, shape, settings, decisions, readAt: now, origin };
   const read = await readSource(work, project.registry.readers, asked, splits);
   const { rows: all, rejects, warnings, replaced, ...counts } = read;
-  const erased = await new ErasureLog(work).erased();
-  const rows = erased ? await withoutErased(context, all, erased, maskingOf(project, table)) : all;
+  const { rows, rejects: masked } = await withoutErased(context, table, { rows: all, rejects });
   return {
     // A table needs at least one column, even with no rows.
     rows: rows.schema.length > 0 ? rows : noStagedFiles([{ name: '_empty', type: 'string' }]),
-    rejects: [erased ? await withoutErased(context, rejects, erased) : rejects],
+    rejects: [masked],
     counts: { ...counts, read: counts.read - (all.rows - rows.rows) },
     warnings,
     replaced,

@@ -2,7 +2,7 @@ import { appendFileSync, copyFileSync, readdirSync, readFileSync, renameSync, st
 import path from 'node:path';
 import { parquetScan } from '../../core/sql.ts';
 import { listFiles } from '../../runner/corrections/files.ts';
-import { lines, zenithShop } from '../pipelines/support.ts';
+import { lines, quickShop, zenithShop } from '../pipelines/support.ts';
 
 export const HEADER = 'event_id,event_timestamp,user_id,event_type,product_id,price';
 export const BRONZE = 'bronze_user_events';
@@ -57,4 +57,27 @@ export function pathsHolding(shop, folder, ...words) {
     }
     return found;
   });
+}
+
+export const LINE = 'order_id,customer_id,product_name,transaction_date,amount';
+
+/** A shop whose sources are the folders of their names. `channels` changes which of them are its channels. */
+export function bookShop(sources = ['transactions'], books = {}, settings = {}) {
+  const shop = withFiles(quickShop());
+  const configure = (names, own = {}) =>
+    shop.configure({
+      ...settings,
+      sources: { ...Object.fromEntries(names.map((name) => [name, { path: name }])), ...own.sources },
+      shop: { ...books, ...own.shop },
+    });
+  configure(sources);
+  return {
+    ...shop,
+    configure,
+    refresh: (input) => shop.run('daily_sales', input),
+    /** Each order's net, as `1=10`. */
+    orders: () => shop.values("SELECT order_id || '=' || sum(net)::DOUBLE FROM sales GROUP BY order_id ORDER BY ALL"),
+    net: async () => (await shop.values('SELECT sum(net)::DOUBLE FROM daily_sales'))[0],
+    buyers: () => shop.values('SELECT customer_id FROM order_lines ORDER BY order_id, ordered_at'),
+  };
 }
