@@ -1,12 +1,13 @@
 import { isEphemeral } from '../../dag/ephemeral.ts';
-import { emptyQuery } from '../../engine/schema.ts';
+import { holdsVersions } from '../../dag/table.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { openTargets } from '../../lake/targets.ts';
 import type { Context } from '../../runner/context.ts';
+import { ORIGIN_COLUMNS } from '../../sources/source.ts';
+import { NextRun } from '../next-run.ts';
 import { planRun } from '../plan/index.ts';
 import { imaginedRunOf } from '../previews.ts';
 import { Comparison } from './compare.ts';
-import { NextRun } from './next-run.ts';
 
 export type Diff = Awaited<ReturnType<typeof diffTable>>;
 
@@ -16,12 +17,13 @@ export async function diffTable(context: Context, name: string) {
   const table = project.registry.requireTable(name);
   const run = imaginedRunOf(table);
   const plan = await planRun(context, run, []);
-  const upstream = project.registry.withUpstream([table.name]).filter((one) => !isEphemeral(one));
-  const next = new NextRun(context, run, upstream);
-  const { rows } = await next.rebuilt(table);
+  const next = new NextRun(context, run, table);
+  const after = holdsVersions(table)
+    ? await next.rowsOf(work, table.name)
+    : await work.query((await next.rebuilt(table)).rows);
 
   const stored = isEphemeral(table) ? undefined : (await openTargets(work, table)).rows;
-  const before = stored ? await snapshotQuery(work, stored) : emptyQuery(rows.schema);
+  const before = stored ? await snapshotQuery(work, stored) : `FROM (${after}) WHERE false`;
   // The time at which a row was read differs in every run.
   const clocks = Object.entries(table.source?.columns ?? {}).flatMap(([column, { type }]) =>
     type === 'readAt' ? column : [],
@@ -32,7 +34,7 @@ export async function diffTable(context: Context, name: string) {
     /** Undefined if the table is ephemeral or does not exist yet. All of its rows count as added then. */
     version: stored?.version,
     isEphemeral: isEphemeral(table),
-    comparison: await Comparison.of(work.session, before, await work.query(rows), clocks),
+    comparison: await Comparison.of(work.session, before, after, [...clocks, ...Object.values(ORIGIN_COLUMNS)]),
     /** Lists of columns that should identify a row. */
     keys: [
       history ? [history.key, 'valid_from'].flat() : [incremental?.key ?? []].flat(),

@@ -33,6 +33,6 @@ async function ownReasons(context: Context, run: Run, table: Table, warnings: st
     return ['its last batch was not committed'];
   if ((await restoredVersion(context, table, state)) !== undefined) return ['it was restored'];
   const { changes } = await planBatch({ ...context, run, table, versions: {}, state });
-  warnings.push(...changes.warnings);
+  warnings.push(...changes.warnings, ...(changes.notices ?? []));
   return changes.reasons;
 }

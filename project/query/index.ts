@@ -4,17 +4,21 @@ import type { TextFile } from '../../core/text-file.ts';
 import type { Answer } from '../../dag/define.ts';
 import { notASource } from '../../dag/ephemeral.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
-import type { Table } from '../../dag/table.ts';
+import type { Source, Table } from '../../dag/table.ts';
 import { ambiguous, isBuiltIn, matchingNames, storedName, uniqueName } from '../../lake/catalog.ts';
+import { snapshotQuery } from '../../lake/delta/index.ts';
 import { requireRun } from '../../lake/runs.ts';
 import { withParameters } from '../../lake/sql/parameters.ts';
 import { QueryText } from '../../lake/sql/query-text.ts';
 import { resolveTableNames } from '../../lake/sql/table-names.ts';
+import { recordedSnapshotOf } from '../../lake/targets.ts';
 import { EphemeralQueries } from '../../runner/compute/ephemeral.ts';
+import { withoutOrigin } from '../../runner/compute/input-views.ts';
 import type { Context } from '../../runner/context.ts';
-import { sourceRequest } from '../../runner/sources/locate.ts';
+import { isAbsent, sourceRequest } from '../../runner/sources/locate.ts';
 import { sourceQuery } from '../../sources/index.ts';
 import type { SourceRequest } from '../../sources/source.ts';
+import { comingRows, exportTables } from './exports.ts';
 import { viewsFor } from './views.ts';
 
 export interface QueryOptions {
@@ -46,17 +50,6 @@ export async function withQuery<Result>(
   const isFree = (name: string) => matchingNames(name, tables).every(isBuiltIn);
   const answers = [...registry.tables.values()].flatMap(answersOf).filter(({ name }) => isFree(name));
 
-  const requests: SourceRequest[] = [
-    ...Object.keys(project.settings.sources)
-      .filter(isFree)
-      .map((name) => sourceRequest(project, registry.source(name))),
-    ...Object.entries(sources).map(([name, settings]) => ({
-      name,
-      settings,
-      shape: {},
-      projectFolder: project.folder,
-    })),
-  ];
   const read = async (request: SourceRequest) => {
     const { table, version, timestamp } = request.settings;
     const named = table && (version ?? timestamp) === undefined && uniqueName(table, tables);
@@ -70,6 +63,20 @@ export async function withQuery<Result>(
     }
     return source.query;
   };
+  const readers: Record<string, () => Promise<string>> = {};
+  for (const name of Object.keys(project.settings.sources).filter(isFree))
+    readers[name] = () => read(sourceRequest(project, registry.source(name)));
+  for (const table of exportTables(context)) {
+    const source = table.source as Source;
+    if (!isFree(source.name) || (await isAbsent(context, source))) continue;
+    const version = versions?.[table.name];
+    readers[source.name] = async () =>
+      version === undefined
+        ? comingRows(context, table, warn)
+        : withoutOrigin(await snapshotQuery(work, await recordedSnapshotOf(work, table.name, version)));
+  }
+  for (const [name, settings] of Object.entries(sources))
+    readers[name] = () => read({ name, settings, shape: {}, projectFolder: project.folder });
   const views = await viewsFor(context, query.sql, isFree, ephemerals);
   const resolved = await resolveTableNames(work, query, {
     tables,
@@ -85,7 +92,7 @@ export async function withQuery<Result>(
     },
     versions,
     views: { ...views, ...Object.fromEntries(answers.map(({ name, sql }) => [name, sql])) },
-    sources: Object.fromEntries(requests.map((request) => [request.name, () => read(request)])),
+    sources: readers,
     computed: Object.fromEntries(
       [...registry.ephemerals.keys()].map((name) => [
         name,

@@ -1,37 +1,45 @@
-import { CartlakeError, DataError } from '../../core/errors.ts';
-import { shortName } from '../../core/text.ts';
-import type { Table } from '../../dag/table.ts';
-import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
-import { snapshotQuery } from '../../lake/delta/index.ts';
-import { openTargets, snapshotOf } from '../../lake/targets.ts';
-import type { Workspace } from '../../lake/workspace.ts';
-import { planBatch } from '../../runner/changes/plan-batch.ts';
-import { absentInputs, inputViews } from '../../runner/compute/input-views.ts';
-import { preview } from '../../runner/compute/preview.ts';
-import type { Context } from '../../runner/context.ts';
-import type { Run } from '../../runner/run.ts';
-import { idTypesOf } from '../../runner/sources/read.ts';
-import type { Staged } from '../../writes/write.ts';
-import { oncePerTable, writerAmong } from '../previews.ts';
+import { setTimeout } from 'node:timers/promises';
+import { CartlakeError, DataError } from '../core/errors.ts';
+import { shortName } from '../core/text.ts';
+import { isEphemeral } from '../dag/ephemeral.ts';
+import type { Table } from '../dag/table.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
+import { Checkpoints, type TableState } from '../lake/checkpoints.ts';
+import { type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
+import { openTargets, snapshotOf } from '../lake/targets.ts';
+import type { Workspace } from '../lake/workspace.ts';
+import { planBatch } from '../runner/changes/plan-batch.ts';
+import { absentInputs, inputViews } from '../runner/compute/input-views.ts';
+import { preview } from '../runner/compute/preview.ts';
+import type { Context } from '../runner/context.ts';
+import type { Run } from '../runner/run.ts';
+import { idTypesOf } from '../runner/sources/read.ts';
+import type { Staged } from '../writes/write.ts';
+import { oncePerTable, writerAmong } from './previews.ts';
 
 /** What a run would do to a table. Without `staged`, it would leave it alone. */
 interface Effect {
   staged?: Staged;
-  appends?: boolean;
+  /** The stored rows and rejects that stay, but for those that are `leaving`. Without it, all are replaced. */
+  base?: TableState['snapshots'];
 }
 
 /** The rows that tables would have after a run. Only what would change is computed, and nothing is committed. */
 export class NextRun {
   readonly warnings = new Set<string>();
-  private readonly effectOn = oncePerTable(
+  readonly effectOn = oncePerTable(
     (table): Promise<Effect> => this.context.fork((work) => this.findEffect(work, table)),
   );
+
+  private readonly tables: Table[];
 
   constructor(
     private readonly context: Context,
     private readonly run: Run,
-    private readonly tables: Table[],
-  ) {}
+    last: Table,
+  ) {
+    this.tables = context.project.registry.withUpstream([last.name]).filter((one) => !isEphemeral(one));
+  }
 
   /** What a full refresh would make of a table, once the run has brought its inputs up to date. */
   rebuilt(table: Table): Promise<Staged> {
@@ -58,15 +66,26 @@ export class NextRun {
     );
     if (!planned) return { staged: await this.rebuilt(table) };
     const { changes, extract } = planned;
-    for (const warning of changes.warnings) this.warnings.add(warning);
+    for (const warning of [...changes.warnings, ...(changes.notices ?? [])]) this.warnings.add(warning);
     const followed = writerAmong(this.tables, table.inputs.find(({ view }) => view === write.input)?.name ?? '');
     const arriving = followed && (await this.effectOn(followed.table));
     if (changes.reasons.length === 0 && !arriving?.staged) return {};
+    const earlier = extract.rebuilds ? undefined : state;
+    const reading = changes.source && {
+      splits: changes.source.splits,
+      decisions: earlier?.checkpoint?.decisions,
+      idTypes: idTypesOf(table, earlier),
+    };
+    // Exports that are gone keep their rows, so the new ones are merged into the stored table just as a run does it.
+    if (changes.exports) {
+      const staged = await this.compute(work, table, {}, { batch: extract, reading });
+      return { staged, base: staged.leaving && state.snapshots };
+    }
     if (
       extract.rebuilds ||
       !write.isAppendOnly() ||
       extract.inputs[write.input ?? '']?.losesRows ||
-      (arriving?.staged && !arriving.appends)
+      (arriving?.staged && (!arriving.base || arriving.staged.leaving))
     )
       return { staged: await this.rebuilt(table) };
 
@@ -78,9 +97,7 @@ export class NextRun {
       const known = `SELECT COLUMNS(lambda name: name <> '_position') FROM (${views[write.input]})`;
       views[write.input] = unionOf([known, more && (await work.query(more))]) as string;
     }
-    const { decisions } = state.checkpoint ?? {};
-    const reading = changes.source && { splits: changes.source.splits, decisions, idTypes: idTypesOf(table, state) };
-    return { staged: await this.compute(work, table, views, { batch: extract, reading }), appends: true };
+    return { staged: await this.compute(work, table, views, { batch: extract, reading }), base: state.snapshots };
   }
 
   private async compute(
@@ -117,13 +134,15 @@ export class NextRun {
     return { ...table, source: { ...source, settings } };
   }
 
-  private async rowsOf(work: Workspace, name: string): Promise<string> {
+  /** A query for the rows that a table, or its rejects, would have. */
+  async rowsOf(work: Workspace, name: string): Promise<string> {
     const writer = writerAmong(this.tables, name);
-    const { staged, appends } = writer ? await this.effectOn(writer.table) : ({} as Effect);
+    const { staged, base } = writer ? await this.effectOn(writer.table) : ({} as Effect);
     const fresh = writer && staged?.[writer.target];
-    const kept = writer && (!fresh || appends) ? (await openTargets(work, writer.table))[writer.target] : undefined;
-    // Rejects that a rebuild would empty are read without rows, since their reader still needs the columns.
-    const stored = kept && `FROM (${await snapshotQuery(work, kept)}) WHERE ${Boolean(!staged || appends)}`;
+    const kept =
+      writer && (!fresh || base) ? (base ?? (await openTargets(work, writer.table)))[writer.target] : undefined;
+    const leaving = staged && !base ? 'all' : writer && staged?.leaving?.[writer.target];
+    const stored = kept && (await staying(work, kept, leaving));
     return (
       unionOf([stored, fresh && (await work.query(fresh))]) ??
       snapshotQuery(work, await snapshotOf(work, await work.catalog.find(name)))
@@ -131,13 +150,26 @@ export class NextRun {
   }
 }
 
+/** Even a table that loses all its rows is read, since its reader still needs the columns. */
+async function staying(work: Workspace, table: Snapshot, leaving?: StagedFiles | 'all'): Promise<string> {
+  if (leaving === 'all' || !leaving?.rows)
+    return `FROM (${await snapshotQuery(work, table)}) WHERE ${leaving !== 'all'}`;
+  return `
+    SELECT * EXCLUDE (_position) FROM (${await snapshotQuery(work, table, { position: true })})
+    WHERE _position NOT IN (${await work.query(leaving)})`;
+}
+
 const unionOf = (queries: (string | undefined)[]) =>
   queries.flatMap((query) => (query ? `FROM (${query})` : [])).join(' UNION ALL BY NAME ') || undefined;
 
 async function committedState(work: Workspace, table: Table): Promise<TableState> {
   const checkpoints = new Checkpoints(work, table);
-  const state = await checkpoints.peek();
-  if (!(await checkpoints.canFinish(state))) return state;
+  // A run that is under way commits its batch within a moment.
+  for (let tries = 0; tries < 10; tries++) {
+    const state = await checkpoints.peek();
+    if (!(await checkpoints.canFinish(state))) return state;
+    await setTimeout(100);
+  }
   const name = shortName(table.name);
   throw new DataError(`The last batch of ${name} was not committed.`, `Finish it with "cartlake run ${name}".`);
 }
