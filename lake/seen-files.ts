@@ -30,6 +30,13 @@ export interface SeenFile {
 /** A copy of another file has added no rows, unless it has grown since. */
 export const hasOwnRows = ({ copyOf, since }: Partial<SeenFile>): boolean => !copyOf || since !== undefined;
 
+/** Whether an export is a copy of another one, which is no copy itself. */
+export const isCopyOf = (copy: SeenFile, original: SeenFile): boolean =>
+  Boolean(copy.isCopy && !copy.retracted && !original.isCopy && !original.retracted) &&
+  copy.bytes === original.bytes &&
+  copy.checksum === original.checksum &&
+  copy.head === original.head;
+
 type Stored = [name: string, bytes: number, tag: string, checksum: number | null, rest?: Partial<SeenFile>];
 
 /** One immutable list of `SeenFile`s. Later segments override earlier ones. */

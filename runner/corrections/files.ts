@@ -5,7 +5,7 @@ import type { Source, Table } from '../../dag/table.ts';
 import { Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import { findField } from '../../lake/delta/evolution.ts';
 import { countRows, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
-import type { SeenFile } from '../../lake/seen-files.ts';
+import { isCopyOf, type SeenFile } from '../../lake/seen-files.ts';
 import { Checksums } from '../../sources/kinds/files/checksums.ts';
 import { FileNames, nameOfPath } from '../../sources/kinds/files/names.ts';
 import { asListed, matching } from '../../sources/kinds/files/patterns.ts';
@@ -70,7 +70,10 @@ export class FilesRead {
     const rejected =
       rejects && findField(rejects.schema, '_source_file') ? await this.readsIn(rejects, '_source_file') : undefined;
     const sum = (reads: Read[] = []) => reads.reduce((rows, read) => rows + read.rows, 0);
-    const files = some ?? [...(await this.seen()).values()];
+    const all = [...(await this.seen()).values()];
+    const files = (some ?? all).map((file) =>
+      file.isCopy ? { ...file, copyOf: all.find((other) => isCopyOf(file, other))?.name } : file,
+    );
     const statuses = await this.statuses(files);
     return files.map(({ name, readAt, overwrites = 0, copyOf }, index) => ({
       source: this.table.source?.name ?? '',

@@ -2,14 +2,17 @@ import path from 'node:path';
 import { DataError } from '../../core/errors.ts';
 import { nearest, plural, printable, shellWord } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
-import type { SeenFile } from '../../lake/seen-files.ts';
+import { isCopyOf, type SeenFile } from '../../lake/seen-files.ts';
 import { matching } from '../../sources/kinds/files/patterns.ts';
 import type { Context } from '../context.ts';
 import { assertRereadable } from '../migrations/untraced-tables.ts';
 import type { ReadFile } from '../result.ts';
 import { FilesRead } from './files.ts';
 
-/** The files that match these patterns. A file's copies are retracted with it, because they share its rows. */
+/**
+ * The files that match these patterns. A file's copies are retracted with it, because they share its rows. The copy of
+ * an export has rows of its own, and goes too only if it is gone, as is the old name of a file that was renamed.
+ */
 export async function filesToRetract(filesRead: FilesRead, patterns: string[]): Promise<SeenFile[]> {
   const seen = await filesRead.seen();
   const files = [...seen.values()].filter(({ retracted }) => !retracted);
@@ -26,7 +29,9 @@ export async function filesToRetract(filesRead: FilesRead, patterns: string[]): 
     );
   }
   const originals = new Set([...named].flatMap(({ name, copyOf = name }) => [name, copyOf]));
-  return files.filter(({ name, copyOf = name }) => originals.has(name) || originals.has(copyOf));
+  const isOldName = (file: SeenFile) =>
+    file.isGone && !file.overwrites && [...named].some((one) => isCopyOf(file, one));
+  return files.filter((file) => originals.has(file.name) || originals.has(file.copyOf ?? file.name) || isOldName(file));
 }
 
 /** The tables that have read these files, and what each has of them. Fails for a pattern that names none. */
@@ -45,6 +50,14 @@ export async function planRetraction(context: Context, patterns: string[]) {
         filesRead,
         files.map(({ name }) => name),
       );
+    for (const copy of (await filesRead.seen()).values()) {
+      const original = !files.includes(copy) && files.find((file) => isCopyOf(copy, file));
+      if (!original) continue;
+      const [path, other] = [copy, original].map(({ name }) => printable(filesRead.names.path(name)));
+      warnings.push(
+        `${path} has the same bytes as ${other}, so those rows still count. Retract it too to take them out.`,
+      );
+    }
     retracted.push(...(await filesRead.list(files)));
   }
   const some = (files: ReadFile[]) => {

@@ -5,7 +5,7 @@ import * as library from '../../library/index.ts';
 import type { WorkflowOptions } from '../../library/run-on-server.ts';
 import { relativeToProject } from '../../local/project-folder.ts';
 import { abortOnInterrupt, CANCELLING, canAsk, confirm } from '../terminal/input.ts';
-import { notice, print, warn } from '../terminal/output.ts';
+import { notice, print, warnAhead } from '../terminal/output.ts';
 import { showRun } from '../terminal/show-run.ts';
 import { type Flags, projectOf, withProjectLake } from './open-project.ts';
 
@@ -44,7 +44,7 @@ export async function run(
 async function confirmDroppedRows(workflow: string, select: string[], flags: RunFlags): Promise<void> {
   const { refreshWarnings } = await import('../../../runner/corrections/refresh.ts');
   const warnings = await withProjectLake(flags, (context) => refreshWarnings(context, workflow, select));
-  for (const warning of warnings) warn(warning);
+  for (const warning of warnings) warnAhead(warning);
   if (warnings.length > 0 && !flags.yes && canAsk()) await confirm('Go on?');
 }
 

@@ -32,7 +32,16 @@ export function notice(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
 }
 
+/** Those that came before a run, which its result has too. */
+const warnedAhead = new Set<string>();
+
+export function warnAhead(text: string): void {
+  warn(text);
+  warnedAhead.add(text);
+}
+
 export function warn(text: string): void {
+  if (warnedAhead.has(text)) return;
   process.stderr.write(`${paintNotice.yellow('warning')} ${printable(text)}\n`);
 }
 

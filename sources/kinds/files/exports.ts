@@ -1,6 +1,6 @@
 import { isSampleFile } from '../../../core/sample-files.ts';
 import { plural, printable, shellWord } from '../../../core/text.ts';
-import { type SeenFile, SeenFiles } from '../../../lake/seen-files.ts';
+import { isCopyOf, type SeenFile, SeenFiles } from '../../../lake/seen-files.ts';
 import type { Workspace } from '../../../lake/workspace.ts';
 import type { SourceRequest } from '../../source.ts';
 import type { Cursor, SourceChanges } from '../kind.ts';
@@ -74,8 +74,9 @@ export async function compareExports(
     const isSame =
       before?.bytes === bytes &&
       (before.tag === tag || (await checksums.startsWith(await localPath(location), before)));
+    const overwrites = before && !isSame ? (before.overwrites ?? 0) + 1 : before?.overwrites;
     const entry: SeenFile =
-      isSame && !rereads ? { ...before, tag, isGone: undefined } : { name, bytes, tag, checksum: null };
+      isSame && !rereads ? { ...before, tag, isGone: undefined } : { name, bytes, tag, checksum: null, overwrites };
     now.set(name, entry);
     if (isSame && !rereads) continue;
     splits.push({ ...file, entry });
@@ -158,13 +159,7 @@ export async function withoutExports(
   const seen = await withRows(work, cursor);
   for (const { name } of retracted) seen.delete(name);
   // If the original goes, one of its copies takes its place.
-  const heirs = retracted.flatMap(({ bytes, checksum, head, isCopy }) =>
-    isCopy
-      ? []
-      : ([...seen.values()].find(
-          (one) => one.isCopy && one.bytes === bytes && one.checksum === checksum && one.head === head,
-        ) ?? []),
-  );
+  const heirs = retracted.flatMap((original) => [...seen.values()].find((one) => isCopyOf(one, original)) ?? []);
   const files = [...seen.values()].flatMap((entry): ExportFile[] => {
     const { name, isGone, isCopy } = entry;
     if (heirs.includes(entry)) return [{ path: names.path(name), isGone, wasOtherwise: ['isCopy'] }];
