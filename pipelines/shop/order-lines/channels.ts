@@ -45,6 +45,10 @@ export class Channel {
     return this.has(name) ? ident(name) : `NULL::${this.typeOf(name)}`;
   }
 
+  get emptyColumns(): string[] {
+    return this.columns.flatMap(({ name, isNull }) => (isNull ? name : []));
+  }
+
   get keptColumns(): string[] {
     return this.columns.flatMap(({ name }) => (Object.hasOwn(LINE_COLUMNS, name) ? [] : name));
   }

@@ -17,6 +17,11 @@ export async function touchedOrders(step: Step): Promise<string | undefined> {
       WHERE day_of(greatest(ordered_at, refunded_at)) >= _since`);
 
   const stages = await Stages.open(step);
+  for (const channel of stages.channels.all) {
+    // The lines that left would be read without a column in which the channel has no value any more.
+    const filled = channel.emptyColumns.map((name) => `${ident(name)} IS NOT NULL`).join(' OR ');
+    if (filled && changed(channel.name) && (await step.exists(`FROM ${changed(channel.name)} WHERE ${filled}`))) return undefined;
+  }
   if (stages.channels.all.some(({ name }) => changed(name))) {
     const lines = await stages.priced((_, { name }) =>
       changed(name) ? `SELECT *, 0 AS _position FROM ${changed(name)}` : undefined,
