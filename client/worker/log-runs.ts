@@ -5,6 +5,7 @@ import type { WatchOutcome } from '../../activities/messages.ts';
 import { messageOf } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { plural } from '../../core/text.ts';
+import { isGoodNews } from '../../pipelines/shop/order-lines/tie-out.ts';
 import type { RunResult } from '../../runner/result.ts';
 import { readableSeconds } from '../format.ts';
 import { Cancelled, runError } from '../temporal/follow.ts';
@@ -25,7 +26,8 @@ export function logRuns(client: Client, log: Log): (activities: Activities) => A
       const rows = total(changed.map(({ written }) => written));
       const summary =
         changed.length > 0 ? `${plural(rows, 'row')} to ${plural(changed.length, 'table')}` : 'nothing new';
-      for (const warning of result.warnings) log('warn', `${title}: ${warning}`, { workflow, workflowId });
+      for (const warning of result.warnings)
+        log(isGoodNews(warning) ? 'info' : 'warn', `${title}: ${warning}`, { workflow, workflowId });
       log('info', `${title} completed in ${readableSeconds(Date.now() - began)}: ${summary}`, {
         ...fields('completed'),
         rows,

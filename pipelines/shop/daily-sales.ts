@@ -22,7 +22,7 @@ export const dailySales = defineTable({
     {
       name: 'latest_daily_sales',
       title: 'Sales of the latest 7 days that had any',
-      sql: 'SELECT day, orders, units, gross, returns, net, discounts FROM daily_sales ORDER BY day DESC LIMIT 7',
+      sql: 'SELECT day, orders, units, gross, discounts, returns, net FROM daily_sales ORDER BY day DESC LIMIT 7',
     },
   ],
 });

@@ -15,7 +15,7 @@ export const productSales = defineTable({
     {
       name: 'top_products_by_net',
       title: 'Top 10 products by net sales',
-      sql: 'SELECT product_name, orders, units, gross, returns, net, discounts FROM product_sales ORDER BY net DESC, units DESC, product_name LIMIT 10',
+      sql: 'SELECT product_name, orders, units, gross, discounts, returns, net FROM product_sales ORDER BY net DESC, units DESC, product_name LIMIT 10',
     },
   ],
 });

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import pc from 'picocolors';
 import { printable, printableMessage } from '../../../core/text.ts';
+import { isGoodNews } from '../../../pipelines/shop/order-lines/tie-out.ts';
 
 // Results go to standard output; progress and warnings to standard error.
 
@@ -40,9 +41,11 @@ export function warnAhead(text: string): void {
   warnedAhead.add(text);
 }
 
+/** A run's warnings may hold good news too, which must not look like a warning. */
 export function warn(text: string): void {
   if (warnedAhead.has(text)) return;
-  process.stderr.write(`${paintNotice.yellow('warning')} ${printable(text)}\n`);
+  const label = isGoodNews(text) ? paintNotice.green('ok') : paintNotice.yellow('warning');
+  process.stderr.write(`${label} ${printable(text)}\n`);
 }
 
 export function printError(text: string): void {

@@ -20,7 +20,8 @@ export async function touchedOrders(step: Step): Promise<string | undefined> {
   for (const channel of stages.channels.all) {
     // The lines that left would be read without a column in which the channel has no value any more.
     const filled = channel.emptyColumns.map((name) => `${ident(name)} IS NOT NULL`).join(' OR ');
-    if (filled && changed(channel.name) && (await step.exists(`FROM ${changed(channel.name)} WHERE ${filled}`))) return undefined;
+    if (filled && changed(channel.name) && (await step.exists(`FROM ${changed(channel.name)} WHERE ${filled}`)))
+      return undefined;
   }
   if (stages.channels.all.some(({ name }) => changed(name))) {
     const lines = await stages.priced((_, { name }) =>

@@ -1,11 +1,10 @@
-import { grouped, plural, printable, type Step } from '../../../dag/api.ts';
+import { plural, printable, type Step } from '../../../dag/api.ts';
 import { inputNamed } from '../rates.ts';
 import { type Channel, Channels } from './channels.ts';
 import type { Facts } from './facts.ts';
+import { TIE_OUT_COUNTS, type TieOut, tieOutMessage } from './tie-out.ts';
 
-interface Counts {
-  checked: number;
-  differing: number;
+interface Counts extends TieOut {
   uncosted: number;
   costed: number;
   unnamedCurrency: number;
@@ -52,16 +51,12 @@ async function warnOfCounts(step: Step, channels: Channels, { currency }: Facts)
   const guessesCurrency = currency !== null && !step.settings.shop.currency;
   if (!channels.has('order_total', 'cost') && !guessesCurrency && !step.has('products')) return;
   const [counts] = await step.rows<Counts>(`
-    SELECT count(order_total)::DOUBLE AS checked, count(order_difference)::DOUBLE AS differing, count(cost)::DOUBLE AS costed,
+    SELECT ${TIE_OUT_COUNTS}, count(cost)::DOUBLE AS costed,
       count(*) FILTER (cost IS NULL AND line_type = 'product')::DOUBLE AS uncosted,
       count(*) FILTER (currency IS NULL AND amount IS NOT NULL)::DOUBLE AS "unnamedCurrency", count(currency)::DOUBLE AS "namedCurrency"
     FROM after_commit`);
   const { checked, differing, costed, uncosted, unnamedCurrency, namedCurrency } = counts as Counts;
-  if (checked > 0)
-    step.warn(
-      `${grouped(checked - differing)} of ${plural(checked, 'order')} ${checked - differing === 1 ? 'ties' : 'tie'} out with the total that the export states.` +
-        (differing > 0 ? ` The table order_differences lists the other${differing > 1 ? 's' : ''}.` : ''),
-    );
+  if (checked > 0) step.warn(tieOutMessage({ checked, differing }));
   if (costed > 0 && uncosted > 0)
     step.warn(
       `Cost and profit leave out ${plural(uncosted, 'line')} without a cost. Add the costs to the products source.`,
