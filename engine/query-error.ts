@@ -29,6 +29,9 @@ export function queryErrorBehind(error: unknown): QueryError | undefined {
 
 export class OutOfMemory extends DataError {}
 
+/** A query stopped at its own `fail(problem, fix)`. */
+export class RaisedError extends DataError {}
+
 /** Whether a query stopped at its own `error(text)`. */
 export const wasRaised = (error: unknown, text: string): boolean =>
   error instanceof QueryError && error.problem.endsWith(`: ${text}.`);
@@ -54,7 +57,7 @@ export function classified(error: unknown, statement: string): unknown {
   if (!report) return known;
   const options = { cause: error };
   const [marker, problem, fix] = report.exception_message.split(FAILURE_SEPARATOR);
-  if (marker === '' && problem && fix) return new DataError(printable(problem), printable(fix), options);
+  if (marker === '' && problem && fix) return new RaisedError(printable(problem), printable(fix), options);
   if (report.exception_type === 'Out of Memory')
     return new OutOfMemory('The query ran out of memory.', 'Raise memoryLimit, or lower threads.', options);
   if (report.exception_type === 'IO')

@@ -37,12 +37,14 @@ export type Compared<Figures> = Figures & { [Key in keyof Figures & string as `$
 /** The orders, or the clickstream. */
 export type SalesSource = 'orders' | 'online';
 
+/** Gross less discounts and returns is net. They are null where no line has an amount. */
 export interface Amounts {
   /** In the clickstream, purchase events. */
   units: number;
-  gross: Money;
-  returns: Money;
-  net: Money;
+  gross: Money | null;
+  discounts: Money | null;
+  returns: Money | null;
+  net: Money | null;
 }
 
 /** Lines without an amount, and lines in a currency without a rate, are in none of the amounts. */

@@ -10,16 +10,17 @@ import { headlines, onlineFigures } from './sections/headlines.ts';
 import { ledger, orderLedger } from './sections/ledger.ts';
 import { lineage } from './sections/lineage.ts';
 import { topCustomers } from './sections/rankings.ts';
-import { salesCards, salesCaveats } from './sections/sales.ts';
+import { problemCaveat, salesCards, salesCaveats } from './sections/sales.ts';
 import { valueCards } from './sections/value.ts';
 
 /** With this policy the browser refuses any script and any request, whatever the data holds. */
 const POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'";
 
 function chapters(data: ReportData): Content[] {
-  const { orders, online } = data;
+  const { orders, online, problems } = data;
   return [
     chapter('Sales', 'from the orders', [
+      problemCaveat(problems.orders),
       ...(orders ? [...salesCaveats('orders', orders), ...salesCards(orders)] : []),
       data.orderCustomers && topCustomers(data.orderCustomers),
     ]),
@@ -37,6 +38,7 @@ function chapters(data: ReportData): Content[] {
     ]),
     chapter('Online sales', `from the clickstream${orders && online ? `, ${dateRange(online.from, online.to)}` : ''}`, [
       orders && online && [NOT_ADDED_TO_ORDERS, headlineRow('online-headlines', onlineFigures(online))],
+      problemCaveat(problems.online),
       ...(online ? [...salesCaveats('online', online), ...salesCards(online)] : []),
       data.onlineCustomers && topCustomers(data.onlineCustomers),
       data.funnel && funnelCard(data.funnel),

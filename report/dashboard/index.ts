@@ -4,11 +4,12 @@ import { shortName } from '../../core/text.ts';
 import { findRun, LATEST, type RunRecord } from '../../lake/runs.ts';
 import type { Context } from '../../runner/context.ts';
 import { nothing } from '../document.ts';
-import { html } from '../html.ts';
-import type { FactStore } from '../queries/facts/index.ts';
+import { type Content, html } from '../html.ts';
+import { type FactStore, raisedMessage } from '../queries/facts/index.ts';
 import { LakeAtRun } from '../queries/from-lake.ts';
 import { productsLike } from '../queries/journeys.ts';
 import type { Selection } from '../queries/selection.ts';
+import { problemCaveat } from '../sections/sales.ts';
 import { layout, type Page } from './layout.ts';
 import { LISTS } from './lists.ts';
 import { customerPage } from './pages/customer.ts';
@@ -35,10 +36,19 @@ const NO_RUN: Page = {
   ),
 };
 
+/** Without a filter bar, this is the only way to the other source. */
+async function withoutSales(view: View, problem: string): Promise<Content> {
+  const hasClickstream = view.text('source') !== 'online' && (await view.sources()).includes('online');
+  return html`<div class="cards">${problemCaveat(problem)}</div>${
+    hasClickstream && html`<p>${view.to('sales', { source: 'online' }, 'See the sales of the clickstream')}</p>`
+  }`;
+}
+
 const needingSales =
   (draw: (view: View, selection: Selection) => Promise<Page>) =>
   async (view: View): Promise<Page> => {
-    const selection = await view.selection();
+    const selection = await view.selection().catch(raisedMessage);
+    if (typeof selection === 'string') return { title: 'No sales', main: await withoutSales(view, selection) };
     if (selection) return draw(view, selection);
     const advice = html`This page needs the orders or the clickstream, which <code>cartlake run all</code> reads. Your own models are under ${view.to('tables', {}, 'Tables')}.`;
     return { title: 'No sales', main: nothing('The lake has no such sales', advice) };

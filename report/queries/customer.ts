@@ -1,6 +1,7 @@
 import { literal, sql } from '../../core/sql.ts';
 import type { Day, Name } from '../data.ts';
 import { VALUED_CUSTOMER, type ValuedCustomer } from './customers.ts';
+import { AMOUNTS } from './facts/source.ts';
 import type { Selection } from './selection.ts';
 
 // Queries about one customer. The filter does not apply to them.
@@ -23,13 +24,12 @@ export async function findCustomers(selection: Selection, text: string, most: nu
   return exact.length > 0 ? exact : where(`contains(lower(id), ${folded}) OR contains(lower(name), ${folded})`);
 }
 
-/** A query for the customer's lines, the latest first. */
+/** A query for the customer's sales and returns, the latest first. */
 export function history(selection: Selection, { customer }: CustomerProfile): string {
-  const known = (amount: string) => `if(is_unpriced OR is_unconverted, NULL, ${amount})`;
   return `
-    SELECT day, name AS product, quantity AS units, ${known('lines.gross')} AS gross, ${known('lines.gross - lines.net')} AS returns, ${known('lines.net')} AS net
-    FROM ${selection.table('lines')} AS lines JOIN ${selection.table('products')} USING (product)
-    WHERE customer = ${customer} ORDER BY day DESC, order_number DESC, name, lines.net`;
+    SELECT day, name AS product, quantity AS units, ${AMOUNTS}
+    FROM ${selection.table('lines')} JOIN ${selection.table('products')} USING (product)
+    WHERE customer = ${customer} ORDER BY day DESC, order_number DESC, name, net`;
 }
 
 /** A query for the customer's recommendations. Undefined if they have none. */

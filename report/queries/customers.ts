@@ -1,7 +1,7 @@
 import { sql } from '../../core/sql.ts';
 import type { Compared, Customer, Day, Money, ResultOf } from '../data.ts';
 import { limit, TOP } from './reader.ts';
-import { countOf, type Selection, sumOf } from './selection.ts';
+import { amountOf, countOf, type Selection, sumOf } from './selection.ts';
 
 const COHORTS = 12;
 
@@ -38,7 +38,7 @@ export async function topBuyers(selection: Selection, rows?: number): Promise<st
       SELECT customer FROM ${await spending(selection)} WHERE is_now AND first_order IS NOT NULL ORDER BY spent DESC, customer ${limit(rows)}
     ),
     totals AS (
-      SELECT customer, ${selection.compared({ orders, net: sumOf('lines.net') })}
+      SELECT customer, ${selection.compared({ orders, net: amountOf('lines.net') })}
       FROM ${selection.rows('lines')} AS lines SEMI JOIN listed USING (customer) GROUP BY customer
     )
     SELECT ${CUSTOMER}, totals.* EXCLUDE (customer) FROM totals JOIN ${selection.table('customers')} USING (customer)
@@ -60,7 +60,9 @@ export async function customers(selection: Selection) {
     SELECT ${figures} FROM ${await spending(selection)} AS spending JOIN ${selection.table('customers')} USING (customer)
     WHERE first_order IS NOT NULL`);
   if (!buyers.buyers && !buyers.buyersBefore) return undefined;
-  const top = await lake.rows<Customer & Compared<{ orders: number; net: Money }>>(await topBuyers(selection, TOP));
+  const top = await lake.rows<Customer & Compared<{ orders: number; net: Money | null }>>(
+    await topBuyers(selection, TOP),
+  );
   return { source: facts.source, currency: facts.currency, ...buyers, top };
 }
 

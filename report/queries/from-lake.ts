@@ -1,7 +1,8 @@
 import path from 'node:path';
-import { sql } from '../../core/sql.ts';
+import { literal, sql } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { reachable } from '../../dag/definitions.ts';
+import { isEphemeral } from '../../dag/ephemeral.ts';
 import type { Project } from '../../dag/project.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import { fullName } from '../../lake/catalog.ts';
@@ -10,24 +11,28 @@ import { findRun, LATEST, type Labels, labelsOf, type RunRecord, requireRun } fr
 import { recordedSnapshotOf } from '../../lake/targets.ts';
 import { builtInFor } from '../../pipelines/index.ts';
 import { defineMacros } from '../../pipelines/macros.ts';
+import { withoutKeptColumns } from '../../pipelines/shop/columns.ts';
+import { orderLines } from '../../pipelines/shop/order-lines/index.ts';
+import { sales } from '../../pipelines/shop/sales.ts';
 import { EVENT_RATES } from '../../pipelines/zenith/event-rates.ts';
+import { EphemeralQueries } from '../../runner/compute/ephemeral.ts';
 import type { Context } from '../../runner/context.ts';
 import { factsOf } from '../../runner/maintenance/tables.ts';
+import { withCurrentOrderColumns } from '../../runner/migrations/order-lines.ts';
 import type { About, ReportTable } from '../data.ts';
 import { gatherReport, type ReportData } from './index.ts';
 import { Reader, type Tables } from './reader.ts';
 
 /**
- * The full names of the built-in tables and of their rejects. They are taken from the built-in definitions, because in
- * the registry a user's table wins a short name that both have. One with the same full name replaces the built-in one.
+ * The full names of the built-in tables and of their rejects, and of the source `customers`. They are taken from the
+ * built-in definitions, because in the registry a user's table wins a short name that both have. One with the same full
+ * name replaces the built-in one.
  */
 function builtInTables({ registry: { tables }, settings }: Project): string[] {
-  return reachable(builtInFor(settings)).flatMap(({ defines, name }) => {
-    const stored = defines === 'source' && tables.get(sourceTableName(name));
-    if (stored) return [stored.name, stored.rejects];
-    if (defines !== 'table' || tables.get(fullName(name))?.origin) return [];
-    return [fullName(name), `${fullName(name)}_rejects`];
-  });
+  const names = reachable(builtInFor(settings)).flatMap(({ defines, name }) =>
+    defines !== 'table' || tables.get(fullName(name))?.origin ? [] : [fullName(name), `${fullName(name)}_rejects`],
+  );
+  return [...names, sourceTableName('customers')];
 }
 
 /** The lake as one run left it. A lake in which none has finished is shown as it is. */
@@ -94,15 +99,32 @@ export class LakeAtRun implements Tables {
   }
 
   async query(table: string): Promise<string | undefined> {
+    if (table === 'order_rejects') return this.orderRejects();
+    const { project, work } = this.context;
+    if (table === 'sales') {
+      const definition = project.registry.table(sales.name);
+      const rows = isEphemeral(definition)
+        ? await new EphemeralQueries(this.context).overLake(definition, this.names, this.rowsOf)
+        : await this.rowsOf(sales.name);
+      return withoutKeptColumns(sales.name, rows);
+    }
     const name = this.builtIn.get(table);
-    return name && snapshotQuery(this.context.work, await this.snapshot(name), { position: true });
+    if (!name) return undefined;
+    const rows = await this.rowsOf(name);
+    return name === orderLines.name
+      ? withoutKeptColumns(name, await withCurrentOrderColumns(work.session, rows))
+      : rows;
   }
 
   async identity(table: string): Promise<unknown> {
-    const name = this.builtIn.get(table);
-    const snapshot = name ? await this.snapshot(name) : undefined;
+    const behindSales = () =>
+      [sales, ...this.context.project.registry.table(sales.name).inputs].map(({ name }) => name);
+    const names = table === 'sales' ? behindSales() : [this.builtIn.get(table) ?? ''];
+    const snapshots = await Promise.all(
+      names.flatMap((name) => (this.names.includes(name) ? this.snapshot(name) : [])),
+    );
     // The version alone is not enough: a table that was deleted and made again has the same version numbers.
-    return snapshot && [snapshot.version, snapshot.timestamp];
+    return snapshots.map(({ version, timestamp }) => [version, timestamp]);
   }
 
   labels(table: string): Labels {
@@ -111,6 +133,21 @@ export class LakeAtRun implements Tables {
 
   useLabels(table: string): void {
     defineMacros(this.context.work.session, { ...this.context.project.settings, ...this.labels(table) });
+  }
+
+  private readonly rowsOf = async (name: string, position = false): Promise<string> =>
+    snapshotQuery(this.context.work, await this.snapshot(name), { position });
+
+  private async orderRejects(): Promise<string | undefined> {
+    // A run of an earlier release has recorded no channels.
+    const { channels = ['transactions'] } = this.labels('order_lines').shop;
+    const selects = [];
+    for (const channel of channels.map(sourceTableName)) {
+      const name = this.context.project.registry.tables.get(channel)?.rejects ?? '';
+      if (this.names.includes(name))
+        selects.push(`SELECT _reason, ${literal(shortName(name))} AS stored_in FROM (${await this.rowsOf(name)})`);
+    }
+    return selects.join(' UNION ALL ') || undefined;
   }
 
   private recorded(table: string): Labels {

@@ -1,7 +1,7 @@
-import type { About } from '../data.ts';
+import type { About, SalesSource } from '../data.ts';
 import { clockAt } from '../periods.ts';
 import { cohorts, customers } from './customers.ts';
-import { FactStore } from './facts/index.ts';
+import { FactStore, raisedMessage } from './facts/index.ts';
 import { funnel } from './funnel.ts';
 import { attachment, customerLists, nextPurchases, offers, pairs, waits } from './habits.ts';
 import { ledger, orderLedger } from './ledger.ts';
@@ -20,12 +20,21 @@ export type ReportData = Awaited<ReturnType<typeof gatherReport>>;
 /** However large the lake, the result is a few thousand values at most. */
 export async function gatherReport(lake: Reader, about: About) {
   const store = new FactStore();
-  const [orders, online] = [await store.of('orders', lake), await store.of('online', lake)].map(
-    (facts) => facts && new Selection(lake, facts),
-  );
+  const problems: Partial<Record<SalesSource, string>> = {};
+  const select = (source: SalesSource) =>
+    store.of(source, lake).then(
+      (facts) => facts && new Selection(lake, facts),
+      (error) => {
+        problems[source] = raisedMessage(error);
+        return undefined;
+      },
+    );
+  const [orders, online] = [await select('orders'), await select('online')];
   const onlineSales = online && (await sales(online, todayOf(about), { byCategory: true }));
   return {
     ...about,
+    /** Why a source's sales cannot be shown at all. */
+    problems,
     orders: orders && (await sales(orders, todayOf(about))),
     orderCustomers: orders && (await customers(orders)),
     cohorts: orders && (await cohorts(orders)),

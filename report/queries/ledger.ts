@@ -1,3 +1,4 @@
+import { TIE_OUT_COUNTS, type TieOut } from '../../pipelines/shop/order-lines/tie-out.ts';
 import type { Reader } from './reader.ts';
 
 const MOST_REASONS = 6;
@@ -5,15 +6,23 @@ const MOST_REASONS = 6;
 /** `reason` is null for the rarer reasons together. */
 export type Reason = { reason: string | null; rows: number };
 
-/** Every line of the order files is in exactly one of these counts. */
+type KeptLines = Record<'sales' | 'guests' | 'returns' | 'others', number> & TieOut;
+
+/** Every line of every channel is in exactly one of these counts. `others` are the lines that are no products. */
 export async function orderLedger(lake: Reader) {
-  const kept = await lake.count('order_lines');
-  const rejected = await reasons(lake, 'transactions_rejects');
-  if (!kept) return rejected.length > 0 ? { sales: 0, guests: 0, returns: 0, rejected } : undefined;
-  const { guests, returns } = await lake.row<{ guests: number; returns: number }>(`
-    SELECT count(*) FILTER (customer_id IS NULL AND quantity >= 0) AS guests, count(*) FILTER (quantity < 0) AS returns
-    FROM order_lines`);
-  return { sales: kept - guests - returns, guests, returns, rejected };
+  const rejected = await reasons(lake, 'order_rejects');
+  if (!(await lake.count('order_lines')) && rejected.length === 0) return undefined;
+  const lines = await lake.orEmpty('order_lines', {
+    ...{ customer_id: 'BIGINT', quantity: 'DOUBLE', line_type: 'TEXT' },
+    ...{ order_total: 'DOUBLE', order_difference: 'DOUBLE' },
+  });
+  const products = (condition: string) => `count(*) FILTER (line_type = 'product' AND ${condition})`;
+  const kept = await lake.row<KeptLines>(`
+    SELECT ${products('quantity >= 0 AND customer_id IS NOT NULL')} AS sales, ${products('quantity >= 0 AND customer_id IS NULL')} AS guests,
+      ${products('quantity < 0')} AS returns, count(*) FILTER (line_type <> 'product') AS others, ${TIE_OUT_COUNTS}
+    FROM ${lines}`);
+  const tables = 'SELECT DISTINCT stored_in FROM order_rejects ORDER BY stored_in';
+  return { ...kept, rejected, storedIn: rejected.length > 0 ? await lake.session.column<string>(tables) : [] };
 }
 
 /** `rejected` records did not reach bronze, and `held` ones did not get from there to silver. */

@@ -6,9 +6,12 @@ import type { Labels } from '../../lake/runs.ts';
 /** The rows of a ranking. */
 export const TOP = 10;
 
-/** The built-in tables as one run left them, by their short names. */
+/**
+ * The built-in tables as one run left them, by their short names. `order_rejects` has the `_reason` of every channel's
+ * rejects, and the table that each is `stored_in`.
+ */
 export interface Tables {
-  /** A query for a table's rows, with `_position`. Undefined if the lake lacks the table. */
+  /** A query for a table's rows. Undefined if the lake lacks the table. */
   query(table: string): Promise<string | undefined>;
   /** A value that changes with the table's rows. */
   identity(table: string): Promise<unknown>;

@@ -1,7 +1,8 @@
 import type { Amounts, Compared, Coverage, Day, Money, Name, ResultOf } from '../data.ts';
 import { lengthOf } from '../periods.ts';
+import { AMOUNTS } from './facts/source.ts';
 import { limit, TOP } from './reader.ts';
-import { type Selection, sumOf } from './selection.ts';
+import { amountOf, type Selection, sumOf } from './selection.ts';
 import { trend } from './trend.ts';
 
 /** A reader can tell no more colours than this apart in a chart. */
@@ -10,12 +11,10 @@ export type Sales = ResultOf<typeof sales>;
 export type Breakdown = 'product' | 'category' | 'region';
 export type SalesRow = Compared<Amounts> & Partial<Record<Breakdown, Name>>;
 
-const SUMS = 'sum(if(quantity > 0, quantity, 0)) AS units, sum(gross) AS gross, sum(net) AS net';
-const AMOUNTS = {
+const SUMS = `sum(if(quantity > 0, quantity, 0)) AS units, ${AMOUNTS.map((name) => `sum(${name}) AS ${name}`)}`;
+const FIGURES = {
   units: (period: string) => `round(${sumOf('sums.units')(period)}, 6)`,
-  gross: sumOf('sums.gross'),
-  returns: sumOf('sums.gross - sums.net'),
-  net: sumOf('sums.net'),
+  ...Object.fromEntries(AMOUNTS.map((name) => [name, amountOf(`sums.${name}`)])),
 };
 
 const sumsBy = (selection: Selection, keys: string) => selection.grouped(keys, SUMS);
@@ -25,7 +24,7 @@ export async function salesBy(selection: Selection, by: Breakdown, rows?: number
   // Categories and regions are summed together, so that one scan serves both rankings.
   const sums =
     by === 'product' ? `(${sumsBy(selection, by)})` : await selection.lake.keep(sumsBy(selection, 'category, region'));
-  const totals = `SELECT ${by}, ${selection.compared(AMOUNTS)} FROM ${sums} AS sums GROUP BY ${by}`;
+  const totals = `SELECT ${by}, ${selection.compared(FIGURES)} FROM ${sums} AS sums GROUP BY ${by}`;
   const named = `
     SELECT name AS product, category, totals.* EXCLUDE (product)
     FROM (${totals}) AS totals JOIN ${selection.table('products')} USING (product)`;
@@ -36,7 +35,7 @@ export async function salesBy(selection: Selection, by: Breakdown, rows?: number
 export async function salesByDay(selection: Selection): Promise<string> {
   const { before } = selection;
   return `
-    SELECT if(is_now, sums.day, sums.day + ${before ? lengthOf(before) : 0}) AS day, ${selection.compared(AMOUNTS)}
+    SELECT if(is_now, sums.day, sums.day + ${before ? lengthOf(before) : 0}) AS day, ${selection.compared(FIGURES)}
     FROM ${await days(selection)} AS sums GROUP BY 1 ORDER BY 1`;
 }
 
@@ -54,22 +53,28 @@ async function totals(selection: Selection): Promise<Compared<Amounts & Coverage
   );
   const orders = (period: string) => `(SELECT ${sumOf('orders')(period)} FROM ${distinct})`;
   return selection.lake.row(
-    `SELECT ${selection.compared({ ...AMOUNTS, ...counts, orders })} FROM ${await days(selection)} AS sums`,
+    `SELECT ${selection.compared({ ...FIGURES, ...counts, orders })} FROM ${await days(selection)} AS sums`,
   );
 }
 
-/** The chart's series are the gross and the returns, or else the categories. */
+/** A shop that gives no discounts is shown none. */
+export const hasDiscounts = ({ discounts, discountsBefore }: Compared<Amounts>): boolean =>
+  [discounts, discountsBefore].some((amount) => Number(amount ?? 0) !== 0);
+
+/** The chart's series are the gross, any discounts and the returns, or else the categories. */
 export async function sales(selection: Selection, today: Day, { byCategory = false } = {}) {
   const { lake, facts } = selection;
   const top = async (by: Breakdown) => lake.rows<SalesRow>(await salesBy(selection, by, TOP));
   const categories = byCategory ? await categorySeries(selection) : undefined;
-  const sums = await days(selection);
-  const grossAndReturns = `SELECT day, 0 AS series, gross AS amount FROM ${sums} UNION ALL SELECT day, 1, net - gross FROM ${sums} WHERE net <> gross`;
+  const [sums, figures] = [await days(selection), await totals(selection)];
+  const series = ['gross', ...(hasDiscounts(figures) ? ['-nullif(discounts, 0)'] : []), '-nullif(returns, 0)'];
+  const grossToNet = `SELECT day, unnest(range(${series.length})) AS series, unnest([${series}]) AS amount FROM ${sums}`;
   return {
     source: facts.source,
     currency: facts.currency,
-    ...(await totals(selection)),
-    ...(await trend(selection, categories?.amounts ?? grossAndReturns, today)),
+    problem: facts.problem,
+    ...figures,
+    ...(await trend(selection, categories?.amounts ?? grossToNet, today)),
     stacks: categories?.stacks,
     top: {
       product: await top('product'),
@@ -86,7 +91,7 @@ async function categorySeries(selection: Selection) {
     FROM (${await salesBy(selection, 'category')})`);
   return {
     stacks: await selection.lake.rows<{ name: Name; merged: number; revenue: Money }>(`
-      SELECT if(count(*) = 1, min(category), NULL) AS name, count(*) AS merged, sum(net) AS revenue
+      SELECT if(count(*) = 1, min(category), NULL) AS name, count(*) AS merged, coalesce(sum(net), 0) AS revenue
       FROM ${ranked} GROUP BY place ORDER BY place`),
     amounts: `
       SELECT day, place AS series, sums.net AS amount

@@ -82,4 +82,7 @@ export class Selection {
 
 /** Figures for `compared`. */
 export const sumOf = (value: string) => (period: string) => `coalesce(sum(${value}) FILTER (${period}), 0)`;
+/** Null where the period has rows, and none of them has an amount. */
+export const amountOf = (value: string) => (period: string) =>
+  `if(count(*) FILTER (${period}) = 0, 0, sum(${value}) FILTER (${period}))`;
 export const countOf = (condition: string) => (period: string) => `count(*) FILTER (${period} AND ${condition})`;

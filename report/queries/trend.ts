@@ -13,7 +13,7 @@ const CHARTED_DAYS = 731;
  */
 export async function trend(selection: Selection, query: string, today: Day) {
   const { lake, facts, filter } = selection;
-  const amounts = await lake.keep(query);
+  const amounts = await lake.keep(`FROM (${query}) WHERE amount IS NOT NULL`);
   const { from, to } = filter.period ?? facts.span;
   const earliest = shifted(to, 1 - CHARTED_DAYS);
   const { first } = await lake.row<{ first: Day | null }>(

@@ -4,7 +4,7 @@ import { isFuture } from '../../pipelines/shop/views.ts';
 import type { Compared, Day, Money, ResultOf } from '../data.ts';
 import { spending, VALUED_CUSTOMER, type ValuedCustomer } from './customers.ts';
 import { limit, TOP } from './reader.ts';
-import { type Selection, sumOf } from './selection.ts';
+import { amountOf, type Selection } from './selection.ts';
 
 // What `customer_value` and `recommendations` say. They are as of one day, so the filter's dates do not choose
 // customers.
@@ -14,18 +14,14 @@ export const SLIPPING = ["Can't lose them", 'At risk'];
 
 export type CustomerValue = ResultOf<typeof customerValue>;
 export type Segment = Pick<ValuedCustomer, 'segment' | 'net' | 'expectedValue'> &
-  Compared<{ customers: number; spent?: Money }>;
+  Compared<{ customers: number; spent?: Money | null }>;
 
-/** The buyers of the filter's region who ever purchased in its category. */
+/** The buyers who ever purchased in the filter's region and category. */
 async function valued(selection: Selection): Promise<string> {
   const { region, category } = selection.filter;
   const buyers = `SELECT DISTINCT customer FROM ${selection.table('lines')} WHERE is_purchase AND ${selection.matches}`;
-  const conditions = [
-    'segment IS NOT NULL',
-    region && sql`region = ${region}`,
-    category && `customer IN (FROM ${await selection.lake.keep(buyers)})`,
-  ];
-  return `(FROM ${selection.table('customers')} WHERE ${conditions.filter(Boolean).join(' AND ')})`;
+  const matching = region || category ? `AND customer IN (FROM ${await selection.lake.keep(buyers)})` : '';
+  return `(FROM ${selection.table('customers')} WHERE segment IS NOT NULL ${matching})`;
 }
 
 const listOf = async (selection: Selection, condition: string, order: string, rows?: number) => `
@@ -47,7 +43,7 @@ export async function segments(selection: Selection): Promise<string> {
     SELECT segment, count(*) AS customers, sum(net) AS net, sum(expected_value) AS expected_value FROM ${await valued(selection)} GROUP BY segment`;
   if (!selection.filter.period) return `${totals} ORDER BY net DESC, segment`;
   const spent = `
-    SELECT segment, ${selection.compared({ spent: sumOf('spending.spent') })}
+    SELECT segment, ${selection.compared({ spent: amountOf('spending.spent') })}
     FROM ${selection.table('customers')} LEFT JOIN ${await spending(selection)} AS spending USING (customer) GROUP BY segment`;
   return `FROM (${totals}) JOIN (${spent}) USING (segment) ORDER BY net DESC, segment`;
 }

@@ -5,7 +5,7 @@ import { type Content, type Html, html } from '../html.ts';
 import { headline, headlineRow } from '../parts.ts';
 import type { Customers } from '../queries/customers.ts';
 import type { ReportData } from '../queries/index.ts';
-import type { Sales } from '../queries/sales.ts';
+import { hasDiscounts, type Sales } from '../queries/sales.ts';
 import { endsOf } from './habits.ts';
 
 /** The figures at the top of the report. They are from the orders if there are any, and else from the clickstream. */
@@ -31,13 +31,13 @@ export function headlines({ orders, online, attachment, offers }: ReportData): H
 const leftOut = ({ unpriced, unconverted }: Sales) => unpriced + unconverted;
 
 function orderFigures(orders: Sales): Content[] {
-  const { net, gross, returns, units, lines } = orders;
+  const { net, gross, discounts, returns, units, lines } = orders;
   const money = moneyIn(orders.currency);
   const count = headline('Orders', grouped(orders.orders), `for ${quantity(units)} ${units === 1 ? 'unit' : 'units'}`);
   if (leftOut(orders) === lines) return [count];
   return [
     headline('Net revenue', money(net), [
-      `${money(gross)} gross, less ${money(returns)} in returns`,
+      `${money(gross)} gross, less ${hasDiscounts(orders) ? `${money(discounts)} in discounts and ` : ''}${money(returns)} in returns`,
       leftOut(orders) > 0 && html`; <b class="down">${plural(leftOut(orders), 'line')} left out</b>`,
     ]),
     count,
@@ -78,6 +78,7 @@ export function salesHeadlines(sales: Sales): Html | undefined {
   return headlineRow('headlines', [
     isPriced && changing('Net revenue', sales.net, sales.netBefore, money),
     isPriced && changing('Gross', sales.gross, sales.grossBefore, money),
+    hasDiscounts(sales) && changing('Discounts', sales.discounts, sales.discountsBefore, money, { cost: true }),
     isPriced && changing('Returns', sales.returns, sales.returnsBefore, money, { cost: true }),
     isOrders && changing('Orders', sales.orders, sales.ordersBefore, grouped),
     changing(isOrders ? 'Units' : 'Purchases', sales.units, sales.unitsBefore, quantity),

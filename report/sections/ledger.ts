@@ -1,5 +1,6 @@
 import { total } from '../../core/numbers.ts';
 import { grouped, plural } from '../../core/text.ts';
+import { tieOutMessage } from '../../pipelines/shop/order-lines/tie-out.ts';
 import type { ResultOf } from '../data.ts';
 import { percent } from '../format.ts';
 import { type Content, type Html, html, joined, named } from '../html.ts';
@@ -20,7 +21,7 @@ const line = (rows: number, label: Content, colour: string, meaning?: Content): 
 /** The label, colour and meaning of each reason that the built-in tables give. */
 const OUTCOMES = new Map<string | null, [string, string, Content]>([
   ['superseded', ['Superseded', ROUTINE, 'Also in a later file or message, or in a copy of a file, and counted once.']],
-  ['not_sold', ['Not sold', ROUTINE, html`Their status is in <code>shop.notSold</code>, as cancelled is.`]],
+  ['not_sold', ['Not sold', ROUTINE, html`Their status is one such as cancelled, or is in <code>shop.notSold</code>.`]],
   ['no_row', ['Left out', ROUTINE, 'The layout or the query gives no row for them.']],
   ['no_product', ['No product', ROUTINE, 'Events about no product, such as page views.']],
   ['duplicate', ['Duplicates', ROUTINE, 'Sent more than once, and counted once.']],
@@ -56,25 +57,30 @@ const breakdown = (lines: Line[], heading: string, all: number) => html`
     ]),
   )}`;
 
-function storedIn(rejects: Record<string, queries.Reason[]>): Content {
-  const tables = Object.entries(rejects).flatMap(([name, { length }]) => (length ? html`<code>${name}</code>` : []));
-  return tables.length > 0 && html`Those not kept are stored with their reason, in ${joined(tables, ' or ')}.`;
+function storedIn(tables: string[]): Content {
+  const names = tables.map((name) => html`<code>${named(name)}</code>`);
+  return names.length > 0 && html`Those not kept are stored with their reason, in ${joined(names, ' or ')}.`;
 }
 
-export function orderLedger({ sales, guests, returns, rejected }: ResultOf<typeof queries.orderLedger>): Html {
+export function orderLedger(counts: ResultOf<typeof queries.orderLedger>): Html {
+  const { sales, guests, returns, others, rejected, checked, differing } = counts;
   const kept = [
     line(sales, 'Sales to customers', KEPT, 'Refunded ones too.'),
     line(guests, 'Sales to guests', KEPT, 'In revenue, but not in what is counted by customer.'),
     line(returns, 'Returns', KEPT, 'Taken from revenue.'),
+    line(others, 'Shipping, gift cards and tips', KEPT, 'They are no products, and not in revenue.'),
   ].filter(({ rows }) => rows > 0);
   const all = sum(kept) + sum(rejected);
   return card({
     id: 'order-ledger',
     wide: true,
     title: 'Kept and rejected order lines',
-    finding: accounted(all, sum(kept), 'line'),
+    finding: [
+      accounted(all, sum(kept), 'line'),
+      checked > 0 && html` <b class="${differing > 0 ? 'down' : 'up'}">${tieOutMessage(counts)}</b>`,
+    ],
     body: breakdown([...kept, ...linesOf(rejected, 'Rejected', BAD)], 'Lines', all),
-    note: storedIn({ transactions_rejects: rejected }),
+    note: storedIn(counts.storedIn),
   });
 }
 
@@ -98,6 +104,9 @@ export function ledger({ bronze, silver, rejected, held }: ResultOf<typeof queri
             If a table was restored, <code>cartlake run medallion</code> brings the others up to date.`
         : accounted(all, silver, 'event'),
     body: breakdown(lines, 'Events', all),
-    note: storedIn({ silver_sessionized_activity_rejects: held, bronze_user_events_rejects: rejected }),
+    note: storedIn([
+      ...(held.length > 0 ? ['silver_sessionized_activity_rejects'] : []),
+      ...(rejected.length > 0 ? ['bronze_user_events_rejects'] : []),
+    ]),
   });
 }

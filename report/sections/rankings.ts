@@ -6,10 +6,10 @@ import { type Content, html, named } from '../html.ts';
 import { type Links, linked } from '../links.ts';
 import { bar, card, smallPrint, table, wideTable } from '../parts.ts';
 import type { Customers } from '../queries/customers.ts';
-import type { Breakdown, Sales, SalesRow } from '../queries/sales.ts';
+import { type Breakdown, hasDiscounts, type Sales, type SalesRow } from '../queries/sales.ts';
 
 /** A part's share of a total. Returns can make a total smaller than its part, or negative, and then it has none. */
-export function shareOf(part: Money, total: Money): string | undefined {
+export function shareOf(part: Money | null, total: Money | null): string | undefined {
   return Number(part) > 0 && Number(part) <= Number(total) ? percent(Number(part), Number(total)) : undefined;
 }
 
@@ -22,11 +22,19 @@ export function customerLabel({ customerId: id, customerName: name, region }: Cu
 /** Each ranking's heading, its plural, and how it is counted from the orders. */
 const BREAKDOWNS = {
   product: ['Product', 'products', 'Units are those sold, before returns.'],
-  category: ['Category', 'categories', html`A product’s category is the one in <code>sources.products</code>.`],
-  region: ['Region', 'regions', 'A sale’s region is its customer’s location, or a guest’s own.'],
+  category: [
+    'Category',
+    'categories',
+    html`A sale’s category is its line’s own, or else its product’s in <code>sources.products</code>.`,
+  ],
+  region: [
+    'Region',
+    'regions',
+    html`A sale’s region is its line’s own location, or else its customer’s in <code>sources.customers</code>.`,
+  ],
 } as const;
 
-/** By net revenue, or by units where nothing has a price. The dashboard also has the gross and the returns. */
+/** By net revenue, or by units where nothing has a price. The dashboard also has the gross, discounts and returns. */
 export function topSales(sales: Sales, by: Breakdown, links?: Links, colour?: (category?: Name) => string): Content {
   const rows = sales.top[by];
   const [leader] = rows;
@@ -41,9 +49,14 @@ export function topSales(sales: Sales, by: Breakdown, links?: Links, colour?: (c
   const units = column(sales.source === 'orders' ? 'Units' : 'Purchases', (row) => compared(row, 'units', quantity));
   const net = column('Net revenue', (row) => compared(row, 'net', money));
   const gross = column('Gross', (row) => compared(row, 'gross', money));
+  const discounts = column('Discounts', (row) => compared(row, 'discounts', money, { cost: true }));
   const returns = column('Returns', (row) => compared(row, 'returns', money, { cost: true }));
   // Where the table scrolls, the figure that it is sorted by comes first.
-  const columns = !priced ? [units] : links ? [net, gross, returns, units] : [units, net];
+  const columns = !priced
+    ? [units]
+    : links
+      ? [net, gross, ...(hasDiscounts(sales) ? [discounts] : []), returns, units]
+      : [units, net];
   const headings = [heading, ...columns.map(([title]) => title)];
   const cells = rows.map((row) => [
     [

@@ -30,7 +30,7 @@ export function revenueCard(
     chartFrom > from && `The chart begins on ${date(chartFrom)}. The totals go back to ${date(from)}.`,
     interval === 'week' && firstDays < 7 && `The first bar covers only ${days(firstDays)}.`,
   ].filter(Boolean);
-  const key = (mark: Html, label: Html | string | undefined, amount: string) =>
+  const key = (mark: Html, label: Html | string | undefined, amount: string | null) =>
     html`<li>${mark}${label}${smallPrint(money(amount))}</li>`;
   return card({
     id: `${sales.source}-revenue`,

@@ -1,10 +1,10 @@
 import { grouped, plural } from '../../core/text.ts';
-import type { Coverage, Name, SalesSource } from '../data.ts';
+import type { Coverage, Money, Name, SalesSource } from '../data.ts';
 import { moneyIn } from '../format.ts';
 import { type Content, type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
 import { caveat } from '../parts.ts';
-import type { Sales } from '../queries/sales.ts';
+import { hasDiscounts, type Sales } from '../queries/sales.ts';
 import { shareOf, topSales } from './rankings.ts';
 import { revenueCard } from './revenue.ts';
 
@@ -12,7 +12,7 @@ export function salesCards(sales: Sales, links?: Links): Content[] {
   const { stacks } = sales;
   if (!stacks) {
     const tops = (['product', 'category', 'region'] as const).map((by) => topSales(sales, by, links));
-    return [grossAndReturns(sales, links), ...tops];
+    return [grossToNet(sales, links), ...tops];
   }
   const colour = (category?: Name) => stacks.map(colourOf)[stacks.findIndex(({ name }) => name === category)] ?? REST;
   return [byCategory(sales, stacks), topSales(sales, 'product', undefined, colour), topSales(sales, 'region')];
@@ -20,10 +20,10 @@ export function salesCards(sales: Sales, links?: Links): Content[] {
 
 const WORDS = {
   orders: {
-    line: 'order line',
-    prices: html`Map <code>amount</code> or <code>unit_price</code> in <code>sources.transactions.columns</code>, or list the prices in <code>sources.products</code>.`,
+    line: 'sale or return line',
+    prices: html`Map <code>amount</code> or <code>unit_price</code> in the <code>columns</code> of their source, or list the prices in <code>sources.products</code>.`,
     counting:
-      'Gross is the amount of the sale lines, guests’ too. A return counts on its own day, and a refund on the day of its order.',
+      'Gross is what products sold for before discounts, tax and shipping, guests’ too. A return, refund or cancellation counts on its own day, or else on that of its sale.',
   },
   online: {
     line: 'purchase or refund event',
@@ -32,7 +32,13 @@ const WORDS = {
   },
 };
 
-export function salesCaveats(source: SalesSource, { lines, unpriced, unconverted }: Coverage): Content[] {
+/** Stands where the money would be. */
+export const problemCaveat = (problem: string | undefined): Content =>
+  problem && caveat(html`<b>Revenue cannot be shown.</b> ${problem} Then run <code>cartlake run all</code>.`);
+
+export function salesCaveats(source: SalesSource, coverage: Coverage & { problem?: string }): Content[] {
+  const { lines, unpriced, unconverted, problem } = coverage;
+  if (problem) return [problemCaveat(problem)];
   const { line, prices } = WORDS[source];
   const leftOut = (count: number, why: Html) =>
     count > 0 ? caveat(html`<b>Revenue leaves out ${grouped(count)} of ${plural(lines, line)}</b>, ${why}`) : undefined;
@@ -42,12 +48,14 @@ export function salesCaveats(source: SalesSource, { lines, unpriced, unconverted
   ];
 }
 
-function grossAndReturns(sales: Sales, links?: Links): Html | undefined {
-  const { source, gross, returns, interval } = sales;
+function grossToNet(sales: Sales, links?: Links): Html | undefined {
+  const { source, gross, discounts, returns, interval } = sales;
+  const takenOff = (amount: Money | null) => `-${amount ?? 0}`.replace('--', '');
   const share = shareOf(returns, gross);
   const series = [
-    { label: 'Gross', colour: 'var(--series-0)', revenue: gross },
-    { label: 'Returns', colour: 'var(--series-3)', revenue: `-${returns}`.replace('--', '') },
+    { label: 'Gross', colour: 'var(--series-0)', revenue: gross ?? '0' },
+    ...(hasDiscounts(sales) ? [{ label: 'Discounts', colour: 'var(--series-1)', revenue: takenOff(discounts) }] : []),
+    { label: 'Returns', colour: 'var(--series-3)', revenue: takenOff(returns) },
   ];
   return revenueCard(sales, series, {
     title: `Revenue by ${interval}`,

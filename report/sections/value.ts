@@ -43,7 +43,7 @@ function segments(value: CustomerValue, links?: Links): Html {
     ['Share', (row) => percent(row.customers, customers)],
     isPriced(value) && ['Net to date', (row) => money(row.net)],
     isPriced(value) &&
-      leader?.spent !== undefined && ['Net in the period', (row) => withChange(row.spent ?? 0, row.spentBefore, money)],
+      leader?.spent !== undefined && ['Net in the period', (row) => withChange(row.spent, row.spentBefore, money)],
     expectedValue !== null && [`Expected in ${days(value.horizonDays)}`, (row) => money(row.expectedValue)],
     links !== undefined && ['List', ({ segment }) => links.download('segment', segment, { segment })],
   ];

@@ -7,6 +7,7 @@ import { orderLines } from '../../pipelines/shop/order-lines/index.ts';
 import { ORIGIN_COLUMNS } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
 import { withAddedColumns } from '../migrations/event-columns.ts';
+import { withCurrentOrderColumns } from '../migrations/order-lines.ts';
 import { isAbsent } from '../sources/locate.ts';
 
 /** A source's rows as its readers see them: without the columns that say which file each row was read from, and when. */
@@ -41,6 +42,12 @@ export async function inputViews(
   for (const { view, name, source } of inputs) {
     let rows = await rowsOf(name, view);
     if (rows === undefined) continue;
+    if (name === orderLines.name) {
+      const catalog = sourceTableName('products');
+      rows = await withCurrentOrderColumns(work.session, rows, async () =>
+        tables.includes(catalog) ? rowsOf(catalog) : undefined,
+      );
+    }
     for (const other of (source?.sharesIdsWith ?? []).map(sourceTableName)) {
       const theirs = tables.includes(other) ? await rowsOf(other) : undefined;
       for (const { name: id, type } of theirs ? await work.session.describe(theirs) : [])

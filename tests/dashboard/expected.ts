@@ -1,4 +1,4 @@
-import { categoryOf, dateOf, LINES, PRODUCTS, regionOf } from './shop.ts';
+import { categoryOf, dateOf, LINES, PRODUCTS, regionOf, SALES } from './shop.ts';
 
 // The rules of docs/dashboard.md over the seeded rows, and the way that pages write figures.
 
@@ -35,20 +35,21 @@ export const words = (...parts) =>
     .join(' ');
 
 export const MEASURES = {
-  net: (lines) => sum(lines, ({ cents, refunded }) => cents - refunded),
-  gross: (lines) => sum(lines, ({ cents }) => Math.max(cents, 0)),
-  returns: (lines) => sum(lines, ({ cents, refunded }) => refunded + Math.max(-cents, 0)),
+  net: (lines) => sum(lines, ({ cents }) => cents),
+  gross: (lines) => sum(lines, ({ cents, off }) => Math.max(cents, 0) + off),
+  discounts: (lines) => sum(lines, ({ off }) => off),
+  returns: (lines) => sum(lines, ({ cents }) => Math.max(-cents, 0)),
   units: (lines) => sum(lines, ({ units }) => Math.max(units, 0)),
 };
 
 export const KEYS = {
   product: ({ product }) => PRODUCTS[product],
   category: ({ product }) => categoryOf(product),
-  region: ({ customer }) => regionOf(customer),
+  region: ({ customer, location }) => location ?? regionOf(customer),
 };
 
 /** A filter, with the rows that it selects. `figure` writes a measure of them with its change. */
-export function selecting({ from, to, region, category }, rows = LINES) {
+export function selecting({ from, to, region, category }, rows = SALES) {
   const length = to - from + 1;
   const matching = rows.filter(
     (row) => (!region || KEYS.region(row) === region) && (!category || KEYS.category(row) === category),

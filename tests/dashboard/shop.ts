@@ -24,7 +24,10 @@ const some = (arbitrary, numRuns) => fc.sample(fc.noBias(arbitrary), { seed: 11,
 const upTo = (max) => fc.integer({ min: 0, max });
 const item = fc.record({ rank: upTo(224), quantity: upTo(2), cents: upTo(9000), fate: upTo(11) });
 
-/** In time order. A line of three units may see one returned, so no return undoes a purchase. */
+/**
+ * In time order. A line of three units may see one returned, so no return undoes a purchase. `cents` are after the
+ * discount. Some refunds come days later, and some lines have a location of their own.
+ */
 export const LINES = some(
   fc.record({ who: upTo(9999), day: upTo(DAYS - 1), items: fc.array(item, { minLength: 1, maxLength: 3 }) }),
   700,
@@ -37,6 +40,8 @@ export const LINES = some(
     return items.flatMap(({ rank, quantity, cents, fate }, index) => {
       const product = 14 - Math.floor(Math.sqrt(rank));
       const sale = { order, customer, day, second: 100 * order, product, units: quantity + 1, cents: 100 + cents };
+      Object.assign(sale, { off: cents % 5 === 0 ? cents % 300 : 0, location: who % 7 === 0 ? 'Utah' : null });
+      const refundedOn = Math.min(DAYS - 1, day + (cents % 3) * 6);
       const refunded = fate === 0 ? sale.cents : fate === 1 ? 50 : 0;
       const back = {
         ...sale,
@@ -44,13 +49,21 @@ export const LINES = some(
         second: sale.second + 1,
         units: -1,
         cents: -30,
+        off: 0,
         refunded: 0,
         bought: false,
       };
       const isReturned = sale.units === 3 && fate > 6 && index === 0 && items.length === 1;
-      return [{ ...sale, refunded, bought: customer !== null && fate > 0 }, ...(isReturned ? [back] : [])];
+      return [{ ...sale, refunded, refundedOn, bought: customer !== null && fate > 0 }, ...(isReturned ? [back] : [])];
     });
   });
+
+/** The sales and returns that the lines come to. */
+export const SALES = LINES.flatMap((line) =>
+  line.refunded > 0
+    ? [line, { ...line, day: line.refundedOn, units: 0, cents: -line.refunded, off: 0, bought: false }]
+    : [line],
+);
 
 const ACTIONS = ['view_product', 'view_product', 'view_product', 'add_to_cart', 'purchase'];
 
@@ -88,7 +101,10 @@ export function seededShop({ name = (text) => text, ...settings } = {}) {
       transaction_date: timeOf(line.day, line.second),
       quantity: line.units,
       amount: line.cents / 100,
+      discount_amount: line.off / 100,
+      location: line.location && name(line.location),
       refunded: line.refunded / 100,
+      refunded_at: line.refunded > 0 ? timeOf(line.refundedOn, line.second) : null,
     })),
     { order_id: 'bad', customer_id: 1, product_name: name('iPhone'), transaction_date: 'soon' },
   ]);

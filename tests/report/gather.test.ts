@@ -7,7 +7,13 @@ const total = (sales) => `${(sales.reduce((sum, { cents }) => sum + cents, 0) / 
 
 test('a lake without tables and a lake of empty tables give the same: nothing', async () => {
   const bare = await gather({});
-  expect(Object.keys(JSON.parse(JSON.stringify(bare))).sort()).toEqual(['generatedAt', 'tables', 'timeZone', 'title']);
+  expect(Object.keys(JSON.parse(JSON.stringify(bare))).sort()).toEqual([
+    'generatedAt',
+    'problems',
+    'tables',
+    'timeZone',
+    'title',
+  ]);
   expect(await gather(NO_ROWS)).toEqual(bare);
 });
 

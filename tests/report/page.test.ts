@@ -116,11 +116,10 @@ test('orders and clickstream each keep their own total and dates', async () => {
 test('revenue says what it leaves out, and is not shown as zero where nothing has a price', async () => {
   const line = (amount, currency) => ['D', '3', day(4), 'Tea', 1, amount, currency, null, null, true, null, null];
   const some = smallOrders();
-  some.order_lines.push(line(null, null), line('900', 'JPY'), line('100', 'JPY'));
+  some.order_lines.push(line(null, null), line(null, null));
   expect(await (await open(some)).texts('.caveat b, #headlines .down')).toEqual([
-    '3 lines left out',
-    'Revenue leaves out 1 of 7 order lines',
-    'Revenue leaves out 2 of 7 order lines',
+    '2 lines left out',
+    'Revenue leaves out 2 of 7 sale or return lines',
   ]);
   const { texts, sections } = await open({ order_lines: [line(null, null)] });
   expect(sections).toEqual(['headlines', 'orders-products', 'orders-customers', 'cohorts', 'order-ledger']);

@@ -2,15 +2,18 @@ import fc from 'fast-check';
 import { checkedSettings } from '../../core/settings/load.ts';
 import { literal } from '../../core/sql.ts';
 import { defineMacros } from '../../pipelines/macros.ts';
+import { salesView } from '../../pipelines/shop/sales.ts';
 import { gatherReport } from '../../report/queries/index.ts';
 import { Reader } from '../../report/queries/reader.ts';
+import { withCurrentOrderColumns } from '../../runner/migrations/order-lines.ts';
 import { openWorkspace } from '../support/workspace.ts';
 
 const MONEY = 'DECIMAL(18, 4)';
 const COLUMNS = {
   order_lines: `order_id TEXT, customer_id TEXT, ordered_at TIMESTAMPTZ, product_name TEXT, quantity DOUBLE, amount ${MONEY}, currency TEXT,
     shop_amount ${MONEY}, shop_refunded ${MONEY}, is_purchase BOOLEAN, customer_name TEXT, location TEXT`,
-  transactions_rejects: '_reason TEXT',
+  customers: 'customer_id TEXT, customer_name TEXT, join_date DATE, location TEXT',
+  order_rejects: '_reason TEXT, stored_in TEXT',
   purchase_sequences: 'days_between BIGINT',
   location_summary: 'location TEXT, bought_first BIGINT, completed BIGINT, attach_rate DOUBLE, median_days DOUBLE',
   basket_rules: 'antecedent TEXT, consequent TEXT, baskets BIGINT, confidence DOUBLE, lift DOUBLE',
@@ -37,11 +40,15 @@ export async function gather(lake, { sequence = ['iPhone', 'AirPods'], ...about 
   const settings = checkedSettings({ timeZone: about.timeZone, apple: { sequence } });
   defineMacros(session, settings);
   async function query(name) {
-    if (!lake[name]) return undefined;
+    if (name === 'sales') return salesView.sales;
+    const rows = lake[name]?.map((row) => `(${row.map(literal)})`) ?? (name === 'customers' ? [] : undefined);
+    if (!rows) return undefined;
     await session.run(`CREATE TEMP TABLE stored_${name} (${COLUMNS[name]})`);
-    const rows = lake[name].map((row) => `(${row.map(literal)})`);
     if (rows.length > 0) await session.run(`INSERT INTO stored_${name} VALUES ${rows}`);
-    return `SELECT *, rowid AS _position FROM stored_${name}`;
+    // The order lines are written with few columns, as the last release stored them.
+    return name === 'order_lines'
+      ? withCurrentOrderColumns(session, 'SELECT *, 0 AS refunded FROM stored_order_lines')
+      : `FROM stored_${name}`;
   }
   const reader = new Reader(session, { query, identity() {}, labels: () => settings, useLabels() {} });
   return gatherReport(reader, { title: 'Corner shop', timeZone: 'UTC', generatedAt: NOW, tables: [], ...about });
@@ -71,7 +78,11 @@ export const smallOrders = (name = (text) => text) => ({
     ['B', null, day(5), name('Tea'), 1.5, '15', name('EUR'), '15', '10', false, null, null],
     ['C', name('2'), day(7), name('Kettle'), -1, '-40', name('EUR'), '-40', '0', false, name('Bob'), null],
   ],
-  transactions_rejects: [...times(3, 'superseded'), ...times(2, 'not_sold'), [name('invalid_transaction_date')]],
+  order_rejects: [
+    ...times(3, 'superseded', 'web_rejects'),
+    ...times(2, 'not_sold', 'till_rejects'),
+    [name('invalid_transaction_date'), 'web_rejects'],
+  ],
 });
 
 /** 100 visits view phones, and 25 of them audio too. The first is also there two days before. */

@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
+import { backtest } from '../../project/backtest.ts';
+import { reportOnLake } from '../../report/queries/from-lake.ts';
 import { cliOfCommit, SECOND_RELEASE } from '../../scripts/release.js';
 import { BRONZE, eventShop, HEADER, sale } from '../change/support.ts';
-import { definingShop, lines } from '../pipelines/support.ts';
+import { definingShop, lines, quickShop } from '../pipelines/support.ts';
 
 const cli = cliOfCommit(SECOND_RELEASE);
 
@@ -72,4 +74,38 @@ test('a table that stored the former transactions is rebuilt or warns, and no ot
   expect([await shop.rows('whole'), await shop.rows('appended')]).toEqual([[1, null], [1]]);
   await shop.run('appended', { fullRefresh: true });
   expect(await shop.rows('appended')).toEqual([1, null]);
+});
+
+test("the second release's order lines are read as sales, before a new run and after one", async () => {
+  const shop = quickShop({ sources: { transactions: { path: 'orders.csv' }, products: { path: 'products.csv' } } });
+  const orders = [1, 2, 3, 4, 5, 6].map(
+    (day) => `${day},${1 + (day % 2)},Mug,2025-03-0${day},10,${day === 2 ? 4 : ''}`,
+  );
+  shop.write(
+    'orders.csv',
+    lines('order_id,customer_id,product_name,transaction_date,amount,refunded', orders, '7,1,Mug,soon,1,'),
+  );
+  shop.write('products.csv', lines('product_name,category', 'mug,Kitchen'));
+  const run = (await released(shop, 'run', 'firstWorkFlow')).workflowId;
+  async function expectOldSales() {
+    expect(
+      await shop.values("SELECT day, channel, category, returns, net FROM sales WHERE kind = 'return'", { run }),
+    ).toEqual([['2025-03-02', 'transactions', 'Kitchen', 4, -4]]);
+    const { orders, orderLedger } = await shop.inLake((context) => reportOnLake(context, { run }));
+    expect(orders).toMatchObject({
+      gross: '60.0000',
+      returns: '4.0000',
+      net: '56.0000',
+      top: { category: [{ category: 'Kitchen' }] },
+    });
+    expect(orderLedger).toMatchObject({ sales: 6, rejected: [{ rows: 1 }] });
+  }
+  await expectOldSales();
+  expect(await shop.values('SELECT sum(net)::INT FROM sales')).toEqual([56]);
+  expect(await shop.inLake((context) => backtest(context, { days: 2 }))).toMatchObject({
+    cutoff: '2025-03-04',
+    customers: 2,
+  });
+  await shop.run('daily_sales');
+  await expectOldSales();
 });

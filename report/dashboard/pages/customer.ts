@@ -8,6 +8,7 @@ import { type CustomerProfile, findCustomers, history, offersFor } from '../../q
 import type { Selection } from '../../queries/selection.ts';
 import { noneLeave } from '../../queries/value.ts';
 import { customerLabel } from '../../sections/rankings.ts';
+import { problemCaveat } from '../../sections/sales.ts';
 import { NONE_LEAVE } from '../../sections/value.ts';
 import { hiddenFields } from '../filters.ts';
 import type { Page } from '../layout.ts';
@@ -56,7 +57,7 @@ async function profile(view: View, selection: Selection, customer: CustomerProfi
     main: html`
       <p class="period" id="identity">${joined(facts.filter(Boolean), ' · ')}</p>
       ${headlines(view, selection, customer)}
-      <div class="cards">${(await noneLeave(selection)) && NONE_LEAVE}${await offersCard(view, selection, customer)}${await historyCard(view, selection, customer)}</div>`,
+      <div class="cards">${problemCaveat(selection.facts.problem)}${(await noneLeave(selection)) && NONE_LEAVE}${await offersCard(view, selection, customer)}${await historyCard(view, selection, customer)}</div>`,
   };
 }
 
@@ -107,15 +108,15 @@ async function historyCard(view: View, selection: Selection, customer: CustomerP
     title: 'History',
     body: wideTable(
       'History',
-      ['Product', 'Day', 'Units', 'Gross', 'Returns', 'Net'],
+      ['Product', 'Day', 'Units', 'Gross', 'Discounts', 'Returns', 'Net'],
       lines.map((line) => [
         named(line.product),
         date(line.day),
         quantity(line.units),
-        ...[line.gross, line.returns, line.net].map(money),
+        ...[line.gross, line.discounts, line.returns, line.net].map(money),
       ]),
     ),
-    note: `${count > lines.length ? `The latest ${lines.length} of ${grouped(count)} lines` : 'Every line'}, whatever the filter. A return has negative units.`,
+    note: `${count > lines.length ? `The latest ${lines.length} of ${grouped(count)} lines` : 'Every line'}, whatever the filter. A return has negative units, and a refund of money alone has none.`,
     download: view.download('history', 'the whole history', { id: customer.customerId }),
   });
 }

@@ -17,13 +17,14 @@ import { searchCard } from './customer.ts';
 export async function customersPage(view: View, selection: Selection): Promise<Page> {
   const [buyers, grid, value] = [await customers(selection), await cohorts(selection), await customerValue(selection)];
   const { facts } = selection;
+  const chosen = (['region', 'category'] as const).filter((name) => selection.filter[name]).join(' and ');
   const isMissing = facts.source === 'orders' && !(await selection.lake.has('customer_value'));
   return {
     title: 'Customers',
     under: 'customers',
     main: html`
       ${await filterBar(view, selection, 'customers')}
-      <div class="cards caveats">${salesCaveats(facts.source, facts.coverage)}</div>
+      <div class="cards caveats">${salesCaveats(facts.source, { ...facts.coverage, problem: facts.problem })}</div>
       ${buyers && buyerHeadlines(buyers)}
       <div class="cards">${[
         !buyers && caveat('No customer purchased under this filter.'),
@@ -32,6 +33,6 @@ export async function customersPage(view: View, selection: Selection): Promise<P
         grid && cohortGrid(grid, view),
         isMissing && caveat(html`For segments, forecasts and recommendations, run <code>cartlake run shop</code>.`),
       ]}</div>
-      ${value && chapter('Every buyer', `whatever the dates${selection.filter.category ? ', who ever purchased in the category' : ''}`, valueCards(value, view))}`,
+      ${value && chapter('Every buyer', `whatever the dates${chosen && `, who ever purchased in the ${chosen}`}`, valueCards(value, view))}`,
   };
 }

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import { RaisedError } from '../../../engine/query-error.ts';
 import type { Coverage, Name, Period, SalesSource } from '../../data.ts';
 import type { Reader } from '../reader.ts';
 import { ONLINE } from './online.ts';
 import { ORDERS } from './orders.ts';
-import { type FactSource, markItems, numberLines } from './source.ts';
+import { type FactSource, markItems, numberLines, withoutAmounts } from './source.ts';
 
 /**
  * A source's sales as a star schema in the engine's memory, so that any filter takes one quick scan.
@@ -17,6 +18,8 @@ export interface Facts {
   span: Period;
   /** Of all lines: how many, and those that are in no amount. */
   coverage: Coverage;
+  /** Why no line has an amount, if that is because a setting is missing. */
+  problem?: string;
   /** The table with every day. */
   dated: 'lines' | 'visits';
   /** No line has a higher `order_number`. */
@@ -44,7 +47,10 @@ interface Entry {
 export class FactStore {
   private readonly entries = new Map<string, Entry>();
 
-  /** Undefined if the source has no rows. They last while the reader's session is open. */
+  /**
+   * Undefined if the source has no rows. They last while the reader's session is open. It fails with a `RaisedError` if
+   * not even the days are known.
+   */
   async of(source: SalesSource, lake: Reader): Promise<Facts | undefined> {
     const { tables, labelledBy } = SOURCES[source];
     const identities = await Promise.all(tables.map((table) => lake.tables.identity(table)));
@@ -66,7 +72,8 @@ export class FactStore {
       for (const [, entry] of outdated) await drop(entry.schema);
       return build(source, lake, schema);
     })().catch(async (error) => {
-      this.entries.delete(key);
+      // The same tables would raise the same error again.
+      if (!(error instanceof RaisedError)) this.entries.delete(key);
       await drop(schema);
       throw error;
     });
@@ -76,13 +83,23 @@ export class FactStore {
   }
 }
 
+/** The message of a query's own `fail`, such as that a rate is missing. Any other error is thrown again. */
+export function raisedMessage(error: unknown): string {
+  if (error instanceof RaisedError) return error.message;
+  throw error;
+}
+
 async function build(source: SalesSource, lake: Reader, schema: string): Promise<Facts | undefined> {
   const { tables, labelledBy, define, dated } = SOURCES[source];
   if (!(await lake.count(tables[0]))) return undefined;
   lake.tables.useLabels(labelledBy);
   await lake.session.run(`CREATE SCHEMA ${schema}`);
   const { lines, currency } = await define(lake, schema);
-  await lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(lines, `${schema}.customers`)}`);
+  const store = (rows: string) =>
+    lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(rows, `${schema}.customers`)}`);
+  const problem = await store(lines).then(() => undefined, raisedMessage);
+  if (problem) await store(withoutAmounts(lines));
+  if (!(await lake.session.exists(`FROM ${schema}.${dated}`))) return undefined;
   // An enum takes a byte or two, and is grouped and compared as a number.
   const encode = async (column: string) => {
     const values = `SELECT ${column} FROM ${schema}.${dated} WHERE ${column} IS NOT NULL GROUP BY 1`;
@@ -107,5 +124,5 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
     FROM ${schema}.lines`);
   const span = await lake.row<Period>(`SELECT min(day) AS "from", max(day) AS "to" FROM ${schema}.${dated}`);
   const results = new Map();
-  return { source, schema, currency: named, lastOrder, coverage, span, dated, regions, categories, results };
+  return { source, schema, currency: named, lastOrder, coverage, problem, span, dated, regions, categories, results };
 }

@@ -19,7 +19,7 @@ const DAILY_PRODUCTS = `
   GROUP BY event_date, product_id`;
 
 const SALES = `
-  SELECT _position, lower_email(user_id) AS customer_id, event_dt, event_date, product_id, region, category, action, stated, amount
+  SELECT lower_email(user_id) AS customer_id, event_dt, event_date, product_id, region, category, action, stated, amount
   FROM categorized_events WHERE action IN ('purchase', 'refund')`;
 
 /** A line is a purchase or a refund event, and counts as one unit. A user's purchases at one instant are an order. */
@@ -61,8 +61,8 @@ export const ONLINE: FactSource = {
     return {
       currency: 'SELECT currency FROM reporting_currency',
       lines: `
-        SELECT _position, customer, NULL::TEXT AS order_id, event_dt AS ordered_at, event_date AS day, product, category, region,
-          if(action = 'purchase', 1, -1) AS quantity, if(action = 'purchase', amount, 0) AS gross, amount AS net,
+        SELECT customer, NULL::TEXT AS channel, NULL::TEXT AS order_id, event_dt AS ordered_at, event_date AS day, product, category, region,
+          if(action = 'purchase', 1, -1) AS quantity, if(action = 'purchase', amount, 0 * amount) AS gross, 0 * amount AS discounts, gross - amount AS returns, amount AS net,
           action = 'purchase' AND customer IS NOT NULL AS is_purchase, stated IS NULL AS is_unpriced, stated IS NOT NULL AND amount IS NULL AS is_unconverted
         FROM online_sales
         LEFT JOIN (SELECT customer, customer_id FROM ${schema}.customers) USING (customer_id)

@@ -10,11 +10,14 @@ export interface FactSource {
   /**
    * Creates `customers` (customer, id, name, region, first_day and the columns of `FORECASTS`) and `products` (product,
    * name, category). It gives a query for the currency, and one for the lines:
-   * `_position`, `customer`, `order_id`, `ordered_at`, `day`, `product`, `region`, `category`, `quantity`, `gross`, `net`,
+   * `customer`, `channel`, `order_id`, `ordered_at`, `day`, `product`, `region`, `category`, `quantity`, the `AMOUNTS`,
    * `is_purchase`, `is_unpriced` and `is_unconverted`.
    */
   define(lake: Reader, schema: string): Promise<{ lines: string; currency: string }>;
 }
+
+/** The money of a line, as in `sales`. It is null where it is unknown. */
+export const AMOUNTS = ['gross', 'discounts', 'returns', 'net'];
 
 /** What `customer_value` adds to a customer. */
 export const FORECASTS = {
@@ -30,20 +33,28 @@ export const FORECASTS = {
 /** Blank text names nothing. */
 export const unlessBlank = (text: string): string => `if(trim(${text}) = '', NULL, ${text})`;
 
-/** Orders with a purchase come first, by customer and time. A number is skipped between customers, so the next number is always the same customer's. */
+/** The lines without their money. DuckDB then computes none of it, and so needs no exchange rate. */
+export const withoutAmounts = (lines: string): string =>
+  `SELECT * REPLACE (${AMOUNTS.map((name) => `NULL AS ${name}`)}, true AS is_unpriced, false AS is_unconverted) FROM (${lines})`;
+
+/**
+ * Orders with a purchase come first, by customer, time and id. A number is skipped between customers, so the next number
+ * is always the same customer's.
+ */
 export const numberLines = (lines: string, customers: string): string => `
-  WITH lines AS NOT MATERIALIZED (SELECT *, if(order_id IS NULL, ordered_at, NULL) AS instant FROM (${lines})),
+  WITH lines AS NOT MATERIALIZED (
+    SELECT *, hash(customer, channel, order_id, if(order_id IS NULL, ordered_at, NULL)) AS order_hash FROM (${lines})
+  ),
   orders AS (
-    SELECT customer, order_id, instant, min(ordered_at) FILTER (is_purchase) AS placed_at,
-      (row_number() OVER (ORDER BY placed_at IS NULL, customer, placed_at, min(_position) FILTER (is_purchase))
+    SELECT order_hash, min(ordered_at) FILTER (is_purchase) AS placed_at,
+      (row_number() OVER (ORDER BY placed_at IS NULL, customer, placed_at, TRY_CAST(order_id AS BIGINT), order_id, order_hash)
         + if(placed_at IS NULL, (SELECT count(*) FROM ${customers}), customer))::INTEGER AS order_number
-    FROM lines GROUP BY customer, order_id, instant
+    FROM lines GROUP BY order_hash, customer, order_id
   )
-  SELECT lines.customer, order_number, placed_at, day, (year(day) * 12 + month(day) - 1)::INTEGER AS month, product, region, category,
-    quantity::DOUBLE AS quantity, coalesce(gross, 0)::DECIMAL(18, 4) AS gross, coalesce(net, 0)::DECIMAL(18, 4) AS net,
+  SELECT customer, order_number, placed_at, day, (year(day) * 12 + month(day) - 1)::INTEGER AS month, product, region, category,
+    quantity::DOUBLE AS quantity, ${AMOUNTS.map((name) => `${name}::DECIMAL(18, 4) AS ${name}`)},
     is_purchase, is_purchase AS is_item, is_unpriced, is_unconverted
-  FROM lines JOIN orders ON lines.customer IS NOT DISTINCT FROM orders.customer
-    AND lines.order_id IS NOT DISTINCT FROM orders.order_id AND lines.instant IS NOT DISTINCT FROM orders.instant`;
+  FROM lines JOIN orders USING (order_hash)`;
 
 /** Leaves `is_item` true for one purchase of each product in an order. */
 export const markItems = (lines: string): string => `

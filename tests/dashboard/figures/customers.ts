@@ -13,7 +13,7 @@ import {
   words,
   written,
 } from '../expected.ts';
-import { DAYS, dateOf, LINES, PRODUCTS, regionOf } from '../shop.ts';
+import { DAYS, dateOf, LINES, PRODUCTS, regionOf, SALES } from '../shop.ts';
 
 export async function checkBuyers(dashboard, texts, filter) {
   const { query, now, figure } = selecting(filter);
@@ -136,7 +136,7 @@ export function checkValue(texts, filter, all, { dated }) {
 
 export async function checkCustomer(dashboard, shop, value) {
   const id = value.customer_id;
-  const own = LINES.filter(({ customer }) => customer === id);
+  const own = SALES.filter(({ customer }) => customer === id);
   const orders = HISTORIES.find(([first]) => first?.customer === id);
   const texts = await dashboard.page(`customer?id=${id}&region=Nowhere`);
   expect(texts('h1, #identity, .headlines > div')).toEqual([
@@ -147,7 +147,7 @@ export async function checkCustomer(dashboard, shop, value) {
     `Still active ${pct(value.p_alive)} the chance, by the model`,
     `Expected in 90 days ${usd(100 * value.expected_value)} from ${Number(value.expected_orders.toFixed(1))} orders`,
   ]);
-  const { gross, returns, net } = MEASURES;
+  const { gross, discounts, returns, net } = MEASURES;
   expect(texts('#history tbody tr').sort()).toEqual(
     own
       .map((line) =>
@@ -155,7 +155,7 @@ export async function checkCustomer(dashboard, shop, value) {
           PRODUCTS[line.product],
           written(line.day),
           line.units,
-          [gross, returns, net].map((of) => usd(of([line]))),
+          [gross, discounts, returns, net].map((of) => usd(of([line]))),
         ),
       )
       .sort(),

@@ -12,7 +12,7 @@ export function ranking({ now, before = [] }, by) {
 export async function checkSales(dashboard, filter) {
   const selected = selecting(filter);
   const { query, now, before, length, figure } = selected;
-  const { net, gross, returns, units } = MEASURES;
+  const { net, gross, discounts, returns, units } = MEASURES;
   const texts = await dashboard.page(`sales?${query}`);
   const orders = (lines) =>
     distinct(
@@ -27,6 +27,7 @@ export async function checkSales(dashboard, filter) {
     [
       ['Net revenue', net, usd],
       ['Gross', gross, usd],
+      ['Discounts', discounts, usd],
       ['Returns', returns, usd],
       ['Orders', orders, count],
       ['Units', units, count],
@@ -44,6 +45,7 @@ export async function checkSales(dashboard, filter) {
         usd(net(on(day))),
         change(net(on(day)), before && net(on(day - length)), usd),
         usd(gross(on(day))),
+        usd(-discounts(on(day))),
         usd(-returns(on(day))),
       ),
     ),
@@ -63,7 +65,7 @@ export async function checkSales(dashboard, filter) {
         words(
           name ?? `No ${by}`,
           by === 'product' ? categoryOf(PRODUCTS.indexOf(name)) : '',
-          [net, gross, returns].map((measure) => figure(measure, usd, { only })),
+          [net, gross, discounts, returns].map((measure) => figure(measure, usd, { only })),
           figure(units, count, { only }),
         ),
       ),

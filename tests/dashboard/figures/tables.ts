@@ -2,6 +2,8 @@ import { expect } from 'vitest';
 import { count, written } from '../expected.ts';
 import { dateOf, EVENTS, LINES } from '../shop.ts';
 
+const AMOUNTS = ['gross', 'discounts', 'returns', 'net'];
+
 /** Unfiltered, a list is what the table of the same meaning holds. */
 export async function checkAgainstTables(dashboard, shop) {
   const same = async (path, columns, query) => {
@@ -15,7 +17,12 @@ export async function checkAgainstTables(dashboard, shop) {
       path,
     ).toEqual((await shop.query(query)).map(Object.values).sort());
   };
-  await same('days.csv', ['day', 'units', 'gross', 'returns', 'net'], 'SELECT * EXCLUDE (orders) FROM daily_sales');
+  await same('days.csv', ['day', 'units', ...AMOUNTS], `SELECT day, units, ${AMOUNTS} FROM daily_sales`);
+  await same(
+    'products.csv',
+    ['product', 'units', ...AMOUNTS],
+    `SELECT product_name, units, ${AMOUNTS} FROM product_sales`,
+  );
   await same(
     'buyers.csv',
     ['customer_id', 'orders', 'net'],
