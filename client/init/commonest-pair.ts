@@ -5,6 +5,7 @@ import { snapshotQuery } from '../../lake/delta/index.ts';
 import type { Host } from '../../lake/host.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import { productNames } from '../../pipelines/insights/views.ts';
+import { withoutKeptColumns } from '../../pipelines/shop/columns.ts';
 import { orderLines } from '../../pipelines/shop/order-lines/index.ts';
 import type { Context } from '../../runner/context.ts';
 import { withLake } from '../local/lake.ts';
@@ -14,14 +15,14 @@ import { withFirstChoices } from './trial-read.ts';
 
 const CANDIDATES = 20;
 
-// order_lines is stored by customer, time and id, so the position of an order's first line gives the orders' sequence.
 const PAIRS = `
   WITH items AS MATERIALIZED (
-    SELECT customer_id, order_key(order_id, ordered_at) AS order_key, product, min(_position) AS line
+    SELECT customer_id, hash(channel, order_key(order_id, ordered_at)) AS order_key, order_id, product, min(ordered_at) AS ordered_at
     FROM purchases_as_of JOIN product_names ON folded = lower(product_name) GROUP BY ALL
   ), placed AS MATERIALIZED (
-    SELECT customer_id, product, dense_rank() OVER (PARTITION BY customer_id ORDER BY first_line) AS place
-    FROM (SELECT *, min(line) OVER (PARTITION BY customer_id, order_key) AS first_line FROM items)
+    SELECT customer_id, product,
+      dense_rank() OVER (PARTITION BY customer_id ORDER BY placed_at, TRY_CAST(order_id AS BIGINT), order_id, order_key) AS place
+    FROM (SELECT *, min(ordered_at) OVER (PARTITION BY customer_id, order_key) AS placed_at FROM items)
   ), pairs AS (
     SELECT earlier.product AS a, later.product AS b, count(DISTINCT earlier.customer_id) AS customers
     FROM placed AS earlier JOIN placed AS later ON later.customer_id = earlier.customer_id AND later.place = earlier.place + 1
@@ -52,12 +53,14 @@ export async function commonestPair({ project, work }: Context, plan: Plan): Pro
     }
     return undefined;
   };
-  const overrides = { lake: await work.scratchPath(), sources, timeZone: plan.timeZone ?? work.timeZone };
+  // Only for this guess, a status that the user has yet to decide is a sale.
+  const shop = { sold: plan.unknownStatuses };
+  const overrides = { lake: await work.scratchPath(), sources, shop, timeZone: plan.timeZone ?? work.timeZone };
   return withLake(project.folder, overrides, find, work.signal);
 }
 
 /** Builds `order_lines` by a real run on a scratch lake, so that a purchase means the same here as in the project. */
 async function buildOrderLines({ project, work }: Context, host: Host): Promise<string> {
   await runDirectly(createSteps({ projectOf: async () => project, host }), { workflow: orderLines.name }, work.signal);
-  return snapshotQuery(work, await snapshotOf(work, orderLines.name), { position: true });
+  return withoutKeptColumns(orderLines.name, await snapshotQuery(work, await snapshotOf(work, orderLines.name)));
 }

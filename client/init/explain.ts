@@ -1,5 +1,6 @@
 import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import { firstFew, plural } from '../../core/text.ts';
+import { quotedList } from './notes.ts';
 import type { FileGroup, Plan } from './plan.ts';
 
 const SHOWN_NAMES = 6;
@@ -27,8 +28,8 @@ function leftOutLines(leftOut: Plan['leftOut']): string[] {
   return lines.length > 0 ? ['Left out:', ...lines] : [];
 }
 
-function pairLine({ pair, sources }: Plan): string[] {
-  if (!sources.transactions) return [];
+function pairLine({ pair, sources, obstacle }: Plan): string[] {
+  if (!sources.transactions || obstacle) return [];
   if (!pair)
     return [
       'apple.sequence: no customer bought one product and then another, so there is none to propose. Replace the example with two of yours.',
@@ -54,10 +55,13 @@ export function explainPlan(plan: Plan): string[] {
 }
 
 /** What the user has to decide before a run. */
-export const openQuestions = ({ sources }: Plan): string[] =>
-  Object.entries(sources).flatMap(([source, { questions }]) =>
+export function openQuestions({ sources, unknownStatuses, obstacle }: Plan): string[] {
+  const ambiguities = Object.entries(sources).flatMap(([source, { questions }]) =>
     questions.map(
       ({ setting, choices, problem }) =>
         `${problem} In ${SETTINGS_FILE}, uncomment sources.${source}.${setting}: ${choices.map((choice) => `"${choice}"`).join(' or ')}.`,
     ),
   );
+  const statuses = `Lines have the status ${quotedList(unknownStatuses)}, which may or may not be a sale. In ${SETTINGS_FILE}, list each in shop.sold or shop.notSold.`;
+  return [...ambiguities, ...(unknownStatuses.length > 0 ? [statuses] : []), ...(obstacle ? [obstacle] : [])];
+}

@@ -1,9 +1,10 @@
+import { DataError } from '../../core/errors.ts';
 import type { Context } from '../../runner/context.ts';
 import { actionOf, proposeActions } from './actions.ts';
 import { commonestPair } from './commonest-pair.ts';
 import { guessEncoding } from './encoding.ts';
 import { LOOKUPS, matchLookup } from './lookups.ts';
-import { hasOrderIds, orderNotes, quotedList } from './notes.ts';
+import { hasOrderIds, orderNotes, quotedList, unknownStatuses } from './notes.ts';
 import { type FutureFiles, pathFor } from './paths.ts';
 import type { FileGroup, Kind, LeaveOut, Plan } from './plan.ts';
 import { eventTypes, recogniseFiles } from './recognise.ts';
@@ -13,7 +14,7 @@ import { type TrialRead, tryAsSource } from './trial-read.ts';
 
 /** Works out the settings that read the files in `folder`. It writes nothing but temporary files. */
 export async function planProject(context: Context, folder: string): Promise<Plan> {
-  const plan: Plan = { sources: {}, leftOut: [], actions: {} };
+  const plan: Plan = { sources: {}, leftOut: [], unknownStatuses: [], actions: {} };
   // Why each file is left out. The first reason stays, and files that a source reads are removed at the end.
   const reasons = new Map<string, string>();
   const leaveOut: LeaveOut = (entries, why) => {
@@ -52,7 +53,14 @@ export async function planProject(context: Context, folder: string): Promise<Pla
 
   if (trials.transactions) {
     plan.timeZone = await zoneOfOrders(context, trials.transactions.query);
-    plan.pair = await commonestPair(context, plan);
+    plan.unknownStatuses = await unknownStatuses(context, trials.transactions.query);
+    try {
+      plan.pair = await commonestPair(context, plan);
+    } catch (error) {
+      // The fix is a setting, so the project has to be made all the same.
+      if (!(error instanceof DataError)) throw error;
+      plan.obstacle = error.message;
+    }
   }
   if (trials.user_events) {
     const types = await eventTypes(context, trials.user_events.query);
@@ -83,7 +91,7 @@ async function assignFiles(context: Context, source: string, group: FileGroup, l
   const { encoding, cells = [] } = guessEncoding(final.group.entries) ?? {};
   const guessed = `Guessed the encoding ${encoding}, which gives ${quotedList(cells)}. If letters are wrong, change it.`;
   const notes = [...(encoding ? [guessed] : []), ...group.notes];
-  if (group.kind === 'orders') notes.push(...(await orderNotes(context, final.group, final.trial.query)));
+  if (group.kind === 'orders') notes.push(...orderNotes(final.group));
   const settings = { path, ...(encoding && { encoding }), ...group.settings };
   return { ...final, group: { ...final.group, notes, settings } };
 }

@@ -2,7 +2,7 @@ import { ident } from '../../core/sql.ts';
 import type { Context } from '../../runner/context.ts';
 import type { SourceShape } from '../../sources/source.ts';
 import type { FileGroup } from './plan.ts';
-import { columnsNamed, guessMapping, isNamed, type Mapping } from './synonyms.ts';
+import { columnsNamed, guessMapping, isNamed, isReadByName, type Mapping } from './synonyms.ts';
 import { trialRead } from './trial-read.ts';
 
 // A money column's name seldom says whether it is for a unit, a line or the whole order, so its values count too.
@@ -86,7 +86,11 @@ export async function mapMoneyColumns(context: Context, group: FileGroup): Promi
     notes.push(`"${column}" is taken for ${meaning}.`);
   };
   const refuse = (column: string, why: string) => {
-    notes.push(`"${column}" is not used: ${why}.`);
+    notes.push(
+      isNamed(column, 'order total')
+        ? `Each order is checked against "${column}".`
+        : `"${column}" is not used: ${why}.`,
+    );
     if (isNamed(column, READ_BY_NAME)) hidden.push(column);
   };
   const WHOLE_ORDER = "it has one value for all the lines of an order, so it is the order's total";
@@ -118,9 +122,11 @@ export async function mapMoneyColumns(context: Context, group: FileGroup): Promi
     else
       notes.push(`"${column}" is not used, so refunds are not taken off. If it is for each line, map it to refunded.`);
   }
-  const discount = group.columns.find((column) => /discount/i.test(column));
-  if (discount && taken.unit_price && !taken.amount)
-    notes.push(`Revenue is quantity times price; "${discount}" is not taken off.`);
+  const discounts = group.columns.filter((column) => /discount/i.test(column));
+  if (discounts[0] && !discounts.some(isReadByName) && taken.unit_price && !taken.amount)
+    notes.push(
+      `"${discounts[0]}" is not taken off. If it should be, map it to discount_amount, discount_rate or order_discount.`,
+    );
 
   const columns = { ...group.settings.columns };
   for (const [ours, column] of Object.entries(taken)) {

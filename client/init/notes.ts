@@ -1,13 +1,13 @@
+import { statusMeaning } from '../../pipelines/shop/statuses.ts';
 import type { Context } from '../../runner/context.ts';
 import { moneyColumns } from './money.ts';
 import type { FileGroup } from './plan.ts';
 import { isLayout } from './recognise.ts';
-import { columnsNamed, guessMapping } from './synonyms.ts';
+import { columnsNamed, guessMapping, isReadByName } from './synonyms.ts';
 
 // Notes for the user on what could make the figures wrong without failing a run.
 
 const SHOWN = 8;
-const SOLD = "'paid', 'complete', 'completed', 'processing', 'shipped', 'delivered', 'fulfilled', 'succeeded'";
 
 export const quotedList = (values: string[]): string =>
   values
@@ -19,20 +19,19 @@ export const hasOrderIds = (group: FileGroup): boolean =>
   isLayout(group) ||
   Boolean(group.settings.columns?.order_id ?? columnsNamed(group.columns, 'order id, transaction id')[0]);
 
-/** `lines` is a query for the group's rows, read as `transactions`. */
-export async function orderNotes({ work }: Context, group: FileGroup, lines: string): Promise<string[]> {
+export function orderNotes(group: FileGroup): string[] {
   const { columns, entries } = group;
-  const mapped = Object.values(guessMapping('orders', columns)).flat();
-  const used = [...mapped, ...moneyColumns(columns), ...columnsNamed(columns, 'transaction id')];
-  const unused = isLayout(group) ? [] : columns.filter((column) => !used.includes(column));
-  const statuses = await work.session.column<string>(`
-    SELECT lower(status) AS status FROM (${lines})
-    WHERE lower(status) NOT IN (${SOLD}) AND status NOT ILIKE '%refunded' AND coalesce(quantity, 1) > 0
-    GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT ${SHOWN + 1}`);
+  const used = [...Object.values(guessMapping('orders', columns)).flat(), ...moneyColumns(columns)];
+  const others = isLayout(group) ? [] : columns.filter((column) => !used.includes(column) && !isReadByName(column));
   return [
-    unused.length > 0 && `Not used: ${quotedList(unused)}.`,
-    statuses.length > 0 &&
-      `Lines with the status ${quotedList(statuses)} count as sales. If they are none, add them to shop.notSold.`,
+    others.length > 0 && `Kept, but in no figure: ${quotedList(others)}.`,
     entries.length > 1 && !hasOrderIds(group) && 'There is no order id, so a line that is in two files counts twice.',
   ].filter((note) => note !== false);
+}
+
+/** The statuses that a run would not know, the commonest first. `lines` is a query for the rows of `transactions`. */
+export function unknownStatuses({ project, work }: Context, lines: string): Promise<string[]> {
+  return work.session.column(`
+    SELECT status FROM (SELECT status, count(*) AS lines FROM (${lines}) WHERE cancelled_at IS NULL GROUP BY status)
+    WHERE ${statusMeaning('status', project.settings)} IS NULL ORDER BY lines DESC, status`);
 }

@@ -44,6 +44,10 @@ export interface Plan {
   leftOut: { name: string; why: string }[];
   /** The zone that fits the offsets of the orders' times, if they have any. */
   timeZone?: string;
+  /** Statuses that may or may not be a sale. A run stops at them. */
+  unknownStatuses: string[];
+  /** Any other reason why a run would stop at the orders, with its fix. */
+  obstacle?: string;
   pair?: { products: string[]; customers: number };
   actions: Record<string, string>;
 }

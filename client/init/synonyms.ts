@@ -1,4 +1,6 @@
+import type { ColumnSpec } from '../../dag/api.ts';
 import { nameKey } from '../../formats/names.ts';
+import { LINE_COLUMNS } from '../../pipelines/shop/sources.ts';
 import type { Kind } from './plan.ts';
 
 const CUSTOMER_ID =
@@ -61,6 +63,11 @@ export function columnsNamed(columns: string[], names: string): string[] {
 
 export const isNamed = (column: string | string[] | undefined, names: string): boolean =>
   typeof column === 'string' && columnsNamed([column], names).length > 0;
+
+const LINE_NAMES = Object.entries<ColumnSpec>(LINE_COLUMNS).flatMap(([name, { aliases = [] }]) => [name, ...aliases]);
+
+/** Whether a run takes a column of the orders for one of its own, with no setting. */
+export const isReadByName = (column: string): boolean => isNamed(column, LINE_NAMES.join(', '));
 
 /** The file's columns that could be cartlake's column `ours`, best first. */
 export const candidateColumns = (kind: Kind, ours: string, columns: string[]): string[] =>

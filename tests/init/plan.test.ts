@@ -66,11 +66,29 @@ test('files share a source where only their optional columns differ, and doubts 
     'orders.csv': ORDERS,
     'orders (1).csv': csv(
       'Order ID,Customer ID,Product name,Transaction date,Unit price,Status',
-      '4,2,Mug,2025-03-04,10,On hold',
+      '4,2,Mug,2025-03-04,10,Stage 4',
     ),
   });
   expect(sources).toEqual({ transactions: { path: '../downloads/orders*.csv' } });
-  expect(said).toContain('"on hold" count as sales');
+  expect(said).toContain('the status "Stage 4", which may or may not be a sale');
+  expect(said).toContain('"Kettle", then "Filter"');
+});
+
+test('what a run reads by itself gets no note, and what would stop it is said', async () => {
+  const said = async (columns, values) =>
+    (
+      await propose({
+        'a.csv': csv(
+          `customer_id,product_name,transaction_date,unit_price,${columns}`,
+          `1,Mug,2025-03-01,10,${values}`,
+        ),
+      })
+    ).said;
+  const usual = await said('Status,Discount,Tax,SKU,Product,Line', 'On hold,2,1,M1,a,b');
+  expect(usual).toContain('Kept, but in no figure: "Product", "Line".');
+  expect(usual).not.toMatch(/status|discount/i);
+  expect(await said('Discount given', '2')).toContain('"Discount given" is not taken off. If it should be, map it');
+  expect(await said('Discount rate', '15')).toContain('a discount_rate of up to 15, but a rate is at most 1');
 });
 
 test('what the data leaves open is written as comments, and asked', async () => {
