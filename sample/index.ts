@@ -7,8 +7,11 @@ import { landSlice, planSeries, type SampleFile } from './series.ts';
 import { customerList, productList } from './shop.ts';
 import { transactions } from './transactions.ts';
 
-/** `transactions` is a folder, `customers` and `products` are CSV files, and `landing` is the medallion's landing zone. */
-type SampleTargets = Record<'transactions' | 'customers' | 'products' | 'landing', Location>;
+/**
+ * `transactions` is a folder, `customers` and `products` are CSV files, and `landing` is the medallion's landing zone.
+ * The orders need no `products`, since their lines have the category and the cost.
+ */
+type SampleTargets = Record<'transactions' | 'customers' | 'landing', Location> & { products?: Location };
 
 /** Adds to an invented shop's files. Returns those it wrote, each with the rows that are new in it. */
 export async function generateSample(
@@ -56,7 +59,7 @@ function customerLists({ customers, landing }: SampleTargets): List[] {
 function productLists({ products, landing }: SampleTargets): List[] {
   const list = { name: 'products', id: 'product_id', columns: ['product_id', 'product_name', 'category', 'price'] };
   return [
-    { ...list, format: 'csv', place: { file: products } },
+    ...(products ? [{ ...list, format: 'csv', place: { file: products } } as const] : []),
     { ...list, format: 'parquet', place: { folder: joinLocation(landing, 'batch', 'products') } },
   ];
 }

@@ -17,7 +17,7 @@ export const SAMPLE_OPTIONS = {
   repeats: { meaning: 'share of events that duplicate another', usual: 0.01 },
   // A late event is dated 1 to 25 hours before the newest one of earlier calls.
   late: { meaning: 'share of events that come late', usual: 0.02 },
-  unknown: { meaning: 'share of events with an unknown user, and with an unknown product', usual: 0.005 },
+  unknown: { meaning: 'share of events with an unknown user, and with an unknown product', usual: 0 },
 } as const;
 
 export type SampleOptions = Record<keyof typeof SAMPLE_OPTIONS, number>;

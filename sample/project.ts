@@ -2,24 +2,22 @@ import { mkdir } from 'node:fs/promises';
 import { normalize } from 'node:path';
 import { UsageError } from '../core/errors.ts';
 import { isRemote, joinLocation } from '../core/location.ts';
-import { isSampleFile } from '../core/sample-files.ts';
+import { isSampleFile, SAMPLE_OPERATION } from '../core/sample-files.ts';
 import { isLocated, type SourceSettings } from '../core/settings/source.ts';
 import { reachable } from '../dag/definitions.ts';
 import { Catalog, fullName, matchingNames, tableLocation } from '../lake/catalog.ts';
-import { commitWrite, history, openSnapshot, prepareWrite } from '../lake/delta/index.ts';
+import { commitWrite, prepareWrite } from '../lake/delta/index.ts';
 import { builtInFor } from '../pipelines/index.ts';
-import { CUSTOMER_TABLE } from '../pipelines/shop/sources.ts';
+import { CUSTOMER_TABLE, DEFAULT_ORDERS } from '../pipelines/shop/sources.ts';
 import { LANDING } from '../pipelines/zenith/sources.ts';
 import type { Context } from '../runner/context.ts';
+import { customerTableOwner } from '../runner/sources/sample-customers.ts';
 import { readSource } from '../sources/index.ts';
 import { isIgnored } from '../sources/kinds/files/listing.ts';
 import { generateSample } from './index.ts';
 import { KEEP_APART } from './lists.ts';
 import type { SampleOptions } from './options.ts';
 import type { SampleFile } from './series.ts';
-
-/** Marks the customer table as the sample's, so that one imported by the user is never replaced. */
-const OPERATION = 'WRITE SAMPLE';
 
 const CATALOG_FOLDERS = [
   ...['_system/checkpoints', '_system/schemas', '01_bronze', '02_silver', '03_gold'].map(
@@ -47,7 +45,7 @@ export async function isBlank({ project, work: { storage, lake } }: Context): Pr
 
 /** The paths of a sample project's sources. The medallion's sources are not set, and so read the landing zone. */
 const SAMPLE_PLACES: Record<string, string> = {
-  transactions: 'data/transactions',
+  transactions: DEFAULT_ORDERS,
   customers: 'data/customers.csv',
   products: 'data/products.csv',
 };
@@ -68,7 +66,7 @@ export async function assertOnlySample(context: Context): Promise<void> {
   );
   if (taken) throw refuse(`sources.${taken} is set`);
 
-  const folders = [joinLocation(project.folder, 'data', 'transactions'), joinLocation(work.lake, LANDING)];
+  const folders = [joinLocation(project.folder, DEFAULT_ORDERS), joinLocation(work.lake, LANDING)];
   const files = (await Promise.all(folders.map((folder) => work.storage.walk(folder, { skip: isIgnored })))).flat();
   const other = files.find(({ location }) => !isSampleFile(location));
   if (other) throw refuse(`${other.location} is no sample file`);
@@ -79,17 +77,17 @@ export async function assertOnlySample(context: Context): Promise<void> {
 /** Adds sample files to a project, and keeps the table of the sample's customers in step. */
 export async function addSample({ project, work }: Context, options: Partial<SampleOptions>): Promise<SampleFile[]> {
   const place = (name: string) => joinLocation(project.folder, SAMPLE_PLACES[name] as string);
-  const [transactions, customers, products] = [place('transactions'), place('customers'), place('products')];
+  const [transactions, customers] = [place('transactions'), place('customers')];
+  const products = isLocated(project.settings.sources.products) ? place('products') : undefined;
   const landing = joinLocation(work.lake, LANDING);
   const files = await generateSample(work, { transactions, customers, products, landing }, options);
 
+  // A table that the user has imported is never replaced.
+  const owner = await customerTableOwner(work);
+  if (owner === 'user' || (owner && !files.some((file) => file.location === customers))) return files;
   const location = tableLocation(work.lake, CUSTOMER_TABLE);
-  if (await openSnapshot(work, location)) {
-    const [latest] = await history(work, location, { limit: 1 });
-    if (latest?.operation !== OPERATION || !files.some((file) => file.location === customers)) return files;
-  }
   const request = { name: 'customers', shape: {}, settings: { path: customers }, projectFolder: project.folder };
   const { rows } = await readSource(work, project.registry.readers, request);
-  await commitWrite(work, await prepareWrite(work, location, rows, { mode: 'overwrite', operation: OPERATION }));
+  await commitWrite(work, await prepareWrite(work, location, rows, { mode: 'overwrite', operation: SAMPLE_OPERATION }));
   return [...files, { location, rows: rows.rows }];
 }

@@ -60,16 +60,16 @@ const FOLLOW_ONS: [ProductName, ProductName, number, number][] = [
   ['Refurbished Phone', 'iPhone Case', 0.35, 2],
 ];
 
-/** Name, share of the customers, and how much keener than usual they are on a main accessory. */
+/** Name, share of the customers, how much keener than usual they are on a main accessory, and sales tax in percent. */
 const LOCATIONS = [
-  ['New York', 22, 1.3],
-  ['Los Angeles', 17, 1.1],
-  ['Chicago', 14, 0.95],
-  ['Houston', 12, 0.7],
-  ['Phoenix', 9, 0.55],
-  ['Philadelphia', 9, 1],
-  ['San Antonio', 8, 0.8],
-  ['San Diego', 9, 1.5],
+  ['New York', 22, 1.3, 9],
+  ['Los Angeles', 17, 1.1, 9.5],
+  ['Chicago', 14, 0.95, 10.25],
+  ['Houston', 12, 0.7, 8.25],
+  ['Phoenix', 9, 0.55, 8.5],
+  ['Philadelphia', 9, 1, 8],
+  ['San Antonio', 8, 0.8, 8.25],
+  ['San Diego', 9, 1.5, 7.75],
 ] as const;
 
 const NUMBERED = CATALOGUE.map((product, place) => [place, ...product]);
@@ -84,24 +84,27 @@ export const productList = (count: number): string => `
   SELECT i + 1 AS product_id,
          name || if(edition = 0, '', ' (edition ' || (edition + 1) || ')') AS product_name,
          category,
-         (price * (1 + edition % 5 / 20))::DECIMAL(10, 2) AS price
+         (first_price * (1 + edition % 5 / 20))::DECIMAL(10, 2) AS price,
+         (price * if(category = 'Accessories', 0.45, 0.72))::DECIMAL(10, 2) AS unit_cost
   FROM (SELECT i, i // ${CATALOGUE.length} AS edition FROM range(${count}) AS numbers(i))
-  JOIN ${table('catalogue', 'place, name, category, price, weight', NUMBERED)} ON place = i % ${CATALOGUE.length}`;
+  JOIN ${table('catalogue', 'place, name, category, first_price, weight', NUMBERED)} ON place = i % ${CATALOGUE.length}`;
 
 // The lists take no seed from the user, so that a call with another seed still describes the same people.
 const LIST_DICE = new Dice(0);
-function ofCustomer(id: string, trait: 0 | 2): string {
+function ofCustomer(id: string, trait: 0 | 2 | 3): string {
   const weighted = LOCATIONS.map((location) => [location[trait], location[1]] as const);
   return LIST_DICE.pick(weighted, 'location', id);
 }
 
+export const locationOf = (customerId: string): string => ofCustomer(customerId, 0);
+export const taxPercent = (customerId: string): string => ofCustomer(customerId, 3);
 export const keenness = (customerId: string): string => ofCustomer(customerId, 2);
 
 export const customerList = (count: number): string => `
   SELECT id AS customer_id,
          printf('Customer %04d', id) AS customer_name,
          DATE '2021-01-01' + ${LIST_DICE.below(3 * 365, 'joined', 'id')}::INTEGER AS join_date,
-         ${ofCustomer('id', 0)} AS location
+         ${locationOf('id')} AS location
   FROM range(1, ${count + 1}) AS ids(id)`;
 
 /** The products, among the first `count`, that start a run of purchases, each with its weight. */

@@ -6,13 +6,14 @@ const MEDALLION_SOURCES = `
   # customer_profiles: { path: profiles.csv }
   # product_details: { path: products.parquet }`;
 
-export const SAMPLE_SOURCES = `sources:
-  transactions:                    # a row for each line of an order
+export const SAMPLE_SOURCES = `# To go on with your own orders, put them in place of the sample's files, or change the path.
+sources:
+  transactions:                    # a row for each line of an order; the sample's have a column "channel"
     path: data/transactions        # a file, a folder or a glob: CSV, JSON, Parquet, ORC, Arrow, Excel or Delta
     # columns: { order_id: InvoiceNo }   # our name: their name; case and spacing never matter
     # dateFormat: "%d/%m/%Y"       # only where the data leaves day and month ambiguous
-  customers: { table: default.customer_delta_table_persist }   # optional; names and locations
-  products: { path: data/products.csv }      # optional; prices the lines that have no price of their own${MEDALLION_SOURCES}`;
+  # customers: { path: customers.csv }   # names and locations; else the table default.customer_delta_table_persist
+  # products: { path: products.csv }     # prices, costs and categories, for the lines that have none${MEDALLION_SOURCES}`;
 
 export const NO_SOURCES = `# sources:
 #   transactions: { path: exports/*.csv }    # order lines, in a file, a folder or a glob: CSV, JSON, Parquet, ORC, Arrow, Excel or Delta
@@ -49,9 +50,13 @@ maxRejected: 0.5                   # a larger share of unreadable records fails 
 ${sources}
 
 # shop:
+#   channels: [transactions, till] # the sources or models that have order lines
+#   refunds: refund_lines          # a source or a model of order_id, amount and refunded_at
 #   currency: USD                  # of all totals; the commonest when left out
-#   rates: { EUR: 1.08 }           # what one unit is worth in it; without a rate, an amount counts in no total
-#   notSold: [cancelled, canceled, voided, failed, expired, declined, draft, trash]   # statuses that are no sale
+#   rates: { EUR: 1.08 }           # what one unit is worth in it, or a source of daily rates; every other currency needs one
+#   sold: [picked]                 # statuses that are a sale, beside the usual ones such as paid
+#   notSold: [test]                # statuses that are no sale, beside the usual ones such as cancelled
+#   lineTypes: { shipping: [POSTAGE] }   # lines that are no products
 
 apple:
 ${commented(`  sequence: ${products}`, 'firstWorkFlow: two or more products, each in a later order; a name may end in *')}

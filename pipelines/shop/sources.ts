@@ -2,6 +2,7 @@ import { type ColumnSpec, defineSource, type Settings } from '../../dag/api.ts';
 import { statusMeaning } from './statuses.ts';
 
 export const CUSTOMER_TABLE = 'default.customer_delta_table_persist';
+export const DEFAULT_ORDERS = 'data/transactions';
 
 const money: ColumnSpec = { type: 'money', lenient: true };
 const label: ColumnSpec = { type: 'name', lenient: true };
@@ -63,7 +64,7 @@ export function channel(name: string, settings: Settings) {
   const isOnly = settings.shop.channels.length === 1 && settings.shop.channels[0] === name;
   const isDefault = name === 'transactions' && (isOnly || !settings.shop.channels.includes(name));
   return defineSource({
-    ...(isDefault ? { name, fallback: { path: 'data/transactions' } } : listed(name, 'shop.channels')),
+    ...(isDefault ? { name, fallback: { path: DEFAULT_ORDERS } } : listed(name, 'shop.channels')),
     columns: LINE_COLUMNS,
     otherColumns: 'text',
     layouts: 'orders',

@@ -8,11 +8,13 @@ import { RESERVED } from '../../dag/registry.ts';
 import type { Source } from '../../dag/table.ts';
 import { exclusionsOf } from '../../dag/table.ts';
 import { uniqueName } from '../../lake/catalog.ts';
+import { CUSTOMER_TABLE } from '../../pipelines/shop/sources.ts';
 import { exists } from '../../sources/kinds/files/index.ts';
 import { kindOf } from '../../sources/kinds/index.ts';
 import { noMessages } from '../../sources/kinds/kafka/index.ts';
 import { METADATA_COLUMNS, type SourceRequest } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
+import { isLeftFromSample } from './sample-customers.ts';
 
 /** The request that reads a source. That of an absent source has no location, and gives its columns with no records. */
 export function sourceRequest(project: Project, source: Source, isAbsent = false): SourceRequest {
@@ -28,10 +30,12 @@ export function sourceRequest(project: Project, source: Source, isAbsent = false
   return { name, shape, settings, reserved, projectFolder: project.folder, forReplica: source.forReplica };
 }
 
-/** Whether a source is neither set nor in its usual place. */
-export async function isAbsent({ project, work }: Context, source: Source): Promise<boolean> {
-  if (isLocated(source.settings)) return false;
+/** Whether a source is neither set nor in its usual place. The sample's customers are absent once its orders are. */
+export async function isAbsent(context: Context, source: Source): Promise<boolean> {
+  const { project, work } = context;
   const { path, table } = sourceRequest(project, source).settings;
+  if (source.name === 'customers' && table === CUSTOMER_TABLE && (await isLeftFromSample(context))) return true;
+  if (isLocated(source.settings)) return false;
   if (table) return uniqueName(table, await work.catalog.tables()) === undefined;
   return path === undefined || !(await exists(work, resolveLocation(project.folder, path)));
 }

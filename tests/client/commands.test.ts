@@ -22,6 +22,9 @@ test('a new user goes from init to answers and a report', async () => {
   }
   expect(run.stderr).toMatch(/^load bronze_user_events: done, 50,000 rows/m);
   expect(run.stdout + run.stderr).not.toContain('\u001b');
+  expect(run.stderr).toMatch(/^ok ([\d,]+) of \1 orders tie out/m);
+  expect(run.stderr).not.toMatch(/^warning/m);
+  expect(run.stdout).toMatch(/day +orders +units +gross +discounts +returns +net$/m);
 
   expect((await cli('generate', '--events', '700', '--transactions', '10', '--days', '1')).code).toBe(0);
   const plan = JSON.parse((await cli('run', 'medallion', '--dry-run', '--json')).stdout).plan;

@@ -91,27 +91,38 @@ describe('the default shop', () => {
     expect(existsSync(path.join(targets.landing, 'streaming'))).toBe(false);
   });
 
-  test('has orders of several lines, discounts, guests, returns, and a few orders that fell through', async () => {
+  test('has two channels, discounts, tax, shipping, costs, guests, and refunds and returns on later days', async () => {
     const lines = (await (await shop()).generate({ events: 0 })).purchases();
     const orders = groups(lines, 'order_id');
-    for (const column of ['customer_id', 'transaction_date', 'status']) {
+    for (const column of ['channel', 'customer_id', 'transaction_date', 'status', 'discount_code', 'order_total']) {
       expect(orders.filter((order) => distinct(order, column).size > 1)).toEqual([]);
     }
-    const cents = (amount) => Math.round(Math.abs(amount) * 100);
-    const off = (line) => Math.round(100 - (100 * cents(line.amount)) / cents(line.unit_price * line.quantity));
-    expect(new Set(lines.map(off))).toEqual(new Set([0, 10, 20]));
+    const cents = (amount) => Math.round(amount * 100);
+    const off = (line) => Math.round(100 - (100 * line.amount) / (line.unit_price * line.quantity));
+    expect(new Set(lines.map((line) => `${line.discount_code} ${off(line)}`))).toEqual(
+      new Set([' 0', 'WELCOME10 10', 'SPRING20 20']),
+    );
+    const totalOf = (order) =>
+      order.reduce((sum, { amount, tax }) => sum + cents(amount) + cents(tax), cents(order[0].order_shipping));
+    expect(orders.filter((order) => totalOf(order) !== cents(order[0].order_total))).toEqual([]);
+    expect(new Set(lines.map((line) => `${line.channel} ${line.order_shipping}`))).toEqual(
+      new Set(['web 0.00', 'web 5.95', 'store 0.00']),
+    );
+    expect(lines.filter(({ cost, tax, amount }) => !(cost / amount > 0.4 && tax / amount > 0.07))).toEqual([]);
     expect(share(orders, (order) => order.length > 1)).toBeCloseTo(0.28, 1);
     expect(share(orders, ([line]) => !line.customer_id)).toBeCloseTo(0.08, 1);
-    expect(distinct(lines, 'status')).toEqual(new Set(['paid', 'cancelled', 'refunded', 'returned']));
-    expect(share(lines, (line) => line.status === 'paid')).toBeGreaterThan(0.9);
+    expect(distinct(lines, 'status')).toEqual(new Set(['paid', 'cancelled', 'failed', 'returned']));
 
+    const refunds = lines.filter((line) => line.refunded);
+    expect(refunds.length).toBeGreaterThan(100);
+    expect(refunds.filter((line) => line.refunded_at.slice(0, 10) <= line.transaction_date.slice(0, 10))).toEqual([]);
     const returns = lines.filter((line) => line.quantity < 0);
     const isSaleOf = (back) => (sale) =>
       sale.customer_id === back.customer_id &&
-      sale.product_name === back.product_name &&
+      sale.product_id === back.product_id &&
       sale.transaction_date < back.transaction_date &&
       `-${sale.amount}` === back.amount;
-    expect(returns.length).toBeGreaterThan(100);
+    expect(returns.length).toBeGreaterThan(30);
     expect(returns.filter((back) => !lines.some(isSaleOf(back)))).toEqual([]);
   });
 
