@@ -22,7 +22,7 @@ WITH missing_times AS MATERIALIZED (
 lines AS NOT MATERIALIZED (
   SELECT *, coalesce("Created at", created) AS ordered_at,
          hash(concat(_source_file, '/', coalesce("Name", 'record ' || _record), '/', ordered_at)) AS order_key,
-         ("Lineitem price"::DECIMAL(38, 4) * coalesce("Lineitem quantity", 1))::DECIMAL(18, 4) AS price,
+         ("Lineitem price"::DOUBLE * coalesce("Lineitem quantity", 1))::DECIMAL(18, 4) AS price,
          abs(coalesce("Lineitem discount", 0)) AS line_discount,
          -- The export does not mark tips and gift cards, but neither is ever taxed.
          CASE WHEN lower("Lineitem taxable") = 'true' THEN 'product'

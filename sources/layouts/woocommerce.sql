@@ -44,7 +44,7 @@ repeated AS MATERIALIZED (
 lines AS NOT MATERIALIZED (
   SELECT *,
          coalesce("Quantity", round("Order Line (w/o tax)" / nullif("Item Cost", 0))::DECIMAL(18, 4), "Quantity (- Refund)") AS sold,
-         coalesce("Order Line (w/o tax)", ("Item Cost"::DECIMAL(38, 4) * coalesce(sold, 1))::DECIMAL(18, 4)) AS price
+         coalesce("Order Line (w/o tax)", ("Item Cost"::DOUBLE * coalesce(sold, 1))::DECIMAL(18, 4)) AS price
   FROM keyed LEFT JOIN repeated USING (order_key, "Item #", "Item Name")
   WHERE NOT is_refund_row AND _record = coalesce(first_record, _record)
 ),

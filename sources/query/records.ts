@@ -35,7 +35,8 @@ export async function stageRecords(reading: Reading, scans: Scan[], columns: Rec
     const target = numberTarget(reading, sqlType(MONEY));
     let file = await write(columns.map(() => target));
     const { ambiguities } = await work.session.row<{ ambiguities: number[] | null }>(
-      `SELECT list(DISTINCT ambiguity) AS ambiguities FROM (SELECT unnest(__ambiguities) AS ambiguity FROM ${parquetScan([file.path])})`,
+      `SELECT list(DISTINCT ambiguity::INTEGER) AS ambiguities
+       FROM (SELECT unnest(split(rtrim(__ambiguities), ' ')) AS ambiguity FROM ${parquetScan([file.path])} WHERE __ambiguities <> '')`,
     );
     if (ambiguities) file = await write(await withMarks(reading, scan, columns, target, ambiguities));
     paths.push(file.path);
@@ -56,7 +57,7 @@ export async function stageRecords(reading: Reading, scans: Scan[], columns: Rec
 
 function recordQuery({ request }: Reading, scan: Scan, columns: RecordColumn[], targets: Target[], named: Set<string>) {
   const [inputs, quick, values]: [string[], string[], string[]] = [[], [], []];
-  const [invalid, ambiguities, currencies] = [['WHEN false THEN NULL::VARCHAR'], ['NULL::INTEGER'], ['NULL::VARCHAR']];
+  const [invalid, ambiguities, currencies] = [['WHEN false THEN NULL::VARCHAR'], ['NULL::VARCHAR'], ['NULL::VARCHAR']];
   for (const [index, { name, kind, fieldIn }] of columns.entries()) {
     const [input, first, value] = [`__i${index}`, `__q${index}`, `__v${index}`];
     const field = fieldIn(scan);
@@ -74,14 +75,14 @@ function recordQuery({ request }: Reading, scan: Scan, columns: RecordColumn[], 
       quick.push(`${cast.quick} AS ${first}`);
       values.push(`${finalValue(cast, first, input)} AS ${value}`);
       if (cast.absent) invalid.push(`WHEN ${noValueAnd(index, `NOT (${cast.absent})`)} THEN ${reason}`);
-      if (cast.undecided) ambiguities.push(`CASE WHEN ${noValueAnd(index, cast.undecided)} THEN ${index} END`);
+      if (cast.undecided) ambiguities.push(`CASE WHEN ${noValueAnd(index, cast.undecided)} THEN '${index} ' END`);
       if (named.has('_currency'))
         currencies.push(`CASE WHEN ${first} IS NULL THEN ${castOf(field, input, { kind: 'currency' }).quick} END`);
     }
   }
   const needsHash = Object.values(request.shape.columns ?? {}).some(({ orRecordHash }) => orRecordHash);
   return `SELECT __file, __flaw, CASE ${invalid.join(' ')} END AS __invalid, coalesce(${currencies.join(', ')}) AS __currency,
-                 list_filter([${ambiguities.join(', ')}], lambda ambiguity: ambiguity IS NOT NULL) AS __ambiguities,
+                 concat(${ambiguities.join(', ')}) AS __ambiguities,
                  ${needsHash ? recordHash(scan) : 'NULL::VARCHAR'} AS __hash
                  ${columns.map((_, index) => `, __v${index}`).join('')}
           FROM (${withLayers(scan.query, [inputs, quick, values])})`;
