@@ -55,6 +55,7 @@ const source = {
     .strictObject({
       id: z.array(z.string()).min(1),
       within: names,
+      namesake: text,
       time: z.string(),
       laterTimes: names,
       rowKeys: z.array(z.string()).min(1),

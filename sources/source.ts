@@ -88,6 +88,8 @@ export interface Versions {
   id: string[];
   /** SQL for more values that tell apart the rows of one id, such as their channel. */
   within?: string[];
+  /** SQL that tells apart different things with one id. It may be a window over all the versions of that id. */
+  namesake?: string;
   /** The column for when a row happened, and those for when something later happened to it. */
   time: string;
   laterTimes?: string[];

@@ -42,9 +42,15 @@ export const LINE_COLUMNS = {
   order_total: money,
   cost: money,
   shop_amount: money,
+  /** `refunded` as the platform converted it. */
+  shop_refunded: money,
+  /** The currency of those two, if it may not be the shop's. */
+  converted_currency: label,
   refunded_at: time,
   cancelled_at: { ...time, aliases: ['canceled_at'] },
   updated_at: time,
+  /** The platform's own id of the order. It tells apart the orders that two stores have given one number. */
+  platform_order_id: label,
   /** Set by the layouts, whose files always have whole orders. */
   export_layout: label,
 } satisfies Record<string, ColumnSpec>;
@@ -53,6 +59,14 @@ const IS_RETURN = 'coalesce(quantity < 0, amount < 0, unit_price < 0, false)';
 const LINE_ID = 'if(order_id::TEXT <> transaction_id::TEXT, transaction_id::TEXT, NULL)';
 /** A line's own id tells two lines of one product apart, but only if every export of the order has such ids. */
 const KNOWN_LINE_ID = `if(bool_and(${LINE_ID} IS NOT NULL) OVER (PARTITION BY order_id), ${LINE_ID}, '')`;
+/**
+ * Which of the orders with one number a line belongs to. If a spreadsheet has rounded the ids, Shopify's orders go by
+ * their time, which never changes, unless the spreadsheet has dropped its offset too.
+ */
+const NAMESAKE = `
+  CASE WHEN bool_and(platform_order_id IS NOT NULL) OVER (PARTITION BY order_id) THEN platform_order_id
+       WHEN bool_and(export_layout = 'shopify' AND utc_offset IS NOT NULL) OVER (PARTITION BY order_id)
+       THEN epoch(transaction_date)::TEXT END`;
 const sameLine = (product: string) =>
   `if(${product} IS NULL, NULL, hash(${product}, transaction_date, ${IS_RETURN}, ${KNOWN_LINE_ID}))`;
 
@@ -71,10 +85,12 @@ export function channel(name: string, settings: Settings) {
     versions: {
       id: ['order_id', 'transaction_id'],
       within: ['channel'],
+      namesake: NAMESAKE,
       time: 'transaction_date',
       laterTimes: ['refunded_at', 'cancelled_at', 'updated_at'],
       rowKeys: [
-        `if(${IS_RETURN}, NULL, export_layout)`,
+        // A table's dump, which has ids for its lines, may be cut in the middle of an order.
+        `if(${IS_RETURN} OR ${LINE_ID} IS NOT NULL, NULL, export_layout)`,
         sameLine('lower(product_name)'),
         sameLine('product_id::TEXT'),
         `if(${LINE_ID} IS NULL, NULL, hash(${LINE_ID}, transaction_date, quantity, amount, unit_price))`,
@@ -106,6 +122,8 @@ export const refundList = (name: string) =>
       product_id: { type: 'id', aliases: ['sku'] },
       product_name: { type: 'name' },
       channel: { type: 'name' },
+      currency: { type: 'name' },
+      platform_order_id: { type: 'name' },
       export_layout: { type: 'name' },
       source_file: { type: 'file' },
     },

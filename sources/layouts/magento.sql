@@ -11,7 +11,7 @@ optional: [sku, updated_at, increment_id, store_id, customer_firstname, customer
 numbers: [qty_ordered, qty_canceled, qty_refunded, price, row_total, base_row_total, base_cost, discount_amount,
           discount_tax_compensation_amount, tax_amount, weee_tax_applied_row_amount, amount_refunded, discount_refunded,
           discount_tax_compensation_refunded, shipping_amount, shipping_discount_amount, shipping_tax_amount,
-          shipping_discount_tax_compensation_amount, grand_total, total_refunded]
+          shipping_discount_tax_compensation_amount, shipping_refunded, grand_total, total_refunded]
 */
 WITH items AS NOT MATERIALIZED (SELECT *, unless_null(parent_item_id) AS parent FROM records),
 children AS (
@@ -46,29 +46,37 @@ sold AS (
   FROM lines
 ),
 orders AS (
-  SELECT _source_file, order_id, sum(if(kept > 0, tax, 0))::DECIMAL(18, 4) AS line_taxes,
-         sum(paid + coalesce(taxes, 0) - if(kept > 0, amount + coalesce(tax, 0), 0))::DECIMAL(18, 4) AS cancelled
-  FROM sold WHERE grand_total IS NOT NULL OR shipping_tax_amount IS NOT NULL GROUP BY ALL
+  SELECT _source_file, order_id, min(_record) AS first_line,
+         sum(paid + coalesce(taxes, 0) - if(kept > 0, amount + coalesce(tax, 0), 0))::DECIMAL(18, 4) AS cancelled,
+         bool_and(kept <= 0) AS is_cancelled
+  FROM sold WHERE coalesce(grand_total, shipping_amount) IS NOT NULL GROUP BY ALL
+),
+-- Shipping is a line, so that its tax is not paid back with the goods.
+parts AS (
+  SELECT *, item_id AS line_id, name AS product_name, sku AS product_id, if(product_type = 'giftcard', 'gift_card', 'product') AS line_type,
+         -- amount_refunded is before the discount.
+         CASE WHEN amount_refunded > 0
+              THEN coalesce(amount_refunded - abs(discount_refunded) + coalesce(discount_tax_compensation_refunded, 0),
+                            prorate(paid, amount_refunded, row_total))
+              WHEN qty_refunded > 0 THEN prorate(paid, qty_refunded, qty_ordered) END::DECIMAL(18, 4) AS refunded,
+         (coalesce(nullif(their_cost, 0) / qty_ordered, nullif(base_cost, 0)) * quantity)::DECIMAL(18, 4) AS cost
+  FROM sold LEFT JOIN orders USING (_source_file, order_id)
+  UNION ALL
+  SELECT * REPLACE (
+           shipping_amount - abs(coalesce(shipping_discount_amount, 0)) + coalesce(shipping_discount_tax_compensation_amount, 0) AS amount,
+           shipping_tax_amount AS tax, 1 AS quantity, NULL AS price, NULL AS discount, if(is_cancelled, 0, 1) AS kept),
+         NULL, 'Shipping', NULL, 'shipping', nullif(shipping_refunded, 0), NULL
+  FROM sold JOIN orders USING (_source_file, order_id) WHERE _record = first_line AND shipping_amount > 0
 )
 
-SELECT coalesce(increment_id, order_id) AS order_id, item_id AS transaction_id, order_id AS platform_id,
+SELECT coalesce(increment_id, order_id) AS order_id, line_id AS transaction_id, order_id AS platform_order_id,
        coalesce(unless_null(customer_email), unless_null(customer_id)) AS customer_id,
        nullif(concat_ws(' ', unless_null(customer_firstname), unless_null(customer_lastname)), '') AS customer_name,
-       in_utc(created_at) AS transaction_date, in_utc(updated_at) AS updated_at,
-       name AS product_name, sku AS product_id, if(product_type = 'giftcard', 'gift_card', 'product') AS line_type,
+       in_utc(created_at) AS transaction_date, in_utc(updated_at) AS updated_at, product_name, product_id, line_type,
        quantity, price AS unit_price, amount, prorate(discount, quantity, qty_ordered)::DECIMAL(18, 4) AS discount_amount, tax,
-       -- amount_refunded is before the discount.
-       CASE WHEN amount_refunded > 0
-            THEN coalesce(amount_refunded - abs(discount_refunded) + coalesce(discount_tax_compensation_refunded, 0),
-                          prorate(paid, amount_refunded, row_total))
-            WHEN qty_refunded > 0 THEN prorate(paid, qty_refunded, qty_ordered) END::DECIMAL(18, 4) AS refunded,
-       (coalesce(nullif(their_cost, 0) / qty_ordered, nullif(base_cost, 0)) * quantity)::DECIMAL(18, 4) AS cost,
+       refunded, cost, grand_total - cancelled AS order_total, nullif(total_refunded, 0) AS order_refunded,
        if(base_row_total <> row_total, prorate(amount, base_row_total, row_total), NULL)::DECIMAL(18, 4) AS shop_amount,
        order_currency_code AS currency, base_currency_code AS converted_currency,
-       shipping_amount - abs(coalesce(shipping_discount_amount, 0)) + coalesce(shipping_discount_tax_compensation_amount, 0)
-         AS order_shipping,
-       line_taxes + shipping_tax_amount AS order_tax, grand_total - cancelled AS order_total,
-       nullif(total_refunded, 0) AS order_refunded,
        CASE WHEN kept <= 0 THEN 'canceled' WHEN state = 'payment_review' THEN 'pending' ELSE state END AS status,
        store_id, unless_null(coupon_code) AS discount_code
-FROM sold LEFT JOIN orders USING (_source_file, order_id)
+FROM parts

@@ -36,7 +36,7 @@ lines AS NOT MATERIALIZED (
 
 -- What belongs to the whole order stands on one of its lines, and after sorting that may be any.
 stated AS (
-  SELECT order_key, any_value("Id") AS platform_id, any_value("Email") AS customer_id,
+  SELECT order_key, any_value("Id") AS platform_order_id, any_value("Email") AS customer_id,
          any_value("Billing Name") AS customer_name, any_value("Billing City") AS location,
          lower(any_value("Financial Status")) AS order_status, any_value("Cancelled at") AS cancelled,
          any_value(coalesce("Currency", _currency)) AS order_currency, any_value("Accepts Marketing") AS consent,
@@ -105,7 +105,7 @@ included AS (
   WHERE included_tax > 0 AND list_contains(removed_records, _record) IS NOT true
 )
 
-SELECT "Name" AS order_id, "Name" AS transaction_id, unrounded_id(platform_id) AS platform_id,
+SELECT "Name" AS order_id, "Name" AS transaction_id, unrounded_id(platform_order_id) AS platform_order_id,
        customer_id, customer_name, location, ordered_at AS transaction_date,
        coalesce("Lineitem name", "Lineitem sku", '(no name)') AS product_name, ltrim("Lineitem sku", '''') AS product_id, line_type,
        "Lineitem quantity" AS quantity, "Lineitem price" AS unit_price,

@@ -30,7 +30,7 @@ SELECT coalesce(id, "PaymentIntent ID") AS order_id,
        in_utc("Refunded date (UTC)") AS refunded_at,
        coalesce(upper("Currency"), _currency) AS currency,
        nullif("Converted Amount", 0) AS shop_amount,
-       nullif(abs("Converted Amount Refunded"), 0) AS converted_refunded,
+       nullif(abs("Converted Amount Refunded"), 0) AS shop_refunded,
        upper("Converted Currency") AS converted_currency,
        CASE WHEN lower("Mode") = 'test' THEN 'test'
             WHEN state IN ('failed', 'blocked') THEN 'failed'

@@ -17,7 +17,7 @@ optional: [Quantity, Quantity (- Refund), Item Cost, Order Line (w/o tax) | Orde
            Last Name (Billing), City (Billing) | City (Shipping), Coupon Code, Origin, Payment Method Title | Payment Method]
 numbers: [Quantity, Quantity (- Refund), Item Cost, Order Line (w/o tax), Order Line Subtotal, Order Line Tax,
           Order Line Total Refunded, Order Subtotal Amount, Cart Discount Amount, Order Shipping Amount, Order Total Fee,
-          Order Total Tax Amount, Order Total Amount, Order Refund Amount]
+          Order Shipping Tax Amount, Order Shipping Amount Refunded, Order Total Tax Amount, Order Total Amount, Order Refund Amount]
 */
 -- The plugin may be told to write an order's own cells on its first line only.
 WITH continued AS MATERIALIZED (
@@ -50,7 +50,7 @@ lines AS NOT MATERIALIZED (
 ),
 
 stated AS (
-  SELECT order_key, min(_record) AS first_line, any_value("Order ID") AS platform_id,
+  SELECT order_key, min(_record) AS first_line, any_value("Order ID") AS platform_order_id,
          coalesce(any_value("Email (Billing)"), nullif(any_value("Customer User ID"), '0')) AS customer_id,
          any_value(coalesce("Full Name (Billing)", nullif(concat_ws(' ', "First Name (Billing)", "Last Name (Billing)"), '')))
            AS customer_name,
@@ -61,6 +61,7 @@ stated AS (
          min(_invalid) AS invalid,
          max("Order Subtotal Amount") AS subtotal, abs(max("Cart Discount Amount")) AS cart_discount,
          max("Order Shipping Amount") AS shipping, max("Order Total Fee") AS fee, max("Order Total Tax Amount") AS order_tax,
+         max("Order Shipping Tax Amount") AS shipping_tax, max(abs("Order Shipping Amount Refunded")) AS shipping_refunded,
          max("Order Total Amount") AS order_total, nullif(max(abs("Order Refund Amount")), 0) AS order_refunded,
          sum(price)::DECIMAL(18, 4) AS prices, sum("Order Line Subtotal" - price)::DECIMAL(18, 4) AS line_discounts,
          sum(if("Order Line (w/o tax)" IS NULL, sold, 0))::DECIMAL(18, 4) AS rounded_units
@@ -107,18 +108,22 @@ items AS (
          (coalesce("Order Line Subtotal" - price, 0) + coalesce(line_coupons, 0))::DECIMAL(18, 4) AS discount_amount,
          "Order Line Tax" AS tax,
          coalesce(nullif(abs("Order Line Total Refunded"), 0),
-                  if("Quantity (- Refund)" < sold, prorate(amount, sold - "Quantity (- Refund)", sold), NULL))::DECIMAL(18, 4) AS refunded
+                  if("Quantity (- Refund)" < sold, prorate(amount, sold - "Quantity (- Refund)", sold), NULL))::DECIMAL(18, 4) AS refunded,
+         'product' AS line_type
   FROM lines LEFT JOIN shares USING (_record)
   UNION ALL
   SELECT order_key, order_id, '(refunded items)', NULL, NULL, 1, NULL, left_out,
-         (coupons - prorate(coupons, prices, prices + left_out))::DECIMAL(18, 4), NULL, left_out
+         (coupons - prorate(coupons, prices, prices + left_out))::DECIMAL(18, 4), NULL, left_out, 'product'
   FROM lines JOIN orders USING (order_key) WHERE left_out > 0 AND _record = first_line
   UNION ALL
-  SELECT order_key, order_id, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL
+  SELECT order_key, order_id, 'Shipping', NULL, NULL, 1, NULL, shipping, NULL, shipping_tax, nullif(shipping_refunded, 0), 'shipping'
+  FROM lines JOIN orders USING (order_key) WHERE (shipping_tax > 0 OR shipping_refunded > 0) AND _record = first_line
+  UNION ALL
+  SELECT order_key, order_id, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL
   FROM (FROM keyed WHERE is_refund_row) ANTI JOIN orders USING (order_key)
 )
 
-SELECT order_id, order_id AS transaction_id, platform_id, customer_id, customer_name, location, ordered_at AS transaction_date,
+SELECT order_id, order_id AS transaction_id, platform_order_id, customer_id, customer_name, location, ordered_at AS transaction_date,
        updated_at, items.* EXCLUDE (order_key, order_id),
        -- A fee is a charge like shipping, and a negative one is a discount.
        if(fee < 0, -fee, NULL) AS order_discount, if(fee > 0, coalesce(shipping, 0) + fee, shipping) AS order_shipping,

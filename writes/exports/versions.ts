@@ -120,13 +120,13 @@ export class VersionJudge {
 
   /** Fills `_rows` with the version of each row that has an id, and `_row_keys` with what names the rows of each version. */
   private listRows(isCopy: string): Promise<void> {
-    const { time, rowKeys, standsAlone = 'false' } = this.versions;
-    const keys = rowKeys.map((value, at) => `if((${value}) IS NULL, NULL, hash(_key, ${at}, ${value}))`);
+    const { time, rowKeys, standsAlone = 'false', namesake = 'NULL' } = this.versions;
+    const keys = rowKeys.map((value, at) => `if((${value}) IS NULL, NULL, hash(_key, _namesake, ${at}, ${value}))`);
     return this.session.run(`
       CREATE OR REPLACE TEMP TABLE _rows AS
       SELECT _side, _position, _key, [${keys}] AS row_keys,
-        hash(_key, ${FILE}, ${AS_OF}, if(bool_and(${standsAlone}) OVER (PARTITION BY _key, ${FILE}, ${AS_OF}, ${ident(time)}), ${ident(time)}, NULL)) AS version
-      FROM (SELECT *, ${this.key} AS _key FROM _contested) WHERE ${this.id} IS NOT NULL AND NOT (${isCopy});
+        hash(_key, _namesake, ${FILE}, ${AS_OF}, if(bool_and(${standsAlone}) OVER (PARTITION BY _key, ${FILE}, ${AS_OF}, ${ident(time)}), ${ident(time)}, NULL)) AS version
+      FROM (SELECT *, ${this.key} AS _key, ${namesake} AS _namesake FROM _contested) WHERE ${this.id} IS NOT NULL AND NOT (${isCopy});
       CREATE OR REPLACE TEMP TABLE _row_keys AS
       SELECT DISTINCT * FROM (SELECT _key, version, unnest(row_keys) AS row_key FROM _rows) WHERE row_key IS NOT NULL`);
   }

@@ -29,7 +29,7 @@ export async function factsOf(step: Step, channels: Channels): Promise<Facts> {
   const first = async <Value>(isNeeded: boolean, query: string) =>
     isNeeded ? ((await step.rows<{ value: Value }>(query))[0]?.value ?? null) : null;
 
-  // An amount that the platform has converted says nothing about the shop's currency.
+  // Of an amount that the platform has converted, only the currency that it was converted to may be the shop's.
   const codes = await first<string[]>(
     channels.has('currency', 'amount_currency', 'price_currency'),
     `SELECT list(code ORDER BY lines DESC, first_time, code) AS value FROM (
@@ -37,6 +37,8 @@ export async function factsOf(step: Step, channels: Channels): Promise<Facts> {
          SELECT coalesce(currency, amount_currency, price_currency) AS written, min(transaction_date) AS first_time,
            count(*) FILTER ((shop_amount <> amount) IS NOT TRUE) AS lines
          FROM (${lines}) WHERE written IS NOT NULL GROUP BY written
+         UNION ALL
+         SELECT converted_currency, min(transaction_date), count(*) FROM (${lines}) WHERE shop_amount <> amount GROUP BY 1
        ) GROUP BY code HAVING code IS NOT NULL)`,
   );
   const currency = step.settings.shop.currency ?? codes?.[0] ?? null;

@@ -2,10 +2,12 @@
 WITH named AS (
   SELECT lines.* REPLACE (
       if(is_shared, product_name, coalesce(by_id.name, latest_name, product_name)) AS product_name,
-      coalesce(quantity, if(coalesce(amount, unit_price, shop_amount) < 0, -1, 1)) AS quantity
+      coalesce(quantity, if(coalesce(amount, unit_price, shop_amount) < 0, -1, 1)) AS quantity,
+      if(has_namesake, concat(order_id, ' (', which_order, ')'), order_id) AS order_id
     ),
-    product_name AS written_name, by_id.price AS id_price, by_id.unit_cost AS id_cost, by_id.listed_category AS id_category
-  FROM lines LEFT JOIN _renamed USING (product_id) LEFT JOIN _catalog_by_id AS by_id ON by_id.id = lines.product_id
+    order_id AS order_number, product_name AS written_name, by_id.price AS id_price, by_id.unit_cost AS id_cost, by_id.listed_category AS id_category
+  FROM lines LEFT JOIN _namesakes USING (channel, order_id)
+  LEFT JOIN _renamed USING (product_id) LEFT JOIN _catalog_by_id AS by_id ON by_id.id = lines.product_id
 ),
 listed AS (
   SELECT named.* REPLACE (
@@ -32,7 +34,7 @@ SELECT discounted.* EXCLUDE (stated, undiscounted, off, paid, code) REPLACE (
     type_of_line(line_type, product_name, product_id) AS line_type
   ),
   transaction_date AS ordered_at,
-  abs(shop_amount)::DOUBLE / nullif(abs(paid), 0) AS stated_rate,
+  if(currency_code(converted_currency) <> shop_code(), NULL, abs(shop_amount)::DOUBLE / nullif(abs(paid), 0)) AS stated_rate,
   -- Without an id, an order is what one customer bought at one time.
   hash(channel, order_id, if(order_id IS NULL, hash(customer_id, transaction_date, order_total), NULL)) AS order_hash
 FROM discounted

@@ -1,6 +1,6 @@
 -- What was paid back for each line, and when. Each refund is worked out as a step in what the order has had back so far,
 -- so a later refund never changes an earlier one.
-WITH pots AS MATERIALIZED (
+WITH stated AS (
   SELECT *,
     -- What can be paid back as goods and their tax, as shipping, and as something that was no sale.
     if(line_type = 'product' AND quantity >= 0, greatest(coalesce(amount, 0) + coalesce(tax, 0), 0), 0) AS goods,
@@ -15,10 +15,17 @@ WITH pots AS MATERIALIZED (
     -- A line's `refunded` is of its amount. Its tax follows, and what is over goes to its shipping.
     if(is_listed OR quantity < 0, 0, coalesce(least(
        if(abs(refunded) >= amount, greatest(abs(refunded), goods), abs(refunded) + coalesce(prorate(tax, abs(refunded), amount), 0)),
-       if(refunded IS NULL, NULL, goods + carriage + other)), 0)) AS own_refund,
+       if(refunded IS NULL, NULL, goods + carriage + other)), 0)) AS own_with_tax,
+    if(own_with_tax > 0, greatest(own_with_tax - abs(refunded), 0), 0) AS own_tax,
     hash(transaction_id, written_name, ordered_at, quantity, amount) AS tie
   FROM (SELECT *, order_hash IN (SELECT order_hash FROM _matches WHERE order_hash IS NOT NULL) AS is_listed FROM _refunded_lines)
   WINDOW whole AS (PARTITION BY order_hash)
+),
+-- A line's share of the order's tax may hold some tax on shipping. No more of it follows than the order had back.
+pots AS MATERIALIZED (
+  SELECT *, own_with_tax - spread(least(greatest(sum(own_with_tax) OVER whole - whole_refund, 0), sum(own_tax) OVER whole),
+                                  own_tax, sum(own_tax) OVER (whole ORDER BY tie, line), sum(own_tax) OVER whole) AS own_refund
+  FROM stated WINDOW whole AS (PARTITION BY order_hash)
 ),
 
 -- The lines that a listed refund names: by their own id, else by their product's id, else by its name.
@@ -56,6 +63,9 @@ named AS (
   SELECT pots.*, moment, unnamed, claimed, coalesce(reversed_at <= moment, false) AS is_reversed,
     greatest(sum(coalesce(paid, 0)) OVER (PARTITION BY line ORDER BY moment), if(is_reversed, goods + carriage + other, 0)) AS for_line,
     least(for_line, goods) AS named_goods,
+    CASE WHEN goods = 0 THEN 0 WHEN named_goods = own_refund AND own_refund > 0 THEN least(abs(refunded), amount)
+         ELSE prorate(amount, named_goods, goods) END::DECIMAL(18, 4) AS named_amount,
+    if(goods = 0, 0, amount - named_amount) AS amount_left,
     greatest(for_line - goods - other - if(is_reversed, carriage, 0), 0) AS excess,
     goods - named_goods AS goods_left,
     if(is_reversed, 0, carriage) AS carriage_left
@@ -64,6 +74,7 @@ named AS (
 ),
 summed AS (
   SELECT *, sum(excess) OVER whole AS all_excess, sum(goods_left) OVER whole AS all_goods, sum(carriage_left) OVER whole AS all_carriage,
+    sum(amount_left) OVER so_far AS amount_so_far,
     sum(goods_left) OVER so_far AS goods_so_far, sum(carriage_left) OVER so_far AS carriage_so_far,
     claimed - sum(goods + carriage + other) OVER whole AS overpaid
   FROM named WINDOW whole AS (PARTITION BY order_hash, moment), so_far AS (PARTITION BY order_hash, moment ORDER BY tie, line)
@@ -73,9 +84,12 @@ summed AS (
 so_far AS (
   SELECT *,
     least(all_carriage, all_excess + greatest(unnamed - all_goods, 0)) AS to_carriage,
-    named_goods + spread(least(all_goods, unnamed + all_excess - to_carriage), goods_left, goods_so_far, all_goods) AS goods_back,
+    least(all_goods, unnamed + all_excess - to_carriage) AS to_goods,
+    named_goods + spread(to_goods, goods_left, goods_so_far, all_goods) AS goods_back,
     spread(to_carriage, carriage_left, carriage_so_far, all_carriage) AS carriage_back,
-    if(line_type = 'product', if(is_reversed, amount, coalesce(prorate(amount, goods_back, nullif(goods, 0)), 0 * amount)), 0) AS amount_back,
+    CASE WHEN line_type <> 'product' THEN 0 WHEN is_reversed THEN amount
+         WHEN to_goods = all_goods AND to_goods > 0 THEN named_amount + amount_left
+         ELSE named_amount + spread(to_goods, amount_left, amount_so_far, all_goods) + 0 * amount END AS amount_back,
     coalesce(prorate(carriage_tax, carriage_back, nullif(carriage, 0)), 0) AS carriage_tax_back,
     if(is_reversed, coalesce(tax, 0), goods_back - coalesce(amount_back, 0) + carriage_tax_back) AS tax_back,
     if(is_reversed, carriage - carriage_tax, carriage_back - carriage_tax_back) AS shipping_back
@@ -83,6 +97,7 @@ so_far AS (
 ),
 steps AS (
   SELECT line, currency, stated_rate, rate AS sale_rate, moment, day_of(moment) AS day, is_reversed, overpaid,
+    if(stated_rate IS NULL OR is_listed, NULL, abs(shop_refunded)::DOUBLE / nullif(abs(refunded), 0)) AS refund_rate,
     coalesce(moment = cancelled_at AND quantity >= 0, false) AS is_cancellation,
     amount_back - lag(amount_back, 1, 0) OVER earlier AS amount,
     tax_back - lag(tax_back, 1, 0) OVER earlier AS tax,
@@ -92,7 +107,7 @@ steps AS (
 converted AS (
   -- A refund takes the rate of its own day. A cancellation undoes the sale, and so takes that of the sale.
   SELECT steps.*, if(is_cancellation OR stated_rate IS NOT NULL OR steps.currency IS NULL OR steps.currency = shop_code(),
-                     sale_rate, coalesce(rates.rate, sale_rate)) AS step_rate
+                     coalesce(if(is_cancellation, NULL, refund_rate), sale_rate), coalesce(rates.rate, sale_rate)) AS step_rate
   FROM steps ASOF LEFT JOIN _rates AS rates ON rates.currency = steps.currency AND rates.day <= steps.day
 )
 SELECT line, sum(amount)::DECIMAL(18, 4) AS paid_back, sum(at_rate(amount, step_rate))::DECIMAL(18, 4) AS shop_paid_back,

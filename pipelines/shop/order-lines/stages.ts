@@ -15,6 +15,7 @@ import { inputNamed, rateRows } from '../rates.ts';
 import { statusMeaning } from '../statuses.ts';
 import { type Channel, Channels, type LineColumn, type Narrow } from './channels.ts';
 import { type Facts, factsOf, IS_ON_OTHER_DAY } from './facts.ts';
+import { mayHaveNamesakes, namesakesIn, WHICH_ORDER } from './namesakes.ts';
 
 const RENAMED = sqlFile('./renamed.sql', import.meta.url);
 const PRICED = sqlFile('./priced.sql', import.meta.url);
@@ -32,6 +33,7 @@ const EMPTY = {
   _catalog_by_id: { id: 'TEXT', name: 'TEXT', price: MONEY, unit_cost: MONEY, listed_category: 'TEXT' },
   _catalog_by_name: { folded: 'TEXT', id: 'TEXT', price: MONEY, unit_cost: MONEY, listed_category: 'TEXT' },
   _renamed: { product_id: 'TEXT', is_shared: 'BOOLEAN', latest_name: 'TEXT' },
+  _namesakes: { channel: 'TEXT', order_id: 'TEXT', has_namesake: 'BOOLEAN' },
   _shares: {
     ...{ line: 'BIGINT', discount_share: MONEY, tax_share: MONEY, shipping_share: MONEY },
     ...{ stated_total: MONEY, order_difference: MONEY, order_cancelled_at: 'TIMESTAMPTZ' },
@@ -107,11 +109,11 @@ export class Stages {
     const { step, channels } = this;
     const facts = await this.facts();
     const isPart = step.has('touched');
-    let priced = await this.priced(
-      isPart
-        ? (rows, channel) => touchedLines(rows, channel.filled('order_id', 'transaction_id'), 'transaction_date')
-        : undefined,
-    );
+    const narrow: Narrow | undefined = isPart
+      ? (rows, channel) => touchedLines(rows, channel.filled('order_id', 'transaction_id'), 'transaction_date')
+      : undefined;
+    if (mayHaveNamesakes(channels)) await this.make('_namesakes', namesakesIn(channels.lines(facts, narrow)));
+    let priced = await this.priced(narrow);
     if (isPart) {
       await step.run(`CREATE OR REPLACE TEMP TABLE _priced AS ${priced}`);
       priced = 'FROM _priced';
@@ -217,7 +219,7 @@ export class Stages {
       CREATE OR REPLACE TEMP MACRO at_rate(amount, rate) AS if(rate = 1, amount::${MONEY}, round(amount * rate, 4)::${MONEY});
       CREATE OR REPLACE TEMP MACRO type_of_line(stated, name, id) AS CASE ${listed.join(' ')}
         WHEN stated IS NULL THEN 'product' ELSE replace(lower(stated), ' ', '_') END`);
-    return this.over({ lines }, PRICED);
+    return this.over({ lines: `SELECT *, ${WHICH_ORDER} AS which_order FROM (${lines})` }, PRICED);
   }
 
   /** Fails for a value that would have to be guessed. Returns the statuses that mean a refund. */
@@ -271,14 +273,15 @@ export class Stages {
       ...lists.map(
         (name) => `
           SELECT ${literal(name)} AS list, order_id::TEXT AS order_id, abs(amount) AS amount, refunded_at, transaction_id::TEXT AS transaction_id,
-            product_id::TEXT AS product_id, product_name, channel, export_layout, source_file FROM ${inputNamed(name)}`,
+            product_id::TEXT AS product_id, product_name, channel, export_layout, source_file,
+            platform_order_id, currency_code(currency) AS currency FROM ${inputNamed(name)}`,
       ),
       `SELECT '' AS list, '' AS order_id, 0::${MONEY} AS amount, now() AS refunded_at, '' AS transaction_id, '' AS product_id, '' AS product_name,
-         '' AS channel, '' AS export_layout, '' AS source_file WHERE false`,
+         '' AS channel, '' AS export_layout, '' AS source_file, '' AS platform_order_id, '' AS currency WHERE false`,
     ].join(' UNION ALL ');
     const isRefunded = `
       refunded <> 0 OR order_refunded <> 0 OR cancelled_at IS NOT NULL OR has_refunded_status(status)
-      OR order_id IN (SELECT order_id FROM _listed_refunds)`;
+      OR order_number IN (SELECT order_id FROM _listed_refunds)`;
     const some = `FROM (${priced}) WHERE order_hash IN (SELECT order_hash FROM (${priced}) WHERE ${isRefunded})`;
     await step.run(`
       CREATE OR REPLACE TEMP MACRO has_refunded_status(status) AS coalesce(list_contains(${literal(statuses)}::TEXT[], status), false);
@@ -310,7 +313,7 @@ export class Stages {
     if (unclear)
       throw new DataError(
         `${printable(unclear.file)} has a refund of the order ${printable(unclear.id)}, and ${printable(unclear.channels.join(' and '))} each have such an order.`,
-        `Give ${unclear.list} a column channel, in its files or in sources.${unclear.list}.query.`,
+        `Give ${unclear.list} a column ${new Set(unclear.channels).size > 1 ? 'channel' : 'platform_order_id'}, in its files or in sources.${unclear.list}.query.`,
       );
   }
 

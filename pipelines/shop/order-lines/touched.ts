@@ -1,4 +1,5 @@
 import { ident, literal, rowsWithIds, type Step } from '../../../dag/api.ts';
+import { mayHaveNamesakes, withNamesakes } from './namesakes.ts';
 import { Stages } from './stages.ts';
 
 const KEY = 'order_id, if(order_id IS NULL, ordered_at, NULL) AS ordered_at';
@@ -30,7 +31,8 @@ export async function touchedOrders(step: Step): Promise<string | undefined> {
     await step.run(`CREATE OR REPLACE TEMP TABLE _changed_lines AS ${lines}`);
     keys.push(`SELECT ${KEY} FROM _changed_lines`, ...(await ordersOfReturns(step, stages)));
   }
-  return `SELECT DISTINCT * FROM (${keys.join(' UNION ALL ')})`;
+  const touched = `SELECT DISTINCT * FROM (${keys.join(' UNION ALL ')})`;
+  return mayHaveNamesakes(stages.channels) ? withNamesakes(touched) : touched;
 }
 
 /** A product's name, price or cost may reach every file of the table, so that is no cheaper than a rebuild. */

@@ -1,6 +1,6 @@
 import { literal } from '../../../core/sql.ts';
 import { bind, matches, replaced } from '../../../formats/text/sql.ts';
-import { anyTime, formattedTime, ISO_OFFSET_TIME, offsetMinutes, type TimeRules } from './times.ts';
+import { anyTime, formattedTime, ISO_OFFSET_TIME, offsetMinutes, type TimeRules, whenInRailsZone } from './times.ts';
 
 // The minutes by which a time, as it is written, is ahead of UTC.
 
@@ -30,7 +30,7 @@ export function plainOffset(text: string, rules: TimeRules): string {
                WHEN suffix(${text}, 'Z') AND right(${text}, 2) < 'A' THEN 0
                ${format ? '' : written}
                WHEN ${matches(text, WITHOUT_OFFSET)} THEN 0
-               ${format ? `ELSE ${formattedOffset(text, format, rules)}` : ''} END`;
+               ${format ? `ELSE ${formattedOffset(text, format, rules)}` : whenInRailsZone(text, rules, ({ clock, instant }) => minutesAhead(clock, instant))} END`;
 }
 
 /** The offset of any spelling that the time cast reads. Null if there is none, or if it is 0. */

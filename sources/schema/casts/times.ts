@@ -1,6 +1,6 @@
 import { literal } from '../../../core/sql.ts';
 import { bind, matches, replaced } from '../../../formats/text/sql.ts';
-import { ambiguousZones, inZone, zoneNamed } from './zones.ts';
+import { ambiguousZones, inZone, railsZone, zoneNamed } from './zones.ts';
 
 export type DayOrder = 'day-first' | 'month-first';
 
@@ -65,6 +65,20 @@ export function plainTime(text: string, rules: TimeRules): string {
                WHEN ${matches(text, SHOPIFY_TIME)} THEN ${fromInstant(fromUtc(lessOffset), rules)} END`;
 }
 
+/** A `WHEN` for Square's spelling, `2025-03-01 16:00:00 Eastern Time (US & Canada)`, which `anyTime` is slow to read. */
+export function whenInRailsZone(
+  text: string,
+  rules: TimeRules,
+  result: (time: { clock: string; instant: string }) => string,
+): string {
+  const [clock, zone] = [`TRY_CAST(left(${text}, 19) AS TIMESTAMP)`, railsZone(`substr(${text}, 21)`)];
+  // A constant zone is ten times as quick.
+  const own = literal(rules.zone);
+  const instant = `CASE WHEN ${zone} = ${own} THEN timezone(${own}, ${clock}) ELSE timezone(${zone}, ${clock}) END`;
+  return `WHEN CASE WHEN ${matches(text, `${ISO_DAY} \\d\\d:\\d\\d:\\d\\d [A-Z].*`)} THEN ${zone} IS NOT NULL END
+          THEN ${result({ clock, instant })}`;
+}
+
 /**
  * Reads the most common spellings that are not ISO, twenty times faster than `anyTime`. All others get the value
  * `otherwise`.
@@ -85,6 +99,7 @@ export function usualTime(text: string, rules: TimeRules, otherwise: string): st
                WHEN ${matches(text, '1[0-8]\\d{8}(?:\\d{3})?')}
                THEN ${fromInstant(`make_timestamptz(${text}::BIGINT * if(strlen(${text}) = 10, 1000000, 1000))`, rules)}
                WHEN ${matches(text, `[1-9]\\d{3}[-/.]\\d\\d?[-/.]\\d\\d?${clock}`)} THEN ${parsed('%Y/%m/%d')}
+               ${whenInRailsZone(text, rules, timeOrDay(rules))}
                ELSE ${otherwise} END`;
 }
 

@@ -116,13 +116,17 @@ const PLACES: Record<string, string> = {
 const pairs = (table: Record<string, string>) =>
   Object.entries(table).flatMap(([key, names]) => names.split(/,\s+/).map((name) => [name, key] as const));
 
+const RAILS_ZONES = [
+  ...pairs(PLACES),
+  ...pairs(CITIES).map(([city, area]) => [city, `${area}/${city.replace(' ', '_')}`] as const),
+];
+
 /** Each name in lower case, with the offset or the IANA name that it stands for in a project of this zone. */
 function meanings(projectZone: string): Map<string, string> {
   const all = [
     ...pairs(ABBREVIATIONS),
     ...REGIONAL.filter(([, , zones]) => zones.test(projectZone)).reverse(),
-    ...pairs(PLACES),
-    ...pairs(CITIES).map(([city, area]) => [city, `${area}/${city.replace(' ', '_')}`] as const),
+    ...RAILS_ZONES,
   ];
   return new Map(all.map(([name, zone]) => [name.toLowerCase(), zone]));
 }
@@ -144,6 +148,10 @@ export function zoneNamed(name: string, projectZone: string): string {
                WHEN ${isAmong(`lower(${name})`, ambiguousZones(projectZone))} THEN ''
                ELSE ${listOf(known.values())}[list_position(${listOf(known.keys())}, lower(${name}))] END`;
 }
+
+/** The IANA name of a zone as Rails spells it; otherwise null. */
+export const railsZone = (name: string): string =>
+  `${listOf(RAILS_ZONES.map(([, zone]) => zone))}[list_position(${listOf(RAILS_ZONES.map(([name]) => name))}, ${name})]`;
 
 /** The instant at which clocks in `zone` show this time. `timezone()` would fail the query on a name that is none. */
 export const inZone = (clock: string, zone: string): string =>

@@ -27,8 +27,9 @@ export function write(order, { chance, pick, below }, books) {
   }));
   const gross = sum(items, (item) => item.gross);
   const goods = sum(items, (item) => item.paid);
-  const tax = taxOn(goods);
   const fate = pick([...Array(12).fill('sold'), 'unsold', 'unsold', 'refunded', 'returned', 'goodwill']);
+  // The export does not say which part of the tax is on shipping, so a refund of money alone is known only without any.
+  const tax = taxOn(goods + (fate === 'goodwill' ? 0 : shipping));
 
   let refund = {};
   if (fate === 'refunded') refund = { goods, tax, shipping };
