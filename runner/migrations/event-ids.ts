@@ -18,7 +18,8 @@ const numbered = (rows: string) => `
 
 /** Gives the events that bronze already has under an earlier id that id again, so that silver finds them to be duplicates. */
 export async function withStoredEventIds(work: Workspace, table: Table, batch: Batch, rows: StagedFiles) {
-  const base = table.name === bronzeUserEvents.name && !batch.rebuilds && (await baseSnapshot(work, table, batch));
+  const isBronze = table.name === bronzeUserEvents.name && !table.origin;
+  const base = isBronze && !batch.rebuilds && (await baseSnapshot(work, table, batch));
   if (!base || rows.rows === 0) return rows;
   const { session } = work;
   const read = await work.query(rows, { position: true });
