@@ -1,15 +1,12 @@
 import { CartlakeError, DataError, UsageError } from '../core/errors.ts';
-import { hashOf } from '../core/hash.ts';
 import { shortName, suggestion } from '../core/text.ts';
-import { castList } from '../engine/schema.ts';
 import { isBuiltIn, storedName } from '../lake/catalog.ts';
-import { snapshotQuery } from '../lake/delta/index.ts';
 import { LATEST, requireRun } from '../lake/runs.ts';
 import { recordedSnapshotOf } from '../lake/targets.ts';
 import type { Publication } from '../sinks/postgres/index.ts';
-import type { ComputedRows } from '../sinks/postgres/rows.ts';
-import { logicOf } from './changes/logic-hash.ts';
+import type { Published } from '../sinks/postgres/schema.ts';
 import { EphemeralQueries } from './compute/ephemeral.ts';
+import { bindQuery, computedRows } from './computed-rows.ts';
 import type { Context, RunContext } from './context.ts';
 import type { RunResult } from './result.ts';
 
@@ -50,22 +47,30 @@ export async function publishLatestRun(context: RunContext): Promise<Pick<RunRes
   const { schema, urlEnv } = postgres;
   const warnings = new Set<string>();
   const ephemerals = new EphemeralQueries(context);
-  const choose = async (earlier: Map<string, string>): Promise<Publication> => {
+  const choose = async (earlier: Map<string, Published>): Promise<Publication> => {
     const { id: runId, versions } = await requireRun(work, LATEST);
     const tables: Publication['tables'] = new Map();
     // An erasure also reaches the tables that are no longer listed.
-    for (const [name, table] of new Map([...(run.erase ? earlier : []), ...(await tablesToPublish(context))])) {
+    const erased = run.erase ? [...earlier].map(([name, { table }]) => [name, table] as const) : [];
+    for (const [name, table] of new Map([...erased, ...(await tablesToPublish(context))])) {
       const version = versions[table];
       if (project.registry.ephemerals.has(table)) {
-        await computedRows(context, table, versions, ephemerals).then(
-          (snapshot) => tables.set(name, { table, snapshot }),
-          (error) => {
-            // Like a stored table that cannot be made, it does not hold up the others.
-            if (!(error instanceof DataError || error instanceof UsageError)) throw error;
-            if (run.erase && earlier.has(name)) throw error;
-            if (earlier.has(name)) warnings.add(`${schema}.${name} in PostgreSQL keeps its old rows. ${error.problem}`);
-          },
-        );
+        const [definition, published] = [project.registry.table(table), earlier.get(name)];
+        // Like a stored table that cannot be made, it does not hold up the others.
+        const leaveOut = (warns: boolean) => (error: unknown) => {
+          if (!(error instanceof DataError || error instanceof UsageError) || (run.erase && published)) throw error;
+          const fact = published ? 'in PostgreSQL keeps its old rows' : 'was not published to PostgreSQL';
+          if (warns) warnings.add(`${schema}.${name} ${fact}. ${error.message}`);
+          return undefined;
+        };
+        // A table whose inputs no run has made yet is not missed.
+        const bound = await bindQuery(context, definition, versions, ephemerals).catch(leaveOut(Boolean(published)));
+        const snapshot =
+          bound &&
+          (await computedRows(context, definition, bound, published)
+            .catch((error) => ephemerals.rethrow(error))
+            .catch(leaveOut(true)));
+        if (snapshot) tables.set(name, { table, snapshot });
       } else if (version !== undefined)
         tables.set(name, { table, snapshot: await recordedSnapshotOf(work, table, version) });
       else if (earlier.has(name))
@@ -86,23 +91,4 @@ export async function publishLatestRun(context: RunContext): Promise<Pick<RunRes
       throw error;
     });
   return { published: { schema, tables }, warnings: [...warnings] };
-}
-
-/** An ephemeral table over the versions of one run. */
-async function computedRows(
-  { project, work }: Context,
-  name: string,
-  versions: Record<string, number>,
-  ephemerals: EphemeralQueries,
-): Promise<ComputedRows> {
-  const table = project.registry.table(name);
-  const read: unknown[] = [];
-  const query = await ephemerals.overLake(table, Object.keys(versions), async (input, position) => {
-    const snapshot = await recordedSnapshotOf(work, input, versions[input] as number);
-    read.push([snapshot.id, snapshot.version]);
-    return snapshotQuery(work, snapshot, { position });
-  });
-  const schema = await work.session.describe(query).catch((error) => ephemerals.rethrow(error));
-  const id = hashOf([logicOf(project, table), read]);
-  return { id, version: 0, schema, query: `SELECT ${castList(schema)} FROM (${query}\n)` };
 }

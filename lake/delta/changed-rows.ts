@@ -1,4 +1,5 @@
 import { ident } from '../../core/sql.ts';
+import type { Schema } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { noStagedFiles } from '../../engine/staged-files.ts';
 import type { Workspace } from '../workspace.ts';
@@ -57,27 +58,34 @@ export async function netChanges(
     SELECT (_hash, sign(sum(_sign))::INTEGER) FROM (SELECT ${hash} AS _hash, _sign FROM (${rows})) GROUP BY _hash HAVING sum(_sign) <> 0)`;
 }
 
-/** The rows that the table has gained, in order, and a query for those that it has lost. */
-export async function changedRows(
-  work: Workspace,
-  snapshot: Snapshot,
-  files: Files,
-): Promise<{ added: StagedFiles; removed: string }> {
+/** The rows that were gained, in order, and a query for those that were lost. */
+export interface RowChanges {
+  added: StagedFiles;
+  removed: string;
+}
+
+export async function changedRows(work: Workspace, snapshot: Snapshot, files: Files): Promise<RowChanges> {
   const rowsOf = (side: keyof Files, position = false) =>
     snapshotQuery(work, snapshot, { files: files[side], position });
   if (files.added.length === 0 || files.removed.length === 0)
     return { added: await work.stage(await rowsOf('added')), removed: await rowsOf('removed') };
-  const hash = rowHash(snapshot.schema);
+  return differingRows(work, snapshot.schema, await rowsOf('added', true), await rowsOf('removed', true));
+}
+
+/** How the rows of the query `now` differ from those `before`. Both have a `_position` beside these columns. */
+export async function differingRows(work: Workspace, schema: Schema, now: string, before: string): Promise<RowChanges> {
+  const hash = rowHash(schema);
   await work.session.run(`
     CREATE OR REPLACE TEMP TABLE _surplus AS
-    SELECT ${hash} AS _hash, sum(_sign)::BIGINT AS _rows FROM (${await signedRows(work, snapshot, files)})
+    SELECT _hash, sum(_sign)::BIGINT AS _rows
+    FROM (SELECT ${hash} AS _hash, 1 AS _sign FROM (${now}) UNION ALL SELECT ${hash}, -1 FROM (${before}))
     GROUP BY _hash HAVING _rows <> 0`);
-  const surplus = async (side: keyof Files, sign: number) => {
+  const surplus = async (rows: string, sign: number) => {
     const wanted = `SELECT _hash, abs(_rows) AS _rows FROM _surplus WHERE sign(_rows) = ${sign}`;
-    if (!(await work.session.exists(wanted))) return noStagedFiles(snapshot.schema);
+    if (!(await work.session.exists(wanted))) return noStagedFiles(schema);
     return work.stage(`
-      SELECT * EXCLUDE (_position, _hash, _rows) FROM (${await rowsOf(side, true)}) JOIN (${wanted}) ON ${hash} = _hash
+      SELECT * EXCLUDE (_position, _hash, _rows) FROM (${rows}) JOIN (${wanted}) ON ${hash} = _hash
       QUALIFY row_number() OVER (PARTITION BY _hash ORDER BY _position DESC) <= _rows ORDER BY _position`);
   };
-  return { added: await surplus('added', 1), removed: await work.query(await surplus('removed', -1)) };
+  return { added: await surplus(now, 1), removed: await work.query(await surplus(before, -1)) };
 }

@@ -4,7 +4,7 @@ import { LockedOut } from '../../core/postgres/failures.ts';
 import type { Snapshot } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { type ComputedRows, PublishedRows, type Sent } from './rows.ts';
-import { PublishedSchema } from './schema.ts';
+import { type Published, PublishedSchema } from './schema.ts';
 
 const LOCK_TRIES = 20;
 const LOCK_PAUSE_MS = 500;
@@ -21,18 +21,18 @@ export type PublishedTables = Record<string, Sent & { rows: number }>;
 
 /**
  * Brings a schema's tables to one run, in one transaction. `choose` is asked once no other publish is under way, so that
- * a slow one cannot put back an older run. It is told the lake's table behind each name that was published before.
+ * a slow one cannot put back an older run. It is told what was published before under each name.
  */
 export async function publishTables(
   work: Workspace,
   database: Database,
   schemaName: string,
-  choose: (earlier: Map<string, string>) => Promise<Publication>,
+  choose: (earlier: Map<string, Published>) => Promise<Publication>,
 ): Promise<PublishedTables> {
   const attempt = async (client: Client) => {
     const schema = await PublishedSchema.lock(client, schemaName);
     const earlier = [...schema.relations].flatMap(([name, { published }]) =>
-      published ? [[name, published.table] as const] : [],
+      published ? [[name, published] as const] : [],
     );
     const publication = await choose(new Map(earlier));
     for (const name of publication.tables.keys()) schema.assertOurs(name);
@@ -69,7 +69,7 @@ async function sendTables(
     const rows = new PublishedRows(work, client, schema.target(name), snapshot);
     const sent = await (published && retyped.length === 0 ? rows.catchUp(published) : rows.replaceAll());
     if (analyzes) await client.query(`ANALYZE ${schema.target(name)}`);
-    await schema.record(name, { table, id: snapshot.id, version: snapshot.version }, runId);
+    await schema.record(name, { table, id: snapshot.id, version: snapshot.version, runId });
     result[name] = { rows: await rows.count(), ...sent };
   }
   return result;

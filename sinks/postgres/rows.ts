@@ -5,9 +5,11 @@ import { from as copyFrom } from 'pg-copy-streams';
 import type { Client } from '../../core/postgres/connect.ts';
 import { ident, literal } from '../../core/sql.ts';
 import type { Schema } from '../../engine/schema.ts';
+import type { RowChanges } from '../../lake/delta/changed-rows.ts';
 import { changedRows, changedSince, countRows, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { postgresText, postgresType } from './columns.ts';
+import type { Published } from './schema.ts';
 
 /** The rows that were sent, and those that were taken out. */
 export interface Sent {
@@ -15,11 +17,17 @@ export interface Sent {
   deleted: number;
 }
 
-/** The rows of a table that is not stored. Its `id` changes whenever they may have, and then all of them are sent. */
-export type ComputedRows = Pick<Snapshot, 'id' | 'version' | 'schema'> & { query: string };
+/** The rows of a table that is not stored. Its `id` changes whenever they may have. */
+export interface ComputedRows extends Pick<Snapshot, 'id' | 'version' | 'schema'> {
+  query: string;
+  /** How they differ from the published rows. Undefined if that is not known. */
+  changes?(): Promise<RowChanges | undefined>;
+}
 
 /** A table in PostgreSQL that is to get a snapshot's rows. Nothing here locks its readers out. */
 export class PublishedRows {
+  private counted?: Promise<number>;
+
   constructor(
     private readonly work: Workspace,
     private readonly client: Client,
@@ -30,7 +38,8 @@ export class PublishedRows {
 
   count(): Promise<number> {
     const { work, snapshot } = this;
-    return 'query' in snapshot ? work.session.count(snapshot.query) : countRows(work, snapshot);
+    this.counted ??= 'query' in snapshot ? work.session.count(snapshot.query) : countRows(work, snapshot);
+    return this.counted;
   }
 
   async replaceAll(): Promise<Sent> {
@@ -44,19 +53,24 @@ export class PublishedRows {
   }
 
   /** Sends the changes since the published version. If they are unknown, or the table was edited, it sends all rows. */
-  async catchUp(published: { id: string; version: number }): Promise<Sent> {
+  async catchUp(published: Published): Promise<Sent> {
     const { work, target, snapshot } = this;
     const sent = { inserted: 0, deleted: 0 };
-    if ('query' in snapshot) return snapshot.id === published.id ? this.checked(sent) : this.replaceAll();
-    const files = await changedSince(work, snapshot, published);
-    if (!files || files.redefined) return this.replaceAll();
-    if (files.added.length + files.removed.length > 0) {
-      const { added, removed } = await changedRows(work, snapshot, files);
-      sent.deleted = await work.session.count(removed);
-      if (sent.deleted > 0 && (await this.delete(removed)) !== sent.deleted) return this.replaceAll();
-      if (added.rows > 0) sent.inserted = await this.copy(target, await work.query(added), snapshot.schema);
-    }
+    if (snapshot.id === published.id && snapshot.version === published.version) return this.checked(sent);
+    const changes = await this.changesSince(published);
+    if (!changes) return this.replaceAll();
+    const { added, removed } = changes;
+    sent.deleted = await work.session.count(removed);
+    if (sent.deleted > 0 && (await this.delete(removed)) !== sent.deleted) return this.replaceAll();
+    if (added.rows > 0) sent.inserted = await this.copy(target, await work.query(added), snapshot.schema);
     return this.checked(sent);
+  }
+
+  private async changesSince(published: Published): Promise<RowChanges | undefined> {
+    const { work, snapshot } = this;
+    if ('query' in snapshot) return snapshot.changes?.();
+    const files = await changedSince(work, snapshot, published);
+    return files && !files.redefined ? changedRows(work, snapshot, files) : undefined;
   }
 
   /** Sends all rows after all if the counts differ, since someone has then added or deleted some. */

@@ -18,8 +18,16 @@ export interface Existing {
   columns: Map<string, string>;
   /** Whether the table is replicated and has no replica identity. PostgreSQL then refuses deletes. */
   lacksIdentity: boolean;
-  /** Set if cartlake made it: the lake's table, and the version that it has. */
-  published?: { table: string; id: string; version: number };
+  /** Set if cartlake made it. */
+  published?: Published;
+}
+
+/** The lake's table behind a relation, the version that it has, and the run that it was last brought to. */
+export interface Published {
+  table: string;
+  id: string;
+  version: number;
+  runId: string;
 }
 
 /** The schema in PostgreSQL, and cartlake's record of what it has published there. */
@@ -55,7 +63,12 @@ export class PublishedSchema {
       throw new DataError(`A newer cartlake has published to the schema ${printable(name)}.`, 'Upgrade this one.');
     const relations = rows.map(({ relname, oid, columns, lacksIdentity }): [string, Existing] => {
       const record = records.find((one) => one.name === relname && one.oid === oid);
-      const published = record && { table: record.lake_table, id: record.table_id, version: Number(record.version) };
+      const published = record && {
+        table: record.lake_table,
+        id: record.table_id,
+        version: Number(record.version),
+        runId: record.run_id,
+      };
       return [relname, { columns: new Map(columns ?? []), lacksIdentity, published }];
     });
     return new PublishedSchema(client, name, new Map(relations));
@@ -111,7 +124,7 @@ export class PublishedSchema {
     });
   }
 
-  async record(table: string, { table: lakeTable, id, version }: NonNullable<Existing['published']>, runId: string) {
+  async record(table: string, { table: lakeTable, id, version, runId }: Published) {
     const columns = ['relation', 'lake_table', 'table_id', 'version', 'run_id', 'published_at', 'format_version'];
     await this.client.query(
       `INSERT INTO ${this.target(STATE_TABLE)} VALUES ($1, $2::regclass, $3, $4, $5, $6, now(), ${STATE_VERSION})

@@ -1,4 +1,4 @@
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { eventShop, sale, withFiles } from '../change/support.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
 import { startPostgres } from '../support/postgres.ts';
@@ -207,4 +207,80 @@ test('an ephemeral model is computed, and sent again only when its query or an i
   writeFile(shop.folder, 'models/two.sql', 'FROM one');
   await shop.run('two');
   expect(await rows()).toEqual([2]);
+});
+
+test('all rows of an ephemeral model are sent if its query no longer gives the published ones', async () => {
+  const shop = await modelShop();
+  const two = (query) => writeFile(shop.folder, 'models/two.sql', `/* materialized: ephemeral */ ${query}`);
+  two('SELECT n, now() AS seen FROM one');
+  await shop.set('FROM range(3) AS _(n)');
+  expect((await shop.set('FROM range(4) AS _(n)')).two).toEqual({ rows: 4, inserted: 4, deleted: 3 });
+  two('SELECT n FROM one');
+  await shop.set('FROM range(4) AS _(n)');
+  expect((await shop.set('FROM range(1, 5) AS _(n)')).two).toEqual({ rows: 4, inserted: 1, deleted: 1 });
+  two('SELECT n AS m FROM one');
+  await shop.run('one');
+  expect(await shop.sql('SELECT m::int FROM bi.two ORDER BY m')).toEqual([1, 2, 3, 4]);
+});
+
+describe('the books', () => {
+  const HEADER = 'order_id,customer_id,product_name,transaction_date,amount,refunded,order_total,campaign,currency';
+
+  async function booksShop() {
+    const sql = await newDatabase();
+    const shop = withFiles(
+      quickShop({ sources: { transactions: { path: 'orders' } }, shop: { currency: 'USD' }, publish }),
+    );
+    const land = (name, ...rows) => shop.write(`orders/${name}.csv`, lines(HEADER, rows));
+    land(
+      1,
+      '1,zoe-77,Mug,2025-03-01,5,,5,spring,USD',
+      '2,c-2,Mug,2025-03-01,7,,9,,USD',
+      '3,c-3,Jug,2025-03-02,8,,8,,USD',
+    );
+    await shop.run('shop');
+    const query = (table) => `SELECT order_id, kind, customer_id, campaign, net::int FROM ${table} ORDER BY 1, 2`;
+    const published = async () => {
+      expect(await sql(query('bi.sales'))).toEqual(await shop.values(query('sales')));
+      return sql(query('bi.sales'));
+    };
+    return { ...shop, sql, land, published };
+  }
+
+  test('sales and order_differences are published by default, and only the changed sales are sent', async () => {
+    const shop = await booksShop();
+    expect(await shop.sql('SELECT order_id, difference::int FROM bi.order_differences')).toEqual([['2', 2]]);
+    shop.land(2, '2,c-2,Mug,2025-03-01,9,4,9,,USD', '4,c-2,Jug,2025-03-03,1,,1,autumn,USD');
+    expect((await shop.run('shop')).published.tables).toMatchObject({
+      sales: { rows: 5, inserted: 3, deleted: 1 },
+      order_differences: { rows: 0, deleted: 1 },
+    });
+    expect(await shop.published()).toEqual([
+      ['1', 'sale', 'zoe-77', 'spring', 5],
+      ['2', 'return', 'c-2', null, -4],
+      ['2', 'sale', 'c-2', null, 9],
+      ['3', 'sale', 'c-3', null, 8],
+      ['4', 'sale', 'c-2', 'autumn', 1],
+    ]);
+    await shop.erase('zoe-77');
+    expect((await shop.published())[0]).toEqual(['1', 'sale', null, null, 5]);
+  });
+
+  test('sales that lack a rate are not published, and the run says so', async () => {
+    const shop = await booksShop();
+    const total = () => shop.sql('SELECT sum(net)::int FROM bi.sales');
+    shop.land(2, '4,c-2,Jug,2025-03-03,10,,10,,EUR');
+    expect((await shop.run('order_lines')).warnings).toContainEqual(
+      expect.stringMatching(/^bi.sales in PostgreSQL keeps its old rows.*EUR.*shop.rates/),
+    );
+    expect(await total()).toEqual([20]);
+    const rates = { shop: { rates: { EUR: 2 } } };
+    await shop.run('order_lines', rates);
+    expect(await total()).toEqual([40]);
+
+    await shop.sql('DROP SCHEMA bi CASCADE');
+    expect((await shop.run('order_lines')).warnings).toContainEqual(
+      expect.stringMatching(/^bi.sales was not published to PostgreSQL.*EUR.*shop.rates/),
+    );
+  });
 });
