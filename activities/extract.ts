@@ -5,6 +5,7 @@ import { Checkpoints } from '../lake/checkpoints.ts';
 import { SegmentGone } from '../lake/seen-files.ts';
 import type { Extracted, ExtractRequest, Outcome, Restart } from '../runner/batch.ts';
 import { planBatch } from '../runner/changes/plan-batch.ts';
+import { readChangedRecords } from '../runner/changes/records.ts';
 import { leaveUnchanged } from '../runner/commit/batch.ts';
 import { outcomeOf } from '../runner/commit/outcome.ts';
 import { shardCount } from '../runner/compute/shards.ts';
@@ -60,6 +61,8 @@ export async function extractTable(
     idTypes: idTypesOf(table, earlier),
   };
   if (extract.shards > 1) return extract;
+  const changed = await readChangedRecords({ ...context, state }, extract, splits);
+  if (changed) return { ...extract, rebuilds: false, read: changed };
   const read = await readShard(context, { extract, shard: 0 });
   if ('redo' in read) return read;
   if (!(read.replaced || changes.replay)) return { ...extract, read };

@@ -29,7 +29,9 @@ export async function loadTable(context: TableContext, { extract: pinned, shards
   // The records are not checked where failing would block the table for good: the new end of a growing file may be half
   // a record, and nobody can correct a message that was sent to a topic.
   const takesAnything = manifest?.changes.mayReplace || (source && serverName(source.settings) && !extract.rebuilds);
-  if (counts && !takesAnything && !pinned.source?.replays) await assertUsable(context, extract, counts, shards);
+  // A batch of only the changed records was checked together with the stored ones.
+  const isChecked = pinned.source?.replays || shards[0]?.leaving;
+  if (counts && !takesAnything && !isChecked) await assertUsable(context, extract, counts, shards);
 
   const late = total(shards.map((shard) => shard.late ?? 0));
   const staged = { ...(await resolveShards(context, table, extract, shards)), late };

@@ -5,10 +5,12 @@ import { pipeline } from 'node:stream/promises';
 import { createJiti } from 'jiti';
 import { parse, stringify } from 'yaml';
 import { takeTurns } from './measure.js';
-import { cartlake, eventFiles, fromCold, projectOf, remove, twinOf } from './projects.js';
+import { cartlake, emptyFolder, eventFiles, fromCold, projectOf, remove, twinOf } from './projects.js';
 
 const SALES = ['--select', '+daily_sales,+product_sales,+customer_sales'];
 const ROWS = 5_000_000;
+const CHANGING_LINES = 1_000_000;
+const CHANGES = 1000;
 const PARTITIONS = 3;
 const MESSAGES_IN_A_REQUEST = 2500;
 
@@ -45,6 +47,55 @@ export async function withTopic(action) {
   }
 }
 
+/** Runs `action` with a client of a real server, which the PG* variables name. */
+async function withDatabase(action) {
+  const { startPostgres, connectTo } = await support('postgres');
+  const server = await startPostgres();
+  Object.assign(process.env, server.env);
+  try {
+    const client = await connectTo(server.env);
+    return await action(client).finally(() => client.end());
+  } finally {
+    server.stop();
+  }
+}
+
+/** Orders of two lines, a minute apart. */
+const lineOf = (id, cents = (id * 7919) % 90_000) => ({
+  transaction_id: id,
+  order_id: id >> 1,
+  customer_id: ((id >> 1) * 104_729) % 200_000,
+  product_name: ['iPhone', 'AirPods', 'MacBook', 'iPad'][id % 4],
+  transaction_date: new Date(Date.UTC(2022, 0) + (id >> 1) * 60_000).toISOString(),
+  amount: cents / 100,
+});
+
+/** Times `daily_sales` after a few changes to many lines. `put` adds or replaces some lines on the server. */
+async function afterChanges(server, source, put, { rounds }) {
+  const putEach = (count, lineAt) => put(Array.from({ length: count }, (_, at) => lineAt(at)));
+  let lines = 0;
+  const add = (count) => putEach(count, () => lineOf(lines++));
+  while (lines < CHANGING_LINES) await add(MESSAGES_IN_A_REQUEST);
+  const [kept, fresh] = ['changes', 'changes-fresh'].map((name) => {
+    const folder = emptyFolder(name);
+    writeFileSync(path.join(folder, 'cartlake.yaml'), stringify({ sources: { transactions: source } }));
+    return folder;
+  });
+  await fromCold(kept, 'daily_sales');
+  let round = 0;
+  const after = (change) => () => change().then(() => cartlake(kept, ['run', 'daily_sales']));
+  const update = (first, step) => () => putEach(CHANGES, (at) => lineOf(first + step * at, round));
+  const contenders = {
+    [`daily_sales, a million lines in ${server}, after 1,000 new ones`]: after(() => add(CHANGES)),
+    'after 1,000 of the latest were updated': after(update(CHANGING_LINES, 1)),
+    'after 1,000 of all ages were updated': after(update(0, CHANGING_LINES / CHANGES)),
+    'from nothing': () => fromCold(fresh, 'daily_sales'),
+  };
+  const times = await takeTurns(rounds, contenders, () => round++);
+  await assertSameRows([kept, fresh], 'FROM daily_sales');
+  return times;
+}
+
 async function assertSameRows(folders, query) {
   const sum = `SELECT count(*), sum(hash(_row)) FROM (${query}) AS _row`;
   const found = new Set();
@@ -68,23 +119,15 @@ export const SERVERS = {
       return times;
     }),
 
-  async postgres({ rounds }) {
-    const [{ startPostgres, connectTo }, { from: copyFrom }] = await Promise.all([
-      support('postgres'),
-      import('pg-copy-streams'),
-    ]);
-    const project = await projectOf(ROWS);
-    const server = await startPostgres();
-    Object.assign(process.env, server.env);
-    try {
-      const client = await connectTo(server.env);
+  postgres: ({ rounds }) =>
+    withDatabase(async (client) => {
+      const [project, { from: copyFrom }] = await Promise.all([projectOf(ROWS), import('pg-copy-streams')]);
       await client.query(
         `CREATE TABLE orders (transaction_id bigint PRIMARY KEY, customer_id bigint, product_name text, transaction_date date)`,
       );
       const csv = createReadStream(path.join(project, 'data/transactions.csv'));
       await pipeline(csv, client.query(copyFrom('COPY orders FROM STDIN (FORMAT csv, HEADER)')));
       for (const statement of ['VACUUM ANALYZE orders', 'CHECKPOINT']) await client.query(statement);
-      await client.end();
       const from = (name, more) =>
         setSource(twinOf(project, name), 'transactions', { postgres: { table: 'orders', ...more } });
       const folders = {
@@ -99,8 +142,24 @@ export const SERVERS = {
       const times = await takeTurns(rounds, Object.fromEntries(runs));
       await assertSameRows(Object.values(folders), 'FROM customer_sales');
       return times;
-    } finally {
-      server.stop();
-    }
-  },
+    }),
+
+  'postgres-changes': (options) =>
+    withDatabase(async (client) => {
+      await client.query(`
+        CREATE TABLE orders (transaction_id bigint PRIMARY KEY, order_id bigint, customer_id bigint, product_name text,
+          transaction_date timestamptz, amount numeric(9, 2))`);
+      const put = (lines) =>
+        client.query(
+          `INSERT INTO orders SELECT * FROM json_populate_recordset(NULL::orders, $1)
+           ON CONFLICT (transaction_id) DO UPDATE SET amount = excluded.amount`,
+          [JSON.stringify(lines)],
+        );
+      return afterChanges('PostgreSQL', { postgres: { table: 'orders', key: 'transaction_id' } }, put, options);
+    }),
+
+  'kafka-changes': (options) =>
+    withTopic((topic, send) =>
+      afterChanges('Kafka', topic, (lines) => send(lines.map((line) => JSON.stringify(line))), options),
+    ),
 };

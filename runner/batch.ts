@@ -3,6 +3,7 @@ import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import type { Decisions, SourceResult } from '../sources/source.ts';
 import type { Batch, PinnedTable } from '../writes/batch.ts';
+import type { Staged } from '../writes/write.ts';
 import type { PlannedTable } from './plan.ts';
 import type { SourceCounts, TableResult } from './result.ts';
 // What the extract, transform and load of one batch hand to each other. It enters the workflow's history, so it holds no rows.
@@ -70,6 +71,8 @@ export interface Shard {
   /** Stashed: the splits as they were read, and the stored records that they replace. */
   splits?: Location;
   replaced?: Location;
+  /** Set if only the changed records of a table or a topic were read: the stored rows and rejects that these replace. */
+  leaving?: Staged['leaving'];
   /** How many rows were behind the watermark, and were admitted. */
   late?: number;
   warnings: string[];

@@ -190,6 +190,8 @@ export interface SourceResult {
   causes?: Record<string, string>;
   warnings: string[];
   decisions: Decisions;
+  /** Whether a layout or a query has made the rows. */
+  isQueried?: boolean;
   replaced?: Replaced[];
   /** How far the source was read, if it has changed since its splits were found. */
   position?: Position;

@@ -138,7 +138,7 @@ class Recompute extends Write<Scope> {
 }
 
 /** The new rows that are not stored yet, and the positions of the stored ones that are not among the new. */
-async function differences(work: Workspace, stored: string, fresh: StagedFiles) {
+export async function differences(work: Workspace, stored: string, fresh: StagedFiles) {
   const numbered = (rows: string) => `
     SELECT _position, ${rowHash(fresh.schema)} AS _hash, row_number() OVER (PARTITION BY _hash ORDER BY _position) AS _nth FROM (${rows})`;
   const { session } = work;

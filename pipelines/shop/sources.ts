@@ -148,6 +148,7 @@ export const rateList = (name: string) =>
     exclude: { invalid_rate: 'rate <= 0 OR rate >= 1e8' },
     strict: true,
     versions: { id: ['day'], within: ['upper(currency)'], time: 'day', rowKeys: ['1'] },
+    supersedeBy: ['day', 'upper(currency)'],
   });
 
 /** The source that `shop.rates` names, if it names one. */

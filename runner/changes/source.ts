@@ -15,6 +15,7 @@ import { assertMayBeEmpty, locate } from '../sources/locate.ts';
 import type { ChangeContext, ChangeSet } from './change-set.ts';
 import { compareExportSource } from './exports.ts';
 import { positionToRead } from './pin-inputs.ts';
+import { positionRead } from './records.ts';
 
 export function cursorOf({ work, table }: TableContext, checkpoint: TableState['checkpoint']): Cursor {
   const { folder } = new Checkpoints(work, table).log;
@@ -68,7 +69,8 @@ export async function compareSource(context: ChangeContext, changes: ChangeSet):
 
   if (!table.write.input) {
     const fingerprint = hashOf([request.settings, unread.splits]);
-    changes.positions[source.name] = { ...pinned?.position, fingerprint };
+    const read = holdsVersions(table) && kind.compare && positionRead(request, unread);
+    changes.positions[source.name] = { ...pinned?.position, fingerprint, ...(read && { read }) };
     if (fingerprint !== cursor.position?.fingerprint && changes.reasons.length === 0)
       changes.reasons.push(`${source.name} changed`);
     if (changes.reasons.length === 0) changes.source.note = undefined;

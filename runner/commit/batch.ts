@@ -1,6 +1,6 @@
 import { joinLocation } from '../../core/location.ts';
 import { toStored } from '../../core/stored.ts';
-import type { Table } from '../../dag/table.ts';
+import { holdsVersions, type Table } from '../../dag/table.ts';
 import { appliedBy, type Checkpoint, Checkpoints, type TableState } from '../../lake/checkpoints.ts';
 import { combine } from '../../lake/combine.ts';
 import { labelsOf } from '../../lake/runs.ts';
@@ -100,7 +100,11 @@ export async function leaveUnchanged(context: TableContext, state: TableState, {
   const nothingRead = table.source ? { [table.source.name]: { read: 0, rejected: 0 } } : {};
   const { sources = nothingRead, warnings = [] } = checkpoint?.report ?? {};
   const outcome = await outcomeOf(context, state, changes.inputs);
-  return { ...outcome, sources: changes.exports ? nothingRead : sources, warnings: [...changes.warnings, ...warnings] };
+  return {
+    ...outcome,
+    sources: holdsVersions(table) ? nothingRead : sources,
+    warnings: [...changes.warnings, ...warnings],
+  };
 }
 
 async function prepareCheckpoint(

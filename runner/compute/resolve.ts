@@ -13,6 +13,7 @@ export async function resolveShards({ work }: Context, table: Table, batch: Batc
   const staged = {
     rows: (await combine(work, rows, shards.length > 1 ? table.orderBy : undefined)) as StagedFiles,
     rejects: await combine(work, rejects),
+    leaving: shards[0]?.leaving,
     warnings: shards.flatMap(({ warnings }) => warnings),
   };
   const check: Audit = (rows, others) => audit(work, table, rows, others);

@@ -1,10 +1,11 @@
 import { hasLogic, holdsVersions, type Source, type Table } from '../../dag/table.ts';
+import type { Schema } from '../../engine/schema.ts';
 import { noStagedFiles } from '../../engine/staged-files.ts';
 import type { Replaced } from '../../formats/scan.ts';
 import type { TableState } from '../../lake/checkpoints.ts';
 import { readSource } from '../../sources/index.ts';
 import type { SourceChanges, Split } from '../../sources/kinds/kind.ts';
-import { AmbiguityError, type SourceRequest } from '../../sources/source.ts';
+import { AmbiguityError, type Decisions, type SourceRequest } from '../../sources/source.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
 import type { Extract, Restart, Shard, ShardRequest } from '../batch.ts';
 import type { Context, TableContext } from '../context.ts';
@@ -39,7 +40,7 @@ export async function readShard(context: TableContext, { extract, shard }: Shard
     const { kind } = await locate(context, table.source as Source, source?.absent);
     const [{ replaced = [], ...staged }, splits] =
       !rebuilds && given.length === 0 && table.write.input
-        ? [await nothingRead(context, extract), given]
+        ? [nothingRead(await storedSchema(context, extract)), given]
         : isFollowed && kind.read
           ? await kind.read(work, given, read)
           : [await read(given), given];
@@ -60,10 +61,14 @@ export async function readShard(context: TableContext, { extract, shard }: Shard
 type Read = Omit<Shard, 'replaced'> & { replaced?: Replaced[] };
 
 /** A batch that only removes rows reads nothing. Its empty result gets the stored table's columns. */
-async function nothingRead({ work, table }: TableContext, extract: Extract): Promise<Read> {
+async function storedSchema({ work, table }: TableContext, extract: Extract): Promise<Schema> {
   const stored = (await baseSnapshot(work, table, extract, 'records')) ?? (await baseSnapshot(work, table, extract));
-  const counts = { read: 0, rejected: 0, excluded: 0, reasons: {}, decisions: {} };
-  return { rows: noStagedFiles(stored?.schema ?? []), rejects: [], counts, warnings: [] };
+  return stored?.schema ?? [];
+}
+
+export function nothingRead(schema: Schema, decisions: Decisions = {}): Read {
+  const counts = { read: 0, rejected: 0, excluded: 0, reasons: {}, decisions };
+  return { rows: noStagedFiles(schema), rejects: [], counts, warnings: [] };
 }
 
 /** Without `splits`, all of the source is read. Erased customers are left out. */
@@ -78,10 +83,9 @@ export async function readSplits(
   const request = sourceRequest(project, source, absent);
   const settings = { ...request.settings, types: { ...idTypes, ...request.settings.types } };
   // Such a table compares its files itself, which leaves only a topic's messages to the reader.
-  const shape =
-    holdsVersions(table) && !settings.kafka
-      ? { ...request.shape, supersedeBy: undefined, versions: source.versions }
-      : request.shape;
+  const shape = holdsVersions(table)
+    ? { ...request.shape, supersedeBy: settings.kafka && source.supersedeBy, versions: source.versions }
+    : request.shape;
   const asked = { ...request, shape, settings, decisions, readAt: now, origin };
   const read = await readSource(work, project.registry.readers, asked, splits);
   const { rows: all, rejects, warnings, replaced, ...counts } = read;

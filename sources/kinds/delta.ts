@@ -5,6 +5,7 @@ import { typedScan } from '../../formats/typed/scan.ts';
 import { hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
 import {
   appendedSince,
+  changedSince,
   countRows,
   lastWriteTime,
   parseTime,
@@ -13,6 +14,7 @@ import {
 } from '../../lake/delta/index.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { SourceRequest } from '../source.ts';
+import { changedRecords, splitsOf } from './changed-records.ts';
 import { sourceFileName } from './files/listing.ts';
 import type { SourceKind } from './kind.ts';
 
@@ -23,6 +25,8 @@ interface Versions {
   id: string;
   version: number;
   since?: number;
+  /** A query for the records to read in their place. */
+  only?: string;
 }
 
 /** A Delta table, in the lake or anywhere else. The cursor is its version. */
@@ -53,15 +57,22 @@ export const delta: SourceKind<Versions> = {
     return { ...changes, summary: rows > 0 ? plural(rows, 'new row') : undefined };
   },
 
+  async compare(work, _, whole, earlier) {
+    const snapshot = await requireSnapshot(work, whole.location, { version: whole.version });
+    const files = await changedSince(work, snapshot, earlier);
+    const sides = files?.redefined ? undefined : await changedRecords(work, snapshot, files);
+    return sides && splitsOf(whole, sides);
+  },
+
   updatedAt: async (work, request) => lastWriteTime(work, await requireSnapshot(work, await locationOf(work, request))),
 
   async open(reading, _, [split]) {
     if (!split) return [];
-    const { location, id, version, since } = split;
+    const { location, id, version, since, only } = split;
     const snapshot = await requireSnapshot(reading.work, location, { version });
     const rows = since === undefined ? snapshot : await appendedSince(reading.work, snapshot, { id, version: since });
     if ('rewritten' in rows) throw new DataError(`${location} was replaced during the run.`, 'Run again.');
-    const query = await snapshotQuery(reading.work, snapshot, { files: rows.files });
+    const query = only ?? (await snapshotQuery(reading.work, snapshot, { files: rows.files }));
     const schema = await reading.work.session.describe(query);
     return [typedScan({ files: [sourceFileName(reading.request, snapshot.location)], relation: `(${query})`, schema })];
   },

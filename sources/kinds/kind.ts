@@ -6,6 +6,7 @@ import type { Position } from '../../lake/checkpoints.ts';
 import type { Segment } from '../../lake/seen-files.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import type { Reading, SourceRequest } from '../source.ts';
+import type { Sides } from './changed-records.ts';
 
 /**
  * A piece of a source that can be read on its own, such as a file. It is plain JSON, and changes whenever its records
@@ -55,6 +56,11 @@ export interface SourceKind<Piece extends Split = Split, Note = unknown> {
   check?(work: Workspace, request: SourceRequest): Promise<unknown>;
   /** Without a cursor, the source is read as a whole. */
   changes(work: Workspace, request: SourceRequest, cursor?: Cursor): Promise<SourceChanges<Piece, Note>>;
+  /**
+   * Splits for only the records in which a whole read differs from the one at an `earlier` position. Undefined if they
+   * cannot be told. The splits are valid while the workspace is open.
+   */
+  compare?(work: Workspace, request: SourceRequest, whole: Piece, earlier: Position): Promise<Sides<Piece> | undefined>;
   /** The records of some splits, in order. */
   open(reading: Reading, readers: ReaderFactory, splits: Piece[]): Promise<Scan[]>;
   /**

@@ -11,8 +11,10 @@ import { findField } from '../../lake/delta/evolution.ts';
 import { commitsAfter, openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { snapshotOf } from '../../lake/targets.ts';
 import type { Workspace } from '../../lake/workspace.ts';
-import { isOriginColumn, REPLICA_COLUMNS, type Reading } from '../source.ts';
+import { REPLICA_COLUMNS, type Reading } from '../source.ts';
+import { splitsOf } from './changed-records.ts';
 import type { SourceKind } from './kind.ts';
+import { compareReplica, type Records, recordFields } from './replica-changes.ts';
 
 /**
  * Whether a table reads a source through its replica: a table of the lake that has the server's records as they came.
@@ -30,10 +32,9 @@ interface Version {
   version: number;
   rejects?: number;
   after?: number;
+  /** The records to read in their place. */
+  only?: Records;
 }
-
-const isOwn = (name: string) =>
-  name === '_empty' || isOriginColumn(name) || Object.values<string>(REPLICA_COLUMNS).includes(name);
 
 /** A source on a server, as its replica has it. The cursor is the replica's batch. */
 export const replica: SourceKind<Version> = {
@@ -45,7 +46,7 @@ export const replica: SourceKind<Version> = {
     const snapshot = await snapshotOf(work, table);
     const { id, version, bytes } = snapshot;
     const rejects = kafka && (await openSnapshot(work, tableLocation(work.lake, `${table}_rejects`)))?.version;
-    const position = { id, version, batch: await lastBatchOf(work, snapshot) };
+    const position = { id, version, rejects, batch: await lastBatchOf(work, snapshot) };
     const isEmpty = kafka && snapshot.files.length === 0 && rejects === undefined && version === 0;
     const whole = { splits: isEmpty ? [] : [{ bytes, id, version, rejects }], position };
     if (!cursor?.position) return whole;
@@ -64,22 +65,33 @@ export const replica: SourceKind<Version> = {
     return { splits: [{ bytes: 0, id, version, after }], position, summary, note: version > then || undefined };
   },
 
+  async compare(work, request, whole, earlier) {
+    const sides = await compareReplica(work, request, whole, earlier);
+    return sides && splitsOf({ ...whole, bytes: 0 }, sides);
+  },
+
   async open(reading, _, [split]) {
     if (!split) return [];
     const { work, request } = reading;
     const { table = '', kafka } = request.settings;
     const name = serverName(request.settings) as string;
     const snapshot = await snapshotOf(work, table, split.version);
-    const schema = snapshot.schema.filter((field) => !isOwn(field.name));
+    const { only } = split;
+    const schema = recordFields(snapshot);
     reading.files = [{ name, path: '', bytes: split.bytes }];
-    if (!kafka)
-      return [typedScan({ files: [name], relation: `(${await rowsOf(work, snapshot, split.after)})`, schema })];
-    const rejects = split.rejects === undefined ? undefined : await snapshotOf(work, `${table}_rejects`, split.rejects);
+    if (!kafka) {
+      const relation = `(${only?.rows ?? (await rowsOf(work, snapshot, split.after))})`;
+      return [typedScan({ files: [name], relation, schema })];
+    }
+    const rejects =
+      only || split.rejects === undefined
+        ? only?.rejects
+        : await snapshotQuery(work, await snapshotOf(work, `${table}_rejects`, split.rejects));
     const fields = schema.map((field) => field.name);
-    const messages = await liveMessages(work, snapshot);
+    const messages = liveMessages(only?.rows ?? (await snapshotQuery(work, snapshot, { position: true })));
     if (request.shape.supersedeBy)
       reading.unkeyedMessages = await work.session.count(`FROM (${messages}) WHERE ${REPLICA_COLUMNS.key} IS NULL`);
-    return [messageScan(reading, name, fields, messages, rejects && (await snapshotQuery(work, rejects)))];
+    return [messageScan(reading, name, fields, messages, rejects)];
   },
 };
 
@@ -100,9 +112,9 @@ async function rowsOf(work: Workspace, snapshot: Snapshot, after: number | undef
 }
 
 /** Without tombstones, and without the deletes that release 0.1 stored as records. */
-async function liveMessages(work: Workspace, snapshot: Snapshot): Promise<string> {
+function liveMessages(messages: string): string {
   const own = [...Object.values(REPLICA_COLUMNS), '__deleted'].map((name) => `NULL::VARCHAR AS ${name}`);
-  return `FROM (${withColumnsOf(await snapshotQuery(work, snapshot, { position: true }), `SELECT ${own}`)})
+  return `FROM (${withColumnsOf(messages, `SELECT ${own}`)})
           WHERE ${REPLICA_COLUMNS.deleted} IS NULL AND __deleted IS DISTINCT FROM 'true'`;
 }
 

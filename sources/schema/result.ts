@@ -12,7 +12,7 @@ import { dayNumbersIn } from './day-numbers.ts';
 import { rejectedColumns, schemaOf, writtenColumns } from './select.ts';
 import type { StagedScan } from './stage.ts';
 
-const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name) => ({ name, type: 'string' }));
+export const REJECTS: Schema = ['_source_file', '_place', '_raw', '_reason'].map((name) => ({ name, type: 'string' }));
 
 export async function resultOf(reading: Reading, columns: ChosenColumn[], staged: StagedScan[]): Promise<SourceResult> {
   const { work, request, warnings } = reading;
@@ -63,6 +63,7 @@ export async function resultOf(reading: Reading, columns: ChosenColumn[], staged
     ...(Object.keys(causes).length > 0 && { causes }),
     warnings: [...warnings],
     decisions,
+    ...(reading.isQueried && { isQueried: true }),
   };
 }
 

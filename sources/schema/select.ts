@@ -197,10 +197,8 @@ export function writtenColumns({ files = [] }: Reading, columns: ChosenColumn[])
 }
 
 /** The columns that rejects have too. An excluded record is a version like any other, and may supersede an earlier one. */
-export const rejectedColumns = ({ request: { shape, origin } }: Reading, columns: ChosenColumn[]): ChosenColumn[] =>
-  shape.versions && origin?.length
-    ? columns.filter((column) => hasValues(column) && column.name !== ORIGIN_COLUMNS.file)
-    : [];
+export const rejectedColumns = ({ request: { shape } }: Reading, columns: ChosenColumn[]): ChosenColumn[] =>
+  shape.versions ? columns.filter((column) => hasValues(column) && column.name !== ORIGIN_COLUMNS.file) : [];
 
 /** The values of `validationQuery` under their own names. */
 export const namedValues = (columns: ChosenColumn[], wanted = columns): string =>

@@ -171,6 +171,18 @@ async function writeRejects({ reading, session, columns }: Pass, rejected: strin
   const values = rejectedColumns(reading, columns).map((column) =>
     hasValues ? namedValues(columns, [column]) : `${nullValue(column)} AS ${ident(column.name)}`,
   );
-  const query = `SELECT ${['_source_file', '_place', '_raw', '__reason AS _reason', ...values]} FROM ${rejected} ORDER BY __row`;
+  const place = `${hasValues ? placeOf(reading, columns) : '_place'} AS _place`;
+  const query = `SELECT ${['_source_file', place, '_raw', '__reason AS _reason', ...values]} FROM ${rejected} ORDER BY __row`;
   return session.writeParquet(query, await reading.work.scratchPath('.parquet'));
+}
+
+/** A row's number changes when other rows of its table go, so where only the changed rows are read, its id is its place. */
+function placeOf(reading: Reading, columns: ChosenColumn[]): string {
+  const { shape, settings, origin } = reading.request;
+  if (!shape.versions || origin?.length || settings.kafka) return '_place';
+  const given = rejectedColumns(reading, columns);
+  const places = shape.versions.id.flatMap((id) =>
+    given.filter(({ name }) => name === id).map((column) => `${literal(`${id} `)} || __v${columns.indexOf(column)}`),
+  );
+  return `coalesce(${[...places, literal(`a row without ${shape.versions.id[0]}`)]})`;
 }

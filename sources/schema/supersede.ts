@@ -32,7 +32,7 @@ export async function markSuperseded(reading: Reading, columns: ChosenColumn[], 
   if (!reading.unkeyedMessages) await warnOfOverlaps(reading);
   await session.run(`
     CREATE OR REPLACE TEMP TABLE __superseded AS
-      SELECT __scan, __row FROM __overlaps WHERE is_keyed AND __rank < last_rank
+      SELECT __scan, __row FROM __overlaps WHERE is_keyed AND is_earlier
       UNION ALL
       SELECT __scan, __row FROM __records
       WHERE __file IN (SELECT unnest(${literal(copies)}::VARCHAR[])) AND __reason IS DISTINCT FROM ${literal(BLANK)}`);
@@ -88,25 +88,33 @@ async function findCopies({ work, files = [], warnings }: Reading): Promise<stri
  * if that is null, by all their values.
  */
 async function findOverlaps({ work, request, unkeyedMessages }: Reading, columns: ChosenColumn[], files: string[]) {
-  const { supersedeBy = [], distinctBy = [], exclude = {} } = request.shape;
+  const { supersedeBy = [], distinctBy = [], exclude = {}, versions } = request.shape;
   const needed = supersedeBy.map((expression) => `(${expression}\n)`);
   const keys = [...needed, ...(unkeyedMessages ? distinctBy : []).map((expression) => `(${expression}\n)`)];
   const rank = unkeyedMessages ? `least(coalesce(__record, __row), ${unkeyedMessages})` : '__file_rank';
   const values = `hash(${columns.filter((column) => !isGenerated(column)).map(({ name }) => ident(name))})`;
+  const updated = (unkeyedMessages && versions?.updatedAt && ident(versions.updatedAt)) || 'NULL::TIMESTAMPTZ';
   // Few records overlap, so hashes narrow them down before the keys themselves are compared.
   await work.session.run(`
     CREATE OR REPLACE TEMP TABLE __overlaps AS
     WITH files AS (SELECT unnest(${literal(files)}) AS __file, unnest(range(${files.length})) AS __file_rank),
     readable AS NOT MATERIALIZED (
       SELECT __scan, __row, __file, ${rank} AS __rank, (${needed.map((key) => `${key} IS NOT NULL`).join(' AND ')}) AS is_keyed,
-             row(${keys}) AS key, ${values} AS content, if(is_keyed, hash(${keys}), content) AS digest
+             row(${keys}) AS key, ${values} AS content, if(is_keyed, hash(${keys}), content) AS digest, ${updated} AS updated
       FROM (SELECT __scan, __row, __record, __file, ${namedValues(columns)} FROM __records
             WHERE __reason IS NULL OR list_contains(${literal(Object.keys(exclude))}::VARCHAR[], __reason))
       JOIN files USING (__file)
+    ),
+    -- Messages are ranked by when they say that they were updated, if all do. Those that have a Kafka key stay last.
+    ranked AS (
+      SELECT * REPLACE ((
+        __rank = ${unkeyedMessages ?? -1},
+        if(__rank <> ${unkeyedMessages ?? -1} AND bool_and(updated IS NOT NULL) OVER (PARTITION BY digest, key), epoch_us(updated), 0),
+        __rank) AS __rank)
+      FROM readable WHERE digest IN (SELECT digest FROM readable GROUP BY digest HAVING min(__rank) < max(__rank))
     )
-    SELECT * EXCLUDE (key), arg_max(__file, __rank) OVER alike AS winner, max(__rank) OVER alike AS last_rank
-    FROM readable WHERE digest IN (SELECT digest FROM readable GROUP BY digest HAVING min(__rank) < max(__rank))
-    WINDOW alike AS (PARTITION BY digest, key)`);
+    SELECT * EXCLUDE (key, __rank), __rank < max(__rank) OVER alike AS is_earlier, arg_max(__file, __rank) OVER alike AS winner
+    FROM ranked WINDOW alike AS (PARTITION BY digest, key)`);
 }
 
 async function warnOfOverlaps({ work, request, warnings }: Reading): Promise<void> {

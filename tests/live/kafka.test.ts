@@ -226,7 +226,7 @@ describe('lost messages', () => {
 
 describe('a topic that is read whole', () => {
   test('keeps what retention has deleted, and follows a change of settings', async () => {
-    const shop = await orderShop();
+    const shop = await orderShop({ settings: { shop: { sold: ['held'] } } });
     await expect(shop.net()).rejects.toThrow(/has no messages yet/);
     await shop.topic.send([line(1, 1.125), 'not json', line(2, 10, { status: 'held' })]);
     expect(await shop.net()).toEqual([11.125]);
@@ -245,7 +245,7 @@ describe('a topic that is read whole', () => {
       ['partition 0, offset 1', 'unreadable'],
       ['partition 0, offset 4', 'invalid_transaction_date'],
     ]);
-    expect(await shop.net({ shop: { notSold: ['held'] } })).toEqual([101.125]);
+    expect(await shop.net({ shop: { sold: [], notSold: ['held'] } })).toEqual([101.125]);
 
     await shop.run('erase', { customers: ['zoe-77'], yes: true });
     expect(await pathsHolding(shop, shop.lake, 'zoe-77')).toEqual([]);
