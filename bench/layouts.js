@@ -6,9 +6,11 @@ import { cartlake, emptyFolder, fromCold, remove } from './projects.js';
 
 const LINES = 1_000_000;
 const LINES_A_WRITE = 10_000;
+/** Columns that no plain file has. */
+const DERIVED = ['export_layout', 'utc_offset', 'amount_currency', 'price_currency'];
 
 /** A project with a platform's export as `export.csv`. */
-export function shopOf(layout) {
+function shopOf(layout) {
   const folder = emptyFolder(`layout-${layout}`);
   const pending = [];
   const flush = () => appendFileSync(path.join(folder, 'export.csv'), pending.splice(0).join(''));
@@ -22,10 +24,21 @@ export function shopOf(layout) {
   return folder;
 }
 
-/** A layout against the lines that it gives, as a CSV file with our own columns. */
-export async function againstPlainCsv(layout, { rounds }) {
+/** Writes the lines that the layout gave, sold or not, as `plain.csv`, with those of our columns that have values. */
+async function writePlainCsv(folder) {
+  const counts = await cartlake(folder, ['sql', 'SELECT count(COLUMNS(*)) FROM transactions', '--format', 'json']);
+  const columns = Object.entries(JSON.parse(counts.stdout)[0]).flatMap(([name, count]) =>
+    count > 0 && !DERIVED.includes(name) ? name : [],
+  );
+  const unsold = `SELECT ${columns} FROM transactions_rejects WHERE _reason = 'not_sold'`;
+  const lines = `SELECT ${columns} FROM transactions UNION ALL ${unsold} ORDER BY transaction_date, order_id`;
+  await cartlake(folder, ['sql', lines, '--output', 'plain.csv']);
+}
+
+async function againstPlainCsv(layout, { rounds }) {
   const folder = shopOf(layout);
-  await cartlake(folder, ['sql', 'FROM transactions', '--output', 'plain.csv']);
+  await fromCold(folder, 'daily_sales');
+  await writePlainCsv(folder);
   return takeTurns(rounds, {
     [`daily_sales, a million lines of ${layout} as plain CSV`]: () =>
       fromCold(folder, 'daily_sales', '--set', 'sources.transactions.path=plain.csv'),

@@ -5,6 +5,7 @@ import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { openScans } from './kinds/files/open.ts';
 import { bestMatch, layoutNamed } from './layouts/index.ts';
+import { hasAny } from './query/signature.ts';
 import { fieldNames, withAllFields } from './scans.ts';
 import { startReading } from './schema/reading.ts';
 import type { SourceRequest } from './source.ts';
@@ -13,7 +14,7 @@ export type Inspection = Awaited<ReturnType<typeof inspectFile>>;
 
 /**
  * A file's columns as it spells them, and the layout that they match or half match, with the required columns that are
- * `missing`. Throws as reading the file would.
+ * `missing` and the expected ones that it is `lacking`. Throws as reading the file would.
  */
 export async function inspectFile(work: Workspace, readers: ReaderFactory, file: StoredFile, encoding?: string) {
   const request: SourceRequest = {
@@ -29,5 +30,6 @@ export async function inspectFile(work: Workspace, readers: ReaderFactory, file:
   if (!match) return { columns };
   const { name, signature } = match.layout;
   const { gives = 'orders', export: title = name } = signature;
-  return { columns, layout: { name, gives, export: title, missing: match.missing } };
+  const lacking = signature.expected.filter(({ names }) => !hasAny(columns)(names));
+  return { columns, layout: { name, gives, export: title, missing: match.missing, lacking } };
 }

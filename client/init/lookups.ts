@@ -3,6 +3,7 @@ import { grouped } from '../../core/text.ts';
 import type { Context } from '../../runner/context.ts';
 import { sourceRequest } from '../../runner/sources/locate.ts';
 import type { FileGroup } from './plan.ts';
+import { isLayout } from './recognise.ts';
 import { candidateColumns, guessMapping, renamedColumns } from './synonyms.ts';
 import { trialRead, whyUnreadable } from './trial-read.ts';
 
@@ -56,9 +57,11 @@ export async function matchLookup(context: Context, lookup: Lookup, list: FileGr
   let best: { group: FileGroup; found: number; all: number; described: boolean } | undefined;
   const misfit = `none of its columns fits the ${by} of ${of}`;
   let fault = `Taken for ${kind}, but ${misfit}.`;
-  for (const theirs of candidateColumns(kind, key, list.columns)) {
-    const written = renamedColumns({ ...Object.fromEntries(columns), [key]: theirs });
-    const group = { ...list, settings: { ...list.settings, columns: written } };
+  const mapped = candidateColumns(kind, key, list.columns).map((theirs) => ({
+    ...list,
+    settings: { ...list.settings, columns: renamedColumns({ ...Object.fromEntries(columns), [key]: theirs }) },
+  }));
+  for (const group of isLayout(list) ? [list] : mapped) {
     try {
       const { query } = await trialRead(context, source, shape, group);
       const counts = await context.work.session.row<{ found: number; all: number; described: boolean }>(`

@@ -80,9 +80,14 @@ async function guessOf(context: Context, entry: ExportFile, inspection: Inspecti
   const { columns, layout } = inspection;
   if (layout?.gives === 'refunds' && layout.missing.length === 0) return undefined;
   if (layout?.missing.length === 0)
-    return { kind: layout.gives as Kind, takenFor: layout.export, settings: { layout: layout.name }, notes: [] };
+    return {
+      kind: layout.gives as Kind,
+      takenFor: layout.export,
+      settings: { layout: layout.name },
+      notes: layout.lacking.map(({ names, loss }) => `There is no column ${names[0]}, so ${loss}.`),
+    };
   const kind = await kindOf(context, entry, columns);
-  if (!kind || (layout && kind !== 'orders' && kind !== 'events')) return undefined;
+  if (!kind || (layout && layout.gives !== kind && kind !== 'orders' && kind !== 'events')) return undefined;
   const written = renamedColumns(guessMapping(kind, columns));
   return {
     kind,

@@ -59,12 +59,13 @@ const IS_RETURN = 'coalesce(quantity < 0, amount < 0, unit_price < 0, false)';
 const LINE_ID = 'if(order_id::TEXT <> transaction_id::TEXT, transaction_id::TEXT, NULL)';
 /** A line's own id tells two lines of one product apart, but only if every export of the order has such ids. */
 const KNOWN_LINE_ID = `if(bool_and(${LINE_ID} IS NOT NULL) OVER (PARTITION BY order_id), ${LINE_ID}, '')`;
+const ALL_HAVE_IDS = 'bool_and(platform_order_id IS NOT NULL) OVER (PARTITION BY order_id)';
 /**
  * Which of the orders with one number a line belongs to. If a spreadsheet has rounded the ids, Shopify's orders go by
  * their time, which never changes, unless the spreadsheet has dropped its offset too.
  */
 const NAMESAKE = `
-  CASE WHEN bool_and(platform_order_id IS NOT NULL) OVER (PARTITION BY order_id) THEN platform_order_id
+  CASE WHEN ${ALL_HAVE_IDS} THEN platform_order_id
        WHEN bool_and(export_layout = 'shopify' AND utc_offset IS NOT NULL) OVER (PARTITION BY order_id)
        THEN epoch(transaction_date)::TEXT END`;
 const sameLine = (product: string) =>
@@ -131,6 +132,7 @@ export const refundList = (name: string) =>
     versions: {
       id: ['order_id'],
       within: ['channel', 'refunded_at'],
+      namesake: `if(${ALL_HAVE_IDS}, platform_order_id, NULL)`,
       time: 'refunded_at',
       rowKeys: ['hash(transaction_id::TEXT, product_id::TEXT, lower(product_name))'],
     },

@@ -257,3 +257,28 @@ test('timeZone is written only if the offsets of the orders show it', async () =
   expect(said).toContain('timeZone: guessed America/Phoenix');
   expect(await propose({ 'orders.csv': ORDERS })).toMatchObject({ timeZone: 'UTC', hasTimeZone: false });
 });
+
+test("Shopify's other exports are not taken for orders", async () => {
+  const { sources, leftOut, said } = await propose({
+    'orders_export.csv': csv(
+      'Name,Email,Financial Status,Created at,Lineitem quantity,Lineitem name,Lineitem price',
+      '#1,ann@example.com,paid,2025-03-01 10:00:00 -0500,1,Mug - Blue,10',
+    ),
+    'products_export.csv': csv('Handle,Title,Option1 Value,Variant SKU,Variant Price', 'mug,Mug,Blue,M1,10'),
+    'customers_export.csv': csv(
+      'Customer ID,First Name,Last Name,Email,Accepts Email Marketing,Total Orders',
+      "'81,Ann,Ash,ann@example.com,yes,1",
+    ),
+    'transactions_export.csv': csv(
+      'Order,Name,Kind,Gateway,Created At,Status,Amount,Currency',
+      '61,#1,refund,manual,2025-03-03 10:00:00 -0500,success,5.00,USD',
+    ),
+  });
+  expect(Object.entries(sources).map(([name, { layout, columns }]) => [name, layout, columns])).toEqual([
+    ['transactions', 'shopify', undefined],
+    ['customers', 'shopify_customers', undefined],
+    ['products', 'shopify_products', undefined],
+  ]);
+  expect(leftOut).toEqual({ 'transactions_export.csv': expect.stringContaining('name that in shop.refunds') });
+  expect(said).toContain('There is no column Cost per item, so no product has a cost.');
+});

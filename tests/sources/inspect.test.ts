@@ -14,7 +14,12 @@ test('a file of no layout gives its columns', async () => {
 
 test('an export is named, and a part of one names what it lacks', async () => {
   const whole = await inspect('a.csv', 'Name,Created at,Lineitem name,Lineitem quantity,Lineitem price\n');
-  expect(whole.layout).toEqual({ name: 'shopify', gives: 'orders', export: "Shopify's orders export", missing: [] });
+  expect(whole.layout).toMatchObject({
+    name: 'shopify',
+    gives: 'orders',
+    export: "Shopify's orders export",
+    missing: [],
+  });
   const half = await inspect('a.csv', 'Name,Lineitem name,Lineitem quantity\n');
   expect(half.layout).toMatchObject({ name: 'shopify', missing: ['Created at', 'Lineitem price'] });
 });

@@ -14,7 +14,7 @@ WITH stated AS (
        if(has_refunded_status(status) AND refunded IS NULL AND whole_refund IS NULL AND NOT is_listed, paid_at, NULL))) AS reversed_at,
     -- A line's `refunded` is of its amount. Its tax follows, and what is over goes to its shipping.
     if(is_listed OR quantity < 0, 0, coalesce(least(
-       if(abs(refunded) >= amount, greatest(abs(refunded), goods), abs(refunded) + coalesce(prorate(tax, abs(refunded), amount), 0)),
+       if(abs(refunded) >= amount, greatest(abs(refunded), if(line_type = 'shipping', amount + carriage_tax, goods)), abs(refunded) + coalesce(prorate(tax, abs(refunded), amount), 0)),
        if(refunded IS NULL, NULL, goods + carriage + other)), 0)) AS own_with_tax,
     if(own_with_tax > 0, greatest(own_with_tax - abs(refunded), 0), 0) AS own_tax,
     hash(transaction_id, written_name, ordered_at, quantity, amount) AS tie

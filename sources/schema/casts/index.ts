@@ -131,6 +131,8 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
         thorough: `CASE WHEN ${isNumber} THEN CASE WHEN ${matches(text, '-?\\d.*')} THEN TRY_CAST(${text} AS ${target.type}) END
                         WHEN ${!target.onlyMark || onlyComma} AND ${matches(text, '-?\\d+,\\d\\d?')}
                         THEN TRY_CAST(replace(${text}, ',', '.') AS ${target.type})
+                        WHEN ${!onlyComma} AND ${matches(text, '-?[$€£]\\d+\\.\\d\\d')}
+                        THEN TRY_CAST(replace(replace(replace(${text}, '$', ''), '€', ''), '£', '') AS ${target.type})
                         ELSE ${anyNumber(stripped(text), target.type, target.mark, Boolean(target.onlyMark))} END`,
         absent,
         ...(!target.mark && { undecided: `NOT ${isNumber} AND ${fitsEitherMark(bareNumber(stripped(text)))}` }),
