@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { BRONZE, eventShop, HEADER, pathsHolding, SILVER, sale } from '../change/support.ts';
 import { lines } from '../pipelines/support.ts';
 import { serve } from '../support/temporal.ts';
-import { aroundCommits, aroundSteps, holdCommit, tablesOf } from './support.ts';
+import { aroundCommits, aroundSteps, holdCommit, killAtEachCommit, tablesOf } from './support.ts';
 
 const ZELDA = 'zelda@example.com';
 const SUMMARY = 'customer_purchase_summary';
@@ -35,26 +35,7 @@ test.each(Object.entries(CORRECTIONS))(
   async (workflow, input) => {
     const [clean, shop] = [await twoDays(), await twoDays()];
     await clean.run(workflow, input);
-    // Each try gets one commit further than the last.
-    let [kills, isDead] = [0, false];
-    const reached = new Set();
-    const restore = aroundCommits(shop, async (written, go) => {
-      const name = written.replace(/\d{20}/, '');
-      if (isDead) throw new Error('killed');
-      const result = await go();
-      isDead = !reached.has(name);
-      reached.add(name);
-      return isDead ? Promise.reject(new Error('killed')) : result;
-    });
-    while (
-      await shop.run(workflow, input).then(
-        () => false,
-        (error) => expect(error.message).toBe('killed') ?? true,
-      )
-    )
-      [kills, isDead] = [kills + 1, false];
-    restore();
-    expect(kills).toBeGreaterThan(1);
+    expect((await killAtEachCommit(shop, () => shop.run(workflow, input))).length).toBeGreaterThan(1);
     const [actual, expected] = [await outcome(shop, workflow), await outcome(clean, workflow)];
     // The run after a restore finishes its commits.
     expect(workflow === 'restore' ? actual.after : actual).toEqual(

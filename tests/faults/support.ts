@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import { inject, onTestFinished, vi } from 'vitest';
+import { expect, inject, onTestFinished, vi } from 'vitest';
 import { withLake } from '../../client/local/lake.ts';
 import { shortName } from '../../core/text.ts';
 import { plainRows } from '../../engine/plain-rows.ts';
@@ -41,7 +41,7 @@ export function tablesOf({ folder }) {
       const query = await snapshotQuery(work, await snapshotOf(work, name));
       const rows = await plainRows(work.session, query, { rows: 1_000_000 });
       tables[shortName(name)] = rows
-        .map(({ ingestion_timestamp, _rejected_at, _source_file, ...row }) =>
+        .map(({ ingestion_timestamp, _rejected_at, _cartlake_read_at, _source_file, ...row }) =>
           JSON.stringify({ ...row, file: _source_file && path.basename(_source_file) }),
         )
         .sort();
@@ -118,6 +118,24 @@ export function aroundCommits({ lake }, around) {
   };
   onTestFinished(restore);
   return restore;
+}
+
+/** Does `action` again until it ends. Each try is killed one commit later than the last. Returns the commits that were reached. */
+export async function killAtEachCommit(shop, action) {
+  let isDead = false;
+  const reached = new Set();
+  const restore = aroundCommits(shop, async (written, go) => {
+    const name = written.replace(/\d{20}/, '');
+    if (isDead) throw new Error('killed');
+    const result = await go();
+    if (reached.has(name)) return result;
+    reached.add(name);
+    isDead = true;
+    throw new Error('killed');
+  });
+  while (!(await action().catch((error) => void expect(error.message).toBe('killed')))) isDead = false;
+  restore();
+  return [...reached];
 }
 
 /** Holds the first commit whose name ends in `ending`, before or after it is made. `made` is its result. */
