@@ -38,7 +38,7 @@ export async function keptColumnsIn(context: Context, name: string, schema: Sche
   if (fed.length === 0 && !isHistory) return undefined;
   const names = await namesOfKept(context, isHistory ? channels : fed, upstreamOf(project, fed));
   for (const key of table ? keysOf(table) : []) names.delete(folded(key));
-  return (column) => column.type === 'string' && !column.name.startsWith('_') && names.has(folded(column.name));
+  return (column) => !column.name.startsWith('_') && names.has(folded(column.name));
 }
 
 const keysOf = ({ source, incremental, history }: Table): string[] =>
@@ -74,6 +74,7 @@ async function namesOfKept({ project, work }: Context, channels: string[], upstr
       const selected = new Set<SyntaxNode>();
       walk(await parseSelect(work.session, query), (node) => {
         for (const item of node.select_list ?? []) selected.add(item);
+        for (const column of node.using_columns ?? []) note(column, '');
         const column = node.type === 'COLUMN_REF' && node.column_names.at(-1);
         if (column) note(column, selected.has(node) ? node.alias || column : '');
       });
