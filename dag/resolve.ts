@@ -85,7 +85,12 @@ export class Resolver {
     const name = fullName(definition.name);
     const found = definition.inputs.map((input) => this.resolve(input, name));
     const views = found.map((input) => ('view' in input ? input.view : input.name));
-    const table = newTable(definition, { name, rejects: `${name}_rejects` }, views);
+    // A channel has more columns than before 0.2.0, and gains one with each export that has another.
+    const followsChannel = found.some(
+      (input) => !('view' in input) && input.layouts === 'orders' && input.name === definition.incremental?.input,
+    );
+    const defaults = followsChannel && { mergeSchema: definition.mergeSchema ?? true };
+    const table = newTable({ ...definition, ...defaults }, { name, rejects: `${name}_rejects` }, views);
     const followed = table.write.input;
     for (const input of found) {
       if ('view' in input) table.inputs.push(input);

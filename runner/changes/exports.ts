@@ -35,9 +35,11 @@ export async function compareExportSource(
     return only && filesRead.names.path(only.name);
   };
 
-  if (hasRows && checkpoint && isCorrection(run)) {
-    const retracted = run.retract ? await filesToRetract(filesRead, run.retract) : [];
-    const { files, isOtherData, ...found } = await withoutExports(work, request, stored, retracted);
+  const retracted = hasRows && run.retract ? await filesToRetract(filesRead, run.retract) : undefined;
+  // Before format version 3, a superseded line was rejected without its columns, so only its file can bring it back.
+  const needsFiles = retracted?.length && checkpoint?.mode !== changes.mode;
+  if (hasRows && checkpoint && isCorrection(run) && !needsFiles) {
+    const { files, isOtherData, ...found } = await withoutExports(work, request, stored, retracted ?? []);
     // A correction reads no file, so the next run must still see that the logic or the settings have changed.
     Object.assign(changes, { rebuilds: false, logic: checkpoint.logic, positions: checkpoint.positions });
     changes.reasons = found.summary ? [`${found.summary} in ${source.name}`] : [];
@@ -47,7 +49,7 @@ export async function compareExportSource(
   }
 
   const rereads = Boolean(changes.isForced) || stored.position?.fingerprint !== fingerprint;
-  const compare = (cursor: Cursor) => compareExports(work, request, cursor, rereads);
+  const compare = (cursor: Cursor) => compareExports(work, request, cursor, rereads, retracted);
   const kept = hasRows && !run.fullRefresh ? await compare(stored) : undefined;
   changes.rebuilds = !kept || kept.isOtherData;
   const {

@@ -62,13 +62,13 @@ export function pathsHolding(shop, folder, ...words) {
 export const LINE = 'order_id,customer_id,product_name,transaction_date,amount';
 
 /** A shop whose sources are the folders of their names. `channels` changes which of them are its channels. */
-export function bookShop(sources = ['transactions'], books = {}, settings = {}) {
+export function bookShop(sources = ['transactions'], books = undefined, settings = {}) {
   const shop = withFiles(quickShop());
   const configure = (names, own = {}) =>
     shop.configure({
       ...settings,
       sources: { ...Object.fromEntries(names.map((name) => [name, { path: name }])), ...own.sources },
-      shop: { ...books, ...own.shop },
+      shop: (books || own.shop) && { ...books, ...own.shop },
     });
   configure(sources);
   return {

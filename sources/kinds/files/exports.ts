@@ -47,21 +47,30 @@ export interface ExportChanges extends SourceChanges<FileSplit, SeenFile[]> {
 const withRows = async (work: Workspace, { folder, seen }: Cursor) =>
   new Map([...(await new SeenFiles(work, folder).read(seen))].filter(([, { retracted }]) => !retracted));
 
-/** Compares a source's exports with those that were read. With `rereads`, the unchanged ones are read again too. */
+/**
+ * Compares a source's exports with those that were read. With `rereads`, the unchanged ones are read again too. With
+ * `retracted`, those files are taken out, and no new one is read.
+ */
 export async function compareExports(
   work: Workspace,
   request: SourceRequest,
   cursor: Cursor,
   rereads: boolean,
+  retracted?: SeenFile[],
 ): Promise<ExportChanges> {
   const [names, checksums] = [new FileNames(work.lake, request), new Checksums(work.signal)];
   const seen = await withRows(work, cursor);
-  const hasNewPath = cursor.position?.path !== request.settings.path;
-  const listed = await listSource(work, request).catch((error) => {
+  // Before format version 3, no checkpoint had the path.
+  const { path: formerPath } = cursor.position ?? {};
+  const hasNewPath = formerPath !== undefined && formerPath !== request.settings.path;
+  const leaving = new Set(retracted?.map(({ name }) => name));
+  const all = await listSource(work, request).catch((error) => {
     // All exports may have been moved to an archive.
     if (error instanceof NoMatch && seen.size > 0 && !hasNewPath) return [];
     throw error;
   });
+  const stays = (name: string) => !retracted || (seen.has(name) && !leaving.has(name));
+  const listed = all.filter(({ location }) => stays(names.of(location)));
   const localPath = async (location: string) => String(await work.storage.localPaths([location]));
 
   const now = new Map<string, SeenFile>();
@@ -86,7 +95,8 @@ export async function compareExports(
     if (now.has(name)) continue;
     const location = names.location(name);
     // A file that is still there was left out on purpose, by the new path.
-    if (isSampleFile(location) || (hasNewPath && (await work.storage.stat(location)))) changes.set(name, 'removed');
+    const isLeftOut = formerPath !== request.settings.path && (await work.storage.stat(location));
+    if (leaving.has(name) || isSampleFile(location) || isLeftOut) changes.set(name, 'removed');
     else now.set(name, { ...before, isGone: true });
   }
 
