@@ -84,8 +84,10 @@ removals AS (
 -- Where the total adds up without the tax, the prices include it. The rate in its name shows whether shipping has any.
 taxed AS (
   SELECT *,
-         prices - line_discounts - coalesce(removed, 0) - goods AS rebate,
-         products - coalesce(removed, 0) - rebate AS paid_products,
+         -- Subtotal shows where the prices are after the lines' discounts already.
+         coalesce(order_subtotal > prices - line_discounts AND order_subtotal <= prices, false) AS are_discounted,
+         greatest(prices - if(are_discounted, 0, line_discounts) - coalesce(removed, 0) - goods, 0) AS rebate,
+         products + if(are_discounted, line_discounts, 0) - coalesce(removed, 0) - rebate AS paid_products,
          taxables - coalesce(removed_taxable, 0) AS kept_taxables,
          if(2 * (charges - paid_shipping) < tax, tax, 0) AS included_tax,
          kept_taxables::DOUBLE * paid_products / nullif(paid_products + rebate, 0) AS paid_taxables,
@@ -109,8 +111,8 @@ SELECT "Name" AS order_id, "Name" AS transaction_id, unrounded_id(platform_order
        customer_id, customer_name, location, ordered_at AS transaction_date,
        coalesce("Lineitem name", "Lineitem sku", '(no name)') AS product_name, ltrim("Lineitem sku", '''') AS product_id, line_type,
        "Lineitem quantity" AS quantity, "Lineitem price" AS unit_price,
-       price - line_discount - coalesce(line_tax::DECIMAL(18, 4), 0) AS amount,
-       if(line_discount = 0, 0, coalesce(prorate(line_discount, amount, price - line_discount), line_discount))::DECIMAL(18, 4)
+       price - if(are_discounted, 0, line_discount) - coalesce(line_tax::DECIMAL(18, 4), 0) AS amount,
+       if(line_discount = 0 OR are_discounted, 0, coalesce(prorate(line_discount, amount, price - line_discount), line_discount))::DECIMAL(18, 4)
          AS discount_amount,
        rebate - rebate_tax AS order_discount, paid_shipping - shipping_tax AS order_shipping, tax + duty AS order_tax,
        order_total, order_refunded, order_currency AS currency,

@@ -63,7 +63,8 @@ stated AS (
          max("Order Shipping Amount") AS shipping, max("Order Total Fee") AS fee, max("Order Total Tax Amount") AS order_tax,
          max("Order Shipping Tax Amount") AS shipping_tax, max(abs("Order Shipping Amount Refunded")) AS shipping_refunded,
          max("Order Total Amount") AS order_total, nullif(max(abs("Order Refund Amount")), 0) AS order_refunded,
-         sum(price)::DECIMAL(18, 4) AS prices, sum("Order Line Subtotal" - price)::DECIMAL(18, 4) AS line_discounts,
+         bool_and(coalesce("Quantity", "Order Line (w/o tax)") IS NULL) AS lacks_refunded_units,
+         coalesce(sum(price), 0)::DECIMAL(18, 4) AS prices, sum("Order Line Subtotal" - price)::DECIMAL(18, 4) AS line_discounts,
          sum(if("Order Line (w/o tax)" IS NULL, sold, 0))::DECIMAL(18, 4) AS rounded_units
   FROM lines GROUP BY order_key
 ),
@@ -73,10 +74,12 @@ refund_rows AS (SELECT order_key, min("Order Date") AS refund_row_date FROM keye
 -- left out, by Quantity (- Refund) or with their whole line.
 orders AS MATERIALIZED (
   SELECT *,
-         coalesce(subtotal - cart_discount, order_total - shipping - order_tax - coalesce(fee, 0), subtotal) - prices AS gap,
+         coalesce(subtotal - cart_discount, order_total - shipping - order_tax - coalesce(fee, 0), subtotal) AS goods,
+         goods IS NULL AND lacks_refunded_units AND order_refunded > 0 AND (order_total <= prices) IS NOT true AS is_unclear,
+         if(is_unclear, least(order_total - prices, order_refunded), goods - prices) AS gap,
          if(abs(gap) <= 0.005 * rounded_units + 0.005, gap, 0) AS rounding,
          if(gap > rounding AND gap <= order_refunded + 0.005 * rounded_units, least(gap, order_refunded), 0) AS left_out,
-         coalesce(cart_discount, greatest(subtotal - prices - rounding - left_out, 0)) - coalesce(line_discounts, 0) AS coupons,
+         greatest(coalesce(cart_discount, subtotal - prices - rounding - left_out) - coalesce(line_discounts, 0), 0) AS coupons,
          CASE WHEN regexp_full_match(label, '(wc-)?pending|zahlung ausstehend|(en )?attente (de )?paiement|pendiente de pago|in attesa di pagamento|(wachtend op|in afwachting van) betaling|pagamento pendente')
               THEN 'pending payment'
               WHEN regexp_full_match(label, 'in bearbeitung|en cours|procesando|in lavorazione|in behandeling|processando|em processamento')
@@ -109,7 +112,7 @@ items AS (
          "Order Line Tax" AS tax,
          coalesce(nullif(abs("Order Line Total Refunded"), 0),
                   if("Quantity (- Refund)" < sold, prorate(amount, sold - "Quantity (- Refund)", sold), NULL))::DECIMAL(18, 4) AS refunded,
-         'product' AS line_type
+         if(is_gift_card("Item Name") AND coalesce("Order Line Tax", 0) = 0, 'gift_card', 'product') AS line_type
   FROM lines LEFT JOIN shares USING (_record)
   UNION ALL
   SELECT order_key, order_id, '(refunded items)', NULL, NULL, 1, NULL, left_out,
@@ -132,5 +135,6 @@ SELECT order_id, order_id AS transaction_id, platform_order_id, customer_id, cus
        if(first_line IS NULL, 'no_row', invalid) AS _reason,
        CASE WHEN first_line IS NULL
             THEN 'a refund stands as an order, and the file does not have the order that it belongs to. Export that order again.'
+            WHEN is_unclear THEN 'the refund is taken for units that Quantity (- Refund) leaves out. Add Quantity to the export.'
        END AS _warning
 FROM items LEFT JOIN orders USING (order_key)

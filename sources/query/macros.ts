@@ -10,8 +10,8 @@ const GIFT_CARDS = [
 
 /** What several layouts need to read an export's cells. A user's query may call them too. */
 const CELL_MACROS = {
-  // A value or a variant may follow, but no other word: a Gift Card Holder is goods.
-  is_gift_card: `(name) AS regexp_matches(name, ${literal(`(?i)(${GIFT_CARDS.join('|')})($| ?[^\\pL ])`)})`,
+  // A value or a variant may follow, but no other word: a Gift Card Holder is goods, and so is Mug + Gift Card.
+  is_gift_card: `(name) AS regexp_matches(name, ${literal(`(?i)^[^,+&]*(${GIFT_CARDS.join('|')})($| ?[^\\pL ,+&])`)})`,
   // A spreadsheet rounds a long id to 6.6E+12, and may write that out again with zeros.
   unrounded_id: `(id) AS if(contains(id, '+') OR suffix(id, '000000'), NULL, id)`,
   // For a time that is in UTC and does not say so.

@@ -51,6 +51,25 @@ describe('an order of WooCommerce', () => {
       order(TWO, totals(50, 55, 11, { 'Order Total Tax Amount': 5 })),
       { gross: 50, returns: 10, tax: 4, products: { Kettle: 32, Filter: 8 } },
     ],
+    'does not take refunded units off twice where it has no subtotal': [
+      order([['Mug', 1, 10]], { 'Order Total Amount': 20, 'Order Refund Amount': 10 }),
+      { gross: 20, returns: 10 },
+    ],
+    'has had no unit refunded if its lines add up to its total': [
+      order([['Mug', 1, 10]], { 'Order Total Amount': 10, 'Order Refund Amount': 4 }),
+      { gross: 10, returns: 4 },
+    ],
+    'may state the discount of a line alone': [
+      order([['Mug', 1, 8, { 'Order Line Subtotal': 10 }]]),
+      { gross: 10, discounts: 2 },
+    ],
+    'has no goods in a gift card': [
+      order([
+        ['Gift Card - 25', 1, 25],
+        ['Mug + Gift Card', 1, 35],
+      ]),
+      { gross: 35 },
+    ],
     'is refunded by its status alone': [order(TWO, { 'Order Status': 'Rimborsato' }), { gross: 50, returns: 50 }],
     'is not sold while it awaits payment': [order(TWO, { 'Order Status': 'Zahlung ausstehend' }), {}],
     'is not sold as a draft': [order(TWO, { 'Order Status': 'wc-checkout-draft' }), {}],

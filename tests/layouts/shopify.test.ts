@@ -19,6 +19,10 @@ describe('an order', () => {
       { gross: 50, discounts: 14, products: { Kettle: 27, Filter: 9 } },
     ],
     'does so without Subtotal too': [order(DISCOUNTED, { 'Discount Amount': 14 }), { gross: 50, discounts: 14 }],
+    'may have that discount in its prices already': [
+      order([['Kettle', 1, 30, { 'Lineitem discount': 10 }]], { Subtotal: 30, Total: 30 }),
+      { gross: 30 },
+    ],
     'has no discount on goods for free shipping': [
       order(TWO, { Subtotal: 50, Shipping: 7, 'Discount Amount': 7, Total: 50 }),
       { gross: 50 },
