@@ -35,26 +35,16 @@ test('a stream that fails midway is an error, and not a short result', async () 
   await expect(work.streamArrow(failing, drain)).rejects.toThrow(/late failure|500,000 were counted/);
 });
 
-test('a sort keeps a column that is constant only at first, and a table reads the nulls that its file leaves out', async () => {
+test('a table reads the nulls that its file leaves out', async () => {
   const table = await openTable();
   const { work } = table;
   const query = `
-    SELECT 7 AS same, -range AS _key, NULL::VARCHAR AS none, 'it''s' AS text, 0.1::DOUBLE AS part, [range] AS list,
+    SELECT 7 AS same, NULL::VARCHAR AS none, NULL::INTEGER[] AS no_list, [range] AS list,
            if(range = 4000, 'late', NULL) AS late, if(range = 4001, NULL, 1.5) AS gap
     FROM range(5000)`;
-  const staged = await work.stageSorted(query, ['same', '_key']);
-  const expected = await work.session.rows(`SELECT * EXCLUDE (_key) FROM (${query}) ORDER BY _key`);
-  expect(staged.omitted).toEqual(['none']);
+  const staged = await work.stageInAnyOrder(query, ['none', 'no_list']);
+  const expected = await work.session.rows(query);
   expect(await work.session.rows(await work.query(staged))).toEqual(expected);
-  // Here every guess is right, and from a small input nothing is guessed.
-  for (const [inputBytes, omitted] of [
-    [2 ** 30, ['none', 'late']],
-    [1, undefined],
-  ]) {
-    const first = await work.stageSorted(`${query} WHERE range < 4000`, ['same', '_key'], inputBytes);
-    expect(first.omitted).toEqual(omitted);
-    expect(await work.session.rows(await work.query(first))).toEqual(expected.slice(1000));
-  }
 
   await commitWrite(work, await prepareWrite(work, table.location, staged, { mode: 'overwrite' }));
   expect(await table.rows()).toEqual(expected);

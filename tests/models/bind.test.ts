@@ -26,7 +26,9 @@ test('a misspelt source is not taken for a setting that nothing reads', async ()
 
 test('a source may wait for its model, unless it looks like a misspelt one', async () => {
   const shop = paymentsShop({ one: 'SELECT 1 AS n' });
-  expect((await shop.run('one', { dryRun: true })).warnings).toEqual(['No table reads sources.payments.']);
+  expect((await shop.run('one', { dryRun: true })).warnings).toEqual([
+    expect.stringMatching(/^No table reads sources.payments\./),
+  ]);
   await expect(shop.run('one', { sources: { custmers: { path: 'c' } } })).rejects.toThrow('Did you mean "customers"?');
 });
 

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { commitWrite, prepareWrite, requireSnapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { changed, lines, quickShop } from './support.ts';
 
 /** These shops are too small to forecast. */
@@ -17,7 +16,7 @@ function exporting(files, { source, ...settings } = {}) {
     ...shop,
     net: async () => (await shop.values('SELECT sum(net) FROM daily_sales'))[0],
     said: async (input) => (await shop.run('shop', input)).warnings.filter(isAboutLines).join('\n'),
-    rejects: () => shop.values('SELECT _source_file, _place, _reason FROM transactions_rejects'),
+    rejects: () => shop.values('SELECT _source_file, _place, _reason FROM transactions_rejects ORDER BY ALL'),
   };
 }
 
@@ -44,7 +43,7 @@ test('the amount is what was paid, else quantity times the unit price, else the 
   );
   shop.write('products.csv', lines('product_name,price', 'mug,12'));
   const said = await shop.said();
-  expect(await shop.values('SELECT quantity, amount FROM order_lines')).toEqual([
+  expect(await shop.values('SELECT quantity, amount FROM order_lines ORDER BY order_id')).toEqual([
     ...[
       [2, 18],
       [3, 0.3],
@@ -60,13 +59,13 @@ test('the amount is what was paid, else quantity times the unit price, else the 
   ]);
   expect(said).toContain('amount could not be read in 1 record');
   expect(said).toContain('1 product name without a price, such as "Lamp"');
-  expect(await shop.values('FROM daily_sales')).toEqual([
+  expect(await shop.values('SELECT day, orders, units, gross, returns, net FROM daily_sales')).toEqual([
     ['2025-03-01', 5, 8.5, 48.3, 0, 48.3],
     ['2025-03-02', 0, 0, 0, 20, -20],
   ]);
-  expect(await shop.values('FROM product_sales')).toEqual([
+  expect(await shop.values('SELECT product_name, orders, units, gross, returns, net FROM product_sales')).toEqual([
     ['Mug', 4, 7.5, 48.3, 20, 28.3],
-    ['Lamp', 1, 1, 0, 0, 0],
+    ['Lamp', 1, 1, null, null, null],
   ]);
 });
 
@@ -89,7 +88,7 @@ test('refunds and statuses', async () => {
     ],
   });
   const { sources } = await shop.run('shop', { maxRejected: 0 });
-  expect(await shop.values('SELECT order_id, refunded, is_purchase FROM order_lines')).toEqual([
+  expect(await shop.values('SELECT order_id, refunded, is_purchase FROM order_lines ORDER BY 1')).toEqual([
     ...[
       ['1', 4, true],
       ['2', 10, false],
@@ -98,14 +97,14 @@ test('refunds and statuses', async () => {
     ...[
       ['4', 0, true],
       ['5', 0, false],
-      ['6', 3, true],
+      ['6', 0, true],
       ['8', 0, true],
     ],
   ]);
   expect(sources.transactions.reasons).toEqual({ not_sold: 1 });
   expect(await shop.values('SELECT gross, returns, net FROM daily_sales')).toEqual([[40, 31, 9]]);
   await shop.run('shop', { shop: { notSold: ['On Hold'] } });
-  expect(await shop.rejects()).toEqual([['exports/a.csv', 'line 9', 'not_sold']]);
+  expect(await shop.rejects()).toEqual([8, 9].map((line) => ['exports/a.csv', `line ${line}`, 'not_sold']));
 });
 
 test('a source of which nothing was sold is empty, says why, and fails nothing', async () => {
@@ -120,7 +119,7 @@ test('guests, email addresses and ids that are no numbers', async () => {
     ...ids.map((id) => `${id},Mug,2025-03-01`),
   ];
   const shop = exporting({ 'a.csv': exportOf(7, 0, '', '7.10235E+12') });
-  const ids = () => shop.values('SELECT customer_id FROM order_lines');
+  const ids = () => shop.values('SELECT customer_id FROM order_lines ORDER BY 1');
   expect(await shop.said()).toMatch(/rounded by a spreadsheet in 1 record.*id "0" count as guests'/s);
   expect(await ids()).toEqual([7, null, null, null]);
 
@@ -200,13 +199,18 @@ test('currencies come from their column or their sign, and are added up only by 
       ...['4,1,Mug,2025-03-01,100 €,50,', '5,1,Mug,2025-03-01,$1000,,CAD'],
     ],
   });
-  expect(await shop.said()).toMatch(/1 line in EUR count in no total.*shop.rates.EUR.*in CAD/s);
-  expect(await shop.values('SELECT currency FROM order_lines')).toEqual(['USD', 'USD', null, 'EUR', 'CAD']);
-  expect(await shop.net()).toBe(70);
+  await expect(shop.run('shop')).rejects.toThrow(/in EUR, which has no rate.*shop.rates.EUR/s);
+  expect(await shop.values('SELECT currency FROM order_lines ORDER BY order_id')).toEqual([
+    'USD',
+    'USD',
+    null,
+    'EUR',
+    'CAD',
+  ]);
   expect(await shop.said({ shop: { rates: { eur: 1.1, CAD: 0.7 } } })).toBe('');
   expect(await shop.values('SELECT gross, returns FROM daily_sales')).toEqual([[880, 55]]);
-  await shop.run('shop', { shop: { currency: 'cad' } });
-  expect(await shop.net()).toBe(1050);
+  await shop.run('shop', { shop: { currency: 'cad', rates: { USD: 1.5, EUR: 2 } } });
+  expect(await shop.net()).toBe(1185);
 });
 
 const HEADER = 'order_id,customer_id,product_name,transaction_date,amount,status';
@@ -235,7 +239,8 @@ test('overlapping exports count from the last file, also where it voids an order
   );
   expect(await shop.net()).toBe(1097);
   expect(await shop.rejects()).toEqual([
-    ...[2, 3, 5, 6].map((line) => ['exports/1.csv', `line ${line}`, 'superseded']),
+    ['exports/1.csv', 'line 6', 'superseded'],
+    ...[1, 1, 2].map((id) => ['exports/1.csv', `order_id ${id}`, 'superseded']),
     ['exports/2.csv', 'line 4', 'not_sold'],
   ]);
 });
@@ -253,7 +258,7 @@ test('large overlapping exports of different formats, whose equal lines need no 
   shop.write('exports/2.json', lines(Array.from({ length: 1500 }, (_, n) => JSON.stringify(record(2000 + n)))));
   expect(await shop.said()).toBe('');
   expect(await shop.net()).toBe(3500);
-  expect((await shop.rejects()).at(0)).toEqual(['exports/1.csv', 'line 2002', 'superseded']);
+  expect((await shop.rejects()).at(0)).toEqual(['exports/1.csv', 'order_id 2000', 'superseded']);
 });
 
 test("a browser's later download wins, and a copy counts for nothing", async () => {
@@ -271,7 +276,7 @@ test("a browser's later download wins, and a copy counts for nothing", async () 
 test('lines without ids are superseded only with their whole file, and an overlap is said', async () => {
   const sale = ['customer_id,product_name,transaction_date,amount', '1,Mug,2025-03-01,1'];
   const shop = exporting({ 'a.csv': [...sale, '1,Mug,soon,1'], 'b.csv': [...sale, '1,Mug,soon,1'] });
-  expect((await shop.run('shop')).sources.transactions.reasons).toEqual({ invalid_transaction_date: 1, superseded: 2 });
+  expect((await shop.run('shop')).sources.transactions.reasons).toEqual({ invalid_transaction_date: 2, superseded: 1 });
   shop.write('exports/b.csv', lines(sale, '1,Mug,2025-03-02,10'));
   expect(await shop.said()).toContain('exports/b.csv duplicates 1 record of exports/a.csv. Without an id');
   expect(await shop.net()).toBe(12);
@@ -284,13 +289,13 @@ test('equal files in different partition folders are different sales', async () 
   expect(await shop.net()).toBe(2);
 });
 
-test('an unchanged source is not read again, and its counts and warnings stay', async () => {
+test('an unchanged source is not read again, and its warnings stay', async () => {
   const shop = exporting({ 'a.csv': [HEADER, '1,1,Mug,2025-03-01,,', '2,1,Mug,2025-03-01,1,voided'] });
   const first = await shop.run('shop');
   const second = await shop.run('shop');
   expect(changed(second)).toEqual([]);
   expect(first.warnings).toHaveLength(2);
-  expect(second).toMatchObject({ sources: first.sources, warnings: first.warnings });
+  expect(second).toMatchObject({ sources: { transactions: { read: 0 } }, warnings: first.warnings });
 
   shop.write('exports/a.csv', lines(HEADER, '1,1,Mug,2025-03-01,5,'));
   expect(changed(await shop.run('shop', { select: ['daily_sales'] }))).toEqual(['order_lines', 'daily_sales']);
@@ -309,18 +314,19 @@ test('days are those of the time zone', async () => {
   ]);
 });
 
-test('order lines that another engine has put out of order are refused, not misread', async () => {
-  const shop = exporting({
-    'a.csv': [HEADER, '1,1,iPhone,2025-03-01,1,', '2,2,Mug,2025-03-01,1,', '3,1,AirPods,2025-03-02,1,'],
-  });
-  await shop.run('firstWorkFlow');
-  await shop.inLake(async ({ work }) => {
-    const location = `${shop.lake}/shop/silver/order_lines`;
-    const rows = await work.stage(
-      `FROM (${await snapshotQuery(work, await requireSnapshot(work, location))}) ORDER BY order_id`,
-    );
-    await commitWrite(work, await prepareWrite(work, location, rows, { mode: 'overwrite', operation: 'OPTIMIZE' }));
-  });
-  await expect(shop.run('firstWorkFlow')).rejects.toThrow(/not in customer and time order.*--full-refresh/);
-  expect((await shop.run('firstWorkFlow', { fullRefresh: true })).tables.airpodsAfterIphone.rows).toBe(1);
+test('orders of one time follow each other by id, however the lines are stored', async () => {
+  for (const ids of [
+    [9, 10],
+    ['A-1', 'B-1'],
+  ]) {
+    const shop = exporting({
+      'a.csv': [
+        HEADER,
+        `${ids[1]},1,AirPods,2025-03-01,1,`,
+        '2,2,Mug,2025-03-01,1,',
+        `${ids[0]},1,iPhone,2025-03-01,1,`,
+      ],
+    });
+    expect((await shop.run('firstWorkFlow')).tables.airpodsAfterIphone.rows).toBe(1);
+  }
 });

@@ -27,7 +27,10 @@ function purchasesOf(all) {
     const sale = all
       .filter((one) => one.quantity > 0 && one.customer === back.customer && one.day <= back.day)
       .filter((one) => one.product.toUpperCase() === back.product.toUpperCase())
-      .sort((a, b) => a.day - b.day)
+      .sort(
+        (a, b) =>
+          a.day - b.day || (a.order ?? 0) - (b.order ?? 0) || b.quantity - a.quantity || a.refunded - b.refunded,
+      )
       .at(-1);
     returned.set(sale, (returned.get(sale) ?? 0) - back.quantity);
   }

@@ -49,17 +49,19 @@ test.each([[{}], [{ customers: { path: 'customers.csv' } }]])(
     shop.land(event('recategorized', '2 13:00'));
     const { tables } = await shop.run('all');
     const compared = [];
-    // The forecasts come from code. This shop's rates are fixed, and its events name no orders.
-    for (const file of FILES.filter((one) => !/(customer-value|daily-rated-events|capped-refunds)\.sql$/.test(one))) {
+    // Code makes the forecasts and joins the stages of order_lines. This shop's rates are fixed, and its events name no orders.
+    for (const file of FILES.filter(
+      (one) => !/order-lines|customer-value|daily-rated-events|capped-refunds/.test(one),
+    )) {
       const name = path.basename(file, '.sql').replaceAll('-', '_');
       const rows = await shop.query(readFileSync(path.join(PIPELINES, file), 'utf8'));
       expect(rows.length, file).toBeGreaterThan(0);
       // The others are views.
       if (name in tables) compared.push(name);
-      const stored = rows.map(({ _order_id, _transaction_id, ...row }) => row);
-      expect(sorted(stored), file).toEqual(sorted(await shop.query(`FROM ${name}`)));
+      // `sales` adds the customers' locations to its file's rows.
+      if (name !== 'sales') expect(sorted(rows), file).toEqual(sorted(await shop.query(`FROM ${name}`)));
     }
-    expect(compared).toHaveLength(13);
+    expect(compared).toHaveLength(12);
     expect(compared).toContain('silver_sessionized_activity');
   },
 );

@@ -4,7 +4,7 @@ WITH sales AS (
   FROM priced SEMI JOIN _returns ON _returns.customer_id = priced.customer_id AND product_of_return = lower(product_name)
   WHERE quantity > 0
   QUALIFY row_number() OVER (
-    PARTITION BY customer_id, product, ordered_at ORDER BY length(order_id) DESC, order_id DESC, quantity, amount, line) = 1
+    PARTITION BY customer_id, product, ordered_at ORDER BY length(order_id) DESC, order_id DESC, quantity, amount, refunded DESC, line) = 1
 )
 SELECT line AS returned_line
 FROM _returns ASOF JOIN sales
