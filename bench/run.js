@@ -5,6 +5,7 @@ import { Argument, program } from 'commander';
 import { againstCommit } from './against-commit.js';
 import { AGAINST_ITSELF } from './against-itself.js';
 import { againstPeers } from './against-peers.js';
+import { books } from './books.js';
 import { layouts } from './layouts.js';
 import { chart, commitTable, ownTable, peersTable } from './present.js';
 import { WORK } from './projects.js';
@@ -17,13 +18,13 @@ program
   .description('Times whole commands, and prints the tables of docs/performance.md. Needs Python 3, Java 17 and Maven.')
   .addArgument(
     new Argument('[groups...]', 'what to time')
-      .choices([...Object.keys(SIZES), ...Object.keys(AGAINST_ITSELF), 'layouts', 'watch'])
+      .choices([...Object.keys(SIZES), ...Object.keys(AGAINST_ITSELF), 'books', 'layouts', 'watch'])
       .default(Object.keys(SIZES)),
   )
   .option('--rounds <count>', 'runs of each command', Number, 3)
   .option('--batches <count>', 'batches of the watch', Number, 1000)
   .option('--no-spark', 'leave Spark out')
-  .option('--against <commit>', 'compare small and large with that commit of cartlake, and not with the peers')
+  .option('--against <commit>', 'compare small, large and books with that commit of cartlake, and not with the peers')
   .parse();
 
 const [groups] = program.processedArgs;
@@ -37,6 +38,7 @@ for (const group of groups) {
   else if (group in SIZES) peers.push(...(await againstPeers(SIZES[group], options)));
   else if (group === 'watch') latency = await watchLatency(options);
   else if (group === 'layouts') Object.assign(own, await layouts(options));
+  else if (group === 'books') Object.assign(own, await books(options));
   else own[group] = await AGAINST_ITSELF[group](options);
 }
 

@@ -141,6 +141,9 @@ export class Registry {
   unreadSources(): string[] {
     if (this.problems.length > 0 || [...this.allTables.values()].some(({ origin }) => origin?.problem)) return [];
     const known = this.sourcesInUse();
+    // Once `shop.channels` leaves it out, its orders would be missing from every total with no sign.
+    if (![...this.allTables.values()].some(({ source }) => source?.name === 'transactions'))
+      known.delete('transactions');
     return Object.keys(this.environment.settings.sources).filter(
       (name) => !known.has(name) && name !== RESERVED.import,
     );

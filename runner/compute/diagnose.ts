@@ -46,8 +46,12 @@ async function wholeTableViews(work: Workspace, table: Table, extract: Extract, 
     return [kept, added].filter(Boolean).join(' UNION ALL BY NAME ');
   };
   const base = await baseSnapshot(work, table, extract);
+  // A rebuild is the fix for a table whose files are lost, so it must not fail on them.
+  const before = await (base && snapshotQuery(work, base))?.catch((error) =>
+    extract.rebuilds ? undefined : Promise.reject(error),
+  );
   const views = {
-    before_commit: base ? await snapshotQuery(work, base) : 'FROM staged WHERE false',
+    before_commit: before ?? 'FROM staged WHERE false',
     after_commit: await after('rows'),
     rejects_after_commit: await after('rejects'),
   };

@@ -1,5 +1,6 @@
 import { DataError, UsageError } from '../../core/errors.ts';
-import { nearMiss, printable, suggestion } from '../../core/text.ts';
+import { serverName } from '../../core/settings/source.ts';
+import { nearMiss, printable, shortName, suggestion } from '../../core/text.ts';
 import { MONEY, sqlType } from '../../engine/schema.ts';
 import { checkColumnCount } from '../../formats/limits.ts';
 import { distinctNames, nameKey, snakeCase } from '../../formats/names.ts';
@@ -116,8 +117,14 @@ function checkPresent(reading: Reading, scans: Scan[]): void {
     const wanted = [name, ...others].map((one) => mappedName(settings.columns?.[one] ?? one));
     const found = scan.fields.slice(0, 40).map((field) => printable(field.name.slice(0, 60)));
     const mayBeRecord = !scan.open && !scan.fields.some((field) => ours.includes(nameKey(field.name)));
+    const columns = `Its columns are: ${found.join(', ')}${scan.fields.length > 40 ? ', ...' : ''}.`;
+    if (settings.table && !serverName(settings) && !settings.query)
+      throw new DataError(
+        `The table ${shortName(settings.table)} has no column ${wanted.join(' or ')}. ${columns}`,
+        `Select it in that table's model, or set sources.${source}.columns.${name} to the name it has there.`,
+      );
     throw new DataError(
-      `${scan.files[0]} has no column ${wanted.join(' or ')}. Its columns are: ${found.join(', ')}${scan.fields.length > 40 ? ', ...' : ''}.`,
+      `${scan.files[0]} has no column ${wanted.join(' or ')}. ${columns}`,
       `Set sources.${source}.columns.${name} to the name it has there${scan.open ? '' : `, or sources.${source}.header if there is no header row`}.${scan.advice ? ` ${scan.advice}` : ''}`,
       { excerpt: mayBeRecord ? found.join(', ') : undefined },
     );

@@ -290,7 +290,9 @@ test('a channel may be a model, and one that names nothing or lacks a column say
   );
   await expect(shop.run('all')).rejects.toThrow(/shop.channels names "market", which is neither a source nor a model/);
   shop.write('models/market.sql', "SELECT 1 AS order_id, 'Mug' AS product_name, 5 AS amount");
-  await expect(shop.run('all')).rejects.toThrow(/market has no column transaction_date.*models\/market.sql/s);
+  await expect(shop.run('all')).rejects.toThrow(
+    /table market has no column transaction_date.*Select it in that table's model/s,
+  );
   shop.write(
     'models/market.sql',
     "SELECT 1 AS order_id, 'Mug' AS product_name, 5 AS amount, DATE '2025-03-01' AS transaction_date",

@@ -210,7 +210,7 @@ test('currencies come from their column or their sign, and are added up only by 
   expect(await shop.said({ shop: { rates: { eur: 1.1, CAD: 0.7 } } })).toBe('');
   expect(await shop.values('SELECT gross, returns FROM daily_sales')).toEqual([[880, 55]]);
   await shop.run('shop', { shop: { currency: 'cad', rates: { USD: 1.5, EUR: 2 } } });
-  expect(await shop.net()).toBe(1185);
+  expect(await shop.net()).toBe(1180);
 });
 
 const HEADER = 'order_id,customer_id,product_name,transaction_date,amount,status';

@@ -137,5 +137,5 @@ test.each([
       );
       return [`2025-03-${day}`, groupBy(sales, orderKey).size, units, 10 * units, returns, 10 * units - returns];
     });
-  expect(await shop.values('FROM daily_sales')).toEqual(days);
+  expect(await shop.values('SELECT day, orders, units, gross, returns, net FROM daily_sales')).toEqual(days);
 });

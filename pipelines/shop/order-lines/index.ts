@@ -1,7 +1,8 @@
 import { defineTable, type Settings } from '../../../dag/api.ts';
 import { channel, customers, products, rateListOf, refundList } from '../sources.ts';
-import { Stages, touchedLines } from './stages.ts';
-import { touchedOrders } from './touched.ts';
+import { currentFacts } from './pricing.ts';
+import { orderLineRows } from './rows.ts';
+import { touchedLines, touchedOrders } from './touched.ts';
 import { diagnoseOrderLines } from './warnings.ts';
 
 /** For tables to name as their input. A project has the one that `orderLinesFor` gives, since its inputs are in the settings. */
@@ -22,11 +23,11 @@ export function orderLinesFor(settings: Settings) {
     ],
     withPosition: [...channels, ...rates.map(({ name }) => name), 'products'],
     recompute: {
-      facts: async (step) => (await Stages.open(step)).facts(),
+      facts: currentFacts,
       keys: touchedOrders,
       rows: (rows) => touchedLines(rows, [{ name: 'order_id', type: 'TEXT' }], 'ordered_at'),
     },
-    transform: async (step) => (await Stages.open(step)).rows(),
+    transform: orderLineRows,
     alwaysFresh: true,
     uses: ({ shop: { horizon, notRecommended, ...shop }, hasTimeZone }) => [shop, hasTimeZone],
     diagnose: diagnoseOrderLines,

@@ -12,4 +12,5 @@ SELECT order_id, customer_id, ordered_at, product_name, quantity, amount,
   at_rate(if(line_type = 'shipping', coalesce(amount + shipping, amount, shipping), shipping), rate) AS shop_shipping,
   if(line_type = 'product', if(quantity < 0, -cost, cost), NULL)::DECIMAL(18, 4) AS cost,
   refunds, refunds[-1].refunded_at AS refunded_at, order_total, order_difference, own_zone(transaction_date, utc_offset) AS own_time_zone
+  /* kept columns */
 FROM with_shares LEFT JOIN _refunds USING (line) LEFT JOIN _returned ON returned_line = line

@@ -1,8 +1,18 @@
-import { ident, literal, rowsWithIds, type Step } from '../../../dag/api.ts';
+import { ident, literal, rowsWithIds, rowsWithoutIds, type Step } from '../../../dag/api.ts';
+import { Channels } from './channels.ts';
 import { mayHaveNamesakes, withNamesakes } from './namesakes.ts';
-import { Stages } from './stages.ts';
+import { Pricing } from './pricing.ts';
 
 const KEY = 'order_id, if(order_id IS NULL, ordered_at, NULL) AS ordered_at';
+
+/** The lines of the orders in the view `touched`. Lines without an order id go by their time. */
+export const touchedLines = (rows: string, ids: { name: string; type: string }[], time: string): string =>
+  [
+    rowsWithIds(rows, ids, 'SELECT order_id FROM touched'),
+    rowsWithoutIds(rows, ids, time, 'SELECT ordered_at FROM touched'),
+  ]
+    .filter(Boolean)
+    .join(' UNION ALL ');
 
 /** The orders that the changes of the inputs reach, as `order_id`, or for lines without one, `ordered_at`. */
 export async function touchedOrders(step: Step): Promise<string | undefined> {
@@ -17,22 +27,22 @@ export async function touchedOrders(step: Step): Promise<string | undefined> {
       JOIN (SELECT currency_code(currency) AS currency, min(day) AS _since FROM ${changed(rates)} GROUP BY 1) USING (currency)
       WHERE day_of(greatest(ordered_at, refunded_at)) >= _since`);
 
-  const stages = await Stages.open(step);
-  for (const channel of stages.channels.all) {
+  const channels = await Channels.of(step);
+  for (const channel of channels.all) {
     // The lines that left would be read without a column in which the channel has no value any more.
     const filled = channel.emptyColumns.map((name) => `${ident(name)} IS NOT NULL`).join(' OR ');
     if (filled && changed(channel.name) && (await step.exists(`FROM ${changed(channel.name)} WHERE ${filled}`)))
       return undefined;
   }
-  if (stages.channels.all.some(({ name }) => changed(name))) {
-    const lines = await stages.priced((_, { name }) =>
+  if (channels.all.some(({ name }) => changed(name))) {
+    const lines = (await Pricing.open(step)).lines((_, { name }) =>
       changed(name) ? `SELECT *, 0 AS _position FROM ${changed(name)}` : undefined,
     );
     await step.run(`CREATE OR REPLACE TEMP TABLE _changed_lines AS ${lines}`);
-    keys.push(`SELECT ${KEY} FROM _changed_lines`, ...(await ordersOfReturns(step, stages)));
+    keys.push(`SELECT ${KEY} FROM _changed_lines`, ...(await ordersOfReturns(step, channels)));
   }
   const touched = `SELECT DISTINCT * FROM (${keys.join(' UNION ALL ')})`;
-  return mayHaveNamesakes(stages.channels) ? withNamesakes(touched) : touched;
+  return mayHaveNamesakes(channels) ? withNamesakes(touched) : touched;
 }
 
 /** A product's name, price or cost may reach every file of the table, so that is no cheaper than a rebuild. */
@@ -45,7 +55,7 @@ async function changesSoldProducts(step: Step): Promise<boolean> {
 }
 
 /** A return may undo a purchase in another order. So where a customer has one, all their orders of that product are redone. */
-async function ordersOfReturns(step: Step, { channels }: Stages): Promise<string[]> {
+async function ordersOfReturns(step: Step, channels: Channels): Promise<string[]> {
   if (!channels.has('customer_id')) return [];
   const [{ since = null } = {}] = await step.rows<{ since: Date | null }>(
     'SELECT min(ordered_at) AS since FROM _changed_lines',
