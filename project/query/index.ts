@@ -82,7 +82,7 @@ export async function withQuery<Result>(
     tables,
     defined: [...registry.tables.values()].flatMap(({ name, isSource }) => (isSource ? [] : name)),
     assertUnambiguous(name) {
-      if (matchingNames(name, Object.keys(sources)).length > 0) return;
+      if (matchingNames(name, Object.keys(readers)).length > 0) return;
       const table = storedName(name, tables, registry.defines);
       if (!table || registry.defines(table) || isBuiltIn(table)) return;
       // A model that has this name reads the source.
