@@ -31,7 +31,14 @@ export const isFullId = (id: string): string => `(contains(${id}, '@') OR contai
 /** Customers who were erased while the project had these sources, each with the prefixes of its ids. */
 export interface Erasure {
   hashes: string[];
-  sources: Record<string, { location: string; prefixes: string[] }>;
+  sources: Record<string, { location: string; prefixes: string[]; isChannel: boolean }>;
+}
+
+/** An id is erased if it has one of these hashes once `prefix` is put before it, in place of any that it `replaces`. */
+export interface Spelling {
+  prefix: string;
+  replaces?: string;
+  hashes: string[];
 }
 
 interface Entry {
@@ -43,7 +50,7 @@ interface Entry {
 
 /** Before format version 3, `transactions` was the only channel. */
 const erasuresOf = ({ hashes, erasures }: Entry): Erasure[] =>
-  erasures ?? [{ hashes, sources: { transactions: { location: '', prefixes: ['', 'transactions:'] } } }];
+  erasures ?? [{ hashes, sources: { transactions: { location: '', prefixes: [''], isChannel: true } } }];
 
 /** Customers, known only by the HMAC-SHA256 of their ids. */
 export class HashedIds {
@@ -52,8 +59,7 @@ export class HashedIds {
     readonly hashes: string[],
     readonly details: HashedDetail[] = [],
     readonly erasures: Erasure[] = [],
-    /** An id is one of these if a prefix and the id together have one of that prefix's hashes. */
-    private readonly prefixes = new Map([['', hashes]]),
+    private readonly spellings: Spelling[] = [{ prefix: '', hashes }],
   ) {}
 
   hashOf(id: string): string {
@@ -64,24 +70,31 @@ export class HashedIds {
     return new HashedIds(this.key, hashes, details, this.erasures);
   }
 
-  /** These customers as a table has them whose ids lack a prefix. */
-  withPrefixes(lists: { prefix: string; hashes: string[] }[]): HashedIds {
+  /** These customers as a table has them whose ids are spelled otherwise than they were erased. */
+  spelled(spellings: Spelling[]): HashedIds {
     const wanted = new Set(this.hashes);
-    const prefixes = new Map<string, string[]>();
-    for (const { prefix, hashes } of lists)
-      prefixes.set(prefix, [
-        ...new Set([...(prefixes.get(prefix) ?? []), ...hashes.filter((hash) => wanted.has(hash))]),
-      ]);
-    return new HashedIds(this.key, this.hashes, this.details, this.erasures, prefixes);
+    const merged = new Map<string, Spelling>();
+    for (const { prefix, replaces = '', hashes } of spellings) {
+      const key = JSON.stringify([prefix, replaces]);
+      const all = new Set([...(merged.get(key)?.hashes ?? []), ...hashes.filter((hash) => wanted.has(hash))]);
+      if (all.size > 0) merged.set(key, { prefix, replaces, hashes: [...all] });
+    }
+    return new HashedIds(this.key, this.hashes, this.details, this.erasures, [...merged.values()]);
   }
 
   /** A condition for a normal id to be one of these. */
   isAmong(id: string): string {
     const among = (text: string, hashes: string[]) =>
       `${this.hashSql(text)} IN (SELECT unnest(${literal(hashes)}::VARCHAR[]))`;
-    const conditions = [...this.prefixes].map(([prefix, hashes]) => among(`${literal(prefix)} || ${id}`, hashes));
-    if (this.prefixes.get('')?.length !== this.hashes.length)
-      conditions.push(among(`if(${isFullId(id)}, ${id}, NULL)`, this.hashes));
+    const conditions = this.spellings.map(({ prefix, replaces, hashes }) => {
+      const rest = replaces
+        ? `if(starts_with(${id}, ${literal(replaces)}), (${id})[${replaces.length + 1}:], NULL)`
+        : id;
+      return among(`${literal(prefix)} || ${rest}`, hashes);
+    });
+    const coversAll = ({ prefix, replaces, hashes }: Spelling) =>
+      !prefix && !replaces && hashes.length === this.hashes.length;
+    if (!this.spellings.some(coversAll)) conditions.push(among(`if(${isFullId(id)}, ${id}, NULL)`, this.hashes));
     return `(${conditions.join(' OR ')})`;
   }
 

@@ -3,7 +3,7 @@ import { shortName } from '../../core/text.ts';
 import type { Project } from '../../dag/project.ts';
 import { deltaSinksOf, type Source, type Table } from '../../dag/table.ts';
 import { matchingNames, SOURCE_CATALOG } from '../../lake/catalog.ts';
-import type { Erasure, HashedIds } from '../../lake/erasure/log.ts';
+import type { Erasure, HashedIds, Spelling } from '../../lake/erasure/log.ts';
 import { targetName, targetsOf } from '../../lake/targets.ts';
 import { orderLines } from '../../pipelines/shop/order-lines/index.ts';
 import { sourceRequest } from '../sources/locate.ts';
@@ -53,8 +53,10 @@ export function channelsFedBy(project: Project, { name = '', source }: { name?: 
 function scopeOf(project: Project, channels: string[], hasOtherIds: boolean, own: string[] = []): IdScope {
   const prefixes = channels.map((name) => `${name}:`);
   const sources = [...channels, ...own];
-  if (project.settings.shop.channels.length === 1 || channels.length === 0)
-    return { prefixes: ['', ...prefixes], prefix: '', sources };
+  const { channels: all } = project.settings.shop;
+  // With one channel, its ids are those of every table.
+  if (all.length === 1) return { prefixes: [''], prefix: '', sources: [...all, ...sources] };
+  if (channels.length === 0) return { prefixes: [''], prefix: '', sources };
   if (hasOtherIds) return { prefixes: ['', ...prefixes], sources };
   return { prefixes, prefix: channels.length === 1 ? prefixes[0] : undefined, sources };
 }
@@ -129,27 +131,39 @@ export function sourcesNow(project: Project): Erasure['sources'] {
     read.map((source) => {
       const { settings } = sourceRequest(project, source);
       const location = serverName(settings) ?? settings.path ?? settings.table ?? '';
-      return [source.name, { location, prefixes: scopeOfSource(project, source).prefixes }];
+      const isChannel = project.settings.shop.channels.includes(source.name);
+      return [source.name, { location, prefixes: scopeOfSource(project, source).prefixes, isChannel }];
     }),
   );
 }
 
-/**
- * The erased ids as a scope spells them. An erasure holds in a source under the prefixes that the source had then, also
- * if it has a new name. If a channel's name and location are both gone, its erasures hold in all channels that came later.
- */
+/** The erased customers, by the ids that they have in a scope. */
 export function erasedIn(project: Project, scope: IdScope, erased: HashedIds): HashedIds {
+  const { channels } = project.settings.shop;
+  const earlier = earlierErasures(project, erased);
+  const holdingIn = (sources: string[]) => earlier.filter(({ heirs }) => heirs.some((heir) => sources.includes(heir)));
+  // Who was erased as `17` while `till` was the only channel is now `till:17` in a list of customers.
+  const respelled = (channels.length > 1 && scope.prefixes.includes('') ? channels : []).flatMap((channel) =>
+    holdingIn([channel]).flatMap((one) => (one.prefix === `${channel}:` ? [] : { ...one, replaces: `${channel}:` })),
+  );
+  const own = scope.prefixes.map((prefix) => ({ prefix, hashes: erased.hashes }));
+  return erased.spelled([...own, ...holdingIn(scope.sources), ...respelled]);
+}
+
+/**
+ * An erasure holds in a source under the prefixes that the source had then, also if it has a new name. If a channel's
+ * name and location are both gone, its `heirs` are all the channels that came later.
+ */
+function earlierErasures(project: Project, { erasures }: HashedIds): (Spelling & { heirs: string[] })[] {
   const now = Object.entries(sourcesNow(project));
-  const earlier = erased.erasures.flatMap(({ hashes, sources }) =>
-    Object.entries(sources).flatMap(([name, { location, prefixes }]) => {
+  return erasures.flatMap(({ hashes, sources }) =>
+    Object.entries(sources).flatMap(([name, { location, prefixes, isChannel }]) => {
       const same = now.flatMap(([other, one]) =>
         other === name || (location && one.location === location && !(other in sources)) ? other : [],
       );
       const added = project.settings.shop.channels.filter((channel) => !(channel in sources));
-      const heirs = same.length > 0 || !prefixes.includes(`${name}:`) ? same : added;
-      const holds = [name, ...heirs].some((heir) => scope.sources.includes(heir));
-      return holds ? prefixes.map((prefix) => ({ prefix, hashes })) : [];
+      const heirs = [name, ...(same.length === 0 && isChannel ? added : same)];
+      return prefixes.map((prefix) => ({ prefix, hashes, heirs }));
     }),
   );
-  return erased.withPrefixes([...scope.prefixes.map((prefix) => ({ prefix, hashes: erased.hashes })), ...earlier]);
 }

@@ -122,6 +122,22 @@ test.each([
   expect([await left(shop, 'secret'), await shop.buyers()]).toEqual([[], buyers]);
 });
 
+test.each([
+  ['gain', [['till'], '17'], [['till', 'market'], 'till:17']],
+  ['lose', [['till', 'market'], 'till:17'], [['till'], '17']],
+])('an erasure holds in a list of customers whose ids %s their channel', async (_, before, after) => {
+  const shop = twoChannels();
+  const list = ([channels, id]) => {
+    shop.configure(['till', 'market', 'customers'], { shop: { channels } });
+    shop.write('customers/c.csv', lines('customer_id,customer_name', `${id},Zelda Quill`, 'market:17,Ann'));
+    return shop.refresh();
+  };
+  await list(before);
+  await shop.erase(before[1]);
+  await list(after);
+  expect(await shop.values('SELECT customer_name FROM cartlake.sources.customers')).toEqual(['Ann']);
+});
+
 test('an erasure reaches what was stored under earlier settings', async () => {
   const shop = twoChannels(['till']);
   await shop.refresh();
