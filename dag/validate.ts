@@ -31,6 +31,7 @@ const column = z.strictObject({
   required: flag,
   nullable: flag,
   aliases: names,
+  percentages: flag,
   lowerEmails: flag,
   excludedAs: text,
   from: text,

@@ -31,6 +31,8 @@ export interface ColumnSpec {
   nullable?: boolean;
   /** Other names that the input may have for it. */
   aliases?: string[];
+  /** A number or an amount may be a percentage: `15%` is 0.15. The `currency` of such a value is `%`. */
+  percentages?: boolean;
   /** Lower-cases the ids that are email addresses. */
   lowerEmails?: boolean;
   /** Set if records without a value are normal. They are rejected with this reason, and count as excluded. */

@@ -72,6 +72,7 @@ const shop = z.strictObject({
       shipping: names.default([]).describe('Products that are shipping charges, such as `POSTAGE`.'),
       gift_card: names.default([]).describe('Products that are gift cards.'),
       tip: names.default([]).describe('Products that are tips.'),
+      product: names.default([]).describe('Products that are goods, whatever a layout takes them for.'),
     })
     .prefault({}),
   currency: currency.optional().describe('The currency of all totals. Default: the commonest.'),

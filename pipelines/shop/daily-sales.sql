@@ -17,5 +17,6 @@ counts AS (
   FROM buyers LEFT JOIN firsts USING (customer_id) GROUP BY day
 )
 SELECT day, coalesce(orders, 0)::BIGINT AS orders, units, gross, returns, net, discounts, shipping, tax, total, cost, profit,
-  coalesce(new_customers, 0) AS new_customers, coalesce(returning_customers, 0) AS returning_customers
-FROM money LEFT JOIN counts USING (day)
+  if(knows_customers, coalesce(new_customers, 0), NULL) AS new_customers,
+  if(knows_customers, coalesce(returning_customers, 0), NULL) AS returning_customers
+FROM money LEFT JOIN counts USING (day) CROSS JOIN any_customer

@@ -8,9 +8,19 @@ const rule = sqlFile('./daily-sales.sql', import.meta.url);
 export const dailySales = defineTable({
   name: 'shop.gold.daily_sales',
   inputs: [orderLines],
-  recompute: { keys: touchedDays, rows: (rows) => `FROM (${rows}) SEMI JOIN touched USING (day)` },
+  recompute: {
+    facts: (step) => step.exists('FROM any_customer WHERE knows_customers'),
+    keys: touchedDays,
+    rows: (rows) => `FROM (${rows}) SEMI JOIN touched USING (day)`,
+  },
   uses: () => [],
-  views: { ...salesView, sales_to_sum: 'FROM sales', lines_of_buyers: 'FROM order_lines' },
+  views: {
+    ...salesView,
+    sales_to_sum: 'FROM sales',
+    lines_of_buyers: 'FROM order_lines',
+    any_customer:
+      'SELECT count(*) > 0 AS knows_customers FROM (FROM order_lines WHERE customer_id IS NOT NULL LIMIT 1)',
+  },
   async sql(step) {
     if (step.has('touched')) await narrowToTouchedDays(step);
     return rule;

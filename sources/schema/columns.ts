@@ -141,7 +141,7 @@ export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
   }));
   checkPresent(reading, scans);
   if (!takesAllColumns(reading)) return columns;
-  warnOfMisspellings(reading, columns);
+  checkSpellings(reading, columns);
   const all = [...columns, ...otherColumns(reading, scans, columns)];
   checkColumnCount(scans[0]?.files[0] ?? '', all.length);
   const { name: source, reserved = [] } = reading.request;
@@ -154,16 +154,21 @@ export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
 
 /**
  * If a source keeps its other columns, `columns` may rename a field to any name. So a likely misspelling gets only a
- * warning.
+ * warning, except among orders, where it would leave money out.
  */
-function warnOfMisspellings({ request: { name: source, settings }, warnings }: Reading, ours: Column[]): void {
+function checkSpellings({ request: { name: source, settings, shape }, warnings }: Reading, ours: Column[]): void {
   const lacking = ours.filter((column) => !isGenerated(column) && [...column.inputs.values()].flat().length === 0);
   const lackingNames = lacking.map((column) => column.name);
   for (const name of Object.keys(settings.columns ?? {})) {
     if (ours.some((column) => column.name === name)) continue;
     const meant = nearMiss(name, lackingNames);
-    if (meant)
-      warnings.add(`sources.${source}.columns names "${name}", and ${meant} is left null. Did you mean "${meant}"?`);
+    if (!meant) continue;
+    const [problem, fix] = [
+      `sources.${source}.columns names "${name}", and ${meant} is left null.`,
+      `Did you mean "${meant}"?`,
+    ];
+    if (shape.layouts === 'orders') throw new UsageError(problem, `${fix} If not, choose a name that is less like it.`);
+    warnings.add(`${problem} ${fix}`);
   }
 }
 
@@ -214,9 +219,9 @@ export function timeRules({ work, request }: Reading, column: string, day: boole
   return { day, zone: work.timeZone, format, order };
 }
 
-export function numberTarget({ request }: Reading, type: string): Target {
+export function numberTarget({ request }: Reading, type: string, percentages?: boolean): Target {
   const mark = request.settings.decimal;
-  return { kind: 'number', type, mark, onlyMark: mark !== undefined };
+  return { kind: 'number', type, mark, onlyMark: mark !== undefined, percentages };
 }
 
 /** A column's type according to the shape and the settings. Undefined if it has to be inferred from the values. */
@@ -239,11 +244,11 @@ export function declaredTarget(reading: Reading, { name, spec }: Column): Target
         zeroPadded: settings.delimiter?.toLowerCase() === 'whitespace',
       };
     case 'currency':
-      return { kind: 'currency' };
+      return { kind: 'currency', percentages: spec.percentages };
     case 'number':
-      return numberTarget(reading, 'DOUBLE');
+      return numberTarget(reading, 'DOUBLE', spec.percentages);
     case 'money':
-      return numberTarget(reading, sqlType(MONEY));
+      return numberTarget(reading, sqlType(MONEY), spec.percentages);
     case 'date':
     case 'time':
     case 'readAt':

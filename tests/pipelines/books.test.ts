@@ -70,6 +70,13 @@ test('a column called discount is read anew once it has a value of 1 or more', a
   shop.put('transactions', [`${ORDERS},unit_price,discount`, '2,7,Mug,2025-03-02,10,2'], 'b');
   expect(await shop.said()).toContain('discount is taken for an amount');
   expect(await shop.values('SELECT net FROM daily_sales')).toEqual([9.5, 8]);
+  shop.put(
+    'transactions',
+    [`${ORDERS},unit_price,discount`, '3,7,Mug,2025-03-03,10,12.5%', '4,7,Mug,2025-03-04,10,100 %'],
+    'c',
+  );
+  await shop.run('daily_sales');
+  expect(await shop.values('SELECT net FROM daily_sales')).toEqual([9.5, 8, 8.75, 0]);
 });
 
 const TAXED = [
@@ -281,6 +288,31 @@ test('a product id is one product under its latest name, unless a channel sells 
     ['web:7', 3],
   ]);
   expect(await shop.values('SELECT customer_id FROM airpodsAfterIphone')).toEqual(['a@example.com']);
+});
+
+test('new and returning customers are unknown while all buyers are guests', async () => {
+  const shop = shopOf({ transactions: [`${ORDERS},amount`, '1,,Mug,2025-03-01,1'] });
+  const counts = async () =>
+    (await shop.run('daily_sales')) && shop.values('SELECT new_customers, returning_customers FROM daily_sales');
+  expect(await counts()).toEqual([[null, null]]);
+  shop.put('transactions', [`${ORDERS},amount`, '3,7,Mug,2025-03-05,1'], 'b');
+  expect(await counts()).toEqual([
+    [0, 0],
+    [1, 0],
+  ]);
+  shop.put('transactions', [`${ORDERS},amount`, '2,7,Mug,2025-03-01,1'], 'c');
+  expect(await counts()).toEqual([
+    [1, 0],
+    [0, 1],
+  ]);
+});
+
+test('a misspelt column in the settings fails, and a column of ours may be renamed to keep it as text', async () => {
+  const shop = shopOf({ transactions: [`${ORDERS},Paid,shipping`, '1,7,Mug,2025-03-01,10,Express'] });
+  const run = (columns) => shop.run('daily_sales', { sources: { transactions: { columns } } });
+  await expect(run({ amout: 'Paid' })).rejects.toThrow(/names "amout".*Did you mean "amount"/);
+  expect((await run({ amount: 'Paid', delivery_method: 'shipping' })).warnings).toEqual([]);
+  expect(await shop.values('SELECT net, delivery_method FROM sales')).toEqual([[10, 'Express']]);
 });
 
 test('a channel may be a model, and one that names nothing or lacks a column says so', async () => {

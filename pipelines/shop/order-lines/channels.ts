@@ -100,15 +100,15 @@ export class Channels {
       const own = channel.prefix
         ? `if(contains(${id}::TEXT, '@'), ${id}::TEXT, ${literal(channel.prefix)} || ${id})`
         : id;
-      const isRate = discountRates.includes(channel.name);
+      const isRate = discountRates.includes(channel.name) ? 'true' : `${value('discount_sign')} = '%'`;
       const special: Partial<Record<LineColumn, string>> = {
         order_id: `coalesce(${value('order_id')}::TEXT, ${value('transaction_id')}::TEXT)`,
         transaction_id: `${value('transaction_id')}::TEXT`,
         product_id: `${value('product_id')}::TEXT`,
         customer_id: `if(is_guest_id(${id}) ${listedGuests.length > 0 ? `AND NOT list_contains(${literal(listedGuests)}, (${own})::TEXT)` : ''}, NULL, ${own})`,
         channel: `coalesce(${value('channel')}, ${literal(channel.name)})`,
-        discount_amount: isRate ? undefined : `coalesce(${value('discount_amount')}, ${value('discount')})`,
-        discount_rate: isRate ? `coalesce(${value('discount_rate')}, ${value('discount')}::DOUBLE)` : undefined,
+        discount_amount: `coalesce(${value('discount_amount')}, if(${isRate}, NULL, ${value('discount')}))`,
+        discount_rate: `coalesce(${value('discount_rate')}, if(${isRate}, ${value('discount')}::DOUBLE, NULL))`,
       };
       const columns = [
         `${at}::BIGINT * ${2n ** 56n} + _position AS line`,

@@ -9,7 +9,7 @@ export async function checkLines(step: Step, channels: Channels, priced: string)
       .slice(0, 10)
       .map((value) => JSON.stringify(printable(value)))
       .join(', ');
-  if (!channels.has('status', 'line_type', 'discount_rate')) return [];
+  if (!channels.has('status', 'line_type', 'discount_rate', 'discount_sign')) return [];
   const found = await step.rows<{
     source: string;
     status: string;

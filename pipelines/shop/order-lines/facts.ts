@@ -1,7 +1,7 @@
 import { zoneFitting } from '../../../core/time-zones.ts';
 import { literal, type Step } from '../../../dag/api.ts';
 import { inputNamed } from '../rates.ts';
-import type { Channels } from './channels.ts';
+import type { Channel, Channels } from './channels.ts';
 
 /** What is true of the lines as a whole, and decides how each of them is read. */
 export type Facts = {
@@ -24,6 +24,10 @@ export type Facts = {
 export const IS_ON_OTHER_DAY = `
   make_timestamp(epoch_us(transaction_date) + utc_offset::BIGINT * 60000000)::DATE <> make_timestamp(epoch_us(transaction_date))::DATE`;
 
+/** A discount with a currency's sign is an amount however small, and one with `%` a rate however large. */
+const isRate = (channel: Channel) =>
+  `if(discount IS NULL, NULL, coalesce(${channel.value('discount_sign')} = '%', abs(discount) < 1))`;
+
 export async function factsOf(step: Step, channels: Channels): Promise<Facts> {
   const lines = channels.lines({});
   const first = async <Value>(isNeeded: boolean, query: string) =>
@@ -44,7 +48,12 @@ export async function factsOf(step: Step, channels: Channels): Promise<Facts> {
   const currency = step.settings.shop.currency ?? codes?.[0] ?? null;
   const discountRates: string[] = [];
   for (const channel of channels.all)
-    if (await first(channel.has('discount'), `SELECT max(abs(discount)) < 1 AS value FROM ${inputNamed(channel.name)}`))
+    if (
+      await first(
+        channel.has('discount'),
+        `SELECT bool_and(${isRate(channel)}) AS value FROM ${inputNamed(channel.name)}`,
+      )
+    )
       discountRates.push(channel.name);
   const listedGuests = await first<string[]>(
     step.has('customers'),

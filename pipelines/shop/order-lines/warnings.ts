@@ -28,7 +28,7 @@ async function warnOfChannel(step: Step, channel: Channel, { discountRates, list
   if (channel.has('discount'))
     step.warn(
       discountRates.includes(name)
-        ? `${name}: discount is taken for a rate, since all its values are below 1. If it is an amount, set ${columns}.discount_amount to discount.`
+        ? `${name}: discount is taken for a rate, since all its values are below 1 or percentages. If it is an amount, set ${columns}.discount_amount to discount.`
         : `${name}: discount is taken for an amount off each line. If it is the whole order's, set ${columns}.order_discount to discount.`,
     );
   if (!channel.has('customer_id')) {

@@ -27,14 +27,15 @@ import {
 
 /** The type that a column is cast to, with all that has been decided about how to read it. */
 export type Target =
-  | { kind: 'text' | 'name' | 'boolean' | 'currency' }
+  | { kind: 'text' | 'name' | 'boolean' }
+  | { kind: 'currency'; percentages?: boolean }
   | { kind: 'textId'; lowerEmails?: boolean }
   /**
    * With `orText`, a value that would change as an integer is not rejected, but makes the column text. `007` is such a
    * value, unless `zeroPadded` says that the zeros only fill the column.
    */
   | { kind: 'integer'; orText?: boolean; zeroPadded?: boolean }
-  | { kind: 'number'; type: string; mark?: DecimalMark; onlyMark?: boolean }
+  | { kind: 'number'; type: string; mark?: DecimalMark; onlyMark?: boolean; percentages?: boolean }
   | { kind: 'time'; rules: TimeRules }
   | { kind: 'offset'; rules: TimeRules }
   | { kind: 'asIs'; type: string };
@@ -98,8 +99,10 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
   switch (target.kind) {
     case 'boolean':
       return { quick: `CASE lower(${stripped(text)}) WHEN 'true' THEN true WHEN 'false' THEN false END`, absent };
-    case 'currency':
-      return { quick: `CASE WHEN NOT ${matches(text, '[-\\d.,]*')} THEN ${currencyOf(text)} END` };
+    case 'currency': {
+      const sign = target.percentages ? `if(contains(${text}, '%'), '%', ${currencyOf(text)})` : currencyOf(text);
+      return { quick: `CASE WHEN NOT ${matches(text, '[-\\d.,]*')} THEN ${sign} END` };
+    }
     case 'offset':
       return { quick: plainOffset(text, target.rules), none: '0', thorough: given(anyOffset('given', target.rules)) };
     case 'textId': {
@@ -131,6 +134,8 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
         thorough: `CASE WHEN ${isNumber} THEN CASE WHEN ${matches(text, '-?\\d.*')} THEN TRY_CAST(${text} AS ${target.type}) END
                         WHEN ${!target.onlyMark || onlyComma} AND ${matches(text, '-?\\d+,\\d\\d?')}
                         THEN TRY_CAST(replace(${text}, ',', '.') AS ${target.type})
+                        WHEN ${Boolean(target.percentages)} AND ${matches(text, '-?\\d+(?:[.,]\\d+)?\\D?%')}
+                        THEN TRY_CAST(TRY_CAST(replace(regexp_extract(${text}, '[-\\d.,]+'), ',', '.') AS DOUBLE) / 100 AS ${target.type})
                         WHEN ${!onlyComma} AND ${matches(text, '-?[$€£]\\d+\\.\\d\\d')}
                         THEN TRY_CAST(replace(replace(replace(${text}, '$', ''), '€', ''), '£', '') AS ${target.type})
                         ELSE ${anyNumber(stripped(text), target.type, target.mark, Boolean(target.onlyMark))} END`,
