@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { diffTable } from '../../project/diff/index.ts';
 import { changed, filesIn, lines } from '../pipelines/support.ts';
@@ -154,4 +155,41 @@ test('a query and a diff see what the next run will, and write nothing', async (
   await shop.run('lines');
   expect(await shop.query('FROM lines ORDER BY order_id')).toEqual(coming);
   expect(await shop.query('FROM transactions ORDER BY order_id')).toEqual(coming);
+});
+
+const LINES = fc.uniqueArray(
+  fc.tuple(
+    fc.integer({ min: 1, max: 4 }),
+    fc.constantFrom('Mug', 'Cup'),
+    fc.nat(99),
+    fc.constantFrom('paid', 'paid', 'void', 'refunded'),
+  ),
+  { selector: ([id, product]) => id + product, minLength: 3 },
+);
+
+test.each([1, 2])('after each retraction, the lake is a fresh one without that file, with seed %i', async (seed) => {
+  const line = ([id, product, amount, status]) => `${id},${id % 3},${product},2025-03-0${id},${amount},${status}`;
+  const exports = fc.sample(LINES, { seed, numRuns: 4 }).map((rows) => lines(`${LINE},status`, rows.map(line)));
+  const files = new Map(exports.map((text, number) => [`transactions/${number}.csv`, text]));
+  const tables = (one) =>
+    Promise.all(
+      ['order_lines', 'daily_sales', 'transactions_rejects'].map((name) =>
+        one.values(
+          `SELECT COLUMNS(lambda name: name IN ('order_id', 'product_name', 'amount', 'day', 'net', '_source_file', '_reason')) FROM ${name} ORDER BY ALL`,
+        ),
+      ),
+    );
+  const lakeOfFiles = async () => {
+    const shop = bookShop();
+    for (const [name, text] of files) shop.write(name, text);
+    await shop.refresh();
+    return shop;
+  };
+  const shop = await lakeOfFiles();
+  while (files.size > 2) {
+    const name = [...files.keys()].at(-seed);
+    files.delete(name);
+    await shop.retract(name);
+    expect(await tables(shop)).toEqual(await tables(await lakeOfFiles()));
+  }
 });
