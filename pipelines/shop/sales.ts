@@ -11,8 +11,10 @@ export const sales = defineTable({
   skipUnchanged: true,
   views: { sales_as_ordered: RULE },
   sql: `
-    SELECT sold.* REPLACE (coalesce(sold.location, nullif(trim(listed.location), '')) AS location)
-    FROM sales_as_ordered AS sold LEFT JOIN customers AS listed ON listed.customer_id::TEXT = sold.customer_id::TEXT`,
+    SELECT sold.* REPLACE (coalesce(sold.location, listed.location) AS location)
+    FROM sales_as_ordered AS sold
+    LEFT JOIN (SELECT customer_id::TEXT AS id, nullif(trim(location), '') AS location FROM customers) AS listed
+      ON listed.id = sold.customer_id::TEXT`,
 });
 
 /**

@@ -111,9 +111,8 @@ export class LakeAtRun implements Tables {
     const name = this.builtIn.get(table);
     if (!name) return undefined;
     const rows = await this.rowsOf(name);
-    return name === orderLines.name
-      ? withoutKeptColumns(name, await withCurrentOrderColumns(work.session, rows))
-      : rows;
+    if (name !== orderLines.name) return rows;
+    return withoutKeptColumns(name, await withCurrentOrderColumns(work.session, rows, this.names, this.rowsOf));
   }
 
   async identity(table: string): Promise<unknown> {

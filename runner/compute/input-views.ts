@@ -42,12 +42,7 @@ export async function inputViews(
   for (const { view, name, source } of inputs) {
     let rows = await rowsOf(name, view);
     if (rows === undefined) continue;
-    if (name === orderLines.name) {
-      const catalog = sourceTableName('products');
-      rows = await withCurrentOrderColumns(work.session, rows, async () =>
-        tables.includes(catalog) ? rowsOf(catalog) : undefined,
-      );
-    }
+    if (name === orderLines.name) rows = await withCurrentOrderColumns(work.session, rows, tables, rowsOf);
     for (const other of (source?.sharesIdsWith ?? []).map(sourceTableName)) {
       const theirs = tables.includes(other) ? await rowsOf(other) : undefined;
       for (const { name: id, type } of theirs ? await work.session.describe(theirs) : [])

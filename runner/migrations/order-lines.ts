@@ -1,19 +1,24 @@
+import { sourceTableName } from '../../dag/resolve.ts';
 import type { Session } from '../../engine/session.ts';
 
 // Before 0.2.0, order_lines had one channel, and knew nothing of discounts, tax, shipping, costs or the days of refunds.
 
+const PRODUCTS = sourceTableName('products');
+
 /**
  * A query for the stored `lines` that has today's columns, whichever release stored them. An earlier release's refund
- * lies on the day of its sale. `products` gives a query for that source, if the lake has it.
+ * lies on the day of its sale. `rowsOf` gives a query for one of the lake's `tables`.
  */
 export async function withCurrentOrderColumns(
   session: Session,
   lines: string,
-  products?: () => Promise<string | undefined>,
+  tables: string[] = [],
+  rowsOf?: (name: string) => Promise<string | undefined>,
 ): Promise<string> {
   const columns = (await session.describe(lines)).map(({ name }) => name);
   if (columns.includes('line_type') || !columns.includes('shop_refunded')) return lines;
-  const catalog = [`SELECT '' AS product_name, '' AS category WHERE false`, await products?.()].filter(Boolean);
+  const products = tables.includes(PRODUCTS) && (await rowsOf?.(PRODUCTS));
+  const catalog = [`SELECT '' AS product_name, '' AS category WHERE false`, products].filter(Boolean);
   const unknown = 'NULL::DECIMAL(18, 4)';
   return `
     SELECT lines.*, 'transactions' AS channel, NULL::TEXT AS product_id, category, 'product' AS line_type,

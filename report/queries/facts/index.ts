@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { literal } from '../../../core/sql.ts';
 import { RaisedError } from '../../../engine/query-error.ts';
 import type { Coverage, Name, Period, SalesSource } from '../../data.ts';
 import type { Reader } from '../reader.ts';
 import { ONLINE } from './online.ts';
 import { ORDERS } from './orders.ts';
-import { type FactSource, markItems, numberLines, withoutAmounts } from './source.ts';
+import { type FactSource, markItems, numberLines, numberOrders, withoutAmounts } from './source.ts';
 
 /**
  * A source's sales as a star schema in the engine's memory, so that any filter takes one quick scan.
@@ -94,11 +95,13 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
   if (!(await lake.count(tables[0]))) return undefined;
   lake.tables.useLabels(labelledBy);
   await lake.session.run(`CREATE SCHEMA ${schema}`);
-  const { lines, currency } = await define(lake, schema);
+  const { lines, ordered, currency } = await define(lake, schema);
+  await lake.session.run(`CREATE TABLE ${schema}.orders AS ${numberOrders(ordered, `${schema}.customers`)}`);
   const store = (rows: string) =>
-    lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(rows, `${schema}.customers`)}`);
+    lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(rows, `${schema}.orders`)}`);
   const problem = await store(lines).then(() => undefined, raisedMessage);
   if (problem) await store(withoutAmounts(lines));
+  await lake.session.run(`DROP TABLE ${schema}.orders`);
   if (!(await lake.session.exists(`FROM ${schema}.${dated}`))) return undefined;
   // An enum takes a byte or two, and is grouped and compared as a number.
   const encode = async (column: string) => {
@@ -107,7 +110,7 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
     // DuckDB writes an enum's values into SQL of its own, which a NUL would end.
     const hasNul = commonest.some((value) => value.includes('\0'));
     if (commonest.length === 0 || commonest.length > MOST_IN_AN_ENUM || hasNul) return commonest;
-    await lake.session.run(`CREATE TYPE ${schema}.${column} AS ENUM (${values} ORDER BY 1)`);
+    await lake.session.run(`CREATE TYPE ${schema}.${column} AS ENUM (SELECT unnest(${literal(commonest)}) ORDER BY 1)`);
     for (const table of new Set(['lines', dated]))
       await lake.session.run(`ALTER TABLE ${schema}.${table} ALTER ${column} TYPE ${schema}.${column}`);
     return commonest;

@@ -58,15 +58,12 @@ export const ONLINE: FactSource = {
       SELECT row_number() OVER (ORDER BY customer_id)::INTEGER AS customer, customer_id, customer_id::TEXT AS id, NULL::TEXT AS name,
         latest(region, event_dt) AS region, min(event_date) FILTER (action = 'purchase') AS first_day, ${unknown}
       FROM online_sales WHERE customer_id IS NOT NULL GROUP BY customer_id`);
-    return {
-      currency: 'SELECT currency FROM reporting_currency',
-      lines: `
-        SELECT customer, NULL::TEXT AS channel, NULL::TEXT AS order_id, event_dt AS ordered_at, event_date AS day, product, category, region,
-          if(action = 'purchase', 1, -1) AS quantity, if(action = 'purchase', amount, 0 * amount) AS gross, 0 * amount AS discounts, gross - amount AS returns, amount AS net,
-          action = 'purchase' AND customer IS NOT NULL AS is_purchase, stated IS NULL AS is_unpriced, stated IS NOT NULL AND amount IS NULL AS is_unconverted
-        FROM online_sales
-        LEFT JOIN (SELECT customer, customer_id FROM ${schema}.customers) USING (customer_id)
-        LEFT JOIN (SELECT product, product_id FROM ${schema}.products) USING (product_id)`,
-    };
+    const lines = `
+      SELECT customer_id, NULL::TEXT AS channel, NULL::TEXT AS order_id, event_dt AS ordered_at, event_date AS day, product, category, region,
+        if(action = 'purchase', 1, -1) AS quantity, if(action = 'purchase', amount, 0 * amount) AS gross, 0 * amount AS discounts, gross - amount AS returns, amount AS net,
+        action = 'purchase' AND customer_id IS NOT NULL AS is_purchase, stated IS NULL AS is_unpriced, stated IS NOT NULL AND amount IS NULL AS is_unconverted
+      FROM online_sales
+      LEFT JOIN (SELECT product, product_id FROM ${schema}.products) USING (product_id)`;
+    return { currency: 'SELECT currency FROM reporting_currency', lines, ordered: lines };
   },
 };

@@ -1,4 +1,5 @@
 import { defineViews } from '../../../dag/views.ts';
+import { salesView } from '../../../pipelines/shop/sales.ts';
 import { knownCustomers, TOTALS_CURRENCY } from '../../../pipelines/shop/views.ts';
 import { AMOUNTS, type FactSource, FORECASTS } from './source.ts';
 
@@ -9,7 +10,7 @@ export const ORDERS: FactSource = {
   dated: 'lines',
   async define(lake, schema) {
     for (const table of ['sales', 'customers']) await lake.has(table);
-    defineViews(lake.session, { ...knownCustomers, goods: "FROM sales WHERE line_type = 'product'" });
+    defineViews(lake.session, knownCustomers);
     const values = await lake.orEmpty('customer_value', { customer_id: 'TEXT', ...FORECASTS });
     const offers = await lake.orEmpty('recommendations', {
       customer_id: 'TEXT',
@@ -23,12 +24,12 @@ export const ORDERS: FactSource = {
         first(category ORDER BY category IS NULL, lines DESC, category) AS category, list(DISTINCT product_name) AS spellings
       FROM (
         SELECT product_name, category, count(*) AS lines, sum(lines) OVER (PARTITION BY product_name) AS spelled
-        FROM goods GROUP BY product_name, category
+        FROM (${salesView.sales}\n) WHERE line_type = 'product' GROUP BY product_name, category
       ) GROUP BY lower(product_name);
 
       CREATE TABLE ${schema}.customers AS
       WITH ordering AS (
-        SELECT customer_id, customer_id::TEXT AS id, day_of(min(ordered_at) FILTER (is_purchase)) AS first_day
+        SELECT customer_id, customer_id::TEXT AS id, day_of(min(if(is_purchase, ordered_at, NULL))) AS first_day
         FROM order_lines WHERE customer_id IS NOT NULL GROUP BY customer_id
       )
       SELECT row_number() OVER (ORDER BY customer_id)::INTEGER AS customer, customer_id, id, name, region, first_day, ${Object.keys(FORECASTS)}, offer
@@ -38,12 +39,13 @@ export const ORDERS: FactSource = {
       LEFT JOIN (SELECT customer_id AS id, product_name AS offer FROM ${offers} WHERE rank = 1) USING (id)`);
     return {
       currency: TOTALS_CURRENCY,
+      ordered: 'FROM order_lines',
       lines: `
-        SELECT customer, channel, order_id, ordered_at, day, product, category, location AS region, quantity, ${AMOUNTS},
+        SELECT customer_id, channel, order_id, ordered_at, day, product, category, location AS region, quantity, ${AMOUNTS},
           is_purchase, net IS NULL AS is_unpriced, false AS is_unconverted
-        FROM goods
-        LEFT JOIN (SELECT customer, customer_id FROM ${schema}.customers) USING (customer_id)
-        LEFT JOIN (SELECT product, unnest(spellings) AS product_name FROM ${schema}.products) USING (product_name)`,
+        FROM sales
+        LEFT JOIN (SELECT product, unnest(spellings) AS product_name FROM ${schema}.products) USING (product_name)
+        WHERE line_type = 'product'`,
     };
   },
 };
