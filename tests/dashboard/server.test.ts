@@ -169,7 +169,7 @@ test('a mistyped year does not empty the first page, and amounts that are not kn
   expect((await page('sales'))('#period b, .headlines > div')).toEqual(['4 Feb – 5 Mar 2025', 'Orders 2', 'Units 2']);
   for (const path of ['sales', 'customers', 'customer?id=1'])
     expect((await page(path))('main')[0]).not.toMatch(/\b0\.00/);
-  expect((await page('customers'))('.caveat b')).toEqual(['Revenue leaves out 3 of 3 order lines']);
+  expect((await page('customers'))('.caveat b')).toEqual(['Revenue leaves out 3 of 3 sale or return lines']);
 });
 
 test('a table that cannot be read gives an error, and no empty page or list', async () => {
