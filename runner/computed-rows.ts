@@ -1,8 +1,7 @@
-import { CartlakeError } from '../core/errors.ts';
+import { DataError } from '../core/errors.ts';
 import { hashOf } from '../core/hash.ts';
 import type { Table } from '../dag/table.ts';
 import { castList, type Schema } from '../engine/schema.ts';
-import { QueryError } from '../engine/session.ts';
 import { differingRows, digestOf } from '../lake/delta/changed-rows.ts';
 import { snapshotQuery } from '../lake/delta/index.ts';
 import { findRun } from '../lake/runs.ts';
@@ -69,7 +68,7 @@ export async function computedRows(
     changes: () =>
       changes().catch((error) => {
         // That run's versions have expired or were erased, or today's query cannot read them.
-        if (!(error instanceof CartlakeError || error instanceof QueryError)) throw error;
+        if (!(error instanceof DataError)) throw error;
         return undefined;
       }),
   };
