@@ -84,11 +84,11 @@ async function afterChanges(server, source, put, { rounds }) {
   await fromCold(kept, 'daily_sales');
   let round = 0;
   const after = (change) => () => change().then(() => cartlake(kept, ['run', 'daily_sales']));
-  const update = (first, step) => () => putEach(CHANGES, (at) => lineOf(first + step * at, round));
+  const update = (step) => () => putEach(CHANGES, (at) => lineOf(lines - 1 - step * at, round));
   const contenders = {
     [`daily_sales, a million lines in ${server}, after 1,000 new ones`]: after(() => add(CHANGES)),
-    'after 1,000 of the latest were updated': after(update(CHANGING_LINES, 1)),
-    'after 1,000 of all ages were updated': after(update(0, CHANGING_LINES / CHANGES)),
+    'after those were updated': after(update(1)),
+    'after 1,000 of all ages were updated': after(update(CHANGING_LINES / CHANGES)),
     'from nothing': () => fromCold(fresh, 'daily_sales'),
   };
   const times = await takeTurns(rounds, contenders, () => round++);
