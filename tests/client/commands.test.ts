@@ -98,7 +98,7 @@ test.each([
   [['run', 'firstWorkFlow', '--dry-run'], 2, /Set sources.transactions.path/],
   [['import', 'missing.csv', 'sales'], 1, /missing\.csv/],
   [['import', 'missing.csv', '../sales'], 2, /is not a table name/],
-  [['history', 'sales'], 1, /There is no table "sales"/],
+  [['history', 'orders'], 1, /There is no table "orders"/],
   [['tabels'], 2, /Did you mean tables/],
 ])('%j fails with one short message', async (args, code, message) => {
   const { stdout, stderr, code: actual } = await newShop().cli(...args);
