@@ -370,6 +370,26 @@ test('a run reads only new files and rewrites only what they change, and says on
   expect(await shop.values('SELECT count(*) FROM transactions_rejects')).toEqual([3]);
 });
 
+test('a query that joins files sees all of them when one comes, and settings cannot reach a file that is gone', async () => {
+  const query = `
+    /* optional: [id, day, order_id, item, paid] */
+    SELECT items.order_id, items.item AS product_name, heads.day AS transaction_date, items.paid AS amount
+    FROM records AS items JOIN records AS heads ON heads.id = items.order_id`;
+  const shop = shopOf(
+    { transactions: ['id,day', '1,2025-03-01', '2,2025-03-02'] },
+    { sources: { transactions: { path: 'transactions', query } } },
+  );
+  for (const id of [1, 2]) {
+    shop.put('transactions', ['order_id,item,paid', `${id},Mug,${10 ** id}`], `items${id}`);
+    await shop.run('daily_sales', { maxRejected: 1 });
+  }
+  expect(await shop.values('SELECT net FROM daily_sales')).toEqual([10, 100]);
+  shop.remove('transactions/items1.csv');
+  expect(await shop.said('daily_sales', { timeZone: 'Asia/Tokyo' })).toContain(
+    'files that are gone stay as they were read',
+  );
+});
+
 test('a last line that was cut off is replaced, and an order that a changed file has lost is named', async () => {
   const shop = shopOf({
     transactions: [`${ORDERS},amount`, '1,7,Mug,2025-03-01,1', '2,7,Mug,2025-03-02,2', '3,7,Mug,2025-03-03,10'],
