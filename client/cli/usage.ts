@@ -105,7 +105,7 @@ function defineRunCommands(program: Command): void {
 
   defineRun(program, 'import', 'copy any source into a Delta table', [
     'import customers.csv default.customer_delta_table_persist',
-    'import "exports/*.orc" sales --mode append --partition-by country',
+    'import "exports/*.orc" deliveries --mode append --partition-by country',
     'import orders.csv orders --set sources.import.dateFormat=%d/%m/%Y',
   ])
     .argument('<path>', 'a file, a folder, a glob or a Delta table, here or on s3://')
