@@ -41,8 +41,8 @@ lines AS (
 -- The table does not say when units were cancelled, so they are not sold. The order's total still has them.
 sold AS (
   SELECT *, if(kept > 0, kept, qty_ordered) AS quantity,
-         prorate(paid, quantity, qty_ordered)::DECIMAL(18, 4) AS amount,
-         prorate(taxes, quantity, qty_ordered)::DECIMAL(18, 4) AS tax
+         if(quantity = qty_ordered, paid, prorate(paid, quantity, qty_ordered)::DECIMAL(18, 4)) AS amount,
+         if(quantity = qty_ordered, taxes, prorate(taxes, quantity, qty_ordered)::DECIMAL(18, 4)) AS tax
   FROM lines
 ),
 orders AS (
@@ -73,9 +73,10 @@ SELECT coalesce(increment_id, order_id) AS order_id, line_id AS transaction_id, 
        coalesce(unless_null(customer_email), unless_null(customer_id)) AS customer_id,
        nullif(concat_ws(' ', unless_null(customer_firstname), unless_null(customer_lastname)), '') AS customer_name,
        in_utc(created_at) AS transaction_date, in_utc(updated_at) AS updated_at, product_name, product_id, line_type,
-       quantity, price AS unit_price, amount, prorate(discount, quantity, qty_ordered)::DECIMAL(18, 4) AS discount_amount, tax,
+       quantity, price AS unit_price, amount, tax,
+       if(quantity = qty_ordered, discount, prorate(discount, quantity, qty_ordered)::DECIMAL(18, 4)) AS discount_amount,
        refunded, cost, grand_total - cancelled AS order_total, nullif(total_refunded, 0) AS order_refunded,
-       if(base_row_total <> row_total, prorate(amount, base_row_total, row_total), NULL)::DECIMAL(18, 4) AS shop_amount,
+       if(base_row_total <> row_total, prorate(amount, base_row_total, row_total)::DECIMAL(18, 4), NULL) AS shop_amount,
        order_currency_code AS currency, base_currency_code AS converted_currency,
        CASE WHEN kept <= 0 THEN 'canceled' WHEN state = 'payment_review' THEN 'pending' ELSE state END AS status,
        store_id, unless_null(coupon_code) AS discount_code

@@ -1,7 +1,6 @@
 import { literal } from '../../core/sql.ts';
 import { defineMacro } from '../../engine/macros.ts';
 import type { Session } from '../../engine/session.ts';
-import { textOrNull } from '../../formats/text/sql.ts';
 
 const GIFT_CARDS = [
   ...['gift[ -]?(card|certificate|voucher)', 'geschenkkarte', 'gutschein', 'carte[ -]cadeau', 'tarjeta (de )?regalo'],
@@ -17,7 +16,7 @@ const CELL_MACROS = {
   // For a time that is in UTC and does not say so.
   in_utc: `(clock) AS if(regexp_matches(clock, '(?i)[ t]\\d\\d?:\\d\\d(:\\d\\d(\\.\\d+)?)?( ?[ap]m)?$'), clock || ' UTC', clock)`,
   // A database's dump spells out NULL.
-  unless_null: `(text) AS ${textOrNull('text')}`,
+  unless_null: `(text) AS if(text = 'NULL' OR text = 'null' OR text = '\\N', NULL, text)`,
 };
 
 export function defineCellMacros(session: Session): void {
