@@ -291,8 +291,8 @@ function defineCorrectionCommands(program: Command): void {
     .action(lazy(load, 'retract'));
 
   defineCorrection(program, 'restore <table>', 'bring back an earlier version of a table, as a new one', [
-    'restore sales --version 3',
-    'restore sales --timestamp "2025-03-02 14:00" --dry-run',
+    'restore deliveries --version 3',
+    'restore deliveries --timestamp "2025-03-02 14:00" --dry-run',
   ])
     .argument('[version]', 'short for --version', parse.wholeNumber)
     .option('--version <number>', 'from "cartlake history"', parse.wholeNumber)
@@ -327,8 +327,8 @@ function defineTableCommands(program: Command): void {
   );
 
   define(program, 'vacuum <table>', 'delete the files that only old versions of a table need', [
-    'vacuum sales --retain "30 days" --dry-run',
-    'vacuum sales --retain "0 hours" --force',
+    'vacuum deliveries --retain "30 days" --dry-run',
+    'vacuum deliveries --retain "0 hours" --force',
   ])
     .option('--retain <duration>', "versions this recent stay readable; default: the table's own setting, or 7 days")
     .option('--dry-run', 'list the files, and delete none')
