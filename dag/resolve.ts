@@ -2,7 +2,15 @@ import { type Location, relativeLocation, resolveLocation } from '../core/locati
 import type { Settings } from '../core/settings/schema.ts';
 import { isLocated, serverName } from '../core/settings/source.ts';
 import { shortName } from '../core/text.ts';
-import { ambiguous, fullName, isBuiltIn, matchingNames, SOURCE_CATALOG, uniqueName } from '../lake/catalog.ts';
+import {
+  ambiguous,
+  fullName,
+  isBuiltIn,
+  matchingNames,
+  SOURCE_CATALOG,
+  uniqueName,
+  yieldsShortName,
+} from '../lake/catalog.ts';
 import { needsReplica, replicaName } from '../sources/kinds/replica.ts';
 import { ExportsWrite } from '../writes/exports/index.ts';
 import { RecordsWrite } from '../writes/records.ts';
@@ -174,7 +182,7 @@ export class Resolver {
   private assertUnambiguous(written: string, imported: string, reader: string): void {
     const isInUse = (name: string) => {
       const upstream = [...this.upstreamOf(name)];
-      if (upstream.includes(reader)) return false;
+      if (yieldsShortName(name) || upstream.includes(reader)) return false;
       const sources = upstream.flatMap((one) => this.tables.get(one)?.source ?? []).filter(({ optional }) => !optional);
       return (
         (sources.length > 0 && this.environment.stored.includes(name)) ||

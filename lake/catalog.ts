@@ -34,6 +34,9 @@ const isSourceTable = (name: string) => name.startsWith(`${SOURCE_CATALOG}.`);
 export const isBuiltIn = (name: string): boolean =>
   isSourceTable(name) || SHOP_TABLE.test(name) || /^zenith_online\.0\d_/.test(name);
 
+/** `sales` is too common a name to claim, so it always means the user's own table, if there is one. */
+export const yieldsShortName = (name: string): boolean => name === 'shop.gold.sales';
+
 /**
  * The full names that `name` may stand for: a project's own tables before built-in ones, and those before sources.
  * Letter case counts only where it tells them apart.
@@ -63,7 +66,9 @@ export const ambiguous = (name: string, meanings: string[]): UsageError =>
 export function storedName(name: string, stored: readonly string[], isDefined: (table: string) => boolean) {
   const found = uniqueName(name, stored);
   if (!found || isBuiltIn(found) || isDefined(found)) return found;
-  const hidden = matchingNames(name, stored.filter(isBuiltIn)).filter((table) => !isSourceTable(table));
+  const hidden = matchingNames(name, stored.filter(isBuiltIn)).filter(
+    (table) => !isSourceTable(table) && !yieldsShortName(table),
+  );
   if (hidden.length > 0) throw ambiguous(name, [found, ...hidden]);
   return found;
 }

@@ -105,7 +105,7 @@ function defineRunCommands(program: Command): void {
 
   defineRun(program, 'import', 'copy any source into a Delta table', [
     'import customers.csv default.customer_delta_table_persist',
-    'import "exports/*.orc" deliveries --mode append --partition-by country',
+    'import "exports/*.orc" sales --mode append --partition-by country',
     'import orders.csv orders --set sources.import.dateFormat=%d/%m/%Y',
   ])
     .argument('<path>', 'a file, a folder, a glob or a Delta table, here or on s3://')
@@ -291,8 +291,8 @@ function defineCorrectionCommands(program: Command): void {
     .action(lazy(load, 'retract'));
 
   defineCorrection(program, 'restore <table>', 'bring back an earlier version of a table, as a new one', [
-    'restore deliveries --version 3',
-    'restore deliveries --timestamp "2025-03-02 14:00" --dry-run',
+    'restore sales --version 3',
+    'restore sales --timestamp "2025-03-02 14:00" --dry-run',
   ])
     .argument('[version]', 'short for --version', parse.wholeNumber)
     .option('--version <number>', 'from "cartlake history"', parse.wholeNumber)
@@ -327,8 +327,8 @@ function defineTableCommands(program: Command): void {
   );
 
   define(program, 'vacuum <table>', 'delete the files that only old versions of a table need', [
-    'vacuum deliveries --retain "30 days" --dry-run',
-    'vacuum deliveries --retain "0 hours" --force',
+    'vacuum sales --retain "30 days" --dry-run',
+    'vacuum sales --retain "0 hours" --force',
   ])
     .option('--retain <duration>', "versions this recent stay readable; default: the table's own setting, or 7 days")
     .option('--dry-run', 'list the files, and delete none')

@@ -8,7 +8,8 @@ import { openTargets } from '../../lake/targets.ts';
 import { OWN_COLUMNS } from '../../pipelines/shop/columns.ts';
 import { orderLines } from '../../pipelines/shop/order-lines/index.ts';
 import { LINE_COLUMNS } from '../../pipelines/shop/sources.ts';
-import { mappedName } from '../../sources/schema/columns.ts';
+import { mappedFields } from '../../sources/schema/mappings.ts';
+import { neighbourNames } from '../../sources/schema/time-of-day.ts';
 import { isOriginColumn } from '../../sources/source.ts';
 import type { Context } from '../context.ts';
 import { channelsFedBy, isLeftByASource, upstreamOf, writerOf } from './id-scopes.ts';
@@ -64,7 +65,12 @@ async function namesOfKept({ project, work }: Context, channels: string[], upstr
   const note = (column: string, use: string) =>
     uses.set(folded(column), [...(uses.get(folded(column)) ?? []), folded(use)]);
   for (const { source, origin, sql, views = {} } of upstream) {
-    for (const [ours, theirs] of Object.entries(source?.settings.columns ?? {})) note(mappedName(theirs), ours);
+    const { columns = {} } = source?.settings ?? {};
+    for (const [ours, theirs] of Object.entries(columns)) for (const field of mappedFields(theirs)) note(field, ours);
+    if (source?.columns === LINE_COLUMNS) {
+      const dates = ['transaction_date', columns.transaction_date ?? []].flat();
+      for (const field of neighbourNames(dates)) note(field, '');
+    }
     const queries = [
       source?.settings.query,
       origin?.query?.(project.settings).sql ?? sql,
@@ -72,11 +78,20 @@ async function namesOfKept({ project, work }: Context, channels: string[], upstr
     ];
     for (const query of queries.filter((one) => typeof one === 'string')) {
       const selected = new Set<SyntaxNode>();
-      walk(await parseSelect(work.session, query), (node) => {
+      const tree = await parseSelect(work.session, query);
+      const tables = new Set<string>();
+      walk(tree, (node) => {
+        if (['BASE_TABLE', 'SUBQUERY'].includes(node.type)) tables.add(folded(node.alias || (node.table_name ?? '')));
+      });
+      walk(tree, (node) => {
         for (const item of node.select_list ?? []) selected.add(item);
         for (const column of node.using_columns ?? []) note(column, '');
-        const column = node.type === 'COLUMN_REF' && node.column_names.at(-1);
-        if (column) note(column, selected.has(node) ? node.alias || column : '');
+        if (node.type !== 'COLUMN_REF') return;
+        // In `o.payment.total`, the column is `payment`, and the value is a field of it.
+        const path: string[] = node.column_names;
+        const use = selected.has(node) ? node.alias || path.at(-1) : '';
+        for (const [index, part] of path.entries())
+          if (index === path.length - 1 || !tables.has(folded(part))) note(part, use);
       });
     }
   }

@@ -19,6 +19,13 @@ const isPath = (name: string) => /.[.[]./.test(name);
 const isDerived = (mapping: string | string[]) => Array.isArray(mapping) || isPath(mapping);
 const derivedOf = (mappings: Mappings = {}) => Object.values(mappings).filter(isDerived);
 
+/** The starts of a path that could name a field, longest first. */
+const rootsOf = (path: string) => [...path.matchAll(/[.[]/g)].reverse().map(({ index }) => path.slice(0, index));
+
+/** Every name under which the input may have a field that a mapping reads. */
+export const mappedFields = (mapping: string | string[]): string[] =>
+  [mapping].flat().flatMap((name) => [name, ...rootsOf(name)]);
+
 /** It has `exact` and `isNumber` as JSON fields do, because `inputOf` may combine it with those. */
 const derived = (name: string, sql: string, isNumber = 'false'): InputField => ({
   name,
@@ -35,10 +42,10 @@ const derived = (name: string, sql: string, isNumber = 'false'): InputField => (
 function find(scan: Scan, name: string): { field: InputField; root?: InputField } | undefined {
   const [field] = fieldsNamed(scan, name);
   if (field) return { field };
-  for (const { index } of [...name.matchAll(/[.[]/g)].reverse()) {
-    const [root] = fieldsNamed(scan, name.slice(0, index));
+  for (const start of rootsOf(name)) {
+    const [root] = fieldsNamed(scan, start);
     if (!root) continue;
-    const pointer = jsonPointer(name.slice(index).match(/[^.[\]]+/g) ?? []);
+    const pointer = jsonPointer(name.slice(start.length).match(/[^.[\]]+/g) ?? []);
     const json = textOf(root, root.sql);
     const within = (read: string) => `CASE WHEN json_valid(${json}) THEN ${read}(${json}, ${pointer}) END`;
     return { root, field: derived(name, within('json_extract_string'), `(${within('json_type')} <> 'VARCHAR')`) };

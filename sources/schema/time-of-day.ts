@@ -19,6 +19,16 @@ const MIDNIGHT = '[ T](?:00?:00(?::00(?:\\.0+)?)?|12:00(?::00)? ?AM)$';
 
 type Neighbours = NonNullable<ReturnType<typeof neighboursOf>>;
 
+const timeNames = (dates: string[]) => [
+  ...dates.map((name) => name.replace(/date|day/i, 'time')),
+  'time',
+  'time_of_day',
+];
+const ZONE_NAMES = ['time_zone', 'tz'];
+
+/** The names of the fields that may be joined to a date of one of these names. */
+export const neighbourNames = (dates: string[]): string[] => [...timeNames(dates), ...ZONE_NAMES];
+
 function neighboursOf(reading: Reading, scan: Scan, column: string) {
   const { shape, settings } = reading.request;
   const first = (names: string[]) => names.flatMap((name) => fieldsNamed(scan, name))[0];
@@ -26,8 +36,7 @@ function neighboursOf(reading: Reading, scan: Scan, column: string) {
   if (!date || date.type === 'timestamp' || Array.isArray(settings.columns?.[column])) return undefined;
   const taken = Object.keys(shape.columns ?? {}).flatMap((name) => inputNames(reading.request, { name }).map(nameKey));
   const free = (names: string[]) => first(names.filter((name) => !taken.includes(nameKey(name))));
-  const own = [date.name, column].map((name) => name.replace(/date|day/i, 'time'));
-  const [time, zone] = [free([...own, 'time', 'time_of_day']), free(['time_zone', 'tz'])];
+  const [time, zone] = [free(timeNames([date.name, column])), free(ZONE_NAMES)];
   return time || zone ? { date, time, zone } : undefined;
 }
 

@@ -188,3 +188,19 @@ test("a refund list's rejected records lose the customer, and their refunds stil
   await shop.refresh({ fullRefresh: true });
   expect([await left(shop, 'secret', 'zelda'), await shop.net()]).toEqual([[], 139]);
 });
+
+test('an erasure keeps what a model takes from a nested column, and the time of day that is joined to a date', async () => {
+  const shop = bookShop(['receipts'], { channels: ['till'] });
+  const receipt = `SELECT 't1' AS order_id, 17 AS customer_id, 'Mug' AS product_name, '2025-03-01' AS transaction_date,
+    '14:30' AS time, {total: 5} AS payment, 'secret' AS note`;
+  shop.write('receipts/1.parquet', '');
+  await shop.inLake(({ work }) => work.session.run(`COPY (${receipt}) TO '${shop.folder}/receipts/1.parquet'`));
+  shop.model('till', '', 'SELECT r.*, r.payment.total AS amount FROM receipts AS r');
+  const stored = () =>
+    shop.values("SELECT customer_id::VARCHAR, amount::INT, strftime(ordered_at, '%H:%M') FROM order_lines");
+  await shop.refresh();
+  expect(await stored()).toEqual([['17', 5, '14:30']]);
+  await shop.erase('17');
+  await shop.refresh({ fullRefresh: true });
+  expect([await left(shop, 'secret'), await stored()]).toEqual([[], [[null, 5, '14:30']]]);
+});

@@ -22,8 +22,8 @@ test('a command finds its project above, and takes paths from where it is typed'
   const cwd = path.dirname(shop.write('exports/march/a.csv', 'id\n1\n'));
   shop.write('a.csv', 'id\n2\n');
   const cli = (...args) => shop.start(args, { cwd }).ended;
-  expect((await cli('import', 'a.csv', 'notes')).code).toBe(0);
-  const query = ['sql', 'FROM notes JOIN t USING (id)', '--source', 't=a.csv', '--format', 'csv'];
+  expect((await cli('import', 'a.csv', 'sales')).code).toBe(0);
+  const query = ['sql', 'FROM sales JOIN t USING (id)', '--source', 't=a.csv', '--format', 'csv'];
   expect((await cli(...query)).stdout).toBe('id\n1\n');
   expect((await cli('report')).stdout).toContain(path.join(shop.folder, 'report.html'));
   expect(readdirSync(cwd)).toEqual(['a.csv']);

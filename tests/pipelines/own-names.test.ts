@@ -61,6 +61,12 @@ test('so does a source, but an imported table hides nothing', async () => {
   expect(await shop.values('FROM default.daily_sales')).toEqual(['mine']);
   expect(await shop.values('SELECT net FROM latest_daily_sales')).toEqual([-5, 10]);
 
+  await load('sales');
+  shop.write('models/d.sql', 'FROM sales');
+  await shop.run('d');
+  for (const name of ['sales', 'd']) expect(await shop.values(`FROM ${name}`)).toEqual(['mine']);
+  expect(await shop.values('SELECT sum(net)::INT FROM gold.sales')).toEqual([5]);
+
   await load('transactions');
   await expect(shop.query('FROM transactions')).rejects.toThrow('or cartlake.sources.transactions');
   for (const table of ['next_purchase', 'shop.gold.cohorts', 'a'])

@@ -75,8 +75,8 @@ test('the work of a first firstWorkFlow', async () => {
       "activities": 14,
       "commits": 5,
       "connections": 26,
-      "fsyncs": 47,
-      "statements": 82,
+      "fsyncs": 51,
+      "statements": 86,
     }
   `);
 });
@@ -90,7 +90,7 @@ test('the work of medallion for one more event', async () => {
       "commits": 5,
       "connections": 43,
       "fsyncs": 48,
-      "statements": 184,
+      "statements": 191,
     }
   `);
 });
