@@ -16,7 +16,10 @@ const E2E = [
   'tests/dashboard/*.test.ts',
 ];
 /** Each takes many runs in a row: `npm run test:change`. */
-const CHANGE = ['tests/change/*.test.ts', 'tests/pipelines/{books-history,operations,pasting}.test.ts'];
+const CHANGE = [
+  'tests/change/*.test.ts',
+  'tests/pipelines/{books-history,changed-records,event-exports,operations,pasting}.test.ts',
+];
 /** They build the earlier releases, which needs the git history and `npm ci`: `npm run test:upgrade`. */
 const UPGRADE = ['tests/upgrade/*.test.ts'];
 /** They need a Kafka broker and a PostgreSQL server: `npm run test:live`. */

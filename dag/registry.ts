@@ -1,7 +1,7 @@
 import { UsageError } from '../core/errors.ts';
 import { shortName, suggestion } from '../core/text.ts';
 import { ReaderFactory } from '../formats/index.ts';
-import { fullName, matchingNames, uniqueName } from '../lake/catalog.ts';
+import { type Catalog, fullName, matchingNames, uniqueName, yieldsShortName } from '../lake/catalog.ts';
 import { SinkFactory } from '../sinks/index.ts';
 import type { Defined, PipelineDefinition } from './define.ts';
 import { Definitions, problemOf } from './definitions.ts';
@@ -82,11 +82,14 @@ export class Registry {
   /** Whether a pipeline writes this table, or it is ephemeral. */
   readonly defines = (name: string): boolean => this.manages(name) || this.ephemerals.has(name);
 
-  /** For the commands that work on a table's versions. */
-  assertNotEphemeral(written: string): void {
+  /** The stored table that a user means, for the commands that work on a table's versions. */
+  async findStored(written: string, catalog: Catalog): Promise<string> {
     const mayBe = matchingNames(written, [...this.ephemerals.keys()]).length > 0;
-    if (mayBe && this.ephemerals.has(this.tableNamed(written) ?? ''))
+    const defined = (mayBe && this.tableNamed(written)) || '';
+    const isHidden = yieldsShortName(defined) && matchingNames(written, await catalog.tables()).length > 0;
+    if (this.ephemerals.has(defined) && !isHidden)
       throw new UsageError(`${written} is ephemeral, so it has no versions.`, 'Name a table that it reads.');
+    return catalog.find(written, this.manages);
   }
 
   /** These stored tables, but for the rows and rejects that a table has left behind when it became ephemeral. */

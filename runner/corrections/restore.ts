@@ -19,8 +19,7 @@ export async function planRestore(
   { project, work }: Context,
   { table, version, timestamp }: NonNullable<Run['restore']>,
 ): Promise<Restored> {
-  project.registry.assertNotEphemeral(table);
-  const name = await work.catalog.find(table, project.registry.manages);
+  const name = await project.registry.findStored(table, work.catalog);
   const now = await snapshotOf(work, name);
   const at = { version, timestamp: timestamp === undefined ? undefined : await delta.parseTime(work, timestamp) };
   const past = await delta.requireSnapshot(work, now.location, at);

@@ -48,8 +48,7 @@ export async function listTables({ project, work }: Context): Promise<TableFacts
 }
 
 async function open({ project, work }: Context, table: string) {
-  project.registry.assertNotEphemeral(table);
-  const name = await work.catalog.find(table, project.registry.manages);
+  const name = await project.registry.findStored(table, work.catalog);
   return { name, location: tableLocation(work.lake, name) };
 }
 

@@ -41,8 +41,8 @@ export function tablesOf({ folder }) {
       const query = await snapshotQuery(work, await snapshotOf(work, name));
       const rows = await plainRows(work.session, query, { rows: 1_000_000 });
       tables[shortName(name)] = rows
-        .map(({ ingestion_timestamp, _rejected_at, _cartlake_read_at, _source_file, ...row }) =>
-          JSON.stringify({ ...row, file: _source_file && path.basename(_source_file) }),
+        .map(({ ingestion_timestamp, _rejected_at, _cartlake_read_at, _cartlake_file, _source_file, ...row }) =>
+          JSON.stringify({ ...row, file: path.basename(_source_file ?? _cartlake_file ?? '') }),
         )
         .sort();
     }

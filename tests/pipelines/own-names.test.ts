@@ -61,7 +61,9 @@ test('so does a source, but an imported table hides nothing', async () => {
   expect(await shop.values('FROM default.daily_sales')).toEqual(['mine']);
   expect(await shop.values('SELECT net FROM latest_daily_sales')).toEqual([-5, 10]);
 
+  await expect(shop.run('restore', { table: 'sales', version: 0 })).rejects.toThrow('sales is ephemeral');
   await load('sales');
+  await shop.run('restore', { table: 'sales', version: 0 });
   shop.write('models/d.sql', 'FROM sales');
   await shop.run('d');
   for (const name of ['sales', 'd']) expect(await shop.values(`FROM ${name}`)).toEqual(['mine']);

@@ -182,7 +182,10 @@ describe('vacuum', () => {
           remove: { path: add.path, dataChange: true, deletionTimestamp: Date.now() - 10 * DAY },
         },
       );
-    const context = { work: table.work, project: { registry: { tables: new Map(), assertNotEphemeral() {} } } };
+    const context = {
+      work: table.work,
+      project: { registry: { tables: new Map(), findStored: (name, catalog) => catalog.find(name) } },
+    };
     const deleted = async (options) => (await vacuumTable(context, 'sales', options)).files.length;
 
     retaining('interval 1 week 4 days');
