@@ -203,7 +203,11 @@ export class Registry {
    * may be waiting for its model, or for a setting to name it.
    */
   private assertSettingsUsed(): void {
-    const unset = [...this.sourcesInUse()].filter((name) => !Object.hasOwn(this.environment.settings.sources, name));
+    // Where a setting lists a name that is not set, the misspelling is as likely there, and a run says so.
+    const isListed = (name: string) => Boolean(this.sources.get(name)?.listedIn);
+    const unset = [...this.sourcesInUse()].filter(
+      (name) => !Object.hasOwn(this.environment.settings.sources, name) && !isListed(name),
+    );
     for (const name of this.unreadSources()) {
       const near = suggestion(name, unset);
       if (near.endsWith('?')) throw new UsageError(`There is no setting "sources.${name}": no table reads it.`, near);

@@ -321,6 +321,7 @@ test('a channel may be a model, and one that names nothing or lacks a column say
     { shop: { channels: ['orders', 'market'] } },
   );
   await expect(shop.run('all')).rejects.toThrow(/shop.channels names "market", which is neither a source nor a model/);
+  await expect(shop.run('all', { shop: { channels: ['ordes'] } })).rejects.toThrow(/"ordes".*Did you mean "orders"/);
   shop.write('models/market.sql', "SELECT 1 AS order_id, 'Mug' AS product_name, 5 AS amount");
   await expect(shop.run('all')).rejects.toThrow(
     /table market has no column transaction_date.*Select it in that table's model/s,
