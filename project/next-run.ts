@@ -5,7 +5,7 @@ import { isEphemeral } from '../dag/ephemeral.ts';
 import type { Table } from '../dag/table.ts';
 import type { StagedFiles } from '../engine/staged-files.ts';
 import { Checkpoints, type TableState } from '../lake/checkpoints.ts';
-import { type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
+import { remainingRows, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
 import { openTargets, snapshotOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { planBatch } from '../runner/changes/plan-batch.ts';
@@ -152,11 +152,9 @@ export class NextRun {
 
 /** Even a table that loses all its rows is read, since its reader still needs the columns. */
 async function staying(work: Workspace, table: Snapshot, leaving?: StagedFiles | 'all'): Promise<string> {
-  if (leaving === 'all' || !leaving?.rows)
-    return `FROM (${await snapshotQuery(work, table)}) WHERE ${leaving !== 'all'}`;
-  return `
-    SELECT * EXCLUDE (_position) FROM (${await snapshotQuery(work, table, { position: true })})
-    WHERE _position NOT IN (${await work.query(leaving)})`;
+  return leaving === 'all'
+    ? `FROM (${await snapshotQuery(work, table)}) WHERE false`
+    : remainingRows(work, table, leaving);
 }
 
 const unionOf = (queries: (string | undefined)[]) =>

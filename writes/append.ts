@@ -34,7 +34,7 @@ import { hasKey, isPartlyNull, type Redo, RedoPlanner } from './append-redo.ts';
 import { divideFiles, FileShards } from './append-shards.ts';
 import type { Batch } from './batch.ts';
 import { baseSnapshot, inputChanges, inputSnapshot, prepareRejects } from './delta.ts';
-import { flagOption, inputOption, type WriteMode, type WrittenTable } from './mode.ts';
+import { flagOption, functionOption, inputOption, type WriteMode, type WrittenTable } from './mode.ts';
 import { removalRewrites } from './removal.ts';
 import { type Audit, type BatchPlan, type Change, type Planning, type Prepared, type Staged, Write } from './write.ts';
 
@@ -60,8 +60,6 @@ interface Scope {
   memory?: Json;
 }
 
-const code = z.custom((value) => typeof value === 'function', 'expected a function').optional();
-
 /** Each row of the input is seen once, and the logic's rows are added to the table. */
 export const append: WriteMode<Options> = {
   options: {
@@ -69,8 +67,8 @@ export const append: WriteMode<Options> = {
     ledger: flagOption,
     refreshOnEdit: flagOption,
     wholeInputIf: conditionOption,
-    remember: code,
-    retry: code,
+    remember: functionOption.optional(),
+    retry: functionOption.optional(),
     ...filterOptions,
   },
   usage: ['appended tables', 'incremental: { input }, without "by" or "key"'],

@@ -37,3 +37,5 @@ export interface WrittenTable extends TargetNames {
 export const inputOption = z.string("expected an input's name");
 export const flagOption = z.boolean().optional();
 export const keyOption = z.union([z.string(), z.array(z.string()).min(1)], 'expected a column, or a list of columns');
+
+export const functionOption = z.custom((value) => typeof value === 'function', 'expected a function');

@@ -5,12 +5,20 @@ import { noStagedFiles, type StagedFiles } from '../engine/staged-files.ts';
 import type { Json, Step } from '../engine/step.ts';
 import type { Checkpoint } from '../lake/checkpoints.ts';
 import { withColumnsOf } from '../lake/combine.ts';
-import { changedSince, countRows, netChanges, rowHash, type Snapshot, snapshotQuery } from '../lake/delta/index.ts';
+import {
+  changedSince,
+  countRows,
+  netChanges,
+  remainingRows,
+  rowHash,
+  type Snapshot,
+  snapshotQuery,
+} from '../lake/delta/index.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { isOriginColumn } from '../sources/source.ts';
 import type { Batch } from './batch.ts';
 import { baseSnapshot, inputSnapshot } from './delta.ts';
-import type { WriteMode, WrittenTable } from './mode.ts';
+import { functionOption, type WriteMode, type WrittenTable } from './mode.ts';
 import { prepareReplacement } from './replacement.ts';
 import { type Audit, LIKE_A_VIEW, type Planning, type Staged, Write } from './write.ts';
 
@@ -38,14 +46,14 @@ interface Scope {
   touched?: StagedFiles;
 }
 
-const code = z.custom((value) => typeof value === 'function', 'expected a function');
-
 /** Beyond so many changed rows of an input, and this share of it, looking up their keys takes longer than a rebuild. */
 const WORTH_A_REBUILD = { rows: 200_000, share: 0.25 };
 
 /** Follows all of its inputs, and replaces only the rows that their changes touch. */
 export const recompute: WriteMode<Options> = {
-  options: { recompute: z.strictObject({ facts: code.optional(), keys: code, rows: code }) },
+  options: {
+    recompute: z.strictObject({ facts: functionOption.optional(), keys: functionOption, rows: functionOption }),
+  },
   usage: ['recomputed tables', 'recompute: { keys, rows }'],
   isAskedFor: ({ recompute }) => recompute !== undefined,
   create: (table) => ({ write: new Recompute(table, table.recompute as Recomputation) }),
@@ -109,9 +117,12 @@ class Recompute extends Write<Scope> {
     ];
     await work.session.view('touched', await work.query(touched));
     const stored = await snapshotQuery(work, base, { position: true });
-    const without = (positions: string) =>
-      `SELECT * EXCLUDE (_position) FROM (${stored}) WHERE _position NOT IN (${positions})`;
-    const staged = await audit(given, async () => without(`SELECT _position FROM (${this.rule.rows(stored)})`));
+    const staged = await audit(
+      given,
+      async () => `
+        SELECT * EXCLUDE (_position) FROM (${stored})
+        WHERE _position NOT IN (SELECT _position FROM (${this.rule.rows(stored)}))`,
+    );
     const rows = await differences(work, this.rule.rows(stored), staged.rows);
     const rejected = held && this.rule.rows(withColumnsOf(await snapshotQuery(work, held, { position: true }), stored));
     const rejects = rejected && (await differences(work, rejected, staged.rejects ?? noStagedFiles(held.schema)));
@@ -124,7 +135,7 @@ class Recompute extends Write<Scope> {
         leaving: { rows: rows.leaving, rejects: rejects ? rejects.leaving : undefined },
       };
     // Only a table that is written whole keeps its order.
-    const all = `FROM (${without(await work.query(rows.leaving))} UNION ALL FROM (${await work.query(rows.added)})) ORDER BY ${orderBy}`;
+    const all = `FROM (${await remainingRows(work, base, rows.leaving)} UNION ALL FROM (${await work.query(rows.added)})) ORDER BY ${orderBy}`;
     return {
       ...parts,
       rows: await work.stage(all, { sorted: true }),

@@ -20,7 +20,7 @@ export { type PreparedWrite, preparedFiles, prepareRestore, prepareWrite } from 
 export { purgeHistory } from './purge.ts';
 export { fileRetention, RETENTION_PROPERTY } from './retention.ts';
 export { deleteMatching, deleteWhere, type Edit, type Rewrite, rewriteFiles } from './rewrite.ts';
-export { countRows, nullColumns, type SnapshotQueryOptions, snapshotQuery } from './scan.ts';
+export { countRows, nullColumns, remainingRows, type SnapshotQueryOptions, snapshotQuery } from './scan.ts';
 export { openSnapshot, requireSnapshot, type Snapshot } from './snapshot.ts';
 export { parseTime } from './time-travel.ts';
 export { vacuum } from './vacuum.ts';

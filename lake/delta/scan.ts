@@ -3,6 +3,7 @@ import { DataError } from '../../core/errors.ts';
 import { total } from '../../core/numbers.ts';
 import { ident, literal, pathList } from '../../core/sql.ts';
 import { checkNesting, emptyQuery, type Field, sqlType } from '../../engine/schema.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import { assertNoPosition, hidesPositions } from '../../engine/staged-files.ts';
 import type { Workspace } from '../workspace.ts';
 import { type AddFile, damaged } from './actions.ts';
@@ -62,6 +63,14 @@ export async function snapshotQuery(
     selects.push(`SELECT ${columns.join(', ')} FROM ${source} ${filter ? `WHERE ${filter}` : ''}`);
   }
   return selects.join('\nUNION ALL\n');
+}
+
+/** A query for a table's rows, but for those at the staged positions. */
+export async function remainingRows(work: Workspace, snapshot: Snapshot, positions?: StagedFiles): Promise<string> {
+  if (!positions?.rows) return `FROM (${await snapshotQuery(work, snapshot)})`;
+  return `
+    SELECT * EXCLUDE (_position) FROM (${await snapshotQuery(work, snapshot, { position: true })})
+    WHERE _position NOT IN (${await work.query(positions)})`;
 }
 
 /** The columns that are null in all of the files. Selected as constants, they let DuckDB drop the work on them. */

@@ -22,7 +22,8 @@ entries AS (
 ),
 summed AS (
   SELECT *, _gross - _discounts - _returns AS _net,
-    -- One for every amount, or the error that says which rate is missing.
+    -- Always 1, but it fails if the line's currency has no rate. Each amount below reads it, so that a sum of
+    -- amounts stops with the missing rate's name and does not skip the line.
     in_shop_currency(1, amount, shop_amount, currency, ordered_at) AS _one
   FROM entries
 )

@@ -140,7 +140,7 @@ export const refundList = (name: string) =>
   });
 
 /** What one unit of a currency is worth in the shop's, from a day on. */
-export const rateList = (name: string) =>
+const rateList = (name: string) =>
   defineSource({
     ...listed(name, 'shop.rates'),
     columns: {

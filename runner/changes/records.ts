@@ -6,7 +6,7 @@ import { holdsVersions, type Source } from '../../dag/table.ts';
 import { type Schema, sqlType } from '../../engine/schema.ts';
 import { noStagedFiles } from '../../engine/staged-files.ts';
 import type { Position, TableState } from '../../lake/checkpoints.ts';
-import { countRows, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import { countRows, remainingRows, type Snapshot } from '../../lake/delta/index.ts';
 import type { SourceChanges, Split } from '../../sources/kinds/kind.ts';
 import { REJECTS } from '../../sources/schema/result.ts';
 import { ROUTINE_REASONS, type SourceRequest } from '../../sources/source.ts';
@@ -94,9 +94,8 @@ type Result = { query: string; count: number };
 async function resultOf({ work }: Context, table: Snapshot | undefined, { added, leaving }: Exchange): Promise<Result> {
   const query = await work.query(added);
   if (!table) return { query, count: added.rows };
-  const stored = await snapshotQuery(work, table, { position: true });
   return {
-    query: `${query} UNION ALL BY NAME FROM (${stored}) WHERE _position NOT IN (${await work.query(leaving)})`,
+    query: `${query} UNION ALL BY NAME ${await remainingRows(work, table, leaving)}`,
     count: (await countRows(work, table)) + added.rows - leaving.rows,
   };
 }

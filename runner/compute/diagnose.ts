@@ -1,7 +1,7 @@
 import { shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { defineViews } from '../../dag/views.ts';
-import { snapshotQuery } from '../../lake/delta/scan.ts';
+import { remainingRows, snapshotQuery } from '../../lake/delta/scan.ts';
 import { countReasons } from '../../lake/rejects.ts';
 import type { Workspace } from '../../lake/workspace.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
@@ -38,10 +38,8 @@ export async function diagnose(context: Context, table: Table, extract: Extract,
 async function wholeTableViews(work: Workspace, table: Table, extract: Extract, staged: Staged) {
   const after = async (target: 'rows' | 'rejects') => {
     const leaving = staged.leaving ? staged.leaving[target] : 'all';
-    const base = leaving === 'all' ? undefined : await baseSnapshot(work, table, extract, target);
-    const gone = leaving !== 'all' && leaving?.rows ? `WHERE _position NOT IN (${await work.query(leaving)})` : '';
-    const kept =
-      base && `SELECT * EXCLUDE (_position) FROM (${await snapshotQuery(work, base, { position: true })}) ${gone}`;
+    const base = leaving !== 'all' && (await baseSnapshot(work, table, extract, target));
+    const kept = base && (await remainingRows(work, base, leaving));
     const added = staged[target] && (await work.query(staged[target]));
     return [kept, added].filter(Boolean).join(' UNION ALL BY NAME ');
   };

@@ -99,8 +99,8 @@ export async function openStep(
   const present = Object.keys(own).filter((view) => !absent.includes(view));
   defineHasInput(session, [...present, ...ephemerals.presentInputs]);
   for (const [view, rows] of Object.entries(own)) {
-    // A step reads few of its inputs, so a view is created when a statement first names it. A user's query may name one
-    // inside a string, where that would not be noticed, so a user's table gets all of its views at once. Nor is a name noticed that has to be quoted.
+    // A step reads few of its inputs, so a view is created when a statement first names it. That misses a name that has
+    // to be quoted, and one inside a string, as a user's query may have it. Those views are created at once.
     if (table.origin || /\W/.test(view)) await session.view(view, rows).catch((error) => ephemerals.rethrow(error));
     else defineViews(session, { [view]: rows });
   }

@@ -2,6 +2,7 @@ import { ident, literal, type Step, type ViewColumn } from '../../../dag/api.ts'
 import { OWN_COLUMNS } from '../columns.ts';
 import { inputNamed } from '../rates.ts';
 import { LINE_COLUMNS } from '../sources.ts';
+import { MONEY } from './stages.ts';
 
 export type LineColumn = keyof typeof LINE_COLUMNS;
 
@@ -9,7 +10,7 @@ export type LineColumn = keyof typeof LINE_COLUMNS;
 export type Narrow = (rows: string, channel: Channel) => string | undefined;
 
 const TYPES: Record<string, string> = {
-  money: 'DECIMAL(18, 4)',
+  money: MONEY,
   number: 'DOUBLE',
   time: 'TIMESTAMPTZ',
   offset: 'INTEGER',
