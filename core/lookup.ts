@@ -17,11 +17,11 @@ export function rowsWithIds(rows: string, columns: { name: string; type: string 
 }
 
 /**
- * A query for the rows that have no id in any of `columns`, and whose `time` is among `times`, a query of one column.
+ * A query for the rows that have no id in any of `columns`, and whose `time`, in SQL, is among `times`, a query of one column.
  * The ids are compared with a null in the join. As a filter, they would make DuckDB scan all rows first.
  */
 export function rowsWithoutIds(rows: string, columns: { name: string }[], time: string, times: string): string {
   const hasNoId = columns.map(({ name }) => `AND ${ident(name)}::TEXT IS NOT DISTINCT FROM _no_id`).join(' ');
   const wanted = `SELECT _time, max(NULL::TEXT) AS _no_id FROM (${times}) AS times(_time) WHERE _time IS NOT NULL GROUP BY _time`;
-  return `FROM (${rows}) SEMI JOIN (${wanted}) ON ${ident(time)} = _time ${hasNoId}`;
+  return `FROM (${rows}) SEMI JOIN (${wanted}) ON ${time} = _time ${hasNoId}`;
 }

@@ -1,3 +1,4 @@
+import { UsageError } from '../core/errors.ts';
 import { type Location, relativeLocation, resolveLocation } from '../core/location.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { isLocated, serverName } from '../core/settings/source.ts';
@@ -11,6 +12,7 @@ import {
   uniqueName,
   yieldsShortName,
 } from '../lake/catalog.ts';
+import { versionsByKey } from '../sources/dumps.ts';
 import { needsReplica, replicaName } from '../sources/kinds/replica.ts';
 import { ExportsWrite } from '../writes/exports/index.ts';
 import { RecordsWrite } from '../writes/records.ts';
@@ -60,9 +62,13 @@ export class Resolver {
     this.ephemerals = tables.filter(isEphemeral).map(({ name }) => fullName(name));
     this.ownNames = tables.filter((table) => definitions.own.has(table)).map(({ name }) => fullName(name));
     for (const [name, settings] of Object.entries(environment.settings.sources))
-      this.sources.set(name, { name, settings });
-    for (const source of definitions.all('source'))
-      this.sources.set(source.name, { ...source, settings: environment.settings.sources[source.name] ?? {} });
+      this.sources.set(name, { name, settings, versions: versionsByKey(settings) });
+    for (const source of definitions.all('source')) {
+      const settings = environment.settings.sources[source.name] ?? {};
+      if (settings.key && (source.key || source.versions))
+        throw new UsageError(`The source ${source.name} has a key of its own.`, `Remove sources.${source.name}.key.`);
+      this.sources.set(source.name, { ...source, settings, versions: source.versions ?? versionsByKey(settings) });
+    }
 
     for (const definition of tables) this.keepingProblem(definition, () => this.addTable(definition));
     for (const table of this.tables.values()) this.keepingProblem(table, () => this.inline(table.name, []));

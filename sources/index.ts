@@ -1,6 +1,7 @@
 import { ident } from '../core/sql.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
 import { hasNoType, type Scan } from '../formats/scan.ts';
+import { typedScan } from '../formats/typed/scan.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { openSource } from './kinds/index.ts';
 import type { Split } from './kinds/kind.ts';
@@ -45,6 +46,12 @@ export async function readSource(
   // so its whole file is read again.
   const isUntraceable = (first.isQueried || request.shape.key) && result.replaced?.some(({ cut }) => cut);
   return isUntraceable ? read({ ...startReading(work, request), isQueried: true }) : result;
+}
+
+/** Reads a query's rows as it would the table that the request names. */
+export async function readQuery(work: Workspace, request: SourceRequest, query: string): Promise<SourceResult> {
+  const [files, schema] = [[request.settings.table ?? ''], await work.session.describe(query)];
+  return readScans(startReading(work, request), [typedScan({ files, relation: `(${query}\n)`, schema })]);
 }
 
 /** A source as a query that is valid while the workspace is open. Typed files that need no mapping are queried in place. */

@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { LAYOUTS } from '../core/settings/source.ts';
+import { LAYOUTS, type SourceSettings } from '../core/settings/source.ts';
 import type { ReaderFactory } from '../formats/factory.ts';
 import type { StoredFile } from '../lake/storage/storage.ts';
 import type { Workspace } from '../lake/workspace.ts';
@@ -16,11 +16,11 @@ export type Inspection = Awaited<ReturnType<typeof inspectFile>>;
  * A file's columns as it spells them, and the layout that they match or half match, with the required columns that are
  * `missing` and the expected ones that it is `lacking`. Throws as reading the file would.
  */
-export async function inspectFile(work: Workspace, readers: ReaderFactory, file: StoredFile, encoding?: string) {
+export async function inspectFile(work: Workspace, readers: ReaderFactory, file: StoredFile, settings: SourceSettings) {
   const request: SourceRequest = {
     name: 'file',
     shape: {},
-    settings: { path: file.location, encoding },
+    settings: { ...settings, path: file.location },
     projectFolder: dirname(file.location),
   };
   const layouts = LAYOUTS.map(layoutNamed);

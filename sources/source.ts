@@ -92,8 +92,9 @@ export interface Versions {
   within?: string[];
   /** SQL that tells apart different things with one id. It may be a window over all the versions of that id. */
   namesake?: string;
-  /** The column for when a row happened, and those for when something later happened to it. */
+  /** SQL for when a row happened. */
   time: string;
+  /** The columns for when something later happened to it. Default: all dates and times. */
   laterTimes?: string[];
   /** SQL for values that name a row. A later version replaces an earlier one if they share any that is not null. */
   rowKeys: string[];
@@ -203,7 +204,7 @@ export interface SourceResult {
 export class AmbiguityError extends DataError {
   constructor(
     problem: string,
-    source: string,
+    readonly source: string,
     readonly setting: 'dateFormat' | 'decimal',
     readonly choices: string[],
   ) {

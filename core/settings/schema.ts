@@ -115,7 +115,9 @@ const erase = z.strictObject({
   ids: z
     .array(z.string())
     .default([])
-    .describe("Your own columns that hold a customer's id, beside `customer_id` and `user_id`."),
+    .describe(
+      "Your own columns that hold a customer's id, beside `customer_id` and `user_id`. `source.column` is that of one source.",
+    ),
   columns: z
     .array(z.string())
     .default([])

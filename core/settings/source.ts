@@ -21,6 +21,10 @@ export const LAYOUTS = [
   'snowplow',
 ] as const;
 
+const columnNames = z.union([name.transform((one) => [one]), z.array(name).min(1)], {
+  error: 'expected a column, or a list of columns',
+});
+
 const placesOf = (source: object) => SOURCE_PLACES.filter((key) => (source as Record<string, unknown>)[key]);
 
 const freshness = z
@@ -66,9 +70,20 @@ export const sourceSettings = z
       ),
     header: z.array(name).min(1).optional().describe('The column names of a file that has no header row.'),
     types: z
-      .record(z.string(), z.enum(['string', 'long']))
+      .record(z.string(), z.enum(['string', 'long', 'decimal', 'double']))
       .optional()
-      .describe('Makes an id column `string` or `long`.'),
+      .describe(
+        'Makes an id column `string` or `long`. A column of your own may also be `decimal` or `double`. A value that does not fit rejects its record.',
+      ),
+    key: columnNames
+      .optional()
+      .describe(
+        'For files that are dumps of a table: of the rows with one value here, only those of the latest file count.',
+      ),
+    lineKey: name
+      .optional()
+      .describe('Tells apart the rows of one `key`. Files that share none of them are parts of one dump, and add up.'),
+    latest: name.optional().describe('A column such as `updated_at`, which says which version of a `key` is later.'),
     dateFormat: z
       .string()
       .optional()
@@ -99,6 +114,8 @@ export const sourceSettings = z
     ({ kafka, postgres, freshness }) => !(kafka || postgres) || !freshness || freshness.column,
     'needs freshness.column, since a server does not say when its data came',
   )
+  .refine(({ key, path }) => path || !key, 'has a key, which is for the files of a path')
+  .refine(({ key, lineKey, latest }) => key || !(lineKey ?? latest), 'needs a key too')
   .refine((source) => placesOf(source).length < 2, {
     error: ({ input }) => `has both ${placesOf(input as object).join(' and ')}; keep one`,
   })

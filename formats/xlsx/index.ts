@@ -33,3 +33,14 @@ export function readSheet(
     }
   });
 }
+
+/** The names of a workbook's visible sheets. */
+export async function visibleSheets(path: string): Promise<string[]> {
+  const zip = await yauzl.openPromise(path, { autoClose: false });
+  try {
+    const { sheet, others } = await openSheet(await Archive.open(path, zip), undefined);
+    return [sheet.name, ...others];
+  } finally {
+    zip.close();
+  }
+}

@@ -54,7 +54,8 @@ export async function compareExportSource(
   let rereads = Boolean(changes.isForced || needsFiles) || hasNewSettings;
   const compare = (cursor: Cursor) => compareExports(work, request, cursor, rereads, retracted);
   let kept = hasRows && !run.fullRefresh ? await compare(stored) : undefined;
-  if (kept?.splits.length && !rereads && combinesFiles(request)) {
+  // Columns that nobody has declared get their types from the values of all files.
+  if (kept?.splits.length && !rereads && (combinesFiles(request) || !source.columns)) {
     rereads = true;
     kept = await compare(stored);
   }

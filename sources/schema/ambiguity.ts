@@ -3,11 +3,21 @@ import { bind, replaced, stripped } from '../../formats/text/sql.ts';
 import { AmbiguityError, type Reading } from '../source.ts';
 import { isText, type Target, textOf } from './casts/index.ts';
 import { bareNumber, type DecimalMark, fitsEitherMark, markShown } from './casts/numbers.ts';
-import { type DayOrder, hasAmbiguousZone, mayStartWithYear, orderShown, type TimeRules } from './casts/times.ts';
+import {
+  type DayOrder,
+  hasAmbiguousZone,
+  markOf,
+  mayStartWithYear,
+  orderShown,
+  type TimeRules,
+} from './casts/times.ts';
 import { type Column, inputOf } from './columns.ts';
+import { filesWithSwappedDates } from './swapped-dates.ts';
 
 // One value such as `01/02/2022` or `1.234` can be read in two ways. That is decided once for the whole column, from
 // all its values. If they do not decide it, the read fails and names the setting that does.
+
+const ISO = 'iso';
 
 interface Question {
   /** Reduces a value to the part that matters, so that `verdict` is computed for fewer distinct values. */
@@ -43,31 +53,50 @@ async function classifyValues(
   return examples;
 }
 
-async function decideOrder(reading: Reading, column: Column, earlier: DayOrder | undefined) {
+/** The order of day and month, and the dates that are the other way round. */
+async function decideOrder(
+  reading: Reading,
+  column: Column,
+  earlier: DayOrder | undefined,
+): Promise<Partial<TimeRules>> {
   const yearFirst = mayStartWithYear('value', new Date().getUTCFullYear());
-  const seen = await classifyValues(reading, column, {
+  const found = await classifyValues(reading, column, {
     essence: (text) => replaced(text, '[Tt ]\\d\\d?:.*', ''),
-    verdict: `${orderShown('value')} || if(${yearFirst}, ' or year-first', '')`,
+    verdict: `coalesce(concat_ws('|', ${markOf('value')}, if(${yearFirst}, 'year-first', '')) || '|' || ${orderShown('value')},
+                       if(value LIKE '____-__-__', '${ISO}', NULL))`,
   });
-  const example = (verdict: string) => seen.get(verdict) ?? seen.get(`${verdict} or year-first`);
-  const [dayFirst, monthFirst, either] = ['day-first', 'month-first', 'either'].map(example);
+  const seen = [...found].flatMap(([verdict, example]) => {
+    const [mark = '', mayStartWithYear, order] = verdict.split('|');
+    return order ? { mark, mayStartWithYear, order, example } : [];
+  });
+  const showing = (wanted: string) => seen.filter(({ order }) => order === wanted);
+  const [[dayFirst], [monthFirst], [either]] = [showing('day-first'), showing('month-first'), showing('either')];
   const ambiguous = (problem: string, patterns = ['%d/%m/%Y', '%m/%d/%Y']) =>
     new AmbiguityError(problem, reading.request.name, 'dateFormat', patterns);
   if (dayFirst && monthFirst) {
+    // A spreadsheet saves the dates that were edited in its own style, which may have another separator and order.
+    const [own, other] = ['day-first', 'month-first'].map((order) => new Set(showing(order).map(({ mark }) => mark)));
+    const isDecided = ({ mark, order }: (typeof seen)[number]) =>
+      order === 'same' || (/^[-/.]$/.test(mark) && own?.has(mark) !== other?.has(mark));
+    if (seen.every(isDecided)) return { order: 'day-first', swappedMarks: [...(other ?? [])], assumed: true };
     throw ambiguous(
-      `The dates of ${column.name} have the day first, as ${dayFirst}, and the month first, as ${monthFirst}.`,
+      `The dates of ${column.name} have the day first, as ${dayFirst.example}, and the month first, as ${monthFirst.example}.`,
     );
   }
-  if (!earlier && seen.size > 0 && [...seen.keys()].every((verdict) => verdict.endsWith('year-first'))) {
-    const [first] = seen.values();
-    throw ambiguous(`The dates of ${column.name}, such as ${first}, may start or end with the year.`, [
+  if (!earlier && seen[0] && seen.every(({ mayStartWithYear }) => mayStartWithYear)) {
+    throw ambiguous(`The dates of ${column.name}, such as ${seen[0].example}, may start or end with the year.`, [
       '%d/%m/%y',
       '%y/%m/%d',
     ]);
   }
-  if (dayFirst || monthFirst) return dayFirst ? 'day-first' : 'month-first';
-  if (earlier || !either) return earlier;
-  throw ambiguous(`The dates of ${column.name}, such as ${either}, may have the day or the month first.`);
+  if (dayFirst || monthFirst) {
+    const order = dayFirst ? 'day-first' : 'month-first';
+    return { order, swappedIn: found.has(ISO) ? await filesWithSwappedDates(reading, column, order) : undefined };
+  }
+  if (!earlier && either)
+    throw ambiguous(`The dates of ${column.name}, such as ${either.example}, may have the day or the month first.`);
+  // Dates such as 01/01/2022 read the same either way, and prove nothing for later batches.
+  return { order: earlier ?? 'day-first', assumed: !earlier };
 }
 
 async function warnOfZones(reading: Reading, column: Column, rules: TimeRules): Promise<void> {
@@ -113,9 +142,7 @@ export async function resolveTarget(reading: Reading, column: Column, target: Ta
   if (target.kind !== 'time') return target;
   await warnOfZones(reading, column, target.rules);
   if (target.rules.format) return target;
-  const order = await decideOrder(reading, column, target.rules.order);
-  // Dates such as 01/01/2022 read the same either way, and prove nothing for later batches.
-  return { ...target, rules: { ...target.rules, order: order ?? 'day-first', assumed: !order } };
+  return { ...target, rules: { ...target.rules, ...(await decideOrder(reading, column, target.rules.earlierOrder)) } };
 }
 
 /** What is remembered about a column, so that a later batch with only ambiguous values is read in the same way. */

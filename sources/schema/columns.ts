@@ -144,12 +144,25 @@ export function matchColumns(reading: Reading, scans: Scan[]): Column[] {
   checkSpellings(reading, columns);
   const all = [...columns, ...otherColumns(reading, scans, columns)];
   checkColumnCount(scans[0]?.files[0] ?? '', all.length);
+  checkKeyColumns(reading, all);
   const { name: source, reserved = [] } = reading.request;
   const names = distinctNames([...reserved, ...all.map(({ name }) => name)]).slice(reserved.length);
   for (const [index, { name }] of all.entries())
     if (reserved.includes(name.toLowerCase()))
       reading.warnings.add(`${source}: ${name} is the name of a metadata column, so it was read as ${names[index]}.`);
   return all.map((column, index) => ({ ...column, name: names[index] as string }));
+}
+
+function checkKeyColumns({ request: { name: source, settings } }: Reading, columns: Column[]): void {
+  const names = columns.map(({ name }) => name);
+  for (const setting of ['key', 'lineKey', 'latest'] as const) {
+    const unknown = [settings[setting] ?? []].flat().find((name) => !names.includes(name));
+    if (unknown !== undefined && names.length > 0)
+      throw new UsageError(
+        `sources.${source}.${setting} names "${unknown}", which is not a column.`,
+        suggestion(unknown, names),
+      );
+  }
 }
 
 /**
@@ -215,8 +228,8 @@ export function timeRules({ work, request }: Reading, column: string, day: boole
     );
   }
   const earlier = request.decisions?.[column];
-  const order = format ? orderOf(format) : earlier?.endsWith('-first') ? (earlier as DayOrder) : undefined;
-  return { day, zone: work.timeZone, format, order };
+  const earlierOrder = earlier?.endsWith('-first') ? (earlier as DayOrder) : undefined;
+  return { day, zone: work.timeZone, format, order: format ? orderOf(format) : undefined, earlierOrder };
 }
 
 export function numberTarget({ request }: Reading, type: string, percentages?: boolean): Target {
@@ -230,6 +243,12 @@ export function declaredTarget(reading: Reading, { name, spec }: Column): Target
   const given = settings.types?.[name];
   if (given && (!spec || spec.type === 'id' || spec.type === 'key')) {
     if (given === 'long') return { kind: 'integer' };
+    if (given !== 'string' && spec)
+      throw new UsageError(
+        `sources.${reading.request.name}.types.${name} is ${given}, but it is an id.`,
+        'Write string or long.',
+      );
+    if (given !== 'string') return numberTarget(reading, given === 'double' ? 'DOUBLE' : sqlType(MONEY), true);
     return spec ? { kind: 'textId', lowerEmails: spec.lowerEmails } : { kind: 'text' };
   }
   switch (spec?.type) {

@@ -2,7 +2,7 @@ import { total } from '../../core/numbers.ts';
 import { isPersonalColumn } from '../../core/personal.ts';
 import { literal } from '../../core/sql.ts';
 import { printable } from '../../core/text.ts';
-import { sqlType } from '../../engine/schema.ts';
+import { MONEY, sqlType } from '../../engine/schema.ts';
 import { snakeCase } from '../../formats/names.ts';
 import { hasNoType, type InputField } from '../../formats/scan.ts';
 import { bind, matches, stripped, textOrNull } from '../../formats/text/sql.ts';
@@ -47,6 +47,18 @@ const CODE_NAME =
 /** In a column named like an id or a version, `1.10` is not `1.1`. In a column of prices it is. */
 const isNamedLikeCode = ({ name }: Column) => CODE_NAME.test(snakeCase(name));
 
+const MONEY_NAME =
+  /(?:price|amount|total|costs?|cogs|revenue|sales|tax|vat|freight|shipping|fees?|discount|refund(?:ed)?|paid|payment|balance|profit|net|gross|usd|eur|gbp)(?:_|$)|^(?:price|amount|total)/;
+/** Numbers that the money type would change: very large ones, and those with over four decimals or an exponent. */
+const BEYOND_MONEY = '(?:\\d\\D?){15}|[.,]\\d{5}|\\d[eE][-+]?\\d';
+
+/** Sums of doubles are off by fractions of a cent, so a column of money is a decimal wherever that changes no value. */
+const isMoney = ({ name }: Column, seen: Kinds) =>
+  (MONEY_NAME.test(snakeCase(name)) || currenciesIn(seen).length > 0) &&
+  [...seen].every(([kind, { fitsMoney }]) => fitsMoney || kind === 'none');
+
+const currenciesIn = (seen: Kinds) => [...seen.keys()].filter((kind) => /^number (?!plain)/.test(kind));
+
 /** Whether the text that DuckDB gives for a JSON number may have been rounded to a double. */
 const mayBeCut = (text: string) => `(strlen(${text}) > 15 OR instr(${text}, '.') > 9)`;
 
@@ -54,9 +66,10 @@ const mayBeCut = (text: string) => `(strlen(${text}) > 15 OR instr(${text}, '.')
  * The test that later values must pass for a guessed type to stand. Undefined if the type must be inferred from all
  * values.
  */
-function plainTest(column: Column, kind: Kind): ColumnChoice['plain'] {
+function plainTest(column: Column, kind: Kind, seen: Kinds): ColumnChoice['plain'] {
   if (kind !== 'number') return PLAIN[kind];
   if (isNamedLikeCode(column)) return undefined;
+  if (isMoney(column, seen)) return (text) => matches(text, '-?(?:0|[1-9]\\d{0,7})(?:\\.\\d{1,4})?');
   const isJson = [...column.inputs.values()].flat().some(({ exact }) => exact);
   return isJson ? (text) => `CASE WHEN NOT ${mayBeCut(text)} THEN ${PLAIN.number(text)} END` : PLAIN.number;
 }
@@ -106,7 +119,7 @@ function kindSql(reading: Reading): string {
 }
 
 /** How many distinct values of a column are of one kind, and one of them. */
-type Examples = { values: number; example: string };
+type Examples = { values: number; example: string; fitsMoney: boolean };
 type Kinds = Map<string, Examples>;
 
 /** The kinds of value that each column has: in its first rows, or else in all. */
@@ -119,14 +132,17 @@ async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Pr
       return field ? written(column, field) : 'NULL::VARCHAR';
     });
     const found = await reading.work.session.rows<Examples & { place: number; kind: string | null }>(
-      `SELECT place::INTEGER AS place, ${kindSql(reading)} AS kind, count(*)::DOUBLE AS values, min(text) AS example
+      `SELECT place::INTEGER AS place, ${kindSql(reading)} AS kind, count(*)::DOUBLE AS values, min(text) AS example,
+           NOT bool_or(regexp_matches(text, ${literal(BEYOND_MONEY)})) AS "fitsMoney"
          FROM (SELECT *, ${unguarded(stripped('value'))} AS text, ${literal(columns.map(isNamedLikeCode))}[place + 1] AS codes FROM (
            SELECT DISTINCT unnest(range(${columns.length})) AS place, unnest([${texts.join(', ')}]) AS value
            FROM (${scan.query} ${sample ? `LIMIT ${SAMPLE_ROWS}` : ''}) WHERE __flaw IS NULL))
          GROUP BY 1, 2`,
     );
-    for (const { place, kind, values, example } of found) {
-      if (kind) kinds[place]?.set(kind, { values: values + (kinds[place].get(kind)?.values ?? 0), example });
+    for (const { place, kind, values, example, fitsMoney } of found) {
+      if (!kind) continue;
+      const known = kinds[place]?.get(kind) ?? { values: 0, fitsMoney };
+      kinds[place]?.set(kind, { values: values + known.values, example, fitsMoney: fitsMoney && known.fitsMoney });
     }
   }
   return kinds;
@@ -135,19 +151,18 @@ async function kindsOf(reading: Reading, columns: Column[], sample: boolean): Pr
 /** The kind that fits all these values. Undefined if the column has to stay text. */
 function commonKind(seen: Kinds): Kind | undefined {
   const kinds = [...seen.keys()].map((kind) => kind.split(' ')[0] as string).filter((kind) => kind !== 'none');
-  const currencies = [...seen.keys()].filter((kind) => /^number (?!plain)/.test(kind));
   const within = (...allowed: string[]) => kinds.length > 0 && kinds.every((kind) => allowed.includes(kind));
   if (within('integer', 'long')) return 'integer';
-  if (within('integer', 'number')) return currencies.length > 1 ? undefined : 'number';
+  if (within('integer', 'number')) return currenciesIn(seen).length > 1 ? undefined : 'number';
   if (within('boolean')) return 'boolean';
   if (within('day')) return 'day';
   return within('day', 'time') ? 'time' : undefined;
 }
 
-function targetOf(reading: Reading, { name }: Column, kind: Kind): Target {
-  if (kind === 'number') return numberTarget(reading, 'DOUBLE');
+function targetOf(reading: Reading, column: Column, kind: Kind, seen: Kinds): Target {
+  if (kind === 'number') return numberTarget(reading, isMoney(column, seen) ? sqlType(MONEY) : 'DOUBLE');
   return kind === 'day' || kind === 'time'
-    ? { kind: 'time', rules: timeRules(reading, name, kind === 'day') }
+    ? { kind: 'time', rules: timeRules(reading, column.name, kind === 'day') }
     : { kind };
 }
 
@@ -178,7 +193,7 @@ export async function inferFully(reading: Reading, columns: Column[]): Promise<M
     const dayNumbers = isMixed && !isPersonalColumn(column.name) && (await dayNumbersIn(reading, column));
     if (dayNumbers) reading.warnings.add(`${reading.request.name}: ${column.name} was kept as text. ${dayNumbers}`);
     try {
-      if (kind) target = await resolveTarget(reading, column, targetOf(reading, column, kind));
+      if (kind) target = await resolveTarget(reading, column, targetOf(reading, column, kind, seen));
     } catch (error) {
       if (!(error instanceof AmbiguityError)) throw error;
       reading.warnings.add(`${error.problem} The column was kept as text.`);
@@ -201,9 +216,9 @@ export async function inferTypes(reading: Reading, columns: Column[]): Promise<M
   for (const [index, seen] of (await kindsOf(reading, untyped, true)).entries()) {
     const column = untyped[index] as Column;
     const kind = commonKind(seen);
-    const plain = kind && isPlain(seen) ? plainTest(column, kind) : undefined;
+    const plain = kind && isPlain(seen) ? plainTest(column, kind, seen) : undefined;
     if (seen.has('text') || seen.has('code')) choices.set(column.name, asText(reading, column, seen));
-    else if (kind && plain) choices.set(column.name, { target: targetOf(reading, column, kind), plain });
+    else if (kind && plain) choices.set(column.name, { target: targetOf(reading, column, kind, seen), plain });
     else unclear.push(column);
   }
   return new Map([...choices, ...(await inferFully(reading, unclear))]);

@@ -190,9 +190,9 @@ export const hasValues = (column: ChosenColumn): boolean =>
 
 export const nullValue = ({ target }: ChosenColumn): string => `NULL::${targetType(target)}`;
 
-/** The columns to write. Writing nulls takes time, so a large source leaves out the columns that its input lacks. */
-export function writtenColumns({ files = [] }: Reading, columns: ChosenColumn[]): ChosenColumn[] {
-  const isLarge = total(files.map(({ bytes }) => bytes)) >= LARGE_SOURCE_BYTES;
+/** The columns to write. Writing nulls takes time, so a table or a large source leaves out the columns that its input lacks. */
+export function writtenColumns({ files = [], request }: Reading, columns: ChosenColumn[]): ChosenColumn[] {
+  const isLarge = request.settings.table || total(files.map(({ bytes }) => bytes)) >= LARGE_SOURCE_BYTES;
   return isLarge && columns.some(hasValues) ? columns.filter(hasValues) : columns;
 }
 

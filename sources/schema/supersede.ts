@@ -113,8 +113,8 @@ async function findOverlaps({ work, request, unkeyedMessages }: Reading, columns
         __rank) AS __rank)
       FROM readable WHERE digest IN (SELECT digest FROM readable GROUP BY digest HAVING min(__rank) < max(__rank))
     )
-    SELECT * EXCLUDE (key, __rank), __rank < max(__rank) OVER alike AS is_earlier, arg_max(__file, __rank) OVER alike AS winner
-    FROM ranked WINDOW alike AS (PARTITION BY digest, key)`);
+    SELECT * EXCLUDE (key, __rank), rank() OVER alike > 1 AS is_earlier, first_value(__file) OVER alike AS winner
+    FROM ranked WINDOW alike AS (PARTITION BY digest, key ORDER BY __rank DESC)`);
 }
 
 async function warnOfOverlaps({ work, request, warnings }: Reading): Promise<void> {

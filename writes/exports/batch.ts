@@ -1,7 +1,7 @@
 import { rowsWithIds, rowsWithoutIds } from '../../core/lookup.ts';
 import { ident, literal } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
-import { type Schema, sqlType } from '../../engine/schema.ts';
+import { emptyQuery, type Field, type Schema, sqlType } from '../../engine/schema.ts';
 import type { StagedFiles } from '../../engine/staged-files.ts';
 import { combine } from '../../lake/combine.ts';
 import { type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
@@ -15,6 +15,7 @@ import { AS_OF, FILE, SUPERSEDED, VersionJudge } from './versions.ts';
 const [NEW_ROW, NEW_REJECT, STORED_ROW, STORED_REJECT, CARRIED] = [0, 1, 2, 3, 4];
 
 const REJECT_COLUMNS = ['_place', '_raw', '_reason'];
+const OWN_COLUMNS = [...REJECT_COLUMNS, '_source_file', '_side', '_position'];
 
 /** Merges the rows of new and changed exports into the stored ones. */
 export class ExportBatch {
@@ -38,7 +39,10 @@ export class ExportBatch {
     if (!stored.rows && !(await this.judge.mayOverlap(this.union([NEW_ROW, NEW_REJECT])))) return staged;
     const hasLeft = stored.rows !== undefined && (scope.rereads || scope.files.some(({ change }) => change));
     const carried = hasLeft ? await this.takeOutChangedFiles() : 0;
-    if (scope.rereads) for (const side of [STORED_ROW, STORED_REJECT]) this.sides.delete(side);
+    if (scope.rereads) {
+      for (const side of [STORED_ROW, STORED_REJECT]) this.sides.delete(side);
+      await this.mergeColumns();
+    }
     const moved = await this.judgeTouchedRows(hasLeft);
 
     const result = async (isReject: boolean): Promise<StagedFiles | undefined> => {
@@ -87,23 +91,30 @@ export class ExportBatch {
     ] as const)
       if (table) this.sides.set(side, { query: await snapshotQuery(work, table, position), schema: table.schema });
 
-    const types = new Map<string, Schema[number]>();
-    for (const field of [
-      ...[...this.sides.values()].flatMap(({ schema }) => schema),
-      { name: AS_OF, type: 'timestamp' } as const,
-    ]) {
-      const known = types.get(field.name) ?? field;
-      // Only ids differ in type: they are text as soon as one is no number.
-      types.set(field.name, sqlType(known.type) === sqlType(field.type) ? known : { name: field.name, type: 'string' });
-    }
-    this.schema = [...types.values()].filter(({ name }) => ![...REJECT_COLUMNS, '_source_file'].includes(name));
-    this.judge = new VersionJudge(session, this.source, this.rules, this.schema);
+    await this.mergeColumns();
     const column = (value: (file: ExportFile) => string | boolean | undefined, type: string) =>
       `unnest(${literal(scope.files.map((file) => value(file) ?? null))}::${type}[])`;
     await session.run(`
       CREATE OR REPLACE TEMP TABLE _files AS
       SELECT ${column(({ path }) => path, 'TEXT')} AS ${FILE}, ${column(({ change }) => change, 'TEXT')} AS _change,
         ${column(({ isGone }) => isGone, 'BOOLEAN')} AS _is_gone, ${column(({ isCopy }) => isCopy, 'BOOLEAN')} AS _is_copy`);
+  }
+
+  /** Gives each column a type that fits all sides. An id is text as soon as one is no number. */
+  private async mergeColumns(): Promise<void> {
+    const { session } = this.work;
+    const fields = new Map<string, Field>();
+    const all = [...this.sides.values()].flatMap(({ schema }) => schema);
+    for (const field of [...all, { name: AS_OF, type: 'timestamp' } as const]) {
+      const known = fields.get(field.name) ?? field;
+      const [both = known] =
+        sqlType(known.type) === sqlType(field.type)
+          ? []
+          : await session.describe(`${emptyQuery([known])} UNION ALL ${emptyQuery([field])}`);
+      fields.set(field.name, both);
+    }
+    this.schema = [...fields.values()].filter(({ name }) => !OWN_COLUMNS.includes(name));
+    this.judge = new VersionJudge(session, this.source, this.rules, this.schema);
   }
 
   /** One side's rows with all columns, and with `_side` and `_position`. `narrow` picks some before their types are widened. */
@@ -136,12 +147,12 @@ export class ExportBatch {
       FROM (${this.union([STORED_ROW, STORED_REJECT])}) ${scope.rereads ? '' : `WHERE ${FILE} IN (SELECT unnest(${literal(changed)}))`}`;
     const arrived = `FROM (${this.union([NEW_ROW, NEW_REJECT])}) SEMI JOIN (FROM _files WHERE _change = 'replaced') USING (${FILE}) WHERE ${judge.isReadable} AND NOT (${standsAlone})`;
     await session.run(`
-      CREATE OR REPLACE TEMP TABLE _earliest AS SELECT ${FILE}, min(${ident(time)}) AS _earliest FROM (${arrived}) GROUP BY ALL;
+      CREATE OR REPLACE TEMP TABLE _earliest AS SELECT ${FILE}, min(${time}) AS _earliest FROM (${arrived}) GROUP BY ALL;
       CREATE OR REPLACE TEMP TABLE _older AS
       SELECT stored.*, _change FROM (${stored}) AS stored JOIN _files USING (${FILE}) LEFT JOIN _earliest USING (${FILE})
       WHERE CASE _change WHEN 'removed' THEN false
                          WHEN 'reread' THEN ${AS_OF} IS NOT NULL
-                         WHEN 'replaced' THEN ${judge.isReadable} AND ${judge.id} IS NOT NULL AND coalesce(${ident(time)} < _earliest, true)
+                         WHEN 'replaced' THEN ${judge.isReadable} AND ${judge.id} IS NOT NULL AND coalesce(${time} < _earliest, true)
                          ELSE _is_gone END;
       DELETE FROM _older WHERE _change = 'replaced' AND NOT (${standsAlone})
         AND hash(${FILE}, ${judge.key}) IN (SELECT hash(${FILE}, ${judge.key}) FROM (${arrived}) WHERE EXISTS (FROM _older))`);
@@ -149,7 +160,7 @@ export class ExportBatch {
     const isInPlace = scope.rereads ? 'false' : `${AS_OF} IS NOT NULL`;
     await session.run(`
       CREATE OR REPLACE TEMP TABLE _left AS
-      SELECT _side, _position, ${judge.id}::TEXT AS _id, ${ident(time)} AS _time, _reason IS NULL AS _counted, ${judge.key} AS _key, ${FILE}
+      SELECT _side, _position, ${judge.id}::TEXT AS _id, ${time} AS _time, _reason IS NULL AS _counted, ${judge.key} AS _key, ${FILE}
       FROM (${stored}) ANTI JOIN (FROM _older WHERE ${isInPlace}) USING (_side, _position) WHERE ${!scope.rereads};
       CREATE OR REPLACE TEMP TABLE _carried AS
       SELECT _older.* EXCLUDE (_change) REPLACE (
@@ -189,10 +200,10 @@ export class ExportBatch {
       const whose = (fact: 'isGone' | 'isCopy', condition: string) => {
         const paths = scope.files.flatMap(({ path, wasOtherwise }) => (wasOtherwise?.includes(fact) ? path : []));
         const rows = `FROM (${stored()}) WHERE ${FILE} IN (SELECT unnest(${literal(paths)})) AND ${condition}`;
-        return paths.length > 0 && `SELECT ${judge.id}::TEXT, ${ident(time)}, true FROM (${rows})`;
+        return paths.length > 0 && `SELECT ${judge.id}::TEXT, ${time}, true FROM (${rows})`;
       };
       const touched = [
-        `SELECT ${judge.id}::TEXT AS _id, ${ident(time)} AS _time, false AS _may_return FROM (${arriving})`,
+        `SELECT ${judge.id}::TEXT AS _id, ${time} AS _time, false AS _may_return FROM (${arriving})`,
         hasLeft && 'SELECT _id, _time, true FROM _left',
         whose('isCopy', 'true'),
         whose('isGone', `${judge.id} IS NULL`),

@@ -38,6 +38,7 @@ export class VersionJudge {
   readonly isReadable: string;
   private readonly content: string;
   private readonly versions: Versions;
+  private readonly times: string[];
 
   constructor(
     private readonly session: Session,
@@ -52,18 +53,20 @@ export class VersionJudge {
     const cases = Object.entries(exclude).map(([reason, condition]) => `WHEN ${condition} THEN ${literal(reason)}`);
     this.exclusion = `CASE ${cases.join(' ')} WHEN true THEN NULL::TEXT END`;
     const reasons = literal([SUPERSEDED, ...Object.keys(exclude)]);
-    this.isReadable = `(_reason IS NULL OR (list_contains(${reasons}, _reason) AND ${ident(versions.time)} IS NOT NULL))`;
-    this.content = rowHash(schema.filter(({ name }) => !isOriginColumn(name)));
+    this.isReadable = `(_reason IS NULL OR (list_contains(${reasons}, _reason) AND ${versions.time} IS NOT NULL))`;
+    const own = schema.filter(({ name }) => !isOriginColumn(name));
+    this.content = rowHash(own);
+    this.times = own.flatMap(({ name, type }) => (/^(date|timestamp)/.test(String(type)) ? name : []));
   }
 
   /** A query for the span of each file's rows, and for the latest time that it mentions. A mistyped year does not count. */
   fileTimes(rows: string): string {
-    const { time, laterTimes = [] } = this.versions;
-    const past = [time, ...laterTimes].map(
-      (name) => `max(${ident(name)}::TIMESTAMPTZ) FILTER (${ident(name)} <= now() + INTERVAL 48 HOURS)`,
+    const { time, laterTimes = this.times } = this.versions;
+    const past = [time, ...laterTimes.map(ident)].map(
+      (value) => `max(${value}::TIMESTAMPTZ) FILTER (${value} <= now() + INTERVAL 48 HOURS)`,
     );
     return `
-      SELECT ${FILE}, min(${ident(time)}) AS _first, max(${ident(time)}) AS _last,
+      SELECT ${FILE}, min(${time}) AS _first, max(${time}) AS _last,
         coalesce(greatest(${past}), make_timestamptz(0::BIGINT)) AS _latest
       FROM (${rows}) WHERE ${this.isReadable} GROUP BY ${FILE}`;
   }
@@ -125,7 +128,7 @@ export class VersionJudge {
     return this.session.run(`
       CREATE OR REPLACE TEMP TABLE _rows AS
       SELECT _side, _position, _key, [${keys}] AS row_keys,
-        hash(_key, _namesake, ${FILE}, ${AS_OF}, if(bool_and(${standsAlone}) OVER (PARTITION BY _key, ${FILE}, ${AS_OF}, ${ident(time)}), ${ident(time)}, NULL)) AS version
+        hash(_key, _namesake, ${FILE}, ${AS_OF}, if(bool_and(${standsAlone}) OVER (PARTITION BY _key, ${FILE}, ${AS_OF}, ${time}), ${time}, NULL)) AS version
       FROM (SELECT *, ${this.key} AS _key, ${namesake} AS _namesake FROM _contested) WHERE ${this.id} IS NOT NULL AND NOT (${isCopy});
       CREATE OR REPLACE TEMP TABLE _row_keys AS
       SELECT DISTINCT * FROM (SELECT _key, version, unnest(row_keys) AS row_key FROM _rows) WHERE row_key IS NOT NULL`);
@@ -156,7 +159,7 @@ export class VersionJudge {
         SELECT *, ${NATURAL_NAME} AS natural_name FROM (SELECT DISTINCT ${FILE} FROM _contested) LEFT JOIN (${this.fileTimes(involved)}) USING (${FILE})
       ),
       versions AS (
-        SELECT version, _key, ${FILE}, ${AS_OF}, min(${ident(time)}) AS happened, count(*) AS size, sum(${this.content}) AS content,
+        SELECT version, _key, ${FILE}, ${AS_OF}, min(${time}) AS happened, count(*) AS size, sum(${this.content}) AS content,
           ${updatedAt ? `max(${ident(updatedAt)})` : 'NULL::INTEGER'} AS stated_update, ${growing} AS growth,
           bool_and(_reason = '${SUPERSEDED}' AND _side > 1) AS was_superseded
         FROM _contested JOIN _rows USING (_side, _position) GROUP BY version, _key, ${FILE}, ${AS_OF}

@@ -4,6 +4,7 @@ import { isRemote, type Location, relativeLocation, resolveLocation } from '../.
 import type { StoredFile } from '../../../lake/storage/storage.ts';
 import type { Workspace } from '../../../lake/workspace.ts';
 import type { SourceRequest } from '../../source.ts';
+import { inNaturalOrder } from './natural-order.ts';
 
 const GLOB = /[*?[{]/;
 
@@ -56,7 +57,9 @@ export async function listSource(work: Workspace, request: SourceRequest): Promi
   const { base, patterns } = splitGlob(request);
   const matches = new Map((await expand(work, base, patterns)).map((match) => [match.location, match]));
   if (matches.size === 0) throw new NoMatch(`No file matches ${location}.`, fix);
-  return [...matches.values()].sort((a, b) => (a.location < b.location ? -1 : 1));
+  const sorted = [...matches.values()].sort((a, b) => (a.location < b.location ? -1 : 1));
+  // The last row of each key counts, so it must be that of the latest download.
+  return request.shape.key ? inNaturalOrder(sorted) : sorted;
 }
 
 /** The source's folder, or the one above the first pattern of its glob. Partition folders lie below it. */

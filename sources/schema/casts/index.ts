@@ -22,6 +22,7 @@ import {
   plainTime,
   type TimeRules,
   undecidedTime,
+  unswapped,
   usualTime,
 } from './times.ts';
 
@@ -145,13 +146,16 @@ export function castOf(field: InputField, input: string, target: Target): Cast {
     }
     case 'time': {
       const { rules } = target;
+      const time = unswapped(text, rules);
+      const anySpelling = rules.format
+        ? `coalesce(${formattedTime('given', rules.format, rules)}, ${anyTime('given', rules)})`
+        : anyTime('given', rules);
+      const thorough = bind(stripped(time), 'given', anySpelling);
       return {
-        quick: rules.format ? formattedTime(text, rules.format, rules) : plainTime(text, rules),
-        thorough: rules.format
-          ? given(`coalesce(${formattedTime('given', rules.format, rules)}, ${anyTime('given', rules)})`)
-          : usualTime(text, rules, given(anyTime('given', rules))),
+        quick: rules.format ? formattedTime(time, rules.format, rules) : plainTime(time, rules),
+        thorough: rules.format ? thorough : usualTime(time, rules, thorough),
         absent,
-        undecided: undecidedTime(stripped(text), rules),
+        undecided: undecidedTime(stripped(time), rules),
       };
     }
   }

@@ -10,7 +10,13 @@ export interface TimeRules {
   /** For times without an offset. */
   zone: string;
   order?: DayOrder;
-  /** Set if `order` is arbitrary: no value has shown it, and no value depends on it. */
+  /** What earlier batches decided. It applies where this batch's own dates leave the order open. */
+  earlierOrder?: DayOrder;
+  /** The separators, such as `.`, of the dates that have the other order. */
+  swappedMarks?: string[];
+  /** The files whose ISO dates have day and month swapped. */
+  swappedIn?: string[];
+  /** Set if the values have shown no one order, so that `order` says nothing about later batches. */
   assumed?: boolean;
   /** The user's pattern, which is tried first. */
   format?: string;
@@ -33,6 +39,18 @@ const SHOPIFY_TIME = `${ISO_DAY} \\d\\d:\\d\\d:\\d\\d [-+](?:0\\d|1[0-8])[0-5]\\
 const NUMERIC_DAY = '(?i)^(?:[a-z]+\\.?,? +)?(\\d\\d?)([-/. ]+)(\\d\\d?)[-/., ]+(\\d{4}|\\d\\d)(?:$|[t, ])';
 
 const fromUtc = (clock: string) => `make_timestamptz(epoch_us(${clock}))`;
+
+/** A date's text with day and month swapped back, where the rules say that they are the wrong way round. */
+export function unswapped(text: string, { swappedMarks = [], swappedIn = [] }: TimeRules): string {
+  const marks = swappedMarks.map((mark) => `\\${mark}`).join('');
+  const byMark = marks ? replaced(text, `^(\\s*)(\\d\\d?)([${marks}])(\\d\\d?)`, '\\1\\4\\3\\2') : text;
+  if (swappedIn.length === 0) return byMark;
+  const iso = replaced(byMark, '^(\\s*\\d{4})-(\\d\\d)-(\\d\\d)', '\\1-\\3-\\2');
+  return `CASE WHEN list_contains(${literal(swappedIn)}, __file) THEN ${iso} ELSE ${byMark} END`;
+}
+
+/** The separator of a date such as `31/01/2022`. */
+export const markOf = (text: string): string => `regexp_extract(${text}, ${literal(NUMERIC_DAY)}, 2)`;
 
 /** The minutes of an offset such as `-0800`. */
 export const offsetMinutes = (digits: string): string =>

@@ -18,8 +18,9 @@ const LATE = {
   precise: ['0.12345678901234567891', 'string'],
   appVersion: ['1.10', 'string'],
   order_id: ['7.10235E+12', 'string'],
-  price: ['1.10', 'double'],
-  paid: ['1.10', 'double'],
+  price: ['1.10', 'decimal(18,4)'],
+  cost: ['1.123456', 'double'],
+  weight: ['1.10', 'double'],
   customer_id: ['17850.0', 'double'],
   ratio: ['0.30000000000000004', 'double'],
   printed_in_full: ['2.5499999999999998', 'double'],
@@ -35,8 +36,8 @@ describe.each([
     const text = FILES[format](names, [...Array(count).fill(names.map(() => '1.5')), cases.map(([value]) => value)]);
     const { types, rows } = await readFiles({ a: text }, {});
     expect(types).toEqual(Object.fromEntries(names.map((name) => [name, LATE[name][1]])));
-    const last = rows.at(-1).map((value, at) => (cases[at][1] === 'double' ? Number(value) : value));
-    expect(last).toEqual(cases.map(([value, type]) => (type === 'double' ? Number(value) : value)));
+    const last = rows.at(-1).map((value, at) => (cases[at][1] !== 'string' ? Number(value) : value));
+    expect(last).toEqual(cases.map(([value, type]) => (type !== 'string' ? Number(value) : value)));
   });
 
   test('declared text and ids keep every digit of a JSON number', async () => {

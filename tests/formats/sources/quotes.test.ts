@@ -105,7 +105,7 @@ describe('delimiter: whitespace', () => {
   test.each([2, 3000])('reads %i aligned lines', async (count) => {
     const text = `${manyLines(() => ' 0004 \t Pen   29.33 \r', count)}  \n5 "Blue Mug" 1.5\n6 2.5\n7 a b 1\n`;
     const { rows, rejects } = await readFiles({ 'a.txt': text }, {}, settings);
-    expect(rows).toEqual([...Array(count).fill(['0004', 'Pen', '29.33']), ['5', 'Blue Mug', '1.5']]);
+    expect(rows).toEqual([...Array(count).fill(['0004', 'Pen', '29.3300']), ['5', 'Blue Mug', '1.5000']]);
     expect(rejects.map((reject) => reject.slice(1))).toEqual([
       [`line ${count + 3}`, '6 2.5', 'missing_cells'],
       [`line ${count + 4}`, '7 a b 1', 'extra_cells'],
@@ -138,7 +138,7 @@ describe('a file of one column', () => {
   });
 
   test('may have decimal commas', async () => {
-    expect((await readFiles({ 'a.csv': 'price\n1,50\n2\n' }, {})).rows.flat()).toEqual(['1.5', '2.0']);
+    expect((await readFiles({ 'a.csv': 'price\n1,50\n2\n' }, {})).rows.flat()).toEqual(['1.5000', '2.0000']);
   });
 
   test('is not a table below a title', async () => {

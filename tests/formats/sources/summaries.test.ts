@@ -20,7 +20,7 @@ describe.each([
     ['Exported on 2 March 2025', 'note_row'],
   ])('%s is rejected, and changes no type', async (line, reason) => {
     const result = await readFiles({ 'a.csv': `${HEADER}${orders}\n${line}\n` }, {});
-    expect(Object.values(result.types)).toEqual(['long', 'string', 'date', 'long', 'double']);
+    expect(Object.values(result.types)).toEqual(['long', 'string', 'date', 'long', 'decimal(18,4)']);
     expect([result.rows.length, reasonsOf(result)]).toEqual([count, [[line, reason]]]);
   });
 
@@ -40,7 +40,7 @@ describe.each([
     const products = `product,price\n${manyLines((n) => `Pen number ${n},2.00`, count)}`;
     const group = `Ink,3\nNib,4\nTotal,7\nTotal,4\nTotal,${2 * count + 11}`;
     const result = await readFiles({ 'a.csv': `${products}Subtotal,${2 * count}\n${group}\n` }, {});
-    expect(result.rows.slice(count).map(String)).toEqual(['Ink,3.0', 'Nib,4.0', 'Total,4.0']);
+    expect(result.rows.slice(count).map(String)).toEqual(['Ink,3.0000', 'Nib,4.0000', 'Total,4.0000']);
     expect([result.reasons, result.warnings]).toEqual([{ total_row: 3 }, []]);
   });
 
