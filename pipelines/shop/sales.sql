@@ -13,11 +13,11 @@ entries AS (
     shop_shipping AS _shipping, shop_tax AS _tax, cost AS _cost
   FROM lines
   UNION ALL
-  -- Cancelled units take their cost back. A refund of money alone does not.
-  SELECT * EXCLUDE (_refund), _refund.refunded_at, true, if(_refund.is_cancellation AND _is_product, -quantity, 0),
+  -- Returned and cancelled units take their cost back. A refund of money alone does not.
+  SELECT * EXCLUDE (_refund), _refund.refunded_at, true, if(_is_product, 0 - _refund.quantity, 0),
     0 * shop_amount, 0 * shop_amount, _refund.amount,
     if(shop_shipping IS NULL, NULL, -_refund.shipping), if(shop_tax IS NULL, NULL, -_refund.tax),
-    if(_refund.is_cancellation, -cost, 0 * cost)
+    -round(cost * coalesce(_refund.quantity / nullif(quantity, 0), 0), 4)::DECIMAL(18, 4)
   FROM (SELECT *, unnest(refunds) AS _refund FROM lines WHERE refunded_at IS NOT NULL)
 ),
 summed AS (

@@ -112,13 +112,18 @@ export function channel(name: string, settings: Settings) {
   });
 }
 
-/** Money paid back, with its date. It includes tax and shipping. */
+/** Money paid back, with its date. */
 export const refundList = (name: string) =>
   defineSource({
     ...listed(name, 'shop.refunds'),
     columns: {
       order_id: { type: 'id', required: true },
-      amount: { type: 'money', required: true },
+      /** With tax and shipping. Without it, `net_amount` or else `quantity` says how much it was. */
+      amount: { type: 'money', required: true, nullable: true },
+      /** For the goods alone. Their tax follows. */
+      net_amount: { type: 'money' },
+      /** The units that came back. */
+      quantity: { type: 'number', lenient: true },
       refunded_at: { type: 'time', required: true },
       transaction_id: { type: 'id' },
       product_id: { type: 'id', aliases: ['sku'] },
@@ -130,6 +135,10 @@ export const refundList = (name: string) =>
       source_file: { type: 'file' },
     },
     layouts: 'refunds',
+    exclude: {
+      missing_amount: `coalesce(amount, net_amount) IS NULL
+        AND (quantity IS NULL OR coalesce(transaction_id::TEXT, product_id::TEXT, product_name) IS NULL)`,
+    },
     versions: {
       id: ['order_id'],
       within: ['channel', 'refunded_at'],
@@ -140,7 +149,7 @@ export const refundList = (name: string) =>
   });
 
 /** What one unit of a currency is worth in the shop's, from a day on. */
-const rateList = (name: string) =>
+export const rateList = (name: string) =>
   defineSource({
     ...listed(name, 'shop.rates'),
     columns: {

@@ -56,7 +56,9 @@ export function statusMeaning(status: string, { shop }: Settings): string {
   return `
     CASE WHEN ${status} IS NULL THEN 'sold'
          ${listed(shop.notSold, 'not_sold')} ${listed(shop.sold, 'sold')}
-         WHEN list_contains(${literal(COMMONEST)}, lower(${status})) OR ${is(SOLD)} THEN 'sold'
+         WHEN list_contains(${literal(COMMONEST)}, lower(${status})) THEN 'sold'
+         WHEN lower(${status}) = 'cancelled' THEN 'not_sold'
+         WHEN ${is(SOLD)} THEN 'sold'
          WHEN ${is([...REFUNDED, 'refund', 'return'])} THEN 'refunded'
          WHEN ${has(QUALIFIERS)} THEN NULL
          WHEN ${has(REFUNDED)} THEN 'refunded'

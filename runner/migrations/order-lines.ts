@@ -24,7 +24,7 @@ export async function withCurrentOrderColumns(
     SELECT lines.*, 'transactions' AS channel, NULL::TEXT AS product_id, category, 'product' AS line_type,
       ${['shop_discount', 'shop_tax', 'shop_shipping', 'cost'].map((name) => `${unknown} AS ${name}`)},
       if(shop_refunded <> 0,
-         [{refunded_at: ordered_at, amount: shop_refunded, tax: ${unknown}, shipping: ${unknown}, is_cancellation: false}],
+         [{refunded_at: ordered_at, amount: shop_refunded, tax: ${unknown}, shipping: ${unknown}, quantity: 0::DOUBLE}],
          NULL) AS refunds, refunds[1].refunded_at AS refunded_at,
       ${unknown} AS order_total, ${unknown} AS order_difference, NULL::TEXT AS own_time_zone
     FROM (${lines}\n) AS lines

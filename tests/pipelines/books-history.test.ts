@@ -1,7 +1,7 @@
 import { renameSync } from 'node:fs';
 import path from 'node:path';
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { diceOf } from '../support/dice.ts';
 import { lines, quickShop } from './support.ts';
 
 // A shop's true history is written as the exports that a shop would have, and the books must tell it again.
@@ -14,17 +14,6 @@ const COSTS = { K: 2500, F: 100, M: 333 };
 const dayText = (day) => new Date(Date.UTC(2025, 0, 1 + day)).toISOString().slice(0, 10);
 const money = (cents) => (cents / 100).toFixed(2);
 const sum = (items, valueIn) => items.reduce((total, item) => total + valueIn(item), 0);
-
-function diceOf(seed) {
-  const numbers = fc.sample(fc.noBias(fc.nat()), { seed, numRuns: 20_000 });
-  const below = (limit) => numbers.pop() % limit;
-  const shuffled = (items) =>
-    items
-      .map((item) => [below(1e6), item])
-      .sort(([a], [b]) => a - b)
-      .map(([, item]) => item);
-  return { below, shuffled };
-}
 
 /** Each order has its states in time. Everything that happens to it does so within 20 days. */
 function historyOf({ below, shuffled }, { removesLines }) {

@@ -432,3 +432,26 @@ test('a new path keeps the history of the same files, and drops that of other da
   shop.put('other', sale(4));
   expect(await netWith('other')).toEqual([10_000, expect.stringMatching(/drops 2 rows.*cartlake restore/)]);
 });
+
+test('each of many refunds finds the line that it names, and returned units take their cost back', async () => {
+  const orders = Array.from({ length: 3000 }, (_, at) => at + 1);
+  const shop = shopOf(
+    {
+      transactions: [
+        `${ORDERS},quantity,unit_price,cost,tax`,
+        ...orders.flatMap((id) => [`${id},7,Mug,2025-03-01,2,10,8,2`, `${id},7,Pot,2025-03-01,1,50,20,5`]),
+      ],
+      refunds: [
+        'order_id,refunded_at,product_name,amount,net_amount,quantity',
+        ...orders.map((id) => `${id},2025-03-02,Mug,${['11,,', ',10,', ',,1'][id % 3]}`),
+      ],
+    },
+    { shop: { refunds: 'refunds' } },
+  );
+  await shop.run('daily_sales');
+  expect(
+    await shop.values(
+      "SELECT product_name, sum(returns), sum(tax), sum(cost) FROM sales WHERE kind = 'return' GROUP BY ALL",
+    ),
+  ).toEqual([['Mug', 30_000, -3000, -4000]]);
+});

@@ -15,8 +15,8 @@ import { withContext } from '../../runner/context.ts';
 import { newShop } from '../support/shop.ts';
 
 /** A shop whose `run` walks the DAG in this process, without Temporal. */
-export function quickShop(settings = {}) {
-  const shop = newShop(settings);
+export function quickShop(settings = {}, folder = undefined) {
+  const shop = newShop(settings, folder);
   const host = new Host(shop.folder, checkedSettings({ threads: 1 }));
   onTestFinished(() => host.close());
   const inLake = async (action) => withContext(host, await loadProject(shop.folder), {}, action);

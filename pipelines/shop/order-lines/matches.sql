@@ -11,7 +11,7 @@ WITH orders AS (
   WHERE (refunds.channel IS NULL OR lower(refunds.channel) IN (lower(sold.channel), lower(source)))
     AND (sold.platform_order_id <> refunds.platform_order_id) IS NOT TRUE
   GROUP BY refund, order_hash
-  QUALIFY fit = max(fit) OVER (PARTITION BY refund)
+  QUALIFY rank() OVER (PARTITION BY refund ORDER BY fit DESC) = 1
 )
 -- A refund may be in the buyer's currency while its order is in the shop's. It is then its share of what the order had back.
 SELECT * EXCLUDE (fit, order_currency, order_refunded) REPLACE (

@@ -30,29 +30,38 @@ pots AS MATERIALIZED (
 
 -- The lines that a listed refund names: by their own id, else by their product's id, else by its name.
 targets AS (
-  SELECT refund, line, order_hash, refunds.refunded_at, refunds.amount, greatest(goods + carriage + other, 0.01) AS weight, tie,
+  SELECT refund, line, order_hash, refunds.refunded_at, refunds.amount, net_amount, units, greatest(goods + carriage + other, 0.01) AS weight,
+    tie, goods, pots.amount AS line_amount, quantity,
     CASE WHEN pots.transaction_id = refunds.transaction_id THEN 1 WHEN pots.product_id = refunds.product_id THEN 2
-         WHEN lower(refunds.product_name) IN (lower(pots.product_name), lower(written_name)) THEN 3 END AS fit,
-    -- A `transaction_id` that all lines of the order have says nothing about the product.
-    (fit, (pots.product_id = refunds.product_id OR lower(refunds.product_name) = lower(written_name)) IS NOT TRUE) AS preference
+         WHEN lower(refunds.product_name) IN (lower(pots.product_name), lower(written_name)) THEN 3 END AS fit
   FROM _matches AS refunds JOIN pots USING (order_hash) WHERE fit IS NOT NULL AND quantity >= 0
-  QUALIFY preference = min(preference) OVER (PARTITION BY refund)
+  -- A `transaction_id` that all lines of the order have says nothing about the product.
+  -- This ranks, since in DuckDB 1.5 the min or max of a struct over a window can be garbage.
+  QUALIFY rank() OVER (PARTITION BY refund ORDER BY fit,
+                       (pots.product_id = refunds.product_id OR lower(refunds.product_name) = lower(written_name)) IS NOT TRUE) = 1
 ),
 
 -- Money paid back for one line, or where `line` is null, for the order.
 claims AS MATERIALIZED (
-  SELECT order_hash, line, refunded_at AS moment,
-    spread(amount, weight, sum(weight) OVER (PARTITION BY refund ORDER BY tie, line), sum(weight) OVER (PARTITION BY refund)) AS paid
-  FROM targets
+  SELECT order_hash, line, moment, spread(with_tax, weight, sum(weight) OVER (whole ORDER BY tie, line), sum(weight) OVER whole) AS paid,
+    least(greatest(coalesce(units, 0) - sum(quantity) OVER (whole ORDER BY tie, line) + quantity, 0), quantity) AS units
+  FROM (
+    SELECT *, refunded_at AS moment,
+      coalesce(amount, prorate(net_amount, sum(goods) OVER whole, nullif(sum(line_amount) OVER whole, 0)), net_amount,
+               prorate(sum(goods) OVER whole, units, sum(quantity) OVER whole))::DECIMAL(18, 4) AS with_tax
+    FROM targets WINDOW whole AS (PARTITION BY refund))
+  WINDOW whole AS (PARTITION BY refund)
   UNION ALL
-  SELECT order_hash, NULL, refunded_at, amount FROM _matches ANTI JOIN targets USING (refund) WHERE order_hash IS NOT NULL
+  SELECT order_hash, NULL, refunded_at, coalesce(amount, prorate(net_amount, all_goods, all_amounts), net_amount, 0), 0
+  FROM _matches ANTI JOIN targets USING (refund)
+  JOIN (SELECT order_hash, sum(goods) AS all_goods, sum(amount) FILTER (goods > 0) AS all_amounts FROM pots GROUP BY ALL) USING (order_hash)
   UNION ALL
-  SELECT order_hash, line, paid_at, own_refund FROM pots WHERE own_refund > 0
+  SELECT order_hash, line, paid_at, own_refund, 0 FROM pots WHERE own_refund > 0
   UNION ALL
-  SELECT order_hash, NULL, max(paid_at) FILTER (quantity >= 0), any_value(whole_refund) - sum(own_refund) AS rest
+  SELECT order_hash, NULL, max(paid_at) FILTER (quantity >= 0), any_value(whole_refund) - sum(own_refund) AS rest, 0
   FROM pots WHERE NOT is_listed GROUP BY order_hash HAVING rest > 0 AND bool_or(quantity >= 0)
   UNION ALL
-  SELECT order_hash, line, unnest([reversed_at, cancelled_at]) AS moment, 0 FROM pots WHERE reversed_at IS NOT NULL
+  SELECT order_hash, line, unnest([reversed_at, cancelled_at]) AS moment, 0, 0 FROM pots WHERE reversed_at IS NOT NULL
 ),
 moments AS (
   SELECT order_hash, moment, sum(coalesce(sum(paid) FILTER (line IS NULL), 0)) OVER earlier AS unnamed, sum(sum(paid)) OVER earlier AS claimed
@@ -63,6 +72,8 @@ named AS (
   SELECT pots.*, moment, unnamed, claimed, coalesce(reversed_at <= moment, false) AS is_reversed,
     greatest(sum(coalesce(paid, 0)) OVER (PARTITION BY line ORDER BY moment), if(is_reversed, goods + carriage + other, 0)) AS for_line,
     least(for_line, goods) AS named_goods,
+    if(cancelled_at <= moment AND quantity >= 0, quantity,
+       least(sum(coalesce(units, 0)) OVER (PARTITION BY line ORDER BY moment), greatest(quantity, 0))) AS units_back,
     CASE WHEN goods = 0 THEN 0 WHEN named_goods = own_refund AND own_refund > 0 THEN least(abs(refunded), amount)
          ELSE prorate(amount, named_goods, goods) END::DECIMAL(18, 4) AS named_amount,
     if(goods = 0, 0, amount - named_amount) AS amount_left,
@@ -70,7 +81,7 @@ named AS (
     goods - named_goods AS goods_left,
     if(is_reversed, 0, carriage) AS carriage_left
   FROM pots JOIN moments USING (order_hash)
-  LEFT JOIN (SELECT line, moment, sum(paid) AS paid FROM claims GROUP BY ALL) USING (line, moment)
+  LEFT JOIN (SELECT line, moment, sum(paid) AS paid, sum(units) AS units FROM claims GROUP BY ALL) USING (line, moment)
 ),
 summed AS (
   SELECT *, sum(excess) OVER whole AS all_excess, sum(goods_left) OVER whole AS all_goods, sum(carriage_left) OVER whole AS all_carriage,
@@ -99,6 +110,7 @@ steps AS (
   SELECT line, currency, stated_rate, rate AS sale_rate, moment, day_of(moment) AS day, is_reversed, overpaid,
     if(stated_rate IS NULL OR is_listed, NULL, abs(shop_refunded)::DOUBLE / nullif(abs(refunded), 0)) AS refund_rate,
     coalesce(moment = cancelled_at AND quantity >= 0, false) AS is_cancellation,
+    units_back - lag(units_back, 1, 0) OVER earlier AS units,
     amount_back - lag(amount_back, 1, 0) OVER earlier AS amount,
     tax_back - lag(tax_back, 1, 0) OVER earlier AS tax,
     shipping_back - lag(shipping_back, 1, 0) OVER earlier AS shipping
@@ -114,6 +126,6 @@ SELECT line, sum(amount)::DECIMAL(18, 4) AS paid_back, sum(at_rate(amount, step_
   bool_or(is_reversed) AS is_reversed, max(overpaid) > 0.01 AS is_overpaid,
   list({
     refunded_at: moment, amount: at_rate(amount, step_rate), tax: at_rate(tax, step_rate), shipping: at_rate(shipping, step_rate),
-    is_cancellation: is_cancellation
-  } ORDER BY moment) FILTER (is_cancellation OR amount <> 0 OR tax <> 0 OR shipping <> 0) AS refunds
+    quantity: units
+  } ORDER BY moment) FILTER (is_cancellation OR units > 0 OR amount <> 0 OR tax <> 0 OR shipping <> 0) AS refunds
 FROM converted GROUP BY line

@@ -15,11 +15,12 @@ export async function findRefunds(stages: Stages, priced: string, withShares: st
   const listed = [
     ...lists.map(
       (name) => `
-        SELECT ${literal(name)} AS list, order_id::TEXT AS order_id, abs(amount) AS amount, refunded_at, transaction_id::TEXT AS transaction_id,
+        SELECT ${literal(name)} AS list, order_id::TEXT AS order_id, abs(amount) AS amount,
+          abs(net_amount) AS net_amount, abs(quantity) AS units, refunded_at, transaction_id::TEXT AS transaction_id,
           product_id::TEXT AS product_id, product_name, channel, export_layout, source_file,
           platform_order_id, currency_code(currency) AS currency FROM ${inputNamed(name)}`,
     ),
-    `SELECT '' AS list, '' AS order_id, 0::${MONEY} AS amount, now() AS refunded_at, '' AS transaction_id, '' AS product_id, '' AS product_name,
+    `SELECT '' AS list, '' AS order_id, 0::${MONEY} AS amount, 0::${MONEY} AS net_amount, 0::DOUBLE AS units, now() AS refunded_at, '' AS transaction_id, '' AS product_id, '' AS product_name,
        '' AS channel, '' AS export_layout, '' AS source_file, '' AS platform_order_id, '' AS currency WHERE false`,
   ].join(' UNION ALL ');
   const isRefunded = `

@@ -15,7 +15,7 @@ const EMPTY = {
   _day_rates: { rate_code: 'TEXT', rate_day: 'DATE', day_rate: 'DOUBLE' },
   _refunds: {
     ...{ line: 'BIGINT', paid_back: MONEY, shop_paid_back: MONEY, is_reversed: 'BOOLEAN' },
-    refunds: `STRUCT(refunded_at TIMESTAMPTZ, amount ${MONEY}, tax ${MONEY}, shipping ${MONEY}, is_cancellation BOOLEAN)[]`,
+    refunds: `STRUCT(refunded_at TIMESTAMPTZ, amount ${MONEY}, tax ${MONEY}, shipping ${MONEY}, quantity DOUBLE)[]`,
   },
   _returned: { returned_line: 'BIGINT' },
 };
