@@ -8,7 +8,7 @@ import { idPlaces } from './customers.ts';
 
 /** A query for the `id`s in a place's id columns, each with its channel. */
 export function fullIdsIn(project: Project, place: Place): string | undefined {
-  const ids = idPlaces(project, place.schema).idsIn(place.rows);
+  const ids = idPlaces(project, place).idsIn(place.rows);
   return ids && `SELECT ${fullIdSql(place, 'id')} AS id FROM (${ids})`;
 }
 

@@ -7,7 +7,7 @@ import type { StagedFiles } from '../../engine/staged-files.ts';
 import { uniqueName } from '../../lake/catalog.ts';
 import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
 import { IdPlaces, type Masking, type PersonalColumns } from '../../lake/erasure/masking.ts';
-import type { Input } from '../../lake/erasure/own-fields.ts';
+import type { Input, Place } from '../../lake/erasure/own-fields.ts';
 import { mappedName } from '../../sources/schema/columns.ts';
 import type { Context } from '../context.ts';
 import { sourceRequest } from '../sources/locate.ts';
@@ -16,23 +16,52 @@ import { keptColumnsIn } from './kept-columns.ts';
 
 // Finding customers in rows by the hashes of their ids, under the column names of one project.
 
-/** The personal columns. It includes the names that sources map them from, because an imported table still has those. */
-export function personalColumns({ settings, registry }: Project): PersonalColumns {
-  const mapped = [...registry.sources.values()].flatMap(({ settings: { columns = {} } }) => Object.entries(columns));
+/** Every table may have a column of such a name, and it means another thing in each. */
+const ANY_ID = /^(id|key|no|nr|number|code|uuid)$/;
+
+/**
+ * The personal columns of a stored table, or of a source's records. They include the names that sources map them from,
+ * because an imported table still has those.
+ */
+export function personalColumns(
+  project: Project,
+  table?: string,
+  source = writerOf(project, table ?? '')?.source,
+): PersonalColumns {
+  const { ids, columns } = project.settings.erase;
+  const isOwn = (other: Source) =>
+    other.name === source?.name || Boolean(table && uniqueName(other.settings.table ?? '', [table]));
+  const sources = [...project.registry.sources.values()];
   const theirs = (isWanted: (ours: string) => boolean) =>
-    mapped.flatMap(([ours, mapping]) => (isWanted(ours) ? mappedName(mapping) : []));
-  const { ids, columns } = settings.erase;
+    sources.flatMap((one) =>
+      Object.entries(one.settings.columns ?? {}).flatMap(([ours, mapping]) =>
+        isWanted(ours) && (isOwn(one) || !ANY_ID.test(folded(mappedName(mapping)))) ? mappedName(mapping) : [],
+      ),
+    );
+  const listed = ids.flatMap((id) => {
+    const owner = sources.find(({ name }) => id.startsWith(`${name}.`));
+    return owner ? (isOwn(owner) ? id.slice(owner.name.length + 1) : []) : id;
+  });
   return {
-    ids: [...ids, ...theirs((ours) => isIdColumn(ours, ids))],
+    ids: [...listed, ...theirs((ours) => isIdColumn(ours, ids))],
     columns: [...columns, ...theirs((ours) => ['customer_name', 'location', ...columns].includes(ours))],
   };
 }
 
-export const idPlaces = (project: Project, schema: Schema): IdPlaces => new IdPlaces(schema, personalColumns(project));
+type Rows = Pick<Place, 'rows' | 'schema' | 'ids'>;
+
+export const idPlaces = (project: Project, { schema, ids }: Omit<Rows, 'rows'>): IdPlaces =>
+  new IdPlaces(schema, { ...personalColumns(project), ids });
+
+/** A stored table's columns, for `idPlaces`. */
+export const columnsOf = (project: Project, table: string, schema: Schema) => ({
+  schema,
+  ids: personalColumns(project, table).ids,
+});
 
 /** Undefined if the rows hold none of them. */
-export async function maskFor({ project, work }: Context, rows: string, schema: Schema, erased: HashedIds) {
-  const places = idPlaces(project, schema);
+export async function maskFor({ project, work }: Context, place: Rows, erased: HashedIds) {
+  const [{ rows }, places] = [place, idPlaces(project, place)];
   const found = await places.find(work.session, rows, erased);
   const listed = project.settings.erase.columns.map(folded);
   const isSearched = (column: string) => column === '_raw' || listed.includes(folded(column));
@@ -71,7 +100,8 @@ export async function withoutErased(context: Context, table: Table, read: Record
   const theirs = erasedIn(project, scopeOfTable(project, table.name), erased);
   const masked = async (files: StagedFiles, overrides?: Masking) => {
     const rows = await work.query(files);
-    const mask = files.rows > 0 && (await maskFor(context, rows, files.schema, theirs));
+    const mask =
+      files.rows > 0 && (await maskFor(context, { rows, ...columnsOf(project, table.name, files.schema) }, theirs));
     if (!mask) return files;
     return work.stage(
       mask.apply(rows, { ...(await maskingOf(context, table.records ?? table.name, files.schema)), ...overrides }),
@@ -83,8 +113,9 @@ export async function withoutErased(context: Context, table: Table, read: Record
 /** The input files, topics and database tables that hold these customers. */
 export async function inputsWithCustomers(context: Context, inputs: Input[], wanted: HashedIds): Promise<string[]> {
   const found: string[] = [];
-  for (const { rows, schema, file, spell } of inputs) {
-    const mask = await maskFor(context, rows, schema, spell(wanted));
+  for (const input of inputs) {
+    const { rows, file, spell } = input;
+    const mask = await maskFor(context, input, spell(wanted));
     const query = mask && `SELECT DISTINCT ${ident(file)} FROM (${rows}) WHERE ${mask.isTouched}`;
     if (query) found.push(...(await context.work.session.column<string>(query)));
   }

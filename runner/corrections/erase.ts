@@ -7,7 +7,7 @@ import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
 import { snapshotOf, TARGETS, targetName, targetsOf } from '../../lake/targets.ts';
 import { writeSinks, writeSinksOnce } from '../commit/sinks.ts';
 import type { Context, RunContext, TableContext } from '../context.ts';
-import { maskFor, maskingOf } from './customers.ts';
+import { columnsOf, maskFor, maskingOf } from './customers.ts';
 import { withFollowers } from './followers.ts';
 import { erasedIn, scopeOfTable, sourcesNow } from './id-scopes.ts';
 import { allPlaces, storedTables, withInputs } from './places.ts';
@@ -94,7 +94,11 @@ async function prepareErasure(context: Context, name: string, table: Snapshot | 
   const { project, work } = context;
   if (!table) return undefined;
   const rows = await snapshotQuery(work, table);
-  const mask = await maskFor(context, rows, table.schema, erasedIn(project, scopeOfTable(project, name), erased));
+  const mask = await maskFor(
+    context,
+    { rows, ...columnsOf(project, name, table.schema) },
+    erasedIn(project, scopeOfTable(project, name), erased),
+  );
   if (!mask) return undefined;
   const how = await maskingOf(context, name, table.schema);
   const rewrite = await rewriteFiles(work, table, {

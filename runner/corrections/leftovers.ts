@@ -24,7 +24,7 @@ export async function columnsWithDetails({ project, work }: Context, table: stri
       );
     });
   const isSearched = (column: string) => (!isKnown || /^_(raw|rescued)$/.test(column)) && !isKept(column);
-  const found = await idPlaces(project, place.schema).findDetails(work.session, place.rows, erased, isSearched);
+  const found = await idPlaces(project, place).findDetails(work.session, place.rows, erased, isSearched);
   return [...found.keys()].map(({ name }) => name);
 }
 

@@ -21,12 +21,12 @@ function placeOf(project: Project, name: string, rows: string, schema: Schema): 
     rows,
     schema,
     isList: holdsCustomerList(project, name),
+    ids: personalColumns(project, name).ids,
     ...idsOf(project, scopeOfTable(project, name)),
   };
 }
 
-const idsOf = (project: Project, scope: IdScope): Pick<Place, 'ids' | 'prefix' | 'spell'> => ({
-  ids: personalColumns(project).ids,
+const idsOf = (project: Project, scope: IdScope): Pick<Place, 'prefix' | 'spell'> => ({
   prefix: scope.prefix,
   spell: (customers) => erasedIn(project, scope, customers),
 });
@@ -90,7 +90,11 @@ async function readInput(context: Context, source: Source): Promise<Input[]> {
   if (absent || request.settings.table) return [];
   const shape = allOf(request.shape);
   const { rows, rejects } = await readSource(work, project.registry.readers, { ...request, shape, origin: ['file'] });
-  const common = { name: `the source ${source.name}`, ...idsOf(project, scopeOfSource(project, source)) };
+  const common = {
+    name: `the source ${source.name}`,
+    ids: personalColumns(project, undefined, source).ids,
+    ...idsOf(project, scopeOfSource(project, source)),
+  };
   const isList = isCustomerList(project, source);
   return [
     { ...common, rows: await work.query(rows), schema: rows.schema, isList, file: ORIGIN_COLUMNS.file },

@@ -18,7 +18,7 @@ import { amendLatestRun } from '../../lake/runs.ts';
 import { snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
 import type { Context, RunContext } from '../context.ts';
 import { readersOfLake } from '../maintenance/tables.ts';
-import { idPlaces, inputsWithCustomers } from './customers.ts';
+import { columnsOf, idPlaces, inputsWithCustomers } from './customers.ts';
 import { columnsWithDetails, whyIncomplete } from './leftovers.ts';
 import { oldVersions, withInputs } from './places.ts';
 
@@ -49,7 +49,7 @@ async function mayHaveHeld(context: Context, name: string, wanted: HashedIds): P
   const table = await snapshotOf(work, name);
   const commits = await commitsAfter(work, table, -1);
   if (commits.some(({ info }) => info.operation === 'ERASE')) return true;
-  if (idPlaces(project, table.schema).hasIds) {
+  if (idPlaces(project, columnsOf(project, name, table.schema)).hasIds) {
     for (const { remove } of commits.flatMap(({ actions }) => actions)) {
       if (!remove) continue;
       if (table.partitionColumns.length > 0) return true;
@@ -57,7 +57,7 @@ async function mayHaveHeld(context: Context, name: string, wanted: HashedIds): P
     }
   }
   for (const old of await oldVersions(context, name)) {
-    if ((await idPlaces(project, old.schema).find(work.session, old.rows, old.spell(wanted))).length > 0) return true;
+    if ((await idPlaces(project, old).find(work.session, old.rows, old.spell(wanted))).length > 0) return true;
     if ((await columnsWithDetails(context, name, old, wanted)).length > 0) return true;
   }
   return false;
@@ -100,7 +100,8 @@ async function replicaWarnings({ project, work }: Context, inputs: string[]): Pr
     const snapshot = await snapshotOf(work, name);
     const nested = snapshot.schema.flatMap(({ name, type }) => (type === 'string' ? `(${isJson(ident(name))})` : []));
     const withJson = `FROM (${await snapshotQuery(work, snapshot)}) WHERE ${nested.join(' OR ') || 'false'}`;
-    if (idPlaces(project, snapshot.schema).hasIds && !(await work.session.exists(withJson))) continue;
+    if (idPlaces(project, columnsOf(project, name, snapshot.schema)).hasIds && !(await work.session.exists(withJson)))
+      continue;
     warnings.push(
       `${name} may still hold them, in a nested value or a column that erase.ids does not name. Erase them from ${server}, run with ${refreshOptions(name)}, and erase again.`,
     );

@@ -42,7 +42,7 @@ export function surveyErasure(
     const unknown = () => given.find((id) => !found.has(id) && !wasErased(id));
     for (const place of places) {
       const isTable = tables.includes(place);
-      const mask = (isTable || unknown()) && (await maskFor(context, place.rows, place.schema, place.spell(wanted)));
+      const mask = (isTable || unknown()) && (await maskFor(context, place, place.spell(wanted)));
       if (!mask) continue;
       for (const id of mask.ids) found.add(id).add(`${place.prefix}${id}`);
       if (!isTable) continue;
