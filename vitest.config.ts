@@ -18,6 +18,7 @@ const E2E = [
 /** Each takes many runs in a row: `npm run test:change`. */
 const CHANGE = [
   'tests/change/*.test.ts',
+  'tests/init/{files,money,schemas,tables}.test.ts',
   'tests/pipelines/{books-history,changed-records,event-exports,operations,pasting}.test.ts',
 ];
 /** They build the earlier releases, which needs the git history and `npm ci`: `npm run test:upgrade`. */

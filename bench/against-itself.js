@@ -4,6 +4,7 @@ import path from 'node:path';
 import { run as runFromCode } from '../dist/index.js';
 import { customerTables, dashboardPages } from './customers.js';
 import { smallRuns } from './history.js';
+import { init } from './init.js';
 import { summarize, takeTurns } from './measure.js';
 import { ORDERS } from './orders.js';
 import { cartlake, emptyFolder, eventFiles, fromCold, projectOf, remove, twinOf, withDev } from './projects.js';
@@ -20,6 +21,7 @@ export const AGAINST_ITSELF = {
   dashboard: dashboardPages,
   ...RETRACTION,
   ...SERVERS,
+  init,
   history: smallRuns,
   workers: oneWorkerAndTwo,
 

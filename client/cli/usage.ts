@@ -62,10 +62,16 @@ function defineStartCommands(program: Command): void {
   const load = () => import('./commands/init.ts');
   define(program, 'init [folder]', 'make a project, from your exports or with a sample shop', [
     'init my-shop --from ~/Downloads',
+    'init my-shop --from postgres',
     'init sample-shop',
     'init --empty --set lake=s3://shop/lake',
   ])
-    .addOption(new Option('--from <folder>', 'write the settings that read the exports in it').conflicts('empty'))
+    .addOption(
+      new Option(
+        '--from <folder>',
+        'make a project for the exports in it; "postgres" is the database of the PG* variables',
+      ).conflicts('empty'),
+    )
     .option('--empty', 'leave the sample out')
     .action(lazy(load, 'init'));
 

@@ -1,106 +1,128 @@
+import { isDeepStrictEqual } from 'node:util';
 import { DataError } from '../../core/errors.ts';
+import { merged, type Overrides, SETTINGS_FILE } from '../../core/settings/overrides.ts';
+import type { StagedFiles } from '../../engine/staged-files.ts';
 import type { Context } from '../../runner/context.ts';
-import { actionOf, proposeActions } from './actions.ts';
-import { commonestPair } from './commonest-pair.ts';
-import { guessEncoding } from './encoding.ts';
-import { LOOKUPS, matchLookup } from './lookups.ts';
-import { hasOrderIds, orderNotes, quotedList, unknownStatuses } from './notes.ts';
-import { type FutureFiles, pathFor } from './paths.ts';
-import type { FileGroup, Kind, LeaveOut, Plan } from './plan.ts';
-import { eventTypes, recogniseFiles } from './recognise.ts';
-import { scanFolder } from './scan.ts';
-import { zoneOfOrders } from './time-zone.ts';
-import { type TrialRead, tryAsSource } from './trial-read.ts';
+import type { Findings } from './findings.ts';
+import type { Plan, Question } from './plan.ts';
+import { planProject } from './planning/index.ts';
+import { tryProject } from './trial.ts';
+import { explainFindings, explainPlan, figuresLines } from './writer/explain.ts';
+import { modelFile, testFile } from './writer/models.ts';
+import { askedInFull, starterOf } from './writer/settings.ts';
 
-/** Works out the settings that read the files in `folder`. It writes nothing but temporary files. */
-export async function planProject(context: Context, folder: string): Promise<Plan> {
-  const plan: Plan = { sources: {}, leftOut: [], unknownStatuses: [], actions: {} };
-  // Why each file is left out. The first reason stays, and files that a source reads are removed at the end.
-  const reasons = new Map<string, string>();
-  const leaveOut: LeaveOut = (entries, why) => {
-    for (const { name } of entries) if (!reasons.has(name)) reasons.set(name, why);
-  };
-  const entries = await scanFolder(context.work.storage, folder, context.project.folder, leaveOut);
-  const groups = await recogniseFiles(context, entries, leaveOut);
-  const trials: Record<string, TrialRead> = {};
+type Choice = Question['choices'][number];
 
-  /** Assigns to a source the first readable group of a kind. `prepare` adapts a group, or says why it is unfit. */
-  async function fillSource(
-    source: string,
-    kind: Kind,
-    prepare = async (group: FileGroup): Promise<FileGroup | string> => group,
-  ) {
-    for (const group of groups.filter((candidate) => candidate.kind === kind)) {
-      const taken = plan.sources[source]?.entries[0]?.name;
-      const prepared = taken
-        ? `Taken for ${group.takenFor}, but it needs other settings than ${taken}, so they cannot share a source.`
-        : await prepare(group);
-      if (typeof prepared === 'string') leaveOut(group.entries, prepared);
-      const placed = typeof prepared !== 'string' && (await assignFiles(context, source, prepared, leaveOut));
-      if (placed) [plan.sources[source], trials[source]] = [placed.group, placed.trial];
-    }
-  }
-
-  await fillSource('transactions', 'orders');
-  await fillSource('user_events', 'events');
-  for (const lookup of LOOKUPS) {
-    const rows = trials[lookup.of]?.query;
-    const isOnly = groups.filter(({ kind }) => kind === lookup.kind).length === 1;
-    if (rows) await fillSource(lookup.source, lookup.kind, (list) => matchLookup(context, lookup, list, rows, isOnly));
-  }
-  for (const { entries, takenFor } of groups)
-    leaveOut(entries, `Taken for ${takenFor}, which are of no use without orders or events.`);
-
-  if (trials.transactions) {
-    plan.timeZone = await zoneOfOrders(context, trials.transactions.query);
-    plan.unknownStatuses = await unknownStatuses(context, trials.transactions.query);
-    try {
-      plan.pair = await commonestPair(context, plan);
-    } catch (error) {
-      // The fix is a setting, so the project has to be made all the same.
-      if (!(error instanceof DataError)) throw error;
-      plan.obstacle = error.message;
-    }
-  }
-  if (trials.user_events) {
-    const types = await eventTypes(context, trials.user_events.query);
-    const others = types.filter((type) => !actionOf(type));
-    plan.actions = proposeActions(types);
-    if (others.length > 0) {
-      plan.sources.user_events?.notes.push(
-        `Events of the types ${quotedList(others)} count in no figure. ` +
-          'If one is a view, a cart, a purchase or a refund, add it to zenith.actions.',
-      );
-    }
-  }
-  for (const { name } of Object.values(plan.sources).flatMap(({ entries }) => entries)) reasons.delete(name);
-  plan.leftOut = [...reasons].map(([name, why]) => ({ name, why })).sort((a, b) => (a.name < b.name ? -1 : 1));
-  return plan;
+/** How `init` reaches its user and the project's folder. */
+export interface Dialogue {
+  say(line: string): void;
+  /** Undefined if nobody is there to answer, or if the user cannot tell. */
+  ask(question: Question): Promise<Choice | undefined>;
+  write(file: string, text: string): Promise<void>;
 }
 
-/** Narrows a group to the files that can be read as this source, and finds a `path` that matches just those. */
-async function assignFiles(context: Context, source: string, group: FileGroup, leaveOut: LeaveOut) {
-  const tried = await tryAsSource(context, source, group, leaveOut);
-  if (!tried) return undefined;
-  const { path, entries } = await pathFor(context, tried.group.entries, futureFilesOf(group));
-  const rest = tried.group.entries.filter((entry) => !entries.includes(entry));
-  const why = `No path matches both it and ${entries[0]?.name}, and nothing else. Move them into a folder of their own.`;
-  leaveOut(rest, why);
-  const final = rest.length > 0 ? await tryAsSource(context, source, { ...group, entries }, leaveOut) : tried;
-  if (!final) return undefined;
-  const { encoding, cells = [] } = guessEncoding(final.group.entries) ?? {};
-  const guessed = `Guessed the encoding ${encoding}, which gives ${quotedList(cells)}. If letters are wrong, change it.`;
-  const notes = [...(encoding ? [guessed] : []), ...group.notes];
-  if (group.kind === 'orders') notes.push(...orderNotes(final.group));
-  const settings = { path, ...(encoding && { encoding }), ...group.settings };
-  return { ...final, group: { ...final.group, notes, settings } };
+const valueAt = (settings: unknown, at: string[]) =>
+  at.reduce((scope, key) => (scope as Overrides | undefined)?.[key], settings);
+
+/** The settings with a choice. A status is added to its list. */
+function withChoice(settings: Overrides, { setting, value }: Choice): Overrides {
+  const chosen = setting[0] === 'shop' ? [...((valueAt(settings, setting) ?? []) as string[]), value] : value;
+  return merged(settings, setting.reduceRight<unknown>((inner, key) => ({ [key]: inner }), chosen) as Overrides);
 }
 
 /**
- * A second download of an export is safe to read only if duplicate rows can be recognised. A list of customers or
- * products matches no other file, since an older list could override the newer one.
+ * Plans a project for the files in a folder, or without one for a database, writes its models and tries it. The settings
+ * that it returns are still to be written, with `overrides` over them.
  */
-function futureFilesOf(group: FileGroup): FutureFiles {
-  if (group.kind === 'customers' || group.kind === 'products') return 'none';
-  return group.kind === 'events' || hasOrderIds(group) ? 'copies' : 'series';
+export async function projectFrom(
+  context: Context,
+  folder: string | undefined,
+  overrides: Overrides,
+  { say, ask, write }: Dialogue,
+) {
+  const plan = await planProject(context, folder);
+  for (const line of explainPlan(plan)) say(line);
+  const hasOrders = plan.sources.has('transactions') || Boolean(valueAt(plan.settings, ['shop', 'channels']));
+  if (!hasOrders && !plan.sources.has('user_events')) {
+    const nearest = plan.leftOut.find(({ why, needed }) => needed || /\b(header|delimiter)\b/.test(why));
+    throw new DataError(
+      `${folder ? `No file in ${folder}` : 'No table in the database'} can be read as orders or events, so no project was made.`,
+      `${nearest ? `${nearest.name}: ${nearest.why} ` : ''}${folder ? 'Put an export there' : 'Check the PG* variables'}, or run "cartlake init --empty" and name the columns in ${SETTINGS_FILE}.`,
+    );
+  }
+
+  const open: Question[] = [];
+  let answers: Overrides = {};
+  const settle = async (questions: Question[]) => {
+    for (const question of questions) {
+      const [section] = question.choices[0]?.setting ?? [];
+      if (section !== 'shop' && valueAt(overrides, question.choices[0]?.setting ?? []) !== undefined) continue;
+      const choice = await ask(question);
+      if (choice) answers = withChoice(answers, choice);
+      else open.push(question);
+    }
+  };
+  const settings = () =>
+    open.reduce(
+      (all, { choices }) => withChoice(all, choices[0] as Choice),
+      merged(merged(settingsOf(plan), answers), overrides),
+    );
+  await settle(plan.questions);
+  for (const model of plan.models) {
+    await write(`models/${model.name}.sql`, modelFile(model));
+    if (model.example)
+      await write(
+        `tests/${model.name}.yaml`,
+        await testFile(context.work.session, model, (settings().params ?? {}) as Overrides),
+      );
+  }
+
+  let findings: Findings | undefined;
+  let obstacle: string | undefined;
+  for (const asked = new Set<string>(); hasOrders && !findings && !obstacle; ) {
+    const trial = await tryProject(context, settings(), knownRows(context, plan, settings()));
+    if ('findings' in trial) ({ findings } = trial);
+    else if ('obstacle' in trial) ({ obstacle } = trial);
+    else if (trial.questions.some(({ text }) => asked.has(text)))
+      obstacle = askedInFull(trial.questions[0] as Question);
+    else {
+      for (const { text } of trial.questions) asked.add(text);
+      await settle(trial.questions);
+    }
+  }
+  for (const line of findings ? explainFindings(findings) : []) say(line);
+  const questions = [...open.map(askedInFull), ...(obstacle ? [obstacle] : [])];
+  return {
+    starter: starterOf(withAnswers({ ...plan, questions: open }, answers), findings),
+    hasOrders,
+    leftOut: plan.leftOut,
+    questions,
+    /** Only if nothing is open, since a stand-in may have changed them. */
+    figures: findings && questions.length === 0 ? figuresLines(findings) : [],
+  };
+}
+
+/** The rows of the sources that a run would read just as planning has. */
+function knownRows({ project }: Context, { sources }: Plan, settings: Overrides): Record<string, StagedFiles> {
+  const isSameZone = (settings.timeZone ?? project.settings.timeZone) === project.settings.timeZone;
+  return Object.fromEntries(
+    [...sources].flatMap(([name, { rows, settings: planned }]) =>
+      rows && isSameZone && !planned.types && isDeepStrictEqual(valueAt(settings, ['sources', name]), planned)
+        ? [[name, rows]]
+        : [],
+    ),
+  );
+}
+
+const settingsOf = ({ sources, settings }: Plan): Overrides => ({
+  ...settings,
+  sources: Object.fromEntries([...sources].map(([name, source]) => [name, source.settings])),
+});
+
+function withAnswers(plan: Plan, { sources: bySource, ...others }: Overrides): Plan {
+  const sources = [...plan.sources].map(
+    ([name, source]) =>
+      [name, { ...source, settings: { ...source.settings, ...(valueAt(bySource, [name]) as object) } }] as const,
+  );
+  return { ...plan, sources: new Map(sources), settings: merged(plan.settings, others) };
 }

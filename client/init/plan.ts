@@ -1,56 +1,67 @@
+import type { Overrides } from '../../core/settings/overrides.ts';
 import type { SourceSettings } from '../../core/settings/source.ts';
-import type { StoredFile } from '../../lake/storage/storage.ts';
-
-export type Kind = 'orders' | 'events' | 'customers' | 'products';
-
-/** A file of the user's folder, or a Delta table in it. */
-export interface ExportFile {
-  /** Its path within the folder. */
-  name: string;
-  location: string;
-  /** Undefined for a Delta table. */
-  file?: StoredFile;
-  /** Some of its cells that are not ASCII. Undefined where the `encoding` setting makes no difference to it. */
-  nonAscii?: Buffer;
-}
-
-/** Files that are taken for the same thing, and that the same settings read. */
-export interface FileGroup {
-  kind: Kind;
-  /** For messages: its kind, or the name of the platform's export that it is. */
-  takenFor: string;
-  entries: ExportFile[];
-  /** Counted once the files have been read. */
-  records?: number;
-  /** The columns that all its files have. */
-  columns: string[];
-  settings: SourceSettings;
-  /** What the user should know or check, as sentences. */
-  notes: string[];
-  /** Settings that the data does not decide, and the user has to. */
-  questions: Question[];
-}
-
-export interface Question {
-  setting: 'dateFormat' | 'decimal';
-  choices: string[];
-  problem: string;
-}
+import type { StagedFiles } from '../../engine/staged-files.ts';
+import type { AmbiguityError } from '../../sources/source.ts';
+import type { Table } from './evidence/table.ts';
 
 /** What `init --from` found, and so what it writes. */
 export interface Plan {
-  /** By the name of the source. */
-  sources: Record<string, FileGroup>;
-  leftOut: { name: string; why: string }[];
-  /** The zone that fits the offsets of the orders' times, if they have any. */
-  timeZone?: string;
-  /** Statuses that may or may not be a sale. A run stops at them. */
-  unknownStatuses: string[];
-  /** Any other reason why a run would stop at the orders, with its fix. */
-  obstacle?: string;
-  pair?: { products: string[]; customers: number };
-  actions: Record<string, string>;
+  sources: Map<string, PlannedSource>;
+  models: Model[];
+  /** The settings other than `sources`. */
+  settings: Overrides;
+  questions: Question[];
+  /** What the user should know, beside the notes on each source. */
+  notes: string[];
+  /** Without one that is `needed`, the figures may be wrong. */
+  leftOut: { name: string; why: string; needed: boolean }[];
 }
 
-/** Records why some files are left out. */
-export type LeaveOut = (entries: Pick<ExportFile, 'name'>[], why: string) => void;
+export interface PlannedSource {
+  /** Undefined for a source that reads a model. */
+  table?: Table;
+  takenFor: string;
+  records?: number;
+  /** Set if a run would store just these rows. */
+  rows?: StagedFiles;
+  settings: SourceSettings;
+  /** What was guessed about it, as sentences. */
+  notes: string[];
+}
+
+export interface Model {
+  name: string;
+  /** What it gives, and the evidence for it, as sentences. */
+  notes: string[];
+  checks: object[];
+  query: string;
+  /** Invented rows of each input, as SQL values by column, for its unit test. */
+  example?: Record<string, Record<string, string | number | boolean | null>[]>;
+}
+
+/** Something that the data does not decide. */
+export interface Question {
+  text: string;
+  /** The first choice stands in while the question is open, so that the rest can be worked out. */
+  choices: { label: string; setting: string[]; value: string | number }[];
+}
+
+/** A question whose answer is `params.NAME`. */
+export const paramQuestion = (name: string, text: string, labels: [string | number, string][]): Question => ({
+  text,
+  choices: labels.map(([value, label]) => ({ label, setting: ['params', name], value })),
+});
+
+const MEANINGS: Record<string, string> = {
+  '%d/%m/%Y': 'the day first',
+  '%m/%d/%Y': 'the month first',
+  '%d/%m/%y': 'the day first',
+  '%y/%m/%d': 'the year first',
+  '.': 'as in 1,234.5',
+  ',': 'as in 1.234,5',
+};
+
+export const ambiguityQuestion = ({ problem, source, setting, choices }: AmbiguityError): Question => ({
+  text: problem,
+  choices: choices.map((value) => ({ label: MEANINGS[value] ?? value, setting: ['sources', source, setting], value })),
+});

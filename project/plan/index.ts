@@ -1,6 +1,6 @@
 import { DataError, TransientError, UsageError } from '../../core/errors.ts';
 import { hashOf } from '../../core/hash.ts';
-import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
+import { isObject, SETTINGS_FILE } from '../../core/settings/overrides.ts';
 import type { Settings } from '../../core/settings/schema.ts';
 import { serverName } from '../../core/settings/source.ts';
 import { shortName } from '../../core/text.ts';
@@ -39,6 +39,7 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
       );
     tables = [tableOf({ ...context, run: run }, name)];
   } else {
+    assertNoOpenQuestion(project.settings);
     tables = tablesOf(project.registry, run.workflow, select);
     warnings.push(
       ...project.registry
@@ -171,4 +172,11 @@ export function policyOf({ retries, timeouts }: Settings): Plan['policy'] {
     heartbeat: durationMs(timeouts.heartbeat),
     scheduledRun: durationMs(timeouts.scheduledRun),
   };
+}
+
+/** `init` writes what it could not tell as a parameter's `question`, which the user replaces with the answer. */
+function assertNoOpenQuestion({ params }: Settings): void {
+  for (const [name, value] of Object.entries(params))
+    if (isObject(value) && typeof value.question === 'string' && Object.keys(value).length === 1)
+      throw new UsageError(`params.${name} is still a question.`, value.question);
 }

@@ -9,6 +9,7 @@ import type { Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
 import { mappedQuery } from './arrow.ts';
 import { asLogicOf, type OpenedStep } from './open-step.ts';
+
 /** Runs a table's logic in an opened step, and stages its rows. `read` is what the table has read of its own source. */
 export async function applyLogic(
   context: Context,
@@ -50,7 +51,7 @@ export async function applyLogic(
   return { ...read, ...both, rows, late };
 }
 
-async function outputOf({ work }: Context, table: Table, step: Step): Promise<Output> {
+export async function outputOf({ work }: Context, table: Table, step: Step): Promise<Output> {
   const { sql, batches, transform, firstInput, source } = table;
   const asQuery = (text: unknown) => {
     if (typeof text === 'string') return unterminated(text);

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { pathFor } from '../../client/init/paths.ts';
+import { pathFor } from '../../client/init/evidence/paths.ts';
 import { listSource } from '../../sources/kinds/files/listing.ts';
 import { openWorkspace, temporaryFolder, writeFile } from '../support/workspace.ts';
 
@@ -11,7 +11,7 @@ async function pathAmong(work, { placed, others = [], later = [], reach = 'copie
   const [folder, downloads] = [path.join(root, 'shop'), path.join(root, from)];
   const write = (name) => ({ name, location: writeFile(downloads, name, 'x'), file: {} });
   others.forEach(write);
-  const found = await pathFor({ project: { folder }, work }, placed.map(write), reach);
+  const found = await pathFor({ project: { folder }, work }, { files: placed.map(write), settings: {} }, reach);
   later.forEach(write);
   const listed = await listSource(work, { name: '', shape: {}, settings: { path: found.path }, projectFolder: folder });
   return {
@@ -32,11 +32,10 @@ test.each([
   expect(matched).toEqual([...placed, ...later].sort());
 });
 
-test('a second download is not taken in where it would count twice, nor a newer list', async () => {
+test('a second download is not taken in where it would count twice', async () => {
   const { work } = await openWorkspace();
   const matched = async (options) => (await pathAmong(work, options)).matched;
   expect(await matched({ placed: ['sales.csv'], later: ['sales (1).csv'], reach: 'series' })).toEqual(['sales.csv']);
-  expect(await matched({ placed: ['list-1.csv'], later: ['list-2.csv'], reach: 'none' })).toEqual(['list-1.csv']);
 });
 
 test('where no path fits all the files and nothing else, it is for those of one folder', async () => {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { STARTER_FILES } from '../../client/init/starter-model.ts';
+import { STARTER_FILES } from '../../client/init/writer/starter-model.ts';
 import { quickShop } from '../pipelines/support.ts';
 import { analyst, BY_SHOP, paymentsShop } from './support.ts';
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { NO_SOURCES, SAMPLE_SOURCES, starterSettings } from '../../client/init/starter-settings.ts';
+import { NO_SOURCES, SAMPLE_SOURCES, starterSettings } from '../../client/init/writer/starter-settings.ts';
 import { checkedSettings, parseAssignments, readSettingsFile } from '../../core/settings/load.ts';
 import { merged } from '../../core/settings/overrides.ts';
 import { settingsPage } from '../../scripts/settings-page.ts';

@@ -1,7 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
-import { mkdir, writeFile } from 'node:fs/promises';
+import { mkdir, rm, writeFile } from 'node:fs/promises';
 import path from 'node:path';
-import { DataError, UsageError } from '../../../core/errors.ts';
+import { UsageError } from '../../../core/errors.ts';
 import { SETTINGS_FILE } from '../../../core/settings/overrides.ts';
 import { plural, printable, shellWord } from '../../../core/text.ts';
 import type { Context } from '../../../runner/context.ts';
@@ -9,15 +9,18 @@ import type { SampleOptions } from '../../../sample/options.ts';
 import { addSample, assertOnlySample, isBlank, makeCatalog } from '../../../sample/project.ts';
 import type { SampleFile } from '../../../sample/series.ts';
 import { readablePath } from '../../format.ts';
-import { explainPlan, openQuestions } from '../../init/explain.ts';
-import { updateGitignore } from '../../init/gitignore.ts';
-import { starterOf } from '../../init/plan-settings.ts';
-import { STARTER_FILES } from '../../init/starter-model.ts';
-import { NO_SOURCES, SAMPLE_SOURCES, starterSettings } from '../../init/starter-settings.ts';
+import type { Question } from '../../init/plan.ts';
+import { updateGitignore } from '../../init/writer/gitignore.ts';
+import { withOverrides } from '../../init/writer/settings.ts';
+import { STARTER_FILES } from '../../init/writer/starter-model.ts';
+import { NO_SOURCES, SAMPLE_SOURCES, starterSettings } from '../../init/writer/starter-settings.ts';
 import { withLake } from '../../local/lake.ts';
-import { abortOnInterrupt } from '../terminal/input.ts';
+import { abortOnInterrupt, canAsk, choose } from '../terminal/input.ts';
 import { print, warn } from '../terminal/output.ts';
 import { type Flags, overridesOf, withProjectLake } from './open-project.ts';
+
+/** The value of `--from` for a database. A folder of that name is `./postgres`. */
+const DATABASE = 'postgres';
 
 export const generate = ({ set, ...options }: Flags & Partial<SampleOptions>) =>
   withProjectLake({ set }, async (context) => {
@@ -28,13 +31,14 @@ export const generate = ({ set, ...options }: Flags & Partial<SampleOptions>) =>
 
 export async function init(given: string | undefined, flags: Flags & { from?: string; empty?: boolean }) {
   const folder = realPath(path.resolve(given ?? '.'));
-  const overrides = await overridesOf(flags);
-  const other = Object.keys(overrides).find((key) => key !== 'lake' && key !== 's3');
-  if (other)
-    throw new UsageError(`init takes only lake and s3 from --set, not ${other}.`, `Edit ${SETTINGS_FILE} afterwards.`);
-  const exports = flags.from === undefined ? undefined : checkedExports(flags.from, folder);
-
-  const withSample = !exports && !flags.empty;
+  const all = await overridesOf(flags);
+  const { lake: _, ...overrides } = all;
+  const file = path.join(folder, SETTINGS_FILE);
+  const isDatabase = flags.from === DATABASE;
+  const exports = flags.from === undefined || isDatabase ? undefined : checkedExports(flags.from, folder);
+  if (existsSync(file) && (flags.from !== undefined || Object.keys(overrides).length > 0))
+    throw new UsageError(`${folder} already has a ${SETTINGS_FILE}, and was left as it is.`, 'Name a new folder.');
+  const withSample = flags.from === undefined && !flags.empty;
 
   const initProject = async (context: Context) => {
     const { lake, settings } = context.project;
@@ -43,55 +47,57 @@ export async function init(given: string | undefined, flags: Flags & { from?: st
       const fix = 'Name a new folder, or add --empty to go without the sample.';
       throw new UsageError(`${folder} already has sources or data, and was left as it is.`, fix);
     }
-    const plan = exports ? await planFromExports(context, exports) : undefined;
-    const starter = plan ? starterOf(plan) : { sources: withSample ? SAMPLE_SOURCES : NO_SOURCES };
-    const s3 = overrides.s3 ? `\ns3: ${JSON.stringify(overrides.s3)}\n` : '';
+    const hasOwnFiles = ['models', 'tests'].some((name) => existsSync(path.join(folder, name)));
+    const written: string[] = [];
+    const write = async (name: string, text: string) => {
+      const target = path.join(folder, name);
+      if (existsSync(target))
+        throw new UsageError(`${target} is there already, and was left as it is.`, 'Name a new folder.');
+      await mkdir(path.dirname(target), { recursive: true });
+      await writeFile(target, text, { flag: 'wx' });
+      written.push(target);
+    };
+    const { projectFrom } = await import('../../init/index.ts');
+    const dialogue = { say: (line: string) => print(printable(line)), ask, write };
+    const found =
+      flags.from === undefined
+        ? undefined
+        : await projectFrom(context, exports, overrides, dialogue).catch(async (error) => {
+            // Without them the command can be repeated.
+            for (const target of written) await rm(target);
+            throw error;
+          });
+    const starter = found?.starter ?? { sources: withSample ? SAMPLE_SOURCES : NO_SOURCES };
 
-    await mkdir(folder, { recursive: true });
-    await makeCatalog(context);
-    const file = path.join(folder, SETTINGS_FILE);
+    if (found) print();
     if (existsSync(file)) print(`Kept ${printable(readablePath(file))}`);
-    else await writeNew(file, starterSettings({ ...starter, lake: settings.lake }) + s3);
+    else await write(SETTINGS_FILE, withOverrides(starterSettings({ ...starter, lake: settings.lake }), overrides));
+    await makeCatalog(context);
     const gitignore = await updateGitignore(folder, exports ? [lake, exports] : [lake]);
-    if (gitignore) print(`Wrote ${printable(readablePath(gitignore))}`);
-    if (withSample || plan?.sources.transactions) await addExamples(folder);
+    if (gitignore) written.push(gitignore);
+    if ((withSample || found?.hasOrders) && !hasOwnFiles)
+      for (const [name, text] of Object.entries(STARTER_FILES)) await write(name, text);
+    for (const target of written) print(`Wrote ${printable(readablePath(target))}`);
     if (withSample) printSampleFiles(await addSample(context, {}));
 
-    const questions = plan ? openQuestions(plan) : [];
-    for (const question of questions) warn(question);
+    const { questions = [], figures = [] } = found ?? {};
+    for (const line of questions) warn(line);
+    if (figures.length > 0) print(`\n${figures.map(printable).join('\n')}`);
     const run = `${folder === process.cwd() ? '' : `cd ${shellWord(given ?? '')} && `}cartlake run all --report`;
     const next = flags.empty ? `name your files under "sources" in ${SETTINGS_FILE}.` : run;
     print(`\nNext${questions.length > 0 ? ', once that is decided' : ''}: ${next}`);
   };
-  await withLake(folder, overrides, initProject, abortOnInterrupt());
+  // What is set of a source makes sense only over the plan's own settings for it.
+  await withLake(folder, flags.from === undefined ? all : { ...all, sources: null }, initProject, abortOnInterrupt());
 }
 
-async function writeNew(file: string, text: string): Promise<void> {
-  await mkdir(path.dirname(file), { recursive: true });
-  await writeFile(file, text, { flag: 'wx' });
-  print(`Wrote ${printable(readablePath(file))}`);
-}
-
-/** Writes an example model and its test, unless the project has a folder of models or tests already. */
-async function addExamples(project: string): Promise<void> {
-  const files = Object.entries(STARTER_FILES).map(([name, text]) => ({ file: path.join(project, name), text }));
-  if (files.some(({ file }) => existsSync(path.dirname(file)))) return;
-  for (const { file, text } of files) await writeNew(file, text);
-}
-
-/** Works out the settings that read the files in `exports`, and prints what it took each file for. */
-async function planFromExports(context: Context, exports: string) {
-  const { planProject } = await import('../../init/index.ts');
-  const plan = await planProject(context, exports);
-  for (const line of explainPlan(plan)) print(printable(line));
-  if (Object.keys(plan.sources).length === 0) {
-    throw new DataError(
-      `No file in ${exports} can be read as orders or events, so no project was made.`,
-      `Put an export there, or run "cartlake init --empty" and name its columns in ${SETTINGS_FILE}.`,
-    );
-  }
-  print();
-  return plan;
+async function ask({ text, choices }: Question) {
+  if (!canAsk()) return undefined;
+  const picked = await choose(
+    printable(text),
+    choices.map(({ label }) => printable(label)),
+  );
+  return picked === undefined ? undefined : choices[picked];
 }
 
 function checkedExports(from: string, project: string): string {
@@ -103,8 +109,6 @@ function checkedExports(from: string, project: string): string {
       'The project would be written among the exports.',
       'Give it a folder of its own, as in "cartlake init my-shop --from FOLDER".',
     );
-  if (existsSync(path.join(project, SETTINGS_FILE)))
-    throw new UsageError(`${project} already has a ${SETTINGS_FILE}, and was left as it is.`, 'Name a new folder.');
   return exports;
 }
 

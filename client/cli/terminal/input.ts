@@ -23,12 +23,27 @@ export function abortOnInterrupt(message?: string): AbortSignal {
 
 export const canAsk = (): boolean => Boolean(process.stdin.isTTY && process.stderr.isTTY);
 
-/** Asks at the terminal, and fails unless the answer is yes. */
-export async function confirm(question: string): Promise<void> {
+async function answerTo(prompt: string): Promise<string> {
   const { createInterface } = await import('node:readline/promises');
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
-  const answer = await Promise.race([terminal.question(`${question} [y/N] `).catch(() => ''), closed]);
+  const answer = await Promise.race([terminal.question(prompt).catch(() => ''), closed]);
   terminal.close();
-  if (!/^y(es)?$/i.test(answer.trim())) throw new DataError('The command was cancelled.', 'Nothing was changed.');
+  return answer.trim();
+}
+
+/** Asks at the terminal, and fails unless the answer is yes. */
+export async function confirm(question: string): Promise<void> {
+  if (!/^y(es)?$/i.test(await answerTo(`${question} [y/N] `)))
+    throw new DataError('The command was cancelled.', 'Nothing was changed.');
+}
+
+/** Asks at the terminal for one of the options, and returns its index. Undefined if the user gives none. */
+export async function choose(question: string, options: string[]): Promise<number | undefined> {
+  process.stderr.write(`\n${question}\n${options.map((option, index) => `  ${index + 1}  ${option}\n`).join('')}`);
+  for (;;) {
+    const answer = await answerTo('Its number, or Enter to decide later: ');
+    if (answer === '') return undefined;
+    if (options[Number(answer) - 1]) return Number(answer) - 1;
+  }
 }

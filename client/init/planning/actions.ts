@@ -1,4 +1,5 @@
-import { isNamed } from './synonyms.ts';
+import { nameKey } from '../../../formats/names.ts';
+import { isNamed } from '../evidence/names.ts';
 
 /** The event types that shops use for each action. A `click` or a `checkout` is ambiguous, so the user decides. */
 const USUAL_TYPES = {
@@ -10,7 +11,7 @@ const USUAL_TYPES = {
 
 /** The action of `zenith.actions` that an event type in the user's files stands for. */
 export function actionOf(type: string): string | undefined {
-  return Object.entries(USUAL_TYPES).find(([, names]) => isNamed(type, names))?.[0];
+  return Object.entries(USUAL_TYPES).find(([, names]) => isNamed({ key: nameKey(type) }, names))?.[0];
 }
 
 /** The `zenith.actions` setting for these event types. */

@@ -1,4 +1,4 @@
-import { printable } from '../../core/text.ts';
+import { printable } from '../../../core/text.ts';
 
 const MEDALLION_SOURCES = `
   # The medallion reads the files in the lake under zenith_online/00_landing, unless these are set:
@@ -23,6 +23,8 @@ export interface Starter {
   lake: string;
   /** The `sources` key, as YAML. */
   sources: string;
+  /** The lines of the `shop` key. */
+  shop?: string[];
   timeZone?: string;
   pair?: string[];
   actions?: Record<string, string>;
@@ -35,8 +37,25 @@ export function quoted(value: string | string[]): string {
 
 const commented = (line: string, comment: string) => `${line.padEnd(32)}   # ${comment}`;
 
+const SHOP_HINTS = [
+  'channels: [transactions, till] # the sources or models that have order lines',
+  'refunds: refund_lines          # a source or a model of order_id, amount and refunded_at',
+  'currency: USD                  # of all totals; the commonest when left out',
+  'rates: { EUR: 1.08 }           # what one unit is worth in it, or a source of daily rates; every other currency needs one',
+  'sold: [picked]                 # statuses that are a sale, beside the usual ones such as paid',
+  'notSold: [test]                # statuses that are no sale, beside the usual ones such as cancelled',
+  'lineTypes: { shipping: [POSTAGE] }   # lines that are no products',
+];
+
+/** The given lines, and a hint at each key that they lack. */
+function shopLines(given: string[]): string[] {
+  const keyOf = (line: string) => /^(?:# )?(\w+):/.exec(line)?.[1];
+  const hints = SHOP_HINTS.filter((hint) => !given.some((line) => keyOf(line) === keyOf(hint)));
+  return ['shop:', ...[...given, ...hints.map((hint) => `# ${hint}`)].map((line) => `  ${line}`)];
+}
+
 /** The `cartlake.yaml` of a new project. */
-export function starterSettings({ lake, sources, timeZone, pair, actions = {} }: Starter): string {
+export function starterSettings({ lake, sources, shop = [], timeZone, pair, actions = {} }: Starter): string {
   const products = pair ? quoted(pair) : '[iPhone, AirPods]';
   const renamed = Object.entries(actions).map(([theirs, ours]) => `${quoted(theirs)}: ${ours}`);
   const actionsLine =
@@ -49,14 +68,7 @@ maxRejected: 0.5                   # a larger share of unreadable records fails 
 
 ${sources}
 
-# shop:
-#   channels: [transactions, till] # the sources or models that have order lines
-#   refunds: refund_lines          # a source or a model of order_id, amount and refunded_at
-#   currency: USD                  # of all totals; the commonest when left out
-#   rates: { EUR: 1.08 }           # what one unit is worth in it, or a source of daily rates; every other currency needs one
-#   sold: [picked]                 # statuses that are a sale, beside the usual ones such as paid
-#   notSold: [test]                # statuses that are no sale, beside the usual ones such as cancelled
-#   lineTypes: { shipping: [POSTAGE] }   # lines that are no products
+${shopLines(shop).join('\n')}
 
 apple:
 ${commented(`  sequence: ${products}`, 'firstWorkFlow: two or more products, each in a later order; a name may end in *')}

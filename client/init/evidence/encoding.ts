@@ -1,17 +1,16 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { getBOMEncoding, legacyHookDecode, normalizeEncoding } from '@exodus/bytes/encoding.js';
 import { analyse } from 'chardet';
-import { openInput } from '../../formats/input.ts';
-import { chunksOf } from '../../formats/text/decode.ts';
-import type { Context } from '../../runner/context.ts';
-import type { ExportFile, FileGroup, LeaveOut } from './plan.ts';
+import type { InputFile } from '../../../formats/scan.ts';
+import { chunksOf } from '../../../formats/text/decode.ts';
+import type { Context } from '../../../runner/context.ts';
+import type { ExportFile } from './table.ts';
 
 const SAMPLE_BYTES = 32 * 1024;
 
 /** A text file's first cells that are not ASCII, one on each line. ASCII cells, such as ids, would mislead chardet. */
-export async function nonAsciiCells({ work, project }: Context, { name, file }: ExportFile) {
-  const input = file && (await openInput(work, name, file.location));
-  const isText = input && ['csv', 'json'].includes(project.registry.readers.detect(input).name);
+export async function nonAsciiCells({ work, project }: Context, input: InputFile) {
+  const isText = ['csv', 'json'].includes(project.registry.readers.detect(input).name);
   if (!isText || getBOMEncoding(input.head)) return undefined;
   const lines = (cells: string[]) => cells.flatMap((cell) => (/[\x80-\xff]/.test(cell) ? `${cell}\n` : [])).join('');
   let [sample, lastCell] = ['', ''];
@@ -40,13 +39,5 @@ export function guessEncoding(entries: ExportFile[]): { encoding: string; cells:
   return undefined;
 }
 
-/** A source has only one encoding. Where some files of a kind are UTF-8, those in another encoding are left out. */
-export function withOneEncoding(files: FileGroup[], leaveOut: LeaveOut): FileGroup[] {
-  const inUtf8 = ({ entries }: FileGroup) => entries.map(({ nonAscii }) => nonAscii && isUtf8(nonAscii))[0];
-  return files.filter((file) => {
-    const utf8File = inUtf8(file) === false && files.find((other) => other.kind === file.kind && inUtf8(other));
-    if (utf8File)
-      leaveOut(file.entries, `It is not UTF-8, as ${utf8File.entries[0]?.name} is. Save it as UTF-8 to use both.`);
-    return !utf8File;
-  });
-}
+/** Undefined for a file that reads the same in any encoding. */
+export const isInUtf8 = ({ nonAscii }: ExportFile): boolean | undefined => nonAscii && isUtf8(nonAscii);

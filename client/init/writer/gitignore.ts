@@ -1,8 +1,8 @@
 import { appendFile, readFile } from 'node:fs/promises';
 import path from 'node:path';
-import { codeOf } from '../../core/errors.ts';
-import { type Location, relativeLocation } from '../../core/location.ts';
-import { REPORT_FILE, STATE_FOLDER } from '../../core/settings/overrides.ts';
+import { codeOf } from '../../../core/errors.ts';
+import { type Location, relativeLocation } from '../../../core/location.ts';
+import { REPORT_FILE, STATE_FOLDER } from '../../../core/settings/overrides.ts';
 
 /**
  * Adds what holds customers' data to the project's `.gitignore`: the report, the state folder, and those of `folders`

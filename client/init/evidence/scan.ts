@@ -1,10 +1,10 @@
 import { readdir, realpath, stat } from 'node:fs/promises';
 import path from 'node:path';
-import { codeOf } from '../../core/errors.ts';
-import { SETTINGS_FILE } from '../../core/settings/overrides.ts';
-import type { Storage } from '../../lake/storage/storage.ts';
-import { isSystemFile } from '../../sources/kinds/files/listing.ts';
-import type { ExportFile, LeaveOut } from './plan.ts';
+import { codeOf } from '../../../core/errors.ts';
+import { SETTINGS_FILE } from '../../../core/settings/overrides.ts';
+import type { Storage } from '../../../lake/storage/storage.ts';
+import { isSystemFile } from '../../../sources/kinds/files/listing.ts';
+import type { ExportFile, LeaveOut } from './table.ts';
 
 const extensions = (list: string) => new RegExp(`\\.(?:${list.replaceAll(' ', '|')})$`, 'i');
 
