@@ -38,6 +38,20 @@ test('later dumps replace rows by their keys, and multiply no join', async () =>
   ]);
 });
 
+test('UUIDs are no dates, and codes such as MUG-001 are no amounts', async () => {
+  const uuid = (n) => `0000000${n}-1234-4321-8765-123456789012`;
+  const project = await initFrom({
+    'orders.csv': csv('id,booked', `${uuid(1)},"Mar 5, 2025"`),
+    'order_items.csv': csv(
+      'id,order_id,sku,amount',
+      `${uuid(2)},${uuid(1)},MUG-001,4.00`,
+      `${uuid(3)},${uuid(1)},CUP-001,5.00`,
+    ),
+  });
+  expect(project.said).toContain('Found 1 order with a net of 9.00, from 2025-03-05');
+  expect(await project.failingUnitTests()).toEqual([]);
+});
+
 test('ids that were written as 1.0 are joined to those written as 1', async () => {
   const project = await initFrom({
     ...SHOP,

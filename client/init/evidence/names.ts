@@ -2,7 +2,8 @@ import { nameKey, snakeCase } from '../../../formats/names.ts';
 
 // What tables and columns are usually called. Names only propose: the values decide wherever they can.
 
-const CURRENCIES = 'usd eur gbp cad aud nzd chf jpy cny inr sek nok dkk pln czk huf brl mxn zar sgd hkd krw'.split(' ');
+export const CURRENCIES =
+  'usd eur gbp cad aud nzd chf jpy cny inr sek nok dkk pln czk huf brl mxn zar sgd hkd krw'.split(' ');
 const SIGNS: Record<string, string> = { '€': 'EUR', '£': 'GBP' };
 const CENTS = ['cents', 'cent', 'pence', 'minor'];
 

@@ -8,10 +8,17 @@ import { assertMostlyReadable } from '../../../runner/sources/counts.ts';
 import { readSource } from '../../../sources/index.ts';
 import { AmbiguityError, METADATA_COLUMNS, ORIGIN_COLUMNS, type SourceShape } from '../../../sources/source.ts';
 import { guessEncoding } from './encoding.ts';
+import { CURRENCIES } from './names.ts';
 import { type Column, type Contents, headingsOf, MOST_EXAMPLES, type Table } from './table.ts';
 
 const SAMPLE_ROWS = 20_000;
 const OFFSET_SAMPLES = 500;
+
+/** A date with or without its weekday and its time. A UUID has such digits too, but more of them. */
+const DATE =
+  /^([a-z]+\.?,? )?(\d{1,4}([-/.])(\d\d?|[a-z]{3,9})\3\d{1,4}|[a-z]{3,9}\.? \d\d?(st|nd|rd|th)?,? \d{4}|\d\d?\.? [a-z]{3,9},? \d{4})($|[T ,])/i;
+const SIGN = `(\\p{Sc}|${CURRENCIES.join('|')})?`;
+const NUMBER = new RegExp(`^[-(']*${SIGN} ?-?\\d[\\d.,' ]*${SIGN}%?\\)?$`, 'iu');
 
 /** A downloads folder may hold anything, so any error only leaves the file out. A cancellation is still thrown. */
 export function whyUnreadable({ work }: Context, error: unknown): string {
@@ -83,8 +90,7 @@ function kindOf(type: string, examples: string[]): Column['kind'] {
   if (type === 'boolean') return 'boolean';
   if (examples.length === 0) return 'empty';
   const areMostly = (pattern: RegExp) => examples.filter((text) => pattern.test(text)).length >= examples.length / 2;
-  if (areMostly(/\d{1,4}([-/.])\w{1,9}\1\d{1,4}|[a-z]{3}.? \d\d?,? \d{4}|\d [a-z]{3,} \d{4}/i)) return 'time';
-  return areMostly(/^[-(']*(\p{Sc}|[A-Z]{3})? ?-?\d[\d.,' ]*(\p{Sc}|[A-Z]{3}|%)?\)?$/u) ? 'number' : 'text';
+  return areMostly(DATE) ? 'time' : areMostly(NUMBER) ? 'number' : 'text';
 }
 
 /** The zone that fits the offsets in a query of `transaction_date` and `utc_offset`. Ordering by a hash samples all seasons. */
