@@ -8,7 +8,8 @@ import { cartlake, emptyFolder, remove, whileUp } from './projects.js';
 
 const LARGE = 5_000_000;
 const PRODUCTS = 20_000;
-const TABLES = ['cohorts', 'value_model', 'customer_value', 'recommendations'];
+const TABLES = ['cohorts', 'value_model', 'customer_value', 'recommendations', 'sales_forecast'];
+const CAMPAIGN = ['campaign_members', 'campaign_offers', 'campaign_results'];
 
 const dice = (of, salt) => `((hash(${of} * 16 + ${salt}) >> 11) / 2 ** 53)`;
 
@@ -29,7 +30,7 @@ const lines = (rows, bigOrders) => `
     if(i % 50 = 7, -1, 1 + i % 3) AS quantity, ((5 + 60 * ${dice('customer', 8)}) * (0.5 + ${dice('i', 9)}))::DECIMAL(9, 2) AS unit_price, 'USD' AS currency
   FROM orders`;
 
-/** A project whose order lines are made. Its first `bigOrders` orders have 1,000 lines each. */
+/** A project whose order lines and daily sales are made. Its first `bigOrders` orders have 1,000 lines each. */
 export async function customersLake(name, rows = LARGE, bigOrders = 1) {
   const folder = emptyFolder(name);
   const to = (file) => literal(path.join(folder, `${file}.parquet`));
@@ -43,22 +44,25 @@ export async function customersLake(name, rows = LARGE, bigOrders = 1) {
   const sources = Object.fromEntries(
     ['transactions', 'customers', 'products'].map((one) => [one, { path: `${one}.parquet` }]),
   );
-  writeFileSync(path.join(folder, 'cartlake.yaml'), JSON.stringify({ sources }));
-  await cartlake(folder, ['run', 'order_lines']);
+  writeFileSync(
+    path.join(folder, 'cartlake.yaml'),
+    JSON.stringify({ sources, campaigns: { everyone: { audience: 'customer_value' } } }),
+  );
+  await cartlake(folder, ['run', 'daily_sales']);
   return folder;
 }
 
-const runTables = (folder) => cartlake(folder, ['run', 'shop', '--select', TABLES.join()]);
+const runTables = (folder) => cartlake(folder, ['run', 'all', '--select', [...TABLES, ...CAMPAIGN].join()]);
 
 export async function customerTables({ rounds }) {
   const lakes = {
-    'The four tables, 5 million lines': await customersLake('customers'),
+    'The customer tables, the forecast and a campaign, 5 million lines': await customersLake('customers'),
     'half of the lines and customers': await customersLake('customers-half', LARGE / 2),
     'twice as many': await customersLake('customers-twice', 2 * LARGE),
     '5 million, a fifth of them in orders of 1,000 lines': await customersLake('customers-big', LARGE, 1000),
   };
   const run = (folder) => () => {
-    remove(folder, 'lake/shop/gold');
+    remove(path.join(folder, 'lake/shop/gold'), ...TABLES, ...CAMPAIGN);
     return runTables(folder);
   };
   const contenders = Object.fromEntries(Object.entries(lakes).map(([name, folder]) => [name, run(folder)]));

@@ -42,6 +42,8 @@ export interface Answer {
   excerpt?: string;
   /** It is one row of counts or sums that read only this table, so those of its data files may be kept and added up. */
   additive?: boolean;
+  /** Runs do not show it. It is only there for queries. */
+  isOnRequest?: boolean;
 }
 
 /** How it is written is said by the options of one of the modes in `writes/`. Default: overwritten on every run. */

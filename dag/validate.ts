@@ -114,7 +114,16 @@ const table = {
   warnings: z.record(z.string(), code).optional(),
   diagnose: code.optional(),
   answers: z
-    .array(z.strictObject({ name: z.string(), title: z.string(), sql: z.string(), excerpt: text, additive: flag }))
+    .array(
+      z.strictObject({
+        name: z.string(),
+        title: z.string(),
+        sql: z.string(),
+        excerpt: text,
+        additive: flag,
+        isOnRequest: flag,
+      }),
+    )
     .optional(),
   money: z.strictObject({ columns: z.array(z.string()), currency: text }).optional(),
 } satisfies Options<Omit<TableDefinition, keyof WriteOptions>>;

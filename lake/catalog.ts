@@ -28,7 +28,7 @@ export function tableLocation(lake: Location, name: string): Location {
 export const SOURCE_CATALOG = 'cartlake';
 
 const SHOP_TABLE =
-  /^shop\.(?:silver\.order_lines|gold\.(?:(?:(?:daily|product|customer)_)?sales|order_differences|cohorts|customer_value|value_model|recommendations))(?:_rejects)?$/;
+  /^shop\.(?:silver\.order_lines|gold\.(?:(?:(?:daily|product|customer)_)?sales|order_differences|cohorts|customer_value|value_model|recommendations|sales_forecast|campaign_(?:members|offers|results)))(?:_rejects)?$/;
 const isSourceTable = (name: string) => name.startsWith(`${SOURCE_CATALOG}.`);
 
 export const isBuiltIn = (name: string): boolean =>

@@ -8,6 +8,7 @@ import { locationSummary } from './insights/location-summary.ts';
 import { nextPurchase } from './insights/next-purchase.ts';
 import { promoCandidates } from './insights/promo-candidates.ts';
 import { purchaseSequences } from './insights/purchase-sequences.ts';
+import { campaignsFor } from './shop/campaigns.ts';
 import { cohorts } from './shop/cohorts.ts';
 import { customerSales } from './shop/customer-sales.ts';
 import { customerValue } from './shop/customer-value.ts';
@@ -17,6 +18,7 @@ import { orderLinesFor } from './shop/order-lines/index.ts';
 import { productSales } from './shop/product-sales.ts';
 import { recommendations } from './shop/recommendations.ts';
 import { sales } from './shop/sales.ts';
+import { salesForecast } from './shop/sales-forecast.ts';
 import { shopSources } from './shop/sources.ts';
 import { valueModel } from './shop/value-model.ts';
 import { customerPurchaseSummary } from './zenith/customer-purchase-summary.ts';
@@ -38,7 +40,7 @@ const PIPELINES = [
   }),
   definePipeline({
     name: 'shop',
-    description: 'Sales by day, product and customer; cohorts, customer value and recommendations',
+    description: 'Sales by day, product and customer; cohorts, customer value, recommendations and a forecast',
     tables: [
       sales,
       dailySales,
@@ -49,6 +51,7 @@ const PIPELINES = [
       valueModel,
       customerValue,
       recommendations,
+      salesForecast,
     ],
   }),
   definePipeline({
@@ -69,4 +72,5 @@ export const builtInFor = (settings: Settings): Defined[] => [
   orderLinesFor(settings),
   ...withDailyRates(settings, [reportingCurrency, goldDailyProductPerformance, customerPurchaseSummary]),
   ...PIPELINES,
+  ...campaignsFor(settings),
 ];

@@ -37,7 +37,7 @@ export class Answers {
       return { result: { ...result, firstRows, ...money }, answers };
     }
     await work.session.view(shortName(table.name), rows);
-    for (const answer of table.answers) {
+    for (const answer of table.answers.filter(({ isOnRequest }) => !isOnRequest)) {
       const { name, title, sql, excerpt, additive } = answer;
       await work.session.view(name, (additive && (await this.addedUp(work, table, answer))) || sql);
       const shown = await plainRows(work.session, excerpt ?? `FROM ${ident(name)}`, EXCERPT);

@@ -1,5 +1,6 @@
 import type { Target } from '../lake/targets.ts';
 import { append } from './append.ts';
+import { cumulative } from './cumulative.ts';
 import { history } from './history.ts';
 import { merge } from './merge.ts';
 import type { WriteMode } from './mode.ts';
@@ -9,7 +10,7 @@ import { recompute } from './recompute.ts';
 import type { Write } from './write.ts';
 
 /** A table is written by the first of these that its options ask for. */
-const MODES = [recompute, history, merge, partitions, append, overwrite] as const;
+const MODES = [recompute, cumulative, history, merge, partitions, append, overwrite] as const;
 
 type OptionsOfAll<Modes> = Modes extends readonly [WriteMode<infer Options>, ...infer Others]
   ? Options & OptionsOfAll<Others>

@@ -22,8 +22,8 @@ export const overwrite: WriteMode<Options> = {
   create: (table) => ({ write: new Overwrite(table), mayReadSource: true }),
 };
 
-class Overwrite extends Write {
-  constructor(private readonly table: Options & WrittenTable) {
+export class Overwrite extends Write {
+  constructor(protected readonly table: Options & WrittenTable) {
     super({ rebuildsOn: table.skipUnchanged ? LIKE_A_VIEW : [...LIKE_A_VIEW, 'nothing'] });
   }
 

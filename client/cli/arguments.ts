@@ -19,6 +19,11 @@ export function wholeNumber(text: string): number {
   return Number(text);
 }
 
+export function count(text: string): number {
+  if (wholeNumber(text) < 1) throw new InvalidArgumentError('Give at least 1.');
+  return Number(text);
+}
+
 export function port(text: string): number {
   if (wholeNumber(text) > 65_535) throw new InvalidArgumentError('Give a port up to 65535.');
   return Number(text);

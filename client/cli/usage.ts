@@ -172,6 +172,7 @@ function defineRunCommands(program: Command): void {
       'score on this long after it; default: all after --cutoff, or else 70 days and at most a quarter of the data',
       parse.wholeDays,
     )
+    .option('--cutoffs <count>', 'score so many cutoffs, a period apart; default: 4, or 1 with --cutoff', parse.count)
     .option('--json', 'print one JSON object')
     .action(lazy(() => import('./commands/backtest.ts'), 'backtest'));
 }

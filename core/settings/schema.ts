@@ -87,7 +87,7 @@ const shop = z.strictObject({
   horizon: wholeDays
     .refine((text) => durationMs(text) > 0 && durationMs(text) <= durationMs('3660 days'), 'expected 1 to 3660 days')
     .default('365 days')
-    .describe('How far past `insights.asOf` the forecasts of `customer_value` reach, in whole days.'),
+    .describe('How far past `insights.asOf` the forecasts reach, in whole days.'),
   notRecommended: names
     .default([])
     .describe('Products that are offered to nobody, such as postage. A name may end in `*`.'),
@@ -138,9 +138,24 @@ const insights = z.strictObject({
     ),
   basket: z
     .enum(['customer', 'day', 'order'])
-    .default('customer')
-    .describe("A basket is all that a `customer` bought, a customer's `day`, or one `order`."),
+    .optional()
+    .describe(
+      "A basket is all that a `customer` bought, a customer's `day`, or one `order`. Default: `order` if at least one order in 100 has several products, else `customer`.",
+    ),
   minSupport: z.number().min(0).max(1).default(0.01).describe('The least share of baskets that a pair must be in.'),
+});
+
+const campaign = z.strictObject({
+  audience: z
+    .string()
+    .min(1)
+    .describe('A table with `customer_id`. Each run enrols those of its customers who are not yet members.'),
+  product: name.optional().describe('The product whose purchase counts as a conversion. Default: any.'),
+  holdout: z.number().gt(0).lt(1).default(0.2).describe('The share of members who get no offer, for comparison.'),
+  window: wholeDays
+    .refine((text) => durationMs(text) > 0, 'expected at least 1 day')
+    .default('14 days')
+    .describe('How long after the day of enrolment a purchase counts, in whole days.'),
 });
 
 export const scheduleSettings = z
@@ -223,6 +238,7 @@ export const settingsSchema = z.strictObject({
   apple: apple.prefault({}),
   zenith: zenith.prefault({}),
   insights: insights.prefault({}),
+  campaigns: z.record(z.string(), campaign).default({}),
   erase: erase.prefault({}),
   pipelines: z
     .union([z.array(z.string()), z.string().transform((file) => [file])], { error: 'expected a list of files' })

@@ -1,7 +1,7 @@
 -- Which products go together: each pair that is in at least insights.minSupport of the baskets, both ways.
 WITH items AS MATERIALIZED (
   SELECT DISTINCT customer_id, product,
-    CASE setting('insights.basket') WHEN 'day' THEN hash(day) WHEN 'order' THEN hash(channel, order_key(order_id, ordered_at)) ELSE 0 END AS basket
+    CASE (FROM basket_kind) WHEN 'day' THEN hash(day) WHEN 'order' THEN hash(channel, order_key(order_id, ordered_at)) ELSE 0 END AS basket
   FROM purchases_as_of JOIN product_names ON folded = lower(product_name)
 ),
 total AS MATERIALIZED (SELECT count(*) AS all_baskets FROM (SELECT DISTINCT customer_id, basket FROM items)),

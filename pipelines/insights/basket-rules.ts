@@ -2,12 +2,12 @@ import { check, defineTable, sqlFile } from '../../dag/api.ts';
 import { explainEmpty } from '../apple/diagnoses.ts';
 import { orderLines } from '../shop/order-lines/index.ts';
 import { asOf } from '../shop/views.ts';
-import { productNames } from './views.ts';
+import { basketKind, productNames } from './views.ts';
 
 export const basketRules = defineTable({
   name: 'basket_rules',
   inputs: [orderLines],
-  views: { ...asOf, ...productNames },
+  views: { ...asOf, ...productNames, ...basketKind },
   sql: sqlFile('./basket-rules.sql', import.meta.url),
   orderBy: 'lift DESC, baskets DESC, antecedent, consequent',
   checks: [check('shares_are_shares', 'support <= confidence AND confidence <= 1')],

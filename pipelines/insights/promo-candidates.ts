@@ -2,6 +2,7 @@ import { defineTable, durationMs, mapOrders, type Order } from '../../dag/api.ts
 import { perCustomer } from '../apple/buyers.ts';
 import { warnOfEmpty, warnOfUnmatched } from '../apple/diagnoses.ts';
 import { hasProduct, spellingsOf } from '../apple/products.ts';
+import { refusers } from '../shop/consent.ts';
 import { asOf } from '../shop/views.ts';
 
 /** A customer's latest order with the first product, unless that order or a later one has the last product. */
@@ -10,11 +11,11 @@ function awaitingOffer(orders: Order[], first: Set<string>, last: Set<string>) {
   return latest && !hasProduct(latest, last) ? [{ bought_at: latest.orderedAt }] : [];
 }
 
-/** Who should get the offer: they bought the first product lately, and not the last product with it or since. */
+/** Who should get the offer: they bought the first product lately, and not the last product with it or since. They accept marketing. */
 export const promoCandidates = defineTable({
   name: 'promo_candidates',
   ...perCustomer,
-  views: { ...perCustomer.views, ...asOf },
+  views: { ...perCustomer.views, ...asOf, ...refusers },
   // The latest purchase is a fact about all customers, which a shard would not see.
   shardBy: undefined,
   async transform(step) {
@@ -32,7 +33,7 @@ export const promoCandidates = defineTable({
       SELECT customer_id, customer_name, location,
         day_of(make_timestamptz(bought_at::BIGINT)) AS bought_on, bought_on + ${window} AS offer_ends
       FROM awaiting_offer LEFT JOIN known_customers USING (customer_id)
-      WHERE bought_on >= coalesce(setting('insights.asOf'), (SELECT day_of(max(ordered_at)) FROM purchases_as_of)) - ${window}`;
+      WHERE customer_id::TEXT NOT IN (FROM refusers) AND bought_on >= coalesce(setting('insights.asOf'), (SELECT day_of(max(ordered_at)) FROM purchases_as_of)) - ${window}`;
   },
   async diagnose(step, rows) {
     await warnOfUnmatched(step, 'sequence', 'purchases_as_of');

@@ -3,7 +3,10 @@ import { DataError, literal, plural, type Settings, sql, UsageError } from '../.
 import { defineViews } from '../../dag/views.ts';
 import type { Session } from '../../engine/session.ts';
 import { customerValue } from './customer-value.ts';
+import { dailySales } from './daily-sales.ts';
+import { WEEK } from './models/weekly-sales.ts';
 import { OFFERS, recommendations } from './recommendations.ts';
+import { salesForecast } from './sales-forecast.ts';
 import { valueModel } from './value-model.ts';
 import { asOf, TOTALS_CURRENCY } from './views.ts';
 
@@ -12,6 +15,8 @@ export interface BacktestOptions {
   cutoff?: string;
   /** The days after it to score on. */
   days?: number;
+  /** How many cutoffs to score, each a period before the last. Default: one if `cutoff` is given, else up to four. */
+  cutoffs?: number;
 }
 
 /** How a method's forecasts for each customer compare with what happened. */
@@ -25,12 +30,20 @@ export interface ForecastScore {
 
 export type Backtest = Awaited<ReturnType<typeof scoreOnPastOrders>>;
 
+export type Scores = Awaited<ReturnType<typeof scoreAt>>;
+
 const USUAL_DAYS = 70;
+const USUAL_CUTOFFS = 4;
+
+type Period = { cutoff: string; until: string; days: number };
 
 /** Computes a table under other settings. A table that was computed before takes the place of the stored one as an input. */
 type ComputeTable = (name: string, settings: Settings) => Promise<{ query: string; warnings: string[] }>;
 
-/** Makes the forecasts and recommendations as of an earlier day, and scores them on the order `lines` that followed. */
+/**
+ * Makes the forecasts and recommendations as of earlier days, and scores them on the order `lines` that followed. The
+ * scores of the latest cutoff are at the top of the result too.
+ */
 export async function scoreOnPastOrders(
   session: Session,
   settings: Settings,
@@ -39,24 +52,33 @@ export async function scoreOnPastOrders(
   compute: ComputeTable,
 ) {
   defineViews(session, { order_lines: lines, ...asOf });
-  const period = await periodOf(session, options);
+  const periods = await periodsOf(session, options);
+  defineViews(session, { daily_sales: (await compute(dailySales.name, settings)).query });
+  const cutoffs: Scores[] = [];
+  for (const period of periods) cutoffs.push(await scoreAt(session, settings, period, compute));
+  const { currency } = await session.row<{ currency: string | null }>(TOTALS_CURRENCY);
+  return { ...(cutoffs.at(-1) as Scores), currency, cutoffs };
+}
+
+async function scoreAt(session: Session, settings: Settings, period: Period, compute: ComputeTable) {
   const { cutoff, until, days } = period;
   const { insights, shop } = settings;
   const past = { ...settings, insights: { ...insights, asOf: cutoff }, shop: { ...shop, horizon: `${days} days` } };
   const model = await compute(valueModel.name, past);
   const forecasts = await compute(customerValue.name, past);
   const offers = await compute(recommendations.name, past);
+  const weeks = await compute(salesForecast.name, past);
 
   const [last, end] = [sql`${cutoff}::DATE`, sql`${until}::DATE`];
   const window = (name: string, when: string) =>
     `count(DISTINCT day) FILTER (${when}) AS ${name}_orders, coalesce(sum(net) FILTER (${when}), 0) AS ${name}_value`;
   await session.run(`
-    CREATE TEMP TABLE outcomes AS
+    CREATE OR REPLACE TEMP TABLE outcomes AS
     FROM (${forecasts.query}) JOIN (
       SELECT customer_id, ${window('actual', `day > ${last} AND day <= ${end}`)}, ${window('earlier', `day > ${last} - ${days} AND day <= ${last}`)}
       FROM purchases_as_of GROUP BY customer_id
     ) USING (customer_id);
-    CREATE TEMP TABLE ordered AS
+    CREATE OR REPLACE TEMP TABLE ordered AS
     SELECT customer_id, lower(product_name) AS product, min(product_id) AS id, bool_or(day <= ${last}) AS before,
       max(day) FILTER (is_purchase AND day <= ${last}) AS purchased_on, bool_or(is_purchase AND day > ${last}) AS after
     FROM lines_as_of SEMI JOIN outcomes USING (customer_id) WHERE day <= ${end} GROUP BY ALL`);
@@ -73,7 +95,8 @@ export async function scoreOnPastOrders(
     ...period,
     /** How many customers had purchased by the cutoff. No others are scored. */
     customers: await session.count('FROM outcomes'),
-    currency: (await session.row<{ currency: string | null }>(TOTALS_CURRENCY)).currency,
+    sales: await salesScore(session, weeks.query),
+    chance: await chanceScores(session),
     /** Orders are counted as days with a purchase. A method that has no forecasts is left out. */
     orders: await forecastScores(session, 'orders', 'BG/NBD'),
     value: await forecastScores(session, 'value', 'BG/NBD and Gamma-Gamma'),
@@ -85,26 +108,56 @@ export async function scoreOnPastOrders(
       await countHits('Best sellers of the last 4 weeks', bestSellerHits(`purchased_on > ${last} - 28`, barred)),
       await countHits('Best sellers of all time', bestSellerHits('purchased_on IS NOT NULL', barred)),
     ],
-    warnings: [model, forecasts, offers].flatMap(({ warnings }) => warnings),
+    warnings: [model, forecasts, offers, weeks].flatMap(({ warnings }) => warnings),
   };
 }
 
 /** The period has to end within the data, since days past its end would count as days on which nobody bought. */
-async function periodOf(session: Session, { cutoff, days }: BacktestOptions) {
-  const { first, last } = await session.row<Record<'first' | 'last', Date | null>>(
-    `SELECT min(day) AS first, least(max(day), setting('insights.asOf')) AS last FROM purchases_as_of`,
-  );
+async function periodsOf(
+  session: Session,
+  { cutoff, days, cutoffs = cutoff ? 1 : USUAL_CUTOFFS }: BacktestOptions,
+): Promise<Period[]> {
+  const { first, last } = await session.row<Record<'first' | 'last', Date | null>>(`
+    SELECT coalesce(min(day) FILTER (is_purchase), min(day)) AS first, coalesce(max(day) FILTER (is_purchase), max(day)) AS last
+    FROM lines_as_of WHERE quantity > 0`);
   const [from, to] = [Number(first) / DAY, Number(last) / DAY];
-  if (from >= to)
-    throw new DataError('A backtest needs purchases by known customers on at least two days.', 'Add earlier orders.');
+  if (from >= to) throw new DataError('A backtest needs sales on at least two days.', 'Add earlier orders.');
   const text = (day: number) => new Date(day * DAY).toISOString().slice(0, 10);
   const start = cutoff ? Date.parse(cutoff) / DAY : to - (days ?? Math.min(USUAL_DAYS, Math.ceil((to - from) / 4)));
   const length = days ?? to - start;
-  if (start >= from && length > 0 && start + length <= to)
-    return { cutoff: text(start), until: text(start + length), days: length };
+  if (start >= from && length > 0 && start + length <= to) {
+    // An earlier cutoff needs a whole period before it, for the baseline.
+    const starts = Array.from({ length: cutoffs }, (_, back) => start - back * length).filter(
+      (day) => day === start || day - length >= from,
+    );
+    return starts.reverse().map((day) => ({ cutoff: text(day), until: text(day + length), days: length }));
+  }
   throw new UsageError(
     `The purchases run from ${text(from)} to ${text(to)}, which leaves ${start < from ? 'none to fit on' : `no ${length > 0 ? plural(length, 'day') : 'days'} after the cutoff`}.`,
     'Choose a --cutoff and a --period within them.',
+  );
+}
+
+/** The whole weeks of a forecast against what was sold in them, and in as many weeks before. Undefined without a forecast. */
+async function salesScore(session: Session, forecast: string) {
+  const netOf = (first: string) =>
+    `(SELECT coalesce(sum(net), 0) FROM daily_sales WHERE day BETWEEN ${first} AND ${first} + ${WEEK - 1})`;
+  const [score] = await session.rows<Record<'forecast' | 'baseline' | 'actual' | 'weeks' | 'weeksWithin', number>>(`
+    WITH weeks AS (SELECT * EXCLUDE (net), net AS forecast, week - ${WEEK} * (count(*) OVER ())::INTEGER AS earlier FROM (${forecast}))
+    SELECT sum(forecast)::DOUBLE AS forecast, sum(baseline)::DOUBLE AS baseline, sum(actual)::DOUBLE AS actual, count(*)::INTEGER AS weeks,
+      (count(*) FILTER (actual BETWEEN low AND high))::INTEGER AS "weeksWithin"
+    FROM (SELECT *, ${netOf('week')} AS actual, ${netOf('earlier')} AS baseline FROM weeks) HAVING count(*) > 0`);
+  return score;
+}
+
+/** How well the chances of an order foretold who would order. The Brier score is their mean square error. */
+function chanceScores(session: Session) {
+  const score = (method: string, chance: string) => `
+    SELECT ${literal(method)} AS method, sum(${chance})::DOUBLE AS forecast, (count(*) FILTER (actual_orders > 0))::DOUBLE AS actual,
+      avg((${chance} - (actual_orders > 0)::INTEGER) ** 2) AS brier
+    FROM outcomes HAVING count(p_order) > 0`;
+  return session.rows<{ method: string; forecast: number; actual: number; brier: number }>(
+    `${score('BG/NBD', 'p_order')} UNION ALL ${score('Same as the period before', '(earlier_orders > 0)::INTEGER')}`,
   );
 }
 

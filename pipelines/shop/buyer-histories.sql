@@ -1,5 +1,5 @@
 -- What the forecasts know of each buyer. A day's purchases count as one, and the first day is not a repeat.
--- `spend` is the mean amount of the repeat days that have one.
+-- `spend` is the mean amount of the repeat days that have one. Of a buyer who has never paid, the first day counts too.
 WITH days AS (
   SELECT customer_id, day, sum(net) AS amount FROM purchases_as_of GROUP BY customer_id, day
 ),
@@ -10,7 +10,7 @@ buyers AS MATERIALIZED (
 )
 SELECT customer_id, repeats::INTEGER AS repeats, (last_day - first_day)::INTEGER AS recency,
   (coalesce(setting('insights.asOf'), (SELECT max(last_day) FROM buyers)) - first_day)::INTEGER AS age,
-  if(amount > coalesce(first_amount, 0), priced - (first_amount IS NOT NULL)::INTEGER, 0)::INTEGER AS priced_repeats,
-  if(priced_repeats > 0, (amount - coalesce(first_amount, 0))::DOUBLE / priced_repeats, 0) AS spend,
+  (priced - coalesce(first_amount IS NOT NULL AND amount > 0, false)::INTEGER)::INTEGER AS priced_repeats,
+  if(priced_repeats > 0, greatest(amount - coalesce(first_amount, 0), 0)::DOUBLE / priced_repeats, 0) AS spend,
   last_day
 FROM buyers ORDER BY customer_id

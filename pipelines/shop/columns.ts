@@ -34,8 +34,10 @@ export const OWN_COLUMNS: Record<string, string[]> = {
   ],
 };
 
-/** A table's rows without its kept columns, whose names could clash with any name in a built-in query. */
+/** A table's rows without its kept columns, whose names could clash with any name in a built-in query. Only consent stays. */
 export function withoutKeptColumns(table: string, rows: string): string {
   const own = OWN_COLUMNS[table];
-  return own ? `SELECT COLUMNS(lambda name: name IN ${literal([...own, '_position'])}) FROM (${rows}\n)` : rows;
+  return own
+    ? `SELECT COLUMNS(lambda name: name IN ${literal([...own, '_position', 'accepts_marketing'])}) FROM (${rows}\n)`
+    : rows;
 }

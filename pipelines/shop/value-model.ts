@@ -29,7 +29,7 @@ export const valueModel = defineTable({
       return [];
     });
     const repeating = buyers.filter(({ repeats }) => repeats > 0).length;
-    const spending = buyers.filter(({ pricedRepeats }) => pricedRepeats > 0);
+    const spending = buyers.filter(({ spend }) => spend > 0);
     const model: Partial<ValueModel> = {
       ...(repeating >= FEWEST_REPEAT_BUYERS && (await fitBgNbd(buyers))),
       ...(spending.length >= FEWEST_REPEAT_BUYERS && (await fitGammaGamma(spending))),
@@ -42,7 +42,7 @@ export const valueModel = defineTable({
       );
     if (model.a && model.b && model.a / model.b < HARDLY_EVER)
       step.warn(
-        'value_model finds no sign that customers leave, so p_alive is near 1 for all. Go by segment to see who has lapsed.',
+        'value_model finds no sign that customers leave, so p_alive is near 1 for all. Go by p_order or by segment to see who has lapsed.',
       );
     await warnOfFuture(step);
     return `SELECT ${PARAMETERS.map((name) => `${sql`${model[name]?.toString()}`}::DOUBLE AS ${name}`)}`;

@@ -42,6 +42,8 @@ test.each(Object.entries(CORRECTIONS))(
       workflow === 'restore' ? expected.after : { ...expected, left: [] },
     );
   },
+  // An erasure has many commits, and takes two minutes beside other tests.
+  300_000,
 );
 
 test.each(Object.entries(CORRECTIONS))('%s is retried by Temporal where a commit fails', async (workflow, input) => {

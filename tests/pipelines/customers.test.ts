@@ -20,7 +20,10 @@ test('a shop with no repeat buyer gets cohorts and segments, and is told why it 
     ',Mug,2025-02-01,1,99',
   ]);
   const { warnings } = await shop.run('shop');
-  expect(warnings).toEqual([expect.stringMatching(/^customer_value has no forecasts: that needs 10 .* there are 0/)]);
+  expect(warnings).toEqual([
+    expect.stringMatching(/^customer_value has no forecasts: that needs 10 .* there are 0/),
+    expect.stringMatching(/^sales_forecast is empty/),
+  ]);
   expect(await shop.values('FROM cohorts')).toEqual([
     ['2025-01-01', 0, 1, 10],
     ['2025-01-01', 2, 0, -5],

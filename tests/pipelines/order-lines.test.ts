@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { changed, lines, quickShop } from './support.ts';
 
 /** These shops are too small to forecast. */
-const isAboutLines = (warning) => !warning.startsWith('customer_value has no');
+const isAboutLines = (warning) => !/^(customer_value has no|sales_forecast is empty)/.test(warning);
 
 /** A shop that has nothing but the exports in one folder. */
 function exporting(files, { source, ...settings } = {}) {

@@ -14,6 +14,7 @@ function shopWithAllSources(sources) {
     shop: { rates: { EUR: 2, USD: 0.5 } },
     zenith: { actions: { order: 'purchase' } },
     insights: { basket: 'order', asOf: '2024-03-20' },
+    campaigns: { all: { audience: 'customer_sales' } },
   });
   shop.write(
     'sales.csv',
@@ -61,7 +62,7 @@ test.each([[{}], [{ customers: { path: 'customers.csv' } }]])(
       // `sales` adds the customers' locations to its file's rows.
       if (name !== 'sales') expect(sorted(rows), file).toEqual(sorted(await shop.query(`FROM ${name}`)));
     }
-    expect(compared).toHaveLength(12);
+    expect(compared).toHaveLength(13);
     expect(compared).toContain('silver_sessionized_activity');
   },
 );

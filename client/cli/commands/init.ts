@@ -22,6 +22,9 @@ import { type Flags, overridesOf, withProjectLake } from './open-project.ts';
 /** The value of `--from` for a database. A folder of that name is `./postgres`. */
 const DATABASE = 'postgres';
 
+/** Enough for a sales forecast. */
+const SAMPLE_DAYS = 140;
+
 export const generate = ({ set, ...options }: Flags & Partial<SampleOptions>) =>
   withProjectLake({ set }, async (context) => {
     await assertOnlySample(context);
@@ -78,7 +81,7 @@ export async function init(given: string | undefined, flags: Flags & { from?: st
     if ((withSample || found?.hasOrders) && !hasOwnFiles)
       for (const [name, text] of Object.entries(STARTER_FILES)) await write(name, text);
     for (const target of written) print(`Wrote ${printable(readablePath(target))}`);
-    if (withSample) printSampleFiles(await addSample(context, {}));
+    if (withSample) printSampleFiles(await addSample(context, { days: SAMPLE_DAYS }));
 
     const { questions = [], figures = [] } = found ?? {};
     for (const line of questions) warn(line);

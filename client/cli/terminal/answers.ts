@@ -21,18 +21,28 @@ interface Answer {
 
 /** Prints each answer as a table, within `lines` in all. If no row of each fits, each answer gets one line. */
 export function printAnswers({ tables, answers, erased }: RunResult, lines = Number.POSITIVE_INFINITY): void {
-  const all: Answer[] = [
+  const given: Answer[] = [
     ...Object.entries(erased ? {} : tables).flatMap(([name, { firstRows, rows, money }]) =>
       firstRows ? { name, rows: firstRows, count: rows, money } : [],
     ),
     ...Object.entries(answers).map(([name, answer]) => ({ name, ...answer })),
   ];
+  const [all, sentences] = [given.filter((answer) => !isProse(answer)), given.filter(isProse)];
   const linesWith = (most: number) => total(all.map(({ rows }) => LINES_OF_A_SECTION + Math.min(most, rows.length)));
   let most = Math.max(1, ...all.map(({ rows }) => rows.length));
   while (most > 0 && linesWith(most) > lines) most--;
   if (most > 0) for (const answer of all) printTable(answer, most);
   else if (all.length > 0) printList(all, Math.max(lines - LINES_OF_A_SECTION - 1, 5));
+  for (const { title, rows } of sentences)
+    print(
+      ['', paint.bold(printable(title ?? '')), ...rows.map(({ sentence }) => `  ${printable(String(sentence))}`)].join(
+        '\n',
+      ),
+    );
 }
+
+/** An answer in words is printed whole, however little room there is. */
+const isProse = ({ title, rows: [row = {}] }: Answer) => title !== undefined && String(Object.keys(row)) === 'sentence';
 
 function printTable({ name, title, rows, count = rows.length, money }: Answer, most: number): void {
   const shown = rows.slice(0, most);

@@ -84,8 +84,11 @@ ${commented(`  ${actionsLine}`, 'their event type: ours')}
 
 insights:
   promoWindow: 14 days
-  basket: customer                 # all that a customer bought; or "basket: day", or "basket: order"
+  # basket: customer               # all that a customer bought; or day, or order. Default: order, if orders have several products
   minSupport: 0.01
+
+# campaigns:                       # an offer, and a holdout to measure it against
+#   airpods: { audience: promo_candidates, product: AirPods, holdout: 0.2, window: 14 days }
 
 # schedules:                       # "cartlake dev" and "cartlake worker" apply these
 #   nightly: { workflow: all, cron: "0 2 * * *" }

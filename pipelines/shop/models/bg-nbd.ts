@@ -110,3 +110,7 @@ function expectedPurchases({ r, alpha, a, b }: BgNbd, x: number, age: number, we
     if (occasions > mean && !(term > 1e-12 * sum * (1 - z))) return sum;
   }
 }
+
+/** The chance of a purchase in the next `days` by a customer who has not left. */
+export const orderChanceIfAlive = ({ r, alpha }: BgNbd, { repeats, age }: Purchasing, days: number): number =>
+  -Math.expm1(-(r + repeats) * Math.log1p(days / WEEK / (alpha + age / WEEK)));

@@ -15,7 +15,7 @@ const SEASON = 0.25;
 const OLDEST_DAYS = 1460;
 const BUYERS_BETWEEN_PAUSES = 100_000;
 
-function fading(halfLife: number): (age: number) => number {
+export function fading(halfLife: number): (age: number) => number {
   const weights = Float64Array.from({ length: OLDEST_DAYS + 1 }, (_, age) => 0.5 ** (age / halfLife));
   return (age) => weights[Math.min(age, OLDEST_DAYS)] as number;
 }
@@ -24,18 +24,18 @@ const endOfLatest = ({ starts, purchasesEnd }: Baskets, customer: number) =>
   Math.min(purchasesEnd[customer] as number, (starts[customer] as number) + LATEST);
 
 /**
- * A function for some customers' offers: the neighbours of their products, and then recent best sellers, which have the
- * score 0. `isOffered` says of each product, by its number, whether it may be among them.
+ * A function for the `count` products nearest to those of a customer, the best first. Its arrays hold until the next call.
+ * `isOffered` says of each product, by its number, whether it may be among them.
  */
-export async function recommender(baskets: Baskets, isOffered: boolean[], count: number) {
+export async function tasteOf(baskets: Baskets, isOffered: boolean[], count: number) {
   const { products, ages, starts } = baskets;
-  const totals = productTotals(baskets, isOffered.length);
-  const { neighbours, similarities, found } = await findNeighbours(baskets, totals, isOffered);
-  const sales = (product: number) => totals.recentBuyers[product] as number;
-  const bestSellers = [...isOffered.keys()].filter((product) => isOffered[product]).sort((a, b) => sales(b) - sales(a));
+  const { neighbours, similarities, found } = await findNeighbours(
+    baskets,
+    productTotals(baskets, isOffered.length),
+    isOffered,
+  );
   const [sums, tasteWeight] = [new Sums(isOffered.length, count), fading(HALF_LIFE_DAYS.taste)];
-
-  const findBest = (customer: number) => {
+  return (customer: number) => {
     const [start, latest] = [starts[customer] as number, endOfLatest(baskets, customer)];
     for (let at = start; at < latest; at++) {
       const product = products[at] as number;
@@ -44,30 +44,7 @@ export async function recommender(baskets: Baskets, isOffered: boolean[], count:
       sums.add(neighbours, similarities, first, first + (found[product] as number), weight);
     }
     for (let at = start; at < (starts[customer + 1] as number); at++) sums.omit(products[at] as number);
-    return sums.takeBest();
-  };
-
-  return (customers: ArrayLike<number>) => {
-    const most = customers.length * count;
-    const [basket, rank, product] = [new Int32Array(most), new Int32Array(most), new Int32Array(most)];
-    const score = new Float64Array(most);
-    let rows = 0;
-    for (const customer of Array.from(customers)) {
-      const [first, found] = [rows, findBest(customer)];
-      product.set(sums.products.subarray(0, found), first);
-      score.set(sums.scores.subarray(0, found), first);
-      rows += found;
-      if (found < count) {
-        const ordered = products.subarray(starts[customer], starts[customer + 1]);
-        const taken = new Set([...ordered, ...product.subarray(first, rows)]);
-        for (let place = 0; place < bestSellers.length && rows < first + count; place++)
-          if (!taken.has(bestSellers[place] as number)) product[rows++] = bestSellers[place] as number;
-      }
-      basket.fill(customer, first, rows);
-      for (let row = first; row < rows; row++) rank[row] = row - first + 1;
-    }
-    const columns = Object.entries({ basket, rank, product, score });
-    return Object.fromEntries(columns.map(([name, values]) => [name, values.subarray(0, rows)]));
+    return { found: sums.takeBest(), products: sums.products, scores: sums.scores };
   };
 }
 
