@@ -3,6 +3,7 @@ import { dateRange, moment } from './format.ts';
 import { type Content, html, named } from './html.ts';
 import { headlineRow } from './parts.ts';
 import type { ReportData } from './queries/index.ts';
+import { campaignCards } from './sections/campaigns.ts';
 import { cohortGrid } from './sections/cohorts.ts';
 import { funnelCard } from './sections/funnel.ts';
 import * as habits from './sections/habits.ts';
@@ -34,6 +35,7 @@ function chapters(data: ReportData): Content[] {
       data.pairs && habits.pairs(data.pairs),
       data.nextPurchases && habits.nextPurchases(data.nextPurchases),
       data.offers && habits.offers(data.offers),
+      ...campaignCards(data.campaigns ?? []),
       data.lists && habits.customerLists(data.lists),
     ]),
     chapter('Online sales', `from the clickstream${orders && online ? `, ${dateRange(online.from, online.to)}` : ''}`, [

@@ -5,6 +5,7 @@ import { findRun, LATEST, type RunRecord } from '../../lake/runs.ts';
 import type { Context } from '../../runner/context.ts';
 import { nothing } from '../document.ts';
 import { type Content, html } from '../html.ts';
+import { withoutHoldout } from '../queries/campaigns.ts';
 import { type FactStore, raisedMessage } from '../queries/facts/index.ts';
 import { LakeAtRun } from '../queries/from-lake.ts';
 import { productsLike } from '../queries/journeys.ts';
@@ -83,7 +84,7 @@ export async function answerRequest(context: Context, store: FactStore, url: URL
     if (!view.lake.run) return shown(Object.hasOwn(PAGES, path) ? 200 : 404, NO_RUN);
     if (Object.hasOwn(PAGES, path)) return shown(200, await (PAGES[path] as (typeof PAGES)[string])(view));
     if (format && Object.hasOwn(LISTS, list)) {
-      const query = await (LISTS[list] as (typeof LISTS)[string])(view);
+      const query = await withoutHoldout(view.lake.reader, await (LISTS[list] as (typeof LISTS)[string])(view));
       return { query, format, name: list === 'table' ? shortName(view.text('name') ?? '') : list };
     }
     if (path === 'product-names') {

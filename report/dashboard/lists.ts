@@ -1,4 +1,6 @@
 import { UsageError } from '../../core/errors.ts';
+import { sql } from '../../core/sql.ts';
+import { RFM_THRESHOLDS } from '../../pipelines/shop/customer-value.ts';
 import { type CustomerProfile, findCustomers, history, offersFor } from '../queries/customer.ts';
 import { cohortCells, topBuyers } from '../queries/customers.ts';
 import { funnelByCategory } from '../queries/funnel.ts';
@@ -64,6 +66,15 @@ export const LISTS: Record<string, List> = {
   value: selected((selection) => mostValuable(selection)),
   slipping: selected((selection) => slippingAway(selection)),
   recommended: selected((selection) => firstOffers(selection)),
+  thresholds: async ({ lake }) =>
+    required((await lake.reader.has('customer_value')) ? RFM_THRESHOLDS : undefined, 'The lake has no segments.'),
+  campaign: async (view) =>
+    required(
+      (await view.lake.reader.has('campaign_offers'))
+        ? sql`FROM campaign_offers WHERE campaign = ${view.text('campaign')}`
+        : undefined,
+      'The lake has no campaigns.',
+    ),
   history: selected(async (selection, view) => history(selection, await customerOf(selection, view))),
   offers: selected(async (selection, view) =>
     required(await offersFor(selection, await customerOf(selection, view)), 'This customer has no recommendations.'),

@@ -9,7 +9,7 @@ const COHORTS = 12;
 export const CUSTOMER = 'id AS customer_id, name AS customer_name, region';
 
 /** Those, and the customer's figures from `customer_value` and `recommendations`. */
-export const VALUED_CUSTOMER = `${CUSTOMER}, segment, orders, net, day_of(last_order) AS last_order, p_alive, expected_orders, expected_value, offer`;
+export const VALUED_CUSTOMER = `${CUSTOMER}, segment, orders, net, day_of(last_order) AS last_order, p_order, expected_orders, expected_value, offer`;
 
 /** A row of `VALUED_CUSTOMER`. `offer` is the first of their recommendations. */
 export interface ValuedCustomer extends Customer {
@@ -17,7 +17,7 @@ export interface ValuedCustomer extends Customer {
   orders: number;
   net: Money;
   lastOrder: Day;
-  pAlive: number | null;
+  pOrder: number | null;
   expectedOrders: number | null;
   expectedValue: Money | null;
   offer: string | null;

@@ -1,4 +1,5 @@
 import path from 'node:path';
+import type { Settings } from '../../core/settings/schema.ts';
 import { literal, sql } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { reachable } from '../../dag/definitions.ts';
@@ -62,6 +63,10 @@ export class LakeAtRun implements Tables {
     lake.useLabels('order_lines');
     await work.session.run(sql`SET TimeZone = ${lake.timeZone}`);
     return lake;
+  }
+
+  get settings(): Settings {
+    return this.context.project.settings;
   }
 
   /** The time zone of the run that made the sales. */

@@ -1,5 +1,9 @@
 import { literal } from '../../core/sql.ts';
+import { defineViews } from '../../dag/views.ts';
+import { basketKind } from '../../pipelines/insights/views.ts';
+import { asOf } from '../../pipelines/shop/views.ts';
 import type { Customer, Day, Name, ResultOf } from '../data.ts';
+import { mayContact } from './campaigns.ts';
 import { type Reader, TOP } from './reader.ts';
 
 const MOST_BINS = 32;
@@ -53,17 +57,32 @@ export async function attachment(lake: Reader) {
   return { ...totals, locations, sequence: sequenceOf(lake, 'location_summary') };
 }
 
+/** Large baskets raise the lift of all pairs alike, which shows once there are many. */
+const BY_CHANCE =
+  'SELECT count(*) / 2 AS pairs, if(pairs >= 20, greatest(median(lift), 1), 1) AS usual_lift FROM basket_rules';
+const FALSE_ALARMS = 0.2;
+
+/** The pairs that share more baskets than chance would give any of so many pairs, by Chernoff's bound on a Poisson count. */
 export async function pairs(lake: Reader) {
   if (!(await lake.count('basket_rules'))) return undefined;
   // The table has each pair in both directions. The one with the higher confidence is shown.
   const rules = await lake.rows<
     Record<'antecedent' | 'consequent', string> & Record<'baskets' | 'confidence' | 'lift', number>
   >(`
-    SELECT antecedent, consequent, baskets, confidence, lift FROM basket_rules
+    SELECT antecedent, consequent, baskets, confidence, lift FROM basket_rules, (${BY_CHANCE})
+    WHERE lift > usual_lift AND baskets * ln(lift / usual_lift) - baskets * (1 - usual_lift / lift) > ln(pairs / ${FALSE_ALARMS})
     QUALIFY row_number() OVER (PARTITION BY least(antecedent, consequent), greatest(antecedent, consequent)
                                ORDER BY confidence DESC, antecedent) = 1
     ORDER BY lift DESC, baskets DESC, antecedent, consequent LIMIT ${SHORT_LIST}`);
-  return { rules, basket: lake.tables.labels('basket_rules').insights.basket };
+  return { rules, basket: await basketOf(lake) };
+}
+
+async function basketOf(lake: Reader) {
+  const { basket } = lake.tables.labels('basket_rules').insights;
+  if (basket || !(await lake.has('order_lines'))) return basket ?? 'customer';
+  lake.tables.useLabels('basket_rules');
+  defineViews(lake.session, { ...asOf, ...basketKind });
+  return (await lake.session.column<'customer' | 'order'>('FROM basket_kind'))[0] ?? 'customer';
 }
 
 export async function nextPurchases(lake: Reader) {
@@ -79,11 +98,13 @@ export async function nextPurchases(lake: Reader) {
 }
 
 export async function offers(lake: Reader) {
-  const customers = await lake.count('promo_candidates');
+  if (!(await lake.count('promo_candidates'))) return undefined;
+  const listed = `FROM promo_candidates WHERE ${await mayContact(lake, 'customer_id')}`;
+  const customers = await lake.session.count(listed);
   if (!customers) return undefined;
   const soonest = await lake.rows<Customer & { ends: Day }>(`
     SELECT customer_id::VARCHAR AS customer_id, customer_name, location AS region, offer_ends AS ends
-    FROM promo_candidates ORDER BY offer_ends, promo_candidates.customer_id LIMIT ${SHORT_LIST}`);
+    ${listed} ORDER BY offer_ends, promo_candidates.customer_id LIMIT ${SHORT_LIST}`);
   return { customers, soonest, sequence: sequenceOf(lake, 'promo_candidates') };
 }
 

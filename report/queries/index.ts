@@ -1,5 +1,6 @@
 import type { About, SalesSource } from '../data.ts';
 import { clockAt } from '../periods.ts';
+import { campaigns } from './campaigns.ts';
 import { cohorts, customers } from './customers.ts';
 import { FactStore, raisedMessage } from './facts/index.ts';
 import { funnel } from './funnel.ts';
@@ -47,6 +48,7 @@ export async function gatherReport(lake: Reader, about: About) {
     pairs: await pairs(lake),
     nextPurchases: await nextPurchases(lake),
     offers: await offers(lake),
+    campaigns: await campaigns(lake),
     lists: await customerLists(lake),
     orderLedger: await orderLedger(lake),
     ledger: await ledger(lake),

@@ -1,6 +1,7 @@
 import { literal, sql } from '../../core/sql.ts';
 import type { Compared, Customer, Day, ResultOf } from '../data.ts';
 import { lengthOf } from '../periods.ts';
+import { mayContact } from './campaigns.ts';
 import { CUSTOMER } from './customers.ts';
 import { waitsIn } from './habits.ts';
 import { limit, TOP } from './reader.ts';
@@ -67,14 +68,16 @@ async function matches(selection: Selection, { first, second, days, match }: Pai
 }
 
 /**
- * A query for the customers who bought one after the other, each with the first time that they did, the latest first.
+ * A query for the customers who bought one after the other, and may be contacted. Each has the first time that they did,
+ * and the latest come first.
  */
 export async function pairBuyers(selection: Selection, question: PairQuestion, rows?: number): Promise<string> {
   return `
     SELECT ${CUSTOMER}, first_date, second_date, second_date - first_date AS days_between
     FROM (
       SELECT customer, min(first_date) AS first_date, min(second_date) AS second_date FROM ${await matches(selection, question)}
-      WHERE is_now AND followed GROUP BY customer ORDER BY second_date DESC, customer ${limit(rows)}
+      JOIN ${selection.table('customers')} USING (customer) WHERE is_now AND followed AND ${await mayContact(selection.lake, 'id')}
+      GROUP BY customer ORDER BY second_date DESC, customer ${limit(rows)}
     ) JOIN ${selection.table('customers')} USING (customer) ORDER BY second_date DESC, customer`;
 }
 

@@ -1,3 +1,4 @@
+import type { Settings } from '../../core/settings/schema.ts';
 import { ident } from '../../core/sql.ts';
 import type { DataType } from '../../engine/schema.ts';
 import type { Session } from '../../engine/session.ts';
@@ -11,6 +12,8 @@ export const TOP = 10;
  * rejects, and the table that each is `stored_in`.
  */
 export interface Tables {
+  /** The project's settings as they are now. */
+  settings: Settings;
   /** A query for a table's rows. Undefined if the lake lacks the table. */
   query(table: string): Promise<string | undefined>;
   /** A value that changes with the table's rows. */

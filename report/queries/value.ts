@@ -2,6 +2,7 @@ import { literal, sql } from '../../core/sql.ts';
 import { DAY, durationMs } from '../../core/units.ts';
 import { isFuture } from '../../pipelines/shop/views.ts';
 import type { Compared, Day, Money, ResultOf } from '../data.ts';
+import { mayContact } from './campaigns.ts';
 import { spending, VALUED_CUSTOMER, type ValuedCustomer } from './customers.ts';
 import { limit, TOP } from './reader.ts';
 import { amountOf, type Selection } from './selection.ts';
@@ -26,7 +27,7 @@ async function valued(selection: Selection): Promise<string> {
 
 const listOf = async (selection: Selection, condition: string, order: string, rows?: number) => `
   SELECT ${VALUED_CUSTOMER}
-  FROM (FROM ${await valued(selection)} WHERE ${condition} ORDER BY ${order} DESC NULLS LAST, customer ${limit(rows)})
+  FROM (FROM ${await valued(selection)} WHERE ${condition} AND ${await mayContact(selection.lake, 'id')} ORDER BY ${order} DESC NULLS LAST, customer ${limit(rows)})
   ORDER BY ${order} DESC NULLS LAST, customer`;
 
 /** Leaves out customers who ordered on only one day, since their forecast rests on nothing but that date. */
@@ -53,10 +54,6 @@ export const firstOffers = async (selection: Selection, rows?: number): Promise<
   SELECT offer AS product, count(*) AS customers FROM ${await valued(selection)} WHERE offer IS NOT NULL
   GROUP BY offer ORDER BY customers DESC, offer ${limit(rows)}`;
 
-/** Whether the model takes everyone for active, as it does where the data shows no sign of leaving. */
-export const noneLeave = (selection: Selection): Promise<boolean> =>
-  selection.lake.session.exists(`SELECT 1 FROM ${selection.table('customers')} HAVING min(p_alive) > 0.99`);
-
 export async function customerValue(selection: Selection) {
   const { lake, facts } = selection;
   const { insights, shop } = lake.tables.labels('customer_value');
@@ -72,13 +69,16 @@ export async function customerValue(selection: Selection) {
            (max(order_number - customer) - count(DISTINCT order_number) FILTER (${isFuture('placed_at')}))::HUGEINT)
          FROM ${selection.table('lines')} WHERE is_purchase) AS stale
     FROM ${selection.table('customers')}`);
+  const [shopForecast] = await lake.rows<{ net: Money; weeks: number }>(
+    `SELECT sum(net) AS net, count(*) AS weeks FROM ${await lake.orEmpty('sales_forecast', { net: 'DECIMAL(18, 4)' })} HAVING weeks > 0`,
+  );
   return {
     currency: facts.currency,
     since: facts.span.from,
     horizonDays: durationMs(shop.horizon) / DAY,
     ...totals,
     ...dated,
-    noneLeave: await noneLeave(selection),
+    shopForecast,
     segments: await lake.rows<Segment>(await segments(selection)),
     mostValuable: await lake.rows<ValuedCustomer>(await mostValuable(selection, TOP)),
     slippingAway: await lake.rows<ValuedCustomer>(await slippingAway(selection, TOP)),

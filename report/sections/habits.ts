@@ -5,6 +5,7 @@ import { date, days, decimal, percent } from '../format.ts';
 import { type Html, html, joined, named } from '../html.ts';
 import { bar, card, ENOUGH_TO_COMPARE, smallPrint, table } from '../parts.ts';
 import type * as queries from '../queries/habits.ts';
+import { ONLY_TO_CONTACT } from './campaigns.ts';
 import { customerLabel } from './rankings.ts';
 
 /** The products that `apple.sequence` begins and ends with. */
@@ -69,18 +70,20 @@ export function pairs({ rules, basket }: ResultOf<typeof queries.pairs>): Html {
   return card({
     id: 'pairs',
     title: 'Strongest product pairs',
-    finding:
+    finding: top
+      ? html`${percent(top.confidence)} of baskets with <b>${named(top.antecedent)}</b> also hold <b>${named(top.consequent)}</b>.`
+      : 'No two products share a basket clearly more often than by chance.',
+    body:
       top &&
-      html`${percent(top.confidence)} of baskets with <b>${named(top.antecedent)}</b> also hold <b>${named(top.consequent)}</b>.`,
-    body: table(
-      ['Pair', 'Baskets', 'Lift'],
-      rules.map(({ antecedent, consequent, baskets, lift }) => [
-        [named(antecedent), ' + ', named(consequent), bar(lift, top?.lift ?? 0)],
-        grouped(baskets),
-        `${lift.toFixed(1)}×`,
-      ]),
-    ),
-    note: html`Lift is how many times as often the two share a basket as they would by chance. A basket is ${BASKETS[basket]}, as <code>insights.basket</code> says.`,
+      table(
+        ['Pair', 'Baskets', 'Lift'],
+        rules.map(({ antecedent, consequent, baskets, lift }) => [
+          [named(antecedent), ' + ', named(consequent), bar(lift, top?.lift ?? 0)],
+          grouped(baskets),
+          `${lift.toFixed(1)}×`,
+        ]),
+      ),
+    note: html`Lift is how many times as often the two share a basket as they would by chance. A basket is ${BASKETS[basket]}; <code>insights.basket</code> changes that.`,
   });
 }
 
@@ -119,8 +122,7 @@ export function offers({ customers, soonest, sequence }: ResultOf<typeof queries
       ['Customer', 'Offer ends'],
       soonest.map((customer) => [customerLabel(customer), date(customer.ends)]),
     ),
-    note:
-      customers > soonest.length && html`These end first. The whole list is the table <code>promo_candidates</code>.`,
+    note: [customers > soonest.length && 'These end first. ', ONLY_TO_CONTACT],
   });
 }
 

@@ -7,11 +7,8 @@ import type { Links } from '../links.ts';
 import { bar, card, caveat, table, wideTable } from '../parts.ts';
 import { lengthOf } from '../periods.ts';
 import { type CustomerValue, type Segment, SLIPPING } from '../queries/value.ts';
+import { ONLY_TO_CONTACT } from './campaigns.ts';
 import { customerLabel, shareOf } from './rankings.ts';
-
-export const NONE_LEAVE = caveat(
-  html`<b>The model finds no sign that customers leave</b>, so it takes all for active, and may expect too much of those who have lapsed. The segments show who has.`,
-);
 
 const STALE = caveat(
   html`<b>Segments, forecasts and offers are out of date:</b> the orders have changed since. Run <code>cartlake run shop</code>.`,
@@ -23,7 +20,6 @@ export function valueCards(value: CustomerValue, links?: Links): Content[] {
   return [
     value.stale && STALE,
     segments(value, links),
-    value.noneLeave && NONE_LEAVE,
     value.expectedValue !== null && known < value.horizonDays && caveat(farAhead),
     mostValuable(value, links),
     slippingAway(value, links),
@@ -32,6 +28,12 @@ export function valueCards(value: CustomerValue, links?: Links): Content[] {
 }
 
 const isPriced = ({ segments }: CustomerValue) => segments.some(({ net }) => Number(net) !== 0);
+
+/** The customers' value is easily taken for the shop's, so the two stand together. */
+const besideForecast = ({ shopForecast, currency }: CustomerValue): Content =>
+  shopForecast
+    ? html` The forecast for the whole shop, with new customers and guests, is ${moneyIn(currency)(shopForecast.net)} in ${plural(shopForecast.weeks, 'week')}.`
+    : ' It is no forecast of the shop’s sales.';
 
 function segments(value: CustomerValue, links?: Links): Html {
   const { segments: rows, customers, asOf, expectedValue } = value;
@@ -44,7 +46,7 @@ function segments(value: CustomerValue, links?: Links): Html {
     isPriced(value) && ['Net to date', (row) => money(row.net)],
     isPriced(value) &&
       leader?.spent !== undefined && ['Net in the period', (row) => withChange(row.spent, row.spentBefore, money)],
-    expectedValue !== null && [`Expected in ${days(value.horizonDays)}`, (row) => money(row.expectedValue)],
+    expectedValue !== null && [`Expected of them in ${days(value.horizonDays)}`, (row) => money(row.expectedValue)],
     links !== undefined && ['List', ({ segment }) => links.download('segment', segment, { segment })],
   ];
   const shown = columns.filter((column) => column !== false);
@@ -62,7 +64,13 @@ function segments(value: CustomerValue, links?: Links): Html {
       ['Segment', ...shown.map(([heading]) => heading)],
       rows.map((row) => [[row.segment, bar(row.customers, fullest)], ...shown.map(([, cell]) => cell(row))]),
     ),
-    note: `By how lately, how often and for how much they had purchased by ${date(asOf)}.`,
+    note: [
+      `By how lately, how often and for how much they had purchased by ${date(asOf)}. `,
+      links
+        ? html`The thresholds: ${links.download('thresholds', 'the RFM thresholds')}`
+        : html`<code>rfm_thresholds</code> has the limits.`,
+      expectedValue !== null && html` The expected value is that of today’s customers.${besideForecast(value)}`,
+    ],
     download: links?.download('segments', 'the segments'),
   });
 }
@@ -74,16 +82,16 @@ function mostValuable(value: CustomerValue, links?: Links): Html | undefined {
   return card({
     id: 'value',
     title: 'Worth keeping',
-    finding: html`The forecast for ${plural(value.customers, 'buyer')} is <b>${money(expectedValue)}</b> in the ${days(horizonDays)} after ${date(value.asOf)}.`,
+    finding: html`Today’s ${plural(value.customers, 'buyer')} are expected to spend <b>${money(expectedValue)}</b> in the ${days(horizonDays)} after ${date(value.asOf)}.${besideForecast(value)}`,
     body: table(
-      ['Customer', 'Still active', 'Expected'],
+      ['Customer', 'Chance of an order', 'Expected'],
       rows.map((row) => [
         [customerLabel(row, links), bar(Number(row.expectedValue), Number(rows[0]?.expectedValue))],
-        percent(row.pAlive ?? 0),
+        row.pOrder === null ? '–' : percent(row.pOrder),
         money(row.expectedValue),
       ]),
     ),
-    note: html`The list is of those who ordered on more than one day. The forecast is by the BG/NBD and Gamma-Gamma models, which know of no season and no new customers. <code>cartlake backtest</code> shows how well they did on your past orders.`,
+    note: html`These ordered on more than one day. ${ONLY_TO_CONTACT} Their value is by the BG/NBD and Gamma-Gamma models, which know of no season and no new customers. <code>cartlake backtest</code> shows how well they did on your past orders.`,
     download: links?.download('value', 'all repeat buyers by expected value'),
   });
 }
@@ -104,7 +112,7 @@ function slippingAway(value: CustomerValue, links?: Links): Html | undefined {
         money(isPriced(value) ? row.net : null),
       ]),
     ),
-    note: `Those of the segments “${SLIPPING.join('” and “')}” who spent the most.`,
+    note: `Those of the segments “${SLIPPING.join('” and “')}” who spent the most. ${ONLY_TO_CONTACT}`,
     download: links?.download('slipping', 'all who are slipping away'),
   });
 }

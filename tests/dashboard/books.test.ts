@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { renderReport } from '../../report/index.ts';
 import { reportOnLake } from '../../report/queries/from-lake.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
+import { diceOf } from '../support/dice.ts';
 import { dashboardOf, textsIn } from './shop.ts';
 
 const reportOf = async (shop) => textsIn(renderReport(await shop.inLake((context) => reportOnLake(context, {}))));
@@ -97,4 +98,55 @@ test('without the time zone that the orders need, no day is shown', async () => 
     expect(texts('.headlines, #orders-revenue')).toEqual([]);
   }
   expect((await dashboard.page('health'))('#order-ledger td:nth-child(2)')).toEqual(['2']);
+});
+
+test("a campaign's holdout is in no download of customers, and those who refuse marketing are in no list to contact", async () => {
+  const campaigns = { pods: { audience: 'promo_candidates', product: 'AirPods', holdout: 0.5 } };
+  const shop = quickShop({ campaigns, sources: { transactions: { path: 'orders.csv' } } });
+  const ids = Array.from({ length: 40 }, (_, at) => at + 1);
+  const sold = (id) =>
+    ['Case', 'iPhone'].map((name, day) => `${id}-${day},${id},${name},2025-03-0${day + 1},${id},${id > 1}`);
+  shop.write(
+    'orders.csv',
+    lines('order_id,customer_id,product_name,transaction_date,amount,accepts_marketing', ids.flatMap(sold)),
+  );
+  await shop.run('all');
+  const offered = await shop.values("SELECT customer_id FROM campaign_members WHERE variant = 'offer' ORDER BY 1 DESC");
+  expect(offered.length).toBeLessThan(30);
+  const dashboard = await dashboardOf(shop);
+  const idsIn = async (list) => (await dashboard.csv(list)).map((row) => Number(row.customer_id));
+  expect(await idsIn('buyers.csv')).toEqual([...offered, 1]);
+  const tables = ['workspace.default.promo_candidates', 'shop.gold.campaign_members'].map(
+    (name) => `table.csv?name=${name}`,
+  );
+  for (const list of ['campaign.csv?campaign=pods', 'pair.csv?first=Case&second=iPhone', ...tables])
+    expect(
+      (await idsIn(list)).sort((a, b) => b - a),
+      list,
+    ).toEqual(offered);
+  expect(await idsIn('table.csv?name=shop.silver.order_lines')).toHaveLength(80);
+  expect(await dashboard.csv('thresholds.csv')).not.toEqual([]);
+  const report = await reportOf(shop);
+  expect(report('#offers .finding b, #campaign-1 p b')).toEqual(Array(2).fill(`${offered.length} customers`));
+});
+
+test('the report advises only a pair that chance cannot explain', async () => {
+  const { shuffled } = diceOf(4);
+  const products = Array.from({ length: 12 }, (_, at) => `No. ${at}`);
+  const orders = Array.from({ length: 900 }, (_, id) =>
+    shuffled(products)
+      .slice(0, 3)
+      .map((name) => `${id},${id % 90},${name},2025-03-01`),
+  );
+  const shop = quickShop({ sources: { transactions: { path: 'orders.csv' } } });
+  const pairsWith = async (...more) => {
+    shop.write('orders.csv', lines('order_id,customer_id,product_name,transaction_date', ...orders, ...more));
+    await shop.run('basket_rules');
+    return (await reportOf(shop))('#pairs .finding, #pairs tbody th');
+  };
+  expect(await pairsWith()).toEqual(['No two products share a basket clearly more often than by chance.']);
+  const together = Array.from({ length: 30 }, (_, id) =>
+    ['Grinder', 'Beans'].map((name) => `${1000 + id},${id + 1},${name},2025-03-02`),
+  );
+  expect((await pairsWith(...together)).slice(1)).toEqual(['Beans + Grinder']);
 });

@@ -41,7 +41,7 @@ test('every page fits every screen in light and dark, keeps names as text, and a
     }
     for (const link of await page.$$eval('.download a', (all) => all.map(({ href }) => href))) downloads.add(link);
   }
-  expect(new Set([...downloads].map((link) => new URL(link).pathname)).size).toBe(2 * 21);
+  expect(new Set([...downloads].map((link) => new URL(link).pathname)).size).toBe(2 * 22);
   for (const link of downloads) {
     const response = await fetchWithToken(printedLink, link);
     expect([response.status, (await response.text()).slice(0, 2)], link).toEqual([

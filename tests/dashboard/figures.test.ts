@@ -24,6 +24,7 @@ test('every figure of the dashboard and the report is what the rows say', async 
   const values = await shop.query(`
     SELECT *, last_order::DATE AS last_day FROM customer_value
     LEFT JOIN (SELECT customer_id, product_name AS offer FROM recommendations WHERE rank = 1) USING (customer_id) ORDER BY customer_id`);
+  const [forecast] = await shop.values('SELECT sum(net) FROM sales_forecast');
   for (const filter of FILTERS) {
     await checkSales(dashboard, filter);
     await checkPairs(dashboard, filter);
@@ -31,7 +32,7 @@ test('every figure of the dashboard and the report is what the rows say', async 
     const customers = await dashboard.page(`customers?${selecting(filter).query}`);
     await checkBuyers(dashboard, customers, filter);
     checkCohorts(customers, filter);
-    checkValue(customers, filter, values, { dated: true });
+    checkValue(customers, filter, values, { dated: true, forecast });
     if (!filter.region) checkFunnel(await dashboard.page(`journeys?${selecting(filter).query}`), filter);
   }
   await checkCustomer(dashboard, shop, values[4]);
@@ -40,7 +41,7 @@ test('every figure of the dashboard and the report is what the rows say', async 
 
   const report = textsIn(await renderReport(await shop.inLake((context) => reportOnLake(context, {}))));
   checkCohorts(report, ALL);
-  checkValue(report, ALL, values, { dated: false });
+  checkValue(report, ALL, values, { dated: false, forecast });
   checkFunnel(report, ALL);
   expect(report('#orders-categories tbody tr')).toEqual(
     ranking(selecting(ALL), 'category').map(({ name, own }) =>

@@ -65,7 +65,7 @@ test('a small shop’s figures are those worked out from its rows', async () => 
     'Leeds 40 2.5 25.0%',
     'No location 3 – 0.0%',
   ]);
-  expect(await rows('pairs')).toEqual(['Pencil + iPad 4 4.0×', 'AirPods + iPhone 6 1.5×']);
+  expect(await rows('pairs')).toEqual(['Pencil + iPad 40 4.0×', 'AirPods + iPhone 60 1.5×']);
   expect(await rows('next')).toEqual(['AirPods 1 75.0%', 'Case 3.5 25.0%']);
   expect(await rows('offers')).toEqual(['No. 6 9 Jan 2024', 'Customer 5 Leeds 10 Jan 2024']);
   expect(await texts('.lists b')).toEqual(['3 customers', '1 customer']);

@@ -50,7 +50,7 @@ export async function gather(lake, { sequence = ['iPhone', 'AirPods'], ...about 
       ? withCurrentOrderColumns(session, 'SELECT *, 0 AS refunded FROM stored_order_lines')
       : `FROM stored_${name}`;
   }
-  const reader = new Reader(session, { query, identity() {}, labels: () => settings, useLabels() {} });
+  const reader = new Reader(session, { settings, query, identity() {}, labels: () => settings, useLabels() {} });
   return gatherReport(reader, { title: 'Corner shop', timeZone: 'UTC', generatedAt: NOW, tables: [], ...about });
 }
 
@@ -120,10 +120,10 @@ export const smallShop = (name = (text) => text) => ({
     [name('Ripon'), 0, 0, null, null],
   ],
   basket_rules: [
-    [name('iPhone'), name('AirPods'), 6, 0.3, 1.5],
-    [name('AirPods'), name('iPhone'), 6, 0.6, 1.5],
-    [name('iPad'), name('Pencil'), 4, 0.8, 4],
-    [name('Pencil'), name('iPad'), 4, 0.8, 4],
+    [name('iPhone'), name('AirPods'), 60, 0.3, 1.5],
+    [name('AirPods'), name('iPhone'), 60, 0.6, 1.5],
+    [name('iPad'), name('Pencil'), 40, 0.8, 4],
+    [name('Pencil'), name('iPad'), 40, 0.8, 4],
   ],
   next_purchase: [
     [name('iPhone').toUpperCase(), name('AirPods'), 6, 0.75, 1],

@@ -6,10 +6,8 @@ import { type Content, exact, type Html, html, joined, named } from '../../html.
 import { card, headline, headlineRow, table, wideTable } from '../../parts.ts';
 import { type CustomerProfile, findCustomers, history, offersFor } from '../../queries/customer.ts';
 import type { Selection } from '../../queries/selection.ts';
-import { noneLeave } from '../../queries/value.ts';
 import { customerLabel } from '../../sections/rankings.ts';
 import { problemCaveat } from '../../sections/sales.ts';
-import { NONE_LEAVE } from '../../sections/value.ts';
 import { hiddenFields } from '../filters.ts';
 import type { Page } from '../layout.ts';
 import { FILTER, type View } from '../view.ts';
@@ -57,12 +55,12 @@ async function profile(view: View, selection: Selection, customer: CustomerProfi
     main: html`
       <p class="period" id="identity">${joined(facts.filter(Boolean), ' · ')}</p>
       ${headlines(view, selection, customer)}
-      <div class="cards">${problemCaveat(selection.facts.problem)}${(await noneLeave(selection)) && NONE_LEAVE}${await offersCard(view, selection, customer)}${await historyCard(view, selection, customer)}</div>`,
+      <div class="cards">${problemCaveat(selection.facts.problem)}${await offersCard(view, selection, customer)}${await historyCard(view, selection, customer)}</div>`,
   };
 }
 
 function headlines(view: View, { facts }: Selection, customer: CustomerProfile): Content {
-  const { segment, orders, net, lastOrder, pAlive, expectedOrders, expectedValue } = customer;
+  const { segment, orders, net, lastOrder, pOrder, expectedOrders, expectedValue } = customer;
   if (segment === null) return undefined;
   const money = moneyIn(facts.currency);
   const horizon = days(durationMs(view.lake.labels('customer_value').shop.horizon) / DAY);
@@ -73,7 +71,7 @@ function headlines(view: View, { facts }: Selection, customer: CustomerProfile):
       money(facts.coverage.unpriced < facts.coverage.lines ? net : null),
       `in ${plural(orders, 'order')}`,
     ),
-    pAlive !== null && headline('Still active', percent(pAlive), 'the chance, by the model'),
+    pOrder !== null && headline('Chance of an order', percent(pOrder), `in the next ${horizon}`),
     expectedValue !== null &&
       headline(`Expected in ${horizon}`, money(expectedValue), `from ${decimal(expectedOrders ?? 0)} orders`),
   ]);

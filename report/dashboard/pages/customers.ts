@@ -1,9 +1,11 @@
 import { chapter } from '../../document.ts';
 import { html } from '../../html.ts';
 import { caveat } from '../../parts.ts';
+import { campaigns } from '../../queries/campaigns.ts';
 import { cohorts, customers } from '../../queries/customers.ts';
 import type { Selection } from '../../queries/selection.ts';
 import { customerValue } from '../../queries/value.ts';
+import { campaignCards } from '../../sections/campaigns.ts';
 import { cohortGrid } from '../../sections/cohorts.ts';
 import { buyerHeadlines } from '../../sections/headlines.ts';
 import { topCustomers } from '../../sections/rankings.ts';
@@ -29,6 +31,7 @@ export async function customersPage(view: View, selection: Selection): Promise<P
       <div class="cards">${[
         !buyers && caveat('No customer purchased under this filter.'),
         searchCard(view),
+        ...campaignCards((await campaigns(selection.lake)) ?? [], view),
         buyers && topCustomers(buyers, view),
         grid && cohortGrid(grid, view),
         isMissing && caveat(html`For segments, forecasts and recommendations, run <code>cartlake run shop</code>.`),

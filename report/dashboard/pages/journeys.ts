@@ -8,6 +8,7 @@ import type { Follower, PairAnswer, PairQuestion } from '../../queries/journeys.
 import { commonestFollowers, followers, pair, productsLike, productsNamed } from '../../queries/journeys.ts';
 import { TOP } from '../../queries/reader.ts';
 import { Selection } from '../../queries/selection.ts';
+import { ONLY_TO_CONTACT } from '../../sections/campaigns.ts';
 import { funnelCard } from '../../sections/funnel.ts';
 import { waits } from '../../sections/habits.ts';
 import { customerLabel } from '../../sections/rankings.ts';
@@ -129,7 +130,7 @@ function buyersCard(view: View, question: PairQuestion, { latest, followed }: Pa
       ['Customer', 'First', 'Then'],
       latest.map((buyer) => [customerLabel(buyer, view), date(buyer.firstDate), date(buyer.secondDate)]),
     ),
-    note: followed > latest.length && `The latest ${latest.length} of ${grouped(followed)}.`,
+    note: followed > latest.length && `The latest ${latest.length} of ${grouped(followed)}. ${ONLY_TO_CONTACT}`,
     download: view.download('pair', 'all of these customers', { ...question }),
   });
 }

@@ -34,7 +34,7 @@ export const FORECASTS = {
   orders: 'BIGINT',
   net: 'DECIMAL(18, 4)',
   last_order: 'TIMESTAMPTZ',
-  p_alive: 'DOUBLE',
+  p_order: 'DOUBLE',
   expected_orders: 'DOUBLE',
   expected_value: 'DECIMAL(18, 4)',
 };

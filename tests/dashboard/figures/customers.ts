@@ -88,7 +88,8 @@ export function checkCohorts(texts, filter) {
   expect(texts('#cohorts .finding').map((text) => text.split(' ')[0])).toEqual(over.length > 0 ? [pct(again)] : []);
 }
 
-export function checkValue(texts, filter, all, { dated }) {
+export function checkValue(texts, filter, all, { dated, forecast }) {
+  const beside = `The forecast for the whole shop, with new customers and guests, is ${usd(100 * forecast)} in 12 weeks.`;
   const { matching, figure } = selecting(filter);
   const values = all.filter(({ customer_id }) => matching.some((line) => line.bought && line.customer === customer_id));
   const cents = (rows, column) => sum(rows, (row) => Math.round(10_000 * row[column])) / 100;
@@ -113,11 +114,11 @@ export function checkValue(texts, filter, all, { dated }) {
   ]);
   const top = (rows, column) => rows.toSorted((a, b) => b[column] - a[column]).slice(0, 10);
   expect(texts('#value .finding, #value tbody tr')).toEqual([
-    `The forecast for ${values.length} buyers is ${usd(cents(values, 'expected_value'))} in the 90 days after ${written(DAYS - 1)}.`,
+    `Today’s ${values.length} buyers are expected to spend ${usd(cents(values, 'expected_value'))} in the 90 days after ${written(DAYS - 1)}. ${beside}`,
     ...top(
       values.filter(({ first_order, last_day }) => !first_order.startsWith(last_day)),
       'expected_value',
-    ).map((row) => words(label(row.customer_id), pct(row.p_alive), usd(100 * row.expected_value))),
+    ).map((row) => words(label(row.customer_id), pct(row.p_order), usd(100 * row.expected_value))),
   ]);
   const slipping = values.filter(({ segment }) => /At risk|Can't lose/.test(segment));
   expect(texts('#slipping .finding, #slipping tbody tr')).toEqual([
@@ -144,7 +145,7 @@ export async function checkCustomer(dashboard, shop, value) {
     `Id ${id} · ${regionOf(id)} · first purchase on ${written(orders[0].day)}`,
     `Segment ${value.segment} last order on ${written(orders.at(-1).day)}`,
     `Net to date ${usd(MEASURES.net(own))} in ${orders.length} orders`,
-    `Still active ${pct(value.p_alive)} the chance, by the model`,
+    `Chance of an order ${pct(value.p_order)} in the next 90 days`,
     `Expected in 90 days ${usd(100 * value.expected_value)} from ${Number(value.expected_orders.toFixed(1))} orders`,
   ]);
   const { gross, discounts, returns, net } = MEASURES;
