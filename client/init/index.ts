@@ -97,7 +97,7 @@ export async function projectFrom(
     hasOrders,
     leftOut: plan.leftOut,
     questions,
-    /** Only if nothing is open, since a stand-in may have changed them. */
+    /** Empty while a question is open, since they were then worked out with a guess for its answer. */
     figures: findings && questions.length === 0 ? figuresLines(findings) : [],
   };
 }

@@ -35,7 +35,7 @@ const SOLD = [
 /** Beside one of these words, `refunded` or `cancelled` may mean only a part, a wish or the opposite. */
 const QUALIFIERS = ['not', 'non', 'no', 'part(ial(ly)?|ly)?', 'request(ed)?', 'refund', 'return', 'cancell?ation'];
 
-/** Nearly every line has one of these, and comparing is much cheaper than a regular expression. */
+/** Nearly every line has one of these or is `cancelled`, and comparing is much cheaper than a regular expression. */
 const COMMONEST = ['paid', 'completed', 'complete', 'shipped', 'delivered', 'fulfilled', 'pending', 'processing'];
 
 const SEPARATORS = '[\\s_\\-/.,:;()]+';

@@ -27,7 +27,7 @@ export const joined = (fields: Field[], separator = ' '): Expression =>
       };
 
 /** The columns that name a line's order. */
-export function orderKeyOf(star: Star): Field[] {
+function orderKeyOf(star: Star): Field[] {
   const linked = star.keysOf(star.join('order'));
   return linked.length > 0 ? linked : star.all(['line'], `${NAMES.orderId}, transaction id`).slice(0, 1);
 }

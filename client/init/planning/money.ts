@@ -1,21 +1,11 @@
-import { total } from '../../../core/numbers.ts';
 import { isNamed, NAMES } from '../evidence/names.ts';
 import { paramQuestion, type Question } from '../plan.ts';
+import { candidatesOf, centsOf, said } from './candidates.ts';
+import { isTaxIncluded, missedTotal, rivalOf } from './doubts.ts';
 import { type Candidates, type Reading, rankedReadings, shippingOf } from './readings.ts';
 import { agreement, type Sample } from './sample.ts';
 import { type Field, isFlag, type Star } from './star.ts';
-import {
-  absolute,
-  chosenBy,
-  type Expression,
-  expression,
-  minus,
-  over,
-  plus,
-  scaled,
-  type Term,
-  times,
-} from './terms.ts';
+import { chosenBy, type Expression, expression, minus, over, plus, scaled, type Term, times } from './terms.ts';
 
 export interface Money {
   columns: Record<string, Expression>;
@@ -29,12 +19,6 @@ export interface Money {
 }
 
 type Columns = Record<string, Term>;
-
-const isWhole = ({ type }: Field) => /^(byte|short|integer|long)$/.test(String(type));
-const median = (values: number[]) =>
-  values.filter((value) => value > 0).sort((a, b) => a - b)[values.filter((value) => value > 0).length >> 1] ?? 0;
-const examplesOf = (field: Field) => field.examples.map((text) => Math.abs(Number(text)));
-const said = ({ name }: Field) => `"${name}"`;
 
 /** Works out what the money columns of a table of lines mean. `prefix` makes the names of its parameters unique. */
 export function mapMoney(star: Star, sample: Sample, quantity: Field | undefined, prefix: string): Money {
@@ -83,8 +67,9 @@ export function mapMoney(star: Star, sample: Sample, quantity: Field | undefined
   };
   const { label } = star.root.contents.table;
   const rival = rivalOf(given, readings);
-  const missed = missedTotal(given, reading, columnsOf(reading));
-  let columns: Record<string, Expression> = columnsOf(reading);
+  const likeliest = columnsOf(reading);
+  const missed = missedTotal(given, reading, likeliest);
+  let columns: Record<string, Expression> = likeliest;
   if (rival)
     columns = ask(
       'discount_is',
@@ -109,96 +94,6 @@ export function mapMoney(star: Star, sample: Sample, quantity: Field | undefined
       ['included', 'yes', columnsOf(reading, true)],
     ]);
   return { columns, reading, amountOf, factorOf, notes, questions };
-}
-
-/** Databases often store cents. Where no name says so, large whole prices may be either. */
-function centsOf(star: Star, prefix: string, questions: Question[]): Money['factorOf'] {
-  const [price] = star.all(
-    ['line', 'product'],
-    `${NAMES.unitPrice}, ${NAMES.price}, ${NAMES.netPrice}, ${NAMES.amount}`,
-    'number',
-  );
-  if (price?.inCents)
-    return (field) => (field.inCents || (isWhole(field) && median(examplesOf(field)) >= 100) ? '0.01' : undefined);
-  const prices = price ? examplesOf(price).filter((value) => value > 0) : [];
-  // An export that is made for people to read has the products' names, and seldom cents.
-  const isDump =
-    star.root.contents.table.files.length === 0 ||
-    star.join('order') ||
-    !star.find(['line'], NAMES.productName, 'text');
-  const areLarge = isDump
-    ? Math.min(...prices) >= 100 || median(prices) >= 500
-    : prices.length >= 5 && median(prices) >= 1000;
-  const currencies = [
-    price?.currency,
-    ...(star.find(['line', 'order', 'currency'], NAMES.currency, 'text')?.examples ?? []),
-  ];
-  const hasNoCents = currencies.some((code) => /^(JPY|KRW|VND|CLP|ISK|HUF|IDR)$/i.test(code ?? ''));
-  if (!price || !isWhole(price) || !areLarge || hasNoCents) return (field) => (field.inCents ? '0.01' : undefined);
-  const example = median(prices);
-  questions.push(
-    paramQuestion(
-      `${prefix}price_factor`,
-      `All values of ${said(price)} in ${price.join.contents.table.label} are whole numbers. Are they cents?`,
-      [
-        [1, `no, ${example} is ${example}.00`],
-        [0.01, `yes, ${example} is ${(example / 100).toFixed(2)}`],
-      ],
-    ),
-  );
-  return (field) => (field.inCents ? '0.01' : isWhole(field) ? `$${prefix}price_factor` : undefined);
-}
-
-function candidatesOf(
-  star: Star,
-  sample: Sample,
-  rest: Pick<Candidates, 'quantity' | 'amountOf'>,
-  goesByValues: boolean,
-): Candidates {
-  const numbers = (scope: 'line' | 'order' | 'product', names: string) => star.all([scope], names, 'number');
-  const isFlat = !star.join('order');
-  const repeats = (field: Field) => isFlat && sample.isPerOrder(sample.term(field));
-  const isOfOrder = (field: Field) =>
-    isFlat &&
-    sample.orders.length < sample.lines.length &&
-    isNamed(field, `${NAMES.ofOrder}, ${NAMES.orderTotal}`) &&
-    !sample.differsWithinOrders(sample.term(field));
-  const isTotal = (field: Field) => isOfOrder(field) || (repeats(field) && field.examples.length > 1);
-  const amounts = numbers('line', `${NAMES.amount}, ${NAMES.orderTotal}`);
-  const totals = [
-    ...numbers('order', `${NAMES.orderTotal}, ${NAMES.subtotal}, ${NAMES.amount}, ${NAMES.price}`),
-    ...amounts.filter(isTotal),
-  ];
-  const given: Candidates = {
-    ...rest,
-    sample,
-    prices: numbers('line', `${NAMES.unitPrice}, ${NAMES.price}, ${NAMES.netPrice}`),
-    amounts: amounts.filter((field) => !isTotal(field)),
-    listPrices: numbers('product', `${NAMES.unitPrice}, ${NAMES.price}`).slice(0, 2),
-    totals,
-    line: {},
-    order: {},
-  };
-  for (const part of ['discount', 'tax', 'shipping'] as const) {
-    const isAmount = (field: Field) =>
-      !isNamed(field, NAMES.percentage) && examplesOf(field).some((value) => value >= 1);
-    // An amount is exact, and a rate beside it is not.
-    const all = [...numbers('line', NAMES[part]), ...numbers('order', NAMES[part])].sort(
-      (a, b) => Number(isNamed(a, NAMES.percentage)) - Number(isNamed(b, NAMES.percentage)),
-    );
-    const isWhole = (field: Field) =>
-      field.join.scope === 'order' || (isAmount(field) && (isOfOrder(field) || (goesByValues && repeats(field))));
-    given.line[part] = all.find((field) => !isWhole(field));
-    given.order[part] = all.find(isWhole);
-  }
-  if (given.prices.length + given.amounts.length + given.listPrices.length > 0) return given;
-  if (totals.length > 0 && sample.orders.length === sample.lines.length) return { ...given, amounts: totals };
-  return {
-    ...given,
-    prices: numbers('line', NAMES.loosePrice),
-    amounts: numbers('line', NAMES.looseAmount).filter((field) => !totals.includes(field)),
-    listPrices: numbers('product', NAMES.loosePrice).slice(0, 2),
-  };
 }
 
 /** The columns that depend on no reading. */
@@ -259,80 +154,6 @@ function moneyColumns(given: Candidates, reading: Reading, includesTax: boolean)
   return {
     ...columns,
     order_total: plus(plus(amountOf(stated), otherTax), proof?.hasShipping === false ? shippingOf(given) : undefined),
-  };
-}
-
-/** Undefined if the totals leave the tax out, and its rate does not show why. */
-function isTaxIncluded(
-  { sample }: Candidates,
-  { tax, net, orderDiscount, proofs, statedAmount }: Reading,
-): boolean | undefined {
-  if (!tax?.added.values.some((value) => value) || proofs.some(({ hasTax }) => hasTax) || statedAmount?.hasTax)
-    return false;
-  const paid = tax.isOfOrder ? sample.stated(minus(sample.ofOrder(net), orderDiscount?.term)) : net.values;
-  const taxes = tax.isOfOrder ? sample.stated(tax.added) : tax.added.values;
-  /** The share of the taxes that are a whole or half percentage of the goods. */
-  const roundShare = (goodsOf: (paid: number, tax: number) => number) => {
-    const goods = paid.map((value, at) => (value >= 10 && taxes[at] ? goodsOf(value, taxes[at]) : Number.NaN));
-    const nearest = goods.map((value, at) => (Math.round((200 * (taxes[at] as number)) / value) / 200) * value);
-    return agreement(nearest, taxes);
-  };
-  const [ifAdded, ifIncluded] = tax.isRate
-    ? [0, 0]
-    : [roundShare((value) => value), roundShare((value, part) => value - part)];
-  if (Math.abs(ifAdded - ifIncluded) > 0.5) return ifIncluded > ifAdded;
-  return proofs.some(({ field }) => !isNamed(field, NAMES.subtotal)) ? undefined : false;
-}
-
-/** A discount of a few whole values, such as 5, 10 and 20, is as likely a percentage as an amount. */
-function rivalOf({ sample, line, order }: Candidates, [best, ...others]: Reading[]) {
-  const kindsIn = ({ discount, orderDiscount }: Reading) => [discount?.kind, orderDiscount?.kind];
-  for (const [index, field] of [line.discount, order.discount].entries()) {
-    if (!best || !field || kindsIn(best)[index] !== 'amount' || examplesOf(field).some((value) => value % 1)) continue;
-    const isTelling = field.examples.length <= 10 && sample.term(field).values.filter((value) => value).length >= 20;
-    const isTooLarge =
-      index === 0 && best.net.values.some((value, at) => value < 0 && (best.gross.values[at] as number) > 0);
-    const reading = others.find(
-      (other) =>
-        other.score === best.score &&
-        other.base === best.base &&
-        other.isPerUnit === best.isPerUnit &&
-        other.discount?.isTakenOff === best.discount?.isTakenOff &&
-        kindsIn(other)[index] === 'percentage' &&
-        kindsIn(other)[1 - index] === kindsIn(best)[1 - index],
-    );
-    if (reading && (isTelling || isTooLarge)) return { field, reading };
-  }
-  return undefined;
-}
-
-/** Totals that are below their lines may hide a discount, and those far above them a misread column. */
-function missedTotal(given: Candidates, { net, orderDiscount, tax }: Reading, columns: Columns) {
-  const { sample } = given;
-  const stated = columns.order_total;
-  const field = stated?.fields[0];
-  if (!stated || !field) return undefined;
-  const orderTax = columns.order_tax ?? (columns.tax && sample.ofOrder(columns.tax));
-  const due = minus(minus(stated, tax && orderTax), shippingOf(given));
-  const goods = sample.ofOrder(columns.amount ?? net);
-  const [dues, computed] = [due, minus(goods, orderDiscount?.term)].map((term) => sample.stated(term)) as [
-    number[],
-    number[],
-  ];
-  const compared = dues.flatMap((value, at) =>
-    value > 0 && (computed[at] as number) > 0 ? { due: value, lines: computed[at] as number, at } : [],
-  );
-  const below = compared.filter(({ due, lines, at }) => due < lines - 0.0101 * (sample.orders[at]?.length ?? 1));
-  const isFarAbove = total(compared.map(({ due }) => due)) > 1.35 * total(compared.map(({ lines }) => lines));
-  const first = isFarAbove ? compared[0] : below.length >= compared.length / 20 ? below[0] : undefined;
-  if (!first) return undefined;
-  const { unit_price, discount_rate, discount_amount, order_discount, ...others } = columns;
-  return {
-    field,
-    example: `${first.lines.toFixed(2)} against ${first.due.toFixed(2)} for the goods`,
-    columns: isFarAbove
-      ? { ...others, amount: over(times(net, due), sample.ofOrder(net)) }
-      : { ...columns, order_discount: expression`greatest(${minus(goods, absolute(due))}, 0)` },
   };
 }
 

@@ -15,7 +15,7 @@ const SEASON = 0.25;
 const OLDEST_DAYS = 1460;
 const BUYERS_BETWEEN_PAUSES = 100_000;
 
-export function fading(halfLife: number): (age: number) => number {
+function fading(halfLife: number): (age: number) => number {
   const weights = Float64Array.from({ length: OLDEST_DAYS + 1 }, (_, age) => 0.5 ** (age / halfLife));
   return (age) => weights[Math.min(age, OLDEST_DAYS)] as number;
 }
@@ -48,25 +48,37 @@ export async function tasteOf(baskets: Baskets, isOffered: boolean[], count: num
   };
 }
 
+/** For each of so many products, its buyers. One who purchased it `halfLife` days ago counts half. */
+export function recentBuyersOf(
+  { products, ages, starts, purchasesEnd, customers }: Baskets,
+  count: number,
+  halfLife: number,
+) {
+  const [buyers, weightOf] = [new Float64Array(count), fading(halfLife)];
+  for (let customer = 0; customer < customers; customer++) {
+    for (let at = starts[customer] as number; at < (purchasesEnd[customer] as number); at++) {
+      const product = products[at] as number;
+      buyers[product] = (buyers[product] as number) + weightOf(ages[at] as number);
+    }
+  }
+  return buyers;
+}
+
 /** For each product: its buyers, weighted by how lately they bought; their votes; and where its list of buyers begins. */
 function productTotals(baskets: Baskets, count: number) {
-  const { products, ages, starts, purchasesEnd } = baskets;
-  const [recentBuyers, votes] = [new Float64Array(count), new Float64Array(count)];
-  const firstBuyer = new Int32Array(count + 1);
-  const salesWeight = fading(HALF_LIFE_DAYS.sales);
+  const { products, starts } = baskets;
+  const [votes, firstBuyer] = [new Float64Array(count), new Int32Array(count + 1)];
   for (let customer = 0; customer < baskets.customers; customer++) {
     const [start, latest] = [starts[customer] as number, endOfLatest(baskets, customer)];
-    for (let at = start; at < (purchasesEnd[customer] as number); at++) {
+    for (let at = start; at < latest; at++) {
       const product = products[at] as number;
-      recentBuyers[product] = (recentBuyers[product] as number) + salesWeight(ages[at] as number);
-      if (at >= latest) continue;
       votes[product] = (votes[product] as number) + 1 / (latest - start);
       firstBuyer[product + 1] = (firstBuyer[product + 1] as number) + 1;
     }
   }
   for (let product = 1; product <= count; product++)
     firstBuyer[product] = (firstBuyer[product] as number) + (firstBuyer[product - 1] as number);
-  return { recentBuyers, votes, firstBuyer };
+  return { recentBuyers: recentBuyersOf(baskets, count, HALF_LIFE_DAYS.sales), votes, firstBuyer };
 }
 
 /** Only the pairs of one product are in memory at a time. */

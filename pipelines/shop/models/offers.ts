@@ -1,5 +1,5 @@
 import type { Baskets } from './baskets.ts';
-import { fading, tasteOf } from './neighbours.ts';
+import { recentBuyersOf, tasteOf } from './neighbours.ts';
 
 // A customer's offers are a blend: the first follow their taste, and best sellers fill the rest. Taste is noise in a small
 // shop, and in one where everybody buys the same, so the shop's own last weeks choose the blend.
@@ -11,7 +11,7 @@ export interface Blend {
   halfLife: number;
 }
 
-/** Some customers as they were at a cutoff, and the products that each went on to purchase for the first time. */
+/** Some customers as they were at a cutoff, and the products that each purchased in the period after it. */
 export interface Holdout {
   baskets: Baskets;
   later: Set<number>[];
@@ -23,33 +23,17 @@ const SHARES_BY_TASTE = [0, 0.3, 0.6, 1];
 /** A blend must beat the best sellers of all time by so many standard errors. */
 const CLEAR_LEAD = 2;
 
-/** The offered products, by how many customers have purchased them. */
-function bestSellers(
-  { products, ages, starts, purchasesEnd, customers }: Baskets,
-  isOffered: boolean[],
-  halfLife: number,
-): number[] {
-  const buyers = new Float64Array(isOffered.length);
-  const weightOf = fading(halfLife);
-  for (let customer = 0; customer < customers; customer++) {
-    for (let at = starts[customer] as number; at < (purchasesEnd[customer] as number); at++) {
-      const product = products[at] as number;
-      buyers[product] = (buyers[product] as number) + weightOf(ages[at] as number);
-    }
-  }
-  return [...isOffered.keys()]
-    .filter((product) => isOffered[product])
-    .sort((a, b) => (buyers[b] as number) - (buyers[a] as number));
-}
-
 /**
  * A function that fills a customer's `offers`, of which so many are `filled`, with best sellers that they have not ordered.
  * It returns how many there are then.
  */
 function fillerOf(baskets: Baskets, isOffered: boolean[], halfLife: number) {
   const { products, starts } = baskets;
-  const best = bestSellers(baskets, isOffered, halfLife);
-  // A product is taken if it has the number of the present call. A set for each customer would take seconds in all.
+  const buyers = recentBuyersOf(baskets, isOffered.length, halfLife);
+  const best = [...isOffered.keys()]
+    .filter((product) => isOffered[product])
+    .sort((a, b) => (buyers[b] as number) - (buyers[a] as number));
+  // Each call writes its own number at the products to skip, so nothing has to be cleared. A set for each customer would take seconds in all.
   const takenIn = new Int32Array(isOffered.length);
   let call = 0;
   return (customer: number, offers: Int32Array, filled: number): number => {
