@@ -11,6 +11,7 @@ export type { BatchReader } from '../formats/index.ts';
 export type { Sink, SinkSpec } from '../sinks/index.ts';
 export type { ColumnSpec } from '../sources/source.ts';
 export { type Check, check, notNull, type OnViolation, unique } from './checks.ts';
+export { buyersOfEach, type CustomerFunction, mapCustomers, productPlace } from './customers.ts';
 export {
   type Answer,
   type Defined,
@@ -23,13 +24,7 @@ export {
   type SourceDefinition,
   type TableDefinition,
 } from './define.ts';
-export {
-  type CustomerFunction,
-  mapCustomers,
-  mapOrders,
-  type Order,
-  type OrderFunction,
-  productPlace,
-} from './orders.ts';
+export { type History, type HistoryFunction, mapHistories, NUMERIC_ORDER_ID } from './histories.ts';
+export { mapOrders, type Order, type OrderFunction } from './orders.ts';
 export { sqlFile } from './sql-file.ts';
 export type { View } from './views.ts';

@@ -66,6 +66,13 @@ export interface TableDefinition extends WriteOptions {
    */
   materialized?: 'table' | 'ephemeral';
 
+  /**
+   * Gives a query for all of the table's rows. Until a run asks for the table, it is not stored for the sake of one reader
+   * that `inlinesInputs`. That reader runs this in its own step.
+   */
+  inline?: (step: Step) => Promise<string>;
+  inlinesInputs?: boolean;
+
   /** Named queries that the logic, `diagnose` and `cartlake sql` can read. */
   views?: Record<string, View>;
 

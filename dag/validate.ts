@@ -84,6 +84,8 @@ const table = {
   materialized: z.enum(['table', 'ephemeral'], 'expected table or ephemeral').optional(),
   batches: code.optional(),
   transform: code.optional(),
+  inline: code.optional(),
+  inlinesInputs: flag,
   views: z
     .record(
       z.string().regex(/^[a-z]\w*$/i),

@@ -45,7 +45,9 @@ export async function* groupResults<Row, Result>(
   const keys: Key[] = [];
   const columns = Object.entries(results).map(([name, type]) => ({ name, type, values: [] as unknown[] }));
   const groups = new Groups(key, orderedBy, (group, keyColumn, row) => {
-    for (const result of apply(group as Group<Row>)) {
+    const found = apply(group as Group<Row>);
+    if (found.length === 0) return;
+    for (const result of found) {
       keys.push(keyColumn.at(row));
       for (const { name, values } of columns) values.push(result[name as keyof Result]);
     }

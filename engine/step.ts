@@ -41,7 +41,7 @@ export interface Step {
   exists(query: string): Promise<boolean>;
   /** Makes `view` from a query's rows, passed through a function one Arrow record batch at a time. */
   mapBatches(view: string, query: string, map: BatchFunction): Promise<void>;
-  /** The same for a function over the stream of record batches, sorted by `orderBy` if that is given. It cannot run queries while it reads them. */
+  /** The same for a function over the stream of record batches, with `orderBy` as the query's `ORDER BY` list. It cannot run queries while it reads them. */
   mapInArrow(view: string, query: string, map: StreamFunction, orderBy?: string): Promise<void>;
   /** SQL for the calendar day of an instant, in `timeZone`. */
   dayOf(instant: string): string;

@@ -180,7 +180,7 @@ export class Workspace {
     orderBy?: string,
   ): Promise<Result> {
     // Counting the rows of a sorted query would sort them once more.
-    const ordered = orderBy ? `FROM (${query}\n) ORDER BY ${orderBy}` : query;
+    const ordered = orderBy ? `${query}\nORDER BY ${orderBy}` : query;
     const [{ CHUNK_TYPES, chunksAsArrow }, schema, rows] = await Promise.all([
       import('../engine/arrow-chunks.ts'),
       this.session.describe(query),

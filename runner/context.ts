@@ -1,4 +1,5 @@
 import { joinLocation } from '../core/location.ts';
+import { withInlined } from '../dag/inline.ts';
 import type { Project } from '../dag/project.ts';
 import { RESERVED } from '../dag/registry.ts';
 import type { Table } from '../dag/table.ts';
@@ -55,7 +56,10 @@ export function withContext<Result>(
 /** A table of the run. An import has a single table, which no definition describes. */
 export function tableOf({ project, run }: RunContext, name: string): Table {
   const { registry, lake } = project;
-  if (!run.importing) return registry.table(name);
+  if (!run.importing) {
+    const table = registry.table(name);
+    return run.inlined && table.needs.includes(run.inlined) ? withInlined(table, registry.table(run.inlined)) : table;
+  }
   const { partitionBy, mergeSchema, mode, txn } = run.importing;
   // No later batch builds on an import's checkpoint, so it is kept among the run's staged files and deleted with them.
   const oneOff = txn && { txn, folder: joinLocation(stagingFolder(lake, run.key), 'checkpoint') };

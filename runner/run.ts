@@ -19,6 +19,8 @@ export interface Run extends Omit<RunRequest, 'input'> {
   fullRefresh: boolean;
   /** Whether the workflow was reset or retried, so that the results of its earlier steps may be long out of date. */
   isRepeated?: boolean;
+  /** The full name of a table that this run does not store, since its one reader computes it. The plan sets it. */
+  inlined?: string;
   importing?: {
     table: string;
     mode: 'overwrite' | 'append';

@@ -27,6 +27,7 @@ function isTimeZone(zone: string): boolean {
 const apple = z.strictObject({
   sequence: names
     .min(2)
+    .max(30)
     .default(['iPhone', 'AirPods'])
     .describe('Two or more products, in the order bought. A name may end in `*`.'),
   match: z
@@ -142,6 +143,11 @@ const insights = z.strictObject({
     .describe(
       "A basket is all that a `customer` bought, a customer's `day`, or one `order`. Default: `order` if at least one order in 100 has several products, else `customer`.",
     ),
+  nextProducts: z
+    .int()
+    .min(1)
+    .default(20)
+    .describe('How many of the products that follow each product `next_purchase` lists, the commonest first.'),
   minSupport: z.number().min(0).max(1).default(0.01).describe('The least share of baskets that a pair must be in.'),
 });
 

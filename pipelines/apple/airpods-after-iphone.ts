@@ -7,6 +7,7 @@ import { findSequences } from './sequence.ts';
 export const airpodsAfterIphone = defineTable({
   name: 'airpodsAfterIphone',
   ...perCustomer,
+  inlinesInputs: true,
   transform: async (step) => `
     SELECT customer_id, customer_name, location
     FROM (SELECT DISTINCT customer_id FROM (${await findSequences(step, 'purchases')})) LEFT JOIN known_customers USING (customer_id)`,

@@ -8,5 +8,6 @@ export const perCustomer = {
   inputs: [orderLines, customers],
   views: { ...knownCustomers, ...purchases },
   shardBy: { order_lines: 'customer_id' },
+  skipUnchanged: true,
   orderBy: 'customer_id',
 } satisfies Partial<TableDefinition>;

@@ -1,31 +1,20 @@
-import { defineTable, literal, mapOrders, type Order } from '../../dag/api.ts';
+import { defineTable, literal } from '../../dag/api.ts';
+import { buyersOfEach } from '../../dag/customers.ts';
 import { perCustomer } from './buyers.ts';
 import { warnOfEmpty, warnOfUnmatched } from './diagnoses.ts';
-import { hasProduct, spellingsOf } from './products.ts';
+import { spellingsOf } from './products.ts';
 
-/** Whether a customer bought every one of these products, and nothing else. */
-function boughtOnly(orders: Order[], only: Set<string>[]): boolean {
-  const isListed = (product: string) => only.some((spellings) => spellings.has(product));
-  return (
-    orders.every(({ products }) => products.every(isListed)) &&
-    only.every((spellings) => orders.some((order) => hasProduct(order, spellings)))
-  );
-}
-
+/** The customers who bought every product of `apple.only`, and nothing else. */
 export const onlyAirpodsAndIphone = defineTable({
   name: 'onlyAirpodsAndIphone',
   ...perCustomer,
+  inlinesInputs: true,
   async transform(step) {
     const names = step.settings.apple.only;
-    const only = await spellingsOf(step, names);
-    await mapOrders(step, 'only_buyers', 'purchases', {
-      required: only,
-      results: {},
-      apply: (orders) => (boughtOnly(orders, only) ? [{}] : []),
-    });
+    const buyers = await buyersOfEach(step, 'purchases', await spellingsOf(step, names), { only: true });
     return `
       SELECT customer_id, customer_name, join_date, location, ${literal(distinctProducts(names))} AS products
-      FROM only_buyers LEFT JOIN known_customers USING (customer_id)`;
+      FROM (${buyers}) LEFT JOIN known_customers USING (customer_id)`;
   },
   async diagnose(step, rows) {
     if (rows > 0) return;

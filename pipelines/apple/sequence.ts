@@ -1,35 +1,43 @@
-import { durationMs, mapOrders, type Order, type Settings, type Step } from '../../dag/api.ts';
-import { hasProduct, spellingsOf } from './products.ts';
+import { durationMs, type Settings, type Step } from '../../dag/api.ts';
+import { type History, mapHistories } from '../../dag/histories.ts';
+import { spellingsOf } from './products.ts';
+
+const NONE = -1;
 
 /**
- * Each order that starts the sequence, with the time of the earliest order that completes it. The steps lie in
+ * A function for each order that starts the sequence, with the time of the earliest order that completes it. The steps lie in
  * different orders: with `next`, each in the very next one.
  */
-export function sequenceMatches(orders: Order[], steps: Set<string>[], match: Settings['apple']['match']) {
-  const matches: { first_time: number; last_time: number }[] = [];
+function sequenceMatcher(steps: number, match: Settings['apple']['match']) {
   // Going back in time, `ends[n]` is the order that completes the steps from n on, among those seen so far.
-  const ends = steps.map((): Order | undefined => undefined);
-  for (let index = orders.length - 1; index >= 0; index--) {
-    const order = orders[index] as Order;
-    for (let step = 0; step < steps.length; step++) {
-      const end = step === steps.length - 1 ? order : ends[step + 1];
-      if (end && hasProduct(order, steps[step] as Set<string>)) ends[step] = end;
-      else if (match === 'next' || step === 0) ends[step] = undefined;
+  const ends = new Int32Array(steps);
+  return (history: History) => {
+    const { orders, times } = history;
+    const matches: { first_time: number; last_time: number }[] = [];
+    for (let step = 0; step < steps; step++) ends[step] = NONE;
+    for (let order = orders - 1; order >= 0; order--) {
+      for (let step = 0; step < steps; step++) {
+        const end = step === steps - 1 ? order : (ends[step + 1] as number);
+        if (end !== NONE && history.has(order, step)) ends[step] = end;
+        else if (match === 'next' || step === 0) ends[step] = NONE;
+      }
+      if (ends[0] !== NONE)
+        matches.push({ first_time: times[order] as number, last_time: times[ends[0] as number] as number });
     }
-    if (ends[0]) matches.push({ first_time: order.orderedAt, last_time: ends[0].orderedAt });
-  }
-  return matches;
+    return matches;
+  };
 }
 
 /** A query for the matches of `apple.sequence` among `purchases`: customer_id, first_time and last_time. */
 export async function findSequences(step: Step, purchases: string, apple = step.settings.apple): Promise<string> {
   const steps = await spellingsOf(step, apple.sequence);
-  await mapOrders(step, 'sequence_matches', purchases, {
-    required: steps,
+  await mapHistories(step, '_sequence_matches', purchases, {
+    sets: steps,
+    required: steps.length,
     results: { first_time: 'number', last_time: 'number' },
-    apply: (orders) => sequenceMatches(orders, steps, apple.match),
+    apply: sequenceMatcher(steps.length, apple.match),
   });
-  const matches = 'SELECT customer_id, make_timestamptz(COLUMNS(* EXCLUDE customer_id)::BIGINT) FROM sequence_matches';
+  const matches = 'SELECT customer_id, make_timestamptz(COLUMNS(* EXCLUDE customer_id)::BIGINT) FROM _sequence_matches';
   return apple.within ? `FROM (${matches}) WHERE last_time <= first_time + ${interval(apple.within)}` : matches;
 }
 

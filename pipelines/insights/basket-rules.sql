@@ -1,11 +1,11 @@
 -- Which products go together: each pair that is in at least insights.minSupport of the baskets, both ways.
-WITH items AS MATERIALIZED (
-  SELECT DISTINCT customer_id, product,
-    CASE (FROM basket_kind) WHEN 'day' THEN hash(day) WHEN 'order' THEN hash(channel, order_key(order_id, ordered_at)) ELSE 0 END AS basket
-  FROM purchases_as_of JOIN product_names ON folded = lower(product_name)
+WITH total AS MATERIALIZED (FROM basket_count),
+-- A pair is never commoner than its products, nor a product than its lines, so rare products go before the pairing.
+items AS MATERIALIZED (
+  SELECT DISTINCT basket, product FROM basket_lines JOIN (
+    SELECT product, unnest(spellings) AS product_name FROM product_names WHERE lines / (FROM total) >= setting('insights.minSupport')
+  ) USING (product_name)
 ),
-total AS MATERIALIZED (SELECT count(*) AS all_baskets FROM (SELECT DISTINCT customer_id, basket FROM items)),
--- A pair is never commoner than its products, so rare products go before the pairing.
 common AS MATERIALIZED (
   SELECT product, count(*) AS own_baskets FROM items
   GROUP BY product HAVING own_baskets / (FROM total) >= setting('insights.minSupport')
@@ -13,7 +13,7 @@ common AS MATERIALIZED (
 kept AS MATERIALIZED (FROM items SEMI JOIN common USING (product)),
 pairs AS MATERIALIZED (
   SELECT a.product AS a, b.product AS b, count(*) AS baskets
-  FROM kept AS a JOIN kept AS b USING (customer_id, basket) WHERE a.product < b.product
+  FROM kept AS a JOIN kept AS b USING (basket) WHERE a.product < b.product
   GROUP BY ALL HAVING baskets / (FROM total) >= setting('insights.minSupport')
 ),
 named AS (FROM common JOIN product_names USING (product))

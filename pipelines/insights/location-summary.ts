@@ -9,6 +9,7 @@ export const locationSummary = defineTable({
   inputs: [...perCustomer.inputs, purchaseSequences],
   views: { ...perCustomer.views, ...asOf },
   sql: sqlFile('./location-summary.sql', import.meta.url),
+  skipUnchanged: true,
   orderBy: 'customers DESC, location',
   money: inShopCurrency('revenue'),
   checks: [unique('location')],

@@ -1,14 +1,17 @@
-import { defineTable, durationMs, mapOrders, type Order } from '../../dag/api.ts';
+import { defineTable, durationMs } from '../../dag/api.ts';
+import { type History, mapHistories } from '../../dag/histories.ts';
 import { perCustomer } from '../apple/buyers.ts';
 import { warnOfEmpty, warnOfUnmatched } from '../apple/diagnoses.ts';
-import { hasProduct, spellingsOf } from '../apple/products.ts';
+import { spellingsOf } from '../apple/products.ts';
 import { refusers } from '../shop/consent.ts';
 import { asOf } from '../shop/views.ts';
 
 /** A customer's latest order with the first product, unless that order or a later one has the last product. */
-function awaitingOffer(orders: Order[], first: Set<string>, last: Set<string>) {
-  const latest = orders.findLast((order) => hasProduct(order, first) || hasProduct(order, last));
-  return latest && !hasProduct(latest, last) ? [{ bought_at: latest.orderedAt }] : [];
+function awaitingOffer(history: History) {
+  const [first, last] = [0, 1];
+  let latest = history.orders - 1;
+  while (!history.has(latest, first) && !history.has(latest, last)) latest--;
+  return history.has(latest, last) ? [] : [{ bought_at: history.times[latest] as number }];
 }
 
 /** Who should get the offer: they bought the first product lately, and not the last product with it or since. They accept marketing. */
@@ -22,11 +25,11 @@ export const promoCandidates = defineTable({
     const { apple, insights } = step.settings;
     const steps = await spellingsOf(step, apple.sequence);
     const [first = new Set<string>(), last = first] = [steps.at(0), steps.at(-1)];
-    await mapOrders(step, 'awaiting_offer', 'purchases_as_of', {
-      required: [first],
-      optional: [last],
+    await mapHistories(step, 'awaiting_offer', 'purchases_as_of', {
+      sets: [first, last],
+      required: 1,
       results: { bought_at: 'number' },
-      apply: (orders) => awaitingOffer(orders, first, last),
+      apply: awaitingOffer,
     });
     const window = durationMs(insights.promoWindow) / durationMs('1 day');
     return `

@@ -14,6 +14,7 @@ export const purchaseSequences = defineTable({
     SELECT customer_id, day_of(first_time) AS first_date, day_of(last_time) AS last_date,
            last_date - first_date AS days_between
     FROM (${await findSequences(step, 'purchases_as_of')})`,
+  skipUnchanged: true,
   orderBy: 'customer_id, first_date, last_date',
   checks: [check('ends_after_it_starts', 'days_between >= 0')],
   async diagnose(step, rows) {

@@ -3,21 +3,22 @@ import type { Purchasing } from './models/bg-nbd.ts';
 import type { Spending } from './models/gamma-gamma.ts';
 import { asOf } from './views.ts';
 
-export type History = Purchasing & Spending;
+export type Buyer = Purchasing & Spending;
 
 export const buyerHistories = {
   ...asOf,
+  buyers_purchases: 'FROM purchases_as_of',
   buyer_histories: { sql: sqlFile('./buyer-histories.sql', import.meta.url), cache: true },
 };
 
 /** Defines `view` with a function's results for each row of `buyer_histories`. */
-export function mapHistories<Result>(
+export function mapBuyers<Result>(
   step: Step,
   view: string,
   results: Record<keyof Result, 'number'>,
-  apply: (history: History) => Result[],
+  apply: (history: Buyer) => Result[],
 ): Promise<void> {
-  return mapCustomers<History, Result>(step, view, 'buyer_histories', {
+  return mapCustomers<Buyer, Result>(step, view, 'buyer_histories', {
     columns: { repeats: 'repeats', recency: 'recency', age: 'age', pricedRepeats: 'priced_repeats', spend: 'spend' },
     results,
     apply: ({ columns, start }) =>

@@ -4,12 +4,22 @@ import { salesView } from './sales.ts';
 import { customers } from './sources.ts';
 import { customerTotals, inShopCurrency, knownCustomers } from './views.ts';
 
+const rule = sqlFile('./customer-sales.sql', import.meta.url);
+
 export const customerSales = defineTable({
   name: 'shop.gold.customer_sales',
   inputs: [orderLines, customers],
-  skipUnchanged: true,
+  recompute: {
+    keys: touchedCustomers,
+    rows: (rows) => `FROM (${rows}) WHERE customer_id IN (FROM touched)`,
+  },
+  uses: () => [],
   views: { ...salesView, ...knownCustomers, customer_totals: customerTotals('sales') },
-  sql: sqlFile('./customer-sales.sql', import.meta.url),
+  async sql(step) {
+    if (step.has('touched'))
+      await step.view('customer_totals', customerTotals('(FROM sales WHERE customer_id IN (FROM touched))'));
+    return rule;
+  },
   orderBy: 'net DESC, orders DESC, customer_id',
   money: inShopCurrency('net'),
   answers: [
@@ -22,3 +32,10 @@ export const customerSales = defineTable({
     },
   ],
 });
+
+async function touchedCustomers(step: Step): Promise<string> {
+  const changed = ['changed_order_lines', 'changed_customers'].filter(step.has);
+  // The lines' ids come first, since those of `customers` may be numbers where theirs are text.
+  const ids = ['order_lines WHERE false', ...changed].map((rows) => `SELECT customer_id FROM ${rows}`);
+  return `FROM (${ids.join(' UNION ')}) WHERE customer_id IS NOT NULL`;
+}

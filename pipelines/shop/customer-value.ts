@@ -1,5 +1,5 @@
 import { check, defineTable, durationMs, type Step, sqlFile } from '../../dag/api.ts';
-import { buyerHistories, mapHistories } from './buyer-histories.ts';
+import { buyerHistories, mapBuyers } from './buyer-histories.ts';
 import type { BgNbd } from './models/bg-nbd.ts';
 import type { GammaGamma } from './models/gamma-gamma.ts';
 import { orderLines } from './order-lines/index.ts';
@@ -60,7 +60,7 @@ async function defineForecasts(step: Step): Promise<void> {
   const days = durationMs(step.settings.shop.horizon) / durationMs('1 day');
   const purchasesOf = purchasing && purchasesIfAlive(purchasing, days);
   const spendOf = model?.p ? spendForecast(model as GammaGamma, model.meanSpend) : undefined;
-  await mapHistories(
+  await mapBuyers(
     step,
     'forecasts',
     { p_alive: 'number', expected_orders: 'number', expected_value: 'number', p_order: 'number' },

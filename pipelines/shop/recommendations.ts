@@ -41,8 +41,7 @@ export const recommendations = defineTable({
     );
     return `
       SELECT customer_id, rank, product_name, score
-      FROM offers JOIN (SELECT customer_id, basket::INTEGER AS basket FROM baskets) USING (basket) JOIN numbered_products USING (product)
-      ORDER BY basket, rank`;
+      FROM offers JOIN (SELECT customer_id, basket::INTEGER AS basket FROM baskets) USING (basket) JOIN numbered_products USING (product)`;
   },
   answers: [],
 });

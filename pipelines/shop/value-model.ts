@@ -1,5 +1,5 @@
 import { defineTable, plural, type Step, sql } from '../../dag/api.ts';
-import { buyerHistories, type History, mapHistories } from './buyer-histories.ts';
+import { type Buyer, buyerHistories, mapBuyers } from './buyer-histories.ts';
 import { orderLines } from './order-lines/index.ts';
 import { isFuture } from './views.ts';
 
@@ -7,6 +7,8 @@ import { isFuture } from './views.ts';
 const FEWEST_REPEAT_BUYERS = 10;
 /** Below these odds of leaving after a purchase, the model has in effect found that nobody leaves. */
 const HARDLY_EVER = 1e-4;
+/** So many buyers are ample for seven parameters, so a larger shop's fit takes a sample of at least about this size. */
+const ENOUGH_BUYERS = 100_000;
 const PARAMETERS = ['r', 'alpha', 'a', 'b', 'p', 'q', 'v'] as const;
 
 export type ValueModel = Record<(typeof PARAMETERS)[number], number | null>;
@@ -23,8 +25,13 @@ export const valueModel = defineTable({
       import('./models/bg-nbd.ts'),
       import('./models/gamma-gamma.ts'),
     ]);
-    const buyers: History[] = [];
-    await mapHistories(step, 'read_histories', {}, (history) => {
+    const [{ stride = 1 } = {}] = await step.rows<{ stride: number }>(
+      `SELECT greatest(approx_count_distinct(customer_id) // ${ENOUGH_BUYERS}, 1)::INTEGER AS stride FROM order_lines`,
+    );
+    // A hash keeps the same customers from one run to the next.
+    if (stride > 1) await step.view('buyers_purchases', `FROM purchases_as_of WHERE hash(customer_id) % ${stride} = 0`);
+    const buyers: Buyer[] = [];
+    await mapBuyers(step, 'read_histories', {}, (history) => {
       buyers.push(history);
       return [];
     });

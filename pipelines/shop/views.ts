@@ -21,13 +21,16 @@ export const asOf = {
   purchases_as_of: 'FROM lines_as_of WHERE is_purchase',
 };
 
+/** SQL for a number that tells a line's order from all others. DuckDB groups by it twice as fast as by its parts. */
+export const ORDER_HASH = 'hash(customer_id, channel, order_id, if(order_id IS NULL, ordered_at, NULL))';
+
 /** `orders` counts those with a purchase, and `net` takes returns off. */
 export const customerTotals = (lines: string): string => `
   SELECT customer_id, count(placed_at) AS orders, sum(net)::DECIMAL(18, 4) AS net,
     min(placed_at) AS first_order, max(placed_at) AS last_order
   FROM (
-    SELECT customer_id, min(ordered_at) FILTER (is_purchase) AS placed_at, sum(net) AS net
-    FROM ${lines} WHERE customer_id IS NOT NULL GROUP BY customer_id, channel, order_key(order_id, ordered_at)
+    SELECT customer_id, min(if(is_purchase, ordered_at, NULL)) AS placed_at, sum(net) AS net
+    FROM ${lines} WHERE customer_id IS NOT NULL GROUP BY customer_id, ${ORDER_HASH}
   ) GROUP BY customer_id`;
 
 /** The currency of `shop_amount`: the one that is set, or else the commonest. Null if no line names one. */

@@ -6,6 +6,7 @@ import { serverName } from '../../core/settings/source.ts';
 import { shortName } from '../../core/text.ts';
 import { durationMs } from '../../core/units.ts';
 import { isEphemeral, leftBehind } from '../../dag/ephemeral.ts';
+import { inlinable } from '../../dag/inline.ts';
 import { RESERVED } from '../../dag/registry.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import { tablesOf } from '../../dag/select.ts';
@@ -14,6 +15,7 @@ import { hasLogic, sinksOf } from '../../dag/table.ts';
 import { hasDeltaLog, tableLocation } from '../../lake/catalog.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import type { Transaction } from '../../lake/delta/commit.ts';
+import { shardCount } from '../../runner/compute/shards.ts';
 import type { Context } from '../../runner/context.ts';
 import { tableOf } from '../../runner/context.ts';
 import type { Plan, PlannedTable } from '../../runner/plan.ts';
@@ -64,8 +66,21 @@ export async function planRun(context: Context, run: Run, select: string[]): Pro
     ...run.importing,
     txn: await importTransaction(context, run, tables[0] as Table),
   };
-  const stored = tables.filter((table) => !isEphemeral(table));
-  return { run: { ...run, importing }, warnings, ...scheduleOf(context, stored) };
+  const planned = { ...run, importing, inlined: await tableToInline(context, run, tables, select) };
+  const stored = tables.filter((table) => !isEphemeral(table) && table.name !== planned.inlined);
+  const scheduled = stored.map(({ name }) => tableOf({ ...context, run: planned }, name));
+  return { run: planned, warnings, ...scheduleOf(context, scheduled) };
+}
+
+/** A stored copy is kept up to date, since that costs little. A watch, shards and PostgreSQL all need one. */
+async function tableToInline(context: Context, run: Run, tables: Table[], select: string[]) {
+  const { project, work } = context;
+  const { registry, settings } = project;
+  if (run.importing || run.watch || settings.publish.postgres || shardCount(context, { rows: Infinity }) > 1)
+    return undefined;
+  const selected = select.flatMap((selector) => registry.tableNamed(selector.replace(/^\+|\+$/g, '')) ?? []);
+  const { name } = inlinable(tables, [...registry.pipeline(run.workflow).tables, ...selected]) ?? {};
+  return name && !(await hasDeltaLog(work.storage, tableLocation(work.lake, name))) ? name : undefined;
 }
 
 /** Appends of the same files under one `idempotencyKey` share a `txn`, so that only the first of them counts. */

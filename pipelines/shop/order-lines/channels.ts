@@ -82,6 +82,13 @@ export class Channels {
     return this.all.some((channel) => channel.has(...names));
   }
 
+  /** Whether `numeric_id` has each line's `order_id` as a number. */
+  get hasNumericOrderIds(): boolean {
+    return this.all.every((channel) =>
+      channel.filled('order_id', 'transaction_id').every(({ type }) => type === 'BIGINT'),
+    );
+  }
+
   /** The type of `customer_id` in `order_lines`. */
   get customerType(): string {
     return this.all.length > 1 ? 'TEXT' : (this.all[0]?.typeOf('customer_id') ?? 'TEXT');
@@ -102,11 +109,14 @@ export class Channels {
         ? `if(contains(${id}::TEXT, '@'), ${id}::TEXT, ${literal(channel.prefix)} || ${id})`
         : id;
       const isRate = discountRates.includes(channel.name) ? 'true' : `${value('discount_sign')} = '%'`;
+      // The only number that stands for a guest is 0. Where none can, DuckDB keeps the column's statistics.
+      const hasGuestIds = channel.typeOf('customer_id') !== 'BIGINT' || !listedGuests.includes(`${channel.prefix}0`);
+      const isListed = listedGuests.length > 0 && `list_contains(${literal(listedGuests)}, (${own})::TEXT)`;
       const special: Partial<Record<LineColumn, string>> = {
         order_id: `coalesce(${value('order_id')}::TEXT, ${value('transaction_id')}::TEXT)`,
         transaction_id: `${value('transaction_id')}::TEXT`,
         product_id: `${value('product_id')}::TEXT`,
-        customer_id: `if(is_guest_id(${id}) ${listedGuests.length > 0 ? `AND NOT list_contains(${literal(listedGuests)}, (${own})::TEXT)` : ''}, NULL, ${own})`,
+        customer_id: hasGuestIds ? `if(is_guest_id(${id}) AND NOT ${isListed}, NULL, ${own})` : own,
         channel: `coalesce(${value('channel')}, ${literal(channel.name)})`,
         discount_amount: `coalesce(${value('discount_amount')}, if(${isRate}, NULL, ${value('discount')}))`,
         discount_rate: `coalesce(${value('discount_rate')}, if(${isRate}, ${value('discount')}::DOUBLE, NULL))`,
@@ -114,6 +124,7 @@ export class Channels {
       const columns = [
         `${at}::BIGINT * ${2n ** 56n} + _position AS line`,
         `${literal(channel.name)} AS source`,
+        `coalesce(TRY_CAST(${value('order_id')} AS BIGINT), TRY_CAST(${value('transaction_id')} AS BIGINT)) AS numeric_id`,
         ...(Object.keys(LINE_COLUMNS) as LineColumn[]).map(
           (name) => `${special[name] ?? value(name)} AS ${ident(name)}`,
         ),

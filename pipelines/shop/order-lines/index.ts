@@ -1,7 +1,7 @@
 import { defineTable, type Settings } from '../../../dag/api.ts';
 import { channel, customers, products, rateListOf, refundList } from '../sources.ts';
 import { currentFacts } from './pricing.ts';
-import { orderLineRows } from './rows.ts';
+import { inlineOrderLines, orderLineRows } from './rows.ts';
 import { touchedLines, touchedOrders } from './touched.ts';
 import { diagnoseOrderLines } from './warnings.ts';
 
@@ -28,6 +28,7 @@ export function orderLinesFor(settings: Settings) {
       rows: (rows) => touchedLines(rows, [{ name: 'order_id', type: 'TEXT' }], 'ordered_at'),
     },
     transform: orderLineRows,
+    inline: inlineOrderLines,
     alwaysFresh: true,
     uses: ({ shop: { horizon, notRecommended, ...shop }, hasTimeZone }) => [shop, hasTimeZone],
     diagnose: diagnoseOrderLines,

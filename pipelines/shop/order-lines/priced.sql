@@ -1,26 +1,30 @@
 -- Each line with its product, and its own amounts in its own currency. Nothing here depends on the order's other lines.
 WITH named AS (
   SELECT lines.* REPLACE (
-      if(is_shared, product_name, coalesce(by_id.name, latest_name, product_name)) AS product_name,
+      if(_renamed.is_shared, product_name, coalesce(_catalog_by_id.name, _renamed.latest_name, product_name)) AS product_name,
       coalesce(quantity, if(coalesce(amount, unit_price, shop_amount) < 0, -1, 1)) AS quantity,
-      if(has_namesake, concat(order_id, ' (', which_order, ')'), order_id) AS order_id
+      if(_namesakes.has_namesake, concat(order_id, ' (', which_order, ')'), order_id) AS order_id
     ),
-    order_id AS order_number, product_name AS written_name, by_id.price AS id_price, by_id.unit_cost AS id_cost, by_id.listed_category AS id_category
-  FROM lines LEFT JOIN _namesakes USING (channel, order_id)
-  LEFT JOIN _renamed USING (product_id) LEFT JOIN _catalog_by_id AS by_id ON by_id.id = lines.product_id
+    order_id AS order_number, product_name AS written_name,
+    _catalog_by_id.price AS id_price, _catalog_by_id.unit_cost AS id_cost, _catalog_by_id.listed_category AS id_category
+  FROM lines
+  LEFT JOIN _namesakes USING (channel, order_id)
+  LEFT JOIN _renamed USING (product_id)
+  LEFT JOIN _catalog_by_id ON _catalog_by_id.id = lines.product_id
 ),
 listed AS (
   SELECT named.* REPLACE (
-      coalesce(product_id, by_name.id) AS product_id,
-      coalesce(category, id_category, by_name.listed_category) AS category,
-      coalesce(abs(cost), line_amount(abs(quantity), coalesce(id_cost, by_name.unit_cost))) AS cost
+      coalesce(product_id, _catalog_by_name.id) AS product_id,
+      coalesce(category, id_category, _catalog_by_name.listed_category) AS category,
+      coalesce(abs(cost), line_amount(abs(quantity), coalesce(id_cost, _catalog_by_name.unit_cost))) AS cost
     ),
     -- The catalogue's prices are in the shop's currency, and so is an amount that the platform has converted.
     coalesce(amount, if(unit_price IS NULL, shop_amount, NULL)) AS stated,
-    line_amount(quantity, coalesce(unit_price, if(stated IS NULL, coalesce(id_price, by_name.price), NULL))) AS undiscounted,
+    line_amount(quantity, coalesce(unit_price, if(stated IS NULL, coalesce(id_price, _catalog_by_name.price), NULL))) AS undiscounted,
     if(coalesce(amount, unit_price) IS NULL AND coalesce(stated, undiscounted) IS NOT NULL, shop_code(),
        currency_code(coalesce(currency, amount_currency, price_currency))) AS code
-  FROM named LEFT JOIN _catalog_by_name AS by_name ON by_name.folded = lower(product_name)
+  FROM named
+  LEFT JOIN _catalog_by_name ON _catalog_by_name.folded = lower(product_name)
 ),
 discounted AS (
   SELECT *,

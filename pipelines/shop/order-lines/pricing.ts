@@ -26,7 +26,7 @@ export class Pricing {
   /** A query for some or all of the channels' lines. */
   lines(narrow?: Narrow): string {
     const lines = `SELECT *, ${WHICH_ORDER} AS which_order FROM (${this.channels.lines(this.facts, narrow)})`;
-    return this.stages.over({ lines }, PRICED);
+    return this.stages.over({ lines }, this.stages.joined(PRICED));
   }
 }
 
@@ -53,7 +53,8 @@ async function identifyProducts(stages: Stages, channels: Channels): Promise<voi
        FROM (${catalog}) GROUP BY folded`,
     );
   }
-  if (channels.has('product_id')) await stages.make('_renamed', stages.over({ lines: channels.lines({}) }, RENAMED));
+  if (channels.has('product_id'))
+    await stages.make('_renamed', stages.over({ lines: channels.lines({}) }, stages.joined(RENAMED)));
 }
 
 function defineMacros(step: Step, { currency, ownZone }: Facts): Promise<void> {

@@ -17,5 +17,6 @@ shared AS (
 )
 SELECT product_id, is_shared,
   if(is_shared, NULL, first(product_name ORDER BY last_sold DESC NULLS LAST, product_name)) AS latest_name
-FROM (SELECT *, product_id IN (FROM shared) AS is_shared FROM names) GROUP BY product_id, is_shared
-HAVING is_shared OR product_id NOT IN (SELECT id FROM _catalog_by_id)
+FROM (SELECT *, product_id IN (FROM shared) AS is_shared FROM names)
+LEFT JOIN _catalog_by_id ON _catalog_by_id.id = product_id
+WHERE is_shared OR _catalog_by_id.id IS NULL GROUP BY product_id, is_shared

@@ -1,4 +1,5 @@
 import { ident, type Output, type Step, sqlFile } from '../../../dag/api.ts';
+import { NUMERIC_ORDER_ID } from '../../../dag/histories.ts';
 import { rateRows } from '../rates.ts';
 import type { LineColumn, Narrow } from './channels.ts';
 import { checkLines } from './checks.ts';
@@ -7,6 +8,7 @@ import { Pricing } from './pricing.ts';
 import { findRefunds } from './refunds.ts';
 import { findReturnedLines } from './returns.ts';
 import { touchedLines } from './touched.ts';
+import { warnOfBuyers } from './warnings.ts';
 
 const SHARES = sqlFile('./shares.sql', import.meta.url);
 const WITH_SHARES = sqlFile('./with-shares.sql', import.meta.url);
@@ -15,7 +17,24 @@ const ORDER_LINES = sqlFile('./order-lines.sql', import.meta.url);
 /** The table's rows and rejects: those of the orders in `touched`, or without that view, all. */
 export async function orderLineRows(step: Step): Promise<Output> {
   const pricing = await Pricing.open(step);
+  const kept = [...pricing.channels.kept.values()].map((name, at) => `kept_${at} AS ${ident(name)}`);
+  return { ...(await computeLines(pricing, kept)), anyOrder: true, nulls: nullColumns(pricing) };
+}
+
+/** All rows without the kept columns, for a question about customers. Its warnings are those that bear on who they are. */
+export async function inlineOrderLines(step: Step): Promise<string> {
+  const pricing = await Pricing.open(step);
+  const { channels, facts } = pricing;
+  const hasNumericIds = channels.hasNumericOrderIds && !mayHaveNamesakes(channels);
+  const { rows } = await computeLines(pricing, hasNumericIds ? [`numeric_id AS ${NUMERIC_ORDER_ID}`] : []);
+  await warnOfBuyers(step, channels, facts, `(${rows})`);
+  return rows;
+}
+
+/** `more` are columns to select after the table's own. */
+async function computeLines(pricing: Pricing, more: string[]): Promise<Output> {
   const { stages, channels, facts } = pricing;
+  const { step } = stages;
   const isPart = step.has('touched');
   const narrow: Narrow | undefined = isPart
     ? (rows, channel) => touchedLines(rows, channel.filled('order_id', 'transaction_id'), 'transaction_date')
@@ -39,15 +58,14 @@ export async function orderLineRows(step: Step): Promise<Output> {
   const mayRefund = refundedStatuses.length > 0 || channels.has('refunded', 'order_refunded', 'cancelled_at');
   const rejects =
     mayRefund || step.settings.shop.refunds.length > 0
-      ? await findRefunds(stages, priced, WITH_SHARES, refundedStatuses)
+      ? await findRefunds(stages, priced, stages.joined(WITH_SHARES), refundedStatuses)
       : undefined;
   await findReturnedLines(pricing, isPart);
-  const kept = [...channels.kept.values()].map((name, at) => `, kept_${at} AS ${ident(name)}`).join('');
   const lines = stages.over(
-    { priced, with_shares: WITH_SHARES },
-    ORDER_LINES.replace('/* kept columns */', () => kept),
+    { priced, with_shares: stages.joined(WITH_SHARES) },
+    stages.joined(ORDER_LINES).replace('/* kept columns */', () => more.map((column) => `, ${column}`).join('')),
   );
-  return { rows: lines, rejects, anyOrder: true, nulls: nullColumns(pricing) };
+  return { rows: lines, rejects };
 }
 
 /** The columns for which neither the channels nor the catalogue have any value. */

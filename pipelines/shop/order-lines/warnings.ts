@@ -15,15 +15,21 @@ interface Counts extends TieOut {
 export async function diagnoseOrderLines(step: Step): Promise<void> {
   const facts = step.remembered as Facts;
   const channels = await Channels.of(step);
-  for (const channel of channels.all) await warnOfChannel(step, channel, facts);
+  for (const channel of channels.all) warnOfDiscount(step, channel, facts);
+  await warnOfBuyers(step, channels, facts, 'staged');
   await warnOfCounts(step, channels, facts);
   await warnOfAmounts(step, channels);
   await warnOfUnknownOrders(step);
-  await warnOfUnmatchedCustomers(step, channels);
 }
 
-async function warnOfChannel(step: Step, channel: Channel, { discountRates, listedGuests }: Facts): Promise<void> {
-  const { name, prefix } = channel;
+/** Says which buyers count as guests, and why those of `lines` may not be found in `customers`. */
+export async function warnOfBuyers(step: Step, channels: Channels, facts: Facts, lines: string): Promise<void> {
+  for (const channel of channels.all) await warnOfGuests(step, channel, facts);
+  await warnOfUnmatchedCustomers(step, channels, lines);
+}
+
+function warnOfDiscount(step: Step, channel: Channel, { discountRates }: Facts): void {
+  const { name } = channel;
   const columns = `sources.${name}.columns`;
   if (channel.has('discount'))
     step.warn(
@@ -31,10 +37,14 @@ async function warnOfChannel(step: Step, channel: Channel, { discountRates, list
         ? `${name}: discount is taken for a rate, since all its values are below 1 or percentages. If it is an amount, set ${columns}.discount_amount to discount.`
         : `${name}: discount is taken for an amount off each line. If it is the whole order's, set ${columns}.order_discount to discount.`,
     );
+}
+
+async function warnOfGuests(step: Step, channel: Channel, { listedGuests }: Facts): Promise<void> {
+  const { name, prefix } = channel;
   if (!channel.has('customer_id')) {
     if (channel.has('transaction_date'))
       step.warn(
-        `${name} has no customer_id, so all its buyers are guests. If a column tells them apart, name it in ${columns}.customer_id.`,
+        `${name} has no customer_id, so all its buyers are guests. If a column tells them apart, name it in sources.${name}.columns.customer_id.`,
       );
     return;
   }
@@ -99,11 +109,11 @@ async function warnOfUnknownOrders(step: Step): Promise<void> {
 }
 
 /** Ids that nearly match those of `customers` would leave its names and locations unused. */
-async function warnOfUnmatchedCustomers(step: Step, { all, customerType }: Channels): Promise<void> {
+async function warnOfUnmatchedCustomers(step: Step, { all, customerType }: Channels, lines: string): Promise<void> {
   if (!step.has('customers') || customerType === 'BIGINT') return;
   const bare = all.length > 1 ? "regexp_replace(buyers.id, '^[^:@]+:', '')" : 'buyers.id';
   const [differing] = await step.rows<{ id: string }>(`
-    SELECT buyers.id FROM (SELECT customer_id AS id FROM staged EXCEPT SELECT customer_id::TEXT FROM customers) AS buyers
+    SELECT buyers.id FROM (SELECT customer_id AS id FROM ${lines} EXCEPT SELECT customer_id::TEXT FROM customers) AS buyers
     JOIN customers ON ltrim(${bare}, '0') = ltrim(customers.customer_id::TEXT, '0') LIMIT 1`);
   if (!differing) return;
   step.warn(

@@ -1,3 +1,4 @@
+import { ORDER_HASH } from '../../../pipelines/shop/views.ts';
 import type { Reader } from '../reader.ts';
 
 export interface FactSource {
@@ -45,8 +46,6 @@ export const unlessBlank = (text: string): string => `if(trim(${text}) = '', NUL
 /** The lines without their money. DuckDB then computes none of it, and so needs no exchange rate. */
 export const withoutAmounts = (lines: string): string =>
   `SELECT * REPLACE (${AMOUNTS.map((name) => `NULL AS ${name}`)}, true AS is_unpriced, false AS is_unconverted) FROM (${lines})`;
-
-const ORDER_HASH = 'hash(customer_id, channel, order_id, if(order_id IS NULL, ordered_at, NULL))';
 
 /**
  * Orders with a purchase come first, by customer, time and id. A number is skipped between customers, so the next number

@@ -1,0 +1,166 @@
+import { ident } from '../core/sql.ts';
+import type { Group } from '../engine/groups.ts';
+import type { Step } from '../engine/step.ts';
+import { buyersOfEach, isAmong, mapCustomers, productPlace, SHORT_LIST } from './customers.ts';
+
+/** One customer's orders as numbers, earliest first. All customers share its arrays, which may be longer than their orders and lines. */
+export class History {
+  orders = 0;
+  /** For each order: its earliest time in microseconds since the epoch, and with `withDay`, that line's `day` in days since then. */
+  times = new Float64Array(SHORT_LIST);
+  days = new Int32Array(SHORT_LIST);
+  /** For each order, a bit for each set of which it has a product. */
+  private setsIn = new Int32Array(SHORT_LIST);
+
+  lines = 0;
+  /** For each line: its order, and the place of its product in `names`, from 1. Any other product has 0. */
+  orderOf = new Int32Array(SHORT_LIST);
+  productOf = new Int32Array(SHORT_LIST);
+
+  private hashes = new Float64Array(SHORT_LIST);
+
+  constructor(private readonly setsOfProduct: Int32Array) {}
+
+  /** Whether an order has a product of one of the function's `sets`, both by their places. */
+  has(order: number, set: number): boolean {
+    return (((this.setsIn[order] as number) >> set) & 1) === 1;
+  }
+
+  /** Whether any of these lines has a product of each set that has a bit in `sets`. */
+  hasEach({ columns: { product }, start, end }: Group<Line>, sets: number): boolean {
+    let found = 0;
+    for (let row = start; row < end; row++) found |= this.setsOfProduct[product[row] as number] as number;
+    return (found & sets) === sets;
+  }
+
+  /** `rows` are the group's rows in the order in which to read them, if that is not their own. */
+  read(group: Group<Line>, rows?: number[]): this {
+    const { columns, start, end } = group;
+    this.lines = end - start;
+    if (this.lines > this.times.length) this.grow(2 * this.lines);
+    const { times, days, setsIn, orderOf, productOf, hashes } = this;
+    const places = this.lines > SHORT_LIST ? new Map<number, number>() : undefined;
+    let orders = 0;
+    for (let line = 0; line < this.lines; line++) {
+      const row = rows ? (rows[line] as number) : start + line;
+      const hash = columns.order_hash[row] as number;
+      const product = columns.product[row] as number;
+      let order = places ? (places.get(hash) ?? -1) : orders - 1;
+      while (!places && order >= 0 && hashes[order] !== hash) order--;
+      if (order < 0) {
+        const isTie = orders > 0 && times[orders - 1] === columns.micros[row];
+        if (isTie && !rows && columns.id_number) return this.read(group, byTimeAndId(group));
+        order = orders++;
+        places?.set(hash, order);
+        hashes[order] = hash;
+        times[order] = columns.micros[row] as number;
+        days[order] = columns.epoch_day?.[row] ?? 0;
+        setsIn[order] = 0;
+      }
+      (setsIn[order] as number) |= this.setsOfProduct[product] as number;
+      orderOf[line] = order;
+      productOf[line] = product;
+    }
+    this.orders = orders;
+    return this;
+  }
+
+  private grow(size: number): void {
+    for (const name of ['times', 'hashes'] as const) this[name] = new Float64Array(size);
+    for (const name of ['days', 'setsIn', 'orderOf', 'productOf'] as const) this[name] = new Int32Array(size);
+  }
+}
+
+function byTimeAndId({ columns: { micros, id_number: ids, order_hash: hashes }, start, end }: Group<Line>): number[] {
+  return Array.from({ length: end - start }, (_, line) => start + line).sort(
+    (a, b) =>
+      (micros[a] as number) - (micros[b] as number) ||
+      Number((ids[a] as bigint) - (ids[b] as bigint)) ||
+      (hashes[a] as number) - (hashes[b] as number),
+  );
+}
+
+export interface HistoryFunction<Result> {
+  /** The product names that it tells apart. Default: those of `sets`. */
+  names?: string[];
+  /** Up to 30 sets of product names. A customer is skipped unless they have a product of each of the first `required`. */
+  sets?: Set<string>[];
+  required?: number;
+  /** The lines must then have a column `day`. */
+  withDay?: boolean;
+  /** The columns that each result has beside `customer_id`. */
+  results: Record<keyof Result, 'number' | 'text'>;
+  apply(history: History): Result[];
+}
+
+type Line = Record<'order_hash' | 'micros' | 'product' | 'epoch_day', number> & { id_number: bigint };
+
+export const MOST_SETS = 30;
+/** A column that lines may have beside `order_id`, if that was made from a number. Reading the number back takes a third of a pass. */
+export const NUMERIC_ORDER_ID = '_numeric_order_id';
+/** A product is rare if it has less than this share of so many first lines. */
+const RARE = { share: 0.05, lines: 100_000 };
+
+/**
+ * Defines `view` with a function's results for each customer's history, in one pass over Arrow record batches. `all` is a view
+ * of rows of `order_lines`. An order is a customer's lines with the same channel and `order_key`.
+ */
+export async function mapHistories<Result>(step: Step, view: string, all: string, how: HistoryFunction<Result>) {
+  const {
+    sets = [],
+    required = 0,
+    names = [...new Set(sets.flatMap((set) => [...set]))],
+    withDay,
+    results,
+    apply,
+  } = how;
+  const bitsOf = (name: string) => sets.reduce((bits, set, bit) => bits | (Number(set.has(name)) << bit), 0);
+  const history = new History(Int32Array.from([0, ...names.map(bitsOf)]));
+  const [needed, none] = [2 ** required - 1, [] as Result[]];
+  const lines = await linesOfLikelyBuyers(step, all, sets.slice(0, required));
+  const { number, hash, hasTextIds } = await orderIdentity(step, lines);
+  await mapCustomers<Line, Result>(step, view, lines, {
+    // Making a string of each line's product and order id would take most of the time, so they come as numbers.
+    columns: {
+      micros: 'epoch_us(ordered_at)::DOUBLE',
+      order_hash: `(${hash} >> 11)::DOUBLE`,
+      product: `coalesce(${await productPlace(step, names)}, 0)`,
+      ...(!hasTextIds && { id_number: `coalesce(${number}, ${2n ** 63n - 1n})` }),
+      ...(withDay && { epoch_day: "(day - DATE '1970-01-01')::INTEGER" }),
+    } as Record<keyof Line, string>,
+    // Orders of one time follow each other by id, with 9 before 10. A third key would double the time of DuckDB's sort, so
+    // where the ids are numbers, `History` sorts those few orders itself.
+    sortBy: hasTextIds ? `micros, ${number}, order_id, order_hash` : 'micros',
+    orderedBy: 'micros',
+    results,
+    apply: (group) => (history.hasEach(group, needed) ? apply(history.read(group)) : none),
+  });
+}
+
+/** SQL for an order's id as a number, and for a hash of its key. */
+async function orderIdentity(step: Step, lines: string) {
+  const names = (await step.columns(lines)).map(({ name }) => name);
+  const id = names.includes(NUMERIC_ORDER_ID) ? NUMERIC_ORDER_ID : 'order_id';
+  const hasTextIds =
+    id === 'order_id' &&
+    (await step.exists(`FROM ${ident(lines)} WHERE order_id IS NOT NULL AND TRY_CAST(order_id AS BIGINT) IS NULL`));
+  return {
+    hasTextIds,
+    number: `TRY_CAST(${id} AS BIGINT)`,
+    hash: `hash(${names.includes('channel') ? 'channel, ' : ''}${id}, if(${id} IS NULL, epoch_us(ordered_at), 0))`,
+  };
+}
+
+/** The name of a view or table that has all the lines of the customers with a product of each set. If one is rare, it has only theirs. */
+async function linesOfLikelyBuyers(step: Step, lines: string, required: Set<string>[]): Promise<string> {
+  if (required.length === 0) return lines;
+  const shares = required.map((names) => `avg((${isAmong(names)})::INTEGER)`);
+  const sample = `SELECT product_name FROM ${ident(lines)} LIMIT ${RARE.lines}`;
+  if (!(await step.exists(`SELECT 1 FROM (${sample}) HAVING least(${shares}) < ${RARE.share}`))) return lines;
+  const buyers = await buyersOfEach(step, lines, required);
+  await step.run(`
+    CREATE OR REPLACE TEMP TABLE _likely_lines AS
+    SELECT COLUMNS('^(customer_id|order_id|ordered_at|day|channel|product_name|${NUMERIC_ORDER_ID})$')
+    FROM ${ident(lines)} SEMI JOIN (${buyers}) USING (customer_id)`);
+  return '_likely_lines';
+}
