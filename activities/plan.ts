@@ -1,6 +1,7 @@
 import { ErasureLog } from '../lake/erasure/log.ts';
 import { dryRun } from '../project/plan/dry-run.ts';
 import { planRun, scheduleOf } from '../project/plan/index.ts';
+import { withCurrentOutcomes } from '../runner/changes/current.ts';
 import type { Context } from '../runner/context.ts';
 import { planCorrection } from '../runner/corrections/index.ts';
 import type { Plan } from '../runner/plan.ts';
@@ -18,5 +19,7 @@ export async function planRequest(context: Context, request: Request): Promise<P
   // This refuses a misspelt table name now. It does not connect, so that a database outage does not delay the lake.
   if (publishes) await tablesToPublish(context);
   if (request.dryRun) return { ...plan, result: await dryRun(context, plan) };
-  return publishes && !run.watch ? { ...plan, publishes } : plan;
+  const mayLeaveOut = !correction && !run.fullRefresh && !run.importing;
+  const tables = mayLeaveOut ? await withCurrentOutcomes({ ...context, run: plan.run }, plan.tables) : plan.tables;
+  return { ...plan, tables, ...(publishes && !run.watch && { publishes }) };
 }

@@ -45,10 +45,13 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
     <Result, Request = unknown>(step: (context: RunContext, request: Request) => Promise<Result>) =>
     async (request: Request & { run: Run }, signal?: AbortSignal) => {
       const { run } = request;
-      return withContext(host, await projectOf(run), { run, signal, inCluster }, (context) =>
-        step({ ...context, run }, request).catch(async (error) => {
-          throw recorded ? await withExcerptHidden(context, error) : error;
-        }),
+      const project = await projectOf(run);
+      return host.withEnoughMemory(() =>
+        withContext(host, project, { run, signal, inCluster }, (context) =>
+          step({ ...context, run }, request).catch(async (error) => {
+            throw recorded ? await withExcerptHidden(context, error) : error;
+          }),
+        ),
       );
     };
   /** Wraps an extract, a transform or a load. It restarts the table if what earlier steps staged cannot be used any more. */

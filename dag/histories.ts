@@ -117,7 +117,7 @@ export async function mapHistories<Result>(step: Step, view: string, all: string
   const bitsOf = (name: string) => sets.reduce((bits, set, bit) => bits | (Number(set.has(name)) << bit), 0);
   const history = new History(Int32Array.from([0, ...names.map(bitsOf)]));
   const [needed, none] = [2 ** required - 1, [] as Result[]];
-  const lines = await linesOfLikelyBuyers(step, all, sets.slice(0, required));
+  const lines = await linesOfLikelyBuyers(step, all, sets.slice(0, required), withDay);
   const { number, hash, hasTextIds } = await orderIdentity(step, lines);
   await mapCustomers<Line, Result>(step, view, lines, {
     // Making a string of each line's product and order id would take most of the time, so they come as numbers.
@@ -152,7 +152,12 @@ async function orderIdentity(step: Step, lines: string) {
 }
 
 /** The name of a view or table that has all the lines of the customers with a product of each set. If one is rare, it has only theirs. */
-async function linesOfLikelyBuyers(step: Step, lines: string, required: Set<string>[]): Promise<string> {
+async function linesOfLikelyBuyers(
+  step: Step,
+  lines: string,
+  required: Set<string>[],
+  withDay?: boolean,
+): Promise<string> {
   if (required.length === 0) return lines;
   const shares = required.map((names) => `avg((${isAmong(names)})::INTEGER)`);
   const sample = `SELECT product_name FROM ${ident(lines)} LIMIT ${RARE.lines}`;
@@ -160,7 +165,7 @@ async function linesOfLikelyBuyers(step: Step, lines: string, required: Set<stri
   const buyers = await buyersOfEach(step, lines, required);
   await step.run(`
     CREATE OR REPLACE TEMP TABLE _likely_lines AS
-    SELECT COLUMNS('^(customer_id|order_id|ordered_at|day|channel|product_name|${NUMERIC_ORDER_ID})$')
+    SELECT COLUMNS('^(customer_id|order_id|ordered_at|${withDay ? 'day|' : ''}channel|product_name|${NUMERIC_ORDER_ID})$')
     FROM ${ident(lines)} SEMI JOIN (${buyers}) USING (customer_id)`);
   return '_likely_lines';
 }

@@ -1,4 +1,13 @@
-import { type DuckDBDataChunk, type DuckDBResult, DuckDBTypeId } from '@duckdb/node-api';
+import {
+  BIGINT,
+  DOUBLE,
+  type DuckDBAppender,
+  DuckDBDataChunk,
+  type DuckDBResult,
+  type DuckDBType,
+  DuckDBTypeId,
+  INTEGER,
+} from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import {
   type Data,
@@ -15,11 +24,11 @@ import {
   TimestampMicrosecond,
 } from 'apache-arrow';
 import { total } from '../core/numbers.ts';
-import { emptyBatch } from './arrow.ts';
+import { emptyBatch } from './arrow-types.ts';
 
 // DuckDB lays out numbers, times and nulls as Arrow does, so its data chunks become record batches by a copy. The general way
-// to Arrow is through a Parquet file (arrow.ts). This second one is kept because it saves a fifth of firstWorkFlow for
-// another pair, on 5 million lines with `dev` up: 1.8 s against 2.3 s.
+// to Arrow is through a Parquet file (arrow.ts). This second one, and its way back, save a third of a walk over
+// customers' orders.
 
 const ARROW_TYPES: Partial<Record<DuckDBTypeId, DataType>> = {
   [DuckDBTypeId.INTEGER]: new Int32(),
@@ -85,3 +94,30 @@ function columnData(chunks: DuckDBDataChunk[], length: number, index: number, ty
 }
 
 const isSet = (bits: Uint8Array, at: number) => ((bits[at >> 3] as number) >> (at & 7)) & 1;
+
+const NUMBER_TYPES: Record<string, DuckDBType> = { Int32: INTEGER, Int64: BIGINT, Float64: DOUBLE };
+const CHUNK_ROWS = 2048;
+
+/** The types of a record batch's columns, if all are numbers without nulls. */
+export function numberTypesOf({ schema, data }: RecordBatch): DuckDBType[] | undefined {
+  const types = schema.fields.flatMap(({ type }) => NUMBER_TYPES[String(type)] ?? []);
+  const isPlain = types.length === schema.fields.length && data.children.every(({ nullCount }) => nullCount === 0);
+  return isPlain && types.length > 0 ? types : undefined;
+}
+
+/** Appends a record batch whose columns have these `numberTypesOf`. */
+export function appendNumbers(appender: DuckDBAppender, types: DuckDBType[], { data, numRows }: RecordBatch): void {
+  const chunk = DuckDBDataChunk.create(types);
+  for (let start = 0; start < numRows; start += CHUNK_ROWS) {
+    const rows = Math.min(CHUNK_ROWS, numRows - start);
+    for (const [index, { values }] of data.children.entries()) {
+      const width = values.BYTES_PER_ELEMENT;
+      const vector = duckdb.data_chunk_get_vector(chunk.chunk, index);
+      duckdb.copy_data_to_vector(vector, 0, values.buffer, values.byteOffset + start * width, rows * width);
+    }
+    chunk.rowCount = rows;
+    appender.appendDataChunk(chunk);
+    chunk.reset();
+  }
+  appender.flushSync();
+}

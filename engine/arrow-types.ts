@@ -148,3 +148,8 @@ function rebuilt({ offset, length, nullCount, nullBitmap }: Data, contents: obje
   const bitmap = nullCount > 0 ? util.truncateBitmap(offset, length, nullBitmap) : undefined;
   return makeData({ length, nullCount, nullBitmap: bitmap, ...contents } as never);
 }
+
+export function emptyBatch(schema: Schema): RecordBatch {
+  const children = schema.fields.map((field) => emptyData(field.type));
+  return new RecordBatch(schema, makeData({ type: new Struct(schema.fields), length: 0, children }));
+}

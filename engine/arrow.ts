@@ -1,10 +1,10 @@
 import { openAsBlob } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
-import { makeData, RecordBatch, type Schema, Struct, tableFromIPC, tableToIPC } from 'apache-arrow';
+import { type RecordBatch, tableFromIPC, tableToIPC } from 'apache-arrow';
 import * as parquet from 'parquet-wasm';
 import { DataError, messageOf } from '../core/errors.ts';
 import { printable } from '../core/text.ts';
-import { checkStorable, emptyData, storableTable } from './arrow-types.ts';
+import { checkStorable, emptyBatch, storableTable } from './arrow-types.ts';
 
 // Loading Arrow and the WebAssembly module takes a while, so other files import this one only when they need it.
 
@@ -23,11 +23,6 @@ export async function* readRecordBatches(path: string): AsyncGenerator<RecordBat
   } finally {
     file.free();
   }
-}
-
-export function emptyBatch(schema: Schema): RecordBatch {
-  const children = schema.fields.map((field) => emptyData(field.type));
-  return new RecordBatch(schema, makeData({ type: new Struct(schema.fields), length: 0, children }));
 }
 
 /** Writes record batches of one schema as one Parquet file. They must fit in memory together. `origin` is for messages. */

@@ -12,6 +12,8 @@ export interface EngineOptions {
   threads?: number;
   /** Default: 80% of the machine's memory. */
   memoryBytes?: number;
+  /** How far `raiseMemoryLimit` may go. Default: `memoryBytes`. */
+  mostBytes?: number;
 }
 
 /** DuckDB's hashes may differ from one version to the next. */
@@ -28,6 +30,8 @@ export class Engine {
 
   private constructor(
     private readonly instance: DuckDBInstance,
+    /** The main instance's limit, and how far it may rise. */
+    private readonly memory: { limit: number; most: number },
     private readonly singleThreadedOptions: EngineOptions,
     /** How many calls of `onOneThread` run at once. */
     readonly singleThreadedSessions: number,
@@ -41,14 +45,34 @@ export class Engine {
     const setAside = Math.floor(Math.min(memoryBytes * share, threads * most));
     // With fewer sessions than threads, cores would be idle, and one query on all threads is then quicker.
     const sessions = setAside >= threads * least ? threads : 1;
-    const instance = await createInstance({
-      ...options,
-      memoryBytes: Math.floor(memoryBytes - (sessions > 1 ? setAside : 0)),
-    });
-    return new Engine(instance, { spillFolder: `${spillFolder}-single`, threads: 1, memoryBytes: setAside }, sessions);
+    const reserved = sessions > 1 ? setAside : 0;
+    const memory = {
+      limit: Math.floor(memoryBytes - reserved),
+      most: Math.floor((options.mostBytes ?? memoryBytes) - reserved),
+    };
+    const instance = await createInstance({ ...options, memoryBytes: memory.limit });
+    return new Engine(
+      instance,
+      memory,
+      { spillFolder: `${spillFolder}-single`, threads: 1, memoryBytes: setAside },
+      sessions,
+    );
   }
 
-  session(timeZone: string, signal?: AbortSignal): Promise<Session> {
+  get memoryLimit(): number {
+    return this.memory.limit;
+  }
+
+  /** Raises the limit to so many bytes, or as near as it may go. */
+  async raiseMemoryLimit(bytes: number): Promise<void> {
+    const limit = Math.min(bytes, this.memory.most);
+    if (limit <= this.memory.limit) return;
+    const connection = await this.instance.connect();
+    this.memory.limit = Math.max(limit, this.memory.limit);
+    await connection.run(`SET memory_limit = '${this.memory.limit}B'`).finally(() => connection.closeSync());
+  }
+
+  session(timeZone: string, signal?: AbortSignal): Session {
     return openSession(this.instance, timeZone, signal);
   }
 
@@ -63,7 +87,7 @@ export class Engine {
     action: (session: Session) => Promise<Result>,
   ): Promise<Result> {
     const on = async (instance: DuckDBInstance) => {
-      const session = await openSession(instance, timeZone, signal);
+      const session = openSession(instance, timeZone, signal);
       return action(session).finally(() => session.close());
     };
     return this.waitForThread(async () => {
@@ -80,8 +104,8 @@ export class Engine {
   }
 }
 
-const createInstance = ({ spillFolder, threads, memoryBytes }: EngineOptions) =>
-  DuckDBInstance.create(':memory:', {
+async function createInstance({ spillFolder, threads, memoryBytes }: EngineOptions): Promise<DuckDBInstance> {
+  const instance = await DuckDBInstance.create(':memory:', {
     autoinstall_known_extensions: 'false',
     autoload_known_extensions: 'false',
     // Its cache would keep whole local files in memory, beside the system's own.
@@ -90,10 +114,19 @@ const createInstance = ({ spillFolder, threads, memoryBytes }: EngineOptions) =>
     ...(threads && { threads: String(threads) }),
     ...(memoryBytes && { memory_limit: `${memoryBytes}B` }),
   });
-
-async function openSession(instance: DuckDBInstance, timeZone: string, signal?: AbortSignal): Promise<Session> {
+  const connection = await instance.connect();
   // A join with up to so many keys skips the row groups that have none of them. That makes a batch's lookups cheap.
-  const settings = `SET dynamic_or_filter_threshold = 2000;
-    SET TimeZone = ${literal(timeZone)}; SET Calendar = 'gregorian'; SET errors_as_json = true`;
-  return new Session(await instance.connect(), settings, signal);
+  await connection.run(`SET GLOBAL dynamic_or_filter_threshold = 2000; SET GLOBAL errors_as_json = true;
+    SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'`);
+  connection.closeSync();
+  return instance;
+}
+
+function openSession(instance: DuckDBInstance, timeZone: string, signal?: AbortSignal): Session {
+  const connect = async () => {
+    const connection = await instance.connect();
+    if (timeZone !== 'UTC') await connection.run(`SET SESSION TimeZone = ${literal(timeZone)}`);
+    return connection;
+  };
+  return new Session(connect, signal);
 }

@@ -1,10 +1,11 @@
-import type { DuckDBConnection, DuckDBResult, DuckDBType } from '@duckdb/node-api';
+import type { DuckDBAppender, DuckDBConnection, DuckDBResult, DuckDBType } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import { TransientError } from '../core/errors.ts';
 import { ident, literal } from '../core/sql.ts';
 import { type Definition, PendingDefinitions } from './definitions.ts';
 import { classified, QueryError } from './query-error.ts';
 import { castList, type Schema, storedType } from './schema.ts';
+import { type CopiedFile, type Written, writtenOf } from './written.ts';
 
 export { QueryError };
 
@@ -12,6 +13,7 @@ export interface ParquetFile {
   path: string;
   rows: number;
   bytes: number;
+  written?: Written;
 }
 
 export interface WriteOptions {
@@ -27,23 +29,23 @@ export interface WriteOptions {
 const PART_BYTES = 10 * 2 ** 20;
 
 // Node does not exit while a query is running, however long that takes, so the process interrupts them all first.
-const busy = new Set<{ connection: DuckDBConnection }>();
+const busy = new Set<{ connection?: DuckDBConnection }>();
 process.once('exit', () => {
-  for (const { connection } of busy) connection.interrupt();
+  for (const { connection } of busy) connection?.interrupt();
 });
 
 /** One connection, with temporary tables and views of its own. An abort interrupts the running query. */
 export class Session {
   private readonly closing: (() => void)[] = [];
   private readonly definitions = new PendingDefinitions();
-  private configured: Promise<unknown> | undefined;
+  private connecting: Promise<DuckDBConnection> | undefined;
+  private connected: DuckDBConnection | undefined;
   /** Resolves once the definitions begun so far exist. Concurrent statements all wait for it. */
   private defined: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly connection: DuckDBConnection,
-    /** Statements to run before the first query. Many sessions never have one. */
-    private settings: string | undefined,
+    /** It is called for the first statement. Many sessions never have one. */
+    private readonly connect: () => Promise<DuckDBConnection>,
     private readonly signal?: AbortSignal,
   ) {}
 
@@ -53,12 +55,12 @@ export class Session {
   }
 
   async run(statements: string): Promise<void> {
-    await this.guarded(statements, () => this.connection.run(statements));
+    await this.guarded(statements, (connection) => connection.run(statements));
   }
 
   /** Small results only. 64-bit integers come as `bigint`, times as `Date`, decimals as lossy numbers. */
   async rows<Row = Record<string, unknown>>(query: string): Promise<Row[]> {
-    const reader = await this.guarded(query, () => this.connection.runAndReadAll(query));
+    const reader = await this.guarded(query, (connection) => connection.runAndReadAll(query));
     return reader.getRowObjectsJS() as Row[];
   }
 
@@ -71,7 +73,7 @@ export class Session {
 
   /** The values of a query's first column. */
   async column<Value>(query: string): Promise<Value[]> {
-    const reader = await this.guarded(query, () => this.connection.runAndReadAll(query));
+    const reader = await this.guarded(query, (connection) => connection.runAndReadAll(query));
     return (reader.getColumns()[0] ?? []) as Value[];
   }
 
@@ -106,8 +108,8 @@ export class Session {
 
   /** Hands a result to `consume` while it is being computed, for results of any size. */
   stream<Result>(query: string, consume: (result: DuckDBResult) => Promise<Result>): Promise<Result> {
-    return this.guarded(query, async () => {
-      const outcome = await consume(await this.connection.stream(query));
+    return this.guarded(query, async (connection) => {
+      const outcome = await consume(await connection.stream(query));
       // An interrupted stream just ends early.
       this.signal?.throwIfAborted();
       return outcome;
@@ -127,7 +129,7 @@ export class Session {
   private async columnsAs<Type>(query: string, convert: (type: DuckDBType) => Type) {
     // `LIMIT 0` leaves the optimizer little to do.
     const select = `SELECT * FROM (${query}\n) LIMIT 0`;
-    const statement = await this.guarded(select, () => this.connection.prepare(select));
+    const statement = await this.guarded(select, (connection) => connection.prepare(select));
     try {
       return Array.from({ length: statement.columnCount }, (_, index) => ({
         name: statement.columnName(index),
@@ -161,14 +163,27 @@ export class Session {
   }
 
   private async copy(query: string, schema: Schema, target: string, options: string): Promise<ParquetFile[]> {
-    const written = await this.rows<{ filename: string; count: bigint; file_size_bytes: bigint }>(
+    const written = await this.rows<CopiedFile>(
       `COPY (SELECT ${castList(schema)} FROM (${query}\n)) TO ${literal(target)} (${options}, RETURN_STATS)`,
     );
     return written.map((file) => ({
       path: file.filename,
       rows: Number(file.count),
       bytes: Number(file.file_size_bytes),
+      written: writtenOf(file, schema),
     }));
+  }
+
+  /** Lets `fill` append rows to a table of the engine's own database. */
+  append(table: string, fill: (appender: DuckDBAppender) => void): Promise<void> {
+    return this.guarded(table, async (connection) => {
+      const appender = await connection.createAppender(table);
+      try {
+        fill(appender);
+      } finally {
+        appender.closeSync();
+      }
+    });
   }
 
   onClose(action: () => void): void {
@@ -177,35 +192,37 @@ export class Session {
 
   close(): void {
     for (const action of this.closing.splice(0)) action();
-    this.connection.closeSync();
+    this.connected?.closeSync();
   }
 
-  private define(sql: string): Promise<unknown> {
-    const { settings } = this;
-    this.settings = undefined;
-    if (settings) this.configured = this.defined = this.connection.run(settings);
+  private define(connection: DuckDBConnection, sql: string): Promise<unknown> {
     const statements = this.definitions.takeFor(sql);
     if (statements.length === 0) return this.defined;
     const script = statements.join('\n;');
-    const created = this.defined.then(() => this.connection.run(script));
-    this.defined = created.catch(() => this.configured);
-    this.defined.catch(() => {});
+    const created = this.defined.then(() => connection.run(script));
+    this.defined = created.catch(() => {});
     return created.catch((error) => Promise.reject(classified(error, script)));
   }
 
-  private async guarded<Result>(statement: string, action: () => Promise<Result>): Promise<Result> {
+  private async guarded<Result>(
+    statement: string,
+    action: (connection: DuckDBConnection) => Promise<Result>,
+  ): Promise<Result> {
     this.signal?.throwIfAborted();
     let repeat: NodeJS.Timeout | undefined;
     // An interrupt that arrives before the query has begun is forgotten, so it is repeated.
     const interrupt = () => {
-      repeat = setInterval(() => this.connection.interrupt(), 20);
+      repeat = setInterval(() => this.connected?.interrupt(), 20);
     };
     this.signal?.addEventListener('abort', interrupt, { once: true });
-    const query = { connection: this.connection };
+    const query: { connection?: DuckDBConnection } = {};
     busy.add(query);
     try {
-      await this.define(statement);
-      return await action();
+      this.connecting ??= this.connect();
+      const connection = await this.connecting;
+      this.connected = query.connection = connection;
+      await this.define(connection, statement);
+      return await action(connection);
     } catch (error) {
       this.signal?.throwIfAborted();
       throw error instanceof QueryError ? error : classified(error, statement);

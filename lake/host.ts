@@ -7,12 +7,15 @@ import { STATE_FOLDER } from '../core/settings/overrides.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { sizeBytes } from '../core/units.ts';
 import type { Engine } from '../engine/engine.ts';
+import { OutOfMemory } from '../engine/query-error.ts';
 import { type EngineLease, type Limits, leaseEngine } from './shared-engine.ts';
 import { stagingFolder } from './staging.ts';
 import { Stores } from './storage/index.ts';
 import { Workspace, type WorkspaceOptions } from './workspace.ts';
 
 const MEMORY_FOR_A_STEP = sizeBytes('500 MB');
+/** DuckDB keeps whatever it may, and is hardly slower for spilling. So without `memoryLimit`, runs start with this much. */
+const FIRST_LIMIT = { forEachThread: 2 ** 29, least: 2 ** 30 };
 
 export interface WorkspaceRequest {
   lake: Location;
@@ -38,6 +41,7 @@ export class Host {
   private readonly temporary: string;
   private readonly stores: Stores;
   private readonly limits: Limits;
+  private readonly isVisitor: boolean;
   private lease: EngineLease | undefined;
   private engine: Promise<Engine> | undefined;
 
@@ -47,16 +51,18 @@ export class Host {
     settings: Settings,
     { visitor = false, inCluster = false } = {},
   ) {
+    this.isVisitor = visitor;
     this.temporary = temporaryFolderIn(visitor ? tmpdir() : path.join(projectFolder, STATE_FOLDER, 'tmp'));
     this.stores = storesOf(projectFolder, settings);
 
     const machineMemory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
-    const memoryBytes = settings.memoryLimit ? sizeBytes(settings.memoryLimit) : Math.floor(machineMemory / 2);
+    const mostBytes = settings.memoryLimit ? sizeBytes(settings.memoryLimit) : Math.floor(machineMemory / 2);
     const threads = settings.threads ?? availableParallelism();
-    this.limits = { threads, memoryBytes };
+    const first = Math.max(FIRST_LIMIT.least, threads * FIRST_LIMIT.forEachThread);
+    this.limits = { threads, mostBytes, memoryBytes: settings.memoryLimit ? mostBytes : Math.min(first, mostBytes) };
     // Most steps are brief, and should not wait for a long one. But where there are other workers, those should get them.
     const steps = inCluster || settings.threads ? threads : 2 * threads;
-    this.maxSteps = settings.maxSteps ?? Math.max(1, Math.min(steps, Math.floor(memoryBytes / MEMORY_FOR_A_STEP)));
+    this.maxSteps = settings.maxSteps ?? Math.max(1, Math.min(steps, Math.floor(mostBytes / MEMORY_FOR_A_STEP)));
   }
 
   /** Starts the engine, which otherwise starts with the first workspace. */
@@ -72,8 +78,11 @@ export class Host {
   async use<Result>(request: WorkspaceRequest, action: (work: Workspace) => Promise<Result>): Promise<Result> {
     const { lake, timeZone, runKey, signal, watch } = request;
     const staging = runKey ? stagingFolder(lake, runKey) : this.temporary;
-    const work = await Workspace.open({
-      engine: await this.warmUp(),
+    const engine = await this.warmUp();
+    // A query that has printed some rows cannot be tried again, and the dashboard is quick only from memory.
+    if (this.isVisitor && !runKey) await engine.raiseMemoryLimit(Infinity);
+    const work = new Workspace({
+      engine,
       storage: this.stores.open(signal),
       lake,
       staging,
@@ -87,6 +96,21 @@ export class Host {
       return await action(work);
     } finally {
       await work.close();
+    }
+  }
+
+  /** Runs a step. Some queries cannot spill, so one that runs out of memory gets twice as much while the limit may still rise. */
+  async withEnoughMemory<Result>(step: () => Promise<Result>): Promise<Result> {
+    const engine = await this.warmUp();
+    for (;;) {
+      const limit = engine.memoryLimit;
+      try {
+        return await step();
+      } catch (error) {
+        if (!(error instanceof OutOfMemory)) throw error;
+        await engine.raiseMemoryLimit(2 * limit);
+        if (engine.memoryLimit === limit) throw error;
+      }
     }
   }
 

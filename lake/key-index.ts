@@ -104,24 +104,33 @@ function search(
   const places = new Set<number>();
   // Many lookups need most pages, which are then read together.
   const buffer = new Float64Array(PAGE * (wanted.length > firsts.length / 4 ? PAGES_IN_A_READ : 1));
-  let [held, start] = [buffer.subarray(0, 0) as Float64Array, 0];
-  const slotAt = (at: number) => {
-    if (at < start || at >= start + held.length) {
-      start = at - (at % PAGE);
-      held = read(buffer.subarray(0, Math.min(buffer.length, count - start)), start);
-    }
-    return held[at - start] as number;
-  };
+  let held: Float64Array = buffer.subarray(0, 0);
+  let start = 0;
   let page = 0;
-  for (const slot of wanted) {
+  for (let next = 0; next < wanted.length; next++) {
+    const slot = wanted[next] as number;
     while (page + 1 < firsts.length && (firsts[page + 1] as number) < slot) page++;
-    let [at, end] = [page * PAGE, Math.min(count, (page + 1) * PAGE)];
-    while (at < end) {
-      const middle = Math.floor((at + end) / 2);
-      if (slotAt(middle) < slot) at = middle + 1;
-      else end = middle;
+    // The slots of a hash may go on in the next pages.
+    for (let first = page * PAGE; first < count && (firsts[first / PAGE] as number) < slot + PLACES; first += PAGE) {
+      if (first < start || first >= start + held.length) {
+        start = first;
+        held = read(buffer.subarray(0, Math.min(buffer.length, count - start)), start);
+      }
+      const end = Math.min(first + PAGE, count) - start;
+      for (let at = lowerBound(held, first - start, end, slot); at < end && (held[at] as number) < slot + PLACES; at++)
+        places.add((held[at] as number) - slot);
     }
-    for (; at < count && slotAt(at) < slot + PLACES; at++) places.add(slotAt(at) - slot);
   }
   return places;
+}
+
+/** The first place from `from` up to `to` whose value is not below `value`. */
+function lowerBound(sorted: Float64Array, from: number, to: number, value: number): number {
+  let low = from;
+  for (let high = to; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if ((sorted[middle] as number) < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }

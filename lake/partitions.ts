@@ -46,8 +46,10 @@ export async function splitByPartition(work: Workspace, query: string, columns: 
   });
 
   const write = async (partition: (typeof planned)[number], rows: string): Promise<Partition> => {
-    const { path, bytes } = await work.session.writeParquet(rows, await work.scratchPath('.parquet'), { schema: data });
-    return { ...partition, path, bytes };
+    const { path, bytes, written } = await work.session.writeParquet(rows, await work.scratchPath('.parquet'), {
+      schema: data,
+    });
+    return { ...partition, path, bytes, written };
   };
   if (planned[0] && planned.length === 1) return [await write(planned[0], query)];
 

@@ -5,7 +5,7 @@ import { Engine, type EngineOptions } from '../engine/engine.ts';
 
 // `memoryLimit` is for a whole process, so a worker, the dashboard and calls of the library on one project share an engine.
 
-export type Limits = Required<Pick<EngineOptions, 'threads' | 'memoryBytes'>>;
+export type Limits = Required<Pick<EngineOptions, 'threads' | 'memoryBytes' | 'mostBytes'>>;
 
 export interface EngineLease {
   engine: Promise<Engine>;

@@ -7,6 +7,7 @@ import { isRemote, joinLocation, type Location } from '../core/location.ts';
 import { pathList } from '../core/sql.ts';
 import { grouped, plural } from '../core/text.ts';
 import type { Engine } from '../engine/engine.ts';
+import type { NumberTable } from '../engine/number-table.ts';
 import { castList, type Schema } from '../engine/schema.ts';
 import type { ParquetFile, Session, WriteOptions } from '../engine/session.ts';
 import {
@@ -17,12 +18,13 @@ import {
   stagedQuery,
   storedFields,
 } from '../engine/staged-files.ts';
+import type { Written } from '../engine/written.ts';
 import { Catalog } from './catalog.ts';
 import { flush } from './storage/local.ts';
 import type { Storage } from './storage/storage.ts';
 
 const FLUSH_MS = 700;
-const ARROW_BYTES_PER_FILE = 64 * 2 ** 20;
+const ARROW_BYTES_PER_FILE = 8 * 2 ** 20;
 
 export interface WorkspaceOptions {
   engine: Engine;
@@ -45,6 +47,7 @@ export interface WorkspaceOptions {
  * random name, so two attempts never overwrite each other's files.
  */
 export class Workspace {
+  readonly session: Session;
   readonly storage: Storage;
   readonly lake: Location;
   readonly catalog: Catalog;
@@ -55,20 +58,15 @@ export class Workspace {
   readonly singleThreadedSessions: number;
   private readonly scratchFolder: string;
   private readonly staged: Location[] = [];
+  private readonly numberTables: NumberTable[] = [];
 
-  private constructor(
-    readonly session: Session,
-    private readonly options: WorkspaceOptions,
-  ) {
+  constructor(private readonly options: WorkspaceOptions) {
+    this.session = options.engine.session(options.timeZone, options.signal);
     ({ storage: this.storage, lake: this.lake, timeZone: this.timeZone, signal: this.signal } = options);
     this.catalog = new Catalog(this.storage, this.lake);
     ({ watch: this.watch, isInRun: this.isInRun = false } = options);
     this.singleThreadedSessions = options.engine.singleThreadedSessions;
     this.scratchFolder = path.join(options.scratch, `scratch-${randomUUID()}`);
-  }
-
-  static async open(options: WorkspaceOptions): Promise<Workspace> {
-    return new Workspace(await options.engine.session(options.timeZone, options.signal), options);
   }
 
   /** An unused path on this machine, removed when the workspace closes. */
@@ -114,13 +112,20 @@ export class Workspace {
   /** Moves finished Parquet files from scratch paths into staging. */
   async keep(schema: Schema, files: ParquetFile[]): Promise<StagedFiles> {
     const kept: StagedFile[] = [];
-    for (const { path: file, rows, bytes } of files.filter(({ rows }) => rows > 0)) {
+    for (const { path: file, rows, bytes, written } of files.filter(({ rows }) => rows > 0)) {
       const location = joinLocation(this.options.staging, `${randomUUID()}.parquet`);
       await this.storage.upload(file, location);
       this.staged.push(location);
+      // Bounds may be a customer's details, so they stay out of the description that enters the workflow's history.
+      if (written) this.storage.cache.set(`written ${location}`, written);
       kept.push({ location, rows, bytes });
     }
     return stagedFiles(schema, kept);
+  }
+
+  /** What `COPY` said of a staged file. Undefined if another process wrote it. */
+  writtenAs({ location }: StagedFile): Written | undefined {
+    return this.storage.cache.get(`written ${location}`);
   }
 
   /** Deletes files that nothing needs any more. One that stays does no harm, so this never fails. */
@@ -215,18 +220,20 @@ export class Workspace {
     batches: AsyncIterable<RecordBatch> | Iterable<RecordBatch>,
     origin?: string,
   ): Promise<string | undefined> {
-    const { writeRecordBatches } = await import('../engine/arrow.ts');
+    // A user's file may be of any size, and is written to disk whatever its types.
+    const numbers = origin ? undefined : await this.numberTable();
     const paths: string[] = [];
     let pending: RecordBatch[] = [];
     let pendingBytes = 0;
     const writePending = async () => {
       const file = await this.scratchPath('.parquet');
-      await writeRecordBatches(pending, file, origin);
+      await (await import('../engine/arrow.ts')).writeRecordBatches(pending, file, origin);
       paths.push(file);
       [pending, pendingBytes] = [[], 0];
     };
     for await (const batch of batches) {
       this.signal?.throwIfAborted();
+      if (paths.length + pending.length === 0 && (await numbers?.add(batch))) continue;
       // Record batches that were built one by one may differ in their types. DuckDB unifies types only across files.
       if (pending[0] && String(pending[0].schema) !== String(batch.schema)) await writePending();
       pending.push(batch);
@@ -234,12 +241,25 @@ export class Workspace {
       if (pendingBytes >= ARROW_BYTES_PER_FILE) await writePending();
     }
     if (pending.length > 0) await writePending();
-    if (paths.length === 0) return undefined;
-    return `SELECT * FROM read_parquet(${pathList(paths)}, hive_partitioning = false, union_by_name = true)`;
+    const files =
+      paths.length > 0 &&
+      `SELECT * FROM read_parquet(${pathList(paths)}, hive_partitioning = false, union_by_name = true)`;
+    return [numbers?.query, files].filter(Boolean).join(' UNION ALL BY NAME ') || undefined;
+  }
+
+  private async numberTable(): Promise<NumberTable> {
+    const { NumberTable } = await import('../engine/number-table.ts');
+    const table = new NumberTable(this.options.engine.session(this.timeZone));
+    this.numberTables.push(table);
+    return table;
   }
 
   async close(): Promise<void> {
     this.session.close();
-    await Promise.allSettled([rm(this.scratchFolder, { recursive: true, force: true }), this.storage.release()]);
+    await Promise.allSettled([
+      ...this.numberTables.map((table) => table.drop()),
+      rm(this.scratchFolder, { recursive: true, force: true }),
+      this.storage.release(),
+    ]);
   }
 }

@@ -4,12 +4,11 @@ import type { Checkpoint } from '../lake/checkpoints.ts';
 import type { Decisions, SourceResult } from '../sources/source.ts';
 import type { Batch, PinnedTable } from '../writes/batch.ts';
 import type { Staged } from '../writes/write.ts';
-import type { PlannedTable } from './plan.ts';
 import type { SourceCounts, TableResult } from './result.ts';
 // What the extract, transform and load of one batch hand to each other. It enters the workflow's history, so it holds no rows.
 
 export interface ExtractRequest {
-  table: PlannedTable;
+  table: { name: string };
   /** By full name: the versions that earlier steps of this run have committed. */
   versions: Record<string, number | undefined>;
   unsharded?: boolean;

@@ -1,3 +1,4 @@
+import type { Outcome } from './batch.ts';
 import type { RunResult } from './result.ts';
 import type { Run } from './run.ts';
 export interface PlannedTable {
@@ -10,6 +11,8 @@ export interface PlannedTable {
   incremental: boolean;
   /** False for a plain copy of a source, whose extract goes straight to the load. */
   transforms: boolean;
+  /** Set if the table was up to date when the run was planned. It needs no step, unless the run changes a table that it reads. */
+  current?: Outcome;
 }
 
 export interface Plan {

@@ -31,8 +31,9 @@ export async function walk(executor: Executor, { run, tables }: Plan): Promise<O
   let outcomes = await makeAll(executor, run, tables);
   // Another run may have committed to a table after this run was done with it, and a later table may have read that commit.
   // A further pass brings the other tables up to it, so that the versions in the run's record belong together.
+  const again = tables.map((table) => ({ ...table, current: undefined }));
   for (let round = 0; round < MAX_CATCH_UPS && wasOvertaken(tables, outcomes); round++)
-    outcomes = mergeOutcomes(tables, outcomes, await makeAll(executor, { ...run, fullRefresh: false }, tables));
+    outcomes = mergeOutcomes(tables, outcomes, await makeAll(executor, { ...run, fullRefresh: false }, again));
   if (wasOvertaken(tables, outcomes)) outcomes[0]?.warnings.push(OVERTAKEN);
   return outcomes;
 }
@@ -64,12 +65,18 @@ async function makeTable(
   table: PlannedTable,
   versions: Record<string, number>,
 ): Promise<Outcome> {
+  const { current } = table;
+  if (current && Object.entries(current.consumed).every(([name, read]) => (versions[name] ?? read) === read)) {
+    executor.done?.(current);
+    return current;
+  }
   let unsharded = false;
   for (let start = 0; start < MAX_STARTS; start++) {
-    const extracted = (await executor.run('extract', { run, table, versions, unsharded }, table.name)) as
-      | ExtractedPayload
-      | Outcome
-      | Restart;
+    const extracted = (await executor.run(
+      'extract',
+      { run, table: { name: table.name }, versions, unsharded },
+      table.name,
+    )) as ExtractedPayload | Outcome | Restart;
     const outcome = 'token' in extracted ? await transformAndLoad(executor, run, table, extracted) : extracted;
     if (!('redo' in outcome)) {
       executor.done?.(outcome);

@@ -1,7 +1,6 @@
 import * as arrow from 'apache-arrow';
 import { DataError } from '../../core/errors.ts';
-import { emptyBatch } from '../../engine/arrow.ts';
-import { checkStorable } from '../../engine/arrow-types.ts';
+import { checkStorable, emptyBatch } from '../../engine/arrow-types.ts';
 import { CODECS, type Decompress } from '../binary/codecs.ts';
 import { type BinaryFile, check, checkDistinctNames, readBinary } from '../binary/file.ts';
 import { allowedGrowth, checkColumnCount, grewTooMuch, LIMITS, recordBatchTooLarge } from '../limits.ts';

@@ -1,7 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { makeData, RecordBatch, Struct } from 'apache-arrow';
-import { emptyBatch } from '../../engine/arrow.ts';
-import { checkStorable } from '../../engine/arrow-types.ts';
+import { checkStorable, emptyBatch } from '../../engine/arrow-types.ts';
 import { type BinaryFile, readBinary } from '../binary/file.ts';
 import { columnReader } from './columns.ts';
 import { openOrc } from './file.ts';

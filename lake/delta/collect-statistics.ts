@@ -1,7 +1,9 @@
 import { total } from '../../core/numbers.ts';
 import { ident, parquetScan, pathList } from '../../core/sql.ts';
 import { type DataType, type Field, isNumber, type Schema } from '../../engine/schema.ts';
+import type { ParquetFile } from '../../engine/session.ts';
 import { storedFields } from '../../engine/staged-files.ts';
+import type { ColumnStatistics as Chunk } from '../../engine/written.ts';
 import type { Workspace } from '../workspace.ts';
 import { allTypes } from './protocol.ts';
 import { hasBounds } from './statistics.ts';
@@ -11,43 +13,39 @@ const TEXT_PREFIX = 32;
 const HIGHEST = '\u{10ffff}';
 const TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[-+]\d\d(?::\d\d)?)?$/;
 
-/** A column in one row group, or in all of a file. */
-interface Chunk {
-  rows: bigint;
-  nulls: bigint | null;
-  low: string | null;
-  high: string | null;
-}
-
 /**
- * The Delta `stats` of Parquet files that have the columns of `schema` except those `omitted`. They come from the
- * files' footers, and a column is scanned only where its footer is not enough.
+ * The Delta `stats` of Parquet files that have the columns of `schema` except those `omitted`. They come from what `COPY`
+ * returned, or else from the files' footers, and a column is scanned only where that is not enough.
  */
 export async function collectStatistics(
   work: Workspace,
   schema: Schema,
-  paths: string[],
+  files: Pick<ParquetFile, 'path' | 'written'>[],
   omitted: string[] = [],
 ): Promise<string[]> {
-  if (paths.length === 0) return [];
+  const stored = storedFields(schema, omitted);
   const indexed: { field: Field; leaf: number }[] = [];
   let leaf = 0;
-  for (const field of storedFields(schema, omitted)) {
+  for (const field of stored) {
     if (typeof field.type === 'string' && indexed.length < INDEXED_COLUMNS) indexed.push({ field, leaf });
     leaf += allTypes(field.type).filter((type) => typeof type === 'string').length;
   }
-  const footers = await readFooters(work, paths, indexed.at(-1)?.leaf ?? 0);
+  const unknown = files.flatMap(({ path, written }) => (written ? [] : path));
+  const footers = await readFooters(work, unknown, indexed.at(-1)?.leaf ?? 0);
   const statistics: string[] = [];
-  for (const path of paths) {
+  for (const { path, written } of files) {
     const columns: [Field, Chunk[]][] = [];
     for (const { field, leaf } of indexed) {
-      const chunks = footers.get(`${leaf} ${path}`);
-      const areEnough = chunks?.every((chunk) => isEnough(field.type, chunk));
-      columns.push([field, chunks && areEnough ? chunks : [await scanColumn(work, path, field)]]);
+      const place = stored.indexOf(field);
+      const chunks = written ? written.columns.slice(place, place + 1) : footers.get(`${leaf} ${path}`);
+      // Only `COPY` says whether a column has a NaN, which writers leave out of their bounds.
+      const isTrusted = written || (field.type !== 'float' && field.type !== 'double');
+      const areEnough = isTrusted && chunks?.length && chunks.every((chunk) => isEnough(field.type, chunk));
+      columns.push([field, areEnough ? chunks : [await scanColumn(work, path, field)]]);
     }
-    const rows = total((footers.get(`0 ${path}`) ?? []).map((chunk) => Number(chunk.rows)));
+    const rows = written?.rows ?? total((footers.get(`0 ${path}`) ?? []).map((chunk) => chunk.rows));
     for (const field of schema.filter(({ name, type }) => omitted.includes(name) && typeof type === 'string'))
-      columns.push([field, [{ rows: BigInt(rows), nulls: BigInt(rows), low: null, high: null }]]);
+      columns.push([field, [{ rows, nulls: rows, low: null, high: null }]]);
     statistics.push(statisticsJson(rows, columns));
   }
   return statistics;
@@ -58,20 +56,19 @@ export async function collectStatistics(
  * because DuckDB takes longer to plan that aggregate than to write a small file.
  */
 async function readFooters(work: Workspace, paths: string[], lastLeaf: number): Promise<Map<string, Chunk[]>> {
+  const footers = new Map<string, Chunk[]>();
+  if (paths.length === 0) return footers;
   const chunks = await work.session.rows<Chunk & { key: string }>(
-    `SELECT column_id || ' ' || file_name AS key, row_group_num_rows AS rows, stats_null_count AS nulls,
+    `SELECT column_id || ' ' || file_name AS key, row_group_num_rows::DOUBLE AS rows, stats_null_count::DOUBLE AS nulls,
             stats_min_value AS low, stats_max_value AS high
      FROM parquet_metadata(${pathList(paths)}) WHERE column_id <= ${lastLeaf}`,
   );
-  const footers = new Map<string, Chunk[]>();
   for (const chunk of chunks) if (!footers.get(chunk.key)?.push(chunk)) footers.set(chunk.key, [chunk]);
   return footers;
 }
 
-/** DuckDB writes no bounds for a row group with NaN; other writers leave NaN out of theirs. */
 function isEnough(type: DataType, { rows, nulls, low, high }: Chunk): boolean {
-  if (nulls === null) return false;
-  return nulls === rows || !hasBounds(type) || (low !== null && high !== null && type !== 'float' && type !== 'double');
+  return nulls !== null && (nulls === rows || !hasBounds(type) || (low !== null && high !== null));
 }
 
 function scanColumn(work: Workspace, path: string, { name, type }: Field): Promise<Chunk> {
@@ -81,7 +78,7 @@ function scanColumn(work: Workspace, path: string, { name, type }: Field): Promi
     return hasBounds(type) ? `${value}::VARCHAR` : 'NULL';
   };
   return work.session.row<Chunk>(
-    `SELECT count(*) AS rows, count(*) - count(${column}) AS nulls, ${text(`min(${column})`)} AS low, ${text(`max(${column})`)} AS high
+    `SELECT count(*)::DOUBLE AS rows, (count(*) - count(${column}))::DOUBLE AS nulls, ${text(`min(${column})`)} AS low, ${text(`max(${column})`)} AS high
      FROM ${parquetScan([path])} AS stored`,
   );
 }
@@ -105,8 +102,8 @@ function statisticsJson(rows: number, columns: [Field, Chunk[]][]): string {
 function outermost(type: DataType, texts: string[], isUpper: boolean): string | undefined {
   const bounds = texts.flatMap((text) => boundJson(type, text, isUpper) ?? []);
   if (bounds.length < texts.length) return undefined;
-  // A column's decimals all have one scale, so they compare as integers. A float column has a single bound, from
-  // `scanColumn`. All other types sort as their UTF-8 text does.
+  // A column's decimals all have one scale, so they compare as integers. A float column has a single bound.
+  // All other types sort as their UTF-8 text does.
   const isBelow = (one: string, other: string) =>
     isNumber(type)
       ? BigInt(one.replace('.', '')) < BigInt(other.replace('.', ''))

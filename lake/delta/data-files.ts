@@ -16,7 +16,7 @@ export type NewFile = Pick<AddFile, 'path' | 'partitionValues' | 'size' | 'stats
   Partial<Pick<AddFile, 'modificationTime'>>;
 
 /** A Parquet file on this machine. `staged` is its place in storage, if it has one. */
-interface Finished extends Pick<Partition, 'path' | 'bytes' | 'values' | 'folder'> {
+interface Finished extends Pick<Partition, 'path' | 'bytes' | 'values' | 'folder' | 'written'> {
   staged?: Location;
 }
 
@@ -48,12 +48,16 @@ export async function adoptDataFiles(
 ): Promise<NewFile[] | undefined> {
   if (!sameColumns(staged.schema, schema)) return undefined;
   const { files } = staged;
+  const stored = storedFields(schema, staged.omitted);
+  const written = files.map((file) => work.writtenAs(file));
   const paths = await work.storage.localPaths(files.map((file) => file.location));
-  if (!(await filesMatchSchema(work, paths, storedFields(schema, staged.omitted)))) return undefined;
+  const areKnown = written.every((one) => one && sameColumns(one.schema, stored));
+  if (!areKnown && !(await filesMatchSchema(work, paths, stored))) return undefined;
   const finished = files.map(({ location, bytes }, index) => ({
     staged: location,
     path: paths[index] ?? location,
     bytes,
+    written: written[index],
     values: {},
     folder: '',
   }));
@@ -67,12 +71,7 @@ export async function placeFiles(
   files: Finished[],
   omitted?: string[],
 ): Promise<NewFile[]> {
-  const statistics = await collectStatistics(
-    work,
-    schema,
-    files.map((file) => file.path),
-    omitted,
-  );
+  const statistics = await collectStatistics(work, schema, files, omitted);
   return mapConcurrently([...files.entries()], async ([index, { path, staged, bytes, values, folder }]) => {
     const relative = `${folder && `${folder}/`}part-${String(index).padStart(5, '0')}-${randomUUID()}.parquet`;
     // On a local disk `copy` flushes and `upload` does not, and a commit must never name a file that a power cut can

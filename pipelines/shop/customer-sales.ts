@@ -1,4 +1,4 @@
-import { defineTable, sqlFile } from '../../dag/api.ts';
+import { defineTable, type Step, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines/index.ts';
 import { salesView } from './sales.ts';
 import { customers } from './sources.ts';

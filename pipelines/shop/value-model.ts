@@ -8,7 +8,7 @@ const FEWEST_REPEAT_BUYERS = 10;
 /** Below these odds of leaving after a purchase, the model has in effect found that nobody leaves. */
 const HARDLY_EVER = 1e-4;
 /** So many buyers are ample for seven parameters, so a larger shop's fit takes a sample of at least about this size. */
-const ENOUGH_BUYERS = 100_000;
+const ENOUGH_BUYERS = 50_000;
 const PARAMETERS = ['r', 'alpha', 'a', 'b', 'p', 'q', 'v'] as const;
 
 export type ValueModel = Record<(typeof PARAMETERS)[number], number | null>;

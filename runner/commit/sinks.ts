@@ -43,7 +43,7 @@ export async function writeSinks(context: TableContext, snapshot: Snapshot, stag
   return later ? writeSinks(context, later) : outputs;
 }
 
-/** Writes the sinks unless they have this batch. So if a run dies after its commit, the next one writes them. */
+/** Writes the sinks unless they have this batch. So the next run writes them if one dies after its commit, or their folder is deleted. */
 export async function writeSinksOnce(context: TableContext, snapshot: Snapshot, staged?: StagedFiles) {
   const { project, work, table } = context;
   const sinks = sinksOf(project, table);
@@ -52,7 +52,12 @@ export async function writeSinksOnce(context: TableContext, snapshot: Snapshot, 
   const due = hashOf([snapshot.id, await lastWriteOf(context, snapshot), sinks]);
   const content = await work.storage.read(location);
   const done = content && fromStored<{ delivered: string; outputs: string[] }>(content, location, 'Delete it.');
-  if (done?.delivered === due) return done.outputs;
+  const isThere = async (output: string, at: number) => {
+    if (!['files', 'partitioned'].includes(sinks[at]?.kind ?? '')) return true;
+    const { files, folders } = await work.storage.list(output);
+    return files.length + folders.length > 0;
+  };
+  if (done?.delivered === due && (await Promise.all(done.outputs.map(isThere))).every(Boolean)) return done.outputs;
   const outputs = await writeSinks(context, snapshot, staged);
   await work.storage.write(location, toStored({ delivered: due, outputs }));
   return outputs;

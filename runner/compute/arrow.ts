@@ -36,7 +36,7 @@ async function resultQuery(work: Workspace, table: Table, results: AsyncIterable
       // Arrow's own helpers return a Table as readily as a batch, and an empty one may have no batches.
       if (!('batches' in result)) yield result;
       else if (result.batches.length > 0) yield* result.batches;
-      else yield (await import('../../engine/arrow.ts')).emptyBatch(result.schema);
+      else yield (await import('../../engine/arrow-types.ts')).emptyBatch(result.schema);
     }
   }
   const query = await work.fromArrow(batches());

@@ -23,7 +23,7 @@ const folder = mkdtempSync(path.join(tmpdir(), 'cartlake-interop-'));
 const engine = await Engine.open({ spillFolder: path.join(folder, 'spill') });
 const storage = new LocalStorage();
 // Not UTC, so that an instant which is read in the session's zone shows.
-const work = await Workspace.open({ engine, storage, lake, staging: folder, scratch: folder, timeZone: 'Asia/Tokyo' });
+const work = new Workspace({ engine, storage, lake, staging: folder, scratch: folder, timeZone: 'Asia/Tokyo' });
 const delta = (location: string) => `delta.\`${location.replaceAll('`', '``')}\``;
 const ourRows = async (location: string) => snapshotQuery(work, await requireSnapshot(work, location));
 

@@ -25,7 +25,7 @@ export async function openWorkspace({ folder = temporaryFolder(), threads, ...op
   const engine = await Engine.open({ spillFolder: path.join(folder, 'spill'), threads });
   const lake = path.join(folder, 'lake');
   const staging = path.join(lake, '_staging');
-  const work = await Workspace.open({
+  const work = new Workspace({
     engine,
     storage: new LocalStorage(),
     lake,
