@@ -10,14 +10,29 @@ interface Dependencies extends Pick<WatchDependencies, 'projectFolder' | 'host' 
   /** Overrides from whoever started the worker. */
   overrides: Overrides;
   inCluster: boolean;
+  countWorkers?(): Promise<number>;
   webhook?: string;
 }
 
 export type Activities = ReturnType<typeof createActivities>;
 
-export function createActivities({ projectFolder, overrides, host, inCluster, webhook, runHere }: Dependencies) {
+export function createActivities({
+  projectFolder,
+  overrides,
+  host,
+  inCluster,
+  countWorkers,
+  webhook,
+  runHere,
+}: Dependencies) {
   const projectCache = new ProjectCache(projectFolder, overrides);
-  const steps = createSteps({ projectOf: (run) => projectCache.forRun(run), host, inCluster, recorded: true });
+  const steps = createSteps({
+    projectOf: (run) => projectCache.forRun(run),
+    host,
+    inCluster,
+    countWorkers,
+    recorded: true,
+  });
   const watching = { projectFolder, projectCache, host, runHere };
   return {
     plan: asActivity(steps.plan),

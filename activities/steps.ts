@@ -33,6 +33,7 @@ interface StepDependencies {
   host: Host;
   /** Whether other workers may be there to take shards. */
   inCluster?: boolean;
+  countWorkers?(): Promise<number>;
   /** Whether results and errors enter a workflow's history. That cannot be erased, so they must not quote any row. */
   recorded?: boolean;
 }
@@ -40,7 +41,7 @@ interface StepDependencies {
 export type Steps = ReturnType<typeof createSteps>;
 
 /** The steps of a run. They keep nothing between calls, so any worker can take any of them. */
-export function createSteps({ projectOf, host, inCluster, recorded }: StepDependencies) {
+export function createSteps({ projectOf, host, inCluster, countWorkers, recorded }: StepDependencies) {
   const ofRun =
     <Result, Request = unknown>(step: (context: RunContext, request: Request) => Promise<Result>) =>
     async (request: Request & { run: Run }, signal?: AbortSignal) => {
@@ -76,7 +77,10 @@ export function createSteps({ projectOf, host, inCluster, recorded }: StepDepend
     });
 
   return {
-    plan: async (request: RunRequest, signal?: AbortSignal) => ofRun(planRequest)(parseInput(request), signal),
+    async plan(request: RunRequest, signal?: AbortSignal) {
+      const { run, ...parsed } = parseInput(request);
+      return ofRun(planRequest)({ ...parsed, run: { ...run, workers: await countWorkers?.() } }, signal);
+    },
     extract: ofTable(async (context, request: ExtractRequest | ShardRequest, erasures) => {
       if ('shard' in request) {
         const read = await readShard(context, request);

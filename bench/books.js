@@ -1,19 +1,13 @@
 import { cliOfCommit } from '../scripts/release.js';
 import { takeTurns } from './measure.js';
-import { CLI, cartlake, emptyFolder, peer, remove } from './projects.js';
+import { CLI, cartlake, peer, remove, shopOf } from './projects.js';
 
 const SIZES = { '50,000 lines': 50_000, '5 million lines': 5_000_000 };
-
-async function shopOf(name, lines) {
-  const folder = emptyFolder(name);
-  await peer('make_orders.py', folder, lines);
-  return folder;
-}
 
 /** Two groups of times for `run daily_sales` on the orders of `make_orders.py`: the first load, and a night's new lines. */
 export async function books({ rounds, against }) {
   const shops = {};
-  for (const [size, lines] of Object.entries(SIZES)) shops[size] = await shopOf(`books-${lines}`, lines);
+  for (const [size, lines] of Object.entries(SIZES)) shops[size] = await shopOf(lines);
   const [small, large] = Object.values(shops);
   const run = (folder, cli = CLI) => cartlake(folder, ['run', 'daily_sales'], { cli });
   const firstLoad = (cli) => () => {

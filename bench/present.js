@@ -24,6 +24,23 @@ export function peersTable(results) {
   );
 }
 
+export const targetTable = (targets) =>
+  table(
+    ['Whole command, 5 million rows', 'Time', 'Memory', 'Against', 'Its time', 'Ratio', 'Target'],
+    targets.map(({ name, against, ours, theirs, target }) => {
+      const ratio = ours.median / theirs.median;
+      return [
+        name,
+        time(ours),
+        memory(ours),
+        against,
+        time(theirs),
+        ratio.toFixed(2),
+        `${target}, ${ratio <= target ? 'met' : 'missed'}`,
+      ];
+    }),
+  );
+
 export function ownTable(groups) {
   const rows = Object.entries(groups).flatMap(([group, cases]) => {
     const [first] = Object.values(cases);

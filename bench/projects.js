@@ -48,6 +48,13 @@ export async function projectOf(rows, ...flags) {
   return folder;
 }
 
+/** A new shop with so many lines of `make_orders.py`. */
+export async function shopOf(lines) {
+  const folder = emptyFolder(`orders-${lines}`);
+  await peer('make_orders.py', folder, lines);
+  return folder;
+}
+
 /** Gives `action` a function that adds so many events to a project, and takes them away again afterwards. */
 export async function withMoreEvents(folder, action) {
   const events = path.join(folder, 'data/user_events');

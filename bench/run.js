@@ -7,8 +7,9 @@ import { AGAINST_ITSELF } from './against-itself.js';
 import { againstPeers } from './against-peers.js';
 import { books } from './books.js';
 import { layouts } from './layouts.js';
-import { chart, commitTable, ownTable, peersTable } from './present.js';
+import { chart, commitTable, ownTable, peersTable, targetTable } from './present.js';
 import { WORK } from './projects.js';
+import { orderTargets, peerTargets } from './targets.js';
 import { watchLatency } from './watch.js';
 
 const SIZES = { small: 50_000, large: 5_000_000 };
@@ -18,8 +19,8 @@ program
   .description('Times whole commands, and prints the tables of docs/performance.md. Needs Python 3, Java 17 and Maven.')
   .addArgument(
     new Argument('[groups...]', 'what to time')
-      .choices([...Object.keys(SIZES), ...Object.keys(AGAINST_ITSELF), 'books', 'layouts', 'watch'])
-      .default(Object.keys(SIZES)),
+      .choices([...Object.keys(SIZES), ...Object.keys(AGAINST_ITSELF), 'orders', 'books', 'layouts', 'watch'])
+      .default([...Object.keys(SIZES), 'orders']),
   )
   .option('--rounds <count>', 'runs of each command', Number, 3)
   .option('--batches <count>', 'batches of the watch', Number, 1000)
@@ -29,7 +30,7 @@ program
 
 const [groups] = program.processedArgs;
 const options = program.opts();
-const [peers, own, commits] = [[], {}, []];
+const [peers, own, commits, targets] = [[], {}, [], []];
 let latency;
 mkdirSync(WORK, { recursive: true });
 for (const group of groups) {
@@ -37,6 +38,7 @@ for (const group of groups) {
     commits.push([SIZES[group], await againstCommit(options.against, SIZES[group], options.rounds)]);
   else if (group in SIZES) peers.push(...(await againstPeers(SIZES[group], options)));
   else if (group === 'watch') latency = await watchLatency(options);
+  else if (group === 'orders') targets.push(...(await orderTargets(options)));
   else if (group === 'layouts') Object.assign(own, await layouts(options));
   else if (group === 'books') Object.assign(own, await books(options));
   else own[group] = await AGAINST_ITSELF[group](options);
@@ -46,6 +48,8 @@ console.log(
   `${availableParallelism()} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
 );
 if (Object.keys(own).length > 0) console.log(`\n${ownTable(own)}`);
+targets.unshift(...peerTargets(peers));
+if (targets.length > 0) console.log(`\n${targetTable(targets)}`);
 if (latency) console.log(`\n${latency}`);
 if (commits.length > 0) console.log(`\n${commitTable(commits)}`);
 if (peers.length > 0) {

@@ -6,6 +6,7 @@ const TABLES = {
   secondWorkFlow: [
     ['onlyAirpodsAndIphone', 'customer_id, customer_name, join_date, location, products', 'table.parquet'],
   ],
+  daily_sales: [['daily_sales', 'day, orders, units::BIGINT, gross::DECIMAL(18, 4), net::DECIMAL(18, 4)']],
   medallion: [
     [
       'silver_sessionized_activity',

@@ -84,6 +84,8 @@ export interface TableDefinition extends WriteOptions {
   withPosition?: string[];
   /** By input, a column whose values the logic treats independently of each other, so that the work may be split by it. */
   shardBy?: Record<string, string>;
+  /** Its logic needs all rows of its inputs even to give a part of its own, and picks that part with `step.inShard`. */
+  shardsItself?: boolean;
 
   partitionBy?: string[];
   /** Lets an append add columns to the table. */

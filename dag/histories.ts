@@ -9,8 +9,6 @@ export class History {
   /** For each order: its earliest time in microseconds since the epoch, and with `withDay`, that line's `day` in days since then. */
   times = new Float64Array(SHORT_LIST);
   days = new Int32Array(SHORT_LIST);
-  /** For each order, a bit for each set of which it has a product. */
-  private setsIn = new Int32Array(SHORT_LIST);
 
   lines = 0;
   /** For each line: its order, and the place of its product in `names`, from 1. Any other product has 0. */
@@ -19,18 +17,33 @@ export class History {
 
   private hashes = new Float64Array(SHORT_LIST);
 
-  constructor(private readonly setsOfProduct: Int32Array) {}
+  /** For each product and each order: so many `words` with a bit for each of its sets. */
+  private readonly setsOfProduct: Int32Array;
+  private setsIn: Int32Array;
+  private readonly words: number;
+
+  constructor(names: string[], sets: Set<string>[]) {
+    this.words = Math.ceil(sets.length / 32);
+    this.setsIn = new Int32Array(SHORT_LIST * this.words);
+    this.setsOfProduct = new Int32Array((names.length + 1) * this.words);
+    for (const [at, name] of names.entries())
+      for (const [bit, set] of sets.entries())
+        if (set.has(name)) (this.setsOfProduct[(at + 1) * this.words + (bit >> 5)] as number) |= 1 << bit;
+  }
 
   /** Whether an order has a product of one of the function's `sets`, both by their places. */
   has(order: number, set: number): boolean {
-    return (((this.setsIn[order] as number) >> set) & 1) === 1;
+    return (((this.setsIn[order * this.words + (set >> 5)] as number) >> set) & 1) === 1;
   }
 
-  /** Whether any of these lines has a product of each set that has a bit in `sets`. */
+  /** Whether any of these lines has a product of each of the first so many sets. It looks at 30 at most. */
   hasEach({ columns: { product }, start, end }: Group<Line>, sets: number): boolean {
+    if (sets === 0) return true;
+    const needed = (1 << Math.min(sets, 30)) - 1;
     let found = 0;
-    for (let row = start; row < end; row++) found |= this.setsOfProduct[product[row] as number] as number;
-    return (found & sets) === sets;
+    for (let row = start; row < end; row++)
+      found |= this.setsOfProduct[(product[row] as number) * this.words] as number;
+    return (found & needed) === needed;
   }
 
   /** `rows` are the group's rows in the order in which to read them, if that is not their own. */
@@ -38,7 +51,7 @@ export class History {
     const { columns, start, end } = group;
     this.lines = end - start;
     if (this.lines > this.times.length) this.grow(2 * this.lines);
-    const { times, days, setsIn, orderOf, productOf, hashes } = this;
+    const { times, days, setsIn, orderOf, productOf, hashes, words } = this;
     const places = this.lines > SHORT_LIST ? new Map<number, number>() : undefined;
     let orders = 0;
     for (let line = 0; line < this.lines; line++) {
@@ -55,9 +68,10 @@ export class History {
         hashes[order] = hash;
         times[order] = columns.micros[row] as number;
         days[order] = columns.epoch_day?.[row] ?? 0;
-        setsIn[order] = 0;
+        for (let word = 0; word < words; word++) setsIn[order * words + word] = 0;
       }
-      (setsIn[order] as number) |= this.setsOfProduct[product] as number;
+      for (let word = 0; word < words; word++)
+        (setsIn[order * words + word] as number) |= this.setsOfProduct[product * words + word] as number;
       orderOf[line] = order;
       productOf[line] = product;
     }
@@ -67,7 +81,8 @@ export class History {
 
   private grow(size: number): void {
     for (const name of ['times', 'hashes'] as const) this[name] = new Float64Array(size);
-    for (const name of ['days', 'setsIn', 'orderOf', 'productOf'] as const) this[name] = new Int32Array(size);
+    for (const name of ['days', 'orderOf', 'productOf'] as const) this[name] = new Int32Array(size);
+    this.setsIn = new Int32Array(size * this.words);
   }
 }
 
@@ -83,7 +98,7 @@ function byTimeAndId({ columns: { micros, id_number: ids, order_hash: hashes }, 
 export interface HistoryFunction<Result> {
   /** The product names that it tells apart. Default: those of `sets`. */
   names?: string[];
-  /** Up to 30 sets of product names. A customer is skipped unless they have a product of each of the first `required`. */
+  /** Sets of product names. A customer who has no product of one of the first `required` may be skipped. */
   sets?: Set<string>[];
   required?: number;
   /** The lines must then have a column `day`. */
@@ -95,7 +110,6 @@ export interface HistoryFunction<Result> {
 
 type Line = Record<'order_hash' | 'micros' | 'product' | 'epoch_day', number> & { id_number: bigint };
 
-export const MOST_SETS = 30;
 /** A column that lines may have beside `order_id`, if that was made from a number. Reading the number back takes a third of a pass. */
 export const NUMERIC_ORDER_ID = '_numeric_order_id';
 /** A product is rare if it has less than this share of so many first lines. */
@@ -114,9 +128,8 @@ export async function mapHistories<Result>(step: Step, view: string, all: string
     results,
     apply,
   } = how;
-  const bitsOf = (name: string) => sets.reduce((bits, set, bit) => bits | (Number(set.has(name)) << bit), 0);
-  const history = new History(Int32Array.from([0, ...names.map(bitsOf)]));
-  const [needed, none] = [2 ** required - 1, [] as Result[]];
+  const history = new History(names, sets);
+  const none: Result[] = [];
   const lines = await linesOfLikelyBuyers(step, all, sets.slice(0, required), withDay);
   const { number, hash, hasTextIds } = await orderIdentity(step, lines);
   await mapCustomers<Line, Result>(step, view, lines, {
@@ -133,7 +146,7 @@ export async function mapHistories<Result>(step: Step, view: string, all: string
     sortBy: hasTextIds ? `micros, ${number}, order_id, order_hash` : 'micros',
     orderedBy: 'micros',
     results,
-    apply: (group) => (history.hasEach(group, needed) ? apply(history.read(group)) : none),
+    apply: (group) => (history.hasEach(group, required) ? apply(history.read(group)) : none),
   });
 }
 

@@ -1,6 +1,6 @@
 import { ident } from '../core/sql.ts';
 import type { Step } from '../engine/step.ts';
-import { type History, MOST_SETS, mapHistories } from './histories.ts';
+import { type History, mapHistories } from './histories.ts';
 
 /** A customer's lines with the same `order_key`. */
 export interface Order {
@@ -29,11 +29,10 @@ export async function mapOrders<Result>(
 ): Promise<void> {
   const named = [...required, ...optional].flatMap((set) => [...set]);
   const names = required.length + optional.length > 0 ? [...new Set(named)] : await productsOf(step, lines);
-  const sets = required.slice(0, MOST_SETS);
   await mapHistories(step, view, lines, {
     names,
-    sets,
-    required: sets.length,
+    sets: required,
+    required: required.length,
     results,
     apply: (history) => apply(ordersOf(history, names)),
   });

@@ -108,6 +108,7 @@ const table = {
   uses: code.optional(),
   withPosition: names,
   shardBy: textByName,
+  shardsItself: flag,
   partitionBy: names,
   mergeSchema: flag,
   orderBy: text,

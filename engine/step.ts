@@ -43,6 +43,8 @@ export interface Step {
   mapBatches(view: string, query: string, map: BatchFunction): Promise<void>;
   /** The same for a function over the stream of record batches, with `orderBy` as the query's `ORDER BY` list. It cannot run queries while it reads them. */
   mapInArrow(view: string, query: string, map: StreamFunction, orderBy?: string): Promise<void>;
+  /** For a table that `shardsItself`: a SQL condition for whether a key belongs to this shard. It is `true` without shards. */
+  inShard(key: string): string;
   /** SQL for the calendar day of an instant, in `timeZone`. */
   dayOf(instant: string): string;
   /** Later runs repeat a warning while they skip the table, unless `diagnose` gives it `once`. */

@@ -21,6 +21,8 @@ export interface Run extends Omit<RunRequest, 'input'> {
   isRepeated?: boolean;
   /** The full name of a table that this run does not store, since its one reader computes it. The plan sets it. */
   inlined?: string;
+  /** How many standing workers there were when the run was planned. */
+  workers?: number;
   importing?: {
     table: string;
     mode: 'overwrite' | 'append';

@@ -78,7 +78,9 @@ class Recompute extends Write<Scope> {
       const keys = await this.rule.keys({ ...step, remembered });
       if (!keys) return { remembered };
       const touched = await work.stage(keys);
-      return touched.rows > 0 ? { remembered, rebuilds: false, scope: { touched } } : { unchanged: {} };
+      return touched.rows > 0
+        ? { remembered, rebuilds: false, shards: 1 as const, scope: { touched } }
+        : { unchanged: {} };
     };
     return inStep(action, {}, previous ? { ...changed, previous } : {});
   }

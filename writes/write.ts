@@ -108,6 +108,8 @@ export interface Planning {
 
 export interface BatchPlan<Scope>
   extends Partial<Pick<Batch<Scope>, 'scope' | 'rebuilds' | 'newRows' | 'remembered' | 'shardStarts'>> {
+  /** Set if the batch is too small for the shards that its inputs would get. */
+  shards?: 1;
   /** A reason to write the table even though no input has changed. */
   reason?: string;
   /** Set if the input's changes have no effect on the table. Only the checkpoint is then updated, with these fields. */

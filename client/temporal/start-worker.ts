@@ -1,3 +1,4 @@
+import { Client } from '@temporalio/client';
 import { NativeConnection, Worker } from '@temporalio/worker';
 import { type Activities, createActivities } from '../../activities/index.ts';
 import { allDone } from '../../core/promises.ts';
@@ -10,7 +11,7 @@ import { runDirectly } from '../local/run-directly.ts';
 import type { Server } from '../server/find.ts';
 import { connectionError } from './connect.ts';
 import { installRuntime } from './runtime.ts';
-import { workerIdentity } from './task-queues.ts';
+import { workerIdentity, workersOn } from './task-queues.ts';
 
 interface WorkerOptions {
   project: Project;
@@ -50,7 +51,24 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
     });
     const webhook = process.env.CARTLAKE_WEBHOOK || project.settings.webhook;
     const projectFolder = project.folder;
-    const plain = createActivities({ projectFolder, overrides, host, inCluster, webhook, runHere: runDirectly });
+    const client = new Client({ connection, namespace: found.namespace });
+    // The count only decides the number of shards, so a run goes on without it.
+    const countWorkers = async () =>
+      inCluster
+        ? workersOn(client, taskQueue).then(
+            ({ workers }) => workers,
+            () => 1,
+          )
+        : 1;
+    const plain = createActivities({
+      projectFolder,
+      overrides,
+      host,
+      inCluster,
+      countWorkers,
+      webhook,
+      runHere: runDirectly,
+    });
     const activities = wrap?.(plain) ?? plain;
     const shared = { connection, namespace: found.namespace, identity: workerIdentity(project.lake), activities };
     const workers = [

@@ -27,7 +27,6 @@ function isTimeZone(zone: string): boolean {
 const apple = z.strictObject({
   sequence: names
     .min(2)
-    .max(30)
     .default(['iPhone', 'AirPods'])
     .describe('Two or more products, in the order bought. A name may end in `*`.'),
   match: z
@@ -205,10 +204,14 @@ const shards = z.strictObject({
     .int()
     .min(1)
     .optional()
-    .describe('Input rows for each shard. Default: 10 million on standing workers; no shards in a one-off command.'),
+    .describe(
+      'Input rows for each shard. Default: 10 million on standing workers, or down to 1 million so that each gets a shard; no shards in a one-off command.',
+    ),
   bytes: size
     .optional()
-    .describe('Source bytes for each shard. Default: 2 GB on standing workers; no shards in a one-off command.'),
+    .describe(
+      'Source bytes for each shard. Default: 2 GB on standing workers, or down to 50 MB so that each gets a shard; no shards in a one-off command.',
+    ),
   max: z.int().min(1).max(256).default(64).describe('The most shards of one step, up to 256.'),
 });
 
@@ -268,7 +271,7 @@ export const settingsSchema = z.strictObject({
   memoryLimit: size
     .optional()
     .describe(
-      "The memory for the queries of one process. Beyond it they spill to disk. Default: half of the machine's memory.",
+      "The memory for the queries of one process. Beyond it they spill to disk. Default: 512 MiB for each thread and at least 1 GiB. That rises up to half of the machine's memory for a query that cannot spill, and for `sql` and the dashboard.",
     ),
   threads: z
     .int()

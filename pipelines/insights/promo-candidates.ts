@@ -10,8 +10,8 @@ import { asOf } from '../shop/views.ts';
 function awaitingOffer(history: History) {
   const [first, last] = [0, 1];
   let latest = history.orders - 1;
-  while (!history.has(latest, first) && !history.has(latest, last)) latest--;
-  return history.has(latest, last) ? [] : [{ bought_at: history.times[latest] as number }];
+  while (latest >= 0 && !history.has(latest, first) && !history.has(latest, last)) latest--;
+  return latest < 0 || history.has(latest, last) ? [] : [{ bought_at: history.times[latest] as number }];
 }
 
 /** Who should get the offer: they bought the first product lately, and not the last product with it or since. They accept marketing. */

@@ -13,6 +13,7 @@ export const dailySales = defineTable({
     keys: touchedDays,
     rows: (rows) => `FROM (${rows}) SEMI JOIN touched USING (day)`,
   },
+  shardsItself: true,
   uses: () => [],
   views: {
     ...salesView,
@@ -23,6 +24,7 @@ export const dailySales = defineTable({
   },
   async sql(step) {
     if (step.has('touched')) await narrowToTouchedDays(step);
+    else await step.view('sales_to_sum', `FROM sales WHERE ${step.inShard('day')}`);
     return rule;
   },
   orderBy: 'day',

@@ -117,7 +117,8 @@ async function compareInput({ work, table, state }: ChangeContext, opened: Opene
   const earlier = state.checkpoint?.positions[view];
   changes.inputs[view] = { ...pinned };
   changes.positions[view] = position;
-  if (view === write.input || table.shardBy?.[view]) changes.rows[view] = await countRows(work, snapshot);
+  if (view === write.input || table.shardBy?.[view] || table.shardsItself)
+    changes.rows[view] = await countRows(work, snapshot);
   if (write.input ? view !== write.input || changes.rebuilds : changes.reasons.length > 0) return;
 
   const appended = await appendedSince(work, snapshot, earlier);

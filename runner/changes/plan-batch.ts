@@ -18,7 +18,10 @@ export async function planBatch(context: ChangeContext, reasonToRebuild?: string
   const { rows: stored, rejects, records } = state.snapshots;
   const hasRecords = state.checkpoint?.applied.records !== undefined;
   // A source's splits are divided by the extract, which knows their sizes.
-  const largest = Math.max(0, ...Object.keys(table.shardBy ?? {}).map((view) => rows[view] ?? 0));
+  const largest = Math.max(
+    0,
+    ...Object.keys(table.shardsItself ? rows : (table.shardBy ?? {})).map((view) => rows[view] ?? 0),
+  );
   const shards = table.source ? 1 : shardCount(context, { rows: largest });
   const extract: Extract = {
     table: table.name,

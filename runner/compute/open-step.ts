@@ -56,12 +56,12 @@ export async function openBatch(context: Context, table: Table, extract: Extract
     views[table.source.name] = `SELECT * ${nulls} FROM (${await work.query(read.rows, position(table.source.name))})`;
   }
   const isShard = shard !== undefined && extract.shards > 1 && !table.source && !extract.shardStarts;
+  const inShard = (key: string) => (isShard ? `${shardHash(key)} % ${extract.shards} = ${shard}` : 'true');
   for (const [view, key] of Object.entries(isShard ? (table.shardBy ?? {}) : {}))
-    if (views[view])
-      views[view] = `FROM (${views[view]}) WHERE ${shardHash(ident(key))} % ${extract.shards} = ${shard}`;
+    if (views[view]) views[view] = `FROM (${views[view]}) WHERE ${inShard(ident(key))}`;
   const isAbsent = (view: string) => (view === table.source?.name ? extract.source : extract.inputs[view])?.absent;
   const absent = Object.keys(views).filter(isAbsent);
-  const opened = await openStep(context, table, { ...others, ...views }, { ...extract, absent, columns });
+  const opened = await openStep(context, table, { ...others, ...views }, { ...extract, absent, columns, inShard });
   await cachePartialViews(work, table, extract);
   return opened;
 }
@@ -89,7 +89,9 @@ export async function openStep(
     remembered,
     absent = [],
     columns = {},
-  }: Pick<Extract, 'now' | 'remembered'> & { absent?: string[]; columns?: Record<string, () => ViewColumn[]> },
+    inShard = () => 'true',
+  }: Pick<Extract, 'now' | 'remembered'> &
+    Partial<Pick<Step, 'inShard'>> & { absent?: string[]; columns?: Record<string, () => ViewColumn[]> },
 ) {
   const { project, work } = context;
   const { session } = work;
@@ -120,6 +122,7 @@ export async function openStep(
     mapBatches: async (view, query, map) => session.view(view, await mappedQuery(work, table, query, map)),
     mapInArrow: async (view, query, map, orderBy) =>
       session.view(view, await streamedQuery(work, table, query, map, orderBy)),
+    inShard,
     dayOf: (instant) => dayOf(instant, project.settings),
     warn: (message, { once = false } = {}) => void (once ? notices : warnings).push(message),
   };

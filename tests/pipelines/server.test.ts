@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { serve } from '../support/temporal.ts';
-import { appleShop, changed, event, lines, PRODUCTS } from './support.ts';
+import { appleShop, event, lines, PRODUCTS } from './support.ts';
 
 test('every built-in pipeline runs on the real server, and "sql --run" sees what a run left', async () => {
   const shop = appleShop(['1,iPhone,2022-01-01', '1,AirPods,2022-01-04', '2,iPhone,2022-01-02', ',iPad,2022-01-02']);
@@ -25,7 +25,10 @@ test('every built-in pipeline runs on the real server, and "sql --run" sees what
 
   land('b');
   expect((await run('medallion')).answers.top_customers.rows).toMatchObject([{ total_purchase_value: 20.2 }]);
-  expect(changed(await run('workFlowRunner', 'secondWorkFlow'))).toEqual(['onlyAirpodsAndIphone']);
+  expect(Object.keys((await run('workFlowRunner', 'secondWorkFlow')).tables)).toEqual([
+    'order_lines',
+    'onlyAirpodsAndIphone',
+  ]);
   const query = 'SELECT total_purchases FROM top_customers';
   const { stdout } = await shop.cli('sql', query, '--run', first.workflowId, '--format', 'json');
   expect(JSON.parse(stdout)).toEqual([{ total_purchases: 1 }]);

@@ -31,8 +31,7 @@ test('an activity that fails twice succeeds on its third try', async () => {
   const tries = [];
   const { run } = await serve(shop, { wrap: failing('transform', 2, tries) });
   await run('firstWorkFlow');
-  // Three for the order lines, then one for the buyers.
-  expect(tries).toEqual([1, 2, 3, 1]);
+  expect(tries).toEqual([1, 2, 3]);
   expect(await shop.query('FROM airpodsAfterIphone')).toEqual([
     { customer_id: 7, customer_name: 'Zoë', location: 'Ohio' },
   ]);
@@ -44,7 +43,7 @@ test('tries are bounded, and the failure names the step', async () => {
     wrap: failing('transform', 99, tries),
   });
   await expect(run('firstWorkFlow')).rejects.toThrow(
-    'The step "transform order_lines" failed on every try. connection reset',
+    'The step "transform airpodsAfterIphone" failed on every try. connection reset',
   );
   expect(tries).toEqual([1, 2]);
 });

@@ -46,6 +46,13 @@ export class Channel {
     return this.has(name) ? ident(name) : `NULL::${this.typeOf(name)}`;
   }
 
+  /** SQL for a line's order id, as a number if the channel's ids are numbers. */
+  get orderId(): string {
+    const ids = this.filled('order_id', 'transaction_id');
+    const cast = ids.every(({ type }) => type === 'BIGINT') ? '' : '::TEXT';
+    return ids.length > 0 ? `coalesce(${ids.map(({ name }) => name + cast)})` : 'NULL::BIGINT';
+  }
+
   get emptyColumns(): string[] {
     return this.columns.flatMap(({ name, isNull }) => (isNull ? name : []));
   }
@@ -113,7 +120,7 @@ export class Channels {
       const hasGuestIds = channel.typeOf('customer_id') !== 'BIGINT' || !listedGuests.includes(`${channel.prefix}0`);
       const isListed = listedGuests.length > 0 && `list_contains(${literal(listedGuests)}, (${own})::TEXT)`;
       const special: Partial<Record<LineColumn, string>> = {
-        order_id: `coalesce(${value('order_id')}::TEXT, ${value('transaction_id')}::TEXT)`,
+        order_id: `${channel.orderId}::TEXT`,
         transaction_id: `${value('transaction_id')}::TEXT`,
         product_id: `${value('product_id')}::TEXT`,
         customer_id: hasGuestIds ? `if(is_guest_id(${id}) AND NOT ${isListed}, NULL, ${own})` : own,
@@ -124,7 +131,7 @@ export class Channels {
       const columns = [
         `${at}::BIGINT * ${2n ** 56n} + _position AS line`,
         `${literal(channel.name)} AS source`,
-        `coalesce(TRY_CAST(${value('order_id')} AS BIGINT), TRY_CAST(${value('transaction_id')} AS BIGINT)) AS numeric_id`,
+        `TRY_CAST(${channel.orderId} AS BIGINT) AS numeric_id`,
         ...(Object.keys(LINE_COLUMNS) as LineColumn[]).map(
           (name) => `${special[name] ?? value(name)} AS ${ident(name)}`,
         ),

@@ -29,6 +29,7 @@ export function orderLinesFor(settings: Settings) {
     },
     transform: orderLineRows,
     inline: inlineOrderLines,
+    shardsItself: true,
     alwaysFresh: true,
     uses: ({ shop: { horizon, notRecommended, ...shop }, hasTimeZone }) => [shop, hasTimeZone],
     diagnose: diagnoseOrderLines,

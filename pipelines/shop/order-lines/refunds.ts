@@ -1,6 +1,7 @@
 import { DataError, literal, plural, printable, type Step, sqlFile } from '../../../dag/api.ts';
 import { inputNamed, rateRows } from '../rates.ts';
 import { MONEY, type Stages } from './stages.ts';
+import { isOfShard } from './touched.ts';
 
 const MATCHES = sqlFile('./matches.sql', import.meta.url);
 const REFUNDS = sqlFile('./refunds.sql', import.meta.url);
@@ -30,7 +31,7 @@ export async function findRefunds(stages: Stages, priced: string, withShares: st
   await step.run(`
     CREATE OR REPLACE TEMP MACRO has_refunded_status(status) AS coalesce(list_contains(${literal(statuses)}::TEXT[], status), false);
     CREATE OR REPLACE TEMP TABLE _listed_refunds AS
-      SELECT row_number() OVER () AS refund, * FROM (${listed}) ${step.has('touched') ? 'WHERE order_id IN (SELECT order_id FROM touched)' : ''};
+      SELECT row_number() OVER () AS refund, * FROM (${listed}) WHERE ${step.has('touched') ? 'order_id IN (SELECT order_id FROM touched)' : isOfShard(step, 'order_id')};
     CREATE OR REPLACE TEMP TABLE _refunded_lines AS ${stages.over({ priced: some }, withShares)};
     CREATE OR REPLACE TEMP TABLE _matches AS ${MATCHES}`);
   if (lists.length > 0) await checkMatches(step);

@@ -7,14 +7,14 @@ import { mayHaveNamesakes, namesakesIn } from './namesakes.ts';
 import { Pricing } from './pricing.ts';
 import { findRefunds } from './refunds.ts';
 import { findReturnedLines } from './returns.ts';
-import { touchedLines } from './touched.ts';
+import { isOfShard, touchedLines } from './touched.ts';
 import { warnOfBuyers } from './warnings.ts';
 
 const SHARES = sqlFile('./shares.sql', import.meta.url);
 const WITH_SHARES = sqlFile('./with-shares.sql', import.meta.url);
 const ORDER_LINES = sqlFile('./order-lines.sql', import.meta.url);
 
-/** The table's rows and rejects: those of the orders in `touched`, or without that view, all. */
+/** The table's rows and rejects: those of the orders in `touched`, or without that view, all of this shard's. */
 export async function orderLineRows(step: Step): Promise<Output> {
   const pricing = await Pricing.open(step);
   const kept = [...pricing.channels.kept.values()].map((name, at) => `kept_${at} AS ${ident(name)}`);
@@ -36,9 +36,10 @@ async function computeLines(pricing: Pricing, more: string[]): Promise<Output> {
   const { stages, channels, facts } = pricing;
   const { step } = stages;
   const isPart = step.has('touched');
-  const narrow: Narrow | undefined = isPart
-    ? (rows, channel) => touchedLines(rows, channel.filled('order_id', 'transaction_id'), 'transaction_date')
-    : undefined;
+  const narrow: Narrow = (rows, channel) =>
+    isPart
+      ? touchedLines(rows, channel.filled('order_id', 'transaction_id'), 'transaction_date')
+      : `${rows} WHERE ${isOfShard(step, channel.orderId, 'transaction_date')}`;
   if (mayHaveNamesakes(channels)) await stages.make('_namesakes', namesakesIn(channels.lines(facts, narrow)));
   let priced = pricing.lines(narrow);
   if (isPart) {

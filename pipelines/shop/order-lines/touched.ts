@@ -78,3 +78,9 @@ async function ordersOfReturns(step: Step, channels: Channels): Promise<string[]
            SEMI JOIN _pairs ON _pairs.customer_id = sold.customer_id AND _pairs.product = _product`,
   ];
 }
+
+/** SQL for whether an order is this shard's. Its `id` may be a number in one input and text in another. */
+export const isOfShard = (step: Step, id: string, time = 'NULL'): string =>
+  step.inShard(
+    `coalesce(TRY_CAST(${id} AS BIGINT), (hash(if(${id} IS NULL, epoch_us(${time}::TIMESTAMPTZ)::TEXT, ${id}::TEXT)) >> 1)::BIGINT)`,
+  );
