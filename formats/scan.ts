@@ -47,6 +47,9 @@ export function warnOnce({ warnings }: ReadContext, fact: string, action: string
   if (![...warnings].some((warning) => warning.endsWith(action))) warnings.add(`${fact} ${action}`);
 }
 
+/** `cents` has two decimals, and `time` is a date and a time of day in whole seconds. */
+export type ParsedType = 'long' | 'cents' | 'date' | 'time';
+
 /** A column of a scan, as the input has it. */
 export interface InputField {
   name: string;
@@ -57,7 +60,7 @@ export interface InputField {
   /** The cell is known to have no spaces around it. */
   trimmed?: boolean;
   /** The reader has already parsed the cell as this type. The cell is empty, or is the usual spelling of that value. */
-  parsed?: { type: 'long' | 'date'; sql: string };
+  parsed?: { type: ParsedType; sql: string };
   /** JSON only: an SQL condition that is true where the value is a number and not a string. It is slow to compute. */
   isNumber?: string;
   /** JSON only: the value with all the digits of a long number, which `sql` rounds to a double. */

@@ -18,7 +18,7 @@ import type { Workspace } from '../lake/workspace.ts';
 import { isOriginColumn } from '../sources/source.ts';
 import type { Batch } from './batch.ts';
 import { baseSnapshot, inputSnapshot } from './delta.ts';
-import { functionOption, type WriteMode, type WrittenTable } from './mode.ts';
+import { flagOption, functionOption, type WriteMode, type WrittenTable } from './mode.ts';
 import { prepareReplacement } from './replacement.ts';
 import { type Audit, LIKE_A_VIEW, type Planning, type Staged, Write } from './write.ts';
 
@@ -33,6 +33,8 @@ export interface Recomputation {
    * a view `changed_INPUT` of the rows that it has gained (`_sign` is 1) or lost (-1). `previous` has the stored rows.
    */
   keys(step: Step): Promise<string | undefined>;
+  /** It reads few columns, so once most of an input's files were rewritten, a rebuild is quicker than comparing their rows. */
+  isQuickToRebuild?: boolean;
   /** Narrows a query of the table's rows to those of the keys, which are in the view `touched`. */
   rows(rows: string): string;
 }
@@ -52,7 +54,12 @@ const WORTH_A_REBUILD = { rows: 200_000, share: 0.25 };
 /** Follows all of its inputs, and replaces only the rows that their changes touch. */
 export const recompute: WriteMode<Options> = {
   options: {
-    recompute: z.strictObject({ facts: functionOption.optional(), keys: functionOption, rows: functionOption }),
+    recompute: z.strictObject({
+      facts: functionOption.optional(),
+      keys: functionOption,
+      rows: functionOption,
+      isQuickToRebuild: flagOption,
+    }),
   },
   usage: ['recomputed tables', 'recompute: { keys, rows }'],
   isAskedFor: ({ recompute }) => recompute !== undefined,
@@ -95,7 +102,10 @@ class Recompute extends Write<Scope> {
       if (files.added.length + files.removed.length === 0) continue;
       // A table behind an ephemeral input has a dot in its view's name, and the rule cannot know what its changes mean.
       if (view.includes('.')) return undefined;
-      const most = Math.max(WORTH_A_REBUILD.rows, WORTH_A_REBUILD.share * (await countRows(work, snapshot)));
+      const all = await countRows(work, snapshot);
+      const rewritten = await countRows(work, snapshot, files.removed);
+      if (this.rule.isQuickToRebuild && rewritten > Math.max(WORTH_A_REBUILD.rows, all / 2)) return undefined;
+      const most = Math.max(WORTH_A_REBUILD.rows, WORTH_A_REBUILD.share * all);
       const columns = snapshot.schema.filter((field) => !isOriginColumn(field.name));
       const rows = `FROM (${await netChanges(work, snapshot, files, columns)}) LIMIT ${Math.ceil(most)}`;
       await work.session.run(`CREATE OR REPLACE TEMP TABLE _changed_${at} AS ${rows}`);

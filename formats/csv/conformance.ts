@@ -1,3 +1,4 @@
+import type { ParsedType } from '../scan.ts';
 import { type LargeText, readChunks } from '../text/decode.ts';
 import type { CsvFile, Dialect } from './dialect.ts';
 import { DELIMITERS } from './syntax.ts';
@@ -13,13 +14,17 @@ import { DELIMITERS } from './syntax.ts';
 export type Conformance = 'plain' | 'standard' | 'irregular';
 
 /** Undefined for text. */
-export type CellType = 'long' | 'date' | undefined;
+export type CellType = ParsedType | undefined;
 
 const MONTH_AND_DAY = '(?:0[1-9]|1[0-2])-(?:0[1-9]|1\\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31';
 const LEAP_YEAR = '(?:19(?!00)|20)(?:[02468][048]|[13579][26])';
-const SPELLINGS = {
-  long: '(?:0|[1-9]\\d{0,17})',
-  date: `(?:[1-9]\\d{3}-(?:${MONTH_AND_DAY})|${LEAP_YEAR}-02-29)`,
+const DAY = `(?:[1-9]\\d{3}-(?:${MONTH_AND_DAY})|${LEAP_YEAR}-02-29)`;
+/** Each is just how DuckDB writes a value of that type, so a cell's text can be had again. */
+const SPELLINGS: Record<ParsedType, string> = {
+  long: '(?:0|-?[1-9]\\d{0,17})',
+  cents: '(?:(?!-0\\.00)-?(?:0|[1-9]\\d{0,12})\\.\\d\\d)',
+  date: DAY,
+  time: `(?:${DAY} (?:[01]\\d|2[0-3]):[0-5]\\d:[0-5]\\d)`,
 };
 
 // Files are decoded as Latin-1, which is quickest, so these patterns see each byte of UTF-8 as one character.
@@ -33,7 +38,7 @@ const SAMPLE_ROWS = 100;
 const MOST_TYPED_COLUMNS = 100;
 
 const typeOf = (cell: string): CellType =>
-  (['long', 'date'] as const).find((type) => new RegExp(`^${SPELLINGS[type]}$`).test(cell));
+  (Object.keys(SPELLINGS) as ParsedType[]).find((type) => new RegExp(`^${SPELLINGS[type]}$`).test(cell));
 
 const escaped = (delimiter: string) => `\\x${delimiter.charCodeAt(0).toString(16).padStart(2, '0')}`;
 

@@ -12,7 +12,7 @@ import { cellColumns, cellFields, RowTable, rowFlaw } from './table.ts';
 /** Large files with the same delimiter and header. Each starts at its header or, without one, at its first row. */
 export type FileRun = [CsvFile<LargeText>, ...CsvFile<LargeText>[]];
 
-const SQL_TYPES = { long: 'BIGINT', date: 'DATE' };
+const SQL_TYPES = { long: 'BIGINT', cents: 'DECIMAL(15, 2)', date: 'DATE', time: 'TIMESTAMP' };
 
 /** Has DuckDB read the files in place. They are checked meanwhile, and irregular ones go to our own parser after all. */
 export async function inPlaceScan(reading: ReadContext, run: FileRun): Promise<Scan> {

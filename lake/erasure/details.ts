@@ -15,39 +15,39 @@ import { cellsOf, defineTextMacros, LONGEST_PHRASE } from './text.ts';
  */
 export async function hashDetails(session: Session, places: Place[], erased: HashedIds): Promise<HashedDetail[]> {
   defineTextMacros(session);
-  await session.run('CREATE OR REPLACE TEMP TABLE _details (phrase TEXT, is_theirs BOOLEAN)');
+  await session.run('CREATE OR REPLACE TEMP TABLE _values (field TEXT, value TEXT, is_theirs BOOLEAN)');
   for (const place of places) {
     const fields = ownFields(place, ['name', 'firstName', 'lastName', 'phone', 'street']);
     if (!fields) continue;
+    await session.run(`CREATE OR REPLACE TEMP TABLE _fields AS ${fields}`);
+    const owners = "FROM _fields WHERE field IN ('id', 'email')";
+    if (!(await session.exists(DETAILS_OF_ROWS))) continue;
+    const theirs = await place.spell(erased).among(session, `SELECT value ${owners}`);
     await session.run(`
-      INSERT INTO _details
-      WITH owned AS MATERIALIZED (
-        SELECT detail, phrase, unnest(ids) AS id FROM (SELECT row_number() OVER () AS detail, * FROM (${phrasesOf(fields)}))
-      ),
-      theirs AS (FROM (SELECT DISTINCT id FROM owned) WHERE ${place.spell(erased).isAmong('id')})
-      SELECT phrase, bool_or(id IN (FROM theirs)) FROM owned GROUP BY detail, phrase`);
+      INSERT INTO _values
+      SELECT field, value, _row IN (SELECT _row ${owners} AND value IN (${theirs}))
+      FROM (${DETAILS_OF_ROWS}) WHERE _row IN (SELECT _row ${owners}) AND NOT contains(value, '@')`);
   }
   const earlier = erased.with(erased.details.map(({ hash }) => hash));
   return session.rows<HashedDetail>(`
     SELECT ${erased.hashSql('phrase')} AS hash, length(phrase)::INTEGER AS length, bool_or(NOT is_theirs) AS shared
-    FROM _details GROUP BY phrase HAVING bool_or(is_theirs) OR ${earlier.isAmong('phrase')}`);
+    FROM (${PHRASES}) GROUP BY phrase HAVING bool_or(is_theirs) OR ${earlier.isAmong('phrase')}`);
 }
 
-/** A query for each detail as `_phrases_in` would find it, with the ids and addresses of its row. */
-const phrasesOf = (fields: string) => `
-  WITH _fields AS MATERIALIZED (${fields}),
-  _owners AS (SELECT _row, list_sort(list(value)) AS ids FROM _fields WHERE field IN ('id', 'email') GROUP BY _row),
-  _values AS (
-    SELECT _row, field, value FROM _fields WHERE field IN ('name', 'phone', 'street')
-    UNION ALL
-    SELECT _row, 'name', max(value) FILTER (field = 'firstName') || ' ' || max(value) FILTER (field = 'lastName') AS name
-    FROM _fields WHERE field IN ('firstName', 'lastName') GROUP BY _row HAVING name IS NOT NULL
-  ),
-  _words AS (
-    SELECT ids, field, value, _words_in(value)[:${LONGEST_PHRASE}] AS words, regexp_replace(value, '\\D', '', 'g') AS digits
-    FROM (SELECT DISTINCT ids, field, value FROM _values JOIN _owners USING (_row) WHERE NOT contains(value, '@'))
+/** The details in `_fields`, with a first and a last name as one. */
+const DETAILS_OF_ROWS = `
+  SELECT _row, field, value FROM _fields WHERE field IN ('name', 'phone', 'street')
+  UNION ALL
+  SELECT _row, 'name', max(value) FILTER (field = 'firstName') || ' ' || max(value) FILTER (field = 'lastName') AS name
+  FROM _fields WHERE field IN ('firstName', 'lastName') GROUP BY _row HAVING name IS NOT NULL`;
+
+/** Each of `_values` as `_phrases_in` would find it. */
+const PHRASES = `
+  WITH _words AS (
+    SELECT is_theirs, field, value, _words_in(value)[:${LONGEST_PHRASE}] AS words, regexp_replace(value, '\\D', '', 'g') AS digits
+    FROM (SELECT DISTINCT * FROM _values)
   )
-  SELECT ids, unnest(CASE
+  SELECT is_theirs, unnest(CASE
     WHEN field = 'phone' THEN if(length(digits) >= 7, [_phrase_of(digits)], [])
     WHEN field = 'street' THEN if(len(words) > 1 AND digits <> '' AND digits <> array_to_string(words, ''), [array_to_string(words, '')], [])
     WHEN digits = array_to_string(words, '') THEN []

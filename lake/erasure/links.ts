@@ -2,7 +2,7 @@ import { DataError } from '../../core/errors.ts';
 import { literal } from '../../core/sql.ts';
 import { plural, printable } from '../../core/text.ts';
 import type { Session } from '../../engine/session.ts';
-import { fullIdSql, ownFields, type Place } from './own-fields.ts';
+import { fullIdSql, mayLink, ownFields, type Place } from './own-fields.ts';
 import { defineTextMacros } from './text.ts';
 
 // A row links an id to the other ids and the email addresses that it gives for its own customer. An erasure cannot be
@@ -80,14 +80,18 @@ async function collectLinks(session: Session, places: Place[]): Promise<void> {
   defineTextMacros(session);
   await session.run(`
     CREATE OR REPLACE TEMP TABLE _pairs (one TEXT, key TEXT, other TEXT, place INTEGER, found_in TEXT, is_listed BOOLEAN)`);
-  for (const [index, place] of places.entries()) {
-    const fields = ownFields(place);
-    if (!fields) continue;
+  const add = async (place: Place) => {
+    const [fields, index] = [ownFields(place), places.indexOf(place)];
+    if (!fields) return;
     await session.run(`
       INSERT INTO _pairs WITH _fields AS MATERIALIZED (SELECT * REPLACE (${fullIdSql(place, 'value')} AS value) FROM (${fields}))
       SELECT DISTINCT a.value, a.key, b.value, ${index}, ${literal(place.name)}, ${place.isList}
       FROM _fields AS a JOIN _fields AS b USING (_row) WHERE a.field = 'id'`);
-  }
+  };
+  for (const place of places.filter(mayLink)) await add(place);
+  // The other places only tell in which column a linked id stands.
+  if (await session.exists('FROM _pairs WHERE one <> other'))
+    for (const place of places.filter((one) => !mayLink(one))) await add(place);
   await session.run(`
     CREATE OR REPLACE TEMP TABLE _links AS
       SELECT one, other, arg_min(found_in, (NOT is_listed, place)) AS found_in, bool_or(is_listed) AS is_listed

@@ -1,9 +1,11 @@
 import { createHash, createHmac, randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { DataError } from '../../core/errors.ts';
+import { hashOf } from '../../core/hash.ts';
 import { joinLocation } from '../../core/location.ts';
 import { literal } from '../../core/sql.ts';
 import { fromStored, toStored } from '../../core/stored.ts';
+import type { Session } from '../../engine/session.ts';
 import { NumberedLog } from '../numbered-log.ts';
 import type { Workspace } from '../workspace.ts';
 
@@ -96,6 +98,17 @@ export class HashedIds {
       !prefix && !replaces && hashes.length === this.hashes.length;
     if (!this.spellings.some(coversAll)) conditions.push(among(`if(${isFullId(id)}, ${id}, NULL)`, this.hashes));
     return `(${conditions.join(' OR ')})`;
+  }
+
+  /** A query for those of some normal `ids` that are these. The session keeps each verdict, since most tables have the same ids. */
+  async among(session: Session, ids: string): Promise<string> {
+    const condition = this.isAmong('id');
+    const verdicts = `_verdicts_${hashOf(condition)}`;
+    await session.run(`
+      CREATE TEMP TABLE IF NOT EXISTS ${verdicts} (id TEXT, is_wanted BOOLEAN);
+      INSERT INTO ${verdicts}
+      SELECT id, ${condition} FROM (SELECT DISTINCT id FROM (${ids}) AS _ids (id) ANTI JOIN ${verdicts} USING (id))`);
+    return `SELECT id FROM ${verdicts} WHERE is_wanted`;
   }
 
   /** The hash of a normal id. DuckDB has no HMAC, so this spells it out. */

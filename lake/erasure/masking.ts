@@ -22,6 +22,7 @@ const ID_IN_JSON = `(?i)"(?:customer|user)[_ -]?id"\\s*:\\s*"?([^",}\\s]+)`;
 const JSON_PIECES = `"(?:[^"\\\\]|\\\\.)*"|[^"]+`;
 
 const isOrigin = ({ name }: Field) => /^_(source|cartlake)_file$/.test(name);
+const isInteger = ({ type }: Field) => type === 'long' || type === 'integer';
 const mayHoldText = ({ type }: Field) => type === 'string' || typeof type === 'object';
 export const isJson = (text: string): string =>
   `(prefix(${text}, '{') OR prefix(${text}, '[')) AND json_valid(${text})`;
@@ -54,35 +55,49 @@ export class IdPlaces {
     return this.ids.length > 0 || this.records.length > 0;
   }
 
-  /** A query for the `id`s in the id columns. */
+  /** A query for the `id`s in the id columns. One may come more than once. */
   idsIn(rows: string): string | undefined {
-    const values = this.ids.map((id) => `SELECT DISTINCT ${textOf(id)} AS id FROM (${rows})`);
-    return values.length > 0
-      ? `SELECT DISTINCT ${normalIdSql('id')} AS id FROM (${values.join(' UNION ALL ')})`
-      : undefined;
+    const values = this.ids.map((id) => {
+      const normal = isInteger(id) ? 'id::VARCHAR' : normalIdSql('id::VARCHAR');
+      return `SELECT ${normal} AS id FROM (SELECT DISTINCT ${ident(id.name)} AS id FROM (${rows}))`;
+    });
+    return values.join(' UNION ALL ') || undefined;
   }
 
   /** Where the rows hold one of the hashed ids. */
   async find(session: Session, rows: string, wanted: HashedIds): Promise<Found[]> {
     defineTextMacros(session);
-    const hasEmail = this.texts.map((field) => `_may_hold_email(${textOf(field)})`).join(' OR ');
-    const withEmail = hasEmail && `FROM (${rows}) WHERE ${hasEmail}`;
+    const mayHoldEmail = (field: Field) => `_may_hold_email(${textOf(field)})`;
+    // A condition on one column is tested once for each entry of a file's dictionary, and not for each row.
+    const holding: Field[] = [];
+    if (this.texts.length > 0) {
+      const tests = this.texts.map((field) => `EXISTS (FROM _searched WHERE ${mayHoldEmail(field)})`);
+      const { holds } = await session.row<{ holds: boolean[] }>(
+        `WITH _searched AS NOT MATERIALIZED (${rows}) SELECT [${tests}] AS holds`,
+      );
+      holding.push(...this.texts.filter((_, at) => holds[at]));
+    }
+    const withEmail = `FROM (${rows}) WHERE ${holding.map(mayHoldEmail).join(' OR ')}`;
     const ids = this.idsIn(rows);
-    const decoded = this.ids.some(({ type }) => type === 'string') ? normalIdSql('_unescaped(id)') : 'id';
+    const readings = this.ids.some(({ type }) => type === 'string')
+      ? `unnest([id, ${normalIdSql('_unescaped(id)')}])`
+      : 'id';
     const candidates = [
-      ids && `SELECT unnest([id, ${decoded}]), id, NULL FROM (${ids})`,
+      ids && `SELECT ${readings}, id, NULL FROM (${ids})`,
       ...this.records.map(
         (field) => `SELECT unnest(${idsInRecord(field)}), NULL, ${literal(field.name)} FROM (${rows})`,
       ),
-      withEmail &&
-        (await session.exists(withEmail)) &&
+      holding.length > 0 &&
         `SELECT unnest(_emails_in(text)), NULL, name
-         FROM (${cellsOf(withEmail, this.texts, textOf)}) WHERE _may_hold_email(text)`,
+         FROM (${cellsOf(withEmail, holding, textOf)}) WHERE _may_hold_email(text)`,
     ].filter(Boolean);
     if (candidates.length === 0) return [];
-    return session.rows<Found>(`
-      FROM (SELECT DISTINCT * FROM (${candidates.join(' UNION ALL ')}) AS _candidates (id, spelling, "column"))
-      WHERE ${wanted.isAmong('id')}`);
+    await session.run(
+      `CREATE OR REPLACE TEMP TABLE _candidates AS FROM (${candidates.join(' UNION ALL ')}) AS _all (id, spelling, "column")`,
+    );
+    return session.rows<Found>(
+      `SELECT DISTINCT * FROM _candidates WHERE id IN (${await wanted.among(session, 'SELECT id FROM _candidates')})`,
+    );
   }
 
   /** Those of some columns that hold an erased customer's details, each with a condition for the rows that do. */
@@ -101,7 +116,13 @@ export class IdPlaces {
     const spellings = listOf(found.map(({ spelling }) => spelling));
     const addresses = found.filter(({ id }) => id.includes('@'));
     const emails = listOf(addresses.map(({ id }) => id));
-    const isId = (field: Field) => `list_contains(${spellings}, ${normalIdSql(textOf(field))})`;
+    const numbers = found.flatMap(({ spelling }) =>
+      spelling && /^(0|-?[1-9]\d{0,18})$/.test(spelling) ? spelling : [],
+    );
+    const isId = (field: Field) =>
+      isInteger(field)
+        ? `${ident(field.name)} IN (${[...new Set(numbers), 'NULL']})`
+        : `list_contains(${spellings}, ${normalIdSql(textOf(field))})`;
     const hasAddress = (text: string) =>
       `CASE WHEN _may_hold_email(${text}) THEN list_has_any(_emails_in(${text}), ${emails}) END`;
     const texts = this.texts.filter(({ name }) => addresses.some(({ column }) => column === name));

@@ -39,14 +39,7 @@ export const fullIdSql = ({ prefix }: Place, id: string): string =>
  */
 export function ownFields(place: Place, details: OwnField[] = []): string | undefined {
   const wanted: OwnField[] = ['id', 'email', ...details];
-  const columns = place.schema.flatMap((column) => {
-    const field = fieldOf(place, column);
-    return field && wanted.includes(field) ? { column, field } : [];
-  });
-  const objects = place.schema.filter(
-    ({ name, type }) =>
-      (/^_(rescued|raw)$/.test(name) || isOwnObject(name)) && (type === 'string' || typeof type === 'object'),
-  );
+  const { columns, objects } = columnsWith(place, wanted);
   const hasUse = details.length === 0 ? columns.length > 0 : columns.some(({ field }) => details.includes(field));
   if (!hasUse && objects.length === 0) return undefined;
 
@@ -82,6 +75,25 @@ export function ownFields(place: Place, details: OwnField[] = []): string | unde
     SELECT _row, field, key, ${normalIdSql('value')} AS value FROM _cells WHERE field = 'id' AND ${isId} AND ${fullIdSql(place, 'value')} IS NOT NULL
     ${mayHaveEmail ? `UNION ALL SELECT _row, field, key, unnest(_emails_in(value)[:1]) FROM _cells WHERE field = 'email'` : ''}
     UNION ALL FROM _cells WHERE field NOT IN ('id', 'email')`;
+}
+
+/** Whether a row of the place may have more than one id or address. */
+export function mayLink(place: Place): boolean {
+  const { columns, objects } = columnsWith(place, ['id', 'email']);
+  return columns.length > 1 || objects.length > 0;
+}
+
+/** The columns that are one of these fields, and those whose JSON may have any. */
+function columnsWith(place: Place, wanted: OwnField[]) {
+  const columns = place.schema.flatMap((column) => {
+    const field = fieldOf(place, column);
+    return field && wanted.includes(field) ? { column, field } : [];
+  });
+  const objects = place.schema.filter(
+    ({ name, type }) =>
+      (/^_(rescued|raw)$/.test(name) || isOwnObject(name)) && (type === 'string' || typeof type === 'object'),
+  );
+  return { columns, objects };
 }
 
 function fieldOf({ schema, ids, isList }: Place, { name, type }: Field): OwnField | undefined {

@@ -1,5 +1,6 @@
 import { literal, plural, printable, type Settings, type Step } from '../../dag/api.ts';
 import { isNamed } from '../shop/views.ts';
+import { productsAmong } from './products.ts';
 import { findSequences } from './sequence.ts';
 
 // The warnings that say why a table is empty. `purchases` names a view of them.
@@ -52,7 +53,8 @@ async function whyNoPurchases(step: Step, purchases: string): Promise<string | u
 export async function warnOfUnmatched(step: Step, setting: 'sequence' | 'only', purchases: string): Promise<boolean> {
   let any = false;
   for (const name of new Set(step.settings.apple[setting])) {
-    const sells = (lines: string) => step.exists(`FROM ${lines} WHERE ${isNamed(name)}`);
+    const sells = async (lines: string) =>
+      step.exists(`FROM ${await productsAmong(step, lines)} WHERE ${isNamed(name)}`);
     if (await sells(purchases)) continue;
     any = true;
     const problem = `"${printable(name)}" in apple.${setting} matches no purchase.`;
@@ -70,7 +72,7 @@ async function nearestNames(step: Step, name: string, purchases: string): Promis
   const [theirs, ours] = ['lower(product_name)', `lower(${literal(stem)})`];
   const nearest = await step.rows<{ name: string; isVariant: boolean }>(`
     SELECT product_name AS name, starts_with(${theirs}, ${ours}) AS isVariant
-    FROM (SELECT product_name, count(*) AS lines FROM ${purchases} GROUP BY product_name)
+    FROM (SELECT product_name, sum(lines) AS lines FROM ${await productsAmong(step, purchases)} GROUP BY product_name)
     ORDER BY isVariant DESC, contains(${theirs}, ${ours}) DESC, round(jaro_winkler_similarity(${theirs}, ${ours}), 2) DESC,
              lines DESC, product_name
     LIMIT ${NEAREST}`);

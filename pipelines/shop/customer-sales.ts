@@ -11,6 +11,7 @@ export const customerSales = defineTable({
   inputs: [orderLines, customers],
   recompute: {
     keys: touchedCustomers,
+    isQuickToRebuild: true,
     rows: (rows) => `FROM (${rows}) WHERE customer_id IN (FROM touched)`,
   },
   uses: () => [],

@@ -11,6 +11,7 @@ export const dailySales = defineTable({
   recompute: {
     facts: (step) => step.exists('FROM any_customer WHERE knows_customers'),
     keys: touchedDays,
+    isQuickToRebuild: true,
     rows: (rows) => `FROM (${rows}) SEMI JOIN touched USING (day)`,
   },
   shardsItself: true,

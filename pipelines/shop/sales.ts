@@ -1,6 +1,7 @@
 import { defineTable, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines/index.ts';
 import { customers } from './sources.ts';
+import { withLineIds } from './views.ts';
 
 const RULE = sqlFile('./sales.sql', import.meta.url);
 
@@ -13,8 +14,8 @@ export const sales = defineTable({
   sql: `
     SELECT sold.* REPLACE (coalesce(sold.location, listed.location) AS location)
     FROM sales_as_ordered AS sold
-    LEFT JOIN (SELECT customer_id::TEXT AS id, nullif(trim(location), '') AS location FROM customers) AS listed
-      ON listed.id = sold.customer_id::TEXT`,
+    LEFT JOIN (${withLineIds("SELECT customer_id, nullif(trim(location), '') AS location FROM customers")}) AS listed
+      ON listed.customer_id = sold.customer_id`,
 });
 
 /**

@@ -5,6 +5,10 @@ import { sql, sqlFile } from '../../dag/api.ts';
 /** It needs the inputs `order_lines` and `customers`. */
 export const knownCustomers = { known_customers: sqlFile('./known-customers.sql', import.meta.url) };
 
+/** Rows whose `customer_id` has a type that fits that of `order_lines` too. Joining ids as text would take twice as long. */
+export const withLineIds = (rows: string): string =>
+  `FROM (${rows}) UNION ALL BY NAME SELECT customer_id FROM order_lines WHERE false`;
+
 /** Customers' sales that were neither wholly refunded nor wholly returned. */
 export const purchases = { purchases: 'FROM order_lines WHERE is_purchase' };
 

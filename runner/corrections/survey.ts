@@ -46,7 +46,9 @@ export function surveyErasure(
       if (!mask) continue;
       for (const id of mask.ids) found.add(id).add(`${place.prefix}${id}`);
       if (!isTable) continue;
-      const touched = `FROM (${place.rows}) WHERE ${mask.isTouched}`;
+      // Given a subquery, DuckDB would test the ids of all rows before it picks these.
+      await work.session.run(`CREATE OR REPLACE TEMP TABLE _theirs AS FROM (${place.rows}) WHERE ${mask.isTouched}`);
+      const touched = 'FROM _theirs';
       rows[place.name] = await work.session.count(touched);
       for (const id of await otherCustomers(context, { ...place, rows: touched }, ids))
         if (!links.notErased.some((one) => one.id === id))

@@ -1,5 +1,4 @@
 import { defineViews } from '../../../dag/views.ts';
-import { salesView } from '../../../pipelines/shop/sales.ts';
 import { knownCustomers, TOTALS_CURRENCY } from '../../../pipelines/shop/views.ts';
 import { AMOUNTS, type FactSource, FORECASTS } from './source.ts';
 
@@ -11,12 +10,18 @@ export const ORDERS: FactSource = {
   async define(lake, schema) {
     for (const table of ['sales', 'customers']) await lake.has(table);
     defineViews(lake.session, knownCustomers);
-    const values = await lake.orEmpty('customer_value', { customer_id: 'TEXT', ...FORECASTS });
+    const values = await lake.orEmpty('customer_value', { customer_id: 'BIGINT', ...FORECASTS });
     const offers = await lake.orEmpty('recommendations', {
-      customer_id: 'TEXT',
+      customer_id: 'BIGINT',
       rank: 'INTEGER',
       product_name: 'TEXT',
     });
+    const typeIn = async (rows: string) => (await lake.session.columns(`SELECT customer_id FROM ${rows}`))[0]?.type;
+    // A table of an earlier run may have ids of another type. Joining them as text takes twice as long.
+    const on = async (other: string, rows: string) => {
+      const cast = (await typeIn(rows)) === (await typeIn('order_lines')) ? '' : '::TEXT';
+      return `AS ${other} ON ${other}.customer_id${cast} = ordering.customer_id${cast}`;
+    };
     // A product is shown under its commonest spelling, as in `product_sales`, and with its commonest category.
     await lake.session.run(`
       CREATE TABLE ${schema}.products AS
@@ -24,19 +29,20 @@ export const ORDERS: FactSource = {
         first(category ORDER BY category IS NULL, lines DESC, category) AS category, list(DISTINCT product_name) AS spellings
       FROM (
         SELECT product_name, category, count(*) AS lines, sum(lines) OVER (PARTITION BY product_name) AS spelled
-        FROM (${salesView.sales}\n) WHERE line_type = 'product' GROUP BY product_name, category
+        FROM order_lines WHERE line_type = 'product' GROUP BY product_name, category
       ) GROUP BY lower(product_name);
 
       CREATE TABLE ${schema}.customers AS
       WITH ordering AS (
-        SELECT customer_id, customer_id::TEXT AS id, day_of(min(if(is_purchase, ordered_at, NULL))) AS first_day
+        SELECT customer_id, day_of(min(if(is_purchase, ordered_at, NULL))) AS first_day
         FROM order_lines WHERE customer_id IS NOT NULL GROUP BY customer_id
       )
-      SELECT row_number() OVER (ORDER BY customer_id)::INTEGER AS customer, customer_id, id, name, region, first_day, ${Object.keys(FORECASTS)}, offer
+      SELECT row_number() OVER (ORDER BY ordering.customer_id)::INTEGER AS customer, ordering.customer_id, ordering.customer_id::TEXT AS id,
+        name, region, first_day, ${Object.keys(FORECASTS)}, offer
       FROM ordering
-      LEFT JOIN (SELECT customer_id::TEXT AS id, customer_name AS name, location AS region FROM known_customers) USING (id)
-      LEFT JOIN (SELECT customer_id AS id, ${Object.keys(FORECASTS)} FROM ${values}) USING (id)
-      LEFT JOIN (SELECT customer_id AS id, product_name AS offer FROM ${offers} WHERE rank = 1) USING (id)`);
+      LEFT JOIN (SELECT customer_id, customer_name AS name, location AS region FROM known_customers) ${await on('known', 'known_customers')}
+      LEFT JOIN (SELECT customer_id, ${Object.keys(FORECASTS)} FROM ${values}) ${await on('valued', values)}
+      LEFT JOIN (SELECT customer_id, product_name AS offer FROM ${offers} WHERE rank = 1) ${await on('offered', offers)}`);
     return {
       currency: TOTALS_CURRENCY,
       ordered: 'FROM order_lines',

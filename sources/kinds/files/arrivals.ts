@@ -28,6 +28,8 @@ interface Changed {
   /** On this machine. */
   path: string;
   before?: SeenFile;
+  /** Set if the file had to be opened already. */
+  glanced?: Pick<SeenFile, 'head' | 'checksum'>;
 }
 
 const pushTo = <Key, Value>(map: Map<Key, Value[]>, key: Key, value: Value) =>
@@ -115,10 +117,13 @@ export class ArrivalFinder {
       const size = sizeKey(name, file.bytes);
       let original: SeenFile | undefined;
       if (file.bytes > 0 && Number(alike.get(size)) > 1) {
-        const head = headHash(await this.checksums.head(path, file.bytes));
+        const pause = this.checksums.pause();
+        if (pause) await pause;
+        one.glanced = this.checksums.glance(path, file.bytes);
+        const { head } = one.glanced;
         const keys = [head, ...(hasOld ? [await this.checksums.of(path, file.bytes), null] : [])];
         const candidates = keys.flatMap((key) => known.get(`${size} ${key}`) ?? []);
-        if (isOther.has(one)) original = await this.sameAs(one, candidates);
+        if (isOther.has(one) && candidates.length > 0) original = await this.sameAs(one, candidates);
         if (!original) pushTo(known, `${size} ${head}`, one);
       }
       if (original) {
@@ -157,8 +162,8 @@ export class ArrivalFinder {
     const lengths = new Set([...gone.values()].flatMap(({ head, bytes }) => (head ? Math.min(bytes, HEAD_BYTES) : [])));
     for (const one of files) {
       const { file, name, path } = one;
-      const head = lengths.size > 0 ? await this.checksums.head(path, file.bytes) : Buffer.alloc(0);
-      const starts = [...lengths].map((length) => head.subarray(0, length)).filter(containsRecord);
+      const head = lengths.size > 0 ? await this.checksums.head(path, file.bytes) : undefined;
+      const starts = head ? [...lengths].map((length) => head.subarray(0, length)).filter(containsRecord) : [];
       let grownFrom: SeenFile | undefined;
       for (const entry of starts.flatMap((start) => byHead.get(headHash(start)) ?? [])) {
         const fits =
@@ -206,8 +211,8 @@ export class ArrivalFinder {
   }
 }
 
-function entryOf({ name, file: { bytes, tag }, before }: Changed): SeenFile {
-  return { name, bytes, tag, checksum: null, overwrites: before && (before.overwrites ?? 0) + 1 };
+function entryOf({ name, file: { bytes, tag }, before, glanced }: Changed): SeenFile {
+  return { name, bytes, tag, checksum: null, ...glanced, overwrites: before && (before.overwrites ?? 0) + 1 };
 }
 
 /** Whether a file's start has a record. Many different files start with the same header, so that alone proves nothing. */

@@ -6,6 +6,7 @@ import { openToRead } from '../../../formats/input.ts';
 import type { SeenFile } from '../../../lake/seen-files.ts';
 
 export const HEAD_BYTES = 1024;
+const SMALL_BYTES = 2 ** 15;
 const CHUNK = 2 ** 21;
 
 export const headHash = (head: Buffer): string =>
@@ -24,6 +25,25 @@ export class Checksums {
       const head = Buffer.allocUnsafe(Math.min(bytes, HEAD_BYTES));
       return head.subarray(0, readSync(descriptor, head));
     });
+  }
+
+  /** The hash of a file's head and, if the file is small, its checksum. With many files, opening one costs more than reading it. */
+  glance(path: string, bytes: number): { head: string; checksum: number | null } {
+    const descriptor = openToRead(path);
+    try {
+      const start = this.buffer.subarray(
+        0,
+        readSync(descriptor, this.buffer, 0, bytes <= SMALL_BYTES ? bytes : HEAD_BYTES, 0),
+      );
+      return { head: headHash(start), checksum: start.length === bytes ? crc32(start) : null };
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+
+  /** Call it for each file. Most calls give nothing to await, which spares a promise for each. */
+  pause(): Promise<void> | undefined {
+    return ++this.opened % 100 === 0 ? yieldToEventLoop(undefined, { signal: this.signal }) : undefined;
   }
 
   /** The CRC-32 of a file's first `bytes`. If the checksum of a shorter start is `known`, only the rest is read. */
@@ -53,7 +73,7 @@ export class Checksums {
   }
 
   private async withFile<Result>(path: string, use: (descriptor: number) => Promise<Result>): Promise<Result> {
-    if (++this.opened % 40 === 0) await yieldToEventLoop(undefined, { signal: this.signal });
+    await this.pause();
     const descriptor = openToRead(path);
     return use(descriptor).finally(() => closeSync(descriptor));
   }

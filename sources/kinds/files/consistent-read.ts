@@ -6,7 +6,7 @@ import type { SeenFile } from '../../../lake/seen-files.ts';
 import { storedFile } from '../../../lake/storage/local.ts';
 import type { Workspace } from '../../../lake/workspace.ts';
 import type { FileSplit } from './arrivals.ts';
-import { Checksums, headHash } from './checksums.ts';
+import { Checksums } from './checksums.ts';
 
 /** A file to read. If it is being written to, `copy` is the path of a copy that no longer changes. */
 export type StableSplit = FileSplit & { copy?: string };
@@ -63,9 +63,16 @@ async function withChecksums(work: Workspace, checksums: Checksums, splits: Stab
     const path = copy ?? (paths[index] as string);
     // An object may have been replaced between the listing and the download.
     const bytes = isRemote(split.location) ? statSync(path).size : split.bytes;
-    const checksum = await checksums.of(path, bytes, split.grownFrom);
-    const head = headHash(await checksums.head(path, bytes));
-    summed.push({ ...split, entry: { ...(split.entry as SeenFile), bytes, checksum, head } });
+    const entry = split.entry as SeenFile;
+    // A local file that is as it was listed still has the bytes that were compared with other files.
+    const isKnown = !copy && !split.grownFrom && !isRemote(split.location) && entry.checksum !== null;
+    const pause = !isKnown && checksums.pause();
+    if (pause) await pause;
+    const { head, checksum } = isKnown ? entry : checksums.glance(path, bytes);
+    summed.push({
+      ...split,
+      entry: { ...entry, bytes, head, checksum: checksum ?? (await checksums.of(path, bytes, split.grownFrom)) },
+    });
   }
   return summed;
 }

@@ -166,10 +166,16 @@ const isOfSpelling = ({ kind }: Target) => kind === 'currency' || kind === 'offs
 
 /** The cast of a cell that the CSV reader has already parsed. Undefined if the target needs the cell's text. */
 function parsedCast({ parsed }: InputField, target: Target): Cast | undefined {
-  if (parsed?.type === 'long' && target.kind === 'integer') return { quick: parsed.sql };
-  if (parsed && isOfSpelling(target)) return { quick: `NULL::${targetType(target)}` };
-  const isDay = parsed?.type === 'date' && target.kind === 'time' && !target.rules.format;
-  return isDay ? { quick: fromClock(parsed.sql, target.rules) } : undefined;
+  if (!parsed) return undefined;
+  const { type, sql } = parsed;
+  if (type === 'long' && target.kind === 'integer') return { quick: sql };
+  if (isOfSpelling(target)) return { quick: `NULL::${targetType(target)}` };
+  if ((type === 'long' || type === 'cents') && target.kind === 'number' && !(target.onlyMark && target.mark === ','))
+    return { quick: `TRY_CAST(${sql} AS ${target.type})`, absent: `${sql} IS NULL` };
+  const isTime = (type === 'date' || type === 'time') && target.kind === 'time';
+  return isTime && !target.rules.format && !target.rules.swappedIn?.length
+    ? { quick: fromClock(sql, target.rules) }
+    : undefined;
 }
 
 /** The cast of a value that has a type of its own, as in Parquet. Undefined if it has to be read as text. */
