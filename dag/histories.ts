@@ -15,14 +15,18 @@ export class History {
   orderOf = new Int32Array(SHORT_LIST);
   productOf = new Int32Array(SHORT_LIST);
 
-  private hashes = new Float64Array(SHORT_LIST);
+  private keys = new Float64Array(SHORT_LIST);
 
   /** For each product and each order: so many `words` with a bit for each of its sets. */
   private readonly setsOfProduct: Int32Array;
   private setsIn: Int32Array;
   private readonly words: number;
 
-  constructor(names: string[], sets: Set<string>[]) {
+  constructor(
+    names: string[],
+    sets: Set<string>[],
+    private readonly breaksTies: boolean,
+  ) {
     this.words = Math.ceil(sets.length / 32);
     this.setsIn = new Int32Array(SHORT_LIST * this.words);
     this.setsOfProduct = new Int32Array((names.length + 1) * this.words);
@@ -51,21 +55,21 @@ export class History {
     const { columns, start, end } = group;
     this.lines = end - start;
     if (this.lines > this.times.length) this.grow(2 * this.lines);
-    const { times, days, setsIn, orderOf, productOf, hashes, words } = this;
+    const { times, days, setsIn, orderOf, productOf, keys, words } = this;
     const places = this.lines > SHORT_LIST ? new Map<number, number>() : undefined;
     let orders = 0;
     for (let line = 0; line < this.lines; line++) {
       const row = rows ? (rows[line] as number) : start + line;
-      const hash = columns.order_hash[row] as number;
+      const key = columns.order_key[row] as number;
       const product = columns.product[row] as number;
-      let order = places ? (places.get(hash) ?? -1) : orders - 1;
-      while (!places && order >= 0 && hashes[order] !== hash) order--;
+      let order = places ? (places.get(key) ?? -1) : orders - 1;
+      while (!places && order >= 0 && keys[order] !== key) order--;
       if (order < 0) {
         const isTie = orders > 0 && times[orders - 1] === columns.micros[row];
-        if (isTie && !rows && columns.id_number) return this.read(group, byTimeAndId(group));
+        if (isTie && !rows && this.breaksTies) return this.read(group, byTimeAndId(group));
         order = orders++;
-        places?.set(hash, order);
-        hashes[order] = hash;
+        places?.set(key, order);
+        keys[order] = key;
         times[order] = columns.micros[row] as number;
         days[order] = columns.epoch_day?.[row] ?? 0;
         for (let word = 0; word < words; word++) setsIn[order * words + word] = 0;
@@ -80,18 +84,18 @@ export class History {
   }
 
   private grow(size: number): void {
-    for (const name of ['times', 'hashes'] as const) this[name] = new Float64Array(size);
+    for (const name of ['times', 'keys'] as const) this[name] = new Float64Array(size);
     for (const name of ['days', 'orderOf', 'productOf'] as const) this[name] = new Int32Array(size);
     this.setsIn = new Int32Array(size * this.words);
   }
 }
 
-function byTimeAndId({ columns: { micros, id_number: ids, order_hash: hashes }, start, end }: Group<Line>): number[] {
+function byTimeAndId({ columns: { micros, id_number: ids, order_key: keys }, start, end }: Group<Line>): number[] {
   return Array.from({ length: end - start }, (_, line) => start + line).sort(
     (a, b) =>
       (micros[a] as number) - (micros[b] as number) ||
-      Number((ids[a] as bigint) - (ids[b] as bigint)) ||
-      (hashes[a] as number) - (hashes[b] as number),
+      (ids && Number((ids[a] as bigint) - (ids[b] as bigint))) ||
+      (keys[a] as number) - (keys[b] as number),
   );
 }
 
@@ -108,9 +112,9 @@ export interface HistoryFunction<Result> {
   apply(history: History): Result[];
 }
 
-type Line = Record<'order_hash' | 'micros' | 'product' | 'epoch_day', number> & { id_number: bigint };
+type Line = Record<'order_key' | 'micros' | 'product' | 'epoch_day', number> & { id_number: bigint };
 
-/** A column that lines may have beside `order_id`, if that was made from a number. Reading the number back takes a third of a pass. */
+/** A column that the lines of one channel may have, if their `order_id` was made from a number. That spares a third of a pass. */
 export const NUMERIC_ORDER_ID = '_numeric_order_id';
 /** A product is rare if it has less than this share of so many first lines. */
 const RARE = { share: 0.05, lines: 100_000 };
@@ -128,40 +132,45 @@ export async function mapHistories<Result>(step: Step, view: string, all: string
     results,
     apply,
   } = how;
-  const history = new History(names, sets);
   const none: Result[] = [];
   const lines = await linesOfLikelyBuyers(step, all, sets.slice(0, required), withDay);
-  const { number, hash, hasTextIds } = await orderIdentity(step, lines);
+  const { columns, sortBy } = await orderKeys(step, lines);
+  const history = new History(names, sets, sortBy === 'micros');
   await mapCustomers<Line, Result>(step, view, lines, {
     // Making a string of each line's product and order id would take most of the time, so they come as numbers.
     columns: {
       micros: 'epoch_us(ordered_at)::DOUBLE',
-      order_hash: `(${hash} >> 11)::DOUBLE`,
+      ...columns,
       product: `coalesce(${await productPlace(step, names)}, 0)`,
-      ...(!hasTextIds && { id_number: `coalesce(${number}, ${2n ** 63n - 1n})` }),
       ...(withDay && { epoch_day: "(day - DATE '1970-01-01')::INTEGER" }),
     } as Record<keyof Line, string>,
-    // Orders of one time follow each other by id, with 9 before 10. A third key would double the time of DuckDB's sort, so
-    // where the ids are numbers, `History` sorts those few orders itself.
-    sortBy: hasTextIds ? `micros, ${number}, order_id, order_hash` : 'micros',
-    orderedBy: 'micros',
+    sortBy,
     results,
     apply: (group) => (history.hasEach(group, required) ? apply(history.read(group)) : none),
   });
 }
 
-/** SQL for an order's id as a number, and for a hash of its key. */
-async function orderIdentity(step: Step, lines: string) {
+/**
+ * Orders of one time follow each other by id, with 9 before 10. A third key would double the time of DuckDB's sort, so where
+ * the ids are numbers, `History` sorts those few orders itself. This gives its columns, and what DuckDB sorts by.
+ */
+async function orderKeys(
+  step: Step,
+  lines: string,
+): Promise<{ columns: Partial<Record<keyof Line, string>>; sortBy: string }> {
   const names = (await step.columns(lines)).map(({ name }) => name);
-  const id = names.includes(NUMERIC_ORDER_ID) ? NUMERIC_ORDER_ID : 'order_id';
-  const hasTextIds =
-    id === 'order_id' &&
-    (await step.exists(`FROM ${ident(lines)} WHERE order_id IS NOT NULL AND TRY_CAST(order_id AS BIGINT) IS NULL`));
-  return {
-    hasTextIds,
-    number: `TRY_CAST(${id} AS BIGINT)`,
-    hash: `hash(${names.includes('channel') ? 'channel, ' : ''}${id}, if(${id} IS NULL, epoch_us(ordered_at), 0))`,
-  };
+  const any = (condition: string) => step.exists(`FROM ${ident(lines)} WHERE ${condition}`);
+  if (names.includes(NUMERIC_ORDER_ID) && !(await any(`${NUMERIC_ORDER_ID} NOT BETWEEN -${2 ** 53} AND ${2 ** 53}`))) {
+    // An order without an id gets a key above all ids, from its time.
+    const key = `coalesce(${NUMERIC_ORDER_ID}::DOUBLE, (hash(epoch_us(ordered_at)) >> 12)::DOUBLE * 256 + ${2 ** 60})`;
+    return { columns: { order_key: key }, sortBy: 'micros' };
+  }
+  const parts = `${names.includes('channel') ? 'channel, ' : ''}order_id, if(order_id IS NULL, epoch_us(ordered_at), 0)`;
+  const columns = { order_key: `(hash(${parts}) >> 11)::DOUBLE` };
+  const number = 'TRY_CAST(order_id AS BIGINT)';
+  if (await any(`order_id IS NOT NULL AND ${number} IS NULL`))
+    return { columns, sortBy: `micros, ${number}, order_id, order_key` };
+  return { columns: { ...columns, id_number: `coalesce(${number}, ${2n ** 63n - 1n})` }, sortBy: 'micros' };
 }
 
 /** The name of a view or table that has all the lines of the customers with a product of each set. If one is rare, it has only theirs. */

@@ -92,12 +92,15 @@ class Groups {
     const times = this.timesOf(columns);
     if (!this.continues(keys, times)) this.finish();
     let start = 0;
+    // One object stands for each group in turn.
+    const group = { columns, start, end: 0 };
     for (let row = 1; row < rows; row++) {
       const order = keys.compareWithPrevious(row);
       if (order < 0 || (order === 0 && times && (times[row] as number) < (times[row - 1] as number)))
         throw this.outOfOrder();
       if (order === 0) continue;
-      const group = { columns, start, end: row };
+      group.start = start;
+      group.end = row;
       if (this.open) this.finish(group);
       else this.onGroup(group, keys, start);
       start = row;

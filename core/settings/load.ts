@@ -1,12 +1,12 @@
 import { readFile } from 'node:fs/promises';
 import path from 'node:path';
-import { parseDocument, visit } from 'yaml';
 import * as z from 'zod';
-import { codeOf, messageOf, UsageError } from '../errors.ts';
+import { codeOf, UsageError } from '../errors.ts';
 import { suggestion } from '../text.ts';
 import { decoded } from '../text-file.ts';
-import { isObject, merged, type Overrides, SETTINGS_FILE, withoutNulls } from './overrides.ts';
+import { isObject, type Overrides, SETTINGS_FILE, withoutNulls } from './overrides.ts';
 import { type Settings, settingsSchema } from './schema.ts';
+import { parseYaml } from './yaml.ts';
 
 /** A project's `cartlake.yaml` as it is written; empty if there is none. */
 export async function readSettingsFile(folder: string): Promise<Overrides> {
@@ -18,41 +18,6 @@ export async function readSettingsFile(folder: string): Promise<Overrides> {
   if (!isObject(written))
     throw new UsageError(`${SETTINGS_FILE} is not a set of keys.`, 'Write lines like "lake: lake".');
   return written;
-}
-
-function parseYaml(text: string, origin: string): unknown {
-  try {
-    // `007` and long codes name products; as numbers they would lose digits.
-    const keepSpelling = (node: { value: unknown; source?: string }) => {
-      if (typeof node.value === 'number' && /^0\d|^\d{16,}$/.test(node.source ?? '')) node.value = node.source;
-    };
-    const document = parseDocument(text, { merge: true });
-    if (document.errors[0]) throw document.errors[0];
-    visit(document, { Scalar: (_, node) => keepSpelling(node) });
-    return document.toJS();
-  } catch (cause) {
-    const problem = messageOf(cause).split('\n')[0]?.replace(/:$/, '');
-    throw new UsageError(
-      `${origin} is not valid YAML: ${problem}.`,
-      'Indent with spaces, and quote values that start with %, * or @.',
-      { cause },
-    );
-  }
-}
-
-/** `--set` arguments as overrides. Lists, maps, quoted text, numbers, `true`, `false` and `null` are read as YAML. */
-export function parseAssignments(assignments: string[]): Overrides {
-  return assignments.reduce<Overrides>((overrides, assignment) => {
-    const [, key, text] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
-    if (key === undefined || text === undefined) {
-      throw new UsageError(`--set ${assignment} is not KEY=VALUE.`, 'Write it like --set apple.match=eventually.');
-    }
-    const isYaml = /^[[{"']|^(-?[\d.]*\d|true|false|null)$/.test(text);
-    const nested = key
-      .split('.')
-      .reduceRight((value, part) => ({ [part]: value }), isYaml ? parseYaml(text, `--set ${key}`) : text);
-    return merged(overrides, nested as Overrides);
-  }, {});
 }
 
 export function checkedSettings(written: Overrides): Settings {

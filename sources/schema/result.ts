@@ -85,6 +85,13 @@ async function lastOfEachKey({ work, request, warnings }: Reading, staged: Stage
   if (staged.rows < 2) return staged;
   const rows = await work.query(staged, { position: true });
   const column = ident(key);
+  // Most lists come in the order of their keys, which proves without a sort that none repeats.
+  if (
+    !(await work.session.exists(
+      `SELECT 1 FROM (${rows}) QUALIFY (${column} > lag(${column}) OVER ()) IS NOT TRUE OFFSET 1`,
+    ))
+  )
+    return staged;
   const { keys, example } = await work.session.row<{ keys: number; example: string }>(
     `SELECT count(DISTINCT ${column})::DOUBLE AS keys, min(${column})::VARCHAR AS example
      FROM (SELECT ${column} FROM (${rows}) QUALIFY ${column} = lag(${column}) OVER (ORDER BY ${column}))`,

@@ -1,8 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { NO_SOURCES, SAMPLE_SOURCES, starterSettings } from '../../client/init/writer/starter-settings.ts';
-import { checkedSettings, parseAssignments, readSettingsFile } from '../../core/settings/load.ts';
+import { checkedSettings, readSettingsFile } from '../../core/settings/load.ts';
 import { merged } from '../../core/settings/overrides.ts';
+import { parseAssignments } from '../../core/settings/yaml.ts';
 import { settingsPage } from '../../scripts/settings-page.ts';
 import { temporaryFolder, writeFile } from '../support/workspace.ts';
 

@@ -12,7 +12,7 @@ export interface Flags {
 }
 
 export async function overridesOf({ set }: Flags): Promise<Overrides> {
-  return set ? (await import('../../../core/settings/load.ts')).parseAssignments(set) : {};
+  return set ? (await import('../../../core/settings/yaml.ts')).parseAssignments(set) : {};
 }
 
 /** The folder of the project that a command works on, and the settings that its `--set` overrides. */

@@ -89,11 +89,10 @@ export class Channels {
     return this.all.some((channel) => channel.has(...names));
   }
 
-  /** Whether `numeric_id` has each line's `order_id` as a number. */
+  /** Whether all lines are of one channel, and `numeric_id` has their `order_id` as a number. */
   get hasNumericOrderIds(): boolean {
-    return this.all.every((channel) =>
-      channel.filled('order_id', 'transaction_id').every(({ type }) => type === 'BIGINT'),
-    );
+    const ids = this.all.flatMap((channel) => channel.filled('order_id', 'transaction_id'));
+    return this.all.length === 1 && !this.has('channel') && ids.every(({ type }) => type === 'BIGINT');
   }
 
   /** The type of `customer_id` in `order_lines`. */
