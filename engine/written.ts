@@ -17,6 +17,9 @@ export interface Written {
   columns: ColumnStatistics[];
 }
 
+/** No row group is cut off before it has this many rows. */
+const ONE_ROW_GROUP = 2048;
+
 type Entries<Value> = { key: string; value: Value }[];
 
 /** A row of `COPY ... (RETURN_STATS)`. */
@@ -33,7 +36,9 @@ export function writtenOf({ count, column_statistics: given }: CopiedFile, schem
   const statisticsOf = ({ name, type }: Field): ColumnStatistics => {
     const found = Object.fromEntries((byName.get(ident(name)) ?? []).map(({ key, value }) => [key, value]));
     const bound = (text: string | undefined) => {
-      if (text === undefined || found.has_nan === 'true') return null;
+      // DuckDB's `has_nan` may miss a NaN in one of several row groups, and the bounds then leave it out.
+      const mayHaveNan = found.has_nan === 'true' || (found.has_nan !== undefined && rows > ONE_ROW_GROUP);
+      if (text === undefined || mayHaveNan) return null;
       return type === 'boolean' ? String(/^(1|true)$/.test(text)) : text;
     };
     return {

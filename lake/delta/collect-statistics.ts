@@ -38,7 +38,7 @@ export async function collectStatistics(
     for (const { field, leaf } of indexed) {
       const place = stored.indexOf(field);
       const chunks = written ? written.columns.slice(place, place + 1) : footers.get(`${leaf} ${path}`);
-      // Only `COPY` says whether a column has a NaN, which writers leave out of their bounds.
+      // A footer does not say whether a column has a NaN, which some writers leave out of its bounds.
       const isTrusted = written || (field.type !== 'float' && field.type !== 'double');
       const areEnough = isTrusted && chunks?.length && chunks.every((chunk) => isEnough(field.type, chunk));
       columns.push([field, areEnough ? chunks : [await scanColumn(work, path, field)]]);

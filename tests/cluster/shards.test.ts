@@ -1,6 +1,8 @@
 import { Context } from '@temporalio/activity';
 import { expect, test } from 'vitest';
 import { equalRuns } from '../../core/runs.ts';
+import { checkedSettings } from '../../core/settings/load.ts';
+import { shardCount } from '../../runner/compute/shards.ts';
 import { event } from '../faults/files.ts';
 import { aroundSteps, cleanTables, faultShop, tablesOf } from '../faults/support.ts';
 import { serve } from '../support/temporal.ts';
@@ -21,6 +23,7 @@ test('every pipeline gives the same tables in shards as in one piece', async () 
   const { run } = await serve(shop, { wrap: counting(shards) });
   await run('all', { shards: { ...TINY, max: 2 } });
   expect(await tablesOf(shop)).toEqual(first);
+  expect(shards).toMatchObject({ order_lines: 2, daily_sales: 2 });
   shop.land(2);
   await run('all', { shards: { ...TINY, max: 3 } });
   expect(await tablesOf(shop)).toEqual(second);
@@ -110,6 +113,14 @@ test('dates that one shard leaves ambiguous are settled by the others, and shard
   shop.write('clicks/a.json', event('a', '04/26/2024 10:00'));
   const ending = (options) => bronze({ fullRefresh: true, ...options }).then(days, (error) => error.message);
   expect(await ending()).toEqual(await ending({ shards: { max: 1 } }));
+});
+
+test('by default, each standing worker gets a shard of a large input', () => {
+  const count = (workers, size, shards = {}) =>
+    shardCount({ project: { settings: checkedSettings({ shards }) }, inCluster: true, run: { workers } }, size);
+  expect([1, 2, 8].map((workers) => count(workers, { rows: 5e6 }))).toEqual([1, 2, 5]);
+  expect([count(2, { rows: 1e5 }), count(2, { rows: 5e7 }), count(2, { bytes: 2e8 })]).toEqual([1, 5, 2]);
+  expect(count(2, { rows: 5e6 }, { rows: 1e7 })).toBe(1);
 });
 
 test('files are grouped in order, into groups of about equal size', () => {

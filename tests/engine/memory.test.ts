@@ -1,6 +1,8 @@
+import { totalmem } from 'node:os';
 import { expect, onTestFinished, test } from 'vitest';
 import { checkedSettings } from '../../core/settings/load.ts';
 import { sizeBytes } from '../../core/units.ts';
+import { OutOfMemory } from '../../engine/query-error.ts';
 import { Host } from '../../lake/host.ts';
 import { temporaryFolder } from '../support/workspace.ts';
 
@@ -31,6 +33,26 @@ test('what does not fit a single-threaded session is done again with the rest of
     return session.column('SELECT len(list(range)) FROM range(20_000_000)');
   };
   expect([await use((work) => work.onOneThread(large)), limits]).toEqual([[20_000_000n], [2 ** 28, 3 * 2 ** 28]]);
+});
+
+test('without a setting the limit starts low, and rises for a step that cannot spill', async () => {
+  const { host, use } = hostOf(temporaryFolder(), {});
+  const limits = [];
+  const needing = (bytes) => async (work) => {
+    limits.push(await limitOf(work.session));
+    if (limits.at(-1) < bytes) throw new OutOfMemory('The query ran out of memory.', '');
+  };
+  await host.withEnoughMemory(() => use(needing(2 ** 30)));
+  expect(limits).toEqual([0.75 * 2 ** 30, 1.5 * 2 ** 30]);
+  await expect(host.withEnoughMemory(() => use(needing(Infinity)))).rejects.toThrow('ran out of memory');
+  expect(limits.at(-1)).toBeLessThanOrEqual(totalmem() / 2);
+});
+
+test('a limit that is set never rises', async () => {
+  const { host, use } = hostOf(temporaryFolder(), { memoryLimit: '128 MiB' }, { visitor: true });
+  const large = (work) => work.session.column('SELECT len(list(range)) FROM range(40_000_000)');
+  await expect(host.withEnoughMemory(() => use(large))).rejects.toThrow('Raise memoryLimit');
+  expect(await use((work) => limitOf(work.session))).toBe(2 ** 27);
 });
 
 test('a worker and the dashboard of a project share one engine, until the last has closed', async () => {

@@ -2,6 +2,7 @@ import { tableFromArrays } from 'apache-arrow';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ident, literal, sql } from '../../core/sql.ts';
+import { collectStatistics } from '../../lake/delta/collect-statistics.ts';
 import { openWorkspace } from '../support/workspace.ts';
 
 test('any text stays text as a value and as a name', async () => {
@@ -48,4 +49,48 @@ test('Arrow batches whose types were inferred one by one make one relation', asy
 test('an abort interrupts a long query', async () => {
   const { work } = await openWorkspace({ signal: AbortSignal.timeout(300) });
   await expect(work.session.run('SELECT sum(hash(range)) FROM range(1e13::BIGINT)')).rejects.toThrow(/timeout/);
+});
+
+test('batches of numbers keep their order and values, also when later ones have nulls or text', async () => {
+  const { work } = await openWorkspace();
+  const plain = tableFromArrays({
+    id: BigInt64Array.from({ length: 5000 }, (_, at) => BigInt(at)),
+    'a "b"': Float64Array.from({ length: 5000 }, (_, at) => at / 2),
+  });
+  const other = tableFromArrays({ id: BigInt64Array.of(5000n), 'a "b"': [null], note: ['x'] });
+  const rows = await work.fromArrow(
+    [plain.slice(0, 3), plain.slice(3), other, plain.slice(4999)].flatMap(({ batches }) => batches),
+  );
+  const ids = [...Array(5001).keys(), 4999];
+  expect(await work.session.column(`SELECT id::INTEGER FROM (${rows})`)).toEqual(ids);
+  expect(await work.session.column(`SELECT #2 FROM (${rows})`)).toEqual(ids.map((id) => (id === 5000 ? null : id / 2)));
+});
+
+test('the statistics that COPY returns are those of the footer', async () => {
+  const { work } = await openWorkspace();
+  await work.session.run("SET TimeZone = 'Asia/Kolkata'");
+  const { schema, ...file } = await work.session.writeParquet(
+    `SELECT range - 9 AS "a.""b", range % 2 = 0 AS flag, true AS yes, ((range - 5) / 8)::DECIMAL(18, 4) AS price, range / 3 AS share,
+       if(range = 7, 'nan'::DOUBLE, 1) AS with_nan, (range / 7)::FLOAT AS small, NULL::TEXT AS nothing, [range] AS list, {x: range} AS nested,
+       if(range % 3 = 0, NULL, 'é' || range) AS name, repeat('ß', 300) || range AS long, repeat('z', 300) AS plain, 'x'::BLOB AS bytes,
+       DATE '2025-01-01' + range::INTEGER // 99 AS day, TIMESTAMPTZ '2025-01-01 00:00:00.000001Z' + to_seconds(range) AS seen,
+       TIMESTAMP '2025-01-01' + to_seconds(range) AS clock
+     FROM range(70000)`,
+    await work.scratchPath(),
+  );
+  const [fromCopy, fromFooter] = await collectStatistics(work, schema, [file, { path: file.path }]);
+  expect(JSON.parse(fromCopy)).toEqual(JSON.parse(fromFooter));
+  // A NaN leaves a file without any bounds.
+  const bounded = schema.filter(({ name }) => name !== 'with_nan');
+  const again = await work.session.writeParquet(sql`FROM read_parquet(${file.path})`, await work.scratchPath(), {
+    schema: bounded,
+  });
+  const [known, read] = (await collectStatistics(work, bounded, [again, { path: again.path }])).map((json) =>
+    JSON.parse(json),
+  );
+  expect(known).toEqual(read);
+  expect(known).toMatchObject({
+    minValues: { 'a."b': -9, flag: false, yes: true, price: -0.625 },
+    maxValues: { seen: '2025-01-01T19:26:39.001Z' },
+  });
 });

@@ -33,6 +33,23 @@ test.each([
   expect(await conformanceAfterPlainRows(rows)).toBe(expected);
 });
 
+test.each([
+  ['plain', '-3,-0.50,2024-02-29 23:59:59'],
+  ['plain', '0,,'],
+  ['standard', '-0,1.00,2024-02-29 00:00:00'],
+  ['standard', '1,-0.00,2024-02-29 00:00:00'],
+  ['standard', '1,1.5,2024-02-29 00:00:00'],
+  ['standard', '1,01.50,2024-02-29 00:00:00'],
+  ['standard', '1,1.500,2024-02-29 00:00:00'],
+  ['standard', '1,1.50,2024-02-29 24:00:00'],
+  ['standard', '1,1.50,2024-02-29T10:00:00'],
+  ['standard', '1,1.50,2024-02-29 10:00:00 +0100'],
+])('numbers and times are %s as in %j, by whether DuckDB would write them so', async (expected, row) => {
+  const path = writeFile(temporaryFolder(), 'a.csv', `${NAMES}\n${row}\n`);
+  const dialect = { delimiter: ',', header: { names: NAMES, row: { cells: NAMES } } };
+  expect(await conformanceOf([{ file: { path }, dialect }], ['long', 'cents', 'time'])).toBe(expected);
+});
+
 test('the setting quote decides what quotes are', async () => {
   expect(await conformanceAfterPlainRows('2,"Open,2022-01-31\n3,Closed",2022-01-31\n', '"')).toBe('standard');
   expect(await conformanceAfterPlainRows('2,"Pen, blue",2022-01-31\n', 'none')).toBe('irregular');

@@ -175,7 +175,7 @@ test.each([
 
   const fresh = shopOf();
   for (const [name, text] of present) fresh.write(name, text);
-  await fresh.run('daily_sales');
+  await fresh.run('daily_sales', { shards: { rows: 100, max: seed } });
   expect((await contentOf(shop)).slice(0, 2)).toEqual((await contentOf(fresh)).slice(0, 2));
 });
 

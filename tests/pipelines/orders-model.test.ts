@@ -60,6 +60,11 @@ function matchesOf(orders, [first, ...later], match) {
   });
 }
 
+function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
 test.each([
   { seed: 1, sequence: ['A', 'B'], match: 'next', id: (n) => n },
   {
@@ -75,17 +80,29 @@ test.each([
     id: (n) => `c${String(n).padStart(3, '0')}`,
     shards: { rows: 1000 },
   },
-])('$sequence, $match, seed $seed', async ({ seed, sequence, match, id, shards }) => {
-  const all = fc.sample(line, { seed, numRuns: 3000 });
+  // Orders of one day go by these ids as text, and few lines have the product R.
+  {
+    seed: 4,
+    sequence: ['R', 'A'],
+    match: 'eventually',
+    id: (n) => n,
+    orderId: (n) => `#${String(n).padStart(2, '0')}`,
+  },
+  { seed: 5, sequence: ['A', 'B'], match: 'next', id: (n) => n, orderId: (n) => 2n ** 60n + BigInt(n) },
+])('$sequence, $match, seed $seed', async ({ seed, sequence, match, id, orderId = String, shards }) => {
+  const all = fc
+    .sample(line, { seed, numRuns: 3000 })
+    .map((one, at) => (sequence[0] === 'R' && at % 25 === 0 ? { ...one, product: 'R' } : one));
   const shop = quickShop({
     sources: { transactions: { path: 't.csv' } },
     apple: { sequence, match, only: ['A', 'B'] },
+    insights: { nextProducts: 2 },
     shards,
   });
   const rows = all.map((one) =>
     [
       one.customer ? id(one.customer) : '',
-      one.order,
+      one.order && orderId(one.order),
       one.product,
       `2025-03-${one.day}`,
       one.quantity,
@@ -94,7 +111,14 @@ test.each([
     ].join(),
   );
   shop.write('t.csv', lines('customer_id,order_id,product_name,transaction_date,quantity,unit_price,refunded', rows));
+  const answers = async () => [
+    await shop.values('FROM airpodsAfterIphone'),
+    await shop.values('FROM onlyAirpodsAndIphone'),
+  ];
+  for (const question of ['firstWorkFlow', 'secondWorkFlow']) await shop.run(question);
+  const withoutStoredLines = await answers();
   await shop.run('all');
+  expect(await answers()).toEqual(withoutStoredLines);
 
   const histories = historiesOf(all);
   const matches = histories.flatMap(([, orders]) => matchesOf(orders, sequence, match));
@@ -120,12 +144,22 @@ test.each([
     orders
       .slice(1)
       .flatMap((next, index) =>
-        [...new Set(orders[index].products)].flatMap((a) => [...new Set(next.products)].map((b) => a + b)),
+        [...new Set(orders[index].products)].flatMap((a) =>
+          [...new Set(next.products)].map((b) => ({ a, b, days: next.day - orders[index].day })),
+        ),
       ),
   );
-  expect(await shop.values('SELECT upper(product_name || next_product), times FROM next_purchase ORDER BY 1')).toEqual(
-    [...groupBy(pairs, String)].map(([pair, times]) => [pair, times.length]).sort(),
+  const commonest = [...groupBy(pairs, ({ a }) => a)].flatMap(([a, all]) =>
+    [...groupBy(all, ({ b }) => b)]
+      .sort(([one, some], [other, more]) => more.length - some.length || one.localeCompare(other))
+      .slice(0, 2)
+      .map(([b, some]) => [a + b, some.length, some.length / all.length, median(some.map(({ days }) => days))]),
   );
+  expect(
+    await shop.values(
+      'SELECT upper(product_name || next_product), times, share, median_days FROM next_purchase ORDER BY 1',
+    ),
+  ).toEqual(commonest.sort());
 
   const days = [...groupBy(all, ({ day }) => day)]
     .sort(([a], [b]) => a - b)

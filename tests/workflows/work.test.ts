@@ -72,11 +72,11 @@ test('the work of a first firstWorkFlow', async () => {
   shop.write('customers.csv', 'customer_id,customer_name,location\n7,Zoë,Ohio\n');
   expect(await shop.workOf('firstWorkFlow')).toMatchInlineSnapshot(`
     {
-      "activities": 14,
-      "commits": 5,
-      "connections": 26,
-      "fsyncs": 51,
-      "statements": 86,
+      "activities": 11,
+      "commits": 4,
+      "connections": 7,
+      "fsyncs": 45,
+      "statements": 50,
     }
   `);
 });
@@ -88,9 +88,9 @@ test('the work of medallion for one more event', async () => {
     {
       "activities": 22,
       "commits": 5,
-      "connections": 43,
+      "connections": 23,
       "fsyncs": 48,
-      "statements": 191,
+      "statements": 151,
     }
   `);
 });
@@ -99,11 +99,11 @@ test('the work of medallion with nothing new', async () => {
   const shop = await loadedClickstream();
   expect(await shop.workOf('medallion')).toMatchInlineSnapshot(`
     {
-      "activities": 11,
+      "activities": 10,
       "commits": 0,
-      "connections": 20,
+      "connections": 3,
       "fsyncs": 4,
-      "statements": 25,
+      "statements": 22,
     }
   `);
 });

@@ -46,6 +46,6 @@ export async function showRun(start: (hooks: RunHooks) => Promise<RunResult>, op
 function nextCommand({ status, workflow, tables, retracted, restored, erased }: RunResult): string | undefined {
   if (status !== 'completed' || retracted || restored || erased) return undefined;
   const [name, table] = Object.entries(tables).at(-1) ?? [];
-  const isOneTable = name && (workflow === 'import' || name === workflow || table?.name === workflow);
-  return isOneTable ? `cartlake sql ${shellWord(`FROM ${name}`)}` : 'cartlake dashboard';
+  const isOneTable = Object.keys(tables).length === 1 || name === workflow || table?.name === workflow;
+  return name && isOneTable ? `cartlake sql ${shellWord(`FROM ${name}`)}` : 'cartlake dashboard';
 }
