@@ -2,12 +2,12 @@ import assert from 'node:assert/strict';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { run as runFromCode } from '../dist/index.js';
-import { customerTables, dashboardPages } from './customers.js';
+import { customerTables, dashboardPages, reportAndErase } from './customers.js';
 import { smallRuns } from './history.js';
 import { init } from './init.js';
 import { summarize, takeTurns } from './measure.js';
 import { ORDERS } from './orders.js';
-import { cartlake, emptyFolder, eventFiles, fromCold, projectOf, remove, twinOf, withDev } from './projects.js';
+import { cartlake, emptyFolder, eventFiles, fromCold, projectOf, remove, shopOf, twinOf, withDev } from './projects.js';
 import { RETRACTION } from './retraction.js';
 import { SERVERS } from './servers.js';
 import { oneWorkerAndTwo } from './workers.js';
@@ -19,6 +19,7 @@ export const AGAINST_ITSELF = {
   ...ORDERS,
   customers: customerTables,
   dashboard: dashboardPages,
+  erase: reportAndErase,
   ...RETRACTION,
   ...SERVERS,
   init,
@@ -130,14 +131,27 @@ export const AGAINST_ITSELF = {
   },
 
   async scale() {
-    const run = async (job, rows) => {
+    const run = async (rows) => {
       const folder = await projectOf(rows);
-      return () => fromCold(folder, job, '--set', 'memoryLimit=2 GB').finally(() => remove(folder, 'lake'));
+      return () => fromCold(folder, 'medallion').finally(() => remove(folder, 'lake'));
     };
     return takeTurns(1, {
-      'medallion in 2 GB, 5 million events': await run('medallion', LARGE),
-      '50 million events': await run('medallion', 10 * LARGE),
-      'firstWorkFlow in 2 GB, 50 million lines': await run('firstWorkFlow', 10 * LARGE),
+      'medallion, 5 million events': await run(LARGE),
+      '50 million events': await run(10 * LARGE),
+    });
+  },
+
+  async memory() {
+    const run =
+      (lines, ...flags) =>
+      async () => {
+        const folder = await shopOf(lines);
+        return fromCold(folder, 'all', ...flags).finally(() => remove(folder, '.'));
+      };
+    return takeTurns(1, {
+      'A first run all, 5 million lines': run(LARGE),
+      'with memoryLimit: 500 MB': run(LARGE, '--set', 'memoryLimit=500 MB'),
+      '50 million lines': run(10 * LARGE),
     });
   },
 };

@@ -71,6 +71,21 @@ export async function customerTables({ rounds }) {
   });
 }
 
+/** The commands that read all tables. */
+export async function reportAndErase() {
+  const folder = await customersLake('erase');
+  await cartlake(folder, ['run', 'all']);
+  const command =
+    (...args) =>
+    () =>
+      cartlake(folder, args);
+  return takeTurns(1, {
+    'erase --dry-run, 5 million lines': command('erase', '17', '--dry-run'),
+    'erase, which makes all tables again': command('erase', '17', '--yes'),
+    report: command('report'),
+  }).finally(() => remove(folder, '.'));
+}
+
 const REQUESTS = {
   'Sales opens': 'sales',
   'Journeys opens': 'journeys',

@@ -1,8 +1,16 @@
 -- Which products go together: each pair that is in at least insights.minSupport of the baskets, both ways.
-WITH total AS MATERIALIZED (FROM basket_count),
+WITH bought AS NOT MATERIALIZED (
+  SELECT product_name,
+    CASE (FROM basket_kind) WHEN 'order' THEN hash(customer_id, channel, order_key(order_id, ordered_at))
+      WHEN 'day' THEN hash(customer_id, day) ELSE hash(customer_id) END AS basket
+  FROM purchases_as_of
+),
+total AS MATERIALIZED (
+  SELECT if(kind = 'order', orders, (SELECT count(DISTINCT basket) FROM bought, other_baskets)) AS all_baskets FROM basket_kind, order_shapes
+),
 -- A pair is never commoner than its products, nor a product than its lines, so rare products go before the pairing.
 items AS MATERIALIZED (
-  SELECT DISTINCT basket, product FROM basket_lines JOIN (
+  SELECT DISTINCT basket, product FROM bought JOIN (
     SELECT product, unnest(spellings) AS product_name FROM product_names WHERE lines / (FROM total) >= setting('insights.minSupport')
   ) USING (product_name)
 ),

@@ -15,11 +15,14 @@ import { planBatch } from './plan-batch.ts';
  */
 export function withCurrentOutcomes(context: RunContext, tables: PlannedTable[]): Promise<PlannedTable[]> {
   return mapConcurrently(tables, async (planned) => {
-    const current = await outcomeIfCurrent({ ...context, table: tableOf(context, planned.name) }).catch((error) => {
-      // The extract will meet the same error, and it must stop only the tables downstream.
-      if (!(error instanceof DataError || error instanceof UsageError)) throw error;
-      return undefined;
-    });
+    const table = tableOf(context, planned.name);
+    const current = await context
+      .fork((work) => outcomeIfCurrent({ ...context, work, table }))
+      .catch((error) => {
+        // The extract will meet the same error, and it must stop only the tables downstream.
+        if (!(error instanceof DataError || error instanceof UsageError)) throw error;
+        return undefined;
+      });
     return { ...planned, current };
   });
 }

@@ -144,3 +144,13 @@ test('cells that DuckDB parses in a large file give the lines that our own parse
   expect(parsed).toHaveLength(rows.length);
   expect(parsed).toEqual(await linesOf((row) => row.map((cell) => `"${cell}"`).join()));
 });
+
+test('the columns of order_lines have the same types whatever a shop has no need to compute', async () => {
+  const typesOf = async (transactions) => {
+    const shop = shopOf({ transactions });
+    await shop.run('order_lines');
+    return shop.values('SELECT column_name, column_type FROM (DESCRIBE FROM order_lines)');
+  };
+  const full = [`${ORDERS},amount,order_discount,order_total,refunded`, '1,7,Mug,2025-01-01,10,1,9,2'];
+  expect(await typesOf(PAIR)).toEqual(await typesOf(full));
+});

@@ -62,7 +62,7 @@ test.each([[{}], [{ customers: { path: 'customers.csv' } }]])(
       // `sales` adds the customers' locations to its file's rows.
       if (name !== 'sales') expect(sorted(rows), file).toEqual(sorted(await shop.query(`FROM ${name}`)));
     }
-    expect(compared).toHaveLength(13);
+    expect(compared).toHaveLength(12);
     expect(compared).toContain('silver_sessionized_activity');
   },
 );

@@ -11,7 +11,7 @@ SELECT order_id, customer_id, ordered_at, product_name, quantity, amount,
   at_rate(tax, rate) AS shop_tax,
   at_rate(if(line_type = 'shipping', coalesce(amount + shipping, amount, shipping), shipping), rate) AS shop_shipping,
   if(line_type = 'product', if(quantity < 0, -cost, cost), NULL)::DECIMAL(18, 4) AS cost,
-  _refunds.refunds AS refunds, (_refunds.refunds)[-1].refunded_at AS refunded_at,
+  _refunds.refunds AS refunds, (_refunds.refunds)[-1].refunded_at::TIMESTAMPTZ AS refunded_at,
   order_total, order_difference, own_zone(transaction_date, utc_offset) AS own_time_zone
   /* kept columns */
 FROM with_shares

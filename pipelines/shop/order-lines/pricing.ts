@@ -17,8 +17,11 @@ export class Pricing {
 
   static async open(step: Step): Promise<Pricing> {
     const [stages, channels] = [new Stages(step), await Channels.of(step)];
-    await identifyProducts(stages, channels);
-    const facts = (step.remembered as Facts | undefined) ?? (await factsOf(step, channels));
+    const known = step.remembered as Facts | undefined;
+    await readCatalog(stages, channels);
+    // The facts say whether any product has been renamed, which takes a pass over all lines to find out.
+    if (known?.names !== null) await findRenamed(stages, channels);
+    const facts = known ?? (await factsOf(step, channels));
     await defineMacros(step, facts);
     return new Pricing(stages, channels, facts);
   }
@@ -33,11 +36,13 @@ export class Pricing {
 /** The facts alone, which a batch needs before it can tell whether they have changed. */
 export async function currentFacts(step: Step): Promise<Facts> {
   const channels = await Channels.of(step);
-  if (channels.has('product_id')) await identifyProducts(new Stages(step), channels);
+  const stages = new Stages(step);
+  if (channels.has('product_id')) await readCatalog(stages, channels);
+  await findRenamed(stages, channels);
   return factsOf(step, channels);
 }
 
-async function identifyProducts(stages: Stages, channels: Channels): Promise<void> {
+async function readCatalog(stages: Stages, channels: Channels): Promise<void> {
   const { step } = stages;
   if (step.has('products')) {
     const columns = await step.columns('products');
@@ -53,6 +58,9 @@ async function identifyProducts(stages: Stages, channels: Channels): Promise<voi
        FROM (${catalog}) GROUP BY folded`,
     );
   }
+}
+
+async function findRenamed(stages: Stages, channels: Channels): Promise<void> {
   if (channels.has('product_id'))
     await stages.make('_renamed', stages.over({ lines: channels.lines({}) }, stages.joined(RENAMED)));
 }

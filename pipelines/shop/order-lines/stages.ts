@@ -33,8 +33,9 @@ export class Stages {
     return this.made.has(stage);
   }
 
+  /** A stage that this session has made already is kept, since a step's inputs do not change. */
   async make(stage: Stage, query: string): Promise<void> {
-    await this.step.run(`CREATE OR REPLACE TEMP TABLE ${stage} AS ${query}`);
+    await this.step.run(`CREATE TEMP TABLE IF NOT EXISTS ${stage} AS ${query}`);
     if (await this.step.exists(`FROM ${stage}`)) this.made.add(stage);
   }
 

@@ -4,21 +4,33 @@ import { type Channel, Channels } from './channels.ts';
 import type { Facts } from './facts.ts';
 import { TIE_OUT_COUNTS, type TieOut, tieOutMessage } from './tie-out.ts';
 
-interface Counts extends TieOut {
-  uncosted: number;
-  costed: number;
-  unnamedCurrency: number;
-  namedCurrency: number;
-}
+const COUNTED = {
+  guests: 'customer_id IS NULL',
+  costed: 'cost IS NOT NULL',
+  uncosted: "cost IS NULL AND line_type = 'product'",
+  unnamedCurrency: 'currency IS NULL AND amount IS NOT NULL',
+  namedCurrency: 'currency IS NOT NULL',
+  unpriced: 'amount IS NULL',
+  negative: "amount < 0 AND quantity > 0 AND line_type = 'product'",
+};
+
+type Counts = TieOut & Record<keyof typeof COUNTED, number>;
 
 /** Says what in the order lines would make a total or a list wrong, and how it has read what could be read in two ways. */
 export async function diagnoseOrderLines(step: Step): Promise<void> {
   const facts = step.remembered as Facts;
   const channels = await Channels.of(step);
+  // One pass counts all that may need a warning. Only a count above zero leads to another, for an example.
+  const counted = Object.entries(COUNTED).map(
+    ([name, condition]) => `count(*) FILTER (${condition})::DOUBLE AS "${name}"`,
+  );
+  const [counts] = (await step.rows<Counts>(`SELECT ${TIE_OUT_COUNTS}, ${counted} FROM after_commit`)) as [Counts];
   for (const channel of channels.all) warnOfDiscount(step, channel, facts);
-  await warnOfBuyers(step, channels, facts, 'staged');
-  await warnOfCounts(step, channels, facts);
-  await warnOfAmounts(step, channels);
+  for (const channel of counts.guests > 0 ? channels.all : []) await warnOfGuests(step, channel, facts);
+  await warnOfUnmatchedCustomers(step, channels, 'staged');
+  warnOfCounts(step, counts, facts);
+  if (counts.unpriced > 0) await warnOfUnpriced(step, channels);
+  if (counts.negative > 0) await warnOfNegative(step, counts.negative);
   await warnOfUnknownOrders(step);
 }
 
@@ -57,15 +69,9 @@ async function warnOfGuests(step: Step, channel: Channel, { listedGuests }: Fact
     );
 }
 
-async function warnOfCounts(step: Step, channels: Channels, { currency }: Facts): Promise<void> {
+function warnOfCounts(step: Step, counts: Counts, { currency }: Facts): void {
+  const { checked, differing, costed, uncosted, unnamedCurrency, namedCurrency } = counts;
   const guessesCurrency = currency !== null && !step.settings.shop.currency;
-  if (!channels.has('order_total', 'cost') && !guessesCurrency && !step.has('products')) return;
-  const [counts] = await step.rows<Counts>(`
-    SELECT ${TIE_OUT_COUNTS}, count(cost)::DOUBLE AS costed,
-      count(*) FILTER (cost IS NULL AND line_type = 'product')::DOUBLE AS uncosted,
-      count(*) FILTER (currency IS NULL AND amount IS NOT NULL)::DOUBLE AS "unnamedCurrency", count(currency)::DOUBLE AS "namedCurrency"
-    FROM after_commit`);
-  const { checked, differing, costed, uncosted, unnamedCurrency, namedCurrency } = counts as Counts;
   if (checked > 0) step.warn(tieOutMessage({ checked, differing }));
   if (costed > 0 && uncosted > 0)
     step.warn(
@@ -77,7 +83,7 @@ async function warnOfCounts(step: Step, channels: Channels, { currency }: Facts)
     );
 }
 
-async function warnOfAmounts(step: Step, { all }: Channels): Promise<void> {
+async function warnOfUnpriced(step: Step, { all }: Channels): Promise<void> {
   const [unpriced] = await step.rows<{ names: bigint; example: string; channel: string }>(`
     SELECT count(DISTINCT lower(product_name)) AS names, min(product_name) AS example, min(channel) AS channel
     FROM (SELECT DISTINCT product_name, channel FROM after_commit WHERE amount IS NULL)`);
@@ -87,14 +93,16 @@ async function warnOfAmounts(step: Step, { all }: Channels): Promise<void> {
       `Revenue leaves out the lines of ${plural(Number(unpriced.names), 'product name')} without a price, such as "${printable(unpriced.example)}". ` +
         `Name the column of amount or unit_price in sources.${name}.columns, or ${step.has('products') ? 'add the prices to the products source' : 'set sources.products to a file of product_name and price'}.`,
     );
-  const [negative] = await step.rows<{ lines: bigint; example: string }>(
-    "SELECT count(*) AS lines, min(product_name) AS example FROM after_commit WHERE amount < 0 AND quantity > 0 AND line_type = 'product'",
+}
+
+async function warnOfNegative(step: Step, lines: number): Promise<void> {
+  const [{ example = '' } = {}] = await step.rows<{ example: string }>(
+    `SELECT min(product_name) AS example FROM after_commit WHERE ${COUNTED.negative}`,
   );
-  if (negative?.lines)
-    step.warn(
-      `A negative amount with a positive quantity counts as a sale that lowers gross, in ${plural(Number(negative.lines), 'line')} such as "${printable(negative.example)}". ` +
-        'If these are returns, give them a negative quantity.',
-    );
+  step.warn(
+    `A negative amount with a positive quantity counts as a sale that lowers gross, in ${plural(lines, 'line')} such as "${printable(example)}". ` +
+      'If these are returns, give them a negative quantity.',
+  );
 }
 
 async function warnOfUnknownOrders(step: Step): Promise<void> {
