@@ -19,7 +19,7 @@ const E2E = [
 const CHANGE = [
   'tests/change/*.test.ts',
   'tests/init/{files,money,schemas,tables}.test.ts',
-  'tests/pipelines/{books,books-files,books-history,campaigns,changed-records,event-exports,forecasts,operations,pasting}.test.ts',
+  'tests/pipelines/{books,books-files,books-history,campaigns,changed-records,event-exports,forecasts,needless-work,operations,pasting}.test.ts',
 ];
 /** They build the earlier releases, which needs the git history and `npm ci`: `npm run test:upgrade`. */
 const UPGRADE = ['tests/upgrade/*.test.ts'];

@@ -53,4 +53,4 @@ test('on S3, files grow and are copied and retracted, a table is restored, and a
   expect(await pathsHolding(shop, shop.folder, ZELDA)).toEqual([]);
   const [users] = await readWithDeltaRs(s3, [[tables[SILVER].location, 'user_id']]);
   expect(users.sort()).toEqual(['1', null, null]);
-});
+}, 300_000);

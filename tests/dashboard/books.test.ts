@@ -67,6 +67,7 @@ async function afterFirstWorkflow(time, currency) {
     'orders.csv',
     lines(header, '1,7,iPhone,2025-03-01T10:00:00Z,900,USD', `2,7,AirPods,${time},150,${currency}`),
   );
+  await shop.run('order_lines');
   await shop.run('firstWorkFlow');
   return { report: await reportOf(shop), dashboard: await dashboardOf(shop) };
 }

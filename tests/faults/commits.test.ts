@@ -82,10 +82,11 @@ test.each(WAYS)('a failure before or after any commit of the medallion is made g
 
 test.each(WAYS)('a failure before or after an overwrite or its files is made good by %s', async (_, retries) => {
   const [calm, shop] = [0, 1].map(() => faultShop({ retries, apple: { fileFormat: 'csv' } }));
-  await (await serve(calm)).run('firstWorkFlow');
+  const asked = ['firstWorkFlow', { select: '+order_lines+' }];
+  await (await serve(calm)).run(...asked);
   const { run } = await serve(shop);
   const failed = failEveryCommit(shop);
-  const { tables } = await (retries === PATIENT ? run('firstWorkFlow') : persist(run, 'firstWorkFlow'));
+  const { tables } = await (retries === PATIENT ? run(...asked) : persist(run, ...asked));
 
   expectFailed(failed, [
     'airpodsAfterIphone/_delta_log',

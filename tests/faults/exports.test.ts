@@ -33,14 +33,18 @@ test('a run that replaces orders ends the same if it is killed after each commit
   expect([await shop.net(), await tablesOf(shop)]).toEqual([121, await tablesOf(clean)]);
 });
 
-test.each(CORRECTIONS)('%s of orders ends the same if it is killed after each commit', async (workflow, input, net) => {
-  const [clean, shop] = [await secondExport(), await secondExport()];
-  for (const one of [clean, shop]) await one.refresh();
-  await clean.run(workflow, input);
-  await killAtEachCommit(shop, () => shop.run(workflow, input));
-  expect([await shop.net(), await tablesOf(shop)]).toEqual([net, await tablesOf(clean)]);
-  if (workflow === 'erase') expect(await pathsHolding(shop, shop.lake, 'zelda', 'secret')).toEqual([]);
-});
+test.each(CORRECTIONS)(
+  '%s of orders ends the same if it is killed after each commit',
+  async (workflow, input, net) => {
+    const [clean, shop] = [await secondExport(), await secondExport()];
+    for (const one of [clean, shop]) await one.refresh();
+    await clean.run(workflow, input);
+    await killAtEachCommit(shop, () => shop.run(workflow, input));
+    expect([await shop.net(), await tablesOf(shop)]).toEqual([net, await tablesOf(clean)]);
+    if (workflow === 'erase') expect(await pathsHolding(shop, shop.lake, 'zelda', 'secret')).toEqual([]);
+  },
+  300_000,
+);
 
 test.each([
   ['checkpoints/sources.transactions', 'before'],

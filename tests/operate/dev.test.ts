@@ -42,7 +42,7 @@ test("runs start from the Web UI's form, through the links that dev prints", { t
   }
 
   await submit();
-  await printed(dev, /firstWorkFlow \(firstWorkFlow\) started\n.*completed in .*: \d+ rows to 2 tables/s);
+  await printed(dev, /firstWorkFlow \(firstWorkFlow\) started\n.*completed in .*: 1 row to 1 table/s);
   expect(await shop.query('FROM airpodsAfterIphone')).toEqual([BUYER]);
 
   await page.goto(linkTo('medallion'));

@@ -36,7 +36,7 @@ test("runs lists a project's runs with why one failed, and shows one in detail",
     status: 'completed',
     input: { apple: { match: 'eventually' } },
     steps: expect.arrayContaining(
-      ['extract transactions', 'transform order_lines', 'load airpodsAfterIphone'].map((step) =>
+      ['extract transactions', 'transform airpodsAfterIphone', 'load airpodsAfterIphone'].map((step) =>
         expect.objectContaining({ step, state: 'done' }),
       ),
     ),
