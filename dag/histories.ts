@@ -114,7 +114,7 @@ export interface HistoryFunction<Result> {
 
 type Line = Record<'order_key' | 'micros' | 'product' | 'epoch_day', number> & { id_number: bigint };
 
-/** A column that the lines of one channel may have, if their `order_id` was made from a number. That spares a third of a pass. */
+/** An optional column with `order_id` as a number, for the lines of one channel. With it, no id is turned into text and hashed. */
 export const NUMERIC_ORDER_ID = '_numeric_order_id';
 /** A product is rare if it has less than this share of so many first lines. */
 const RARE = { share: 0.05, lines: 100_000 };

@@ -11,7 +11,7 @@ export const basketRules = defineTable({
     ...asOf,
     ...productNames,
     ...basketKind,
-    // A cached view without rows spares the scan that it is joined with.
+    // It is empty where baskets are orders, which are counted already. DuckDB then skips the scan of the lines that it is joined with.
     other_baskets: { sql: "FROM basket_kind WHERE kind <> 'order'", cache: true },
   },
   skipUnchanged: true,

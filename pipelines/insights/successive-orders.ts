@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { total } from '../../core/numbers.ts';
 import type { History } from '../../dag/api.ts';
 
 // Two orders of 25 products make 625 pairs. So the pairs are never listed: they are counted for one earlier product at a time.
@@ -28,7 +29,7 @@ export class SuccessiveOrders {
   /** Products are numbered from 1. `lines` is how many lines a spelling's product has. */
   constructor(spellings: { product: number; lines: number }[]) {
     const byProduct = new Map(spellings.map(({ product, lines }) => [product, lines]));
-    const lines = [...byProduct.values()].reduce((sum, some) => sum + some, 0);
+    const lines = total([...byProduct.values()]);
     this.productOf = Int32Array.from([0, ...spellings.map(({ product }) => product)]);
     this.lastOrder = new Int32Array(byProduct.size + 1);
     [this.products, this.starts, this.gaps] = [new Int32Array(lines), new Int32Array(lines + 1), new Int32Array(lines)];

@@ -1,5 +1,4 @@
-import { ident, type Output, type Step, sqlFile } from '../../../dag/api.ts';
-import { NUMERIC_ORDER_ID } from '../../../dag/histories.ts';
+import { ident, NUMERIC_ORDER_ID, type Output, type Step, sqlFile } from '../../../dag/api.ts';
 import { rateRows } from '../rates.ts';
 import type { LineColumn, Narrow } from './channels.ts';
 import { checkLines } from './checks.ts';

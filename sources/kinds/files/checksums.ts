@@ -41,7 +41,7 @@ export class Checksums {
     }
   }
 
-  /** Call it for each file. Most calls give nothing to await, which spares a promise for each. */
+  /** Called once for each file, it lets the worker send heartbeats after every 100. Other calls return no promise, which is quicker. */
   pause(): Promise<void> | undefined {
     return ++this.opened % 100 === 0 ? yieldToEventLoop(undefined, { signal: this.signal }) : undefined;
   }
