@@ -25,7 +25,8 @@ export async function shardPayload(
   { extract, shard }: ShardRequest,
   staged: Shard,
 ): Promise<ShardPayload> {
-  if (fitsInline(staged, extract)) return staged;
+  // The values of partition columns may be a customer's details, which must not enter the workflow's history.
+  if (!staged.rows.partitionedBy && fitsInline(staged, extract)) return staged;
   const stashed = `${extract.token}-${step}`;
   await work.stash(staged, `${stashed}-${shard}`);
   return { stashed, rows: (step === 'extract' && staged.counts?.read) || staged.rows.rows };

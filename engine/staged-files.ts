@@ -1,13 +1,15 @@
 import { DataError } from '../core/errors.ts';
 import type { Location } from '../core/location.ts';
 import { total } from '../core/numbers.ts';
-import { parquetScan } from '../core/sql.ts';
-import { castList, emptyQuery, type Schema } from './schema.ts';
+import { ident, literal, parquetScan } from '../core/sql.ts';
+import { castList, emptyQuery, type Schema, sqlType } from './schema.ts';
 
 export interface StagedFile {
   location: Location;
   rows: number;
   bytes: number;
+  /** The values of the partition columns, as the Delta log spells them. */
+  values?: Record<string, string | null>;
 }
 
 /**
@@ -25,6 +27,8 @@ export interface StagedFiles {
    * Writing these nulls would cost secondWorkFlow on 5 million lines a sixth more processor time.
    */
   omitted?: string[];
+  /** Columns of `schema` that have one value in each file, and that the files leave out. */
+  partitionedBy?: string[];
 }
 
 /** A number that orders the rows of a Parquet scan as they stand in its files. */
@@ -55,9 +59,15 @@ export function stagedFiles(schema: Schema, files: StagedFile[]): StagedFiles {
 export const noStagedFiles = (schema: Schema): StagedFiles => stagedFiles(schema, []);
 
 /** A query for the staged rows. `paths` says where their files are on this machine. */
-export function stagedQuery({ schema, omitted }: StagedFiles, paths: string[], { position }: ScanOptions = {}): string {
+export function stagedQuery(staged: StagedFiles, paths: string[], { position }: ScanOptions = {}): string {
+  const { schema, omitted, files, partitionedBy = [] } = staged;
   if (position) assertNoPosition('A result', schema);
   if (paths.length === 0) return emptyQuery(position ? [...schema, { name: '_position', type: 'long' }] : schema);
+  const columns = schema.map((field) => {
+    if (!partitionedBy.includes(field.name)) return castList([field], omitted);
+    const values = literal(files.map(({ values }) => values?.[field.name] ?? null));
+    return `CAST(${values} AS ${sqlType(field.type)}[])[file_index::BIGINT + 1] AS ${ident(field.name)}`;
+  });
   const place = hidesPositions(schema) ? 'row_number() OVER ()' : ROW_POSITION;
-  return `SELECT ${castList(schema, omitted)}${position ? `, ${place} AS _position` : ''} FROM ${parquetScan(paths)}`;
+  return `SELECT ${columns.join(', ')}${position ? `, ${place} AS _position` : ''} FROM ${parquetScan(paths)}`;
 }

@@ -41,7 +41,7 @@ export interface Step {
   exists(query: string): Promise<boolean>;
   /** Makes `view` from a query's rows, passed through a function one Arrow record batch at a time. */
   mapBatches(view: string, query: string, map: BatchFunction): Promise<void>;
-  /** The same for a function over the stream of record batches, with `orderBy` as the query's `ORDER BY` list. It cannot run queries while it reads them. */
+  /** The same for a function over the stream of record batches, which cannot run queries while it reads them. `orderBy` is appended to the query as its `ORDER BY` list. */
   mapInArrow(view: string, query: string, map: StreamFunction, orderBy?: string): Promise<void>;
   /** For a table that `shardsItself`: a SQL condition for whether a key belongs to this shard. It is `true` without shards. */
   inShard(key: string): string;

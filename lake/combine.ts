@@ -13,8 +13,8 @@ export async function combine(
   const filled = all.filter(({ rows }) => rows > 0);
   const [first = all.at(-1)] = filled;
   if (!first || filled.length === 0 || (filled.length === 1 && !orderBy)) return first;
-  const fits = ({ schema, omitted }: StagedFiles) =>
-    isDeepStrictEqual([schema, omitted], [first.schema, first.omitted]);
+  const fits = ({ schema, omitted, partitionedBy }: StagedFiles) =>
+    isDeepStrictEqual([schema, omitted, partitionedBy], [first.schema, first.omitted, first.partitionedBy]);
   if (!orderBy && filled.every(fits)) {
     const files = filled.flatMap((staged) => staged.files);
     return { ...first, ...stagedFiles(first.schema, files) };

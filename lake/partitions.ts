@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { DataError } from '../core/errors.ts';
-import { ident } from '../core/sql.ts';
+import { total } from '../core/numbers.ts';
+import { ident, literal } from '../core/sql.ts';
 import { grouped, printable, suggestion } from '../core/text.ts';
 import { type Field, type Schema, sqlType } from '../engine/schema.ts';
 import type { ParquetFile } from '../engine/session.ts';
+import { hidesPositions, type StagedFiles } from '../engine/staged-files.ts';
 import { findField } from './delta/evolution.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -20,56 +22,76 @@ export interface Partition extends ParquetFile {
   folder: string;
 }
 
-/**
- * Writes one scratch Parquet file for each partition, without the partition columns and with its rows in order.
- * The query runs twice, so it must give the same rows each time.
- */
+/** Picking each partition's rows out of the others is quicker than a sort, up to so many passes over all rows. */
+const MOST_PASSES = 12;
+
+/** A partition among the rows of a temporary table: its values as text, and the `rowid`s between which its rows lie. */
+type Span = { texts: (string | null)[]; rows: number; first: number; last: number };
+
+/** Writes one scratch Parquet file for each partition, without the partition columns and with its rows in order. */
 export async function splitByPartition(work: Workspace, query: string, columns: string[]): Promise<Partition[]> {
-  const schema = await work.session.describe(query);
+  const { session } = work;
+  const schema = await session.describe(query);
   const keys = partitionFields(schema, columns);
   const data = schema.filter((field) => !keys.includes(field));
   const keyNames = keys.map((_, index) => `k${index}`);
-  const keyList = keys.map((field, index) => `${partitionKey(field)} AS k${index}`).join(', ');
-  const groups = await work.session.rows<{ texts: (string | null)[]; n: bigint }>(
-    `SELECT [${keys.map((field, index) => partitionText(field, `k${index}`))}] AS texts, count(*) AS n
-     FROM (SELECT ${keyList} FROM (${query}\n)) GROUP BY ${keyNames} ORDER BY ${keyNames} LIMIT ${MAX_PARTITIONS + 1}`,
-  );
-  if (groups.length > MAX_PARTITIONS) {
-    throw new DataError(
-      `Partitioning by ${columns.join(', ')} gives more than ${grouped(MAX_PARTITIONS)} partitions in one write.`,
-      'Partition by a column with fewer values, such as a day or a month.',
-    );
-  }
-  const planned = groups.map(({ texts, n }) => {
-    const values = Object.fromEntries(keys.map(({ name }, index) => [name, texts[index] ?? null]));
-    return { values, folder: partitionFolder(keys, values), rows: Number(n) };
-  });
-
-  const write = async (partition: (typeof planned)[number], rows: string): Promise<Partition> => {
-    const { path, bytes, written } = await work.session.writeParquet(rows, await work.scratchPath('.parquet'), {
-      schema: data,
-    });
-    return { ...partition, path, bytes, written };
-  };
-  if (planned[0] && planned.length === 1) return [await write(planned[0], query)];
-
+  const stored = [
+    ...data.map(({ name, type }, index) => `CAST(${ident(name)} AS ${sqlType(type)}) AS c${index}`),
+    ...keys.map((field, index) => `${partitionKey(field)} AS k${index}`),
+  ];
   // DuckDB's own partitioned write keeps neither the order of rows nor one file to a partition.
-  const sorted = ident(`partitioned_${randomUUID()}`);
-  const stored = data.map(({ name, type }, index) => `CAST(${ident(name)} AS ${sqlType(type)}) AS c${index}`);
-  await work.session.run(
-    `CREATE TEMP TABLE ${sorted} AS SELECT ${data.map((_, index) => `c${index}`)}
-     FROM (SELECT ${stored}, ${keyList}, row_number() OVER () AS place FROM (${query}\n)) ORDER BY ${keyNames}, place`,
-  );
+  const table = ident(`partitioned_${randomUUID()}`);
+  await session.run(`CREATE TEMP TABLE ${table} AS SELECT ${stored} FROM (${query}\n)`);
+  let spans = await spansOf(work, table, keys);
+  if (total(spans.map(({ first, last }) => last - first)) > MOST_PASSES * total(spans.map(({ rows }) => rows))) {
+    await session.run(`CREATE OR REPLACE TEMP TABLE ${table} AS FROM ${table} ORDER BY ${keyNames}, rowid`);
+    spans = await spansOf(work, table, keys);
+  }
   const named = data.map(({ name }, index) => `c${index} AS ${ident(name)}`).join(', ');
   const partitions: Partition[] = [];
-  let start = 0;
-  for (const partition of planned) {
-    const rows = `SELECT ${named} FROM ${sorted} WHERE rowid >= ${start} AND rowid < ${start + partition.rows}`;
-    partitions.push(await write(partition, rows));
-    start += partition.rows;
+  for (const { texts, first, last } of spans) {
+    const values = Object.fromEntries(keys.map(({ name }, index) => [name, texts[index] ?? null]));
+    const folder = partitionFolder(keys, values);
+    const isOwn = keys.map(
+      ({ type }, index) => `kept.k${index} IS NOT DISTINCT FROM CAST(${literal(texts[index])} AS ${sqlType(type)})`,
+    );
+    const rows = `SELECT ${named} FROM ${table} AS kept WHERE kept.rowid BETWEEN ${first} AND ${last} AND ${isOwn.join(' AND ')}`;
+    const { schema: _, ...file } = await work.writeFlushed(session, rows, { schema: data });
+    partitions.push({ ...file, values, folder });
   }
-  await work.session.run(`DROP TABLE ${sorted}`);
+  await session.run(`DROP TABLE ${table}`);
+  const lost = spans.find(({ rows }, index) => rows !== partitions[index]?.rows);
+  if (lost)
+    throw new DataError(
+      `The values of ${columns.join(', ')} cannot all name a folder.`,
+      'Partition by text, a number or a date.',
+    );
   return partitions;
+}
+
+async function spansOf({ session }: Workspace, table: string, keys: Field[]): Promise<Span[]> {
+  const spans = await session.rows<Span>(`
+    SELECT [${keys.map((field, index) => partitionText(field, `k${index}`))}] AS texts,
+      count(*)::DOUBLE AS rows, min(rowid)::DOUBLE AS first, max(rowid)::DOUBLE AS last
+    FROM ${table} GROUP BY ${keys.map((_, index) => `k${index}`)} ORDER BY ${keys.map((_, index) => `k${index}`)} LIMIT ${MAX_PARTITIONS + 1}`);
+  if (spans.length <= MAX_PARTITIONS) return spans;
+  throw new DataError(
+    `Partitioning by ${keys.map(({ name }) => name).join(', ')} gives more than ${grouped(MAX_PARTITIONS)} partitions in one write.`,
+    'Partition by a column with fewer values, such as a day or a month.',
+  );
+}
+
+/** Stages a query's rows as the data files of a table that is partitioned by these columns. */
+export async function stagePartitions(work: Workspace, query: string, columns: string[]): Promise<StagedFiles> {
+  const schema = await work.session.describe(query);
+  if (hidesPositions(schema)) return work.stage(query, { schema });
+  const partitions = await splitByPartition(work, query, columns);
+  const staged = await work.keep(schema, partitions);
+  return {
+    ...staged,
+    partitionedBy: partitionFields(schema, columns).map(({ name }) => name),
+    files: staged.files.map((file, index) => ({ ...file, values: partitions[index]?.values })),
+  };
 }
 
 /** The fields that `columns` name, whatever their letter case. */

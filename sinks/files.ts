@@ -44,7 +44,7 @@ export const partitionedSink: SinkKind = (spec) => {
 function folderWriter(spec: SinkSpec, fill: typeof writePlain): Writer {
   const names = outputNames(textOption(spec, 'path', 'exports/buyers'));
   const format = choiceOption(spec, 'format', FORMATS);
-  return async (work, staged, { escapeFormulas }) => {
+  const write: Writer = async (work, staged, { escapeFormulas }) => {
     const target = await replaceableFolder(work, names);
     const folder = await work.scratchPath();
     await mkdir(folder);
@@ -53,6 +53,7 @@ function folderWriter(spec: SinkSpec, fill: typeof writePlain): Writer {
     await work.storage.replaceFolder(folder, target);
     return target;
   };
+  return Object.assign(write, { replacesFolder: true });
 }
 
 const partName = (format: string, index = 0) => `part-${String(index).padStart(5, '0')}.${format}`;

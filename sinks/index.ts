@@ -47,6 +47,11 @@ export class SinkFactory {
     this.writer(spec);
   }
 
+  /** Whether the output is a folder of files, which a user may delete to have it written again. */
+  writesFolder(spec: SinkSpec): boolean {
+    return this.writer(spec).replacesFolder === true;
+  }
+
   async write(
     work: Workspace,
     spec: SinkSpec,

@@ -39,7 +39,10 @@ export interface WriteOptions extends TextOptions {
   txn?: Transaction;
 }
 
-export type Writer = (work: Workspace, staged: StagedFiles, options: WriteOptions) => Promise<Location>;
+export interface Writer {
+  (work: Workspace, staged: StagedFiles, options: WriteOptions): Promise<Location>;
+  replacesFolder?: boolean;
+}
 
 /** Checks a spec without touching storage, and returns the function that writes the rows. */
 export type SinkKind = (spec: SinkSpec) => Writer;

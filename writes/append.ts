@@ -108,7 +108,12 @@ class Append extends Write<Scope> {
     // Only a key tells which stored row a removed input row has become, and only if no other rows depend on it.
     if (!filter?.keys.length || table.remember || table.readsPrevious) rebuildsOn.push('removed rows');
     const retriesRejects = table.retry || filter?.temporaryReasons.length;
-    super({ input, rebuildsOn, appendOnly: retriesRejects ? ['rows'] : ['rows', 'rejects'] });
+    super({
+      input,
+      rebuildsOn,
+      partitionBy: table.partitionBy,
+      appendOnly: retriesRejects ? ['rows'] : ['rows', 'rejects'],
+    });
   }
 
   override async plan(work: Workspace, batch: Batch, planning: Planning): Promise<BatchPlan<Scope> | undefined> {

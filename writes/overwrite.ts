@@ -24,7 +24,10 @@ export const overwrite: WriteMode<Options> = {
 
 export class Overwrite extends Write {
   constructor(protected readonly table: Options & WrittenTable) {
-    super({ rebuildsOn: table.skipUnchanged ? LIKE_A_VIEW : [...LIKE_A_VIEW, 'nothing'] });
+    super({
+      partitionBy: table.partitionBy,
+      rebuildsOn: table.skipUnchanged ? LIKE_A_VIEW : [...LIKE_A_VIEW, 'nothing'],
+    });
   }
 
   async prepare(work: Workspace, batch: Batch, staged: Staged) {

@@ -42,7 +42,7 @@ class Partitions extends Write<Scope> {
     override readonly input: string,
     private readonly by: string,
   ) {
-    super({ input, rebuildsOn: table.refreshOnChange ? LIKE_A_VIEW : ['logic'] });
+    super({ input, partitionBy: [by], rebuildsOn: table.refreshOnChange ? LIKE_A_VIEW : ['logic'] });
   }
 
   override async plan(work: Workspace, batch: Batch, { hasChanges, shards }: Planning) {

@@ -29,6 +29,8 @@ export interface WriteTraits {
   appendOnly?: Target[];
   /** Whether a batch may change only some rows, though the mode has no one `input` that it follows. */
   merges?: boolean;
+  /** The table's partition columns, if the mode commits the logic's rows as they are. The transform then writes the data files. */
+  partitionBy?: string[];
   /** The mode's options that give the stored rows their meaning, such as a merge key. */
   options?: unknown;
 }
@@ -45,6 +47,10 @@ export abstract class Write<Scope = unknown> {
   constructor(private readonly traits: WriteTraits) {
     this.input = traits.input;
     this.signature = [traits.input?.toLowerCase(), this.isAppendOnly(), traits.options];
+  }
+
+  get partitionBy(): string[] {
+    return this.traits.partitionBy ?? [];
   }
 
   /** Whether a batch may hold only a part of the table. */

@@ -72,12 +72,15 @@ export async function openText(reading: ReadContext, file: InputFile, options: T
       `Save it as UTF-8, move it away, narrow ${source}.path, or set ${source}.format or ${source}.encoding.`,
     );
   }
-  const text = decoded(reading, file, encoding, options);
   if (file.whole) {
-    let all = '';
-    for await (const piece of text) all += piece;
-    return { name, head: all.replace(/^\ufeff+/, ''), firstLine: 1 };
+    try {
+      const all = new TextDecoder(encoding, { fatal: true }).decode(head, { stream: options.mayBeCut });
+      return { name, head: all.replace(/^\ufeff+/, ''), firstLine: 1 };
+    } catch (cause) {
+      throw await decodingError(cause, reading, file, encoding, 0);
+    }
   }
+  const text = decoded(reading, file, encoding, options);
   if (encoding !== 'utf-8' || getBOMEncoding(head)) return copyText(reading, name, text, 1);
 
   let verified: Promise<void> | undefined;
@@ -100,11 +103,21 @@ async function* decoded(reading: ReadContext, file: InputFile, encoding: string,
     }
     if (!mayBeCut) yield decoder.decode();
   } catch (cause) {
-    if (!(cause instanceof TypeError)) throw cause;
-    const line = await undecodableLine(reading, file, encoding, validBytes);
-    const problem = `${file.name}:${line}: the text is not valid ${encoding.toUpperCase()}.`;
-    throw new DataError(problem, encodingFix(`sources.${reading.request.name}.encoding`, file), { cause });
+    throw await decodingError(cause, reading, file, encoding, validBytes);
   }
+}
+
+async function decodingError(
+  cause: unknown,
+  reading: ReadContext,
+  file: InputFile,
+  encoding: string,
+  validBytes: number,
+) {
+  if (!(cause instanceof TypeError)) return cause;
+  const line = await undecodableLine(reading, file, encoding, validBytes);
+  const problem = `${file.name}:${line}: the text is not valid ${encoding.toUpperCase()}.`;
+  return new DataError(problem, encodingFix(`sources.${reading.request.name}.encoding`, file), { cause });
 }
 
 function encodingFix(setting: string, { head, grownFrom }: InputFile): string {

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { mapConcurrently } from '../../core/concurrency.ts';
 import { isRemote, joinLocation, type Location } from '../../core/location.ts';
 import type { Schema } from '../../engine/schema.ts';
 import { type StagedFiles, storedFields } from '../../engine/staged-files.ts';
-import { type Partition, splitByPartition } from '../partitions.ts';
+import { type Partition, partitionFolder, splitByPartition } from '../partitions.ts';
 import type { Workspace } from '../workspace.ts';
 import type { AddFile } from './actions.ts';
 import { collectStatistics } from './collect-statistics.ts';
@@ -37,31 +38,40 @@ export async function writeDataFiles(
 }
 
 /**
- * Links or copies staged files into the table's folder. Undefined unless they have exactly the table's columns and
- * types.
+ * Links or copies staged files into the table's folder. Undefined unless they have exactly the table's columns, types
+ * and partitions.
  */
 export async function adoptDataFiles(
   work: Workspace,
   table: Location,
   staged: StagedFiles,
   schema: Schema,
+  keys: Schema,
 ): Promise<NewFile[] | undefined> {
-  if (!sameColumns(staged.schema, schema)) return undefined;
-  const { files } = staged;
-  const stored = storedFields(schema, staged.omitted);
+  const { files, partitionedBy = [] } = staged;
+  if (
+    !sameColumns(staged.schema, schema) ||
+    !isDeepStrictEqual(
+      partitionedBy,
+      keys.map(({ name }) => name),
+    )
+  )
+    return undefined;
+  const data = storedFields(schema, partitionedBy);
+  const stored = storedFields(data, staged.omitted);
   const written = files.map((file) => work.writtenAs(file));
   const paths = await work.storage.localPaths(files.map((file) => file.location));
   const areKnown = written.every((one) => one && sameColumns(one.schema, stored));
   if (!areKnown && !(await filesMatchSchema(work, paths, stored))) return undefined;
-  const finished = files.map(({ location, bytes }, index) => ({
+  const finished = files.map(({ location, bytes, values = {} }, index) => ({
     staged: location,
     path: paths[index] ?? location,
     bytes,
     written: written[index],
-    values: {},
-    folder: '',
+    values,
+    folder: partitionFolder(keys, values),
   }));
-  return placeFiles(work, table, schema, finished, staged.omitted);
+  return placeFiles(work, table, data, finished, staged.omitted);
 }
 
 export async function placeFiles(

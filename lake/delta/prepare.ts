@@ -74,7 +74,7 @@ export async function prepareWrite(
   let files: NewFile[] = [];
   if (staged.rows > 0) {
     const query = await conformedQuery(work, await work.query(staged), staged.schema, schema);
-    const adopted = keys.length === 0 ? await adoptDataFiles(work, location, staged, schema) : undefined;
+    const adopted = await adoptDataFiles(work, location, staged, schema, keys);
     files = adopted ?? (await writeDataFiles(work, location, query, schema, partitionColumns));
   }
   const replaces =

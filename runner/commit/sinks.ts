@@ -6,6 +6,7 @@ import type { StagedFiles } from '../../engine/staged-files.ts';
 import { Checkpoints } from '../../lake/checkpoints.ts';
 import { BATCH_APP } from '../../lake/committed-batch.ts';
 import { openSnapshot, type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
+import type { SinkSpec } from '../../sinks/index.ts';
 import { appendOnce } from '../../writes/import.ts';
 import type { TableContext } from '../context.ts';
 
@@ -53,7 +54,7 @@ export async function writeSinksOnce(context: TableContext, snapshot: Snapshot, 
   const content = await work.storage.read(location);
   const done = content && fromStored<{ delivered: string; outputs: string[] }>(content, location, 'Delete it.');
   const isThere = async (output: string, at: number) => {
-    if (!['files', 'partitioned'].includes(sinks[at]?.kind ?? '')) return true;
+    if (!project.registry.sinks.writesFolder(sinks[at] as SinkSpec)) return true;
     const { files, folders } = await work.storage.list(output);
     return files.length + folders.length > 0;
   };

@@ -3,7 +3,9 @@ import { ident, unterminated } from '../../core/sql.ts';
 import { shortName } from '../../core/text.ts';
 import { withPlace } from '../../dag/query-errors.ts';
 import type { Table } from '../../dag/table.ts';
+import { sinksOf } from '../../dag/table.ts';
 import type { Output, Step } from '../../engine/step.ts';
+import { stagePartitions } from '../../lake/partitions.ts';
 import type { Batch } from '../../writes/batch.ts';
 import type { Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
@@ -24,9 +26,11 @@ export async function applyLogic(
     table.withPosition ? `SELECT COLUMNS(lambda name: name <> '_position') FROM (${query}\n)` : query;
   const stage = ({ rows, anyOrder, nulls }: Output) => {
     // Several shards are put in order by the load.
-    if (table.orderBy && batch.shards === 1)
-      return work.stage(own(`FROM (${rows}\n) ORDER BY ${table.orderBy}`), { sorted: true });
-    return anyOrder ? work.stageInAnyOrder(own(rows), nulls) : work.stage(own(rows));
+    const sorted = Boolean(table.orderBy) && batch.shards === 1;
+    const query = own(sorted ? `FROM (${rows}\n) ORDER BY ${table.orderBy}` : rows);
+    if (work.isInRun && stagesPartitions(context, table, batch.shards))
+      return stagePartitions(work, query, table.write.partitionBy);
+    return anyOrder && !sorted ? work.stageInAnyOrder(query, nulls) : work.stage(query, { sorted });
   };
   const { rows, rejects, late } = await asLogicOf(table, async () => {
     const blameEphemeral = (error: unknown) => ephemerals.rethrow(error);
@@ -49,6 +53,15 @@ export async function applyLogic(
     warnings: [...(read?.warnings ?? []), ...warnings, ...notices],
   };
   return { ...read, ...both, rows, late };
+}
+
+/** Partitions lose the order of the rows across them, which a sort of shards, a sink and a check that drops duplicates need. */
+function stagesPartitions({ project }: Context, table: Table, shards: number): boolean {
+  const needsOrder =
+    (table.orderBy && shards > 1) ||
+    sinksOf(project, table).length > 0 ||
+    table.checks?.some(({ onViolation }) => onViolation === 'drop');
+  return table.write.partitionBy.length > 0 && !needsOrder;
 }
 
 export async function outputOf({ work }: Context, table: Table, step: Step): Promise<Output> {

@@ -26,13 +26,14 @@ export function classifierFor(request: SourceRequest, given?: readonly Layout[])
   );
   let previous = '';
 
+  let previousNames: string[] | undefined;
   const kindOf = (names: string[]) =>
     required.length > 0 && required.every(hasAny(names)) ? '' : (bestMatch(layouts(), names)?.layout.name ?? '');
 
   return (file: InputFile, format: Format): { kind: string; settings?: SourceSettings } => {
     if (format.name === 'json') {
       const names = query ? undefined : firstNames(file);
-      previous = names ? kindOf(names) : previous;
+      if (names && String(names) !== String(previousNames)) [previous, previousNames] = [kindOf(names), names];
       return { kind: previous };
     }
     const cells = format.name === 'csv' && !header ? wideFirstRow(file) : undefined;

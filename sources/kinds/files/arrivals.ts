@@ -128,7 +128,7 @@ export class ArrivalFinder {
       }
       if (original) {
         const { checksum, head, copyOf = original.name } = original;
-        this.copies.push({ ...entryOf(one), checksum, head, copyOf });
+        this.copies.push({ ...entryOf(one, copyOf), checksum, head });
       } else if (isOther.has(one)) originals.push(one);
     }
     return originals;
@@ -172,8 +172,8 @@ export class ArrivalFinder {
           partitionOf(entry.name) === partitionOf(name);
         if (fits && (await this.checksums.startsWith(path, entry))) grownFrom = entry;
       }
-      const entry = { ...entryOf(one), copyOf: grownFrom && (grownFrom.copyOf ?? grownFrom.name) };
-      this.found.splits.push({ ...file, entry, grownFrom: grownFrom && this.readAs(grownFrom, name, gone) });
+      const entry = entryOf(one, grownFrom && (grownFrom.copyOf ?? grownFrom.name));
+      this.found.splits.push({ entry, grownFrom: grownFrom && this.readAs(grownFrom, name, gone), ...file });
       this.found.backfill ||= Boolean(this.seen.get(name)?.retracted);
       if (grownFrom)
         this.found.warnings.push(
@@ -211,8 +211,9 @@ export class ArrivalFinder {
   }
 }
 
-function entryOf({ name, file: { bytes, tag }, before, glanced }: Changed): SeenFile {
-  return { name, bytes, tag, checksum: null, ...glanced, overwrites: before && (before.overwrites ?? 0) + 1 };
+function entryOf({ name, file: { bytes, tag }, before, glanced }: Changed, copyOf?: string): SeenFile {
+  const overwrites = before && (before.overwrites ?? 0) + 1;
+  return { name, bytes, tag, checksum: glanced?.checksum ?? null, head: glanced?.head, overwrites, copyOf };
 }
 
 /** Whether a file's start has a record. Many different files start with the same header, so that alone proves nothing. */

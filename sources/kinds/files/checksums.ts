@@ -20,25 +20,15 @@ export class Checksums {
   constructor(private readonly signal?: AbortSignal) {}
 
   /** A file's first bytes. */
-  head(path: string, bytes: number): Promise<Buffer> {
-    return this.withFile(path, async (descriptor) => {
-      const head = Buffer.allocUnsafe(Math.min(bytes, HEAD_BYTES));
-      return head.subarray(0, readSync(descriptor, head));
-    });
+  async head(path: string, bytes: number): Promise<Buffer> {
+    await this.pause();
+    return Buffer.from(this.start(path, Math.min(bytes, HEAD_BYTES)));
   }
 
   /** The hash of a file's head and, if the file is small, its checksum. With many files, opening one costs more than reading it. */
   glance(path: string, bytes: number): { head: string; checksum: number | null } {
-    const descriptor = openToRead(path);
-    try {
-      const start = this.buffer.subarray(
-        0,
-        readSync(descriptor, this.buffer, 0, bytes <= SMALL_BYTES ? bytes : HEAD_BYTES, 0),
-      );
-      return { head: headHash(start), checksum: start.length === bytes ? crc32(start) : null };
-    } finally {
-      closeSync(descriptor);
-    }
+    const start = this.start(path, bytes <= SMALL_BYTES ? bytes : HEAD_BYTES);
+    return { head: headHash(start), checksum: start.length === bytes ? crc32(start) : null };
   }
 
   /** Called once for each file, it lets the worker send heartbeats after every 100. Other calls return no promise, which is quicker. */
@@ -47,8 +37,10 @@ export class Checksums {
   }
 
   /** The CRC-32 of a file's first `bytes`. If the checksum of a shorter start is `known`, only the rest is read. */
-  of(path: string, bytes: number, known?: Pick<SeenFile, 'bytes' | 'checksum'>): Promise<number> {
-    return this.withFile(path, async (descriptor) => {
+  async of(path: string, bytes: number, known?: Pick<SeenFile, 'bytes' | 'checksum'>): Promise<number> {
+    await this.pause();
+    const descriptor = openToRead(path);
+    try {
       let [position, checksum] = known && known.checksum !== null ? [known.bytes, known.checksum] : [0, 0];
       while (position < bytes) {
         const length = readSync(descriptor, this.buffer, 0, Math.min(CHUNK, bytes - position), position);
@@ -58,7 +50,9 @@ export class Checksums {
         if (position < bytes) await yieldToEventLoop(undefined, { signal: this.signal });
       }
       return checksum;
-    });
+    } finally {
+      closeSync(descriptor);
+    }
   }
 
   /** Whether a file begins with all the bytes of one that was read. */
@@ -72,9 +66,13 @@ export class Checksums {
     return tag.includes(md5.digest('hex'));
   }
 
-  private async withFile<Result>(path: string, use: (descriptor: number) => Promise<Result>): Promise<Result> {
-    await this.pause();
+  /** Valid until the next read. */
+  private start(path: string, bytes: number): Buffer {
     const descriptor = openToRead(path);
-    return use(descriptor).finally(() => closeSync(descriptor));
+    try {
+      return this.buffer.subarray(0, readSync(descriptor, this.buffer, 0, bytes, 0));
+    } finally {
+      closeSync(descriptor);
+    }
   }
 }

@@ -23,11 +23,14 @@ export async function readConsistently<Result>(
   const checksums = new Checksums(work.signal);
   let splits: StableSplit[] = given;
   for (;;) {
-    const next: StableSplit[] = [];
-    for (const split of splits) next.push(hasChanged(split) ? await copySplit(work, checksums, split) : split);
-    splits = next;
     const [result, summed] = await Promise.allSettled([read(splits), withChecksums(work, checksums, splits)]);
-    if (splits.some(hasChanged)) continue;
+    const changed = new Set(splits.filter(hasChanged));
+    if (changed.size > 0) {
+      const next: StableSplit[] = [];
+      for (const split of splits) next.push(changed.has(split) ? await copySplit(work, checksums, split) : split);
+      splits = next;
+      continue;
+    }
     if (result.status === 'rejected') throw result.reason;
     if (summed.status === 'rejected') throw summed.reason;
     return [result.value, summed.value];
@@ -59,20 +62,25 @@ async function copySplit(work: Workspace, checksums: Checksums, split: FileSplit
 async function withChecksums(work: Workspace, checksums: Checksums, splits: StableSplit[]): Promise<StableSplit[]> {
   const paths = await work.storage.localPaths(splits);
   const summed: StableSplit[] = [];
-  for (const [index, { copy, ...split }] of splits.entries()) {
-    const path = copy ?? (paths[index] as string);
-    // An object may have been replaced between the listing and the download.
-    const bytes = isRemote(split.location) ? statSync(path).size : split.bytes;
+  for (const [index, split] of splits.entries()) {
+    const { copy, grownFrom, location } = split;
     const entry = split.entry as SeenFile;
     // A local file that is as it was listed still has the bytes that were compared with other files.
-    const isKnown = !copy && !split.grownFrom && !isRemote(split.location) && entry.checksum !== null;
-    const pause = !isKnown && checksums.pause();
-    if (pause) await pause;
-    const { head, checksum } = isKnown ? entry : checksums.glance(path, bytes);
+    if (!copy && !grownFrom && !isRemote(location) && entry.checksum !== null) {
+      summed.push(split);
+      continue;
+    }
+    const path = copy ?? (paths[index] as string);
+    // An object may have been replaced between the listing and the download.
+    const bytes = isRemote(location) ? statSync(path).size : split.bytes;
+    await checksums.pause();
+    const { head, checksum } = checksums.glance(path, bytes);
     summed.push({
       ...split,
-      entry: { ...entry, bytes, head, checksum: checksum ?? (await checksums.of(path, bytes, split.grownFrom)) },
+      copy: undefined,
+      entry: { ...entry, bytes, head, checksum: checksum ?? (await checksums.of(path, bytes, grownFrom)) },
     });
   }
-  return summed;
+  // The same list tells the caller that it has nothing new to store.
+  return summed.every((split, index) => split === splits[index]) ? splits : summed;
 }

@@ -37,4 +37,5 @@ export function nameOfPath(path: string, names: { has(name: string): boolean }):
 }
 
 /** Folders such as `day=2` add values, so files in different ones are never copies. */
-export const partitionOf = (name: string): string => String(name.match(/[^/:]*=[^/]*\//g) ?? '');
+export const partitionOf = (name: string): string =>
+  name.includes('=') ? String(name.match(/[^/:]*=[^/]*\//g) ?? '') : '';
