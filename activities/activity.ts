@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { Context as Activity } from '@temporalio/activity';
 import { ApplicationFailure } from '@temporalio/common';
 import { CartlakeError, explained, messageOf } from '../core/errors.ts';
+import { withInputs } from '../core/flags.ts';
 
 const FAILURE_TYPES = { usage: 'UsageError', data: 'DataError', transient: 'TransientError' } as const;
 export const LONGEST_MESSAGE = 4000;
@@ -32,7 +33,7 @@ function asFailure(error: unknown): ApplicationFailure {
   const kind = error instanceof CartlakeError ? error.kind : undefined;
   // The cause is left out, because another library's error may quote a password or a row, and a history cannot be erased.
   const failure = ApplicationFailure.create({
-    message: messageOf(error).slice(0, LONGEST_MESSAGE),
+    message: withInputs(messageOf(error)).slice(0, LONGEST_MESSAGE),
     type: kind ? FAILURE_TYPES[kind] : 'Error',
     nonRetryable: kind === 'usage' || kind === 'data',
   });

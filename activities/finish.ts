@@ -13,6 +13,7 @@ import { asLogicOf } from '../runner/compute/open-step.ts';
 import { type Context, type RunContext, tableOf } from '../runner/context.ts';
 import { clearStaging, warnIfFails } from '../runner/maintenance/clean-up.ts';
 import { expire } from '../runner/maintenance/expiry.ts';
+import { warningsFor } from '../runner/on-request.ts';
 import type { RunResult } from '../runner/result.ts';
 import { isCorrection } from '../runner/run.ts';
 import type { FinishRequest } from './messages.ts';
@@ -33,8 +34,12 @@ export async function finishRun(
   const inTurn = pLimit(TABLES_AT_ONCE);
   // The copy of a source is not listed among the tables. The result has its counts under `sources`.
   const made = outcomes.filter(({ result }) => !tableOf(context, result.name).isSource);
+  // A model that only prepares a source's records is no answer.
+  const feedsSource = (name: string) =>
+    outcomes.some(({ result }) => tableOf(context, result.name).source?.settings.table === name) &&
+    !tableOf(context, name).answers;
   const show = async ({ result }: Outcome) => {
-    if (isCorrection(run) || run.watch?.answers === false) return { result, answers: {} };
+    if (isCorrection(run) || run.watch?.answers === false || feedsSource(result.name)) return { result, answers: {} };
     const table = tableOf(context, result.name);
     return context.fork((own) => asLogicOf(table, () => answers.of(own, table, result)));
   };
@@ -44,13 +49,23 @@ export async function finishRun(
   const { id, workflow, key } = run;
   await recordRun(
     work,
-    { id, workflow, key, finishedAt: Date.now(), versions, settings, written: written.map(({ name }) => name) },
+    {
+      id,
+      workflow,
+      select: run.select,
+      key,
+      finishedAt: Date.now(),
+      versions,
+      settings,
+      written: written.map(({ name }) => name),
+    },
     { isManaged: (table) => project.registry.manages(table), labelsAt: (...version) => labelsAt(context, ...version) },
   );
   // A watch deletes old versions beside its runs.
   const expiring = run.watch ? [] : await warnIfFails('old versions', expire(context, written));
   const cleanUps = [...expiring, ...(await clearStaging(context))];
 
+  const unchanged = outcomes.flatMap(({ result, sources }) => (result.changed ? [] : Object.keys(sources)));
   const fullNames = made.map(({ result }) => result.name);
   const keyOf = (name: string) => (String(matchingNames(shortName(name), fullNames)) === name ? shortName(name) : name);
   return {
@@ -58,9 +73,19 @@ export async function finishRun(
     workflow: run.workflow,
     workflowId: run.id,
     sources: Object.assign({}, ...outcomes.map(({ sources }) => sources)),
+    ...(unchanged.length > 0 && { unchanged }),
     tables: Object.fromEntries(shown.map(({ result }) => [keyOf(result.name), result])),
     answers: Object.assign({}, ...shown.map(({ answers }) => answers)),
-    warnings: [...new Set([...warnings, ...outcomes.flatMap((outcome) => outcome.warnings), ...cleanUps])],
+    warnings: [
+      ...new Set([
+        ...warnings,
+        ...warningsFor(
+          run,
+          outcomes.flatMap((outcome) => outcome.warnings),
+        ),
+        ...cleanUps,
+      ]),
+    ],
   };
 }
 

@@ -1,14 +1,16 @@
 import type { Overrides } from '../core/settings/overrides.ts';
 import { ProjectCache } from '../project/cache.ts';
 import { asActivity } from './activity.ts';
+import { reportFailure } from './failure.ts';
 import type { FailureNotice, WatchRequest } from './messages.ts';
 import { createSteps } from './steps.ts';
 import { runNextChange, type WatchDependencies } from './watch.ts';
-import { notify } from './webhook.ts';
 
 interface Dependencies extends Pick<WatchDependencies, 'projectFolder' | 'host' | 'runHere'> {
   /** Overrides from whoever started the worker. */
   overrides: Overrides;
+  /** Where failures are recorded, even when the project no longer loads. */
+  lake: string;
   inCluster: boolean;
   countWorkers?(): Promise<number>;
   webhook?: string;
@@ -18,6 +20,7 @@ export type Activities = ReturnType<typeof createActivities>;
 
 export function createActivities({
   projectFolder,
+  lake,
   overrides,
   host,
   inCluster,
@@ -47,6 +50,6 @@ export function createActivities({
     upkeep: asActivity(steps.upkeep),
     finish: asActivity(steps.finish),
     cleanUp: asActivity(steps.cleanUp),
-    notify: asActivity(async (notice: FailureNotice) => (webhook ? notify(webhook, notice) : undefined)),
+    notify: asActivity((notice: FailureNotice) => reportFailure({ host, lake, webhook }, notice)),
   };
 }

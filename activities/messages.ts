@@ -16,10 +16,12 @@ export interface LoadRequest {
 export interface Stashed {
   stashed: string;
   /** For showing progress. */
-  rows: number;
+  rows?: number;
 }
 
-export type ExtractPayload = Extract | (Stashed & Pick<Extract, 'table' | 'token' | 'shards'> & { source: boolean });
+export type ExtractPayload =
+  | (Omit<Extract, 'newRows'> & { newRows?: number })
+  | (Stashed & Pick<Extract, 'table' | 'token' | 'shards'> & { source: boolean });
 export type ShardPayload = Shard | Stashed;
 export type ExtractedPayload = ExtractPayload & { read?: ShardPayload };
 

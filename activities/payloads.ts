@@ -14,9 +14,10 @@ const fitsInline = (value: unknown, { shards }: Extract) =>
 export async function extractedPayload(work: Workspace, { read, ...extract }: Extracted): Promise<ExtractedPayload> {
   const { table, token, shards, source, newRows: rows } = extract;
   const withRead = read && { read: await shardPayload(work, 'extract', { extract, shard: 0 }, read) };
-  if (fitsInline(extract, extract)) return { ...extract, ...withRead };
+  // `newRows` counts those of input tables. For a source it would read as if nothing had come, so it is left out.
+  if (fitsInline(extract, extract)) return { ...extract, newRows: rows || undefined, ...withRead };
   await work.stash(extract, token);
-  return { stashed: token, rows, table, token, shards, source: Boolean(source), ...withRead };
+  return { stashed: token, rows: rows || undefined, table, token, shards, source: Boolean(source), ...withRead };
 }
 
 export async function shardPayload(
@@ -40,7 +41,11 @@ export async function unstashed<Request>(work: Workspace, payload: Payload<Reque
   const [first] = shards ?? [];
   const namesOf = ({ stashed }: Stashed) => Array.from({ length: extract?.shards ?? 0 }, (_, at) => `${stashed}-${at}`);
   const values = {
-    ...(isStashed(extract) && { extract: await work.stashedAs(extract.stashed) }),
+    ...(extract && {
+      extract: isStashed(extract)
+        ? await work.stashedAs(extract.stashed)
+        : { ...extract, newRows: extract.newRows ?? 0 },
+    }),
     ...(isStashed(read) && { read: await work.stashedAs(`${read.stashed}-${shard}`) }),
     ...(isStashed(first) && { shards: await mapConcurrently(namesOf(first), (name) => work.stashedAs(name)) }),
   };

@@ -50,7 +50,7 @@ export function createSteps({ projectOf, host, inCluster, countWorkers, recorded
       return host.withEnoughMemory(() =>
         withContext(host, project, { run, signal, inCluster }, (context) =>
           step({ ...context, run }, request).catch(async (error) => {
-            throw recorded ? await withExcerptHidden(context, error) : error;
+            throw recorded ? await withExcerptHidden(context, run, error) : error;
           }),
         ),
       );

@@ -1,5 +1,6 @@
 import { activityInfo } from '@temporalio/activity';
 import { CartlakeError, explained, messageOf } from '../core/errors.ts';
+import { withInputs } from '../core/flags.ts';
 import { total } from '../core/numbers.ts';
 import { SETTINGS_FILE } from '../core/settings/overrides.ts';
 import { tablesOf } from '../dag/select.ts';
@@ -57,7 +58,7 @@ export async function runNextChange(
     return { ...outcome, result: await runHere(steps, request, signal) };
   } catch (error) {
     signal.throwIfAborted();
-    return { ...outcome, failure: messageOf(explained(error)).slice(0, LONGEST_MESSAGE) };
+    return { ...outcome, failure: withInputs(messageOf(explained(error))).slice(0, LONGEST_MESSAGE) };
   }
 }
 

@@ -2,6 +2,7 @@ import type { RecordBatch } from 'apache-arrow';
 import type { UsageError } from '../core/errors.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import type { TextFile } from '../core/text-file.ts';
+import type { PlainValue } from '../engine/plain-rows.ts';
 import type { BatchFunction, Output, Step } from '../engine/step.ts';
 import type { BatchReader } from '../formats/index.ts';
 import type { QueryText } from '../lake/sql/query-text.ts';
@@ -33,11 +34,23 @@ export interface SourceDefinition extends Omit<SourceShape, 'exclude'> {
   strict?: boolean;
 }
 
+/** Says in a sentence what some rows come to, where a run has no room for them all. It is called only if there are rows. */
+export type Summary = (given: {
+  /** The first rows, and the number of the table's. */
+  shown: Record<string, PlainValue>[];
+  first: Record<string, PlainValue>;
+  rows: number;
+  /** Writes an amount in the currency of the table's `money`. */
+  amount(value: unknown): string;
+  settings: Settings;
+}) => string | undefined;
+
 export interface Answer {
   /** The name of its view for `cartlake sql`, and its key in a run's result. */
   name: string;
   title: string;
   sql: string;
+  summary?: Summary;
   /** What a run's result shows, if not the whole view. */
   excerpt?: string;
   /** It is one row of counts or sums that read only this table, so those of its data files may be kept and added up. */
@@ -103,6 +116,7 @@ export interface TableDefinition extends WriteOptions {
    * `before_commit` and `after_commit`, and `rejects_after_commit` if there are any.
    */
   diagnose?: (step: Step, rows: number) => Promise<void>;
+  summary?: Summary;
   /** Shown at the end of a run, in place of the table's first rows. */
   answers?: Answer[];
   /** The columns of its rows and answers that are shown as amounts, and a query over its inputs for their currency's code. */

@@ -1,8 +1,6 @@
 import { UsageError } from '../core/errors.ts';
-import { type Location, relativeLocation } from '../core/location.ts';
 import { shortName } from '../core/text.ts';
 import { namesIn } from '../engine/definitions.ts';
-import { tableLocation } from '../lake/catalog.ts';
 import type { Input, Table } from './table.ts';
 import { refuser } from './validate.ts';
 
@@ -88,7 +86,6 @@ export const notASource = (source: string, table: string): UsageError =>
   );
 
 /** Says that the lake still has the rows from when a table was stored. Other engines would take them for current. */
-export function leftBehind({ folder, lake }: { folder: string; lake: Location }, name: string): string {
-  const location = tableLocation(lake, name);
-  return `${shortName(name)} is ephemeral, so nothing reads or updates the rows that it once stored. Delete ${relativeLocation(folder, location) ?? location}.`;
+export function leftBehind(name: string): string {
+  return `${shortName(name)} is ephemeral, so nothing reads or updates the rows that it once stored. Delete them with "cartlake drop ${name}".`;
 }

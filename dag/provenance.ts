@@ -26,5 +26,8 @@ export function provenanceOf(table: Table): Pick<Table, 'provenance' | 'records'
   if (table.isSource)
     return { provenance: { ...STORED_ORIGIN, incidental: [...STORED_ORIGIN.incidental, ...incidental] } };
   if (file && readAt && isAsRead) return { provenance: { file, readAt, incidental } };
-  return { records: fullName(`${SOURCE_CATALOG}.records.${table.name.replaceAll('.', '-').slice(-200)}`) };
+  return { records: recordsName(table.name) };
 }
+
+export const recordsName = (table: string): string =>
+  fullName(`${SOURCE_CATALOG}.records.${table.replaceAll('.', '-').slice(-200)}`);

@@ -116,12 +116,14 @@ const table = {
   sinks: satisfying('a list like [{ kind: "files" }]', (sinks) => Array.isArray(sinks) || isFunction(sinks)).optional(),
   warnings: z.record(z.string(), code).optional(),
   diagnose: code.optional(),
+  summary: code.optional(),
   answers: z
     .array(
       z.strictObject({
         name: z.string(),
         title: z.string(),
         sql: z.string(),
+        summary: code.optional(),
         excerpt: text,
         additive: flag,
         isOnRequest: flag,

@@ -73,8 +73,9 @@ export function queryError(report: Report, statement: string, options?: ErrorOpt
   const nearest = columns && candidates ? suggestion(name, candidates.split(',')) : '';
   const isNear = nearest.startsWith('Did you mean');
   const problem = problemOf({ ...report, exception_message: (isNear && column) || fact });
-  // Errors that arise while rows are read quote their values.
-  const excerpt = BEFORE_EXECUTION.includes(kind) ? undefined : problem.slice(`${kind} Error: `.length, -1);
+  const excerpt = BEFORE_EXECUTION.includes(kind)
+    ? undefined
+    : quotedValues(problem.slice(`${kind} Error: `.length, -1));
   const error = new QueryError(
     problem,
     isNear ? nearest : kind === 'Parser' ? 'Check the query.' : 'Check the query and the data it reads.',
@@ -92,6 +93,22 @@ export function queryError(report: Report, statement: string, options?: ErrorOpt
       : Buffer.from(statement).subarray(0, Number(position)).toString().length;
   return error;
 }
+
+/** DuckDB's usual messages for a wrong value. The group is the part that comes from a row. */
+const WITH_A_VALUE = [
+  /^Could not convert string (.*) to [A-Z]\w*(?:\(\d+,\d+\))?(?: when casting from source column \w+)?$/s,
+  /^(?:invalid \w+ field format|\w+ field value out of range): (.*?)(?:, expected format is \([^"]*\))?(?: when casting from source column \w+)?$/s,
+  /^Type \w+ with value (.*) can't be cast[ \w]*$/s,
+  /^Overflow in \w+ of \w+(?:\(\d+\))? (.*)$/s,
+  /^Could not (?:parse string|cast value) (.*)$/s,
+  /^(?:Malformed JSON) (.*)$/s,
+  /^More than one row returned by a subquery used as an expression()/,
+  /^Unimplemented type for cast \([\w (),[\]]+ -> [\w (),[\]]+\)()(?: when casting from source column \w+)?$/,
+];
+
+/** The part of an error, raised while rows were read, that may quote their values. Of an unknown message, that is all. */
+const quotedValues = (message: string) =>
+  WITH_A_VALUE.map((pattern) => pattern.exec(message)?.[1]).find((part) => part !== undefined) ?? message;
 
 function reportOf(message: string): Report | undefined {
   const [, kind, text = ''] = /^(?:Failed to extract statements: )?(?:([A-Za-z ]+) Error: )?(.*)$/s.exec(message) ?? [];

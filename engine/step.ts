@@ -47,8 +47,11 @@ export interface Step {
   inShard(key: string): string;
   /** SQL for the calendar day of an instant, in `timeZone`. */
   dayOf(instant: string): string;
-  /** Later runs repeat a warning while they skip the table, unless `diagnose` gives it `once`. */
-  warn(message: string, options?: { once?: boolean }): void;
+  /**
+   * Later runs repeat a warning while they skip the table, unless `diagnose` gives it `once`. With `onRequest`,
+   * it only says that the project has no data for the table, so `run all` and corrections leave it out.
+   */
+  warn(message: string, options?: { once?: boolean; onRequest?: boolean }): void;
 }
 
 /** A query for the table's rows, and one for the rows it turns away, with a `_reason`. */

@@ -38,6 +38,12 @@ export const rebuildFix = (table: string): string =>
 
 const TRIES = 20;
 
+/** Where the columns of a table that reads a source are noted, for people to read. */
+export function schemaLocation(lake: Location, table: string): Location {
+  const [catalog = '', ...rest] = table.split('.');
+  return joinLocation(lake, catalog, '_system', 'schemas', `${rest.join('.')}.json`);
+}
+
 /** How far an input has been read: a Delta table's version, a hash of all of a source, or what its kind keeps. */
 export interface Position {
   id?: string;

@@ -2,9 +2,16 @@ import { randomUUID } from 'node:crypto';
 import { hashOf } from '../core/hash.ts';
 import { joinLocation, type Location } from '../core/location.ts';
 import { fromStored, toStored } from '../core/stored.ts';
+import { shellWord } from '../core/text.ts';
 import type { Storage } from './storage/storage.ts';
 
 const REFERENCE = /\[excerpt ([\da-f]{12})\]/g;
+
+const WHERE_TO_SEE = / The excerpt may name a customer, so only "cartlake runs .*" shows it\./;
+
+/** Follows a message that has a reference in it. */
+export const whereToSee = (runId: string): string =>
+  ` The excerpt may name a customer, so only "cartlake runs ${shellWord(runId)}" shows it.`;
 
 const idOf = (slot: unknown) => hashOf(slot).slice(0, 12);
 
@@ -46,7 +53,7 @@ export class Excerpts {
 
   /** A message with its excerpts back in place. */
   async reveal(message: string): Promise<string> {
-    let text = message;
+    let text = message.replace(WHERE_TO_SEE, '');
     for (const reference of message.match(REFERENCE) ?? []) {
       const value = await this.read<string>(reference);
       text = text.replace(reference, () => value ?? reference);

@@ -23,7 +23,14 @@ export interface RunRecord {
   /** The tables that the run wrote, and the key of its excerpt. Since format version 3. */
   written?: string[];
   key?: string;
+  select?: string[];
+  /** By `runName`, when a run of that name last finished. */
+  lastFinished?: Record<string, number>;
 }
+
+/** A workflow, with its selectors if the run had any. */
+export const runName = ({ workflow, select = [] }: Pick<RunRecord, 'workflow' | 'select'>): string =>
+  [workflow, ...select].join(' --select ');
 
 /** A table's version never falls from one entry to the next. If a slow run wrote an earlier version, `own` has that one. */
 type Entry = RunRecord & { own?: Pick<RunRecord, 'versions' | 'settings'> };
@@ -154,7 +161,8 @@ export function recordRun(work: Workspace, run: RunRecord, { isManaged, labelsAt
     const own = await labelled(
       Object.entries(run.versions).filter(([name, ours]) => ours < (lake.versions[name] ?? 0)),
     );
-    return { ...run, ...lake, own, sequence: last?.sequence };
+    const lastFinished = { ...last?.lastFinished, [runName(run)]: run.finishedAt };
+    return { ...run, ...lake, own, lastFinished, sequence: last?.sequence };
   });
 }
 
@@ -163,6 +171,17 @@ export function amendLatestRun(work: Workspace, table: string, version: number):
   return append(work, async (last) =>
     last && (last.versions[table] ?? version) < version
       ? { ...last, versions: { ...last.versions, [table]: version }, own: undefined }
+      : undefined,
+  );
+}
+
+/** Takes tables that are about to be deleted out of the latest run. */
+export function forgetTables(work: Workspace, names: string[]): Promise<void> {
+  const without = <Value>(byTable: Record<string, Value> = {}) =>
+    Object.fromEntries(Object.entries(byTable).filter(([name]) => !names.includes(name)));
+  return append(work, async (last) =>
+    last && names.some((name) => name in last.versions)
+      ? { ...last, versions: without(last.versions), settings: without(last.settings), own: undefined }
       : undefined,
   );
 }

@@ -2,9 +2,11 @@ import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
 import { plural, printable } from '../core/text.ts';
 import { DAY } from '../core/units.ts';
-import type { Money } from './data.ts';
+import type { Day, Money } from './data.ts';
 import { compact, dateRange, days, moneyIn } from './format.ts';
 import { Html, html, shortened } from './html.ts';
+import { shifted } from './periods.ts';
+import type { Forecast, ForecastWeek } from './queries/forecast.ts';
 import type { Waits } from './queries/habits.ts';
 import type { Sales } from './queries/sales.ts';
 import type { Bar } from './queries/trend.ts';
@@ -58,10 +60,10 @@ export function revenueChart(trend: Sales, series: Series[], title: string): Htm
   const span = (last - first) / DAY;
   const daily = trend.interval === 'day';
   return chart(`${title}. The same figures follow as a table.`, (width) => {
-    const barWidth = (width * (daily ? 1 : 7)) / span;
+    const barWidth = (width * { day: 1, week: 7, month: 30 }[trend.interval]) / span;
     const gap = Math.min(4, barWidth / 10);
     const across = { x1: 'starts', x2: 'ends', insetLeft: gap, insetRight: gap };
-    const step = [1, 2, 7, 14, 28].find((length) => (width * length) / span > 64) ?? 28;
+    const step = [1, 2, 7, 14, 28, 56, 91].find((length) => (width * length) / span > 64) ?? 182;
     // Under the middle of a day's bar, counted back from the newest.
     const ticks = Array.from(
       { length: Math.ceil(span / step) },
@@ -89,11 +91,34 @@ export function revenueChart(trend: Sales, series: Series[], title: string): Htm
           r: Math.max(1.5, Math.min(3.5, barWidth / 4)),
           fill: 'var(--card)',
           stroke: 'var(--soft)',
-          ariaDescription: 'Net in the period before',
+          ariaDescription: trend.isYearOnYear ? 'Net a year before' : 'Net in the period before',
         }),
       ],
     };
   });
+}
+
+export function forecastChart({ past, weeks, currency }: Forecast): Html {
+  const money = moneyIn(currency);
+  const at = ({ week }: { week: Day }) => new Date(Date.parse(week) + 3.5 * DAY);
+  const amount = (name: 'net' | 'low' | 'high') => (row: Partial<ForecastWeek>) => Number(row[name]);
+  const tip = (row: { week: Day; net: Money }) => `${dateRange(row.week, shifted(row.week, 6))}\n${money(row.net)}`;
+  return chart(
+    'Net sales by week, and their forecast with its interval. The forecast follows as a table.',
+    (width) => ({
+      height: width > 600 ? 260 : 220,
+      marginBottom: 34,
+      x: { type: 'utc', label: null, tickSize: 4, ticks: Math.round(width / 90) },
+      y: { nice: true, ticks: 5, zero: true },
+      marks: [
+        Plot.areaY(weeks, { x: at, y1: amount('low'), y2: amount('high'), fill: 'var(--accent)', fillOpacity: 0.18 }),
+        Plot.ruleY([0], { strokeOpacity: 0.5 }),
+        Plot.lineY(past, { x: at, y: amount('net'), stroke: 'var(--ink)' }),
+        Plot.lineY(weeks, { x: at, y: amount('net'), stroke: 'var(--accent)', strokeWidth: 2, strokeDasharray: '5 3' }),
+        Plot.dot([...past, ...weeks], { x: at, y: amount('net'), r: 6, fill: 'transparent', title: tip }),
+      ],
+    }),
+  );
 }
 
 export function waitsChart({ bins, binDays, median }: Waits): Html {

@@ -1,3 +1,4 @@
+import type { Failure } from '../lake/failures.ts';
 export interface About {
   title: string;
   timeZone: string;
@@ -6,6 +7,18 @@ export interface About {
   /** The run whose table versions were read. */
   run?: { id: string; workflow: string; finishedAt: number };
   tables: readonly ReportTable[];
+  changedMonths?: ChangedMonth[];
+  /** The failed runs that no later run has made up for. */
+  failures?: Failure[];
+}
+
+/** A change to the net of a month that was already closed. */
+export interface ChangedMonth {
+  month: Day;
+  changedAt: number;
+  netBefore: Money;
+  net: Money;
+  change: Money;
 }
 
 /** An exact decimal, such as `1234.5000`. */
@@ -38,7 +51,7 @@ export type Compared<Figures> = Figures & { [Key in keyof Figures & string as `$
 export type SalesSource = 'orders' | 'online';
 
 /** Gross less discounts and returns is net. They are null where no line has an amount. */
-export interface Amounts {
+export interface Amounts extends Partial<Record<Amount, Money | null>> {
   /** In the clickstream, purchase events. */
   units: number;
   gross: Money | null;
@@ -46,6 +59,16 @@ export interface Amounts {
   returns: Money | null;
   net: Money | null;
 }
+
+/** The amounts of the table `sales`, from gross down to profit. */
+export type Amount = 'gross' | 'discounts' | 'returns' | 'net' | 'shipping' | 'tax' | 'total' | 'cost' | 'profit';
+
+/** What a filter can choose a value of. */
+export const DIMENSIONS = ['channel', 'region', 'category'] as const;
+export type Dimension = (typeof DIMENSIONS)[number];
+
+export const INTERVALS = ['day', 'week', 'month'] as const;
+export type Interval = (typeof INTERVALS)[number];
 
 /** Lines without an amount, and lines in a currency without a rate, are in none of the amounts. */
 export type Coverage = Record<'lines' | 'unpriced' | 'unconverted', number>;

@@ -17,8 +17,11 @@ const LINE_LETTER = 6.3;
 const PADDING = 11;
 const GAP_BETWEEN_GROUPS = 32;
 
-/** Boxes from left to right, each after its inputs. */
-export function drawGraph(boxes: Box[]): Html {
+/** A wider graph would have to shrink until nobody could read it. */
+const WIDEST = 1700;
+
+/** Boxes from left to right, each after its inputs. Undefined if they cannot fit a page. */
+export function drawGraph(boxes: Box[]): Html | undefined {
   let [width, height] = [0, -GAP_BETWEEN_GROUPS];
   // Each connected group is laid out by itself, or unrelated pipelines would be drawn between each other.
   const connected: string[][] = graphlib.alg.components(graphOf(boxes));
@@ -30,8 +33,9 @@ export function drawGraph(boxes: Box[]): Html {
     [width, height] = [Math.max(width, drawn.width), top + drawn.height];
     return html`<g transform="translate(0 ${top})">${drawn.markup}</g>`;
   });
-  const size = `max-width:${width}px;min-width:${Math.round(width * 0.7)}px`;
-  return html`<svg viewBox="0 0 ${width} ${height}" style="${size}">${groups}</svg>`;
+  return width > WIDEST
+    ? undefined
+    : html`<svg viewBox="0 0 ${width} ${height}" style="max-width:${width}px">${groups}</svg>`;
 }
 
 /**
@@ -54,7 +58,7 @@ function drawGroup(boxes: Box[]): { markup: Html; width: number; height: number 
     rankdir: 'LR',
     nodesep: 12,
     edgesep: 10,
-    ranksep: 76,
+    ranksep: 44,
     marginx: 2,
     marginy: 2,
   });

@@ -3,16 +3,18 @@ import { dateRange, moment } from './format.ts';
 import { type Content, html, named } from './html.ts';
 import { headlineRow } from './parts.ts';
 import type { ReportData } from './queries/index.ts';
+import { changedMonthsCard, failureCaveat, tieOutCard } from './sections/books.ts';
 import { campaignCards } from './sections/campaigns.ts';
 import { cohortGrid } from './sections/cohorts.ts';
+import { forecastCard } from './sections/forecast.ts';
 import { funnelCard } from './sections/funnel.ts';
 import * as habits from './sections/habits.ts';
 import { headlines, onlineFigures } from './sections/headlines.ts';
 import { ledger, orderLedger } from './sections/ledger.ts';
 import { lineage } from './sections/lineage.ts';
-import { topCustomers } from './sections/rankings.ts';
+import { originsCard, topCustomers } from './sections/rankings.ts';
 import { problemCaveat, salesCards, salesCaveats } from './sections/sales.ts';
-import { valueCards } from './sections/value.ts';
+import { leadingCards, valueCards } from './sections/value.ts';
 
 /** With this policy the browser refuses any script and any request, whatever the data holds. */
 const POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'";
@@ -22,10 +24,17 @@ function chapters(data: ReportData): Content[] {
   return [
     chapter('Sales', 'from the orders', [
       problemCaveat(problems.orders),
-      ...(orders ? [...salesCaveats('orders', orders), ...salesCards(orders)] : []),
+      ...(orders
+        ? [
+            ...salesCaveats('orders', orders),
+            ...salesCards(orders, undefined, data.forecast && forecastCard(data.forecast)),
+          ]
+        : []),
       data.orderCustomers && topCustomers(data.orderCustomers),
     ]),
     chapter('Customers', 'from the orders', [
+      ...(data.value ? leadingCards(data.value) : []),
+      ...(data.origins ?? []).map((origins, at) => origins && originsCard(origins, at)),
       data.cohorts && cohortGrid(data.cohorts),
       ...(data.value ? valueCards(data.value) : []),
     ]),
@@ -35,9 +44,9 @@ function chapters(data: ReportData): Content[] {
       data.pairs && habits.pairs(data.pairs),
       data.nextPurchases && habits.nextPurchases(data.nextPurchases),
       data.offers && habits.offers(data.offers),
-      ...campaignCards(data.campaigns ?? []),
       data.lists && habits.customerLists(data.lists),
     ]),
+    chapter('Campaigns', 'against their holdouts', campaignCards(data.campaigns ?? [], orders?.currency)),
     chapter('Online sales', `from the clickstream${orders && online ? `, ${dateRange(online.from, online.to)}` : ''}`, [
       orders && online && [NOT_ADDED_TO_ORDERS, headlineRow('online-headlines', onlineFigures(online))],
       problemCaveat(problems.online),
@@ -46,6 +55,8 @@ function chapters(data: ReportData): Content[] {
       data.funnel && funnelCard(data.funnel),
     ]),
     chapter('Behind the figures', 'where the data came from and went', [
+      data.tieOut && tieOutCard(data.tieOut),
+      data.changedMonths && changedMonthsCard(data.changedMonths, orders?.currency ?? null, data.timeZone),
       data.orderLedger && orderLedger(data.orderLedger),
       data.ledger && ledger(data.ledger),
       lineage(data),
@@ -75,7 +86,7 @@ export function renderReport(data: ReportData): string {
         Updated ${moment(run?.finishedAt ?? generatedAt, timeZone)} (${timeZone})
       </p>
     </header>
-    <main>${headlines(data)}${content.length > 0 ? content : EMPTY}</main>
+    <main>${failureCaveat(data.failures ?? [], timeZone)}${headlines(data)}${content.length > 0 ? content : EMPTY}</main>
     <footer>
       ${run && html`All figures are from the tables as the run <code>${run.id}</code> of <code>${run.workflow}</code> left them.`}
       ${dates && !dates.currency && html`To give the amounts a currency, set <code>shop.currency</code>.`}

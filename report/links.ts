@@ -6,6 +6,14 @@ export type Parameters = Record<string, string | number | undefined>;
 export interface Links {
   /** To a page, with the filter as it is and these parameters. */
   to(page: string, parameters: Parameters, label: Content): Html;
+  /** Tabs that set a parameter of this page, and keep all other choices. `options` are labels by value. */
+  tabs(
+    label: string,
+    parameter: string,
+    options: [value: string, label: Content][],
+    current: string,
+    anchor?: string,
+  ): Html;
   /** To a whole list, in each format. `title` tells it from others for a screen reader. */
   download(list: string, title: string, parameters?: Parameters): Html;
 }

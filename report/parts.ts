@@ -10,14 +10,17 @@ export interface Card {
   note?: Content;
   /** Links to the whole list. */
   download?: Content;
+  /** Tabs that choose what it shows. */
+  choice?: Content;
   /** Takes a whole row of the page. */
   wide?: boolean;
 }
 
-export const card = ({ id, title, finding, body, note, download, wide }: Card): Html => html`
+export const card = ({ id, title, finding, body, note, download, choice, wide }: Card): Html => html`
   <section class="card${wide && ' wide'}" id="${id}">
     <div class="title"><h3>${title}</h3>${download}</div>
     ${finding && html`<p class="finding">${finding}</p>`}
+    ${choice}
     ${body}
     ${note && html`<p class="note">${note}</p>`}
   </section>`;

@@ -55,7 +55,7 @@ footer { margin-top: 28px; color: var(--soft); font-size: 12.5px; }
 .note { margin-top: auto; color: var(--soft); font-size: 12.5px; }
 .remark, .caveat { flex-basis: 100%; color: var(--soft); font-size: 14px; }
 .caveat { padding: 10px 16px; border-left: 4px solid var(--held); border-radius: 6px; background: var(--card); }
-.caveat b { color: var(--ink); }
+.caveat b:not(.down) { color: var(--ink); }
 .halves { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(380px, 100%), 1fr)); gap: 20px 62px; }
 #empty { padding: 56px 22px; text-align: center; }
 #empty h2 { margin: 0; }
@@ -76,6 +76,8 @@ th small { margin-left: 4px; }
 .swatch.net { height: 2px; border-radius: 0; background: var(--ink); vertical-align: middle; }
 .legend { display: flex; flex-wrap: wrap; gap: 4px 20px; font-size: 13.5px; }
 .swatch.before { border: 1.5px solid var(--soft); border-radius: 50%; }
+.swatch.ahead { background: var(--accent); }
+.swatch.interval { background: color-mix(in srgb, var(--accent) 25%, var(--card)); }
 .change { display: block; font-size: 11.5px; white-space: nowrap; }
 .change b { font-weight: 400; }
 /* A shadow at the edge, while there is more to scroll to. */
@@ -96,7 +98,11 @@ summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: poi
 .scroll th { white-space: nowrap; }
 .scroll thead th { position: sticky; top: 0; background: var(--card); }
 .scroll td { font-weight: 400; }
-.scroll td:first-of-type { font-weight: 600; }
+.scroll tbody th { position: sticky; left: 0; background: var(--card); }
+.scroll thead th { z-index: 1; }
+#statement tr:has(.sum) > * { border-top: 1px solid var(--line); padding-bottom: 14px; }
+#statement th:first-child { min-width: 96px; }
+main > .caveat { margin-bottom: 16px; }
 
 .steps { display: grid; align-content: space-evenly; gap: 18px; padding-top: 4px; }
 .steps li { display: grid; grid-template-columns: 1fr auto; align-items: baseline; }
@@ -119,7 +125,6 @@ summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: poi
 @container (min-width: 420px) { .chart .small { display: none; } .chart .medium { display: block; } }
 @container (min-width: 800px) { .chart .medium { display: none; } .chart .large { display: block; } }
 
-.graph { overflow-x: auto; }
 .graph svg { display: block; width: 100%; margin: 8px auto 0; }
 .edges { fill: none; stroke: var(--rest); stroke-width: 1.2; }
 .node rect { fill: color-mix(in srgb, var(--tone) 9%, var(--card)); stroke: var(--tone); }
@@ -131,16 +136,16 @@ summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: poi
 .node.gold { --tone: var(--gold); }
 .node.source rect { fill: var(--track); stroke: none; }
 .node.unbuilt rect { fill: var(--card); stroke: var(--rest); stroke-dasharray: 4 3; }
-.tables { display: none; font-size: 13.5px; }
-.tables li { display: grid; padding: 8px 0; border-top: 1px solid var(--line); }
+.tables { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(290px, 100%), 1fr)); column-gap: 24px; font-size: 13.5px; }
+.graph + .tables { display: none; }
+.tables li { display: grid; align-content: start; padding: 8px 0; border-top: 1px solid var(--line); }
 .tables code { font-weight: 600; }
 
 @media (max-width: 940px) {
   .headlines { grid-template-columns: 1fr 1fr; grid-auto-flow: row; }
   .headlines > :last-child:nth-child(odd) { grid-column: 1 / -1; }
   .graph { display: none; }
-  .tables { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(290px, 100%), 1fr)); column-gap: 24px; }
-  .tables li { align-content: start; }
+  .graph + .tables { display: grid; }
 }
 @media (max-width: 560px) {
   body { padding: 22px 12px; }
@@ -161,6 +166,9 @@ summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: poi
 }
 @media print {
   body { padding: 0; background: none; }
-  details { display: none; }
+  details:not([open]), summary { display: none; }
+  .scroll { max-height: none; overflow: visible; }
+  .scroll table { font-size: 9px; }
+  .scroll :is(th, td) { padding-left: 6px; }
 }
 `;

@@ -1,7 +1,8 @@
+import { money as formatMoney } from '../core/money.ts';
 import type { Settings } from '../core/settings/schema.ts';
 import { ident, unterminated } from '../core/sql.ts';
 import { shortName } from '../core/text.ts';
-import type { Answer } from '../dag/define.ts';
+import type { Answer, Summary } from '../dag/define.ts';
 import type { Table } from '../dag/table.ts';
 import { standalone } from '../dag/views.ts';
 import { namesIn } from '../engine/definitions.ts';
@@ -11,7 +12,7 @@ import { partialAggregates } from '../lake/partial-aggregates.ts';
 import { snapshotOf } from '../lake/targets.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import { settingsReadBy } from '../pipelines/macros.ts';
-import type { Amounts, RunResult, TableResult } from './result.ts';
+import type { Amounts, Row, RunResult, TableResult } from './result.ts';
 
 const FIRST_ROWS = 5;
 /** Limits on the rows that a result shows, because it has to fit in one Temporal payload. */
@@ -32,16 +33,22 @@ export class Answers {
     const answers: RunResult['answers'] = {};
     if (table.answers?.length === 0) return { result, answers };
     const [rows, money] = [await this.rowsOf(work, table.name), await this.amounts(work, table)];
+    const summarize = (summary: Summary | undefined, shown: Row[]) => {
+      const [first] = shown;
+      const amount = (value: unknown) => formatMoney(String(value), money.money?.currency);
+      const sentence = first && summary?.({ shown, first, rows: result.rows, amount, settings: this.settings });
+      return summary && { summary: sentence ?? null };
+    };
     if (!table.answers) {
       const firstRows = await plainRows(work.session, rows, { ...EXCERPT, rows: FIRST_ROWS });
-      return { result: { ...result, firstRows, ...money }, answers };
+      return { result: { ...result, ...summarize(table.summary, firstRows), firstRows, ...money }, answers };
     }
     await work.session.view(shortName(table.name), rows);
     for (const answer of table.answers.filter(({ isOnRequest }) => !isOnRequest)) {
       const { name, title, sql, excerpt, additive } = answer;
       await work.session.view(name, (additive && (await this.addedUp(work, table, answer))) || sql);
       const shown = await plainRows(work.session, excerpt ?? `FROM ${ident(name)}`, EXCERPT);
-      answers[name] = { title, rows: shown, ...money };
+      answers[name] = { title, ...summarize(answer.summary, shown), rows: shown, ...money };
     }
     return { result, answers };
   }

@@ -1,8 +1,8 @@
 import * as z from 'zod';
 import { UsageError } from '../core/errors.ts';
-import { checked } from '../core/settings/load.ts';
-import { isObject, merged, type Overrides } from '../core/settings/overrides.ts';
+import { isObject, merged, type Overrides, SETTINGS_FILE } from '../core/settings/overrides.ts';
 import { settingsSchema } from '../core/settings/schema.ts';
+import { nearMiss } from '../core/text.ts';
 import { RESERVED } from '../dag/registry.ts';
 import packageJson from '../package.json' with { type: 'json' };
 import type { Run, RunRequest } from './run.ts';
@@ -95,15 +95,17 @@ export function parseInput({ workflow, input, id, key }: RunRequest): Request {
     Object.entries(given).filter(([name]) => Object.hasOwn(anySettings, name)),
   );
   const run: Run = { cartlakeVersion: packageJson.version, workflow, id, key, overrides, fullRefresh: false };
-  const options = <Shape extends z.ZodRawShape>(shape: Shape) =>
-    checked(z.strictObject({ ...anySettings, ...shape }), given) as z.output<z.ZodObject<Shape>>;
+  const options = <Shape extends z.ZodRawShape>(shape: Shape) => checkedOptions(workflow, shape, given);
   const request = { run, select: [], dryRun: false, customers: [] };
-  // A project may name a pipeline `retract`, `restore` or `erase`. A run is a correction only if it has a required option.
-  if (workflow === 'retract' && 'paths' in given) {
+  // A project may name a pipeline `retract`, `restore` or `erase`. A run is a correction only if it has a key that no other run takes.
+  const isCorrection = Object.keys(given).some(
+    (name) => !Object.hasOwn({ ...anySettings, ...runOptions, ...watchOptions }, name),
+  );
+  if (workflow === 'retract' && isCorrection) {
     const { paths, dryRun } = options(retractOptions);
     return { ...request, run: { ...run, retract: paths }, dryRun };
   }
-  if (workflow === 'restore' && 'table' in given) {
+  if (workflow === 'restore' && isCorrection) {
     const { table, version, timestamp, dryRun } = options(restoreOptions);
     if ((version === undefined) === (timestamp === undefined))
       throw new UsageError(
@@ -112,8 +114,13 @@ export function parseInput({ workflow, input, id, key }: RunRequest): Request {
       );
     return { ...request, run: { ...run, restore: { table, version, timestamp } }, dryRun };
   }
-  if (workflow === 'erase' && ('customers' in given || 'hashes' in given)) {
+  if (workflow === 'erase' && isCorrection) {
     const { customers = [], hashes = [], only, yes, dryRun } = options(eraseOptions);
+    if (customers.length + hashes.length === 0)
+      throw new UsageError(
+        'erase needs to be told whom to erase.',
+        'Give it an input such as {"customers": ["17"], "yes": true}.',
+      );
     if (yes || dryRun) return { ...request, run: { ...run, erase: hashes }, customers, only, dryRun };
     throw new UsageError(
       'An erasure cannot be undone.',
@@ -127,8 +134,36 @@ export function parseInput({ workflow, input, id, key }: RunRequest): Request {
   }
   if (given.watch) {
     const { select, watch } = options(watchOptions);
-    return { ...request, run: { ...run, watch: { answers: watch !== true && watch.answers } }, select };
+    return {
+      ...request,
+      run: { ...run, ...selecting(select), watch: { answers: watch !== true && watch.answers } },
+      select,
+    };
   }
   const { select, fullRefresh, dryRun } = options({ ...runOptions, watch: z.literal(false).optional() });
-  return { ...request, run: { ...run, fullRefresh }, select, dryRun };
+  return { ...request, run: { ...run, ...selecting(select), fullRefresh }, select, dryRun };
+}
+
+const selecting = (select: string[]) => select.length > 0 && { select };
+
+/** Checks a workflow's own options, and that every other key is a setting. */
+function checkedOptions<Shape extends z.ZodRawShape>(workflow: string, shape: Shape, given: Record<string, unknown>) {
+  const names = Object.keys(shape).filter((name) => name !== 'hashes');
+  const unknown = Object.keys(given).find((name) => !Object.hasOwn({ ...anySettings, ...shape }, name));
+  if (unknown !== undefined) {
+    const meant =
+      nearMiss(unknown, names) ?? ('select' in shape ? nearMiss(unknown, Object.keys(anySettings)) : undefined);
+    const fix = meant ? `Did you mean "${meant}"?` : `It takes ${names.join(', ')}, and any key of ${SETTINGS_FILE}.`;
+    throw new UsageError(`${workflow} has no ${'select' in shape ? 'option or setting' : 'option'} "${unknown}".`, fix);
+  }
+  const own = Object.entries(given).filter(([name, value]) => Object.hasOwn(shape, name) && value !== null);
+  const { data, error } = z.object(shape).safeParse(Object.fromEntries(own));
+  if (data) return data;
+  // The value is left out, since it may be a customer's id.
+  const { path = [], message = '' } = error?.issues[0] ?? {};
+  const state = Object.hasOwn(given, String(path[0])) ? 'wrong' : 'missing';
+  throw new UsageError(
+    `The option ${path.join('.')} of ${workflow} is ${state}: ${message.replace(/^(Invalid \w+|Too \w+): /, '')}.`,
+    "Correct the run's input.",
+  );
 }

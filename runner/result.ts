@@ -33,6 +33,8 @@ export interface TableResult {
   /** Where its sinks wrote. */
   outputs?: string[];
   ledger?: Ledger;
+  /** What its rows come to, in a sentence. Null if there is nothing to say. */
+  summary?: string | null;
   firstRows?: Row[];
   money?: Amounts;
 }
@@ -89,9 +91,11 @@ export interface RunResult {
   workflow: string;
   workflowId: string;
   sources: Record<string, SourceCounts>;
+  /** The sources that had nothing new. Their counts are those of their last read. */
+  unchanged?: string[];
   /** By the last part of their names, where that is unique. */
   tables: Record<string, TableResult>;
-  answers: Record<string, { title: string; rows: Row[]; money?: Amounts }>;
+  answers: Record<string, Pick<TableResult, 'summary' | 'money'> & { title: string; rows: Row[] }>;
   warnings: string[];
   retracted?: ReadFile[];
   restored?: Restored;

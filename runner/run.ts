@@ -17,6 +17,8 @@ export interface Run extends Omit<RunRequest, 'input'> {
   cartlakeVersion: string;
   overrides: Overrides;
   fullRefresh: boolean;
+  /** The selectors, if the run makes only some of its workflow's tables. */
+  select?: string[];
   /** Whether the workflow was reset or retried, so that the results of its earlier steps may be long out of date. */
   isRepeated?: boolean;
   /** The full name of a table that this run does not store, since its one reader computes it. The plan sets it. */

@@ -27,7 +27,9 @@ const LAYERS = [
 const CLIENT_FOLDERS = ['cli', 'library', 'worker', 'schedules', 'temporal', 'server', 'init', 'local'];
 const KNOW_TEMPORAL = ['client', 'workflows', 'activities'];
 /** These read no clock, file or environment, so a workflow may run them. */
-const PURE = ['core/errors.ts', 'core/numbers.ts', 'core/promises.ts', 'core/text.ts'].map(path.normalize);
+const PURE = ['core/errors.ts', 'core/numbers.ts', 'core/promises.ts', 'core/flags.ts', 'core/text.ts'].map(
+  path.normalize,
+);
 
 const importsOf = (code) =>
   [...code.matchAll(/(?:^import |\bfrom |\bimport\()['"]([\w@./:-]+)['"]/gm)].map(([, name]) => name);

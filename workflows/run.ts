@@ -1,5 +1,6 @@
 import { CancellationScope, CancelledFailure, isCancellation, workflowInfo } from '@temporalio/workflow';
 import type { FinishRequest } from '../activities/messages.ts';
+import { withInputs } from '../core/flags.ts';
 import type { Plan } from '../runner/plan.ts';
 import type { RunResult } from '../runner/result.ts';
 import { activityExecutor } from './executor.ts';
@@ -17,14 +18,15 @@ export async function runPipeline(workflow: string, input: unknown): Promise<Run
   const request = { workflow, input, id, key };
   let plan: Plan | undefined;
   try {
-    return await withinTimeLimit(untilExecutionTimeout(), async () => {
+    const result = await withinTimeLimit(untilExecutionTimeout(), async () => {
       plan = await localActivities('plan the run').plan(request);
       if (plan.result) return plan.result;
       plan.run.isRepeated = runId !== plan.run.key;
       const finish = (done: FinishRequest) => localActivities('sum up the run', plan?.policy).finish(done);
       const [planned, executor] = [plan, activityExecutor(plan)];
-      return withinTimeLimit(scheduledLimit(plan), () => runPlan(executor, planned, finish));
+      return withinTimeLimit(scheduledLimit(plan), () => runPlan(executor, planned, finish)).finally(executor.end);
     });
+    return { ...result, warnings: result.warnings.map(withInputs) };
   } catch (error) {
     // If a step's worker has died, a cancellation reaches the workflow as that step's timeout.
     const cancelled = isCancellation(error) || CancellationScope.current().consideredCancelled;
@@ -33,7 +35,7 @@ export async function runPipeline(workflow: string, input: unknown): Promise<Run
     await CancellationScope.nonCancellable(() =>
       Promise.allSettled([
         plan && onFailure('remove staged files').cleanUp(plan.run),
-        failure && onFailure('tell the webhook').notify({ request, error: failure.message }),
+        failure && onFailure('record the failure, and tell the webhook').notify({ request, error: failure.message }),
       ]),
     );
     throw failure ?? new CancelledFailure('The run was cancelled.');

@@ -8,8 +8,9 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import type { WatchOutcome } from '../activities/messages.ts';
+import { messageOf } from '../core/errors.ts';
 import { total } from '../core/numbers.ts';
-import { grouped } from '../core/text.ts';
+import { plural } from '../core/text.ts';
 import type { RunResult } from '../runner/result.ts';
 import type { RunRequest } from '../runner/run.ts';
 import type { Poll } from '../runner/watch/poll.ts';
@@ -80,10 +81,11 @@ export async function watch(workflow: string, input: Record<string, unknown>, ca
     }
   } catch (error) {
     const isCancelled = isCancellation(error) || CancellationScope.current().consideredCancelled;
+    setCurrentDetails(isCancelled ? '**Cancelled.**' : '**Failed.**');
     if (isCancelled) throw new CancelledFailure('The watch was cancelled.');
     const failure = runFailure(error);
     // A webhook that is down must not hide why the watch ended.
-    await onFailure('tell the webhook')
+    await onFailure('record the failure, and tell the webhook')
       .notify({ request: requestFor(0), error: failure.message })
       .catch(() => {});
     throw failure;
@@ -110,20 +112,26 @@ async function finishBatch(
       const args = [{ ...input, ...(state.plan?.publishes && { publish: { postgres: null } }) }];
       result = (await executeChild(workflow, { workflowId, args })) as RunResult;
     }
-    const records = total(Object.values(result.sources).map(({ read }) => read));
+    const { sources, unchanged = [] } = result;
+    const records = total(Object.entries(sources).map(([name, { read }]) => (unchanged.includes(name) ? 0 : read)));
     const last = { endedAt: Date.now(), lagMs: Date.now() - since, records };
     Object.assign(state, { last, failures: 0, retryAt: undefined, behind: undefined });
     return true;
   } catch (error) {
     if (CancellationScope.current().consideredCancelled) throw error;
     state.retryAt = Date.now() + retryDelay(state.failures++);
+    state.lastFailure = undefined;
+    const reason = messageOf((error as Error).cause ?? error);
     state.behind = {
       since,
-      why: `\`${workflowId}\` failed. The next try is at ${timeOf(state.retryAt)}, or after a change.`,
+      why: `\`${workflowId}\` failed. The next try is at ${timeOf(state.retryAt)}, or after a change.\n\n${asCode(reason)}`,
     };
     return false;
   }
 }
+
+/** A message may have any characters, which must not be taken for Markdown. */
+const asCode = (message: string) => message.replace(/^/gm, '    ');
 
 const timeOf = (time: number) => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
@@ -133,11 +141,10 @@ function statusOf({ last, behind, batches, upkeepFailed, lastFailure }: WatchSta
   return [
     behind ? `**Behind since ${timeOf(behind.since)}.** ${behind.why}` : last ? '**Up to date.**' : 'Starting.',
     unpublished,
-    lastFailure &&
-      `**The last micro-batch failed,** and was left to an ordinary run.\n\n${lastFailure.replace(/^/gm, '    ')}`,
+    lastFailure && `**The last micro-batch failed,** and was left to an ordinary run.\n\n${asCode(lastFailure)}`,
     upkeepFailed && `**The last compaction failed.** It is tried again every ${BATCHES_BETWEEN_UPKEEPS} batches.`,
     last &&
-      `| Lag of the last batch | Its records | It ended | Batches |\n|--:|--:|---|--:|\n| ${lag} | ${grouped(last.records)} | ${timeOf(last.endedAt)} | ${grouped(batches)} |`,
+      `The last of ${plural(batches, 'batch', 'batches')} ended at ${timeOf(last.endedAt)}. It had ${plural(last.records, 'new record')}, and a lag of ${lag}.`,
   ]
     .filter(Boolean)
     .join('\n\n');

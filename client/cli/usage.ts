@@ -186,10 +186,12 @@ function defineModelCommands(program: Command): void {
     .option('--json', 'print { "added", "removed" }')
     .action(lazy(() => import('./commands/diff.ts'), 'diff'));
 
-  define(program, 'test', 'run the unit tests under tests/; needs no Temporal, and writes nothing', [
+  define(
+    program,
     'test',
-    'test monthly_sales',
-  ])
+    'bind every model and run the unit tests; needs no data and no Temporal, and writes nothing',
+    ['test', 'test monthly_sales'],
+  )
     .argument('[names...]', 'only the tests of these tables, or in these files')
     .action(lazy(() => import('./commands/test.ts'), 'test'));
 
@@ -341,4 +343,14 @@ function defineTableCommands(program: Command): void {
     .option('--dry-run', 'list the files, and delete none')
     .option('--force', 'allow less than that default')
     .action(lazy(load, 'vacuum'));
+
+  define(
+    program,
+    'drop <table>',
+    'delete a table that nothing defines or reads any more, with its rejects and caches',
+    ['drop old_model'],
+  )
+    .option('--yes', 'do not ask')
+    .option('--dry-run', 'say what would be deleted')
+    .action(lazy(load, 'drop'));
 }

@@ -80,7 +80,7 @@ function progressOf(payload: Step['result']): Pick<Progress, 'rows' | 'note'> {
   if (!('token' in result))
     return 'rows' in result ? { rows: 'stashed' in result ? result.rows : result.rows.rows } : {};
   const counted = result.read ?? result;
-  const rows = 'stashed' in counted ? counted.rows : 'newRows' in counted ? counted.newRows : counted.counts?.read;
+  const rows = 'stashed' in counted ? counted.rows : 'token' in counted ? counted.newRows : counted.counts?.read;
   return rows ? { rows } : {};
 }
 

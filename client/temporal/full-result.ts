@@ -1,5 +1,6 @@
 import { WorkflowFailedError, type WorkflowHandle } from '@temporalio/client';
 import type { HiddenRows } from '../../activities/excerpts.ts';
+import { withFlags } from '../../core/flags.ts';
 import type { Project } from '../../dag/project.ts';
 import { Excerpts, hasExcerpts } from '../../lake/excerpts.ts';
 import type { Storage } from '../../lake/storage/storage.ts';
@@ -16,18 +17,28 @@ export async function withStorage<Result>({ folder, settings }: Project, use: (s
 
 /** Rows stay left out, with a warning, if this machine cannot reach the lake or an erasure has deleted the excerpt. */
 export async function fullResult(project: Project, given: RunResult): Promise<RunResult> {
-  const { excerpt, ...result } = given;
-  if (!excerpt) return given;
+  const { excerpt, ...result } = { ...given, ...(given.warnings && { warnings: given.warnings.map(withFlags) }) };
+  if (!excerpt) return result;
   const read = (storage: Storage) => new Excerpts(storage, project.lake).read<HiddenRows>(excerpt);
   const hidden = await withStorage(project, read).catch(() => undefined);
+  for (const [part, key] of [
+    ['tables', 'firstRows'],
+    ['answers', 'rows'],
+  ] as const) {
+    for (const [name, entry] of Object.entries(result[part])) {
+      const kept = hidden?.[part][name];
+      // The last release kept only the rows.
+      const fields = Array.isArray(kept) ? { [key]: kept } : kept;
+      if (fields || 'see' in entry) Object.assign(entry, { [key]: [] }, fields);
+      Reflect.deleteProperty(entry, 'see');
+    }
+  }
   const warning = "Some of this run's rows are not shown, since the lake has no copy of them.";
-  if (!hidden) return { ...given, warnings: [...given.warnings, warning] };
-  for (const [name, rows] of Object.entries(hidden.tables)) result.tables[name]?.firstRows?.push(...rows);
-  for (const [name, rows] of Object.entries(hidden.answers)) result.answers[name]?.rows.push(...rows);
-  return result;
+  return hidden ? result : { ...result, excerpt, warnings: [...result.warnings, warning] };
 }
 
-export async function fullMessage(project: Project, message: string): Promise<string> {
+export async function fullMessage(project: Project, recorded: string): Promise<string> {
+  const message = withFlags(recorded);
   if (!hasExcerpts(message)) return message;
   return withStorage(project, (storage) => new Excerpts(storage, project.lake).reveal(message)).catch(() => message);
 }

@@ -5,6 +5,7 @@ import type { Client } from '@temporalio/client';
 import { isAlive } from '../../core/process.ts';
 import { fromStored, toStored } from '../../core/stored.ts';
 import type { Project } from '../../dag/project.ts';
+import { recordFailure } from '../../lake/failures.ts';
 import { removeStagingOf } from '../../lake/staging.ts';
 import { stateFolderOf } from '../server/lease.ts';
 import { unlessNotFound } from './connect.ts';
@@ -54,4 +55,13 @@ async function endRun(client: Client, project: Project, { workflowId, lake }: No
   // Staged files that cannot be removed now expire after `timeouts.staging`.
   await withStorage(project, (storage) => removeStagingOf(storage, lake, keys)).catch(() => {});
   await handle.terminate('the command that ran it was killed');
+  // Its last sign of life is not known, and it must count as earlier than the run that has just begun.
+  const failedAt = Number(info?.startTime?.seconds ?? 0) * 1000;
+  const failure = {
+    id: workflowId,
+    workflow: info?.type?.name ?? '',
+    failedAt,
+    error: 'The command that ran it was killed.',
+  };
+  await withStorage(project, (storage) => recordFailure(storage, lake, failure)).catch(() => {});
 }

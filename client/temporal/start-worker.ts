@@ -62,6 +62,7 @@ export async function startWorker(server: Server | Promise<Server>, options: Wor
         : 1;
     const plain = createActivities({
       projectFolder,
+      lake: project.lake,
       overrides,
       host,
       inCluster,

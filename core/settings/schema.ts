@@ -24,10 +24,12 @@ function isTimeZone(zone: string): boolean {
   }
 }
 
+export const DEFAULT_PRODUCTS = ['iPhone', 'AirPods'];
+
 const apple = z.strictObject({
   sequence: names
     .min(2)
-    .default(['iPhone', 'AirPods'])
+    .default(DEFAULT_PRODUCTS)
     .describe('Two or more products, in the order bought. A name may end in `*`.'),
   match: z
     .enum(['next', 'eventually'])
@@ -36,7 +38,7 @@ const apple = z.strictObject({
   within: duration
     .optional()
     .describe('The longest time from the first order to the last. By default there is no limit.'),
-  only: names.min(1).default(['iPhone', 'AirPods']).describe('The products that `secondWorkFlow` looks for.'),
+  only: names.min(1).default(DEFAULT_PRODUCTS).describe('The products that `secondWorkFlow` looks for.'),
   fileFormat: z
     .enum(['parquet', 'csv', 'json', 'arrow'])
     .default('parquet')

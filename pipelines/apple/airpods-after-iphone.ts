@@ -1,3 +1,4 @@
+import { plural } from '../../core/text.ts';
 import { defineTable } from '../../dag/api.ts';
 import { perCustomer } from './buyers.ts';
 import { explainNoSequence } from './diagnoses.ts';
@@ -14,5 +15,7 @@ export const airpodsAfterIphone = defineTable({
   async diagnose(step, rows) {
     if (rows === 0) await explainNoSequence(step, 'airpodsAfterIphone', 'purchases');
   },
+  summary: ({ rows, settings: { apple } }) =>
+    `${plural(rows, 'customer')} bought ${apple.sequence.join(', then ')} in ${apple.match === 'next' ? 'their next' : 'a later'} order.`,
   sinks: ({ apple }) => [{ kind: 'files', path: 'apple_analysis/output/airpodsAfterIphone', format: apple.fileFormat }],
 });

@@ -1,3 +1,4 @@
+import { plural } from '../../core/text.ts';
 import { defineTable, literal } from '../../dag/api.ts';
 import { buyersOfEach } from '../../dag/customers.ts';
 import { perCustomer } from './buyers.ts';
@@ -18,12 +19,14 @@ export const onlyAirpodsAndIphone = defineTable({
   },
   async diagnose(step, rows) {
     if (rows > 0) return;
-    await warnOfEmpty(step, 'onlyAirpodsAndIphone', 'purchases', async () =>
+    const cause = async () =>
       (await warnOfUnmatched(step, 'only', 'purchases'))
         ? 'a product of apple.only matches no purchase'
-        : 'no customer bought all the products of apple.only and nothing else',
-    );
+        : 'no customer bought all the products of apple.only and nothing else';
+    await warnOfEmpty(step, 'onlyAirpodsAndIphone', 'purchases', cause, 'only');
   },
+  summary: ({ rows, settings }) =>
+    `${plural(rows, 'customer')} bought ${settings.apple.only.join(' and ')}, and nothing else.`,
   sinks: ({ apple }) => [
     {
       kind: 'partitioned',

@@ -1,3 +1,4 @@
+import { DAY } from '../../core/units.ts';
 import { durationMs, type Settings, type Step } from '../../dag/api.ts';
 import { type History, mapHistories } from '../../dag/histories.ts';
 import { spellingsOf } from './products.ts';
@@ -38,11 +39,13 @@ export async function findSequences(step: Step, purchases: string, apple = step.
     apply: sequenceMatcher(steps.length, apple.match),
   });
   const matches = 'SELECT customer_id, make_timestamptz(COLUMNS(* EXCLUDE customer_id)::BIGINT) FROM _sequence_matches';
-  return apple.within ? `FROM (${matches}) WHERE last_time <= first_time + ${interval(apple.within)}` : matches;
+  return apple.within ? `FROM (${matches}) WHERE ${isWithin('first_time', 'last_time', apple.within)}` : matches;
 }
 
-/** Whole days go by the calendar, so that a clock change does not cost a customer the last day. */
-function interval(duration: string): string {
-  const days = durationMs(duration) / durationMs('1 day');
-  return Number.isInteger(days) ? `to_days(${days})` : `to_milliseconds(${durationMs(duration)})`;
+/** Whole days and weeks count calendar days, as `days_between` does: Monday morning to Tuesday night is one day. */
+export function isWithin(first: string, last: string, duration: string): string {
+  const days = durationMs(duration) / DAY;
+  return Number.isInteger(days) && /\d\s*[dw]/i.test(duration)
+    ? `day_of(${last}) - day_of(${first}) <= ${days}`
+    : `${last} <= ${first} + to_milliseconds(${durationMs(duration)})`;
 }

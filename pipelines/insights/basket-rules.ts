@@ -17,6 +17,10 @@ export const basketRules = defineTable({
   skipUnchanged: true,
   sql: sqlFile('./basket-rules.sql', import.meta.url),
   orderBy: 'lift DESC, baskets DESC, antecedent, consequent',
+  summary: ({ first: { antecedent, consequent, lift } }) =>
+    Number(lift) >= 1.1
+      ? `${antecedent} and ${consequent} share a basket ${Number(lift).toFixed(1)} times as often as by chance.`
+      : undefined,
   checks: [check('shares_are_shares', 'support <= confidence AND confidence <= 1')],
   diagnose: explainEmpty(
     'basket_rules',

@@ -1,3 +1,4 @@
+import { grouped } from '../../core/text.ts';
 import { defineTable, sqlFile, unique } from '../../dag/api.ts';
 import { perCustomer } from '../apple/buyers.ts';
 import { explainEmpty } from '../apple/diagnoses.ts';
@@ -12,6 +13,8 @@ export const locationSummary = defineTable({
   skipUnchanged: true,
   orderBy: 'customers DESC, location',
   money: inShopCurrency('revenue'),
+  summary: ({ first }) =>
+    first.location ? `${first.location} has the most customers: ${grouped(Number(first.customers))}.` : undefined,
   checks: [unique('location')],
   diagnose: explainEmpty('location_summary', () => 'there are no customers'),
 });

@@ -1,3 +1,4 @@
+import { plural } from '../../core/text.ts';
 import { defineTable, mapHistories, unique } from '../../dag/api.ts';
 import { explainEmpty } from '../apple/diagnoses.ts';
 import { orderLines } from '../shop/order-lines/index.ts';
@@ -33,6 +34,8 @@ export const nextPurchase = defineTable({
       JOIN product_names AS later ON later.product = following`;
   },
   orderBy: 'times DESC, product_name, next_product',
+  summary: ({ first }) =>
+    `The commonest next purchase is ${first.next_product} after ${first.product_name}: ${plural(Number(first.times), 'time')}.`,
   checks: [unique(['product_name', 'next_product'])],
   diagnose: explainEmpty('next_purchase', () => 'no customer has a second order'),
 });

@@ -1,3 +1,4 @@
+import { plural } from '../../core/text.ts';
 import { defineTable, durationMs } from '../../dag/api.ts';
 import { type History, mapHistories } from '../../dag/histories.ts';
 import { perCustomer } from '../apple/buyers.ts';
@@ -41,6 +42,8 @@ export const promoCandidates = defineTable({
   async diagnose(step, rows) {
     await warnOfUnmatched(step, 'sequence', 'purchases_as_of');
     const cause = 'no customer bought the first product within insights.promoWindow, and not the last with it or since';
-    if (rows === 0) await warnOfEmpty(step, 'promo_candidates', 'purchases_as_of', () => cause);
+    if (rows === 0) await warnOfEmpty(step, 'promo_candidates', 'purchases_as_of', () => cause, 'sequence');
   },
+  summary: ({ rows, settings: { apple } }) =>
+    `${plural(rows, 'customer')} bought ${apple.sequence.at(0)} lately, and no ${apple.sequence.at(-1)} with it or since.`,
 });

@@ -1,4 +1,4 @@
-import { shortName } from '../../core/text.ts';
+import { plural, shortName } from '../../core/text.ts';
 import {
   definePipeline,
   defineTable,
@@ -109,6 +109,8 @@ export function campaignsFor(settings: Settings) {
       {
         name: 'offers_to_send',
         title: 'Offers to send, which campaign_offers lists',
+        summary: ({ shown }) =>
+          `Offers are open to ${shown.map((row) => `${plural(Number(row.customers), 'customer')} of ${row.campaign}`).join(', ')}.`,
         sql: 'SELECT campaign, count(*) AS customers, max(enrolled_on) AS last_enrolled_on FROM campaign_offers GROUP BY campaign ORDER BY campaign',
       },
     ],

@@ -1,3 +1,4 @@
+import { plural } from '../../core/text.ts';
 import { defineTable, type Step, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines/index.ts';
 import { salesView } from './sales.ts';
@@ -27,6 +28,8 @@ export const customerSales = defineTable({
     {
       name: 'top_customers_by_net',
       title: 'Top 10 customers by net sales',
+      summary: ({ first, amount }) =>
+        `${first.customer_name ?? `Customer ${first.customer_id}`} is the best customer: ${first.net === null ? '' : `${amount(first.net)} net in `}${plural(Number(first.orders), 'order')}.`,
       sql: `
         SELECT customer_id, customer_name, location, orders, net
         FROM customer_sales ORDER BY net DESC, orders DESC, customer_id LIMIT 10`,

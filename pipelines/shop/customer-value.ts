@@ -1,3 +1,4 @@
+import { plural } from '../../core/text.ts';
 import { check, defineTable, durationMs, type Step, sqlFile } from '../../dag/api.ts';
 import { buyerHistories, mapBuyers } from './buyer-histories.ts';
 import type { BgNbd } from './models/bg-nbd.ts';
@@ -40,6 +41,10 @@ export const customerValue = defineTable({
     {
       name: 'customer_segments',
       title: "Customers by RFM segment; the expected value is that of today's customers alone",
+      summary: ({ first, amount }) =>
+        Number(first.net) > 0
+          ? `The segment "${first.segment}" has spent the most: ${amount(first.net)} from ${plural(Number(first.customers), 'customer')}.`
+          : undefined,
       sql: `
         SELECT segment, count(*) AS customers, sum(net) AS net, sum(expected_value) AS expected_value
         FROM customer_value GROUP BY segment ORDER BY net DESC, segment`,

@@ -1,3 +1,4 @@
+import { plural } from '../../core/text.ts';
 import { defineTable, literal, type Step, sqlFile } from '../../dag/api.ts';
 import { orderLines } from './order-lines/index.ts';
 import { AMOUNTS, salesView } from './sales.ts';
@@ -35,6 +36,10 @@ export const dailySales = defineTable({
     {
       name: 'latest_daily_sales',
       title: 'Sales of the latest 7 days that had any',
+      summary({ shown, first, amount }) {
+        const { day, orders, net } = shown.find((row) => Number(row.orders) > 0) ?? first;
+        return `${day} was the latest day of sales, with ${plural(Number(orders), 'order')}${net === null ? '' : ` and ${amount(net)} net`}.`;
+      },
       sql: 'SELECT day, orders, units, gross, discounts, returns, net FROM daily_sales ORDER BY day DESC LIMIT 7',
     },
   ],
@@ -73,13 +78,18 @@ async function narrowToTouchedDays(step: Step): Promise<void> {
   await step.view('lines_of_buyers', 'FROM order_lines WHERE customer_id IN (SELECT customer_id FROM _sales)');
 }
 
-/** A month is closed once the books have an order of a later one. */
+/** A query for the closed months whose net differs between two versions of the table. A month is closed once the books have an order of a later one. */
+export const changedMonthsQuery = (before: string, after: string): string => `
+  SELECT date_trunc('month', day)::DATE AS month, coalesce(sum(earlier), 0) AS net_before, coalesce(sum(later), 0) AS net,
+    coalesce(sum(later), 0) - coalesce(sum(earlier), 0) AS change
+  FROM (SELECT day, net AS later FROM ${after} UNION ALL BY NAME SELECT day, net AS earlier FROM ${before})
+  WHERE day < (SELECT date_trunc('month', max(day)) FROM ${before} WHERE orders > 0 AND day <= current_date + 2)
+  GROUP BY 1 HAVING abs(change) >= 0.005`;
+
 async function warnOfChangedMonths(step: Step): Promise<void> {
   const months = await step.rows<{ change: string }>(`
-    SELECT printf('%s changed by %+.2f', strftime(day, '%Y-%m'), sum(net)::DOUBLE) AS change
-    FROM (SELECT day, net FROM after_commit UNION ALL SELECT day, -net FROM before_commit)
-    WHERE day < (SELECT date_trunc('month', max(day)) FROM before_commit WHERE orders > 0 AND day <= current_date + 2)
-    GROUP BY strftime(day, '%Y-%m') HAVING abs(sum(net)) >= 0.005 ORDER BY change`);
+    SELECT printf('%s changed by %+.2f', strftime(month, '%Y-%m'), change::DOUBLE) AS change
+    FROM (${changedMonthsQuery('before_commit', 'after_commit')}) ORDER BY month`);
   if (months.length > 0)
     step.warn(`The net sales of ${months.map(({ change }) => change).join(', ')}.`, { once: true });
 }

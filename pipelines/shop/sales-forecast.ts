@@ -46,6 +46,8 @@ export const salesForecast = defineTable({
     {
       name: 'forecast_totals',
       title: 'Forecast of the whole shop, new customers and guests too',
+      summary: ({ first, amount }) =>
+        `The forecast for the ${plural(Number(first.weeks), 'week')} from ${first.first_day} is ${amount(first.net)} net.`,
       sql: `
         SELECT DISTINCT count(*) AS weeks, min(week) AS first_day, max(week) + ${WEEK - 1} AS last_day, sum(net) AS net
         FROM (SELECT *, row_number() OVER (ORDER BY week) AS place FROM sales_forecast), (VALUES (${QUARTER}), (1000)) AS spans(most)

@@ -42,7 +42,10 @@ export const valueModel = defineTable({
       ...(spending.length >= FEWEST_REPEAT_BUYERS && (await fitGammaGamma(spending))),
     };
     const needs = `needs ${FEWEST_REPEAT_BUYERS} customers who bought on a second day`;
-    if (model.r === undefined) step.warn(`customer_value has no forecasts: that ${needs}, and there are ${repeating}.`);
+    if (model.r === undefined)
+      step.warn(`customer_value has no forecasts: that ${needs}, and there are ${repeating}.`, {
+        onRequest: !(await step.exists('FROM order_lines WHERE customer_id IS NOT NULL')),
+      });
     else if (model.p === undefined)
       step.warn(
         `customer_value has no expected_value: that ${needs} at a known price, and there are ${spending.length}.`,

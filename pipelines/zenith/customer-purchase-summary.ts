@@ -18,6 +18,10 @@ export const customerPurchaseSummary = defineTable({
     {
       name: 'top_customers',
       title: 'Top 10 customers by value',
+      summary: ({ first, amount }) =>
+        first.total_purchase_value
+          ? `Online, user ${first.user_id} spent the most: ${amount(first.total_purchase_value)}.`
+          : undefined,
       sql: 'FROM customer_purchase_summary ORDER BY total_purchase_value DESC, user_id LIMIT 10',
     },
   ],

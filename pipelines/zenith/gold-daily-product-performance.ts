@@ -1,3 +1,4 @@
+import { plural } from '../../core/text.ts';
 import { defineTable, notNull, sqlFile, unique } from '../../dag/api.ts';
 import { reportingCurrency } from './reporting-currency.ts';
 import { silverSessionizedActivity } from './silver-sessionized-activity.ts';
@@ -16,6 +17,8 @@ export const goldDailyProductPerformance = defineTable({
     {
       name: 'top_products',
       title: 'Top 5 products by purchases on the latest day',
+      summary: ({ first }) =>
+        `Online, ${first.product_name ?? first.product_id} was bought most on ${first.event_date}: ${plural(Number(first.total_purchases), 'time')}.`,
       sql: `
         SELECT event_date, product_id, product_name, category, total_purchases, total_revenue
         FROM gold_daily_product_performance
@@ -25,6 +28,10 @@ export const goldDailyProductPerformance = defineTable({
     {
       name: 'daily_revenue_by_category',
       title: 'Daily revenue by category, latest days',
+      summary: ({ first, amount }) =>
+        first.category && first.revenue
+          ? `Online, ${first.category} earned most on ${first.event_date}: ${amount(first.revenue)}.`
+          : undefined,
       sql: `
         SELECT event_date, category, sum(total_revenue) AS revenue
         FROM gold_daily_product_performance

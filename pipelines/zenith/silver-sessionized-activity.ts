@@ -61,6 +61,8 @@ export const silverSessionizedActivity = defineTable({
     {
       name: 'events_without_region',
       title: 'Events with a null region',
+      summary: ({ first }) =>
+        first.events ? `There is no region for ${plural(Number(first.events), 'event')}.` : undefined,
       sql: 'SELECT count(*) AS events FROM silver_sessionized_activity WHERE region IS NULL',
       additive: true,
     },

@@ -12,7 +12,7 @@ import { preview } from '../../runner/compute/preview.ts';
 import type { Context } from '../../runner/context.ts';
 import type { Run } from '../../runner/run.ts';
 import { oncePerTable } from '../previews.ts';
-import { type Bound, bindOwnQuery } from './own-query.ts';
+import { type Bound, bindOwnQuery, isOwnQuery } from './own-query.ts';
 import { type Columns, type Effort, sourceColumns } from './source-columns.ts';
 
 /**
@@ -30,9 +30,6 @@ export async function assertQueriesBind(context: Context, run: Run, tables: Tabl
     if (isCertain) throw error;
   }
 }
-
-/** What a table remembers from its last batch is not known yet, and may be part of its query. */
-const isOwnQuery = ({ origin, sql, remember }: Table) => Boolean(origin && sql && !remember);
 
 const CERTAINTY = ['nothing', 'names', 'types'] as const;
 

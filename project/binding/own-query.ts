@@ -33,6 +33,9 @@ export interface Bound {
   isCertain?: boolean;
 }
 
+/** What a table remembers from its last batch is not known yet, and may be part of its query. */
+export const isOwnQuery = ({ origin, sql, remember }: Table): boolean => Boolean(origin && sql && !remember);
+
 /** Binds a project's own query and tries its options. With neither `columns` nor `error`, nothing could be found out. */
 export async function bindOwnQuery(context: Context, table: Table, inputs: KnownInputs): Promise<Bound> {
   const bound = await tryQuery(context, table, inputs);

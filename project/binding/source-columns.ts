@@ -33,7 +33,7 @@ export async function sourceColumns(
   const source = own as Source;
   const read = async (...what: [request: ReturnType<typeof sourceRequest>, splits?: Split[]]) =>
     (await readSource(work, readers, ...what)).rows.schema;
-  const declared = async () => read(sourceRequest(project, source, true));
+  const declared = () => declaredColumns(context, source);
   const isDeclared = source.columns && !source.otherColumns;
   if (isDeclared && effort === 'quick') return { schema: await declared(), certain: 'names' };
 
@@ -54,3 +54,7 @@ export async function sourceColumns(
     return source.columns && { schema: await declared(), certain: isDeclared ? 'names' : 'nothing' };
   }
 }
+
+/** The columns that a source has whatever its records. */
+export const declaredColumns = async ({ project, work }: Context, source: Source): Promise<Schema> =>
+  (await readSource(work, project.registry.readers, sourceRequest(project, source, true))).rows.schema;

@@ -10,7 +10,7 @@ import { checkDefinition, TABLE_OPTIONS } from '../../dag/validate.ts';
 import { type Token, tokenize } from '../../lake/sql/dialect.ts';
 
 /** The options of `defineTable` that a model's query gives, or that are functions. A header takes all others. */
-const NOT_IN_HEADER = /^(inputs|sql|views|batches|transform|uses|warnings|diagnose|remember|retry)$/;
+const NOT_IN_HEADER = /^(inputs|sql|views|batches|transform|uses|warnings|diagnose|summary|remember|retry)$/;
 const OPTIONS = TABLE_OPTIONS.filter((option) => !NOT_IN_HEADER.test(option));
 
 /** A description is for whoever reads the file. */

@@ -37,7 +37,12 @@ export async function assertInputsUsable(context: Context, tables: Table[]): Pro
   }
 }
 
-function missingInput({ registry, settings }: Project, table: Table, input: Input, stored: string[]): CartlakeError {
+export function missingInput(
+  { registry, settings }: Project,
+  table: Table,
+  input: Input,
+  stored: string[],
+): CartlakeError {
   const reader = shortName(table.name);
   if (input.madeBy) {
     const name = input.isIndirect ? shortName(input.name) : input.view;

@@ -123,7 +123,7 @@ async function ephemeralWarnings({ project, work }: Context, run: Run, tables: T
     // Only a real run has an id. `diff` plans one too, and stores nothing at all.
     if (run.id && !project.registry.pipelines.has(run.workflow) && project.registry.tableNamed(run.workflow) === name)
       warnings.push(`${shortName(name)} is ephemeral, so only its inputs are stored. Read it with "cartlake sql".`);
-    if (await hasDeltaLog(work.storage, tableLocation(work.lake, name))) warnings.push(leftBehind(project, name));
+    if (await hasDeltaLog(work.storage, tableLocation(work.lake, name))) warnings.push(leftBehind(name));
   }
   return warnings;
 }
@@ -131,19 +131,25 @@ async function ephemeralWarnings({ project, work }: Context, run: Run, tables: T
 /** Leaves out of `all` what needs a source that is not set, so that a shop with only orders or only events can run it. */
 async function withoutUnsetWorkflows(context: Context, tables: Table[], warnings: string[]): Promise<Table[]> {
   const { registry } = context.project;
-  const absent = new Set<Source | undefined>();
+  const [absent, present] = [new Set<Source>(), new Set<Source>()];
   for (const { source } of tables)
-    if (source && !source.optional && !source.listedIn && (await isAbsent(context, source))) absent.add(source);
+    if (source && !source.optional)
+      (!source.listedIn && (await isAbsent(context, source)) ? absent : present).add(source);
   const isSkipped = (what: string, names: string[]) => {
+    const upstream = registry.withUpstream(names);
     const lacking = new Set(
-      registry
-        .withUpstream(names)
+      upstream
         .flatMap(({ source }) => (source && absent.has(source) ? source : []))
         .map(({ name, isShadowed }) =>
           isShadowed ? `the built-in source ${name}, whose name the project has taken` : `sources.${name}`,
         ),
     );
-    if (lacking.size > 0) warnings.push(`Skipped ${what}: nothing is set for ${[...lacking].join(' or ')}.`);
+    // A shop with no clickstream at all needs no reminder of that in every run.
+    const isStarted = upstream.some(
+      ({ source, origin }) => origin || source?.isShadowed || (source && present.has(source)),
+    );
+    if (lacking.size > 0 && isStarted)
+      warnings.push(`Skipped ${what}: nothing is set for ${[...lacking].join(' or ')}.`);
     return lacking.size > 0;
   };
   const pipelines = [...registry.pipelines.values()];

@@ -5,21 +5,27 @@ import type { Answer } from '../../dag/define.ts';
 import { notASource } from '../../dag/ephemeral.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
 import type { Source, Table } from '../../dag/table.ts';
+import { namesIn } from '../../engine/definitions.ts';
+import { emptyQuery } from '../../engine/schema.ts';
 import { ambiguous, isBuiltIn, matchingNames, storedName, uniqueName } from '../../lake/catalog.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { requireRun } from '../../lake/runs.ts';
 import { withParameters } from '../../lake/sql/parameters.ts';
 import { QueryText } from '../../lake/sql/query-text.ts';
+import type { Scope } from '../../lake/sql/table-names.ts';
 import { resolveTableNames } from '../../lake/sql/table-names.ts';
-import { recordedSnapshotOf } from '../../lake/targets.ts';
+import { recordedSnapshotOf, snapshotOf } from '../../lake/targets.ts';
 import { EphemeralQueries } from '../../runner/compute/ephemeral.ts';
 import { withoutOrigin } from '../../runner/compute/input-views.ts';
 import type { Context } from '../../runner/context.ts';
+import { rejectColumns } from '../../runner/empty-rejects.ts';
 import { isAbsent, sourceRequest } from '../../runner/sources/locate.ts';
 import { sourceQuery } from '../../sources/index.ts';
 import type { SourceRequest } from '../../sources/source.ts';
 import { comingRows, exportTables } from './exports.ts';
 import { viewsFor } from './views.ts';
+
+type Computed = [name: string, query: NonNullable<Scope['computed']>[string]];
 
 export interface QueryOptions {
   /** Sources for this query alone. */
@@ -46,7 +52,13 @@ export async function withQuery<Result>(
   const versions = run === undefined ? undefined : (await requireRun(work, run)).versions;
   const inLake = versions ? Object.keys(versions) : await work.catalog.tables();
   const stored = registry.withoutLeftBehind(inLake);
-  const tables = [...stored, ...registry.ephemerals.keys()];
+  const withoutRejects = [...registry.tables.values()].filter(
+    ({ name, rejects }) =>
+      stored.includes(name) &&
+      !stored.includes(rejects) &&
+      namesIn(query.sql).all.has(shortName(rejects).toLowerCase()),
+  );
+  const tables = [...stored, ...registry.ephemerals.keys(), ...withoutRejects.map(({ rejects }) => rejects)];
   const isFree = (name: string) => matchingNames(name, tables).every(isBuiltIn);
   const answers = [...registry.tables.values()].flatMap(answersOf).filter(({ name }) => isFree(name));
 
@@ -93,12 +105,17 @@ export async function withQuery<Result>(
     versions,
     views: { ...views, ...Object.fromEntries(answers.map(({ name, sql }) => [name, sql])) },
     sources: readers,
-    computed: Object.fromEntries(
-      [...registry.ephemerals.keys()].map((name) => [
-        name,
-        (rowsOf) => ephemerals.overLake(registry.table(name), stored, rowsOf),
-      ]),
-    ),
+    computed: Object.fromEntries([
+      ...[...registry.ephemerals.keys()].map(
+        (name): Computed => [name, (rowsOf) => ephemerals.overLake(registry.table(name), stored, rowsOf)],
+      ),
+      ...withoutRejects.map(
+        (table): Computed => [
+          table.rejects,
+          async () => emptyQuery(await rejectColumns(work, table, (await snapshotOf(work, table.name)).schema)),
+        ],
+      ),
+    ]),
   }).catch((error) => ephemerals.rethrow(error));
   return use(resolved)
     .catch((error) => ephemerals.rethrow(error))

@@ -1,13 +1,17 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Dimension } from '../data.ts';
+import { DIMENSIONS } from '../data.ts';
 import { date, dateRange } from '../format.ts';
 import { type Content, exact, type Html, html, named, shortened } from '../html.ts';
 import type { Parameters } from '../links.ts';
 import { caveat } from '../parts.ts';
 import type { Selection } from '../queries/selection.ts';
-import { DEFAULT_DAYS, type View } from './view.ts';
+import { PRESETS, type View } from './view.ts';
 
 /** A menu of more is slow to draw. Any other value can still be given in the URL. */
 const MOST_OPTIONS = 1000;
-const PRESETS = { 7: '7 days', 30: '30 days', 90: '90 days', 365: '365 days', all: 'All' };
+const LABELS = { channel: 'Channel', region: 'Region', category: 'Category' };
+const COMPARISONS = { year: 'The year before', period: 'The period before' };
 const SOURCES = { orders: 'Orders', online: 'Clickstream' };
 
 export const hiddenFields = (parameters: Parameters): Content =>
@@ -27,49 +31,62 @@ function menu(label: string, name: string, values: string[], chosen: string | un
 }
 
 /** The form that sets the filter. `own` are the page's other parameters, which it keeps. */
-export async function filterBar(view: View, selection: Selection, page: string, own: Parameters = {}): Promise<Html> {
+export async function filterBar(view: View, selection: Selection, own: Parameters = {}): Promise<Html> {
   const { facts, filter, before } = selection;
   const { from, to } = filter.period ?? facts.span;
-  const tabs = (label: string, links: Html[]) =>
-    html`<span class="tabs" role="group" aria-label="${label}">${links}</span>`;
-  const tab = (parameters: Parameters, text: string, isCurrent: boolean) =>
-    html`<a href="${view.href(page, parameters)}"${isCurrent && html` aria-current="true"`}>${text}</a>`;
-  const preset = view.text('from') || view.text('to') ? undefined : (view.text('last') ?? String(DEFAULT_DAYS));
-  const presets = Object.entries(PRESETS).map(([last, text]) =>
-    tab({ ...own, last, from: undefined, to: undefined }, text, last === preset),
+  let preset: string | undefined;
+  for (const name of Object.keys(PRESETS))
+    if (isDeepStrictEqual(await view.presetPeriod(facts, name), { from, to })) preset ??= name;
+  const sources = await view.sources();
+  const isOffered = (name: Dimension) => name !== 'channel' || filter.channel || facts.values.channel.length > 1;
+  const kept = ['source', 'compare', 'per', 'by', ...DIMENSIONS.filter((name) => !isOffered(name))];
+  const chosen = DIMENSIONS.flatMap((name) =>
+    filter[name] ? html` · ${LABELS[name]} <b>${named(filter[name])}</b>` : [],
   );
-  // Each source has its own regions, categories and products.
-  const sources = (await view.sources()).map((source) =>
-    tab({ source, region: undefined, category: undefined }, SOURCES[source], source === facts.source),
-  );
+  // Without `autocomplete`, Back would bring back the choices that were made for the next page.
   return html`
-    <form class="controls" id="filter" action="${page}" aria-label="Filter">
-      ${hiddenFields({ ...own, source: view.text('source') })}
+    <form class="controls" id="filter" action="${view.page}" aria-label="Filter" autocomplete="off">
+      ${hiddenFields({ ...own, ...view.valuesOf(kept) })}
       <label>From<input type="date" name="from" value="${from}" required></label>
       <label>To<input type="date" name="to" value="${to}" required></label>
-      ${menu('Region', 'region', facts.regions, filter.region)}
-      ${menu('Category', 'category', facts.categories, filter.category)}
+      ${DIMENSIONS.filter(isOffered).map((name) => menu(LABELS[name], name, facts.values[name], filter[name]))}
       <button>Apply</button>
-      ${tabs('The last days', presets)}
+      ${view.tabs('The last days', 'preset', Object.entries(PRESETS), preset)}
     </form>
     <div class="period"><p id="period"><b>${dateRange(from, to)}</b>${
       before ? `, against ${dateRange(before.from, before.to)}` : ', with no earlier data to compare'
-    }</p>
-      ${sources.length > 1 && tabs('Source', sources)}
+    }${chosen}${sources.length > 1 && html`<span class="printed"> · ${SOURCES[facts.source]}</span>`}</p>
+      ${selection.hasYearBefore && view.tabs('Compare with', 'compare', Object.entries(COMPARISONS), selection.isYearOnYear ? 'year' : 'period')}
+      ${
+        sources.length > 1 &&
+        view.tabs(
+          'Source',
+          'source',
+          sources.map((source) => [source, SOURCES[source]]),
+          facts.source,
+        )
+      }
     </div>
     <div class="cards caveats">${caveats(view, selection)}</div>`;
 }
 
 /** Why a figure or a comparison may mislead. */
-export function caveats({ today }: View, { facts, filter, before }: Selection): Content[] {
+export function caveats(view: View, { facts, filter, before }: Selection): Content[] {
+  const { today } = view;
   const { span } = facts;
-  const { to } = filter.period ?? span;
+  const { from, to } = filter.period ?? span;
   const data = facts.source === 'orders' ? 'The orders' : 'The events';
   const unknown = (kind: string, value: string | undefined, known: string[]) =>
     value !== undefined && !known.includes(value) && caveat(html`${data} have no ${kind} <b>${named(value)}</b>.`);
   return [
-    unknown('region', filter.region, facts.regions),
-    unknown('category', filter.category, facts.categories),
+    view.text('from') === to &&
+      view.text('to') === from &&
+      from !== to &&
+      caveat('The dates were the wrong way round, and have been swapped.'),
+    facts.source === 'online' &&
+      view.text('channel') &&
+      caveat('The events have no channel, so that choice does not apply to them.'),
+    ...DIMENSIONS.map((name) => unknown(name, filter[name], facts.values[name])),
     before &&
       before.from < span.from &&
       caveat(html`<b>The period before is incomplete:</b> ${data.toLowerCase()} begin on ${date(span.from)}.`),

@@ -4,13 +4,27 @@ import { type Content, type Html, html, named } from '../html.ts';
 import { DASHBOARD_STYLE } from './style.ts';
 import type { View } from './view.ts';
 
-const MENU = { sales: 'Sales', journeys: 'Journeys', customers: 'Customers', health: 'Data health', tables: 'Tables' };
+const MENU = {
+  sales: 'Sales',
+  journeys: 'Journeys',
+  customers: 'Customers',
+  campaigns: 'Campaigns',
+  health: 'Data health',
+  tables: 'Tables',
+};
 
 export interface Page {
   title: string;
   /** The entry of the menu that it lies under. */
   under?: keyof typeof MENU;
   main: Content;
+  /** Default: 200. */
+  status?: number;
+}
+
+/** Sends the browser on to this address. */
+export interface Redirect {
+  location: string;
 }
 
 /** `state` tells the script when the page is out of date. Without a view, the lake could not be read. */

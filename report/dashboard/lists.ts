@@ -1,12 +1,14 @@
 import { UsageError } from '../../core/errors.ts';
 import { sql } from '../../core/sql.ts';
 import { RFM_THRESHOLDS } from '../../pipelines/shop/customer-value.ts';
-import { type CustomerProfile, findCustomers, history, offersFor } from '../queries/customer.ts';
-import { cohortCells, topBuyers } from '../queries/customers.ts';
+import { INTERVALS } from '../data.ts';
+import { DIFFERENCES } from '../queries/books.ts';
+import { type CustomerProfile, customerWithId, history, offersFor } from '../queries/customer.ts';
+import { cohortCells, origins, topBuyers } from '../queries/customers.ts';
 import { funnelByCategory } from '../queries/funnel.ts';
 import { allTables, freshness, rejectReasons, runs } from '../queries/health.ts';
 import { followers, leaders, pairBuyers, productsNamed } from '../queries/journeys.ts';
-import { salesBy, salesByDay } from '../queries/sales.ts';
+import { salesBy, salesByColumn, salesOverTime } from '../queries/sales.ts';
 import type { Selection } from '../queries/selection.ts';
 import { firstOffers, inSegment, mostValuable, segments, slippingAway } from '../queries/value.ts';
 import { anyCategory, questionOf } from './pages/journeys.ts';
@@ -27,8 +29,7 @@ const selected =
 
 async function customerOf(selection: Selection, view: View): Promise<CustomerProfile> {
   const id = view.text('id') ?? '';
-  const [found] = await findCustomers(selection, id, 1);
-  return required(found?.customerId === id ? found : undefined, `There is no customer "${id}".`);
+  return required(await customerWithId(selection, id), `There is no customer "${id}".`);
 }
 
 /** A misspelt name must not give an empty list. */
@@ -37,9 +38,28 @@ async function productsOf(selection: Selection, name: string): Promise<number[]>
   return required(products.length > 0 ? products : undefined, `No product is named "${name}".`);
 }
 
+/** A download has no title, so it must be by the very column that was asked for. */
+function byColumn(selection: Selection, view: View, query: typeof origins): string {
+  const by = view.breakdown(selection);
+  const column = required(
+    by?.name === view.text('by') ? by : undefined,
+    `No column "${view.text('by') ?? ''}" breaks sales down.`,
+  );
+  return query(selection, column, column.name);
+}
+
 /** What can be downloaded, each as a query for all of its rows. A page shows the first rows of the same query. */
 export const LISTS: Record<string, List> = {
-  days: selected(salesByDay),
+  days: selected((selection, view) => salesOverTime(selection, view.choice('per', INTERVALS) ?? 'day')),
+  breakdown: selected((selection, view) => byColumn(selection, view, salesByColumn)),
+  origins: selected((selection, view) => byColumn(selection, view, origins)),
+  forecast: async ({ lake }) =>
+    required(
+      (await lake.reader.has('sales_forecast')) ? 'FROM sales_forecast ORDER BY week' : undefined,
+      'The lake has no forecast.',
+    ),
+  differences: async ({ lake }) =>
+    required((await lake.reader.has('order_lines')) ? DIFFERENCES : undefined, 'The lake has no orders.'),
   products: selected((selection) => salesBy(selection, 'product')),
   categories: selected((selection) => salesBy(selection, 'category')),
   regions: selected((selection) => salesBy(selection, 'region')),

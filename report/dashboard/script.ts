@@ -1,12 +1,18 @@
-/** What the browser runs. Every page works without it: it only refreshes the page, and suggests products. */
+/** What the browser runs. Every page works without it: it only refreshes the page, keeps choices and suggests products. */
 export const SCRIPT = `'use strict';
 const POLL_MS = 2000;
 const FOCUSABLE = 'a, input, select, button, summary, [tabindex]';
 const page = () => document.getElementById('page');
 const all = (selector) => [...page().querySelectorAll(selector)];
 const status = document.getElementById('status');
-// A form that is being filled in must not be replaced.
-let isEditing = false;
+// Replacing the page would close a menu or a calendar that is open.
+const PAUSE_MS = 3000;
+let lastTouched = 0;
+for (const type of ['input', 'pointerdown']) document.addEventListener(type, () => (lastTouched = Date.now()));
+
+const fields = () => all('input:not([type=hidden]), select');
+const given = (field) => (field.options ? ([...field.options].find((one) => one.defaultSelected)?.value ?? '') : field.defaultValue);
+const edited = () => fields().filter((field) => field.value !== given(field));
 
 async function get(url) {
   // The page's own address may hold a password, which fetch refuses.
@@ -17,15 +23,21 @@ async function refresh() {
   const state = await get('state');
   if (!state.ok) throw new Error(state.statusText);
   if ((await state.text()) === page().dataset.state) return '';
-  if (isEditing) return 'A newer run has finished. Send the form to see it.';
   const markup = await (await get(location.search)).text();
   const fresh = new DOMParser().parseFromString(markup, 'text/html').getElementById('page');
-  if (isEditing) return '';
-  const focused = all(FOCUSABLE).indexOf(document.activeElement);
-  const open = all('details').map((details) => details.open);
+  if (Date.now() - lastTouched < PAUSE_MS) return '';
+  const { name, selectionStart, selectionEnd } = document.activeElement;
+  const [focused, wasInField] = [all(FOCUSABLE).indexOf(document.activeElement), fields().includes(document.activeElement)];
+  const [typed, open] = [edited(), all('details').map((details) => details.open)];
+  const scrolled = all('[role=region]').map(({ scrollLeft, scrollTop }) => [scrollLeft, scrollTop]);
   page().replaceWith(fresh);
-  all('details').forEach((details, index) => (details.open = open[index]));
-  all(FOCUSABLE)[focused]?.focus({ preventScroll: true });
+  const named = (wanted) => fields().find((field) => field.name === wanted);
+  for (const old of typed) if (named(old.name)) named(old.name).value = old.value;
+  all('details').forEach((details, index) => (details.open = open[index] ?? details.open));
+  all('[role=region]').forEach((region, index) => region.scrollTo(...(scrolled[index] ?? [0, 0])));
+  const target = wasInField ? named(name) : all(FOCUSABLE)[focused];
+  target?.focus({ preventScroll: true });
+  if (wasInField && typeof selectionStart === 'number') target?.setSelectionRange(selectionStart, selectionEnd);
   return fresh.dataset.state ? 'Updated to the latest run.' : '';
 }
 
@@ -38,8 +50,19 @@ async function poll() {
 }
 setTimeout(poll, POLL_MS);
 
+// A browser may bring a page back just as it was left, with choices that its figures do not use.
+addEventListener('pageshow', ({ persisted }) => persisted && all('form').forEach((form) => form.reset()));
+
+// The menu takes along the choices that have not been applied yet.
+document.addEventListener('click', ({ target }) => {
+  const link = target.closest('nav a');
+  if (!link) return;
+  const address = new URL(link.href);
+  for (const { form, name, value } of edited()) if (form.id === 'filter') address.searchParams.set(name, value);
+  link.href = address;
+});
+
 document.addEventListener('input', async ({ target }) => {
-  isEditing = true;
   const { list, value } = target;
   if (!list) return;
   const query = new URLSearchParams(location.search);

@@ -23,9 +23,12 @@ input, select { width: 100%; min-width: 0; padding: 0 8px; }
 #filter select { max-width: 140px; }
 input[type='number'] { width: 110px; }
 button { padding: 0 16px; border-color: var(--accent); background: var(--accent); color: var(--card); font-weight: 600; cursor: pointer; }
-.tabs { display: flex; padding: 2px; border-color: var(--line); font-size: 13px; }
-.tabs a { align-content: center; padding: 0 9px; border-radius: 6px; color: var(--soft); white-space: nowrap; }
-.tabs a[aria-current] { background: var(--track); color: var(--ink); font-weight: 600; }
+.tabs { display: flex; flex-wrap: wrap; width: fit-content; height: auto; padding: 2px; border-color: var(--line); }
+.tabs button { height: 30px; padding: 0 9px; border: 0; border-radius: 6px; background: none; color: var(--soft); font-size: 13px; font-weight: 400; white-space: nowrap; }
+.tabs button:hover { color: var(--ink); }
+.tabs button[aria-current] { background: var(--track); color: var(--ink); font-weight: 600; }
+#period { margin-right: auto; }
+.printed { display: none; }
 div.period { display: flex; flex-wrap: wrap; gap: 10px; justify-content: space-between; align-items: center; }
 .period { margin: 12px 0; color: var(--soft); font-size: 14px; }
 .period b { color: var(--ink); }
@@ -41,21 +44,28 @@ div.period { display: flex; flex-wrap: wrap; gap: 10px; justify-content: space-b
 .browse .number { text-align: right; }
 .browse th[aria-sort] a { color: var(--ink); font-weight: 600; }
 .browse i { color: var(--soft); }
-.pager { display: flex; gap: 18px; }
+.pager { display: flex; flex-wrap: wrap; gap: 8px 16px; align-items: center; font-size: 14px; }
+.pager input[type='number'] { width: 90px; }
+#sorted { scroll-margin: 100vh 120px 0; }
+.rejects pre { padding: 6px 10px; border-radius: 6px; background: var(--page); font: 12.5px var(--mono); white-space: pre-wrap; }
+.rejects pre span { display: block; }
 .rejects > li { display: grid; gap: 6px; padding: 12px 0; border-top: 1px solid var(--line); }
 .rejects li li { padding: 6px 10px; border-radius: 6px; background: var(--page); font-size: 12.5px; }
 .rejects li li + li { margin-top: 4px; }
 .rejects li li small { display: block; }
 
 @media (max-width: 560px) {
-  nav { gap: 0; justify-content: space-between; font-size: 13px; }
+  nav { gap: 0 8px; justify-content: space-between; font-size: 12px; }
   .controls label { flex: 1 1 40%; }
-  .controls button, .tabs { flex: 1 1 100%; }
+  .controls > button, .controls .tabs, .period .tabs { flex: 1 1 100%; }
   #filter select { max-width: none; }
   input[type='number'] { width: 100%; }
   input, select { font-size: 16px; }
-  .tabs a { flex: 1; padding: 0 4px; text-align: center; }
+  .tabs button { flex: 1 1 auto; padding: 0 7px; }
   .across td { min-width: 0; }
 }
-@media print { nav, .controls, .download, .pager { display: none; } }
+@media print {
+  nav, .controls, .tabs, .download, .pager { display: none; }
+  .printed { display: inline; }
+}
 `;

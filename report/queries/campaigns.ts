@@ -2,6 +2,7 @@ import { ident } from '../../core/sql.ts';
 import { defineViews } from '../../dag/views.ts';
 import { campaignViews, VERDICTS } from '../../pipelines/shop/campaigns.ts';
 import { refusers } from '../../pipelines/shop/consent.ts';
+import type { Money } from '../data.ts';
 import type { Reader } from './reader.ts';
 
 const NOBODY = "(SELECT '' AS id WHERE false)";
@@ -33,9 +34,20 @@ export async function withoutHoldout(lake: Reader, query: string): Promise<strin
     WHERE coalesce(${ident(id)}::TEXT NOT IN (FROM ${held}), true) ORDER BY _download_row`;
 }
 
-export async function campaigns(lake: Reader) {
+export interface Campaign
+  extends Record<'offered' | 'offeredConverted' | 'heldOut' | 'heldOutConverted' | 'toSend', number> {
+  campaign: string;
+  verdict: string;
+  lift: number | null;
+  liftLow: number | null;
+  liftHigh: number | null;
+  incrementalNet: Money | null;
+}
+
+/** Undefined if the lake has none. */
+export async function campaigns(lake: Reader): Promise<Campaign[] | undefined> {
   if (!(await lake.count('campaign_results')) || !(await lake.has('campaign_offers'))) return undefined;
-  return lake.rows<{ campaign: string; verdict: string; toSend: number }>(`
+  return lake.rows<Campaign>(`
     SELECT *, (SELECT count(*) FROM campaign_offers AS offers WHERE offers.campaign = verdicts.campaign) AS to_send
-    FROM (${VERDICTS}) AS verdicts ORDER BY campaign`);
+    FROM (${VERDICTS}) AS verdicts JOIN campaign_results USING (campaign) ORDER BY campaign`);
 }

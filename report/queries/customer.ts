@@ -13,15 +13,24 @@ export type CustomerProfile = Omit<ValuedCustomer, 'segment'> & {
   firstDay: Day | null;
 };
 
-/** The customer with this id, or else those whose id or name holds the text. */
-export async function findCustomers(selection: Selection, text: string, most: number): Promise<CustomerProfile[]> {
-  const where = (condition: string) =>
-    selection.lake.rows<CustomerProfile>(`
-      SELECT ${VALUED_CUSTOMER}, customer, first_day
-      FROM ${selection.table('customers')} WHERE ${condition} ORDER BY customer LIMIT ${most}`);
-  const exact = await where(sql`id = ${text}`);
+const customersWhere = (selection: Selection, condition: string, most: number) =>
+  selection.lake.rows<CustomerProfile>(`
+    SELECT ${VALUED_CUSTOMER}, customer, first_day
+    FROM ${selection.table('customers')} WHERE ${condition} ORDER BY customer LIMIT ${most}`);
+
+export const customerWithId = async (selection: Selection, id: string): Promise<CustomerProfile | undefined> =>
+  (await customersWhere(selection, sql`id = ${id}`, 1))[0];
+
+/** The customers with exactly this id or name, or else those whose id or name holds the text. An id may be as pages show it. */
+export async function findCustomers(selection: Selection, text: string, most: number) {
+  const bare = text.trim().replace(/^(?:no\.?|#)\s*(?=\d)|^customer\s+/i, '');
   const folded = sql`lower(${text.trim()})`;
-  return exact.length > 0 ? exact : where(`contains(lower(id), ${folded}) OR contains(lower(name), ${folded})`);
+  for (const condition of [sql`id = ${text}`, `lower(trim(name)) = ${folded}`, sql`lower(id) = lower(${bare})`]) {
+    const found = await customersWhere(selection, condition, most);
+    if (found.length > 0) return { found, isExact: true };
+  }
+  const holding = `contains(lower(id), ${sql`lower(${bare})`}) OR contains(lower(name), ${folded})`;
+  return { found: await customersWhere(selection, holding, most), isExact: false };
 }
 
 /** A query for the customer's sales and returns, the latest first. */

@@ -1,5 +1,7 @@
-import { sql } from '../../core/sql.ts';
-import type { Compared, Customer, Day, Money, ResultOf } from '../data.ts';
+import { total } from '../../core/numbers.ts';
+import { ident, sql } from '../../core/sql.ts';
+import type { Compared, Customer, Day, Money, Name, ResultOf } from '../data.ts';
+import type { KeptColumn } from './facts/source.ts';
 import { limit, TOP } from './reader.ts';
 import { amountOf, countOf, type Selection, sumOf } from './selection.ts';
 
@@ -48,11 +50,10 @@ export async function topBuyers(selection: Selection, rows?: number): Promise<st
 export type Customers = ResultOf<typeof customers>;
 
 export async function customers(selection: Selection) {
-  const { lake, facts, filter, before } = selection;
-  const start = (period = facts.span) => sql`${period.from}::DATE`;
+  const { lake, facts } = selection;
   const figures = selection.compared({
     buyers: countOf('true'),
-    new_buyers: countOf(`first_day >= if(is_now, ${start(filter.period)}, ${start(before)})`),
+    new_buyers: countOf(`first_day >= ${selection.firstDay}`),
     repeat_buyers: countOf('first_order < spending.last_order'),
     spent: sumOf('spending.spent'),
   });
@@ -64,6 +65,37 @@ export async function customers(selection: Selection) {
     await topBuyers(selection, TOP),
   );
   return { source: facts.source, currency: facts.currency, ...buyers, top };
+}
+
+export type Origin = { value: Name; customers: number; orderedAgain: number; net: Money | null };
+
+/**
+ * A query for the customers whose first purchase the filter selects, by that order's value of a column, with what they have
+ * spent to date. Of an order with several values, that of its largest line counts.
+ */
+export function origins(selection: Selection, { column }: KeptColumn, name = 'value'): string {
+  const lines = selection.table('lines');
+  return `
+    WITH buyers AS MATERIALIZED (
+      SELECT customer, min(if(is_purchase, order_number, NULL)) AS order_number,
+        max(if(is_purchase, order_number, NULL)) AS last_order, sum(net) AS spent
+      FROM ${lines} SEMI JOIN (SELECT customer, first_day AS day FROM ${selection.table('customers')} WHERE ${selection.now}) USING (customer)
+      GROUP BY customer
+    ),
+    firsts AS (
+      SELECT customer, arg_min(${column}, (-coalesce(gross, 0), ${column})) AS value
+      FROM ${lines} SEMI JOIN buyers USING (order_number) WHERE is_purchase AND ${selection.matches} GROUP BY customer
+    )
+    SELECT value::TEXT AS ${ident(name)}, count(*) AS customers, count(*) FILTER (order_number < last_order) AS ordered_again, sum(spent) AS net
+    FROM firsts JOIN buyers USING (customer) GROUP BY value ORDER BY 2 DESC, 1`;
+}
+
+export async function topOrigins(selection: Selection, by: KeptColumn) {
+  const rows = await selection.cachedRows<Origin>(origins(selection, by));
+  const customers = total(rows.map((row) => row.customers));
+  return customers > 0
+    ? { by: by.name, currency: selection.facts.currency, customers, values: rows.length, rows: rows.slice(0, TOP) }
+    : undefined;
 }
 
 /** The last day of the cohort grid: the end of the period, or of the data if that is earlier. */

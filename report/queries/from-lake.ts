@@ -21,7 +21,6 @@ import type { Context } from '../../runner/context.ts';
 import { factsOf } from '../../runner/maintenance/tables.ts';
 import { withCurrentOrderColumns } from '../../runner/migrations/order-lines.ts';
 import type { About, ReportTable } from '../data.ts';
-import { gatherReport, type ReportData } from './index.ts';
 import { Reader, type Tables } from './reader.ts';
 
 /**
@@ -106,12 +105,11 @@ export class LakeAtRun implements Tables {
   async query(table: string): Promise<string | undefined> {
     if (table === 'order_rejects') return this.orderRejects();
     const { project, work } = this.context;
-    if (table === 'sales') {
+    if (table === 'whole_sales') {
       const definition = project.registry.table(sales.name);
-      const rows = isEphemeral(definition)
-        ? await new EphemeralQueries(this.context).overLake(definition, this.names, this.rowsOf)
-        : await this.rowsOf(sales.name);
-      return withoutKeptColumns(sales.name, rows);
+      return isEphemeral(definition)
+        ? new EphemeralQueries(this.context).overLake(definition, this.names, this.rowsOf)
+        : this.rowsOf(sales.name);
     }
     const name = this.builtIn.get(table);
     if (!name) return undefined;
@@ -159,9 +157,4 @@ export class LakeAtRun implements Tables {
     const { settings, sequence = own.apple.sequence } = this.run ?? {};
     return settings?.[this.builtIn.get(table) ?? ''] ?? { ...own, apple: { ...own.apple, sequence } };
   }
-}
-
-export async function reportOnLake(context: Context, options: { run?: string; title?: string }): Promise<ReportData> {
-  const lake = await LakeAtRun.open(context, options.run);
-  return gatherReport(lake.reader, { ...lake.about(options.title), tables: await lake.graph() });
 }

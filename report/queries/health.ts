@@ -3,6 +3,7 @@ import { snapshotQuery } from '../../lake/delta/index.ts';
 import { listRuns } from '../../lake/runs.ts';
 import type { LakeAtRun } from './from-lake.ts';
 import type { Reader } from './reader.ts';
+import { linesOfEvent } from './source-lines.ts';
 
 const RUNS = 20;
 const EXAMPLES = 3;
@@ -58,7 +59,7 @@ export async function runs({ context, run: shown }: LakeAtRun): Promise<string> 
   return valuesOf(columns, rows.reverse());
 }
 
-/** For each table of rejects, a query for `_reason`, `place` and `record`. */
+/** For each table of rejects, a query for `_reason`, `place` and `record`, and for the `event` that a held row is. */
 async function rejectTables(lake: LakeAtRun): Promise<Map<string, string>> {
   const tables = new Map<string, string>();
   for (const name of lake.names.filter((one) => one.endsWith('_rejects')).sort()) {
@@ -68,9 +69,13 @@ async function rejectTables(lake: LakeAtRun): Promise<Map<string, string>> {
     const place = ['_source_file', '_place'].filter((column) => columns.includes(column));
     // A row that was read and then held has no raw text. It is shown as JSON, and the merge patch drops its nulls.
     const record = columns.includes('_raw') ? '_raw' : "json_merge_patch('{}', to_json(rejected))::TEXT";
+    const isEvent =
+      !columns.includes('_place') &&
+      ['_source_file', 'event_id', 'event_timestamp'].every((one) => columns.includes(one));
+    const event = isEvent ? '[event_id::TEXT, event_timestamp::TEXT]' : 'NULL::TEXT[]';
     tables.set(
       name,
-      `SELECT _reason::TEXT AS _reason, concat_ws(', ', ${[...place, 'NULL']}) AS place, ${record} AS record
+      `SELECT _reason::TEXT AS _reason, concat_ws(', ', ${[...place, 'NULL']}) AS place, ${record} AS record, ${event} AS event
        FROM (${await snapshotQuery(lake.context.work, snapshot)}) AS rejected`,
     );
   }
@@ -92,9 +97,16 @@ export async function withExamples(lake: LakeAtRun, reasons: RejectReason[]) {
   const tables = await rejectTables(lake);
   const found = [];
   for (const one of reasons) {
-    const examples = await lake.reader.rows<{ place: string; record: string | null }>(`
-      SELECT place, left(record, ${LONGEST_EXAMPLE + 1}) AS record FROM (${tables.get(one.table)})
+    const rows = await lake.reader.rows<{ place: string; record: string | null; event: (string | null)[] | null }>(`
+      SELECT place, left(record, ${LONGEST_EXAMPLE + 1}) AS record, event FROM (${tables.get(one.table)})
       WHERE ${sql`_reason IS NOT DISTINCT FROM ${one.reason}`} LIMIT ${EXAMPLES}`);
+    const examples = [];
+    for (const { place, record, event } of rows) {
+      const [id, time] = event ?? [];
+      const lines = place && time ? await linesOfEvent(lake.context, place, id ?? '', time) : [];
+      const where = lines.length > 0 ? `, ${lines.length > 1 ? 'lines' : 'line'} ${lines.join(' and ')}` : '';
+      examples.push({ place: place + where, record });
+    }
     found.push({ ...one, examples });
   }
   return found;

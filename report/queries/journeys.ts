@@ -1,6 +1,6 @@
 import { literal, sql } from '../../core/sql.ts';
+import { isWithin } from '../../pipelines/apple/sequence.ts';
 import type { Compared, Customer, Day, ResultOf } from '../data.ts';
-import { lengthOf } from '../periods.ts';
 import { mayContact } from './campaigns.ts';
 import { CUSTOMER } from './customers.ts';
 import { waitsIn } from './habits.ts';
@@ -28,8 +28,10 @@ const BEST =
  * A purchase in the period before gets only as many days for its follow-up as the period has had, or it would look
  * better.
  */
-const inTime = ({ facts, before }: Selection) =>
-  before ? sql`(is_now OR later.day <= ${facts.span.to}::DATE - ${lengthOf(before)})` : 'true';
+const inTime = ({ facts, before, filter: { period } }: Selection) =>
+  before && period
+    ? sql`(is_now OR later.day <= ${facts.span.to}::DATE - (${period.to}::DATE - ${before.to}::DATE)::INTEGER)`
+    : 'true';
 
 /** The numbers of the products that a name stands for, as in `apple.sequence`. An exact name wins over a wildcard. */
 export async function productsNamed(selection: Selection, name: string): Promise<number[]> {
@@ -57,7 +59,7 @@ async function matches(selection: Selection, { first, second, days, match }: Pai
     'later.order_number IS NOT NULL',
     inTime(selection),
     match === 'next' && 'later.order_number = earlier.order_number + 1',
-    days !== undefined && `later.placed_at <= earlier.placed_at + to_days(${days})`,
+    days !== undefined && isWithin('earlier.placed_at', 'later.placed_at', `${days} days`),
   ];
   return selection.lake.keep(`
     WITH earlier AS (SELECT customer, order_number, placed_at, bool_or(is_now) AS is_now FROM ${selection.rows('lines')} WHERE is_item AND ${oneOf(firsts)} GROUP BY ALL),

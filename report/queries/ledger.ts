@@ -1,4 +1,3 @@
-import { TIE_OUT_COUNTS, type TieOut } from '../../pipelines/shop/order-lines/tie-out.ts';
 import type { Reader } from './reader.ts';
 
 const MOST_REASONS = 6;
@@ -6,20 +5,17 @@ const MOST_REASONS = 6;
 /** `reason` is null for the rarer reasons together. */
 export type Reason = { reason: string | null; rows: number };
 
-type KeptLines = Record<'sales' | 'guests' | 'returns' | 'others', number> & TieOut;
+type KeptLines = Record<'sales' | 'guests' | 'returns' | 'others', number>;
 
 /** Every line of every channel is in exactly one of these counts. `others` are the lines that are no products. */
 export async function orderLedger(lake: Reader) {
   const rejected = await reasons(lake, 'order_rejects');
   if (!(await lake.count('order_lines')) && rejected.length === 0) return undefined;
-  const lines = await lake.orEmpty('order_lines', {
-    ...{ customer_id: 'BIGINT', quantity: 'DOUBLE', line_type: 'TEXT' },
-    ...{ order_total: 'DOUBLE', order_difference: 'DOUBLE' },
-  });
+  const lines = await lake.orEmpty('order_lines', { customer_id: 'BIGINT', quantity: 'DOUBLE', line_type: 'TEXT' });
   const products = (condition: string) => `count(*) FILTER (line_type = 'product' AND ${condition})`;
   const kept = await lake.row<KeptLines>(`
     SELECT ${products('quantity >= 0 AND customer_id IS NOT NULL')} AS sales, ${products('quantity >= 0 AND customer_id IS NULL')} AS guests,
-      ${products('quantity < 0')} AS returns, count(*) FILTER (line_type <> 'product') AS others, ${TIE_OUT_COUNTS}
+      ${products('quantity < 0')} AS returns, count(*) FILTER (line_type <> 'product') AS others
     FROM ${lines}`);
   const tables = 'SELECT DISTINCT stored_in FROM order_rejects ORDER BY stored_in';
   return { ...kept, rejected, storedIn: rejected.length > 0 ? await lake.session.column<string>(tables) : [] };

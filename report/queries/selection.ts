@@ -1,6 +1,7 @@
 import { literal, sql } from '../../core/sql.ts';
-import type { Period } from '../data.ts';
-import { periodBefore } from '../periods.ts';
+import type { Dimension, Period } from '../data.ts';
+import { DIMENSIONS } from '../data.ts';
+import { lengthOf, periodBefore, yearBefore } from '../periods.ts';
 import type { Facts } from './facts/index.ts';
 import type { Reader } from './reader.ts';
 
@@ -8,12 +9,21 @@ const MOST_RESULTS = 200;
 
 const during = ({ from, to }: Period) => sql`day BETWEEN ${from}::DATE AND ${to}::DATE`;
 
-/** The facts that a filter selects, in its period and in the one before. */
+export interface Filter extends Partial<Record<Dimension, string>> {
+  period?: Period;
+  /** What to compare the period with. Default: the year before, if the data covers that. */
+  compare?: 'year' | 'period';
+}
+
+/** The facts that a filter selects, in its period and in the one that it is compared with. */
 export class Selection {
   /** The period to compare with. Undefined if the filter has no period, or there is no earlier data. */
   readonly before: Period | undefined;
+  /** Whether the data covers the same dates a year earlier, and whether those are `before`. */
+  readonly hasYearBefore: boolean;
+  readonly isYearOnYear: boolean;
   /**
-   * SQL conditions. `matches`: the filter's region and category. `now`: its period. `either`: `matches`, in either
+   * SQL conditions. `matches`: the filter's channel, region and category. `now`: its period. `either`: `matches`, in either
    * period.
    */
   readonly matches: string;
@@ -23,17 +33,33 @@ export class Selection {
   constructor(
     readonly lake: Reader,
     readonly facts: Facts,
-    readonly filter: { period?: Period; region?: string; category?: string } = {},
+    readonly filter: Filter = {},
   ) {
-    const { period, region, category } = filter;
-    this.before = period && period.from > facts.span.from ? periodBefore(period) : undefined;
+    const { period, compare } = filter;
+    const year = period && yearBefore(period);
+    this.hasYearBefore = Boolean(year && facts.span.from <= year.from && year.from <= year.to && year.to < period.from);
+    this.isYearOnYear = this.hasYearBefore && compare !== 'period';
+    this.before = this.isYearOnYear ? year : period && period.from > facts.span.from ? periodBefore(period) : undefined;
     // A value outside an enum cannot be compared with it.
-    const is = (column: string, value: string | undefined, known: string[]) =>
-      value && (known.includes(value) ? `${column} = ${literal(value)}` : 'false');
-    const conditions = [is('region', region, facts.regions), is('category', category, facts.categories)];
-    this.matches = conditions.filter(Boolean).join(' AND ') || 'true';
+    const conditions = DIMENSIONS.flatMap((name) => {
+      const value = filter[name];
+      return value ? (facts.values[name].includes(value) ? `${name} = ${literal(value)}` : 'false') : [];
+    });
+    this.matches = conditions.join(' AND ') || 'true';
     this.now = period ? during(period) : 'true';
-    this.either = `${this.matches} AND ${period ? during({ ...period, from: (this.before ?? period).from }) : 'true'}`;
+    this.either = `${this.matches} AND (${this.now}${this.before ? ` OR ${during(this.before)}` : ''})`;
+  }
+
+  /** SQL for the day of the period that a row's `day` stands beside. It needs `is_now`. */
+  get alignedDay(): string {
+    const { before, isYearOnYear } = this;
+    return `if(is_now, day, ${isYearOnYear ? '(day + INTERVAL 1 YEAR)::DATE' : `day + ${before ? lengthOf(before) : 0}`})`;
+  }
+
+  /** SQL for the first day of a row's own period. It needs `is_now`. */
+  get firstDay(): string {
+    const start = (period = this.facts.span) => sql`${period.from}::DATE`;
+    return `if(is_now, ${start(this.filter.period)}, ${start(this.before)})`;
   }
 
   table(name: 'lines' | 'customers' | 'products' | 'visits'): string {

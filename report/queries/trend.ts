@@ -1,26 +1,34 @@
 import { sql } from '../../core/sql.ts';
-import type { Compared, Day, Money, Period } from '../data.ts';
-import { lengthOf, shifted } from '../periods.ts';
+import type { Compared, Day, Interval, Money, Period } from '../data.ts';
+import { lengthOf, shifted, yearBefore } from '../periods.ts';
 import { type Selection, sumOf } from './selection.ts';
 
-const MOST_DAILY_BARS = 100;
+/** The longest periods that are shown by day and by week, unless the reader chooses. */
+const LONGEST = { day: 100, week: 370 };
 /** One row from a clock that was reset to 1970 must not squeeze the chart. */
-const CHARTED_DAYS = 731;
+const CHARTED_DAYS = { day: 731, week: 1827, month: 3653 };
+
+/** SQL for the first and the last day of the interval that a day is in, within a period. Weeks start on Monday. */
+export const startOf = (interval: Interval, day: string, { from }: Period): string =>
+  `greatest(date_trunc('${interval}', ${day})::DATE, ${sql`${from}::DATE`})`;
+export const endOf = (interval: Interval, day: string, { to }: Period): string =>
+  `least((date_trunc('${interval}', ${day}) + INTERVAL 1 ${interval})::DATE - 1, ${sql`${to}::DATE`})`;
 
 /**
  * Revenue over time. `query` gives `day`, `series` and `amount` for the selection's two periods. `today` is the day on
  * which the tables were made.
  */
-export async function trend(selection: Selection, query: string, today: Day) {
+export async function trend(selection: Selection, query: string, today: Day, chosen?: Interval) {
   const { lake, facts, filter } = selection;
   const amounts = await lake.keep(`FROM (${query}) WHERE amount IS NOT NULL`);
   const { from, to } = filter.period ?? facts.span;
-  const earliest = shifted(to, 1 - CHARTED_DAYS);
+  const earliest = shifted(to, 1 - CHARTED_DAYS[chosen ?? 'month']);
   const { first } = await lake.row<{ first: Day | null }>(
     `SELECT min(day) AS first FROM ${amounts} WHERE ${sql`day >= ${earliest}::DATE`}`,
   );
   const charted = { from: from >= earliest ? from : (first ?? to), to };
-  const interval = lengthOf(charted) > MOST_DAILY_BARS ? 'week' : 'day';
+  const length = lengthOf(charted);
+  const interval = chosen ?? (length <= LONGEST.day ? 'day' : length <= LONGEST.week ? 'week' : 'month');
   // A day that is still going on is left out: it would make every week look worse than the one before.
   const finished = { ...charted, to: to < today ? to : shifted(today, -1) };
   return {
@@ -29,7 +37,9 @@ export async function trend(selection: Selection, query: string, today: Day) {
     chartFrom: charted.from,
     weeks: lengthOf(finished) >= 14 ? await lastWeeks(selection, amounts, finished.to) : undefined,
     interval,
-    periods: await periods(selection, amounts, interval === 'week' ? 7 : 1, charted),
+    /** Whether a bar's `netBefore` is that of a year earlier. It is so too where the period itself has that year. */
+    isYearOnYear: selection.isYearOnYear || !selection.before,
+    periods: await periods(selection, amounts, interval, charted),
   };
 }
 
@@ -43,20 +53,24 @@ function lastWeeks({ lake }: Selection, amounts: string, to: Day): Promise<{ to:
 /** One bar of the chart. `series` is an index. */
 export type Bar = Period & Compared<{ net: Money }> & { parts: { series: number; revenue: Money }[] };
 
-function periods(selection: Selection, amounts: string, length: number, charted: Period): Promise<Bar[]> {
-  const { lake, before, now } = selection;
-  const [first, last] = [charted.from, charted.to].map((day) => sql`${day}::DATE`);
-  // Weeks are counted back from the last day, so that the newest bar is a whole one.
-  return lake.rows(`
+async function periods(selection: Selection, amounts: string, interval: Interval, charted: Period): Promise<Bar[]> {
+  const { lake, before, now, facts } = selection;
+  const yearLater = `SELECT false, (day + INTERVAL 1 YEAR)::DATE, series, amount FROM ${amounts}`;
+  const bars = await lake.rows<Bar>(`
     WITH aligned AS (
-      SELECT ${now} AS is_now, if(is_now, day, day + ${before ? lengthOf(before) : 0}) AS shown, series, amount FROM ${amounts}
+      SELECT is_now, ${selection.alignedDay} AS shown, series, amount FROM (SELECT *, ${now} AS is_now FROM ${amounts})
+      ${before ? '' : `UNION ALL ${yearLater}`}
     ),
     parts AS (
-      SELECT ${last} - ((${last} - shown) // ${length} * ${length})::INTEGER AS ends, is_now, series, sum(amount) AS amount
-      FROM aligned WHERE shown >= ${first} GROUP BY ALL
+      SELECT ${startOf(interval, 'shown', charted)} AS starts, is_now, series, sum(amount) AS amount
+      FROM aligned WHERE ${sql`shown BETWEEN ${charted.from}::DATE AND ${charted.to}::DATE`} GROUP BY ALL
     )
-    SELECT greatest(ends - ${length - 1}, ${first}) AS "from", ends AS "to",
-      ${selection.compared({ net: sumOf('amount') })},
+    SELECT starts AS "from", ${endOf(interval, 'starts', charted)} AS "to",
+      ${sumOf('amount')('is_now')} AS net, ${sumOf('amount')('NOT is_now')} AS net_before,
       coalesce(list({series: series::INTEGER, revenue: amount::VARCHAR} ORDER BY series) FILTER (is_now), []) AS parts
-    FROM parts GROUP BY ends ORDER BY ends`);
+    FROM parts GROUP BY starts ORDER BY starts`);
+  return bars.flatMap(({ netBefore, ...bar }) => {
+    if (before || yearBefore(bar).from >= facts.span.from) return { ...bar, netBefore };
+    return bar.parts.length > 0 ? bar : [];
+  });
 }

@@ -17,11 +17,10 @@ export type CustomerValue = ResultOf<typeof customerValue>;
 export type Segment = Pick<ValuedCustomer, 'segment' | 'net' | 'expectedValue'> &
   Compared<{ customers: number; spent?: Money | null }>;
 
-/** The buyers who ever purchased in the filter's region and category. */
+/** The buyers who ever purchased in the filter's channel, region and category. */
 async function valued(selection: Selection): Promise<string> {
-  const { region, category } = selection.filter;
   const buyers = `SELECT DISTINCT customer FROM ${selection.table('lines')} WHERE is_purchase AND ${selection.matches}`;
-  const matching = region || category ? `AND customer IN (FROM ${await selection.lake.keep(buyers)})` : '';
+  const matching = selection.matches !== 'true' ? `AND customer IN (FROM ${await selection.lake.keep(buyers)})` : '';
   return `(FROM ${selection.table('customers')} WHERE segment IS NOT NULL ${matching})`;
 }
 
@@ -54,21 +53,27 @@ export const firstOffers = async (selection: Selection, rows?: number): Promise<
   SELECT offer AS product, count(*) AS customers FROM ${await valued(selection)} WHERE offer IS NOT NULL
   GROUP BY offer ORDER BY customers DESC, offer ${limit(rows)}`;
 
-export async function customerValue(selection: Selection) {
-  const { lake, facts } = selection;
-  const { insights, shop } = lake.tables.labels('customer_value');
-  const totals = await lake.row<{ customers: number; expectedValue: Money | null; offered: number }>(`
-    SELECT count(*) AS customers, sum(expected_value) AS expected_value, count(offer) AS offered
-    FROM ${await valued(selection)}`);
-  if (!totals.customers) return undefined;
-  // `stale` says that the order lines have changed since `customer_value` was made.
-  const dated = await lake.row<{ asOf: Day; stale: boolean }>(`
-    SELECT coalesce(${literal(insights.asOf)}::DATE, day_of(max(last_order))) AS as_of,
-      ${insights.asOf === undefined} AND (max(last_order), sum(orders)) IS DISTINCT FROM
+/** The day that `customer_value` is as of. It is `stale` if the order lines have changed since it was made. */
+export async function valueDate(selection: Selection): Promise<{ asOf: Day; stale: boolean }> {
+  const { asOf } = selection.lake.tables.labels('customer_value').insights;
+  const [dated] = await selection.cachedRows<{ asOf: Day; stale: boolean }>(`
+    SELECT coalesce(${literal(asOf)}::DATE, day_of(max(last_order))) AS as_of,
+      ${asOf === undefined} AND count(segment) > 0 AND (max(last_order), sum(orders)) IS DISTINCT FROM
         (SELECT (max(placed_at) FILTER (NOT ${isFuture('placed_at')}),
            (max(order_number - customer) - count(DISTINCT order_number) FILTER (${isFuture('placed_at')}))::HUGEINT)
          FROM ${selection.table('lines')} WHERE is_purchase) AS stale
     FROM ${selection.table('customers')}`);
+  return dated as { asOf: Day; stale: boolean };
+}
+
+export async function customerValue(selection: Selection) {
+  const { lake, facts } = selection;
+  const { shop } = lake.tables.labels('customer_value');
+  const totals = await lake.row<{ customers: number; expectedValue: Money | null; offered: number }>(`
+    SELECT count(*) AS customers, sum(expected_value) AS expected_value, count(offer) AS offered
+    FROM ${await valued(selection)}`);
+  if (!totals.customers) return undefined;
+  const dated = await valueDate(selection);
   const [shopForecast] = await lake.rows<{ net: Money; weeks: number }>(
     `SELECT sum(net) AS net, count(*) AS weeks FROM ${await lake.orEmpty('sales_forecast', { net: 'DECIMAL(18, 4)' })} HAVING weeks > 0`,
   );

@@ -70,16 +70,19 @@ function lastWeek({ weeks, currency }: Sales): Html | undefined {
 const changing = (label: string, now: Figure, before: Figure, format: Format, options?: ChangeOptions) =>
   headline(label, shown(now, format), change(now, before, format, { ...options, always: true }));
 
-/** The figures at the top of the dashboard's sales page, each compared with the period before. */
+/** The figures at the top of the dashboard's sales page, each with its change. */
 export function salesHeadlines(sales: Sales): Html | undefined {
   const money = moneyIn(sales.currency);
   const isPriced = leftOut(sales) < sales.lines || sales.lines === 0;
   const isOrders = sales.source === 'orders';
   return headlineRow('headlines', [
     isPriced && changing('Net revenue', sales.net, sales.netBefore, money),
-    isPriced && changing('Gross', sales.gross, sales.grossBefore, money),
-    hasDiscounts(sales) && changing('Discounts', sales.discounts, sales.discountsBefore, money, { cost: true }),
-    isPriced && changing('Returns', sales.returns, sales.returnsBefore, money, { cost: true }),
+    isPriced && sales.total !== undefined && changing('Total', sales.total, sales.totalBefore, money),
+    isPriced && sales.profit !== undefined && changing('Profit', sales.profit, sales.profitBefore, money),
+    isPriced && sales.total === undefined && changing('Gross', sales.gross, sales.grossBefore, money),
+    isPriced &&
+      sales.profit === undefined &&
+      changing('Returns', sales.returns, sales.returnsBefore, money, { cost: true }),
     isOrders && changing('Orders', sales.orders, sales.ordersBefore, grouped),
     changing(isOrders ? 'Units' : 'Purchases', sales.units, sales.unitsBefore, quantity),
   ]);

@@ -1,6 +1,5 @@
 import { total } from '../../core/numbers.ts';
 import { grouped, plural } from '../../core/text.ts';
-import { tieOutMessage } from '../../pipelines/shop/order-lines/tie-out.ts';
 import type { ResultOf } from '../data.ts';
 import { percent } from '../format.ts';
 import { type Content, type Html, html, joined, named } from '../html.ts';
@@ -63,7 +62,7 @@ function storedIn(tables: string[]): Content {
 }
 
 export function orderLedger(counts: ResultOf<typeof queries.orderLedger>): Html {
-  const { sales, guests, returns, others, rejected, checked, differing } = counts;
+  const { sales, guests, returns, others, rejected } = counts;
   const kept = [
     line(sales, 'Sales to customers', KEPT, 'Refunded ones too.'),
     line(guests, 'Sales to guests', KEPT, 'In revenue, but not in what is counted by customer.'),
@@ -75,10 +74,7 @@ export function orderLedger(counts: ResultOf<typeof queries.orderLedger>): Html 
     id: 'order-ledger',
     wide: true,
     title: 'Kept and rejected order lines',
-    finding: [
-      accounted(all, sum(kept), 'line'),
-      checked > 0 && html` <b class="${differing > 0 ? 'down' : 'up'}">${tieOutMessage(counts)}</b>`,
-    ],
+    finding: accounted(all, sum(kept), 'line'),
     body: breakdown([...kept, ...linesOf(rejected, 'Rejected', BAD)], 'Lines', all),
     note: storedIn(counts.storedIn),
   });

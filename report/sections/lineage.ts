@@ -27,13 +27,14 @@ export function lineage({ tables, timeZone }: Pick<About, 'tables' | 'timeZone'>
         ${inputs.length > 0 && html`<small>From ${joined(inputs, ', ')}</small>`}
       </li>`;
   });
+  const graph = drawGraph(boxes(tables, timeZone));
   return card({
     id: 'lineage',
     wide: true,
     download,
     title: 'How the tables are made',
     finding: `${built < tables.length ? `${built} of ` : ''}${plural(tables.length, 'table')}, each with its rows and when it last changed.`,
-    body: html`<div class="graph" role="img" aria-label="The tables and their inputs" tabindex="0">${drawGraph(boxes(tables, timeZone))}</div><ul class="tables">${list}</ul>`,
+    body: html`${graph && html`<div class="graph" role="img" aria-label="The tables and their inputs">${graph}</div>`}<ul class="tables">${list}</ul>`,
   });
 }
 

@@ -1,11 +1,12 @@
 import { grouped, plural } from '../../core/text.ts';
-import { compared } from '../changes.ts';
-import type { Customer, Money, Name } from '../data.ts';
+import { compared, withChange } from '../changes.ts';
+import type { Customer, Money, Name, ResultOf } from '../data.ts';
 import { moneyIn, percent, quantity } from '../format.ts';
-import { type Content, html, named } from '../html.ts';
+import { type Content, type Html, html, named } from '../html.ts';
 import { type Links, linked } from '../links.ts';
 import { bar, card, smallPrint, table, wideTable } from '../parts.ts';
-import type { Customers } from '../queries/customers.ts';
+import type { Customers, topOrigins } from '../queries/customers.ts';
+import { TOP } from '../queries/reader.ts';
 import { type Breakdown, hasDiscounts, type Sales, type SalesRow } from '../queries/sales.ts';
 
 /** A part's share of a total. Returns can make a total smaller than its part, or negative, and then it has none. */
@@ -34,47 +35,131 @@ const BREAKDOWNS = {
   ],
 } as const;
 
-/** By net revenue, or by units where nothing has a price. The dashboard also has the gross, discounts and returns. */
-export function topSales(sales: Sales, by: Breakdown, links?: Links, colour?: (category?: Name) => string): Content {
-  const rows = sales.top[by];
-  const [leader] = rows;
-  if (!leader) return undefined;
-  const [heading, many, note] = BREAKDOWNS[by];
+/** By net revenue, or by units where nothing has a price. The dashboard also has the other amounts. */
+function ranking(
+  sales: Sales,
+  rows: SalesRow[],
+  title: string,
+  heading: Content,
+  label: (row: SalesRow) => Content,
+  links?: Links,
+  colour?: (category?: Name) => string,
+): Html {
   const money = moneyIn(sales.currency);
   const priced = sales.unpriced + sales.unconverted < sales.lines || sales.lines === 0;
   const size = ({ units, net }: SalesRow) => (priced ? Number(net) : units);
   const full = Math.max(...rows.map(size));
-  const nameOf = (row: SalesRow) => named(row[by] ?? null, `No ${by}`);
   const column = (heading: string, cell: (row: SalesRow) => Content) => [heading, cell] as const;
   const units = column(sales.source === 'orders' ? 'Units' : 'Purchases', (row) => compared(row, 'units', quantity));
   const net = column('Net revenue', (row) => compared(row, 'net', money));
   const gross = column('Gross', (row) => compared(row, 'gross', money));
   const discounts = column('Discounts', (row) => compared(row, 'discounts', money, { cost: true }));
   const returns = column('Returns', (row) => compared(row, 'returns', money, { cost: true }));
+  const profit = sales.amounts.includes('profit')
+    ? [column('Profit', (row) => withChange(row.profit, row.profitBefore, money))]
+    : [];
   // Where the table scrolls, the figure that it is sorted by comes first.
   const columns = !priced
     ? [units]
     : links
-      ? [net, gross, ...(hasDiscounts(sales) ? [discounts] : []), returns, units]
+      ? [net, gross, ...(hasDiscounts(sales) ? [discounts] : []), returns, ...profit, units]
       : [units, net];
   const headings = [heading, ...columns.map(([title]) => title)];
   const cells = rows.map((row) => [
-    [
-      by !== 'product' && row[by] ? linked(links, 'sales', { [by]: row[by] }, nameOf(row)) : nameOf(row),
-      by === 'product' && row.category && smallPrint(named(row.category)),
-      bar(size(row), full, { colour: colour?.(row.category) }),
-    ],
+    [label(row), bar(size(row), full, { colour: colour?.(row.category) })],
     ...columns.map(([, cell]) => cell(row)),
   ]);
+  return links ? wideTable(title, headings, cells) : table(headings, cells);
+}
+
+export function topSales(sales: Sales, by: Breakdown, links?: Links, colour?: (category?: Name) => string): Content {
+  const rows = sales.top[by];
+  const [leader] = rows;
+  if (!leader) return undefined;
+  const [heading, many, note] = BREAKDOWNS[by];
+  const nameOf = (row: SalesRow) => named(row[by] ?? null, `No ${by}`);
+  const label = (row: SalesRow) => [
+    by !== 'product' && row[by] ? linked(links, 'sales', { [by]: row[by] }, nameOf(row)) : nameOf(row),
+    by === 'product' && row.category && smallPrint(named(row.category)),
+  ];
   const share = leader[by] !== null && shareOf(leader.net, sales.net);
   return card({
     id: `${sales.source}-${many}`,
     title: `Top ${many}`,
     wide: Boolean(links),
     finding: share && html`<b>${nameOf(leader)}</b> leads, with ${share} of net revenue.`,
-    body: links ? wideTable(`Top ${many}`, headings, cells) : table(headings, cells),
+    body: ranking(sales, rows, `Top ${many}`, heading, label, links, colour),
     note: sales.source === 'orders' && note,
     download: links?.download(many, `all ${many}`),
+  });
+}
+
+/** `discount_code` as `discount code`. */
+const spaced = (column: string) => column.replaceAll('_', ' ');
+
+const columnTabs = (links: Links | undefined, columns: string[], current: string, anchor: string) =>
+  columns.length > 1 &&
+  links?.tabs(
+    'Column',
+    'by',
+    columns.map((name) => [name, named(spaced(name))]),
+    current,
+    anchor,
+  );
+
+/** Sales by the channel, or by one of the shop's own columns. */
+export function salesByValue(
+  sales: Sales,
+  { name, rows }: Sales['breakdowns'][number],
+  at: number,
+  links?: Links,
+  columns: string[] = [],
+): Html {
+  const id = `breakdown-${at + 1}`;
+  const label = ({ value = null }: SalesRow) =>
+    name === 'channel' && value ? linked(links, 'sales', { channel: value }, named(value)) : named(value, 'None');
+  return card({
+    id,
+    title: html`Sales by ${named(spaced(name))}`,
+    wide: Boolean(links),
+    choice: columnTabs(links, columns, name, id),
+    body: ranking(sales, rows.slice(0, TOP), `Sales by ${spaced(name)}`, named(name), label, links),
+    note: rows.length > TOP && `The first ${TOP} of ${rows.length} values.`,
+    download: links?.download('breakdown', `the sales by ${spaced(name)}`, { by: name }),
+  });
+}
+
+/** Customers by the channel, or another column, of their first order. */
+export function originsCard(
+  { by, rows, values, customers, currency }: ResultOf<typeof topOrigins>,
+  at: number,
+  links?: Links,
+  columns: string[] = [],
+): Html {
+  const money = moneyIn(currency);
+  const id = `origins-${at + 1}`;
+  return card({
+    id,
+    wide: true,
+    title: html`What brought them first: ${named(spaced(by))}`,
+    finding: html`<b>${plural(customers, 'customer')}</b> made their first purchase${links && ' in this period'}.`,
+    choice: columnTabs(links, columns, by, id),
+    body: wideTable(
+      `First orders by ${spaced(by)}`,
+      [named(by), 'Customers', 'Ordered again', 'Net to date', 'For each'],
+      rows.map((row) => [
+        [named(row.value, 'None'), bar(row.customers, rows[0]?.customers ?? 0)],
+        grouped(row.customers),
+        percent(row.orderedAgain, row.customers),
+        money(row.net),
+        money(row.net === null ? null : Number(row.net) / row.customers),
+      ]),
+    ),
+    note: [
+      'The value is that of the first order’s largest line that has one. Net to date is all that they have spent since, anywhere.',
+      values > rows.length && ` These are the first ${rows.length} of ${values} values.`,
+    ],
+    download: links?.download('origins', `the customers by first ${spaced(by)}`, { by }),
   });
 }
 

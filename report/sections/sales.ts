@@ -1,18 +1,22 @@
 import { grouped, plural } from '../../core/text.ts';
 import type { Coverage, Money, Name, SalesSource } from '../data.ts';
+import { INTERVALS } from '../data.ts';
 import { moneyIn } from '../format.ts';
 import { type Content, type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
 import { caveat } from '../parts.ts';
 import { hasDiscounts, type Sales } from '../queries/sales.ts';
-import { shareOf, topSales } from './rankings.ts';
+import { salesByValue, shareOf, topSales } from './rankings.ts';
 import { revenueCard } from './revenue.ts';
+import { statement } from './statement.ts';
 
-export function salesCards(sales: Sales, links?: Links): Content[] {
+/** `ahead` is the forecast's card, and `columns` are all that can break sales down. */
+export function salesCards(sales: Sales, links?: Links, ahead?: Content, columns: string[] = []): Content[] {
   const { stacks } = sales;
   if (!stacks) {
     const tops = (['product', 'category', 'region'] as const).map((by) => topSales(sales, by, links));
-    return [grossToNet(sales, links), ...tops];
+    const broken = sales.breakdowns.map((breakdown, at) => salesByValue(sales, breakdown, at, links, columns));
+    return [grossToNet(sales, links), statement(sales), ahead, ...broken, ...tops];
   }
   const colour = (category?: Name) => stacks.map(colourOf)[stacks.findIndex(({ name }) => name === category)] ?? REST;
   return [byCategory(sales, stacks), topSales(sales, 'product', undefined, colour), topSales(sales, 'region')];
@@ -63,7 +67,14 @@ function grossToNet(sales: Sales, links?: Links): Html | undefined {
       Number(returns) !== 0 &&
       html`Returns and refunds took back <b>${share ?? moneyIn(sales.currency)(returns)}</b>${share && ' of gross revenue'}.`,
     note: WORDS[source].counting,
-    download: links?.download('days', 'the sales of each day'),
+    choice: links?.tabs(
+      'Interval',
+      'per',
+      INTERVALS.map((one) => [one, `By ${one}`]),
+      interval,
+      `${source}-revenue`,
+    ),
+    download: links?.download('days', `the sales of each ${interval}`, { per: interval }),
   });
 }
 

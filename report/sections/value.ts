@@ -2,7 +2,7 @@ import { total } from '../../core/numbers.ts';
 import { grouped, plural } from '../../core/text.ts';
 import { withChange } from '../changes.ts';
 import { date, days, moneyIn, percent } from '../format.ts';
-import { type Content, type Html, html, named } from '../html.ts';
+import { type Content, type Html, html, named, shortened } from '../html.ts';
 import type { Links } from '../links.ts';
 import { bar, card, caveat, table, wideTable } from '../parts.ts';
 import { lengthOf } from '../periods.ts';
@@ -10,7 +10,7 @@ import { type CustomerValue, type Segment, SLIPPING } from '../queries/value.ts'
 import { ONLY_TO_CONTACT } from './campaigns.ts';
 import { customerLabel, shareOf } from './rankings.ts';
 
-const STALE = caveat(
+export const STALE = caveat(
   html`<b>Segments, forecasts and offers are out of date:</b> the orders have changed since. Run <code>cartlake run shop</code>.`,
 );
 
@@ -18,14 +18,18 @@ export function valueCards(value: CustomerValue, links?: Links): Content[] {
   const known = lengthOf({ from: value.since, to: value.asOf });
   const farAhead = html`<b>The forecast reaches ${days(value.horizonDays)} ahead from ${days(known)} of orders</b>, so take it as rough, or shorten <code>shop.horizon</code>.`;
   return [
-    value.stale && STALE,
     segments(value, links),
     value.expectedValue !== null && known < value.horizonDays && caveat(farAhead),
     mostValuable(value, links),
-    slippingAway(value, links),
     firstOffers(value, links),
   ];
 }
+
+/** What a page of customers starts with: those to act on. */
+export const leadingCards = (value: CustomerValue, links?: Links): Content[] => [
+  value.stale && STALE,
+  slippingAway(value, links),
+];
 
 const isPriced = ({ segments }: CustomerValue) => segments.some(({ net }) => Number(net) !== 0);
 
@@ -96,24 +100,30 @@ function mostValuable(value: CustomerValue, links?: Links): Html | undefined {
   });
 }
 
-function slippingAway(value: CustomerValue, links?: Links): Html | undefined {
+function slippingAway(value: CustomerValue, links?: Links): Html {
   const { slippingAway: rows, segments: all } = value;
-  if (rows.length === 0) return undefined;
   const money = moneyIn(value.currency);
+  const count = total(all.filter(({ segment }) => SLIPPING.includes(segment)).map(({ customers }) => customers));
   return card({
     id: 'slipping',
+    wide: true,
     title: 'Slipping away',
-    finding: html`<b>${plural(total(all.filter(({ segment }) => SLIPPING.includes(segment)).map(({ customers }) => customers)), 'good customer')}</b> did not purchase lately.`,
-    body: table(
-      ['Customer', 'Last order', 'Net to date'],
-      rows.map((row) => [
-        [customerLabel(row, links), bar(Number(row.net), Number(rows[0]?.net))],
-        date(row.lastOrder),
-        money(isPriced(value) ? row.net : null),
-      ]),
-    ),
-    note: `Those of the segments “${SLIPPING.join('” and “')}” who spent the most. ${ONLY_TO_CONTACT}`,
-    download: links?.download('slipping', 'all who are slipping away'),
+    finding: html`<b>${count > 0 ? plural(count, 'good customer') : 'No good customer'}</b> ${count > 0 ? 'did not purchase lately' : 'has stopped buying'}, as of ${date(value.asOf)}.`,
+    body:
+      rows.length > 0 &&
+      wideTable(
+        'Slipping away',
+        ['Customer', 'Last order', 'Net to date', 'Orders', 'What to offer'],
+        rows.map((row) => [
+          [customerLabel(row, links), bar(Number(row.net), Number(rows[0]?.net))],
+          date(row.lastOrder),
+          money(isPriced(value) ? row.net : null),
+          grouped(row.orders),
+          row.offer === null ? '–' : named(shortened(row.offer, 32)),
+        ]),
+      ),
+    note: `Those of the segments “${SLIPPING.join('” and “')}” who spent the most${links ? ', whatever the dates' : ''}. ${ONLY_TO_CONTACT}`,
+    download: rows.length > 0 && links?.download('slipping', 'all who are slipping away'),
   });
 }
 

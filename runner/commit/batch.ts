@@ -1,7 +1,6 @@
-import { joinLocation } from '../../core/location.ts';
 import { toStored } from '../../core/stored.ts';
 import { holdsVersions, type Table } from '../../dag/table.ts';
-import { appliedBy, type Checkpoint, Checkpoints, type TableState } from '../../lake/checkpoints.ts';
+import { appliedBy, type Checkpoint, Checkpoints, schemaLocation, type TableState } from '../../lake/checkpoints.ts';
 import { combine } from '../../lake/combine.ts';
 import { labelsOf } from '../../lake/runs.ts';
 import { SegmentGone } from '../../lake/seen-files.ts';
@@ -155,7 +154,5 @@ async function advance(context: TableContext, now: number, earlier?: Checkpoint,
 }
 
 function recordSchema({ storage, lake }: Workspace, { name }: Table, { rows }: Staged): Promise<void> {
-  const [catalog = '', ...rest] = name.split('.');
-  const location = joinLocation(lake, catalog, '_system', 'schemas', `${rest.join('.')}.json`);
-  return storage.write(location, toStored({ table: name, fields: rows.schema }));
+  return storage.write(schemaLocation(lake, name), toStored({ table: name, fields: rows.schema }));
 }

@@ -5,13 +5,14 @@ import { countRows } from '../../lake/delta/index.ts';
 import type { Staged } from '../../writes/write.ts';
 import type { Extract, Outcome } from '../batch.ts';
 import type { TableContext } from '../context.ts';
+import { storeRejectsForReaders } from '../empty-rejects.ts';
 import type { TableResult } from '../result.ts';
 import { writeSinksOnce } from './sinks.ts';
 
 /** Brings a table's sinks up to date, checks its ledger, and returns its outcome. `written` is what this step has committed. */
 export async function outcomeOf(
   context: TableContext,
-  { snapshots: { rows: snapshot, rejects }, checkpoint, behind }: TableState,
+  { snapshots: { rows: snapshot, rejects: stored }, checkpoint, behind }: TableState,
   inputs: Extract['inputs'],
   written?: Staged,
 ): Promise<Outcome> {
@@ -20,6 +21,7 @@ export async function outcomeOf(
   if (!snapshot) throw new DataError(`${shortName(name)} was deleted during the run.`, 'Run again.');
   if (behind.length > 0)
     throw new DataError(`Files of ${shortName(name)} were deleted during the run.`, rebuildFix(name));
+  const rejects = stored ?? (await storeRejectsForReaders(context, snapshot));
   const outputs = await writeSinksOnce(context, snapshot, table.write.isIncremental ? undefined : written?.rows);
   const { version, location } = snapshot;
   const result: TableResult = {

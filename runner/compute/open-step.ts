@@ -17,6 +17,7 @@ import { isOriginColumn } from '../../sources/source.ts';
 import { baseSnapshot } from '../../writes/delta.ts';
 import type { Extract, Shard } from '../batch.ts';
 import type { Context } from '../context.ts';
+import { onRequestOnly } from '../on-request.ts';
 import { mappedQuery, streamedQuery } from './arrow.ts';
 import { EphemeralQueries, restrictedStep, type StoredRows } from './ephemeral.ts';
 import { inputAsSeenBy } from './input-views.ts';
@@ -124,7 +125,8 @@ export async function openStep(
       session.view(view, await streamedQuery(work, table, query, map, orderBy)),
     inShard,
     dayOf: (instant) => dayOf(instant, project.settings),
-    warn: (message, { once = false } = {}) => void (once ? notices : warnings).push(message),
+    warn: (message, { once, onRequest } = {}) =>
+      void (once ? notices : warnings).push(onRequest ? onRequestOnly(message) : message),
   };
   return { step: isEphemeral(table) ? restrictedStep(table, step) : step, warnings, notices, ephemerals };
 }

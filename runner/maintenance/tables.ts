@@ -37,7 +37,7 @@ export async function listTables({ project, work }: Context): Promise<TableFacts
   const { ephemerals } = project.registry;
   for (const name of [...new Set([...stored, ...ephemerals.keys()])].sort()) {
     if (ephemerals.has(name)) {
-      const problem = stored.includes(name) ? leftBehind(project, name) : undefined;
+      const problem = stored.includes(name) ? leftBehind(name) : undefined;
       facts.push({ name, materialized: 'ephemeral', ...(problem && { problem }) });
       continue;
     }

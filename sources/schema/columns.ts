@@ -116,7 +116,10 @@ function checkPresent(reading: Reading, scans: Scan[]): void {
       continue;
     const wanted = [name, ...others].map((one) => mappedName(settings.columns?.[one] ?? one));
     const found = scan.fields.slice(0, 40).map((field) => printable(field.name.slice(0, 60)));
-    const mayBeRecord = !scan.open && !scan.fields.some((field) => ours.includes(nameKey(field.name)));
+    // Without a header row, the names are a record's values. A record that must have a time has digits, and any other may have none.
+    const hasTime = Object.values(shape.columns ?? {}).some(({ type, required }) => required && type === 'time');
+    const isLikeValues = found.some((one) => (hasTime ? /\d\d|@/ : /\d|@| /).test(one));
+    const mayBeRecord = !scan.open && isLikeValues && !scan.fields.some((field) => ours.includes(nameKey(field.name)));
     const columns = `Its columns are: ${found.join(', ')}${scan.fields.length > 40 ? ', ...' : ''}.`;
     if (settings.table && !serverName(settings) && !settings.query)
       throw new DataError(

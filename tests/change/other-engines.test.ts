@@ -7,7 +7,7 @@ import { vacuum } from '../../lake/delta/index.ts';
 import { transact } from '../../lake/delta/transaction.ts';
 import { LocalStorage } from '../../lake/storage/local.ts';
 import { snapshotOf } from '../../lake/targets.ts';
-import { reportOnLake } from '../../report/queries/from-lake.ts';
+import { reportOnLake } from '../../report/queries/index.ts';
 import { optimizeTable, tableHistory, vacuumTable } from '../../runner/maintenance/tables.ts';
 import { upTo } from '../lake/delta/support.ts';
 import { changed, definingShop, lines } from '../pipelines/support.ts';

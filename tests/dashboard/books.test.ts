@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { renderReport } from '../../report/index.ts';
-import { reportOnLake } from '../../report/queries/from-lake.ts';
+import { reportOnLake } from '../../report/queries/index.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
 import { diceOf } from '../support/dice.ts';
 import { dashboardOf, textsIn } from './shop.ts';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { renderReport } from '../../report/index.ts';
-import { reportOnLake } from '../../report/queries/from-lake.ts';
+import { reportOnLake } from '../../report/queries/index.ts';
 import { printed } from '../operate/support.ts';
 import { lines, quickShop } from '../pipelines/support.ts';
 import { expectSoundLayout, leastContrast, textsOf } from '../report/layout.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { renderReport } from '../../report/index.ts';
-import { reportOnLake } from '../../report/queries/from-lake.ts';
+import { reportOnLake } from '../../report/queries/index.ts';
 import { count, HISTORIES, MEASURES, selecting, usd, words } from './expected.ts';
 import { checkBuyers, checkCohorts, checkCustomer, checkValue } from './figures/customers.ts';
 import { checkFollowers, checkFunnel, checkPairs } from './figures/journeys.ts';

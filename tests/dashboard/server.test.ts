@@ -2,7 +2,7 @@ import { request } from 'node:http';
 import { expect, test } from 'vitest';
 import { accessControl } from '../../report/dashboard/server/access.ts';
 import { renderReport } from '../../report/index.ts';
-import { reportOnLake } from '../../report/queries/from-lake.ts';
+import { reportOnLake } from '../../report/queries/index.ts';
 import { filesIn, lines, quickShop } from '../pipelines/support.ts';
 import { bearerOf, fetchWithToken } from '../support/dashboard.ts';
 import { dashboardOf, textsIn } from './shop.ts';

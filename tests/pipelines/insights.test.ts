@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { reportOnLake } from '../../report/queries/from-lake.ts';
+import { reportOnLake } from '../../report/queries/index.ts';
 import { appleShop, lines } from './support.ts';
 
 // Odd customers live in Ohio and even ones in Utah; 77 is not among the customers. 2 has one order of three lines.

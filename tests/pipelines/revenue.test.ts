@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { reportOnLake } from '../../report/queries/from-lake.ts';
+import { reportOnLake } from '../../report/queries/index.ts';
 import { changed, event, lines, zenithShop } from './support.ts';
 
 const DAILY = 'gold_daily_product_performance';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { backtest } from '../../project/backtest.ts';
-import { reportOnLake } from '../../report/queries/from-lake.ts';
+import { reportOnLake } from '../../report/queries/index.ts';
 import { cliOfCommit, SECOND_RELEASE } from '../../scripts/release.js';
 import { BRONZE, eventShop, HEADER, sale } from '../change/support.ts';
 import { definingShop, lines, quickShop } from '../pipelines/support.ts';

@@ -2,7 +2,7 @@ import { resolveLocation } from '../../../core/location.ts';
 import { REPORT_FILE } from '../../../core/settings/overrides.ts';
 import { printable } from '../../../core/text.ts';
 import { renderReport } from '../../../report/index.ts';
-import { reportOnLake } from '../../../report/queries/from-lake.ts';
+import { reportOnLake } from '../../../report/queries/index.ts';
 import { print } from '../terminal/output.ts';
 import { type Flags, withProjectLake } from './open-project.ts';
 

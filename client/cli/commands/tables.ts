@@ -1,7 +1,10 @@
+import { UsageError } from '../../../core/errors.ts';
 import { plural, printable } from '../../../core/text.ts';
 import { durationMs } from '../../../core/units.ts';
+import { dropTables, tablesToDrop } from '../../../runner/maintenance/drop.ts';
 import { listTables, optimizeTable, tableHistory, vacuumTable } from '../../../runner/maintenance/tables.ts';
 import { readablePath, readableSize, readableTime } from '../../format.ts';
+import { canAsk, confirm } from '../terminal/input.ts';
 import { notice, print, printJson, warn } from '../terminal/output.ts';
 import { renderRows } from '../terminal/table.ts';
 import { type Flags, withProjectLake } from './open-project.ts';
@@ -57,4 +60,21 @@ export const vacuum = (table: string, flags: Flags & { retain?: string; dryRun?:
     print(
       `${dryRun ? 'Would delete' : 'Deleted'} ${plural(files.length, 'file')} (${readableSize(bytes)}) of ${name}.`,
     );
+  });
+
+export const drop = (table: string, flags: Flags & { yes?: boolean; dryRun?: boolean }) =>
+  withProjectLake(flags, async (context) => {
+    const tables = await tablesToDrop(context, table);
+    const listed = tables
+      .map(({ name, rows }) => `${name}${rows === undefined ? '' : ` (${plural(rows, 'row')})`}`)
+      .join(' and ');
+    if (flags.dryRun) return print(`Would drop ${listed}.`);
+    if (!flags.yes && !canAsk())
+      throw new UsageError(`Dropping ${listed} cannot be undone, so nothing was changed.`, 'Add --yes.');
+    if (!flags.yes) await confirm(`Drop ${listed}, with all earlier versions? This cannot be undone.`);
+    await dropTables(
+      context,
+      tables.map(({ name }) => name),
+    );
+    print(`Dropped ${listed}.`);
   });

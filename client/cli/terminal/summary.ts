@@ -32,16 +32,20 @@ const listedParts = ({ sources, tables, retracted, restored, erased }: RunResult
 function changeLines(result: RunResult): string[] {
   const { read, results } = listedParts(result);
   const { published } = result;
-  const counts = read.map(([source, { read }]) => `${source} (${grouped(read)})`);
+  const counts = read.flatMap(([source, { read }]) =>
+    result.unchanged?.includes(source) ? [] : `${source} (${grouped(read)})`,
+  );
   const changed = results.filter(([, table]) => table.changed);
   const written = changed.map(([name, { written }]) => `${name} (${plural(written, 'row')})`);
   const unchanged = results.length > changed.length ? `; ${grouped(results.length - changed.length)} unchanged` : '';
-  const outputs = changed.flatMap(([, { outputs = [] }]) => outputs.map(readablePath));
+  const outputs = changed.flatMap(([, { outputs = [], rows }]) =>
+    rows > 0 || result.workflow !== 'all' ? outputs.map(readablePath) : [],
+  );
   const rejected = (table: string | undefined, reasons: Record<string, number> = {}) =>
     Object.keys(reasons).length > 0 && `  Rejected, in ${shortName(table ?? '')}: ${byReason(reasons)}.`;
   const [inPostgres, schema] = [Object.keys(published?.tables ?? {}), published?.schema];
   return [
-    read.length > 0 && `Read ${firstFew(counts, 6)}.`,
+    counts.length > 0 && `Read ${firstFew(counts, 6)}.`,
     ...read.map(([, { rejectsTable, reasons }]) => rejected(rejectsTable, reasons)),
     changed.length > 0
       ? `Wrote ${changed.length > 3 ? plural(changed.length, 'table') : written.join(', ')}${unchanged}.`

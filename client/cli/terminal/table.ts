@@ -65,10 +65,11 @@ export function renderRows(rows: Row[], options?: TableOptions): string {
 export function printSection(
   title: string,
   rows: Row[],
-  { amounts, empty }: { amounts?: Amounts; empty?: string } = {},
+  { amounts, empty, remark }: { amounts?: Amounts; empty?: string; remark?: string | null } = {},
 ) {
   if (rows.length === 0 && !empty) return;
   print(`\n${paint.cyan(paint.bold(printable(title)))}`);
+  if (remark) print(`  ${printable(remark)}`);
   print(rows.length > 0 ? renderRows(rows, { indent: '  ', forReading: true, amounts }) : `  ${empty}`);
 }
 

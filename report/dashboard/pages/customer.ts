@@ -4,12 +4,14 @@ import type { Amounts, Day } from '../../data.ts';
 import { date, days, decimal, moneyIn, percent, quantity } from '../../format.ts';
 import { type Content, exact, type Html, html, joined, named } from '../../html.ts';
 import { card, headline, headlineRow, table, wideTable } from '../../parts.ts';
-import { type CustomerProfile, findCustomers, history, offersFor } from '../../queries/customer.ts';
+import { type CustomerProfile, customerWithId, findCustomers, history, offersFor } from '../../queries/customer.ts';
 import type { Selection } from '../../queries/selection.ts';
+import { valueDate } from '../../queries/value.ts';
 import { customerLabel } from '../../sections/rankings.ts';
 import { problemCaveat } from '../../sections/sales.ts';
+import { STALE } from '../../sections/value.ts';
 import { hiddenFields } from '../filters.ts';
-import type { Page } from '../layout.ts';
+import type { Page, Redirect } from '../layout.ts';
 import { FILTER, type View } from '../view.ts';
 
 const MOST_MATCHES = 20;
@@ -23,23 +25,36 @@ export const searchCard = (view: View, found?: Content): Html =>
     body: html`
       <form class="controls" action="customer" role="search">
         ${hiddenFields(view.valuesOf(FILTER))}
-        <label class="grows">Id or name<input name="id" value="${exact(view.text('id') ?? '')}" autocomplete="off" required></label>
+        <label class="grows">Id or name<input name="find" value="${exact(view.text('find') ?? '')}" autocomplete="off" required></label>
         <button>Find</button>
       </form>${found}`,
   });
 
-export async function customerPage(view: View, selection: Selection): Promise<Page> {
-  const text = view.text('id');
-  const found = text ? await findCustomers(selection, text, MOST_MATCHES + 1) : [];
-  const [only] = found;
-  if (only && found.length === 1) return profile(view, selection, only);
-  const matches = only
-    ? html`${table(
-        ['Customer', 'Id'],
-        found.slice(0, MOST_MATCHES).map((one) => [customerLabel(one, view), named(one.customerId)]),
-      )}${found.length > MOST_MATCHES && html`<p class="note">There are more. Give more of the id or the name.</p>`}`
-    : text && html`<p>Nobody with an order has <b>${named(text)}</b> in their id or name.</p>`;
-  return { title: 'Customers', under: 'customers', main: searchCard(view, matches) };
+/** `id` opens that very customer or nobody, so that an old link never shows someone else. `find` searches. */
+export async function customerPage(view: View, selection: Selection): Promise<Page | Redirect> {
+  const [id, text] = [view.text('id'), view.text('find')];
+  const customer = id && (await customerWithId(selection, id));
+  if (customer) return profile(view, selection, customer);
+  const page = (found: Content, status?: number): Page => ({
+    title: 'Customers',
+    under: 'customers',
+    status,
+    main: searchCard(view, found),
+  });
+  if (id)
+    return page(
+      html`<p>No customer has the id <b>${named(id)}</b>. If one had, they have been erased, or their orders removed.</p>`,
+      404,
+    );
+  if (!text) return page(undefined);
+  const { found, isExact } = await findCustomers(selection, text, MOST_MATCHES + 1);
+  if (isExact && found.length === 1) return { location: view.href('customer', { id: found[0]?.customerId }) };
+  if (found.length === 0) return page(html`<p>Nobody with an order has <b>${named(text)}</b> in their id or name.</p>`);
+  const rows = found.slice(0, MOST_MATCHES).map((one) => [customerLabel(one, view), named(one.customerId)]);
+  return page([
+    table(['Customer', 'Id'], rows),
+    found.length > MOST_MATCHES && html`<p class="note">There are more. Give more of the id or the name.</p>`,
+  ]);
 }
 
 async function profile(view: View, selection: Selection, customer: CustomerProfile): Promise<Page> {
@@ -54,6 +69,7 @@ async function profile(view: View, selection: Selection, customer: CustomerProfi
     under: 'customers',
     main: html`
       <p class="period" id="identity">${joined(facts.filter(Boolean), ' · ')}</p>
+      ${(await valueDate(selection)).stale && STALE}
       ${headlines(view, selection, customer)}
       <div class="cards">${problemCaveat(selection.facts.problem)}${await offersCard(view, selection, customer)}${await historyCard(view, selection, customer)}</div>`,
   };

@@ -1,17 +1,25 @@
+import { withFlags } from '../../../core/flags.ts';
 import { total } from '../../../core/numbers.ts';
 import { grouped, plural, shortName } from '../../../core/text.ts';
 import { DAY, HOUR, MINUTE } from '../../../core/units.ts';
+import { Excerpts } from '../../../lake/excerpts.ts';
+import { runName } from '../../../lake/runs.ts';
+import type { ResultOf } from '../../data.ts';
 import { moment } from '../../format.ts';
 import { type Content, type Html, html, named, shortened } from '../../html.ts';
 import { card, headline, headlineRow, smallPrint, wideTable } from '../../parts.ts';
+import { changedMonths, shopCurrency, tieOut } from '../../queries/books.ts';
+import { failures } from '../../queries/failures.ts';
 import * as health from '../../queries/health.ts';
 import { ledger, orderLedger } from '../../queries/ledger.ts';
+import { changedMonthsCard, tieOutCard } from '../../sections/books.ts';
 import * as ledgers from '../../sections/ledger.ts';
 import { lineage } from '../../sections/lineage.ts';
 import type { Page } from '../layout.ts';
 import type { View } from '../view.ts';
 
 const MOST_REASONS = 20;
+const MOST_FAILURES = 10;
 
 /** `3 hours ago`, when the page was drawn. */
 function age(instant: number): string {
@@ -27,6 +35,8 @@ export async function healthPage(view: View): Promise<Page> {
   const { reader, timeZone } = lake;
   const reasons = await reader.rows<health.RejectReason>(await health.rejectReasons(lake));
   const [lines, events] = [await orderLedger(reader), await ledger(reader)];
+  const [failed, tied, months] = [await failures(lake), await tieOut(reader), await changedMonths(lake)];
+  const open = failed.find(({ isOpen }) => isOpen);
   const since = (label: string, instant?: number | null) =>
     typeof instant === 'number' && headline(label, age(instant), moment(instant, timeZone));
   return {
@@ -35,11 +45,15 @@ export async function healthPage(view: View): Promise<Page> {
     main: html`
       ${headlineRow('headlines', [
         since('Last finished run', lake.run?.finishedAt),
+        since('Last failed run', open?.failedAt),
         since('Newest order', await health.newest(reader, 'order_lines', 'ordered_at')),
         since('Newest event', await health.newest(reader, 'silver_sessionized_activity', 'event_dt')),
         headline('Rejected rows', grouped(total(reasons.map(({ rows }) => rows))), 'each kept with its reason'),
       ])}
       <div class="cards">${[
+        failed.length > 0 && (await failuresCard(view, failed)),
+        tied && tieOutCard(tied, view),
+        months && changedMonthsCard(months, months.length > 0 ? await shopCurrency(reader) : null, timeZone),
         await freshnessCard(view),
         lines && ledgers.orderLedger(lines),
         events && ledgers.ledger(events),
@@ -48,6 +62,31 @@ export async function healthPage(view: View): Promise<Page> {
         lineage({ tables: await lake.graph(), timeZone }, view.download('tables', 'the list of tables')),
       ]}</div>`,
   };
+}
+
+async function failuresCard({ lake }: View, all: ResultOf<typeof failures>): Promise<Html> {
+  const { storage, lake: location } = lake.context.work;
+  const open = all.filter(({ isOpen }) => isOpen).length;
+  const items = [];
+  for (const failure of all.toSorted((a, b) => Number(b.isOpen) - Number(a.isOpen)).slice(0, MOST_FAILURES)) {
+    const error = await new Excerpts(storage, location).reveal(withFlags(failure.error));
+    items.push(html`
+      <li>
+        <p><b${failure.isOpen && html` class="down"`}>${named(runName(failure))}</b> failed on ${moment(failure.failedAt, lake.timeZone)}${smallPrint(named(failure.id))}</p>
+        <pre>${error.split('\n').map((line) => html`<span>${line}</span>`)}</pre>
+      </li>`);
+  }
+  return card({
+    id: 'failures',
+    wide: true,
+    title: 'Failed runs',
+    finding:
+      open > 0
+        ? html`<b class="down">${plural(open, 'run')} failed, and no run has made ${open > 1 ? 'their' : 'its'} tables since.</b>`
+        : 'None of these has left a table out of date.',
+    body: html`<ul class="rejects">${items}</ul>`,
+    note: html`<code>cartlake runs ID</code> shows a run’s steps. A run that was terminated in Temporal is only in <code>cartlake runs --failed</code>.`,
+  });
 }
 
 async function freshnessCard(view: View): Promise<Content> {
@@ -85,7 +124,7 @@ async function rejectsCard(view: View, all: health.RejectReason[]): Promise<Cont
     body: html`<ul class="rejects">${reasons.map(
       ({ table, reason, rows, examples }) => html`
         <li>
-          <p><b>${named(reason, 'No reason')}</b>: ${plural(rows, 'row')} in ${view.to('table', { name: table }, named(shortName(table)))}</p>
+          <p><b>${named(reason, 'No reason')}</b>: ${view.to('table', { name: table, reason: reason ?? undefined }, [plural(rows, 'row'), ' in ', named(shortName(table))])}</p>
           <details><summary>Examples</summary><ul>${examples.map(example)}</ul></details>
         </li>`,
     )}</ul>`,
@@ -110,7 +149,6 @@ async function runsCard(view: View): Promise<Html> {
         grouped(tablesChanged),
       ]),
     ),
-    note: html`The latest that the lake has recorded. For those that failed, see <code>cartlake runs --failed</code> or the Temporal UI.`,
     download: view.download('runs', 'these runs'),
   });
 }

@@ -50,7 +50,7 @@ export async function journeysPage(view: View, selection: Selection): Promise<Pa
     }),
     await funnelCards(view, selection),
   ];
-  const filter = await filterBar(view, selection, 'journeys', view.valuesOf(QUESTION));
+  const filter = await filterBar(view, selection, view.valuesOf(QUESTION));
   return { title: 'Journeys', under: 'journeys', main: [filter, html`<div class="cards">${cards}</div>`] };
 }
 
@@ -66,7 +66,7 @@ async function pairCards(view: View, filtered: Selection, question: PairQuestion
       wide: true,
       title: 'Who bought one product after another',
       body: [pairForm(view, question), answer],
-      note: 'The dates and the region choose the first purchase. The second may be on any later day, and the period before is given as many days for it as this one has had. A name that ends in * stands for all that begin so.',
+      note: 'The dates, the channel and the region choose the first purchase. The second may be on any later day, and the earlier period is given as many days for it as this one has had. Days are calendar days. A name that ends in * stands for all that begin so.',
     });
   if (!question.first || !question.second) return picker(html`<p>Choose two products.</p>`);
   const firsts = await productsNamed(selection, question.first);
@@ -95,7 +95,7 @@ function pairForm(view: View, question: PairQuestion): Html {
   const product = (label: string, name: 'first' | 'second') =>
     html`<label class="grows">${label}<input name="${name}" value="${exact(question[name])}" list="${name}-products" autocomplete="off" required></label><datalist id="${name}-products"></datalist>`;
   return html`
-    <form class="controls" action="journeys" aria-label="Pair">
+    <form class="controls" action="journeys" aria-label="Pair" autocomplete="off">
       ${hiddenFields(view.valuesOf(FILTER))}
       ${product('First', 'first')}${product('Then', 'second')}
       <label>In<select name="match">${Object.entries(MATCHES).map(([value, label]) => option(value, label, question.match))}</select></label>

@@ -67,7 +67,7 @@ export async function serveDashboard(folder: string, options: DashboardOptions) 
       );
     });
   try {
-    if (!options.lazy) await (await responder()).prepare();
+    if (!options.lazy) await responder();
   } catch (error) {
     await close();
     throw error;

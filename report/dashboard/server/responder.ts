@@ -3,6 +3,7 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import type { ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
+import { setTimeout } from 'node:timers/promises';
 import { explained, messageOf } from '../../../core/errors.ts';
 import type { Overrides } from '../../../core/settings/overrides.ts';
 import type { Project } from '../../../dag/project.ts';
@@ -15,13 +16,17 @@ import type { Encoder } from '../../../sinks/encoders.ts';
 import { BY_EXTENSION } from '../../../sinks/export.ts';
 import { FactStore } from '../../queries/facts/index.ts';
 import { LakeAtRun } from '../../queries/from-lake.ts';
-import { type Answer, answerRequest, errorPage } from '../index.ts';
+import { type Answer, answerRequest, errorPage, stateOf } from '../index.ts';
 
 const DOWNLOADS = {
   // Without the byte order mark, Excel misreads all but ASCII.
   csv: { type: 'text/csv; charset=utf-8', start: '\ufeff' },
   xlsx: { type: 'application/vnd.openxmlformats-officedocument.spreadsheetml.sheet', start: '' },
 };
+
+const POLL_MS = 2000;
+/** Preparing takes at most a fifth of the time, since runs need the same cores. */
+const PAUSE_FOR_EACH_MS = 4;
 
 export interface ResponderOptions {
   overrides: Overrides;
@@ -47,20 +52,39 @@ export class Responder {
   }
 
   static async open(folder: string, options: ResponderOptions): Promise<Responder> {
-    return new Responder(await loadProject(folder, options.overrides), options);
+    const responder = new Responder(await loadProject(folder, options.overrides), options);
+    void responder.keepPrepared();
+    return responder;
   }
 
-  /** Builds the facts that the pages need, so that the first page does not wait. An error here is only a warning. */
-  prepare(): Promise<void> {
-    return this.withContext(async (context) => {
-      const { run, reader } = await LakeAtRun.open(context);
-      if (run) for (const source of ['orders', 'online'] as const) await this.facts.of(source, reader);
-    }).catch((error) => this.warn(error));
+  /**
+   * Builds the facts that the pages need, now and after each run, so that no page has to wait for them. It lasts until the
+   * responder is closed. An error here is only a warning.
+   */
+  private async keepPrepared(): Promise<void> {
+    const { signal } = this.stop;
+    let [prepared, seen]: (string | undefined)[] = [];
+    while (!signal.aborted) {
+      const began = Date.now();
+      await this.withContext(async (context) => {
+        const state = await stateOf(context, await findRun(context.work, LATEST));
+        // While a watch commits every few seconds, the facts would be out of date before anyone saw them.
+        const isSettled = state === (seen ?? state);
+        seen = state;
+        if (!isSettled || state === prepared) return;
+        prepared = state;
+        const { run, reader } = await LakeAtRun.open({ ...context, project: await this.currentProject(context) });
+        if (run) for (const source of ['orders', 'online'] as const) await this.facts.of(source, reader);
+      }).catch((error) => signal.aborted || this.warn(error));
+      await setTimeout(POLL_MS + PAUSE_FOR_EACH_MS * (Date.now() - began), undefined, { signal }).catch(() => {});
+    }
   }
 
   async respond(url: URL, response: ServerResponse): Promise<void> {
-    const send = ({ status, type, body }: Extract<Answer, { body: string }>) =>
-      response.writeHead(status, { 'Content-Type': `${type}; charset=utf-8` }).end(body);
+    const send = ({ status, type, body, location }: Extract<Answer, { body: string }>) =>
+      response
+        .writeHead(status, { 'Content-Type': `${type}; charset=utf-8`, ...(location && { Location: location }) })
+        .end(body);
     try {
       await this.withContext(async (context) => {
         const project = await this.currentProject(context);

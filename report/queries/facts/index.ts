@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { literal } from '../../../core/sql.ts';
 import { RaisedError } from '../../../engine/query-error.ts';
-import type { Coverage, Name, Period, SalesSource } from '../../data.ts';
+import type { Amount, Coverage, Dimension, Name, Period, SalesSource } from '../../data.ts';
 import type { Reader } from '../reader.ts';
 import { ONLINE } from './online.ts';
 import { ORDERS } from './orders.ts';
-import { type FactSource, markItems, numberLines, numberOrders, withoutAmounts } from './source.ts';
+import type { KeptColumn } from './source.ts';
+import { createEnum, type FactSource, markItems, numberLines, numberOrders, withoutAmounts } from './source.ts';
 
 /**
  * A source's sales as a star schema in the engine's memory, so that any filter takes one quick scan.
@@ -26,16 +26,16 @@ export interface Facts {
   /** No line has a higher `order_number`. */
   lastOrder: number;
   /** The commonest first. */
-  regions: string[];
-  categories: string[];
+  values: Record<Dimension, string[]>;
+  /** The amounts that `lines` has. */
+  amounts: Amount[];
+  kept: KeptColumn[];
+  customers: number;
   /** The rows of earlier queries, by their SQL. */
   results: Map<string, unknown[]>;
 }
 
 const SOURCES: Record<SalesSource, FactSource> = { orders: ORDERS, online: ONLINE };
-
-/** Each query that reads an enum copies its values. */
-const MOST_IN_AN_ENUM = 2000;
 
 interface Entry {
   source: SalesSource;
@@ -95,37 +95,53 @@ async function build(source: SalesSource, lake: Reader, schema: string): Promise
   if (!(await lake.count(tables[0]))) return undefined;
   lake.tables.useLabels(labelledBy);
   await lake.session.run(`CREATE SCHEMA ${schema}`);
-  const { lines, ordered, currency } = await define(lake, schema);
+  const queries = await define(lake, schema);
+  const { lines, ordered, currency, amounts, kept } = queries;
   await lake.session.run(`CREATE TABLE ${schema}.orders AS ${numberOrders(ordered, `${schema}.customers`)}`);
   const store = (rows: string) =>
-    lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(rows, `${schema}.orders`)}`);
+    lake.session.run(`CREATE TABLE ${schema}.lines AS ${numberLines(rows, `${schema}.orders`, queries)}`);
   const problem = await store(lines).then(() => undefined, raisedMessage);
-  if (problem) await store(withoutAmounts(lines));
+  if (problem) await store(withoutAmounts(lines, amounts));
   await lake.session.run(`DROP TABLE ${schema}.orders`);
   if (!(await lake.session.exists(`FROM ${schema}.${dated}`))) return undefined;
-  // An enum takes a byte or two, and is grouped and compared as a number.
-  const encode = async (column: string) => {
-    const values = `SELECT ${column} FROM ${schema}.${dated} WHERE ${column} IS NOT NULL GROUP BY 1`;
+  const encode = async (column: Dimension, table: string = dated) => {
+    const values = `SELECT ${column} FROM ${schema}.${table} WHERE ${column} IS NOT NULL GROUP BY 1`;
     const commonest = await lake.session.column<string>(`${values} ORDER BY count(*) DESC, 1`);
-    // DuckDB writes an enum's values into SQL of its own, which a NUL would end.
-    const hasNul = commonest.some((value) => value.includes('\0'));
-    if (commonest.length === 0 || commonest.length > MOST_IN_AN_ENUM || hasNul) return commonest;
-    await lake.session.run(`CREATE TYPE ${schema}.${column} AS ENUM (SELECT unnest(${literal(commonest)}) ORDER BY 1)`);
-    for (const table of new Set(['lines', dated]))
-      await lake.session.run(`ALTER TABLE ${schema}.${table} ALTER ${column} TYPE ${schema}.${column}`);
+    if (await createEnum(lake, `${schema}.${column}`, commonest))
+      for (const one of new Set(['lines', table]))
+        await lake.session.run(`ALTER TABLE ${schema}.${one} ALTER ${column} TYPE ${schema}.${column}`);
     return commonest;
   };
-  const [regions, categories] = [await encode('region'), await encode('category')];
+  const values = {
+    channel: await encode('channel', 'lines'),
+    region: await encode('region'),
+    category: await encode('category'),
+  };
   await lake.session.run(markItems(`${schema}.lines`));
   const {
     currency: named,
     lastOrder,
+    customers,
     ...coverage
-  } = await lake.row<Coverage & Pick<Facts, 'currency' | 'lastOrder'>>(`
-    SELECT (${currency}\n) AS currency, coalesce(max(order_number), 1) AS last_order,
-      count(*) AS lines, count(*) FILTER (is_unpriced) AS unpriced, count(*) FILTER (is_unconverted) AS unconverted
+  } = await lake.row<Coverage & Pick<Facts, 'currency' | 'lastOrder' | 'customers'>>(`
+    SELECT (${currency}\n) AS currency, coalesce(max(order_number), 1) AS last_order, coalesce(max(customer), 0) AS customers,
+      count(*) FILTER (is_product) AS lines, count(*) FILTER (is_unpriced) AS unpriced, count(*) FILTER (is_unconverted) AS unconverted
     FROM ${schema}.lines`);
   const span = await lake.row<Period>(`SELECT min(day) AS "from", max(day) AS "to" FROM ${schema}.${dated}`);
   const results = new Map();
-  return { source, schema, currency: named, lastOrder, coverage, problem, span, dated, regions, categories, results };
+  return {
+    source,
+    schema,
+    currency: named,
+    lastOrder,
+    customers,
+    coverage,
+    problem,
+    span,
+    dated,
+    values,
+    amounts,
+    kept,
+    results,
+  };
 }

@@ -3,7 +3,7 @@ import { atDailyRates } from '../../../pipelines/zenith/event-rates.ts';
 import { silverSessionizedActivity } from '../../../pipelines/zenith/silver-sessionized-activity.ts';
 import { priced } from '../../../pipelines/zenith/views.ts';
 import { withAddedColumns } from '../../../runner/migrations/event-columns.ts';
-import { type FactSource, FORECASTS, unlessBlank } from './source.ts';
+import { AMOUNTS, type FactSource, FORECASTS, unlessBlank } from './source.ts';
 
 const SILVER = withAddedColumns(silverSessionizedActivity.name, 'FROM silver_sessionized_activity');
 
@@ -56,14 +56,14 @@ export const ONLINE: FactSource = {
 
       CREATE TABLE ${schema}.customers AS
       SELECT row_number() OVER (ORDER BY customer_id)::INTEGER AS customer, customer_id, customer_id::TEXT AS id, NULL::TEXT AS name,
-        latest(region, event_dt) AS region, min(event_date) FILTER (action = 'purchase') AS first_day, ${unknown}
+        latest(region, event_dt) AS region, min(event_date) FILTER (action = 'purchase') AS first_day, first_day AS first_ordered, ${unknown}
       FROM online_sales WHERE customer_id IS NOT NULL GROUP BY customer_id`);
     const lines = `
       SELECT customer_id, NULL::TEXT AS channel, NULL::TEXT AS order_id, event_dt AS ordered_at, event_date AS day, product, category, region,
         if(action = 'purchase', 1, -1) AS quantity, if(action = 'purchase', amount, 0 * amount) AS gross, 0 * amount AS discounts, gross - amount AS returns, amount AS net,
-        action = 'purchase' AND customer_id IS NOT NULL AS is_purchase, stated IS NULL AS is_unpriced, stated IS NOT NULL AND amount IS NULL AS is_unconverted
+        true AS is_product, action = 'purchase' AND customer_id IS NOT NULL AS is_purchase, stated IS NULL AS is_unpriced, stated IS NOT NULL AND amount IS NULL AS is_unconverted
       FROM online_sales
       LEFT JOIN (SELECT product, product_id FROM ${schema}.products) USING (product_id)`;
-    return { currency: 'SELECT currency FROM reporting_currency', lines, ordered: lines };
+    return { currency: 'SELECT currency FROM reporting_currency', amounts: AMOUNTS, kept: [], lines, ordered: lines };
   },
 };
