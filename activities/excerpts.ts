@@ -53,6 +53,8 @@ export async function withExcerptHidden({ work }: Context, { id }: Run, error: u
   if (!quoted) return error;
   const reference = await new Excerpts(work.storage, work.lake).keep(quoted).catch(() => '[a value]');
   const at = error.message.lastIndexOf(quoted);
-  error.message = error.message.slice(0, at) + reference + error.message.slice(at + quoted.length) + whereToSee(id);
+  const hidden = error.message.slice(0, at) + reference + error.message.slice(at + quoted.length);
+  // Lines that show the place in a query come last.
+  error.message = hidden.replace(/(?=\n {2}[ \d]+ \| )|$/, () => whereToSee(id));
   return error;
 }

@@ -106,7 +106,7 @@ export function forecastChart({ past, weeks, currency }: Forecast): Html {
   return chart(
     'Net sales by week, and their forecast with its interval. The forecast follows as a table.',
     (width) => ({
-      height: width > 600 ? 260 : 220,
+      height: width > 600 ? 260 : width > 400 ? 380 : 220,
       marginBottom: 34,
       x: { type: 'utc', label: null, tickSize: 4, ticks: Math.round(width / 90) },
       y: { nice: true, ticks: 5, zero: true },

@@ -101,7 +101,7 @@ summary { width: fit-content; color: var(--accent); font-size: 13px; cursor: poi
 .scroll tbody th { position: sticky; left: 0; background: var(--card); }
 .scroll thead th { z-index: 1; }
 #statement tr:has(.sum) > * { border-top: 1px solid var(--line); padding-bottom: 14px; }
-#statement th:first-child { min-width: 96px; }
+#statement :is(th:first-child, td) { min-width: 0; overflow-wrap: normal; }
 main > .caveat { margin-bottom: 16px; }
 
 .steps { display: grid; align-content: space-evenly; gap: 18px; padding-top: 4px; }
@@ -157,7 +157,9 @@ main > .caveat { margin-bottom: 16px; }
   .card, .headlines > div { padding: 14px; }
   .figure { --size: 23px; }
   th, td { padding-left: 12px; }
-  :not(.across) > table .change { white-space: normal; overflow-wrap: normal; }
+  #statement table { font-size: 12px; }
+  #statement :is(td, th + th) { padding-left: 8px; }
+  :not(.across) > table .change { min-width: 58px; white-space: normal; overflow-wrap: normal; }
   thead th { white-space: normal; overflow-wrap: normal; }
   .legend { display: grid; }
   .legend li { display: flex; align-items: baseline; }

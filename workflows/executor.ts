@@ -38,8 +38,8 @@ export function activityExecutor({ tables, policy }: Plan): Executor & { end(): 
   }
 
   function done({ result: { name, changed, written, rows, version } }: Outcome) {
-    const what = changed ? `done, wrote ${plural(written, 'row')}` : 'nothing new';
-    mark(name, `${what}; version ${version} has ${plural(rows, 'row')}`, true);
+    const what = !changed ? 'nothing new' : written === rows ? 'done' : `done, wrote ${plural(written, 'row')}`;
+    mark(name, `${what}; ${plural(rows, 'row')} in version ${version}`, true);
   }
 
   function end() {

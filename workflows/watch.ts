@@ -124,14 +124,14 @@ async function finishBatch(
     const reason = messageOf((error as Error).cause ?? error);
     state.behind = {
       since,
-      why: `\`${workflowId}\` failed. The next try is at ${timeOf(state.retryAt)}, or after a change.\n\n${asCode(reason)}`,
+      why: `\`${workflowId}\` failed. The next try is at ${timeOf(state.retryAt)}, or after a change.\n\n${quoted(reason)}`,
     };
     return false;
   }
 }
 
-/** A message may have any characters, which must not be taken for Markdown. */
-const asCode = (message: string) => message.replace(/^/gm, '    ');
+/** A message as a Markdown quotation. The Web UI would cut off the long lines of a code block. */
+const quoted = (message: string) => `> ${message.split('\n')[0]?.replace(/[!-/:-@[-`{-~]/g, '\\$&')}`;
 
 const timeOf = (time: number) => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
@@ -141,7 +141,7 @@ function statusOf({ last, behind, batches, upkeepFailed, lastFailure }: WatchSta
   return [
     behind ? `**Behind since ${timeOf(behind.since)}.** ${behind.why}` : last ? '**Up to date.**' : 'Starting.',
     unpublished,
-    lastFailure && `**The last micro-batch failed,** and was left to an ordinary run.\n\n${asCode(lastFailure)}`,
+    lastFailure && `**The last micro-batch failed,** and was left to an ordinary run.\n\n${quoted(lastFailure)}`,
     upkeepFailed && `**The last compaction failed.** It is tried again every ${BATCHES_BETWEEN_UPKEEPS} batches.`,
     last &&
       `The last of ${plural(batches, 'batch', 'batches')} ended at ${timeOf(last.endedAt)}. It had ${plural(last.records, 'new record')}, and a lag of ${lag}.`,

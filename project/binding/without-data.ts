@@ -80,9 +80,16 @@ export class BinderWithoutData {
       };
     }
     const stray = table.inputs.find(({ name, madeBy, isIndirect }) => !madeBy && !isIndirect && !inputs.get(name));
-    // It may be an imported table, which only a lake has. So only a near miss of a defined name is a mistake for sure.
-    const missing = stray && missingInput(context.project, table, stray, []);
-    if (missing?.fix.includes('Did you mean') || (missing && registry.problems.length > 0)) return { error: missing };
+    if (stray) {
+      const stored = await context.work.catalog.tables();
+      const error = missingInput(context.project, table, stray, stored);
+      // Without a lake it may be an imported table, so only a near miss of a defined name is a mistake for sure.
+      if (stored.length > 0 || error.fix.includes('Did you mean')) return { error };
+      return {
+        known: await selectedNames(context, table),
+        unchecked: `nothing defines ${stray.name}, and there is no lake that could have it`,
+      };
+    }
     const certain = all.every((one) => one?.schema) ? 'types' : 'names';
     const bound = await bindOwnQuery(context, table, { views, absent, hasAllInputs: unknown.length === 0, certain });
     if (bound.columns) {

@@ -55,7 +55,7 @@ div.period { display: flex; flex-wrap: wrap; gap: 10px; justify-content: space-b
 .rejects li li small { display: block; }
 
 @media (max-width: 560px) {
-  nav { gap: 0 8px; justify-content: space-between; font-size: 12px; }
+  nav { display: grid; grid-template-columns: repeat(3, 1fr); gap: 0; font-size: 14px; text-align: center; }
   .controls label { flex: 1 1 40%; }
   .controls > button, .controls .tabs, .period .tabs { flex: 1 1 100%; }
   #filter select { max-width: none; }

@@ -142,13 +142,13 @@ export class View implements Links {
     )}</span>`;
   }
 
-  /** A mistyped year must not move the default to days on which nothing has happened. */
-  private async latestDay({ span, schema, dated }: Facts): Promise<Day> {
-    if (span.to <= this.today) return span.to;
-    const { day } = await this.lake.reader.row<{ day: Day | null }>(
-      `SELECT max(day) AS day FROM ${schema}.${dated} WHERE ${sql`day <= ${this.today}::DATE`}`,
+  /** Neither a mistyped year nor a late refund must move the default to days on which nothing was sold. */
+  private async latestDay(facts: Facts): Promise<Day> {
+    const { span, schema, dated } = facts;
+    const [latest] = await new Selection(this.lake.reader, facts).cachedRows<{ day: Day | null }>(
+      `SELECT max(day) AS day FROM ${schema}.${dated} WHERE ${sql`day <= ${this.today}::DATE`} ${dated === 'lines' ? 'AND quantity > 0' : ''}`,
     );
-    return day ?? span.to;
+    return latest?.day ?? span.to;
   }
 
   private async period(facts: Facts): Promise<Period> {

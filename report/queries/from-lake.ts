@@ -6,7 +6,7 @@ import { reachable } from '../../dag/definitions.ts';
 import { isEphemeral } from '../../dag/ephemeral.ts';
 import type { Project } from '../../dag/project.ts';
 import { sourceTableName } from '../../dag/resolve.ts';
-import { fullName } from '../../lake/catalog.ts';
+import { fullName, isBuiltIn } from '../../lake/catalog.ts';
 import { type Snapshot, snapshotQuery } from '../../lake/delta/index.ts';
 import { findRun, LATEST, type Labels, labelsOf, type RunRecord, requireRun } from '../../lake/runs.ts';
 import { recordedSnapshotOf } from '../../lake/targets.ts';
@@ -91,11 +91,12 @@ export class LakeAtRun implements Tables {
     return { name, version, rows, updatedAt };
   }
 
-  /** The project's tables, built or not. */
+  /** The project's tables, built or not, but for the built-in catalogs of which it has none. */
   async graph(): Promise<ReportTable[]> {
     const tables = [];
     for (const { name, inputs, source, isSource } of this.context.project.registry.tables.values()) {
-      if (isSource) continue;
+      const catalog = name.slice(0, name.indexOf('.') + 1);
+      if (isSource || (isBuiltIn(name) && !this.names.some((one) => one.startsWith(catalog)))) continue;
       const read = inputs.map((input) => input.source?.name ?? fullName(input.name));
       tables.push({ ...(await this.factsOf(name)), inputs: [...(source ? [source.name] : []), ...read] });
     }

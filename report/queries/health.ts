@@ -1,3 +1,4 @@
+import { isLocated } from '../../core/settings/source.ts';
 import { ident, literal, type SqlValue, sql } from '../../core/sql.ts';
 import { snapshotQuery } from '../../lake/delta/index.ts';
 import { listRuns } from '../../lake/runs.ts';
@@ -34,9 +35,14 @@ export async function allTables(lake: LakeAtRun): Promise<string> {
 /** A query for the sources, each with the table that holds it. */
 export async function freshness(lake: LakeAtRun): Promise<string> {
   const rows = [...lake.context.project.registry.tables.values()].flatMap(({ name, source }) =>
-    source && lake.names.includes(name) ? factsOf(lake, name).then((facts) => [source.name, ...facts]) : [],
+    source && lake.names.includes(name) ? factsOf(lake, name).then((facts) => ({ source, facts })) : [],
   );
-  return valuesOf({ source: 'TEXT', ...FACTS }, await Promise.all(rows));
+  // An optional source that is not set has an empty table, which never changes.
+  const used = (await Promise.all(rows)).filter(({ source, facts: [, count] }) => count || isLocated(source.settings));
+  return valuesOf(
+    { source: 'TEXT', ...FACTS },
+    used.map(({ source, facts }) => [source.name, ...facts]),
+  );
 }
 
 /** The time of a table's newest row. */

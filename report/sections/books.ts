@@ -16,7 +16,7 @@ export function tieOutCard({ largest, ...counts }: ResultOf<typeof tieOut>, link
   return card({
     id: 'tie-out',
     wide: true,
-    title: 'Orders that do not tie out',
+    title: counts.differing > 0 ? 'Orders that do not tie out' : 'Orders against their totals',
     finding: html`<b class="${counts.differing > 0 ? 'down' : 'up'}">${tieOutMessage(counts)}</b>`,
     body:
       largest.length > 0 &&

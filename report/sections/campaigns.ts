@@ -3,7 +3,7 @@ import type { Name } from '../data.ts';
 import { moneyIn, percent } from '../format.ts';
 import { type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
-import { bar, card, table } from '../parts.ts';
+import { bar, card, smallPrint, table } from '../parts.ts';
 import type { Campaign } from '../queries/campaigns.ts';
 
 export const ONLY_TO_CONTACT = 'The list leaves out those who refuse marketing, and those whom a campaign holds out.';
@@ -42,7 +42,10 @@ function results(result: Omit<Campaign, 'campaign' | 'verdict' | 'toSend'>, curr
       [
         ['Lift, in points', points(lift)],
         ['Its 95% interval', lift === null ? '–' : `${points(liftLow)} to ${points(liftHigh)}`],
-        ['Net sales gained', moneyIn(currency)(incrementalNet)],
+        [
+          ['Net sales gained', Number(liftLow) <= 0 && Number(liftHigh) >= 0 && smallPrint('It may be chance.')],
+          moneyIn(currency)(incrementalNet),
+        ],
       ],
     )}
   </div>`;

@@ -16,7 +16,6 @@ export function forecastCard(forecast: Forecast, links?: Links): Html {
   ]);
   return card({
     id: 'forecast',
-    wide: true,
     title: 'Forecast',
     finding: [
       html`The whole shop is expected to sell <b>${money(quarter.net)}</b> net in the ${plural(quarter.weeks, 'week')} from ${date(weeks[0]?.week ?? '')}.`,

@@ -51,7 +51,6 @@ export function statement(sales: Sales): Html | undefined {
   const isCosted = Number(costed) === Number(net);
   return card({
     id: 'statement',
-    wide: true,
     title: `From gross to ${hasProfit ? 'profit' : sales.amounts.includes('total') ? 'total' : 'net'}`,
     finding: hasProfit &&
       Number(costed) > 0 && [
@@ -63,7 +62,11 @@ export function statement(sales: Sales): Html | undefined {
     body: scrolling(
       'From gross to net',
       table(
-        ['Figure', dateRange(sales.from, sales.to), ...(before ? [dateRange(before.from, before.to), 'Change'] : [])],
+        [
+          'Figure',
+          before ? 'This period' : dateRange(sales.from, sales.to),
+          ...(before ? [sales.isYearOnYear ? 'Year before' : 'Period before', 'Change'] : []),
+        ],
         [...amounts, ...counts],
       ),
     ),
@@ -72,7 +75,7 @@ export function statement(sales: Sales): Html | undefined {
       sales.amounts.includes('total') && ' Total is net with shipping and tax.',
       hasProfit && ' Profit is net less the cost of the goods.',
       sales.hasCustomers &&
-        ' A customer is new in the period of their first order. Guests are neither new nor returning.',
+        ' A customer is new in the period of their first order, even if it was refunded. Guests are neither new nor returning.',
     ],
   });
 }

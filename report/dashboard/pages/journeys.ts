@@ -41,7 +41,9 @@ export async function journeysPage(view: View, selection: Selection): Promise<Pa
   const commonest = await commonestFollowers(selection);
   const question = questionOf(view, await defaultPair(view, selection, commonest));
   const cards = [
-    await pairCards(view, selection, question),
+    selection.facts.customers > 0
+      ? await pairCards(view, selection, question)
+      : caveat('No sale names its customer, so nothing tells what one bought next.'),
     followersCard(view, commonest, {
       id: 'followers',
       title: 'What follows the best sellers',
