@@ -8,6 +8,7 @@ const E2E = [
   'tests/operate/*.test.ts',
   'tests/client/commands.test.ts',
   'tests/client/project.test.ts',
+  'tests/client/habits.test.ts',
   'tests/workflows/history-size.test.ts',
   'tests/package/manual.test.ts',
   'tests/init/command.test.ts',

@@ -1,4 +1,6 @@
 import { mapConcurrently } from '../core/concurrency.ts';
+import { isPersonalColumn } from '../core/personal.ts';
+import type { StagedFiles } from '../engine/staged-files.ts';
 import type { Workspace } from '../lake/workspace.ts';
 import type { Extract, Extracted, Restart, Shard, ShardRequest } from '../runner/batch.ts';
 import type { ExtractedPayload, LoadRequest, Payload, ShardPayload, Stashed } from './messages.ts';
@@ -20,14 +22,17 @@ export async function extractedPayload(work: Workspace, { read, ...extract }: Ex
   return { stashed: token, rows: rows || undefined, table, token, shards, source: Boolean(source), ...withRead };
 }
 
+/** The values of partition columns must not enter the workflow's history, unless they are only days. */
+const mayNameCustomers = ({ schema, partitionedBy = [] }: StagedFiles) =>
+  schema.some(({ name, type }) => partitionedBy.includes(name) && (type !== 'date' || isPersonalColumn(name)));
+
 export async function shardPayload(
   work: Workspace,
   step: 'extract' | 'transform',
   { extract, shard }: ShardRequest,
   staged: Shard,
 ): Promise<ShardPayload> {
-  // The values of partition columns may be a customer's details, which must not enter the workflow's history.
-  if (!staged.rows.partitionedBy && fitsInline(staged, extract)) return staged;
+  if (!mayNameCustomers(staged.rows) && fitsInline(staged, extract)) return staged;
   const stashed = `${extract.token}-${step}`;
   await work.stash(staged, `${stashed}-${shard}`);
   return { stashed, rows: (step === 'extract' && staged.counts?.read) || staged.rows.rows };

@@ -106,7 +106,7 @@ export class LakeAtRun implements Tables {
   async query(table: string): Promise<string | undefined> {
     if (table === 'order_rejects') return this.orderRejects();
     const { project, work } = this.context;
-    if (table === 'whole_sales') {
+    if (table === 'sales') {
       const definition = project.registry.table(sales.name);
       return isEphemeral(definition)
         ? new EphemeralQueries(this.context).overLake(definition, this.names, this.rowsOf)

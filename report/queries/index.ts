@@ -49,7 +49,7 @@ export async function gatherReport(lake: Reader, about: About) {
     problems,
     orders: orders && (await sales(orders, todayOf(about), { by })),
     forecast: orders && (await forecast(orders)),
-    origins,
+    origins: origins.length > 0 ? origins : undefined,
     orderCustomers: orders && (await customers(orders)),
     cohorts: orders && (await cohorts(orders)),
     value: orders && (await customerValue(orders)),

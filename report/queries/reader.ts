@@ -9,7 +9,7 @@ export const TOP = 10;
 
 /**
  * The built-in tables as one run left them, by their short names. `order_rejects` has the `_reason` of every channel's
- * rejects, and the table that each is `stored_in`. Only `whole_sales`, which is `sales`, has the channels' kept columns.
+ * rejects, and the table that each is `stored_in`. Only `sales` has the channels' kept columns.
  */
 export interface Tables {
   /** The project's settings as they are now. */

@@ -45,16 +45,16 @@ test('two channels are one set of books, whatever they and their own columns are
     'Orders 4 for 4 units',
   ]);
   expect(report('#orders-revenue tbody tr')).toEqual([
-    '4 Mar 2025 -10.00 0.00 0.00 -10.00',
-    '3 Mar 2025 10.00 10.00 0.00 0.00',
-    '2 Mar 2025 10.00 10.00 0.00 0.00',
-    '1 Mar 2025 36.00 40.00 -4.00 0.00',
+    '4 Mar 2025 0.00 0.00 10.00 -10.00 – -10.00 0 0 0',
+    '3 Mar 2025 10.00 0.00 0.00 10.00 – 10.00 2 1 1',
+    '2 Mar 2025 10.00 0.00 0.00 10.00 – 10.00 1 0 1',
+    '1 Mar 2025 40.00 4.00 0.00 36.00 5.00 41.00 1 1 0',
   ]);
   expect(report('#orders-products tbody tr')).toEqual(['Kettle 1 36.00', 'Filter Spares 2 10.00', 'Mug 1 0.00']);
   expect(report('#orders-regions tbody tr')).toEqual(['Salem 2 36.00', 'Dover 1 5.00', 'Market 1 5.00']);
   expect(report('#orders-customers tbody tr')).toEqual(['Ann Salem 2 41.00', 'Bo Dover 1 5.00']);
   expect(report('#order-ledger td:nth-child(2)')).toEqual(['4', '2', '1', '1']);
-  expect(report('#order-ledger .up')).toEqual(['2 of 2 orders tie out with the total that the export states.']);
+  expect(report('#tie-out .up')).toEqual(['2 of 2 orders tie out with the total that the export states.']);
   expect(report('#order-ledger .note code')).toEqual(['sales_rejects', 'till_rejects']);
   const pairs = await (await dashboardOf(shop)).csv('pair.csv?first=Kettle&second=Filter&match=next');
   expect(pairs).toMatchObject([{ customer_name: 'Ann', days_between: '2' }]);

@@ -30,7 +30,7 @@ test('every page fits every screen in light and dark, keeps names as text, and a
   const downloads = new Set();
   for (const path of [
     ...['sales', 'journeys', 'customers'].flatMap((one) => [one, `${one}?source=online&last=all`]),
-    ...['customer?id=5', 'customer?id=name', 'health', 'tables', 'table?name=shop.silver.order_lines'],
+    ...['customer?id=5', 'customer?find=name', 'campaigns', 'health', 'tables', 'table?name=shop.silver.order_lines'],
   ]) {
     await page.goto(url + path);
     await expectSoundLayout(page);
@@ -41,7 +41,7 @@ test('every page fits every screen in light and dark, keeps names as text, and a
     }
     for (const link of await page.$$eval('.download a', (all) => all.map(({ href }) => href))) downloads.add(link);
   }
-  expect(new Set([...downloads].map((link) => new URL(link).pathname)).size).toBe(2 * 22);
+  expect(new Set([...downloads].map((link) => new URL(link).pathname)).size).toBe(2 * 23);
   for (const link of downloads) {
     const response = await fetchWithToken(printedLink, link);
     expect([response.status, (await response.text()).slice(0, 2)], link).toEqual([

@@ -65,7 +65,7 @@ test('it shows one finished run, follows the next, and forgets who was erased', 
   expect(await body('buyers.csv')).toContain('ann@example.com');
   await shop.run('erase', { customers: ['ann@example.com'], yes: true });
   await expectNewState();
-  for (const path of ['buyers.csv', 'customers', 'customer?id=Ann&last=all', 'pair.csv?first=Tea&second=Teapot'])
+  for (const path of ['buyers.csv', 'customers', 'customer?find=Ann&last=all', 'pair.csv?first=Tea&second=Teapot'])
     expect(await body(path)).not.toContain('ann@example.com');
   expect(warnings).toEqual([]);
 });
@@ -84,7 +84,9 @@ test('what is asked in the address is checked, stays text, and changes no file',
     'customers?category',
     'journeys?first',
     'journeys?first=Tea&second',
-    'customer?id',
+    'customer?find',
+    'sales?channel',
+    'sales?by',
   ])
     expect(await body(`${path}=${hostile}`)).not.toContain('<script>');
   expect((await page('sales?region=Mars'))('.caveat, #empty h2')).toEqual([
@@ -99,7 +101,8 @@ test('what is asked in the address is checked, stays text, and changes no file',
   await body('sales?from=2025-03-05&to=9999-12-31');
   for (const [path, message] of Object.entries({
     'sales?from=2025-02-30': 'Give a day such as',
-    'sales?from=2025-03-02&to=2025-03-01': 'Swap them',
+    'sales?per=hour': 'day or week or month',
+    'breakdown.csv?by=colour': 'breaks sales down',
     'sales?source=shop': 'orders or online',
     'journeys?days=1)': 'a whole number',
     'table?name=../../etc': 'There is no table',
@@ -113,7 +116,7 @@ test('what is asked in the address is checked, stays text, and changes no file',
   expect((await page('journeys?first=te&second=Mug'))('.answer')).toEqual(['No product is named te. Try Tea, Teapot.']);
   expect((await page('journeys?first=tea*&second=Mug'))('.answer')[0]).toMatch(/^1 of 2 buyers/);
   expect(JSON.parse(await body('product-names?like=POT'))).toEqual(['Teapot']);
-  expect((await page('customer?id=ANN'))('h1')).toEqual(['Ann']);
+  expect((await page('customer?find=ANN'))('h1')).toEqual(['Ann']);
 
   const bytes = Buffer.from(await (await fetchWithToken(link, 'buyers.csv')).arrayBuffer());
   expect(String(bytes).split('\n')).toEqual([

@@ -293,7 +293,7 @@ describe('a stored table that becomes ephemeral', () => {
     const before = await shop.run('total');
     shop.model('paid', ephemeral(PAID));
     const { warnings } = await shop.run('total');
-    expect(warnings).toEqual([expect.stringMatching(/paid is ephemeral.* Delete lake\/workspace\/default\/paid\.$/)]);
+    expect(warnings).toEqual([expect.stringMatching(/paid is ephemeral.* "cartlake drop workspace.default.paid"\.$/)]);
     expect([await shop.values('FROM total'), await shop.values(TOTAL)]).toEqual([[35], [35]]);
     expect(await shop.values(TOTAL, { run: before.workflowId })).toEqual([35]);
     await expect(shop.query('FROM paid_rejects')).rejects.toThrow('There is no table "paid_rejects"');

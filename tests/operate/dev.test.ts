@@ -79,11 +79,11 @@ test("runs start from the Web UI's form, through the links that dev prints", { t
   await submit();
   await shop.gate.reached();
   await page.locator('a[href*="/workflows/gated/"]').first().click();
-  await detailsShow(/passed\s+transform/);
+  await detailsShow(/customers: (done|nothing new); 1 row in version 0\s+passed: transform is running/);
   await tabsAnswer();
 
   await page.goto(new URL('medallion', linkTo('medallion')).href);
-  await detailsShow(/Up to date.*Lag of the last batch.*\d\.\d s/s);
+  await detailsShow(/Up to date.* a lag of \d+\.\d s/s);
   await tabsAnswer();
   expect(refused).toEqual([]);
 

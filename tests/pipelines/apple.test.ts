@@ -28,7 +28,9 @@ test('next, eventually, within and longer sequences', async () => {
     ...bought(9, 'AirPods 2'),
   ]);
   expect(await buyers(shop)).toEqual([1, 4, 5, 7]);
-  expect(await buyers(shop, { within: '14 days' })).toEqual([1, 4, 7]);
+  expect(await buyers(shop, { within: '14 days' })).toEqual([1, 4, 5, 7]);
+  expect(await buyers(shop, { within: '13 days' })).toEqual([1, 7]);
+  expect(await buyers(shop, { within: '336 hours' })).toEqual([1, 4, 7]);
   expect(await buyers(shop, { match: 'eventually' })).toEqual([1, 2, 4, 5, 6, 7]);
   expect(await buyers(shop, { match: 'eventually', within: '48 hours' })).toEqual([1, 2, 6, 7]);
   expect(await buyers(shop, { sequence: ['iPhone', ' ipad ', 'AirPods'] })).toEqual([2, 6]);

@@ -170,8 +170,7 @@ test('a table may build on the built-in ones, which then run first', async () =>
   shop.land(event('a', '1 10:00'), event('b', '1 10:00', { user_id: 2, product_id: 2 }));
   const { answers, warnings } = await shop.run('all');
   expect(answers.best_region.rows).toEqual([{ region: 'West Coast', spent: 20.2 }]);
-  expect(warnings).toContain('Skipped insights: nothing is set for sources.transactions.');
-  expect(warnings).toContain('Skipped lone: nothing is set for sources.transactions.');
+  expect(warnings).toEqual(['Skipped lone: nothing is set for sources.transactions.']);
 });
 
 test('a slip in the code names its table, and is not worth a retry', async () => {

@@ -45,8 +45,8 @@ describe('sales', () => {
     expect(sales.stacks).toEqual([...ranked.slice(0, 6), { name: null, merged: 4, revenue: rest }]);
 
     expect(sales.periods).toHaveLength(53);
-    expect(sales.periods[0]).toMatchObject({ from: '2024-01-01', to: '2024-01-02' });
-    expect(sales.periods[52]).toMatchObject({ from: '2024-12-25', to: '2024-12-31' });
+    expect(sales.periods[0]).toMatchObject({ from: '2024-01-01', to: '2024-01-07' });
+    expect(sales.periods[52]).toMatchObject({ from: '2024-12-30', to: '2024-12-31' });
     for (const { from, to, net, parts } of sales.periods) {
       const week = year.filter((sale) => sale.day >= from && sale.day <= to);
       expect(net).toBe(total(week));

@@ -78,6 +78,7 @@ test('a shop with only orders gets its revenue, its rankings and an account of i
   expect(sections).toEqual([
     'headlines',
     'orders-revenue',
+    'statement',
     'orders-products',
     'orders-regions',
     'orders-customers',
@@ -96,9 +97,9 @@ test('a shop with only orders gets its revenue, its rankings and an account of i
     'Of 10 lines read, 40.0% were kept. Each of the others is accounted for here.',
   ]);
   expect(await texts('#orders-revenue tbody tr')).toEqual([
-    '8 Jan 2024 -€40.00 €0.00 -€40.00',
-    '6 Jan 2024 €10.00 €20.00 -€10.00',
-    '5 Jan 2024 €80.00 €80.00 €0.00',
+    '8 Jan 2024 €0.00 €40.00 -€40.00 0 0 0',
+    '6 Jan 2024 €20.00 €10.00 €10.00 2 0 1',
+    '5 Jan 2024 €80.00 €0.00 €80.00 1 1 0',
   ]);
   expect(await texts('#orders-products tbody tr')).toEqual(['Kettle 2 €40.00', 'Tea 1.5 €5.00', 'Filter 1 €5.00']);
   expect(await texts('#orders-customers tbody tr')).toEqual(['ann@example.com Salem 1 €85.00']);
@@ -122,7 +123,15 @@ test('revenue says what it leaves out, and is not shown as zero where nothing ha
     'Revenue leaves out 2 of 7 sale or return lines',
   ]);
   const { texts, sections } = await open({ order_lines: [line(null, null)] });
-  expect(sections).toEqual(['headlines', 'orders-products', 'orders-customers', 'cohorts', 'order-ledger']);
+  expect(sections).toEqual([
+    'headlines',
+    'orders-revenue',
+    'statement',
+    'orders-products',
+    'orders-customers',
+    'cohorts',
+    'order-ledger',
+  ]);
   expect(await texts('.headlines > div, #orders-products tbody tr')).toEqual(['Orders 1 for 1 unit', 'Tea 1']);
 });
 
@@ -233,7 +242,7 @@ test('a year of data keeps the page small, and its dates apart', async () => {
     ...selling(dailySales(366, 10).map(({ row }) => row)),
   });
   expect((await page.content()).length).toBeLessThan(300_000);
-  expect(await page.textContent('#online-revenue .note')).toBe('The first bar covers only 2 days.');
+  expect(await page.textContent('#online-revenue .note')).toBe('The last bar covers only 2 days.');
   for (const width of WIDTHS) {
     await page.setViewportSize({ width, height: 800 });
     const labels = await page.$$eval('#online-revenue [aria-label="x-axis tick label"] text', (all) =>
@@ -260,7 +269,7 @@ test.each([
     },
   );
   expect(await page.locator('img, script, [onerror], [onclick]').count()).toBe(0);
-  expect(await page.locator('.cards > .card').count()).toBe(19);
+  expect(await page.locator('.cards > .card').count()).toBe(20);
   expect(await page.title()).toBe(`${name('Shop')} · Shop report`);
   expect((await texts('#online-products tbody th'))[0]).toContain(name('iPhone').slice(0, 79));
   expect(await page.textContent('#online-revenue .large rect title')).toContain(name('Phones').slice(0, 79));

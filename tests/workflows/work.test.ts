@@ -76,7 +76,7 @@ test('the work of a first firstWorkFlow', async () => {
       "commits": 4,
       "connections": 7,
       "fsyncs": 45,
-      "statements": 50,
+      "statements": 49,
     }
   `);
 });
@@ -89,7 +89,7 @@ test('the work of medallion for one more event', async () => {
       "activities": 22,
       "commits": 5,
       "connections": 23,
-      "fsyncs": 48,
+      "fsyncs": 46,
       "statements": 151,
     }
   `);

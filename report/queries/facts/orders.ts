@@ -12,7 +12,7 @@ export const ORDERS: FactSource = {
   labelledBy: 'order_lines',
   dated: 'lines',
   async define(lake, schema) {
-    for (const table of ['whole_sales', 'customers']) await lake.has(table);
+    for (const table of ['sales', 'customers']) await lake.has(table);
     defineViews(lake.session, knownCustomers);
     const values = await lake.orEmpty('customer_value', { customer_id: 'BIGINT', ...FORECASTS });
     const offers = await lake.orEmpty('recommendations', {
@@ -48,8 +48,8 @@ export const ORDERS: FactSource = {
       LEFT JOIN (SELECT customer_id, customer_name AS name, location AS region FROM known_customers) ${await on('known', 'known_customers')}
       LEFT JOIN (SELECT customer_id, ${Object.keys(FORECASTS)} FROM ${values}) ${await on('valued', values)}
       LEFT JOIN (SELECT customer_id, product_name AS offer FROM ${offers} WHERE rank = 1) ${await on('offered', offers)}`);
-    const kept = await keptColumns(lake, 'whole_sales', schema);
-    const own = `SELECT ${[...(OWN_COLUMNS[sales.name] ?? []).filter((name) => name !== 'currency').map(ident), ...kept.map(({ sql }) => sql)]} FROM whole_sales`;
+    const kept = await keptColumns(lake, 'sales', schema);
+    const own = `SELECT ${[...(OWN_COLUMNS[sales.name] ?? []).filter((name) => name !== 'currency').map(ident), ...kept.map(({ sql }) => sql)]} FROM sales`;
     const has = (column: string) => lake.session.exists(`FROM order_lines WHERE ${column} <> 0`);
     const [shipping, tax, cost] = [await has('shop_shipping'), await has('shop_tax'), await has('cost')];
     const known = { shipping, tax, total: shipping || tax, cost, profit: cost };

@@ -122,8 +122,10 @@ export function checkValue(texts, filter, all, { dated, forecast }) {
   ]);
   const slipping = values.filter(({ segment }) => /At risk|Can't lose/.test(segment));
   expect(texts('#slipping .finding, #slipping tbody tr')).toEqual([
-    `${slipping.length} good customers did not purchase lately.`,
-    ...top(slipping, 'net').map((row) => words(label(row.customer_id), written(row.last_day), usd(100 * row.net))),
+    `${slipping.length} good customers did not purchase lately, as of ${written(DAYS - 1)}.`,
+    ...top(slipping, 'net').map((row) =>
+      words(label(row.customer_id), written(row.last_day), usd(100 * row.net), row.orders, row.offer ?? '–'),
+    ),
   ]);
   const offered = values.filter(({ offer }) => offer);
   const offers = distinct(offered, ({ offer }) => offer)

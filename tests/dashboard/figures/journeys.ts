@@ -39,11 +39,7 @@ export async function checkPairs(dashboard, filter) {
     const follower = (order) =>
       order.later
         .slice(0, match === 'next' ? 1 : undefined)
-        .find(
-          (later) =>
-            later.products.includes(second) &&
-            !(86_400 * (later.day - order.day - days) + later.second - order.second > 0),
-        );
+        .find((later) => later.products.includes(second) && !(later.day - order.day > days));
     const buyers = (orders) => distinct(orders, ({ customer }) => customer).length;
     const rate = (orders) => buyers(orders.filter(follower)) / buyers(orders);
     const query = `${selecting(filter).query}&${new URLSearchParams({ first: PRODUCTS[first], second: PRODUCTS[second], match, days: days ?? '' })}`;

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { byText, change, count, distinct, KEYS, MEASURES, pct, selecting, usd, words, written } from '../expected.ts';
-import { categoryOf, dateOf, PRODUCTS } from '../shop.ts';
+import { categoryOf, dateOf, LINES, PRODUCTS } from '../shop.ts';
 
 export function ranking({ now, before = [] }, by) {
   return distinct([...now, ...before], KEYS[by])
@@ -21,13 +21,12 @@ export async function checkSales(dashboard, filter) {
     ).length;
   const range = (from, to) => `${written(from).replace(/ 2025/, '')} – ${written(to)}`;
   expect(texts('#period')).toEqual([
-    `${range(filter.from, filter.to)}, ${before ? `against ${range(filter.from - length, filter.from - 1)}` : 'with no earlier data to compare'}`,
+    `${range(filter.from, filter.to)}, ${before ? `against ${range(filter.from - length, filter.from - 1)}` : 'with no earlier data to compare'}${filter.region ? ` · Region ${filter.region}` : ''}${filter.category ? ` · Category ${filter.category}` : ''} · Orders`,
   ]);
   expect(texts('.headlines > div')).toEqual(
     [
       ['Net revenue', net, usd],
       ['Gross', gross, usd],
-      ['Discounts', discounts, usd],
       ['Returns', returns, usd],
       ['Orders', orders, count],
       ['Units', units, count],
@@ -35,6 +34,12 @@ export async function checkSales(dashboard, filter) {
   );
 
   const on = (day) => selected.matching.filter((line) => line.day === day);
+  const buyers = (day) =>
+    distinct(
+      on(day).filter((line) => line.units > 0 && line.customer),
+      ({ customer }) => customer,
+    );
+  const firstDay = (customer) => LINES.find((line) => line.customer === customer && line.units > 0).day;
   const days = distinct([...now, ...(before ?? []).map(({ day }) => ({ day: day + length }))], ({ day }) => day).sort(
     (a, b) => b - a,
   );
@@ -42,11 +47,11 @@ export async function checkSales(dashboard, filter) {
     days.map((day) =>
       words(
         written(day),
-        usd(net(on(day))),
+        [gross, discounts, returns, net].map((measure) => usd(measure(on(day)))),
         change(net(on(day)), before && net(on(day - length)), usd),
-        usd(gross(on(day))),
-        usd(-discounts(on(day))),
-        usd(-returns(on(day))),
+        orders(on(day)),
+        buyers(day).filter((customer) => firstDay(customer) === day).length,
+        buyers(day).filter((customer) => firstDay(customer) < day).length,
       ),
     ),
   );

@@ -2,6 +2,7 @@ import { expect } from 'vitest';
 import { count, written } from '../expected.ts';
 import { dateOf, EVENTS, LINES } from '../shop.ts';
 
+const COUNTS = ['orders', 'units', 'new_customers', 'returning_customers'];
 const AMOUNTS = ['gross', 'discounts', 'returns', 'net'];
 
 /** Unfiltered, a list is what the table of the same meaning holds. */
@@ -17,7 +18,7 @@ export async function checkAgainstTables(dashboard, shop) {
       path,
     ).toEqual((await shop.query(query)).map(Object.values).sort());
   };
-  await same('days.csv', ['day', 'units', ...AMOUNTS], `SELECT day, units, ${AMOUNTS} FROM daily_sales`);
+  await same('days.csv', ['day', ...COUNTS, ...AMOUNTS], `SELECT day, ${COUNTS}, ${AMOUNTS} FROM daily_sales`);
   await same(
     'products.csv',
     ['product', 'units', ...AMOUNTS],
