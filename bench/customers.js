@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { literal } from '../dist/index.js';
 import { summarize, takeTurns, usageOf } from './measure.js';
@@ -87,7 +88,7 @@ export async function reportAndErase() {
 }
 
 const REQUESTS = {
-  'Sales opens': 'sales',
+  'Sales opens, right after the start': 'sales',
   'Journeys opens': 'journeys',
   'Customers opens': 'customers',
   'Data health opens': 'health',
@@ -119,13 +120,17 @@ export async function dashboardPages({ rounds }) {
         runs[name] = [...(runs[name] ?? []), { seconds, startUp: 0, bytes: usageOf(pid).bytes }];
       };
       record('The dashboard starts');
-      for (const [name, request] of Object.entries(REQUESTS)) {
+      const open = async (name, request) => {
         began = performance.now();
         const [, url, token] = /(http:\S+)\?token=(\w+)/.exec(output);
         const response = await fetch(url + request, { headers: { authorization: `Bearer ${token}` } });
         assert.equal(response.status, 200, await response.text());
         record(name);
-      }
+      };
+      for (const [name, request] of Object.entries(REQUESTS)) await open(name, request);
+      await cartlake(folder, ['run', 'order_lines', '--full-refresh']);
+      await setTimeout(30_000);
+      await open('Sales opens, half a minute after the next run', 'sales');
     });
   }
   remove(folder, '.');

@@ -130,7 +130,7 @@ test('what is asked in the address is checked, stays text, and changes no file',
   const expected = [2, 1, 0].flatMap((rest) => Array.from({ length: 40 }, (_, index) => String(3 * index + rest)));
   const pages = await Promise.all([1, 2, 3].map((number) => page(`table?${sorted}&page=${number}`)));
   expect(pages.flatMap((texts) => texts('td:first-child'))).toEqual(expected);
-  expect(pages[2]('.finding, .pager')).toEqual(['Rows 101 to 120 of 120.', 'Previous']);
+  expect(pages[2]('.finding, .pager')).toEqual(['Rows 101 to 120 of 120.', 'FirstPrevious Page of 3 Go']);
   expect((await csv(`table.csv?${sorted}`)).map(({ n }) => n)).toEqual(expected);
   expect([warnings, filesIn(shop.folder)]).toEqual([[], before]);
 });
