@@ -75,7 +75,8 @@ export interface TableDefinition extends WriteOptions {
 
   /**
    * An `ephemeral` table is not stored: each reader gets its query as a view, and computes only the columns that it uses.
-   * Its logic is `sql`. Default: `table`.
+   * Its logic is `sql`, and a function there may use only the step's `settings`, `param`, `has` and `dayOf`. Without
+   * `skipUnchanged`, it counts as reading the clock. Default: `table`.
    */
   materialized?: 'table' | 'ephemeral';
 
@@ -101,7 +102,7 @@ export interface TableDefinition extends WriteOptions {
   shardsItself?: boolean;
 
   partitionBy?: string[];
-  /** Lets an append add columns to the table. */
+  /** Lets an append add columns to the table. An append from a channel does so by default. */
   mergeSchema?: boolean;
   /** An `ORDER BY` list for the rows of each write. */
   orderBy?: string;
@@ -116,6 +117,7 @@ export interface TableDefinition extends WriteOptions {
    * `before_commit` and `after_commit`, and `rejects_after_commit` if there are any.
    */
   diagnose?: (step: Step, rows: number) => Promise<void>;
+  /** Its first rows in a sentence. */
   summary?: Summary;
   /** Shown at the end of a run, in place of the table's first rows. */
   answers?: Answer[];

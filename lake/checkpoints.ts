@@ -101,7 +101,7 @@ export interface TableState {
   behind: Target[];
 }
 
-/** The exactly-once protocol of one table. docs/architecture.md explains it. */
+/** The exactly-once protocol of one table. CONTRIBUTING.md explains it. */
 export class Checkpoints {
   readonly log: NumberedLog<Checkpoint>;
   readonly seenFiles: SeenFiles;

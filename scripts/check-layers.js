@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { transformSync } from 'esbuild';
 
-// Holds the source to docs/architecture.md: imports run down the layers and never in a circle, and only the top layers
+// Holds the source to CONTRIBUTING.md: imports run down the layers and never in a circle, and only the top layers
 // know Temporal.
 
 const LAYERS = [

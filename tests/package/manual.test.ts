@@ -13,6 +13,7 @@ const read = (page) => readFileSync(path.join(root, page), 'utf8');
 const PAGES = [
   'README.md',
   'CHANGELOG.md',
+  'CONTRIBUTING.md',
   ...readdirSync(path.join(root, 'docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
 ];
 
@@ -84,4 +85,9 @@ test('every link leads to a file, and to a heading in it', () => {
       expect(existsSync(path.join(root, target)), `${page}: ${file}`).toBe(true);
       if (anchor) expect(anchorsOf(target), `${page}: ${file}`).toContain(anchor);
     }
+});
+
+test('the manual stays a short book', () => {
+  const manual = PAGES.filter((page) => !/^(CHANGELOG|CONTRIBUTING)/.test(page)).map(read);
+  expect(manual.join('\n').trim().split(/\s+/).length).toBeLessThanOrEqual(15_000);
 });
