@@ -52,8 +52,7 @@ export async function withExcerptHidden({ work }: Context, { id }: Run, error: u
   const quoted = [error.excerpt, printable(error.excerpt)].find((text) => error.message.includes(text));
   if (!quoted) return error;
   const reference = await new Excerpts(work.storage, work.lake).keep(quoted).catch(() => '[a value]');
-  const at = error.message.lastIndexOf(quoted);
-  const hidden = error.message.slice(0, at) + reference + error.message.slice(at + quoted.length);
+  const hidden = error.message.replaceAll(quoted, reference);
   // Lines that show the place in a query come last.
   error.message = hidden.replace(/(?=\n {2}[ \d]+ \| )|$/, () => whereToSee(id));
   return error;

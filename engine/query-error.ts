@@ -98,7 +98,7 @@ export function queryError(report: Report, statement: string, options?: ErrorOpt
 const WITH_A_VALUE = [
   /^Could not convert string (.*) to [A-Z]\w*(?:\(\d+,\d+\))?(?: when casting from source column \w+)?$/s,
   /^(?:invalid \w+ field format|\w+ field value out of range): (.*?)(?:, expected format is \([^"]*\))?(?: when casting from source column \w+)?$/s,
-  /^Type \w+ with value (.*) can't be cast[ \w]*$/s,
+  /^Type \w+ with (value .*) can't be cast[ \w]*$/s,
   /^Overflow in \w+ of \w+(?:\(\d+\))? (.*)$/s,
   /^Could not (?:parse string|cast value) (.*)$/s,
   /^(?:Malformed JSON) (.*)$/s,

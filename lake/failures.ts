@@ -43,3 +43,12 @@ export async function listFailures(storage: Storage, lake: Location, latest: Run
 }
 
 export const lastFailureNumber = (storage: Storage, lake: Location) => failureLog(storage, lake).last();
+
+/** A project's own code may have put a customer into its error, so an erasure takes the messages out. */
+export async function redactFailures(storage: Storage, lake: Location): Promise<void> {
+  const log = failureLog(storage, lake);
+  for (const number of await log.numbers()) {
+    const failure = await log.read(number);
+    if (failure) await log.rewrite(number, { ...failure, error: 'An erasure has deleted the message.' });
+  }
+}

@@ -9,6 +9,7 @@ import { inputViews } from '../runner/compute/input-views.ts';
 import { preview } from '../runner/compute/preview.ts';
 import type { Context } from '../runner/context.ts';
 import { withCurrentOrderColumns } from '../runner/migrations/order-lines.ts';
+import { withoutMark } from '../runner/on-request.ts';
 
 /** Runs the backtest over the lake's order lines. The tables that it needs as of an earlier day are computed, and not stored. */
 export async function backtest(context: Context, options: BacktestOptions): Promise<Backtest> {
@@ -27,7 +28,7 @@ export async function backtest(context: Context, options: BacktestOptions): Prom
       const views = await inputViews(past, table.inputs, [], async (input) => computed[input] ?? storedRows(input));
       const { rows, warnings } = await preview(past, table, views);
       computed[name] = await work.query(rows);
-      return { query: computed[name], warnings };
+      return { query: computed[name], warnings: warnings.map(withoutMark) };
     }),
   );
 }

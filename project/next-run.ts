@@ -12,6 +12,7 @@ import { planBatch } from '../runner/changes/plan-batch.ts';
 import { absentInputs, inputViews } from '../runner/compute/input-views.ts';
 import { preview } from '../runner/compute/preview.ts';
 import type { Context } from '../runner/context.ts';
+import { withoutMark } from '../runner/on-request.ts';
 import type { Run } from '../runner/run.ts';
 import { idTypesOf } from '../runner/sources/read.ts';
 import type { Staged } from '../writes/write.ts';
@@ -113,7 +114,7 @@ export class NextRun {
       ...options,
       absent: await absentInputs(context, table),
     });
-    for (const warning of staged.warnings) this.warnings.add(warning);
+    for (const warning of staged.warnings.map(withoutMark)) this.warnings.add(warning);
     return staged;
   }
 

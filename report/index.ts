@@ -4,6 +4,7 @@ import { type Content, html, named } from './html.ts';
 import { headlineRow } from './parts.ts';
 import type { ReportData } from './queries/index.ts';
 import { changedMonthsCard, failureCaveat, tieOutCard } from './sections/books.ts';
+import { originsCard } from './sections/breakdowns.ts';
 import { campaignCards } from './sections/campaigns.ts';
 import { cohortGrid } from './sections/cohorts.ts';
 import { forecastCard } from './sections/forecast.ts';
@@ -12,7 +13,7 @@ import * as habits from './sections/habits.ts';
 import { headlines, onlineFigures } from './sections/headlines.ts';
 import { ledger, orderLedger } from './sections/ledger.ts';
 import { lineage } from './sections/lineage.ts';
-import { originsCard, topCustomers } from './sections/rankings.ts';
+import { topCustomers } from './sections/rankings.ts';
 import { problemCaveat, salesCards, salesCaveats } from './sections/sales.ts';
 import { leadingCards, valueCards } from './sections/value.ts';
 

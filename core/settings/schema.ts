@@ -37,7 +37,9 @@ const apple = z.strictObject({
     .describe('`next`: each in the very next order. `eventually`: in any later one.'),
   within: duration
     .optional()
-    .describe('The longest time from the first order to the last. Whole days and weeks count calendar days. Default: no limit.'),
+    .describe(
+      'The longest time from the first order to the last. Whole days and weeks count calendar days. Default: no limit.',
+    ),
   only: names.min(1).default(DEFAULT_PRODUCTS).describe('The products that `secondWorkFlow` looks for.'),
   fileFormat: z
     .enum(['parquet', 'csv', 'json', 'arrow'])

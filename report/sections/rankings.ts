@@ -1,12 +1,11 @@
 import { grouped, plural } from '../../core/text.ts';
 import { compared, withChange } from '../changes.ts';
-import type { Customer, Money, Name, ResultOf } from '../data.ts';
+import type { Customer, Money, Name } from '../data.ts';
 import { moneyIn, percent, quantity } from '../format.ts';
 import { type Content, type Html, html, named } from '../html.ts';
 import { type Links, linked } from '../links.ts';
 import { bar, card, smallPrint, table, wideTable } from '../parts.ts';
-import type { Customers, topOrigins } from '../queries/customers.ts';
-import { TOP } from '../queries/reader.ts';
+import type { Customers } from '../queries/customers.ts';
 import { type Breakdown, hasDiscounts, type Sales, type SalesRow } from '../queries/sales.ts';
 
 /** A part's share of a total. Returns can make a total smaller than its part, or negative, and then it has none. */
@@ -36,7 +35,7 @@ const BREAKDOWNS = {
 } as const;
 
 /** By net revenue, or by units where nothing has a price. The dashboard also has the other amounts. */
-function ranking(
+export function ranking(
   sales: Sales,
   rows: SalesRow[],
   title: string,
@@ -91,75 +90,6 @@ export function topSales(sales: Sales, by: Breakdown, links?: Links, colour?: (c
     body: ranking(sales, rows, `Top ${many}`, heading, label, links, colour),
     note: sales.source === 'orders' && note,
     download: links?.download(many, `all ${many}`),
-  });
-}
-
-/** `discount_code` as `discount code`. */
-const spaced = (column: string) => column.replaceAll('_', ' ');
-
-const columnTabs = (links: Links | undefined, columns: string[], current: string, anchor: string) =>
-  columns.length > 1 &&
-  links?.tabs(
-    'Column',
-    'by',
-    columns.map((name) => [name, named(spaced(name))]),
-    current,
-    anchor,
-  );
-
-/** Sales by the channel, or by one of the shop's own columns. */
-export function salesByValue(
-  sales: Sales,
-  { name, rows }: Sales['breakdowns'][number],
-  at: number,
-  links?: Links,
-  columns: string[] = [],
-): Html {
-  const id = `breakdown-${at + 1}`;
-  const label = ({ value = null }: SalesRow) =>
-    name === 'channel' && value ? linked(links, 'sales', { channel: value }, named(value)) : named(value, 'None');
-  return card({
-    id,
-    title: html`Sales by ${named(spaced(name))}`,
-    wide: Boolean(links),
-    choice: columnTabs(links, columns, name, id),
-    body: ranking(sales, rows.slice(0, TOP), `Sales by ${spaced(name)}`, named(name), label, links),
-    note: rows.length > TOP && `The first ${TOP} of ${rows.length} values.`,
-    download: links?.download('breakdown', `the sales by ${spaced(name)}`, { by: name }),
-  });
-}
-
-/** Customers by the channel, or another column, of their first order. */
-export function originsCard(
-  { by, rows, values, customers, currency }: ResultOf<typeof topOrigins>,
-  at: number,
-  links?: Links,
-  columns: string[] = [],
-): Html {
-  const money = moneyIn(currency);
-  const id = `origins-${at + 1}`;
-  return card({
-    id,
-    wide: true,
-    title: html`What brought them first: ${named(spaced(by))}`,
-    finding: html`<b>${plural(customers, 'customer')}</b> made their first purchase${links && ' in this period'}.`,
-    choice: columnTabs(links, columns, by, id),
-    body: wideTable(
-      `First orders by ${spaced(by)}`,
-      [named(by), 'Customers', 'Ordered again', 'Net to date', 'For each'],
-      rows.map((row) => [
-        [named(row.value, 'None'), bar(row.customers, rows[0]?.customers ?? 0)],
-        grouped(row.customers),
-        percent(row.orderedAgain, row.customers),
-        money(row.net),
-        money(row.net === null ? null : Number(row.net) / row.customers),
-      ]),
-    ),
-    note: [
-      'The value is that of the first order’s largest line that has one. Net to date is all that they have spent since, anywhere.',
-      values > rows.length && ` These are the first ${rows.length} of ${values} values.`,
-    ],
-    download: links?.download('origins', `the customers by first ${spaced(by)}`, { by }),
   });
 }
 

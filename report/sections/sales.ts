@@ -6,7 +6,8 @@ import { type Content, type Html, html, named } from '../html.ts';
 import type { Links } from '../links.ts';
 import { caveat } from '../parts.ts';
 import { hasDiscounts, type Sales } from '../queries/sales.ts';
-import { salesByValue, shareOf, topSales } from './rankings.ts';
+import { salesByValue } from './breakdowns.ts';
+import { shareOf, topSales } from './rankings.ts';
 import { revenueCard } from './revenue.ts';
 import { statement } from './statement.ts';
 

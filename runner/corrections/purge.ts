@@ -13,6 +13,7 @@ import { resolvePath } from '../../lake/delta/paths.ts';
 import { ErasureLog, type HashedIds } from '../../lake/erasure/log.ts';
 import { isJson } from '../../lake/erasure/masking.ts';
 import { Excerpts } from '../../lake/excerpts.ts';
+import { redactFailures } from '../../lake/failures.ts';
 import { cacheFolder } from '../../lake/file-cache.ts';
 import { amendLatestRun } from '../../lake/runs.ts';
 import { snapshotOf, targetName, targetsOf } from '../../lake/targets.ts';
@@ -85,6 +86,7 @@ export async function purge(context: RunContext, { followers }: { followers: str
   });
   warnings.push(...(await replicaWarnings(context, inputs)));
   await work.storage.removeFolder(new Excerpts(work.storage, work.lake).folder);
+  await redactFailures(work.storage, work.lake);
   for (const local of [REPORT_FILE, path.join(STATE_FOLDER, 'cache', 'files')])
     await rm(path.join(project.folder, local), { recursive: true, force: true });
   return { purged: purged.sort(), inputs, warnings, incomplete: await whyIncomplete(context, erased) };

@@ -49,6 +49,7 @@ test('a run that has ended has no step that looks pending, and says where its hi
   shop.remove('models');
   const erasure = await start('erase', { customers: ['7'], yes: true });
   await erasure.result();
+  expect(shop.read('lake/_system/failures/00000000000000000001.json')).toContain('An erasure has deleted the message.');
   expect(await detailsOf(erasure)).toMatch(/`old versions`: purge done$/);
   expect(await detailsOf(erasure)).not.toMatch(/running|waiting/);
 });
