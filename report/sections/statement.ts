@@ -46,7 +46,10 @@ export function statement(sales: Sales): Html | undefined {
     const cells = row(label, sales[name], sales[`${name}Before`], money, { cost: kind === 'cost' });
     return kind === 'sum' ? cells.map((cell, at) => (at < 2 ? html`<b class="sum">${cell}</b>` : cell)) : cells;
   });
-  const counts = countsOf(sales).map((name) => row(COUNTS[name], sales[name], sales[`${name}Before`], grouped));
+  // In a period that starts with the data everyone is new, and a zero would read as if nobody came back.
+  const counts = countsOf(sales)
+    .filter((name) => before || name !== 'returningCustomers')
+    .map((name) => row(COUNTS[name], sales[name], sales[`${name}Before`], grouped));
   const hasProfit = profit !== undefined && profit !== null;
   const isCosted = Number(costed) === Number(net);
   return card({

@@ -189,6 +189,7 @@ test('the books of two years and two channels are what the rows say, on the dash
 
   const report = textsIn(renderReport(await shop.inLake((context) => reportOnLake(context, {}))));
   expect(report('#statement td').slice(0, 9)).toEqual(AMOUNTS.map(([name]) => usd(of(SALES, name))));
+  expect(report('#statement tbody tr').at(-1)).toBe(words('New customers', count(countsOf(SALES, dayOf(0))[1])));
   const netIn = (month) =>
     of(
       SALES.filter(({ day }) => day.startsWith(month)),

@@ -182,7 +182,7 @@ test('what was deleted or damaged is rebuilt or named with its fix, and no row i
   const newest = readdirSync(inCatalog(checkpoints)).findLast((name) => name.endsWith('.json'));
   writeFileSync(inCatalog(`${checkpoints}/${newest}`), '{"batch": 1, "tok');
   await expect(run('medallion')).rejects.toThrow(
-    `Delete ${inCatalog(checkpoints)}. Run again with --select bronze_user_events+ --full-refresh`,
+    `Delete ${inCatalog(checkpoints)}. Run again with the input {"select":["bronze_user_events+"],"fullRefresh":true} (or --select bronze_user_events+ --full-refresh on`,
   );
 
   remove(checkpoints);

@@ -31,7 +31,9 @@ test('a watch that is started through Temporal shows its lag, writes nothing whi
   onTestFinished(() => handle.terminate().catch(() => {}));
   await until(async () => /Up to date/.test(await detailsOf(handle)));
   await shop.topic.send(clicks('a', 'b'));
-  await until(async () => /Lag of the last batch.*\| [\d.]+ s \| \d+ \|.*\| 2 \|$/s.test(await detailsOf(handle)));
+  await until(async () =>
+    /The last of 2 batches .* It had 2 new records, and a lag of [\d.]+ s\.$/.test(await detailsOf(handle)),
+  );
   expect(await purchases(shop)).toBe(2);
 
   const before = filesIn(shop.lake);
