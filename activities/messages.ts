@@ -21,7 +21,7 @@ export interface Stashed {
 
 export type ExtractPayload =
   | (Omit<Extract, 'newRows'> & { newRows?: number })
-  | (Stashed & Pick<Extract, 'table' | 'token' | 'shards'> & { source: boolean });
+  | (Stashed & Pick<Extract, 'table' | 'token' | 'shards' | 'isLarge'> & { source: boolean });
 export type ShardPayload = Shard | Stashed;
 export type ExtractedPayload = ExtractPayload & { read?: ShardPayload };
 

@@ -14,12 +14,21 @@ const fitsInline = (value: unknown, { shards }: Extract) =>
   shards === 1 && JSON.stringify(value).length <= LONGEST_INLINE;
 
 export async function extractedPayload(work: Workspace, { read, ...extract }: Extracted): Promise<ExtractedPayload> {
-  const { table, token, shards, source, newRows: rows } = extract;
+  const { table, token, shards, isLarge, source, newRows: rows } = extract;
   const withRead = read && { read: await shardPayload(work, 'extract', { extract, shard: 0 }, read) };
   // `newRows` counts those of input tables. For a source it would read as if nothing had come, so it is left out.
   if (fitsInline(extract, extract)) return { ...extract, newRows: rows || undefined, ...withRead };
   await work.stash(extract, token);
-  return { stashed: token, rows: rows || undefined, table, token, shards, source: Boolean(source), ...withRead };
+  return {
+    stashed: token,
+    rows: rows || undefined,
+    table,
+    token,
+    shards,
+    isLarge,
+    source: Boolean(source),
+    ...withRead,
+  };
 }
 
 /** The values of partition columns must not enter the workflow's history, unless they are only days. */

@@ -29,6 +29,8 @@ export interface Extract extends Batch {
   inputs: Record<string, PinnedInput>;
   /** How many activities share the work. They divide a source by its splits, and a table by `shardBy`. */
   shards: number;
+  /** Set if the table is computed from all of large inputs. */
+  isLarge?: boolean;
   source?: {
     absent: boolean;
     /** Where the `Manifest` is stashed. */

@@ -29,6 +29,8 @@ export interface Plan {
     heartbeat: number;
     scheduledRun?: number;
   };
+  /** How many transforms of large batches run at once. More than one for each thread would be no quicker, and need more memory. */
+  largeTransforms?: number;
   /** Whether PostgreSQL is brought up to date afterwards. */
   publishes?: boolean;
   /** What the plan adds to the run's result. */

@@ -28,7 +28,7 @@ export function activityExecutor({ tables, policy }: Plan): Executor & { end(): 
     mark(table, `${name} is running`, false);
     try {
       const result = await stepActivities(summary, policy)[name](request);
-      if (!TABLE_STEPS.includes(name)) mark(table, `${name} done`, true);
+      if (!shard) mark(table, `${name} done`, !TABLE_STEPS.includes(name));
       return result;
     } catch (error) {
       mark(table, isCancellation(error) ? `${name} cancelled` : `**${name} failed**`, true);

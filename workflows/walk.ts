@@ -6,6 +6,7 @@ import type { Outcome, Restart } from '../runner/batch.ts';
 import type { Plan, PlannedTable } from '../runner/plan.ts';
 import type { Run } from '../runner/run.ts';
 import { mergeOutcomes, wasOvertaken } from './outcomes.ts';
+import { type InTurn, turns } from './turns.ts';
 
 /** A table starts again whenever another run commits to it first. After this many starts the run gives up. */
 const MAX_STARTS = 50;
@@ -26,8 +27,11 @@ export interface Executor {
   done?(outcome: Outcome): void;
 }
 
+type WithTurns = Executor & { inTurn: InTurn };
+
 /** Makes a plan's tables, each as soon as its inputs are done. */
-export async function walk(executor: Executor, { run, tables }: Plan): Promise<Outcome[]> {
+export async function walk(given: Executor, { run, tables, largeTransforms = Infinity }: Plan): Promise<Outcome[]> {
+  const executor = { ...given, inTurn: turns(largeTransforms) };
   let outcomes = await makeAll(executor, run, tables);
   // Another run may have committed to a table after this run was done with it, and a later table may have read that commit.
   // A further pass brings the other tables up to it, so that the versions in the run's record belong together.
@@ -39,7 +43,7 @@ export async function walk(executor: Executor, { run, tables }: Plan): Promise<O
 }
 
 /** A failure stops only the tables that depend on it. */
-function makeAll(executor: Executor, run: Run, tables: PlannedTable[]): Promise<Outcome[]> {
+function makeAll(executor: WithTurns, run: Run, tables: PlannedTable[]): Promise<Outcome[]> {
   const started = new Map<string, Promise<Outcome>>();
   const start = (name: string): Promise<Outcome>[] => {
     const table = tables.find((candidate) => candidate.name === name);
@@ -60,7 +64,7 @@ function makeAll(executor: Executor, run: Run, tables: PlannedTable[]): Promise<
 }
 
 async function makeTable(
-  executor: Executor,
+  executor: WithTurns,
   run: Run,
   table: PlannedTable,
   versions: Record<string, number>,
@@ -89,7 +93,7 @@ async function makeTable(
 
 /** Runs the steps that follow a table's extract: each shard's own extract and transform, and then one load. */
 async function transformAndLoad(
-  executor: Executor,
+  executor: WithTurns,
   run: Run,
   { name, transforms }: PlannedTable,
   { read: whole, ...extract }: ExtractedPayload,
@@ -102,7 +106,8 @@ async function transformAndLoad(
         ? ((await executor.run('extract', { run, extract, shard }, name, label)) as ShardPayload | Restart)
         : undefined);
     if (read && ('redo' in read || !transforms)) return read;
-    return executor.run('transform', { run, extract, shard, read }, name, label);
+    const transform = () => executor.run('transform', { run, extract, shard, read }, name, label);
+    return extract.isLarge ? executor.inTurn(transform) : transform();
   };
   const shards = await allDone(Array.from({ length: extract.shards }, (_, shard) => stage(shard)));
   const redo = shards.find((shard) => 'redo' in shard);

@@ -287,7 +287,7 @@ export const settingsSchema = z.strictObject({
     .min(1)
     .optional()
     .describe(
-      'Steps that one worker takes at once. Default: one for each thread and 500 MB of `memoryLimit`, whichever gives fewer. Unless `threads` is set, a command and `dev` take two for each core.',
+      'Steps that one worker takes at once. Default: one for each thread and 500 MB of `memoryLimit`, whichever gives fewer. Unless `threads` is set, a command and `dev` take two for each core, but a run transforms only one large table for each.',
     ),
   s3: s3.prefault({}),
 });

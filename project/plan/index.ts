@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { DataError, TransientError, UsageError } from '../../core/errors.ts';
 import { hashOf } from '../../core/hash.ts';
 import { isObject, SETTINGS_FILE } from '../../core/settings/overrides.ts';
@@ -93,9 +94,17 @@ async function importTransaction(context: Context, { importing, key }: Run, tabl
   return appendOnce(hashOf([importing.idempotencyKey, project.settings.sources.import, splits]));
 }
 
-export function scheduleOf({ project }: Context, tables: Table[]): Pick<Plan, 'tables' | 'policy'> {
+export function scheduleOf(
+  { project: { settings }, inCluster }: Context,
+  tables: Table[],
+): Pick<Plan, 'tables' | 'policy' | 'largeTransforms'> {
   const isPlanned = (name: string | undefined) => tables.some((table) => table.name === name);
-  return { tables: tables.map((table) => plannedTable(table, isPlanned)), policy: policyOf(project.settings) };
+  return {
+    tables: tables.map((table) => plannedTable(table, isPlanned)),
+    policy: policyOf(settings),
+    // The workers of a cluster each take one step for a thread anyway.
+    largeTransforms: inCluster ? undefined : (settings.maxSteps ?? settings.threads ?? availableParallelism()),
+  };
 }
 
 async function checkSource(context: Context, table: Table): Promise<void> {

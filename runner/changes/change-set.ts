@@ -15,6 +15,8 @@ export interface ChangeSet
   reasons: string[];
   /** The rows to process, by view. */
   rows: Record<string, number>;
+  /** The size of all the inputs' files. */
+  inputBytes: number;
   /** `retracted` are the names of the files to take out. */
   source?: SourceChanges & { absent: boolean; tracksFiles: boolean; retracted: string[] };
   exports?: Planning['exports'];

@@ -1,5 +1,6 @@
 import { DataError } from '../../core/errors.ts';
 import { hashOf } from '../../core/hash.ts';
+import { total } from '../../core/numbers.ts';
 import { plural, shortName } from '../../core/text.ts';
 import type { Table } from '../../dag/table.ts';
 import { sqlType } from '../../engine/schema.ts';
@@ -40,6 +41,7 @@ export async function findChanges(context: ChangeContext, reason?: string): Prom
       inputs: {},
       positions: {},
       rows: {},
+      inputBytes: 0,
       warnings: [],
     };
     if (table.source) await compareSource(context, changes);
@@ -117,6 +119,7 @@ async function compareInput({ work, table, state }: ChangeContext, opened: Opene
   const earlier = state.checkpoint?.positions[view];
   changes.inputs[view] = { ...pinned };
   changes.positions[view] = position;
+  changes.inputBytes += total(snapshot.files.map(({ size }) => size));
   if (view === write.input || table.shardBy?.[view] || table.shardsItself)
     changes.rows[view] = await countRows(work, snapshot);
   if (write.input ? view !== write.input || changes.rebuilds : changes.reasons.length > 0) return;

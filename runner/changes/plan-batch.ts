@@ -8,6 +8,9 @@ import { shardCount } from '../compute/shards.ts';
 import type { ChangeContext, ChangeSet } from './change-set.ts';
 import { findChanges } from './find.ts';
 
+/** Parquet files of this size have about a million order lines. */
+const LARGE_BYTES = 16e6;
+
 export type PlannedBatch = { changes: ChangeSet; extract: Extract } & Pick<BatchPlan<unknown>, 'unchanged'>;
 
 /** What is new for a table, and the batch that would take it. Nothing is written but staged files. */
@@ -30,6 +33,7 @@ export async function planBatch(context: ChangeContext, reasonToRebuild?: string
     rebuilds,
     isForced,
     shards,
+    isLarge: (changes.inputBytes >= LARGE_BYTES && (rebuilds || !table.write.isIncremental)) || undefined,
     inputs,
     newRows: rows[table.write.input ?? ''] ?? 0,
     base: { rows: stored?.version, rejects: rejects?.version, records: hasRecords ? records?.version : undefined },
